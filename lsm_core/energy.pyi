@@ -1,0 +1,44 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from lsm_core.pyramid import Pyramid
+
+_Floats = NDArray[np.float64]
+_Ints = NDArray[np.int64]
+
+def total(pyramid: Pyramid, x: _Floats, offset: _Floats, scale: _Floats, out: _Floats) -> None: ...
+def moments(
+    pyramid: Pyramid,
+    x: _Floats,
+    offset: _Floats,
+    scale: _Floats,
+    first: _Ints,
+    stride: _Ints,
+    edges: _Ints,
+    origins: _Floats,
+    unit: _Floats,
+    recurrence: _Floats,
+    out: _Floats,
+) -> None: ...
+def forgetting(
+    pyramid: Pyramid,
+    x: _Floats,
+    offset: _Floats,
+    scale: _Floats,
+    first: _Ints,
+    stride: _Ints,
+    times: _Ints,
+    window: float,
+    out: _Floats,
+) -> None: ...
+def weighted(
+    pyramid: Pyramid,
+    x: _Floats,
+    offset: _Floats,
+    scale: _Floats,
+    first: _Ints,
+    stride: _Ints,
+    starts: _Ints,
+    weights: _Floats,
+    out: _Floats,
+) -> None: ...

@@ -1,0 +1,221 @@
+"""Sums of squared boundary-free wavelet coefficients, taken as the pyramid makes them.
+
+Every function reads the rows of (x - offset) * scale. Where time matters, coefficient i of
+wanted level s sits at first[s] + i * stride[s].
+"""
+
+cimport cython
+from libc.math cimport exp
+from libc.stdint cimport int64_t
+
+from lsm_core.checks cimport require
+from lsm_core.pyramid cimport BLOCK, MAX_DEPTH, Pyramid, Sink, Step, details_of
+from lsm_core.simd cimport LSM_MAX_MOMENTS
+
+import numpy as np
+
+
+cdef inline int64_t count_before(int64_t time, int64_t first, int64_t stride) noexcept nogil:
+    """How many of first, first + stride, ... lie before `time`."""
+    if time <= first:
+        return 0
+    return time - first if stride == 1 else (time - first + stride - 1) // stride
+
+
+cdef int check_ascending(const int64_t[::1] values) except -1:
+    cdef Py_ssize_t i
+    for i in range(1, values.shape[0]):
+        require(values[i - 1] <= values[i], "times in ascending order")
+    return 0
+
+
+cdef class TimedSink(Sink):
+    """A sink that walks, level by level, along an ascending list of times."""
+
+    cdef const int64_t[::1] first, stride, times
+    cdef Py_ssize_t cursor[MAX_DEPTH]
+    cdef Py_ssize_t row
+
+    def __init__(self, Pyramid pyramid, const int64_t[::1] first, const int64_t[::1] stride,
+                 const int64_t[::1] times):
+        cdef Py_ssize_t slot
+        require(first.shape[0] == stride.shape[0] == pyramid.wanted, "a position for each level")
+        for slot in range(pyramid.wanted):
+            require(stride[slot] > 0, "positive strides")
+        check_ascending(times)
+        self.first, self.stride, self.times = first, stride, times
+
+    cdef void begin(self, Py_ssize_t row) noexcept nogil:
+        cdef Py_ssize_t slot
+        self.row = row
+        for slot in range(self.first.shape[0]):
+            self.cursor[slot] = 0
+
+    cdef inline Py_ssize_t place(self, Step* step, int64_t time) noexcept nogil:
+        """How many of the block's coefficients lie before `time`."""
+        cdef int64_t before = count_before(time, self.first[step.slot], self.stride[step.slot])
+        return min(max(before - step.index, 0), step.count)
+
+    cdef inline int64_t time_of(self, Step* step, Py_ssize_t i) noexcept nogil:
+        return self.first[step.slot] + (step.index + i) * self.stride[step.slot]
+
+
+@cython.final
+cdef class Total(Sink):
+    cdef double[:, ::1] out
+    cdef double* sums
+
+    cdef void begin(self, Py_ssize_t row) noexcept nogil:
+        self.sums = &self.out[row, 0]
+
+    cdef void take(self, Step* step) noexcept nogil:
+        self.sums[step.slot] += step.loops.split_energy(
+            step.taps, step.g, step.length, step.count, step.smooth
+        )
+
+
+def total(Pyramid pyramid not None, const double[:, ::1] x, const double[::1] offset,
+          const double[::1] scale, double[:, ::1] out):
+    """Add each level's sum of squares to out[row, level]."""
+    cdef Total sink = Total()
+    require(out.shape[0] == x.shape[0] and out.shape[1] == pyramid.wanted, "a sum a level")
+    sink.out = out
+    pyramid.run(x, offset, scale, sink)
+
+
+@cython.final
+cdef class Moments(TimedSink):
+    cdef const double[::1] origins, unit
+    cdef const double[:, ::1] recurrence
+    cdef double[:, :, :, ::1] out
+
+    cdef void take(self, Step* step) noexcept nogil:
+        cdef const double* w = details_of(step)
+        cdef Py_ssize_t slot = step.slot, cell = self.cursor[slot], stop
+        cdef Py_ssize_t start = self.place(step, self.times[cell])
+        while cell < self.origins.shape[0] and start < step.count:
+            stop = self.place(step, self.times[cell + 1])
+            if stop > start:
+                step.loops.energy_moments(
+                    w + start,
+                    stop - start,
+                    (self.time_of(step, start) - self.origins[cell]) * self.unit[slot],
+                    self.stride[slot] * self.unit[slot],
+                    &self.recurrence[slot, 0],
+                    self.recurrence.shape[1],
+                    &self.out[self.row, cell, slot, 0],
+                )
+            self.cursor[slot] = cell
+            start = stop
+            cell += 1
+
+
+def moments(Pyramid pyramid not None, const double[:, ::1] x, const double[::1] offset,
+            const double[::1] scale, const int64_t[::1] first, const int64_t[::1] stride,
+            const int64_t[::1] edges, const double[::1] origins, const double[::1] unit,
+            const double[:, ::1] recurrence, double[:, :, :, ::1] out):
+    """Add to out[row, cell, level, k] the sum of P_k(z) W^2 over edges[cell] <= t < the next.
+
+    Here z = (t - origins[cell]) * unit[level], P_0 = 1, and
+    P_{k+1} = z P_k - recurrence[level, k] P_{k-1}.
+    """
+    cdef Moments sink = Moments(pyramid, first, stride, edges)
+    require(edges.shape[0] == origins.shape[0] + 1 == out.shape[1] + 1, "two edges to each cell")
+    require(out.shape[0] == x.shape[0], "equal row counts")
+    require(unit.shape[0] == recurrence.shape[0] == out.shape[2] == pyramid.wanted,
+            "polynomials for each level")
+    require(1 <= recurrence.shape[1] == out.shape[3] <= LSM_MAX_MOMENTS, "1 to 48 moments")
+    sink.origins, sink.unit, sink.recurrence, sink.out = origins, unit, recurrence, out
+    pyramid.run(x, offset, scale, sink)
+
+
+@cython.final
+cdef class Forgetting(TimedSink):
+    cdef double[:, ::1] powers  # [level, BLOCK - k] is the factor after k coefficients
+    cdef double[:, :, ::1] out
+    cdef double running[MAX_DEPTH]
+
+    cdef void take(self, Step* step) noexcept nogil:
+        cdef const double* w = details_of(step)
+        cdef Py_ssize_t slot = step.slot, point = self.cursor[slot], start = 0, stop
+        cdef const double* factor = &self.powers[slot, BLOCK]
+        cdef double running = self.running[slot] if step.index else 0.0
+        while point < self.times.shape[0]:
+            stop = self.place(step, self.times[point] + 1)
+            running = running * factor[start - stop] + step.loops.weighted_energy(
+                w + start, factor + start - stop + 1, stop - start
+            )
+            if stop == step.count and self.time_of(step, stop) <= self.times[point]:
+                break
+            self.out[self.row, slot, point] = running
+            start = stop
+            point += 1
+        self.cursor[slot] = point
+        self.running[slot] = running
+
+
+def forgetting(Pyramid pyramid not None, const double[:, ::1] x, const double[::1] offset,
+               const double[::1] scale, const int64_t[::1] first, const int64_t[::1] stride,
+               const int64_t[::1] times, double window, double[:, :, ::1] out):
+    """Set out[row, level, point] to the sum of exp((t - last) / window) W^2 over t <= last.
+
+    `last` is the time of the level's latest coefficient at or before times[point], which
+    must lie inside the series.
+    """
+    cdef Forgetting sink = Forgetting(pyramid, first, stride, times)
+    cdef Py_ssize_t slot, k
+    cdef double decay
+    require(window > 0, "a positive window")
+    require(out.shape[0] == x.shape[0] and out.shape[1] == pyramid.wanted
+            and out.shape[2] == times.shape[0], "a sum for each row, level and point")
+    sink.out = out
+    sink.powers = np.empty((pyramid.wanted, BLOCK + 1))
+    for slot in range(pyramid.wanted):
+        if slot and stride[slot] == stride[slot - 1]:
+            sink.powers[slot, :] = sink.powers[slot - 1, :]
+            continue
+        for k in range(BLOCK + 1):
+            decay = k * stride[slot] / window
+            # Subnormal factors would slow every product down and change no sum.
+            sink.powers[slot, BLOCK - k] = exp(-decay) if decay < 600 else 0.0
+    pyramid.run(x, offset, scale, sink)
+
+
+@cython.final
+cdef class Weighted(TimedSink):
+    cdef const double[::1] weights
+    cdef double[:, :, ::1] out
+
+    cdef void take(self, Step* step) noexcept nogil:
+        cdef const double* w = details_of(step)
+        cdef const double* weights
+        cdef Py_ssize_t slot = step.slot, stride = self.stride[slot], point, start, stop, i
+        cdef double energy
+        for point in range(self.cursor[slot], self.times.shape[0]):
+            start = self.place(step, self.times[point])
+            stop = self.place(step, self.times[point] + self.weights.shape[0])
+            if start == step.count:
+                break
+            if stop == 0:
+                self.cursor[slot] = point + 1
+            if stop == start:
+                continue
+            weights = &self.weights[self.time_of(step, start) - self.times[point]]
+            if stride == 1:
+                energy = step.loops.weighted_energy(w + start, weights, stop - start)
+            else:
+                energy = 0.0
+                for i in range(stop - start):
+                    energy += weights[i * stride] * w[start + i] * w[start + i]
+            self.out[self.row, slot, point] += energy
+
+
+def weighted(Pyramid pyramid not None, const double[:, ::1] x, const double[::1] offset,
+             const double[::1] scale, const int64_t[::1] first, const int64_t[::1] stride,
+             const int64_t[::1] starts, const double[::1] weights, double[:, :, ::1] out):
+    """Add to out[row, level, point] the sum of weights[t - starts[point]] W^2."""
+    cdef Weighted sink = Weighted(pyramid, first, stride, starts)
+    require(out.shape[0] == x.shape[0] and out.shape[1] == pyramid.wanted
+            and out.shape[2] == starts.shape[0], "a sum for each row, level and point")
+    sink.weights, sink.out = weights, out
+    pyramid.run(x, offset, scale, sink)

@@ -1,0 +1,270 @@
+/* Compiled once per instruction set; loops.h says what each function computes. */
+#include "loops.h"
+#include "vector.h"
+
+/* Independent chains of operations, enough to hide the latency of one. */
+#define CHAINS 4
+
+static void extremes(const double *x, ptrdiff_t n, double *low, double *high)
+{
+    /* Minima drop NaN in ways that differ between CPUs, but 0 * x is NaN for all that is
+     * not finite, and a sum keeps it. */
+    double least = x[0], most = x[0], poison = 0.0;
+    ptrdiff_t i = 0;
+    if (n >= CHAINS * WIDTH) {
+        vec lows[CHAINS], highs[CHAINS], zeros[CHAINS];
+        for (int c = 0; c < CHAINS; c++) {
+            lows[c] = highs[c] = vset(x[0]);
+            zeros[c] = vset(0.0);
+        }
+        for (; i + CHAINS * WIDTH <= n; i += CHAINS * WIDTH) {
+            for (int c = 0; c < CHAINS; c++) {
+                vec a = vload_once(x + i + c * WIDTH);
+                lows[c] = vmin(lows[c], a);
+                highs[c] = vmax(highs[c], a);
+                zeros[c] = vmuladd(a, vset(0.0), zeros[c]);
+            }
+        }
+        for (int c = 1; c < CHAINS; c++) {
+            lows[0] = vmin(lows[0], lows[c]);
+            highs[0] = vmax(highs[0], highs[c]);
+            zeros[0] = vadd(zeros[0], zeros[c]);
+        }
+        double low_lanes[WIDTH], high_lanes[WIDTH];
+        vstore(low_lanes, lows[0]);
+        vstore(high_lanes, highs[0]);
+        for (int lane = 0; lane < WIDTH; lane++) {
+            least = low_lanes[lane] < least ? low_lanes[lane] : least;
+            most = high_lanes[lane] > most ? high_lanes[lane] : most;
+        }
+        poison = vsum(zeros[0]);
+    }
+    for (; i < n; i++) {
+        least = x[i] < least ? x[i] : least;
+        most = x[i] > most ? x[i] : most;
+        poison += 0.0 * x[i];
+    }
+    *low = least + poison;
+    *high = most + poison;
+}
+
+static void rescale(const double *x, ptrdiff_t n, double offset, double scale, double *out)
+{
+    for (ptrdiff_t i = 0; i < n; i++) out[i] = (x[i] - offset) * scale;
+}
+
+static void deinterleave(const double *x, ptrdiff_t n, double *even, double *odd)
+{
+    for (ptrdiff_t i = 0; i < n; i++) {
+        even[i] = x[2 * i];
+        odd[i] = x[2 * i + 1];
+    }
+}
+
+/* A constant length lets the compiler unroll the taps and hold them in registers. */
+#define FOR_LENGTH(call)      \
+    switch (length) {         \
+    case 2: call(2); break;   \
+    case 4: call(4); break;   \
+    case 6: call(6); break;   \
+    case 8: call(8); break;   \
+    default: call(length);    \
+    }
+
+INLINE void convolve_body(const double *const *taps, const double *filter, const int length,
+                          ptrdiff_t n, double *out)
+{
+    /* Local copies, because a vector store could alias the originals and force reloads. */
+    const double *x[2 * LSM_MAX_TAPS];
+    vec f[2 * LSM_MAX_TAPS];
+    for (int l = 0; l < length; l++) {
+        x[l] = taps[l];
+        f[l] = vset(filter[l]);
+    }
+    ptrdiff_t i = 0;
+    for (; i + 2 * WIDTH <= n; i += 2 * WIDTH) {
+        vec a = vset(0.0), b = a;
+        for (int l = 0; l < length; l++) {
+            a = vmuladd(f[l], vload(x[l] + i), a);
+            b = vmuladd(f[l], vload(x[l] + i + WIDTH), b);
+        }
+        vstore(out + i, a);
+        vstore(out + i + WIDTH, b);
+    }
+    for (; i < n; i++) {
+        double a = 0.0;
+        for (int l = 0; l < length; l++) a += filter[l] * x[l][i];
+        out[i] = a;
+    }
+}
+
+static void convolve(const double *const *taps, const double *filter, int length, ptrdiff_t n,
+                     double *out)
+{
+#define CALL(L) convolve_body(taps, filter, L, n, out)
+    FOR_LENGTH(CALL)
+#undef CALL
+}
+
+/* The mirror filter reuses g with alternating signs, which halves the registers needed. */
+INLINE void split_vector(const double *const *x, const vec *g, const int length, ptrdiff_t i,
+                         vec *smooth, vec *detail)
+{
+    vec even = vload_once(x[0] + i), odd = vload_once(x[1] + i);
+    vec v = vmuladd(g[1], odd, vmul(g[0], even));
+    vec w = vmulsub(g[length - 2], odd, vmul(g[length - 1], even));
+    for (int l = 2; l < length; l += 2) {
+        even = vload_once(x[l] + i);
+        odd = vload_once(x[l + 1] + i);
+        v = vmuladd(g[l + 1], odd, vmuladd(g[l], even, v));
+        w = vmulsub(g[length - 2 - l], odd, vmuladd(g[length - 1 - l], even, w));
+    }
+    *smooth = v;
+    *detail = w;
+}
+
+/* The pyramid writes a little of each level in turn, a pattern that the hardware's own
+ * prefetching follows badly. Doubles to look ahead, tuned on the MODWT benchmark. */
+#define WRITE_AHEAD 192
+
+INLINE double split_body(const double *const *taps, const double *g, const int length,
+                         ptrdiff_t n, double *smooth, double *detail, const int keep_detail)
+{
+    const double *x[LSM_MAX_TAPS];
+    vec f[LSM_MAX_TAPS];
+    for (int l = 0; l < length; l++) {
+        x[l] = taps[l];
+        f[l] = vset(g[l]);
+    }
+    vec energy0 = vset(0.0), energy1 = energy0;
+    ptrdiff_t i = 0;
+    for (; i + 2 * WIDTH <= n; i += 2 * WIDTH) {
+        vec v0, w0, v1, w1;
+        split_vector(x, f, length, i, &v0, &w0);
+        split_vector(x, f, length, i + WIDTH, &v1, &w1);
+        vstore(smooth + i, v0);
+        vstore(smooth + i + WIDTH, v1);
+        if (keep_detail) {
+            for (int k = 0; k < 2 * WIDTH; k += 8) prefetch_for_write(detail + i + k, WRITE_AHEAD);
+            vstore(detail + i, w0);
+            vstore(detail + i + WIDTH, w1);
+        } else {
+            energy0 = vmuladd(w0, w0, energy0);
+            energy1 = vmuladd(w1, w1, energy1);
+        }
+    }
+    double energy = vsum(vadd(energy0, energy1));
+    for (; i < n; i++) {
+        double v = 0.0, w = 0.0;
+        for (int l = 0; l < length; l += 2) {
+            v += g[l] * x[l][i] + g[l + 1] * x[l + 1][i];
+            w += g[length - 1 - l] * x[l][i] - g[length - 2 - l] * x[l + 1][i];
+        }
+        smooth[i] = v;
+        if (keep_detail) detail[i] = w;
+        else energy += w * w;
+    }
+    return energy;
+}
+
+static void split(const double *const *taps, const double *g, int length, ptrdiff_t n,
+                  double *smooth, double *detail)
+{
+    if (length < 2) return;
+#define CALL(L) split_body(taps, g, L, n, smooth, detail, 1)
+    FOR_LENGTH(CALL)
+#undef CALL
+}
+
+static double split_energy(const double *const *taps, const double *g, int length, ptrdiff_t n,
+                           double *smooth)
+{
+    double energy = 0.0;
+    if (length < 2) return energy;
+#define CALL(L) energy = split_body(taps, g, L, n, smooth, NULL, 0)
+    FOR_LENGTH(CALL)
+#undef CALL
+    return energy;
+}
+
+INLINE double energy_body(const double *w, const double *weights, ptrdiff_t n, const int weighted)
+{
+    double energy = 0.0;
+    ptrdiff_t i = 0;
+    if (n >= CHAINS * WIDTH) {
+        vec sums[CHAINS];
+        for (int c = 0; c < CHAINS; c++) sums[c] = vset(0.0);
+        for (; i + CHAINS * WIDTH <= n; i += CHAINS * WIDTH) {
+            for (int c = 0; c < CHAINS; c++) {
+                vec a = vload(w + i + c * WIDTH);
+                vec b = weighted ? vmul(a, vload(weights + i + c * WIDTH)) : a;
+                sums[c] = vmuladd(a, b, sums[c]);
+            }
+        }
+        for (int c = 1; c < CHAINS; c++) sums[0] = vadd(sums[0], sums[c]);
+        energy = vsum(sums[0]);
+    }
+    for (; i < n; i++) energy += w[i] * (weighted ? w[i] * weights[i] : w[i]);
+    return energy;
+}
+
+static double weighted_energy(const double *w, const double *weights, ptrdiff_t n)
+{
+    return energy_body(w, weights, n, 1);
+}
+
+static void energy_moments(const double *w, ptrdiff_t n, double z, double dz,
+                           const double *recurrence, int count, double *out)
+{
+    static const double lane_numbers[8] = {0, 1, 2, 3, 4, 5, 6, 7};
+    if (count == 1) {
+        out[0] += energy_body(w, NULL, n, 0);
+        return;
+    }
+    ptrdiff_t i = 0;
+    if (n >= CHAINS * WIDTH) {
+        const vec lanes = vmul(vload(lane_numbers), vset(dz));
+        vec sums[LSM_MAX_MOMENTS];
+        for (int k = 0; k < count; k++) sums[k] = vset(0.0);
+        for (; i + CHAINS * WIDTH <= n; i += CHAINS * WIDTH) {
+            vec at[CHAINS], term[CHAINS], before[CHAINS];
+            for (int c = 0; c < CHAINS; c++) {
+                vec a = vload(w + i + c * WIDTH);
+                at[c] = vadd(lanes, vset(z + (double)(i + c * WIDTH) * dz));
+                term[c] = vmul(a, a);
+                before[c] = vset(0.0);
+            }
+            for (int k = 0; k < count; k++) {
+                const vec b = vset(recurrence[k]);
+                vec sum = sums[k];
+                for (int c = 0; c < CHAINS; c++) {
+                    vec next = vmulsub(b, before[c], vmul(at[c], term[c]));
+                    sum = vadd(sum, term[c]);
+                    before[c] = term[c];
+                    term[c] = next;
+                }
+                sums[k] = sum;
+            }
+        }
+        for (int k = 0; k < count; k++) out[k] += vsum(sums[k]);
+    }
+    for (; i < n; i++) {
+        double at = z + (double)i * dz, term = w[i] * w[i], before = 0.0;
+        for (int k = 0; k < count; k++) {
+            double next = at * term - recurrence[k] * before;
+            out[k] += term;
+            before = term;
+            term = next;
+        }
+    }
+}
+
+#define PASTE(a, b) a##b
+#define TABLE(variant) PASTE(lsm_loops_, variant)
+#define QUOTE(a) #a
+#define NAME(variant) QUOTE(variant)
+
+const lsm_loops TABLE(LSM_VARIANT) = {
+    NAME(LSM_VARIANT), extremes, rescale, deinterleave, convolve, split, split_energy,
+    weighted_energy, energy_moments,
+};

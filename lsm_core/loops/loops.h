@@ -1,0 +1,51 @@
+/* The innermost loops, as one table of functions per instruction set.
+ *
+ * Filters take their input as one pointer per tap: output i is the sum over l of
+ * filter[l] * taps[l][i]. Strides, wrap-around and decimation are then the caller's
+ * choice of pointers, and one loop serves them all. Outputs must not overlap inputs.
+ */
+#ifndef LSM_LOOPS_H
+#define LSM_LOOPS_H
+
+#include <stddef.h>
+
+#define LSM_MAX_TAPS 128
+#define LSM_MAX_MOMENTS 48
+
+typedef struct {
+    const char *name;
+
+    /* The least and the greatest of n >= 1 values; both NaN unless all are finite. */
+    void (*extremes)(const double *x, ptrdiff_t n, double *low, double *high);
+
+    /* out = (x - offset) * scale */
+    void (*rescale)(const double *x, ptrdiff_t n, double offset, double scale, double *out);
+
+    /* even[i] = x[2i] and odd[i] = x[2i + 1] for i < n */
+    void (*deinterleave)(const double *x, ptrdiff_t n, double *even, double *odd);
+
+    /* Any filter of at most 2 * LSM_MAX_TAPS taps. */
+    void (*convolve)(const double *const *taps, const double *filter, int length, ptrdiff_t n,
+                     double *out);
+
+    /* The scaling filter g, of even length, and its mirror h[l] = (-1)^l g[length - 1 - l]. */
+    void (*split)(const double *const *taps, const double *g, int length, ptrdiff_t n,
+                  double *smooth, double *detail);
+
+    /* As split, but the details stay in registers; returns their sum of squares. */
+    double (*split_energy)(const double *const *taps, const double *g, int length, ptrdiff_t n,
+                           double *smooth);
+
+    /* The sum of weights[i] * w[i]^2. */
+    double (*weighted_energy)(const double *w, const double *weights, ptrdiff_t n);
+
+    /* out[k] += the sum of P_k(z + i dz) w[i]^2 for k < count, where P_0 = 1 and
+     * P_{k+1}(z) = z P_k(z) - recurrence[k] P_{k-1}(z). Zeros there give the powers of z. */
+    void (*energy_moments)(const double *w, ptrdiff_t n, double z, double dz,
+                           const double *recurrence, int count, double *out);
+} lsm_loops;
+
+/* The tables that this CPU and OS can run, slowest first; returns how many (at most 3). */
+int lsm_usable_loops(const lsm_loops **tables);
+
+#endif

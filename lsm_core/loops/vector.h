@@ -1,0 +1,115 @@
+/* The few vector operations that loops.c needs, for each instruction set. */
+#ifndef LSM_VECTOR_H
+#define LSM_VECTOR_H
+
+#include <stdint.h>
+
+#if defined(LSM_AVX512)
+#include <immintrin.h>
+typedef __m512d vec;
+#define WIDTH 8
+#define vload _mm512_loadu_pd
+#define vstore _mm512_storeu_pd
+#define vset _mm512_set1_pd
+#define vadd _mm512_add_pd
+#define vmul _mm512_mul_pd
+#define vmin _mm512_min_pd
+#define vmax _mm512_max_pd
+#define vmuladd _mm512_fmadd_pd  /* c + a b */
+#define vmulsub _mm512_fnmadd_pd /* c - a b */
+
+#elif defined(LSM_AVX2)
+#include <immintrin.h>
+typedef __m256d vec;
+#define WIDTH 4
+#define vload _mm256_loadu_pd
+#define vstore _mm256_storeu_pd
+#define vset _mm256_set1_pd
+#define vadd _mm256_add_pd
+#define vmul _mm256_mul_pd
+#define vmin _mm256_min_pd
+#define vmax _mm256_max_pd
+#define vmuladd _mm256_fmadd_pd
+#define vmulsub _mm256_fnmadd_pd
+
+#elif defined(__x86_64__) || defined(_M_X64)
+#include <emmintrin.h>
+typedef __m128d vec;
+#define WIDTH 2
+#define vload _mm_loadu_pd
+#define vstore _mm_storeu_pd
+#define vset _mm_set1_pd
+#define vadd _mm_add_pd
+#define vmul _mm_mul_pd
+#define vmin _mm_min_pd
+#define vmax _mm_max_pd
+#define vmuladd(a, b, c) _mm_add_pd(c, _mm_mul_pd(a, b))
+#define vmulsub(a, b, c) _mm_sub_pd(c, _mm_mul_pd(a, b))
+
+#elif defined(__aarch64__) || defined(_M_ARM64)
+#include <arm_neon.h>
+typedef float64x2_t vec;
+#define WIDTH 2
+#define vload vld1q_f64
+#define vstore vst1q_f64
+#define vset vdupq_n_f64
+#define vadd vaddq_f64
+#define vmul vmulq_f64
+#define vmin vminq_f64
+#define vmax vmaxq_f64
+#define vmuladd(a, b, c) vfmaq_f64(c, a, b)
+#define vmulsub(a, b, c) vfmsq_f64(c, a, b)
+
+#else
+typedef double vec;
+#define WIDTH 1
+#define vload(p) (*(p))
+#define vstore(p, a) (*(p) = (a))
+#define vset(a) (a)
+#define vadd(a, b) ((a) + (b))
+#define vmul(a, b) ((a) * (b))
+#define vmin(a, b) ((a) < (b) ? (a) : (b))
+#define vmax(a, b) ((a) > (b) ? (a) : (b))
+#define vmuladd(a, b, c) ((c) + (a) * (b))
+#define vmulsub(a, b, c) ((c) - (a) * (b))
+#endif
+
+#if defined(_MSC_VER)
+#define INLINE static __forceinline
+#else
+#define INLINE static inline __attribute__((always_inline))
+#endif
+
+/* The address may lie past the end of the array, so it is formed as an integer. */
+INLINE void prefetch_for_write(const double *p, int ahead)
+{
+    const uintptr_t address = (uintptr_t)p + (uintptr_t)ahead * sizeof(double);
+#if defined(__GNUC__)
+    __builtin_prefetch((const void *)address, 1, 3);
+#elif defined(_M_X64)
+    _mm_prefetch((const char *)address, _MM_HINT_T0);
+#else
+    (void)address;
+#endif
+}
+
+/* A load for a value used twice. GCC would fold it into both uses and so read memory twice,
+ * which doubles the price of a load that straddles cache lines. */
+INLINE vec vload_once(const double *p)
+{
+    vec a = vload(p);
+#if defined(__GNUC__) && (defined(LSM_AVX2) || defined(LSM_AVX512))
+    __asm__("" : "+v"(a));
+#endif
+    return a;
+}
+
+INLINE double vsum(vec a)
+{
+    double lanes[WIDTH], total = 0.0;
+    vstore(lanes, a);
+    for (int i = 0; i < WIDTH; i++) total += lanes[i];
+    return total;
+}
+
+#endif

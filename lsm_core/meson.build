@@ -1,0 +1,59 @@
+cc = meson.get_compiler('c')
+libm = cc.find_library('m', required: false)
+msvc = cc.get_argument_syntax() == 'msvc'
+
+# One source, one object per instruction set. Only these objects get the wider flags,
+# so nothing else can use an instruction before the CPU has been asked about it.
+variants = {'baseline': []}
+if host_machine.cpu_family() == 'x86_64'
+  variants += {
+    'avx2': msvc ? ['/arch:AVX2'] : ['-mavx2', '-mfma'],
+    'avx512': msvc ? ['/arch:AVX512'] : ['-mavx512f', '-mfma'],
+  }
+endif
+
+loop_libraries = []
+foreach name, flags : variants
+  loop_libraries += static_library(
+    'loops_' + name, 'loops/loops.c',
+    c_args: flags + ['-DLSM_VARIANT=' + name, '-DLSM_' + name.to_upper()],
+    pic: true,
+  )
+endforeach
+
+# Cython's support code for memoryviews is most of each module, so it is compiled only once.
+cython_support = custom_target(
+  'cython_support',
+  output: '_cyutility.c',
+  command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
+)
+py.extension_module('_cyutility', cython_support, subdir: 'lsm_core', install: true)
+
+cython_args = [
+  '--shared=lsm_core._cyutility',
+  '-I', meson.project_source_root(),
+  '-X', 'boundscheck=False,wraparound=False,cdivision=True,initializedcheck=False',
+]
+
+modules = [
+  'simd', 'scan', 'pyramid', 'transform', 'energy', 'tiles', 'model', 'regression', 'arma',
+]
+foreach name : modules
+  py.extension_module(
+    name, [name + '.pyx'] + (name == 'simd' ? ['loops/detect.c'] : []),
+    link_with: name == 'simd' ? loop_libraries : [],
+    cython_args: cython_args,
+    include_directories: include_directories('loops'),
+    dependencies: libm,
+    subdir: 'lsm_core',
+    install: true,
+  )
+  py.install_sources(name + '.pyi', subdir: 'lsm_core')
+endforeach
+
+# An __init__.py in this folder would hide the installed package from the checkout's root.
+configure_file(
+  input: 'package_init.py', output: '__init__.py', copy: true,
+  install: true, install_dir: py.get_install_dir() / 'lsm_core', install_tag: 'python-runtime',
+)
+py.install_sources('py.typed', subdir: 'lsm_core')

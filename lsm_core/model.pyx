@@ -1,0 +1,110 @@
+"""Evaluation of the tabulated moments of wavelet variances under fractional noise."""
+
+cimport cython
+from libc.math cimport log, sqrt
+
+from lsm_core.checks cimport require
+from lsm_core.pyramid cimport MAX_DEPTH
+
+
+cdef inline void log_gamma_moments(double a, double* mean, double* variance) noexcept nogil:
+    """digamma(a) - log(a) and trigamma(a): the moments of log(G / a) for G ~ Gamma(a).
+
+    SciPy's versions would make SciPy a build dependency and tie the wheel to its ABI.
+    """
+    cdef double x = a, first = 0.0, second = 0.0, r, s
+    while x < 12:
+        r = 1 / x
+        first += r
+        second += r * r
+        x += 1
+    r = 1 / x
+    s = r * r
+    mean[0] = -first - r / 2 - s * (
+        1. / 12 - s * (1. / 120 - s * (1. / 252 - s * (1. / 240 - s / 132)))
+    )
+    if x != a:
+        mean[0] += log(x / a)
+    variance[0] = second + r + s / 2 + r * s * (
+        1. / 6 - s * (1. / 30 - s * (1. / 42 - s * (1. / 30 - s * 5. / 66)))
+    )
+
+
+@cython.final
+cdef class Model:
+    """Piecewise polynomials in d, each in a variable that runs from -1 to 1 over its piece.
+
+    log_variance[piece, power, j] gives log v_j(d). persistence[piece, power, pair] gives the
+    sum over lags of the squared correlation of levels j <= k, with pairs in row order.
+    Outside the edges the first goes on as a straight line and the second stays constant.
+    """
+
+    def __cinit__(self, const double[::1] edges, const double[:, :, ::1] log_variance,
+                  const double[:, :, ::1] persistence):
+        self.pieces = log_variance.shape[0]
+        self.terms = log_variance.shape[1]
+        self.levels = log_variance.shape[2]
+        require(1 <= self.pieces == edges.shape[0] - 1 == persistence.shape[0], "edges to pieces")
+        require(1 <= self.terms == persistence.shape[1], "tables of one degree")
+        require(1 <= self.levels <= MAX_DEPTH
+                and persistence.shape[2] == self.levels * (self.levels + 1) // 2,
+                "a column for each pair of levels")
+        self.edges, self.log_variance, self.persistence = edges, log_variance, persistence
+
+    cdef int locate(self, double d, double* z) noexcept nogil:
+        """The nearest piece, and in `z` its variable, which passes 1 outside the table."""
+        cdef int piece = 0
+        while piece + 1 < self.pieces and d > self.edges[piece + 1]:
+            piece += 1
+        z[0] = 2 * (d - self.edges[piece]) / (self.edges[piece + 1] - self.edges[piece]) - 1
+        return piece
+
+    cdef void means(self, double d, Moments* out) noexcept nogil:
+        """Fill `log_variance` and `slope`."""
+        cdef double z
+        cdef int piece = self.locate(d, &z), j, power
+        cdef double inside = min(max(z, -1.0), 1.0), value, slope
+        cdef double stretch = 2 / (self.edges[piece + 1] - self.edges[piece])
+        for j in range(self.levels):
+            value = slope = 0.0
+            for power in range(self.terms - 1, -1, -1):
+                slope = slope * inside + value
+                value = value * inside + self.log_variance[piece, power, j]
+            out.log_variance[j] = value + slope * (z - inside)
+            out.slope[j] = slope * stretch
+
+    cdef void sampling(self, double d, const double* counts, Moments* out) noexcept nogil:
+        """Fill `bias` and `covariance` for levels that average counts[j] coefficients.
+
+        A mean square is taken as chi-square with 1 + (count - 1) / C_jj degrees of freedom.
+        For j < k, the correlation is C_jk sqrt(Q_k / (C_jj C_kk Q_j)), where Q_j, the sum of
+        the squared weights before they are normalised, is counts[levels + j].
+        """
+        cdef double persistence[MAX_DEPTH * MAX_DEPTH]
+        cdef double finer[MAX_DEPTH]
+        cdef double coarser[MAX_DEPTH]
+        cdef const double* row
+        cdef double z, variance, spread, root
+        cdef int piece = self.locate(d, &z), n = self.levels, pairs = n * (n + 1) // 2
+        cdef int j, k, power, pair
+        z = min(max(z, -1.0), 1.0)
+        for pair in range(pairs):
+            persistence[pair] = 0.0
+        for power in range(self.terms - 1, -1, -1):
+            row = &self.persistence[piece, power, 0]
+            for pair in range(pairs):
+                persistence[pair] = persistence[pair] * z + row[pair]
+        pair = 0
+        for j in range(n):
+            log_gamma_moments(0.5 + 0.5 * max(counts[j] - 1, 0.0) / persistence[pair],
+                              &out.bias[j], &variance)
+            spread = sqrt(variance / persistence[pair])
+            root = sqrt(counts[n + j])
+            finer[j], coarser[j] = spread / root, spread * root
+            pair += n - j
+        pair = 0
+        for j in range(n):
+            for k in range(j, n):
+                out.covariance[j * n + k] = finer[j] * persistence[pair] * coarser[k]
+                out.covariance[k * n + j] = out.covariance[j * n + k]
+                pair += 1

@@ -1,0 +1,6 @@
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+
+def normalisation(x: _Floats, offset: _Floats, scale: _Floats, extent: _Floats) -> None: ...

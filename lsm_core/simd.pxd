@@ -1,0 +1,24 @@
+cdef extern from "loops.h":
+    enum:
+        LSM_MAX_TAPS
+        LSM_MAX_MOMENTS
+
+    ctypedef struct lsm_loops:
+        const char* name
+        void extremes(const double* x, Py_ssize_t n, double* low, double* high) noexcept nogil
+        void rescale(const double* x, Py_ssize_t n, double offset, double scale,
+                     double* out) noexcept nogil
+        void deinterleave(const double* x, Py_ssize_t n, double* even, double* odd) noexcept nogil
+        void convolve(const double** taps, const double* filter, int length, Py_ssize_t n,
+                      double* out) noexcept nogil
+        void split(const double** taps, const double* g, int length, Py_ssize_t n,
+                   double* smooth, double* detail) noexcept nogil
+        double split_energy(const double** taps, const double* g, int length, Py_ssize_t n,
+                            double* smooth) noexcept nogil
+        double weighted_energy(const double* w, const double* weights,
+                               Py_ssize_t n) noexcept nogil
+        void energy_moments(const double* w, Py_ssize_t n, double z, double dz,
+                            const double* recurrence, int count, double* out) noexcept nogil
+
+
+cdef const lsm_loops* active_loops() noexcept nogil

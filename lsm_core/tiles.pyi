@@ -1,0 +1,19 @@
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+_Ints = NDArray[np.int64]
+
+def window_sums(
+    moments: _Floats,
+    origins: _Floats,
+    tile_stops: _Ints,
+    first_cells: _Ints,
+    stop_cells: _Ints,
+    centres: _Ints,
+    unit: float,
+    gaussian: bool,
+    curvature: float,
+    scratch: _Floats,
+    out: _Floats,
+) -> None: ...
