@@ -1,0 +1,32 @@
+"""Which levels a series can hold."""
+
+from collections.abc import Callable
+
+from lsmemory._options import MAX_LEVEL
+from lsmemory._series import Series
+from lsmemory._wavelets import FilterBank
+
+
+def deepest_level(fits: Callable[[int], bool]) -> int:
+    """The last level of the unbroken run from level 1 that `fits`, or 0."""
+    level = 0
+    while level < MAX_LEVEL and fits(level + 1):
+        level += 1
+    return level
+
+
+def require_coefficients(
+    series: Series, bank: FilterBank, level: int, decimated: bool = False
+) -> None:
+    """Refuse a series that has no boundary-free coefficient at the level."""
+    if bank.count(level, series.length, decimated):
+        return
+    deepest = deepest_level(lambda j: bank.count(j, series.length, decimated) > 0)
+    remedies = [f"levels up to {deepest}"] * (deepest > 0) + ["a shorter wavelet"] * (
+        len(bank.g) > 2
+    )
+    raise series.too_short(
+        bank.grid(level, decimated)[0] + 1,
+        f"level {level} of wavelet {bank.name!r}",
+        ", ".join(remedies),
+    )

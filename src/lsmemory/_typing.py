@@ -1,0 +1,27 @@
+"""Type aliases."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+
+
+class HasFilters(Protocol):
+    """What is read from a ``pywt.Wavelet``."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def dec_lo(self) -> list[float]: ...
+
+
+WaveletLike: TypeAlias = str | HasFilters
+LevelsLike: TypeAlias = int | Iterable[int] | None
+KernelLike: TypeAlias = str | Callable[[Any], ArrayLike]
+RngLike: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
+SizeLike: TypeAlias = int | tuple[int, ...] | None

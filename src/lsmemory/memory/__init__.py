@@ -1,0 +1,1 @@
+"""Estimators of the memory parameter. Their public names are in ``lsmemory`` itself."""

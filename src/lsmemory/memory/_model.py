@@ -1,0 +1,46 @@
+"""The moments of fractional noise as polynomial tables in d, for the kernels."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from lsm_core.model import Model
+from lsmemory._typing import Floats
+from lsmemory._wavelets import FilterBank
+from lsmemory.memory._moments import fractional_moments
+from lsmemory.memory._rules import modelled_range
+
+_TERMS = 14
+_WIDEST_PIECE = 0.25
+_NODES = np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
+
+
+@lru_cache(maxsize=64)
+def fractional_model(bank: FilterBank, levels: tuple[int, ...], decimated: bool) -> Model:
+    edges, log_variance, persistence = _tables(bank, levels[-1], decimated)
+    chosen = np.array(levels) - 1
+    j, k = chosen[np.array(np.triu_indices(len(levels)))]
+    return Model(
+        edges,
+        np.ascontiguousarray(log_variance[..., chosen]),
+        np.ascontiguousarray(persistence[..., j, k]),
+    )
+
+
+@lru_cache(maxsize=32)
+def _tables(bank: FilterBank, depth: int, decimated: bool) -> tuple[Floats, Floats, Floats]:
+    lowest, highest = modelled_range(bank)
+    # The persistence has a pole 0.05 above the range, so the pieces shrink towards it.
+    graded = highest - np.array([0.3, 0.18, 0.1, 0.04, 0.0])
+    even = np.linspace(lowest, graded[0], int((graded[0] - lowest) / _WIDEST_PIECE) + 2)
+    edges = np.concatenate([even, graded[1:]])
+    d = edges[:-1, None] + np.diff(edges)[:, None] * (_NODES + 1) / 2
+    variance, persistence = fractional_moments(bank, depth, decimated, d.ravel())
+    return edges, _interpolate(np.log(variance)), _interpolate(persistence)
+
+
+def _interpolate(values: Floats) -> Floats:
+    """Power series by piece, through values listed by piece and then node."""
+    by_piece = values.reshape(-1, _TERMS, values[0].size)
+    coefficients = np.linalg.solve(np.vander(_NODES, increasing=True), by_piece)
+    return np.asarray(coefficients.reshape(-1, _TERMS, *values.shape[1:]), dtype=np.float64)

@@ -1,0 +1,10 @@
+"""Simulators of long-memory series.
+
+Each takes the length first, then ``size`` for a batch (its axes come before time) and ``rng``,
+a seed or a ``numpy.random.Generator``.
+"""
+
+from lsmemory.simulate._stationary import arfima, fbm, fgn
+from lsmemory.simulate._varying import tv_arfima
+
+__all__ = ["arfima", "fbm", "fgn", "tv_arfima"]

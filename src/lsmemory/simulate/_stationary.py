@@ -1,0 +1,187 @@
+"""Exact Gaussian series with constant parameters, by circulant embedding."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft, special
+
+from lsmemory._options import as_integer, as_real, as_reals
+from lsmemory._threads import for_row_blocks
+from lsmemory._typing import Floats, RngLike, SizeLike
+from lsmemory.simulate import _shared
+
+
+def arfima(
+    n: int,
+    d: float,
+    ar: ArrayLike = (),
+    ma: ArrayLike = (),
+    *,
+    sigma: float = 1.0,
+    size: SizeLike = None,
+    rng: RngLike = None,
+) -> Floats:
+    r"""Simulate a Gaussian ARFIMA series exactly.
+
+    Parameters
+    ----------
+    n : int
+        The length.
+    d : float
+        The memory parameter. From 1/2 up, the series is the cumulative sum of one with d - 1.
+    ar, ma : float or sequence of float
+        The coefficients :math:`\phi_1, \phi_2, \dots` and :math:`\theta_1, \theta_2, \dots`,
+        without the leading 1.
+    sigma : float
+        The standard deviation of the innovations.
+    size : int or tuple of int, optional
+        The shape of a batch of independent series.
+    rng : int or numpy.random.Generator, optional
+        The source of randomness.
+
+    Returns
+    -------
+    ndarray, shape (*size, n)
+
+    Notes
+    -----
+    .. math:: (1 - \sum_k \phi_k B^k) (1 - B)^d X_t = \sigma (1 + \sum_k \theta_k B^k) \epsilon_t
+
+    The fractional noise has its exact covariance, by circulant embedding. The ARMA filter
+    runs over enough earlier samples to forget its start to rounding error. The cost is
+    O(n log n).
+
+    Examples
+    --------
+    >>> import lsmemory as lsm
+    >>> lsm.simulate.arfima(1000, d=0.3, ar=0.5, size=4, rng=0).shape
+    (4, 1000)
+    """
+    n, d, sigma = as_integer("n", n, 1), as_real("d", d), as_real("sigma", sigma)
+    phi, theta = _constant_coefficients("ar", ar), _constant_coefficients("ma", ma)
+    _shared.check_memory(d)
+    _shared.check_sigma(sigma)
+    _shared.check_stationary(phi)
+    sums = _shared.cumulative_sums_needed(d)
+    lead = _shared.warm_up(phi[0], theta.shape[1])
+    noise = _embed(
+        lambda lags: _fractional_autocovariance(d - sums, lags), lead + n + max(-sums, 0), size, rng
+    )
+    x = np.diff(_shared.apply_arma(noise, phi, theta)[..., lead:], max(-sums, 0))
+    for _ in range(sums):
+        x = np.cumsum(x, axis=-1)
+    return sigma * x
+
+
+def fgn(
+    n: int, hurst: float, *, sigma: float = 1.0, size: SizeLike = None, rng: RngLike = None
+) -> Floats:
+    r"""Simulate fractional Gaussian noise exactly. Its d is ``hurst - 1/2``.
+
+    Parameters
+    ----------
+    n, size, rng
+        As for `arfima`.
+    hurst : float
+        The Hurst exponent H, strictly between 0 and 1.
+    sigma : float
+        The standard deviation of the noise.
+
+    Returns
+    -------
+    ndarray, shape (*size, n)
+
+    Notes
+    -----
+    The autocovariance is :math:`\sigma^2 (|k + 1|^{2H} - 2 |k|^{2H} + |k - 1|^{2H}) / 2`.
+    Circulant embedding gives it exactly, at a cost of O(n log n).
+
+    Examples
+    --------
+    >>> import lsmemory as lsm
+    >>> round(float(lsm.simulate.fgn(100_000, 0.6, rng=0).std()), 1)
+    1.0
+    """
+    n, hurst, sigma = as_integer("n", n, 1), as_real("hurst", hurst), as_real("sigma", sigma)
+    if not 0 < hurst < 1:
+        raise ValueError(
+            f"hurst must lie strictly between 0 and 1, not {hurst}. For other memory, use "
+            "arfima with d = hurst - 1/2 for a noise or hurst + 1/2 for a motion."
+        )
+    _shared.check_sigma(sigma)
+    return sigma * _embed(lambda lags: _fgn_autocovariance(hurst, lags), n, size, rng)
+
+
+def fbm(
+    n: int, hurst: float, *, sigma: float = 1.0, size: SizeLike = None, rng: RngLike = None
+) -> Floats:
+    r"""Simulate fractional Brownian motion exactly. Its d is ``hurst + 1/2``.
+
+    Parameters
+    ----------
+    n, hurst, size, rng
+        As for `fgn`.
+    sigma : float
+        The standard deviation of one step.
+
+    Returns
+    -------
+    ndarray, shape (*size, n)
+        The motion at times 1 to n; it is 0 at time 0.
+
+    Notes
+    -----
+    The cumulative sum of `fgn`, with variance :math:`\sigma^2 t^{2H}` at time t. The cost is
+    O(n log n).
+
+    Examples
+    --------
+    >>> import numpy as np, lsmemory as lsm
+    >>> np.allclose(lsm.simulate.fbm(50, 0.7, rng=3), lsm.simulate.fgn(50, 0.7, rng=3).cumsum())
+    True
+    """
+    return np.cumsum(fgn(n, hurst, sigma=sigma, size=size, rng=rng), axis=-1)
+
+
+def _constant_coefficients(name: str, values: object) -> Floats:
+    coefficients = np.atleast_1d(as_reals(name, () if values is None else values))
+    if coefficients.ndim > 1 or coefficients.size > _shared.HIGHEST_ORDER:
+        raise ValueError(
+            f"{name} must be a number or a flat list of at most {_shared.HIGHEST_ORDER}, not of "
+            f"shape {coefficients.shape}. For coefficients that change over time, use tv_arfima."
+        )
+    return coefficients[None]
+
+
+def _fractional_autocovariance(d: float, lags: int) -> Floats:
+    k = np.arange(1.0, lags + 1)
+    variance = special.gamma(1 - 2 * d) / special.gamma(1 - d) ** 2
+    return np.cumprod(np.concatenate([[variance], (k - 1 + d) / (k - d)]))
+
+
+def _fgn_autocovariance(hurst: float, lags: int) -> Floats:
+    # The plain second difference of k^(2H) would lose a factor k^2 of its precision.
+    k = np.arange(2.0, lags + 1)
+    bend = np.expm1(2 * hurst * np.log1p(1 / k)) + np.expm1(2 * hurst * np.log1p(-1 / k))
+    return np.concatenate([[1.0, 2 ** (2 * hurst - 1) - 1], k ** (2 * hurst) * bend / 2])
+
+
+def _embed(autocovariance: Callable[[int], Floats], n: int, size: SizeLike, rng: RngLike) -> Floats:
+    """Gaussian series whose autocovariance at lags 0 to m is ``autocovariance(m)``."""
+    batch_shape, generator = _shared.as_batch_shape(size), _shared.as_generator(rng)
+    half = fft.next_fast_len(n, real=True)
+    # Both covariances are convex or negative beyond lag 0, so their circulants have no
+    # negative eigenvalue except by rounding.
+    eigenvalues = np.maximum(fft.dct(autocovariance(half), type=1), 0.0)
+    amplitude = np.sqrt(half * eigenvalues)
+    amplitude[[0, -1]] *= np.sqrt(2)  # these two frequencies have no imaginary part
+    x = np.empty((*batch_shape, n))
+    flat = x.reshape(-1, n)
+
+    def draw(rows: slice) -> None:
+        normals = generator.standard_normal((rows.stop - rows.start, 2 * half + 2))
+        flat[rows] = fft.irfft(normals.view(np.complex128) * amplitude, 2 * half)[:, :n]
+
+    for_row_blocks(draw, len(flat), 2 * half, workers=1)
+    return x

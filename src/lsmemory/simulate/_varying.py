@@ -1,0 +1,148 @@
+"""ARFIMA series whose parameters change over time."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lsmemory._options import as_integer, as_reals, evaluate
+from lsmemory._typing import Floats, RngLike, SizeLike
+from lsmemory.simulate import _shared
+from lsmemory.transforms._fractional import integrate_varying
+
+Curve: TypeAlias = ArrayLike | Callable[[Any], ArrayLike]
+
+
+def tv_arfima(
+    n: int,
+    d: Curve,
+    ar: Curve | Sequence[Curve] = (),
+    ma: Curve | Sequence[Curve] = (),
+    *,
+    sigma: Curve = 1.0,
+    innovations: ArrayLike | None = None,
+    size: SizeLike = None,
+    rng: RngLike = None,
+) -> Floats:
+    r"""Simulate an ARFIMA series whose parameters change over time.
+
+    Parameters
+    ----------
+    n : int
+        The length. Sample t is at rescaled time u = t / (n - 1).
+    d, sigma : float, array_like of length n, or function of u
+        The memory parameter and the innovations' standard deviation.
+    ar, ma : float, array_like of length n, function of u, or a sequence of those
+        One coefficient, or one for each lag, without the leading 1. A function may also
+        return all lags at once, and an array may have shape (lags, n) or (n, lags).
+    innovations : array_like, shape (..., m), optional
+        The noise to filter, in place of standard normal draws. Its last n values belong to
+        the series, and any before them to its past, which is otherwise zero. Drawn
+        innovations have a past of at least n samples.
+    size : int or tuple of int, optional
+        The shape of a batch of independent series.
+    rng : int or numpy.random.Generator, optional
+        The source of randomness.
+
+    Returns
+    -------
+    ndarray, shape (..., n)
+
+    Notes
+    -----
+    This is Example 4 of Roueff and von Sachs, *Locally stationary long memory estimation*.
+    With p the least integer from 0 up for which all d - p are below 1/2, and
+    :math:`c_k(d)` the coefficients of :math:`(1 - B)^{-d}`,
+
+    .. math:: Y_t = \sigma_t \sum_k c_k(d_t - p) \epsilon_{t-k}, \qquad
+              Z_t = \sum_k \phi_{k,t} Z_{t-k} + Y_t + \sum_k \theta_{k,t} Y_{t-k},
+
+    and the series is Z summed cumulatively p times. In the past, parameters stay at their
+    first values. The past is finite, so for constant parameters prefer the exact `arfima`.
+    The cost is O(n log n): some 10 to 50 FFTs, more for a wider range of d.
+
+    Examples
+    --------
+    >>> import lsmemory as lsm
+    >>> lsm.simulate.tv_arfima(4096, d=lambda u: 0.1 + 0.3 * u, ar=0.5, rng=0).shape
+    (4096,)
+    >>> lsm.simulate.tv_arfima(4, d=0.4, innovations=[1, 0, 0, 0]).round(3)
+    array([1.   , 0.4  , 0.28 , 0.224])
+    """
+    u = np.linspace(0, 1, as_integer("n", n, 1))
+    memory, spread = _curve("d", d, u), _curve("sigma", sigma, u)
+    phi, theta = _lag_curves("ar", ar, u), _lag_curves("ma", ma, u)
+    _shared.check_memory(memory)
+    _shared.check_sigma(spread)
+    _shared.check_stationary(phi)
+    lead = _shared.warm_up(phi[0], theta.shape[1])
+    if innovations is None:
+        shape = (*_shared.as_batch_shape(size), n + max(n, 2 * lead))
+        noise = _shared.as_generator(rng).standard_normal(shape)
+    else:
+        noise = _given_innovations(innovations, n, size, rng)
+    lead = min(lead, noise.shape[-1] - n)
+
+    def with_past(curve: Floats) -> Floats:
+        return np.concatenate([np.repeat(curve[:1], lead, axis=0), curve])
+
+    sums = max(_shared.cumulative_sums_needed(memory.max()), 0)
+    fractional = with_past(spread) * integrate_varying(noise, with_past(memory) - sums)
+    x = _shared.apply_arma(fractional, with_past(phi), with_past(theta))[..., lead:]
+    if not np.isfinite(x).all():
+        raise ValueError(
+            "The series overflows. AR coefficients that change abruptly can explode although "
+            "each set is stationary: make them change more slowly, or lower sigma."
+        )
+    for _ in range(sums):
+        x = np.cumsum(x, axis=-1)
+    return np.ascontiguousarray(x)
+
+
+def _curve(name: str, value: object, u: Floats) -> Floats:
+    values = evaluate(name, value, u) if callable(value) else as_reals(name, value)
+    if values.shape not in ((), u.shape):
+        raise ValueError(
+            f"{name} must be a number or have one value for each of the {len(u)} samples, "
+            f"not shape {values.shape}."
+        )
+    return np.broadcast_to(values, u.shape)
+
+
+def _lag_curves(name: str, value: object, u: Floats) -> Floats:
+    """Coefficients by sample and lag."""
+    n = len(u)
+    if isinstance(value, list | tuple) and len(value) != n and not all(map(np.isscalar, value)):
+        return np.array([_curve(name, lag, u) for lag in value]).T
+    if callable(value):
+        values = evaluate(name, value, u)
+    else:
+        values = as_reals(name, () if value is None else value)
+    if values.shape in ((), (n,)):
+        return np.broadcast_to(values, n)[:, None]
+    if values.ndim == 1 and len(values) <= _shared.HIGHEST_ORDER:
+        return np.broadcast_to(values, (n, len(values)))
+    if values.ndim == 2 and n in values.shape and values.size <= n * _shared.HIGHEST_ORDER:
+        return values if len(values) == n else values.T
+    raise ValueError(
+        f"{name} must have shape (lags,), ({n},), (lags, {n}) or ({n}, lags), with at most "
+        f"{_shared.HIGHEST_ORDER} lags, not {values.shape}."
+    )
+
+
+def _given_innovations(innovations: object, n: int, size: SizeLike, rng: RngLike) -> Floats:
+    noise = as_reals("innovations", innovations)
+    if noise.ndim == 0 or noise.shape[-1] < n or noise.size == 0:
+        raise ValueError(
+            f"innovations must have at least n = {n} values along their last axis, "
+            f"not shape {noise.shape}."
+        )
+    if rng is not None:
+        raise ValueError("With innovations given, nothing is drawn. Leave rng out.")
+    if size is not None and _shared.as_batch_shape(size) != noise.shape[:-1]:
+        raise ValueError(
+            f"size={size} conflicts with innovations of shape {noise.shape}, whose leading axes "
+            "are the batch. Leave size out."
+        )
+    return noise

@@ -1,0 +1,1 @@
+"""Wavelet transforms and filters. Their public names are in ``lsmemory`` itself."""

@@ -1,0 +1,83 @@
+"""Fractional integration (1 - B)^-d from a zero past, with d constant or changing."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from lsmemory._threads import for_row_blocks
+from lsmemory._typing import Floats
+
+
+def integration_weights(d: float, count: int) -> Floats:
+    """The first coefficients of (1 - B)^-d."""
+    k = np.arange(1.0, count)
+    return np.concatenate([[1.0], np.cumprod((k - 1 + d) / k)])
+
+
+def integrate_varying(x: Floats, d: Floats) -> Floats:
+    """y[..., t] = sum over k of c_k(d[t]) x[..., t - k], for the last len(d) samples of x.
+
+    The sum costs n^2 as written, but is a smooth function of d: filter by FFT for a few
+    values of d, and interpolate between them at each sample.
+    """
+    total, kept = x.shape[-1], len(d)
+    nodes = _nodes(d, total)
+    if nodes.tolist() == [0.0]:
+        return x[..., total - kept :].copy()
+    size = fft.next_fast_len(total + kept - 1, real=True)
+    spectra = fft.rfft(x.reshape(-1, total), size)
+    y = np.zeros((len(spectra), kept))
+
+    def add(transfer: NDArray[np.complexfloating], share: Floats, rows: slice) -> None:
+        filtered = fft.irfft(spectra[rows] * transfer, size, overwrite_x=True)
+        y[rows] += share * filtered[:, total - kept : total]
+
+    for node, share in zip(nodes, _lagrange_basis(nodes, d), strict=True):
+        transfer = fft.rfft(integration_weights(node, total), size)
+        for_row_blocks(partial(add, transfer, share), len(y), size, workers=1)
+    return y.reshape(*x.shape[:-1], kept)
+
+
+def _nodes(d: Floats, lags: int) -> Floats:
+    """Chebyshev nodes enough for 1e-14, or the values of d themselves if those are fewer.
+
+    The weights vary like k^d / Gamma(d), whose Chebyshev coefficients over a half-range r
+    fall like (a / 2)^m / m! with a = r (log k + 2).
+    """
+    low, high = d.min(), d.max()
+    rate = (high - low) / 4 * (math.log(lags) + 2)
+    count, error = 1, rate
+    while error > 1e-14:
+        count += 1
+        error *= rate / count
+    distinct = np.unique(d)
+    if len(distinct) <= count:
+        return distinct
+    angles = np.pi * (np.arange(count) + 0.5) / count
+    # Over a range of a few ulps, nodes would coincide.
+    return np.unique((low + high) / 2 + (high - low) / 2 * np.cos(angles))
+
+
+def _lagrange_basis(nodes: Floats, d: Floats) -> Iterator[Floats]:
+    """For each node in turn, its share in the interpolant at every d."""
+    if np.isin(d, nodes).all():
+        for node in nodes:
+            yield (d == node).astype(float)
+        return
+    # The barycentric form, on nodes scaled so that their differences' products stay near 1.
+    unit = (d.max() - d.min()) / 4
+    gaps = (nodes[:, None] - nodes) / unit + np.eye(len(nodes))
+    weights = 1 / gaps.prod(axis=1)
+
+    def term(i: int) -> Floats:
+        distance = (d - nodes[i]) / unit
+        # On a node, that node's term must outweigh all others.
+        return np.asarray(weights[i] / np.where(distance == 0, 1e-100, distance))
+
+    total = sum(map(term, range(len(nodes))))
+    for i in range(len(nodes)):
+        yield term(i) / total

@@ -1,0 +1,1 @@
+"""Wavelet variance. Its public names are in ``lsmemory`` itself."""

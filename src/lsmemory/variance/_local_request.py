@@ -1,0 +1,159 @@
+"""Checked arguments of the local estimators, for both implementations."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lsmemory._levels import deepest_level, require_coefficients
+from lsmemory._options import as_confidence, as_levels, as_reals
+from lsmemory._result import describe_levels
+from lsmemory._series import Series, as_series
+from lsmemory._typing import Bools, Floats, Ints
+from lsmemory._warnings import UndefinedEstimateWarning, warn
+from lsmemory._wavelets import FilterBank, filter_bank
+from lsmemory.variance import _limits
+from lsmemory.variance._results import LocalWaveletVariance
+from lsmemory.variance._window import Window, as_window
+
+_DEFAULT_POINTS = 256
+
+
+@dataclass(frozen=True)
+class LocalRequest:
+    """Coefficient i of ``levels[s]`` counts as lying at sample ``first[s] + i * stride[s]``."""
+
+    series: Series
+    bank: FilterBank
+    levels: tuple[int, ...]
+    decimated: bool
+    window: Window
+    confidence: float
+    at: Floats | None
+
+    @cached_property
+    def first(self) -> Ints:
+        newest = [self.bank.grid(j, self.decimated)[0] for j in self.levels]
+        delays = [0 if self.window.is_causal else self.bank.delay(j) for j in self.levels]
+        return np.array(newest, dtype=np.int64) - delays
+
+    @cached_property
+    def stride(self) -> Ints:
+        return np.array([self.bank.grid(j, self.decimated)[1] for j in self.levels], np.int64)
+
+    @cached_property
+    def count(self) -> Ints:
+        counts = [self.bank.count(j, self.series.length, self.decimated) for j in self.levels]
+        return np.array(counts, dtype=np.int64)
+
+    @cached_property
+    def u(self) -> Floats:
+        """By default, evenly spaced where the window holds a fair part of the last level."""
+        if self.at is not None:
+            return self.at
+        window, end = self.window, self.series.length - 1
+        first, extent = int(self.first[-1]), int((self.count[-1] - 1) * self.stride[-1])
+        octaves = 2 if window.is_causal else 1
+        overlap = min(octaves * 2 ** self.levels[-1], extent, window.span - 1)
+        start = min(max(first + overlap - window.latest, 0), end)
+        stop = max(min(first + extent - overlap - window.earliest, end), start)
+        return np.linspace(start, stop, min(_DEFAULT_POINTS, stop - start + 1)) / end
+
+    @cached_property
+    def samples(self) -> Ints:
+        return np.rint(self.u * (self.series.length - 1)).astype(np.int64)
+
+    def settings(self) -> dict[str, Any]:
+        """The fields that all local results have."""
+        return {
+            "u": self.u,
+            "samples": self.samples,
+            "time": self.series.time_at(self.samples),
+            "levels": np.array(self.levels),
+            "wavelet": self.bank.name,
+            "kernel": self.window.kernel,
+            "window": self.window.width,
+            "confidence": self.confidence,
+            "length": self.series.length,
+            "names": self.series.names,
+        }
+
+    def warn_of_empty(self, empty: Bools) -> None:
+        """`empty` tells, by level and point, where no coefficient has any weight."""
+        if empty.any():
+            points = empty.any(axis=0)
+            warn(
+                f"At {points.sum()} of {points.size} points, the first at u = "
+                f"{self.u[points][0]:.4g}, the window holds no boundary-free coefficient of "
+                f"{describe_levels(np.array(self.levels)[empty.any(axis=1)])}, so the estimate "
+                "is NaN. Use a wider window, fewer levels, or points further from the ends.",
+                UndefinedEstimateWarning,
+            )
+
+    def variance_result(self, variance: Floats, counts: Floats) -> LocalWaveletVariance:
+        """From the normalised rows' variances, and the effective counts by level and point."""
+        self.warn_of_empty(np.isnan(counts))
+        # The quantiles are slow, and away from the ends all points have the same count.
+        dof = _limits.eta3(counts, np.array(self.levels)[:, None])
+        distinct, place = np.unique(dof.ravel(), return_inverse=True)
+        factors = _limits.chi_square_limits(np.ones(len(distinct)), distinct, self.confidence)
+
+        def scaled(factor: Floats | float) -> Any:
+            return self.series.unbatch(self.series.unscale_squares(variance * factor))
+
+        return LocalWaveletVariance(
+            variance=scaled(1.0),
+            stderr=scaled(factors.stderr[place].reshape(dof.shape)),
+            lower=scaled(factors.lower[place].reshape(dof.shape)),
+            upper=scaled(factors.upper[place].reshape(dof.shape)),
+            **self.settings(),
+        )
+
+
+def deepest_in_window(bank: FilterBank, window: Window, length: int) -> int:
+    """The last level j that a window holds several stretches of 2**j of, even at an end."""
+
+    def fits(j: int) -> bool:
+        if window.is_causal:
+            return bank.width(j) + (3 << j) <= min(window.width, length)
+        lost = max(bank.delay(j), bank.width(j) - 1 - bank.delay(j))
+        return lost + (3 << j) <= window.width / 2
+
+    return deepest_level(fits)
+
+
+def as_points(at: object) -> Floats | None:
+    if at is None:
+        return None
+    u = np.atleast_1d(as_reals("at", at))
+    if u.ndim > 1 or u.size == 0:
+        raise ValueError(f"at must be a number or a flat list of them, not of shape {u.shape}.")
+    if u.min() < 0 or u.max() > 1:
+        raise ValueError(
+            f"at holds rescaled times in [0, 1], not {u[(u < 0) | (u > 1)][0]:g}. Divide sample "
+            "numbers by len(x) - 1; for k even points, use np.linspace(0, 1, k)."
+        )
+    return u
+
+
+def local_variance_request(
+    x: object,
+    wavelet: object,
+    levels: object,
+    bandwidth: object,
+    window: object,
+    kernel: object,
+    at: object,
+    confidence: object,
+    axis: int,
+    workers: int,
+) -> LocalRequest:
+    bank, share, points = filter_bank(wavelet), as_confidence(confidence), as_points(at)
+    series = as_series(x, axis, workers)
+    weights = as_window(kernel, bandwidth, window, series.length)
+    if levels is None:
+        levels = max(1, deepest_in_window(bank, weights, series.length))
+    chosen = as_levels(levels)
+    require_coefficients(series, bank, chosen[-1])
+    return LocalRequest(series, bank, chosen, False, weights, share, points)

@@ -1,0 +1,162 @@
+"""Results of the wavelet variance estimators."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lsmemory import _plot
+from lsmemory._result import (
+    Result,
+    decimals,
+    first_of_batch,
+    frame,
+    percent,
+    series_labels,
+    table,
+)
+from lsmemory._typing import Floats, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _VarianceByLevel(Result):
+    levels: Ints
+    variance: Floats
+    stderr: Floats
+    lower: Floats
+    upper: Floats
+    wavelet: str
+    confidence: float
+    length: int
+
+    @property
+    def scales(self) -> Floats:
+        return np.ldexp(0.5, self.levels)
+
+    def _estimates(self) -> dict[str, Floats]:
+        return {name: getattr(self, name) for name in ("variance", "stderr", "lower", "upper")}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class WaveletVariance(_VarianceByLevel):
+    """The variance of a series, split by scale.
+
+    Attributes
+    ----------
+    levels, scales : ndarray, shape (J,)
+        The levels j, and their scales 2**(j - 1) in samples.
+    variance, stderr, lower, upper : ndarray, shape (..., J)
+        The estimates, their standard errors and their confidence limits. The last three are
+        NaN for ``interval=None``.
+    dof : ndarray, shape (..., J)
+        Degrees of freedom of the chi-square or Student's t law behind the limits; infinite
+        for the Gaussian interval.
+    counts : ndarray, shape (J,)
+        How many coefficients each level averages.
+    wavelet, interval, confidence, length, names
+        The settings used, the input's length, and a DataFrame's columns.
+    """
+
+    dof: Floats
+    counts: Ints
+    interval: str | None
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each level (of each series)."""
+        axes = {**series_labels(self.variance.shape[:-1], self.names), "level": self.levels}
+        return frame(axes, {"scale": self.scales, **self._estimates()})
+
+    def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
+        """Draw variance against scale on log axes. `series` picks one from a batch."""
+        chosen = _plot.chosen_series(self.variance.shape[:-1], self.names, series)
+        ax = _plot.axes(ax)
+        entries = []
+        for row, label in chosen:
+            limits = self.variance[row], self.lower[row], self.upper[row]
+            entries.append((_plot.bars(ax, self.scales, *limits), label))
+        ax.set_xscale("log", base=2)
+        ax.set_yscale("log")
+        ax.set(xlabel="scale (samples)", ylabel="wavelet variance")
+        _plot.set_title(ax, self._heading())
+        if self.variance.ndim > 1:
+            _plot.legend(ax, entries)
+        return ax
+
+    def __repr__(self) -> str:
+        batch_shape = self.variance.shape[:-1]
+        columns = {"level": self.levels, "scale": 2 ** (self.levels - 1)}
+        for name, values in self._estimates().items():
+            if self.interval or name == "variance":
+                columns[name] = first_of_batch(values, batch_shape)
+        return table(self._heading(), columns, batch_shape, rows=len(self.levels))
+
+    def _heading(self) -> str:
+        limits = f", {percent(self.confidence)} {self.interval} intervals" if self.interval else ""
+        return f"Wavelet variance: {self.wavelet}, n = {self.length}{limits}"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LocalWaveletVariance(_VarianceByLevel):
+    """The wavelet variance as it changes over time.
+
+    Attributes
+    ----------
+    levels, scales : ndarray, shape (J,)
+        The levels j, and their scales 2**(j - 1) in samples.
+    u, samples, time : ndarray, shape (P,)
+        The points as rescaled times in [0, 1], as sample numbers, and as labels from the
+        input's index (sample numbers if it has none).
+    variance, stderr, lower, upper : ndarray, shape (..., J, P)
+        The estimates, their standard errors and their pointwise confidence limits.
+    wavelet, kernel, window, bandwidth, confidence, length, names
+        The settings used, the input's length, and a DataFrame's columns. A kernel given as
+        a function is recorded as "custom".
+    """
+
+    u: Floats
+    samples: Ints
+    time: Any
+    kernel: str
+    window: float
+
+    @property
+    def bandwidth(self) -> float:
+        return self.window / self.length
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each level and point (of each series)."""
+        batch = series_labels(self.variance.shape[:-2], self.names)
+        columns = {"scale": self.scales[:, None], "u": self.u, **self._estimates()}
+        return frame({**batch, "level": self.levels, "time": self.time}, columns)
+
+    def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
+        """Draw each level's variance over time, with its band. `series` picks from a batch."""
+        ((row, _),) = _plot.chosen_series(self.variance.shape[:-2], self.names, series, most=1)
+        ax = _plot.axes(ax)
+        x = _plot.time_axis(ax, self.time, self.samples)
+        curves = zip(self.variance[row], self.lower[row], self.upper[row], strict=True)
+        handles = [
+            _plot.band(ax, x, *curve, color=colour)
+            for curve, colour in zip(curves, _plot.level_colours(len(self.levels)), strict=True)
+        ]
+        ax.set(yscale="log", ylabel="wavelet variance")
+        _plot.set_title(ax, f"{self._heading()}, {percent(self.confidence)} bands")
+        entries = zip(handles, map(str, self.levels), strict=True)
+        _plot.legend(ax, entries, title="level", loc="center left", bbox_to_anchor=(1, 0.5))
+        return ax
+
+    def __repr__(self) -> str:
+        batch_shape = self.variance.shape[:-2]
+        columns = {"u": decimals(self.u), "time": self.time}
+        by_level = zip(self.levels, first_of_batch(self.variance, batch_shape), strict=True)
+        columns |= {f"level {j}": np.char.mod("%.3g", values) for j, values in by_level}
+        return table(self._heading(), columns, batch_shape, rows=9)
+
+    def _heading(self) -> str:
+        return (
+            f"Local wavelet variance: {self.wavelet}, {self.kernel} window of "
+            f"{self.window:.10g} in {self.length} samples"
+        )

@@ -1,0 +1,126 @@
+"""The weights that localise an estimate in time."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsmemory._options import as_choice, as_real, evaluate
+from lsmemory._typing import Floats, Ints
+
+KERNELS = ("rectangular", "epanechnikov", "gaussian", "exponential")
+# With this, a Gaussian window averages as many samples as a rectangular one of its width.
+GAUSSIAN_CURVATURE = 2 * math.pi
+EPANECHNIKOV_CURVATURE = 4.0
+_NARROWEST = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Weights K(offset / width) at offsets from `earliest` to `latest` samples from a point."""
+
+    kernel: str
+    width: float
+    earliest: int
+    latest: int
+    custom: Floats | None = None
+
+    @property
+    def is_causal(self) -> bool:
+        return self.kernel == "exponential"
+
+    @property
+    def span(self) -> int:
+        return self.latest - self.earliest + 1
+
+    def weights(self) -> Floats:
+        if self.custom is not None:
+            return self.custom
+        z = np.arange(self.earliest, self.latest + 1) / self.width
+        if self.kernel == "epanechnikov":
+            return 1 - EPANECHNIKOV_CURVATURE * z**2
+        if self.kernel == "gaussian":
+            return np.exp(-GAUSSIAN_CURVATURE * z**2)
+        return np.exp(z) if self.is_causal else np.ones(self.span)
+
+    def covered(self, samples: Ints, first: Ints, stride: Ints, count: Ints) -> tuple[Ints, Ints]:
+        """Start and stop, by level and point, of the coefficients that lie in the window."""
+        offset, step = samples - first[:, None], stride[:, None]
+        start = np.maximum(-(-(offset + self.earliest) // step), 0)
+        stop = np.minimum((offset + self.latest) // step + 1, count[:, None])
+        return start, np.maximum(start, stop)
+
+
+def as_window(kernel: object, bandwidth: object, window: object, length: int) -> Window:
+    if callable(kernel):
+        return _custom_window(kernel, round(_width(bandwidth, window, length, False)), length)
+    name = as_choice("kernel", kernel, KERNELS, also="a function")
+    width = _width(bandwidth, window, length, name == "exponential")
+    if name == "exponential":
+        return Window(name, width, 1 - length, 0)
+    width = round(width)
+    reach = {"rectangular": width // 2, "epanechnikov": (width - 1) // 2, "gaussian": width}[name]
+    return Window(name, width, -reach, reach)
+
+
+def _width(bandwidth: object, window: object, length: int, is_causal: bool) -> float:
+    if bandwidth is not None and window is not None:
+        raise ValueError(
+            "bandwidth (a share of the series) and window (the same in samples) were both "
+            "given. Pass one of them."
+        )
+    if window is not None:
+        width = as_real("window", window)
+        if width > length and not is_causal:
+            raise ValueError(
+                f"window={window} is longer than x, which has {length} samples. Use a shorter one."
+            )
+    elif bandwidth is not None:
+        if not 0 < as_real("bandwidth", bandwidth) <= 1:
+            raise ValueError(
+                f"bandwidth is a share of the series in (0, 1], not {bandwidth}. "
+                "To give it in samples, use window=."
+            )
+        width = as_real("bandwidth", bandwidth) * length
+    else:
+        return _default_width(length, is_causal)
+    if width < _NARROWEST:
+        raise ValueError(
+            f"The window must span at least {_NARROWEST} samples, not {width:g}. Widen it; "
+            "window is in samples, and bandwidth is a share of the series."
+        )
+    return width
+
+
+def _default_width(length: int, is_causal: bool) -> int:
+    """Narrower than the n^(4/5) that minimises the error, as the intervals leave its bias out.
+
+    Short series get at least 256 samples or 40% of their length, to hold three levels. An
+    exponential window averages twice its width, so it is half as wide.
+    """
+    width = max(1.5 * length**0.75, min(256, 0.4 * length))
+    return max(round(width / 2 if is_causal else width), _NARROWEST)
+
+
+def _custom_window(kernel: object, width: int, length: int) -> Window:
+    assert callable(kernel)
+    offsets = np.arange(1 - length, length)
+    weights = evaluate("kernel", kernel, offsets / width)
+    if weights.shape not in ((), offsets.shape):
+        raise ValueError(
+            f"kernel must return one weight for each value of its argument: shape "
+            f"{offsets.shape}, not {weights.shape}."
+        )
+    weights = np.broadcast_to(weights, offsets.shape)
+    if weights.min() < 0 or weights.max() == 0:
+        raise ValueError(
+            f"kernel must be non-negative and somewhere positive, but ranges from "
+            f"{weights.min():g} to {weights.max():g}. It is called at all distances, in windows; "
+            "make it 0 outside its support, as in np.maximum(1 - 2 * abs(z), 0)."
+        )
+    weights = weights / weights.max()
+    # Below this the squares of the weights, which the standard errors need, would vanish.
+    weights[weights < 1e-100] = 0.0
+    start, last = weights.nonzero()[0][[0, -1]]
+    trimmed = weights[start : last + 1].copy()
+    return Window("custom", width, int(offsets[start]), int(offsets[last]), trimmed)
