@@ -1,0 +1,49 @@
+"""Kernels index without bounds checks, so they must refuse arrays that do not fit."""
+
+import numpy as np
+import pytest
+
+from lsm_core import arma, energy, model, regression, scan, tiles, transform
+from lsm_core.pyramid import Pyramid
+
+G = np.array([0.5, 0.5])
+ROWS = np.ones((2, 50)), np.zeros(2), np.ones(2)
+ONE = np.ones(1, dtype=np.int64)
+Z = np.zeros
+
+
+def pyramid():
+    return Pyramid(G, [1], False)
+
+
+def table():
+    return model.Model(np.arange(2.0), Z((1, 3, 2)), Z((1, 3, 3)))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: Pyramid(np.ones(3), [1], False),
+        lambda: Pyramid(G, [2, 1], False),
+        lambda: Pyramid(G, [99], False),
+        lambda: Pyramid(G, [], False),
+        lambda: scan.normalisation(ROWS[0], Z(1), Z(2), Z(2)),
+        lambda: energy.total(pyramid(), *ROWS, Z((1, 1))),
+        lambda: energy.total(pyramid(), ROWS[0], Z(1), Z(2), Z((2, 1))),
+        lambda: energy.forgetting(pyramid(), *ROWS, ONE, ONE, ONE, 5.0, Z((2, 1, 0))),
+        lambda: energy.weighted(pyramid(), *ROWS, ONE, 0 * ONE, ONE, G, Z((2, 1, 1))),
+        lambda: energy.moments(pyramid(), *ROWS, ONE, ONE, ONE, G, G, Z((1, 1)), Z((2, 2, 1, 1))),
+        lambda: transform.boundary_free(pyramid(), *ROWS, Z((2, 48))),
+        lambda: transform.modwt(G, *ROWS[:2], Z((2, 1, 50)), Z((2, 49)), Z(50)),
+        lambda: transform.imodwt(G, 1, Z((2, 2, 50)), None, Z((2, 50)), Z(50)),
+        lambda: tiles.window_sums(
+            Z((1, 1, 1, 1)), Z(1), ONE, ONE, 2 * ONE, ONE, 1, False, 0, Z((1, 1, 1)), Z((1, 1, 1))
+        ),
+        lambda: model.Model(np.arange(2.0), Z((1, 3, 2)), Z((1, 3, 2))),
+        lambda: regression.regress(table(), G, True, Z((1, 2, 3)), Z((2, 4)), Z((1, 3)), Z((1, 3))),
+        lambda: arma.autoregress(Z((49, 1)), Z((2, 50))),
+    ],
+)
+def test_mismatched_arrays_are_refused(call):
+    with pytest.raises(ValueError, match="lsm_core needs"):
+        call()

@@ -1,0 +1,34 @@
+import dataclasses
+
+import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal
+
+# Relative for what is positive by nature; absolute, on unit-sized data, for the rest.
+_POSITIVE = {"variance", "stderr", "dof"}
+
+
+def assert_same_result(actual, expected, tolerance=1e-10):
+    """Every field of two results agrees. A tolerance of 0 asks for identical bits."""
+    assert type(actual) is type(expected)
+    for field in dataclasses.fields(expected):
+        a, b = getattr(actual, field.name), getattr(expected, field.name)
+        parts = zip(a, b, strict=True) if isinstance(b, tuple) else [(a, b)]
+        for left, right in parts:
+            assert np.shape(left) == np.shape(right), field.name
+            if np.asarray(right).dtype.kind == "f":
+                floor = 0 if field.name in _POSITIVE else tolerance
+                assert_allclose(left, right, rtol=tolerance, atol=floor, err_msg=field.name)
+            else:
+                assert_array_equal(left, right, err_msg=field.name)
+
+
+def coverage(result, truth):
+    return np.mean((result.lower <= truth) & (truth <= result.upper), axis=0)
+
+
+def triangle(z):
+    return np.maximum(1 - 2 * np.abs(z), 0)
+
+
+TWO_SIDED = ["rectangular", "epanechnikov", "gaussian", triangle]
+KERNELS = [*TWO_SIDED, "exponential"]

@@ -1,0 +1,176 @@
+"""What every function does with the series it is given."""
+
+import inspect
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_same_result
+from numpy.testing import assert_array_equal
+
+import lsmemory as lsm
+
+# Each function, and a field of its result that has the batch's axes.
+TRANSFORMS = {lsm.modwt: "details", lsm.mra: "details", lsm.dwt: "smooth"}
+ESTIMATORS = {
+    lsm.wavelet_variance: "upper",
+    lsm.local_wavelet_variance: "upper",
+    lsm.local_memory: "upper",
+}
+FIELDS = TRANSFORMS | ESTIMATORS
+every_function = pytest.mark.parametrize("function", FIELDS)
+X = np.random.default_rng(0).integers(0, 100, 700).astype(float)
+
+
+def field(function, *args, **options):
+    return getattr(function(*args, **options), FIELDS[function])
+
+
+def read_only(x):
+    x = x.copy()
+    x.flags.writeable = False
+    return x
+
+
+def unaligned(x):
+    return np.frombuffer(b"\0" + x.tobytes(), offset=1)
+
+
+@every_function
+@pytest.mark.parametrize(
+    "form",
+    [
+        list,
+        read_only,
+        unaligned,
+        np.ma.masked_invalid,
+        pd.Series,
+        lambda x: pd.Series(x, dtype="Int64"),
+        lambda x: x.astype(np.uint8),
+        lambda x: x.astype(np.float32),
+        lambda x: x.astype(">f8"),
+        lambda x: np.repeat(x, 2)[::2],
+        lambda x: x[::-1].copy()[::-1],
+        lambda x: [Decimal(value) for value in x],
+    ],
+)
+def test_forms_of_the_same_series(function, form):
+    x = form(X)
+    assert_array_equal(field(function, x), field(function, X))
+    assert_array_equal(np.asarray(x, dtype=float), X)
+
+
+@every_function
+def test_batch_equals_loop_along_any_axis(rng, function):
+    x = rng.standard_normal((2, 600, 3))
+    batch = field(function, x, axis=1)
+    for i, k in np.ndindex(2, 3):
+        assert_array_equal(batch[i, k], field(function, x[i, :, k]))
+
+
+@every_function
+def test_workers_change_nothing(rng, function):
+    x = rng.standard_normal((70, 8000))
+    for workers in 3, -1:
+        assert_same_result(function(x, workers=workers), function(x), tolerance=0)
+
+
+@every_function
+def test_data_frame_has_time_down_its_rows(rng, function):
+    x = rng.standard_normal((600, 2))
+    table = pd.DataFrame(x, columns=["north", "south"])
+    assert_array_equal(field(function, table), field(function, x.T))
+    assert function(table).names == function(table.T, axis=1).names == ("north", "south")
+
+
+@every_function
+@pytest.mark.parametrize(
+    ("x", "error", "message"),
+    [
+        ([], ValueError, "empty"),
+        (3.0, ValueError, "single number"),
+        ([1.0], ValueError, "too short.*longer series"),
+        (X[:, None], ValueError, "axis=0"),
+        ([[1, 2, 3], [1, 2]], ValueError, "different lengths"),
+        (np.append(X, np.inf), ValueError, "infinite.*log of 0"),
+        (np.insert(X, 5, np.nan), ValueError, "1 missing .* at sample 5.*without gaps"),
+        (np.ma.masked_equal(X, X[2]), ValueError, "missing"),
+        ([np.ma.masked_equal(X, X[2]), X], ValueError, "Series 0 of x has"),
+        (pd.Series([*X, pd.NA], dtype="Float64"), ValueError, "missing"),
+        ([*X, None], ValueError, "missing"),
+        (X * np.nan, ValueError, "only missing"),
+        (X + 1j, TypeError, "complex.*x.real"),
+        (X.astype(str), TypeError, "text.*Convert"),
+        (pd.DataFrame({"value": X, "site": "a"}), TypeError, "text, such as 'a'"),
+        (np.arange(700).astype("datetime64[D]"), TypeError, "real numbers"),
+        ({"a": 1}, TypeError, "real numbers"),
+        (pd.Series(X, pd.date_range("2000", periods=700)[::-1]), ValueError, "sort_index"),
+    ],
+)
+def test_bad_series(function, x, error, message):
+    with pytest.raises(error, match=message):
+        function(x)
+
+
+@pytest.mark.parametrize("function", ESTIMATORS)
+def test_constant_series_is_refused(function):
+    with pytest.raises(ValueError, match="constant"):
+        function(np.full(700, 0.1))
+
+
+@pytest.mark.parametrize("position", [0, 9, 40, 699])
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+def test_non_finite_value_is_found_anywhere(simd, position, value):
+    x = X.copy()
+    x[position] = value
+    with pytest.raises(ValueError, match="missing" if np.isnan(value) else "infinite"):
+        lsm.wavelet_variance(x)
+
+
+@every_function
+def test_bad_series_of_a_batch_cost_only_their_rows(function):
+    x = np.array([X, X * np.nan, np.append(X[1:], np.inf), X * 0 if function in ESTIMATORS else X])
+    with pytest.warns(lsm.UndefinedEstimateWarning, match="of 4 series") as caught:
+        values = field(function, x)
+    assert len(caught) == 1
+    assert_array_equal(values[0], field(function, X))
+    assert np.isnan(values[1 : 4 if function in ESTIMATORS else 3]).all()
+
+
+@every_function
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"axis": 1}, ValueError, "does not exist"),
+        ({"axis": "time"}, TypeError, "integer"),
+        ({"workers": 0}, ValueError, "-1 for all"),
+    ],
+)
+def test_bad_common_options(function, options, error, message):
+    with pytest.raises(error, match=message):
+        function(X, **options)
+
+
+@pytest.mark.parametrize("function", [f for f in FIELDS if "levels" in f.__annotations__])
+@pytest.mark.parametrize(
+    ("levels", "error", "message"),
+    [
+        (0, ValueError, "at least 1"),
+        (10, ValueError, "too short"),
+        (10**30, ValueError, "limit of 30"),
+        (range(1, 10**18), ValueError, "limit of 30"),
+        ([], ValueError, "empty"),
+        ([3, 2], ValueError, "ascend"),
+        (2.5, TypeError, "integer"),
+        (True, TypeError, "integer"),
+    ],
+)
+def test_bad_levels(function, levels, error, message):
+    with pytest.raises(error, match=message):
+        function(X, levels=levels)
+
+
+@pytest.mark.parametrize("name", lsm.reference.__all__)
+def test_twins_have_the_same_signature(name):
+    assert inspect.signature(getattr(lsm.reference, name)) == inspect.signature(getattr(lsm, name))

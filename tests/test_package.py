@@ -1,0 +1,84 @@
+"""The package as installed: its import, its examples and its documents."""
+
+import doctest
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import lsmemory as lsm
+from lsm_core import simd
+
+ROOT = Path(__file__).parents[1]
+PUBLIC = [
+    getattr(module, name)
+    for module in (lsm, lsm.simulate, lsm.datasets)
+    for name in module.__all__
+    if name[0].islower() and callable(getattr(module, name))
+]
+
+
+def python(*arguments, cwd=ROOT, **environment):
+    environment = {**os.environ, "MPLBACKEND": "Agg", **environment}
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("variant", simd.available())
+def test_environment_forces_a_simd_variant(variant):
+    run = python("-c", "import lsmemory; lsmemory.show_config()", LSMEMORY_SIMD=variant)
+    assert re.search(rf"^SIMD +{variant}$", run.stdout, re.MULTILINE), run.stderr
+    assert re.search(rf"^lsmemory +{lsm.__version__}$", run.stdout, re.MULTILINE)
+
+
+def test_unknown_simd_variant_is_refused():
+    assert (
+        "Set LSMEMORY_SIMD to one of" in python("-c", "import lsmemory", LSMEMORY_SIMD="mmx").stderr
+    )
+
+
+def test_every_variant_that_the_cpu_has_is_found():
+    cpuinfo = Path("/proc/cpuinfo")
+    if not cpuinfo.exists():
+        pytest.skip("the CPU's flags are read from Linux's /proc")
+    flags = set(cpuinfo.read_text().split())
+    wide = ["avx2"] * ({"avx2", "fma"} <= flags) + ["avx512"] * ("avx512f" in flags)
+    assert simd.available() == ("baseline", *wide)
+
+
+def test_main_job_imports_nothing_slow_or_optional():
+    job = "import sys, lsmemory as lsm; lsm.local_memory(lsm.datasets.nile()); print(*sys.modules)"
+    modules = set(python("-c", job).stdout.split())
+    assert "lsm_core.regression" in modules
+    assert not modules & {"matplotlib", "pandas", "scipy.stats", "scipy.signal", "scipy.optimize"}
+
+
+@pytest.mark.parametrize("function", PUBLIC)
+def test_docstring_example(function):
+    (example,) = doctest.DocTestFinder().find(function, globs={})
+    failed, attempted = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)
+    assert attempted > 0
+    assert failed == 0
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")] if ">>>" in page.read_text()],
+    ids=lambda page: page.name,
+)
+def test_examples_in_documents(page):
+    text = page.read_text().replace("```", "")
+    example = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
+    flags = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
+    assert doctest.DocTestRunner(optionflags=flags).run(example).failed == 0
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_example_prints_and_draws(script, tmp_path):
+    run = python("-W", "error", str(script), cwd=tmp_path)
+    assert run.returncode == 0, run.stderr
+    assert "stderr" in run.stdout
+    assert (tmp_path / f"{script.stem}.png").stat().st_size > 10_000

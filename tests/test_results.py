@@ -1,0 +1,111 @@
+import dataclasses
+import pickle
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_same_result, triangle
+from numpy.testing import assert_allclose, assert_array_equal
+
+import lsmemory as lsm
+
+FUNCTIONS = [
+    lsm.modwt,
+    lsm.mra,
+    lsm.dwt,
+    lsm.wavelet_variance,
+    lsm.local_wavelet_variance,
+    lsm.local_memory,
+]
+DATES = pd.date_range("2001-01-01", periods=600, name="day")
+TABLE = pd.DataFrame(np.random.default_rng(1).standard_normal((600, 2)), DATES, ["$a_$", "_b"])
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("function", FUNCTIONS)
+@pytest.mark.parametrize(
+    ("x", "series"),
+    [
+        (TABLE.to_numpy()[:, 0], None),
+        (TABLE["_b"].to_period(), None),
+        (TABLE["_b"].tz_localize("UTC"), None),
+        (TABLE["_b"].set_axis(DATES.astype(str)), None),
+        (TABLE, "$a_$"),
+        (np.stack([TABLE.to_numpy().T] * 3), (2, 1)),
+    ],
+    ids=["array", "periods", "zoned", "labels", "frame", "grid"],
+)
+def test_results_print_tabulate_draw_and_pickle(function, x, series):
+    result = function(x)
+    assert 2 <= len(repr(result).splitlines()) <= 15
+    table = result.to_frame()
+    assert table.index.is_unique
+    assert table.notna().all(axis=None)
+    ax = plt.subplots()[1]
+    assert result.plot(ax, series=series) is ax
+    ax.figure.canvas.draw()
+    assert ax.get_xlabel()
+    assert ax.get_ylabel()
+    assert_same_result(pickle.loads(pickle.dumps(result)), result, tolerance=0)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.length = 1
+
+
+def test_frames_hold_the_results_under_their_labels():
+    curve = lsm.local_memory(TABLE, at=[0, 1])
+    assert_array_equal(curve.time, DATES[[0, -1]])
+    assert curve.to_frame().loc[("_b", DATES[-1]), "upper"] == curve.upper[1, 1]
+    local = lsm.local_wavelet_variance(TABLE, at=[0, 1])
+    assert local.to_frame().loc[("_b", 3, DATES[0]), "variance"] == local.variance[1, 2, 0]
+    whole = lsm.wavelet_variance(TABLE)
+    assert_array_equal(whole.to_frame().loc["$a_$", "lower"], whole.lower[0])
+    w = lsm.modwt(TABLE, boundary="reflection")
+    assert_array_equal(w.to_frame().loc["_b", "level_2"], w.details[1, 1, :600])
+
+
+def test_curve_is_drawn_with_its_band_against_the_years():
+    curve = lsm.local_memory(lsm.datasets.treering(), at=[0.5, 0, 1])
+    ax = curve.plot()
+    assert_array_equal(ax.lines[0].get_xydata(), np.c_[curve.time, curve.d][[1, 0, 2]])
+    heights = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert_allclose([heights.min(), heights.max()], [curve.lower.min(), curve.upper.max()])
+
+
+def test_variance_is_drawn_against_scale_on_log_axes():
+    v = lsm.wavelet_variance(lsm.datasets.nile())
+    ax = v.plot()
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
+    assert_array_equal(ax.lines[0].get_xydata(), np.c_[v.scales, v.variance])
+
+
+@pytest.mark.parametrize("function", [lsm.local_memory, lsm.wavelet_variance])
+def test_column_names_stay_text_in_legends(function):
+    ax = function(TABLE).plot()
+    ax.figure.canvas.draw()  # "$a_$" is not a valid formula
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["$a_$", "_b"]
+
+
+def test_plot_of_a_large_batch_asks_for_one_series(rng):
+    v = lsm.wavelet_variance(rng.standard_normal((11, 100)))
+    with pytest.raises(ValueError, match=r"plot\(series=0\)"):
+        v.plot()
+    with pytest.raises(ValueError, match="not one series"):
+        v.plot(series=11)
+
+
+def test_result_with_a_function_as_kernel_pickles():
+    curve = lsm.local_memory(TABLE, kernel=lambda z: triangle(z))
+    assert_array_equal(pickle.loads(pickle.dumps(curve)).d, curve.d)
+
+
+def test_result_from_a_newer_release_says_so():
+    restore, (name, version, state) = lsm.wavelet_variance(TABLE).__reduce__()
+    for stored in (name, version + 1, state), (name, version, {**state, "new": 1}):
+        with pytest.raises(ValueError, match="newer lsmemory"):
+            restore(*stored)
