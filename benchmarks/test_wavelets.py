@@ -11,7 +11,7 @@ LEVELS = np.arange(3, DEPTH + 1)
 POINTS = np.linspace(0, 1, 256)
 WINDOW = 2**16
 # With d4's taps as its analysis filter; PyWavelets' own "db2" has them reversed.
-D4 = pywt.Wavelet("d4", filter_bank=pywt.Wavelet("db2").inverse_filter_bank)
+D4 = pywt.Wavelet("d4", filter_bank=pywt.orthogonal_filter_bank(pywt.Wavelet("db2").dec_lo))
 D4.orthogonal = True
 
 
