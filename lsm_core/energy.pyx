@@ -5,10 +5,10 @@ wanted level s sits at first[s] + i * stride[s].
 """
 
 cimport cython
-from libc.math cimport exp
 from libc.stdint cimport int64_t
 
 from lsm_core.checks cimport require
+from lsm_core.forgetting cimport fill_factors, forget_and_add
 from lsm_core.pyramid cimport BLOCK, MAX_DEPTH, Pyramid, Sink, Step, details_of
 from lsm_core.simd cimport LSM_MAX_MOMENTS
 
@@ -131,20 +131,17 @@ def moments(Pyramid pyramid not None, const double[:, ::1] x, const double[::1] 
 
 @cython.final
 cdef class Forgetting(TimedSink):
-    cdef double[:, ::1] powers  # [level, BLOCK - k] is the factor after k coefficients
+    cdef double[:, ::1] powers
     cdef double[:, :, ::1] out
     cdef double running[MAX_DEPTH]
 
     cdef void take(self, Step* step) noexcept nogil:
         cdef const double* w = details_of(step)
         cdef Py_ssize_t slot = step.slot, point = self.cursor[slot], start = 0, stop
-        cdef const double* factor = &self.powers[slot, BLOCK]
         cdef double running = self.running[slot] if step.index else 0.0
         while point < self.times.shape[0]:
             stop = self.place(step, self.times[point] + 1)
-            running = running * factor[start - stop] + step.loops.weighted_energy(
-                w + start, factor + start - stop + 1, stop - start
-            )
+            running = forget_and_add(step, &self.powers[slot, 0], running, w + start, stop - start)
             if stop == step.count and self.time_of(step, stop) <= self.times[point]:
                 break
             self.out[self.row, slot, point] = running
@@ -163,8 +160,7 @@ def forgetting(Pyramid pyramid not None, const double[:, ::1] x, const double[::
     must lie inside the series.
     """
     cdef Forgetting sink = Forgetting(pyramid, first, stride, times)
-    cdef Py_ssize_t slot, k
-    cdef double decay
+    cdef Py_ssize_t slot
     require(window > 0, "a positive window")
     require(out.shape[0] == x.shape[0] and out.shape[1] == pyramid.wanted
             and out.shape[2] == times.shape[0], "a sum for each row, level and point")
@@ -173,11 +169,8 @@ def forgetting(Pyramid pyramid not None, const double[:, ::1] x, const double[::
     for slot in range(pyramid.wanted):
         if slot and stride[slot] == stride[slot - 1]:
             sink.powers[slot, :] = sink.powers[slot - 1, :]
-            continue
-        for k in range(BLOCK + 1):
-            decay = k * stride[slot] / window
-            # Subnormal factors would slow every product down and change no sum.
-            sink.powers[slot, BLOCK - k] = exp(-decay) if decay < 600 else 0.0
+        else:
+            fill_factors(stride[slot] / window, &sink.powers[slot, 0])
     pyramid.run(x, offset, scale, sink)
 
 

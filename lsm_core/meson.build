@@ -36,7 +36,8 @@ cython_args = [
 ]
 
 modules = [
-  'simd', 'scan', 'pyramid', 'transform', 'energy', 'tiles', 'model', 'regression', 'arma',
+  'simd', 'scan', 'pyramid', 'transform', 'energy', 'tiles', 'stream', 'model', 'scaling',
+  'periodogram', 'whittle', 'arma',
 ]
 foreach name : modules
   py.extension_module(

@@ -2,11 +2,14 @@ from lsm_core.pyramid cimport MAX_DEPTH
 
 
 cdef struct Moments:
-    # The model at one d, and the sampling law of the log variances that follows from it.
+    # The model at one d, and the sampling law of the mean squares that follows from it.
     double log_variance[MAX_DEPTH]
     double slope[MAX_DEPTH]  # of log_variance in d
-    double bias[MAX_DEPTH]  # of a log sample variance
-    double covariance[MAX_DEPTH * MAX_DEPTH]  # of the log sample variances, row by row
+    double curvature[MAX_DEPTH]
+    double dof[MAX_DEPTH]  # of the chi-square law that a mean square is taken to have
+    double bias[MAX_DEPTH]  # of its log
+    double spread[MAX_DEPTH]  # the standard deviation of its log
+    double correlation[MAX_DEPTH][MAX_DEPTH]  # the lower triangle
 
 
 cdef class Model:
@@ -19,10 +22,13 @@ cdef class Model:
     cdef void sampling(self, double d, const double* counts, Moments* out) noexcept nogil
 
 
-cdef inline double quadratic_form(const double* matrix, const double* w, int n) noexcept nogil:
+cdef inline double combined_variance(const Moments* moments, const double* w,
+                                     int n) noexcept nogil:
+    """The variance of sum_j w[j] z_j, for z_j of unit variance and the levels' correlation."""
     cdef double total = 0.0
     cdef int j, k
-    for j in range(n):
-        for k in range(n):
-            total += w[j] * matrix[j * n + k] * w[k]
+    for k in range(n):
+        total += w[k] * w[k]
+        for j in range(k):
+            total += 2 * w[j] * w[k] * moments.correlation[k][j]
     return total

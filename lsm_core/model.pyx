@@ -60,21 +60,23 @@ cdef class Model:
         return piece
 
     cdef void means(self, double d, Moments* out) noexcept nogil:
-        """Fill `log_variance` and `slope`."""
+        """Fill `log_variance`, `slope` and `curvature`."""
         cdef double z
         cdef int piece = self.locate(d, &z), j, power
-        cdef double inside = min(max(z, -1.0), 1.0), value, slope
+        cdef double inside = min(max(z, -1.0), 1.0), value, slope, bend
         cdef double stretch = 2 / (self.edges[piece + 1] - self.edges[piece])
         for j in range(self.levels):
-            value = slope = 0.0
+            value = slope = bend = 0.0
             for power in range(self.terms - 1, -1, -1):
+                bend = bend * inside + slope
                 slope = slope * inside + value
                 value = value * inside + self.log_variance[piece, power, j]
             out.log_variance[j] = value + slope * (z - inside)
             out.slope[j] = slope * stretch
+            out.curvature[j] = 2 * bend * stretch * stretch if z == inside else 0.0
 
     cdef void sampling(self, double d, const double* counts, Moments* out) noexcept nogil:
-        """Fill `bias` and `covariance` for levels that average counts[j] coefficients.
+        """Fill the other fields, for levels that average counts[j] coefficients.
 
         A mean square is taken as chi-square with 1 + (count - 1) / C_jj degrees of freedom.
         For j < k, the correlation is C_jk sqrt(Q_k / (C_jj C_kk Q_j)), where Q_j, the sum of
@@ -84,7 +86,7 @@ cdef class Model:
         cdef double finer[MAX_DEPTH]
         cdef double coarser[MAX_DEPTH]
         cdef const double* row
-        cdef double z, variance, spread, root
+        cdef double z, variance, root
         cdef int piece = self.locate(d, &z), n = self.levels, pairs = n * (n + 1) // 2
         cdef int j, k, power, pair
         z = min(max(z, -1.0), 1.0)
@@ -96,15 +98,14 @@ cdef class Model:
                 persistence[pair] = persistence[pair] * z + row[pair]
         pair = 0
         for j in range(n):
-            log_gamma_moments(0.5 + 0.5 * max(counts[j] - 1, 0.0) / persistence[pair],
-                              &out.bias[j], &variance)
-            spread = sqrt(variance / persistence[pair])
-            root = sqrt(counts[n + j])
-            finer[j], coarser[j] = spread / root, spread * root
+            out.dof[j] = 1 + max(counts[j] - 1, 0.0) / persistence[pair]
+            log_gamma_moments(out.dof[j] / 2, &out.bias[j], &variance)
+            out.spread[j] = sqrt(variance)
+            root = sqrt(counts[n + j] * persistence[pair])
+            finer[j], coarser[j] = 1 / root, counts[n + j] / root
             pair += n - j
         pair = 0
         for j in range(n):
             for k in range(j, n):
-                out.covariance[j * n + k] = finer[j] * persistence[pair] * coarser[k]
-                out.covariance[k * n + j] = out.covariance[j * n + k]
+                out.correlation[k][j] = finer[j] * persistence[pair] * coarser[k]
                 pair += 1

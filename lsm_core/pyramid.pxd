@@ -4,6 +4,7 @@ from lsm_core.simd cimport LSM_MAX_TAPS, lsm_loops
 cdef enum:
     BLOCK = 1024  # samples pushed through all levels at a time
     MAX_DEPTH = 40
+    LINE = 8  # doubles in a cache line
 
 
 cdef struct Stage:
@@ -29,6 +30,11 @@ cdef struct Step:
     double* scratch
 
 
+cdef inline double* line_start(double* memory) noexcept nogil:
+    """The next start of a cache line, at most LINE doubles on."""
+    return memory + LINE - (<size_t>memory // sizeof(double)) % LINE
+
+
 cdef inline const double* details_of(Step* step) noexcept nogil:
     step.loops.split(step.taps, step.g, step.length, step.count, step.smooth, step.scratch)
     return step.scratch
@@ -44,6 +50,8 @@ cdef class Pyramid:
     cdef Step step
     cdef double g[LSM_MAX_TAPS]
     cdef void* memory
+    cdef double* shared
+    cdef Py_ssize_t state_size  # doubles that carry one series from block to block
     cdef double* even
     cdef double* odd
     cdef int depth
@@ -51,7 +59,10 @@ cdef class Pyramid:
     cdef readonly Py_ssize_t wanted
 
     cdef Py_ssize_t coefficient_count(self, Py_ssize_t slot, Py_ssize_t n) noexcept nogil
+    cdef void attach(self, double* state) noexcept nogil
     cdef void reset(self, Py_ssize_t time) noexcept nogil
+    cdef void skip(self, Py_ssize_t n) noexcept nogil
+    cdef double* kept(self, int level) noexcept nogil
     cdef void feed(self, const double* x, Py_ssize_t n, double offset, double scale,
                    Sink sink) noexcept nogil
     cdef Py_ssize_t prepare(self, int level) noexcept nogil

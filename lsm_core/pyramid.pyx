@@ -13,7 +13,6 @@ from lsm_core.simd cimport LSM_MAX_TAPS, active_loops
 
 
 cdef enum:
-    LINE = 8  # doubles in a cache line
     # Levels with a history this short take turns in two buffers, which stay in the L1 cache.
     SHORT_HISTORY = 256
     SHARED = SHORT_HISTORY + BLOCK + 2 * LINE
@@ -63,8 +62,6 @@ cdef class Pyramid:
     def __cinit__(self, const double[::1] g, levels, bint decimated):
         cdef Py_ssize_t length = g.shape[0], total = 0, previous = 0, slot, j
         cdef Stage* stage
-        cdef double* shared
-        cdef double* free
         require(2 <= length <= LSM_MAX_TAPS and length % 2 == 0, "a filter of even length")
         for j in range(MAX_DEPTH + 1):
             self.stages[j].slot = -1
@@ -94,19 +91,12 @@ cdef class Pyramid:
         self.memory = PyMem_Malloc((2 * SHARED + 3 * BLOCK + total + LINE) * sizeof(double))
         if self.memory == NULL:
             raise MemoryError()
-        shared = <double*>self.memory
-        shared += LINE - (<size_t>shared // sizeof(double)) % LINE
-        self.step.scratch = shared + 2 * SHARED
+        self.shared = line_start(<double*>self.memory)
+        self.step.scratch = self.shared + 2 * SHARED
         self.even = self.step.scratch + BLOCK
         self.odd = self.even + BLOCK
-        free = self.odd + BLOCK
-        for j in range(self.depth + 1):
-            stage = &self.stages[j]
-            if stage.history <= SHORT_HISTORY:
-                stage.data, stage.parked = shared + j % 2 * SHARED, free
-            else:
-                stage.data, stage.parked = free, NULL
-            free += stage.capacity
+        self.state_size = total
+        self.attach(self.odd + BLOCK)
         self.step.loops = active_loops()
         self.step.g = self.g
         self.step.length = length
@@ -123,6 +113,40 @@ cdef class Pyramid:
         if self.decimated:
             return max((n >> level) - (lost >> level), 0)
         return max(n - lost, 0)
+
+    cdef void attach(self, double* state) noexcept nogil:
+        """Keep the levels' histories in `state_size` doubles that start on a cache line."""
+        cdef Stage* stage
+        cdef int j
+        for j in range(self.depth + 1):
+            stage = &self.stages[j]
+            if stage.history <= SHORT_HISTORY:
+                stage.data, stage.parked = self.shared + j % 2 * SHARED, state
+            else:
+                stage.data, stage.parked = state, NULL
+            state += stage.capacity
+
+    cdef double* kept(self, int level) noexcept nogil:
+        """The tail - head values that a level (counted from 0) holds between feeds."""
+        cdef Stage* stage = &self.stages[level]
+        return stage.data + stage.head if stage.parked == NULL else stage.parked
+
+    cdef void skip(self, Py_ssize_t n) noexcept nogil:
+        """After a reset, count `n` samples as fed. The caller fills in what is `kept`."""
+        cdef Stage* stage
+        cdef Py_ssize_t shift
+        cdef int j
+        for j in range(self.depth):
+            stage = &self.stages[j]
+            stage.tail += n
+            n = max(stage.tail - stage.head - stage.history, 0)
+            if self.decimated:
+                n = (n + 1) // 2
+            stage.produced = n
+            stage.head += 2 * n if self.decimated else n
+            shift = stage.head - stage.head % LINE
+            stage.head -= shift
+            stage.tail -= shift
 
     cdef void reset(self, Py_ssize_t time) noexcept nogil:
         """Forget all input. The next sample has the given time, which only sets alignment."""

@@ -1,10 +1,14 @@
 import dataclasses
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+OUT_OF_RANGE = pytest.mark.filterwarnings("ignore::lsmemory.MemoryRangeWarning")
+POOR_FIT = pytest.mark.filterwarnings("ignore::lsmemory.PoorFitWarning")
+
 # Relative for what is positive by nature; absolute, on unit-sized data, for the rest.
-_POSITIVE = {"variance", "stderr", "dof"}
+_POSITIVE = {"variance", "stderr", "dof", "power", "scaled_periodogram"}
 
 
 def assert_same_result(actual, expected, tolerance=1e-10):

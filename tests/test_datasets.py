@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -15,7 +16,7 @@ import lsmemory as lsm
 )
 def test_contents(load, length, missing, mean):
     data = load()
-    assert len(data) == len(data.time) == len(data.to_frame()) == length
+    assert len(data) == len(data.time) == len(data.to_frame()) == len(pd.Series(data)) == length
     assert np.isnan(data).sum() == missing
     assert np.nanmean(data.values) == pytest.approx(mean, rel=1e-4)
     assert len(np.unique(np.diff(data.time))) == 1

@@ -2,21 +2,33 @@
 
 import inspect
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same_result
 from numpy.testing import assert_array_equal
 
 import lsmemory as lsm
 
 # Each function, and a field of its result that has the batch's axes.
-TRANSFORMS = {lsm.modwt: "details", lsm.mra: "details", lsm.dwt: "smooth"}
+TRANSFORMS = {
+    lsm.modwt: "details",
+    lsm.mra: "details",
+    lsm.dwt: "smooth",
+    partial(lsm.block_periodogram, block_length=100, step=30, taper="cosine"): "power",
+    partial(lsm.fractional_difference, d=0.4): "real",
+}
 ESTIMATORS = {
     lsm.wavelet_variance: "upper",
     lsm.local_wavelet_variance: "upper",
     lsm.local_memory: "upper",
+    lsm.wavelet_whittle: "upper",
+    lsm.wavelet_regression: "upper",
+    lsm.local_whittle: "upper",
+    partial(lsm.local_whittle, taper="hc"): "upper",
+    lsm.exact_local_whittle: "upper",
+    lsm.log_periodogram: "upper",
 }
 FIELDS = TRANSFORMS | ESTIMATORS
 every_function = pytest.mark.parametrize("function", FIELDS)
@@ -73,7 +85,7 @@ def test_batch_equals_loop_along_any_axis(rng, function):
 def test_workers_change_nothing(rng, function):
     x = rng.standard_normal((70, 8000))
     for workers in 3, -1:
-        assert_same_result(function(x, workers=workers), function(x), tolerance=0)
+        assert_array_equal(field(function, x, workers=workers), field(function, x))
 
 
 @every_function
@@ -81,7 +93,7 @@ def test_data_frame_has_time_down_its_rows(rng, function):
     x = rng.standard_normal((600, 2))
     table = pd.DataFrame(x, columns=["north", "south"])
     assert_array_equal(field(function, table), field(function, x.T))
-    assert function(table).names == function(table.T, axis=1).names == ("north", "south")
+    assert_array_equal(field(function, table.T, axis=1), field(function, x.T))
 
 
 @every_function
@@ -111,6 +123,35 @@ def test_data_frame_has_time_down_its_rows(rng, function):
 def test_bad_series(function, x, error, message):
     with pytest.raises(error, match=message):
         function(x)
+
+
+def test_transposed_array_warns_unless_the_axis_is_spelled_out(rng):
+    x = rng.standard_normal((4096, 12))
+    with pytest.warns(lsm.InputLayoutWarning, match="pass axis=0"):
+        guessed = lsm.wavelet_variance(x)
+    assert_array_equal(guessed.variance, lsm.wavelet_variance(x, axis=1).variance)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2000", periods=700, freq="D", tz="Europe/Paris"),
+        pd.date_range("2000", periods=700, freq="h"),
+        pd.date_range("1950", periods=700, freq="MS"),
+        pd.period_range("1700", periods=700, freq="Q"),
+        pd.bdate_range("2000", periods=703).delete([5, 6, 200]),
+        pd.Index(pd.date_range("2000", periods=700).date),
+        pd.timedelta_range(0, periods=700, freq="ms"),
+    ],
+    ids=["days", "hours", "months", "quarters", "trading days", "dates", "durations"],
+)
+def test_only_skipped_steps_warn(index):
+    x = pd.Series(X, index)
+    assert lsm.wavelet_variance(x).length == 700
+    with pytest.warns(lsm.InputLayoutWarning, match="skips steps in 1 places.*asfreq"):
+        lsm.wavelet_variance(x.drop(index[300:310]))
+    with pytest.raises(ValueError, match="sort_index"):
+        lsm.wavelet_variance(x.iloc[::-1])
 
 
 @pytest.mark.parametrize("function", ESTIMATORS)
@@ -152,7 +193,9 @@ def test_bad_common_options(function, options, error, message):
         function(X, **options)
 
 
-@pytest.mark.parametrize("function", [f for f in FIELDS if "levels" in f.__annotations__])
+@pytest.mark.parametrize(
+    "function", [f for f in FIELDS if "levels" in inspect.signature(f).parameters]
+)
 @pytest.mark.parametrize(
     ("levels", "error", "message"),
     [

@@ -1,6 +1,7 @@
 """The package as installed: its import, its examples and its documents."""
 
 import doctest
+import inspect
 import os
 import re
 import subprocess
@@ -17,7 +18,7 @@ PUBLIC = [
     getattr(module, name)
     for module in (lsm, lsm.simulate, lsm.datasets)
     for name in module.__all__
-    if name[0].islower() and callable(getattr(module, name))
+    if name == "OnlineMemory" or inspect.isfunction(getattr(module, name))
 ]
 
 
@@ -52,13 +53,13 @@ def test_every_variant_that_the_cpu_has_is_found():
 def test_main_job_imports_nothing_slow_or_optional():
     job = "import sys, lsmemory as lsm; lsm.local_memory(lsm.datasets.nile()); print(*sys.modules)"
     modules = set(python("-c", job).stdout.split())
-    assert "lsm_core.regression" in modules
+    assert "lsm_core.scaling" in modules
     assert not modules & {"matplotlib", "pandas", "scipy.stats", "scipy.signal", "scipy.optimize"}
 
 
 @pytest.mark.parametrize("function", PUBLIC)
 def test_docstring_example(function):
-    (example,) = doctest.DocTestFinder().find(function, globs={})
+    (example,) = doctest.DocTestFinder(recurse=False).find(function, globs={})
     failed, attempted = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)
     assert attempted > 0
     assert failed == 0

@@ -17,6 +17,11 @@ FUNCTIONS = [
     lsm.wavelet_variance,
     lsm.local_wavelet_variance,
     lsm.local_memory,
+    lsm.wavelet_whittle,
+    lsm.exact_local_whittle,
+    lambda x: lsm.block_periodogram(x, 128),
+    lambda x: lsm.block_periodogram(x, 600),
+    lambda x: lsm.OnlineMemory(window=200).update(x).estimate(),
 ]
 DATES = pd.date_range("2001-01-01", periods=600, name="day")
 TABLE = pd.DataFrame(np.random.default_rng(1).standard_normal((600, 2)), DATES, ["$a_$", "_b"])
@@ -67,6 +72,35 @@ def test_frames_hold_the_results_under_their_labels():
     assert_array_equal(whole.to_frame().loc["$a_$", "lower"], whole.lower[0])
     w = lsm.modwt(TABLE, boundary="reflection")
     assert_array_equal(w.to_frame().loc["_b", "level_2"], w.details[1, 1, :600])
+
+
+@pytest.mark.parametrize("function", [lsm.wavelet_whittle, lsm.local_whittle])
+def test_estimates_are_indexed_by_column_and_keep_names_as_text(function):
+    estimate = function(TABLE)
+    assert estimate.to_frame().loc["_b", "d"] == estimate.d[1]
+    ax = estimate.plot(series="$a_$")
+    ax.figure.canvas.draw()
+    assert ax.get_title().startswith("$a_$")
+
+
+@pytest.mark.parametrize("function", [lsm.wavelet_whittle, lsm.local_memory])
+@pytest.mark.parametrize("x", [TABLE, TABLE["_b"]], ids=["batch", "one"])
+def test_fit_tests_print_tabulate_and_pickle(function, x):
+    test = function(x).fit_test()
+    assert f"{np.ravel(test.statistic)[-1]:.2f}" in repr(test)
+    assert_array_equal(test.to_frame()["pvalue"], np.ravel(test.pvalue))
+    assert_array_equal(pickle.loads(pickle.dumps(test)).pvalue, test.pvalue)
+
+
+def test_log_scale_diagram_shows_the_fit_and_what_was_left_out():
+    x = lsm.datasets.treering()
+    estimate = lsm.wavelet_regression(x, levels=range(3, 7), correct_bias=False)
+    used, line, left_out = estimate.plot().lines
+    logs = np.log2(lsm.wavelet_variance(x, levels=8).variance)
+    assert_allclose(used.get_xydata(), np.c_[3:7, logs[2:6]])
+    assert_allclose(left_out.get_xydata(), np.c_[1:9, logs][[0, 1, 6, 7]])
+    assert_allclose(np.diff(line.get_ydata()), 2 * estimate.d - 1)
+    assert_allclose(line.get_ydata(), logs[2:6], atol=0.15)
 
 
 def test_curve_is_drawn_with_its_band_against_the_years():

@@ -2,16 +2,28 @@
 
 from lsmemory import datasets, reference, simulate
 from lsmemory._config import show_config
+from lsmemory._result import HypothesisTest
 from lsmemory._warnings import (
+    InputLayoutWarning,
     LsmemoryWarning,
     MemoryRangeWarning,
+    PoorFitWarning,
     UndefinedEstimateWarning,
     UnreliableIntervalWarning,
 )
+from lsmemory.memory._asymptotics import WaveletAsymptotics, wavelet_asymptotics
+from lsmemory.memory._constant import wavelet_regression, wavelet_whittle
+from lsmemory.memory._curve import MemoryCurve
+from lsmemory.memory._estimate import FourierMemoryEstimate, MemoryEstimate, WaveletMemoryEstimate
+from lsmemory.memory._exact_whittle import exact_local_whittle
+from lsmemory.memory._fourier import local_whittle, log_periodogram
 from lsmemory.memory._local import local_memory
-from lsmemory.memory._results import MemoryCurve
+from lsmemory.memory._online import OnlineMemory
 from lsmemory.transforms._dwt import dwt
+from lsmemory.transforms._fractional import fractional_difference
 from lsmemory.transforms._modwt import imodwt, modwt, mra
+from lsmemory.transforms._periodogram import block_periodogram
+from lsmemory.transforms._periodogram_request import BlockPeriodogram
 from lsmemory.transforms._results import Dwt, Modwt, Multiresolution
 from lsmemory.variance._local import local_wavelet_variance
 from lsmemory.variance._results import LocalWaveletVariance, WaveletVariance
@@ -20,26 +32,43 @@ from lsmemory.variance._whole import wavelet_variance
 __version__ = "0.1.0"
 
 __all__ = [
+    "BlockPeriodogram",
     "Dwt",
+    "FourierMemoryEstimate",
+    "HypothesisTest",
+    "InputLayoutWarning",
     "LocalWaveletVariance",
     "LsmemoryWarning",
     "MemoryCurve",
+    "MemoryEstimate",
     "MemoryRangeWarning",
     "Modwt",
     "Multiresolution",
+    "OnlineMemory",
+    "PoorFitWarning",
     "UndefinedEstimateWarning",
     "UnreliableIntervalWarning",
+    "WaveletAsymptotics",
+    "WaveletMemoryEstimate",
     "WaveletVariance",
     "__version__",
+    "block_periodogram",
     "datasets",
     "dwt",
+    "exact_local_whittle",
+    "fractional_difference",
     "imodwt",
     "local_memory",
     "local_wavelet_variance",
+    "local_whittle",
+    "log_periodogram",
     "modwt",
     "mra",
     "reference",
     "show_config",
     "simulate",
+    "wavelet_asymptotics",
+    "wavelet_regression",
     "wavelet_variance",
+    "wavelet_whittle",
 ]

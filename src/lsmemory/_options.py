@@ -12,6 +12,7 @@ import numpy as np
 from lsmemory._typing import Floats
 
 MAX_LEVEL = 30
+LARGEST_D = 10
 
 
 def as_integer(name: str, value: object, minimum: int | None = None) -> int:
@@ -67,6 +68,14 @@ def as_confidence(value: object) -> float:
             f"confidence must lie strictly between 0 and 1 (0.95 for 95%), not {value}."
         )
     return confidence
+
+
+def check_memory(d: Floats | float) -> None:
+    if np.abs(d).max() > LARGEST_D:
+        raise ValueError(
+            f"d must lie between -{LARGEST_D} and {LARGEST_D}, but reaches {np.abs(d).max():g} in "
+            "size. White noise has d = 0 and a random walk d = 1."
+        )
 
 
 def as_levels(levels: object) -> tuple[int, ...]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from importlib import import_module
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,14 +25,54 @@ class Result:
         state = {field.name: getattr(self, field.name) for field in fields(self)}
         return restore, (type(self).__name__, FORMAT, state)
 
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self | None:
+        return cls(**state) if state.keys() <= {field.name for field in fields(cls)} else None
 
-def restore(name: str, stored_format: int, state: dict[str, Any]) -> Result:
-    """Rebuild a pickled result. Pickles name this function, so it must stay here."""
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class HypothesisTest(Result):
+    """The outcome of a test, for one series or for each of a batch.
+
+    Attributes
+    ----------
+    statistic, pvalue : float or ndarray
+        A small p-value speaks against the null hypothesis.
+    df : int
+        The degrees of freedom of the statistic's chi-square law.
+    null : str
+        The null hypothesis, in words.
+    axes : dict
+        The labels along each axis of `statistic`.
+    """
+
+    statistic: Any
+    df: int
+    pvalue: Any
+    null: str
+    axes: dict[str, Any]
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each statistic."""
+        return frame(self.axes, {"statistic": self.statistic, "df": self.df, "pvalue": self.pvalue})
+
+    def __repr__(self) -> str:
+        places = np.indices(np.shape(self.statistic)).reshape(len(self.axes), np.size(self.pvalue))
+        labels = zip(self.axes.items(), places, strict=True)
+        columns: dict[str, Any]
+        columns = {name: [values[i] for i in place] for (name, values), place in labels}
+        columns |= {"statistic": decimals(np.ravel(self.statistic), 2)}
+        columns |= {"p-value": np.char.mod("%.3g", np.ravel(self.pvalue))}
+        return table(f"Null hypothesis: {self.null} (chi-square, df = {self.df})", columns, rows=9)
+
+
+def restore(name: str, stored_format: int, state: dict[str, Any]) -> Any:
+    """Rebuild a pickled object. Pickles name this function, so it must stay here."""
     kind = getattr(import_module("lsmemory"), name, None)
-    if stored_format > FORMAT or kind is None or not state.keys() <= {f.name for f in fields(kind)}:
+    restored = kind._from_state(state) if kind and stored_format <= FORMAT else None
+    if restored is None:
         raise ValueError(f"This {name} was stored by a newer lsmemory. Upgrade to open it.")
-    result: Result = kind(**state)
-    return result
+    return restored
 
 
 def optional_import(module: str, purpose: str) -> Any:

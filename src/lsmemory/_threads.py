@@ -1,6 +1,8 @@
 """Batches of series, spread over threads."""
 
 import os
+import threading
+from collections import deque
 from collections.abc import Callable
 
 from lsmemory._options import as_integer
@@ -27,18 +29,29 @@ def for_row_blocks(task: Callable[[slice], None], rows: int, row_size: int, work
     The blocks do not depend on `workers`, so neither do the results. Threads live for one
     call only, which leaves nothing behind to hang after a fork.
     """
+    if 0 < rows * row_size <= _TASK_SIZE:
+        return task(slice(0, rows))
     step = max(1, _TASK_SIZE // max(row_size, 1))
-    blocks = [slice(start, min(start + step, rows)) for start in range(0, rows, step)]
-    if workers == 1 or len(blocks) <= 1:
-        for block in blocks:
-            task(block)
-        return
+    pending = deque(slice(start, min(start + step, rows)) for start in range(0, rows, step))
+    failures: list[BaseException] = []
 
-    from concurrent.futures import ThreadPoolExecutor
+    def work() -> None:
+        try:
+            while not failures:
+                try:
+                    block = pending.popleft()
+                except IndexError:
+                    return
+                task(block)
+        except BaseException as failure:  # Ctrl-C too: it stops the others at their next block
+            failures.append(failure)
 
-    pool = ThreadPoolExecutor(min(workers, len(blocks)))
-    try:
-        for _ in pool.map(task, blocks):
-            pass
-    finally:
-        pool.shutdown(cancel_futures=True)
+    # The caller works as well. An executor would wake it for every block, to contend for the GIL.
+    helpers = [threading.Thread(target=work) for _ in range(min(workers, len(pending)) - 1)]
+    for helper in helpers:
+        helper.start()
+    work()
+    for helper in helpers:
+        helper.join()
+    if failures:
+        raise failures[0]

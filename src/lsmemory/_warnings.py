@@ -17,11 +17,19 @@ class UndefinedEstimateWarning(LsmemoryWarning):
 
 
 class UnreliableIntervalWarning(LsmemoryWarning):
-    """An interval rests on so few coefficients that it covers less than it claims."""
+    """An interval rests on so little information that it covers less than it claims."""
 
 
 class MemoryRangeWarning(LsmemoryWarning):
     """An estimate of d lies outside the range in which the method is valid."""
+
+
+class InputLayoutWarning(LsmemoryWarning):
+    """The input looks transposed, or its times are not equally spaced."""
+
+
+class PoorFitWarning(LsmemoryWarning):
+    """The levels disagree with a single d, so its interval cannot be trusted."""
 
 
 def warn(message: str, category: type[LsmemoryWarning]) -> None:

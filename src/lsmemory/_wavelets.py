@@ -153,7 +153,13 @@ def _checked_bank(name: str, taps: tuple[float, ...]) -> FilterBank:
     moments = int(np.cumprod(np.abs(leaks) < 1e-8).sum())
     if np.abs(leaks[:moments]).max() > 1e-15:
         g = g + _mirror(basis[:, :moments] @ leaks[:moments])
-    g = g / g.sum()
+    return stored_bank(name, tuple((g / g.sum()).tolist()), moments)
+
+
+@lru_cache(maxsize=128)
+def stored_bank(name: str, taps: tuple[float, ...], moments: int) -> FilterBank:
+    """One object for each filter, even from a pickle, since model tables are cached by it."""
+    g = np.array(taps)
     g.flags.writeable = False
     return FilterBank(name, g, moments)
 

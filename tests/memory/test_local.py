@@ -2,7 +2,7 @@ import functools
 
 import numpy as np
 import pytest
-from helpers import KERNELS, TWO_SIDED, assert_same_result, coverage
+from helpers import KERNELS, OUT_OF_RANGE, POOR_FIT, TWO_SIDED, assert_same_result, coverage
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lsmemory as lsm
@@ -10,7 +10,6 @@ from lsmemory import reference
 
 TRANSFORMS = ["modwt", "dwt"]
 SIMULATORS = lsm.simulate.fgn, lsm.simulate.fbm
-OUT_OF_RANGE = pytest.mark.filterwarnings("ignore::lsmemory.MemoryRangeWarning")
 
 
 def paper_curve(u):
@@ -39,6 +38,7 @@ def test_equals_reference(simd, kernel, transform, correct_bias):
 
 
 @OUT_OF_RANGE
+@POOR_FIT
 @pytest.mark.parametrize("wavelet", ["haar", "d4", "la8", "d12"])
 @pytest.mark.parametrize("d", [-1.6, -0.7, 0.2, 1.15, 2.15, 4.1, 5])
 def test_equals_reference_inside_and_outside_the_modelled_range(wavelet, d):
@@ -96,9 +96,10 @@ def test_standard_errors_grow_by_root_two_at_the_ends():
 
 
 @pytest.mark.parametrize("transform", TRANSFORMS)
-def test_exponential_kernel_uses_no_future(rng, transform):
+@pytest.mark.parametrize("kernel", ["exponential", lambda z: (z >= -1) & (z <= 0)])
+def test_one_sided_kernels_use_no_future(rng, kernel, transform):
     x = rng.standard_normal(3001)
-    options = {"kernel": "exponential", "window": 400, "transform": transform}
+    options = {"kernel": kernel, "window": 400, "transform": transform}
     whole, past = (
         lsm.local_memory(x, at=0.6, **options),
         lsm.local_memory(x[:1801], at=1, **options),
@@ -137,10 +138,56 @@ def test_flat_stretch_is_nan_not_a_number_made_of_rounding(rng, wavelet, kernel)
     assert_array_equal(np.isnan(curve.d), [False, True, False])
 
 
+@POOR_FIT
+@pytest.mark.parametrize(("kernel", "u"), [("rectangular", 0.28), ("exponential", 0.7)])
+def test_window_that_is_largely_flat_warns(rng, kernel, u):
+    x = rng.standard_normal(4001)
+    x[1000:3000] = 0
+    with pytest.warns(
+        lsm.UnreliableIntervalWarning, match=f"1 of 2 estimates, the first at u = {u}"
+    ):
+        lsm.local_memory(x, window=400, kernel=kernel, at=[0.18, u])
+
+
 @pytest.mark.parametrize("offset", [0, 1e9])
-def test_straight_line_is_refused(offset):
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_straight_line_is_refused(offset, dtype):
     with pytest.raises(ValueError, match="polynomial"):
-        lsm.local_memory(offset + 0.1 * np.arange(2000))
+        lsm.local_memory((offset + 7.1 * np.arange(2000)).astype(dtype))
+
+
+@pytest.mark.parametrize("kernel", ["rectangular", "exponential"])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_enormous_value_spoils_only_its_own_windows(rng, kernel, dtype):
+    x = rng.standard_normal(4000).astype(dtype)
+    expected = lsm.local_memory(x, kernel=kernel, at=0.5)
+    x[-1] = 1e20
+    assert_same_result(lsm.local_memory(x, kernel=kernel, at=0.5), expected)
+
+
+@OUT_OF_RANGE
+@pytest.mark.parametrize("kernel", ["rectangular", "exponential"])
+def test_default_window_widens_for_a_long_filter(rng, kernel):
+    curve = lsm.local_memory(rng.standard_normal(500), "d76", kernel=kernel)
+    assert np.isfinite(curve.stderr).all()
+
+
+def test_fit_test_finds_where_a_cycle_is(rng):
+    x = rng.standard_normal(8000)
+    x[4000:] += np.sin(2 * np.pi * np.arange(4000) / 24)
+    with pytest.warns(lsm.PoorFitWarning, match="levels 3-7 in 1 of 2"):
+        test = lsm.local_memory(x, at=[0.2, 0.8]).fit_test()
+    assert test.pvalue[0] > 0.01
+    assert test.pvalue[1] < 1e-10
+
+
+@OUT_OF_RANGE
+@pytest.mark.parametrize("kernel", ["rectangular", "gaussian", "exponential"])
+def test_fit_test_has_its_size(kernel):
+    curve = lsm.local_memory(
+        lsm.simulate.arfima(4096, 0.3, size=2000, rng=21), kernel=kernel, at=[0.3, 1]
+    )
+    assert_allclose(np.mean(curve.fit_test().pvalue < 0.05, axis=0), 0.05, atol=0.03)
 
 
 def test_too_early_for_the_exponential_kernel_is_nan(rng):
@@ -153,6 +200,7 @@ def test_too_early_for_the_exponential_kernel_is_nan(rng):
     ("wavelet", "d", "remedy"),
     [("haar", 1.8, "'d4'"), ("d4", 2.8, "'la8'"), ("haar", -1, "'d4'"), ("la8", -1.6, "cumsum")],
 )
+@POOR_FIT
 def test_estimate_out_of_range_warns(wavelet, d, remedy):
     with pytest.warns(lsm.MemoryRangeWarning, match=remedy) as caught:
         lsm.local_memory(lsm.simulate.arfima(4000, d, rng=10), wavelet)

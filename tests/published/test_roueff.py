@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import coverage
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import lsmemory as lsm
@@ -24,6 +25,51 @@ def test_deep_levels_reach_the_asymptotic_variances(wavelet, d, expected):
     variance, persistence = fractional_moments(filter_bank(wavelet), 18, True, np.array([d]))
     k = 2 * np.pi * variance[0, 15] * 2.0 ** (16 * (1 - 2 * d))
     assert_allclose([k, *2 * persistence[0, 15, 15:]], expected, atol=1e-4)
+    limits = lsm.wavelet_asymptotics(d, wavelet, 3)
+    assert_allclose([limits.K, *limits.covariance[0]], expected, atol=5e-5)
+
+
+@pytest.mark.parametrize("d", [-0.3, 0.4, 1.2])
+def test_whittle_variance_is_formula_69_and_tends_to_formula_70(d):
+    last, limits = 5, lsm.wavelet_asymptotics(d, "d6", 6)
+    j = np.arange(last + 1)
+    integrals = limits.covariance[0] * limits.K**2 / (4 * np.pi * 4.0 ** (d * j))
+    share = 0.5**j / (2 - 0.5**last)
+    centred = j - j @ share
+    kappa = centred**2 @ share
+    cross = sum(
+        integrals[u] * 2 ** ((2 * d - 1) * u) * (share[:-u] * centred[:-u]) @ centred[u:]
+        for u in j[1:]
+    )
+    factor = np.pi / ((2 - 0.5**last) * kappa * (np.log(2) * limits.K) ** 2)
+    assert limits.whittle_variance == pytest.approx(factor * (integrals[0] + 2 / kappa * cross))
+    many = lsm.wavelet_asymptotics(d, "d6", 30)
+    assert many.whittle_variance == pytest.approx(limits.whittle_limit, rel=1e-5)
+
+
+def test_whittle_limit_for_white_noise():
+    assert lsm.wavelet_asymptotics(0).whittle_limit == pytest.approx(1 / (8 * np.log(2) ** 2))
+
+
+def test_asymptotic_variances_are_those_of_long_simulations():
+    x, options = lsm.simulate.arfima(2**13, 1.2, size=1500, rng=2), {"levels": range(4, 8)}
+    options |= {"transform": "dwt", "correct_bias": False}
+    limits = lsm.wavelet_asymptotics(1.2, "d4", 4, weights="ols")
+    ols, whittle = (
+        lsm.wavelet_regression(x, weights="ols", **options),
+        lsm.wavelet_whittle(x, **options),
+    )
+    assert ols.d.var() * 2**9 == pytest.approx(limits.regression_variance, rel=0.12)
+    assert whittle.d.var() * 2**9 == pytest.approx(limits.whittle_variance, rel=0.12)
+
+
+def test_asymptotics_print_tabulate_draw_and_refuse():
+    limits = lsm.wavelet_asymptotics(0.4)
+    assert "1.8469" in repr(limits)
+    assert_allclose(limits.to_frame(), limits.covariance)
+    assert limits.plot(Figure().subplots()).lines[0].get_ydata()[0] == pytest.approx(1)
+    with pytest.raises(ValueError, match="longer wavelet"):
+        lsm.wavelet_asymptotics(1.3, "haar")
 
 
 def test_realised_variance_of_the_sp500(real_series):

@@ -90,6 +90,7 @@ def test_drawn_series_start_in_the_stationary_state():
         ({"d": lambda u: u * np.nan}, "finite"),
         ({"d": 0, "ar": lambda u: 0.5 + u}, "not stationary"),
         ({"d": 0, "ar": np.zeros((3, 5))}, "lags"),
+        ({"d": 0, "ma": np.full(N - 1, 0.3)}, "lags"),
         ({"d": 0, "sigma": lambda u: u - 0.5}, "standard deviation"),
         ({"d": 0, "innovations": np.ones(N - 1)}, "at least n = 400"),
         ({"d": 0, "innovations": np.ones(N), "rng": 1}, "Leave rng out"),

@@ -4,6 +4,7 @@ Each loader returns a `Dataset`, which any estimator takes as it is; results the
 years or dates as their ``time``.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,6 +48,9 @@ class Dataset:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def __iter__(self) -> Iterator[float]:
+        return iter(self.values)
 
     def __getitem__(self, key: Any) -> Any:
         return self.values[key]

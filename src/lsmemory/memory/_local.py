@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsm_core import regression
 from lsmemory._typing import Floats, KernelLike, LevelsLike, WaveletLike
+from lsmemory.memory._curve import MemoryCurve
+from lsmemory.memory._degenerate import is_local_rounding_noise
 from lsmemory.memory._local_request import curve_request
-from lsmemory.memory._model import fractional_model
-from lsmemory.memory._results import MemoryCurve
-from lsmemory.memory._rules import is_rounding_noise
+from lsmemory.memory._model import wavelet_fitter
 from lsmemory.variance._scalogram import Scalogram
 
 
@@ -48,7 +47,8 @@ def local_memory(
     kernel : {"rectangular", "epanechnikov", "gaussian", "exponential"} or callable
         The weight K(z) of a coefficient z windows after the point. The four are 1 and
         1 - 4 z**2 for abs(z) <= 1/2, exp(-2 pi z**2) for abs(z) <= 1, and exp(z) for z <= 0.
-        The last uses no later sample, and lags a moving d by about a window.
+        The last lags a moving d by about a window. It uses no sample after the point, and
+        neither does a callable that is zero for all z > 0.
     at : array_like, optional
         Rescaled times u in [0, 1], which stand for samples round(u (n - 1)). By default, 256
         even points over the stretch where all levels can be estimated.
@@ -69,14 +69,19 @@ def local_memory(
     Returns
     -------
     MemoryCurve
-        With ``u``, ``time``, ``d``, ``stderr``, ``lower``, ``upper`` and ``hurst``.
+        With ``u``, ``time``, ``d``, ``stderr``, ``lower``, ``upper``, ``hurst`` and
+        ``fit_test()``.
 
     Warns
     -----
     UndefinedEstimateWarning
         If a window holds no coefficient of a level, or only a constant stretch.
+    UnreliableIntervalWarning
+        If a fifth of a window is constant.
     MemoryRangeWarning
         If an estimate leaves the range that the wavelet supports.
+    PoorFitWarning
+        If the levels disagree with a single d along a tenth of the curve.
 
     Notes
     -----
@@ -89,11 +94,14 @@ def local_memory(
 
     for d, where :math:`v_j(d)` is the exact wavelet variance of fractional noise and
     :math:`b_j` the bias of a log variance. Standard errors come from the same model's
-    covariances under each point's own weights, so they widen towards the ends. They do not
-    include the bias from short memory or from d changing within a window.
+    covariances under each point's own weights, so they widen towards the ends. They
+    assume a steady variance within a window, and leave out the bias from short memory or from
+    d changing within it. Fractional Gaussian noise or motion with H near 0 is far from the
+    model at fine levels, and reads too low: start at a higher level.
 
     For P points and J levels the cost is O(n L J + P J^2) with a built-in kernel, whatever
-    the window. A callable kernel adds O(P J) times its support.
+    the window. A callable kernel adds O(P J) times its support. Memory is O(P J), with a
+    factor of about 50 for the Gaussian kernel.
 
     Examples
     --------
@@ -117,18 +125,15 @@ def local_memory(
         axis=axis,
         workers=workers,
     )
-    local = request.local
-    model = fractional_model(local.bank, local.levels, local.decimated)
+    local, method = request.local, request.method
     scalogram = Scalogram(local)
-    counts = np.concatenate([scalogram.counts, scalogram.square_mass]).T.copy()
-    d, stderr = np.empty((2, local.series.count, len(local.u)))
-    silent = np.empty(d.shape, dtype=bool)
+    fit = wavelet_fitter(method, scalogram.counts, scalogram.square_mass)
+    fits = np.empty((local.series.count, 3, len(local.u)))
+    silent = np.empty((local.series.count, len(local.u)), dtype=bool)
 
     def regress(rows: slice, variance: Floats) -> None:
-        silent[rows] = is_rounding_noise(variance, local.series, rows, local.levels)
-        regression.regress(
-            model, request.weights, request.correct_bias, variance, counts, d[rows], stderr[rows]
-        )
+        silent[rows] = is_local_rounding_noise(variance, local, rows)
+        fit(variance, fits[rows], None)
 
     scalogram.for_row_blocks(regress)
-    return request.result(d, stderr, np.isnan(scalogram.mass), silent)
+    return request.result(fits, np.isnan(scalogram.mass), silent)

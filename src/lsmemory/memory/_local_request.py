@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsmemory._levels import require_coefficients
-from lsmemory._options import as_confidence, as_flag
-from lsmemory._series import Series, as_series
+from lsmemory._options import as_confidence
+from lsmemory._series import as_series
 from lsmemory._typing import Bools, Floats
-from lsmemory._warnings import UndefinedEstimateWarning, warn
 from lsmemory._wavelets import FilterBank, filter_bank
 from lsmemory.memory import _rules
-from lsmemory.memory._results import MemoryCurve
-from lsmemory.variance._limits import normal_quantile
+from lsmemory.memory._curve import MemoryCurve
+from lsmemory.memory._degenerate import warn_of_flat_stretches
+from lsmemory.memory._method import Method, regression
 from lsmemory.variance._local_request import LocalRequest, as_points, deepest_in_window
 from lsmemory.variance._window import Window, as_window
 
@@ -20,45 +20,17 @@ from lsmemory.variance._window import Window, as_window
 @dataclass(frozen=True)
 class CurveRequest:
     local: LocalRequest
-    weights_name: str
-    weights: Floats
-    correct_bias: bool
+    method: Method
 
-    def result(self, d: Floats, stderr: Floats, empty: Bools, silent: Bools) -> MemoryCurve:
-        """`empty` is by level and point; `silent`, by row and point, marks rounding noise."""
-        series = self.local.series
-        d[silent] = stderr[silent] = np.nan
-        self._report_undefined(empty, silent)
-        _rules.warn_outside_range(d, self.local.bank)
-        margin = normal_quantile(self.local.confidence) * stderr
-        return MemoryCurve(
-            d=series.unbatch(d),
-            stderr=series.unbatch(stderr),
-            lower=series.unbatch(d - margin),
-            upper=series.unbatch(d + margin),
-            weights=self.weights_name,
-            regression_weights=self.weights,
-            transform="dwt" if self.local.decimated else "modwt",
-            correct_bias=self.correct_bias,
-            **self.local.settings(),
-        )
-
-    def _report_undefined(self, empty: Bools, silent: Bools) -> None:
-        self.local.warn_of_empty(empty)
-        if not silent.any():
-            return
-        cause = (
-            "a level has no variance beyond rounding error: x is constant, exactly periodic or "
-            "a polynomial there"
-        )
-        if silent.all() and not self.local.series.batch_shape:
-            raise ValueError(f"d is undefined at every point, as {cause}. Check the data.")
-        first = self.local.u[silent.any(axis=0)][0]
-        warn(
-            f"{silent.sum()} of {silent.size} estimates are NaN, the first at u = {first:.4g}, "
-            f"as {cause}. Look for a stuck sensor or filled values.",
-            UndefinedEstimateWarning,
-        )
+    def result(self, fits: Floats, empty: Bools, silent: Bools) -> MemoryCurve:
+        """From d, its error and the misfit by row, kind and point. `empty` is by level and
+        point; `silent`, by row and point, marks rounding noise."""
+        local = self.local
+        local.warn_of_empty(empty)
+        d = np.where(silent, np.nan, fits[:, 0])
+        warn_of_flat_stretches(local.series, d, *local.main_stretches(), local.u)
+        fields = self.method.report(local.series, fits, silent, local.u)
+        return MemoryCurve(**local.settings() | fields)
 
 
 def curve_request(
@@ -78,31 +50,38 @@ def curve_request(
     workers: int,
 ) -> CurveRequest:
     bank, share, points = filter_bank(wavelet), as_confidence(confidence), as_points(at)
-    decimated, correct = _rules.is_decimated(transform), as_flag("correct_bias", correct_bias)
+    decimated = _rules.is_decimated(transform)
     series = as_series(x, axis, workers)
     require_coefficients(series, bank, 2, decimated)
-    time_weights = as_window(kernel, bandwidth, window, series.length)
-    if levels is None:
-        chosen = _default_levels(series, bank, time_weights)
-    else:
-        chosen = _rules.regression_levels(levels)
+    time_weights = as_window(kernel, bandwidth, window, series.length, _narrowest_default(bank))
+    chosen = window_levels(levels, bank, time_weights, series.length, series.axis_hint)
     require_coefficients(series, bank, chosen[-1], decimated)
-    if 2 ** chosen[-1] > time_weights.width:
-        raise ValueError(
-            f"A window of {time_weights.width:g} samples is too short for level {chosen[-1]}, "
-            f"whose periods start at {2 ** chosen[-1]} samples. Use a wider window or fewer levels."
-        )
     local = LocalRequest(series, bank, chosen, decimated, time_weights, share, points)
-    return CurveRequest(local, *_rules.regression_weights(weights, chosen), correct)
+    return CurveRequest(local, regression(bank, chosen, decimated, weights, correct_bias, share))
 
 
-def _default_levels(series: Series, bank: FilterBank, window: Window) -> tuple[int, ...]:
-    deepest = deepest_in_window(bank, window, series.length)
+def window_levels(
+    levels: object, bank: FilterBank, window: Window, length: int, hint: str = ""
+) -> tuple[int, ...]:
+    """The levels asked for, or the default ones, which the window must hold."""
+    if levels is not None:
+        chosen = _rules.regression_levels(levels)
+        if 2 ** chosen[-1] > window.width and bank.width(chosen[-1]) <= length:
+            raise ValueError(
+                f"A window of {window.width:g} samples is too short for level {chosen[-1]}, whose "
+                f"periods start at {2 ** chosen[-1]} samples. Use a wider window or fewer levels."
+            )
+        return chosen
+    deepest = deepest_in_window(bank, window, length)
     if deepest < 2:
         raise ValueError(
-            f"A window of {window.width:g} in {series.length} samples is too short for the two "
-            f"levels of wavelet {bank.name!r} that d needs. Use a longer series (the defaults "
-            f"suit about 500 samples or more), a wider window or a shorter wavelet."
-            f"{series.axis_hint}"
+            f"A window of {min(window.width, length):g} samples is too short for the two levels of "
+            f"wavelet {bank.name!r} that d needs. Use a wider window, a shorter wavelet or a "
+            f"longer series; the defaults suit about 500 samples or more.{hint}"
         )
     return _rules.default_levels(window.width, deepest)
+
+
+def _narrowest_default(bank: FilterBank) -> int:
+    """A window that holds two levels of a long filter, one-sided or not."""
+    return 2 * (bank.width(2) + 12)

@@ -1,23 +1,43 @@
 """The moments of fractional noise as polynomial tables in d, for the kernels."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
+from lsm_core import scaling
 from lsm_core.model import Model
 from lsmemory._typing import Floats
 from lsmemory._wavelets import FilterBank
+from lsmemory.memory._method import Method
 from lsmemory.memory._moments import fractional_moments
 from lsmemory.memory._rules import modelled_range
+
+# Takes the last arguments of `scaling.fit`: variances, results and fitted values.
+Fitter = Callable[[Floats, Floats, Floats | None], None]
 
 _TERMS = 14
 _WIDEST_PIECE = 0.25
 _NODES = np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
 
 
+def wavelet_fitter(method: Method, counts: Floats, square_mass: Floats) -> Fitter:
+    """`counts` and `square_mass` are by level and point."""
+    model = _model(method.bank, method.levels, method.decimated, not method.correct_bias)
+    options = method.weights, method.name == "whittle", method.correct_bias
+    sizes = np.concatenate([counts, square_mass]).T.copy()
+    return lambda variance, out, fitted: scaling.fit(model, *options, variance, sizes, out, fitted)
+
+
 @lru_cache(maxsize=64)
-def fractional_model(bank: FilterBank, levels: tuple[int, ...], decimated: bool) -> Model:
+def _model(bank: FilterBank, levels: tuple[int, ...], decimated: bool, power_law: bool) -> Model:
+    """With `power_law`, v_j(d) is the 2^(j (2d - 1)) that the plain estimators assume."""
     edges, log_variance, persistence = _tables(bank, levels[-1], decimated)
+    if power_law:
+        rate = np.log(2) * np.arange(1, levels[-1] + 1)
+        log_variance = np.zeros_like(log_variance)
+        log_variance[:, 0] = np.outer(edges[:-1] + edges[1:] - 1, rate)
+        log_variance[:, 1] = np.outer(np.diff(edges), rate)
     chosen = np.array(levels) - 1
     j, k = chosen[np.array(np.triu_indices(len(levels)))]
     return Model(

@@ -30,12 +30,47 @@ def fractional_moments(
 ) -> tuple[Floats, Floats]:
     """v[d, j - 1] in the MODWT's scaling, and C[d, j - 1, k - 1] for j <= k <= depth."""
     grid = _OctaveGrid(bank, depth)
-    # Near zero, the integrands of v and C go like f^(power - 1) and f^(2 power - 2).
-    power = 2 * (bank.moments - d) + 1
     spectrum = np.exp(-2 * d[:, None, None] * np.log(2 * np.sin(np.pi * grid.f)))
+    return _moments(grid, spectrum, bank.moments - d, decimated)
+
+
+def limit_moments(bank: FilterBank, depth: int, d: float) -> tuple[Floats, Floats]:
+    """v[j - 1] and the DWT's C[0, j - 1] where the levels before the first are infinitely many.
+
+    The smooth's spectrum is then the one that folding only multiplies by 2^(2d - 1), scaled to
+    (2 pi f)^(-2d) near zero. Working up from the deepest octave expresses each octave by the
+    first, which leaves a small linear system.
+    """
+    grid = _OctaveGrid(bank, depth)
+    octaves, nodes = grid.f.shape
+    reflect = grid.reflection.reshape(nodes, octaves, nodes)
+    wavelet, scaling = grid.gains * 4.0**-d
+    # Row 0 is a constant, and row i the response to node i - 1 of the first octave.
+    affine = np.zeros((octaves, nodes + 1, nodes))
+    affine[-1, 0] = (2 * np.pi * grid.f[-1]) ** (-2 * d)
+    for octave in range(octaves - 2, -1, -1):
+        affine[octave] = scaling[octave] * affine[octave + 1]
+        affine[octave, 1:] += wavelet[octave] * reflect[:, octave]
+    if np.abs(np.linalg.eigvals(affine[0, 1:])).max() >= 1:
+        raise ValueError(
+            f"Wavelet {bank.name!r} is too rough for a limit to exist at d = {d}. Use a longer one."
+        )
+    first = np.linalg.solve(np.eye(nodes) - affine[0, 1:].T, affine[0, 0])
+    spectrum = np.append(1.0, first) @ affine
+    variance, persistence = _moments(grid, spectrum[None], np.array([bank.moments - d]), True)
+    return variance[0], persistence[0, 0]
+
+
+def _moments(
+    grid: "_OctaveGrid", spectrum: Floats, margin: Floats, decimated: bool
+) -> tuple[Floats, Floats]:
+    """`margin` is the number of vanishing moments less d, for each spectrum."""
+    depth = len(grid.wavelet_rules)
+    # Near zero, the integrands of v and C go like f^(power - 1) and f^(2 power - 2).
+    power = 2 * margin + 1
     variance = _integrate(spectrum, grid.wavelet_rules, power)
 
-    persistence = np.zeros((len(d), depth, depth))
+    persistence = np.zeros((len(margin), depth, depth))
     density = spectrum if decimated else spectrum**2
     plain, squared_power = grid.plain_rule[None], 2 * power - 1
     own: list[tuple[Floats, Floats | float]]
@@ -81,15 +116,15 @@ class _OctaveGrid:
         transfers = bank.wavelet_transfer(self.f / 2), bank.scaling_transfer(self.f / 2)
         self.gains = np.abs(transfers) ** 2
         reflected = legendre.legvander(1 - 4 * self.f.ravel(), len(nodes) - 1)
-        self._reflect = np.linalg.solve(legendre.legvander(nodes, len(nodes) - 1).T, reflected.T)
+        self.reflection = np.linalg.solve(legendre.legvander(nodes, len(nodes) - 1).T, reflected.T)
 
         rules = [self.plain_rule * np.abs(bank.wavelet_transfer(self.f)) ** 2]
         for _ in range(depth - 1):
             high, low = rules[-1] * self.gains / 2
-            rules.append(np.vstack([self._reflect @ high.ravel(), low[:-1]]))
+            rules.append(np.vstack([self.reflection @ high.ravel(), low[:-1]]))
         self.wavelet_rules = np.array(rules)
 
     def aliases(self, density: Floats) -> tuple[Floats, Floats]:
         """Half of the density at f / 2 and at 1/2 - f / 2, on one octave fewer."""
         low = density[:, 1:] / 2
-        return low, (density[:, 0] / 2 @ self._reflect[:, : low[0].size]).reshape(low.shape)
+        return low, (density[:, 0] / 2 @ self.reflection[:, : low[0].size]).reshape(low.shape)

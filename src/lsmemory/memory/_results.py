@@ -1,29 +1,24 @@
-"""Results of the estimators of the memory parameter."""
+"""What the results of all estimators of the memory parameter share."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from scipy import special
 
-from lsmemory import _plot
 from lsmemory._result import (
+    HypothesisTest,
     Result,
     decimals,
     describe_levels,
     first_of_batch,
-    frame,
-    percent,
     series_labels,
-    table,
 )
 from lsmemory._typing import Floats, Ints
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class _Memory(Result):
+class MemoryResult(Result):
     d: Any
     stderr: Any
     lower: Any
@@ -36,6 +31,10 @@ class _Memory(Result):
         """d + 1/2 where the series reads as a noise (d < 1/2), and d - 1/2 as a motion."""
         return self.d + np.where(self.d < 0.5, 0.5, -0.5)
 
+    def _axes(self) -> dict[str, Any]:
+        """The labels along each axis of `d`."""
+        return series_labels(np.shape(self.d), self.names)
+
     def _estimates(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("d", "stderr", "lower", "upper", "hurst")}
 
@@ -46,79 +45,44 @@ class _Memory(Result):
             for name, values in self._estimates().items()
         }
         reading = np.select([shown["d"] < 0.5, shown["d"] >= 0.5], ["noise", "motion"], "-")
+        unsure = (shown["lower"] < 0.5) & (shown["upper"] > 0.5)
+        reading = np.char.add(reading, np.where(unsure, " (unsure)", ""))
         return {name: decimals(values) for name, values in shown.items()} | {"read as": reading}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MemoryCurve(_Memory):
-    """The memory parameter as a function of time.
-
-    Attributes
-    ----------
-    u, samples, time : ndarray, shape (P,)
-        The points as rescaled times in [0, 1], as sample numbers, and as labels from the
-        input's index (sample numbers if it has none).
-    d, stderr, lower, upper : ndarray, shape (..., P)
-        The estimates, their standard errors and their pointwise confidence limits.
-    hurst : ndarray, shape (..., P)
-        d + 1/2 where d < 1/2 (a noise), and d - 1/2 elsewhere (a motion).
-    regression_weights : ndarray
-        The coefficient of each level's log variance.
-    wavelet, levels, kernel, window, bandwidth, weights, transform, correct_bias, confidence
-        The settings used. A kernel or weights given by the caller are recorded as "custom".
-    length, names
-        The input's length, and a DataFrame's columns.
-    """
-
-    u: Floats
-    samples: Ints
-    time: Any
+class WaveletFit(MemoryResult):
     wavelet: str
     levels: Ints
-    kernel: str
-    window: float
-    weights: str
-    regression_weights: Floats
+    weights: str | None
+    regression_weights: Floats | None
     transform: str
     correct_bias: bool
+    misfit: Any
 
-    @property
-    def bandwidth(self) -> float:
-        return self.window / self.length
+    def fit_test(self) -> HypothesisTest:
+        """Test whether one d fits all the levels used.
 
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each point (of each series)."""
-        axes = {**series_labels(self.d.shape[:-1], self.names), "time": self.time}
-        return frame(axes, {"u": self.u, **self._estimates()})
-
-    def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
-        """Draw the curve with its pointwise band. `series` picks one from a batch."""
-        chosen = _plot.chosen_series(self.d.shape[:-1], self.names, series)
-        ax = _plot.axes(ax)
-        x = _plot.time_axis(ax, self.time, self.samples)
-        alone = f"estimate and {percent(self.confidence)} pointwise interval"
-        entries = [
-            (_plot.band(ax, x, self.d[row], self.lower[row], self.upper[row]), label or alone)
-            for row, label in chosen
-        ]
-        ax.set_ylabel("memory parameter d")
-        ax.grid(axis="y", alpha=0.3)
-        _plot.set_title(ax, self._heading())
-        _plot.legend(ax, entries)
-        return ax
-
-    def __repr__(self) -> str:
-        batch_shape = self.d.shape[:-1]
-        heading = (
-            f"{self._heading()}\n{self.transform.upper()}, {self.weights} weights, "
-            f"{'bias-corrected' if self.correct_bias else 'not bias-corrected'}, "
-            f"{percent(self.confidence)} pointwise intervals"
+        The statistic is the generalised least-squares sum of the residuals across levels,
+        chi-square with two degrees of freedom fewer than there are levels. A small p-value
+        means short memory, a cycle or a trend at some level, and an interval that cannot be
+        trusted. The converse does not hold: mild short memory biases d long before it shows
+        here, so do not choose the first level by this test.
+        """
+        df = len(self.levels) - 2
+        if df < 1:
+            raise ValueError("Any d fits two levels exactly. Use at least three for the fit test.")
+        return HypothesisTest(
+            statistic=self.misfit,
+            df=df,
+            pvalue=special.chdtrc(df, self.misfit),
+            null=f"one d fits {describe_levels(self.levels)}",
+            axes=self._axes(),
+            names=self.names,
         )
-        columns = {"u": decimals(self.u), "time": self.time, **self._columns(batch_shape)}
-        return table(heading, columns, batch_shape, rows=9)
 
-    def _heading(self) -> str:
+    def _options(self) -> str:
+        weights = f"{self.weights} weights, " if self.weights else ""
         return (
-            f"Local memory: {self.wavelet}, {describe_levels(self.levels)}, {self.kernel} "
-            f"window of {self.window:.10g} in {self.length} samples"
+            f"{self.transform.upper()}, {weights}{'not ' * (not self.correct_bias)}bias-corrected"
         )

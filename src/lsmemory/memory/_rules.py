@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from lsmemory._options import as_choice, as_levels, as_reals
-from lsmemory._series import Series
-from lsmemory._typing import Bools, Floats
-from lsmemory._warnings import MemoryRangeWarning, warn
+from lsmemory._typing import Floats
 from lsmemory._wavelets import FilterBank
+from lsmemory.memory._reports import warn_of_range
 
 _HIGHEST_MODELLED = 4
 
@@ -71,17 +70,23 @@ def _slope_weights(j: Floats, precision: Floats) -> Floats:
     return np.asarray(precision * centred / (2 * math.log(2) * (precision @ centred**2)))
 
 
+def supported_range(bank: FilterBank) -> tuple[float, int]:
+    """Below this, leakage from high frequencies hides the slope; above, so do trends."""
+    return -0.5 if bank.moments == 1 else -1.0, min(bank.moments, _HIGHEST_MODELLED)
+
+
 def modelled_range(bank: FilterBank) -> tuple[float, float]:
     """Where the model is exact. Outside, log variances go on as straight lines in d.
 
-    Below, leakage from high frequencies hides the slope. A quarter above the number of
-    vanishing moments, the squared coefficients get long memory and their mean no finite rate.
+    At a quarter above the number of vanishing moments, the squared coefficients would get
+    long memory themselves.
     """
-    return -0.5 if bank.moments == 1 else -1.0, min(bank.moments, _HIGHEST_MODELLED) + 0.2
+    lowest, highest = supported_range(bank)
+    return lowest, highest + 0.2
 
 
-def warn_outside_range(d: Floats, bank: FilterBank) -> None:
-    lowest, highest = modelled_range(bank)[0], min(bank.moments, _HIGHEST_MODELLED)
+def check_range(d: Floats, bank: FilterBank) -> None:
+    lowest, highest = supported_range(bank)
     above, below = np.count_nonzero(d > highest), np.count_nonzero(d < lowest)
     if not above + below:
         return
@@ -95,24 +100,4 @@ def warn_outside_range(d: Floats, bank: FilterBank) -> None:
         remedies.append(f"a longer wavelet, such as 'd4', for d below {lowest}")
     elif below:
         remedies.append(f"np.cumsum(x), taking 1 off the estimate, for d below {lowest}")
-    which = f"{above + below} of {d.size} estimates of d lie" if d.size > 1 else "The estimate lies"
-    warn(
-        f"{which} outside [{lowest:g}, {highest}], the range in which wavelet {bank.name!r} can "
-        f"be trusted. Use {', and '.join(remedies)}.",
-        MemoryRangeWarning,
-    )
-
-
-def is_rounding_noise(
-    variance: Floats, series: Series, rows: slice, levels: tuple[int, ...]
-) -> Bools:
-    """Where variance[row, level, point] is too small to be more than rounding error.
-
-    A flat or polynomial stretch leaves such noise, and its slope would pass for an estimate.
-    Filtering errs by a few eps of the normalised values. The input's own rounding, eps of its
-    offset, is white and halves with each level.
-    """
-    eps = np.finfo(float).eps
-    offset = np.abs(series.offset[rows] * series.scale[rows])
-    floor = (4 * eps) ** 2 + (eps * offset[:, None]) ** 2 * 0.5 ** np.array(levels)
-    return np.asarray((variance <= floor[:, :, None]).any(axis=1))
+    warn_of_range(d, lowest, highest, f"wavelet {bank.name!r}", ", and ".join(remedies))

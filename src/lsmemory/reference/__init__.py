@@ -5,16 +5,36 @@ They share its input checks, defaults and filter tables, but none of the computa
 follows, so that agreement between the two means something. Nothing falls back on them.
 """
 
-from lsmemory.reference._memory import local_memory
+from lsmemory.reference._fourier import (
+    block_periodogram,
+    exact_local_whittle,
+    fractional_difference,
+    local_whittle,
+    log_periodogram,
+)
+from lsmemory.reference._memory import (
+    OnlineMemory,
+    local_memory,
+    wavelet_regression,
+    wavelet_whittle,
+)
 from lsmemory.reference._transforms import dwt, imodwt, modwt, mra
 from lsmemory.reference._variance import local_wavelet_variance, wavelet_variance
 
 __all__ = [
+    "OnlineMemory",
+    "block_periodogram",
     "dwt",
+    "exact_local_whittle",
+    "fractional_difference",
     "imodwt",
     "local_memory",
     "local_wavelet_variance",
+    "local_whittle",
+    "log_periodogram",
     "modwt",
     "mra",
+    "wavelet_regression",
     "wavelet_variance",
+    "wavelet_whittle",
 ]

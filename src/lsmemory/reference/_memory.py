@@ -1,14 +1,23 @@
-"""The wavelet estimators of d, one point at a time."""
+"""The wavelet estimators of d."""
+
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lsmemory._series import Series, as_series
 from lsmemory._typing import Floats, KernelLike, LevelsLike, WaveletLike
+from lsmemory.memory._constant_request import Plan, constant_request, wavelet_estimate
+from lsmemory.memory._curve import MemoryCurve
+from lsmemory.memory._degenerate import is_local_rounding_noise
+from lsmemory.memory._estimate import WaveletMemoryEstimate
 from lsmemory.memory._local_request import curve_request
-from lsmemory.memory._results import MemoryCurve
-from lsmemory.memory._rules import is_rounding_noise
-from lsmemory.reference._model import FractionalModel
+from lsmemory.memory._online_base import OnlineBase
+from lsmemory.reference._fits import fit_all
+from lsmemory.reference._transforms import boundary_free, level_filter
 from lsmemory.reference._variance import local_mean_squares
+from lsmemory.variance._local_request import LocalRequest
+from lsmemory.variance._window import as_window
 
 
 def local_memory(
@@ -44,44 +53,81 @@ def local_memory(
         workers=workers,
     )
     local = request.local
-    model = FractionalModel(local.bank, local.levels, local.decimated)
     variance, counts, square_mass = local_mean_squares(local)
-    silent = is_rounding_noise(variance, local.series, slice(None), local.levels)
-    d, stderr = np.full((2, *silent.shape), np.nan)
-    for row, point in np.argwhere((variance > 0).all(axis=1)):
-        d[row, point], stderr[row, point] = _regress(
-            model,
-            request.weights,
-            request.correct_bias,
-            np.log(variance[row, :, point]),
-            (counts[:, point], square_mass[:, point]),
+    silent = is_local_rounding_noise(variance, local, slice(None))
+    fits, _ = fit_all(request.method, variance, counts, square_mass)
+    return request.result(fits, np.isnan(counts), silent)
+
+
+def wavelet_whittle(
+    x: ArrayLike,
+    wavelet: WaveletLike = "d4",
+    levels: LevelsLike = None,
+    *,
+    transform: str = "modwt",
+    correct_bias: bool = True,
+    confidence: float = 0.95,
+    axis: int = -1,
+    workers: int = 1,
+) -> WaveletMemoryEstimate:
+    """Twin of `lsmemory.wavelet_whittle`."""
+    options = transform, correct_bias, confidence, axis, workers
+    return _estimate(*constant_request("whittle", x, wavelet, levels, None, *options))
+
+
+def wavelet_regression(
+    x: ArrayLike,
+    wavelet: WaveletLike = "d4",
+    levels: LevelsLike = None,
+    *,
+    weights: str | ArrayLike = "wls",
+    transform: str = "modwt",
+    correct_bias: bool = True,
+    confidence: float = 0.95,
+    axis: int = -1,
+    workers: int = 1,
+) -> WaveletMemoryEstimate:
+    """Twin of `lsmemory.wavelet_regression`."""
+    options = transform, correct_bias, confidence, axis, workers
+    return _estimate(*constant_request("regression", x, wavelet, levels, weights, *options))
+
+
+class OnlineMemory(OnlineBase):
+    """Twin of `lsmemory.OnlineMemory`. It keeps every sample and starts over at each estimate."""
+
+    _rows: Floats = np.empty((0, 0))
+
+    @property
+    def samples_seen(self) -> int:
+        return int(self._rows.shape[1])
+
+    def _absorb(self, rows: Floats) -> bool:
+        if not np.isfinite(rows).all():
+            return False
+        self._rows = np.hstack([self._rows, rows]) if self.samples_seen else rows.copy()
+        return True
+
+    def _estimate(self) -> WaveletMemoryEstimate:
+        method = self._method
+        series = as_series(self._rows, -1, 1, allow_constant=True)
+        series = replace(series, batch_shape=self._batch_shape or (), names=self._names)
+        window = as_window("exponential", None, self._window, series.length)
+        levels = tuple(range(1, method.levels[-1] + 1))
+        request = LocalRequest(
+            series, method.bank, levels, method.decimated, window, method.confidence, np.ones(1)
         )
-    return request.result(d, stderr, np.isnan(counts), silent)
+        sums = [part[..., 0] for part in local_mean_squares(request)]
+        fits = fit_all(method, *map(method.used, sums))
+        return wavelet_estimate(series, method, sums[0], sums[1], *fits, self._window)
 
 
-def _regress(
-    model: FractionalModel,
-    w: Floats,
-    correct_bias: bool,
-    logs: Floats,
-    masses: tuple[Floats, Floats],
-) -> tuple[float, float]:
-    if correct_bias:
-        bias, _ = model.sampling(_solve(model, w, logs), *masses)
-        d = _solve(model, w, logs - bias)
-        slope = float(w @ model.log_variance(d)[1])
-    else:
-        # The orthonormal DWT's variance is 2^j times the MODWT's, and grows like 2^(2 j d).
-        d, slope = float(w @ (logs + np.log(2) * np.array(model.levels))), 1.0
-    _, covariance = model.sampling(d, *masses)
-    return d, float(np.sqrt(w @ covariance @ w)) / slope
-
-
-def _solve(model: FractionalModel, w: Floats, logs: Floats) -> float:
-    """The d at which the model's log variances have the same weighted sum as `logs`."""
-    from scipy.optimize import brentq
-
-    def excess(d: float) -> float:
-        return float(w @ (model.log_variance(d)[0] - logs))
-
-    return float(brentq(excess, -1e4, 1e4, xtol=1e-14))
+def _estimate(series: Series, plan: Plan) -> WaveletMemoryEstimate:
+    rows, method = series.normalised(), plan.method
+    details = [
+        boundary_free(rows, level_filter(method.bank.g, j), 2**j if method.decimated else 1)
+        for j in plan.levels
+    ]
+    counts = np.array([w.shape[1] for w in details], dtype=float)
+    variance = np.array([np.mean(w**2, axis=1) for w in details]).T
+    fits = fit_all(method, *map(method.used, (variance, counts, counts)))
+    return wavelet_estimate(series, method, variance, counts, *fits)

@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 from numpy.typing import NDArray
-from scipy import special
 
 from lsmemory._typing import Floats
 from lsmemory._wavelets import FilterBank
@@ -15,14 +14,19 @@ from lsmemory.memory._rules import modelled_range
 class FractionalModel:
     """The levels of a wavelet under the spectrum S(f) = |2 sin(pi f)|^(-2d)."""
 
-    def __init__(self, bank: FilterBank, levels: tuple[int, ...], decimated: bool) -> None:
-        self.bank, self.levels, self.decimated = bank, levels, decimated
+    def __init__(
+        self, bank: FilterBank, levels: tuple[int, ...], decimated: bool, power_law: bool = False
+    ) -> None:
+        self.bank, self.levels, self.decimated, self.power_law = bank, levels, decimated, power_law
         self.range = modelled_range(bank)
         self.f, self.df = _half_period_rule(bank.width(levels[-1]))
         self.moduli = np.abs([self._transfer(j, self.f) for j in levels])
 
     def log_variance(self, d: float) -> tuple[Floats, Floats]:
         """log v_j(d) and its derivative, going on as straight lines outside the range."""
+        if self.power_law:
+            rate = np.log(2) * np.array(self.levels)
+            return (2 * d - 1) * rate, 2 * rate
         inside = float(np.clip(d, *self.range))
         spectra = self._spectra(inside)
         variance = spectra @ self.df
@@ -30,15 +34,13 @@ class FractionalModel:
         return np.log(variance) + slope * (d - inside), slope
 
     def sampling(self, d: float, counts: Floats, square_mass: Floats) -> tuple[Floats, Floats]:
-        """Bias and covariance of the logs of weighted mean squares."""
+        """Degrees of freedom and correlations of weighted mean squares."""
         persistence = self.persistence(float(np.clip(d, *self.range)))
         own = np.diag(persistence)
         dof = 1 + (counts - 1) / own
         j, k = np.indices(persistence.shape)
         overlap = np.sqrt(square_mass[np.maximum(j, k)] / square_mass[np.minimum(j, k)])
-        spread = np.sqrt(special.polygamma(1, dof / 2))
-        correlation = persistence / np.sqrt(np.outer(own, own)) * overlap
-        return special.digamma(dof / 2) - np.log(dof / 2), correlation * np.outer(spread, spread)
+        return dof, persistence / np.sqrt(np.outer(own, own)) * overlap
 
     def persistence(self, d: float) -> Floats:
         """C_jk: squared correlations of a coarse coefficient, summed over the finer level."""

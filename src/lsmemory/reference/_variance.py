@@ -80,7 +80,7 @@ def local_mean_squares(request: LocalRequest) -> tuple[Floats, Floats, Floats]:
 
 def _weights_at(window: Window, table: Floats, offsets: Ints) -> Floats:
     inside = (offsets >= window.earliest) & (offsets <= window.latest)
-    if window.is_causal and inside.any():
+    if window.is_recursive and inside.any():
         offsets = offsets - offsets[inside].max()  # forgetting starts at the latest coefficient
     return np.where(inside, table.take(offsets - window.earliest, mode="clip"), 0.0)
 

@@ -9,7 +9,6 @@ from lsm_core import arma
 from lsmemory._options import as_integer
 from lsmemory._typing import Floats, RngLike
 
-LARGEST_D = 10
 HIGHEST_ORDER = 400
 _LONGEST_WARM_UP = 1 << 24
 
@@ -29,14 +28,6 @@ def as_generator(rng: RngLike) -> np.random.Generator:
             "rng must be None, a non-negative integer or a numpy.random.Generator, "
             f"not {reprlib.repr(rng)}."
         ) from None
-
-
-def check_memory(d: Floats | float) -> None:
-    if np.abs(d).max() > LARGEST_D:
-        raise ValueError(
-            f"d must lie between -{LARGEST_D} and {LARGEST_D}, but reaches {np.abs(d).max():g} in "
-            "size. White noise has d = 0 and a random walk d = 1."
-        )
 
 
 def check_sigma(sigma: Floats | float) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, special
 
-from lsmemory._options import as_integer, as_real, as_reals
+from lsmemory._options import as_integer, as_real, as_reals, check_memory
 from lsmemory._threads import for_row_blocks
 from lsmemory._typing import Floats, RngLike, SizeLike
 from lsmemory.simulate import _shared
@@ -60,7 +60,7 @@ def arfima(
     """
     n, d, sigma = as_integer("n", n, 1), as_real("d", d), as_real("sigma", sigma)
     phi, theta = _constant_coefficients("ar", ar), _constant_coefficients("ma", ma)
-    _shared.check_memory(d)
+    check_memory(d)
     _shared.check_sigma(sigma)
     _shared.check_stationary(phi)
     sums = _shared.cumulative_sums_needed(d)

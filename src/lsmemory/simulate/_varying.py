@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsmemory._options import as_integer, as_reals, evaluate
+from lsmemory._options import as_integer, as_reals, check_memory, evaluate
 from lsmemory._typing import Floats, RngLike, SizeLike
 from lsmemory.simulate import _shared
 from lsmemory.transforms._fractional import integrate_varying
@@ -73,7 +73,7 @@ def tv_arfima(
     u = np.linspace(0, 1, as_integer("n", n, 1))
     memory, spread = _curve("d", d, u), _curve("sigma", sigma, u)
     phi, theta = _lag_curves("ar", ar, u), _lag_curves("ma", ma, u)
-    _shared.check_memory(memory)
+    check_memory(memory)
     _shared.check_sigma(spread)
     _shared.check_stationary(phi)
     lead = _shared.warm_up(phi[0], theta.shape[1])
@@ -121,13 +121,13 @@ def _lag_curves(name: str, value: object, u: Floats) -> Floats:
         values = as_reals(name, () if value is None else value)
     if values.shape in ((), (n,)):
         return np.broadcast_to(values, n)[:, None]
-    if values.ndim == 1 and len(values) <= _shared.HIGHEST_ORDER:
+    if values.ndim == 1 and len(values) <= min(_shared.HIGHEST_ORDER, max(n // 4, 12)):
         return np.broadcast_to(values, (n, len(values)))
     if values.ndim == 2 and n in values.shape and values.size <= n * _shared.HIGHEST_ORDER:
         return values if len(values) == n else values.T
     raise ValueError(
         f"{name} must have shape (lags,), ({n},), (lags, {n}) or ({n}, lags), with at most "
-        f"{_shared.HIGHEST_ORDER} lags, not {values.shape}."
+        f"{_shared.HIGHEST_ORDER} lags (and n / 4 in the first form), not {values.shape}."
     )
 
 

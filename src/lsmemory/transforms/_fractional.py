@@ -1,15 +1,63 @@
-"""Fractional integration (1 - B)^-d from a zero past, with d constant or changing."""
+"""Fractional differencing and integration from a zero past, with d constant or changing."""
 
 import math
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from lsmemory._threads import for_row_blocks
 from lsmemory._typing import Floats
+from lsmemory.transforms._requests import difference_request
+
+
+def fractional_difference(
+    x: ArrayLike, d: ArrayLike, *, axis: int = -1, workers: int = 1
+) -> Floats:
+    r"""Apply (1 - B)^d, which lowers the memory parameter by d.
+
+    Parameters
+    ----------
+    x, axis, workers
+        As for `modwt`.
+    d : float or array_like of length n
+        The order, or one for each sample. A negative order integrates.
+
+    Returns
+    -------
+    ndarray, shape (..., n)
+        With time as the last axis.
+
+    Notes
+    -----
+    .. math:: y_t = \sum_{k=0}^{t} \pi_k(d_t) x_{t-k}, \qquad
+              \pi_0 = 1, \quad \pi_k = \pi_{k-1} (k - 1 - d) / k.
+
+    The past is taken as zero, so take the mean off first unless it is meant to act as a step
+    at the start. The cost is O(n log n): one FFT convolution for a constant d, and 10 to 60
+    for one that varies. Rounding errors are relative to the largest values of the series.
+
+    Examples
+    --------
+    >>> import lsmemory as lsm
+    >>> lsm.fractional_difference([1, 0, 0, 0], 0.5).round(4)
+    array([ 1.    , -0.5   , -0.125 , -0.0625])
+    """
+    series, order = difference_request(x, d, axis, workers)
+    # Whole orders are exact as differences or sums, which commute with a constant order.
+    whole = round(order[0]) if order.min() == order.max() else 0
+    # Scaling by a power of two is exact, and keeps the FFT's sums from overflowing.
+    scale = np.where(np.isnan(series.offset), np.nan, series.scale)[:, None]
+    y = series.rows * scale
+    for _ in range(whole):
+        y = np.diff(y, prepend=0.0)
+    y = integrate_varying(y, whole - order, series.workers)
+    for _ in range(-whole):
+        y = np.cumsum(y, axis=1)
+    result: Floats = series.unbatch(y / scale)
+    return result
 
 
 def integration_weights(d: float, count: int) -> Floats:
@@ -18,7 +66,7 @@ def integration_weights(d: float, count: int) -> Floats:
     return np.concatenate([[1.0], np.cumprod((k - 1 + d) / k)])
 
 
-def integrate_varying(x: Floats, d: Floats) -> Floats:
+def integrate_varying(x: Floats, d: Floats, workers: int = 1) -> Floats:
     """y[..., t] = sum over k of c_k(d[t]) x[..., t - k], for the last len(d) samples of x.
 
     The sum costs n^2 as written, but is a smooth function of d: filter by FFT for a few
@@ -29,7 +77,7 @@ def integrate_varying(x: Floats, d: Floats) -> Floats:
     if nodes.tolist() == [0.0]:
         return x[..., total - kept :].copy()
     size = fft.next_fast_len(total + kept - 1, real=True)
-    spectra = fft.rfft(x.reshape(-1, total), size)
+    spectra = fft.rfft(x.reshape(-1, total), size, workers=workers)
     y = np.zeros((len(spectra), kept))
 
     def add(transfer: NDArray[np.complexfloating], share: Floats, rows: slice) -> None:
@@ -38,7 +86,7 @@ def integrate_varying(x: Floats, d: Floats) -> Floats:
 
     for node, share in zip(nodes, _lagrange_basis(nodes, d), strict=True):
         transfer = fft.rfft(integration_weights(node, total), size)
-        for_row_blocks(partial(add, transfer, share), len(y), size, workers=1)
+        for_row_blocks(partial(add, transfer, share), len(y), size, workers)
     return y.reshape(*x.shape[:-1], kept)
 
 
@@ -49,6 +97,8 @@ def _nodes(d: Floats, lags: int) -> Floats:
     fall like (a / 2)^m / m! with a = r (log k + 2).
     """
     low, high = d.min(), d.max()
+    if low == high:
+        return d[:1]
     rate = (high - low) / 4 * (math.log(lags) + 2)
     count, error = 1, rate
     while error > 1e-14:

@@ -29,6 +29,7 @@ def modwt(
         A real series without gaps, or a batch of them.
     wavelet : str or pywt.Wavelet
         "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
+        These are oriented as by Percival and Walden; a user-made one's g is its ``dec_lo``.
     levels : int, optional
         The number of levels J, at most log2(n). By default, as many as have a coefficient
         that is free of the boundary.

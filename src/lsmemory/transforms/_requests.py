@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lsmemory._arrays import as_float_array
 from lsmemory._levels import deepest_level, require_coefficients
-from lsmemory._options import as_choice, as_levels
-from lsmemory._series import Series, as_float_array, as_series
+from lsmemory._options import as_choice, as_levels, as_reals, check_memory
+from lsmemory._series import Series, as_series
 from lsmemory._typing import Floats
 from lsmemory._wavelets import FilterBank, filter_bank
 from lsmemory.transforms._results import Dwt, Modwt, Multiresolution
@@ -132,3 +133,15 @@ def dwt_request(x: object, wavelet: object, levels: object, axis: int, workers: 
     chosen = as_levels(levels)
     require_coefficients(series, bank, chosen[-1], decimated=True)
     return DwtRequest(series, bank, chosen)
+
+
+def difference_request(x: object, d: object, axis: int, workers: int) -> tuple[Series, Floats]:
+    """The series, and an order for each sample."""
+    series, order = as_series(x, axis, workers, allow_constant=True), as_reals("d", d)
+    if order.shape not in ((), (series.length,)):
+        raise ValueError(
+            f"d must be a number or have one value for each of the {series.length} samples, not "
+            f"shape {order.shape}. For a d of each series, loop over them.{series.axis_hint}"
+        )
+    check_memory(order)
+    return series, np.broadcast_to(order, series.length)

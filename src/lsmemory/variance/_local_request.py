@@ -64,6 +64,17 @@ class LocalRequest:
     def samples(self) -> Ints:
         return np.rint(self.u * (self.series.length - 1)).astype(np.int64)
 
+    def main_stretches(self) -> tuple[Ints, Ints]:
+        """Start and stop of the samples that carry most of each point's weight."""
+        window = self.window
+        reach = int(min(window.width if window.is_causal else window.width / 2, window.span))
+        before = min(max(window.earliest, -reach), window.latest)
+        after = max(min(window.latest, reach), before)
+        starts, stops = np.clip(
+            [self.samples + before, self.samples + after + 1], 0, self.series.length
+        )
+        return starts, stops
+
     def settings(self) -> dict[str, Any]:
         """The fields that all local results have."""
         return {

@@ -16,6 +16,7 @@ _Adder = Callable[[Pyramid, slice, Floats], None]
 
 # On an eighth of a window, 16 terms of the Gaussian's Taylor series are exact to 1e-14.
 _GAUSSIAN_TILES = 8
+_LONGEST_CALL = 1 << 28  # products
 _POLYNOMIALS = {
     "rectangular": (1, 0.0),
     "epanechnikov": (3, EPANECHNIKOV_CURVATURE),
@@ -37,7 +38,7 @@ class Scalogram:
         self.mass, self.square_mass = _masses(request)
         if request.window.kernel in _POLYNOMIALS:
             self._add = self._tiled_adder()
-        elif request.window.is_causal:
+        elif request.window.is_recursive:
             self._add = self._add_forgetting
         else:
             self._add = self._add_weighted
@@ -67,8 +68,14 @@ class Scalogram:
 
     def _add_weighted(self, pyramid: Pyramid, rows: slice, out: Floats) -> None:
         window = self._request.window
-        starts = self._centres + window.earliest
-        energy.weighted(pyramid, *self._source(rows), starts, window.weights(), out)
+        starts, weights = self._centres + window.earliest, window.weights()
+        # Only this kernel's cost grows with points times support. Cut it up, to answer Ctrl-C.
+        group = max(_LONGEST_CALL // (window.span * out.shape[0] * out.shape[1]), 64)
+        for first in range(0, len(starts), group):
+            points = slice(first, first + group)
+            sums = np.zeros(out[..., points].shape)
+            energy.weighted(pyramid, *self._source(rows), starts[points], weights, sums)
+            out[..., points] = sums
 
     def _tiled_adder(self) -> _Adder:
         """See lsm_core/tiles.pyx for the method."""
@@ -105,7 +112,7 @@ def _masses(request: LocalRequest) -> tuple[Floats, Floats]:
     inside = np.where(stop > start, stop - start, np.nan)
     if window.kernel == "rectangular":
         return inside, inside
-    if window.is_causal:
+    if window.is_recursive:
         return geometric_masses(inside, request.stride[:, None] / window.width)
 
     # Where the first coefficient inside falls in the table of weights.

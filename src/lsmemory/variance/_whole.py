@@ -6,10 +6,8 @@ from scipy import fft
 
 from lsm_core import energy, transform
 from lsm_core.pyramid import Pyramid
-from lsmemory._series import Series
 from lsmemory._threads import for_row_blocks
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
-from lsmemory._wavelets import FilterBank
 from lsmemory.variance._multitaper import mean_squares_with_error
 from lsmemory.variance._results import WaveletVariance
 from lsmemory.variance._whole_request import VarianceRequest, variance_request
@@ -87,22 +85,22 @@ def wavelet_variance(
     request = variance_request(x, wavelet, levels, interval, confidence, axis, workers)
     if request.interval == "multitaper":
         return request.result(*mean_squares_with_error(request))
-    variance = sums_of_squares(request.series, request.bank, request.levels) / request.counts
+    variance = _mean_squares(request)
     needs_spectrum = request.interval in ("eta1", "gaussian")
     return request.result(variance, _gaussian_error(request) if needs_spectrum else None)
 
 
-def sums_of_squares(
-    series: Series, bank: FilterBank, levels: tuple[int, ...], decimated: bool = False
-) -> Floats:
-    """For each normalised row and level, over the boundary-free MODWT-scaled coefficients."""
-    sums = np.zeros((series.count, len(levels)))
+def _mean_squares(request: VarianceRequest) -> Floats:
+    series = request.series
+    sums = np.zeros((series.count, len(request.levels)))
 
     def task(rows: slice) -> None:
-        energy.total(Pyramid(bank.g, levels, decimated), *series.block(rows), sums[rows])
+        energy.total(
+            Pyramid(request.bank.g, request.levels, False), *series.block(rows), sums[rows]
+        )
 
     for_row_blocks(task, series.count, series.length, series.workers)
-    return sums
+    return sums / request.counts
 
 
 def _gaussian_error(request: VarianceRequest) -> Floats:

@@ -27,6 +27,11 @@ class Window:
 
     @property
     def is_causal(self) -> bool:
+        """Whether coefficients are placed at their newest sample, so as to use no future."""
+        return self.is_recursive or (self.custom is not None and self.latest <= 0)
+
+    @property
+    def is_recursive(self) -> bool:
         return self.kernel == "exponential"
 
     @property
@@ -41,7 +46,7 @@ class Window:
             return 1 - EPANECHNIKOV_CURVATURE * z**2
         if self.kernel == "gaussian":
             return np.exp(-GAUSSIAN_CURVATURE * z**2)
-        return np.exp(z) if self.is_causal else np.ones(self.span)
+        return np.exp(z) if self.is_recursive else np.ones(self.span)
 
     def covered(self, samples: Ints, first: Ints, stride: Ints, count: Ints) -> tuple[Ints, Ints]:
         """Start and stop, by level and point, of the coefficients that lie in the window."""
@@ -51,19 +56,25 @@ class Window:
         return start, np.maximum(start, stop)
 
 
-def as_window(kernel: object, bandwidth: object, window: object, length: int) -> Window:
+def as_window(
+    kernel: object, bandwidth: object, window: object, length: int, narrowest_default: int = 0
+) -> Window:
+    is_recursive = isinstance(kernel, str) and kernel == "exponential"
+    if bandwidth is None and window is None:
+        width: float = _default_width(length, is_recursive, narrowest_default)
+    else:
+        width = _given_width(bandwidth, window, length, is_recursive)
     if callable(kernel):
-        return _custom_window(kernel, round(_width(bandwidth, window, length, False)), length)
+        return _custom_window(kernel, round(width), length)
     name = as_choice("kernel", kernel, KERNELS, also="a function")
-    width = _width(bandwidth, window, length, name == "exponential")
-    if name == "exponential":
+    if is_recursive:
         return Window(name, width, 1 - length, 0)
     width = round(width)
     reach = {"rectangular": width // 2, "epanechnikov": (width - 1) // 2, "gaussian": width}[name]
     return Window(name, width, -reach, reach)
 
 
-def _width(bandwidth: object, window: object, length: int, is_causal: bool) -> float:
+def _given_width(bandwidth: object, window: object, length: int, is_recursive: bool) -> float:
     if bandwidth is not None and window is not None:
         raise ValueError(
             "bandwidth (a share of the series) and window (the same in samples) were both "
@@ -71,19 +82,17 @@ def _width(bandwidth: object, window: object, length: int, is_causal: bool) -> f
         )
     if window is not None:
         width = as_real("window", window)
-        if width > length and not is_causal:
+        if width > length and not is_recursive:
             raise ValueError(
                 f"window={window} is longer than x, which has {length} samples. Use a shorter one."
             )
-    elif bandwidth is not None:
+    else:
         if not 0 < as_real("bandwidth", bandwidth) <= 1:
             raise ValueError(
                 f"bandwidth is a share of the series in (0, 1], not {bandwidth}. "
                 "To give it in samples, use window=."
             )
         width = as_real("bandwidth", bandwidth) * length
-    else:
-        return _default_width(length, is_causal)
     if width < _NARROWEST:
         raise ValueError(
             f"The window must span at least {_NARROWEST} samples, not {width:g}. Widen it; "
@@ -92,14 +101,14 @@ def _width(bandwidth: object, window: object, length: int, is_causal: bool) -> f
     return width
 
 
-def _default_width(length: int, is_causal: bool) -> int:
+def _default_width(length: int, is_recursive: bool, narrowest: int) -> int:
     """Narrower than the n^(4/5) that minimises the error, as the intervals leave its bias out.
 
     Short series get at least 256 samples or 40% of their length, to hold three levels. An
     exponential window averages twice its width, so it is half as wide.
     """
-    width = max(1.5 * length**0.75, min(256, 0.4 * length))
-    return max(round(width / 2 if is_causal else width), _NARROWEST)
+    width = max(1.5 * length**0.75, min(256, 0.4 * length), narrowest)
+    return max(min(round(width / 2 if is_recursive else width), length), _NARROWEST)
 
 
 def _custom_window(kernel: object, width: int, length: int) -> Window:

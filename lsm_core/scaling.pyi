@@ -5,12 +5,13 @@ from lsm_core.model import Model
 
 _Floats = NDArray[np.float64]
 
-def regress(
+def fit(
     model: Model,
     weights: _Floats,
+    by_whittle: bool,
     correct_bias: bool,
     variance: _Floats,
     counts: _Floats,
-    d: _Floats,
-    stderr: _Floats,
+    out: _Floats,
+    fitted: _Floats | None = None,
 ) -> None: ...

@@ -1,0 +1,154 @@
+"""Exponentially weighted sums of squared wavelet coefficients of series that never end."""
+
+cimport cython
+from libc.math cimport isnan
+from libc.string cimport memcpy
+
+from lsm_core.checks cimport require
+from lsm_core.forgetting cimport fill_factors, forget_and_add
+from lsm_core.pyramid cimport (
+    BLOCK,
+    LINE,
+    MAX_DEPTH,
+    Pyramid,
+    Sink,
+    Stage,
+    Step,
+    details_of,
+    line_start,
+)
+from lsm_core.units cimport normalise
+
+import numpy as np
+
+
+@cython.final
+cdef class Stream(Sink):
+    """Levels 1 to `depth` of several channels that advance together; for one thread at a time.
+
+    Each channel is held in the units that a scan of all its samples so far would give, so its
+    sums are those of a batch run, however the samples were cut into chunks.
+    """
+
+    cdef Pyramid pyramid
+    cdef double[::1] memory
+    cdef double[:, ::1] factors, sums, ranges, incoming
+    cdef double* states
+    cdef double* row_sums
+    cdef readonly Py_ssize_t seen
+
+    def __init__(self, const double[::1] g, int depth, bint decimated, double window,
+                 Py_ssize_t channels):
+        cdef int level
+        require(window > 0 and channels > 0, "a positive window and number of channels")
+        self.pyramid = Pyramid(g, range(1, depth + 1), decimated)
+        self.pyramid.reset(0)
+        self.memory = np.zeros(<object>channels * self.pyramid.state_size + LINE)
+        self.states = line_start(&self.memory[0])
+        self.sums = np.zeros((channels, depth))
+        self.ranges, self.incoming = np.zeros((2, channels, 2))
+        self.factors = np.empty((depth, BLOCK + 1))
+        for level in range(depth):
+            fill_factors((2.0 ** (level + 1) if decimated else 1.0) / window,
+                         &self.factors[level, 0])
+
+    cdef void take(self, Step* step) noexcept nogil:
+        self.row_sums[step.slot] = forget_and_add(
+            step, &self.factors[step.slot, 0], self.row_sums[step.slot], details_of(step),
+            step.count,
+        )
+
+    cdef inline void select(self, Py_ssize_t channel) noexcept nogil:
+        self.pyramid.attach(self.states + channel * self.pyramid.state_size)
+        self.row_sums = &self.sums[channel, 0]
+
+    cdef void widen(self, Py_ssize_t channel, double* offset, double* scale) noexcept nogil:
+        """Take the incoming range in, and restate the selected channel in the new units."""
+        cdef double* known = &self.ranges[channel, 0]
+        cdef double old_offset, old_scale, ratio, shift
+        cdef double* values
+        cdef Py_ssize_t level, i
+        if self.seen == 0:
+            known[0], known[1] = self.incoming[channel, 0], self.incoming[channel, 1]
+        cdef bint was_constant = normalise(known[0], known[1], &old_offset, &old_scale) == 0
+        known[0] = min(known[0], self.incoming[channel, 0])
+        known[1] = max(known[1], self.incoming[channel, 1])
+        normalise(known[0], known[1], offset, scale)
+        if offset[0] == old_offset and scale[0] == old_scale:
+            return
+        # A constant past is all zeros, in a scale that means nothing.
+        ratio = 0.0 if was_constant else scale[0] / old_scale
+        shift = (old_offset - offset[0]) * scale[0]
+        for level in range(self.pyramid.depth):
+            self.row_sums[level] *= ratio * ratio
+            values = self.pyramid.kept(level)
+            for i in range(self.pyramid.stages[level].tail - self.pyramid.stages[level].head):
+                values[i] = values[i] * ratio + shift
+
+    def update(self, const double[:, ::1] x):
+        """Take x[channel, sample] in. Returns False, with nothing changed, unless all finite."""
+        cdef Stage before[MAX_DEPTH + 1]
+        cdef Py_ssize_t channels = x.shape[0], n = x.shape[1], channel
+        cdef size_t stages_size = (self.pyramid.depth + 1) * sizeof(Stage)
+        cdef double offset, scale
+        cdef bint finite = True
+        require(channels == self.sums.shape[0] and n > 0, "samples for each channel")
+        with nogil:
+            for channel in range(channels):
+                self.pyramid.step.loops.extremes(
+                    &x[channel, 0], n, &self.incoming[channel, 0], &self.incoming[channel, 1]
+                )
+                finite = finite and not isnan(self.incoming[channel, 0])
+            if finite:
+                memcpy(before, self.pyramid.stages, stages_size)
+                for channel in range(channels):
+                    memcpy(self.pyramid.stages, before, stages_size)
+                    self.select(channel)
+                    self.widen(channel, &offset, &scale)
+                    self.pyramid.feed(&x[channel, 0], n, offset, scale, self)
+                self.seen += n
+        return finite
+
+    def summary(self):
+        """The sums by channel and level, and the offsets and scales that they are in."""
+        cdef double[:, ::1] units = np.empty((2, self.sums.shape[0]))
+        cdef Py_ssize_t c
+        for c in range(self.sums.shape[0]):
+            normalise(self.ranges[c, 0], self.ranges[c, 1], &units[0, c], &units[1, c])
+        return (np.array(self.sums), *np.asarray(units))
+
+    def save(self):
+        """The arguments of `load`, which say nothing of how the kernel lays out its memory."""
+        histories = [np.empty(self.history_shape(level)) for level in range(self.pyramid.depth)]
+        self.copy_histories(histories, False)
+        return self.seen, np.array(self.ranges), np.array(self.sums), histories
+
+    def load(self, Py_ssize_t seen, const double[:, :] ranges, const double[:, :] sums, histories):
+        """Resume after `seen` samples. histories[j - 1][channel] is the latest input of level j
+        that its later coefficients will read, oldest first."""
+        require(seen >= 0 and len(histories) == self.pyramid.depth, "a history for each level")
+        self.pyramid.reset(0)
+        self.pyramid.skip(seen)
+        self.seen = seen
+        self.ranges[:, :] = ranges
+        self.sums[:, :] = sums
+        self.copy_histories(histories, True)
+
+    cdef tuple history_shape(self, int level):
+        cdef Stage* stage = &self.pyramid.stages[level]
+        return self.sums.shape[0], max(stage.tail - stage.head, 0)
+
+    cdef int copy_histories(self, histories, bint inward) except -1:
+        cdef const double[:, ::1] history
+        cdef double* outer
+        cdef double* inner
+        cdef Py_ssize_t level, channel
+        for level, history in enumerate(histories):
+            require((history.shape[0], history.shape[1]) == self.history_shape(level),
+                    "histories that fit the number of samples seen")
+            for channel in range(history.shape[0] if history.shape[1] else 0):
+                self.select(channel)
+                outer, inner = <double*>&history[channel, 0], self.pyramid.kept(level)
+                memcpy(inner if inward else outer, outer if inward else inner,
+                       history.shape[1] * sizeof(double))
+        return 0

@@ -1,0 +1,83 @@
+"""The result of `local_memory`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from lsmemory import _plot
+from lsmemory._result import decimals, describe_levels, frame, percent, series_labels, table
+from lsmemory._typing import Floats, Ints
+from lsmemory.memory._results import WaveletFit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MemoryCurve(WaveletFit):
+    """The memory parameter as a function of time.
+
+    Attributes
+    ----------
+    u, samples, time : ndarray, shape (P,)
+        The points as rescaled times in [0, 1], as sample numbers, and as labels from the
+        input's index (sample numbers if it has none).
+    d, stderr, lower, upper : ndarray, shape (..., P)
+        The estimates, their standard errors and their pointwise confidence limits.
+    hurst : ndarray, shape (..., P)
+        d + 1/2 where d < 1/2 (a noise), and d - 1/2 elsewhere (a motion).
+    misfit : ndarray, shape (..., P)
+        The statistic of `fit_test`; NaN with two levels.
+    regression_weights : ndarray
+        The coefficient of each level's log variance.
+    wavelet, levels, kernel, window, bandwidth, weights, transform, correct_bias, confidence
+        The settings used. A kernel or weights given by the caller are recorded as "custom".
+    length, names
+        The input's length, and a DataFrame's columns.
+    """
+
+    u: Floats
+    samples: Ints
+    time: Any
+    kernel: str
+    window: float
+
+    @property
+    def bandwidth(self) -> float:
+        return self.window / self.length
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each point (of each series)."""
+        return frame(self._axes(), {"u": self.u, **self._estimates()})
+
+    def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
+        """Draw the curve with its pointwise band. `series` picks one from a batch."""
+        chosen = _plot.chosen_series(self.d.shape[:-1], self.names, series)
+        ax = _plot.axes(ax)
+        x = _plot.time_axis(ax, self.time, self.samples)
+        alone = f"estimate and {percent(self.confidence)} pointwise interval"
+        entries = [
+            (_plot.band(ax, x, self.d[row], self.lower[row], self.upper[row]), label or alone)
+            for row, label in chosen
+        ]
+        ax.set_ylabel("memory parameter d")
+        ax.grid(axis="y", alpha=0.3)
+        _plot.set_title(ax, self._heading())
+        _plot.legend(ax, entries)
+        return ax
+
+    def __repr__(self) -> str:
+        batch_shape = self.d.shape[:-1]
+        heading = (
+            f"{self._heading()}\n{self._options()}, {percent(self.confidence)} pointwise intervals"
+        )
+        columns = {"u": decimals(self.u), "time": self.time, **self._columns(batch_shape)}
+        return table(heading, columns, batch_shape, rows=9)
+
+    def _axes(self) -> dict[str, Any]:
+        return {**series_labels(self.d.shape[:-1], self.names), "time": self.time}
+
+    def _heading(self) -> str:
+        return (
+            f"Local memory: {self.wavelet}, {describe_levels(self.levels)}, {self.kernel} "
+            f"window of {self.window:.10g} in {self.length} samples"
+        )

@@ -1,0 +1,163 @@
+"""The checks and the interface of `OnlineMemory`, for both implementations."""
+
+import math
+import sys
+import threading
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lsmemory._arrays import time_last
+from lsmemory._options import as_confidence, as_real
+from lsmemory._result import describe_levels
+from lsmemory._typing import Floats, LevelsLike, WaveletLike
+from lsmemory._wavelets import filter_bank
+from lsmemory.memory._estimate import WaveletMemoryEstimate
+from lsmemory.memory._local_request import window_levels
+from lsmemory.memory._method import Method, regression
+from lsmemory.memory._rules import is_decimated
+from lsmemory.variance._window import as_window
+
+_MOST_HISTORY = 1 << 27  # values a channel: 1 GiB
+
+
+class OnlineBase(ABC):
+    def __init__(
+        self,
+        wavelet: WaveletLike = "d4",
+        levels: LevelsLike = None,
+        *,
+        window: float,
+        weights: str | ArrayLike = "wls",
+        transform: str = "modwt",
+        correct_bias: bool = True,
+        confidence: float = 0.95,
+    ) -> None:
+        bank, decimated = filter_bank(wavelet), is_decimated(transform)
+        forgetting = as_window("exponential", None, as_real("window", window), sys.maxsize)
+        chosen = window_levels(levels, bank, forgetting, sys.maxsize)
+        if not decimated and bank.width(chosen[-1]) > _MOST_HISTORY:
+            raise ValueError(
+                f"Level {chosen[-1]} would keep {bank.width(chosen[-1])} samples, above the limit "
+                f"of {_MOST_HISTORY}. Use fewer levels, or transform='dwt', which keeps few."
+            )
+        share = as_confidence(confidence)
+        method = regression(bank, chosen, decimated, weights, correct_bias, share)
+        self._start(method, forgetting.width)
+
+    def _start(self, method: Method, window: float) -> None:
+        self._method, self._window = method, window
+        self._batch_shape: tuple[int, ...] | None = None
+        self._names: tuple[Any, ...] | None = None
+        self._lock = threading.Lock()
+
+    @property
+    def wavelet(self) -> str:
+        return self._method.bank.name
+
+    @property
+    def levels(self) -> tuple[int, ...]:
+        return self._method.levels
+
+    @property
+    def window(self) -> float:
+        return self._window
+
+    @property
+    @abstractmethod
+    def samples_seen(self) -> int:
+        """How many samples each channel has had."""
+
+    @property
+    def samples_needed(self) -> int:
+        """How many more must come before `estimate` can answer."""
+        newest = self._method.bank.grid(self.levels[-1], self._method.decimated)[0]
+        return max(newest + 1 - self.samples_seen, 0)
+
+    def update(self, chunk: ArrayLike, *, axis: int = -1) -> Self:
+        """Take in the next samples, and return this estimator.
+
+        Parameters
+        ----------
+        chunk : array_like
+            One number, or any number of samples along `axis`. Other axes are channels, and
+            the first chunk fixes their shape. From then on, an array of exactly that shape
+            is one sample for each channel.
+        axis : int
+            The axis of time. A DataFrame's time runs down its rows.
+
+        Raises
+        ------
+        ValueError, TypeError
+            If the chunk has other channels, or holds anything but finite real numbers.
+            None of it is then taken in.
+        """
+        array, _, names, _ = time_last(chunk, axis)
+        with self._lock:
+            known = self._batch_shape if self.samples_seen else None
+            if array.ndim == 0 or array.shape == known:
+                array = array[..., None]
+            if array.shape[-1] == 0:
+                return self
+            if known is None:
+                if array.size == 0:
+                    raise ValueError(f"The chunk has no channels: its shape is {array.shape}.")
+                self._batch_shape, self._names = array.shape[:-1], names
+            else:
+                self._check_channels(array.shape[:-1], names)
+            if not self._absorb(array.reshape(-1, array.shape[-1])):
+                *channel, sample = np.argwhere(~np.isfinite(array))[0].tolist()
+                where = f" of channel {', '.join(map(str, channel))}" if channel else ""
+                raise ValueError(
+                    f"The chunk has a missing or infinite value at sample {sample}{where}, and a "
+                    "stream cannot take gaps. Nothing was taken in: repair the chunk and send it "
+                    "again, or start a new OnlineMemory after the gap."
+                )
+        return self
+
+    def estimate(self) -> WaveletMemoryEstimate:
+        """The current d, with its interval, for each channel.
+
+        Raises
+        ------
+        ValueError
+            If too few samples have come; `samples_needed` says how many are lacking.
+        """
+        with self._lock:
+            if self.samples_needed:
+                raise ValueError(
+                    f"The stream needs {self.samples_needed} more samples for level "
+                    f"{self.levels[-1]} of wavelet {self.wavelet!r}: it has had "
+                    f"{self.samples_seen} of {self.samples_seen + self.samples_needed}."
+                )
+            return self._estimate()
+
+    def __repr__(self) -> str:
+        state = f"{self.samples_seen} samples seen"
+        if self.samples_seen and self._batch_shape:
+            state += f" on {math.prod(self._batch_shape)} channels"
+        if self.samples_needed:
+            state += f", {self.samples_needed} more needed"
+        settings = f"{self.wavelet}, {describe_levels(self.levels)}, window {self.window:.10g}"
+        return f"<OnlineMemory: {settings}; {state}>"
+
+    def _check_channels(self, shape: tuple[int, ...], names: tuple[Any, ...] | None) -> None:
+        if shape != self._batch_shape:
+            raise ValueError(
+                f"The stream has channels of shape {self._batch_shape}, but the chunk has {shape}. "
+                "Nothing was taken in: send every channel each time, with time along `axis`."
+            )
+        if names and self._names and names != self._names:
+            raise ValueError(
+                f"The stream's columns are {list(self._names)}, but the chunk's are {list(names)}. "
+                "Nothing was taken in: select the same columns in the same order."
+            )
+
+    @abstractmethod
+    def _absorb(self, rows: Floats) -> bool:
+        """Take in all of the rows, or none and return False if any value is not finite."""
+
+    @abstractmethod
+    def _estimate(self) -> WaveletMemoryEstimate: ...

@@ -1,0 +1,53 @@
+"""Errors and warnings about estimates of d, and the fields that all their results have."""
+
+from typing import Any
+
+import numpy as np
+
+from lsmemory._series import Batch
+from lsmemory._typing import Bools, Floats
+from lsmemory._warnings import MemoryRangeWarning, UndefinedEstimateWarning, warn
+from lsmemory.variance._limits import normal_quantile
+
+
+def estimate_fields(batch: Batch, d: Floats, stderr: Floats, confidence: float) -> dict[str, Any]:
+    margin = normal_quantile(confidence) * stderr
+    return {
+        "d": batch.unbatch(d),
+        "stderr": batch.unbatch(stderr),
+        "lower": batch.unbatch(d - margin),
+        "upper": batch.unbatch(d + margin),
+        "confidence": confidence,
+        "length": batch.length,
+        "names": batch.names,
+    }
+
+
+def report_silence(batch: Batch, silent: Bools, where: str, u: Floats | None = None) -> None:
+    """`silent`, by row (and point), marks variances that are only rounding error."""
+    if not silent.any():
+        return
+    cause = (
+        f"x has no variance beyond rounding error at {where}: it is constant, exactly periodic "
+        "or a polynomial, or an enormous value dwarfs the rest"
+    )
+    if silent.all() and not batch.batch_shape:
+        raise ValueError(f"d is undefined, as {cause}. Check the data.")
+    first = np.argwhere(silent)[0]
+    place = f"in series {first[0]}" if u is None else f"at u = {u[first[1]]:.4g}"
+    warn(
+        f"{silent.sum()} of {silent.size} estimates are NaN, the first {place}, where {cause}. "
+        "Look for a stuck sensor or filled values.",
+        UndefinedEstimateWarning,
+    )
+
+
+def warn_of_range(d: Floats, lowest: float, highest: float, method: str, remedy: str) -> None:
+    outside = np.count_nonzero((d < lowest) | (d > highest))
+    if outside:
+        which = f"{outside} of {d.size} estimates lie" if d.size > 1 else f"d = {d.item():.3g} lies"
+        warn(
+            f"{which} outside [{lowest:g}, {highest:g}], the range in which {method} can be "
+            f"trusted. Use {remedy}.",
+            MemoryRangeWarning,
+        )
