@@ -51,9 +51,9 @@ def race(benchmark):
         ROWS.append(
             (
                 case,
-                f"{1e3 * mine:.3g} ms",
+                _duration(mine),
                 peer_name,
-                f"{1e3 * theirs:.3g} ms",
+                _duration(theirs),
                 f"{ratio:.3g}x {'faster' if sign == '>=' else 'as long'}",
                 verdict,
                 "-" if difference is None else f"{difference:.0e}",
@@ -62,6 +62,10 @@ def race(benchmark):
         )
 
     return run
+
+
+def _duration(seconds):
+    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1e3 * seconds:.3g} ms"
 
 
 def _peak_bytes(call):

@@ -37,7 +37,7 @@ cython_args = [
 
 modules = [
   'simd', 'scan', 'pyramid', 'transform', 'energy', 'tiles', 'stream', 'model', 'scaling',
-  'periodogram', 'whittle', 'arma',
+  'gaps', 'periodogram', 'whittle', 'arma',
 ]
 foreach name : modules
   py.extension_module(

@@ -81,6 +81,7 @@ cdef double regress(Model model, const Response* response, const double* weights
     model.means(d, moments)
     model.sampling(d, counts, moments)
     for j in range(model.levels):
+        moments.sensitivity[j] = weights[j] / slope
         scaled[j] = weights[j] * moments.spread[j]
     stderr[0] = sqrt(combined_variance(moments, scaled, model.levels)) / slope
     return d
@@ -120,6 +121,8 @@ cdef double whittle(Model model, const double* shares, const double* logs, const
     for j in range(n):
         terms[j] = shares[j] * (moments.slope[j] - centre)
         information += terms[j] * moments.slope[j]
+    for j in range(n):
+        moments.sensitivity[j] = terms[j] / information
         terms[j] *= sqrt(2 / moments.dof[j])
     stderr[0] = sqrt(combined_variance(moments, terms, n)) / information
     return search.x
@@ -176,9 +179,10 @@ cdef double misfit(Moments* moments, const double* logs, double intercept, int n
 
 def fit(Model model not None, const double[::1] weights, bint by_whittle, bint correct_bias,
         const double[:, :, ::1] variance, const double[:, ::1] counts, double[:, :, ::1] out,
-        double[:, :, ::1] fitted=None):
+        double[:, :, :, ::1] fitted=None):
     """From the MODWT-scaled variance[row, level, point], fill out[row, :, point] with d, its
-    standard error and the misfit, and `fitted` with the model's log variances.
+    standard error and the misfit, and fitted[row, :, level, point] with the model's log
+    variance and the derivative of d in the observed one.
 
     `weights` are the regression's coefficients, or Whittle's shares, which sum to 1.
     counts[point] holds each level's effective number of coefficients, then each level's sum
@@ -197,8 +201,8 @@ def fit(Model model not None, const double[::1] weights, bint by_whittle, bint c
     require(out.shape[0] == rows and out.shape[1] == 3
             and out.shape[2] == counts.shape[0] == points, "results for each row and point")
     if keep_fitted:
-        require(fitted.shape[0] == rows and fitted.shape[1] == n and fitted.shape[2] == points,
-                "fitted values like the variances")
+        require(fitted.shape[0] == rows and fitted.shape[1] == 2 and fitted.shape[2] == n
+                and fitted.shape[3] == points, "fitted values like the variances")
     with nogil:
         if not by_whittle:
             tabulate(model, &weights[0], &response)
@@ -220,6 +224,7 @@ def fit(Model model not None, const double[::1] weights, bint by_whittle, bint c
                         statistic = misfit(&moments, logs, intercept, n)
                 out[row, 0, point], out[row, 1, point], out[row, 2, point] = d, stderr, statistic
                 for j in range(n if keep_fitted else 0):
-                    fitted[row, j, point] = (
-                        intercept + moments.log_variance[j] if isfinite(total) else NAN
-                    )
+                    fitted[row, 0, j, point] = fitted[row, 1, j, point] = NAN
+                    if isfinite(total):
+                        fitted[row, 0, j, point] = intercept + moments.log_variance[j]
+                        fitted[row, 1, j, point] = moments.sensitivity[j]

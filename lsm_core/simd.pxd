@@ -19,6 +19,13 @@ cdef extern from "loops.h":
                                Py_ssize_t n) noexcept nogil
         void energy_moments(const double* w, Py_ssize_t n, double z, double dz,
                             const double* recurrence, int count, double* out) noexcept nogil
+        void pair_terms(const double* y, const double* mask, Py_ssize_t n, int variogram,
+                        double* terms, double* pairs) noexcept nogil
+        void add_two(double a, const double* x, double b, const double* y, Py_ssize_t n,
+                     double* out) noexcept nogil
+        double dot(const double* a, const double* x, Py_ssize_t n) noexcept nogil
+        int pair_shares(const double* taps, const double* terms, const double* pairs, Py_ssize_t n,
+                        double fewest, double* share, double* excess) noexcept nogil
 
 
 cdef const lsm_loops* active_loops() noexcept nogil

@@ -32,7 +32,7 @@ cdef class Stream(Sink):
 
     cdef Pyramid pyramid
     cdef double[::1] memory
-    cdef double[:, ::1] factors, sums, ranges, incoming
+    cdef double[:, ::1] factors, sums, ranges, incoming, runs
     cdef double* states
     cdef double* row_sums
     cdef readonly Py_ssize_t seen
@@ -46,7 +46,7 @@ cdef class Stream(Sink):
         self.memory = np.zeros(<object>channels * self.pyramid.state_size + LINE)
         self.states = line_start(&self.memory[0])
         self.sums = np.zeros((channels, depth))
-        self.ranges, self.incoming = np.zeros((2, channels, 2))
+        self.ranges, self.incoming, self.runs = np.zeros((3, channels, 2))
         self.factors = np.empty((depth, BLOCK + 1))
         for level in range(depth):
             fill_factors((2.0 ** (level + 1) if decimated else 1.0) / window,
@@ -85,6 +85,16 @@ cdef class Stream(Sink):
             for i in range(self.pyramid.stages[level].tail - self.pyramid.stages[level].head):
                 values[i] = values[i] * ratio + shift
 
+    cdef void extend_run(self, Py_ssize_t channel, const double* x, Py_ssize_t n) noexcept nogil:
+        """Keep the latest value, and how many samples in a row have had it."""
+        cdef Py_ssize_t run = 1
+        while run < n and x[n - 1 - run] == x[n - 1]:
+            run += 1
+        if run < n or x[0] != self.runs[channel, 0]:
+            self.runs[channel, 1] = 0
+        self.runs[channel, 0] = x[n - 1]
+        self.runs[channel, 1] += run
+
     def update(self, const double[:, ::1] x):
         """Take x[channel, sample] in. Returns False, with nothing changed, unless all finite."""
         cdef Stage before[MAX_DEPTH + 1]
@@ -105,25 +115,27 @@ cdef class Stream(Sink):
                     memcpy(self.pyramid.stages, before, stages_size)
                     self.select(channel)
                     self.widen(channel, &offset, &scale)
+                    self.extend_run(channel, &x[channel, 0], n)
                     self.pyramid.feed(&x[channel, 0], n, offset, scale, self)
                 self.seen += n
         return finite
 
-    def summary(self):
-        """The sums by channel and level, and the offsets and scales that they are in."""
+    def units(self):
+        """The offsets and the scales that the sums and the histories are in."""
         cdef double[:, ::1] units = np.empty((2, self.sums.shape[0]))
         cdef Py_ssize_t c
         for c in range(self.sums.shape[0]):
             normalise(self.ranges[c, 0], self.ranges[c, 1], &units[0, c], &units[1, c])
-        return (np.array(self.sums), *np.asarray(units))
+        return tuple(np.asarray(units))
 
     def save(self):
         """The arguments of `load`, which say nothing of how the kernel lays out its memory."""
         histories = [np.empty(self.history_shape(level)) for level in range(self.pyramid.depth)]
         self.copy_histories(histories, False)
-        return self.seen, np.array(self.ranges), np.array(self.sums), histories
+        return self.seen, np.array(self.ranges), np.array(self.runs), np.array(self.sums), histories
 
-    def load(self, Py_ssize_t seen, const double[:, :] ranges, const double[:, :] sums, histories):
+    def load(self, Py_ssize_t seen, const double[:, :] ranges, const double[:, :] runs,
+             const double[:, :] sums, histories):
         """Resume after `seen` samples. histories[j - 1][channel] is the latest input of level j
         that its later coefficients will read, oldest first."""
         require(seen >= 0 and len(histories) == self.pyramid.depth, "a history for each level")
@@ -131,6 +143,7 @@ cdef class Stream(Sink):
         self.pyramid.skip(seen)
         self.seen = seen
         self.ranges[:, :] = ranges
+        self.runs[:, :] = runs
         self.sums[:, :] = sums
         self.copy_histories(histories, True)
 

@@ -7,6 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 OUT_OF_RANGE = pytest.mark.filterwarnings("ignore::lsmemory.MemoryRangeWarning")
 POOR_FIT = pytest.mark.filterwarnings("ignore::lsmemory.PoorFitWarning")
 
+NEGATIVE = pytest.mark.filterwarnings("ignore::lsmemory.NegativeVarianceWarning")
+NARROW = pytest.mark.filterwarnings("ignore::lsmemory.UnreliableIntervalWarning")
+
 # Relative for what is positive by nature; absolute, on unit-sized data, for the rest.
 _POSITIVE = {"variance", "stderr", "dof", "power", "scaled_periodogram"}
 
@@ -28,6 +31,13 @@ def assert_same_result(actual, expected, tolerance=1e-10):
 
 def coverage(result, truth):
     return np.mean((result.lower <= truth) & (truth <= result.upper), axis=0)
+
+
+def with_gaps(x, rate, seed=0, long_gap=slice(0)):
+    """A copy with samples missing at random, at a rate that may change with time."""
+    x = np.where(np.random.default_rng(seed).random(np.shape(x)) < rate, np.nan, x)
+    x[..., long_gap] = np.nan
+    return x
 
 
 def triangle(z):

@@ -106,11 +106,6 @@ def test_data_frame_has_time_down_its_rows(rng, function):
         (X[:, None], ValueError, "axis=0"),
         ([[1, 2, 3], [1, 2]], ValueError, "different lengths"),
         (np.append(X, np.inf), ValueError, "infinite.*log of 0"),
-        (np.insert(X, 5, np.nan), ValueError, "1 missing .* at sample 5.*without gaps"),
-        (np.ma.masked_equal(X, X[2]), ValueError, "missing"),
-        ([np.ma.masked_equal(X, X[2]), X], ValueError, "Series 0 of x has"),
-        (pd.Series([*X, pd.NA], dtype="Float64"), ValueError, "missing"),
-        ([*X, None], ValueError, "missing"),
         (X * np.nan, ValueError, "only missing"),
         (X + 1j, TypeError, "complex.*x.real"),
         (X.astype(str), TypeError, "text.*Convert"),
@@ -122,6 +117,45 @@ def test_data_frame_has_time_down_its_rows(rng, function):
 )
 def test_bad_series(function, x, error, message):
     with pytest.raises(error, match=message):
+        function(x)
+
+
+GAPPY = np.where(np.arange(700) % 11 == 5, np.nan, X)
+TAKE_GAPS = list(ESTIMATORS)[:5]
+
+
+@every_function
+@pytest.mark.parametrize(
+    "x",
+    [
+        GAPPY,
+        np.ma.masked_array(X, np.isnan(GAPPY)),
+        np.ma.masked_array(X.astype(int), np.isnan(GAPPY)),
+        [np.ma.masked_array(X, np.isnan(GAPPY))],
+        pd.Series(GAPPY, dtype="Float64"),
+        pd.Series(GAPPY).astype("Int64"),
+        [None if np.isnan(value) else value for value in GAPPY],
+    ],
+    ids=["nan", "masked", "masked integers", "list of masked", "Float64", "Int64", "None"],
+)
+def test_gaps_are_taken_or_refused_with_a_pointer(function, x):
+    if function not in TAKE_GAPS:
+        with pytest.raises(ValueError, match=r"64 missing .* at sample 5.*wavelet_whittle"):
+            function(x)
+        return
+    options = {"at": 0.5} if "at" in inspect.signature(function).parameters else {}
+    result = function(x, **options)
+    assert result.missing == 64
+    assert "64 missing" in repr(result)
+    assert_array_equal(np.ravel(result.upper), np.ravel(function(GAPPY, **options).upper))
+
+
+@pytest.mark.parametrize("function", TAKE_GAPS)
+@pytest.mark.parametrize(
+    ("x", "message"), [(GAPPY * 0, "constant"), (np.append(GAPPY, np.inf), "infinite")]
+)
+def test_bad_series_with_gaps(function, x, message):
+    with pytest.raises(ValueError, match=message):
         function(x)
 
 
@@ -166,7 +200,7 @@ def test_non_finite_value_is_found_anywhere(simd, position, value):
     x = X.copy()
     x[position] = value
     with pytest.raises(ValueError, match="missing" if np.isnan(value) else "infinite"):
-        lsm.wavelet_variance(x)
+        lsm.modwt(x)
 
 
 @every_function

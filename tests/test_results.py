@@ -19,6 +19,7 @@ FUNCTIONS = [
     lsm.local_memory,
     lsm.wavelet_whittle,
     lsm.exact_local_whittle,
+    lambda x: lsm.wavelet_covariance(x, x + np.abs(x)),
     lambda x: lsm.block_periodogram(x, 128),
     lambda x: lsm.block_periodogram(x, 600),
     lambda x: lsm.OnlineMemory(window=200).update(x).estimate(),

@@ -43,6 +43,23 @@ typedef struct {
      * P_{k+1}(z) = z P_k(z) - recurrence[k] P_{k-1}(z). Zeros there give the powers of z. */
     void (*energy_moments)(const double *w, ptrdiff_t n, double z, double dz,
                            const double *recurrence, int count, double *out);
+
+    /* For the sample at y[0] and each lag below n: whether both are observed, and their term in
+     * the estimator, which is -(difference^2) / 2 or else the product. Gaps are 0 in y and mask. */
+    void (*pair_terms)(const double *y, const double *mask, ptrdiff_t n, int variogram,
+                       double *terms, double *pairs);
+
+    /* out += a x + b y */
+    void (*add_two)(double a, const double *x, double b, const double *y, ptrdiff_t n,
+                    double *out);
+
+    /* The sum of a[i] x[i]. */
+    double (*dot)(const double *a, const double *x, ptrdiff_t n);
+
+    /* share = taps / pairs and excess = share terms / pairs. Returns whether some tap that is
+     * not zero has fewer pairs than `fewest`. */
+    int (*pair_shares)(const double *taps, const double *terms, const double *pairs, ptrdiff_t n,
+                       double fewest, double *share, double *excess);
 } lsm_loops;
 
 /* The tables that this CPU and OS can run, slowest first; returns how many (at most 3). */

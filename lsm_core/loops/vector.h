@@ -13,6 +13,7 @@ typedef __m512d vec;
 #define vset _mm512_set1_pd
 #define vadd _mm512_add_pd
 #define vmul _mm512_mul_pd
+#define vdiv _mm512_div_pd
 #define vmin _mm512_min_pd
 #define vmax _mm512_max_pd
 #define vmuladd _mm512_fmadd_pd  /* c + a b */
@@ -27,6 +28,7 @@ typedef __m256d vec;
 #define vset _mm256_set1_pd
 #define vadd _mm256_add_pd
 #define vmul _mm256_mul_pd
+#define vdiv _mm256_div_pd
 #define vmin _mm256_min_pd
 #define vmax _mm256_max_pd
 #define vmuladd _mm256_fmadd_pd
@@ -41,6 +43,7 @@ typedef __m128d vec;
 #define vset _mm_set1_pd
 #define vadd _mm_add_pd
 #define vmul _mm_mul_pd
+#define vdiv _mm_div_pd
 #define vmin _mm_min_pd
 #define vmax _mm_max_pd
 #define vmuladd(a, b, c) _mm_add_pd(c, _mm_mul_pd(a, b))
@@ -55,6 +58,7 @@ typedef float64x2_t vec;
 #define vset vdupq_n_f64
 #define vadd vaddq_f64
 #define vmul vmulq_f64
+#define vdiv vdivq_f64
 #define vmin vminq_f64
 #define vmax vmaxq_f64
 #define vmuladd(a, b, c) vfmaq_f64(c, a, b)
@@ -68,6 +72,7 @@ typedef double vec;
 #define vset(a) (a)
 #define vadd(a, b) ((a) + (b))
 #define vmul(a, b) ((a) * (b))
+#define vdiv(a, b) ((a) / (b))
 #define vmin(a, b) ((a) < (b) ? (a) : (b))
 #define vmax(a, b) ((a) > (b) ? (a) : (b))
 #define vmuladd(a, b, c) ((c) + (a) * (b))

@@ -7,6 +7,7 @@ from lsmemory._warnings import (
     InputLayoutWarning,
     LsmemoryWarning,
     MemoryRangeWarning,
+    NegativeVarianceWarning,
     PoorFitWarning,
     UndefinedEstimateWarning,
     UnreliableIntervalWarning,
@@ -25,6 +26,8 @@ from lsmemory.transforms._modwt import imodwt, modwt, mra
 from lsmemory.transforms._periodogram import block_periodogram
 from lsmemory.transforms._periodogram_request import BlockPeriodogram
 from lsmemory.transforms._results import Dwt, Modwt, Multiresolution
+from lsmemory.variance._covariance import wavelet_covariance
+from lsmemory.variance._covariance_result import WaveletCovariance
 from lsmemory.variance._local import local_wavelet_variance
 from lsmemory.variance._results import LocalWaveletVariance, WaveletVariance
 from lsmemory.variance._whole import wavelet_variance
@@ -44,11 +47,13 @@ __all__ = [
     "MemoryRangeWarning",
     "Modwt",
     "Multiresolution",
+    "NegativeVarianceWarning",
     "OnlineMemory",
     "PoorFitWarning",
     "UndefinedEstimateWarning",
     "UnreliableIntervalWarning",
     "WaveletAsymptotics",
+    "WaveletCovariance",
     "WaveletMemoryEstimate",
     "WaveletVariance",
     "__version__",
@@ -68,6 +73,7 @@ __all__ = [
     "show_config",
     "simulate",
     "wavelet_asymptotics",
+    "wavelet_covariance",
     "wavelet_regression",
     "wavelet_variance",
     "wavelet_whittle",

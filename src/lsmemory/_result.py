@@ -91,6 +91,11 @@ def describe_levels(levels: Sequence[int] | NDArray[Any]) -> str:
     return "levels " + ", ".join(map(str, levels))
 
 
+def describe_missing(missing: Any) -> str:
+    most = np.max(missing)
+    return f" ({'up to ' * (np.size(missing) > 1)}{most} missing)" if most else ""
+
+
 def percent(share: float) -> str:
     return f"{100 * share:g}%"
 

@@ -1,7 +1,7 @@
 """Batches of series as checked and normalised rows."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,8 @@ class Batch:
 
     Kernels read ``(x - offset) * scale``, which has magnitude about 1: a large offset then
     costs no precision, and squares neither overflow nor vanish. A row that cannot be
-    estimated has a NaN offset, which makes all that is computed from it NaN.
+    estimated has a NaN offset, which makes all that is computed from it NaN. So has a row
+    with gaps, which the estimators for gaps then fill in; `gappy` maps it to its real offset.
     """
 
     offset: Floats
@@ -36,6 +37,7 @@ class Batch:
     batch_shape: tuple[int, ...]
     precision: float = 2.0**-53  # the largest relative rounding error of the input's type
     workers: int = 1
+    gappy: dict[int, float] = field(default_factory=dict)
     names: tuple[Any, ...] | None = None  # a label for each row
 
     @property
@@ -45,6 +47,10 @@ class Batch:
     def unbatch(self, values: NDArray[Any]) -> Any:
         """Give a leading axis of rows the batch's shape; a lone value becomes a scalar."""
         return values.reshape(self.batch_shape + values.shape[1:])[()]
+
+    def missing(self) -> Any:
+        """How many samples each series with gaps lacks, in the batch's shape."""
+        return self.unbatch(np.zeros(self.count, dtype=np.int64))
 
     def unscale_logs(self, logs: Floats) -> Floats:
         """Take logs of squares, by row and anything, back to the units of the input."""
@@ -70,6 +76,18 @@ class Series(Batch):
     def normalised(self, rows: slice = slice(None)) -> Floats:
         return (self.rows[rows] - self.offset[rows, None]) * self.scale[rows, None]
 
+    def with_gaps(self, row: int) -> Floats:
+        """One normalised row, with its NaNs."""
+        return np.asarray(
+            (self.rows[row] - self.gappy.get(row, self.offset[row])) * self.scale[row]
+        )
+
+    def missing(self) -> Any:
+        counts = np.zeros(self.count, dtype=np.int64)
+        for row in self.gappy:
+            counts[row] = np.count_nonzero(np.isnan(self.rows[row]))
+        return self.unbatch(counts)
+
     def time_at(self, samples: Ints) -> Any:
         return samples if self.index is None else self.index[samples]
 
@@ -89,7 +107,9 @@ class Series(Batch):
         return _too_short(self.length, self.batch_shape, needed, purpose, remedy)
 
 
-def as_series(x: Any, axis: int, workers: int, *, allow_constant: bool = False) -> Series:
+def as_series(
+    x: Any, axis: int, workers: int, *, allow_constant: bool = False, allow_gaps: bool = False
+) -> Series:
     """Check `x` and lay it out as rows. Bad rows of a batch cost a warning, not an error."""
     workers = as_workers(workers)
     array, index, names, precision = time_last(x, axis)
@@ -115,9 +135,23 @@ def as_series(x: Any, axis: int, workers: int, *, allow_constant: bool = False) 
 
     for_row_blocks(measure, *rows.shape, workers)
     usable = extent >= 0 if allow_constant else extent > 0
-    if not usable.all():
-        _report(_faults(rows, (~usable).nonzero()[0]), len(rows), bool(batch_shape))
-        offset[~usable] = np.nan
+    gappy, faults = {}, {}
+    for row in (~usable).nonzero()[0].tolist():
+        observed = rows[None, row, ~np.isnan(rows[row])]
+        if 0 < observed.size < length:
+            if not allow_gaps:
+                raise _refusal_of_gaps(rows, row)
+            one = slice(row, row + 1)
+            scan.normalisation(observed, offset[one], scale[one], extent[one])
+        if extent[row] > 0:
+            gappy[row] = float(offset[row])
+        elif observed.size == 0:
+            faults[row] = "all missing"
+        else:
+            faults[row] = "constant" if extent[row] == 0 else "infinite"
+        offset[row] = np.nan
+    if faults:
+        _report(faults, len(rows), bool(batch_shape))
     return Series(
         rows=rows,
         offset=offset,
@@ -126,28 +160,19 @@ def as_series(x: Any, axis: int, workers: int, *, allow_constant: bool = False) 
         batch_shape=batch_shape,
         precision=precision,
         workers=workers,
+        gappy=gappy,
         index=index,
         names=names,
     )
 
 
-def _faults(rows: Floats, unusable: Ints) -> dict[int, str]:
-    """Why each of those rows is so. Gaps are refused outright."""
-    faults = {}
-    for row in unusable.tolist():
-        missing = np.isnan(rows[row])
-        if missing.all():
-            faults[row] = "all missing"
-        elif missing.any():
-            name = "x" if len(rows) == 1 else f"Series {row} of x"
-            raise ValueError(
-                f"{name} has {missing.sum()} missing values (NaN, masked or NA), the first at "
-                f"sample {missing.argmax()}, and gaps are not supported. Pass a stretch without "
-                "gaps; dropping or interpolating them would bias the result."
-            )
-        else:
-            faults[row] = "infinite" if np.isinf(rows[row]).any() else "constant"
-    return faults
+def _refusal_of_gaps(rows: Floats, row: int) -> ValueError:
+    missing, name = np.isnan(rows[row]), "x" if len(rows) == 1 else f"Series {row} of x"
+    return ValueError(
+        f"{name} has {missing.sum()} missing values (NaN, masked or NA), the first at sample "
+        f"{missing.argmax()}, and this function cannot take gaps. wavelet_variance, "
+        "wavelet_whittle and local_memory can; dropping or interpolating gaps biases the result."
+    )
 
 
 def _report(faults: dict[int, str], rows: int, is_batch: bool) -> None:

@@ -21,6 +21,7 @@ class HasFilters(Protocol):
 
 
 WaveletLike: TypeAlias = str | HasFilters
+FiltersLike: TypeAlias = WaveletLike | ArrayLike
 LevelsLike: TypeAlias = int | Iterable[int] | None
 KernelLike: TypeAlias = str | Callable[[Any], ArrayLike]
 RngLike: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None

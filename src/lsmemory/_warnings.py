@@ -28,6 +28,10 @@ class InputLayoutWarning(LsmemoryWarning):
     """The input looks transposed, or its times are not equally spaced."""
 
 
+class NegativeVarianceWarning(LsmemoryWarning):
+    """With gaps, an unbiased estimate of a variance came out at or below zero."""
+
+
 class PoorFitWarning(LsmemoryWarning):
     """The levels disagree with a single d, so its interval cannot be trusted."""
 

@@ -14,6 +14,8 @@ from lsmemory._options import MAX_LEVEL
 from lsmemory._typing import Floats
 
 MAX_FILTER_LENGTH = 128
+# With gaps, a level costs the square of its filter's length: minutes at this limit.
+WIDEST_PAIRED = 1 << 16
 # More vanishing moments than this are never relied on, and counting them is ill-conditioned.
 _COUNTED_MOMENTS = 5
 # For each family: PyWavelets' prefix, taps per unit of its order, and the orders it has.
@@ -39,6 +41,23 @@ class FilterBank:
     def width(self, level: int) -> int:
         """L_j, the length of the level's filter."""
         return ((1 << level) - 1) * (len(self.g) - 1) + 1
+
+    def taps(self, level: int) -> Floats:
+        """h_j, the level's own filter."""
+        taps = self.h
+        for _ in range(level - 1):
+            spread = np.zeros(2 * len(taps) - 1)
+            spread[::2] = taps
+            taps = np.convolve(spread, self.g)
+        return taps
+
+    def require_pairable(self, level: int) -> None:
+        if self.width(level) > WIDEST_PAIRED:
+            raise ValueError(
+                f"With gaps, a level costs the square of its filter's length. Level {level} of "
+                f"{self.name!r} has {self.width(level)} taps, above the limit of {WIDEST_PAIRED}. "
+                "Use fewer levels, or average the series over blocks first."
+            )
 
     def grid(self, level: int, decimated: bool) -> tuple[int, int]:
         """Newest sample of the first boundary-free coefficient, and the step to the next."""

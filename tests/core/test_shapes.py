@@ -3,7 +3,18 @@
 import numpy as np
 import pytest
 
-from lsm_core import arma, energy, model, periodogram, scaling, scan, tiles, transform, whittle
+from lsm_core import (
+    arma,
+    energy,
+    gaps,
+    model,
+    periodogram,
+    scaling,
+    scan,
+    tiles,
+    transform,
+    whittle,
+)
 from lsm_core.pyramid import Pyramid
 from lsm_core.stream import Stream
 
@@ -43,11 +54,12 @@ def table():
         lambda: model.Model(np.arange(2.0), Z((1, 3, 2)), Z((1, 3, 2))),
         lambda: scaling.fit(table(), G, False, True, Z((1, 2, 3)), Z((2, 4)), Z((1, 3, 3))),
         lambda: Stream(G, 2, False, 9.0, 3).update(ROWS[0]),
-        lambda: Stream(G, 1, False, 9.0, 1).load(5, Z((1, 2)), Z((1, 1)), [Z((1, 7))]),
+        lambda: Stream(G, 1, False, 9.0, 1).load(5, Z((1, 2)), Z((1, 2)), Z((1, 1)), [Z((1, 7))]),
         lambda: periodogram.cut_blocks(*ROWS, 0, 10, 5, 0, None, Z((1, 11))),
         lambda: periodogram.ordinates(Z((1, 5), complex), 1j, 1.0, Z((1, 4))),
         lambda: whittle.local(Z((2, 5)), Z(4), Z(2)),
         lambda: whittle.ExactSearch(Z(1), 0.1).weights(ONE, Z((1, 3, 5))),
+        lambda: gaps.quadratic_form(Z(9), Z(9), G, 0, 9, True, 0.5, *[Z((2, 1))] * 3, Z((2, 1, 2))),
         lambda: arma.autoregress(Z((49, 1)), Z((2, 50))),
     ],
 )

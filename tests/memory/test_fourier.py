@@ -78,9 +78,7 @@ def test_estimates_ignore_units_and_offsets(rng, estimator):
 
 @pytest.mark.parametrize("estimator", ALL_CONSTANT_D)
 def test_exactly_periodic_series_is_refused_and_costs_a_batch_one_row(rng, estimator):
-    # Whole periods, for those that difference the series first as for the others.
-    n = 601 if estimator in (ESTIMATORS[1], ESTIMATORS[-1]) else 600
-    x = np.array([np.resize([0.3, 1.1], n), rng.standard_normal(n)])
+    x = np.array([np.tile([0.3, 1.1], 300), rng.standard_normal(600)])
     with pytest.raises(ValueError, match="rounding error"):
         estimator(x[0])
     with pytest.warns(lsm.UndefinedEstimateWarning, match="1 of 2"):

@@ -47,7 +47,7 @@ def test_equals_reference(simd, rng, transform, correct_bias):
     for size in 5, 1500, 1, 77:
         chunk = rng.standard_normal((2, size))
         fast.update(chunk)
-        slow.update(chunk)
+        slow = copy.deepcopy(slow.update(chunk))
     assert_same_result(fast.estimate(), slow.estimate())
 
 
@@ -55,10 +55,10 @@ def test_equals_reference(simd, rng, transform, correct_bias):
 @pytest.mark.parametrize("transform", ["modwt", "dwt"])
 def test_one_sample_at_a_time(rng, shape, transform):
     x, options = rng.standard_normal((*shape, 400)), {"window": 150, "transform": transform}
-    online = lsm.OnlineMemory(**options).update(x[..., :1])
-    for t in range(1, 400):
+    online = lsm.OnlineMemory(**options, channels=shape)
+    for t in range(400):
         online = copy.deepcopy(online) if t < 70 else online
-        online.update(x[..., t])
+        online.update(x[..., t], axis=0)
     assert_is_the_batch_estimate(online, x, **options)
 
 
@@ -96,6 +96,7 @@ def test_says_how_many_samples_it_needs(rng, transform):
         ([["a"], ["b"]], TypeError, "text"),
         ([[1j], [2]], TypeError, "complex"),
         (pd.DataFrame({"b": [1.0], "a": [2.0]}), ValueError, "same order"),
+        (pd.Series({"b": 1.0, "a": 2.0}), ValueError, "same order"),
     ],
 )
 def test_rejected_chunk_changes_nothing(rng, chunk, error, message):
@@ -119,6 +120,32 @@ def test_constant_channel_costs_only_itself(rng):
     online = lsm.OnlineMemory(window=200).update([rng.standard_normal(500), np.ones(500)])
     with pytest.warns(lsm.UndefinedEstimateWarning, match="series 1"):
         assert np.isnan(online.estimate().d).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("glitch", [1e15, 9.97e36])
+def test_stream_forgets_an_enormous_value(rng, glitch):
+    x = rng.standard_normal(60_000)
+    x[10] = glitch
+    assert_is_the_batch_estimate(lsm.OnlineMemory(window=200).update(x), x[100:], window=200)
+
+
+@OUT_OF_RANGE
+@POOR_FIT
+@pytest.mark.parametrize("library", [lsm, lsm.reference])
+def test_stuck_sensor_warns_until_it_moves_again(rng, library):
+    online = library.OnlineMemory(window=500).update(rng.standard_normal(2000))
+    for _ in range(3):
+        online.estimate()
+        online = pickle.loads(pickle.dumps(online.update(np.full(40, 0.5))))
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="stuck sensor"):
+        online.estimate()
+    assert np.isfinite(online.update(rng.standard_normal(500)).estimate().d)
+
+
+def test_rounding_of_single_precision_is_not_an_estimate():
+    online = lsm.OnlineMemory(window=500).update((0.1 * np.arange(5000)).astype(np.float32))
+    with pytest.raises(ValueError, match="rounding error"):
+        pickle.loads(pickle.dumps(online)).estimate()
 
 
 def test_memory_does_not_grow(rng):

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.signal.windows import dpss
 
 import lsmemory as lsm
-from lsmemory.variance._multitaper import _gram_recurrence, tapers_from_moments
+from lsmemory.variance._multitaper import tapers_at
 
 INTERVALS = ["eta1", "eta3", "gaussian", "multitaper"]
 
@@ -48,12 +48,7 @@ def test_haar_is_half_the_overlapping_allan_variance(rng):
 
 @pytest.mark.parametrize("count", [8, 9, 20, 35, 36, 37, 50, 1000])
 def test_polynomial_tapers_are_scipys_slepian_tapers(count):
-    z = (2 * np.arange(count) - count + 1) / count
-    coefficients, recurrence = tapers_from_moments(count), _gram_recurrence(count)
-    basis = [np.ones(count), z]
-    for k in range(1, coefficients.shape[1] - 1):
-        basis.append(z * basis[k] - recurrence[k] * basis[k - 1])
-    tapers, expected = coefficients @ basis, dpss(count, 3.5, 5, norm=2)
+    tapers, expected = tapers_at(count, np.arange(count)), dpss(count, 3.5, 5, norm=2)
     signs = np.sign(np.sum(tapers * expected, axis=1, keepdims=True))
     assert_allclose(tapers * signs, expected, rtol=0, atol=1e-11)
 

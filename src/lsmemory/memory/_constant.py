@@ -10,9 +10,9 @@ from lsm_core.pyramid import Pyramid
 from lsmemory._series import Series
 from lsmemory._threads import for_row_blocks
 from lsmemory._typing import LevelsLike, WaveletLike
-from lsmemory.memory._constant_request import Plan, constant_request, wavelet_estimate
+from lsmemory.memory._constant_request import Plan, constant_request
 from lsmemory.memory._estimate import WaveletMemoryEstimate
-from lsmemory.memory._model import Fitter, wavelet_fitter
+from lsmemory.memory._model import GAP_ENGINES, Fitter, wavelet_fitter
 
 
 def wavelet_whittle(
@@ -31,8 +31,8 @@ def wavelet_whittle(
     Parameters
     ----------
     x, wavelet, transform, confidence, axis, workers
-        As for `local_memory`. The series may be non-stationary, and may have a polynomial
-        trend of degree below the wavelet's number of vanishing moments.
+        As for `local_memory`. The series may have gaps, be non-stationary, and have a
+        polynomial trend of degree below the wavelet's number of vanishing moments.
     levels : int or sequence of int, optional
         Levels 1 to J, or the levels themselves. By default they run from about 0.35 log2(n)
         to the last with a few coefficients. Start higher if short memory is strong.
@@ -62,7 +62,8 @@ def wavelet_whittle(
     ``transform="dwt", correct_bias=False`` it is :math:`2^{j (2d - 1)}`, and the estimator is
     that of Roueff and Taqqu, *Asymptotic normality of wavelet estimators of the memory
     parameter for linear processes*. The standard error uses the model's covariances of the
-    levels at this length. The cost is O(n L J), or O(n L) with the DWT.
+    levels at this length. The cost is O(n L J), or O(n L) with the DWT. With gaps the
+    variances, and the cost, are those of `wavelet_variance`; see `local_memory` for the rest.
 
     Examples
     --------
@@ -121,7 +122,10 @@ def wavelet_regression(
 def _estimate(series: Series, plan: Plan) -> WaveletMemoryEstimate:
     method, fit = plan.method, _fitter(plan)
     variance = np.zeros((series.count, len(plan.levels)))
-    fits, fitted = np.empty((series.count, 3, 1)), np.empty((series.count, len(method.levels), 1))
+    fits, fitted = (
+        np.empty((series.count, 3, 1)),
+        np.empty((series.count, 2, len(method.levels), 1)),
+    )
 
     def task(rows: slice) -> None:
         sums = variance[rows]
@@ -132,7 +136,7 @@ def _estimate(series: Series, plan: Plan) -> WaveletMemoryEstimate:
         fit(method.used(sums), fits[rows], fitted[rows])
 
     for_row_blocks(task, series.count, series.length, series.workers)
-    return wavelet_estimate(series, method, variance, plan.counts, fits, fitted)
+    return plan.result(series, variance, fits, fitted, GAP_ENGINES)
 
 
 @lru_cache(maxsize=256)

@@ -4,7 +4,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from lsmemory import _plot
-from lsmemory._result import decimals, describe_levels, frame, percent, series_labels, table
+from lsmemory._result import (
+    decimals,
+    describe_levels,
+    describe_missing,
+    frame,
+    percent,
+    series_labels,
+    table,
+)
 from lsmemory._typing import Floats, Ints
 from lsmemory.memory._results import WaveletFit
 
@@ -31,8 +39,8 @@ class MemoryCurve(WaveletFit):
         The coefficient of each level's log variance.
     wavelet, levels, kernel, window, bandwidth, weights, transform, correct_bias, confidence
         The settings used. A kernel or weights given by the caller are recorded as "custom".
-    length, names
-        The input's length, and a DataFrame's columns.
+    length, missing, names
+        The input's length, how many samples each series lacks, and a DataFrame's columns.
     """
 
     u: Floats
@@ -79,5 +87,5 @@ class MemoryCurve(WaveletFit):
     def _heading(self) -> str:
         return (
             f"Local memory: {self.wavelet}, {describe_levels(self.levels)}, {self.kernel} "
-            f"window of {self.window:.10g} in {self.length} samples"
+            f"window of {self.window:.10g} in {self.length} samples{describe_missing(self.missing)}"
         )

@@ -9,8 +9,8 @@ from lsmemory.variance._local_request import LocalRequest
 
 EPS = 2.0**-52
 _CELLS_A_WINDOW = 32
-_SHORTEST_CELL = 8
-_FLAT_SHARE = 0.2
+SHORTEST_FLAT = 8
+FLAT_SHARE = 0.2
 
 
 def rounding_variance(batch: Batch, rows: slice, extent: Floats | float = 1.0) -> Floats:
@@ -78,14 +78,21 @@ def warn_of_flat_stretches(
     flat[flat] = np.ptp(cells[flat], axis=1) == 0
     before = np.pad(flat.cumsum(axis=1), [(0, 0), (1, 0)])
     first, last = np.minimum([starts // cell, stops // cell], flat.shape[1])
-    doubtful = before[:, last] - before[:, first] > _FLAT_SHARE * (stops - starts) / cell
-    doubtful &= np.isfinite(d).reshape(doubtful.shape)
+    doubtful = before[:, last] - before[:, first] > FLAT_SHARE * (stops - starts) / cell
+    warn_of_flat(doubtful & np.isfinite(d).reshape(doubtful.shape), u)
+
+
+def warn_of_flat(doubtful: Bools, u: Floats | None = None) -> None:
     if doubtful.any():
         row, point = np.argwhere(doubtful)[0]
         place = f"in series {row}" if u is None else f"at u = {u[point]:.4g}"
-        which = f"{doubtful.sum()} of {d.size} estimates, the first {place}" if d.size > 1 else "d"
+        which = (
+            f"{doubtful.sum()} of {doubtful.size} estimates, the first {place}"
+            if doubtful.size > 1
+            else "d"
+        )
         warn(
-            f"x stays at one value for over {_FLAT_SHARE:.0%} of the samples behind {which}. "
+            f"x stays at one value for over {FLAT_SHARE:.0%} of the samples behind {which}. "
             "Neither such an estimate nor its interval can be trusted: look for a stuck sensor, "
             "filled values or a dry spell, and analyse the stretches between them.",
             UnreliableIntervalWarning,
@@ -99,4 +106,4 @@ def warn_if_partly_flat(series: Series, d: Floats) -> None:
 
 
 def _cell_size(window: float) -> int:
-    return max(int(window) // _CELLS_A_WINDOW, _SHORTEST_CELL)
+    return max(int(window) // _CELLS_A_WINDOW, SHORTEST_FLAT)

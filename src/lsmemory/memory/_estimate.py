@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lsmemory import _plot
-from lsmemory._result import describe_levels, frame, percent, table
+from lsmemory._result import describe_levels, describe_missing, frame, percent, table
 from lsmemory._typing import Floats, Ints
 from lsmemory.memory._results import MemoryResult, WaveletFit
 from lsmemory.variance._limits import chi_square_limits
@@ -33,6 +33,8 @@ class MemoryEstimate(MemoryResult):
     hurst : float or ndarray
         d + 1/2 if d < 1/2 (a noise), and d - 1/2 otherwise (a motion). The table that the
         result prints says which.
+    missing : int or ndarray
+        How many samples each series lacks.
     method, confidence, length, names
         The estimator's name, the nominal coverage, the input's length, and a DataFrame's columns.
     """
@@ -48,7 +50,9 @@ class MemoryEstimate(MemoryResult):
         if np.ndim(self.d):
             labels = self.names or [",".join(map(str, i)) for i in np.ndindex(self.d.shape)]
             columns = {"series": labels, **columns}
-        heading = f"{self.method}: {self._settings()}, n = {self.length}"
+        heading = (
+            f"{self.method}: {self._settings()}, n = {self.length}{describe_missing(self.missing)}"
+        )
         return table(f"{heading}, {percent(self.confidence)} interval", columns, rows=9)
 
     def _settings(self) -> str:
@@ -73,7 +77,8 @@ class WaveletMemoryEstimate(MemoryEstimate, WaveletFit):
         The statistic of `fit_test`; NaN with two levels.
     log_variance : ndarray, shape (..., K)
         Natural logs of the variances of levels 1 to K, in the MODWT's scaling for either
-        transform. They include the levels left out, up to two beyond the last one used.
+        transform. They include the levels left out, up to two beyond the last one used. One
+        that gaps make negative or undefined is NaN.
     log_fitted : ndarray, shape (..., J)
         What the fitted model gives for `levels`.
     counts : ndarray, shape (K,)

@@ -61,9 +61,8 @@ def exact_local_whittle(
     1.3
     """
     request = fourier_request(EXACT_WHITTLE, x, n_frequencies, None, confidence, axis, workers)
-    series, start = request.series, first_step(request)
-    d, tapered = minimise_contrast(start)
-    silent = start.is_rounding_noise(tapered * start.frequencies**2)
+    series = request.series
+    d, _, silent = minimise_contrast(first_step(request))
     d[silent] = np.nan
     ordinates = np.full((series.count, request.count), np.nan)
 

@@ -6,11 +6,12 @@ from scipy import fft
 
 from lsm_core import periodogram, whittle
 from lsmemory._threads import for_row_blocks
-from lsmemory._typing import Floats
+from lsmemory._typing import Bools, Floats
 from lsmemory.memory._estimate import LOCAL_WHITTLE, LOG_PERIODOGRAM, FourierMemoryEstimate
 from lsmemory.memory._fourier_request import (
     FourierRequest,
     fourier_request,
+    untapered,
 )
 from lsmemory.transforms._periodogram import fill_periodograms
 from lsmemory.transforms._tapers import TAPERS, named_taper
@@ -37,7 +38,7 @@ def local_whittle(
         Without one, the estimate holds for d from -1/2 to 3/4. The first three are Velasco's:
         they reach 3/2, 3/2 and 5/2, and use every second, third and third frequency. "hc" is
         Hurvich and Chen's complex taper on the differences, which reaches 3/2, ignores a
-        linear trend, and loses least precision.
+        linear trend, and loses least precision. Bartlett's ignores one only if n is even.
 
     Returns
     -------
@@ -65,10 +66,8 @@ def local_whittle(
     0.409
     """
     request = fourier_request(LOCAL_WHITTLE, x, n_frequencies, taper, confidence, axis, workers)
-    d, ordinates = minimise_contrast(request)
-    return request.result(
-        d, whittle_error(request), ordinates, request.is_rounding_noise(ordinates)
-    )
+    d, ordinates, silent = minimise_contrast(request)
+    return request.result(d, whittle_error(request), ordinates, silent)
 
 
 def log_periodogram(
@@ -116,17 +115,29 @@ def log_periodogram(
     return request.result(d, float(np.pi / np.sqrt(24 * centred @ centred)), ordinates, silent)
 
 
-def minimise_contrast(request: FourierRequest) -> tuple[Floats, Floats]:
-    """The local Whittle estimates, and the ordinates that they rest on."""
+def minimise_contrast(request: FourierRequest) -> tuple[Floats, Floats, Bools]:
+    """The local Whittle estimates, their ordinates, and which of them are rounding noise."""
     series, centred, taper = request.series, _centred(request), _real_taper(request)
     d, ordinates = np.empty(series.count), np.empty((series.count, len(centred)))
 
+    plain, plain_ordinates = (
+        untapered(request),
+        np.empty((series.count, request.count * bool(request.taper))),
+    )
+
     def task(rows: slice) -> None:
         ordinates[rows] = _ordinates(request, taper, rows)
+        if request.taper:
+            plain_ordinates[rows] = _ordinates(plain, None, rows)
         whittle.local(ordinates[rows], centred, d[rows])
 
     for_row_blocks(task, series.count, series.length, series.workers)
-    return d, ordinates
+    silent = request.is_rounding_noise(ordinates)
+    return (
+        d,
+        ordinates,
+        silent | plain.is_rounding_noise(plain_ordinates) if request.taper else silent,
+    )
 
 
 def whittle_error(request: FourierRequest) -> float:

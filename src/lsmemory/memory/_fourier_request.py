@@ -67,6 +67,8 @@ class FourierRequest:
 
     def is_rounding_noise(self, periodogram: Floats) -> Bools:
         """One vanishing ordinate spoils a mean of logs; a mean of values needs half to."""
+        if self.taper == "hc":
+            periodogram = periodogram * self.frequencies**2
         floor = (4 * EPS) ** 2 + rounding_variance(self.series, slice(None)) / 2
         vanishing = np.count_nonzero(periodogram <= floor, axis=1)
         allowed = 0 if self.method == LOG_PERIODOGRAM else (periodogram.shape[1] - 1) // 2
@@ -133,6 +135,11 @@ def fourier_request(
     if count > most:
         raise series.too_short(2 * count + spare, f"{count} frequencies", f"at most {most}")
     return FourierRequest(method, series, count, None if name == "none" else name, rules, share)
+
+
+def untapered(request: FourierRequest) -> FourierRequest:
+    """A taper smears the exact zeros of a periodic series, so they are looked for without it."""
+    return replace(request, method=LOCAL_WHITTLE, taper=None, rules=_TAPER_RULES["none"])
 
 
 def first_step(request: FourierRequest) -> FourierRequest:

@@ -7,7 +7,7 @@ from lsmemory._typing import Floats, KernelLike, LevelsLike, WaveletLike
 from lsmemory.memory._curve import MemoryCurve
 from lsmemory.memory._degenerate import is_local_rounding_noise
 from lsmemory.memory._local_request import curve_request
-from lsmemory.memory._model import wavelet_fitter
+from lsmemory.memory._model import GAP_ENGINES, wavelet_fitter
 from lsmemory.variance._scalogram import Scalogram
 
 
@@ -32,8 +32,8 @@ def local_memory(
     Parameters
     ----------
     x : array_like
-        A real series without gaps, or a batch of them. It may be non-stationary: do not
-        difference it first, or d comes out 1 lower.
+        A real series or a batch of them. NaN, masked entries and ``pd.NA`` are gaps. It may be
+        non-stationary: do not difference it first, or d comes out 1 lower.
     wavelet : str or pywt.Wavelet
         As for `modwt`. One with M vanishing moments (1 for "haar", 2 for "d4", 4 for "la8")
         serves for d up to M, and ignores polynomial trends of degree below M.
@@ -56,7 +56,7 @@ def local_memory(
         Least squares with level j weighted by 2**-j, or unweighted. Or one number a level:
         positive least-squares weights, or the coefficients w of the notes themselves.
     transform : {"modwt", "dwt"}
-        The MODWT uses more coefficients and is somewhat more precise.
+        The MODWT uses more coefficients and is somewhat more precise. Only it takes gaps.
     correct_bias : bool
         With False, the plain slope of the log variances, whose intervals miss at fine levels.
     confidence : float
@@ -75,7 +75,9 @@ def local_memory(
     Warns
     -----
     UndefinedEstimateWarning
-        If a window holds no coefficient of a level, or only a constant stretch.
+        If a window holds too little for some level, or only a constant stretch.
+    NegativeVarianceWarning
+        If gaps make a level's variance negative. That fit then leaves the level out.
     UnreliableIntervalWarning
         If a fifth of a window is constant.
     MemoryRangeWarning
@@ -102,6 +104,10 @@ def local_memory(
     For P points and J levels the cost is O(n L J + P J^2) with a built-in kernel, whatever
     the window. A callable kernel adds O(P J) times its support. Memory is O(P J), with a
     factor of about 50 for the Gaussian kernel.
+
+    With gaps, the variances are those of `local_wavelet_variance`, d must be below 3/2, and
+    the standard error is measured from the window's own terms. Each point then costs
+    O(window log(window) + L_J^2), for a last filter of length L_J.
 
     Examples
     --------
@@ -136,4 +142,4 @@ def local_memory(
         fit(variance, fits[rows], None)
 
     scalogram.for_row_blocks(regress)
-    return request.result(fits, np.isnan(scalogram.mass), silent)
+    return request.result(fits, silent, scalogram.counts, scalogram.square_mass, GAP_ENGINES)

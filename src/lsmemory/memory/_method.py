@@ -47,7 +47,12 @@ class Method:
         return float(special.chdtri(df, _POOR_PVALUE)) if df else np.inf
 
     def report(
-        self, batch: Batch, fits: Floats, silent: Bools, u: Floats | None = None
+        self,
+        batch: Batch,
+        fits: Floats,
+        silent: Bools,
+        u: Floats | None = None,
+        widening: Floats | float = 1.0,
     ) -> dict[str, Any]:
         """Warn of what is doubtful in fits[row, kind] or fits[row, kind, point], whose kinds
         are d, its standard error and the misfit, and give the fields of a result."""
@@ -58,7 +63,7 @@ class Method:
         _rules.check_range(d, self.bank)
         self._check_fit(misfit)
         return {
-            **_reports.estimate_fields(batch, d, stderr, self.confidence),
+            **_reports.estimate_fields(batch, d, stderr, self.confidence, widening),
             "misfit": batch.unbatch(misfit),
             "wavelet": self.bank.name,
             "levels": self._slots + 1,

@@ -9,9 +9,11 @@ from lsm_core import scaling
 from lsm_core.model import Model
 from lsmemory._typing import Floats
 from lsmemory._wavelets import FilterBank
+from lsmemory.memory._gaps import GapEngines
 from lsmemory.memory._method import Method
 from lsmemory.memory._moments import fractional_moments
 from lsmemory.memory._rules import modelled_range
+from lsmemory.variance._gappy_local import GappyScalogram
 
 # Takes the last arguments of `scaling.fit`: variances, results and fitted values.
 Fitter = Callable[[Floats, Floats, Floats | None], None]
@@ -27,6 +29,19 @@ def wavelet_fitter(method: Method, counts: Floats, square_mass: Floats) -> Fitte
     options = method.weights, method.name == "whittle", method.correct_bias
     sizes = np.concatenate([counts, square_mass]).T.copy()
     return lambda variance, out, fitted: scaling.fit(model, *options, variance, sizes, out, fitted)
+
+
+def fit_all(
+    method: Method, variance: Floats, counts: Floats, square_mass: Floats
+) -> tuple[Floats, Floats]:
+    """The last two arguments of `scaling.fit`, filled."""
+    rows, levels, points = variance.shape
+    fits, fitted = np.empty((rows, 3, points)), np.empty((rows, 2, levels, points))
+    wavelet_fitter(method, counts, square_mass)(variance, fits, fitted)
+    return fits, fitted
+
+
+GAP_ENGINES = GapEngines(GappyScalogram, fit_all)
 
 
 @lru_cache(maxsize=64)

@@ -1,18 +1,17 @@
 """The memory parameter of a stream, with exponential forgetting."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from lsm_core.stream import Stream
 from lsmemory._result import FORMAT, restore
-from lsmemory._series import Batch
 from lsmemory._typing import Floats
 from lsmemory._wavelets import stored_bank
-from lsmemory.memory._constant_request import wavelet_estimate
 from lsmemory.memory._estimate import WaveletMemoryEstimate
 from lsmemory.memory._method import Method
-from lsmemory.memory._model import wavelet_fitter
+from lsmemory.memory._model import fit_all
 from lsmemory.memory._online_base import OnlineBase
 from lsmemory.variance._scalogram import geometric_masses
 
@@ -29,6 +28,8 @@ class OnlineMemory(OnlineBase):
     window : float
         Each new sample multiplies the weight of the past by exp(-1 / window). The estimate
         lags a moving d by about this many samples.
+    channels : int or tuple of int, optional
+        The shape of the channels. Give it to send one sample for each from the very start.
 
     Attributes
     ----------
@@ -78,26 +79,15 @@ class OnlineMemory(OnlineBase):
 
     def _estimate(self) -> WaveletMemoryEstimate:
         assert self._stream is not None
-        assert self._batch_shape is not None
-        method, seen = self._method, self.samples_seen
-        sums, offset, scale = self._stream.summary()
+        method = self._method
+        seen, _, runs, sums, histories = self._stream.save()
         levels = range(1, method.levels[-1] + 1)
         terms = np.array([method.bank.count(j, seen, method.decimated) for j in levels], float)
         strides = np.array([method.bank.grid(j, method.decimated)[1] for j in levels])
         mass, square_mass = geometric_masses(terms, strides / self._window)
-        batch = Batch(
-            offset=offset,
-            scale=scale,
-            length=seen,
-            batch_shape=self._batch_shape,
-            names=self._names,
-        )
-        variance, counts = sums / mass, mass**2 / square_mass
-        fit = wavelet_fitter(method, method.used(counts), method.used(square_mass))
-        used = method.used(variance)
-        fits, fitted = np.empty((batch.count, 3, 1)), np.empty_like(used)
-        fit(used, fits, fitted)
-        return wavelet_estimate(batch, method, variance, counts, fits, fitted, self._window)
+        extent = np.abs(np.hstack(histories)).max(axis=1, keepdims=True)
+        means = sums / mass, mass**2 / square_mass, square_mass
+        return self._result(self._stream.units(), means, fit_all, np.minimum(extent, 1), runs[:, 1])
 
     def __reduce__(self) -> tuple[Any, ...]:
         # docs/storage.md describes this state. Defaults are stored resolved, so that a later
@@ -116,6 +106,7 @@ class OnlineMemory(OnlineBase):
                 "window": self._window,
                 "batch_shape": self._batch_shape,
                 "names": self._names,
+                "precision": self._precision,
                 "stream": self._stream.save() if self._stream and seen else None,
             }
         return restore, ("OnlineMemory", FORMAT, state)
@@ -135,7 +126,7 @@ class OnlineMemory(OnlineBase):
         )
         online._start(method, state["window"])
         online._batch_shape, online._names = state["batch_shape"], state["names"]
+        online._precision = state["precision"]
         if state["stream"] is not None:
-            seen, ranges, sums, histories = state["stream"]
-            online._open(len(sums)).load(seen, ranges, sums, histories)
+            online._open(math.prod(state["batch_shape"])).load(*state["stream"])
         return online

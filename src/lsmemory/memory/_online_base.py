@@ -9,12 +9,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsmemory._arrays import time_last
-from lsmemory._options import as_confidence, as_real
+from lsmemory._arrays import as_float_array, time_last
+from lsmemory._options import as_confidence, as_integer, as_real
+from lsmemory._pandas import is_pandas
 from lsmemory._result import describe_levels
+from lsmemory._series import Batch
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory._wavelets import filter_bank
+from lsmemory.memory._constant_request import wavelet_estimate
+from lsmemory.memory._degenerate import FLAT_SHARE, SHORTEST_FLAT, warn_of_flat
 from lsmemory.memory._estimate import WaveletMemoryEstimate
+from lsmemory.memory._gaps import FitEngine
 from lsmemory.memory._local_request import window_levels
 from lsmemory.memory._method import Method, regression
 from lsmemory.memory._rules import is_decimated
@@ -24,6 +29,8 @@ _MOST_HISTORY = 1 << 27  # values a channel: 1 GiB
 
 
 class OnlineBase(ABC):
+    _batch_shape: tuple[int, ...] | None
+
     def __init__(
         self,
         wavelet: WaveletLike = "d4",
@@ -34,6 +41,7 @@ class OnlineBase(ABC):
         transform: str = "modwt",
         correct_bias: bool = True,
         confidence: float = 0.95,
+        channels: int | tuple[int, ...] | None = None,
     ) -> None:
         bank, decimated = filter_bank(wavelet), is_decimated(transform)
         forgetting = as_window("exponential", None, as_real("window", window), sys.maxsize)
@@ -46,11 +54,15 @@ class OnlineBase(ABC):
         share = as_confidence(confidence)
         method = regression(bank, chosen, decimated, weights, correct_bias, share)
         self._start(method, forgetting.width)
+        if channels is not None:
+            sizes = channels if isinstance(channels, tuple) else (channels,)
+            self._batch_shape = tuple(as_integer("channels", size, 1) for size in sizes)
 
     def _start(self, method: Method, window: float) -> None:
         self._method, self._window = method, window
-        self._batch_shape: tuple[int, ...] | None = None
+        self._batch_shape = None
         self._names: tuple[Any, ...] | None = None
+        self._precision = 2.0**-53
         self._lock = threading.Lock()
 
     @property
@@ -82,9 +94,9 @@ class OnlineBase(ABC):
         Parameters
         ----------
         chunk : array_like
-            One number, or any number of samples along `axis`. Other axes are channels, and
-            the first chunk fixes their shape. From then on, an array of exactly that shape
-            is one sample for each channel.
+            One number, or any number of samples along `axis`. Other axes are channels. Once
+            their shape is known, from `channels` or from the first chunk, an array of exactly
+            that shape is one sample for each. Until then, a flat array is a single channel.
         axis : int
             The axis of time. A DataFrame's time runs down its rows.
 
@@ -94,27 +106,25 @@ class OnlineBase(ABC):
             If the chunk has other channels, or holds anything but finite real numbers.
             None of it is then taken in.
         """
-        array, _, names, _ = time_last(chunk, axis)
         with self._lock:
-            known = self._batch_shape if self.samples_seen else None
-            if array.ndim == 0 or array.shape == known:
-                array = array[..., None]
-            if array.shape[-1] == 0:
+            array, names, precision = self._with_time_last(chunk, axis)
+            shape = array.shape[:-1]
+            if array.shape == (0,):
                 return self
-            if known is None:
-                if array.size == 0:
-                    raise ValueError(f"The chunk has no channels: its shape is {array.shape}.")
-                self._batch_shape, self._names = array.shape[:-1], names
-            else:
-                self._check_channels(array.shape[:-1], names)
-            if not self._absorb(array.reshape(-1, array.shape[-1])):
+            if self._batch_shape is not None:
+                self._check_channels(shape, names)
+            elif math.prod(shape) == 0:
+                raise ValueError(f"The chunk has no channels: its shape is {array.shape}.")
+            if array.size and not self._absorb(array.reshape(-1, array.shape[-1])):
                 *channel, sample = np.argwhere(~np.isfinite(array))[0].tolist()
                 where = f" of channel {', '.join(map(str, channel))}" if channel else ""
                 raise ValueError(
                     f"The chunk has a missing or infinite value at sample {sample}{where}, and a "
                     "stream cannot take gaps. Nothing was taken in: repair the chunk and send it "
-                    "again, or start a new OnlineMemory after the gap."
+                    "again, or use local_memory(kernel='exponential'), which can."
                 )
+            self._batch_shape, self._names = shape, self._names or names
+            self._precision = max(self._precision, precision)
         return self
 
     def estimate(self) -> WaveletMemoryEstimate:
@@ -136,12 +146,54 @@ class OnlineBase(ABC):
 
     def __repr__(self) -> str:
         state = f"{self.samples_seen} samples seen"
-        if self.samples_seen and self._batch_shape:
+        if self._batch_shape:
             state += f" on {math.prod(self._batch_shape)} channels"
         if self.samples_needed:
             state += f", {self.samples_needed} more needed"
         settings = f"{self.wavelet}, {describe_levels(self.levels)}, window {self.window:.10g}"
         return f"<OnlineMemory: {settings}; {state}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+    def _with_time_last(self, chunk: Any, axis: int) -> tuple[Floats, Any, float]:
+        # Only an array's shape is free to look up; lists are rare enough to convert twice.
+        shape = chunk.shape if hasattr(chunk, "shape") else as_float_array(chunk).shape
+        if shape and shape != self._batch_shape:
+            array, _, names, precision = time_last(chunk, axis)
+            return array, names, precision
+        labels = tuple(chunk.index) if is_pandas(chunk) and len(shape) == 1 else None
+        array, _, _, precision = time_last(chunk.to_numpy() if is_pandas(chunk) else chunk, -1)
+        return array[..., None], labels, precision
+
+    def _result(
+        self,
+        units: tuple[Floats, Floats],
+        sums: tuple[Floats, Floats, Floats],
+        fit: FitEngine,
+        extent: Floats,
+        runs: Floats,
+    ) -> WaveletMemoryEstimate:
+        """From the channels' offsets and scales; their mean squares, with the counts and squared
+        masses, by level; the size of their recent normalised values; and their last runs."""
+        assert self._batch_shape is not None
+        batch = Batch(
+            offset=units[0],
+            scale=units[1],
+            length=self.samples_seen,
+            batch_shape=self._batch_shape,
+            precision=self._precision,
+            names=self._names,
+        )
+        method = self._method
+        fits = fit(method, *map(method.used, sums))
+        estimate = wavelet_estimate(batch, method, *sums[:2], *fits, self._window, extent=extent)
+        stuck = runs > max(FLAT_SHARE * self._window, SHORTEST_FLAT)
+        warn_of_flat(np.atleast_2d(stuck & np.isfinite(estimate.d).ravel()).T)
+        return estimate
 
     def _check_channels(self, shape: tuple[int, ...], names: tuple[Any, ...] | None) -> None:
         if shape != self._batch_shape:

@@ -10,8 +10,10 @@ from lsmemory._warnings import MemoryRangeWarning, UndefinedEstimateWarning, war
 from lsmemory.variance._limits import normal_quantile
 
 
-def estimate_fields(batch: Batch, d: Floats, stderr: Floats, confidence: float) -> dict[str, Any]:
-    margin = normal_quantile(confidence) * stderr
+def estimate_fields(
+    batch: Batch, d: Floats, stderr: Floats, confidence: float, widening: Floats | float = 1.0
+) -> dict[str, Any]:
+    margin = normal_quantile(confidence) * widening * stderr
     return {
         "d": batch.unbatch(d),
         "stderr": batch.unbatch(stderr),
@@ -19,6 +21,7 @@ def estimate_fields(batch: Batch, d: Floats, stderr: Floats, confidence: float) 
         "upper": batch.unbatch(d + margin),
         "confidence": confidence,
         "length": batch.length,
+        "missing": batch.missing(),
         "names": batch.names,
     }
 

@@ -25,6 +25,7 @@ class MemoryResult(Result):
     upper: Any
     confidence: float
     length: int
+    missing: Any
 
     @property
     def hurst(self) -> Any:
@@ -67,7 +68,7 @@ class WaveletFit(MemoryResult):
         chi-square with two degrees of freedom fewer than there are levels. A small p-value
         means short memory, a cycle or a trend at some level, and an interval that cannot be
         trusted. The converse does not hold: mild short memory biases d long before it shows
-        here, so do not choose the first level by this test.
+        here, so do not choose the first level by this test. It is NaN for a series with gaps.
         """
         df = len(self.levels) - 2
         if df < 1:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from lsmemory._options import as_choice, as_levels, as_reals
+from lsmemory._series import Series
 from lsmemory._typing import Floats
 from lsmemory._wavelets import FilterBank
 from lsmemory.memory._reports import warn_of_range
@@ -14,6 +15,14 @@ _HIGHEST_MODELLED = 4
 
 def is_decimated(transform: object) -> bool:
     return as_choice("transform", transform, ("modwt", "dwt")) == "dwt"
+
+
+def refuse_decimated_gaps(decimated: bool, series: Series) -> None:
+    if decimated and series.gappy:
+        raise ValueError(
+            "x has missing values, and transform='dwt' cannot take gaps: decimation leaves too few "
+            "pairs of samples. Use transform='modwt', which can."
+        )
 
 
 def default_levels(samples: float, deepest: int) -> tuple[int, ...]:

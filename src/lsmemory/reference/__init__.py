@@ -19,7 +19,11 @@ from lsmemory.reference._memory import (
     wavelet_whittle,
 )
 from lsmemory.reference._transforms import dwt, imodwt, modwt, mra
-from lsmemory.reference._variance import local_wavelet_variance, wavelet_variance
+from lsmemory.reference._variance import (
+    local_wavelet_variance,
+    wavelet_covariance,
+    wavelet_variance,
+)
 
 __all__ = [
     "OnlineMemory",
@@ -34,6 +38,7 @@ __all__ = [
     "log_periodogram",
     "modwt",
     "mra",
+    "wavelet_covariance",
     "wavelet_regression",
     "wavelet_variance",
     "wavelet_whittle",

@@ -13,13 +13,13 @@ from lsmemory.reference._model import FractionalModel
 def fit_all(
     method: Method, variance: Floats, counts: Floats, square_mass: Floats
 ) -> tuple[Floats, Floats]:
-    """(d, standard error, misfit) and fitted log variances, by row, kind or level, and point."""
+    """Twin of `lsmemory.memory._model.fit_all`."""
     model = FractionalModel(method.bank, method.levels, method.decimated, not method.correct_bias)
     fits = np.full((len(variance), 3, variance.shape[2]), np.nan)
-    fitted = np.full(variance.shape, np.nan)
+    fitted = np.full((len(variance), 2, *variance.shape[1:]), np.nan)
     for row, point in np.argwhere((variance > 0).all(axis=1)):
         logs, sizes = np.log(variance[row, :, point]), (counts[:, point], square_mass[:, point])
-        fits[row, :, point], fitted[row, :, point] = _fit(method, model, logs, sizes)
+        fits[row, :, point], fitted[row, ..., point] = _fit(method, model, logs, sizes)
     return fits, fitted
 
 
@@ -48,7 +48,7 @@ def _fit(
     stderr = np.sqrt((w * spread) @ correlation @ (w * spread)) / (w @ slope)
     fitted = expected + np.average(logs - _log_bias(dof) - expected, weights=dof)
     misfit = _misfit(np.exp(logs - fitted), dof, correlation, slope) if len(w) > 2 else np.nan
-    return np.array([d, stderr, misfit]), fitted
+    return np.array([d, stderr, misfit]), np.array([fitted, w / (w @ slope)])
 
 
 def _match(model: FractionalModel, w: Floats, logs: Floats) -> float:

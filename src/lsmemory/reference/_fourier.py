@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from lsmemory._typing import Floats
+from lsmemory._typing import Bools, Floats
 from lsmemory.memory._estimate import (
     EXACT_WHITTLE,
     LOCAL_WHITTLE,
@@ -15,6 +15,7 @@ from lsmemory.memory._fourier_request import (
     FourierRequest,
     first_step,
     fourier_request,
+    untapered,
 )
 from lsmemory.reference._fits import root
 from lsmemory.transforms._periodogram_request import BlockPeriodogram, periodogram_request
@@ -83,7 +84,7 @@ def local_whittle(
     """Twin of `lsmemory.local_whittle`."""
     request = fourier_request(LOCAL_WHITTLE, x, n_frequencies, taper, confidence, axis, workers)
     ordinates = _ordinates(request)
-    silent = request.is_rounding_noise(ordinates)
+    silent = _is_silent(request, ordinates)
     d = _whittle(request, np.where(silent[:, None], np.nan, ordinates))
     return request.result(d, _whittle_error(request), ordinates, silent)
 
@@ -100,7 +101,7 @@ def exact_local_whittle(
     request = fourier_request(EXACT_WHITTLE, x, n_frequencies, None, confidence, axis, workers)
     start = first_step(request)
     tapered = _ordinates(start)
-    silent = start.is_rounding_noise(tapered * start.frequencies**2)
+    silent = _is_silent(start, tapered)
     d = _whittle(start, np.where(silent[:, None], np.nan, tapered))
     rows, ordinates = request.series.normalised(), np.full(tapered.shape, np.nan)
     for row in np.flatnonzero(np.isfinite(d)):
@@ -132,6 +133,11 @@ def _ordinates(request: FourierRequest) -> Floats:
     if request.taper == "hc":
         return _periodogram(np.diff(rows), taper, request.harmonics) / request.frequencies**2
     return _periodogram(rows, taper, request.harmonics)
+
+
+def _is_silent(request: FourierRequest, ordinates: Floats) -> Bools:
+    plain = untapered(request)
+    return request.is_rounding_noise(ordinates) | plain.is_rounding_noise(_ordinates(plain))
 
 
 def _whittle(request: FourierRequest, ordinates: Floats) -> Floats:

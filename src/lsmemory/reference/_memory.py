@@ -1,23 +1,25 @@
 """The wavelet estimators of d."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._series import Series, as_series
 from lsmemory._typing import Floats, KernelLike, LevelsLike, WaveletLike
-from lsmemory.memory._constant_request import Plan, constant_request, wavelet_estimate
+from lsmemory.memory._constant_request import Plan, constant_request
 from lsmemory.memory._curve import MemoryCurve
 from lsmemory.memory._degenerate import is_local_rounding_noise
 from lsmemory.memory._estimate import WaveletMemoryEstimate
+from lsmemory.memory._gaps import GapEngines
 from lsmemory.memory._local_request import curve_request
 from lsmemory.memory._online_base import OnlineBase
 from lsmemory.reference._fits import fit_all
+from lsmemory.reference._gaps import local_with_gaps
 from lsmemory.reference._transforms import boundary_free, level_filter
 from lsmemory.reference._variance import local_mean_squares
 from lsmemory.variance._local_request import LocalRequest
 from lsmemory.variance._window import as_window
+
+_GAP_ENGINES = GapEngines(local_with_gaps, fit_all)
 
 
 def local_memory(
@@ -56,7 +58,7 @@ def local_memory(
     variance, counts, square_mass = local_mean_squares(local)
     silent = is_local_rounding_noise(variance, local, slice(None))
     fits, _ = fit_all(request.method, variance, counts, square_mass)
-    return request.result(fits, np.isnan(counts), silent)
+    return request.result(fits, silent, counts, square_mass, _GAP_ENGINES)
 
 
 def wavelet_whittle(
@@ -109,16 +111,18 @@ class OnlineMemory(OnlineBase):
 
     def _estimate(self) -> WaveletMemoryEstimate:
         method = self._method
-        series = as_series(self._rows, -1, 1, allow_constant=True)
-        series = replace(series, batch_shape=self._batch_shape or (), names=self._names)
+        series = as_series(self._rows, 1, 1, allow_constant=True)
         window = as_window("exponential", None, self._window, series.length)
         levels = tuple(range(1, method.levels[-1] + 1))
         request = LocalRequest(
             series, method.bank, levels, method.decimated, window, method.confidence, np.ones(1)
         )
-        sums = [part[..., 0] for part in local_mean_squares(request)]
-        fits = fit_all(method, *map(method.used, sums))
-        return wavelet_estimate(series, method, sums[0], sums[1], *fits, self._window)
+        variance, counts, square_mass = (part[..., 0] for part in local_mean_squares(request))
+        recent = series.normalised()[:, -method.bank.width(levels[-1]) :]
+        runs = np.cumprod(self._rows[:, ::-1] == self._rows[:, -1:], axis=1).sum(axis=1)
+        extent = np.abs(recent).max(axis=1, keepdims=True)
+        units, means = (series.offset, series.scale), (variance, counts, square_mass)
+        return self._result(units, means, fit_all, extent, runs)
 
 
 def _estimate(series: Series, plan: Plan) -> WaveletMemoryEstimate:
@@ -130,4 +134,4 @@ def _estimate(series: Series, plan: Plan) -> WaveletMemoryEstimate:
     counts = np.array([w.shape[1] for w in details], dtype=float)
     variance = np.array([np.mean(w**2, axis=1) for w in details]).T
     fits = fit_all(method, *map(method.used, (variance, counts, counts)))
-    return wavelet_estimate(series, method, variance, counts, *fits)
+    return plan.result(series, variance, *fits, _GAP_ENGINES)

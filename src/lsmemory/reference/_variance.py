@@ -3,34 +3,61 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsmemory._typing import Floats, Ints, KernelLike, LevelsLike, WaveletLike
+from lsmemory._series import as_series
+from lsmemory._typing import FiltersLike, Floats, Ints, KernelLike, LevelsLike, WaveletLike
+from lsmemory.reference._gaps import local_with_gaps, slepian_tapers, whole_with_gaps
 from lsmemory.reference._transforms import boundary_free, level_filter
-from lsmemory.variance._limits import FEWEST_TAPERED, TAPERS, TIME_BANDWIDTH
+from lsmemory.variance._covariance_request import covariance_by
+from lsmemory.variance._covariance_result import WaveletCovariance
+from lsmemory.variance._limits import TAPERS
 from lsmemory.variance._local_request import LocalRequest, local_variance_request
+from lsmemory.variance._local_result import local_variance_result
 from lsmemory.variance._results import LocalWaveletVariance, WaveletVariance
-from lsmemory.variance._whole_request import variance_request
+from lsmemory.variance._whole_request import VarianceRequest, variance_request
 from lsmemory.variance._window import Window
 
 
 def wavelet_variance(
     x: ArrayLike,
-    wavelet: WaveletLike = "d4",
+    wavelet: FiltersLike = "d4",
     levels: LevelsLike = None,
     *,
     interval: str | None = "auto",
+    estimator: str = "variogram",
+    differences: int = 0,
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
 ) -> WaveletVariance:
     """Twin of `lsmemory.wavelet_variance`."""
-    request = variance_request(x, wavelet, levels, interval, confidence, axis, workers)
-    rows = request.series.normalised()
-    details = [boundary_free(rows, level_filter(request.bank.g, j)) for j in request.levels]
-    variance = np.array([np.mean(w**2, axis=1) for w in details]).T
-    if request.interval in (None, "eta3"):
-        return request.result(variance, None)
-    error = _multitaper_error if request.interval == "multitaper" else _gaussian_error
-    return request.result(variance, np.array([[error(row) for row in w] for w in details]).T)
+    series = as_series(x, axis, workers, allow_gaps=True)
+    request = variance_request(
+        series, wavelet, levels, interval, estimator, differences, confidence
+    )
+    variance, tapered = _variances_and_tapered_sums(request)
+    stderr = None
+    if request.interval == "multitaper":
+        by_level = zip(tapered.swapaxes(0, 1), request.counts, strict=True)
+        stderr = np.array([_multitaper_error(sums, count) for sums, count in by_level]).T
+    elif request.interval in ("eta1", "gaussian"):
+        stderr = np.array([[_gaussian_error(row) for row in w] for w in _details(request)]).T
+    return request.result(variance, stderr)
+
+
+def wavelet_covariance(
+    x: ArrayLike,
+    y: ArrayLike,
+    wavelet: FiltersLike = "d4",
+    levels: LevelsLike = None,
+    *,
+    differences: int = 0,
+    confidence: float = 0.95,
+    axis: int = -1,
+    workers: int = 1,
+) -> WaveletCovariance:
+    """Twin of `lsmemory.wavelet_covariance`."""
+    options = differences, confidence, axis, workers
+    return covariance_by(_variances_and_tapered_sums, x, y, wavelet, levels, *options)
 
 
 def local_wavelet_variance(
@@ -50,8 +77,7 @@ def local_wavelet_variance(
     request = local_variance_request(
         x, wavelet, levels, bandwidth, window, kernel, at, confidence, axis, workers
     )
-    variance, counts, _ = local_mean_squares(request)
-    return request.variance_result(variance, counts)
+    return local_variance_result(request, *local_mean_squares(request), local_with_gaps)
 
 
 def local_mean_squares(request: LocalRequest) -> tuple[Floats, Floats, Floats]:
@@ -90,12 +116,25 @@ def _gaussian_error(w: Floats) -> float:
     return float(np.sqrt(np.sum(autocovariance**2) / len(w)))
 
 
-def _multitaper_error(w: Floats) -> float:
-    from scipy.signal.windows import dpss
+def _details(request: VarianceRequest) -> list[Floats]:
+    if request.bank is None:
+        return []
+    rows = request.series.normalised()
+    return [boundary_free(rows, level_filter(request.bank.g, j)) for j in request.levels]
 
-    if len(w) < FEWEST_TAPERED:
-        return np.nan
-    tapers = dpss(len(w), TIME_BANDWIDTH, TAPERS, norm=2)
-    tapered, sums = tapers @ w**2, tapers.sum(axis=1)
-    mean = tapered @ sums / (sums @ sums)
-    return float(np.sqrt(np.sum((tapered - mean * sums) ** 2) / (TAPERS - 1) / len(w)))
+
+def _variances_and_tapered_sums(request: VarianceRequest) -> tuple[Floats, Floats]:
+    variance = np.full((request.series.count, len(request.levels)), np.nan)
+    tapered = np.full((*variance.shape, TAPERS), np.nan)
+    for slot, w in enumerate(_details(request)):
+        variance[:, slot] = np.mean(w**2, axis=1)
+        if request.interval == "multitaper":
+            tapered[:, slot] = w**2 @ slepian_tapers(w.shape[1]).T
+    request.fill_from_pairs(whole_with_gaps, variance, tapered)
+    return variance, tapered
+
+
+def _multitaper_error(tapered: Floats, count: int) -> Floats:
+    sums = slepian_tapers(count).sum(axis=1)
+    residuals = tapered - np.outer(tapered @ sums / (sums @ sums), sums)
+    return np.asarray(np.sqrt(np.sum(residuals**2, axis=1) / (TAPERS - 1) / count))

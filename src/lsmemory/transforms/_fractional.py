@@ -1,13 +1,13 @@
 """Fractional differencing and integration from a zero past, with d constant or changing."""
 
 import math
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
+from lsmemory._interpolation import chebyshev_nodes, lagrange_basis
 from lsmemory._threads import for_row_blocks
 from lsmemory._typing import Floats
 from lsmemory.transforms._requests import difference_request
@@ -84,7 +84,7 @@ def integrate_varying(x: Floats, d: Floats, workers: int = 1) -> Floats:
         filtered = fft.irfft(spectra[rows] * transfer, size, overwrite_x=True)
         y[rows] += share * filtered[:, total - kept : total]
 
-    for node, share in zip(nodes, _lagrange_basis(nodes, d), strict=True):
+    for node, share in zip(nodes, lagrange_basis(nodes, d), strict=True):
         transfer = fft.rfft(integration_weights(node, total), size)
         for_row_blocks(partial(add, transfer, share), len(y), size, workers)
     return y.reshape(*x.shape[:-1], kept)
@@ -107,27 +107,4 @@ def _nodes(d: Floats, lags: int) -> Floats:
     distinct = np.unique(d)
     if len(distinct) <= count:
         return distinct
-    angles = np.pi * (np.arange(count) + 0.5) / count
-    # Over a range of a few ulps, nodes would coincide.
-    return np.unique((low + high) / 2 + (high - low) / 2 * np.cos(angles))
-
-
-def _lagrange_basis(nodes: Floats, d: Floats) -> Iterator[Floats]:
-    """For each node in turn, its share in the interpolant at every d."""
-    if np.isin(d, nodes).all():
-        for node in nodes:
-            yield (d == node).astype(float)
-        return
-    # The barycentric form, on nodes scaled so that their differences' products stay near 1.
-    unit = (d.max() - d.min()) / 4
-    gaps = (nodes[:, None] - nodes) / unit + np.eye(len(nodes))
-    weights = 1 / gaps.prod(axis=1)
-
-    def term(i: int) -> Floats:
-        distance = (d - nodes[i]) / unit
-        # On a node, that node's term must outweigh all others.
-        return np.asarray(weights[i] / np.where(distance == 0, 1e-100, distance))
-
-    total = sum(map(term, range(len(nodes))))
-    for i in range(len(nodes)):
-        yield term(i) / total
+    return chebyshev_nodes(low, high, count)

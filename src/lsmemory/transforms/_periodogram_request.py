@@ -95,6 +95,7 @@ class BlockPeriodogram(Result):
 class PeriodogramRequest:
     series: Series
     starts: range
+    step: int
     block_length: int
     frequencies: int
     taper_name: str | None
@@ -107,7 +108,7 @@ class PeriodogramRequest:
             starts=starts,
             time=series.time_at(starts + self.block_length // 2),
             block_length=self.block_length,
-            step=self.starts.step,
+            step=self.step,
             taper=self.taper_name,
             length=series.length,
             names=series.names,
@@ -136,7 +137,7 @@ def periodogram_request(
         )
     last = series.length - size
     starts = range(last % stride, last + 1, min(stride, series.length))
-    return PeriodogramRequest(series, starts, size, count, *_as_taper(taper, size))
+    return PeriodogramRequest(series, starts, stride, size, count, *_as_taper(taper, size))
 
 
 def _as_taper(taper: object, length: int) -> tuple[str | None, Floats | None]:

@@ -10,6 +10,7 @@ from lsmemory._typing import Floats
 TAPERS = 5
 TIME_BANDWIDTH = 3.5
 FEWEST_TAPERED = 8  # the tapers' band must lie below the Nyquist frequency
+_WIDEST_LOG_MARGIN = 20.0
 
 
 class Limits(NamedTuple):
@@ -39,12 +40,21 @@ def normal_limits(variance: Floats, stderr: Floats, confidence: float) -> Limits
     return Limits(stderr, variance - margin, variance + margin, np.full_like(variance, np.inf))
 
 
-def log_student_limits(variance: Floats, stderr: Floats, confidence: float) -> Limits:
-    """Student's t on the log scale, for a standard error that is itself a rough estimate."""
-    dof = TAPERS - 1
-    with np.errstate(over="ignore"):
-        factor = np.exp(-special.stdtrit(dof, (1 - confidence) / 2) * relative(stderr, variance))
-    return Limits(stderr, variance / factor, variance * factor, np.full_like(variance, dof))
+def log_student_limits(variance: Floats, stderr: Floats, confidence: float, dof: int) -> Limits:
+    """Student's t on the log scale, for a standard error that is itself a rough estimate.
+
+    An estimate that is not positive has no log, and gets symmetric limits.
+    """
+    margin = student_quantile(confidence, dof) * stderr
+    # The cap keeps a limit finite when an estimate with gaps falls just above zero.
+    factor = np.exp(np.clip(relative(margin, variance), 0, _WIDEST_LOG_MARGIN))
+    lower = np.where(variance > 0, variance / factor, variance - margin)
+    upper = np.maximum(variance * factor, variance + margin)
+    return Limits(stderr, lower, upper, np.full_like(variance, dof))
+
+
+def student_quantile(confidence: float, dof: int) -> float:
+    return -float(special.stdtrit(dof, (1 - confidence) / 2))
 
 
 def normal_quantile(confidence: float) -> float:

@@ -4,7 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._typing import Floats, KernelLike, LevelsLike, WaveletLike
+from lsmemory.variance._gappy_local import GappyScalogram
 from lsmemory.variance._local_request import local_variance_request
+from lsmemory.variance._local_result import local_variance_result
 from lsmemory.variance._results import LocalWaveletVariance
 from lsmemory.variance._scalogram import Scalogram
 
@@ -47,6 +49,10 @@ def local_wavelet_variance(
     `wavelet_variance`'s "eta3". For P points the cost is O((n L + P) J) with a built-in
     kernel, whatever the window.
 
+    With gaps, each point has `wavelet_variance`'s variogram estimate under its own weights, so
+    pairs are counted inside the window. Its limits are widened to the error that the window's
+    own terms show. See `local_memory` for the cost.
+
     Examples
     --------
     The Nile's year-to-year variance fell after about 715.
@@ -67,4 +73,6 @@ def local_wavelet_variance(
         variance[rows] = mean_squares
 
     scalogram.for_row_blocks(store)
-    return request.variance_result(variance, scalogram.counts)
+    return local_variance_result(
+        request, variance, scalogram.counts, scalogram.square_mass, GappyScalogram
+    )

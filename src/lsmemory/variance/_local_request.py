@@ -13,11 +13,11 @@ from lsmemory._series import Series, as_series
 from lsmemory._typing import Bools, Floats, Ints
 from lsmemory._warnings import UndefinedEstimateWarning, warn
 from lsmemory._wavelets import FilterBank, filter_bank
-from lsmemory.variance import _limits
-from lsmemory.variance._results import LocalWaveletVariance
 from lsmemory.variance._window import Window, as_window
 
 _DEFAULT_POINTS = 256
+# With gaps, each point costs the square of the filter's length.
+_WIDEST_DEFAULT_WITH_GAPS = 1024
 
 
 @dataclass(frozen=True)
@@ -87,45 +87,35 @@ class LocalRequest:
             "window": self.window.width,
             "confidence": self.confidence,
             "length": self.series.length,
+            "missing": self.series.missing(),
             "names": self.series.names,
         }
 
     def warn_of_empty(self, empty: Bools) -> None:
-        """`empty` tells, by level and point, where no coefficient has any weight."""
+        """`empty` tells, by level and point, where some series has too little in the window."""
         if empty.any():
             points = empty.any(axis=0)
+            lack = (
+                "too few observed pairs for"
+                if self.series.gappy
+                else "no boundary-free coefficient of"
+            )
             warn(
                 f"At {points.sum()} of {points.size} points, the first at u = "
-                f"{self.u[points][0]:.4g}, the window holds no boundary-free coefficient of "
+                f"{self.u[points][0]:.4g}, the window holds {lack} "
                 f"{describe_levels(np.array(self.levels)[empty.any(axis=1)])}, so the estimate "
-                "is NaN. Use a wider window, fewer levels, or points further from the ends.",
+                "is NaN. Use a wider window, fewer levels, or points further from the ends"
+                f"{' and the gaps' * bool(self.series.gappy)}.",
                 UndefinedEstimateWarning,
             )
 
-    def variance_result(self, variance: Floats, counts: Floats) -> LocalWaveletVariance:
-        """From the normalised rows' variances, and the effective counts by level and point."""
-        self.warn_of_empty(np.isnan(counts))
-        # The quantiles are slow, and away from the ends all points have the same count.
-        dof = _limits.eta3(counts, np.array(self.levels)[:, None])
-        distinct, place = np.unique(dof.ravel(), return_inverse=True)
-        factors = _limits.chi_square_limits(np.ones(len(distinct)), distinct, self.confidence)
 
-        def scaled(factor: Floats | float) -> Any:
-            return self.series.unbatch(self.series.unscale_squares(variance * factor))
-
-        return LocalWaveletVariance(
-            variance=scaled(1.0),
-            stderr=scaled(factors.stderr[place].reshape(dof.shape)),
-            lower=scaled(factors.lower[place].reshape(dof.shape)),
-            upper=scaled(factors.upper[place].reshape(dof.shape)),
-            **self.settings(),
-        )
-
-
-def deepest_in_window(bank: FilterBank, window: Window, length: int) -> int:
+def deepest_in_window(bank: FilterBank, window: Window, length: int, gaps: bool = False) -> int:
     """The last level j that a window holds several stretches of 2**j of, even at an end."""
 
     def fits(j: int) -> bool:
+        if gaps and bank.width(j) > _WIDEST_DEFAULT_WITH_GAPS:
+            return False
         if window.is_causal:
             return bank.width(j) + (3 << j) <= min(window.width, length)
         lost = max(bank.delay(j), bank.width(j) - 1 - bank.delay(j))
@@ -161,10 +151,10 @@ def local_variance_request(
     workers: int,
 ) -> LocalRequest:
     bank, share, points = filter_bank(wavelet), as_confidence(confidence), as_points(at)
-    series = as_series(x, axis, workers)
+    series = as_series(x, axis, workers, allow_gaps=True)
     weights = as_window(kernel, bandwidth, window, series.length)
     if levels is None:
-        levels = max(1, deepest_in_window(bank, weights, series.length))
+        levels = max(1, deepest_in_window(bank, weights, series.length, bool(series.gappy)))
     chosen = as_levels(levels)
     require_coefficients(series, bank, chosen[-1])
     return LocalRequest(series, bank, chosen, False, weights, share, points)

@@ -7,20 +7,25 @@ are therefore the solution of a small problem, whatever the length, and the tape
 combinations of polynomial moments, which the pyramid takes as it goes.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from lsm_core import energy
 from lsm_core.pyramid import Pyramid
+from lsmemory._series import Series
 from lsmemory._threads import for_row_blocks
-from lsmemory._typing import Floats
+from lsmemory._typing import Floats, Ints
+from lsmemory._wavelets import FilterBank
 from lsmemory.variance._limits import FEWEST_TAPERED, TAPERS, TIME_BANDWIDTH
-from lsmemory.variance._whole_request import VarianceRequest
 
 _TERMS = 36  # later polynomials contribute less than 1e-13 to any of the tapers
 
 
-def mean_squares_with_error(request: VarianceRequest) -> tuple[Floats, Floats]:
-    series, counts = request.series, request.counts
+def tapered_squares(
+    series: Series, bank: FilterBank, levels: tuple[int, ...], counts: Ints
+) -> tuple[Floats, Floats]:
+    """Mean squares by row and level, and the squares' tapered sums by row, level and taper."""
     recurrence = np.array([_gram_recurrence(count) for count in counts.tolist()])
     moments = np.zeros((series.count, 1, len(counts), _TERMS))
     # Doubled times centre every level on zero without halves; one cell then holds them all.
@@ -28,20 +33,39 @@ def mean_squares_with_error(request: VarianceRequest) -> tuple[Floats, Floats]:
     cell = np.array([-series.length, series.length], dtype=np.int64), np.zeros(1)
 
     def task(rows: slice) -> None:
-        pyramid = Pyramid(request.bank.g, request.levels, False)
+        pyramid = Pyramid(bank.g, levels, False)
         polynomials = 1 / counts, recurrence
         energy.moments(pyramid, *series.block(rows), *placement, *cell, *polynomials, moments[rows])
 
     for_row_blocks(task, series.count, series.length, series.workers)
-    stderr = np.full((series.count, len(counts)), np.nan)
+    tapered = np.full((series.count, len(counts), TAPERS), np.nan)
     for slot, count in enumerate(counts.tolist()):
         if count >= FEWEST_TAPERED:
             tapers = tapers_from_moments(count)
-            tapered = (moments[:, 0, slot, None, : tapers.shape[1]] * tapers).sum(axis=-1)
-            stderr[:, slot] = _error_of_mean(tapered, count * tapers[:, 0], count)
-    return moments[:, 0, :, 0] / counts, stderr
+            tapered[:, slot] = (moments[:, 0, slot, None, : tapers.shape[1]] * tapers).sum(axis=-1)
+    return moments[:, 0, :, 0] / counts, tapered
 
 
+def multitaper_noise(tapered: Floats, counts: Ints) -> Floats:
+    """Tapered sums less their fitted mean, scaled so that their squares add up to the variance
+    of the estimate. The mean takes one of the tapers' degrees of freedom."""
+    sums = np.array([tapers_from_moments(max(n, FEWEST_TAPERED))[:, 0] for n in counts.tolist()])
+    sums /= np.linalg.norm(sums, axis=1, keepdims=True)
+    residuals = tapered - (tapered * sums).sum(axis=-1, keepdims=True) * sums
+    return np.asarray(residuals / np.sqrt((TAPERS - 1) * counts)[:, None])
+
+
+def tapers_at(count: int, positions: Floats) -> Floats:
+    """The tapers' values, by taper and position."""
+    coefficients, recurrence = tapers_from_moments(count), _gram_recurrence(count)
+    z = (2 * positions - count + 1) / count
+    basis = [np.ones(len(z)), z]
+    for k in range(1, coefficients.shape[1] - 1):
+        basis.append(z * basis[k] - recurrence[k] * basis[k - 1])
+    return np.asarray(coefficients @ np.array(basis))
+
+
+@lru_cache(maxsize=256)
 def tapers_from_moments(count: int) -> Floats:
     """Row k holds the coefficients of taper k in the monic Gram polynomials on `count` points."""
     terms = min(count, _TERMS)
@@ -51,16 +75,13 @@ def tapers_from_moments(count: int) -> Floats:
     confinement = (count * np.sin(np.pi * TIME_BANDWIDTH / count)) ** 2 / 2
     operator = np.diag(degree * (degree + 1) / 2) + confinement * position @ position
     norms = np.sqrt(count * np.cumprod([1, *recurrence]))
-    return np.asarray(np.linalg.eigh(operator)[1][:, :TAPERS].T / norms)
+    vectors = np.linalg.eigh(operator)[1][:, :TAPERS].T
+    # SciPy's signs: even tapers have a positive sum, and odd ones start positive.
+    signs = np.sign(np.where(np.arange(TAPERS) % 2, -vectors[:, 1], vectors[:, 0]))
+    return np.asarray(signs[:, None] * vectors / norms)
 
 
 def _gram_recurrence(count: int) -> Floats:
     """For the points (2 t - count + 1) / count."""
     k = np.minimum(np.arange(_TERMS), count)
     return np.asarray(k**2 * (1 - (k / count) ** 2) / (4 * k**2 - 1))
-
-
-def _error_of_mean(tapered: Floats, taper_sums: Floats, count: int) -> Floats:
-    mean = (tapered * taper_sums).sum(axis=-1) / (taper_sums @ taper_sums)
-    residuals = tapered - mean[:, None] * taper_sums
-    return np.asarray(np.sqrt((residuals**2).sum(axis=-1) / ((TAPERS - 1) * count)))

@@ -9,6 +9,7 @@ from lsmemory import _plot
 from lsmemory._result import (
     Result,
     decimals,
+    describe_missing,
     first_of_batch,
     frame,
     percent,
@@ -22,19 +23,40 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class _VarianceByLevel(Result):
+class ByLevel(Result):
     levels: Ints
-    variance: Floats
     stderr: Floats
     lower: Floats
     upper: Floats
     wavelet: str
     confidence: float
     length: int
+    missing: Any
 
     @property
     def scales(self) -> Floats:
         return np.ldexp(0.5, self.levels)
+
+    def _against_scale(
+        self, ax: "Axes | None", series: Any, limits: tuple[Floats, Floats, Floats], title: str
+    ) -> "Axes":
+        chosen = _plot.chosen_series(limits[0].shape[:-1], self.names, series)
+        ax = _plot.axes(ax)
+        entries = [
+            (_plot.bars(ax, self.scales, *(part[row] for part in limits)), label)
+            for row, label in chosen
+        ]
+        ax.set_xscale("log", base=2)
+        ax.set_xlabel("scale (samples)")
+        _plot.set_title(ax, title)
+        if limits[0].ndim > 1:
+            _plot.legend(ax, entries)
+        return ax
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _VarianceByLevel(ByLevel):
+    variance: Floats
 
     def _estimates(self) -> dict[str, Floats]:
         return {name: getattr(self, name) for name in ("variance", "stderr", "lower", "upper")}
@@ -56,13 +78,17 @@ class WaveletVariance(_VarianceByLevel):
         for the Gaussian interval.
     counts : ndarray, shape (J,)
         How many coefficients each level averages.
-    wavelet, interval, confidence, length, names
+    missing : int or ndarray
+        How many samples each series lacks.
+    wavelet, interval, estimator, differences, confidence, length, names
         The settings used, the input's length, and a DataFrame's columns.
     """
 
     dof: Floats
     counts: Ints
     interval: str | None
+    estimator: str
+    differences: int
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each level (of each series)."""
@@ -71,18 +97,10 @@ class WaveletVariance(_VarianceByLevel):
 
     def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
         """Draw variance against scale on log axes. `series` picks one from a batch."""
-        chosen = _plot.chosen_series(self.variance.shape[:-1], self.names, series)
-        ax = _plot.axes(ax)
-        entries = []
-        for row, label in chosen:
-            limits = self.variance[row], self.lower[row], self.upper[row]
-            entries.append((_plot.bars(ax, self.scales, *limits), label))
-        ax.set_xscale("log", base=2)
-        ax.set_yscale("log")
-        ax.set(xlabel="scale (samples)", ylabel="wavelet variance")
-        _plot.set_title(ax, self._heading())
-        if self.variance.ndim > 1:
-            _plot.legend(ax, entries)
+        ax = self._against_scale(
+            ax, series, (self.variance, self.lower, self.upper), self._heading()
+        )
+        ax.set(yscale="log", ylabel="wavelet variance")
         return ax
 
     def __repr__(self) -> str:
@@ -95,7 +113,8 @@ class WaveletVariance(_VarianceByLevel):
 
     def _heading(self) -> str:
         limits = f", {percent(self.confidence)} {self.interval} intervals" if self.interval else ""
-        return f"Wavelet variance: {self.wavelet}, n = {self.length}{limits}"
+        size = f"n = {self.length}{describe_missing(self.missing)}"
+        return f"Wavelet variance: {self.wavelet}, {size}{limits}"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -111,8 +130,8 @@ class LocalWaveletVariance(_VarianceByLevel):
         input's index (sample numbers if it has none).
     variance, stderr, lower, upper : ndarray, shape (..., J, P)
         The estimates, their standard errors and their pointwise confidence limits.
-    wavelet, kernel, window, bandwidth, confidence, length, names
-        The settings used, the input's length, and a DataFrame's columns. A kernel given as
+    wavelet, kernel, window, bandwidth, confidence, length, missing, names
+        The settings used, the input's length and gaps, and a DataFrame's columns. A kernel given as
         a function is recorded as "custom".
     """
 
@@ -158,5 +177,5 @@ class LocalWaveletVariance(_VarianceByLevel):
     def _heading(self) -> str:
         return (
             f"Local wavelet variance: {self.wavelet}, {self.kernel} window of "
-            f"{self.window:.10g} in {self.length} samples"
+            f"{self.window:.10g} in {self.length} samples{describe_missing(self.missing)}"
         )

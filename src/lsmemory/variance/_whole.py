@@ -6,19 +6,25 @@ from scipy import fft
 
 from lsm_core import energy, transform
 from lsm_core.pyramid import Pyramid
+from lsmemory._series import Series, as_series
 from lsmemory._threads import for_row_blocks
-from lsmemory._typing import Floats, LevelsLike, WaveletLike
-from lsmemory.variance._multitaper import mean_squares_with_error
+from lsmemory._typing import FiltersLike, Floats, LevelsLike
+from lsmemory._wavelets import FilterBank
+from lsmemory.variance._gappy import gappy_variances
+from lsmemory.variance._limits import TAPERS
+from lsmemory.variance._multitaper import multitaper_noise, tapered_squares
 from lsmemory.variance._results import WaveletVariance
 from lsmemory.variance._whole_request import VarianceRequest, variance_request
 
 
 def wavelet_variance(
     x: ArrayLike,
-    wavelet: WaveletLike = "d4",
+    wavelet: FiltersLike = "d4",
     levels: LevelsLike = None,
     *,
     interval: str | None = "auto",
+    estimator: str = "variogram",
+    differences: int = 0,
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
@@ -28,14 +34,22 @@ def wavelet_variance(
     Parameters
     ----------
     x : array_like
-        A real series without gaps, or a batch of them.
-    wavelet : str or pywt.Wavelet
-        As for `modwt`.
+        A real series or a batch of them. NaN, masked entries and ``pd.NA`` are gaps.
+    wavelet : str, pywt.Wavelet or array_like
+        As for `modwt`. Or the taps of any filter that sums to zero, or a list of such filters,
+        which then stand for levels 1, 2, ...
     levels : int or sequence of int, optional
         Levels 1 to J, or the levels themselves. By default, every level j with at least
-        2**j boundary-free coefficients.
+        2**j boundary-free coefficients; with gaps, 8 times as many and at most 4096 taps.
     interval : {"auto", "eta3", "eta1", "gaussian", "multitaper", None}
-        How the limits are found; see the notes. "auto" is "eta3".
+        How the limits are found; see the notes. "auto" is "eta3", and "multitaper" if any
+        series has gaps or the filter is the user's; only that one holds then.
+    estimator : {"variogram", "covariance"}
+        With gaps, the first needs stationary increments (d < 3/2), and the second a
+        stationary series. Without gaps a wavelet gives the same estimate with either.
+    differences : int
+        Difference the series this often, and sum the filter as often. Each time extends the
+        estimator's range of d by 1 and removes a degree of trend, but widens every gap.
     confidence : float
         The intervals' nominal coverage.
     axis : int
@@ -47,6 +61,13 @@ def wavelet_variance(
     -------
     WaveletVariance
         With ``levels``, ``scales``, ``variance``, ``stderr``, ``lower`` and ``upper``.
+
+    Warns
+    -----
+    UndefinedEstimateWarning
+        If the gaps leave some two taps of a level's filter without a pair of samples.
+    NegativeVarianceWarning
+        If an estimate with gaps is negative. It is kept, with limits symmetric about it.
 
     Notes
     -----
@@ -67,10 +88,17 @@ def wavelet_variance(
         Student's t on 4 degrees of freedom on the log scale. The only one that does not
         assume a Gaussian series.
 
-    The first three follow Percival and Walden, *Wavelet Methods for Time Series Analysis*;
-    the last refines Mondal and Percival, *Wavelet variance analysis for gappy time series*.
-    The cost is O(n L J) time, and memory for the longest filter only. "eta1" and "gaussian"
-    add one FFT a level, and O(n) memory.
+    The first three follow Percival and Walden, *Wavelet Methods for Time Series Analysis*.
+    With gaps, Mondal and Percival, *Wavelet variance analysis for gappy time series*, average
+    each term of :math:`W_{j,t}^2` over the t at which both of its samples are observed:
+
+    .. math:: -\frac12 \sum_{l,k} h_{j,l} h_{j,k} \overline{(x_{t-l} - x_{t-k})^2}
+              \quad \text{or} \quad
+              \sum_{l,k} h_{j,l} h_{j,k} \overline{(x_{t-l} - \bar x) (x_{t-k} - \bar x)}.
+
+    Both assume that the gaps do not depend on the values, and cost O(n log n + L_J^2) time and
+    O(n) memory. Without gaps the cost is O(n L J) time, and memory for the longest filter
+    only; "eta1" and "gaussian" add one FFT a level, and O(n) memory.
 
     Examples
     --------
@@ -82,25 +110,41 @@ def wavelet_variance(
         2      2    1285.2   141.5  1047.4  1614.8
         3      4    968.48  151.25     729  1349.6
     """
-    request = variance_request(x, wavelet, levels, interval, confidence, axis, workers)
+    series = as_series(x, axis, workers, allow_gaps=True)
+    request = variance_request(
+        series, wavelet, levels, interval, estimator, differences, confidence
+    )
+    variance, tapered = variances_and_tapered_sums(request)
+    stderr = None
     if request.interval == "multitaper":
-        return request.result(*mean_squares_with_error(request))
-    variance = _mean_squares(request)
-    needs_spectrum = request.interval in ("eta1", "gaussian")
-    return request.result(variance, _gaussian_error(request) if needs_spectrum else None)
+        stderr = np.linalg.norm(multitaper_noise(tapered, request.counts), axis=-1)
+    elif request.interval in ("eta1", "gaussian"):
+        stderr = _gaussian_error(request)
+    return request.result(variance, stderr)
 
 
-def _mean_squares(request: VarianceRequest) -> Floats:
-    series = request.series
-    sums = np.zeros((series.count, len(request.levels)))
+def variances_and_tapered_sums(request: VarianceRequest) -> tuple[Floats, Floats]:
+    """Of the normalised rows; the sums only if the interval needs them."""
+    series, bank = request.series, request.bank
+    variance = np.full((series.count, len(request.levels)), np.nan)
+    tapered = np.full((*variance.shape, TAPERS), np.nan)
+    if bank is not None and len(series.gappy) < series.count:
+        if request.interval == "multitaper":
+            variance, tapered = tapered_squares(series, bank, request.levels, request.counts)
+        else:
+            variance = _sums_of_squares(series, bank, request.levels) / request.counts
+    request.fill_from_pairs(gappy_variances, variance, tapered)
+    return variance, tapered
+
+
+def _sums_of_squares(series: Series, bank: FilterBank, levels: tuple[int, ...]) -> Floats:
+    sums = np.zeros((series.count, len(levels)))
 
     def task(rows: slice) -> None:
-        energy.total(
-            Pyramid(request.bank.g, request.levels, False), *series.block(rows), sums[rows]
-        )
+        energy.total(Pyramid(bank.g, levels, False), *series.block(rows), sums[rows])
 
     for_row_blocks(task, series.count, series.length, series.workers)
-    return sums / request.counts
+    return sums
 
 
 def _gaussian_error(request: VarianceRequest) -> Floats:
@@ -109,13 +153,14 @@ def _gaussian_error(request: VarianceRequest) -> Floats:
     By Parseval's theorem the sum of squared autocovariances is the mean squared periodogram,
     on a grid fine enough that no lags overlap.
     """
-    series = request.series
+    series, bank = request.series, request.bank
+    assert bank is not None
     stderr = np.empty((series.count, len(request.levels)))
 
     def task(rows: slice) -> None:
         for slot, count in enumerate(request.counts.tolist()):
             details = np.empty((rows.stop - rows.start, count))
-            pyramid = Pyramid(request.bank.g, [request.levels[slot]], False)
+            pyramid = Pyramid(bank.g, [request.levels[slot]], False)
             transform.boundary_free(pyramid, *series.block(rows), details)
             half = fft.next_fast_len(count, real=True)
             spectrum = fft.rfft(details, 2 * half)

@@ -39,14 +39,19 @@ class Window:
         return self.latest - self.earliest + 1
 
     def weights(self) -> Floats:
+        return self.continued(np.arange(self.earliest, self.latest + 1.0))
+
+    def continued(self, offsets: Floats) -> Floats:
+        """The kernel's formula, which goes on smoothly past its support; a user's is 0 there."""
         if self.custom is not None:
-            return self.custom
-        z = np.arange(self.earliest, self.latest + 1) / self.width
+            place = np.rint(offsets).astype(np.int64) - self.earliest + 1
+            return np.pad(self.custom, 1).take(place, mode="clip")
+        z = offsets / self.width
         if self.kernel == "epanechnikov":
             return 1 - EPANECHNIKOV_CURVATURE * z**2
         if self.kernel == "gaussian":
             return np.exp(-GAUSSIAN_CURVATURE * z**2)
-        return np.exp(z) if self.is_recursive else np.ones(self.span)
+        return np.exp(z) if self.is_recursive else np.ones(z.shape)
 
     def covered(self, samples: Ints, first: Ints, stride: Ints, count: Ints) -> tuple[Ints, Ints]:
         """Start and stop, by level and point, of the coefficients that lie in the window."""

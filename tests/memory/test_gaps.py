@@ -1,0 +1,101 @@
+from functools import partial
+
+import numpy as np
+import pytest
+from helpers import KERNELS, NEGATIVE, OUT_OF_RANGE, assert_same_result, coverage, with_gaps
+from numpy.testing import assert_allclose
+
+import lsmemory as lsm
+from lsmemory import reference
+
+CONSTANT = ["wavelet_whittle", "wavelet_regression"]
+ESTIMATORS = [lsm.wavelet_whittle, lsm.wavelet_regression, partial(lsm.local_memory, at=0.5)]
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        *((name, {"correct_bias": flag}) for name in CONSTANT for flag in (True, False)),
+        *(("local_memory", {"kernel": kernel, "at": [0.4, 1]}) for kernel in KERNELS),
+    ],
+)
+def test_equals_reference(simd, name, options):
+    x = lsm.simulate.arfima(1500, 0.4, size=2, rng=50)
+    x[0] = with_gaps(x[0], 0.2, long_gap=slice(700, 760))
+    assert_same_result(getattr(lsm, name)(x, **options), getattr(reference, name)(x, **options))
+
+
+@pytest.mark.parametrize("name", CONSTANT)
+def test_a_quarter_missing_and_a_long_gap(name):
+    x = with_gaps(
+        lsm.simulate.arfima(2048, 0.35, size=400, rng=51), 0.25, long_gap=slice(700, 1000)
+    )
+    estimate = getattr(lsm, name)(x, "haar", 7)
+    assert abs(estimate.d.mean() - 0.35) < 0.01
+    assert coverage(estimate, 0.35) >= 0.9
+    assert estimate.stderr.mean() == pytest.approx(estimate.d.std(), rel=0.25)
+    assert np.isnan(estimate.fit_test().pvalue).all()
+
+
+@NEGATIVE
+def test_rising_gap_rate_does_not_look_like_changing_memory():
+    x = lsm.simulate.tv_arfima(4096, lambda u: 0.2 + 0.2 * u, size=400, rng=52)
+    curve = lsm.local_memory(with_gaps(x, np.linspace(0, 0.4, 4096)), at=[0.1, 0.9])
+    assert_allclose(curve.d.mean(axis=0), 0.2 + 0.2 * curve.u, atol=0.02)
+    assert coverage(curve, 0.2 + 0.2 * curve.u).min() >= 0.9
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_rows_without_gaps_keep_their_estimate_and_one_gap_changes_little(rng, estimator):
+    x = np.tile(rng.standard_normal(3000), (2, 1))
+    x[1, 1500] = np.nan
+    batch, alone = estimator(x, levels=range(2, 6)), estimator(x[0], levels=range(2, 6))
+    assert_allclose([batch.d[0], batch.upper[0]], [alone.d, alone.upper], rtol=1e-13)
+    assert_allclose(batch.d[1], alone.d, atol=0.005)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_estimates_ignore_units_offsets_and_linear_trends(rng, estimator):
+    x = with_gaps(np.round(rng.standard_normal(2000) * 1024) / 1024, 0.1)
+    for changed in x * 1e160, x * 1e-170, x + 1e11:
+        assert_allclose(estimator(changed).d, estimator(x).d, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", CONSTANT)
+def test_level_without_pairs_is_left_out_openly(rng, name):
+    x, estimator = rng.standard_normal(6000), getattr(lsm, name)
+    x[np.arange(6000) % 32 > 9] = np.nan
+    with pytest.warns(lsm.UndefinedEstimateWarning, match="levels 4-5. It is left out"):
+        estimate = estimator(x, "haar", 5)
+    assert estimate.d == pytest.approx(estimator(x, "haar", 3).d, abs=1e-10)
+    assert np.isnan(estimate.log_fitted).tolist() == [False] * 3 + [True] * 2
+
+
+@OUT_OF_RANGE
+def test_negative_variance_is_left_out_openly_and_never_clipped():
+    x = with_gaps(lsm.simulate.arfima(400, -0.4, size=60, rng=53), 0.5)
+    with pytest.warns(lsm.NegativeVarianceWarning, match="not positive at level.*left out"):
+        estimate = lsm.wavelet_regression(x, "haar", 5)
+    (row, *_) = np.flatnonzero(np.isnan(estimate.log_fitted).any(axis=1))
+    kept = estimate.levels[~np.isnan(estimate.log_fitted[row])]
+    assert estimate.d[row] == pytest.approx(lsm.wavelet_regression(x[row], "haar", kept).d)
+    with pytest.warns(lsm.NegativeVarianceWarning, match="weights were given"):
+        assert np.isnan(lsm.wavelet_regression(x[row], "haar", 5, weights=[5, 4, 3, 2, 1]).d)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_straight_line_with_gaps_is_not_an_estimate(estimator):
+    with pytest.warns(lsm.NegativeVarianceWarning, match="not positive"):
+        assert np.isnan(estimator(with_gaps(0.1 * np.arange(2000), 0.1)).d).all()
+
+
+@NEGATIVE
+def test_memory_beyond_stationary_increments_warns():
+    with pytest.warns(lsm.MemoryRangeWarning, match=r"with gaps .* np\.diff"):
+        lsm.wavelet_whittle(with_gaps(lsm.simulate.arfima(4000, 1.9, rng=54), 0.001), "la8")
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_dwt_refuses_gaps(rng, estimator):
+    with pytest.raises(ValueError, match="transform='modwt', which can"):
+        estimator(with_gaps(rng.standard_normal(1000), 0.1), transform="dwt")
