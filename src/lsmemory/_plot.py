@@ -1,5 +1,6 @@
 """Drawing of results. Matplotlib is imported only when something is drawn."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -59,7 +60,7 @@ def legend(ax: "Axes", entries: Iterable[tuple[Any, str]], **placement: Any) -> 
 
 
 def set_title(ax: "Axes", title: str) -> None:
-    ax.set_title(title, fontsize="medium", parse_math=False, usetex=False)
+    ax.set_title(textwrap.fill(title, 80), fontsize="medium", parse_math=False, usetex=False)
 
 
 def time_axis(ax: "Axes", time: Any, samples: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -84,9 +85,15 @@ class Series(Batch):
 
     def missing(self) -> Any:
         counts = np.zeros(self.count, dtype=np.int64)
-        for row in self.gappy:
-            counts[row] = np.count_nonzero(np.isnan(self.rows[row]))
+        if self.gappy:
+            counts[list(self.gappy)] = self.length - self.observed
         return self.unbatch(counts)
+
+    @cached_property
+    def observed(self) -> Ints:
+        """How many samples each row with gaps has; just the length, if there is none."""
+        counts = [int(np.count_nonzero(~np.isnan(self.rows[row]))) for row in self.gappy]
+        return np.array(counts or [self.length], dtype=np.int64)
 
     def time_at(self, samples: Ints) -> Any:
         return samples if self.index is None else self.index[samples]

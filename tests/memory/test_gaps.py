@@ -34,7 +34,21 @@ def test_a_quarter_missing_and_a_long_gap(name):
     assert abs(estimate.d.mean() - 0.35) < 0.01
     assert coverage(estimate, 0.35) >= 0.9
     assert estimate.stderr.mean() == pytest.approx(estimate.d.std(), rel=0.25)
-    assert np.isnan(estimate.fit_test().pvalue).all()
+    assert np.mean(estimate.fit_test().pvalue < 0.05) <= 0.06
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_fit_test_still_finds_a_cycle(rng, estimator):
+    x = with_gaps(rng.standard_normal(4096) + np.sin(np.arange(4096) / 7), 0.1)
+    with pytest.warns(lsm.PoorFitWarning):
+        estimator(x)
+
+
+def test_late_start_costs_nothing():
+    x = lsm.simulate.arfima(1000, 0.3, rng=55)
+    late = lsm.wavelet_whittle(np.append(np.full(60_000, np.nan), x))
+    assert late.levels[0] == 3
+    assert late.d == pytest.approx(lsm.wavelet_whittle(x, levels=late.levels).d, abs=0.03)
 
 
 @NEGATIVE
@@ -65,7 +79,7 @@ def test_estimates_ignore_units_offsets_and_linear_trends(rng, estimator):
 def test_level_without_pairs_is_left_out_openly(rng, name):
     x, estimator = rng.standard_normal(6000), getattr(lsm, name)
     x[np.arange(6000) % 32 > 9] = np.nan
-    with pytest.warns(lsm.UndefinedEstimateWarning, match="levels 4-5. It is left out"):
+    with pytest.warns(lsm.UndefinedEstimateWarning, match="levels 4-5. Such levels are left out"):
         estimate = estimator(x, "haar", 5)
     assert estimate.d == pytest.approx(estimator(x, "haar", 3).d, abs=1e-10)
     assert np.isnan(estimate.log_fitted).tolist() == [False] * 3 + [True] * 2

@@ -101,6 +101,16 @@ def test_estimates_are_unbiased_and_intervals_cover(d, gaps, options):
     assert_allclose(coverage(v, truth), 0.95, atol=0.03)
 
 
+@pytest.mark.parametrize("gap", [slice(1700), slice(400, 1650), slice(300, None)])
+def test_one_long_gap_leaves_the_intervals_honest(rng, gap):
+    x = with_gaps(rng.standard_normal((400, 2048)), 0, long_gap=gap)
+    v = lsm.wavelet_variance(x, "haar", 4)
+    assert_allclose(coverage(v, 0.5**v.levels), 0.95, atol=0.035)
+    assert_allclose(v.variance[:3], lsm.wavelet_variance(x[:3], "haar", 4, interval=None).variance)
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="level 7"):
+        lsm.wavelet_variance(x[0], "haar", [7])
+
+
 def test_level_without_pairs_is_nan_and_named(rng):
     x = rng.standard_normal(3000)
     x[np.arange(3000) % 8 > 2] = np.nan

@@ -33,9 +33,11 @@ def wavelet_whittle(
     x, wavelet, transform, confidence, axis, workers
         As for `local_memory`. The series may have gaps, be non-stationary, and have a
         polynomial trend of degree below the wavelet's number of vanishing moments.
+        With gaps, d must be below 3/2 and a trend at most linear; else pass ``np.diff(x)``.
     levels : int or sequence of int, optional
         Levels 1 to J, or the levels themselves. By default they run from about 0.35 log2(n)
-        to the last with a few coefficients. Start higher if short memory is strong.
+        to the last with a few coefficients. Start higher if short memory is strong. If any
+        series of a batch has gaps, the default stops earlier for all.
     correct_bias : bool
         With False, the variances are taken to follow a power law exactly, which they do only
         at coarse levels.

@@ -83,7 +83,7 @@ class Plan:
         counts, used = self.counts[:, None], np.array(method.levels) - 1
         gappy = gappy_variances(GapWindows(local, counts, counts), engines.variances)
         chosen = GappyVariances(
-            gappy.variance[:, used], gappy.noise[:, used], gappy.counts[:, used]
+            gappy.variance[:, used], gappy.noise[:, used], gappy.counts[:, used], gappy.shares
         )
         widening = np.ones((series.count, 1))
         fits[rows], fitted[rows, 0], widening[rows] = fit_with_gaps(
@@ -113,7 +113,9 @@ def constant_request(
     _rules.refuse_decimated_gaps(decimated, series)
     gaps = bool(series.gappy)
     if levels is None:
-        chosen = _default_levels(bank, series.length, decimated, gaps)
+        chosen = _default_levels(
+            bank, int(series.observed.max()) if gaps else series.length, decimated, gaps
+        )
         if len(chosen) < 2:
             first, stride = bank.grid(2, decimated)
             needed = first + (

@@ -60,6 +60,11 @@ def fit_with_gaps(
             stderr = np.maximum(found[1], measured)
             widening[row, alike] = np.maximum(found[1], ratio * measured) / stderr
             fits[row, 0, alike], fits[row, 1, alike], fitted[row][some] = found[0], stderr, logs
+            if reduced is method:
+                # The model knows nothing of the noise that gaps add, so its misfit is scaled
+                # down by what they were seen to add to the error, and once more by their share.
+                share = gappy.shares[row, alike]
+                fits[row, 2, alike] = found[2] * share * (found[1] / stderr) ** 2
     _report(method, gappy.variance, fits[:, 0], skip_undefined)
     return fits, fitted, widening
 
@@ -81,7 +86,7 @@ def _on_levels(method: Method, kept: Bools) -> Method | None:
 
 def _report(method: Method, variance: Floats, d: Floats, skip_undefined: bool) -> None:
     levels = np.array(method.levels)
-    outcome = "It is left out of the fit; d is NaN if fewer than two remain or weights were given."
+    outcome = "Such levels are left out; d is NaN if fewer than two remain or weights were given."
     if skip_undefined and (undefined := np.isnan(variance)).any():
         warn(
             f"The gaps leave too few pairs of samples for "

@@ -68,7 +68,9 @@ class WaveletFit(MemoryResult):
         chi-square with two degrees of freedom fewer than there are levels. A small p-value
         means short memory, a cycle or a trend at some level, and an interval that cannot be
         trusted. The converse does not hold: mild short memory biases d long before it shows
-        here, so do not choose the first level by this test. It is NaN for a series with gaps.
+        here, so do not choose the first level by this test.
+
+        With gaps the test's size is only approximate, and it is NaN for a fit that left a level out.
         """
         df = len(self.levels) - 2
         if df < 1:

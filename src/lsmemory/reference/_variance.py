@@ -34,11 +34,10 @@ def wavelet_variance(
     request = variance_request(
         series, wavelet, levels, interval, estimator, differences, confidence
     )
-    variance, tapered = _variances_and_tapered_sums(request)
+    variance, noise = _variances_and_noise(request)
     stderr = None
     if request.interval == "multitaper":
-        by_level = zip(tapered.swapaxes(0, 1), request.counts, strict=True)
-        stderr = np.array([_multitaper_error(sums, count) for sums, count in by_level]).T
+        stderr = np.sqrt(np.sum(noise**2, axis=-1))
     elif request.interval in ("eta1", "gaussian"):
         stderr = np.array([[_gaussian_error(row) for row in w] for w in _details(request)]).T
     return request.result(variance, stderr)
@@ -57,7 +56,7 @@ def wavelet_covariance(
 ) -> WaveletCovariance:
     """Twin of `lsmemory.wavelet_covariance`."""
     options = differences, confidence, axis, workers
-    return covariance_by(_variances_and_tapered_sums, x, y, wavelet, levels, *options)
+    return covariance_by(_variances_and_noise, x, y, wavelet, levels, *options)
 
 
 def local_wavelet_variance(
@@ -123,18 +122,19 @@ def _details(request: VarianceRequest) -> list[Floats]:
     return [boundary_free(rows, level_filter(request.bank.g, j)) for j in request.levels]
 
 
-def _variances_and_tapered_sums(request: VarianceRequest) -> tuple[Floats, Floats]:
+def _variances_and_noise(request: VarianceRequest) -> tuple[Floats, Floats]:
     variance = np.full((request.series.count, len(request.levels)), np.nan)
-    tapered = np.full((*variance.shape, TAPERS), np.nan)
+    noise = np.full((*variance.shape, TAPERS), np.nan)
     for slot, w in enumerate(_details(request)):
         variance[:, slot] = np.mean(w**2, axis=1)
         if request.interval == "multitaper":
-            tapered[:, slot] = w**2 @ slepian_tapers(w.shape[1]).T
-    request.fill_from_pairs(whole_with_gaps, variance, tapered)
-    return variance, tapered
+            noise[:, slot] = _multitaper_noise(w**2)
+    request.fill_from_pairs(whole_with_gaps, variance, noise)
+    return variance, noise
 
 
-def _multitaper_error(tapered: Floats, count: int) -> Floats:
-    sums = slepian_tapers(count).sum(axis=1)
+def _multitaper_noise(squares: Floats) -> Floats:
+    tapers = slepian_tapers(squares.shape[1])
+    tapered, sums = squares @ tapers.T, tapers.sum(axis=1)
     residuals = tapered - np.outer(tapered @ sums / (sums @ sums), sums)
-    return np.asarray(np.sqrt(np.sum(residuals**2, axis=1) / (TAPERS - 1) / count))
+    return np.asarray(residuals / np.sqrt((TAPERS - 1) * squares.shape[1]))

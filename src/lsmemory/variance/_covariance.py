@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from lsmemory._typing import FiltersLike, LevelsLike
 from lsmemory.variance._covariance_request import covariance_by
 from lsmemory.variance._covariance_result import WaveletCovariance
-from lsmemory.variance._whole import variances_and_tapered_sums
+from lsmemory.variance._whole import variances_and_noise
 
 
 def wavelet_covariance(
@@ -59,4 +59,4 @@ def wavelet_covariance(
     array([0.6, 0.6, 0.6])
     """
     options = differences, confidence, axis, workers
-    return covariance_by(variances_and_tapered_sums, x, y, wavelet, levels, *options)
+    return covariance_by(variances_and_noise, x, y, wavelet, levels, *options)

@@ -7,13 +7,12 @@ import numpy as np
 
 from lsmemory._series import Series, as_series
 from lsmemory._threads import as_workers
-from lsmemory._typing import Bools, Floats
+from lsmemory._typing import Floats
 from lsmemory.variance import _limits
 from lsmemory.variance._covariance_result import WaveletCovariance
-from lsmemory.variance._multitaper import multitaper_noise
 from lsmemory.variance._whole_request import VarianceRequest, variance_request
 
-# The normalised rows' variances, and the tapered sums of their residuals.
+# The normalised rows' variances, and their `multitaper_noise`.
 TaperedEngine = Callable[[VarianceRequest], tuple[Floats, Floats]]
 
 
@@ -35,9 +34,7 @@ def covariance_by(
     a, b = (
         np.broadcast_to(_rows(s), (*shape, s.length)).reshape(-1, s.length) for s in (first, second)
     )
-    three = _stack(
-        a + 0 * b, b + 0 * a, ~(np.isnan(a).all(axis=1) | np.isnan(b).all(axis=1)), workers
-    )
+    three = _stack(a, b, workers)
     request = variance_request(
         three,
         wavelet,
@@ -48,12 +45,12 @@ def covariance_by(
         confidence,
         always_tapered=True,
     )
-    variance, tapered = engine(request)
+    variance, noise = engine(request)
     variance = variance.reshape(3, len(a), -1)
-    noise = multitaper_noise(tapered, request.counts).reshape(*variance.shape, -1)
+    noise = noise.reshape(*variance.shape, -1)
     # The sum's own variance may be negative or zero without harm.
-    shown = np.concatenate([variance[0], variance[1], np.abs(variance[2])])
-    request.report(shown, "The correlation there is NaN.")
+    own = np.where(variance[:2] == 0, -1.0, variance[:2])
+    request.report(np.concatenate([*own, np.abs(variance[2])]), "The correlation there is NaN.")
 
     covariance, cross_noise = ((v[2] - v[0] - v[1]) / 2 for v in (variance, noise))
     positive = np.where(variance[:2] > 0, variance[:2], np.nan)
@@ -128,9 +125,10 @@ def _scales(series: Series) -> Floats:
     return series.scale.reshape(*series.batch_shape, 1)
 
 
-def _stack(a: Floats, b: Floats, usable: Bools, workers: int) -> Series:
-    """All rows of a, of b and of their sum, which are already normalised."""
-    rows = np.concatenate([a, b, a + b])
+def _stack(a: Floats, b: Floats, workers: int) -> Series:
+    """All rows of a, of b and of their sum, already normalised, each with the gaps of both."""
+    rows = np.concatenate([a + 0 * b, b + 0 * a, a + b])
+    usable = ~(np.isnan(a).all(axis=1) | np.isnan(b).all(axis=1))
     gappy = np.isnan(rows).any(axis=1)
     return Series(
         rows=rows,
@@ -144,9 +142,13 @@ def _stack(a: Floats, b: Floats, usable: Bools, workers: int) -> Series:
 
 
 def _correlation_limits(correlation: Floats, margin: Floats) -> tuple[Floats, Floats]:
-    """On Fisher's scale. With gaps an estimate can pass 1, and then has symmetric limits."""
+    """On Fisher's scale, but at most twice the margin away.
+
+    The noise that gaps add does not shrink near 1 as that scale assumes. It can even carry an
+    estimate past 1, which then has symmetric limits.
+    """
     inside = np.abs(correlation) < 1
     r = np.where(inside, correlation, 0.0)
     ends = np.array([-margin, margin])
     lower, upper = np.where(inside, np.tanh(np.arctanh(r) + ends / (1 - r**2)), correlation + ends)
-    return lower, upper
+    return np.maximum(lower, correlation - 2 * margin), np.minimum(upper, correlation + 2 * margin)

@@ -10,7 +10,6 @@ from lsmemory._typing import Floats
 TAPERS = 5
 TIME_BANDWIDTH = 3.5
 FEWEST_TAPERED = 8  # the tapers' band must lie below the Nyquist frequency
-_WIDEST_LOG_MARGIN = 20.0
 
 
 class Limits(NamedTuple):
@@ -46,10 +45,10 @@ def log_student_limits(variance: Floats, stderr: Floats, confidence: float, dof:
     An estimate that is not positive has no log, and gets symmetric limits.
     """
     margin = student_quantile(confidence, dof) * stderr
-    # The cap keeps a limit finite when an estimate with gaps falls just above zero.
-    factor = np.exp(np.clip(relative(margin, variance), 0, _WIDEST_LOG_MARGIN))
+    # The caps matter only when an estimate with gaps falls just above zero.
+    factor = np.exp(np.clip(relative(margin, variance), 0, 100))
     lower = np.where(variance > 0, variance / factor, variance - margin)
-    upper = np.maximum(variance * factor, variance + margin)
+    upper = np.clip(variance * factor, variance + margin, variance + 10 * margin)
     return Limits(stderr, lower, upper, np.full_like(variance, dof))
 
 

@@ -17,6 +17,7 @@ from lsmemory.variance._local_request import LocalRequest
 
 COSINES = 8
 _FEWEST_SHARE = 0.02
+_ALWAYS_ENOUGH = 30
 _WIDEST_WITH_CUSTOM_KERNEL = 2048
 
 
@@ -51,7 +52,7 @@ class GapWindows:
     def fewest_pairs(mass: Any) -> Any:
         """With fewer pairs at some two taps, a window has too little data."""
         # Off any round number, where the FFT's rounding would decide.
-        return 0.4999 + np.floor(_FEWEST_SHARE * mass + 1e-7)
+        return 0.4999 + np.minimum(np.floor(_FEWEST_SHARE * mass + 1e-7), _ALWAYS_ENOUGH)
 
 
 # From the windows, a function of a row and a point. It gives the variances by level, and by
@@ -66,6 +67,7 @@ class GappyVariances:
     variance: Floats  # by row, level and point
     noise: Floats  # by row, level, point and cosine: draws from about the law of its error
     counts: Floats  # by row, level and point: effective numbers of observed coefficients
+    shares: Floats  # by row and point: the share of samples that are observed
 
 
 def gappy_variances(windows: GapWindows, engine: GapEngine) -> GappyVariances:
@@ -86,4 +88,6 @@ def gappy_variances(windows: GapWindows, engine: GapEngine) -> GappyVariances:
         for_row_blocks(task, points, 64 * windows.request.window.span, series.workers)
     inside = (windows.main_stop - windows.main_start) / windows.counts
     variance[:, np.isnan(windows.counts)] = np.nan
-    return GappyVariances(variance, sums * np.sqrt(2 * inside)[..., None], windows.counts * shares)
+    return GappyVariances(
+        variance, sums * np.sqrt(2 * inside)[..., None], windows.counts * shares, shares[:, 0]
+    )

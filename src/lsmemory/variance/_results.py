@@ -77,7 +77,7 @@ class WaveletVariance(_VarianceByLevel):
         Degrees of freedom of the chi-square or Student's t law behind the limits; infinite
         for the Gaussian interval.
     counts : ndarray, shape (J,)
-        How many coefficients each level averages.
+        How many boundary-free coefficients each level has, were there no gaps.
     missing : int or ndarray
         How many samples each series lacks.
     wavelet, interval, estimator, differences, confidence, length, names

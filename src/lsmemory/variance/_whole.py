@@ -49,7 +49,8 @@ def wavelet_variance(
         stationary series. Without gaps a wavelet gives the same estimate with either.
     differences : int
         Difference the series this often, and sum the filter as often. Each time extends the
-        estimator's range of d by 1 and removes a degree of trend, but widens every gap.
+        estimator's range of d by 1 and removes a degree of trend, but widens every gap. With
+        a wavelet, a series without gaps is never differenced.
     confidence : float
         The intervals' nominal coverage.
     axis : int
@@ -114,27 +115,28 @@ def wavelet_variance(
     request = variance_request(
         series, wavelet, levels, interval, estimator, differences, confidence
     )
-    variance, tapered = variances_and_tapered_sums(request)
+    variance, noise = variances_and_noise(request)
     stderr = None
     if request.interval == "multitaper":
-        stderr = np.linalg.norm(multitaper_noise(tapered, request.counts), axis=-1)
+        stderr = np.linalg.norm(noise, axis=-1)
     elif request.interval in ("eta1", "gaussian"):
         stderr = _gaussian_error(request)
     return request.result(variance, stderr)
 
 
-def variances_and_tapered_sums(request: VarianceRequest) -> tuple[Floats, Floats]:
-    """Of the normalised rows; the sums only if the interval needs them."""
+def variances_and_noise(request: VarianceRequest) -> tuple[Floats, Floats]:
+    """Of the normalised rows; their `multitaper_noise` only if the interval needs it."""
     series, bank = request.series, request.bank
     variance = np.full((series.count, len(request.levels)), np.nan)
-    tapered = np.full((*variance.shape, TAPERS), np.nan)
+    noise = np.full((*variance.shape, TAPERS), np.nan)
     if bank is not None and len(series.gappy) < series.count:
         if request.interval == "multitaper":
             variance, tapered = tapered_squares(series, bank, request.levels, request.counts)
+            noise = multitaper_noise(tapered, request.counts)
         else:
             variance = _sums_of_squares(series, bank, request.levels) / request.counts
-    request.fill_from_pairs(gappy_variances, variance, tapered)
-    return variance, tapered
+    request.fill_from_pairs(gappy_variances, variance, noise)
+    return variance, noise
 
 
 def _sums_of_squares(series: Series, bank: FilterBank, levels: tuple[int, ...]) -> Floats:

@@ -21,6 +21,8 @@ from lsmemory._warnings import (
 )
 from lsmemory._wavelets import FilterBank, filter_bank
 from lsmemory.variance import _filters, _limits
+from lsmemory.variance._long_gaps import shortened
+from lsmemory.variance._multitaper import multitaper_noise
 from lsmemory.variance._results import WaveletVariance
 
 # Intervals that estimate their own width need this many coefficients per 2**j to cover about
@@ -53,14 +55,22 @@ class VarianceRequest:
             return list(self.series.gappy)
         return sorted({*self.series.gappy, *np.flatnonzero(~np.isnan(self.series.offset))})
 
-    def fill_from_pairs(self, engine: PairEngine, variance: Floats, tapered: Floats) -> None:
-        """Overwrite `paired_rows` of variance[row, level] and tapered[row, level, taper]."""
-        rows, options = self.paired_rows, (self.estimator == "variogram", self.interval is not None)
+    def fill_from_pairs(self, engine: PairEngine, variance: Floats, noise: Floats) -> None:
+        """Overwrite `paired_rows` of variance[row, level] and of its `multitaper_noise`."""
+        rows, variogram = self.paired_rows, self.estimator == "variogram"
+        widths = [len(h) for h in self.filters]
 
         def task(block: slice) -> None:
             for row in rows[block]:
                 y = np.diff(self.series.with_gaps(row), self.differences)
-                variance[row], tapered[row] = engine(y, self.filters, *options)
+                if self.interval is None:
+                    variance[row] = engine(y, self.filters, variogram, False)[0]
+                    continue
+                for version, slots in shortened(y, widths):
+                    filters = [self.filters[slot] for slot in slots]
+                    variance[row, slots], tapered = engine(version, filters, variogram, True)
+                    counts = len(version) + 1 - np.array(widths)[slots]
+                    noise[row, slots] = multitaper_noise(tapered, counts)
 
         for_row_blocks(task, len(rows), 16 * self.series.length, self.series.workers)
 
@@ -117,8 +127,9 @@ class VarianceRequest:
             UndefinedEstimateWarning,
         )
         octaves = 2 ** np.array(self.levels) if self.bank else self.series.length + 1 - self.counts
+        few = np.minimum(self.counts, self.series.observed.min()) < _FEWEST_OCTAVES * octaves
         self._warn(
-            (self.counts < _FEWEST_OCTAVES * octaves) & ~untapered,
+            few & ~untapered & ~np.isnan(variance).all(axis=0),
             f"The {self.interval} interval is too narrow at {{}}, where there are too few "
             "coefficients to estimate its width. Use fewer levels or, for a variance without "
             "gaps, interval='eta3'.",
@@ -188,7 +199,10 @@ def variance_request(
 
 def _default_depth(series: Series, bank: FilterBank, tapered: bool) -> int:
     octaves = _FEWEST_OCTAVES if tapered else 1
+    observed = int(series.observed.max())
     widest = _WIDEST_DEFAULT_WITH_GAPS if series.gappy else series.length
     return deepest_level(
-        lambda j: bank.count(j, series.length) >= octaves << j and bank.width(j) <= widest
+        lambda j: (
+            min(bank.count(j, series.length), observed) >= octaves << j and bank.width(j) <= widest
+        )
     )

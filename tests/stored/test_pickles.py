@@ -1,0 +1,31 @@
+"""What earlier releases stored still opens whole."""
+
+import pickle
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose, assert_equal
+
+import lsmemory as lsm
+from lsmemory._result import FORMAT
+
+
+@pytest.fixture(params=range(1, FORMAT + 1))
+def stored(request):
+    return pickle.loads((Path(__file__).parent / f"format_{request.param}.pickle").read_bytes())
+
+
+def test_results_keep_their_fields_and_methods(stored):
+    for result, fields in stored["results"]:
+        assert_equal({name: getattr(result, name) for name in fields}, fields)
+        assert len(repr(result).splitlines()) > 2
+        assert len(result.to_frame()) > 1
+
+
+def test_streams_go_on_where_they_stopped(stored):
+    x = lsm.datasets.treering().values[:1800].reshape(2, -1)
+    assert [online.samples_seen for online in stored["streams"]] == [0, 101, 611] * 2
+    for online, transform in zip(stored["streams"], ["modwt"] * 3 + ["dwt"] * 3, strict=True):
+        options = {"kernel": "exponential", "window": 300, "transform": transform, "at": 1}
+        expected = lsm.local_memory(x, "la8", [2, 3, 6], **options).d[:, 0]
+        assert_allclose(online.update(x[:, online.samples_seen :]).estimate().d, expected, 1e-10)
