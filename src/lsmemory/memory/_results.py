@@ -70,7 +70,7 @@ class WaveletFit(MemoryResult):
         trusted. The converse does not hold: mild short memory biases d long before it shows
         here, so do not choose the first level by this test.
 
-        With gaps the test's size is only approximate, and it is NaN for a fit that left a level out.
+        With gaps its size is only approximate, and it is NaN for a fit that left a level out.
         """
         df = len(self.levels) - 2
         if df < 1:
