@@ -1,7 +1,7 @@
 """Batches of series as checked and normalised rows."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -28,8 +28,7 @@ class Batch:
 
     Kernels read ``(x - offset) * scale``, which has magnitude about 1: a large offset then
     costs no precision, and squares neither overflow nor vanish. A row that cannot be
-    estimated has a NaN offset, which makes all that is computed from it NaN. So has a row
-    with gaps, which the estimators for gaps then fill in; `gappy` maps it to its real offset.
+    estimated has a NaN offset, which makes all that is computed from it NaN.
     """
 
     offset: Floats
@@ -38,7 +37,6 @@ class Batch:
     batch_shape: tuple[int, ...]
     precision: float = 2.0**-53  # the largest relative rounding error of the input's type
     workers: int = 1
-    gappy: dict[int, float] = field(default_factory=dict)
     names: tuple[Any, ...] | None = None  # a label for each row
 
     @property
@@ -60,9 +58,14 @@ class Batch:
 
 @dataclass(frozen=True, kw_only=True)
 class Series(Batch):
-    """A batch with its samples, which may be the user's own memory and are never written."""
+    """A batch with its samples, which may be the user's own memory and are never written.
+
+    A row with gaps has a NaN offset too, and the estimators for gaps then fill in its results;
+    `gappy` maps it to its real offset.
+    """
 
     rows: Floats
+    gappy: dict[int, float]
     index: Any = None  # a label for each sample
 
     @property

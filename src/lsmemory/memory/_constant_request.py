@@ -41,9 +41,8 @@ def wavelet_estimate(
 ) -> WaveletMemoryEstimate:
     """From the normalised rows' mean squares and their effective counts at levels 1, 2, ...,
     fits[row, kind, 0] as `Method.report` has them, and fitted[row, 0, level, 0]."""
-    silent = is_rounding_noise(method.used(variance), batch, slice(None), method.levels, extent)[
-        :, 0
-    ]
+    used = method.used(variance)
+    silent = is_rounding_noise(used, batch, slice(None), method.levels, extent)[:, 0]
     fields = method.report(batch, fits[..., 0], silent, None, widening)
     if isinstance(batch, Series):
         warn_if_partly_flat(batch, fields["d"])

@@ -19,7 +19,7 @@ _BAND_NODES = leggauss(22)[0][11:]
 _SHARING = 1.15
 
 
-def gappy_variances(
+def variances_by_pairs(
     y: Floats, filters: list[Floats], variogram: bool, tapered: bool
 ) -> tuple[Floats, Floats]:
     """The estimate for each filter and, if `tapered`, the tapered sums of its residuals."""

@@ -10,7 +10,7 @@ from lsmemory._series import Series, as_series
 from lsmemory._threads import for_row_blocks
 from lsmemory._typing import FiltersLike, Floats, LevelsLike
 from lsmemory._wavelets import FilterBank
-from lsmemory.variance._gappy import gappy_variances
+from lsmemory.variance._gappy import variances_by_pairs
 from lsmemory.variance._limits import TAPERS
 from lsmemory.variance._multitaper import multitaper_noise, tapered_squares
 from lsmemory.variance._results import WaveletVariance
@@ -135,7 +135,7 @@ def variances_and_noise(request: VarianceRequest) -> tuple[Floats, Floats]:
             noise = multitaper_noise(tapered, request.counts)
         else:
             variance = _sums_of_squares(series, bank, request.levels) / request.counts
-    request.fill_from_pairs(gappy_variances, variance, noise)
+    request.fill_from_pairs(variances_by_pairs, variance, noise)
     return variance, noise
 
 
