@@ -98,6 +98,13 @@ class Series(Batch):
         counts = [int(np.count_nonzero(~np.isnan(self.rows[row]))) for row in self.gappy]
         return np.array(counts or [self.length], dtype=np.int64)
 
+    @property
+    def most_observed(self) -> int:
+        """In the fullest series. Defaults follow it, so that a sparse one costs only its row."""
+        if self.gappy and np.isnan(self.offset).all():
+            return int(self.observed.max())
+        return self.length
+
     def time_at(self, samples: Ints) -> Any:
         return samples if self.index is None else self.index[samples]
 

@@ -44,6 +44,24 @@ def test_fit_test_still_finds_a_cycle(rng, estimator):
         estimator(x)
 
 
+@pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
+@pytest.mark.parametrize(
+    "function", [lsm.wavelet_whittle, lsm.wavelet_regression, lsm.wavelet_variance]
+)
+def test_nearly_empty_series_does_not_set_its_batchs_levels(rng, function):
+    x = rng.standard_normal((2, 3000))
+    expected = function([x[0], with_gaps(x[1], 0, long_gap=slice(1))])
+    x[1, 10:] = np.nan
+    result = function(x)
+    assert result.levels.tolist() == expected.levels.tolist()
+    assert_allclose(result.upper[0], expected.upper[0], rtol=1e-13)
+
+
+def test_too_few_observed_samples_are_named(rng):
+    with pytest.raises(ValueError, match=r"only 10 observed samples, .* need 33"):
+        lsm.wavelet_whittle(with_gaps(rng.standard_normal(3000), 0, long_gap=slice(10, None)))
+
+
 def test_late_start_costs_nothing():
     x = lsm.simulate.arfima(1000, 0.3, rng=55)
     late = lsm.wavelet_whittle(np.append(np.full(60_000, np.nan), x))

@@ -112,15 +112,19 @@ def constant_request(
     _rules.refuse_decimated_gaps(decimated, series)
     gaps = bool(series.gappy)
     if levels is None:
-        chosen = _default_levels(
-            bank, int(series.observed.max()) if gaps else series.length, decimated, gaps
-        )
+        chosen = _default_levels(bank, series.most_observed, decimated, gaps)
         if len(chosen) < 2:
             first, stride = bank.grid(2, decimated)
             needed = first + (
                 2 * stride + 1 if decimated else 4 * (_OCTAVES_WITH_GAPS if gaps else 1)
             )
-            raise series.too_short(needed, f"two levels of wavelet {bank.name!r}")
+            purpose = f"two levels of wavelet {bank.name!r}"
+            if series.length >= needed:
+                raise ValueError(
+                    f"x has only {series.most_observed} observed samples, and {purpose} need "
+                    f"{needed}. Use a record with fewer gaps, or a shorter wavelet."
+                )
+            raise series.too_short(needed, purpose)
     else:
         chosen = _rules.regression_levels(levels)
         require_coefficients(series, bank, chosen[-1], decimated)

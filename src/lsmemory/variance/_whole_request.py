@@ -199,7 +199,7 @@ def variance_request(
 
 def _default_depth(series: Series, bank: FilterBank, tapered: bool) -> int:
     octaves = _FEWEST_OCTAVES if tapered else 1
-    observed = int(series.observed.max())
+    observed = series.most_observed
     widest = _WIDEST_DEFAULT_WITH_GAPS if series.gappy else series.length
     return deepest_level(
         lambda j: (
