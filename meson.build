@@ -15,7 +15,8 @@ install_subdir(
   install_dir: py.get_install_dir(),
   install_tag: 'python-runtime',
   exclude_directories: [
-    '__pycache__', 'datasets/__pycache__', 'memory/__pycache__', 'reference/__pycache__',
-    'simulate/__pycache__', 'transforms/__pycache__', 'variance/__pycache__',
+    '__pycache__', 'compat/__pycache__', 'datasets/__pycache__', 'memory/__pycache__',
+    'reference/__pycache__', 'simulate/__pycache__', 'spectrum/__pycache__',
+    'transforms/__pycache__', 'variance/__pycache__', 'xarray/__pycache__',
   ],
 )
