@@ -17,6 +17,7 @@ foreach name, flags : variants
   loop_libraries += static_library(
     'loops_' + name, 'loops/loops.c',
     c_args: flags + ['-DLSM_VARIANT=' + name, '-DLSM_' + name.to_upper()],
+    dependencies: libm,
     pic: true,
   )
 endforeach
@@ -37,7 +38,7 @@ cython_args = [
 
 modules = [
   'simd', 'scan', 'pyramid', 'transform', 'energy', 'tiles', 'stream', 'model', 'scaling',
-  'gaps', 'periodogram', 'whittle', 'arma',
+  'gaps', 'periodogram', 'whittle', 'arma', 'block_whittle',
 ]
 foreach name : modules
   py.extension_module(

@@ -26,6 +26,8 @@ cdef extern from "loops.h":
         double dot(const double* a, const double* x, Py_ssize_t n) noexcept nogil
         int pair_shares(const double* taps, const double* terms, const double* pairs, Py_ssize_t n,
                         double fewest, double* share, double* excess) noexcept nogil
+        void tilted_sums(const double* a, const double* c, Py_ssize_t n, double slope,
+                         double reach, double* out) noexcept nogil
 
 
 cdef const lsm_loops* active_loops() noexcept nogil

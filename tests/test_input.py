@@ -29,6 +29,7 @@ ESTIMATORS = {
     partial(lsm.local_whittle, taper="hc"): "upper",
     lsm.exact_local_whittle: "upper",
     lsm.log_periodogram: "upper",
+    partial(lsm.tv_local_whittle, order=1): "upper",
 }
 FIELDS = TRANSFORMS | ESTIMATORS
 every_function = pytest.mark.parametrize("function", FIELDS)

@@ -60,6 +60,11 @@ typedef struct {
      * not zero has fewer pairs than `fewest`. */
     int (*pair_shares)(const double *taps, const double *terms, const double *pairs, ptrdiff_t n,
                        double fewest, double *share, double *excess);
+
+    /* out[p] = the sum of a[i] c[i]^p exp(slope c[i]) for p = 0, 1, 2, to a relative 1e-13.
+     * `reach` bounds the size of every c[i]. */
+    void (*tilted_sums)(const double *a, const double *c, ptrdiff_t n, double slope, double reach,
+                        double *out);
 } lsm_loops;
 
 /* The tables that this CPU and OS can run, slowest first; returns how many (at most 3). */

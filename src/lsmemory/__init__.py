@@ -2,7 +2,7 @@
 
 from lsmemory import datasets, reference, simulate
 from lsmemory._config import show_config
-from lsmemory._result import HypothesisTest
+from lsmemory._hypothesis import HypothesisTest
 from lsmemory._warnings import (
     InputLayoutWarning,
     LsmemoryWarning,
@@ -20,6 +20,10 @@ from lsmemory.memory._exact_whittle import exact_local_whittle
 from lsmemory.memory._fourier import local_whittle, log_periodogram
 from lsmemory.memory._local import local_memory
 from lsmemory.memory._online import OnlineMemory
+from lsmemory.memory._tv_bootstrap import TimeVaryingBootstrap
+from lsmemory.memory._tv_curve import FittedMemoryCurve
+from lsmemory.memory._tv_fit import TimeVaryingFit
+from lsmemory.memory._tv_whittle import tv_local_whittle
 from lsmemory.transforms._dwt import dwt
 from lsmemory.transforms._fractional import fractional_difference
 from lsmemory.transforms._modwt import imodwt, modwt, mra
@@ -37,6 +41,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BlockPeriodogram",
     "Dwt",
+    "FittedMemoryCurve",
     "FourierMemoryEstimate",
     "HypothesisTest",
     "InputLayoutWarning",
@@ -50,6 +55,8 @@ __all__ = [
     "NegativeVarianceWarning",
     "OnlineMemory",
     "PoorFitWarning",
+    "TimeVaryingBootstrap",
+    "TimeVaryingFit",
     "UndefinedEstimateWarning",
     "UnreliableIntervalWarning",
     "WaveletAsymptotics",
@@ -72,6 +79,7 @@ __all__ = [
     "reference",
     "show_config",
     "simulate",
+    "tv_local_whittle",
     "wavelet_asymptotics",
     "wavelet_covariance",
     "wavelet_regression",

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lsmemory._typing import Floats
+from lsmemory._typing import Floats, RngLike
 
 MAX_LEVEL = 30
 LARGEST_D = 10
@@ -97,6 +97,30 @@ def as_levels(levels: object) -> tuple[int, ...]:
     if any(a >= b for a, b in pairwise(chosen)):
         raise ValueError(f"levels must ascend without repeats, not {chosen}. Sort them.")
     return tuple(chosen)
+
+
+def as_points(at: object) -> Floats | None:
+    if at is None:
+        return None
+    u = np.atleast_1d(as_reals("at", at))
+    if u.ndim > 1 or u.size == 0:
+        raise ValueError(f"at must be a number or a flat list of them, not of shape {u.shape}.")
+    if u.min() < 0 or u.max() > 1:
+        raise ValueError(
+            f"at holds rescaled times in [0, 1], not {u[(u < 0) | (u > 1)][0]:g}. Divide sample "
+            "numbers by len(x) - 1; for k even points, use np.linspace(0, 1, k)."
+        )
+    return u
+
+
+def as_generator(rng: RngLike) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            "rng must be None, a non-negative integer or a numpy.random.Generator, "
+            f"not {reprlib.repr(rng)}."
+        ) from None
 
 
 def evaluate(name: str, function: Callable[[Any], object], points: Floats) -> Floats:

@@ -30,42 +30,6 @@ class Result:
         return cls(**state) if state.keys() <= {field.name for field in fields(cls)} else None
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class HypothesisTest(Result):
-    """The outcome of a test, for one series or for each of a batch.
-
-    Attributes
-    ----------
-    statistic, pvalue : float or ndarray
-        A small p-value speaks against the null hypothesis.
-    df : int
-        The degrees of freedom of the statistic's chi-square law.
-    null : str
-        The null hypothesis, in words.
-    axes : dict
-        The labels along each axis of `statistic`.
-    """
-
-    statistic: Any
-    df: int
-    pvalue: Any
-    null: str
-    axes: dict[str, Any]
-
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each statistic."""
-        return frame(self.axes, {"statistic": self.statistic, "df": self.df, "pvalue": self.pvalue})
-
-    def __repr__(self) -> str:
-        places = np.indices(np.shape(self.statistic)).reshape(len(self.axes), np.size(self.pvalue))
-        labels = zip(self.axes.items(), places, strict=True)
-        columns: dict[str, Any]
-        columns = {name: [values[i] for i in place] for (name, values), place in labels}
-        columns |= {"statistic": decimals(np.ravel(self.statistic), 2)}
-        columns |= {"p-value": np.char.mod("%.3g", np.ravel(self.pvalue))}
-        return table(f"Null hypothesis: {self.null} (chi-square, df = {self.df})", columns, rows=9)
-
-
 def restore(name: str, stored_format: int, state: dict[str, Any]) -> Any:
     """Rebuild a pickled object. Pickles name this function, so it must stay here."""
     kind = getattr(import_module("lsmemory"), name, None)

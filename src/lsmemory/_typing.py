@@ -24,5 +24,6 @@ WaveletLike: TypeAlias = str | HasFilters
 FiltersLike: TypeAlias = WaveletLike | ArrayLike
 LevelsLike: TypeAlias = int | Iterable[int] | None
 KernelLike: TypeAlias = str | Callable[[Any], ArrayLike]
+CurveLike: TypeAlias = ArrayLike | Callable[[Any], ArrayLike]
 RngLike: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 SizeLike: TypeAlias = int | tuple[int, ...] | None

@@ -5,6 +5,7 @@ import pytest
 
 from lsm_core import (
     arma,
+    block_whittle,
     energy,
     gaps,
     model,
@@ -60,6 +61,7 @@ def table():
         lambda: whittle.local(Z((2, 5)), Z(4), Z(2)),
         lambda: whittle.ExactSearch(Z(1), 0.1).weights(ONE, Z((1, 3, 5))),
         lambda: gaps.quadratic_form(Z(9), Z(9), G, 0, 9, True, 0.5, *[Z((2, 1))] * 3, Z((2, 1, 2))),
+        lambda: block_whittle.fit(Z((1, 4, 5)), Z(5), Z((3, 2)), Z((1, 2)), Z(1, np.uint8)),
         lambda: arma.autoregress(Z((49, 1)), Z((2, 50))),
     ],
 )

@@ -1,4 +1,4 @@
-"""The result of `local_memory`."""
+"""Results that give d as a function of time."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -14,14 +14,65 @@ from lsmemory._result import (
     table,
 )
 from lsmemory._typing import Floats, Ints
-from lsmemory.memory._results import WaveletFit
+from lsmemory.memory._results import MemoryResult, WaveletFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MemoryCurve(WaveletFit):
+class Curve(MemoryResult):
+    u: Floats
+    samples: Ints
+    time: Any
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each point (of each series)."""
+        return frame(self._axes(), {"u": self.u, **self._estimates()})
+
+    def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
+        """Draw the curve with its pointwise band. `series` picks one from a batch."""
+        chosen = _plot.chosen_series(self.d.shape[:-1], self.names, series)
+        ax = _plot.axes(ax)
+        x = _plot.time_axis(ax, self.time, self.samples)
+        alone = f"estimate and {percent(self.confidence)} pointwise interval{self._condition()}"
+        entries = [
+            (_plot.band(ax, x, self.d[row], self.lower[row], self.upper[row]), label or alone)
+            for row, label in chosen
+        ]
+        entries += self._draw_more(ax, x, [row for row, _ in chosen])
+        ax.set_ylabel("memory parameter d")
+        ax.grid(axis="y", alpha=0.3)
+        _plot.set_title(ax, self._heading())
+        _plot.legend(ax, entries)
+        return ax
+
+    def __repr__(self) -> str:
+        batch_shape = self.d.shape[:-1]
+        heading = f"{self._heading()}\n{self._subheading()}"
+        columns = {"u": decimals(self.u), "time": self.time, **self._columns(batch_shape)}
+        return table(heading, columns, batch_shape, rows=9)
+
+    def _axes(self) -> dict[str, Any]:
+        return {**series_labels(self.d.shape[:-1], self.names), "time": self.time}
+
+    def _heading(self) -> str:
+        raise NotImplementedError
+
+    def _subheading(self) -> str:
+        return f"{percent(self.confidence)} pointwise intervals"
+
+    def _condition(self) -> str:
+        """What to add where the intervals are named."""
+        return ""
+
+    def _draw_more(self, ax: "Axes", x: Any, rows: list[tuple[int, ...]]) -> list[tuple[Any, str]]:
+        """Add to the plot of some series, and return the legend's entries for it."""
+        return []
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MemoryCurve(Curve, WaveletFit):
     """The memory parameter as a function of time.
 
     Attributes
@@ -43,9 +94,6 @@ class MemoryCurve(WaveletFit):
         The input's length, how many samples each series lacks, and a DataFrame's columns.
     """
 
-    u: Floats
-    samples: Ints
-    time: Any
     kernel: str
     window: float
 
@@ -53,39 +101,11 @@ class MemoryCurve(WaveletFit):
     def bandwidth(self) -> float:
         return self.window / self.length
 
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each point (of each series)."""
-        return frame(self._axes(), {"u": self.u, **self._estimates()})
-
-    def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
-        """Draw the curve with its pointwise band. `series` picks one from a batch."""
-        chosen = _plot.chosen_series(self.d.shape[:-1], self.names, series)
-        ax = _plot.axes(ax)
-        x = _plot.time_axis(ax, self.time, self.samples)
-        alone = f"estimate and {percent(self.confidence)} pointwise interval"
-        entries = [
-            (_plot.band(ax, x, self.d[row], self.lower[row], self.upper[row]), label or alone)
-            for row, label in chosen
-        ]
-        ax.set_ylabel("memory parameter d")
-        ax.grid(axis="y", alpha=0.3)
-        _plot.set_title(ax, self._heading())
-        _plot.legend(ax, entries)
-        return ax
-
-    def __repr__(self) -> str:
-        batch_shape = self.d.shape[:-1]
-        heading = (
-            f"{self._heading()}\n{self._options()}, {percent(self.confidence)} pointwise intervals"
-        )
-        columns = {"u": decimals(self.u), "time": self.time, **self._columns(batch_shape)}
-        return table(heading, columns, batch_shape, rows=9)
-
-    def _axes(self) -> dict[str, Any]:
-        return {**series_labels(self.d.shape[:-1], self.names), "time": self.time}
-
     def _heading(self) -> str:
         return (
             f"Local memory: {self.wavelet}, {describe_levels(self.levels)}, {self.kernel} "
             f"window of {self.window:.10g} in {self.length} samples{describe_missing(self.missing)}"
         )
+
+    def _subheading(self) -> str:
+        return f"{self._options()}, {super()._subheading()}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsmemory._levels import require_coefficients
-from lsmemory._options import as_confidence
+from lsmemory._options import as_confidence, as_points
 from lsmemory._series import as_series
 from lsmemory._typing import Bools, Floats
 from lsmemory._wavelets import FilterBank, filter_bank
@@ -15,7 +15,7 @@ from lsmemory.memory._degenerate import warn_of_flat_stretches
 from lsmemory.memory._gaps import GapEngines, fit_with_gaps
 from lsmemory.memory._method import Method, regression
 from lsmemory.variance._local_gaps import GapWindows, gappy_variances
-from lsmemory.variance._local_request import LocalRequest, as_points, deepest_in_window
+from lsmemory.variance._local_request import LocalRequest, deepest_in_window
 from lsmemory.variance._window import Window, as_window
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from lsmemory._hypothesis import HypothesisTest
 from lsmemory._result import (
-    HypothesisTest,
     Result,
     decimals,
     describe_levels,

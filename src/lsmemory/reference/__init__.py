@@ -19,6 +19,7 @@ from lsmemory.reference._memory import (
     wavelet_whittle,
 )
 from lsmemory.reference._transforms import dwt, imodwt, modwt, mra
+from lsmemory.reference._tv_whittle import tv_local_whittle
 from lsmemory.reference._variance import (
     local_wavelet_variance,
     wavelet_covariance,
@@ -38,6 +39,7 @@ __all__ = [
     "log_periodogram",
     "modwt",
     "mra",
+    "tv_local_whittle",
     "wavelet_covariance",
     "wavelet_regression",
     "wavelet_variance",

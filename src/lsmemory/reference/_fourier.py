@@ -51,7 +51,9 @@ def block_periodogram(
     n = request.block_length
     blocks = request.series.normalised()[:, np.add.outer(request.starts, np.arange(n))]
     weights = np.ones(n) if request.taper is None else request.taper
-    return request.result(_periodogram(blocks, weights, np.arange(1, request.frequencies + 1)))
+    return request.result(
+        direct_periodogram(blocks, weights, np.arange(1, request.frequencies + 1))
+    )
 
 
 def log_periodogram(
@@ -114,7 +116,7 @@ def _difference_weights(d: complex, count: int) -> _Numbers:
     return np.cumprod(np.append(1, (k - 1 - d) / k))
 
 
-def _periodogram(x: Floats, taper: _Numbers, harmonics: NDArray[np.integer]) -> Floats:
+def direct_periodogram(x: Floats, taper: _Numbers, harmonics: NDArray[np.integer]) -> Floats:
     n = len(taper)
     waves = np.exp(2j * np.pi * (np.outer(np.arange(n), harmonics) % n) / n)
     transform = ((x - x.mean(axis=-1, keepdims=True)) * taper) @ waves
@@ -131,8 +133,8 @@ def _taper(request: FourierRequest) -> _Numbers:
 def _ordinates(request: FourierRequest) -> Floats:
     rows, taper = request.series.normalised(), _taper(request)
     if request.taper == "hc":
-        return _periodogram(np.diff(rows), taper, request.harmonics) / request.frequencies**2
-    return _periodogram(rows, taper, request.harmonics)
+        return direct_periodogram(np.diff(rows), taper, request.harmonics) / request.frequencies**2
+    return direct_periodogram(rows, taper, request.harmonics)
 
 
 def _is_silent(request: FourierRequest, ordinates: Floats) -> Bools:

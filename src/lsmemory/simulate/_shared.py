@@ -1,13 +1,12 @@
 """Checks and steps that the simulators share."""
 
 import math
-import reprlib
 
 import numpy as np
 
 from lsm_core import arma
-from lsmemory._options import as_integer
-from lsmemory._typing import Floats, RngLike
+from lsmemory._options import as_integer, as_reals, evaluate
+from lsmemory._typing import Floats
 
 HIGHEST_ORDER = 400
 _LONGEST_WARM_UP = 1 << 24
@@ -20,14 +19,24 @@ def as_batch_shape(size: object) -> tuple[int, ...]:
     return tuple(as_integer("size", count, 1) for count in sizes)
 
 
-def as_generator(rng: RngLike) -> np.random.Generator:
-    try:
-        return np.random.default_rng(rng)
-    except (TypeError, ValueError) as error:
-        raise type(error)(
-            "rng must be None, a non-negative integer or a numpy.random.Generator, "
-            f"not {reprlib.repr(rng)}."
-        ) from None
+def as_curve(name: str, value: object, u: Floats) -> Floats:
+    values = evaluate(name, value, u) if callable(value) else as_reals(name, value)
+    if values.shape not in ((), u.shape):
+        raise ValueError(
+            f"{name} must be a number or have one value for each of the {len(u)} samples, "
+            f"not shape {values.shape}."
+        )
+    return np.broadcast_to(values, u.shape)
+
+
+def check_hurst(hurst: Floats | float, lowest: float = 0.0) -> None:
+    values = np.ravel(hurst)
+    if (outside := values[(values <= lowest) | (values >= 1)]).size:
+        raise ValueError(
+            f"hurst must lie strictly between {lowest:g} and 1{' if causal' * (lowest > 0)}, not "
+            f"{outside[0]:g}. For other memory, use arfima or tv_arfima with d = hurst - 1/2 for "
+            "a noise or hurst + 1/2 for a motion."
+        )
 
 
 def check_sigma(sigma: Floats | float) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, special
 
-from lsmemory._options import as_integer, as_real, as_reals, check_memory
+from lsmemory._options import as_generator, as_integer, as_real, as_reals, check_memory
 from lsmemory._threads import for_row_blocks
 from lsmemory._typing import Floats, RngLike, SizeLike
 from lsmemory.simulate import _shared
@@ -104,13 +104,9 @@ def fgn(
     1.0
     """
     n, hurst, sigma = as_integer("n", n, 1), as_real("hurst", hurst), as_real("sigma", sigma)
-    if not 0 < hurst < 1:
-        raise ValueError(
-            f"hurst must lie strictly between 0 and 1, not {hurst}. For other memory, use "
-            "arfima with d = hurst - 1/2 for a noise or hurst + 1/2 for a motion."
-        )
+    _shared.check_hurst(hurst)
     _shared.check_sigma(sigma)
-    return sigma * _embed(lambda lags: _fgn_autocovariance(hurst, lags), n, size, rng)
+    return sigma * _embed(lambda lags: fgn_autocovariance(hurst, lags), n, size, rng)
 
 
 def fbm(
@@ -160,22 +156,28 @@ def _fractional_autocovariance(d: float, lags: int) -> Floats:
     return np.cumprod(np.concatenate([[variance], (k - 1 + d) / (k - d)]))
 
 
-def _fgn_autocovariance(hurst: float, lags: int) -> Floats:
+def fgn_autocovariance(hurst: float, lags: int) -> Floats:
     # The plain second difference of k^(2H) would lose a factor k^2 of its precision.
     k = np.arange(2.0, lags + 1)
     bend = np.expm1(2 * hurst * np.log1p(1 / k)) + np.expm1(2 * hurst * np.log1p(-1 / k))
     return np.concatenate([[1.0, 2 ** (2 * hurst - 1) - 1], k ** (2 * hurst) * bend / 2])
 
 
-def _embed(autocovariance: Callable[[int], Floats], n: int, size: SizeLike, rng: RngLike) -> Floats:
-    """Gaussian series whose autocovariance at lags 0 to m is ``autocovariance(m)``."""
-    batch_shape, generator = _shared.as_batch_shape(size), _shared.as_generator(rng)
-    half = fft.next_fast_len(n, real=True)
+def embedding_amplitude(autocovariance: Floats) -> Floats:
+    """What turns complex normals into the real FFT of a circle with this autocovariance."""
     # Both covariances are convex or negative beyond lag 0, so their circulants have no
     # negative eigenvalue except by rounding.
-    eigenvalues = np.maximum(fft.dct(autocovariance(half), type=1), 0.0)
-    amplitude = np.sqrt(half * eigenvalues)
+    eigenvalues = np.maximum(fft.dct(autocovariance, type=1), 0.0)
+    amplitude = np.sqrt((len(eigenvalues) - 1) * eigenvalues)
     amplitude[[0, -1]] *= np.sqrt(2)  # these two frequencies have no imaginary part
+    return np.asarray(amplitude)
+
+
+def _embed(autocovariance: Callable[[int], Floats], n: int, size: SizeLike, rng: RngLike) -> Floats:
+    """Gaussian series whose autocovariance at lags 0 to m is ``autocovariance(m)``."""
+    batch_shape, generator = _shared.as_batch_shape(size), as_generator(rng)
+    half = fft.next_fast_len(n, real=True)
+    amplitude = embedding_amplitude(autocovariance(half))
     x = np.empty((*batch_shape, n))
     flat = x.reshape(-1, n)
 

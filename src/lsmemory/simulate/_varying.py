@@ -1,26 +1,23 @@
 """ARFIMA series whose parameters change over time."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsmemory._options import as_integer, as_reals, check_memory, evaluate
-from lsmemory._typing import Floats, RngLike, SizeLike
+from lsmemory._options import as_generator, as_integer, as_reals, check_memory, evaluate
+from lsmemory._typing import CurveLike, Floats, RngLike, SizeLike
 from lsmemory.simulate import _shared
 from lsmemory.transforms._fractional import integrate_varying
-
-Curve: TypeAlias = ArrayLike | Callable[[Any], ArrayLike]
 
 
 def tv_arfima(
     n: int,
-    d: Curve,
-    ar: Curve | Sequence[Curve] = (),
-    ma: Curve | Sequence[Curve] = (),
+    d: CurveLike,
+    ar: CurveLike | Sequence[CurveLike] = (),
+    ma: CurveLike | Sequence[CurveLike] = (),
     *,
-    sigma: Curve = 1.0,
+    sigma: CurveLike = 1.0,
     innovations: ArrayLike | None = None,
     size: SizeLike = None,
     rng: RngLike = None,
@@ -71,7 +68,7 @@ def tv_arfima(
     array([1.   , 0.4  , 0.28 , 0.224])
     """
     u = np.linspace(0, 1, as_integer("n", n, 1))
-    memory, spread = _curve("d", d, u), _curve("sigma", sigma, u)
+    memory, spread = _shared.as_curve("d", d, u), _shared.as_curve("sigma", sigma, u)
     phi, theta = _lag_curves("ar", ar, u), _lag_curves("ma", ma, u)
     check_memory(memory)
     _shared.check_sigma(spread)
@@ -79,7 +76,7 @@ def tv_arfima(
     lead = _shared.warm_up(phi[0], theta.shape[1])
     if innovations is None:
         shape = (*_shared.as_batch_shape(size), n + max(n, 2 * lead))
-        noise = _shared.as_generator(rng).standard_normal(shape)
+        noise = as_generator(rng).standard_normal(shape)
     else:
         noise = _given_innovations(innovations, n, size, rng)
     lead = min(lead, noise.shape[-1] - n)
@@ -100,21 +97,11 @@ def tv_arfima(
     return np.ascontiguousarray(x)
 
 
-def _curve(name: str, value: object, u: Floats) -> Floats:
-    values = evaluate(name, value, u) if callable(value) else as_reals(name, value)
-    if values.shape not in ((), u.shape):
-        raise ValueError(
-            f"{name} must be a number or have one value for each of the {len(u)} samples, "
-            f"not shape {values.shape}."
-        )
-    return np.broadcast_to(values, u.shape)
-
-
 def _lag_curves(name: str, value: object, u: Floats) -> Floats:
     """Coefficients by sample and lag."""
     n = len(u)
     if isinstance(value, list | tuple) and len(value) != n and not all(map(np.isscalar, value)):
-        return np.array([_curve(name, lag, u) for lag in value]).T
+        return np.array([_shared.as_curve(name, lag, u) for lag in value]).T
     if callable(value):
         values = evaluate(name, value, u)
     else:

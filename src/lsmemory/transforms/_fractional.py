@@ -1,6 +1,7 @@
 """Fractional differencing and integration from a zero past, with d constant or changing."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -66,31 +67,53 @@ def integration_weights(d: float, count: int) -> Floats:
     return np.concatenate([[1.0], np.cumprod((k - 1 + d) / k)])
 
 
-def integrate_varying(x: Floats, d: Floats, workers: int = 1) -> Floats:
-    """y[..., t] = sum over k of c_k(d[t]) x[..., t - k], for the last len(d) samples of x.
+def integrate_varying(
+    x: Floats,
+    d: Floats,
+    workers: int = 1,
+    weights: Callable[[float, int], Floats] = integration_weights,
+) -> Floats:
+    """y[..., t] = sum over k of weights(d[t])[k] x[..., t - k], for the last len(d) samples.
 
-    The sum costs n^2 as written, but is a smooth function of d: filter by FFT for a few
-    values of d, and interpolate between them at each sample.
+    The weights must vary like k^d, and leave x as it is at d = 0.
     """
     total, kept = x.shape[-1], len(d)
-    nodes = _nodes(d, total)
-    if nodes.tolist() == [0.0]:
+    if not d.any():
         return x[..., total - kept :].copy()
     size = fft.next_fast_len(total + kept - 1, real=True)
     spectra = fft.rfft(x.reshape(-1, total), size, workers=workers)
-    y = np.zeros((len(spectra), kept))
-
-    def add(transfer: NDArray[np.complexfloating], share: Floats, rows: slice) -> None:
-        filtered = fft.irfft(spectra[rows] * transfer, size, overwrite_x=True)
-        y[rows] += share * filtered[:, total - kept : total]
-
-    for node, share in zip(nodes, lagrange_basis(nodes, d), strict=True):
-        transfer = fft.rfft(integration_weights(node, total), size)
-        for_row_blocks(partial(add, transfer, share), len(y), size, workers)
+    y = filter_varying(
+        spectra, size, lambda at: fft.rfft(weights(at, total), size), d, total - kept, workers
+    )
     return y.reshape(*x.shape[:-1], kept)
 
 
-def _nodes(d: Floats, lags: int) -> Floats:
+def filter_varying(
+    spectra: NDArray[np.complexfloating],
+    size: int,
+    transfer_at: Callable[[float], NDArray[np.inexact]],
+    d: Floats,
+    first: int,
+    workers: int = 1,
+    extra_nodes: int = 0,
+) -> Floats:
+    """Samples `first` + t of the rows with these spectra, each filtered for its own d[t].
+
+    That costs n^2 as written, but is a smooth function of d: filter by FFT for a few values
+    of d, and interpolate between them at each sample.
+    """
+    y, nodes = np.zeros((len(spectra), len(d))), _nodes(d, first + len(d), extra_nodes)
+
+    def add(transfer: NDArray[np.inexact], share: Floats, rows: slice) -> None:
+        filtered = fft.irfft(spectra[rows] * transfer, size, overwrite_x=True)
+        y[rows] += share * filtered[:, first : first + len(d)]
+
+    for node, share in zip(nodes, lagrange_basis(nodes, d), strict=True):
+        for_row_blocks(partial(add, transfer_at(node), share), len(y), size, workers)
+    return y
+
+
+def _nodes(d: Floats, lags: int, extra: int) -> Floats:
     """Chebyshev nodes enough for 1e-14, or the values of d themselves if those are fewer.
 
     The weights vary like k^d / Gamma(d), whose Chebyshev coefficients over a half-range r
@@ -104,6 +127,7 @@ def _nodes(d: Floats, lags: int) -> Floats:
     while error > 1e-14:
         count += 1
         error *= rate / count
+    count += extra
     distinct = np.unique(d)
     if len(distinct) <= count:
         return distinct

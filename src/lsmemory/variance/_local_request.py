@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lsmemory._levels import deepest_level, require_coefficients
-from lsmemory._options import as_confidence, as_levels, as_reals
+from lsmemory._options import as_confidence, as_levels, as_points
 from lsmemory._result import describe_levels
 from lsmemory._series import Series, as_series
 from lsmemory._typing import Bools, Floats, Ints
@@ -122,20 +122,6 @@ def deepest_in_window(bank: FilterBank, window: Window, length: int, gaps: bool 
         return lost + (3 << j) <= window.width / 2
 
     return deepest_level(fits)
-
-
-def as_points(at: object) -> Floats | None:
-    if at is None:
-        return None
-    u = np.atleast_1d(as_reals("at", at))
-    if u.ndim > 1 or u.size == 0:
-        raise ValueError(f"at must be a number or a flat list of them, not of shape {u.shape}.")
-    if u.min() < 0 or u.max() > 1:
-        raise ValueError(
-            f"at holds rescaled times in [0, 1], not {u[(u < 0) | (u > 1)][0]:g}. Divide sample "
-            "numbers by len(x) - 1; for k even points, use np.linspace(0, 1, k)."
-        )
-    return u
 
 
 def local_variance_request(

@@ -1,0 +1,84 @@
+"""Coverage and bias with missing values."""
+
+import numpy as np
+
+import lsmemory as lsm
+from tables.shared import covered, paper_curve
+
+
+def with_gaps(x, rate, rng, run=1):
+    """Samples go missing at random, `run` at a time."""
+    lost = rng.random((len(x), -(-x.shape[1] // run))).repeat(run, axis=1)[:, : x.shape[1]] < rate
+    return np.where(lost, np.nan, x)
+
+
+def gap_variance_coverage():
+    rng, runs = np.random.default_rng(6), 1000
+    x = lsm.simulate.arfima(1024, 0, 0.9, sigma=0.19**0.5, size=runs, rng=rng)
+    truth = np.array([0.0500, 0.0689, 0.1079, 0.1585, 0.1907, 0.1710])
+    yield ["missing", "estimator", *(f"level {j}" for j in range(1, 7))]
+    for rate, run in (0.1, 1), (0.2, 1), (0.2, 32):
+        gappy = with_gaps(x, rate, rng, run)
+        for estimator in "variogram", "covariance":
+            variance = lsm.wavelet_variance(gappy, "haar", 6, estimator=estimator)
+            yield [
+                f"{rate:.0%}" + f" in runs of {run}" * (run > 1),
+                estimator,
+                *covered(variance, truth),
+            ]
+
+
+def gap_memory():
+    n, runs, rng = 4096, 1000, np.random.default_rng(7)
+    x = with_gaps(lsm.simulate.arfima(n, 0.35, size=runs, rng=rng), 0.25, rng)
+    x[:, 1500:2000] = np.nan
+    yield ["gaps", "estimator", "bias", "spread", "standard error", "coverage"]
+
+    def rows(gaps, names, result, truth):
+        columns = np.mean(result.d - truth, 0), result.d.std(axis=0), result.stderr.mean(axis=0)
+        for name, *values, share in zip(
+            names, *map(np.ravel, columns), covered(result, truth), strict=True
+        ):
+            yield [gaps, name, f"{values[0]:+.3f}", f"{values[1]:.3f}", f"{values[2]:.3f}", share]
+
+    for estimator in lsm.wavelet_regression, lsm.wavelet_whittle:
+        for wavelet, levels in ("d4", None), ("haar", 7):
+            name = f"{estimator.__name__}, {'Haar, levels 1-7' if levels else 'defaults'}"
+            yield from rows("25% and 500 in a row", [name], estimator(x, wavelet, levels), 0.35)
+    at = np.array([0.1, 0.5, 0.9])
+    x = lsm.simulate.tv_arfima(n, paper_curve, size=runs, rng=rng)
+    curve = lsm.local_memory(with_gaps(x, np.linspace(0, 0.4, n), rng), at=at)
+    names = [f"local_memory, u = {u}" for u in at]
+    yield from rows("rising from 0 to 40%", names, curve, paper_curve(at))
+
+
+def interpolation_bias():
+    n, rng = 4096, np.random.default_rng(8)
+    x, t = lsm.simulate.arfima(n, 0.35, size=200, rng=rng), np.arange(n)
+    remedies = {
+        "gaps kept": lambda row, seen: row,
+        "interpolated": lambda row, seen: np.interp(t, t[seen], row[seen]),
+        "filled with the mean": lambda row, seen: np.where(seen, row, row[seen].mean()),
+        "dropped": lambda row, seen: row[seen],
+    }
+    whole = lsm.wavelet_variance(x, "haar", 1).variance.mean()
+    yield ["missing", "treatment", "level 1 variance", "bias of d", "coverage of d"]
+    for rate in 0.1, 0.3:
+        gappy = with_gaps(x, rate, rng)
+        for name, remedy in remedies.items():
+            treated = [remedy(row, ~np.isnan(row)) for row in gappy]
+            variance = np.mean(
+                [lsm.wavelet_variance(y, "haar", 1, interval=None).variance for y in treated]
+            )
+            fits = [lsm.wavelet_regression(y, "haar", 7) for y in treated]
+            bias, hits = np.mean([(f.d - 0.35, f.lower <= 0.35 <= f.upper) for f in fits], axis=0)
+            yield [
+                f"{rate:.0%}",
+                name,
+                f"{variance / whole - 1:+.1%}",
+                f"{bias:+.3f}",
+                f"{100 * hits:.1f}",
+            ]
+
+
+TABLES = [gap_variance_coverage, gap_memory, interpolation_bias]

@@ -1,0 +1,76 @@
+"""The time-varying local Whittle estimator beside its paper, and its coverage."""
+
+import numpy as np
+
+import lsmemory as lsm
+from tables import arteche_martins as paper
+from tables.shared import beside, covered, share
+
+RUNS = 5000
+
+
+def tv_paper_estimates():
+    names = "mean", "mean abs. error", "coverage"
+    yield ["table", "T", "blocks", "P", *(f"{name}, three m" for name in names)]
+    for table, length, overlap in paper.FIRST_COEFFICIENT:
+        cells = list(paper.first_coefficient(table, length, overlap, RUNS))
+        for i, order in enumerate(paper.ORDERS):
+            three = cells[3 * i : 3 * i + 3]
+            texts = [
+                ", ".join(beside(*ours[k], printed[k] / 1000) for _, printed, ours in three)
+                for k in range(3)
+            ]
+            yield [table, length, "overlap" if overlap else "apart", order, *texts]
+
+
+def tv_paper_rejections():
+    yield ["T", "coefficients", "AR", *(f"P = {order}, three m" for order in paper.ORDERS)]
+    for length, xi, ar in paper.REJECTIONS:
+        cells = paper.rejections(length, xi, ar, RUNS)
+        texts = [beside(*ours, printed / 1000) for _, printed, ours in cells]
+        three = [", ".join(texts[i : i + 3]) for i in (0, 3, 6)]
+        yield [length, ", ".join(map(str, xi)), ar, *three]
+
+
+def tv_overlap_coverage():
+    yield ["T", "N, S", "m", "P", "first coefficient", "the others", "the paper's covariance"]
+    for length in 512, 1024:
+        for fit in paper.fits(length, True, (0.4,), 0, RUNS):
+            truth = np.append(0.4, np.zeros(fit.order))
+            first, *others = covered(fit, truth)
+            theirs = share(np.abs(fit.coefficients - truth) < 1.96 * paper.paper_stderr(fit))
+            blocks = f"{fit.block_length}, {fit.step}"
+            others = "-".join(dict.fromkeys([min(others), max(others)]))
+            yield [length, blocks, fit.n_frequencies, fit.order, first, others, theirs]
+
+
+def tv_curve_coverage():
+    curves = {"0.3": lambda u: 0.3 + 0 * u, "0.4 u": lambda u: 0.4 * u}
+    yield [
+        *("n", "d(u)", "order", "overlap", "pointwise", "worst point", "band", "bootstrap"),
+        *("constancy rejected", "residuals rejected"),
+    ]
+    for n in 512, 1024, 4096:
+        for name, d in curves.items():
+            x = lsm.simulate.tv_arfima(n, d, size=2000, rng=n)
+            size = lsm.tv_local_whittle(x[0]).block_length
+            for order, step in (3, size), (3, size // 4), ("auto", size):
+                fit = lsm.tv_local_whittle(x, order, step=step)
+                curve = fit.curve()
+                truth = d(curve.samples / (n - 1))
+                inside = (curve.lower <= truth) & (truth <= curve.upper)
+                held = (curve.band_lower <= truth) & (truth <= curve.band_upper)
+                resampled = "-"
+                if order != "auto":
+                    basis = paper.basis(curve.u, order, n - fit.dropped)
+                    xi, boot = np.linalg.lstsq(basis, truth, rcond=None)[0], fit.bootstrap(199, 0)
+                    resampled = share((boot.lower <= xi) & (xi <= boot.upper))
+                tests = fit.constancy_test(), fit.residual_test()
+                yield [
+                    *(n, name, order, "3/4" if step < size else "none", share(inside)),
+                    *(share(inside.mean(axis=0).min()), share(held.all(axis=1)), resampled),
+                    *(share(test.pvalue < 0.05) for test in tests),
+                ]
+
+
+TABLES = [tv_paper_estimates, tv_paper_rejections, tv_overlap_coverage, tv_curve_coverage]

@@ -1,0 +1,58 @@
+"""The result of a statistical test."""
+
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lsmemory._result import Result, decimals, frame, table
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class HypothesisTest(Result):
+    """The outcome of a test, for one series or for each of a batch.
+
+    Attributes
+    ----------
+    statistic, pvalue : float or ndarray
+        A small p-value speaks against the null hypothesis.
+    law : str
+        What the statistic is compared with.
+    df : int, ndarray or None
+        The degrees of freedom, if that law is chi-square.
+    null : str
+        The null hypothesis, in words.
+    caveat : str
+        What to know before trusting the p-value, if anything.
+    axes : dict
+        The labels along each axis of `statistic`.
+    """
+
+    statistic: Any
+    df: Any
+    pvalue: Any
+    null: str
+    axes: dict[str, Any]
+    law: str = "chi-square"
+    caveat: str = ""
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each statistic."""
+        df = {} if self.df is None else {"df": self.df}
+        return frame(self.axes, {"statistic": self.statistic, **df, "pvalue": self.pvalue})
+
+    def __repr__(self) -> str:
+        places = np.indices(np.shape(self.statistic)).reshape(len(self.axes), np.size(self.pvalue))
+        labels = zip(self.axes.items(), places, strict=True)
+        columns: dict[str, Any]
+        columns = {name: [values[i] for i in place] for (name, values), place in labels}
+        columns |= {"statistic": decimals(np.ravel(self.statistic), 2)}
+        law = self.law
+        if np.ndim(self.df):
+            columns |= {"df": np.ravel(self.df)}
+        elif self.df is not None:
+            law += f", df = {self.df}"
+        columns |= {"p-value": np.char.mod("%.3g", np.ravel(self.pvalue))}
+        heading = [f"Null hypothesis: {self.null} ({law})", *textwrap.wrap(self.caveat, 88)]
+        return table("\n".join(heading), columns, rows=9)

@@ -1,0 +1,132 @@
+"""The local bootstrap of a time-varying fit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lsmemory import _plot
+from lsmemory._result import Result, decimals, first_of_batch, frame, percent, series_labels, table
+from lsmemory._typing import Floats
+from lsmemory.memory._tv_design import Design
+from lsmemory.memory._tv_solver import solve
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ORDINATES_AT_A_TIME = 1 << 19
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TimeVaryingBootstrap(Result):
+    """The coefficients of a `TimeVaryingFit` under resampling.
+
+    Attributes
+    ----------
+    coefficients : ndarray, shape (..., P + 1)
+        The fit's own.
+    samples : ndarray, shape (..., n_resamples, P + 1)
+        The resampled coefficients.
+    stderr, lower, upper : ndarray, shape (..., P + 1)
+        Their standard deviation, and the limits of the basic bootstrap interval.
+    covariance : ndarray, shape (..., P + 1, P + 1)
+    neighbours, confidence, names
+        The settings used, and a DataFrame's columns.
+    """
+
+    coefficients: Floats
+    samples: Floats
+    neighbours: int
+    confidence: float
+
+    @property
+    def stderr(self) -> Floats:
+        return np.asarray(self.samples.std(axis=-2, ddof=1))
+
+    @property
+    def covariance(self) -> Floats:
+        centred = self.samples - self.samples.mean(axis=-2, keepdims=True)
+        return np.asarray(centred.swapaxes(-1, -2) @ centred / (centred.shape[-2] - 1))
+
+    @property
+    def lower(self) -> Floats:
+        return self._limit((1 + self.confidence) / 2)
+
+    @property
+    def upper(self) -> Floats:
+        return self._limit((1 - self.confidence) / 2)
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each coefficient (of each series)."""
+        *batch_shape, terms = self.coefficients.shape
+        axes = {**series_labels(tuple(batch_shape), self.names), "term": range(terms)}
+        return frame(axes, self._estimates())
+
+    def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
+        """Draw each coefficient with its interval. `series` picks one from a batch."""
+        chosen = _plot.chosen_series(self.coefficients.shape[:-1], self.names, series, most=1)
+        ax, row, terms = _plot.axes(ax), chosen[0][0], np.arange(self.coefficients.shape[-1])
+        _plot.bars(ax, terms, self.coefficients[row], self.lower[row], self.upper[row], ls="none")
+        ax.axhline(0, color="0.6", lw=0.8)
+        ax.set(xticks=terms, xlabel="term v", ylabel="coefficient")
+        _plot.set_title(ax, self._heading())
+        return ax
+
+    def __repr__(self) -> str:
+        batch_shape = self.coefficients.shape[:-1]
+        columns: dict[str, Any] = {"term": range(self.coefficients.shape[-1])}
+        for name, values in self._estimates().items():
+            columns[name] = decimals(first_of_batch(values, batch_shape))
+        return table(self._heading(), columns, batch_shape)
+
+    def _estimates(self) -> dict[str, Floats]:
+        limits = {"stderr": self.stderr, "lower": self.lower, "upper": self.upper}
+        return {"coefficient": self.coefficients, **limits}
+
+    def _heading(self) -> str:
+        return (
+            f"Local bootstrap: {self.samples.shape[-2]} resamples among {self.neighbours} "
+            f"neighbours a side, {percent(self.confidence)} intervals"
+        )
+
+    def _limit(self, share: float) -> Floats:
+        quantile = np.quantile(self.samples, share, axis=-2, method="weibull")
+        return np.asarray(2 * self.coefficients - quantile)
+
+
+class LocalResampler:
+    """Draws each ordinate from its neighbours in the same block, reflecting at the ends."""
+
+    def __init__(self, design: Design, neighbours: int) -> None:
+        self.design, self.neighbours = design, neighbours
+        self.source = np.pad(np.arange(design.frequencies), neighbours, mode="symmetric")
+
+    def errors(
+        self, power: Floats, xi: Floats, count: int, generator: np.random.Generator, workers: int
+    ) -> Iterator[Floats]:
+        """Resampled minus fitted coefficients, some resamples at a time."""
+        design = self.design
+        # Fitting the flattened periodogram gives the error directly.
+        flat = power * np.exp(2 * np.outer(design.basis(len(xi) - 1) @ xi, design.centred))
+        padded = flat[:, self.source].ravel()
+        windows = np.add.outer(len(self.source) * np.arange(len(flat)), np.arange(flat.shape[1]))
+        step = max(1, _ORDINATES_AT_A_TIME // flat.size)
+        for done in range(0, count, step):
+            shape = min(step, count - done), *flat.shape
+            drawn = padded[windows + generator.integers(2 * self.neighbours + 1, size=shape)]
+            yield solve(drawn, design, np.zeros((len(drawn), len(xi))), workers)
+
+    def correction(self, order: int) -> Floats:
+        """The matrix that gives errors the variance that the resampling loses.
+
+        It loses the correlation of overlapping blocks, and like any sample variance a share
+        for each neighbourhood's own mean.
+        """
+        design, width = self.design, 2 * self.neighbours + 1
+        k = np.arange(design.frequencies)
+        twice = np.maximum(self.neighbours - k, 0) + np.maximum(self.neighbours - k[::-1], 0)
+        kept = np.average(1 - (width + 2 * twice) / width**2, weights=design.centred**2)
+        wanted = np.linalg.cholesky(design.covariance(order))
+        drawn = np.linalg.cholesky(design.covariance(order, as_if_apart=True))
+        return np.asarray(np.linalg.solve(drawn.T, wanted.T) / np.sqrt(kept))
