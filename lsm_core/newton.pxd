@@ -39,3 +39,14 @@ cdef inline void advance(Search* search, double gradient, double curvature) noex
     elif not search.low < search.x < search.high:
         search.x = (search.low + search.high) / 2
         search.is_open = search.high - search.low > 1e-12
+
+
+cdef inline void advance_within(Search* search, double gradient, double curvature, double low,
+                                double high) noexcept nogil:
+    """As `advance`, for a convex contrast whose minimum is wanted between two bounds."""
+    cdef double before = search.x
+    advance(search, gradient, curvature)
+    if search.x < low or search.x > high:
+        search.x = low if search.x < low else high
+        if search.x == before:
+            search.is_open = False

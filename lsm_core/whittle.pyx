@@ -2,23 +2,28 @@
 
 cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.math cimport M_PI, cos, exp, sin
+from libc.math cimport INFINITY, M_PI, cos, exp, sin
 from libc.stdint cimport int64_t
 
 from lsm_core.checks cimport require
-from lsm_core.newton cimport Search, advance, start_search
+from lsm_core.newton cimport Search, advance, advance_within, start_search
 
 
-def local(const double[:, ::1] periodogram, const double[::1] centred, double[::1] d):
-    """For each row, minimise the convex log sum_k periodogram[k] exp(2 d centred[k])."""
-    cdef Py_ssize_t row, k
+def local(const double[:, ::1] periodogram, const double[::1] centred, double[::1] d,
+          double low=-INFINITY, double high=INFINITY):
+    """For each row, minimise the convex log sum_k periodogram[k] exp(2 d centred[k]).
+
+    Each d stays between the bounds. Returns how often a contrast was evaluated.
+    """
+    cdef Py_ssize_t row, k, evaluations = 0
     cdef double term, total, first, second
     cdef Search search
     require(periodogram.shape[0] == d.shape[0] and periodogram.shape[1] == centred.shape[0],
             "a regressor for each frequency and an estimate for each row")
+    require(low <= high, "bounds in order")
     with nogil:
         for row in range(d.shape[0]):
-            start_search(&search, 0.25, 0.5)
+            start_search(&search, min(max(0.25, low), high), 0.5)
             while search.is_open:
                 total = first = second = 0.0
                 for k in range(centred.shape[0]):
@@ -27,8 +32,10 @@ def local(const double[:, ::1] periodogram, const double[::1] centred, double[::
                     first += term * centred[k]
                     second += term * centred[k] * centred[k]
                 first /= total
-                advance(&search, 2 * first, 4 * (second / total - first * first))
+                advance_within(&search, 2 * first, 4 * (second / total - first * first), low, high)
             d[row] = search.x
+            evaluations += search.steps
+    return evaluations
 
 
 @cython.final

@@ -1,0 +1,25 @@
+"""The drop-ins' imports and examples."""
+
+import doctest
+import subprocess
+import sys
+
+import pytest
+
+from lsmemory.compat import _estimator, pyelw, pywt
+
+
+def test_compat_is_imported_only_on_request_and_needs_no_pyelw():
+    job = (
+        "import sys, lsmemory; print('lsmemory.compat' in sys.modules);"
+        "import lsmemory.compat.pyelw; print('pyelw' in sys.modules)"
+    )
+    run = subprocess.run([sys.executable, "-c", job], capture_output=True, text=True)
+    assert run.stdout.split() == ["False", "False"], run.stderr
+
+
+@pytest.mark.parametrize("module", [pywt, pyelw, _estimator])
+def test_examples(module):
+    failed, attempted = doctest.testmod(module)
+    assert attempted > 0
+    assert failed == 0
