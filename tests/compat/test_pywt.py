@@ -92,6 +92,10 @@ def test_axes(simd, rng, axis, dtype):
     assert_both_ways((x if dtype == "c16" else x.real).astype(dtype), "db2", 2, axis, axis > 0)
 
 
+def test_large_outputs(rng):
+    assert_both_ways(rng.normal(size=(2, 2**18 + 8)).view(complex), "haar", 2, trim_approx=True)
+
+
 def test_empty_batch():
     assert_same(ours.swt(np.empty((0, 8)), "db2"), pywt.swt(np.empty((0, 8)), "db2"))
 

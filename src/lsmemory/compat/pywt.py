@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lsm_core import atrous
 from lsmemory._typing import WaveletLike
-from lsmemory.compat import _swt_input
+from lsmemory.compat import _pages, _swt_input
 
 __all__ = ["iswt", "swt"]
 
@@ -87,11 +87,11 @@ def swt(
 
     coefficients: list[Any] = []
     shape, dtype, period = x.shape, x.dtype, length * spacing
-    smooth, spare = x, None
+    empty, smooth, spare = _pages.allocator(x), x, None
     for j in range(start, stop):
         source = smooth
-        smooth = np.empty(shape, dtype) if spare is None else spare
-        detail = np.empty(shape, dtype)
+        smooth = empty(shape, dtype) if spare is None else spare
+        detail = empty(shape, dtype)
         check = j == stop - 1  # whatever is not finite reaches the last approximation
         if not atrous.analyse(
             source.ravel(), taps, period, spacing << j, check, smooth.ravel(), detail.ravel()
@@ -147,7 +147,7 @@ def iswt(
             raise _swt_input.not_finite("coeffs", arrays, taps)
         return x.copy()
 
-    buffers = [np.empty(x.shape, x.dtype) for _ in range(min(levels, 2))]
+    buffers = [_pages.allocator(x)(x.shape, x.dtype) for _ in range(min(levels, 2))]
     for j in reversed(range(levels)):
         smooth, detail, x = x, arrays[levels - j], buffers[j % 2]
         layout = length * spacing, spacing << j, j == 0
