@@ -38,7 +38,8 @@ cython_args = [
 
 modules = [
   'simd', 'scan', 'pyramid', 'transform', 'energy', 'tiles', 'stream', 'model', 'scaling',
-  'gaps', 'periodogram', 'whittle', 'arma', 'block_whittle',
+  'gaps', 'periodogram', 'whittle', 'arma', 'block_whittle', 'atrous', 'truncated',
+  'bandwidth',
 ]
 foreach name : modules
   py.extension_module(
