@@ -183,11 +183,8 @@ def test_weight_function_and_detrend():
 
 @pytest.mark.parametrize("name", NAMES)
 def test_params_pickles_and_summary(name, capsys):
-    model = getattr(ours, name)()
-    assert model.set_params(bounds=(0, 1)) is model
-    assert model.get_params() == public(getattr(pyelw, name)(bounds=(0, 1)))
-    with pytest.raises(ValueError, match="no option 'bound'"):
-        model.set_params(bound=(0, 1))
+    model = getattr(ours, name)(bounds=(0, 1))
+    assert public(model) == public(getattr(pyelw, name)(bounds=(0, 1)))
     model.fit(NILE, verbose=True)
     assert f"d = {model.d_hat_:.4f}" in capsys.readouterr().out
     assert vars(pickle.loads(pickle.dumps(model))) == vars(model)

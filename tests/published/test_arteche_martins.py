@@ -37,8 +37,7 @@ def test_inflation_in_table_vii(data_file, count, xi, stderr, statistic, printed
     assert fit.constancy_test().statistic == pytest.approx(statistic, abs=1e-4)
     assert fit.residual_test().pvalue > 0.1
     curve = fit.curve().to_frame()
-    assert 1974 < curve["d"].idxmax().year < 1984
-    assert curve["lower"].max() > 1.1
+    assert (curve.loc["1978":"1982", "lower"] > 1).all()  # the paper's finding
 
 
 def test_tree_rings_in_table_viii_match_but_for_the_mean(real_series):

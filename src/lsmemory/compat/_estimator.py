@@ -62,34 +62,6 @@ class Estimator:
         self._estimate(X, m, verbose)
         return self
 
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The constructor's options by name. `deep` is scikit-learn's, and has no effect.
-
-        Examples
-        --------
-        >>> from lsmemory.compat.pyelw import LW
-        >>> LW(taper="hc").get_params()
-        {'bounds': (-1.0, 2.2), 'taper': 'hc', 'diff': 1}
-        """
-        return {name: getattr(self, name) for name in self._defaults()}
-
-    def set_params(self, **params: Any) -> Self:
-        """Change options of the constructor for later fits, and return the estimator.
-
-        Examples
-        --------
-        >>> from lsmemory.compat.pyelw import LW
-        >>> LW().set_params(taper="hc")
-        LW(taper='hc')
-        """
-        if unknown := params.keys() - self._defaults().keys():
-            raise ValueError(
-                f"{type(self).__name__} has no option {min(unknown)!r}. Its options are "
-                f"{', '.join(self._defaults())}."
-            )
-        vars(self).update(params)
-        return self
-
     def __repr__(self) -> str:
         changed = [
             f"{name}={value!r}"
