@@ -28,13 +28,23 @@ def race(benchmark):
     "<=". A missed target is reported, not failed; a difference in the answers fails.
     """
 
-    def run(case, ours, peer_name, peer, *, target=None, difference=None, rounds=15):
+    def run(
+        case,
+        ours,
+        peer_name,
+        peer,
+        *,
+        target=None,
+        difference=None,
+        rounds=15,
+        peer_times_itself=False,
+    ):
         peer_times = []
 
         def time_peer():
             start = time.perf_counter()
-            peer()
-            peer_times.append(time.perf_counter() - start)
+            answer = peer()
+            peer_times.append(answer if peer_times_itself else time.perf_counter() - start)
 
         def call_ours():
             ours()  # freed inside the timing, as the peer's result is

@@ -6,14 +6,14 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from tables import gaps, memory, tv_whittle, variance
+from tables import gaps, memory, spectrum, tv_whittle, variance
 
 import lsmemory as lsm
 
 DOCS = Path(__file__).parents[1] / "docs"
 TABLES = {
     table.__name__: table
-    for module in (memory, tv_whittle, variance, gaps)
+    for module in (memory, tv_whittle, spectrum, variance, gaps)
     for table in module.TABLES
 }
 

@@ -39,7 +39,7 @@ cython_args = [
 modules = [
   'simd', 'scan', 'pyramid', 'transform', 'energy', 'tiles', 'stream', 'model', 'scaling',
   'gaps', 'periodogram', 'whittle', 'arma', 'block_whittle', 'atrous', 'truncated',
-  'bandwidth',
+  'bandwidth', 'intervals',
 ]
 foreach name : modules
   py.extension_module(

@@ -30,6 +30,10 @@ ESTIMATORS = {
     lsm.exact_local_whittle: "upper",
     lsm.log_periodogram: "upper",
     partial(lsm.tv_local_whittle, order=1): "upper",
+    lsm.evolutionary_spectrum: "stderr",
+    partial(lsm.sparsity_test, level=2): "pvalue",
+    lsm.sparsity_by_level: "statistic",
+    lsm.stationarity_test: "statistic",
 }
 FIELDS = TRANSFORMS | ESTIMATORS
 every_function = pytest.mark.parametrize("function", FIELDS)

@@ -24,6 +24,12 @@ from lsmemory.memory._tv_bootstrap import TimeVaryingBootstrap
 from lsmemory.memory._tv_curve import FittedMemoryCurve
 from lsmemory.memory._tv_fit import TimeVaryingFit
 from lsmemory.memory._tv_whittle import tv_local_whittle
+from lsmemory.spectrum._autocorrelation import autocorrelation_wavelet, gram_matrix
+from lsmemory.spectrum._evolutionary import evolutionary_spectrum
+from lsmemory.spectrum._result import EvolutionarySpectrum
+from lsmemory.spectrum._sparsity import sparsity_by_level, sparsity_test
+from lsmemory.spectrum._stationarity import stationarity_test
+from lsmemory.spectrum._stationarity_request import StationarityTest
 from lsmemory.transforms._dwt import dwt
 from lsmemory.transforms._fractional import fractional_difference
 from lsmemory.transforms._modwt import imodwt, modwt, mra
@@ -41,6 +47,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BlockPeriodogram",
     "Dwt",
+    "EvolutionarySpectrum",
     "FittedMemoryCurve",
     "FourierMemoryEstimate",
     "HypothesisTest",
@@ -55,6 +62,7 @@ __all__ = [
     "NegativeVarianceWarning",
     "OnlineMemory",
     "PoorFitWarning",
+    "StationarityTest",
     "TimeVaryingBootstrap",
     "TimeVaryingFit",
     "UndefinedEstimateWarning",
@@ -64,11 +72,14 @@ __all__ = [
     "WaveletMemoryEstimate",
     "WaveletVariance",
     "__version__",
+    "autocorrelation_wavelet",
     "block_periodogram",
     "datasets",
     "dwt",
+    "evolutionary_spectrum",
     "exact_local_whittle",
     "fractional_difference",
+    "gram_matrix",
     "imodwt",
     "local_memory",
     "local_wavelet_variance",
@@ -79,6 +90,9 @@ __all__ = [
     "reference",
     "show_config",
     "simulate",
+    "sparsity_by_level",
+    "sparsity_test",
+    "stationarity_test",
     "tv_local_whittle",
     "wavelet_asymptotics",
     "wavelet_covariance",

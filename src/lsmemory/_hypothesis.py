@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lsmemory._result import Result, decimals, frame, table
+from lsmemory._typing import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -40,7 +41,9 @@ class HypothesisTest(Result):
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each statistic."""
         df = {} if self.df is None else {"df": self.df}
-        return frame(self.axes, {"statistic": self.statistic, **df, "pvalue": self.pvalue})
+        return frame(
+            self.axes, {"statistic": self.statistic, **df, "pvalue": self.pvalue} | self._details()
+        )
 
     def __repr__(self) -> str:
         places = np.indices(np.shape(self.statistic)).reshape(len(self.axes), np.size(self.pvalue))
@@ -54,5 +57,18 @@ class HypothesisTest(Result):
         elif self.df is not None:
             law += f", df = {self.df}"
         columns |= {"p-value": np.char.mod("%.3g", np.ravel(self.pvalue))}
+        columns |= {name: np.ravel(values) for name, values in self._details().items()}
         heading = [f"Null hypothesis: {self.null} ({law})", *textwrap.wrap(self.caveat, 88)]
-        return table("\n".join(heading), columns, rows=9)
+        return table("\n".join(heading), columns, rows=12)
+
+    def _details(self) -> dict[str, Any]:
+        """More columns, shaped like the statistic."""
+        return {}
+
+
+def holm(pvalues: Floats) -> Floats:
+    """Holm's step-down correction along the last axis."""
+    order = np.argsort(pvalues, axis=-1)
+    steps = np.take_along_axis(pvalues, order, -1) * np.arange(pvalues.shape[-1], 0, -1)
+    corrected = np.minimum(np.maximum.accumulate(steps, axis=-1), 1.0)
+    return np.take_along_axis(corrected, np.argsort(order, axis=-1), -1)

@@ -99,7 +99,18 @@ def as_levels(levels: object) -> tuple[int, ...]:
     return tuple(chosen)
 
 
-def as_points(at: object) -> Floats | None:
+def as_depth(levels: object) -> int:
+    """The last level, where all from 1 up are needed."""
+    chosen = as_levels(levels)
+    if len(chosen) != chosen[-1]:
+        raise ValueError(
+            f"This function needs every level from 1 up, not {list(chosen)}. "
+            f"Pass levels={chosen[-1]} and index the result."
+        )
+    return chosen[-1]
+
+
+def as_points(at: object, conversion: str = "Divide sample numbers by len(x) - 1") -> Floats | None:
     if at is None:
         return None
     u = np.atleast_1d(as_reals("at", at))
@@ -107,8 +118,8 @@ def as_points(at: object) -> Floats | None:
         raise ValueError(f"at must be a number or a flat list of them, not of shape {u.shape}.")
     if u.min() < 0 or u.max() > 1:
         raise ValueError(
-            f"at holds rescaled times in [0, 1], not {u[(u < 0) | (u > 1)][0]:g}. Divide sample "
-            "numbers by len(x) - 1; for k even points, use np.linspace(0, 1, k)."
+            f"at holds rescaled times in [0, 1], not {u[(u < 0) | (u > 1)][0]:g}. "
+            f"{conversion}; for k even points, use np.linspace(0, 1, k)."
         )
     return u
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+import pywt as original
 
 from lsmemory.compat import _estimator, pyelw, pywt
 
@@ -23,3 +24,11 @@ def test_examples(module):
     failed, attempted = doctest.testmod(module)
     assert attempted > 0
     assert failed == 0
+
+
+def test_other_names_are_those_of_pywavelets():
+    names = {}
+    exec("from lsmemory.compat.pywt import *", names)
+    assert (names["wavedec"], names["swt"]) == (original.wavedec, pywt.swt)
+    assert pywt.__version__ == original.__version__
+    assert "wavedec" in dir(pywt)

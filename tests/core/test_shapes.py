@@ -8,6 +8,7 @@ from lsm_core import (
     block_whittle,
     energy,
     gaps,
+    intervals,
     model,
     periodogram,
     scaling,
@@ -62,6 +63,11 @@ def table():
         lambda: whittle.ExactSearch(Z(1), 0.1).weights(ONE, Z((1, 3, 5))),
         lambda: gaps.quadratic_form(Z(9), Z(9), G, 0, 9, True, 0.5, *[Z((2, 1))] * 3, Z((2, 1, 2))),
         lambda: block_whittle.fit(Z((1, 4, 5)), Z(5), Z((3, 2)), Z((1, 2)), Z(1, np.uint8)),
+        lambda: intervals.window_means(Z(5), 2, Z(4)),
+        lambda: intervals.quadratic_forms(Z((2, 2, 2)), Z((3, 5)), Z((2, 5))),
+        lambda: intervals.choose(
+            Z(2), Z(2), 4, 8, 0 * ONE, 1, Z(2), Z(2), True, Z((2, 2), int), Z((2, 2))
+        ),
         lambda: arma.autoregress(Z((49, 1)), Z((2, 50))),
     ],
 )

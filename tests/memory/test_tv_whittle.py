@@ -19,7 +19,7 @@ X = lsm.simulate.tv_arfima(1030, lambda u: 0.1 + 0.3 * u, size=3, rng=0)
         {"order": 0},
         {"order": 3, "block_length": 105, "step": 35},
         {"order": 2, "block_length": 64, "step": 100, "n_frequencies": 31},
-        {"order": 1, "block_length": 900, "step": 7, "n_frequencies": 70},
+        {"order": 1, "block_length": 700, "step": 7, "n_frequencies": 70},
         {"block_length": 200, "step": 45, "differences": 1},
         {"block_length": 1030},
     ],
@@ -74,6 +74,7 @@ def test_each_series_of_a_batch_gets_its_own_order():
         assert_allclose(batch.curve().band_upper[row], alone.curve().band_upper)
         assert_allclose(batch.constancy_test().pvalue[row], alone.constancy_test().pvalue)
     assert "df" in repr(batch.constancy_test()).splitlines()[3]
+    assert len(batch.to_frame()) == (batch.order + 1).sum()
     with pytest.raises(ValueError, match="different orders"):
         batch.wald_test([1, 0])
 
@@ -142,6 +143,16 @@ def test_bootstrap_is_seeded_and_free_of_workers():
     assert_allclose(boot.covariance, np.cov(boot.samples.T))
 
 
+def test_doubtful_inference_says_so():
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="at least 39"):
+        lsm.tv_local_whittle(X[0], 1).bootstrap(38)
+    assert not lsm.tv_local_whittle(X[0], 1).residual_test().caveat
+    uneven = lsm.tv_local_whittle(X[0] * np.repeat([30, 1], 515), 1)
+    assert "variance changes" in repr(uneven.residual_test())
+    with pytest.raises(ValueError, match="constant by construction"):
+        lsm.tv_local_whittle(X[0], block_length=1000).constancy_test()
+
+
 def test_wald_tests():
     fit = lsm.tv_local_whittle(X[0], 2, step=40)
     single = fit.wald_test([1e-30, 0, 0], 0.2e-30)
@@ -188,7 +199,7 @@ def test_constant_block_is_named():
         lsm.tv_local_whittle(x[1], 1)
     with pytest.warns(lsm.UndefinedEstimateWarning, match="1 of 3 fits.*series 1, block 2"):
         fit = lsm.tv_local_whittle(x, 1)
-    for values in fit.curve().d, fit.bootstrap(9, 0).upper, fit.residual_test().pvalue[:, None]:
+    for values in fit.curve().d, fit.bootstrap(39, 0).upper, fit.residual_test().pvalue[:, None]:
         assert_array_equal(np.isnan(values).any(axis=1), [False, True, False])
 
 
@@ -203,7 +214,7 @@ def test_curve_out_of_range_suggests_differences():
     ("options", "error", "message"),
     [
         ({"order": 8, "block_length": 128}, ValueError, "8 blocks cannot identify.*up to 7"),
-        ({"order": 8, "block_length": 1000, "step": 1}, ValueError, "cannot identify order=8"),
+        ({"order": 3, "block_length": 750, "step": 8}, ValueError, "cannot identify order=3"),
         ({"order": 10**9}, ValueError, "limit of 50"),
         ({"order": -1}, ValueError, "at least 0"),
         ({"order": "best"}, ValueError, "'auto' or an integer"),
@@ -228,7 +239,7 @@ def test_bad_options(options, error, message):
         (lambda fit: fit.wald_test([1, 2]), "each of the 1 coefficients"),
         (lambda fit: fit.wald_test([[1], [2]]), "follows from the others"),
         (lambda fit: fit.wald_test([1], [0, 0]), "each of the 1 rows"),
-        (lambda fit: fit.curve(2), "rescaled times"),
+        (lambda fit: fit.curve(2), r"rescaled times.*\(t - 0\) / 1029"),
         (lambda fit: fit.bootstrap(1), "at least 2"),
         (lambda fit: fit.bootstrap(neighbours=99), "limits are 16"),
     ],

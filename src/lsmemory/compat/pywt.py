@@ -16,7 +16,7 @@ from lsm_core import atrous
 from lsmemory._typing import WaveletLike
 from lsmemory.compat import _pages, _swt_input
 
-__all__ = ["iswt", "swt"]
+__all__ = [name for name in dir(_original) if not name.startswith("_")]
 
 
 def swt(
@@ -157,6 +157,11 @@ def iswt(
 
 
 def __getattr__(name: str) -> Any:
-    if name.startswith("_"):  # __path__ above all, which would make this module a package
+    # __path__ above all must stay unknown, as it would make this module a package.
+    if name.startswith("_") and name != "__version__":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(_original, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

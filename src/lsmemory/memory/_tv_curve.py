@@ -44,7 +44,8 @@ class FittedMemoryCurve(Curve):
         return super()._estimates() | {"band_lower": self.band_lower, "band_upper": self.band_upper}
 
     def _heading(self) -> str:
-        return f"Time-varying local Whittle: {describe_order(self.order, self.automatic)}"
+        order = describe_order(self.order, self.automatic, ~np.isnan(self.d[..., 0]))
+        return f"Time-varying local Whittle: {order}"
 
     def _subheading(self) -> str:
         return f"{super()._subheading()}{self._condition()} and simultaneous band"
@@ -60,7 +61,9 @@ class FittedMemoryCurve(Curve):
         return [(lines[0], f"{percent(self.confidence)} simultaneous band")]
 
 
-def describe_order(order: Any, automatic: bool) -> str:
+def describe_order(order: Any, automatic: bool, fitted: Any) -> str:
+    if np.ndim(order) and fitted.any():
+        order = order[fitted]
     low, high = np.min(order), np.max(order)
     orders = f"order {low}" if low == high else f"orders {low} to {high}"
     return orders + " (chosen by backward elimination)" * automatic

@@ -11,7 +11,7 @@ from lsmemory._typing import Floats
 
 HIGHEST_ORDER = 50
 _HIGHEST_AUTOMATIC_ORDER = 10
-_WORST_CONDITION = 1e5
+_WORST_CONDITION = 5  # beyond it, the curve's ends are extrapolated and swing wildly
 
 
 def cosine_basis(u: Floats, order: int, length: int) -> Floats:
@@ -53,7 +53,14 @@ class Design:
     @property
     def highest_automatic_order(self) -> int:
         """Overlap adds blocks, but cannot resolve a change that is shorter than one."""
-        return min(_HIGHEST_AUTOMATIC_ORDER, self.blocks - 1, self.length // self.block_length - 1)
+        order = max(self.length // self.block_length - 1, 1)
+        order = min(order, _HIGHEST_AUTOMATIC_ORDER, self.blocks - 1)
+        while not self._resolves(order):
+            order -= 1
+        return order
+
+    def _resolves(self, order: int) -> bool:
+        return not self.overlaps or bool(np.linalg.cond(self.basis(order)) <= _WORST_CONDITION)
 
     def basis(self, order: int) -> Floats:
         return cosine_basis(self.u, order, self.length)
@@ -71,7 +78,7 @@ class Design:
                 f"block{'s' * (self.blocks > 1)} cannot identify. Use an order up to "
                 f"{self.blocks - 1}, or a shorter block_length."
             )
-        if self.overlaps and np.linalg.cond(self.basis(chosen)) > _WORST_CONDITION:
+        if not self._resolves(chosen):
             raise ValueError(
                 f"The blocks cannot identify order={chosen}, as their centres only span u = "
                 f"{self.u[0]:.3g} to {self.u[-1]:.3g}. Use a lower order or a shorter block_length."

@@ -1,5 +1,6 @@
 """The result of `tv_local_whittle`, and the inference on it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ from lsmemory._options import as_generator, as_integer, as_points
 from lsmemory._result import Result, decimals, first_of_batch, frame, percent, series_labels, table
 from lsmemory._threads import as_workers
 from lsmemory._typing import Floats, Ints, RngLike
+from lsmemory._warnings import UnreliableIntervalWarning, warn
 from lsmemory.memory._tv_bootstrap import LocalResampler, TimeVaryingBootstrap
 from lsmemory.memory._tv_curve import FittedMemoryCurve, describe_order, evaluate_curve
 from lsmemory.memory._tv_design import Design, cosine_basis
@@ -29,6 +31,10 @@ _MOST_RESAMPLES = 1_000_000
 _AFTER_SELECTION = (
     "The order was chosen from the same data, so this test rejects too often. For a valid "
     "p-value fix the order beforehand, as in constancy_test(order=3)."
+)
+_UNEVEN = (
+    "The variance changes over a hundredfold between blocks, so this test rejects too often. "
+    "Test the loud and the quiet stretches apart."
 )
 
 
@@ -101,10 +107,11 @@ class TimeVaryingFit(Result):
         default is 256 even ones.
 
         The pointwise intervals take the order as right, and after ``order="auto"`` they cover
-        5 to 20 points less than they claim. The band allows for that choice: it also contains
-        the band of the highest order tried, which does not depend on it.
+        5 to 20 points less than they claim. The band also contains that of the highest order
+        tried, which does not depend on the choice; it then holds about 90% of true curves.
         """
-        used, u = self._design.length, as_points(at)
+        used = self._design.length
+        u = as_points(at, f"Sample t is at (t - {self.length - used}) / {used - 1}")
         u = np.linspace(0, 1, min(_DEFAULT_POINTS, used)) if u is None else u
         values = np.full((4, self.converged.size, len(u)), np.nan)
         for rows, xi, covariance in self._by_order():
@@ -178,6 +185,8 @@ class TimeVaryingFit(Result):
         by default the highest that ``order="auto"`` tries, or this fit's if that is higher.
         The statistic is Wald's for all coefficients being 0. The filter has already removed
         the terms that were fitted, so the test is conservative, and only finds what they missed.
+        It is not if the variance changes a hundredfold, as the filter carries a loud stretch
+        into a quiet one; the result's `caveat` then says so.
         """
         design = self._design
         if order is None:
@@ -191,7 +200,11 @@ class TimeVaryingFit(Result):
             if not np.isnan(xi[0]):
                 residuals[row] = integrate_varying(rows[row] - rows[row].mean(), -basis @ xi)
         statistic = wald_statistic(*self._refit(periodograms(residuals, design), order))
-        return self._test(statistic, order + 1, "the fitted curve leaves no memory")
+        levels = self.scaled_periodogram[..., design.frequencies // 2 :].mean(axis=-1)
+        uneven = bool(np.any(levels.max(axis=-1) > 100 * levels.min(axis=-1)))
+        return self._test(
+            statistic, order + 1, "the fitted curve leaves no memory", _UNEVEN * uneven
+        )
 
     def bootstrap(
         self,
@@ -217,6 +230,12 @@ class TimeVaryingFit(Result):
                 f"The limits are {design.frequencies} neighbours (the frequencies used) and "
                 f"{_MOST_RESAMPLES} resamples, not {reach} and {count}. Use fewer."
             )
+        if count < (fewest := math.ceil(2 / (1 - self.confidence) - 1 - 1e-9)):
+            warn(
+                f"{count} resamples are too few for {percent(self.confidence)} intervals, which "
+                f"will be too narrow. Use at least {fewest}.",
+                UnreliableIntervalWarning,
+            )
         resampler, threads = LocalResampler(design, reach), as_workers(workers)
         power = self.scaled_periodogram.reshape(-1, design.blocks, design.frequencies)
         samples = np.repeat(self.coefficients.reshape(len(power), 1, -1), count, axis=1)
@@ -237,7 +256,8 @@ class TimeVaryingFit(Result):
         """A pandas DataFrame with a row for each coefficient (of each series)."""
         terms = range(self.coefficients.shape[-1])
         axes = {**series_labels(self._batch_shape, self.names), "term": terms}
-        return frame(axes, self._estimates())
+        rows = frame(axes, self._estimates())
+        return rows[rows["stderr"] != 0]  # the padding beyond a series' own order
 
     def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
         """Draw the curve with both kinds of limits. `series` picks one from a batch."""
@@ -262,11 +282,11 @@ class TimeVaryingFit(Result):
 
     def _heading(self, order: int) -> Iterator[str]:
         yield (
-            f"Time-varying local Whittle: {describe_order(self.order, self.automatic)}, "
+            f"Time-varying local Whittle: {describe_order(self.order, self.automatic, self.converged)}, "
             f"{percent(self.confidence)} intervals"
         )
         yield (
-            f"{self.n_blocks} blocks of {self.block_length} every {self.step} samples, "
+            f"{self.n_blocks} block{'s' * (self.n_blocks > 1)} of {self.block_length} every {self.step} samples, "
             f"{self.n_frequencies} frequencies"
             + f"; the oldest {self.dropped} samples are left out"
             * (self.dropped > 0)

@@ -10,7 +10,7 @@ from lsmemory._series import Series, as_series
 from lsmemory._typing import Bools, Floats, Ints
 from lsmemory._warnings import MemoryRangeWarning, UndefinedEstimateWarning, warn
 from lsmemory.memory._degenerate import EPS, rounding_variance, warn_of_flat_stretches
-from lsmemory.memory._tv_design import Design
+from lsmemory.memory._tv_design import Design, cosine_basis
 from lsmemory.memory._tv_fit import TimeVaryingFit
 from lsmemory.variance._limits import normal_quantile
 
@@ -54,7 +54,7 @@ class TimeVaryingRequest:
         converged = ~np.isnan(coefficients[:, 0])
         covariance[~converged] = coefficients[~converged] = np.nan
         self._warn_of_failures(usable & ~converged)
-        self._warn_of_doubts(coefficients @ self.design.basis(coefficients.shape[1] - 1).T)
+        self._warn_of_doubts(coefficients)
         return TimeVaryingFit(
             order=series.unbatch(order) if self.automatic and series.batch_shape else int(order[0]),
             coefficients=series.unbatch(coefficients),
@@ -146,9 +146,11 @@ class TimeVaryingRequest:
                 UndefinedEstimateWarning,
             )
 
-    def _warn_of_doubts(self, d: Floats) -> None:
-        """`d` is the differenced series' curve, by row and block."""
-        warn_of_flat_stretches(self.series, d, *self._spans(), self.design.u)
+    def _warn_of_doubts(self, coefficients: Floats) -> None:
+        design, terms = self.design, coefficients.shape[1]
+        by_block = np.repeat(coefficients[:, :1], design.blocks, axis=1)
+        warn_of_flat_stretches(self.series, by_block, *self._spans(), design.u)
+        d = coefficients @ cosine_basis(np.linspace(0, 1, 16 * terms), terms - 1, design.length).T
         (lowest, highest), added = _THEORY, self.differences
         too_high, too_low = (d >= highest).any(axis=1), (d <= lowest).any(axis=1)
         if not (outside := too_high | too_low).any():
@@ -191,7 +193,7 @@ def time_varying_request(
     fewest_blocks = 1 if automatic else min(as_integer("order", order, 0) + 1, series.length)
     design = _design(series, times, fewest_blocks, block_length, step, n_frequencies)
     highest = design.highest_automatic_order if automatic else design.as_order(order)
-    return TimeVaryingRequest(series, design, highest, automatic, times, share)
+    return TimeVaryingRequest(series, design, highest, automatic and highest > 0, times, share)
 
 
 def _design(

@@ -49,7 +49,7 @@ def tv_local_whittle(
     Warns
     -----
     MemoryRangeWarning
-        If at some block the curve, before `differences` is added, leaves (-1/2, 3/4).
+        If the curve, before `differences` is added, leaves (-1/2, 3/4).
     UndefinedEstimateWarning
         If a fit has not converged. It is then NaN, and ``converged`` is False.
 
@@ -64,7 +64,7 @@ def tv_local_whittle(
 
     .. math:: \sum_j \log \sum_k I_{jk} \exp(2 d(u_j) c_k).
 
-    Each block has its own variance, which may therefore change freely. With B the basis at the
+    Each block has its own variance, which may change without biasing d. With B the basis at the
     blocks, the covariance is :math:`(4 c'c \, B'B)^{-1}`, plus what the correlation of
     overlapping blocks adds. The cost is O(N log N + m + P^2) a block for each order tried.
 

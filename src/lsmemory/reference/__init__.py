@@ -18,6 +18,8 @@ from lsmemory.reference._memory import (
     wavelet_regression,
     wavelet_whittle,
 )
+from lsmemory.reference._spectrum import autocorrelation_wavelet, evolutionary_spectrum, gram_matrix
+from lsmemory.reference._spectrum_tests import sparsity_by_level, sparsity_test, stationarity_test
 from lsmemory.reference._transforms import dwt, imodwt, modwt, mra
 from lsmemory.reference._tv_whittle import tv_local_whittle
 from lsmemory.reference._variance import (
@@ -28,10 +30,13 @@ from lsmemory.reference._variance import (
 
 __all__ = [
     "OnlineMemory",
+    "autocorrelation_wavelet",
     "block_periodogram",
     "dwt",
+    "evolutionary_spectrum",
     "exact_local_whittle",
     "fractional_difference",
+    "gram_matrix",
     "imodwt",
     "local_memory",
     "local_wavelet_variance",
@@ -39,6 +44,9 @@ __all__ = [
     "log_periodogram",
     "modwt",
     "mra",
+    "sparsity_by_level",
+    "sparsity_test",
+    "stationarity_test",
     "tv_local_whittle",
     "wavelet_covariance",
     "wavelet_regression",

@@ -4,8 +4,9 @@ Each takes the length first, then ``size`` for a batch (its axes come before tim
 a seed or a ``numpy.random.Generator``.
 """
 
+from lsmemory.simulate._lsw import lsw
 from lsmemory.simulate._stationary import arfima, fbm, fgn
 from lsmemory.simulate._varying import tv_arfima
 from lsmemory.simulate._varying_hurst import tv_fbm, tv_fgn
 
-__all__ = ["arfima", "fbm", "fgn", "tv_arfima", "tv_fbm", "tv_fgn"]
+__all__ = ["arfima", "fbm", "fgn", "lsw", "tv_arfima", "tv_fbm", "tv_fgn"]

@@ -6,11 +6,13 @@ import numpy as np
 
 from lsmemory._arrays import as_float_array
 from lsmemory._levels import deepest_level, require_coefficients
-from lsmemory._options import as_choice, as_levels, as_reals, check_memory
+from lsmemory._options import as_choice, as_depth, as_levels, as_reals, check_memory
 from lsmemory._series import Series, as_series
 from lsmemory._typing import Floats
 from lsmemory._wavelets import FilterBank, filter_bank
 from lsmemory.transforms._results import Dwt, Modwt, Multiresolution
+
+BOUNDARIES = "periodic", "reflection"
 
 
 @dataclass(frozen=True)
@@ -60,18 +62,12 @@ def modwt_request(
     x: object, wavelet: object, levels: object, boundary: object, axis: int, workers: int
 ) -> ModwtRequest:
     bank = filter_bank(wavelet)
-    rule = as_choice("boundary", boundary, ("periodic", "reflection"))
+    rule = as_choice("boundary", boundary, BOUNDARIES)
     series = as_series(x, axis, workers, allow_constant=True)
     if levels is None:
         depth = max(1, deepest_level(lambda j: bank.width(j) <= series.length))
     else:
-        chosen = as_levels(levels)
-        depth = chosen[-1]
-        if len(chosen) != depth:
-            raise ValueError(
-                f"This transform needs every level from 1 up, not {list(chosen)}. "
-                f"Pass levels={depth} and index the details."
-            )
+        depth = as_depth(levels)
     if 2**depth > series.length:
         most = series.length.bit_length() - 1
         raise series.too_short(2**depth, f"{depth} levels", f"levels up to {most}")

@@ -1,0 +1,124 @@
+"""The evolutionary spectrum's error, and the size and power of the tests on it."""
+
+import numpy as np
+
+import lsmemory as lsm
+from lsmemory._wavelets import filter_bank
+from lsmemory.spectrum._model import spectrum_model
+from lsmemory.spectrum._sparsity import mean_variances
+from tables.shared import share
+from tables.spectra import JUMPS, OTHERS, as_array, between
+from tables.wavethresh import ewspec
+
+
+def spectrum_error():
+    yield [
+        *("n", "spectrum", "error", "to ewspec", "to best window", "the same, longest only"),
+        *("best window", "within 1.96 stderr"),
+    ]
+    for n, runs in (1024, 100), (4096, 40):
+        for name, spectrum in (JUMPS | OTHERS).items():
+            truth = as_array(spectrum, n)
+            x = lsm.simulate.lsw(truth, size=runs, rng=n)
+
+            def error(x=x, truth=truth, **options):
+                return np.mean((lsm.evolutionary_spectrum(x, **options).spectrum - truth) ** 2)
+
+            windows = np.rint(2 ** np.arange(4, np.log2(n) + 1.1, 0.5)).astype(int).tolist()
+            best, window = min((error(smoothing=window), window) for window in windows)
+            ours, peer = error(), np.mean((ewspec(x)[0] - truth) ** 2)
+            fit = lsm.evolutionary_spectrum(x)
+            inside = (np.abs(fit.spectrum - truth) < 1.96 * fit.stderr)[:, :5]
+            ratios = ours / peer, ours / best, error(average=False) / best
+            yield [n, name, f"{ours:.2g}", *(f"{r:.2f}" for r in ratios), window, share(inside)]
+
+
+def spectrum_threshold():
+    thresholds = 0.5, 0.75, 1.0
+    yield ["n", *(f"threshold {threshold}" for threshold in thresholds)]
+    for n in 2**8, 2**10, 2**12, 2**14, 2**16:
+        x = np.random.default_rng(n).standard_normal((max(2**18 // n, 16), n))
+        fits = (lsm.evolutionary_spectrum(x, threshold=threshold) for threshold in thresholds)
+        yield [n, *(share((fit.stop - fit.start)[:, :4] / n) for fit in fits)]
+
+
+def spectrum_variance():
+    n, levels = 1024, range(5)
+    model = spectrum_model(filter_bank("haar"), 10)
+    yield ["spectrum", "samples", *(f"level {j + 1}" for j in levels)]
+    spans = slice(400, 600), slice(100, 900)
+    for name in "white noise", "one step", "three blocks", "smooth waves":
+        truth, means = as_array((JUMPS | OTHERS)[name], n), []
+        for seed in range(20):
+            x = lsm.simulate.lsw(truth, size=1000, rng=seed)
+            values = lsm.evolutionary_spectrum(x, smoothing=None).spectrum
+            means.append([values[..., span].mean(axis=-1) for span in spans])
+        for span, measured in zip(spans, np.hstack(means).var(axis=1), strict=True):
+            ours = mean_variances(model, truth[:, span], 1, span.stop - span.start)
+            yield [
+                name,
+                f"{span.start}-{span.stop}",
+                *(f"{ours[j] / measured[j]:.2f}" for j in levels),
+            ]
+
+
+def sparsity_rates():
+    n, levels = 1024, range(1, 6)
+    span = 400 / n, 700 / n
+    cases = {
+        "silent, neighbours at 1": lambda j: {j - 1: 1, j + 1: 1},
+        "silent, neighbours at 10 in the span only": lambda j: dict.fromkeys(
+            [j - 1, j + 1], lambda u: 0.1 + 10 * between(u, *span)
+        ),
+        "silent in the span, all levels at 1 elsewhere": lambda j: (
+            dict.fromkeys(range(1, 7), 1) | {j: lambda u: ~between(u, *span)}
+        ),
+        "silent in the span, at 1 elsewhere, neighbours at 0.01": lambda j: {
+            j - 1: 0.01,
+            j: lambda u: ~between(u, *span),
+            j + 1: 0.01,
+        },
+        "at 1 in the span, alone": lambda j: {j: lambda u: between(u, *span)},
+        "at 1 in the span, white noise of variance 1 at other levels": lambda j: (
+            {k: 0.5**k for k in range(1, 9)} | {j: lambda u: between(u, *span)}
+        ),
+        "at 1 in the span, neighbours at 1": lambda j: {
+            j - 1: 1,
+            j: lambda u: between(u, *span),
+            j + 1: 1,
+        },
+    }
+    yield ["the level is", *(f"level {j}" for j in levels), "by the bound, any level"]
+    for name, spectrum in cases.items():
+        normal, bound = [], []
+        for j in levels:
+            power = {level: value for level, value in spectrum(j).items() if level}
+            x = lsm.simulate.lsw(power, n, size=2000, rng=j)
+            normal.append(share(lsm.sparsity_test(x, j, span).pvalue < 0.05))
+            bound.append(lsm.sparsity_test(x[:100], j, span, calibration="bound").pvalue < 0.05)
+        yield [name, *normal, share(bound)]
+
+
+def stationarity_rates():
+    lengths, runs, rng = (256, 1024, 4096), 2000, np.random.default_rng(9)
+    cases = {
+        "white noise": lambda n: rng.standard_normal((runs, n)),
+        **{
+            f"AR(1), {ar}": lambda n, ar=ar: lsm.simulate.arfima(n, 0, ar, size=runs, rng=rng)
+            for ar in (0.5, 0.9, -0.9)
+        },
+        "d = 0.4": lambda n: lsm.simulate.arfima(n, 0.4, size=runs, rng=rng),
+        "t(5) white noise": lambda n: rng.standard_t(5, (runs, n)),
+        "variance doubles halfway": lambda n: lsm.simulate.tv_arfima(
+            n, 0, sigma=lambda u: np.sqrt(1 + (u > 0.5)), size=runs, rng=rng
+        ),
+        "AR(1) from -0.3 to 0.3": lambda n: lsm.simulate.tv_arfima(
+            n, 0, lambda u: 0.6 * u - 0.3, size=runs, rng=rng
+        ),
+    }
+    yield ["series", *(f"n = {n}" for n in lengths)]
+    for name, draw in cases.items():
+        yield [name, *(share(lsm.stationarity_test(draw(n)).pvalue < 0.05) for n in lengths)]
+
+
+TABLES = [spectrum_error, spectrum_threshold, spectrum_variance, sparsity_rates, stationarity_rates]

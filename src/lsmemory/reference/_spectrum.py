@@ -1,0 +1,149 @@
+"""The evolutionary spectrum from long filters, sums over frequency, and every pair of intervals."""
+
+from collections.abc import Iterable
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lsmemory._options import as_levels
+from lsmemory._typing import Floats, LevelsLike, WaveletLike
+from lsmemory._wavelets import FilterBank, filter_bank
+from lsmemory.spectrum._autocorrelation import autocorrelation_request
+from lsmemory.spectrum._model import spectrum_model
+from lsmemory.spectrum._request import SpectrumRequest, spectrum_request, transform_request
+from lsmemory.spectrum._result import EvolutionarySpectrum
+from lsmemory.spectrum._rules import interval_grid, pilot_rule
+from lsmemory.transforms._requests import ModwtRequest
+
+
+def autocorrelation_wavelet(
+    wavelet: WaveletLike, level: int, *, max_lag: int | None = None
+) -> Floats:
+    """Twin of `lsmemory.autocorrelation_wavelet`."""
+    bank, level, lags = autocorrelation_request(wavelet, level, max_lag)
+    taps = np.pad(unit_filter(bank, level), lags)
+    return np.correlate(taps, unit_filter(bank, level), "valid")
+
+
+def gram_matrix(wavelet: WaveletLike, levels: int | Iterable[int]) -> Floats:
+    """Twin of `lsmemory.gram_matrix`."""
+    chosen = as_levels(levels)
+    lags = filter_bank(wavelet).width(chosen[-1])
+    wavelets = np.array([autocorrelation_wavelet(wavelet, j, max_lag=lags) for j in chosen])
+    return np.asarray(wavelets @ wavelets.T)
+
+
+def evolutionary_spectrum(
+    x: ArrayLike,
+    wavelet: WaveletLike = "haar",
+    levels: LevelsLike = None,
+    *,
+    smoothing: str | int | None = "adaptive",
+    threshold: float | None = None,
+    average: bool = True,
+    boundary: str = "reflection",
+    axis: int = -1,
+    workers: int = 1,
+) -> EvolutionarySpectrum:
+    """Twin of `lsmemory.evolutionary_spectrum`. It shares the table of shrinkages."""
+    transform = transform_request(x, wavelet, levels, boundary, axis, workers)
+    request = spectrum_request(transform, smoothing, threshold, average)
+    bank, depth, series = transform.bank, transform.depth, transform.series
+    gains = squared_gains(bank, depth, 4 * bank.width(depth))
+    corrected_gains = correction(bank, depth) @ gains
+    out = np.full((4, series.count, depth, series.length), np.nan)
+    for row in np.flatnonzero(~np.isnan(series.offset)).tolist():
+        periodogram = corrected_periodogram(transform, row)
+        densities = 2 * corrected_gains**2 @ (gains.T @ pilot(periodogram)) ** 2 / gains.shape[1]
+        smooth = _adaptive if request.window is None else _fixed
+        for j in range(depth):
+            out[:, row, j] = smooth(request, j + 1, periodogram[j], densities[j])
+    limits = np.nan_to_num(out[2:]).astype(np.int64) if request.window is None else None
+    return request.result(out[0], out[1], limits)
+
+
+def unit_filter(bank: FilterBank, level: int) -> Floats:
+    return np.asarray(2 ** (level / 2) * bank.taps(level))
+
+
+def squared_gains(bank: FilterBank, depth: int, size: int) -> Floats:
+    filters = (unit_filter(bank, j) for j in range(1, depth + 1))
+    return np.array([np.abs(np.fft.fft(taps, size)) ** 2 for taps in filters])
+
+
+def correction(bank: FilterBank, depth: int) -> Floats:
+    gains = squared_gains(bank, depth, 2 * bank.width(depth))
+    return np.linalg.inv(gains @ gains.T / gains.shape[1])
+
+
+def coefficients(request: ModwtRequest, x: Floats, level: int) -> Floats:
+    """The centred unit-energy coefficients of series along the last axis."""
+    taps, ahead = unit_filter(request.bank, level), request.bank.delay(level)
+    pads = [(0, 0)] * (x.ndim - 1) + [(len(taps) - 1 - ahead, ahead)]
+    padded = (
+        np.pad(x, pads, "wrap") if request.boundary == "periodic" else np.pad(x, pads, "symmetric")
+    )
+    return np.apply_along_axis(np.convolve, -1, padded, taps, "valid")
+
+
+def corrected_periodogram(request: ModwtRequest, row: int) -> Floats:
+    x = request.series.normalised()[row]
+    squares = [coefficients(request, x, j) ** 2 for j in range(1, request.depth + 1)]
+    return np.asarray(correction(request.bank, request.depth) @ squares)
+
+
+def pilot(periodogram: Floats) -> Floats:
+    """By level and sample."""
+    depth, length = periodogram.shape
+    cell, windows = pilot_rule(length, depth)
+    means = [
+        [
+            values[max(c - window // 2, 0) * cell : (c - window // 2 + window) * cell].mean()
+            for c in range(-(-length // cell))
+        ]
+        for values, window in zip(periodogram, windows, strict=True)
+    ]
+    return np.repeat(means, cell, axis=1)[:, :length]
+
+
+def _fixed(request: SpectrumRequest, level: int, values: Floats, density: Floats) -> Floats:
+    model = spectrum_model(request.transform.bank, request.transform.depth)
+    starts, stops = request.window_limits()
+    means, densities = np.transpose(
+        [(values[a:b].mean(), density[a:b].mean()) for a, b in zip(starts, stops, strict=True)]
+    )
+    variances = densities * model.shrinkage(level, stops - starts) / (stops - starts)
+    return np.array([means, np.sqrt(variances), starts, stops])
+
+
+def _adaptive(request: SpectrumRequest, level: int, values: Floats, density: Floats) -> Floats:
+    model, n = spectrum_model(request.transform.bank, request.transform.depth), len(values)
+    grid, t, out = interval_grid(n, level, request.threshold), np.arange(n), np.empty((4, n))
+    for here in range(grid.cells):
+        ends = np.clip([*(here - grid.offsets), *(here + 1 + grid.offsets)], 0, grid.cells)
+        pairs = combinations(np.unique(ends), 2)
+        a, b = np.transpose([pair for pair in pairs if pair[1] - pair[0] >= grid.shortest])
+        members = (a[:, None] <= t // grid.cell) & (t // grid.cell < b[:, None])
+        sizes, shrinkage = (
+            members.sum(1),
+            model.shrinkage(level, np.minimum((b - a) * grid.cell, n)),
+        )
+        q, sigma = members @ values / sizes, np.sqrt(members @ density * shrinkage) / sizes
+        margin = grid.thresholds[b - a] * sigma
+        inside = (a[:, None] <= a) & (b <= b[:, None])
+        agree = np.abs(q[:, None] - q) <= margin[:, None] + margin
+        candidate = (a <= here) & (here < b)
+        accepted = candidate & (agree | ~inside).all(axis=1)
+        best = np.argmax(np.where(accepted, b - a, np.where(candidate, a - b, -np.inf)))
+        weights = (
+            members[accepted].sum(axis=0) if request.average and accepted.any() else members[best]
+        )
+        weights = weights / weights.sum()
+        out[:, t // grid.cell == here] = [
+            [weights @ values],
+            [np.sqrt(weights**2 @ density * shrinkage[best])],
+            [a[best] * grid.cell],
+            [min(b[best] * grid.cell, n)],
+        ]
+    return out

@@ -1,0 +1,112 @@
+"""Locally stationary wavelet processes."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lsm_core import transform
+from lsmemory._options import as_generator, as_integer, as_levels, as_reals
+from lsmemory._threads import for_row_blocks
+from lsmemory._typing import CurveLike, Floats, RngLike, SizeLike, WaveletLike
+from lsmemory._wavelets import filter_bank
+from lsmemory.simulate import _shared
+
+
+def lsw(
+    spectrum: ArrayLike | Sequence[CurveLike] | Mapping[int, CurveLike],
+    n: int | None = None,
+    *,
+    wavelet: WaveletLike = "haar",
+    size: SizeLike = None,
+    rng: RngLike = None,
+) -> Floats:
+    r"""Simulate a Gaussian series with a given evolutionary wavelet spectrum.
+
+    Parameters
+    ----------
+    spectrum : array_like of shape (J, n), sequence, or dict
+        The power of levels 1 to J, finest first. Each level is a number, an array of length n,
+        or a function of the rescaled time u = t / n. A dict maps levels to those, and leaves
+        the others silent.
+    n : int, optional
+        The length, if no level is an array.
+    wavelet : str or pywt.Wavelet
+        As for `evolutionary_spectrum`.
+    size, rng
+        As for `arfima`.
+
+    Returns
+    -------
+    ndarray, shape (*size, n)
+
+    Notes
+    -----
+    .. math:: X_t = \sum_j \sum_k \sqrt{S_j(k)} \, \psi_j(k - t) \, \xi_{jk},
+
+    with each filter at unit energy and centred, and independent standard normal :math:`\xi`.
+    Beyond the ends the spectrum keeps its last values, so nothing wraps around. The variance
+    is the sum of the levels' powers, and the cost is O(n J L).
+
+    Examples
+    --------
+    >>> import lsmemory as lsm
+    >>> x = lsm.simulate.lsw({1: 1.0, 3: lambda u: 8.0 * (u >= 0.5)}, n=100_000, rng=0)
+    >>> x.reshape(2, -1).var(axis=1).round()
+    array([1., 9.])
+    """
+    bank, power = filter_bank(wavelet), _as_spectrum(spectrum, n)
+    (depth, length), batch_shape = power.shape, _shared.as_batch_shape(size)
+    if 2**depth > length:
+        raise ValueError(
+            f"spectrum has {depth} levels, but {length} samples hold at most "
+            f"{length.bit_length() - 1}. Levels run along its first axis, and time along its last."
+        )
+    period, generator = length + bank.width(depth), as_generator(rng)
+    amplitude = np.sqrt(
+        [
+            2**j * np.pad(row, (bank.delay(j), period - length - bank.delay(j)), "edge")
+            for j, row in enumerate(power, 1)
+        ]
+    )
+    x = np.empty((*batch_shape, length))
+    flat = x.reshape(-1, length)
+
+    def draw(rows: slice) -> None:
+        details = generator.standard_normal((rows.stop - rows.start, depth, period))
+        details *= amplitude
+        circle = np.empty((len(details), period))
+        transform.imodwt(bank.g, depth, details, None, circle, np.empty(period))
+        flat[rows] = circle[:, :length]
+
+    for_row_blocks(draw, len(flat), depth * period, workers=1)
+    return x
+
+
+def _as_spectrum(spectrum: object, n: object) -> Floats:
+    if isinstance(spectrum, Mapping):
+        depth = max((as_levels([level])[0] for level in spectrum), default=0)
+        levels = [spectrum.get(level, 0.0) for level in range(1, depth + 1)]
+    elif isinstance(spectrum, list | tuple):
+        levels = list(spectrum)
+    elif callable(spectrum):
+        raise TypeError("spectrum is one function. Pass one for each level, in a list or a dict.")
+    else:
+        levels = list(np.atleast_1d(as_reals("spectrum", spectrum)))
+    if not levels:
+        raise ValueError("spectrum is empty. Give the power of at least one level.")
+    lengths = [len(level) for level in levels if hasattr(level, "__len__") and np.ndim(level)]
+    if n is None and not lengths:
+        raise ValueError("No level of spectrum is an array, so the length is unknown. Pass n.")
+    length = as_integer("n", lengths[0] if n is None else n, 2)
+    u = np.arange(length) / length
+    power = np.array(
+        [_shared.as_curve(f"Level {j} of spectrum", row, u) for j, row in enumerate(levels, 1)]
+    )
+    if power.min() < 0:
+        level, t = np.argwhere(power < 0)[0]
+        raise ValueError(
+            f"spectrum is negative ({power[level, t]:g} at level {level + 1}, sample {t}), but "
+            "each value is a variance. For an estimate, pass np.maximum(spectrum, 0)."
+        )
+    return power

@@ -1,0 +1,1 @@
+"""The evolutionary wavelet spectrum of locally stationary wavelet processes."""

@@ -1,0 +1,127 @@
+"""The result of `evolutionary_spectrum`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lsmemory import _plot
+from lsmemory._options import as_integer
+from lsmemory._result import Result, first_of_batch, frame, series_labels, table
+from lsmemory._typing import Floats, Ints
+from lsmemory._wavelets import stored_bank
+from lsmemory.spectrum._autocorrelation import autocorrelation
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_COLUMNS_DRAWN = 4096
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class EvolutionarySpectrum(Result):
+    """Power by level and time.
+
+    Attributes
+    ----------
+    spectrum, stderr : ndarray, shape (..., J, n)
+        ``spectrum[..., j - 1, t]`` belongs to level j, and may be negative. The standard errors
+        take the intervals as given, and leave out the bias of smoothing.
+    start, stop : ndarray of int, shape (..., J, n)
+        Each estimate rests on the samples from `start` up to but not including `stop`.
+    local_variance : ndarray, shape (..., n)
+        The sum over levels.
+    levels : ndarray, shape (J,)
+    u, time : ndarray, shape (n,)
+        Each sample's rescaled time t / n, and its label from the input's index (or t).
+    wavelet, scaling_filter, smoothing, threshold, average, boundary, length, index, names
+        The settings used, the input's length and index, and a DataFrame's columns.
+    """
+
+    spectrum: Floats
+    stderr: Floats
+    start: NDArray[np.integer]
+    stop: NDArray[np.integer]
+    wavelet: str
+    scaling_filter: Floats
+    smoothing: str | int | None
+    threshold: float | None
+    average: bool
+    boundary: str
+    index: Any
+
+    @property
+    def length(self) -> int:
+        return int(self.spectrum.shape[-1])
+
+    @property
+    def levels(self) -> Ints:
+        return np.arange(1, self.spectrum.shape[-2] + 1)
+
+    @property
+    def u(self) -> Floats:
+        return np.arange(self.length) / self.length
+
+    @property
+    def time(self) -> Any:
+        return np.arange(self.length) if self.index is None else self.index
+
+    @property
+    def local_variance(self) -> Floats:
+        return np.asarray(self.spectrum.sum(axis=-2))
+
+    def local_autocovariance(self, max_lag: int) -> Floats:
+        """The sum over levels of S_j(t) Psi_j(lag), as ``[..., lag, t]`` for lags 0 to max_lag."""
+        lags = as_integer("max_lag", max_lag, 0)
+        if lags >= self.length:
+            raise ValueError(f"max_lag={lags} exceeds the series. Use at most {self.length - 1}.")
+        bank = stored_bank(self.wavelet, tuple(self.scaling_filter.tolist()), 1)
+        wavelets = [autocorrelation(bank, j, lags)[lags:] for j in self.levels.tolist()]
+        return np.asarray(np.transpose(wavelets) @ self.spectrum)
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each level and sample (of each series)."""
+        batch = series_labels(self.spectrum.shape[:-2], self.names)
+        columns = {name: getattr(self, name) for name in ("spectrum", "stderr", "start", "stop")}
+        return frame({**batch, "level": self.levels, "time": self.time}, columns)
+
+    def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
+        """Draw power by time and level, with negative values as 0. `series` picks from a batch."""
+        ((row, name),) = _plot.chosen_series(self.spectrum.shape[:-2], self.names, series, most=1)
+        ax, starts = (
+            _plot.axes(ax),
+            np.arange(0, self.length, -(-self.length // _MOST_COLUMNS_DRAWN)),
+        )
+        x = _plot.time_axis(ax, self.time[starts], starts)
+        power = np.add.reduceat(self.spectrum[row], starts, axis=1) / np.diff(
+            [*starts, self.length]
+        )
+        mesh = ax.pcolormesh(x, self.levels, np.maximum(power, 0), shading="nearest", vmin=0)
+        mesh.set_rasterized(True)
+        ax.figure.colorbar(mesh, ax=ax, label="power")
+        ax.set(yticks=self.levels, ylabel="level j (periods of 2^j to 2^(j+1) samples)")
+        _plot.set_title(ax, f"{name + ': ' if name else ''}{self._heading()}")
+        return ax
+
+    def __repr__(self) -> str:
+        batch_shape = self.spectrum.shape[:-2]
+        power, stderr, start, stop = (
+            first_of_batch(values, batch_shape)
+            for values in (self.spectrum, self.stderr, self.start, self.stop)
+        )
+        columns = {
+            "level": self.levels,
+            "mean": power.mean(axis=1),
+            "lowest": power.min(axis=1),
+            "highest": power.max(axis=1),
+            "mean stderr": stderr.mean(axis=1),
+            "mean interval": np.rint(stop.mean(axis=1) - start.mean(axis=1)).astype(int),
+        }
+        return table(self._heading(), columns, batch_shape)
+
+    def _heading(self) -> str:
+        smoothing = f"window of {self.smoothing}" if self.smoothing else "not smoothed"
+        if self.threshold is not None:
+            smoothing = f"adaptive with threshold {self.threshold:g}"
+        return f"Evolutionary wavelet spectrum: {self.wavelet}, {smoothing}, n = {self.length}"

@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+from helpers import assert_same_result
+from numpy.testing import assert_allclose, assert_array_equal
+from tables.spectra import JUMPS, as_array
+
+import lsmemory as lsm
+from lsm_core import intervals
+
+X = lsm.simulate.lsw({1: lambda u: 4.0 * (u > 0.4), 3: 1}, 157, rng=0)
+
+
+@pytest.mark.parametrize("wavelet", ["haar", "d4", "la8"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"average": False, "threshold": 0.1, "levels": 3},
+        {"smoothing": 20},
+        {"smoothing": 10**20, "levels": 1},
+        {"smoothing": None, "boundary": "periodic"},
+    ],
+)
+def test_equals_reference(simd, wavelet, options):
+    expected = lsm.reference.evolutionary_spectrum(X, wavelet, **options)
+    assert_same_result(lsm.evolutionary_spectrum(X, wavelet, **options), expected, 1e-9)
+
+
+@pytest.mark.parametrize("n", [2, 3, 5, 8, 33])
+def test_any_length(rng, n):
+    x = rng.standard_normal(n)
+    assert_same_result(lsm.evolutionary_spectrum(x), lsm.reference.evolutionary_spectrum(x))
+
+
+def test_window_means_of_every_width_keep_a_quiet_stretch(rng):
+    x, out = rng.random(37) * np.repeat([1e30, 1], [9, 28]), np.empty(37)
+    for window in range(1, 80):
+        intervals.window_means(x, window, out)
+        starts = np.arange(37) - window // 2
+        assert_allclose(out, [x[max(t, 0) : t + window].mean() for t in starts], rtol=1e-14)
+
+
+def test_without_averaging_it_is_the_mean_over_the_reported_interval():
+    s, raw = (
+        lsm.evolutionary_spectrum(X, average=False),
+        lsm.evolutionary_spectrum(X, smoothing=None),
+    )
+    for j, t in np.ndindex(s.spectrum.shape):
+        assert s.start[j, t] <= t < s.stop[j, t]
+        mean = raw.spectrum[j, s.start[j, t] : s.stop[j, t]].mean()
+        assert s.spectrum[j, t] == pytest.approx(mean, abs=1e-13)
+
+
+def test_intervals_stop_at_a_jump_and_a_high_threshold_ignores_it():
+    x = lsm.simulate.lsw({1: lambda u: 1 + 19 * (u >= 0.3)}, 4000, rng=1)
+    s = lsm.evolutionary_spectrum(x)
+    assert 700 < s.stop[0, 600] < 1300
+    assert (lsm.evolutionary_spectrum(x, threshold=100).stop == 4000).all()
+
+
+@pytest.mark.parametrize("name", JUMPS)
+def test_adaptive_estimate_beats_every_fixed_window_on_jumps(name):
+    truth = as_array(JUMPS[name], 1024)
+    x = lsm.simulate.lsw(truth, size=12, rng=2)
+    adaptive, *fixed = (
+        np.mean((lsm.evolutionary_spectrum(x, smoothing=rule).spectrum - truth) ** 2)
+        for rule in ("adaptive", 45, 64, 90, 128, 181, 256, 362)
+    )
+    assert adaptive < min(fixed)
+
+
+@pytest.mark.parametrize("wavelet", ["haar", "d4"])
+def test_white_noise_halves_by_level_and_the_errors_match_the_spread(rng, wavelet):
+    x = 1e6 + rng.standard_normal((300, 600))
+    s = lsm.evolutionary_spectrum(x, wavelet, 7, smoothing=150)
+    assert_allclose(s.spectrum[:, :4].mean(axis=(0, 2)), 0.5 ** np.arange(1, 5), rtol=0.05)
+    inner = np.s_[:, :4, 100:500]
+    assert_allclose(s.stderr[inner].mean(axis=(0, 2)), s.spectrum[inner].std(axis=(0, 2)), rtol=0.1)
+
+
+def test_local_autocovariance_of_a_moving_average(rng):
+    noise = rng.standard_normal(40_001)
+    s = lsm.evolutionary_spectrum(noise[1:] - noise[:-1], smoothing=10**6)
+    covariances = s.local_autocovariance(3)
+    assert_allclose(covariances[:, 7], [2, -1, 0, 0], atol=0.05)
+    assert_allclose(covariances[0], s.local_variance)
+    with pytest.raises(ValueError, match="exceeds the series"):
+        s.local_autocovariance(40_000)
+
+
+def test_levels_are_centred_on_one_another():
+    s = lsm.evolutionary_spectrum(np.arange(1000) == 500, "d4", 5, smoothing=None)
+    raw = lsm.gram_matrix("d4", 5) @ s.spectrum
+    assert_allclose(raw @ np.arange(1000) / raw.sum(axis=1), 500, atol=0.51)
+
+
+def test_plot_puts_levels_up_and_time_across():
+    s = lsm.evolutionary_spectrum(X)
+    assert_array_equal(s.plot().collections[0].get_array(), np.maximum(s.spectrum, 0))
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"levels": 8}, ValueError, "too short for level 8.*levels up to 7"),
+        ({"levels": range(2, 5)}, ValueError, "every level from 1"),
+        ({"smoothing": "kernel"}, ValueError, "'adaptive' or a window"),
+        ({"smoothing": 0.2}, TypeError, "window in samples"),
+        ({"smoothing": 0}, ValueError, "at least 1"),
+        ({"smoothing": 50, "threshold": 1}, ValueError, "belong to"),
+        ({"threshold": 0}, ValueError, "positive"),
+        ({"boundary": "zero"}, ValueError, "'periodic', 'reflection'"),
+    ],
+)
+def test_bad_options(options, error, message):
+    with pytest.raises(error, match=message):
+        lsm.evolutionary_spectrum(X, **options)
