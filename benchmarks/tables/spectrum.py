@@ -51,8 +51,11 @@ def spectrum_variance():
         truth, means = as_array((JUMPS | OTHERS)[name], n), []
         for seed in range(20):
             x = lsm.simulate.lsw(truth, size=1000, rng=seed)
-            values = lsm.evolutionary_spectrum(x, smoothing=None).spectrum
-            means.append([values[..., span].mean(axis=-1) for span in spans])
+            w = lsm.modwt(x, "haar", 10, boundary="reflection").aligned().details
+            squares = [
+                np.mean(w[..., span] ** 2, axis=-1) * 2 ** np.arange(1, 11) for span in spans
+            ]
+            means.append(squares @ model.correction)
         for span, measured in zip(spans, np.hstack(means).var(axis=1), strict=True):
             ours = mean_variances(model, truth[:, span], 1, span.stop - span.start)
             yield [

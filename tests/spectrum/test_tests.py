@@ -113,5 +113,5 @@ def test_stationarity_test_finds_a_change_that_keeps_the_variance():
     assert test.pvalue < 1e-3
     assert (test.level in (2, 3), test.middle) == (True, 2048)
     assert test.to_frame().loc[0, "middle"] == 2048
-    with pytest.raises(ValueError, match="too short for a test of level 1.*needs 64"):
+    with pytest.raises(ValueError, match=r"too short for a test of level 1.*needs 64"):
         lsm.stationarity_test(x[:63])

@@ -281,13 +281,11 @@ class TimeVaryingFit(Result):
         return self.summary()
 
     def _heading(self, order: int) -> Iterator[str]:
+        orders = describe_order(self.order, self.automatic, self.converged)
+        yield f"Time-varying local Whittle: {orders}, {percent(self.confidence)} intervals"
         yield (
-            f"Time-varying local Whittle: {describe_order(self.order, self.automatic, self.converged)}, "
-            f"{percent(self.confidence)} intervals"
-        )
-        yield (
-            f"{self.n_blocks} block{'s' * (self.n_blocks > 1)} of {self.block_length} every {self.step} samples, "
-            f"{self.n_frequencies} frequencies"
+            f"{self.n_blocks} block{'s' * (self.n_blocks > 1)} of {self.block_length} every "
+            f"{self.step} samples, {self.n_frequencies} frequencies"
             + f"; the oldest {self.dropped} samples are left out"
             * (self.dropped > 0)
         )

@@ -71,7 +71,7 @@ def tv_local_whittle(
     Examples
     --------
     >>> import lsmemory as lsm
-    >>> x = lsm.simulate.tv_arfima(20_000, d=lambda u: 0.4 * u, rng=0)
+    >>> x = lsm.simulate.tv_arfima(20_000, d=lambda u: 0.4 * u, rng=1)
     >>> fit = lsm.tv_local_whittle(x, order=2)
     >>> fit.curve(at=[0.25, 0.75]).d.round(1), bool(fit.constancy_test().pvalue < 0.001)
     (array([0.1, 0.3]), True)

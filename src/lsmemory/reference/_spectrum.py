@@ -55,7 +55,8 @@ def evolutionary_spectrum(
     out = np.full((4, series.count, depth, series.length), np.nan)
     for row in np.flatnonzero(~np.isnan(series.offset)).tolist():
         periodogram = corrected_periodogram(transform, row)
-        densities = 2 * corrected_gains**2 @ (gains.T @ pilot(periodogram)) ** 2 / gains.shape[1]
+        local_spectra = gains.T @ pilot(periodogram, request.window)
+        densities = 2 * corrected_gains**2 @ local_spectra**2 / gains.shape[1]
         smooth = _adaptive if request.window is None else _fixed
         for j in range(depth):
             out[:, row, j] = smooth(request, j + 1, periodogram[j], densities[j])
@@ -93,10 +94,10 @@ def corrected_periodogram(request: ModwtRequest, row: int) -> Floats:
     return np.asarray(correction(request.bank, request.depth) @ squares)
 
 
-def pilot(periodogram: Floats) -> Floats:
+def pilot(periodogram: Floats, smoothing: int | None = None) -> Floats:
     """By level and sample."""
     depth, length = periodogram.shape
-    cell, windows = pilot_rule(length, depth)
+    cell, windows = pilot_rule(length, depth, smoothing)
     means = [
         [
             values[max(c - window // 2, 0) * cell : (c - window // 2 + window) * cell].mean()

@@ -99,7 +99,8 @@ def evolutionary_spectrum(
 
     def task(rows: slice) -> None:
         for row in rows.start + np.flatnonzero(~np.isnan(series.offset[rows])):
-            pilot, cell = pilot_spectrum(corrected_periodogram(transform, row, spectrum[row]))
+            corrected_periodogram(transform, row, out=spectrum[row])
+            pilot, cell = pilot_spectrum(spectrum[row], request.window)
             for j, densities in enumerate(variance_densities(model, pilot)):
                 density = densities.repeat(cell)[: series.length]
                 spectrum[row, j], stderr[row, j], chosen = smoothers[j](spectrum[row, j], density)

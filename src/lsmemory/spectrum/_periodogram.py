@@ -29,10 +29,10 @@ def corrected_periodogram(request: ModwtRequest, row: int, out: Floats | None = 
     return np.asarray(np.matmul(weights, squares, out=out))
 
 
-def pilot_spectrum(periodogram: Floats) -> tuple[Floats, int]:
+def pilot_spectrum(periodogram: Floats, smoothing: int | None = None) -> tuple[Floats, int]:
     """A first estimate by level and cell, and the samples in a cell."""
     depth, length = periodogram.shape
-    cell, windows = pilot_rule(length, depth)
+    cell, windows = pilot_rule(length, depth, smoothing)
     starts = np.arange(0, length, cell)
     sums, sizes = np.add.reduceat(periodogram, starts, axis=1), np.diff(starts, append=length)
     pilot = np.empty_like(sums)

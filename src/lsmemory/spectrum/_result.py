@@ -100,7 +100,7 @@ class EvolutionarySpectrum(Result):
         mesh = ax.pcolormesh(x, self.levels, np.maximum(power, 0), shading="nearest", vmin=0)
         mesh.set_rasterized(True)
         ax.figure.colorbar(mesh, ax=ax, label="power")
-        ax.set(yticks=self.levels, ylabel="level j (periods of 2^j to 2^(j+1) samples)")
+        ax.set(yticks=self.levels, ylabel="level (1 is the finest)")
         _plot.set_title(ax, f"{name + ': ' if name else ''}{self._heading()}")
         return ax
 

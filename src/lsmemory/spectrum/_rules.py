@@ -27,10 +27,14 @@ class Grid(NamedTuple):
     thresholds: Floats
 
 
-def pilot_rule(length: int, depth: int) -> PilotRule:
-    """Windows of sqrt(n) samples, but of at least eight periods at each level."""
+def pilot_rule(length: int, depth: int, smoothing: int | None) -> PilotRule:
+    """Windows of sqrt(n) samples, but of at least eight periods at each level.
+
+    A noisy pilot inflates the errors, so it also takes a third of any fixed `smoothing`.
+    """
     cell = max(math.isqrt(length) // 8, 1)
-    windows = [max(math.isqrt(length), 8 * 2**level) // cell for level in range(1, depth + 1)]
+    shortest = max(math.isqrt(length), (smoothing or 0) // 3)
+    windows = [max(shortest, 8 * 2**level) // cell for level in range(1, depth + 1)]
     return PilotRule(cell, [min(window | 1, 2 * length) for window in windows])
 
 
