@@ -7,13 +7,13 @@ making an array of one would take as long as transforming a short series.
 """
 
 cimport cython
-from cpython.exc cimport PyErr_CheckSignals
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.float cimport FLT_MAX
 from libc.math cimport fabsf, isnan
 from libc.string cimport memcpy
 
 from lsm_core.checks cimport require
+from lsm_core.interrupts cimport count_work
 from lsm_core.simd cimport LSM_MAX_TAPS, active_loops, lsm_loops
 
 ctypedef fused real:
@@ -28,7 +28,6 @@ ctypedef fused sample:
 
 cdef enum:
     BLOCK = 512
-    PRODUCTS_BETWEEN_SIGNALS = 1 << 26
 
 
 cdef struct Job:
@@ -117,11 +116,7 @@ cdef bint sweep(const Job* job, const real* first, const real* second, const rea
         if job.check and not all_finite(loops, out + done, count):
             return False
         done += count
-        products += 2 * length * max(count, 32)  # a short block still has its set-up
-        if products > PRODUCTS_BETWEEN_SIGNALS:
-            products = 0
-            with gil:
-                PyErr_CheckSignals()
+        count_work(&products, length * max(count, 32))  # a short block still has its set-up
     return True
 
 

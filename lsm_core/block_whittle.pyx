@@ -4,6 +4,7 @@ from libc.math cimport NAN, fabs, isfinite, log, sqrt
 from libc.stdint cimport uint8_t
 
 from lsm_core.checks cimport require
+from lsm_core.interrupts cimport count_work
 from lsm_core.simd cimport active_loops, lsm_loops
 
 
@@ -17,12 +18,12 @@ cdef struct Problem:
     const double* power  # by block and frequency
     const double* centred
     const double* basis  # by block and term
-    Py_ssize_t blocks, frequencies, terms
+    Py_ssize_t blocks, frequencies, terms, work
     double reach
 
 
 cdef double evaluate(Problem* p, const double* xi, double* gradient,
-                     double* hessian) noexcept nogil:
+                     double* hessian) except? -1 nogil:
     """The contrast at xi; fills in its gradient and the lower triangle of its Hessian."""
     cdef Py_ssize_t j, v, w
     cdef const double* terms
@@ -41,6 +42,7 @@ cdef double evaluate(Problem* p, const double* xi, double* gradient,
         mean = sums[1] / sums[0]
         bend = 4 * (sums[2] / sums[0] - mean * mean)
         contrast += log(sums[0])
+        count_work(&p.work, 4 * p.frequencies + p.terms * p.terms + 50)
         for v in range(p.terms):
             gradient[v] += 2 * mean * terms[v]
             for w in range(v + 1):
@@ -83,7 +85,7 @@ cdef double largest_move(Problem* p, const double* step) noexcept nogil:
     return largest
 
 
-cdef bint minimise(Problem* p, double* xi) noexcept nogil:
+cdef bint minimise(Problem* p, double* xi) except -1 nogil:
     cdef double gradient[MOST_TERMS]
     cdef double step[MOST_TERMS]
     cdef double hessian[MOST_TERMS * MOST_TERMS]
@@ -122,6 +124,7 @@ def fit(const double[:, :, ::1] power, const double[::1] centred, const double[:
     require(0 < p.terms == coefficients.shape[1] <= MOST_TERMS, "a coefficient for each term")
     require(power.shape[0] == coefficients.shape[0] == converged.shape[0], "equal row counts")
     p.loops, p.centred, p.basis, p.reach = active_loops(), &centred[0], &basis[0, 0], 0.0
+    p.work = 0
     with nogil:
         for k in range(p.frequencies):
             p.reach = max(p.reach, fabs(centred[k]))

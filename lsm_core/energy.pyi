@@ -1,3 +1,5 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -6,10 +8,12 @@ from lsm_core.pyramid import Pyramid
 _Floats = NDArray[np.float64]
 _Ints = NDArray[np.int64]
 
-def total(pyramid: Pyramid, x: _Floats, offset: _Floats, scale: _Floats, out: _Floats) -> None: ...
+def total(
+    pyramid: Pyramid, x: NDArray[Any], offset: _Floats, scale: _Floats, out: _Floats, lead: int = 0
+) -> None: ...
 def moments(
     pyramid: Pyramid,
-    x: _Floats,
+    x: NDArray[Any],
     offset: _Floats,
     scale: _Floats,
     first: _Ints,
@@ -22,7 +26,7 @@ def moments(
 ) -> None: ...
 def forgetting(
     pyramid: Pyramid,
-    x: _Floats,
+    x: NDArray[Any],
     offset: _Floats,
     scale: _Floats,
     first: _Ints,
@@ -33,7 +37,7 @@ def forgetting(
 ) -> None: ...
 def weighted(
     pyramid: Pyramid,
-    x: _Floats,
+    x: NDArray[Any],
     offset: _Floats,
     scale: _Floats,
     first: _Ints,

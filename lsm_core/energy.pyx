@@ -74,13 +74,13 @@ cdef class Total(Sink):
         )
 
 
-def total(Pyramid pyramid not None, const double[:, ::1] x, const double[::1] offset,
-          const double[::1] scale, double[:, ::1] out):
-    """Add each level's sum of squares to out[row, level]."""
+def total(Pyramid pyramid not None, x, const double[::1] offset,
+          const double[::1] scale, double[:, ::1] out, Py_ssize_t lead=0):
+    """Add to out[row, level] the squares whose newest sample comes after the first `lead`."""
     cdef Total sink = Total()
     require(out.shape[0] == x.shape[0] and out.shape[1] == pyramid.wanted, "a sum a level")
     sink.out = out
-    pyramid.run(x, offset, scale, sink)
+    pyramid.run(x, offset, scale, sink, lead)
 
 
 @cython.final
@@ -110,7 +110,7 @@ cdef class Moments(TimedSink):
             cell += 1
 
 
-def moments(Pyramid pyramid not None, const double[:, ::1] x, const double[::1] offset,
+def moments(Pyramid pyramid not None, x, const double[::1] offset,
             const double[::1] scale, const int64_t[::1] first, const int64_t[::1] stride,
             const int64_t[::1] edges, const double[::1] origins, const double[::1] unit,
             const double[:, ::1] recurrence, double[:, :, :, ::1] out):
@@ -151,7 +151,7 @@ cdef class Forgetting(TimedSink):
         self.running[slot] = running
 
 
-def forgetting(Pyramid pyramid not None, const double[:, ::1] x, const double[::1] offset,
+def forgetting(Pyramid pyramid not None, x, const double[::1] offset,
                const double[::1] scale, const int64_t[::1] first, const int64_t[::1] stride,
                const int64_t[::1] times, double window, double[:, :, ::1] out):
     """Set out[row, level, point] to the sum of exp((t - last) / window) W^2 over t <= last.
@@ -203,7 +203,7 @@ cdef class Weighted(TimedSink):
             self.out[self.row, slot, point] += energy
 
 
-def weighted(Pyramid pyramid not None, const double[:, ::1] x, const double[::1] offset,
+def weighted(Pyramid pyramid not None, x, const double[::1] offset,
              const double[::1] scale, const int64_t[::1] first, const int64_t[::1] stride,
              const int64_t[::1] starts, const double[::1] weights, double[:, :, ::1] out):
     """Add to out[row, level, point] the sum of weights[t - starts[point]] W^2."""

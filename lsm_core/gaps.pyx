@@ -9,18 +9,14 @@ Each sum is kept under several basis functions of s, so that any weight or taper
 put together from them.
 """
 
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport NAN
 from libc.string cimport memset
 
 from lsm_core.checks cimport require
+from lsm_core.interrupts cimport count_work
 from lsm_core.simd cimport active_loops, lsm_loops
 
 import numpy as np
-
-
-cdef enum:
-    WORK_BETWEEN_SIGNALS = 1 << 25
 
 
 cdef struct Sums:
@@ -62,12 +58,7 @@ cdef int exchange(Sums* sums, Py_ssize_t leaving, const double* old, Py_ssize_t 
         sums.loops.add_two(-old[r], gone, new[r] if into else 0, come, lags, sums.terms + r * row)
         sums.loops.add_two(-old[r], gone + row, new[r] if into else 0, come + row, lags,
                            sums.pairs + r * row)
-    sums.work += lags * sums.functions
-    if sums.work > WORK_BETWEEN_SIGNALS:
-        sums.work = 0
-        with gil:
-            PyErr_CheckSignals()
-    return 0
+    return count_work(&sums.work, lags * sums.functions)
 
 
 cdef const double* combined(Sums* sums, const double* rows, const double* weights,
@@ -156,6 +147,7 @@ def quadratic_form(const double[::1] y, const double[::1] mask, const double[::1
             exchange(&sums, s, &tail[s - stop, 0], 0, NULL, min(width, n - s))
         for i in range(width):
             lags = width - i
+            count_work(&sums.work, lags)
             terms = combined(&sums, sums.terms, &weights[i, 0], lags, sums.scratch + 4 * row)
             pairs = combined(&sums, sums.pairs, &weights[i, 0], lags, sums.scratch + 5 * row)
             # Each pair of different taps stands for two terms of the double sum.

@@ -3,19 +3,18 @@
 No sum here is a difference of running sums, so a quiet stretch after a loud one keeps its digits.
 """
 
-from cpython.exc cimport PyErr_CheckSignals
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
 
 from lsm_core.checks cimport require
+from lsm_core.interrupts cimport count_work
 from lsm_core.simd cimport LSM_MAX_TAPS, active_loops, lsm_loops
 
 
 cdef enum:
     MOST_OFFSETS = 128
     MOST_ENDS = 2 * MOST_OFFSETS
-    CELLS_BETWEEN_SIGNALS = 4096
     POINTS_AT_A_TIME = 128
 
 
@@ -175,7 +174,7 @@ def choose(const double[::1] values, const double[::1] variances, Py_ssize_t cel
     Fills `limits` with starts and stops in cells, and `estimates` with means and errors. With
     `average` those are of all accepted intervals, weighted by their lengths.
     """
-    cdef Py_ssize_t cells = values.shape[0], i
+    cdef Py_ssize_t cells = values.shape[0], i, work = 0
     cdef Choice best
     cdef Grid grid
     require(cells == variances.shape[0] == limits.shape[1] == estimates.shape[1]
@@ -203,9 +202,7 @@ def choose(const double[::1] values, const double[::1] variances, Py_ssize_t cel
                 best = choose_in(&rule, &grid)
                 limits[0, i], limits[1, i] = best.start, best.stop
                 estimates[0, i], estimates[1, i] = best.mean, best.error
-                if i % CELLS_BETWEEN_SIGNALS == CELLS_BETWEEN_SIGNALS - 1:
-                    with gil:
-                        PyErr_CheckSignals()
+                count_work(&work, 4 * grid.count * grid.count)
     finally:
         PyMem_Free(tree)
 

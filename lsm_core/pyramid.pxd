@@ -54,6 +54,7 @@ cdef class Pyramid:
     cdef Py_ssize_t state_size  # doubles that carry one series from block to block
     cdef double* even
     cdef double* odd
+    cdef Py_ssize_t work
     cdef int depth
     cdef bint decimated
     cdef readonly Py_ssize_t wanted
@@ -66,5 +67,7 @@ cdef class Pyramid:
     cdef void feed(self, const double* x, Py_ssize_t n, double offset, double scale,
                    Sink sink) noexcept nogil
     cdef Py_ssize_t prepare(self, int level) noexcept nogil
-    cdef int run(self, const double[:, ::1] x, const double[::1] offset, const double[::1] scale,
-                 Sink sink) except -1
+    cdef int feed_long(self, const double* x, Py_ssize_t n, double offset, double scale,
+                       Sink sink) except -1 nogil
+    cdef int run(self, x, const double[::1] offset, const double[::1] scale, Sink sink,
+                 Py_ssize_t lead=*) except -1

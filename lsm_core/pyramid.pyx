@@ -9,13 +9,19 @@ from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.string cimport memcpy, memmove
 
 from lsm_core.checks cimport require
+from lsm_core.interrupts cimport count_work
 from lsm_core.simd cimport LSM_MAX_TAPS, active_loops
+
+import numpy as np
+
+cdef object FLOAT = np.dtype(np.float64)
 
 
 cdef enum:
     # Levels with a history this short take turns in two buffers, which stay in the L1 cache.
     SHORT_HISTORY = 256
     SHARED = SHORT_HISTORY + BLOCK + 2 * LINE
+    PIECE = 32 * BLOCK  # whole blocks, so that sums do not depend on how the input is stored
 
 
 cdef inline Py_ssize_t whole_lines(Py_ssize_t count) noexcept nogil:
@@ -215,14 +221,51 @@ cdef class Pyramid:
             x += count
             n -= count
 
-    cdef int run(self, const double[:, ::1] x, const double[::1] offset, const double[::1] scale,
-                 Sink sink) except -1:
-        """Feed each row from a fresh start, without the GIL."""
-        cdef Py_ssize_t row
+    cdef int feed_long(self, const double* x, Py_ssize_t n, double offset, double scale,
+                       Sink sink) except -1 nogil:
+        """As `feed`, but Ctrl-C can stop it."""
+        cdef Py_ssize_t count
+        while n > 0:
+            count = min(n, <Py_ssize_t>PIECE)
+            self.feed(x, count, offset, scale, sink)
+            count_work(&self.work, count * self.depth * self.step.length)
+            x += count
+            n -= count
+        return 0
+
+    cdef int run(self, x, const double[::1] offset, const double[::1] scale, Sink sink,
+                 Py_ssize_t lead=0) except -1:
+        """Feed each row from a fresh start. The first `lead` samples only fill the filters.
+
+        `x` is an array of any real type and layout. Unless it is contiguous float64 it is
+        converted piece by piece, so that a file on disk is never copied whole.
+        """
+        cdef const double[:, ::1] rows
+        cdef const double[::1] piece
+        cdef Sink discard = Sink()
+        cdef Py_ssize_t row, start, stop, n = x.shape[1]
         require(offset.shape[0] == scale.shape[0] == x.shape[0], "an offset and a scale a row")
-        with nogil:
-            for row in range(x.shape[0]):
-                self.reset(0)
-                sink.begin(row)
-                self.feed(&x[row, 0], x.shape[1], offset[row], scale[row], sink)
+        require(0 <= lead < n, "samples after the lead")
+        if x.dtype == FLOAT and x.flags.c_contiguous and x.flags.aligned:
+            rows = x
+            with nogil:
+                for row in range(rows.shape[0]):
+                    self.reset(0)
+                    sink.begin(row)
+                    self.feed_long(&rows[row, 0], lead, offset[row], scale[row], discard)
+                    self.feed_long(&rows[row, lead], n - lead, offset[row], scale[row], sink)
+            return 0
+        for row in range(offset.shape[0]):
+            self.reset(0)
+            sink.begin(row)
+            start = 0
+            while start < n:
+                stop = min(start + PIECE, lead if start < lead else n)
+                piece = np.array(x[row, start:stop], FLOAT)
+                with nogil:
+                    if start < lead:
+                        self.feed_long(&piece[0], stop - start, offset[row], scale[row], discard)
+                    else:
+                        self.feed_long(&piece[0], stop - start, offset[row], scale[row], sink)
+                start = stop
         return 0

@@ -18,3 +18,12 @@ def normalisation(const double[:, ::1] x, double[::1] offset, double[::1] scale,
         for row in range(x.shape[0]):
             loops.extremes(&x[row, 0], x.shape[1], &low, &high)
             extent[row] = normalise(low, high, &offset[row], &scale[row])
+
+
+def extremes(const double[::1] x):
+    """The least and the greatest value, or NaN for both unless all are finite."""
+    cdef double low, high
+    require(x.shape[0] > 0, "at least one sample")
+    with nogil:
+        active_loops().extremes(&x[0], x.shape[0], &low, &high)
+    return low, high

@@ -4,6 +4,7 @@ cimport cython
 from libc.string cimport memcpy
 
 from lsm_core.checks cimport require
+from lsm_core.interrupts cimport count_work
 from lsm_core.pyramid cimport MAX_DEPTH, Pyramid, Sink, Step
 from lsm_core.simd cimport LSM_MAX_TAPS, active_loops, lsm_loops
 
@@ -55,7 +56,7 @@ def boundary_free(Pyramid pyramid not None, const double[:, ::1] x, const double
                 writer.details[slot] = &details[row, starts[slot]]
             writer.smooth = &smooth[row, 0] if with_smooth else NULL
             pyramid.reset(0)
-            pyramid.feed(&x[row, 0], n, offset[row], scale[row], writer)
+            pyramid.feed_long(&x[row, 0], n, offset[row], scale[row], writer)
 
 
 cdef Py_ssize_t circular_taps(const double* x, Py_ssize_t n, Py_ssize_t t, Py_ssize_t stride,
@@ -96,7 +97,7 @@ def modwt(const double[::1] g, const double[:, ::1] x, const double[::1] offset,
           double[:, :, ::1] details, double[:, ::1] smooth, double[::1] scratch):
     """Periodic MODWT of each row. `offset` is taken off first and put back on the smooth."""
     cdef const lsm_loops* loops = active_loops()
-    cdef Py_ssize_t rows = x.shape[0], n = x.shape[1], row, t, lead = 0
+    cdef Py_ssize_t rows = x.shape[0], n = x.shape[1], row, t, lead = 0, work = 0
     cdef int depth = details.shape[1], length = g.shape[0], fused = 0, level
     cdef double* source
     cdef double* target
@@ -126,13 +127,14 @@ def modwt(const double[::1] g, const double[:, ::1] x, const double[::1] offset,
                     writer.details[level] = &details[row, level, 0]
                 writer.smooth = source
                 pyramid.reset(-lead)
-                pyramid.feed(&x[row, n - lead], lead, offset[row], 1.0, discard)
-                pyramid.feed(&x[row, 0], n, offset[row], 1.0, writer)
+                pyramid.feed_long(&x[row, n - lead], lead, offset[row], 1.0, discard)
+                pyramid.feed_long(&x[row, 0], n, offset[row], 1.0, writer)
             else:
                 loops.rescale(&x[row, 0], n, offset[row], 1.0, source)
             for level in range(fused, depth):
                 circular_split(loops, &g[0], length, level, source, n, target,
                                &details[row, level, 0])
+                count_work(&work, n * length)
                 source, target = target, source
             if offset[row] != 0:
                 for t in range(n):
@@ -149,7 +151,7 @@ def imodwt(const double[::1] g, int depth, const double[:, :, :] details,
     cdef const lsm_loops* loops = active_loops()
     cdef const double* taps[2 * LSM_MAX_TAPS]
     cdef double filters[2 * LSM_MAX_TAPS]
-    cdef Py_ssize_t rows = out.shape[0], n = out.shape[1], row, t, run = 0, stride
+    cdef Py_ssize_t rows = out.shape[0], n = out.shape[1], row, t, run = 0, stride, work = 0
     cdef int length = g.shape[0], absent = depth - details.shape[1], level, lag, first, stop
     cdef bint with_smooth = smooth is not None
     cdef const double* source
@@ -182,3 +184,4 @@ def imodwt(const double[::1] g, int depth, const double[:, :, :] details,
                     loops.convolve(&taps[first], &filters[first], stop - first, run, target + t)
                     t += run
                 source = target
+                count_work(&work, n * length)

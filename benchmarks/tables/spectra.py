@@ -23,6 +23,12 @@ JUMPS = {
         4: (np.sin(5 * np.pi * u - np.pi / 4) ** 2 + 0.5) * (u >= 0.375),
     },
 }
+HARD_JUMPS = {
+    "staircase": lambda u: {1: 1 + np.floor(5 * u), 3: 5 - np.floor(5 * u)},
+    "step of a half": lambda u: {1: 1 + 0.5 * (u > 0.5)},
+    "step under a louder level": lambda u: {1: 1, 2: 1 + (u > 0.5)},
+    "burst of 2%": lambda u: {1: 1 + 20 * between(u, 0.5, 0.52)},
+}
 OTHERS = {
     "smooth waves": lambda u: {1: np.sin(2 * np.pi * u) ** 2, 3: np.cos(np.pi * u) ** 2},
     "smooth ramps": lambda u: {1: 2 * u, 2: 1 - u},

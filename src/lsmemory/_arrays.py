@@ -1,4 +1,4 @@
-"""From whatever the user passes to an array of float64 and its labels."""
+"""From whatever the user passes to an array of real numbers and its labels."""
 
 import decimal
 import numbers
@@ -6,6 +6,7 @@ import reprlib
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lsmemory import _pandas
 from lsmemory._options import as_integer
@@ -14,7 +15,7 @@ from lsmemory.datasets import Dataset
 
 
 class Unwrapped(NamedTuple):
-    values: Floats  # contiguous, with time last
+    values: NDArray[Any]  # of any real type and layout, with time last
     sample_labels: Any
     names: tuple[Any, ...] | None
     precision: float  # the largest relative rounding error of the input's type
@@ -26,20 +27,30 @@ def time_last(x: Any, axis: int) -> Unwrapped:
         x, index = x.values, x.time
     elif _pandas.is_pandas(x):
         x, axis, index, names = _pandas.unwrap(x, axis)
-    array = as_float_array(x)
+    elif _pandas.is_data_array(x):
+        x, axis, index = _pandas.unwrap_data_array(x, axis)
+    array = as_real_array(x)
     if axis not in (-1, array.ndim - 1):
         if not -array.ndim <= axis < array.ndim:
             raise ValueError(f"axis={axis} does not exist in x, which has shape {array.shape}.")
         array = np.moveaxis(array, axis, -1)
-    if not (array.flags.c_contiguous and array.flags.aligned):
-        array = array.copy(order="C")
     dtype = getattr(x, "dtype", None)
     size = dtype.itemsize if isinstance(dtype, np.dtype) and dtype.kind == "f" else 8
     return Unwrapped(array, index, names, {2: 2.0**-11, 4: 2.0**-24}.get(size, 2.0**-53))
 
 
+def plain(array: NDArray[Any]) -> Floats:
+    """As kernels read it: native float64, contiguous and aligned. Copies only if it must."""
+    floats = np.asarray(array, np.float64, order="C")
+    return floats if floats.flags.aligned else floats.copy()
+
+
 def as_float_array(x: object) -> Floats:
-    """Real values as native float64, with NaN for each kind of gap."""
+    return np.asarray(as_real_array(x), np.float64)
+
+
+def as_real_array(x: object) -> NDArray[Any]:
+    """Real values, with NaN for each kind of gap. An array of numbers is left as it is."""
     if isinstance(x, list | tuple) and x and isinstance(x[0], np.ndarray | list | tuple):
         # NumPy would drop the masks of the parts.
         x = [as_float_array(part) if np.ma.isMaskedArray(part) else part for part in x]
@@ -53,15 +64,20 @@ def as_float_array(x: object) -> Floats:
         array = np.array([_as_float(item) for item in array.flat]).reshape(array.shape)
     elif array.dtype.kind not in "biuf" and array.size:
         raise _not_real(array.flat[0])
-    array = array.astype(np.float64, copy=False)
+    if not array.size or array.dtype.itemsize > 8:
+        with np.errstate(over="ignore"):  # what overflows is reported as infinite
+            array = array.astype(np.float64) if array.size else np.empty(array.shape)
     if isinstance(x, np.ndarray) and hasattr(x, "mask") and np.ma.is_masked(x):
-        array = np.where(x.mask, np.nan, array)
+        array = np.where(x.mask, np.nan, array.astype(np.float64, copy=False))
     return array
 
 
 def _as_float(item: object) -> float:
     if isinstance(item, numbers.Real | decimal.Decimal | np.bool_):
-        return float(item)
+        try:
+            return float(item)
+        except OverflowError:
+            return np.inf
     if _pandas.is_missing(item):
         return np.nan
     raise _not_real(item)

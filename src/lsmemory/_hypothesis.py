@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lsmemory._result import Result, decimals, frame, table
+from lsmemory._result import Result, frame
+from lsmemory._table import Table, decimals, table
 from lsmemory._typing import Floats
 
 
@@ -45,7 +46,7 @@ class HypothesisTest(Result):
             self.axes, {"statistic": self.statistic, **df, "pvalue": self.pvalue} | self._details()
         )
 
-    def __repr__(self) -> str:
+    def _table(self) -> Table:
         places = np.indices(np.shape(self.statistic)).reshape(len(self.axes), np.size(self.pvalue))
         labels = zip(self.axes.items(), places, strict=True)
         columns: dict[str, Any]

@@ -1,4 +1,4 @@
-"""Reading pandas objects, which are recognised without importing pandas."""
+"""Reading pandas and xarray objects, which are recognised without importing either."""
 
 import sys
 from typing import Any
@@ -30,6 +30,21 @@ def unwrap(x: Any, axis: int) -> tuple[object, int, Any, tuple[Any, ...] | None]
         index, names, axis = x.index, tuple(x.columns), 0 if axis == -1 else axis
     _check_times(index)
     return x.to_numpy(), axis, index, names
+
+
+def is_data_array(x: object) -> bool:
+    xarray = sys.modules.get("xarray")
+    return xarray is not None and isinstance(x, xarray.DataArray)
+
+
+def unwrap_data_array(x: Any, axis: int) -> tuple[object, int, Any]:
+    """The values, the axis of time and its labels. By default that is the one named "time"."""
+    if axis == -1 and "time" in x.dims:
+        axis = x.dims.index("time")
+    index = x.indexes.get(x.dims[axis]) if -x.ndim <= axis < x.ndim else None
+    if index is not None:
+        _check_times(index)
+    return x.to_numpy(), axis, index
 
 
 def _check_times(index: Any) -> None:

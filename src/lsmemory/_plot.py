@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lsmemory._result import optional_import
+from lsmemory._optional import optional_import
 from lsmemory._typing import Bools, Floats
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""What all result objects share: storage, tables and data frames."""
+"""What all result objects share: storage, display and data frames."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -8,10 +8,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from lsmemory._optional import optional_import
+from lsmemory._table import Table
+
 # Raise this when a stored field changes its name or meaning, and convert in `restore`.
 # A new field only needs a default.
 FORMAT = 1
-_TABLE_ROWS = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -25,6 +27,15 @@ class Result:
         state = {field.name: getattr(self, field.name) for field in fields(self)}
         return restore, (type(self).__name__, FORMAT, state)
 
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+    def _table(self) -> Table:
+        raise NotImplementedError
+
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self | None:
         return cls(**state) if state.keys() <= {field.name for field in fields(cls)} else None
@@ -37,14 +48,6 @@ def restore(name: str, stored_format: int, state: dict[str, Any]) -> Any:
     if restored is None:
         raise ValueError(f"This {name} was stored by a newer lsmemory. Upgrade to open it.")
     return restored
-
-
-def optional_import(module: str, purpose: str) -> Any:
-    try:
-        return import_module(module)
-    except ImportError as error:
-        package = module.partition(".")[0]
-        raise ImportError(f"{purpose} needs {package}: pip install {package}") from error
 
 
 def describe_levels(levels: Sequence[int] | NDArray[Any]) -> str:
@@ -66,35 +69,6 @@ def percent(share: float) -> str:
 
 def first_of_batch(values: Any, batch_shape: tuple[int, ...]) -> Any:
     return np.asarray(values)[(0,) * len(batch_shape)]
-
-
-def table(
-    heading: str, columns: Mapping[str, Any], batch_shape: tuple[int, ...] = (), rows: int = 0
-) -> str:
-    """A heading over aligned columns, thinned to evenly spaced rows if they are many."""
-    count = len(next(iter(columns.values())))
-    shown = np.linspace(0, count - 1, min(count, rows or _TABLE_ROWS)).round().astype(int)
-    cells = [[name, *(_cell(values[i]) for i in shown)] for name, values in columns.items()]
-    widths = [max(map(len, column)) for column in cells]
-    lines = [heading]
-    if batch_shape:
-        lines.append(f"first series of a batch of shape {batch_shape}:")
-    for row in zip(*cells, strict=True):
-        lines.append("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
-    if len(shown) < count:
-        lines.append(f"({len(shown)} of {count} rows; to_frame() has all)")
-    return "\n".join(lines)
-
-
-def decimals(values: Any, places: int = 3) -> Any:
-    """Numbers as text with fixed decimals, which `table` then leaves as they are."""
-    return np.char.mod(f"%.{places}f", values)
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:.5g}"
-    return str(value).removesuffix(" 00:00:00")
 
 
 def series_labels(batch_shape: tuple[int, ...], names: tuple[Any, ...] | None) -> dict[str, Any]:

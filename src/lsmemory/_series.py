@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsm_core import scan
-from lsmemory._arrays import time_last
-from lsmemory._threads import as_workers, for_row_blocks
+from lsmemory._arrays import plain, time_last
+from lsmemory._threads import TASK_SIZE, as_workers, for_each, for_row_blocks
 from lsmemory._typing import Floats, Ints
 from lsmemory._warnings import InputLayoutWarning, UndefinedEstimateWarning, warn
 
@@ -61,10 +61,11 @@ class Series(Batch):
     """A batch with its samples, which may be the user's own memory and are never written.
 
     A row with gaps has a NaN offset too, and the estimators for gaps then fill in its results;
-    `gappy` maps it to its real offset.
+    `gappy` maps it to its real offset. Large `samples` keep the input's type and layout, so that
+    a file on disk is only ever converted a block at a time.
     """
 
-    rows: Floats
+    samples: NDArray[Any]
     gappy: dict[int, float]
     index: Any = None  # a label for each sample
 
@@ -75,15 +76,21 @@ class Series(Batch):
 
     def block(self, rows: slice) -> tuple[Floats, Floats, Floats]:
         """The three arguments from which a kernel reads some rows."""
-        return self.rows[rows], self.offset[rows], self.scale[rows]
+        return plain(self.samples[rows]), self.offset[rows], self.scale[rows]
+
+    def stream(self, rows: slice) -> tuple[NDArray[Any], Floats, Floats]:
+        """The same for a pyramid, which converts a long row piece by piece."""
+        if self.length > TASK_SIZE:
+            return self.samples[rows], self.offset[rows], self.scale[rows]
+        return self.block(rows)
 
     def normalised(self, rows: slice = slice(None)) -> Floats:
-        return (self.rows[rows] - self.offset[rows, None]) * self.scale[rows, None]
+        return (plain(self.samples[rows]) - self.offset[rows, None]) * self.scale[rows, None]
 
     def with_gaps(self, row: int) -> Floats:
         """One normalised row, with its NaNs."""
         return np.asarray(
-            (self.rows[row] - self.gappy.get(row, self.offset[row])) * self.scale[row]
+            (plain(self.samples[row]) - self.gappy.get(row, self.offset[row])) * self.scale[row]
         )
 
     def missing(self) -> Any:
@@ -95,7 +102,7 @@ class Series(Batch):
     @cached_property
     def observed(self) -> Ints:
         """How many samples each row with gaps has; just the length, if there is none."""
-        counts = [int(np.count_nonzero(~np.isnan(self.rows[row]))) for row in self.gappy]
+        counts = [int(np.count_nonzero(~np.isnan(self.samples[row]))) for row in self.gappy]
         return np.array(counts or [self.length], dtype=np.int64)
 
     @property
@@ -137,7 +144,7 @@ def as_series(
     batch_shape, length = array.shape[:-1], array.shape[-1]
     if length < 2:
         raise _too_short(length, batch_shape, 2, "any analysis")
-    rows = array.reshape(-1, length)
+    rows = (array if array.size > TASK_SIZE else plain(array)).reshape(-1, length)
     if axis == -1 and names is None and length <= _COLUMNS_AT_MOST and len(rows) > 20 * length:
         warn(
             f"x is read as {len(rows)} series of only {length} samples. If time runs down the "
@@ -145,16 +152,11 @@ def as_series(
             InputLayoutWarning,
         )
 
-    offset, scale, extent = np.empty((3, len(rows)))
-
-    def measure(block: slice) -> None:
-        scan.normalisation(rows[block], offset[block], scale[block], extent[block])
-
-    for_row_blocks(measure, *rows.shape, workers)
+    offset, scale, extent = _units(rows, workers)
     usable = extent >= 0 if allow_constant else extent > 0
     gappy, faults = {}, {}
     for row in (~usable).nonzero()[0].tolist():
-        observed = rows[None, row, ~np.isnan(rows[row])]
+        observed = plain(rows[None, row, ~np.isnan(rows[row])])
         if 0 < observed.size < length:
             if not allow_gaps:
                 raise _refusal_of_gaps(rows, row)
@@ -170,7 +172,7 @@ def as_series(
     if faults:
         _report(faults, len(rows), bool(batch_shape))
     return Series(
-        rows=rows,
+        samples=rows,
         offset=offset,
         scale=scale,
         length=length,
@@ -183,7 +185,28 @@ def as_series(
     )
 
 
-def _refusal_of_gaps(rows: Floats, row: int) -> ValueError:
+def _units(rows: NDArray[Any], workers: int) -> Floats:
+    """Each row's offset, scale and extent."""
+    if rows.shape[1] > TASK_SIZE:
+        pieces = -(-rows.shape[1] // TASK_SIZE)
+        extremes = np.empty((len(rows) * pieces, 2))
+
+        def measure_piece(number: int, rows: NDArray[Any] = rows) -> None:
+            row, piece = divmod(number, pieces)
+            extremes[number] = scan.extremes(plain(rows[row, piece * TASK_SIZE :][:TASK_SIZE]))
+
+        for_each(measure_piece, len(extremes), workers)
+        rows = extremes.reshape(len(rows), -1)
+    units = np.empty((3, len(rows)))
+
+    def measure(block: slice) -> None:
+        scan.normalisation(plain(rows[block]), units[0, block], units[1, block], units[2, block])
+
+    for_row_blocks(measure, len(rows), rows.shape[1], workers)
+    return units
+
+
+def _refusal_of_gaps(rows: NDArray[Any], row: int) -> ValueError:
     missing, name = np.isnan(rows[row]), "x" if len(rows) == 1 else f"Series {row} of x"
     return ValueError(
         f"{name} has {missing.sum()} missing values (NaN, masked or NA), the first at sample "

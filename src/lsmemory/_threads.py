@@ -5,11 +5,12 @@ import threading
 from collections import deque
 from collections.abc import Callable
 
+from lsmemory import _progress
 from lsmemory._options import as_integer
 
 # Work per task, in samples: long enough to hide Python's overhead, short enough to keep a
 # task's arrays in cache and to answer Ctrl-C between tasks.
-_TASK_SIZE = 1 << 18
+TASK_SIZE = 1 << 18
 
 
 def as_workers(workers: object) -> int:
@@ -29,9 +30,17 @@ def for_row_blocks(task: Callable[[slice], None], rows: int, row_size: int, work
     The blocks do not depend on `workers`, so neither do the results. Threads live for one
     call only, which leaves nothing behind to hang after a fork.
     """
-    if 0 < rows * row_size <= _TASK_SIZE:
+    if rows and _progress.is_reporting():
+        with _progress.phase(rows) as advance:
+
+            def counted(block: slice) -> None:
+                task(block)
+                advance(block.stop - block.start)
+
+            return for_row_blocks(counted, rows, row_size, workers)
+    if 0 < rows * row_size <= TASK_SIZE:
         return task(slice(0, rows))
-    step = max(1, _TASK_SIZE // max(row_size, 1))
+    step = max(1, TASK_SIZE // max(row_size, 1))
     pending = deque(slice(start, min(start + step, rows)) for start in range(0, rows, step))
     failures: list[BaseException] = []
 
@@ -55,3 +64,8 @@ def for_row_blocks(task: Callable[[slice], None], rows: int, row_size: int, work
         helper.join()
     if failures:
         raise failures[0]
+
+
+def for_each(task: Callable[[int], None], count: int, workers: int = 1) -> None:
+    """Call `task` on 0 to `count` - 1, where each is work enough by itself."""
+    for_row_blocks(lambda one: task(one.start), count, TASK_SIZE, workers)

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from lsmemory import _plot
 from lsmemory._options import MAX_LEVEL, as_integer, as_real
-from lsmemory._result import Result, decimals, frame, table
+from lsmemory._result import Result, frame
+from lsmemory._table import Table, decimals, table
 from lsmemory._typing import Floats, WaveletLike
 from lsmemory._wavelets import filter_bank
 from lsmemory.memory._moments import limit_moments
@@ -62,7 +63,7 @@ class WaveletAsymptotics(Result):
         _plot.set_title(ax, self._heading())
         return ax
 
-    def __repr__(self) -> str:
+    def _table(self) -> Table:
         names = "K", "regression_variance", "whittle_variance", "whittle_limit"
         return table(self._heading(), {name: decimals([getattr(self, name)], 4) for name in names})
 

@@ -5,14 +5,16 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsm_core import energy
-from lsm_core.pyramid import Pyramid
+from lsmemory._progress import reporting
 from lsmemory._series import Series
 from lsmemory._threads import for_row_blocks
 from lsmemory._typing import LevelsLike, WaveletLike
 from lsmemory.memory._constant_request import Plan, constant_request
 from lsmemory.memory._estimate import WaveletMemoryEstimate
 from lsmemory.memory._model import GAP_ENGINES, Fitter, wavelet_fitter
+from lsmemory.variance._squares import sums_of_squares
+
+_FIT_AS_SAMPLES = 512  # one fit takes about as long as filtering this many
 
 
 def wavelet_whittle(
@@ -25,12 +27,13 @@ def wavelet_whittle(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> WaveletMemoryEstimate:
     r"""Estimate a constant memory parameter d by Whittle's contrast on wavelet variances.
 
     Parameters
     ----------
-    x, wavelet, transform, confidence, axis, workers
+    x, wavelet, transform, confidence, axis, workers, progress
         As for `local_memory`. The series may have gaps, be non-stationary, and have a
         polynomial trend of degree below the wavelet's number of vanishing moments.
         With gaps, d must be below 3/2 and a trend at most linear; else pass ``np.diff(x)``.
@@ -74,8 +77,9 @@ def wavelet_whittle(
     >>> round(float(estimate.d), 1), round(float(estimate.hurst), 1)
     (1.2, 0.7)
     """
-    options = transform, correct_bias, confidence, axis, workers
-    return _estimate(*constant_request("whittle", x, wavelet, levels, None, *options))
+    with reporting(progress):
+        options = transform, correct_bias, confidence, axis, workers
+        return _estimate(*constant_request("whittle", x, wavelet, levels, None, *options))
 
 
 def wavelet_regression(
@@ -89,12 +93,13 @@ def wavelet_regression(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> WaveletMemoryEstimate:
     r"""Estimate a constant memory parameter d from the slope of the log wavelet variances.
 
     Parameters
     ----------
-    x, wavelet, levels, transform, confidence, axis, workers
+    x, wavelet, levels, transform, confidence, axis, workers, progress
         As for `wavelet_whittle`.
     weights, correct_bias
         As for `local_memory`.
@@ -117,27 +122,23 @@ def wavelet_regression(
     >>> round(float(lsm.wavelet_regression(batch).d.mean()), 2)
     0.3
     """
-    options = transform, correct_bias, confidence, axis, workers
-    return _estimate(*constant_request("regression", x, wavelet, levels, weights, *options))
+    with reporting(progress):
+        options = transform, correct_bias, confidence, axis, workers
+        return _estimate(*constant_request("regression", x, wavelet, levels, weights, *options))
 
 
 def _estimate(series: Series, plan: Plan) -> WaveletMemoryEstimate:
     method, fit = plan.method, _fitter(plan)
-    variance = np.zeros((series.count, len(plan.levels)))
+    variance = sums_of_squares(series, method.bank, plan.levels, method.decimated) / plan.counts
     fits, fitted = (
         np.empty((series.count, 3, 1)),
         np.empty((series.count, 2, len(method.levels), 1)),
     )
 
     def task(rows: slice) -> None:
-        sums = variance[rows]
-        energy.total(
-            Pyramid(method.bank.g, plan.levels, method.decimated), *series.block(rows), sums
-        )
-        sums /= plan.counts
-        fit(method.used(sums), fits[rows], fitted[rows])
+        fit(method.used(variance[rows]), fits[rows], fitted[rows])
 
-    for_row_blocks(task, series.count, series.length, series.workers)
+    for_row_blocks(task, series.count, _FIT_AS_SAMPLES, series.workers)
     return plan.result(series, variance, fits, fitted, GAP_ENGINES)
 
 

@@ -4,15 +4,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from lsmemory import _plot
-from lsmemory._result import (
-    decimals,
-    describe_levels,
-    describe_missing,
-    frame,
-    percent,
-    series_labels,
-    table,
-)
+from lsmemory._result import describe_levels, describe_missing, frame, percent, series_labels
+from lsmemory._table import Table, decimals, table
 from lsmemory._typing import Floats, Ints
 from lsmemory.memory._results import MemoryResult, WaveletFit
 
@@ -47,7 +40,7 @@ class Curve(MemoryResult):
         _plot.legend(ax, entries)
         return ax
 
-    def __repr__(self) -> str:
+    def _table(self) -> Table:
         batch_shape = self.d.shape[:-1]
         heading = f"{self._heading()}\n{self._subheading()}"
         columns = {"u": decimals(self.u), "time": self.time, **self._columns(batch_shape)}

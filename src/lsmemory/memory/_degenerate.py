@@ -70,12 +70,12 @@ def warn_of_flat_stretches(
     standard error counts them all.
     """
     cell = _cell_size(int((stops - starts).max()))
-    marks = series.rows[:, ::cell]
+    marks = series.samples[:, ::cell]
     flat = marks[:, 1:] == marks[:, :-1]
     if not flat.any():
         return
-    cells = series.rows[:, : flat.shape[1] * cell].reshape(*flat.shape, cell)
-    flat[flat] = np.ptp(cells[flat], axis=1) == 0
+    cells = series.samples[:, : flat.shape[1] * cell].reshape(*flat.shape, cell)
+    flat &= cells.min(axis=2) == cells.max(axis=2)
     before = np.pad(flat.cumsum(axis=1), [(0, 0), (1, 0)])
     first, last = np.minimum([starts // cell, stops // cell], flat.shape[1])
     doubtful = before[:, last] - before[:, first] > FLAT_SHARE * (stops - starts) / cell
@@ -100,7 +100,7 @@ def warn_of_flat(doubtful: Bools, u: Floats | None = None) -> None:
 
 
 def warn_if_partly_flat(series: Series, d: Floats) -> None:
-    marks = series.rows[:, :: _cell_size(series.length)]
+    marks = series.samples[:, :: _cell_size(series.length)]
     if np.count_nonzero(marks[:, 1:] == marks[:, :-1]):
         warn_of_flat_stretches(series, np.asarray(d), np.array([0]), np.array([series.length]))
 

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lsmemory import _plot
-from lsmemory._result import describe_levels, describe_missing, frame, percent, table
+from lsmemory._result import describe_levels, describe_missing, frame, percent
+from lsmemory._table import Table, table
 from lsmemory._typing import Floats, Ints
 from lsmemory.memory._results import MemoryResult, WaveletFit
 from lsmemory.variance._limits import chi_square_limits
@@ -45,7 +46,7 @@ class MemoryEstimate(MemoryResult):
         """A pandas DataFrame with a row for each series."""
         return frame(self._axes(), self._estimates())
 
-    def __repr__(self) -> str:
+    def _table(self) -> Table:
         columns = self._columns(())
         if np.ndim(self.d):
             labels = self.names or [",".join(map(str, i)) for i in np.ndindex(self.d.shape)]

@@ -6,6 +6,7 @@ from scipy import fft
 
 from lsm_core import periodogram
 from lsm_core.whittle import ExactSearch
+from lsmemory._progress import reporting
 from lsmemory._threads import for_row_blocks
 from lsmemory._typing import Floats
 from lsmemory.memory._estimate import EXACT_WHITTLE, FourierMemoryEstimate
@@ -23,12 +24,13 @@ def exact_local_whittle(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> FourierMemoryEstimate:
     r"""Estimate a constant d, stationary or not, by the two-step exact local Whittle method.
 
     Parameters
     ----------
-    x, n_frequencies, confidence, axis, workers
+    x, n_frequencies, confidence, axis, workers, progress
         As for `local_whittle`. The mean may be anything, but a trend must be removed first.
 
     Returns
@@ -60,17 +62,18 @@ def exact_local_whittle(
     >>> round(float(lsm.exact_local_whittle(lsm.simulate.arfima(50_000, 1.3, rng=0)).d), 1)
     1.3
     """
-    request = fourier_request(EXACT_WHITTLE, x, n_frequencies, None, confidence, axis, workers)
-    series = request.series
-    d, _, silent = minimise_contrast(first_step(request))
-    d[silent] = np.nan
-    ordinates = np.full((series.count, request.count), np.nan)
+    with reporting(progress):
+        request = fourier_request(EXACT_WHITTLE, x, n_frequencies, None, confidence, axis, workers)
+        series = request.series
+        d, _, silent = minimise_contrast(first_step(request))
+        d[silent] = np.nan
+        ordinates = np.full((series.count, request.count), np.nan)
 
-    def task(rows: slice) -> None:
-        _descend(series.normalised(rows), request.frequencies, d[rows], ordinates[rows])
+        def task(rows: slice) -> None:
+            _descend(series.normalised(rows), request.frequencies, d[rows], ordinates[rows])
 
-    for_row_blocks(task, series.count, 8 * series.length, series.workers)
-    return request.result(d, whittle_error(request), ordinates, silent)
+        for_row_blocks(task, series.count, 8 * series.length, series.workers)
+        return request.result(d, whittle_error(request), ordinates, silent)
 
 
 def _descend(x: Floats, frequencies: Floats, d: Floats, ordinates: Floats) -> None:

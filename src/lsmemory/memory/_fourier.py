@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from lsm_core import periodogram, whittle
+from lsmemory._progress import reporting
 from lsmemory._threads import for_row_blocks
 from lsmemory._typing import Bools, Floats
 from lsmemory.memory._estimate import LOCAL_WHITTLE, LOG_PERIODOGRAM, FourierMemoryEstimate
@@ -25,12 +26,13 @@ def local_whittle(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> FourierMemoryEstimate:
     r"""Estimate a constant memory parameter d by the local Whittle method.
 
     Parameters
     ----------
-    x, confidence, axis, workers
+    x, confidence, axis, workers, progress
         As for `local_memory`.
     n_frequencies : int, optional
         How many of the lowest Fourier frequencies to use, m; int(n**0.65) by default.
@@ -65,9 +67,10 @@ def local_whittle(
     >>> round(float(lsm.local_whittle(lsm.datasets.nile()).d), 3)
     0.409
     """
-    request = fourier_request(LOCAL_WHITTLE, x, n_frequencies, taper, confidence, axis, workers)
-    d, ordinates, silent = minimise_contrast(request)
-    return request.result(d, whittle_error(request), ordinates, silent)
+    with reporting(progress):
+        request = fourier_request(LOCAL_WHITTLE, x, n_frequencies, taper, confidence, axis, workers)
+        d, ordinates, silent = minimise_contrast(request)
+        return request.result(d, whittle_error(request), ordinates, silent)
 
 
 def log_periodogram(
@@ -77,12 +80,13 @@ def log_periodogram(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> FourierMemoryEstimate:
     r"""Estimate a constant memory parameter d by Geweke and Porter-Hudak's regression.
 
     Parameters
     ----------
-    x, n_frequencies, confidence, axis, workers
+    x, n_frequencies, confidence, axis, workers, progress
         As for `local_whittle`.
 
     Returns
@@ -101,18 +105,21 @@ def log_periodogram(
     >>> round(float(lsm.log_periodogram(lsm.datasets.nile(), n_frequencies=25).d), 3)
     0.504
     """
-    request = fourier_request(LOG_PERIODOGRAM, x, n_frequencies, None, confidence, axis, workers)
-    series, centred = request.series, _centred(request)
-    ordinates = np.empty((series.count, request.count))
+    with reporting(progress):
+        request = fourier_request(
+            LOG_PERIODOGRAM, x, n_frequencies, None, confidence, axis, workers
+        )
+        series, centred = request.series, _centred(request)
+        ordinates = np.empty((series.count, request.count))
 
-    def task(rows: slice) -> None:
-        ordinates[rows] = _ordinates(request, None, rows)
+        def task(rows: slice) -> None:
+            ordinates[rows] = _ordinates(request, None, rows)
 
-    for_row_blocks(task, series.count, series.length, series.workers)
-    silent = request.is_rounding_noise(ordinates)
-    logs = np.log(np.where(silent[:, None], np.nan, ordinates))
-    d = -(logs * centred).sum(axis=1) / (2 * centred @ centred)
-    return request.result(d, float(np.pi / np.sqrt(24 * centred @ centred)), ordinates, silent)
+        for_row_blocks(task, series.count, series.length, series.workers)
+        silent = request.is_rounding_noise(ordinates)
+        logs = np.log(np.where(silent[:, None], np.nan, ordinates))
+        d = -(logs * centred).sum(axis=1) / (2 * centred @ centred)
+        return request.result(d, float(np.pi / np.sqrt(24 * centred @ centred)), ordinates, silent)
 
 
 def minimise_contrast(request: FourierRequest) -> tuple[Floats, Floats, Bools]:

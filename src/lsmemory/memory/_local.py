@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lsmemory._progress import reporting
 from lsmemory._typing import Floats, KernelLike, LevelsLike, WaveletLike
 from lsmemory.memory._curve import MemoryCurve
 from lsmemory.memory._degenerate import is_local_rounding_noise
@@ -26,6 +27,7 @@ def local_memory(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> MemoryCurve:
     r"""Estimate the memory parameter d(u) as it changes over time, with intervals.
 
@@ -65,6 +67,8 @@ def local_memory(
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
         Threads that share a batch; -1 for all cores.
+    progress : bool
+        Whether to show a progress bar, which fills once for each pass over the batch. Needs tqdm.
 
     Returns
     -------
@@ -116,30 +120,31 @@ def local_memory(
     >>> lsm.local_memory(x, at=[0.25, 0.5, 0.75]).d.round(1)
     array([0.1, 0.2, 0.3])
     """
-    request = curve_request(
-        x,
-        wavelet,
-        levels,
-        bandwidth=bandwidth,
-        window=window,
-        kernel=kernel,
-        at=at,
-        weights=weights,
-        transform=transform,
-        correct_bias=correct_bias,
-        confidence=confidence,
-        axis=axis,
-        workers=workers,
-    )
-    local, method = request.local, request.method
-    scalogram = Scalogram(local)
-    fit = wavelet_fitter(method, scalogram.counts, scalogram.square_mass)
-    fits = np.empty((local.series.count, 3, len(local.u)))
-    silent = np.empty((local.series.count, len(local.u)), dtype=bool)
+    with reporting(progress):
+        request = curve_request(
+            x,
+            wavelet,
+            levels,
+            bandwidth=bandwidth,
+            window=window,
+            kernel=kernel,
+            at=at,
+            weights=weights,
+            transform=transform,
+            correct_bias=correct_bias,
+            confidence=confidence,
+            axis=axis,
+            workers=workers,
+        )
+        local, method = request.local, request.method
+        scalogram = Scalogram(local)
+        fit = wavelet_fitter(method, scalogram.counts, scalogram.square_mass)
+        fits = np.empty((local.series.count, 3, len(local.u)))
+        silent = np.empty((local.series.count, len(local.u)), dtype=bool)
 
-    def regress(rows: slice, variance: Floats) -> None:
-        silent[rows] = is_local_rounding_noise(variance, local, rows)
-        fit(variance, fits[rows], None)
+        def regress(rows: slice, variance: Floats) -> None:
+            silent[rows] = is_local_rounding_noise(variance, local, rows)
+            fit(variance, fits[rows], None)
 
-    scalogram.for_row_blocks(regress)
-    return request.result(fits, silent, scalogram.counts, scalogram.square_mass, GAP_ENGINES)
+        scalogram.for_row_blocks(regress)
+        return request.result(fits, silent, scalogram.counts, scalogram.square_mass, GAP_ENGINES)

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsmemory._arrays import as_float_array, time_last
+from lsmemory._arrays import as_float_array, plain, time_last
 from lsmemory._options import as_confidence, as_integer, as_real
 from lsmemory._pandas import is_pandas
 from lsmemory._result import describe_levels
@@ -164,10 +164,10 @@ class OnlineBase(ABC):
         shape = chunk.shape if hasattr(chunk, "shape") else as_float_array(chunk).shape
         if shape and shape != self._batch_shape:
             array, _, names, precision = time_last(chunk, axis)
-            return array, names, precision
+            return plain(array), names, precision
         labels = tuple(chunk.index) if is_pandas(chunk) and len(shape) == 1 else None
         array, _, _, precision = time_last(chunk.to_numpy() if is_pandas(chunk) else chunk, -1)
-        return array[..., None], labels, precision
+        return plain(array)[..., None], labels, precision
 
     def _result(
         self,

@@ -7,13 +7,8 @@ import numpy as np
 from scipy import special
 
 from lsmemory._hypothesis import HypothesisTest
-from lsmemory._result import (
-    Result,
-    decimals,
-    describe_levels,
-    first_of_batch,
-    series_labels,
-)
+from lsmemory._result import Result, describe_levels, first_of_batch, series_labels
+from lsmemory._table import decimals
 from lsmemory._typing import Floats, Ints
 
 

@@ -1,21 +1,17 @@
-"""The local bootstrap of a time-varying fit."""
+"""The result of a time-varying fit's bootstrap."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lsmemory import _plot
-from lsmemory._result import Result, decimals, first_of_batch, frame, percent, series_labels, table
+from lsmemory._result import Result, first_of_batch, frame, percent, series_labels
+from lsmemory._table import Table, decimals, table
 from lsmemory._typing import Floats
-from lsmemory.memory._tv_design import Design
-from lsmemory.memory._tv_solver import solve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_ORDINATES_AT_A_TIME = 1 << 19
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -73,7 +69,7 @@ class TimeVaryingBootstrap(Result):
         _plot.set_title(ax, self._heading())
         return ax
 
-    def __repr__(self) -> str:
+    def _table(self) -> Table:
         batch_shape = self.coefficients.shape[:-1]
         columns: dict[str, Any] = {"term": range(self.coefficients.shape[-1])}
         for name, values in self._estimates().items():
@@ -93,40 +89,3 @@ class TimeVaryingBootstrap(Result):
     def _limit(self, share: float) -> Floats:
         quantile = np.quantile(self.samples, share, axis=-2, method="weibull")
         return np.asarray(2 * self.coefficients - quantile)
-
-
-class LocalResampler:
-    """Draws each ordinate from its neighbours in the same block, reflecting at the ends."""
-
-    def __init__(self, design: Design, neighbours: int) -> None:
-        self.design, self.neighbours = design, neighbours
-        self.source = np.pad(np.arange(design.frequencies), neighbours, mode="symmetric")
-
-    def errors(
-        self, power: Floats, xi: Floats, count: int, generator: np.random.Generator, workers: int
-    ) -> Iterator[Floats]:
-        """Resampled minus fitted coefficients, some resamples at a time."""
-        design = self.design
-        # Fitting the flattened periodogram gives the error directly.
-        flat = power * np.exp(2 * np.outer(design.basis(len(xi) - 1) @ xi, design.centred))
-        padded = flat[:, self.source].ravel()
-        windows = np.add.outer(len(self.source) * np.arange(len(flat)), np.arange(flat.shape[1]))
-        step = max(1, _ORDINATES_AT_A_TIME // flat.size)
-        for done in range(0, count, step):
-            shape = min(step, count - done), *flat.shape
-            drawn = padded[windows + generator.integers(2 * self.neighbours + 1, size=shape)]
-            yield solve(drawn, design, np.zeros((len(drawn), len(xi))), workers)
-
-    def correction(self, order: int) -> Floats:
-        """The matrix that gives errors the variance that the resampling loses.
-
-        It loses the correlation of overlapping blocks, and like any sample variance a share
-        for each neighbourhood's own mean.
-        """
-        design, width = self.design, 2 * self.neighbours + 1
-        k = np.arange(design.frequencies)
-        twice = np.maximum(self.neighbours - k, 0) + np.maximum(self.neighbours - k[::-1], 0)
-        kept = np.average(1 - (width + 2 * twice) / width**2, weights=design.centred**2)
-        wanted = np.linalg.cholesky(design.covariance(order))
-        drawn = np.linalg.cholesky(design.covariance(order, as_if_apart=True))
-        return np.asarray(np.linalg.solve(drawn.T, wanted.T) / np.sqrt(kept))

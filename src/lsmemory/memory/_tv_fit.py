@@ -1,6 +1,5 @@
 """The result of `tv_local_whittle`, and the inference on it."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -10,14 +9,15 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from lsmemory._hypothesis import HypothesisTest
-from lsmemory._options import as_generator, as_integer, as_points
-from lsmemory._result import Result, decimals, first_of_batch, frame, percent, series_labels, table
-from lsmemory._threads import as_workers
+from lsmemory._options import as_points
+from lsmemory._progress import reporting
+from lsmemory._result import Result, first_of_batch, frame, percent, series_labels
+from lsmemory._table import Table, decimals, table
 from lsmemory._typing import Floats, Ints, RngLike
-from lsmemory._warnings import UnreliableIntervalWarning, warn
-from lsmemory.memory._tv_bootstrap import LocalResampler, TimeVaryingBootstrap
+from lsmemory.memory._tv_bootstrap import TimeVaryingBootstrap
 from lsmemory.memory._tv_curve import FittedMemoryCurve, describe_order, evaluate_curve
 from lsmemory.memory._tv_design import Design, cosine_basis
+from lsmemory.memory._tv_resampling import local_resampler
 from lsmemory.memory._tv_solver import periodograms, solve
 from lsmemory.memory._wald import as_restrictions, stars, wald_statistic
 from lsmemory.transforms._fractional import integrate_varying
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DEFAULT_POINTS = 256
-_MOST_RESAMPLES = 1_000_000
 _AFTER_SELECTION = (
     "The order was chosen from the same data, so this test rejects too often. For a valid "
     "p-value fix the order beforehand, as in constancy_test(order=3)."
@@ -213,6 +212,7 @@ class TimeVaryingFit(Result):
         *,
         neighbours: int | None = None,
         workers: int = 1,
+        progress: bool = False,
     ) -> TimeVaryingBootstrap:
         """The local bootstrap of Arteche and Martins' Remark 1, at the fitted order.
 
@@ -221,33 +221,19 @@ class TimeVaryingFit(Result):
         again. Redrawing loses the correlation of overlapping blocks, and some variance in small
         neighbourhoods. Both losses are known, so the resamples are centred and stretched to
         make up for them. The cost is that of `n_resamples` fits without their FFTs.
+        `workers` and `progress` are as for `wavelet_variance`.
         """
-        count, design = as_integer("n_resamples", n_resamples, 2), self._design
-        reach = design.frequencies // 2 if neighbours is None else neighbours
-        reach, generator = as_integer("neighbours", reach, 1), as_generator(rng)
-        if reach > design.frequencies or count > _MOST_RESAMPLES:
-            raise ValueError(
-                f"The limits are {design.frequencies} neighbours (the frequencies used) and "
-                f"{_MOST_RESAMPLES} resamples, not {reach} and {count}. Use fewer."
-            )
-        if count < (fewest := math.ceil(2 / (1 - self.confidence) - 1 - 1e-9)):
-            warn(
-                f"{count} resamples are too few for {percent(self.confidence)} intervals, which "
-                f"will be too narrow. Use at least {fewest}.",
-                UnreliableIntervalWarning,
-            )
-        resampler, threads = LocalResampler(design, reach), as_workers(workers)
+        design = self._design
+        resampler = local_resampler(design, n_resamples, neighbours, self.confidence, rng, workers)
         power = self.scaled_periodogram.reshape(-1, design.blocks, design.frequencies)
-        samples = np.repeat(self.coefficients.reshape(len(power), 1, -1), count, axis=1)
-        for rows, coefficients, covariance in self._by_order():
-            correction = resampler.correction(len(covariance) - 1)
-            for row, xi in zip(rows, coefficients, strict=True):
-                errors = np.vstack([*resampler.errors(power[row], xi, count, generator, threads)])
-                samples[row, :, : len(xi)] += (errors - errors.mean(axis=0)) @ correction
+        with reporting(progress):
+            samples = resampler.samples(
+                power, self.coefficients.reshape(len(power), -1), self._by_order()
+            )
         return TimeVaryingBootstrap(
             coefficients=self.coefficients,
-            samples=samples.reshape(*self._batch_shape, count, -1),
-            neighbours=reach,
+            samples=samples.reshape(*self._batch_shape, *samples.shape[1:]),
+            neighbours=resampler.neighbours,
             confidence=self.confidence,
             names=self.names,
         )
@@ -265,6 +251,9 @@ class TimeVaryingFit(Result):
 
     def summary(self) -> str:
         """The coefficients and the test of constancy, as text; of a batch, the first series."""
+        return repr(self)
+
+    def _table(self) -> Table:
         batch_shape = self._batch_shape
         order = int(np.ravel(self.order)[0])
         shown = {
@@ -276,9 +265,6 @@ class TimeVaryingFit(Result):
         columns |= {name: decimals(values) for name, values in shown.items()}
         columns |= {"p-value": [f"{p:.3f}{stars(p):<3}" for p in pvalues]}
         return table("\n".join(self._heading(order)), columns, batch_shape, rows=order + 1)
-
-    def __repr__(self) -> str:
-        return self.summary()
 
     def _heading(self, order: int) -> Iterator[str]:
         orders = describe_order(self.order, self.automatic, self.converged)

@@ -2,6 +2,7 @@
 
 from numpy.typing import ArrayLike
 
+from lsmemory._progress import reporting
 from lsmemory.memory._tv_fit import TimeVaryingFit
 from lsmemory.memory._tv_request import time_varying_request
 from lsmemory.memory._tv_solver import periodograms, solve
@@ -18,12 +19,13 @@ def tv_local_whittle(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> TimeVaryingFit:
     r"""Fit a smooth d(u), whose constancy can then be tested.
 
     Parameters
     ----------
-    x, confidence, axis, workers
+    x, confidence, axis, workers, progress
         As for `local_memory`, but without gaps.
     order : int or "auto"
         The number P of cosines in the curve, beside its constant. "auto" starts at 10, or at
@@ -76,13 +78,14 @@ def tv_local_whittle(
     >>> fit.curve(at=[0.25, 0.75]).d.round(1), bool(fit.constancy_test().pvalue < 0.001)
     (array([0.1, 0.3]), True)
     """
-    request = time_varying_request(
-        x, order, block_length, step, n_frequencies, differences, confidence, axis, workers
-    )
-    rows, design, threads = request.rows(), request.design, request.series.workers
-    return request.result(
-        rows,
-        periodograms(rows, design, threads),
-        lambda power, start: solve(power, design, start, threads),
-        design.covariance,
-    )
+    with reporting(progress):
+        request = time_varying_request(
+            x, order, block_length, step, n_frequencies, differences, confidence, axis, workers
+        )
+        rows, design, threads = request.rows(), request.design, request.series.workers
+        return request.result(
+            rows,
+            periodograms(rows, design, threads),
+            lambda power, start: solve(power, design, start, threads),
+            design.covariance,
+        )

@@ -30,7 +30,7 @@ def fractional_difference(
 ) -> Floats:
     """Twin of `lsmemory.fractional_difference`."""
     series, order = difference_request(x, d, axis, workers)
-    rows = np.where(np.isnan(series.offset)[:, None], np.nan, series.rows)
+    rows = np.where(np.isnan(series.offset)[:, None], np.nan, series.samples.astype(float))
     y = [rows[:, t::-1] @ _difference_weights(order[t], t + 1) for t in range(series.length)]
     result: Floats = series.unbatch(np.stack(y, axis=1))
     return result
@@ -63,6 +63,7 @@ def log_periodogram(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> FourierMemoryEstimate:
     """Twin of `lsmemory.log_periodogram`."""
     request = fourier_request(LOG_PERIODOGRAM, x, n_frequencies, None, confidence, axis, workers)
@@ -82,6 +83,7 @@ def local_whittle(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> FourierMemoryEstimate:
     """Twin of `lsmemory.local_whittle`."""
     request = fourier_request(LOCAL_WHITTLE, x, n_frequencies, taper, confidence, axis, workers)
@@ -98,6 +100,7 @@ def exact_local_whittle(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> FourierMemoryEstimate:
     """Twin of `lsmemory.exact_local_whittle`."""
     request = fourier_request(EXACT_WHITTLE, x, n_frequencies, None, confidence, axis, workers)

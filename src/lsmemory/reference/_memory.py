@@ -37,6 +37,7 @@ def local_memory(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> MemoryCurve:
     """Twin of `lsmemory.local_memory`."""
     request = curve_request(
@@ -71,6 +72,7 @@ def wavelet_whittle(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> WaveletMemoryEstimate:
     """Twin of `lsmemory.wavelet_whittle`."""
     options = transform, correct_bias, confidence, axis, workers
@@ -88,6 +90,7 @@ def wavelet_regression(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> WaveletMemoryEstimate:
     """Twin of `lsmemory.wavelet_regression`."""
     options = transform, correct_bias, confidence, axis, workers

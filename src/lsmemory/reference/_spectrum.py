@@ -45,6 +45,7 @@ def evolutionary_spectrum(
     boundary: str = "reflection",
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> EvolutionarySpectrum:
     """Twin of `lsmemory.evolutionary_spectrum`. It shares the table of shrinkages."""
     transform = transform_request(x, wavelet, levels, boundary, axis, workers)

@@ -33,6 +33,7 @@ def sparsity_test(
     calibration: str = "normal",
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> HypothesisTest:
     """Twin of `lsmemory.sparsity_test`, for up to 4096 samples.
 
@@ -50,6 +51,7 @@ def sparsity_by_level(
     calibration: str = "normal",
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> HypothesisTest:
     """Twin of `lsmemory.sparsity_by_level`, with the variance of this module's `sparsity_test`."""
     return _test(sparsity_request(x, levels, span, wavelet, calibration, axis, workers), False)
@@ -62,6 +64,7 @@ def stationarity_test(
     *,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> StationarityTest:
     """Twin of `lsmemory.stationarity_test`."""
     request = stationarity_request(x, wavelet, levels, axis, workers)

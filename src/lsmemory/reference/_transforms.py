@@ -81,7 +81,7 @@ def dwt(
     """Twin of `lsmemory.dwt`: every 2**j-th boundary-free W[j, t], times 2**(j / 2)."""
     request = dwt_request(x, wavelet, levels, axis, workers)
     g, offset, last = request.bank.g, request.series.offset[:, None], request.levels[-1]
-    rows = request.series.rows - offset
+    rows = request.series.samples.astype(float) - offset
     details = [2 ** (j / 2) * boundary_free(rows, level_filter(g, j), 2**j) for j in request.levels]
     smooth = boundary_free(rows, level_filter(g, last, smooth=True), 2**last) + offset
     return request.coefficients(details, 2 ** (last / 2) * smooth)

@@ -22,6 +22,7 @@ def tv_local_whittle(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> TimeVaryingFit:
     """Twin of `lsmemory.tv_local_whittle`."""
     request = time_varying_request(

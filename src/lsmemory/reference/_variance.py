@@ -28,6 +28,7 @@ def wavelet_variance(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> WaveletVariance:
     """Twin of `lsmemory.wavelet_variance`."""
     series = as_series(x, axis, workers, allow_gaps=True)
@@ -53,6 +54,7 @@ def wavelet_covariance(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> WaveletCovariance:
     """Twin of `lsmemory.wavelet_covariance`."""
     options = differences, confidence, axis, workers
@@ -71,6 +73,7 @@ def local_wavelet_variance(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> LocalWaveletVariance:
     """Twin of `lsmemory.local_wavelet_variance`."""
     request = local_variance_request(

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lsm_core import intervals
+from lsmemory._progress import reporting
 from lsmemory._threads import for_row_blocks
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory.spectrum._model import SpectrumModel, spectrum_model
@@ -35,13 +36,15 @@ def evolutionary_spectrum(
     boundary: str = "reflection",
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> EvolutionarySpectrum:
     r"""Estimate how the power at each scale changes over time.
 
     Parameters
     ----------
-    x, wavelet, boundary, axis, workers
-        As for `modwt`. The filters sum to zero, so the mean of `x` has no effect.
+    x, wavelet, boundary, axis, workers, progress
+        As for `modwt` and `wavelet_variance`. The filters sum to zero, so the mean of `x`
+        has no effect.
     levels : int, optional
         How many levels; by default all whose filters fit in the series. With fewer, the last
         ones also take up power from those left out.
@@ -87,28 +90,31 @@ def evolutionary_spectrum(
            [0., 0.],
            [1., 1.]])
     """
-    transform = transform_request(x, wavelet, levels, boundary, axis, workers)
-    request = spectrum_request(transform, smoothing, threshold, average)
-    series, model = transform.series, spectrum_model(transform.bank, transform.depth)
-    shape = series.count, transform.depth, series.length
-    spectrum, stderr, limits = np.full(shape, np.nan), np.full(shape, np.nan), None
-    if request.window is None:
-        limits = np.zeros((2, *shape), np.int32 if series.length < 2**31 else np.int64)
-    make = _adaptive_smoother if request.window is None else _fixed_smoother
-    smoothers = [make(request, model, level) for level in range(1, transform.depth + 1)]
+    with reporting(progress):
+        transform = transform_request(x, wavelet, levels, boundary, axis, workers)
+        request = spectrum_request(transform, smoothing, threshold, average)
+        series, model = transform.series, spectrum_model(transform.bank, transform.depth)
+        shape = series.count, transform.depth, series.length
+        spectrum, stderr, limits = np.full(shape, np.nan), np.full(shape, np.nan), None
+        if request.window is None:
+            limits = np.zeros((2, *shape), np.int32 if series.length < 2**31 else np.int64)
+        make = _adaptive_smoother if request.window is None else _fixed_smoother
+        smoothers = [make(request, model, level) for level in range(1, transform.depth + 1)]
 
-    def task(rows: slice) -> None:
-        for row in rows.start + np.flatnonzero(~np.isnan(series.offset[rows])):
-            corrected_periodogram(transform, row, out=spectrum[row])
-            pilot, cell = pilot_spectrum(spectrum[row], request.window)
-            for j, densities in enumerate(variance_densities(model, pilot)):
-                density = densities.repeat(cell)[: series.length]
-                spectrum[row, j], stderr[row, j], chosen = smoothers[j](spectrum[row, j], density)
-                if limits is not None:
-                    limits[:, row, j] = chosen
+        def task(rows: slice) -> None:
+            for row in rows.start + np.flatnonzero(~np.isnan(series.offset[rows])):
+                corrected_periodogram(transform, row, out=spectrum[row])
+                pilot, cell = pilot_spectrum(spectrum[row], request.window)
+                for j, densities in enumerate(variance_densities(model, pilot)):
+                    density = densities.repeat(cell)[: series.length]
+                    spectrum[row, j], stderr[row, j], chosen = smoothers[j](
+                        spectrum[row, j], density
+                    )
+                    if limits is not None:
+                        limits[:, row, j] = chosen
 
-    for_row_blocks(task, series.count, transform.depth * series.length, series.workers)
-    return request.result(spectrum, stderr, limits)
+        for_row_blocks(task, series.count, transform.depth * series.length, series.workers)
+        return request.result(spectrum, stderr, limits)
 
 
 def _fixed_smoother(request: SpectrumRequest, model: SpectrumModel, level: int) -> _Smoother:

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from lsmemory import _plot
 from lsmemory._options import as_integer
-from lsmemory._result import Result, first_of_batch, frame, series_labels, table
+from lsmemory._result import Result, first_of_batch, frame, series_labels
+from lsmemory._table import Table, table
 from lsmemory._typing import Floats, Ints
 from lsmemory._wavelets import stored_bank
 from lsmemory.spectrum._autocorrelation import autocorrelation
@@ -104,7 +105,7 @@ class EvolutionarySpectrum(Result):
         _plot.set_title(ax, f"{name + ': ' if name else ''}{self._heading()}")
         return ax
 
-    def __repr__(self) -> str:
+    def _table(self) -> Table:
         batch_shape = self.spectrum.shape[:-2]
         power, stderr, start, stop = (
             first_of_batch(values, batch_shape)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._hypothesis import HypothesisTest
+from lsmemory._progress import reporting
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory.spectrum._model import SpectrumModel, spectrum_model
 from lsmemory.spectrum._periodogram import corrected_periodogram, pilot_spectrum, variance_densities
@@ -19,12 +20,13 @@ def sparsity_test(
     calibration: str = "normal",
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> HypothesisTest:
     r"""Test whether a level of the evolutionary wavelet spectrum is zero over a span of time.
 
     Parameters
     ----------
-    x, wavelet, axis, workers
+    x, wavelet, axis, workers, progress
         As for `evolutionary_spectrum`.
     level : int
         The level j, from 1 for the finest.
@@ -59,7 +61,8 @@ def sparsity_test(
     >>> [bool(lsm.sparsity_test(x, 2, span).pvalue < 0.01) for span in [(0, 0.5), (0.5, 1)]]
     [False, True]
     """
-    return _test(sparsity_request(x, [level], span, wavelet, calibration, axis, workers), True)
+    with reporting(progress):
+        return _test(sparsity_request(x, [level], span, wavelet, calibration, axis, workers), True)
 
 
 def sparsity_by_level(
@@ -71,12 +74,13 @@ def sparsity_by_level(
     calibration: str = "normal",
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> HypothesisTest:
     """Find the levels that have power: `sparsity_test` for each, corrected for their number.
 
     Parameters
     ----------
-    x, span, wavelet, calibration, axis, workers
+    x, span, wavelet, calibration, axis, workers, progress
         As for `sparsity_test`.
     levels : int or sequence of int, optional
         By default, all that the span is long enough for.
@@ -99,7 +103,8 @@ def sparsity_by_level(
     >>> lsm.sparsity_by_level(x, 4).pvalue < 0.05
     array([ True, False,  True, False])
     """
-    return _test(sparsity_request(x, levels, span, wavelet, calibration, axis, workers), False)
+    with reporting(progress):
+        return _test(sparsity_request(x, levels, span, wavelet, calibration, axis, workers), False)
 
 
 def mean_variances(model: SpectrumModel, spectrum: Floats, cell: int, count: int) -> Floats:

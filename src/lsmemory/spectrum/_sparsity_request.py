@@ -40,7 +40,8 @@ class SparsityRequest:
         """For a row, `measure` gives each level's Q and its error, and `pilot` all of its pilot."""
         series = self.transform.series
         statistic, pvalue = np.full((2, series.count, len(self.levels)), np.nan)
-        flat = np.ptp(series.rows[:, self.span], axis=1) == 0
+        within = series.samples[:, self.span]
+        flat = within.min(axis=1) == within.max(axis=1)
         self._report_flat(flat & ~np.isnan(series.offset))
 
         def task(rows: slice) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from lsmemory._progress import reporting
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory._wavelets import FilterBank
 from lsmemory.spectrum._model import spectrum_model
@@ -22,12 +23,13 @@ def stationarity_test(
     *,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> StationarityTest:
     r"""Test whether the variance and the autocovariances stay the same over time.
 
     Parameters
     ----------
-    x, wavelet, axis, workers
+    x, wavelet, axis, workers, progress
         As for `evolutionary_spectrum`. The series is taken as Gaussian: heavy tails and
         clustered volatility count against stationarity.
     levels : int or sequence of int, optional
@@ -60,30 +62,33 @@ def stationarity_test(
     >>> bool(test.pvalue < 0.001), int(test.level), int(test.middle)
     (True, 2, 1024)
     """
-    request = stationarity_request(x, wavelet, levels, axis, workers)
-    transform, (level, *ends) = request.transform, request.comparisons.T
-    length, correction = (
-        transform.series.length,
-        spectrum_model(transform.bank, transform.depth).correction,
-    )
-    gains = correction[: request.levels[-1]] @ _squared_gains(
-        transform.bank, transform.depth, length
-    )
-    gains = np.abs(gains[:, 1 : (length + 1) // 2], out=gains[:, 1 : (length + 1) // 2])
-    taper = end_taper(length)
+    with reporting(progress):
+        request = stationarity_request(x, wavelet, levels, axis, workers)
+        transform, (level, *ends) = request.transform, request.comparisons.T
+        length, correction = (
+            transform.series.length,
+            spectrum_model(transform.bank, transform.depth).correction,
+        )
+        gains = correction[: request.levels[-1]] @ _squared_gains(
+            transform.bank, transform.depth, length
+        )
+        gains = np.abs(gains[:, 1 : (length + 1) // 2], out=gains[:, 1 : (length + 1) // 2])
+        taper = end_taper(length)
 
-    def measure(row: int) -> tuple[Floats, Floats, Floats]:
-        sums = corrected_periodogram(transform, row)[: request.levels[-1]]
-        np.cumsum(sums, axis=1, out=sums)
-        start, middle, stop = (np.where(end > 0, sums[level - 1, end - 1], 0.0) for end in ends)
-        differences = (middle - start) / (ends[1] - ends[0]) - (stop - middle) / (ends[2] - ends[1])
-        y = transform.series.normalised(slice(row, row + 1))[0]
-        power = np.abs(fft.rfft((y - y.mean()) * taper)[1 : (length + 1) // 2]) ** 2
-        # An ordinate's square has twice the square of its mean.
-        squares = np.einsum("jf,jf,f->j", gains, gains, power**2) / (2 * len(power))
-        return differences, squares, gains @ power / len(power)
+        def measure(row: int) -> tuple[Floats, Floats, Floats]:
+            sums = corrected_periodogram(transform, row)[: request.levels[-1]]
+            np.cumsum(sums, axis=1, out=sums)
+            start, middle, stop = (np.where(end > 0, sums[level - 1, end - 1], 0.0) for end in ends)
+            differences = (middle - start) / (ends[1] - ends[0]) - (stop - middle) / (
+                ends[2] - ends[1]
+            )
+            y = transform.series.normalised(slice(row, row + 1))[0]
+            power = np.abs(fft.rfft((y - y.mean()) * taper)[1 : (length + 1) // 2]) ** 2
+            # An ordinate's square has twice the square of its mean.
+            squares = np.einsum("jf,jf,f->j", gains, gains, power**2) / (2 * len(power))
+            return differences, squares, gains @ power / len(power)
 
-    return request.result(measure)
+        return request.result(measure)
 
 
 def _squared_gains(bank: FilterBank, depth: int, length: int) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
+from lsmemory._arrays import plain
 from lsmemory._interpolation import chebyshev_nodes, lagrange_basis
 from lsmemory._threads import for_row_blocks
 from lsmemory._typing import Floats
@@ -51,7 +52,7 @@ def fractional_difference(
     whole = round(order[0]) if order.min() == order.max() else 0
     # Scaling by a power of two is exact, and keeps the FFT's sums from overflowing.
     scale = np.where(np.isnan(series.offset), np.nan, series.scale)[:, None]
-    y = series.rows * scale
+    y = plain(series.samples) * scale
     for _ in range(whole):
         y = np.diff(y, prepend=0.0)
     y = integrate_varying(y, whole - order, series.workers)

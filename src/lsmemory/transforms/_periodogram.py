@@ -59,8 +59,9 @@ def block_periodogram(
     series, starts, size = request.series, request.starts, request.block_length
     power = np.empty((series.count * len(starts), request.frequencies))
 
+    source = series.block(slice(None))
+
     def task(blocks: slice) -> None:
-        source = series.block(slice(None))
         fill_periodograms(source, starts, blocks.start, size, request.taper, power[blocks])
 
     for_row_blocks(task, len(power), size, series.workers)

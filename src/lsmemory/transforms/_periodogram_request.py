@@ -7,8 +7,9 @@ import numpy as np
 
 from lsmemory import _plot
 from lsmemory._options import as_choice, as_integer, as_reals
-from lsmemory._result import Result, decimals, first_of_batch, frame, series_labels, table
+from lsmemory._result import Result, first_of_batch, frame, series_labels
 from lsmemory._series import Series, as_series
+from lsmemory._table import Table, decimals, table
 from lsmemory._typing import Floats, Ints
 from lsmemory.transforms._tapers import TAPERS, named_taper
 
@@ -77,7 +78,7 @@ class BlockPeriodogram(Result):
         _plot.set_title(ax, self._heading())
         return ax
 
-    def __repr__(self) -> str:
+    def _table(self) -> Table:
         batch_shape = self.power.shape[:-2]
         mean = first_of_batch(self.power, batch_shape).mean(axis=1)
         columns = {"u": decimals(self.u), "time": self.time, "mean power": mean}

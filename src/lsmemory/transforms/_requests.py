@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsmemory._arrays import as_float_array
+from lsmemory._arrays import as_float_array, plain
 from lsmemory._levels import deepest_level, require_coefficients
 from lsmemory._options import as_choice, as_depth, as_levels, as_reals, check_memory
 from lsmemory._series import Series, as_series
@@ -24,7 +24,7 @@ class ModwtRequest:
 
     def extended(self, rows: slice = slice(None)) -> Floats:
         """One period of the series as the boundary rule continues it."""
-        x = self.series.rows[rows]
+        x = plain(self.series.samples[rows])
         return x if self.boundary == "periodic" else np.concatenate([x, x[:, ::-1]], axis=1)
 
     @property
@@ -88,9 +88,9 @@ def invertible_rows(w: object) -> tuple[Modwt, Floats, Floats]:
             f"details of shape {np.shape(w.details)} and smooth of shape {shape} do not fit a "
             f"transform of {depth} levels and {period} columns. Set unwanted values to 0 instead."
         )
-    plain = w._with_alignment(False)
-    details = np.require(as_float_array(plain.details), requirements=("C", "A"))
-    smooth = np.require(as_float_array(plain.smooth), requirements=("C", "A"))
+    unaligned = w._with_alignment(False)
+    details = np.require(as_float_array(unaligned.details), requirements=("C", "A"))
+    smooth = np.require(as_float_array(unaligned.smooth), requirements=("C", "A"))
     return w, details.reshape(-1, depth, period), smooth.reshape(-1, period)
 
 

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lsmemory import _plot
-from lsmemory._result import Result, first_of_batch, frame, optional_import, series_labels, table
+from lsmemory._optional import optional_import
+from lsmemory._result import Result, first_of_batch, frame, series_labels
+from lsmemory._table import Table, table
 from lsmemory._typing import Bools, Floats, Ints
 
 if TYPE_CHECKING:
@@ -39,7 +41,7 @@ class _Decomposition(Result):
         axes = {**series_labels(self.smooth.shape[:-1], self.names), "time": self.time}
         return frame(axes, {**columns, "smooth": self.smooth[..., : self.length]})
 
-    def _table(self, heading: str) -> str:
+    def _energies(self, heading: str) -> Table:
         batch_shape = self.smooth.shape[:-1]
         parts = [
             *first_of_batch(self.details, batch_shape),
@@ -103,9 +105,9 @@ class Modwt(_Decomposition):
         masks = list(aligned._masks()[:, : self.length])
         return aligned._draw(ax, series, f"MODWT, {self.wavelet}, aligned in time", masks)
 
-    def __repr__(self) -> str:
+    def _table(self) -> Table:
         aligned = ", aligned" * self.is_aligned
-        return self._table(f"MODWT: {self.wavelet}, {self.boundary}{aligned}, n = {self.length}")
+        return self._energies(f"MODWT: {self.wavelet}, {self.boundary}{aligned}, n = {self.length}")
 
     def _masks(self) -> Bools:
         """The boundary mask of each level, then of the smooth."""
@@ -146,8 +148,10 @@ class Multiresolution(_Decomposition):
         title = f"Multiresolution analysis, {self.wavelet}"
         return self._draw(ax, series, title, [None] * (len(self.levels) + 1))
 
-    def __repr__(self) -> str:
-        return self._table(f"Multiresolution: {self.wavelet}, {self.boundary}, n = {self.length}")
+    def _table(self) -> Table:
+        return self._energies(
+            f"Multiresolution: {self.wavelet}, {self.boundary}, n = {self.length}"
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -197,7 +201,7 @@ class Dwt(Result):
         ax.set_xlabel("sample")
         return ax
 
-    def __repr__(self) -> str:
+    def _table(self) -> Table:
         batch_shape = self.smooth.shape[:-1]
         parts = [first_of_batch(w, batch_shape) for w in (*self.details, self.smooth)]
         heading = f"DWT: {self.wavelet}, boundary-free, n = {self.length}"
@@ -206,7 +210,7 @@ class Dwt(Result):
 
 def _energy_table(
     heading: str, parts: list[Floats], batch_shape: tuple[int, ...], levels: Ints | None = None
-) -> str:
+) -> Table:
     with np.errstate(over="ignore", under="ignore"):
         columns = {
             "level": [*(range(1, len(parts)) if levels is None else levels), "smooth"],

@@ -2,6 +2,7 @@
 
 from numpy.typing import ArrayLike
 
+from lsmemory._progress import reporting
 from lsmemory._typing import FiltersLike, LevelsLike
 from lsmemory.variance._covariance_request import covariance_by
 from lsmemory.variance._covariance_result import WaveletCovariance
@@ -18,6 +19,7 @@ def wavelet_covariance(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> WaveletCovariance:
     r"""Split the covariance and the correlation of two series by scale, with intervals.
 
@@ -25,7 +27,7 @@ def wavelet_covariance(
     ----------
     x, y : array_like
         Series on the same times, each with its own gaps. Batches broadcast.
-    wavelet, differences, confidence, axis, workers
+    wavelet, differences, confidence, axis, workers, progress
         As for `wavelet_variance`.
     levels : int or sequence of int, optional
         By default, those that `wavelet_variance` takes for a series with gaps.
@@ -58,5 +60,6 @@ def wavelet_covariance(
     >>> lsm.wavelet_covariance(x, y, "haar", 3).correlation.round(1)
     array([0.6, 0.6, 0.6])
     """
-    options = differences, confidence, axis, workers
-    return covariance_by(variances_and_noise, x, y, wavelet, levels, *options)
+    with reporting(progress):
+        options = differences, confidence, axis, workers
+        return covariance_by(variances_and_noise, x, y, wavelet, levels, *options)

@@ -131,7 +131,7 @@ def _stack(a: Floats, b: Floats, workers: int) -> Series:
     usable = ~(np.isnan(a).all(axis=1) | np.isnan(b).all(axis=1))
     gappy = np.isnan(rows).any(axis=1)
     return Series(
-        rows=rows,
+        samples=rows,
         offset=np.where(gappy, np.nan, 0.0),
         scale=np.ones(len(rows)),
         gappy=dict.fromkeys(np.flatnonzero(gappy & np.tile(usable, 3)).tolist(), 0.0),

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from lsmemory._result import describe_missing, first_of_batch, frame, percent, series_labels, table
+from lsmemory._result import describe_missing, first_of_batch, frame, percent, series_labels
+from lsmemory._table import Table, table
 from lsmemory._typing import Floats, Ints
 from lsmemory.variance._results import ByLevel
 
@@ -56,7 +57,7 @@ class WaveletCovariance(ByLevel):
         ax.set_ylabel("wavelet correlation")
         return ax
 
-    def __repr__(self) -> str:
+    def _table(self) -> Table:
         batch_shape = self.covariance.shape[:-1]
         columns: dict[str, Any] = {"level": self.levels}
         for name in "covariance", "lower", "upper", "correlation", *_CORRELATION_COLUMNS[2:]:

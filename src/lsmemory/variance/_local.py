@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lsmemory._progress import reporting
 from lsmemory._typing import Floats, KernelLike, LevelsLike, WaveletLike
 from lsmemory.variance._gappy_local import GappyScalogram
 from lsmemory.variance._local_request import local_variance_request
@@ -23,12 +24,13 @@ def local_wavelet_variance(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> LocalWaveletVariance:
     r"""Estimate how the variance at each scale changes over time.
 
     Parameters
     ----------
-    x, wavelet, bandwidth, window, kernel, at, confidence, axis, workers
+    x, wavelet, bandwidth, window, kernel, at, confidence, axis, workers, progress
         As for `local_memory`.
     levels : int or sequence of int, optional
         Levels 1 to J, or the levels themselves. By default, all that the window holds.
@@ -63,16 +65,17 @@ def local_wavelet_variance(
     >>> local.time, local.variance.round()
     (array([668, 953]), array([[3591., 1576.]]))
     """
-    request = local_variance_request(
-        x, wavelet, levels, bandwidth, window, kernel, at, confidence, axis, workers
-    )
-    scalogram = Scalogram(request)
-    variance = np.empty((request.series.count, *scalogram.mass.shape))
+    with reporting(progress):
+        request = local_variance_request(
+            x, wavelet, levels, bandwidth, window, kernel, at, confidence, axis, workers
+        )
+        scalogram = Scalogram(request)
+        variance = np.empty((request.series.count, *scalogram.mass.shape))
 
-    def store(rows: slice, mean_squares: Floats) -> None:
-        variance[rows] = mean_squares
+        def store(rows: slice, mean_squares: Floats) -> None:
+            variance[rows] = mean_squares
 
-    scalogram.for_row_blocks(store)
-    return local_variance_result(
-        request, variance, scalogram.counts, scalogram.square_mass, GappyScalogram
-    )
+        scalogram.for_row_blocks(store)
+        return local_variance_result(
+            request, variance, scalogram.counts, scalogram.square_mass, GappyScalogram
+        )

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lsmemory._threads import for_row_blocks
+from lsmemory._threads import for_each, for_row_blocks
 from lsmemory._typing import Floats
 from lsmemory.variance._local_request import LocalRequest
 
@@ -76,16 +76,19 @@ def gappy_variances(windows: GapWindows, engine: GapEngine) -> GappyVariances:
     variance = np.empty((len(rows), *windows.counts.shape))
     sums, shares = np.empty((*variance.shape, COSINES)), np.empty((len(rows), 1, points))
     starts, stops = windows.stretches
-    for slot, row in enumerate(rows):
-        y = series.with_gaps(row)
+
+    def estimate_row(slot: int) -> None:
+        y = series.with_gaps(rows[slot])
         observed = np.append(0, np.cumsum(~np.isnan(y)))
         shares[slot] = (observed[stops] - observed[starts]) / np.maximum(stops - starts, 1)
 
-        def task(block: slice, y: Floats = y, slot: int = slot) -> None:
+        def task(block: slice) -> None:
             for point in range(block.start, block.stop):
                 variance[slot, :, point], sums[slot, :, point] = estimate(y, point)
 
         for_row_blocks(task, points, 64 * windows.request.window.span, series.workers)
+
+    for_each(estimate_row, len(rows))
     inside = (windows.main_stop - windows.main_start) / windows.counts
     variance[:, np.isnan(windows.counts)] = np.nan
     return GappyVariances(

@@ -35,7 +35,9 @@ def tapered_squares(
     def task(rows: slice) -> None:
         pyramid = Pyramid(bank.g, levels, False)
         polynomials = 1 / counts, recurrence
-        energy.moments(pyramid, *series.block(rows), *placement, *cell, *polynomials, moments[rows])
+        energy.moments(
+            pyramid, *series.stream(rows), *placement, *cell, *polynomials, moments[rows]
+        )
 
     for_row_blocks(task, series.count, series.length, series.workers)
     tapered = np.full((series.count, len(counts), TAPERS), np.nan)

@@ -6,16 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lsmemory import _plot
-from lsmemory._result import (
-    Result,
-    decimals,
-    describe_missing,
-    first_of_batch,
-    frame,
-    percent,
-    series_labels,
-    table,
-)
+from lsmemory._result import Result, describe_missing, first_of_batch, frame, percent, series_labels
+from lsmemory._table import Table, decimals, table
 from lsmemory._typing import Floats, Ints
 
 if TYPE_CHECKING:
@@ -103,7 +95,7 @@ class WaveletVariance(_VarianceByLevel):
         ax.set(yscale="log", ylabel="wavelet variance")
         return ax
 
-    def __repr__(self) -> str:
+    def _table(self) -> Table:
         batch_shape = self.variance.shape[:-1]
         columns = {"level": self.levels, "scale": 2 ** (self.levels - 1)}
         for name, values in self._estimates().items():
@@ -167,7 +159,7 @@ class LocalWaveletVariance(_VarianceByLevel):
         _plot.legend(ax, entries, title="level", loc="center left", bbox_to_anchor=(1, 0.5))
         return ax
 
-    def __repr__(self) -> str:
+    def _table(self) -> Table:
         batch_shape = self.variance.shape[:-2]
         columns = {"u": decimals(self.u), "time": self.time}
         by_level = zip(self.levels, first_of_batch(self.variance, batch_shape), strict=True)

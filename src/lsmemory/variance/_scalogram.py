@@ -60,7 +60,7 @@ class Scalogram:
         for_row_blocks(task, request.series.count, self._row_size, request.series.workers)
 
     def _source(self, rows: slice) -> tuple[Floats, Floats, Floats, Ints, Ints]:
-        return *self._request.series.block(rows), self._request.first, self._request.stride
+        return *self._request.series.stream(rows), self._request.first, self._request.stride
 
     def _add_forgetting(self, pyramid: Pyramid, rows: slice, out: Floats) -> None:
         width = self._request.window.width

@@ -4,16 +4,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from lsm_core import energy, transform
+from lsm_core import transform
 from lsm_core.pyramid import Pyramid
-from lsmemory._series import Series, as_series
+from lsmemory._progress import reporting
+from lsmemory._series import as_series
 from lsmemory._threads import for_row_blocks
 from lsmemory._typing import FiltersLike, Floats, LevelsLike
-from lsmemory._wavelets import FilterBank
 from lsmemory.variance._gappy import variances_by_pairs
 from lsmemory.variance._limits import TAPERS
 from lsmemory.variance._multitaper import multitaper_noise, tapered_squares
 from lsmemory.variance._results import WaveletVariance
+from lsmemory.variance._squares import sums_of_squares
 from lsmemory.variance._whole_request import VarianceRequest, variance_request
 
 
@@ -28,6 +29,7 @@ def wavelet_variance(
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
+    progress: bool = False,
 ) -> WaveletVariance:
     r"""Split the variance of a series by scale, with confidence intervals.
 
@@ -57,6 +59,8 @@ def wavelet_variance(
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
         Threads that share a batch; -1 for all cores.
+    progress : bool
+        Whether to show a progress bar, which fills once for each pass over the batch. Needs tqdm.
 
     Returns
     -------
@@ -111,17 +115,18 @@ def wavelet_variance(
         2      2    1285.2   141.5  1047.4  1614.8
         3      4    968.48  151.25     729  1349.6
     """
-    series = as_series(x, axis, workers, allow_gaps=True)
-    request = variance_request(
-        series, wavelet, levels, interval, estimator, differences, confidence
-    )
-    variance, noise = variances_and_noise(request)
-    stderr = None
-    if request.interval == "multitaper":
-        stderr = np.linalg.norm(noise, axis=-1)
-    elif request.interval in ("eta1", "gaussian"):
-        stderr = _gaussian_error(request)
-    return request.result(variance, stderr)
+    with reporting(progress):
+        series = as_series(x, axis, workers, allow_gaps=True)
+        request = variance_request(
+            series, wavelet, levels, interval, estimator, differences, confidence
+        )
+        variance, noise = variances_and_noise(request)
+        stderr = None
+        if request.interval == "multitaper":
+            stderr = np.linalg.norm(noise, axis=-1)
+        elif request.interval in ("eta1", "gaussian"):
+            stderr = _gaussian_error(request)
+        return request.result(variance, stderr)
 
 
 def variances_and_noise(request: VarianceRequest) -> tuple[Floats, Floats]:
@@ -134,19 +139,9 @@ def variances_and_noise(request: VarianceRequest) -> tuple[Floats, Floats]:
             variance, tapered = tapered_squares(series, bank, request.levels, request.counts)
             noise = multitaper_noise(tapered, request.counts)
         else:
-            variance = _sums_of_squares(series, bank, request.levels) / request.counts
+            variance = sums_of_squares(series, bank, request.levels) / request.counts
     request.fill_from_pairs(variances_by_pairs, variance, noise)
     return variance, noise
-
-
-def _sums_of_squares(series: Series, bank: FilterBank, levels: tuple[int, ...]) -> Floats:
-    sums = np.zeros((series.count, len(levels)))
-
-    def task(rows: slice) -> None:
-        energy.total(Pyramid(bank.g, levels, False), *series.block(rows), sums[rows])
-
-    for_row_blocks(task, series.count, series.length, series.workers)
-    return sums
 
 
 def _gaussian_error(request: VarianceRequest) -> Floats:

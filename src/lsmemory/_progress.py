@@ -1,0 +1,49 @@
+"""One progress bar for a call, which the loops over blocks of rows advance."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+from typing import Any
+
+from lsmemory._optional import optional_import
+from lsmemory._options import as_flag
+
+_BAR: ContextVar[Any] = ContextVar("bar", default=None)
+
+
+def reporting(progress: object) -> AbstractContextManager[None]:
+    """Within this, each outermost loop over rows fills the bar once."""
+    return _with_bar() if as_flag("progress", progress) else nullcontext()
+
+
+def is_reporting() -> bool:
+    return _BAR.get() is not None
+
+
+@contextmanager
+def phase(total: int) -> Iterator[Callable[[int], None]]:
+    """Restart the bar, and give a function that advances it from any thread."""
+    bar, lock = _BAR.get(), threading.Lock()
+
+    def advance(count: int) -> None:
+        with lock:
+            bar.update(count)
+
+    bar.reset(total)
+    token = _BAR.set(None)
+    try:
+        yield advance
+    finally:
+        _BAR.reset(token)
+
+
+@contextmanager
+def _with_bar() -> Iterator[None]:
+    # tqdm.auto would warn in a notebook that lacks widgets.
+    with optional_import("tqdm", "progress=True").tqdm(desc="lsmemory") as bar:
+        token = _BAR.set(bar)
+        try:
+            yield
+        finally:
+            _BAR.reset(token)

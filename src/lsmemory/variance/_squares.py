@@ -1,0 +1,43 @@
+"""Sums of squared boundary-free wavelet coefficients over whole series."""
+
+import numpy as np
+
+from lsm_core import energy
+from lsm_core.pyramid import Pyramid
+from lsmemory._series import Series
+from lsmemory._threads import TASK_SIZE, for_each, for_row_blocks
+from lsmemory._typing import Floats
+from lsmemory._wavelets import FilterBank
+
+_SEGMENT_TO_LEAD = 32
+
+
+def sums_of_squares(
+    series: Series, bank: FilterBank, levels: tuple[int, ...], decimated: bool = False
+) -> Floats:
+    """By normalised row and level.
+
+    A long row is cut into segments for threads to share, each with a lead that fills the filters.
+    The cuts do not depend on `workers`, and fall where every level's decimation starts afresh.
+    """
+    lead = 1 << bank.width(levels[-1]).bit_length()
+    segment = max(TASK_SIZE, _SEGMENT_TO_LEAD * lead)
+    segments = -(-series.length // segment)
+    sums = np.zeros((series.count, segments, len(levels)))
+
+    def add_rows(rows: slice) -> None:
+        energy.total(Pyramid(bank.g, levels, decimated), *series.stream(rows), sums[rows, 0])
+
+    def add_segment(number: int) -> None:
+        row, place = divmod(number, segments)
+        samples, offset, scale = series.stream(slice(row, row + 1))
+        before = lead if place else 0
+        part = samples[:, place * segment - before : (place + 1) * segment]
+        pyramid = Pyramid(bank.g, levels, decimated)
+        energy.total(pyramid, part, offset, scale, sums[row, place : place + 1], before)
+
+    if segments == 1:
+        for_row_blocks(add_rows, series.count, series.length, series.workers)
+        return sums[:, 0]
+    for_each(add_segment, series.count * segments, series.workers)
+    return np.asarray(sums.sum(axis=1))
