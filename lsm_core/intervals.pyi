@@ -14,6 +14,7 @@ def choose(
     shortest: int,
     shrinkage: _Floats,
     thresholds: _Floats,
+    noisiest: float,
     average: bool,
     limits: _Ints,
     estimates: _Floats,

@@ -70,6 +70,7 @@ cdef struct Rule:
     const double* shrinkage
     const double* thresholds
     Py_ssize_t cells, cell, length, offset_count, shortest
+    double noisiest
     bint average
 
 
@@ -110,12 +111,14 @@ cdef Choice choose_in(const Rule* rule, const Grid* grid) noexcept nogil:
     cdef Pair sums[MOST_ENDS]
     cdef double floor[MOST_ENDS]
     cdef double ceiling[MOST_ENDS]
+    cdef double least[MOST_ENDS]  # the smallest error of an interval inside that holds the cell
     cdef double opened[MOST_ENDS]  # accepted intervals that start at an end, less those that stop
     cdef Py_ssize_t i, width, cells, rank, best_rank = -rule.cells - 1
     cdef double inverse, mean, error, low, high
     cdef Choice best = Choice(0, 0, 0.0, 0.0)
     for i in range(grid.count):
         sums[i], floor[i], ceiling[i], opened[i] = Pair(0.0, 0.0), -INFINITY, INFINITY, 0.0
+        least[i] = INFINITY
 
     # Entry i stands for the interval of `width` pieces from end i. Its floor and ceiling are
     # the tightest limits of all intervals inside it, which lie in one of the two before it.
@@ -134,8 +137,8 @@ cdef Choice choose_in(const Rule* rule, const Grid* grid) noexcept nogil:
             ceiling[i] = min(ceiling[i], ceiling[i + 1], high)
             if not i <= grid.centre < i + width:
                 continue
-            rank = -cells
-            if floor[i] <= high and low <= ceiling[i]:
+            least[i], rank = min(least[i], least[i + 1], error), -cells
+            if floor[i] <= high and low <= ceiling[i] and error <= rule.noisiest * least[i]:
                 rank = cells
                 opened[i] += 1
                 opened[i + width] -= 1
@@ -161,15 +164,16 @@ cdef void pool(const Grid* grid, const double* opened, double shrinkage,
 
 def choose(const double[::1] values, const double[::1] variances, Py_ssize_t cell,
            Py_ssize_t length, const int64_t[::1] offsets, Py_ssize_t shortest,
-           const double[::1] shrinkage, const double[::1] thresholds, bint average,
-           int64_t[:, ::1] limits, double[:, ::1] estimates):
+           const double[::1] shrinkage, const double[::1] thresholds, double noisiest,
+           bint average, int64_t[:, ::1] limits, double[:, ::1] estimates):
     """For each cell, the longest interval around it that agrees with all intervals inside it.
 
     `values` and `variances` are sums over cells of `cell` samples, `length` samples in all.
     Intervals end at the `offsets` from either edge of the cell, and have at least `shortest`
     cells. One of k cells and n samples has the error sqrt(shrinkage[k] sum(variances)) / n, and
-    two agree if they meet when each mean is widened by thresholds[k] errors. Of equal intervals
-    the earliest is taken, and if none is accepted, the shortest.
+    two agree if they meet when each mean is widened by thresholds[k] errors. One whose error is
+    over `noisiest` times that of a shorter one around the cell is refused as well. Of equal
+    intervals the earliest is taken, and if none is accepted, the shortest.
 
     Fills `limits` with starts and stops in cells, and `estimates` with means and errors. With
     `average` those are of all accepted intervals, weighted by their lengths.
@@ -189,7 +193,7 @@ def choose(const double[::1] values, const double[::1] variances, Py_ssize_t cel
     if tree == NULL:
         raise MemoryError()
     cdef Rule rule = Rule(tree, &offsets[0], &shrinkage[0], &thresholds[0], cells, cell, length,
-                          offsets.shape[0], shortest, average)
+                          offsets.shape[0], shortest, noisiest, average)
     try:
         with nogil:
             for i in range(cells):

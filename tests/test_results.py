@@ -1,5 +1,6 @@
 import dataclasses
 import pickle
+from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -54,6 +55,7 @@ def close_figures():
 def test_results_print_tabulate_draw_and_pickle(function, x, series):
     result = function(x)
     assert 2 <= len(repr(result).splitlines()) <= 15
+    assert result._repr_html_().count("<tr>") >= 2
     table = result.to_frame()
     assert table.index.is_unique
     assert table.notna().all(axis=None)
@@ -128,6 +130,24 @@ def test_column_names_stay_text_in_legends(function):
     ax = function(TABLE).plot()
     ax.figure.canvas.draw()  # "$a_$" is not a valid formula
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["$a_$", "_b"]
+
+
+@pytest.mark.parametrize("function", [lsm.wavelet_whittle, lsm.stationarity_test])
+def test_notebook_table_keeps_names_as_text(function):
+    names = ["<script>alert(1)</script>", "a & b"]
+    page = ElementTree.fromstring(function(TABLE.set_axis(names, axis=1))._repr_html_())
+    assert [row[0].text for row in page.iter("tr")] == ["series", *names]
+
+
+@pytest.mark.parametrize("x", [TABLE, TABLE["_b"]], ids=["batch", "one"])
+@pytest.mark.parametrize("function", [lsm.sparsity_by_level, lsm.stationarity_test])
+def test_p_values_are_drawn(function, x):
+    test, ax = function(x), plt.subplots()[1]
+    assert test.plot(ax) is ax
+    ax.figure.canvas.draw()
+    assert ax.get_xlabel()
+    assert_allclose(ax.lines[0].get_ydata(), np.maximum(np.ravel(test.pvalue), 1e-12))
+    assert_array_equal(pickle.loads(pickle.dumps(test)).to_frame(), test.to_frame())
 
 
 def test_plot_of_a_large_batch_asks_for_one_series(rng):

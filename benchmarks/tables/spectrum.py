@@ -7,7 +7,7 @@ from lsmemory._wavelets import filter_bank
 from lsmemory.spectrum._model import spectrum_model
 from lsmemory.spectrum._sparsity import mean_variances
 from tables.shared import share
-from tables.spectra import JUMPS, OTHERS, as_array, between
+from tables.spectra import HARD_JUMPS, JUMPS, OTHERS, as_array, between
 from tables.wavethresh import ewspec
 
 
@@ -16,8 +16,8 @@ def spectrum_error():
         *("n", "spectrum", "error", "to ewspec", "to best window", "the same, longest only"),
         *("best window", "within 1.96 stderr"),
     ]
-    for n, runs in (1024, 100), (4096, 40):
-        for name, spectrum in (JUMPS | OTHERS).items():
+    for n, runs in (1024, 60), (4096, 30):
+        for name, spectrum in (JUMPS | HARD_JUMPS | OTHERS).items():
             truth = as_array(spectrum, n)
             x = lsm.simulate.lsw(truth, size=runs, rng=n)
 
@@ -34,7 +34,7 @@ def spectrum_error():
 
 
 def spectrum_threshold():
-    thresholds = 0.5, 0.75, 1.0
+    thresholds = 0.6, 0.9, 1.2
     yield ["n", *(f"threshold {threshold}" for threshold in thresholds)]
     for n in 2**8, 2**10, 2**12, 2**14, 2**16:
         x = np.random.default_rng(n).standard_normal((max(2**18 // n, 16), n))

@@ -2,13 +2,20 @@
 
 import textwrap
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lsmemory import _plot
 from lsmemory._result import Result, frame
 from lsmemory._table import Table, decimals, table
 from lsmemory._typing import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SMALLEST_DRAWN = 1e-12
+_MOST_TICKS = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,6 +52,20 @@ class HypothesisTest(Result):
         return frame(
             self.axes, {"statistic": self.statistic, **df, "pvalue": self.pvalue} | self._details()
         )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the p-values on a log scale, against the 5% level."""
+        ax, pvalues = _plot.axes(ax), np.ravel(self.pvalue)
+        ax.semilogy(np.maximum(pvalues, _SMALLEST_DRAWN), "o", markersize=4)
+        ax.axhline(0.05, color="0.6", lw=0.8, ls="--")
+        if len(self.axes) == 1 and len(pvalues) <= _MOST_TICKS:
+            labels = map(str, *self.axes.values())
+            ax.set_xticks(range(len(pvalues)), labels, parse_math=False, usetex=False)
+        ax.set(
+            xlabel=" by ".join(self.axes) or "test", ylabel=f"p-value, down to {_SMALLEST_DRAWN:g}"
+        )
+        _plot.set_title(ax, f"Null hypothesis: {self.null}")
+        return ax
 
     def _table(self) -> Table:
         places = np.indices(np.shape(self.statistic)).reshape(len(self.axes), np.size(self.pvalue))

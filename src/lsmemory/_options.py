@@ -3,6 +3,7 @@
 import math
 import numbers
 import reprlib
+import sys
 from collections.abc import Callable, Iterable
 from itertools import islice, pairwise
 from typing import Any
@@ -13,11 +14,14 @@ from lsmemory._typing import Floats, RngLike
 
 MAX_LEVEL = 30
 LARGEST_D = 10
+_LARGEST_INTEGER = 10**30
 
 
 def as_integer(name: str, value: object, minimum: int | None = None) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {reprlib.repr(value)}.")
+    if abs(int(value)) > _LARGEST_INTEGER:
+        raise ValueError(f"{name} is beyond the limit of {_LARGEST_INTEGER:.0e}. Check its value.")
     if minimum is not None and int(value) < minimum:
         raise ValueError(f"{name} must be at least {minimum}, not {value}.")
     return int(value)
@@ -28,8 +32,8 @@ def as_real(name: str, value: object) -> float:
         value = value[()]
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, not {reprlib.repr(value)}.")
-    if not math.isfinite(value):
-        raise ValueError(f"{name} must be finite, not {value}.")
+    if (isinstance(value, int) and abs(value) > sys.float_info.max) or not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {reprlib.repr(value)}.")
     return float(value)
 
 

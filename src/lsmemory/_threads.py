@@ -11,6 +11,7 @@ from lsmemory._options import as_integer
 # Work per task, in samples: long enough to hide Python's overhead, short enough to keep a
 # task's arrays in cache and to answer Ctrl-C between tasks.
 TASK_SIZE = 1 << 18
+_MOST_THREADS = 1024
 
 
 def as_workers(workers: object) -> int:
@@ -21,7 +22,7 @@ def as_workers(workers: object) -> int:
         return os.cpu_count() or 1
     if count < 1:
         raise ValueError(f"workers must be positive, or -1 for all cores, not {workers}.")
-    return count
+    return min(count, _MOST_THREADS)
 
 
 def for_row_blocks(task: Callable[[slice], None], rows: int, row_size: int, workers: int) -> None:

@@ -66,7 +66,7 @@ def table():
         lambda: intervals.window_means(Z(5), 2, Z(4)),
         lambda: intervals.quadratic_forms(Z((2, 2, 2)), Z((3, 5)), Z((2, 5))),
         lambda: intervals.choose(
-            Z(2), Z(2), 4, 8, 0 * ONE, 1, Z(2), Z(2), True, Z((2, 2), int), Z((2, 2))
+            Z(2), Z(2), 4, 8, 0 * ONE, 1, Z(2), Z(2), 2.0, True, Z((2, 2), int), Z((2, 2))
         ),
         lambda: arma.autoregress(Z((49, 1)), Z((2, 50))),
     ],

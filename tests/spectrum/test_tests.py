@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import assert_same_result
+from helpers import NARROW, assert_same_result
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -101,6 +101,7 @@ def test_stationarity_equals_reference(simd, wavelet, levels, n):
     assert_same_result(ours, lsm.reference.stationarity_test(X[:n], wavelet, levels))
 
 
+@NARROW
 @pytest.mark.parametrize("ar", [0, 0.9, -0.9])
 def test_size_of_the_stationarity_test(ar):
     x = lsm.simulate.arfima(512, 0, ar, size=500, rng=3)
@@ -115,3 +116,9 @@ def test_stationarity_test_finds_a_change_that_keeps_the_variance():
     assert test.to_frame().loc[0, "middle"] == 2048
     with pytest.raises(ValueError, match=r"too short for a test of level 1.*needs 64"):
         lsm.stationarity_test(x[:63])
+
+
+def test_stationarity_test_warns_of_a_cycle(rng):
+    x = rng.standard_normal(2048) + 2 * np.sin(np.pi * np.arange(2048) / 6)
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="cycle.*Remove it"):
+        lsm.stationarity_test(x)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._arrays import as_float_array, plain, time_last
+from lsmemory._capacity import require_memory
 from lsmemory._options import as_confidence, as_integer, as_real
 from lsmemory._pandas import is_pandas
 from lsmemory._result import describe_levels
@@ -57,6 +58,7 @@ class OnlineBase(ABC):
         if channels is not None:
             sizes = channels if isinstance(channels, tuple) else (channels,)
             self._batch_shape = tuple(as_integer("channels", size, 1) for size in sizes)
+            self._require_room(self._batch_shape)
 
     def _start(self, method: Method, window: float) -> None:
         self._method, self._window = method, window
@@ -115,6 +117,8 @@ class OnlineBase(ABC):
                 self._check_channels(shape, names)
             elif math.prod(shape) == 0:
                 raise ValueError(f"The chunk has no channels: its shape is {array.shape}.")
+            else:
+                self._require_room(shape)
             if array.size and not self._absorb(array.reshape(-1, array.shape[-1])):
                 *channel, sample = np.argwhere(~np.isfinite(array))[0].tolist()
                 where = f" of channel {', '.join(map(str, channel))}" if channel else ""
@@ -194,6 +198,12 @@ class OnlineBase(ABC):
         stuck = runs > max(FLAT_SHARE * self._window, SHORTEST_FLAT)
         warn_of_flat(np.atleast_2d(stuck & np.isfinite(estimate.d).ravel()).T)
         return estimate
+
+    def _require_room(self, shape: tuple[int, ...]) -> None:
+        bank, depth = self._method.bank, self.levels[-1]
+        history = depth * len(bank.g) if self._method.decimated else bank.width(depth)
+        size = min(math.prod(shape), 10**30) * (history + 8 * depth)
+        require_memory(size, "The stream's history", "Use fewer channels or levels")
 
     def _check_channels(self, shape: tuple[int, ...], names: tuple[Any, ...] | None) -> None:
         if shape != self._batch_shape:

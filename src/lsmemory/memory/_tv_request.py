@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lsmemory._capacity import require_memory
 from lsmemory._options import as_choice, as_confidence, as_integer
 from lsmemory._series import Series, as_series
 from lsmemory._typing import Bools, Floats, Ints
@@ -12,6 +13,7 @@ from lsmemory._warnings import MemoryRangeWarning, UndefinedEstimateWarning, war
 from lsmemory.memory._degenerate import EPS, rounding_variance, warn_of_flat_stretches
 from lsmemory.memory._tv_design import Design, cosine_basis
 from lsmemory.memory._tv_fit import TimeVaryingFit
+from lsmemory.transforms._periodogram_request import FEWER_ORDINATES
 from lsmemory.variance._limits import normal_quantile
 
 _SHORTEST_DEFAULT_BLOCK = 32
@@ -192,6 +194,9 @@ def time_varying_request(
     series = as_series(x, axis, workers)
     fewest_blocks = 1 if automatic else min(as_integer("order", order, 0) + 1, series.length)
     design = _design(series, times, fewest_blocks, block_length, step, n_frequencies)
+    require_memory(
+        2 * series.count * design.blocks * design.frequencies, "The periodograms", FEWER_ORDINATES
+    )
     highest = design.highest_automatic_order if automatic else design.as_order(order)
     return TimeVaryingRequest(series, design, highest, automatic and highest > 0, times, share)
 

@@ -27,7 +27,8 @@ def as_restrictions(matrix: object, target: object, terms: int) -> tuple[Floats,
 
 def wald_statistic(errors: Floats, covariance: Floats) -> Floats:
     """e' covariance^-1 e for each row e."""
-    return np.asarray(((errors @ np.linalg.inv(covariance)) * errors).sum(axis=1))
+    with np.errstate(over="ignore"):  # an absurd restriction has an infinite statistic
+        return np.asarray(((errors @ np.linalg.inv(covariance)) * errors).sum(axis=1))
 
 
 def stars(pvalue: float) -> str:

@@ -13,7 +13,7 @@ from lsmemory.spectrum._autocorrelation import autocorrelation_request
 from lsmemory.spectrum._model import spectrum_model
 from lsmemory.spectrum._request import SpectrumRequest, spectrum_request, transform_request
 from lsmemory.spectrum._result import EvolutionarySpectrum
-from lsmemory.spectrum._rules import interval_grid, pilot_rule
+from lsmemory.spectrum._rules import NOISIEST, interval_grid, pilot_rule
 from lsmemory.transforms._requests import ModwtRequest
 
 
@@ -136,7 +136,8 @@ def _adaptive(request: SpectrumRequest, level: int, values: Floats, density: Flo
         inside = (a[:, None] <= a) & (b <= b[:, None])
         agree = np.abs(q[:, None] - q) <= margin[:, None] + margin
         candidate = (a <= here) & (here < b)
-        accepted = candidate & (agree | ~inside).all(axis=1)
+        steadier = candidate & (sigma[:, None] > NOISIEST * sigma)
+        accepted = candidate & (agree & ~steadier | ~inside).all(axis=1)
         best = np.argmax(np.where(accepted, b - a, np.where(candidate, a - b, -np.inf)))
         weights = (
             members[accepted].sum(axis=0) if request.average and accepted.any() else members[best]

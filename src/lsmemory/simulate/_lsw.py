@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsm_core import transform
-from lsmemory._options import as_generator, as_integer, as_levels, as_reals
+from lsmemory._options import as_generator, as_levels, as_reals
+from lsmemory._pandas import is_pandas
 from lsmemory._threads import for_row_blocks
 from lsmemory._typing import CurveLike, Floats, RngLike, SizeLike, WaveletLike
 from lsmemory._wavelets import filter_bank
@@ -28,7 +29,7 @@ def lsw(
     spectrum : array_like of shape (J, n), sequence, or dict
         The power of levels 1 to J, finest first. Each level is a number, an array of length n,
         or a function of the rescaled time u = t / n. A dict maps levels to those, and leaves
-        the others silent.
+        the others silent. A DataFrame has a column for each level.
     n : int, optional
         The length, if no level is an array.
     wavelet : str or pywt.Wavelet
@@ -55,7 +56,7 @@ def lsw(
     >>> x.reshape(2, -1).var(axis=1).round()
     array([1., 9.])
     """
-    bank, power = filter_bank(wavelet), _as_spectrum(spectrum, n)
+    bank, power = filter_bank(wavelet), _as_spectrum(spectrum, n, size)
     (depth, length), batch_shape = power.shape, _shared.as_batch_shape(size)
     if 2**depth > length:
         raise ValueError(
@@ -83,12 +84,14 @@ def lsw(
     return x
 
 
-def _as_spectrum(spectrum: object, n: object) -> Floats:
+def _as_spectrum(spectrum: object, n: object, size: object) -> Floats:
     if isinstance(spectrum, Mapping):
         depth = max((as_levels([level])[0] for level in spectrum), default=0)
         levels = [spectrum.get(level, 0.0) for level in range(1, depth + 1)]
     elif isinstance(spectrum, list | tuple):
         levels = list(spectrum)
+    elif is_pandas(spectrum):
+        levels = list(as_reals("spectrum", spectrum).T)
     elif callable(spectrum):
         raise TypeError("spectrum is one function. Pass one for each level, in a list or a dict.")
     else:
@@ -98,7 +101,7 @@ def _as_spectrum(spectrum: object, n: object) -> Floats:
     lengths = [len(level) for level in levels if hasattr(level, "__len__") and np.ndim(level)]
     if n is None and not lengths:
         raise ValueError("No level of spectrum is an array, so the length is unknown. Pass n.")
-    length = as_integer("n", lengths[0] if n is None else n, 2)
+    length = _shared.as_length(lengths[0] if n is None else n, size, 2)
     u = np.arange(length) / length
     power = np.array(
         [_shared.as_curve(f"Level {j} of spectrum", row, u) for j, row in enumerate(levels, 1)]

@@ -5,11 +5,18 @@ import math
 import numpy as np
 
 from lsm_core import arma
+from lsmemory._capacity import require_memory
 from lsmemory._options import as_integer, as_reals, evaluate
 from lsmemory._typing import Floats
 
 HIGHEST_ORDER = 400
 _LONGEST_WARM_UP = 1 << 24
+
+
+def as_length(n: object, size: object, least: int = 1) -> int:
+    length = as_integer("n", n, least)
+    require_memory(length * math.prod(as_batch_shape(size)), "The series", "Lower n or size")
+    return length
 
 
 def as_batch_shape(size: object) -> tuple[int, ...]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, special
 
-from lsmemory._options import as_generator, as_integer, as_real, as_reals, check_memory
+from lsmemory._options import as_generator, as_real, as_reals, check_memory
 from lsmemory._threads import for_row_blocks
 from lsmemory._typing import Floats, RngLike, SizeLike
 from lsmemory.simulate import _shared
@@ -58,7 +58,7 @@ def arfima(
     >>> lsm.simulate.arfima(1000, d=0.3, ar=0.5, size=4, rng=0).shape
     (4, 1000)
     """
-    n, d, sigma = as_integer("n", n, 1), as_real("d", d), as_real("sigma", sigma)
+    n, d, sigma = _shared.as_length(n, size), as_real("d", d), as_real("sigma", sigma)
     phi, theta = _constant_coefficients("ar", ar), _constant_coefficients("ma", ma)
     check_memory(d)
     _shared.check_sigma(sigma)
@@ -103,7 +103,7 @@ def fgn(
     >>> round(float(lsm.simulate.fgn(100_000, 0.6, rng=0).std()), 1)
     1.0
     """
-    n, hurst, sigma = as_integer("n", n, 1), as_real("hurst", hurst), as_real("sigma", sigma)
+    n, hurst, sigma = _shared.as_length(n, size), as_real("hurst", hurst), as_real("sigma", sigma)
     _shared.check_hurst(hurst)
     _shared.check_sigma(sigma)
     return sigma * _embed(lambda lags: fgn_autocovariance(hurst, lags), n, size, rng)

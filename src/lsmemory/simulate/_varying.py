@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsmemory._options import as_generator, as_integer, as_reals, check_memory, evaluate
+from lsmemory._options import as_generator, as_reals, check_memory, evaluate
 from lsmemory._typing import CurveLike, Floats, RngLike, SizeLike
 from lsmemory.simulate import _shared
 from lsmemory.transforms._fractional import integrate_varying
@@ -67,7 +67,7 @@ def tv_arfima(
     >>> lsm.simulate.tv_arfima(4, d=0.4, innovations=[1, 0, 0, 0]).round(3)
     array([1.   , 0.4  , 0.28 , 0.224])
     """
-    u = np.linspace(0, 1, as_integer("n", n, 1))
+    u = np.linspace(0, 1, _shared.as_length(n, size))
     memory, spread = _shared.as_curve("d", d, u), _shared.as_curve("sigma", sigma, u)
     phi, theta = _lag_curves("ar", ar, u), _lag_curves("ma", ma, u)
     check_memory(memory)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from lsmemory._options import as_flag, as_generator, as_integer
+from lsmemory._options import as_flag, as_generator
 from lsmemory._typing import CurveLike, Floats, RngLike, SizeLike
 from lsmemory.simulate import _shared
 from lsmemory.simulate._stationary import embedding_amplitude, fgn_autocovariance
@@ -60,7 +60,7 @@ def tv_fgn(
     >>> np.allclose(lsm.simulate.tv_fgn(50, 0.7, rng=3), lsm.simulate.fgn(50, 0.7, rng=3))
     True
     """
-    u, causal = np.linspace(0, 1, as_integer("n", n, 1)), as_flag("causal", causal)
+    u, causal = np.linspace(0, 1, _shared.as_length(n, size)), as_flag("causal", causal)
     exponent, spread = _shared.as_curve("hurst", hurst, u), _shared.as_curve("sigma", sigma, u)
     _shared.check_hurst(exponent, lowest=0.5 if causal else 0.0)
     _shared.check_sigma(spread)

@@ -19,7 +19,7 @@ from lsmemory.spectrum._periodogram import (
 )
 from lsmemory.spectrum._request import SpectrumRequest, spectrum_request, transform_request
 from lsmemory.spectrum._result import EvolutionarySpectrum
-from lsmemory.spectrum._rules import interval_grid
+from lsmemory.spectrum._rules import NOISIEST, interval_grid
 
 # From one level's periodogram and variance density to its estimates, errors and any limits.
 _Smoother = Callable[[Floats, Floats], tuple[Floats, Floats, NDArray[Any] | None]]
@@ -52,7 +52,7 @@ def evolutionary_spectrum(
         Intervals chosen for each level and time, a fixed centred window of that many samples
         (cut short at the ends), or none.
     threshold : float, optional
-        How far the means of nested intervals may differ, in standard errors; 0.75 by default.
+        How far the means of nested intervals may differ, in standard errors; 0.9 by default.
         A higher one smooths more. It is raised for short intervals, as below.
     average : bool
         Whether to average all accepted intervals, weighted by their lengths. False takes only
@@ -63,7 +63,7 @@ def evolutionary_spectrum(
     EvolutionarySpectrum
         With ``spectrum[..., j - 1, t]``, ``stderr``, ``start``, ``stop``, ``local_variance``,
         ``local_autocovariance()`` and ``plot()``. Negative estimates are kept, since cutting
-        them off would bias every mean and sum; use ``np.maximum(spectrum, 0)`` if need be.
+        them off would bias silent levels upward; use ``np.maximum(spectrum, 0)`` if need be.
 
     Notes
     -----
@@ -78,7 +78,8 @@ def evolutionary_spectrum(
     .. math:: |Q_R - Q_U| \le \eta_R \sigma_R + \eta_U \sigma_U, \qquad
               \eta_U = \text{threshold} \cdot (1 + 0.4 \log(n / |U|)),
 
-    for every such U inside it. The choice is made once for every max(4, 2^(j-1)) samples. The
+    for every such U inside it, unless a shorter interval around t has under half its error.
+    Intervals have at least 8 * 2^j samples, and are chosen once for every max(4, 2^(j-1)). The
     cost is O(n log^2 n), and the memory a few times that of the result.
 
     Examples
@@ -138,7 +139,7 @@ def _adaptive_smoother(request: SpectrumRequest, model: SpectrumModel, level: in
     def smooth(values: Floats, density: Floats) -> tuple[Floats, Floats, NDArray[Any]]:
         limits, estimates = np.empty((2, cells), np.int64), np.empty((2, cells))
         sums, variances = np.add.reduceat(values, starts), np.add.reduceat(density, starts)
-        rule = cell, length, offsets, shortest, shrinkage, thresholds, request.average
+        rule = cell, length, offsets, shortest, shrinkage, thresholds, NOISIEST, request.average
         intervals.choose(sums, variances, *rule, limits, estimates)
         means, errors = estimates.repeat(cell, axis=1)[:, :length]
         return means, errors, np.minimum(limits * cell, length).repeat(cell, axis=1)[:, :length]

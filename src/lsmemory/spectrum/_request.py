@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lsmemory._capacity import require_memory
 from lsmemory._levels import deepest_level, require_coefficients
 from lsmemory._options import as_choice, as_depth, as_flag, as_integer, as_real
 from lsmemory._series import as_series
@@ -73,6 +74,7 @@ def transform_request(
     else:
         depth = as_depth(levels)
     require_coefficients(series, bank, depth)
+    require_memory(3 * depth * series.length, "The periodogram", "Use fewer levels")
     return ModwtRequest(series, bank, depth, rule)
 
 
@@ -95,4 +97,6 @@ def spectrum_request(
             f"threshold must be positive and at most 1e6, not {threshold}. The default is "
             f"{DEFAULT_THRESHOLD}, and a higher one smooths more."
         )
+    size = 4 * transform.series.count * transform.depth * transform.series.length
+    require_memory(size, "The spectrum", "Use fewer levels, or fewer series at a time")
     return SpectrumRequest(transform, rule, value, as_flag("average", average))

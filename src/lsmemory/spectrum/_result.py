@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory import _plot
+from lsmemory._capacity import require_memory
 from lsmemory._options import as_integer
 from lsmemory._result import Result, first_of_batch, frame, series_labels
 from lsmemory._table import Table, table
@@ -30,7 +31,8 @@ class EvolutionarySpectrum(Result):
         ``spectrum[..., j - 1, t]`` belongs to level j, and may be negative. The standard errors
         take the intervals as given, and leave out the bias of smoothing.
     start, stop : ndarray of int, shape (..., J, n)
-        Each estimate rests on the samples from `start` up to but not including `stop`.
+        The longest interval accepted at each point, from `start` up to but not including `stop`.
+        With `average`, shorter ones that reach beyond it count as well.
     local_variance : ndarray, shape (..., n)
         The sum over levels.
     levels : ndarray, shape (J,)
@@ -77,6 +79,8 @@ class EvolutionarySpectrum(Result):
         lags = as_integer("max_lag", max_lag, 0)
         if lags >= self.length:
             raise ValueError(f"max_lag={lags} exceeds the series. Use at most {self.length - 1}.")
+        size = self.spectrum[..., 0, :].size * (lags + 1)
+        require_memory(size, "The autocovariances", "Use a lower max_lag")
         bank = stored_bank(self.wavelet, tuple(self.scaling_filter.tolist()), 1)
         wavelets = [autocorrelation(bank, j, lags)[lags:] for j in self.levels.tolist()]
         return np.asarray(np.transpose(wavelets) @ self.spectrum)

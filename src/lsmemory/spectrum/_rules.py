@@ -7,7 +7,9 @@ import numpy as np
 
 from lsmemory._typing import Floats, Ints
 
-DEFAULT_THRESHOLD = 0.75
+DEFAULT_THRESHOLD = 0.9
+# An interval that reaches into a far louder stretch has so wide an error that it agrees with all.
+NOISIEST = 2.0
 _THRESHOLD_GROWTH = 0.4
 _GRID_RATIO = math.sqrt(2)
 
@@ -42,7 +44,7 @@ def interval_grid(length: int, level: int, threshold: float) -> Grid:
     """A short interval is one of many like it and far from normal, so its threshold is higher."""
     cell = max(4, 2 ** (level - 1))
     cells = -(-length // cell)
-    shortest = min(max(32, 4 * 2**level) // cell, cells)
+    shortest = min(8 * 2**level // cell, cells)
     steps = np.arange(math.ceil(math.log(2 * cells, _GRID_RATIO)) + 1)
     reaches = np.minimum(np.rint(shortest / 2 * _GRID_RATIO**steps), cells)
     growth = np.log(cells / np.maximum(np.arange(cells + 1), 1))

@@ -41,6 +41,11 @@ def stationarity_test(
         With ``statistic`` and ``pvalue``, and the ``level``, ``start``, ``middle`` and ``stop``
         of the clearest change.
 
+    Warns
+    -----
+    UnreliableIntervalWarning
+        If a cycle or a very narrow peak dominates a level, as the test then fails.
+
     Notes
     -----
     Van Bellegem and von Sachs, *Locally adaptive estimation of sparse evolutionary wavelet

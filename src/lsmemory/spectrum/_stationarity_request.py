@@ -13,10 +13,12 @@ from lsmemory._options import as_levels
 from lsmemory._result import series_labels
 from lsmemory._threads import for_row_blocks
 from lsmemory._typing import Floats, Ints
+from lsmemory._warnings import UnreliableIntervalWarning, warn
 from lsmemory.spectrum._request import transform_request
 from lsmemory.transforms._requests import ModwtRequest
 
 _FEWEST_PERIODS = 16  # in each half
+_NARROWEST = 0.15  # equivalent bandwidth, as a share of the level's octave
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -71,6 +73,7 @@ class StationarityRequest:
         )
         multiplicity = counts[groups] * len(counts)
         statistic, pvalue = np.full((2, series.count), np.nan)
+        peaked = np.zeros(series.count, dtype=bool)
         places = np.zeros((series.count, 4), np.int64)
 
         def task(rows: slice) -> None:
@@ -80,17 +83,27 @@ class StationarityRequest:
                 # Student's law with the kurtosis of a difference of two chi-squares.
                 dof = 4 + 2 * sizes * (magnitudes**2 / squares)[level - 1]
                 tails = 2 * special.stdtr(dof, -z * np.sqrt(dof / (dof - 2))) * multiplicity
+                peaked[row] = ((magnitudes**2 / squares)[level - 1] * 2.0**level).min() < _NARROWEST
                 best = np.lexsort([-z, tails])[0]
                 statistic[row], pvalue[row] = z[best], min(tails[best], 1.0)
                 places[row] = self.comparisons[best]
 
         for_row_blocks(task, series.count, self.transform.depth * series.length, series.workers)
+        if peaked.any():
+            which = (
+                f"{peaked.sum()} of {peaked.size} series have" if series.batch_shape else "x has"
+            )
+            warn(
+                f"{which} a cycle or a very narrow spectral peak, which hides changes from this "
+                "test or feigns them. Remove it first, as by subtracting seasonal means.",
+                UnreliableIntervalWarning,
+            )
         return StationarityTest(
             statistic=series.unbatch(statistic),
             df=None,
             pvalue=series.unbatch(pvalue),
             null="the spectrum does not change",
-            law=f"the clearest of {len(level)} comparisons, with Bonferroni's correction",
+            law=f"with Bonferroni's correction for {len(level)} pair{'s' * (len(level) > 1)}",
             axes=series_labels(series.batch_shape, series.names),
             names=series.names,
             comparisons=len(level),

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lsmemory import _plot
+from lsmemory._capacity import require_memory
 from lsmemory._options import as_choice, as_integer, as_reals
 from lsmemory._result import Result, first_of_batch, frame, series_labels
 from lsmemory._series import Series, as_series
@@ -15,6 +16,8 @@ from lsmemory.transforms._tapers import TAPERS, named_taper
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+FEWER_ORDINATES = "Use a longer step or fewer frequencies"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -138,6 +141,7 @@ def periodogram_request(
         )
     last = series.length - size
     starts = range(last % stride, last + 1, min(stride, series.length))
+    require_memory(2 * series.count * len(starts) * count, "The periodograms", FEWER_ORDINATES)
     return PeriodogramRequest(series, starts, stride, size, count, *_as_taper(taper, size))
 
 

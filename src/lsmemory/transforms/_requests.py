@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsmemory._arrays import as_float_array, plain
+from lsmemory._capacity import require_memory
 from lsmemory._levels import deepest_level, require_coefficients
 from lsmemory._options import as_choice, as_depth, as_levels, as_reals, check_memory
 from lsmemory._series import Series, as_series
@@ -71,7 +72,12 @@ def modwt_request(
     if 2**depth > series.length:
         most = series.length.bit_length() - 1
         raise series.too_short(2**depth, f"{depth} levels", f"levels up to {most}")
-    return ModwtRequest(series, bank, depth, rule)
+    request = ModwtRequest(series, bank, depth, rule)
+    size = series.count * (depth + 1) * request.period
+    require_memory(
+        size, "The coefficients", "Use fewer levels, or wavelet_variance, which keeps none"
+    )
+    return request
 
 
 def invertible_rows(w: object) -> tuple[Modwt, Floats, Floats]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lsmemory._capacity import require_memory
 from lsmemory._levels import deepest_level, require_coefficients
 from lsmemory._options import as_confidence, as_levels, as_points
 from lsmemory._result import describe_levels
@@ -31,6 +32,11 @@ class LocalRequest:
     window: Window
     confidence: float
     at: Floats | None
+
+    def __post_init__(self) -> None:
+        points = _DEFAULT_POINTS if self.at is None else len(self.at)
+        size = points * (4 * self.series.count + 8 * len(self.levels))
+        require_memory(size, "The curves", "Use fewer points in at, or fewer series at a time")
 
     @cached_property
     def first(self) -> Ints:

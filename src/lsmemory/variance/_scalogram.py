@@ -6,6 +6,7 @@ import numpy as np
 
 from lsm_core import energy, tiles
 from lsm_core.pyramid import Pyramid
+from lsmemory._capacity import require_memory
 from lsmemory._threads import for_row_blocks
 from lsmemory._typing import Floats, Ints
 from lsmemory.variance._local_request import LocalRequest
@@ -96,6 +97,7 @@ class Scalogram:
         powers = np.full(depth, 1 / window.width), np.zeros((depth, terms))
         kernel = 1 / window.width, gaussian, curvature
         self._row_size += len(origins) * depth * terms
+        require_memory(2 * self._row_size, "The windows' sums", "Use fewer points in at")
 
         def add(pyramid: Pyramid, rows: slice, out: Floats) -> None:
             moments = np.zeros((len(out), len(origins), depth, terms))

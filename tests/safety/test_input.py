@@ -1,96 +1,14 @@
-"""What every function does with the series it is given."""
+"""What every function does with gaps, labels and series that it cannot use."""
 
 import inspect
-from decimal import Decimal
-from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
+from catalogue import ESTIMATORS, FIELDS, X, covariance_with_itself, every_function, field
 from numpy.testing import assert_array_equal
 
 import lsmemory as lsm
-
-# Each function, and a field of its result that has the batch's axes.
-TRANSFORMS = {
-    lsm.modwt: "details",
-    lsm.mra: "details",
-    lsm.dwt: "smooth",
-    partial(lsm.block_periodogram, block_length=100, step=30, taper="cosine"): "power",
-    partial(lsm.fractional_difference, d=0.4): "real",
-}
-ESTIMATORS = {
-    lsm.wavelet_variance: "upper",
-    lsm.local_wavelet_variance: "upper",
-    lsm.local_memory: "upper",
-    lsm.wavelet_whittle: "upper",
-    lsm.wavelet_regression: "upper",
-    lsm.local_whittle: "upper",
-    partial(lsm.local_whittle, taper="hc"): "upper",
-    lsm.exact_local_whittle: "upper",
-    lsm.log_periodogram: "upper",
-    partial(lsm.tv_local_whittle, order=1): "upper",
-    lsm.evolutionary_spectrum: "stderr",
-    partial(lsm.sparsity_test, level=2): "pvalue",
-    lsm.sparsity_by_level: "statistic",
-    lsm.stationarity_test: "statistic",
-}
-FIELDS = TRANSFORMS | ESTIMATORS
-every_function = pytest.mark.parametrize("function", FIELDS)
-X = np.random.default_rng(0).integers(0, 100, 700).astype(float)
-
-
-def field(function, *args, **options):
-    return getattr(function(*args, **options), FIELDS[function])
-
-
-def read_only(x):
-    x = x.copy()
-    x.flags.writeable = False
-    return x
-
-
-def unaligned(x):
-    return np.frombuffer(b"\0" + x.tobytes(), offset=1)
-
-
-@every_function
-@pytest.mark.parametrize(
-    "form",
-    [
-        list,
-        read_only,
-        unaligned,
-        np.ma.masked_invalid,
-        pd.Series,
-        lambda x: pd.Series(x, dtype="Int64"),
-        lambda x: x.astype(np.uint8),
-        lambda x: x.astype(np.float32),
-        lambda x: x.astype(">f8"),
-        lambda x: np.repeat(x, 2)[::2],
-        lambda x: x[::-1].copy()[::-1],
-        lambda x: [Decimal(value) for value in x],
-    ],
-)
-def test_forms_of_the_same_series(function, form):
-    x = form(X)
-    assert_array_equal(field(function, x), field(function, X))
-    assert_array_equal(np.asarray(x, dtype=float), X)
-
-
-@every_function
-def test_batch_equals_loop_along_any_axis(rng, function):
-    x = rng.standard_normal((2, 600, 3))
-    batch = field(function, x, axis=1)
-    for i, k in np.ndindex(2, 3):
-        assert_array_equal(batch[i, k], field(function, x[i, :, k]))
-
-
-@every_function
-def test_workers_change_nothing(rng, function):
-    x = rng.standard_normal((70, 8000))
-    for workers in 3, -1:
-        assert_array_equal(field(function, x, workers=workers), field(function, x))
 
 
 @every_function
@@ -126,7 +44,7 @@ def test_bad_series(function, x, error, message):
 
 
 GAPPY = np.where(np.arange(700) % 11 == 5, np.nan, X)
-TAKE_GAPS = list(ESTIMATORS)[:5]
+TAKE_GAPS = list(ESTIMATORS)[:6]
 
 
 @every_function
@@ -213,7 +131,7 @@ def test_bad_series_of_a_batch_cost_only_their_rows(function):
     x = np.array([X, X * np.nan, np.append(X[1:], np.inf), X * 0 if function in ESTIMATORS else X])
     with pytest.warns(lsm.UndefinedEstimateWarning, match="of 4 series") as caught:
         values = field(function, x)
-    assert len(caught) == 1
+    assert len(caught) == 1 + (function is covariance_with_itself)  # one for each argument
     assert_array_equal(values[0], field(function, X))
     assert np.isnan(values[1 : 4 if function in ESTIMATORS else 3]).all()
 

@@ -1,0 +1,97 @@
+"""Every function that takes a series, and every awkward form that a series may come in."""
+
+from decimal import Decimal
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import lsmemory as lsm
+
+
+def covariance_with_itself(x, **options):
+    return lsm.wavelet_covariance(x, x, **options)
+
+
+# Each function, and a field of its result that has the batch's axes.
+TRANSFORMS = {
+    lsm.modwt: "details",
+    lsm.mra: "details",
+    lsm.dwt: "smooth",
+    partial(lsm.block_periodogram, block_length=100, step=30, taper="cosine"): "power",
+    partial(lsm.fractional_difference, d=0.4): "real",
+}
+# The first six take gaps.
+ESTIMATORS = {
+    lsm.wavelet_variance: "upper",
+    covariance_with_itself: "upper",
+    lsm.local_wavelet_variance: "upper",
+    lsm.local_memory: "upper",
+    lsm.wavelet_whittle: "upper",
+    lsm.wavelet_regression: "upper",
+    lsm.local_whittle: "upper",
+    partial(lsm.local_whittle, taper="hc"): "upper",
+    lsm.exact_local_whittle: "upper",
+    lsm.log_periodogram: "upper",
+    partial(lsm.tv_local_whittle, order=1): "upper",
+    lsm.evolutionary_spectrum: "stderr",
+    partial(lsm.sparsity_test, level=2): "pvalue",
+    lsm.sparsity_by_level: "statistic",
+    lsm.stationarity_test: "statistic",
+}
+FIELDS = TRANSFORMS | ESTIMATORS
+X = np.random.default_rng(0).integers(0, 100, 700).astype(float)
+
+
+def name_of(function):
+    return getattr(function, "func", function).__name__
+
+
+every_function = pytest.mark.parametrize("function", FIELDS, ids=name_of)
+
+
+def field(function, *args, **options):
+    return getattr(function(*args, **options), FIELDS[function])
+
+
+def read_only(x):
+    x = x.copy()
+    x.flags.writeable = False
+    return x
+
+
+def forms(x):
+    """Whole numbers from 0 to 100 along one axis, in each form, by name."""
+    yield "list", x.tolist()
+    yield "tuple", tuple(x.astype(int).tolist())
+    yield "decimals", [Decimal(value) for value in x]
+    yield "fractions", np.array([Fraction(value) for value in x])
+    for code in np.typecodes["AllInteger"] + np.typecodes["Float"]:
+        yield f"dtype {code}", x.astype(code)
+    for code in ">i2", ">u8", ">f4", ">f8":
+        yield f"dtype {code}", x.astype(code)
+    yield "read-only", read_only(x)
+    yield "unaligned", np.frombuffer(b"\0" + x.tobytes(), offset=1)
+    yield "strided", np.repeat(x, 2)[::2]
+    yield "negative strides", x[::-1].copy()[::-1]
+    yield "field of records", np.rec.fromarrays([x.astype("u1"), x])["f1"]
+    yield "masked, nothing hidden", np.ma.masked_invalid(x)
+    yield "buffer", memoryview(x)
+    for dtype in "float64", "Float32", "Int64", "UInt8", "object", "Sparse[float]":
+        yield f"pandas {dtype}", pd.Series(x).astype(dtype)
+    yield "xarray", xr.DataArray(x, dims="time")
+
+
+def layouts(grid):
+    """A batch of shape (a, b, time) in each layout, by name, with the axis to pass."""
+    for axis in 0, 1, 2, -2, -3:
+        moved = np.moveaxis(grid, -1, axis)
+        yield f"axis {axis}, a view", moved, axis
+        yield f"axis {axis}, C order", np.ascontiguousarray(moved), axis
+        yield f"axis {axis}, Fortran order", np.asfortranarray(moved, np.float32), axis
+    yield "nested lists", grid.tolist(), -1
+    yield "reversed batch", grid[::-1, ::-1].copy()[::-1, ::-1], -1
+    yield "xarray, time first", xr.DataArray(np.moveaxis(grid, -1, 0), dims=["time", "y", "x"]), -1
