@@ -1,0 +1,71 @@
+"""An estimator along a named dimension."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import xarray as xr
+
+from lsmemory.xarray._call import as_call
+from lsmemory.xarray._dataset import build_dataset
+from lsmemory.xarray._inputs import as_inputs
+from lsmemory.xarray._job import plan_job
+
+
+def apply(
+    estimator: Callable[..., Any], data_array: xr.DataArray, dim: Hashable = "time", **options: Any
+) -> xr.Dataset:
+    """Run an estimator or a transform on each cell of a DataArray, along one dimension.
+
+    Parameters
+    ----------
+    estimator : callable
+        `wavelet_variance`, `local_wavelet_variance`, `wavelet_covariance`, `wavelet_whittle`,
+        `wavelet_regression`, `local_whittle`, `exact_local_whittle`, `log_periodogram`,
+        `local_memory`, `tv_local_whittle`, `evolutionary_spectrum`, `sparsity_test`,
+        `sparsity_by_level`, `stationarity_test`, `modwt`, `mra`, `block_periodogram` or
+        `fractional_difference`; its twin in `lsmemory.reference`; or a ``functools.partial``
+        of either, which is how to set `wavelet_variance`'s own option ``estimator``.
+    data_array : xarray.DataArray
+        Real values, with NaN for gaps. If it is backed by Dask, `dim` must be a single chunk.
+    dim : hashable
+        The dimension of time, anywhere among the dimensions.
+    **options
+        The estimator's, but for ``axis``. `wavelet_covariance` takes a second DataArray as
+        ``y``, and `tv_local_whittle` also takes ``at``, the points of its curve.
+
+    Returns
+    -------
+    xarray.Dataset
+        The fields of the estimator's result, with the input's other dimensions first and the
+        settings as attrs. It is lazy if the input is, and does not depend on the chunks.
+
+    Warns
+    -----
+    InputLayoutWarning
+        If the times along `dim` skip steps. Unsorted or repeated times are an error.
+
+    Notes
+    -----
+    A cell that is all NaN or constant gets NaN without a warning, except that a constant has
+    a transform. Other warnings, and the refusal of gaps, come when a chunk is computed.
+
+    No cell's result depends on its neighbours. Complete cells get the defaults of a complete
+    series, and cells with gaps those of a series with one gap. Where the two differ, the attrs
+    also hold ``levels_with_gaps`` or ``interval_with_gaps``. Pass `levels` to use one set for all.
+
+    The call checks the options on one simulated series, and on another with a gap if it needs
+    those defaults. Then each cell costs what it does in the estimator. A task holds a chunk, its
+    results, a copy of each, and the estimator's working memory.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, lsmemory as lsm, lsmemory.xarray
+    >>> x = [lsm.simulate.arfima(20_000, d=d, rng=0) for d in (0.1, 0.4)]
+    >>> sites = xr.DataArray([*x, np.full(20_000, np.nan)], dims=("site", "time"))
+    >>> lsmemory.xarray.apply(lsm.wavelet_whittle, sites).d.values.round(1)
+    array([0.1, 0.4, nan])
+    """
+    call, others = as_call(estimator, options)
+    inputs = as_inputs({"data_array": data_array, **others}, dim, call.options)
+    job, layout = plan_job(call, data_array.sizes[dim])
+    return build_dataset(job, layout, inputs, dim)

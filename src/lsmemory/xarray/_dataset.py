@@ -1,0 +1,82 @@
+"""A job's outputs as a Dataset, with coordinates and attrs."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import lsmemory
+from lsmemory.xarray._job import Job
+from lsmemory.xarray._layouts import TIME, Layout
+
+
+def build_dataset(
+    job: Job, layout: Layout, inputs: list[xr.DataArray], dim: Hashable
+) -> xr.Dataset:
+    def named(dims: tuple[str, ...]) -> list[Hashable]:
+        return [dim if name == TIME else name for name in dims]
+
+    dims = {name: named(variable.dims) for name, variable in layout.variables.items()}
+    dtypes: list[type] = [np.float64] * len(dims)
+    sizes = {
+        new: size for name in dims for new, size in zip(dims[name], job.shapes[name], strict=True)
+    }
+    if job.complete.takes_gaps:
+        dims["missing"], dtypes = [], [*dtypes, np.int64]
+    has_points = any(TIME in variable.dims for variable in layout.variables.values())
+    coords = {name: (named(coord.dims), coord.values) for name, coord in layout.coords.items()}
+    kept = _input_coords(inputs, dim)
+    if not has_points:
+        kept = kept.drop_dims(dim)
+    elif layout.samples is not None:
+        kept = kept.isel({dim: layout.samples})
+        coords["sample"] = [dim], layout.samples
+    taken = {*kept.variables, *(name for x in inputs for name in x.dims if name != dim)}
+    _refuse_clashes([*dims, *coords], taken)
+
+    outputs = xr.apply_ufunc(
+        job,
+        *(array.variable for array in inputs),
+        input_core_dims=[[dim]] * len(inputs),
+        output_core_dims=list(dims.values()),
+        exclude_dims={dim},
+        keep_attrs=False,
+        dask="parallelized",
+        output_dtypes=dtypes,
+        # Time is known to be whole, so this only lets y have other chunks than data_array.
+        dask_gufunc_kwargs={"output_sizes": sizes, "allow_rechunk": True},
+    )
+    variables = dict(zip(dims, outputs if len(dims) > 1 else [outputs], strict=True))
+    attrs = {
+        "function": f"lsmemory.{'reference.' * job.complete.is_twin}{job.complete.name}",
+        "lsmemory_version": lsmemory.__version__,
+        "length": inputs[0].sizes[dim],
+    }
+    attrs |= {name: _storable(value) for name, value in layout.settings.items()}
+    return kept.assign_coords(coords).assign(variables).assign_attrs(attrs)
+
+
+def _input_coords(inputs: list[xr.DataArray], dim: Hashable) -> xr.Dataset:
+    """The first array's, and any that only the second has. Comparing them could compute them."""
+    coords = inputs[0].coords.to_dataset()
+    for array in inputs[1:]:
+        coords = xr.merge([coords, array.coords.to_dataset()], compat="override", join="exact")
+    if dim not in coords.variables:
+        coords = coords.assign_coords({dim: np.arange(inputs[0].sizes[dim])})
+    return coords
+
+
+def _refuse_clashes(names: list[str], taken: set[Hashable]) -> None:
+    if renames := {name: f"input_{name}" for name in names if name in taken}:
+        raise ValueError(
+            f"The result has its own {' and '.join(map(repr, renames))}, and so has the input, as "
+            f"a dimension or a coordinate. Rename the input's first, with rename({renames})."
+        )
+
+
+def _storable(value: Any) -> Any:
+    """NetCDF has neither None nor booleans."""
+    if value is None:
+        return "none"
+    return int(value) if isinstance(value, bool | np.bool_) else value
