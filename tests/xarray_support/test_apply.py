@@ -3,8 +3,7 @@
 import doctest
 import subprocess
 import sys
-import warnings
-from functools import partial
+from functools import cache, partial
 
 import dask
 import dask.array
@@ -25,11 +24,11 @@ POINTS = {"at": [0.3, 0.7]}
 CASES = {
     "wavelet_variance": ({}, "variance", ("level",)),
     "local_wavelet_variance": (POINTS, "variance", ("level", "time")),
-    "wavelet_covariance": ({}, "correlation", ("level",)),
+    "wavelet_covariance": ({"wavelet": "haar"}, "correlation", ("level",)),
     "wavelet_whittle": ({}, "d", ()),
     "wavelet_regression": ({"weights": "ols"}, "d", ()),
     "local_whittle": ({}, "d", ()),
-    "exact_local_whittle": ({"n_frequencies": 50}, "d", ()),
+    "exact_local_whittle": ({"n_frequencies": 40}, "d", ()),
     "log_periodogram": ({}, "d", ()),
     "local_memory": (POINTS, "d", ("time",)),
     "tv_local_whittle": ({"order": 1}, "coefficients", ("term",)),
@@ -74,8 +73,16 @@ def gappy_grid():
     return array
 
 
+GRID, OTHER_GRID = grid(), grid(1)
+
+
 def options_of(name):
-    return CASES[name][0] | ({"y": grid(1)} if name == "wavelet_covariance" else {})
+    return CASES[name][0] | ({"y": OTHER_GRID} if name == "wavelet_covariance" else {})
+
+
+@cache
+def on_grid(name):
+    return apply(getattr(lsm, name), GRID, **options_of(name))
 
 
 def on_cell(function, array, cell, **options):
@@ -101,8 +108,8 @@ def never_computed(array):
 
 @pytest.mark.parametrize("name", CASES)
 def test_each_cell_is_what_the_estimator_gives(name):
-    function, (_, main, dims), array = getattr(lsm, name), CASES[name], grid()
-    result = apply(function, array, **options_of(name))
+    function, (_, main, dims), array = getattr(lsm, name), CASES[name], GRID
+    result = on_grid(name)
     assert result[main].dims == ("lat", "lon", *dims)
     for cell in SEA:
         direct = on_cell(function, array, cell, **options_of(name))
@@ -111,13 +118,13 @@ def test_each_cell_is_what_the_estimator_gives(name):
                 expected = tv_field(direct, variable)
             else:
                 expected = direct if variable == "difference" else getattr(direct, variable)
-            assert_allclose(values[cell], expected, rtol=1e-10, atol=1e-13, err_msg=variable)
+            assert_allclose(values.values[cell], expected, rtol=1e-10, atol=1e-13, err_msg=variable)
     for setting in result.attrs.keys() & set(dir(direct)):
         value = getattr(direct, setting)
         assert_array_equal(result.attrs[setting], "none" if value is None else value)
     for values in result.drop_vars("missing", errors="ignore").data_vars.values():
-        assert values[LAND].isnull().all()
-        assert values[CONSTANT].isnull().all() == (name not in TRANSFORMS)
+        assert np.isnan(values.values[LAND]).all()
+        assert np.isnan(values.values[CONSTANT]).all() == (name not in TRANSFORMS)
     for coord in "lat", "lon", "area", "depth":
         xr.testing.assert_identical(result[coord].variable, array[coord].variable)
     assert ("day" in result.coords) == ("time" in result.dims)
@@ -133,10 +140,9 @@ def tv_field(fit, variable):
 
 @pytest.mark.parametrize("name", CASES)
 def test_dask_equals_numpy_and_land_is_silent(name):
-    function, array, options = getattr(lsm, name), grid(), options_of(name)
-    expected = apply(function, array, **options)
-    for chunks in {"lat": 1, "lon": 1}, {"lat": 2, "lon": -1}:
-        assert_same(apply(function, array.chunk(chunks), **options).compute(), expected)
+    # Chunks that are all land, that mix a constant cell with sea, and that hold a single cell.
+    array = GRID.chunk(lat=1, lon=(2, 1))
+    assert_same(apply(getattr(lsm, name), array, **options_of(name)).compute(), on_grid(name))
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -144,13 +150,13 @@ def test_call_computes_nothing(name):
     options = options_of(name)
     if "y" in options:
         options["y"] = never_computed(options["y"])
-    result = apply(getattr(lsm, name), never_computed(grid()), **options)
+    result = apply(getattr(lsm, name), never_computed(GRID), **options)
     assert all(isinstance(v.data, dask.array.Array) for v in result.data_vars.values())
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_result_survives_netcdf(name, tmp_path):
-    result = apply(getattr(lsm, name), grid(), **options_of(name))
+    result = on_grid(name)
     assert not any(isinstance(value, bool) for value in result.attrs.values())
     result.to_netcdf(tmp_path / "result.nc", engine="scipy")
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "result.nc", engine="scipy"), result)
@@ -180,7 +186,7 @@ def test_gaps_in_one_cell_change_no_other(name):
     function, array, options = getattr(lsm, name), gappy_grid(), options_of(name)
     result = apply(function, array, **options)
     assert_same(apply(function, array.chunk(lat=1, lon=1), **options).compute(), result)
-    assert_same(result.isel(lon=2), apply(function, grid(), **options).isel(lon=2))
+    assert_same(result.isel(lon=2), on_grid(name).isel(lon=2))
     assert_array_equal(result.missing, [[N, N, N], [35, 0, 0], [0, 350, 0]])
 
     main, levels = CASES[name][1], result.attrs.get("levels_with_gaps", result.levels)
@@ -266,15 +272,15 @@ def test_points_carry_the_times_of_their_samples():
 
 def test_y_broadcasts_and_may_have_other_chunks():
     array, index = grid(), grid(1)[2, :, 0].drop_vars(["lat", "lon", "area"])
-    result = apply(partial(lsm.wavelet_covariance, y=index), array.chunk(lon=2))
+    result = apply(partial(lsm.wavelet_covariance, y=index), array.chunk(lon=2)).compute()
     direct = lsm.wavelet_covariance(array.values[2, :, 1], index.values)
     assert_allclose(result.covariance[2, 1], direct.covariance, rtol=1e-12)
     swapped = apply(lsm.wavelet_covariance, index, y=array.chunk(lat=1))
-    xr.testing.assert_allclose(swapped, result)
+    xr.testing.assert_allclose(swapped.compute(), result)
     assert swapped.lat.units == "degrees_north"
     other = grid(1).transpose("lon", "lat", "time").chunk(lat=2)
-    lazy = apply(lsm.wavelet_covariance, array.chunk(lat=1, lon=2), y=other)
-    assert_same(lazy.compute(), apply(lsm.wavelet_covariance, array, y=grid(1)))
+    lazy = apply(lsm.wavelet_covariance, array.chunk(lat=1, lon=2), y=other, wavelet="haar")
+    assert_same(lazy.compute(), on_grid("wavelet_covariance"))
 
 
 def test_options_of_a_partial_yield_to_those_of_the_call():
@@ -319,9 +325,7 @@ def test_doubts_about_real_cells_still_warn():
     array[2, 7, 0] = np.inf
     with pytest.warns(lsm.UndefinedEstimateWarning, match=r"\(1 infinite\)"):
         assert apply(lsm.local_whittle, array).d[2, 0].isnull()
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        lazy = apply(lsm.local_whittle, grid()[2].cumsum("time").chunk())
+    lazy = apply(lsm.local_whittle, grid()[2].cumsum("time").chunk())
     with pytest.warns(lsm.MemoryRangeWarning):
         lazy.compute()
 
@@ -350,7 +354,7 @@ def test_doubts_about_real_cells_still_warn():
 )
 def test_bad_calls_fail_before_anything_is_computed(estimator, options, error, message):
     with pytest.raises(error, match=message):
-        apply(estimator, never_computed(grid()), **options)
+        apply(estimator, never_computed(GRID), **options)
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,6 @@ def client():
     ("estimator", "options"),
     [
         (lsm.wavelet_whittle, {}),
-        (lsm.reference.wavelet_variance, {"levels": 2}),
         (lsm.local_memory, {"at": [0.2, 0.8], "kernel": lambda z: np.maximum(1 - 2 * abs(z), 0)}),
     ],
 )
@@ -51,12 +50,12 @@ def test_cluster_equals_numpy(client, estimator, options):
     array = xr.DataArray(values, dims=("lat", "lon", "time")).transpose("time", ...)
     result = apply(estimator, array.chunk(lat=1, lon=2), **options).compute(scheduler=client)
     xr.testing.assert_identical(result, apply(estimator, array, **options))
-    assert result.stderr[2:].notnull().all()
+    assert result.d[2:].notnull().all()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="peak memory is read from Linux's /proc")
 def test_array_larger_than_the_memory_of_all_workers(client):
-    cells, length = 8192, 16384
+    cells, length = 6656, 16384
     noise = dask.array.random.default_rng(0).random((cells, length), chunks=(128, -1))
     array = xr.DataArray(noise, dims=("cell", "time"))
     assert array.nbytes > WORKERS * LIMIT

@@ -53,9 +53,10 @@ def apply(
     series, and cells with gaps those of a series with one gap. Where the two differ, the attrs
     also hold ``levels_with_gaps`` or ``interval_with_gaps``. Pass `levels` to use one set for all.
 
-    The call checks the options on one simulated series, and on another with a gap if it needs
-    those defaults. Then each cell costs what it does in the estimator. A task holds a chunk, its
-    results, a copy of each, and the estimator's working memory.
+    The call checks the options on one simulated series. With default levels it also tries one
+    with a gap, which for a long series takes about a second. Then each cell costs what it does
+    in the estimator. A task holds a chunk, its results, copies of both, and the estimator's
+    working memory.
 
     Examples
     --------

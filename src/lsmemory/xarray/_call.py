@@ -63,7 +63,8 @@ def as_call(estimator: object, options: dict[str, Any]) -> tuple[Call, dict[str,
                 "The partial has positional arguments, which would take the place of the series. "
                 "Give them by keyword, as in partial(wavelet_whittle, wavelet='haar')."
             )
-        estimator, options = estimator.func, estimator.keywords | options
+        options = estimator.keywords | options
+        estimator = estimator.func
     name, is_twin = _identify(estimator)
     if "axis" in options:
         raise TypeError("apply finds time by name, so it takes no axis. Pass dim= instead.")

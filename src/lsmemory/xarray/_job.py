@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ class Job:
         broadcast = np.broadcast_arrays(*blocks)
         *batch_shape, length = broadcast[0].shape
         series = [block.reshape(-1, length) for block in broadcast]
-        missing = np.logical_or.reduce([np.isnan(rows) for rows in series]).sum(axis=1)
+        missing = np.count_nonzero(reduce(np.logical_or, map(np.isnan, series)), axis=1)
         usable = np.logical_and.reduce([self._usable(rows) for rows in series])
         results = {name: np.full((len(usable), *s), np.nan) for name, s in self.shapes.items()}
         self._fill(results, self.gappy, series, usable & (missing > 0))
@@ -54,7 +55,8 @@ class Job:
         layout = call.run(*(rows if cells.all() else rows[cells] for rows in series))
         for name, (_, values) in layout.variables.items():
             # With gaps the default levels may stop earlier, and the rest stay NaN.
-            results[name][(cells, *map(slice, values.shape[1:]))] = values
+            reached = results[name][:, *(slice(size) for size in values.shape[1:])]
+            reached[cells] = values
 
 
 def plan_job(call: Call, length: int) -> tuple[Job, Layout]:
