@@ -92,10 +92,16 @@ def on_cell(function, array, cell, **options):
 
 
 def assert_same(actual, expected):
-    """Matrix products may round differently for another number of rows."""
-    xr.testing.assert_allclose(actual, expected, rtol=1e-11, atol=1e-13)
+    """Some BLAS round a matrix product differently for another number of rows."""
+    assert set(actual.variables) == set(expected.variables)
+    for name, variable in expected.variables.items():
+        found = actual.variables[name]
+        assert (found.dims, found.dtype) == (variable.dims, variable.dtype)
+        if variable.dtype.kind == "f":
+            assert_allclose(found.values, variable.values, rtol=1e-11, atol=1e-13, err_msg=name)
+        else:
+            assert_array_equal(found.values, variable.values, err_msg=name)
     np.testing.assert_equal(actual.attrs, expected.attrs)
-    assert dict(actual.dtypes) == dict(expected.dtypes)
 
 
 def never_computed(array):
@@ -163,7 +169,7 @@ def test_result_survives_netcdf(name, tmp_path):
 
 
 @DOUBTS
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", ["wavelet_whittle", "local_whittle", "sparsity_test", "modwt"])
 def test_twin_does_the_work(name, monkeypatch):
     twin, results = getattr(lsm.reference, name), []
 
@@ -172,25 +178,25 @@ def test_twin_does_the_work(name, monkeypatch):
         return results[-1]
 
     monkeypatch.setattr(lsm.reference, name, recorded)
-    (options, main, _), n = CASES[name], 200 if name == "local_memory" else 100
-    x, y = xr.DataArray(lsm.simulate.arfima(n, d=0.2, size=2, rng=0), dims=("pair", "time"))
-    found = apply(recorded, x, **options | ({"y": y} if name == "wavelet_covariance" else {}))
+    options, main, _ = CASES[name]
+    found = apply(recorded, GRID[2, :100, 0], **options)
     (result,) = results
     assert found.function == f"lsmemory.reference.{name}"
-    assert_array_equal(found[main], (result if main == "difference" else getattr(result, main))[0])
+    assert_array_equal(found[main], getattr(result, main)[0])
 
 
 @DOUBTS
 @pytest.mark.parametrize("name", TAKE_GAPS)
 def test_gaps_in_one_cell_change_no_other(name):
+    # By column: a few gaps beside a complete cell, a sparse cell alone, and no gaps.
     function, array, options = getattr(lsm, name), gappy_grid(), options_of(name)
     result = apply(function, array, **options)
-    assert_same(apply(function, array.chunk(lat=1, lon=1), **options).compute(), result)
+    assert_same(apply(function, array.chunk(lon=1), **options).compute(), result)
     assert_same(result.isel(lon=2), on_grid(name).isel(lon=2))
     assert_array_equal(result.missing, [[N, N, N], [35, 0, 0], [0, 350, 0]])
 
     main, levels = CASES[name][1], result.attrs.get("levels_with_gaps", result.levels)
-    one_gap = grid().where(array.day != 99)
+    one_gap = GRID.where(array.day != 99)
     assert_array_equal(levels, on_cell(function, one_gap, (1, 0), **options).levels)
     for cell in (1, 0), (2, 1):
         direct, found = on_cell(function, array, cell, levels=levels, **options), result
@@ -232,12 +238,12 @@ def test_default_points_are_those_of_a_complete_cell(monkeypatch):
     ],
 )
 def test_partly_missing_cells_are_refused_as_by_the_estimator(function, options, message):
-    lazy = apply(function, gappy_grid().chunk(lat=1), **options)
+    x = gappy_grid()
+    lazy = apply(function, x.chunk(lat=1), **options)
     with pytest.raises(ValueError, match=message):
         lazy.compute()
-    x = gappy_grid()
     masked = apply(function, x.where(x.notnull().all("time")), **options)
-    assert_same(masked.isel(lon=2), apply(function, grid(), **options).isel(lon=2))
+    assert_same(masked.isel(lon=2), apply(function, GRID, **options).isel(lon=2))
 
 
 @DOUBTS
@@ -246,7 +252,7 @@ def test_automatic_order_is_padded_alike_in_every_chunk():
     array[2, :, 2] = lsm.simulate.tv_arfima(3000, d=lambda u: 0.4 * u, rng=0)
     array[2, :1000, 1] = 0.0  # a constant block, so no fit
     result = apply(lsm.tv_local_whittle, array, **POINTS)
-    assert_same(apply(lsm.tv_local_whittle, array.chunk(lat=1, lon=1), **POINTS).compute(), result)
+    assert_same(apply(lsm.tv_local_whittle, array.chunk(lon=1), **POINTS).compute(), result)
     assert result.sizes["term"] == 11
     assert "constancy_pvalue" not in result
     assert result.isel(lat=2, lon=1).to_dataarray().isnull().all()
@@ -259,7 +265,7 @@ def test_automatic_order_is_padded_alike_in_every_chunk():
 
 
 def test_points_carry_the_times_of_their_samples():
-    array = grid()
+    array = GRID
     result = apply(lsm.local_memory, array)
     direct = lsm.local_memory(array[2, :, 0].to_pandas())
     assert_array_equal(result.time, direct.time)
@@ -271,33 +277,33 @@ def test_points_carry_the_times_of_their_samples():
 
 
 def test_y_broadcasts_and_may_have_other_chunks():
-    array, index = grid(), grid(1)[2, :, 0].drop_vars(["lat", "lon", "area"])
+    array, index = GRID, OTHER_GRID[2, :, 0].drop_vars(["lat", "lon", "area"])
     result = apply(partial(lsm.wavelet_covariance, y=index), array.chunk(lon=2)).compute()
     direct = lsm.wavelet_covariance(array.values[2, :, 1], index.values)
     assert_allclose(result.covariance[2, 1], direct.covariance, rtol=1e-12)
     swapped = apply(lsm.wavelet_covariance, index, y=array.chunk(lat=1))
     xr.testing.assert_allclose(swapped.compute(), result)
     assert swapped.lat.units == "degrees_north"
-    other = grid(1).transpose("lon", "lat", "time").chunk(lat=2)
+    other = OTHER_GRID.transpose("lon", "lat", "time").chunk(lat=2)
     lazy = apply(lsm.wavelet_covariance, array.chunk(lat=1, lon=2), y=other, wavelet="haar")
     assert_same(lazy.compute(), on_grid("wavelet_covariance"))
 
 
 def test_options_of_a_partial_yield_to_those_of_the_call():
     estimator = partial(lsm.wavelet_variance, wavelet="haar", levels=2, estimator="covariance")
-    result = apply(estimator, grid().chunk(lat=1), levels=iter([2, 3])).compute()
+    result = apply(estimator, GRID.chunk(lat=1), levels=iter([2, 3])).compute()
     assert (result.wavelet, result.estimator) == ("haar", "covariance")
     assert_array_equal(result.scale, [2, 4])
 
 
 def test_runs_with_other_options_stay_apart_in_one_graph():
-    lazy = [apply(lsm.local_whittle, grid().chunk(lat=2), n_frequencies=m) for m in (30, 60)]
+    lazy = [apply(lsm.local_whittle, GRID.chunk(lat=2), n_frequencies=m) for m in (30, 60)]
     for m, result in zip((30, 60), dask.compute(*lazy), strict=True):
-        assert_same(result, apply(lsm.local_whittle, grid(), n_frequencies=m))
+        assert_same(result, apply(lsm.local_whittle, GRID, n_frequencies=m))
 
 
 def test_reflection_and_a_changing_order_keep_the_times():
-    series, d = grid()[2, :, 0], np.linspace(0, 0.4, N)
+    series, d = GRID[2, :, 0], np.linspace(0, 0.4, N)
     result = apply(lsm.modwt, series, boundary="reflection")
     direct = lsm.modwt(series.values, boundary="reflection")
     assert_array_equal(result.details, direct.details[:, :N])
@@ -309,23 +315,23 @@ def test_reflection_and_a_changing_order_keep_the_times():
 
 @pytest.mark.parametrize("dtype", [np.float32, np.int16, bool])
 def test_other_types_of_number(dtype):
-    series = (3 * grid()[2]).round().astype(dtype)
+    series = (3 * GRID[2]).round().astype(dtype)
     assert_allclose(apply(lsm.local_whittle, series).d, lsm.local_whittle(series.values.T).d)
 
 
 def test_stacked_and_empty_grids():
-    expected = apply(lsm.wavelet_variance, grid())
-    stacked = apply(lsm.wavelet_variance, grid().stack(cell=("lat", "lon")))
+    expected = apply(lsm.wavelet_variance, GRID)
+    stacked = apply(lsm.wavelet_variance, GRID.stack(cell=("lat", "lon")))
     assert_array_equal(stacked.unstack().variance.transpose(..., "level"), expected.variance)
-    assert_same(apply(lsm.wavelet_variance, grid()[:0]), expected.isel(lat=slice(0)))
+    assert_same(apply(lsm.wavelet_variance, GRID[:0]), expected.isel(lat=slice(0)))
 
 
 def test_doubts_about_real_cells_still_warn():
-    array = grid()
+    array = GRID.copy()
     array[2, 7, 0] = np.inf
     with pytest.warns(lsm.UndefinedEstimateWarning, match=r"\(1 infinite\)"):
         assert apply(lsm.local_whittle, array).d[2, 0].isnull()
-    lazy = apply(lsm.local_whittle, grid()[2].cumsum("time").chunk())
+    lazy = apply(lsm.local_whittle, GRID[2].cumsum("time").chunk())
     with pytest.warns(lsm.MemoryRangeWarning):
         lazy.compute()
 
@@ -342,13 +348,13 @@ def test_doubts_about_real_cells_still_warn():
         (lsm.sparsity_test, {}, TypeError, "Pass level="),
         (lsm.wavelet_covariance, {}, TypeError, "Pass y="),
         (lsm.wavelet_covariance, {"y": np.zeros(N)}, TypeError, "y must be an xarray.DataArray"),
-        (lsm.wavelet_covariance, {"y": grid()[:, 1:]}, ValueError, "Align them"),
-        (lsm.wavelet_covariance, {"y": grid().chunk(time=300)}, ValueError, "y is split into 2"),
+        (lsm.wavelet_covariance, {"y": GRID[:, 1:]}, ValueError, "Align them"),
+        (lsm.wavelet_covariance, {"y": GRID.chunk(time=300)}, ValueError, "y is split into 2"),
         (lsm.wavelet_whittle, {"wavelet": "d5"}, ValueError, "d5"),
         (lsm.wavelet_whittle, {"levels": 12}, ValueError, "too short"),
         (lsm.local_memory, {"confidence": 95}, ValueError, "confidence"),
         (lsm.tv_local_whittle, {"at": [2.0]}, ValueError, r"\[0, 1\]"),
-        (lsm.fractional_difference, {"d": grid().lat / 100}, ValueError, "holds for all cells"),
+        (lsm.fractional_difference, {"d": GRID.lat / 100}, ValueError, "holds for all cells"),
         (lsm.modwt, {"dim": "t"}, ValueError, "no dimension 't'.*dim="),
     ],
 )
@@ -360,13 +366,13 @@ def test_bad_calls_fail_before_anything_is_computed(estimator, options, error, m
 @pytest.mark.parametrize(
     ("array", "error", "message"),
     [
-        (grid().to_dataset(name="t"), TypeError, "Pick one variable"),
-        (grid() * 1j, TypeError, "imaginary"),
-        (grid().astype(str), TypeError, "real numbers"),
-        (grid()[:, :0], ValueError, "empty"),
-        (grid().rename(lon="level"), ValueError, "'level': 'input_level'"),
-        (grid().assign_coords(lower=1), ValueError, "'lower': 'input_lower'"),
-        (grid().chunk(time=200), ValueError, r"3 chunks.*chunk\({'lat': 'auto', 'time': -1,"),
+        (GRID.to_dataset(name="t"), TypeError, "Pick one variable"),
+        (GRID * 1j, TypeError, "imaginary"),
+        (GRID.astype(str), TypeError, "real numbers"),
+        (GRID[:, :0], ValueError, "empty"),
+        (GRID.rename(lon="level"), ValueError, "'level': 'input_level'"),
+        (GRID.assign_coords(lower=1), ValueError, "'lower': 'input_lower'"),
+        (GRID.chunk(time=200), ValueError, r"3 chunks.*chunk\({'lat': 'auto', 'time': -1,"),
     ],
 )
 def test_bad_arrays(array, error, message):

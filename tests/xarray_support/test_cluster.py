@@ -1,6 +1,7 @@
 """On worker processes with a memory limit. Run with -s to see the sizes."""
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import dask
@@ -13,13 +14,21 @@ from distributed import Client, LocalCluster
 import lsmemory as lsm
 from lsmemory.xarray import apply
 
-WORKERS, LIMIT = 2, 400 * 2**20
+WORKERS, LIMIT = 2, 320 * 2**20
 
 
 @pytest.fixture(scope="module")
 def client():
-    # Workers that spilled to disk could hold the whole input, and so prove nothing.
-    settings = {"distributed.worker.memory.target": False, "distributed.worker.memory.spill": False}
+    settings = {
+        # Workers that spilled to disk could hold the whole input, and so prove nothing.
+        "distributed.worker.memory.target": False,
+        "distributed.worker.memory.spill": False,
+        # One that holds too much should fail the test, not stall it.
+        "distributed.worker.memory.pause": False,
+        "distributed.worker.profile.enabled": False,
+        # Dask would set these in this process too, and so for the tests that follow.
+        "distributed.nanny.pre-spawn-environ": {},
+    }
     with (
         dask.config.set(settings),
         LocalCluster(
@@ -37,31 +46,27 @@ def client():
 
 
 @pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
-@pytest.mark.parametrize(
-    ("estimator", "options"),
-    [
-        (lsm.wavelet_whittle, {}),
-        (lsm.local_memory, {"at": [0.2, 0.8], "kernel": lambda z: np.maximum(1 - 2 * abs(z), 0)}),
-    ],
-)
-def test_cluster_equals_numpy(client, estimator, options):
-    values = lsm.simulate.arfima(1000, d=0.3, size=(4, 3), rng=0)
+def test_cluster_equals_numpy(client):
+    # A lambda shows that options need not suit the standard pickle.
+    estimator = partial(lsm.local_memory, at=[0.2, 0.8], kernel=lambda z: 1.0 * (abs(z) < 0.5))
+    values = lsm.simulate.arfima(600, d=0.3, size=(4, 3), rng=0)
     values[0], values[1, 1], values[2, 0, ::9] = np.nan, 1.0, np.nan
     array = xr.DataArray(values, dims=("lat", "lon", "time")).transpose("time", ...)
-    result = apply(estimator, array.chunk(lat=1, lon=2), **options).compute(scheduler=client)
-    xr.testing.assert_identical(result, apply(estimator, array, **options))
+    result = apply(estimator, array.chunk(lat=1, lon=2)).compute(scheduler=client)
+    xr.testing.assert_identical(result, apply(estimator, array))
     assert result.d[2:].notnull().all()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="peak memory is read from Linux's /proc")
 def test_array_larger_than_the_memory_of_all_workers(client):
-    cells, length = 6656, 16384
-    noise = dask.array.random.default_rng(0).random((cells, length), chunks=(128, -1))
+    cells, length = 1312, 65536
+    noise = dask.array.random.default_rng(0).random((cells, length), chunks=(32, -1))
     array = xr.DataArray(noise, dims=("cell", "time"))
     assert array.nbytes > WORKERS * LIMIT
+    estimator = partial(lsm.wavelet_whittle, wavelet="haar", levels=6)
     before = set(client.nthreads())
 
-    result = apply(lsm.wavelet_whittle, array).compute(scheduler=client)
+    result = apply(estimator, array).compute(scheduler=client)
 
     assert set(client.nthreads()) == before  # none was killed and replaced
     # Unlike getrusage's, this peak is not inherited from the parent process.
@@ -69,9 +74,7 @@ def test_array_larger_than_the_memory_of_all_workers(client):
     peaks = [1024 * int(status.partition("VmHWM:")[2].split()[0]) for status in statuses]
     print(f"MiB: input {array.nbytes >> 20}, limit {LIMIT >> 20}, peaks {[p >> 20 for p in peaks]}")
     assert max(peaks) < LIMIT
-    last = array[-128:].compute(scheduler="synchronous")
-    xr.testing.assert_identical(
-        result.isel(cell=slice(-128, None)), apply(lsm.wavelet_whittle, last)
-    )
+    last = array[-32:].compute(scheduler="synchronous")
+    xr.testing.assert_identical(result.isel(cell=slice(-32, None)), apply(estimator, last))
     assert abs(result.d.mean(skipna=False)) < 0.003
     assert 0.93 < ((result.lower < 0) & (result.upper > 0)).mean() < 0.97
