@@ -14,7 +14,8 @@ from distributed import Client, LocalCluster
 import lsmemory as lsm
 from lsmemory.xarray import apply
 
-WORKERS, LIMIT = 2, 320 * 2**20
+WORKERS = 1  # each further one costs seconds of imports, and a larger input
+LIMIT = 320 * 2**20
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +60,7 @@ def test_cluster_equals_numpy(client):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="peak memory is read from Linux's /proc")
 def test_array_larger_than_the_memory_of_all_workers(client):
-    cells, length = 1312, 65536
+    cells, length = 768 * WORKERS, 65536
     noise = dask.array.random.default_rng(0).random((cells, length), chunks=(32, -1))
     array = xr.DataArray(noise, dims=("cell", "time"))
     assert array.nbytes > WORKERS * LIMIT
