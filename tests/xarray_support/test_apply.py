@@ -326,6 +326,13 @@ def test_stacked_and_empty_grids():
     assert_same(apply(lsm.wavelet_variance, GRID[:0]), expected.isel(lat=slice(0)))
 
 
+def test_only_real_work_shows_progress(capsys):
+    lazy = apply(lsm.wavelet_whittle, GRID.chunk(), progress=True)
+    assert capsys.readouterr().err == ""
+    assert_same(lazy.compute(), on_grid("wavelet_whittle"))
+    assert "lsmemory" in capsys.readouterr().err
+
+
 def test_doubts_about_real_cells_still_warn():
     array = GRID.copy()
     array[2, 7, 0] = np.inf

@@ -98,6 +98,8 @@ def _call_for_gaps(call: Call, layout: Layout, noise: Floats) -> Call | str:
 
 def _try(call: Call, noise: Floats) -> Layout:
     """A slow twin has the checks, the defaults and the shapes of its fast function."""
+    if call.options.get("progress") is True:
+        call = call.with_options(progress=False)
     with warnings.catch_warnings():
         # What is due to the options is said again of the real data.
         warnings.simplefilter("ignore", LsmemoryWarning)
