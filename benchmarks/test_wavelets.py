@@ -1,18 +1,17 @@
 """The transform, the variance and d(u) against PyWavelets: 2^20 samples, d4, 10 levels."""
 
+from functools import partial
+
 import numpy as np
 import pytest
-import pywt
+from peers import WAVELETS, lead, swt, swt_local_memory, swt_variance
 
 import lsmemory as lsm
 
-N, DEPTH, TAPS = 2**20, 10, 4
+N, DEPTH = 2**20, 10
 LEVELS = np.arange(3, DEPTH + 1)
 POINTS = np.linspace(0, 1, 256)
 WINDOW = 2**16
-# With d4's taps as its analysis filter; PyWavelets' own "db2" has them reversed.
-D4 = pywt.Wavelet("d4", filter_bank=pywt.orthogonal_filter_bank(pywt.Wavelet("db2").dec_lo))
-D4.orthogonal = True
 
 
 @pytest.fixture(scope="module")
@@ -20,52 +19,42 @@ def x():
     return lsm.simulate.arfima(N, 0.3, rng=0)
 
 
-def swt(x):
-    """Details, finest first. Level j is minus the MODWT's, moved back by `lead(j)`."""
-    return pywt.swt(x, D4, DEPTH, trim_approx=True, norm=True)[:0:-1]
-
-
-def lead(level):
-    return TAPS // 2 * (2**level - 1)
-
-
-def boundary_free(details, level):
-    return details[level - 1][(TAPS - 1) * (2**level - 1) - lead(level) : N - lead(level)]
-
-
-def swt_variance(x):
-    details = swt(x)
-    kept = [boundary_free(details, level) for level in range(1, DEPTH + 1)]
-    return np.array([w @ w / len(w) for w in kept])
-
-
-def swt_local_memory(x, delays, weights):
-    """The plain estimate, without intervals."""
-    details, centres, logs = swt(x), np.rint(POINTS * (N - 1)).astype(int), []
-    for level in LEVELS:
-        w = boundary_free(details, level)
-        sums = np.zeros(len(w) + 1)
-        np.cumsum(w * w, out=sums[1:])
-        place = centres + delays[level - 1] - (N - len(w))
-        start, stop = np.clip([place - WINDOW // 2, place + WINDOW // 2 + 1], 0, len(w))
-        logs.append(np.log((sums[stop] - sums[start]) / (stop - start)))
-    return weights @ logs + 0.5
-
-
-def test_wavelet_variance(race, x):
+@pytest.mark.parametrize("name", WAVELETS)
+def test_wavelet_variance(race, x, name):
     def ours():
-        return lsm.wavelet_variance(x, "d4", DEPTH)
+        return lsm.wavelet_variance(x, name, DEPTH)
 
-    difference = np.abs(ours().variance / swt_variance(x) - 1).max()
+    difference = np.abs(ours().variance / swt_variance(x, name) - 1).max()
     assert difference < 1e-10
     race(
-        "wavelet_variance",
+        f"wavelet_variance, {name}",
         ours,
         "swt + sums of squares",
-        lambda: swt_variance(x),
-        target=(">=", 12),
+        lambda: swt_variance(x, name),
+        target=(">=", 20),
         difference=difference,
+        rounds=31,
     )
+
+
+def test_short_series_in_a_large_batch(race, x):
+    def ours():
+        return lsm.wavelet_variance(x.reshape(-1, 128), "d4", 4)
+
+    def peer():
+        return swt_variance(x.reshape(-1, 128), "d4", 4)
+
+    difference = np.abs(ours().variance / peer() - 1).max()
+    assert difference < 1e-10
+    race("wavelet_variance, 8192 x 128", ours, "swt + sums of squares", peer, difference=difference)
+
+
+def test_one_long_series_on_two_workers(race):
+    x = np.random.default_rng(0).standard_normal(2**24)
+    one, two = (partial(lsm.wavelet_variance, x, "d4", DEPTH, workers=count) for count in (1, 2))
+    difference = np.abs(two().variance - one().variance).max()
+    assert difference == 0
+    race("wavelet_variance, 2^24, 2 workers", two, "1 worker", one, difference=difference)
 
 
 def test_modwt(race, x):
@@ -93,10 +82,9 @@ def test_local_memory(race, x, kernel):
     """The peer is rectangular throughout: running sums cannot give the other kernels."""
     options = {"levels": LEVELS, "window": WINDOW}
     plain = lsm.local_memory(x, at=POINTS, correct_bias=False, **options)
-    delays = lsm.modwt(x[: 2**DEPTH], "d4", DEPTH).delays
 
     def peer():
-        return swt_local_memory(x, delays, plain.regression_weights)
+        return swt_local_memory(x, plain)
 
     difference = np.abs(plain.d - peer()).max()
     assert difference < 1e-9

@@ -1,0 +1,50 @@
+"""The same jobs on PyWavelets and NumPy, as a careful user would write them."""
+
+import numpy as np
+import pywt
+
+import lsmemory as lsm
+
+# With d4's taps as its analysis filter; PyWavelets' own "db2" has them reversed.
+_D4 = pywt.Wavelet("d4", filter_bank=pywt.orthogonal_filter_bank(pywt.Wavelet("db2").dec_lo))
+_D4.orthogonal = True
+WAVELETS = {"haar": pywt.Wavelet("haar"), "d4": _D4, "la8": pywt.Wavelet("sym4")}
+_DELAYS = lsm.modwt(np.zeros(2**14), "d4", 12).delays
+
+
+def swt(x, name="d4", depth=10):
+    """Details, finest first. Level j is minus the MODWT's, moved back by `lead(j)`."""
+    return pywt.swt(x, WAVELETS[name], depth, trim_approx=True, norm=True)[:0:-1]
+
+
+def lead(level, name="d4"):
+    return WAVELETS[name].dec_len // 2 * (2**level - 1)
+
+
+def boundary_free(details, level, name="d4"):
+    lost, ahead = (WAVELETS[name].dec_len - 1) * (2**level - 1), lead(level, name)
+    return details[level - 1][..., lost - ahead : -ahead]
+
+
+def swt_variance(x, name="d4", depth=10):
+    details = swt(x, name, depth)
+    kept = [boundary_free(details, level, name) for level in range(1, depth + 1)]
+    return np.transpose([np.vecdot(w, w) / w.shape[-1] for w in kept])
+
+
+def swt_local_variance(x, like):
+    """With d4, and the levels, points and rectangular window of the result `like`."""
+    details, half, means = swt(x, depth=int(like.levels[-1])), int(like.window) // 2, []
+    for level in like.levels.tolist():
+        w = boundary_free(details, level)
+        sums = np.zeros(len(w) + 1)
+        np.cumsum(w * w, out=sums[1:])
+        place = like.samples + _DELAYS[level - 1] - (len(x) - len(w))
+        start, stop = np.clip([place - half, place + half + 1], 0, len(w))
+        means.append((sums[stop] - sums[start]) / (stop - start))
+    return np.array(means)
+
+
+def swt_local_memory(x, like):
+    """The plain estimate, without intervals."""
+    return like.regression_weights @ np.log(swt_local_variance(x, like)) + 0.5
