@@ -6,15 +6,14 @@ No sum here is a difference of running sums, so a quiet stretch after a loud one
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
+from libc.string cimport memset
 
 from lsm_core.checks cimport require
 from lsm_core.interrupts cimport count_work
-from lsm_core.simd cimport LSM_MAX_TAPS, active_loops, lsm_loops
+from lsm_core.simd cimport LSM_MAX_ENDS, LSM_MAX_TAPS, active_loops, lsm_intervals, lsm_loops
 
 
 cdef enum:
-    MOST_OFFSETS = 128
-    MOST_ENDS = 2 * MOST_OFFSETS
     POINTS_AT_A_TIME = 128
 
 
@@ -50,21 +49,21 @@ cdef struct Pair:
 
 cdef inline Pair range_sum(const Pair* tree, Py_ssize_t cells, Py_ssize_t start,
                            Py_ssize_t stop) noexcept nogil:
+    """Node 0 holds zeros, and stands in for a branch that could not be predicted."""
     cdef Pair total = Pair(0.0, 0.0)
+    cdef Py_ssize_t left, right
     start += cells
     stop += cells
     while start < stop:
-        if start & 1:
-            total.value += tree[start].value
-            total.variance += tree[start].variance
-        if stop & 1:
-            total.value += tree[stop - 1].value
-            total.variance += tree[stop - 1].variance
+        left, right = start * (start & 1), (stop - 1) * (stop & 1)
+        total.value += tree[left].value + tree[right].value
+        total.variance += tree[left].variance + tree[right].variance
         start, stop = (start + 1) >> 1, stop >> 1
     return total
 
 
 cdef struct Rule:
+    const lsm_loops* loops
     const Pair* tree
     const int64_t* offsets
     const double* shrinkage
@@ -75,20 +74,16 @@ cdef struct Rule:
 
 
 cdef struct Grid:
-    # The ends of the intervals around one cell, and the sums between each end and the next.
-    Py_ssize_t count, centre
-    Py_ssize_t ends[MOST_ENDS]
-    double places[MOST_ENDS]
-    Pair pieces[MOST_ENDS]
+    # The ends of the intervals around one cell, which lies between end `centre` and the next.
+    int count, centre
+    Py_ssize_t ends[LSM_MAX_ENDS]
+    int opened[LSM_MAX_ENDS]  # chosen intervals that start at an end, less those that stop
 
 
-cdef struct Choice:
-    Py_ssize_t start, stop
-    double mean, error
-
-
-cdef void lay_grid(const Rule* rule, Py_ssize_t here, Grid* grid) noexcept nogil:
-    cdef Py_ssize_t count = 0, i, end
+cdef void lay_grid(const Rule* rule, Py_ssize_t here, Grid* grid, lsm_intervals* v) noexcept nogil:
+    cdef Py_ssize_t i, end
+    cdef int count = 0
+    cdef Pair piece
     for i in range(rule.offset_count - 1, -1, -1):
         end = max(here - rule.offsets[i], 0)
         if count == 0 or end > grid.ends[count - 1]:
@@ -101,65 +96,57 @@ cdef void lay_grid(const Rule* rule, Py_ssize_t here, Grid* grid) noexcept nogil
             grid.ends[count] = end
             count += 1
     grid.count = count
+    for i in range(count - 1):
+        piece = range_sum(rule.tree, rule.cells, grid.ends[i], grid.ends[i + 1])
+        v.piece_value[i], v.piece_variance[i] = piece.value, piece.variance
     for i in range(count):
-        grid.places[i] = min(grid.ends[i] * rule.cell, rule.length)
-        if i > 0:
-            grid.pieces[i - 1] = range_sum(rule.tree, rule.cells, grid.ends[i - 1], grid.ends[i])
+        v.place[i] = min(grid.ends[i] * rule.cell, rule.length)
+        v.value[i] = v.variance[i] = grid.opened[i] = 0
+        v.floor[i], v.ceiling[i], v.least[i] = -INFINITY, INFINITY, INFINITY
+        v.aside[i] = INFINITY
 
 
-cdef Choice choose_in(const Rule* rule, const Grid* grid) noexcept nogil:
-    cdef Pair sums[MOST_ENDS]
-    cdef double floor[MOST_ENDS]
-    cdef double ceiling[MOST_ENDS]
-    cdef double least[MOST_ENDS]  # the smallest error of an interval inside that holds the cell
-    cdef double opened[MOST_ENDS]  # accepted intervals that start at an end, less those that stop
-    cdef Py_ssize_t i, width, cells, rank, best_rank = -rule.cells - 1
-    cdef double inverse, mean, error, low, high
-    cdef Choice best = Choice(0, 0, 0.0, 0.0)
-    for i in range(grid.count):
-        sums[i], floor[i], ceiling[i], opened[i] = Pair(0.0, 0.0), -INFINITY, INFINITY, 0.0
-        least[i] = INFINITY
-
-    # Entry i stands for the interval of `width` pieces from end i. Its floor and ceiling are
-    # the tightest limits of all intervals inside it, which lie in one of the two before it.
+cdef void test_intervals(const Rule* rule, Grid* grid, lsm_intervals* v, int64_t* start,
+                         int64_t* stop) noexcept nogil:
+    """Mark the intervals to average in `opened`, and give the limits of the best."""
+    cdef int i, width, accepted
+    cdef int64_t cells, key, span = rule.cells + 1, best = -span * span
     for width in range(1, grid.count):
+        if width <= grid.centre + 1:
+            v.aside[grid.centre + 1 - width] = 0.0
         for i in range(grid.count - width):
-            sums[i].value += grid.pieces[i + width - 1].value
-            sums[i].variance += grid.pieces[i + width - 1].variance
             cells = grid.ends[i + width] - grid.ends[i]
-            if cells < rule.shortest:
-                continue
-            inverse = 1.0 / (grid.places[i + width] - grid.places[i])
-            mean = sums[i].value * inverse
-            error = sqrt(sums[i].variance * rule.shrinkage[cells]) * inverse
-            low, high = mean - rule.thresholds[cells] * error, mean + rule.thresholds[cells] * error
-            floor[i] = max(floor[i], floor[i + 1], low)
-            ceiling[i] = min(ceiling[i], ceiling[i + 1], high)
-            if not i <= grid.centre < i + width:
-                continue
-            least[i], rank = min(least[i], least[i + 1], error), -cells
-            if floor[i] <= high and low <= ceiling[i] and error <= rule.noisiest * least[i]:
-                rank = cells
-                opened[i] += 1
-                opened[i + width] -= 1
-            if rank > best_rank or rank == best_rank and grid.ends[i] < best.start:
-                best, best_rank = Choice(grid.ends[i], grid.ends[i + width], mean, error), rank
-    if rule.average and best_rank > 0:
-        pool(grid, opened, rule.shrinkage[best_rank], &best)
-    return best
+            v.shrinkage[i], v.threshold[i] = rule.shrinkage[cells], rule.thresholds[cells]
+            v.unused[i] = INFINITY if cells < rule.shortest else 0.0
+        rule.loops.widen_intervals(v, width, grid.count - width, rule.noisiest)
+        for i in range(max(grid.centre + 1 - width, 0), min(grid.centre + 1, grid.count - width)):
+            cells = grid.ends[i + width] - grid.ends[i]
+            if cells >= rule.shortest:
+                accepted = v.room[i] >= 0
+                grid.opened[i] += accepted
+                grid.opened[i + width] -= accepted
+                # The longest accepted, or failing that the shortest; of equal ones the earliest.
+                key = (2 * accepted - 1) * cells * span + rule.cells - grid.ends[i]
+                best = max(best, key)
+    start[0] = rule.cells - (best + span * span) % span
+    cells = (best + span * span) // span - span
+    stop[0] = start[0] + max(cells, -cells)
+    if best < 0 or not rule.average:
+        for i in range(grid.count):
+            grid.opened[i] = (grid.ends[i] == start[0]) - (grid.ends[i] == stop[0])
 
 
-cdef void pool(const Grid* grid, const double* opened, double shrinkage,
-               Choice* choice) noexcept nogil:
-    """Weigh each piece by how many accepted intervals hold it."""
+cdef void pool(const Grid* grid, const lsm_intervals* v, double shrinkage, double* mean,
+               double* error) noexcept nogil:
+    """Weigh each piece by how many of the chosen intervals hold it."""
     cdef double weight = 0.0, samples = 0.0, value = 0.0, variance = 0.0
-    cdef Py_ssize_t i
+    cdef int i
     for i in range(grid.count - 1):
-        weight += opened[i]
-        samples += weight * (grid.places[i + 1] - grid.places[i])
-        value += weight * grid.pieces[i].value
-        variance += weight * weight * grid.pieces[i].variance
-    choice.mean, choice.error = value / samples, sqrt(variance * shrinkage) / samples
+        weight += grid.opened[i]
+        samples += weight * (v.place[i + 1] - v.place[i])
+        value += weight * v.piece_value[i]
+        variance += weight * weight * v.piece_variance[i]
+    mean[0], error[0] = value / samples, sqrt(variance * shrinkage) / samples
 
 
 def choose(const double[::1] values, const double[::1] variances, Py_ssize_t cell,
@@ -179,33 +166,36 @@ def choose(const double[::1] values, const double[::1] variances, Py_ssize_t cel
     `average` those are of all accepted intervals, weighted by their lengths.
     """
     cdef Py_ssize_t cells = values.shape[0], i, work = 0
-    cdef Choice best
+    cdef lsm_intervals entries
     cdef Grid grid
     require(cells == variances.shape[0] == limits.shape[1] == estimates.shape[1]
             and limits.shape[0] == estimates.shape[0] == 2, "two outputs of each kind a cell")
     require(cell > 0 and (cells - 1) * cell < length <= cells * cell, "cells that tile the series")
     require(shrinkage.shape[0] == thresholds.shape[0] > cells >= shortest > 0,
             "a shrinkage and a threshold for each length")
-    require(0 < offsets.shape[0] <= MOST_OFFSETS and offsets[0] == 0, "offsets from 0")
+    require(cells < 2147483647, "fewer cells")
+    require(0 < offsets.shape[0] <= LSM_MAX_ENDS // 2 and offsets[0] == 0, "offsets from 0")
     for i in range(1, offsets.shape[0]):
         require(offsets[i - 1] < offsets[i] <= cells, "ascending offsets within the series")
     cdef Pair* tree = <Pair*>PyMem_Malloc(2 * cells * sizeof(Pair))
     if tree == NULL:
         raise MemoryError()
-    cdef Rule rule = Rule(tree, &offsets[0], &shrinkage[0], &thresholds[0], cells, cell, length,
-                          offsets.shape[0], shortest, noisiest, average)
+    cdef Rule rule = Rule(active_loops(), tree, &offsets[0], &shrinkage[0], &thresholds[0], cells,
+                          cell, length, offsets.shape[0], shortest, noisiest, average)
     try:
         with nogil:
+            memset(&entries, 0, sizeof(entries))
+            tree[0] = Pair(0.0, 0.0)
             for i in range(cells):
                 tree[cells + i] = Pair(values[i], variances[i])
             for i in range(cells - 1, 0, -1):
                 tree[i] = Pair(tree[2 * i].value + tree[2 * i + 1].value,
                                tree[2 * i].variance + tree[2 * i + 1].variance)
             for i in range(cells):
-                lay_grid(&rule, i, &grid)
-                best = choose_in(&rule, &grid)
-                limits[0, i], limits[1, i] = best.start, best.stop
-                estimates[0, i], estimates[1, i] = best.mean, best.error
+                lay_grid(&rule, i, &grid, &entries)
+                test_intervals(&rule, &grid, &entries, &limits[0, i], &limits[1, i])
+                pool(&grid, &entries, shrinkage[limits[1, i] - limits[0, i]], &estimates[0, i],
+                     &estimates[1, i])
                 count_work(&work, 4 * grid.count * grid.count)
     finally:
         PyMem_Free(tree)

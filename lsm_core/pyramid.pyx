@@ -21,6 +21,7 @@ cdef enum:
     # Levels with a history this short take turns in two buffers, which stay in the L1 cache.
     SHORT_HISTORY = 256
     SHARED = SHORT_HISTORY + BLOCK + 2 * LINE
+    SLACK = 4 * BLOCK
     PIECE = 32 * BLOCK  # whole blocks, so that sums do not depend on how the input is stored
 
 
@@ -66,7 +67,7 @@ cdef class Pyramid:
     """
 
     def __cinit__(self, const double[::1] g, levels, bint decimated):
-        cdef Py_ssize_t length = g.shape[0], total = 0, previous = 0, slot, j
+        cdef Py_ssize_t length = g.shape[0], total = 0, previous = 0, slot, slack, j
         cdef Stage* stage
         require(2 <= length <= LSM_MAX_TAPS and length % 2 == 0, "a filter of even length")
         for j in range(MAX_DEPTH + 1):
@@ -92,7 +93,8 @@ cdef class Pyramid:
                 stage.capacity = whole_lines(stage.history)
             else:
                 # With slack, so that a long history is not moved for every block.
-                stage.capacity = whole_lines(stage.history * 3 // 2 + 2 * BLOCK)
+                slack = max(stage.history // 2, min(3 * stage.history, SLACK))
+                stage.capacity = whole_lines(stage.history + 2 * BLOCK + slack)
             total += stage.capacity
         self.memory = PyMem_Malloc((2 * SHARED + 3 * BLOCK + total + LINE) * sizeof(double))
         if self.memory == NULL:
@@ -203,12 +205,17 @@ cdef class Pyramid:
         """Push (x - offset) * scale through all levels."""
         cdef Stage* last = &self.stages[self.depth]
         cdef Step* step = &self.step
-        cdef Py_ssize_t count, ready
+        cdef Py_ssize_t count, ready, ahead, share = whole_lines(BLOCK // self.depth)
         cdef int level
         while n > 0:
             count = min(n, <Py_ssize_t>BLOCK)
             step.loops.rescale(x, count, offset, scale, room_for(self.stages, count))
+            ahead = count
             for level in range(self.depth):
+                # A little of the next block at each level, so that memory and filters overlap.
+                if ahead + share <= n:
+                    step.loops.prefetch(x + ahead, share)
+                    ahead += share
                 ready = self.prepare(level)
                 park(&self.stages[level])
                 if ready == 0:

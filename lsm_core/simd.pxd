@@ -2,12 +2,30 @@ cdef extern from "loops.h":
     enum:
         LSM_MAX_TAPS
         LSM_MAX_MOMENTS
+        LSM_MAX_ENDS
+        LSM_ENTRIES
+
+    ctypedef struct lsm_intervals:
+        double place[LSM_ENTRIES]
+        double piece_value[LSM_ENTRIES]
+        double piece_variance[LSM_ENTRIES]
+        double shrinkage[LSM_ENTRIES]
+        double threshold[LSM_ENTRIES]
+        double unused[LSM_ENTRIES]
+        double aside[LSM_ENTRIES]
+        double value[LSM_ENTRIES]
+        double variance[LSM_ENTRIES]
+        double floor[LSM_ENTRIES]
+        double ceiling[LSM_ENTRIES]
+        double least[LSM_ENTRIES]
+        double room[LSM_ENTRIES]
 
     ctypedef struct lsm_loops:
         const char* name
         void extremes(const double* x, Py_ssize_t n, double* low, double* high) noexcept nogil
         void rescale(const double* x, Py_ssize_t n, double offset, double scale,
                      double* out) noexcept nogil
+        void prefetch(const double* x, Py_ssize_t n) noexcept nogil
         void deinterleave(const double* x, Py_ssize_t n, double* even, double* odd) noexcept nogil
         void convolve(const double** taps, const double* filter, int length, Py_ssize_t n,
                       double* out) noexcept nogil
@@ -28,6 +46,7 @@ cdef extern from "loops.h":
                         double fewest, double* share, double* excess) noexcept nogil
         void tilted_sums(const double* a, const double* c, Py_ssize_t n, double slope,
                          double reach, double* out) noexcept nogil
+        void widen_intervals(lsm_intervals* v, int width, int n, double noisiest) noexcept nogil
 
 
 cdef const lsm_loops* active_loops() noexcept nogil

@@ -2,11 +2,12 @@
 
 cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.math cimport INFINITY, M_PI, cos, exp, sin
+from libc.math cimport INFINITY, M_PI, cos, fabs, sin
 from libc.stdint cimport int64_t
 
 from lsm_core.checks cimport require
 from lsm_core.newton cimport Search, advance, advance_within, start_search
+from lsm_core.simd cimport active_loops, lsm_loops
 
 
 def local(const double[:, ::1] periodogram, const double[::1] centred, double[::1] d,
@@ -16,23 +17,23 @@ def local(const double[:, ::1] periodogram, const double[::1] centred, double[::
     Each d stays between the bounds. Returns how often a contrast was evaluated.
     """
     cdef Py_ssize_t row, k, evaluations = 0
-    cdef double term, total, first, second
+    cdef const lsm_loops* loops = active_loops()
+    cdef double sums[3]
+    cdef double mean, reach = 0.0
     cdef Search search
-    require(periodogram.shape[0] == d.shape[0] and periodogram.shape[1] == centred.shape[0],
+    require(periodogram.shape[0] == d.shape[0] and periodogram.shape[1] == centred.shape[0] > 0,
             "a regressor for each frequency and an estimate for each row")
     require(low <= high, "bounds in order")
     with nogil:
+        for k in range(centred.shape[0]):
+            reach = max(reach, fabs(centred[k]))
         for row in range(d.shape[0]):
             start_search(&search, min(max(0.25, low), high), 0.5)
             while search.is_open:
-                total = first = second = 0.0
-                for k in range(centred.shape[0]):
-                    term = periodogram[row, k] * exp(2 * search.x * centred[k])
-                    total += term
-                    first += term * centred[k]
-                    second += term * centred[k] * centred[k]
-                first /= total
-                advance_within(&search, 2 * first, 4 * (second / total - first * first), low, high)
+                loops.tilted_sums(&periodogram[row, 0], &centred[0], centred.shape[0], 2 * search.x,
+                                  reach, sums)
+                mean = sums[1] / sums[0]
+                advance_within(&search, 2 * mean, 4 * (sums[2] / sums[0] - mean * mean), low, high)
             d[row] = search.x
             evaluations += search.steps
     return evaluations

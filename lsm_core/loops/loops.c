@@ -1,6 +1,4 @@
 /* Compiled once per instruction set; loops.h says what each function computes. */
-#include <math.h>
-
 #include "loops.h"
 #include "vector.h"
 
@@ -14,14 +12,15 @@ static void extremes(const double *x, ptrdiff_t n, double *low, double *high)
     double least = x[0], most = x[0], poison = 0.0;
     ptrdiff_t i = 0;
     if (n >= CHAINS * WIDTH) {
+        const ptrdiff_t last = n - CHAINS * WIDTH; /* the last step overlaps the one before */
         vec lows[CHAINS], highs[CHAINS], zeros[CHAINS];
         for (int c = 0; c < CHAINS; c++) {
             lows[c] = highs[c] = vset(x[0]);
             zeros[c] = vset(0.0);
         }
-        for (; i + CHAINS * WIDTH <= n; i += CHAINS * WIDTH) {
+        for (; i < n; i += CHAINS * WIDTH) {
             for (int c = 0; c < CHAINS; c++) {
-                vec a = vload_once(x + i + c * WIDTH);
+                vec a = vload_once(x + (i < last ? i : last) + c * WIDTH);
                 lows[c] = vmin(lows[c], a);
                 highs[c] = vmax(highs[c], a);
                 zeros[c] = vmuladd(a, vset(0.0), zeros[c]);
@@ -53,6 +52,11 @@ static void extremes(const double *x, ptrdiff_t n, double *low, double *high)
 static void rescale(const double *x, ptrdiff_t n, double offset, double scale, double *out)
 {
     for (ptrdiff_t i = 0; i < n; i++) out[i] = (x[i] - offset) * scale;
+}
+
+static void prefetch(const double *x, ptrdiff_t n)
+{
+    for (ptrdiff_t i = 0; i < n; i += 8) prefetch_for_read(x + i);
 }
 
 static void deinterleave(const double *x, ptrdiff_t n, double *even, double *odd)
@@ -93,6 +97,12 @@ INLINE void convolve_body(const double *const *taps, const double *filter, const
         vstore(out + i, a);
         vstore(out + i + WIDTH, b);
     }
+    for (; i < n && n >= WIDTH; i += WIDTH) {
+        const ptrdiff_t at = i + WIDTH <= n ? i : n - WIDTH;
+        vec a = vset(0.0);
+        for (int l = 0; l < length; l++) a = vmuladd(f[l], vload(x[l] + at), a);
+        vstore(out + at, a);
+    }
     for (; i < n; i++) {
         double a = 0.0;
         for (int l = 0; l < length; l++) a += filter[l] * x[l][i];
@@ -109,9 +119,22 @@ static void convolve(const double *const *taps, const double *filter, int length
 }
 
 /* The mirror filter reuses g with alternating signs, which halves the registers needed. */
-INLINE void split_vector(const double *const *x, const vec *g, const int length, ptrdiff_t i,
-                         vec *smooth, vec *detail)
+INLINE void split_vector(const double *const *x, const vec *g, const int length,
+                         const int monic, ptrdiff_t i, vec *smooth, vec *detail)
 {
+    if (monic) {
+        /* Each sum starts from the input that has a tap of 1. The detail gets the wrong sign. */
+        const vec first = vload_once(x[0] + i), last = vload_once(x[length - 1] + i);
+        vec v = vmuladd(g[length - 1], last, first), w = vmulsub(g[length - 1], first, last);
+        for (int l = 1; l < length - 1; l += 2) {
+            const vec odd = vload_once(x[l] + i), even = vload_once(x[l + 1] + i);
+            v = vmuladd(g[l + 1], even, vmuladd(g[l], odd, v));
+            w = vmulsub(g[length - 2 - l], even, vmuladd(g[length - 1 - l], odd, w));
+        }
+        *smooth = v;
+        *detail = w;
+        return;
+    }
     vec even = vload_once(x[0] + i), odd = vload_once(x[1] + i);
     vec v = vmuladd(g[1], odd, vmul(g[0], even));
     vec w = vmulsub(g[length - 2], odd, vmul(g[length - 1], even));
@@ -130,7 +153,8 @@ INLINE void split_vector(const double *const *x, const vec *g, const int length,
 #define WRITE_AHEAD 192
 
 INLINE double split_body(const double *const *taps, const double *g, const int length,
-                         ptrdiff_t n, double *smooth, double *detail, const int keep_detail)
+                         ptrdiff_t n, double *smooth, double *detail, const int keep_detail,
+                         const int monic)
 {
     const double *x[LSM_MAX_TAPS];
     vec f[LSM_MAX_TAPS];
@@ -142,8 +166,8 @@ INLINE double split_body(const double *const *taps, const double *g, const int l
     ptrdiff_t i = 0;
     for (; i + 2 * WIDTH <= n; i += 2 * WIDTH) {
         vec v0, w0, v1, w1;
-        split_vector(x, f, length, i, &v0, &w0);
-        split_vector(x, f, length, i + WIDTH, &v1, &w1);
+        split_vector(x, f, length, monic, i, &v0, &w0);
+        split_vector(x, f, length, monic, i + WIDTH, &v1, &w1);
         vstore(smooth + i, v0);
         vstore(smooth + i + WIDTH, v1);
         if (keep_detail) {
@@ -154,6 +178,15 @@ INLINE double split_body(const double *const *taps, const double *g, const int l
             energy0 = vmuladd(w0, w0, energy0);
             energy1 = vmuladd(w1, w1, energy1);
         }
+    }
+    /* The last vector overlaps the one before, and only its new lanes count. */
+    for (; i < n && n >= WIDTH; i += WIDTH) {
+        const ptrdiff_t at = i + WIDTH <= n ? i : n - WIDTH;
+        vec v, w;
+        split_vector(x, f, length, monic, at, &v, &w);
+        vstore(smooth + at, v);
+        if (keep_detail) vstore(detail + at, w);
+        else energy0 = vmuladd(vmul(w, last_lanes((int)(at + WIDTH - i))), w, energy0);
     }
     double energy = vsum(vadd(energy0, energy1));
     for (; i < n; i++) {
@@ -173,7 +206,7 @@ static void split(const double *const *taps, const double *g, int length, ptrdif
                   double *smooth, double *detail)
 {
     if (length < 2) return;
-#define CALL(L) split_body(taps, g, L, n, smooth, detail, 1)
+#define CALL(L) split_body(taps, g, L, n, smooth, detail, 1, 0)
     FOR_LENGTH(CALL)
 #undef CALL
 }
@@ -183,7 +216,9 @@ static double split_energy(const double *const *taps, const double *g, int lengt
 {
     double energy = 0.0;
     if (length < 2) return energy;
-#define CALL(L) energy = split_body(taps, g, L, n, smooth, NULL, 0)
+#define CALL(L)                                                     \
+    energy = g[0] == 1.0 ? split_body(taps, g, L, n, smooth, NULL, 0, 1) \
+                         : split_body(taps, g, L, n, smooth, NULL, 0, 0)
     FOR_LENGTH(CALL)
 #undef CALL
     return energy;
@@ -376,12 +411,38 @@ static void tilted_sums(const double *a, const double *c, ptrdiff_t n, double sl
     for (int p = 0; p < 3; p++) out[p] = vsum(sums[p]);
 }
 
+static void widen_intervals(lsm_intervals *v, int width, int n, double noisiest)
+{
+    for (int i = 0; i < n; i += WIDTH) {
+        const vec value = vadd(vload(v->value + i), vload(v->piece_value + i + width - 1));
+        const vec variance = vadd(vload(v->variance + i), vload(v->piece_variance + i + width - 1));
+        const vec inverse = vdiv(vset(1.0), vsub(vload(v->place + i + width), vload(v->place + i)));
+        const vec mean = vmul(value, inverse), unused = vload(v->unused + i);
+        const vec error = vmul(vsqrt(vmul(variance, vload(v->shrinkage + i))), inverse);
+        const vec margin = vadd(vmul(vload(v->threshold + i), error), unused);
+        const vec low = vsub(mean, margin), high = vadd(mean, margin);
+        /* Entry i + 1 is still that of the last round, as the loop runs upward. */
+        const vec floor = vmax(vmax(vload(v->floor + i), vload(v->floor + i + 1)), low);
+        const vec ceiling = vmin(vmin(vload(v->ceiling + i), vload(v->ceiling + i + 1)), high);
+        const vec least = vmin(vmin(vload(v->least + i), vload(v->least + i + 1)),
+                               vadd(vadd(error, unused), vload(v->aside + i)));
+        vstore(v->value + i, value);
+        vstore(v->variance + i, variance);
+        vstore(v->floor + i, floor);
+        vstore(v->ceiling + i, ceiling);
+        vstore(v->least + i, least);
+        vstore(v->room + i, vmin(vmin(vsub(high, floor), vsub(ceiling, low)),
+                                 vsub(vmul(vset(noisiest), least), error)));
+    }
+}
+
 #define PASTE(a, b) a##b
 #define TABLE(variant) PASTE(lsm_loops_, variant)
 #define QUOTE(a) #a
 #define NAME(variant) QUOTE(variant)
 
 const lsm_loops TABLE(LSM_VARIANT) = {
-    NAME(LSM_VARIANT), extremes, rescale, deinterleave, convolve, split, split_energy,
+    NAME(LSM_VARIANT), extremes, rescale, prefetch, deinterleave, convolve, split, split_energy,
     weighted_energy, energy_moments, pair_terms, add_two, dot, pair_shares, tilted_sums,
+    widen_intervals,
 };

@@ -12,6 +12,22 @@
 #define LSM_MAX_TAPS 128
 #define LSM_MAX_MOMENTS 48
 
+#define LSM_MAX_ENDS 256
+#define LSM_ENTRIES (LSM_MAX_ENDS + 16) /* whole vectors run past the last interval */
+
+/* Intervals between the ends of a grid. Entry i is for the one from end i. */
+typedef struct {
+    double place[LSM_ENTRIES], piece_value[LSM_ENTRIES], piece_variance[LSM_ENTRIES];
+    /* Set before each round. `unused` is infinite if the interval is too short, and `aside` if it
+     * does not hold the centre; otherwise they are 0. */
+    double shrinkage[LSM_ENTRIES], threshold[LSM_ENTRIES], unused[LSM_ENTRIES], aside[LSM_ENTRIES];
+    /* Carried over: the sums, the tightest limits of all intervals inside, and the least error of
+     * those that hold the centre. */
+    double value[LSM_ENTRIES], variance[LSM_ENTRIES];
+    double floor[LSM_ENTRIES], ceiling[LSM_ENTRIES], least[LSM_ENTRIES];
+    double room[LSM_ENTRIES]; /* not negative if the interval is accepted */
+} lsm_intervals;
+
 typedef struct {
     const char *name;
 
@@ -20,6 +36,9 @@ typedef struct {
 
     /* out = (x - offset) * scale */
     void (*rescale)(const double *x, ptrdiff_t n, double offset, double scale, double *out);
+
+    /* Start to fetch n values from memory. */
+    void (*prefetch)(const double *x, ptrdiff_t n);
 
     /* even[i] = x[2i] and odd[i] = x[2i + 1] for i < n */
     void (*deinterleave)(const double *x, ptrdiff_t n, double *even, double *odd);
@@ -32,7 +51,8 @@ typedef struct {
     void (*split)(const double *const *taps, const double *g, int length, ptrdiff_t n,
                   double *smooth, double *detail);
 
-    /* As split, but the details stay in registers; returns their sum of squares. */
+    /* As split, but the details stay in registers; returns their sum of squares.
+     * A filter that starts with 1 saves two multiplications. */
     double (*split_energy)(const double *const *taps, const double *g, int length, ptrdiff_t n,
                            double *smooth);
 
@@ -65,6 +85,9 @@ typedef struct {
      * `reach` bounds the size of every c[i]. */
     void (*tilted_sums)(const double *a, const double *c, ptrdiff_t n, double slope, double reach,
                         double *out);
+
+    /* Extend the first n intervals by a piece each, to `width` pieces, and test them. */
+    void (*widen_intervals)(lsm_intervals *v, int width, int n, double noisiest);
 } lsm_loops;
 
 /* The tables that this CPU and OS can run, slowest first; returns how many (at most 3). */

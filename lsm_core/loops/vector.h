@@ -2,6 +2,7 @@
 #ifndef LSM_VECTOR_H
 #define LSM_VECTOR_H
 
+#include <math.h>
 #include <stdint.h>
 
 #if defined(LSM_AVX512)
@@ -14,6 +15,8 @@ typedef __m512d vec;
 #define vadd _mm512_add_pd
 #define vmul _mm512_mul_pd
 #define vdiv _mm512_div_pd
+#define vsqrt _mm512_sqrt_pd
+#define vsub _mm512_sub_pd
 #define vmin _mm512_min_pd
 #define vmax _mm512_max_pd
 #define vmuladd _mm512_fmadd_pd  /* c + a b */
@@ -29,6 +32,8 @@ typedef __m256d vec;
 #define vadd _mm256_add_pd
 #define vmul _mm256_mul_pd
 #define vdiv _mm256_div_pd
+#define vsqrt _mm256_sqrt_pd
+#define vsub _mm256_sub_pd
 #define vmin _mm256_min_pd
 #define vmax _mm256_max_pd
 #define vmuladd _mm256_fmadd_pd
@@ -44,6 +49,8 @@ typedef __m128d vec;
 #define vadd _mm_add_pd
 #define vmul _mm_mul_pd
 #define vdiv _mm_div_pd
+#define vsqrt _mm_sqrt_pd
+#define vsub _mm_sub_pd
 #define vmin _mm_min_pd
 #define vmax _mm_max_pd
 #define vmuladd(a, b, c) _mm_add_pd(c, _mm_mul_pd(a, b))
@@ -59,6 +66,8 @@ typedef float64x2_t vec;
 #define vadd vaddq_f64
 #define vmul vmulq_f64
 #define vdiv vdivq_f64
+#define vsqrt vsqrtq_f64
+#define vsub vsubq_f64
 #define vmin vminq_f64
 #define vmax vmaxq_f64
 #define vmuladd(a, b, c) vfmaq_f64(c, a, b)
@@ -73,6 +82,8 @@ typedef double vec;
 #define vadd(a, b) ((a) + (b))
 #define vmul(a, b) ((a) * (b))
 #define vdiv(a, b) ((a) / (b))
+#define vsqrt sqrt
+#define vsub(a, b) ((a) - (b))
 #define vmin(a, b) ((a) < (b) ? (a) : (b))
 #define vmax(a, b) ((a) > (b) ? (a) : (b))
 #define vmuladd(a, b, c) ((c) + (a) * (b))
@@ -98,6 +109,17 @@ INLINE void prefetch_for_write(const double *p, int ahead)
 #endif
 }
 
+INLINE void prefetch_for_read(const double *p)
+{
+#if defined(__GNUC__)
+    __builtin_prefetch(p, 0, 2);
+#elif defined(_M_X64)
+    _mm_prefetch((const char *)p, _MM_HINT_T1);
+#else
+    (void)p;
+#endif
+}
+
 /* A load for a value used twice. GCC would fold it into both uses and so read memory twice,
  * which doubles the price of a load that straddles cache lines. */
 INLINE vec vload_once(const double *p)
@@ -109,12 +131,23 @@ INLINE vec vload_once(const double *p)
     return a;
 }
 
+/* 1 in the last `count` lanes, and 0 in the others. */
+INLINE vec last_lanes(int count)
+{
+    static const double steps[16] = {0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1};
+    return vload(steps + 8 - WIDTH + count);
+}
+
 INLINE double vsum(vec a)
 {
+#if defined(LSM_AVX512)
+    return _mm512_reduce_add_pd(a);
+#else
     double lanes[WIDTH], total = 0.0;
     vstore(lanes, a);
     for (int i = 0; i < WIDTH; i++) total += lanes[i];
     return total;
+#endif
 }
 
 #endif

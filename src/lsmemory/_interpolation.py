@@ -14,21 +14,23 @@ def chebyshev_nodes(low: float, high: float, count: int) -> Floats:
 
 
 def lagrange_basis(nodes: Floats, points: Floats) -> Iterator[Floats]:
-    """For each node in turn, its share in the interpolant at every point."""
-    if np.isin(points, nodes).all():
+    """For each of the ascending nodes in turn, its share in the interpolant at every point."""
+    hits = np.flatnonzero(nodes[np.minimum(np.searchsorted(nodes, points), len(nodes) - 1)] == points)
+    if len(hits) == len(points):
         for node in nodes:
             yield (points == node).astype(float)
         return
     # The barycentric form, on nodes scaled so that their differences' products stay near 1.
     unit = np.ptp(np.append(nodes, points)) / 4
     gaps = (nodes[:, None] - nodes) / unit + np.eye(len(nodes))
-    weights = 1 / gaps.prod(axis=1)
+    weights = unit / gaps.prod(axis=1)
 
     def term(i: int) -> Floats:
-        distance = (points - nodes[i]) / unit
+        distance = points - nodes[i]
         # On a node, that node's term must outweigh all others.
-        return np.asarray(weights[i] / np.where(distance == 0, 1e-100, distance))
+        distance[hits[distance[hits] == 0]] = 1e-100 * unit
+        return np.asarray(np.divide(weights[i], distance, out=distance))
 
-    total = sum(map(term, range(len(nodes))))
+    inverse = 1 / sum(map(term, range(len(nodes))))
     for i in range(len(nodes)):
-        yield term(i) / total
+        yield term(i) * inverse

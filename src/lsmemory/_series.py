@@ -120,7 +120,9 @@ class Series(Batch):
         scale = self.scale.reshape(-1, *[1] * (values.ndim - 1))
         try:
             with np.errstate(over="raise", under="raise"):
-                return values / scale / scale
+                squares = values / scale
+                squares /= scale
+                return squares
         except FloatingPointError:
             raise ValueError(
                 "The variance of x is too large or too small for float64. "

@@ -23,21 +23,25 @@ def sums_of_squares(
     lead = 1 << bank.width(levels[-1]).bit_length()
     segment = max(TASK_SIZE, _SEGMENT_TO_LEAD * lead)
     segments = -(-series.length // segment)
+    # A first tap of 1 is faster. One that is tiny would make deep levels overflow.
+    unit = bank.g[0] if abs(bank.g[0]) > 0.01 else 1.0
+    g = bank.g / unit
     sums = np.zeros((series.count, segments, len(levels)))
 
     def add_rows(rows: slice) -> None:
-        energy.total(Pyramid(bank.g, levels, decimated), *series.stream(rows), sums[rows, 0])
+        energy.total(Pyramid(g, levels, decimated), *series.stream(rows), sums[rows, 0])
 
     def add_segment(number: int) -> None:
         row, place = divmod(number, segments)
         samples, offset, scale = series.stream(slice(row, row + 1))
         before = lead if place else 0
         part = samples[:, place * segment - before : (place + 1) * segment]
-        pyramid = Pyramid(bank.g, levels, decimated)
+        pyramid = Pyramid(g, levels, decimated)
         energy.total(pyramid, part, offset, scale, sums[row, place : place + 1], before)
 
     if segments == 1:
         for_row_blocks(add_rows, series.count, series.length, series.workers)
-        return sums[:, 0]
-    for_each(add_segment, series.count * segments, series.workers)
-    return np.asarray(sums.sum(axis=1))
+    else:
+        for_each(add_segment, series.count * segments, series.workers)
+    total = sums[:, 0] if segments == 1 else sums.sum(axis=1)
+    return np.asarray(total * unit ** (2.0 * np.array(levels)))

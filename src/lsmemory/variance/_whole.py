@@ -133,7 +133,7 @@ def variances_and_noise(request: VarianceRequest) -> tuple[Floats, Floats]:
     """Of the normalised rows; their `multitaper_noise` only if the interval needs it."""
     series, bank = request.series, request.bank
     variance = np.full((series.count, len(request.levels)), np.nan)
-    noise = np.full((*variance.shape, TAPERS), np.nan)
+    noise = np.full((*variance.shape, TAPERS * (request.interval == "multitaper")), np.nan)
     if bank is not None and len(series.gappy) < series.count:
         if request.interval == "multitaper":
             variance, tapered = tapered_squares(series, bank, request.levels, request.counts)
