@@ -33,7 +33,10 @@ py.extension_module('_cyutility', cython_support, subdir: 'lsm_core', install: t
 cython_args = [
   '--shared=lsm_core._cyutility',
   '-I', meson.project_source_root(),
-  '-X', 'boundscheck=False,wraparound=False,cdivision=True,initializedcheck=False',
+  '-X', 'wraparound=False,cdivision=True',
+  '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(
+    get_option('bounds_checks').to_string('True', 'False'),
+  ),
 ]
 
 modules = [

@@ -23,6 +23,14 @@ def simd(request):
 
 
 @pytest.fixture
+def every_simd():
+    """The same as a loop within one test, which can then share a slow reference."""
+    before = variants.active()
+    yield map(variants.select, variants.available())
+    variants.select(before)
+
+
+@pytest.fixture
 def rng():
     return np.random.default_rng(20)
 

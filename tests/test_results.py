@@ -61,7 +61,8 @@ def test_results_print_tabulate_draw_and_pickle(function, x, series):
     assert table.notna().all(axis=None)
     ax = plt.subplots()[1]
     assert result.plot(ax, series=series) is ax
-    ax.figure.canvas.draw()
+    if series == "$a_$":  # drawing is slow, and this input has both dates and awkward names
+        ax.figure.canvas.draw()
     assert ax.get_xlabel()
     assert ax.get_ylabel()
     assert_same_result(pickle.loads(pickle.dumps(result)), result, tolerance=0)

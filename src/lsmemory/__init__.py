@@ -1,6 +1,9 @@
 """How persistent a time series is, how that changes over time, and how sure you can be."""
 
-from lsmemory import datasets, reference, simulate
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from lsmemory import datasets, simulate
 from lsmemory._config import show_config
 from lsmemory._hypothesis import HypothesisTest
 from lsmemory._warnings import (
@@ -41,6 +44,9 @@ from lsmemory.variance._covariance_result import WaveletCovariance
 from lsmemory.variance._local import local_wavelet_variance
 from lsmemory.variance._results import LocalWaveletVariance, WaveletVariance
 from lsmemory.variance._whole import wavelet_variance
+
+if _TYPE_CHECKING:
+    from lsmemory import reference
 
 __version__ = "0.1.0"
 
@@ -100,3 +106,10 @@ __all__ = [
     "wavelet_variance",
     "wavelet_whittle",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """The twins are imported on first use, as few programs need them."""
+    if name == "reference":
+        return _import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

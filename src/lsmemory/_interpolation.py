@@ -15,7 +15,9 @@ def chebyshev_nodes(low: float, high: float, count: int) -> Floats:
 
 def lagrange_basis(nodes: Floats, points: Floats) -> Iterator[Floats]:
     """For each of the ascending nodes in turn, its share in the interpolant at every point."""
-    hits = np.flatnonzero(nodes[np.minimum(np.searchsorted(nodes, points), len(nodes) - 1)] == points)
+    hits = np.flatnonzero(
+        nodes[np.minimum(np.searchsorted(nodes, points), len(nodes) - 1)] == points
+    )
     if len(hits) == len(points):
         for node in nodes:
             yield (points == node).astype(float)

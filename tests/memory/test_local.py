@@ -83,10 +83,14 @@ def test_intervals_cover_a_moving_d(kernel, transform, summed):
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("d", [-0.3, 0.4, 1.2])
 def test_defaults_cover_from_500_samples(kernel, d):
-    curve = lsm.local_memory(lsm.simulate.arfima(500, d, size=2000, rng=7), kernel=kernel)
-    assert len(curve.levels) >= 3
-    assert curve.u[-1] == 1
-    assert curve.u[0] == 0 or kernel == "exponential"
+    x = lsm.simulate.arfima(500, d, size=2000, rng=7)
+    first = lsm.local_memory(x[0], kernel=kernel)
+    assert len(first.levels) >= 3
+    assert first.u[-1] == 1
+    assert first.u[0] == 0 or kernel == "exponential"
+    curve = lsm.local_memory(
+        x, kernel=kernel, at=first.u[np.linspace(0, len(first.u) - 1, 17, dtype=int)]
+    )
     assert_allclose(coverage(curve, d), 0.95, atol=0.025)
 
 

@@ -17,11 +17,12 @@ WAVELETS = ["haar", "d4", "d6", "la8", "la16"]
 @pytest.mark.parametrize("wavelet", WAVELETS)
 @pytest.mark.parametrize("boundary", ["periodic", "reflection"])
 @pytest.mark.parametrize(("n", "levels"), [(2, 1), (37, 5), (1031, 6), (17001, 4), (16389, 10)])
-def test_equals_reference(simd, rng, wavelet, boundary, n, levels):
+def test_equals_reference(every_simd, rng, wavelet, boundary, n, levels):
     """The last two sizes take the fused path, wholly or for the finer levels."""
     x = rng.standard_normal((2, n)) + np.array([[0], [50]])
     expected = reference.modwt(x, wavelet, levels, boundary=boundary)
-    assert_same_result(lsm.modwt(x, wavelet, levels, boundary=boundary), expected)
+    for _ in every_simd:
+        assert_same_result(lsm.modwt(x, wavelet, levels, boundary=boundary), expected)
 
 
 @pytest.mark.parametrize("wavelet", WAVELETS)

@@ -14,11 +14,12 @@ from lsmemory import reference
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("wavelet", ["haar", "d4", "la8"])
 @pytest.mark.parametrize("window", [301, 2400])
-def test_equals_reference(simd, kernel, wavelet, window):
+def test_equals_reference(every_simd, kernel, wavelet, window):
     x = lsm.simulate.arfima(5003, 0.7, size=2, rng=3)
     options = {"levels": [1, 2, 4], "kernel": kernel, "window": window}
     expected = reference.local_wavelet_variance(x, wavelet, **options)
-    assert_same_result(lsm.local_wavelet_variance(x, wavelet, **options), expected)
+    for _ in every_simd:
+        assert_same_result(lsm.local_wavelet_variance(x, wavelet, **options), expected)
 
 
 @pytest.mark.filterwarnings("ignore::lsmemory.UndefinedEstimateWarning")

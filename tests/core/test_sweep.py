@@ -1,0 +1,85 @@
+"""Every kernel at awkward sizes, on every SIMD variant, in little time.
+
+CI also runs this folder with bounds checks and sanitizers, where the point is that each loop
+stays inside its arrays. The variants must agree with one another; other tests hold the twins.
+"""
+
+import pickle
+
+import numpy as np
+import pytest
+from helpers import triangle, with_gaps
+from numpy.testing import assert_allclose
+
+import lsmemory as lsm
+from lsmemory.compat import pyelw, pywt
+
+pytestmark = pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
+# Around the widths of vectors and blocks, and past the length from which the MODWT is fused.
+SHORT = [2, 3, 7, 8, 9, 15, 17, 31, 33, 65]
+MEDIUM = [129, 511, 1025]
+LONG = [16391, 33001]
+WAVELETS = ["haar", "d4", "d6", "la8", "la20"]
+
+
+def streamed(x, wavelet, transform):
+    online = lsm.OnlineMemory(wavelet, 2, window=50, transform=transform)
+    for chunk in np.split(x, [1, 2, 9, 100], axis=1):
+        online = pickle.loads(pickle.dumps(online.update(chunk)))
+    return online.estimate().d
+
+
+def local(x, wavelet):
+    kernels = "rectangular", "epanechnikov", "gaussian", "exponential", triangle
+    options = {"levels": 2, "window": 90, "at": [0, 0.6, 1]}
+    return [lsm.local_wavelet_variance(x, wavelet, kernel=k, **options).upper for k in kernels]
+
+
+WITH_WAVELETS = {
+    "modwt": (SHORT + MEDIUM + LONG, lambda x, w: lsm.modwt(x, w).details),
+    "mra": (SHORT + LONG[:1], lambda x, w: lsm.mra(x, w, boundary="reflection").details),
+    "dwt": (MEDIUM + LONG, lambda x, w: lsm.dwt(x, w).smooth),
+    "variance": (MEDIUM + LONG, lambda x, w: lsm.wavelet_variance(x, w).variance),
+    "tapers": (MEDIUM, lambda x, w: lsm.wavelet_variance(x, w, 2, interval="multitaper").stderr),
+    "gaps": (MEDIUM[:2], lambda x, w: lsm.wavelet_variance(with_gaps(x, 0.1), w, 2).variance),
+    "local": (MEDIUM[::2], local),
+    "spectrum": ([33, 65, 511], lambda x, w: lsm.evolutionary_spectrum(x, w).stderr),
+    "windows": ([33, 129], lambda x, w: lsm.evolutionary_spectrum(x, w, smoothing=40).spectrum),
+}
+OTHERS = {
+    "whittle": (MEDIUM, lambda x: lsm.wavelet_whittle(x, "haar").d),
+    "curve": (MEDIUM, lambda x: lsm.local_memory(x, "haar", transform="dwt", at=[0, 1]).d),
+    "curve with gaps": (MEDIUM[1:2], lambda x: lsm.local_memory(with_gaps(x, 0.1), "haar", at=1).d),
+    "streams": (MEDIUM, lambda x: [streamed(x, "haar", t) for t in ("modwt", "dwt")]),
+    "segments": ([2**18 + 9], lambda x: lsm.wavelet_variance(x.astype("f4"), levels=2).variance),
+    "local Whittle": (SHORT[4:] + MEDIUM, lambda x: lsm.local_whittle(x, taper="hc").d),
+    "exact": (SHORT[7:], lambda x: lsm.exact_local_whittle(x.cumsum(axis=1)).d),
+    "blocks": (SHORT[2:], lambda x: lsm.block_periodogram(x, 6, step=1, taper="cosine").power),
+    "changing d": (MEDIUM, lambda x: lsm.tv_local_whittle(x).coefficients),
+    "filter": (SHORT, lambda x: lsm.simulate.tv_arfima(x.shape[1], 0, [0.3] * 3, innovations=x)),
+    "swt": ([2, 6, 16, 520], lambda x: pywt.iswt(pywt.swt(x, "bior3.5"), "bior3.5")),
+    "swt, single": ([4, 1032], lambda x: pywt.swt((x + 1j).astype("c8").T, "db3", axis=0)),
+    "drop-ins": ([33, 65], lambda x: [f().fit(x[0]).d_hat_ for f in (pyelw.ELW, pyelw.TwoStepELW)]),
+    "bandwidth": ([33], lambda x: pyelw.LW().fit(x[0], m="auto").d_hat_),
+}
+
+
+def check(every_simd, lengths, call):
+    inputs = [np.random.default_rng(n).standard_normal((2, n)) for n in lengths]
+    first, *others = ([call(x) for x in inputs] for _ in every_simd)
+    assert np.isfinite(first[-1]).any()
+    for results in others:
+        for actual, expected in zip(results, first, strict=True):
+            assert_allclose(actual, expected, rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize("wavelet", WAVELETS)
+@pytest.mark.parametrize("name", WITH_WAVELETS)
+def test_kernels_with_a_wavelet(every_simd, name, wavelet):
+    lengths, call = WITH_WAVELETS[name]
+    check(every_simd, lengths, lambda x: call(x, wavelet))
+
+
+@pytest.mark.parametrize("name", OTHERS)
+def test_other_kernels(every_simd, name):
+    check(every_simd, *OTHERS[name])
