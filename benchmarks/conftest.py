@@ -1,27 +1,43 @@
-"""Races between this package and its peers, and the table that sums them up."""
+"""Races between this package and its peers, and the tables that sum them up."""
 
 import contextlib
-import io
 import operator
 import platform
 import statistics
 import time
-import tracemalloc
+from collections import defaultdict
 from importlib import metadata
 from pathlib import Path
 
 import pytest
+from measures import duration, megabytes, peak_bytes
+from pages import markdown, rewrite
 from threadpoolctl import threadpool_limits
 
-import lsmemory as lsm
+from lsm_core import simd
 
-ROWS = []
-HEADER = ("case", "lsmemory", "peer", "peer's time", "ratio", "target", "difference", "memory")
+TABLES = defaultdict(list)
 _COMPARISONS = {">=": operator.ge, "<=": operator.le}
 
 
+def pytest_addoption(parser):
+    parser.addoption("--docs", action="store_true", help="rewrite the tables in docs/benchmarks.md")
+
+
+@pytest.fixture(autouse=True)
+def one_thread():
+    with threadpool_limits(1):
+        yield
+
+
 @pytest.fixture
-def race(benchmark):
+def record(request):
+    """Add a row to the table that is named after the test's module."""
+    return TABLES[request.module.__name__.rpartition("test_")[2] + "_speed"].append
+
+
+@pytest.fixture
+def race(benchmark, record):
     """Time two calls in alternation, so that a machine's slow spells hit both alike.
 
     The ratio is of median times: peer over ours for a target of ">=", and ours over peer for
@@ -44,13 +60,14 @@ def race(benchmark):
         def time_peer():
             start = time.perf_counter()
             answer = peer()
-            peer_times.append(answer if peer_times_itself else time.perf_counter() - start)
+            seconds = answer if peer_times_itself else None
+            del answer  # freed inside the timing, as ours is
+            peer_times.append(seconds or time.perf_counter() - start)
 
         def call_ours():
-            ours()  # freed inside the timing, as the peer's result is
+            ours()
 
-        with threadpool_limits(1):
-            benchmark.pedantic(call_ours, setup=time_peer, rounds=rounds, warmup_rounds=1)
+        benchmark.pedantic(call_ours, setup=time_peer, rounds=rounds, warmup_rounds=1)
         mine, theirs = benchmark.stats.stats.median, statistics.median(peer_times[1:])
         sign, bound = target or (">=", None)
         ratio = theirs / mine if sign == ">=" else mine / theirs
@@ -58,34 +75,20 @@ def race(benchmark):
         if bound is not None:
             verdict = f"{sign} {bound:g}, {'met' if _COMPARISONS[sign](ratio, bound) else 'MISSED'}"
         benchmark.extra_info.update(peer=peer_name, ratio=ratio, difference=difference)
-        ROWS.append(
-            (
-                case,
-                _duration(mine),
-                peer_name,
-                _duration(theirs),
-                f"{ratio:.3g}x {'faster' if sign == '>=' else 'as long'}",
-                verdict,
-                "-" if difference is None else f"{difference:.0e}",
-                f"{_peak_bytes(ours) / 1e6:.2f} MB",
-            )
+        record(
+            {
+                "case": case,
+                "time": duration(mine),
+                "against": peer_name,
+                "its time": duration(theirs),
+                "ratio": f"{ratio:.3g}x {'faster' if sign == '>=' else 'as long'}",
+                "target": verdict,
+                "difference": "-" if difference is None else f"{difference:.0e}",
+                "memory": megabytes(peak_bytes(ours)),
+            }
         )
 
     return run
-
-
-def _duration(seconds):
-    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1e3 * seconds:.3g} ms"
-
-
-def _peak_bytes(call):
-    """NumPy and the kernels both allocate through allocators that tracemalloc sees."""
-    tracemalloc.start()
-    try:
-        call()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 def _cpu():
@@ -96,15 +99,20 @@ def _cpu():
     return platform.processor()
 
 
-def pytest_terminal_summary(terminalreporter):
-    if not ROWS:
-        return
-    with contextlib.redirect_stdout(io.StringIO()) as config:
-        lsm.show_config()
-        print(f"{'benchmark':<11} pytest-benchmark {metadata.version('pytest-benchmark')}")
-        print(f"{'CPU':<11} {_cpu()}")
+def pytest_terminal_summary(terminalreporter, config):
+    packages = {name: metadata.version(name) for name in ("numpy", "scipy", "PyWavelets", "pyelw")}
+    machine = {
+        "CPU": _cpu(),
+        "SIMD": simd.active(),
+        "Python": platform.python_version(),
+        **packages,
+    }
     terminalreporter.section("ratios")
-    terminalreporter.line(config.getvalue())
-    widths = [max(map(len, column)) for column in zip(HEADER, *ROWS, strict=True)]
-    for row in [HEADER, ["-" * width for width in widths], *ROWS]:
-        terminalreporter.line("| " + " | ".join(map(str.ljust, row, widths)) + " |")
+    for name, rows in {"machine": [machine], **TABLES}.items():
+        if not rows:
+            continue
+        header = [column for column in rows[0] if any(row[column] != "-" for row in rows)]
+        table = markdown(header, [[row[column] for column in header] for row in rows])
+        terminalreporter.line(f"{name}\n\n{table}")
+        if config.getoption("--docs"):
+            rewrite(name, table)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft
 
 from lsm_core import simd
+from lsmemory.spectrum._rules import interval_grid
 
 _FLAGS = {"baseline": [], "avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mfma"]}
 _HERE = Path(__file__).parent
@@ -35,6 +36,16 @@ def multiply_adds(count):
 def filtering(samples, levels, taps, extra=1):
     """Two filters for each coefficient, and `extra` for what becomes of it."""
     return multiply_adds(samples * levels * (2 * taps + extra))
+
+
+def interval_tests(length, depth=4):
+    """Each pair of ends takes 16 operations, and a square root that is worth about 32 more."""
+    pairs = 0
+    for level in range(1, depth + 1):
+        grid = interval_grid(length, level, 1.0)
+        ends = np.searchsorted(grid.offsets, np.arange(grid.cells)) + 1
+        pairs += np.sum((ends + ends[::-1]) ** 2 / 2)
+    return multiply_adds(48 * pairs)
 
 
 def writing(count):

@@ -1,7 +1,9 @@
-"""The same jobs on PyWavelets and NumPy, as a careful user would write them."""
+"""The same jobs on PyWavelets, NumPy and SciPy, as a careful user would write them."""
 
 import numpy as np
 import pywt
+from scipy import optimize
+from tables.arteche_martins import basis
 
 import lsmemory as lsm
 
@@ -48,3 +50,40 @@ def swt_local_variance(x, like):
 def swt_local_memory(x, like):
     """The plain estimate, without intervals."""
     return like.regression_weights @ np.log(swt_local_variance(x, like)) + 0.5
+
+
+def swt_covariance(x, y, depth):
+    first, second = swt(x, depth=depth), swt(np.ascontiguousarray(y), depth=depth)
+    pairs = [(boundary_free(first, j), boundary_free(second, j)) for j in range(1, depth + 1)]
+    return np.array([a @ b / len(a) for a, b in pairs])
+
+
+def swt_spectrum(x, depth, window):
+    """With Haar and an odd window. Running sums give no estimate at the ends."""
+    squares = np.array(
+        [np.roll(w, 2**j // 2 - 1) ** 2 * 2**j for j, w in enumerate(swt(x, "haar", depth), 1)]
+    )
+    sums = np.cumsum(np.linalg.inv(lsm.gram_matrix("haar", depth)) @ squares, axis=1)
+    means = np.full(squares.shape, np.nan)
+    means[:, window // 2 + 1 : -(window // 2)] = (sums[:, window:] - sums[:, :-window]) / window
+    return means
+
+
+def log_periodogram(x, count):
+    power = np.abs(np.fft.rfft(x)[1 : count + 1]) ** 2
+    regressor = -2 * np.log(2 * np.sin(np.pi * np.arange(1, count + 1) / len(x)))
+    return np.polyfit(regressor, np.log(power), 1)[0]
+
+
+def minimised_contrast(x, block_length, count, order, gradient=True):
+    """Time-varying local Whittle on blocks that fill the series."""
+    blocks, logs = len(x) // block_length, np.log(np.arange(1, count + 1))
+    c, b = logs - logs.mean(), basis((np.arange(blocks) + 0.5) / blocks, order, len(x))
+    power = np.abs(np.fft.rfft(x.reshape(blocks, -1))[:, 1 : count + 1]) ** 2
+
+    def contrast(xi):
+        terms = power * np.exp(2 * np.outer(b @ xi, c))
+        value = np.log(terms.mean(axis=1)).mean()
+        return (value, 2 * b.T @ (terms @ c / terms.sum(axis=1)) / blocks) if gradient else value
+
+    return optimize.minimize(contrast, np.zeros(order + 1), jac=gradient).x

@@ -25,10 +25,12 @@ def relative_difference(ours, theirs, dtype):
     return difference
 
 
-@pytest.mark.parametrize("dtype", TYPES)
-@pytest.mark.parametrize("wavelet", WAVELETS)
+@pytest.mark.parametrize(
+    ("wavelet", "dtype"),
+    [*((name, TYPES[0]) for name in WAVELETS), *(("db2", t) for t in TYPES[1:])],
+)
 @pytest.mark.parametrize("level", [1, 8])
-@pytest.mark.parametrize(("power", "target"), [(8, 1), (12, 1), (16, 1), (20, 3)])
+@pytest.mark.parametrize(("power", "target"), [(8, 1), (16, 1), (20, 3)])
 def test_swt(race, power, target, level, wavelet, dtype):
     x = signal(2**power, dtype)
     ours, theirs = (

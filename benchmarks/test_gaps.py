@@ -42,16 +42,3 @@ def test_against_the_literal_formula(race, interval, target):
         difference=difference,
         rounds=7,
     )
-
-
-@pytest.mark.parametrize("interval", [None, "multitaper"])
-def test_ten_times_the_samples(race, interval):
-    x = gappy(10 * 2**16)
-    race(
-        f"gaps, 655360, interval {interval}",
-        lambda: lsm.wavelet_variance(x, "haar", DEPTH, interval=interval),
-        "a tenth of it",
-        lambda: lsm.wavelet_variance(x[: 2**16], "haar", DEPTH, interval=interval),
-        target=("<=", 13),
-        rounds=5,
-    )

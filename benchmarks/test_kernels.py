@@ -8,7 +8,6 @@ from helpers import with_gaps
 import lsmemory as lsm
 from lsm_core import block_whittle, intervals, whittle
 from lsmemory.compat import pywt
-from lsmemory.spectrum._rules import interval_grid
 
 N = 2**20
 X = np.random.default_rng(0).standard_normal(N)
@@ -17,15 +16,6 @@ POWER = X[: 4096 * 224].reshape(4096, 224) ** 2
 # A vector exp takes 20 operations and the three sums 5; a search takes about five steps.
 SEARCH = 5 * 25 * POWER.size
 LOCAL = {"levels": 10, "window": 2**16}
-
-
-def pairs_of_ends(n):
-    total = 0
-    for level in range(1, n.bit_length()):
-        grid = interval_grid(n, level, 1.0)
-        ends = np.searchsorted(grid.offsets, np.arange(grid.cells)) + 1
-        total += np.sum((ends + ends[::-1]) ** 2 / 2)
-    return total
 
 
 def block_fits():
@@ -90,10 +80,9 @@ CASES = {
         lambda: intervals.window_means(X, 256, OUT),
         lambda: ("copying", lambda: np.copyto(OUT, X)),
     ),
-    # A pair takes 16 operations, and a square root that is worth about 32 more.
     "adaptive intervals, 16384": (
         lambda: lsm.evolutionary_spectrum(X[:16384]),
-        lambda: limits.multiply_adds(48 * pairs_of_ends(16384)),
+        lambda: limits.interval_tests(16384, 14),
     ),
 }
 

@@ -30,3 +30,15 @@ def test_beside_ewspec(race, smoothing, target):
         rounds=3,
         peer_times_itself=True,
     )
+
+
+def test_a_million_samples(race):
+    x = np.random.default_rng(0).standard_normal(2**20)
+    race(
+        "evolutionary_spectrum, 2^20, all levels; 503 MB of output",
+        lambda: lsm.evolutionary_spectrum(x),
+        "a window of 256",
+        lambda: lsm.evolutionary_spectrum(x, smoothing=256),
+        target=("<=", None),
+        rounds=1,
+    )

@@ -2,25 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy import optimize
-from tables.arteche_martins import basis
+from peers import minimised_contrast
 
 import lsmemory as lsm
 
 
 def fits_in_a_loop(x, gradient):
-    logs = np.log(np.arange(1, 30))
-    c, b = logs - logs.mean(), basis((np.arange(8) + 0.5) / 8, 2, 1024)
-
-    def contrast(xi, power):
-        terms = power * np.exp(2 * np.outer(b @ xi, c))
-        value = np.log(terms.mean(axis=1)).mean()
-        return (value, b.T @ (terms @ c / terms.sum(axis=1)) / 4) if gradient else value
-
-    powers = (np.abs(np.fft.rfft(row.reshape(8, 128))[:, 1:30]) ** 2 for row in x)
-    return np.array(
-        [optimize.minimize(contrast, np.zeros(3), (p,), jac=gradient).x for p in powers]
-    )
+    return np.array([minimised_contrast(row, 128, 29, 2, gradient) for row in x])
 
 
 @pytest.mark.filterwarnings("ignore::lsmemory.MemoryRangeWarning")

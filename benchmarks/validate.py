@@ -1,19 +1,17 @@
 """Measure the manual's tables again and rewrite them in docs/. Name tables to do only those."""
 
-import re
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
-from tables import gaps, memory, spectrum, tv_whittle, variance
+from pages import markdown, rewrite
+from tables import gaps, memory, published, spectrum, tv_whittle, variance
 
 import lsmemory as lsm
 
-DOCS = Path(__file__).parents[1] / "docs"
 TABLES = {
     table.__name__: table
-    for module in (memory, tv_whittle, spectrum, variance, gaps)
+    for module in (published, memory, tv_whittle, spectrum, variance, gaps)
     for table in module.TABLES
 }
 
@@ -21,18 +19,7 @@ TABLES = {
 def measure(name):
     warnings.simplefilter("ignore", lsm.LsmemoryWarning)
     header, *rows = TABLES[name]()
-    lines = [header, ["---"] * len(header), *rows]
-    return "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
-
-
-def rewrite(name, table):
-    """Replace the table under the comment that names it."""
-    place = re.compile(rf"(<!-- {name} -->\n)(?:\|.*\n)*")
-    pages = [page for page in DOCS.glob("*.md") if place.search(page.read_text())]
-    if not pages:
-        sys.exit(f"No page in docs/ has the line <!-- {name} -->. Add it where the table belongs.")
-    for page in pages:
-        page.write_text(place.sub(lambda match: match[1] + table, page.read_text()))
+    return markdown(header, rows)
 
 
 if __name__ == "__main__":

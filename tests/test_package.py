@@ -4,6 +4,7 @@ import doctest
 import inspect
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -54,7 +55,16 @@ def test_main_job_imports_nothing_slow_or_optional():
     job = "import sys, lsmemory as lsm; lsm.local_memory(lsm.datasets.nile()); print(*sys.modules)"
     modules = set(python("-c", job).stdout.split())
     assert "lsm_core.scaling" in modules
-    assert not modules & {"matplotlib", "pandas", "scipy.stats", "scipy.signal", "scipy.optimize"}
+    assert not modules & {
+        "matplotlib",
+        "pandas",
+        "xarray",
+        "dask",
+        "tqdm",
+        "scipy.stats",
+        "scipy.signal",
+        "scipy.optimize",
+    }
 
 
 @pytest.mark.parametrize("function", PUBLIC)
@@ -75,6 +85,31 @@ def test_examples_in_documents(page):
     example = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
     flags = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
     assert doctest.DocTestRunner(optionflags=flags).run(example).failed == 0
+
+
+def test_api_page_is_current():
+    page = runpy.run_path(str(ROOT / "docs" / "make_api.py"))["page"]()
+    assert (ROOT / "docs" / "api.md").read_text() == page, "run docs/make_api.py"
+
+
+def test_imports_run_one_way():
+    layers = [
+        "transforms",
+        "variance",
+        "memory",
+        "spectrum",
+        "simulate",
+        "reference",
+        "compat",
+        "xarray",
+    ]
+    package = ROOT / "src" / "lsmemory"
+    for path in [*package.glob("_[a-z]*.py"), *package.glob("*/*.py")]:
+        above = (
+            layers[layers.index(path.parent.name) + 1 :] if path.parent.name in layers else layers
+        )
+        imported = re.findall(r"^\s*from lsmemory\.(\w+)", path.read_text(), re.MULTILINE)
+        assert not set(imported) & set(above), path
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)

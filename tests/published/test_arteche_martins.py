@@ -1,11 +1,11 @@
 """Arteche and Martins, Local Whittle estimation in time-varying long memory series."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from helpers import OUT_OF_RANGE
 from numpy.testing import assert_allclose
 from tables import arteche_martins as paper
+from tables.published import inflation
 
 import lsmemory as lsm
 
@@ -27,9 +27,7 @@ RUNS = 400
     ],
 )
 def test_inflation_in_table_vii(data_file, count, xi, stderr, statistic, printed):
-    cpi = pd.read_csv(data_file("us_cpi_monthly.csv"), index_col=0, parse_dates=True).iloc[:, 0]
-    inflation = (100 * (cpi / cpi.shift(12) - 1))["1956-12":"2020-12"]
-    fit = lsm.tv_local_whittle(inflation, block_length=64, n_frequencies=count, differences=1)
+    fit = lsm.tv_local_whittle(inflation(), block_length=64, n_frequencies=count, differences=1)
     assert (fit.order, fit.n_blocks, fit.dropped) == (len(xi) - 1, 12, 0)
     assert_allclose(fit.coefficients, printed, atol=1e-3)
     assert_allclose(fit.coefficients, xi, atol=1e-5)

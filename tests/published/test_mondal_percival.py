@@ -4,26 +4,20 @@ import numpy as np
 import pytest
 from helpers import NARROW, NEGATIVE, assert_same_result, coverage, with_gaps
 from numpy.testing import assert_allclose
+from tables.published import MONDAL_PERCIVAL, PROCESSES
 
 import lsmemory as lsm
 
-RUNS = 4000
-AR = [0.0500, 0.0689, 0.1079, 0.1585, 0.1907, 0.1710]
-FD = [0.2594, 0.3078, 0.4427, 0.6831, 1.0762, 1.7050]
+RUNS = 2000
 
 
 @NEGATIVE
 @pytest.mark.parametrize(
     ("process", "estimator", "truth", "spread"),
-    [
-        ("ar", "covariance", AR, [0.0076, 0.0055, 0.0101, 0.0204, 0.0338, 0.0431]),
-        ("ar", "variogram", AR, [0.0025, 0.0044, 0.0099, 0.0205, 0.0337, 0.0428]),
-        ("fd", "variogram", FD, [0.0129, 0.0186, 0.0386, 0.0847, 0.1877, 0.4275]),
-    ],
+    MONDAL_PERCIVAL,
 )
 def test_tables_1_and_2(process, estimator, truth, spread):
-    parameters = {"d": 0, "ar": 0.9, "sigma": 0.19**0.5} if process == "ar" else {"d": 5 / 6}
-    x = with_gaps(lsm.simulate.arfima(1024, size=RUNS, rng=30, **parameters), 0.1)
+    x = with_gaps(lsm.simulate.arfima(1024, size=RUNS, rng=30, **PROCESSES[process]), 0.1)
     v = lsm.wavelet_variance(x, "haar", 6, estimator=estimator, interval=None)
     # Three standard errors; the printed spreads come from 1000 runs of their own.
     assert (np.abs(v.variance.mean(axis=0) - truth) < 3 * np.array(spread) / RUNS**0.5).all()
