@@ -1,4 +1,5 @@
 cc = meson.get_compiler('c')
+cython = meson.get_compiler('cython').cmd_array()
 libm = cc.find_library('m', required: false)
 msvc = cc.get_argument_syntax() == 'msvc'
 
@@ -26,29 +27,47 @@ endforeach
 cython_support = custom_target(
   'cython_support',
   output: '_cyutility.c',
-  command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
+  command: [cython, '-3', '--generate-shared=@OUTPUT@'],
 )
 py.extension_module('_cyutility', cython_support, subdir: 'lsm_core', install: true)
 
-cython_args = [
-  '--shared=lsm_core._cyutility',
-  '-I', meson.project_source_root(),
-  '-X', 'wraparound=False,cdivision=True',
-  '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(
-    get_option('bounds_checks').to_string('True', 'False'),
-  ),
-]
-
 modules = [
-  'simd', 'scan', 'pyramid', 'transform', 'energy', 'tiles', 'stream', 'model', 'scaling',
-  'gaps', 'periodogram', 'whittle', 'arma', 'block_whittle', 'atrous', 'truncated',
-  'bandwidth', 'intervals',
+  'arma', 'atrous', 'bandwidth', 'block_whittle', 'energy', 'gaps', 'intervals', 'model',
+  'periodogram', 'pyramid', 'scaling', 'scan', 'simd', 'stream', 'tiles', 'transform', 'truncated',
+  'whittle',
 ]
+sources = []
+translations = []
 foreach name : modules
+  sources += name + '.pyx'
+  translations += name + '.c'
+endforeach
+
+# One run for all modules, since Cython takes four times as long to start as to translate one.
+translated = custom_target(
+  'translation',
+  input: sources,
+  output: translations,
+  depend_files: files(
+    'checks.pxd', 'forgetting.pxd', 'interrupts.pxd', 'model.pxd', 'newton.pxd', 'pyramid.pxd',
+    'simd.pxd', 'units.pxd',
+  ),
+  command: [
+    cython, '-3', '--fast-fail', '--shared=lsm_core._cyutility',
+    '-I', meson.project_source_root(),
+    '-X', 'wraparound=False,cdivision=True',
+    '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(
+      get_option('bounds_checks').to_string('True', 'False'),
+    ),
+    '-o', '@OUTDIR@', '@INPUT@',
+  ],
+)
+
+foreach i : range(modules.length())
+  name = modules[i]
   py.extension_module(
-    name, [name + '.pyx'] + (name == 'simd' ? ['loops/detect.c'] : []),
+    name, [translated[i]] + (name == 'simd' ? ['loops/detect.c'] : []),
     link_with: name == 'simd' ? loop_libraries : [],
-    cython_args: cython_args,
     include_directories: include_directories('loops'),
     dependencies: libm,
     subdir: 'lsm_core',

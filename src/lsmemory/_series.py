@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lsm_core import scan
 from lsmemory._arrays import plain, time_last
-from lsmemory._threads import TASK_SIZE, as_workers, for_each, for_row_blocks
+from lsmemory._threads import TASK_SIZE, as_workers
 from lsmemory._typing import Floats, Ints
+from lsmemory._units import measure_units
 from lsmemory._warnings import InputLayoutWarning, UndefinedEstimateWarning, warn
 
 _COLUMNS_AT_MOST = 32  # more than this along the last axis is taken on trust to be time
@@ -154,7 +154,7 @@ def as_series(
             InputLayoutWarning,
         )
 
-    offset, scale, extent = _units(rows, workers)
+    offset, scale, extent = measure_units(rows, workers)
     usable = extent >= 0 if allow_constant else extent > 0
     gappy, faults = {}, {}
     for row in (~usable).nonzero()[0].tolist():
@@ -163,7 +163,7 @@ def as_series(
             if not allow_gaps:
                 raise _refusal_of_gaps(rows, row)
             one = slice(row, row + 1)
-            scan.normalisation(observed, offset[one], scale[one], extent[one])
+            offset[one], scale[one], extent[one] = measure_units(observed, 1)
         if extent[row] > 0:
             gappy[row] = float(offset[row])
         elif observed.size == 0:
@@ -185,27 +185,6 @@ def as_series(
         index=index,
         names=names,
     )
-
-
-def _units(rows: NDArray[Any], workers: int) -> Floats:
-    """Each row's offset, scale and extent."""
-    if rows.shape[1] > TASK_SIZE:
-        pieces = -(-rows.shape[1] // TASK_SIZE)
-        extremes = np.empty((len(rows) * pieces, 2))
-
-        def measure_piece(number: int, rows: NDArray[Any] = rows) -> None:
-            row, piece = divmod(number, pieces)
-            extremes[number] = scan.extremes(plain(rows[row, piece * TASK_SIZE :][:TASK_SIZE]))
-
-        for_each(measure_piece, len(extremes), workers)
-        rows = extremes.reshape(len(rows), -1)
-    units = np.empty((3, len(rows)))
-
-    def measure(block: slice) -> None:
-        scan.normalisation(plain(rows[block]), units[0, block], units[1, block], units[2, block])
-
-    for_row_blocks(measure, len(rows), rows.shape[1], workers)
-    return units
 
 
 def _refusal_of_gaps(rows: NDArray[Any], row: int) -> ValueError:

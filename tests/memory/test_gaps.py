@@ -19,10 +19,12 @@ ESTIMATORS = [lsm.wavelet_whittle, lsm.wavelet_regression, partial(lsm.local_mem
         *(("local_memory", {"kernel": kernel, "at": [0.4, 1]}) for kernel in KERNELS),
     ],
 )
-def test_equals_reference(simd, name, options):
+def test_equals_reference(every_simd, name, options):
     x = lsm.simulate.arfima(1500, 0.4, size=2, rng=50)
     x[0] = with_gaps(x[0], 0.2, long_gap=slice(700, 760))
-    assert_same_result(getattr(lsm, name)(x, **options), getattr(reference, name)(x, **options))
+    expected = getattr(reference, name)(x, **options)
+    for _ in every_simd:
+        assert_same_result(getattr(lsm, name)(x, **options), expected)
 
 
 @pytest.mark.parametrize("name", CONSTANT)

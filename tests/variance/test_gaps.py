@@ -28,11 +28,12 @@ MEXICAN_HAT = [-0.25, 0.5, -0.25]
     ],
     ids=str,
 )
-def test_equals_reference(simd, options):
+def test_equals_reference(every_simd, options):
     x = lsm.simulate.arfima(2500, 0.4, size=2, rng=31)
     x[0] = with_gaps(x[0], 0.15, long_gap=slice(900, 1100))
     expected = reference.wavelet_variance(x, **options)
-    assert_same_result(lsm.wavelet_variance(x, **options), expected)
+    for _ in every_simd:
+        assert_same_result(lsm.wavelet_variance(x, **options), expected)
 
 
 @NARROW
