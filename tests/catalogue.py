@@ -94,4 +94,4 @@ def layouts(grid):
         yield f"axis {axis}, Fortran order", np.asfortranarray(moved, np.float32), axis
     yield "nested lists", grid.tolist(), -1
     yield "reversed batch", grid[::-1, ::-1].copy()[::-1, ::-1], -1
-    yield "xarray, time first", xr.DataArray(np.moveaxis(grid, -1, 0), dims=["time", "y", "x"]), -1
+    yield "xarray, time first", xr.DataArray(np.moveaxis(grid, -1, 0), dims=["time", "y", "x"]), 0

@@ -119,6 +119,13 @@ def test_curve_is_drawn_with_its_band_against_the_years():
     assert_allclose([heights.min(), heights.max()], [curve.lower.min(), curve.upper.max()])
 
 
+def test_durations_are_drawn_in_a_fitting_unit():
+    x = TABLE["_b"].set_axis(pd.timedelta_range(0, periods=600, freq="min"))
+    ax = lsm.local_memory(x, at=[0, 1]).plot()
+    assert ax.get_xlabel() == "time (hours)"
+    assert_allclose(ax.lines[0].get_xdata(), [0, 599 / 60])
+
+
 def test_variance_is_drawn_against_scale_on_log_axes():
     v = lsm.wavelet_variance(lsm.datasets.nile())
     ax = v.plot()

@@ -28,7 +28,7 @@ def time_last(x: Any, axis: int) -> Unwrapped:
     elif _pandas.is_pandas(x):
         x, axis, index, names = _pandas.unwrap(x, axis)
     elif _pandas.is_data_array(x):
-        x, axis, index = _pandas.unwrap_data_array(x, axis)
+        _pandas.warn_if_time_is_elsewhere(x, axis)
     array = as_real_array(x)
     if axis not in (-1, array.ndim - 1):
         if not -array.ndim <= axis < array.ndim:

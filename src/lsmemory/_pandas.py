@@ -4,6 +4,7 @@ import sys
 from typing import Any
 
 from lsmemory._times import check_times
+from lsmemory._warnings import InputLayoutWarning, warn
 
 
 def is_pandas(x: object) -> bool:
@@ -32,11 +33,25 @@ def is_data_array(x: object) -> bool:
     return xarray is not None and isinstance(x, xarray.DataArray)
 
 
-def unwrap_data_array(x: Any, axis: int) -> tuple[object, int, Any]:
-    """The values, the axis of time and its labels. By default that is the one named "time"."""
-    if axis == -1 and "time" in x.dims:
-        axis = x.dims.index("time")
-    index = x.indexes.get(x.dims[axis]) if -x.ndim <= axis < x.ndim else None
-    if index is not None:
-        check_times(index, x.dims[axis])
-    return x.to_numpy(), axis, index
+def warn_if_time_is_elsewhere(x: Any, axis: int) -> None:
+    """A DataArray is read by position, like any array, whatever its dimensions are called."""
+    if axis == -1 and "time" in x.dims[:-1]:
+        warn(
+            f"x is analysed along its last dimension, {x.dims[-1]!r}, and not along 'time'. Pass "
+            f"axis={x.dims.index('time')}, or use lsmemory.xarray.apply; if this is meant, pass "
+            f"axis={x.ndim - 1}.",
+            InputLayoutWarning,
+        )
+
+
+def warn_if_unaligned(x: Any, y: Any) -> None:
+    if not (is_data_array(x) and is_data_array(y)):
+        return
+    shared = [dim for dim in x.dims if dim in y.dims]
+    moved = any(x.dims[::-1].index(dim) != y.dims[::-1].index(dim) for dim in shared)
+    if moved or any(not x[dim].variable.equals(y[dim].variable) for dim in shared):
+        warn(
+            "x and y differ in the order of their dimensions or in their coordinates, but are "
+            "paired by position. Use lsmemory.xarray.apply, which pairs them by label.",
+            InputLayoutWarning,
+        )

@@ -14,6 +14,12 @@ if TYPE_CHECKING:
 
 _MOST_SERIES = 10
 _BAND_OPACITY = 0.25
+_DURATIONS = [
+    ("days", np.timedelta64(1, "D")),
+    ("hours", np.timedelta64(1, "h")),
+    ("minutes", np.timedelta64(1, "m")),
+    ("seconds", np.timedelta64(1, "s")),
+]
 
 
 def axes(ax: "Axes | None") -> "Axes":
@@ -69,6 +75,11 @@ def time_axis(ax: "Axes", time: Any, samples: Any) -> Any:
     values = np.asarray(time.to_timestamp() if hasattr(time, "to_timestamp") else time)
     if hasattr(time, "to_pydatetime"):
         values = time.to_pydatetime()
+    elif values.dtype.kind == "m":
+        unit, size = next(
+            ((u, s) for u, s in _DURATIONS if np.ptp(values) >= 5 * s), _DURATIONS[-1]
+        )
+        values, name = values / size, f"{'time' if name is None else name} ({unit})"
     elif values.dtype.kind not in "iufM":
         values, name = samples, None
     default = "sample" if np.array_equal(values, samples) else "time"

@@ -5,6 +5,7 @@ import inspect
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from catalogue import ESTIMATORS, FIELDS, X, covariance_with_itself, every_function, field
 from numpy.testing import assert_array_equal
 
@@ -80,6 +81,18 @@ def test_gaps_are_taken_or_refused_with_a_pointer(function, x):
 def test_bad_series_with_gaps(function, x, message):
     with pytest.raises(ValueError, match=message):
         function(x)
+
+
+def test_data_arrays_are_read_by_position_and_say_when_that_looks_wrong(rng):
+    x = xr.DataArray(rng.standard_normal((2, 2, 300)), dims=["time", "site", "sample"])
+    with pytest.warns(lsm.InputLayoutWarning, match="along its last dimension, 'sample'"):
+        guessed = lsm.wavelet_variance(x)
+    assert_array_equal(guessed.variance, lsm.wavelet_variance(x, axis=2).variance)
+    x = x.rename(time="depth").assign_coords(site=["a", "b"])
+    assert lsm.wavelet_covariance(x, x[0]).correlation[0] == pytest.approx(1)
+    for y in x.transpose("site", ...), x.sel(site=["b", "a"]):
+        with pytest.warns(lsm.InputLayoutWarning, match="paired by position"):
+            lsm.wavelet_covariance(x, y)
 
 
 def test_transposed_array_warns_unless_the_axis_is_spelled_out(rng):

@@ -96,7 +96,8 @@ def evolutionary_spectrum(
         request = spectrum_request(transform, smoothing, threshold, average)
         series, model = transform.series, spectrum_model(transform.bank, transform.depth)
         shape = series.count, transform.depth, series.length
-        spectrum, stderr, limits = np.full(shape, np.nan), np.full(shape, np.nan), None
+        spectrum, stderr, limits = np.empty(shape), np.empty(shape), None
+        spectrum[np.isnan(series.offset)] = stderr[np.isnan(series.offset)] = np.nan
         if request.window is None:
             limits = np.zeros((2, *shape), np.int32 if series.length < 2**31 else np.int64)
         make = _adaptive_smoother if request.window is None else _fixed_smoother

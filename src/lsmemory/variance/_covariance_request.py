@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lsmemory._pandas import warn_if_unaligned
 from lsmemory._series import Series, as_series
 from lsmemory._threads import as_workers
 from lsmemory._typing import Floats
@@ -101,6 +102,7 @@ def _as_pair(x: object, y: object, axis: int, workers: int) -> tuple[Series, Ser
             f"x has {first.length} samples and y has {second.length}. Put them on the same times, "
             "with NaN where one was not observed."
         )
+    warn_if_unaligned(x, y)
     labelled = first.index is not None and second.index is not None
     if labelled and not np.array_equal(first.index, second.index):
         raise ValueError("x and y have different times. Align them first, as with x.align(y).")
