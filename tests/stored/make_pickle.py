@@ -1,7 +1,11 @@
-"""Write the pickle of the current format, once: `python tests/stored/make_pickle.py`."""
+"""Store one of each class in the current format: `python tests/stored/make_pickle.py [suffix]`.
+
+A suffix makes a second file for a format, which is for when classes have been added to it.
+"""
 
 import dataclasses
 import pickle
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +28,12 @@ results = [
     lsm.wavelet_whittle(x).fit_test(),
     lsm.exact_local_whittle(x),
     lsm.wavelet_asymptotics(0.4),
+    fit := lsm.tv_local_whittle(x[:, :300], 1, step=20),
+    fit.curve([0, 1]),
+    fit.bootstrap(39, rng=0),
+    lsm.evolutionary_spectrum(short),
+    lsm.sparsity_by_level(x),
+    lsm.stationarity_test(x),
 ]
 streams = [
     lsm.OnlineMemory("la8", [2, 3, 6], window=300, transform=transform).update(x[:, :seen])
@@ -35,5 +45,5 @@ stored = {
     "results": [(r, {f.name: getattr(r, f.name) for f in dataclasses.fields(r)}) for r in results],
     "streams": streams,
 }
-with (Path(__file__).parent / f"format_{FORMAT}.pickle").open("xb") as file:
+with (Path(__file__).parent / f"format_{FORMAT}{''.join(sys.argv[1:])}.pickle").open("xb") as file:
     pickle.dump(stored, file, protocol=4)

@@ -10,9 +10,20 @@ import lsmemory as lsm
 from lsmemory._result import FORMAT
 
 
-@pytest.fixture(params=range(1, FORMAT + 1))
+FILES = sorted(Path(__file__).parent.glob("format_*.pickle"))
+
+
+@pytest.fixture(params=FILES, ids=lambda path: path.stem)
 def stored(request):
-    return pickle.loads((Path(__file__).parent / f"format_{request.param}.pickle").read_bytes())
+    return pickle.loads(request.param.read_bytes())
+
+
+def test_every_format_and_class_is_stored():
+    assert {f"format_{number}" for number in range(1, FORMAT + 1)} <= {path.stem for path in FILES}
+    results = [result for path in FILES for result, _ in pickle.loads(path.read_bytes())["results"]]
+    for kind in (getattr(lsm, name) for name in lsm.__all__):
+        if hasattr(kind, "to_frame"):
+            assert any(isinstance(result, kind) for result in results), kind
 
 
 def test_results_keep_their_fields_and_methods(stored):
