@@ -121,3 +121,10 @@ def test_estimate_out_of_range_warns(estimator, d, remedy):
 def test_bad_options(rng, options, error, message):
     with pytest.raises(error, match=message):
         lsm.local_whittle(rng.standard_normal(100), **options)
+
+
+def test_exact_estimate_of_a_long_series_is_the_same_plane_by_plane(monkeypatch):
+    x = lsm.simulate.arfima(900, 0.65, size=2, rng=9)
+    expected = lsm.exact_local_whittle(x)
+    monkeypatch.setattr("lsmemory.memory._exact_whittle.TASK_SIZE", 100)
+    assert_same_result(lsm.exact_local_whittle(x), expected)

@@ -7,7 +7,7 @@ from scipy import fft
 from lsm_core import periodogram
 from lsm_core.whittle import ExactSearch
 from lsmemory._progress import reporting
-from lsmemory._threads import for_row_blocks
+from lsmemory._threads import TASK_SIZE, for_row_blocks
 from lsmemory._typing import Floats
 from lsmemory.memory._estimate import EXACT_WHITTLE, FourierMemoryEstimate
 from lsmemory.memory._fourier import minimise_contrast, whittle_error
@@ -87,9 +87,12 @@ def _descend(x: Floats, frequencies: Floats, d: Floats, ordinates: Floats) -> No
     while len(rows):
         weights = np.empty((len(rows), 3, n))
         search.weights(rows, weights)
-        product = fft.rfft(weights, size)
-        product *= spectra[rows, None]
-        filtered = fft.irfft(product, size, overwrite_x=True)[..., :n]
+        filtered = np.empty_like(weights)
+        # Long planes go one at a time, as Ctrl-C cannot stop an FFT.
+        for planes in [slice(3)] if n <= TASK_SIZE else [slice(k, k + 1) for k in range(3)]:
+            product = fft.rfft(weights[:, planes], size)
+            product *= spectra[rows, None]
+            filtered[:, planes] = fft.irfft(product, size, overwrite_x=True)[..., :n]
         search.shift_level(rows, gap, weights, filtered)
         transforms, before = fft.rfft(filtered), d[rows]
         going_on = search.step(rows, transforms, count, np.log(frequencies).mean(), d)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from lsm_core import transform
 from lsmemory._options import as_generator, as_levels, as_reals
 from lsmemory._pandas import is_pandas
-from lsmemory._threads import for_row_blocks
+from lsmemory._threads import TASK_SIZE, for_row_blocks
 from lsmemory._typing import CurveLike, Floats, RngLike, SizeLike, WaveletLike
 from lsmemory._wavelets import filter_bank
 from lsmemory.simulate import _shared
@@ -74,7 +74,9 @@ def lsw(
     flat = x.reshape(-1, length)
 
     def draw(rows: slice) -> None:
-        details = generator.standard_normal((rows.stop - rows.start, depth, period))
+        details = np.empty((rows.stop - rows.start, depth, period))
+        for start in range(0, details.size, TASK_SIZE):  # in parts, to answer Ctrl-C
+            generator.standard_normal(out=details.ravel()[start : start + TASK_SIZE])
         details *= amplitude
         circle = np.empty((len(details), period))
         transform.imodwt(bank.g, depth, details, None, circle, np.empty(period))
