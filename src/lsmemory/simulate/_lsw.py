@@ -64,12 +64,10 @@ def lsw(
             f"{length.bit_length() - 1}. Levels run along its first axis, and time along its last."
         )
     period, generator = length + bank.width(depth), as_generator(rng)
-    amplitude = np.sqrt(
-        [
-            2**j * np.pad(row, (bank.delay(j), period - length - bank.delay(j)), "edge")
-            for j, row in enumerate(power, 1)
-        ]
-    )
+    amplitude = np.empty((depth, period))
+    for j, row in enumerate(power, 1):
+        pads = bank.delay(j), period - length - bank.delay(j)
+        amplitude[j - 1] = np.sqrt(2**j * np.pad(row, pads, "edge"))
     x = np.empty((*batch_shape, length))
     flat = x.reshape(-1, length)
 
