@@ -143,6 +143,7 @@ def test_size(record, name, power):
     if power > job.longest:
         pytest.skip("would take minutes")
     x, results = series(power), []
+    job.ours(x[: 2**14])  # builds the tables, which are not the call's memory
     memory = peak_bytes(lambda: results.append(job.ours(x)))
     calls = [functools.partial(job.ours, x), job.limit(len(x))[1]]
     if power <= job.longest_for_peer:
