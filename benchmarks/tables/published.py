@@ -26,8 +26,8 @@ def read(name, **options):
     return pd.read_csv(Path(os.environ["LSMEMORY_DATA"], name), **options)
 
 
-def side_by_side(ours, printed, form):
-    return [f"{a:{form}} ({b:{form}})" for a, b in zip(ours, printed, strict=True)]
+def side_by_side(ours, printed, form, printed_form=None):
+    return [f"{a:{form}} ({b:{printed_form or form}})" for a, b in zip(ours, printed, strict=True)]
 
 
 def inflation():
@@ -54,8 +54,8 @@ def tv_paper_applications():
     for name, options, count, xi, stderr, statistic in cases:
         fit = lsm.tv_local_whittle(n_frequencies=count, **options)
         ours = fit.stderr[0], fit.constancy_test().statistic
-        coefficients = ", ".join(side_by_side(fit.coefficients, xi, ".4f"))
-        yield [name, count, coefficients, *side_by_side(ours, [stderr, statistic], ".4f")]
+        coefficients = ", ".join(side_by_side(fit.coefficients, xi, ".4f", ".3f"))
+        yield [name, count, coefficients, *side_by_side(ours, [stderr, statistic], ".4f", ".3f")]
 
 
 def gap_paper_tables():

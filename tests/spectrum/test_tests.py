@@ -122,3 +122,8 @@ def test_stationarity_test_warns_of_a_cycle(rng):
     x = rng.standard_normal(2048) + 2 * np.sin(np.pi * np.arange(2048) / 6)
     with pytest.warns(lsm.UnreliableIntervalWarning, match="cycle.*Remove it"):
         lsm.stationarity_test(x)
+
+
+def test_spill_from_a_loud_stretch_is_not_power_in_the_span():
+    x = lsm.simulate.lsw({1: 0.01, 2: lambda u: u >= 0.5, 3: 0.01}, 600, size=200, rng=5)
+    assert np.mean(lsm.sparsity_test(x, 2, (0, 0.5)).pvalue < 0.05) < 0.08

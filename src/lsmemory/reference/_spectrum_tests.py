@@ -112,7 +112,7 @@ def _test(request: SparsityRequest, one_level: bool) -> HypothesisTest:
         values = corrected_periodogram(transform, row)[:, span]
         pads = (0, 0), (span.start, transform.series.length - span.stop)
         variances = exact_variances(transform, np.pad(pilot(values), pads, "edge"), span)
-        return values[tested].mean(axis=1), np.sqrt(variances[tested])
+        return request.means(values), np.sqrt(variances[tested])
 
     return request.result(
         measure, lambda row: pilot(corrected_periodogram(transform, row)), one_level

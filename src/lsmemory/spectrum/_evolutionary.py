@@ -56,7 +56,7 @@ def evolutionary_spectrum(
         A higher one smooths more. It is raised for short intervals, as below.
     average : bool
         Whether to average all accepted intervals, weighted by their lengths. False takes only
-        the longest, as the paper does, and has about 1.5 times the mean squared error.
+        the longest, as the paper does, and on jumps has up to twice the mean squared error.
 
     Returns
     -------

@@ -51,7 +51,8 @@ def sparsity_test(
 
     .. math:: \sigma^2 = \frac{\phi}{|R|^2} \sum_{t \in R} 2 \int G_j(f)^2 S(t, f)^2 \, df,
 
-    where :math:`\phi < 1` allows for a short span. See Van Bellegem and von Sachs, *Locally
+    where :math:`\phi < 1` allows for a short span. If most of Q has spilled in at the span's ends
+    from a loud stretch outside, those ends are left out. See Van Bellegem and von Sachs, *Locally
     adaptive estimation of sparse evolutionary wavelet spectra*. The cost is O(n log^2 n).
 
     Examples
@@ -121,7 +122,7 @@ def _test(request: SparsityRequest, one_level: bool) -> HypothesisTest:
     def measure(row: int) -> tuple[Floats, Floats]:
         values = corrected_periodogram(transform, row)[:, request.span]
         variances = mean_variances(model, *pilot_spectrum(values), values.shape[1])
-        return values[tested].mean(axis=1), np.sqrt(variances[tested])
+        return request.means(values), np.sqrt(variances[tested])
 
     return request.result(
         measure, lambda row: pilot_spectrum(corrected_periodogram(transform, row))[0], one_level

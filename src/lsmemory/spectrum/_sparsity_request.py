@@ -70,6 +70,20 @@ class SparsityRequest:
             names=series.names,
         )
 
+    def means(self, values: Floats) -> Floats:
+        """Q of each tested level, from the corrected periodogram over the span.
+
+        A loud stretch spills a filter's length into the span. If the mean without those ends
+        is under half the whole mean, the ends are what was measured, and they are left out.
+        """
+        count, length, means = values.shape[1], self.transform.series.length, []
+        for level in self.levels:
+            spill = min(self.transform.bank.width(level), count // 4)
+            inner = slice(spill * (self.span.start > 0), count - spill * (self.span.stop < length))
+            whole, middle = values[level - 1].mean(), values[level - 1, inner].mean()
+            means.append(middle if middle < whole / 2 and whole > 0 else whole)
+        return np.array(means)
+
     def _report_flat(self, flat: Floats) -> None:
         cause = "constant over the span, so there is no variance to test against"
         if flat.any() and not self.transform.series.batch_shape:
