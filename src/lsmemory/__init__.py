@@ -15,38 +15,38 @@ from lsmemory._warnings import (
     UndefinedEstimateWarning,
     UnreliableIntervalWarning,
 )
-from lsmemory.memory._asymptotics import WaveletAsymptotics, wavelet_asymptotics
 from lsmemory.memory._constant import wavelet_regression, wavelet_whittle
 from lsmemory.memory._curve import MemoryCurve
 from lsmemory.memory._estimate import FourierMemoryEstimate, MemoryEstimate, WaveletMemoryEstimate
-from lsmemory.memory._exact_whittle import exact_local_whittle
-from lsmemory.memory._fourier import local_whittle, log_periodogram
 from lsmemory.memory._local import local_memory
-from lsmemory.memory._online import OnlineMemory
-from lsmemory.memory._tv_bootstrap import TimeVaryingBootstrap
-from lsmemory.memory._tv_curve import FittedMemoryCurve
-from lsmemory.memory._tv_fit import TimeVaryingFit
-from lsmemory.memory._tv_whittle import tv_local_whittle
-from lsmemory.spectrum._autocorrelation import autocorrelation_wavelet, gram_matrix
-from lsmemory.spectrum._evolutionary import evolutionary_spectrum
-from lsmemory.spectrum._result import EvolutionarySpectrum
-from lsmemory.spectrum._sparsity import sparsity_by_level, sparsity_test
-from lsmemory.spectrum._stationarity import stationarity_test
-from lsmemory.spectrum._stationarity_request import StationarityTest
 from lsmemory.transforms._dwt import dwt
 from lsmemory.transforms._fractional import fractional_difference
 from lsmemory.transforms._modwt import imodwt, modwt, mra
 from lsmemory.transforms._periodogram import block_periodogram
 from lsmemory.transforms._periodogram_request import BlockPeriodogram
 from lsmemory.transforms._results import Dwt, Modwt, Multiresolution
-from lsmemory.variance._covariance import wavelet_covariance
-from lsmemory.variance._covariance_result import WaveletCovariance
 from lsmemory.variance._local import local_wavelet_variance
 from lsmemory.variance._results import LocalWaveletVariance, WaveletVariance
 from lsmemory.variance._whole import wavelet_variance
 
 if _TYPE_CHECKING:
     from lsmemory import reference
+    from lsmemory.memory._asymptotics import WaveletAsymptotics, wavelet_asymptotics
+    from lsmemory.memory._exact_whittle import exact_local_whittle
+    from lsmemory.memory._fourier import local_whittle, log_periodogram
+    from lsmemory.memory._online import OnlineMemory
+    from lsmemory.memory._tv_bootstrap import TimeVaryingBootstrap
+    from lsmemory.memory._tv_curve import FittedMemoryCurve
+    from lsmemory.memory._tv_fit import TimeVaryingFit
+    from lsmemory.memory._tv_whittle import tv_local_whittle
+    from lsmemory.spectrum._autocorrelation import autocorrelation_wavelet, gram_matrix
+    from lsmemory.spectrum._evolutionary import evolutionary_spectrum
+    from lsmemory.spectrum._result import EvolutionarySpectrum
+    from lsmemory.spectrum._sparsity import sparsity_by_level, sparsity_test
+    from lsmemory.spectrum._stationarity import stationarity_test
+    from lsmemory.spectrum._stationarity_request import StationarityTest
+    from lsmemory.variance._covariance import wavelet_covariance
+    from lsmemory.variance._covariance_result import WaveletCovariance
 
 __version__ = "0.1.0"
 
@@ -108,8 +108,36 @@ __all__ = [
 ]
 
 
+# Defining their classes takes a third of the time of a full import.
+_IMPORTED_ON_FIRST_USE = (
+    "memory._asymptotics",
+    "memory._exact_whittle",
+    "memory._fourier",
+    "memory._online",
+    "memory._tv_bootstrap",
+    "memory._tv_curve",
+    "memory._tv_fit",
+    "memory._tv_whittle",
+    "spectrum._autocorrelation",
+    "spectrum._evolutionary",
+    "spectrum._result",
+    "spectrum._sparsity",
+    "spectrum._stationarity",
+    "spectrum._stationarity_request",
+    "variance._covariance",
+    "variance._covariance_result",
+)
+
+
 def __getattr__(name: str) -> object:
-    """The twins are imported on first use, as few programs need them."""
     if name == "reference":
-        return _import_module(f"{__name__}.{name}")
+        return _import_module("lsmemory.reference")
+    if name in __all__:
+        for module in _IMPORTED_ON_FIRST_USE:
+            if (found := getattr(_import_module(f"lsmemory.{module}"), name, None)) is not None:
+                return globals().setdefault(name, found)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose, assert_equal
 import lsmemory as lsm
 from lsmemory._result import FORMAT
 
-
 FILES = sorted(Path(__file__).parent.glob("format_*.pickle"))
 
 
