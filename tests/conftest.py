@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -11,6 +12,11 @@ from lsm_core import simd as variants
 mpl.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Every full collection would otherwise walk all that pandas, SciPy and Dask imported."""
+    gc.freeze()
 
 
 @pytest.fixture(params=variants.available())
