@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from lsmemory._options import MAX_LEVEL
+from lsmemory._options import MAX_LEVEL, as_depth
 from lsmemory._series import Series
 from lsmemory._wavelets import FilterBank
 
@@ -13,6 +13,13 @@ def deepest_level(fits: Callable[[int], bool]) -> int:
     while level < MAX_LEVEL and fits(level + 1):
         level += 1
     return level
+
+
+def transform_depth(levels: object, bank: FilterBank, length: int) -> int:
+    """The last level asked for; by default, the last whose filter fits in the series."""
+    if levels is None:
+        return max(1, deepest_level(lambda j: bank.width(j) <= length))
+    return as_depth(levels)
 
 
 def require_coefficients(

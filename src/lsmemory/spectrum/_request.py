@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._capacity import require_memory
-from lsmemory._levels import deepest_level, require_coefficients
-from lsmemory._options import as_choice, as_depth, as_flag, as_integer, as_real
+from lsmemory._levels import require_coefficients, transform_depth
+from lsmemory._options import as_choice, as_flag, as_integer, as_real
 from lsmemory._series import as_series
 from lsmemory._typing import Floats
 from lsmemory._wavelets import filter_bank
@@ -66,13 +66,9 @@ class SpectrumRequest:
 def transform_request(
     x: object, wavelet: object, levels: object, boundary: object, axis: int, workers: int
 ) -> ModwtRequest:
-    """By default, of all the levels whose filters fit in the series."""
     bank, rule = filter_bank(wavelet), as_choice("boundary", boundary, BOUNDARIES)
     series = as_series(x, axis, workers)
-    if levels is None:
-        depth = max(1, deepest_level(lambda j: bank.width(j) <= series.length))
-    else:
-        depth = as_depth(levels)
+    depth = transform_depth(levels, bank, series.length)
     require_coefficients(series, bank, depth)
     require_memory(3 * depth * series.length, "The periodogram", "Use fewer levels")
     return ModwtRequest(series, bank, depth, rule)

@@ -6,8 +6,8 @@ import numpy as np
 
 from lsmemory._arrays import as_float_array, plain
 from lsmemory._capacity import require_memory
-from lsmemory._levels import deepest_level, require_coefficients
-from lsmemory._options import as_choice, as_depth, as_levels, as_reals, check_memory
+from lsmemory._levels import deepest_level, require_coefficients, transform_depth
+from lsmemory._options import as_choice, as_levels, as_reals, check_memory
 from lsmemory._series import Series, as_series
 from lsmemory._typing import Floats
 from lsmemory._wavelets import FilterBank, filter_bank
@@ -65,10 +65,7 @@ def modwt_request(
     bank = filter_bank(wavelet)
     rule = as_choice("boundary", boundary, BOUNDARIES)
     series = as_series(x, axis, workers, allow_constant=True)
-    if levels is None:
-        depth = max(1, deepest_level(lambda j: bank.width(j) <= series.length))
-    else:
-        depth = as_depth(levels)
+    depth = transform_depth(levels, bank, series.length)
     if 2**depth > series.length:
         most = series.length.bit_length() - 1
         raise series.too_short(2**depth, f"{depth} levels", f"levels up to {most}")
