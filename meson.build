@@ -10,13 +10,18 @@ py = import('python').find_installation(pure: false)
 
 subdir('lsm_core')
 
+# Meson matches excluded folders by their whole path, so each package's cache is named.
+caches = run_command(
+  py, '-c',
+  'import os, sys; print(*(os.path.relpath(os.path.join(folder, "__pycache__"), sys.argv[1])'
+  + ' for folder, _, _ in os.walk(sys.argv[1])))',
+  meson.project_source_root() / 'src' / 'lsmemory',
+  check: true,
+).stdout().split()
+
 install_subdir(
   'src/lsmemory',
   install_dir: py.get_install_dir(),
   install_tag: 'python-runtime',
-  exclude_directories: [
-    '__pycache__', 'compat/__pycache__', 'datasets/__pycache__', 'memory/__pycache__',
-    'reference/__pycache__', 'simulate/__pycache__', 'spectrum/__pycache__',
-    'transforms/__pycache__', 'variance/__pycache__', 'xarray/__pycache__',
-  ],
+  exclude_directories: caches,
 )

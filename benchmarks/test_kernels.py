@@ -6,7 +6,7 @@ import pytest
 from helpers import with_gaps
 
 import lsmemory as lsm
-from lsm_core import block_whittle, intervals, whittle
+from lsm_core import adaptive_intervals, block_whittle, local_whittle
 from lsmemory.compat import pywt
 
 N = 2**20
@@ -72,12 +72,12 @@ CASES = {
         lambda: limits.multiply_adds(22 * sum(4**j for j in range(13)) / 2),
     ),
     "local Whittle search, 4096 x 224": (
-        lambda: whittle.local(POWER, LOGS, OUT[:4096]),
+        lambda: local_whittle.minimise(POWER, LOGS, OUT[:4096]),
         lambda: limits.multiply_adds(SEARCH),
     ),
     "block Whittle search, 512 x 8 x 224": (block_fits, lambda: limits.multiply_adds(SEARCH)),
     "window means": (
-        lambda: intervals.window_means(X, 256, OUT),
+        lambda: adaptive_intervals.window_means(X, 256, OUT),
         lambda: ("copying", lambda: np.copyto(OUT, X)),
     ),
     "adaptive intervals, 16384": (

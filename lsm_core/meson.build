@@ -32,9 +32,24 @@ cython_support = custom_target(
 py.extension_module('_cyutility', cython_support, subdir: 'lsm_core', install: true)
 
 modules = [
-  'arma', 'atrous', 'bandwidth', 'block_whittle', 'energy', 'gaps', 'intervals', 'model',
-  'periodogram', 'pyramid', 'scaling', 'scan', 'simd', 'stream', 'tiles', 'transform', 'truncated',
-  'whittle',
+  'adaptive_intervals',
+  'autoregression',
+  'block_whittle',
+  'exact_contrast',
+  'gap_pairs',
+  'local_whittle',
+  'noise_moments',
+  'online_energy',
+  'periodogram',
+  'pyramid',
+  'ranges',
+  'simd',
+  'stationary_transform',
+  'wavelet_energy',
+  'wavelet_fit',
+  'wavelet_transform',
+  'whittle_by_bandwidth',
+  'window_sums',
 ]
 sources = []
 translations = []
@@ -49,8 +64,14 @@ translated = custom_target(
   input: sources,
   output: translations,
   depend_files: files(
-    'checks.pxd', 'forgetting.pxd', 'interrupts.pxd', 'model.pxd', 'newton.pxd', 'pyramid.pxd',
-    'simd.pxd', 'units.pxd',
+    'checks.pxd',
+    'forgetting.pxd',
+    'interrupts.pxd',
+    'newton.pxd',
+    'noise_moments.pxd',
+    'pyramid.pxd',
+    'simd.pxd',
+    'units.pxd',
   ),
   command: [
     cython, '-3', '--fast-fail', '--shared=lsm_core._cyutility',

@@ -1,5 +1,6 @@
 """The package as installed: its import, its examples and its documents."""
 
+import ast
 import doctest
 import inspect
 import os
@@ -54,7 +55,7 @@ def test_every_variant_that_the_cpu_has_is_found():
 def test_main_job_imports_nothing_slow_or_optional():
     job = "import sys, lsmemory as lsm; lsm.local_memory(lsm.datasets.nile()); print(*sys.modules)"
     modules = set(python("-c", job).stdout.split())
-    assert "lsm_core.scaling" in modules
+    assert "lsm_core.wavelet_fit" in modules
     assert not modules & {
         "matplotlib",
         "pandas",
@@ -92,24 +93,55 @@ def test_api_page_is_current():
     assert (ROOT / "docs" / "api.md").read_text() == page, "run docs/make_api.py"
 
 
+LAYERS = [
+    "_typing",
+    "_runtime",
+    "_display",
+    "_result",
+    "datasets",
+    "_input",
+    "_inference",
+    "transforms",
+    "variance",
+    "screening",
+    "memory",
+    "memory.wavelet",
+    "memory.fourier",
+    "memory.time_varying",
+    "memory.robust",
+    "spectrum",
+    "simulate",
+    "reference",
+    "compat",
+    "xarray",
+]
+
+
+def layer_of(module):
+    """A folder that is in no layer is an error, so that a new one has to be placed."""
+    folder = module.rpartition(".")[0]
+    assert not folder.startswith("memory.") or folder in LAYERS, folder
+    return max(i for i, layer in enumerate(LAYERS) if f"{module}.".startswith(f"{layer}."))
+
+
+def imports_from_the_package(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+            names = names if node.module == "lsmemory" else [node.module]
+        else:
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        yield from (name[9:] for name in names if name.startswith("lsmemory."))
+
+
 def test_imports_run_one_way():
-    layers = [
-        "transforms",
-        "variance",
-        "memory",
-        "spectrum",
-        "simulate",
-        "reference",
-        "compat",
-        "xarray",
-    ]
+    """A module imports from its own layer and those before it, at any depth of folders."""
     package = ROOT / "src" / "lsmemory"
-    for path in [*package.glob("_[a-z]*.py"), *package.glob("*/*.py")]:
-        above = (
-            layers[layers.index(path.parent.name) + 1 :] if path.parent.name in layers else layers
-        )
-        imported = re.findall(r"^\s*from lsmemory\.(\w+)", path.read_text(), re.MULTILINE)
-        assert not set(imported) & set(above), path
+    for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
+        module = ".".join(path.relative_to(package).with_suffix("").parts)
+        for imported in imports_from_the_package(path):
+            assert layer_of(imported) <= layer_of(module), f"{module} imports {imported}"
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)

@@ -3,9 +3,9 @@
 import numpy as np
 
 import lsmemory as lsm
-from lsmemory._wavelets import filter_bank
 from lsmemory.spectrum._model import spectrum_model
 from lsmemory.spectrum._sparsity import mean_variances
+from lsmemory.transforms._filter_bank import filter_bank
 from tables.shared import share
 from tables.spectra import HARD_JUMPS, JUMPS, OTHERS, as_array, between
 from tables.wavethresh import ewspec

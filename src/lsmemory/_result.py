@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from lsmemory._optional import optional_import
-from lsmemory._table import Table
+from lsmemory._display.tables import Table
+from lsmemory._runtime.optional import optional_import
 
 # Raise this when a stored field changes its name or meaning, and convert in `restore`.
 # A new field only needs a default.

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lsmemory as lsm
-from lsm_core import atrous, bandwidth, truncated, whittle
+from lsm_core import exact_contrast, local_whittle, stationary_transform, whittle_by_bandwidth
 from lsmemory.compat import pyelw, pywt
 
 
@@ -29,9 +29,11 @@ def test_running_estimates_are_those_of_separate_fits(rng, bounds):
     logs = np.log(np.arange(1, 401) / 200)
     power = rng.exponential(size=400) * np.exp(-0.8 * logs) * (1 + 500 * (logs > 0))
     actual, expected = np.empty((2, 399))
-    bandwidth.estimates(power, logs, *bounds, actual)
+    whittle_by_bandwidth.estimates(power, logs, *bounds, actual)
     for m in range(2, 401):
-        whittle.local(power[None, :m], logs[:m] - logs[:m].mean(), expected[m - 2 :][:1], *bounds)
+        local_whittle.minimise(
+            power[None, :m], logs[:m] - logs[:m].mean(), expected[m - 2 :][:1], *bounds
+        )
     assert_allclose(actual, expected, atol=1e-11, rtol=0, equal_nan=False)
 
 
@@ -56,16 +58,16 @@ def ones(*sizes):
 def test_filter_banks_refuse(sizes, taps, period, stride):
     a, b, c = ones(*sizes)
     with pytest.raises(ValueError, match="lsm_core needs"):
-        atrous.analyse(a, [1.0] * taps, period, stride, True, b, c)
+        stationary_transform.analyse(a, [1.0] * taps, period, stride, True, b, c)
     with pytest.raises(ValueError, match="lsm_core needs"):
-        atrous.synthesise(a, b, [1.0] * taps, period, stride, True, c)
+        stationary_transform.synthesise(a, b, [1.0] * taps, period, stride, True, c)
 
 
 @pytest.mark.parametrize("short", range(6))
 def test_power_refuses(short):
     arrays = [np.ones(4 - (i == short), complex if i < 3 else float) for i in range(6)]
     with pytest.raises(ValueError, match="lsm_core needs"):
-        truncated.power(*arrays, 0.3)
+        exact_contrast.power(*arrays, 0.3)
 
 
 @pytest.mark.parametrize(
@@ -75,12 +77,12 @@ def test_power_refuses(short):
 def test_running_estimates_refuse(sizes, bounds):
     power, logs, d = ones(*sizes)
     with pytest.raises(ValueError, match="lsm_core needs"):
-        bandwidth.estimates(power, logs, *bounds, d)
+        whittle_by_bandwidth.estimates(power, logs, *bounds, d)
 
 
 def test_local_whittle_refuses_bounds_out_of_order():
     with pytest.raises(ValueError, match="lsm_core needs"):
-        whittle.local(*ones((1, 4), 4, 1), 1, 0)
+        local_whittle.minimise(*ones((1, 4), 4, 1), 1, 0)
 
 
 @pytest.mark.parametrize(

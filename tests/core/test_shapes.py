@@ -4,21 +4,21 @@ import numpy as np
 import pytest
 
 from lsm_core import (
-    arma,
+    adaptive_intervals,
+    autoregression,
     block_whittle,
-    energy,
-    gaps,
-    intervals,
-    model,
+    gap_pairs,
+    local_whittle,
+    noise_moments,
     periodogram,
-    scaling,
-    scan,
-    tiles,
-    transform,
-    whittle,
+    ranges,
+    wavelet_energy,
+    wavelet_fit,
+    wavelet_transform,
+    window_sums,
 )
+from lsm_core.online_energy import Stream
 from lsm_core.pyramid import Pyramid
-from lsm_core.stream import Stream
 
 G = np.array([0.5, 0.5])
 ROWS = np.ones((2, 50)), np.zeros(2), np.ones(2)
@@ -31,7 +31,7 @@ def pyramid():
 
 
 def table():
-    return model.Model(np.arange(2.0), Z((1, 3, 2)), Z((1, 3, 3)))
+    return noise_moments.Model(np.arange(2.0), Z((1, 3, 2)), Z((1, 3, 3)))
 
 
 @pytest.mark.parametrize(
@@ -41,34 +41,38 @@ def table():
         lambda: Pyramid(G, [2, 1], False),
         lambda: Pyramid(G, [99], False),
         lambda: Pyramid(G, [], False),
-        lambda: scan.normalisation(ROWS[0], Z(1), Z(2), Z(2)),
-        lambda: energy.total(pyramid(), *ROWS, Z((1, 1))),
-        lambda: energy.total(pyramid(), ROWS[0], Z(1), Z(2), Z((2, 1))),
-        lambda: energy.forgetting(pyramid(), *ROWS, ONE, ONE, ONE, 5.0, Z((2, 1, 0))),
-        lambda: energy.weighted(pyramid(), *ROWS, ONE, 0 * ONE, ONE, G, Z((2, 1, 1))),
-        lambda: energy.moments(pyramid(), *ROWS, ONE, ONE, ONE, G, G, Z((1, 1)), Z((2, 2, 1, 1))),
-        lambda: transform.boundary_free(pyramid(), *ROWS, Z((2, 48))),
-        lambda: transform.modwt(G, *ROWS[:2], Z((2, 1, 50)), Z((2, 49)), Z(50)),
-        lambda: transform.imodwt(G, 1, Z((2, 2, 50)), None, Z((2, 50)), Z(50)),
-        lambda: tiles.window_sums(
+        lambda: ranges.normalisation(ROWS[0], Z(1), Z(2), Z(2)),
+        lambda: wavelet_energy.total(pyramid(), *ROWS, Z((1, 1))),
+        lambda: wavelet_energy.total(pyramid(), ROWS[0], Z(1), Z(2), Z((2, 1))),
+        lambda: wavelet_energy.forgetting(pyramid(), *ROWS, ONE, ONE, ONE, 5.0, Z((2, 1, 0))),
+        lambda: wavelet_energy.weighted(pyramid(), *ROWS, ONE, 0 * ONE, ONE, G, Z((2, 1, 1))),
+        lambda: wavelet_energy.moments(
+            pyramid(), *ROWS, ONE, ONE, ONE, G, G, Z((1, 1)), Z((2, 2, 1, 1))
+        ),
+        lambda: wavelet_transform.boundary_free(pyramid(), *ROWS, Z((2, 48))),
+        lambda: wavelet_transform.modwt(G, *ROWS[:2], Z((2, 1, 50)), Z((2, 49)), Z(50)),
+        lambda: wavelet_transform.imodwt(G, 1, Z((2, 2, 50)), None, Z((2, 50)), Z(50)),
+        lambda: window_sums.window_sums(
             Z((1, 1, 1, 1)), Z(1), ONE, ONE, 2 * ONE, ONE, 1, False, 0, Z((1, 1, 1)), Z((1, 1, 1))
         ),
-        lambda: model.Model(np.arange(2.0), Z((1, 3, 2)), Z((1, 3, 2))),
-        lambda: scaling.fit(table(), G, False, True, Z((1, 2, 3)), Z((2, 4)), Z((1, 3, 3))),
+        lambda: noise_moments.Model(np.arange(2.0), Z((1, 3, 2)), Z((1, 3, 2))),
+        lambda: wavelet_fit.fit(table(), G, False, True, Z((1, 2, 3)), Z((2, 4)), Z((1, 3, 3))),
         lambda: Stream(G, 2, False, 9.0, 3).update(ROWS[0]),
         lambda: Stream(G, 1, False, 9.0, 1).load(5, Z((1, 2)), Z((1, 2)), Z((1, 1)), [Z((1, 7))]),
         lambda: periodogram.cut_blocks(*ROWS, 0, 10, 5, 0, None, Z((1, 11))),
         lambda: periodogram.ordinates(Z((1, 5), complex), 1j, 1.0, Z((1, 4))),
-        lambda: whittle.local(Z((2, 5)), Z(4), Z(2)),
-        lambda: whittle.ExactSearch(Z(1), 0.1).weights(ONE, Z((1, 3, 5))),
-        lambda: gaps.quadratic_form(Z(9), Z(9), G, 0, 9, True, 0.5, *[Z((2, 1))] * 3, Z((2, 1, 2))),
+        lambda: local_whittle.minimise(Z((2, 5)), Z(4), Z(2)),
+        lambda: local_whittle.ExactSearch(Z(1), 0.1).weights(ONE, Z((1, 3, 5))),
+        lambda: gap_pairs.quadratic_form(
+            Z(9), Z(9), G, 0, 9, True, 0.5, *[Z((2, 1))] * 3, Z((2, 1, 2))
+        ),
         lambda: block_whittle.fit(Z((1, 4, 5)), Z(5), Z((3, 2)), Z((1, 2)), Z(1, np.uint8)),
-        lambda: intervals.window_means(Z(5), 2, Z(4)),
-        lambda: intervals.quadratic_forms(Z((2, 2, 2)), Z((3, 5)), Z((2, 5))),
-        lambda: intervals.choose(
+        lambda: adaptive_intervals.window_means(Z(5), 2, Z(4)),
+        lambda: adaptive_intervals.quadratic_forms(Z((2, 2, 2)), Z((3, 5)), Z((2, 5))),
+        lambda: adaptive_intervals.choose(
             Z(2), Z(2), 4, 8, 0 * ONE, 1, Z(2), Z(2), 2.0, True, Z((2, 2), int), Z((2, 2))
         ),
-        lambda: arma.autoregress(Z((49, 1)), Z((2, 50))),
+        lambda: autoregression.autoregress(Z((49, 1)), Z((2, 50))),
     ],
 )
 def test_mismatched_arrays_are_refused(call):

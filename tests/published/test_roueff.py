@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import lsmemory as lsm
-from lsmemory._wavelets import filter_bank
-from lsmemory.memory._moments import fractional_moments
+from lsmemory.memory.wavelet._noise_moments import fractional_moments
+from lsmemory.transforms._filter_bank import filter_bank
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tables.spectra import JUMPS, as_array
 
 import lsmemory as lsm
-from lsm_core import intervals
+from lsm_core import adaptive_intervals
 
 X = lsm.simulate.lsw({1: lambda u: 4.0 * (u > 0.4), 3: 1}, 157, rng=0)
 
@@ -35,7 +35,7 @@ def test_any_length(rng, n):
 def test_window_means_of_every_width_keep_a_quiet_stretch(rng):
     x, out = rng.random(37) * np.repeat([1e30, 1], [9, 28]), np.empty(37)
     for window in range(1, 80):
-        intervals.window_means(x, window, out)
+        adaptive_intervals.window_means(x, window, out)
         starts = np.arange(37) - window // 2
         assert_allclose(out, [x[max(t, 0) : t + window].mean() for t in starts], rtol=1e-14)
 

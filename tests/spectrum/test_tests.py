@@ -5,10 +5,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import lsmemory as lsm
-from lsmemory._hypothesis import holm
+from lsmemory._inference.hypothesis import holm
 from lsmemory.reference._spectrum_tests import exact_variances
 from lsmemory.spectrum._model import spectrum_model
-from lsmemory.spectrum._request import transform_request
+from lsmemory.spectrum._plan import transform_request
 from lsmemory.spectrum._sparsity import mean_variances
 
 U = np.arange(400) / 400

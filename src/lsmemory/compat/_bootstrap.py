@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsm_core import bandwidth
+from lsm_core import whittle_by_bandwidth
 from lsmemory._typing import Floats
 from lsmemory.compat._local_whittle import plain_ordinates
 from lsmemory.compat._whittle_input import Sample
@@ -49,7 +49,7 @@ def choose_bandwidth(sample: Sample, bounds: tuple[float, float]) -> Choice:
 
 def _estimates(power: Floats, logs: Floats, bounds: tuple[float, float]) -> Floats:
     d = np.empty(len(power) - _FEWEST + 1)
-    bandwidth.estimates(power, logs, *bounds, d)
+    whittle_by_bandwidth.estimates(power, logs, *bounds, d)
     if np.isnan(d).any():
         raise ValueError(
             f"m='auto' found no estimate within the bounds {bounds} for some m. Narrow them, or "

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from lsm_core import truncated
-from lsmemory._options import LARGEST_D
+from lsm_core import exact_contrast
+from lsmemory._input.options import LARGEST_D
 from lsmemory._typing import Floats
 from lsmemory.compat._whittle_input import Sample
 
@@ -78,7 +78,7 @@ class ExactContrast:
             spectrum = spectrum + weight * (centred_spectrum - spectrum)
             ends = ends + weight * (centred_ends - ends)
         tables = self._difference, self._log_difference, self._rates, self._log_rates
-        power = truncated.power(spectrum, *tables, ends, d - whole)
+        power = exact_contrast.power(spectrum, *tables, ends, d - whole)
         if not 0 < power < math.inf:
             return math.inf
         mean_ordinate = power / (2 * math.pi * len(self._x) * self._count)

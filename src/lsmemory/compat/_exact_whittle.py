@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lsmemory._options import as_choice, as_integer
+from lsmemory._input.options import as_choice, as_integer
 from lsmemory._typing import Floats
 from lsmemory.compat import _local_whittle
 from lsmemory.compat._exact_contrast import ExactContrast

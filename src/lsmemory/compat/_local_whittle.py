@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft
 
-from lsm_core import periodogram, whittle
-from lsmemory._options import as_choice, as_integer
+from lsm_core import local_whittle, periodogram
+from lsmemory._input.options import as_choice, as_integer
 from lsmemory._typing import Floats
 from lsmemory.compat._whittle_input import Sample, as_bandwidth
 from lsmemory.transforms._tapers import TAPERS, named_taper
@@ -101,7 +101,9 @@ def fit(
     # Velasco's p / m is not quite one over the number of ordinates, unless p divides m.
     share, logs = spacing / count, np.log(data["freqs"])
     centred, found = logs - share * logs.sum(), np.empty(1)
-    evaluations = whittle.local(power[None], centred, found, bounds[0] - order, bounds[1] - order)
+    evaluations = local_whittle.minimise(
+        power[None], centred, found, bounds[0] - order, bounds[1] - order
+    )
     d = found[0]
     if math.isnan(d):
         raise ValueError(

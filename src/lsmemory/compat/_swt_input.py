@@ -10,7 +10,7 @@ import numpy as np
 import pywt
 from numpy.typing import NDArray
 
-from lsmemory._arrays import as_float_array
+from lsmemory._input.arrays import as_float_array
 
 _KEPT_TYPES = frozenset(map(np.dtype, [np.float64, np.float32, np.complex128, np.complex64]))
 

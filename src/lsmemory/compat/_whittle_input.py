@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsm_core import scan
-from lsmemory._arrays import as_float_array
-from lsmemory._options import as_integer, as_real
+from lsm_core import ranges
+from lsmemory._input.arrays import as_float_array
+from lsmemory._input.options import as_integer, as_real
 from lsmemory._typing import Floats
 from lsmemory.memory._degenerate import EPS
 
@@ -49,7 +49,7 @@ def as_finite_series(x: object) -> tuple[Floats, float, float]:
     if not (row.flags.c_contiguous and row.flags.aligned):
         row = row.copy()
     offset, scale, extent = np.empty((3, 1))
-    scan.normalisation(row, offset, scale, extent)
+    ranges.normalisation(row, offset, scale, extent)
     if math.isnan(extent[0]):
         bad = np.flatnonzero(~np.isfinite(row))
         raise ValueError(

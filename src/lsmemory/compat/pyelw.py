@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsmemory._options import as_integer
+from lsmemory._input.options import as_integer
 from lsmemory._typing import Floats
 from lsmemory.compat import _exact_whittle, _local_whittle
 from lsmemory.compat._estimator import Estimator

@@ -12,7 +12,7 @@ import numpy as np
 import pywt as _original
 from numpy.typing import ArrayLike, NDArray
 
-from lsm_core import atrous
+from lsm_core import stationary_transform
 from lsmemory._typing import WaveletLike
 from lsmemory.compat import _pages, _swt_input
 
@@ -93,7 +93,7 @@ def swt(
         smooth = empty(shape, dtype) if spare is None else spare
         detail = empty(shape, dtype)
         check = j == stop - 1  # whatever is not finite reaches the last approximation
-        if not atrous.analyse(
+        if not stationary_transform.analyse(
             source.ravel(), taps, period, spacing << j, check, smooth.ravel(), detail.ravel()
         ):
             raise _swt_input.not_finite("data", [x], taps)
@@ -151,7 +151,9 @@ def iswt(
     for j in reversed(range(levels)):
         smooth, detail, x = x, arrays[levels - j], buffers[j % 2]
         layout = length * spacing, spacing << j, j == 0
-        if not atrous.synthesise(smooth.ravel(), detail.ravel(), taps, *layout, x.ravel()):
+        if not stationary_transform.synthesise(
+            smooth.ravel(), detail.ravel(), taps, *layout, x.ravel()
+        ):
             raise _swt_input.not_finite("coeffs", arrays, taps)
     return x
 

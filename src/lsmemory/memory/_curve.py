@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from lsmemory import _plot
+from lsmemory._display import plots
+from lsmemory._display.tables import Table, decimals, table
 from lsmemory._result import describe_levels, describe_missing, frame, percent, series_labels
-from lsmemory._table import Table, decimals, table
 from lsmemory._typing import Floats, Ints
 from lsmemory.memory._results import MemoryResult, WaveletFit
 
@@ -25,19 +25,19 @@ class Curve(MemoryResult):
 
     def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
         """Draw the curve with its pointwise band. `series` picks one from a batch."""
-        chosen = _plot.chosen_series(self.d.shape[:-1], self.names, series)
-        ax = _plot.axes(ax)
-        x = _plot.time_axis(ax, self.time, self.samples)
+        chosen = plots.chosen_series(self.d.shape[:-1], self.names, series)
+        ax = plots.axes(ax)
+        x = plots.time_axis(ax, self.time, self.samples)
         alone = f"estimate and {percent(self.confidence)} pointwise interval{self._condition()}"
         entries = [
-            (_plot.band(ax, x, self.d[row], self.lower[row], self.upper[row]), label or alone)
+            (plots.band(ax, x, self.d[row], self.lower[row], self.upper[row]), label or alone)
             for row, label in chosen
         ]
         entries += self._draw_more(ax, x, [row for row, _ in chosen])
         ax.set_ylabel("memory parameter d")
         ax.grid(axis="y", alpha=0.3)
-        _plot.set_title(ax, self._heading())
-        _plot.legend(ax, entries)
+        plots.set_title(ax, self._heading())
+        plots.legend(ax, entries)
         return ax
 
     def _table(self) -> Table:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lsmemory._series import Batch, Series
+from lsmemory._input.series import Batch, Series
+from lsmemory._runtime.warnings import UnreliableIntervalWarning, warn
 from lsmemory._typing import Bools, Floats, Ints
-from lsmemory._warnings import UnreliableIntervalWarning, warn
-from lsmemory.variance._local_request import LocalRequest
+from lsmemory.variance._local_plan import LocalRequest
 
 EPS = 2.0**-52
 _CELLS_A_WINDOW = 32

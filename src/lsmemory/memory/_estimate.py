@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lsmemory import _plot
+from lsmemory._display import plots
+from lsmemory._display.tables import Table, table
+from lsmemory._inference.limits import chi_square_limits
 from lsmemory._result import describe_levels, describe_missing, frame, percent
-from lsmemory._table import Table, table
 from lsmemory._typing import Floats, Ints
 from lsmemory.memory._results import MemoryResult, WaveletFit
-from lsmemory.variance._limits import chi_square_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,9 +61,9 @@ class MemoryEstimate(MemoryResult):
 
     def _start_plot(self, ax: "Axes | None", series: Any) -> tuple["Axes", tuple[int, ...], str]:
         """The axes, the series to draw, and a label for its fitted line."""
-        ((row, name),) = _plot.chosen_series(np.shape(self.d), self.names, series, most=1)
-        ax = _plot.axes(ax)
-        _plot.set_title(ax, f"{name + ': ' if name else ''}{self.method}, {self._settings()}")
+        ((row, name),) = plots.chosen_series(np.shape(self.d), self.names, series, most=1)
+        ax = plots.axes(ax)
+        plots.set_title(ax, f"{name + ': ' if name else ''}{self.method}, {self._settings()}")
         d, lower, upper = (np.asarray(values)[row] for values in (self.d, self.lower, self.upper))
         return ax, row, f"d = {d:.3f} ({lower:.3f} to {upper:.3f})"
 
@@ -109,7 +109,7 @@ class WaveletMemoryEstimate(MemoryEstimate, WaveletFit):
             [centre, centre + np.log2(factors.lower), centre + np.log2(factors.upper)]
         )
         used = np.isin(levels, self.levels)
-        marks = _plot.bars(ax, levels[used], *points[:, used], linestyle="none")
+        marks = plots.bars(ax, levels[used], *points[:, used], linestyle="none")
         (line,) = ax.plot(self.levels, self.log_fitted[row] / np.log(2), color="C3", zorder=1)
         entries = [(line, fit_label), (marks, "levels used")]
         if not used.all():
@@ -118,9 +118,9 @@ class WaveletMemoryEstimate(MemoryEstimate, WaveletFit):
                 "color": "0.55",
                 "markerfacecolor": "white",
             }
-            entries.append((_plot.bars(ax, levels[~used], *points[:, ~used], **style), "left out"))
+            entries.append((plots.bars(ax, levels[~used], *points[:, ~used], **style), "left out"))
         ax.set(xticks=levels, xlabel="level j", ylabel="log2 of the wavelet variance")
-        _plot.legend(ax, entries)
+        plots.legend(ax, entries)
         return ax
 
     def _settings(self) -> str:
@@ -174,7 +174,7 @@ class FourierMemoryEstimate(MemoryEstimate):
         (marks,) = ax.plot(self.frequencies, self.log_periodogram[row] / np.log(10), ".", ms=4)
         (line,) = ax.plot(self.frequencies, self.log_fitted[row] / np.log(10), color="C3")
         ax.set(xscale="log", xlabel="frequency (radians a sample)", ylabel="log10 of the power")
-        _plot.legend(ax, [(line, fit_label), (marks, "periodogram")])
+        plots.legend(ax, [(line, fit_label), (marks, "periodogram")])
         return ax
 
     def _settings(self) -> str:

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from lsmemory._series import Batch
+from lsmemory._inference.limits import normal_quantile
+from lsmemory._input.series import Batch
+from lsmemory._runtime.warnings import MemoryRangeWarning, UndefinedEstimateWarning, warn
 from lsmemory._typing import Bools, Floats
-from lsmemory._warnings import MemoryRangeWarning, UndefinedEstimateWarning, warn
-from lsmemory.variance._limits import normal_quantile
 
 
 def estimate_fields(

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lsmemory._hypothesis import HypothesisTest
+from lsmemory._display.tables import decimals
+from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._result import Result, describe_levels, first_of_batch, series_labels
-from lsmemory._table import decimals
 from lsmemory._typing import Floats, Ints
 
 

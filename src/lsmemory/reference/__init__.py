@@ -12,20 +12,20 @@ from lsmemory.reference._fourier import (
     local_whittle,
     log_periodogram,
 )
-from lsmemory.reference._memory import (
-    OnlineMemory,
-    local_memory,
-    wavelet_regression,
-    wavelet_whittle,
-)
 from lsmemory.reference._spectrum import autocorrelation_wavelet, evolutionary_spectrum, gram_matrix
 from lsmemory.reference._spectrum_tests import sparsity_by_level, sparsity_test, stationarity_test
+from lsmemory.reference._time_varying import tv_local_whittle
 from lsmemory.reference._transforms import dwt, imodwt, modwt, mra
-from lsmemory.reference._tv_whittle import tv_local_whittle
 from lsmemory.reference._variance import (
     local_wavelet_variance,
     wavelet_covariance,
     wavelet_variance,
+)
+from lsmemory.reference._wavelet_memory import (
+    OnlineMemory,
+    local_memory,
+    wavelet_regression,
+    wavelet_whittle,
 )
 
 __all__ = [

@@ -11,15 +11,15 @@ from lsmemory.memory._estimate import (
     LOG_PERIODOGRAM,
     FourierMemoryEstimate,
 )
-from lsmemory.memory._fourier_request import (
+from lsmemory.memory.fourier._plan import (
     FourierRequest,
     first_step,
     fourier_request,
     untapered,
 )
-from lsmemory.reference._fits import root
-from lsmemory.transforms._periodogram_request import BlockPeriodogram, periodogram_request
-from lsmemory.transforms._requests import difference_request
+from lsmemory.reference._wavelet_fit import root
+from lsmemory.transforms._periodogram_plan import BlockPeriodogram, periodogram_request
+from lsmemory.transforms._plans import difference_request
 from lsmemory.transforms._tapers import named_taper
 
 _Numbers = NDArray[np.inexact]

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from lsmemory._inference.limits import FEWEST_TAPERED, TAPERS, TIME_BANDWIDTH
 from lsmemory._typing import Floats
-from lsmemory.variance._limits import FEWEST_TAPERED, TAPERS, TIME_BANDWIDTH
-from lsmemory.variance._local_gaps import COSINES, GapWindows
+from lsmemory.variance.gaps._windows import COSINES, GapWindows
 
 
 def double_sum(

@@ -6,15 +6,15 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsmemory._options import as_levels
+from lsmemory._input.options import as_levels
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
-from lsmemory._wavelets import FilterBank, filter_bank
 from lsmemory.spectrum._autocorrelation import autocorrelation_request
 from lsmemory.spectrum._model import spectrum_model
-from lsmemory.spectrum._request import SpectrumRequest, spectrum_request, transform_request
+from lsmemory.spectrum._plan import SpectrumRequest, spectrum_request, transform_request
 from lsmemory.spectrum._result import EvolutionarySpectrum
 from lsmemory.spectrum._rules import NOISIEST, interval_grid, pilot_rule
-from lsmemory.transforms._requests import ModwtRequest
+from lsmemory.transforms._filter_bank import FilterBank, filter_bank
+from lsmemory.transforms._plans import ModwtRequest
 
 
 def autocorrelation_wavelet(

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsmemory._hypothesis import HypothesisTest
+from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory.reference._spectrum import (
     coefficients,
@@ -13,13 +13,13 @@ from lsmemory.reference._spectrum import (
     squared_gains,
     unit_filter,
 )
-from lsmemory.spectrum._sparsity_request import SparsityRequest, sparsity_request
-from lsmemory.spectrum._stationarity_request import (
+from lsmemory.spectrum._sparsity_plan import SparsityRequest, sparsity_request
+from lsmemory.spectrum._stationarity_plan import (
     StationarityTest,
     end_taper,
     stationarity_request,
 )
-from lsmemory.transforms._requests import ModwtRequest
+from lsmemory.transforms._plans import ModwtRequest
 
 _LONGEST = 4096
 

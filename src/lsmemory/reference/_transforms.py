@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsmemory._threads import as_workers
+from lsmemory._input.options import as_workers
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
-from lsmemory.transforms._requests import (
+from lsmemory.transforms._plans import (
     ModwtRequest,
     dwt_request,
     inverted,

@@ -3,17 +3,17 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsmemory._series import as_series
+from lsmemory._inference.limits import TAPERS
+from lsmemory._input.series import as_series
 from lsmemory._typing import FiltersLike, Floats, Ints, KernelLike, LevelsLike, WaveletLike
 from lsmemory.reference._gaps import local_with_gaps, slepian_tapers, whole_with_gaps
 from lsmemory.reference._transforms import boundary_free, level_filter
-from lsmemory.variance._covariance_request import covariance_by
+from lsmemory.variance._covariance_plan import covariance_by
 from lsmemory.variance._covariance_result import WaveletCovariance
-from lsmemory.variance._limits import TAPERS
-from lsmemory.variance._local_request import LocalRequest, local_variance_request
+from lsmemory.variance._local_plan import LocalRequest, local_variance_request
 from lsmemory.variance._local_result import local_variance_result
 from lsmemory.variance._results import LocalWaveletVariance, WaveletVariance
-from lsmemory.variance._whole_request import VarianceRequest, variance_request
+from lsmemory.variance._whole_plan import VarianceRequest, variance_request
 from lsmemory.variance._window import Window
 
 

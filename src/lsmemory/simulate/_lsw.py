@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsm_core import transform
-from lsmemory._options import as_generator, as_levels, as_reals
-from lsmemory._pandas import is_pandas
-from lsmemory._threads import TASK_SIZE, for_row_blocks
+from lsm_core import wavelet_transform
+from lsmemory._input.options import as_generator, as_levels, as_reals
+from lsmemory._input.tables import is_pandas
+from lsmemory._runtime.threads import TASK_SIZE, for_row_blocks
 from lsmemory._typing import CurveLike, Floats, RngLike, SizeLike, WaveletLike
-from lsmemory._wavelets import filter_bank
-from lsmemory.simulate import _shared
+from lsmemory.simulate._parameters import as_batch_shape, as_curve, as_length
+from lsmemory.transforms._filter_bank import filter_bank
 
 
 def lsw(
@@ -57,7 +57,7 @@ def lsw(
     array([1., 9.])
     """
     bank, power = filter_bank(wavelet), _as_spectrum(spectrum, n, size)
-    (depth, length), batch_shape = power.shape, _shared.as_batch_shape(size)
+    (depth, length), batch_shape = power.shape, as_batch_shape(size)
     if 2**depth > length:
         raise ValueError(
             f"spectrum has {depth} levels, but {length} samples hold at most "
@@ -77,7 +77,7 @@ def lsw(
             generator.standard_normal(out=details.ravel()[start : start + TASK_SIZE])
         details *= amplitude
         circle = np.empty((len(details), period))
-        transform.imodwt(bank.g, depth, details, None, circle, np.empty(period))
+        wavelet_transform.imodwt(bank.g, depth, details, None, circle, np.empty(period))
         flat[rows] = circle[:, :length]
 
     for_row_blocks(draw, len(flat), depth * period, workers=1)
@@ -101,10 +101,10 @@ def _as_spectrum(spectrum: object, n: object, size: object) -> Floats:
     lengths = [len(level) for level in levels if hasattr(level, "__len__") and np.ndim(level)]
     if n is None and not lengths:
         raise ValueError("No level of spectrum is an array, so the length is unknown. Pass n.")
-    length = _shared.as_length(lengths[0] if n is None else n, size, 2)
+    length = as_length(lengths[0] if n is None else n, size, 2)
     u = np.arange(length) / length
     power = np.array(
-        [_shared.as_curve(f"Level {j} of spectrum", row, u) for j, row in enumerate(levels, 1)]
+        [as_curve(f"Level {j} of spectrum", row, u) for j, row in enumerate(levels, 1)]
     )
     if power.min() < 0:
         level, t = np.argwhere(power < 0)[0]

@@ -6,10 +6,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, special
 
-from lsmemory._options import as_generator, as_real, as_reals, check_memory
-from lsmemory._threads import for_row_blocks
+from lsmemory._input.options import as_generator, as_real, as_reals, check_memory
+from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats, RngLike, SizeLike
-from lsmemory.simulate import _shared
+from lsmemory.simulate._parameters import (
+    HIGHEST_ORDER,
+    apply_arma,
+    as_batch_shape,
+    as_length,
+    check_hurst,
+    check_sigma,
+    check_stationary,
+    cumulative_sums_needed,
+    warm_up,
+)
 
 
 def arfima(
@@ -58,17 +68,17 @@ def arfima(
     >>> lsm.simulate.arfima(1000, d=0.3, ar=0.5, size=4, rng=0).shape
     (4, 1000)
     """
-    n, d, sigma = _shared.as_length(n, size), as_real("d", d), as_real("sigma", sigma)
+    n, d, sigma = as_length(n, size), as_real("d", d), as_real("sigma", sigma)
     phi, theta = _constant_coefficients("ar", ar), _constant_coefficients("ma", ma)
     check_memory(d)
-    _shared.check_sigma(sigma)
-    _shared.check_stationary(phi)
-    sums = _shared.cumulative_sums_needed(d)
-    lead = _shared.warm_up(phi[0], theta.shape[1])
+    check_sigma(sigma)
+    check_stationary(phi)
+    sums = cumulative_sums_needed(d)
+    lead = warm_up(phi[0], theta.shape[1])
     noise = _embed(
         lambda lags: _fractional_autocovariance(d - sums, lags), lead + n + max(-sums, 0), size, rng
     )
-    x = np.diff(_shared.apply_arma(noise, phi, theta)[..., lead:], max(-sums, 0))
+    x = np.diff(apply_arma(noise, phi, theta)[..., lead:], max(-sums, 0))
     for _ in range(sums):
         x = np.cumsum(x, axis=-1)
     return sigma * x
@@ -103,9 +113,13 @@ def fgn(
     >>> round(float(lsm.simulate.fgn(100_000, 0.6, rng=0).std()), 1)
     1.0
     """
-    n, hurst, sigma = _shared.as_length(n, size), as_real("hurst", hurst), as_real("sigma", sigma)
-    _shared.check_hurst(hurst)
-    _shared.check_sigma(sigma)
+    n, hurst, sigma = (
+        as_length(n, size),
+        as_real("hurst", hurst),
+        as_real("sigma", sigma),
+    )
+    check_hurst(hurst)
+    check_sigma(sigma)
     return sigma * _embed(lambda lags: fgn_autocovariance(hurst, lags), n, size, rng)
 
 
@@ -142,9 +156,9 @@ def fbm(
 
 def _constant_coefficients(name: str, values: object) -> Floats:
     coefficients = np.atleast_1d(as_reals(name, () if values is None else values))
-    if coefficients.ndim > 1 or coefficients.size > _shared.HIGHEST_ORDER:
+    if coefficients.ndim > 1 or coefficients.size > HIGHEST_ORDER:
         raise ValueError(
-            f"{name} must be a number or a flat list of at most {_shared.HIGHEST_ORDER}, not of "
+            f"{name} must be a number or a flat list of at most {HIGHEST_ORDER}, not of "
             f"shape {coefficients.shape}. For coefficients that change over time, use tv_arfima."
         )
     return coefficients[None]
@@ -175,7 +189,7 @@ def embedding_amplitude(autocovariance: Floats) -> Floats:
 
 def _embed(autocovariance: Callable[[int], Floats], n: int, size: SizeLike, rng: RngLike) -> Floats:
     """Gaussian series whose autocovariance at lags 0 to m is ``autocovariance(m)``."""
-    batch_shape, generator = _shared.as_batch_shape(size), as_generator(rng)
+    batch_shape, generator = as_batch_shape(size), as_generator(rng)
     half = fft.next_fast_len(n, real=True)
     amplitude = embedding_amplitude(autocovariance(half))
     x = np.empty((*batch_shape, n))

@@ -3,9 +3,15 @@
 import numpy as np
 from scipy import fft
 
-from lsmemory._options import as_flag, as_generator
+from lsmemory._input.options import as_flag, as_generator
 from lsmemory._typing import CurveLike, Floats, RngLike, SizeLike
-from lsmemory.simulate import _shared
+from lsmemory.simulate._parameters import (
+    as_batch_shape,
+    as_curve,
+    as_length,
+    check_hurst,
+    check_sigma,
+)
 from lsmemory.simulate._stationary import embedding_amplitude, fgn_autocovariance
 from lsmemory.transforms._fractional import filter_varying, integrate_varying
 
@@ -60,11 +66,14 @@ def tv_fgn(
     >>> np.allclose(lsm.simulate.tv_fgn(50, 0.7, rng=3), lsm.simulate.fgn(50, 0.7, rng=3))
     True
     """
-    u, causal = np.linspace(0, 1, _shared.as_length(n, size)), as_flag("causal", causal)
-    exponent, spread = _shared.as_curve("hurst", hurst, u), _shared.as_curve("sigma", sigma, u)
-    _shared.check_hurst(exponent, lowest=0.5 if causal else 0.0)
-    _shared.check_sigma(spread)
-    batch_shape, generator = _shared.as_batch_shape(size), as_generator(rng)
+    u, causal = np.linspace(0, 1, as_length(n, size)), as_flag("causal", causal)
+    exponent, spread = (
+        as_curve("hurst", hurst, u),
+        as_curve("sigma", sigma, u),
+    )
+    check_hurst(exponent, lowest=0.5 if causal else 0.0)
+    check_sigma(spread)
+    batch_shape, generator = as_batch_shape(size), as_generator(rng)
     if causal:
         noise = generator.standard_normal((*batch_shape, 2 * n))
         return spread * integrate_varying(noise, exponent - 0.5, weights=_power_differences)

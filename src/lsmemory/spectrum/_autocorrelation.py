@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from lsmemory._options import as_integer, as_levels
+from lsmemory._input.options import as_integer, as_levels
 from lsmemory._typing import Floats, WaveletLike
-from lsmemory._wavelets import FilterBank, filter_bank
+from lsmemory.transforms._filter_bank import FilterBank, filter_bank
 
 _MOST_LAGS = 1 << 27
 _MOST_LAGS_CACHED = 1 << 20

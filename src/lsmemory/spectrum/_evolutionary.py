@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lsm_core import intervals
-from lsmemory._progress import reporting
-from lsmemory._threads import for_row_blocks
+from lsm_core import adaptive_intervals
+from lsmemory._input.options import reporting
+from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory.spectrum._model import SpectrumModel, spectrum_model
 from lsmemory.spectrum._periodogram import (
@@ -17,7 +17,7 @@ from lsmemory.spectrum._periodogram import (
     variance_densities,
     window_means,
 )
-from lsmemory.spectrum._request import SpectrumRequest, spectrum_request, transform_request
+from lsmemory.spectrum._plan import SpectrumRequest, spectrum_request, transform_request
 from lsmemory.spectrum._result import EvolutionarySpectrum
 from lsmemory.spectrum._rules import NOISIEST, interval_grid
 
@@ -141,7 +141,7 @@ def _adaptive_smoother(request: SpectrumRequest, model: SpectrumModel, level: in
         limits, estimates = np.empty((2, cells), np.int64), np.empty((2, cells))
         sums, variances = np.add.reduceat(values, starts), np.add.reduceat(density, starts)
         rule = cell, length, offsets, shortest, shrinkage, thresholds, NOISIEST, request.average
-        intervals.choose(sums, variances, *rule, limits, estimates)
+        adaptive_intervals.choose(sums, variances, *rule, limits, estimates)
         means, errors = estimates.repeat(cell, axis=1)[:, :length]
         return means, errors, np.minimum(limits * cell, length).repeat(cell, axis=1)[:, :length]
 

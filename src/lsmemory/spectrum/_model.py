@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft
 
 from lsmemory._typing import Floats, Ints
-from lsmemory._wavelets import FilterBank
 from lsmemory.spectrum._autocorrelation import product_integrals
+from lsmemory.transforms._filter_bank import FilterBank
 
 _COUPLED_LEVELS = 3  # coarser levels than this above one hardly shape its correlation in time
 _DEEPEST_TABULATED = 9  # deeper levels repeat the shallower ones, stretched

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lsm_core import intervals, transform
+from lsm_core import adaptive_intervals, wavelet_transform
 from lsmemory._typing import Floats
 from lsmemory.spectrum._model import SpectrumModel, spectrum_model
 from lsmemory.spectrum._rules import pilot_rule
-from lsmemory.transforms._requests import ModwtRequest
+from lsmemory.transforms._plans import ModwtRequest
 
 
 def corrected_periodogram(request: ModwtRequest, row: int, out: Floats | None = None) -> Floats:
@@ -21,7 +21,7 @@ def corrected_periodogram(request: ModwtRequest, row: int, out: Floats | None = 
         )
     period = x.shape[1]
     details = np.empty((1, depth, period))
-    transform.modwt(bank.g, x, np.zeros(1), details, np.empty_like(x), np.empty(period))
+    wavelet_transform.modwt(bank.g, x, np.zeros(1), details, np.empty_like(x), np.empty(period))
     squares = details[0, :, :length]
     for level, values in enumerate(details[0], 1):
         np.square(np.roll(values, -bank.delay(level))[:length], out=squares[level - 1])
@@ -44,11 +44,13 @@ def pilot_spectrum(periodogram: Floats, smoothing: int | None = None) -> tuple[F
 def variance_densities(model: SpectrumModel, spectrum: Floats) -> Floats:
     """By level and place: a mean over n samples has their sum, times a shrinkage, over n^2."""
     densities = np.empty_like(spectrum, order="C")
-    intervals.quadratic_forms(model.variance_forms, np.ascontiguousarray(spectrum), densities)
+    adaptive_intervals.quadratic_forms(
+        model.variance_forms, np.ascontiguousarray(spectrum), densities
+    )
     return densities
 
 
 def window_means(values: Floats, window: int) -> Floats:
     means = np.empty(len(values))
-    intervals.window_means(values, window, means)
+    adaptive_intervals.window_means(values, window, means)
     return means

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lsmemory import _plot
-from lsmemory._capacity import require_memory
-from lsmemory._options import as_integer
+from lsmemory._display import plots
+from lsmemory._display.tables import Table, table
+from lsmemory._input.options import as_integer
 from lsmemory._result import Result, first_of_batch, frame, series_labels
-from lsmemory._table import Table, table
+from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats, Ints
-from lsmemory._wavelets import stored_bank
 from lsmemory.spectrum._autocorrelation import autocorrelation
+from lsmemory.transforms._filter_bank import stored_bank
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,12 +93,12 @@ class EvolutionarySpectrum(Result):
 
     def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
         """Draw power by time and level, with negative values as 0. `series` picks from a batch."""
-        ((row, name),) = _plot.chosen_series(self.spectrum.shape[:-2], self.names, series, most=1)
+        ((row, name),) = plots.chosen_series(self.spectrum.shape[:-2], self.names, series, most=1)
         ax, starts = (
-            _plot.axes(ax),
+            plots.axes(ax),
             np.arange(0, self.length, -(-self.length // _MOST_COLUMNS_DRAWN)),
         )
-        x = _plot.time_axis(ax, self.time[starts], starts)
+        x = plots.time_axis(ax, self.time[starts], starts)
         power = np.add.reduceat(self.spectrum[row], starts, axis=1) / np.diff(
             [*starts, self.length]
         )
@@ -106,7 +106,7 @@ class EvolutionarySpectrum(Result):
         mesh.set_rasterized(True)
         ax.figure.colorbar(mesh, ax=ax, label="power")
         ax.set(yticks=self.levels, ylabel="level (1 is the finest)")
-        _plot.set_title(ax, f"{name + ': ' if name else ''}{self._heading()}")
+        plots.set_title(ax, f"{name + ': ' if name else ''}{self._heading()}")
         return ax
 
     def _table(self) -> Table:

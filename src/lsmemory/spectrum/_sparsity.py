@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsmemory._hypothesis import HypothesisTest
-from lsmemory._progress import reporting
+from lsmemory._inference.hypothesis import HypothesisTest
+from lsmemory._input.options import reporting
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory.spectrum._model import SpectrumModel, spectrum_model
 from lsmemory.spectrum._periodogram import corrected_periodogram, pilot_spectrum, variance_densities
-from lsmemory.spectrum._sparsity_request import SparsityRequest, sparsity_request
+from lsmemory.spectrum._sparsity_plan import SparsityRequest, sparsity_request
 
 
 def sparsity_test(

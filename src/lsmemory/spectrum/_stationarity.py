@@ -4,16 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from lsmemory._progress import reporting
+from lsmemory._input.options import reporting
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
-from lsmemory._wavelets import FilterBank
 from lsmemory.spectrum._model import spectrum_model
 from lsmemory.spectrum._periodogram import corrected_periodogram
-from lsmemory.spectrum._stationarity_request import (
+from lsmemory.spectrum._stationarity_plan import (
     StationarityTest,
     end_taper,
     stationarity_request,
 )
+from lsmemory.transforms._filter_bank import FilterBank
 
 
 def stationarity_test(

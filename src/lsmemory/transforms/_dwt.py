@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsm_core import transform
+from lsm_core import wavelet_transform
 from lsm_core.pyramid import Pyramid
-from lsmemory._threads import for_row_blocks
+from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import LevelsLike, WaveletLike
-from lsmemory.transforms._requests import dwt_request
+from lsmemory.transforms._plans import dwt_request
 from lsmemory.transforms._results import Dwt
 
 
@@ -55,7 +55,9 @@ def dwt(
         pyramid = Pyramid(np.sqrt(2) * bank.g, request.levels, True)
         values, offset, _ = series.block(rows)
         unscaled = np.ones(len(offset))
-        transform.boundary_free(pyramid, values, offset, unscaled, details[rows], smooth[rows])
+        wavelet_transform.boundary_free(
+            pyramid, values, offset, unscaled, details[rows], smooth[rows]
+        )
 
     for_row_blocks(task, series.count, series.length, series.workers)
     smooth += series.offset[:, None] * 2 ** (request.levels[-1] / 2)

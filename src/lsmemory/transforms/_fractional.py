@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
-from lsmemory._arrays import plain
-from lsmemory._interpolation import chebyshev_nodes, lagrange_basis
-from lsmemory._threads import for_row_blocks
+from lsmemory._input.arrays import plain
+from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats
-from lsmemory.transforms._requests import difference_request
+from lsmemory.transforms._interpolation import chebyshev_nodes, lagrange_basis
+from lsmemory.transforms._plans import difference_request
 
 
 def fractional_difference(

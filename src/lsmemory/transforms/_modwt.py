@@ -5,10 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsm_core import transform
-from lsmemory._threads import as_workers, for_row_blocks
+from lsm_core import wavelet_transform
+from lsmemory._input.options import as_workers
+from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
-from lsmemory.transforms._requests import ModwtRequest, inverted, invertible_rows, modwt_request
+from lsmemory.transforms._plans import ModwtRequest, inverted, invertible_rows, modwt_request
 from lsmemory.transforms._results import Modwt, Multiresolution
 
 
@@ -104,7 +105,9 @@ def imodwt(w: Modwt, *, workers: int = 1) -> Floats:
 
     def task(rows: slice) -> None:
         scratch = np.empty(period)
-        transform.imodwt(w.scaling_filter, depth, details[rows], smooth[rows], out[rows], scratch)
+        wavelet_transform.imodwt(
+            w.scaling_filter, depth, details[rows], smooth[rows], out[rows], scratch
+        )
 
     for_row_blocks(task, count, period, as_workers(workers))
     return inverted(w, out)
@@ -150,9 +153,9 @@ def mra(
     def task(rows: slice) -> None:
         part, scratch = np.empty_like(smooth[rows]), np.empty(request.period)
         for j in range(request.depth):
-            transform.imodwt(g, j + 1, details[rows, j : j + 1], None, part, scratch)
+            wavelet_transform.imodwt(g, j + 1, details[rows, j : j + 1], None, part, scratch)
             details[rows, j] = part
-        transform.imodwt(g, request.depth, details[rows, :0], smooth[rows], part, scratch)
+        wavelet_transform.imodwt(g, request.depth, details[rows, :0], smooth[rows], part, scratch)
         smooth[rows] = part
 
     for_row_blocks(task, request.series.count, request.period, request.series.workers)
@@ -166,7 +169,9 @@ def _coefficients(request: ModwtRequest) -> tuple[Floats, Floats]:
 
     def task(rows: slice) -> None:
         x, offset = request.extended(rows), series.offset[rows]
-        transform.modwt(request.bank.g, x, offset, details[rows], smooth[rows], np.empty(period))
+        wavelet_transform.modwt(
+            request.bank.g, x, offset, details[rows], smooth[rows], np.empty(period)
+        )
 
     for_row_blocks(task, series.count, period, series.workers)
     return details, smooth

@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from lsm_core import periodogram
-from lsmemory._threads import for_row_blocks
+from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats
-from lsmemory.transforms._periodogram_request import BlockPeriodogram, periodogram_request
+from lsmemory.transforms._periodogram_plan import BlockPeriodogram, periodogram_request
 
 
 def block_periodogram(

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lsmemory import _plot
-from lsmemory._optional import optional_import
+from lsmemory._display import plots
+from lsmemory._display.tables import Table, table
 from lsmemory._result import Result, first_of_batch, frame, series_labels
-from lsmemory._table import Table, table
+from lsmemory._runtime.optional import optional_import
 from lsmemory._typing import Bools, Floats, Ints
 
 if TYPE_CHECKING:
@@ -50,14 +50,14 @@ class _Decomposition(Result):
         return _energy_table(heading, parts, batch_shape)
 
     def _draw(self, ax: "Axes | None", series: Any, title: str, masks: list[Any]) -> "Axes":
-        ((row, _),) = _plot.chosen_series(self.smooth.shape[:-1], self.names, series, most=1)
-        ax = _plot.axes(ax)
-        x = _plot.time_axis(ax, self.time, np.arange(self.length))
+        ((row, _),) = plots.chosen_series(self.smooth.shape[:-1], self.names, series, most=1)
+        ax = plots.axes(ax)
+        x = plots.time_axis(ax, self.time, np.arange(self.length))
         parts = zip(
             [*self.levels, "smooth"], [*self.details[row], self.smooth[row]], masks, strict=True
         )
         traces = [(str(name), x, values[: self.length], mask) for name, values, mask in parts]
-        _plot.stacked_traces(ax, traces, title)
+        plots.stacked_traces(ax, traces, title)
         return ax
 
 
@@ -193,11 +193,11 @@ class Dwt(Result):
 
     def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
         """Draw each level's details at their centres. `series` picks one from a batch."""
-        ((row, _),) = _plot.chosen_series(self.smooth.shape[:-1], self.names, series, most=1)
-        ax = _plot.axes(ax)
+        ((row, _),) = plots.chosen_series(self.smooth.shape[:-1], self.names, series, most=1)
+        ax = plots.axes(ax)
         parts = zip(self.levels, self.centres, self.details, strict=True)
         traces = [(str(level), centres, w[row], None) for level, centres, w in parts]
-        _plot.stacked_traces(ax, traces, f"DWT, {self.wavelet}")
+        plots.stacked_traces(ax, traces, f"DWT, {self.wavelet}")
         ax.set_xlabel("sample")
         return ax
 

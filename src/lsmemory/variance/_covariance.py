@@ -2,9 +2,9 @@
 
 from numpy.typing import ArrayLike
 
-from lsmemory._progress import reporting
+from lsmemory._input.options import reporting
 from lsmemory._typing import FiltersLike, LevelsLike
-from lsmemory.variance._covariance_request import covariance_by
+from lsmemory.variance._covariance_plan import covariance_by
 from lsmemory.variance._covariance_result import WaveletCovariance
 from lsmemory.variance._whole import variances_and_noise
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from lsmemory._display.tables import Table, table
 from lsmemory._result import describe_missing, first_of_batch, frame, percent, series_labels
-from lsmemory._table import Table, table
 from lsmemory._typing import Floats, Ints
 from lsmemory.variance._results import ByLevel
 

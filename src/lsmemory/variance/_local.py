@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsmemory._progress import reporting
+from lsmemory._input.options import reporting
 from lsmemory._typing import Floats, KernelLike, LevelsLike, WaveletLike
-from lsmemory.variance._gappy_local import GappyScalogram
-from lsmemory.variance._local_request import local_variance_request
+from lsmemory.variance._local_plan import local_variance_request
 from lsmemory.variance._local_result import local_variance_result
 from lsmemory.variance._results import LocalWaveletVariance
 from lsmemory.variance._scalogram import Scalogram
+from lsmemory.variance.gaps._local import GappyScalogram
 
 
 def local_wavelet_variance(

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from lsmemory._inference.limits import chi_square_limits, eta3, log_student_limits
 from lsmemory._result import describe_levels
+from lsmemory._runtime.warnings import NegativeVarianceWarning, warn
 from lsmemory._typing import Floats
-from lsmemory._warnings import NegativeVarianceWarning, warn
-from lsmemory.variance import _limits
-from lsmemory.variance._local_gaps import COSINES, GapEngine, GapWindows, gappy_variances
-from lsmemory.variance._local_request import LocalRequest
+from lsmemory.variance._local_plan import LocalRequest
 from lsmemory.variance._results import LocalWaveletVariance
+from lsmemory.variance.gaps._windows import COSINES, GapEngine, GapWindows, gappy_variances
 
 
 def local_variance_result(
@@ -20,7 +20,7 @@ def local_variance_result(
     if series.gappy:
         gappy = gappy_variances(GapWindows(request, counts, square_mass), engine)
         stderr = np.sqrt(np.mean(gappy.noise**2, axis=-1))
-        measured = _limits.log_student_limits(gappy.variance, stderr, request.confidence, COSINES)
+        measured = log_student_limits(gappy.variance, stderr, request.confidence, COSINES)
         # The measured error is rough, and too small at the deepest levels. The limits that the
         # observed samples would give if they were all together bound it from below.
         floor = _eta3_limits(request, gappy.variance, gappy.counts)
@@ -47,7 +47,7 @@ def local_variance_result(
 
 def _eta3_limits(request: LocalRequest, variance: Floats, counts: Floats) -> list[Floats]:
     # The quantiles are slow, and away from the ends all points have the same count.
-    dof = _limits.eta3(counts, np.array(request.levels)[:, None])
+    dof = eta3(counts, np.array(request.levels)[:, None])
     distinct, place = np.unique(dof.ravel(), return_inverse=True)
-    factors = _limits.chi_square_limits(np.ones(len(distinct)), distinct, request.confidence)
+    factors = chi_square_limits(np.ones(len(distinct)), distinct, request.confidence)
     return [variance * factor[place].reshape(dof.shape) for factor in factors[:3]]

@@ -11,13 +11,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from lsm_core import energy
+from lsm_core import wavelet_energy
 from lsm_core.pyramid import Pyramid
-from lsmemory._series import Series
-from lsmemory._threads import for_row_blocks
+from lsmemory._inference.limits import FEWEST_TAPERED, TAPERS, TIME_BANDWIDTH
+from lsmemory._input.series import Series
+from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats, Ints
-from lsmemory._wavelets import FilterBank
-from lsmemory.variance._limits import FEWEST_TAPERED, TAPERS, TIME_BANDWIDTH
+from lsmemory.transforms._filter_bank import FilterBank
 
 _TERMS = 36  # later polynomials contribute less than 1e-13 to any of the tapers
 
@@ -35,7 +35,7 @@ def tapered_squares(
     def task(rows: slice) -> None:
         pyramid = Pyramid(bank.g, levels, False)
         polynomials = 1 / counts, recurrence
-        energy.moments(
+        wavelet_energy.moments(
             pyramid, *series.stream(rows), *placement, *cell, *polynomials, moments[rows]
         )
 

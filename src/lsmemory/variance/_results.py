@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lsmemory import _plot
+from lsmemory._display import plots
+from lsmemory._display.tables import Table, decimals, table
 from lsmemory._result import Result, describe_missing, first_of_batch, frame, percent, series_labels
-from lsmemory._table import Table, decimals, table
 from lsmemory._typing import Floats, Ints
 
 if TYPE_CHECKING:
@@ -32,17 +32,17 @@ class ByLevel(Result):
     def _against_scale(
         self, ax: "Axes | None", series: Any, limits: tuple[Floats, Floats, Floats], title: str
     ) -> "Axes":
-        chosen = _plot.chosen_series(limits[0].shape[:-1], self.names, series)
-        ax = _plot.axes(ax)
+        chosen = plots.chosen_series(limits[0].shape[:-1], self.names, series)
+        ax = plots.axes(ax)
         entries = [
-            (_plot.bars(ax, self.scales, *(part[row] for part in limits)), label)
+            (plots.bars(ax, self.scales, *(part[row] for part in limits)), label)
             for row, label in chosen
         ]
         ax.set_xscale("log", base=2)
         ax.set_xlabel("scale (samples)")
-        _plot.set_title(ax, title)
+        plots.set_title(ax, title)
         if limits[0].ndim > 1:
-            _plot.legend(ax, entries)
+            plots.legend(ax, entries)
         return ax
 
 
@@ -145,18 +145,18 @@ class LocalWaveletVariance(_VarianceByLevel):
 
     def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
         """Draw each level's variance over time, with its band. `series` picks from a batch."""
-        ((row, _),) = _plot.chosen_series(self.variance.shape[:-2], self.names, series, most=1)
-        ax = _plot.axes(ax)
-        x = _plot.time_axis(ax, self.time, self.samples)
+        ((row, _),) = plots.chosen_series(self.variance.shape[:-2], self.names, series, most=1)
+        ax = plots.axes(ax)
+        x = plots.time_axis(ax, self.time, self.samples)
         curves = zip(self.variance[row], self.lower[row], self.upper[row], strict=True)
         handles = [
-            _plot.band(ax, x, *curve, color=colour)
-            for curve, colour in zip(curves, _plot.level_colours(len(self.levels)), strict=True)
+            plots.band(ax, x, *curve, color=colour)
+            for curve, colour in zip(curves, plots.level_colours(len(self.levels)), strict=True)
         ]
         ax.set(yscale="log", ylabel="wavelet variance")
-        _plot.set_title(ax, f"{self._heading()}, {percent(self.confidence)} bands")
+        plots.set_title(ax, f"{self._heading()}, {percent(self.confidence)} bands")
         entries = zip(handles, map(str, self.levels), strict=True)
-        _plot.legend(ax, entries, title="level", loc="center left", bbox_to_anchor=(1, 0.5))
+        plots.legend(ax, entries, title="level", loc="center left", bbox_to_anchor=(1, 0.5))
         return ax
 
     def _table(self) -> Table:

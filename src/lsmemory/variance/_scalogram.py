@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lsm_core import energy, tiles
+from lsm_core import wavelet_energy, window_sums
 from lsm_core.pyramid import Pyramid
-from lsmemory._capacity import require_memory
-from lsmemory._threads import for_row_blocks
+from lsmemory._runtime.capacity import require_memory
+from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats, Ints
-from lsmemory.variance._local_request import LocalRequest
+from lsmemory.variance._local_plan import LocalRequest
 from lsmemory.variance._window import EPANECHNIKOV_CURVATURE, GAUSSIAN_CURVATURE
 
 # Adds the weighted sums of some rows to out[row, level, point].
@@ -65,7 +65,7 @@ class Scalogram:
 
     def _add_forgetting(self, pyramid: Pyramid, rows: slice, out: Floats) -> None:
         width = self._request.window.width
-        energy.forgetting(pyramid, *self._source(rows), self._centres, width, out)
+        wavelet_energy.forgetting(pyramid, *self._source(rows), self._centres, width, out)
 
     def _add_weighted(self, pyramid: Pyramid, rows: slice, out: Floats) -> None:
         window = self._request.window
@@ -75,11 +75,11 @@ class Scalogram:
         for first in range(0, len(starts), group):
             points = slice(first, first + group)
             sums = np.zeros(out[..., points].shape)
-            energy.weighted(pyramid, *self._source(rows), starts[points], weights, sums)
+            wavelet_energy.weighted(pyramid, *self._source(rows), starts[points], weights, sums)
             out[..., points] = sums
 
     def _tiled_adder(self) -> _Adder:
-        """See lsm_core/tiles.pyx for the method."""
+        """See lsm_core/window_sums.pyx for the method."""
         window, depth = self._request.window, len(self._request.levels)
         terms, curvature = _POLYNOMIALS[window.kernel]
         gaussian = window.kernel == "gaussian"
@@ -101,9 +101,9 @@ class Scalogram:
 
         def add(pyramid: Pyramid, rows: slice, out: Floats) -> None:
             moments = np.zeros((len(out), len(origins), depth, terms))
-            energy.moments(pyramid, *self._source(rows), edges, origins, *powers, moments)
+            wavelet_energy.moments(pyramid, *self._source(rows), edges, origins, *powers, moments)
             scratch = np.empty(moments.shape[1:])
-            tiles.window_sums(moments, origins, *cells, self._centres, *kernel, scratch, out)
+            window_sums.window_sums(moments, origins, *cells, self._centres, *kernel, scratch, out)
 
         return add
 

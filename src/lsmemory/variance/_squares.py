@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lsm_core import energy
+from lsm_core import wavelet_energy
 from lsm_core.pyramid import Pyramid
-from lsmemory._series import Series
-from lsmemory._threads import TASK_SIZE, for_each, for_row_blocks
+from lsmemory._input.series import Series
+from lsmemory._runtime.threads import TASK_SIZE, for_each, for_row_blocks
 from lsmemory._typing import Floats
-from lsmemory._wavelets import FilterBank
+from lsmemory.transforms._filter_bank import FilterBank
 
 _SEGMENT_TO_LEAD = 32
 
@@ -29,7 +29,7 @@ def sums_of_squares(
     sums = np.zeros((series.count, segments, len(levels)))
 
     def add_rows(rows: slice) -> None:
-        energy.total(Pyramid(g, levels, decimated), *series.stream(rows), sums[rows, 0])
+        wavelet_energy.total(Pyramid(g, levels, decimated), *series.stream(rows), sums[rows, 0])
 
     def add_segment(number: int) -> None:
         row, place = divmod(number, segments)
@@ -37,7 +37,7 @@ def sums_of_squares(
         before = lead if place else 0
         part = samples[:, place * segment - before : (place + 1) * segment]
         pyramid = Pyramid(g, levels, decimated)
-        energy.total(pyramid, part, offset, scale, sums[row, place : place + 1], before)
+        wavelet_energy.total(pyramid, part, offset, scale, sums[row, place : place + 1], before)
 
     if segments == 1:
         for_row_blocks(add_rows, series.count, series.length, series.workers)

@@ -4,18 +4,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from lsm_core import transform
+from lsm_core import wavelet_transform
 from lsm_core.pyramid import Pyramid
-from lsmemory._progress import reporting
-from lsmemory._series import as_series
-from lsmemory._threads import for_row_blocks
+from lsmemory._inference.limits import TAPERS
+from lsmemory._input.options import reporting
+from lsmemory._input.series import as_series
+from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import FiltersLike, Floats, LevelsLike
-from lsmemory.variance._gappy import variances_by_pairs
-from lsmemory.variance._limits import TAPERS
 from lsmemory.variance._multitaper import multitaper_noise, tapered_squares
 from lsmemory.variance._results import WaveletVariance
 from lsmemory.variance._squares import sums_of_squares
-from lsmemory.variance._whole_request import VarianceRequest, variance_request
+from lsmemory.variance._whole_plan import VarianceRequest, variance_request
+from lsmemory.variance.gaps._whole import variances_by_pairs
 
 
 def wavelet_variance(
@@ -158,7 +158,7 @@ def _gaussian_error(request: VarianceRequest) -> Floats:
         for slot, count in enumerate(request.counts.tolist()):
             details = np.empty((rows.stop - rows.start, count))
             pyramid = Pyramid(bank.g, [request.levels[slot]], False)
-            transform.boundary_free(pyramid, *series.block(rows), details)
+            wavelet_transform.boundary_free(pyramid, *series.block(rows), details)
             half = fft.next_fast_len(count, real=True)
             spectrum = fft.rfft(details, 2 * half)
             power = np.square(spectrum.real**2 + spectrum.imag**2)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsmemory._options import as_choice, as_real, evaluate
+from lsmemory._input.options import as_choice, as_real, evaluate
 from lsmemory._typing import Floats, Ints
 
 KERNELS = ("rectangular", "epanechnikov", "gaussian", "exponential")

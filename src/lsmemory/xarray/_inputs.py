@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from lsmemory._times import check_times
+from lsmemory._input.times import check_times
 
 
 def as_inputs(

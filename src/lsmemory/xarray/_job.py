@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lsmemory._runtime.warnings import LsmemoryWarning
 from lsmemory._typing import Bools, Floats
-from lsmemory._warnings import LsmemoryWarning
 from lsmemory.xarray._call import Call
 from lsmemory.xarray._layouts import Layout
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import lsmemory
-from lsmemory._options import as_levels
+from lsmemory._input.options import as_levels
 from lsmemory._typing import Floats, Ints
-from lsmemory._wavelets import filter_bank
+from lsmemory.transforms._filter_bank import filter_bank
 
 TIME = "time"  # stands for the caller's `dim`
 LEVEL = "level"

@@ -1,0 +1,1 @@
+"""Quantiles, confidence limits and the results of tests."""

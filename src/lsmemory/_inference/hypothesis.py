@@ -1,0 +1,96 @@
+"""The result of a statistical test."""
+
+import textwrap
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lsmemory._display import plots
+from lsmemory._display.tables import Table, decimals, table
+from lsmemory._result import Result, frame
+from lsmemory._typing import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SMALLEST_DRAWN = 1e-12
+_MOST_TICKS = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class HypothesisTest(Result):
+    """The outcome of a test, for one series or for each of a batch.
+
+    Attributes
+    ----------
+    statistic, pvalue : float or ndarray
+        A small p-value speaks against the null hypothesis.
+    law : str
+        What the statistic is compared with.
+    df : int, ndarray or None
+        The degrees of freedom, if that law is chi-square.
+    null : str
+        The null hypothesis, in words.
+    caveat : str
+        What to know before trusting the p-value, if anything.
+    axes : dict
+        The labels along each axis of `statistic`.
+    """
+
+    statistic: Any
+    df: Any
+    pvalue: Any
+    null: str
+    axes: dict[str, Any]
+    law: str = "chi-square"
+    caveat: str = ""
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each statistic."""
+        df = {} if self.df is None else {"df": self.df}
+        return frame(
+            self.axes, {"statistic": self.statistic, **df, "pvalue": self.pvalue} | self._details()
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the p-values on a log scale, against the 5% level."""
+        ax, pvalues = plots.axes(ax), np.ravel(self.pvalue)
+        ax.semilogy(np.maximum(pvalues, _SMALLEST_DRAWN), "o", markersize=4)
+        ax.axhline(0.05, color="0.6", lw=0.8, ls="--")
+        if len(self.axes) == 1 and len(pvalues) <= _MOST_TICKS:
+            labels = map(str, *self.axes.values())
+            ax.set_xticks(range(len(pvalues)), labels, parse_math=False, usetex=False)
+        ax.set(
+            xlabel=" by ".join(self.axes) or "test", ylabel=f"p-value, down to {_SMALLEST_DRAWN:g}"
+        )
+        plots.set_title(ax, f"Null hypothesis: {self.null}")
+        return ax
+
+    def _table(self) -> Table:
+        places = np.indices(np.shape(self.statistic)).reshape(len(self.axes), np.size(self.pvalue))
+        labels = zip(self.axes.items(), places, strict=True)
+        columns: dict[str, Any]
+        columns = {name: [values[i] for i in place] for (name, values), place in labels}
+        columns |= {"statistic": decimals(np.ravel(self.statistic), 2)}
+        law = self.law
+        if np.ndim(self.df):
+            columns |= {"df": np.ravel(self.df)}
+        elif self.df is not None:
+            law += f", df = {self.df}"
+        columns |= {"p-value": np.char.mod("%.3g", np.ravel(self.pvalue))}
+        columns |= {name: np.ravel(values) for name, values in self._details().items()}
+        heading = [f"Null hypothesis: {self.null} ({law})", *textwrap.wrap(self.caveat, 88)]
+        return table("\n".join(heading), columns, rows=12)
+
+    def _details(self) -> dict[str, Any]:
+        """More columns, shaped like the statistic."""
+        return {}
+
+
+def holm(pvalues: Floats) -> Floats:
+    """Holm's step-down correction along the last axis."""
+    order = np.argsort(pvalues, axis=-1)
+    steps = np.take_along_axis(pvalues, order, -1) * np.arange(pvalues.shape[-1], 0, -1)
+    corrected = np.minimum(np.maximum.accumulate(steps, axis=-1), 1.0)
+    return np.take_along_axis(corrected, np.argsort(order, axis=-1), -1)

@@ -1,0 +1,46 @@
+"""The package's warning classes."""
+
+import os
+import sys
+import warnings
+from types import FrameType
+
+_PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class LsmemoryWarning(UserWarning):
+    """Base of all warnings that lsmemory issues."""
+
+
+class UndefinedEstimateWarning(LsmemoryWarning):
+    """Some series of a batch, levels or points could not be estimated, and are NaN."""
+
+
+class UnreliableIntervalWarning(LsmemoryWarning):
+    """An interval rests on so little information that it covers less than it claims."""
+
+
+class MemoryRangeWarning(LsmemoryWarning):
+    """An estimate of d lies outside the range in which the method is valid."""
+
+
+class InputLayoutWarning(LsmemoryWarning):
+    """The input looks transposed, or its times are not equally spaced."""
+
+
+class NegativeVarianceWarning(LsmemoryWarning):
+    """With gaps, an unbiased estimate of a variance came out at or below zero."""
+
+
+class PoorFitWarning(LsmemoryWarning):
+    """The levels disagree with a single d, so its interval cannot be trusted."""
+
+
+def warn(message: str, category: type[LsmemoryWarning]) -> None:
+    """Issue a warning that points at the first caller outside the package."""
+    frame: FrameType | None = sys._getframe()
+    stacklevel = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame = frame.f_back
+        stacklevel += 1
+    warnings.warn(message, category, stacklevel=stacklevel)

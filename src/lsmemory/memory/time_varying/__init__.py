@@ -1,0 +1,1 @@
+"""A smooth d(u) from the periodograms of blocks."""

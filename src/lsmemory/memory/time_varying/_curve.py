@@ -1,0 +1,101 @@
+"""A fitted d(u) with its pointwise intervals and its simultaneous band."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from lsmemory._result import percent
+from lsmemory._typing import Floats
+from lsmemory.memory._curve import Curve
+from lsmemory.memory.time_varying._design import cosine_basis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ARC_POINTS_A_TERM = 64
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FittedMemoryCurve(Curve):
+    """The d(u) of a `TimeVaryingFit`, with its differences added back.
+
+    Attributes
+    ----------
+    u, samples, time : ndarray, shape (P,)
+        The points as rescaled times in [0, 1] over the samples that the fit used, as sample
+        numbers, and as labels from the input's index (sample numbers if it has none).
+    d, stderr, lower, upper, hurst : ndarray, shape (..., P)
+        As in a `MemoryCurve`. The limits hold for each point by itself, if the order is right.
+    band_lower, band_upper : ndarray, shape (..., P)
+        A band that holds the whole of the true curve at once.
+    order, automatic, confidence, length, names
+        As in the fit.
+    """
+
+    band_lower: Floats
+    band_upper: Floats
+    order: Any
+    automatic: bool
+
+    def _estimates(self) -> dict[str, Any]:
+        return super()._estimates() | {"band_lower": self.band_lower, "band_upper": self.band_upper}
+
+    def _heading(self) -> str:
+        order = describe_order(self.order, self.automatic, ~np.isnan(self.d[..., 0]))
+        return f"Time-varying local Whittle: {order}"
+
+    def _subheading(self) -> str:
+        return f"{super()._subheading()}{self._condition()} and simultaneous band"
+
+    def _condition(self) -> str:
+        return " (too narrow unless that order is right)" * self.automatic
+
+    def _draw_more(self, ax: "Axes", x: Any, rows: list[tuple[int, ...]]) -> list[tuple[Any, str]]:
+        order = np.argsort(x, kind="stable")
+        for row, curve in zip(rows, list(ax.lines)[-len(rows) :], strict=True):
+            limits = np.column_stack([self.band_lower[row], self.band_upper[row]])
+            lines = ax.plot(x[order], limits[order], color=curve.get_color(), lw=0.8, ls="--")
+        return [(lines[0], f"{percent(self.confidence)} simultaneous band")]
+
+
+def describe_order(order: Any, automatic: bool, fitted: Any) -> str:
+    if np.ndim(order) and fitted.any():
+        order = order[fitted]
+    low, high = np.min(order), np.max(order)
+    orders = f"order {low}" if low == high else f"orders {low} to {high}"
+    return orders + " (chosen by backward elimination)" * automatic
+
+
+def evaluate_curve(
+    xi: Floats, covariance: Floats, u: Floats, length: int, confidence: float
+) -> Floats:
+    """d, its standard error and the band's two limits, each by row of `xi` and point."""
+    basis = cosine_basis(u, len(covariance) - 1, length)
+    d = np.einsum("rv,pv->rp", xi, basis)
+    stderr = np.broadcast_to(np.sqrt(((basis @ covariance) * basis).sum(axis=1)), d.shape)
+    margin = _band_factor(covariance, length, confidence) * stderr
+    return np.array([d, stderr, d - margin, d + margin])
+
+
+def _band_factor(covariance: Floats, length: int, confidence: float) -> float:
+    """How many standard errors hold the whole curve, by Hotelling's tube formula.
+
+    The standardised error at u is a fixed unit vector times standard normals. If that vector
+    traces an arc of length a, the chance that the error anywhere exceeds c is at most
+    a exp(-c^2 / 2) / pi + 2 Phi(-c), and nearly that.
+    """
+    u = np.linspace(0, 1, _ARC_POINTS_A_TERM * len(covariance))
+    variances, axes = np.linalg.eigh(covariance)
+    path = cosine_basis(u, len(covariance) - 1, length) @ (axes * np.sqrt(np.abs(variances)))
+    path /= np.linalg.norm(path, axis=1, keepdims=True)
+    arc = 2 * np.arcsin(np.linalg.norm(np.diff(path, axis=0), axis=1) / 2).sum()
+    low, high = 0.0, 10.0
+    while high - low > 1e-12:
+        c = (low + high) / 2
+        tail = arc / math.pi * math.exp(-c * c / 2) + math.erfc(c / math.sqrt(2))
+        low, high = (c, high) if tail > 1 - confidence else (low, c)
+    # Scheffe's factor holds for every direction, and is the smaller at low confidence.
+    return min(high, math.sqrt(special.chdtri(len(covariance), 1 - confidence)))

@@ -1,0 +1,326 @@
+"""The result of `tv_local_whittle`, and the inference on it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from lsmemory._display.tables import Table, decimals, table
+from lsmemory._inference.hypothesis import HypothesisTest
+from lsmemory._inference.limits import normal_quantile
+from lsmemory._inference.wald import as_restrictions, stars, wald_statistic
+from lsmemory._input.options import as_points, reporting
+from lsmemory._result import Result, first_of_batch, frame, percent, series_labels
+from lsmemory._typing import Floats, Ints, RngLike
+from lsmemory.memory.time_varying._bootstrap import TimeVaryingBootstrap
+from lsmemory.memory.time_varying._curve import FittedMemoryCurve, describe_order, evaluate_curve
+from lsmemory.memory.time_varying._design import Design, cosine_basis
+from lsmemory.memory.time_varying._resampling import local_resampler
+from lsmemory.memory.time_varying._solver import periodograms, solve
+from lsmemory.transforms._fractional import integrate_varying
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DEFAULT_POINTS = 256
+_AFTER_SELECTION = (
+    "The order was chosen from the same data, so this test rejects too often. For a valid "
+    "p-value fix the order beforehand, as in constancy_test(order=3)."
+)
+_UNEVEN = (
+    "The variance changes over a hundredfold between blocks, so this test rejects too often. "
+    "Test the loud and the quiet stretches apart."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TimeVaryingFit(Result):
+    """A smooth d(u), as the coefficients of a constant and P cosines.
+
+    Attributes
+    ----------
+    order : int or ndarray
+        P. In a batch with automatic orders each series has its own, and the arrays below are
+        padded with zeros.
+    coefficients, stderr, lower, upper : ndarray, shape (..., P + 1)
+        They describe the differenced series if `differences` is not 0; `curve` adds it back.
+    covariance : ndarray, shape (..., P + 1, P + 1)
+    converged : bool or ndarray
+        False where the coefficients are NaN.
+    dropped : int
+        How many of the oldest samples are in no block.
+    scaled_series, scaled_periodogram : ndarray, shapes (..., T) and (..., M, m)
+        The differenced samples that the blocks span and their periodograms, in arbitrary units.
+    automatic, block_length, step, n_blocks, n_frequencies, differences, confidence
+        The settings used.
+    length, index, names
+        The input's length, its index if it has one, and a DataFrame's columns.
+    """
+
+    order: Any
+    coefficients: Floats
+    covariance: Floats
+    converged: Any
+    automatic: bool
+    block_length: int
+    step: int
+    differences: int
+    confidence: float
+    length: int
+    scaled_series: Floats
+    scaled_periodogram: Floats
+    index: Any
+
+    @property
+    def stderr(self) -> Floats:
+        return np.sqrt(np.diagonal(self.covariance, axis1=-2, axis2=-1))
+
+    @property
+    def lower(self) -> Floats:
+        return self.coefficients - normal_quantile(self.confidence) * self.stderr
+
+    @property
+    def upper(self) -> Floats:
+        return self.coefficients + normal_quantile(self.confidence) * self.stderr
+
+    @property
+    def n_blocks(self) -> int:
+        return int(self.scaled_periodogram.shape[-2])
+
+    @property
+    def n_frequencies(self) -> int:
+        return int(self.scaled_periodogram.shape[-1])
+
+    @property
+    def dropped(self) -> int:
+        return self.length - self.differences - self._design.length
+
+    def curve(self, at: ArrayLike | None = None) -> FittedMemoryCurve:
+        """d(u) with pointwise intervals and a simultaneous band.
+
+        `at` holds rescaled times in [0, 1], which span the samples that the fit used; the
+        default is 256 even ones.
+
+        The pointwise intervals take the order as right, and after ``order="auto"`` they cover
+        5 to 20 points less than they claim. The band also contains that of the highest order
+        tried, which does not depend on the choice; it then holds about 90% of true curves.
+        """
+        used = self._design.length
+        u = as_points(at, f"Sample t is at (t - {self.length - used}) / {used - 1}")
+        u = np.linspace(0, 1, min(_DEFAULT_POINTS, used)) if u is None else u
+        values = np.full((4, self.converged.size, len(u)), np.nan)
+        for rows, xi, covariance in self._by_order():
+            values[:, rows] = evaluate_curve(xi, covariance, u, used, self.confidence)
+        if self.automatic:
+            widest = self._refit(self.scaled_periodogram, self._design.highest_automatic_order)
+            _, _, low, high = evaluate_curve(*widest, u, used, self.confidence)
+            values[2:] = np.minimum(values[2], low), np.maximum(values[3], high)
+        values[[0, 2, 3]] += self.differences
+        d, stderr, band_lower, band_upper = values.reshape(4, *self._batch_shape, -1)
+        margin = normal_quantile(self.confidence) * stderr
+        samples = self.length - used + np.rint(u * (used - 1)).astype(np.int64)
+        return FittedMemoryCurve(
+            u=u,
+            samples=samples,
+            time=samples if self.index is None else self.index[samples],
+            d=d,
+            stderr=stderr,
+            lower=d - margin,
+            upper=d + margin,
+            band_lower=band_lower,
+            band_upper=band_upper,
+            order=self.order,
+            automatic=self.automatic,
+            confidence=self.confidence,
+            length=self.length,
+            missing=np.zeros(self._batch_shape, np.int64)[()],
+            names=self.names,
+        )
+
+    def constancy_test(self, order: int | None = None) -> HypothesisTest:
+        """Test whether d is constant: Wald's test that all cosines have coefficient 0.
+
+        With `order`, the same blocks are fitted again at that order. Pass one after
+        ``order="auto"``: the elimination keeps terms for being significant, so the test of the
+        chosen order rejects a constant d far too often.
+        """
+        null = "d is constant"
+        if order is not None:
+            xi, covariance = self._refit(self.scaled_periodogram, self._design.as_order(order, 1))
+            return self._test(wald_statistic(xi[:, 1:], covariance[1:, 1:]), order, null)
+        if not (self.automatic or self.order):
+            raise ValueError(
+                "A fit of order 0 is constant by construction. Name the curves to test it "
+                "against, as in constancy_test(order=3)."
+            )
+        statistic = np.full(self.converged.size, np.nan)
+        for rows, xi, covariance in self._by_order():
+            statistic[rows] = wald_statistic(xi[:, 1:], covariance[1:, 1:])
+        return self._test(statistic, self.order, null, _AFTER_SELECTION * self.automatic)
+
+    def wald_test(self, R: ArrayLike, r: ArrayLike = 0.0) -> HypothesisTest:
+        """Test ``R @ coefficients == r``, with a row of `R` for each restriction."""
+        groups = list(self._by_order())
+        if len(groups) > 1:
+            raise ValueError(
+                "The series of this batch have different orders, so no R suits them all. "
+                "Fit them with one order."
+            )
+        matrix, target = as_restrictions(R, r, self.coefficients.shape[-1])
+        statistic = np.full(self.converged.size, np.nan)
+        for rows, xi, covariance in groups:
+            statistic[rows] = wald_statistic(xi @ matrix.T - target, matrix @ covariance @ matrix.T)
+        caveat = _AFTER_SELECTION.partition(" For")[0] * self.automatic
+        return self._test(statistic, len(matrix), "R @ coefficients = r", caveat)
+
+    def residual_test(self, order: int | None = None) -> HypothesisTest:
+        """Test that no memory is left once the series is filtered by the fitted curve.
+
+        The centred series is differenced by d(u) sample by sample, and fitted again at `order`:
+        by default the highest that ``order="auto"`` tries, or this fit's if that is higher.
+        The statistic is Wald's for all coefficients being 0. The filter has already removed
+        the terms that were fitted, so the test is conservative, and only finds what they missed.
+        It is not if the variance changes a hundredfold, as the filter carries a loud stretch
+        into a quiet one; the result's `caveat` then says so.
+        """
+        design = self._design
+        if order is None:
+            order = max(design.highest_automatic_order, int(np.max(self.order)))
+        order = design.as_order(order)
+        rows = self.scaled_series.reshape(-1, design.length)
+        residuals = np.full(rows.shape, np.nan)
+        u = np.arange(1, design.length + 1) / design.length
+        basis = cosine_basis(u, self.coefficients.shape[-1] - 1, design.length)
+        for row, xi in enumerate(self.coefficients.reshape(len(rows), -1)):
+            if not np.isnan(xi[0]):
+                residuals[row] = integrate_varying(rows[row] - rows[row].mean(), -basis @ xi)
+        statistic = wald_statistic(*self._refit(periodograms(residuals, design), order))
+        levels = self.scaled_periodogram[..., design.frequencies // 2 :].mean(axis=-1)
+        uneven = bool(np.any(levels.max(axis=-1) > 100 * levels.min(axis=-1)))
+        return self._test(
+            statistic, order + 1, "the fitted curve leaves no memory", _UNEVEN * uneven
+        )
+
+    def bootstrap(
+        self,
+        n_resamples: int = 999,
+        rng: RngLike = None,
+        *,
+        neighbours: int | None = None,
+        workers: int = 1,
+        progress: bool = False,
+    ) -> TimeVaryingBootstrap:
+        """The local bootstrap of Arteche and Martins' Remark 1, at the fitted order.
+
+        Each block's periodogram is divided by its fitted spectrum, each ordinate is redrawn
+        from the `neighbours` on either side of it (m / 2 by default), and the curve is fitted
+        again. Redrawing loses the correlation of overlapping blocks, and some variance in small
+        neighbourhoods. Both losses are known, so the resamples are centred and stretched to
+        make up for them. The cost is that of `n_resamples` fits without their FFTs.
+        `workers` and `progress` are as for `wavelet_variance`.
+        """
+        design = self._design
+        resampler = local_resampler(design, n_resamples, neighbours, self.confidence, rng, workers)
+        power = self.scaled_periodogram.reshape(-1, design.blocks, design.frequencies)
+        with reporting(progress):
+            samples = resampler.samples(
+                power, self.coefficients.reshape(len(power), -1), self._by_order()
+            )
+        return TimeVaryingBootstrap(
+            coefficients=self.coefficients,
+            samples=samples.reshape(*self._batch_shape, *samples.shape[1:]),
+            neighbours=resampler.neighbours,
+            confidence=self.confidence,
+            names=self.names,
+        )
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each coefficient (of each series)."""
+        terms = range(self.coefficients.shape[-1])
+        axes = {**series_labels(self._batch_shape, self.names), "term": terms}
+        rows = frame(axes, self._estimates())
+        return rows[rows["stderr"] != 0]  # the padding beyond a series' own order
+
+    def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
+        """Draw the curve with both kinds of limits. `series` picks one from a batch."""
+        return self.curve().plot(ax, series=series)
+
+    def summary(self) -> str:
+        """The coefficients and the test of constancy, as text; of a batch, the first series."""
+        return repr(self)
+
+    def _table(self) -> Table:
+        batch_shape = self._batch_shape
+        order = int(np.ravel(self.order)[0])
+        shown = {
+            name: first_of_batch(values, batch_shape)[: order + 1]
+            for name, values in self._estimates().items()
+        }
+        pvalues = 2 * special.ndtr(-np.abs(shown["coefficient"] / shown["stderr"]))
+        columns: dict[str, Any] = {"term": range(order + 1)}
+        columns |= {name: decimals(values) for name, values in shown.items()}
+        columns |= {"p-value": [f"{p:.3f}{stars(p):<3}" for p in pvalues]}
+        return table("\n".join(self._heading(order)), columns, batch_shape, rows=order + 1)
+
+    def _heading(self, order: int) -> Iterator[str]:
+        orders = describe_order(self.order, self.automatic, self.converged)
+        yield f"Time-varying local Whittle: {orders}, {percent(self.confidence)} intervals"
+        yield (
+            f"{self.n_blocks} block{'s' * (self.n_blocks > 1)} of {self.block_length} every "
+            f"{self.step} samples, {self.n_frequencies} frequencies"
+            + f"; the oldest {self.dropped} samples are left out"
+            * (self.dropped > 0)
+        )
+        if self.differences:
+            yield f"Coefficients of the differenced series; curve() adds {self.differences}"
+        if not np.all(self.converged):
+            yield f"Not converged or not fitted: {np.sum(~self.converged)} series"
+        if order:
+            test = self.constancy_test()
+            statistic, pvalue = np.ravel(test.statistic)[0], np.ravel(test.pvalue)[0]
+            yield (
+                f"Constancy: statistic {statistic:.3f}, df {order}, p-value {pvalue:.3g}"
+                f"{stars(pvalue)}" + " (too small, as the order was chosen)" * self.automatic
+            )
+
+    @property
+    def _design(self) -> Design:
+        return Design(self.n_blocks, self.block_length, self.step, self.n_frequencies)
+
+    @property
+    def _batch_shape(self) -> tuple[int, ...]:
+        return tuple(self.coefficients.shape[:-1])
+
+    def _estimates(self) -> dict[str, Floats]:
+        limits = {"stderr": self.stderr, "lower": self.lower, "upper": self.upper}
+        return {"coefficient": self.coefficients, **limits}
+
+    def _by_order(self) -> Iterator[tuple[Ints, Floats, Floats]]:
+        """For each order, the fitted rows that have it, their coefficients and the covariance."""
+        orders, terms = np.where(self.converged, self.order, -1).ravel(), self.stderr.shape[-1]
+        for order in np.unique(orders[orders >= 0]):
+            rows, kept = np.flatnonzero(orders == order), slice(order + 1)
+            covariance = self.covariance.reshape(-1, terms, terms)[rows[0], kept, kept]
+            yield rows, self.coefficients.reshape(-1, terms)[rows, kept], covariance
+
+    def _refit(self, power: Floats, order: int) -> tuple[Floats, Floats]:
+        design = self._design
+        power = np.ascontiguousarray(power).reshape(-1, design.blocks, design.frequencies)
+        return solve(power, design, np.zeros((len(power), order + 1))), design.covariance(order)
+
+    def _test(self, statistic: Floats, df: Any, null: str, caveat: str = "") -> HypothesisTest:
+        values = statistic.reshape(self._batch_shape)
+        # With nothing to test, the statistic is 0 and nothing speaks against the null.
+        pvalue = special.chdtrc(np.maximum(df, 1), values)
+        return HypothesisTest(
+            statistic=values[()],
+            df=df,
+            pvalue=pvalue,
+            null=null,
+            caveat=caveat,
+            axes=series_labels(self._batch_shape, self.names),
+            names=self.names,
+        )

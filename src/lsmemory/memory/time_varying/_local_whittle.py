@@ -1,0 +1,91 @@
+"""The time-varying local Whittle estimator."""
+
+from numpy.typing import ArrayLike
+
+from lsmemory._input.options import reporting
+from lsmemory.memory.time_varying._fit import TimeVaryingFit
+from lsmemory.memory.time_varying._plan import time_varying_request
+from lsmemory.memory.time_varying._solver import periodograms, solve
+
+
+def tv_local_whittle(
+    x: ArrayLike,
+    order: int | str = "auto",
+    *,
+    block_length: int | None = None,
+    step: int | None = None,
+    n_frequencies: int | None = None,
+    differences: int = 0,
+    confidence: float = 0.95,
+    axis: int = -1,
+    workers: int = 1,
+    progress: bool = False,
+) -> TimeVaryingFit:
+    r"""Fit a smooth d(u), whose constancy can then be tested.
+
+    Parameters
+    ----------
+    x, confidence, axis, workers, progress
+        As for `local_memory`, but without gaps.
+    order : int or "auto"
+        The number P of cosines in the curve, beside its constant. "auto" starts at 10, or at
+        the most that the blocks allow, and drops the last while it is not significant at 10%.
+        That suits a description; for tests and intervals, fix the order beforehand.
+    block_length : int, optional
+        The samples in a block, N. The default cuts n samples into about n**(1/3) blocks.
+    step : int, optional
+        From one block's start to the next; N by default. The last block ends with the series,
+        so any samples left over are the oldest.
+    n_frequencies : int, optional
+        How many of a block's lowest Fourier frequencies to use, m; int(N**0.6) by default.
+    differences : int
+        How often to difference the series first: 1 if d may reach 3/4. The coefficients
+        describe the differences, and the curve adds this number back.
+
+    Returns
+    -------
+    TimeVaryingFit
+        With ``order``, ``coefficients``, ``stderr``, ``covariance``, ``curve()``,
+        ``constancy_test()``, ``wald_test()``, ``residual_test()``, ``bootstrap()`` and ``plot()``.
+
+    Warns
+    -----
+    MemoryRangeWarning
+        If the curve, before `differences` is added, leaves (-1/2, 3/4).
+    UndefinedEstimateWarning
+        If a fit has not converged. It is then NaN, and ``converged`` is False.
+
+    Notes
+    -----
+    Arteche and Martins, *Local Whittle estimation in time-varying long memory series*, take
+
+    .. math:: d(u) = \xi_0 + \sqrt 2 \sum_{v=1}^P \xi_v \cos(v \pi (u - 1 / 2T))
+
+    over the T samples that the blocks span. With :math:`u_j` the middle of block j and
+    :math:`c_k` the centred log frequencies, the coefficients minimise the convex
+
+    .. math:: \sum_j \log \sum_k I_{jk} \exp(2 d(u_j) c_k).
+
+    Each block has its own variance, which may change without biasing d. With B the basis at the
+    blocks, the covariance is :math:`(4 c'c \, B'B)^{-1}`, plus what the correlation of
+    overlapping blocks adds. The cost is O(N log N + m + P^2) a block for each order tried.
+
+    Examples
+    --------
+    >>> import lsmemory as lsm
+    >>> x = lsm.simulate.tv_arfima(20_000, d=lambda u: 0.4 * u, rng=1)
+    >>> fit = lsm.tv_local_whittle(x, order=2)
+    >>> fit.curve(at=[0.25, 0.75]).d.round(1), bool(fit.constancy_test().pvalue < 0.001)
+    (array([0.1, 0.3]), True)
+    """
+    with reporting(progress):
+        request = time_varying_request(
+            x, order, block_length, step, n_frequencies, differences, confidence, axis, workers
+        )
+        rows, design, threads = request.rows(), request.design, request.series.workers
+        return request.result(
+            rows,
+            periodograms(rows, design, threads),
+            lambda power, start: solve(power, design, start, threads),
+            design.covariance,
+        )

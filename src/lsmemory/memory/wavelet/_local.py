@@ -1,0 +1,150 @@
+"""The memory parameter as a function of time, by local wavelet regression."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lsmemory._input.options import reporting
+from lsmemory._typing import Floats, KernelLike, LevelsLike, WaveletLike
+from lsmemory.memory._curve import MemoryCurve
+from lsmemory.memory._degenerate import is_local_rounding_noise
+from lsmemory.memory.wavelet._fit import GAP_ENGINES, wavelet_fitter
+from lsmemory.memory.wavelet._local_plan import curve_request
+from lsmemory.variance._scalogram import Scalogram
+
+
+def local_memory(
+    x: ArrayLike,
+    wavelet: WaveletLike = "d4",
+    levels: LevelsLike = None,
+    *,
+    bandwidth: float | None = None,
+    window: float | None = None,
+    kernel: KernelLike = "rectangular",
+    at: ArrayLike | None = None,
+    weights: str | ArrayLike = "wls",
+    transform: str = "modwt",
+    correct_bias: bool = True,
+    confidence: float = 0.95,
+    axis: int = -1,
+    workers: int = 1,
+    progress: bool = False,
+) -> MemoryCurve:
+    r"""Estimate the memory parameter d(u) as it changes over time, with intervals.
+
+    Parameters
+    ----------
+    x : array_like
+        A real series or a batch of them. NaN, masked entries and ``pd.NA`` are gaps. It may be
+        non-stationary: do not difference it first, or d comes out 1 lower.
+    wavelet : str or pywt.Wavelet
+        As for `modwt`. One with M vanishing moments (1 for "haar", 2 for "d4", 4 for "la8")
+        serves for d up to M, and ignores polynomial trends of degree below M.
+    levels : int or sequence of int, optional
+        Levels 1 to J, or the levels themselves. By default they run from 0.35 log2(window)
+        to the last that the window holds. Start higher if short memory is strong.
+    bandwidth, window : float, optional
+        The window's width, as a share of the series or in samples; give at most one. The
+        default is 1.5 n**0.75 samples but at least min(256, 0.4 n), and half of that
+        for the exponential kernel.
+    kernel : {"rectangular", "epanechnikov", "gaussian", "exponential"} or callable
+        The weight K(z) of a coefficient z windows after the point. The four are 1 and
+        1 - 4 z**2 for abs(z) <= 1/2, exp(-2 pi z**2) for abs(z) <= 1, and exp(z) for z <= 0.
+        The last lags a moving d by about a window. It uses no sample after the point, and
+        neither does a callable that is zero for all z > 0.
+    at : array_like, optional
+        Rescaled times u in [0, 1], which stand for samples round(u (n - 1)). By default, 256
+        even points over the stretch where all levels can be estimated.
+    weights : {"wls", "ols"} or array_like
+        Least squares with level j weighted by 2**-j, or unweighted. Or one number a level:
+        positive least-squares weights, or the coefficients w of the notes themselves.
+    transform : {"modwt", "dwt"}
+        The MODWT uses more coefficients and is somewhat more precise. Only it takes gaps.
+    correct_bias : bool
+        With False, the plain slope of the log variances, whose intervals miss at fine levels.
+    confidence : float
+        The pointwise intervals' nominal coverage.
+    axis : int
+        The axis of time. A DataFrame's time runs down its rows.
+    workers : int
+        Threads that share a batch; -1 for all cores.
+    progress : bool
+        Whether to show a progress bar, which fills once for each pass over the batch. Needs tqdm.
+
+    Returns
+    -------
+    MemoryCurve
+        With ``u``, ``time``, ``d``, ``stderr``, ``lower``, ``upper``, ``hurst`` and
+        ``fit_test()``.
+
+    Warns
+    -----
+    UndefinedEstimateWarning
+        If a window holds too little for some level, or only a constant stretch.
+    NegativeVarianceWarning
+        If gaps make a level's variance negative. That fit then leaves the level out.
+    UnreliableIntervalWarning
+        If a fifth of a window is constant.
+    MemoryRangeWarning
+        If an estimate leaves the range that the wavelet supports.
+    PoorFitWarning
+        If the levels disagree with a single d along a tenth of the curve.
+
+    Notes
+    -----
+    Roueff and von Sachs, *Locally stationary long memory estimation*, regress the log of
+    the local wavelet variances :math:`\hat\nu_j^2(u)` on the level, with coefficients
+    :math:`\sum_j w_j = 0` and :math:`2 \log 2 \sum_j j w_j = 1`. Their estimator is
+    ``transform="dwt", correct_bias=False``. The default instead solves
+
+    .. math:: \sum_j w_j \log v_j(d) = \sum_j w_j (\log \hat\nu_j^2(u) - b_j)
+
+    for d, where :math:`v_j(d)` is the exact wavelet variance of fractional noise and
+    :math:`b_j` the bias of a log variance. Standard errors come from the same model's
+    covariances under each point's own weights, so they widen towards the ends. They
+    assume a steady variance within a window, and leave out the bias from short memory or from
+    d changing within it. Fractional Gaussian noise or motion with H near 0 is far from the
+    model at fine levels, and reads too low: start at a higher level.
+
+    For P points and J levels the cost is O(n L J + P J^2) with a built-in kernel, whatever
+    the window. A callable kernel adds O(P J) times its support. Memory is O(P J), with a
+    factor of about 50 for the Gaussian kernel.
+
+    With gaps, the variances are those of `local_wavelet_variance`, d must be below 3/2 and a
+    trend at most linear, and the standard error is measured from the window's own terms. Each
+    point then costs O(window log(window) + L_J^2), for a last filter of length L_J.
+
+    Examples
+    --------
+    >>> import lsmemory as lsm
+    >>> x = lsm.simulate.tv_arfima(2**16, d=lambda u: 0.4 * u, rng=1)
+    >>> lsm.local_memory(x, at=[0.25, 0.5, 0.75]).d.round(1)
+    array([0.1, 0.2, 0.3])
+    """
+    with reporting(progress):
+        request = curve_request(
+            x,
+            wavelet,
+            levels,
+            bandwidth=bandwidth,
+            window=window,
+            kernel=kernel,
+            at=at,
+            weights=weights,
+            transform=transform,
+            correct_bias=correct_bias,
+            confidence=confidence,
+            axis=axis,
+            workers=workers,
+        )
+        local, method = request.local, request.method
+        scalogram = Scalogram(local)
+        fit = wavelet_fitter(method, scalogram.counts, scalogram.square_mass)
+        fits = np.empty((local.series.count, 3, len(local.u)))
+        silent = np.empty((local.series.count, len(local.u)), dtype=bool)
+
+        def regress(rows: slice, variance: Floats) -> None:
+            silent[rows] = is_local_rounding_noise(variance, local, rows)
+            fit(variance, fits[rows], None)
+
+        scalogram.for_row_blocks(regress)
+        return request.result(fits, silent, scalogram.counts, scalogram.square_mass, GAP_ENGINES)

@@ -1,0 +1,86 @@
+"""The time-varying local Whittle estimator by direct sums and SciPy's optimisers."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from lsmemory._typing import Floats
+from lsmemory.memory.time_varying._design import Design
+from lsmemory.memory.time_varying._fit import TimeVaryingFit
+from lsmemory.memory.time_varying._plan import time_varying_request
+from lsmemory.reference._fourier import direct_periodogram
+
+
+def tv_local_whittle(
+    x: ArrayLike,
+    order: int | str = "auto",
+    *,
+    block_length: int | None = None,
+    step: int | None = None,
+    n_frequencies: int | None = None,
+    differences: int = 0,
+    confidence: float = 0.95,
+    axis: int = -1,
+    workers: int = 1,
+    progress: bool = False,
+) -> TimeVaryingFit:
+    """Twin of `lsmemory.tv_local_whittle`."""
+    request = time_varying_request(
+        x, order, block_length, step, n_frequencies, differences, confidence, axis, workers
+    )
+    rows, design = request.rows(), request.design
+    blocks = rows[:, np.add.outer(design.starts, np.arange(design.block_length))]
+    harmonics = np.arange(1, design.frequencies + 1)
+
+    def solve(power: Floats, start: Floats) -> Floats:
+        basis = _basis(design, start.shape[1] - 1)
+        return np.reshape([_minimise(row, basis, _centred(design)) for row in power], start.shape)
+
+    power = direct_periodogram(blocks, np.ones(design.block_length), harmonics)
+    return request.result(rows, power, solve, lambda order: _covariance(design, order))
+
+
+def _centred(design: Design) -> Floats:
+    logs = np.log(np.arange(1, design.frequencies + 1))
+    return np.asarray(logs - logs.mean())
+
+
+def _basis(design: Design, order: int) -> Floats:
+    u = (np.array(design.starts) + design.block_length / 2) / design.length
+    cosines = [np.cos(v * np.pi * (u - 0.5 / design.length)) for v in range(1, order + 1)]
+    return np.column_stack([np.ones(len(u)), *(np.sqrt(2) * np.array(cosines))])
+
+
+def _minimise(power: Floats, basis: Floats, c: Floats) -> Floats:
+    from scipy import optimize
+
+    def logs(xi: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(power) + 2 * np.outer(basis @ xi, c))
+
+    def contrast(xi: Floats) -> float:
+        return float(np.mean(special.logsumexp(logs(xi), axis=1)))
+
+    def gradient(xi: Floats) -> Floats:
+        return np.asarray(2 * basis.T @ special.softmax(logs(xi), axis=1) @ c / len(basis))
+
+    # A minimiser finds only half the digits; a root of the gradient has them all.
+    near = optimize.minimize(contrast, np.zeros(basis.shape[1]), jac=gradient).x
+    xi = optimize.root(gradient, near, method="lm", tol=1e-14).x
+    return np.asarray(xi if np.abs(gradient(xi)).max() < 1e-9 else xi * np.nan)
+
+
+def _covariance(design: Design, order: int) -> Floats:
+    c, basis, size = _centred(design), _basis(design, order), design.block_length
+    k = np.arange(1, len(c) + 1)
+
+    def score_covariance(shared: int) -> float:
+        waves = np.exp(2j * np.pi * np.outer(np.arange(2 * len(c) + 1), np.arange(shared)) / size)
+        fejer = np.abs(waves.sum(axis=1)) ** 2 / size**2
+        return float(c @ (fejer[np.abs(k[:, None] - k)] + fejer[k[:, None] + k]) @ c)
+
+    by_lag = np.array([score_covariance(max(size - start, 0)) for start in design.starts])
+    j = np.arange(design.blocks)
+    inverse = np.linalg.inv(basis.T @ basis)
+    scores = by_lag[np.abs(j[:, None] - j)]
+    return np.asarray(inverse @ basis.T @ scores @ basis @ inverse / (4 * (c @ c) ** 2))

@@ -1,0 +1,1 @@
+"""Wavelet variances of series with missing values."""

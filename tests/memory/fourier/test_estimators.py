@@ -1,0 +1,130 @@
+from functools import partial
+
+import numpy as np
+import pytest
+from helpers import OUT_OF_RANGE, POOR_FIT, assert_same_result, coverage
+from numpy.testing import assert_allclose
+from scipy import signal, stats
+
+import lsmemory as lsm
+
+TAPERS = [None, "bartlett", "cosine", "kolmogorov", "hc"]
+CASES = [
+    ("log_periodogram", {}),
+    ("exact_local_whittle", {}),
+    *(("local_whittle", {"taper": taper}) for taper in TAPERS),
+]
+ESTIMATORS = [partial(getattr(lsm, name), **options) for name, options in CASES]
+ALL_CONSTANT_D = [*ESTIMATORS, lsm.wavelet_whittle, lsm.wavelet_regression]
+
+
+@OUT_OF_RANGE
+@pytest.mark.parametrize(("name", "options"), CASES, ids=str)
+@pytest.mark.parametrize(("n", "m"), [(401, None), (128, 62)])
+def test_equals_reference(simd, name, options, n, m):
+    x = 5 + np.array([lsm.simulate.arfima(n, d, rng=17) for d in (-0.4, 0.3, 0.55, 0.7, 1.4)])
+    expected = getattr(lsm.reference, name)(x, n_frequencies=m, **options)
+    assert_same_result(getattr(lsm, name)(x, n_frequencies=m, **options), expected)
+
+
+def test_log_periodogram_is_a_regression_on_scipys_periodogram():
+    x = lsm.datasets.nile().values
+    f, power = (part[1:31] for part in signal.periodogram(x))
+    estimate = lsm.log_periodogram(x, n_frequencies=30)
+    assert estimate.d == pytest.approx(
+        -stats.linregress(np.log(np.sin(np.pi * f)), np.log(power)).slope / 2
+    )
+    assert_allclose(np.exp(estimate.log_periodogram), power / (4 * np.pi))
+
+
+@pytest.mark.parametrize(
+    ("taper", "inflation"),
+    [(None, 1), ("bartlett", 2 * 1.05), ("cosine", 3), ("kolmogorov", 3 * 1.00354), ("hc", 1.5)],
+)
+def test_variance_tends_to_the_published_limit(rng, taper, inflation):
+    """Robinson's 1 / 4m, times Velasco's p Phi or Hurvich and Chen's 3/2."""
+    estimate = lsm.local_whittle(rng.standard_normal(2**18), n_frequencies=120_000, taper=taper)
+    assert 4 * 120_000 * estimate.stderr**2 == pytest.approx(inflation, rel=0.003)
+
+
+@OUT_OF_RANGE
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=map(str, CASES))
+def test_intervals_cover(estimator):
+    estimate = estimator(lsm.simulate.arfima(1024, 0.3, size=1200, rng=18))
+    assert 0.92 <= coverage(estimate, 0.3) <= 0.975
+
+
+@OUT_OF_RANGE
+def test_exact_search_ends_at_a_minimum_where_the_contrast_bends():
+    x = lsm.simulate.arfima(64, 0.6, size=300, rng=19)
+    estimate = lsm.exact_local_whittle(x)
+
+    def contrast(row, d):
+        share = (1 + np.cos(4 * np.pi * np.clip(d, 0.5, 0.75))) / 2
+        y = lsm.fractional_difference(row - share * row.mean() - (1 - share) * row[0], d)
+        power = np.abs(np.fft.rfft(y)[1 : estimate.n_frequencies + 1]) ** 2
+        return np.log(power.mean()) - 2 * d * np.log(estimate.frequencies).mean()
+
+    for row, d in zip(x, estimate.d, strict=True):
+        assert contrast(row, d) < min(contrast(row, d - 1e-4), contrast(row, d + 1e-4))
+
+
+@pytest.mark.parametrize("estimator", ALL_CONSTANT_D)
+def test_estimates_ignore_units_and_offsets(rng, estimator):
+    x = np.round(rng.standard_normal(2001) * 1024) / 1024
+    for changed in x * 1e160, x * -1e-170, x + 1e11:
+        assert estimator(changed).d == pytest.approx(estimator(x).d, abs=1e-9)
+
+
+@pytest.mark.parametrize("estimator", ALL_CONSTANT_D)
+def test_exactly_periodic_series_is_refused_and_costs_a_batch_one_row(rng, estimator):
+    x = np.array([np.tile([0.3, 1.1], 300), rng.standard_normal(600)])
+    with pytest.raises(ValueError, match="rounding error"):
+        estimator(x[0])
+    with pytest.warns(lsm.UndefinedEstimateWarning, match="1 of 2"):
+        assert np.isnan(estimator(x).stderr).tolist() == [True, False]
+
+
+@OUT_OF_RANGE
+@POOR_FIT
+@pytest.mark.parametrize("estimator", ALL_CONSTANT_D)
+def test_long_flat_stretch_warns(rng, estimator):
+    x = rng.standard_normal(2000)
+    x[500:1200] = 0
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="stays at one value"):
+        estimator(x)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "d", "remedy"),
+    [
+        (lsm.local_whittle, 1.2, "exact_local_whittle"),
+        (lsm.log_periodogram, 1.2, "exact_local_whittle"),
+        (lsm.exact_local_whittle, 2.3, "la8"),
+    ],
+)
+def test_estimate_out_of_range_warns(estimator, d, remedy):
+    with pytest.warns(lsm.MemoryRangeWarning, match=remedy):
+        estimator(lsm.simulate.arfima(2000, d, rng=20))
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"n_frequencies": 50}, ValueError, "needs 101. Use at most 49"),
+        ({"n_frequencies": 1}, ValueError, "at least 2"),
+        ({"n_frequencies": 5, "taper": "cosine"}, ValueError, "at least 6"),
+        ({"n_frequencies": 100**0.65}, TypeError, "integer"),
+        ({"taper": "hamming"}, ValueError, "'kolmogorov', 'hc' or None"),
+    ],
+)
+def test_bad_options(rng, options, error, message):
+    with pytest.raises(error, match=message):
+        lsm.local_whittle(rng.standard_normal(100), **options)
+
+
+def test_exact_estimate_of_a_long_series_is_the_same_plane_by_plane(monkeypatch):
+    x = lsm.simulate.arfima(900, 0.65, size=2, rng=9)
+    expected = lsm.exact_local_whittle(x)
+    monkeypatch.setattr("lsmemory.memory.fourier._exact_local_whittle.TASK_SIZE", 100)
+    assert_same_result(lsm.exact_local_whittle(x), expected)
