@@ -1,0 +1,33 @@
+"""On clean input, every public function returns what the release of commit 5e5b7e5 does."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from stored.release_calls import CALLS, returned
+
+# A golden section compares values that differ by rounding, so it finds only half the digits, and
+# which half depends on the CPU. The curvature is a second difference around that point.
+SEARCHED = {"ELW.d_hat_": 1e-7, "ELW.se_": 1e-6, "TwoStepELW.d_hat_": 1e-7}
+
+
+@pytest.fixture(scope="module")
+def released():
+    with np.load(Path(__file__).with_name("release_5e5b7e5.npz")) as stored:
+        return dict(stored)
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_returns_what_the_release_did(released, name):
+    expected = {path: value for path, value in released.items() if path.split(".")[0] == name}
+    actual = returned(name)
+    assert expected
+    for path, value in expected.items():
+        assert (actual[path].shape, actual[path].dtype.kind) == (value.shape, value.dtype.kind), path
+        if value.dtype.kind == "f":
+            size = np.abs(value[np.isfinite(value)]).max(initial=0)
+            tolerance = SEARCHED.get(path, 1e-10)
+            assert_allclose(actual[path], value, 0, tolerance * size, err_msg=path)
+        else:
+            assert_array_equal(actual[path], value, err_msg=path)
