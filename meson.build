@@ -25,3 +25,13 @@ install_subdir(
   install_tag: 'python-runtime',
   exclude_directories: caches,
 )
+
+custom_target(
+  'stub',
+  input: ['tools/write_stub.py', 'src/lsmemory/__init__.py'],
+  output: '__init__.pyi',
+  command: [py, '@INPUT@', '@OUTPUT@'],
+  install: true,
+  install_dir: py.get_install_dir() / 'lsmemory',
+  install_tag: 'python-runtime',
+)

@@ -9,7 +9,7 @@ cdef struct Moments:
     double dof[MAX_DEPTH]  # of the chi-square law that a mean square is taken to have
     double bias[MAX_DEPTH]  # of its log
     double spread[MAX_DEPTH]  # the standard deviation of its log
-    double sensitivity[MAX_DEPTH]  # of the estimate of d to its log
+    double excess[MAX_DEPTH]  # set by the caller: what gaps add to its relative variance
     double correlation[MAX_DEPTH][MAX_DEPTH]  # the lower triangle
 
 

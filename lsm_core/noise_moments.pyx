@@ -99,6 +99,8 @@ cdef class Model:
         pair = 0
         for j in range(n):
             out.dof[j] = 1 + max(counts[j] - 1, 0.0) / persistence[pair]
+            if out.excess[j] > 0:
+                out.dof[j] = 2 / (2 / out.dof[j] + out.excess[j])
             log_gamma_moments(out.dof[j] / 2, &out.bias[j], &variance)
             out.spread[j] = sqrt(variance)
             root = sqrt(counts[n + j] * persistence[pair])

@@ -5,13 +5,22 @@ from lsm_core.noise_moments import Model
 
 _Floats = NDArray[np.float64]
 
-def fit(
-    model: Model,
-    weights: _Floats,
-    by_whittle: bool,
-    correct_bias: bool,
-    variance: _Floats,
-    counts: _Floats,
-    out: _Floats,
-    fitted: _Floats | None = None,
-) -> None: ...
+class Fitter:
+    def __init__(
+        self,
+        model: Model,
+        levels: tuple[int, ...],
+        weights: _Floats,
+        precision: _Floats | None,
+        by_whittle: bool,
+        correct_bias: bool,
+    ) -> None: ...
+    def fit(
+        self,
+        variance: _Floats,
+        counts: _Floats,
+        square_mass: _Floats,
+        gap_noise: _Floats | None,
+        out: _Floats,
+        fitted: _Floats,
+    ) -> None: ...

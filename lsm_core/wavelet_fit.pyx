@@ -1,6 +1,7 @@
 """Fits of d to wavelet variances, by regression or by Whittle's contrast, in batches."""
 
-from libc.math cimport NAN, exp, fabs, isfinite, log, sqrt
+cimport cython
+from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, log, sqrt
 
 from lsm_core.checks cimport require
 from lsm_core.noise_moments cimport Model, Moments, combined_variance
@@ -19,6 +20,19 @@ cdef struct Response:
     double at_edges[MAX_PIECES + 1]
     const double* edges
     int pieces, terms
+
+
+cdef struct Observed:
+    # One row at one point, by level.
+    double logs[MAX_DEPTH]
+    double counts[2 * MAX_DEPTH]  # as `Model.sampling` takes them
+    double gap_noise[MAX_DEPTH]
+    bint is_kept[MAX_DEPTH]
+
+
+cdef struct Fit:
+    double d, stderr, misfit
+    double fitted[MAX_DEPTH]
 
 
 cdef inline double horner(const double* coefficients, int terms, double z,
@@ -81,7 +95,6 @@ cdef double regress(Model model, const Response* response, const double* weights
     model.means(d, moments)
     model.sampling(d, counts, moments)
     for j in range(model.levels):
-        moments.sensitivity[j] = weights[j] / slope
         scaled[j] = weights[j] * moments.spread[j]
     stderr[0] = sqrt(combined_variance(moments, scaled, model.levels)) / slope
     return d
@@ -97,12 +110,13 @@ cdef double whittle(Model model, const double* shares, const double* logs, const
     start_search(&search, 0.5, 1.0)
     while search.is_open:
         model.means(search.x, moments)
-        largest = logs[0] - moments.log_variance[0]
+        largest = -INFINITY
         for j in range(n):
-            largest = max(largest, logs[j] - moments.log_variance[j])
+            terms[j] = logs[j] - moments.log_variance[j] if shares[j] else -INFINITY
+            largest = max(largest, terms[j])
         total = mean = gradient = curvature = 0.0
         for j in range(n):
-            terms[j] = shares[j] * exp(logs[j] - moments.log_variance[j] - largest)
+            terms[j] = shares[j] * exp(terms[j] - largest)
             total += terms[j]
             mean += terms[j] * moments.slope[j]
         mean /= total
@@ -122,18 +136,18 @@ cdef double whittle(Model model, const double* shares, const double* logs, const
         terms[j] = shares[j] * (moments.slope[j] - centre)
         information += terms[j] * moments.slope[j]
     for j in range(n):
-        moments.sensitivity[j] = terms[j] / information
         terms[j] *= sqrt(2 / moments.dof[j])
     stderr[0] = sqrt(combined_variance(moments, terms, n)) / information
     return search.x
 
 
-cdef double fitted_intercept(const Moments* moments, const double* logs, int n) noexcept nogil:
+cdef double fitted_intercept(const Moments* moments, const Observed* seen, int n) noexcept nogil:
     cdef double total = 0.0, weight = 0.0
     cdef int j
     for j in range(n):
-        total += moments.dof[j] * (logs[j] - moments.log_variance[j] - moments.bias[j])
-        weight += moments.dof[j]
+        if seen.is_kept[j]:
+            total += moments.dof[j] * (seen.logs[j] - moments.log_variance[j] - moments.bias[j])
+            weight += moments.dof[j]
     return total / weight
 
 
@@ -177,54 +191,139 @@ cdef double misfit(Moments* moments, const double* logs, double intercept, int n
     return fabs(products[2][2])
 
 
-def fit(Model model not None, const double[::1] weights, bint by_whittle, bint correct_bias,
-        const double[:, :, ::1] variance, const double[:, ::1] counts, double[:, :, ::1] out,
-        double[:, :, :, ::1] fitted=None):
-    """From the MODWT-scaled variance[row, level, point], fill out[row, :, point] with d, its
-    standard error and the misfit, and fitted[row, :, level, point] with the model's log
-    variance and the derivative of d in the observed one.
+@cython.final
+cdef class Fitter:
+    """One method on ascending `levels`. Threads may share it.
 
-    `weights` are the regression's coefficients, or Whittle's shares, which sum to 1.
-    counts[point] holds each level's effective number of coefficients, then each level's sum
-    of squared weights. A variance that is not positive and finite gives NaN.
+    `weights` are the regression's coefficients, or Whittle's shares, which sum to 1. `precision`
+    holds the least-squares weights behind the first, without which no level can be left out.
     """
-    cdef Py_ssize_t rows = variance.shape[0], points = variance.shape[2], row, point
-    cdef int n = model.levels, j
-    cdef bint keep_fitted = fitted is not None
+
+    cdef Model model
     cdef Response response
-    cdef Moments moments
-    cdef double logs[MAX_DEPTH]
-    cdef double d, stderr, statistic, intercept, total
-    require(model.pieces <= MAX_PIECES and model.terms <= MAX_TERMS, "a smaller table")
-    require(weights.shape[0] == variance.shape[1] == n and counts.shape[1] == 2 * n,
-            "the model's levels")
-    require(out.shape[0] == rows and out.shape[1] == 3
-            and out.shape[2] == counts.shape[0] == points, "results for each row and point")
-    if keep_fitted:
-        require(fitted.shape[0] == rows and fitted.shape[1] == 2 and fitted.shape[2] == n
-                and fitted.shape[3] == points, "fitted values like the variances")
-    with nogil:
-        if not by_whittle:
-            tabulate(model, &weights[0], &response)
-        for row in range(rows):
-            for point in range(points):
-                d = stderr = statistic = intercept = NAN
-                total = 0.0
-                for j in range(n):
-                    logs[j] = log(variance[row, j, point])
-                    total += logs[j]
-                if isfinite(total):
-                    if by_whittle:
-                        d = whittle(model, &weights[0], logs, &counts[point, 0], &moments, &stderr)
-                    else:
-                        d = regress(model, &response, &weights[0], correct_bias, logs,
-                                    &counts[point, 0], &moments, &stderr)
-                    intercept = fitted_intercept(&moments, logs, n)
-                    if n > 2:
-                        statistic = misfit(&moments, logs, intercept, n)
-                out[row, 0, point], out[row, 1, point], out[row, 2, point] = d, stderr, statistic
-                for j in range(n if keep_fitted else 0):
-                    fitted[row, 0, j, point] = fitted[row, 1, j, point] = NAN
-                    if isfinite(total):
-                        fitted[row, 0, j, point] = intercept + moments.log_variance[j]
-                        fitted[row, 1, j, point] = moments.sensitivity[j]
+    cdef double weights[MAX_DEPTH]
+    cdef double precision[MAX_DEPTH]
+    cdef int levels[MAX_DEPTH]
+    cdef bint by_whittle, correct_bias, can_leave_out
+
+    def __init__(self, Model model not None, levels, const double[::1] weights,
+                 const double[::1] precision, bint by_whittle, bint correct_bias):
+        cdef int j, n = model.levels
+        require(model.pieces <= MAX_PIECES and model.terms <= MAX_TERMS, "a smaller table")
+        require(len(levels) == weights.shape[0] == n
+                and (precision is None or precision.shape[0] == n), "the model's levels")
+        for j in range(n):
+            self.levels[j], self.weights[j] = levels[j], weights[j]
+            self.precision[j] = weights[j] if precision is None else precision[j]
+            require(self.levels[j] > (self.levels[j - 1] if j else 0), "ascending levels")
+        self.model, self.by_whittle, self.correct_bias = model, by_whittle, correct_bias
+        self.can_leave_out = by_whittle or precision is not None
+        tabulate(model, self.weights, &self.response)
+
+    def fit(self, const double[:, :, ::1] variance, const double[:, :, ::1] counts,
+            const double[:, ::1] square_mass, const double[:, :, ::1] gap_noise,
+            double[:, :, :] out, double[:, :, ::1] fitted):
+        """Fill out[:, row, point] with d, its standard error and the misfit, and
+        fitted[row, level, point] with the model's log variance.
+
+        The inputs are by row, level and point. They hold the method's levels, or all from 1 up.
+        `variance` is in the MODWT's scaling, and `counts`, of which one row may serve all, holds
+        effective numbers of coefficients. `square_mass` is the sum of their squared weights.
+        With `gap_noise`, the variance that gaps add to each estimate, a level that is not
+        positive is left out; without, it gives NaN.
+        """
+        cdef Py_ssize_t rows = variance.shape[0], depth = variance.shape[1], row, point, slot
+        cdef Py_ssize_t points = variance.shape[2]
+        cdef int n = self.model.levels, j
+        cdef bint has_gaps = gap_noise is not None, own_counts = counts.shape[0] > 1
+        cdef Observed seen
+        cdef Fit found
+        require((depth == n or depth >= self.levels[n - 1])
+                and counts.shape[1] == square_mass.shape[0] == depth, "the model's levels")
+        require(counts.shape[0] in (1, rows) and counts.shape[2] == square_mass.shape[1] == points,
+                "counts for each point")
+        require(not has_gaps or (gap_noise.shape[0] == rows and gap_noise.shape[1] == depth
+                                 and gap_noise.shape[2] == points), "noise like the variances")
+        require(out.shape[0] == 3 and out.shape[1] == fitted.shape[0] == rows
+                and out.shape[2] == fitted.shape[2] == points and fitted.shape[1] == n,
+                "results for each row and point")
+        with nogil:
+            for row in range(rows):
+                for point in range(points):
+                    for j in range(n):
+                        slot = j if depth == n else self.levels[j] - 1
+                        seen.logs[j] = log(variance[row, slot, point])
+                        seen.counts[j] = counts[row if own_counts else 0, slot, point]
+                        seen.counts[n + j] = square_mass[slot, point]
+                        seen.gap_noise[j] = gap_noise[row, slot, point] if has_gaps else 0.0
+                    self.fit_one(&seen, has_gaps, &found)
+                    out[0, row, point], out[1, row, point] = found.d, found.stderr
+                    out[2, row, point] = found.misfit
+                    for j in range(n):
+                        fitted[row, j, point] = found.fitted[j]
+
+    cdef void fit_one(self, Observed* seen, bint has_gaps, Fit* found) noexcept nogil:
+        cdef int n = self.model.levels, kept = 0, j
+        cdef const double* weights = self.weights
+        cdef const Response* response = &self.response
+        cdef double reduced_weights[MAX_DEPTH]
+        cdef Response reduced_response
+        cdef Moments moments
+        cdef double intercept
+        cdef bint is_noisy = False
+        found.d = found.stderr = found.misfit = NAN
+        for j in range(n):
+            found.fitted[j], moments.excess[j] = NAN, 0.0
+            seen.is_kept[j] = isfinite(seen.logs[j])
+            kept += seen.is_kept[j]
+            is_noisy |= seen.gap_noise[j] > 0
+        if kept < n:
+            if kept < 2 or not (has_gaps and self.can_leave_out):
+                return
+            self.leave_out(seen, reduced_weights)
+            tabulate(self.model, reduced_weights, &reduced_response)
+            weights, response = reduced_weights, &reduced_response
+
+        intercept = self.solve(weights, response, seen, &moments, found)
+        if is_noisy:
+            # Relative to the fitted variances, since a coarse level's own can be near zero.
+            for j in range(n):
+                if seen.is_kept[j]:
+                    moments.excess[j] = seen.gap_noise[j] * exp(
+                        -2 * (intercept + moments.log_variance[j])
+                    )
+            intercept = self.solve(weights, response, seen, &moments, found)
+        for j in range(n):
+            if seen.is_kept[j]:
+                found.fitted[j] = intercept + moments.log_variance[j]
+        if kept == n > 2:
+            found.misfit = misfit(&moments, seen.logs, intercept, n)
+
+    cdef double solve(self, const double* weights, const Response* response, const Observed* seen,
+                      Moments* moments, Fit* found) noexcept nogil:
+        """Set d and its standard error, and return the intercept of the log variances."""
+        if self.by_whittle:
+            found.d = whittle(self.model, weights, seen.logs, seen.counts, moments, &found.stderr)
+        else:
+            found.d = regress(self.model, response, weights, self.correct_bias, seen.logs,
+                              seen.counts, moments, &found.stderr)
+        return fitted_intercept(moments, seen, self.model.levels)
+
+    cdef void leave_out(self, Observed* seen, double* weights) noexcept nogil:
+        """The weights of the kept levels alone. The others get 0, and harmless values."""
+        cdef int n = self.model.levels, j
+        cdef double total = 0.0, centre = 0.0, spread = 0.0
+        for j in range(n):
+            weights[j] = self.precision[j] if seen.is_kept[j] else 0.0
+            total += weights[j]
+            centre += weights[j] * self.levels[j]
+            if not seen.is_kept[j]:
+                seen.logs[j], seen.counts[j], seen.counts[n + j] = 0.0, 1.0, 1.0
+        centre /= total
+        for j in range(n):
+            spread += weights[j] * (self.levels[j] - centre) * (self.levels[j] - centre)
+        for j in range(n):
+            if self.by_whittle:
+                weights[j] /= total
+            else:
+                weights[j] *= (self.levels[j] - centre) / (2 * log(2.0) * spread)

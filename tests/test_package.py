@@ -76,6 +76,16 @@ def test_docstring_example(function):
     assert failed == 0
 
 
+@pytest.mark.parametrize("function", [f for f in PUBLIC if inspect.signature(f).parameters])
+def test_help_is_short_and_complete(function):
+    signature, text = inspect.signature(function), inspect.getdoc(function)
+    assert len(str(signature)) < 550
+    entries = re.findall(r"^(\w[\w, ]*) : ", text.partition("\nSee Also\n")[0], re.MULTILINE)
+    assert set(signature.parameters) <= set(", ".join(entries).split(", "))
+    assert "As for" not in text
+    assert re.search(r"\nSee Also\n.*\nReferences\n-+\n.*\(\d{4}\)", text, re.DOTALL)
+
+
 @pytest.mark.parametrize(
     "page",
     [page for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")] if ">>>" in page.read_text()],
@@ -91,6 +101,14 @@ def test_examples_in_documents(page):
 def test_api_page_is_current():
     page = runpy.run_path(str(ROOT / "docs" / "make_api.py"))["page"]()
     assert (ROOT / "docs" / "api.md").read_text() == page, "run docs/make_api.py"
+
+
+def test_stub_imports_every_public_name():
+    stub = runpy.run_path(str(ROOT / "tools" / "write_stub.py"))["stub"]
+    names = {"__package__": "lsmemory"}
+    exec(stub(Path(lsm.__file__).read_text()), names)
+    for name in set(lsm.__all__) - {"__version__"}:
+        assert names[name] is getattr(lsm, name)
 
 
 LAYERS = [

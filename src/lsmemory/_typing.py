@@ -1,7 +1,7 @@
 """Type aliases."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -23,7 +23,8 @@ class HasFilters(Protocol):
 WaveletLike: TypeAlias = str | HasFilters
 FiltersLike: TypeAlias = WaveletLike | ArrayLike
 LevelsLike: TypeAlias = int | Iterable[int] | None
-KernelLike: TypeAlias = str | Callable[[Any], ArrayLike]
+KernelName: TypeAlias = Literal["rectangular", "epanechnikov", "gaussian", "exponential"]
+KernelLike: TypeAlias = KernelName | Callable[[Any], ArrayLike]
 CurveLike: TypeAlias = ArrayLike | Callable[[Any], ArrayLike]
 RngLike: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 SizeLike: TypeAlias = int | tuple[int, ...] | None

@@ -41,7 +41,9 @@ def table():
         lambda: Pyramid(G, [2, 1], False),
         lambda: Pyramid(G, [99], False),
         lambda: Pyramid(G, [], False),
-        lambda: ranges.normalisation(ROWS[0], Z(1), Z(2), Z(2)),
+        lambda: ranges.normalisation(ROWS[0], Z((3, 1))),
+        lambda: ranges.unscale_squares(Z((2, 3)), Z(1)),
+        lambda: ranges.largest_offset(Z(2), Z(1)),
         lambda: wavelet_energy.total(pyramid(), *ROWS, Z((1, 1))),
         lambda: wavelet_energy.total(pyramid(), ROWS[0], Z(1), Z(2), Z((2, 1))),
         lambda: wavelet_energy.forgetting(pyramid(), *ROWS, ONE, ONE, ONE, 5.0, Z((2, 1, 0))),
@@ -56,7 +58,10 @@ def table():
             Z((1, 1, 1, 1)), Z(1), ONE, ONE, 2 * ONE, ONE, 1, False, 0, Z((1, 1, 1)), Z((1, 1, 1))
         ),
         lambda: noise_moments.Model(np.arange(2.0), Z((1, 3, 2)), Z((1, 3, 2))),
-        lambda: wavelet_fit.fit(table(), G, False, True, Z((1, 2, 3)), Z((2, 4)), Z((1, 3, 3))),
+        lambda: wavelet_fit.Fitter(table(), (2, 1), G, G, False, True),
+        lambda: wavelet_fit.Fitter(table(), (1, 2), G, G, False, True).fit(
+            Z((1, 2, 3)), Z((1, 2, 2)), Z((2, 3)), None, Z((3, 1, 3)), Z((1, 2, 3))
+        ),
         lambda: Stream(G, 2, False, 9.0, 3).update(ROWS[0]),
         lambda: Stream(G, 1, False, 9.0, 1).load(5, Z((1, 2)), Z((1, 2)), Z((1, 1)), [Z((1, 7))]),
         lambda: periodogram.cut_blocks(*ROWS, 0, 10, 5, 0, None, Z((1, 11))),

@@ -6,9 +6,10 @@ from scipy import stats
 
 import lsmemory as lsm
 from lsmemory._inference.hypothesis import holm
+from lsmemory._input.series import as_series
 from lsmemory.reference._spectrum_tests import exact_variances
 from lsmemory.spectrum._model import spectrum_model
-from lsmemory.spectrum._plan import transform_request
+from lsmemory.spectrum._plan import plan_transform
 from lsmemory.spectrum._sparsity import mean_variances
 
 U = np.arange(400) / 400
@@ -18,17 +19,17 @@ X = lsm.simulate.lsw(TRUTH, rng=0)
 
 @pytest.mark.parametrize("wavelet", ["haar", "d4"])
 def test_variance_kernel_is_near_the_matrix_formula(simd, wavelet):
-    request, span = transform_request(X, wavelet, 5, "reflection", -1, 1), slice(90, 310)
-    local = mean_variances(spectrum_model(request.bank, 5), TRUTH[:, span], 1, 220)
-    assert_allclose(local[:4], exact_variances(request, TRUTH, span)[:4], rtol=0.03)
+    plan, span = plan_transform(as_series(X, -1, 1), wavelet, 5), slice(90, 310)
+    local = mean_variances(spectrum_model(plan.bank, 5), TRUTH[:, span], 1, 220)
+    assert_allclose(local[:4], exact_variances(plan, TRUTH, span)[:4], rtol=0.03)
 
 
 def test_matrix_formula_matches_simulation():
-    request, span = transform_request(X, "haar", 5, "reflection", -1, 1), slice(0, 250)
+    plan, span = plan_transform(as_series(X, -1, 1), "haar", 5), slice(0, 250)
     w = lsm.modwt(lsm.simulate.lsw(TRUTH, size=6000, rng=1), "haar", 5, boundary="reflection")
     squares = np.mean(w.aligned().details[..., span] ** 2, axis=-1) * 2 ** np.arange(1, 6)
     means = np.linalg.solve(lsm.gram_matrix("haar", 5), squares.T)
-    assert_allclose(means.var(axis=1), exact_variances(request, TRUTH, span), rtol=0.07)
+    assert_allclose(means.var(axis=1), exact_variances(plan, TRUTH, span), rtol=0.07)
     assert_allclose(means.mean(axis=1), TRUTH[:, span].mean(axis=1), atol=0.04)
 
 

@@ -24,7 +24,9 @@ def test_returns_what_the_release_did(released, name):
     actual = returned(name)
     assert expected
     for path, value in expected.items():
-        assert (actual[path].shape, actual[path].dtype.kind) == (value.shape, value.dtype.kind), path
+        assert (actual[path].shape, actual[path].dtype.kind) == (value.shape, value.dtype.kind), (
+            path
+        )
         if value.dtype.kind == "f":
             size = np.abs(value[np.isfinite(value)]).max(initial=0)
             tolerance = SEARCHED.get(path, 1e-10)

@@ -10,7 +10,9 @@ from lsmemory._runtime.optional import optional_import
 from lsmemory._typing import Bools, Floats
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.axes import Axes as Axes
+else:
+    Axes = Any
 
 _MOST_SERIES = 10
 _BAND_OPACITY = 0.25
@@ -22,7 +24,7 @@ _DURATIONS = [
 ]
 
 
-def axes(ax: "Axes | None") -> "Axes":
+def axes(ax: Axes | None) -> Axes:
     if ax is None:
         pyplot = optional_import("matplotlib.pyplot", "plot()")
         ax = pyplot.subplots(figsize=(8, 4.5), layout="constrained")[1]
@@ -57,7 +59,7 @@ def chosen_series(
     return [(index, "series " + ", ".join(map(str, index)) if index else "") for index in chosen]
 
 
-def legend(ax: "Axes", entries: Iterable[tuple[Any, str]], **placement: Any) -> None:
+def legend(ax: Axes, entries: Iterable[tuple[Any, str]], **placement: Any) -> None:
     """A legend whose labels stay text: no formulas, and no hiding for a leading underscore."""
     handles, labels = zip(*entries, strict=True)
     box = ax.legend(handles, ["label"] * len(labels), frameon=False, **placement)
@@ -65,11 +67,11 @@ def legend(ax: "Axes", entries: Iterable[tuple[Any, str]], **placement: Any) -> 
         text.set(text=label, parse_math=False, usetex=False)
 
 
-def set_title(ax: "Axes", title: str) -> None:
+def set_title(ax: Axes, title: str) -> None:
     ax.set_title(textwrap.fill(title, 80), fontsize="medium", parse_math=False, usetex=False)
 
 
-def time_axis(ax: "Axes", time: Any, samples: Any) -> Any:
+def time_axis(ax: Axes, time: Any, samples: Any) -> Any:
     """Label the horizontal axis, and return positions on it that Matplotlib can draw."""
     name = getattr(time, "name", None)
     values = np.asarray(time.to_timestamp() if hasattr(time, "to_timestamp") else time)
@@ -87,7 +89,7 @@ def time_axis(ax: "Axes", time: Any, samples: Any) -> Any:
     return values
 
 
-def band(ax: "Axes", x: Any, centre: Floats, lower: Floats, upper: Floats, **style: Any) -> Any:
+def band(ax: Axes, x: Any, centre: Floats, lower: Floats, upper: Floats, **style: Any) -> Any:
     """A curve with its band, as one legend handle."""
     order = np.argsort(x, kind="stable")
     if len(x) == 1:
@@ -100,7 +102,7 @@ def band(ax: "Axes", x: Any, centre: Floats, lower: Floats, upper: Floats, **sty
     return area, line
 
 
-def bars(ax: "Axes", x: Any, centre: Floats, lower: Floats, upper: Floats, **style: Any) -> Any:
+def bars(ax: Axes, x: Any, centre: Floats, lower: Floats, upper: Floats, **style: Any) -> Any:
     """Points with their intervals, as one legend handle."""
     (line,) = ax.plot(x, centre, **{"marker": "o", "markersize": 4, **style})
     ax.vlines(x, lower, upper, color=line.get_color(), lw=1)
@@ -113,7 +115,7 @@ def level_colours(count: int) -> Any:
 
 
 def stacked_traces(
-    ax: "Axes", traces: Sequence[tuple[str, Any, Floats, Bools | None]], title: str
+    ax: Axes, traces: Sequence[tuple[str, Any, Floats, Bools | None]], title: str
 ) -> None:
     """(label, x, values, doubtful) one under another, each scaled to fill its lane."""
     for lane, (_, x, values, doubtful) in enumerate(traces):

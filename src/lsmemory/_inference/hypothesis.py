@@ -2,20 +2,19 @@
 
 import textwrap
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lsmemory._display import plots
+from lsmemory._display.layout import LEVEL, Layout, Options, fields_of, layout_of, level_coords
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._result import Result, frame
 from lsmemory._typing import Floats
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _SMALLEST_DRAWN = 1e-12
 _MOST_TICKS = 20
+_RECORDED = "wavelet", "calibration", "level"  # options that a Dataset keeps, as a test does not
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,7 +52,7 @@ class HypothesisTest(Result):
             self.axes, {"statistic": self.statistic, **df, "pvalue": self.pvalue} | self._details()
         )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
         """Draw the p-values on a log scale, against the 5% level."""
         ax, pvalues = plots.axes(ax), np.ravel(self.pvalue)
         ax.semilogy(np.maximum(pvalues, _SMALLEST_DRAWN), "o", markersize=4)
@@ -86,6 +85,17 @@ class HypothesisTest(Result):
     def _details(self) -> dict[str, Any]:
         """More columns, shaped like the statistic."""
         return {}
+
+    def _layout(self, options: Options) -> Layout:
+        layout = layout_of(self, "statistic pvalue", (), "null law")
+        layout.settings.update({name: options[name] for name in _RECORDED if name in options})
+        if "span" in options:
+            layout.settings["span"] = np.array(options["span"], float)
+        if LEVEL in self.axes:
+            layout.settings["levels"] = levels = np.array(self.axes[LEVEL])
+            layout.variables.update(fields_of(self, "statistic pvalue", LEVEL))
+            layout.coords.update(level_coords(levels))
+        return layout
 
 
 def holm(pvalues: Floats) -> Floats:

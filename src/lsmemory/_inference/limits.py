@@ -1,5 +1,6 @@
 """Confidence limits of a variance, from its standard error or its degrees of freedom."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from lsmemory._typing import Floats
 TAPERS = 5
 TIME_BANDWIDTH = 3.5
 FEWEST_TAPERED = 8  # the tapers' band must lie below the Nyquist frequency
+_MOST_KEPT = 8192
 
 
 class Limits(NamedTuple):
@@ -25,13 +27,37 @@ def eta3(counts: Floats, levels: Floats) -> Floats:
 
 
 def chi_square_limits(variance: Floats, dof: Floats, confidence: float) -> Limits:
-    tail = (1 - confidence) / 2
+    factors = (_few_factors if dof.size <= _MOST_KEPT else _factors)(dof.tobytes(), confidence)
+    stderr, lower, upper = factors.reshape(3, *dof.shape)
     return Limits(
-        variance * np.sqrt(2 / dof),
-        variance * (dof / (2 * special.gammainccinv(dof / 2, tail))),
-        variance * (dof / (2 * special.gammaincinv(dof / 2, tail))),
-        dof * np.ones_like(variance),
+        variance * stderr, variance * lower, variance * upper, np.ones(variance.shape) * dof
     )
+
+
+def _factors(dof: bytes, confidence: float) -> Floats:
+    """The quantiles are slow, and most degrees of freedom repeat, within a call and across."""
+    distinct, places = np.unique(np.frombuffer(dof), return_inverse=True)
+    half, tail = distinct / 2, (1 - confidence) / 2
+    limits = half / special.gammainccinv(half, tail), half / special.gammaincinv(half, tail)
+    return np.array([np.sqrt(1 / half), *limits]).take(places, axis=1)
+
+
+_few_factors = lru_cache(maxsize=32)(_factors)
+
+
+def limits_with_gaps(variance: Floats, dof: Floats, noise: Floats, confidence: float) -> Limits:
+    """Chi-square limits, widened by the variance `noise` that gaps add to the estimate.
+
+    That noise does not shrink with the estimate, so it is added in quadrature on each side.
+    """
+    size = np.abs(variance)
+    own, added = chi_square_limits(size, dof, confidence), normal_quantile(confidence) ** 2 * noise
+    above = np.sqrt((own.upper - size) ** 2 + added)
+    below = np.where(variance > 0, np.sqrt((size - own.lower) ** 2 + added), above)
+    lower = np.where(variance > 0, np.maximum(variance - below, 0), variance - below)
+    stderr = np.sqrt(own.stderr**2 + noise)
+    left = np.where(noise > 0, 2 / relative(stderr, variance) ** 2, own.dof)
+    return Limits(stderr, lower, variance + above, left)
 
 
 def normal_limits(variance: Floats, stderr: Floats, confidence: float) -> Limits:
@@ -56,6 +82,7 @@ def student_quantile(confidence: float, dof: int) -> float:
     return -float(special.stdtrit(dof, (1 - confidence) / 2))
 
 
+@lru_cache(maxsize=32)
 def normal_quantile(confidence: float) -> float:
     return -float(special.ndtri((1 - confidence) / 2))
 

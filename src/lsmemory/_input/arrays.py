@@ -13,6 +13,9 @@ from lsmemory._input.options import as_integer
 from lsmemory._typing import Floats
 from lsmemory.datasets import Dataset
 
+_FLOAT = np.dtype(np.float64)
+_PRECISIONS = {2: 2.0**-11, 4: 2.0**-24, 8: 2.0**-53}  # by the bytes of a float
+
 
 class Unwrapped(NamedTuple):
     values: NDArray[Any]  # of any real type and layout, with time last
@@ -23,6 +26,8 @@ class Unwrapped(NamedTuple):
 
 def time_last(x: Any, axis: int) -> Unwrapped:
     axis, index, names = as_integer("axis", axis), None, None
+    if type(x) is np.ndarray and x.dtype is _FLOAT and axis == -1:
+        return Unwrapped(x, None, None, _PRECISIONS[8])
     if isinstance(x, Dataset):
         x, index = x.values, x.time
     elif tables.is_pandas(x):
@@ -36,7 +41,7 @@ def time_last(x: Any, axis: int) -> Unwrapped:
         array = np.moveaxis(array, axis, -1)
     dtype = getattr(x, "dtype", None)
     size = dtype.itemsize if isinstance(dtype, np.dtype) and dtype.kind == "f" else 8
-    return Unwrapped(array, index, names, {2: 2.0**-11, 4: 2.0**-24}.get(size, 2.0**-53))
+    return Unwrapped(array, index, names, _PRECISIONS[min(size, 8)])
 
 
 def plain(array: NDArray[Any]) -> Floats:
@@ -51,7 +56,7 @@ def as_float_array(x: object) -> Floats:
 
 def as_real_array(x: object) -> NDArray[Any]:
     """Real values, with NaN for each kind of gap. An array of numbers is left as it is."""
-    if isinstance(x, list | tuple) and x and isinstance(x[0], np.ndarray | list | tuple):
+    if isinstance(x, (list, tuple)) and x and isinstance(x[0], np.ndarray | list | tuple):
         # NumPy would drop the masks of the parts.
         x = [as_float_array(part) if np.ma.isMaskedArray(part) else part for part in x]
     try:

@@ -7,6 +7,7 @@ import reprlib
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
+from functools import lru_cache
 from itertools import islice, pairwise
 from typing import Any
 
@@ -22,7 +23,8 @@ _MOST_THREADS = 1024
 
 
 def as_integer(name: str, value: object, minimum: int | None = None) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    # The abstract type is slow to test, and the plain one nearly always settles it.
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
         raise TypeError(f"{name} must be an integer, not {reprlib.repr(value)}.")
     if abs(int(value)) > _LARGEST_INTEGER:
         raise ValueError(f"{name} is beyond the limit of {_LARGEST_INTEGER:.0e}. Check its value.")
@@ -34,7 +36,7 @@ def as_integer(name: str, value: object, minimum: int | None = None) -> int:
 def as_real(name: str, value: object) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)):
         raise TypeError(f"{name} must be a real number, not {reprlib.repr(value)}.")
     if (isinstance(value, int) and abs(value) > sys.float_info.max) or not math.isfinite(value):
         raise ValueError(f"{name} must be finite, not {reprlib.repr(value)}.")
@@ -55,7 +57,7 @@ def as_reals(name: str, values: object) -> Floats:
 
 
 def as_flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, (bool, np.bool_)):
         raise TypeError(f"{name} must be True or False, not {reprlib.repr(value)}.")
     return bool(value)
 
@@ -88,6 +90,10 @@ def check_memory(d: Floats | float) -> None:
 
 def as_levels(levels: object) -> tuple[int, ...]:
     """Ascending levels, from their number or from the levels themselves."""
+    return (_cached_levels if type(levels) in (int, range) else _as_levels)(levels)
+
+
+def _as_levels(levels: object) -> tuple[int, ...]:
     if isinstance(levels, np.ndarray) and levels.ndim == 0:
         levels = levels[()]
     chosen: range | list[int]
@@ -105,6 +111,9 @@ def as_levels(levels: object) -> tuple[int, ...]:
     if any(a >= b for a, b in pairwise(chosen)):
         raise ValueError(f"levels must ascend without repeats, not {chosen}. Sort them.")
     return tuple(chosen)
+
+
+_cached_levels: Callable[[object], tuple[int, ...]] = lru_cache(maxsize=128)(_as_levels)
 
 
 def as_depth(levels: object) -> int:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lsm_core import ranges
 from lsmemory._input.arrays import plain, time_last
 from lsmemory._input.options import as_workers
-from lsmemory._input.ranges import measure_units
+from lsmemory._input.ranges import Units, all_between, measure_units
 from lsmemory._runtime.threads import TASK_SIZE
 from lsmemory._runtime.warnings import InputLayoutWarning, UndefinedEstimateWarning, warn
 from lsmemory._typing import Floats, Ints
@@ -46,15 +47,13 @@ class Batch:
 
     def unbatch(self, values: NDArray[Any]) -> Any:
         """Give a leading axis of rows the batch's shape; a lone value becomes a scalar."""
-        return values.reshape(self.batch_shape + values.shape[1:])[()]
+        return (
+            values.reshape(self.batch_shape + values.shape[1:]) if self.batch_shape else values[0]
+        )
 
     def missing(self) -> Any:
         """How many samples each series with gaps lacks, in the batch's shape."""
         return self.unbatch(np.zeros(self.count, dtype=np.int64))
-
-    def unscale_logs(self, logs: Floats) -> Floats:
-        """Take logs of squares, by row and anything, back to the units of the input."""
-        return np.asarray(logs - 2 * np.log(self.scale)[:, None])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +73,11 @@ class Series(Batch):
     def axis_hint(self) -> str:
         """A sentence to end an error with, if the batch looks transposed."""
         return _axis_hint(self.length, self.batch_shape)
+
+    @property
+    def complete_rows(self) -> list[int]:
+        """Those that have neither gaps nor a fault."""
+        return list(np.flatnonzero(~np.isnan(self.offset)).tolist())
 
     def block(self, rows: slice) -> tuple[Floats, Floats, Floats]:
         """The three arguments from which a kernel reads some rows."""
@@ -114,21 +118,17 @@ class Series(Batch):
         return self.length
 
     def time_at(self, samples: Ints) -> Any:
-        return samples if self.index is None else self.index[samples]
+        return samples if self.index is None else self.index.take(samples)
 
-    def unscale_squares(self, values: Floats) -> Floats:
-        """Take squares of the normalised rows back to the units of the input."""
-        scale = self.scale.reshape(-1, *[1] * (values.ndim - 1))
-        try:
-            with np.errstate(over="raise", under="raise"):
-                squares = values / scale
-                squares /= scale
-                return squares
-        except FloatingPointError:
+    def in_input_units(self, values: Floats) -> Any:
+        """Squares of the normalised rows in the input's units and shape. May overwrite them."""
+        values = np.ascontiguousarray(values)
+        if not ranges.unscale_squares(values.reshape(self.count, -1), self.scale):
             raise ValueError(
                 "The variance of x is too large or too small for float64. "
                 "Rescale x to units in which its values are nearer to 1."
-            ) from None
+            )
+        return self.unbatch(values)
 
     def too_short(self, needed: int, purpose: str, remedy: str = "") -> ValueError:
         return _too_short(self.length, self.batch_shape, needed, purpose, remedy)
@@ -155,29 +155,13 @@ def as_series(
             InputLayoutWarning,
         )
 
-    offset, scale, extent = measure_units(rows, workers)
-    usable = extent >= 0 if allow_constant else extent > 0
-    gappy, faults = {}, {}
-    for row in (~usable).nonzero()[0].tolist():
-        observed = plain(rows[None, row, ~np.isnan(rows[row])])
-        if 0 < observed.size < length:
-            if not allow_gaps:
-                raise _refusal_of_gaps(rows, row)
-            one = slice(row, row + 1)
-            offset[one], scale[one], extent[one] = measure_units(observed, 1)
-        if extent[row] > 0:
-            gappy[row] = float(offset[row])
-        elif observed.size == 0:
-            faults[row] = "all missing"
-        else:
-            faults[row] = "constant" if extent[row] == 0 else "infinite"
-        offset[row] = np.nan
-    if faults:
-        _report(faults, len(rows), bool(batch_shape))
+    units, gappy = measure_units(rows, workers), {}
+    if not all_between(units.extent, -1 if allow_constant else 0, np.inf):
+        gappy = _sort_out(rows, units, bool(batch_shape), allow_constant, allow_gaps)
     return Series(
         samples=rows,
-        offset=offset,
-        scale=scale,
+        offset=units.offset,
+        scale=units.scale,
         length=length,
         batch_shape=batch_shape,
         precision=precision,
@@ -186,6 +170,30 @@ def as_series(
         index=index,
         names=names,
     )
+
+
+def _sort_out(
+    rows: NDArray[Any], units: Units, is_batch: bool, allow_constant: bool, allow_gaps: bool
+) -> dict[int, float]:
+    """Give each row with gaps or a fault a NaN offset. Returns the real offsets of the first."""
+    offset, scale, extent = units
+    gappy, faults = {}, {}
+    for row in np.flatnonzero(~(extent >= 0 if allow_constant else extent > 0)).tolist():
+        observed = plain(rows[None, row, ~np.isnan(rows[row])])
+        if 0 < observed.size < rows.shape[1]:
+            if not allow_gaps:
+                raise _refusal_of_gaps(rows, row)
+            (offset[row],), (scale[row],), (extent[row],) = measure_units(observed, 1)
+        if extent[row] > 0:
+            gappy[row] = float(offset[row])
+        elif observed.size == 0:
+            faults[row] = "all missing"
+        else:
+            faults[row] = "constant" if extent[row] == 0 else "infinite"
+        offset[row] = np.nan
+    if faults:
+        _report(faults, len(rows), is_batch)
+    return gappy
 
 
 def _refusal_of_gaps(rows: NDArray[Any], row: int) -> ValueError:
@@ -211,9 +219,10 @@ def _report(faults: dict[int, str], rows: int, is_batch: bool) -> None:
 def _too_short(
     length: int, batch_shape: tuple[int, ...], needed: int, purpose: str, remedy: str = ""
 ) -> ValueError:
+    samples = "1 sample" if length == 1 else f"{length} samples"
     return ValueError(
-        f"x is too short for {purpose}: it has {length} sample{'s' * (length != 1)} and needs "
-        f"{needed}. Use {remedy + ' or ' if remedy else ''}a longer series."
+        f"x is too short for {purpose}: it has {samples} and needs {needed}. "
+        f"Use {remedy + ' or ' if remedy else ''}a longer series."
         f"{_axis_hint(length, batch_shape)}"
     )
 

@@ -9,7 +9,7 @@ from lsmemory._runtime.warnings import InputLayoutWarning, warn
 
 def is_pandas(x: object) -> bool:
     pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(x, pandas.Series | pandas.DataFrame)
+    return pandas is not None and isinstance(x, (pandas.Series, pandas.DataFrame))
 
 
 def is_missing(item: object) -> bool:

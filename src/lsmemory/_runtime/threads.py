@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from lsmemory._runtime import progress
 
@@ -56,3 +56,13 @@ def for_row_blocks(task: Callable[[slice], None], rows: int, row_size: int, work
 def for_each(task: Callable[[int], None], count: int, workers: int = 1) -> None:
     """Call `task` on 0 to `count` - 1, where each is work enough by itself."""
     for_row_blocks(lambda one: task(one.start), count, TASK_SIZE, workers)
+
+
+def for_rows(task: Callable[[int], None], rows: Sequence[int], row_size: int, workers: int) -> None:
+    """Call `task` on each of the listed rows."""
+
+    def run(block: slice) -> None:
+        for row in rows[block]:
+            task(row)
+
+    for_row_blocks(run, len(rows), row_size, workers)

@@ -1,5 +1,7 @@
 """What pyelw's estimators share: options as attributes, and results as attributes too."""
 
+from __future__ import annotations
+
 import copy
 import inspect
 from typing import Any, ClassVar, Self

@@ -24,7 +24,10 @@ def without_level(sample: Sample, mean_est: object) -> Sample:
 
 
 def without_trend(x: Floats, order: object) -> Floats:
-    """The residuals from a polynomial in time, by Gram's orthogonal polynomials."""
+    """The residuals from a polynomial in time, by Gram's orthogonal polynomials.
+
+    `scipy.signal.detrend` stops at degree 1. It and NumPy's fits take five to twelve times as long.
+    """
     degree = as_integer("The order of the trend", order, 0)
     if degree > (highest := min(len(x) - 1, _HIGHEST_TREND_ORDER)):
         raise ValueError(

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsm_core import ranges
-from lsmemory._input.arrays import as_float_array
+from lsmemory._input.arrays import as_float_array, plain
 from lsmemory._input.options import as_integer, as_real
+from lsmemory._input.ranges import measure_units
 from lsmemory._typing import Floats
 from lsmemory.memory._degenerate import EPS
 
@@ -45,11 +45,8 @@ def as_finite_series(x: object) -> tuple[Floats, float, float]:
             f"X must be one series, but has shape {array.shape}. Fit each series in turn, or use "
             "lsmemory.local_whittle, which takes batches."
         )
-    row = array.reshape(1, -1)
-    if not (row.flags.c_contiguous and row.flags.aligned):
-        row = row.copy()
-    offset, scale, extent = np.empty((3, 1))
-    ranges.normalisation(row, offset, scale, extent)
+    row = plain(array.reshape(1, -1))
+    offset, _, extent = measure_units(row, workers=1)
     if math.isnan(extent[0]):
         bad = np.flatnonzero(~np.isfinite(row))
         raise ValueError(

@@ -3,6 +3,8 @@
 Use ``from lsmemory.compat.pyelw import LW, ELW, TwoStepELW`` in place of ``from pyelw import``.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -42,6 +44,10 @@ class LW(Estimator):
     method_, taper_, diff_
         What was used.
 
+    See Also
+    --------
+    lsmemory.local_whittle : One d from the lowest Fourier frequencies.
+
     Notes
     -----
     The estimate minimises
@@ -50,6 +56,15 @@ class LW(Estimator):
               - \frac{2 d p}{m} \sum_k \log \lambda_k
 
     over k = p, 2p, ... up to m. The cost is O(n log n).
+
+    References
+    ----------
+    .. [1] Robinson, P. M. (1995). Gaussian semiparametric estimation of long range dependence.
+           Annals of Statistics 23, 1630-1661.
+    .. [2] Velasco, C. (1999). Gaussian semiparametric estimation of non-stationary time series.
+           Journal of Time Series Analysis 20, 87-127.
+    .. [3] Hurvich, C. M. and Chen, W. W. (2000). An efficient taper for potentially
+           overdifferenced long-memory time series. Journal of Time Series Analysis 21, 155-180.
 
     Examples
     --------
@@ -180,6 +195,10 @@ class ELW(Estimator):
     objective_, nfev_
         The contrast at the estimate, and how often the search evaluated it.
 
+    See Also
+    --------
+    lsmemory.exact_local_whittle : One d from the lowest Fourier frequencies, stationary or not.
+
     Notes
     -----
     The estimate minimises
@@ -189,6 +208,11 @@ class ELW(Estimator):
 
     with the past taken as zero. The cost is O(n log n) for each whole number near which d is
     tried, and O(m log n) for each value.
+
+    References
+    ----------
+    .. [1] Shimotsu, K. and Phillips, P. C. B. (2005). Exact local Whittle estimation of fractional
+           integration. Annals of Statistics 33, 1890-1933.
 
     Examples
     --------
@@ -269,11 +293,20 @@ class TwoStepELW(Estimator):
     d_step1_, se_step1_, objective_step1_, nfev_step1_
         The results of the first step.
 
+    See Also
+    --------
+    lsmemory.exact_local_whittle : One d from the lowest Fourier frequencies, stationary or not.
+
     Notes
     -----
     The second step minimises the contrast of `ELW` for :math:`x_t - (1 - w(d)) x_1`, with x the
     residuals and w the `weight_function`. It stays within 2.576 standard errors of the first
     step, even if the contrast falls beyond. The cost is O(n log n).
+
+    References
+    ----------
+    .. [1] Shimotsu, K. (2010). Exact local Whittle estimation of fractional integration with
+           unknown mean and time trend. Econometric Theory 26, 501-540.
 
     Examples
     --------

@@ -4,6 +4,8 @@ Use ``from lsmemory.compat import pywt`` in place of ``import pywt``. `swt` and 
 replaced, and every other public name is PyWavelets' own.
 """
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -59,6 +61,10 @@ def swt(
     UserWarning
         If `norm` is set for a wavelet that is not orthogonal.
 
+    See Also
+    --------
+    lsmemory.modwt : The wavelet coefficients at every sample.
+
     Notes
     -----
     With the L taps g of ``dec_lo``, :math:`A_0` the data and circular indices,
@@ -66,6 +72,11 @@ def swt(
     .. math:: A_j[t] = \sum_l g_l \, A_{j-1}[t + (L/2 - l) 2^{j-1}],
 
     and :math:`D_j` likewise with ``dec_hi``. The cost is O(n L) a level.
+
+    References
+    ----------
+    .. [1] Percival, D. B. and Walden, A. T. (2000). Wavelet Methods for Time Series Analysis.
+           Cambridge University Press.
 
     Examples
     --------
@@ -114,13 +125,21 @@ def iswt(
     ----------
     coeffs : sequence
         Either layout of `swt`, with ``start_level=0``. Only the coarsest approximation is read.
-    wavelet, norm, axis
-        As given to `swt`.
+    wavelet : str or pywt.Wavelet
+        The wavelet that made the coefficients.
+    norm : bool
+        Whether `swt` divided the filters by the root of 2.
+    axis : int
+        The axis of time.
 
     Returns
     -------
     ndarray
         With the shape of one array of coefficients, and a type that holds them all.
+
+    See Also
+    --------
+    lsmemory.imodwt : The inverse of the MODWT.
 
     Notes
     -----
@@ -129,6 +148,11 @@ def iswt(
     .. math:: A_{j-1}[t] = \tfrac12 \sum_l \big(g_l A_j[s] + h_l D_j[s]\big).
 
     The cost is O(n L) a level.
+
+    References
+    ----------
+    .. [1] Percival, D. B. and Walden, A. T. (2000). Wavelet Methods for Time Series Analysis.
+           Cambridge University Press.
 
     Examples
     --------

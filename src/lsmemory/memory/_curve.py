@@ -1,16 +1,13 @@
 """Results that give d as a function of time."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from lsmemory._display import plots
 from lsmemory._display.tables import Table, decimals, table
-from lsmemory._result import describe_levels, describe_missing, frame, percent, series_labels
+from lsmemory._result import frame, percent, series_labels
 from lsmemory._typing import Floats, Ints
-from lsmemory.memory._results import MemoryResult, WaveletFit
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from lsmemory.memory._results import MemoryResult
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -23,7 +20,7 @@ class Curve(MemoryResult):
         """A pandas DataFrame with a row for each point (of each series)."""
         return frame(self._axes(), {"u": self.u, **self._estimates()})
 
-    def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw the curve with its pointwise band. `series` picks one from a batch."""
         chosen = plots.chosen_series(self.d.shape[:-1], self.names, series)
         ax = plots.axes(ax)
@@ -59,46 +56,8 @@ class Curve(MemoryResult):
         """What to add where the intervals are named."""
         return ""
 
-    def _draw_more(self, ax: "Axes", x: Any, rows: list[tuple[int, ...]]) -> list[tuple[Any, str]]:
+    def _draw_more(
+        self, ax: plots.Axes, x: Any, rows: list[tuple[int, ...]]
+    ) -> list[tuple[Any, str]]:
         """Add to the plot of some series, and return the legend's entries for it."""
         return []
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MemoryCurve(Curve, WaveletFit):
-    """The memory parameter as a function of time.
-
-    Attributes
-    ----------
-    u, samples, time : ndarray, shape (P,)
-        The points as rescaled times in [0, 1], as sample numbers, and as labels from the
-        input's index (sample numbers if it has none).
-    d, stderr, lower, upper : ndarray, shape (..., P)
-        The estimates, their standard errors and their pointwise confidence limits.
-    hurst : ndarray, shape (..., P)
-        d + 1/2 where d < 1/2 (a noise), and d - 1/2 elsewhere (a motion).
-    misfit : ndarray, shape (..., P)
-        The statistic of `fit_test`; NaN with two levels.
-    regression_weights : ndarray
-        The coefficient of each level's log variance.
-    wavelet, levels, kernel, window, bandwidth, weights, transform, correct_bias, confidence
-        The settings used. A kernel or weights given by the caller are recorded as "custom".
-    length, missing, names
-        The input's length, how many samples each series lacks, and a DataFrame's columns.
-    """
-
-    kernel: str
-    window: float
-
-    @property
-    def bandwidth(self) -> float:
-        return self.window / self.length
-
-    def _heading(self) -> str:
-        return (
-            f"Local memory: {self.wavelet}, {describe_levels(self.levels)}, {self.kernel} "
-            f"window of {self.window:.10g} in {self.length} samples{describe_missing(self.missing)}"
-        )
-
-    def _subheading(self) -> str:
-        return f"{self._options()}, {super()._subheading()}"

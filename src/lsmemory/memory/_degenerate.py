@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from lsm_core.ranges import largest_offset
+from lsmemory._input.ranges import all_between
 from lsmemory._input.series import Batch, Series
 from lsmemory._runtime.warnings import UnreliableIntervalWarning, warn
 from lsmemory._typing import Bools, Floats, Ints
-from lsmemory.variance._local_plan import LocalRequest
+from lsmemory.variance._local_plan import LocalPlan
 
 EPS = 2.0**-52
 _CELLS_A_WINDOW = 32
@@ -13,52 +15,60 @@ SHORTEST_FLAT = 8
 FLAT_SHARE = 0.2
 
 
-def rounding_variance(batch: Batch, rows: slice, extent: Floats | float = 1.0) -> Floats:
+def _rounding_variance(batch: Batch, extent: Floats | float = 1.0) -> Floats:
     """A bound, by row and point, on the white noise that the input's own rounding adds.
 
     `extent`, at most 1, bounds the normalised values.
     """
-    magnitude = np.abs(batch.offset[rows, None] * batch.scale[rows, None]) + extent
+    magnitude = np.abs(batch.offset * batch.scale)[:, None] + extent
     return np.asarray((batch.precision * magnitude) ** 2)
 
 
+def _clears_every_floor(values: Floats, batch: Batch) -> bool:
+    """Nearly always settles the matter, at a fraction of the cost."""
+    magnitude = largest_offset(batch.offset, batch.scale) + 1
+    return all_between(values, (4 * EPS + batch.precision * magnitude) ** 2, np.inf)
+
+
+def are_vanishing(power: Floats, batch: Batch, allowed: int, extent: Floats | float = 1.0) -> Bools:
+    """By row and block: whether more than `allowed` ordinates are only rounding error."""
+    if _clears_every_floor(power, batch):
+        return np.zeros(power.shape[:2], dtype=bool)
+    floor = (4 * EPS * extent) ** 2 + _rounding_variance(batch, extent) / 2
+    return np.asarray(np.count_nonzero(power <= floor[..., None], axis=2) > allowed)
+
+
 def is_rounding_noise(
-    variance: Floats,
-    batch: Batch,
-    rows: slice,
-    levels: tuple[int, ...],
-    extent: Floats | float = 1.0,
+    variance: Floats, batch: Batch, levels: tuple[int, ...], extent: Floats | float = 1.0
 ) -> Bools:
     """Where some variance[row, level, point] is too small to be more than rounding error.
 
     A flat or polynomial stretch leaves such noise, and its slope would pass for an estimate.
     Filtering errs by a few eps at every level; white noise halves from one to the next.
     """
-    # Nearly always settled by the highest floor of all, at a fraction of the cost.
-    offset = np.abs(batch.offset[rows] * batch.scale[rows]).max()
-    if variance.min() > (4 * EPS + batch.precision * (offset + 1)) ** 2:
+    if _clears_every_floor(variance, batch):
         return np.zeros(variance.shape[::2], dtype=bool)
     halvings = np.array([0.5**level for level in levels])[:, None]
-    white = rounding_variance(batch, rows, extent)[:, None]
+    white = _rounding_variance(batch, extent)[:, None]
     floor = np.atleast_2d((4 * EPS * extent) ** 2)[:, None] + white * halvings
-    return np.asarray((variance <= floor).any(axis=1))
+    return np.asarray((np.abs(variance) <= floor).any(axis=1))
 
 
-def is_local_rounding_noise(variance: Floats, request: LocalRequest, rows: slice) -> Bools:
+def is_local_rounding_noise(variance: Floats, series: Series, plan: LocalPlan) -> Bools:
     """The same, measured against the values near each point instead of the largest of all."""
-    series, levels = request.series, request.levels
-    suspect = is_rounding_noise(variance, series, rows, levels)
-    if not suspect.any():
+    suspect = is_rounding_noise(variance, series, plan.levels)
+    if not np.count_nonzero(suspect):
         return suspect
-    reach, cell = request.bank.width(levels[-1]), _cell_size(request.window.width)
-    starts, stops = request.main_stretches()
+    reach, cell = plan.bank.width(plan.levels[-1]), _cell_size(plan.window.width)
+    starts, stops = plan.main_stretches
     starts = np.maximum(starts - reach, 0) // cell
-    stops = -(-(stops + (0 if request.window.is_causal else reach)) // cell)
-    peaks = np.maximum.reduceat(np.abs(series.normalised(rows)), range(0, series.length, cell), 1)
+    stops = -(-(stops + (0 if plan.window.is_causal else reach)) // cell)
     extent = np.ones(suspect.shape)
-    for point in np.flatnonzero(suspect.any(axis=0)):
-        extent[:, point] = peaks[:, starts[point] : stops[point]].max(axis=1, initial=0.0)
-    return is_rounding_noise(variance, series, rows, levels, extent)
+    for row in np.flatnonzero(suspect.any(axis=1)).tolist():
+        peaks = np.fmax.reduceat(np.abs(series.with_gaps(row)), range(0, series.length, cell))
+        for point in np.flatnonzero(suspect[row]):
+            extent[row, point] = np.fmax.reduce(peaks[starts[point] : stops[point]], initial=0.0)
+    return is_rounding_noise(variance, series, plan.levels, extent)
 
 
 def warn_of_flat_stretches(
@@ -72,7 +82,7 @@ def warn_of_flat_stretches(
     cell = _cell_size(int((stops - starts).max()))
     marks = series.samples[:, ::cell]
     flat = marks[:, 1:] == marks[:, :-1]
-    if not flat.any():
+    if not np.count_nonzero(flat):
         return
     cells = series.samples[:, : flat.shape[1] * cell].reshape(*flat.shape, cell)
     flat &= cells.min(axis=2) == cells.max(axis=2)

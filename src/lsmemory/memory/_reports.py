@@ -11,14 +11,17 @@ from lsmemory._typing import Bools, Floats
 
 
 def estimate_fields(
-    batch: Batch, d: Floats, stderr: Floats, confidence: float, widening: Floats | float = 1.0
+    batch: Batch, d: Floats, stderr: Floats | float, confidence: float
 ) -> dict[str, Any]:
-    margin = normal_quantile(confidence) * widening * stderr
+    """From values by row (and point). One standard error may serve all that are not NaN."""
+    d = batch.unbatch(d)
+    stderr = stderr + 0 * d if isinstance(stderr, float) else batch.unbatch(stderr)
+    margin = normal_quantile(confidence) * stderr
     return {
-        "d": batch.unbatch(d),
-        "stderr": batch.unbatch(stderr),
-        "lower": batch.unbatch(d - margin),
-        "upper": batch.unbatch(d + margin),
+        "d": d,
+        "stderr": stderr,
+        "lower": d - margin,
+        "upper": d + margin,
         "confidence": confidence,
         "length": batch.length,
         "missing": batch.missing(),
@@ -28,7 +31,7 @@ def estimate_fields(
 
 def report_silence(batch: Batch, silent: Bools, where: str, u: Floats | None = None) -> None:
     """`silent`, by row (and point), marks variances that are only rounding error."""
-    if not silent.any():
+    if not np.count_nonzero(silent):
         return
     cause = (
         f"x has no variance beyond rounding error at {where}: it is constant, exactly periodic "

@@ -4,12 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from lsmemory._display.tables import decimals
-from lsmemory._inference.hypothesis import HypothesisTest
-from lsmemory._result import Result, describe_levels, first_of_batch, series_labels
-from lsmemory._typing import Floats, Ints
+from lsmemory._display import plots
+from lsmemory._display.tables import Table, decimals, table
+from lsmemory._result import Result, describe_missing, first_of_batch, frame, percent, series_labels
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -47,40 +45,49 @@ class MemoryResult(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class WaveletFit(MemoryResult):
-    wavelet: str
-    levels: Ints
-    weights: str | None
-    regression_weights: Floats | None
-    transform: str
-    correct_bias: bool
-    misfit: Any
+class MemoryEstimate(MemoryResult):
+    """One memory parameter for a series, or for each of a batch.
 
-    def fit_test(self) -> HypothesisTest:
-        """Test whether one d fits all the levels used.
+    Estimators return one of the two subclasses, which add their settings and their plot.
 
-        The statistic is the generalised least-squares sum of the residuals across levels,
-        chi-square with two degrees of freedom fewer than there are levels. A small p-value
-        means short memory, a cycle or a trend at some level, and an interval that cannot be
-        trusted. The converse does not hold: mild short memory biases d long before it shows
-        here, so do not choose the first level by this test.
+    Attributes
+    ----------
+    d, stderr, lower, upper : float or ndarray
+        The estimate, its standard error and its confidence limits.
+    hurst : float or ndarray
+        d + 1/2 if d < 1/2 (a noise), and d - 1/2 otherwise (a motion). The table that the
+        result prints says which.
+    missing : int or ndarray
+        How many samples each series lacks.
+    method, confidence, length, names
+        The estimator's name, the nominal coverage, the input's length, and a DataFrame's columns.
+    """
 
-        With gaps its size is only approximate, and it is NaN for a fit that left a level out.
-        """
-        df = len(self.levels) - 2
-        if df < 1:
-            raise ValueError("Any d fits two levels exactly. Use at least three for the fit test.")
-        return HypothesisTest(
-            statistic=self.misfit,
-            df=df,
-            pvalue=special.chdtrc(df, self.misfit),
-            null=f"one d fits {describe_levels(self.levels)}",
-            axes=self._axes(),
-            names=self.names,
+    method: str
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each series."""
+        return frame(self._axes(), self._estimates())
+
+    def _table(self) -> Table:
+        columns = self._columns(())
+        if np.ndim(self.d):
+            labels = self.names or [",".join(map(str, i)) for i in np.ndindex(self.d.shape)]
+            columns = {"series": labels, **columns}
+        heading = (
+            f"{self.method}: {self._settings()}, n = {self.length}{describe_missing(self.missing)}"
         )
+        return table(f"{heading}, {percent(self.confidence)} interval", columns, rows=9)
 
-    def _options(self) -> str:
-        weights = f"{self.weights} weights, " if self.weights else ""
-        return (
-            f"{self.transform.upper()}, {weights}{'not ' * (not self.correct_bias)}bias-corrected"
-        )
+    def _settings(self) -> str:
+        return "constant d"
+
+    def _start_plot(
+        self, ax: plots.Axes | None, series: Any
+    ) -> tuple[plots.Axes, tuple[int, ...], str]:
+        """The axes, the series to draw, and a label for its fitted line."""
+        ((row, name),) = plots.chosen_series(np.shape(self.d), self.names, series, most=1)
+        ax = plots.axes(ax)
+        plots.set_title(ax, f"{name + ': ' if name else ''}{self.method}, {self._settings()}")
+        d, lower, upper = (np.asarray(values)[row] for values in (self.d, self.lower, self.upper))
+        return ax, row, f"d = {d:.3f} ({lower:.3f} to {upper:.3f})"

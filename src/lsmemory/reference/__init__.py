@@ -1,8 +1,8 @@
 """Slow twins of the transforms and estimators, written to read like their formulas.
 
 Each has the signature and the result type of the function of the same name in ``lsmemory``.
-They share its input checks, defaults and filter tables, but none of the computation that
-follows, so that agreement between the two means something. Nothing falls back on them.
+They share its checks, defaults and result, and call no kernel for the estimate.
+docs/development.md lists the statistics that they share as well. Nothing falls back on them.
 """
 
 from lsmemory.reference._fourier import (

@@ -1,25 +1,28 @@
 """The Fourier methods by direct sums, with no FFT and no Newton steps."""
 
+from __future__ import annotations
+
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from lsmemory._typing import Bools, Floats
-from lsmemory.memory._estimate import (
-    EXACT_WHITTLE,
-    LOCAL_WHITTLE,
-    LOG_PERIODOGRAM,
-    FourierMemoryEstimate,
-)
+from lsmemory._input.series import Series, as_series
+from lsmemory._typing import Floats
 from lsmemory.memory.fourier._plan import (
-    FourierRequest,
-    first_step,
-    fourier_request,
-    untapered,
+    EXACT_LOCAL_WHITTLE,
+    LOG_PERIODOGRAM,
+    FourierPlan,
+    plan_fourier,
+    with_taper,
 )
+from lsmemory.memory.fourier._report import Periodogram, fourier_estimate, is_rounding_noise
+from lsmemory.memory.fourier._result import FourierMemoryEstimate
 from lsmemory.reference._wavelet_fit import root
-from lsmemory.transforms._periodogram_plan import BlockPeriodogram, periodogram_request
-from lsmemory.transforms._plans import difference_request
+from lsmemory.transforms._periodogram_plan import plan_blocks
+from lsmemory.transforms._periodogram_result import BlockPeriodogram, block_result
+from lsmemory.transforms._plans import order_by_sample
 from lsmemory.transforms._tapers import named_taper
 
 _Numbers = NDArray[np.inexact]
@@ -29,7 +32,8 @@ def fractional_difference(
     x: ArrayLike, d: ArrayLike, *, axis: int = -1, workers: int = 1
 ) -> Floats:
     """Twin of `lsmemory.fractional_difference`."""
-    series, order = difference_request(x, d, axis, workers)
+    series = as_series(x, axis, workers, allow_constant=True)
+    order = order_by_sample(series, d)
     rows = np.where(np.isnan(series.offset)[:, None], np.nan, series.samples.astype(float))
     y = [rows[:, t::-1] @ _difference_weights(order[t], t + 1) for t in range(series.length)]
     result: Floats = series.unbatch(np.stack(y, axis=1))
@@ -42,18 +46,18 @@ def block_periodogram(
     *,
     step: int | None = None,
     n_frequencies: int | None = None,
-    taper: str | ArrayLike | None = None,
+    taper: Literal["bartlett", "cosine", "kolmogorov"] | ArrayLike | None = None,
     axis: int = -1,
     workers: int = 1,
 ) -> BlockPeriodogram:
     """Twin of `lsmemory.block_periodogram`."""
-    request = periodogram_request(x, block_length, step, n_frequencies, taper, axis, workers)
-    n = request.block_length
-    blocks = request.series.normalised()[:, np.add.outer(request.starts, np.arange(n))]
-    weights = np.ones(n) if request.taper is None else request.taper
-    return request.result(
-        direct_periodogram(blocks, weights, np.arange(1, request.frequencies + 1))
-    )
+    series = as_series(x, axis, workers, allow_constant=True)
+    plan = plan_blocks(series, block_length, step=step, n_frequencies=n_frequencies, taper=taper)
+    n = plan.block_length
+    blocks = series.normalised()[:, np.add.outer(plan.starts, np.arange(n))]
+    taper = np.ones(n) if plan.taper is None else plan.taper
+    power = direct_periodogram(blocks, taper, np.arange(1, plan.frequencies + 1))
+    return block_result(series, plan, power)
 
 
 def log_periodogram(
@@ -66,31 +70,31 @@ def log_periodogram(
     progress: bool = False,
 ) -> FourierMemoryEstimate:
     """Twin of `lsmemory.log_periodogram`."""
-    request = fourier_request(LOG_PERIODOGRAM, x, n_frequencies, None, confidence, axis, workers)
-    ordinates = _ordinates(request)
-    silent = request.is_rounding_noise(ordinates)
-    design = np.column_stack([-2 * request.regressor, np.ones(request.count)])
-    d = np.log(np.where(silent[:, None], np.nan, ordinates)) @ np.linalg.pinv(design)[0]
+    series = as_series(x, axis, workers)
+    plan = plan_fourier(series, LOG_PERIODOGRAM, n_frequencies, confidence)
+    periodogram = _periodogram(series, plan)
+    design = np.column_stack([-2 * np.log(2 * np.sin(plan.frequencies / 2)), np.ones(plan.count)])
+    d = _logs(periodogram) @ np.linalg.pinv(design)[0]
     variance = np.pi**2 / 6 * np.linalg.inv(design.T @ design)[0, 0]
-    return request.result(d, np.sqrt(variance), ordinates, silent)
+    return fourier_estimate(series, plan, periodogram, d, np.sqrt(variance))
 
 
 def local_whittle(
     x: ArrayLike,
     *,
     n_frequencies: int | None = None,
-    taper: str | None = None,
+    taper: Literal["bartlett", "cosine", "kolmogorov", "hc"] | None = None,
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
 ) -> FourierMemoryEstimate:
     """Twin of `lsmemory.local_whittle`."""
-    request = fourier_request(LOCAL_WHITTLE, x, n_frequencies, taper, confidence, axis, workers)
-    ordinates = _ordinates(request)
-    silent = _is_silent(request, ordinates)
-    d = _whittle(request, np.where(silent[:, None], np.nan, ordinates))
-    return request.result(d, _whittle_error(request), ordinates, silent)
+    series = as_series(x, axis, workers)
+    plan = plan_fourier(series, with_taper(taper), n_frequencies, confidence)
+    periodogram = _periodogram(series, plan)
+    d = _whittle(periodogram, plan.frequencies)
+    return fourier_estimate(series, plan, periodogram, d, _whittle_error(plan))
 
 
 def exact_local_whittle(
@@ -103,15 +107,15 @@ def exact_local_whittle(
     progress: bool = False,
 ) -> FourierMemoryEstimate:
     """Twin of `lsmemory.exact_local_whittle`."""
-    request = fourier_request(EXACT_WHITTLE, x, n_frequencies, None, confidence, axis, workers)
-    start = first_step(request)
-    tapered = _ordinates(start)
-    silent = _is_silent(start, tapered)
-    d = _whittle(start, np.where(silent[:, None], np.nan, tapered))
-    rows, ordinates = request.series.normalised(), np.full(tapered.shape, np.nan)
+    series = as_series(x, axis, workers)
+    plan = plan_fourier(series, EXACT_LOCAL_WHITTLE, n_frequencies, confidence)
+    tapered = _periodogram(series, plan.first_step)
+    d = _whittle(tapered, plan.first_step.frequencies)
+    rows, power = series.normalised(), np.full(tapered.power.shape, np.nan)
     for row in np.flatnonzero(np.isfinite(d)):
-        d[row], ordinates[row] = _exact_minimum(rows[row], request.frequencies, d[row])
-    return request.result(d, _whittle_error(request), ordinates, silent)
+        d[row], power[row] = _exact_minimum(rows[row], plan.frequencies, d[row])
+    periodogram = Periodogram(power, tapered.silent)
+    return fourier_estimate(series, plan, periodogram, d, _whittle_error(plan))
 
 
 def _difference_weights(d: complex, count: int) -> _Numbers:
@@ -126,39 +130,43 @@ def direct_periodogram(x: Floats, taper: _Numbers, harmonics: NDArray[np.integer
     return np.asarray(np.abs(transform) ** 2 / (2 * np.pi * np.sum(np.abs(taper) ** 2)))
 
 
-def _taper(request: FourierRequest) -> _Numbers:
-    n = request.series.length
-    if request.taper == "hc":
+def _taper(plan: FourierPlan) -> _Numbers:
+    n, name = plan.length, plan.estimator.taper
+    if name == "hc":
         return np.asarray(1 - np.exp(2j * np.pi * (np.arange(1, n) - 0.5) / (n - 1)))
-    return named_taper(request.taper, n) if request.taper else np.ones(n)
+    return named_taper(name, n) if name else np.ones(n)
 
 
-def _ordinates(request: FourierRequest) -> Floats:
-    rows, taper = request.series.normalised(), _taper(request)
-    if request.taper == "hc":
-        return direct_periodogram(np.diff(rows), taper, request.harmonics) / request.frequencies**2
-    return direct_periodogram(rows, taper, request.harmonics)
+def _periodogram(series: Series, plan: FourierPlan) -> Periodogram:
+    rows, taper = series.normalised(), _taper(plan)
+    if plan.estimator.taper == "hc":
+        power = direct_periodogram(np.diff(rows), taper, plan.harmonics) / plan.frequencies**2
+    else:
+        power = direct_periodogram(rows, taper, plan.harmonics)
+    silent = is_rounding_noise(series, plan, power)
+    if plan.estimator.taper:
+        silent |= _periodogram(series, plan.untapered).silent
+    return Periodogram(power, silent)
 
 
-def _is_silent(request: FourierRequest, ordinates: Floats) -> Bools:
-    plain = untapered(request)
-    return request.is_rounding_noise(ordinates) | plain.is_rounding_noise(_ordinates(plain))
+def _logs(periodogram: Periodogram) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(np.where(periodogram.silent[:, None], np.nan, periodogram.power))
 
 
-def _whittle(request: FourierRequest, ordinates: Floats) -> Floats:
-    c = request.regressor - request.regressor.mean()
+def _whittle(periodogram: Periodogram, frequencies: Floats) -> Floats:
+    c = np.log(frequencies) - np.log(frequencies).mean()
 
     def solve(logs: Floats) -> float:
         return root(lambda d: float(c @ special.softmax(logs + 2 * d * c)), -1e3, 1e3)
 
-    with np.errstate(divide="ignore"):
-        return np.array([np.nan if np.isnan(row[0]) else solve(np.log(row)) for row in ordinates])
+    return np.array([np.nan if np.isnan(logs[0]) else solve(logs) for logs in _logs(periodogram)])
 
 
-def _whittle_error(request: FourierRequest) -> float:
-    c, energy = request.regressor - request.regressor.mean(), np.abs(_taper(request)) ** 2
-    t = np.arange(len(energy))
-    waves = np.exp(2j * np.pi * np.outer(request.harmonics, t) / len(t))
+def _whittle_error(plan: FourierPlan) -> float:
+    c = np.log(plan.frequencies) - np.log(plan.frequencies).mean()
+    energy = np.abs(_taper(plan)) ** 2
+    waves = np.exp(2j * np.pi * np.outer(plan.harmonics, np.arange(len(energy))) / len(energy))
     correlation = np.abs((waves * energy) @ waves.conj().T / energy.sum()) ** 2
     return float(np.sqrt(c @ correlation @ c) / (2 * c @ c))
 

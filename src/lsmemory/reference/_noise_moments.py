@@ -33,11 +33,14 @@ class FractionalModel:
         slope = spectra @ (-2 * np.log(2 * np.sin(np.pi * self.f)) * self.df) / variance
         return np.log(variance) + slope * (d - inside), slope
 
-    def sampling(self, d: float, counts: Floats, square_mass: Floats) -> tuple[Floats, Floats]:
-        """Degrees of freedom and correlations of weighted mean squares."""
+    def sampling(
+        self, d: float, counts: Floats, square_mass: Floats, excess: Floats | float = 0.0
+    ) -> tuple[Floats, Floats]:
+        """Degrees of freedom and correlations of weighted mean squares. Gaps add `excess` to
+        their relative variance."""
         persistence = self.persistence(float(np.clip(d, *self.range)))
         own = np.diag(persistence)
-        dof = 1 + (counts - 1) / own
+        dof = 1 / (1 / (1 + np.maximum(counts - 1, 0) / own) + excess / 2)
         j, k = np.indices(persistence.shape)
         overlap = np.sqrt(square_mass[np.maximum(j, k)] / square_mass[np.minimum(j, k)])
         return dof, persistence / np.sqrt(np.outer(own, own)) * overlap

@@ -1,27 +1,31 @@
 """The evolutionary spectrum from long filters, sums over frequency, and every pair of intervals."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from itertools import combinations
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._input.options import as_levels
+from lsmemory._input.series import as_series
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
-from lsmemory.spectrum._autocorrelation import autocorrelation_request
+from lsmemory.spectrum._autocorrelation import plan_autocorrelation
 from lsmemory.spectrum._model import spectrum_model
-from lsmemory.spectrum._plan import SpectrumRequest, spectrum_request, transform_request
-from lsmemory.spectrum._result import EvolutionarySpectrum
+from lsmemory.spectrum._plan import SpectrumPlan, plan_spectrum, plan_transform
+from lsmemory.spectrum._result import EvolutionarySpectrum, spectrum_result
 from lsmemory.spectrum._rules import NOISIEST, interval_grid, pilot_rule
 from lsmemory.transforms._filter_bank import FilterBank, filter_bank
-from lsmemory.transforms._plans import ModwtRequest
+from lsmemory.transforms._plans import ModwtPlan
 
 
 def autocorrelation_wavelet(
     wavelet: WaveletLike, level: int, *, max_lag: int | None = None
 ) -> Floats:
     """Twin of `lsmemory.autocorrelation_wavelet`."""
-    bank, level, lags = autocorrelation_request(wavelet, level, max_lag)
+    bank, level, lags = plan_autocorrelation(wavelet, level, max_lag)
     taps = np.pad(unit_filter(bank, level), lags)
     return np.correlate(taps, unit_filter(bank, level), "valid")
 
@@ -39,30 +43,33 @@ def evolutionary_spectrum(
     wavelet: WaveletLike = "haar",
     levels: LevelsLike = None,
     *,
-    smoothing: str | int | None = "adaptive",
+    smoothing: Literal["adaptive"] | int | None = "adaptive",
     threshold: float | None = None,
     average: bool = True,
-    boundary: str = "reflection",
+    boundary: Literal["periodic", "reflection"] = "reflection",
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
 ) -> EvolutionarySpectrum:
     """Twin of `lsmemory.evolutionary_spectrum`. It shares the table of shrinkages."""
-    transform = transform_request(x, wavelet, levels, boundary, axis, workers)
-    request = spectrum_request(transform, smoothing, threshold, average)
-    bank, depth, series = transform.bank, transform.depth, transform.series
+    series = as_series(x, axis, workers)
+    transform = plan_transform(series, wavelet, levels, boundary)
+    plan = plan_spectrum(
+        series, transform, smoothing=smoothing, threshold=threshold, average=average
+    )
+    bank, depth = transform.bank, transform.depth
     gains = squared_gains(bank, depth, 4 * bank.width(depth))
     corrected_gains = correction(bank, depth) @ gains
     out = np.full((4, series.count, depth, series.length), np.nan)
-    for row in np.flatnonzero(~np.isnan(series.offset)).tolist():
-        periodogram = corrected_periodogram(transform, row)
-        local_spectra = gains.T @ pilot(periodogram, request.window)
+    for row in series.complete_rows:
+        periodogram = corrected_periodogram(transform, series.normalised()[row])
+        local_spectra = gains.T @ pilot(periodogram, plan.window)
         densities = 2 * corrected_gains**2 @ local_spectra**2 / gains.shape[1]
-        smooth = _adaptive if request.window is None else _fixed
+        smooth = _adaptive if plan.window is None else _fixed
         for j in range(depth):
-            out[:, row, j] = smooth(request, j + 1, periodogram[j], densities[j])
-    limits = np.nan_to_num(out[2:]).astype(np.int64) if request.window is None else None
-    return request.result(out[0], out[1], limits)
+            out[:, row, j] = smooth(plan, j + 1, periodogram[j], densities[j])
+    limits = np.nan_to_num(out[2:]).astype(np.int64) if plan.window is None else None
+    return spectrum_result(series, plan, out[0], out[1], limits)
 
 
 def unit_filter(bank: FilterBank, level: int) -> Floats:
@@ -79,20 +86,19 @@ def correction(bank: FilterBank, depth: int) -> Floats:
     return np.linalg.inv(gains @ gains.T / gains.shape[1])
 
 
-def coefficients(request: ModwtRequest, x: Floats, level: int) -> Floats:
+def coefficients(plan: ModwtPlan, x: Floats, level: int) -> Floats:
     """The centred unit-energy coefficients of series along the last axis."""
-    taps, ahead = unit_filter(request.bank, level), request.bank.delay(level)
+    taps, ahead = unit_filter(plan.bank, level), plan.bank.delay(level)
     pads = [(0, 0)] * (x.ndim - 1) + [(len(taps) - 1 - ahead, ahead)]
     padded = (
-        np.pad(x, pads, "wrap") if request.boundary == "periodic" else np.pad(x, pads, "symmetric")
+        np.pad(x, pads, "wrap") if plan.boundary == "periodic" else np.pad(x, pads, "symmetric")
     )
     return np.apply_along_axis(np.convolve, -1, padded, taps, "valid")
 
 
-def corrected_periodogram(request: ModwtRequest, row: int) -> Floats:
-    x = request.series.normalised()[row]
-    squares = [coefficients(request, x, j) ** 2 for j in range(1, request.depth + 1)]
-    return np.asarray(correction(request.bank, request.depth) @ squares)
+def corrected_periodogram(plan: ModwtPlan, x: Floats) -> Floats:
+    squares = [coefficients(plan, x, j) ** 2 for j in range(1, plan.depth + 1)]
+    return np.asarray(correction(plan.bank, plan.depth) @ squares)
 
 
 def pilot(periodogram: Floats, smoothing: int | None = None) -> Floats:
@@ -109,9 +115,9 @@ def pilot(periodogram: Floats, smoothing: int | None = None) -> Floats:
     return np.repeat(means, cell, axis=1)[:, :length]
 
 
-def _fixed(request: SpectrumRequest, level: int, values: Floats, density: Floats) -> Floats:
-    model = spectrum_model(request.transform.bank, request.transform.depth)
-    starts, stops = request.window_limits()
+def _fixed(plan: SpectrumPlan, level: int, values: Floats, density: Floats) -> Floats:
+    model = spectrum_model(plan.transform.bank, plan.transform.depth)
+    starts, stops = plan.window_limits()
     means, densities = np.transpose(
         [(values[a:b].mean(), density[a:b].mean()) for a, b in zip(starts, stops, strict=True)]
     )
@@ -119,9 +125,9 @@ def _fixed(request: SpectrumRequest, level: int, values: Floats, density: Floats
     return np.array([means, np.sqrt(variances), starts, stops])
 
 
-def _adaptive(request: SpectrumRequest, level: int, values: Floats, density: Floats) -> Floats:
-    model, n = spectrum_model(request.transform.bank, request.transform.depth), len(values)
-    grid, t, out = interval_grid(n, level, request.threshold), np.arange(n), np.empty((4, n))
+def _adaptive(plan: SpectrumPlan, level: int, values: Floats, density: Floats) -> Floats:
+    model, n = spectrum_model(plan.transform.bank, plan.transform.depth), len(values)
+    grid, t, out = interval_grid(n, level, plan.threshold), np.arange(n), np.empty((4, n))
     for here in range(grid.cells):
         ends = np.clip([*(here - grid.offsets), *(here + 1 + grid.offsets)], 0, grid.cells)
         pairs = combinations(np.unique(ends), 2)
@@ -140,7 +146,7 @@ def _adaptive(request: SpectrumRequest, level: int, values: Floats, density: Flo
         accepted = candidate & (agree & ~steadier | ~inside).all(axis=1)
         best = np.argmax(np.where(accepted, b - a, np.where(candidate, a - b, -np.inf)))
         weights = (
-            members[accepted].sum(axis=0) if request.average and accepted.any() else members[best]
+            members[accepted].sum(axis=0) if plan.average and accepted.any() else members[best]
         )
         weights = weights / weights.sum()
         out[:, t // grid.cell == here] = [

@@ -1,9 +1,14 @@
 """The tests on the evolutionary spectrum, with the exact variance from n x n matrices."""
 
+from __future__ import annotations
+
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._inference.hypothesis import HypothesisTest
+from lsmemory._input.series import Series, as_series
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory.reference._spectrum import (
     coefficients,
@@ -13,13 +18,11 @@ from lsmemory.reference._spectrum import (
     squared_gains,
     unit_filter,
 )
-from lsmemory.spectrum._sparsity_plan import SparsityRequest, sparsity_request
-from lsmemory.spectrum._stationarity_plan import (
-    StationarityTest,
-    end_taper,
-    stationarity_request,
-)
-from lsmemory.transforms._plans import ModwtRequest
+from lsmemory.spectrum._sparsity_plan import SparsityPlan, plan_sparsity
+from lsmemory.spectrum._sparsity_report import LevelMeans, sparsity_result, varying_rows
+from lsmemory.spectrum._stationarity_plan import StationarityPlan, end_taper, plan_stationarity
+from lsmemory.spectrum._stationarity_result import Change, StationarityTest, stationarity_result
+from lsmemory.transforms._plans import ModwtPlan
 
 _LONGEST = 4096
 
@@ -30,7 +33,7 @@ def sparsity_test(
     span: tuple[float, float] = (0.0, 1.0),
     *,
     wavelet: WaveletLike = "haar",
-    calibration: str = "normal",
+    calibration: Literal["normal", "bound"] = "normal",
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -39,7 +42,9 @@ def sparsity_test(
 
     Its variance is exact for the pilot spectrum, so its statistic differs by a few percent.
     """
-    return _test(sparsity_request(x, [level], span, wavelet, calibration, axis, workers), True)
+    series = as_series(x, axis, workers)
+    plan = plan_sparsity(series, [level], span, wavelet, calibration, one_level=True)
+    return sparsity_result(series, plan, _level_means(series, plan))
 
 
 def sparsity_by_level(
@@ -48,13 +53,15 @@ def sparsity_by_level(
     span: tuple[float, float] = (0.0, 1.0),
     *,
     wavelet: WaveletLike = "haar",
-    calibration: str = "normal",
+    calibration: Literal["normal", "bound"] = "normal",
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
 ) -> HypothesisTest:
     """Twin of `lsmemory.sparsity_by_level`, with the variance of this module's `sparsity_test`."""
-    return _test(sparsity_request(x, levels, span, wavelet, calibration, axis, workers), False)
+    series = as_series(x, axis, workers)
+    plan = plan_sparsity(series, levels, span, wavelet, calibration, one_level=False)
+    return sparsity_result(series, plan, _level_means(series, plan))
 
 
 def stationarity_test(
@@ -67,27 +74,33 @@ def stationarity_test(
     progress: bool = False,
 ) -> StationarityTest:
     """Twin of `lsmemory.stationarity_test`."""
-    request = stationarity_request(x, wavelet, levels, axis, workers)
-    transform, n = request.transform, request.transform.series.length
-    positive = slice(1, (n + 1) // 2)
-    gains = squared_gains(transform.bank, transform.depth, n)[:, positive]
-    gains = correction(transform.bank, transform.depth) @ gains
-
-    def measure(row: int) -> tuple[Floats, Floats, Floats]:
-        values, y = corrected_periodogram(transform, row), transform.series.normalised()[row]
-        differences = [
-            values[j - 1, a:b].mean() - values[j - 1, b:c].mean()
-            for j, a, b, c in request.comparisons
-        ]
-        terms = gains * np.abs(np.fft.fft((y - y.mean()) * end_taper(n))[positive]) ** 2
-        return np.array(differences), np.mean(terms**2, axis=1) / 2, np.mean(np.abs(terms), axis=1)
-
-    return request.result(measure)
+    series = as_series(x, axis, workers)
+    plan = plan_stationarity(series, wavelet, levels)
+    changes = {row: _change(series.normalised()[row], plan) for row in series.complete_rows}
+    return stationarity_result(series, plan, changes)
 
 
-def exact_variances(request: ModwtRequest, spectrum: Floats, span: slice) -> Floats:
+def _change(x: Floats, plan: StationarityPlan) -> Change:
+    from scipy import stats
+
+    bank, depth, n = plan.transform.bank, plan.transform.depth, len(x)
+    power = np.abs(np.fft.fft((x - x.mean()) * end_taper(n))) ** 2
+    terms = (correction(bank, depth) @ squared_gains(bank, depth, n) * power)[:, 1 : (n + 1) // 2]
+    values, changes = corrected_periodogram(plan.transform, x), []
+    for place, (j, a, b, c) in enumerate(plan.comparisons):
+        variance = np.mean(terms[j - 1] ** 2) * (1 / (b - a) + 1 / (c - b))
+        z = abs(values[j - 1, a:b].mean() - values[j - 1, b:c].mean()) / np.sqrt(variance)
+        dof = 4 + 4 * np.mean(np.abs(terms[j - 1])) ** 2 / variance
+        pvalue = 2 * stats.t.sf(z * stats.t.std(dof), dof) * plan.multiplicity[place]
+        bandwidth = 2 ** (j + 1) * np.mean(np.abs(terms[j - 1])) ** 2 / np.mean(terms[j - 1] ** 2)
+        changes.append(Change(z, pvalue, place, bandwidth))
+    clearest = min(changes, key=lambda change: (change.pvalue, -change.statistic))
+    return clearest._replace(bandwidth=min(change.bandwidth for change in changes))
+
+
+def exact_variances(plan: ModwtPlan, spectrum: Floats, span: slice) -> Floats:
     """2 tr(U Sigma U Sigma) for each level's mean over the span, given the spectrum."""
-    bank, (depth, n) = request.bank, spectrum.shape
+    bank, (depth, n) = plan.bank, spectrum.shape
     if n > _LONGEST:
         raise ValueError(
             f"The reference forms n x n matrices, for at most {_LONGEST} samples, not {n}. "
@@ -99,21 +112,25 @@ def exact_variances(request: ModwtRequest, spectrum: Floats, span: slice) -> Flo
         atoms = np.apply_along_axis(np.convolve, 1, np.eye(n), taps)
         power = np.pad(spectrum[j - 1], (bank.delay(j), len(taps) - 1 - bank.delay(j)), "edge")
         covariance += (atoms * power) @ atoms.T
-    filters = (coefficients(request, np.eye(n), j)[:, span] for j in range(1, depth + 1))
+    filters = (coefficients(plan, np.eye(n), j)[:, span] for j in range(1, depth + 1))
     forms = np.array([f @ (f.T @ covariance) / f.shape[1] for f in filters])
     weights = correction(bank, depth)
     return np.asarray(2 * np.diag(weights @ np.einsum("ast,bts->ab", forms, forms) @ weights.T))
 
 
-def _test(request: SparsityRequest, one_level: bool) -> HypothesisTest:
-    transform, span, tested = request.transform, request.span, np.array(request.levels) - 1
-
-    def measure(row: int) -> tuple[Floats, Floats]:
-        values = corrected_periodogram(transform, row)[:, span]
-        pads = (0, 0), (span.start, transform.series.length - span.stop)
-        variances = exact_variances(transform, np.pad(pilot(values), pads, "edge"), span)
-        return request.means(values), np.sqrt(variances[tested])
-
-    return request.result(
-        measure, lambda row: pilot(corrected_periodogram(transform, row)), one_level
-    )
+def _level_means(series: Series, plan: SparsityPlan) -> LevelMeans:
+    mean, stderr = np.full((2, series.count, len(plan.levels)), np.nan)
+    n, start, stop, pilots = series.length, plan.span.start, plan.span.stop, {}
+    for row in varying_rows(series, plan):
+        values = corrected_periodogram(plan.transform, series.normalised()[row])
+        spectrum = np.pad(pilot(values[:, start:stop]), [(0, 0), (start, n - stop)], "edge")
+        variances = exact_variances(plan.transform, spectrum, plan.span)
+        for slot, j in enumerate(plan.levels):
+            spill = min(len(unit_filter(plan.transform.bank, j)), (stop - start) // 4)
+            whole = values[j - 1, start:stop].mean()
+            inner = values[j - 1, start and start + spill : n if stop == n else stop - spill].mean()
+            mean[row, slot] = inner if whole > max(2 * inner, 0) else whole
+            stderr[row, slot] = np.sqrt(variances[j - 1])
+        if plan.calibration == "bound":
+            pilots[row] = pilot(values)
+    return LevelMeans(mean, stderr, pilots)

@@ -1,19 +1,31 @@
 """The time-varying local Whittle estimator by direct sums and SciPy's optimisers."""
 
+from __future__ import annotations
+
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from lsmemory._input.series import as_series
 from lsmemory._typing import Floats
 from lsmemory.memory.time_varying._design import Design
 from lsmemory.memory.time_varying._fit import TimeVaryingFit
-from lsmemory.memory.time_varying._plan import time_varying_request
+from lsmemory.memory.time_varying._plan import (
+    KEEP_A_TERM_AT,
+    Blocks,
+    TimeVaryingPlan,
+    plan_time_varying,
+    spanned_rows,
+)
+from lsmemory.memory.time_varying._report import Coefficients, time_varying_fit, usable_rows
 from lsmemory.reference._fourier import direct_periodogram
 
 
 def tv_local_whittle(
     x: ArrayLike,
-    order: int | str = "auto",
+    order: int | Literal["auto"] = "auto",
     *,
     block_length: int | None = None,
     step: int | None = None,
@@ -24,20 +36,36 @@ def tv_local_whittle(
     workers: int = 1,
     progress: bool = False,
 ) -> TimeVaryingFit:
-    """Twin of `lsmemory.tv_local_whittle`."""
-    request = time_varying_request(
-        x, order, block_length, step, n_frequencies, differences, confidence, axis, workers
-    )
-    rows, design = request.rows(), request.design
+    """Twin of `lsmemory.tv_local_whittle`.
+
+    Its result is an ordinary `TimeVaryingFit`, whose methods fit again with the kernel.
+    """
+    series = as_series(x, axis, workers)
+    cuts = Blocks(block_length, step, n_frequencies)
+    plan = plan_time_varying(series, order, cuts, differences, confidence)
+    rows, design = spanned_rows(series, plan), plan.design
     blocks = rows[:, np.add.outer(design.starts, np.arange(design.block_length))]
-    harmonics = np.arange(1, design.frequencies + 1)
-
-    def solve(power: Floats, start: Floats) -> Floats:
-        basis = _basis(design, start.shape[1] - 1)
-        return np.reshape([_minimise(row, basis, _centred(design)) for row in power], start.shape)
-
+    harmonics, terms = np.arange(1, design.frequencies + 1), plan.order + 1
     power = direct_periodogram(blocks, np.ones(design.block_length), harmonics)
-    return request.result(rows, power, solve, lambda order: _covariance(design, order))
+    usable = usable_rows(series, plan, power)
+    orders = np.full(len(rows), 0 if plan.automatic else plan.order)
+    xi, covariance = np.full((len(rows), terms), np.nan), np.zeros((len(rows), terms, terms))
+    for row in np.flatnonzero(usable):
+        found, matrix = _eliminate(power[row], plan)
+        orders[row], padding = len(found) - 1, (0, terms - len(found))
+        xi[row], covariance[row] = np.pad(found, padding), np.pad(matrix, padding)
+    return time_varying_fit(series, plan, rows, power, usable, Coefficients(orders, xi, covariance))
+
+
+def _eliminate(power: Floats, plan: TimeVaryingPlan) -> tuple[Floats, Floats]:
+    """The coefficients and their covariance, at the highest order whose last term counts."""
+    for order in range(plan.order, -1, -1):
+        xi = _minimise(power, _basis(plan.design, order), _centred(plan.design))
+        covariance = _covariance(plan.design, order)
+        pvalue = special.chdtrc(1, xi[-1] ** 2 / covariance[-1, -1])
+        if not (plan.automatic and pvalue >= KEEP_A_TERM_AT):
+            break
+    return xi, covariance
 
 
 def _centred(design: Design) -> Floats:

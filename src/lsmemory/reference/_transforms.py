@@ -1,16 +1,22 @@
 """The wavelet transforms, each level from its own long filter instead of a pyramid."""
 
+from __future__ import annotations
+
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._input.options import as_workers
+from lsmemory._input.series import Series, as_series
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
-from lsmemory.transforms._plans import (
-    ModwtRequest,
-    dwt_request,
+from lsmemory.transforms._plans import ModwtPlan, one_period, plan_dwt, plan_modwt
+from lsmemory.transforms._reports import (
+    dwt_result,
     inverted,
     invertible_rows,
-    modwt_request,
+    modwt_result,
+    mra_result,
 )
 from lsmemory.transforms._results import Dwt, Modwt, Multiresolution
 
@@ -37,14 +43,15 @@ def modwt(
     wavelet: WaveletLike = "d4",
     levels: LevelsLike = None,
     *,
-    boundary: str = "periodic",
+    boundary: Literal["periodic", "reflection"] = "periodic",
     axis: int = -1,
     workers: int = 1,
 ) -> Modwt:
     """Twin of `lsmemory.modwt`: W[j, t] = sum_l h_j[l] x[(t - l) mod n]."""
-    request = modwt_request(x, wavelet, levels, boundary, axis, workers)
-    parts = _coefficients(request)
-    return request.coefficients(np.stack(parts[:-1], axis=1), parts[-1])
+    series = as_series(x, axis, workers, allow_constant=True)
+    plan = plan_modwt(series, wavelet, levels, boundary)
+    parts = _coefficients(series, plan)
+    return modwt_result(series, plan, np.stack(parts[:-1], axis=1), parts[-1])
 
 
 def imodwt(w: Modwt, *, workers: int = 1) -> Floats:
@@ -60,14 +67,15 @@ def mra(
     wavelet: WaveletLike = "d4",
     levels: LevelsLike = None,
     *,
-    boundary: str = "periodic",
+    boundary: Literal["periodic", "reflection"] = "periodic",
     axis: int = -1,
     workers: int = 1,
 ) -> Multiresolution:
     """Twin of `lsmemory.mra`: D[j, t] = sum_l h_j[l] W[j, (t + l) mod n]."""
-    request = modwt_request(x, wavelet, levels, boundary, axis, workers)
-    parts = _components(_coefficients(request), request.bank.g)
-    return request.components(np.stack(parts[:-1], axis=1), parts[-1])
+    series = as_series(x, axis, workers, allow_constant=True)
+    plan = plan_modwt(series, wavelet, levels, boundary)
+    parts = _components(_coefficients(series, plan), plan.bank.g)
+    return mra_result(series, plan, np.stack(parts[:-1], axis=1), parts[-1])
 
 
 def dwt(
@@ -79,12 +87,13 @@ def dwt(
     workers: int = 1,
 ) -> Dwt:
     """Twin of `lsmemory.dwt`: every 2**j-th boundary-free W[j, t], times 2**(j / 2)."""
-    request = dwt_request(x, wavelet, levels, axis, workers)
-    g, offset, last = request.bank.g, request.series.offset[:, None], request.levels[-1]
-    rows = request.series.samples.astype(float) - offset
-    details = [2 ** (j / 2) * boundary_free(rows, level_filter(g, j), 2**j) for j in request.levels]
+    series = as_series(x, axis, workers, allow_constant=True)
+    plan = plan_dwt(series, wavelet, levels)
+    g, offset, last = plan.bank.g, series.offset[:, None], plan.levels[-1]
+    rows = series.samples.astype(float) - offset
+    details = [2 ** (j / 2) * boundary_free(rows, level_filter(g, j), 2**j) for j in plan.levels]
     smooth = boundary_free(rows, level_filter(g, last, smooth=True), 2**last) + offset
-    return request.coefficients(details, 2 ** (last / 2) * smooth)
+    return dwt_result(series, plan, details, 2 ** (last / 2) * smooth)
 
 
 def _filters(g: Floats, depth: int) -> list[Floats]:
@@ -96,10 +105,10 @@ def _circular(rows: Floats, taps: Floats) -> Floats:
     return boundary_free(rows[:, np.arange(1 - len(taps), n) % n], taps)
 
 
-def _coefficients(request: ModwtRequest) -> list[Floats]:
-    offset = request.series.offset[:, None]
-    rows = request.extended() - offset
-    parts = [_circular(rows, taps) for taps in _filters(request.bank.g, request.depth)]
+def _coefficients(series: Series, plan: ModwtPlan) -> list[Floats]:
+    offset = series.offset[:, None]
+    rows = one_period(series, plan) - offset
+    parts = [_circular(rows, taps) for taps in _filters(plan.bank.g, plan.depth)]
     return [*parts[:-1], parts[-1] + offset]
 
 

@@ -1,26 +1,48 @@
 """Fits of d to wavelet variances, one at a time, with SciPy's root finder and special functions."""
 
 from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from lsmemory._typing import Floats
 from lsmemory.memory.wavelet._method import Method
+from lsmemory.memory.wavelet._report import Fits
+from lsmemory.memory.wavelet._rules import regression_weights
 from lsmemory.reference._noise_moments import FractionalModel
+from lsmemory.variance._level_variances import LevelVariances
 
 
-def fit_all(
-    method: Method, variance: Floats, counts: Floats, square_mass: Floats
-) -> tuple[Floats, Floats]:
-    """Twin of `lsmemory.memory.wavelet._fit.fit_all`."""
-    model = FractionalModel(method.bank, method.levels, method.decimated, not method.correct_bias)
-    fits = np.full((len(variance), 3, variance.shape[2]), np.nan)
-    fitted = np.full((len(variance), 2, *variance.shape[1:]), np.nan)
-    for row, point in np.argwhere((variance > 0).all(axis=1)):
-        logs, sizes = np.log(variance[row, :, point]), (counts[:, point], square_mass[:, point])
-        fits[row, :, point], fitted[row, ..., point] = _fit(method, model, logs, sizes)
-    return fits, fitted
+def fit_memory(variances: LevelVariances, method: Method) -> Fits:
+    """Twin of `lsmemory.memory.wavelet._fit.fit_memory`."""
+    levels, (rows, depth, points) = np.array(method.levels), variances.variance.shape
+    slots = np.arange(depth) if depth == len(levels) else levels - 1
+    counts, noise = np.broadcast_to(variances.counts, (rows, depth, points)), variances.gap_noise
+    out, fitted = np.full((3, rows, points), np.nan), np.full((rows, len(levels), points), np.nan)
+    models = cache(partial(FractionalModel, method.bank, decimated=method.decimated))
+    for row, point in np.ndindex(rows, points):
+        kept = variances.variance[row, slots, point] > 0
+        if not kept.all() and (noise is None or kept.sum() < 2 or method.weights_name == "custom"):
+            continue
+        here, chosen = (row, slots[kept], point), tuple(levels[kept].tolist())
+        model = models(chosen, power_law=not method.correct_bias)
+        w = method.weights[kept] / (method.weights[kept].sum() if method.is_whittle else 1)
+        if not (kept.all() or method.is_whittle):
+            w = regression_weights(method.weights_name, chosen)[1]
+        logs, sizes = (
+            np.log(variances.variance[here]),
+            (counts[here], variances.square_mass[here[1:]]),
+        )
+        found, logs_fitted = _fit(method, model, w, logs, (*sizes, 0.0))
+        if noise is not None:
+            excess = noise[here] / np.exp(2 * logs_fitted)
+            found, logs_fitted = _fit(method, model, w, logs, (*sizes, excess))
+        out[:, row, point], fitted[row, kept, point] = found, logs_fitted
+        if not kept.all():
+            out[2, row, point] = np.nan
+    return Fits(out[0], out[1], out[2], fitted)
 
 
 def root(function: Callable[[float], float], low: float, high: float) -> float:
@@ -30,10 +52,14 @@ def root(function: Callable[[float], float], low: float, high: float) -> float:
 
 
 def _fit(
-    method: Method, model: FractionalModel, logs: Floats, sizes: tuple[Floats, Floats]
+    method: Method,
+    model: FractionalModel,
+    w: Floats,
+    logs: Floats,
+    sizes: tuple[Floats, Floats, Any],
 ) -> tuple[Floats, Floats]:
-    w = method.weights
-    if method.name == "whittle":
+    """d, its standard error and the misfit; and the fitted logs."""
+    if method.is_whittle:
         d = root(lambda d: _whittle_score(model, w, logs, d), -1e4, 1e4)
     else:
         d = _match(model, w, logs)
@@ -41,14 +67,14 @@ def _fit(
             d = _match(model, w, logs - _log_bias(model.sampling(d, *sizes)[0]))
     expected, slope = model.log_variance(d)
     dof, correlation = model.sampling(d, *sizes)
-    if method.name == "whittle":
+    if method.is_whittle:
         w, spread = w * (slope - w @ slope), np.sqrt(2 / dof)
     else:
         spread = np.sqrt(special.polygamma(1, dof / 2))
     stderr = np.sqrt((w * spread) @ correlation @ (w * spread)) / (w @ slope)
     fitted = expected + np.average(logs - _log_bias(dof) - expected, weights=dof)
     misfit = _misfit(np.exp(logs - fitted), dof, correlation, slope) if len(w) > 2 else np.nan
-    return np.array([d, stderr, misfit]), np.array([fitted, w / (w @ slope)])
+    return np.array([d, stderr, misfit]), fitted
 
 
 def _match(model: FractionalModel, w: Floats, logs: Floats) -> float:

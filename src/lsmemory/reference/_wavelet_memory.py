@@ -1,25 +1,27 @@
 """The wavelet estimators of d."""
 
+from __future__ import annotations
+
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._input.series import Series, as_series
 from lsmemory._typing import Floats, KernelLike, LevelsLike, WaveletLike
-from lsmemory.memory._curve import MemoryCurve
-from lsmemory.memory._degenerate import is_local_rounding_noise
-from lsmemory.memory._estimate import WaveletMemoryEstimate
-from lsmemory.memory.wavelet._constant_plan import Plan, constant_request
-from lsmemory.memory.wavelet._gaps import GapEngines
-from lsmemory.memory.wavelet._local_plan import curve_request
+from lsmemory.memory.wavelet._constant_plan import WHITTLE, ConstantPlan, plan_constant
+from lsmemory.memory.wavelet._local_plan import curve_window, plan_curve
+from lsmemory.memory.wavelet._method import as_fit_options, regression
 from lsmemory.memory.wavelet._online_base import OnlineBase
-from lsmemory.reference._gaps import local_with_gaps
+from lsmemory.memory.wavelet._report import memory_curve, wavelet_estimate
+from lsmemory.memory.wavelet._results import MemoryCurve, WaveletMemoryEstimate
+from lsmemory.reference._gaps import corrected_for_gaps
 from lsmemory.reference._transforms import boundary_free, level_filter
-from lsmemory.reference._variance import local_mean_squares
-from lsmemory.reference._wavelet_fit import fit_all
-from lsmemory.variance._local_plan import LocalRequest
+from lsmemory.reference._variance import local_variances
+from lsmemory.reference._wavelet_fit import fit_memory
+from lsmemory.variance._level_variances import LevelVariances
+from lsmemory.variance._local_plan import plan_points
 from lsmemory.variance._window import as_window
-
-_GAP_ENGINES = GapEngines(local_with_gaps, fit_all)
 
 
 def local_memory(
@@ -31,8 +33,8 @@ def local_memory(
     window: float | None = None,
     kernel: KernelLike = "rectangular",
     at: ArrayLike | None = None,
-    weights: str | ArrayLike = "wls",
-    transform: str = "modwt",
+    weights: Literal["wls", "ols"] | ArrayLike = "wls",
+    transform: Literal["modwt", "dwt"] = "modwt",
     correct_bias: bool = True,
     confidence: float = 0.95,
     axis: int = -1,
@@ -40,26 +42,14 @@ def local_memory(
     progress: bool = False,
 ) -> MemoryCurve:
     """Twin of `lsmemory.local_memory`."""
-    request = curve_request(
-        x,
-        wavelet,
-        levels,
-        bandwidth=bandwidth,
-        window=window,
-        kernel=kernel,
-        at=at,
-        weights=weights,
-        transform=transform,
-        correct_bias=correct_bias,
-        confidence=confidence,
-        axis=axis,
-        workers=workers,
-    )
-    local = request.local
-    variance, counts, square_mass = local_mean_squares(local)
-    silent = is_local_rounding_noise(variance, local, slice(None))
-    fits, _ = fit_all(request.method, variance, counts, square_mass)
-    return request.result(fits, silent, counts, square_mass, _GAP_ENGINES)
+    series = as_series(x, axis, workers, allow_gaps=True)
+    options = as_fit_options(wavelet, transform, correct_bias, confidence)
+    shape = curve_window(series, options, kernel, bandwidth, window)
+    plan = plan_curve(series, options, levels, shape, at)
+    method = regression(options, plan.levels, weights)
+    variances = local_variances(series, plan)
+    fits = fit_memory(variances, method)
+    return memory_curve(series, plan, method, variances, fits)
 
 
 def wavelet_whittle(
@@ -67,7 +57,7 @@ def wavelet_whittle(
     wavelet: WaveletLike = "d4",
     levels: LevelsLike = None,
     *,
-    transform: str = "modwt",
+    transform: Literal["modwt", "dwt"] = "modwt",
     correct_bias: bool = True,
     confidence: float = 0.95,
     axis: int = -1,
@@ -75,8 +65,12 @@ def wavelet_whittle(
     progress: bool = False,
 ) -> WaveletMemoryEstimate:
     """Twin of `lsmemory.wavelet_whittle`."""
-    options = transform, correct_bias, confidence, axis, workers
-    return _estimate(*constant_request("whittle", x, wavelet, levels, None, *options))
+    series = as_series(x, axis, workers, allow_gaps=True)
+    options = as_fit_options(wavelet, transform, correct_bias, confidence)
+    plan = plan_constant(series, options, levels, WHITTLE)
+    variances = _level_variances(series, plan)
+    fits = fit_memory(variances, plan.method)
+    return wavelet_estimate(series, plan.method, variances, fits, plan.counts)
 
 
 def wavelet_regression(
@@ -84,8 +78,8 @@ def wavelet_regression(
     wavelet: WaveletLike = "d4",
     levels: LevelsLike = None,
     *,
-    weights: str | ArrayLike = "wls",
-    transform: str = "modwt",
+    weights: Literal["wls", "ols"] | ArrayLike = "wls",
+    transform: Literal["modwt", "dwt"] = "modwt",
     correct_bias: bool = True,
     confidence: float = 0.95,
     axis: int = -1,
@@ -93,8 +87,12 @@ def wavelet_regression(
     progress: bool = False,
 ) -> WaveletMemoryEstimate:
     """Twin of `lsmemory.wavelet_regression`."""
-    options = transform, correct_bias, confidence, axis, workers
-    return _estimate(*constant_request("regression", x, wavelet, levels, weights, *options))
+    series = as_series(x, axis, workers, allow_gaps=True)
+    options = as_fit_options(wavelet, transform, correct_bias, confidence)
+    plan = plan_constant(series, options, levels, weights)
+    variances = _level_variances(series, plan)
+    fits = fit_memory(variances, plan.method)
+    return wavelet_estimate(series, plan.method, variances, fits, plan.counts)
 
 
 class OnlineMemory(OnlineBase):
@@ -117,24 +115,23 @@ class OnlineMemory(OnlineBase):
         series = as_series(self._rows, 1, 1, allow_constant=True)
         window = as_window("exponential", None, self._window, series.length)
         levels = tuple(range(1, method.levels[-1] + 1))
-        request = LocalRequest(
-            series, method.bank, levels, method.decimated, window, method.confidence, np.ones(1)
-        )
-        variance, counts, square_mass = (part[..., 0] for part in local_mean_squares(request))
+        plan = plan_points(series, method.bank, levels, window, 1, 0.95, decimated=method.decimated)
+        variances = local_variances(series, plan)
         recent = series.normalised()[:, -method.bank.width(levels[-1]) :]
         runs = np.cumprod(self._rows[:, ::-1] == self._rows[:, -1:], axis=1).sum(axis=1)
         extent = np.abs(recent).max(axis=1, keepdims=True)
-        units, means = (series.offset, series.scale), (variance, counts, square_mass)
-        return self._result(units, means, fit_all, extent, runs)
+        fits = fit_memory(variances, method)
+        return self._result((series.offset, series.scale), variances, fits, extent, runs)
 
 
-def _estimate(series: Series, plan: Plan) -> WaveletMemoryEstimate:
-    rows, method = series.normalised(), plan.method
+def _level_variances(series: Series, plan: ConstantPlan) -> LevelVariances:
+    rows, g, decimated = series.normalised(), plan.method.bank.g, plan.method.decimated
     details = [
-        boundary_free(rows, level_filter(method.bank.g, j), 2**j if method.decimated else 1)
-        for j in plan.levels
+        boundary_free(rows, level_filter(g, j), 2**j if decimated else 1) for j in plan.levels
     ]
-    counts = np.array([w.shape[1] for w in details], dtype=float)
     variance = np.array([np.mean(w**2, axis=1) for w in details]).T
-    fits = fit_all(method, *map(method.used, (variance, counts, counts)))
-    return plan.result(series, variance, *fits, _GAP_ENGINES)
+    counts = np.array([[w.shape[1]] for w in details], dtype=float)
+    variances = LevelVariances(variance[..., None], counts[None], counts)
+    if series.gappy:
+        return corrected_for_gaps(series, plan.as_one_window(series.length), variances)
+    return variances

@@ -1,5 +1,7 @@
 """Locally stationary wavelet processes."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -33,13 +35,19 @@ def lsw(
     n : int, optional
         The length, if no level is an array.
     wavelet : str or pywt.Wavelet
-        As for `evolutionary_spectrum`.
-    size, rng
-        As for `arfima`.
+        "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
+    size : int or tuple of int, optional
+        The shape of a batch of independent series.
+    rng : int or numpy.random.Generator, optional
+        The source of randomness.
 
     Returns
     -------
     ndarray, shape (*size, n)
+
+    See Also
+    --------
+    lsmemory.evolutionary_spectrum : The power at each scale and time.
 
     Notes
     -----
@@ -48,6 +56,12 @@ def lsw(
     with each filter at unit energy and centred, and independent standard normal :math:`\xi`.
     Beyond the ends the spectrum keeps its last values, so nothing wraps around. The variance
     is the sum of the levels' powers, and the cost is O(n J L).
+
+    References
+    ----------
+    .. [1] Nason, G. P., von Sachs, R. and Kroisandt, G. (2000). Wavelet processes and adaptive
+           estimation of the evolutionary wavelet spectrum. Journal of the Royal Statistical
+           Society B 62, 271-292.
 
     Examples
     --------

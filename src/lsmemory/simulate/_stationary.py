@@ -1,5 +1,7 @@
 """Exact Gaussian series with constant parameters, by circulant embedding."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
@@ -9,17 +11,7 @@ from scipy import fft, special
 from lsmemory._input.options import as_generator, as_real, as_reals, check_memory
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats, RngLike, SizeLike
-from lsmemory.simulate._parameters import (
-    HIGHEST_ORDER,
-    apply_arma,
-    as_batch_shape,
-    as_length,
-    check_hurst,
-    check_sigma,
-    check_stationary,
-    cumulative_sums_needed,
-    warm_up,
-)
+from lsmemory.simulate import _parameters
 
 
 def arfima(
@@ -54,6 +46,11 @@ def arfima(
     -------
     ndarray, shape (*size, n)
 
+    See Also
+    --------
+    tv_arfima : ARFIMA series whose parameters change.
+    fgn : Fractional Gaussian noise.
+
     Notes
     -----
     .. math:: (1 - \sum_k \phi_k B^k) (1 - B)^d X_t = \sigma (1 + \sum_k \theta_k B^k) \epsilon_t
@@ -62,23 +59,28 @@ def arfima(
     runs over enough earlier samples to forget its start to rounding error. The cost is
     O(n log n).
 
+    References
+    ----------
+    .. [1] Hosking, J. R. M. (1981). Fractional differencing. Biometrika 68, 165-176.
+    .. [2] Davies, R. B. and Harte, D. S. (1987). Tests for Hurst effect. Biometrika 74, 95-101.
+
     Examples
     --------
     >>> import lsmemory as lsm
     >>> lsm.simulate.arfima(1000, d=0.3, ar=0.5, size=4, rng=0).shape
     (4, 1000)
     """
-    n, d, sigma = as_length(n, size), as_real("d", d), as_real("sigma", sigma)
+    n, d, sigma = _parameters.as_length(n, size), as_real("d", d), as_real("sigma", sigma)
     phi, theta = _constant_coefficients("ar", ar), _constant_coefficients("ma", ma)
     check_memory(d)
-    check_sigma(sigma)
-    check_stationary(phi)
-    sums = cumulative_sums_needed(d)
-    lead = warm_up(phi[0], theta.shape[1])
+    _parameters.check_sigma(sigma)
+    _parameters.check_stationary(phi)
+    sums = _parameters.cumulative_sums_needed(d)
+    lead = _parameters.warm_up(phi[0], theta.shape[1])
     noise = _embed(
         lambda lags: _fractional_autocovariance(d - sums, lags), lead + n + max(-sums, 0), size, rng
     )
-    x = np.diff(apply_arma(noise, phi, theta)[..., lead:], max(-sums, 0))
+    x = np.diff(_parameters.apply_arma(noise, phi, theta)[..., lead:], max(-sums, 0))
     for _ in range(sums):
         x = np.cumsum(x, axis=-1)
     return sigma * x
@@ -91,21 +93,37 @@ def fgn(
 
     Parameters
     ----------
-    n, size, rng
-        As for `arfima`.
+    n : int
+        The length.
     hurst : float
         The Hurst exponent H, strictly between 0 and 1.
     sigma : float
         The standard deviation of the noise.
+    size : int or tuple of int, optional
+        The shape of a batch of independent series.
+    rng : int or numpy.random.Generator, optional
+        The source of randomness.
 
     Returns
     -------
     ndarray, shape (*size, n)
 
+    See Also
+    --------
+    fbm : Fractional Brownian motion.
+    tv_fgn : A noise whose H changes.
+    arfima : ARFIMA series with constant parameters.
+
     Notes
     -----
     The autocovariance is :math:`\sigma^2 (|k + 1|^{2H} - 2 |k|^{2H} + |k - 1|^{2H}) / 2`.
     Circulant embedding gives it exactly, at a cost of O(n log n).
+
+    References
+    ----------
+    .. [1] Mandelbrot, B. B. and Van Ness, J. W. (1968). Fractional Brownian motions, fractional
+           noises and applications. SIAM Review 10, 422-437.
+    .. [2] Davies, R. B. and Harte, D. S. (1987). Tests for Hurst effect. Biometrika 74, 95-101.
 
     Examples
     --------
@@ -114,12 +132,12 @@ def fgn(
     1.0
     """
     n, hurst, sigma = (
-        as_length(n, size),
+        _parameters.as_length(n, size),
         as_real("hurst", hurst),
         as_real("sigma", sigma),
     )
-    check_hurst(hurst)
-    check_sigma(sigma)
+    _parameters.check_hurst(hurst)
+    _parameters.check_sigma(sigma)
     return sigma * _embed(lambda lags: fgn_autocovariance(hurst, lags), n, size, rng)
 
 
@@ -130,20 +148,36 @@ def fbm(
 
     Parameters
     ----------
-    n, hurst, size, rng
-        As for `fgn`.
+    n : int
+        The length.
+    hurst : float
+        The Hurst exponent H, strictly between 0 and 1.
     sigma : float
         The standard deviation of one step.
+    size : int or tuple of int, optional
+        The shape of a batch of independent series.
+    rng : int or numpy.random.Generator, optional
+        The source of randomness.
 
     Returns
     -------
     ndarray, shape (*size, n)
         The motion at times 1 to n; it is 0 at time 0.
 
+    See Also
+    --------
+    fgn : Fractional Gaussian noise.
+    tv_fbm : A motion whose H changes.
+
     Notes
     -----
     The cumulative sum of `fgn`, with variance :math:`\sigma^2 t^{2H}` at time t. The cost is
     O(n log n).
+
+    References
+    ----------
+    .. [1] Mandelbrot, B. B. and Van Ness, J. W. (1968). Fractional Brownian motions, fractional
+           noises and applications. SIAM Review 10, 422-437.
 
     Examples
     --------
@@ -156,10 +190,10 @@ def fbm(
 
 def _constant_coefficients(name: str, values: object) -> Floats:
     coefficients = np.atleast_1d(as_reals(name, () if values is None else values))
-    if coefficients.ndim > 1 or coefficients.size > HIGHEST_ORDER:
+    if coefficients.ndim > 1 or coefficients.size > _parameters.HIGHEST_ORDER:
         raise ValueError(
-            f"{name} must be a number or a flat list of at most {HIGHEST_ORDER}, not of "
-            f"shape {coefficients.shape}. For coefficients that change over time, use tv_arfima."
+            f"{name} must be a number or a flat list of at most {_parameters.HIGHEST_ORDER}, not "
+            f"of shape {coefficients.shape}. For coefficients that change over time, use tv_arfima."
         )
     return coefficients[None]
 
@@ -189,7 +223,7 @@ def embedding_amplitude(autocovariance: Floats) -> Floats:
 
 def _embed(autocovariance: Callable[[int], Floats], n: int, size: SizeLike, rng: RngLike) -> Floats:
     """Gaussian series whose autocovariance at lags 0 to m is ``autocovariance(m)``."""
-    batch_shape, generator = as_batch_shape(size), as_generator(rng)
+    batch_shape, generator = _parameters.as_batch_shape(size), as_generator(rng)
     half = fft.next_fast_len(n, real=True)
     amplitude = embedding_amplitude(autocovariance(half))
     x = np.empty((*batch_shape, n))

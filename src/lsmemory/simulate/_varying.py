@@ -1,5 +1,7 @@
 """ARFIMA series whose parameters change over time."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,17 +9,7 @@ from numpy.typing import ArrayLike
 
 from lsmemory._input.options import as_generator, as_reals, check_memory, evaluate
 from lsmemory._typing import CurveLike, Floats, RngLike, SizeLike
-from lsmemory.simulate._parameters import (
-    HIGHEST_ORDER,
-    apply_arma,
-    as_batch_shape,
-    as_curve,
-    as_length,
-    check_sigma,
-    check_stationary,
-    cumulative_sums_needed,
-    warm_up,
-)
+from lsmemory.simulate import _parameters
 from lsmemory.transforms._fractional import integrate_varying
 
 
@@ -56,11 +48,15 @@ def tv_arfima(
     -------
     ndarray, shape (..., n)
 
+    See Also
+    --------
+    arfima : ARFIMA series with constant parameters.
+    tv_fgn : A noise whose H changes.
+
     Notes
     -----
-    This is Example 4 of Roueff and von Sachs, *Locally stationary long memory estimation*.
-    With p the least integer from 0 up for which all d - p are below 1/2, and
-    :math:`c_k(d)` the coefficients of :math:`(1 - B)^{-d}`,
+    This is Example 4 of Roueff and von Sachs. With p the least integer from 0 up for which all d -
+    p are below 1/2, and :math:`c_k(d)` the coefficients of :math:`(1 - B)^{-d}`,
 
     .. math:: Y_t = \sigma_t \sum_k c_k(d_t - p) \epsilon_{t-k}, \qquad
               Z_t = \sum_k \phi_{k,t} Z_{t-k} + Y_t + \sum_k \theta_{k,t} Y_{t-k},
@@ -68,6 +64,11 @@ def tv_arfima(
     and the series is Z summed cumulatively p times. In the past, parameters stay at their
     first values. The past is finite, so for constant parameters prefer the exact `arfima`.
     The cost is O(n log n): some 10 to 50 FFTs, more for a wider range of d.
+
+    References
+    ----------
+    .. [1] Roueff, F. and von Sachs, R. (2011). Locally stationary long memory estimation.
+           Stochastic Processes and their Applications 121, 813-844.
 
     Examples
     --------
@@ -77,15 +78,15 @@ def tv_arfima(
     >>> lsm.simulate.tv_arfima(4, d=0.4, innovations=[1, 0, 0, 0]).round(3)
     array([1.   , 0.4  , 0.28 , 0.224])
     """
-    u = np.linspace(0, 1, as_length(n, size))
-    memory, spread = as_curve("d", d, u), as_curve("sigma", sigma, u)
+    u = np.linspace(0, 1, _parameters.as_length(n, size))
+    memory, spread = _parameters.as_curve("d", d, u), _parameters.as_curve("sigma", sigma, u)
     phi, theta = _lag_curves("ar", ar, u), _lag_curves("ma", ma, u)
     check_memory(memory)
-    check_sigma(spread)
-    check_stationary(phi)
-    lead = warm_up(phi[0], theta.shape[1])
+    _parameters.check_sigma(spread)
+    _parameters.check_stationary(phi)
+    lead = _parameters.warm_up(phi[0], theta.shape[1])
     if innovations is None:
-        shape = (*as_batch_shape(size), n + max(n, 2 * lead))
+        shape = (*_parameters.as_batch_shape(size), n + max(n, 2 * lead))
         noise = as_generator(rng).standard_normal(shape)
     else:
         noise = _given_innovations(innovations, n, size, rng)
@@ -94,9 +95,9 @@ def tv_arfima(
     def with_past(curve: Floats) -> Floats:
         return np.concatenate([np.repeat(curve[:1], lead, axis=0), curve])
 
-    sums = max(cumulative_sums_needed(memory.max()), 0)
+    sums = max(_parameters.cumulative_sums_needed(memory.max()), 0)
     fractional = with_past(spread) * integrate_varying(noise, with_past(memory) - sums)
-    x = apply_arma(fractional, with_past(phi), with_past(theta))[..., lead:]
+    x = _parameters.apply_arma(fractional, with_past(phi), with_past(theta))[..., lead:]
     if not np.isfinite(x).all():
         raise ValueError(
             "The series overflows. AR coefficients that change abruptly can explode although "
@@ -111,20 +112,20 @@ def _lag_curves(name: str, value: object, u: Floats) -> Floats:
     """Coefficients by sample and lag."""
     n = len(u)
     if isinstance(value, list | tuple) and len(value) != n and not all(map(np.isscalar, value)):
-        return np.array([as_curve(name, lag, u) for lag in value]).T
+        return np.array([_parameters.as_curve(name, lag, u) for lag in value]).T
     if callable(value):
         values = evaluate(name, value, u)
     else:
         values = as_reals(name, () if value is None else value)
     if values.shape in ((), (n,)):
         return np.broadcast_to(values, n)[:, None]
-    if values.ndim == 1 and len(values) <= min(HIGHEST_ORDER, max(n // 4, 12)):
+    if values.ndim == 1 and len(values) <= min(_parameters.HIGHEST_ORDER, max(n // 4, 12)):
         return np.broadcast_to(values, (n, len(values)))
-    if values.ndim == 2 and n in values.shape and values.size <= n * HIGHEST_ORDER:
+    if values.ndim == 2 and n in values.shape and values.size <= n * _parameters.HIGHEST_ORDER:
         return values if len(values) == n else values.T
     raise ValueError(
         f"{name} must have shape (lags,), ({n},), (lags, {n}) or ({n}, lags), with at most "
-        f"{HIGHEST_ORDER} lags (and n / 4 in the first form), not {values.shape}."
+        f"{_parameters.HIGHEST_ORDER} lags (and n / 4 in the first form), not {values.shape}."
     )
 
 
@@ -137,7 +138,7 @@ def _given_innovations(innovations: object, n: int, size: SizeLike, rng: RngLike
         )
     if rng is not None:
         raise ValueError("With innovations given, nothing is drawn. Leave rng out.")
-    if size is not None and as_batch_shape(size) != noise.shape[:-1]:
+    if size is not None and _parameters.as_batch_shape(size) != noise.shape[:-1]:
         raise ValueError(
             f"size={size} conflicts with innovations of shape {noise.shape}, whose leading axes "
             "are the batch. Leave size out."

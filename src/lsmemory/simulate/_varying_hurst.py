@@ -1,17 +1,13 @@
 """Fractional Gaussian noise and Brownian motion whose Hurst exponent changes over time."""
 
+from __future__ import annotations
+
 import numpy as np
 from scipy import fft
 
 from lsmemory._input.options import as_flag, as_generator
 from lsmemory._typing import CurveLike, Floats, RngLike, SizeLike
-from lsmemory.simulate._parameters import (
-    as_batch_shape,
-    as_curve,
-    as_length,
-    check_hurst,
-    check_sigma,
-)
+from lsmemory.simulate import _parameters
 from lsmemory.simulate._stationary import embedding_amplitude, fgn_autocovariance
 from lsmemory.transforms._fractional import filter_varying, integrate_varying
 
@@ -29,23 +25,32 @@ def tv_fgn(
 
     Parameters
     ----------
-    n, size, rng
-        As for `tv_arfima`. Sample t is at rescaled time u = t / (n - 1).
+    n : int
+        The length. Sample t is at rescaled time u = t / (n - 1).
     hurst : float, array_like of length n, or function of u
         The Hurst exponent H, strictly between 0 and 1; above 1/2 if `causal`.
     sigma : float, array_like of length n, or function of u
         The standard deviation of the noise, or if `causal`, of its innovations.
     causal : bool
         Whether to use the approximation in which no sample depends on later innovations.
+    size : int or tuple of int, optional
+        The shape of a batch of independent series.
+    rng : int or numpy.random.Generator, optional
+        The source of randomness.
 
     Returns
     -------
     ndarray, shape (*size, n)
 
+    See Also
+    --------
+    fgn : Fractional Gaussian noise.
+    tv_fbm : A motion whose H changes.
+
     Notes
     -----
-    These are Examples 2 and 3 of Roueff and von Sachs, *Locally stationary long memory
-    estimation*. With :math:`f_H` the spectrum of `fgn`, the first is
+    These are Examples 2 and 3 of Roueff and von Sachs. With :math:`f_H` the spectrum of `fgn`, the
+    first is
 
     .. math:: X_t = \sigma_t \int \sqrt{f_{H_t}(\lambda)} \, e^{i \lambda t} \, dZ(\lambda),
 
@@ -58,6 +63,11 @@ def tv_fgn(
 
     The cost is O(n log n): some 10 to 40 FFTs, more for a wider range of H.
 
+    References
+    ----------
+    .. [1] Roueff, F. and von Sachs, R. (2011). Locally stationary long memory estimation.
+           Stochastic Processes and their Applications 121, 813-844.
+
     Examples
     --------
     >>> import numpy as np, lsmemory as lsm
@@ -66,14 +76,14 @@ def tv_fgn(
     >>> np.allclose(lsm.simulate.tv_fgn(50, 0.7, rng=3), lsm.simulate.fgn(50, 0.7, rng=3))
     True
     """
-    u, causal = np.linspace(0, 1, as_length(n, size)), as_flag("causal", causal)
+    u, causal = np.linspace(0, 1, _parameters.as_length(n, size)), as_flag("causal", causal)
     exponent, spread = (
-        as_curve("hurst", hurst, u),
-        as_curve("sigma", sigma, u),
+        _parameters.as_curve("hurst", hurst, u),
+        _parameters.as_curve("sigma", sigma, u),
     )
-    check_hurst(exponent, lowest=0.5 if causal else 0.0)
-    check_sigma(spread)
-    batch_shape, generator = as_batch_shape(size), as_generator(rng)
+    _parameters.check_hurst(exponent, lowest=0.5 if causal else 0.0)
+    _parameters.check_sigma(spread)
+    batch_shape, generator = _parameters.as_batch_shape(size), as_generator(rng)
     if causal:
         noise = generator.standard_normal((*batch_shape, 2 * n))
         return spread * integrate_varying(noise, exponent - 0.5, weights=_power_differences)
@@ -105,18 +115,38 @@ def tv_fbm(
 
     Parameters
     ----------
-    n, hurst, sigma, causal, size, rng
-        As for `tv_fgn`, which gives the motion's steps.
+    n : int
+        The length. Sample t is at rescaled time u = t / (n - 1).
+    hurst : float, array_like of length n, or function of u
+        The Hurst exponent H, strictly between 0 and 1; above 1/2 if `causal`.
+    sigma : float, array_like of length n, or function of u
+        The standard deviation of a step, or if `causal`, of its innovations.
+    causal : bool
+        Whether to use the approximation in which no sample depends on later innovations.
+    size : int or tuple of int, optional
+        The shape of a batch of independent series.
+    rng : int or numpy.random.Generator, optional
+        The source of randomness.
 
     Returns
     -------
     ndarray, shape (*size, n)
         The motion at times 1 to n; it is 0 at time 0.
 
+    See Also
+    --------
+    fbm : Fractional Brownian motion.
+    tv_fgn : A noise whose H changes.
+
     Notes
     -----
-    The cumulative sum of `tv_fgn`: Examples 1 and 3 of Roueff and von Sachs, *Locally
-    stationary long memory estimation*. The cost is O(n log n).
+    The cumulative sum of `tv_fgn`: Examples 1 and 3 of Roueff and von Sachs. The cost is O(n log
+    n).
+
+    References
+    ----------
+    .. [1] Roueff, F. and von Sachs, R. (2011). Locally stationary long memory estimation.
+           Stochastic Processes and their Applications 121, 813-844.
 
     Examples
     --------

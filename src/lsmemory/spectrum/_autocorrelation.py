@@ -1,5 +1,7 @@
 """Autocorrelation wavelets, and the integrals of products of their spectra."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from functools import lru_cache
 
@@ -21,7 +23,7 @@ def autocorrelation_wavelet(
     Parameters
     ----------
     wavelet : str or pywt.Wavelet
-        As for `modwt`.
+        "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
     level : int
         The level j, from 1 for the finest.
     max_lag : int, optional
@@ -32,10 +34,20 @@ def autocorrelation_wavelet(
     ndarray, shape (2 K + 1,)
         At lags -K to K. It is read-only, as it is cached.
 
+    See Also
+    --------
+    gram_matrix : The inner products of the autocorrelation wavelets.
+
     Notes
     -----
     :math:`\Psi_j(\tau) = \sum_t \psi_j(t) \psi_j(t + \tau)`, for the filter scaled to unit
     energy. Each level follows from the one before, at a cost of O(K L).
+
+    References
+    ----------
+    .. [1] Nason, G. P., von Sachs, R. and Kroisandt, G. (2000). Wavelet processes and adaptive
+           estimation of the evolutionary wavelet spectrum. Journal of the Royal Statistical
+           Society B 62, 271-292.
 
     Examples
     --------
@@ -43,10 +55,10 @@ def autocorrelation_wavelet(
     >>> lsm.autocorrelation_wavelet("haar", 2).round(2)
     array([-0.25, -0.5 ,  0.25,  1.  ,  0.25, -0.5 , -0.25])
     """
-    return autocorrelation(*autocorrelation_request(wavelet, level, max_lag))
+    return autocorrelation(*plan_autocorrelation(wavelet, level, max_lag))
 
 
-def autocorrelation_request(
+def plan_autocorrelation(
     wavelet: object, level: object, max_lag: object
 ) -> tuple[FilterBank, int, int]:
     bank, level = filter_bank(wavelet), as_levels([level])[0]
@@ -61,17 +73,30 @@ def gram_matrix(wavelet: WaveletLike, levels: int | Iterable[int]) -> Floats:
 
     Parameters
     ----------
-    wavelet, levels
-        As for `wavelet_variance`.
+    wavelet : str or pywt.Wavelet
+        "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
+    levels : int or sequence of int
+        Levels 1 to J, or the levels themselves.
 
     Returns
     -------
     ndarray, shape (J, J)
 
+    See Also
+    --------
+    autocorrelation_wavelet : The autocorrelation of one level's filter.
+    evolutionary_spectrum : The power at each scale and time.
+
     Notes
     -----
     :math:`A_{jk} = \sum_\tau \Psi_j(\tau) \Psi_k(\tau)`. The expected wavelet periodogram is A
     times the spectrum. No long filter is formed, so the cost is O(J^2 L^2); it is cached.
+
+    References
+    ----------
+    .. [1] Nason, G. P., von Sachs, R. and Kroisandt, G. (2000). Wavelet processes and adaptive
+           estimation of the evolutionary wavelet spectrum. Journal of the Royal Statistical
+           Society B 62, 271-292.
 
     Examples
     --------

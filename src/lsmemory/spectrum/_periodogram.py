@@ -3,17 +3,20 @@
 import numpy as np
 
 from lsm_core import adaptive_intervals, wavelet_transform
+from lsmemory._input.series import Series
 from lsmemory._typing import Floats
 from lsmemory.spectrum._model import SpectrumModel, spectrum_model
 from lsmemory.spectrum._rules import pilot_rule
-from lsmemory.transforms._plans import ModwtRequest
+from lsmemory.transforms._plans import ModwtPlan
 
 
-def corrected_periodogram(request: ModwtRequest, row: int, out: Floats | None = None) -> Floats:
+def corrected_periodogram(
+    series: Series, plan: ModwtPlan, row: int, out: Floats | None = None
+) -> Floats:
     """Of a normalised row, by level and sample, with all levels centred on one another."""
-    bank, depth, length = request.bank, request.depth, request.series.length
-    x = request.series.normalised(slice(row, row + 1))
-    if request.boundary == "reflection":
+    bank, depth, length = plan.bank, plan.depth, series.length
+    x = series.normalised(slice(row, row + 1))
+    if plan.boundary == "reflection":
         # Only what the filters reach of the mirror image, from either end.
         ahead = bank.delay(depth)
         x = np.concatenate(

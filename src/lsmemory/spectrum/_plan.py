@@ -1,26 +1,21 @@
-"""Checked arguments and the result of `evolutionary_spectrum`, for both implementations."""
+"""The transform and the smoothing of the evolutionary spectrum."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._input.options import as_choice, as_flag, as_integer, as_real
-from lsmemory._input.series import as_series
+from lsmemory._input.series import Series
 from lsmemory._runtime.capacity import require_memory
-from lsmemory._typing import Floats
-from lsmemory.spectrum._result import EvolutionarySpectrum
 from lsmemory.spectrum._rules import DEFAULT_THRESHOLD
-from lsmemory.transforms._filter_bank import filter_bank
-from lsmemory.transforms._levels import require_coefficients, transform_depth
-from lsmemory.transforms._plans import BOUNDARIES, ModwtRequest
+from lsmemory.transforms._levels import require_coefficients
+from lsmemory.transforms._plans import ModwtPlan, as_modwt_plan
 
 
-@dataclass(frozen=True)
-class SpectrumRequest:
-    transform: ModwtRequest
+class SpectrumPlan(NamedTuple):
+    transform: ModwtPlan
+    length: int
     smoothing: str | int | None
     threshold: float
     average: bool
@@ -30,53 +25,26 @@ class SpectrumRequest:
         """None if adaptive. One of twice the length already holds everything, everywhere."""
         if isinstance(self.smoothing, str):
             return None
-        return min(self.smoothing or 1, 2 * self.transform.series.length)
-
-    @cached_property
-    def window_sizes(self) -> NDArray[Any]:
-        return np.asarray(np.diff(self.window_limits(), axis=0)[0])
+        return min(self.smoothing or 1, 2 * self.length)
 
     def window_limits(self) -> NDArray[Any]:
         """The start and the stop of each sample's fixed window."""
-        length, window = self.transform.series.length, self.window or 1
+        length, window = self.length, self.window or 1
         return np.clip(np.add.outer([0, window], np.arange(length) - window // 2), 0, length)
 
-    def result(
-        self, spectrum: Floats, stderr: Floats, limits: NDArray[Any] | None
-    ) -> EvolutionarySpectrum:
-        """`limits` holds the adaptive starts and stops, each by row, level and sample."""
-        series, bank = self.transform.series, self.transform.bank
-        start, stop = self.window_limits() if limits is None else limits
-        return EvolutionarySpectrum(
-            spectrum=series.unbatch(series.unscale_squares(spectrum)),
-            stderr=series.unbatch(series.unscale_squares(stderr)),
-            start=series.unbatch(np.broadcast_to(start, spectrum.shape)),
-            stop=series.unbatch(np.broadcast_to(stop, spectrum.shape)),
-            wavelet=bank.name,
-            scaling_filter=bank.g,
-            smoothing=self.smoothing,
-            threshold=self.threshold if self.window is None else None,
-            average=self.average,
-            boundary=self.transform.boundary,
-            index=series.index,
-            names=series.names,
-        )
+
+def plan_transform(
+    series: Series, wavelet: object, levels: object = None, boundary: object = "reflection"
+) -> ModwtPlan:
+    plan = as_modwt_plan(series, wavelet, levels, boundary)
+    require_coefficients(series, plan.bank, plan.depth)
+    require_memory(3 * plan.depth * series.length, "The periodogram", "Use fewer levels")
+    return plan
 
 
-def transform_request(
-    x: object, wavelet: object, levels: object, boundary: object, axis: int, workers: int
-) -> ModwtRequest:
-    bank, rule = filter_bank(wavelet), as_choice("boundary", boundary, BOUNDARIES)
-    series = as_series(x, axis, workers)
-    depth = transform_depth(levels, bank, series.length)
-    require_coefficients(series, bank, depth)
-    require_memory(3 * depth * series.length, "The periodogram", "Use fewer levels")
-    return ModwtRequest(series, bank, depth, rule)
-
-
-def spectrum_request(
-    transform: ModwtRequest, smoothing: object, threshold: object, average: object
-) -> SpectrumRequest:
+def plan_spectrum(
+    series: Series, transform: ModwtPlan, *, smoothing: object, threshold: object, average: object
+) -> SpectrumPlan:
     rule: str | int | None = None
     if isinstance(smoothing, str):
         rule = as_choice("smoothing", smoothing, ["adaptive"], "a window in samples, or None")
@@ -93,6 +61,6 @@ def spectrum_request(
             f"threshold must be positive and at most 1e6, not {threshold}. The default is "
             f"{DEFAULT_THRESHOLD}, and a higher one smooths more."
         )
-    size = 4 * transform.series.count * transform.depth * transform.series.length
+    size = 4 * series.count * transform.depth * series.length
     require_memory(size, "The spectrum", "Use fewer levels, or fewer series at a time")
-    return SpectrumRequest(transform, rule, value, as_flag("average", average))
+    return SpectrumPlan(transform, series.length, rule, value, as_flag("average", average))

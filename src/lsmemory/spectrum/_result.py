@@ -1,22 +1,22 @@
 """The result of `evolutionary_spectrum`."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._display import plots
+from lsmemory._display.layout import LEVEL, TIME, Layout, Options, fields_of, layout_of
 from lsmemory._display.tables import Table, table
 from lsmemory._input.options import as_integer
+from lsmemory._input.series import Series
 from lsmemory._result import Result, first_of_batch, frame, series_labels
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats, Ints
 from lsmemory.spectrum._autocorrelation import autocorrelation
+from lsmemory.spectrum._plan import SpectrumPlan
 from lsmemory.transforms._filter_bank import stored_bank
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_COLUMNS_DRAWN = 4096
 
@@ -91,7 +91,7 @@ class EvolutionarySpectrum(Result):
         columns = {name: getattr(self, name) for name in ("spectrum", "stderr", "start", "stop")}
         return frame({**batch, "level": self.levels, "time": self.time}, columns)
 
-    def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw power by time and level, with negative values as 0. `series` picks from a batch."""
         ((row, name),) = plots.chosen_series(self.spectrum.shape[:-2], self.names, series, most=1)
         ax, starts = (
@@ -130,3 +130,35 @@ class EvolutionarySpectrum(Result):
         if self.threshold is not None:
             smoothing = f"adaptive with threshold {self.threshold:g}"
         return f"Evolutionary wavelet spectrum: {self.wavelet}, {smoothing}, n = {self.length}"
+
+    def _layout(self, options: Options) -> Layout:
+        settings = "wavelet levels smoothing threshold average boundary"
+        layout = layout_of(self, "spectrum stderr start stop", (LEVEL, TIME), settings)
+        layout.variables.update(fields_of(self, "local_variance", TIME))
+        return layout
+
+
+def spectrum_result(
+    series: Series,
+    plan: SpectrumPlan,
+    spectrum: Floats,
+    stderr: Floats,
+    limits: NDArray[Any] | None,
+) -> EvolutionarySpectrum:
+    """`limits` holds the adaptive starts and stops, each by row, level and sample."""
+    bank = plan.transform.bank
+    start, stop = plan.window_limits() if limits is None else limits
+    return EvolutionarySpectrum(
+        spectrum=series.in_input_units(spectrum),
+        stderr=series.in_input_units(stderr),
+        start=series.unbatch(np.broadcast_to(start, spectrum.shape)),
+        stop=series.unbatch(np.broadcast_to(stop, spectrum.shape)),
+        wavelet=bank.name,
+        scaling_filter=bank.g,
+        smoothing=plan.smoothing,
+        threshold=plan.threshold if plan.window is None else None,
+        average=plan.average,
+        boundary=plan.transform.boundary,
+        index=series.index,
+        names=series.names,
+    )

@@ -1,14 +1,21 @@
 """Tests of whether a level of the evolutionary spectrum is silent."""
 
+from __future__ import annotations
+
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._input.options import reporting
+from lsmemory._input.series import Series, as_series
+from lsmemory._runtime.threads import for_rows
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory.spectrum._model import SpectrumModel, spectrum_model
 from lsmemory.spectrum._periodogram import corrected_periodogram, pilot_spectrum, variance_densities
-from lsmemory.spectrum._sparsity_plan import SparsityRequest, sparsity_request
+from lsmemory.spectrum._sparsity_plan import SparsityPlan, plan_sparsity
+from lsmemory.spectrum._sparsity_report import LevelMeans, sparsity_result, varying_rows
 
 
 def sparsity_test(
@@ -17,7 +24,7 @@ def sparsity_test(
     span: tuple[float, float] = (0.0, 1.0),
     *,
     wavelet: WaveletLike = "haar",
-    calibration: str = "normal",
+    calibration: Literal["normal", "bound"] = "normal",
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -26,21 +33,34 @@ def sparsity_test(
 
     Parameters
     ----------
-    x, wavelet, axis, workers, progress
-        As for `evolutionary_spectrum`.
+    x : array_like
+        A real series without gaps, or a batch of them.
     level : int
         The level j, from 1 for the finest.
     span : (float, float)
         The samples t with ``span[0] <= t / n < span[1]``; at least 4 * 2**j of them.
+    wavelet : str or pywt.Wavelet
+        "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
     calibration : {"normal", "bound"}
         A one-sided normal law, or the paper's non-asymptotic bound. The bound needs at least
         5.9 standard errors at 5%, and far more when its constants are estimated, so it only
         rejects in very long series.
+    axis : int
+        The axis of time. A DataFrame's time runs down its rows.
+    workers : int
+        Threads that share a batch; -1 for all cores.
+    progress : bool
+        Whether to show a progress bar, which fills once for each pass over the batch. Needs tqdm.
 
     Returns
     -------
     HypothesisTest
         With ``statistic`` and ``pvalue``. A small p-value says that the level has power.
+
+    See Also
+    --------
+    sparsity_by_level : Which levels have power.
+    evolutionary_spectrum : The power at each scale and time.
 
     Notes
     -----
@@ -52,8 +72,13 @@ def sparsity_test(
     .. math:: \sigma^2 = \frac{\phi}{|R|^2} \sum_{t \in R} 2 \int G_j(f)^2 S(t, f)^2 \, df,
 
     where :math:`\phi < 1` allows for a short span. If most of Q has spilled in at the span's ends
-    from a loud stretch outside, those ends are left out. See Van Bellegem and von Sachs, *Locally
-    adaptive estimation of sparse evolutionary wavelet spectra*. The cost is O(n log^2 n).
+    from a loud stretch outside, those ends are left out. See Van Bellegem and von Sachs. The cost
+    is O(n log^2 n).
+
+    References
+    ----------
+    .. [1] Van Bellegem, S. and von Sachs, R. (2003). Locally adaptive estimation of sparse
+           evolutionary wavelet spectra. IAP Statistics Network, Technical Report 0316.
 
     Examples
     --------
@@ -63,7 +88,9 @@ def sparsity_test(
     [False, True]
     """
     with reporting(progress):
-        return _test(sparsity_request(x, [level], span, wavelet, calibration, axis, workers), True)
+        series = as_series(x, axis, workers)
+        plan = plan_sparsity(series, [level], span, wavelet, calibration, one_level=True)
+        return sparsity_result(series, plan, _level_means(series, plan))
 
 
 def sparsity_by_level(
@@ -72,7 +99,7 @@ def sparsity_by_level(
     span: tuple[float, float] = (0.0, 1.0),
     *,
     wavelet: WaveletLike = "haar",
-    calibration: str = "normal",
+    calibration: Literal["normal", "bound"] = "normal",
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -81,21 +108,42 @@ def sparsity_by_level(
 
     Parameters
     ----------
-    x, span, wavelet, calibration, axis, workers, progress
-        As for `sparsity_test`.
+    x : array_like
+        A real series without gaps, or a batch of them.
     levels : int or sequence of int, optional
         By default, all that the span is long enough for.
+    span : (float, float)
+        The samples t with ``span[0] <= t / n < span[1]``; at least 4 * 2**j of them for level j.
+    wavelet : str or pywt.Wavelet
+        "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
+    calibration : {"normal", "bound"}
+        A one-sided normal law, or a non-asymptotic bound that only rejects in very long series.
+    axis : int
+        The axis of time. A DataFrame's time runs down its rows.
+    workers : int
+        Threads that share a batch; -1 for all cores.
+    progress : bool
+        Whether to show a progress bar, which fills once for each pass over the batch. Needs tqdm.
 
     Returns
     -------
     HypothesisTest
         With a ``statistic`` and a ``pvalue`` for each level along the last axis.
 
+    See Also
+    --------
+    sparsity_test : Whether one level is silent.
+
     Notes
     -----
     The p-values are Holm's: of K, the i-th smallest is multiplied by K + 1 - i, and raised to
     the one before. Taking those below 0.05 then names any silent level with a chance of at
     most 5%. The cost is that of one test.
+
+    References
+    ----------
+    .. [1] Van Bellegem, S. and von Sachs, R. (2003). Locally adaptive estimation of sparse
+           evolutionary wavelet spectra. IAP Statistics Network, Technical Report 0316.
 
     Examples
     --------
@@ -105,7 +153,9 @@ def sparsity_by_level(
     array([ True, False,  True, False])
     """
     with reporting(progress):
-        return _test(sparsity_request(x, levels, span, wavelet, calibration, axis, workers), False)
+        series = as_series(x, axis, workers)
+        plan = plan_sparsity(series, levels, span, wavelet, calibration, one_level=False)
+        return sparsity_result(series, plan, _level_means(series, plan))
 
 
 def mean_variances(model: SpectrumModel, spectrum: Floats, cell: int, count: int) -> Floats:
@@ -115,15 +165,29 @@ def mean_variances(model: SpectrumModel, spectrum: Floats, cell: int, count: int
     return np.asarray(variance_densities(model, spectrum) @ sizes * shrinkage / count**2)
 
 
-def _test(request: SparsityRequest, one_level: bool) -> HypothesisTest:
-    transform, tested = request.transform, np.array(request.levels) - 1
-    model = spectrum_model(transform.bank, transform.depth)
+def _level_means(series: Series, plan: SparsityPlan) -> LevelMeans:
+    model = spectrum_model(plan.transform.bank, plan.transform.depth)
+    mean, stderr = np.full((2, series.count, len(plan.levels)), np.nan)
+    pilots = {}
 
-    def measure(row: int) -> tuple[Floats, Floats]:
-        values = corrected_periodogram(transform, row)[:, request.span]
+    def measure(row: int) -> None:
+        periodogram = corrected_periodogram(series, plan.transform, row)
+        values = periodogram[:, plan.span]
         variances = mean_variances(model, *pilot_spectrum(values), values.shape[1])
-        return request.means(values), np.sqrt(variances[tested])
+        mean[row] = [_mean_without_spill(values[j - 1], plan, j) for j in plan.levels]
+        stderr[row] = np.sqrt(variances[np.array(plan.levels) - 1])
+        if plan.calibration == "bound":
+            pilots[row] = pilot_spectrum(periodogram)[0]
 
-    return request.result(
-        measure, lambda row: pilot_spectrum(corrected_periodogram(transform, row))[0], one_level
-    )
+    for_rows(measure, varying_rows(series, plan), model.depth * series.length, series.workers)
+    return LevelMeans(mean, stderr, pilots)
+
+
+def _mean_without_spill(values: Floats, plan: SparsityPlan, level: int) -> float:
+    """A loud stretch spills a filter's length into the span. If the mean without those ends is
+    under half the whole mean, the ends are what was measured, and they are left out."""
+    spill = min(plan.transform.bank.width(level), len(values) // 4)
+    start = spill if plan.span.start > 0 else 0
+    stop = len(values) - spill if plan.span.stop < plan.length else len(values)
+    whole, middle = values.mean(), values[start:stop].mean()
+    return float(middle if middle < whole / 2 and whole > 0 else whole)

@@ -1,18 +1,19 @@
 """A test of second-order stationarity."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
+from scipy import fft, special
 
 from lsmemory._input.options import reporting
+from lsmemory._input.series import Series, as_series
+from lsmemory._runtime.threads import for_rows
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory.spectrum._model import spectrum_model
 from lsmemory.spectrum._periodogram import corrected_periodogram
-from lsmemory.spectrum._stationarity_plan import (
-    StationarityTest,
-    end_taper,
-    stationarity_request,
-)
+from lsmemory.spectrum._stationarity_plan import StationarityPlan, end_taper, plan_stationarity
+from lsmemory.spectrum._stationarity_result import Change, StationarityTest, stationarity_result
 from lsmemory.transforms._filter_bank import FilterBank
 
 
@@ -29,11 +30,19 @@ def stationarity_test(
 
     Parameters
     ----------
-    x, wavelet, axis, workers, progress
-        As for `evolutionary_spectrum`. The series is taken as Gaussian: heavy tails and
+    x : array_like
+        A real series without gaps, or a batch of them. It is taken as Gaussian: heavy tails and
         clustered volatility count against stationarity.
+    wavelet : str or pywt.Wavelet
+        "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
     levels : int or sequence of int, optional
         Those to test; by default every j with 32 * 2**j <= n.
+    axis : int
+        The axis of time. A DataFrame's time runs down its rows.
+    workers : int
+        Threads that share a batch; -1 for all cores.
+    progress : bool
+        Whether to show a progress bar, which fills once for each pass over the batch. Needs tqdm.
 
     Returns
     -------
@@ -46,11 +55,16 @@ def stationarity_test(
     UnreliableIntervalWarning
         If a cycle or a very narrow peak dominates a level, as the test then fails.
 
+    See Also
+    --------
+    evolutionary_spectrum : The power at each scale and time.
+    tv_local_whittle : A smooth d(u), and a test of whether it changed.
+
     Notes
     -----
-    Van Bellegem and von Sachs, *Locally adaptive estimation of sparse evolutionary wavelet
-    spectra*, suggest the test in their section 5. Here the means Q of the corrected periodogram
-    are compared between adjacent intervals of m = n / 2, n / 4, ... samples, down to 16 * 2**j:
+    Van Bellegem and von Sachs suggest the test in their section 5. Here the means Q of the
+    corrected periodogram are compared between adjacent intervals of m = n / 2, n / 4, ... samples,
+    down to 16 * 2**j:
 
     .. math:: z = (Q_U - Q_{U'}) \Big/ \sqrt{\frac{4}{m} \int G_j(f)^2 S(f)^2 \, df}.
 
@@ -58,6 +72,11 @@ def stationarity_test(
     periodogram of the whole series, so it need not be one that the wavelet can represent.
     Tails are Student's, with the kurtosis of z. Bonferroni's correction gives each level and
     length an equal share. The cost is O(n log^2 n).
+
+    References
+    ----------
+    .. [1] Van Bellegem, S. and von Sachs, R. (2003). Locally adaptive estimation of sparse
+           evolutionary wavelet spectra. IAP Statistics Network, Technical Report 0316.
 
     Examples
     --------
@@ -68,32 +87,52 @@ def stationarity_test(
     (True, 2, 1024)
     """
     with reporting(progress):
-        request = stationarity_request(x, wavelet, levels, axis, workers)
-        transform, (level, *ends) = request.transform, request.comparisons.T
-        length, correction = (
-            transform.series.length,
-            spectrum_model(transform.bank, transform.depth).correction,
-        )
-        gains = correction[: request.levels[-1]] @ _squared_gains(
-            transform.bank, transform.depth, length
-        )
-        gains = np.abs(gains[:, 1 : (length + 1) // 2], out=gains[:, 1 : (length + 1) // 2])
-        taper = end_taper(length)
+        series = as_series(x, axis, workers)
+        plan = plan_stationarity(series, wavelet, levels)
+        return stationarity_result(series, plan, _clearest_changes(series, plan))
 
-        def measure(row: int) -> tuple[Floats, Floats, Floats]:
-            sums = corrected_periodogram(transform, row)[: request.levels[-1]]
-            np.cumsum(sums, axis=1, out=sums)
-            start, middle, stop = (np.where(end > 0, sums[level - 1, end - 1], 0.0) for end in ends)
-            differences = (middle - start) / (ends[1] - ends[0]) - (stop - middle) / (
-                ends[2] - ends[1]
-            )
-            y = transform.series.normalised(slice(row, row + 1))[0]
-            power = np.abs(fft.rfft((y - y.mean()) * taper)[1 : (length + 1) // 2]) ** 2
-            # An ordinate's square has twice the square of its mean.
-            squares = np.einsum("jf,jf,f->j", gains, gains, power**2) / (2 * len(power))
-            return differences, squares, gains @ power / len(power)
 
-        return request.result(measure)
+def _clearest_changes(series: Series, plan: StationarityPlan) -> dict[int, Change]:
+    bank, depth, length = plan.transform.bank, plan.transform.depth, series.length
+    last, positive = plan.comparisons[-1, 0], slice(1, (length + 1) // 2)
+    gains = spectrum_model(bank, depth).correction[:last] @ _squared_gains(bank, depth, length)
+    gains, taper, changes = np.abs(gains, out=gains)[:, positive], end_taper(length), {}
+
+    def test(row: int) -> None:
+        differences = _differences(corrected_periodogram(series, plan.transform, row)[:last], plan)
+        y = series.with_gaps(row)
+        power = np.abs(fft.rfft((y - y.mean()) * taper)[positive]) ** 2
+        # An ordinate's square has twice the square of its mean.
+        squares = np.einsum("jf,jf,f->j", gains, gains, power**2) / (2 * len(power))
+        changes[row] = _clearest(differences, squares, gains @ power / len(power), plan)
+
+    for_rows(test, series.complete_rows, depth * length, series.workers)
+    return changes
+
+
+def _differences(periodogram: Floats, plan: StationarityPlan) -> Floats:
+    """Between the two means of each comparison. Overwrites the periodogram."""
+    level, *ends = plan.comparisons.T
+    sums = np.cumsum(periodogram, axis=1, out=periodogram)
+    start, middle, stop = (np.where(end > 0, sums[level - 1, end - 1], 0.0) for end in ends)
+    return np.asarray(
+        (middle - start) / (ends[1] - ends[0]) - (stop - middle) / (ends[2] - ends[1])
+    )
+
+
+def _clearest(
+    differences: Floats, squares: Floats, magnitudes: Floats, plan: StationarityPlan
+) -> Change:
+    """`squares` and `magnitudes` are each level's integrals of G^2 S^2 and of |G| S."""
+    level, start, middle, stop = plan.comparisons.T
+    sizes = 1 / (1 / (middle - start) + 1 / (stop - middle))
+    bandwidths = (magnitudes**2 / squares)[level - 1]
+    z = np.abs(differences) * np.sqrt(sizes / (2 * squares[level - 1]))
+    # Student's law with the kurtosis of a difference of two chi-squares.
+    dof = 4 + 2 * sizes * bandwidths
+    tails = 2 * special.stdtr(dof, -z * np.sqrt(dof / (dof - 2))) * plan.multiplicity
+    best = np.lexsort([-z, tails])[0]
+    return Change(z[best], tails[best], best, (bandwidths * 2.0**level).min())
 
 
 def _squared_gains(bank: FilterBank, depth: int, length: int) -> Floats:

@@ -1,13 +1,17 @@
 """The decimated wavelet transform."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsm_core import wavelet_transform
 from lsm_core.pyramid import Pyramid
+from lsmemory._input.series import Series, as_series
 from lsmemory._runtime.threads import for_row_blocks
-from lsmemory._typing import LevelsLike, WaveletLike
-from lsmemory.transforms._plans import dwt_request
+from lsmemory._typing import Floats, LevelsLike, WaveletLike
+from lsmemory.transforms._plans import DwtPlan, plan_dwt
+from lsmemory.transforms._reports import dwt_result
 from lsmemory.transforms._results import Dwt
 
 
@@ -23,15 +27,25 @@ def dwt(
 
     Parameters
     ----------
-    x, wavelet, axis, workers
-        As for `modwt`. The series may have any length.
+    x : array_like
+        A real series of any length without gaps, or a batch of them.
+    wavelet : str or pywt.Wavelet
+        "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
     levels : int or sequence of int, optional
         Levels 1 to J, or the levels themselves. By default, all that have a coefficient.
+    axis : int
+        The axis of time. A DataFrame's time runs down its rows.
+    workers : int
+        Threads that share a batch; -1 for all cores.
 
     Returns
     -------
     Dwt
         With ``details``, one array for each level, and ``smooth``.
+
+    See Also
+    --------
+    modwt : The wavelet coefficients at every sample.
 
     Notes
     -----
@@ -39,20 +53,29 @@ def dwt(
     the MODWT coefficient :math:`W_{j,t}` reads only samples of the series. Without the
     boundary coefficients the transform cannot be inverted. The cost is O(n L).
 
+    References
+    ----------
+    .. [1] Percival, D. B. and Walden, A. T. (2000). Wavelet Methods for Time Series Analysis.
+           Cambridge University Press.
+
     Examples
     --------
     >>> import lsmemory as lsm
     >>> [w.shape for w in lsm.dwt(lsm.datasets.nile(), "d4", 3).details]
     [(330,), (163,), (80,)]
     """
-    request = dwt_request(x, wavelet, levels, axis, workers)
-    series, bank = request.series, request.bank
-    counts = [bank.count(j, series.length, decimated=True) for j in request.levels]
+    series = as_series(x, axis, workers, allow_constant=True)
+    plan = plan_dwt(series, wavelet, levels)
+    return dwt_result(series, plan, *_coefficients(series, plan))
+
+
+def _coefficients(series: Series, plan: DwtPlan) -> tuple[list[Floats], Floats]:
+    counts = [plan.bank.count(j, series.length, decimated=True) for j in plan.levels]
     details = np.empty((series.count, sum(counts)))
     smooth = np.empty((series.count, counts[-1]))
 
     def task(rows: slice) -> None:
-        pyramid = Pyramid(np.sqrt(2) * bank.g, request.levels, True)
+        pyramid = Pyramid(np.sqrt(2) * plan.bank.g, plan.levels, True)
         values, offset, _ = series.block(rows)
         unscaled = np.ones(len(offset))
         wavelet_transform.boundary_free(
@@ -60,5 +83,5 @@ def dwt(
         )
 
     for_row_blocks(task, series.count, series.length, series.workers)
-    smooth += series.offset[:, None] * 2 ** (request.levels[-1] / 2)
-    return request.coefficients(np.split(details, np.cumsum(counts[:-1]).astype(int), 1), smooth)
+    smooth += series.offset[:, None] * 2 ** (plan.levels[-1] / 2)
+    return np.split(details, np.cumsum(counts[:-1]).astype(int), 1), smooth

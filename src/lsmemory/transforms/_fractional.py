@@ -1,5 +1,7 @@
 """Fractional differencing and integration from a zero past, with d constant or changing."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import partial
@@ -9,10 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from lsmemory._input.arrays import plain
+from lsmemory._input.series import Series, as_series
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats
 from lsmemory.transforms._interpolation import chebyshev_nodes, lagrange_basis
-from lsmemory.transforms._plans import difference_request
+from lsmemory.transforms._plans import order_by_sample
 
 
 def fractional_difference(
@@ -22,15 +25,24 @@ def fractional_difference(
 
     Parameters
     ----------
-    x, axis, workers
-        As for `modwt`.
+    x : array_like
+        A real series without gaps, or a batch of them.
     d : float or array_like of length n
         The order, or one for each sample. A negative order integrates.
+    axis : int
+        The axis of time. A DataFrame's time runs down its rows.
+    workers : int
+        Threads that share a batch; -1 for all cores.
 
     Returns
     -------
     ndarray, shape (..., n)
         With time as the last axis.
+
+    See Also
+    --------
+    exact_local_whittle : One d from the lowest Fourier frequencies, stationary or not.
+    simulate.arfima : ARFIMA series with constant parameters.
 
     Notes
     -----
@@ -41,13 +53,22 @@ def fractional_difference(
     at the start. The cost is O(n log n): one FFT convolution for a constant d, and 10 to 60
     for one that varies. Rounding errors are relative to the largest values of the series.
 
+    References
+    ----------
+    .. [1] Hosking, J. R. M. (1981). Fractional differencing. Biometrika 68, 165-176.
+
     Examples
     --------
     >>> import lsmemory as lsm
     >>> lsm.fractional_difference([1, 0, 0, 0], 0.5).round(4)
     array([ 1.    , -0.5   , -0.125 , -0.0625])
     """
-    series, order = difference_request(x, d, axis, workers)
+    series = as_series(x, axis, workers, allow_constant=True)
+    result: Floats = series.unbatch(_differences(series, order_by_sample(series, d)))
+    return result
+
+
+def _differences(series: Series, order: Floats) -> Floats:
     # Whole orders are exact as differences or sums, which commute with a constant order.
     whole = round(order[0]) if order.min() == order.max() else 0
     # Scaling by a power of two is exact, and keeps the FFT's sums from overflowing.
@@ -58,8 +79,7 @@ def fractional_difference(
     y = integrate_varying(y, whole - order, series.workers)
     for _ in range(-whole):
         y = np.cumsum(y, axis=1)
-    result: Floats = series.unbatch(y / scale)
-    return result
+    return np.asarray(y / scale)
 
 
 def integration_weights(d: float, count: int) -> Floats:

@@ -29,9 +29,9 @@ def require_coefficients(
     if bank.count(level, series.length, decimated):
         return
     deepest = deepest_level(lambda j: bank.count(j, series.length, decimated) > 0)
-    remedies = [f"levels up to {deepest}"] * (deepest > 0) + ["a shorter wavelet"] * (
-        len(bank.g) > 2
-    )
+    remedies = [f"levels up to {deepest}"] if deepest else []
+    if len(bank.g) > 2:
+        remedies.append("a shorter wavelet")
     raise series.too_short(
         bank.grid(level, decimated)[0] + 1,
         f"level {level} of wavelet {bank.name!r}",

@@ -1,15 +1,20 @@
 """The maximal overlap discrete wavelet transform, its inverse and its multiresolution analysis."""
 
+from __future__ import annotations
+
 import math
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsm_core import wavelet_transform
 from lsmemory._input.options import as_workers
+from lsmemory._input.series import Series, as_series
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
-from lsmemory.transforms._plans import ModwtRequest, inverted, invertible_rows, modwt_request
+from lsmemory.transforms._plans import ModwtPlan, one_period, plan_modwt
+from lsmemory.transforms._reports import inverted, invertible_rows, modwt_result, mra_result
 from lsmemory.transforms._results import Modwt, Multiresolution
 
 
@@ -18,7 +23,7 @@ def modwt(
     wavelet: WaveletLike = "d4",
     levels: LevelsLike = None,
     *,
-    boundary: str = "periodic",
+    boundary: Literal["periodic", "reflection"] = "periodic",
     axis: int = -1,
     workers: int = 1,
 ) -> Modwt:
@@ -47,6 +52,12 @@ def modwt(
     Modwt
         With ``details[..., j - 1, t]``, ``smooth``, ``aligned()`` and ``boundary_mask``.
 
+    See Also
+    --------
+    imodwt : The inverse of the MODWT.
+    mra : Components that add up to the series.
+    dwt : The decimated transform.
+
     Notes
     -----
     With :math:`V_0 = x` and filters g and h of length L and energy 1/2,
@@ -54,9 +65,13 @@ def modwt(
     .. math:: W_{j,t} = \sum_l h_l V_{j-1,\,t - 2^{j-1} l}, \qquad
               V_{j,t} = \sum_l g_l V_{j-1,\,t - 2^{j-1} l},
 
-    times taken modulo the length, as in Percival and Walden, *Wavelet Methods for Time
-    Series Analysis*. The coefficients split the sum of squares of x; for components that
-    add up to x itself, see `mra`. The cost is O(n L J).
+    times taken modulo the length, as in Percival and Walden. The coefficients split the sum of
+    squares of x; for components that add up to x itself, see `mra`. The cost is O(n L J).
+
+    References
+    ----------
+    .. [1] Percival, D. B. and Walden, A. T. (2000). Wavelet Methods for Time Series Analysis.
+           Cambridge University Press.
 
     Examples
     --------
@@ -67,8 +82,9 @@ def modwt(
     >>> w.boundary_mask[1]
     array([ True,  True,  True, False, False])
     """
-    request = modwt_request(x, wavelet, levels, boundary, axis, workers)
-    return request.coefficients(*_coefficients(request))
+    series = as_series(x, axis, workers, allow_constant=True)
+    plan = plan_modwt(series, wavelet, levels, boundary)
+    return modwt_result(series, plan, *_coefficients(series, plan))
 
 
 def imodwt(w: Modwt, *, workers: int = 1) -> Floats:
@@ -87,11 +103,21 @@ def imodwt(w: Modwt, *, workers: int = 1) -> Floats:
     ndarray, shape (..., n)
         The series, with time as the last axis.
 
+    See Also
+    --------
+    modwt : The wavelet coefficients at every sample.
+    mra : Components that add up to the series.
+
     Notes
     -----
     .. math:: V_{j-1,t} = \sum_l h_l W_{j,\,t + 2^{j-1} l} + \sum_l g_l V_{j,\,t + 2^{j-1} l}
 
     from the last level down, at a cost of O(n L J).
+
+    References
+    ----------
+    .. [1] Percival, D. B. and Walden, A. T. (2000). Wavelet Methods for Time Series Analysis.
+           Cambridge University Press.
 
     Examples
     --------
@@ -118,7 +144,7 @@ def mra(
     wavelet: WaveletLike = "d4",
     levels: LevelsLike = None,
     *,
-    boundary: str = "periodic",
+    boundary: Literal["periodic", "reflection"] = "periodic",
     axis: int = -1,
     workers: int = 1,
 ) -> Multiresolution:
@@ -126,18 +152,39 @@ def mra(
 
     Parameters
     ----------
-    x, wavelet, levels, boundary, axis, workers
-        As for `modwt`. The components have n samples under either boundary rule.
+    x : array_like
+        A real series without gaps, or a batch of them.
+    wavelet : str or pywt.Wavelet
+        "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
+    levels : int, optional
+        The number of levels J, at most log2(n). By default, as many as have a coefficient that is
+        free of the boundary.
+    boundary : {"periodic", "reflection"}
+        How the series is continued past its ends: by its start, or by its mirror image, which
+        avoids a jump. The components have n samples either way.
+    axis : int
+        The axis of time. A DataFrame's time runs down its rows.
+    workers : int
+        Threads that share a batch; -1 for all cores.
 
     Returns
     -------
     Multiresolution
         With ``details[..., j - 1, t]`` and ``smooth``.
 
+    See Also
+    --------
+    modwt : The wavelet coefficients at every sample.
+
     Notes
     -----
     :math:`x = \sum_j D_j + S_J`, where :math:`D_j` is the inverse MODWT of level j alone and
     :math:`S_J` that of the smooth alone. The cost is O(n L J^2).
+
+    References
+    ----------
+    .. [1] Percival, D. B. and Walden, A. T. (2000). Wavelet Methods for Time Series Analysis.
+           Cambridge University Press.
 
     Examples
     --------
@@ -146,31 +193,37 @@ def mra(
     >>> parts.details.sum(axis=0) + parts.smooth
     array([1., 4., 2., 8., 6.])
     """
-    request = modwt_request(x, wavelet, levels, boundary, axis, workers)
-    details, smooth = _coefficients(request)
-    g = request.bank.g
+    series = as_series(x, axis, workers, allow_constant=True)
+    plan = plan_modwt(series, wavelet, levels, boundary)
+    details, smooth = _coefficients(series, plan)
+    _invert_each_level(plan, details, smooth, series.workers)
+    return mra_result(series, plan, details, smooth)
+
+
+def _invert_each_level(plan: ModwtPlan, details: Floats, smooth: Floats, workers: int) -> None:
+    """Replace the coefficients by their components."""
+    g, invert = plan.bank.g, wavelet_transform.imodwt
 
     def task(rows: slice) -> None:
-        part, scratch = np.empty_like(smooth[rows]), np.empty(request.period)
-        for j in range(request.depth):
-            wavelet_transform.imodwt(g, j + 1, details[rows, j : j + 1], None, part, scratch)
+        part, scratch = np.empty_like(smooth[rows]), np.empty(plan.period)
+        for j in range(plan.depth):
+            invert(g, j + 1, details[rows, j : j + 1], None, part, scratch)
             details[rows, j] = part
-        wavelet_transform.imodwt(g, request.depth, details[rows, :0], smooth[rows], part, scratch)
+        invert(g, plan.depth, details[rows, :0], smooth[rows], part, scratch)
         smooth[rows] = part
 
-    for_row_blocks(task, request.series.count, request.period, request.series.workers)
-    return request.components(details, smooth)
+    for_row_blocks(task, len(smooth), plan.period, workers)
 
 
-def _coefficients(request: ModwtRequest) -> tuple[Floats, Floats]:
-    series, period = request.series, request.period
-    details = _aligned_empty(series.count, request.depth, period)
+def _coefficients(series: Series, plan: ModwtPlan) -> tuple[Floats, Floats]:
+    period = plan.period
+    details = _aligned_empty(series.count, plan.depth, period)
     smooth = np.empty((series.count, period))
 
     def task(rows: slice) -> None:
-        x, offset = request.extended(rows), series.offset[rows]
+        x, offset = one_period(series, plan, rows), series.offset[rows]
         wavelet_transform.modwt(
-            request.bank.g, x, offset, details[rows], smooth[rows], np.empty(period)
+            plan.bank.g, x, offset, details[rows], smooth[rows], np.empty(period)
         )
 
     for_row_blocks(task, series.count, period, series.workers)

@@ -1,13 +1,19 @@
 """Periodograms of blocks of a series."""
 
+from __future__ import annotations
+
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
 from lsm_core import periodogram
+from lsmemory._input.series import as_series
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats
-from lsmemory.transforms._periodogram_plan import BlockPeriodogram, periodogram_request
+from lsmemory.transforms._periodogram_plan import plan_blocks
+from lsmemory.transforms._periodogram_result import BlockPeriodogram, block_result
 
 
 def block_periodogram(
@@ -16,7 +22,7 @@ def block_periodogram(
     *,
     step: int | None = None,
     n_frequencies: int | None = None,
-    taper: str | ArrayLike | None = None,
+    taper: Literal["bartlett", "cosine", "kolmogorov"] | ArrayLike | None = None,
     axis: int = -1,
     workers: int = 1,
 ) -> BlockPeriodogram:
@@ -24,8 +30,8 @@ def block_periodogram(
 
     Parameters
     ----------
-    x, axis, workers
-        As for `modwt`.
+    x : array_like
+        A real series without gaps, or a batch of them.
     block_length : int
         The samples in a block, N.
     step : int, optional
@@ -35,11 +41,20 @@ def block_periodogram(
         How many Fourier frequencies to keep, from the first above zero; N // 2 by default.
     taper : {"bartlett", "cosine", "kolmogorov"} or array_like, optional
         Weights h for the samples of a block.
+    axis : int
+        The axis of time. A DataFrame's time runs down its rows.
+    workers : int
+        Threads that share a batch; -1 for all cores.
 
     Returns
     -------
     BlockPeriodogram
         With ``power[..., block, k - 1]``, ``frequencies``, ``u`` and ``time``.
+
+    See Also
+    --------
+    tv_local_whittle : A smooth d(u), and a test of whether it changed.
+    evolutionary_spectrum : The power at each scale and time.
 
     Notes
     -----
@@ -48,6 +63,13 @@ def block_periodogram(
     with each block's own mean, so white noise has the level :math:`\sigma^2 / 2 \pi`. The cost
     is O(N log N) a block.
 
+    References
+    ----------
+    .. [1] Arteche, J. and Martins, L. F. (2025). Local Whittle estimation in time-varying long
+           memory series. Journal of Time Series Analysis 46, 647-673.
+    .. [2] Velasco, C. (1999). Gaussian semiparametric estimation of non-stationary time series.
+           Journal of Time Series Analysis 20, 87-127.
+
     Examples
     --------
     >>> import lsmemory as lsm
@@ -55,17 +77,31 @@ def block_periodogram(
     >>> blocks.power.shape, blocks.dropped
     ((9, 20), 23)
     """
-    request = periodogram_request(x, block_length, step, n_frequencies, taper, axis, workers)
-    series, starts, size = request.series, request.starts, request.block_length
-    power = np.empty((series.count * len(starts), request.frequencies))
-
+    series = as_series(x, axis, workers, allow_constant=True)
+    plan = plan_blocks(series, block_length, step=step, n_frequencies=n_frequencies, taper=taper)
     source = series.block(slice(None))
+    power = block_power(
+        source, plan.starts, plan.block_length, plan.frequencies, plan.taper, series.workers
+    )
+    return block_result(series, plan, power)
+
+
+def block_power(
+    source: tuple[Floats, Floats, Floats],
+    starts: range,
+    length: int,
+    frequencies: int,
+    taper: Floats | None,
+    workers: int,
+) -> Floats:
+    """By row of a `Series.block`, block and frequency."""
+    power = np.empty((len(source[0]) * len(starts), frequencies))
 
     def task(blocks: slice) -> None:
-        fill_periodograms(source, starts, blocks.start, size, request.taper, power[blocks])
+        fill_periodograms(source, starts, blocks.start, length, taper, power[blocks])
 
-    for_row_blocks(task, len(power), size, series.workers)
-    return request.result(power.reshape(series.count, len(starts), -1))
+    for_row_blocks(task, len(power), length, workers)
+    return power.reshape(-1, len(starts), frequencies)
 
 
 def fill_periodograms(

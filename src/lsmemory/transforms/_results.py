@@ -1,18 +1,16 @@
 """Results of the wavelet transforms."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lsmemory._display import plots
+from lsmemory._display.layout import LEVEL, TIME, Field, Layout, Options, level_coords
 from lsmemory._display.tables import Table, table
 from lsmemory._result import Result, first_of_batch, frame, series_labels
 from lsmemory._runtime.optional import optional_import
 from lsmemory._typing import Bools, Floats, Ints
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -49,7 +47,7 @@ class _Decomposition(Result):
         ]
         return _energy_table(heading, parts, batch_shape)
 
-    def _draw(self, ax: "Axes | None", series: Any, title: str, masks: list[Any]) -> "Axes":
+    def _draw(self, ax: plots.Axes | None, series: Any, title: str, masks: list[Any]) -> plots.Axes:
         ((row, _),) = plots.chosen_series(self.smooth.shape[:-1], self.names, series, most=1)
         ax = plots.axes(ax)
         x = plots.time_axis(ax, self.time, np.arange(self.length))
@@ -59,6 +57,15 @@ class _Decomposition(Result):
         traces = [(str(name), x, values[: self.length], mask) for name, values, mask in parts]
         plots.stacked_traces(ax, traces, title)
         return ax
+
+    def _layout(self, options: Options) -> Layout:
+        # With reflection, a MODWT goes on through the mirrored series, which has no times.
+        variables = {
+            "details": Field((LEVEL, TIME), self.details[..., : self.length]),
+            "smooth": Field((TIME,), self.smooth[..., : self.length]),
+        }
+        settings = {"wavelet": self.wavelet, "levels": self.levels, "boundary": self.boundary}
+        return Layout(variables, settings, level_coords(self.levels), takes_constants=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -99,14 +106,14 @@ class Modwt(_Decomposition):
         """
         return self._with_alignment(True)
 
-    def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw the aligned levels, boundary coefficients in grey. `series` picks from a batch."""
         aligned = self.aligned()
         masks = list(aligned._masks()[:, : self.length])
         return aligned._draw(ax, series, f"MODWT, {self.wavelet}, aligned in time", masks)
 
     def _table(self) -> Table:
-        aligned = ", aligned" * self.is_aligned
+        aligned = ", aligned" if self.is_aligned else ""
         return self._energies(f"MODWT: {self.wavelet}, {self.boundary}{aligned}, n = {self.length}")
 
     def _masks(self) -> Bools:
@@ -128,6 +135,12 @@ class Modwt(_Decomposition):
         smooth = np.roll(self.smooth, shifts[-1], axis=-1)
         return replace(self, details=details, smooth=smooth, is_aligned=aligned)
 
+    def _layout(self, options: Options) -> Layout:
+        layout = super()._layout(options)
+        layout.settings["delays"] = self.delays
+        layout.coords["boundary_mask"] = Field((LEVEL, TIME), self.boundary_mask[:, : self.length])
+        return layout
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Multiresolution(_Decomposition):
@@ -143,7 +156,7 @@ class Multiresolution(_Decomposition):
         The levels, the input's index and length, the settings, and a DataFrame's columns.
     """
 
-    def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw the components one under another. `series` picks one from a batch."""
         title = f"Multiresolution analysis, {self.wavelet}"
         return self._draw(ax, series, title, [None] * (len(self.levels) + 1))
@@ -191,7 +204,7 @@ class Dwt(Result):
         ]
         return optional_import("pandas", "to_frame()").concat(frames)
 
-    def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw each level's details at their centres. `series` picks one from a batch."""
         ((row, _),) = plots.chosen_series(self.smooth.shape[:-1], self.names, series, most=1)
         ax = plots.axes(ax)

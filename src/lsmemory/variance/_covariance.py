@@ -1,12 +1,17 @@
 """The wavelet covariance and correlation of two series."""
 
+from __future__ import annotations
+
+import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
 from lsmemory._typing import FiltersLike, LevelsLike
-from lsmemory.variance._covariance_plan import covariance_by
+from lsmemory.variance._covariance_plan import Pair, as_pair, plan_covariance
+from lsmemory.variance._covariance_report import Covariances, covariance_result
 from lsmemory.variance._covariance_result import WaveletCovariance
-from lsmemory.variance._whole import variances_and_noise
+from lsmemory.variance._whole import whole_variances
+from lsmemory.variance._whole_plan import VariancePlan
 
 
 def wavelet_covariance(
@@ -27,15 +32,32 @@ def wavelet_covariance(
     ----------
     x, y : array_like
         Series on the same times, each with its own gaps. Batches broadcast.
-    wavelet, differences, confidence, axis, workers, progress
-        As for `wavelet_variance`.
+    wavelet : str, pywt.Wavelet or array_like
+        "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets. Or the
+        taps of a filter that sums to zero, or a list of them.
     levels : int or sequence of int, optional
-        By default, those that `wavelet_variance` takes for a series with gaps.
+        Levels 1 to J, or the levels themselves. By default, every level j with at least 8 * 2**j
+        boundary-free coefficients.
+    differences : int
+        With gaps, difference the series this often, and sum the filter as often. Each time extends
+        the range of d by 1 and removes a degree of trend, but widens every gap.
+    confidence : float
+        The intervals' nominal coverage.
+    axis : int
+        The axis of time. A DataFrame's time runs down its rows.
+    workers : int
+        Threads that share a batch; -1 for all cores.
+    progress : bool
+        Whether to show a progress bar, which fills once for each pass over the batch. Needs tqdm.
 
     Returns
     -------
     WaveletCovariance
         With ``covariance``, ``correlation``, and standard errors and limits for both.
+
+    See Also
+    --------
+    wavelet_variance : The variance at each scale.
 
     Notes
     -----
@@ -51,6 +73,14 @@ def wavelet_covariance(
     Both intervals are multitaper ones, the correlation's on Fisher's scale. The cost is three
     times that of `wavelet_variance` with ``interval="multitaper"``.
 
+    References
+    ----------
+    .. [1] Whitcher, B., Guttorp, P. and Percival, D. B. (2000). Wavelet analysis of covariance
+           with application to atmospheric time series. Journal of Geophysical Research 105,
+           14941-14962.
+    .. [2] Mondal, D. and Percival, D. B. (2010). Wavelet variance analysis for gappy time series.
+           Annals of the Institute of Statistical Mathematics 62, 943-966.
+
     Examples
     --------
     >>> import numpy as np, lsmemory as lsm
@@ -61,5 +91,26 @@ def wavelet_covariance(
     array([0.6, 0.6, 0.6])
     """
     with reporting(progress):
-        options = differences, confidence, axis, workers
-        return covariance_by(variances_and_noise, x, y, wavelet, levels, *options)
+        pair = as_pair(x, y, axis, workers)
+        plan = plan_covariance(
+            pair, wavelet, levels, differences=differences, confidence=confidence
+        )
+        return covariance_result(pair, plan, _covariances(pair, plan))
+
+
+def _covariances(pair: Pair, plan: VariancePlan) -> Covariances:
+    """A quadratic form Q has the bilinear form (Q(x + y) - Q(x) - Q(y)) / 2, and so have its
+    tapered sums. That needs one pattern of gaps, so a gap in either series counts in both."""
+    found = whole_variances(pair.stacked, plan)
+    variance = found.variance.reshape(3, -1, len(plan.levels))
+    errors = found.errors.reshape(*variance.shape, -1)
+    covariance, cross_errors = ((v[2] - v[0] - v[1]) / 2 for v in (variance, errors))
+    positive = np.where(variance[:2] > 0, variance[:2], np.nan)
+    spread = np.sqrt(positive[0] * positive[1])
+    correlation = covariance / spread
+    relative = errors[:2] / positive[..., None]
+    slack = cross_errors / spread[..., None] - correlation[..., None] * relative.mean(axis=0)
+    stderr, correlation_stderr = np.linalg.norm([cross_errors, slack], axis=-1)
+    return Covariances(
+        covariance, stderr, correlation, correlation_stderr, variance[:2].min(axis=0)
+    )

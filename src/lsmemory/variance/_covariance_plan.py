@@ -1,97 +1,50 @@
-"""The wavelet covariance from three variances, for both implementations."""
+"""The two series of `wavelet_covariance`, on the same times and with the same gaps."""
 
 import re
-from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsmemory._inference.limits import TAPERS, student_quantile
-from lsmemory._input.options import as_workers
 from lsmemory._input.series import Series, as_series
 from lsmemory._input.tables import warn_if_unaligned
 from lsmemory._typing import Floats
-from lsmemory.variance._covariance_result import WaveletCovariance
-from lsmemory.variance._whole_plan import VarianceRequest, variance_request
-
-# The normalised rows' variances, and their `multitaper_noise`.
-TaperedEngine = Callable[[VarianceRequest], tuple[Floats, Floats]]
-
-
-def covariance_by(
-    engine: TaperedEngine,
-    x: object,
-    y: object,
-    wavelet: object,
-    levels: object,
-    differences: object,
-    confidence: object,
-    axis: int,
-    workers: int,
-) -> WaveletCovariance:
-    """A quadratic form Q has the bilinear form (Q(x + y) - Q(x) - Q(y)) / 2, and so have its
-    tapered sums. That needs one pattern of gaps, so a gap in either series counts in both."""
-    first, second = _as_pair(x, y, axis, workers)
-    shape = np.broadcast_shapes(first.batch_shape, second.batch_shape)
-    a, b = (
-        np.broadcast_to(_rows(s), (*shape, s.length)).reshape(-1, s.length) for s in (first, second)
-    )
-    three = _stack(a, b, workers)
-    request = variance_request(
-        three,
-        wavelet,
-        levels,
-        "multitaper",
-        "variogram",
-        differences,
-        confidence,
-        always_tapered=True,
-    )
-    variance, noise = engine(request)
-    variance = variance.reshape(3, len(a), -1)
-    noise = noise.reshape(*variance.shape, -1)
-    # The sum's own variance may be negative or zero without harm.
-    own = np.where(variance[:2] == 0, -1.0, variance[:2])
-    request.report(np.concatenate([*own, np.abs(variance[2])]), "The correlation there is NaN.")
-
-    covariance, cross_noise = ((v[2] - v[0] - v[1]) / 2 for v in (variance, noise))
-    positive = np.where(variance[:2] > 0, variance[:2], np.nan)
-    spread = np.sqrt(positive[0] * positive[1])
-    correlation = covariance / spread
-    relative = noise[:2] / positive[..., None]
-    slack = cross_noise / spread[..., None] - correlation[..., None] * relative.mean(axis=0)
-    stderr, correlation_stderr = (np.sqrt(np.sum(v**2, axis=-1)) for v in (cross_noise, slack))
-    quantile = student_quantile(request.confidence, TAPERS - 1)
-    lower, upper = _correlation_limits(correlation, quantile * correlation_stderr)
-
-    def shaped(values: Floats) -> Floats:
-        return values.reshape(*shape, -1)
-
-    def in_units(values: Floats) -> Floats:
-        try:
-            with np.errstate(over="raise", under="raise"):
-                return shaped(values) / _scales(first) / _scales(second)
-        except FloatingPointError:
-            raise ValueError(
-                "The covariance is too large or too small for float64. Rescale x and y to units "
-                "in which their values are nearer to 1."
-            ) from None
-
-    return WaveletCovariance(
-        covariance=in_units(covariance),
-        stderr=in_units(stderr),
-        lower=in_units(covariance - quantile * stderr),
-        upper=in_units(covariance + quantile * stderr),
-        correlation=shaped(correlation),
-        correlation_stderr=shaped(correlation_stderr),
-        correlation_lower=shaped(lower),
-        correlation_upper=shaped(upper),
-        missing=np.isnan(a + b).sum(axis=1).reshape(shape)[()],
-        names=next((s.names for s in (first, second) if s.names and s.batch_shape == shape), None),
-        **request.settings(),
-    )
+from lsmemory.variance._whole_plan import (
+    FEWEST_OCTAVES,
+    VariancePlan,
+    as_variance_options,
+    plan_variance,
+)
 
 
-def _as_pair(x: object, y: object, axis: int, workers: int) -> tuple[Series, Series]:
+class Pair(NamedTuple):
+    stacked: Series  # all rows of x, of y and of their sum: normalised, with the gaps of both
+    batch_shape: tuple[int, ...]
+    scales: list[Floats]  # of x and of y, each in its own batch's shape and with a last axis
+    names: tuple[Any, ...] | None
+
+    @property
+    def parts(self) -> Floats:
+        """The rows of x, those of y, and those of their sum."""
+        return self.stacked.samples.reshape(3, -1, self.stacked.length)
+
+
+def as_pair(x: object, y: object, axis: int, workers: int) -> Pair:
+    both = _matching_series(x, y, axis, workers)
+    shape = np.broadcast_shapes(*(s.batch_shape for s in both))
+    a, b = (np.broadcast_to(_rows(s), (*shape, s.length)).reshape(-1, s.length) for s in both)
+    names = next((s.names for s in both if s.names and s.batch_shape == shape), None)
+    scales = [s.scale.reshape(*s.batch_shape, 1) for s in both]
+    return Pair(_stack(a, b, both[0].workers), shape, scales, names)
+
+
+def plan_covariance(
+    pair: Pair, wavelet: object, levels: object, *, differences: object, confidence: object
+) -> VariancePlan:
+    options = as_variance_options("multitaper", "variogram", differences, confidence)
+    return plan_variance(pair.stacked, wavelet, levels, options, octaves=FEWEST_OCTAVES)
+
+
+def _matching_series(x: object, y: object, axis: int, workers: int) -> tuple[Series, Series]:
     first = as_series(x, axis, workers, allow_gaps=True)
     try:
         second = as_series(y, axis, workers, allow_gaps=True)
@@ -123,12 +76,7 @@ def _rows(series: Series) -> Floats:
     return rows.reshape(*series.batch_shape, series.length)
 
 
-def _scales(series: Series) -> Floats:
-    return series.scale.reshape(*series.batch_shape, 1)
-
-
 def _stack(a: Floats, b: Floats, workers: int) -> Series:
-    """All rows of a, of b and of their sum, already normalised, each with the gaps of both."""
     rows = np.concatenate([a + 0 * b, b + 0 * a, a + b])
     usable = ~(np.isnan(a).all(axis=1) | np.isnan(b).all(axis=1))
     gappy = np.isnan(rows).any(axis=1)
@@ -139,18 +87,5 @@ def _stack(a: Floats, b: Floats, workers: int) -> Series:
         gappy=dict.fromkeys(np.flatnonzero(gappy & np.tile(usable, 3)).tolist(), 0.0),
         length=rows.shape[1],
         batch_shape=(),
-        workers=as_workers(workers),
+        workers=workers,
     )
-
-
-def _correlation_limits(correlation: Floats, margin: Floats) -> tuple[Floats, Floats]:
-    """On Fisher's scale, but at most twice the margin away.
-
-    The noise that gaps add does not shrink near 1 as that scale assumes. It can even carry an
-    estimate past 1, which then has symmetric limits.
-    """
-    inside = np.abs(correlation) < 1
-    r = np.where(inside, correlation, 0.0)
-    ends = np.array([-margin, margin])
-    lower, upper = np.where(inside, np.tanh(np.arctanh(r) + ends / (1 - r**2)), correlation + ends)
-    return np.maximum(lower, correlation - 2 * margin), np.minimum(upper, correlation + 2 * margin)

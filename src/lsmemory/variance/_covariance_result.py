@@ -1,15 +1,14 @@
 """The result of `wavelet_covariance`."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from lsmemory._display import plots
+from lsmemory._display.layout import Layout, Options
 from lsmemory._display.tables import Table, table
 from lsmemory._result import describe_missing, first_of_batch, frame, percent, series_labels
 from lsmemory._typing import Floats, Ints
 from lsmemory.variance._results import ByLevel
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _COLUMNS = "covariance", "stderr", "lower", "upper"
 _CORRELATION_COLUMNS = "correlation", "correlation_stderr", "correlation_lower", "correlation_upper"
@@ -49,7 +48,7 @@ class WaveletCovariance(ByLevel):
         columns = {name: getattr(self, name) for name in _COLUMNS + _CORRELATION_COLUMNS}
         return frame(axes, {"scale": self.scales, **columns})
 
-    def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw the correlation against scale. `series` picks one pair from a batch."""
         limits = self.correlation, self.correlation_lower, self.correlation_upper
         ax = self._against_scale(ax, series, limits, self._heading())
@@ -69,3 +68,6 @@ class WaveletCovariance(ByLevel):
             f"Wavelet covariance: {self.wavelet}, n = {self.length}{describe_missing(self.missing)}"
             f", {percent(self.confidence)} intervals"
         )
+
+    def _layout(self, options: Options) -> Layout:
+        return self._layout_by_level(" ".join(_COLUMNS + _CORRELATION_COLUMNS))

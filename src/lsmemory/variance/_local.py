@@ -1,15 +1,17 @@
 """The wavelet variance as a function of time."""
 
-import numpy as np
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
-from lsmemory._typing import Floats, KernelLike, LevelsLike, WaveletLike
-from lsmemory.variance._local_plan import local_variance_request
-from lsmemory.variance._local_result import local_variance_result
+from lsmemory._input.series import as_series
+from lsmemory._typing import KernelLike, LevelsLike, WaveletLike
+from lsmemory.variance._local_plan import plan_local_variance
+from lsmemory.variance._local_report import local_variance_result
 from lsmemory.variance._results import LocalWaveletVariance
-from lsmemory.variance._scalogram import Scalogram
-from lsmemory.variance.gaps._local import GappyScalogram
+from lsmemory.variance._scalogram import local_variances
+from lsmemory.variance._window import as_window
 
 
 def local_wavelet_variance(
@@ -30,16 +32,44 @@ def local_wavelet_variance(
 
     Parameters
     ----------
-    x, wavelet, bandwidth, window, kernel, at, confidence, axis, workers, progress
-        As for `local_memory`.
+    x : array_like
+        A real series, or a batch of them. NaN, masked entries and ``pd.NA`` are gaps.
+    wavelet : str or pywt.Wavelet
+        "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
     levels : int or sequence of int, optional
         Levels 1 to J, or the levels themselves. By default, all that the window holds.
+    bandwidth : float, optional
+        The window's width, as a share of the series.
+    window : float, optional
+        The same in samples; give at most one of the two. The default is 1.5 n**0.75 samples but at
+        least min(256, 0.4 n), and half of that for the exponential kernel.
+    kernel : {"rectangular", "epanechnikov", "gaussian", "exponential"} or callable
+        The weight K(z) of a coefficient z windows after the point. The four are 1 and 1 - 4 z**2
+        for abs(z) <= 1/2, exp(-2 pi z**2) for abs(z) <= 1, and exp(z) for z <= 0. The last uses no
+        sample after the point, and neither does a callable that is zero for all z > 0.
+    at : array_like, optional
+        Rescaled times u in [0, 1], which stand for samples round(u (n - 1)). By default, 256 even
+        points over the stretch where all levels can be estimated.
+    confidence : float
+        The intervals' nominal coverage.
+    axis : int
+        The axis of time. A DataFrame's time runs down its rows.
+    workers : int
+        Threads that share a batch; -1 for all cores.
+    progress : bool
+        Whether to show a progress bar, which fills once for each pass over the batch. Needs tqdm.
 
     Returns
     -------
     LocalWaveletVariance
         With ``u``, ``time``, and ``variance``, ``stderr``, ``lower`` and ``upper`` by level
         and point.
+
+    See Also
+    --------
+    wavelet_variance : The variance at each scale.
+    local_memory : d over time, with no model for its curve.
+    evolutionary_spectrum : The power at each scale and time.
 
     Notes
     -----
@@ -55,6 +85,13 @@ def local_wavelet_variance(
     pairs are counted inside the window. Its limits are widened to the error that the window's
     own terms show. See `local_memory` for the cost.
 
+    References
+    ----------
+    .. [1] Roueff, F. and von Sachs, R. (2011). Locally stationary long memory estimation.
+           Stochastic Processes and their Applications 121, 813-844.
+    .. [2] Mondal, D. and Percival, D. B. (2010). Wavelet variance analysis for gappy time series.
+           Annals of the Institute of Statistical Mathematics 62, 943-966.
+
     Examples
     --------
     The Nile's year-to-year variance fell after about 715.
@@ -66,16 +103,7 @@ def local_wavelet_variance(
     (array([668, 953]), array([[3591., 1576.]]))
     """
     with reporting(progress):
-        request = local_variance_request(
-            x, wavelet, levels, bandwidth, window, kernel, at, confidence, axis, workers
-        )
-        scalogram = Scalogram(request)
-        variance = np.empty((request.series.count, *scalogram.mass.shape))
-
-        def store(rows: slice, mean_squares: Floats) -> None:
-            variance[rows] = mean_squares
-
-        scalogram.for_row_blocks(store)
-        return local_variance_result(
-            request, variance, scalogram.counts, scalogram.square_mass, GappyScalogram
-        )
+        series = as_series(x, axis, workers, allow_gaps=True)
+        shape = as_window(kernel, bandwidth, window, series.length)
+        plan = plan_local_variance(series, wavelet, levels, shape, at, confidence)
+        return local_variance_result(series, plan, local_variances(series, plan))

@@ -1,17 +1,15 @@
 """Results of the wavelet variance estimators."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lsmemory._display import plots
+from lsmemory._display.layout import LEVEL, TIME, Layout, Options, fields_of, layout_of
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._result import Result, describe_missing, first_of_batch, frame, percent, series_labels
 from lsmemory._typing import Floats, Ints
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -30,8 +28,8 @@ class ByLevel(Result):
         return np.ldexp(0.5, self.levels)
 
     def _against_scale(
-        self, ax: "Axes | None", series: Any, limits: tuple[Floats, Floats, Floats], title: str
-    ) -> "Axes":
+        self, ax: plots.Axes | None, series: Any, limits: tuple[Floats, Floats, Floats], title: str
+    ) -> plots.Axes:
         chosen = plots.chosen_series(limits[0].shape[:-1], self.names, series)
         ax = plots.axes(ax)
         entries = [
@@ -44,6 +42,12 @@ class ByLevel(Result):
         if limits[0].ndim > 1:
             plots.legend(ax, entries)
         return ax
+
+    def _layout_by_level(self, variables: str) -> Layout:
+        settings = "wavelet levels interval estimator differences confidence"
+        layout = layout_of(self, variables, (LEVEL,), settings)
+        layout.coords.update(fields_of(self, "counts", LEVEL))
+        return layout
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -87,7 +91,7 @@ class WaveletVariance(_VarianceByLevel):
         axes = {**series_labels(self.variance.shape[:-1], self.names), "level": self.levels}
         return frame(axes, {"scale": self.scales, **self._estimates()})
 
-    def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw variance against scale on log axes. `series` picks one from a batch."""
         ax = self._against_scale(
             ax, series, (self.variance, self.lower, self.upper), self._heading()
@@ -107,6 +111,12 @@ class WaveletVariance(_VarianceByLevel):
         limits = f", {percent(self.confidence)} {self.interval} intervals" if self.interval else ""
         size = f"n = {self.length}{describe_missing(self.missing)}"
         return f"Wavelet variance: {self.wavelet}, {size}{limits}"
+
+    def _layout(self, options: Options) -> Layout:
+        layout = self._layout_by_level("variance stderr lower upper dof")
+        if options["interval"] == "auto":
+            layout.settings["interval_with_gaps"] = "multitaper"
+        return layout
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -143,7 +153,7 @@ class LocalWaveletVariance(_VarianceByLevel):
         columns = {"scale": self.scales[:, None], "u": self.u, **self._estimates()}
         return frame({**batch, "level": self.levels, "time": self.time}, columns)
 
-    def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw each level's variance over time, with its band. `series` picks from a batch."""
         ((row, _),) = plots.chosen_series(self.variance.shape[:-2], self.names, series, most=1)
         ax = plots.axes(ax)
@@ -171,3 +181,7 @@ class LocalWaveletVariance(_VarianceByLevel):
             f"Local wavelet variance: {self.wavelet}, {self.kernel} window of "
             f"{self.window:.10g} in {self.length} samples{describe_missing(self.missing)}"
         )
+
+    def _layout(self, options: Options) -> Layout:
+        settings = "wavelet levels kernel window bandwidth confidence"
+        return layout_of(self, "variance stderr lower upper", (LEVEL, TIME), settings)

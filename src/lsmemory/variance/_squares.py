@@ -1,5 +1,7 @@
 """Sums of squared boundary-free wavelet coefficients over whole series."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from lsm_core import wavelet_energy
@@ -20,16 +22,13 @@ def sums_of_squares(
     A long row is cut into segments for threads to share, each with a lead that fills the filters.
     The cuts do not depend on `workers`, and fall where every level's decimation starts afresh.
     """
-    lead = 1 << bank.width(levels[-1]).bit_length()
+    g, factors, lead = _monic_filter(bank, levels)
     segment = max(TASK_SIZE, _SEGMENT_TO_LEAD * lead)
     segments = -(-series.length // segment)
-    # A first tap of 1 is faster. One that is tiny would make deep levels overflow.
-    unit = bank.g[0] if abs(bank.g[0]) > 0.01 else 1.0
-    g = bank.g / unit
-    sums = np.zeros((series.count, segments, len(levels)))
+    sums = np.zeros((series.count * segments, len(levels)))
 
     def add_rows(rows: slice) -> None:
-        wavelet_energy.total(Pyramid(g, levels, decimated), *series.stream(rows), sums[rows, 0])
+        wavelet_energy.total(Pyramid(g, levels, decimated), *series.stream(rows), sums[rows])
 
     def add_segment(number: int) -> None:
         row, place = divmod(number, segments)
@@ -37,11 +36,18 @@ def sums_of_squares(
         before = lead if place else 0
         part = samples[:, place * segment - before : (place + 1) * segment]
         pyramid = Pyramid(g, levels, decimated)
-        wavelet_energy.total(pyramid, part, offset, scale, sums[row, place : place + 1], before)
+        wavelet_energy.total(pyramid, part, offset, scale, sums[number : number + 1], before)
 
     if segments == 1:
         for_row_blocks(add_rows, series.count, series.length, series.workers)
-    else:
-        for_each(add_segment, series.count * segments, series.workers)
-    total = sums[:, 0] if segments == 1 else sums.sum(axis=1)
-    return np.asarray(total * unit ** (2.0 * np.array(levels)))
+        return sums * factors
+    for_each(add_segment, len(sums), series.workers)
+    return np.asarray(sums.reshape(series.count, segments, -1).sum(axis=1) * factors)
+
+
+@lru_cache(maxsize=128)
+def _monic_filter(bank: FilterBank, levels: tuple[int, ...]) -> tuple[Floats, Floats, int]:
+    """The filter with a first tap of 1, which is faster; what undoes that in each level's
+    squares; and a lead that fills the last level's filter."""
+    unit = bank.g[0] if abs(bank.g[0]) > 0.01 else 1.0  # a tiny tap would make deep levels overflow
+    return bank.g / unit, unit ** (2.0 * np.array(levels)), 1 << bank.width(levels[-1]).bit_length()

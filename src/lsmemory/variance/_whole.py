@@ -1,5 +1,9 @@
 """The wavelet variance of a whole series."""
 
+from __future__ import annotations
+
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
@@ -8,14 +12,16 @@ from lsm_core import wavelet_transform
 from lsm_core.pyramid import Pyramid
 from lsmemory._inference.limits import TAPERS
 from lsmemory._input.options import reporting
-from lsmemory._input.series import as_series
+from lsmemory._input.series import Series, as_series
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import FiltersLike, Floats, LevelsLike
+from lsmemory.transforms._filter_bank import FilterBank
 from lsmemory.variance._multitaper import multitaper_noise, tapered_squares
 from lsmemory.variance._results import WaveletVariance
 from lsmemory.variance._squares import sums_of_squares
-from lsmemory.variance._whole_plan import VarianceRequest, variance_request
-from lsmemory.variance.gaps._whole import variances_by_pairs
+from lsmemory.variance._whole_plan import VariancePlan, as_variance_options, plan_variance
+from lsmemory.variance._whole_report import WholeVariances, variance_result
+from lsmemory.variance.gaps._whole import fill_from_pairs
 
 
 def wavelet_variance(
@@ -23,8 +29,8 @@ def wavelet_variance(
     wavelet: FiltersLike = "d4",
     levels: LevelsLike = None,
     *,
-    interval: str | None = "auto",
-    estimator: str = "variogram",
+    interval: Literal["auto", "eta3", "eta1", "gaussian", "multitaper"] | None = "auto",
+    estimator: Literal["variogram", "covariance"] = "variogram",
     differences: int = 0,
     confidence: float = 0.95,
     axis: int = -1,
@@ -38,8 +44,9 @@ def wavelet_variance(
     x : array_like
         A real series or a batch of them. NaN, masked entries and ``pd.NA`` are gaps.
     wavelet : str, pywt.Wavelet or array_like
-        As for `modwt`. Or the taps of any filter that sums to zero, or a list of such filters,
-        which then stand for levels 1, 2, ...
+        "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets. Or the
+        taps of any filter that sums to zero, or a list of such filters, which then stand for levels
+        1, 2, ...
     levels : int or sequence of int, optional
         Levels 1 to J, or the levels themselves. By default, every level j with at least
         2**j boundary-free coefficients; with gaps, 8 times as many and at most 4096 taps.
@@ -74,6 +81,12 @@ def wavelet_variance(
     NegativeVarianceWarning
         If an estimate with gaps is negative. It is kept, with limits symmetric about it.
 
+    See Also
+    --------
+    local_wavelet_variance : The variance at each scale, over time.
+    wavelet_covariance : The covariance of two series at each scale.
+    wavelet_whittle : One d from wavelet variances, by Whittle's contrast.
+
     Notes
     -----
     The estimate is the unbiased one, :math:`\hat\nu_j^2 = M_j^{-1} \sum_t W_{j,t}^2` over the
@@ -93,9 +106,8 @@ def wavelet_variance(
         Student's t on 4 degrees of freedom on the log scale. The only one that does not
         assume a Gaussian series.
 
-    The first three follow Percival and Walden, *Wavelet Methods for Time Series Analysis*.
-    With gaps, Mondal and Percival, *Wavelet variance analysis for gappy time series*, average
-    each term of :math:`W_{j,t}^2` over the t at which both of its samples are observed:
+    The first three follow Percival and Walden. With gaps, Mondal and Percival average each term of
+    :math:`W_{j,t}^2` over the t at which both of its samples are observed:
 
     .. math:: -\frac12 \sum_{l,k} h_{j,l} h_{j,k} \overline{(x_{t-l} - x_{t-k})^2}
               \quad \text{or} \quad
@@ -104,6 +116,14 @@ def wavelet_variance(
     Both assume that the gaps do not depend on the values, and cost O(n log n + L_J^2) time and
     O(n) memory. Without gaps the cost is O(n L J) time, and memory for the longest filter
     only; "eta1" and "gaussian" add one FFT a level, and O(n) memory.
+
+    References
+    ----------
+    .. [1] Percival, D. B. (1995). On estimation of the wavelet variance. Biometrika 82, 619-631.
+    .. [2] Percival, D. B. and Walden, A. T. (2000). Wavelet Methods for Time Series Analysis.
+           Cambridge University Press.
+    .. [3] Mondal, D. and Percival, D. B. (2010). Wavelet variance analysis for gappy time series.
+           Annals of the Institute of Statistical Mathematics 62, 943-966.
 
     Examples
     --------
@@ -117,47 +137,41 @@ def wavelet_variance(
     """
     with reporting(progress):
         series = as_series(x, axis, workers, allow_gaps=True)
-        request = variance_request(
-            series, wavelet, levels, interval, estimator, differences, confidence
-        )
-        variance, noise = variances_and_noise(request)
-        stderr = None
-        if request.interval == "multitaper":
-            stderr = np.linalg.norm(noise, axis=-1)
-        elif request.interval in ("eta1", "gaussian"):
-            stderr = _gaussian_error(request)
-        return request.result(variance, stderr)
+        options = as_variance_options(interval, estimator, differences, confidence)
+        plan = plan_variance(series, wavelet, levels, options)
+        return variance_result(series, plan, whole_variances(series, plan))
 
 
-def variances_and_noise(request: VarianceRequest) -> tuple[Floats, Floats]:
-    """Of the normalised rows; their `multitaper_noise` only if the interval needs it."""
-    series, bank = request.series, request.bank
-    variance = np.full((series.count, len(request.levels)), np.nan)
-    noise = np.full((*variance.shape, TAPERS * (request.interval == "multitaper")), np.nan)
-    if bank is not None and len(series.gappy) < series.count:
-        if request.interval == "multitaper":
-            variance, tapered = tapered_squares(series, bank, request.levels, request.counts)
-            noise = multitaper_noise(tapered, request.counts)
-        else:
-            variance = sums_of_squares(series, bank, request.levels) / request.counts
-    request.fill_from_pairs(variances_by_pairs, variance, noise)
-    return variance, noise
+def whole_variances(series: Series, plan: VariancePlan) -> WholeVariances:
+    bank, shape = plan.bank, (series.count, len(plan.levels))
+    errors = np.empty((*shape, TAPERS if plan.interval == "multitaper" else 0))
+    if bank is None or len(series.gappy) == series.count:
+        variance, errors[...] = np.full(shape, np.nan), np.nan
+    elif plan.interval == "multitaper":
+        variance, tapered = tapered_squares(series, bank, plan.levels, plan.counts)
+        errors = multitaper_noise(tapered, plan.counts)
+    else:
+        variance = sums_of_squares(series, bank, plan.levels) / plan.counts
+        if plan.interval in ("eta1", "gaussian"):
+            errors = _gaussian_error(series, bank, plan)[..., None]
+    found = WholeVariances(variance, errors)
+    if series.gappy or bank is None:
+        fill_from_pairs(series, plan, found)
+    return found
 
 
-def _gaussian_error(request: VarianceRequest) -> Floats:
+def _gaussian_error(series: Series, bank: FilterBank, plan: VariancePlan) -> Floats:
     """sqrt(2 A / M), one level at a time.
 
     By Parseval's theorem the sum of squared autocovariances is the mean squared periodogram,
     on a grid fine enough that no lags overlap.
     """
-    series, bank = request.series, request.bank
-    assert bank is not None
-    stderr = np.empty((series.count, len(request.levels)))
+    stderr = np.empty((series.count, len(plan.levels)))
 
     def task(rows: slice) -> None:
-        for slot, count in enumerate(request.counts.tolist()):
+        for slot, count in enumerate(plan.counts.tolist()):
             details = np.empty((rows.stop - rows.start, count))
-            pyramid = Pyramid(bank.g, [request.levels[slot]], False)
+            pyramid = Pyramid(bank.g, [plan.levels[slot]], False)
             wavelet_transform.boundary_free(pyramid, *series.block(rows), details)
             half = fft.next_fast_len(count, real=True)
             spectrum = fft.rfft(details, 2 * half)

@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import get_args
 
 import numpy as np
 
 from lsmemory._input.options import as_choice, as_real, evaluate
-from lsmemory._typing import Floats, Ints
+from lsmemory._typing import Floats, Ints, KernelName
 
-KERNELS = ("rectangular", "epanechnikov", "gaussian", "exponential")
+KERNELS = get_args(KernelName)
 # With this, a Gaussian window averages as many samples as a rectangular one of its width.
 GAUSSIAN_CURVATURE = 2 * math.pi
 EPANECHNIKOV_CURVATURE = 4.0
@@ -72,7 +74,13 @@ def as_window(
     if callable(kernel):
         return _custom_window(kernel, round(width), length)
     name = as_choice("kernel", kernel, KERNELS, also="a function")
-    if is_recursive:
+    return _named_window(name, width, length)
+
+
+@lru_cache(maxsize=64, typed=True)
+def _named_window(name: str, width: float, length: int) -> Window:
+    """One object for each, since plans are cached by it."""
+    if name == "exponential":
         return Window(name, width, 1 - length, 0)
     width = round(width)
     reach = {"rectangular": width // 2, "epanechnikov": (width - 1) // 2, "gaussian": width}[name]

@@ -1,5 +1,7 @@
 """An estimator along a named dimension."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -19,12 +21,9 @@ def apply(
     Parameters
     ----------
     estimator : callable
-        `wavelet_variance`, `local_wavelet_variance`, `wavelet_covariance`, `wavelet_whittle`,
-        `wavelet_regression`, `local_whittle`, `exact_local_whittle`, `log_periodogram`,
-        `local_memory`, `tv_local_whittle`, `evolutionary_spectrum`, `sparsity_test`,
-        `sparsity_by_level`, `stationarity_test`, `modwt`, `mra`, `block_periodogram` or
-        `fractional_difference`; its twin in `lsmemory.reference`; or a ``functools.partial``
-        of either, which is how to set `wavelet_variance`'s own option ``estimator``.
+        Any function of ``lsmemory`` that takes ``axis``, except `dwt`, whose levels differ in
+        length; its twin in `lsmemory.reference`; or a ``functools.partial`` of either, which is
+        how to set `wavelet_variance`'s own option ``estimator``.
     data_array : xarray.DataArray
         Real values, with NaN for gaps. If it is backed by Dask, `dim` must be a single chunk.
     dim : hashable
@@ -49,14 +48,9 @@ def apply(
     A cell that is all NaN or constant gets NaN without a warning, except that a constant has
     a transform. Other warnings, and the refusal of gaps, come when a chunk is computed.
 
-    No cell's result depends on its neighbours. Complete cells get the defaults of a complete
-    series, and cells with gaps those of a series with one gap. Where the two differ, the attrs
-    also hold ``levels_with_gaps`` or ``interval_with_gaps``. Pass `levels` to use one set for all.
-
-    The call checks the options on one simulated series. With default levels it also tries one
-    with a gap, which for a long series takes about a second. Then each cell costs what it does
-    in the estimator. A task holds a chunk, its results, copies of both, and the estimator's
-    working memory.
+    No cell's result depends on its neighbours. The call checks the options on one simulated
+    series. Then each cell costs what it does in the estimator. A task holds a chunk, its
+    results, copies of both, and the estimator's working memory.
 
     Examples
     --------
@@ -68,5 +62,5 @@ def apply(
     """
     call, others = as_call(estimator, options)
     inputs = as_inputs({"data_array": data_array, **others}, dim, call.options)
-    job, layout = plan_job(call, data_array.sizes[dim])
+    job, layout = plan_job(call, data_array.sizes[dim], len(inputs))
     return build_dataset(job, layout, inputs, dim)

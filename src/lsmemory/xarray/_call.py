@@ -2,25 +2,18 @@
 
 import inspect
 import reprlib
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, Self
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any, get_type_hints
 
+import numpy as np
 from numpy.typing import NDArray
 
 import lsmemory
-from lsmemory.xarray._layouts import LAYOUTS, Layout
-
-_TAKE_GAPS = {
-    "wavelet_variance",
-    "local_wavelet_variance",
-    "wavelet_covariance",
-    "wavelet_whittle",
-    "wavelet_regression",
-    "local_memory",
-}
-_TAKE_CONSTANTS = {"modwt", "mra", "block_periodogram", "fractional_difference"}
+from lsmemory._display.layout import TIME, Field, Layout
+from lsmemory._typing import Floats
+from lsmemory.transforms._filter_bank import filter_bank
 
 
 @dataclass(frozen=True)
@@ -31,28 +24,17 @@ class Call:
     is_twin: bool
     options: dict[str, Any]
 
-    @property
-    def takes_gaps(self) -> bool:
-        return self.name in _TAKE_GAPS
-
-    @property
-    def takes_constants(self) -> bool:
-        return self.name in _TAKE_CONSTANTS
-
-    @property
-    def series_count(self) -> int:
-        return 2 if self.name == "wavelet_covariance" else 1
-
-    def with_options(self, **options: Any) -> Self:
-        return replace(self, options=self.options | options)
-
     def run(self, *rows: NDArray[Any]) -> Layout:
         function = getattr(lsmemory.reference if self.is_twin else lsmemory, self.name)
-        options = dict(self.options)
-        if self.name == "tv_local_whittle":
-            del options["at"]  # for its curve
+        own = {k: v for k, v in self.options.items() if k not in _layout_options(self.name)}
         # Naming the axis keeps many short rows from being taken for a transposed array.
-        return LAYOUTS[self.name](function(*rows, axis=1, **options), self.options)
+        result, options = function(*rows, axis=1, **own), dict(self.options)
+        if isinstance(result, np.ndarray):
+            return _difference_layout(result, np.array(options["d"], float))
+        if "wavelet" in options and not hasattr(result, "wavelet"):
+            options["wavelet"] = filter_bank(options["wavelet"]).name
+        layout: Layout = result._layout(options)
+        return layout
 
 
 def as_call(estimator: object, options: dict[str, Any]) -> tuple[Call, dict[str, Any]]:
@@ -68,36 +50,51 @@ def as_call(estimator: object, options: dict[str, Any]) -> tuple[Call, dict[str,
     name, is_twin = _identify(estimator)
     if "axis" in options:
         raise TypeError("apply finds time by name, so it takes no axis. Pass dim= instead.")
-    options = _with_defaults(getattr(lsmemory, name), options)
+    options = _with_defaults(name, options)
     others = {"y": options.pop("y")} if "y" in options else {}
     # Every chunk reads the options again, which would find an iterator used up.
     options = {key: tuple(v) if isinstance(v, Iterator) else v for key, v in options.items()}
     return Call(name, is_twin, options), others
 
 
+@cache
+def _result_types() -> dict[str, Any]:
+    """Of the public functions that work along an axis, and whose results have a fixed shape."""
+    public = {name: getattr(lsmemory, name) for name in lsmemory.__all__}
+    hints = {name: get_type_hints(f) for name, f in public.items() if inspect.isfunction(f)}
+    types = {name: hint["return"] for name, hint in hints.items() if "axis" in hint}
+    return {n: kind for n, kind in types.items() if kind == Floats or hasattr(kind, "_layout")}
+
+
+def _layout_options(name: str) -> dict[str, Any]:
+    return getattr(_result_types()[name], "_LAYOUT_OPTIONS", {})
+
+
 def _identify(estimator: object) -> tuple[str, bool]:
-    for name in LAYOUTS:
+    for name in _result_types():
         for module in lsmemory, lsmemory.reference:
-            if estimator is getattr(module, name):
+            if estimator is getattr(module, name, None):
                 return name, module is lsmemory.reference
     shown = getattr(estimator, "__name__", None) or reprlib.repr(estimator)
     raise TypeError(
         f"apply cannot run {shown}. Its first argument is one of lsmemory's functions "
-        f"{', '.join(LAYOUTS)}, or a functools.partial of one. For any other function, use "
+        f"{', '.join(_result_types())}, or a functools.partial of one. For any other function, use "
         "xarray.apply_ufunc."
     )
 
 
-def _with_defaults(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
-    _, *parameters = inspect.signature(function).parameters.values()
-    defaults = {p.name: p.default for p in parameters if p.name != "axis"}
-    if function is lsmemory.tv_local_whittle:
-        defaults["at"] = None
+def _with_defaults(name: str, options: dict[str, Any]) -> dict[str, Any]:
+    _, *parameters = inspect.signature(getattr(lsmemory, name)).parameters.values()
+    defaults = {p.name: p.default for p in parameters if p.name != "axis"} | _layout_options(name)
     if unknown := [key for key in options if key not in defaults]:
-        raise TypeError(
-            f"{function.__name__} has no option {unknown[0]!r}. It takes {', '.join(defaults)}."
-        )
+        raise TypeError(f"{name} has no option {unknown[0]!r}. It takes {', '.join(defaults)}.")
     options = defaults | options
     if absent := [key for key, value in options.items() if value is inspect.Parameter.empty]:
-        raise TypeError(f"{function.__name__} needs {absent[0]}. Pass {absent[0]}= to apply.")
+        raise TypeError(f"{name} needs {absent[0]}. Pass {absent[0]}= to apply.")
     return options
+
+
+def _difference_layout(difference: Floats, d: Floats) -> Layout:
+    settings, coords = ({}, {"d": Field((TIME,), d)}) if d.ndim else ({"d": float(d)}, {})
+    variables = {"difference": Field((TIME,), difference)}
+    return Layout(variables, settings, coords, takes_constants=True)

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 import lsmemory
+from lsmemory._display.layout import TIME, Layout
 from lsmemory.xarray._job import Job
-from lsmemory.xarray._layouts import TIME, Layout
 
 
 def build_dataset(
@@ -22,7 +22,7 @@ def build_dataset(
     sizes = {
         new: size for name in dims for new, size in zip(dims[name], job.shapes[name], strict=True)
     }
-    if job.complete.takes_gaps:
+    if job.counts_gaps:
         dims["missing"], dtypes = [], [*dtypes, np.int64]
     has_points = any(TIME in variable.dims for variable in layout.variables.values())
     coords = {name: (named(coord.dims), coord.values) for name, coord in layout.coords.items()}
@@ -49,7 +49,7 @@ def build_dataset(
     )
     variables = dict(zip(dims, outputs if len(dims) > 1 else [outputs], strict=True))
     attrs = {
-        "function": f"lsmemory.{'reference.' * job.complete.is_twin}{job.complete.name}",
+        "function": f"lsmemory.{'reference.' if job.call.is_twin else ''}{job.call.name}",
         "lsmemory_version": lsmemory.__version__,
         "length": inputs[0].sizes[dim],
     }

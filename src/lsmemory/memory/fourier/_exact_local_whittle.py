@@ -1,17 +1,22 @@
 """The two-step exact local Whittle estimator."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from lsm_core import periodogram
 from lsm_core.local_whittle import ExactSearch
+from lsm_core.periodogram import ordinates
 from lsmemory._input.options import reporting
+from lsmemory._input.series import Series, as_series
 from lsmemory._runtime.threads import TASK_SIZE, for_row_blocks
 from lsmemory._typing import Floats
-from lsmemory.memory._estimate import EXACT_WHITTLE, FourierMemoryEstimate
 from lsmemory.memory.fourier._local_whittle import minimise_contrast, whittle_error
-from lsmemory.memory.fourier._plan import first_step, fourier_request
+from lsmemory.memory.fourier._periodogram import low_periodogram
+from lsmemory.memory.fourier._plan import EXACT_LOCAL_WHITTLE, FourierPlan, plan_fourier
+from lsmemory.memory.fourier._report import Periodogram, fourier_estimate
+from lsmemory.memory.fourier._result import FourierMemoryEstimate
 
 # Shorter than the stretch from 1/2 to 3/4, where the changing mean can bend the contrast.
 _LONGEST_STEP = 0.05
@@ -30,8 +35,19 @@ def exact_local_whittle(
 
     Parameters
     ----------
-    x, n_frequencies, confidence, axis, workers, progress
-        As for `local_whittle`. The mean may be anything, but a trend must be removed first.
+    x : array_like
+        A real series without gaps, or a batch of them. The mean may be anything, but a trend must
+        be removed first.
+    n_frequencies : int, optional
+        How many of the lowest Fourier frequencies to use, m; int(n**0.65) by default.
+    confidence : float
+        The intervals' nominal coverage.
+    axis : int
+        The axis of time. A DataFrame's time runs down its rows.
+    workers : int
+        Threads that share a batch; -1 for all cores.
+    progress : bool
+        Whether to show a progress bar, which fills once for each pass over the batch. Needs tqdm.
 
     Returns
     -------
@@ -43,10 +59,14 @@ def exact_local_whittle(
     MemoryRangeWarning
         If the estimate leaves the range from -1/2 to 2.
 
+    See Also
+    --------
+    local_whittle : One d from the lowest Fourier frequencies.
+    wavelet_whittle : One d from wavelet variances, by Whittle's contrast.
+
     Notes
     -----
-    As in Shimotsu, *Exact local Whittle estimation of fractional integration with unknown
-    mean and time trend*, the contrast is
+    As in Shimotsu, the contrast is
 
     .. math:: \log \sum_k I_k\big((1 - B)^d (x - \mu(d))\big) - 2 d \, \overline{\log \lambda_k},
 
@@ -56,6 +76,13 @@ def exact_local_whittle(
     that of `local_whittle` without a taper. The cost is O(n log n): nine FFTs a step, and
     about four steps.
 
+    References
+    ----------
+    .. [1] Shimotsu, K. and Phillips, P. C. B. (2005). Exact local Whittle estimation of fractional
+           integration. Annals of Statistics 33, 1890-1933.
+    .. [2] Shimotsu, K. (2010). Exact local Whittle estimation of fractional integration with
+           unknown mean and time trend. Econometric Theory 26, 501-540.
+
     Examples
     --------
     >>> import lsmemory as lsm
@@ -63,20 +90,27 @@ def exact_local_whittle(
     1.3
     """
     with reporting(progress):
-        request = fourier_request(EXACT_WHITTLE, x, n_frequencies, None, confidence, axis, workers)
-        series = request.series
-        d, _, silent = minimise_contrast(first_step(request))
-        d[silent] = np.nan
-        ordinates = np.full((series.count, request.count), np.nan)
-
-        def task(rows: slice) -> None:
-            _descend(series.normalised(rows), request.frequencies, d[rows], ordinates[rows])
-
-        for_row_blocks(task, series.count, 8 * series.length, series.workers)
-        return request.result(d, whittle_error(request), ordinates, silent)
+        series = as_series(x, axis, workers)
+        plan = plan_fourier(series, EXACT_LOCAL_WHITTLE, n_frequencies, confidence)
+        tapered = low_periodogram(series, plan.first_step)
+        start = minimise_contrast(tapered.power, plan.first_step, series.workers)
+        d, power = _minima_downhill(series, plan, np.where(tapered.silent, np.nan, start))
+        periodogram = Periodogram(power, tapered.silent)
+        return fourier_estimate(series, plan, periodogram, d, whittle_error(plan))
 
 
-def _descend(x: Floats, frequencies: Floats, d: Floats, ordinates: Floats) -> None:
+def _minima_downhill(series: Series, plan: FourierPlan, start: Floats) -> tuple[Floats, Floats]:
+    """Each row's d, and its periodogram there."""
+    d, power = start.copy(), np.full((series.count, plan.count), np.nan)
+
+    def task(rows: slice) -> None:
+        _descend(series.normalised(rows), plan.frequencies, d[rows], power[rows])
+
+    for_row_blocks(task, series.count, 8 * series.length, series.workers)
+    return d, power
+
+
+def _descend(x: Floats, frequencies: Floats, d: Floats, out: Floats) -> None:
     """Move each d to its minimum, and fill in the periodogram there."""
     n, count = x.shape[1], len(frequencies)
     size = fft.next_fast_len(2 * n - 1, real=True)
@@ -99,6 +133,6 @@ def _descend(x: Floats, frequencies: Floats, d: Floats, ordinates: Floats) -> No
         # A search ends on a step too short for more than the first derivative to matter.
         final = transforms[:, 0] + (d[rows] - before)[:, None] * transforms[:, 1]
         power = np.empty((len(rows), count))
-        periodogram.ordinates(final, 0, 1 / (2 * np.pi * n), power)
-        ordinates[rows] = power * frequencies ** (-2 * d[rows, None])
+        ordinates(final, 0, 1 / (2 * np.pi * n), power)
+        out[rows] = power * frequencies ** (-2 * d[rows, None])
         rows = np.array(going_on, dtype=np.int64)

@@ -1,29 +1,30 @@
-"""The local Whittle and log-periodogram estimators."""
+"""The local Whittle estimator."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from lsm_core import periodogram
 from lsm_core.local_whittle import minimise
 from lsmemory._input.options import reporting
+from lsmemory._input.series import as_series
 from lsmemory._runtime.threads import for_row_blocks
-from lsmemory._typing import Bools, Floats
-from lsmemory.memory._estimate import LOCAL_WHITTLE, LOG_PERIODOGRAM, FourierMemoryEstimate
-from lsmemory.memory.fourier._plan import (
-    FourierRequest,
-    fourier_request,
-    untapered,
-)
-from lsmemory.transforms._periodogram import fill_periodograms
-from lsmemory.transforms._tapers import TAPERS, named_taper
+from lsmemory._typing import Floats
+from lsmemory.memory.fourier._periodogram import low_periodogram, real_taper
+from lsmemory.memory.fourier._plan import FourierPlan, plan_fourier, with_taper
+from lsmemory.memory.fourier._report import fourier_estimate
+from lsmemory.memory.fourier._result import FourierMemoryEstimate
 
 
 def local_whittle(
     x: ArrayLike,
     *,
     n_frequencies: int | None = None,
-    taper: str | None = None,
+    taper: Literal["bartlett", "cosine", "kolmogorov", "hc"] | None = None,
     confidence: float = 0.95,
     axis: int = -1,
     workers: int = 1,
@@ -33,8 +34,8 @@ def local_whittle(
 
     Parameters
     ----------
-    x, confidence, axis, workers, progress
-        As for `local_memory`.
+    x : array_like
+        A real series without gaps, or a batch of them.
     n_frequencies : int, optional
         How many of the lowest Fourier frequencies to use, m; int(n**0.65) by default.
     taper : {None, "bartlett", "cosine", "kolmogorov", "hc"}
@@ -42,6 +43,14 @@ def local_whittle(
         they reach 3/2, 3/2 and 5/2, and use every second, third and third frequency. "hc" is
         Hurvich and Chen's complex taper on the differences, which reaches 3/2, ignores a
         linear trend, and loses least precision. Bartlett's ignores one only if n is even.
+    confidence : float
+        The intervals' nominal coverage.
+    axis : int
+        The axis of time. A DataFrame's time runs down its rows.
+    workers : int
+        Threads that share a batch; -1 for all cores.
+    progress : bool
+        Whether to show a progress bar, which fills once for each pass over the batch. Needs tqdm.
 
     Returns
     -------
@@ -53,6 +62,12 @@ def local_whittle(
     MemoryRangeWarning
         If the estimate leaves the range above.
 
+    See Also
+    --------
+    exact_local_whittle : One d from the lowest Fourier frequencies, stationary or not.
+    log_periodogram : One d from the slope of the log periodogram.
+    wavelet_whittle : One d from wavelet variances, by Whittle's contrast.
+
     Notes
     -----
     With :math:`c_k` the centred log frequencies, Robinson's estimate minimises the convex
@@ -62,6 +77,15 @@ def local_whittle(
     Its variance is taken as :math:`1 / (4 \sum_k c_k^2)`, which tends to 1 / (4 m), plus what
     a taper's correlations between frequencies add. The cost is O(n log n).
 
+    References
+    ----------
+    .. [1] Robinson, P. M. (1995). Gaussian semiparametric estimation of long range dependence.
+           Annals of Statistics 23, 1630-1661.
+    .. [2] Velasco, C. (1999). Gaussian semiparametric estimation of non-stationary time series.
+           Journal of Time Series Analysis 20, 87-127.
+    .. [3] Hurvich, C. M. and Chen, W. W. (2000). An efficient taper for potentially
+           overdifferenced long-memory time series. Journal of Time Series Analysis 21, 155-180.
+
     Examples
     --------
     >>> import lsmemory as lsm
@@ -69,116 +93,32 @@ def local_whittle(
     0.409
     """
     with reporting(progress):
-        request = fourier_request(LOCAL_WHITTLE, x, n_frequencies, taper, confidence, axis, workers)
-        d, ordinates, silent = minimise_contrast(request)
-        return request.result(d, whittle_error(request), ordinates, silent)
+        series = as_series(x, axis, workers)
+        plan = plan_fourier(series, with_taper(taper), n_frequencies, confidence)
+        periodogram = low_periodogram(series, plan)
+        d = minimise_contrast(periodogram.power, plan, series.workers)
+        return fourier_estimate(series, plan, periodogram, d, whittle_error(plan))
 
 
-def log_periodogram(
-    x: ArrayLike,
-    *,
-    n_frequencies: int | None = None,
-    confidence: float = 0.95,
-    axis: int = -1,
-    workers: int = 1,
-    progress: bool = False,
-) -> FourierMemoryEstimate:
-    r"""Estimate a constant memory parameter d by Geweke and Porter-Hudak's regression.
-
-    Parameters
-    ----------
-    x, n_frequencies, confidence, axis, workers, progress
-        As for `local_whittle`.
-
-    Returns
-    -------
-    FourierMemoryEstimate
-        As from `local_whittle` without a taper, with the same warning.
-
-    Notes
-    -----
-    The least-squares slope of :math:`\log I_k` on :math:`r_k = -2 \log(2 \sin(\lambda_k / 2))`,
-    with variance :math:`\pi^2 / (6 \sum_k (r_k - \bar r)^2)`. The cost is O(n log n).
-
-    Examples
-    --------
-    >>> import lsmemory as lsm
-    >>> round(float(lsm.log_periodogram(lsm.datasets.nile(), n_frequencies=25).d), 3)
-    0.504
-    """
-    with reporting(progress):
-        request = fourier_request(
-            LOG_PERIODOGRAM, x, n_frequencies, None, confidence, axis, workers
-        )
-        series, centred = request.series, _centred(request)
-        ordinates = np.empty((series.count, request.count))
-
-        def task(rows: slice) -> None:
-            ordinates[rows] = _ordinates(request, None, rows)
-
-        for_row_blocks(task, series.count, series.length, series.workers)
-        silent = request.is_rounding_noise(ordinates)
-        logs = np.log(np.where(silent[:, None], np.nan, ordinates))
-        d = -(logs * centred).sum(axis=1) / (2 * centred @ centred)
-        return request.result(d, float(np.pi / np.sqrt(24 * centred @ centred)), ordinates, silent)
-
-
-def minimise_contrast(request: FourierRequest) -> tuple[Floats, Floats, Bools]:
-    """The local Whittle estimates, their ordinates, and which of them are rounding noise."""
-    series, centred, taper = request.series, _centred(request), _real_taper(request)
-    d, ordinates = np.empty(series.count), np.empty((series.count, len(centred)))
-
-    plain, plain_ordinates = (
-        untapered(request),
-        np.empty((series.count, request.count * bool(request.taper))),
-    )
+def minimise_contrast(power: Floats, plan: FourierPlan, workers: int) -> Floats:
+    d = np.empty(len(power))
 
     def task(rows: slice) -> None:
-        ordinates[rows] = _ordinates(request, taper, rows)
-        if request.taper:
-            plain_ordinates[rows] = _ordinates(plain, None, rows)
-        minimise(ordinates[rows], centred, d[rows])
+        minimise(power[rows], plan.centred, d[rows])
 
-    for_row_blocks(task, series.count, series.length, series.workers)
-    silent = request.is_rounding_noise(ordinates)
-    return (
-        d,
-        ordinates,
-        silent | plain.is_rounding_noise(plain_ordinates) if request.taper else silent,
-    )
+    for_row_blocks(task, len(d), 2 * plan.count, workers)
+    return d
 
 
-def whittle_error(request: FourierRequest) -> float:
+@lru_cache(maxsize=32)
+def whittle_error(plan: FourierPlan) -> float:
     """sqrt(c' R c) / (2 c' c), where R is the correlation of the ordinates of white noise."""
-    centred, taper = _centred(request), _real_taper(request)
+    centred, taper = plan.centred, real_taper(plan)
     information = total = centred @ centred
-    if request.taper == "hc":
+    if plan.estimator.taper == "hc":
         total += 2 * 0.25 * centred[1:] @ centred[:-1]
     elif taper is not None:
-        leakage = np.abs(fft.rfft(taper**2)[request.harmonics[:-1]] / (taper @ taper)) ** 2
+        leakage = np.abs(fft.rfft(taper**2)[plan.harmonics[:-1]] / (taper @ taper)) ** 2
         lagged = fft.irfft(np.abs(fft.rfft(centred, 2 * len(centred))) ** 2)[1 : len(centred)]
         total += 2 * leakage @ lagged
     return float(np.sqrt(total) / (2 * information))
-
-
-def _centred(request: FourierRequest) -> Floats:
-    regressor = request.regressor
-    return np.asarray(regressor - regressor.mean())
-
-
-def _real_taper(request: FourierRequest) -> Floats | None:
-    return named_taper(request.taper, request.series.length) if request.taper in TAPERS else None
-
-
-def _ordinates(request: FourierRequest, taper: Floats | None, rows: slice) -> Floats:
-    series, spacing = request.series, request.rules.spacing
-    power = np.empty((rows.stop - rows.start, request.count))
-    if request.taper != "hc":
-        fill_periodograms(series.block(rows), range(1), 0, series.length, taper, power)
-        return power[:, spacing - 1 :: spacing]
-    # The taper (1 - exp(2 pi i (t - 1/2) / n)) / 2 mixes each frequency with the next.
-    n = series.length - 1
-    spectra = fft.rfft(np.diff(series.normalised(rows)), overwrite_x=True)
-    periodogram.ordinates(spectra, -np.exp(-1j * np.pi / n), 1 / (4 * np.pi * n), power)
-    # Undoing the difference on the ordinates adds 1 to d.
-    return power / request.frequencies**2

@@ -1,7 +1,7 @@
 """The result of a time-varying fit's bootstrap."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +9,6 @@ from lsmemory._display import plots
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._result import Result, first_of_batch, frame, percent, series_labels
 from lsmemory._typing import Floats
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -57,9 +54,9 @@ class TimeVaryingBootstrap(Result):
         """A pandas DataFrame with a row for each coefficient (of each series)."""
         *batch_shape, terms = self.coefficients.shape
         axes = {**series_labels(tuple(batch_shape), self.names), "term": range(terms)}
-        return frame(axes, self._estimates())
+        return frame(axes, coefficient_columns(self))
 
-    def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw each coefficient with its interval. `series` picks one from a batch."""
         chosen = plots.chosen_series(self.coefficients.shape[:-1], self.names, series, most=1)
         ax, row, terms = plots.axes(ax), chosen[0][0], np.arange(self.coefficients.shape[-1])
@@ -72,13 +69,9 @@ class TimeVaryingBootstrap(Result):
     def _table(self) -> Table:
         batch_shape = self.coefficients.shape[:-1]
         columns: dict[str, Any] = {"term": range(self.coefficients.shape[-1])}
-        for name, values in self._estimates().items():
+        for name, values in coefficient_columns(self).items():
             columns[name] = decimals(first_of_batch(values, batch_shape))
         return table(self._heading(), columns, batch_shape)
-
-    def _estimates(self) -> dict[str, Floats]:
-        limits = {"stderr": self.stderr, "lower": self.lower, "upper": self.upper}
-        return {"coefficient": self.coefficients, **limits}
 
     def _heading(self) -> str:
         return (
@@ -89,3 +82,8 @@ class TimeVaryingBootstrap(Result):
     def _limit(self, share: float) -> Floats:
         quantile = np.quantile(self.samples, share, axis=-2, method="weibull")
         return np.asarray(2 * self.coefficients - quantile)
+
+
+def coefficient_columns(result: Any) -> dict[str, Floats]:
+    limits = {name: getattr(result, name) for name in ("stderr", "lower", "upper")}
+    return {"coefficient": result.coefficients, **limits}

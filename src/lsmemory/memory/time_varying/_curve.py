@@ -2,18 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import special
 
+from lsmemory._display import plots
 from lsmemory._result import percent
 from lsmemory._typing import Floats
 from lsmemory.memory._curve import Curve
 from lsmemory.memory.time_varying._design import cosine_basis
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _ARC_POINTS_A_TERM = 64
 
@@ -51,9 +49,11 @@ class FittedMemoryCurve(Curve):
         return f"{super()._subheading()}{self._condition()} and simultaneous band"
 
     def _condition(self) -> str:
-        return " (too narrow unless that order is right)" * self.automatic
+        return " (too narrow unless that order is right)" if self.automatic else ""
 
-    def _draw_more(self, ax: "Axes", x: Any, rows: list[tuple[int, ...]]) -> list[tuple[Any, str]]:
+    def _draw_more(
+        self, ax: plots.Axes, x: Any, rows: list[tuple[int, ...]]
+    ) -> list[tuple[Any, str]]:
         order = np.argsort(x, kind="stable")
         for row, curve in zip(rows, list(ax.lines)[-len(rows) :], strict=True):
             limits = np.column_stack([self.band_lower[row], self.band_upper[row]])
@@ -66,7 +66,7 @@ def describe_order(order: Any, automatic: bool, fitted: Any) -> str:
         order = order[fitted]
     low, high = np.min(order), np.max(order)
     orders = f"order {low}" if low == high else f"orders {low} to {high}"
-    return orders + " (chosen by backward elimination)" * automatic
+    return f"{orders} (chosen by backward elimination)" if automatic else orders
 
 
 def evaluate_curve(
@@ -87,15 +87,17 @@ def _band_factor(covariance: Floats, length: int, confidence: float) -> float:
     traces an arc of length a, the chance that the error anywhere exceeds c is at most
     a exp(-c^2 / 2) / pi + 2 Phi(-c), and nearly that.
     """
+    from scipy.optimize import brentq
+
     u = np.linspace(0, 1, _ARC_POINTS_A_TERM * len(covariance))
     variances, axes = np.linalg.eigh(covariance)
     path = cosine_basis(u, len(covariance) - 1, length) @ (axes * np.sqrt(np.abs(variances)))
     path /= np.linalg.norm(path, axis=1, keepdims=True)
     arc = 2 * np.arcsin(np.linalg.norm(np.diff(path, axis=0), axis=1) / 2).sum()
-    low, high = 0.0, 10.0
-    while high - low > 1e-12:
-        c = (low + high) / 2
-        tail = arc / math.pi * math.exp(-c * c / 2) + math.erfc(c / math.sqrt(2))
-        low, high = (c, high) if tail > 1 - confidence else (low, c)
+
+    def excess(c: float) -> float:
+        return float(arc / np.pi * np.exp(-c * c / 2) + 2 * special.ndtr(-c) - (1 - confidence))
+
+    tube = brentq(excess, 0, 10, xtol=1e-13)
     # Scheffe's factor holds for every direction, and is the smaller at low confidence.
-    return min(high, math.sqrt(special.chdtri(len(covariance), 1 - confidence)))
+    return min(tube, math.sqrt(special.chdtri(len(covariance), 1 - confidence)))

@@ -1,13 +1,17 @@
 """The result of `tv_local_whittle`, and the inference on it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from lsmemory._display import plots
+from lsmemory._display.layout import TIME, Field, Layout, Options, fields_of, layout_of
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._inference.limits import normal_quantile
@@ -15,15 +19,12 @@ from lsmemory._inference.wald import as_restrictions, stars, wald_statistic
 from lsmemory._input.options import as_points, reporting
 from lsmemory._result import Result, first_of_batch, frame, percent, series_labels
 from lsmemory._typing import Floats, Ints, RngLike
-from lsmemory.memory.time_varying._bootstrap import TimeVaryingBootstrap
+from lsmemory.memory.time_varying._bootstrap import TimeVaryingBootstrap, coefficient_columns
 from lsmemory.memory.time_varying._curve import FittedMemoryCurve, describe_order, evaluate_curve
 from lsmemory.memory.time_varying._design import Design, cosine_basis
 from lsmemory.memory.time_varying._resampling import local_resampler
 from lsmemory.memory.time_varying._solver import periodograms, solve
 from lsmemory.transforms._fractional import integrate_varying
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _DEFAULT_POINTS = 256
 _AFTER_SELECTION = (
@@ -73,6 +74,8 @@ class TimeVaryingFit(Result):
     scaled_series: Floats
     scaled_periodogram: Floats
     index: Any
+
+    _LAYOUT_OPTIONS: ClassVar[dict[str, Any]] = {"at": None}  # the points of the curve
 
     @property
     def stderr(self) -> Floats:
@@ -159,7 +162,7 @@ class TimeVaryingFit(Result):
         statistic = np.full(self.converged.size, np.nan)
         for rows, xi, covariance in self._by_order():
             statistic[rows] = wald_statistic(xi[:, 1:], covariance[1:, 1:])
-        return self._test(statistic, self.order, null, _AFTER_SELECTION * self.automatic)
+        return self._test(statistic, self.order, null, _AFTER_SELECTION if self.automatic else "")
 
     def wald_test(self, R: ArrayLike, r: ArrayLike = 0.0) -> HypothesisTest:
         """Test ``R @ coefficients == r``, with a row of `R` for each restriction."""
@@ -173,7 +176,7 @@ class TimeVaryingFit(Result):
         statistic = np.full(self.converged.size, np.nan)
         for rows, xi, covariance in groups:
             statistic[rows] = wald_statistic(xi @ matrix.T - target, matrix @ covariance @ matrix.T)
-        caveat = _AFTER_SELECTION.partition(" For")[0] * self.automatic
+        caveat = _AFTER_SELECTION.partition(" For")[0] if self.automatic else ""
         return self._test(statistic, len(matrix), "R @ coefficients = r", caveat)
 
     def residual_test(self, order: int | None = None) -> HypothesisTest:
@@ -201,7 +204,7 @@ class TimeVaryingFit(Result):
         levels = self.scaled_periodogram[..., design.frequencies // 2 :].mean(axis=-1)
         uneven = bool(np.any(levels.max(axis=-1) > 100 * levels.min(axis=-1)))
         return self._test(
-            statistic, order + 1, "the fitted curve leaves no memory", _UNEVEN * uneven
+            statistic, order + 1, "the fitted curve leaves no memory", _UNEVEN if uneven else ""
         )
 
     def bootstrap(
@@ -220,7 +223,7 @@ class TimeVaryingFit(Result):
         again. Redrawing loses the correlation of overlapping blocks, and some variance in small
         neighbourhoods. Both losses are known, so the resamples are centred and stretched to
         make up for them. The cost is that of `n_resamples` fits without their FFTs.
-        `workers` and `progress` are as for `wavelet_variance`.
+        `workers` threads share the resamples, and `progress` shows a bar.
         """
         design = self._design
         resampler = local_resampler(design, n_resamples, neighbours, self.confidence, rng, workers)
@@ -241,10 +244,10 @@ class TimeVaryingFit(Result):
         """A pandas DataFrame with a row for each coefficient (of each series)."""
         terms = range(self.coefficients.shape[-1])
         axes = {**series_labels(self._batch_shape, self.names), "term": terms}
-        rows = frame(axes, self._estimates())
+        rows = frame(axes, coefficient_columns(self))
         return rows[rows["stderr"] != 0]  # the padding beyond a series' own order
 
-    def plot(self, ax: "Axes | None" = None, *, series: Any = None) -> "Axes":
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw the curve with both kinds of limits. `series` picks one from a batch."""
         return self.curve().plot(ax, series=series)
 
@@ -257,7 +260,7 @@ class TimeVaryingFit(Result):
         order = int(np.ravel(self.order)[0])
         shown = {
             name: first_of_batch(values, batch_shape)[: order + 1]
-            for name, values in self._estimates().items()
+            for name, values in coefficient_columns(self).items()
         }
         pvalues = 2 * special.ndtr(-np.abs(shown["coefficient"] / shown["stderr"]))
         columns: dict[str, Any] = {"term": range(order + 1)}
@@ -269,10 +272,9 @@ class TimeVaryingFit(Result):
         orders = describe_order(self.order, self.automatic, self.converged)
         yield f"Time-varying local Whittle: {orders}, {percent(self.confidence)} intervals"
         yield (
-            f"{self.n_blocks} block{'s' * (self.n_blocks > 1)} of {self.block_length} every "
+            f"{self.n_blocks} block{'s' if self.n_blocks > 1 else ''} of {self.block_length} every "
             f"{self.step} samples, {self.n_frequencies} frequencies"
-            + f"; the oldest {self.dropped} samples are left out"
-            * (self.dropped > 0)
+            + (f"; the oldest {self.dropped} samples are left out" if self.dropped else "")
         )
         if self.differences:
             yield f"Coefficients of the differenced series; curve() adds {self.differences}"
@@ -283,7 +285,8 @@ class TimeVaryingFit(Result):
             statistic, pvalue = np.ravel(test.statistic)[0], np.ravel(test.pvalue)[0]
             yield (
                 f"Constancy: statistic {statistic:.3f}, df {order}, p-value {pvalue:.3g}"
-                f"{stars(pvalue)}" + " (too small, as the order was chosen)" * self.automatic
+                f"{stars(pvalue)}"
+                + (" (too small, as the order was chosen)" if self.automatic else "")
             )
 
     @property
@@ -293,10 +296,6 @@ class TimeVaryingFit(Result):
     @property
     def _batch_shape(self) -> tuple[int, ...]:
         return tuple(self.coefficients.shape[:-1])
-
-    def _estimates(self) -> dict[str, Floats]:
-        limits = {"stderr": self.stderr, "lower": self.lower, "upper": self.upper}
-        return {"coefficient": self.coefficients, **limits}
 
     def _by_order(self) -> Iterator[tuple[Ints, Floats, Floats]]:
         """For each order, the fitted rows that have it, their coefficients and the covariance."""
@@ -324,3 +323,30 @@ class TimeVaryingFit(Result):
             axes=series_labels(self._batch_shape, self.names),
             names=self.names,
         )
+
+    def _layout(self, options: Options) -> Layout:
+        """With the curve and the test of constancy, as a Dataset has no methods to give them."""
+        terms = 1 + (self._design.highest_automatic_order if self.automatic else self.order)
+
+        def padded(values: Floats, *dims: str) -> Field:
+            # The fit stops at its batch's highest order, which would differ from chunk to chunk.
+            values = np.pad(values, [(0, 0)] + [(0, terms - values.shape[-1])] * len(dims))
+            values[~self.converged] = np.nan
+            return Field(dims, values)
+
+        curve = self.curve(options["at"])
+        variables = fields_of(curve, "d stderr lower upper hurst band_lower band_upper", TIME) | {
+            "coefficients": padded(self.coefficients, "term"),
+            "coefficients_stderr": padded(self.stderr, "term"),
+            "covariance": padded(self.covariance, "term", "other_term"),
+            "order": Field((), np.where(self.converged, self.order, np.nan)),
+        }
+        # After an automatic choice of the order, the test would reject far too often.
+        if not self.automatic and self.order:
+            test = self.constancy_test()
+            variables["constancy_statistic"] = Field((), test.statistic)
+            variables["constancy_pvalue"] = Field((), test.pvalue)
+        names = "automatic block_length step n_blocks n_frequencies dropped differences confidence"
+        settings = layout_of(self, "", (), names).settings
+        coords = {name: Field((name,), np.arange(terms)) for name in ("term", "other_term")}
+        return Layout(variables, settings, coords | fields_of(curve, "u", TIME), curve.samples)

@@ -1,16 +1,23 @@
 """The time-varying local Whittle estimator."""
 
+from __future__ import annotations
+
+from typing import Literal
+
 from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
+from lsmemory._input.series import as_series
 from lsmemory.memory.time_varying._fit import TimeVaryingFit
-from lsmemory.memory.time_varying._plan import time_varying_request
-from lsmemory.memory.time_varying._solver import periodograms, solve
+from lsmemory.memory.time_varying._order import fit_coefficients
+from lsmemory.memory.time_varying._plan import Blocks, plan_time_varying, spanned_rows
+from lsmemory.memory.time_varying._report import time_varying_fit, usable_rows
+from lsmemory.memory.time_varying._solver import periodograms
 
 
 def tv_local_whittle(
     x: ArrayLike,
-    order: int | str = "auto",
+    order: int | Literal["auto"] = "auto",
     *,
     block_length: int | None = None,
     step: int | None = None,
@@ -25,8 +32,8 @@ def tv_local_whittle(
 
     Parameters
     ----------
-    x, confidence, axis, workers, progress
-        As for `local_memory`, but without gaps.
+    x : array_like
+        A real series without gaps, or a batch of them.
     order : int or "auto"
         The number P of cosines in the curve, beside its constant. "auto" starts at 10, or at
         the most that the blocks allow, and drops the last while it is not significant at 10%.
@@ -41,6 +48,14 @@ def tv_local_whittle(
     differences : int
         How often to difference the series first: 1 if d may reach 3/4. The coefficients
         describe the differences, and the curve adds this number back.
+    confidence : float
+        The intervals' nominal coverage.
+    axis : int
+        The axis of time. A DataFrame's time runs down its rows.
+    workers : int
+        Threads that share a batch; -1 for all cores.
+    progress : bool
+        Whether to show a progress bar, which fills once for each pass over the batch. Needs tqdm.
 
     Returns
     -------
@@ -55,9 +70,14 @@ def tv_local_whittle(
     UndefinedEstimateWarning
         If a fit has not converged. It is then NaN, and ``converged`` is False.
 
+    See Also
+    --------
+    local_memory : d over time, with no model for its curve.
+    local_whittle : One d from the lowest Fourier frequencies.
+
     Notes
     -----
-    Arteche and Martins, *Local Whittle estimation in time-varying long memory series*, take
+    Arteche and Martins take
 
     .. math:: d(u) = \xi_0 + \sqrt 2 \sum_{v=1}^P \xi_v \cos(v \pi (u - 1 / 2T))
 
@@ -70,6 +90,11 @@ def tv_local_whittle(
     blocks, the covariance is :math:`(4 c'c \, B'B)^{-1}`, plus what the correlation of
     overlapping blocks adds. The cost is O(N log N + m + P^2) a block for each order tried.
 
+    References
+    ----------
+    .. [1] Arteche, J. and Martins, L. F. (2025). Local Whittle estimation in time-varying long
+           memory series. Journal of Time Series Analysis 46, 647-673.
+
     Examples
     --------
     >>> import lsmemory as lsm
@@ -79,13 +104,11 @@ def tv_local_whittle(
     (array([0.1, 0.3]), True)
     """
     with reporting(progress):
-        request = time_varying_request(
-            x, order, block_length, step, n_frequencies, differences, confidence, axis, workers
-        )
-        rows, design, threads = request.rows(), request.design, request.series.workers
-        return request.result(
-            rows,
-            periodograms(rows, design, threads),
-            lambda power, start: solve(power, design, start, threads),
-            design.covariance,
-        )
+        series = as_series(x, axis, workers)
+        cuts = Blocks(block_length, step, n_frequencies)
+        plan = plan_time_varying(series, order, cuts, differences, confidence)
+        rows = spanned_rows(series, plan)
+        power = periodograms(rows, plan.design, series.workers)
+        usable = usable_rows(series, plan, power)
+        coefficients = fit_coefficients(power, usable, plan, series.workers)
+        return time_varying_fit(series, plan, rows, power, usable, coefficients)

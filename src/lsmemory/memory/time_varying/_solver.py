@@ -6,19 +6,15 @@ from lsm_core import block_whittle
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats
 from lsmemory.memory.time_varying._design import Design
-from lsmemory.transforms._periodogram import fill_periodograms
+from lsmemory.transforms._periodogram import block_power
 
 
 def periodograms(rows: Floats, design: Design, workers: int = 1) -> Floats:
     """Of normalised rows that the blocks fill, by row, block and frequency."""
-    power = np.empty((len(rows) * design.blocks, design.frequencies))
-    source, size = (rows, np.zeros(len(rows)), np.ones(len(rows))), design.block_length
-
-    def task(blocks: slice) -> None:
-        fill_periodograms(source, design.starts, blocks.start, size, None, power[blocks])
-
-    for_row_blocks(task, len(power), size, workers)
-    return power.reshape(len(rows), design.blocks, -1)
+    source = rows, np.zeros(len(rows)), np.ones(len(rows))
+    return block_power(
+        source, design.starts, design.block_length, design.frequencies, None, workers
+    )
 
 
 def solve(power: Floats, design: Design, start: Floats, workers: int = 1) -> Floats:

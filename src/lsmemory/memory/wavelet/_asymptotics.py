@@ -1,7 +1,9 @@
 """The large-sample variances of Roueff and Taqqu's estimators."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +16,6 @@ from lsmemory._typing import Floats, WaveletLike
 from lsmemory.memory.wavelet._noise_moments import limit_moments
 from lsmemory.memory.wavelet._rules import regression_weights, supported_range
 from lsmemory.transforms._filter_bank import filter_bank
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # The terms of the sum over all levels fall faster than 2^-u.
 _LEVELS_FOR_THE_LIMIT = 36
@@ -54,7 +53,7 @@ class WaveletAsymptotics(Result):
         columns = {str(k): column for k, column in enumerate(self.covariance)}
         return frame({"level": range(len(self.covariance))}, columns)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
         """Draw the correlation of the first level's log variance with each later one's."""
         ax = plots.axes(ax)
         spread = np.sqrt(np.diag(self.covariance))
@@ -72,7 +71,11 @@ class WaveletAsymptotics(Result):
 
 
 def wavelet_asymptotics(
-    d: float, wavelet: WaveletLike = "d4", n_levels: int = 4, *, weights: str | ArrayLike = "wls"
+    d: float,
+    wavelet: WaveletLike = "d4",
+    n_levels: int = 4,
+    *,
+    weights: Literal["wls", "ols"] | ArrayLike = "wls",
 ) -> WaveletAsymptotics:
     r"""The asymptotic covariance of the DWT's log variances, and the variances of d.
 
@@ -81,11 +84,12 @@ def wavelet_asymptotics(
     d : float
         The memory parameter, within the range that the wavelet supports.
     wavelet : str or pywt.Wavelet
-        As for `modwt`.
+        "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
     n_levels : int
         How many consecutive levels are used; the paper's :math:`\ell + 1`.
     weights : {"wls", "ols"} or array_like
-        The regression's weights, as for `local_memory`.
+        Least squares with level j weighted by 2**-j, or unweighted. Or one number a level: positive
+        least-squares weights, or the coefficients of the log variances themselves.
 
     Returns
     -------
@@ -93,16 +97,25 @@ def wavelet_asymptotics(
         With ``K``, ``covariance``, ``regression_variance``, ``whittle_variance`` and
         ``whittle_limit``. Divide a variance by n 2**-L, for n samples and first level L.
 
+    See Also
+    --------
+    wavelet_whittle : One d from wavelet variances, by Whittle's contrast.
+    wavelet_regression : One d from the slope of the log wavelet variances.
+
     Notes
     -----
-    These are (65), (66), :math:`w' V w`, (69) and (70) of Roueff and Taqqu, *Asymptotic
-    normality of wavelet estimators of the memory parameter for linear processes*:
+    These are (65), (66), :math:`w' V w`, (69) and (70) of Roueff and Taqqu:
 
     .. math:: V_{ij} = 4 \pi \, 2^{2d|j-i|} \, 2^{\min(i, j)} K(d)^{-2}
               \int_{-\pi}^{\pi} |D_{\infty,|j-i|}(\lambda)|^2 \, d\lambda.
 
     The estimators do not use them: their standard errors are for the levels and the length
     at hand. A call takes some milliseconds.
+
+    References
+    ----------
+    .. [1] Roueff, F. and Taqqu, M. S. (2009). Asymptotic normality of wavelet estimators of the
+           memory parameter for linear processes. Journal of Time Series Analysis 30, 534-558.
 
     Examples
     --------

@@ -1,20 +1,22 @@
 """A constant memory parameter, from the wavelet variances of the whole series."""
 
-from functools import lru_cache
+from __future__ import annotations
 
-import numpy as np
+from typing import Literal
+
 from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
-from lsmemory._input.series import Series
-from lsmemory._runtime.threads import for_row_blocks
+from lsmemory._input.series import Series, as_series
 from lsmemory._typing import LevelsLike, WaveletLike
-from lsmemory.memory._estimate import WaveletMemoryEstimate
-from lsmemory.memory.wavelet._constant_plan import Plan, constant_request
-from lsmemory.memory.wavelet._fit import GAP_ENGINES, Fitter, wavelet_fitter
+from lsmemory.memory.wavelet._constant_plan import WHITTLE, ConstantPlan, plan_constant
+from lsmemory.memory.wavelet._fit import fit_memory
+from lsmemory.memory.wavelet._method import as_fit_options
+from lsmemory.memory.wavelet._report import wavelet_estimate
+from lsmemory.memory.wavelet._results import WaveletMemoryEstimate
+from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._squares import sums_of_squares
-
-_FIT_AS_SAMPLES = 512  # one fit takes about as long as filtering this many
+from lsmemory.variance.gaps._local import corrected_for_gaps
 
 
 def wavelet_whittle(
@@ -22,7 +24,7 @@ def wavelet_whittle(
     wavelet: WaveletLike = "d4",
     levels: LevelsLike = None,
     *,
-    transform: str = "modwt",
+    transform: Literal["modwt", "dwt"] = "modwt",
     correct_bias: bool = True,
     confidence: float = 0.95,
     axis: int = -1,
@@ -33,17 +35,30 @@ def wavelet_whittle(
 
     Parameters
     ----------
-    x, wavelet, transform, confidence, axis, workers, progress
-        As for `local_memory`. The series may have gaps, be non-stationary, and have a
-        polynomial trend of degree below the wavelet's number of vanishing moments.
-        With gaps, d must be below 3/2 and a trend at most linear; else pass ``np.diff(x)``.
+    x : array_like
+        A real series, or a batch of them. NaN, masked entries and ``pd.NA`` are gaps. It may be
+        non-stationary, and have a trend that the wavelet ignores. With gaps, d must be below 3/2
+        and a trend at most linear; else pass ``np.diff(x)`` and add 1.
+    wavelet : str or pywt.Wavelet
+        "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets. One with
+        M vanishing moments (1 for "haar", 2 for "d4", 4 for "la8") serves for d up to M, and
+        ignores polynomial trends of degree below M.
     levels : int or sequence of int, optional
-        Levels 1 to J, or the levels themselves. By default they run from about 0.35 log2(n)
-        to the last with a few coefficients. Start higher if short memory is strong. If any
-        series of a batch has gaps, the default stops earlier for all.
+        Levels 1 to J, or the levels themselves. By default they run from about 0.35 log2(n) to the
+        last with a few coefficients. Start higher if short memory is strong.
+    transform : {"modwt", "dwt"}
+        The MODWT uses more coefficients and is somewhat more precise. Only it takes gaps.
     correct_bias : bool
         With False, the variances are taken to follow a power law exactly, which they do only
         at coarse levels.
+    confidence : float
+        The intervals' nominal coverage.
+    axis : int
+        The axis of time. A DataFrame's time runs down its rows.
+    workers : int
+        Threads that share a batch; -1 for all cores.
+    progress : bool
+        Whether to show a progress bar, which fills once for each pass over the batch. Needs tqdm.
 
     Returns
     -------
@@ -57,6 +72,12 @@ def wavelet_whittle(
     PoorFitWarning
         If the levels disagree with a single d.
 
+    See Also
+    --------
+    wavelet_regression : One d from the slope of the log wavelet variances.
+    local_memory : d over time, with no model for its curve.
+    exact_local_whittle : One d from the lowest Fourier frequencies, stationary or not.
+
     Notes
     -----
     With :math:`p_j` level j's share of the DWT coefficients, the estimate minimises
@@ -64,11 +85,17 @@ def wavelet_whittle(
     .. math:: \log \sum_j p_j \hat\nu_j^2 / v_j(d) + \sum_j p_j \log v_j(d),
 
     where :math:`v_j(d)` is the exact wavelet variance of fractional noise. With
-    ``transform="dwt", correct_bias=False`` it is :math:`2^{j (2d - 1)}`, and the estimator is
-    that of Roueff and Taqqu, *Asymptotic normality of wavelet estimators of the memory
-    parameter for linear processes*. The standard error uses the model's covariances of the
-    levels at this length. The cost is O(n L J), or O(n L) with the DWT. With gaps the
-    variances, and the cost, are those of `wavelet_variance`; see `local_memory` for the rest.
+    ``transform="dwt", correct_bias=False`` it is :math:`2^{j (2d - 1)}`, and the estimator is that
+    of Roueff and Taqqu. The standard error uses the model's covariances of the levels at this
+    length. The cost is O(n L J), or O(n L) with the DWT. With gaps the variances, and the cost,
+    are those of `wavelet_variance`; see `local_memory` for the rest.
+
+    References
+    ----------
+    .. [1] Roueff, F. and Taqqu, M. S. (2009). Asymptotic normality of wavelet estimators of the
+           memory parameter for linear processes. Journal of Time Series Analysis 30, 534-558.
+    .. [2] Mondal, D. and Percival, D. B. (2010). Wavelet variance analysis for gappy time series.
+           Annals of the Institute of Statistical Mathematics 62, 943-966.
 
     Examples
     --------
@@ -78,8 +105,12 @@ def wavelet_whittle(
     (1.2, 0.7)
     """
     with reporting(progress):
-        options = transform, correct_bias, confidence, axis, workers
-        return _estimate(*constant_request("whittle", x, wavelet, levels, None, *options))
+        series = as_series(x, axis, workers, allow_gaps=True)
+        options = as_fit_options(wavelet, transform, correct_bias, confidence)
+        plan = plan_constant(series, options, levels, WHITTLE)
+        variances = _level_variances(series, plan)
+        fits = fit_memory(variances, plan.method, series.workers)
+        return wavelet_estimate(series, plan.method, variances, fits, plan.counts)
 
 
 def wavelet_regression(
@@ -87,8 +118,8 @@ def wavelet_regression(
     wavelet: WaveletLike = "d4",
     levels: LevelsLike = None,
     *,
-    weights: str | ArrayLike = "wls",
-    transform: str = "modwt",
+    weights: Literal["wls", "ols"] | ArrayLike = "wls",
+    transform: Literal["modwt", "dwt"] = "modwt",
     correct_bias: bool = True,
     confidence: float = 0.95,
     axis: int = -1,
@@ -99,21 +130,62 @@ def wavelet_regression(
 
     Parameters
     ----------
-    x, wavelet, levels, transform, confidence, axis, workers, progress
-        As for `wavelet_whittle`.
-    weights, correct_bias
-        As for `local_memory`.
+    x : array_like
+        A real series, or a batch of them. NaN, masked entries and ``pd.NA`` are gaps. It may be
+        non-stationary, and have a trend that the wavelet ignores. With gaps, d must be below 3/2
+        and a trend at most linear; else pass ``np.diff(x)`` and add 1.
+    wavelet : str or pywt.Wavelet
+        "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets. One with
+        M vanishing moments (1 for "haar", 2 for "d4", 4 for "la8") serves for d up to M, and
+        ignores polynomial trends of degree below M.
+    levels : int or sequence of int, optional
+        Levels 1 to J, or the levels themselves. By default they run from about 0.35 log2(n) to the
+        last with a few coefficients. Start higher if short memory is strong.
+    weights : {"wls", "ols"} or array_like
+        Least squares with level j weighted by 2**-j, or unweighted. Or one number a level: positive
+        least-squares weights, or the coefficients of the log variances themselves.
+    transform : {"modwt", "dwt"}
+        The MODWT uses more coefficients and is somewhat more precise. Only it takes gaps.
+    correct_bias : bool
+        With False, the plain slope of the log variances, whose intervals miss at fine levels.
+    confidence : float
+        The intervals' nominal coverage.
+    axis : int
+        The axis of time. A DataFrame's time runs down its rows.
+    workers : int
+        Threads that share a batch; -1 for all cores.
+    progress : bool
+        Whether to show a progress bar, which fills once for each pass over the batch. Needs tqdm.
 
     Returns
     -------
     WaveletMemoryEstimate
-        As from `wavelet_whittle`, with the same warnings.
+        With ``d``, ``stderr``, ``lower``, ``upper``, ``hurst``, ``fit_test()`` and ``plot()``.
+
+    Warns
+    -----
+    MemoryRangeWarning
+        If the estimate leaves the range that the wavelet supports.
+    PoorFitWarning
+        If the levels disagree with a single d.
+
+    See Also
+    --------
+    wavelet_whittle : One d from wavelet variances, by Whittle's contrast.
+    local_memory : d over time, with no model for its curve.
 
     Notes
     -----
     This is `local_memory` with the whole series as its window. The plain estimator of Roueff
     and Taqqu, :math:`\sum_j w_j \log \hat\sigma_j^2` on the DWT's variances, is
     ``transform="dwt", correct_bias=False``. The cost is O(n L J), or O(n L) with the DWT.
+
+    References
+    ----------
+    .. [1] Roueff, F. and Taqqu, M. S. (2009). Asymptotic normality of wavelet estimators of the
+           memory parameter for linear processes. Journal of Time Series Analysis 30, 534-558.
+    .. [2] Mondal, D. and Percival, D. B. (2010). Wavelet variance analysis for gappy time series.
+           Annals of the Institute of Statistical Mathematics 62, 943-966.
 
     Examples
     --------
@@ -123,26 +195,19 @@ def wavelet_regression(
     0.3
     """
     with reporting(progress):
-        options = transform, correct_bias, confidence, axis, workers
-        return _estimate(*constant_request("regression", x, wavelet, levels, weights, *options))
+        series = as_series(x, axis, workers, allow_gaps=True)
+        options = as_fit_options(wavelet, transform, correct_bias, confidence)
+        plan = plan_constant(series, options, levels, weights)
+        variances = _level_variances(series, plan)
+        fits = fit_memory(variances, plan.method, series.workers)
+        return wavelet_estimate(series, plan.method, variances, fits, plan.counts)
 
 
-def _estimate(series: Series, plan: Plan) -> WaveletMemoryEstimate:
-    method, fit = plan.method, _fitter(plan)
-    variance = sums_of_squares(series, method.bank, plan.levels, method.decimated) / plan.counts
-    fits, fitted = (
-        np.empty((series.count, 3, 1)),
-        np.empty((series.count, 2, len(method.levels), 1)),
-    )
-
-    def task(rows: slice) -> None:
-        fit(method.used(variance[rows]), fits[rows], fitted[rows])
-
-    for_row_blocks(task, series.count, _FIT_AS_SAMPLES, series.workers)
-    return plan.result(series, variance, fits, fitted, GAP_ENGINES)
-
-
-@lru_cache(maxsize=256)
-def _fitter(plan: Plan) -> Fitter:
-    counts = plan.method.used(plan.counts)
-    return wavelet_fitter(plan.method, counts, counts)
+def _level_variances(series: Series, plan: ConstantPlan) -> LevelVariances:
+    bank, decimated = plan.method.bank, plan.method.decimated
+    variance = sums_of_squares(series, bank, plan.levels, decimated) / plan.counts
+    counts = plan.counts[:, None]
+    variances = LevelVariances(variance[..., None], counts[None], counts)
+    if series.gappy:
+        return corrected_for_gaps(series, plan.as_one_window(series.length), variances)
+    return variances

@@ -1,49 +1,50 @@
-"""The moments of fractional noise as polynomial tables in d, for the kernels."""
+"""Fits of d to wavelet variances, with the moments of fractional noise as tables in d."""
 
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
-from lsm_core import wavelet_fit
 from lsm_core.noise_moments import Model
+from lsm_core.wavelet_fit import Fitter
+from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats
-from lsmemory.memory.wavelet._gaps import GapEngines
 from lsmemory.memory.wavelet._method import Method
 from lsmemory.memory.wavelet._noise_moments import fractional_moments
-from lsmemory.memory.wavelet._rules import modelled_range
+from lsmemory.memory.wavelet._report import Fits
+from lsmemory.memory.wavelet._rules import modelled_range, named_precision
 from lsmemory.transforms._filter_bank import FilterBank
-from lsmemory.variance.gaps._local import GappyScalogram
+from lsmemory.variance._level_variances import LevelVariances
 
-# Takes the last arguments of `wavelet_fit.fit`: variances, results and fitted values.
-Fitter = Callable[[Floats, Floats, Floats | None], None]
-
+_FIT_AS_SAMPLES = 512  # one fit takes about as long as filtering this many
 _TERMS = 14
 _WIDEST_PIECE = 0.25
 _NODES = np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
 
 
-def wavelet_fitter(method: Method, counts: Floats, square_mass: Floats) -> Fitter:
-    """`counts` and `square_mass` are by level and point."""
+def fit_memory(variances: LevelVariances, method: Method, workers: int = 1) -> Fits:
+    """`variances` hold the method's levels, or all from 1 up."""
+    variance, counts, square_mass, gap_noise = variances
+    count, _, points = variance.shape
+    out, fitted = np.empty((3, count, points)), np.empty((count, len(method.levels), points))
+    fit = _fitter(method).fit
+
+    def task(rows: slice) -> None:
+        own_counts = counts[rows] if len(counts) > 1 else counts
+        noise = None if gap_noise is None else gap_noise[rows]
+        fit(variance[rows], own_counts, square_mass, noise, out[:, rows], fitted[rows])
+
+    for_row_blocks(task, count, _FIT_AS_SAMPLES * points, workers)
+    return Fits(out[0], out[1], out[2], fitted)
+
+
+@lru_cache(maxsize=256)
+def _fitter(method: Method) -> Fitter:
     model = _model(method.bank, method.levels, method.decimated, not method.correct_bias)
-    options = method.weights, method.name == "whittle", method.correct_bias
-    sizes = np.concatenate([counts, square_mass]).T.copy()
-    return lambda variance, out, fitted: wavelet_fit.fit(
-        model, *options, variance, sizes, out, fitted
+    name = method.weights_name
+    precision = named_precision(name, method.levels) if name in ("wls", "ols") else None
+    return Fitter(
+        model, method.levels, method.weights, precision, method.is_whittle, method.correct_bias
     )
-
-
-def fit_all(
-    method: Method, variance: Floats, counts: Floats, square_mass: Floats
-) -> tuple[Floats, Floats]:
-    """The last two arguments of `wavelet_fit.fit`, filled."""
-    rows, levels, points = variance.shape
-    fits, fitted = np.empty((rows, 3, points)), np.empty((rows, 2, levels, points))
-    wavelet_fitter(method, counts, square_mass)(variance, fits, fitted)
-    return fits, fitted
-
-
-GAP_ENGINES = GapEngines(GappyScalogram, fit_all)
 
 
 @lru_cache(maxsize=64)

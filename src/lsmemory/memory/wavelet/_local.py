@@ -1,15 +1,20 @@
 """The memory parameter as a function of time, by local wavelet regression."""
 
-import numpy as np
+from __future__ import annotations
+
+from typing import Literal
+
 from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
-from lsmemory._typing import Floats, KernelLike, LevelsLike, WaveletLike
-from lsmemory.memory._curve import MemoryCurve
-from lsmemory.memory._degenerate import is_local_rounding_noise
-from lsmemory.memory.wavelet._fit import GAP_ENGINES, wavelet_fitter
-from lsmemory.memory.wavelet._local_plan import curve_request
-from lsmemory.variance._scalogram import Scalogram
+from lsmemory._input.series import as_series
+from lsmemory._typing import KernelLike, LevelsLike, WaveletLike
+from lsmemory.memory.wavelet._fit import fit_memory
+from lsmemory.memory.wavelet._local_plan import curve_window, plan_curve
+from lsmemory.memory.wavelet._method import as_fit_options, regression
+from lsmemory.memory.wavelet._report import memory_curve
+from lsmemory.memory.wavelet._results import MemoryCurve
+from lsmemory.variance._scalogram import local_variances
 
 
 def local_memory(
@@ -21,8 +26,8 @@ def local_memory(
     window: float | None = None,
     kernel: KernelLike = "rectangular",
     at: ArrayLike | None = None,
-    weights: str | ArrayLike = "wls",
-    transform: str = "modwt",
+    weights: Literal["wls", "ols"] | ArrayLike = "wls",
+    transform: Literal["modwt", "dwt"] = "modwt",
     correct_bias: bool = True,
     confidence: float = 0.95,
     axis: int = -1,
@@ -37,8 +42,9 @@ def local_memory(
         A real series or a batch of them. NaN, masked entries and ``pd.NA`` are gaps. It may be
         non-stationary: do not difference it first, or d comes out 1 lower.
     wavelet : str or pywt.Wavelet
-        As for `modwt`. One with M vanishing moments (1 for "haar", 2 for "d4", 4 for "la8")
-        serves for d up to M, and ignores polynomial trends of degree below M.
+        "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets. One with
+        M vanishing moments (1 for "haar", 2 for "d4", 4 for "la8") serves for d up to M, and
+        ignores polynomial trends of degree below M.
     levels : int or sequence of int, optional
         Levels 1 to J, or the levels themselves. By default they run from 0.35 log2(window)
         to the last that the window holds. Start higher if short memory is strong.
@@ -89,12 +95,17 @@ def local_memory(
     PoorFitWarning
         If the levels disagree with a single d along a tenth of the curve.
 
+    See Also
+    --------
+    wavelet_regression : One d from the slope of the log wavelet variances.
+    tv_local_whittle : A smooth d(u), and a test of whether it changed.
+    OnlineMemory : The current d of a stream.
+
     Notes
     -----
-    Roueff and von Sachs, *Locally stationary long memory estimation*, regress the log of
-    the local wavelet variances :math:`\hat\nu_j^2(u)` on the level, with coefficients
-    :math:`\sum_j w_j = 0` and :math:`2 \log 2 \sum_j j w_j = 1`. Their estimator is
-    ``transform="dwt", correct_bias=False``. The default instead solves
+    Roueff and von Sachs regress the log of the local wavelet variances :math:`\hat\nu_j^2(u)` on
+    the level, with coefficients :math:`\sum_j w_j = 0` and :math:`2 \log 2 \sum_j j w_j = 1`.
+    Their estimator is ``transform="dwt", correct_bias=False``. The default instead solves
 
     .. math:: \sum_j w_j \log v_j(d) = \sum_j w_j (\log \hat\nu_j^2(u) - b_j)
 
@@ -113,6 +124,13 @@ def local_memory(
     trend at most linear, and the standard error is measured from the window's own terms. Each
     point then costs O(window log(window) + L_J^2), for a last filter of length L_J.
 
+    References
+    ----------
+    .. [1] Roueff, F. and von Sachs, R. (2011). Locally stationary long memory estimation.
+           Stochastic Processes and their Applications 121, 813-844.
+    .. [2] Mondal, D. and Percival, D. B. (2010). Wavelet variance analysis for gappy time series.
+           Annals of the Institute of Statistical Mathematics 62, 943-966.
+
     Examples
     --------
     >>> import lsmemory as lsm
@@ -121,30 +139,11 @@ def local_memory(
     array([0.1, 0.2, 0.3])
     """
     with reporting(progress):
-        request = curve_request(
-            x,
-            wavelet,
-            levels,
-            bandwidth=bandwidth,
-            window=window,
-            kernel=kernel,
-            at=at,
-            weights=weights,
-            transform=transform,
-            correct_bias=correct_bias,
-            confidence=confidence,
-            axis=axis,
-            workers=workers,
-        )
-        local, method = request.local, request.method
-        scalogram = Scalogram(local)
-        fit = wavelet_fitter(method, scalogram.counts, scalogram.square_mass)
-        fits = np.empty((local.series.count, 3, len(local.u)))
-        silent = np.empty((local.series.count, len(local.u)), dtype=bool)
-
-        def regress(rows: slice, variance: Floats) -> None:
-            silent[rows] = is_local_rounding_noise(variance, local, rows)
-            fit(variance, fits[rows], None)
-
-        scalogram.for_row_blocks(regress)
-        return request.result(fits, silent, scalogram.counts, scalogram.square_mass, GAP_ENGINES)
+        series = as_series(x, axis, workers, allow_gaps=True)
+        options = as_fit_options(wavelet, transform, correct_bias, confidence)
+        shape = curve_window(series, options, kernel, bandwidth, window)
+        plan = plan_curve(series, options, levels, shape, at)
+        method = regression(options, plan.levels, weights)
+        variances = local_variances(series, plan)
+        fits = fit_memory(variances, method, series.workers)
+        return memory_curve(series, plan, method, variances, fits)

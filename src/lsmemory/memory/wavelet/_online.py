@@ -1,5 +1,7 @@
 """The memory parameter of a stream, with exponential forgetting."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
@@ -8,12 +10,13 @@ import numpy as np
 from lsm_core.online_energy import Stream
 from lsmemory._result import FORMAT, restore
 from lsmemory._typing import Floats
-from lsmemory.memory._estimate import WaveletMemoryEstimate
-from lsmemory.memory.wavelet._fit import fit_all
+from lsmemory.memory.wavelet._fit import fit_memory
 from lsmemory.memory.wavelet._method import Method
 from lsmemory.memory.wavelet._online_base import OnlineBase
+from lsmemory.memory.wavelet._results import WaveletMemoryEstimate
 from lsmemory.transforms._filter_bank import stored_bank
-from lsmemory.variance._scalogram import geometric_masses
+from lsmemory.variance._level_variances import LevelVariances
+from lsmemory.variance._weights import geometric_masses
 
 
 class OnlineMemory(OnlineBase):
@@ -21,13 +24,24 @@ class OnlineMemory(OnlineBase):
 
     Parameters
     ----------
-    wavelet, weights, transform, correct_bias, confidence
-        As for `local_memory`.
+    wavelet : str or pywt.Wavelet
+        "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets. One with
+        M vanishing moments (1 for "haar", 2 for "d4", 4 for "la8") serves for d up to M, and
+        ignores polynomial trends of degree below M.
     levels : int or sequence of int, optional
         Levels 1 to J, or the levels themselves. By default they follow from the window.
     window : float
         Each new sample multiplies the weight of the past by exp(-1 / window). The estimate
         lags a moving d by about this many samples.
+    weights : {"wls", "ols"} or array_like
+        Least squares with level j weighted by 2**-j, or unweighted. Or one number a level: positive
+        least-squares weights, or the coefficients of the log variances themselves.
+    transform : {"modwt", "dwt"}
+        The MODWT uses more coefficients and is somewhat more precise; the DWT keeps less history.
+    correct_bias : bool
+        With False, the plain slope of the log variances, whose intervals miss at fine levels.
+    confidence : float
+        The intervals' nominal coverage.
     channels : int or tuple of int, optional
         The shape of the channels. Give it to send one sample for each from the very start.
 
@@ -38,15 +52,23 @@ class OnlineMemory(OnlineBase):
     wavelet, levels, window
         The settings used.
 
+    See Also
+    --------
+    local_memory : d over time, with no model for its curve.
+
     Notes
     -----
     Each level keeps :math:`S_j \leftarrow e^{-1/\text{window}} S_j + W_{j,t}^2`, the recursive
-    scalogram of Roueff and von Sachs, *Locally stationary long memory estimation*. However
-    the samples are cut into chunks, the estimate is that of
-    ``local_memory(x, kernel="exponential", window=window, at=1)`` on all of them. A sample
+    scalogram of Roueff and von Sachs. However the samples are cut into chunks, the estimate is
+    that of ``local_memory(x, kernel="exponential", window=window, at=1)`` on all of them. A sample
     costs O(L J). A channel keeps about as many values as the last level's filter is long.
 
     An instance can be pickled or copied at any moment, and later releases will open it.
+
+    References
+    ----------
+    .. [1] Roueff, F. and von Sachs, R. (2011). Locally stationary long memory estimation.
+           Stochastic Processes and their Applications 121, 813-844.
 
     Examples
     --------
@@ -84,10 +106,14 @@ class OnlineMemory(OnlineBase):
         levels = range(1, method.levels[-1] + 1)
         terms = np.array([method.bank.count(j, seen, method.decimated) for j in levels], float)
         strides = np.array([method.bank.grid(j, method.decimated)[1] for j in levels])
-        mass, square_mass = geometric_masses(terms, strides / self._window)
+        masses = geometric_masses(terms[:, None], strides[:, None] / self._window)
         extent = np.abs(np.hstack(histories)).max(axis=1, keepdims=True)
-        means = sums / mass, mass**2 / square_mass, square_mass
-        return self._result(self._stream.units(), means, fit_all, np.minimum(extent, 1), runs[:, 1])
+        variance = sums[..., None] / masses.mass
+        variances = LevelVariances(variance, masses.counts[None], masses.square_mass)
+        fits = fit_memory(variances, method)
+        return self._result(
+            self._stream.units(), variances, fits, np.minimum(extent, 1), runs[:, 1]
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         # docs/storage.md describes this state. Defaults are stored resolved, so that a later
@@ -112,18 +138,10 @@ class OnlineMemory(OnlineBase):
         return restore, ("OnlineMemory", FORMAT, state)
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> "OnlineMemory":
+    def _from_state(cls, state: dict[str, Any]) -> OnlineMemory:
         online = cls.__new__(cls)
-        method = Method(
-            "regression",
-            stored_bank(*state["wavelet"]),
-            state["levels"],
-            state["decimated"],
-            state["weights_name"],
-            state["weights"],
-            state["correct_bias"],
-            state["confidence"],
-        )
+        names = "decimated", "correct_bias", "confidence", "levels", "weights_name", "weights"
+        method = Method(stored_bank(*state["wavelet"]), **{name: state[name] for name in names})
         online._start(method, state["window"])
         online._batch_shape, online._names = state["batch_shape"], state["names"]
         online._precision = state["precision"]

@@ -1,29 +1,29 @@
 """The checks and the interface of `OnlineMemory`, for both implementations."""
 
+from __future__ import annotations
+
 import math
 import sys
 import threading
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._input.arrays import as_float_array, plain, time_last
-from lsmemory._input.options import as_confidence, as_integer, as_real
+from lsmemory._input.options import as_integer, as_real
 from lsmemory._input.series import Batch
 from lsmemory._input.tables import is_pandas
 from lsmemory._result import describe_levels
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory.memory._degenerate import FLAT_SHARE, SHORTEST_FLAT, warn_of_flat
-from lsmemory.memory._estimate import WaveletMemoryEstimate
-from lsmemory.memory.wavelet._constant_plan import wavelet_estimate
-from lsmemory.memory.wavelet._gaps import FitEngine
 from lsmemory.memory.wavelet._local_plan import window_levels
-from lsmemory.memory.wavelet._method import Method, regression
-from lsmemory.memory.wavelet._rules import is_decimated
-from lsmemory.transforms._filter_bank import filter_bank
+from lsmemory.memory.wavelet._method import Method, as_fit_options, regression
+from lsmemory.memory.wavelet._report import Fits, constant_fields
+from lsmemory.memory.wavelet._results import WaveletMemoryEstimate
+from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._window import as_window
 
 _MOST_HISTORY = 1 << 27  # values a channel: 1 GiB
@@ -38,13 +38,14 @@ class OnlineBase(ABC):
         levels: LevelsLike = None,
         *,
         window: float,
-        weights: str | ArrayLike = "wls",
-        transform: str = "modwt",
+        weights: Literal["wls", "ols"] | ArrayLike = "wls",
+        transform: Literal["modwt", "dwt"] = "modwt",
         correct_bias: bool = True,
         confidence: float = 0.95,
         channels: int | tuple[int, ...] | None = None,
     ) -> None:
-        bank, decimated = filter_bank(wavelet), is_decimated(transform)
+        options = as_fit_options(wavelet, transform, correct_bias, confidence)
+        bank, decimated = options.bank, options.decimated
         forgetting = as_window("exponential", None, as_real("window", window), sys.maxsize)
         chosen = window_levels(levels, bank, forgetting, sys.maxsize)
         if not decimated and bank.width(chosen[-1]) > _MOST_HISTORY:
@@ -52,9 +53,7 @@ class OnlineBase(ABC):
                 f"Level {chosen[-1]} would keep {bank.width(chosen[-1])} samples, above the limit "
                 f"of {_MOST_HISTORY}. Use fewer levels, or transform='dwt', which keeps few."
             )
-        share = as_confidence(confidence)
-        method = regression(bank, chosen, decimated, weights, correct_bias, share)
-        self._start(method, forgetting.width)
+        self._start(regression(options, chosen, weights), forgetting.width)
         if channels is not None:
             sizes = channels if isinstance(channels, tuple) else (channels,)
             self._batch_shape = tuple(as_integer("channels", size, 1) for size in sizes)
@@ -176,13 +175,13 @@ class OnlineBase(ABC):
     def _result(
         self,
         units: tuple[Floats, Floats],
-        sums: tuple[Floats, Floats, Floats],
-        fit: FitEngine,
+        variances: LevelVariances,
+        fits: Fits,
         extent: Floats,
         runs: Floats,
     ) -> WaveletMemoryEstimate:
-        """From the channels' offsets and scales; their mean squares, with the counts and squared
-        masses, by level; the size of their recent normalised values; and their last runs."""
+        """`units` are the channels' offsets and scales, `extent` the size of their recent
+        normalised values, and `runs` how long each has had its last value."""
         assert self._batch_shape is not None
         batch = Batch(
             offset=units[0],
@@ -192,12 +191,15 @@ class OnlineBase(ABC):
             precision=self._precision,
             names=self._names,
         )
-        method = self._method
-        fits = fit(method, *map(method.used, sums))
-        estimate = wavelet_estimate(batch, method, *sums[:2], *fits, self._window, extent=extent)
+        fields = constant_fields(batch, self._method, variances.variance, fits, extent)
         stuck = runs > max(FLAT_SHARE * self._window, SHORTEST_FLAT)
-        warn_of_flat(np.atleast_2d(stuck & np.isfinite(estimate.d).ravel()).T)
-        return estimate
+        warn_of_flat(stuck[:, None] & np.isfinite(fits.d))
+        return WaveletMemoryEstimate(
+            **fields,
+            method="Online regression",
+            counts=variances.counts.ravel(),
+            window=self._window,
+        )
 
     def _require_room(self, shape: tuple[int, ...]) -> None:
         bank, depth = self._method.bank, self.levels[-1]

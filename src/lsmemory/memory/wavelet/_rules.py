@@ -1,20 +1,18 @@
 """Defaults and guards that the wavelet estimators of d share."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from lsmemory._input.options import as_choice, as_levels, as_reals
+from lsmemory._input.ranges import all_between
 from lsmemory._input.series import Series
 from lsmemory._typing import Floats
 from lsmemory.memory._reports import warn_of_range
 from lsmemory.transforms._filter_bank import FilterBank
 
 _HIGHEST_MODELLED = 4
-
-
-def is_decimated(transform: object) -> bool:
-    return as_choice("transform", transform, ("modwt", "dwt")) == "dwt"
 
 
 def refuse_decimated_gaps(decimated: bool, series: Series) -> None:
@@ -25,6 +23,7 @@ def refuse_decimated_gaps(decimated: bool, series: Series) -> None:
         )
 
 
+@lru_cache(maxsize=256)
 def default_levels(samples: float, deepest: int) -> tuple[int, ...]:
     """From about 0.35 log2(samples), where n^0.65 Fourier frequencies would end, to `deepest`.
 
@@ -50,7 +49,7 @@ def regression_weights(weights: object, levels: tuple[int, ...]) -> tuple[str, F
     j = np.array(levels, dtype=float)
     if isinstance(weights, str) or weights is None:
         name = as_choice("weights", weights, ("wls", "ols"), also="one number for each level")
-        return name, _slope_weights(j, 2.0 ** (j[0] - j) if name == "wls" else np.ones(len(j)))
+        return name, _slope_weights(j, named_precision(name, levels))
     w = as_reals("weights", weights)
     if w.shape != j.shape:
         raise ValueError(
@@ -72,6 +71,11 @@ def regression_weights(weights: object, levels: tuple[int, ...]) -> tuple[str, F
             "sum of them is positive. Put the negative ones first, or use 'wls'."
         )
     return "custom", w - w.mean()
+
+
+def named_precision(name: str, levels: tuple[int, ...]) -> Floats:
+    """The levels' least-squares weights."""
+    return 2.0 ** (levels[0] - np.array(levels)) if name == "wls" else np.ones(len(levels))
 
 
 def _slope_weights(j: Floats, precision: Floats) -> Floats:
@@ -96,9 +100,9 @@ def modelled_range(bank: FilterBank) -> tuple[float, float]:
 
 def check_range(d: Floats, bank: FilterBank) -> None:
     lowest, highest = supported_range(bank)
-    above, below = np.count_nonzero(d > highest), np.count_nonzero(d < lowest)
-    if not above + below:
+    if all_between(d, lowest, highest):
         return
+    above, below = np.count_nonzero(d > highest), np.count_nonzero(d < lowest)
     remedies = []
     if above and highest < _HIGHEST_MODELLED:
         longer = "d4" if highest == 1 else "la8"

@@ -12,7 +12,7 @@ _ZERO_SUM = 1e-9
 
 
 def is_user_filter(wavelet: object) -> bool:
-    return isinstance(wavelet, list | tuple | np.ndarray)
+    return isinstance(wavelet, (list, tuple, np.ndarray))
 
 
 def user_filters(

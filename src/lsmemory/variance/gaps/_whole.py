@@ -8,8 +8,13 @@ from numpy.polynomial.legendre import leggauss
 from numpy.typing import NDArray
 
 from lsmemory._inference.limits import FEWEST_TAPERED, TAPERS, TIME_BANDWIDTH
+from lsmemory._input.series import Series
+from lsmemory._runtime.threads import for_rows
 from lsmemory._typing import Floats
-from lsmemory.variance._multitaper import tapers_at
+from lsmemory.variance._multitaper import multitaper_noise, tapers_at
+from lsmemory.variance._whole_plan import VariancePlan, paired_rows
+from lsmemory.variance._whole_report import WholeVariances
+from lsmemory.variance.gaps._long_gaps import shortened
 from lsmemory.variance.gaps._pairs import Pairs, Waves
 
 ONE_PAIR = 0.5  # counts come from an FFT, so a whole number is compared with a half
@@ -19,7 +24,25 @@ _BAND_NODES = leggauss(22)[0][11:]
 _SHARING = 1.15
 
 
-def variances_by_pairs(
+def fill_from_pairs(series: Series, plan: VariancePlan, found: WholeVariances) -> None:
+    """Overwrite the rows that the pyramid cannot serve."""
+    filters = [plan.filter(slot) for slot in range(len(plan.levels))]
+    widths, variogram = np.array([len(h) for h in filters]), plan.estimator == "variogram"
+
+    def fill(row: int) -> None:
+        y = np.diff(series.with_gaps(row), plan.differences)
+        if plan.interval is None:
+            found.variance[row] = _by_pairs(y, filters, variogram, False)[0]
+            return
+        for version, slots in shortened(y, widths.tolist()):
+            some = [filters[slot] for slot in slots]
+            found.variance[row, slots], tapered = _by_pairs(version, some, variogram, True)
+            found.errors[row, slots] = multitaper_noise(tapered, len(version) + 1 - widths[slots])
+
+    for_rows(fill, paired_rows(series, plan), 16 * series.length, series.workers)
+
+
+def _by_pairs(
     y: Floats, filters: list[Floats], variogram: bool, tapered: bool
 ) -> tuple[Floats, Floats]:
     """The estimate for each filter and, if `tapered`, the tapered sums of its residuals."""

@@ -1,0 +1,53 @@
+"""A result along named dimensions, from which `lsmemory.xarray` makes a Dataset."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lsmemory._typing import Ints
+
+TIME = "time"  # stands for the caller's dimension
+LEVEL = "level"
+Options: TypeAlias = Mapping[str, Any]  # of the call, with the wavelet by its name
+
+
+class Field(NamedTuple):
+    dims: tuple[str, ...]
+    values: NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A result for some rows. Variables have an axis of rows in front of their `dims`."""
+
+    variables: dict[str, Field]
+    settings: dict[str, Any]
+    coords: dict[str, Field] = field(default_factory=dict)
+    samples: Ints | None = None  # where the points along TIME lie in the input, if not at each
+    counts_gaps: bool = False  # whether the Dataset says how many samples each cell lacks
+    takes_constants: bool = False  # whether a constant cell has a result
+
+
+def fields_of(result: object, names: str, *dims: str) -> dict[str, Field]:
+    return {name: Field(dims, getattr(result, name)) for name in names.split()}
+
+
+def layout_of(result: Any, variables: str, dims: tuple[str, ...], settings: str) -> Layout:
+    """From the names of attributes. Levels, u and sample numbers become coordinates."""
+    coords = level_coords(result.levels) if LEVEL in dims else {}
+    if TIME in dims and hasattr(result, "u"):
+        coords |= fields_of(result, "u", TIME)
+    return Layout(
+        fields_of(result, variables, *dims),
+        {name: getattr(result, name) for name in settings.split()},
+        coords,
+        samples=getattr(result, "samples", None),
+        counts_gaps=hasattr(result, "missing"),
+    )
+
+
+def level_coords(levels: Ints) -> dict[str, Field]:
+    return {LEVEL: Field((LEVEL,), levels), "scale": Field((LEVEL,), np.ldexp(0.5, levels))}

@@ -1,0 +1,81 @@
+"""Geweke and Porter-Hudak's regression."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lsmemory._input.options import reporting
+from lsmemory._input.series import as_series
+from lsmemory.memory.fourier._periodogram import low_periodogram
+from lsmemory.memory.fourier._plan import LOG_PERIODOGRAM, plan_fourier
+from lsmemory.memory.fourier._report import fourier_estimate
+from lsmemory.memory.fourier._result import FourierMemoryEstimate
+
+
+def log_periodogram(
+    x: ArrayLike,
+    *,
+    n_frequencies: int | None = None,
+    confidence: float = 0.95,
+    axis: int = -1,
+    workers: int = 1,
+    progress: bool = False,
+) -> FourierMemoryEstimate:
+    r"""Estimate a constant memory parameter d by Geweke and Porter-Hudak's regression.
+
+    Parameters
+    ----------
+    x : array_like
+        A real series without gaps, or a batch of them.
+    n_frequencies : int, optional
+        How many of the lowest Fourier frequencies to use, m; int(n**0.65) by default.
+    confidence : float
+        The intervals' nominal coverage.
+    axis : int
+        The axis of time. A DataFrame's time runs down its rows.
+    workers : int
+        Threads that share a batch; -1 for all cores.
+    progress : bool
+        Whether to show a progress bar, which fills once for each pass over the batch. Needs tqdm.
+
+    Returns
+    -------
+    FourierMemoryEstimate
+        With ``d``, ``stderr``, ``lower``, ``upper``, ``hurst`` and ``plot()``.
+
+    Warns
+    -----
+    MemoryRangeWarning
+        If the estimate leaves the range from -1/2 to 3/4.
+
+    See Also
+    --------
+    local_whittle : One d from the lowest Fourier frequencies.
+
+    Notes
+    -----
+    The least-squares slope of :math:`\log I_k` on :math:`r_k = -2 \log(2 \sin(\lambda_k / 2))`,
+    with variance :math:`\pi^2 / (6 \sum_k (r_k - \bar r)^2)`. The cost is O(n log n).
+
+    References
+    ----------
+    .. [1] Geweke, J. and Porter-Hudak, S. (1983). The estimation and application of long memory
+           time series models. Journal of Time Series Analysis 4, 221-238.
+
+    Examples
+    --------
+    >>> import lsmemory as lsm
+    >>> round(float(lsm.log_periodogram(lsm.datasets.nile(), n_frequencies=25).d), 3)
+    0.504
+    """
+    with reporting(progress):
+        series = as_series(x, axis, workers)
+        plan = plan_fourier(series, LOG_PERIODOGRAM, n_frequencies, confidence)
+        periodogram = low_periodogram(series, plan)
+        logs = np.log(np.where(periodogram.silent[:, None], np.nan, periodogram.power))
+        information = plan.centred @ plan.centred
+        d = (logs * plan.centred).sum(axis=1) / (-2 * information)
+        return fourier_estimate(series, plan, periodogram, d, math.pi / math.sqrt(24 * information))

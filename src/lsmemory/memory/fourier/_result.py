@@ -1,0 +1,75 @@
+"""The result of the Fourier estimators of d."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from lsmemory._display import plots
+from lsmemory._display.layout import Layout, Options, layout_of
+from lsmemory._typing import Floats
+from lsmemory.memory._results import MemoryEstimate
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FourierMemoryEstimate(MemoryEstimate):
+    """A `MemoryEstimate` from the periodogram near frequency zero.
+
+    Attributes
+    ----------
+    frequencies : ndarray, shape (m,)
+        The frequencies used, in radians a sample.
+    log_periodogram, log_fitted : ndarray, shape (..., m)
+        Natural logs of the series' periodogram there, and of the fitted spectrum. For the
+        exact local Whittle estimator, the periodogram is that of the fractional differences,
+        divided by the frequency to the power 2d.
+    scaled_periodogram, log_unit : ndarray
+        The periodogram is the first times exp(log_unit), a product that float64 may not hold.
+    is_regression : bool
+        Whether the line was fitted to the logs by least squares, and not by Whittle's contrast.
+    n_frequencies, taper
+        The settings used. Some tapers use only every second or third of those frequencies.
+    """
+
+    n_frequencies: int
+    taper: str | None
+    frequencies: Floats
+    scaled_periodogram: Floats
+    log_unit: Any
+    is_regression: bool = False
+
+    @property
+    def log_periodogram(self) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(self.scaled_periodogram) + np.expand_dims(self.log_unit, -1))
+
+    @property
+    def log_fitted(self) -> Floats:
+        d = np.expand_dims(self.d, -1)
+        if self.is_regression:
+            shape = -2 * d * np.log(2 * np.sin(self.frequencies / 2))
+            level = np.mean(self.log_periodogram - shape, axis=-1) + np.euler_gamma
+        else:
+            shape = -2 * d * np.log(self.frequencies)
+            level = np.log(np.mean(self.scaled_periodogram * np.exp(-shape), -1)) + self.log_unit
+        return np.asarray(shape + np.expand_dims(level, -1))
+
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
+        """Draw the log periodogram with the fitted line. `series` picks one from a batch."""
+        ax, row, fit_label = self._start_plot(ax, series)
+        (marks,) = ax.plot(self.frequencies, self.log_periodogram[row] / np.log(10), ".", ms=4)
+        (line,) = ax.plot(self.frequencies, self.log_fitted[row] / np.log(10), color="C3")
+        ax.set(xscale="log", xlabel="frequency (radians a sample)", ylabel="log10 of the power")
+        plots.legend(ax, [(line, fit_label), (marks, "periodogram")])
+        return ax
+
+    def _settings(self) -> str:
+        return f"{self.n_frequencies} frequencies" + (f", {self.taper} taper" if self.taper else "")
+
+    def _layout(self, options: Options) -> Layout:
+        return layout_of(self, "d stderr lower upper hurst", (), "n_frequencies taper confidence")
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self | None:
+        # The oldest pickles tell the regression only by its name.
+        return super()._from_state({"is_regression": state["method"] == "Log periodogram"} | state)

@@ -1,0 +1,156 @@
+"""What is doubtful about a wavelet estimate of d, and its result."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from lsmemory._input.ranges import all_between
+from lsmemory._input.series import Batch, Series
+from lsmemory._result import describe_levels
+from lsmemory._runtime.warnings import (
+    NegativeVarianceWarning,
+    PoorFitWarning,
+    UndefinedEstimateWarning,
+    warn,
+)
+from lsmemory._typing import Bools, Floats, Ints
+from lsmemory.memory._degenerate import (
+    is_local_rounding_noise,
+    is_rounding_noise,
+    warn_if_partly_flat,
+    warn_of_flat_stretches,
+)
+from lsmemory.memory._reports import estimate_fields, report_silence, warn_of_range
+from lsmemory.memory.wavelet._method import Method
+from lsmemory.memory.wavelet._results import MemoryCurve, WaveletMemoryEstimate
+from lsmemory.memory.wavelet._rules import check_range
+from lsmemory.variance._level_variances import LevelVariances
+from lsmemory.variance._local_plan import LocalPlan
+from lsmemory.variance._local_report import point_fields, warn_of_empty
+
+# A poor fit is reported when this share of the estimates has a p-value below that bound. In a
+# long curve or a large batch, a few would by chance.
+_POOR_SHARE = 0.1
+_POOR_PVALUE = 1e-3
+
+
+class Fits(NamedTuple):
+    d: Floats  # by row and point, as are the next two
+    stderr: Floats
+    misfit: Floats
+    log_fitted: Floats  # by row, level and point; NaN for a level that was left out
+
+
+def wavelet_estimate(
+    series: Series, method: Method, variances: LevelVariances, fits: Fits, counts: Floats
+) -> WaveletMemoryEstimate:
+    """`variances` and their gap-free `counts` hold all levels from 1 up."""
+    if series.gappy:
+        _warn_of_gaps(series, method, variances.variance.take(_slots(method.levels), axis=1), fits)
+    name = "Wavelet Whittle" if method.is_whittle else "Wavelet regression"
+    fields = constant_fields(series, method, variances.variance, fits)
+    warn_if_partly_flat(series, fits.d)
+    return WaveletMemoryEstimate(**fields, method=name, counts=counts.copy())
+
+
+def memory_curve(
+    series: Series, plan: LocalPlan, method: Method, variances: LevelVariances, fits: Fits
+) -> MemoryCurve:
+    if series.gappy:
+        # Unlike a negative level, one without pairs means that the window lies in a gap.
+        empty = np.isnan(variances.variance).any(axis=1)
+        fits.d[empty] = fits.stderr[empty] = fits.misfit[empty] = np.nan
+        _warn_of_gaps(series, method, np.nan_to_num(variances.variance, nan=1.0), fits)
+    warn_of_empty(series, plan, variances)
+    _report(series, method, fits, is_local_rounding_noise(variances.variance, series, plan), plan.u)
+    warn_of_flat_stretches(series, fits.d, *plan.main_stretches, plan.u)
+    fields = _fit_fields(series, method, fits.d, fits.stderr, fits.misfit)
+    return MemoryCurve(**fields, **point_fields(series, plan))
+
+
+def constant_fields(
+    batch: Batch, method: Method, variance: Floats, fits: Fits, extent: Floats | float = 1.0
+) -> dict[str, Any]:
+    """Of an estimate at one point, from the variances of all levels from 1 up."""
+    used = variance.take(_slots(method.levels), axis=1)
+    _report(batch, method, fits, is_rounding_noise(used, batch, method.levels, extent))
+    if all_between(variance, 0, np.inf):
+        logs = np.log(variance)
+    else:
+        logs = np.log(variance, out=np.where(variance == 0, -np.inf, np.nan), where=variance > 0)
+    log_unit = 2 * np.log(batch.scale[:, None])
+    return {
+        **_fit_fields(batch, method, fits.d[:, 0], fits.stderr[:, 0], fits.misfit[:, 0]),
+        "log_variance": batch.unbatch(logs[..., 0] - log_unit),
+        "log_fitted": batch.unbatch(fits.log_fitted[..., 0] - log_unit),
+    }
+
+
+def _fit_fields(
+    batch: Batch, method: Method, d: Floats, stderr: Floats, misfit: Floats
+) -> dict[str, Any]:
+    return {
+        **estimate_fields(batch, d, stderr, method.confidence),
+        "misfit": batch.unbatch(misfit),
+        "wavelet": method.bank.name,
+        "levels": np.array(method.levels),
+        "weights": method.weights_name,
+        "regression_weights": None if method.is_whittle else method.weights.copy(),
+        "transform": "dwt" if method.decimated else "modwt",
+        "correct_bias": method.correct_bias,
+    }
+
+
+def _report(
+    batch: Batch, method: Method, fits: Fits, silent: Bools, u: Floats | None = None
+) -> None:
+    """Blank the fits to mere rounding error, and warn of what is doubtful in the rest."""
+    if np.count_nonzero(silent):
+        report_silence(batch, silent, "some level", u)
+        for values in fits.d, fits.stderr, fits.misfit, fits.log_fitted.swapaxes(1, 2):
+            values[silent] = np.nan
+    check_range(fits.d, method.bank)
+    poor = np.count_nonzero(fits.misfit > _poor_misfit(len(method.levels) - 2))
+    if poor and poor >= _POOR_SHARE * np.count_nonzero(fits.misfit >= 0):
+        where = f" in {poor} of {fits.d.size} estimates" if fits.d.size > 1 else ""
+        warn(
+            f"No single d fits {describe_levels(method.levels)}{where} (p < {_POOR_PVALUE}; see "
+            "fit_test()), so the interval is too narrow. Short memory calls for a higher "
+            "first level; a cycle or a curved trend, for removing it or a longer wavelet.",
+            PoorFitWarning,
+        )
+
+
+def _warn_of_gaps(series: Series, method: Method, variance: Floats, fits: Fits) -> None:
+    variance, d = variance[list(series.gappy)], fits.d[list(series.gappy)]
+    levels = np.array(method.levels)
+    outcome = "Such levels are left out; d is NaN if fewer than two remain or weights were given."
+    if (undefined := np.isnan(variance)).any():
+        warn(
+            f"The gaps leave too few pairs of samples for "
+            f"{describe_levels(levels[undefined.any(axis=(0, 2))])}. {outcome}",
+            UndefinedEstimateWarning,
+        )
+    if (negative := variance <= 0).any():
+        where = f" in {negative.any(axis=1).sum()} of {d.size} fits" if d.size > 1 else ""
+        warn(
+            f"With these gaps the variance is not positive at "
+            f"{describe_levels(levels[negative.any(axis=(0, 2))])}{where}, so it has no log. "
+            f"{outcome}",
+            NegativeVarianceWarning,
+        )
+    if method.bank.moments > 1:
+        remedy = "np.diff(x), adding 1 to the estimate"
+        warn_of_range(np.maximum(d, 0), -1, 1.5, "an estimate with gaps", remedy)
+
+
+@lru_cache(maxsize=256)
+def _slots(levels: tuple[int, ...]) -> Ints:
+    return np.array(levels, dtype=np.int64) - 1
+
+
+@lru_cache(maxsize=32)
+def _poor_misfit(df: int) -> float:
+    return float(special.chdtri(df, _POOR_PVALUE)) if df else np.inf

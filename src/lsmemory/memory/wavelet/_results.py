@@ -1,0 +1,165 @@
+"""Results of the wavelet estimators of d."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from lsmemory._display import plots
+from lsmemory._display.layout import TIME, Layout, Options, layout_of
+from lsmemory._inference.hypothesis import HypothesisTest
+from lsmemory._inference.limits import chi_square_limits
+from lsmemory._result import describe_levels, describe_missing
+from lsmemory._typing import Floats, Ints
+from lsmemory.memory._curve import Curve
+from lsmemory.memory._results import MemoryEstimate, MemoryResult
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class WaveletFit(MemoryResult):
+    wavelet: str
+    levels: Ints
+    weights: str | None
+    regression_weights: Floats | None
+    transform: str
+    correct_bias: bool
+    misfit: Any
+
+    def fit_test(self) -> HypothesisTest:
+        """Test whether one d fits all the levels used.
+
+        The statistic is the generalised least-squares sum of the residuals across levels,
+        chi-square with two degrees of freedom fewer than there are levels. A small p-value
+        means short memory, a cycle or a trend at some level, and an interval that cannot be
+        trusted. The converse does not hold: mild short memory biases d long before it shows
+        here, so do not choose the first level by this test.
+
+        With gaps its size is only approximate, and it is NaN for a fit that left a level out.
+        """
+        df = len(self.levels) - 2
+        if df < 1:
+            raise ValueError("Any d fits two levels exactly. Use at least three for the fit test.")
+        return HypothesisTest(
+            statistic=self.misfit,
+            df=df,
+            pvalue=special.chdtrc(df, self.misfit),
+            null=f"one d fits {describe_levels(self.levels)}",
+            axes=self._axes(),
+            names=self.names,
+        )
+
+    def _options(self) -> str:
+        weights = f"{self.weights} weights, " if self.weights else ""
+        correction = "bias-corrected" if self.correct_bias else "not bias-corrected"
+        return f"{self.transform.upper()}, {weights}{correction}"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class WaveletMemoryEstimate(MemoryEstimate, WaveletFit):
+    """A `MemoryEstimate` from wavelet variances, with `fit_test` and a log-scale diagram.
+
+    Attributes
+    ----------
+    misfit : float or ndarray
+        The statistic of `fit_test`; NaN with two levels.
+    log_variance : ndarray, shape (..., K)
+        Natural logs of the variances of levels 1 to K, in the MODWT's scaling for either
+        transform. They include the levels left out, up to two beyond the last one used. One
+        that gaps make negative or undefined is NaN.
+    log_fitted : ndarray, shape (..., J)
+        What the fitted model gives for `levels`.
+    counts : ndarray, shape (K,)
+        The effective number of coefficients behind each variance.
+    regression_weights : ndarray or None
+        A regression's coefficient for each level's log variance.
+    wavelet, levels, weights, transform, correct_bias, window
+        The settings used. Only an `OnlineMemory` has a window.
+    """
+
+    log_variance: Floats
+    log_fitted: Floats
+    counts: Floats
+    window: float | None = None
+
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
+        """Draw log variance against level, with the fit. `series` picks one from a batch.
+
+        The slope is about 2d - 1. Bars are conservative intervals of each level by itself.
+        """
+        ax, row, fit_label = self._start_plot(ax, series)
+        levels: Ints = np.arange(1, len(self.counts) + 1)
+        dof = np.maximum(self.counts / (1 if self.transform == "dwt" else 2.0**levels), 1)
+        factors = chi_square_limits(np.ones(len(dof)), dof, self.confidence)
+        centre = self.log_variance[row] / np.log(2)
+        points = np.array(
+            [centre, centre + np.log2(factors.lower), centre + np.log2(factors.upper)]
+        )
+        used = np.isin(levels, self.levels)
+        marks = plots.bars(ax, levels[used], *points[:, used], linestyle="none")
+        (line,) = ax.plot(self.levels, self.log_fitted[row] / np.log(2), color="C3", zorder=1)
+        entries = [(line, fit_label), (marks, "levels used")]
+        if not used.all():
+            style: dict[str, Any] = {
+                "linestyle": "none",
+                "color": "0.55",
+                "markerfacecolor": "white",
+            }
+            entries.append((plots.bars(ax, levels[~used], *points[:, ~used], **style), "left out"))
+        ax.set(xticks=levels, xlabel="level j", ylabel="log2 of the wavelet variance")
+        plots.legend(ax, entries)
+        return ax
+
+    def _settings(self) -> str:
+        window = "" if self.window is None else f", window {self.window:.10g}"
+        return f"{self.wavelet}, {describe_levels(self.levels)}{window}, {self._options()}"
+
+    def _layout(self, options: Options) -> Layout:
+        settings = "wavelet levels weights transform correct_bias confidence"
+        return layout_of(self, "d stderr lower upper hurst misfit", (), settings)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MemoryCurve(Curve, WaveletFit):
+    """The memory parameter as a function of time.
+
+    Attributes
+    ----------
+    u, samples, time : ndarray, shape (P,)
+        The points as rescaled times in [0, 1], as sample numbers, and as labels from the
+        input's index (sample numbers if it has none).
+    d, stderr, lower, upper : ndarray, shape (..., P)
+        The estimates, their standard errors and their pointwise confidence limits.
+    hurst : ndarray, shape (..., P)
+        d + 1/2 where d < 1/2 (a noise), and d - 1/2 elsewhere (a motion).
+    misfit : ndarray, shape (..., P)
+        The statistic of `fit_test`; NaN with two levels.
+    regression_weights : ndarray
+        The coefficient of each level's log variance.
+    wavelet, levels, kernel, window, bandwidth, weights, transform, correct_bias, confidence
+        The settings used. A kernel or weights given by the caller are recorded as "custom".
+    length, missing, names
+        The input's length, how many samples each series lacks, and a DataFrame's columns.
+    """
+
+    kernel: str
+    window: float
+
+    @property
+    def bandwidth(self) -> float:
+        return self.window / self.length
+
+    def _heading(self) -> str:
+        return (
+            f"Local memory: {self.wavelet}, {describe_levels(self.levels)}, {self.kernel} "
+            f"window of {self.window:.10g} in {self.length} samples{describe_missing(self.missing)}"
+        )
+
+    def _subheading(self) -> str:
+        return f"{self._options()}, {super()._subheading()}"
+
+    def _layout(self, options: Options) -> Layout:
+        settings = (
+            "wavelet levels kernel window bandwidth weights transform correct_bias confidence"
+        )
+        return layout_of(self, "d stderr lower upper hurst misfit", (TIME,), settings)

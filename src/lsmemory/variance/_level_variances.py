@@ -1,0 +1,14 @@
+"""Wavelet variances as the estimators pass them on."""
+
+from typing import NamedTuple
+
+from lsmemory._typing import Floats
+
+
+class LevelVariances(NamedTuple):
+    """Of the normalised rows, in the MODWT's scaling. A whole series is a single point."""
+
+    variance: Floats  # by row, level and point
+    counts: Floats  # the same, or one row for all: effective numbers of coefficients
+    square_mass: Floats  # by level and point: the sum of the squared weights, not normalised
+    gap_noise: Floats | None = None  # like `variance`: the variance that gaps add to its error

@@ -1,0 +1,124 @@
+"""The limits, the warnings and the result of `wavelet_variance`."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lsmemory._inference.limits import (
+    FEWEST_TAPERED,
+    TAPERS,
+    Limits,
+    chi_square_limits,
+    log_student_limits,
+    normal_limits,
+    relative,
+)
+from lsmemory._input.series import Series
+from lsmemory._result import describe_levels
+from lsmemory._runtime.warnings import (
+    LsmemoryWarning,
+    NegativeVarianceWarning,
+    UndefinedEstimateWarning,
+    UnreliableIntervalWarning,
+    warn,
+)
+from lsmemory._typing import Floats
+from lsmemory.variance._results import WaveletVariance
+from lsmemory.variance._whole_plan import FEWEST_OCTAVES, VariancePlan, paired_rows
+
+
+class WholeVariances(NamedTuple):
+    """Of the normalised rows, by row and level."""
+
+    variance: Floats
+    # With a last axis, over which the squares add up to the estimate's measured variance: by taper
+    # for the multitaper interval, a single value for "eta1" and "gaussian", and else empty.
+    errors: Floats
+
+
+def variance_result(series: Series, plan: VariancePlan, found: WholeVariances) -> WaveletVariance:
+    warn_of_levels(series, plan, found.variance)
+    limits = _limits(plan, found)
+    return WaveletVariance(
+        variance=series.in_input_units(found.variance),
+        stderr=series.in_input_units(limits.stderr),
+        lower=series.in_input_units(limits.lower),
+        upper=series.in_input_units(limits.upper),
+        dof=series.unbatch(limits.dof),
+        missing=series.missing(),
+        names=series.names,
+        **level_fields(plan),
+    )
+
+
+def level_fields(plan: VariancePlan) -> dict[str, Any]:
+    return {
+        "levels": np.array(plan.levels),
+        "counts": plan.counts.copy(),
+        "wavelet": "custom" if plan.bank is None else plan.bank.name,
+        "interval": plan.interval,
+        "estimator": plan.estimator,
+        "differences": plan.differences,
+        "confidence": plan.confidence,
+        "length": plan.length,
+    }
+
+
+def warn_of_levels(
+    series: Series, plan: VariancePlan, variance: Floats, negative: str = ""
+) -> None:
+    """Warn of levels that are undefined or negative, or whose interval is unsound."""
+    if rows := paired_rows(series, plan):
+        _warn(
+            plan,
+            np.isnan(variance[rows]).any(axis=0),
+            "The estimate is NaN at {}, where some two taps of the filter never both meet an "
+            "observed sample. Use fewer levels, a shorter wavelet or fewer differences.",
+            UndefinedEstimateWarning,
+        )
+        _warn(
+            plan,
+            (variance[rows] < 0).any(axis=0),
+            "The variance is negative at {}, as an unbiased estimate with gaps can be. "
+            + (negative or "It is reported as it is, with an interval symmetric about it."),
+            NegativeVarianceWarning,
+        )
+    if plan.interval in (None, "eta3"):
+        return
+    untapered = (plan.counts < FEWEST_TAPERED) & (plan.interval == "multitaper")
+    _warn(
+        plan,
+        untapered,
+        f"The multitaper interval needs {FEWEST_TAPERED} coefficients, so it is NaN at "
+        "{}. Use fewer levels.",
+        UndefinedEstimateWarning,
+    )
+    octaves = 2 ** np.array(plan.levels) if plan.bank else series.length + 1 - plan.counts
+    few = np.minimum(plan.counts, series.observed.min()) < FEWEST_OCTAVES * octaves
+    _warn(
+        plan,
+        few & ~untapered & ~np.isnan(variance).all(axis=0),
+        f"The {plan.interval} interval is too narrow at {{}}, where there are too few "
+        "coefficients to estimate its width. Use fewer levels or, for a variance without "
+        "gaps, interval='eta3'.",
+        UnreliableIntervalWarning,
+    )
+
+
+def _warn(plan: VariancePlan, where: Any, message: str, category: type[LsmemoryWarning]) -> None:
+    if where.any():
+        warn(message.format(describe_levels(np.array(plan.levels)[where])), category)
+
+
+def _limits(plan: VariancePlan, found: WholeVariances) -> Limits:
+    variance, confidence = found.variance, plan.confidence
+    if plan.interval is None:
+        return Limits(*np.full((4, *variance.shape), np.nan))
+    if plan.interval == "eta3":
+        return chi_square_limits(variance, plan.eta3, confidence)
+    stderr = np.linalg.norm(found.errors, axis=-1)
+    if plan.interval == "eta1":
+        return chi_square_limits(variance, 2 / relative(stderr, variance) ** 2, confidence)
+    if plan.interval == "gaussian":
+        return normal_limits(variance, stderr, confidence)
+    return log_student_limits(variance, stderr, confidence, TAPERS - 1)
