@@ -1,11 +1,13 @@
 """The range of the input, and the way into and out of the units that kernels work in."""
 
 from libc.float cimport DBL_MAX, DBL_MIN
-from libc.math cimport fabs, fmax, isfinite
+from libc.math cimport INFINITY, fabs, fmax, isfinite, log
 
 from lsm_core.checks cimport require
 from lsm_core.units cimport normalise
 from lsm_core.simd cimport active_loops, lsm_loops
+
+from numpy import empty
 
 
 def normalisation(const double[:, ::1] x, double[:, :] units):
@@ -39,14 +41,46 @@ def unscale_squares(double[:, ::1] values, const double[::1] scale):
     return not lost
 
 
-def largest_offset(const double[::1] offset, const double[::1] scale):
-    """The largest size of an offset in its row's own scale. NaN offsets do not count."""
-    cdef Py_ssize_t row
-    cdef double largest = 0.0
-    require(offset.shape[0] == scale.shape[0], "a scale a row")
-    for row in range(offset.shape[0]):
-        largest = fmax(largest, fabs(offset[row] * scale[row]))
-    return largest
+def survey(const double[:, ::1] x):
+    """All that a short call needs to know of its input, at the price of one call.
+
+    Returns `normalisation`'s units; whether every row is finite and varies; the largest size of
+    an offset in its row's own scale; and whether some value may repeat eight times in a row.
+    """
+    cdef const lsm_loops* loops = active_loops()
+    cdef Py_ssize_t row, t
+    cdef double low, high, largest = 0.0
+    cdef bint all_vary = True, has_repeats = False
+    require(x.shape[1] > 0, "at least one sample")
+    array = empty((3, x.shape[0]))
+    cdef double[:, ::1] units = array
+    for row in range(x.shape[0]):
+        loops.extremes(&x[row, 0], x.shape[1], &low, &high)
+        units[2, row] = normalise(low, high, &units[0, row], &units[1, row])
+        all_vary &= units[2, row] > 0
+        largest = fmax(largest, fabs(units[0, row] * units[1, row]))
+        for t in range(4, x.shape[1], 4):
+            has_repeats |= x[row, t] == x[row, t - 4]
+    return array, all_vary, largest if all_vary else INFINITY, has_repeats
+
+
+def unscaled_logs(const double[:, :, :] variance, const double[:, :, ::1] logs,
+                  const double[::1] scale):
+    """The logs of variance[row, :, 0], and logs[row, :, 0], both in the input's units."""
+    cdef Py_ssize_t rows = scale.shape[0], row, j
+    cdef double shift
+    require(variance.shape[0] == logs.shape[0] == rows and variance.shape[2] == logs.shape[2] == 1,
+            "a scale a row, and a single point")
+    arrays = empty((rows, variance.shape[1])), empty((rows, logs.shape[1]))
+    cdef double[:, ::1] first = arrays[0], second = arrays[1]
+    with nogil:
+        for row in range(rows):
+            shift = 2 * log(scale[row])
+            for j in range(first.shape[1]):
+                first[row, j] = log(variance[row, j, 0]) - shift
+            for j in range(second.shape[1]):
+                second[row, j] = logs[row, j, 0] - shift
+    return arrays
 
 
 def extremes(const double[::1] x):

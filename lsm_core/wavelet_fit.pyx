@@ -1,7 +1,7 @@
 """Fits of d to wavelet variances, by regression or by Whittle's contrast, in batches."""
 
 cimport cython
-from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, log, sqrt
+from libc.math cimport INFINITY, NAN, exp, fabs, fmax, fmin, isfinite, log, sqrt
 
 from lsm_core.checks cimport require
 from lsm_core.noise_moments cimport Model, Moments, combined_variance
@@ -231,6 +231,9 @@ cdef class Fitter:
         effective numbers of coefficients. `square_mass` is the sum of their squared weights.
         With `gap_noise`, the variance that gaps add to each estimate, a level that is not
         positive is left out; without, it gives NaN.
+
+        Returns the least variance used, the least and the greatest d, and the greatest misfit.
+        The first is 0 if some fit is NaN.
         """
         cdef Py_ssize_t rows = variance.shape[0], depth = variance.shape[1], row, point, slot
         cdef Py_ssize_t points = variance.shape[2]
@@ -238,6 +241,7 @@ cdef class Fitter:
         cdef bint has_gaps = gap_noise is not None, own_counts = counts.shape[0] > 1
         cdef Observed seen
         cdef Fit found
+        cdef double least = INFINITY, lowest = INFINITY, highest = -INFINITY, worst = 0.0
         require((depth == n or depth >= self.levels[n - 1])
                 and counts.shape[1] == square_mass.shape[0] == depth, "the model's levels")
         require(counts.shape[0] in (1, rows) and counts.shape[2] == square_mass.shape[1] == points,
@@ -253,6 +257,7 @@ cdef class Fitter:
                     for j in range(n):
                         slot = j if depth == n else self.levels[j] - 1
                         seen.logs[j] = log(variance[row, slot, point])
+                        least = fmin(least, fabs(variance[row, slot, point]))
                         seen.counts[j] = counts[row if own_counts else 0, slot, point]
                         seen.counts[n + j] = square_mass[slot, point]
                         seen.gap_noise[j] = gap_noise[row, slot, point] if has_gaps else 0.0
@@ -261,6 +266,10 @@ cdef class Fitter:
                     out[2, row, point] = found.misfit
                     for j in range(n):
                         fitted[row, j, point] = found.fitted[j]
+                    least = least if isfinite(found.d) else 0.0
+                    lowest, highest = fmin(lowest, found.d), fmax(highest, found.d)
+                    worst = fmax(worst, found.misfit)
+        return least, lowest, highest, worst
 
     cdef void fit_one(self, Observed* seen, bint has_gaps, Fit* found) noexcept nogil:
         cdef int n = self.model.levels, kept = 0, j

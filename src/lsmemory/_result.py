@@ -37,6 +37,13 @@ class Result:
         raise NotImplementedError
 
     @classmethod
+    def _of(cls, values: dict[str, Any]) -> Self:
+        """As ``cls(**values)``. A frozen class's own way would take a tenth of a short call."""
+        result = object.__new__(cls)
+        object.__setattr__(result, "__dict__", values)
+        return result
+
+    @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self | None:
         return cls(**state) if state.keys() <= {field.name for field in fields(cls)} else None
 

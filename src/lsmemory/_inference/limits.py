@@ -27,11 +27,11 @@ def eta3(counts: Floats, levels: Floats) -> Floats:
 
 
 def chi_square_limits(variance: Floats, dof: Floats, confidence: float) -> Limits:
+    """`dof` is shaped like `variance`, or like its last axes."""
     factors = (_few_factors if dof.size <= _MOST_KEPT else _factors)(dof.tobytes(), confidence)
-    stderr, lower, upper = factors.reshape(3, *dof.shape)
-    return Limits(
-        variance * stderr, variance * lower, variance * upper, np.ones(variance.shape) * dof
-    )
+    limits = factors.reshape(4, *[1] * (variance.ndim - dof.ndim), *dof.shape) * variance
+    limits[3] = dof
+    return Limits(limits[0], limits[1], limits[2], limits[3])
 
 
 def _factors(dof: bytes, confidence: float) -> Floats:
@@ -39,7 +39,7 @@ def _factors(dof: bytes, confidence: float) -> Floats:
     distinct, places = np.unique(np.frombuffer(dof), return_inverse=True)
     half, tail = distinct / 2, (1 - confidence) / 2
     limits = half / special.gammainccinv(half, tail), half / special.gammaincinv(half, tail)
-    return np.array([np.sqrt(1 / half), *limits]).take(places, axis=1)
+    return np.array([np.sqrt(1 / half), *limits, distinct]).take(places, axis=1)
 
 
 _few_factors = lru_cache(maxsize=32)(_factors)

@@ -46,6 +46,8 @@ def time_last(x: Any, axis: int) -> Unwrapped:
 
 def plain(array: NDArray[Any]) -> Floats:
     """As kernels read it: native float64, contiguous and aligned. Copies only if it must."""
+    if array.dtype is _FLOAT and (flags := array.flags).c_contiguous and flags.aligned:
+        return array
     floats = np.asarray(array, np.float64, order="C")
     return floats if floats.flags.aligned else floats.copy()
 

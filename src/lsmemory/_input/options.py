@@ -20,11 +20,13 @@ MAX_LEVEL = 30
 LARGEST_D = 10
 _LARGEST_INTEGER = 10**30
 _MOST_THREADS = 1024
+_QUIET = nullcontext()
 
 
 def as_integer(name: str, value: object, minimum: int | None = None) -> int:
-    # The abstract type is slow to test, and the plain one nearly always settles it.
-    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
+    if type(value) is int and (-1 if minimum is None else minimum) <= value <= _LARGEST_INTEGER:
+        return value  # the usual case, at a fifth of the cost
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {reprlib.repr(value)}.")
     if abs(int(value)) > _LARGEST_INTEGER:
         raise ValueError(f"{name} is beyond the limit of {_LARGEST_INTEGER:.0e}. Check its value.")
@@ -72,6 +74,8 @@ def as_choice(name: str, value: object, choices: Iterable[str], also: str = "") 
 
 
 def as_confidence(value: object) -> float:
+    if type(value) is float and 0 < value < 1:
+        return value
     confidence = as_real("confidence", value)
     if not 0 < confidence < 1:
         raise ValueError(
@@ -174,4 +178,4 @@ def as_workers(workers: object) -> int:
 
 def reporting(progress: object) -> AbstractContextManager[None]:
     """With `progress`, each outermost loop over rows within this fills a bar once."""
-    return with_bar() if as_flag("progress", progress) else nullcontext()
+    return with_bar() if as_flag("progress", progress) else _QUIET

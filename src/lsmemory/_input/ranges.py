@@ -1,6 +1,6 @@
 """The pass over the input that finds each row's range."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,15 +11,8 @@ from lsmemory._runtime.threads import TASK_SIZE, for_each, for_row_blocks
 from lsmemory._typing import Floats
 
 
-class Units(NamedTuple):
-    """By row. ``(x - offset) * scale`` has magnitude about 1."""
-
-    offset: Floats
-    scale: Floats
-    extent: Floats  # the largest distance from the offset: 0 if constant, NaN unless all finite
-
-
-def measure_units(rows: NDArray[Any], workers: int) -> Units:
+def measure_units(rows: NDArray[Any], workers: int) -> Floats:
+    """Each row's offset and scale, and its extent: 0 if constant, and NaN unless all finite."""
     if rows.shape[1] > TASK_SIZE:
         rows = _extremes_of_pieces(rows, workers)
     units = np.empty((3, len(rows)))
@@ -28,7 +21,7 @@ def measure_units(rows: NDArray[Any], workers: int) -> Units:
         ranges.normalisation(plain(rows[block]), units[:, block])
 
     for_row_blocks(measure, len(rows), rows.shape[1], workers)
-    return Units(units[0], units[1], units[2])
+    return units
 
 
 def all_between(values: Floats, lowest: float, highest: float) -> bool:

@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 from lsm_core import ranges
 from lsmemory._input.arrays import plain, time_last
 from lsmemory._input.options import as_workers
-from lsmemory._input.ranges import Units, all_between, measure_units
+from lsmemory._input.ranges import all_between, measure_units
 from lsmemory._runtime.threads import TASK_SIZE
 from lsmemory._runtime.warnings import InputLayoutWarning, UndefinedEstimateWarning, warn
 from lsmemory._typing import Floats, Ints
 
 _COLUMNS_AT_MOST = 32  # more than this along the last axis is taken on trust to be time
+_MOST_SURVEYED = 1 << 14
+_NONE_MISSING = np.int64(0)
 _REMEDIES = {
     "constant": "is constant, so it has no variation to analyse. Check the column and the axis.",
     "all missing": "has only missing values. Check the column and the axis.",
@@ -24,7 +26,7 @@ _REMEDIES = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Batch:
     """The shape, labels and units of a batch of series, numbered as rows.
 
@@ -40,6 +42,7 @@ class Batch:
     precision: float = 2.0**-53  # the largest relative rounding error of the input's type
     workers: int = 1
     names: tuple[Any, ...] | None = None  # a label for each row
+    largest_offset: float = np.inf  # a bound on offset * scale, which lets checks stop early
 
     @property
     def count(self) -> int:
@@ -53,10 +56,10 @@ class Batch:
 
     def missing(self) -> Any:
         """How many samples each series with gaps lacks, in the batch's shape."""
-        return self.unbatch(np.zeros(self.count, dtype=np.int64))
+        return np.zeros(self.batch_shape, np.int64) if self.batch_shape else _NONE_MISSING
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Series(Batch):
     """A batch with its samples, which may be the user's own memory and are never written.
 
@@ -68,6 +71,7 @@ class Series(Batch):
     samples: NDArray[Any]
     gappy: dict[int, float]
     index: Any = None  # a label for each sample
+    has_repeats: bool = True  # False if no row stays at one value for long
 
     @property
     def axis_hint(self) -> str:
@@ -81,6 +85,8 @@ class Series(Batch):
 
     def block(self, rows: slice) -> tuple[Floats, Floats, Floats]:
         """The three arguments from which a kernel reads some rows."""
+        if self.samples.size <= _MOST_SURVEYED and rows.stop == len(self.offset) and not rows.start:
+            return plain(self.samples), self.offset, self.scale
         return plain(self.samples[rows]), self.offset[rows], self.scale[rows]
 
     def stream(self, rows: slice) -> tuple[NDArray[Any], Floats, Floats]:
@@ -99,9 +105,10 @@ class Series(Batch):
         )
 
     def missing(self) -> Any:
+        if not self.gappy:
+            return super().missing()
         counts = np.zeros(self.count, dtype=np.int64)
-        if self.gappy:
-            counts[list(self.gappy)] = self.length - self.observed
+        counts[list(self.gappy)] = self.length - self.observed
         return self.unbatch(counts)
 
     @cached_property
@@ -155,13 +162,20 @@ def as_series(
             InputLayoutWarning,
         )
 
-    units, gappy = measure_units(rows, workers), {}
-    if not all_between(units.extent, -1 if allow_constant else 0, np.inf):
-        gappy = _sort_out(rows, units, bool(batch_shape), allow_constant, allow_gaps)
+    if rows.size <= _MOST_SURVEYED:
+        units, all_vary, largest_offset, has_repeats = ranges.survey(rows)
+    else:
+        units, largest_offset, has_repeats = measure_units(rows, workers), np.inf, True
+        all_vary = all_between(units[2], 0, np.inf)
+    gappy = (
+        {} if all_vary else _sort_out(rows, units, bool(batch_shape), allow_constant, allow_gaps)
+    )
     return Series(
         samples=rows,
-        offset=units.offset,
-        scale=units.scale,
+        offset=units[0],
+        scale=units[1],
+        largest_offset=largest_offset,
+        has_repeats=has_repeats,
         length=length,
         batch_shape=batch_shape,
         precision=precision,
@@ -173,7 +187,7 @@ def as_series(
 
 
 def _sort_out(
-    rows: NDArray[Any], units: Units, is_batch: bool, allow_constant: bool, allow_gaps: bool
+    rows: NDArray[Any], units: Floats, is_batch: bool, allow_constant: bool, allow_gaps: bool
 ) -> dict[int, float]:
     """Give each row with gaps or a fault a NaN offset. Returns the real offsets of the first."""
     offset, scale, extent = units

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from lsm_core.ranges import largest_offset
 from lsmemory._input.ranges import all_between
 from lsmemory._input.series import Batch, Series
 from lsmemory._runtime.warnings import UnreliableIntervalWarning, warn
@@ -24,16 +23,16 @@ def _rounding_variance(batch: Batch, extent: Floats | float = 1.0) -> Floats:
     return np.asarray((batch.precision * magnitude) ** 2)
 
 
-def _clears_every_floor(values: Floats, batch: Batch) -> bool:
-    """Nearly always settles the matter, at a fraction of the cost."""
-    magnitude = largest_offset(batch.offset, batch.scale) + 1
-    return all_between(values, (4 * EPS + batch.precision * magnitude) ** 2, np.inf)
+def highest_floor(batch: Batch) -> float:
+    """No rounding noise is larger. That nearly always settles it, at a fraction of the cost."""
+    offset = batch.largest_offset
+    if offset == np.inf:
+        offset = np.fmax.reduce(np.abs(batch.offset * batch.scale), initial=0.0)
+    return (4 * EPS + batch.precision * (offset + 1)) ** 2
 
 
 def are_vanishing(power: Floats, batch: Batch, allowed: int, extent: Floats | float = 1.0) -> Bools:
     """By row and block: whether more than `allowed` ordinates are only rounding error."""
-    if _clears_every_floor(power, batch):
-        return np.zeros(power.shape[:2], dtype=bool)
     floor = (4 * EPS * extent) ** 2 + _rounding_variance(batch, extent) / 2
     return np.asarray(np.count_nonzero(power <= floor[..., None], axis=2) > allowed)
 
@@ -46,7 +45,7 @@ def is_rounding_noise(
     A flat or polynomial stretch leaves such noise, and its slope would pass for an estimate.
     Filtering errs by a few eps at every level; white noise halves from one to the next.
     """
-    if _clears_every_floor(variance, batch):
+    if all_between(variance, highest_floor(batch), np.inf):
         return np.zeros(variance.shape[::2], dtype=bool)
     halvings = np.array([0.5**level for level in levels])[:, None]
     white = _rounding_variance(batch, extent)[:, None]
@@ -79,6 +78,8 @@ def warn_of_flat_stretches(
     The few coefficients at the edge of such a stretch then decide the estimate, while the
     standard error counts them all.
     """
+    if not series.has_repeats:
+        return
     cell = _cell_size(int((stops - starts).max()))
     marks = series.samples[:, ::cell]
     flat = marks[:, 1:] == marks[:, :-1]
@@ -110,9 +111,8 @@ def warn_of_flat(doubtful: Bools, u: Floats | None = None) -> None:
 
 
 def warn_if_partly_flat(series: Series, d: Floats) -> None:
-    marks = series.samples[:, :: _cell_size(series.length)]
-    if np.count_nonzero(marks[:, 1:] == marks[:, :-1]):
-        warn_of_flat_stretches(series, np.asarray(d), np.array([0]), np.array([series.length]))
+    if series.has_repeats:
+        warn_of_flat_stretches(series, d, np.array([0]), np.array([series.length]))
 
 
 def _cell_size(window: float) -> int:

@@ -10,12 +10,8 @@ from lsmemory._runtime.warnings import MemoryRangeWarning, UndefinedEstimateWarn
 from lsmemory._typing import Bools, Floats
 
 
-def estimate_fields(
-    batch: Batch, d: Floats, stderr: Floats | float, confidence: float
-) -> dict[str, Any]:
-    """From values by row (and point). One standard error may serve all that are not NaN."""
-    d = batch.unbatch(d)
-    stderr = stderr + 0 * d if isinstance(stderr, float) else batch.unbatch(stderr)
+def estimate_fields(batch: Batch, d: Any, stderr: Any, confidence: float) -> dict[str, Any]:
+    """From values in the batch's shape."""
     margin = normal_quantile(confidence) * stderr
     return {
         "d": d,

@@ -116,4 +116,4 @@ def fill_periodograms(
     blocks = np.empty((len(out), length))
     periodogram.cut_blocks(*source, starts.start, starts.step, len(starts), first, taper, blocks)
     energy = length if taper is None else np.square(taper).sum()
-    periodogram.ordinates(fft.rfft(blocks, overwrite_x=True), 0, 1 / (2 * np.pi * energy), out)
+    periodogram.ordinates(fft.rfft(blocks), 0, 1 / (2 * np.pi * energy), out)

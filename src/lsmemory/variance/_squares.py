@@ -1,4 +1,4 @@
-"""Sums of squared boundary-free wavelet coefficients over whole series."""
+"""Means of squared boundary-free wavelet coefficients over whole series."""
 
 from functools import lru_cache
 
@@ -14,7 +14,7 @@ from lsmemory.transforms._filter_bank import FilterBank
 _SEGMENT_TO_LEAD = 32
 
 
-def sums_of_squares(
+def mean_squares(
     series: Series, bank: FilterBank, levels: tuple[int, ...], decimated: bool = False
 ) -> Floats:
     """By normalised row and level.
@@ -22,7 +22,7 @@ def sums_of_squares(
     A long row is cut into segments for threads to share, each with a lead that fills the filters.
     The cuts do not depend on `workers`, and fall where every level's decimation starts afresh.
     """
-    g, factors, lead = _monic_filter(bank, levels)
+    g, factors, lead = _monic_filter(bank, levels, series.length, decimated)
     segment = max(TASK_SIZE, _SEGMENT_TO_LEAD * lead)
     segments = -(-series.length // segment)
     sums = np.zeros((series.count * segments, len(levels)))
@@ -46,8 +46,15 @@ def sums_of_squares(
 
 
 @lru_cache(maxsize=128)
-def _monic_filter(bank: FilterBank, levels: tuple[int, ...]) -> tuple[Floats, Floats, int]:
-    """The filter with a first tap of 1, which is faster; what undoes that in each level's
-    squares; and a lead that fills the last level's filter."""
+def _monic_filter(
+    bank: FilterBank, levels: tuple[int, ...], length: int, decimated: bool
+) -> tuple[Floats, Floats, int]:
+    """The filter with a first tap of 1, which is faster; what turns each level's sum of squares
+    with it into their mean; and a lead that fills the last level's filter."""
     unit = bank.g[0] if abs(bank.g[0]) > 0.01 else 1.0  # a tiny tap would make deep levels overflow
-    return bank.g / unit, unit ** (2.0 * np.array(levels)), 1 << bank.width(levels[-1]).bit_length()
+    counts = [bank.count(j, length, decimated) for j in levels]
+    return (
+        bank.g / unit,
+        unit ** (2.0 * np.array(levels)) / counts,
+        1 << bank.width(levels[-1]).bit_length(),
+    )

@@ -18,7 +18,7 @@ from lsmemory._typing import FiltersLike, Floats, LevelsLike
 from lsmemory.transforms._filter_bank import FilterBank
 from lsmemory.variance._multitaper import multitaper_noise, tapered_squares
 from lsmemory.variance._results import WaveletVariance
-from lsmemory.variance._squares import sums_of_squares
+from lsmemory.variance._squares import mean_squares
 from lsmemory.variance._whole_plan import VariancePlan, as_variance_options, plan_variance
 from lsmemory.variance._whole_report import WholeVariances, variance_result
 from lsmemory.variance.gaps._whole import fill_from_pairs
@@ -151,7 +151,7 @@ def whole_variances(series: Series, plan: VariancePlan) -> WholeVariances:
         variance, tapered = tapered_squares(series, bank, plan.levels, plan.counts)
         errors = multitaper_noise(tapered, plan.counts)
     else:
-        variance = sums_of_squares(series, bank, plan.levels) / plan.counts
+        variance = mean_squares(series, bank, plan.levels)
         if plan.interval in ("eta1", "gaussian"):
             errors = _gaussian_error(series, bank, plan)[..., None]
     found = WholeVariances(variance, errors)

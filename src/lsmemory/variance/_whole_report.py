@@ -39,7 +39,8 @@ class WholeVariances(NamedTuple):
 def variance_result(series: Series, plan: VariancePlan, found: WholeVariances) -> WaveletVariance:
     warn_of_levels(series, plan, found.variance)
     limits = _limits(plan, found)
-    return WaveletVariance(
+    fields = level_fields(plan)
+    fields.update(
         variance=series.in_input_units(found.variance),
         stderr=series.in_input_units(limits.stderr),
         lower=series.in_input_units(limits.lower),
@@ -47,8 +48,8 @@ def variance_result(series: Series, plan: VariancePlan, found: WholeVariances) -
         dof=series.unbatch(limits.dof),
         missing=series.missing(),
         names=series.names,
-        **level_fields(plan),
     )
+    return WaveletVariance._of(fields)
 
 
 def level_fields(plan: VariancePlan) -> dict[str, Any]:

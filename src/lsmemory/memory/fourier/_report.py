@@ -8,7 +8,7 @@ from lsmemory._input.ranges import all_between
 from lsmemory._input.series import Series
 from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
 from lsmemory._typing import Bools, Floats
-from lsmemory.memory._degenerate import are_vanishing, warn_if_partly_flat
+from lsmemory.memory._degenerate import are_vanishing, highest_floor, warn_if_partly_flat
 from lsmemory.memory._reports import estimate_fields, report_silence, warn_of_range
 from lsmemory.memory.fourier._plan import FourierPlan
 from lsmemory.memory.fourier._result import FourierMemoryEstimate
@@ -25,6 +25,8 @@ def is_rounding_noise(series: Series, plan: FourierPlan, power: Floats) -> Bools
     """One vanishing ordinate spoils a mean of logs; a mean of values needs half to."""
     if plan.estimator.taper == "hc":
         power = power * plan.frequencies**2
+    if all_between(power, highest_floor(series), np.inf):
+        return np.zeros(len(power), dtype=bool)
     allowed = 0 if plan.estimator.is_regression else (power.shape[1] - 1) // 2
     return are_vanishing(power[:, None], series, allowed)[:, 0]
 
@@ -41,8 +43,9 @@ def fourier_estimate(
         method += f" with taper {estimator.taper!r}" if estimator.taper else ""
         warn_of_range(d, -0.5, estimator.highest_d, method, estimator.remedy)
     warn_if_partly_flat(series, d)
-    return FourierMemoryEstimate(
-        **estimate_fields(series, d, stderr, plan.confidence),
+    d = series.unbatch(d)
+    fields = estimate_fields(series, d, stderr + 0 * d, plan.confidence)
+    fields.update(
         method=estimator.name,
         is_regression=estimator.is_regression,
         n_frequencies=plan.count,
@@ -51,6 +54,7 @@ def fourier_estimate(
         scaled_periodogram=series.unbatch(periodogram.power),
         log_unit=-2 * np.log(series.unbatch(series.scale)),
     )
+    return FourierMemoryEstimate._of(fields)
 
 
 def _report_failures(series: Series, failed: Bools) -> None:

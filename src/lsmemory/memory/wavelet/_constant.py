@@ -15,7 +15,7 @@ from lsmemory.memory.wavelet._method import as_fit_options
 from lsmemory.memory.wavelet._report import wavelet_estimate
 from lsmemory.memory.wavelet._results import WaveletMemoryEstimate
 from lsmemory.variance._level_variances import LevelVariances
-from lsmemory.variance._squares import sums_of_squares
+from lsmemory.variance._squares import mean_squares
 from lsmemory.variance.gaps._local import corrected_for_gaps
 
 
@@ -204,10 +204,8 @@ def wavelet_regression(
 
 
 def _level_variances(series: Series, plan: ConstantPlan) -> LevelVariances:
-    bank, decimated = plan.method.bank, plan.method.decimated
-    variance = sums_of_squares(series, bank, plan.levels, decimated) / plan.counts
-    counts = plan.counts[:, None]
-    variances = LevelVariances(variance[..., None], counts[None], counts)
+    variance = mean_squares(series, plan.method.bank, plan.levels, plan.method.decimated)
+    variances = LevelVariances(variance[..., None], plan.counts, plan.counts[0])
     if series.gappy:
         return corrected_for_gaps(series, plan.as_one_window(series.length), variances)
     return variances

@@ -25,7 +25,7 @@ WHITTLE = object()  # in place of a regression's weights
 class ConstantPlan(NamedTuple):
     method: Method
     levels: tuple[int, ...]  # of the diagram: from 1 to a little beyond the method's
-    counts: Floats  # of their coefficients
+    counts: Floats  # of their coefficients, as `LevelVariances` has them
 
     def as_one_window(self, n: int) -> LocalPlan:
         window, method = Window("rectangular", 2 * n, -n, n), self.method
@@ -70,9 +70,8 @@ def _with_diagram(method: Method, length: int, gaps: bool) -> ConstantPlan:
     bank, last, decimated = method.bank, method.levels[-1], method.decimated
     last = max(last, min(last + 2, _deepest(bank, length, decimated, gaps)))
     shown = tuple(range(1, last + 1))
-    return ConstantPlan(
-        method, shown, np.array([bank.count(j, length, decimated) for j in shown], float)
-    )
+    counts = np.array([bank.count(j, length, decimated) for j in shown], float)
+    return ConstantPlan(method, shown, counts.reshape(1, -1, 1))
 
 
 @lru_cache(maxsize=256)

@@ -27,6 +27,9 @@ def fit_memory(variances: LevelVariances, method: Method, workers: int = 1) -> F
     count, _, points = variance.shape
     out, fitted = np.empty((3, count, points)), np.empty((count, len(method.levels), points))
     fit = _fitter(method).fit
+    if count == 1:
+        extremes = fit(variance, counts, square_mass, gap_noise, out, fitted)
+        return Fits(out[0], out[1], out[2], fitted, extremes)
 
     def task(rows: slice) -> None:
         own_counts = counts[rows] if len(counts) > 1 else counts

@@ -1,13 +1,13 @@
 """How d is fitted to wavelet variances."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from lsmemory._input.options import as_choice, as_confidence, as_flag
-from lsmemory._typing import Floats
+from lsmemory._typing import Floats, Ints
 from lsmemory.memory.wavelet._rules import regression_weights
 from lsmemory.transforms._filter_bank import FilterBank, filter_bank
 
@@ -22,7 +22,11 @@ class Method:
     weights_name: str | None  # None for Whittle's contrast
     weights: Floats  # the regression's coefficients, or each level's share in that contrast
 
-    @property
+    @cached_property
+    def level_array(self) -> Ints:
+        return np.array(self.levels)
+
+    @cached_property
     def is_whittle(self) -> bool:
         return self.weights_name is None
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from lsmemory._input.ranges import all_between
+from lsm_core.ranges import unscaled_logs
 from lsmemory._input.series import Batch, Series
 from lsmemory._result import describe_levels
 from lsmemory._runtime.warnings import (
@@ -15,8 +15,9 @@ from lsmemory._runtime.warnings import (
     UndefinedEstimateWarning,
     warn,
 )
-from lsmemory._typing import Bools, Floats, Ints
+from lsmemory._typing import Bools, Floats
 from lsmemory.memory._degenerate import (
+    highest_floor,
     is_local_rounding_noise,
     is_rounding_noise,
     warn_if_partly_flat,
@@ -25,7 +26,7 @@ from lsmemory.memory._degenerate import (
 from lsmemory.memory._reports import estimate_fields, report_silence, warn_of_range
 from lsmemory.memory.wavelet._method import Method
 from lsmemory.memory.wavelet._results import MemoryCurve, WaveletMemoryEstimate
-from lsmemory.memory.wavelet._rules import check_range
+from lsmemory.memory.wavelet._rules import check_range, supported_range
 from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._local_plan import LocalPlan
 from lsmemory.variance._local_report import point_fields, warn_of_empty
@@ -41,6 +42,8 @@ class Fits(NamedTuple):
     stderr: Floats
     misfit: Floats
     log_fitted: Floats  # by row, level and point; NaN for a level that was left out
+    # If known: the least variance used, the least and the greatest d, and the greatest misfit.
+    extremes: tuple[float, float, float, float] = 0.0, 0.0, 0.0, 0.0
 
 
 def wavelet_estimate(
@@ -48,11 +51,12 @@ def wavelet_estimate(
 ) -> WaveletMemoryEstimate:
     """`variances` and their gap-free `counts` hold all levels from 1 up."""
     if series.gappy:
-        _warn_of_gaps(series, method, variances.variance.take(_slots(method.levels), axis=1), fits)
-    name = "Wavelet Whittle" if method.is_whittle else "Wavelet regression"
+        _warn_of_gaps(series, method, variances.variance[:, method.level_array - 1], fits)
     fields = constant_fields(series, method, variances.variance, fits)
     warn_if_partly_flat(series, fits.d)
-    return WaveletMemoryEstimate(**fields, method=name, counts=counts.copy())
+    fields["method"] = "Wavelet Whittle" if method.is_whittle else "Wavelet regression"
+    fields["counts"] = counts.flatten()
+    return WaveletMemoryEstimate._of(fields)
 
 
 def memory_curve(
@@ -64,43 +68,54 @@ def memory_curve(
         fits.d[empty] = fits.stderr[empty] = fits.misfit[empty] = np.nan
         _warn_of_gaps(series, method, np.nan_to_num(variances.variance, nan=1.0), fits)
     warn_of_empty(series, plan, variances)
-    _report(series, method, fits, is_local_rounding_noise(variances.variance, series, plan), plan.u)
+    if not _is_sound(series, method, fits):
+        silent = is_local_rounding_noise(variances.variance, series, plan)
+        _report(series, method, fits, silent, plan.u)
     warn_of_flat_stretches(series, fits.d, *plan.main_stretches, plan.u)
-    fields = _fit_fields(series, method, fits.d, fits.stderr, fits.misfit)
-    return MemoryCurve(**fields, **point_fields(series, plan))
+    fields = _fit_fields(series, method, *map(series.unbatch, fits[:3]))
+    return MemoryCurve._of(fields | point_fields(series, plan))
 
 
 def constant_fields(
     batch: Batch, method: Method, variance: Floats, fits: Fits, extent: Floats | float = 1.0
 ) -> dict[str, Any]:
     """Of an estimate at one point, from the variances of all levels from 1 up."""
-    used = variance.take(_slots(method.levels), axis=1)
-    _report(batch, method, fits, is_rounding_noise(used, batch, method.levels, extent))
-    if all_between(variance, 0, np.inf):
-        logs = np.log(variance)
+    if not _is_sound(batch, method, fits):
+        used = variance[:, method.level_array - 1]
+        _report(batch, method, fits, is_rounding_noise(used, batch, method.levels, extent))
+    logs, fitted = unscaled_logs(variance, fits.log_fitted, batch.scale)
+    if batch.batch_shape:
+        parts = fits.d[:, 0], fits.stderr[:, 0], fits.misfit[:, 0], logs, fitted
+        d, stderr, misfit, logs, fitted = map(batch.unbatch, parts)
     else:
-        logs = np.log(variance, out=np.where(variance == 0, -np.inf, np.nan), where=variance > 0)
-    log_unit = 2 * np.log(batch.scale[:, None])
-    return {
-        **_fit_fields(batch, method, fits.d[:, 0], fits.stderr[:, 0], fits.misfit[:, 0]),
-        "log_variance": batch.unbatch(logs[..., 0] - log_unit),
-        "log_fitted": batch.unbatch(fits.log_fitted[..., 0] - log_unit),
-    }
+        d, stderr, misfit = fits.d[0, 0], fits.stderr[0, 0], fits.misfit[0, 0]
+        logs, fitted = logs[0], fitted[0]
+    fields = _fit_fields(batch, method, d, stderr, misfit)
+    fields["log_variance"], fields["log_fitted"] = logs, fitted
+    return fields
 
 
-def _fit_fields(
-    batch: Batch, method: Method, d: Floats, stderr: Floats, misfit: Floats
-) -> dict[str, Any]:
-    return {
-        **estimate_fields(batch, d, stderr, method.confidence),
-        "misfit": batch.unbatch(misfit),
-        "wavelet": method.bank.name,
-        "levels": np.array(method.levels),
-        "weights": method.weights_name,
-        "regression_weights": None if method.is_whittle else method.weights.copy(),
-        "transform": "dwt" if method.decimated else "modwt",
-        "correct_bias": method.correct_bias,
-    }
+def _fit_fields(batch: Batch, method: Method, d: Any, stderr: Any, misfit: Any) -> dict[str, Any]:
+    fields = estimate_fields(batch, d, stderr, method.confidence)
+    fields.update(
+        misfit=misfit,
+        wavelet=method.bank.name,
+        levels=method.level_array.copy(),
+        weights=method.weights_name,
+        regression_weights=None if method.is_whittle else method.weights.copy(),
+        transform="dwt" if method.decimated else "modwt",
+        correct_bias=method.correct_bias,
+    )
+    return fields
+
+
+def _is_sound(batch: Batch, method: Method, fits: Fits) -> bool:
+    """Whether it is plain that there is nothing to report."""
+    (variance, low, high, misfit), (lowest, highest) = fits.extremes, supported_range(method.bank)
+    in_range = lowest <= low and high <= highest
+    return (
+        in_range and variance > highest_floor(batch) and misfit < _poor_misfit(len(method.levels))
+    )
 
 
 def _report(
@@ -112,7 +127,7 @@ def _report(
         for values in fits.d, fits.stderr, fits.misfit, fits.log_fitted.swapaxes(1, 2):
             values[silent] = np.nan
     check_range(fits.d, method.bank)
-    poor = np.count_nonzero(fits.misfit > _poor_misfit(len(method.levels) - 2))
+    poor = np.count_nonzero(fits.misfit > _poor_misfit(len(method.levels)))
     if poor and poor >= _POOR_SHARE * np.count_nonzero(fits.misfit >= 0):
         where = f" in {poor} of {fits.d.size} estimates" if fits.d.size > 1 else ""
         warn(
@@ -125,7 +140,7 @@ def _report(
 
 def _warn_of_gaps(series: Series, method: Method, variance: Floats, fits: Fits) -> None:
     variance, d = variance[list(series.gappy)], fits.d[list(series.gappy)]
-    levels = np.array(method.levels)
+    levels = method.level_array
     outcome = "Such levels are left out; d is NaN if fewer than two remain or weights were given."
     if (undefined := np.isnan(variance)).any():
         warn(
@@ -146,11 +161,6 @@ def _warn_of_gaps(series: Series, method: Method, variance: Floats, fits: Fits) 
         warn_of_range(np.maximum(d, 0), -1, 1.5, "an estimate with gaps", remedy)
 
 
-@lru_cache(maxsize=256)
-def _slots(levels: tuple[int, ...]) -> Ints:
-    return np.array(levels, dtype=np.int64) - 1
-
-
 @lru_cache(maxsize=32)
-def _poor_misfit(df: int) -> float:
-    return float(special.chdtri(df, _POOR_PVALUE)) if df else np.inf
+def _poor_misfit(levels: int) -> float:
+    return float(special.chdtri(levels - 2, _POOR_PVALUE)) if levels > 2 else np.inf
