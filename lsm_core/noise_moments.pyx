@@ -81,12 +81,13 @@ cdef class Model:
         A mean square is taken as chi-square with 1 + (count - 1) / C_jj degrees of freedom.
         For j < k, the correlation is C_jk sqrt(Q_k / (C_jj C_kk Q_j)), where Q_j, the sum of
         the squared weights before they are normalised, is counts[levels + j].
+        The noise from gaps is taken as independent from level to level.
         """
         cdef double persistence[MAX_DEPTH * MAX_DEPTH]
         cdef double finer[MAX_DEPTH]
         cdef double coarser[MAX_DEPTH]
         cdef const double* row
-        cdef double z, variance, root
+        cdef double z, variance, root, own, unused
         cdef int piece = self.locate(d, &z), n = self.levels, pairs = n * (n + 1) // 2
         cdef int j, k, power, pair
         z = min(max(z, -1.0), 1.0)
@@ -99,15 +100,22 @@ cdef class Model:
         pair = 0
         for j in range(n):
             out.dof[j] = 1 + max(counts[j] - 1, 0.0) / persistence[pair]
-            if out.excess[j] > 0:
-                out.dof[j] = 2 / (2 / out.dof[j] + out.excess[j])
             log_gamma_moments(out.dof[j] / 2, &out.bias[j], &variance)
+            own = 1.0
+            if out.excess[j] > 0:
+                # The noise is symmetric, and a level that it makes negative is left out. So it
+                # first lowers the mean log, and then raises it again.
+                own = 1 / (1 + out.excess[j] * out.dof[j] / 2)
+                out.bias[j] -= out.excess[j] * max(1 - out.excess[j], 0.0) / 2
+                out.dof[j] *= own
+                log_gamma_moments(max(out.dof[j], 1.0) / 2, &unused, &variance)
             out.spread[j] = sqrt(variance)
             root = sqrt(counts[n + j] * persistence[pair])
-            finer[j], coarser[j] = 1 / root, counts[n + j] / root
+            finer[j], coarser[j] = sqrt(own) / root, sqrt(own) * counts[n + j] / root
             pair += n - j
         pair = 0
         for j in range(n):
             for k in range(j, n):
                 out.correlation[k][j] = finer[j] * persistence[pair] * coarser[k]
                 pair += 1
+            out.correlation[j][j] = 1.0

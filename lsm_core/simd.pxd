@@ -4,6 +4,22 @@ cdef extern from "loops.h":
         LSM_MAX_MOMENTS
         LSM_MAX_ENDS
         LSM_ENTRIES
+        LSM_SPARE
+
+    ctypedef struct lsm_gappy:
+        const double* y
+        const double* mask
+        const double* floor
+        int has_floor
+
+    ctypedef struct lsm_window:
+        Py_ssize_t start, stop, width, functions, basis_row, row
+        const double* taps
+        const double* basis
+        const double* shares
+        double fewest
+        double* terms
+        double* pairs
 
     ctypedef struct lsm_intervals:
         double place[LSM_ENTRIES]
@@ -44,6 +60,9 @@ cdef extern from "loops.h":
         double dot(const double* a, const double* x, Py_ssize_t n) noexcept nogil
         int pair_shares(const double* taps, const double* terms, const double* pairs, Py_ssize_t n,
                         double fewest, double* share, double* excess) noexcept nogil
+        void lag_sums(const lsm_gappy* g, Py_ssize_t start, Py_ssize_t stop, const double* weights,
+                      Py_ssize_t lags, double* terms, double* pairs) noexcept nogil
+        void slide_window(const lsm_gappy* g, const lsm_window* w, double* out) noexcept nogil
         void tilted_sums(const double* a, const double* c, Py_ssize_t n, double slope,
                          double reach, double* out) noexcept nogil
         void widen_intervals(lsm_intervals* v, int width, int n, double noisiest) noexcept nogil

@@ -28,6 +28,27 @@ typedef struct {
     double room[LSM_ENTRIES]; /* not negative if the interval is accepted */
 } lsm_intervals;
 
+/* A series with gaps, which are 0 in y and mask. Each array has LSM_SPARE zeros past its end.
+ * A pair weighs the product of its masks. Its term is its squared difference, less both floors. */
+#define LSM_SPARE 16
+typedef struct {
+    const double *y, *mask, *floor;
+    int has_floor;
+} lsm_gappy;
+
+/* The coefficients start <= p < stop, of which p applies taps[i] to sample p + i. */
+typedef struct {
+    ptrdiff_t start, stop, width;
+    const double *taps; /* with LSM_SPARE zeros past their end */
+    double fewest;      /* pairs that any two taps must have */
+    /* Without a basis all coefficients weigh 1. With one, the weight of p is for every i the sum
+     * over r < functions of shares[i * functions + r] * basis[r * basis_row + p + i - start]. */
+    const double *basis, *shares;
+    ptrdiff_t functions, basis_row;
+    double *terms, *pairs; /* the lag_sums of the window under each function, `row` apart */
+    ptrdiff_t row;
+} lsm_window;
+
 typedef struct {
     const char *name;
 
@@ -80,6 +101,15 @@ typedef struct {
      * not zero has fewer pairs than `fewest`. */
     int (*pair_shares)(const double *taps, const double *terms, const double *pairs, ptrdiff_t n,
                        double fewest, double *share, double *excess);
+
+    /* Add to terms[k] and pairs[k] those of lag k + 1 that start at start <= s < stop, each times
+     * weights[s - start] unless that is NULL. k runs to `lags`, rounded up to whole vectors. */
+    void (*lag_sums)(const lsm_gappy *g, ptrdiff_t start, ptrdiff_t stop, const double *weights,
+                     ptrdiff_t lags, double *terms, double *pairs);
+
+    /* out[0] = the variogram estimate, or NaN for want of pairs; out[1] = the sum of the sizes of
+     * its parts. May overwrite the window's sums. */
+    void (*slide_window)(const lsm_gappy *g, const lsm_window *w, double *out);
 
     /* out[p] = the sum of a[i] c[i]^p exp(slope c[i]) for p = 0, 1, 2, to a relative 1e-13.
      * `reach` bounds the size of every c[i]. */

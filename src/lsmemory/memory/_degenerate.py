@@ -14,12 +14,20 @@ SHORTEST_FLAT = 8
 FLAT_SHARE = 0.2
 
 
+def _offset_sizes(batch: Batch) -> Floats:
+    """By row, in its own scale."""
+    offset = batch.offset.copy()
+    if isinstance(batch, Series):
+        offset[list(batch.gappy)] = list(batch.gappy.values())
+    return np.abs(offset * batch.scale)
+
+
 def _rounding_variance(batch: Batch, extent: Floats | float = 1.0) -> Floats:
     """A bound, by row and point, on the white noise that the input's own rounding adds.
 
     `extent`, at most 1, bounds the normalised values.
     """
-    magnitude = np.abs(batch.offset * batch.scale)[:, None] + extent
+    magnitude = _offset_sizes(batch)[:, None] + extent
     return np.asarray((batch.precision * magnitude) ** 2)
 
 
@@ -27,7 +35,7 @@ def highest_floor(batch: Batch) -> float:
     """No rounding noise is larger. That nearly always settles it, at a fraction of the cost."""
     offset = batch.largest_offset
     if offset == np.inf:
-        offset = np.fmax.reduce(np.abs(batch.offset * batch.scale), initial=0.0)
+        offset = np.fmax.reduce(_offset_sizes(batch), initial=0.0)
     return (4 * EPS + batch.precision * (offset + 1)) ** 2
 
 

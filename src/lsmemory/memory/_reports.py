@@ -33,7 +33,7 @@ def report_silence(batch: Batch, silent: Bools, where: str, u: Floats | None = N
         f"x has no variance beyond rounding error at {where}: it is constant, exactly periodic "
         "or a polynomial, or an enormous value dwarfs the rest"
     )
-    if silent.all() and not batch.batch_shape:
+    if silent.all() and not batch.batch_shape and not batch.missing():
         raise ValueError(f"d is undefined, as {cause}. Check the data.")
     first = np.argwhere(silent)[0]
     place = f"in series {first[0]}" if u is None else f"at u = {u[first[1]]:.4g}"

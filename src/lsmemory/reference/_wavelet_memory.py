@@ -70,7 +70,7 @@ def wavelet_whittle(
     plan = plan_constant(series, options, levels, WHITTLE)
     variances = _level_variances(series, plan)
     fits = fit_memory(variances, plan.method)
-    return wavelet_estimate(series, plan.method, variances, fits, plan.counts)
+    return wavelet_estimate(series, plan, variances, fits)
 
 
 def wavelet_regression(
@@ -92,7 +92,7 @@ def wavelet_regression(
     plan = plan_constant(series, options, levels, weights)
     variances = _level_variances(series, plan)
     fits = fit_memory(variances, plan.method)
-    return wavelet_estimate(series, plan.method, variances, fits, plan.counts)
+    return wavelet_estimate(series, plan, variances, fits)
 
 
 class OnlineMemory(OnlineBase):

@@ -15,10 +15,15 @@ def deepest_level(fits: Callable[[int], bool]) -> int:
     return level
 
 
+def last_level_within(bank: FilterBank, width: int) -> int:
+    """The last level whose filter has at most so many taps, or 0."""
+    return deepest_level(lambda j: bank.width(j) <= width)
+
+
 def transform_depth(levels: object, bank: FilterBank, length: int) -> int:
     """The last level asked for; by default, the last whose filter fits in the series."""
     if levels is None:
-        return max(1, deepest_level(lambda j: bank.width(j) <= length))
+        return max(1, last_level_within(bank, length))
     return as_depth(levels)
 
 

@@ -41,7 +41,7 @@ def plan_covariance(
     pair: Pair, wavelet: object, levels: object, *, differences: object, confidence: object
 ) -> VariancePlan:
     options = as_variance_options("multitaper", "variogram", differences, confidence)
-    return plan_variance(pair.stacked, wavelet, levels, options, octaves=FEWEST_OCTAVES)
+    return plan_variance(pair.stacked, wavelet, levels, options, is_stacked=True)
 
 
 def _matching_series(x: object, y: object, axis: int, workers: int) -> tuple[Series, Series]:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from lsmemory._typing import Floats
+from lsmemory._typing import Bools, Floats
 
 
 class LevelVariances(NamedTuple):
@@ -12,3 +12,4 @@ class LevelVariances(NamedTuple):
     counts: Floats  # the same, or one row for all: effective numbers of coefficients
     square_mass: Floats  # by level and point: the sum of the squared weights, not normalised
     gap_noise: Floats | None = None  # like `variance`: the variance that gaps add to its error
+    paired: Bools | None = None  # by row and point: where gaps were too many to bridge

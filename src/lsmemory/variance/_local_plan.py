@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -9,16 +10,16 @@ from lsmemory._input.options import as_confidence, as_levels, as_points
 from lsmemory._input.series import Series
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats, Ints
-from lsmemory.transforms._filter_bank import FilterBank, filter_bank
-from lsmemory.transforms._levels import deepest_level, require_coefficients
+from lsmemory.transforms._filter_bank import WIDEST_PAIRED, FilterBank, filter_bank
+from lsmemory.transforms._levels import deepest_level, last_level_within, require_coefficients
 from lsmemory.variance._tiles import Tiles, cut_tiles
 from lsmemory.variance._weights import Masses, window_masses
 from lsmemory.variance._window import Window
 
 _DEFAULT_POINTS = 256
 _MOST_POINTS_KEPT = 1024
-# With gaps, each point costs the square of the filter's length.
-_WIDEST_DEFAULT_WITH_GAPS = 1024
+# With gaps, a kernel given as a function costs the cube of the filter's length.
+_WIDEST_WITH_CUSTOM_KERNEL = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,11 @@ class LocalPlan:
     window: Window
     confidence: float
     at: bytes | None  # the user's points as float64, which can be part of a cache's key
+    # The rest matters only with gaps.
+    exact_depth: int = 0  # the last level that is never estimated from a halved series
+    noisy_from: int | None = 1  # the first level whose noise from gaps is measured, if any
+    detrends: bool = False
+    by_gaps_alone: bool = False  # whether the values have no say in what is bridged
 
     @cached_property
     def first(self) -> Ints:
@@ -101,8 +107,12 @@ def plan_points(
     confidence: object,
     *,
     decimated: bool = False,
+    exact: bool = False,
 ) -> LocalPlan:
-    """Planning takes longer than filtering a few thousand samples, so loops share one plan."""
+    """Planning takes longer than filtering a few thousand samples, so loops share one plan.
+
+    `exact` asks for Mondal and Percival's own formula at every level that can afford it.
+    """
     require_coefficients(series, bank, levels[-1], decimated)
     u = as_points(at)
     points = _DEFAULT_POINTS if u is None else len(u)
@@ -110,24 +120,31 @@ def plan_points(
     require_memory(size, "The curves", "Use fewer points in at, or fewer series at a time")
     is_small = window.custom is None and points <= _MOST_POINTS_KEPT
     plan, key = _shared_plan if is_small else LocalPlan, None if u is None else u.tobytes()
-    return plan(series.length, bank, levels, decimated, window, as_confidence(confidence), key)
+    widest = WIDEST_PAIRED if window.custom is None else _WIDEST_WITH_CUSTOM_KERNEL
+    depth = last_level_within(bank, widest) if exact and series.gappy else 0
+    return plan(series.length, bank, levels, decimated, window, as_confidence(confidence), key, depth)
 
 
 def plan_local_variance(
     series: Series, wavelet: object, levels: object, window: Window, at: object, confidence: object
 ) -> LocalPlan:
     bank = filter_bank(wavelet)
-    if levels is None:
-        levels = max(1, deepest_in_window(bank, window, series.length, bool(series.gappy)))
-    return plan_points(series, bank, as_levels(levels), window, at, confidence)
+    default = levels is None and max(1, deepest_in_window(bank, window, series.length))
+    chosen = as_levels(default or levels)
+    return plan_points(series, bank, chosen, window, at, confidence, exact=not default)
 
 
-def deepest_in_window(bank: FilterBank, window: Window, length: int, gaps: bool = False) -> int:
+@lru_cache(maxsize=32)
+def whole_window(length: int, bank: FilterBank, levels: tuple[int, ...], **gaps: Any) -> LocalPlan:
+    """One point whose window holds everything, which is how whole series with gaps are served."""
+    window, only_point = Window("rectangular", 2 * length, -length, length), np.zeros(1).tobytes()
+    return LocalPlan(length, bank, levels, False, window, 0.95, only_point, **gaps)
+
+
+def deepest_in_window(bank: FilterBank, window: Window, length: int) -> int:
     """The last level j that a window holds several stretches of 2**j of, even at an end."""
 
     def fits(j: int) -> bool:
-        if gaps and bank.width(j) > _WIDEST_DEFAULT_WITH_GAPS:
-            return False
         if window.is_causal:
             return bank.width(j) + (3 << j) <= min(window.width, length)
         lost = max(bank.delay(j), bank.width(j) - 1 - bank.delay(j))

@@ -13,6 +13,7 @@ from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._local_plan import LocalPlan
 from lsmemory.variance._tiles import TERMS
 from lsmemory.variance._window import EPANECHNIKOV_CURVATURE, GAUSSIAN_CURVATURE
+from lsmemory.variance.gaps._bridging import bridged
 from lsmemory.variance.gaps._local import corrected_for_gaps
 
 _LONGEST_CALL = 1 << 28  # products
@@ -23,7 +24,7 @@ _Source = tuple[Pyramid, Floats, Floats, Floats, Ints, Ints]
 
 def local_variances(series: Series, plan: LocalPlan) -> LevelVariances:
     masses = plan.masses
-    variance = _weighted_sums(series, plan) / masses.mass
+    variance = _weighted_sums(bridged(series), plan) / masses.mass
     variances = LevelVariances(variance, masses.counts[None], masses.square_mass)
     return corrected_for_gaps(series, plan, variances) if series.gappy else variances
 

@@ -21,7 +21,8 @@ from lsmemory.variance._results import WaveletVariance
 from lsmemory.variance._squares import mean_squares
 from lsmemory.variance._whole_plan import VariancePlan, as_variance_options, plan_variance
 from lsmemory.variance._whole_report import WholeVariances, variance_result
-from lsmemory.variance.gaps._whole import fill_from_pairs
+from lsmemory.variance.gaps._whole import by_own_filters, corrected_whole
+from lsmemory.variance.gaps._bridging import bridged
 
 
 def wavelet_variance(
@@ -143,21 +144,19 @@ def wavelet_variance(
 
 
 def whole_variances(series: Series, plan: VariancePlan) -> WholeVariances:
-    bank, shape = plan.bank, (series.count, len(plan.levels))
-    errors = np.empty((*shape, TAPERS if plan.interval == "multitaper" else 0))
-    if bank is None or len(series.gappy) == series.count:
-        variance, errors[...] = np.full(shape, np.nan), np.nan
-    elif plan.interval == "multitaper":
-        variance, tapered = tapered_squares(series, bank, plan.levels, plan.counts)
+    bank, complete = plan.bank, bridged(series)
+    if bank is None:
+        return by_own_filters(series, plan)
+    if plan.interval == "multitaper":
+        variance, tapered = tapered_squares(complete, bank, plan.levels, plan.counts)
         errors = multitaper_noise(tapered, plan.counts)
     else:
-        variance = mean_squares(series, bank, plan.levels)
-        if plan.interval in ("eta1", "gaussian"):
-            errors = _gaussian_error(series, bank, plan)[..., None]
+        variance = mean_squares(complete, bank, plan.levels)
+        errors = np.empty((*variance.shape, 0))
+    if plan.interval in ("eta1", "gaussian"):
+        errors = _gaussian_error(complete, bank, plan)[..., None]
     found = WholeVariances(variance, errors)
-    if series.gappy or bank is None:
-        fill_from_pairs(series, plan, found)
-    return found
+    return corrected_whole(series, bank, plan, found) if series.gappy else found
 
 
 def _gaussian_error(series: Series, bank: FilterBank, plan: VariancePlan) -> Floats:

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lsmemory.variance.gaps._ranges import HALVED_TO
 from lsmemory._inference.limits import eta3
-from lsmemory._input.options import as_choice, as_confidence, as_integer, as_levels
+from lsmemory._input.options import as_choice, as_confidence, as_integer, as_levels, MAX_LEVEL
 from lsmemory._input.series import Series
 from lsmemory._typing import Floats, Ints
-from lsmemory.transforms._filter_bank import FilterBank, filter_bank
-from lsmemory.transforms._levels import deepest_level, require_coefficients
+from lsmemory.transforms._filter_bank import WIDEST_PAIRED, FilterBank, filter_bank
+from lsmemory.transforms._levels import deepest_level, last_level_within, require_coefficients
+from lsmemory.variance._local_plan import LocalPlan, whole_window
 from lsmemory.variance.gaps._filters import is_user_filter, summed, user_filters
 
 # Intervals that estimate their own width need this many coefficients per 2**j to cover about
@@ -19,6 +21,7 @@ from lsmemory.variance.gaps._filters import is_user_filter, summed, user_filters
 FEWEST_OCTAVES = 8
 # With gaps a level costs the square of its filter's length; this one takes about a second.
 _WIDEST_DEFAULT_WITH_GAPS = 4096
+_MOVING_TO_TAPERS = 0.01, 0.05  # shares of missing samples
 _INTERVALS = "auto", "eta1", "eta3", "gaussian", "multitaper"
 
 
@@ -27,11 +30,14 @@ class VariancePlan:
     length: int
     bank: FilterBank | None  # None for the user's own filters
     levels: tuple[int, ...]
-    interval: str | None
+    interval: str | None  # "auto" stays only where some row has gaps
     estimator: str
     differences: int
     confidence: float
     own_filters: list[Floats] | None = None
+    # The rest matters only with gaps.
+    exact_depth: int = MAX_LEVEL  # deeper levels are estimated from a halved series
+    is_stacked: bool = False  # whether rows belong together, and must be treated alike
 
     def __post_init__(self) -> None:
         for h in self.own_filters or ([self.bank.h] if self.bank else []):
@@ -46,6 +52,27 @@ class VariancePlan:
     @cached_property
     def eta3(self) -> Floats:
         return eta3(self.counts.astype(float), np.array(self.levels))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is the estimator that a halved series also gives."""
+        return self.estimator == "variogram" and not self.differences
+
+    def as_one_window(self, bank: FilterBank) -> LocalPlan:
+        noisy_from = 1 if self.interval in ("auto", "eta3") else None
+        options = {"noisy_from": noisy_from, "by_gaps_alone": self.is_stacked}
+        return whole_window(self.length, bank, self.levels, **options)
+
+    def tapered_shares(self, missing: int) -> Floats:
+        """By level, how much of the interval of a row with that many gaps is the multitaper one.
+
+        "auto" moves to it as more goes missing, at the levels with enough coefficients for it.
+        """
+        if self.interval != "auto":
+            return np.full(len(self.levels), float(self.interval == "multitaper"))
+        share = np.interp(missing / self.length, _MOVING_TO_TAPERS, [0, 1]) if self.is_plain else 1.0
+        usable = np.minimum(self.counts, self.length - missing)
+        return np.where(usable >= FEWEST_OCTAVES * 2.0 ** np.array(self.levels), share, 0.0)
 
     def filter(self, slot: int) -> Floats:
         """A level's filter for the differenced series."""
@@ -72,46 +99,42 @@ def as_variance_options(
     return VarianceOptions(kind, form, order, as_confidence(confidence))
 
 
-def plan_variance(
-    series: Series, wavelet: object, levels: object, options: VarianceOptions, octaves: int = 1
-) -> VariancePlan:
-    """By default, each level j has `octaves` times 2^j coefficients."""
-    bank = None if is_user_filter(wavelet) else filter_bank(wavelet)
-    by_pairs = bank is None or bool(series.gappy)
-    settings = _interval(options.interval, by_pairs), *options[1:]
+def plan_variance(series: Series, wavelet: object, levels: object, options: VarianceOptions, is_stacked: bool = False) -> VariancePlan:
+    bank, length = None if is_user_filter(wavelet) else filter_bank(wavelet), series.length
+    settings = _interval(options.interval, bank, bool(series.gappy)), *options[1:]
     if bank is None:
         chosen, filters = user_filters(wavelet, levels, series)
-        return VariancePlan(series.length, None, chosen, *settings, filters)
-    if levels is None:
-        octaves = FEWEST_OCTAVES if by_pairs else octaves
-        widest = _WIDEST_DEFAULT_WITH_GAPS if by_pairs else series.length
-        levels = _default_depth(bank, series.length, series.most_observed, octaves, widest)
-    chosen = as_levels(levels)
+        return VariancePlan(length, None, chosen, *settings, filters)
+    # Only the plain variogram reaches deep levels with gaps by halving.
+    is_costly = bool(series.gappy) and (options.estimator, options.differences) != ("variogram", 0)
+    widest = _WIDEST_DEFAULT_WITH_GAPS if is_costly else length
+    default = levels is None and _depth(bank, length, FEWEST_OCTAVES if is_stacked else 1, widest)
+    chosen = as_levels(default or levels)
     require_coefficients(series, bank, chosen[-1])
-    if by_pairs:
+    if is_costly:
         bank.require_pairable(chosen[-1])
-    return _shared_plan(series.length, bank, chosen, *settings)
+    if not series.gappy or is_costly:
+        return _shared_plan(length, bank, chosen, *settings, None, MAX_LEVEL, is_stacked)
+    exact_depth = last_level_within(bank, WIDEST_PAIRED)
+    if default:
+        exact_depth = max(_depth(bank, length, FEWEST_OCTAVES, _WIDEST_DEFAULT_WITH_GAPS), HALVED_TO)
+    return _shared_plan(length, bank, chosen, *settings, None, exact_depth, is_stacked)
 
 
-def paired_rows(series: Series, plan: VariancePlan) -> list[int]:
-    """The rows that the pyramid cannot serve."""
-    return list(series.gappy) if plan.bank else sorted([*series.gappy, *series.complete_rows])
-
-
-def _interval(kind: str | None, by_pairs: bool) -> str | None:
-    if kind == "auto":
-        return "multitaper" if by_pairs else "eta3"
-    if by_pairs and kind not in (None, "multitaper"):
+def _interval(kind: str | None, bank: FilterBank | None, has_gaps: bool) -> str | None:
+    if kind == "auto" and not (has_gaps and bank):
+        return "eta3" if bank else "multitaper"
+    if (bank is None and kind == "eta3") or ((has_gaps or not bank) and kind in ("eta1", "gaussian")):
         raise ValueError(
-            f"interval={kind!r} holds only for a wavelet's filters on a series without gaps. "
-            "Use 'multitaper', which is what 'auto' chooses here."
+            f"interval={kind!r} holds only for a wavelet's filters"
+            f"{'' if kind == 'eta3' else ' on a series without gaps'}. Use 'multitaper' or 'auto'."
         )
     return kind
 
 
 @lru_cache(maxsize=128)
-def _default_depth(bank: FilterBank, length: int, observed: int, octaves: int, widest: int) -> int:
+def _depth(bank: FilterBank, length: int, octaves: int, widest: int) -> int:
     def fits(j: int) -> bool:
-        return min(bank.count(j, length), observed) >= octaves << j and bank.width(j) <= widest
+        return bank.count(j, length) >= octaves << j and bank.width(j) <= widest
 
     return max(1, deepest_level(fits))

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lsmemory._inference.limits import eta3, limits_with_gaps
+from lsmemory.variance._level_variances import LevelVariances
 from lsmemory._inference.limits import (
     FEWEST_TAPERED,
     TAPERS,
@@ -24,7 +26,7 @@ from lsmemory._runtime.warnings import (
 )
 from lsmemory._typing import Floats
 from lsmemory.variance._results import WaveletVariance
-from lsmemory.variance._whole_plan import FEWEST_OCTAVES, VariancePlan, paired_rows
+from lsmemory.variance._whole_plan import FEWEST_OCTAVES, VariancePlan
 
 
 class WholeVariances(NamedTuple):
@@ -34,12 +36,18 @@ class WholeVariances(NamedTuple):
     # With a last axis, over which the squares add up to the estimate's measured variance: by taper
     # for the multitaper interval, a single value for "eta1" and "gaussian", and else empty.
     errors: Floats
+    # With gaps: the counts and the noise behind "eta3", and how much of each interval is instead
+    # the multitaper one.
+    gaps: LevelVariances | None = None
+    tapered_shares: Floats | None = None
 
 
 def variance_result(series: Series, plan: VariancePlan, found: WholeVariances) -> WaveletVariance:
     warn_of_levels(series, plan, found.variance)
     limits = _limits(plan, found)
     fields = level_fields(plan)
+    if plan.interval == "auto":
+        fields["interval"] = "multitaper" if np.any(found.tapered_shares) else "eta3"
     fields.update(
         variance=series.in_input_units(found.variance),
         stderr=series.in_input_units(limits.stderr),
@@ -69,7 +77,7 @@ def warn_of_levels(
     series: Series, plan: VariancePlan, variance: Floats, negative: str = ""
 ) -> None:
     """Warn of levels that are undefined or negative, or whose interval is unsound."""
-    if rows := paired_rows(series, plan):
+    if rows := list(series.gappy):
         _warn(
             plan,
             np.isnan(variance[rows]).any(axis=0),
@@ -84,7 +92,7 @@ def warn_of_levels(
             + (negative or "It is reported as it is, with an interval symmetric about it."),
             NegativeVarianceWarning,
         )
-    if plan.interval in (None, "eta3"):
+    if plan.interval in (None, "auto", "eta3"):
         return
     untapered = (plan.counts < FEWEST_TAPERED) & (plan.interval == "multitaper")
     _warn(
@@ -95,7 +103,7 @@ def warn_of_levels(
         UndefinedEstimateWarning,
     )
     octaves = 2 ** np.array(plan.levels) if plan.bank else series.length + 1 - plan.counts
-    few = np.minimum(plan.counts, series.observed.min()) < FEWEST_OCTAVES * octaves
+    few = np.minimum(plan.counts, series.length - np.max(series.missing())) < FEWEST_OCTAVES * octaves
     _warn(
         plan,
         few & ~untapered & ~np.isnan(variance).all(axis=0),
@@ -115,6 +123,8 @@ def _limits(plan: VariancePlan, found: WholeVariances) -> Limits:
     variance, confidence = found.variance, plan.confidence
     if plan.interval is None:
         return Limits(*np.full((4, *variance.shape), np.nan))
+    if found.gaps is not None and plan.interval in ("auto", "eta3"):
+        return _blended_limits(plan, found, found.gaps)
     if plan.interval == "eta3":
         return chi_square_limits(variance, plan.eta3, confidence)
     stderr = np.linalg.norm(found.errors, axis=-1)
@@ -123,3 +133,16 @@ def _limits(plan: VariancePlan, found: WholeVariances) -> Limits:
     if plan.interval == "gaussian":
         return normal_limits(variance, stderr, confidence)
     return log_student_limits(variance, stderr, confidence, TAPERS - 1)
+
+
+def _blended_limits(plan: VariancePlan, found: WholeVariances, gaps: LevelVariances) -> Limits:
+    assert gaps.gap_noise is not None
+    assert found.tapered_shares is not None
+    variance, shares = found.variance, found.tapered_shares
+    dof = eta3(gaps.counts[..., 0], np.array(plan.levels))
+    modelled = limits_with_gaps(variance, dof, gaps.gap_noise[..., 0], plan.confidence)
+    stderr = np.linalg.norm(found.errors, axis=-1)
+    measured = log_student_limits(variance, stderr, plan.confidence, TAPERS - 1)
+    shares = np.where(np.isnan(stderr), 0.0, shares)
+    blend = np.where(shares > 0, (1 - shares) * np.array(modelled) + shares * np.array(measured), modelled)
+    return Limits(*blend)

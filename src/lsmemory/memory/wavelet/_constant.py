@@ -16,6 +16,7 @@ from lsmemory.memory.wavelet._report import wavelet_estimate
 from lsmemory.memory.wavelet._results import WaveletMemoryEstimate
 from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._squares import mean_squares
+from lsmemory.variance.gaps._bridging import bridged
 from lsmemory.variance.gaps._local import corrected_for_gaps
 
 
@@ -110,7 +111,7 @@ def wavelet_whittle(
         plan = plan_constant(series, options, levels, WHITTLE)
         variances = _level_variances(series, plan)
         fits = fit_memory(variances, plan.method, series.workers)
-        return wavelet_estimate(series, plan.method, variances, fits, plan.counts)
+        return wavelet_estimate(series, plan, variances, fits)
 
 
 def wavelet_regression(
@@ -200,11 +201,11 @@ def wavelet_regression(
         plan = plan_constant(series, options, levels, weights)
         variances = _level_variances(series, plan)
         fits = fit_memory(variances, plan.method, series.workers)
-        return wavelet_estimate(series, plan.method, variances, fits, plan.counts)
+        return wavelet_estimate(series, plan, variances, fits)
 
 
 def _level_variances(series: Series, plan: ConstantPlan) -> LevelVariances:
-    variance = mean_squares(series, plan.method.bank, plan.levels, plan.method.decimated)
+    variance = mean_squares(bridged(series), plan.method.bank, plan.levels, plan.method.decimated)
     variances = LevelVariances(variance[..., None], plan.counts, plan.counts[0])
     if series.gappy:
         return corrected_for_gaps(series, plan.as_one_window(series.length), variances)

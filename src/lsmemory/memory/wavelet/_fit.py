@@ -23,7 +23,7 @@ _NODES = np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
 
 def fit_memory(variances: LevelVariances, method: Method, workers: int = 1) -> Fits:
     """`variances` hold the method's levels, or all from 1 up."""
-    variance, counts, square_mass, gap_noise = variances
+    variance, counts, square_mass, gap_noise, _ = variances
     count, _, points = variance.shape
     out, fitted = np.empty((3, count, points)), np.empty((count, len(method.levels), points))
     fit = _fitter(method).fit

@@ -14,8 +14,8 @@ def plan_curve(
 ) -> LocalPlan:
     bank, decimated, _, confidence = options
     _rules.refuse_decimated_gaps(decimated, series)
-    chosen = window_levels(levels, bank, shape, series.length, series.axis_hint, bool(series.gappy))
-    return plan_points(series, bank, chosen, shape, at, confidence, decimated=decimated)
+    chosen = window_levels(levels, bank, shape, series.length, series.axis_hint)
+    return plan_points(series, bank, chosen, shape, at, confidence, decimated=decimated, exact=levels is not None)
 
 
 def curve_window(
@@ -32,7 +32,6 @@ def window_levels(
     window: Window,
     length: int,
     hint: str = "",
-    gaps: bool = False,
 ) -> tuple[int, ...]:
     """The levels asked for, or the default ones, which the window must hold."""
     if levels is not None:
@@ -43,7 +42,7 @@ def window_levels(
                 f"periods start at {2 ** chosen[-1]} samples. Use a wider window or fewer levels."
             )
         return chosen
-    deepest = deepest_in_window(bank, window, length, gaps)
+    deepest = deepest_in_window(bank, window, length)
     if deepest < 2:
         raise ValueError(
             f"A window of {min(window.width, length):g} samples is too short for the two levels of "

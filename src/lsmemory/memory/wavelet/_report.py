@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from lsmemory.memory.wavelet._constant_plan import ConstantPlan
 from lsm_core.ranges import unscaled_logs
 from lsmemory._input.series import Batch, Series
 from lsmemory._result import describe_levels
@@ -35,6 +36,7 @@ from lsmemory.variance._local_report import point_fields, warn_of_empty
 # long curve or a large batch, a few would by chance.
 _POOR_SHARE = 0.1
 _POOR_PVALUE = 1e-3
+_OCTAVES_OF_NOTE = 6
 
 
 class Fits(NamedTuple):
@@ -46,16 +48,18 @@ class Fits(NamedTuple):
     extremes: tuple[float, float, float, float] = 0.0, 0.0, 0.0, 0.0
 
 
-def wavelet_estimate(
-    series: Series, method: Method, variances: LevelVariances, fits: Fits, counts: Floats
-) -> WaveletMemoryEstimate:
-    """`variances` and their gap-free `counts` hold all levels from 1 up."""
+def wavelet_estimate(series: Series, plan: ConstantPlan, variances: LevelVariances, fits: Fits) -> WaveletMemoryEstimate:
+    method = plan.method
     if series.gappy:
-        _warn_of_gaps(series, method, variances.variance[:, method.level_array - 1], fits)
+        variance = variances.variance.copy()
+        if plan.is_default:
+            # The last default levels have so few coefficients that they are often lost, at no cost.
+            variance[:, plan.counts[0, :, 0] < _OCTAVES_OF_NOTE * 2.0 ** np.array(plan.levels)] = 1
+        _warn_of_gaps(series, method, variance[:, method.level_array - 1], fits, variances.paired)
     fields = constant_fields(series, method, variances.variance, fits)
     warn_if_partly_flat(series, fits.d)
     fields["method"] = "Wavelet Whittle" if method.is_whittle else "Wavelet regression"
-    fields["counts"] = counts.flatten()
+    fields["counts"] = plan.counts.flatten()
     return WaveletMemoryEstimate._of(fields)
 
 
@@ -66,7 +70,7 @@ def memory_curve(
         # Unlike a negative level, one without pairs means that the window lies in a gap.
         empty = np.isnan(variances.variance).any(axis=1)
         fits.d[empty] = fits.stderr[empty] = fits.misfit[empty] = np.nan
-        _warn_of_gaps(series, method, np.nan_to_num(variances.variance, nan=1.0), fits)
+        _warn_of_gaps(series, method, np.nan_to_num(variances.variance, nan=1.0), fits, variances.paired)
     warn_of_empty(series, plan, variances)
     if not _is_sound(series, method, fits):
         silent = is_local_rounding_noise(variances.variance, series, plan)
@@ -138,8 +142,9 @@ def _report(
         )
 
 
-def _warn_of_gaps(series: Series, method: Method, variance: Floats, fits: Fits) -> None:
-    variance, d = variance[list(series.gappy)], fits.d[list(series.gappy)]
+def _warn_of_gaps(series: Series, method: Method, variance: Floats, fits: Fits, paired: Any) -> None:
+    rows = list(series.gappy)
+    variance, d = variance[rows], fits.d[rows]
     levels = method.level_array
     outcome = "Such levels are left out; d is NaN if fewer than two remain or weights were given."
     if (undefined := np.isnan(variance)).any():
@@ -158,7 +163,7 @@ def _warn_of_gaps(series: Series, method: Method, variance: Floats, fits: Fits) 
         )
     if method.bank.moments > 1:
         remedy = "np.diff(x), adding 1 to the estimate"
-        warn_of_range(np.maximum(d, 0), -1, 1.5, "an estimate with gaps", remedy)
+        warn_of_range(np.maximum(d, 0) * paired[rows], -1, 1.5, "an estimate with gaps", remedy)
 
 
 @lru_cache(maxsize=32)

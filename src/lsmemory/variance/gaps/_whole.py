@@ -7,12 +7,16 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from numpy.typing import NDArray
 
+from lsmemory.transforms._filter_bank import FilterBank
+from lsmemory.variance._level_variances import LevelVariances
+from lsmemory.variance.gaps._local import corrected_for_gaps, halvings
+from lsmemory.variance.gaps._ranges import HALVED_TO
 from lsmemory._inference.limits import FEWEST_TAPERED, TAPERS, TIME_BANDWIDTH
 from lsmemory._input.series import Series
 from lsmemory._runtime.threads import for_rows
-from lsmemory._typing import Floats
+from lsmemory._typing import Bools, Floats
 from lsmemory.variance._multitaper import multitaper_noise, tapers_at
-from lsmemory.variance._whole_plan import VariancePlan, paired_rows
+from lsmemory.variance._whole_plan import VariancePlan
 from lsmemory.variance._whole_report import WholeVariances
 from lsmemory.variance.gaps._long_gaps import shortened
 from lsmemory.variance.gaps._pairs import Pairs, Waves
@@ -24,22 +28,59 @@ _BAND_NODES = leggauss(22)[0][11:]
 _SHARING = 1.15
 
 
-def fill_from_pairs(series: Series, plan: VariancePlan, found: WholeVariances) -> None:
-    """Overwrite the rows that the pyramid cannot serve."""
-    filters = [plan.filter(slot) for slot in range(len(plan.levels))]
-    widths, variogram = np.array([len(h) for h in filters]), plan.estimator == "variogram"
+def by_own_filters(series: Series, plan: VariancePlan) -> WholeVariances:
+    """The user's filters have no pyramid, so every row goes by its pairs."""
+    shape = series.count, len(plan.levels)
+    found = WholeVariances(np.full(shape, np.nan), np.full((*shape, TAPERS), np.nan))
+    tapered = np.full(len(plan.levels), plan.interval is not None)
 
     def fill(row: int) -> None:
-        y = np.diff(series.with_gaps(row), plan.differences)
-        if plan.interval is None:
-            found.variance[row] = _by_pairs(y, filters, variogram, False)[0]
-            return
-        for version, slots in shortened(y, widths.tolist()):
-            some = [filters[slot] for slot in slots]
-            found.variance[row, slots], tapered = _by_pairs(version, some, variogram, True)
-            found.errors[row, slots] = multitaper_noise(tapered, len(version) + 1 - widths[slots])
+        _fill_exact(series.with_gaps(row), plan, tapered, found.variance[row], found.errors[row])
 
-    for_rows(fill, paired_rows(series, plan), 16 * series.length, series.workers)
+    for_rows(fill, [*series.complete_rows, *series.gappy], 16 * series.length, series.workers)
+    return found
+
+
+def corrected_whole(series: Series, bank: FilterBank, plan: VariancePlan, bridged: WholeVariances) -> WholeVariances:
+    """From the variances of the bridged rows, which it overwrites where they will not do."""
+    variance, counts = bridged.variance, plan.counts.astype(float)[:, None]
+    start = LevelVariances(variance[..., None], counts[None], counts)
+    gaps = corrected_for_gaps(series, plan.as_one_window(bank), start)
+    assert gaps.paired is not None
+    errors = bridged.errors if bridged.errors.size else np.full((*variance.shape, TAPERS), np.nan)
+    shares = np.zeros(variance.shape)
+
+    def fill(row: int) -> None:
+        y = series.with_gaps(row)
+        shares[row] = plan.tapered_shares(np.count_nonzero(np.isnan(y)))
+        _fill_exact(y, plan, shares[row] > 0, variance[row], errors[row])
+        deep = [s for s, j in enumerate(plan.levels) if j > plan.exact_depth and shares[row, s]]
+        times = [plan.levels[slot] - HALVED_TO for slot in deep]
+        for slot, halved in zip(deep, halvings(y[None], times), strict=True):
+            errors[row, slot] = _with_errors(halved.y[0], [bank.taps(HALVED_TO)], True)[1]
+
+    for_rows(fill, np.flatnonzero(gaps.paired).tolist(), 16 * series.length, series.workers)
+    return WholeVariances(variance, errors, gaps, shares)
+
+
+def _fill_exact(y: Floats, plan: VariancePlan, tapered: Bools, variance: Floats, errors: Floats) -> None:
+    """One row's estimates at the levels that are not halved, and the errors of the `tapered`."""
+    y, variogram = np.diff(y, plan.differences), plan.estimator == "variogram"
+    is_exact = np.array(plan.levels) <= plan.exact_depth
+    if (slots := np.flatnonzero(is_exact & ~tapered)).size:
+        variance[slots] = _by_pairs(y, list(map(plan.filter, slots)), variogram, False)[0]
+    if (slots := np.flatnonzero(is_exact & tapered)).size:
+        variance[slots], errors[slots] = _with_errors(y, list(map(plan.filter, slots)), variogram)
+
+
+def _with_errors(y: Floats, filters: list[Floats], variogram: bool) -> tuple[Floats, Floats]:
+    """Each filter's estimate and its `multitaper_noise`."""
+    variance, errors = np.empty(len(filters)), np.empty((len(filters), TAPERS))
+    widths = np.array([len(h) for h in filters])
+    for version, slots in shortened(y, widths.tolist()):
+        variance[slots], tapered = _by_pairs(version, [filters[s] for s in slots], variogram, True)
+        errors[slots] = multitaper_noise(tapered, len(version) + 1 - widths[slots])
+    return variance, errors
 
 
 def _by_pairs(
