@@ -6,8 +6,8 @@ Windows that overlap share their first sums: each is a part before a pivot plus 
 Nothing outside a window is ever subtracted, so a quiet stretch after a loud one keeps its digits.
 """
 
-from libc.math cimport NAN, fabs, isnan
-from libc.stdint cimport int64_t
+from libc.math cimport NAN, fabs
+from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from lsm_core.checks cimport require
@@ -106,6 +106,15 @@ cdef int kernel_weights(Work* work, const int64_t[::1] start, const int64_t[::1]
     return 0
 
 
+cdef inline double zero_if_nan(double value) noexcept nogil:
+    """Without a branch, which scattered gaps would make the processor guess wrong."""
+    cdef uint64_t bits
+    memcpy(&bits, &value, sizeof(double))
+    bits &= -<uint64_t>(value == value)
+    memcpy(&value, &bits, sizeof(double))
+    return value
+
+
 cdef int check_halved(const double[:, ::1] y, const double[:, ::1] observed,
                       const double[:, ::1] floor) except -1:
     require((observed is None) == (floor is None) and (floor is None or (
@@ -128,7 +137,7 @@ def window_variances(const double[:, ::1] y, const double[:, ::1] observed,
     With a `basis`, p has for every i the weight sum_r shares[i, r] basis[r, p + i - origin].
     """
     cdef Py_ssize_t n = y.shape[1], width = taps.shape[0], points = start.shape[0], row, point, t
-    cdef bint weighted = basis is not None, seen
+    cdef bint weighted = basis is not None
     cdef Work work
     require(width >= 2 and out.shape[0] == y.shape[0]
             and stop.shape[0] == fewest.shape[0] == out.shape[1] == points > 0,
@@ -163,10 +172,13 @@ def window_variances(const double[:, ::1] y, const double[:, ::1] observed,
     with nogil:
         for row in range(y.shape[0]):
             for t in range(n):
-                seen = not isnan(y[row, t])
-                padded[0, t], padded[1, t] = y[row, t] if seen else 0.0, seen
-            for t in range(n if work.series.has_floor else 0):
-                padded[1, t], padded[2, t] = observed[row, t], floor[row, t]
+                padded[0, t] = zero_if_nan(y[row, t])
+            if work.series.has_floor:
+                memcpy(&padded[1, 0], &observed[row, 0], n * sizeof(double))
+                memcpy(&padded[2, 0], &floor[row, 0], n * sizeof(double))
+            else:
+                for t in range(n):
+                    padded[1, t] = y[row, t] == y[row, t]
             if weighted:
                 kernel_weights(&work, start, stop, fewest, basis, origins, sums, &out[row, 0])
             else:
@@ -183,35 +195,35 @@ def halve(const double[:, ::1] y, const double[:, ::1] observed, const double[:,
     unequal shares, their mean is off by a known part of the step between them, and the steps of
     the last few complete pairs tell how large that is.
     """
-    cdef Py_ssize_t rows = y.shape[0], half = y.shape[1] // 2, row, t, complete
+    cdef Py_ssize_t rows = y.shape[0], half = y.shape[1] // 2, row, t, complete, k
     cdef bint is_first = observed is None
-    cdef double steps[RECENT]
-    cdef double a, b, seen_a, seen_b, floor_a, floor_b, share, step
-    cdef int k
+    cdef double a, b, seen_a, seen_b, floor_a = 0.0, floor_b = 0.0, share, step
     require(out.shape[0] == 3 and out.shape[1] == rows and out.shape[2] == half, "half the length")
     check_halved(y, observed, floor)
+    cdef double[::1] steps = np.zeros(RECENT + half + 1)  # of the complete pairs, after some zeros
+    cdef double inverses[RECENT + 1]
+    for k in range(RECENT + 1):
+        inverses[k] = 1.0 / max(k, 1)
     with nogil:
         for row in range(rows):
-            memset(steps, 0, sizeof(steps))
             complete = 0
             for t in range(half):
                 a, b = y[row, 2 * t], y[row, 2 * t + 1]
                 if is_first:
-                    seen_a, seen_b, floor_a, floor_b = not isnan(a), not isnan(b), 0.0, 0.0
+                    seen_a, seen_b = a == a, b == b
                 else:
                     seen_a, seen_b = observed[row, 2 * t], observed[row, 2 * t + 1]
                     floor_a, floor_b = floor[row, 2 * t], floor[row, 2 * t + 1]
-                out[1, row, t] = (seen_a + seen_b) / 2
-                if seen_a > 0 and seen_b > 0:
-                    steps[complete % RECENT] = (a - b) * (a - b) - floor_a - floor_b
-                    complete += 1
-                if seen_a == seen_b:
-                    out[0, row, t], out[2, row, t] = (a + b) / 2, (floor_a + floor_b) / 4
-                    continue
-                share, step = seen_a / (seen_a + seen_b), 0.0
+                a, b, share = zero_if_nan(a), zero_if_nan(b), seen_a / (seen_a + seen_b)
+                steps[RECENT + complete] = (a - b) * (a - b) - floor_a - floor_b
+                complete += seen_a * seen_b > 0
+                step = 0.0
                 for k in range(RECENT):
-                    step += steps[k]
-                step /= max(min(complete, <Py_ssize_t>RECENT), 1)
-                out[0, row, t] = b if seen_a == 0 else a if seen_b == 0 else b + share * (a - b)
-                out[2, row, t] = (share * share * floor_a + (1 - share) * (1 - share) * floor_b
-                                  + (share - 0.5) * (share - 0.5) * step)
+                    step += steps[complete + k]
+                step *= inverses[min(complete, <Py_ssize_t>RECENT)]
+                out[0, row, t] = share * a + (1 - share) * b
+                out[1, row, t] = (seen_a + seen_b) / 2
+                out[2, row, t] = zero_if_nan(
+                    share * share * floor_a + (1 - share) * (1 - share) * floor_b
+                    + (share - 0.5) * (share - 0.5) * step
+                )

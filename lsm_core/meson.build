@@ -37,6 +37,7 @@ modules = [
   'block_whittle',
   'exact_contrast',
   'gap_pairs',
+  'gap_runs',
   'gap_windows',
   'local_whittle',
   'noise_moments',

@@ -5,6 +5,7 @@ cdef extern from "loops.h":
         LSM_MAX_ENDS
         LSM_ENTRIES
         LSM_SPARE
+        LSM_MAX_WAVES
 
     ctypedef struct lsm_gappy:
         const double* y
@@ -20,6 +21,18 @@ cdef extern from "loops.h":
         double fewest
         double* terms
         double* pairs
+
+    ctypedef struct lsm_form:
+        const double* y
+        const double* mask
+        const double* taps
+        Py_ssize_t stop, width, waves, row
+        int variogram
+        double fewest
+        const double* terms
+        const double* pairs
+        const double* head
+        const double* tail
 
     ctypedef struct lsm_intervals:
         double place[LSM_ENTRIES]
@@ -53,13 +66,10 @@ cdef extern from "loops.h":
                                Py_ssize_t n) noexcept nogil
         void energy_moments(const double* w, Py_ssize_t n, double z, double dz,
                             const double* recurrence, int count, double* out) noexcept nogil
-        void pair_terms(const double* y, const double* mask, Py_ssize_t n, int variogram,
-                        double* terms, double* pairs) noexcept nogil
         void add_two(double a, const double* x, double b, const double* y, Py_ssize_t n,
                      double* out) noexcept nogil
-        double dot(const double* a, const double* x, Py_ssize_t n) noexcept nogil
-        int pair_shares(const double* taps, const double* terms, const double* pairs, Py_ssize_t n,
-                        double fewest, double* share, double* excess) noexcept nogil
+        void pair_form(const lsm_form* f, Py_ssize_t first, Py_ssize_t stop,
+                       double* out) noexcept nogil
         void lag_sums(const lsm_gappy* g, Py_ssize_t start, Py_ssize_t stop, const double* weights,
                       Py_ssize_t lags, double* terms, double* pairs) noexcept nogil
         void slide_window(const lsm_gappy* g, const lsm_window* w, double* out) noexcept nogil

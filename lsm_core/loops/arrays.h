@@ -61,3 +61,12 @@ static void deinterleave(const double *x, ptrdiff_t n, double *even, double *odd
         odd[i] = x[2 * i + 1];
     }
 }
+
+static void add_two(double a, const double *x, double b, const double *y, ptrdiff_t n, double *out)
+{
+    const vec va = vset(a), vb = vset(b);
+    ptrdiff_t i = 0;
+    for (; i + WIDTH <= n; i += WIDTH)
+        vstore(out + i, vmuladd(va, vload(x + i), vmuladd(vb, vload(y + i), vload(out + i))));
+    for (; i < n; i++) out[i] += a * x[i] + b * y[i];
+}

@@ -20,6 +20,6 @@
 
 const lsm_loops TABLE(LSM_VARIANT) = {
     NAME(LSM_VARIANT), extremes, rescale, prefetch, deinterleave, convolve, split, split_energy,
-    weighted_energy, energy_moments, pair_terms, add_two, dot, pair_shares, lag_sums, slide_window,
-    tilted_sums, widen_intervals,
+    weighted_energy, energy_moments, add_two, pair_form, lag_sums, slide_window, tilted_sums,
+    widen_intervals,
 };

@@ -49,6 +49,21 @@ typedef struct {
     ptrdiff_t row;
 } lsm_window;
 
+/* All `stop` coefficients of a series with gaps. `y`, `mask` and `taps` end in LSM_SPARE zeros.
+ * A pair's term is its squared difference for the variogram, and else its product. */
+#define LSM_MAX_WAVES 16
+typedef struct {
+    const double *y, *mask, *taps;
+    ptrdiff_t stop, width, waves;
+    int variogram;
+    double fewest;
+    /* Sums over the whole series by lag, `row` apart: plain, then under each cosine and sine. */
+    const double *terms, *pairs;
+    ptrdiff_t row;
+    /* Cosine and sine, by wave and by each of `width` samples from 0 and from `stop`. */
+    const double *head, *tail;
+} lsm_form;
+
 typedef struct {
     const char *name;
 
@@ -85,22 +100,13 @@ typedef struct {
     void (*energy_moments)(const double *w, ptrdiff_t n, double z, double dz,
                            const double *recurrence, int count, double *out);
 
-    /* For the sample at y[0] and each lag below n: whether both are observed, and their term in
-     * the estimator, which is -(difference^2) / 2 or else the product. Gaps are 0 in y and mask. */
-    void (*pair_terms)(const double *y, const double *mask, ptrdiff_t n, int variogram,
-                       double *terms, double *pairs);
-
     /* out += a x + b y */
     void (*add_two)(double a, const double *x, double b, const double *y, ptrdiff_t n,
                     double *out);
 
-    /* The sum of a[i] x[i]. */
-    double (*dot)(const double *a, const double *x, ptrdiff_t n);
-
-    /* share = taps / pairs and excess = share terms / pairs. Returns whether some tap that is
-     * not zero has fewer pairs than `fewest`. */
-    int (*pair_shares)(const double *taps, const double *terms, const double *pairs, ptrdiff_t n,
-                       double fewest, double *share, double *excess);
+    /* Add the share of the lags from `first`, a multiple of 8, up to `stop`: to out[0] that of the
+     * estimate, or NaN for want of pairs, and after it that of each wave's complex residual. */
+    void (*pair_form)(const lsm_form *f, ptrdiff_t first, ptrdiff_t stop, double *out);
 
     /* Add to terms[k] and pairs[k] those of lag k + 1 that start at start <= s < stop, each times
      * weights[s - start] unless that is NULL. k runs to `lags`, rounded up to whole vectors. */

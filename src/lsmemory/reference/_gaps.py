@@ -1,6 +1,6 @@
 """Mondal and Percival's double sums as they are printed, by matrix products."""
 
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,33 +10,31 @@ from lsmemory._input.series import Series
 from lsmemory._typing import Floats
 from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._local_plan import LocalPlan
-from lsmemory.variance.gaps._windows import COSINES, GapWindows, measured_variances
+from lsmemory.variance._window import Window
+from lsmemory.variance.gaps._bridging import needs_pairs
+from lsmemory.variance.gaps._ranges import Ranges, main_ranges, window_ranges
+from lsmemory.variance.gaps._runs import runs_of_gaps
+from lsmemory.variance.gaps._thinning import Thinning, plan_thinning
+
+_RECENT_STEPS = 4
 
 
-def double_sum(
-    x: Floats,
-    y: Floats,
-    h: Floats,
-    variogram: bool,
-    weights: Floats | None = None,
-    fewest: float = 0.5,
-) -> tuple[float, Floats]:
+def double_sum(x: Floats, y: Floats, h: Floats, variogram: bool) -> tuple[float, Floats]:
     """The wavelet covariance of two series with the same gaps, and what each coefficient's time
     adds to it beyond its pairs' means."""
     (a, seen), (b, _) = _under_taps(x, len(h), variogram), _under_taps(y, len(h), variogram)
-    gamma = np.ones((len(seen), 1)) if weights is None else weights[:, None]
-    pairs, terms = (gamma * seen).T @ seen, (gamma * a).T @ b
+    pairs, terms = seen.T @ seen, a.T @ b
     if variogram:
-        terms -= (gamma * a * b).T @ seen
+        terms -= (a * b).T @ seen
     taps, terms = np.outer(h, h), (terms + terms.T) / 2
-    if (pairs[taps != 0] < fewest).any():
+    if not pairs[taps != 0].all():
         return np.nan, np.full(len(seen), np.nan)
-    pairs = np.maximum(pairs, fewest)
+    pairs = np.maximum(pairs, 1)
     share = taps / pairs
     each = ((a @ share) * b - (seen @ (share * terms / pairs)) * seen).sum(axis=1)
     if variogram:
         each -= ((a * b @ share) * seen).sum(axis=1)
-    return float(np.sum(share * terms)), each * gamma.sum()
+    return float(np.sum(share * terms)), each * len(seen)
 
 
 def _under_taps(y: Floats, width: int, variogram: bool) -> tuple[Floats, Floats]:
@@ -59,42 +57,84 @@ def slepian_tapers(count: int) -> Floats:
     return np.asarray(dpss(count, TIME_BANDWIDTH, TAPERS, norm=2))
 
 
-def corrected_for_gaps(
-    series: Series, plan: LocalPlan, variances: LevelVariances
-) -> LevelVariances:
-    windows, found = GapWindows(plan), []
+def bridged(series: Series) -> Series:
+    """With a straight line across each gap."""
+    samples, offset, t = np.array(series.samples, float), series.offset.copy(), np.arange(series.length)
+    for row, offset[row] in series.gappy.items():
+        seen = ~np.isnan(samples[row])
+        samples[row] = np.interp(t, t[seen], samples[row, seen])
+    return replace(series, samples=samples, offset=offset, gappy={})
+
+
+def corrected_for_gaps(series: Series, plan: LocalPlan, start: LevelVariances) -> LevelVariances:
+    """From the variances of the bridged rows."""
+    variance, counts = start.variance.copy(), start.counts.repeat(series.count, axis=0)
+    noise, paired = np.zeros(variance.shape), np.zeros(variance.shape[::2], dtype=bool)
     for row in series.gappy:
-        parts = [_local(windows)(series.with_gaps(row), point) for point in range(len(plan.u))]
-        found.append((np.array([v for v, _ in parts]), np.array([sums for _, sums in parts])))
-    return measured_variances(series, windows, variances, found)
+        y = series.with_gaps(row)
+        runs, t, seen = runs_of_gaps(y[None]), np.arange(len(y)), ~np.isnan(y)
+        paired[row] = needs_pairs(runs, plan, variance[row, None])
+        if plan.detrends and seen.sum() > 1:
+            y = y - np.polyfit(t[seen], y[seen], 1)[0] * t
+        for point in np.flatnonzero(paired[row]):
+            thinning = plan_thinning(runs, plan, np.array([point]))
+            counts[row, :, point] *= thinning.outside_long.item()
+            variance[row, :, point], noise[row, :, point] = _at_point(_thinned(y, thinning), plan, point)
+            noise[row, :, point] *= thinning.noise_ratio.item()
+    return LevelVariances(variance, counts, start.square_mass, noise, paired)
 
 
-def _local(windows: GapWindows) -> Callable[[Floats, int], tuple[Floats, Floats]]:
-    plan, table = windows.plan, windows.plan.window.weights()
+def halved(y: Floats, times: int) -> tuple[Floats, Floats, Floats]:
+    """The means of blocks, their observed shares, and their squared errors from gaps."""
+    seen, floor = 1.0 * ~np.isnan(y), np.zeros(len(y))
+    for _ in range(times):
+        parts = (z[: len(z) // 2 * 2].reshape(-1, 2) for z in (np.nan_to_num(y), seen, floor))
+        values, shares, floors = parts
+        seen, complete = shares.mean(axis=1), shares.all(axis=1)
+        steps = (np.diff(values)[:, 0] ** 2 - floors.sum(axis=1))[complete]
+        recent = [steps[max(k - _RECENT_STEPS, 0) : k] for k in np.cumsum(complete)]
+        step = np.array([some.sum() / max(len(some), 1) for some in recent])
+        weights = np.divide(shares, 2 * seen[:, None], out=0 * shares + 0.5, where=seen[:, None] > 0)
+        y = np.where(seen > 0, (weights * values).sum(axis=1), np.nan)
+        floor = (weights**2 * floors).sum(axis=1) + (weights[:, 0] - 0.5) ** 2 * step
+    return y, seen, floor
 
-    def at_point(y: Floats, point: int) -> tuple[Floats, Floats]:
-        variance = np.full(len(plan.levels), np.nan)
-        sums = np.full((len(plan.levels), COSINES), np.nan)
-        begins, length = windows.cosine_span(point)
-        for slot, h in enumerate(windows.filters):
-            main = np.arange(windows.main_start[slot, point], windows.main_stop[slot, point])
-            if main.size == 0:
-                continue
-            fewest = windows.fewest_pairs(len(main))
-            unweighted, residuals = double_sum(
-                z := y[main[0] : main[-1] + len(h)], z, h, True, None, fewest
-            )
-            if np.isnan(unweighted):
-                continue
-            x = (plan.first[slot] + main - begins + 0.5) / length
-            sums[slot] = np.cos(np.pi * np.outer(np.arange(1, COSINES + 1), x)) @ residuals / len(x)
-            inside = np.arange(windows.start[slot, point], windows.stop[slot, point])
-            offsets = plan.first[slot] + inside - plan.samples[point]
-            weights = table[offsets - plan.window.earliest]
-            fewest = windows.fewest_pairs(weights.sum())
-            variance[slot] = double_sum(
-                z := y[inside[0] : inside[-1] + len(h)], z, h, True, weights, fewest
-            )[0]
-        return variance, sums
 
-    return at_point
+def _thinned(y: Floats, thinning: Thinning) -> list[Floats]:
+    short = np.concatenate([[], *map(np.arange, thinning.short.start, thinning.short.stop)])
+    if thinning.is_mirrored:
+        short = np.concatenate([short, -1 - short, 2 * len(y) - 1 - short])
+    return [np.where(np.isin(np.arange(len(y)), short + shift), np.nan, y) for shift in thinning.shifts[0]]
+
+
+def _at_point(copies: list[Floats], plan: LocalPlan, point: int) -> tuple[Floats, Floats]:
+    """By level: the estimate, and the mean square of what thinning changes."""
+    variance, noise = np.zeros((2, len(plan.levels)))
+    for slot, (main, whole) in enumerate(zip(main_ranges(plan), window_ranges(plan), strict=True)):
+        is_noisy = plan.levels[slot] >= (plan.noisy_from or 0)
+        own, *others = (_variogram(y, main, point) for y in (copies if is_noisy else copies[:1]))
+        changes = [other - own for other in others if not np.isnan(other - own)]
+        noise[slot] = np.sum(np.square(changes)) / max(len(changes), 1)
+        variance[slot] = _variogram(copies[0], whole, point, plan.window)
+        if plan.window.kernel != "rectangular":
+            inside = (main.stop[point] - main.start[point]) * 2**main.halvings
+            noise[slot] *= np.nan_to_num(inside / plan.masses.counts[slot, point])
+            variance[slot] += 0 * own
+    return variance, noise
+
+
+def _variogram(y: Floats, ranges: Ranges, point: int, window: Window | None = None) -> float:
+    """-1/2 sum over two taps of their product times the weighted mean of their pairs' terms."""
+    p, h = np.arange(ranges.start[point], ranges.stop[point]), ranges.taps
+    if p.size == 0:
+        return np.nan
+    values, seen, floor = (sliding_window_view(np.nan_to_num(z), len(h))[p] for z in halved(y, ranges.halvings))
+    offsets = (p - ranges.centre[point]) * 2.0**ranges.halvings
+    weighted = seen * (window.continued(offsets)[:, None] if window else 1)
+    values = values - np.sum(seen * values) / max(seen.sum(), 1e-9)
+    squares = (weighted * (values**2 - floor)).T @ seen
+    pairs, terms = weighted.T @ seen, squares + squares.T - 2 * (weighted * values).T @ (seen * values)
+    taps = np.triu(np.outer(h, h), 1)
+    if (pairs[taps != 0] < ranges.fewest[point]).any():
+        return np.nan
+    return float(-np.sum(taps * terms / np.maximum(pairs, ranges.fewest[point])))

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 from numpy.typing import NDArray
+from scipy import special
 
 from lsmemory._typing import Floats
 from lsmemory.memory.wavelet._rules import modelled_range
@@ -35,15 +36,18 @@ class FractionalModel:
 
     def sampling(
         self, d: float, counts: Floats, square_mass: Floats, excess: Floats | float = 0.0
-    ) -> tuple[Floats, Floats]:
-        """Degrees of freedom and correlations of weighted mean squares. Gaps add `excess` to
-        their relative variance."""
+    ) -> tuple[Floats, Floats, Floats]:
+        """Degrees of freedom of weighted mean squares, their correlations, and the bias of their
+        logs. Gaps add `excess` to their relative variance, independently at each level."""
         persistence = self.persistence(float(np.clip(d, *self.range)))
         own = np.diag(persistence)
-        dof = 1 / (1 / (1 + np.maximum(counts - 1, 0) / own) + excess / 2)
+        complete = 1 + np.maximum(counts - 1, 0) / own
+        dof = 1 / (1 / complete + excess / 2)
+        bias = special.digamma(complete / 2) - np.log(complete / 2) - excess * np.maximum(1 - excess, 0) / 2
         j, k = np.indices(persistence.shape)
         overlap = np.sqrt(square_mass[np.maximum(j, k)] / square_mass[np.minimum(j, k)])
-        return dof, persistence / np.sqrt(np.outer(own, own)) * overlap
+        shared = np.sqrt(dof / complete / own)
+        return dof, np.where(j == k, 1.0, persistence * np.outer(shared, shared) * overlap), bias
 
     def persistence(self, d: float) -> Floats:
         """C_jk: squared correlations of a coarse coefficient, summed over the finer level."""

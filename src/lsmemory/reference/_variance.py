@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from lsmemory._inference.limits import TAPERS
 from lsmemory._input.series import Series, as_series
 from lsmemory._typing import FiltersLike, Floats, Ints, KernelLike, LevelsLike, WaveletLike
-from lsmemory.reference._gaps import corrected_for_gaps, double_sum, slepian_tapers
+from lsmemory.reference._gaps import bridged, corrected_for_gaps, double_sum, halved, slepian_tapers
 from lsmemory.reference._transforms import boundary_free, level_filter
 from lsmemory.variance._covariance_plan import Pair, as_pair, plan_covariance
 from lsmemory.variance._covariance_report import Covariances, covariance_result
@@ -23,6 +23,7 @@ from lsmemory.variance._whole_plan import VariancePlan, as_variance_options, pla
 from lsmemory.variance._whole_report import WholeVariances, variance_result
 from lsmemory.variance._window import Window, as_window
 from lsmemory.variance.gaps._long_gaps import shortened
+from lsmemory.variance.gaps._ranges import HALVED_TO
 
 
 def wavelet_variance(
@@ -85,7 +86,7 @@ def local_wavelet_variance(
 
 
 def local_variances(series: Series, plan: LocalPlan) -> LevelVariances:
-    rows, window = series.normalised(), plan.window
+    rows, window = bridged(series).normalised(), plan.window
     variance = np.full((len(rows), len(plan.levels), len(plan.u)), np.nan)
     counts, square_mass = np.full((2, *variance.shape[1:]), np.nan)
     table = window.weights()
@@ -116,24 +117,54 @@ def _weights_at(window: Window, table: Floats, offsets: Ints) -> Floats:
 
 def _whole_variances(series: Series, plan: VariancePlan) -> WholeVariances:
     variance = np.full((series.count, len(plan.levels)), np.nan)
-    errors = np.full((*variance.shape, TAPERS if plan.interval == "multitaper" else 1), np.nan)
-    for row in [*series.complete_rows, *series.gappy]:
-        y = series.with_gaps(row)
-        for slot, (variance[row, slot], terms) in _products(y, y, plan).items():
-            if plan.interval == "multitaper":
-                errors[row, slot] = _multitaper_errors(terms)
-            elif plan.bank and plan.interval in ("eta1", "gaussian"):
-                w = np.convolve(y, level_filter(plan.bank.g, plan.levels[slot]), "valid")
+    is_normal = plan.interval in ("eta1", "gaussian")
+    errors = np.full((*variance.shape, 1 if is_normal else TAPERS), np.nan)
+    for row, y in enumerate(bridged(series).normalised()):
+        for slot, level in enumerate(plan.levels if plan.bank else ()):
+            assert plan.bank
+            w = np.convolve(y, level_filter(plan.bank.g, level), "valid")
+            variance[row, slot] = np.mean(w**2)
+            if is_normal:
                 errors[row, slot] = np.linalg.norm(np.correlate(w, w, "full")) / len(w) ** 1.5
-    return WholeVariances(variance, errors)
+            elif plan.interval == "multitaper":
+                errors[row, slot] = _multitaper_errors(w**2)
+    paired, gaps = _paired_rows(series, plan, variance)
+    shares = np.zeros(variance.shape)
+    for row in paired:
+        y = series.with_gaps(row)
+        shares[row] = plan.tapered_shares(np.count_nonzero(np.isnan(y)))
+        for slot, (value, terms) in enumerate(_by_pairs(y, y, plan)):
+            errors[row, slot] = _multitaper_errors(terms)
+            is_halved = plan.levels[slot] > plan.exact_depth
+            variance[row, slot] = gaps.variance[row, slot, 0] if gaps and is_halved else value
+    return WholeVariances(variance, errors, gaps, shares)
+
+
+def _paired_rows(series: Series, plan: VariancePlan, variance: Floats) -> tuple[list[int], LevelVariances | None]:
+    """Those that the bridged `variance` will not do for; and what their gaps then amount to."""
+    if plan.bank is None:
+        return [*series.complete_rows, *series.gappy], None
+    if not series.gappy:
+        return [], None
+    counts = plan.counts.astype(float)[:, None]
+    start = LevelVariances(variance[..., None], counts[None], counts)
+    gaps = corrected_for_gaps(series, plan.as_one_window(plan.bank), start)
+    return np.flatnonzero(np.asarray(gaps.paired)).tolist(), gaps
 
 
 def _covariances(pair: Pair, plan: VariancePlan) -> Covariances:
-    out = np.full((len(Covariances._fields), len(pair.parts[0]), len(plan.levels)), np.nan)
-    for row, (x, y, _) in enumerate(pair.parts.swapaxes(0, 1)):
-        products = _products(x, x, plan), _products(y, y, plan), _products(x, y, plan)
-        for slot in range(len(plan.levels)):
+    rows = len(pair.parts[0])
+    out = np.full((len(Covariances._fields), rows, len(plan.levels)), np.nan)
+    paired, gaps = _paired_rows(pair.stacked, plan, np.ones((3 * rows, len(plan.levels))))
+    complete = bridged(pair.stacked).samples.reshape(pair.parts.shape)
+    for row in range(rows):
+        x, y, _ = (pair.parts if row in paired else complete)[:, row]
+        products = [(_by_pairs if row in paired else _by_filters)(a, b, plan) for a, b in ((x, x), (y, y), (x, y))]
+        for slot, level in enumerate(plan.levels):
             (xx, x_terms), (yy, y_terms), (xy, terms) = (part[slot] for part in products)
+            if gaps and row in paired and level > plan.exact_depth:
+                xx, yy, of_sum = gaps.variance[row::rows, slot, 0]
+                xy = (of_sum - xx - yy) / 2
             lowest = np.minimum(xx, yy)
             xx, yy = (xx, yy) if lowest > 0 else (np.nan, np.nan)
             r = xy / np.sqrt(xx * yy)
@@ -143,19 +174,31 @@ def _covariances(pair: Pair, plan: VariancePlan) -> Covariances:
     return Covariances(*out)
 
 
-def _products(x: Floats, y: Floats, plan: VariancePlan) -> dict[int, tuple[Any, Floats]]:
-    """By place among the levels: the mean product of the coefficients, and its terms by time."""
-    slots = range(len(plan.levels))
-    if plan.bank and not np.isnan(x).any():
-        filters = [level_filter(plan.bank.g, level) for level in plan.levels]
-        terms = [np.convolve(x, h, "valid") * np.convolve(y, h, "valid") for h in filters]
-        return {slot: (terms[slot].mean(), terms[slot]) for slot in slots}
-    widths, products = [len(plan.filter(slot)) for slot in slots], {}
-    versions = (shortened(np.diff(z, plan.differences), widths) for z in (x, y))
-    for (a, served), (b, _) in zip(*versions, strict=True):
-        for slot in served:
-            products[slot] = double_sum(a, b, plan.filter(slot), plan.estimator == "variogram")
+def _by_filters(x: Floats, y: Floats, plan: VariancePlan) -> list[tuple[Any, Floats]]:
+    """By level: the mean product of the coefficients, and its terms by time."""
+    assert plan.bank
+    filters = [level_filter(plan.bank.g, level) for level in plan.levels]
+    products = [np.convolve(x, h, "valid") * np.convolve(y, h, "valid") for h in filters]
+    return [(terms.mean(), terms) for terms in products]
+
+
+def _by_pairs(x: Floats, y: Floats, plan: VariancePlan) -> list[tuple[Any, Floats]]:
+    """The same with gaps. Beyond the plan's exact depth, only the terms are of use."""
+    filters = [plan.filter(slot) for slot, j in enumerate(plan.levels) if j <= plan.exact_depth]
+    differenced = (np.diff(z, plan.differences) for z in (x, y))
+    products = _double_sums(*differenced, filters=filters, variogram=plan.estimator == "variogram")
+    for level in plan.levels[len(filters) :]:
+        assert plan.bank
+        means = (halved(z, level - HALVED_TO)[0] for z in (x, y))
+        products += _double_sums(*means, filters=[level_filter(plan.bank.g, HALVED_TO)], variogram=True)
     return products
+
+
+def _double_sums(*both: Floats, filters: list[Floats], variogram: bool) -> list[tuple[Any, Floats]]:
+    versions, products = (shortened(z, [len(h) for h in filters]) for z in both), {}
+    for (a, served), (b, _) in zip(*versions, strict=True):
+        products |= {slot: double_sum(a, b, filters[slot], variogram) for slot in served}
+    return [products[slot] for slot in range(len(filters))]
 
 
 def _multitaper_errors(terms: Floats) -> Floats:

@@ -64,15 +64,15 @@ def _fit(
     else:
         d = _match(model, w, logs)
         if method.correct_bias:
-            d = _match(model, w, logs - _log_bias(model.sampling(d, *sizes)[0]))
+            d = _match(model, w, logs - model.sampling(d, *sizes)[2])
     expected, slope = model.log_variance(d)
-    dof, correlation = model.sampling(d, *sizes)
+    dof, correlation, bias = model.sampling(d, *sizes)
     if method.is_whittle:
         w, spread = w * (slope - w @ slope), np.sqrt(2 / dof)
     else:
-        spread = np.sqrt(special.polygamma(1, dof / 2))
+        spread = np.sqrt(special.polygamma(1, np.maximum(dof, 1) / 2))
     stderr = np.sqrt((w * spread) @ correlation @ (w * spread)) / (w @ slope)
-    fitted = expected + np.average(logs - _log_bias(dof) - expected, weights=dof)
+    fitted = expected + np.average(logs - bias - expected, weights=dof)
     misfit = _misfit(np.exp(logs - fitted), dof, correlation, slope) if len(w) > 2 else np.nan
     return np.array([d, stderr, misfit]), fitted
 
@@ -87,8 +87,7 @@ def _whittle_score(model: FractionalModel, shares: Floats, logs: Floats, d: floa
     return float((shares - special.softmax(np.log(shares) + logs - expected)) @ slope)
 
 
-def _log_bias(dof: Floats) -> Floats:
-    return np.asarray(special.digamma(dof / 2) - np.log(dof / 2))
+
 
 
 def _misfit(ratios: Floats, dof: Floats, correlation: Floats, slope: Floats) -> float:

@@ -15,7 +15,7 @@ from lsmemory.memory.wavelet._method import as_fit_options, regression
 from lsmemory.memory.wavelet._online_base import OnlineBase
 from lsmemory.memory.wavelet._report import memory_curve, wavelet_estimate
 from lsmemory.memory.wavelet._results import MemoryCurve, WaveletMemoryEstimate
-from lsmemory.reference._gaps import corrected_for_gaps
+from lsmemory.reference._gaps import bridged, corrected_for_gaps
 from lsmemory.reference._transforms import boundary_free, level_filter
 from lsmemory.reference._variance import local_variances
 from lsmemory.reference._wavelet_fit import fit_memory
@@ -125,7 +125,7 @@ class OnlineMemory(OnlineBase):
 
 
 def _level_variances(series: Series, plan: ConstantPlan) -> LevelVariances:
-    rows, g, decimated = series.normalised(), plan.method.bank.g, plan.method.decimated
+    rows, g, decimated = bridged(series).normalised(), plan.method.bank.g, plan.method.decimated
     details = [
         boundary_free(rows, level_filter(g, j), 2**j if decimated else 1) for j in plan.levels
     ]

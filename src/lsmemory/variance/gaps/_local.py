@@ -1,6 +1,7 @@
 """The variances of the windows whose gaps are too many to bridge, from their observed pairs."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,19 +9,19 @@ import numpy as np
 
 from lsm_core.gap_windows import halve, window_variances
 from lsmemory._input.series import Series
-from lsmemory._runtime.threads import TASK_SIZE, for_rows
-from lsmemory._typing import Floats, Ints
+from lsmemory._runtime.threads import TASK_SIZE, for_row_blocks
+from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.transforms._interpolation import chebyshev_nodes, lagrange_basis
 from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._local_plan import LocalPlan
 from lsmemory.variance._window import Window
-from lsmemory.variance.gaps._bridging import points_for_pairs, runs_of_gaps
+from lsmemory.variance.gaps._bridging import needs_pairs
 from lsmemory.variance.gaps._pairs import Pairs
 from lsmemory.variance.gaps._ranges import HALVED_TO, Ranges, main_ranges, window_ranges
-from lsmemory.variance.gaps._thinning import Thinned, thinned, without_line
+from lsmemory.variance.gaps._runs import runs_of_gaps
+from lsmemory.variance.gaps._thinning import COPIES, Thinning, plan_thinning
 
 _WIDEST_WITHOUT_FFT = 1024  # in a single window, where an FFT finds the sums by lag sooner
-_PAIRS_AS_SAMPLES = 64  # a row with gaps takes about as long as filtering so many like it
 
 
 class Halved(NamedTuple):
@@ -35,19 +36,40 @@ def corrected_for_gaps(series: Series, plan: LocalPlan, bridged: LevelVariances)
     """From the variances of the bridged rows, which it overwrites where they will not do."""
     variance, counts = bridged.variance, bridged.counts.repeat(series.count, axis=0)
     noise, paired = np.zeros(variance.shape), np.zeros(variance.shape[::2], dtype=bool)
+    gappy = np.array(sorted(series.gappy))
 
-    def correct(row: int) -> None:
-        runs = runs_of_gaps(series.samples[row])
-        points = points_for_pairs(runs, plan, None if plan.by_gaps_alone else variance[row])
-        if points.size:
-            y = without_line(series.with_gaps(row)) if plan.detrends else series.with_gaps(row)
-            copies = thinned(y, runs, plan, points)
-            variance[row][:, points], noise[row][:, points] = _from_pairs(copies, plan, points)
-            counts[row][:, points] *= copies.outside_long
-            paired[row, points] = True
+    def correct(block: slice) -> None:
+        rows = gappy[block]
+        y = series.samples[rows] if len(rows) > 1 else series.samples[rows[0], None]
+        paired[rows] = needs_pairs(runs_of_gaps(y), plan, variance[rows])
+        for alike, points in _with_the_same_points(rows, paired):
+            y = np.array([series.with_gaps(row) for row in alike.tolist()])
+            thinning = plan_thinning(runs_of_gaps(y), plan, points)
+            here = np.ix_(alike, range(len(plan.levels)), points)
+            variance[here], noise[here] = _from_pairs(_without_line(y) if plan.detrends else y, thinning, plan, points)
+            counts[here] *= thinning.outside_long[:, None]
 
-    for_rows(correct, list(series.gappy), _PAIRS_AS_SAMPLES * series.length, series.workers)
+    for_row_blocks(correct, len(gappy), COPIES * series.length, series.workers)
     return LevelVariances(variance, counts, bridged.square_mass, noise, paired)
+
+
+def _with_the_same_points(rows: Ints, paired: Bools) -> Iterator[tuple[Ints, Ints]]:
+    """Rows that need pairs at the same points, which then share the calls to the kernels."""
+    groups = defaultdict(list)
+    for row in rows.tolist():
+        groups[paired[row].tobytes()].append(row)
+    for alike in groups.values():
+        if (points := np.flatnonzero(paired[alike[0]])).size:
+            yield np.array(alike), points
+
+
+def _without_line(y: Floats) -> Floats:
+    """A filter that ignores a line ignores it with gaps only on average, so it adds noise."""
+    seen, t = ~np.isnan(y), np.arange(float(y.shape[1]))
+    times = seen * t
+    times -= seen * (times.sum(axis=1) / seen.sum(axis=1))[:, None]
+    slope = (times * np.where(seen, y, 0)).sum(axis=1) / np.maximum((times * times).sum(axis=1), 0.5)
+    return np.asarray(y - slope[:, None] * t)
 
 
 def halvings(y: Floats, times: list[int]) -> Iterator[Halved]:
@@ -62,41 +84,46 @@ def halvings(y: Floats, times: list[int]) -> Iterator[Halved]:
         yield halved
 
 
-def _from_pairs(thinned: Thinned, plan: LocalPlan, points: Ints) -> tuple[Floats, Floats]:
-    """The estimates, and the variance that the short gaps add to them, by level and point."""
-    copies, is_plain = thinned.copies, plan.window.kernel == "rectangular"
+def _from_pairs(y: Floats, thinning: Thinning, plan: LocalPlan, points: Ints) -> tuple[Floats, Floats]:
+    """The estimates, and the variance that the short gaps add to them, by row, level and point."""
     main = [ranges.at(points) for ranges in main_ranges(plan)]
-    estimates = np.full((len(copies), len(main), len(points)), np.nan)
-    noisy = sum(level < (plan.noisy_from or 0) for level in plan.levels)
-    estimates[:1, :noisy] = _estimates(copies[:1], main[:noisy], len(points))
-    step = max(TASK_SIZE // plan.length, 1)
-    for rows in (slice(first, first + step) for first in range(0, len(copies), step)):
-        estimates[rows, noisy:] = _estimates(copies[rows], main[noisy:], len(points))
-
-    changes = estimates[1:] - estimates[0]
-    known = ~np.isnan(changes)
-    noise = np.where(known, changes**2, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-    noise *= thinned.observed
-    if is_plain and plan.exact_depth <= HALVED_TO:
-        return estimates[0], noise
+    variance, noise = _with_noise(y, thinning, main, sum(j < (plan.noisy_from or 0) for j in plan.levels))
+    is_flat = plan.window.kernel == "rectangular"
+    if is_flat and plan.exact_depth <= HALVED_TO:
+        return variance, noise
     whole = [ranges.at(points) for ranges in window_ranges(plan)]
-    variance = _estimates(copies[:1], whole, len(points), None if is_plain else plan.window)[0]
-    if not is_plain:
-        variance[np.isnan(estimates[0])] = np.nan
-        inside = np.array([ranges.stop - ranges.start << ranges.halvings for ranges in main])
-        noise *= np.nan_to_num(inside / plan.masses.counts[:, points])
-    return variance, noise
+    if is_flat:
+        return _estimates(y, whole), noise
+    # A kernel's tails alone make no estimate, but they do average some of the noise away.
+    weighted = np.where(np.isnan(variance), np.nan, _estimates(y, whole, plan.window))
+    inside = np.array([(ranges.stop - ranges.start) << ranges.halvings for ranges in main])
+    return weighted, noise * np.nan_to_num(inside / plan.masses.counts[:, points])
 
 
-def _estimates(y: Floats, levels: list[Ranges], points: int, window: Window | None = None) -> Floats:
+def _with_noise(y: Floats, thinning: Thinning, levels: list[Ranges], first: int) -> tuple[Floats, Floats]:
+    """With equal weights. The noise is measured from the `first` of the levels on."""
+    (rows, copies), points = thinning.shifts.shape, len(levels[0].start)
+    estimates = np.full((rows, copies, len(levels), points), np.nan)
+    if first:
+        estimates[:, 0, :first] = _estimates(y, levels[:first])
+    step = max(TASK_SIZE // y.size, 1)
+    for which in (slice(start, start + step) for start in range(0, copies, step)):
+        found = _estimates(thinning.copies(y, which).reshape(-1, y.shape[1]), levels[first:])
+        estimates[:, which, first:] = found.reshape(rows, -1, *found.shape[1:])
+    changes = estimates[:, 1:] - estimates[:, :1]
+    known = ~np.isnan(changes)
+    noise = np.where(known, changes**2, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
+    return estimates[:, 0], noise * thinning.noise_ratio[:, None]
+
+
+def _estimates(y: Floats, levels: list[Ranges], window: Window | None = None) -> Floats:
     """By row, level and point, with equal weights unless a window is given."""
-    out = np.empty((len(levels), len(y), points))
+    out = np.empty((len(levels), len(y), len(levels[0].start)))
     for ranges, halved, part in zip(levels, halvings(y, [r.halvings for r in levels]), out, strict=True):
         _, taps, start, stop, fewest, _ = ranges
-        if points == len(y) == 1 and len(taps) > _WIDEST_WITHOUT_FFT and not window and start < stop:
-            stretch = y[0, start[0] : stop[0] + len(taps) - 1]
-            pairs = Pairs(stretch, len(taps), variogram=True)
-            part[:] = pairs.estimate(taps[::-1], 0, stop[0] - start[0], fewest[0])
+        if len(taps) > _WIDEST_WITHOUT_FFT and not window and len(start) == 1 and start < stop:
+            for row, stretch in enumerate(y[:, start[0] : stop[0] + len(taps) - 1]):
+                part[row] = Pairs(stretch, len(taps), True).estimate(taps[::-1], fewest[0])[0]
         else:
             weights = _separate_kernel(window, ranges) if window else (None, None, None)
             window_variances(*halved, taps, start, stop, fewest, part, *weights)

@@ -9,56 +9,50 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lsm_core.gap_runs import thin
 from lsmemory._typing import Floats, Ints
 from lsmemory.variance._local_plan import LocalPlan
-from lsmemory.variance.gaps._bridging import Runs
+from lsmemory.variance.gaps._runs import Runs
 
 # In lengths of the longest short gap; uneven, so as not to follow any period of the gaps.
-_SHIFTS = np.array([1.09, -1.31, 1.83, -2.11, 2.57, -2.93])
-_SHIFTS_FROM_THE_PAST = np.array([1.09, 1.63, 2.27, 2.83, 3.41, 3.97])
+# The first copy is the series itself.
+_SHIFTS = np.array([0, 1.09, -1.31, 1.83, -2.11, 2.57, -2.93])
+_SHIFTS_FROM_THE_PAST = np.array([0, 1.09, 1.63, 2.27, 2.83, 3.41, 3.97])
+COPIES = len(_SHIFTS)
 _LONG_GAP = 1 / 10  # of a window
 _LEAST_SHIFT = 1 / 64
 _ALWAYS_SHORT = 8
 
 
-class Thinned(NamedTuple):
-    copies: Floats  # the first is the series itself
-    outside_long: Floats  # by point: the share of its main stretch that lies in no long gap
-    observed: Floats  # by point: the share of that part which is observed
+class Thinning(NamedTuple):
+    short: Runs
+    shifts: Ints  # by row and copy
+    is_mirrored: bool  # whether images of the gaps move in from beyond the ends
+    outside_long: Floats  # by row and point: the share of the main stretch that is in no long gap
+    # By row and point: the noise that the real gaps add, over that which the shifted ones do.
+    noise_ratio: Floats
+
+    def copies(self, y: Floats, which: slice) -> Floats:
+        """By row, copy and sample."""
+        shifts = np.ascontiguousarray(self.shifts[:, which])
+        out = np.empty((*shifts.shape, y.shape[1]))
+        thin(y, *self.short.by_row(), shifts, self.is_mirrored, out)
+        return out
 
 
-def thinned(y: Floats, runs: Runs, plan: LocalPlan, points: Ints) -> Thinned:
-    width = min(plan.window.width, plan.length)
+def plan_thinning(runs: Runs, plan: LocalPlan, points: Ints) -> Thinning:
+    width, is_causal = min(plan.window.width, plan.length), plan.window.is_causal
     longest = max(_LONG_GAP * width, _ALWAYS_SHORT)
-    missing, lengths = np.isnan(y), runs.stop - runs.start
-    short = missing.copy()
-    short[missing] = (lengths <= longest).repeat(lengths)
+    short = runs.only(runs.lengths <= longest)
     start, stop = (ends[points] for ends in plan.main_stretches)
-    gaps, short_gaps = (_counts(np.flatnonzero(flags), start, stop) for flags in (missing, short))
-    outside = stop - start - gaps + short_gaps
-    shares = outside / np.maximum(stop - start, 1), 1 - short_gaps / np.maximum(outside, 1)
-    if plan.noisy_from is None or not short_gaps.any():
-        return Thinned(y[None], *shares)
-    if plan.window.is_causal:  # then neither the gaps nor their lengths may come from the future
-        shifts, before = longest * _SHIFTS_FROM_THE_PAST, np.zeros_like(short)
-    else:
-        unit = max(lengths[lengths <= longest].max(), _LEAST_SHIFT * width, _ALWAYS_SHORT)
-        shifts, before = unit * _SHIFTS, short[::-1]
-    extended = np.concatenate([before, short, short[::-1]])
-    copies = np.tile(y, (1 + len(shifts), 1))
-    for copy, shift in zip(copies[1:], shifts.clip(-len(y), len(y)).tolist(), strict=True):
-        np.putmask(copy, extended[len(y) - round(shift) :][: len(y)], np.nan)
-    return Thinned(copies, *shares)
+    short_gaps = short.missing(start, stop)
+    outside = stop - start - runs.missing(start, stop) + short_gaps
+    # Shifted gaps that fall on real ones change nothing, but the rest leave fewer pairs still.
+    ratio = np.where(short_gaps > 0, 1 - short_gaps / np.maximum(outside, 1), 0.0)
 
-
-def _counts(places: Ints, start: Ints, stop: Ints) -> Ints:
-    return np.asarray(places.searchsorted(stop) - places.searchsorted(start))
-
-
-def without_line(y: Floats) -> Floats:
-    """A filter that ignores a line ignores it with gaps only on average, so it adds noise."""
-    t = np.arange(len(y), dtype=float)
-    seen = ~np.isnan(y)
-    times, values = t[seen], y[seen]
-    times -= times.mean()
-    return np.asarray(y - (times @ values) / (times @ times) * t)
+    # A one-sided window may take neither its gaps nor their lengths from the future.
+    unit = np.full(runs.shape[0], float(longest if is_causal else max(_LEAST_SHIFT * width, _ALWAYS_SHORT)))
+    np.maximum.at(unit, short.by_row()[0], short.lengths.astype(float))
+    shifts = np.rint(unit[:, None] * (_SHIFTS_FROM_THE_PAST if is_causal else _SHIFTS)).astype(np.int64)
+    copies = COPIES if plan.noisy_from is not None and ratio.any() else 1
+    return Thinning(short, shifts[:, :copies], not is_causal, outside / np.maximum(stop - start, 1), ratio)

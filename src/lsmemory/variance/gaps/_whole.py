@@ -1,7 +1,8 @@
 """The wavelet variance of a whole series with gaps, and its tapered sums."""
 
+import math
+from collections import defaultdict
 from functools import lru_cache
-from itertools import groupby
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -19,9 +20,8 @@ from lsmemory.variance._multitaper import multitaper_noise, tapers_at
 from lsmemory.variance._whole_plan import VariancePlan
 from lsmemory.variance._whole_report import WholeVariances
 from lsmemory.variance.gaps._long_gaps import shortened
-from lsmemory.variance.gaps._pairs import Pairs, Waves
+from lsmemory.variance.gaps._pairs import Pairs
 
-ONE_PAIR = 0.5  # counts come from an FFT, so a whole number is compared with a half
 # A Slepian taper holds only frequencies within its band, and Gauss's nodes there give it to 1e-11.
 _BAND_NODES = leggauss(22)[0][11:]
 # Levels whose numbers of coefficients are within this ratio share frequencies, and so FFTs.
@@ -57,7 +57,7 @@ def corrected_whole(series: Series, bank: FilterBank, plan: VariancePlan, bridge
         deep = [s for s, j in enumerate(plan.levels) if j > plan.exact_depth and shares[row, s]]
         times = [plan.levels[slot] - HALVED_TO for slot in deep]
         for slot, halved in zip(deep, halvings(y[None], times), strict=True):
-            errors[row, slot] = _with_errors(halved.y[0], [bank.taps(HALVED_TO)], True)[1]
+            errors[row, slot] = _by_pairs(halved.y[0], [bank.taps(HALVED_TO)], True, [True])[1]
 
     for_rows(fill, np.flatnonzero(gaps.paired).tolist(), 16 * series.length, series.workers)
     return WholeVariances(variance, errors, gaps, shares)
@@ -65,49 +65,36 @@ def corrected_whole(series: Series, bank: FilterBank, plan: VariancePlan, bridge
 
 def _fill_exact(y: Floats, plan: VariancePlan, tapered: Bools, variance: Floats, errors: Floats) -> None:
     """One row's estimates at the levels that are not halved, and the errors of the `tapered`."""
-    y, variogram = np.diff(y, plan.differences), plan.estimator == "variogram"
-    is_exact = np.array(plan.levels) <= plan.exact_depth
-    if (slots := np.flatnonzero(is_exact & ~tapered)).size:
-        variance[slots] = _by_pairs(y, list(map(plan.filter, slots)), variogram, False)[0]
-    if (slots := np.flatnonzero(is_exact & tapered)).size:
-        variance[slots], errors[slots] = _with_errors(y, list(map(plan.filter, slots)), variogram)
+    filters = [plan.filter(slot) for slot, j in enumerate(plan.levels) if j <= plan.exact_depth]
+    found = _by_pairs(np.diff(y, plan.differences), filters, plan.estimator == "variogram", tapered.tolist())
+    variance[: len(filters)], errors[: len(filters)] = found
 
 
-def _with_errors(y: Floats, filters: list[Floats], variogram: bool) -> tuple[Floats, Floats]:
-    """Each filter's estimate and its `multitaper_noise`."""
-    variance, errors = np.empty(len(filters)), np.empty((len(filters), TAPERS))
-    widths = np.array([len(h) for h in filters])
-    for version, slots in shortened(y, widths.tolist()):
-        variance[slots], tapered = _by_pairs(version, [filters[s] for s in slots], variogram, True)
-        errors[slots] = multitaper_noise(tapered, len(version) + 1 - widths[slots])
+def _by_pairs(y: Floats, filters: list[Floats], variogram: bool, tapered: list[bool]) -> tuple[Floats, Floats]:
+    """Each filter's estimate and, if it is `tapered`, its `multitaper_noise`."""
+    variance, errors = np.empty(len(filters)), np.full((len(filters), TAPERS), np.nan)
+    for version, served in shortened(y, [len(h) for h in filters]):
+        groups = defaultdict(list)
+        for slot in served:
+            count = len(version) + 1 - len(filters[slot])
+            has_tapers = tapered[slot] and count >= FEWEST_TAPERED
+            groups[int(math.log(len(version) / count, _SHARING)) if has_tapers else None].append(slot)
+        for group, slots in groups.items():
+            some = [filters[slot] for slot in slots]
+            if group is None:
+                pairs = Pairs(version, max(map(len, some)), variogram)
+                variance[slots] = [pairs.estimate(h)[0] for h in some]
+            else:
+                variance[slots], errors[slots] = _with_tapers(version, some, variogram)
     return variance, errors
 
 
-def _by_pairs(
-    y: Floats, filters: list[Floats], variogram: bool, tapered: bool
-) -> tuple[Floats, Floats]:
-    """The estimate for each filter and, if `tapered`, the tapered sums of its residuals."""
-    counts = [len(y) - len(h) + 1 for h in filters]
-    variance, sums = np.empty(len(filters)), np.full((len(filters), TAPERS), np.nan)
-
-    def group_of(slot: int) -> int | None:
-        if not tapered or counts[slot] < FEWEST_TAPERED:
-            return None
-        return int(np.log(len(y) / counts[slot]) / np.log(_SHARING))
-
-    for group, members in groupby(range(len(filters)), group_of):
-        slots = list(members)
-        width = max(len(filters[slot]) for slot in slots)
-        if group is None:
-            pairs = Pairs(y, width, variogram)
-            variance[slots] = [pairs.estimate(filters[s], 0, counts[s], ONE_PAIR) for s in slots]
-            continue
-        shortest = len(y) - width + 1
-        waves = Waves(y, width, variogram, _frequencies(shortest))
-        for slot in slots:
-            variance[slot], means = waves.estimate(filters[slot], 0, counts[slot], ONE_PAIR)
-            sums[slot] = counts[slot] * (_tapers_as_waves(counts[slot], shortest) @ means).real
-    return variance, sums
+def _with_tapers(y: Floats, filters: list[Floats], variogram: bool) -> tuple[Floats, Floats]:
+    counts = [len(y) + 1 - len(h) for h in filters]
+    pairs = Pairs(y, max(map(len, filters)), variogram, _frequencies(min(counts)))
+    variance, means = zip(*map(pairs.estimate, filters), strict=True)
+    sums = [n * (_tapers_as_waves(n, min(counts)) @ m).real for n, m in zip(counts, means, strict=True)]
+    return np.array(variance), multitaper_noise(np.array(sums), np.array(counts))
 
 
 def _frequencies(count: int) -> Floats:
