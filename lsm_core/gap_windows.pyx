@@ -23,6 +23,9 @@ cdef enum:
     RECENT = 4  # complete pairs from which a halving takes the size of a step
 
 
+cdef double[2] ONE_IF = [0.0, 1.0]  # a look-up, where a conversion would become a branch
+
+
 cdef struct Work:
     const lsm_loops* loops
     lsm_gappy series
@@ -178,7 +181,7 @@ def window_variances(const double[:, ::1] y, const double[:, ::1] observed,
                 memcpy(&padded[2, 0], &floor[row, 0], n * sizeof(double))
             else:
                 for t in range(n):
-                    padded[1, t] = y[row, t] == y[row, t]
+                    padded[1, t] = ONE_IF[y[row, t] == y[row, t]]
             if weighted:
                 kernel_weights(&work, start, stop, fewest, basis, origins, sums, &out[row, 0])
             else:
@@ -195,35 +198,36 @@ def halve(const double[:, ::1] y, const double[:, ::1] observed, const double[:,
     unequal shares, their mean is off by a known part of the step between them, and the steps of
     the last few complete pairs tell how large that is.
     """
-    cdef Py_ssize_t rows = y.shape[0], half = y.shape[1] // 2, row, t, complete, k
-    cdef bint is_first = observed is None
-    cdef double a, b, seen_a, seen_b, floor_a = 0.0, floor_b = 0.0, share, step
+    cdef Py_ssize_t rows = y.shape[0], half = y.shape[1] // 2, row, t, complete
     require(out.shape[0] == 3 and out.shape[1] == rows and out.shape[2] == half, "half the length")
     check_halved(y, observed, floor)
     cdef double[::1] steps = np.zeros(RECENT + half + 1)  # of the complete pairs, after some zeros
-    cdef double inverses[RECENT + 1]
-    for k in range(RECENT + 1):
-        inverses[k] = 1.0 / max(k, 1)
+    cdef double[::1] recent = np.zeros(half + 1)  # their mean, by how many there have been
+    cdef double[::1] lopsided = np.empty(half)
+    cdef int64_t[::1] so_far = np.empty(half, np.int64)
+    cdef bint is_first = observed is None
+    cdef double a, b, seen_a, seen_b, floor_a = 0.0, floor_b = 0.0, share
     with nogil:
         for row in range(rows):
             complete = 0
             for t in range(half):
                 a, b = y[row, 2 * t], y[row, 2 * t + 1]
                 if is_first:
-                    seen_a, seen_b = a == a, b == b
+                    seen_a, seen_b = ONE_IF[a == a], ONE_IF[b == b]
                 else:
                     seen_a, seen_b = observed[row, 2 * t], observed[row, 2 * t + 1]
                     floor_a, floor_b = floor[row, 2 * t], floor[row, 2 * t + 1]
                 a, b, share = zero_if_nan(a), zero_if_nan(b), seen_a / (seen_a + seen_b)
+                out[0, row, t] = b + share * (a - b)
+                out[1, row, t] = (seen_a + seen_b) / 2
+                out[2, row, t] = share * share * floor_a + (1 - share) * (1 - share) * floor_b
+                lopsided[t] = (share - 0.5) * (share - 0.5)
                 steps[RECENT + complete] = (a - b) * (a - b) - floor_a - floor_b
                 complete += seen_a * seen_b > 0
-                step = 0.0
-                for k in range(RECENT):
-                    step += steps[complete + k]
-                step *= inverses[min(complete, <Py_ssize_t>RECENT)]
-                out[0, row, t] = share * a + (1 - share) * b
-                out[1, row, t] = (seen_a + seen_b) / 2
-                out[2, row, t] = zero_if_nan(
-                    share * share * floor_a + (1 - share) * (1 - share) * floor_b
-                    + (share - 0.5) * (share - 0.5) * step
-                )
+                so_far[t] = complete
+            for t in range(1, complete + 1):
+                recent[t] = (steps[t] + steps[t + 1] + steps[t + 2] + steps[t + 3]) / RECENT
+            for t in range(1, min(complete + 1, <Py_ssize_t>RECENT)):
+                recent[t] *= <double>RECENT / t
+            for t in range(half):
+                out[2, row, t] = zero_if_nan(out[2, row, t] + lopsided[t] * recent[so_far[t]])

@@ -1,48 +1,111 @@
 /* Sums over the pairs of observed samples in a window, with the lags across the lanes of a
  * vector. Part of loops.c. */
 
-/* For sample s and the lags from `lag` up: `weight` where both are observed, and their terms. */
-INLINE void weigh_pairs(const lsm_gappy *g, ptrdiff_t s, ptrdiff_t lag, double weight,
-                        const int has_floor, vec *pairs, vec *terms)
+/* For sample s and the lags from `lag` up: the weights of its pairs, and their terms. */
+INLINE void weigh_pairs(const lsm_gappy *g, ptrdiff_t s, ptrdiff_t lag, const int has_floor,
+                        vec *pairs, vec *terms)
 {
     const vec step = vsub(vload(g->y + s + lag), vset(g->y[s]));
     vec square = vmul(step, step);
     if (has_floor) square = vsub(square, vadd(vload(g->floor + s + lag), vset(g->floor[s])));
-    *pairs = vmul(vload(g->mask + s + lag), vset(weight * g->mask[s]));
+    *pairs = vmul(vload(g->mask + s + lag), vset(g->mask[s]));
     *terms = vmul(*pairs, square);
+}
+
+typedef struct {
+    vec y, mask, floor;
+} later_samples;
+
+typedef struct {
+    vec terms, pairs;
+} lag_totals;
+
+INLINE later_samples samples_from(const lsm_gappy *g, ptrdiff_t t, const int has_floor)
+{
+    const vec floor = has_floor ? vload_once(g->floor + t) : vset(0.0);
+    return (later_samples){vload_once(g->y + t), vload_once(g->mask + t), floor};
+}
+
+/* Add the pairs of sample s. Without a floor the masks are 0 or 1, which saves two operations. */
+INLINE lag_totals add_pairs(lag_totals sums, const lsm_gappy *g, ptrdiff_t s, double weight,
+                            later_samples later, const int has_floor)
+{
+    const vec own = vset(weight * g->mask[s]);
+    if (has_floor) {
+        const vec step = vsub(later.y, vset(g->y[s])), both = vmul(later.mask, own);
+        const vec negative = vmulsub(step, step, vadd(later.floor, vset(g->floor[s])));
+        return (lag_totals){vmulsub(both, negative, sums.terms), vadd(sums.pairs, both)};
+    }
+    const vec step = vmulsub(later.mask, vset(g->y[s]), later.y);
+    return (lag_totals){vmuladd(vmul(step, own), step, sums.terms),
+                        vmuladd(later.mask, own, sums.pairs)};
+}
+
+INLINE void add_totals(lag_totals sums, double *terms, double *pairs)
+{
+    vstore(terms, vadd(vload(terms), sums.terms));
+    vstore(pairs, vadd(vload(pairs), sums.pairs));
+}
+
+/* The one vector of lags from `lag` + 1 up. */
+INLINE void few_lags(const lsm_gappy *g, ptrdiff_t start, ptrdiff_t stop, const double *weights,
+                     const int has_floor, ptrdiff_t lag, double *terms, double *pairs)
+{
+    lag_totals even = {vset(0.0), vset(0.0)}, odd = even;
+    ptrdiff_t s = start;
+    for (; s + 1 < stop; s += 2) {
+        even = add_pairs(even, g, s, weights ? weights[s - start] : 1.0,
+                         samples_from(g, s + lag + 1, has_floor), has_floor);
+        odd = add_pairs(odd, g, s + 1, weights ? weights[s + 1 - start] : 1.0,
+                        samples_from(g, s + lag + 2, has_floor), has_floor);
+    }
+    if (s < stop)
+        even = add_pairs(even, g, s, weights ? weights[s - start] : 1.0,
+                         samples_from(g, s + lag + 1, has_floor), has_floor);
+    add_totals((lag_totals){vadd(even.terms, odd.terms), vadd(even.pairs, odd.pairs)}, terms + lag,
+               pairs + lag);
+}
+
+/* Three vectors of lags. Samples that lie a vector apart share their loads, which are unaligned
+ * and would otherwise set the pace. */
+INLINE void many_lags(const lsm_gappy *g, ptrdiff_t start, ptrdiff_t stop, const double *weights,
+                      const int has_floor, ptrdiff_t lag, double *terms, double *pairs)
+{
+    lag_totals sums[3];
+    for (int k = 0; k < 3; k++) sums[k] = (lag_totals){vset(0.0), vset(0.0)};
+    for (ptrdiff_t s = start + 2 * WIDTH; s < stop; s++) {
+        const later_samples later = samples_from(g, s + lag + 1, has_floor);
+        for (int k = 0; k < 3; k++) {
+            const ptrdiff_t own = s - k * WIDTH;
+            const double weight = weights ? weights[own - start] : 1.0;
+            sums[k] = add_pairs(sums[k], g, own, weight, later, has_floor);
+        }
+    }
+    for (int k = 0; k < 3; k++) {
+        const ptrdiff_t own = lag + k * WIDTH, rest = stop - k * WIDTH;
+        add_totals(sums[k], terms + own, pairs + own);
+        few_lags(g, start, start + (2 - k) * WIDTH, weights, has_floor, own, terms, pairs);
+        few_lags(g, rest, stop, weights ? weights + rest - start : NULL, has_floor, own, terms,
+                 pairs);
+    }
 }
 
 INLINE void lag_sums_body(const lsm_gappy *g, ptrdiff_t start, ptrdiff_t stop,
                           const double *weights, const int has_floor, ptrdiff_t lags,
                           double *terms, double *pairs)
 {
-    for (ptrdiff_t lag = 0; lag < lags; lag += WIDTH) {
-        vec term0 = vload(terms + lag), count0 = vload(pairs + lag);
-        vec term1 = vset(0.0), count1 = term1, c, t;
-        ptrdiff_t s = start;
-        for (; s + 1 < stop; s += 2) {
-            weigh_pairs(g, s, lag + 1, weights ? weights[s - start] : 1.0, has_floor, &c, &t);
-            term0 = vadd(term0, t);
-            count0 = vadd(count0, c);
-            weigh_pairs(g, s + 1, lag + 1, weights ? weights[s + 1 - start] : 1.0, has_floor, &c,
-                        &t);
-            term1 = vadd(term1, t);
-            count1 = vadd(count1, c);
-        }
-        if (s < stop) {
-            weigh_pairs(g, s, lag + 1, weights ? weights[s - start] : 1.0, has_floor, &c, &t);
-            term0 = vadd(term0, t);
-            count0 = vadd(count0, c);
-        }
-        vstore(terms + lag, vadd(term0, term1));
-        vstore(pairs + lag, vadd(count0, count1));
-    }
+    ptrdiff_t lag = 0;
+    for (; lag + 2 * WIDTH < lags && stop - start > 4 * WIDTH; lag += 3 * WIDTH)
+        many_lags(g, start, stop, weights, has_floor, lag, terms, pairs);
+    for (; lag < lags; lag += WIDTH)
+        few_lags(g, start, stop, weights, has_floor, lag, terms, pairs);
 }
 
 static void lag_sums(const lsm_gappy *g, ptrdiff_t start, ptrdiff_t stop, const double *weights,
                      ptrdiff_t lags, double *terms, double *pairs)
 {
-    if (weights) lag_sums_body(g, start, stop, weights, 1, lags, terms, pairs);
+    if (weights && g->has_floor) lag_sums_body(g, start, stop, weights, 1, lags, terms, pairs);
+    else if (weights) lag_sums_body(g, start, stop, weights, 0, lags, terms, pairs);
     else if (g->has_floor) lag_sums_body(g, start, stop, NULL, 1, lags, terms, pairs);
     else lag_sums_body(g, start, stop, NULL, 0, lags, terms, pairs);
 }
@@ -56,8 +119,8 @@ INLINE void slide_body(const lsm_gappy *g, const lsm_window *w, const int weight
         vec term = vload(w->terms + lag), count = vload(w->pairs + lag);
         for (ptrdiff_t i = 0; i + lag + 1 < w->width; i++) {
             vec count_out, term_out, count_in, term_in;
-            weigh_pairs(g, w->start + i, lag + 1, 1.0, has_floor, &count_out, &term_out);
-            weigh_pairs(g, w->stop + i, lag + 1, 1.0, has_floor, &count_in, &term_in);
+            weigh_pairs(g, w->start + i, lag + 1, has_floor, &count_out, &term_out);
+            weigh_pairs(g, w->stop + i, lag + 1, has_floor, &count_in, &term_in);
             if (weighted) {
                 term = count = zero;
                 for (ptrdiff_t r = 0; r < w->functions; r++) {

@@ -74,7 +74,9 @@ def table():
         lambda: gap_pairs.quadratic_form(Z(30), Z(30), G, True, 0.5, Z((2, 1, 2)), *Z((2, 0, 4))),
         lambda: gap_runs.thin(ROWS[0], 2 * ONE, ONE, ONE, Z((2, 1), np.int64), True, Z((2, 1, 50))),
         lambda: gap_windows.halve(ROWS[0], None, None, Z((3, 2, 24))),
-        lambda: gap_windows.window_variances(ROWS[0], None, None, G, ONE, 50 * ONE, Z(1), Z((2, 1))),
+        lambda: gap_windows.window_variances(
+            ROWS[0], None, None, G, ONE, 50 * ONE, Z(1), Z((2, 1))
+        ),
         lambda: block_whittle.fit(Z((1, 4, 5)), Z(5), Z((3, 2)), Z((1, 2)), Z(1, np.uint8)),
         lambda: adaptive_intervals.window_means(Z(5), 2, Z(4)),
         lambda: adaptive_intervals.quadratic_forms(Z((2, 2, 2)), Z((3, 5)), Z((2, 5))),

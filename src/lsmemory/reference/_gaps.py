@@ -59,7 +59,11 @@ def slepian_tapers(count: int) -> Floats:
 
 def bridged(series: Series) -> Series:
     """With a straight line across each gap."""
-    samples, offset, t = np.array(series.samples, float), series.offset.copy(), np.arange(series.length)
+    samples, offset, t = (
+        np.array(series.samples, float),
+        series.offset.copy(),
+        np.arange(series.length),
+    )
     for row, offset[row] in series.gappy.items():
         seen = ~np.isnan(samples[row])
         samples[row] = np.interp(t, t[seen], samples[row, seen])
@@ -79,7 +83,9 @@ def corrected_for_gaps(series: Series, plan: LocalPlan, start: LevelVariances) -
         for point in np.flatnonzero(paired[row]):
             thinning = plan_thinning(runs, plan, np.array([point]))
             counts[row, :, point] *= thinning.outside_long.item()
-            variance[row, :, point], noise[row, :, point] = _at_point(_thinned(y, thinning), plan, point)
+            variance[row, :, point], noise[row, :, point] = _at_point(
+                _thinned(y, thinning), plan, point
+            )
             noise[row, :, point] *= thinning.noise_ratio.item()
     return LevelVariances(variance, counts, start.square_mass, noise, paired)
 
@@ -94,7 +100,9 @@ def halved(y: Floats, times: int) -> tuple[Floats, Floats, Floats]:
         steps = (np.diff(values)[:, 0] ** 2 - floors.sum(axis=1))[complete]
         recent = [steps[max(k - _RECENT_STEPS, 0) : k] for k in np.cumsum(complete)]
         step = np.array([some.sum() / max(len(some), 1) for some in recent])
-        weights = np.divide(shares, 2 * seen[:, None], out=0 * shares + 0.5, where=seen[:, None] > 0)
+        weights = np.divide(
+            shares, 2 * seen[:, None], out=0 * shares + 0.5, where=seen[:, None] > 0
+        )
         y = np.where(seen > 0, (weights * values).sum(axis=1), np.nan)
         floor = (weights**2 * floors).sum(axis=1) + (weights[:, 0] - 0.5) ** 2 * step
     return y, seen, floor
@@ -104,7 +112,10 @@ def _thinned(y: Floats, thinning: Thinning) -> list[Floats]:
     short = np.concatenate([[], *map(np.arange, thinning.short.start, thinning.short.stop)])
     if thinning.is_mirrored:
         short = np.concatenate([short, -1 - short, 2 * len(y) - 1 - short])
-    return [np.where(np.isin(np.arange(len(y)), short + shift), np.nan, y) for shift in thinning.shifts[0]]
+    return [
+        np.where(np.isin(np.arange(len(y)), short + shift), np.nan, y)
+        for shift in thinning.shifts[0]
+    ]
 
 
 def _at_point(copies: list[Floats], plan: LocalPlan, point: int) -> tuple[Floats, Floats]:
@@ -128,12 +139,17 @@ def _variogram(y: Floats, ranges: Ranges, point: int, window: Window | None = No
     p, h = np.arange(ranges.start[point], ranges.stop[point]), ranges.taps
     if p.size == 0:
         return np.nan
-    values, seen, floor = (sliding_window_view(np.nan_to_num(z), len(h))[p] for z in halved(y, ranges.halvings))
+    values, seen, floor = (
+        sliding_window_view(np.nan_to_num(z), len(h))[p] for z in halved(y, ranges.halvings)
+    )
     offsets = (p - ranges.centre[point]) * 2.0**ranges.halvings
     weighted = seen * (window.continued(offsets)[:, None] if window else 1)
     values = values - np.sum(seen * values) / max(seen.sum(), 1e-9)
     squares = (weighted * (values**2 - floor)).T @ seen
-    pairs, terms = weighted.T @ seen, squares + squares.T - 2 * (weighted * values).T @ (seen * values)
+    pairs, terms = (
+        weighted.T @ seen,
+        squares + squares.T - 2 * (weighted * values).T @ (seen * values),
+    )
     taps = np.triu(np.outer(h, h), 1)
     if (pairs[taps != 0] < ranges.fewest[point]).any():
         return np.nan

@@ -43,7 +43,11 @@ class FractionalModel:
         own = np.diag(persistence)
         complete = 1 + np.maximum(counts - 1, 0) / own
         dof = 1 / (1 / complete + excess / 2)
-        bias = special.digamma(complete / 2) - np.log(complete / 2) - excess * np.maximum(1 - excess, 0) / 2
+        bias = (
+            special.digamma(complete / 2)
+            - np.log(complete / 2)
+            - excess * np.maximum(1 - excess, 0) / 2
+        )
         j, k = np.indices(persistence.shape)
         overlap = np.sqrt(square_mass[np.maximum(j, k)] / square_mass[np.minimum(j, k)])
         shared = np.sqrt(dof / complete / own)

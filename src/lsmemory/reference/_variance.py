@@ -140,7 +140,9 @@ def _whole_variances(series: Series, plan: VariancePlan) -> WholeVariances:
     return WholeVariances(variance, errors, gaps, shares)
 
 
-def _paired_rows(series: Series, plan: VariancePlan, variance: Floats) -> tuple[list[int], LevelVariances | None]:
+def _paired_rows(
+    series: Series, plan: VariancePlan, variance: Floats
+) -> tuple[list[int], LevelVariances | None]:
     """Those that the bridged `variance` will not do for; and what their gaps then amount to."""
     if plan.bank is None:
         return [*series.complete_rows, *series.gappy], None
@@ -159,7 +161,10 @@ def _covariances(pair: Pair, plan: VariancePlan) -> Covariances:
     complete = bridged(pair.stacked).samples.reshape(pair.parts.shape)
     for row in range(rows):
         x, y, _ = (pair.parts if row in paired else complete)[:, row]
-        products = [(_by_pairs if row in paired else _by_filters)(a, b, plan) for a, b in ((x, x), (y, y), (x, y))]
+        products = [
+            (_by_pairs if row in paired else _by_filters)(a, b, plan)
+            for a, b in ((x, x), (y, y), (x, y))
+        ]
         for slot, level in enumerate(plan.levels):
             (xx, x_terms), (yy, y_terms), (xy, terms) = (part[slot] for part in products)
             if gaps and row in paired and level > plan.exact_depth:
@@ -190,7 +195,9 @@ def _by_pairs(x: Floats, y: Floats, plan: VariancePlan) -> list[tuple[Any, Float
     for level in plan.levels[len(filters) :]:
         assert plan.bank
         means = (halved(z, level - HALVED_TO)[0] for z in (x, y))
-        products += _double_sums(*means, filters=[level_filter(plan.bank.g, HALVED_TO)], variogram=True)
+        products += _double_sums(
+            *means, filters=[level_filter(plan.bank.g, HALVED_TO)], variogram=True
+        )
     return products
 
 

@@ -87,9 +87,6 @@ def _whittle_score(model: FractionalModel, shares: Floats, logs: Floats, d: floa
     return float((shares - special.softmax(np.log(shares) + logs - expected)) @ slope)
 
 
-
-
-
 def _misfit(ratios: Floats, dof: Floats, correlation: Floats, slope: Floats) -> float:
     """The cube root of chi-square over its degrees of freedom is about N(1 - s^2, s^2)."""
     s = np.sqrt(2 / (9 * dof))

@@ -9,7 +9,6 @@ from lsmemory._input.series import Series, as_series
 from lsmemory._input.tables import warn_if_unaligned
 from lsmemory._typing import Floats
 from lsmemory.variance._whole_plan import (
-    FEWEST_OCTAVES,
     VariancePlan,
     as_variance_options,
     plan_variance,

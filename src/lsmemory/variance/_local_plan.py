@@ -122,7 +122,9 @@ def plan_points(
     plan, key = _shared_plan if is_small else LocalPlan, None if u is None else u.tobytes()
     widest = WIDEST_PAIRED if window.custom is None else _WIDEST_WITH_CUSTOM_KERNEL
     depth = last_level_within(bank, widest) if exact and series.gappy else 0
-    return plan(series.length, bank, levels, decimated, window, as_confidence(confidence), key, depth)
+    return plan(
+        series.length, bank, levels, decimated, window, as_confidence(confidence), key, depth
+    )
 
 
 def plan_local_variance(

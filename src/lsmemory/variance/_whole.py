@@ -10,7 +10,6 @@ from scipy import fft
 
 from lsm_core import wavelet_transform
 from lsm_core.pyramid import Pyramid
-from lsmemory._inference.limits import TAPERS
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._runtime.threads import for_row_blocks
@@ -21,8 +20,8 @@ from lsmemory.variance._results import WaveletVariance
 from lsmemory.variance._squares import mean_squares
 from lsmemory.variance._whole_plan import VariancePlan, as_variance_options, plan_variance
 from lsmemory.variance._whole_report import WholeVariances, variance_result
-from lsmemory.variance.gaps._whole import by_own_filters, corrected_whole
 from lsmemory.variance.gaps._bridging import bridged
+from lsmemory.variance.gaps._whole import by_own_filters, corrected_whole
 
 
 def wavelet_variance(

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmemory.variance.gaps._ranges import HALVED_TO
 from lsmemory._inference.limits import eta3
-from lsmemory._input.options import as_choice, as_confidence, as_integer, as_levels, MAX_LEVEL
+from lsmemory._input.options import MAX_LEVEL, as_choice, as_confidence, as_integer, as_levels
 from lsmemory._input.series import Series
 from lsmemory._typing import Floats, Ints
 from lsmemory.transforms._filter_bank import WIDEST_PAIRED, FilterBank, filter_bank
 from lsmemory.transforms._levels import deepest_level, last_level_within, require_coefficients
 from lsmemory.variance._local_plan import LocalPlan, whole_window
 from lsmemory.variance.gaps._filters import is_user_filter, summed, user_filters
+from lsmemory.variance.gaps._ranges import HALVED_TO
 
 # Intervals that estimate their own width need this many coefficients per 2**j to cover about
 # 90% or more; docs/validation.md has the measurement.
@@ -70,7 +70,9 @@ class VariancePlan:
         """
         if self.interval != "auto":
             return np.full(len(self.levels), float(self.interval == "multitaper"))
-        share = np.interp(missing / self.length, _MOVING_TO_TAPERS, [0, 1]) if self.is_plain else 1.0
+        share = (
+            np.interp(missing / self.length, _MOVING_TO_TAPERS, [0, 1]) if self.is_plain else 1.0
+        )
         usable = np.minimum(self.counts, self.length - missing)
         return np.where(usable >= FEWEST_OCTAVES * 2.0 ** np.array(self.levels), share, 0.0)
 
@@ -99,7 +101,13 @@ def as_variance_options(
     return VarianceOptions(kind, form, order, as_confidence(confidence))
 
 
-def plan_variance(series: Series, wavelet: object, levels: object, options: VarianceOptions, is_stacked: bool = False) -> VariancePlan:
+def plan_variance(
+    series: Series,
+    wavelet: object,
+    levels: object,
+    options: VarianceOptions,
+    is_stacked: bool = False,
+) -> VariancePlan:
     bank, length = None if is_user_filter(wavelet) else filter_bank(wavelet), series.length
     settings = _interval(options.interval, bank, bool(series.gappy)), *options[1:]
     if bank is None:
@@ -117,14 +125,18 @@ def plan_variance(series: Series, wavelet: object, levels: object, options: Vari
         return _shared_plan(length, bank, chosen, *settings, None, MAX_LEVEL, is_stacked)
     exact_depth = last_level_within(bank, WIDEST_PAIRED)
     if default:
-        exact_depth = max(_depth(bank, length, FEWEST_OCTAVES, _WIDEST_DEFAULT_WITH_GAPS), HALVED_TO)
+        exact_depth = max(
+            _depth(bank, length, FEWEST_OCTAVES, _WIDEST_DEFAULT_WITH_GAPS), HALVED_TO
+        )
     return _shared_plan(length, bank, chosen, *settings, None, exact_depth, is_stacked)
 
 
 def _interval(kind: str | None, bank: FilterBank | None, has_gaps: bool) -> str | None:
     if kind == "auto" and not (has_gaps and bank):
         return "eta3" if bank else "multitaper"
-    if (bank is None and kind == "eta3") or ((has_gaps or not bank) and kind in ("eta1", "gaussian")):
+    if (bank is None and kind == "eta3") or (
+        (has_gaps or not bank) and kind in ("eta1", "gaussian")
+    ):
         raise ValueError(
             f"interval={kind!r} holds only for a wavelet's filters"
             f"{'' if kind == 'eta3' else ' on a series without gaps'}. Use 'multitaper' or 'auto'."

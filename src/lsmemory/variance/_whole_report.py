@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsmemory._inference.limits import eta3, limits_with_gaps
-from lsmemory.variance._level_variances import LevelVariances
 from lsmemory._inference.limits import (
     FEWEST_TAPERED,
     TAPERS,
     Limits,
     chi_square_limits,
+    eta3,
+    limits_with_gaps,
     log_student_limits,
     normal_limits,
     relative,
@@ -25,6 +25,7 @@ from lsmemory._runtime.warnings import (
     warn,
 )
 from lsmemory._typing import Floats
+from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._results import WaveletVariance
 from lsmemory.variance._whole_plan import FEWEST_OCTAVES, VariancePlan
 
@@ -103,7 +104,9 @@ def warn_of_levels(
         UndefinedEstimateWarning,
     )
     octaves = 2 ** np.array(plan.levels) if plan.bank else series.length + 1 - plan.counts
-    few = np.minimum(plan.counts, series.length - np.max(series.missing())) < FEWEST_OCTAVES * octaves
+    few = (
+        np.minimum(plan.counts, series.length - np.max(series.missing())) < FEWEST_OCTAVES * octaves
+    )
     _warn(
         plan,
         few & ~untapered & ~np.isnan(variance).all(axis=0),
@@ -144,5 +147,7 @@ def _blended_limits(plan: VariancePlan, found: WholeVariances, gaps: LevelVarian
     stderr = np.linalg.norm(found.errors, axis=-1)
     measured = log_student_limits(variance, stderr, plan.confidence, TAPERS - 1)
     shares = np.where(np.isnan(stderr), 0.0, shares)
-    blend = np.where(shares > 0, (1 - shares) * np.array(modelled) + shares * np.array(measured), modelled)
+    blend = np.where(
+        shares > 0, (1 - shares) * np.array(modelled) + shares * np.array(measured), modelled
+    )
     return Limits(*blend)

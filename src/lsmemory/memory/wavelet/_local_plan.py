@@ -15,7 +15,9 @@ def plan_curve(
     bank, decimated, _, confidence = options
     _rules.refuse_decimated_gaps(decimated, series)
     chosen = window_levels(levels, bank, shape, series.length, series.axis_hint)
-    return plan_points(series, bank, chosen, shape, at, confidence, decimated=decimated, exact=levels is not None)
+    return plan_points(
+        series, bank, chosen, shape, at, confidence, decimated=decimated, exact=levels is not None
+    )
 
 
 def curve_window(

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from lsmemory.memory.wavelet._constant_plan import ConstantPlan
 from lsm_core.ranges import unscaled_logs
 from lsmemory._input.series import Batch, Series
 from lsmemory._result import describe_levels
@@ -25,6 +24,7 @@ from lsmemory.memory._degenerate import (
     warn_of_flat_stretches,
 )
 from lsmemory.memory._reports import estimate_fields, report_silence, warn_of_range
+from lsmemory.memory.wavelet._constant_plan import ConstantPlan
 from lsmemory.memory.wavelet._method import Method
 from lsmemory.memory.wavelet._results import MemoryCurve, WaveletMemoryEstimate
 from lsmemory.memory.wavelet._rules import check_range, supported_range
@@ -48,7 +48,9 @@ class Fits(NamedTuple):
     extremes: tuple[float, float, float, float] = 0.0, 0.0, 0.0, 0.0
 
 
-def wavelet_estimate(series: Series, plan: ConstantPlan, variances: LevelVariances, fits: Fits) -> WaveletMemoryEstimate:
+def wavelet_estimate(
+    series: Series, plan: ConstantPlan, variances: LevelVariances, fits: Fits
+) -> WaveletMemoryEstimate:
     method = plan.method
     if series.gappy:
         variance = variances.variance.copy()
@@ -70,7 +72,9 @@ def memory_curve(
         # Unlike a negative level, one without pairs means that the window lies in a gap.
         empty = np.isnan(variances.variance).any(axis=1)
         fits.d[empty] = fits.stderr[empty] = fits.misfit[empty] = np.nan
-        _warn_of_gaps(series, method, np.nan_to_num(variances.variance, nan=1.0), fits, variances.paired)
+        _warn_of_gaps(
+            series, method, np.nan_to_num(variances.variance, nan=1.0), fits, variances.paired
+        )
     warn_of_empty(series, plan, variances)
     if not _is_sound(series, method, fits):
         silent = is_local_rounding_noise(variances.variance, series, plan)
@@ -142,7 +146,9 @@ def _report(
         )
 
 
-def _warn_of_gaps(series: Series, method: Method, variance: Floats, fits: Fits, paired: Any) -> None:
+def _warn_of_gaps(
+    series: Series, method: Method, variance: Floats, fits: Fits, paired: Any
+) -> None:
     rows = list(series.gappy)
     variance, d = variance[rows], fits.d[rows]
     levels = method.level_array

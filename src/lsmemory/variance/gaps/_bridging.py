@@ -55,7 +55,11 @@ def bridged(series: Series) -> Series:
 def needs_pairs(runs: Runs, plan: LocalPlan, variance: Floats) -> Bools:
     """By row and point: whether bridging would show, given the variances that it gave."""
     window, counts = plan.window, plan.masses.counts
-    earliest = -int(min(_REMEMBERED * window.width, plan.length)) if window.is_recursive else window.earliest
+    earliest = (
+        -int(min(_REMEMBERED * window.width, plan.length))
+        if window.is_recursive
+        else window.earliest
+    )
     start = plan.samples + earliest - plan.first[-1]
     stop = plan.samples + window.latest - plan.first[-1] + plan.bank.width(plan.levels[-1])
     lengths = runs.lengths.astype(float)

@@ -41,12 +41,17 @@ def corrected_for_gaps(series: Series, plan: LocalPlan, bridged: LevelVariances)
     def correct(block: slice) -> None:
         rows = gappy[block]
         y = series.samples[rows] if len(rows) > 1 else series.samples[rows[0], None]
-        paired[rows] = needs_pairs(runs_of_gaps(y), plan, variance[rows])
+        runs = runs_of_gaps(y)
+        paired[rows] = needs_pairs(runs, plan, variance[rows])
         for alike, points in _with_the_same_points(rows, paired):
             y = np.array([series.with_gaps(row) for row in alike.tolist()])
-            thinning = plan_thinning(runs_of_gaps(y), plan, points)
+            thinning = plan_thinning(
+                runs if len(alike) == len(rows) else runs_of_gaps(y), plan, points
+            )
             here = np.ix_(alike, range(len(plan.levels)), points)
-            variance[here], noise[here] = _from_pairs(_without_line(y) if plan.detrends else y, thinning, plan, points)
+            variance[here], noise[here] = _from_pairs(
+                _without_line(y) if plan.detrends else y, thinning, plan, points
+            )
             counts[here] *= thinning.outside_long[:, None]
 
     for_row_blocks(correct, len(gappy), COPIES * series.length, series.workers)
@@ -68,7 +73,9 @@ def _without_line(y: Floats) -> Floats:
     seen, t = ~np.isnan(y), np.arange(float(y.shape[1]))
     times = seen * t
     times -= seen * (times.sum(axis=1) / seen.sum(axis=1))[:, None]
-    slope = (times * np.where(seen, y, 0)).sum(axis=1) / np.maximum((times * times).sum(axis=1), 0.5)
+    slope = (times * np.where(seen, y, 0)).sum(axis=1) / np.maximum(
+        (times * times).sum(axis=1), 0.5
+    )
     return np.asarray(y - slope[:, None] * t)
 
 
@@ -84,10 +91,14 @@ def halvings(y: Floats, times: list[int]) -> Iterator[Halved]:
         yield halved
 
 
-def _from_pairs(y: Floats, thinning: Thinning, plan: LocalPlan, points: Ints) -> tuple[Floats, Floats]:
+def _from_pairs(
+    y: Floats, thinning: Thinning, plan: LocalPlan, points: Ints
+) -> tuple[Floats, Floats]:
     """The estimates, and the variance that the short gaps add to them, by row, level and point."""
     main = [ranges.at(points) for ranges in main_ranges(plan)]
-    variance, noise = _with_noise(y, thinning, main, sum(j < (plan.noisy_from or 0) for j in plan.levels))
+    variance, noise = _with_noise(
+        y, thinning, main, sum(j < (plan.noisy_from or 0) for j in plan.levels)
+    )
     is_flat = plan.window.kernel == "rectangular"
     if is_flat and plan.exact_depth <= HALVED_TO:
         return variance, noise
@@ -100,7 +111,9 @@ def _from_pairs(y: Floats, thinning: Thinning, plan: LocalPlan, points: Ints) ->
     return weighted, noise * np.nan_to_num(inside / plan.masses.counts[:, points])
 
 
-def _with_noise(y: Floats, thinning: Thinning, levels: list[Ranges], first: int) -> tuple[Floats, Floats]:
+def _with_noise(
+    y: Floats, thinning: Thinning, levels: list[Ranges], first: int
+) -> tuple[Floats, Floats]:
     """With equal weights. The noise is measured from the `first` of the levels on."""
     (rows, copies), points = thinning.shifts.shape, len(levels[0].start)
     estimates = np.full((rows, copies, len(levels), points), np.nan)
@@ -119,7 +132,9 @@ def _with_noise(y: Floats, thinning: Thinning, levels: list[Ranges], first: int)
 def _estimates(y: Floats, levels: list[Ranges], window: Window | None = None) -> Floats:
     """By row, level and point, with equal weights unless a window is given."""
     out = np.empty((len(levels), len(y), len(levels[0].start)))
-    for ranges, halved, part in zip(levels, halvings(y, [r.halvings for r in levels]), out, strict=True):
+    for ranges, halved, part in zip(
+        levels, halvings(y, [r.halvings for r in levels]), out, strict=True
+    ):
         _, taps, start, stop, fewest, _ = ranges
         if len(taps) > _WIDEST_WITHOUT_FFT and not window and len(start) == 1 and start < stop:
             for row, stretch in enumerate(y[:, start[0] : stop[0] + len(taps) - 1]):
@@ -142,11 +157,18 @@ def _separate_kernel(window: Window, ranges: Ranges) -> tuple[Floats, Floats, In
         shares = np.exp((nodes - shifts[:, None]) * stride / window.width)
     else:
         # A parabola takes three nodes, the Gaussian more as it moves further; others take all.
-        smooth = {"epanechnikov": 3, "gaussian": math.ceil(12 + 14 * len(shifts) * stride / window.width)}
+        smooth = {
+            "epanechnikov": 3,
+            "gaussian": math.ceil(12 + 14 * len(shifts) * stride / window.width),
+        }
         count = smooth.get(window.kernel, len(shifts))
         nodes = chebyshev_nodes(0, shifts[-1], count) if count < len(shifts) else shifts
         shares = np.column_stack(list(lagrange_basis(nodes, shifts)))
     used = ranges.start < ranges.stop
     low = (ranges.start - ranges.centre)[used].min(initial=0)
     high = (ranges.stop - ranges.centre)[used].max(initial=0) + len(shifts)
-    return window.continued((np.arange(low, high) - nodes[:, None]) * stride), shares, ranges.centre + low
+    return (
+        window.continued((np.arange(low, high) - nodes[:, None]) * stride),
+        shares,
+        ranges.centre + low,
+    )

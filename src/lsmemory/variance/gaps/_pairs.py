@@ -21,11 +21,15 @@ class Pairs:
     They are also kept under a wave of each frequency. See lsm_core/gap_pairs.pyx for the method.
     """
 
-    def __init__(self, y: Floats, width: int, variogram: bool, frequencies: Floats = _NO_WAVES) -> None:
+    def __init__(
+        self, y: Floats, width: int, variogram: bool, frequencies: Floats = _NO_WAVES
+    ) -> None:
         observed, self._length = ~np.isnan(y), len(y)
         self._mask, self._y = np.zeros((2, len(y) + gap_pairs.SPARE))
         self._mask[: len(y)] = observed
-        np.subtract(y, y[observed].mean() if observed.any() else 0, self._y[: len(y)], where=observed)
+        np.subtract(
+            y, y[observed].mean() if observed.any() else 0, self._y[: len(y)], where=observed
+        )
         self._variogram, self._frequencies = variogram, frequencies
         self._fine = np.exp(1j * frequencies[:, None, None] * np.arange(_FINE))
         self._totals = self._lagged_totals(width)
@@ -38,7 +42,10 @@ class Pairs:
         e_p is position p's term of the estimator, less what its observed pairs would give if
         each had its mean value. The e_p sum to zero, and do not merely echo the gaps.
         """
-        ends = (np.ascontiguousarray(self._turns(s, s + len(h))).view(float) for s in (0, self._length - len(h) + 1))
+        ends = (
+            np.ascontiguousarray(self._turns(s, s + len(h))).view(float)
+            for s in (0, self._length - len(h) + 1)
+        )
         value, means = gap_pairs.quadratic_form(
             self._y, self._mask, h[::-1].copy(), self._variogram, fewest, self._totals, *ends
         )
@@ -69,7 +76,10 @@ class Pairs:
             parts = np.array([mask, y, -(y**2) / 2] if self._variogram else [mask, y])
             later, own = fft.rfft(parts, size), parts[:, None, :step]
             padded[..., own.shape[2] : step] = 0
-            turns, basis = self._turns(first, first + own.shape[2]), np.ones((functions, own.shape[2]))
+            turns, basis = (
+                self._turns(first, first + own.shape[2]),
+                np.ones((functions, own.shape[2])),
+            )
             basis[1::2], basis[2::2] = turns.real, turns.imag
             for low in range(0, functions, group):
                 some = slice(low, low + group)
@@ -84,6 +94,8 @@ class Pairs:
 
     def _turns(self, start: int, stop: int) -> NDArray[np.complex128]:
         """exp(i frequency s), as products of coarse and fine turns: exp itself is slow."""
-        coarse = np.exp(1j * self._frequencies[:, None, None] * np.arange(start, stop, _FINE)[:, None])
+        coarse = np.exp(
+            1j * self._frequencies[:, None, None] * np.arange(start, stop, _FINE)[:, None]
+        )
         turns = (coarse * self._fine).reshape(len(coarse), coarse.shape[1] * _FINE)
         return np.asarray(turns[:, : stop - start])

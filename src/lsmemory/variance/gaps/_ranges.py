@@ -29,6 +29,9 @@ class Ranges(NamedTuple):
     centre: Ints  # the coefficient at which the kernel is centred
 
     def at(self, points: Ints) -> "Ranges":
+        """`points` are distinct and in order."""
+        if len(points) == len(self.start):
+            return self
         ends = self.start[points], self.stop[points]
         return Ranges(self.halvings, self.taps, *ends, self.fewest[points], self.centre[points])
 

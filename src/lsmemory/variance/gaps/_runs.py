@@ -36,14 +36,19 @@ class Runs(NamedTuple):
 
     def missing(self, start: Ints, stop: Ints) -> Ints:
         """By row and stretch: how many of its samples lie in a run."""
-        ends = self._in_every_row(np.stack([start, stop])[:, None])
+        ends = self._in_every_row(np.array([start, stop])[:, None])
         begun = self.start.searchsorted(ends)
-        before = _sums_before(self.lengths)[begun] - np.maximum(np.append(0, self.stop)[begun] - ends, 0)
+        before = _sums_before(self.lengths)[begun] - np.maximum(
+            np.concatenate([[0], self.stop])[begun] - ends, 0
+        )
         return np.asarray(before[1] - before[0])
 
     def _in_every_row(self, samples: Ints) -> Ints:
         rows, length = self.shape
-        return np.minimum(np.maximum(samples, 0), length) + (length + 1) * np.arange(rows, dtype=np.int64)[:, None]
+        return (
+            np.minimum(np.maximum(samples, 0), length)
+            + (length + 1) * np.arange(rows, dtype=np.int64)[:, None]
+        )
 
 
 def runs_of_gaps(y: Floats) -> Runs:
@@ -54,4 +59,4 @@ def runs_of_gaps(y: Floats) -> Runs:
 
 
 def _sums_before(values: NDArray[Any]) -> NDArray[Any]:
-    return np.append(0, values.cumsum())
+    return np.concatenate([[0], values.cumsum()])

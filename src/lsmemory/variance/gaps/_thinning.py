@@ -46,13 +46,20 @@ def plan_thinning(runs: Runs, plan: LocalPlan, points: Ints) -> Thinning:
     short = runs.only(runs.lengths <= longest)
     start, stop = (ends[points] for ends in plan.main_stretches)
     short_gaps = short.missing(start, stop)
-    outside = stop - start - runs.missing(start, stop) + short_gaps
+    gaps = short_gaps if len(short.start) == len(runs.start) else runs.missing(start, stop)
+    outside = stop - start - gaps + short_gaps
     # Shifted gaps that fall on real ones change nothing, but the rest leave fewer pairs still.
     ratio = np.where(short_gaps > 0, 1 - short_gaps / np.maximum(outside, 1), 0.0)
 
     # A one-sided window may take neither its gaps nor their lengths from the future.
-    unit = np.full(runs.shape[0], float(longest if is_causal else max(_LEAST_SHIFT * width, _ALWAYS_SHORT)))
+    unit = np.full(
+        runs.shape[0], float(longest if is_causal else max(_LEAST_SHIFT * width, _ALWAYS_SHORT))
+    )
     np.maximum.at(unit, short.by_row()[0], short.lengths.astype(float))
-    shifts = np.rint(unit[:, None] * (_SHIFTS_FROM_THE_PAST if is_causal else _SHIFTS)).astype(np.int64)
+    shifts = np.rint(unit[:, None] * (_SHIFTS_FROM_THE_PAST if is_causal else _SHIFTS)).astype(
+        np.int64
+    )
     copies = COPIES if plan.noisy_from is not None and ratio.any() else 1
-    return Thinning(short, shifts[:, :copies], not is_causal, outside / np.maximum(stop - start, 1), ratio)
+    return Thinning(
+        short, shifts[:, :copies], not is_causal, outside / np.maximum(stop - start, 1), ratio
+    )

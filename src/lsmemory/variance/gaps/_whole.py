@@ -8,19 +8,19 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from numpy.typing import NDArray
 
-from lsmemory.transforms._filter_bank import FilterBank
-from lsmemory.variance._level_variances import LevelVariances
-from lsmemory.variance.gaps._local import corrected_for_gaps, halvings
-from lsmemory.variance.gaps._ranges import HALVED_TO
 from lsmemory._inference.limits import FEWEST_TAPERED, TAPERS, TIME_BANDWIDTH
 from lsmemory._input.series import Series
 from lsmemory._runtime.threads import for_rows
 from lsmemory._typing import Bools, Floats
+from lsmemory.transforms._filter_bank import FilterBank
+from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._multitaper import multitaper_noise, tapers_at
 from lsmemory.variance._whole_plan import VariancePlan
 from lsmemory.variance._whole_report import WholeVariances
+from lsmemory.variance.gaps._local import corrected_for_gaps, halvings
 from lsmemory.variance.gaps._long_gaps import shortened
 from lsmemory.variance.gaps._pairs import Pairs
+from lsmemory.variance.gaps._ranges import HALVED_TO
 
 # A Slepian taper holds only frequencies within its band, and Gauss's nodes there give it to 1e-11.
 _BAND_NODES = leggauss(22)[0][11:]
@@ -41,7 +41,9 @@ def by_own_filters(series: Series, plan: VariancePlan) -> WholeVariances:
     return found
 
 
-def corrected_whole(series: Series, bank: FilterBank, plan: VariancePlan, bridged: WholeVariances) -> WholeVariances:
+def corrected_whole(
+    series: Series, bank: FilterBank, plan: VariancePlan, bridged: WholeVariances
+) -> WholeVariances:
     """From the variances of the bridged rows, which it overwrites where they will not do."""
     variance, counts = bridged.variance, plan.counts.astype(float)[:, None]
     start = LevelVariances(variance[..., None], counts[None], counts)
@@ -63,14 +65,20 @@ def corrected_whole(series: Series, bank: FilterBank, plan: VariancePlan, bridge
     return WholeVariances(variance, errors, gaps, shares)
 
 
-def _fill_exact(y: Floats, plan: VariancePlan, tapered: Bools, variance: Floats, errors: Floats) -> None:
+def _fill_exact(
+    y: Floats, plan: VariancePlan, tapered: Bools, variance: Floats, errors: Floats
+) -> None:
     """One row's estimates at the levels that are not halved, and the errors of the `tapered`."""
     filters = [plan.filter(slot) for slot, j in enumerate(plan.levels) if j <= plan.exact_depth]
-    found = _by_pairs(np.diff(y, plan.differences), filters, plan.estimator == "variogram", tapered.tolist())
+    found = _by_pairs(
+        np.diff(y, plan.differences), filters, plan.estimator == "variogram", tapered.tolist()
+    )
     variance[: len(filters)], errors[: len(filters)] = found
 
 
-def _by_pairs(y: Floats, filters: list[Floats], variogram: bool, tapered: list[bool]) -> tuple[Floats, Floats]:
+def _by_pairs(
+    y: Floats, filters: list[Floats], variogram: bool, tapered: list[bool]
+) -> tuple[Floats, Floats]:
     """Each filter's estimate and, if it is `tapered`, its `multitaper_noise`."""
     variance, errors = np.empty(len(filters)), np.full((len(filters), TAPERS), np.nan)
     for version, served in shortened(y, [len(h) for h in filters]):
@@ -78,7 +86,9 @@ def _by_pairs(y: Floats, filters: list[Floats], variogram: bool, tapered: list[b
         for slot in served:
             count = len(version) + 1 - len(filters[slot])
             has_tapers = tapered[slot] and count >= FEWEST_TAPERED
-            groups[int(math.log(len(version) / count, _SHARING)) if has_tapers else None].append(slot)
+            groups[int(math.log(len(version) / count, _SHARING)) if has_tapers else None].append(
+                slot
+            )
         for group, slots in groups.items():
             some = [filters[slot] for slot in slots]
             if group is None:
@@ -93,7 +103,9 @@ def _with_tapers(y: Floats, filters: list[Floats], variogram: bool) -> tuple[Flo
     counts = [len(y) + 1 - len(h) for h in filters]
     pairs = Pairs(y, max(map(len, filters)), variogram, _frequencies(min(counts)))
     variance, means = zip(*map(pairs.estimate, filters), strict=True)
-    sums = [n * (_tapers_as_waves(n, min(counts)) @ m).real for n, m in zip(counts, means, strict=True)]
+    sums = [
+        n * (_tapers_as_waves(n, min(counts)) @ m).real for n, m in zip(counts, means, strict=True)
+    ]
     return np.array(variance), multitaper_noise(np.array(sums), np.array(counts))
 
 
