@@ -1,7 +1,8 @@
 """The range of the input, and the way into and out of the units that kernels work in."""
 
 from libc.float cimport DBL_MAX, DBL_MIN
-from libc.math cimport INFINITY, fabs, fmax, isfinite, log
+from libc.math cimport INFINITY, fabs, fmax, isfinite, isnan, log
+from libc.stdint cimport int64_t
 
 from lsm_core.checks cimport require
 from lsm_core.units cimport normalise
@@ -90,3 +91,34 @@ def extremes(const double[::1] x):
     with nogil:
         active_loops().extremes(&x[0], x.shape[0], &low, &high)
     return low, high
+
+
+def observed(const double[:, ::1] x, double[:, :] limits, int64_t[:, :] places):
+    """Of the samples of each row that are not NaN, set limits[row] to the least and the greatest,
+    and places[row] to their number, the first one's place, and the place after the last.
+
+    Without any, they are inf and -inf, and 0, the row's length and 0.
+    """
+    cdef const lsm_loops* loops = active_loops()
+    cdef Py_ssize_t n = x.shape[1], row, block, t, first, last, count
+    cdef double low, high, least, greatest
+    require(limits.shape[0] == places.shape[0] == x.shape[0] and limits.shape[1] == 2
+            and places.shape[1] == 3, "two limits and three places a row")
+    with nogil:
+        for row in range(x.shape[0]):
+            least, greatest, count, first, last = INFINITY, -INFINITY, n, 0, n
+            for block in range((n + 255) // 256):
+                loops.extremes(&x[row, 256 * block], min(256, n - 256 * block), &low, &high)
+                if isnan(low):
+                    low, high = INFINITY, -INFINITY
+                    for t in range(256 * block, min(256 * block + 256, n)):
+                        count -= isnan(x[row, t]) != 0
+                        low = x[row, t] if x[row, t] < low else low
+                        high = x[row, t] if x[row, t] > high else high
+                least, greatest = min(least, low), max(greatest, high)
+            while first < n and isnan(x[row, first]):
+                first += 1
+            while last > 0 and isnan(x[row, last - 1]):
+                last -= 1
+            limits[row, 0], limits[row, 1] = least, greatest
+            places[row, 0], places[row, 1], places[row, 2] = count, first, last

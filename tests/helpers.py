@@ -19,6 +19,11 @@ def assert_same_result(actual, expected, tolerance=1e-10):
     assert type(actual) is type(expected)
     for field in dataclasses.fields(expected):
         a, b = getattr(actual, field.name), getattr(expected, field.name)
+        if field.name == "parts":
+            for (rows, part), (expected_rows, expected_part) in zip(a, b, strict=True):
+                assert_array_equal(rows, expected_rows)
+                assert_same_result(part, expected_part, tolerance)
+            continue
         parts = zip(a, b, strict=True) if isinstance(b, tuple) else [(a, b)]
         for left, right in parts:
             assert np.shape(left) == np.shape(right), field.name

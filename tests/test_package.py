@@ -118,6 +118,7 @@ LAYERS = [
     "_result",
     "datasets",
     "_input",
+    "_missing",
     "_inference",
     "transforms",
     "variance",

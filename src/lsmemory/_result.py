@@ -1,5 +1,6 @@
 """What all result objects share: storage, display and data frames."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from importlib import import_module
@@ -28,13 +29,22 @@ class Result:
         return restore, (type(self).__name__, FORMAT, state)
 
     def __repr__(self) -> str:
-        return self._table().text()
+        return self._annotated().text()
 
     def _repr_html_(self) -> str:
-        return self._table().html()
+        return self._annotated().html()
 
     def _table(self) -> Table:
         raise NotImplementedError
+
+    def _notes(self) -> list[str]:
+        """Sentences to show under the table."""
+        return []
+
+    def _annotated(self) -> Table:
+        shown = self._table()
+        notes = [line for note in self._notes() for line in textwrap.wrap(note, 88)]
+        return shown._replace(footer=[*shown.footer, *notes])
 
     @classmethod
     def _of(cls, values: dict[str, Any]) -> Self:

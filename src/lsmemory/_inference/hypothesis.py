@@ -1,15 +1,17 @@
 """The result of a statistical test."""
 
 import textwrap
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from lsmemory._display import plots
 from lsmemory._display.layout import LEVEL, Layout, Options, fields_of, layout_of, level_coords
 from lsmemory._display.tables import Table, decimals, table
-from lsmemory._result import Result, frame
+from lsmemory._missing.result import Analysis
+from lsmemory._result import frame, series_labels
 from lsmemory._typing import Floats
 
 _SMALLEST_DRAWN = 1e-12
@@ -18,7 +20,7 @@ _RECORDED = "wavelet", "calibration", "level"  # options that a Dataset keeps, a
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class HypothesisTest(Result):
+class HypothesisTest(Analysis):
     """The outcome of a test, for one series or for each of a batch.
 
     Attributes
@@ -44,6 +46,8 @@ class HypothesisTest(Result):
     axes: dict[str, Any]
     law: str = "chi-square"
     caveat: str = ""
+
+    _BY_SERIES = "statistic pvalue df"
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each statistic."""
@@ -81,6 +85,20 @@ class HypothesisTest(Result):
         columns |= {name: np.ravel(values) for name, values in self._details().items()}
         heading = [f"Null hypothesis: {self.null} ({law})", *textwrap.wrap(self.caveat, 88)]
         return table("\n".join(heading), columns, rows=12)
+
+    def _for_batch(self, parts: Sequence[Self]) -> Self:
+        assert self.trimmed is not None
+        batch_shape = self.trimmed.shape[:-1]
+        others = {name: labels for name, labels in self.axes.items() if name != "series"}
+        df = self.df
+        if np.ndim(df):  # by series, and the same along any other axes
+            df = np.broadcast_to(df.reshape(df.shape + (1,) * len(others)), self.pvalue.shape)
+        return replace(
+            self,
+            df=df,
+            axes=series_labels(batch_shape, self.names) | others,
+            caveat=max((part.caveat for part in parts), key=len),
+        )
 
     def _details(self) -> dict[str, Any]:
         """More columns, shaped like the statistic."""

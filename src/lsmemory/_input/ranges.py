@@ -1,6 +1,6 @@
 """The pass over the input that finds each row's range."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from lsm_core import ranges
 from lsmemory._input.arrays import plain
 from lsmemory._runtime.threads import TASK_SIZE, for_each, for_row_blocks
-from lsmemory._typing import Floats
+from lsmemory._typing import Floats, Ints
 
 
 def measure_units(rows: NDArray[Any], workers: int) -> Floats:
@@ -22,6 +22,37 @@ def measure_units(rows: NDArray[Any], workers: int) -> Floats:
 
     for_row_blocks(measure, len(rows), rows.shape[1], workers)
     return units
+
+
+class Observed(NamedTuple):
+    """Of the samples of some rows that are not missing."""
+
+    limits: Floats  # by row: the least and the greatest
+    number: Ints
+    start: Ints
+    stop: Ints
+
+
+def find_observed(rows: NDArray[Any], chosen: Ints) -> Observed:
+    """One pass over the chosen rows, which converts only a block at a time."""
+    length = rows.shape[1]
+    starts, step = np.arange(0, length, TASK_SIZE), max(TASK_SIZE // length, 1)
+    limits = np.empty((len(starts), len(chosen), 2))
+    places = np.empty((len(starts), len(chosen), 3), np.int64)
+    for first in range(0, len(chosen), step):
+        block = slice(first, first + step)
+        which = chosen[block]
+        for piece, start in enumerate(starts.tolist()):
+            columns = slice(start, start + TASK_SIZE)
+            part = rows[which, columns] if len(which) > 1 else rows[None, which[0], columns]
+            ranges.observed(plain(part), limits[piece, block], places[piece, block])
+    counts, ends = places[..., 0], places[..., 1:] + starts[:, None, None]
+    return Observed(
+        np.column_stack([limits[..., 0].min(axis=0), limits[..., 1].max(axis=0)]),
+        counts.sum(axis=0),
+        ends[..., 0].min(axis=0, where=counts > 0, initial=length),
+        ends[..., 1].max(axis=0, where=counts > 0, initial=0),
+    )
 
 
 def all_between(values: Floats, lowest: float, highest: float) -> bool:

@@ -1,7 +1,7 @@
 """Batches of series as checked and normalised rows."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from lsm_core import ranges
 from lsmemory._input.arrays import plain, time_last
 from lsmemory._input.options import as_workers
-from lsmemory._input.ranges import all_between, measure_units
+from lsmemory._input.ranges import Observed, all_between, find_observed, measure_units
 from lsmemory._runtime.threads import TASK_SIZE
 from lsmemory._runtime.warnings import InputLayoutWarning, UndefinedEstimateWarning, warn
 from lsmemory._typing import Floats, Ints
@@ -70,8 +70,9 @@ class Series(Batch):
 
     samples: NDArray[Any]
     gappy: dict[int, float]
-    index: Any = None  # a label for each sample
+    index: Any = None  # a label for each sample of the input
     has_repeats: bool = True  # False if no row stays at one value for long
+    trimmed: tuple[int, int] = 0, 0  # how many of the input's samples lie before and after these
 
     @property
     def axis_hint(self) -> str:
@@ -112,10 +113,55 @@ class Series(Batch):
         return self.unbatch(counts)
 
     @cached_property
+    def survey(self) -> Observed:
+        """Of the rows with gaps, in the order of `gappy`."""
+        return find_observed(self.samples, np.array(list(self.gappy), dtype=np.int64))
+
+    @property
     def observed(self) -> Ints:
         """How many samples each row with gaps has; just the length, if there is none."""
-        counts = [int(np.count_nonzero(~np.isnan(self.samples[row]))) for row in self.gappy]
-        return np.array(counts or [self.length], dtype=np.int64)
+        return self.survey.number if self.gappy else np.array([self.length], dtype=np.int64)
+
+    def spans(self) -> Ints:
+        """By row: the first observed sample, the place after the last, and how many are missing
+        between them. All three are 0 for a row with a fault."""
+        spans = np.zeros((self.count, 3), np.int64)
+        spans[~np.isnan(self.offset), 1] = self.length
+        _, number, start, stop = self.survey
+        spans[list(self.gappy)] = np.column_stack([start, stop, stop - start - number])
+        return spans
+
+    def cut(self, rows: Ints | None, start: int, stop: int) -> "Series":
+        """Some rows as a flat batch, or all of them, without ends that are missing in each."""
+        chosen = slice(None) if rows is None else rows
+        samples, offset, gappy = self.samples[chosen, start:stop], self.offset[chosen].copy(), {}
+        numbers, counts = np.arange(self.count)[chosen], self._observed_by_row[chosen]
+        for row in np.flatnonzero(counts).tolist():
+            if counts[row] < stop - start:
+                gappy[row] = self.gappy[numbers[row]]
+            else:
+                offset[row] = self.gappy[numbers[row]]
+        names = self.names
+        if names is not None and rows is not None:
+            names = tuple(names[row] for row in rows)
+        return replace(
+            self,
+            samples=samples if samples.size > TASK_SIZE else plain(samples),
+            offset=offset,
+            scale=self.scale[chosen],
+            gappy=gappy,
+            length=stop - start,
+            batch_shape=self.batch_shape if rows is None else (len(rows),),
+            names=names,
+            trimmed=(start, self.length - stop),
+        )
+
+    @cached_property
+    def _observed_by_row(self) -> Ints:
+        """0 for a row without gaps."""
+        counts = np.zeros(self.count, np.int64)
+        counts[list(self.gappy)] = self.survey.number
+        return counts
 
     @property
     def most_observed(self) -> int:
@@ -125,6 +171,8 @@ class Series(Batch):
         return self.length
 
     def time_at(self, samples: Ints) -> Any:
+        if self.trimmed[0]:
+            samples = samples + self.trimmed[0]
         return samples if self.index is None else self.index.take(samples)
 
     def in_input_units(self, values: Floats) -> Any:
@@ -167,10 +215,7 @@ def as_series(
     else:
         units, largest_offset, has_repeats = measure_units(rows, workers), np.inf, True
         all_vary = all_between(units[2], 0, np.inf)
-    gappy = (
-        {} if all_vary else _sort_out(rows, units, bool(batch_shape), allow_constant, allow_gaps)
-    )
-    return Series(
+    series = Series(
         samples=rows,
         offset=units[0],
         scale=units[1],
@@ -180,34 +225,33 @@ def as_series(
         batch_shape=batch_shape,
         precision=precision,
         workers=workers,
-        gappy=gappy,
+        gappy={},
         index=index,
         names=names,
     )
+    if not all_vary:
+        _sort_out(series, units[2], allow_constant, allow_gaps)
+    return series
 
 
-def _sort_out(
-    rows: NDArray[Any], units: Floats, is_batch: bool, allow_constant: bool, allow_gaps: bool
-) -> dict[int, float]:
-    """Give each row with gaps or a fault a NaN offset. Returns the real offsets of the first."""
-    offset, scale, extent = units
-    gappy, faults = {}, {}
-    for row in np.flatnonzero(~(extent >= 0 if allow_constant else extent > 0)).tolist():
-        observed = plain(rows[None, row, ~np.isnan(rows[row])])
-        if 0 < observed.size < rows.shape[1]:
-            if not allow_gaps:
-                raise _refusal_of_gaps(rows, row)
-            (offset[row],), (scale[row],), (extent[row],) = measure_units(observed, 1)
-        if extent[row] > 0:
-            gappy[row] = float(offset[row])
-        elif observed.size == 0:
-            faults[row] = "all missing"
-        else:
-            faults[row] = "constant" if extent[row] == 0 else "infinite"
-        offset[row] = np.nan
-    if faults:
-        _report(faults, len(rows), is_batch)
-    return gappy
+def _sort_out(series: Series, extents: Floats, allow_constant: bool, allow_gaps: bool) -> None:
+    """Give each row with gaps or a fault a NaN offset, and list the first kind in `gappy`."""
+    odd = np.flatnonzero(~(extents >= 0 if allow_constant else extents > 0))
+    if not len(odd):
+        return
+    found = find_observed(series.samples, odd)
+    has_gaps = (found.number > 0) & (found.number < series.length)
+    if has_gaps.any() and not allow_gaps:
+        raise _refusal_of_gaps(series.samples, odd[has_gaps][0])
+    offset, series.scale[odd], extent = measure_units(found.limits, 1)
+    series.offset[odd], varies = np.nan, extent > 0
+    series.gappy = dict(zip(odd[varies].tolist(), offset[varies].tolist(), strict=True))
+    series.survey = Observed(*(values[varies] for values in found))
+    if not varies.all():
+        causes = np.where(extent == 0, "constant", "infinite")
+        causes = np.where(found.number == 0, "all missing", causes)
+        faults = dict(zip(odd[~varies].tolist(), causes[~varies].tolist(), strict=True))
+        _report(faults, series.count, bool(series.batch_shape))
 
 
 def _refusal_of_gaps(rows: NDArray[Any], row: int) -> ValueError:

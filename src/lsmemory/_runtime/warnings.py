@@ -3,6 +3,9 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 _PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
@@ -36,8 +39,26 @@ class PoorFitWarning(LsmemoryWarning):
     """The levels disagree with a single d, so its interval cannot be trusted."""
 
 
+_Held = list[tuple[str, type[LsmemoryWarning]]]
+_HELD: ContextVar[_Held | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def holding() -> Iterator[_Held]:
+    """Collect this thread's warnings instead of issuing them, for the caller to reword."""
+    held: _Held = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
+
+
 def warn(message: str, category: type[LsmemoryWarning]) -> None:
     """Issue a warning that points at the first caller outside the package."""
+    if (held := _HELD.get()) is not None:
+        held.append((message, category))
+        return
     frame: FrameType | None = sys._getframe()
     stacklevel = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):

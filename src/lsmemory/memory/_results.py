@@ -1,17 +1,18 @@
 """What the results of all estimators of the memory parameter share."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from lsmemory._display import plots
 from lsmemory._display.tables import Table, decimals, table
-from lsmemory._result import Result, describe_missing, first_of_batch, frame, percent, series_labels
+from lsmemory._missing.result import Analysis
+from lsmemory._result import describe_missing, first_of_batch, frame, percent, series_labels
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MemoryResult(Result):
+class MemoryResult(Analysis):
     d: Any
     stderr: Any
     lower: Any
@@ -19,6 +20,8 @@ class MemoryResult(Result):
     confidence: float
     length: int
     missing: Any
+
+    _BY_SERIES = "d stderr lower upper missing"
 
     @property
     def hurst(self) -> Any:
@@ -84,10 +87,10 @@ class MemoryEstimate(MemoryResult):
 
     def _start_plot(
         self, ax: plots.Axes | None, series: Any
-    ) -> tuple[plots.Axes, tuple[int, ...], str]:
-        """The axes, the series to draw, and a label for its fitted line."""
+    ) -> tuple[plots.Axes, Self, tuple[int, ...], str]:
+        """The axes, the result that has the series to draw, its place, and its line's label."""
         ((row, name),) = plots.chosen_series(np.shape(self.d), self.names, series, most=1)
-        ax = plots.axes(ax)
-        plots.set_title(ax, f"{name + ': ' if name else ''}{self.method}, {self._settings()}")
+        ax, (own, place) = plots.axes(ax), self._part_with(row)
+        plots.set_title(ax, f"{name + ': ' if name else ''}{self.method}, {own._settings()}")
         d, lower, upper = (np.asarray(values)[row] for values in (self.d, self.lower, self.upper))
-        return ax, row, f"d = {d:.3f} ({lower:.3f} to {upper:.3f})"
+        return ax, own, place, f"d = {d:.3f} ({lower:.3f} to {upper:.3f})"

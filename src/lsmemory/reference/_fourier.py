@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from lsmemory._input.series import Series, as_series
+from lsmemory._missing.filling import on_filled_spans
 from lsmemory._typing import Floats
 from lsmemory.memory.fourier._plan import (
     EXACT_LOCAL_WHITTLE,
@@ -70,13 +71,18 @@ def log_periodogram(
     progress: bool = False,
 ) -> FourierMemoryEstimate:
     """Twin of `lsmemory.log_periodogram`."""
-    series = as_series(x, axis, workers)
-    plan = plan_fourier(series, LOG_PERIODOGRAM, n_frequencies, confidence)
-    periodogram = _periodogram(series, plan)
-    design = np.column_stack([-2 * np.log(2 * np.sin(plan.frequencies / 2)), np.ones(plan.count)])
-    d = _logs(periodogram) @ np.linalg.pinv(design)[0]
-    variance = np.pi**2 / 6 * np.linalg.inv(design.T @ design)[0, 0]
-    return fourier_estimate(series, plan, periodogram, d, np.sqrt(variance))
+
+    def analyse(series: Series) -> FourierMemoryEstimate:
+        plan = plan_fourier(series, LOG_PERIODOGRAM, n_frequencies, confidence)
+        periodogram = _periodogram(series, plan)
+        design = np.column_stack(
+            [-2 * np.log(2 * np.sin(plan.frequencies / 2)), np.ones(plan.count)]
+        )
+        d = _logs(periodogram) @ np.linalg.pinv(design)[0]
+        variance = np.pi**2 / 6 * np.linalg.inv(design.T @ design)[0, 0]
+        return fourier_estimate(series, plan, periodogram, d, np.sqrt(variance))
+
+    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def local_whittle(
@@ -90,11 +96,14 @@ def local_whittle(
     progress: bool = False,
 ) -> FourierMemoryEstimate:
     """Twin of `lsmemory.local_whittle`."""
-    series = as_series(x, axis, workers)
-    plan = plan_fourier(series, with_taper(taper), n_frequencies, confidence)
-    periodogram = _periodogram(series, plan)
-    d = _whittle(periodogram, plan.frequencies)
-    return fourier_estimate(series, plan, periodogram, d, _whittle_error(plan))
+
+    def analyse(series: Series) -> FourierMemoryEstimate:
+        plan = plan_fourier(series, with_taper(taper), n_frequencies, confidence)
+        periodogram = _periodogram(series, plan)
+        d = _whittle(periodogram, plan.frequencies)
+        return fourier_estimate(series, plan, periodogram, d, _whittle_error(plan))
+
+    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def exact_local_whittle(
@@ -107,15 +116,18 @@ def exact_local_whittle(
     progress: bool = False,
 ) -> FourierMemoryEstimate:
     """Twin of `lsmemory.exact_local_whittle`."""
-    series = as_series(x, axis, workers)
-    plan = plan_fourier(series, EXACT_LOCAL_WHITTLE, n_frequencies, confidence)
-    tapered = _periodogram(series, plan.first_step)
-    d = _whittle(tapered, plan.first_step.frequencies)
-    rows, power = series.normalised(), np.full(tapered.power.shape, np.nan)
-    for row in np.flatnonzero(np.isfinite(d)):
-        d[row], power[row] = _exact_minimum(rows[row], plan.frequencies, d[row])
-    periodogram = Periodogram(power, tapered.silent)
-    return fourier_estimate(series, plan, periodogram, d, _whittle_error(plan))
+
+    def analyse(series: Series) -> FourierMemoryEstimate:
+        plan = plan_fourier(series, EXACT_LOCAL_WHITTLE, n_frequencies, confidence)
+        tapered = _periodogram(series, plan.first_step)
+        d = _whittle(tapered, plan.first_step.frequencies)
+        rows, power = series.normalised(), np.full(tapered.power.shape, np.nan)
+        for row in np.flatnonzero(np.isfinite(d)):
+            d[row], power[row] = _exact_minimum(rows[row], plan.frequencies, d[row])
+        periodogram = Periodogram(power, tapered.silent)
+        return fourier_estimate(series, plan, periodogram, d, _whittle_error(plan))
+
+    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def _difference_weights(d: complex, count: int) -> _Numbers:

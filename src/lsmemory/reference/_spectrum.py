@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._input.options import as_levels
-from lsmemory._input.series import as_series
+from lsmemory._input.series import Series, as_series
+from lsmemory._missing.filling import on_filled_spans
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory.spectrum._autocorrelation import plan_autocorrelation
 from lsmemory.spectrum._model import spectrum_model
@@ -52,24 +53,27 @@ def evolutionary_spectrum(
     progress: bool = False,
 ) -> EvolutionarySpectrum:
     """Twin of `lsmemory.evolutionary_spectrum`. It shares the table of shrinkages."""
-    series = as_series(x, axis, workers)
-    transform = plan_transform(series, wavelet, levels, boundary)
-    plan = plan_spectrum(
-        series, transform, smoothing=smoothing, threshold=threshold, average=average
-    )
-    bank, depth = transform.bank, transform.depth
-    gains = squared_gains(bank, depth, 4 * bank.width(depth))
-    corrected_gains = correction(bank, depth) @ gains
-    out = np.full((4, series.count, depth, series.length), np.nan)
-    for row in series.complete_rows:
-        periodogram = corrected_periodogram(transform, series.normalised()[row])
-        local_spectra = gains.T @ pilot(periodogram, plan.window)
-        densities = 2 * corrected_gains**2 @ local_spectra**2 / gains.shape[1]
-        smooth = _adaptive if plan.window is None else _fixed
-        for j in range(depth):
-            out[:, row, j] = smooth(plan, j + 1, periodogram[j], densities[j])
-    limits = np.nan_to_num(out[2:]).astype(np.int64) if plan.window is None else None
-    return spectrum_result(series, plan, out[0], out[1], limits)
+
+    def analyse(series: Series) -> EvolutionarySpectrum:
+        transform = plan_transform(series, wavelet, levels, boundary)
+        plan = plan_spectrum(
+            series, transform, smoothing=smoothing, threshold=threshold, average=average
+        )
+        bank, depth = transform.bank, transform.depth
+        gains = squared_gains(bank, depth, 4 * bank.width(depth))
+        corrected_gains = correction(bank, depth) @ gains
+        out = np.full((4, series.count, depth, series.length), np.nan)
+        for row in series.complete_rows:
+            periodogram = corrected_periodogram(transform, series.normalised()[row])
+            local_spectra = gains.T @ pilot(periodogram, plan.window)
+            densities = 2 * corrected_gains**2 @ local_spectra**2 / gains.shape[1]
+            smooth = _adaptive if plan.window is None else _fixed
+            for j in range(depth):
+                out[:, row, j] = smooth(plan, j + 1, periodogram[j], densities[j])
+        limits = np.nan_to_num(out[2:]).astype(np.int64) if plan.window is None else None
+        return spectrum_result(series, plan, out[0], out[1], limits)
+
+    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def unit_filter(bank: FilterBank, level: int) -> Floats:

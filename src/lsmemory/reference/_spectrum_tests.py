@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._input.series import Series, as_series
+from lsmemory._missing.filling import on_filled_spans
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory.reference._spectrum import (
     coefficients,
@@ -42,9 +43,12 @@ def sparsity_test(
 
     Its variance is exact for the pilot spectrum, so its statistic differs by a few percent.
     """
-    series = as_series(x, axis, workers)
-    plan = plan_sparsity(series, [level], span, wavelet, calibration, one_level=True)
-    return sparsity_result(series, plan, _level_means(series, plan))
+
+    def analyse(series: Series) -> HypothesisTest:
+        plan = plan_sparsity(series, [level], span, wavelet, calibration, one_level=True)
+        return sparsity_result(series, plan, _level_means(series, plan))
+
+    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def sparsity_by_level(
@@ -59,9 +63,12 @@ def sparsity_by_level(
     progress: bool = False,
 ) -> HypothesisTest:
     """Twin of `lsmemory.sparsity_by_level`, with the variance of this module's `sparsity_test`."""
-    series = as_series(x, axis, workers)
-    plan = plan_sparsity(series, levels, span, wavelet, calibration, one_level=False)
-    return sparsity_result(series, plan, _level_means(series, plan))
+
+    def analyse(series: Series) -> HypothesisTest:
+        plan = plan_sparsity(series, levels, span, wavelet, calibration, one_level=False)
+        return sparsity_result(series, plan, _level_means(series, plan))
+
+    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def stationarity_test(
@@ -74,10 +81,13 @@ def stationarity_test(
     progress: bool = False,
 ) -> StationarityTest:
     """Twin of `lsmemory.stationarity_test`."""
-    series = as_series(x, axis, workers)
-    plan = plan_stationarity(series, wavelet, levels)
-    changes = {row: _change(series.normalised()[row], plan) for row in series.complete_rows}
-    return stationarity_result(series, plan, changes)
+
+    def analyse(series: Series) -> StationarityTest:
+        plan = plan_stationarity(series, wavelet, levels)
+        changes = {row: _change(series.normalised()[row], plan) for row in series.complete_rows}
+        return stationarity_result(series, plan, changes)
+
+    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def _change(x: Floats, plan: StationarityPlan) -> Change:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lsmemory._input.series import as_series
+from lsmemory._input.series import Series, as_series
+from lsmemory._missing.filling import on_filled_spans
 from lsmemory._typing import Floats
 from lsmemory.memory.time_varying._design import Design
 from lsmemory.memory.time_varying._fit import TimeVaryingFit
@@ -40,21 +41,26 @@ def tv_local_whittle(
 
     Its result is an ordinary `TimeVaryingFit`, whose methods fit again with the kernel.
     """
-    series = as_series(x, axis, workers)
-    cuts = Blocks(block_length, step, n_frequencies)
-    plan = plan_time_varying(series, order, cuts, differences, confidence)
-    rows, design = spanned_rows(series, plan), plan.design
-    blocks = rows[:, np.add.outer(design.starts, np.arange(design.block_length))]
-    harmonics, terms = np.arange(1, design.frequencies + 1), plan.order + 1
-    power = direct_periodogram(blocks, np.ones(design.block_length), harmonics)
-    usable = usable_rows(series, plan, power)
-    orders = np.full(len(rows), 0 if plan.automatic else plan.order)
-    xi, covariance = np.full((len(rows), terms), np.nan), np.zeros((len(rows), terms, terms))
-    for row in np.flatnonzero(usable):
-        found, matrix = _eliminate(power[row], plan)
-        orders[row], padding = len(found) - 1, (0, terms - len(found))
-        xi[row], covariance[row] = np.pad(found, padding), np.pad(matrix, padding)
-    return time_varying_fit(series, plan, rows, power, usable, Coefficients(orders, xi, covariance))
+
+    def analyse(series: Series) -> TimeVaryingFit:
+        cuts = Blocks(block_length, step, n_frequencies)
+        plan = plan_time_varying(series, order, cuts, differences, confidence)
+        rows, design = spanned_rows(series, plan), plan.design
+        blocks = rows[:, np.add.outer(design.starts, np.arange(design.block_length))]
+        harmonics, terms = np.arange(1, design.frequencies + 1), plan.order + 1
+        power = direct_periodogram(blocks, np.ones(design.block_length), harmonics)
+        usable = usable_rows(series, plan, power)
+        orders = np.full(len(rows), 0 if plan.automatic else plan.order)
+        xi, covariance = np.full((len(rows), terms), np.nan), np.zeros((len(rows), terms, terms))
+        for row in np.flatnonzero(usable):
+            found, matrix = _eliminate(power[row], plan)
+            orders[row], padding = len(found) - 1, (0, terms - len(found))
+            xi[row], covariance[row] = np.pad(found, padding), np.pad(matrix, padding)
+        return time_varying_fit(
+            series, plan, rows, power, usable, Coefficients(orders, xi, covariance)
+        )
+
+    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def _eliminate(power: Floats, plan: TimeVaryingPlan) -> tuple[Floats, Floats]:

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from lsmemory._inference.limits import TAPERS
 from lsmemory._input.series import Series, as_series
+from lsmemory._missing.points import on_spans_at
+from lsmemory._missing.spans import on_spans
 from lsmemory._typing import FiltersLike, Floats, Ints, KernelLike, LevelsLike, WaveletLike
 from lsmemory.reference._gaps import corrected_for_gaps, double_sum, slepian_tapers
 from lsmemory.reference._transforms import boundary_free, level_filter
@@ -39,10 +41,13 @@ def wavelet_variance(
     progress: bool = False,
 ) -> WaveletVariance:
     """Twin of `lsmemory.wavelet_variance`."""
-    series = as_series(x, axis, workers, allow_gaps=True)
-    options = as_variance_options(interval, estimator, differences, confidence)
-    plan = plan_variance(series, wavelet, levels, options)
-    return variance_result(series, plan, _whole_variances(series, plan))
+
+    def analyse(series: Series) -> WaveletVariance:
+        options = as_variance_options(interval, estimator, differences, confidence)
+        plan = plan_variance(series, wavelet, levels, options)
+        return variance_result(series, plan, _whole_variances(series, plan))
+
+    return on_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def wavelet_covariance(
@@ -58,9 +63,14 @@ def wavelet_covariance(
     progress: bool = False,
 ) -> WaveletCovariance:
     """Twin of `lsmemory.wavelet_covariance`."""
-    pair = as_pair(x, y, axis, workers)
-    plan = plan_covariance(pair, wavelet, levels, differences=differences, confidence=confidence)
-    return covariance_result(pair, plan, _covariances(pair, plan))
+
+    def analyse(pair: Pair) -> WaveletCovariance:
+        plan = plan_covariance(
+            pair, wavelet, levels, differences=differences, confidence=confidence
+        )
+        return covariance_result(pair, plan, _covariances(pair, plan))
+
+    return on_spans(analyse, as_pair(x, y, axis, workers))
 
 
 def local_wavelet_variance(
@@ -78,10 +88,13 @@ def local_wavelet_variance(
     progress: bool = False,
 ) -> LocalWaveletVariance:
     """Twin of `lsmemory.local_wavelet_variance`."""
-    series = as_series(x, axis, workers, allow_gaps=True)
-    shape = as_window(kernel, bandwidth, window, series.length)
-    plan = plan_local_variance(series, wavelet, levels, shape, at, confidence)
-    return local_variance_result(series, plan, local_variances(series, plan))
+
+    def analyse(series: Series, at: ArrayLike | None) -> LocalWaveletVariance:
+        shape = as_window(kernel, bandwidth, window, series.length)
+        plan = plan_local_variance(series, wavelet, levels, shape, at, confidence)
+        return local_variance_result(series, plan, local_variances(series, plan))
+
+    return on_spans_at(analyse, as_series(x, axis, workers, allow_gaps=True), at)
 
 
 def local_variances(series: Series, plan: LocalPlan) -> LevelVariances:

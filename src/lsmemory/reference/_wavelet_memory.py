@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._input.series import Series, as_series
+from lsmemory._missing.points import on_spans_at
+from lsmemory._missing.spans import on_spans
 from lsmemory._typing import Floats, KernelLike, LevelsLike, WaveletLike
 from lsmemory.memory.wavelet._constant_plan import WHITTLE, ConstantPlan, plan_constant
 from lsmemory.memory.wavelet._local_plan import curve_window, plan_curve
@@ -42,14 +44,17 @@ def local_memory(
     progress: bool = False,
 ) -> MemoryCurve:
     """Twin of `lsmemory.local_memory`."""
-    series = as_series(x, axis, workers, allow_gaps=True)
-    options = as_fit_options(wavelet, transform, correct_bias, confidence)
-    shape = curve_window(series, options, kernel, bandwidth, window)
-    plan = plan_curve(series, options, levels, shape, at)
-    method = regression(options, plan.levels, weights)
-    variances = local_variances(series, plan)
-    fits = fit_memory(variances, method)
-    return memory_curve(series, plan, method, variances, fits)
+
+    def analyse(series: Series, at: ArrayLike | None) -> MemoryCurve:
+        options = as_fit_options(wavelet, transform, correct_bias, confidence)
+        shape = curve_window(series, options, kernel, bandwidth, window)
+        plan = plan_curve(series, options, levels, shape, at)
+        method = regression(options, plan.levels, weights)
+        variances = local_variances(series, plan)
+        fits = fit_memory(variances, method)
+        return memory_curve(series, plan, method, variances, fits)
+
+    return on_spans_at(analyse, as_series(x, axis, workers, allow_gaps=True), at)
 
 
 def wavelet_whittle(
@@ -65,12 +70,15 @@ def wavelet_whittle(
     progress: bool = False,
 ) -> WaveletMemoryEstimate:
     """Twin of `lsmemory.wavelet_whittle`."""
-    series = as_series(x, axis, workers, allow_gaps=True)
-    options = as_fit_options(wavelet, transform, correct_bias, confidence)
-    plan = plan_constant(series, options, levels, WHITTLE)
-    variances = _level_variances(series, plan)
-    fits = fit_memory(variances, plan.method)
-    return wavelet_estimate(series, plan.method, variances, fits, plan.counts)
+
+    def analyse(series: Series) -> WaveletMemoryEstimate:
+        options = as_fit_options(wavelet, transform, correct_bias, confidence)
+        plan = plan_constant(series, options, levels, WHITTLE)
+        variances = _level_variances(series, plan)
+        fits = fit_memory(variances, plan.method)
+        return wavelet_estimate(series, plan.method, variances, fits, plan.counts)
+
+    return on_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def wavelet_regression(
@@ -87,12 +95,15 @@ def wavelet_regression(
     progress: bool = False,
 ) -> WaveletMemoryEstimate:
     """Twin of `lsmemory.wavelet_regression`."""
-    series = as_series(x, axis, workers, allow_gaps=True)
-    options = as_fit_options(wavelet, transform, correct_bias, confidence)
-    plan = plan_constant(series, options, levels, weights)
-    variances = _level_variances(series, plan)
-    fits = fit_memory(variances, plan.method)
-    return wavelet_estimate(series, plan.method, variances, fits, plan.counts)
+
+    def analyse(series: Series) -> WaveletMemoryEstimate:
+        options = as_fit_options(wavelet, transform, correct_bias, confidence)
+        plan = plan_constant(series, options, levels, weights)
+        variances = _level_variances(series, plan)
+        fits = fit_memory(variances, plan.method)
+        return wavelet_estimate(series, plan.method, variances, fits, plan.counts)
+
+    return on_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 class OnlineMemory(OnlineBase):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from lsm_core import adaptive_intervals
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
+from lsmemory._missing.filling import on_filled_spans
 from lsmemory._runtime.threads import for_rows
 from lsmemory._typing import Floats, Ints, LevelsLike, WaveletLike
 from lsmemory.spectrum._model import SpectrumModel, spectrum_model
@@ -119,13 +120,16 @@ def evolutionary_spectrum(
            [0., 0.],
            [1., 1.]])
     """
-    with reporting(progress):
-        series = as_series(x, axis, workers)
+
+    def analyse(series: Series) -> EvolutionarySpectrum:
         transform = plan_transform(series, wavelet, levels, boundary)
         plan = plan_spectrum(
             series, transform, smoothing=smoothing, threshold=threshold, average=average
         )
         return spectrum_result(series, plan, *_smoothed_periodograms(series, plan))
+
+    with reporting(progress):
+        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def _smoothed_periodograms(

@@ -1,17 +1,20 @@
 """The result of `evolutionary_spectrum`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._display import plots
-from lsmemory._display.layout import LEVEL, TIME, Layout, Options, fields_of, layout_of
+from lsmemory._display.layout import LEVEL, TIME, Field, Layout, Options, fields_of, layout_of
 from lsmemory._display.tables import Table, table
 from lsmemory._input.options import as_integer
 from lsmemory._input.series import Series
-from lsmemory._result import Result, first_of_batch, frame, series_labels
+from lsmemory._missing.parts import stacked
+from lsmemory._missing.result import Analysis
+from lsmemory._result import frame, series_labels
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats, Ints
 from lsmemory.spectrum._autocorrelation import autocorrelation
@@ -22,7 +25,7 @@ _MOST_COLUMNS_DRAWN = 4096
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class EvolutionarySpectrum(Result):
+class EvolutionarySpectrum(Analysis):
     """Power by level and time.
 
     Attributes
@@ -54,6 +57,8 @@ class EvolutionarySpectrum(Result):
     boundary: str
     index: Any
 
+    _BY_SERIES = "spectrum stderr start stop"
+
     @property
     def length(self) -> int:
         return int(self.spectrum.shape[-1])
@@ -64,15 +69,21 @@ class EvolutionarySpectrum(Result):
 
     @property
     def u(self) -> Floats:
-        return np.arange(self.length) / self.length
+        return self._samples / (self.length + sum(self._ends))
 
     @property
     def time(self) -> Any:
-        return np.arange(self.length) if self.index is None else self.index
+        if self.index is None:
+            return self._samples
+        return self.index if self.trimmed is None else self.index[self._samples]
+
+    @property
+    def _samples(self) -> Ints:
+        return self._ends[0] + np.arange(self.length)
 
     @property
     def local_variance(self) -> Floats:
-        return np.asarray(self.spectrum.sum(axis=-2))
+        return self._over_levels(lambda part: part.spectrum.sum(axis=-2))
 
     def local_autocovariance(self, max_lag: int) -> Floats:
         """The sum over levels of S_j(t) Psi_j(lag), as ``[..., lag, t]`` for lags 0 to max_lag."""
@@ -82,8 +93,8 @@ class EvolutionarySpectrum(Result):
         size = self.spectrum[..., 0, :].size * (lags + 1)
         require_memory(size, "The autocovariances", "Use a lower max_lag")
         bank = stored_bank(self.wavelet, tuple(self.scaling_filter.tolist()), 1)
-        wavelets = [autocorrelation(bank, j, lags)[lags:] for j in self.levels.tolist()]
-        return np.asarray(np.transpose(wavelets) @ self.spectrum)
+        wavelets = np.array([autocorrelation(bank, j, lags)[lags:] for j in self.levels.tolist()])
+        return self._over_levels(lambda part: wavelets[: len(part.levels)].T @ part.spectrum)
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each level and sample (of each series)."""
@@ -98,7 +109,7 @@ class EvolutionarySpectrum(Result):
             plots.axes(ax),
             np.arange(0, self.length, -(-self.length // _MOST_COLUMNS_DRAWN)),
         )
-        x = plots.time_axis(ax, self.time[starts], starts)
+        x = plots.time_axis(ax, self.time[starts], self._samples[starts])
         power = np.add.reduceat(self.spectrum[row], starts, axis=1) / np.diff(
             [*starts, self.length]
         )
@@ -109,14 +120,29 @@ class EvolutionarySpectrum(Result):
         plots.set_title(ax, f"{name + ': ' if name else ''}{self._heading()}")
         return ax
 
+    def _over_levels(self, combine: Callable[[Self], Floats]) -> Floats:
+        """Of each series' own levels, as a shorter one has NaN at the deepest."""
+        if not self.parts:
+            return combine(self)
+        parts = [(rows, part._placed(combine(part), self._ends)) for rows, part in self.parts]
+        return np.asarray(stacked(parts, self.spectrum.shape[:-2], np.nan))
+
+    def _placed(self, values: NDArray[Any], ends: tuple[int, int]) -> NDArray[Any]:
+        """Values by sample, on a longer axis that leaves out only those `ends` of the input."""
+        widths = [(0, 0)] * (values.ndim - 1) + [np.subtract(self._ends, ends).tolist()]
+        return np.pad(values, widths, constant_values=np.nan if values.dtype.kind == "f" else 0)
+
+    def _by_series(self, whole: Self) -> dict[str, Any]:
+        return {k: self._placed(v, whole._ends) for k, v in super()._by_series(whole).items()}
+
     def _table(self) -> Table:
         batch_shape = self.spectrum.shape[:-2]
+        own, row = self._part_with((0,) * len(batch_shape))
         power, stderr, start, stop = (
-            first_of_batch(values, batch_shape)
-            for values in (self.spectrum, self.stderr, self.start, self.stop)
+            v[row] for v in (own.spectrum, own.stderr, own.start, own.stop)
         )
         columns = {
-            "level": self.levels,
+            "level": own.levels,
             "mean": power.mean(axis=1),
             "lowest": power.min(axis=1),
             "highest": power.max(axis=1),
@@ -135,6 +161,11 @@ class EvolutionarySpectrum(Result):
         settings = "wavelet levels smoothing threshold average boundary"
         layout = layout_of(self, "spectrum stderr start stop", (LEVEL, TIME), settings)
         layout.variables.update(fields_of(self, "local_variance", TIME))
+        if self.trimmed is not None:
+            for name, (dims, values) in layout.variables.items():
+                known = ~np.isnan(self.spectrum if LEVEL in dims else values)
+                placed = self._placed(np.where(known, values, np.nan), (0, 0))
+                layout.variables[name] = Field(dims, placed)
         return layout
 
 
@@ -148,6 +179,8 @@ def spectrum_result(
     """`limits` holds the adaptive starts and stops, each by row, level and sample."""
     bank = plan.transform.bank
     start, stop = plan.window_limits() if limits is None else limits
+    if before := series.trimmed[0]:
+        start, stop = start + np.int64(before), stop + np.int64(before)
     return EvolutionarySpectrum(
         spectrum=series.in_input_units(spectrum),
         stderr=series.in_input_units(stderr),

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
+from lsmemory._missing.filling import on_filled_spans
 from lsmemory._runtime.threads import for_rows
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory.spectrum._model import SpectrumModel, spectrum_model
@@ -38,7 +39,8 @@ def sparsity_test(
     level : int
         The level j, from 1 for the finest.
     span : (float, float)
-        The samples t with ``span[0] <= t / n < span[1]``; at least 4 * 2**j of them.
+        The samples t with ``span[0] <= t / n < span[1]``, where n counts any missing ends too; at
+        least 4 * 2**j of them.
     wavelet : str or pywt.Wavelet
         "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
     calibration : {"normal", "bound"}
@@ -87,10 +89,13 @@ def sparsity_test(
     >>> [bool(lsm.sparsity_test(x, 2, span).pvalue < 0.01) for span in [(0, 0.5), (0.5, 1)]]
     [False, True]
     """
-    with reporting(progress):
-        series = as_series(x, axis, workers)
+
+    def analyse(series: Series) -> HypothesisTest:
         plan = plan_sparsity(series, [level], span, wavelet, calibration, one_level=True)
         return sparsity_result(series, plan, _level_means(series, plan))
+
+    with reporting(progress):
+        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def sparsity_by_level(
@@ -113,7 +118,8 @@ def sparsity_by_level(
     levels : int or sequence of int, optional
         By default, all that the span is long enough for.
     span : (float, float)
-        The samples t with ``span[0] <= t / n < span[1]``; at least 4 * 2**j of them for level j.
+        The samples t with ``span[0] <= t / n < span[1]``, where n counts any missing ends too; at
+        least 4 * 2**j of them for level j.
     wavelet : str or pywt.Wavelet
         "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
     calibration : {"normal", "bound"}
@@ -152,10 +158,13 @@ def sparsity_by_level(
     >>> lsm.sparsity_by_level(x, 4).pvalue < 0.05
     array([ True, False,  True, False])
     """
-    with reporting(progress):
-        series = as_series(x, axis, workers)
+
+    def analyse(series: Series) -> HypothesisTest:
         plan = plan_sparsity(series, levels, span, wavelet, calibration, one_level=False)
         return sparsity_result(series, plan, _level_means(series, plan))
+
+    with reporting(progress):
+        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def mean_variances(model: SpectrumModel, spectrum: Floats, cell: int, count: int) -> Floats:

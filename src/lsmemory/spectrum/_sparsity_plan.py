@@ -32,7 +32,7 @@ def plan_sparsity(
     one_level: bool,
 ) -> SparsityPlan:
     law, transform = as_choice("calibration", calibration, LAWS), plan_transform(series, wavelet)
-    samples = _as_span(span, series.length)
+    samples = _as_span(span, series)
     count = samples.stop - samples.start
     most = (count // _FEWEST_PERIODS).bit_length() - 1
     chosen = as_levels(max(min(most, transform.depth), 1) if levels is None else levels)
@@ -45,8 +45,9 @@ def plan_sparsity(
     return SparsityPlan(transform, series.length, chosen, samples, law, one_level)
 
 
-def _as_span(span: object, length: int) -> slice:
-    ends = as_reals("span", span)
+def _as_span(span: object, series: Series) -> slice:
+    """From shares of the input to samples of the series, which lacks the input's missing ends."""
+    ends, length = as_reals("span", span), series.length + sum(series.trimmed)
     if ends.shape != (2,) or ends.min() < 0 or ends.max() > 1:
         raise ValueError(
             f"span must be two rescaled times in [0, 1], not {span!r}. Divide sample numbers by "
@@ -60,4 +61,7 @@ def _as_span(span: object, length: int) -> slice:
         raise ValueError(
             f"span={span!r} is empty: it holds none of the {length} samples. Widen it."
         )
+    start, stop = max(start - series.trimmed[0], 0), min(stop - series.trimmed[0], series.length)
+    if start >= stop:
+        raise ValueError(f"span={span!r} lies in a missing end of x. Choose another.")
     return slice(start, stop)

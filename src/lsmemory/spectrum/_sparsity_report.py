@@ -53,11 +53,12 @@ def sparsity_result(series: Series, plan: SparsityPlan, means: LevelMeans) -> Hy
     else:
         pvalue, which, law = holm(pvalue), "the level", f"{law}, with Holm's correction"
         axes["level"] = list(plan.levels)
+    first, last = series.trimmed[0] + plan.span.start, series.trimmed[0] + plan.span.stop - 1
     return HypothesisTest(
         statistic=series.unbatch(statistic),
         df=None,
         pvalue=series.unbatch(pvalue),
-        null=f"{which} has no power in samples {plan.span.start} to {plan.span.stop - 1}",
+        null=f"{which} has no power in samples {first} to {last}",
         law=law,
         axes=axes,
         names=series.names,

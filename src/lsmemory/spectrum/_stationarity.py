@@ -8,6 +8,7 @@ from scipy import fft, special
 
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
+from lsmemory._missing.filling import on_filled_spans
 from lsmemory._runtime.threads import for_rows
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory.spectrum._model import spectrum_model
@@ -86,10 +87,13 @@ def stationarity_test(
     >>> bool(test.pvalue < 0.001), int(test.level), int(test.middle)
     (True, 2, 1024)
     """
-    with reporting(progress):
-        series = as_series(x, axis, workers)
+
+    def analyse(series: Series) -> StationarityTest:
         plan = plan_stationarity(series, wavelet, levels)
         return stationarity_result(series, plan, _clearest_changes(series, plan))
+
+    with reporting(progress):
+        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def _clearest_changes(series: Series, plan: StationarityPlan) -> dict[int, Change]:

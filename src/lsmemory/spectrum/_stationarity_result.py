@@ -36,6 +36,8 @@ class StationarityTest(HypothesisTest):
     stop: Any
     comparisons: int
 
+    _BY_SERIES = "statistic pvalue level start middle stop"
+
     def _details(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _PLACE}
 
@@ -65,6 +67,7 @@ def stationarity_result(
     for row, change in changes.items():
         statistic[row], pvalue[row] = change.statistic, min(change.pvalue, 1.0)
         places[:, row] = plan.comparisons[change.comparison]
+        places[1:, row] += series.trimmed[0]
     if peaked := sum(change.bandwidth < _NARROWEST for change in changes.values()):
         which = f"{peaked} of {series.count} series have" if series.batch_shape else "x has"
         warn(

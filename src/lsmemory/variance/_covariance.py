@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
+from lsmemory._missing.spans import on_spans
 from lsmemory._typing import FiltersLike, LevelsLike
 from lsmemory.variance._covariance_plan import Pair, as_pair, plan_covariance
 from lsmemory.variance._covariance_report import Covariances, covariance_result
@@ -90,12 +91,15 @@ def wavelet_covariance(
     >>> lsm.wavelet_covariance(x, y, "haar", 3).correlation.round(1)
     array([0.6, 0.6, 0.6])
     """
-    with reporting(progress):
-        pair = as_pair(x, y, axis, workers)
+
+    def analyse(pair: Pair) -> WaveletCovariance:
         plan = plan_covariance(
             pair, wavelet, levels, differences=differences, confidence=confidence
         )
         return covariance_result(pair, plan, _covariances(pair, plan))
+
+    with reporting(progress):
+        return on_spans(analyse, as_pair(x, y, axis, workers))
 
 
 def _covariances(pair: Pair, plan: VariancePlan) -> Covariances:

@@ -7,7 +7,7 @@ import numpy as np
 
 from lsmemory._input.series import Series, as_series
 from lsmemory._input.tables import warn_if_unaligned
-from lsmemory._typing import Floats
+from lsmemory._typing import Floats, Ints
 from lsmemory.variance._whole_plan import (
     FEWEST_OCTAVES,
     VariancePlan,
@@ -26,6 +26,31 @@ class Pair(NamedTuple):
     def parts(self) -> Floats:
         """The rows of x, those of y, and those of their sum."""
         return self.stacked.samples.reshape(3, -1, self.stacked.length)
+
+    @property
+    def length(self) -> int:
+        return self.stacked.length
+
+    @property
+    def gappy(self) -> dict[int, float]:
+        return self.stacked.gappy
+
+    def spans(self) -> Ints:
+        """As for a `Series`, of the times that both have. Under two of them are left uncut."""
+        spans = self.stacked.spans()[: self.stacked.count // 3]
+        too_few = (spans[:, 1] - spans[:, 0] < 2) & (spans[:, 0] + spans[:, 1] > 0)
+        spans[too_few] = 0, self.length, self.length
+        return spans
+
+    def cut(self, rows: Ints | None, start: int, stop: int) -> "Pair":
+        a, b, _ = self.parts[:, slice(None) if rows is None else rows, start:stop]
+        stacked = _stack(a, b, self.stacked.workers)
+        if rows is None:
+            return self._replace(stacked=stacked)
+        shape = *self.batch_shape, 1
+        scales = [np.broadcast_to(scale, shape).reshape(-1, 1)[rows] for scale in self.scales]
+        names = None if self.names is None else tuple(self.names[row] for row in rows)
+        return Pair(stacked, (len(rows),), scales, names)
 
 
 def as_pair(x: object, y: object, axis: int, workers: int) -> Pair:

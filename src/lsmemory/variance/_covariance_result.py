@@ -42,6 +42,8 @@ class WaveletCovariance(ByLevel):
     estimator: str
     differences: int
 
+    _BY_SERIES = " ".join([*_COLUMNS, *_CORRELATION_COLUMNS, "missing"])
+
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each level (of each pair of series)."""
         axes = {**series_labels(self.covariance.shape[:-1], self.names), "level": self.levels}

@@ -5,7 +5,8 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
-from lsmemory._input.series import as_series
+from lsmemory._input.series import Series, as_series
+from lsmemory._missing.points import on_spans_at
 from lsmemory._typing import KernelLike, LevelsLike, WaveletLike
 from lsmemory.variance._local_plan import plan_local_variance
 from lsmemory.variance._local_report import local_variance_result
@@ -48,7 +49,8 @@ def local_wavelet_variance(
         for abs(z) <= 1/2, exp(-2 pi z**2) for abs(z) <= 1, and exp(z) for z <= 0. The last uses no
         sample after the point, and neither does a callable that is zero for all z > 0.
     at : array_like, optional
-        Rescaled times u in [0, 1], which stand for samples round(u (n - 1)). By default, 256 even
+        Rescaled times u in [0, 1], which stand for samples round(u (n - 1)) of x, its missing
+        ends included. By default, 256 even
         points over the stretch where all levels can be estimated.
     confidence : float
         The intervals' nominal coverage.
@@ -102,8 +104,11 @@ def local_wavelet_variance(
     >>> local.time, local.variance.round()
     (array([668, 953]), array([[3591., 1576.]]))
     """
-    with reporting(progress):
-        series = as_series(x, axis, workers, allow_gaps=True)
+
+    def analyse(series: Series, at: ArrayLike | None) -> LocalWaveletVariance:
         shape = as_window(kernel, bandwidth, window, series.length)
         plan = plan_local_variance(series, wavelet, levels, shape, at, confidence)
         return local_variance_result(series, plan, local_variances(series, plan))
+
+    with reporting(progress):
+        return on_spans_at(analyse, as_series(x, axis, workers, allow_gaps=True), at)

@@ -8,12 +8,13 @@ import numpy as np
 from lsmemory._display import plots
 from lsmemory._display.layout import LEVEL, TIME, Layout, Options, fields_of, layout_of
 from lsmemory._display.tables import Table, decimals, table
-from lsmemory._result import Result, describe_missing, first_of_batch, frame, percent, series_labels
+from lsmemory._missing.result import Analysis
+from lsmemory._result import describe_missing, first_of_batch, frame, percent, series_labels
 from lsmemory._typing import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ByLevel(Result):
+class ByLevel(Analysis):
     levels: Ints
     stderr: Floats
     lower: Floats
@@ -86,6 +87,8 @@ class WaveletVariance(_VarianceByLevel):
     estimator: str
     differences: int
 
+    _BY_SERIES = "variance stderr lower upper dof missing"
+
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each level (of each series)."""
         axes = {**series_labels(self.variance.shape[:-1], self.names), "level": self.levels}
@@ -142,6 +145,8 @@ class LocalWaveletVariance(_VarianceByLevel):
     time: Any
     kernel: str
     window: float
+
+    _BY_SERIES = "variance stderr lower upper missing"
 
     @property
     def bandwidth(self) -> float:

@@ -13,6 +13,7 @@ from lsm_core.pyramid import Pyramid
 from lsmemory._inference.limits import TAPERS
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
+from lsmemory._missing.spans import on_spans
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import FiltersLike, Floats, LevelsLike
 from lsmemory.transforms._filter_bank import FilterBank
@@ -135,11 +136,14 @@ def wavelet_variance(
         2      2    1285.2   141.5  1047.4  1614.8
         3      4    968.48  151.25     729  1349.6
     """
-    with reporting(progress):
-        series = as_series(x, axis, workers, allow_gaps=True)
+
+    def analyse(series: Series) -> WaveletVariance:
         options = as_variance_options(interval, estimator, differences, confidence)
         plan = plan_variance(series, wavelet, levels, options)
         return variance_result(series, plan, whole_variances(series, plan))
+
+    with reporting(progress):
+        return on_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def whole_variances(series: Series, plan: VariancePlan) -> WholeVariances:

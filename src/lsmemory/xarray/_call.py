@@ -3,7 +3,7 @@
 import inspect
 import reprlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, get_type_hints
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 import lsmemory
 from lsmemory._display.layout import TIME, Field, Layout
-from lsmemory._typing import Floats
+from lsmemory._typing import Floats, Ints
 from lsmemory.transforms._filter_bank import filter_bank
 
 
@@ -23,18 +23,25 @@ class Call:
     name: str
     is_twin: bool
     options: dict[str, Any]
+    samples: Ints | None = None  # of the points that all cells share, whatever their missing ends
 
     def run(self, *rows: NDArray[Any]) -> Layout:
         function = getattr(lsmemory.reference if self.is_twin else lsmemory, self.name)
         own = {k: v for k, v in self.options.items() if k not in _layout_options(self.name)}
         # Naming the axis keeps many short rows from being taken for a transposed array.
-        result, options = function(*rows, axis=1, **own), dict(self.options)
+        result, options = function(*rows, axis=1, **own), self.options | {"samples": self.samples}
         if isinstance(result, np.ndarray):
             return _difference_layout(result, np.array(options["d"], float))
         if "wavelet" in options and not hasattr(result, "wavelet"):
             options["wavelet"] = filter_bank(options["wavelet"]).name
         layout: Layout = result._layout(options)
         return layout
+
+    def with_points_of(self, layout: Layout) -> "Call":
+        """The same call, but with no default points left to follow a cell's own span."""
+        if "at" in self.options and "at" not in _layout_options(self.name):
+            return replace(self, options=self.options | {"at": layout.coords["u"].values})
+        return replace(self, samples=layout.samples)
 
 
 def as_call(estimator: object, options: dict[str, Any]) -> tuple[Call, dict[str, Any]]:

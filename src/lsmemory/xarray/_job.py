@@ -1,6 +1,7 @@
 """The work on one chunk, with all that could depend on the chunk's data fixed beforehand."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -9,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._display.layout import Layout
-from lsmemory._runtime.warnings import LsmemoryWarning
-from lsmemory._typing import Bools
+from lsmemory._missing.parts import SpanError
+from lsmemory._runtime.warnings import LsmemoryWarning, UndefinedEstimateWarning, warn
+from lsmemory._typing import Bools, Ints
 from lsmemory.xarray._call import Call
 
 
@@ -26,15 +28,16 @@ class Job:
         broadcast = np.broadcast_arrays(*blocks)
         *batch_shape, length = broadcast[0].shape
         series = [block.reshape(-1, length) for block in broadcast]
-        missing = np.count_nonzero(reduce(np.logical_or, map(np.isnan, series)), axis=1)
+        absent = reduce(np.logical_or, map(np.isnan, series))
+        missing = np.count_nonzero(absent, axis=1)
         usable = np.logical_and.reduce([self._usable(rows) for rows in series])
         results = {name: np.full((len(usable), *s), np.nan) for name, s in self.shapes.items()}
-        for cells, has_gaps in (usable & (missing > 0), True), (usable & (missing == 0), False):
-            if cells.any():
-                layout = self._run([x if cells.all() else x[cells] for x in series], has_gaps)
-                for name, (_, values) in layout.variables.items():
-                    # The default levels of some cells may stop earlier, and the rest stay NaN.
-                    results[name][:, *map(slice, values.shape[1:])][cells] = values
+        for cells, has_gaps in _kinds(absent, missing, usable):
+            layout = self._run([x if cells.all() else x[cells] for x in series], has_gaps)
+            for name, (_, values) in layout.variables.items() if layout else ():
+                # The default levels of a shorter cell stop earlier, and the rest stay NaN.
+                shared = tuple(map(slice, np.minimum(values.shape[1:], self.shapes[name])))
+                results[name][:, *shared][cells] = values[:, *shared]
         outputs = [*results.values(), *([missing.astype(np.int64)] if self.counts_gaps else [])]
         shaped = tuple(values.reshape((*batch_shape, *values.shape[1:])) for values in outputs)
         return shaped if len(shaped) > 1 else shaped[0]
@@ -46,9 +49,16 @@ class Job:
         constant = (lowest == highest) & np.isfinite(lowest) & (not self.takes_constants)
         return np.asarray(~np.isnan(lowest) & ~constant)
 
-    def _run(self, series: list[NDArray[Any]], has_gaps: bool) -> Layout:
+    def _run(self, series: list[NDArray[Any]], has_gaps: bool) -> Layout | None:
         try:
             return self.call.run(*series)
+        except SpanError as error:
+            warn(
+                f"{len(series[0])} cells cannot be analysed without their missing ends, so their "
+                f"results are NaN. For the longest: {error}",
+                UndefinedEstimateWarning,
+            )
+            return None
         except ValueError as error:
             if not has_gaps:
                 raise
@@ -56,6 +66,18 @@ class Job:
                 f"Some cells are partly missing, and {self.call.name} cannot take gaps like these: "
                 f"{error} To leave them out, pass x.where(x.notnull().all(dim)) for the array x."
             ) from None
+
+
+def _kinds(absent: Bools, missing: Ints, usable: Bools) -> Iterator[tuple[Bools, bool]]:
+    """Groups of cells, and whether they lack samples. Those with gaps inside their span go apart,
+    as some defaults follow from whether a batch has any."""
+    inside = np.zeros(len(missing), bool)
+    if (partial := usable & (missing > 0)).any():
+        ends = absent[partial].argmin(axis=1) + absent[partial, ::-1].argmin(axis=1)
+        inside[partial] = missing[partial] > ends
+    for cells, has_gaps in (inside, True), (partial & ~inside, True), (usable & ~partial, False):
+        if cells.any():
+            yield cells, has_gaps
 
 
 def plan_job(call: Call, length: int, series_count: int) -> tuple[Job, Layout]:
@@ -70,4 +92,5 @@ def plan_job(call: Call, length: int, series_count: int) -> tuple[Job, Layout]:
         warnings.simplefilter("ignore", LsmemoryWarning)
         layout = replace(call, is_twin=False, options=call.options | quiet).run(*noise)
     shapes = {name: values.shape[1:] for name, (_, values) in layout.variables.items()}
-    return Job(call, shapes, layout.counts_gaps, layout.takes_constants), layout
+    job = Job(call.with_points_of(layout), shapes, layout.counts_gaps, layout.takes_constants)
+    return job, layout

@@ -10,6 +10,7 @@ from lsm_core.local_whittle import ExactSearch
 from lsm_core.periodogram import ordinates
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
+from lsmemory._missing.filling import on_filled_spans
 from lsmemory._runtime.threads import TASK_SIZE, for_row_blocks
 from lsmemory._typing import Floats
 from lsmemory.memory.fourier._local_whittle import minimise_contrast, whittle_error
@@ -89,14 +90,17 @@ def exact_local_whittle(
     >>> round(float(lsm.exact_local_whittle(lsm.simulate.arfima(50_000, 1.3, rng=0)).d), 1)
     1.3
     """
-    with reporting(progress):
-        series = as_series(x, axis, workers)
+
+    def analyse(series: Series) -> FourierMemoryEstimate:
         plan = plan_fourier(series, EXACT_LOCAL_WHITTLE, n_frequencies, confidence)
         tapered = low_periodogram(series, plan.first_step)
         start = minimise_contrast(tapered.power, plan.first_step, series.workers)
         d, power = _minima_downhill(series, plan, np.where(tapered.silent, np.nan, start))
         periodogram = Periodogram(power, tapered.silent)
         return fourier_estimate(series, plan, periodogram, d, whittle_error(plan))
+
+    with reporting(progress):
+        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def _minima_downhill(series: Series, plan: FourierPlan, start: Floats) -> tuple[Floats, Floats]:

@@ -11,7 +11,8 @@ from scipy import fft
 
 from lsm_core.local_whittle import minimise
 from lsmemory._input.options import reporting
-from lsmemory._input.series import as_series
+from lsmemory._input.series import Series, as_series
+from lsmemory._missing.filling import on_filled_spans
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats
 from lsmemory.memory.fourier._periodogram import low_periodogram, real_taper
@@ -92,12 +93,15 @@ def local_whittle(
     >>> round(float(lsm.local_whittle(lsm.datasets.nile()).d), 3)
     0.409
     """
-    with reporting(progress):
-        series = as_series(x, axis, workers)
+
+    def analyse(series: Series) -> FourierMemoryEstimate:
         plan = plan_fourier(series, with_taper(taper), n_frequencies, confidence)
         periodogram = low_periodogram(series, plan)
         d = minimise_contrast(periodogram.power, plan, series.workers)
         return fourier_estimate(series, plan, periodogram, d, whittle_error(plan))
+
+    with reporting(progress):
+        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def minimise_contrast(power: Floats, plan: FourierPlan, workers: int) -> Floats:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
-from lsmemory._input.series import as_series
+from lsmemory._input.series import Series, as_series
+from lsmemory._missing.filling import on_filled_spans
 from lsmemory.memory.fourier._periodogram import low_periodogram
 from lsmemory.memory.fourier._plan import LOG_PERIODOGRAM, plan_fourier
 from lsmemory.memory.fourier._report import fourier_estimate
@@ -71,11 +72,14 @@ def log_periodogram(
     >>> round(float(lsm.log_periodogram(lsm.datasets.nile(), n_frequencies=25).d), 3)
     0.504
     """
-    with reporting(progress):
-        series = as_series(x, axis, workers)
+
+    def analyse(series: Series) -> FourierMemoryEstimate:
         plan = plan_fourier(series, LOG_PERIODOGRAM, n_frequencies, confidence)
         periodogram = low_periodogram(series, plan)
         logs = np.log(np.where(periodogram.silent[:, None], np.nan, periodogram.power))
         information = plan.centred @ plan.centred
         d = (logs * plan.centred).sum(axis=1) / (-2 * information)
         return fourier_estimate(series, plan, periodogram, d, math.pi / math.sqrt(24 * information))
+
+    with reporting(progress):
+        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))

@@ -7,6 +7,7 @@ import numpy as np
 
 from lsmemory._display import plots
 from lsmemory._display.layout import Layout, Options, layout_of
+from lsmemory._missing.parts import stacked
 from lsmemory._typing import Floats
 from lsmemory.memory._results import MemoryEstimate
 
@@ -18,7 +19,8 @@ class FourierMemoryEstimate(MemoryEstimate):
     Attributes
     ----------
     frequencies : ndarray, shape (m,)
-        The frequencies used, in radians a sample.
+        The frequencies used, in radians a sample. If the series differ in their missing ends,
+        each has its own, and the shape is (..., m).
     log_periodogram, log_fitted : ndarray, shape (..., m)
         Natural logs of the series' periodogram there, and of the fitted spectrum. For the
         exact local Whittle estimator, the periodogram is that of the fractional differences,
@@ -38,6 +40,8 @@ class FourierMemoryEstimate(MemoryEstimate):
     log_unit: Any
     is_regression: bool = False
 
+    _BY_SERIES = "d stderr lower upper missing scaled_periodogram log_unit"
+
     @property
     def log_periodogram(self) -> Floats:
         with np.errstate(divide="ignore"):
@@ -45,6 +49,10 @@ class FourierMemoryEstimate(MemoryEstimate):
 
     @property
     def log_fitted(self) -> Floats:
+        if self.parts:
+            return np.asarray(
+                stacked([(k, p.log_fitted) for k, p in self.parts], self.d.shape, np.nan)
+            )
         d = np.expand_dims(self.d, -1)
         if self.is_regression:
             shape = -2 * d * np.log(2 * np.sin(self.frequencies / 2))
@@ -56,12 +64,16 @@ class FourierMemoryEstimate(MemoryEstimate):
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw the log periodogram with the fitted line. `series` picks one from a batch."""
-        ax, row, fit_label = self._start_plot(ax, series)
-        (marks,) = ax.plot(self.frequencies, self.log_periodogram[row] / np.log(10), ".", ms=4)
-        (line,) = ax.plot(self.frequencies, self.log_fitted[row] / np.log(10), color="C3")
+        ax, own, row, fit_label = self._start_plot(ax, series)
+        (marks,) = ax.plot(own.frequencies, own.log_periodogram[row] / np.log(10), ".", ms=4)
+        (line,) = ax.plot(own.frequencies, own.log_fitted[row] / np.log(10), color="C3")
         ax.set(xscale="log", xlabel="frequency (radians a sample)", ylabel="log10 of the power")
         plots.legend(ax, [(line, fit_label), (marks, "periodogram")])
         return ax
+
+    def _by_series(self, whole: Self) -> dict[str, Any]:
+        frequencies = np.broadcast_to(self.frequencies, self.scaled_periodogram.shape)
+        return super()._by_series(whole) | {"frequencies": frequencies}
 
     def _settings(self) -> str:
         return f"{self.n_frequencies} frequencies" + (f", {self.taper} taper" if self.taper else "")

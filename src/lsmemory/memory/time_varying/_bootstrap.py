@@ -7,12 +7,13 @@ import numpy as np
 
 from lsmemory._display import plots
 from lsmemory._display.tables import Table, decimals, table
-from lsmemory._result import Result, first_of_batch, frame, percent, series_labels
+from lsmemory._missing.result import Analysis
+from lsmemory._result import first_of_batch, frame, percent, series_labels
 from lsmemory._typing import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TimeVaryingBootstrap(Result):
+class TimeVaryingBootstrap(Analysis):
     """The coefficients of a `TimeVaryingFit` under resampling.
 
     Attributes
@@ -32,6 +33,9 @@ class TimeVaryingBootstrap(Result):
     samples: Floats
     neighbours: int
     confidence: float
+
+    _BY_SERIES = "coefficients samples"
+    _PAD = 0.0
 
     @property
     def stderr(self) -> Floats:

@@ -16,8 +16,10 @@ from lsmemory._display.tables import Table, decimals, table
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._inference.wald import as_restrictions, stars, wald_statistic
-from lsmemory._input.options import as_points, reporting
-from lsmemory._result import Result, first_of_batch, frame, percent, series_labels
+from lsmemory._input.options import as_generator, as_points, reporting
+from lsmemory._missing.points import DEFAULT_POINTS
+from lsmemory._missing.result import Analysis
+from lsmemory._result import first_of_batch, frame, percent, series_labels
 from lsmemory._typing import Floats, Ints, RngLike
 from lsmemory.memory.time_varying._bootstrap import TimeVaryingBootstrap, coefficient_columns
 from lsmemory.memory.time_varying._curve import FittedMemoryCurve, describe_order, evaluate_curve
@@ -26,7 +28,6 @@ from lsmemory.memory.time_varying._resampling import local_resampler
 from lsmemory.memory.time_varying._solver import periodograms, solve
 from lsmemory.transforms._fractional import integrate_varying
 
-_DEFAULT_POINTS = 256
 _AFTER_SELECTION = (
     "The order was chosen from the same data, so this test rejects too often. For a valid "
     "p-value fix the order beforehand, as in constancy_test(order=3)."
@@ -38,7 +39,7 @@ _UNEVEN = (
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TimeVaryingFit(Result):
+class TimeVaryingFit(Analysis):
     """A smooth d(u), as the coefficients of a constant and P cosines.
 
     Attributes
@@ -76,6 +77,8 @@ class TimeVaryingFit(Result):
     index: Any
 
     _LAYOUT_OPTIONS: ClassVar[dict[str, Any]] = {"at": None}  # the points of the curve
+    _BY_SERIES = "converged order coefficients covariance scaled_series scaled_periodogram"
+    _PAD = 0.0
 
     @property
     def stderr(self) -> Floats:
@@ -91,11 +94,11 @@ class TimeVaryingFit(Result):
 
     @property
     def n_blocks(self) -> int:
-        return int(self.scaled_periodogram.shape[-2])
+        return int(self._longest.scaled_periodogram.shape[-2])
 
     @property
     def n_frequencies(self) -> int:
-        return int(self.scaled_periodogram.shape[-1])
+        return int(self._longest.scaled_periodogram.shape[-1])
 
     @property
     def dropped(self) -> int:
@@ -105,15 +108,25 @@ class TimeVaryingFit(Result):
         """d(u) with pointwise intervals and a simultaneous band.
 
         `at` holds rescaled times in [0, 1], which span the samples that the fit used; the
-        default is 256 even ones.
+        default is 256 even ones. Series with different missing ends share their points, which
+        then span the samples of all, and each is NaN outside its own.
 
         The pointwise intervals take the order as right, and after ``order="auto"`` they cover
         5 to 20 points less than they claim. The band also contains that of the highest order
         tried, which does not depend on the choice; it then holds about 90% of true curves.
         """
-        used = self._design.length
-        u = as_points(at, f"Sample t is at (t - {self.length - used}) / {used - 1}")
-        u = np.linspace(0, 1, min(_DEFAULT_POINTS, used)) if u is None else u
+        first, used = self._stretch
+        u = as_points(at, f"Sample t is at (t - {first}) / {used - 1}")
+        u = np.linspace(0, 1, min(DEFAULT_POINTS, used)) if u is None else u
+        return self._curve(u, first, used)
+
+    def _curve(self, points: Floats, start: int, length: int) -> FittedMemoryCurve:
+        """At points that span `length` samples of the input from `start`; NaN outside the fit."""
+        if self.parts:
+            return self._across_parts(lambda part: part._curve(points, start, length))
+        samples = start + np.rint(points * (length - 1)).astype(np.int64)
+        first, used = self._stretch
+        u = points if (first, used) == (start, length) else (samples - first) / (used - 1)
         values = np.full((4, self.converged.size, len(u)), np.nan)
         for rows, xi, covariance in self._by_order():
             values[:, rows] = evaluate_curve(xi, covariance, u, used, self.confidence)
@@ -122,11 +135,11 @@ class TimeVaryingFit(Result):
             _, _, low, high = evaluate_curve(*widest, u, used, self.confidence)
             values[2:] = np.minimum(values[2], low), np.maximum(values[3], high)
         values[[0, 2, 3]] += self.differences
+        values[..., (u < 0) | (u > 1)] = np.nan
         d, stderr, band_lower, band_upper = values.reshape(4, *self._batch_shape, -1)
         margin = normal_quantile(self.confidence) * stderr
-        samples = self.length - used + np.rint(u * (used - 1)).astype(np.int64)
         return FittedMemoryCurve(
-            u=u,
+            u=points,
             samples=samples,
             time=samples if self.index is None else self.index[samples],
             d=d,
@@ -141,6 +154,7 @@ class TimeVaryingFit(Result):
             length=self.length,
             missing=np.zeros(self._batch_shape, np.int64)[()],
             names=self.names,
+            trimmed=self.trimmed,
         )
 
     def constancy_test(self, order: int | None = None) -> HypothesisTest:
@@ -150,6 +164,8 @@ class TimeVaryingFit(Result):
         ``order="auto"``: the elimination keeps terms for being significant, so the test of the
         chosen order rejects a constant d far too often.
         """
+        if self.parts:
+            return self._across_parts(lambda part: part.constancy_test(order))
         null = "d is constant"
         if order is not None:
             xi, covariance = self._refit(self.scaled_periodogram, self._design.as_order(order, 1))
@@ -166,15 +182,16 @@ class TimeVaryingFit(Result):
 
     def wald_test(self, R: ArrayLike, r: ArrayLike = 0.0) -> HypothesisTest:
         """Test ``R @ coefficients == r``, with a row of `R` for each restriction."""
-        groups = list(self._by_order())
-        if len(groups) > 1:
+        if len(set(np.broadcast_to(self.order, self._batch_shape)[self.converged].tolist())) > 1:
             raise ValueError(
                 "The series of this batch have different orders, so no R suits them all. "
                 "Fit them with one order."
             )
+        if self.parts:
+            return self._across_parts(lambda part: part.wald_test(R, r))
         matrix, target = as_restrictions(R, r, self.coefficients.shape[-1])
         statistic = np.full(self.converged.size, np.nan)
-        for rows, xi, covariance in groups:
+        for rows, xi, covariance in self._by_order():
             statistic[rows] = wald_statistic(xi @ matrix.T - target, matrix @ covariance @ matrix.T)
         caveat = _AFTER_SELECTION.partition(" For")[0] if self.automatic else ""
         return self._test(statistic, len(matrix), "R @ coefficients = r", caveat)
@@ -189,6 +206,8 @@ class TimeVaryingFit(Result):
         It is not if the variance changes a hundredfold, as the filter carries a loud stretch
         into a quiet one; the result's `caveat` then says so.
         """
+        if self.parts:
+            return self._across_parts(lambda part: part.residual_test(order))
         design = self._design
         if order is None:
             order = max(design.highest_automatic_order, int(np.max(self.order)))
@@ -225,6 +244,11 @@ class TimeVaryingFit(Result):
         make up for them. The cost is that of `n_resamples` fits without their FFTs.
         `workers` threads share the resamples, and `progress` shows a bar.
         """
+        if self.parts:
+            options: dict[str, Any] = {"neighbours": neighbours, "workers": workers}
+            draws = as_generator(rng)
+            with reporting(progress):
+                return self._across_parts(lambda p: p.bootstrap(n_resamples, draws, **options))
         design = self._design
         resampler = local_resampler(design, n_resamples, neighbours, self.confidence, rng, workers)
         power = self.scaled_periodogram.reshape(-1, design.blocks, design.frequencies)
@@ -238,6 +262,7 @@ class TimeVaryingFit(Result):
             neighbours=resampler.neighbours,
             confidence=self.confidence,
             names=self.names,
+            trimmed=self.trimmed,
         )
 
     def to_frame(self) -> Any:
@@ -294,6 +319,20 @@ class TimeVaryingFit(Result):
         return Design(self.n_blocks, self.block_length, self.step, self.n_frequencies)
 
     @property
+    def _longest(self) -> TimeVaryingFit:
+        """The fit whose settings this one shows."""
+        return self.parts[0][1] if self.parts else self
+
+    @property
+    def _stretch(self) -> tuple[int, int]:
+        """The first of the input's samples that `curve` spans, and their number."""
+        before, after = self._ends
+        used, length = self._design.length, self.length + sum(self._longest._ends)
+        if self._longest._ends == (before, after):
+            return length - after - used, used
+        return before, length - before - after
+
+    @property
     def _batch_shape(self) -> tuple[int, ...]:
         return tuple(self.coefficients.shape[:-1])
 
@@ -322,11 +361,13 @@ class TimeVaryingFit(Result):
             caveat=caveat,
             axes=series_labels(self._batch_shape, self.names),
             names=self.names,
+            trimmed=self.trimmed,
         )
 
     def _layout(self, options: Options) -> Layout:
         """With the curve and the test of constancy, as a Dataset has no methods to give them."""
         terms = 1 + (self._design.highest_automatic_order if self.automatic else self.order)
+        terms = max(terms, self.coefficients.shape[-1])
 
         def padded(values: Floats, *dims: str) -> Field:
             # The fit stops at its batch's highest order, which would differ from chunk to chunk.
@@ -334,7 +375,11 @@ class TimeVaryingFit(Result):
             values[~self.converged] = np.nan
             return Field(dims, values)
 
-        curve = self.curve(options["at"])
+        if (samples := options.get("samples")) is None or self.trimmed is None:
+            curve = self.curve(options["at"])
+        else:
+            length = self.length + sum(self._longest._ends)
+            curve = self._curve(samples / (length - 1), 0, length)
         variables = fields_of(curve, "d stderr lower upper hurst band_lower band_upper", TIME) | {
             "coefficients": padded(self.coefficients, "term"),
             "coefficients_stderr": padded(self.stderr, "term"),

@@ -7,7 +7,8 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
-from lsmemory._input.series import as_series
+from lsmemory._input.series import Series, as_series
+from lsmemory._missing.filling import on_filled_spans
 from lsmemory.memory.time_varying._fit import TimeVaryingFit
 from lsmemory.memory.time_varying._order import fit_coefficients
 from lsmemory.memory.time_varying._plan import Blocks, plan_time_varying, spanned_rows
@@ -103,8 +104,8 @@ def tv_local_whittle(
     >>> fit.curve(at=[0.25, 0.75]).d.round(1), bool(fit.constancy_test().pvalue < 0.001)
     (array([0.1, 0.3]), True)
     """
-    with reporting(progress):
-        series = as_series(x, axis, workers)
+
+    def analyse(series: Series) -> TimeVaryingFit:
         cuts = Blocks(block_length, step, n_frequencies)
         plan = plan_time_varying(series, order, cuts, differences, confidence)
         rows = spanned_rows(series, plan)
@@ -112,3 +113,6 @@ def tv_local_whittle(
         usable = usable_rows(series, plan, power)
         coefficients = fit_coefficients(power, usable, plan, series.workers)
         return time_varying_fit(series, plan, rows, power, usable, coefficients)
+
+    with reporting(progress):
+        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
+from lsmemory._missing.spans import on_spans
 from lsmemory._typing import LevelsLike, WaveletLike
 from lsmemory.memory.wavelet._constant_plan import WHITTLE, ConstantPlan, plan_constant
 from lsmemory.memory.wavelet._fit import fit_memory
@@ -104,13 +105,16 @@ def wavelet_whittle(
     >>> round(float(estimate.d), 1), round(float(estimate.hurst), 1)
     (1.2, 0.7)
     """
-    with reporting(progress):
-        series = as_series(x, axis, workers, allow_gaps=True)
+
+    def analyse(series: Series) -> WaveletMemoryEstimate:
         options = as_fit_options(wavelet, transform, correct_bias, confidence)
         plan = plan_constant(series, options, levels, WHITTLE)
         variances = _level_variances(series, plan)
         fits = fit_memory(variances, plan.method, series.workers)
         return wavelet_estimate(series, plan.method, variances, fits, plan.counts)
+
+    with reporting(progress):
+        return on_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def wavelet_regression(
@@ -194,13 +198,16 @@ def wavelet_regression(
     >>> round(float(lsm.wavelet_regression(batch).d.mean()), 2)
     0.3
     """
-    with reporting(progress):
-        series = as_series(x, axis, workers, allow_gaps=True)
+
+    def analyse(series: Series) -> WaveletMemoryEstimate:
         options = as_fit_options(wavelet, transform, correct_bias, confidence)
         plan = plan_constant(series, options, levels, weights)
         variances = _level_variances(series, plan)
         fits = fit_memory(variances, plan.method, series.workers)
         return wavelet_estimate(series, plan.method, variances, fits, plan.counts)
+
+    with reporting(progress):
+        return on_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def _level_variances(series: Series, plan: ConstantPlan) -> LevelVariances:

@@ -7,7 +7,8 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
-from lsmemory._input.series import as_series
+from lsmemory._input.series import Series, as_series
+from lsmemory._missing.points import on_spans_at
 from lsmemory._typing import KernelLike, LevelsLike, WaveletLike
 from lsmemory.memory.wavelet._fit import fit_memory
 from lsmemory.memory.wavelet._local_plan import curve_window, plan_curve
@@ -58,7 +59,8 @@ def local_memory(
         The last lags a moving d by about a window. It uses no sample after the point, and
         neither does a callable that is zero for all z > 0.
     at : array_like, optional
-        Rescaled times u in [0, 1], which stand for samples round(u (n - 1)). By default, 256
+        Rescaled times u in [0, 1], which stand for samples round(u (n - 1)) of x, its missing
+        ends included. By default, 256
         even points over the stretch where all levels can be estimated.
     weights : {"wls", "ols"} or array_like
         Least squares with level j weighted by 2**-j, or unweighted. Or one number a level:
@@ -138,8 +140,8 @@ def local_memory(
     >>> lsm.local_memory(x, at=[0.25, 0.5, 0.75]).d.round(1)
     array([0.1, 0.2, 0.3])
     """
-    with reporting(progress):
-        series = as_series(x, axis, workers, allow_gaps=True)
+
+    def analyse(series: Series, at: ArrayLike | None) -> MemoryCurve:
         options = as_fit_options(wavelet, transform, correct_bias, confidence)
         shape = curve_window(series, options, kernel, bandwidth, window)
         plan = plan_curve(series, options, levels, shape, at)
@@ -147,3 +149,6 @@ def local_memory(
         variances = local_variances(series, plan)
         fits = fit_memory(variances, method, series.workers)
         return memory_curve(series, plan, method, variances, fits)
+
+    with reporting(progress):
+        return on_spans_at(analyse, as_series(x, axis, workers, allow_gaps=True), at)

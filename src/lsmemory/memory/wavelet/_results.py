@@ -1,7 +1,7 @@
 """Results of the wavelet estimators of d."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -37,6 +37,8 @@ class WaveletFit(MemoryResult):
 
         With gaps its size is only approximate, and it is NaN for a fit that left a level out.
         """
+        if self.parts:
+            return self._across_parts(WaveletFit.fit_test)
         df = len(self.levels) - 2
         if df < 1:
             raise ValueError("Any d fits two levels exactly. Use at least three for the fit test.")
@@ -47,6 +49,7 @@ class WaveletFit(MemoryResult):
             null=f"one d fits {describe_levels(self.levels)}",
             axes=self._axes(),
             names=self.names,
+            trimmed=self.trimmed,
         )
 
     def _options(self) -> str:
@@ -82,22 +85,24 @@ class WaveletMemoryEstimate(MemoryEstimate, WaveletFit):
     counts: Floats
     window: float | None = None
 
+    _BY_SERIES = "d stderr lower upper missing misfit log_variance"
+
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw log variance against level, with the fit. `series` picks one from a batch.
 
         The slope is about 2d - 1. Bars are conservative intervals of each level by itself.
         """
-        ax, row, fit_label = self._start_plot(ax, series)
-        levels: Ints = np.arange(1, len(self.counts) + 1)
-        dof = np.maximum(self.counts / (1 if self.transform == "dwt" else 2.0**levels), 1)
-        factors = chi_square_limits(np.ones(len(dof)), dof, self.confidence)
-        centre = self.log_variance[row] / np.log(2)
+        ax, own, row, fit_label = self._start_plot(ax, series)
+        levels: Ints = np.arange(1, len(own.counts) + 1)
+        dof = np.maximum(own.counts / (1 if own.transform == "dwt" else 2.0**levels), 1)
+        factors = chi_square_limits(np.ones(len(dof)), dof, own.confidence)
+        centre = own.log_variance[row] / np.log(2)
         points = np.array(
             [centre, centre + np.log2(factors.lower), centre + np.log2(factors.upper)]
         )
-        used = np.isin(levels, self.levels)
+        used = np.isin(levels, own.levels)
         marks = plots.bars(ax, levels[used], *points[:, used], linestyle="none")
-        (line,) = ax.plot(self.levels, self.log_fitted[row] / np.log(2), color="C3", zorder=1)
+        (line,) = ax.plot(own.levels, own.log_fitted[row] / np.log(2), color="C3", zorder=1)
         entries = [(line, fit_label), (marks, "levels used")]
         if not used.all():
             style: dict[str, Any] = {
@@ -109,6 +114,12 @@ class WaveletMemoryEstimate(MemoryEstimate, WaveletFit):
         ax.set(xticks=levels, xlabel="level j", ylabel="log2 of the wavelet variance")
         plots.legend(ax, entries)
         return ax
+
+    def _by_series(self, whole: Self) -> dict[str, Any]:
+        fitted = np.full((len(self.d), len(whole.levels)), np.nan)
+        shared = np.isin(self.levels, whole.levels)
+        fitted[:, np.isin(whole.levels, self.levels)] = self.log_fitted[:, shared]
+        return super()._by_series(whole) | {"log_fitted": fitted}
 
     def _settings(self) -> str:
         window = "" if self.window is None else f", window {self.window:.10g}"
@@ -144,6 +155,8 @@ class MemoryCurve(Curve, WaveletFit):
 
     kernel: str
     window: float
+
+    _BY_SERIES = "d stderr lower upper missing misfit"
 
     @property
     def bandwidth(self) -> float:
