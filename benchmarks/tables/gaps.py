@@ -28,28 +28,63 @@ def gap_variance_coverage():
             ]
 
 
+def _memory_rows(gaps, names, result, truth):
+    columns = np.mean(result.d - truth, 0), result.d.std(axis=0), result.stderr.mean(axis=0)
+    for name, *values, share in zip(
+        names, *map(np.ravel, columns), covered(result, truth), strict=True
+    ):
+        yield [gaps, name, f"{values[0]:+.3f}", f"{values[1]:.3f}", f"{values[2]:.3f}", share]
+
+
 def gap_memory():
     n, runs, rng = 4096, 1000, np.random.default_rng(7)
     x = with_gaps(lsm.simulate.arfima(n, 0.35, size=runs, rng=rng), 0.25, rng)
     x[:, 1500:2000] = np.nan
     yield ["gaps", "estimator", "bias", "spread", "standard error", "coverage"]
-
-    def rows(gaps, names, result, truth):
-        columns = np.mean(result.d - truth, 0), result.d.std(axis=0), result.stderr.mean(axis=0)
-        for name, *values, share in zip(
-            names, *map(np.ravel, columns), covered(result, truth), strict=True
-        ):
-            yield [gaps, name, f"{values[0]:+.3f}", f"{values[1]:.3f}", f"{values[2]:.3f}", share]
-
     for estimator in lsm.wavelet_regression, lsm.wavelet_whittle:
         for wavelet, levels in ("d4", None), ("haar", 7):
             name = f"{estimator.__name__}, {'Haar, levels 1-7' if levels else 'defaults'}"
-            yield from rows("25% and 500 in a row", [name], estimator(x, wavelet, levels), 0.35)
+            result = estimator(x, wavelet, levels)
+            yield from _memory_rows("25% and 500 in a row", [name], result, 0.35)
     at = np.array([0.1, 0.5, 0.9])
     x = lsm.simulate.tv_arfima(n, paper_curve, size=runs, rng=rng)
     curve = lsm.local_memory(with_gaps(x, np.linspace(0, 0.4, n), rng), at=at)
     names = [f"local_memory, u = {u}" for u in at]
-    yield from rows("rising from 0 to 40%", names, curve, paper_curve(at))
+    yield from _memory_rows("rising from 0 to 40%", names, curve, paper_curve(at))
+
+
+def gap_range():
+    n, runs, rng, memories = 4096, 1000, np.random.default_rng(2027), (-0.3, 0, 0.4, 1.2)
+    yield ["missing", *(f"d = {d}" for d in memories)]
+    for rate, run in (0, 1), (0.002, 1), (0.01, 1), (0.1, 1), (0.1, 24), (0.4, 1):
+        row = [f"{100 * rate:g}%" + (f" in runs of {run}" if run > 1 else "")]
+        for d in memories:
+            x = with_gaps(lsm.simulate.arfima(n, d, size=runs, rng=rng), rate, rng, run)
+            fit = lsm.wavelet_whittle(x)
+            row.append(
+                f"{np.nanmean(fit.d) - d:+.3f} / {np.nanmedian(fit.stderr):.3f} / {covered(fit, d)[0]}"
+            )
+        yield row
+
+
+def one_gap():
+    n, runs, rng = 4096, 300, np.random.default_rng(2028)
+    yield ["estimator", "d", "median move", "largest move", "widest interval"]
+    for estimator in lsm.wavelet_whittle, lsm.wavelet_regression, lsm.local_memory:
+        for d in -0.3, 0.3, 1.3:
+            x = lsm.simulate.arfima(n, d, size=runs, rng=rng)
+            whole = estimator(x)
+            x[np.arange(runs), rng.integers(n, size=runs)] = np.nan
+            gappy = estimator(x)
+            move = (np.abs(gappy.d - whole.d) / whole.stderr).reshape(runs, -1).max(axis=1)
+            widest = np.max(gappy.stderr / whole.stderr) - 1
+            yield [
+                estimator.__name__,
+                str(d),
+                f"{np.median(move):.3f}",
+                f"{move.max():.2f}",
+                f"{widest:+.1%}",
+            ]
 
 
 def interpolation_bias():
@@ -81,4 +116,4 @@ def interpolation_bias():
             ]
 
 
-TABLES = [gap_variance_coverage, gap_memory, interpolation_bias]
+TABLES = [one_gap, gap_variance_coverage, gap_memory, gap_range, interpolation_bias]

@@ -44,7 +44,8 @@ def test_with_gaps_is_the_cross_variogram_sum():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_with_itself_is_the_variance(rng, sign):
     x = with_gaps(rng.standard_normal(1000), 0.1)
-    result, v = lsm.wavelet_covariance(x, sign * x), lsm.wavelet_variance(x)
+    result = lsm.wavelet_covariance(x, sign * x)
+    v = lsm.wavelet_variance(x, levels=result.levels)
     assert_allclose([sign * result.covariance, result.stderr], [v.variance, v.stderr], rtol=1e-9)
     assert_allclose([result.correlation_lower, result.correlation_upper], sign, atol=1e-9)
 

@@ -163,13 +163,6 @@ class Series(Batch):
         counts[list(self.gappy)] = self.survey.number
         return counts
 
-    @property
-    def most_observed(self) -> int:
-        """In the fullest series. Defaults follow it, so that a sparse one costs only its row."""
-        if self.gappy and np.isnan(self.offset).all():
-            return int(self.observed.max())
-        return self.length
-
     def time_at(self, samples: Ints) -> Any:
         if self.trimmed[0]:
             samples = samples + self.trimmed[0]

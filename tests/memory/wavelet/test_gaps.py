@@ -27,15 +27,24 @@ def test_equals_reference(every_simd, name, options):
         assert_same_result(getattr(lsm, name)(x, **options), expected)
 
 
-@pytest.mark.parametrize("name", CONSTANT)
-def test_a_quarter_missing_and_a_long_gap(name):
-    x = with_gaps(
-        lsm.simulate.arfima(2048, 0.35, size=400, rng=51), 0.25, long_gap=slice(700, 1000)
-    )
-    estimate = getattr(lsm, name)(x, "haar", 7)
-    assert abs(estimate.d.mean() - 0.35) < 0.01
-    assert coverage(estimate, 0.35) >= 0.9
-    assert estimate.stderr.mean() == pytest.approx(estimate.d.std(), rel=0.25)
+@NEGATIVE
+@pytest.mark.parametrize(
+    ("estimator", "d", "rate", "long_gap"),
+    [
+        (partial(lsm.wavelet_whittle, wavelet="haar", levels=6), 0.35, 0.25, slice(400, 550)),
+        (lsm.wavelet_regression, 0.35, 0.25, slice(400, 550)),
+        (lsm.wavelet_whittle, 0.0, 0.25, slice(0)),
+        (partial(lsm.local_memory, at=[0.3, 0.7], window=400), 1.0, 0.15, slice(0)),
+    ],
+)
+def test_standard_error_matches_the_spread(estimator, d, rate, long_gap):
+    # 1000 runs give the spread to 2.2%, so a standard error that is 15% off would show.
+    x = lsm.simulate.arfima(1024, d, size=1000, rng=51)
+    x[:, 1:-1] = with_gaps(x[:, 1:-1], rate, long_gap=long_gap)
+    estimate = estimator(x)
+    assert abs(estimate.d.mean() - d) < 0.02
+    assert 0.92 <= coverage(estimate, d).mean() <= 0.975
+    assert estimate.stderr.mean() == pytest.approx(estimate.d.std(), rel=0.08)
     assert np.mean(estimate.fit_test().pvalue < 0.05) <= 0.06
 
 
@@ -60,15 +69,9 @@ def test_nearly_empty_series_does_not_set_its_batchs_levels(rng, function):
 
 
 def test_too_few_observed_samples_are_named(rng):
-    with pytest.raises(ValueError, match=r"only 10 observed samples, .* need 33"):
-        lsm.wavelet_whittle(with_gaps(rng.standard_normal(3000), 0, long_gap=slice(10, None)))
-
-
-def test_late_start_costs_nothing():
-    x = lsm.simulate.arfima(1000, 0.3, rng=55)
-    late = lsm.wavelet_whittle(np.append(np.full(60_000, np.nan), x))
-    assert late.levels[0] == 3
-    assert late.d == pytest.approx(lsm.wavelet_whittle(x, levels=late.levels).d, abs=0.03)
+    x = with_gaps(rng.standard_normal(3000), 0, long_gap=slice(10, -1))
+    with pytest.warns(lsm.UndefinedEstimateWarning, match="too few pairs of samples for levels 4-"):
+        assert np.isnan(lsm.wavelet_whittle(x).d)
 
 
 @NEGATIVE
@@ -117,9 +120,10 @@ def test_negative_variance_is_left_out_openly_and_never_clipped():
         assert np.isnan(lsm.wavelet_regression(x[row], "haar", 5, weights=[5, 4, 3, 2, 1]).d)
 
 
+@NEGATIVE
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_straight_line_with_gaps_is_not_an_estimate(estimator):
-    with pytest.warns(lsm.NegativeVarianceWarning, match="not positive"):
+    with pytest.warns(lsm.UndefinedEstimateWarning, match="no variance beyond rounding"):
         assert np.isnan(estimator(with_gaps(0.1 * np.arange(2000), 0.1)).d).all()
 
 

@@ -20,6 +20,8 @@ MEXICAN_HAT = [-0.25, 0.5, -0.25]
     [
         {"wavelet": "haar", "levels": 9},
         {"wavelet": "la8", "levels": [1, 4], "interval": None},
+        {},
+        {"interval": "eta3"},
         {"estimator": "covariance"},
         {"differences": 1},
         {"differences": 2, "estimator": "covariance", "levels": 3},
@@ -70,7 +72,7 @@ def test_batch_equals_loop_on_any_workers(rng):
     assert batch.interval == "multitaper"
     assert_array_equal(batch.missing, np.isnan(x).sum(axis=1))
     for row, upper in zip(x, batch.upper, strict=True):
-        assert_array_equal(lsm.wavelet_variance(row, levels=4, interval="multitaper").upper, upper)
+        assert_array_equal(lsm.wavelet_variance(row, levels=4).upper, upper)
 
 
 @NEGATIVE
@@ -109,7 +111,7 @@ def test_one_long_gap_leaves_the_intervals_honest(rng, gap):
     assert_allclose(coverage(v, 0.5**v.levels), 0.95, atol=0.035)
     assert_allclose(v.variance[:3], lsm.wavelet_variance(x[:3], "haar", 4, interval=None).variance)
     with pytest.warns(lsm.UnreliableIntervalWarning, match="level 7"):
-        lsm.wavelet_variance(x[0], "haar", [7])
+        lsm.wavelet_variance(x[0], "haar", [7], interval="multitaper")
 
 
 def test_level_without_pairs_is_nan_and_named(rng):
@@ -137,17 +139,31 @@ def test_negative_estimate_is_kept_with_symmetric_limits():
     assert_allclose(((v.lower + v.upper) / 2)[negative], v.variance[negative])
 
 
-def test_default_depth_with_gaps_is_bounded(rng):
+def test_only_levels_that_follow_the_formula_are_bounded(rng):
     x = with_gaps(rng.standard_normal(200_000), 0.1)
-    assert lsm.wavelet_variance(x, interval=None).levels[-1] == 10
+    assert lsm.wavelet_variance(x, interval=None, estimator="covariance").levels[-1] == 10
     with pytest.raises(ValueError, match="above the limit of 65536"):
-        lsm.wavelet_variance(x, levels=15)
+        lsm.wavelet_variance(x, levels=15, estimator="covariance")
+
+
+@NEGATIVE
+@pytest.mark.parametrize("options", [{}, {"interval": "eta3"}])
+def test_standard_errors_match_the_spread(options):
+    # Over 3 levels of 700 runs the ratio is known to 2%, so an error of 15% would show.
+    x = with_gaps(lsm.simulate.arfima(512, 0.2, size=700, rng=36), 0.2, seed=1)
+    x[:, [0, -1]] = 0
+    v = lsm.wavelet_variance(x, "haar", 3, **options)
+    ratio = np.sqrt(np.mean(v.stderr**2, axis=0)) / v.variance.std(axis=0)
+    if options:  # it is conservative without gaps too, and gaps must not change by how much
+        whole = lsm.wavelet_variance(lsm.simulate.arfima(512, 0.2, size=700, rng=36), "haar", 3)
+        ratio /= np.sqrt(np.mean(whole.stderr**2, axis=0)) / whole.variance.std(axis=0)
+    assert ratio.mean() == pytest.approx(1, abs=0.08)
 
 
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"interval": "eta3"}, ValueError, "Use 'multitaper'"),
+        ({"interval": "eta1"}, ValueError, "Use 'multitaper'"),
         ({"estimator": "u"}, ValueError, "'variogram', 'covariance'"),
         ({"differences": 2}, ValueError, "3 vanishing moments .* has 2"),
         ({"differences": 10**9}, ValueError, "longer wavelet"),

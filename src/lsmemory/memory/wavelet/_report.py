@@ -56,7 +56,8 @@ def wavelet_estimate(
         variance = variances.variance.copy()
         if plan.is_default:
             # The last default levels have so few coefficients that they are often lost, at no cost.
-            variance[:, plan.counts[0, :, 0] < _OCTAVES_OF_NOTE * 2.0 ** np.array(plan.levels)] = 1
+            is_minor = variances.counts[..., 0] < _OCTAVES_OF_NOTE * 2.0 ** np.array(plan.levels)
+            variance[is_minor & np.isfinite(fits.d)] = 1
         _warn_of_gaps(series, method, variance[:, method.level_array - 1], fits, variances.paired)
     fields = constant_fields(series, method, variances.variance, fits)
     warn_if_partly_flat(series, fits.d)
@@ -147,7 +148,7 @@ def _report(
 
 
 def _warn_of_gaps(
-    series: Series, method: Method, variance: Floats, fits: Fits, paired: Any
+    series: Series, method: Method, variance: Floats, fits: Fits, paired: Bools | None
 ) -> None:
     rows = list(series.gappy)
     variance, d = variance[rows], fits.d[rows]
@@ -167,7 +168,7 @@ def _warn_of_gaps(
             f"{outcome}",
             NegativeVarianceWarning,
         )
-    if method.bank.moments > 1:
+    if method.bank.moments > 1 and paired is not None:
         remedy = "np.diff(x), adding 1 to the estimate"
         warn_of_range(np.maximum(d, 0) * paired[rows], -1, 1.5, "an estimate with gaps", remedy)
 
