@@ -15,8 +15,9 @@ import pywt as _original
 from numpy.typing import ArrayLike, NDArray
 
 from lsm_core import stationary_transform
+from lsmemory._runtime.alignment import allocator
 from lsmemory._typing import WaveletLike
-from lsmemory.compat import _pages, _swt_input
+from lsmemory.compat import _swt_input
 
 __all__ = [name for name in dir(_original) if not name.startswith("_")]
 
@@ -98,7 +99,7 @@ def swt(
 
     coefficients: list[Any] = []
     shape, dtype, period = x.shape, x.dtype, length * spacing
-    empty, smooth, spare = _pages.allocator(x), x, None
+    empty, smooth, spare = allocator(x), x, None
     for j in range(start, stop):
         source = smooth
         smooth = empty(shape, dtype) if spare is None else spare
@@ -171,7 +172,7 @@ def iswt(
             raise _swt_input.not_finite("coeffs", arrays, taps)
         return x.copy()
 
-    buffers = [_pages.allocator(x)(x.shape, x.dtype) for _ in range(min(levels, 2))]
+    buffers = [allocator(x)(x.shape, x.dtype) for _ in range(min(levels, 2))]
     for j in reversed(range(levels)):
         smooth, detail, x = x, arrays[levels - j], buffers[j % 2]
         layout = length * spacing, spacing << j, j == 0

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Literal
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from lsm_core import wavelet_transform
 from lsmemory._input.options import as_workers
 from lsmemory._input.series import Series, as_series
+from lsmemory._runtime.alignment import CACHE_LINE, aligned_empty
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory.transforms._plans import ModwtPlan, one_period, plan_modwt
@@ -217,7 +217,7 @@ def _invert_each_level(plan: ModwtPlan, details: Floats, smooth: Floats, workers
 
 def _coefficients(series: Series, plan: ModwtPlan) -> tuple[Floats, Floats]:
     period = plan.period
-    details = _aligned_empty(series.count, plan.depth, period)
+    details = aligned_empty((series.count, plan.depth, period), np.dtype(float), CACHE_LINE)
     smooth = np.empty((series.count, period))
 
     def task(rows: slice) -> None:
@@ -228,10 +228,3 @@ def _coefficients(series: Series, plan: ModwtPlan) -> tuple[Floats, Floats]:
 
     for_row_blocks(task, series.count, period, series.workers)
     return details, smooth
-
-
-def _aligned_empty(*shape: int) -> Floats:
-    """An array that starts on a cache line, so that vector stores do not straddle two."""
-    memory = np.empty(math.prod(shape) + 8)
-    start = -memory.ctypes.data // memory.itemsize % 8
-    return memory[start : start - 8].reshape(shape)
