@@ -18,7 +18,8 @@ def stub(source):
     modules, subpackages = (ast.literal_eval(values[name]) for name in ("_MODULES", "_SUBPACKAGES"))
     lines = [f"from . import {name} as {name}" for name in subpackages]
     lines += [f"from .{module} import {name} as {name}" for name, module in modules.items()]
-    return "\n".join([*lines, "__version__: str", ""])
+    public = sorted([*modules, *subpackages, "__version__"])
+    return "\n".join([*lines, "__version__: str", f"__all__ = {public}", ""])
 
 
 if __name__ == "__main__":
