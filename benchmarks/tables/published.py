@@ -9,6 +9,7 @@ import pandas as pd
 import lsmemory as lsm
 from tables.gaps import with_gaps
 
+# Tables 1 and 2 of Mondal and Percival, Wavelet variance analysis for gappy time series.
 # By process and estimator: the true Haar variances at levels 1-6, and the printed spreads.
 AR = [0.0500, 0.0689, 0.1079, 0.1585, 0.1907, 0.1710]
 FD = [0.2594, 0.3078, 0.4427, 0.6831, 1.0762, 1.7050]

@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import lsmemory as lsm
 
 
+# The bundled files' own counts and means at release 0.1.0, which guard against damage to them. Each
+# loader's docstring says where its file came from.
 @pytest.mark.parametrize(
     ("load", "length", "missing", "mean"),
     [

@@ -99,6 +99,7 @@ def test_quiet_stretch_after_a_loud_one(rng, estimate):
 def test_adaptive_spectrum_of_a_quiet_stretch_after_a_loud_one(rng):
     x = np.append(1e9 * (X - 50), rng.standard_normal(4000))
     power = lsm.evolutionary_spectrum(x, levels=4).spectrum[:2, -2000:].mean(axis=1)
+    # Unit white noise has the spectrum 2^-j.
     assert_allclose(power, [0.5, 0.25], atol=0.06)
 
 

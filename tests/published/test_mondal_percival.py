@@ -1,4 +1,7 @@
-"""Against Mondal and Percival's Monte Carlo tables, and their sums as printed."""
+"""Against Mondal and Percival, Wavelet variance analysis for gappy time series.
+
+benchmarks/tables/published.py holds the printed values of its Tables 1 and 2.
+"""
 
 import numpy as np
 import pytest
@@ -29,6 +32,8 @@ def test_tables_1_and_2(process, estimator, truth, spread):
 @NARROW
 def test_nile_minima_after_1285(real_series):
     x = real_series("nile_minima_622_1921.csv")[1286 - 622 :]
+    # Not printed in the paper: its variogram-type double sum, taken term by term in a NumPy trial
+    # that was written before this package and not kept.
     expected = [0.190990, 0.121202, 0.084058, 0.064824, 0.081611, 0.129613, 0.113921, 0.167992]
     assert_allclose(lsm.wavelet_variance(x, "haar", 8).variance, expected, rtol=0, atol=5e-7)
 

@@ -1,4 +1,7 @@
-"""Against the wavelet variances of Percival and Walden's book, as the WMTSA toolbox has them."""
+"""Against Percival and Walden, Wavelet Methods for Time Series Analysis.
+
+The book's wavelet variances are those of the files WVAR/WV-*.dat in the WMTSA toolbox's data.
+"""
 
 import pandas as pd
 import pytest

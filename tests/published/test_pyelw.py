@@ -58,6 +58,7 @@ def test_exact_local_whittle(x):
 def test_exact_search_goes_on_where_pyelw_stops_at_the_edge_of_its_own(real_series):
     x = real_series("atomic_clock.csv")
     theirs, ours = pyelw.TwoStepELW().fit(x), lsm.exact_local_whittle(x)
+    # pyelw's second step stays within the first step's 99% interval.
     assert theirs.d_hat_ == pytest.approx(theirs.d_step1_ + 2.576 * theirs.se_step1_, abs=1e-5)
     contrast = np.mean(ours.log_fitted)
     assert contrast < theirs.objective_ - 0.05

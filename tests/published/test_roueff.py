@@ -1,4 +1,8 @@
-"""Against the papers of Roueff and Taqqu, and of Roueff and von Sachs."""
+"""Against two papers, whose formulas are cited by number.
+
+Roueff and Taqqu, Asymptotic normality of wavelet estimators of the memory parameter for linear
+processes; Roueff and von Sachs, Locally stationary long memory estimation.
+"""
 
 import numpy as np
 import pytest
@@ -11,6 +15,8 @@ from lsmemory.memory.wavelet._noise_moments import fractional_moments
 from lsmemory.transforms._filter_bank import filter_bank
 
 
+# For d = 0 these are 2 pi and 2, 0, 0, as the wavelets are orthonormal. The paper prints no table:
+# the other rows come from a NumPy trial of the method, written before this package and not kept.
 @pytest.mark.parametrize(
     ("wavelet", "d", "expected"),
     [
@@ -48,6 +54,7 @@ def test_whittle_variance_is_formula_69_and_tends_to_formula_70(d):
 
 
 def test_whittle_limit_for_white_noise():
+    # Roueff and Taqqu's (70) with K = I_0 = 2 pi and all other I_u = 0.
     assert lsm.wavelet_asymptotics(0).whittle_limit == pytest.approx(1 / (8 * np.log(2) ** 2))
 
 
@@ -65,6 +72,7 @@ def test_asymptotic_variances_are_those_of_long_simulations():
 
 def test_asymptotics_print_tabulate_draw_and_refuse():
     limits = lsm.wavelet_asymptotics(0.4)
+    # K(0.4), from the first test's table.
     assert "1.8469" in repr(limits)
     assert_allclose(limits.to_frame(), limits.covariance)
     assert limits.plot(Figure().subplots()).lines[0].get_ydata()[0] == pytest.approx(1)
@@ -75,6 +83,7 @@ def test_asymptotics_print_tabulate_draw_and_refuse():
 def test_realised_variance_of_the_sp500(real_series):
     x = np.log(real_series("sp500_realized_variance_daily.csv"))
     curve = lsm.local_memory(x, "d4", range(3, 7), bandwidth=0.25, at=[0.15, 0.3, 0.5, 0.7, 0.85])
+    # Not printed in either paper: from the same trial as the first test's table.
     assert_allclose(curve.d, [0.57, 0.53, 0.64, 0.51, 0.56], atol=0.005)
     assert_allclose(curve.stderr, 0.053, atol=0.0005)
 
@@ -84,6 +93,7 @@ def test_plain_estimator_is_biased_at_fine_levels_and_the_default_is_not():
     options = {"levels": 3, "bandwidth": 0.25, "at": 0.5, "transform": "dwt"}
     plain = lsm.local_memory(x, correct_bias=False, **options)
     corrected = lsm.local_memory(x, **options)
+    # That trial found a bias of -0.09 and a coverage of 46%.
     assert plain.d.mean() == pytest.approx(0.4 - 0.09, abs=0.01)
     assert coverage(plain, 0.4) < 0.55
     assert corrected.d.mean() == pytest.approx(0.4, abs=0.006)

@@ -80,6 +80,7 @@ def test_innovations_pass_through_unchanged_and_unshared(rng):
 
 def test_drawn_series_start_in_the_stationary_state():
     x = tv_arfima(5, 0, ar=0.9, size=20_000, rng=0)
+    # The variance of an AR(1) process is 1 / (1 - phi^2).
     assert_allclose(x.var(axis=0), 1 / (1 - 0.81), rtol=0.04)
 
 

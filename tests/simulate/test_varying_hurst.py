@@ -25,6 +25,7 @@ def test_causal_noise_is_the_sum_of_example_3():
 def test_motion_has_the_local_memory_asked_for(causal):
     x = lsm.simulate.tv_fbm(8192, lambda u: 0.55 + 0.4 * u, causal=causal, size=100, rng=2)
     d = lsm.local_memory(x, levels=range(4, 8), at=[0.2, 0.8]).d.mean(axis=0)
+    # d = H + 1/2, with H = 0.63 and 0.87 at the two points.
     assert_allclose(d, [1.13, 1.37], atol=0.03)
 
 

@@ -25,6 +25,7 @@ def test_haar_gram_matrix_has_its_closed_form_at_20_levels():
 
 def test_callers_cannot_spoil_the_cache():
     lsm.gram_matrix("haar", 2)[:] = 0
+    # (4 + 5) / (3 * 2), by the closed form above.
     assert lsm.gram_matrix("haar", 2)[0, 0] == pytest.approx(1.5)
     with pytest.raises(ValueError, match="read-only"):
         lsm.autocorrelation_wavelet("haar", 2)[0] = 0
@@ -33,6 +34,7 @@ def test_callers_cannot_spoil_the_cache():
 def test_deep_level_needs_a_last_lag():
     with pytest.raises(ValueError, match="lower max_lag"):
         lsm.autocorrelation_wavelet("haar", 30)
+    # Haar's Psi_j is 1 - 3 |lag| / 2^j up to half the filter's length.
     assert_allclose(
         1 - lsm.autocorrelation_wavelet("haar", 30, max_lag=1),
         np.array([3, 0, 3]) / 2**30,

@@ -54,6 +54,7 @@ def test_without_averaging_it_is_the_mean_over_the_reported_interval():
 def test_intervals_stop_at_a_jump_and_a_high_threshold_ignores_it():
     x = lsm.simulate.lsw({1: lambda u: 1 + 19 * (u >= 0.3)}, 4000, rng=1)
     s = lsm.evolutionary_spectrum(x)
+    # The jump is at sample 1200.
     assert 700 < s.stop[0, 600] < 1300
     assert lsm.evolutionary_spectrum(x).start[0, 3000] > 1100
     assert lsm.evolutionary_spectrum(x, threshold=100).start[0, 3000] == 0
@@ -71,6 +72,7 @@ def error_over_that_of_the_best_window(spectrum):
 
 def test_adaptive_estimate_beside_the_best_fixed_window_on_jumps():
     ratios = [error_over_that_of_the_best_window(spectrum) for spectrum in JUMPS.values()]
+    # Guards on this package's own errors at release 0.1.0; no paper gives them.
     assert max(ratios) < 1.25
     assert np.mean(ratios) < 0.85
 
@@ -79,6 +81,7 @@ def test_adaptive_estimate_beside_the_best_fixed_window_on_jumps():
 def test_white_noise_halves_by_level_and_the_errors_match_the_spread(rng, wavelet):
     x = 1e6 + rng.standard_normal((300, 600))
     s = lsm.evolutionary_spectrum(x, wavelet, 7, smoothing=150)
+    # Unit white noise has the spectrum 2^-j.
     assert_allclose(s.spectrum[:, :4].mean(axis=(0, 2)), 0.5 ** np.arange(1, 5), rtol=0.05)
     inner = np.s_[:, :4, 100:500]
     ratios = s.stderr[inner].mean(axis=(0, 2)) / s.spectrum[inner].std(axis=(0, 2))
@@ -89,6 +92,7 @@ def test_local_autocovariance_of_a_moving_average(rng):
     noise = rng.standard_normal(40_001)
     s = lsm.evolutionary_spectrum(noise[1:] - noise[:-1], smoothing=10**6)
     covariances = s.local_autocovariance(3)
+    # The autocovariance of differenced unit white noise.
     assert_allclose(covariances[:, 7], [2, -1, 0, 0], atol=0.05)
     assert_allclose(covariances[0], s.local_variance)
     with pytest.raises(ValueError, match="exceeds the series"):

@@ -57,12 +57,15 @@ def test_all_levels_at_once():
     assert_allclose(single[0].pvalue, stats.norm.sf(single[0].statistic))
     assert_allclose(every.pvalue, holm(np.array([test.pvalue for test in single])))
     assert list(every.to_frame().index) == [1, 2, 3, 4, 5, 6]
+    # By hand: in ascending order 4 * 0.01, 3 * 0.03, 2 * 0.04 (raised to the one before) and 0.5.
     assert_allclose(holm(np.array([0.04, 0.01, 0.03, 0.5])), [0.09, 0.04, 0.09, 0.5])
 
 
 def test_bound_is_never_below_its_value_without_nuisance():
     x = lsm.simulate.lsw([1], 2**16, rng=2)
     test = lsm.sparsity_test(x, 1, calibration="bound")
+    # Theorem 1 of Van Bellegem and von Sachs, Locally adaptive estimation of sparse evolutionary
+    # wavelet spectra, with its nuisance terms at 0.
     assert (1 + np.e) * np.exp(-(test.statistic**2) / 8) < test.pvalue <= 1
 
 

@@ -34,6 +34,7 @@ def test_results_keep_their_fields_and_methods(stored):
 
 def test_streams_go_on_where_they_stopped(stored):
     x = lsm.datasets.treering().values[:1800].reshape(2, -1)
+    # As make_pickle.py fed them.
     assert [online.samples_seen for online in stored["streams"]] == [0, 101, 611] * 2
     for online, transform in zip(stored["streams"], ["modwt"] * 3 + ["dwt"] * 3, strict=True):
         options = {"kernel": "exponential", "window": 300, "transform": transform, "at": 1}

@@ -22,6 +22,7 @@ def test_is_the_aligned_modwt_at_its_centres(rng):
 
 
 def test_too_short_names_the_length_needed(rng):
+    # The filter has 15 * 3 + 1 = 46 taps, and the next multiple of 16 is 48.
     with pytest.raises(ValueError, match="has 47 samples and needs 48"):
         lsm.dwt(rng.standard_normal(47), "d4", 4)
     assert lsm.dwt(rng.standard_normal(48), "d4", 4).details[-1].shape == (1,)

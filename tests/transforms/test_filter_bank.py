@@ -29,6 +29,9 @@ def test_aliases(alias, name):
 
 
 @pytest.mark.parametrize(
+    # The first scaling coefficient: (1 + sqrt 3) / (4 sqrt 2) for d4, and the others as in the
+    # WMTSA toolbox, which accompanies Percival and Walden's Wavelet Methods for Time Series
+    # Analysis.
     ("name", "first"),
     [("d4", 0.4829629131), ("la10", 0.0195388827), ("la12", 0.0154041093), ("la14", 0.0102681767)],
 )

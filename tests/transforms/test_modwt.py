@@ -89,6 +89,7 @@ def test_constant_series_has_no_details():
 
 
 def test_default_depth_is_the_last_level_with_a_boundary_free_coefficient():
+    # Level 5 of d4 has 31 * 3 + 1 = 94 taps.
     assert [len(lsm.modwt(np.arange(n), "d4").levels) for n in (3, 93, 94)] == [1, 4, 5]
 
 

@@ -56,6 +56,7 @@ def test_polynomial_tapers_are_scipys_slepian_tapers(count):
 @pytest.mark.parametrize("interval", ["eta1", "gaussian", "multitaper"])
 def test_estimated_intervals_cover_on_white_noise(rng, interval):
     v = lsm.wavelet_variance(rng.standard_normal((2000, 2048)), "d4", 4, interval=interval)
+    # Unit white noise has the wavelet variance 2^-j.
     assert_allclose(coverage(v, 0.5**v.levels), 0.95, atol=0.02)
 
 
@@ -90,4 +91,5 @@ def test_variance_beyond_float64_is_refused(rng):
 def test_defaults_are_recorded(rng):
     v = lsm.wavelet_variance(rng.standard_normal(1000), "db2")
     assert (v.wavelet, v.interval, v.confidence) == ("d4", "eta3", 0.95)
+    # Level 7 of d4 leaves 619 coefficients, and level 8 only 235 of the 2^8 that a default needs.
     assert v.scales.tolist() == [1, 2, 4, 8, 16, 32, 64]

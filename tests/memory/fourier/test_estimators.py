@@ -38,6 +38,8 @@ def test_log_periodogram_is_a_regression_on_scipys_periodogram():
 
 
 @pytest.mark.parametrize(
+    # Phi is 1.05, 1 and 1.00354, as pyelw's LW.prepare_data gives it after Velasco, Gaussian
+    # semiparametric estimation of non-stationary time series.
     ("taper", "inflation"),
     [(None, 1), ("bartlett", 2 * 1.05), ("cosine", 3), ("kolmogorov", 3 * 1.00354), ("hc", 1.5)],
 )

@@ -96,6 +96,7 @@ def test_defaults_cover_from_500_samples(kernel, d):
 
 def test_standard_errors_grow_by_root_two_at_the_ends():
     curve = lsm.local_memory(lsm.simulate.arfima(2**15, 0.3, rng=8), levels=range(2, 6))
+    # At an end the window holds half as many coefficients.
     assert_allclose(curve.stderr[[0, -1]] / curve.stderr[128], np.sqrt(2), rtol=0.03)
 
 

@@ -21,6 +21,8 @@ def autocovariance(d, lags):
 def test_haar_on_white_noise_and_a_random_walk_to_level_25():
     variance, persistence = fractional_moments(filter_bank("haar"), 25, False, np.array([0.0, 1.0]))
     scale = 2.0 ** np.arange(25)
+    # Closed forms for Haar's filter of 2 * scale taps: its energy, the energy of its running sum,
+    # and the sum of its squared autocorrelations.
     assert_allclose(variance, [1 / (2 * scale), (2 * scale**2 + 1) / (12 * scale)], rtol=1e-11)
     assert_allclose(np.diag(persistence[0]), (4 * scale**2 + 5) / (6 * scale), rtol=1e-11)
 
