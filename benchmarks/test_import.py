@@ -1,23 +1,33 @@
-"""The import, beside that of the packages that it needs."""
+"""The import and the first use of a name, beside the import of the packages that it needs."""
 
 import subprocess
 import sys
 
 from measures import duration, median_times
 
+# Names are imported on first use, so the bare import alone would flatter.
+OURS = {
+    "import lsmemory": "import lsmemory",
+    "and use local_memory": "import lsmemory; lsmemory.local_memory",
+    "and use every name": "from lsmemory import *",
+}
+NEEDED = "import numpy, scipy.fft, scipy.special, pywt"
+
 
 def test_import(record):
-    def importing(modules):
-        return lambda: subprocess.run([sys.executable, "-I", "-c", f"import {modules}"], check=True)
+    def running(code):
+        # -P keeps the working directory off the path.
+        return lambda: subprocess.run([sys.executable, "-P", "-c", code], check=True)
 
-    calls = map(importing, ["lsmemory", "numpy, scipy.fft, scipy.special, pywt", "sys"])
-    ours, theirs, start = median_times(list(calls), 30)
-    ratio = (ours - start) / (theirs - start)
-    record(
-        {
-            "import lsmemory": duration(ours - start),
-            "NumPy, scipy.fft, scipy.special and PyWavelets": duration(theirs - start),
-            "ratio": f"{ratio:.2f}x as long",
-            "target": f"<= 1.3, {'met' if ratio <= 1.3 else 'MISSED'}",
-        }
-    )
+    *times, theirs, start = median_times(list(map(running, [*OURS.values(), NEEDED, "pass"])), 60)
+    for case, ours in zip(OURS, times, strict=True):
+        ratio = (ours - start) / (theirs - start)
+        record(
+            {
+                "case": case,
+                "time": duration(ours - start),
+                "NumPy, scipy.fft, scipy.special and PyWavelets": duration(theirs - start),
+                "ratio": f"{ratio:.2f}x as long",
+                "target": f"<= 1.3, {'met' if ratio <= 1.3 else 'MISSED'}",
+            }
+        )
