@@ -93,7 +93,8 @@ def test_each_series_of_a_batch_gets_what_it_would_alone(function):
 
 
 @pytest.mark.parametrize(
-    "function", [lsm.wavelet_whittle, lsm.local_whittle, lsm.tv_local_whittle, lsm.evolutionary_spectrum]
+    "function",
+    [lsm.wavelet_whittle, lsm.local_whittle, lsm.tv_local_whittle, lsm.evolutionary_spectrum],
 )
 def test_batch_is_drawn(function):
     import matplotlib.pyplot as plt

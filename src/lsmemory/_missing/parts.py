@@ -6,7 +6,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lsmemory._runtime.warnings import LsmemoryWarning, UndefinedEstimateWarning, holding, warn
+from lsmemory._runtime.warnings import (
+    POOR_SHARE,
+    LsmemoryWarning,
+    PoorFitWarning,
+    UndefinedEstimateWarning,
+    holding,
+    warn,
+)
 from lsmemory._typing import Ints
 
 _T = TypeVar("_T")
@@ -42,6 +49,9 @@ def run_parts(
     if not done:
         raise SpanError(refused[0][1])
     for (category, _), ((rows, message), *others) in alike.items():
+        # In a small group, one poor fit by chance is already the share that is reported.
+        if category is PoorFitWarning and len(_joined([(rows, ""), *others])) < POOR_SHARE * count:
+            continue
         more = f" Likewise among {_name(_joined(others))}." if others else ""
         warn(f"Among {_name(rows)}, taken as a batch of {len(rows)}: {message}{more}", category)
     if refused:

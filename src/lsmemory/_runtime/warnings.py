@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from types import FrameType
 
 _PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
+POOR_SHARE = 0.1  # of the estimates must fit poorly for a warning; a few do by chance
 
 
 class LsmemoryWarning(UserWarning):
