@@ -69,7 +69,7 @@ def quadratic_form(const double[::1] y, const double[::1] mask, const double[::1
     require(tail.shape[0] == waves <= LSM_MAX_WAVES and head.shape[1] == tail.shape[1] == 2 * width,
             "a few waves at both ends")
     require(totals.shape[0] == 2 and totals.shape[1] == 1 + 2 * waves
-            and totals.shape[2] >= width + LSM_SPARE, "totals for each wave and lag, and spare ones")
+            and totals.shape[2] >= width + LSM_SPARE, "totals by wave and lag, and spare ones")
 
     cdef double[::1] padded_taps = np.zeros(width + LSM_SPARE)
     cdef double[::1] out = np.zeros(1 + 2 * waves)

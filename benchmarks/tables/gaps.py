@@ -61,9 +61,8 @@ def gap_range():
         for d in memories:
             x = with_gaps(lsm.simulate.arfima(n, d, size=runs, rng=rng), rate, rng, run)
             fit = lsm.wavelet_whittle(x)
-            row.append(
-                f"{np.nanmean(fit.d) - d:+.3f} / {np.nanmedian(fit.stderr):.3f} / {covered(fit, d)[0]}"
-            )
+            bias, stderr = np.nanmean(fit.d) - d, np.nanmedian(fit.stderr)
+            row.append(f"{bias:+.3f} / {stderr:.3f} / {covered(fit, d)[0]}")
         yield row
 
 

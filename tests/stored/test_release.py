@@ -29,6 +29,8 @@ def test_returns_what_the_release_did(released, name):
         )
         if value.dtype.kind == "f":
             size = np.abs(value[np.isfinite(value)]).max(initial=0)
+            if size < 1e-15:  # rounding noise around 0, as in a series' correlation with itself
+                size = 1e-5
             tolerance = SEARCHED.get(path, 1e-10)
             assert_allclose(actual[path], value, 0, tolerance * size, err_msg=path)
         else:

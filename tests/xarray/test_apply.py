@@ -195,14 +195,12 @@ def test_gaps_in_one_cell_change_no_other(name):
     assert_same(result.isel(lon=2), on_grid(name).isel(lon=2))
     assert_array_equal(result.missing, [[N, N, N], [35, 0, 0], [0, 350, 0]])
 
-    main, levels = CASES[name][1], result.attrs.get("levels_with_gaps", result.levels)
-    one_gap = GRID.where(array.day != 99)
-    assert_array_equal(levels, on_cell(function, one_gap, (1, 0), **options).levels)
+    main = CASES[name][1]
     for cell in (1, 0), (2, 1):
-        direct, found = on_cell(function, array, cell, levels=levels, **options), result
-        if "level" in result.dims:
-            assert result[main][cell][len(levels) :].isnull().all()
-            found = result.sel(level=levels)
+        direct, found = on_cell(function, array, cell, **options), result
+        if "level" in result.dims:  # a cell with a missing end may have fewer
+            assert result[main][cell][len(direct.levels) :].isnull().all()
+            found = result.sel(level=direct.levels)
         for variable in main, "lower":
             assert_allclose(found[variable][cell], getattr(direct, variable), rtol=1e-10)
 
@@ -211,21 +209,17 @@ def test_gaps_in_one_cell_change_no_other(name):
 def test_settings_with_gaps_are_recorded_only_if_they_differ():
     result = apply(lsm.wavelet_variance, gappy_grid())
     assert (result.interval, result.interval_with_gaps) == ("eta3", "multitaper")
-    assert len(result.levels_with_gaps) < len(result.levels)
     same = apply(lsm.wavelet_variance, gappy_grid(), levels=3, interval="multitaper")
-    assert not {"levels_with_gaps", "interval_with_gaps"} & same.attrs.keys()
+    assert "interval_with_gaps" not in same.attrs
 
 
 @DOUBTS
-def test_default_points_are_those_of_a_complete_cell(monkeypatch):
-    # As for a long series, whose default levels, and so its points, change with gaps.
-    monkeypatch.setattr("lsmemory.variance._local_plan._WIDEST_DEFAULT_WITH_GAPS", 4)
-    monkeypatch.setattr("lsmemory.variance._local_plan._DEFAULT_POINTS", 4)
+def test_default_points_are_those_of_a_complete_cell():
     series, options = gappy_grid()[1, :, 0], {"kernel": "exponential"}
     result = apply(lsm.local_wavelet_variance, series, **options)
-    assert result.u[0] != lsm.local_wavelet_variance(series.values, **options).u[0]
+    assert_array_equal(result.u, lsm.local_wavelet_variance(GRID[1, :, 0].values, **options).u)
     direct = lsm.local_wavelet_variance(series.values, at=result.u.values, **options)
-    assert_allclose(result.variance[:1], direct.variance, rtol=1e-12)
+    assert_allclose(result.variance, direct.variance, rtol=1e-12)
 
 
 @pytest.mark.parametrize(

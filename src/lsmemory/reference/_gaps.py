@@ -80,9 +80,9 @@ def corrected_for_gaps(series: Series, plan: LocalPlan, start: LevelVariances) -
         paired[row] = needs_pairs(runs, plan, variance[row, None])
         if plan.detrends and seen.sum() > 1:
             y = y - np.polyfit(t[seen], y[seen], 1)[0] * t
-        for point in np.flatnonzero(paired[row]):
+        for point in np.flatnonzero(paired[row]).tolist():
             thinning = plan_thinning(runs, plan, np.array([point]))
-            counts[row, :, point] *= thinning.outside_long.item()
+            counts[row, :, point] *= thinning.outside_long.ravel()
             variance[row, :, point], noise[row, :, point] = _at_point(
                 _thinned(y, thinning), plan, point
             )

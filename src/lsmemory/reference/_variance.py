@@ -145,7 +145,7 @@ def _whole_variances(series: Series, plan: VariancePlan) -> WholeVariances:
     shares = np.zeros(variance.shape)
     for row in paired:
         y = series.with_gaps(row)
-        shares[row] = plan.tapered_shares(np.count_nonzero(np.isnan(y)))
+        shares[row] = plan.tapered_shares(y)
         for slot, (value, terms) in enumerate(_by_pairs(y, y, plan)):
             errors[row, slot] = _multitaper_errors(terms)
             is_halved = plan.levels[slot] > plan.exact_depth
@@ -215,7 +215,8 @@ def _by_pairs(x: Floats, y: Floats, plan: VariancePlan) -> list[tuple[Any, Float
 
 
 def _double_sums(*both: Floats, filters: list[Floats], variogram: bool) -> list[tuple[Any, Floats]]:
-    versions, products = (shortened(z, [len(h) for h in filters]) for z in both), {}
+    versions = (shortened(z, [len(h) for h in filters]) for z in both)
+    products: dict[int, tuple[Any, Floats]] = {}
     for (a, served), (b, _) in zip(*versions, strict=True):
         products |= {slot: double_sum(a, b, filters[slot], variogram) for slot in served}
     return [products[slot] for slot in range(len(filters))]

@@ -83,9 +83,12 @@ def local_wavelet_variance(
     `wavelet_variance`'s "eta3". For P points the cost is O((n L + P) J) with a built-in
     kernel, whatever the window.
 
-    With gaps, each point has `wavelet_variance`'s variogram estimate under its own weights, so
-    pairs are counted inside the window. Its limits are widened to the error that the window's
-    own terms show. See `local_memory` for the cost.
+    A window with a negligible few gaps has them bridged by straight lines, at no extra cost. Any
+    other has `wavelet_variance`'s variogram estimate under its own weights, so pairs are counted
+    inside the window. Its limits are widened by the noise that the gaps add, which is measured on
+    copies with more of them. A level of L_j taps then costs O(n L_j + points L_j^2), with the
+    window in place of n at each point if the kernel is not rectangular. Default levels beyond the
+    fourth come from the means of pairs of samples, which keeps L_j that of level 4.
 
     References
     ----------

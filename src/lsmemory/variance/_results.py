@@ -1,7 +1,8 @@
 """Results of the wavelet variance estimators."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -88,6 +89,10 @@ class WaveletVariance(_VarianceByLevel):
     differences: int
 
     _BY_SERIES = "variance stderr lower upper dof missing"
+
+    def _for_batch(self, parts: Sequence[Self]) -> Self:
+        is_tapered = any(part.interval == "multitaper" for part in parts)
+        return replace(self, interval="multitaper") if is_tapered else self
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each level (of each series)."""

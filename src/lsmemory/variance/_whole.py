@@ -50,10 +50,12 @@ def wavelet_variance(
         1, 2, ...
     levels : int or sequence of int, optional
         Levels 1 to J, or the levels themselves. By default, every level j with at least
-        2**j boundary-free coefficients; with gaps, 8 times as many and at most 4096 taps.
+        2**j boundary-free coefficients. With gaps, `differences` and the covariance estimator
+        stop at 4096 taps.
     interval : {"auto", "eta3", "eta1", "gaussian", "multitaper", None}
-        How the limits are found; see the notes. "auto" is "eta3", and "multitaper" if any
-        series has gaps or the filter is the user's; only that one holds then.
+        How the limits are found; see the notes. "auto" is "eta3", and "multitaper" for the
+        user's own filter. With gaps it moves from the first to the second between 1% and 5%
+        missing, at the levels that have enough coefficients.
     estimator : {"variogram", "covariance"}
         With gaps, the first needs stationary increments (d < 3/2), and the second a
         stationary series. Without gaps a wavelet gives the same estimate with either.
@@ -115,8 +117,10 @@ def wavelet_variance(
               \sum_{l,k} h_{j,l} h_{j,k} \overline{(x_{t-l} - \bar x) (x_{t-k} - \bar x)}.
 
     Both assume that the gaps do not depend on the values, and cost O(n log n + L_J^2) time and
-    O(n) memory. Without gaps the cost is O(n L J) time, and memory for the longest filter
-    only; "eta1" and "gaussian" add one FFT a level, and O(n) memory.
+    O(n) memory. "eta3" is then widened by the noise that the gaps add. A negligible few gaps are
+    bridged by straight lines instead, and deep default levels come from the means of pairs of
+    samples. Without gaps the cost is O(n L J) time, and memory for the longest filter only;
+    "eta1" and "gaussian" add one FFT a level, and O(n) memory.
 
     References
     ----------

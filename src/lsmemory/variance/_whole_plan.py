@@ -63,11 +63,12 @@ class VariancePlan:
         options = {"noisy_from": noisy_from, "by_gaps_alone": self.is_stacked}
         return whole_window(self.length, bank, self.levels, **options)
 
-    def tapered_shares(self, missing: int) -> Floats:
-        """By level, how much of the interval of a row with that many gaps is the multitaper one.
+    def tapered_shares(self, y: Floats) -> Floats:
+        """By level, how much of the interval of a row with gaps is the multitaper one.
 
         "auto" moves to it as more goes missing, at the levels with enough coefficients for it.
         """
+        missing = np.count_nonzero(np.isnan(y))
         if self.interval != "auto":
             return np.full(len(self.levels), float(self.interval == "multitaper"))
         share = (

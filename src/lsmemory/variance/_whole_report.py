@@ -111,8 +111,8 @@ def warn_of_levels(
         plan,
         few & ~untapered & ~np.isnan(variance).all(axis=0),
         f"The {plan.interval} interval is too narrow at {{}}, where there are too few "
-        "coefficients to estimate its width. Use fewer levels or, for a variance without "
-        "gaps, interval='eta3'.",
+        "coefficients to estimate its width. Use fewer levels or, for a wavelet's "
+        "variance, interval='eta3'.",
         UnreliableIntervalWarning,
     )
 

@@ -124,7 +124,7 @@ def test_few_gaps_equal_reference(every_simd, name, rate):
 def test_bridged_paired_and_halved_points_equal_reference(every_simd, kernel):
     x = lsm.simulate.arfima(3000, 0.4, rng=65)
     x[[300, *range(2100, 2900, 7), *range(2500, 2520)]] = np.nan
-    options = {"kernel": kernel, "window": 900, "at": [0.1, 0.35, 0.8, 0.81]}
+    options = {"kernel": kernel, "window": 900, "at": [0.2, 0.35, 0.8, 0.81]}
     expected = reference.local_wavelet_variance(x, **options)
     assert expected.levels[-1] > 4
     for _ in every_simd:

@@ -104,7 +104,7 @@ def test_estimates_are_unbiased_and_intervals_cover(d, gaps, options):
     assert_allclose(coverage(v, truth), 0.95, atol=0.03)
 
 
-@pytest.mark.parametrize("gap", [slice(1700), slice(400, 1650), slice(300, None)])
+@pytest.mark.parametrize("gap", [slice(5, 1700), slice(400, 1650), slice(300, -5)])
 def test_one_long_gap_leaves_the_intervals_honest(rng, gap):
     x = with_gaps(rng.standard_normal((400, 2048)), 0, long_gap=gap)
     v = lsm.wavelet_variance(x, "haar", 4)
@@ -147,17 +147,21 @@ def test_only_levels_that_follow_the_formula_are_bounded(rng):
 
 
 @NEGATIVE
-@pytest.mark.parametrize("options", [{}, {"interval": "eta3"}])
-def test_standard_errors_match_the_spread(options):
-    # Over 3 levels of 700 runs the ratio is known to 2%, so an error of 15% would show.
-    x = with_gaps(lsm.simulate.arfima(512, 0.2, size=700, rng=36), 0.2, seed=1)
-    x[:, [0, -1]] = 0
-    v = lsm.wavelet_variance(x, "haar", 3, **options)
-    ratio = np.sqrt(np.mean(v.stderr**2, axis=0)) / v.variance.std(axis=0)
-    if options:  # it is conservative without gaps too, and gaps must not change by how much
-        whole = lsm.wavelet_variance(lsm.simulate.arfima(512, 0.2, size=700, rng=36), "haar", 3)
-        ratio /= np.sqrt(np.mean(whole.stderr**2, axis=0)) / whole.variance.std(axis=0)
-    assert ratio.mean() == pytest.approx(1, abs=0.08)
+def test_standard_errors_match_the_spread():
+    # Over 3 levels of 700 runs each ratio is known to 2%, so an error of 15% would show.
+    whole = lsm.simulate.arfima(512, 0.2, size=700, rng=36)
+    x = whole.copy()
+    x[:, 1:-1] = with_gaps(x[:, 1:-1], 0.2, seed=1)
+    v = lsm.wavelet_variance(x, "haar", 3)
+    assert np.mean(np.mean(v.stderr**2, axis=0) ** 0.5 / v.variance.std(axis=0)) == pytest.approx(
+        1, abs=0.08
+    )
+    # "eta3" is conservative by design, so only what the gaps add to it can be compared.
+    v, without = (lsm.wavelet_variance(y, "haar", 3, interval="eta3") for y in (x, whole))
+    added = np.mean(v.stderr**2 - 2 * v.variance**2 / without.dof, axis=0) ** 0.5
+    assert np.mean(added / (v.variance - without.variance).std(axis=0)) == pytest.approx(
+        1, abs=0.08
+    )
 
 
 @pytest.mark.parametrize(

@@ -89,8 +89,8 @@ def wavelet_whittle(
     where :math:`v_j(d)` is the exact wavelet variance of fractional noise. With
     ``transform="dwt", correct_bias=False`` it is :math:`2^{j (2d - 1)}`, and the estimator is that
     of Roueff and Taqqu. The standard error uses the model's covariances of the levels at this
-    length. The cost is O(n L J), or O(n L) with the DWT. With gaps the variances, and the cost,
-    are those of `wavelet_variance`; see `local_memory` for the rest.
+    length. The cost is O(n L J), or O(n L) with the DWT. With gaps the variances, the cost and
+    the limits on d are those of `local_memory` with one window.
 
     References
     ----------

@@ -122,9 +122,9 @@ def local_memory(
     the window. A callable kernel adds O(P J) times its support. Memory is O(P J), with a
     factor of about 50 for the Gaussian kernel.
 
-    With gaps, the variances are those of `local_wavelet_variance`, d must be below 3/2 and a
-    trend at most linear, and the standard error is measured from the window's own terms. Each
-    point then costs O(window log(window) + L_J^2), for a last filter of length L_J.
+    With gaps, the variances are those of `local_wavelet_variance`, and the standard error allows
+    for the noise that the gaps add. Unless they are very few, d must be below 3/2 and a trend at
+    most linear.
 
     References
     ----------

@@ -74,4 +74,4 @@ def needs_pairs(runs: Runs, plan: LocalPlan, variance: Floats) -> Bools:
         paired |= floor > _NEGLIGIBLE_FLOOR * (np.sqrt(2 * octaves / counts) * spectrum).min(axis=1)
     if window.is_causal:  # a bridge that is still open reads the future
         paired |= runs.missing(plan.samples, plan.samples + 1) > 0
-    return paired
+    return np.asarray(paired)

@@ -48,11 +48,11 @@ def corrected_for_gaps(series: Series, plan: LocalPlan, bridged: LevelVariances)
             thinning = plan_thinning(
                 runs if len(alike) == len(rows) else runs_of_gaps(y), plan, points
             )
-            here = np.ix_(alike, range(len(plan.levels)), points)
+            here = np.ix_(alike, np.arange(len(plan.levels)), points)
             variance[here], noise[here] = _from_pairs(
                 _without_line(y) if plan.detrends else y, thinning, plan, points
             )
-            counts[here] *= thinning.outside_long[:, None]
+            counts[here] *= thinning.outside_long
 
     for_row_blocks(correct, len(gappy), COPIES * series.length, series.workers)
     return LevelVariances(variance, counts, bridged.square_mass, noise, paired)

@@ -71,5 +71,5 @@ def _ranges(plan: LocalPlan, level: int, halvings: int, *in_samples: Ints) -> Ra
 
 def _first_position(bank: FilterBank, stride: int) -> int:
     """The coefficient of the whole filter that is centred like the first of the halved series."""
-    centre_of_mass = np.arange(len(bank.g)) @ bank.g
+    centre_of_mass = float(np.arange(len(bank.g)) @ bank.g)
     return round((stride - 1) * (centre_of_mass - 0.5 - (len(bank.g) - 2)))

@@ -28,7 +28,7 @@ class Thinning(NamedTuple):
     short: Runs
     shifts: Ints  # by row and copy
     is_mirrored: bool  # whether images of the gaps move in from beyond the ends
-    outside_long: Floats  # by row and point: the share of the main stretch that is in no long gap
+    outside_long: Floats  # by row, level and point: the share of coefficients that long gaps leave
     # By row and point: the noise that the real gaps add, over that which the shifted ones do.
     noise_ratio: Floats
 
@@ -43,11 +43,12 @@ class Thinning(NamedTuple):
 def plan_thinning(runs: Runs, plan: LocalPlan, points: Ints) -> Thinning:
     width, is_causal = min(plan.window.width, plan.length), plan.window.is_causal
     longest = max(_LONG_GAP * width, _ALWAYS_SHORT)
-    short = runs.only(runs.lengths <= longest)
+    short, long = runs.only(runs.lengths <= longest), runs.only(runs.lengths > longest)
     start, stop = (ends[points] for ends in plan.main_stretches)
-    short_gaps = short.missing(start, stop)
-    gaps = short_gaps if len(short.start) == len(runs.start) else runs.missing(start, stop)
-    outside = stop - start - gaps + short_gaps
+    short_gaps, outside = short.missing(start, stop), stop - start
+    left = np.ones((runs.shape[0], len(plan.levels), len(points)))
+    if len(long.start):
+        outside, left = outside - long.missing(start, stop), _left_by(long, plan, start, stop)
     # Shifted gaps that fall on real ones change nothing, but the rest leave fewer pairs still.
     ratio = np.where(short_gaps > 0, 1 - short_gaps / np.maximum(outside, 1), 0.0)
 
@@ -60,6 +61,17 @@ def plan_thinning(runs: Runs, plan: LocalPlan, points: Ints) -> Thinning:
         np.int64
     )
     copies = COPIES if plan.noisy_from is not None and ratio.any() else 1
-    return Thinning(
-        short, shifts[:, :copies], not is_causal, outside / np.maximum(stop - start, 1), ratio
-    )
+    return Thinning(short, shifts[:, :copies], not is_causal, left, ratio)
+
+
+def _left_by(long: Runs, plan: LocalPlan, start: Ints, stop: Ints) -> Floats:
+    """The coefficients inside a gap are lost, and those that straddle its edges count for less."""
+    first, last = plan.first[:, None], (plan.first + plan.count)[:, None]
+    start, stop = (np.clip(end, first, last).ravel() for end in (start, stop))
+    shape = -1, len(first), len(start) // len(first)
+    inside = long.missing(start, stop).reshape(shape)
+    edges = long.total(np.ones(len(long.start)), start, stop).reshape(shape)
+    straddling = edges * np.minimum(2.0 ** np.array(plan.levels)[:, None], inside)
+    total = np.maximum(stop - start, 1).reshape(shape)
+    outside = np.maximum(total - inside, 1)
+    return np.asarray(outside / total * outside / (outside + straddling))

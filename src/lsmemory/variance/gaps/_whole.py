@@ -54,7 +54,7 @@ def corrected_whole(
 
     def fill(row: int) -> None:
         y = series.with_gaps(row)
-        shares[row] = plan.tapered_shares(np.count_nonzero(np.isnan(y)))
+        shares[row] = plan.tapered_shares(y)
         _fill_exact(y, plan, shares[row] > 0, variance[row], errors[row])
         deep = [s for s, j in enumerate(plan.levels) if j > plan.exact_depth and shares[row, s]]
         times = [plan.levels[slot] - HALVED_TO for slot in deep]
