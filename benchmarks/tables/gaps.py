@@ -13,7 +13,7 @@ def with_gaps(x, rate, rng, run=1):
 
 
 def gap_variance_coverage():
-    rng, runs = np.random.default_rng(6), 1000
+    rng, runs = np.random.default_rng(6), 4000
     x = lsm.simulate.arfima(1024, 0, 0.9, sigma=0.19**0.5, size=runs, rng=rng)
     truth = np.array([0.0500, 0.0689, 0.1079, 0.1585, 0.1907, 0.1710])
     yield ["missing", "estimator", *(f"level {j}" for j in range(1, 7))]

@@ -2,7 +2,15 @@ from functools import partial
 
 import numpy as np
 import pytest
-from helpers import KERNELS, NEGATIVE, OUT_OF_RANGE, assert_same_result, coverage, with_gaps
+from helpers import (
+    KERNELS,
+    NEGATIVE,
+    OUT_OF_RANGE,
+    POOR_FIT,
+    assert_same_result,
+    coverage,
+    with_gaps,
+)
 from numpy.testing import assert_allclose
 
 import lsmemory as lsm
@@ -109,6 +117,7 @@ def test_level_without_pairs_is_left_out_openly(rng, name):
 
 
 @OUT_OF_RANGE
+@POOR_FIT
 def test_negative_variance_is_left_out_openly_and_never_clipped():
     x = with_gaps(lsm.simulate.arfima(400, -0.4, size=60, rng=53), 0.5)
     with pytest.warns(lsm.NegativeVarianceWarning, match="not positive at level.*left out"):

@@ -49,8 +49,10 @@ def plan_thinning(runs: Runs, plan: LocalPlan, points: Ints) -> Thinning:
     left = np.ones((runs.shape[0], len(plan.levels), len(points)))
     if len(long.start):
         outside, left = outside - long.missing(start, stop), _left_by(long, plan, start, stop)
-    # Shifted gaps that fall on real ones change nothing, but the rest leave fewer pairs still.
-    ratio = np.where(short_gaps > 0, 1 - short_gaps / np.maximum(outside, 1), 0.0)
+    # The shifted gaps meet a series that is already thin, where each does more harm. The noise goes
+    # as the observed share to a power between -1, for long runs, and -2, for scattered samples.
+    observed = 1 - short_gaps / np.maximum(outside, 1)
+    ratio = np.where(short_gaps > 0, observed**1.5, 0.0)
 
     # A one-sided window may take neither its gaps nor their lengths from the future.
     unit = np.full(
