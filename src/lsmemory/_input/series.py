@@ -73,6 +73,7 @@ class Series(Batch):
     index: Any = None  # a label for each sample of the input
     has_repeats: bool = True  # False if no row stays at one value for long
     trimmed: tuple[int, int] = 0, 0  # how many of the input's samples lie before and after these
+    invented: dict[int, Floats] | None = None  # by filled row, as in `_missing.rules.Filled`
 
     @property
     def axis_hint(self) -> str:
@@ -259,7 +260,8 @@ def _refusal_of_gaps(rows: NDArray[Any], row: int) -> ValueError:
     return ValueError(
         f"{name} has {missing.sum()} missing values (NaN, masked or NA), the first at sample "
         f"{missing.argmax()}, and this function cannot take gaps. wavelet_variance, "
-        "wavelet_whittle and local_memory can; dropping or interpolating gaps biases the result."
+        "wavelet_whittle and local_memory can. Cut off missing ends; inside a series, dropping or "
+        "interpolating gaps biases the result."
     )
 
 

@@ -1,19 +1,111 @@
-"""Estimators that need every sample between a series' first and its last."""
+"""Estimators that need every sample, on series with a few gaps."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from lsmemory._input.series import Series, _refusal_of_gaps
+from lsmemory._input.series import Series
+from lsmemory._missing import rules
+from lsmemory._missing.conditional import conditional_draw
 from lsmemory._missing.result import Analysis
 from lsmemory._missing.spans import on_spans
+from lsmemory._result import percent
+from lsmemory._runtime.threads import for_rows
+from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
+from lsmemory._typing import Floats, Ints
 
 _A = TypeVar("_A", bound=Analysis)
+_WORK_A_SAMPLE = 16  # relative to a pass of a kernel
+_LEAST_INFORMATION = 0.01
 
 
-def on_filled_spans(analyse: Callable[[Series], _A], series: Series) -> _A:
-    """`on_spans`, for series whose only missing samples are at their ends."""
-    if series.gappy and len(rows := np.flatnonzero(series.spans()[:, 2])):
-        raise _refusal_of_gaps(series.samples, rows[0])
-    return on_spans(analyse, series, takes_gaps=False)
+class Filling(NamedTuple):
+    """What a family of methods asks of the filling."""
+
+    alternative: str  # the function to name for a series with too many gaps
+    shortest_window: int | None = None  # None for one model of the whole series
+    fill: rules.Filler = conditional_draw
+
+
+FOR_CONSTANT_D = Filling("wavelet_whittle")
+FOR_SPECTRUM = Filling("local_wavelet_variance", 0)
+
+
+def on_filled_spans(analyse: Callable[[Series], _A], series: Series, filling: Filling) -> _A:
+    """`on_spans`, with the gaps inside each span filled if they are few."""
+    if not series.gappy:
+        return analyse(series)
+
+    def with_gaps_filled(part: Series) -> _A:
+        if not part.gappy:
+            return analyse(part)
+        result = analyse(_filled(part, filling))
+        return replace(result, missing=part.missing(), filling=rules.METHOD)
+
+    spans = series.spans()
+    fillable = _without_excess(series, spans, filling.alternative)
+    result = on_spans(with_gaps_filled, fillable, takes_gaps=False)
+    return replace(result, missing=series.unbatch(spans[:, 2]))
+
+
+def widening(series: Series, frequencies: Floats) -> Floats:
+    """By row, the factor on the standard error of a log spectrum's slope over the frequencies.
+
+    With a share g of its power invented, a frequency keeps (1 - g)^2 of its information. If the
+    slope keeps a share k in all, its variance grows to 1 / k, and the draw adds 1 - k.
+    """
+    factors, logs = np.ones(series.count), np.log(frequencies)
+    for row, invented in (series.invented or {}).items():
+        weights = (1 - np.interp(logs, np.log(rules.FREQUENCIES), invented)) ** 2 + 1e-12
+        information = weights @ (logs - np.average(logs, weights=weights)) ** 2
+        kept = np.clip(information / (len(logs) * logs.var()), _LEAST_INFORMATION, 1)
+        factors[row] = np.sqrt(1 / kept + 1 - kept)
+    return factors
+
+
+def _without_excess(series: Series, spans: Ints, alternative: str) -> Series:
+    """With a fault for each row whose gaps are too many or too long."""
+    causes = {}
+    for row in np.flatnonzero(spans[:, 2]).tolist():
+        start, stop, count = spans[row].tolist()
+        too_many = count > rules.LARGEST_SHARE * (stop - start)
+        if too_many or count > rules.LONGEST_GAP:
+            missing = np.isnan(series.samples[row, start:stop])
+            if (longest := rules.longest_run(missing)) > rules.LONGEST_GAP or too_many:
+                causes[row] = (
+                    f"has {count} missing values among {stop - start} samples, the first at sample "
+                    f"{start + missing.argmax()} and up to {longest} in a row"
+                )
+    if not causes:
+        return series
+    first = min(causes)
+    remedy = (
+        f"This function fills at most {percent(rules.LARGEST_SHARE)} of a series, and gaps of up "
+        f"to {rules.LONGEST_GAP} samples. Use {alternative}, which takes more."
+    )
+    if not series.batch_shape:
+        raise ValueError(f"x {causes[first]}. {remedy}")
+    warn(
+        f"{len(causes)} of {series.count} series have too many gaps, so their results are NaN. "
+        f"Series {first} {causes[first]}. {remedy}",
+        UndefinedEstimateWarning,
+    )
+    return replace(series, gappy={k: v for k, v in series.gappy.items() if k not in causes})
+
+
+def _filled(series: Series, filling: Filling) -> Series:
+    samples, offset = np.array(series.samples, np.float64, order="C"), series.offset.copy()
+    invented = {}
+
+    def fill(row: int) -> None:
+        if filling.shortest_window is None:
+            found = rules.fill_stretch(samples[row], filling.fill)
+        else:
+            found = rules.fill_by_window(samples[row], filling.fill, filling.shortest_window)
+        samples[row], invented[row] = found
+        offset[row] = series.gappy[row]
+
+    for_rows(fill, list(series.gappy), _WORK_A_SAMPLE * series.length, series.workers)
+    return replace(series, samples=samples, offset=offset, gappy={}, invented=invented)

@@ -15,12 +15,14 @@ _A = TypeVar("_A", bound="Analysis")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Analysis(Result):
-    """docs/input.md describes these fields."""
+    """docs/input.md and docs/filling.md describe these fields."""
 
+    missing: Any = 0  # by series: the samples that it lacks between its first and its last
+    filling: str | None = None  # how they were filled, if they were
     trimmed: Ints | None = None  # by series: the samples cut off at the start and at the end
     parts: tuple[tuple[Ints, Any], ...] = ()  # rows that share their ends, and their own result
 
-    # The fields that have the batch's axes, the one with the levels first if there is one.
+    # The other fields that have the batch's axes, one with the levels first if there is any.
     _BY_SERIES: ClassVar[str] = ""
     _PAD: ClassVar[float] = np.nan
 
@@ -32,7 +34,24 @@ class Analysis(Result):
         before, after = self.trimmed.reshape(-1, 2).min(axis=0).tolist()
         return before, after
 
+    @property
+    def _gap_fields(self) -> dict[str, Any]:
+        """For a result that is derived from this one."""
+        return {"missing": self.missing, "filling": self.filling, "trimmed": self.trimmed}
+
     def _notes(self) -> list[str]:
+        return self._note_on_filling() + self._note_on_ends()
+
+    def _note_on_filling(self) -> list[str]:
+        if self.filling is None:
+            return []
+        most = int(np.max(self.missing))
+        amount = f"{most} missing sample{'s' if most > 1 else ''}"
+        if np.size(self.missing) > 1:
+            amount = "the gaps of each series that has an estimate"
+        return [f"Filled by a {self.filling} from a fitted spectrum: {amount}."]
+
+    def _note_on_ends(self) -> list[str]:
         if self.parts:
             return [
                 "The series differ in their missing ends, which are left out. The settings are "
@@ -60,7 +79,7 @@ class Analysis(Result):
 
     def _by_series(self, whole: Self) -> dict[str, Any]:
         """This part's fields by row, on the axes that they have in the `whole` batch's result."""
-        return {name: getattr(self, name) for name in self._BY_SERIES.split()}
+        return {name: getattr(self, name) for name in [*self._BY_SERIES.split(), "missing"]}
 
     def _for_batch(self, parts: Sequence[Self]) -> Self:
         """Mend what a merged result cannot take from its longest part."""
@@ -72,7 +91,8 @@ def merged(parts: Sequence[tuple[Ints, _A]], trimmed: Ints, names: tuple[Any, ..
     results = [result for _, result in parts]
     key = results[0]._BY_SERIES.split()[0]
     longest = max(results, key=lambda result: np.shape(getattr(result, key))[1:])
-    whole = replace(longest, trimmed=trimmed, parts=tuple(parts), names=names)
+    filling = next((result.filling for result in results if result.filling), None)
+    whole = replace(longest, filling=filling, trimmed=trimmed, parts=tuple(parts), names=names)
     by_part = [(rows, result._by_series(whole)) for rows, result in parts]
     fields = {}
     for name, first in by_part[0][1].items():

@@ -19,9 +19,8 @@ class MemoryResult(Analysis):
     upper: Any
     confidence: float
     length: int
-    missing: Any
 
-    _BY_SERIES = "d stderr lower upper missing"
+    _BY_SERIES = "d stderr lower upper"
 
     @property
     def hurst(self) -> Any:

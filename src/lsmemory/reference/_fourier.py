@@ -20,6 +20,7 @@ from lsmemory.memory.fourier._plan import (
 )
 from lsmemory.memory.fourier._report import Periodogram, fourier_estimate, is_rounding_noise
 from lsmemory.memory.fourier._result import FourierMemoryEstimate
+from lsmemory.reference._filling import FOR_CONSTANT_D
 from lsmemory.reference._wavelet_fit import root
 from lsmemory.transforms._periodogram_plan import plan_blocks
 from lsmemory.transforms._periodogram_result import BlockPeriodogram, block_result
@@ -82,7 +83,7 @@ def log_periodogram(
         variance = np.pi**2 / 6 * np.linalg.inv(design.T @ design)[0, 0]
         return fourier_estimate(series, plan, periodogram, d, np.sqrt(variance))
 
-    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_CONSTANT_D)
 
 
 def local_whittle(
@@ -103,7 +104,7 @@ def local_whittle(
         d = _whittle(periodogram, plan.frequencies)
         return fourier_estimate(series, plan, periodogram, d, _whittle_error(plan))
 
-    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_CONSTANT_D)
 
 
 def exact_local_whittle(
@@ -127,7 +128,7 @@ def exact_local_whittle(
         periodogram = Periodogram(power, tapered.silent)
         return fourier_estimate(series, plan, periodogram, d, _whittle_error(plan))
 
-    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_CONSTANT_D)
 
 
 def _difference_weights(d: complex, count: int) -> _Numbers:

@@ -13,6 +13,7 @@ from lsmemory._input.options import as_levels
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import on_filled_spans
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
+from lsmemory.reference._filling import FOR_SPECTRUM
 from lsmemory.spectrum._autocorrelation import plan_autocorrelation
 from lsmemory.spectrum._model import spectrum_model
 from lsmemory.spectrum._plan import SpectrumPlan, plan_spectrum, plan_transform
@@ -73,7 +74,7 @@ def evolutionary_spectrum(
         limits = np.nan_to_num(out[2:]).astype(np.int64) if plan.window is None else None
         return spectrum_result(series, plan, out[0], out[1], limits)
 
-    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_SPECTRUM)
 
 
 def unit_filter(bank: FilterBank, level: int) -> Floats:

@@ -11,6 +11,7 @@ from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import on_filled_spans
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
+from lsmemory.reference._filling import FOR_SPECTRUM
 from lsmemory.reference._spectrum import (
     coefficients,
     corrected_periodogram,
@@ -48,7 +49,7 @@ def sparsity_test(
         plan = plan_sparsity(series, [level], span, wavelet, calibration, one_level=True)
         return sparsity_result(series, plan, _level_means(series, plan))
 
-    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_SPECTRUM)
 
 
 def sparsity_by_level(
@@ -68,7 +69,7 @@ def sparsity_by_level(
         plan = plan_sparsity(series, levels, span, wavelet, calibration, one_level=False)
         return sparsity_result(series, plan, _level_means(series, plan))
 
-    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_SPECTRUM)
 
 
 def stationarity_test(
@@ -87,7 +88,7 @@ def stationarity_test(
         changes = {row: _change(series.normalised()[row], plan) for row in series.complete_rows}
         return stationarity_result(series, plan, changes)
 
-    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_SPECTRUM)
 
 
 def _change(x: Floats, plan: StationarityPlan) -> Change:

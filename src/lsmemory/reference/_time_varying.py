@@ -17,10 +17,12 @@ from lsmemory.memory.time_varying._plan import (
     KEEP_A_TERM_AT,
     Blocks,
     TimeVaryingPlan,
+    filling_for,
     plan_time_varying,
     spanned_rows,
 )
 from lsmemory.memory.time_varying._report import Coefficients, time_varying_fit, usable_rows
+from lsmemory.reference._filling import conditional_draw
 from lsmemory.reference._fourier import direct_periodogram
 
 
@@ -60,7 +62,8 @@ def tv_local_whittle(
             series, plan, rows, power, usable, Coefficients(orders, xi, covariance)
         )
 
-    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+    filling = filling_for(block_length)._replace(fill=conditional_draw)
+    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), filling)
 
 
 def _eliminate(power: Floats, plan: TimeVaryingPlan) -> tuple[Floats, Floats]:

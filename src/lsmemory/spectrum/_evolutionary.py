@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from lsm_core import adaptive_intervals
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import on_filled_spans
+from lsmemory._missing.filling import FOR_SPECTRUM, on_filled_spans
 from lsmemory._runtime.threads import for_rows
 from lsmemory._typing import Floats, Ints, LevelsLike, WaveletLike
 from lsmemory.spectrum._model import SpectrumModel, spectrum_model
@@ -47,7 +47,9 @@ def evolutionary_spectrum(
     Parameters
     ----------
     x : array_like
-        A real series without gaps, or a batch of them. The filters sum to zero, so its mean has no
+        A real series, or a batch of them. Missing ends are cut off, and gaps are filled by a
+        conditional draw if they make up at most 5% and none is over 200 samples long.
+        The filters sum to zero, so its mean has no
         effect.
     wavelet : str or pywt.Wavelet
         "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
@@ -129,7 +131,7 @@ def evolutionary_spectrum(
         return spectrum_result(series, plan, *_smoothed_periodograms(series, plan))
 
     with reporting(progress):
-        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_SPECTRUM)
 
 
 def _smoothed_periodograms(

@@ -133,7 +133,8 @@ class EvolutionarySpectrum(Analysis):
         return np.pad(values, widths, constant_values=np.nan if values.dtype.kind == "f" else 0)
 
     def _by_series(self, whole: Self) -> dict[str, Any]:
-        return {k: self._placed(v, whole._ends) for k, v in super()._by_series(whole).items()}
+        placed = {k: self._placed(getattr(self, k), whole._ends) for k in self._BY_SERIES.split()}
+        return super()._by_series(whole) | placed
 
     def _table(self) -> Table:
         batch_shape = self.spectrum.shape[:-2]
@@ -193,5 +194,6 @@ def spectrum_result(
         average=plan.average,
         boundary=plan.transform.boundary,
         index=series.index,
+        missing=series.missing(),
         names=series.names,
     )

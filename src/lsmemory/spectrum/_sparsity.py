@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import on_filled_spans
+from lsmemory._missing.filling import FOR_SPECTRUM, on_filled_spans
 from lsmemory._runtime.threads import for_rows
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory.spectrum._model import SpectrumModel, spectrum_model
@@ -35,7 +35,8 @@ def sparsity_test(
     Parameters
     ----------
     x : array_like
-        A real series without gaps, or a batch of them.
+        A real series, or a batch of them. Missing ends are cut off, and gaps are filled by a
+        conditional draw if they make up at most 5% and none is over 200 samples long.
     level : int
         The level j, from 1 for the finest.
     span : (float, float)
@@ -95,7 +96,7 @@ def sparsity_test(
         return sparsity_result(series, plan, _level_means(series, plan))
 
     with reporting(progress):
-        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_SPECTRUM)
 
 
 def sparsity_by_level(
@@ -114,7 +115,8 @@ def sparsity_by_level(
     Parameters
     ----------
     x : array_like
-        A real series without gaps, or a batch of them.
+        A real series, or a batch of them. Missing ends are cut off, and gaps are filled by a
+        conditional draw if they make up at most 5% and none is over 200 samples long.
     levels : int or sequence of int, optional
         By default, all that the span is long enough for.
     span : (float, float)
@@ -164,7 +166,7 @@ def sparsity_by_level(
         return sparsity_result(series, plan, _level_means(series, plan))
 
     with reporting(progress):
-        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_SPECTRUM)
 
 
 def mean_variances(model: SpectrumModel, spectrum: Floats, cell: int, count: int) -> Floats:

@@ -61,6 +61,7 @@ def sparsity_result(series: Series, plan: SparsityPlan, means: LevelMeans) -> Hy
         null=f"{which} has no power in samples {first} to {last}",
         law=law,
         axes=axes,
+        missing=series.missing(),
         names=series.names,
     )
 

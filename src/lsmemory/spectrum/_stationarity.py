@@ -8,7 +8,7 @@ from scipy import fft, special
 
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import on_filled_spans
+from lsmemory._missing.filling import FOR_SPECTRUM, on_filled_spans
 from lsmemory._runtime.threads import for_rows
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory.spectrum._model import spectrum_model
@@ -32,7 +32,9 @@ def stationarity_test(
     Parameters
     ----------
     x : array_like
-        A real series without gaps, or a batch of them. It is taken as Gaussian: heavy tails and
+        A real series, or a batch of them. Missing ends are cut off, and gaps are filled by a
+        conditional draw if they make up at most 5% and none is over 200 samples long.
+        It is taken as Gaussian: heavy tails and
         clustered volatility count against stationarity.
     wavelet : str or pywt.Wavelet
         "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
@@ -93,7 +95,7 @@ def stationarity_test(
         return stationarity_result(series, plan, _clearest_changes(series, plan))
 
     with reporting(progress):
-        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_SPECTRUM)
 
 
 def _clearest_changes(series: Series, plan: StationarityPlan) -> dict[int, Change]:

@@ -83,6 +83,7 @@ def stationarity_result(
         null="the spectrum does not change",
         law=f"with Bonferroni's correction for {pairs} pair{'s' if pairs > 1 else ''}",
         axes=series_labels(series.batch_shape, series.names),
+        missing=series.missing(),
         names=series.names,
         comparisons=pairs,
         **{name: series.unbatch(values) for name, values in zip(_PLACE, places, strict=True)},

@@ -42,7 +42,7 @@ class WaveletCovariance(ByLevel):
     estimator: str
     differences: int
 
-    _BY_SERIES = " ".join([*_COLUMNS, *_CORRELATION_COLUMNS, "missing"])
+    _BY_SERIES = " ".join([*_COLUMNS, *_CORRELATION_COLUMNS])
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each level (of each pair of series)."""

@@ -22,7 +22,6 @@ class ByLevel(Analysis):
     wavelet: str
     confidence: float
     length: int
-    missing: Any
 
     @property
     def scales(self) -> Floats:
@@ -87,7 +86,7 @@ class WaveletVariance(_VarianceByLevel):
     estimator: str
     differences: int
 
-    _BY_SERIES = "variance stderr lower upper dof missing"
+    _BY_SERIES = "variance stderr lower upper dof"
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each level (of each series)."""
@@ -146,7 +145,7 @@ class LocalWaveletVariance(_VarianceByLevel):
     kernel: str
     window: float
 
-    _BY_SERIES = "variance stderr lower upper missing"
+    _BY_SERIES = "variance stderr lower upper"
 
     @property
     def bandwidth(self) -> float:

@@ -10,7 +10,7 @@ from lsm_core.local_whittle import ExactSearch
 from lsm_core.periodogram import ordinates
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import on_filled_spans
+from lsmemory._missing.filling import FOR_CONSTANT_D, on_filled_spans
 from lsmemory._runtime.threads import TASK_SIZE, for_row_blocks
 from lsmemory._typing import Floats
 from lsmemory.memory.fourier._local_whittle import minimise_contrast, whittle_error
@@ -37,7 +37,9 @@ def exact_local_whittle(
     Parameters
     ----------
     x : array_like
-        A real series without gaps, or a batch of them. The mean may be anything, but a trend must
+        A real series, or a batch of them. Missing ends are cut off, and gaps are filled by a
+        conditional draw if they make up at most 5% and none is over 200 samples long.
+        The mean may be anything, but a trend must
         be removed first.
     n_frequencies : int, optional
         How many of the lowest Fourier frequencies to use, m; int(n**0.65) by default.
@@ -100,7 +102,9 @@ def exact_local_whittle(
         return fourier_estimate(series, plan, periodogram, d, whittle_error(plan))
 
     with reporting(progress):
-        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+        return on_filled_spans(
+            analyse, as_series(x, axis, workers, allow_gaps=True), FOR_CONSTANT_D
+        )
 
 
 def _minima_downhill(series: Series, plan: FourierPlan, start: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from scipy import fft
 from lsm_core.local_whittle import minimise
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import on_filled_spans
+from lsmemory._missing.filling import FOR_CONSTANT_D, on_filled_spans
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats
 from lsmemory.memory.fourier._periodogram import low_periodogram, real_taper
@@ -36,7 +36,8 @@ def local_whittle(
     Parameters
     ----------
     x : array_like
-        A real series without gaps, or a batch of them.
+        A real series, or a batch of them. Missing ends are cut off, and gaps are filled by a
+        conditional draw if they make up at most 5% and none is over 200 samples long.
     n_frequencies : int, optional
         How many of the lowest Fourier frequencies to use, m; int(n**0.65) by default.
     taper : {None, "bartlett", "cosine", "kolmogorov", "hc"}
@@ -101,7 +102,9 @@ def local_whittle(
         return fourier_estimate(series, plan, periodogram, d, whittle_error(plan))
 
     with reporting(progress):
-        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+        return on_filled_spans(
+            analyse, as_series(x, axis, workers, allow_gaps=True), FOR_CONSTANT_D
+        )
 
 
 def minimise_contrast(power: Floats, plan: FourierPlan, workers: int) -> Floats:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import on_filled_spans
+from lsmemory._missing.filling import FOR_CONSTANT_D, on_filled_spans
 from lsmemory.memory.fourier._periodogram import low_periodogram
 from lsmemory.memory.fourier._plan import LOG_PERIODOGRAM, plan_fourier
 from lsmemory.memory.fourier._report import fourier_estimate
@@ -30,7 +30,8 @@ def log_periodogram(
     Parameters
     ----------
     x : array_like
-        A real series without gaps, or a batch of them.
+        A real series, or a batch of them. Missing ends are cut off, and gaps are filled by a
+        conditional draw if they make up at most 5% and none is over 200 samples long.
     n_frequencies : int, optional
         How many of the lowest Fourier frequencies to use, m; int(n**0.65) by default.
     confidence : float
@@ -82,4 +83,6 @@ def log_periodogram(
         return fourier_estimate(series, plan, periodogram, d, math.pi / math.sqrt(24 * information))
 
     with reporting(progress):
-        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+        return on_filled_spans(
+            analyse, as_series(x, axis, workers, allow_gaps=True), FOR_CONSTANT_D
+        )

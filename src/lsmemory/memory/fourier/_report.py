@@ -6,6 +6,7 @@ import numpy as np
 
 from lsmemory._input.ranges import all_between
 from lsmemory._input.series import Series
+from lsmemory._missing.filling import widening
 from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
 from lsmemory._typing import Bools, Floats
 from lsmemory.memory._degenerate import are_vanishing, highest_floor, warn_if_partly_flat
@@ -44,7 +45,10 @@ def fourier_estimate(
         warn_of_range(d, -0.5, estimator.highest_d, method, estimator.remedy)
     warn_if_partly_flat(series, d)
     d = series.unbatch(d)
-    fields = estimate_fields(series, d, stderr + 0 * d, plan.confidence)
+    errors = stderr + 0 * d
+    if series.invented:
+        errors = errors * series.unbatch(widening(series, plan.frequencies))
+    fields = estimate_fields(series, d, errors, plan.confidence)
     fields.update(
         method=estimator.name,
         is_regression=estimator.is_regression,

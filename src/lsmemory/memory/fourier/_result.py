@@ -40,7 +40,7 @@ class FourierMemoryEstimate(MemoryEstimate):
     log_unit: Any
     is_regression: bool = False
 
-    _BY_SERIES = "d stderr lower upper missing scaled_periodogram log_unit"
+    _BY_SERIES = "d stderr lower upper scaled_periodogram log_unit"
 
     @property
     def log_periodogram(self) -> Floats:

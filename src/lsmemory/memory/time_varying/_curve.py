@@ -38,7 +38,7 @@ class FittedMemoryCurve(Curve):
     order: Any
     automatic: bool
 
-    _BY_SERIES = "d stderr lower upper missing band_lower band_upper order"
+    _BY_SERIES = "d stderr lower upper band_lower band_upper order"
 
     def _estimates(self) -> dict[str, Any]:
         return super()._estimates() | {"band_lower": self.band_lower, "band_upper": self.band_upper}

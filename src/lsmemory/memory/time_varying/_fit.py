@@ -52,6 +52,8 @@ class TimeVaryingFit(Analysis):
     covariance : ndarray, shape (..., P + 1, P + 1)
     converged : bool or ndarray
         False where the coefficients are NaN.
+    missing, widening : int and float, or ndarray
+        How many samples were filled, and the factor by which that widens all standard errors.
     dropped : int
         How many of the oldest samples are in no block.
     scaled_series, scaled_periodogram : ndarray, shapes (..., T) and (..., M, m)
@@ -75,9 +77,10 @@ class TimeVaryingFit(Analysis):
     scaled_series: Floats
     scaled_periodogram: Floats
     index: Any
+    widening: Any = 1.0
 
     _LAYOUT_OPTIONS: ClassVar[dict[str, Any]] = {"at": None}  # the points of the curve
-    _BY_SERIES = "converged order coefficients covariance scaled_series scaled_periodogram"
+    _BY_SERIES = "converged widening order coefficients covariance scaled_series scaled_periodogram"
     _PAD = 0.0
 
     @property
@@ -134,6 +137,9 @@ class TimeVaryingFit(Analysis):
             widest = self._refit(self.scaled_periodogram, self._design.highest_automatic_order)
             _, _, low, high = evaluate_curve(*widest, u, used, self.confidence)
             values[2:] = np.minimum(values[2], low), np.maximum(values[3], high)
+        if self.filling:
+            values[1] *= self._widening[:, None]
+            values[2:] = values[0] + (values[2:] - values[0]) * self._widening[:, None]
         values[[0, 2, 3]] += self.differences
         values[..., (u < 0) | (u > 1)] = np.nan
         d, stderr, band_lower, band_upper = values.reshape(4, *self._batch_shape, -1)
@@ -152,9 +158,8 @@ class TimeVaryingFit(Analysis):
             automatic=self.automatic,
             confidence=self.confidence,
             length=self.length,
-            missing=np.zeros(self._batch_shape, np.int64)[()],
             names=self.names,
-            trimmed=self.trimmed,
+            **self._gap_fields,
         )
 
     def constancy_test(self, order: int | None = None) -> HypothesisTest:
@@ -256,13 +261,16 @@ class TimeVaryingFit(Analysis):
             samples = resampler.samples(
                 power, self.coefficients.reshape(len(power), -1), self._by_order()
             )
+        if self.filling:
+            centres = self.coefficients.reshape(len(power), 1, -1)
+            samples = centres + (samples - centres) * self._widening[:, None, None]
         return TimeVaryingBootstrap(
             coefficients=self.coefficients,
             samples=samples.reshape(*self._batch_shape, *samples.shape[1:]),
             neighbours=resampler.neighbours,
             confidence=self.confidence,
             names=self.names,
-            trimmed=self.trimmed,
+            **self._gap_fields,
         )
 
     def to_frame(self) -> Any:
@@ -319,6 +327,10 @@ class TimeVaryingFit(Analysis):
         return Design(self.n_blocks, self.block_length, self.step, self.n_frequencies)
 
     @property
+    def _widening(self) -> Floats:
+        return np.broadcast_to(self.widening, self._batch_shape).ravel()
+
+    @property
     def _longest(self) -> TimeVaryingFit:
         """The fit whose settings this one shows."""
         return self.parts[0][1] if self.parts else self
@@ -337,11 +349,13 @@ class TimeVaryingFit(Analysis):
         return tuple(self.coefficients.shape[:-1])
 
     def _by_order(self) -> Iterator[tuple[Ints, Floats, Floats]]:
-        """For each order, the fitted rows that have it, their coefficients and the covariance."""
+        """For each order, the fitted rows that have it, their coefficients, and the covariance
+        before any widening."""
         orders, terms = np.where(self.converged, self.order, -1).ravel(), self.stderr.shape[-1]
         for order in np.unique(orders[orders >= 0]):
             rows, kept = np.flatnonzero(orders == order), slice(order + 1)
             covariance = self.covariance.reshape(-1, terms, terms)[rows[0], kept, kept]
+            covariance = covariance / self._widening[rows[0]] ** 2
             yield rows, self.coefficients.reshape(-1, terms)[rows, kept], covariance
 
     def _refit(self, power: Floats, order: int) -> tuple[Floats, Floats]:
@@ -350,7 +364,7 @@ class TimeVaryingFit(Analysis):
         return solve(power, design, np.zeros((len(power), order + 1))), design.covariance(order)
 
     def _test(self, statistic: Floats, df: Any, null: str, caveat: str = "") -> HypothesisTest:
-        values = statistic.reshape(self._batch_shape)
+        values = (statistic / self._widening**2).reshape(self._batch_shape)
         # With nothing to test, the statistic is 0 and nothing speaks against the null.
         pvalue = special.chdtrc(np.maximum(df, 1), values)
         return HypothesisTest(
@@ -361,7 +375,7 @@ class TimeVaryingFit(Analysis):
             caveat=caveat,
             axes=series_labels(self._batch_shape, self.names),
             names=self.names,
-            trimmed=self.trimmed,
+            **self._gap_fields,
         )
 
     def _layout(self, options: Options) -> Layout:
@@ -394,4 +408,5 @@ class TimeVaryingFit(Analysis):
         names = "automatic block_length step n_blocks n_frequencies dropped differences confidence"
         settings = layout_of(self, "", (), names).settings
         coords = {name: Field((name,), np.arange(terms)) for name in ("term", "other_term")}
-        return Layout(variables, settings, coords | fields_of(curve, "u", TIME), curve.samples)
+        coords |= fields_of(curve, "u", TIME)
+        return Layout(variables, settings, coords, curve.samples, counts_gaps=True)

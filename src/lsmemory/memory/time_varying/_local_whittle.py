@@ -11,7 +11,7 @@ from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import on_filled_spans
 from lsmemory.memory.time_varying._fit import TimeVaryingFit
 from lsmemory.memory.time_varying._order import fit_coefficients
-from lsmemory.memory.time_varying._plan import Blocks, plan_time_varying, spanned_rows
+from lsmemory.memory.time_varying._plan import Blocks, filling_for, plan_time_varying, spanned_rows
 from lsmemory.memory.time_varying._report import time_varying_fit, usable_rows
 from lsmemory.memory.time_varying._solver import periodograms
 
@@ -34,7 +34,8 @@ def tv_local_whittle(
     Parameters
     ----------
     x : array_like
-        A real series without gaps, or a batch of them.
+        A real series, or a batch of them. Missing ends are cut off, and gaps are filled by a
+        conditional draw if they make up at most 5% and none is over 200 samples long.
     order : int or "auto"
         The number P of cosines in the curve, beside its constant. "auto" starts at 10, or at
         the most that the blocks allow, and drops the last while it is not significant at 10%.
@@ -115,4 +116,5 @@ def tv_local_whittle(
         return time_varying_fit(series, plan, rows, power, usable, coefficients)
 
     with reporting(progress):
-        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+        series = as_series(x, axis, workers, allow_gaps=True)
+        return on_filled_spans(analyse, series, filling_for(block_length))

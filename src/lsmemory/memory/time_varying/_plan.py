@@ -6,6 +6,7 @@ import numpy as np
 
 from lsmemory._input.options import as_choice, as_confidence, as_integer
 from lsmemory._input.series import Series
+from lsmemory._missing.filling import Filling
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats, Ints
 from lsmemory.memory.time_varying._design import Design
@@ -45,6 +46,15 @@ class Blocks(NamedTuple):
     n_frequencies: object
 
 
+def filling_for(block_length: object) -> Filling:
+    """A gap's model must reach as low in frequency as a block does."""
+    return Filling("local_memory", 0 if block_length is None else _as_block_length(block_length))
+
+
+def _as_block_length(block_length: object) -> int:
+    return as_integer("block_length", block_length, 2 * _FEWEST_FREQUENCIES + 1)
+
+
 def plan_time_varying(
     series: Series, order: object, blocks: Blocks, differences: object, confidence: object
 ) -> TimeVaryingPlan:
@@ -69,7 +79,7 @@ def _design(series: Series, differences: int, fewest_blocks: int, blocks: Blocks
     block_length, step, n_frequencies = blocks
     available = series.length - differences
     if block_length is not None:
-        size = as_integer("block_length", block_length, 2 * _FEWEST_FREQUENCIES + 1)
+        size = _as_block_length(block_length)
         if size > available:
             raise series.too_short(size + differences, f"a block of {size}", "a shorter block")
     elif available < 2 * _SHORTEST_DEFAULT_BLOCK:

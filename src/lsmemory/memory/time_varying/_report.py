@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsmemory._input.series import Series
+from lsmemory._missing.filling import widening
 from lsmemory._runtime.warnings import MemoryRangeWarning, UndefinedEstimateWarning, warn
 from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.memory._degenerate import are_vanishing, warn_of_flat_stretches
@@ -64,6 +65,11 @@ def time_varying_fit(
     kept, converged = slice(fit.order.max() + 1), ~np.isnan(fit.xi[:, 0])
     xi, covariance = fit.xi[:, kept].copy(), fit.covariance[:, kept, kept].copy()
     power[~usable] = covariance[~converged] = xi[~converged] = np.nan
+    factors = np.ones(series.count)
+    if series.invented:
+        harmonics = np.arange(1.0, plan.design.frequencies + 1)
+        factors = widening(series, 2 * np.pi * harmonics / plan.design.block_length)
+        covariance *= factors[:, None, None] ** 2
     _warn_of_failures(series, usable & ~converged)
     _warn_of_doubts(series, plan, xi)
     by_series = plan.automatic and series.batch_shape
@@ -72,6 +78,7 @@ def time_varying_fit(
         coefficients=series.unbatch(xi),
         covariance=series.unbatch(covariance),
         converged=series.unbatch(converged),
+        widening=series.unbatch(factors),
         automatic=plan.automatic,
         block_length=plan.design.block_length,
         step=plan.design.step,
@@ -81,6 +88,7 @@ def time_varying_fit(
         scaled_series=series.unbatch(rows),
         scaled_periodogram=series.unbatch(power),
         index=series.index,
+        missing=series.missing(),
         names=series.names,
     )
 

@@ -49,7 +49,7 @@ class WaveletFit(MemoryResult):
             null=f"one d fits {describe_levels(self.levels)}",
             axes=self._axes(),
             names=self.names,
-            trimmed=self.trimmed,
+            **self._gap_fields,
         )
 
     def _options(self) -> str:
@@ -85,7 +85,7 @@ class WaveletMemoryEstimate(MemoryEstimate, WaveletFit):
     counts: Floats
     window: float | None = None
 
-    _BY_SERIES = "d stderr lower upper missing misfit log_variance"
+    _BY_SERIES = "d stderr lower upper misfit log_variance"
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw log variance against level, with the fit. `series` picks one from a batch.
@@ -156,7 +156,7 @@ class MemoryCurve(Curve, WaveletFit):
     kernel: str
     window: float
 
-    _BY_SERIES = "d stderr lower upper missing misfit"
+    _BY_SERIES = "d stderr lower upper misfit"
 
     @property
     def bandwidth(self) -> float:
