@@ -36,7 +36,7 @@ def describe(name, thing):
     call = "" if is_result or issubclass(thing, Warning) else f"`{signature(thing)}`"
     lines = [f"- **`{name}`**{call}<br>{summary(thing)}"]
     public = [member for member in inspect.getmembers(thing) if not member[0].startswith("_")]
-    values = [*getattr(thing, "__dataclass_fields__", ())]
+    values = [key for key in getattr(thing, "__dataclass_fields__", ()) if key[0] != "_"]
     values += [key for key, member in public if isinstance(member, property)]
     methods = [key + signature(member) for key, member in public if inspect.isfunction(member)]
     for label, items in ("Attributes", sorted(values)), ("Methods", methods):

@@ -32,15 +32,17 @@ cdef class Stream(Sink):
 
     cdef Pyramid pyramid
     cdef double[::1] memory
-    cdef double[:, ::1] factors, sums, ranges, incoming, runs
+    cdef double[:, ::1] factors, sums, ranges, incoming, runs, ring
     cdef double* states
     cdef double* row_sums
     cdef readonly Py_ssize_t seen
 
     def __init__(self, const double[::1] g, int depth, bint decimated, double window,
-                 Py_ssize_t channels):
+                 Py_ssize_t channels, Py_ssize_t recent=1):
         cdef int level
-        require(window > 0 and channels > 0, "a positive window and number of channels")
+        require(window > 0 and channels > 0 and recent > 0,
+                "a positive window, number of channels and number of recent samples")
+        self.ring = np.full((channels, recent), np.nan)
         self.pyramid = Pyramid(g, range(1, depth + 1), decimated)
         self.pyramid.reset(0)
         self.memory = np.zeros(<object>channels * self.pyramid.state_size + LINE)
@@ -95,6 +97,23 @@ cdef class Stream(Sink):
         self.runs[channel, 0] = x[n - 1]
         self.runs[channel, 1] += run
 
+    cdef void remember(self, Py_ssize_t channel, const double* x, Py_ssize_t n) noexcept nogil:
+        cdef Py_ssize_t size = self.ring.shape[1], first = max(n - size, 0), t
+        cdef Py_ssize_t place = (self.seen + first) % size
+        for t in range(first, n):
+            self.ring[channel, place] = x[t]
+            place = place + 1 if place + 1 < size else 0
+
+    def recent(self):
+        """Each channel's latest samples, oldest first; NaN for those that it never had."""
+        return np.roll(self.ring, -(self.seen % self.ring.shape[1]), axis=1)
+
+    def recall(self, const double[:, :] recent):
+        """Set what `recent` returns, after `load`."""
+        require(recent.shape[0] == self.ring.shape[0] and recent.shape[1] == self.ring.shape[1],
+                "as many recent samples as the stream keeps")
+        np.asarray(self.ring)[:] = np.roll(recent, self.seen % self.ring.shape[1], axis=1)
+
     def update(self, const double[:, ::1] x):
         """Take x[channel, sample] in. Returns False, with nothing changed, unless all finite."""
         cdef Stage before[MAX_DEPTH + 1]
@@ -116,6 +135,7 @@ cdef class Stream(Sink):
                     self.select(channel)
                     self.widen(channel, &offset, &scale)
                     self.extend_run(channel, &x[channel, 0], n)
+                    self.remember(channel, &x[channel, 0], n)
                     self.pyramid.feed(&x[channel, 0], n, offset, scale, self)
                 self.seen += n
         return finite

@@ -64,7 +64,14 @@ TAKE_GAPS = list(ESTIMATORS)[:6]
 )
 def test_gaps_are_taken_or_refused_with_a_pointer(function, x):
     if function not in TAKE_GAPS:
-        with pytest.raises(ValueError, match=r"64 missing .* at sample 5.*wavelet_whittle"):
+        pointer = (
+            r"64 missing .* at sample 5.*(wavelet_whittle|local_memory|local_wavelet_variance)"
+        )
+        if np.ndim(x) > 1 and function in ESTIMATORS:
+            with pytest.warns(lsm.UndefinedEstimateWarning, match=pointer):
+                assert np.isnan(field(function, x)).all()
+            return
+        with pytest.raises(ValueError, match=pointer):
             function(x)
         return
     options = {"at": 0.5} if "at" in inspect.signature(function).parameters else {}

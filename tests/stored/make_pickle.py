@@ -15,6 +15,7 @@ from lsmemory._result import FORMAT
 
 x = lsm.datasets.treering().values[:1800].reshape(2, -1)
 short, gappy = x[:, :40], np.where(np.arange(900) % 13 == 0, np.nan, x[0])
+few = np.where(np.arange(900) % 101 == 0, np.nan, x[0])
 results = [
     lsm.modwt(short).aligned(),
     lsm.mra(short),
@@ -34,6 +35,7 @@ results = [
     lsm.evolutionary_spectrum(short),
     lsm.sparsity_by_level(x),
     lsm.stationarity_test(x),
+    lsm.local_whittle([x[0], few]),
 ]
 streams = [
     lsm.OnlineMemory("la8", [2, 3, 6], window=300, transform=transform).update(x[:, :seen])
@@ -44,6 +46,7 @@ streams = [
 stored = {
     "results": [(r, {f.name: getattr(r, f.name) for f in dataclasses.fields(r)}) for r in results],
     "streams": streams,
+    "stream with gaps": lsm.OnlineMemory(window=300).update(np.tile(few, 2)[:1400]),
 }
 with (Path(__file__).parent / f"format_{FORMAT}{''.join(sys.argv[1:])}.pickle").open("xb") as file:
     pickle.dump(stored, file, protocol=4)

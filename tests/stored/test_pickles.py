@@ -3,6 +3,7 @@
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_equal
 
@@ -39,3 +40,15 @@ def test_streams_go_on_where_they_stopped(stored):
         options = {"kernel": "exponential", "window": 300, "transform": transform, "at": 1}
         expected = lsm.local_memory(x, "la8", [2, 3, 6], **options).d[:, 0]
         assert_allclose(online.update(x[:, online.samples_seen :]).estimate().d, expected, 1e-10)
+
+
+def test_streams_go_on_through_gaps(stored):
+    x = lsm.datasets.treering().values[:1800].reshape(2, -1)
+    few = np.where(np.arange(900) % 101 == 0, np.nan, x[0])
+    if online := stored.get("stream with gaps"):
+        expected = lsm.OnlineMemory(window=300).update(np.tile(few, 2)).estimate()
+        assert_allclose(online.update(few[500:]).estimate().d, expected.d, atol=0.01)
+    online, rest = stored["streams"][2], x[:, 611:].copy()
+    whole = pickle.loads(pickle.dumps(online)).update(rest).estimate()
+    rest[:, 0] = np.nan
+    assert_allclose(online.update(rest).estimate().d, whole.d, atol=0.01)

@@ -231,8 +231,7 @@ def test_default_points_are_those_of_a_complete_cell(monkeypatch):
 @pytest.mark.parametrize(
     ("function", "options", "message"),
     [
-        (lsm.local_whittle, {}, "local_whittle cannot take gaps.*notnull"),
-        (lsm.modwt, {}, "modwt cannot take gaps"),
+        (lsm.modwt, {}, "modwt cannot take gaps.*notnull"),
         (lsm.wavelet_whittle, {"transform": "dwt"}, "transform='modwt'"),
         (lsm.wavelet_variance, {"interval": "eta1", "levels": 3}, "Use 'multitaper'"),
     ],

@@ -26,6 +26,7 @@ class Filling(NamedTuple):
 
     alternative: str  # the function to name for a series with too many gaps
     shortest_window: int | None = None  # None for one model of the whole series
+    breaks: tuple[float, ...] = ()  # shares of the input, across which no model reaches
     fill: rules.Filler = conditional_draw
 
 
@@ -51,18 +52,24 @@ def on_filled_spans(analyse: Callable[[Series], _A], series: Series, filling: Fi
 
 
 def widening(series: Series, frequencies: Floats) -> Floats:
-    """By row, the factor on the standard error of a log spectrum's slope over the frequencies.
+    """`slope_widening` by row."""
+    factors = np.ones(series.count)
+    for row, invented in (series.invented or {}).items():
+        factors[row] = slope_widening(invented, frequencies)
+    return factors
+
+
+def slope_widening(invented: Floats, frequencies: Floats) -> float:
+    """The factor on the standard error of a log spectrum's slope over the frequencies.
 
     With a share g of its power invented, a frequency keeps (1 - g)^2 of its information. If the
     slope keeps a share k in all, its variance grows to 1 / k, and the draw adds 1 - k.
     """
-    factors, logs = np.ones(series.count), np.log(frequencies)
-    for row, invented in (series.invented or {}).items():
-        weights = (1 - np.interp(logs, np.log(rules.FREQUENCIES), invented)) ** 2 + 1e-12
-        information = weights @ (logs - np.average(logs, weights=weights)) ** 2
-        kept = np.clip(information / (len(logs) * logs.var()), _LEAST_INFORMATION, 1)
-        factors[row] = np.sqrt(1 / kept + 1 - kept)
-    return factors
+    logs = np.log(frequencies)
+    weights = (1 - np.interp(logs, np.log(rules.FREQUENCIES), invented)) ** 2 + 1e-12
+    information = weights @ (logs - np.average(logs, weights=weights)) ** 2
+    kept = min(max(information / (len(logs) * logs.var()), _LEAST_INFORMATION), 1)
+    return float(np.sqrt(1 / kept + 1 - kept))
 
 
 def _without_excess(series: Series, spans: Ints, alternative: str) -> Series:
@@ -97,13 +104,17 @@ def _without_excess(series: Series, spans: Ints, alternative: str) -> Series:
 
 def _filled(series: Series, filling: Filling) -> Series:
     samples, offset = np.array(series.samples, np.float64, order="C"), series.offset.copy()
-    invented = {}
+    invented, total = {}, series.length + sum(series.trimmed)
+    places = np.ceil(np.multiply(filling.breaks, total) * (1 - 1e-15)) - series.trimmed[0]
+    breaks = places.clip(0, series.length).astype(int).tolist()
 
     def fill(row: int) -> None:
         if filling.shortest_window is None:
             found = rules.fill_stretch(samples[row], filling.fill)
         else:
-            found = rules.fill_by_window(samples[row], filling.fill, filling.shortest_window)
+            found = rules.fill_by_window(
+                samples[row], filling.fill, filling.shortest_window, breaks
+            )
         samples[row], invented[row] = found
         offset[row] = series.gappy[row]
 

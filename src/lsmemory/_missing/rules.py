@@ -1,7 +1,8 @@
 """How much is filled, in what windows and with what model: all that the twin shares."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ METHOD = "conditional draw"
 LARGEST_SHARE = 0.05
 LONGEST_GAP = 200
 MOST_ROUNDS = 20
-SETTLED = 0.02  # the largest change in the log spectrum at which the rounds stop
+SETTLED = 0.05  # the largest change in the log spectrum at which the rounds stop
 CELL = 32  # observed samples behind each estimate of the local variance
 FREQUENCIES = np.geomspace(1e-7, np.pi, 96)  # at which the share of invented power is kept
 
@@ -20,6 +21,8 @@ _NARROWEST_BAND = 32
 _MOST_EVEN_BANDS = 64
 _SHORTEST_WINDOW = 256
 _EMPTIEST_WINDOW = 0.25
+_SLOPE_STEPS = 8
+_ROUNDING = 1e-12
 _DYNAMIC_RANGE = 1e-24  # a spectrum further below its peak is rounding error
 
 
@@ -97,22 +100,48 @@ def innovations(y: Floats, residuals: Floats) -> Floats:
 
 
 def fill_stretch(y: Floats, fill: Filler) -> Filled:
-    """`fill` in units of the stretch's own range. It needs three values, not all alike."""
-    low, high = np.nanmin(y), np.nanmax(y)
-    if low == high or np.count_nonzero(~np.isnan(y)) < 3:
+    """`fill` in units of the stretch's own range, and without a steep slope at either end."""
+    missing, low, high = np.isnan(y), np.nanmin(y), np.nanmax(y)
+    if low == high or np.count_nonzero(~missing) < 3:
         return Filled(2 * bridged(y / 2), np.zeros(len(FREQUENCIES)))
     middle, radius = low / 2 + high / 2, high / 2 - low / 2
-    values, invented = fill((y - middle) / radius)
-    return Filled(np.where(np.isnan(y), middle + radius * values, y), invented)
+    rest = (y - middle) / radius
+    trend = _end_slopes(rest)
+    rest -= trend
+    if np.nanmax(rest) - np.nanmin(rest) < _ROUNDING:
+        values, invented = bridged(rest), np.zeros(len(FREQUENCIES))
+    else:
+        values, invented = fill(rest)
+    return Filled(np.where(missing, middle + radius * (values + trend), y), invented)
 
 
-def fill_by_window(y: Floats, fill: Filler, shortest: int) -> Filled:
-    """Each gap from a model of its surroundings, for methods that let the spectrum change."""
-    y, invented = y.copy(), np.zeros(len(FREQUENCIES))
-    for core, window in _windows(np.isnan(y), shortest):
-        found = fill_stretch(y[window], fill)
-        y[core] = found.values[core.start - window.start : core.stop - window.start]
-        invented += found.invented * (core.stop - core.start) / len(y)
+def _end_slopes(y: Floats) -> Floats:
+    """A parabola with the slope of each end that rises or falls steadily.
+
+    Cosines mirror a series at its ends, and would take the corner there for a rough stretch.
+    """
+    observed, places, slopes = np.flatnonzero(~np.isnan(y)), np.arange(len(y)), []
+    for near in observed[: _SLOPE_STEPS + 1], observed[-_SLOPE_STEPS - 1 :]:
+        steps = np.diff(y[near]) / np.diff(near)
+        slopes.append(mean if abs(mean := steps.mean()) > 1.9 * steps.std() else 0.0)
+    return np.asarray(places * (slopes[0] + (slopes[1] - slopes[0]) / (2 * len(y) - 2) * places))
+
+
+def fill_by_window(y: Floats, fill: Filler, shortest: int, breaks: Sequence[int] = ()) -> Filled:
+    """Each gap from a model of its surroundings, for methods that let the spectrum change.
+
+    No window reaches across a break, unless the gaps leave too little between two.
+    """
+    y, invented, missing = y.copy(), np.zeros(len(FREQUENCIES)), np.isnan(y)
+    pieces = [slice(a, b) for a, b in pairwise([0, *breaks, len(y)]) if a < b]
+    if any(missing[piece].mean() > _EMPTIEST_WINDOW for piece in pieces):
+        pieces = [slice(None)]
+    for piece in pieces:
+        part = y[piece]
+        for core, window in _windows(missing[piece], shortest):
+            found = fill_stretch(part[window], fill)
+            part[core] = found.values[core.start - window.start : core.stop - window.start]
+            invented += found.invented * (core.stop - core.start) / len(y)
     return Filled(y, invented)
 
 

@@ -11,7 +11,7 @@ from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import on_filled_spans
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
-from lsmemory.reference._filling import FOR_SPECTRUM
+from lsmemory.reference._filling import FOR_SPECTRUM, conditional_draw
 from lsmemory.reference._spectrum import (
     coefficients,
     corrected_periodogram,
@@ -20,7 +20,7 @@ from lsmemory.reference._spectrum import (
     squared_gains,
     unit_filter,
 )
-from lsmemory.spectrum._sparsity_plan import SparsityPlan, plan_sparsity
+from lsmemory.spectrum._sparsity_plan import SparsityPlan, filling_for, plan_sparsity
 from lsmemory.spectrum._sparsity_report import LevelMeans, sparsity_result, varying_rows
 from lsmemory.spectrum._stationarity_plan import StationarityPlan, end_taper, plan_stationarity
 from lsmemory.spectrum._stationarity_result import Change, StationarityTest, stationarity_result
@@ -49,7 +49,8 @@ def sparsity_test(
         plan = plan_sparsity(series, [level], span, wavelet, calibration, one_level=True)
         return sparsity_result(series, plan, _level_means(series, plan))
 
-    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_SPECTRUM)
+    filling = filling_for(span)._replace(fill=conditional_draw)
+    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), filling)
 
 
 def sparsity_by_level(
@@ -69,7 +70,8 @@ def sparsity_by_level(
         plan = plan_sparsity(series, levels, span, wavelet, calibration, one_level=False)
         return sparsity_result(series, plan, _level_means(series, plan))
 
-    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_SPECTRUM)
+    filling = filling_for(span)._replace(fill=conditional_draw)
+    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), filling)
 
 
 def stationarity_test(

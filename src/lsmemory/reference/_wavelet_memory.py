@@ -15,8 +15,10 @@ from lsmemory.memory.wavelet._constant_plan import WHITTLE, ConstantPlan, plan_c
 from lsmemory.memory.wavelet._local_plan import curve_window, plan_curve
 from lsmemory.memory.wavelet._method import as_fit_options, regression
 from lsmemory.memory.wavelet._online_base import OnlineBase
+from lsmemory.memory.wavelet._online_gaps import AHEAD, BLOCK, BlockFiller, Excess, Tally
 from lsmemory.memory.wavelet._report import memory_curve, wavelet_estimate
 from lsmemory.memory.wavelet._results import MemoryCurve, WaveletMemoryEstimate
+from lsmemory.reference._filling import conditional_draw
 from lsmemory.reference._gaps import corrected_for_gaps
 from lsmemory.reference._transforms import boundary_free, level_filter
 from lsmemory.reference._variance import local_variances
@@ -112,27 +114,44 @@ class OnlineMemory(OnlineBase):
     _rows: Floats = np.empty((0, 0))
 
     @property
-    def samples_seen(self) -> int:
+    def _taken(self) -> int:
         return int(self._rows.shape[1])
 
     def _absorb(self, rows: Floats) -> bool:
         if not np.isfinite(rows).all():
             return False
-        self._rows = np.hstack([self._rows, rows]) if self.samples_seen else rows.copy()
+        self._hold(rows)
         return True
 
+    def _hold(self, rows: Floats, tally: Tally | None = None) -> None:
+        self._rows = np.hstack([self._rows, rows]) if self._taken else rows.copy()
+
+    def _filled(self) -> tuple[Floats, Excess]:
+        rows, excess = self._rows.copy(), Excess(0, np.zeros(len(self._rows)))
+        if self._tally is not None:
+            rows[self._tally.refused] = 0.0
+        filler = BlockFiller(self.levels, self._window, conditional_draw)
+        for start in range(0, self._length, BLOCK):
+            # A block that is settled saw all that had come, and the rest sees no trailing gap.
+            is_settled = start + BLOCK + AHEAD <= self._taken
+            samples = rows[:, start : self._taken if is_settled else self._length]
+            size = min(BLOCK, samples.shape[1])
+            block, excess = filler.filled(rows[:, :start], samples, size, start + size, excess)
+            rows[:, start : start + size] = block
+        return rows[:, : self._length], excess
+
     def _estimate(self) -> WaveletMemoryEstimate:
-        method = self._method
-        series = as_series(self._rows, 1, 1, allow_constant=True)
+        method, (rows, excess) = self._method, self._filled()
+        series = as_series(rows, 1, 1, allow_constant=True)
         window = as_window("exponential", None, self._window, series.length)
         levels = tuple(range(1, method.levels[-1] + 1))
         plan = plan_points(series, method.bank, levels, window, 1, 0.95, decimated=method.decimated)
         variances = local_variances(series, plan)
         recent = series.normalised()[:, -method.bank.width(levels[-1]) :]
-        runs = np.cumprod(self._rows[:, ::-1] == self._rows[:, -1:], axis=1).sum(axis=1)
+        runs = np.cumprod(rows[:, ::-1] == rows[:, -1:], axis=1).sum(axis=1)
         extent = np.abs(recent).max(axis=1, keepdims=True)
         fits = fit_memory(variances, method)
-        return self._result((series.offset, series.scale), variances, fits, extent, runs)
+        return self._result((series.offset, series.scale), variances, fits, extent, runs, excess)
 
 
 def _level_variances(series: Series, plan: ConstantPlan) -> LevelVariances:

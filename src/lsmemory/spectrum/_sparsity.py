@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import FOR_SPECTRUM, on_filled_spans
+from lsmemory._missing.filling import on_filled_spans
 from lsmemory._runtime.threads import for_rows
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory.spectrum._model import SpectrumModel, spectrum_model
 from lsmemory.spectrum._periodogram import corrected_periodogram, pilot_spectrum, variance_densities
-from lsmemory.spectrum._sparsity_plan import SparsityPlan, plan_sparsity
+from lsmemory.spectrum._sparsity_plan import SparsityPlan, filling_for, plan_sparsity
 from lsmemory.spectrum._sparsity_report import LevelMeans, sparsity_result, varying_rows
 
 
@@ -96,7 +96,8 @@ def sparsity_test(
         return sparsity_result(series, plan, _level_means(series, plan))
 
     with reporting(progress):
-        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_SPECTRUM)
+        series = as_series(x, axis, workers, allow_gaps=True)
+        return on_filled_spans(analyse, series, filling_for(span))
 
 
 def sparsity_by_level(
@@ -166,7 +167,8 @@ def sparsity_by_level(
         return sparsity_result(series, plan, _level_means(series, plan))
 
     with reporting(progress):
-        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_SPECTRUM)
+        series = as_series(x, axis, workers, allow_gaps=True)
+        return on_filled_spans(analyse, series, filling_for(span))
 
 
 def mean_variances(model: SpectrumModel, spectrum: Floats, cell: int, count: int) -> Floats:

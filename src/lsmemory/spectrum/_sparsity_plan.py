@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from lsmemory._input.options import as_choice, as_levels, as_reals
 from lsmemory._input.series import Series
+from lsmemory._missing.filling import FOR_SPECTRUM, Filling
 from lsmemory.spectrum._plan import plan_transform
 from lsmemory.transforms._levels import require_coefficients
 from lsmemory.transforms._plans import ModwtPlan
@@ -45,9 +46,13 @@ def plan_sparsity(
     return SparsityPlan(transform, series.length, chosen, samples, law, one_level)
 
 
-def _as_span(span: object, series: Series) -> slice:
-    """From shares of the input to samples of the series, which lacks the input's missing ends."""
-    ends, length = as_reals("span", span), series.length + sum(series.trimmed)
+def filling_for(span: object) -> Filling:
+    """Power from outside the span must not enter the draws inside it."""
+    return FOR_SPECTRUM._replace(breaks=_as_shares(span))
+
+
+def _as_shares(span: object) -> tuple[float, ...]:
+    ends = as_reals("span", span)
     if ends.shape != (2,) or ends.min() < 0 or ends.max() > 1:
         raise ValueError(
             f"span must be two rescaled times in [0, 1], not {span!r}. Divide sample numbers by "
@@ -55,8 +60,14 @@ def _as_span(span: object, series: Series) -> slice:
         )
     if ends[0] > ends[1]:
         raise ValueError(f"span={span!r} is reversed. Put the earlier time first.")
+    return tuple(ends.tolist())
+
+
+def _as_span(span: object, series: Series) -> slice:
+    """From shares of the input to samples of the series, which lacks the input's missing ends."""
+    length = series.length + sum(series.trimmed)
     # The margin keeps t / n, once rounded, from passing for a later time than sample t's.
-    start, stop = (math.ceil(end * length * (1 - 1e-15)) for end in ends.tolist())
+    start, stop = (math.ceil(end * length * (1 - 1e-15)) for end in _as_shares(span))
     if start == stop:
         raise ValueError(
             f"span={span!r} is empty: it holds none of the {length} samples. Widen it."

@@ -88,9 +88,9 @@ def test_says_how_many_samples_it_needs(rng, transform):
 @pytest.mark.parametrize(
     ("chunk", "error", "message"),
     [
-        ([[1e300, 2], [3, np.nan]], ValueError, "sample 1 of channel 1"),
+        ([[1e300, 2], [3, -np.inf]], ValueError, "sample 1 of channel 1"),
         ([[1, np.inf], [3, 4]], ValueError, "infinite"),
-        (np.ma.masked_equal([[1, 2], [3, 4]], 3), ValueError, "missing"),
+        ([[np.nan, 2], [3, np.inf]], ValueError, "infinite"),
         (np.ones((3, 5)), ValueError, "every channel"),
         (1.0, ValueError, "every channel"),
         ([["a"], ["b"]], TypeError, "text"),
@@ -111,8 +111,8 @@ def test_rejected_chunk_changes_nothing(rng, chunk, error, message):
 
 def test_rejected_first_chunk_does_not_fix_the_channels(rng):
     online, x = lsm.OnlineMemory(window=200), rng.standard_normal(500)
-    with pytest.raises(ValueError, match="missing"):
-        online.update(np.full((3, 4), np.nan))
+    with pytest.raises(ValueError, match="infinite"):
+        online.update(np.full((3, 4), np.inf))
     assert_is_the_batch_estimate(online.update(x), x, window=200)
 
 

@@ -15,12 +15,15 @@ from lsmemory._input.arrays import as_float_array, plain, time_last
 from lsmemory._input.options import as_integer, as_real
 from lsmemory._input.series import Batch
 from lsmemory._input.tables import is_pandas
+from lsmemory._missing.rules import METHOD
 from lsmemory._result import describe_levels
 from lsmemory._runtime.capacity import require_memory
+from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory.memory._degenerate import FLAT_SHARE, SHORTEST_FLAT, warn_of_flat
 from lsmemory.memory.wavelet._local_plan import window_levels
 from lsmemory.memory.wavelet._method import Method, as_fit_options, regression
+from lsmemory.memory.wavelet._online_gaps import LIMITS, Excess, Tally
 from lsmemory.memory.wavelet._report import Fits, constant_fields
 from lsmemory.memory.wavelet._results import WaveletMemoryEstimate
 from lsmemory.variance._level_variances import LevelVariances
@@ -64,6 +67,8 @@ class OnlineBase(ABC):
         self._batch_shape = None
         self._names: tuple[Any, ...] | None = None
         self._precision = 2.0**-53
+        self._skipped = 0  # samples before the first that any channel had
+        self._tally: Tally | None = None  # until a sample is missing
         self._lock = threading.Lock()
 
     @property
@@ -79,15 +84,25 @@ class OnlineBase(ABC):
         return self._window
 
     @property
-    @abstractmethod
     def samples_seen(self) -> int:
-        """How many samples each channel has had."""
+        """How many samples each channel has had, missing ones included."""
+        return self._skipped + self._taken
+
+    @property
+    @abstractmethod
+    def _taken(self) -> int:
+        """The same, from the first that any channel had."""
+
+    @property
+    def _length(self) -> int:
+        """The same, up to the last that any channel had."""
+        return self._taken - (self._tally.trailing(self._taken) if self._tally else 0)
 
     @property
     def samples_needed(self) -> int:
         """How many more must come before `estimate` can answer."""
         newest = self._method.bank.grid(self.levels[-1], self._method.decimated)[0]
-        return max(newest + 1 - self.samples_seen, 0)
+        return max(newest + 1 - self._length, 0)
 
     def update(self, chunk: ArrayLike, *, axis: int = -1) -> Self:
         """Take in the next samples, and return this estimator.
@@ -104,8 +119,8 @@ class OnlineBase(ABC):
         Raises
         ------
         ValueError, TypeError
-            If the chunk has other channels, or holds anything but finite real numbers.
-            None of it is then taken in.
+            If the chunk has other channels, holds anything but real numbers and gaps, or brings
+            a single channel more gaps than can be filled. None of it is then taken in.
         """
         with self._lock:
             array, names, precision = self._with_time_last(chunk, axis)
@@ -119,13 +134,7 @@ class OnlineBase(ABC):
             else:
                 self._require_room(shape)
             if array.size and not self._absorb(array.reshape(-1, array.shape[-1])):
-                *channel, sample = np.argwhere(~np.isfinite(array))[0].tolist()
-                where = f" of channel {', '.join(map(str, channel))}" if channel else ""
-                raise ValueError(
-                    f"The chunk has a missing or infinite value at sample {sample}{where}, and a "
-                    "stream cannot take gaps. Nothing was taken in: repair the chunk and send it "
-                    "again, or use local_memory(kernel='exponential'), which can."
-                )
+                self._take_with_gaps(array)
             self._batch_shape, self._names = shape, self._names or names
             self._precision = max(self._precision, precision)
         return self
@@ -143,7 +152,7 @@ class OnlineBase(ABC):
                 raise ValueError(
                     f"The stream needs {self.samples_needed} more samples for level "
                     f"{self.levels[-1]} of wavelet {self.wavelet!r}: it has had "
-                    f"{self.samples_seen} of {self.samples_seen + self.samples_needed}."
+                    f"{self._length} of {self._length + self.samples_needed}."
                 )
             return self._estimate()
 
@@ -162,6 +171,32 @@ class OnlineBase(ABC):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
 
+    def _take_with_gaps(self, array: Floats) -> None:
+        if np.isinf(array).any():
+            *channel, sample = np.argwhere(np.isinf(array))[0].tolist()
+            where = f" of channel {', '.join(map(str, channel))}" if channel else ""
+            raise ValueError(
+                f"The chunk has an infinite value at sample {sample}{where}. Nothing was taken in: "
+                "repair the chunk, or put NaN there, and send it again."
+            )
+        rows = array.reshape(-1, array.shape[-1])
+        missing, skipped = np.isnan(rows), 0
+        if not self._taken:
+            skipped = int(np.append(missing.all(axis=0), False).argmin())
+            rows, missing = rows[:, skipped:], missing[:, skipped:]
+        if rows.size:
+            tally = self._tally or Tally.empty(len(rows))
+            if missing.any():
+                tally = tally.after(missing, self._taken, self._window)
+            if array.ndim == 1 and tally.refused[0]:
+                raise ValueError(
+                    f"With the {missing.sum()} missing values of this chunk the stream has too "
+                    f"many gaps, so nothing was taken in. {LIMITS}"
+                )
+            self._hold(rows, tally)
+            self._tally = tally
+        self._skipped += skipped
+
     def _with_time_last(self, chunk: Any, axis: int) -> tuple[Floats, Any, float]:
         # Only an array's shape is free to look up; lists are rare enough to convert twice.
         shape = chunk.shape if hasattr(chunk, "shape") else as_float_array(chunk).shape
@@ -179,19 +214,36 @@ class OnlineBase(ABC):
         fits: Fits,
         extent: Floats,
         runs: Floats,
+        excess: Excess | None,
     ) -> WaveletMemoryEstimate:
         """`units` are the channels' offsets and scales, `extent` the size of their recent
         normalised values, and `runs` how long each has had its last value."""
         assert self._batch_shape is not None
+        if self._tally is not None and (refused := self._tally.refused).any():
+            warn(
+                f"{refused.sum()} of {refused.size} channels have had too many gaps, so their "
+                f"results are NaN from then on. The first is channel {refused.argmax()}. {LIMITS}",
+                UndefinedEstimateWarning,
+            )
+            for values in variances.variance, *fits[:4]:
+                values[refused] = np.nan
+        if excess is not None:
+            fits.stderr[:, 0] *= excess.widening(self._length, self._window)
         batch = Batch(
             offset=units[0],
             scale=units[1],
-            length=self.samples_seen,
+            length=self._length,
             batch_shape=self._batch_shape,
             precision=self._precision,
             names=self._names,
         )
         fields = constant_fields(batch, self._method, variances.variance, fits, extent)
+        if self._tally is not None:
+            ends = self._skipped, self._taken - self._length
+            missing = np.maximum(self._tally.missing - ends[1], 0)
+            fields["missing"] = batch.unbatch(missing)
+            fields["filling"] = METHOD if missing.any() else None
+            fields["trimmed"] = np.tile(ends, (*self._batch_shape, 1)) if any(ends) else None
         stuck = runs > max(FLAT_SHARE * self._window, SHORTEST_FLAT)
         warn_of_flat(stuck[:, None] & np.isfinite(fits.d))
         return WaveletMemoryEstimate(
@@ -221,7 +273,11 @@ class OnlineBase(ABC):
 
     @abstractmethod
     def _absorb(self, rows: Floats) -> bool:
-        """Take in all of the rows, or none and return False if any value is not finite."""
+        """Take in all of the rows, or none and return False if they need `_hold`."""
+
+    @abstractmethod
+    def _hold(self, rows: Floats, tally: Tally) -> None:
+        """Take in rows that have gaps, or that follow a gap which is not yet filled."""
 
     @abstractmethod
     def _estimate(self) -> WaveletMemoryEstimate: ...
