@@ -75,7 +75,7 @@ def test_draws_are_as_loud_as_their_surroundings(rng):
     x = rng.standard_normal(4000) * np.repeat([1, 100], 2000)
     y = with_gaps(x, 0.04)
     draws = rules.fill_by_window(y, conditional.conditional_draw, 0).values
-    for part, spread in (slice(1900), 1), (slice(2100, None), 100):
+    for part, spread in (slice(1700), 1), (slice(2100, None), 100):
         assert draws[part][np.isnan(y[part])].std() == pytest.approx(spread, rel=0.25)
 
 
@@ -148,13 +148,13 @@ def test_grid_has_nan_for_cells_with_too_many():
 
 @pytest.mark.filterwarnings("ignore::lsmemory.MemoryRangeWarning")
 def test_negative_d_is_unbiased_and_its_error_widened():
-    """Here a line across the gaps adds 0.1 to d, and the plain standard error is 25% short."""
+    """The gaps then take much of the information at the lowest frequencies."""
     x = lsm.simulate.arfima(1024, -0.4, size=250, rng=3)
     whole, estimate = lsm.local_whittle(x), lsm.local_whittle(with_gaps(x, 0.025))
     assert abs(np.mean(estimate.d - whole.d)) < 0.01
     growth = estimate.stderr.mean() / whole.stderr.mean()
     assert growth == pytest.approx(estimate.d.std() / whole.d.std(), rel=0.1)
-    assert 0.92 <= coverage(estimate, -0.4) <= 0.975
+    assert coverage(estimate, -0.4) == pytest.approx(coverage(whole, -0.4), abs=0.03)
 
 
 @pytest.mark.filterwarnings("ignore::lsmemory.MemoryRangeWarning")

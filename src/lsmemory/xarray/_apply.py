@@ -46,7 +46,7 @@ def apply(
     Notes
     -----
     A cell that is all NaN or constant gets NaN without a warning, except that a constant has
-    a transform. Other warnings, and the refusal of gaps, come when a chunk is computed.
+    a transform. Other warnings, and a transform's refusal of gaps, come when a chunk is computed.
 
     No cell's result depends on its neighbours. The call checks the options on one simulated
     series. Then each cell costs what it does in the estimator. A task holds a chunk, its
