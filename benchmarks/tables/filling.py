@@ -44,11 +44,19 @@ ESTIMATORS = [
 
 
 def filling_memory():
-    rng, runs = np.random.default_rng(31), 1000
+    return _one_percent(ESTIMATORS, N, 1000, np.random.default_rng(31))
+
+
+def filling_long_curves():
+    cases = [("`tv_local_whittle`", curve, (-0.4, 0.3))]
+    return _one_percent(cases, 16_384, 500, np.random.default_rng(35))
+
+
+def _one_percent(cases, n, runs, rng):
     yield ["estimator", "d", "shift", "bias", "coverage", "widening"]
-    for name, estimator, memories in ESTIMATORS:
+    for name, estimator, memories in cases:
         for d in memories:
-            x = lsm.simulate.arfima(N, d, size=runs, rng=rng)
+            x = lsm.simulate.arfima(n, d, size=runs, rng=rng)
             whole, filled = estimator(x), estimator(scattered(x, 0.01, rng))
             yield [
                 name,
@@ -123,4 +131,4 @@ def filling_spectrum():
         yield [f"{fraction:.0%}", *(f"{ratio - 1:+.1%}" for ratio in ratios)]
 
 
-TABLES = [filling_memory, filling_at_the_limit, filling_tests, filling_spectrum]
+TABLES = [filling_memory, filling_long_curves, filling_at_the_limit, filling_tests, filling_spectrum]
