@@ -5,7 +5,7 @@ Use ``from lsmemory.compat.pyelw import LW, ELW, TwoStepELW`` in place of ``from
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,9 @@ from lsmemory.compat._exact_contrast import mean_weight
 from lsmemory.compat._whittle_input import Sample, as_finite_series, as_sample
 
 __all__ = ["ELW", "LW", "TwoStepELW"]
+
+_Taper = Literal["none", "bartlett", "cosine", "kolmogorov", "hc"]
+_Mean = Literal["none", "mean", "init"]
 
 
 class LW(Estimator):
@@ -79,7 +82,7 @@ class LW(Estimator):
     diff_: int
 
     def __init__(
-        self, bounds: tuple[float, float] = (-1.0, 2.2), taper: str = "none", diff: int = 1
+        self, bounds: tuple[float, float] = (-1.0, 2.2), taper: _Taper = "none", diff: int = 1
     ) -> None:
         self.bounds, self.taper, self.diff = bounds, taper, diff
 
@@ -88,7 +91,7 @@ class LW(Estimator):
         X: ArrayLike,
         m: int | str | None = None,
         bounds: tuple[float, float] | None = None,
-        taper: str | None = None,
+        taper: _Taper | None = None,
         diff: int | None = 1,
         verbose: bool | None = False,
         n_jobs: int = 1,
@@ -108,7 +111,7 @@ class LW(Estimator):
         return self._estimate(X, m, verbose, bounds=bounds, taper=taper, diff=diff)
 
     def prepare_data(
-        self, X: ArrayLike, m: int, taper: str | None = "none", diff: int | None = 1
+        self, X: ArrayLike, m: int, taper: _Taper | None = "none", diff: int | None = 1
     ) -> dict[str, Any]:
         """The periodogram that the objective methods take, in O(n log n).
 
@@ -226,7 +229,7 @@ class ELW(Estimator):
     _NOT_SHOWN = ("n_grid",)
 
     def __init__(
-        self, bounds: tuple[float, float] = (-1.0, 2.2), mean_est: str = "none", n_grid: int = 20
+        self, bounds: tuple[float, float] = (-1.0, 2.2), mean_est: _Mean = "none", n_grid: int = 20
     ) -> None:
         self.bounds, self.mean_est, self.n_grid = bounds, mean_est, n_grid
 
@@ -235,7 +238,7 @@ class ELW(Estimator):
         X: ArrayLike,
         m: int | str | None = None,
         bounds: tuple[float, float] | None = None,
-        mean_est: str | None = None,
+        mean_est: _Mean | None = None,
         verbose: bool | None = False,
         n_jobs: int = 1,
     ) -> dict[str, Any]:
@@ -324,7 +327,7 @@ class TwoStepELW(Estimator):
     nfev_step1_: int
 
     def __init__(
-        self, bounds: tuple[float, float] = (-1.0, 2.2), taper: str = "hc", trend_order: int = 0
+        self, bounds: tuple[float, float] = (-1.0, 2.2), taper: _Taper = "hc", trend_order: int = 0
     ) -> None:
         self.bounds, self.taper, self.trend_order = bounds, taper, trend_order
 
@@ -333,7 +336,7 @@ class TwoStepELW(Estimator):
         X: ArrayLike,
         m: int | str | None = None,
         bounds: tuple[float, float] | None = None,
-        taper: str | None = None,
+        taper: _Taper | None = None,
         trend_order: int | None = None,
         verbose: bool | None = False,
         n_jobs: int = 1,

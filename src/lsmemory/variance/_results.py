@@ -23,7 +23,6 @@ class ByLevel(Analysis):
     wavelet: str
     confidence: float
     length: int
-    missing: Any
 
     @property
     def scales(self) -> Floats:
@@ -88,7 +87,7 @@ class WaveletVariance(_VarianceByLevel):
     estimator: str
     differences: int
 
-    _BY_SERIES = "variance stderr lower upper dof missing"
+    _BY_SERIES = "variance stderr lower upper dof"
 
     def _for_batch(self, parts: Sequence[Self]) -> Self:
         is_tapered = any(part.interval == "multitaper" for part in parts)
@@ -151,7 +150,7 @@ class LocalWaveletVariance(_VarianceByLevel):
     kernel: str
     window: float
 
-    _BY_SERIES = "variance stderr lower upper missing"
+    _BY_SERIES = "variance stderr lower upper"
 
     @property
     def bandwidth(self) -> float:

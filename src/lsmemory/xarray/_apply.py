@@ -43,10 +43,14 @@ def apply(
     InputLayoutWarning
         If the times along `dim` skip steps. Unsorted or repeated times are an error.
 
+    See Also
+    --------
+    xarray.apply_ufunc : The same for any other function.
+
     Notes
     -----
     A cell that is all NaN or constant gets NaN without a warning, except that a constant has
-    a transform. Other warnings, and the refusal of gaps, come when a chunk is computed.
+    a transform. Other warnings, and a transform's refusal of gaps, come when a chunk is computed.
 
     No cell's result depends on its neighbours. The call checks the options on one simulated
     series. Then each cell costs what it does in the estimator. A task holds a chunk, its

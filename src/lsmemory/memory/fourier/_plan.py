@@ -11,6 +11,7 @@ from lsmemory._input.series import Series
 from lsmemory._typing import Floats, Ints
 
 _FEWEST_FREQUENCIES = 2
+_MOST_FREQUENCIES_KEPT = 1 << 16
 
 
 class Estimator(NamedTuple):
@@ -96,4 +97,5 @@ def plan_fourier(
         count = as_integer("n_frequencies", n_frequencies, fewest)
     if count > most:
         raise series.too_short(2 * count + spare, f"{count} frequencies", f"at most {most}")
-    return _shared_plan(estimator, series.length, count, as_confidence(confidence))
+    plan = _shared_plan if count <= _MOST_FREQUENCIES_KEPT else FourierPlan
+    return plan(estimator, series.length, count, as_confidence(confidence))
