@@ -38,6 +38,7 @@ modules = [
   'exact_contrast',
   'gap_pairs',
   'local_whittle',
+  'model_average',
   'noise_moments',
   'online_energy',
   'periodogram',

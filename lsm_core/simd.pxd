@@ -4,6 +4,7 @@ cdef extern from "loops.h":
         LSM_MAX_MOMENTS
         LSM_MAX_ENDS
         LSM_ENTRIES
+        LSM_LANES
 
     ctypedef struct lsm_intervals:
         double place[LSM_ENTRIES]
@@ -19,6 +20,18 @@ cdef extern from "loops.h":
         double ceiling[LSM_ENTRIES]
         double least[LSM_ENTRIES]
         double room[LSM_ENTRIES]
+
+    ctypedef struct lsm_models:
+        const double* mean
+        const double* slope
+        const double* covariance
+        const double* precision
+
+    ctypedef struct lsm_model_fits:
+        double step[LSM_LANES]
+        double precision[LSM_LANES]
+        double misfit[LSM_LANES]
+        double determinant[LSM_LANES]
 
     ctypedef struct lsm_loops:
         const char* name
@@ -47,6 +60,8 @@ cdef extern from "loops.h":
         void tilted_sums(const double* a, const double* c, Py_ssize_t n, double slope,
                          double reach, double* out) noexcept nogil
         void widen_intervals(lsm_intervals* v, int width, int n, double noisiest) noexcept nogil
+        void fit_models(const lsm_models* models, const double* y, const double* variance, int n,
+                        double* scratch, lsm_model_fits* fits, double* pull) noexcept nogil
 
 
 cdef const lsm_loops* active_loops() noexcept nogil

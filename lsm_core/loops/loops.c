@@ -7,6 +7,7 @@
 
 #include "arrays.h"
 #include "energies.h"
+#include "evidence.h"
 #include "filters.h"
 #include "homogeneity.h"
 #include "pairs.h"
@@ -20,5 +21,5 @@
 const lsm_loops TABLE(LSM_VARIANT) = {
     NAME(LSM_VARIANT), extremes, rescale, prefetch, deinterleave, convolve, split, split_energy,
     weighted_energy, energy_moments, pair_terms, add_two, dot, pair_shares, tilted_sums,
-    widen_intervals,
+    widen_intervals, fit_models,
 };

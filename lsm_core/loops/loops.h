@@ -28,6 +28,21 @@ typedef struct {
     double room[LSM_ENTRIES]; /* not negative if the interval is accepted */
 } lsm_intervals;
 
+#define LSM_LANES 16
+
+/* Models y ~ N(level + mean + step slope, covariance + diag(variance)), with a flat prior on the
+ * level and step ~ N(0, 1 / precision). Each entry is LSM_LANES numbers, one for each model;
+ * the covariance is a lower triangle packed by rows. */
+typedef struct {
+    const double *mean, *slope, *covariance, *precision;
+} lsm_models;
+
+/* The step's posterior mean and precision. A model's evidence is in proportion to
+ * exp(-misfit / 2) / sqrt(determinant). */
+typedef struct {
+    double step[LSM_LANES], precision[LSM_LANES], misfit[LSM_LANES], determinant[LSM_LANES];
+} lsm_model_fits;
+
 typedef struct {
     const char *name;
 
@@ -88,6 +103,11 @@ typedef struct {
 
     /* Extend the first n intervals by a piece each, to `width` pieces, and test them. */
     void (*widen_intervals)(lsm_intervals *v, int width, int n, double noisiest);
+
+    /* Fit n values. `pull` gets n entries: the residuals times the inverse of their covariance.
+     * `scratch` holds n (n + 5) / 2 entries. */
+    void (*fit_models)(const lsm_models *models, const double *y, const double *variance, int n,
+                       double *scratch, lsm_model_fits *fits, double *pull);
 } lsm_loops;
 
 /* The tables that this CPU and OS can run, slowest first; returns how many (at most 3). */
