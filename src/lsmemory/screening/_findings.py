@@ -1,0 +1,50 @@
+"""What the screening found and did, in plain sentences."""
+
+from typing import Any, NamedTuple
+
+from lsmemory._typing import Ints
+from lsmemory.screening._periods import describe_duration
+
+_MOST_LISTED = 5
+
+TAKE_LOGS = "The variance follows the level: take logs, and estimate again."
+
+
+class Cycle(NamedTuple):
+    period: float  # in samples
+    amplitude: float  # of a sinusoid with the cycle's variance, in the units of the input
+    harmonics: int  # how many sinusoids make its shape, the first included
+
+
+def describe_cycles(cycles: tuple[Cycle, ...], step: float | None) -> list[str]:
+    sentences = []
+    for cycle in cycles[:_MOST_LISTED]:
+        duration = "" if step is None else f" ({describe_duration(cycle.period * step)})"
+        shape = f", made of {cycle.harmonics} harmonics" if cycle.harmonics > 1 else ""
+        sentences.append(
+            f"Removed a cycle with a period of {cycle.period:.5g} samples{duration} and an "
+            f"amplitude of {cycle.amplitude:.3g}{shape}."
+        )
+    if rest := [f"{cycle.period:.5g}" for cycle in cycles[_MOST_LISTED:]]:
+        sentences.append(f"Also removed cycles with periods of {_listed(rest)} samples.")
+    return sentences
+
+
+def describe_spikes(samples: Ints, index: Any) -> list[str]:
+    if not len(samples):
+        return []
+    places = [_place(sample, index) for sample in samples[:_MOST_LISTED].tolist()]
+    if len(samples) == 1:
+        return [f"Treated a spike as a gap, at {places[0]}."]
+    if len(samples) > _MOST_LISTED:
+        places.append(f"{len(samples) - _MOST_LISTED} more")
+    return [f"Treated {len(samples)} spikes as gaps, at {_listed(places)}."]
+
+
+def _place(sample: int, index: Any) -> str:
+    label = str(sample if index is None else index[sample]).removesuffix(" 00:00:00")
+    return f"sample {sample}" if label == str(sample) else f"{label} (sample {sample})"
+
+
+def _listed(items: list[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"

@@ -1,0 +1,172 @@
+"""Least squares for cycles: sinusoids at multiples of a frequency, which is fitted too."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import NDArray
+
+from lsmemory._typing import Floats, Ints
+from lsmemory.screening._observed import Observed
+from lsmemory.screening._spectrum import Spectrum, taper_ramp
+
+_CHUNK = 1 << 17  # entries of the design that are held at once
+_MOST_STEPS = 8
+_TREND_TERMS = 3
+
+
+class Term(NamedTuple):
+    harmonic: int
+    degree: int = 0  # of the Legendre polynomial that multiplies it, for a cycle that changes
+
+
+@dataclass(frozen=True)
+class Comb:
+    """A cycle as the sum of its terms. A coefficient a + ib stands for a cos + b sin."""
+
+    frequency: float
+    terms: dict[Term, complex]
+    is_fixed: bool = False  # whether the frequency is known
+
+    @property
+    def harmonics(self) -> list[int]:
+        return [term.harmonic for term in self.terms if term.degree == 0]
+
+    @property
+    def frequencies(self) -> Floats:
+        return np.array([self.frequency * harmonic for harmonic in self.harmonics])
+
+    @property
+    def amplitudes(self) -> Floats:
+        return np.abs([self.terms[Term(harmonic)] for harmonic in self.harmonics])
+
+    def with_terms(self, terms: list[Term]) -> "Comb":
+        return replace(self, terms=dict.fromkeys(terms, 0j) | self.terms)
+
+
+def evaluate(combs: list[Comb], samples: Ints, length: int) -> Floats:
+    """The sum of the cycles at some of the samples of a series of this length."""
+    total, coefficients = np.empty(len(samples)), _coefficients(combs).view(np.float64)
+    for part, waves in _waves(combs, samples, length, overlap=0):
+        total[part] = waves.view(np.float64) @ coefficients
+    return total
+
+
+def fit(combs: list[Comb], observed: Observed, spectrum: Spectrum) -> list[Comb]:
+    """Gauss-Newton steps on the whitened, tapered series, beside a quadratic trend."""
+    # A term that is new has no phase yet, and so says nothing about its frequency.
+    if any(not comb.is_fixed and 0j in comb.terms.values() for comb in combs):
+        combs, _ = _step(combs, [], observed, spectrum)
+    free = [number for number, comb in enumerate(combs) if _is_free(comb)]
+    for _ in range(_MOST_STEPS):
+        combs, is_settled = _step(combs, free, observed, spectrum)
+        if is_settled:
+            break
+    return combs
+
+
+def _is_free(comb: Comb) -> bool:
+    """A changing amplitude and phase can stand in for any small change of frequency."""
+    return not comb.is_fixed and Term(1, 1) not in comb.terms
+
+
+def _coefficients(combs: list[Comb]) -> NDArray[np.complex128]:
+    return np.array([value for comb in combs for value in comb.terms.values()], dtype=complex)
+
+
+def _frequencies(combs: list[Comb]) -> Floats:
+    return np.array([comb.frequency * term.harmonic for comb in combs for term in comb.terms])
+
+
+def _waves(
+    combs: list[Comb], samples: Ints, length: int, overlap: int
+) -> Iterator[tuple[slice, NDArray[np.complex128]]]:
+    """In chunks, each term's complex wave by sample and term, with phase 0 in the middle."""
+    angles = 2j * np.pi * _frequencies(combs)
+    degrees = np.array([term.degree for comb in combs for term in comb.terms])
+    # Two small tables and a product cost a tenth of an exponential for each sample.
+    bits = length.bit_length() // 2
+    fine = np.exp(np.arange(1 << bits)[:, None] * angles)
+    coarse = np.exp((np.arange(0, length, 1 << bits) - length // 2)[:, None] * angles)
+    rows = max(_CHUNK // len(angles), 1024)
+    for start in range(0, len(samples) - overlap, rows):
+        part = slice(start, start + rows + overlap)
+        waves = coarse.take(samples[part] >> bits, axis=0)
+        waves *= fine.take(samples[part] & ((1 << bits) - 1), axis=0)
+        if degrees.any():
+            waves *= legendre.legvander(2 * samples[part] / length - 1, degrees.max())[:, degrees]
+        yield part, waves
+
+
+def _step(
+    combs: list[Comb], free: list[int], observed: Observed, spectrum: Spectrum
+) -> tuple[list[Comb], bool]:
+    """Better coefficients and free frequencies, and whether the latter have settled."""
+    coefficients, length = _coefficients(combs), observed.length
+    gains = np.sqrt(spectrum.gain(_frequencies(combs))) + 1 / length
+    owners = np.repeat(np.arange(len(combs)), [len(comb.terms) for comb in combs])
+    harmonics = np.array([term.harmonic for comb in combs for term in comb.terms])
+    # The change of each free cycle with its phase, as a combination of the waves.
+    turns = (owners == np.array(free, dtype=int)[:, None]) * (-1j * harmonics * coefficients)
+    products = _products(combs, turns.view(np.float64).T, observed, spectrum)
+    sizes = np.append(gains.repeat(2), np.linalg.norm(turns * gains, axis=1) + 1e-300)
+    change, explained = _solve(products, sizes)
+
+    updated = iter((coefficients + change[: 2 * len(gains)].view(complex)).tolist())
+    combs = [replace(comb, terms={term: next(updated) for term in comb.terms}) for comb in combs]
+    shifts = change[2 * len(gains) :] / (2 * np.pi)  # in cycles over the whole series
+    for number, shift in zip(free, shifts.tolist(), strict=True):
+        comb = combs[number]
+        most = 0.5 / np.average(comb.harmonics, weights=comb.amplitudes**2 + 1e-300)
+        frequency = comb.frequency + min(max(shift, -most), most) / length
+        combs[number] = replace(comb, frequency=min(max(frequency, 2 / length), 0.5))
+    noise = spectrum.background(np.array([comb.frequency for comb in combs])).levels[:, 2].min()
+    unexplained = min(products[-1, -1] - explained, noise)
+    return combs, not free or explained < 0.05 * unexplained / length or abs(shifts).max() < 1e-9
+
+
+def _products(combs: list[Comb], turns: Floats, observed: Observed, spectrum: Spectrum) -> Floats:
+    """The sums of products of the trend, waves, changes of frequency and residual, in that order.
+
+    Each is whitened as an AR(1) series with gaps would be, so that neither a trend nor the power
+    of the lowest frequencies leaks into the cycles.
+    """
+    samples, coefficients = observed.samples, _coefficients(combs).view(np.float64)
+    phi, spacing = min(spectrum.phi, 1 - 1e-9), np.diff(samples)
+    carried = np.full(len(spacing), phi) if observed.positions is None else phi**spacing
+    ramp, taper = taper_ramp(spectrum.span), np.ones(spectrum.span - 1)
+    taper[: len(ramp)], taper[len(taper) - len(ramp) :] = ramp, ramp[::-1]
+    weights = np.sqrt(taper[samples[1:] - samples[0] - 1] * (1 - phi**2) / (1 - carried**2))
+    width = _TREND_TERMS + len(coefficients) + turns.shape[1] + 1
+    products = np.zeros((width, width))
+    for part, complex_waves in _waves(combs, samples, observed.length, overlap=1):
+        waves = complex_waves.view(np.float64).T
+        time = (samples[part] - observed.length // 2) / observed.length
+        residual = observed.values[part] - coefficients @ waves
+        rows = np.empty((width, len(time)))
+        rows[0], rows[1], rows[2], rows[-1] = 1, time, time * time, residual
+        rows[_TREND_TERMS : _TREND_TERMS + len(waves)] = waves
+        rows[_TREND_TERMS + len(waves) : -1] = turns.T @ waves * time
+        pairs = slice(part.start, part.stop - 1)
+        white = rows[:, :-1] * -carried[pairs]
+        white += rows[:, 1:]
+        white *= weights[pairs]
+        products += white @ white.T
+    return products
+
+
+def _solve(products: Floats, sizes: Floats) -> tuple[Floats, float]:
+    """The least change that fits the residual beside the trend, and the squares it explains.
+
+    `sizes` are what the columns would have without gaps. Combinations that gaps hide, such as
+    the weekend's part in a weekly cycle, are far smaller than that, and are left alone.
+    """
+    norms = np.sqrt(products.diagonal()[:_TREND_TERMS])[:, None] + 1e-150
+    trend = products[:_TREND_TERMS] / norms
+    share = np.linalg.lstsq(trend[:, :_TREND_TERMS] / norms.T, trend, rcond=1e-10)[0]
+    rest = (products - trend.T @ share)[_TREND_TERMS:, _TREND_TERMS:]
+    target = rest[:-1, -1] / sizes
+    change = np.linalg.lstsq(rest[:-1, :-1] / sizes / sizes[:, None], target, rcond=1e-7)[0]
+    return change / sizes, float(change @ target)

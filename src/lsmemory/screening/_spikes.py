@@ -1,0 +1,186 @@
+"""Spikes: a step far from the series, and within a few samples a step back."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lsmemory._typing import Bools, Floats, Ints
+from lsmemory.screening._loops import Loops
+from lsmemory.screening._observed import Observed
+
+NO_SPIKES: Ints = np.empty(0, dtype=np.int64)
+NO_SPIKES.flags.writeable = False
+LONGEST_BURST = 5
+
+_FEWEST_STEPS = 16
+_SAMPLED_STEPS = 512
+_MEDIAN_SIZE = 0.6745  # of a standard normal variable
+_LEAST_SIZE = 4.5  # in standard deviations of a step
+_LEAST_LOCAL_SIZE = 3.5  # in those of the steps nearby
+_NEARBY_STEPS = 24
+_NEIGHBOURS = 7
+_NORMAL_TAIL = 2.576 / 1.645  # the 99% point of a normal variable's size, over its 90% point
+_LARGEST_SHARE = 0.02  # if more stand out, they are how the series behaves
+_GROSS_SIZE = 40.0  # unless they are this many standard deviations away
+
+
+class Steps(NamedTuple):
+    """From each observed value to the next."""
+
+    drift: Floats  # the local trend, per sample
+    jumps: Floats  # the step less its drift
+    sizes: Floats  # of the jumps
+    scale: float  # the standard deviation of an ordinary jump; 0 if too few are not zero
+    resolution: float  # the same if many jumps are zero, as for counts; otherwise 0
+
+
+class Bursts(NamedTuple):
+    first: Ints  # entries among the observed values
+    last: Ints
+    height: Floats  # with its sign
+
+    def where(self, chosen: Bools) -> "Bursts":
+        return Bursts(self.first[chosen], self.last[chosen], self.height[chosen])
+
+
+def measure_steps(observed: Observed, loops: Loops, resolution: float = 0.0) -> Steps:
+    """`resolution` is from before cycles were removed, which breaks the ties among counts."""
+    jumps = observed.values[1:] - observed.values[:-1]
+    if len(jumps) < _FEWEST_STEPS:
+        return Steps(0 * jumps, jumps, np.abs(jumps), 0.0, 0.0)
+    if observed.positions is None:
+        drift = loops.running_drift(jumps)
+        jumps -= drift
+    else:
+        spacing = np.subtract(observed.positions[1:], observed.positions[:-1], dtype=np.float64)
+        drift = loops.running_drift(jumps / spacing)
+        spacing *= drift
+        jumps -= spacing
+    sizes = np.abs(jumps)
+    sample = sizes[:: len(sizes) // _SAMPLED_STEPS | 1]
+    # Rounding leaves a trace where a step equals its drift.
+    rounding = 1e-14 * abs(observed.values[:: len(sizes) // 4]).tolist()[2]
+    moving = sample[sample > rounding]
+    is_tied = len(moving) < 0.75 * len(sample)
+    if is_tied:
+        moving = sizes[sizes > rounding]
+    if len(moving) < _FEWEST_STEPS // 2:
+        return Steps(drift, jumps, sizes, 0.0, 0.0)
+    moving.partition(len(moving) // 2)
+    scale = max(float(moving[len(moving) // 2]) / _MEDIAN_SIZE, resolution)
+    return Steps(drift, jumps, sizes, scale, scale if is_tied else resolution)
+
+
+def find_spikes(observed: Observed, steps: Steps) -> Ints:
+    """The entries of `observed` that are spikes."""
+    if not steps.scale:
+        return NO_SPIKES
+    large = (steps.sizes > _LEAST_SIZE * steps.scale).nonzero()[0]
+    if not len(large):
+        return NO_SPIKES
+    bursts = _between_opposite_jumps(observed, steps, large)
+    if len(bursts.first):
+        bursts = bursts.where(_stand_apart(observed, steps, bursts))
+    if len(bursts.first):
+        bursts = bursts.where(_beyond_the_tail(observed, steps, bursts))
+    if not len(bursts.first):
+        return NO_SPIKES
+    return np.unique(_members(bursts))
+
+
+def _members(bursts: Bursts) -> Ints:
+    """By burst, its entries; the last is repeated to fill the row."""
+    members = bursts.first[:, None] + np.arange(LONGEST_BURST)
+    return np.asarray(np.minimum(members, bursts.last[:, None]))
+
+
+def _between_opposite_jumps(observed: Observed, steps: Steps, large: Ints) -> Bursts:
+    """Short runs that one large jump enters and another leaves. An end of the series counts as
+    a jump of any size, and a jump across a gap cannot be the only evidence."""
+    edges = np.concatenate([[-1], large, [len(steps.jumps)]])
+    entering, leaving = np.concatenate(
+        [
+            (edges[lag:] - edges[:-lag] <= LONGEST_BURST).nonzero()[0] + np.array([[0], [lag]])
+            for lag in range(1, min(LONGEST_BURST + 1, len(edges)))
+            if lag == 1 or np.diff(edges).min() < LONGEST_BURST
+        ],
+        axis=1,
+    )
+    jumps = np.concatenate([[np.nan], steps.jumps[large], [np.nan]])
+    evidence = np.abs(jumps)
+    if observed.positions is not None:
+        evidence[1:-1] /= observed.positions[large + 1] - observed.positions[large]
+    rise, fall = jumps[entering], -jumps[leaving]
+    size = np.fmin(np.fmin(abs(rise), abs(fall)), np.fmax(evidence[entering], evidence[leaving]))
+    height = np.copysign(size, np.where(np.isnan(rise), fall, rise))
+    agree = ~(np.sign(rise) == -np.sign(fall)) & (size > _LEAST_SIZE * steps.scale)
+    return Bursts(edges[entering] + 1, edges[leaving], height).where(agree)
+
+
+def _stand_apart(observed: Observed, steps: Steps, bursts: Bursts) -> Bools:
+    """Whether each burst is far from the values on both sides, and large for the steps there.
+
+    The first clears a good value between two spikes, and the second a loud stretch.
+    """
+    count, size = len(observed.values), np.abs(bursts.height)
+    members, samples = _members(bursts), observed.samples
+    drift = steps.drift[np.minimum(bursts.first, count - 2), None]
+
+    def heights(entries: Ints) -> Floats:
+        elapsed = samples[entries] - samples[bursts.first, None]
+        return np.asarray(
+            (observed.values[entries] - drift * elapsed) * np.sign(bursts.height)[:, None]
+        )
+
+    lowest, apart = heights(members).min(axis=1), np.ones(len(size), dtype=bool)
+    for edge, direction in (bursts.first, -1), (bursts.last, 1):
+        beside = edge[:, None] + direction * np.arange(1, _NEARBY_STEPS + 1)
+        # Near an end, the other side speaks alone.
+        has_room = (beside[:, _NEIGHBOURS - 1] >= 0) & (beside[:, _NEIGHBOURS - 1] < count)
+        neighbours = heights(beside[:, :_NEIGHBOURS].clip(0, count - 1))
+        level = np.sort(neighbours, axis=1)[:, _NEIGHBOURS // 2]
+        jumps = (beside - (direction < 0)).clip(0, count - 2)
+        spread = np.sort(steps.sizes[jumps], axis=1)[:, _NEARBY_STEPS // 2] / _MEDIAN_SIZE
+        has_steps = (beside[:, _NEARBY_STEPS // 2] >= 0) & (beside[:, _NEARBY_STEPS // 2] < count)
+        apart &= ~has_room | (lowest - level > size / 2)
+        apart &= ~has_steps | (size > _LEAST_LOCAL_SIZE * spread)
+    return apart
+
+
+def _beyond_the_tail(observed: Observed, steps: Steps, bursts: Bursts) -> Bools:
+    """Whether each burst is larger than the tail of the other jumps would lead one to expect.
+
+    Bursts that fail join the others, and so a heavy tail climbs until it has taken them all.
+    """
+    size = np.abs(bursts.height)
+    standing = np.ones(len(size), dtype=bool)
+    most = max(5, int(_LARGEST_SHARE * len(steps.sizes)))
+    if len(size) > most:
+        standing = (size > np.sort(size)[-most - 1]) | (size > _GROSS_SIZE * steps.scale)
+    counted = steps.sizes > 1e-6 * steps.scale
+    if (
+        observed.positions is not None
+        and (is_step := np.diff(observed.positions) == 1).mean() > 0.3
+    ):
+        counted &= is_step
+    while standing.any():
+        members = _members(bursts.where(standing))
+        ordinary = counted.copy()
+        ordinary[members.clip(max=len(ordinary) - 1)] = ordinary[(members - 1).clip(min=0)] = False
+        remaining = standing & (size > _tail_limit(steps.sizes[ordinary]))
+        if remaining.sum() == standing.sum():
+            break
+        standing = remaining
+    return standing
+
+
+def _tail_limit(sizes: Floats) -> float:
+    """About 4.6 standard deviations if the sizes are normal, and more as a Pareto law would
+    have it if their 99% point is further above their 90% point."""
+    if len(sizes) < _FEWEST_STEPS // 2:
+        return np.inf
+    ranks = [int(share * (len(sizes) - 1)) for share in (0.9, 0.99, 1)]
+    high, higher, highest = np.partition(sizes, ranks)[ranks]
+    heaviness = max(higher / high / _NORMAL_TAIL, 1.0)
+    decades = max(np.log10(len(sizes) / 2), 2.0)  # from 1 in 100 to once in 50 such series
+    return float(min(1.8 * higher * min(heaviness, 1e3) ** decades, 4 * highest))
