@@ -1,0 +1,92 @@
+"""The average over the prior's models, by the kernel."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from lsm_core import model_average
+from lsmemory._typing import Floats
+from lsmemory.memory.robust._prior import LOWEST_USUAL, UNUSUAL_COST, UNUSUAL_RAMP, Prior
+
+
+@dataclass(frozen=True, kw_only=True)
+class Posterior:
+    """The law of d: normal with mean d[k] and deviation spread[k], with probability weight[k]."""
+
+    weight: Floats
+    d: Floats
+    spread: Floats
+    fitted: Floats  # the log band powers without their sampling error
+
+    @classmethod
+    def given(cls, prior: Prior, logs: Floats, variance: Floats) -> "Posterior":
+        """Weigh the models by log band powers with independent errors of the given variances."""
+        tables = _in_lanes(prior)
+        weight, d, spread = np.empty((3, len(tables.centre)))
+        fitted = np.empty(len(logs))
+        penalty = (LOWEST_USUAL, UNUSUAL_RAMP, UNUSUAL_COST)
+        model_average.weigh(*tables, *penalty, logs, variance, weight, d, spread, fitted)
+        count = len(prior.centre)
+        return cls(weight=weight[:count], d=d[:count], spread=spread[:count], fitted=fitted)
+
+    def mixed_with(self, other: "Posterior", share: float) -> "Posterior":
+        return replace(
+            self,
+            weight=np.concatenate([(1 - share) * self.weight, share * other.weight]),
+            d=np.concatenate([self.d, other.d]),
+            spread=np.concatenate([self.spread, other.spread]),
+        )
+
+    @cached_property
+    def mean(self) -> float:
+        return float(self.weight @ self.d)
+
+    @cached_property
+    def deviation(self) -> float:
+        return float(np.sqrt(self.weight @ (self.spread**2 + (self.d - self.mean) ** 2)))
+
+    def quantiles(self, shares: Floats) -> Floats:
+        found = np.empty(len(shares))
+        guesses = self.mean + self.deviation * special.ndtri(shares)
+        model_average.quantiles(self.weight, self.d, self.spread, shares, guesses, found)
+        return found
+
+    def density(self, grid: Floats) -> Floats:
+        """At evenly spaced values of d."""
+        values = np.zeros(len(grid))
+        step = (grid[-1] - grid[0]) / (len(grid) - 1)
+        model_average.density(self.weight, self.d, self.spread, grid[0], step, values)
+        return values
+
+
+class _Tables(NamedTuple):
+    mean: Floats
+    slope: Floats
+    covariance: Floats
+    centre: Floats
+    precision: Floats
+    log_weight: Floats
+
+
+@lru_cache(maxsize=8)
+def _in_lanes(prior: Prior) -> _Tables:
+    """The prior as the kernel reads it, filled up to whole groups with models of no weight."""
+    count, bands = prior.mean.shape
+    index = np.arange(count + -count % model_average.LANES)
+    models = index % count
+
+    def grouped(table: Floats) -> Floats:
+        return table[models].reshape(-1, model_average.LANES, table.shape[1]).swapaxes(1, 2).copy()
+
+    rows, columns = np.tril_indices(bands)
+    return _Tables(
+        mean=grouped(prior.mean),
+        slope=grouped(prior.slope),
+        covariance=grouped(prior.covariance[:, rows, columns]),
+        centre=prior.centre[models],
+        precision=prior.precision[models],
+        log_weight=np.where(index < count, prior.log_weight[models], -np.inf),
+    )

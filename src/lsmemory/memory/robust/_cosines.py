@@ -1,0 +1,205 @@
+"""A series' cosine coefficients, and the log powers of their bands.
+
+The cosine transform mirrors a series at its ends instead of joining them, so it needs no taper:
+its coefficients are nearly independent for white noise and for a random walk alike.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, special
+
+from lsmemory._typing import Floats
+from lsmemory.memory.robust._bands import FIRST, Bands, plan_bands
+from lsmemory.memory.robust._fill import fill_gaps
+from lsmemory.memory.robust._volatility import inflation
+
+# Outside this range of d, power leaks between coefficients; sums or differences bring d inside.
+_SUMMED_BELOW, _DIFFERENCED_ABOVE = -0.25, 1.15
+_LEAK_MARGIN = 30
+_DROWNED_DOUBT = 3.0
+_STEADY_BAND = 4  # the bands up to this one hold enough coefficients to judge their level
+TINY = 1e-200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cosines:
+    """A series' coefficients, and a smooth spectrum that is fitted to them.
+
+    That spectrum is fractional noise's with a rough d, the `pilot`, times `residual`.
+    """
+
+    bands: Bands
+    coefficients: Floats
+    whitened: Floats  # divided by that spectrum's amplitudes
+    kept: Floats  # the trials of `Filled`, whitened alike
+    lost: Floats
+    gaps: int  # runs of missing samples
+    observed: float  # the share of the samples
+    pilot: float
+    residual: Floats  # in logs, by band
+    differences: int  # taken before the transform; -1 for running sums
+
+    @cached_property
+    def squares(self) -> Floats:
+        """Of the whitened series, with a mean of 1. They show how the variance changes."""
+        squares: Floats = fft.idct(self.whitened)
+        squares *= squares
+        squares *= len(squares) / squares.sum()
+        return squares
+
+    def residual_at(self, slope: Floats) -> Floats:
+        """Between the bands, at frequencies given by their `unit_slope`."""
+        return np.interp(slope, self.bands.slope[::-1], self.residual[::-1])
+
+
+class History(NamedTuple):
+    """What a series' values no longer show, once its trend and cycles are out."""
+
+    removed: Floats = np.empty(0)  # the frequencies of the sinusoids that were regressed out
+    hold: float = 1.0  # for how many samples a value stays the same, on average
+
+    def is_coarse(self, cosines: Cosines) -> bool:
+        """Whether it wanders in rare steps. Its high bands then show only how it was rounded."""
+        return self.hold > 2 and cosines.pilot > 0.5
+
+
+class Powers(NamedTuple):
+    """Unbiased log powers with independent errors, by band along the last axis."""
+
+    logs: Floats
+    variance: Floats
+
+
+def detrended(x: Floats) -> Floats:
+    """Less the least-squares line through the values that are not NaN."""
+    time = known = _times(len(x))
+    values, total = x, x.sum()
+    if np.isnan(total):
+        observed = ~np.isnan(x)
+        time = time - time[observed].mean()
+        known, values = time[observed], x[observed]
+        total = values.sum()
+    line = (known @ values) / (known @ known) * time
+    line += total / len(values)
+    return np.subtract(x, line, out=line)
+
+
+def cosines_of(x: Floats) -> Cosines:
+    """Of a series that is `detrended`, and may have gaps."""
+    bands, filled = plan_bands(len(x), len(x)), fill_gaps(x)
+    values = x if filled.values is x else detrended(filled.values)
+    coefficients = _transform(values, 0)
+    pilot = _low_slope(bands, coefficients)
+    if differences := _differences(bands, coefficients, pilot):
+        coefficients = _transform(values, differences)
+        pilot = _low_slope(bands, coefficients) + differences
+
+    runs = bands.runs
+    log_gain = (differences - pilot) / 2 * runs.slopes
+    flattened = np.add.reduceat(coefficients**2, runs.starts) * np.exp(2 * log_gain)
+    residual = np.log(np.add.reduceat(flattened, runs.of_bands) / bands.counts + TINY)
+    log_gain -= np.interp(runs.slopes, bands.slope[::-1], residual[::-1]) / 2
+    gain = np.repeat(np.exp(log_gain), runs.counts)
+    gain[:FIRST] = 0.0
+    kept, lost = np.empty((2, *filled.kept.shape))
+    for trial in range(len(kept)):
+        kept[trial] = _transform(detrended(filled.kept[trial]), differences) * gain
+        lost[trial] = _transform(detrended(filled.lost[trial]), differences) * gain
+    return Cosines(
+        bands=bands,
+        coefficients=coefficients,
+        whitened=coefficients * gain,
+        kept=kept,
+        lost=lost,
+        gaps=len(filled.gaps) - int(np.count_nonzero(filled.gaps[1:] == filled.gaps[:-1] + 1)),
+        observed=1 - len(filled.gaps) / len(x),
+        pilot=pilot,
+        residual=residual,
+        differences=differences,
+    )
+
+
+def band_powers(cosines: Cosines, history: History) -> Powers:
+    bands, removed = cosines.bands, history.removed
+    counts = bands.counts.astype(np.float64)
+    if cosines.differences < 0:
+        counts[0] -= 1  # the sums' parabola took one more coefficient
+    if len(removed):
+        taken = np.histogram(removed * bands.length / np.pi, bands.edges - 0.5)[0]
+        counts = np.maximum(counts - 2 * taken, counts / 4)
+    share = np.ones(len(counts))
+    if len(cosines.kept):
+        kept, lost = (bands.sums((part**2).sum(axis=0)) for part in (cosines.kept, cosines.lost))
+        share = kept / (kept + lost)
+    power = np.exp(cosines.residual) * bands.counts / (counts * share)
+    # A long gap shows both as lost power and as a change of variance, and must count only once.
+    excess = np.maximum(inflation(cosines.squares, bands.length / bands.counts), 1 / share)
+    logs, variance = log_powers(power, counts / excess)
+    logs += cosines.pilot * bands.slope
+    if len(cosines.kept):
+        # A weak band keeps less than the share observed, and takes in noise from strong ones.
+        variance /= np.minimum(share / cosines.observed, 1)
+    if cosines.gaps:
+        variance += drowning(bands, logs, cosines.gaps) ** 2
+    if history.is_coarse(cosines):
+        variance += np.log1p((bands.frequencies * history.hold) ** 2) ** 2
+    return Powers(logs, variance)
+
+
+def drowning(bands: Bands, logs: Floats, gaps: int) -> Floats:
+    """The doubt, as a standard deviation, that `gaps` runs of missing samples cast on each band.
+
+    Each adds white noise of about one innovation. The filling allows for that, unless the
+    spectrum sinks towards frequency zero, as it does for a negative d.
+    """
+    relative = np.exp(logs - bands.counts @ logs / bands.counts.sum())
+    below = np.cumsum(bands.counts * relative) / np.cumsum(bands.counts)
+    below[:_STEADY_BAND] = below[min(_STEADY_BAND, len(below) - 1)]
+    return np.asarray(_DROWNED_DOUBT * gaps / bands.length * np.maximum(1 / below - 1, 0))
+
+
+def log_powers(power: Floats, freedom: Floats) -> Powers:
+    """Of mean squares that are multiples of chi-square variables."""
+    half = np.maximum(freedom, 1) / 2
+    return Powers(np.log((power + TINY) * half) - special.digamma(half), special.zeta(2, half))
+
+
+def weighted_slope(slope: Floats, logs: Floats, weights: Floats) -> float:
+    """The d of a plain power law through some bands."""
+    centred = weights * (slope - weights @ slope / weights.sum())
+    return float(centred @ logs / (centred @ slope))
+
+
+def _times(length: int) -> Floats:
+    """Sample numbers less their mean."""
+    return np.arange(-(length - 1) / 2, length / 2)
+
+
+def _transform(x: Floats, differences: int) -> Floats:
+    if differences > 0:
+        steps = np.diff(x)
+        x = np.append(steps, steps[-1])
+    elif differences < 0:
+        x, parabola = detrended(np.cumsum(x)), detrended(_times(len(x)) ** 2)
+        x -= (x @ parabola) / (parabola @ parabola) * parabola
+    return np.asarray(fft.dct(x, norm="ortho"))
+
+
+def _differences(bands: Bands, coefficients: Floats, pilot: float) -> int:
+    # The two ends leak about the variance over the length into every coefficient.
+    leak = coefficients @ coefficients / bands.length**2
+    lowest = coefficients[FIRST : bands.edges[3]]
+    if pilot < _SUMMED_BELOW or lowest @ lowest < _LEAK_MARGIN * leak * len(lowest):
+        return -1
+    return int(pilot > _DIFFERENCED_ABOVE)
+
+
+def _low_slope(bands: Bands, coefficients: Floats) -> float:
+    count = max(int(np.searchsorted(bands.edges[1:], 2 * bands.length**0.6)), 4)
+    sums = np.add.reduceat(coefficients[: bands.edges[count]] ** 2, bands.edges[:count])
+    counts = bands.counts[:count].astype(np.float64)
+    slope = weighted_slope(bands.slope[:count], np.log(sums / counts + TINY) + 1 / counts, counts)
+    return min(max(slope, -2.0), 3.0)

@@ -1,0 +1,132 @@
+"""What the fit found, in plain sentences, and their place under a result's table."""
+
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from lsmemory._display.tables import Table
+from lsmemory.memory.robust._cosines import drowning
+from lsmemory.memory.robust._fit import Fit
+from lsmemory.memory.robust._prior import prior_for
+from lsmemory.memory.robust._rows import Row
+
+_WIDTH = 88
+_MOST_SERIES = 3
+_DOUBTED, _RULED_OUT = 0.05, 0.005  # plain fractional noise's probability
+_NOTABLE = 0.05  # a difference in d
+_MODE_DISTANCE, _MODE_SHARE, _MODE_DIP = 0.25, 0.03, 0.6
+
+DRIFT = (
+    "The short memory changes over time, so part of the curve's movement may be its doing. "
+    'Compare with short_memory="local".'
+)
+
+
+def describe_fit(fit: Fit, d: float, row: Row, index: Any) -> list[str]:
+    """`d` is the estimate for the whole series, and `index` holds the input's times."""
+    return [
+        *_level_shift(fit, row, index),
+        *_doubtful_bands(fit, row),
+        *_short_memory(fit, d),
+        *_modes(fit),
+    ]
+
+
+def describe_slowest(slowest: float) -> str:
+    return (
+        f"Allowed for short memory that fades within about {float(f'{slowest:.2g}'):.0f} "
+        "samples; anything slower counts towards d."
+    )
+
+
+def describe_stuck(count: int) -> str:
+    return (
+        f"{count} samples lie in long runs of one value. Windows that hold little else are NaN, "
+        "and those beside them are doubtful."
+    )
+
+
+def with_findings(table: Table, findings: Any, names: tuple[Any, ...] | None) -> Table:
+    """Of a batch, the first few series' findings are shown."""
+    if isinstance(findings, tuple):
+        return table._replace(footer=[*table.footer, *_wrapped(findings, "")])
+    lines = []
+    for place, _ in zip(np.ndindex(findings.shape), range(_MOST_SERIES), strict=False):
+        label = ",".join(map(str, place)) if names is None else names[place[0]]
+        lines += [f"Series {label}:", *_wrapped(findings[place], "  ")]
+    if findings.size > _MOST_SERIES:
+        lines.append(f"(findings has those of all {findings.size} series)")
+    return table._replace(footer=[*table.footer, *lines])
+
+
+def _wrapped(sentences: tuple[str, ...], indent: str) -> Iterator[str]:
+    for sentence in sentences:
+        yield from textwrap.wrap(
+            sentence, _WIDTH, initial_indent=indent + "- ", subsequent_indent=indent + "  "
+        )
+
+
+def _level_shift(fit: Fit, row: Row, index: Any) -> Iterator[str]:
+    shift = fit.reading.shift
+    if shift is None or fit.rival is None:
+        return
+    sample = row.start + shift.sample
+    label = str(sample if index is None else index[sample]).removesuffix(" 00:00:00")
+    place = f"sample {sample}" if label == str(sample) else f"{label} (sample {sample})"
+    what = f"level shift of {shift.size / row.scale:.3g} near {place}"
+    own, other = (law.quantiles(np.array([0.5]))[0] for law in (fit.posterior, fit.rival))
+    if shift.is_likely:
+        yield f"Removed a {what}. Read as memory, it would give d = {other:.2f}."
+    elif abs(own - other) > _NOTABLE:
+        yield f"There may be a {what}. Apart from it, d would be {other:.2f}."
+
+
+def _short_memory(fit: Fit, d: float) -> Iterator[str]:
+    weight = fit.posterior.weight
+    if weight[0] > _DOUBTED:
+        return
+    plain = fit.plain()
+    if weight[0] > _RULED_OUT and abs(plain.d - d) < _NOTABLE:
+        return
+    noise = weight @ prior_for(fit.reading.cosines.bands).is_noise
+    cause = (
+        "Short memory" if noise < 0.2 and plain.d > d - _NOTABLE else "Short memory or added noise"
+    )
+    side = "higher" if plain.d > d else "lower"
+    effect = "about the same" if abs(plain.d - d) < 0.02 else f"{abs(plain.d - d):.2f} {side}"
+    yield (
+        f"{cause if noise < 0.8 else 'Added noise'} bends the spectrum. A plain fit to periods "
+        f"above {plain.shortest_period:.0f} samples gives d = {plain.d:.2f}, which is {effect}."
+    )
+
+
+def _doubtful_bands(fit: Fit, row: Row) -> Iterator[str]:
+    cosines = fit.reading.cosines
+    if row.history.is_coarse(cosines):
+        yield (
+            f"The values change only once in {row.history.hold:.0f} samples, as if coarsely "
+            "rounded, so the high frequencies were discounted."
+        )
+    if cosines.gaps and drowning(cosines.bands, fit.reading.powers.logs, cosines.gaps)[0] > 1:
+        yield "The low frequencies are weak, and the gaps drown them: d may be much lower."
+
+
+def _modes(fit: Fit) -> Iterator[str]:
+    """The heaviest part of the law that a clear dip parts from its highest peak."""
+    density, grid = fit.density, fit.grid
+    top, rising = int(density.argmax()), density[1:] > density[:-1]
+    modes = []
+    for peak in (np.flatnonzero(rising[:-1] & ~rising[1:]) + 1).tolist():
+        if abs(grid[peak] - grid[top]) > _MODE_DISTANCE:
+            dip = min(peak, top) + int(density[min(peak, top) : max(peak, top)].argmin())
+            if density[dip] < _MODE_DIP * density[peak]:
+                share = (density[dip:] if peak > top else density[:dip]).sum() * (grid[1] - grid[0])
+                modes.append((min(share, 0.99), density[peak], grid[peak]))
+    if modes and max(modes)[0] > _MODE_SHARE:
+        share, _, place = max(modes)
+        yield (
+            f"The law of d has two modes, near {grid[top]:.2f} and {place:.2f}. The second has a "
+            f"probability of {share:.0%}."
+        )

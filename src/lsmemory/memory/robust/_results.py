@@ -1,0 +1,183 @@
+"""Results of the robust estimators."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from lsmemory._display import plots
+from lsmemory._display.tables import Table
+from lsmemory._inference.hypothesis import HypothesisTest
+from lsmemory._inference.limits import normal_quantile
+from lsmemory._result import describe_missing, percent, series_labels
+from lsmemory._typing import Floats
+from lsmemory.memory._curve import Curve
+from lsmemory.memory._results import MemoryEstimate
+from lsmemory.memory.robust._findings import with_findings
+
+_INSET_HEIGHT = 0.27
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RobustMemoryEstimate(MemoryEstimate):
+    """A `MemoryEstimate` that allows for short memory, with what was found on the way.
+
+    Attributes
+    ----------
+    d, stderr, lower, upper : float or ndarray
+        The median, the standard deviation and two quantiles of the law of d. That law can be
+        skewed, so quote the limits, and not d plus or minus two standard errors.
+    findings : tuple of str
+        What was found and done, in plain sentences. For a batch, this and the next two are
+        arrays of such tuples.
+    periods, spikes : tuple
+        The periods of the cycles that were removed, and the samples that were treated as gaps.
+    slowest_memory : float or ndarray
+        The longest time constant of the short memory that was allowed for, in samples.
+    frequencies : ndarray, shape (..., J)
+        The middles of the bands, in radians a sample. A shorter series' last ones are NaN.
+    log_power, log_power_stderr, log_fitted : ndarray, shape (..., J)
+        The natural log of each band's power, which is the variance for white noise; its
+        standard error; and what the average over the models gives for it.
+    d_grid, density : ndarray, shape (..., 128)
+        Values of d, and the density of its law there.
+    """
+
+    findings: Any
+    periods: Any
+    spikes: Any
+    slowest_memory: Any
+    frequencies: Floats
+    log_power: Floats
+    log_power_stderr: Floats
+    log_fitted: Floats
+    d_grid: Floats
+    density: Floats
+
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
+        """Draw the band powers, the fitted shape, and inset the law of d.
+
+        The dashed line has the slope of d alone, and the shape's distance from it is the short
+        memory. `series` picks one from a batch.
+        """
+        ax, row, fit_label = self._start_plot(ax, series)
+        periods, d = 2 * np.pi / self.frequencies[row], np.asarray(self.d)[row]
+        power, fitted = self.log_power[row] / np.log(10), self.log_fitted[row] / np.log(10)
+        margin = normal_quantile(self.confidence) * self.log_power_stderr[row] / np.log(10)
+        marks = plots.bars(ax, periods, power, power - margin, power + margin, linestyle="none")
+        (shape,) = ax.plot(periods, fitted, color="C3")
+        law = -2 * d * np.log10(np.sin(np.pi / periods))
+        (line,) = ax.plot(periods, law - law[0] + fitted[0], color="0.3", ls="--", lw=1)
+        ax.set(xlabel="period (samples)", ylabel="log10 of the power")
+        entries = [(marks, "band powers"), (shape, "fitted shape"), (line, fit_label)]
+        plots.legend(ax, entries, loc="lower right" if d >= 0 else "lower left")
+        if np.isfinite(d):
+            ax.set_xscale("log")
+            self._inset_law(ax, row, on_left=bool(d >= 0))
+        return ax
+
+    def _inset_law(self, ax: plots.Axes, row: tuple[int, ...], on_left: bool) -> None:
+        low, high = ax.get_ylim()
+        ax.set_ylim(low - 0.15 * (high - low), high + 0.3 * (high - low))
+        inset = ax.inset_axes(
+            (0.04 if on_left else 0.64, 0.97 - _INSET_HEIGHT, 0.32, _INSET_HEIGHT)
+        )
+        grid, density = self.d_grid[row], self.density[row]
+        lower, upper = np.asarray(self.lower)[row], np.asarray(self.upper)[row]
+        shown = grid[density > 0.002 * density.max()]
+        inset.plot(grid, density, color="C3", lw=1)
+        inset.axvspan(lower, upper, color="C3", alpha=0.15, lw=0)
+        inset.set(xlim=(min(shown[0], lower), max(shown[-1], upper)), ylim=(0, None), yticks=[])
+        inset.tick_params(labelsize="small")
+        inset.set_xlabel("law of d", fontsize="small", labelpad=1)
+
+    def _settings(self) -> str:
+        return "averaged over short-memory shapes"
+
+    def _table(self) -> Table:
+        return with_findings(super()._table(), self.findings, self.names)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RobustMemoryCurve(Curve):
+    """The memory parameter as a function of time, allowing for short memory.
+
+    Attributes
+    ----------
+    u, samples, time : ndarray, shape (P,)
+        The points as rescaled times in [0, 1], as sample numbers, and as labels from the
+        input's index (sample numbers if it has none).
+    d, stderr, lower, upper, hurst : ndarray, shape (..., P)
+        As in a `RobustMemoryEstimate`, for each point by itself.
+    band_lower, band_upper : ndarray, shape (..., P)
+        A band that holds the whole of the true curve at once.
+    findings, periods, spikes, slowest_memory
+        As in a `RobustMemoryEstimate`.
+    constancy_statistic, constancy_df : float or ndarray
+        What `constancy_test` reports.
+    kernel, window, bandwidth, short_memory, confidence
+        The settings used. The window is an array if missing ends make it differ in a batch.
+    length, missing, names
+        The input's length, how many samples each series lacks, and a DataFrame's columns.
+    """
+
+    band_lower: Floats
+    band_upper: Floats
+    findings: Any
+    periods: Any
+    spikes: Any
+    slowest_memory: Any
+    constancy_statistic: Any
+    constancy_df: Any
+    kernel: str
+    window: Any
+    short_memory: str
+
+    @property
+    def bandwidth(self) -> Any:
+        return self.window / self.length
+
+    def constancy_test(self) -> HypothesisTest:
+        """Test whether d is the same throughout.
+
+        The series is cut into blocks of about a window, and the statistic is the weighted sum
+        of squares of their estimates about their mean. A short memory that all blocks share
+        drops out of it, whatever its shape. One that changes can pass for a change of d, unless
+        the curve was made with ``short_memory="local"``, whose test has far less power.
+        """
+        shared = "It assumes that the short memory stays the same."
+        return HypothesisTest(
+            statistic=self.constancy_statistic,
+            df=self.constancy_df,
+            pvalue=special.chdtrc(self.constancy_df, self.constancy_statistic),
+            null="d is constant",
+            caveat=shared if self.short_memory == "shared" else "",
+            axes=series_labels(self.d.shape[:-1], self.names),
+            names=self.names,
+        )
+
+    def _estimates(self) -> dict[str, Any]:
+        return super()._estimates() | {"band_lower": self.band_lower, "band_upper": self.band_upper}
+
+    def _heading(self) -> str:
+        width = f"{'up to ' if np.ndim(self.window) else ''}{np.nanmax(self.window):.10g}"
+        return (
+            f"Robust local memory: {self.kernel} window of {width} in {self.length} samples"
+            f"{describe_missing(self.missing)}"
+        )
+
+    def _subheading(self) -> str:
+        return f"{self.short_memory} short memory, {super()._subheading()} and simultaneous band"
+
+    def _table(self) -> Table:
+        return with_findings(super()._table(), self.findings, self.names)
+
+    def _draw_more(
+        self, ax: plots.Axes, x: Any, rows: list[tuple[int, ...]]
+    ) -> list[tuple[Any, str]]:
+        order = np.argsort(x, kind="stable")
+        for row, curve in zip(rows, list(ax.lines)[-len(rows) :], strict=True):
+            limits = np.column_stack([self.band_lower[row], self.band_upper[row]])
+            lines = ax.plot(x[order], limits[order], color=curve.get_color(), lw=0.8, ls="--")
+        return [(lines[0], f"{percent(self.confidence)} simultaneous band")]

@@ -1,0 +1,133 @@
+"""From the user's batch to screened series that are ready to fit, one at a time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from lsmemory._input.series import Series
+from lsmemory._runtime.threads import TASK_SIZE, for_row_blocks
+from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
+from lsmemory._typing import Floats
+from lsmemory.memory._reports import warn_of_range
+from lsmemory.memory.robust._cosines import History, detrended
+from lsmemory.screening._screen import Screened
+
+Outcome = TypeVar("Outcome")
+
+_ROWS_A_TASK = 8
+_LEAST_OBSERVED_SHARE = 0.2
+_ROUNDING_MARGIN = 8
+_CYCLE_ROUNDING = 1e-7  # what the fit of an exact cycle leaves of it
+
+
+class UnfitError(Exception):
+    """A series cannot be estimated. The message says why, with the series as its subject."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    """One screened series, cut to the stretch from its first value to its last."""
+
+    values: Floats  # normalised and detrended, with NaN in gaps
+    start: int  # the sample of the input that comes first in `values`
+    extent: range  # the samples from the input's first value to its last, spikes included
+    scale: float  # of the normalisation
+    history: History
+    number: int
+
+
+def fit_rows(
+    series: Series, screened: Screened, fewest: int, fit: Callable[[Row], Outcome]
+) -> list[Outcome | None]:
+    """None for a row that cannot be estimated. That is an error if it is the only one."""
+    outcomes: list[Outcome | None] = [None] * series.count
+    faults: dict[int, str] = {}
+
+    def task(block: slice) -> None:
+        for number in range(block.start, block.stop):
+            if number in series.gappy or not np.isnan(series.offset[number]):
+                try:
+                    outcomes[number] = fit(_row(series, screened, number, fewest))
+                except UnfitError as fault:
+                    faults[number] = str(fault)
+
+    for_row_blocks(
+        task, series.count, max(series.length, TASK_SIZE // _ROWS_A_TASK), series.workers
+    )
+    if faults and not series.batch_shape:
+        raise ValueError(f"x {faults[0]}")
+    if faults:
+        warn(
+            f"{len(faults)} of {series.count} series cannot be estimated, so their results are "
+            f"NaN. The first, series {min(faults)}, {faults[min(faults)]}",
+            UndefinedEstimateWarning,
+        )
+    return outcomes
+
+
+def by_series(series: Series, entries: list[Any]) -> Any:
+    """An entry for each row, in an array of objects with the batch's shape; a lone one bare."""
+    if not series.batch_shape:
+        return entries[0]
+    return np.fromiter(entries, dtype=object, count=len(entries)).reshape(series.batch_shape)
+
+
+def screening_fields(series: Series, screened: Screened) -> dict[str, Any]:
+    """The fields of a result that tell what was taken out."""
+    periods = [tuple(cycle.period for cycle in cycles) for cycles in screened.cycles]
+    spikes = [tuple(samples.tolist()) for samples in screened.spikes]
+    return {"periods": by_series(series, periods), "spikes": by_series(series, spikes)}
+
+
+def warn_if_out_of_range(d: Floats) -> None:
+    remedy = "the differences of x for a high d, or its running sums for a low one"
+    warn_of_range(d, -1.25, 2.25, "the robust estimate", remedy)
+
+
+def observed_extent(series: Series, number: int) -> range:
+    if number not in series.gappy:
+        return range(series.length)
+    missing = np.isnan(series.samples[number])
+    return range(int(missing.argmin()), series.length - int(missing[::-1].argmin()))
+
+
+def _row(series: Series, screened: Screened, number: int, fewest: int) -> Row:
+    clean, cycles = screened.series, screened.cycles[number]
+    kept = observed_extent(clean, number)
+    values = clean.with_gaps(number)[kept.start : kept.stop]
+    observed = values[~np.isnan(values)] if number in clean.gappy else values
+    if len(observed) < fewest:
+        raise UnfitError(
+            f"has only {len(observed)} values, and needs {fewest}. Use a longer series."
+        )
+    if len(observed) < _LEAST_OBSERVED_SHARE * len(values):
+        raise UnfitError(
+            f"lacks {1 - len(observed) / len(values):.0%} of its samples, and can lack at most "
+            f"{1 - _LEAST_OBSERVED_SHARE:.0%}. Use a coarser time step, or a fuller stretch."
+        )
+    values, scale = detrended(values), float(clean.scale[number])
+    offset = clean.gappy.get(number, clean.offset[number])
+    rounding = _ROUNDING_MARGIN * series.precision * (abs(offset * scale) + 1)
+    if cycles:
+        rounding += _CYCLE_ROUNDING * scale * max(cycle.amplitude for cycle in cycles)
+    if not np.fmax.reduce(values) > rounding:
+        raise UnfitError(
+            "has no variation beyond rounding error, once its trend, cycles and spikes are "
+            "taken out, so its d is undefined. Check the data."
+        )
+    removed = [k * 2 * np.pi / c.period for c in cycles for k in range(1, c.harmonics + 1)]
+    return Row(
+        values=values,
+        start=kept.start,
+        extent=observed_extent(series, number),
+        scale=scale,
+        history=History(np.array(removed), _hold(series.samples[number], number in series.gappy)),
+        number=number,
+    )
+
+
+def _hold(samples: Floats, has_gaps: bool) -> float:
+    values = samples[~np.isnan(samples)] if has_gaps else samples
+    return len(values) / (1 + int(np.count_nonzero(values[1:] != values[:-1])))

@@ -1,0 +1,131 @@
+"""Band powers around each of many times.
+
+A cosine transform of one band's coefficients takes them back to time, as one number for every
+length / count samples. Folding the bands into one another at their edges, as in Coifman and
+Meyer's local cosine basis, keeps each of those numbers to its own time and all of them
+uncorrelated. Their squares are pooled into cells, and a window is a weighted sum of cells.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy import fft
+
+from lsmemory._typing import Bools, Floats
+from lsmemory.memory.robust._bands import Bands, bell, unit_slope
+from lsmemory.memory.robust._cosines import TINY, Cosines, Powers, log_powers
+from lsmemory.memory.robust._volatility import block_sizes, halves
+
+LEAST_SHARE = 0.25  # of a full window's weight, on samples that vary
+
+
+class Windows(Protocol):
+    def sums(self, cells: Floats) -> Floats:
+        """Weighted sums along the last axis, in which a full window's weights add up to 1."""
+
+    def effective(self) -> Floats:
+        """How many equally weighted cells each window is worth."""
+
+
+class LocalPowers(NamedTuple):
+    powers: Powers  # by usable window and band
+    usable: Bools  # by window
+    present: Floats  # the share of each usable window that holds data
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tiles:
+    """Means within the cells, which are the last axis."""
+
+    bands: Bands
+    energy: Floats  # of the whitened coefficients, by band
+    kept: Floats | None  # the same for the trials of `Filled`
+    lost: Floats | None
+    log_whitening: Floats  # the log power that whitening took from each band
+    squares: Floats  # of the whitened series
+    pairs: Floats  # their products within a band's time cell, by band
+    present: Floats
+
+    def local_powers(self, windows: Windows) -> LocalPowers:
+        present = windows.sums(self.present)
+        usable = present > LEAST_SHARE
+        mass = windows.sums(np.ones(len(self.present)))[usable]
+
+        def mean(cells: Floats) -> Floats:
+            return np.asarray(windows.sums(cells)[..., usable] / mass).T
+
+        share: Floats | float = 1.0
+        if self.kept is not None and self.lost is not None:
+            share = mean(self.kept) / mean(self.kept + self.lost)
+        inflation = mean(self.pairs) / (mean(self.squares)[:, None] ** 2 + TINY)
+        counts = windows.effective()[usable, None] * self.bands.counts / len(self.present)
+        freedom = counts / np.maximum(inflation, 1 / share)
+        logs, variance = log_powers(mean(self.energy) / share, freedom)
+        return LocalPowers(
+            Powers(logs + self.log_whitening, variance), usable, present[usable] / mass
+        )
+
+
+def tiles_of(cosines: Cosines, bands: Bands, informative: Bools, cells: int) -> Tiles:
+    """In soft `bands`. Samples are `informative` unless they are missing or stuck."""
+    has_trials = len(cosines.kept) > 0
+    residual = np.exp(cosines.residual_at(unit_slope(bands.nodes)))
+    return Tiles(
+        bands=bands,
+        energy=_energies(cosines.whitened[None], bands, cells),
+        kept=_energies(cosines.kept, bands, cells) if has_trials else None,
+        lost=_energies(cosines.lost, bands, cells) if has_trials else None,
+        log_whitening=np.log(bands.mean(residual)) + cosines.pilot * bands.slope,
+        squares=pooled(cosines.squares, cells),
+        pairs=_pairs(cosines.squares, bands, cells),
+        present=np.ones(cells) if informative.all() else pooled(informative * 1.0, cells),
+    )
+
+
+def pooled(values: Floats, cells: int, extent: float | None = None) -> Floats:
+    """The means of a step function along the last axis, over equal parts of its first `extent`."""
+    count = values.shape[-1]
+    edges = np.arange(cells + 1) * (count if extent is None else extent) / cells
+    index = np.minimum(edges.astype(np.int64), count - 1)
+    # Summed cell by cell: differences of running sums would lose a quiet stretch after a loud one.
+    whole = np.add.reduceat(values[..., : index[-1] + 1], index, axis=-1)[..., :-1]
+    whole[..., index[1:] == index[:-1]] = 0.0
+    parts = values[..., index] * (edges - index)
+    return np.asarray(np.maximum(whole + parts[..., 1:] - parts[..., :-1], 0) / edges[1])
+
+
+def time_coefficients(coefficients: Floats, bands: Bands) -> list[Floats]:
+    """For each band, an orthogonal transform of its stretch of the last axis, in time order."""
+    folded = coefficients.copy()
+    for edge, radius in zip(bands.edges.tolist(), bands.overlaps.tolist(), strict=True):
+        if radius:
+            rising = bell((np.arange(-radius, radius) + 0.5) / radius)
+            own, other = rising[radius:], rising[radius - 1 :: -1]
+            above = coefficients[..., edge : edge + radius]
+            below = coefficients[..., edge - radius : edge][..., ::-1]
+            folded[..., edge : edge + radius] = own * above + other * below
+            folded[..., edge - radius : edge] = (own * below - other * above)[..., ::-1]
+    parts = [folded[..., start:stop] for start, stop in pairwise(bands.edges.tolist())]
+    return [fft.dct(part, type=4, norm="ortho", overwrite_x=True) for part in parts]
+
+
+def _energies(coefficients: Floats, bands: Bands, cells: int) -> Floats:
+    parts = time_coefficients(coefficients, bands)
+    return np.array([pooled(np.einsum("rt,rt->t", part, part), cells) for part in parts])
+
+
+def _pairs(squares: Floats, bands: Bands, cells: int) -> Floats:
+    reach = bands.length / bands.counts
+    blocks = list(halves(squares, reach.max()))
+    sizes = block_sizes(len(blocks))
+    sums = [
+        pooled(first * second, cells, bands.length / size) / size
+        for (first, second), size in zip(blocks, sizes, strict=True)
+    ]
+    means = np.cumsum(sums, axis=0) / ((sizes[:, None] - 1) / 2)
+    place = np.log2(reach) - 1
+    lower = np.minimum(place.astype(np.int64), len(sizes) - 2)
+    part = (place - lower)[:, None]
+    return np.asarray((1 - part) * means[lower] + part * means[lower + 1])

@@ -1,0 +1,186 @@
+"""Each step of the robust estimators, against a closed form or a literal computation."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import fft, linalg, signal, stats
+
+import lsmemory as lsm
+from lsmemory.memory.robust import _shapes
+from lsmemory.memory.robust._average import Posterior
+from lsmemory.memory.robust._bands import plan_bands
+from lsmemory.memory.robust._contrasts import Baseline, fit_lines
+from lsmemory.memory.robust._cosines import History, Powers, band_powers, cosines_of, detrended
+from lsmemory.memory.robust._curve_fit import simultaneous_tail
+from lsmemory.memory.robust._fill import _Autoregression
+from lsmemory.memory.robust._level_shift import _steps
+from lsmemory.memory.robust._prior import MILD, Prior, prior_for
+from lsmemory.memory.robust._tiles import pooled, time_coefficients
+from lsmemory.memory.robust._volatility import inflation
+from lsmemory.memory.robust._windows import Sliding
+from lsmemory.reference._robust import PlainPosterior
+from lsmemory.variance._window import as_window
+
+SHARES = np.array([1e-6, 0.025, 0.5, 0.975, 1 - 1e-6])
+
+
+def powers_of(x):
+    return band_powers(cosines_of(detrended(x)), History())
+
+
+@pytest.mark.parametrize("n", [32, 700, 2**16])
+def test_kernel_equals_its_twin(every_simd, n):
+    prior = prior_for(plan_bands(n, n))
+    powers = powers_of(lsm.simulate.arfima(n, 0.2, [0.9], [0.4], rng=n))
+    expected = PlainPosterior.given(prior, *powers)
+    grid = np.linspace(-1, 2, 301)
+    for _ in every_simd:
+        found = Posterior.given(prior, *powers)
+        for name in "weight", "d", "spread", "fitted":
+            assert_allclose(getattr(found, name), getattr(expected, name), 1e-7, 1e-9, err_msg=name)
+        assert_allclose(found.quantiles(SHARES), expected.quantiles(SHARES), atol=1e-6)
+        assert_allclose(found.density(grid), expected.density(grid), 1e-7, 1e-7)
+
+
+def test_weights_and_law_equal_integration_over_level_and_d(rng):
+    """Bayes' rule on a grid, with SciPy's normal densities."""
+    roots = rng.normal(size=(3, 4, 4)) / 4
+    prior = Prior(
+        mean=rng.normal(size=(3, 4)) / 3,
+        slope=np.array([3.0, 2, 1, 0]) * [[1], [0.8], [1.2]],
+        covariance=roots @ roots.swapaxes(1, 2),
+        centre=np.array([0.5, 0.2, 0.8]),
+        precision=np.array([1.0, 9, 25]),
+        log_weight=np.log([0.5, 0.3, 0.2]),
+        is_noise=np.zeros(3, bool),
+    )
+    logs, variance = np.array([1.3, 0.7, 0.5, 0.0]), np.array([0.4, 0.2, 0.1, 0.05])
+    d, level = np.linspace(-2, 3.5, 276), np.linspace(-4, 4, 161)
+    joint = np.empty((3, len(d)))
+    for k in range(3):
+        means = level[:, None, None] + prior.mean[k] + np.outer(d - prior.centre[k], prior.slope[k])
+        errors = stats.multivariate_normal(cov=prior.covariance[k] + np.diag(variance))
+        belief = stats.norm.pdf(d, prior.centre[k], prior.precision[k] ** -0.5)
+        joint[k] = np.exp(prior.log_weight[k]) * belief * errors.pdf(logs - means).sum(axis=0)
+    joint /= joint.sum()
+    found = Posterior.given(prior, logs, variance)
+    assert found.weight.min() > 0.05
+    assert_allclose(found.weight, joint.sum(axis=1), atol=1e-6)
+    assert_allclose(found.density(d), joint.sum(axis=0) / (d[1] - d[0]), atol=1e-5)
+
+
+def test_quantiles_cross_an_empty_stretch_between_modes():
+    law = Posterior(
+        weight=np.array([0.3, 0.7]), d=np.array([0.0, 1]), spread=np.full(2, 1e-3), fitted=None
+    )
+    expected = [0, 1 + 1e-3 * stats.norm.ppf(2 / 7), 1]
+    assert_allclose(law.quantiles(np.array([0.15, 0.5, 0.65])), expected, atol=1e-9)
+
+
+def test_a_root_is_the_spectrum_that_scipy_gives():
+    bands = plan_bands(2000, 2000)
+    shapes = _shapes.real_root(bands, 30, -1, fastest=0.1)
+    for time, mean in zip(shapes.time, shapes.mean, strict=True):
+        phi = (2 * time - 1) / (2 * time + 1)
+        power = np.abs(signal.freqz(1, [1, -phi], np.pi * np.arange(2000) / 2000)[1]) ** 2
+        difference = mean - 0.5 * bands.slope - np.log(bands.sums(power) / bands.counts)
+        assert np.ptp(difference) < 0.005
+
+
+def test_sampled_motion_has_the_spectrum_of_fractional_gaussian_noise():
+    """From its autocovariance, for H = 0.1."""
+    bands, lags = plan_bands(200, 200), np.arange(1, 20_000)
+    covariance = ((lags + 1) ** 0.2 - 2 * lags**0.2 + (lags - 1) ** 0.2) / 2
+    spectrum = 1 + 2 * np.cos(bands.nodes[..., None] * lags) @ covariance
+    shapes = _shapes.sampled_motion(bands)
+    (row,) = np.flatnonzero(np.isclose(shapes.centre, -0.4))
+    assert np.ptp(shapes.mean[row] - bands.mean(np.log(spectrum))) < 1e-3
+
+
+@pytest.mark.parametrize(("d", "missing"), [(-0.9, 0), (0.3, 0), (1, 0), (1.9, 0), (0.3, 0.3)])
+def test_log_powers_have_the_stated_mean_and_variance(rng, d, missing):
+    x = lsm.simulate.arfima(512, d, size=200, rng=rng)
+    x[:, 1:-1][rng.random((200, 510)) < missing] = np.nan
+    logs, variance = np.swapaxes([powers_of(row) for row in x], 0, 1)
+    errors = (logs - d * plan_bands(512, 512).slope) / np.sqrt(variance)
+    assert np.abs(errors.mean(axis=0)).max() < 0.3
+    assert 0.88 < errors.std() < 1.1
+
+
+def test_inflation_is_the_variances_kurtosis_and_ignores_heavy_tails(rng):
+    cells, scale = np.array([4.0, 64]), np.repeat([1.0, 3], 2**15)
+    changing, heavy = (scale * rng.normal(size=2**16)) ** 2, rng.laplace(size=2**16) ** 2
+    expected = np.mean(scale**4) / np.mean(scale**2) ** 2
+    assert_allclose(inflation(changing / changing.mean(), cells), expected, rtol=0.04)
+    assert_allclose(inflation(heavy / heavy.mean(), cells), 1, atol=0.05)
+
+
+def test_filling_is_the_gaussian_conditional_mean(rng):
+    covariance, x = 0.8 ** np.arange(60), rng.normal(size=60)
+    gaps = np.array([7, 8, 9, 11, 30, 50])
+    known, matrix = np.setdiff1d(np.arange(60), gaps), linalg.toeplitz(covariance)
+    expected = matrix[np.ix_(gaps, known)] @ np.linalg.solve(matrix[np.ix_(known, known)], x[known])
+    for order in 2, 12:  # few gaps are gathered, and many are filtered
+        error = _Autoregression(covariance[: order + 1], gaps).error(x)
+        assert_allclose((x - error)[gaps], expected, atol=1e-9)
+        assert not error[known].any()
+
+
+def test_steps_are_the_transforms_of_detrended_steps():
+    steps = _steps(plan_bands(333, 333))
+    for place, found in zip(steps.places[::45], steps.coefficients[::45], strict=True):
+        expected = fft.dct(detrended(1.0 * (np.arange(333) >= place)), norm="ortho")
+        assert_allclose(found, expected[2 : 2 + len(found)], atol=1e-11)
+
+
+def test_time_coefficients_are_orthonormal_and_keep_to_their_time():
+    bands = plan_bands(400, 200, soft=True)
+    parts = time_coefficients(fft.dct(np.eye(400), norm="ortho"), bands)
+    basis = np.concatenate(parts, axis=1)
+    assert_allclose(basis.T @ basis, np.eye(basis.shape[1]), atol=1e-12)
+    for part in parts[1:-1]:
+        cell = 400 / part.shape[1]
+        distance = np.abs(np.arange(400)[:, None] / cell - np.arange(part.shape[1]) - 0.5)
+        assert (part**2 * (distance > 4)).sum(axis=0).max() < 0.01
+
+
+@pytest.mark.parametrize("count", [3, 7, 50])
+def test_pooling_averages_a_step_function(rng, count):
+    values = rng.random((2, count)) * np.where(np.arange(count) < 1, 1e30, 1)
+    expected = np.repeat(values, 7, axis=1).reshape(2, 7, count).mean(axis=2)
+    assert_allclose(pooled(values, 7), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("kernel", ["rectangular", "epanechnikov", "gaussian", "exponential"])
+def test_sliding_sums_are_the_kernels(rng, kernel):
+    window = as_window(kernel, None, 200, 3000)
+    sliding = Sliding.of(window, 3000)
+    cells = rng.random(sliding.cells)
+    step = 3000 / sliding.cells / 500
+    for edge in 0, 20, sliding.cells:
+        offsets = np.rint((np.arange(500 * sliding.cells) + 0.5 - 500 * edge) * step)
+        inside = (offsets >= window.earliest) & (offsets <= window.latest)
+        total = np.repeat(cells, 500)[inside] @ window.continued(offsets[inside]) * step
+        assert sliding.sums(cells)[edge] == pytest.approx(total / window.weights().sum(), abs=2e-4)
+
+
+@pytest.mark.parametrize("size", [0, 1])
+def test_lines_are_generalised_least_squares(rng, size):
+    bands = plan_bands(300, 300)
+    logs, variance = rng.normal(size=len(bands.slope)), 2 / bands.counts
+    drift = size * MILD.covariance(bands, np.array([2.0]))[0]
+    whitening = np.linalg.inv(np.linalg.cholesky(drift + np.diag(variance)))
+    design = whitening @ np.column_stack([np.ones(len(logs)), bands.slope])
+    lines = fit_lines(
+        bands, Powers(logs[None], variance[None]), Baseline(0 * logs, drift if size else None)
+    )
+    assert_allclose(lines.change, np.linalg.lstsq(design, whitening @ logs, rcond=None)[0][1])
+    assert_allclose(lines.variance, np.linalg.inv(design.T @ design)[1, 1])
+
+
+def test_the_band_holds_a_smooth_process_about_as_often_as_it_says(rng):
+    taps = np.exp(-(np.linspace(-3, 3, 25) ** 2))
+    taps /= np.linalg.norm(taps)
+    paths = signal.fftconvolve(rng.normal(size=(8000, 104)), taps[None], "valid", axes=1)
+    tail = simultaneous_tail(np.full(80, 1 - taps[1:] @ taps[:-1]), 0.025)
+    assert 0.04 < np.mean(np.abs(paths).max(axis=1) > stats.norm.isf(tail)) < 0.056
