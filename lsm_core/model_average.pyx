@@ -10,6 +10,7 @@ import numpy as np
 LANES = LSM_LANES
 
 cdef double NEGLIGIBLE = 1e-12  # a weight that changes no result
+cdef double MINOR = 5e-4  # and one that a first guess can do without
 cdef double ROOT_HALF = 0.7071067811865476
 cdef double NORMAL_PEAK = 0.3989422804014327
 
@@ -75,22 +76,29 @@ def weigh(const double[:, :, ::1] mean, const double[:, :, ::1] slope,
 
 
 cdef double quantile(const double[::1] weight, const double[::1] d, const double[::1] spread,
-                     double share, double guess) noexcept nogil:
-    """Halley's steps, inside a bracket that is halved whenever they would leave it."""
+                     double share, double guess, double least) noexcept nogil:
+    """Halley's steps, inside a bracket that is halved whenever they would leave it.
+
+    Weights up to `least` are left out, and the rest scaled to add up to 1.
+    """
     cdef double low = guess, high = guess, x = guess, below, slope, bend, z, bell, step
+    cdef double total = 0.0, precision
     cdef Py_ssize_t k
     for k in range(d.shape[0]):
-        if weight[k] > NEGLIGIBLE:
+        if weight[k] > least:
             low, high = min(low, d[k] - 9 * spread[k]), max(high, d[k] + 9 * spread[k])
+            total += weight[k]
+    share *= total
     for _ in range(100):
         below = slope = bend = 0.0
         for k in range(d.shape[0]):
-            if weight[k] > NEGLIGIBLE:
-                z = (x - d[k]) / spread[k]
-                bell = weight[k] * NORMAL_PEAK * exp(-z * z / 2) / spread[k]
+            if weight[k] > least:
+                precision = 1 / spread[k]
+                z = (x - d[k]) * precision
+                bell = weight[k] * NORMAL_PEAK * exp(-z * z / 2) * precision
                 below += weight[k] * erfc(-z * ROOT_HALF) / 2
                 slope += bell
-                bend -= bell * z / spread[k]
+                bend -= bell * z * precision
         if below < share:
             low = x
         else:
@@ -103,7 +111,7 @@ cdef double quantile(const double[::1] weight, const double[::1] d, const double
             continue
         x += step
         # The error falls as its cube, so this step leaves about 1e-9 of the law's width.
-        if fabs(share - below) < 1e-3 * min(share, 1 - share):
+        if fabs(share - below) < 1e-3 * min(share, total - share):
             break
     return x
 
@@ -116,7 +124,8 @@ def quantiles(const double[::1] weight, const double[::1] d, const double[::1] s
     require(shares.shape[0] == guesses.shape[0] == out.shape[0], "a guess for each quantile")
     with nogil:
         for i in range(shares.shape[0]):
-            out[i] = quantile(weight, d, spread, shares[i], guesses[i])
+            out[i] = quantile(weight, d, spread, shares[i], guesses[i], MINOR)
+            out[i] = quantile(weight, d, spread, shares[i], out[i], NEGLIGIBLE)
 
 
 cdef inline void add_flank(double* out, Py_ssize_t count, Py_ssize_t stride, double height,

@@ -24,7 +24,7 @@ TRANSFORMS = {
     partial(lsm.block_periodogram, block_length=100, step=30, taper="cosine"): "power",
     partial(lsm.fractional_difference, d=0.4): "real",
 }
-# The first six take gaps.
+# The first eight take gaps.
 ESTIMATORS = {
     lsm.wavelet_variance: "upper",
     covariance_with_itself: "upper",
@@ -32,6 +32,8 @@ ESTIMATORS = {
     lsm.local_memory: "upper",
     lsm.wavelet_whittle: "upper",
     lsm.wavelet_regression: "upper",
+    lsm.robust_memory: "upper",
+    lsm.robust_local_memory: "upper",
     lsm.local_whittle: "upper",
     partial(lsm.local_whittle, taper="hc"): "upper",
     lsm.exact_local_whittle: "upper",

@@ -50,6 +50,8 @@ OTHERS = {
     "whittle": (MEDIUM, lambda x: lsm.wavelet_whittle(x, "haar").d),
     "curve": (MEDIUM, lambda x: lsm.local_memory(x, "haar", transform="dwt", at=[0, 1]).d),
     "curve with gaps": (MEDIUM[1:2], lambda x: lsm.local_memory(with_gaps(x, 0.1), "haar", at=1).d),
+    "robust": ([33, 65, *MEDIUM], lambda x: lsm.robust_memory(x).density),
+    "robust curve": (MEDIUM[::2], lambda x: lsm.robust_local_memory(with_gaps(x, 0.1), at=1).upper),
     "streams": (MEDIUM, lambda x: [streamed(x, "haar", t) for t in ("modwt", "dwt")]),
     "segments": ([2**18 + 9], lambda x: lsm.wavelet_variance(x.astype("f4"), levels=2).variance),
     "local Whittle": (SHORT[4:] + MEDIUM, lambda x: lsm.local_whittle(x, taper="hc").d),

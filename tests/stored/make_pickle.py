@@ -34,6 +34,8 @@ results = [
     lsm.evolutionary_spectrum(short),
     lsm.sparsity_by_level(x),
     lsm.stationarity_test(x),
+    lsm.robust_memory(x, period=11),
+    lsm.robust_local_memory(gappy, at=[0, 1]),
 ]
 streams = [
     lsm.OnlineMemory("la8", [2, 3, 6], window=300, transform=transform).update(x[:, :seen])

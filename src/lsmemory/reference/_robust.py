@@ -1,6 +1,6 @@
 """The average over short-memory models, one model at a time.
 
-The band powers, the prior's tables and the curve's least squares use no kernel, and are shared.
+The band powers, the prior's tables and the curve's least squares are shared with the estimators.
 """
 
 from __future__ import annotations

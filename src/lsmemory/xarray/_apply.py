@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from lsmemory.xarray._call import as_call
+from lsmemory.xarray._call import as_call, with_periods_in_samples
 from lsmemory.xarray._dataset import build_dataset
 from lsmemory.xarray._inputs import as_inputs
 from lsmemory.xarray._job import plan_job
@@ -62,5 +62,6 @@ def apply(
     """
     call, others = as_call(estimator, options)
     inputs = as_inputs({"data_array": data_array, **others}, dim, call.options)
+    call = with_periods_in_samples(call, data_array.sizes[dim], data_array.indexes.get(dim))
     job, layout = plan_job(call, data_array.sizes[dim], len(inputs))
     return build_dataset(job, layout, inputs, dim)

@@ -3,7 +3,7 @@
 import inspect
 import reprlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, get_type_hints
 
@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 
 import lsmemory
 from lsmemory._display.layout import TIME, Field, Layout
+from lsmemory._input.series import as_series
 from lsmemory._typing import Floats
+from lsmemory.screening._periods import as_periods
 from lsmemory.transforms._filter_bank import filter_bank
 
 
@@ -55,6 +57,15 @@ def as_call(estimator: object, options: dict[str, Any]) -> tuple[Call, dict[str,
     # Every chunk reads the options again, which would find an iterator used up.
     options = {key: tuple(v) if isinstance(v, Iterator) else v for key, v in options.items()}
     return Call(name, is_twin, options), others
+
+
+def with_periods_in_samples(call: Call, length: int, index: Any) -> Call:
+    """Chunks come without their times, so durations are converted beforehand."""
+    if call.options.get("period") is None:
+        return call
+    timed = replace(as_series(np.arange(length), -1, 1), index=index)
+    given = as_periods(call.options["period"], timed).given
+    return replace(call, options=call.options | {"period": list(given)}) if given else call
 
 
 @cache

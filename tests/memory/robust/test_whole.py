@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
 
 import lsmemory as lsm
 
@@ -144,6 +145,13 @@ def test_the_nile_agrees_with_its_exact_likelihood():
     estimate = lsm.robust_memory(lsm.datasets.nile())
     assert estimate.d == pytest.approx(0.3926, abs=0.04)
     assert estimate.stderr > 0.03
+
+
+def test_smoothing_is_named_and_its_stop_band_left_out():
+    x = signal.lfilter(*signal.butter(8, 0.15), arfima(4200, 0.3, size=20, rng=0))[:, 100:]
+    estimate = lsm.robust_memory(x)
+    assert rmse(estimate, 0.3) < 0.1
+    assert all(says(findings, "smoothing") for findings in estimate.findings)
 
 
 def test_a_second_mode_is_named():

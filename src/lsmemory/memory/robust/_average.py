@@ -79,7 +79,8 @@ def _in_lanes(prior: Prior) -> _Tables:
     models = index % count
 
     def grouped(table: Floats) -> Floats:
-        return table[models].reshape(-1, model_average.LANES, table.shape[1]).swapaxes(1, 2).copy()
+        groups = table[models].reshape(-1, model_average.LANES, table.shape[1])
+        return np.ascontiguousarray(groups.swapaxes(1, 2))
 
     rows, columns = np.tril_indices(bands)
     return _Tables(

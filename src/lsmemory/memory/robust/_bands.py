@@ -62,7 +62,8 @@ class Bands:
         starts = (self.edges - self.overlaps)[:-1, None] - 0.5
         stops = (self.edges + self.overlaps)[1:, None] - 0.5
         count = _NODES * (2 if self.overlaps.any() else 1)
-        return np.pi / self.length * (starts + (np.arange(count) + 0.5) / count * (stops - starts))
+        places = starts + (np.arange(count) + 0.5) / count * (stops - starts)
+        return np.asarray(np.pi / self.length * places)
 
     @cached_property
     def weights(self) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from lsmemory._typing import Floats
 from lsmemory.memory.robust._bands import Bands, slowest_memory
 from lsmemory.memory.robust._cosines import Powers
-from lsmemory.memory.robust._prior import Departure
+from lsmemory.memory.robust._prior import Departure, knees_up_to
 
 _DRIFTS = [Departure(size, octaves=1.5, jitter=0.005) for size in (0.2, 0.8, 3.0)]
 _FITS_AT_ONCE = 1024
@@ -40,7 +40,7 @@ def fit_baseline(bands: Bands, blocks: Powers) -> Baseline:
     """From windows that do not overlap."""
     count, weights = len(blocks.logs), (1 / blocks.variance).sum(axis=1)
     logs = weights @ blocks.logs / weights.sum()
-    knees = 2.0 ** np.arange(-1, np.log2(slowest_memory(bands.span)))
+    knees = knees_up_to(slowest_memory(bands.span))
     steady = Baseline(logs, None)
     if count < 2:
         return steady

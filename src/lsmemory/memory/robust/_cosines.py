@@ -21,6 +21,8 @@ _SUMMED_BELOW, _DIFFERENCED_ABOVE = -0.25, 1.15
 _LEAK_MARGIN = 30
 _DROWNED_DOUBT = 3.0
 _STEADY_BAND = 4  # the bands up to this one hold enough coefficients to judge their level
+_CLIFF = 5.5  # a fall in log power over an octave, as for a d of 4
+_IGNORED = 1e4
 TINY = 1e-200
 
 
@@ -49,6 +51,22 @@ class Cosines:
         squares *= squares
         squares *= len(squares) / squares.sum()
         return squares
+
+    @cached_property
+    def cliff(self) -> float | None:
+        """The frequency beyond which the spectrum has plunged, as after a low-pass filter.
+
+        No model falls that steeply, and what remains there is mostly leakage.
+        """
+        logs = self.residual + self.pilot * self.bands.slope
+        (steep,) = (logs[:-2] - logs[2:] > _CLIFF + 4 / np.sqrt(self.bands.counts[:-2])).nonzero()
+        if not len(steep) or steep[0] < _STEADY_BAND or logs[-1] > logs[steep[0]] - _CLIFF:
+            return None
+        return float(np.pi * self.bands.edges[steep[0] + 1] / self.bands.length)
+
+    def beyond_cliff(self, bands: Bands) -> Floats | float:
+        """A variance to add to each band's, which leaves those beyond the cliff without weight."""
+        return 0.0 if self.cliff is None else _IGNORED * (bands.frequencies > self.cliff)
 
     def residual_at(self, slope: Floats) -> Floats:
         """Between the bands, at frequencies given by their `unit_slope`."""
@@ -146,7 +164,7 @@ def band_powers(cosines: Cosines, history: History) -> Powers:
         variance += drowning(bands, logs, cosines.gaps) ** 2
     if history.is_coarse(cosines):
         variance += np.log1p((bands.frequencies * history.hold) ** 2) ** 2
-    return Powers(logs, variance)
+    return Powers(logs, variance + cosines.beyond_cliff(bands))
 
 
 def drowning(bands: Bands, logs: Floats, gaps: int) -> Floats:

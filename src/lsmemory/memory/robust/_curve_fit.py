@@ -84,7 +84,7 @@ def fit_shared(
     d, margin = median + lines.change, special.ndtri(tail) * np.sqrt(lines.variance)
     # The two errors are independent. Adding their squares on each side keeps the law's skew.
     below, above = np.hypot(median - lower, margin), np.hypot(upper - median, margin)
-    widening = special.ndtri(band_tail) / special.ndtri(tail)
+    widening = special.ndtri(band_tail) / special.ndtri(min(tail, 0.49))
     limits = d - below, d + above, d - widening * below, d + widening * above
     found = np.full((len(Estimates._fields), len(windows.usable)), np.nan)
     found[:, windows.usable] = [d, np.sqrt(variance), *limits]

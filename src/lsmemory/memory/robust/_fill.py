@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 from scipy import fft
 
 from lsmemory._typing import Floats, Ints
@@ -41,7 +42,8 @@ def fill_gaps(x: Floats) -> Filled:
     values = x.copy()
     values[gaps] = 0.0
     if values[1:] @ values[:-1] >= 0:  # only then do neighbours make a better first guess
-        beside = np.setdiff1d([gaps - 1, gaps + 1], gaps)
+        beside = np.sort(np.concatenate([gaps - 1, gaps + 1]))
+        beside = beside[~np.isnan(x[beside])]
         values[gaps] = np.interp(gaps, beside, x[beside])
     order = min(max((len(x) - len(gaps)) // _SAMPLES_A_COEFFICIENT, 2), _ORDER)
     if len(gaps) < _FEW * len(x):
@@ -110,7 +112,7 @@ class _Autoregression:
         error[self._gaps] = linalg.cho_solve_banded((self._factor, True), pull, check_finite=False)
         return error
 
-    def simulate(self, noise: Floats, size: int) -> Floats:
+    def simulate(self, noise: NDArray[np.complex128], size: int) -> Floats:
         """From the Fourier transform of `size` samples of white noise."""
         response = np.sqrt(self.variance) / fft.rfft(self.taps, size)
         return np.asarray(fft.irfft(noise * response, size))

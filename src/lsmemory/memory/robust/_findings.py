@@ -79,7 +79,7 @@ def _level_shift(fit: Fit, row: Row, index: Any) -> Iterator[str]:
     own, other = (law.quantiles(np.array([0.5]))[0] for law in (fit.posterior, fit.rival))
     if shift.is_likely:
         yield f"Removed a {what}. Read as memory, it would give d = {other:.2f}."
-    elif abs(own - other) > _NOTABLE:
+    elif shift.probability > _DOUBTED and abs(own - other) > _NOTABLE:
         yield f"There may be a {what}. Apart from it, d would be {other:.2f}."
 
 
@@ -108,6 +108,11 @@ def _doubtful_bands(fit: Fit, row: Row) -> Iterator[str]:
         yield (
             f"The values change only once in {row.history.hold:.0f} samples, as if coarsely "
             "rounded, so the high frequencies were discounted."
+        )
+    if cosines.cliff is not None:
+        yield (
+            f"The spectrum plunges at periods below {2 * np.pi / cosines.cliff:.1f} samples, as "
+            "after smoothing, so those were left out."
         )
     if cosines.gaps and drowning(cosines.bands, fit.reading.powers.logs, cosines.gaps)[0] > 1:
         yield "The low frequencies are weak, and the gaps drown them: d may be much lower."

@@ -1,17 +1,17 @@
 """One step in the mean, which would pass for long memory."""
 
-import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from lsmemory._typing import Floats, Ints
 from lsmemory.memory.robust._bands import FIRST, Bands, unit_slope
 from lsmemory.memory.robust._cosines import TINY, Cosines, Powers
 
-_COEFFICIENTS = 256  # a step's power falls as the square of the frequency
-_PLACES = 181
+_COEFFICIENTS = 192  # a step's power falls as the square of the frequency
+_PLACES = 91
 _MARGIN = 0.05
 # The gain in log likelihood that series without a step reach in about 1% of runs.
 _EVEN_ODDS = 9.0
@@ -26,6 +26,13 @@ class LevelShift(NamedTuple):
     @property
     def is_likely(self) -> bool:
         return self.probability > 0.5
+
+
+class _Step(NamedTuple):
+    place: int  # among those tried
+    size: float
+    rest: Floats  # the bands' sums of squares without it
+    log_odds: float
 
 
 class _Steps(NamedTuple):
@@ -44,27 +51,32 @@ def find_level_shift(x: Floats, cosines: Cosines, powers: Powers) -> LevelShift 
     if cosines.differences:
         return None
     steps = _steps(cosines.bands)
-    low = slice(FIRST, FIRST + steps.coefficients.shape[1])
     gain = np.exp(-cosines.pilot / 2 * steps.slopes)
-    data = cosines.coefficients[low] * gain
-    before = after = np.add.reduceat(data**2, steps.starts) + TINY
-    # The step hides in the spectrum that weights the first fit, so there is a second.
-    for _ in range(2):
-        weight = np.repeat(steps.counts / after, steps.counts) * gain
-        match, mass = steps.coefficients @ (data * weight), steps.squares @ (gain * weight)
-        best = np.argmax(match**2 / mass)
-        size = float(match[best] / mass[best])
-        rest = data - size * gain * steps.coefficients[best]
-        after = np.add.reduceat(rest**2, steps.starts) + TINY
-    log_odds = np.log(before / after) @ (1 / powers.variance[: len(after)]) - _EVEN_ODDS
-    if log_odds < _LEAST_LOG_ODDS:
+    data = cosines.coefficients[FIRST : FIRST + len(gain)] * gain
+    before = np.add.reduceat(data**2, steps.starts) + TINY
+
+    def fit(shapes: Floats, squares: Floats, rest: Floats) -> _Step:
+        # The step hides in the spectrum that weights the first fit, so there is a second.
+        for _ in range(2):
+            weight = (steps.counts / rest).repeat(steps.counts) * gain
+            match, mass = shapes @ (data * weight), squares @ (gain * weight)
+            best = int((match**2 / mass).argmax())
+            size = float(match[best] / mass[best])
+            rest = np.add.reduceat((data - size * gain * shapes[best]) ** 2, steps.starts) + TINY
+        log_ratio = float(np.log(before / rest) @ (1 / powers.variance[: len(rest)]))
+        return _Step(best, size, rest, log_odds=log_ratio - _EVEN_ODDS)
+
+    coarse = fit(steps.coefficients, steps.squares, before)
+    if coarse.log_odds < _LEAST_LOG_ODDS:
         return None
-    sample = _exact_place(x, int(steps.places[best]), size)
-    return LevelShift(sample, size, probability=1 / (1 + math.exp(-log_odds)))
+    sample = _exact_place(x, int(steps.places[coarse.place]), coarse.size)
+    shape = _step_coefficients(len(x), np.array([sample]), len(data))
+    exact = fit(shape, shape**2, coarse.rest)
+    return LevelShift(sample, exact.size, probability=float(special.expit(exact.log_odds)))
 
 
 def _exact_place(x: Floats, near: int, size: float) -> int:
-    reach = max(len(x) // 100, 2)
+    reach = max(len(x) // 50, 2)
     start = max(near - reach, 0)
     around = x[start : near + reach] * np.sign(size)
     if np.isnan(around).all():
@@ -77,17 +89,21 @@ def _exact_place(x: Floats, near: int, size: float) -> int:
 def _steps(bands: Bands) -> _Steps:
     length, edges = bands.length, bands.edges[bands.edges <= _COEFFICIENTS]
     places = np.rint(np.linspace(_MARGIN, 1 - _MARGIN, _PLACES) * length).astype(np.int64)
-    k = np.arange(FIRST, edges[-1])
-    half = np.pi / 2 * k / length
-    step = -np.sin(2 * half * places[:, None]) / (2 * np.sin(half))
-    line = -(k % 2) * np.cos(half) / (2 * np.sin(half) ** 2)
-    rise = 6.0 * places * (length - places) / (length * (length**2 - 1.0))
-    coefficients = np.sqrt(2 / length) * (step - rise[:, None] * line)
+    coefficients = _step_coefficients(length, places, edges[-1] - FIRST)
     return _Steps(
         places=places,
         coefficients=coefficients,
         squares=coefficients**2,
-        slopes=unit_slope(2 * half),
+        slopes=unit_slope(np.pi / length * np.arange(FIRST, edges[-1])),
         starts=edges[:-1] - FIRST,
         counts=np.diff(edges),
     )
+
+
+def _step_coefficients(length: int, places: Ints, count: int) -> Floats:
+    k = np.arange(FIRST, FIRST + count)
+    half = np.pi / 2 * k / length
+    step = -np.sin(2 * half * places[:, None]) / (2 * np.sin(half))
+    line = -(k % 2) * np.cos(half) / (2 * np.sin(half) ** 2)
+    rise = 6.0 * places * (length - places) / (length * (length**2 - 1.0))
+    return np.asarray(np.sqrt(2 / length) * (step - rise[:, None] * line))

@@ -57,7 +57,8 @@ def robust_local_memory(
     Parameters
     ----------
     x : array_like
-        A real series of at least 128 values, or a batch of them, as for `robust_memory`.
+        A real series of at least 128 values, or a batch of them, with d between -1 and 2. NaN,
+        masked entries and ``pd.NA`` are gaps.
     bandwidth, window : float, optional
         The window's width, as a share of the series or in samples; give at most one. The
         default is that of `local_memory`, 1.5 n**0.75 samples, and the least is worth 64.

@@ -73,7 +73,6 @@ FAMILIES = (
     Family("zero", STRONG, 7.4, 0.012),
     Family("zero", ROUGH, 2.7, 0.012),
     Family("pole and zero", TRACE, 1, 0.075),
-    Family("two poles", TRACE, 1, 0.003),
     Family("hump", SLIGHT, 1, 0.004),
     Family("hump", ROUGH, 2.7, 0.016),
     Family("peak", ROUGH, 2.7, 0.001),
@@ -124,17 +123,21 @@ def prior_for(bands: Bands) -> Prior:
     )
 
 
+def knees_up_to(slowest: float) -> Floats:
+    """Time constants an octave apart."""
+    return np.asarray(2.0 ** np.arange(-1, np.log2(slowest)))
+
+
 def _grids(bands: Bands, slowest: float) -> dict[str, _shapes.Shapes]:
     return {
         "none": _shapes.flat(bands, np.array([0.5])),
-        "flat": _shapes.flat(bands, 2.0 ** np.arange(-1, np.log2(slowest))),
+        "flat": _shapes.flat(bands, knees_up_to(slowest)),
         "pole": _shapes.real_root(bands, slowest, -1),
         "any pole": _shapes.real_root(bands, slowest, -1, fastest=0.025),
         "double pole": _shapes.real_root(bands, slowest, -2),
         "zero": _shapes.real_root(bands, slowest, 1),
         "any zero": _shapes.real_root(bands, slowest, 1, fastest=0.025),
-        "pole and zero": _shapes.root_pair(bands, slowest, 1),
-        "two poles": _shapes.root_pair(bands, slowest, -1),
+        "pole and zero": _shapes.pole_and_zero(bands, slowest),
         "hump": _shapes.resonance(bands, slowest, -1, sharpness=0.8),
         "peak": _shapes.resonance(bands, slowest, -1, sharpness=3),
         "dip": _shapes.resonance(bands, slowest, 1, sharpness=2),

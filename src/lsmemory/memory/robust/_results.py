@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from lsmemory._display import plots
+from lsmemory._display.layout import TIME, Field, Layout, Options, layout_of
 from lsmemory._display.tables import Table
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._inference.limits import normal_quantile
@@ -17,6 +18,7 @@ from lsmemory.memory._results import MemoryEstimate
 from lsmemory.memory.robust._findings import with_findings
 
 _INSET_HEIGHT = 0.27
+_LONGEST_BAR = 2.0  # in decades; a band that was discounted would flatten the plot
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -65,6 +67,7 @@ class RobustMemoryEstimate(MemoryEstimate):
         periods, d = 2 * np.pi / self.frequencies[row], np.asarray(self.d)[row]
         power, fitted = self.log_power[row] / np.log(10), self.log_fitted[row] / np.log(10)
         margin = normal_quantile(self.confidence) * self.log_power_stderr[row] / np.log(10)
+        margin = np.minimum(margin, _LONGEST_BAR)
         marks = plots.bars(ax, periods, power, power - margin, power + margin, linestyle="none")
         (shape,) = ax.plot(periods, fitted, color="C3")
         law = -2 * d * np.log10(np.sin(np.pi / periods))
@@ -91,6 +94,10 @@ class RobustMemoryEstimate(MemoryEstimate):
         inset.set(xlim=(min(shown[0], lower), max(shown[-1], upper)), ylim=(0, None), yticks=[])
         inset.tick_params(labelsize="small")
         inset.set_xlabel("law of d", fontsize="small", labelpad=1)
+
+    def _layout(self, options: Options) -> Layout:
+        layout = layout_of(self, "d stderr lower upper hurst", (), "confidence")
+        return _with_screening(layout, self, options)
 
     def _settings(self) -> str:
         return "averaged over short-memory shapes"
@@ -157,6 +164,13 @@ class RobustMemoryCurve(Curve):
             names=self.names,
         )
 
+    def _layout(self, options: Options) -> Layout:
+        variables = "d stderr lower upper hurst band_lower band_upper"
+        settings = "kernel window bandwidth short_memory confidence"
+        layout = layout_of(self, variables, (TIME,), settings)
+        layout.variables["constancy_pvalue"] = Field((), self.constancy_test().pvalue)
+        return _with_screening(layout, self, options)
+
     def _estimates(self) -> dict[str, Any]:
         return super()._estimates() | {"band_lower": self.band_lower, "band_upper": self.band_upper}
 
@@ -181,3 +195,15 @@ class RobustMemoryCurve(Curve):
             limits = np.column_stack([self.band_lower[row], self.band_upper[row]])
             lines = ax.plot(x[order], limits[order], color=curve.get_color(), lw=0.8, ls="--")
         return [(lines[0], f"{percent(self.confidence)} simultaneous band")]
+
+
+def _with_screening(
+    layout: Layout, result: RobustMemoryEstimate | RobustMemoryCurve, options: Options
+) -> Layout:
+    """Findings have no fixed shape, so a grid gets the main period and the number of spikes."""
+    periods = [found[0] if found else np.nan for found in result.periods]
+    layout.variables["period"] = Field((), np.array(periods))
+    layout.variables["spike_count"] = Field((), np.array(list(map(len, result.spikes)), float))
+    layout.variables["slowest_memory"] = Field((), result.slowest_memory)
+    layout.settings.update(period=options["period"], spikes=options["spikes"])
+    return layout

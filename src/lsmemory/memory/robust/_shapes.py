@@ -51,14 +51,14 @@ def real_root(bands: Bands, slowest: float, power: int, fastest: float = 0.6) ->
     return _for_any_d(bands, np.exp(logs), mean, covariance)
 
 
-def root_pair(bands: Bands, slowest: float, power: int) -> Shapes:
-    """An autoregressive root, and a faster one (power -1) or a faster moving average (1)."""
+def pole_and_zero(bands: Bands, slowest: float) -> Shapes:
+    """An autoregressive root, and a faster one of a moving average."""
     step = 0.66
     grid = np.arange(-3, np.log(slowest), step)
     slow, fast = (grid[index] for index in np.tril_indices(len(grid), -1))
 
     def shape(slow: Floats, fast: Floats) -> Floats:
-        return power * _root(bands, fast) - _root(bands, slow)
+        return _root(bands, fast) - _root(bands, slow)
 
     return _for_any_d(bands, np.exp(slow), *_cells(bands, shape, (slow, step), (fast, step)))
 
@@ -121,7 +121,7 @@ def sampled_motion(bands: Bands) -> Shapes:
 
 def _root(bands: Bands, log_time: Floats) -> Floats:
     """log |1 - phi exp(i omega)|^2, up to a constant."""
-    return np.log1p((4 * np.exp(2 * log_time) - 1) * np.sin(bands.nodes / 2) ** 2)
+    return np.asarray(np.log1p((4 * np.exp(2 * log_time) - 1) * np.sin(bands.nodes / 2) ** 2))
 
 
 def _cells(

@@ -44,6 +44,7 @@ class Tiles:
     kept: Floats | None  # the same for the trials of `Filled`
     lost: Floats | None
     log_whitening: Floats  # the log power that whitening took from each band
+    doubt: Floats | float  # a variance to add to each band's
     squares: Floats  # of the whitened series
     pairs: Floats  # their products within a band's time cell, by band
     present: Floats
@@ -64,7 +65,7 @@ class Tiles:
         freedom = counts / np.maximum(inflation, 1 / share)
         logs, variance = log_powers(mean(self.energy) / share, freedom)
         return LocalPowers(
-            Powers(logs + self.log_whitening, variance), usable, present[usable] / mass
+            Powers(logs + self.log_whitening, variance + self.doubt), usable, present[usable] / mass
         )
 
 
@@ -78,9 +79,10 @@ def tiles_of(cosines: Cosines, bands: Bands, informative: Bools, cells: int) -> 
         kept=_energies(cosines.kept, bands, cells) if has_trials else None,
         lost=_energies(cosines.lost, bands, cells) if has_trials else None,
         log_whitening=np.log(bands.mean(residual)) + cosines.pilot * bands.slope,
+        doubt=cosines.beyond_cliff(bands),
         squares=pooled(cosines.squares, cells),
         pairs=_pairs(cosines.squares, bands, cells),
-        present=np.ones(cells) if informative.all() else pooled(informative * 1.0, cells),
+        present=np.ones(cells) if informative.all() else pooled(informative.astype(float), cells),
     )
 
 
@@ -118,11 +120,10 @@ def _energies(coefficients: Floats, bands: Bands, cells: int) -> Floats:
 
 def _pairs(squares: Floats, bands: Bands, cells: int) -> Floats:
     reach = bands.length / bands.counts
-    blocks = list(halves(squares, reach.max()))
-    sizes = block_sizes(len(blocks))
+    sizes = block_sizes(reach.max())
     sums = [
         pooled(first * second, cells, bands.length / size) / size
-        for (first, second), size in zip(blocks, sizes, strict=True)
+        for (first, second), size in zip(halves(squares, len(sizes)), sizes, strict=True)
     ]
     means = np.cumsum(sums, axis=0) / ((sizes[:, None] - 1) / 2)
     place = np.log2(reach) - 1
