@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmemory._typing import Floats
+from lsmemory._typing import Bools, Floats
 from lsmemory.screening._loops import Loops
 from lsmemory.screening._observed import Observed
 from lsmemory.screening._periods import Periods
@@ -156,10 +156,18 @@ def _new_harmonics(comb: Comb, combs: list[Comb], spectrum: Spectrum) -> list[Te
     is_open &= ~np.tril(np.abs(frequencies[:, None] - frequencies) <= apart, -1).any(axis=1)
     is_open &= frequencies >= min(comb.frequency, FEWEST_REPEATS / spectrum.span)
     ratios = np.where(is_open, spectrum.ratios(frequencies), 0.0)
+    ratios[is_alias[:, 0] & ~_could_be_aliases(comb, frequencies, spectrum)] = 0.0
     gains = np.minimum(ratios, 12.0) - _WORTH_FITTING
     gains[np.isin(harmonics, comb.harmonics)] = _WORTH_FITTING
     reach = np.cumsum(gains).argmax() + 1
     return [Term(h) for h in harmonics[:reach][ratios[:reach] > _WORTH_FITTING].tolist()]
+
+
+def _could_be_aliases(comb: Comb, frequencies: Floats, spectrum: Spectrum) -> Bools:
+    """Only a shape whose harmonics run up to the Nyquist frequency has more, and smaller ones."""
+    is_sharp = max(comb.harmonics) >= max(int(0.5 / comb.frequency) - 1, 2)
+    largest = spectrum.line_power(frequencies, comb.amplitudes.max(keepdims=True), spectrum.span)
+    return np.asarray(is_sharp & (spectrum.power[spectrum.places(frequencies)] < largest))
 
 
 def _strengths(comb: Comb, spectrum: Spectrum, observed: Observed) -> Floats:

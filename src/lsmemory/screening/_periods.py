@@ -84,7 +84,8 @@ def describe_duration(seconds: float) -> str:
     """In the largest everyday unit of which it is at least one."""
     names = [name for name in _UNITS if name not in ("quarter", "month", "week")]
     name = next((name for name in names if seconds >= 0.995 * _UNITS[name][0]), names[-1])
-    number = f"{seconds / _UNITS[name][0]:.4g}"
+    count = seconds / _UNITS[name][0]
+    number = "1" if abs(count - 1) < 5e-4 else f"{count:.4g}"
     return f"{number} {name}{'' if number == '1' else 's'}"
 
 

@@ -15,6 +15,7 @@ FEWEST_REPEATS = 2.75  # of a cycle that is found unasked
 _TAPERED_SHARE = 0.1  # at each end
 _FALSE_ALARMS = 0.012
 _NEAR_GATE = 4.0
+_MOST_LINES = 64
 # The share of the needed evidence that each window must give. The narrow ones keep a broad peak
 # from passing as a line; the narrowest is used only once the line has been removed.
 _SHARES = np.array([1e-9, 0.6, 0.85, 1.0])
@@ -105,7 +106,13 @@ def significant_lines(spectrum: Spectrum, expected: tuple[Expected, ...]) -> lis
         return []
     amplitudes = heights[passed] / spectrum.gain(places[passed] / spectrum.size)
     ranked = places[passed[np.argsort(-amplitudes, kind="stable")]]
-    return [spectrum.summit(place) for place in dict.fromkeys(ranked.tolist())]
+    distinct = list(dict.fromkeys(ranked.tolist()))[:_MOST_LINES]
+    return [spectrum.summit(place) for place in distinct if not _is_negligible(power, place)]
+
+
+def _is_negligible(power: Floats, place: int) -> bool:
+    """What a low-pass filter has left of a line is sharp, but nothing beside the octave below."""
+    return bool(power[place] < 0.1 * power[place // 2 : place].mean())
 
 
 @lru_cache(maxsize=32)

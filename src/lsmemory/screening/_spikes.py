@@ -1,8 +1,10 @@
 """Spikes: a step far from the series, and within a few samples a step back."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.screening._loops import Loops
@@ -15,11 +17,11 @@ LONGEST_BURST = 5
 _FEWEST_STEPS = 16
 _SAMPLED_STEPS = 512
 _MEDIAN_SIZE = 0.6745  # of a standard normal variable
-_LEAST_SIZE = 4.5  # in standard deviations of a step
-_LEAST_LOCAL_SIZE = 3.5  # in those of the steps nearby
+_LEAST_LOCAL_SIZE = 3.5  # in standard deviations of the steps nearby
 _NEARBY_STEPS = 24
 _NEIGHBOURS = 7
-_NORMAL_TAIL = 2.576 / 1.645  # the 99% point of a normal variable's size, over its 90% point
+_NORMAL_90, _NORMAL_99 = 1.645, 2.576  # points of the law of a normal variable's size
+_WIDEST_LEAP = 4.0  # no tail excuses a value this many times the largest of the others
 _LARGEST_SHARE = 0.02  # if more stand out, they are how the series behaves
 _GROSS_SIZE = 40.0  # unless they are this many standard deviations away
 
@@ -75,7 +77,7 @@ def find_spikes(observed: Observed, steps: Steps) -> Ints:
     """The entries of `observed` that are spikes."""
     if not steps.scale:
         return NO_SPIKES
-    large = (steps.sizes > _LEAST_SIZE * steps.scale).nonzero()[0]
+    large = (steps.sizes > _least_size(len(steps.sizes)) * steps.scale).nonzero()[0]
     if not len(large):
         return NO_SPIKES
     bursts = _between_opposite_jumps(observed, steps, large)
@@ -86,6 +88,12 @@ def find_spikes(observed: Observed, steps: Steps) -> Ints:
     if not len(bursts.first):
         return NO_SPIKES
     return np.unique(_members(bursts))
+
+
+def _least_size(count: int) -> float:
+    """In standard deviations of a step: 3.9 among 350, and 4.4 among 4096. Normal noise seldom
+    has two such steps in a row."""
+    return max(2.6 + 0.22 * math.log(count), 3.8)
 
 
 def _members(bursts: Bursts) -> Ints:
@@ -113,7 +121,7 @@ def _between_opposite_jumps(observed: Observed, steps: Steps, large: Ints) -> Bu
     rise, fall = jumps[entering], -jumps[leaving]
     size = np.fmin(np.fmin(abs(rise), abs(fall)), np.fmax(evidence[entering], evidence[leaving]))
     height = np.copysign(size, np.where(np.isnan(rise), fall, rise))
-    agree = ~(np.sign(rise) == -np.sign(fall)) & (size > _LEAST_SIZE * steps.scale)
+    agree = ~(np.sign(rise) == -np.sign(fall)) & (size > _least_size(len(steps.sizes)) * steps.scale)
     return Bursts(edges[entering] + 1, edges[leaving], height).where(agree)
 
 
@@ -175,12 +183,16 @@ def _beyond_the_tail(observed: Observed, steps: Steps, bursts: Bursts) -> Bools:
 
 
 def _tail_limit(sizes: Floats) -> float:
-    """About 4.6 standard deviations if the sizes are normal, and more as a Pareto law would
-    have it if their 99% point is further above their 90% point."""
-    if len(sizes) < _FEWEST_STEPS // 2:
+    """The least size of a spike if these sizes are normal, and more if their tail is heavier."""
+    if (count := len(sizes)) < _FEWEST_STEPS // 2:
         return np.inf
-    ranks = [int(share * (len(sizes) - 1)) for share in (0.9, 0.99, 1)]
-    high, higher, highest = np.partition(sizes, ranks)[ranks]
-    heaviness = max(higher / high / _NORMAL_TAIL, 1.0)
-    decades = max(np.log10(len(sizes) / 2), 2.0)  # from 1 in 100 to once in 50 such series
-    return float(min(1.8 * higher * min(heaviness, 1e3) ** decades, 4 * highest))
+    ranks = [int(share * (count - 1)) for share in (0.9, 0.99, 1)]
+    high, higher, highest = np.partition(sizes, ranks)[ranks].tolist()
+    # As a Pareto law would go on, from 1 in 100 to once in 50 such series.
+    heaviness = min(max(higher / high * _NORMAL_90 / _NORMAL_99, 1.0), 1e3)
+    decades = max(math.log10(count / 2), 2.0)
+    by_quantiles = _least_size(count) / _NORMAL_99 * higher * heaviness**decades
+    # Some tails turn heavy only beyond the 99% point, which the largest size gives away.
+    normal_highest = -float(ndtri(0.5 / count)) / _NORMAL_90 * high
+    by_highest = highest * min(highest / normal_highest, 1e3) ** 2.5
+    return float(min(max(by_quantiles, by_highest), _WIDEST_LEAP * highest))

@@ -1,0 +1,72 @@
+"""Taking cycles out of a series."""
+
+from __future__ import annotations
+
+from numpy.typing import ArrayLike
+
+from lsmemory._input.series import as_series
+from lsmemory.screening._loops import COMPILED
+from lsmemory.screening._periods import PeriodLike, as_periods
+from lsmemory.screening._result import CycleRemoval, cycle_removal
+from lsmemory.screening._screen import screen_rows
+
+
+def remove_cycles(
+    x: ArrayLike, period: PeriodLike = "auto", *, axis: int = -1, workers: int = 1
+) -> CycleRemoval:
+    r"""Find cycles of any period and shape, and take them out of a series.
+
+    Parameters
+    ----------
+    x : array_like
+        The series, equally spaced. It may have gaps, spikes, a trend, and d from -1 to 2.
+    period : "auto", None, float, duration, or several floats or durations
+        "auto" searches for cycles that repeat about three times or more, and finds one in 1 to
+        2% of series that have none. Given periods are removed whether or not they stand out,
+        and no others are. They are in samples, from 2 to the length of x, or, if x is indexed
+        by time, a timedelta or text such as "365.25D", "12h 25min" or "1 year". A year is
+        365.25 days and a month a twelfth of that. None removes nothing.
+    axis : int
+        The axis of time. Each series of a batch gets its own cycles.
+    workers : int
+        Threads to spread a batch over; -1 for all cores.
+
+    Returns
+    -------
+    CycleRemoval
+        With ``series``, which is x less its cycles in a container like that of x, and their
+        ``periods`` and ``amplitudes``. The mean, the trend, gaps and spikes stay.
+
+    See Also
+    --------
+    wavelet_whittle : An estimate of d, which a cycle left in the series can ruin.
+
+    Notes
+    -----
+    A cycle of period P is
+
+    .. math:: \sum_h a_h \cos(2 \pi h t / P) + b_h \sin(2 \pi h t / P)
+
+    over the harmonics h that stand out, up to the 200th. The search compares each peak of the
+    prewhitened periodogram with its neighbours, fits the largest by least squares on the
+    observed samples, and looks again. A peak that is broad is short memory, and stays. If a
+    cycle that was found grows or drifts, its coefficients become polynomials in time.
+
+    The cost is one FFT for a series without cycles, and O(n H^2) for each fit of H harmonics.
+
+    References
+    ----------
+    Whittle, P. (1952). The simultaneous estimation of a time series harmonic components and
+    covariance structure. Trabajos de Estadística 3, 43-57.
+
+    Examples
+    --------
+    >>> import lsmemory as lsm
+    >>> found = lsm.remove_cycles(lsm.datasets.co2())
+    >>> found.periods.round(1), found.amplitudes.round(1)
+    (array([52.2]), array([2.9]))
+    """
+    series = as_series(x, axis, workers, allow_gaps=True)
+    periods = as_periods(period, series)
+    rows = screen_rows(series, periods, COMPILED)
+    return cycle_removal(x, axis, series, periods, rows)

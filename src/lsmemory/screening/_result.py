@@ -1,0 +1,132 @@
+"""The result of `remove_cycles`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lsmemory._display import plots
+from lsmemory._display.tables import Table, table
+from lsmemory._input.series import Series
+from lsmemory._result import Result, describe_missing, first_of_batch, frame, series_labels
+from lsmemory._typing import Floats, Ints
+from lsmemory.screening._containers import like, time_axis_of
+from lsmemory.screening._periods import Periods, describe_duration
+from lsmemory.screening._screen import RowScreen
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CycleRemoval(Result):
+    """A series without its cycles, and what they were.
+
+    Attributes
+    ----------
+    series : like x
+        The input less its cycles, in float64, with the layout, labels and gaps of the input.
+    periods : ndarray
+        In samples, by cycle: as given, or from the largest amplitude down. In a batch, NaN fills
+        the places of a series that has fewer cycles than another.
+    amplitudes : ndarray
+        Of a sinusoid with the cycle's variance, in the units of x.
+    harmonics : ndarray
+        How many sinusoids make each cycle's shape, the first included.
+    seasonal : ndarray
+        The sum of the cycles at every sample, with time last.
+    time : array_like or None
+        The labels of the samples.
+    step : float or None
+        The seconds from one sample to the next, if the labels are dates or durations.
+    automatic : bool
+        Whether the periods were searched for.
+    axis : int
+        The axis of time in `series`.
+    missing : int or ndarray
+        How many samples each series lacks.
+    """
+
+    series: Any
+    periods: Floats
+    amplitudes: Floats
+    harmonics: Ints
+    seasonal: Floats
+    time: Any
+    step: float | None
+    automatic: bool
+    axis: int
+    missing: Any
+
+    def to_frame(self) -> Any:
+        """A row for each cycle of each series; with times, also the period in days."""
+        columns = {"period": self.periods, "amplitude": self.amplitudes, "harmonics": self.harmonics}
+        if self.step is not None:
+            columns["days"] = self.periods * (self.step / 86_400)
+        cycles = {"cycle": range(1, self.periods.shape[-1] + 1)}
+        return frame(series_labels(self.periods.shape[:-1], self.names) | cycles, columns)
+
+    def plot(self, ax: Axes | None = None, *, series: Any = None) -> Axes:
+        """Draw one series as it was and without its cycles. `series` picks it from a batch."""
+        ((index, name),) = plots.chosen_series(self.periods.shape[:-1], self.names, series, most=1)
+        ax, samples = plots.axes(ax), np.arange(self.seasonal.shape[-1])
+        time = plots.time_axis(ax, samples if self.time is None else self.time, samples)
+        values = np.moveaxis(np.asarray(self.series), self.axis, -1)[index]
+        (before,) = ax.plot(time, values + self.seasonal[index], color="0.7", lw=0.7)
+        (after,) = ax.plot(time, values, color="C0", lw=0.7)
+        plots.legend(ax, [(before, "as measured"), (after, "without cycles")])
+        periods = ", ".join(f"{period:.5g}" for period in self.periods[index] if period > 0)
+        title = f"Removed periods, in samples: {periods}" if periods else "No cycle was removed"
+        plots.set_title(ax, f"{name}. {title}" if name else title)
+        ax.set_ylabel("value")
+        ax.margins(x=0)
+        return ax
+
+    def _table(self) -> Table:
+        batch_shape = self.periods.shape[:-1]
+        periods = first_of_batch(self.periods, batch_shape)
+        periods = periods[~np.isnan(periods)]
+        columns: dict[str, Any] = {"period": periods}
+        if self.step is not None:
+            columns["duration"] = [describe_duration(period * self.step) for period in periods]
+        columns["amplitude"] = first_of_batch(self.amplitudes, batch_shape)[: len(periods)]
+        columns["harmonics"] = first_of_batch(self.harmonics, batch_shape)[: len(periods)]
+        heading = (
+            f"Cycles removed from {self.seasonal.shape[-1]} samples{describe_missing(self.missing)}"
+            f"\nperiods {'searched for' if self.automatic else 'as given'}, in samples"
+        )
+        shown = table(heading, columns, batch_shape)
+        return shown if len(periods) else shown._replace(footer=["(none)"])
+
+
+def cycle_removal(
+    x: Any, axis: int, series: Series, periods: Periods, rows: list[RowScreen]
+) -> CycleRemoval:
+    most = max(len(periods.given), *(len(row.cycles) for row in rows))
+    found, amplitudes = np.full((2, series.count, most), np.nan)
+    harmonics = np.zeros((series.count, most), dtype=np.int64)
+    seasonal = np.zeros((series.count, series.length))
+    for number, row in enumerate(rows):
+        if np.isnan(series.offset[number]) and number not in series.gappy:
+            seasonal[number] = np.nan
+        elif row.seasonal is not None:
+            seasonal[number] = row.seasonal
+        for place, cycle in enumerate(row.cycles):
+            found[number, place], amplitudes[number, place] = cycle.period, cycle.amplitude
+            harmonics[number, place] = cycle.harmonics
+    axis = time_axis_of(x, axis, len(series.batch_shape) + 1)
+    return CycleRemoval(
+        series=like(x, np.moveaxis(series.unbatch(series.samples - seasonal), -1, axis)),
+        periods=series.unbatch(found),
+        amplitudes=series.unbatch(amplitudes),
+        harmonics=series.unbatch(harmonics),
+        seasonal=series.unbatch(seasonal),
+        time=series.index,
+        step=periods.step,
+        automatic=periods.is_auto,
+        axis=axis,
+        missing=series.missing(),
+        names=series.names,
+    )
