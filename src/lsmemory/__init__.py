@@ -35,6 +35,8 @@ _MODULES = {
     "OnlineMemory": "memory.wavelet._online",
     "MemoryCurve": "memory.wavelet._results",
     "WaveletMemoryEstimate": "memory.wavelet._results",
+    "remove_cycles": "screening._remove_cycles",
+    "CycleRemoval": "screening._result",
     "autocorrelation_wavelet": "spectrum._autocorrelation",
     "gram_matrix": "spectrum._autocorrelation",
     "evolutionary_spectrum": "spectrum._evolutionary",

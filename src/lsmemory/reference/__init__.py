@@ -12,6 +12,7 @@ from lsmemory.reference._fourier import (
     local_whittle,
     log_periodogram,
 )
+from lsmemory.reference._screening import remove_cycles
 from lsmemory.reference._spectrum import autocorrelation_wavelet, evolutionary_spectrum, gram_matrix
 from lsmemory.reference._spectrum_tests import sparsity_by_level, sparsity_test, stationarity_test
 from lsmemory.reference._time_varying import tv_local_whittle
@@ -44,6 +45,7 @@ __all__ = [
     "log_periodogram",
     "modwt",
     "mra",
+    "remove_cycles",
     "sparsity_by_level",
     "sparsity_test",
     "stationarity_test",
