@@ -86,23 +86,41 @@ GAUSSIAN = {
     "with a level shift": lambda n, rng: noise(n, rng) + 15 * (np.arange(n) > rng.integers(n)),
     "with a loud stretch": loud_stretch,
 }
+
+
+def heavy_tailed(freedom):
+    return lambda n, rng: lsm.fractional_difference(rng.standard_t(freedom, 2 * n), -0.3)[n:]
+
+
+def absolute_returns(n, rng):
+    return abs(rng.standard_normal(n)) * np.exp(noise(n, rng, 0.4) / 2)
+
+
+def prices(n, rng):
+    return np.exp(np.cumsum(0.002 + 0.045 * rng.standard_normal(n)))
+
+
+# Each with the d of the process behind it.
 OTHERS = {
-    "t(5) noise": lambda n, rng: rng.standard_t(5, n),
-    "t(3) noise": lambda n, rng: rng.standard_t(3, n),
-    "lognormal": lambda n, rng: np.exp(noise(n, rng)),
-    "absolute returns": lambda n, rng: abs(rng.standard_normal(n)) * np.exp(noise(n, rng, 0.4) / 2),
-    "counts, mean 0.05": lambda n, rng: rng.poisson(0.05, n),
-    "counts, mean 2": lambda n, rng: rng.poisson(2, n),
-    "rain, 70% dry": lambda n, rng: rng.gamma(0.7, 8, n) * (noise(n, rng, 0.2) > 0.55),
-    "rounded random walk": lambda n, rng: np.round(noise(n, rng, 1) / 10 + 0.5),
-    "prices": lambda n, rng: np.exp(np.cumsum(0.002 + 0.045 * rng.standard_normal(n))),
+    "t(5) innovations": (0.3, heavy_tailed(5)),
+    "t(3) innovations": (0.3, heavy_tailed(3)),
+    "Cauchy innovations": (0.3, heavy_tailed(1)),
+    "lognormal": (0.3, lambda n, rng: np.exp(noise(n, rng))),
+    "absolute returns": (0.4, absolute_returns),
+    "counts, mean 0.05": (0, lambda n, rng: rng.poisson(0.05, n)),
+    "counts, mean 2": (0, lambda n, rng: rng.poisson(2, n)),
+    "rain, 70% dry": (0.2, lambda n, rng: rng.gamma(0.7, 8, n) * (noise(n, rng, 0.2) > 0.55)),
+    "rounded to 2 standard deviations": (0.3, lambda n, rng: np.round(noise(n, rng) / 2)),
+    "random walk, rounded to 10 steps": (1, lambda n, rng: np.round(noise(n, rng, 1) / 10 + 0.5)),
+    "prices": (1, prices),
 }
 
 
 def screening_false_alarms(seed=SEED, runs=500):
-    lengths = 300, 1024, 4096, 16384
+    lengths = 100, 300, 1024, 4096, 16384
     yield ["series", *(f"n = {n}" for n in lengths), "most spikes"]
-    for number, (name, draw) in enumerate((GAUSSIAN | OTHERS).items()):
+    models = GAUSSIAN | {name: draw for name, (_, draw) in OTHERS.items()}
+    for number, (name, draw) in enumerate(models.items()):
         rng, cells, most = np.random.default_rng([seed, number]), [], 0
         for n in lengths:
             series = (draw(n, rng) for _ in range(runs))
@@ -115,7 +133,7 @@ def screening_false_alarms(seed=SEED, runs=500):
 
 def sinusoid(period, amplitude):
     def add(x, rng):
-        length = np.exp(rng.uniform(np.log(3), np.log(len(x) / 8))) if period is None else period
+        length = np.exp(rng.uniform(np.log(3), np.log(len(x) / 4))) if period is None else period
         size = rng.uniform(0, 3) if amplitude is None else amplitude
         return x + size * np.sin(2 * np.pi * (np.arange(len(x)) / length + rng.random()))
 
@@ -135,6 +153,13 @@ def spikes_of(size):
     return add
 
 
+def doubled_beat(x, rng):
+    """Heart-beat intervals of 800 ms with innovations of 40 ms, where one beat was missed."""
+    x = 20 + x
+    x[rng.integers(len(x))] *= 2
+    return x
+
+
 def both(x, rng):
     return spikes_of(100)(sinusoid(None, 1)(x, rng), rng)
 
@@ -150,6 +175,8 @@ FAULTS = {
     "the same, long gaps": (3650, 0.2, "long", sinusoid(365.25, 3)),
     "square wave of height 3": (3650, 0.2, None, square_wave),
     "any period, amplitude 0 to 3": (4096, 0.3, None, sinusoid(None, None)),
+    "the same, n = 256": (256, 0.3, None, sinusoid(None, None)),
+    "the same, n = 1024": (1024, 0.3, None, sinusoid(None, None)),
     "the same, d = 1": (4096, 1.0, None, sinusoid(None, None)),
     "the same, d = 1.4": (4096, 1.4, None, sinusoid(None, None)),
     "any period, amplitude 0.1": (4096, 0.3, None, sinusoid(None, 0.1)),
@@ -157,6 +184,10 @@ FAULTS = {
     "any period, amplitude 0.3": (4096, 0.3, None, sinusoid(None, 0.3)),
     "any period, amplitude 0.5": (4096, 0.3, None, sinusoid(None, 0.5)),
     "period 200, amplitude 0.3": (4096, 0.3, None, sinusoid(200, 0.3)),
+    "period 1000, amplitude 0 to 3": (4096, 0.3, None, sinusoid(1000, None)),
+    "period 2000, amplitude 3": (4096, 0.3, None, sinusoid(2000, 3)),
+    "a beat doubled": (350, 0.45, None, doubled_beat),
+    "3 spikes of 4": (350, 0.45, None, spikes_of(4)),
     "3 spikes of 6": (350, 0.45, None, spikes_of(6)),
     "3 spikes of 10": (350, 0.45, None, spikes_of(10)),
     "3 spikes of 20": (350, 0.45, None, spikes_of(20)),
@@ -165,19 +196,40 @@ FAULTS = {
 }
 
 
-def screening_errors(seed=SEED + 1, runs=300):
+def rmse(estimates, d):
+    return np.sqrt(np.nanmean(np.square(np.subtract(estimates, d))))
+
+
+def unscreened(x):
+    return lsm.robust_memory(x, period=None, spikes=None).d
+
+
+def is_reported(fit):
+    return [bool(periods or spikes) for periods, spikes in zip(fit.periods, fit.spikes, strict=True)]
+
+
+def screening_errors(seed=SEED + 1, runs=200):
     yield ["added", "n", "d", "found, %", "RMSE, clean", "untreated", "screened", "over clean"]
     for number, (name, (n, d, gaps, add)) in enumerate(FAULTS.items()):
-        rng, errors, found = np.random.default_rng([seed, number]), [], []
-        for _ in range(runs):
-            clean = noise(n, rng, d)
-            clean = with_gaps(clean, gaps, rng) if gaps else clean
-            result = screened(x := add(clean, rng))
-            found.append(bool(result.cycles[0] or len(result.spikes[0])))
-            errors.append([lsm.wavelet_whittle(y).d - d for y in (clean, x, *result.series.samples)])
-        rmse = np.sqrt(np.nanmean(np.square(errors), axis=0))
-        figures = [f"{value:.3f}" for value in rmse]
-        yield [name, str(n), f"{d:g}", share(found), *figures, f"{rmse[2] / rmse[0]:.2f}"]
+        rng = np.random.default_rng([seed, number])
+        clean = [noise(n, rng, d) for _ in range(runs)]
+        clean = [with_gaps(x, gaps, rng) for x in clean] if gaps else clean
+        fit = lsm.robust_memory(faulty := [add(x, rng) for x in clean])
+        errors = [rmse(each, d) for each in (lsm.robust_memory(clean).d, unscreened(faulty), fit.d)]
+        figures = [*(f"{error:.3f}" for error in errors), f"{errors[2] / errors[0]:.2f}"]
+        yield [name, str(n), f"{d:g}", share(is_reported(fit)), *figures]
 
 
-TABLES = [screening_false_alarms, screening_errors]
+def screening_harm(seed=SEED + 2, runs=300):
+    """Series that are not Gaussian and hold no fault: the RMSE of d without and with screening."""
+    lengths = 100, 300, 2048
+    yield ["series", "d", *(f"n = {n}" for n in lengths)]
+    for number, (name, (d, draw)) in enumerate(OTHERS.items()):
+        rng, cells = np.random.default_rng([seed, number]), []
+        for n in lengths:
+            x = [draw(n, rng) for _ in range(runs)]
+            cells.append(f"{rmse(unscreened(x), d):.3f} / {rmse(lsm.robust_memory(x).d, d):.3f}")
+        yield [name, f"{d:g}", *cells]
+
+
+TABLES = [screening_false_alarms, screening_errors, screening_harm]

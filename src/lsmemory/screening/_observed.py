@@ -8,16 +8,21 @@ from lsmemory._typing import Floats, Ints
 
 
 class Observed(NamedTuple):
+    """Missing ends are cut off, so that they only shorten the series."""
+
     values: Floats
     positions: Ints | None  # None if there are no gaps, which spares an array
     length: int  # gaps included
+    start: int = 0  # the sample of the input from which positions are counted
 
     @classmethod
     def of(cls, row: Floats, has_gaps: bool) -> "Observed":
         if not has_gaps:
             return cls(row, None, len(row))
         positions = np.flatnonzero(row == row).astype(np.int64, copy=False)
-        return cls(row[positions], positions, len(row))
+        start, length = int(positions[0]), int(positions[-1] - positions[0]) + 1
+        inside = positions - start if len(positions) < length else None
+        return cls(row[positions], inside, length, start)
 
     @property
     def samples(self) -> Ints:
@@ -35,7 +40,7 @@ class Observed(NamedTuple):
             return self
         kept = np.ones(len(self.values), dtype=bool)
         kept[entries] = False
-        return Observed(self.values[kept], self.samples[kept], self.length)
+        return self._replace(values=self.values[kept], positions=self.samples[kept])
 
     def filled(self) -> Floats:
         """The span, with straight lines across gaps.

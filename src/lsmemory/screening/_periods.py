@@ -55,9 +55,12 @@ class Periods(NamedTuple):
         return not (self.is_auto or self.given)
 
 
+NO_PERIODS = Periods(is_auto=False)
+
+
 def as_periods(period: object, series: Series) -> Periods:
     if period is None:
-        return Periods(is_auto=False)
+        return NO_PERIODS
     step = _step_of(series.index)
     if isinstance(period, str) and period == "auto":
         if step is None:

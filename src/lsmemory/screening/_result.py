@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lsmemory._display import plots
+from lsmemory._display.layout import TIME, Field, Layout, Options, fields_of
 from lsmemory._display.tables import Table, table
 from lsmemory._input.series import Series
 from lsmemory._result import Result, describe_missing, first_of_batch, frame, series_labels
 from lsmemory._typing import Floats, Ints
 from lsmemory.screening._containers import like, time_axis_of
+from lsmemory.screening._cycles import MOST_CYCLES
 from lsmemory.screening._periods import Periods, describe_duration
 from lsmemory.screening._screen import RowScreen
 
@@ -36,7 +38,8 @@ class CycleRemoval(Result):
     harmonics : ndarray
         How many sinusoids make each cycle's shape, the first included.
     seasonal : ndarray
-        The sum of the cycles at every sample, with time last.
+        The sum of the cycles at every sample, gaps included, with time last. If there are
+        cycles, it is NaN before the first value and after the last.
     time : array_like or None
         The labels of the samples.
     step : float or None
@@ -83,6 +86,16 @@ class CycleRemoval(Result):
         ax.set_ylabel("value")
         ax.margins(x=0)
         return ax
+
+    def _layout(self, options: Options) -> Layout:
+        # A search has room for all that it can find, so that every chunk has the same shape.
+        count = MOST_CYCLES if self.automatic else self.periods.shape[-1]
+        variables, room = fields_of(self, "series seasonal", TIME), count - self.periods.shape[-1]
+        for name in ("periods", "amplitudes") if count else ():
+            padded = np.pad(getattr(self, name), [(0, 0), (0, room)], constant_values=np.nan)
+            variables[name] = Field(("cycle",), padded)
+        coords = {"cycle": Field(("cycle",), np.arange(1, count + 1))} if count else {}
+        return Layout(variables, {"automatic": self.automatic}, coords, counts_gaps=True)
 
     def _table(self) -> Table:
         batch_shape = self.periods.shape[:-1]

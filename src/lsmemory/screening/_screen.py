@@ -1,5 +1,6 @@
 """Screening a batch: cycles are taken out, and spikes become gaps."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -9,13 +10,14 @@ from lsmemory._input.options import as_choice
 from lsmemory._input.ranges import measure_units
 from lsmemory._input.series import Series
 from lsmemory._runtime.threads import for_row_blocks
+from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
 from lsmemory._typing import Floats, Ints
 from lsmemory.screening._cycles import FEWEST_OBSERVED, find_cycles
 from lsmemory.screening._findings import TAKE_LOGS, Cycle, describe_cycles, describe_spikes
 from lsmemory.screening._logs import variance_follows_level
 from lsmemory.screening._loops import COMPILED, Loops
 from lsmemory.screening._observed import Observed
-from lsmemory.screening._periods import Periods, as_periods
+from lsmemory.screening._periods import NO_PERIODS, Periods, as_periods
 from lsmemory.screening._sinusoids import Comb, evaluate
 from lsmemory.screening._spikes import NO_SPIKES, Steps, find_spikes, measure_steps
 
@@ -35,7 +37,7 @@ class Screened:
 
 class RowScreen(NamedTuple):
     cycles: tuple[Cycle, ...] = ()
-    seasonal: Floats | None = None  # their sum at every sample, in the units of the input
+    seasonal: Floats | None = None  # their sum in the units of the input; NaN at missing ends
     spikes: Ints = NO_SPIKES
     needs_logs: bool = False
 
@@ -61,15 +63,36 @@ def screen_rows(series: Series, periods: Periods, loops: Loops) -> list[RowScree
     """What each row holds. Spikes are always looked for, since they would distort the cycles."""
     if periods.given and series.length < FEWEST_OBSERVED:
         raise series.too_short(FEWEST_OBSERVED, "fitting a cycle")
+    unfit = _too_short_for(periods, series)
     rows = [RowScreen()] * series.count
 
     def task(block: slice) -> None:
         for row in range(block.start, block.stop):
-            if row in series.gappy or series.offset[row] == series.offset[row]:
-                rows[row] = _screen_row(series, row, periods, loops)
+            if row in series.gappy or not math.isnan(series.offset[row]):
+                rows[row] = _screen_row(series, row, NO_PERIODS if row in unfit else periods, loops)
 
     for_row_blocks(task, series.count, _WORK_PER_SAMPLE * series.length, series.workers)
     return rows
+
+
+def _too_short_for(periods: Periods, series: Series) -> set[int]:
+    """The rows whose gaps leave too little for the given periods. A lone series is refused."""
+    faults = {}
+    for row in series.gappy if periods.given else ():
+        observed, longest = Observed.of(series.with_gaps(row), has_gaps=True), max(periods.given)
+        if len(observed.values) < FEWEST_OBSERVED:
+            faults[row] = f"has only {len(observed.values)} values, and needs {FEWEST_OBSERVED}"
+        elif observed.length < longest:
+            faults[row] = f"spans only {observed.length} samples, and needs {math.ceil(longest)}"
+    if faults and not series.batch_shape:
+        raise ValueError(f"x {faults[0]} for the periods given. Use a longer series.")
+    if faults:
+        warn(
+            f"{len(faults)} of {series.count} series are too short for the periods given, and keep "
+            f"their cycles. The first, series {min(faults)}, {faults[min(faults)]}.",
+            UndefinedEstimateWarning,
+        )
+    return set(faults)
 
 
 def _screen_row(series: Series, row: int, periods: Periods, loops: Loops) -> RowScreen:
@@ -88,10 +111,12 @@ def _screen_row(series: Series, row: int, periods: Periods, loops: Loops) -> Row
     if combs:
         combs, spikes = _beneath_cycles(observed, steps, combs, spikes, periods, loops)
     needs_logs = _needs_logs(observed, offset, steps, spikes, loops)
-    samples = observed.samples[spikes] if len(spikes) else NO_SPIKES
+    samples = observed.start + observed.samples[spikes] if len(spikes) else NO_SPIKES
     if not combs:
         return RowScreen(spikes=samples, needs_logs=needs_logs)
     cycles, seasonal = _measured(combs, observed, scale)
+    ends = observed.start, series.length - observed.start - observed.length
+    seasonal = np.pad(seasonal, ends, constant_values=np.nan) if any(ends) else seasonal
     if periods.is_auto:
         cycles.sort(key=lambda cycle: -cycle.amplitude)
     return RowScreen(tuple(cycles), seasonal, samples, needs_logs)
