@@ -11,6 +11,7 @@ from lsmemory.screening._loops import Loops
 from lsmemory.screening._observed import Observed
 from lsmemory.screening._periods import Periods
 from lsmemory.screening._sinusoids import Comb, Term, evaluate, fit
+from lsmemory.screening._slow_lines import slow_line
 from lsmemory.screening._spectrum import (
     FEWEST_REPEATS,
     Expected,
@@ -27,12 +28,13 @@ _MOST_ROUNDS = 40
 _MOST_REFUSALS = 4
 _MOST_HARMONICS = 200
 _MOST_ALIASED = 30  # the last harmonic that is followed beyond the Nyquist frequency
-_HIGHEST_DEGREE = 3
+_HIGHEST_DEGREE = 6
 _SIDEBAND = 2.0  # a line within this many bins of another is a change in that one
 _WORTH_FITTING = 2.5  # a harmonic's power over its background
 _CLEAR = 8.0
 _FREQUENCY_ERROR = 0.39  # in bins, for a line as strong as its background: sqrt(6) / (2 pi)
-_ROUNDING = 1e-9  # of the series' range; a residual below it is no noise to search in
+_CHANGING = 100.0  # the least power, over its background, of a cycle that is far from steady
+_DOMINANT = 1.5  # a harmonic this many times as large as the others is a cycle in its own right
 
 
 class Model(NamedTuple):
@@ -48,7 +50,7 @@ def find_cycles(observed: Observed, periods: Periods, loops: Loops) -> list[Comb
     model = Model([], whitened_spectrum(observed, loops))
     if periods.is_auto:
         return _search(model, observed, periods.expected)
-    combs = [Comb(1 / period, {Term(1): 0j}, is_fixed=True) for period in periods.given]
+    combs = [Comb(1 / period, {Term(1): 0j}, observed.length, is_fixed=True) for period in periods.given]
     model = _with_harmonics(_refit(combs, observed, model.spectrum), observed)
     # Once more, since the first whitening filter was chosen with the cycles still in.
     return fit(model.combs, observed, model.spectrum)
@@ -58,6 +60,10 @@ def _search(model: Model, observed: Observed, expected: tuple[Expected, ...]) ->
     refused: list[float] = []
     for _ in range(_MOST_ROUNDS):
         lines = significant_lines(model.spectrum, expected)
+        # Taking out a slow cycle leaves a hollow, beside which the noise looks like another.
+        slow = slow_line(*model.spectrum.blocks)
+        if slow is not None and not _is_explained(model, slow, observed):
+            lines.insert(0, slow)
         fresh = (f for f in lines if all(abs(f - g) * observed.span > _SIDEBAND for g in refused))
         if (frequency := next(fresh, None)) is None:
             break
@@ -73,30 +79,65 @@ def _search(model: Model, observed: Observed, expected: tuple[Expected, ...]) ->
 def _refit(combs: list[Comb], observed: Observed, spectrum: Spectrum) -> Model:
     combs = fit(combs, observed, spectrum)
     residual = observed.values - evaluate(combs, observed.samples, observed.length)
-    is_exact = np.ptp(np.diff(residual)) < _ROUNDING * np.ptp(observed.values)
+    is_exact = np.ptp(np.diff(residual)) < observed.rounding
     spectrum = whitened_spectrum(observed._replace(values=residual), spectrum.loops)
     return Model(combs, spectrum, bool(is_exact))
 
 
 def _with_line(model: Model, frequency: float, observed: Observed) -> Model | None:
     """The model with one more line, as part of a known cycle or as a new one; None if refused."""
-    for number, comb in enumerate(model.combs):
-        if (term := _term_for(comb, frequency, observed.span)) is not None:
-            if term.degree > _HIGHEST_DEGREE:
-                return None
-            combs = [*model.combs[:number], comb.with_terms([term]), *model.combs[number + 1 :]]
-            return _with_harmonics(_refit(combs, observed, model.spectrum), observed)
+    if _is_explained(model, frequency, observed):
+        return _with_term(model, frequency, observed)
     if len(model.combs) == MOST_CYCLES:
         return None
     if (0.5 - frequency) * observed.span < 0.5:
         frequency = 0.5
     multiple = _multiple_of_fundamental(model, frequency)
     terms = {Term(1): 0j, Term(multiple): 0j}
-    comb = Comb(frequency / multiple, terms, is_fixed=frequency == 0.5)
-    model = _with_harmonics(_refit([*model.combs, comb], observed, model.spectrum), observed)
+    comb = Comb(frequency / multiple, terms, observed.length, is_fixed=frequency == 0.5)
+    larger = _refit([*model.combs, comb], observed, model.spectrum)
+    # The fit can slide up to a known cycle, and the two then grow to cancel each other.
+    if multiple == 1 and _is_explained(model, fitted := larger.combs[-1].frequency, observed):
+        return _with_term(model, fitted, observed)
+    model = _with_harmonics(larger, observed)
     comb = model.combs[-1]
-    is_rounding = comb.amplitudes.max() < _ROUNDING * np.ptp(observed.values)
-    return model if not is_rounding and _is_narrow(comb, model.spectrum, observed) else None
+    if comb.amplitudes.max() < observed.rounding:
+        return None
+    if model.is_exact or _is_narrow(comb, model.spectrum, observed):
+        return model
+    return _with_change(model, observed)
+
+
+def _is_explained(model: Model, frequency: float, observed: Observed) -> bool:
+    return any(_term_for(comb, frequency, observed.span) for comb in model.combs)
+
+
+def _with_term(model: Model, frequency: float, observed: Observed) -> Model | None:
+    """Give the line to the first cycle that explains it, unless that can change no more."""
+    for number, comb in enumerate(model.combs):
+        term = _term_for(comb, frequency, observed.span)
+        if term is not None and term.degree <= _highest_degree(comb, observed):
+            combs = [*model.combs[:number], comb.with_terms([term]), *model.combs[number + 1 :]]
+            return _with_harmonics(_refit(combs, observed, model.spectrum), observed)
+    return None
+
+
+def _highest_degree(comb: Comb, observed: Observed) -> int:
+    """A slow cycle that changed freely could follow any wandering series."""
+    return min(_HIGHEST_DEGREE, int(comb.frequency * observed.span / 3))
+
+
+def _with_change(model: Model, observed: Observed) -> Model | None:
+    """The last cycle left slopes beside its line. Accept it if a smooth change explains them."""
+    *others, comb = model.combs
+    main = comb.harmonics[comb.amplitudes.argmax()]
+    for degree in range(1, min(_highest_degree(comb, observed), 3) + 1):
+        model = _refit([*others, comb.with_terms([Term(main, degree)])], observed, model.spectrum)
+        *others, comb = model.combs
+        strengths = _strengths(comb, model.spectrum, observed, nearest=2)
+        if strengths[comb.harmonics.index(main)].min() > _CHANGING:
+            return _with_harmonics(model, observed)
+    return None
 
 
 def _term_for(comb: Comb, frequency: float, span: int) -> Term | None:
@@ -170,10 +211,10 @@ def _could_be_aliases(comb: Comb, frequencies: Floats, spectrum: Spectrum) -> Bo
     return np.asarray(is_sharp & (spectrum.power[spectrum.places(frequencies)] < largest))
 
 
-def _strengths(comb: Comb, spectrum: Spectrum, observed: Observed) -> Floats:
+def _strengths(comb: Comb, spectrum: Spectrum, observed: Observed, nearest: int = 1) -> Floats:
     """By harmonic and window, the fitted power over the background that is left."""
     power = spectrum.line_power(comb.frequencies, comb.amplitudes, len(observed.values))
-    return np.asarray(power[:, None] / spectrum.background(comb.frequencies, nearest=1).levels)
+    return np.asarray(power[:, None] / spectrum.background(comb.frequencies, nearest).levels)
 
 
 def _is_narrow(comb: Comb, spectrum: Spectrum, observed: Observed) -> bool:
@@ -187,8 +228,8 @@ def _is_narrow(comb: Comb, spectrum: Spectrum, observed: Observed) -> bool:
 
 def _settled(model: Model, observed: Observed, expected: tuple[Expected, ...]) -> list[Comb]:
     """Drop what later cycles explained, and take an expected period where the data allow it."""
-    combs = []
-    for comb in model.combs:
+    combs, parts = [], [part for comb in model.combs for part in _parts(comb, observed)]
+    for comb in parts if len(parts) <= MOST_CYCLES else model.combs:
         strengths = _strengths(comb, model.spectrum, observed)[:, 2]
         if strengths.max() < 2 * _WORTH_FITTING:
             continue
@@ -201,3 +242,20 @@ def _settled(model: Model, observed: Observed, expected: tuple[Expected, ...]) -
                 break
         combs.append(comb)
     return fit(combs, observed, model.spectrum) if combs else []
+
+
+def _parts(comb: Comb, observed: Observed) -> list[Comb]:
+    """A day is a harmonic of a week, but if it is the larger it should be named itself."""
+    harmonics, amplitudes = np.array(comb.harmonics), comb.amplitudes
+    main = int(harmonics[amplitudes.argmax()])
+    others = amplitudes[harmonics % main > 0].max(initial=0)
+    if main == 1 or amplitudes.max() < _DOMINANT * others:
+        return [comb]
+    rest = {term: value for term, value in comb.terms.items() if term.harmonic % main}
+    own = {
+        Term(term.harmonic // main, term.degree): value
+        for term, value in comb.terms.items()
+        if term not in rest
+    }
+    parts = [replace(comb, frequency=comb.frequency * main, terms=own), replace(comb, terms=rest)]
+    return parts if others > observed.rounding else parts[:1]

@@ -12,7 +12,7 @@ TAKE_LOGS = "The variance follows the level: take logs, and estimate again."
 
 class Cycle(NamedTuple):
     period: float  # in samples
-    amplitude: float  # of a sinusoid with the cycle's variance, in the units of the input
+    amplitude: float  # the root sum of squares over its harmonics, in the units of the input
     harmonics: int  # how many sinusoids make its shape, the first included
 
 

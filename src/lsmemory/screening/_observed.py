@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lsmemory._input.series import Series
 from lsmemory._typing import Floats, Ints
+
+_FIT_ROUNDING = 1e-9  # of the series' range
 
 
 class Observed(NamedTuple):
@@ -14,15 +17,31 @@ class Observed(NamedTuple):
     positions: Ints | None  # None if there are no gaps, which spares an array
     length: int  # gaps included
     start: int = 0  # the sample of the input from which positions are counted
+    offset: float = 0.0  # the input is (values + offset) / scale
+    scale: float = 1.0
+    precision: float = 0.0  # the largest relative rounding error of the input's type
 
     @classmethod
-    def of(cls, row: Floats, has_gaps: bool) -> "Observed":
-        if not has_gaps:
-            return cls(row, None, len(row))
-        positions = np.flatnonzero(row == row).astype(np.int64, copy=False)
+    def of(cls, series: Series, row: int) -> "Observed":
+        values, scale = series.with_gaps(row), float(series.scale[row])
+        units = float(series.gappy.get(row, series.offset[row])) * scale, scale, series.precision
+        if row not in series.gappy:
+            return cls(values, None, len(values), 0, *units)
+        positions = np.flatnonzero(~np.isnan(values)).astype(np.int64, copy=False)
         start, length = int(positions[0]), int(positions[-1] - positions[0]) + 1
         inside = positions - start if len(positions) < length else None
-        return cls(row[positions], inside, length, start)
+        return cls(values[positions], inside, length, start, *units)
+
+    def times(self, factor: float) -> "Observed":
+        """The same series in other units."""
+        offset, scale = self.offset * factor, self.scale * factor
+        return self._replace(values=self.values * factor, offset=offset, scale=scale)
+
+    @property
+    def rounding(self) -> float:
+        """What is no larger than this is left by the input's type or by a fit, and is no noise."""
+        extent = float(np.ptp(self.values))
+        return max(_FIT_ROUNDING * extent, 8 * self.precision * (abs(self.offset) + extent))
 
     @property
     def samples(self) -> Ints:

@@ -4,7 +4,7 @@ import datetime
 import re
 import reprlib
 from collections.abc import Iterable
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,6 +17,7 @@ OnePeriod: TypeAlias = float | str | datetime.timedelta | np.timedelta64
 PeriodLike: TypeAlias = OnePeriod | Iterable[OnePeriod] | None
 
 _MOST_GIVEN = 64
+_LEAST_APART = 0.1  # in repeats over the series
 _DAY = 86_400.0
 _YEAR = 365.25 * _DAY
 # Seconds, and the ways to write each unit. A lone "m" could be minutes or months.
@@ -80,6 +81,7 @@ def as_periods(period: object, series: Series) -> Periods:
             "to remove nothing, pass None."
         )
     given = dict.fromkeys(_as_period(one, series.length, step) for one in several)
+    _refuse_alike(sorted(given), series.length)
     return Periods(is_auto=False, given=tuple(given), step=step)
 
 
@@ -115,6 +117,15 @@ def _as_period(value: object, length: int, step: float | None) -> float:
             "cannot be told from a trend. Leave it out, or use a longer series."
         )
     return samples
+
+
+def _refuse_alike(ascending: list[float], length: int) -> None:
+    for short, long in pairwise(ascending):
+        if length / short - length / long < _LEAST_APART:
+            raise ValueError(
+                f"The periods {short:.8g} and {long:.8g} cannot be told apart in {length} samples. "
+                "Give only one of them."
+            )
 
 
 def _parse(text: str) -> float:

@@ -34,7 +34,7 @@ class CycleRemoval(Result):
         In samples, by cycle: as given, or from the largest amplitude down. In a batch, NaN fills
         the places of a series that has fewer cycles than another.
     amplitudes : ndarray
-        Of a sinusoid with the cycle's variance, in the units of x.
+        The root of the sum of the squared amplitudes of a cycle's harmonics, in the units of x.
     harmonics : ndarray
         How many sinusoids make each cycle's shape, the first included.
     seasonal : ndarray

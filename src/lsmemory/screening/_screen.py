@@ -19,7 +19,7 @@ from lsmemory.screening._loops import COMPILED, Loops
 from lsmemory.screening._observed import Observed
 from lsmemory.screening._periods import NO_PERIODS, Periods, as_periods
 from lsmemory.screening._sinusoids import Comb, evaluate
-from lsmemory.screening._spikes import NO_SPIKES, Steps, find_spikes, measure_steps
+from lsmemory.screening._spikes import NO_SPIKES, Steps, find_fill_values, find_spikes, measure_steps, out_of_season
 
 _WORK_PER_SAMPLE = 4  # against a pass of the wavelet pyramid
 
@@ -79,7 +79,7 @@ def _too_short_for(periods: Periods, series: Series) -> set[int]:
     """The rows whose gaps leave too little for the given periods. A lone series is refused."""
     faults = {}
     for row in series.gappy if periods.given else ():
-        observed, longest = Observed.of(series.with_gaps(row), has_gaps=True), max(periods.given)
+        observed, longest = Observed.of(series, row), max(periods.given)
         if len(observed.values) < FEWEST_OBSERVED:
             faults[row] = f"has only {len(observed.values)} values, and needs {FEWEST_OBSERVED}"
         elif observed.length < longest:
@@ -96,30 +96,37 @@ def _too_short_for(periods: Periods, series: Series) -> set[int]:
 
 
 def _screen_row(series: Series, row: int, periods: Periods, loops: Loops) -> RowScreen:
-    observed = Observed.of(series.with_gaps(row), has_gaps=row in series.gappy)
-    scale = float(series.scale[row])
-    offset = float(series.gappy.get(row, series.offset[row])) * scale
+    whole = Observed.of(series, row)
+    codes = find_fill_values(whole.values)
+    observed = _in_units_without(whole, codes).without(codes)
     steps = measure_steps(observed, loops)
     spikes = find_spikes(observed, steps)
-    if len(spikes):
-        # A fill value such as 1e36 has set the units, and left the data too small to square.
-        rescale = float(measure_units(observed.without(spikes).values[None], 1)[1, 0])
-        if rescale > 1e3:
-            observed = observed._replace(values=observed.values * rescale)
-            scale, offset, steps = scale * rescale, offset * rescale, measure_steps(observed, loops)
-    combs = [] if periods.is_off else find_cycles(observed.without(spikes), periods, loops)
+    if (rescaled := _in_units_without(observed, spikes)) is not observed:
+        observed, steps = rescaled, measure_steps(rescaled, loops)
+    combs: list[Comb] = []
+    if not periods.is_off:
+        spikes = out_of_season(observed, spikes, periods.given)
+        combs = find_cycles(observed.without(spikes), periods, loops)
     if combs:
         combs, spikes = _beneath_cycles(observed, steps, combs, spikes, periods, loops)
-    needs_logs = _needs_logs(observed, offset, steps, spikes, loops)
-    samples = observed.start + observed.samples[spikes] if len(spikes) else NO_SPIKES
+    found = RowScreen(needs_logs=_needs_logs(observed, steps, spikes, loops))
+    if len(spikes) or len(codes):
+        samples = np.union1d(whole.samples[codes], observed.samples[spikes])
+        found = found._replace(spikes=whole.start + samples)
     if not combs:
-        return RowScreen(spikes=samples, needs_logs=needs_logs)
-    cycles, seasonal = _measured(combs, observed, scale)
-    ends = observed.start, series.length - observed.start - observed.length
-    seasonal = np.pad(seasonal, ends, constant_values=np.nan) if any(ends) else seasonal
+        return found
+    cycles, seasonal = _measured(combs, observed, series.length)
     if periods.is_auto:
         cycles.sort(key=lambda cycle: -cycle.amplitude)
-    return RowScreen(tuple(cycles), seasonal, samples, needs_logs)
+    return found._replace(cycles=tuple(cycles), seasonal=seasonal)
+
+
+def _in_units_without(observed: Observed, wild: Ints) -> Observed:
+    """A value such as 1e36 has set the units, and would leave the data too small to square."""
+    if not len(wild):
+        return observed
+    factor = float(measure_units(observed.without(wild).values[None], 1)[1, 0])
+    return observed.times(factor) if factor > 1e3 else observed
 
 
 def _beneath_cycles(
@@ -141,28 +148,24 @@ def _beneath_cycles(
     return find_cycles(observed.without(again), periods, loops), again
 
 
-def _needs_logs(
-    observed: Observed, offset: float, steps: Steps, spikes: Ints, loops: Loops
-) -> bool:
-    # The offset is the value nearest to zero, so it is positive only if all are.
-    if not len(spikes):
-        return offset > 0 and variance_follows_level(observed.values, offset, steps.sizes)
+def _needs_logs(observed: Observed, steps: Steps, spikes: Ints, loops: Loops) -> bool:
     rest = observed.without(spikes)
-    return bool(rest.values.min() + offset > 0) and variance_follows_level(
-        rest.values, offset, measure_steps(rest, loops).sizes
-    )
+    if not rest.values.min() + rest.offset > 0:
+        return False
+    sizes = measure_steps(rest, loops).sizes if len(spikes) else steps.sizes
+    return variance_follows_level(rest.values, rest.offset, sizes)
 
 
-def _measured(combs: list[Comb], observed: Observed, scale: float) -> tuple[list[Cycle], Floats]:
-    """Each cycle's description, and their sum, in the units of the input."""
-    cycles, seasonal = [], np.zeros(observed.length)
+def _measured(combs: list[Comb], observed: Observed, length: int) -> tuple[list[Cycle], Floats]:
+    """Each cycle's description, and their sum at each sample, in the units of the input."""
+    cycles, seasonal = [], np.full(length, np.nan)
     for comb in combs:
-        shape = evaluate([comb], np.arange(observed.length, dtype=np.int64), observed.length)
-        seasonal += shape
-        amplitude = float(np.linalg.norm(comb.amplitudes)) / scale
+        amplitude = float(np.linalg.norm(comb.amplitudes)) / observed.scale
         period = float(f"{1 / comb.frequency:.15g}")  # a given period comes back as it was
         cycles.append(Cycle(period, amplitude, len(comb.harmonics)))
-    return cycles, seasonal / scale
+    inside = evaluate(combs, np.arange(observed.length, dtype=np.int64), observed.length)
+    seasonal[observed.start : observed.start + observed.length] = inside / observed.scale
+    return cycles, seasonal
 
 
 def _cleaned(series: Series, rows: list[RowScreen]) -> Series:
@@ -176,7 +179,7 @@ def _cleaned(series: Series, rows: list[RowScreen]) -> Series:
         if row.seasonal is not None:
             values -= row.seasonal
         values[row.spikes] = np.nan
-        observed = values[values == values]
+        observed = values[~np.isnan(values)]
         offset[number], scale[number], _ = measure_units(observed[None], 1)[:, 0]
         if len(observed) < series.length:
             gappy[number], offset[number] = float(offset[number]), np.nan

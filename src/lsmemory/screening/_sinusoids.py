@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from lsmemory._typing import Floats, Ints
 from lsmemory.screening._observed import Observed
-from lsmemory.screening._spectrum import Spectrum, taper_ramp
+from lsmemory.screening._slow_lines import SLOWEST_REPEATS
+from lsmemory.screening._spectrum import Spectrum, folded, taper_ramp
 
 _CHUNK = 1 << 17  # entries of the design that are held at once
 _MOST_STEPS = 8
@@ -28,6 +29,7 @@ class Comb:
 
     frequency: float
     terms: dict[Term, complex]
+    length: int  # of the series
     is_fixed: bool = False  # whether the frequency is known
 
     @property
@@ -40,7 +42,10 @@ class Comb:
 
     @property
     def amplitudes(self) -> Floats:
-        return np.abs([self.terms[Term(harmonic)] for harmonic in self.harmonics])
+        values = np.array([self.terms[Term(harmonic)] for harmonic in self.harmonics])
+        # Near the Nyquist frequency the samples hardly show a sine, however large it is.
+        shown = 1 - np.sinc(self.length * folded(2 * self.frequencies)).clip(0)
+        return np.asarray(np.hypot(values.real, values.imag * np.sqrt(shown)))
 
     def with_terms(self, terms: list[Term]) -> "Comb":
         return replace(self, terms=dict.fromkeys(terms, 0j) | self.terms)
@@ -117,11 +122,12 @@ def _step(
     updated = iter((coefficients + change[: 2 * len(gains)].view(complex)).tolist())
     combs = [replace(comb, terms={term: next(updated) for term in comb.terms}) for comb in combs]
     shifts = change[2 * len(gains) :] / (2 * np.pi)  # in cycles over the whole series
+    slowest = 0.9 * SLOWEST_REPEATS / length
     for number, shift in zip(free, shifts.tolist(), strict=True):
         comb = combs[number]
         most = 0.5 / np.average(comb.harmonics, weights=comb.amplitudes**2 + 1e-300)
         frequency = comb.frequency + min(max(shift, -most), most) / length
-        combs[number] = replace(comb, frequency=min(max(frequency, 2 / length), 0.5))
+        combs[number] = replace(comb, frequency=min(max(frequency, slowest), 0.5))
     noise = spectrum.background(np.array([comb.frequency for comb in combs])).levels[:, 2].min()
     unexplained = min(products[-1, -1] - explained, noise)
     return combs, not free or explained < 0.05 * unexplained / length or abs(shifts).max() < 1e-9

@@ -10,8 +10,9 @@ from scipy import fft
 from lsmemory._typing import Floats, Ints
 from lsmemory.screening._loops import Background, Loops
 from lsmemory.screening._observed import Observed
+from lsmemory.screening._slow_lines import block_means
 
-FEWEST_REPEATS = 2.75  # of a cycle that is found unasked
+FEWEST_REPEATS = 2.75  # of a line that is judged by its neighbours
 _TAPERED_SHARE = 0.1  # at each end
 _FALSE_ALARMS = 0.012
 _NEAR_GATE = 4.0
@@ -34,6 +35,7 @@ class Spectrum(NamedTuple):
     span: int
     phi: float
     loops: Loops
+    blocks: tuple[Floats, int]  # the series as means of blocks, and their width
 
     def places(self, frequencies: Floats) -> Ints:
         places = np.rint(folded(frequencies) * self.size).astype(np.int64)
@@ -80,8 +82,9 @@ def taper_ramp(span: int) -> Floats:
 def whitened_spectrum(observed: Observed, loops: Loops) -> Spectrum:
     span = observed.span
     size = 2 * (fft.next_fast_len(span, real=True) or span)
-    power, phi = loops.whitened_power(observed.filled(), taper_ramp(span), size)
-    return Spectrum(power, size, span, phi, loops)
+    filled = observed.filled()
+    power, phi = loops.whitened_power(filled, taper_ramp(span), size)
+    return Spectrum(power, size, span, phi, loops, block_means(filled))
 
 
 def significant_lines(spectrum: Spectrum, expected: tuple[Expected, ...]) -> list[float]:

@@ -24,6 +24,9 @@ _NORMAL_90, _NORMAL_99 = 1.645, 2.576  # points of the law of a normal variable'
 _WIDEST_LEAP = 4.0  # no tail excuses a value this many times the largest of the others
 _LARGEST_SHARE = 0.02  # if more stand out, they are how the series behaves
 _GROSS_SIZE = 40.0  # unless they are this many standard deviations away
+_LARGEST_TRACE = 2.0  # in standard deviations of a step
+_TRACE_SHARE = 0.04  # of a spike's height
+_MOST_STATES = 8
 
 
 class Steps(NamedTuple):
@@ -81,13 +84,37 @@ def find_spikes(observed: Observed, steps: Steps) -> Ints:
     if not len(large):
         return NO_SPIKES
     bursts = _between_opposite_jumps(observed, steps, large)
-    if len(bursts.first):
-        bursts = bursts.where(_stand_apart(observed, steps, bursts))
-    if len(bursts.first):
-        bursts = bursts.where(_beyond_the_tail(observed, steps, bursts))
-    if not len(bursts.first):
-        return NO_SPIKES
+    for test in _stand_apart, _leave_no_trace, _beyond_the_tail:
+        if not len(bursts.first):
+            return NO_SPIKES
+        bursts = bursts.where(test(observed, steps, bursts))
     return np.unique(_members(bursts))
+
+
+def find_fill_values(values: Floats) -> Ints:
+    """The entries that repeat one value far outside the rest, such as -999, in runs of any length."""
+    entries = NO_SPIKES
+    for extreme in values.min(), values.max():
+        is_code = values == extreme
+        if not 2 <= np.count_nonzero(is_code) <= len(values) - _FEWEST_STEPS:
+            continue
+        rest = values[~is_code]
+        low, high = rest.min(), rest.max()
+        is_far = max(low - extreme, extreme - high) > _WIDEST_LEAP * (high - low)
+        # A few levels, one of them far off, are the states of a signal.
+        if is_far and len(np.unique(rest)) > _MOST_STATES:
+            entries = is_code.nonzero()[0]
+    return entries
+
+
+def out_of_season(observed: Observed, spikes: Ints, periods: tuple[float, ...]) -> Ints:
+    """The spikes less those that come at one phase in most repeats of a period, as part of it."""
+    for period in periods if len(spikes) > 1 else ():
+        phases = observed.samples[spikes] % period
+        around = np.sort(np.concatenate([phases - period, phases, phases + period]))
+        alike = around.searchsorted(phases + 1) - around.searchsorted(phases - 1, side="right")
+        spikes = spikes[alike <= max(0.5 * len(observed.values) / period, 1)]
+    return spikes
 
 
 def _least_size(count: int) -> float:
@@ -153,6 +180,24 @@ def _stand_apart(observed: Observed, steps: Steps, bursts: Bursts) -> Bools:
         apart &= ~has_room | (lowest - level > size / 2)
         apart &= ~has_steps | (size > _LEAST_LOCAL_SIZE * spread)
     return apart
+
+
+def _leave_no_trace(observed: Observed, steps: Steps, bursts: Bursts) -> Bools:
+    """Whether the series goes on from where it was before each burst.
+
+    A large shock that dies away is part of the process, and its tail without its head would read
+    as more memory. Two values on each side are tried, since one may be another spike.
+    """
+    count, samples = len(observed.values), observed.samples
+    before, after = bursts.first[:, None] - [1, 1, 2, 2], bursts.last[:, None] + [1, 2, 1, 2]
+    at_end = (bursts.first == 0) | (bursts.last == count - 1)
+    before, after = before.clip(min=0), after.clip(max=count - 1)
+    elapsed = samples[after] - samples[before]
+    drift = steps.drift[np.minimum(bursts.first, count - 2), None]
+    trace = np.abs(observed.values[after] - observed.values[before] - drift * elapsed)
+    ordinary = _LARGEST_TRACE * steps.scale * np.sqrt(elapsed / 2)
+    allowed = np.maximum(ordinary, _TRACE_SHARE * np.abs(bursts.height[:, None]))
+    return np.asarray(at_end | (trace <= allowed).any(axis=1))
 
 
 def _beyond_the_tail(observed: Observed, steps: Steps, bursts: Bursts) -> Bools:
