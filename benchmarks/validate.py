@@ -5,13 +5,13 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 from pages import markdown, rewrite
-from tables import gaps, memory, published, spectrum, tv_whittle, variance
+from tables import gaps, memory, published, screening, spectrum, tv_whittle, variance
 
 import lsmemory as lsm
 
 TABLES = {
     table.__name__: table
-    for module in (published, memory, tv_whittle, spectrum, variance, gaps)
+    for module in (published, memory, tv_whittle, spectrum, variance, gaps, screening)
     for table in module.TABLES
 }
 

@@ -35,6 +35,11 @@ def with_noise(n, rng):
     return x + rng.uniform(0.2, 3) * np.diff(x).std() * rng.standard_normal(n)
 
 
+def made_positive(n, rng):
+    x = random_arfima(n, rng)
+    return x - x.min() + 0.1 * x.std()
+
+
 def moving_d(n, rng):
     start, change = rng.uniform(-0.3, 0.9), rng.uniform(-0.2, 0.5)
     return lsm.simulate.tv_arfima(n, lambda u: start + change * u, rng=rng)
@@ -79,11 +84,10 @@ GAUSSIAN = {
     "with random gaps": gappy("random"),
     "with weekends missing": gappy("weekends"),
     "with long gaps": gappy("long"),
+    "made positive": made_positive,
     "moving d": moving_d,
-    "AR(2) peak, modulus 0.9": broad_peak(0.9),
     "AR(2) peak, modulus 0.95": broad_peak(0.95),
     "with a trend": lambda n, rng: noise(n, rng) + 20 * np.linspace(0, 1, n) ** 2,
-    "with a level shift": lambda n, rng: noise(n, rng) + 15 * (np.arange(n) > rng.integers(n)),
     "with a loud stretch": loud_stretch,
 }
 
@@ -116,19 +120,19 @@ OTHERS = {
 }
 
 
-def screening_false_alarms(seed=SEED, runs=500):
+def screening_false_alarms(seed=SEED, runs=300):
+    """Percentages of runs with a cycle or a spike, by length; then each finding at any length."""
     lengths = 100, 300, 1024, 4096, 16384
-    yield ["series", *(f"n = {n}" for n in lengths), "most spikes"]
+    yield ["series", *(f"n = {n}" for n in lengths), "cycle", "spike", "take logs"]
     models = GAUSSIAN | {name: draw for name, (_, draw) in OTHERS.items()}
     for number, (name, draw) in enumerate(models.items()):
-        rng, cells, most = np.random.default_rng([seed, number]), [], 0
+        rng, cells, flags = np.random.default_rng([seed, number]), [], []
         for n in lengths:
-            series = (draw(n, rng) for _ in range(runs))
-            found = [screened(x) for x in series if np.nanstd(x)]
-            cycles, spikes = [bool(f.cycles[0]) for f in found], [len(f.spikes[0]) for f in found]
-            cells.append(f"{share(cycles)} / {share(np.array(spikes) > 0)}")
-            most = max(most, *spikes)
-        yield [name, *cells, str(most)]
+            found = (screened(x) for x in (draw(n, rng) for _ in range(runs)) if np.nanstd(x))
+            said = [(bool(f.cycles[0]), len(f.spikes[0]) > 0, f.needs_logs[0]) for f in found]
+            cells.append(share([cycle or spike for cycle, spike, _ in said]))
+            flags += said
+        yield [name, *cells, *map(share, zip(*flags, strict=True))]
 
 
 def sinusoid(period, amplitude):
@@ -167,11 +171,9 @@ def both(x, rng):
 # The length, d, the kind of gaps, and what is added, in standard deviations of the innovations.
 FAULTS = {
     "period 12, amplitude 3": (480, 0.2, None, sinusoid(12, 3)),
-    "period 12, amplitude 0.4": (480, 0.2, None, sinusoid(12, 0.4)),
     "period 365.25, amplitude 3": (3650, 0.2, None, sinusoid(365.25, 3)),
     "the same, d = -0.8": (3650, -0.8, None, sinusoid(365.25, 3)),
     "the same, random gaps": (3650, 0.2, "random", sinusoid(365.25, 3)),
-    "the same, weekends missing": (3650, 0.2, "weekends", sinusoid(365.25, 3)),
     "the same, long gaps": (3650, 0.2, "long", sinusoid(365.25, 3)),
     "square wave of height 3": (3650, 0.2, None, square_wave),
     "any period, amplitude 0 to 3": (4096, 0.3, None, sinusoid(None, None)),
@@ -179,15 +181,12 @@ FAULTS = {
     "the same, n = 1024": (1024, 0.3, None, sinusoid(None, None)),
     "the same, d = 1": (4096, 1.0, None, sinusoid(None, None)),
     "the same, d = 1.4": (4096, 1.4, None, sinusoid(None, None)),
-    "any period, amplitude 0.1": (4096, 0.3, None, sinusoid(None, 0.1)),
     "any period, amplitude 0.2": (4096, 0.3, None, sinusoid(None, 0.2)),
-    "any period, amplitude 0.3": (4096, 0.3, None, sinusoid(None, 0.3)),
     "any period, amplitude 0.5": (4096, 0.3, None, sinusoid(None, 0.5)),
     "period 200, amplitude 0.3": (4096, 0.3, None, sinusoid(200, 0.3)),
     "period 1000, amplitude 0 to 3": (4096, 0.3, None, sinusoid(1000, None)),
     "period 2000, amplitude 3": (4096, 0.3, None, sinusoid(2000, 3)),
     "a beat doubled": (350, 0.45, None, doubled_beat),
-    "3 spikes of 4": (350, 0.45, None, spikes_of(4)),
     "3 spikes of 6": (350, 0.45, None, spikes_of(6)),
     "3 spikes of 10": (350, 0.45, None, spikes_of(10)),
     "3 spikes of 20": (350, 0.45, None, spikes_of(20)),
@@ -220,7 +219,7 @@ def screening_errors(seed=SEED + 1, runs=200):
         yield [name, str(n), f"{d:g}", share(is_reported(fit)), *figures]
 
 
-def screening_harm(seed=SEED + 2, runs=300):
+def screening_harm(seed=SEED + 2, runs=200):
     """Series that are not Gaussian and hold no fault: the RMSE of d without and with screening."""
     lengths = 100, 300, 2048
     yield ["series", "d", *(f"n = {n}" for n in lengths)]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsmemory._typing import Bools, Floats
+from lsmemory.screening._harmonics import MOST_HARMONICS, SIDEBAND, WORTH_FITTING, new_harmonics, named_parts, term_for
 from lsmemory.screening._loops import Loops
 from lsmemory.screening._observed import Observed
 from lsmemory.screening._periods import Periods
@@ -26,15 +27,10 @@ MOST_CYCLES = 16
 _FEWEST_FOR_SEARCH = 32
 _MOST_ROUNDS = 40
 _MOST_REFUSALS = 4
-_MOST_HARMONICS = 200
-_MOST_ALIASED = 30  # the last harmonic that is followed beyond the Nyquist frequency
 _HIGHEST_DEGREE = 6
-_SIDEBAND = 2.0  # a line within this many bins of another is a change in that one
-_WORTH_FITTING = 2.5  # a harmonic's power over its background
 _CLEAR = 8.0
 _FREQUENCY_ERROR = 0.39  # in bins, for a line as strong as its background: sqrt(6) / (2 pi)
 _CHANGING = 100.0  # the least power, over its background, of a cycle that is far from steady
-_DOMINANT = 1.5  # a harmonic this many times as large as the others is a cycle in its own right
 
 
 class Model(NamedTuple):
@@ -60,11 +56,10 @@ def _search(model: Model, observed: Observed, expected: tuple[Expected, ...]) ->
     refused: list[float] = []
     for _ in range(_MOST_ROUNDS):
         lines = significant_lines(model.spectrum, expected)
-        # Taking out a slow cycle leaves a hollow, beside which the noise looks like another.
-        slow = slow_line(*model.spectrum.blocks)
+        slow = slow_line(*model.spectrum.blocks, [comb.frequency for comb in model.combs])
         if slow is not None and not _is_explained(model, slow, observed):
             lines.insert(0, slow)
-        fresh = (f for f in lines if all(abs(f - g) * observed.span > _SIDEBAND for g in refused))
+        fresh = (f for f in lines if all(abs(f - g) * observed.span > SIDEBAND for g in refused))
         if (frequency := next(fresh, None)) is None:
             break
         if (larger := _with_line(model, frequency, observed)) is None:
@@ -109,13 +104,13 @@ def _with_line(model: Model, frequency: float, observed: Observed) -> Model | No
 
 
 def _is_explained(model: Model, frequency: float, observed: Observed) -> bool:
-    return any(_term_for(comb, frequency, observed.span) for comb in model.combs)
+    return any(term_for(comb, frequency, observed.span) for comb in model.combs)
 
 
 def _with_term(model: Model, frequency: float, observed: Observed) -> Model | None:
     """Give the line to the first cycle that explains it, unless that can change no more."""
     for number, comb in enumerate(model.combs):
-        term = _term_for(comb, frequency, observed.span)
+        term = term_for(comb, frequency, observed.span)
         if term is not None and term.degree <= _highest_degree(comb, observed):
             combs = [*model.combs[:number], comb.with_terms([term]), *model.combs[number + 1 :]]
             return _with_harmonics(_refit(combs, observed, model.spectrum), observed)
@@ -140,21 +135,10 @@ def _with_change(model: Model, observed: Observed) -> Model | None:
     return None
 
 
-def _term_for(comb: Comb, frequency: float, span: int) -> Term | None:
-    """The term by which a known cycle would explain a line."""
-    distances = np.abs(folded(comb.frequencies) - frequency) * span
-    if distances.min() < _SIDEBAND:
-        harmonic = comb.harmonics[distances.argmin()]
-        return Term(harmonic, sum(term.harmonic == harmonic for term in comb.terms))
-    harmonic = round(frequency / comb.frequency)
-    is_close = abs(harmonic * comb.frequency - frequency) * span < 0.25
-    return Term(harmonic) if is_close and harmonic <= max(comb.harmonics) + 11 else None
-
-
 def _multiple_of_fundamental(model: Model, frequency: float) -> int:
     """Which harmonic a line is: the largest line of a cycle need not be its first."""
     spectrum = model.spectrum
-    most = min(int(frequency * spectrum.span / FEWEST_REPEATS), _MOST_HARMONICS)
+    most = min(int(frequency * spectrum.span / FEWEST_REPEATS), MOST_HARMONICS)
     multiples = np.arange(most, 1, -1)
     ratios = spectrum.ratios(frequency / multiples)
     for multiple, ratio in zip(multiples[ratios > _CLEAR], ratios[ratios > _CLEAR], strict=True):
@@ -162,10 +146,10 @@ def _multiple_of_fundamental(model: Model, frequency: float) -> int:
         miss = abs(spectrum.summit(round(lowest * spectrum.size)) - lowest) * spectrum.span
         if miss > 0.03 + 3 * _FREQUENCY_ERROR / math.sqrt(ratio):
             continue
-        if any(_term_for(comb, lowest, spectrum.span) for comb in model.combs):
+        if any(term_for(comb, lowest, spectrum.span) for comb in model.combs):
             continue
         between = spectrum.ratios(lowest * np.arange(2, multiple))
-        if multiple <= 4 or np.mean(between > _WORTH_FITTING) > 0.6:
+        if multiple <= 4 or np.mean(between > WORTH_FITTING) > 0.6:
             return int(multiple)
     return 1
 
@@ -175,40 +159,13 @@ def _with_harmonics(model: Model, observed: Observed) -> Model:
     for _ in range(_MOST_ROUNDS):
         combs = list(model.combs)
         for number, comb in enumerate(combs):
-            combs[number] = comb.with_terms(_new_harmonics(comb, combs, model.spectrum))
+            combs[number] = comb.with_terms(new_harmonics(comb, combs, model.spectrum))
         count = sum(len(comb.terms) for comb in combs)
         is_same = count == sum(len(comb.terms) for comb in model.combs)
         if model.is_exact or is_same or 2 * count > 0.6 * len(observed.values):
             break
         model = _refit(combs, observed, model.spectrum)
     return model
-
-
-def _new_harmonics(comb: Comb, combs: list[Comb], spectrum: Spectrum) -> list[Term]:
-    """Those that stand out, up to where a run of harmonics stops paying for itself."""
-    last = min(max(int(0.5 / comb.frequency + 1e-6), _MOST_ALIASED), _MOST_HARMONICS)
-    harmonics = np.arange(1, min(last, 2 * max(comb.harmonics) + 12) + 1)
-    frequencies = folded(harmonics.astype(np.float64) * comb.frequency)
-    taken = folded(np.concatenate([other.frequencies for other in combs]))
-    # Aliases of a nearly whole period crowd round its harmonics, and would only fit noise there.
-    is_alias = harmonics[:, None] * comb.frequency > 0.5 + 1e-9
-    apart = np.where(is_alias, 4 / spectrum.span, min(0.9 / spectrum.span, comb.frequency / 2))
-    is_open = (np.abs(frequencies[:, None] - taken) > apart).all(axis=1)
-    is_open &= ~np.tril(np.abs(frequencies[:, None] - frequencies) <= apart, -1).any(axis=1)
-    is_open &= frequencies >= min(comb.frequency, FEWEST_REPEATS / spectrum.span)
-    ratios = np.where(is_open, spectrum.ratios(frequencies), 0.0)
-    ratios[is_alias[:, 0] & ~_could_be_aliases(comb, frequencies, spectrum)] = 0.0
-    gains = np.minimum(ratios, 12.0) - _WORTH_FITTING
-    gains[np.isin(harmonics, comb.harmonics)] = _WORTH_FITTING
-    reach = np.cumsum(gains).argmax() + 1
-    return [Term(h) for h in harmonics[:reach][ratios[:reach] > _WORTH_FITTING].tolist()]
-
-
-def _could_be_aliases(comb: Comb, frequencies: Floats, spectrum: Spectrum) -> Bools:
-    """Only a shape whose harmonics run up to the Nyquist frequency has more, and smaller ones."""
-    is_sharp = max(comb.harmonics) >= max(int(0.5 / comb.frequency) - 1, 2)
-    largest = spectrum.line_power(frequencies, comb.amplitudes.max(keepdims=True), spectrum.span)
-    return np.asarray(is_sharp & (spectrum.power[spectrum.places(frequencies)] < largest))
 
 
 def _strengths(comb: Comb, spectrum: Spectrum, observed: Observed, nearest: int = 1) -> Floats:
@@ -228,10 +185,10 @@ def _is_narrow(comb: Comb, spectrum: Spectrum, observed: Observed) -> bool:
 
 def _settled(model: Model, observed: Observed, expected: tuple[Expected, ...]) -> list[Comb]:
     """Drop what later cycles explained, and take an expected period where the data allow it."""
-    combs, parts = [], [part for comb in model.combs for part in _parts(comb, observed)]
+    combs, parts = [], [part for comb in model.combs for part in named_parts(comb, observed)]
     for comb in parts if len(parts) <= MOST_CYCLES else model.combs:
         strengths = _strengths(comb, model.spectrum, observed)[:, 2]
-        if strengths.max() < 2 * _WORTH_FITTING:
+        if strengths.max() < 2 * WORTH_FITTING:
             continue
         error = _FREQUENCY_ERROR / math.sqrt(strengths @ np.square(comb.harmonics)) / observed.span
         if Term(1, 1) in comb.terms:
@@ -244,18 +201,3 @@ def _settled(model: Model, observed: Observed, expected: tuple[Expected, ...]) -
     return fit(combs, observed, model.spectrum) if combs else []
 
 
-def _parts(comb: Comb, observed: Observed) -> list[Comb]:
-    """A day is a harmonic of a week, but if it is the larger it should be named itself."""
-    harmonics, amplitudes = np.array(comb.harmonics), comb.amplitudes
-    main = int(harmonics[amplitudes.argmax()])
-    others = amplitudes[harmonics % main > 0].max(initial=0)
-    if main == 1 or amplitudes.max() < _DOMINANT * others:
-        return [comb]
-    rest = {term: value for term, value in comb.terms.items() if term.harmonic % main}
-    own = {
-        Term(term.harmonic // main, term.degree): value
-        for term, value in comb.terms.items()
-        if term not in rest
-    }
-    parts = [replace(comb, frequency=comb.frequency * main, terms=own), replace(comb, terms=rest)]
-    return parts if others > observed.rounding else parts[:1]

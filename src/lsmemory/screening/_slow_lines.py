@@ -17,6 +17,7 @@ _FEWEST_BLOCKS = 64
 _COSINES = 32
 _LEAST_EVIDENCE = 9.0  # the log of the likelihood ratio
 _FOR_SHORT_MEMORY = 3.0  # more where blocks are narrow, so that short memory bends the power law
+_FOR_A_HOLLOW = 5.0  # and where a removal has left one, beside which noise looks like a line
 
 
 class _Tables(NamedTuple):
@@ -31,10 +32,11 @@ def block_means(filled: Floats) -> tuple[Floats, int]:
     return filled[: len(filled) // width * width].reshape(-1, width).sum(axis=1) / width, width
 
 
-def slow_line(means: Floats, width: int) -> float | None:
+def slow_line(means: Floats, width: int, removed: list[float]) -> float | None:
     """The frequency of a sinusoid without which no power law explains the lowest cosines.
 
     Both fits have a quadratic trend, and the slope of the power law that suits them best.
+    `removed` are the frequencies of the cycles that are already out.
     """
     if len(means) <= _COSINES:
         return None
@@ -44,7 +46,10 @@ def slow_line(means: Floats, width: int) -> float | None:
     parts = np.square(tables.lines @ white[:, :, None])[:, :, 0]
     left = totals[:, None] - parts[:, ::2] - parts[:, 1::2]
     best = int(left.argmin())
-    ratio = math.exp(2 * (_LEAST_EVIDENCE + _FOR_SHORT_MEMORY / width) / white.shape[1])
+    needed = _LEAST_EVIDENCE + _FOR_SHORT_MEMORY / width
+    if min(removed, default=1) * len(means) * width < _COSINES / 2:
+        needed += _FOR_A_HOLLOW
+    ratio = math.exp(2 * needed / white.shape[1])
     is_rounding = totals.min() < 1e-22 * (means @ means)
     if is_rounding or not totals.min() > ratio * left.flat[best]:
         return None

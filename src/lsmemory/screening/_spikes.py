@@ -24,7 +24,7 @@ _NORMAL_90, _NORMAL_99 = 1.645, 2.576  # points of the law of a normal variable'
 _WIDEST_LEAP = 4.0  # no tail excuses a value this many times the largest of the others
 _LARGEST_SHARE = 0.02  # if more stand out, they are how the series behaves
 _GROSS_SIZE = 40.0  # unless they are this many standard deviations away
-_LARGEST_TRACE = 2.0  # in standard deviations of a step
+_LARGEST_TRACE = 2.75  # in standard deviations of a step
 _TRACE_SHARE = 0.04  # of a spike's height
 _MOST_STATES = 8
 
@@ -174,12 +174,16 @@ def _stand_apart(observed: Observed, steps: Steps, bursts: Bursts) -> Bools:
         has_room = (beside[:, _NEIGHBOURS - 1] >= 0) & (beside[:, _NEIGHBOURS - 1] < count)
         neighbours = heights(beside[:, :_NEIGHBOURS].clip(0, count - 1))
         level = np.sort(neighbours, axis=1)[:, _NEIGHBOURS // 2]
-        jumps = (beside - (direction < 0)).clip(0, count - 2)
+        jumps = _mirrored(beside - (direction < 0), count - 2)
         spread = np.sort(steps.sizes[jumps], axis=1)[:, _NEARBY_STEPS // 2] / _MEDIAN_SIZE
         has_steps = (beside[:, _NEARBY_STEPS // 2] >= 0) & (beside[:, _NEARBY_STEPS // 2] < count)
         apart &= ~has_room | (lowest - level > size / 2)
         apart &= ~has_steps | (size > _LEAST_LOCAL_SIZE * spread)
     return apart
+
+
+def _mirrored(entries: Ints, last: int) -> Ints:
+    return np.asarray((last - np.abs(last - np.abs(entries))).clip(min=0))
 
 
 def _leave_no_trace(observed: Observed, steps: Steps, bursts: Bursts) -> Bools:
@@ -194,7 +198,8 @@ def _leave_no_trace(observed: Observed, steps: Steps, bursts: Bursts) -> Bools:
     before, after = before.clip(min=0), after.clip(max=count - 1)
     elapsed = samples[after] - samples[before]
     drift = steps.drift[np.minimum(bursts.first, count - 2), None]
-    trace = np.abs(observed.values[after] - observed.values[before] - drift * elapsed)
+    change = observed.values[after] - observed.values[before]
+    trace = np.minimum(np.abs(change), np.abs(change - drift * elapsed))
     ordinary = _LARGEST_TRACE * steps.scale * np.sqrt(elapsed / 2)
     allowed = np.maximum(ordinary, _TRACE_SHARE * np.abs(bursts.height[:, None]))
     return np.asarray(at_end | (trace <= allowed).any(axis=1))
