@@ -204,7 +204,9 @@ def unscreened(x):
 
 
 def is_reported(fit):
-    return [bool(periods or spikes) for periods, spikes in zip(fit.periods, fit.spikes, strict=True)]
+    return [
+        bool(periods or spikes) for periods, spikes in zip(fit.periods, fit.spikes, strict=True)
+    ]
 
 
 def screening_errors(seed=SEED + 1, runs=200):

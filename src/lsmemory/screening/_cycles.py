@@ -6,8 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmemory._typing import Bools, Floats
-from lsmemory.screening._harmonics import MOST_HARMONICS, SIDEBAND, WORTH_FITTING, new_harmonics, named_parts, term_for
+from lsmemory._typing import Floats
+from lsmemory.screening._harmonics import (
+    MOST_HARMONICS,
+    SIDEBAND,
+    WORTH_FITTING,
+    named_parts,
+    new_harmonics,
+    term_for,
+)
 from lsmemory.screening._loops import Loops
 from lsmemory.screening._observed import Observed
 from lsmemory.screening._periods import Periods
@@ -17,7 +24,6 @@ from lsmemory.screening._spectrum import (
     FEWEST_REPEATS,
     Expected,
     Spectrum,
-    folded,
     significant_lines,
     whitened_spectrum,
 )
@@ -46,7 +52,9 @@ def find_cycles(observed: Observed, periods: Periods, loops: Loops) -> list[Comb
     model = Model([], whitened_spectrum(observed, loops))
     if periods.is_auto:
         return _search(model, observed, periods.expected)
-    combs = [Comb(1 / period, {Term(1): 0j}, observed.length, is_fixed=True) for period in periods.given]
+    combs = [
+        Comb(1 / period, {Term(1): 0j}, observed.length, is_fixed=True) for period in periods.given
+    ]
     model = _with_harmonics(_refit(combs, observed, model.spectrum), observed)
     # Once more, since the first whitening filter was chosen with the cycles still in.
     return fit(model.combs, observed, model.spectrum)
@@ -199,5 +207,3 @@ def _settled(model: Model, observed: Observed, expected: tuple[Expected, ...]) -
                 break
         combs.append(comb)
     return fit(combs, observed, model.spectrum) if combs else []
-
-

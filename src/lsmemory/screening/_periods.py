@@ -11,13 +11,14 @@ import numpy as np
 
 from lsmemory._input.options import as_real
 from lsmemory._input.series import Series
+from lsmemory.screening._slow_lines import SLOWEST_REPEATS
 from lsmemory.screening._spectrum import Expected
 
 OnePeriod: TypeAlias = float | str | datetime.timedelta | np.timedelta64
 PeriodLike: TypeAlias = OnePeriod | Iterable[OnePeriod] | None
 
 _MOST_GIVEN = 64
-_LEAST_APART = 0.1  # in repeats over the series
+_LEAST_APART = 0.5  # in repeats over the series
 _DAY = 86_400.0
 _YEAR = 365.25 * _DAY
 # Seconds, and the ways to write each unit. A lone "m" could be minutes or months.
@@ -111,10 +112,11 @@ def _as_period(value: object, length: int, step: float | None) -> float:
             f"period={shown} is {samples:.4g} samples, but no cycle is shorter than 2. "
             "Give the length of the cycle, not its frequency."
         )
-    if samples > length:
+    if samples * SLOWEST_REPEATS > length:
         raise ValueError(
-            f"period={shown} is {samples:.6g} samples, but x has only {length}, so that cycle "
-            "cannot be told from a trend. Leave it out, or use a longer series."
+            f"period={shown} is {samples:.6g} samples, but x has only {length}. A cycle that "
+            f"repeats fewer than {SLOWEST_REPEATS} times cannot be told from a trend. Leave it "
+            "out, or use a longer series."
         )
     return samples
 

@@ -65,7 +65,11 @@ class CycleRemoval(Result):
 
     def to_frame(self) -> Any:
         """A row for each cycle of each series; with times, also the period in days."""
-        columns = {"period": self.periods, "amplitude": self.amplitudes, "harmonics": self.harmonics}
+        columns = {
+            "period": self.periods,
+            "amplitude": self.amplitudes,
+            "harmonics": self.harmonics,
+        }
         if self.step is not None:
             columns["days"] = self.periods * (self.step / 86_400)
         cycles = {"cycle": range(1, self.periods.shape[-1] + 1)}

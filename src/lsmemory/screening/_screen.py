@@ -19,7 +19,15 @@ from lsmemory.screening._loops import COMPILED, Loops
 from lsmemory.screening._observed import Observed
 from lsmemory.screening._periods import NO_PERIODS, Periods, as_periods
 from lsmemory.screening._sinusoids import Comb, evaluate
-from lsmemory.screening._spikes import NO_SPIKES, Steps, find_fill_values, find_spikes, measure_steps, out_of_season
+from lsmemory.screening._slow_lines import SLOWEST_REPEATS
+from lsmemory.screening._spikes import (
+    NO_SPIKES,
+    Steps,
+    find_fill_values,
+    find_spikes,
+    measure_steps,
+    out_of_season,
+)
 
 _WORK_PER_SAMPLE = 4  # against a pass of the wavelet pyramid
 
@@ -79,11 +87,11 @@ def _too_short_for(periods: Periods, series: Series) -> set[int]:
     """The rows whose gaps leave too little for the given periods. A lone series is refused."""
     faults = {}
     for row in series.gappy if periods.given else ():
-        observed, longest = Observed.of(series, row), max(periods.given)
+        observed, needed = Observed.of(series, row), math.ceil(SLOWEST_REPEATS * max(periods.given))
         if len(observed.values) < FEWEST_OBSERVED:
             faults[row] = f"has only {len(observed.values)} values, and needs {FEWEST_OBSERVED}"
-        elif observed.length < longest:
-            faults[row] = f"spans only {observed.length} samples, and needs {math.ceil(longest)}"
+        elif observed.length < needed:
+            faults[row] = f"spans only {observed.length} samples, and needs {needed}"
     if faults and not series.batch_shape:
         raise ValueError(f"x {faults[0]} for the periods given. Use a longer series.")
     if faults:

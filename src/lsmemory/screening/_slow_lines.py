@@ -63,7 +63,7 @@ def _tables(blocks: int) -> _Tables:
     trend = cosines @ np.stack([time, time**2], axis=1)
     contrasts = np.linalg.qr(trend, mode="complete")[0][:, 2:].T
     deviations = np.sin(np.pi / 2 * np.arange(1, _COSINES + 1) / blocks) ** -_SLOPES[:, None]
-    roots = np.linalg.qr(deviations[:, :, None] * contrasts.T, mode="r").swapaxes(1, 2)
+    roots = np.linalg.qr(deviations[:, :, None] * contrasts.T)[1].swapaxes(1, 2)
     sizes = np.exp(np.log(np.abs(roots.diagonal(axis1=1, axis2=2))).mean(axis=1))
     whitening = np.linalg.solve(roots / sizes[:, None, None], contrasts[None])
     waves = whitening @ (cosines @ np.exp(2j * np.pi * time[:, None] * _REPEATS))

@@ -92,7 +92,7 @@ def find_spikes(observed: Observed, steps: Steps) -> Ints:
 
 
 def find_fill_values(values: Floats) -> Ints:
-    """The entries that repeat one value far outside the rest, such as -999, in runs of any length."""
+    """The entries that repeat one value far from the rest, such as -999, in runs of any length."""
     entries = NO_SPIKES
     for extreme in values.min(), values.max():
         is_code = values == extreme
@@ -148,7 +148,9 @@ def _between_opposite_jumps(observed: Observed, steps: Steps, large: Ints) -> Bu
     rise, fall = jumps[entering], -jumps[leaving]
     size = np.fmin(np.fmin(abs(rise), abs(fall)), np.fmax(evidence[entering], evidence[leaving]))
     height = np.copysign(size, np.where(np.isnan(rise), fall, rise))
-    agree = ~(np.sign(rise) == -np.sign(fall)) & (size > _least_size(len(steps.sizes)) * steps.scale)
+    agree = ~(np.sign(rise) == -np.sign(fall)) & (
+        size > _least_size(len(steps.sizes)) * steps.scale
+    )
     return Bursts(edges[entering] + 1, edges[leaving], height).where(agree)
 
 
@@ -193,9 +195,9 @@ def _leave_no_trace(observed: Observed, steps: Steps, bursts: Bursts) -> Bools:
     as more memory. Two values on each side are tried, since one may be another spike.
     """
     count, samples = len(observed.values), observed.samples
-    before, after = bursts.first[:, None] - [1, 1, 2, 2], bursts.last[:, None] + [1, 2, 1, 2]
+    before = np.maximum(bursts.first[:, None] - np.array([1, 1, 2, 2]), 0)
+    after = np.minimum(bursts.last[:, None] + np.array([1, 2, 1, 2]), count - 1)
     at_end = (bursts.first == 0) | (bursts.last == count - 1)
-    before, after = before.clip(min=0), after.clip(max=count - 1)
     elapsed = samples[after] - samples[before]
     drift = steps.drift[np.minimum(bursts.first, count - 2), None]
     change = observed.values[after] - observed.values[before]
