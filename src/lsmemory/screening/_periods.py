@@ -4,19 +4,21 @@ import datetime
 import re
 import reprlib
 from collections.abc import Iterable
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from lsmemory._input.options import as_real
 from lsmemory._input.series import Series
+from lsmemory.screening._slow_lines import SLOWEST_REPEATS
 from lsmemory.screening._spectrum import Expected
 
 OnePeriod: TypeAlias = float | str | datetime.timedelta | np.timedelta64
 PeriodLike: TypeAlias = OnePeriod | Iterable[OnePeriod] | None
 
 _MOST_GIVEN = 64
+_LEAST_APART = 0.5  # in repeats over the series
 _DAY = 86_400.0
 _YEAR = 365.25 * _DAY
 # Seconds, and the ways to write each unit. A lone "m" could be minutes or months.
@@ -55,9 +57,12 @@ class Periods(NamedTuple):
         return not (self.is_auto or self.given)
 
 
+NO_PERIODS = Periods(is_auto=False)
+
+
 def as_periods(period: object, series: Series) -> Periods:
     if period is None:
-        return Periods(is_auto=False)
+        return NO_PERIODS
     step = _step_of(series.index)
     if isinstance(period, str) and period == "auto":
         if step is None:
@@ -77,6 +82,7 @@ def as_periods(period: object, series: Series) -> Periods:
             "to remove nothing, pass None."
         )
     given = dict.fromkeys(_as_period(one, series.length, step) for one in several)
+    _refuse_alike(sorted(given), series.length)
     return Periods(is_auto=False, given=tuple(given), step=step)
 
 
@@ -84,7 +90,8 @@ def describe_duration(seconds: float) -> str:
     """In the largest everyday unit of which it is at least one."""
     names = [name for name in _UNITS if name not in ("quarter", "month", "week")]
     name = next((name for name in names if seconds >= 0.995 * _UNITS[name][0]), names[-1])
-    number = f"{seconds / _UNITS[name][0]:.4g}"
+    count = seconds / _UNITS[name][0]
+    number = "1" if abs(count - 1) < 5e-4 else f"{count:.4g}"
     return f"{number} {name}{'' if number == '1' else 's'}"
 
 
@@ -105,12 +112,22 @@ def _as_period(value: object, length: int, step: float | None) -> float:
             f"period={shown} is {samples:.4g} samples, but no cycle is shorter than 2. "
             "Give the length of the cycle, not its frequency."
         )
-    if samples > length:
+    if samples * SLOWEST_REPEATS > length:
         raise ValueError(
-            f"period={shown} is {samples:.6g} samples, but x has only {length}, so that cycle "
-            "cannot be told from a trend. Leave it out, or use a longer series."
+            f"period={shown} is {samples:.6g} samples, but x has only {length}. A cycle that "
+            f"repeats fewer than {SLOWEST_REPEATS} times cannot be told from a trend. Leave it "
+            "out, or use a longer series."
         )
     return samples
+
+
+def _refuse_alike(ascending: list[float], length: int) -> None:
+    for short, long in pairwise(ascending):
+        if length / short - length / long < _LEAST_APART:
+            raise ValueError(
+                f"The periods {short:.8g} and {long:.8g} cannot be told apart in {length} samples. "
+                "Give only one of them."
+            )
 
 
 def _parse(text: str) -> float:

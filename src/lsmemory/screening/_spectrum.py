@@ -10,11 +10,13 @@ from scipy import fft
 from lsmemory._typing import Floats, Ints
 from lsmemory.screening._loops import Background, Loops
 from lsmemory.screening._observed import Observed
+from lsmemory.screening._slow_lines import block_means
 
-FEWEST_REPEATS = 2.75  # of a cycle that is found unasked
+FEWEST_REPEATS = 2.75  # of a line that is judged by its neighbours
 _TAPERED_SHARE = 0.1  # at each end
 _FALSE_ALARMS = 0.012
 _NEAR_GATE = 4.0
+_MOST_LINES = 64
 # The share of the needed evidence that each window must give. The narrow ones keep a broad peak
 # from passing as a line; the narrowest is used only once the line has been removed.
 _SHARES = np.array([1e-9, 0.6, 0.85, 1.0])
@@ -33,6 +35,7 @@ class Spectrum(NamedTuple):
     span: int
     phi: float
     loops: Loops
+    blocks: tuple[Floats, int]  # the series as means of blocks, and their width
 
     def places(self, frequencies: Floats) -> Ints:
         places = np.rint(folded(frequencies) * self.size).astype(np.int64)
@@ -79,8 +82,9 @@ def taper_ramp(span: int) -> Floats:
 def whitened_spectrum(observed: Observed, loops: Loops) -> Spectrum:
     span = observed.span
     size = 2 * (fft.next_fast_len(span, real=True) or span)
-    power, phi = loops.whitened_power(observed.filled(), taper_ramp(span), size)
-    return Spectrum(power, size, span, phi, loops)
+    filled = observed.filled()
+    power, phi = loops.whitened_power(filled, taper_ramp(span), size)
+    return Spectrum(power, size, span, phi, loops, block_means(filled))
 
 
 def significant_lines(spectrum: Spectrum, expected: tuple[Expected, ...]) -> list[float]:
@@ -105,7 +109,13 @@ def significant_lines(spectrum: Spectrum, expected: tuple[Expected, ...]) -> lis
         return []
     amplitudes = heights[passed] / spectrum.gain(places[passed] / spectrum.size)
     ranked = places[passed[np.argsort(-amplitudes, kind="stable")]]
-    return [spectrum.summit(place) for place in dict.fromkeys(ranked.tolist())]
+    distinct = list(dict.fromkeys(ranked.tolist()))[:_MOST_LINES]
+    return [spectrum.summit(place) for place in distinct if not _is_negligible(power, place)]
+
+
+def _is_negligible(power: Floats, place: int) -> bool:
+    """What a low-pass filter has left of a line is sharp, but nothing beside the octave below."""
+    return bool(power[place] < 0.1 * power[place // 2 : place].mean())
 
 
 @lru_cache(maxsize=32)

@@ -1,8 +1,10 @@
 """Spikes: a step far from the series, and within a few samples a step back."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.screening._loops import Loops
@@ -15,13 +17,16 @@ LONGEST_BURST = 5
 _FEWEST_STEPS = 16
 _SAMPLED_STEPS = 512
 _MEDIAN_SIZE = 0.6745  # of a standard normal variable
-_LEAST_SIZE = 4.5  # in standard deviations of a step
-_LEAST_LOCAL_SIZE = 3.5  # in those of the steps nearby
+_LEAST_LOCAL_SIZE = 3.5  # in standard deviations of the steps nearby
 _NEARBY_STEPS = 24
 _NEIGHBOURS = 7
-_NORMAL_TAIL = 2.576 / 1.645  # the 99% point of a normal variable's size, over its 90% point
+_NORMAL_90, _NORMAL_99 = 1.645, 2.576  # points of the law of a normal variable's size
+_WIDEST_LEAP = 4.0  # no tail excuses a value this many times the largest of the others
 _LARGEST_SHARE = 0.02  # if more stand out, they are how the series behaves
 _GROSS_SIZE = 40.0  # unless they are this many standard deviations away
+_LARGEST_TRACE = 2.75  # in standard deviations of a step
+_TRACE_SHARE = 0.04  # of a spike's height
+_MOST_STATES = 8
 
 
 class Steps(NamedTuple):
@@ -75,17 +80,47 @@ def find_spikes(observed: Observed, steps: Steps) -> Ints:
     """The entries of `observed` that are spikes."""
     if not steps.scale:
         return NO_SPIKES
-    large = (steps.sizes > _LEAST_SIZE * steps.scale).nonzero()[0]
+    large = (steps.sizes > _least_size(len(steps.sizes)) * steps.scale).nonzero()[0]
     if not len(large):
         return NO_SPIKES
     bursts = _between_opposite_jumps(observed, steps, large)
-    if len(bursts.first):
-        bursts = bursts.where(_stand_apart(observed, steps, bursts))
-    if len(bursts.first):
-        bursts = bursts.where(_beyond_the_tail(observed, steps, bursts))
-    if not len(bursts.first):
-        return NO_SPIKES
+    for test in _stand_apart, _leave_no_trace, _beyond_the_tail:
+        if not len(bursts.first):
+            return NO_SPIKES
+        bursts = bursts.where(test(observed, steps, bursts))
     return np.unique(_members(bursts))
+
+
+def find_fill_values(values: Floats) -> Ints:
+    """The entries that repeat one value far from the rest, such as -999, in runs of any length."""
+    entries = NO_SPIKES
+    for extreme in values.min(), values.max():
+        is_code = values == extreme
+        if not 2 <= np.count_nonzero(is_code) <= len(values) - _FEWEST_STEPS:
+            continue
+        rest = values[~is_code]
+        low, high = rest.min(), rest.max()
+        is_far = max(low - extreme, extreme - high) > _WIDEST_LEAP * (high - low)
+        # A few levels, one of them far off, are the states of a signal.
+        if is_far and len(np.unique(rest)) > _MOST_STATES:
+            entries = is_code.nonzero()[0]
+    return entries
+
+
+def out_of_season(observed: Observed, spikes: Ints, periods: tuple[float, ...]) -> Ints:
+    """The spikes less those that come at one phase in most repeats of a period, as part of it."""
+    for period in periods if len(spikes) > 1 else ():
+        phases = observed.samples[spikes] % period
+        around = np.sort(np.concatenate([phases - period, phases, phases + period]))
+        alike = around.searchsorted(phases + 1) - around.searchsorted(phases - 1, side="right")
+        spikes = spikes[alike <= max(0.5 * len(observed.values) / period, 1)]
+    return spikes
+
+
+def _least_size(count: int) -> float:
+    """In standard deviations of a step: 3.9 among 350, and 4.4 among 4096. Normal noise seldom
+    has two such steps in a row."""
+    return max(2.6 + 0.22 * math.log(count), 3.8)
 
 
 def _members(bursts: Bursts) -> Ints:
@@ -113,7 +148,9 @@ def _between_opposite_jumps(observed: Observed, steps: Steps, large: Ints) -> Bu
     rise, fall = jumps[entering], -jumps[leaving]
     size = np.fmin(np.fmin(abs(rise), abs(fall)), np.fmax(evidence[entering], evidence[leaving]))
     height = np.copysign(size, np.where(np.isnan(rise), fall, rise))
-    agree = ~(np.sign(rise) == -np.sign(fall)) & (size > _LEAST_SIZE * steps.scale)
+    agree = ~(np.sign(rise) == -np.sign(fall)) & (
+        size > _least_size(len(steps.sizes)) * steps.scale
+    )
     return Bursts(edges[entering] + 1, edges[leaving], height).where(agree)
 
 
@@ -139,12 +176,35 @@ def _stand_apart(observed: Observed, steps: Steps, bursts: Bursts) -> Bools:
         has_room = (beside[:, _NEIGHBOURS - 1] >= 0) & (beside[:, _NEIGHBOURS - 1] < count)
         neighbours = heights(beside[:, :_NEIGHBOURS].clip(0, count - 1))
         level = np.sort(neighbours, axis=1)[:, _NEIGHBOURS // 2]
-        jumps = (beside - (direction < 0)).clip(0, count - 2)
+        jumps = _mirrored(beside - (direction < 0), count - 2)
         spread = np.sort(steps.sizes[jumps], axis=1)[:, _NEARBY_STEPS // 2] / _MEDIAN_SIZE
         has_steps = (beside[:, _NEARBY_STEPS // 2] >= 0) & (beside[:, _NEARBY_STEPS // 2] < count)
         apart &= ~has_room | (lowest - level > size / 2)
         apart &= ~has_steps | (size > _LEAST_LOCAL_SIZE * spread)
     return apart
+
+
+def _mirrored(entries: Ints, last: int) -> Ints:
+    return np.asarray((last - np.abs(last - np.abs(entries))).clip(min=0))
+
+
+def _leave_no_trace(observed: Observed, steps: Steps, bursts: Bursts) -> Bools:
+    """Whether the series goes on from where it was before each burst.
+
+    A large shock that dies away is part of the process, and its tail without its head would read
+    as more memory. Two values on each side are tried, since one may be another spike.
+    """
+    count, samples = len(observed.values), observed.samples
+    before = np.maximum(bursts.first[:, None] - np.array([1, 1, 2, 2]), 0)
+    after = np.minimum(bursts.last[:, None] + np.array([1, 2, 1, 2]), count - 1)
+    at_end = (bursts.first == 0) | (bursts.last == count - 1)
+    elapsed = samples[after] - samples[before]
+    drift = steps.drift[np.minimum(bursts.first, count - 2), None]
+    change = observed.values[after] - observed.values[before]
+    trace = np.minimum(np.abs(change), np.abs(change - drift * elapsed))
+    ordinary = _LARGEST_TRACE * steps.scale * np.sqrt(elapsed / 2)
+    allowed = np.maximum(ordinary, _TRACE_SHARE * np.abs(bursts.height[:, None]))
+    return np.asarray(at_end | (trace <= allowed).any(axis=1))
 
 
 def _beyond_the_tail(observed: Observed, steps: Steps, bursts: Bursts) -> Bools:
@@ -175,12 +235,16 @@ def _beyond_the_tail(observed: Observed, steps: Steps, bursts: Bursts) -> Bools:
 
 
 def _tail_limit(sizes: Floats) -> float:
-    """About 4.6 standard deviations if the sizes are normal, and more as a Pareto law would
-    have it if their 99% point is further above their 90% point."""
-    if len(sizes) < _FEWEST_STEPS // 2:
+    """The least size of a spike if these sizes are normal, and more if their tail is heavier."""
+    if (count := len(sizes)) < _FEWEST_STEPS // 2:
         return np.inf
-    ranks = [int(share * (len(sizes) - 1)) for share in (0.9, 0.99, 1)]
-    high, higher, highest = np.partition(sizes, ranks)[ranks]
-    heaviness = max(higher / high / _NORMAL_TAIL, 1.0)
-    decades = max(np.log10(len(sizes) / 2), 2.0)  # from 1 in 100 to once in 50 such series
-    return float(min(1.8 * higher * min(heaviness, 1e3) ** decades, 4 * highest))
+    ranks = [int(share * (count - 1)) for share in (0.9, 0.99, 1)]
+    high, higher, highest = np.partition(sizes, ranks)[ranks].tolist()
+    # As a Pareto law would go on, from 1 in 100 to once in 50 such series.
+    heaviness = min(max(higher / high * _NORMAL_90 / _NORMAL_99, 1.0), 1e3)
+    decades = max(math.log10(count / 2), 2.0)
+    by_quantiles = _least_size(count) / _NORMAL_99 * higher * heaviness**decades
+    # Some tails turn heavy only beyond the 99% point, which the largest size gives away.
+    normal_highest = -float(ndtri(0.5 / count)) / _NORMAL_90 * high
+    by_highest = highest * min(highest / normal_highest, 1e3) ** 2.5
+    return float(min(max(by_quantiles, by_highest), _WIDEST_LEAP * highest))

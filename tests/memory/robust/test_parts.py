@@ -11,10 +11,11 @@ from lsmemory.memory.robust import _shapes
 from lsmemory.memory.robust._average import Posterior
 from lsmemory.memory.robust._bands import plan_bands
 from lsmemory.memory.robust._contrasts import Baseline, fit_lines
-from lsmemory.memory.robust._cosines import History, Powers, band_powers, cosines_of, detrended
+from lsmemory.memory.robust._cosines import cosines_of, detrended
 from lsmemory.memory.robust._curve_fit import simultaneous_tail
 from lsmemory.memory.robust._fill import _Autoregression
 from lsmemory.memory.robust._level_shift import _steps
+from lsmemory.memory.robust._powers import History, Powers, band_powers
 from lsmemory.memory.robust._prior import MILD, Prior, prior_for
 from lsmemory.memory.robust._tiles import pooled, time_coefficients
 from lsmemory.memory.robust._volatility import halves, inflation

@@ -48,6 +48,15 @@ class Posterior:
     def deviation(self) -> float:
         return float(np.sqrt(self.weight @ (self.spread**2 + (self.d - self.mean) ** 2)))
 
+    @cached_property
+    def estimate(self) -> float:
+        """The mean, which has the least squared error, kept between the quartiles.
+
+        A small mode far away could otherwise drag it out of a narrow interval.
+        """
+        lower, upper = self.quantiles(np.array([0.25, 0.75])).tolist()
+        return min(max(self.mean, lower), upper)
+
     def quantiles(self, shares: Floats) -> Floats:
         found = np.empty(len(shares))
         guesses = self.mean + self.deviation * special.ndtri(shares)

@@ -12,7 +12,7 @@ import numpy as np
 
 from lsmemory._typing import Floats
 from lsmemory.memory.robust._bands import Bands, slowest_memory
-from lsmemory.memory.robust._cosines import Powers
+from lsmemory.memory.robust._powers import Powers
 from lsmemory.memory.robust._prior import Departure, knees_up_to
 
 _DRIFTS = [Departure(size, octaves=1.5, jitter=0.005) for size in (0.2, 0.8, 3.0)]

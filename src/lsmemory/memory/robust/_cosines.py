@@ -1,4 +1,4 @@
-"""A series' cosine coefficients, and the log powers of their bands.
+"""A series' cosine coefficients, and a rough spectrum that whitens them.
 
 The cosine transform mirrors a series at its ends instead of joining them, so it needs no taper:
 its coefficients are nearly independent for white noise and for a random walk alike.
@@ -6,21 +6,18 @@ its coefficients are nearly independent for white noise and for a random walk al
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft
 
 from lsmemory._typing import Floats
 from lsmemory.memory.robust._bands import FIRST, Bands, plan_bands
 from lsmemory.memory.robust._fill import fill_gaps
-from lsmemory.memory.robust._volatility import inflation
 
 # Outside this range of d, power leaks between coefficients; sums or differences bring d inside.
 _SUMMED_BELOW, _DIFFERENCED_ABOVE = -0.25, 1.15
 _LEAK_MARGIN = 30
-_DROWNED_DOUBT = 3.0
-_STEADY_BAND = 4  # the bands up to this one hold enough coefficients to judge their level
+STEADY_BAND = 4  # the bands up to this one hold enough coefficients to judge their level
 _CLIFF = 5.5  # a fall in log power over an octave, as for a d of 4
 _IGNORED = 1e4
 TINY = 1e-200
@@ -60,7 +57,7 @@ class Cosines:
         """
         logs = self.residual + self.pilot * self.bands.slope
         (steep,) = (logs[:-2] - logs[2:] > _CLIFF + 4 / np.sqrt(self.bands.counts[:-2])).nonzero()
-        if not len(steep) or steep[0] < _STEADY_BAND or logs[-1] > logs[steep[0]] - _CLIFF:
+        if not len(steep) or steep[0] < STEADY_BAND or logs[-1] > logs[steep[0]] - _CLIFF:
             return None
         return float(np.pi * self.bands.edges[steep[0] + 1] / self.bands.length)
 
@@ -71,24 +68,6 @@ class Cosines:
     def residual_at(self, slope: Floats) -> Floats:
         """Between the bands, at frequencies given by their `unit_slope`."""
         return np.interp(slope, self.bands.slope[::-1], self.residual[::-1])
-
-
-class History(NamedTuple):
-    """What a series' values no longer show, once its trend and cycles are out."""
-
-    removed: Floats = np.empty(0)  # the frequencies of the sinusoids that were regressed out
-    hold: float = 1.0  # for how many samples a value stays the same, on average
-
-    def is_coarse(self, cosines: Cosines) -> bool:
-        """Whether it wanders in rare steps. Its high bands then show only how it was rounded."""
-        return self.hold > 2 and cosines.pilot > 0.5
-
-
-class Powers(NamedTuple):
-    """Unbiased log powers with independent errors, by band along the last axis."""
-
-    logs: Floats
-    variance: Floats
 
 
 def detrended(x: Floats) -> Floats:
@@ -138,51 +117,6 @@ def cosines_of(x: Floats) -> Cosines:
         residual=residual,
         differences=differences,
     )
-
-
-def band_powers(cosines: Cosines, history: History) -> Powers:
-    bands, removed = cosines.bands, history.removed
-    counts = bands.counts.astype(np.float64)
-    if cosines.differences < 0:
-        counts[0] -= 1  # the sums' parabola took one more coefficient
-    if len(removed):
-        taken = np.histogram(removed * bands.length / np.pi, bands.edges - 0.5)[0]
-        counts = np.maximum(counts - 2 * taken, counts / 4)
-    share = np.ones(len(counts))
-    if len(cosines.kept):
-        kept, lost = (bands.sums((part**2).sum(axis=0)) for part in (cosines.kept, cosines.lost))
-        share = kept / (kept + lost)
-    power = np.exp(cosines.residual) * bands.counts / (counts * share)
-    # A long gap shows both as lost power and as a change of variance, and must count only once.
-    excess = np.maximum(inflation(cosines.squares, bands.length / bands.counts), 1 / share)
-    logs, variance = log_powers(power, counts / excess)
-    logs += cosines.pilot * bands.slope
-    if len(cosines.kept):
-        # A weak band keeps less than the share observed, and takes in noise from strong ones.
-        variance /= np.minimum(share / cosines.observed, 1)
-    if cosines.gaps:
-        variance += drowning(bands, logs, cosines.gaps) ** 2
-    if history.is_coarse(cosines):
-        variance += np.log1p((bands.frequencies * history.hold) ** 2) ** 2
-    return Powers(logs, variance + cosines.beyond_cliff(bands))
-
-
-def drowning(bands: Bands, logs: Floats, gaps: int) -> Floats:
-    """The doubt, as a standard deviation, that `gaps` runs of missing samples cast on each band.
-
-    Each adds white noise of about one innovation. The filling allows for that, unless the
-    spectrum sinks towards frequency zero, as it does for a negative d.
-    """
-    relative = np.exp(logs - bands.counts @ logs / bands.counts.sum())
-    below = np.cumsum(bands.counts * relative) / np.cumsum(bands.counts)
-    below[:_STEADY_BAND] = below[min(_STEADY_BAND, len(below) - 1)]
-    return np.asarray(_DROWNED_DOUBT * gaps / bands.length * np.maximum(1 / below - 1, 0))
-
-
-def log_powers(power: Floats, freedom: Floats) -> Powers:
-    """Of mean squares that are multiples of chi-square variables."""
-    half = np.maximum(freedom, 1) / 2
-    return Powers(np.log((power + TINY) * half) - special.digamma(half), special.zeta(2, half))
 
 
 def weighted_slope(slope: Floats, logs: Floats, weights: Floats) -> float:

@@ -11,8 +11,9 @@ from lsmemory._typing import Bools, Floats
 from lsmemory.memory.robust._average import Posterior
 from lsmemory.memory.robust._bands import Bands, plan_bands
 from lsmemory.memory.robust._contrasts import fit_baseline, fit_lines, measure_bend
-from lsmemory.memory.robust._cosines import Cosines, Powers
+from lsmemory.memory.robust._cosines import Cosines
 from lsmemory.memory.robust._fit import Fit, Reading
+from lsmemory.memory.robust._powers import Powers
 from lsmemory.memory.robust._prior import prior_for
 from lsmemory.memory.robust._tiles import LocalPowers, tiles_of
 from lsmemory.memory.robust._windows import Blocks, Sliding
@@ -80,10 +81,10 @@ def fit_shared(
 
     variance = common.law.deviation**2 + lines.variance
     band_tail = simultaneous_tail((1 - spectra.sliding.overlap) * lines.variance / variance, tail)
-    lower, median, upper = common.limits(tail)
-    d, margin = median + lines.change, special.ndtri(tail) * np.sqrt(lines.variance)
+    (lower, upper), centre = common.limits(tail), common.law.estimate
+    d, margin = centre + lines.change, special.ndtri(tail) * np.sqrt(lines.variance)
     # The two errors are independent. Adding their squares on each side keeps the law's skew.
-    below, above = np.hypot(median - lower, margin), np.hypot(upper - median, margin)
+    below, above = np.hypot(centre - lower, margin), np.hypot(upper - centre, margin)
     widening = special.ndtri(band_tail) / special.ndtri(min(tail, 0.49))
     limits = d - below, d + above, d - widening * below, d + widening * above
     found = np.full((len(Estimates._fields), len(windows.usable)), np.nan)
@@ -109,12 +110,11 @@ def fit_separately(
 
     places = np.flatnonzero(windows.usable)
     band_tail = simultaneous_tail(np.full(len(places), 1 - spectra.sliding.overlap), tail)
-    shares = np.array([0.5, tail, 1 - tail, band_tail, 1 - band_tail])
+    shares = np.array([tail, 1 - tail, band_tail, 1 - band_tail])
     found = np.full((len(Estimates._fields), len(wanted)), np.nan)
     for row in np.flatnonzero(wanted[places]).tolist():
         law = posterior(windows.powers, row)
-        d, *limits = law.quantiles(shares)
-        found[:, places[row]] = d, law.deviation, *limits
+        found[:, places[row]] = law.estimate, law.deviation, *law.quantiles(shares)
 
     laws = (posterior(spectra.blocks.powers, row) for row in range(spectra.blocks.usable.sum()))
     means, deviations = np.array([(law.mean, law.deviation) for law in laws]).T

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from lsmemory._display.tables import Table
-from lsmemory.memory.robust._cosines import drowning
 from lsmemory.memory.robust._fit import Fit
+from lsmemory.memory.robust._powers import drowning
 from lsmemory.memory.robust._prior import prior_for
 from lsmemory.memory.robust._rows import Row
 
@@ -24,12 +24,12 @@ DRIFT = (
 )
 
 
-def describe_fit(fit: Fit, d: float, row: Row, index: Any) -> list[str]:
-    """`d` is the estimate for the whole series, and `index` holds the input's times."""
+def describe_fit(fit: Fit, row: Row, index: Any) -> list[str]:
+    """`index` holds the input's times."""
     return [
         *_level_shift(fit, row, index),
         *_doubtful_bands(fit, row),
-        *_short_memory(fit, d),
+        *_short_memory(fit),
         *_modes(fit),
     ]
 
@@ -76,15 +76,15 @@ def _level_shift(fit: Fit, row: Row, index: Any) -> Iterator[str]:
     label = str(sample if index is None else index[sample]).removesuffix(" 00:00:00")
     place = f"sample {sample}" if label == str(sample) else f"{label} (sample {sample})"
     what = f"level shift of {shift.size / row.scale:.3g} near {place}"
-    own, other = (law.quantiles(np.array([0.5]))[0] for law in (fit.posterior, fit.rival))
+    own, other = fit.posterior.estimate, fit.rival.estimate
     if shift.is_likely:
         yield f"Removed a {what}. Read as memory, it would give d = {other:.2f}."
     elif shift.probability > _DOUBTED and abs(own - other) > _NOTABLE:
         yield f"There may be a {what}. Apart from it, d would be {other:.2f}."
 
 
-def _short_memory(fit: Fit, d: float) -> Iterator[str]:
-    weight = fit.posterior.weight
+def _short_memory(fit: Fit) -> Iterator[str]:
+    weight, d = fit.posterior.weight, fit.law.estimate
     if weight[0] > _DOUBTED:
         return
     plain = fit.plain()

@@ -8,16 +8,9 @@ import numpy as np
 
 from lsmemory._typing import Floats
 from lsmemory.memory.robust._average import Posterior
-from lsmemory.memory.robust._cosines import (
-    Cosines,
-    History,
-    Powers,
-    band_powers,
-    cosines_of,
-    detrended,
-    weighted_slope,
-)
+from lsmemory.memory.robust._cosines import Cosines, cosines_of, detrended, weighted_slope
 from lsmemory.memory.robust._level_shift import LevelShift, find_level_shift
+from lsmemory.memory.robust._powers import History, Powers, band_powers
 from lsmemory.memory.robust._prior import prior_for
 
 GRID_POINTS = 128
@@ -76,8 +69,7 @@ class Fit:
         return self.posterior.mixed_with(self.rival, min(chance, 1 - chance))
 
     def limits(self, tail: float) -> Floats:
-        """The lower limit, the median and the upper limit."""
-        return self.law.quantiles(np.array([tail, 0.5, 1 - tail]))
+        return self.law.quantiles(np.array([tail, 1 - tail]))
 
     @cached_property
     def grid(self) -> Floats:

@@ -8,7 +8,8 @@ from scipy import special
 
 from lsmemory._typing import Floats, Ints
 from lsmemory.memory.robust._bands import FIRST, Bands, unit_slope
-from lsmemory.memory.robust._cosines import TINY, Cosines, Powers
+from lsmemory.memory.robust._cosines import TINY, Cosines
+from lsmemory.memory.robust._powers import Powers
 
 _COEFFICIENTS = 192  # a step's power falls as the square of the frequency
 _PLACES = 91

@@ -220,7 +220,7 @@ def _fit_row(row: Row, series: Series, plan: CurvePlan, engine: type[Posterior])
     estimates = np.where(reached, left + (place - before) * (right - left), np.nan)
 
     whole = fit.common or Fit.of(reading, engine)
-    findings = describe_fit(whole, whole.law.quantiles(np.array([0.5]))[0], row, series.index)
+    findings = describe_fit(whole, row, series.index)
     if fit.drifts:
         findings.append(DRIFT)
     if stuck.any():

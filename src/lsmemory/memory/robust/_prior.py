@@ -1,8 +1,8 @@
 """What short memory is expected to look like: a mixture of normal laws of log band powers.
 
 Each model is a shape for the slowest part of the short memory, which decides how far d is
-misread, plus a free-form departure for whatever is faster. The shares are rounded from those
-that maximise the mean log density of the true d over simulated series; see docs/robust.md.
+misread, plus a free-form departure for whatever is faster. The shares were tuned on simulated
+series, as docs/robust.md describes.
 """
 
 from dataclasses import dataclass
@@ -17,11 +17,12 @@ from lsmemory.memory.robust._bands import Bands, slowest_memory
 
 # A d below this loses up to `UNUSUAL_COST` of log weight, over the next `UNUSUAL_RAMP`.
 # Otherwise any series would pass for one with d lower by 1 and a very slow root.
-LOWEST_USUAL = -0.45
-UNUSUAL_RAMP = 0.2
+LOWEST_USUAL = -0.1
+UNUSUAL_RAMP = 0.6
 UNUSUAL_COST = 3.5
 # Weights fade between these multiples of the slowest short memory that is allowed for.
 _FADE_FROM, _FADE_TO = 0.4, 1.4
+_FAST = 2.0  # a time constant, in samples
 
 
 class Departure(NamedTuple):
@@ -45,42 +46,63 @@ TRACE = Departure(0.03, 1.5, 0.01)
 SLIGHT = Departure(0.3, 1.5, 0.01)
 MILD = Departure(1.0, 1.5, 0.01)
 STRONG = Departure(3.0, 1.5, 0.01)
-SWEEPING = Departure(5.0, 2.5, 0.001)
+RIPPLE = Departure(1.5, 0.7, 0.1)
 ROUGH = Departure(4.0, 0.7, 0.1)
 
 
+class Knee(NamedTuple):
+    """The time constant beyond which a departure dies out: fixed + relative * its shape's."""
+
+    relative: float = 0.0
+    fixed: float = 0.0
+
+
+AT_SHAPE, FASTER, MUCH_FASTER = Knee(relative=1), Knee(relative=0.37), Knee(relative=0.135)
+ONE_SAMPLE, HALF_SAMPLE = Knee(fixed=1), Knee(fixed=0.5)
+
+
 class Family(NamedTuple):
+    """A model for each point of a grid of shapes."""
+
     shapes: str
     departure: Departure
-    faster: float | None  # the knee is so many times as fast as the shape; None for one sample
-    share: float
+    knee: Knee
+    share: float  # of the prior
+    decay: float = 0.0  # a slow shape's weight falls as this power of its time constant
+
+    def weights(self, shapes: _shapes.Shapes, slowest: float) -> Floats:
+        weight = shapes.weight * np.maximum(shapes.time / _FAST, 1) ** -self.decay
+        weight /= np.maximum(shapes.time / (_FADE_FROM * slowest), 1) ** 1.6
+        return np.asarray(self.share * weight / weight.sum())
+
+    def covariance(self, shapes: _shapes.Shapes, bands: Bands) -> Floats:
+        knees = self.knee.fixed + self.knee.relative * shapes.time
+        return shapes.covariance + self.departure.covariance(bands, knees)
 
 
 FAMILIES = (
-    Family("none", TRACE, 1, 0.065),
-    Family("flat", SLIGHT, 1, 0.02),
-    Family("flat", MILD, 1, 0.02),
-    Family("flat", SWEEPING, 1, 0.045),
-    Family("flat", ROUGH, 1, 0.003),
-    Family("any pole", TRACE, 1, 0.03),
-    Family("pole", MILD, 1, 0.012),
-    Family("pole", STRONG, 1, 0.26),
-    Family("pole", ROUGH, 7.4, 0.045),
-    Family("double pole", ROUGH, 2.7, 0.13),
-    Family("double pole", STRONG, 7.4, 0.015),
-    Family("any zero", TRACE, 1, 0.008),
-    Family("zero", STRONG, 2.7, 0.04),
-    Family("zero", STRONG, 7.4, 0.012),
-    Family("zero", ROUGH, 2.7, 0.012),
-    Family("pole and zero", TRACE, 1, 0.075),
-    Family("hump", SLIGHT, 1, 0.004),
-    Family("hump", ROUGH, 2.7, 0.016),
-    Family("peak", ROUGH, 2.7, 0.001),
-    Family("dip", ROUGH, 2.7, 0.014),
-    Family("noise", TRACE, None, 0.025),
-    Family("noise", MILD, None, 0.05),
-    Family("noise", STRONG, None, 0.13),
-    Family("motion", TRACE, 1, 0.005),
+    Family("none", TRACE, AT_SHAPE, 0.11),
+    Family("flat", SLIGHT, AT_SHAPE, 0.045),
+    Family("flat", MILD, AT_SHAPE, 0.07),
+    Family("flat", STRONG, AT_SHAPE, 0.025),
+    Family("flat", ROUGH, AT_SHAPE, 0.002),
+    Family("any pole", TRACE, AT_SHAPE, 0.07),
+    Family("pole", STRONG, AT_SHAPE, 0.075),
+    Family("pole", ROUGH, MUCH_FASTER, 0.01),
+    Family("pole", ROUGH, HALF_SAMPLE, 0.018),
+    Family("double pole", ROUGH, FASTER, 0.024, decay=1.5),
+    Family("any zero", TRACE, AT_SHAPE, 0.028, decay=0.9),
+    Family("zero", STRONG, FASTER, 0.02, decay=0.9),
+    Family("zero", STRONG, HALF_SAMPLE, 0.12, decay=0.9),
+    Family("pole and zero", RIPPLE, HALF_SAMPLE, 0.075, decay=1.3),
+    Family("hump", SLIGHT, AT_SHAPE, 0.018),
+    Family("hump", ROUGH, FASTER, 0.02),
+    Family("dip", SLIGHT, AT_SHAPE, 0.044),
+    Family("noise", TRACE, ONE_SAMPLE, 0.08, decay=0.35),
+    Family("noise", MILD, ONE_SAMPLE, 0.068, decay=0.35),
+    Family("noise", RIPPLE, HALF_SAMPLE, 0.06, decay=0.35),
+    Family("noise", ROUGH, HALF_SAMPLE, 0.002, decay=0.35),
+    Family("motion", TRACE, AT_SHAPE, 0.016),
 )
 
 
@@ -106,16 +128,12 @@ def prior_for(bands: Bands) -> Prior:
     slowest = slowest_memory(bands.span)
     grids = _grids(bands, _FADE_TO * slowest)
     chosen = [grids[family.shapes] for family in FAMILIES]
-    covariances, weights = [], []
-    for family, shapes in zip(FAMILIES, chosen, strict=True):
-        knees = np.ones(1) if family.faster is None else shapes.time / family.faster
-        covariances.append(shapes.covariance + family.departure.covariance(bands, knees))
-        weight = shapes.weight * np.maximum(shapes.time / (_FADE_FROM * slowest), 1) ** -1.5
-        weights.append(family.share * weight / weight.sum())
+    pairs = list(zip(FAMILIES, chosen, strict=True))
+    weights = [family.weights(shapes, slowest) for family, shapes in pairs]
     return Prior(
         mean=np.concatenate([shapes.mean for shapes in chosen]),
         slope=np.concatenate([shapes.slope for shapes in chosen]),
-        covariance=np.concatenate(covariances),
+        covariance=np.concatenate([family.covariance(shapes, bands) for family, shapes in pairs]),
         centre=np.concatenate([shapes.centre for shapes in chosen]),
         precision=np.concatenate([shapes.spread for shapes in chosen]) ** -2,
         log_weight=np.log(np.concatenate(weights)),
@@ -139,9 +157,7 @@ def _grids(bands: Bands, slowest: float) -> dict[str, _shapes.Shapes]:
         "any zero": _shapes.real_root(bands, slowest, 1, fastest=0.025),
         "pole and zero": _shapes.pole_and_zero(bands, slowest),
         "hump": _shapes.resonance(bands, slowest, -1, sharpness=0.8),
-        "peak": _shapes.resonance(bands, slowest, -1, sharpness=3),
         "dip": _shapes.resonance(bands, slowest, 1, sharpness=2),
-        # Noise that hides the signal any further down would make white noise pass for anything.
-        "noise": _shapes.added_noise(bands, slowest / 2),
+        "noise": _shapes.added_noise(bands, slowest),
         "motion": _shapes.sampled_motion(bands),
     }

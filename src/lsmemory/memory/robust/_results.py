@@ -28,8 +28,8 @@ class RobustMemoryEstimate(MemoryEstimate):
     Attributes
     ----------
     d, stderr, lower, upper : float or ndarray
-        The median, the standard deviation and two quantiles of the law of d. That law can be
-        skewed, so quote the limits, and not d plus or minus two standard errors.
+        The mean (kept between the quartiles), the standard deviation and two quantiles of the law
+        of d. It can be skewed, so quote the limits, and not d plus or minus two standard errors.
     findings : tuple of str
         What was found and done, in plain sentences. For a batch, this and the next two are
         arrays of such tuples.

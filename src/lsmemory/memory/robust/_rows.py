@@ -11,7 +11,8 @@ from lsmemory._runtime.threads import TASK_SIZE, for_row_blocks
 from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
 from lsmemory._typing import Floats
 from lsmemory.memory._reports import warn_of_range
-from lsmemory.memory.robust._cosines import History, detrended
+from lsmemory.memory.robust._cosines import detrended
+from lsmemory.memory.robust._powers import History
 from lsmemory.screening._screen import Screened
 
 Outcome = TypeVar("Outcome")

@@ -15,7 +15,8 @@ from scipy import fft
 
 from lsmemory._typing import Bools, Floats
 from lsmemory.memory.robust._bands import Bands, bell, unit_slope
-from lsmemory.memory.robust._cosines import TINY, Cosines, Powers, log_powers
+from lsmemory.memory.robust._cosines import TINY, Cosines
+from lsmemory.memory.robust._powers import Powers, log_powers
 from lsmemory.memory.robust._volatility import block_sizes, halves
 
 LEAST_SHARE = 0.25  # of a full window's weight, on samples that vary

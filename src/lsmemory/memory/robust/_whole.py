@@ -185,11 +185,11 @@ def estimate_whole(
 
 def _fit_row(row: Row, tail: float, index: Any, engine: type[Posterior]) -> _Outcome:
     fit = Fit.of(read_powers(row.values, row.history), engine)
-    lower, d, upper = fit.limits(tail).tolist()
+    lower, upper = fit.limits(tail).tolist()
     slowest, unit = slowest_memory(len(row.values)), 2 * np.log(row.scale)
     return _Outcome(
         _Numbers(
-            d=d,
+            d=fit.law.estimate,
             stderr=fit.law.deviation,
             lower=lower,
             upper=upper,
@@ -203,7 +203,7 @@ def _fit_row(row: Row, tail: float, index: Any, engine: type[Posterior]) -> _Out
             log_power_stderr=np.sqrt(fit.reading.powers.variance),
             log_fitted=fit.posterior.fitted - unit,
         ),
-        (*describe_fit(fit, d, row, index), describe_slowest(slowest)),
+        (*describe_fit(fit, row, index), describe_slowest(slowest)),
     )
 
 
