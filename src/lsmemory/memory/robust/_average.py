@@ -54,8 +54,10 @@ class Posterior:
 
         A small mode far away could otherwise drag it out of a narrow interval.
         """
-        lower, upper = self.quantiles(np.array([0.25, 0.75])).tolist()
-        return min(max(self.mean, lower), upper)
+        below = float(self.weight @ special.ndtr((self.mean - self.d) / self.spread))
+        if 0.25 <= below <= 0.75:
+            return self.mean
+        return float(self.quantiles(np.clip([below], 0.25, 0.75))[0])
 
     def quantiles(self, shares: Floats) -> Floats:
         found = np.empty(len(shares))

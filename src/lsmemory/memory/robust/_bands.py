@@ -73,6 +73,11 @@ class Bands:
         return np.asarray(gain**2 / (gain**2).sum(axis=1, keepdims=True))
 
     @cached_property
+    def fades(self) -> list[Floats]:
+        """At each edge, the gain of the band above on the coefficients that it shares."""
+        return [bell((np.arange(-r, r) + 0.5) / max(r, 1)) for r in self.overlaps.tolist()]
+
+    @cached_property
     def slope(self) -> Floats:
         """How much each band's log power rises with d."""
         return self.mean(unit_slope(self.nodes))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from lsmemory._typing import Floats
@@ -32,7 +33,9 @@ class Cosines:
 
     bands: Bands
     coefficients: Floats
-    whitened: Floats  # divided by that spectrum's amplitudes
+    # Divided by that spectrum's amplitudes. They are all of a size and only their mean squares
+    # are needed, so single precision is enough, and it halves the time of their transforms.
+    whitened: NDArray[np.float32]
     kept: Floats  # the trials of `Filled`, whitened alike
     lost: Floats
     gaps: int  # runs of missing samples
@@ -44,8 +47,7 @@ class Cosines:
     @cached_property
     def squares(self) -> Floats:
         """Of the whitened series, with a mean of 1. They show how the variance changes."""
-        squares: Floats = fft.idct(self.whitened)
-        squares *= squares
+        squares: Floats = np.square(fft.idct(self.whitened), dtype=np.float64)
         squares *= len(squares) / squares.sum()
         return squares
 
@@ -108,7 +110,7 @@ def cosines_of(x: Floats) -> Cosines:
     return Cosines(
         bands=bands,
         coefficients=coefficients,
-        whitened=coefficients * gain,
+        whitened=np.multiply(coefficients, gain, out=np.empty(len(x), np.float32)),
         kept=kept,
         lost=lost,
         gaps=len(filled.gaps) - int(np.count_nonzero(filled.gaps[1:] == filled.gaps[:-1] + 1)),

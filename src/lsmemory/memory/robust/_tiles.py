@@ -11,10 +11,11 @@ from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from lsmemory._typing import Bools, Floats
-from lsmemory.memory.robust._bands import Bands, bell, unit_slope
+from lsmemory.memory.robust._bands import Bands, unit_slope
 from lsmemory.memory.robust._cosines import TINY, Cosines
 from lsmemory.memory.robust._powers import Powers, log_powers
 from lsmemory.memory.robust._volatility import block_sizes, halves
@@ -99,12 +100,11 @@ def pooled(values: Floats, cells: int, extent: float | None = None) -> Floats:
     return np.asarray(np.maximum(whole + parts[..., 1:] - parts[..., :-1], 0) / edges[1])
 
 
-def time_coefficients(coefficients: Floats, bands: Bands) -> list[Floats]:
+def time_coefficients(coefficients: NDArray[np.floating], bands: Bands) -> list[Floats]:
     """For each band, an orthogonal transform of its stretch of the last axis, in time order."""
     folded = coefficients.copy()
-    for edge, radius in zip(bands.edges.tolist(), bands.overlaps.tolist(), strict=True):
-        if radius:
-            rising = bell((np.arange(-radius, radius) + 0.5) / radius)
+    for edge, rising in zip(bands.edges.tolist(), bands.fades, strict=True):
+        if radius := len(rising) // 2:
             own, other = rising[radius:], rising[radius - 1 :: -1]
             above = coefficients[..., edge : edge + radius]
             below = coefficients[..., edge - radius : edge][..., ::-1]
@@ -114,9 +114,9 @@ def time_coefficients(coefficients: Floats, bands: Bands) -> list[Floats]:
     return [fft.dct(part, type=4, norm="ortho", overwrite_x=True) for part in parts]
 
 
-def _energies(coefficients: Floats, bands: Bands, cells: int) -> Floats:
+def _energies(coefficients: NDArray[np.floating], bands: Bands, cells: int) -> Floats:
     parts = time_coefficients(coefficients, bands)
-    return np.array([pooled(np.einsum("rt,rt->t", part, part), cells) for part in parts])
+    return np.array([pooled(np.einsum("rt,rt->t", part, part).astype(float), cells) for part in parts])
 
 
 def _pairs(squares: Floats, bands: Bands, cells: int) -> Floats:
