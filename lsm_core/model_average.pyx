@@ -28,13 +28,14 @@ def weigh(const double[:, :, ::1] mean, const double[:, :, ::1] slope,
     are by group of LANES models, entry and model; covariances are lower triangles, packed by
     rows. A model whose d lies below `lowest` loses log weight, all of `cost` at a
     distance of `ramp`. `fitted` gets the posterior mean of y less its sampling error.
+    Returns the log of the mixture's density at y, up to a constant that depends on its length.
     """
     cdef Py_ssize_t groups = mean.shape[0], n = y.shape[0], count = groups * LSM_LANES
     cdef Py_ssize_t group, lane, j, k
     cdef const lsm_loops* loops = active_loops()
     cdef lsm_models models
     cdef lsm_model_fits fits
-    cdef double best, total = 0.0
+    cdef double best, total = 0.0, log_evidence
     require(groups > 0 and slope.shape[0] == covariance.shape[0] == groups
             and mean.shape[2] == slope.shape[2] == covariance.shape[2] == LSM_LANES,
             "whole groups of models")
@@ -67,12 +68,15 @@ def weigh(const double[:, :, ::1] mean, const double[:, :, ::1] slope,
             total += weight[k]
         for k in range(count):
             weight[k] /= total
+        log_evidence = best + log(total)
         for j in range(n):
+            log_evidence -= log(variance[j]) / 2  # the determinants are relative to these
             total = 0.0
             for group in range(groups):
                 for lane in range(LSM_LANES):
                     total += weight[group * LSM_LANES + lane] * pull[group, j, lane]
             fitted[j] = y[j] - variance[j] * total
+    return log_evidence
 
 
 cdef double quantile(const double[::1] weight, const double[::1] d, const double[::1] spread,

@@ -43,12 +43,14 @@ class PlainPosterior(Posterior):
         log_evidence = (np.log(prior.precision) - volume - misfit) / 2
         d = prior.centre + step
         penalty = UNUSUAL_COST * np.clip((LOWEST_USUAL - d) / UNUSUAL_RAMP, 0, 1)
-        weight = special.softmax(prior.log_weight + log_evidence - penalty)
+        log_weight = prior.log_weight + log_evidence - penalty
+        weight = special.softmax(log_weight)
         return cls(
             weight=weight,
             d=d,
             spread=np.sqrt(np.linalg.inv(information)[:, 1, 1]),
             fitted=logs - variance * (weight @ pull[..., 0]),
+            log_evidence=float(special.logsumexp(log_weight)),
         )
 
     def quantiles(self, shares: Floats) -> Floats:

@@ -20,6 +20,7 @@ class Posterior:
     d: Floats
     spread: Floats
     fitted: Floats  # the log band powers without their sampling error
+    log_evidence: float  # how well the models predicted those powers
 
     @classmethod
     def given(cls, prior: Prior, logs: Floats, variance: Floats) -> "Posterior":
@@ -28,9 +29,16 @@ class Posterior:
         weight, d, spread = np.empty((3, len(tables.centre)))
         fitted = np.empty(len(logs))
         penalty = (LOWEST_USUAL, UNUSUAL_RAMP, UNUSUAL_COST)
-        model_average.weigh(*tables, *penalty, logs, variance, weight, d, spread, fitted)
+        outputs = weight, d, spread, fitted
+        log_evidence = model_average.weigh(*tables, *penalty, logs, variance, *outputs)
         count = len(prior.centre)
-        return cls(weight=weight[:count], d=d[:count], spread=spread[:count], fitted=fitted)
+        return cls(
+            weight=weight[:count],
+            d=d[:count],
+            spread=spread[:count],
+            fitted=fitted,
+            log_evidence=log_evidence,
+        )
 
     def mixed_with(self, other: "Posterior", share: float) -> "Posterior":
         return replace(

@@ -69,7 +69,7 @@ def _wrapped(sentences: tuple[str, ...], indent: str) -> Iterator[str]:
 
 
 def _level_shift(fit: Fit, row: Row, index: Any) -> Iterator[str]:
-    shift = fit.reading.shift
+    shift, probability = fit.reading.shift, fit.reading.shift_probability
     if shift is None or fit.rival is None:
         return
     sample = row.start + shift.sample
@@ -77,9 +77,9 @@ def _level_shift(fit: Fit, row: Row, index: Any) -> Iterator[str]:
     place = f"sample {sample}" if label == str(sample) else f"{label} (sample {sample})"
     what = f"level shift of {shift.size / row.scale:.3g} near {place}"
     own, other = fit.posterior.estimate, fit.rival.estimate
-    if shift.is_likely:
+    if probability > 0.5:
         yield f"Removed a {what}. Read as memory, it would give d = {other:.2f}."
-    elif shift.probability > _DOUBTED and abs(own - other) > _NOTABLE:
+    elif probability > _DOUBTED and abs(own - other) > _NOTABLE:
         yield f"There may be a {what}. Apart from it, d would be {other:.2f}."
 
 

@@ -5,10 +5,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from lsmemory._typing import Floats
 from lsmemory.memory.robust._average import Posterior
-from lsmemory.memory.robust._cosines import Cosines, cosines_of, detrended, weighted_slope
+from lsmemory.memory.robust._cosines import Cosines, cosines_of, weighted_slope
 from lsmemory.memory.robust._level_shift import LevelShift, find_level_shift
 from lsmemory.memory.robust._powers import History, Powers, band_powers
 from lsmemory.memory.robust._prior import prior_for
@@ -16,6 +17,9 @@ from lsmemory.memory.robust._prior import prior_for
 GRID_POINTS = 128
 _GRID_REACH = 4.0  # standard deviations
 _GRID_LEAST_WEIGHT = 5e-4
+# The gain in log likelihood at which a level shift is as likely as not. Series without one reach
+# it in 1 to 2% of runs.
+_EVEN_ODDS = 7.5
 
 
 class Reading(NamedTuple):
@@ -24,23 +28,29 @@ class Reading(NamedTuple):
     cosines: Cosines
     powers: Powers
     shift: LevelShift | None = None
+    shift_probability: float = 0.0
     rival: Powers | None = None  # the less likely of the readings with and without the shift
 
 
-def read_powers(x: Floats, history: History) -> Reading:
+def read_powers(x: Floats, history: History, engine: type[Posterior]) -> Reading:
     """Of a `detrended` series."""
     cosines = cosines_of(x)
     powers = band_powers(cosines, history)
     shift = find_level_shift(x, cosines, powers)
     if shift is None:
         return Reading(cosines, powers)
-    level = x.copy()
-    level[shift.sample :] -= shift.size
-    level_cosines = cosines_of(detrended(level))
+    level_cosines = cosines_of(shift.taken_from(x))
     level_powers = band_powers(level_cosines, history)
-    if shift.is_likely:
-        return Reading(level_cosines, level_powers, shift, rival=powers)
-    return Reading(cosines, powers, shift, rival=level_powers)
+    # A true step leaves a plausible spectrum behind, and a false one leaves a hole in it.
+    prior = prior_for(cosines.bands)
+    before, after = (
+        engine.given(prior, logs, powers.variance) for logs, _ in (powers, level_powers)
+    )
+    log_odds = shift.gain + after.log_evidence - before.log_evidence - _EVEN_ODDS
+    probability = float(special.expit(log_odds))
+    if probability > 0.5:
+        return Reading(level_cosines, level_powers, shift, probability, rival=powers)
+    return Reading(cosines, powers, shift, probability, rival=level_powers)
 
 
 class PlainFit(NamedTuple):
@@ -63,9 +73,9 @@ class Fit:
     @cached_property
     def law(self) -> Posterior:
         """Of d, over both readings."""
-        if self.rival is None or self.reading.shift is None:
+        if self.rival is None:
             return self.posterior
-        chance = self.reading.shift.probability
+        chance = self.reading.shift_probability
         return self.posterior.mixed_with(self.rival, min(chance, 1 - chance))
 
     def limits(self, tail: float) -> Floats:

@@ -4,36 +4,32 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from lsmemory._typing import Floats, Ints
 from lsmemory.memory.robust._bands import FIRST, Bands, unit_slope
-from lsmemory.memory.robust._cosines import TINY, Cosines
+from lsmemory.memory.robust._cosines import TINY, Cosines, detrended
 from lsmemory.memory.robust._powers import Powers
 
 _COEFFICIENTS = 192  # a step's power falls as the square of the frequency
 _PLACES = 91
 _MARGIN = 0.05
-# The gain in log likelihood that series without a step reach in about 1% of runs.
-_EVEN_ODDS = 9.0
-_LEAST_LOG_ODDS = -2.5
+_LEAST_GAIN = 6.0  # a smaller gain hardly ever makes a step likely
 
 
 class LevelShift(NamedTuple):
     sample: int  # the first at the new level
     size: float
-    probability: float
+    gain: float  # in log likelihood, if each band may have any power
 
-    @property
-    def is_likely(self) -> bool:
-        return self.probability > 0.5
+    def taken_from(self, x: Floats) -> Floats:
+        return detrended(x - self.size * (np.arange(len(x)) >= self.sample))
 
 
 class _Step(NamedTuple):
     place: int  # among those tried
     size: float
     rest: Floats  # the bands' sums of squares without it
-    log_odds: float
+    gain: float
 
 
 class _Steps(NamedTuple):
@@ -52,28 +48,30 @@ def find_level_shift(x: Floats, cosines: Cosines, powers: Powers) -> LevelShift 
     if cosines.differences:
         return None
     steps = _steps(cosines.bands)
-    gain = np.exp(-cosines.pilot / 2 * steps.slopes)
-    data = cosines.coefficients[FIRST : FIRST + len(gain)] * gain
+    flattening = np.exp(-cosines.pilot / 2 * steps.slopes)
+    data = cosines.coefficients[FIRST : FIRST + len(flattening)] * flattening
     before = np.add.reduceat(data**2, steps.starts) + TINY
 
     def fit(shapes: Floats, squares: Floats, rest: Floats) -> _Step:
         # The step hides in the spectrum that weights the first fit, so there is a second.
         for _ in range(2):
-            weight = (steps.counts / rest).repeat(steps.counts) * gain
-            match, mass = shapes @ (data * weight), squares @ (gain * weight)
+            weight = (steps.counts / rest).repeat(steps.counts) * flattening
+            match, mass = shapes @ (data * weight), squares @ (flattening * weight)
             best = int((match**2 / mass).argmax())
             size = float(match[best] / mass[best])
-            rest = np.add.reduceat((data - size * gain * shapes[best]) ** 2, steps.starts) + TINY
+            rest = (
+                np.add.reduceat((data - size * flattening * shapes[best]) ** 2, steps.starts) + TINY
+            )
         log_ratio = float(np.log(before / rest) @ (1 / powers.variance[: len(rest)]))
-        return _Step(best, size, rest, log_odds=log_ratio - _EVEN_ODDS)
+        return _Step(best, size, rest, gain=log_ratio)
 
     coarse = fit(steps.coefficients, steps.squares, before)
-    if coarse.log_odds < _LEAST_LOG_ODDS:
+    if coarse.gain < _LEAST_GAIN:
         return None
     sample = _exact_place(x, int(steps.places[coarse.place]), coarse.size)
     shape = _step_coefficients(len(x), np.array([sample]), len(data))
     exact = fit(shape, shape**2, coarse.rest)
-    return LevelShift(sample, exact.size, probability=float(special.expit(exact.log_odds)))
+    return LevelShift(sample, exact.size, exact.gain)
 
 
 def _exact_place(x: Floats, near: int, size: float) -> int:

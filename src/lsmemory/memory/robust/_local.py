@@ -202,7 +202,7 @@ def _fit_row(row: Row, series: Series, plan: CurvePlan, engine: type[Posterior])
     length, tail = len(row.values), (1 - plan.confidence) / 2
     window, sliding = plan.window_for(row)
     stuck = _stuck(series.samples[row.number, row.start : row.start + length], sliding.span / 2)
-    reading = read_powers(row.values, row.history)
+    reading = read_powers(row.values, row.history, engine)
     spectra = LocalSpectra.of(reading.cosines, sliding, ~(stuck | np.isnan(row.values)))
     if not spectra.is_usable:
         raise UnfitError("has no window in which a quarter of the samples vary. Check the data.")

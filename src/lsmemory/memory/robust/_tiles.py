@@ -116,7 +116,9 @@ def time_coefficients(coefficients: NDArray[np.floating], bands: Bands) -> list[
 
 def _energies(coefficients: NDArray[np.floating], bands: Bands, cells: int) -> Floats:
     parts = time_coefficients(coefficients, bands)
-    return np.array([pooled(np.einsum("rt,rt->t", part, part).astype(float), cells) for part in parts])
+    return np.array(
+        [pooled(np.einsum("rt,rt->t", part, part).astype(float), cells) for part in parts]
+    )
 
 
 def _pairs(squares: Floats, bands: Bands, cells: int) -> Floats:

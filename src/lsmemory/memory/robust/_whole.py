@@ -184,7 +184,7 @@ def estimate_whole(
 
 
 def _fit_row(row: Row, tail: float, index: Any, engine: type[Posterior]) -> _Outcome:
-    fit = Fit.of(read_powers(row.values, row.history), engine)
+    fit = Fit.of(read_powers(row.values, row.history, engine), engine)
     lower, upper = fit.limits(tail).tolist()
     slowest, unit = slowest_memory(len(row.values)), 2 * np.log(row.scale)
     return _Outcome(
