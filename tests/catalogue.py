@@ -42,7 +42,8 @@ ESTIMATORS = {
     lsm.sparsity_by_level: "statistic",
     lsm.stationarity_test: "statistic",
 }
-FIELDS = TRANSFORMS | ESTIMATORS
+CLEANERS = {partial(lsm.remove_cycles, period=10): "seasonal"}  # these take gaps too
+FIELDS = TRANSFORMS | ESTIMATORS | CLEANERS
 X = np.random.default_rng(0).integers(0, 100, 700).astype(float)
 
 

@@ -21,6 +21,7 @@ FUNCTIONS = [
     lsm.wavelet_whittle,
     lsm.exact_local_whittle,
     lsm.evolutionary_spectrum,
+    lambda x: lsm.remove_cycles(x, [7, 30]),
     lambda x: lsm.tv_local_whittle(x, 1),
     lambda x: lsm.tv_local_whittle(x, 1).curve(),
     lambda x: lsm.tv_local_whittle(x, 1).bootstrap(39, rng=0),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from catalogue import ESTIMATORS, FIELDS, X, covariance_with_itself, every_function, field
+from catalogue import CLEANERS, ESTIMATORS, FIELDS, X, covariance_with_itself, every_function, field
 from numpy.testing import assert_array_equal
 
 import lsmemory as lsm
@@ -63,7 +63,7 @@ TAKE_GAPS = list(ESTIMATORS)[:6]
     ids=["nan", "masked", "masked integers", "list of masked", "Float64", "Int64", "None"],
 )
 def test_gaps_are_taken_or_refused_with_a_pointer(function, x):
-    if function not in TAKE_GAPS:
+    if function not in [*TAKE_GAPS, *CLEANERS]:
         with pytest.raises(ValueError, match=r"64 missing .* at sample 5.*wavelet_whittle"):
             function(x)
         return
@@ -71,7 +71,8 @@ def test_gaps_are_taken_or_refused_with_a_pointer(function, x):
     result = function(x, **options)
     assert result.missing == 64
     assert "64 missing" in repr(result)
-    assert_array_equal(np.ravel(result.upper), np.ravel(function(GAPPY, **options).upper))
+    values = getattr(result, FIELDS[function])
+    assert_array_equal(np.ravel(values), np.ravel(field(function, GAPPY, **options)))
 
 
 @pytest.mark.parametrize("function", TAKE_GAPS)

@@ -19,6 +19,7 @@ results = [
     lsm.modwt(short).aligned(),
     lsm.mra(short),
     lsm.dwt(short),
+    lsm.remove_cycles(short, [4, 11]),
     lsm.block_periodogram(short, 16),
     lsm.wavelet_variance(gappy),
     lsm.wavelet_covariance(gappy, x[1]),

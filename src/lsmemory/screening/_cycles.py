@@ -63,10 +63,7 @@ def find_cycles(observed: Observed, periods: Periods, loops: Loops) -> list[Comb
 def _search(model: Model, observed: Observed, expected: tuple[Expected, ...]) -> list[Comb]:
     refused: list[float] = []
     for _ in range(_MOST_ROUNDS):
-        lines = significant_lines(model.spectrum, expected)
-        slow = slow_line(*model.spectrum.blocks, [comb.frequency for comb in model.combs])
-        if slow is not None and not _is_explained(model, slow, observed):
-            lines.insert(0, slow)
+        lines = _lines(model, observed, expected)
         fresh = (f for f in lines if all(abs(f - g) * observed.span > SIDEBAND for g in refused))
         if (frequency := next(fresh, None)) is None:
             break
@@ -77,6 +74,18 @@ def _search(model: Model, observed: Observed, expected: tuple[Expected, ...]) ->
         if model.is_exact or len(refused) > _MOST_REFUSALS:
             break
     return _settled(model, observed, expected) if model.combs else []
+
+
+def _lines(model: Model, observed: Observed, expected: tuple[Expected, ...]) -> list[float]:
+    """The frequencies that are worth a fit, the largest line first."""
+    spectrum, lines = model.spectrum, significant_lines(model.spectrum, expected)
+    slow = slow_line(*spectrum.blocks, [comb.frequency for comb in model.combs])
+    if slow is None or _is_explained(model, slow, observed):
+        return lines
+    # Means of blocks can show a fast cycle as a slow one, which then goes when the fast one does.
+    rivals = np.array([slow, *lines[:1]])
+    sizes = spectrum.power[spectrum.places(rivals)] / spectrum.gain(rivals)
+    return [slow, *lines] if sizes.argmax() == 0 else [*lines, slow]
 
 
 def _refit(combs: list[Comb], observed: Observed, spectrum: Spectrum) -> Model:

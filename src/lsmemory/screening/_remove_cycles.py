@@ -21,11 +21,11 @@ def remove_cycles(
     x : array_like
         The series, equally spaced. It may have gaps, spikes, a trend, and d from -1 to 2.
     period : "auto", None, float, duration, or several floats or durations
-        "auto" searches for cycles that repeat about three times or more, and finds one in 1 to
-        2% of series that have none. Given periods are removed whether or not they stand out,
-        and no others are. They are in samples, from 2 to the length of x, or, if x is indexed
-        by time, a timedelta or text such as "365.25D", "12h 25min" or "1 year". A year is
-        365.25 days and a month a twelfth of that. None removes nothing.
+        "auto" searches for cycles, and finds one in a few percent of series that have none.
+        Given periods are removed whether or not they stand out, and no others are. They are in
+        samples, from 2 up, or, if x is indexed by time, a timedelta or text such as "365.25D",
+        "12h 25min" or "1 year". A year is 365.25 days and a month a twelfth of that. Either way
+        a cycle must repeat at least 1.4 times. None removes nothing.
     axis : int
         The axis of time. Each series of a batch gets its own cycles.
     workers : int
@@ -37,8 +37,14 @@ def remove_cycles(
         With ``series``, which is x less its cycles in a container like that of x, and their
         ``periods`` and ``amplitudes``. The mean, the trend, gaps and spikes stay.
 
+    Warns
+    -----
+    UndefinedEstimateWarning
+        If a series of a batch is constant, or its gaps leave too little for the given periods.
+
     See Also
     --------
+    robust_memory : An estimate of d that removes cycles itself.
     wavelet_whittle : An estimate of d, which a cycle left in the series can ruin.
 
     Notes

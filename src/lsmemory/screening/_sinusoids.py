@@ -44,7 +44,7 @@ class Comb:
     def amplitudes(self) -> Floats:
         values = np.array([self.terms[Term(harmonic)] for harmonic in self.harmonics])
         # Near the Nyquist frequency the samples hardly show a sine, however large it is.
-        shown = 1 - np.sinc(self.length * folded(2 * self.frequencies)).clip(0)
+        shown = 1 - np.sinc(np.minimum(self.length * folded(2 * self.frequencies), 1))
         return np.asarray(np.hypot(values.real, values.imag * np.sqrt(shown)))
 
     def with_terms(self, terms: list[Term]) -> "Comb":

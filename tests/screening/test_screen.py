@@ -1,0 +1,171 @@
+"""What the screening reports, what it leaves alone, and what that does for d."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import POOR_FIT, with_gaps
+from numpy.testing import assert_array_equal
+
+import lsmemory as lsm
+from lsmemory._input.series import as_series
+from lsmemory.reference._screening import PlainLoops
+from lsmemory.screening._loops import COMPILED
+from lsmemory.screening._screen import screen
+
+arfima = lsm.simulate.arfima
+NOISE = arfima(1000, 0.3, rng=0)
+CYCLE = 3 * np.sin(2 * np.pi * np.arange(1000) / 12)
+
+
+def screened(x, period="auto", spikes="auto", loops=COMPILED):
+    return screen(as_series(x, -1, 1, allow_gaps=True), period, spikes, loops)
+
+
+def changed(x, samples, values):
+    x = np.array(x)
+    x[..., samples] = values
+    return x
+
+
+def reported(found):
+    return [bool(c) or len(s) > 0 for c, s in zip(found.cycles, found.spikes, strict=True)]
+
+
+@POOR_FIT
+@pytest.mark.parametrize(
+    ("n", "d", "estimator", "spoil"),
+    [
+        (480, 0.2, lsm.wavelet_whittle, lambda x, t: x + 3 * np.sin(2 * np.pi * t / 12)),
+        (3650, 0.2, lsm.exact_local_whittle, lambda x, t: x + 3 * np.sin(2 * np.pi * t / 365.25)),
+        (3650, 0.3, lsm.wavelet_whittle, lambda x, t: changed(15 + 3 * x, 2000, -999)),
+        (350, 0.45, lsm.wavelet_whittle, lambda x, t: (800 + 40 * x) * (1 + (t == 170))),
+    ],
+    ids=["monthly", "daily", "fill value", "missed beat"],
+)
+def test_screening_gives_back_the_clean_d(n, d, estimator, spoil):
+    clean = arfima(n, d, size=10, rng=0)
+    x = spoil(clean, np.arange(n))
+    expected = estimator(clean).d.mean()
+    assert abs(estimator(x).d.mean() - expected) > 0.1
+    assert estimator(screened(x).series.samples).d.mean() == pytest.approx(expected, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    ("samples", "values"),
+    [
+        ([500], 15),
+        ([0, 14, 999], [20, -20, 25]),
+        ([300, 301, 302], [30, 50, 40]),
+        ([300, 301], [30, -30]),
+        ([300, 302], [30, 31]),
+        ([40], 1e300),
+        ([*range(100, 140)], -999),
+        ([*range(0, 1000, 3)], 9.97e36),
+    ],
+    ids=["one", "ends", "burst", "pair", "good value between", "huge", "run", "a third"],
+)
+@pytest.mark.parametrize("base", [NOISE, NOISE + CYCLE], ids=["noise", "cycle"])
+def test_spikes_become_gaps(base, samples, values):
+    found = screened(changed(base, samples, values))
+    assert_array_equal(found.spikes[0], samples)
+    assert_array_equal(np.flatnonzero(np.isnan(found.series.with_gaps(0))), samples)
+    assert [cycle.period for cycle in found.cycles[0]] == ([] if base is NOISE else [12])
+    assert 0.1 < np.nanmax(np.abs(found.series.with_gaps(0))) < 10
+
+
+def test_spike_smaller_than_the_range_of_a_walk_or_a_cycle():
+    spike = 15 * (np.arange(1000) == 400)
+    for base in with_gaps(arfima(1000, 1.4, rng=0), 0.1), NOISE + 30 * CYCLE:
+        assert_array_equal(screened(base + spike).spikes[0], [400])
+
+
+def test_steps_shocks_loud_stretches_and_states_are_no_spikes(rng):
+    t = np.arange(1000)
+    shock = lsm.fractional_difference(changed(rng.standard_normal(1000), 500, 100), -0.3)
+    states = np.where(abs(t - 300) < 70, 50, rng.integers(2, size=1000))
+    x = [NOISE + 50 * (t > 500), shock, NOISE * np.where(abs(t - 500) < 40, 10, 1), states]
+    assert [len(spikes) for spikes in screened(x).spikes] == [0] * 4
+
+
+def test_clean_series_are_seldom_reported(rng):
+    flags = []
+    for n, d in (100, 0.3), (300, -0.5), (1000, 0.8), (2000, 1.5):
+        for ar in [], [0.8], [1.1, -0.7]:
+            x = arfima(n, d, ar=ar, size=25, rng=rng)
+            flags += reported(screened(np.concatenate([x[:15], with_gaps(x[15:], 0.15)])))
+    assert np.mean(flags) <= 0.05
+
+
+def test_heavy_tails_and_counts_are_seldom_reported(rng):
+    size = 25, 2000
+    x = [rng.standard_t(3, size), rng.poisson(0.05, size), rng.lognormal(size=size)]
+    assert np.mean(reported(screened(np.concatenate(x)))) < 0.1
+
+
+def test_options_turn_each_part_off():
+    x = changed(NOISE + CYCLE, 77, 90)
+    assert np.isnan(screened(x, period=None).series.samples[0, 77])
+    assert screened(x, period=None).cycles == ((),)
+    assert screened(x, spikes=None).series.samples[0, 77] > 80
+    assert screened(x, spikes=None).cycles == screened(x).cycles
+    with pytest.raises(ValueError, match="spikes"):
+        screened(x, spikes="yes")
+
+
+def test_findings_name_periods_and_times():
+    x = pd.Series(
+        changed(NOISE + CYCLE, [3, 77], [60, 90]),
+        pd.period_range("1900-01", periods=1000, freq="M"),
+    )
+    cycle, spikes = screened(x).findings[0]
+    assert cycle.startswith("Removed a cycle with a period of 12 samples (1 year) and an amplitude")
+    assert spikes == "Treated 2 spikes as gaps, at 1900-04 (sample 3) and 1906-06 (sample 77)."
+    assert screened(changed(NOISE, 5, 60)).findings == (
+        ("Treated a spike as a gap, at sample 5.",),
+    )
+
+
+def test_logs_are_advised_for_prices_and_not_for_their_logs(rng):
+    logs = np.cumsum(0.002 + 0.045 * rng.standard_normal((20, 2500)), axis=1)
+    assert all("take logs" in findings[-1] for findings in screened(np.exp(logs)).findings)
+    assert not any(screened(logs - logs.min() + 1).needs_logs)
+
+
+@pytest.mark.parametrize("period", ["auto", 12])
+@pytest.mark.parametrize("rate", [0, 0.1])
+def test_missing_ends_only_shorten(period, rate):
+    x = changed(with_gaps(NOISE + CYCLE * np.linspace(0, 2, 1000), rate), [0, 77, -1], [1, 90, 1])
+    short = screened(x, period)
+    padded = screened(np.pad(x, (301, 45), constant_values=np.nan), period)
+    assert padded.cycles == short.cycles != ((),)
+    assert_array_equal(padded.spikes[0], [301 + 77])
+    assert_array_equal(padded.series.samples[0, 301:-45], short.series.samples[0])
+
+
+def test_rows_do_not_affect_each_other_and_the_input_is_kept():
+    x = np.array([NOISE + CYCLE, with_gaps(NOISE + CYCLE, 0.5), changed(NOISE, 9, 1e9), NOISE])
+    x.flags.writeable = False
+    batch = screened(x)
+    for number, row in enumerate(x):
+        alone = screened(row)
+        assert batch.findings[number] == alone.findings[0]
+        assert_array_equal(batch.series.with_gaps(number), alone.series.with_gaps(0))
+
+
+def test_twin_decides_alike(every_simd):
+    x = with_gaps(changed(arfima(1000, 0.6, size=6, rng=3) + CYCLE / 6, 200, 40), 0.03)
+    expected = screened(x, loops=PlainLoops()).findings
+    for _ in every_simd:
+        assert screened(x).findings == expected
+
+
+@pytest.mark.parametrize(
+    "name", ["nile_minima_622_1921", "mammoth_creek", "ocean_shear", "atomic_clock"]
+)
+def test_real_series_without_findings(real_series, name):
+    assert screened(real_series(f"{name}.csv")).findings == ((),)
+
+
+def test_fill_values_in_a_published_file(data_file):
+    x = np.loadtxt(data_file("raw/co2_weekly_mlo.txt"), usecols=4)
+    assert_array_equal(screened(x).spikes[0], np.flatnonzero(x == -999.99))
