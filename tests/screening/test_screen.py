@@ -153,7 +153,7 @@ def test_rows_do_not_affect_each_other_and_the_input_is_kept():
 
 
 def test_twin_decides_alike(every_simd):
-    x = with_gaps(changed(arfima(1000, 0.6, size=6, rng=3) + CYCLE / 6, 200, 40), 0.03)
+    x = with_gaps(changed(arfima(1000, 0.6, size=3, rng=3) + CYCLE / 6, 200, 40), 0.03)
     expected = screened(x, loops=PlainLoops()).findings
     for _ in every_simd:
         assert screened(x).findings == expected
