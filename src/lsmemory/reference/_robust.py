@@ -5,21 +5,25 @@ The band powers, the prior's tables and the curve's least squares are shared wit
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lsmemory._input.options import reporting
+from lsmemory._input.options import as_confidence, reporting
 from lsmemory._input.series import as_series
+from lsmemory._missing.points import on_spans_at
+from lsmemory._missing.spans import on_spans
 from lsmemory._typing import Floats, KernelLike
 from lsmemory.memory.robust._average import Posterior
 from lsmemory.memory.robust._local import estimate_curve
-from lsmemory.memory.robust._local_plan import plan_curve
+from lsmemory.memory.robust._local_plan import CurveOptions
+from lsmemory.memory.robust._method import Method
 from lsmemory.memory.robust._prior import LOWEST_USUAL, UNUSUAL_COST, UNUSUAL_RAMP, Prior
 from lsmemory.memory.robust._results import RobustMemoryCurve, RobustMemoryEstimate
-from lsmemory.memory.robust._whole import check_whole, estimate_whole
+from lsmemory.memory.robust._whole import WholeOptions, estimate_whole
 from lsmemory.reference._screening import screen
 from lsmemory.screening._periods import PeriodLike
 
@@ -67,6 +71,9 @@ class PlainPosterior(Posterior):
         return np.asarray(np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) @ (self.weight / self.spread))
 
 
+PLAIN = Method(screen, PlainPosterior)
+
+
 def robust_memory(
     x: ArrayLike,
     *,
@@ -80,9 +87,8 @@ def robust_memory(
     """The twin of `lsmemory.robust_memory`."""
     with reporting(progress):
         series = as_series(x, axis, workers, allow_gaps=True)
-        confidence = check_whole(series, confidence)
-        screened = screen(series, period, spikes)
-        return estimate_whole(series, screened, confidence, PlainPosterior)
+        options = WholeOptions(period=period, spikes=spikes, confidence=as_confidence(confidence))
+        return on_spans(partial(estimate_whole, options=options, method=PLAIN), series)
 
 
 def robust_local_memory(
@@ -103,14 +109,13 @@ def robust_local_memory(
     """The twin of `lsmemory.robust_local_memory`."""
     with reporting(progress):
         series = as_series(x, axis, workers, allow_gaps=True)
-        plan = plan_curve(
-            series,
+        options = CurveOptions(
             bandwidth=bandwidth,
             window=window,
             kernel=kernel,
-            at=at,
+            period=period,
+            spikes=spikes,
             short_memory=short_memory,
             confidence=confidence,
         )
-        screened = screen(series, period, spikes)
-        return estimate_curve(series, screened, plan, PlainPosterior)
+        return on_spans_at(partial(estimate_curve, options=options, method=PLAIN), series, at)

@@ -26,6 +26,10 @@ from lsmemory.variance._window import as_window
 SHARES = np.array([1e-6, 0.025, 0.5, 0.975, 1 - 1e-6])
 
 
+def mixture(weight, d, spread):
+    return Posterior(weight=weight, d=d, spread=spread, fitted=None, log_evidence=0)
+
+
 def powers_of(x):
     return band_powers(cosines_of(detrended(x)), History())
 
@@ -38,7 +42,7 @@ def test_kernel_equals_its_twin(every_simd, n):
     grid = np.linspace(-1, 2, 301)
     for _ in every_simd:
         found = Posterior.given(prior, *powers)
-        for name in "weight", "d", "spread", "fitted":
+        for name in "weight", "d", "spread", "fitted", "log_evidence":
             assert_allclose(getattr(found, name), getattr(expected, name), 1e-7, 1e-9, err_msg=name)
         assert_allclose(found.quantiles(SHARES), expected.quantiles(SHARES), atol=1e-6)
         assert_allclose(found.density(grid), expected.density(grid), 1e-7, 1e-7)
@@ -64,19 +68,26 @@ def test_weights_and_law_equal_integration_over_level_and_d(rng):
         errors = stats.multivariate_normal(cov=prior.covariance[k] + np.diag(variance))
         belief = stats.norm.pdf(d, prior.centre[k], prior.precision[k] ** -0.5)
         joint[k] = np.exp(prior.log_weight[k]) * belief * errors.pdf(logs - means).sum(axis=0)
-    joint /= joint.sum()
     found = Posterior.given(prior, logs, variance)
+    area = joint.sum() * (d[1] - d[0]) * (level[1] - level[0])
+    assert found.log_evidence - 1.5 * np.log(2 * np.pi) == pytest.approx(np.log(area), abs=1e-5)
+    joint /= joint.sum()
     assert found.weight.min() > 0.05
     assert_allclose(found.weight, joint.sum(axis=1), atol=1e-6)
     assert_allclose(found.density(d), joint.sum(axis=0) / (d[1] - d[0]), atol=1e-5)
 
 
 def test_quantiles_cross_an_empty_stretch_between_modes():
-    law = Posterior(
-        weight=np.array([0.3, 0.7]), d=np.array([0.0, 1]), spread=np.full(2, 1e-3), fitted=None
-    )
+    law = mixture(np.array([0.3, 0.7]), np.array([0.0, 1]), np.full(2, 1e-3))
     expected = [0, 1 + 1e-3 * stats.norm.ppf(2 / 7), 1]
     assert_allclose(law.quantiles(np.array([0.15, 0.5, 0.65])), expected, atol=1e-9)
+
+
+def test_the_estimate_is_the_mean_unless_a_far_mode_drags_it_past_a_quartile():
+    weight, spread = np.array([0.9, 0.1]), np.full(2, 0.01)
+    assert mixture(weight, np.array([0, 0.02]), spread).estimate == pytest.approx(0.002)
+    quartile = 0.01 * stats.norm.ppf(0.75 / 0.9)
+    assert mixture(weight, np.array([0.0, 1]), spread).estimate == pytest.approx(quartile)
 
 
 def test_a_root_is_the_spectrum_that_scipy_gives():

@@ -192,6 +192,17 @@ def test_missing_ends_and_other_rows_change_nothing(rng):
     assert_array_equal(batch.slowest_memory, [9.7, 15, 15])
 
 
+@pytest.mark.parametrize("function", [lsm.robust_memory, lsm.robust_local_memory])
+def test_findings_count_samples_from_the_start_of_the_input(rng, function):
+    x = pd.Series(rng.standard_normal(1500), pd.date_range("2000-01-01", periods=1500))
+    x.iloc[:200], x.iloc[366] = np.nan, 50
+    x.iloc[731:] += 5
+    found = function(x)
+    assert found.spikes == (366,)
+    assert says(found.findings, "2001-01-01 (sample 366)")
+    assert says(found.findings, "2002-01-01 (sample 731)")
+
+
 @pytest.mark.parametrize(
     ("x", "cause"),
     [

@@ -11,7 +11,8 @@ from scipy import fft
 
 from lsm_core.local_whittle import minimise
 from lsmemory._input.options import reporting
-from lsmemory._input.series import as_series
+from lsmemory._input.series import Series, as_series
+from lsmemory._missing.filling import FOR_CONSTANT_D, on_filled_spans
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats
 from lsmemory.memory.fourier._periodogram import low_periodogram, real_taper
@@ -35,7 +36,8 @@ def local_whittle(
     Parameters
     ----------
     x : array_like
-        A real series without gaps, or a batch of them.
+        A real series, or a batch of them. Missing ends are cut off, and gaps are filled by a
+        conditional draw if they make up at most 5% and none is over 200 samples long.
     n_frequencies : int, optional
         How many of the lowest Fourier frequencies to use, m; int(n**0.65) by default.
     taper : {None, "bartlett", "cosine", "kolmogorov", "hc"}
@@ -92,12 +94,17 @@ def local_whittle(
     >>> round(float(lsm.local_whittle(lsm.datasets.nile()).d), 3)
     0.409
     """
-    with reporting(progress):
-        series = as_series(x, axis, workers)
+
+    def analyse(series: Series) -> FourierMemoryEstimate:
         plan = plan_fourier(series, with_taper(taper), n_frequencies, confidence)
         periodogram = low_periodogram(series, plan)
         d = minimise_contrast(periodogram.power, plan, series.workers)
         return fourier_estimate(series, plan, periodogram, d, whittle_error(plan))
+
+    with reporting(progress):
+        return on_filled_spans(
+            analyse, as_series(x, axis, workers, allow_gaps=True), FOR_CONSTANT_D
+        )
 
 
 def minimise_contrast(power: Floats, plan: FourierPlan, workers: int) -> Floats:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
-from lsmemory._input.series import as_series
+from lsmemory._input.series import Series, as_series
+from lsmemory._missing.filling import FOR_CONSTANT_D, on_filled_spans
 from lsmemory.memory.fourier._periodogram import low_periodogram
 from lsmemory.memory.fourier._plan import LOG_PERIODOGRAM, plan_fourier
 from lsmemory.memory.fourier._report import fourier_estimate
@@ -29,7 +30,8 @@ def log_periodogram(
     Parameters
     ----------
     x : array_like
-        A real series without gaps, or a batch of them.
+        A real series, or a batch of them. Missing ends are cut off, and gaps are filled by a
+        conditional draw if they make up at most 5% and none is over 200 samples long.
     n_frequencies : int, optional
         How many of the lowest Fourier frequencies to use, m; int(n**0.65) by default.
     confidence : float
@@ -71,11 +73,16 @@ def log_periodogram(
     >>> round(float(lsm.log_periodogram(lsm.datasets.nile(), n_frequencies=25).d), 3)
     0.504
     """
-    with reporting(progress):
-        series = as_series(x, axis, workers)
+
+    def analyse(series: Series) -> FourierMemoryEstimate:
         plan = plan_fourier(series, LOG_PERIODOGRAM, n_frequencies, confidence)
         periodogram = low_periodogram(series, plan)
         logs = np.log(np.where(periodogram.silent[:, None], np.nan, periodogram.power))
         information = plan.centred @ plan.centred
         d = (logs * plan.centred).sum(axis=1) / (-2 * information)
         return fourier_estimate(series, plan, periodogram, d, math.pi / math.sqrt(24 * information))
+
+    with reporting(progress):
+        return on_filled_spans(
+            analyse, as_series(x, axis, workers, allow_gaps=True), FOR_CONSTANT_D
+        )

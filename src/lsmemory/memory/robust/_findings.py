@@ -24,10 +24,9 @@ DRIFT = (
 )
 
 
-def describe_fit(fit: Fit, row: Row, index: Any) -> list[str]:
-    """`index` holds the input's times."""
+def describe_fit(fit: Fit, row: Row) -> list[str]:
     return [
-        *_level_shift(fit, row, index),
+        *_level_shift(fit, row),
         *_doubtful_bands(fit, row),
         *_short_memory(fit),
         *_modes(fit),
@@ -68,14 +67,11 @@ def _wrapped(sentences: tuple[str, ...], indent: str) -> Iterator[str]:
         )
 
 
-def _level_shift(fit: Fit, row: Row, index: Any) -> Iterator[str]:
+def _level_shift(fit: Fit, row: Row) -> Iterator[str]:
     shift, probability = fit.reading.shift, fit.reading.shift_probability
     if shift is None or fit.rival is None:
         return
-    sample = row.start + shift.sample
-    label = str(sample if index is None else index[sample]).removesuffix(" 00:00:00")
-    place = f"sample {sample}" if label == str(sample) else f"{label} (sample {sample})"
-    what = f"level shift of {shift.size / row.scale:.3g} near {place}"
+    what = f"level shift of {shift.size / row.scale:.3g} near {row.describe_place(shift.sample)}"
     own, other = fit.posterior.estimate, fit.rival.estimate
     if probability > 0.5:
         yield f"Removed a {what}. Read as memory, it would give d = {other:.2f}."

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
+from lsmemory._missing.points import on_spans_at
 from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
 from lsmemory._typing import Bools, Floats, KernelLike
 from lsmemory.memory.robust._average import Posterior
@@ -23,18 +24,19 @@ from lsmemory.memory.robust._curve_fit import (
 )
 from lsmemory.memory.robust._findings import DRIFT, describe_fit, describe_slowest, describe_stuck
 from lsmemory.memory.robust._fit import Fit, read_powers
-from lsmemory.memory.robust._local_plan import FEWEST_SAMPLES, CurvePlan, plan_curve
+from lsmemory.memory.robust._local_plan import FEWEST_SAMPLES, CurveOptions, CurvePlan, plan_curve
+from lsmemory.memory.robust._method import COMPILED, Method
 from lsmemory.memory.robust._results import RobustMemoryCurve
 from lsmemory.memory.robust._rows import (
     Row,
     UnfitError,
-    by_series,
+    finding_fields,
     fit_rows,
-    screening_fields,
     warn_if_out_of_range,
 )
+from lsmemory.memory.robust._windows import Sliding
 from lsmemory.screening._periods import PeriodLike
-from lsmemory.screening._screen import Screened, screen
+from lsmemory.screening._screen import Screened
 
 
 def robust_local_memory(
@@ -66,8 +68,8 @@ def robust_local_memory(
         The window's shape, as for `local_memory`. The exponential one looks back, but cycles,
         gaps and short memory are judged from the whole series, so no curve is free of the future.
     at : array_like, optional
-        Rescaled times u in [0, 1], which stand for samples round(u (n - 1)). By default, 256
-        even points over the stretch that the window can estimate.
+        Rescaled times u in [0, 1], which stand for samples round(u (n - 1)) of x, its missing
+        ends included. By default, 256 even points over the stretch that the window can estimate.
     period : "auto", None, or one or more periods
         The cycles to remove, as for `remove_cycles`.
     spikes : "auto" or None
@@ -141,66 +143,41 @@ def robust_local_memory(
     """
     with reporting(progress):
         series = as_series(x, axis, workers, allow_gaps=True)
-        plan = plan_curve(
-            series,
+        options = CurveOptions(
             bandwidth=bandwidth,
             window=window,
             kernel=kernel,
-            at=at,
+            period=period,
+            spikes=spikes,
             short_memory=short_memory,
             confidence=confidence,
         )
-        screened = screen(series, period, spikes)
-        return estimate_curve(series, screened, plan, Posterior)
+        return on_spans_at(partial(estimate_curve, options=options, method=COMPILED), series, at)
 
 
 class _Outcome(NamedTuple):
     estimates: Floats  # by field of `Estimates` and point
     undefined: Bools  # the points that are NaN although the series reaches them
     constancy: Constancy = Constancy(np.nan, 0)
-    window: float = np.nan
     slowest: float = np.nan
     findings: tuple[str, ...] = ()
 
 
 def estimate_curve(
-    series: Series, screened: Screened, plan: CurvePlan, engine: type[Posterior]
+    series: Series, at: object, options: CurveOptions, method: Method
 ) -> RobustMemoryCurve:
-    """`engine` weighs the models, which is all that the reference twin does differently."""
+    plan = plan_curve(series, at, options)
+    screened = method.screen(series, options.period, options.spikes)
+    fit = partial(_fit_row, series=series, plan=plan, engine=method.engine)
     points = len(plan.u)
     blank = _Outcome(np.full((len(Estimates._fields), points), np.nan), np.zeros(points, bool))
-    fit = partial(_fit_row, series=series, plan=plan, engine=engine)
     outcomes = [found or blank for found in fit_rows(series, screened, FEWEST_SAMPLES, fit)]
-    estimates = Estimates(*np.stack([each.estimates for each in outcomes], axis=1))
-    _warn_of_undefined(np.array([each.undefined for each in outcomes]), plan.u)
-    warn_if_out_of_range(estimates.d)
-
-    windows = np.array([each.window for each in outcomes])
-    differ = np.any(np.abs(windows - plan.window.width) > 0)
-    findings = [own + each.findings for own, each in zip(screened.findings, outcomes, strict=True)]
-    return RobustMemoryCurve(
-        u=plan.u,
-        samples=plan.samples,
-        time=series.time_at(plan.samples),
-        **{name: series.unbatch(values) for name, values in estimates._asdict().items()},
-        **screening_fields(series, screened),
-        findings=by_series(series, findings),
-        slowest_memory=series.unbatch(np.array([each.slowest for each in outcomes])),
-        constancy_statistic=series.unbatch(np.array([o.constancy.statistic for o in outcomes])),
-        constancy_df=series.unbatch(np.array([each.constancy.df for each in outcomes])),
-        kernel=plan.window.kernel,
-        window=series.unbatch(windows) if differ else plan.window.width,
-        short_memory=plan.short_memory,
-        confidence=plan.confidence,
-        length=series.length,
-        missing=series.missing(),
-        names=series.names,
-    )
+    return _report(series, screened, outcomes, plan)
 
 
 def _fit_row(row: Row, series: Series, plan: CurvePlan, engine: type[Posterior]) -> _Outcome:
     length, tail = len(row.values), (1 - plan.confidence) / 2
-    window, sliding = plan.window_for(row)
+    sliding = plan.sliding if length == series.length else Sliding.of(plan.window, length)
     stuck = _stuck(series.samples[row.number, row.start : row.start + length], sliding.span / 2)
     reading = read_powers(row.values, row.history, engine)
     spectra = LocalSpectra.of(reading.cosines, sliding, ~(stuck | np.isnan(row.values)))
@@ -211,16 +188,15 @@ def _fit_row(row: Row, series: Series, plan: CurvePlan, engine: type[Posterior])
     place = np.clip((plan.samples - row.start + 0.5) / length, 0, 1) * sliding.cells
     before = np.minimum(place.astype(np.int64), sliding.cells - 1)
     if plan.short_memory == "shared":
-        fit, span = fit_shared(spectra, reading, tail, engine), float(length)
+        fit, slowest = fit_shared(spectra, reading, tail, engine), slowest_memory(length)
     else:
         wanted = np.isin(np.arange(sliding.cells + 1), [before, before + 1])
-        fit, span = fit_separately(spectra, wanted, tail, engine), sliding.span
+        fit, slowest = fit_separately(spectra, wanted, tail, engine), slowest_memory(sliding.span)
     left, right = np.array(fit.estimates)[:, [before, before + 1]].swapaxes(0, 1)
     reached = (plan.samples >= row.extent.start) & (plan.samples < row.extent.stop)
     estimates = np.where(reached, left + (place - before) * (right - left), np.nan)
 
-    whole = fit.common or Fit.of(reading, engine)
-    findings = describe_fit(whole, row, series.index)
+    findings = describe_fit(fit.common or Fit.of(reading, engine), row)
     if fit.drifts:
         findings.append(DRIFT)
     if stuck.any():
@@ -229,9 +205,33 @@ def _fit_row(row: Row, series: Series, plan: CurvePlan, engine: type[Posterior])
         estimates=estimates,
         undefined=reached & np.isnan(Estimates(*estimates).d),
         constancy=fit.constancy,
-        window=window.width,
-        slowest=slowest_memory(span),
-        findings=(*findings, describe_slowest(slowest_memory(span))),
+        slowest=slowest,
+        findings=(*findings, describe_slowest(slowest)),
+    )
+
+
+def _report(
+    series: Series, screened: Screened, outcomes: list[_Outcome], plan: CurvePlan
+) -> RobustMemoryCurve:
+    estimates = Estimates(*np.stack([each.estimates for each in outcomes], axis=1))
+    _warn_of_undefined(np.array([each.undefined for each in outcomes]), plan.u)
+    warn_if_out_of_range(estimates.d)
+    return RobustMemoryCurve(
+        u=plan.u,
+        samples=plan.samples,
+        time=series.time_at(plan.samples),
+        **{name: series.unbatch(values) for name, values in estimates._asdict().items()},
+        **finding_fields(series, screened, [each.findings for each in outcomes]),
+        slowest_memory=series.unbatch(np.array([each.slowest for each in outcomes])),
+        constancy_statistic=series.unbatch(np.array([o.constancy.statistic for o in outcomes])),
+        constancy_df=series.unbatch(np.array([each.constancy.df for each in outcomes])),
+        kernel=plan.window.kernel,
+        window=plan.window.width,
+        short_memory=plan.short_memory,
+        confidence=plan.confidence,
+        length=series.length,
+        missing=series.missing(),
+        names=series.names,
     )
 
 

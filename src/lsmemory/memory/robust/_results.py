@@ -1,7 +1,8 @@
 """Results of the robust estimators."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -11,6 +12,7 @@ from lsmemory._display.layout import TIME, Field, Layout, Options, layout_of
 from lsmemory._display.tables import Table
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._inference.limits import normal_quantile
+from lsmemory._missing.result import Analysis
 from lsmemory._result import describe_missing, percent, series_labels
 from lsmemory._typing import Floats
 from lsmemory.memory._curve import Curve
@@ -18,11 +20,42 @@ from lsmemory.memory._results import MemoryEstimate
 from lsmemory.memory.robust._findings import with_findings
 
 _INSET_HEIGHT = 0.27
+_LEGEND_ROOM = 0.08  # of the height, for each entry
 _LONGEST_BAR = 2.0  # in decades; a band that was discounted would flatten the plot
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RobustMemoryEstimate(MemoryEstimate):
+class WithFindings(Analysis):
+    findings: Any
+    periods: Any
+    spikes: Any
+    slowest_memory: Any
+
+    def _for_batch(self, parts: Sequence[Self]) -> Self:
+        fields = {name: self._gathered(name, ()) for name in ("findings", "periods", "spikes")}
+        return replace(self, **fields, slowest_memory=self._gathered("slowest_memory", np.nan))
+
+    def _gathered(self, name: str, blank: Any) -> Any:
+        """A field with one entry a series, from the parts of a batch whose ends differ."""
+        assert self.trimmed is not None
+        whole = np.empty(self.trimmed.size // 2, getattr(self, name).dtype)
+        whole.fill(blank)
+        for rows, part in self.parts:
+            whole[rows] = getattr(part, name)
+        return whole.reshape(self.trimmed.shape[:-1])
+
+    def _with_screening(self, layout: Layout, options: Options) -> Layout:
+        """Findings have no fixed shape, so a grid gets the main period and the number of spikes."""
+        periods = [found[0] if found else np.nan for found in self.periods]
+        layout.variables["period"] = Field((), np.array(periods))
+        layout.variables["spike_count"] = Field((), np.array(list(map(len, self.spikes)), float))
+        layout.variables["slowest_memory"] = Field((), self.slowest_memory)
+        layout.settings.update(period=options["period"], spikes=options["spikes"])
+        return layout
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RobustMemoryEstimate(MemoryEstimate, WithFindings):
     """A `MemoryEstimate` that allows for short memory, with what was found on the way.
 
     Attributes
@@ -46,10 +79,6 @@ class RobustMemoryEstimate(MemoryEstimate):
         Values of d, and the density of its law there.
     """
 
-    findings: Any
-    periods: Any
-    spikes: Any
-    slowest_memory: Any
     frequencies: Floats
     log_power: Floats
     log_power_stderr: Floats
@@ -57,13 +86,21 @@ class RobustMemoryEstimate(MemoryEstimate):
     d_grid: Floats
     density: Floats
 
+    _BY_SERIES = (
+        "d stderr lower upper frequencies log_power log_power_stderr log_fitted d_grid density"
+    )
+
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw the band powers, the fitted shape, and inset the law of d.
 
         The dashed line has the slope of d alone, and the shape's distance from it is the short
         memory. `series` picks one from a batch.
         """
-        ax, row, fit_label = self._start_plot(ax, series)
+        ax, own, row, fit_label = self._start_plot(ax, series)
+        own._draw(ax, row, fit_label)
+        return ax
+
+    def _draw(self, ax: plots.Axes, row: tuple[int, ...], fit_label: str) -> None:
         periods, d = 2 * np.pi / self.frequencies[row], np.asarray(self.d)[row]
         power, fitted = self.log_power[row] / np.log(10), self.log_fitted[row] / np.log(10)
         margin = normal_quantile(self.confidence) * self.log_power_stderr[row] / np.log(10)
@@ -78,7 +115,6 @@ class RobustMemoryEstimate(MemoryEstimate):
         if np.isfinite(d):
             ax.set_xscale("log")
             self._inset_law(ax, row, on_left=bool(d >= 0))
-        return ax
 
     def _inset_law(self, ax: plots.Axes, row: tuple[int, ...], on_left: bool) -> None:
         low, high = ax.get_ylim()
@@ -97,7 +133,7 @@ class RobustMemoryEstimate(MemoryEstimate):
 
     def _layout(self, options: Options) -> Layout:
         layout = layout_of(self, "d stderr lower upper hurst", (), "confidence")
-        return _with_screening(layout, self, options)
+        return self._with_screening(layout, options)
 
     def _settings(self) -> str:
         return "averaged over short-memory shapes"
@@ -107,7 +143,7 @@ class RobustMemoryEstimate(MemoryEstimate):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RobustMemoryCurve(Curve):
+class RobustMemoryCurve(Curve, WithFindings):
     """The memory parameter as a function of time, allowing for short memory.
 
     Attributes
@@ -124,25 +160,23 @@ class RobustMemoryCurve(Curve):
     constancy_statistic, constancy_df : float or ndarray
         What `constancy_test` reports.
     kernel, window, bandwidth, short_memory, confidence
-        The settings used. The window is an array if missing ends make it differ in a batch.
+        The settings used.
     length, missing, names
         The input's length, how many samples each series lacks, and a DataFrame's columns.
     """
 
     band_lower: Floats
     band_upper: Floats
-    findings: Any
-    periods: Any
-    spikes: Any
-    slowest_memory: Any
     constancy_statistic: Any
     constancy_df: Any
     kernel: str
-    window: Any
+    window: float
     short_memory: str
 
+    _BY_SERIES = "d stderr lower upper band_lower band_upper"
+
     @property
-    def bandwidth(self) -> Any:
+    def bandwidth(self) -> float:
         return self.window / self.length
 
     def constancy_test(self) -> HypothesisTest:
@@ -162,6 +196,14 @@ class RobustMemoryCurve(Curve):
             caveat=shared if self.short_memory == "shared" else "",
             axes=series_labels(self.d.shape[:-1], self.names),
             names=self.names,
+            **self._gap_fields,
+        )
+
+    def _for_batch(self, parts: Sequence[Self]) -> Self:
+        return replace(
+            super()._for_batch(parts),
+            constancy_statistic=self._gathered("constancy_statistic", np.nan),
+            constancy_df=self._gathered("constancy_df", 0),
         )
 
     def _layout(self, options: Options) -> Layout:
@@ -169,16 +211,15 @@ class RobustMemoryCurve(Curve):
         settings = "kernel window bandwidth short_memory confidence"
         layout = layout_of(self, variables, (TIME,), settings)
         layout.variables["constancy_pvalue"] = Field((), self.constancy_test().pvalue)
-        return _with_screening(layout, self, options)
+        return self._with_screening(layout, options)
 
     def _estimates(self) -> dict[str, Any]:
         return super()._estimates() | {"band_lower": self.band_lower, "band_upper": self.band_upper}
 
     def _heading(self) -> str:
-        width = f"{'up to ' if np.ndim(self.window) else ''}{np.nanmax(self.window):.10g}"
         return (
-            f"Robust local memory: {self.kernel} window of {width} in {self.length} samples"
-            f"{describe_missing(self.missing)}"
+            f"Robust local memory: {self.kernel} window of {self.window:.10g} in "
+            f"{self.length} samples{describe_missing(self.missing)}"
         )
 
     def _subheading(self) -> str:
@@ -194,16 +235,6 @@ class RobustMemoryCurve(Curve):
         for row, curve in zip(rows, list(ax.lines)[-len(rows) :], strict=True):
             limits = np.column_stack([self.band_lower[row], self.band_upper[row]])
             lines = ax.plot(x[order], limits[order], color=curve.get_color(), lw=0.8, ls="--")
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high + _LEGEND_ROOM * (len(rows) + 1) * (high - low))
         return [(lines[0], f"{percent(self.confidence)} simultaneous band")]
-
-
-def _with_screening(
-    layout: Layout, result: RobustMemoryEstimate | RobustMemoryCurve, options: Options
-) -> Layout:
-    """Findings have no fixed shape, so a grid gets the main period and the number of spikes."""
-    periods = [found[0] if found else np.nan for found in result.periods]
-    layout.variables["period"] = Field((), np.array(periods))
-    layout.variables["spike_count"] = Field((), np.array(list(map(len, result.spikes)), float))
-    layout.variables["slowest_memory"] = Field((), result.slowest_memory)
-    layout.settings.update(period=options["period"], spikes=options["spikes"])
-    return layout

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from lsmemory._typing import Floats
 from lsmemory.memory._reports import warn_of_range
 from lsmemory.memory.robust._cosines import detrended
 from lsmemory.memory.robust._powers import History
+from lsmemory.screening._findings import describe_spikes
 from lsmemory.screening._screen import Screened
 
 Outcome = TypeVar("Outcome")
@@ -32,11 +34,12 @@ class Row:
     """One screened series, cut to the stretch from its first value to its last."""
 
     values: Floats  # normalised and detrended, with NaN in gaps
-    start: int  # the sample of the input that comes first in `values`
-    extent: range  # the samples from the input's first value to its last, spikes included
+    start: int  # the sample of the series that comes first in `values`
+    extent: range  # the samples from the series' first value to its last, spikes included
     scale: float  # of the normalisation
     history: History
     number: int
+    describe_place: Callable[[int], str]  # names a sample of `values` as the user knows it
 
 
 def fit_rows(
@@ -68,18 +71,23 @@ def fit_rows(
     return outcomes
 
 
-def by_series(series: Series, entries: list[Any]) -> Any:
-    """An entry for each row, in an array of objects with the batch's shape; a lone one bare."""
-    if not series.batch_shape:
-        return entries[0]
-    return np.fromiter(entries, dtype=object, count=len(entries)).reshape(series.batch_shape)
-
-
-def screening_fields(series: Series, screened: Screened) -> dict[str, Any]:
-    """The fields of a result that tell what was taken out."""
+def finding_fields(
+    series: Series, screened: Screened, fitted: list[tuple[str, ...]]
+) -> dict[str, Any]:
+    """The fields of a result that tell what was found, by the screening and then by the fits."""
+    findings, spikes, first = [], [], series.trimmed[0]
+    for screening, samples, fit in zip(screened.findings, screened.spikes, fitted, strict=True):
+        # The screening counts samples from the end of those that were trimmed off.
+        wording = (describe_spikes(samples + start, series.index) for start in (0, first))
+        renumbered = dict(zip(*wording, strict=True)) if first else {}
+        findings.append((*(renumbered.get(sentence, sentence) for sentence in screening), *fit))
+        spikes.append(tuple((samples + first).tolist()))
     periods = [tuple(cycle.period for cycle in cycles) for cycles in screened.cycles]
-    spikes = [tuple(samples.tolist()) for samples in screened.spikes]
-    return {"periods": by_series(series, periods), "spikes": by_series(series, spikes)}
+    fields: dict[str, list[Any]] = {"findings": findings, "periods": periods, "spikes": spikes}
+    return {
+        name: series.unbatch(np.fromiter(entries, dtype=object, count=series.count))
+        for name, entries in fields.items()
+    }
 
 
 def warn_if_out_of_range(d: Floats) -> None:
@@ -87,7 +95,7 @@ def warn_if_out_of_range(d: Floats) -> None:
     warn_of_range(d, -1.25, 2.25, "the robust estimate", remedy)
 
 
-def observed_extent(series: Series, number: int) -> range:
+def _observed_extent(series: Series, number: int) -> range:
     if number not in series.gappy:
         return range(series.length)
     missing = np.isnan(series.samples[number])
@@ -96,7 +104,7 @@ def observed_extent(series: Series, number: int) -> range:
 
 def _row(series: Series, screened: Screened, number: int, fewest: int) -> Row:
     clean, cycles = screened.series, screened.cycles[number]
-    kept = observed_extent(clean, number)
+    kept = _observed_extent(clean, number)
     values = clean.with_gaps(number)[kept.start : kept.stop]
     observed = values[~np.isnan(values)] if number in clean.gappy else values
     if len(observed) < fewest:
@@ -122,11 +130,18 @@ def _row(series: Series, screened: Screened, number: int, fewest: int) -> Row:
     return Row(
         values=values,
         start=kept.start,
-        extent=observed_extent(series, number),
+        extent=_observed_extent(series, number),
         scale=scale,
         history=History(np.array(removed), _hold(series.samples[number], number in series.gappy)),
         number=number,
+        describe_place=partial(_describe_place, series.index, series.trimmed[0] + kept.start),
     )
+
+
+def _describe_place(index: Any, first: int, sample: int) -> str:
+    sample += first
+    label = str(sample if index is None else index[sample]).removesuffix(" 00:00:00")
+    return f"sample {sample}" if label == str(sample) else f"{label} (sample {sample})"
 
 
 def _hold(samples: Floats, has_gaps: bool) -> float:

@@ -3,29 +3,30 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._input.options import as_confidence, reporting
 from lsmemory._input.series import Series, as_series
+from lsmemory._missing.spans import on_spans
 from lsmemory._typing import Floats
 from lsmemory.memory._degenerate import warn_if_partly_flat
 from lsmemory.memory.robust._average import Posterior
 from lsmemory.memory.robust._bands import slowest_memory
 from lsmemory.memory.robust._findings import describe_fit, describe_slowest
 from lsmemory.memory.robust._fit import GRID_POINTS, Fit, read_powers
+from lsmemory.memory.robust._method import COMPILED, Method
 from lsmemory.memory.robust._results import RobustMemoryEstimate
 from lsmemory.memory.robust._rows import (
     Row,
-    by_series,
+    finding_fields,
     fit_rows,
-    screening_fields,
     warn_if_out_of_range,
 )
 from lsmemory.screening._periods import PeriodLike
-from lsmemory.screening._screen import Screened, screen
+from lsmemory.screening._screen import Screened
 
 FEWEST_SAMPLES = 32
 
@@ -123,15 +124,14 @@ def robust_memory(
     """
     with reporting(progress):
         series = as_series(x, axis, workers, allow_gaps=True)
-        confidence = check_whole(series, confidence)
-        screened = screen(series, period, spikes)
-        return estimate_whole(series, screened, confidence, Posterior)
+        options = WholeOptions(period=period, spikes=spikes, confidence=as_confidence(confidence))
+        return on_spans(partial(estimate_whole, options=options, method=COMPILED), series)
 
 
-def check_whole(series: Series, confidence: object) -> float:
-    if series.length < FEWEST_SAMPLES:
-        raise series.too_short(FEWEST_SAMPLES, "robust_memory")
-    return as_confidence(confidence)
+class WholeOptions(NamedTuple):
+    period: object  # the screening checks this and the next
+    spikes: object
+    confidence: float
 
 
 class _Numbers(NamedTuple):
@@ -159,31 +159,16 @@ class _Outcome(NamedTuple):
     findings: tuple[str, ...] = ()
 
 
-def estimate_whole(
-    series: Series, screened: Screened, confidence: float, engine: type[Posterior]
-) -> RobustMemoryEstimate:
-    """`engine` weighs the models, which is all that the reference twin does differently."""
-    fit = partial(_fit_row, tail=(1 - confidence) / 2, index=series.index, engine=engine)
+def estimate_whole(series: Series, options: WholeOptions, method: Method) -> RobustMemoryEstimate:
+    if series.length < FEWEST_SAMPLES:
+        raise series.too_short(FEWEST_SAMPLES, "robust_memory")
+    screened = method.screen(series, options.period, options.spikes)
+    fit = partial(_fit_row, tail=(1 - options.confidence) / 2, engine=method.engine)
     outcomes = [found or _Outcome() for found in fit_rows(series, screened, FEWEST_SAMPLES, fit)]
-    columns = zip(*(outcome.numbers for outcome in outcomes), strict=True)
-    arrays = dict(zip(_Numbers._fields, map(np.array, columns), strict=True))
-    arrays |= zip(_Spectrum._fields, _padded([each.spectrum for each in outcomes]), strict=True)
-    warn_if_out_of_range(arrays["d"])
-    warn_if_partly_flat(series, arrays["d"])
-    findings = [own + each.findings for own, each in zip(screened.findings, outcomes, strict=True)]
-    return RobustMemoryEstimate(
-        method="Robust memory",
-        confidence=confidence,
-        length=series.length,
-        missing=series.missing(),
-        names=series.names,
-        findings=by_series(series, findings),
-        **screening_fields(series, screened),
-        **{name: series.unbatch(values) for name, values in arrays.items()},
-    )
+    return _report(series, screened, outcomes, options.confidence)
 
 
-def _fit_row(row: Row, tail: float, index: Any, engine: type[Posterior]) -> _Outcome:
+def _fit_row(row: Row, tail: float, engine: type[Posterior]) -> _Outcome:
     fit = Fit.of(read_powers(row.values, row.history, engine), engine)
     lower, upper = fit.limits(tail).tolist()
     slowest, unit = slowest_memory(len(row.values)), 2 * np.log(row.scale)
@@ -203,7 +188,26 @@ def _fit_row(row: Row, tail: float, index: Any, engine: type[Posterior]) -> _Out
             log_power_stderr=np.sqrt(fit.reading.powers.variance),
             log_fitted=fit.posterior.fitted - unit,
         ),
-        (*describe_fit(fit, row, index), describe_slowest(slowest)),
+        (*describe_fit(fit, row), describe_slowest(slowest)),
+    )
+
+
+def _report(
+    series: Series, screened: Screened, outcomes: list[_Outcome], confidence: float
+) -> RobustMemoryEstimate:
+    columns = zip(*(outcome.numbers for outcome in outcomes), strict=True)
+    arrays = dict(zip(_Numbers._fields, map(np.array, columns), strict=True))
+    arrays |= zip(_Spectrum._fields, _padded([each.spectrum for each in outcomes]), strict=True)
+    warn_if_out_of_range(arrays["d"])
+    warn_if_partly_flat(series, arrays["d"])
+    return RobustMemoryEstimate(
+        method="Robust memory",
+        confidence=confidence,
+        length=series.length,
+        missing=series.missing(),
+        names=series.names,
+        **finding_fields(series, screened, [each.findings for each in outcomes]),
+        **{name: series.unbatch(values) for name, values in arrays.items()},
     )
 
 

@@ -16,8 +16,10 @@ from lsmemory._display.tables import Table, decimals, table
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._inference.wald import as_restrictions, stars, wald_statistic
-from lsmemory._input.options import as_points, reporting
-from lsmemory._result import Result, first_of_batch, frame, percent, series_labels
+from lsmemory._input.options import as_generator, as_points, reporting
+from lsmemory._missing.points import DEFAULT_POINTS
+from lsmemory._missing.result import Analysis
+from lsmemory._result import first_of_batch, frame, percent, series_labels
 from lsmemory._typing import Floats, Ints, RngLike
 from lsmemory.memory.time_varying._bootstrap import TimeVaryingBootstrap, coefficient_columns
 from lsmemory.memory.time_varying._curve import FittedMemoryCurve, describe_order, evaluate_curve
@@ -26,7 +28,6 @@ from lsmemory.memory.time_varying._resampling import local_resampler
 from lsmemory.memory.time_varying._solver import periodograms, solve
 from lsmemory.transforms._fractional import integrate_varying
 
-_DEFAULT_POINTS = 256
 _AFTER_SELECTION = (
     "The order was chosen from the same data, so this test rejects too often. For a valid "
     "p-value fix the order beforehand, as in constancy_test(order=3)."
@@ -38,7 +39,7 @@ _UNEVEN = (
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TimeVaryingFit(Result):
+class TimeVaryingFit(Analysis):
     """A smooth d(u), as the coefficients of a constant and P cosines.
 
     Attributes
@@ -51,6 +52,8 @@ class TimeVaryingFit(Result):
     covariance : ndarray, shape (..., P + 1, P + 1)
     converged : bool or ndarray
         False where the coefficients are NaN.
+    missing, widening : int and float, or ndarray
+        How many samples were filled, and the factor by which that widens all standard errors.
     dropped : int
         How many of the oldest samples are in no block.
     scaled_series, scaled_periodogram : ndarray, shapes (..., T) and (..., M, m)
@@ -74,8 +77,11 @@ class TimeVaryingFit(Result):
     scaled_series: Floats
     scaled_periodogram: Floats
     index: Any
+    widening: Any = 1.0
 
     _LAYOUT_OPTIONS: ClassVar[dict[str, Any]] = {"at": None}  # the points of the curve
+    _BY_SERIES = "converged widening order coefficients covariance scaled_series scaled_periodogram"
+    _PAD = 0.0
 
     @property
     def stderr(self) -> Floats:
@@ -91,11 +97,11 @@ class TimeVaryingFit(Result):
 
     @property
     def n_blocks(self) -> int:
-        return int(self.scaled_periodogram.shape[-2])
+        return int(self._longest.scaled_periodogram.shape[-2])
 
     @property
     def n_frequencies(self) -> int:
-        return int(self.scaled_periodogram.shape[-1])
+        return int(self._longest.scaled_periodogram.shape[-1])
 
     @property
     def dropped(self) -> int:
@@ -105,15 +111,25 @@ class TimeVaryingFit(Result):
         """d(u) with pointwise intervals and a simultaneous band.
 
         `at` holds rescaled times in [0, 1], which span the samples that the fit used; the
-        default is 256 even ones.
+        default is 256 even ones. Series with different missing ends share their points, which
+        then span the samples of all, and each is NaN outside its own.
 
         The pointwise intervals take the order as right, and after ``order="auto"`` they cover
         5 to 20 points less than they claim. The band also contains that of the highest order
         tried, which does not depend on the choice; it then holds about 90% of true curves.
         """
-        used = self._design.length
-        u = as_points(at, f"Sample t is at (t - {self.length - used}) / {used - 1}")
-        u = np.linspace(0, 1, min(_DEFAULT_POINTS, used)) if u is None else u
+        first, used = self._stretch
+        u = as_points(at, f"Sample t is at (t - {first}) / {used - 1}")
+        u = np.linspace(0, 1, min(DEFAULT_POINTS, used)) if u is None else u
+        return self._curve(u, first, used)
+
+    def _curve(self, points: Floats, start: int, length: int) -> FittedMemoryCurve:
+        """At points that span `length` samples of the input from `start`; NaN outside the fit."""
+        if self.parts:
+            return self._across_parts(lambda part: part._curve(points, start, length))
+        samples = start + np.rint(points * (length - 1)).astype(np.int64)
+        first, used = self._stretch
+        u = points if (first, used) == (start, length) else (samples - first) / (used - 1)
         values = np.full((4, self.converged.size, len(u)), np.nan)
         for rows, xi, covariance in self._by_order():
             values[:, rows] = evaluate_curve(xi, covariance, u, used, self.confidence)
@@ -121,12 +137,15 @@ class TimeVaryingFit(Result):
             widest = self._refit(self.scaled_periodogram, self._design.highest_automatic_order)
             _, _, low, high = evaluate_curve(*widest, u, used, self.confidence)
             values[2:] = np.minimum(values[2], low), np.maximum(values[3], high)
+        if self.filling:
+            values[1] *= self._widening[:, None]
+            values[2:] = values[0] + (values[2:] - values[0]) * self._widening[:, None]
         values[[0, 2, 3]] += self.differences
+        values[..., (u < 0) | (u > 1)] = np.nan
         d, stderr, band_lower, band_upper = values.reshape(4, *self._batch_shape, -1)
         margin = normal_quantile(self.confidence) * stderr
-        samples = self.length - used + np.rint(u * (used - 1)).astype(np.int64)
         return FittedMemoryCurve(
-            u=u,
+            u=points,
             samples=samples,
             time=samples if self.index is None else self.index[samples],
             d=d,
@@ -139,8 +158,8 @@ class TimeVaryingFit(Result):
             automatic=self.automatic,
             confidence=self.confidence,
             length=self.length,
-            missing=np.zeros(self._batch_shape, np.int64)[()],
             names=self.names,
+            **self._gap_fields,
         )
 
     def constancy_test(self, order: int | None = None) -> HypothesisTest:
@@ -150,6 +169,8 @@ class TimeVaryingFit(Result):
         ``order="auto"``: the elimination keeps terms for being significant, so the test of the
         chosen order rejects a constant d far too often.
         """
+        if self.parts:
+            return self._across_parts(lambda part: part.constancy_test(order))
         null = "d is constant"
         if order is not None:
             xi, covariance = self._refit(self.scaled_periodogram, self._design.as_order(order, 1))
@@ -166,15 +187,16 @@ class TimeVaryingFit(Result):
 
     def wald_test(self, R: ArrayLike, r: ArrayLike = 0.0) -> HypothesisTest:
         """Test ``R @ coefficients == r``, with a row of `R` for each restriction."""
-        groups = list(self._by_order())
-        if len(groups) > 1:
+        if len(set(np.broadcast_to(self.order, self._batch_shape)[self.converged].tolist())) > 1:
             raise ValueError(
                 "The series of this batch have different orders, so no R suits them all. "
                 "Fit them with one order."
             )
+        if self.parts:
+            return self._across_parts(lambda part: part.wald_test(R, r))
         matrix, target = as_restrictions(R, r, self.coefficients.shape[-1])
         statistic = np.full(self.converged.size, np.nan)
-        for rows, xi, covariance in groups:
+        for rows, xi, covariance in self._by_order():
             statistic[rows] = wald_statistic(xi @ matrix.T - target, matrix @ covariance @ matrix.T)
         caveat = _AFTER_SELECTION.partition(" For")[0] if self.automatic else ""
         return self._test(statistic, len(matrix), "R @ coefficients = r", caveat)
@@ -189,6 +211,8 @@ class TimeVaryingFit(Result):
         It is not if the variance changes a hundredfold, as the filter carries a loud stretch
         into a quiet one; the result's `caveat` then says so.
         """
+        if self.parts:
+            return self._across_parts(lambda part: part.residual_test(order))
         design = self._design
         if order is None:
             order = max(design.highest_automatic_order, int(np.max(self.order)))
@@ -225,6 +249,11 @@ class TimeVaryingFit(Result):
         make up for them. The cost is that of `n_resamples` fits without their FFTs.
         `workers` threads share the resamples, and `progress` shows a bar.
         """
+        if self.parts:
+            options: dict[str, Any] = {"neighbours": neighbours, "workers": workers}
+            draws = as_generator(rng)
+            with reporting(progress):
+                return self._across_parts(lambda p: p.bootstrap(n_resamples, draws, **options))
         design = self._design
         resampler = local_resampler(design, n_resamples, neighbours, self.confidence, rng, workers)
         power = self.scaled_periodogram.reshape(-1, design.blocks, design.frequencies)
@@ -232,12 +261,16 @@ class TimeVaryingFit(Result):
             samples = resampler.samples(
                 power, self.coefficients.reshape(len(power), -1), self._by_order()
             )
+        if self.filling:
+            centres = self.coefficients.reshape(len(power), 1, -1)
+            samples = centres + (samples - centres) * self._widening[:, None, None]
         return TimeVaryingBootstrap(
             coefficients=self.coefficients,
             samples=samples.reshape(*self._batch_shape, *samples.shape[1:]),
             neighbours=resampler.neighbours,
             confidence=self.confidence,
             names=self.names,
+            **self._gap_fields,
         )
 
     def to_frame(self) -> Any:
@@ -294,15 +327,35 @@ class TimeVaryingFit(Result):
         return Design(self.n_blocks, self.block_length, self.step, self.n_frequencies)
 
     @property
+    def _widening(self) -> Floats:
+        return np.broadcast_to(self.widening, self._batch_shape).ravel()
+
+    @property
+    def _longest(self) -> TimeVaryingFit:
+        """The fit whose settings this one shows."""
+        return self.parts[0][1] if self.parts else self
+
+    @property
+    def _stretch(self) -> tuple[int, int]:
+        """The first of the input's samples that `curve` spans, and their number."""
+        before, after = self._ends
+        used, length = self._design.length, self.length + sum(self._longest._ends)
+        if self._longest._ends == (before, after):
+            return length - after - used, used
+        return before, length - before - after
+
+    @property
     def _batch_shape(self) -> tuple[int, ...]:
         return tuple(self.coefficients.shape[:-1])
 
     def _by_order(self) -> Iterator[tuple[Ints, Floats, Floats]]:
-        """For each order, the fitted rows that have it, their coefficients and the covariance."""
+        """For each order, the fitted rows that have it, their coefficients, and the covariance
+        before any widening."""
         orders, terms = np.where(self.converged, self.order, -1).ravel(), self.stderr.shape[-1]
         for order in np.unique(orders[orders >= 0]):
             rows, kept = np.flatnonzero(orders == order), slice(order + 1)
             covariance = self.covariance.reshape(-1, terms, terms)[rows[0], kept, kept]
+            covariance = covariance / self._widening[rows[0]] ** 2
             yield rows, self.coefficients.reshape(-1, terms)[rows, kept], covariance
 
     def _refit(self, power: Floats, order: int) -> tuple[Floats, Floats]:
@@ -311,7 +364,7 @@ class TimeVaryingFit(Result):
         return solve(power, design, np.zeros((len(power), order + 1))), design.covariance(order)
 
     def _test(self, statistic: Floats, df: Any, null: str, caveat: str = "") -> HypothesisTest:
-        values = statistic.reshape(self._batch_shape)
+        values = (statistic / self._widening**2).reshape(self._batch_shape)
         # With nothing to test, the statistic is 0 and nothing speaks against the null.
         pvalue = special.chdtrc(np.maximum(df, 1), values)
         return HypothesisTest(
@@ -322,11 +375,13 @@ class TimeVaryingFit(Result):
             caveat=caveat,
             axes=series_labels(self._batch_shape, self.names),
             names=self.names,
+            **self._gap_fields,
         )
 
     def _layout(self, options: Options) -> Layout:
         """With the curve and the test of constancy, as a Dataset has no methods to give them."""
         terms = 1 + (self._design.highest_automatic_order if self.automatic else self.order)
+        terms = max(terms, self.coefficients.shape[-1])
 
         def padded(values: Floats, *dims: str) -> Field:
             # The fit stops at its batch's highest order, which would differ from chunk to chunk.
@@ -334,7 +389,11 @@ class TimeVaryingFit(Result):
             values[~self.converged] = np.nan
             return Field(dims, values)
 
-        curve = self.curve(options["at"])
+        if (samples := options.get("samples")) is None or self.trimmed is None:
+            curve = self.curve(options["at"])
+        else:
+            length = self.length + sum(self._longest._ends)
+            curve = self._curve(samples / (length - 1), 0, length)
         variables = fields_of(curve, "d stderr lower upper hurst band_lower band_upper", TIME) | {
             "coefficients": padded(self.coefficients, "term"),
             "coefficients_stderr": padded(self.stderr, "term"),
@@ -349,4 +408,5 @@ class TimeVaryingFit(Result):
         names = "automatic block_length step n_blocks n_frequencies dropped differences confidence"
         settings = layout_of(self, "", (), names).settings
         coords = {name: Field((name,), np.arange(terms)) for name in ("term", "other_term")}
-        return Layout(variables, settings, coords | fields_of(curve, "u", TIME), curve.samples)
+        coords |= fields_of(curve, "u", TIME)
+        return Layout(variables, settings, coords, curve.samples, counts_gaps=True)
