@@ -40,14 +40,6 @@ class Posterior:
             log_evidence=log_evidence,
         )
 
-    def mixed_with(self, other: "Posterior", share: float) -> "Posterior":
-        return replace(
-            self,
-            weight=np.concatenate([(1 - share) * self.weight, share * other.weight]),
-            d=np.concatenate([self.d, other.d]),
-            spread=np.concatenate([self.spread, other.spread]),
-        )
-
     @cached_property
     def mean(self) -> float:
         return float(self.weight @ self.d)

@@ -65,7 +65,7 @@ class Cosines:
 
     def beyond_cliff(self, bands: Bands) -> Floats | float:
         """A variance to add to each band's, which leaves those beyond the cliff without weight."""
-        return 0.0 if self.cliff is None else _IGNORED * (bands.frequencies > self.cliff)
+        return 0.0 if self.cliff is None else np.where(bands.frequencies > self.cliff, _IGNORED, 0)
 
     def residual_at(self, slope: Floats) -> Floats:
         """Between the bands, at frequencies given by their `unit_slope`."""

@@ -18,6 +18,8 @@ from lsmemory.memory.robust._prior import prior_for
 from lsmemory.memory.robust._tiles import LocalPowers, tiles_of
 from lsmemory.memory.robust._windows import Blocks, Sliding
 
+_WIDEST_RANGE = 1e4  # of the windows' variances
+
 
 class Estimates(NamedTuple):
     """Each by window."""
@@ -67,17 +69,23 @@ class LocalSpectra:
     def is_usable(self) -> bool:
         return bool(self.windows.usable.any() and self.blocks.usable.any())
 
+    @property
+    def leaks(self) -> bool:
+        """Whether some windows are so quiet that what leaks from loud ones would show."""
+        powers = self.windows.powers
+        levels = np.average(powers.logs, axis=1, weights=(1 / powers.variance).mean(axis=0))
+        return bool(np.ptp(levels) > math.log(_WIDEST_RANGE))
+
 
 def fit_shared(
-    spectra: LocalSpectra, reading: Reading, tail: float, engine: type[Posterior]
+    spectra: LocalSpectra, readings: list[Reading], tail: float, engine: type[Posterior]
 ) -> CurveFit:
     """d(u) is the baseline's d, known from the whole series, plus each window's change from it."""
     bands, windows = spectra.bands, spectra.windows
     baseline = fit_baseline(bands, spectra.blocks.powers)
     lines = fit_lines(bands, windows.powers, baseline)
-    bend = measure_bend(reading.cosines.bands, lines, windows.present)
-    rival = None if reading.rival is None else bend.taken_from(reading.rival)
-    common = Fit.of(reading._replace(powers=bend.taken_from(reading.powers), rival=rival), engine)
+    bend = measure_bend(readings[0].cosines.bands, lines, windows.present)
+    common = Fit.of([r._replace(powers=bend.taken_from(r.powers)) for r in readings], engine)
 
     variance = common.law.deviation**2 + lines.variance
     band_tail = simultaneous_tail((1 - spectra.sliding.overlap) * lines.variance / variance, tail)

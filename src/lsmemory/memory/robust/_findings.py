@@ -8,6 +8,7 @@ import numpy as np
 
 from lsmemory._display.tables import Table
 from lsmemory.memory.robust._fit import Fit
+from lsmemory.memory.robust._level_shift import LevelShift
 from lsmemory.memory.robust._powers import drowning
 from lsmemory.memory.robust._prior import prior_for
 from lsmemory.memory.robust._rows import Row
@@ -22,11 +23,15 @@ DRIFT = (
     "The short memory changes over time, so part of the curve's movement may be its doing. "
     'Compare with short_memory="local".'
 )
+LEAKAGE = (
+    "The variance changes more than ten-thousandfold. Loud stretches leak into the quiet ones, "
+    "whose d cannot be trusted: estimate those by themselves."
+)
 
 
 def describe_fit(fit: Fit, row: Row) -> list[str]:
     return [
-        *_level_shift(fit, row),
+        *_level_shifts(fit, row),
         *_doubtful_bands(fit, row),
         *_short_memory(fit),
         *_modes(fit),
@@ -67,16 +72,23 @@ def _wrapped(sentences: tuple[str, ...], indent: str) -> Iterator[str]:
         )
 
 
-def _level_shift(fit: Fit, row: Row) -> Iterator[str]:
-    shift, probability = fit.reading.shift, fit.reading.shift_probability
-    if shift is None or fit.rival is None:
-        return
-    what = f"level shift of {shift.size / row.scale:.3g} near {row.describe_place(shift.sample)}"
-    own, other = fit.posterior.estimate, fit.rival.estimate
-    if probability > 0.5:
-        yield f"Removed a {what}. Read as memory, it would give d = {other:.2f}."
-    elif probability > _DOUBTED and abs(own - other) > _NOTABLE:
-        yield f"There may be a {what}. Apart from it, d would be {other:.2f}."
+def _level_shifts(fit: Fit, row: Row) -> Iterator[str]:
+    def listed(shifts: tuple[LevelShift, ...]) -> str:
+        steps = " and ".join(
+            f"of {shift.size / row.scale:.3g} near {row.describe_place(shift.sample)}"
+            for shift in sorted(shifts)
+        )
+        return f"level shifts {steps}" if len(shifts) > 1 else f"a level shift {steps}"
+
+    removed = fit.reading.shifts
+    if removed:
+        as_memory = fit.posteriors[0].estimate
+        yield f"Removed {listed(removed)}. Read as memory, that would give d = {as_memory:.2f}."
+    if len(removed) + 1 < len(fit.readings):
+        rival = len(removed) + 1 + int(fit.chances[len(removed) + 1 :].argmax())
+        d, more = fit.posteriors[rival].estimate, fit.readings[rival].shifts[len(removed) :]
+        if fit.chances[rival] > _DOUBTED and abs(d - fit.posterior.estimate) > _NOTABLE:
+            yield f"There may be {listed(more)}. Apart from that, d would be {d:.2f}."
 
 
 def _short_memory(fit: Fit) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """The robust estimate of d for one series, as plain arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,37 +20,40 @@ _GRID_LEAST_WEIGHT = 5e-4
 # The gain in log likelihood at which a level shift is as likely as not. Series without one reach
 # it in 1 to 2% of runs.
 _EVEN_ODDS = 7.5
+_MOST_SHIFTS = 4
 
 
 class Reading(NamedTuple):
-    """A series' band powers. With a likely level shift they are of the series without it."""
+    """The band powers of a series without some level shifts."""
 
     cosines: Cosines
     powers: Powers
-    shift: LevelShift | None = None
-    shift_probability: float = 0.0
-    rival: Powers | None = None  # the less likely of the readings with and without the shift
+    shifts: tuple[LevelShift, ...] = ()
+    log_odds: float = 0.0  # against the reading that takes none out
 
 
-def read_powers(x: Floats, history: History, engine: type[Posterior]) -> Reading:
-    """Of a `detrended` series."""
+def read_powers(x: Floats, history: History, engine: type[Posterior]) -> list[Reading]:
+    """Of a `detrended` series: as it is, and then without one more possible shift each time."""
     cosines = cosines_of(x)
-    powers = band_powers(cosines, history)
-    shift = find_level_shift(x, cosines, powers)
-    if shift is None:
-        return Reading(cosines, powers)
-    level_cosines = cosines_of(shift.taken_from(x))
-    level_powers = band_powers(level_cosines, history)
-    # A true step leaves a plausible spectrum behind, and a false one leaves a hole in it.
-    prior = prior_for(cosines.bands)
-    before, after = (
-        engine.given(prior, logs, powers.variance) for logs, _ in (powers, level_powers)
-    )
-    log_odds = shift.gain + after.log_evidence - before.log_evidence - _EVEN_ODDS
-    probability = float(special.expit(log_odds))
-    if probability > 0.5:
-        return Reading(level_cosines, level_powers, shift, probability, rival=powers)
-    return Reading(cosines, powers, shift, probability, rival=level_powers)
+    readings = [Reading(cosines, band_powers(cosines, history))]
+    for _ in range(_MOST_SHIFTS):
+        last = readings[-1]
+        shift = find_level_shift(x, last.cosines, last.powers)
+        if shift is None:
+            break
+        x = shift.taken_from(x)
+        cosines = cosines_of(x)
+        powers = band_powers(cosines, history)
+        # A true step leaves a plausible spectrum behind, and a false one leaves a hole in it.
+        prior, variance = prior_for(cosines.bands), last.powers.variance
+        before, after = (engine.given(prior, logs, variance) for logs, _ in (last.powers, powers))
+        gain = shift.gain + after.log_evidence - before.log_evidence - _EVEN_ODDS
+        readings.append(Reading(cosines, powers, (*last.shifts, shift), last.log_odds + gain))
+    return readings
+
+
+def likeliest(readings: list[Reading]) -> Reading:
+    return max(readings, key=lambda reading: reading.log_odds)
 
 
 class PlainFit(NamedTuple):
@@ -60,23 +63,39 @@ class PlainFit(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
-    reading: Reading
-    posterior: Posterior
-    rival: Posterior | None
+    readings: list[Reading]  # by the number of shifts that they take out
+    posteriors: list[Posterior]
 
     @classmethod
-    def of(cls, reading: Reading, engine: type[Posterior]) -> "Fit":
-        prior = prior_for(reading.cosines.bands)
-        rival = None if reading.rival is None else engine.given(prior, *reading.rival)
-        return cls(reading, engine.given(prior, *reading.powers), rival)
+    def of(cls, readings: list[Reading], engine: type[Posterior]) -> "Fit":
+        prior = prior_for(readings[0].cosines.bands)
+        return cls(readings, [engine.given(prior, *reading.powers) for reading in readings])
+
+    @property
+    def reading(self) -> Reading:
+        return likeliest(self.readings)
+
+    @property
+    def posterior(self) -> Posterior:
+        """Given the likeliest reading."""
+        return self.posteriors[len(self.reading.shifts)]
+
+    @property
+    def chances(self) -> Floats:
+        """Of each reading."""
+        return np.asarray(special.softmax([reading.log_odds for reading in self.readings]))
 
     @cached_property
     def law(self) -> Posterior:
-        """Of d, over both readings."""
-        if self.rival is None:
+        """Of d, over all readings."""
+        if len(self.readings) == 1:
             return self.posterior
-        chance = self.reading.shift_probability
-        return self.posterior.mixed_with(self.rival, min(chance, 1 - chance))
+        return replace(
+            self.posterior,
+            weight=(self.chances[:, None] * [each.weight for each in self.posteriors]).ravel(),
+            d=np.concatenate([each.d for each in self.posteriors]),
+            spread=np.concatenate([each.spread for each in self.posteriors]),
+        )
 
     def limits(self, tail: float) -> Floats:
         return self.law.quantiles(np.array([tail, 1 - tail]))

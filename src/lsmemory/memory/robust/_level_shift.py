@@ -1,4 +1,4 @@
-"""One step in the mean, which would pass for long memory."""
+"""A step in the mean, which would pass for long memory."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,8 +11,8 @@ from lsmemory.memory.robust._cosines import TINY, Cosines, detrended
 from lsmemory.memory.robust._powers import Powers
 
 _COEFFICIENTS = 192  # a step's power falls as the square of the frequency
-_PLACES = 91
-_MARGIN = 0.05
+_PLACES = 99
+_MARGIN = 0.01
 _LEAST_GAIN = 6.0  # a smaller gain hardly ever makes a step likely
 
 
@@ -88,6 +88,7 @@ def _exact_place(x: Floats, near: int, size: float) -> int:
 def _steps(bands: Bands) -> _Steps:
     length, edges = bands.length, bands.edges[bands.edges <= _COEFFICIENTS]
     places = np.rint(np.linspace(_MARGIN, 1 - _MARGIN, _PLACES) * length).astype(np.int64)
+    places = places.clip(2, length - 2)
     coefficients = _step_coefficients(length, places, edges[-1] - FIRST)
     return _Steps(
         places=places,

@@ -43,7 +43,7 @@ def robust_memory(
 ) -> RobustMemoryEstimate:
     r"""Estimate the memory parameter d, with an interval that allows for short memory.
 
-    Pass the series as it was measured. A linear trend, cycles, spikes and one level shift are
+    Pass the series as it was measured. A linear trend, cycles, spikes and level shifts are
     taken out first, and ``findings`` says what was found.
 
     Parameters
