@@ -1,6 +1,6 @@
 """The average over the prior's models, by the kernel."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 

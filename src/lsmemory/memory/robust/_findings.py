@@ -74,11 +74,13 @@ def _wrapped(sentences: tuple[str, ...], indent: str) -> Iterator[str]:
 
 def _level_shifts(fit: Fit, row: Row) -> Iterator[str]:
     def listed(shifts: tuple[LevelShift, ...]) -> str:
-        steps = " and ".join(
-            f"of {shift.size / row.scale:.3g} near {row.describe_place(shift.sample)}"
+        *others, last = (
+            f"{shift.size / row.scale:.3g} near {row.describe_place(shift.sample)}"
             for shift in sorted(shifts)
         )
-        return f"level shifts {steps}" if len(shifts) > 1 else f"a level shift {steps}"
+        if others:
+            return f"level shifts of {', '.join(others)} and {last}"
+        return f"a level shift of {last}"
 
     removed = fit.reading.shifts
     if removed:

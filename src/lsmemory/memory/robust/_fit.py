@@ -10,7 +10,7 @@ from scipy import special
 from lsmemory._typing import Floats
 from lsmemory.memory.robust._average import Posterior
 from lsmemory.memory.robust._cosines import Cosines, cosines_of, weighted_slope
-from lsmemory.memory.robust._level_shift import LevelShift, find_level_shift
+from lsmemory.memory.robust._level_shift import LevelShift, add_shift, without_shifts
 from lsmemory.memory.robust._powers import History, Powers, band_powers
 from lsmemory.memory.robust._prior import prior_for
 
@@ -36,19 +36,20 @@ def read_powers(x: Floats, history: History, engine: type[Posterior]) -> list[Re
     """Of a `detrended` series: as it is, and then without one more possible shift each time."""
     cosines = cosines_of(x)
     readings = [Reading(cosines, band_powers(cosines, history))]
+    level = x
     for _ in range(_MOST_SHIFTS):
         last = readings[-1]
-        shift = find_level_shift(x, last.cosines, last.powers)
-        if shift is None:
+        found = add_shift(level, last.cosines, last.powers, last.shifts)
+        if found is None:
             break
-        x = shift.taken_from(x)
-        cosines = cosines_of(x)
+        level = without_shifts(x, found.shifts)
+        cosines = cosines_of(level)
         powers = band_powers(cosines, history)
         # A true step leaves a plausible spectrum behind, and a false one leaves a hole in it.
         prior, variance = prior_for(cosines.bands), last.powers.variance
         before, after = (engine.given(prior, logs, variance) for logs, _ in (last.powers, powers))
-        gain = shift.gain + after.log_evidence - before.log_evidence - _EVEN_ODDS
-        readings.append(Reading(cosines, powers, (*last.shifts, shift), last.log_odds + gain))
+        gain = found.gain + after.log_evidence - before.log_evidence - _EVEN_ODDS
+        readings.append(Reading(cosines, powers, found.shifts, last.log_odds + gain))
     return readings
 
 

@@ -1,4 +1,4 @@
-"""A step in the mean, which would pass for long memory."""
+"""Steps in the mean, which would pass for long memory."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,23 +13,18 @@ from lsmemory.memory.robust._powers import Powers
 _COEFFICIENTS = 192  # a step's power falls as the square of the frequency
 _PLACES = 99
 _MARGIN = 0.01
-_LEAST_GAIN = 6.0  # a smaller gain hardly ever makes a step likely
+_REWEIGHTINGS = 3
+_LEAST_GAIN = 5.0  # a smaller gain hardly ever makes a step likely
 
 
 class LevelShift(NamedTuple):
     sample: int  # the first at the new level
     size: float
-    gain: float  # in log likelihood, if each band may have any power
-
-    def taken_from(self, x: Floats) -> Floats:
-        return detrended(x - self.size * (np.arange(len(x)) >= self.sample))
 
 
-class _Step(NamedTuple):
-    place: int  # among those tried
-    size: float
-    rest: Floats  # the bands' sums of squares without it
-    gain: float
+class Shifts(NamedTuple):
+    shifts: tuple[LevelShift, ...]
+    gain: float  # in log likelihood from the last one, if each band may have any power
 
 
 class _Steps(NamedTuple):
@@ -43,35 +38,78 @@ class _Steps(NamedTuple):
     counts: Ints
 
 
-def find_level_shift(x: Floats, cosines: Cosines, powers: Powers) -> LevelShift | None:
-    """The step that best explains the low bands, if they lose enough power with it."""
+def without_shifts(x: Floats, shifts: tuple[LevelShift, ...]) -> Floats:
+    level = x.copy()
+    for sample, size in shifts:
+        level[sample:] -= size
+    return detrended(level)
+
+
+def add_shift(
+    x: Floats, cosines: Cosines, powers: Powers, earlier: tuple[LevelShift, ...]
+) -> Shifts | None:
+    """One more step, if the low bands lose enough power with it; all sizes are then refitted.
+
+    `x` and its cosines and powers are without the `earlier` steps.
+    """
     if cosines.differences:
         return None
     steps = _steps(cosines.bands)
-    flattening = np.exp(-cosines.pilot / 2 * steps.slopes)
-    data = cosines.coefficients[FIRST : FIRST + len(flattening)] * flattening
-    before = np.add.reduceat(data**2, steps.starts) + TINY
+    low = _LowBands.of(cosines, powers, steps)
+    place, size, rest = low.best_step()
+    if low.gain(rest) < _LEAST_GAIN:
+        return None
+    shifts = [*earlier, LevelShift(_exact_place(x, place, size), 0.0)]
+    samples, sizes = map(np.array, zip(*shifts, strict=True))
+    changes, rest = low.regress(_step_coefficients(len(x), samples, len(low.data)), rest)
+    refitted = map(LevelShift, samples.tolist(), (sizes + changes).tolist())
+    return Shifts(tuple(refitted), low.gain(rest))
 
-    def fit(shapes: Floats, squares: Floats, rest: Floats) -> _Step:
-        # The step hides in the spectrum that weights the first fit, so there is a second.
+
+class _LowBands(NamedTuple):
+    """A step hides in the spectrum that weights its fit, so each fit is reweighted by its `rest`:
+    the bands' sums of squares without it."""
+
+    steps: _Steps
+    flattening: Floats
+    data: Floats  # the flattened coefficients
+    precision: Floats  # of each band's log power
+
+    @classmethod
+    def of(cls, cosines: Cosines, powers: Powers, steps: _Steps) -> "_LowBands":
+        flattening = np.exp(-cosines.pilot / 2 * steps.slopes)
+        data = cosines.coefficients[FIRST : FIRST + len(flattening)] * flattening
+        return cls(steps, flattening, data, 1 / powers.variance[: len(steps.starts)])
+
+    def best_step(self) -> tuple[int, float, Floats]:
+        """Its rough place, its size and its rest."""
+        steps, rest = self.steps, self._sums(self.data)
         for _ in range(2):
-            weight = (steps.counts / rest).repeat(steps.counts) * flattening
-            match, mass = shapes @ (data * weight), squares @ (flattening * weight)
+            weight = self._weights(rest) * self.flattening
+            match = steps.coefficients @ (self.data * weight)
+            mass = steps.squares @ (self.flattening * weight)
             best = int((match**2 / mass).argmax())
             size = float(match[best] / mass[best])
-            rest = (
-                np.add.reduceat((data - size * flattening * shapes[best]) ** 2, steps.starts) + TINY
-            )
-        log_ratio = float(np.log(before / rest) @ (1 / powers.variance[: len(rest)]))
-        return _Step(best, size, rest, gain=log_ratio)
+            rest = self._sums(self.data - size * self.flattening * steps.coefficients[best])
+        return int(steps.places[best]), size, rest
 
-    coarse = fit(steps.coefficients, steps.squares, before)
-    if coarse.gain < _LEAST_GAIN:
-        return None
-    sample = _exact_place(x, int(steps.places[coarse.place]), coarse.size)
-    shape = _step_coefficients(len(x), np.array([sample]), len(data))
-    exact = fit(shape, shape**2, coarse.rest)
-    return LevelShift(sample, exact.size, exact.gain)
+    def regress(self, shapes: Floats, rest: Floats) -> tuple[Floats, Floats]:
+        """The sizes of some steps, and their rest."""
+        design = (shapes * self.flattening).T
+        for _ in range(_REWEIGHTINGS):
+            root = np.sqrt(self._weights(rest))
+            sizes = np.linalg.lstsq(design * root[:, None], self.data * root, rcond=None)[0]
+            rest = self._sums(self.data - design @ sizes)
+        return sizes, rest
+
+    def gain(self, rest: Floats) -> float:
+        return float(np.log(self._sums(self.data) / rest) @ self.precision)
+
+    def _sums(self, values: Floats) -> Floats:
+        return np.asarray(np.add.reduceat(values**2, self.steps.starts) + TINY)
+
+    def _weights(self, rest: Floats) -> Floats:
+        return np.repeat(self.steps.counts / rest, self.steps.counts)
 
 
 def _exact_place(x: Floats, near: int, size: float) -> int:

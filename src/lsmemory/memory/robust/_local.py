@@ -22,7 +22,13 @@ from lsmemory.memory.robust._curve_fit import (
     fit_separately,
     fit_shared,
 )
-from lsmemory.memory.robust._findings import DRIFT, LEAKAGE, describe_fit, describe_slowest, describe_stuck
+from lsmemory.memory.robust._findings import (
+    DRIFT,
+    LEAKAGE,
+    describe_fit,
+    describe_slowest,
+    describe_stuck,
+)
 from lsmemory.memory.robust._fit import Fit, likeliest, read_powers
 from lsmemory.memory.robust._local_plan import FEWEST_SAMPLES, CurveOptions, CurvePlan, plan_curve
 from lsmemory.memory.robust._method import COMPILED, Method
