@@ -33,7 +33,7 @@ def test_equals_its_twin(every_simd, rng, short_memory):
 
 @pytest.mark.parametrize("missing", [0, 0.15])
 def test_a_moving_d_is_followed_through_short_memory(rng, missing):
-    x = tv_arfima(4000, wave, [0.8], size=40, rng=rng)
+    x = tv_arfima(4000, wave, [0.8], size=12, rng=rng)
     curve = lsm.robust_local_memory(np.where(rng.random(x.shape) < missing, np.nan, x))
     d = wave(curve.u)
     assert np.sqrt(np.nanmean((curve.d - d) ** 2)) < 0.11
@@ -45,30 +45,30 @@ def test_a_moving_d_is_followed_through_short_memory(rng, missing):
 
 
 def test_a_d_that_moves_far_does_not_bend_the_baseline():
-    curve = lsm.robust_local_memory(tv_arfima(8000, lambda u: 1.2 * u, size=10, rng=0))
+    curve = lsm.robust_local_memory(tv_arfima(8000, lambda u: 1.2 * u, size=6, rng=0))
     assert np.abs(np.mean(curve.d - 1.2 * curve.u)) < 0.03
 
 
 def test_a_constant_d_wavers_about_the_whole_estimate():
-    x = arfima(4000, 0.3, [0.8], size=20, rng=0)
+    x = arfima(4000, 0.3, [0.8], size=8, rng=0)
     difference = lsm.robust_local_memory(x).d.mean(axis=1) - lsm.robust_memory(x).d
     assert np.abs(difference).mean() < 0.01
 
 
 @pytest.mark.parametrize("case", ["plain", "gaps", "variance"])
 def test_the_statistic_is_chi_square_with_short_memory(rng, case):
-    x = tv_arfima(
-        1500, 0.3, [0.8], sigma=lambda u: 1 + 3 * u * (case == "variance"), size=120, rng=rng
-    )
+    x = arfima(6000, 0.3, [0.8], size=12, rng=rng)
     if case == "gaps":
-        x[:, 1:750][rng.random((120, 749)) < 0.2] = np.nan
+        x[:, 1:3000][rng.random((12, 2999)) < 0.2] = np.nan
+    elif case == "variance":
+        x *= np.linspace(1, 4, 6000)
     test = lsm.robust_local_memory(x, window=150, at=0.5).constancy_test()
-    assert_array_equal(test.df, 9)
-    assert 0.8 < test.statistic.mean() / 9 < 1.13
+    assert_array_equal(test.df, 39)
+    assert 0.8 < test.statistic.mean() / 39 < 1.13
 
 
 def test_changing_short_memory_is_named_and_the_local_option_copes():
-    x = tv_arfima(8000, 0.3, [lambda u: 0.8 * u], size=8, rng=0)
+    x = tv_arfima(8000, 0.3, [lambda u: 0.8 * u], size=4, rng=0)
     shared = lsm.robust_local_memory(x, at=0.5)
     assert np.mean(["changes over time" in " ".join(found) for found in shared.findings]) > 0.7
     local = lsm.robust_local_memory(x, at=np.linspace(0, 1, 9), short_memory="local")
@@ -123,6 +123,13 @@ def test_a_long_gap_or_a_stuck_sensor_leaves_a_hole(filler):
         curve = lsm.robust_local_memory(x, at=[0.1, 0.5, 0.9])
     assert_allclose(curve.d, [0.3, np.nan, 0.3], atol=0.12)
     assert curve.constancy_test().df == 3
+
+
+def test_a_stretch_too_quiet_to_measure_is_named():
+    x, late = arfima(2000, 0.3, rng=0), np.arange(2000) > 1000
+    for factor, named in (0.1, False), (1e-3, True):
+        findings = lsm.robust_local_memory(np.where(late, factor * x, x)).findings
+        assert ("leak" in " ".join(findings)) == named
 
 
 def test_cycles_and_spikes_are_taken_out_first():

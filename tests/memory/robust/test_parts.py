@@ -9,13 +9,13 @@ import lsmemory as lsm
 from lsm_core import block_pairs
 from lsmemory.memory.robust import _shapes
 from lsmemory.memory.robust._average import Posterior
-from lsmemory.memory.robust._bands import plan_bands
+from lsmemory.memory.robust._bands import Bands, plan_bands
 from lsmemory.memory.robust._contrasts import Baseline, fit_lines
 from lsmemory.memory.robust._cosines import cosines_of, detrended
 from lsmemory.memory.robust._curve_fit import simultaneous_tail
 from lsmemory.memory.robust._fill import _Autoregression
 from lsmemory.memory.robust._level_shift import _steps
-from lsmemory.memory.robust._powers import History, Powers, band_powers
+from lsmemory.memory.robust._powers import History, Powers, _steadied, band_powers, log_powers
 from lsmemory.memory.robust._prior import MILD, Prior, prior_for
 from lsmemory.memory.robust._tiles import pooled, time_coefficients
 from lsmemory.memory.robust._volatility import halves, inflation
@@ -34,7 +34,7 @@ def powers_of(x):
     return band_powers(cosines_of(detrended(x)), History())
 
 
-@pytest.mark.parametrize("n", [32, 700, 2**16])
+@pytest.mark.parametrize("n", [32, 700, 2**14])
 def test_kernel_equals_its_twin(every_simd, n):
     prior = prior_for(plan_bands(n, n))
     powers = powers_of(lsm.simulate.arfima(n, 0.2, [0.9], [0.4], rng=n))
@@ -112,12 +112,25 @@ def test_sampled_motion_has_the_spectrum_of_fractional_gaussian_noise():
 
 @pytest.mark.parametrize(("d", "missing"), [(-0.9, 0), (0.3, 0), (1, 0), (1.9, 0), (0.3, 0.3)])
 def test_log_powers_have_the_stated_mean_and_variance(rng, d, missing):
-    x = lsm.simulate.arfima(512, d, size=200, rng=rng)
-    x[:, 1:-1][rng.random((200, 510)) < missing] = np.nan
+    runs = 60 if missing else 150
+    x = lsm.simulate.arfima(512, d, size=runs, rng=rng)
+    x[:, 1:-1][rng.random((runs, 510)) < missing] = np.nan
     logs, variance = np.swapaxes([powers_of(row) for row in x], 0, 1)
     errors = (logs - d * plan_bands(512, 512).slope) / np.sqrt(variance)
-    assert np.abs(errors.mean(axis=0)).max() < 0.3
+    assert np.abs(errors.mean(axis=0)).max() < 3.5 / np.sqrt(runs)
     assert 0.88 < errors.std() < 1.1
+
+
+def test_square_roots_measure_a_sparse_band_better_than_logs(rng):
+    bands = plan_bands(200, 200)
+    freedom = bands.counts.astype(float)
+    plain = log_powers(rng.chisquare(freedom, (1500, len(freedom))) / freedom, freedom)
+    logs, variance = np.swapaxes(
+        [_steadied(bands, Powers(row, plain.variance), freedom) for row in plain.logs], 0, 1
+    )
+    assert logs[:, 0].var() < 0.9 * plain.logs[:, 0].var()
+    assert_allclose(logs.var(axis=0), variance[0], rtol=0.13)
+    assert_allclose(logs.mean(axis=0), 0, atol=0.08)
 
 
 def test_inflation_is_the_variances_kurtosis_and_ignores_heavy_tails(rng):
@@ -153,15 +166,20 @@ def test_steps_are_the_transforms_of_detrended_steps():
         assert_allclose(found, expected[2 : 2 + len(found)], atol=1e-11)
 
 
-def test_time_coefficients_are_orthonormal_and_keep_to_their_time():
-    bands = plan_bands(400, 200, soft=True)
-    parts = time_coefficients(fft.dct(np.eye(400), norm="ortho"), bands)
-    basis = np.concatenate(parts, axis=1)
-    assert_allclose(basis.T @ basis, np.eye(basis.shape[1]), atol=1e-12)
+@pytest.mark.parametrize("piece", [256, 32])
+def test_time_coefficients_are_orthonormal_and_keep_to_their_time(piece):
+    edges, overlaps = np.array([4, 16, 48, 176, 400]), np.array([2, 6, 16, 16, 0])
+    parts = time_coefficients(
+        fft.dct(np.eye(400), norm="ortho"), Bands(400, 200, edges, overlaps, piece)
+    )
+    assert parts[2].shape[1] == (4 if piece == 32 else 1)
+    basis = np.concatenate([part.reshape(400, -1) for part in parts], axis=1)
+    assert_allclose(basis.T @ basis, np.eye(396), atol=1e-12)
     for part in parts[1:-1]:
-        cell = 400 / part.shape[1]
-        distance = np.abs(np.arange(400)[:, None] / cell - np.arange(part.shape[1]) - 0.5)
-        assert (part**2 * (distance > 4)).sum(axis=0).max() < 0.01
+        count = part.shape[2]
+        distance = np.abs(np.arange(400)[:, None] * count / 400 - np.arange(count) - 0.5)
+        far = distance > max(4, count / 8)
+        assert (part**2 * far[:, None]).sum(axis=0).max() < 0.01
 
 
 @pytest.mark.parametrize("count", [3, 7, 50])

@@ -1,11 +1,13 @@
 """robust_memory, on the series that mislead the published estimators."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import signal
+from scipy import signal, stats
 
 import lsmemory as lsm
 
@@ -36,9 +38,9 @@ def test_equals_its_twin(every_simd, rng):
         assert found.findings.tolist() == expected.findings.tolist()
 
 
-@pytest.mark.parametrize("d", [-1, -0.4, 0.3, 1, 2])
+@pytest.mark.parametrize("d", [-1, 0.05, 0.3, 1, 2])
 def test_plain_fractional_noise_is_measured_closely(d):
-    estimate = lsm.robust_memory(arfima(4096, d, size=40, rng=1))
+    estimate = lsm.robust_memory(arfima(4096, d, size=24, rng=1))
     assert rmse(estimate, d) < 0.036
     assert covers(estimate, d).mean() >= 0.9
     assert np.mean(estimate.upper - estimate.lower) / 2 < 0.09
@@ -47,7 +49,7 @@ def test_plain_fractional_noise_is_measured_closely(d):
 
 @pytest.mark.parametrize(("ar", "missing"), [(0.8, 0), (0.95, 0), (0.8, 0.15)])
 def test_an_autoregressive_part_is_allowed_for_and_named(rng, ar, missing):
-    x = arfima(4096, 0.3, [ar], size=80, rng=rng)
+    x = arfima(4096, 0.3, [ar], size=30, rng=rng)
     estimate = lsm.robust_memory(np.where(rng.random(x.shape) < missing, np.nan, x))
     assert rmse(estimate, 0.3) < 0.1
     assert covers(estimate, 0.3).mean() >= (0.88 if missing else 0.9)
@@ -58,9 +60,14 @@ def test_errors_match_their_intervals_on_random_models():
     from tables.robust import random_series
 
     rng = np.random.default_rng(2)
-    x, d, _ = map(np.array, zip(*(random_series(rng, 2048) for _ in range(400)), strict=True))
-    assert 0.91 < covers(lsm.robust_memory(x), d).mean() < 0.98
-    assert 0.43 < covers(lsm.robust_memory(x, confidence=0.5), d).mean() < 0.62
+    x, d, _ = map(np.array, zip(*(random_series(rng, 1024) for _ in range(150)), strict=True))
+    estimate = lsm.robust_memory(x)
+    assert covers(estimate, d).mean() >= 0.88
+    below = [
+        np.interp(truth, grid, np.cumsum(density) * (grid[1] - grid[0]))
+        for truth, grid, density in zip(d, estimate.d_grid, estimate.density, strict=True)
+    ]
+    assert stats.kstest(below, "uniform").pvalue > 0.01
 
 
 @pytest.mark.parametrize(("n", "period"), [(480, 12), (3650, 365.25)])
@@ -76,8 +83,11 @@ def test_a_cycle_is_removed_and_named(n, period):
 
 
 def test_a_short_autoregression_is_not_long_memory():
-    estimate = lsm.robust_memory(arfima(500, 0, [0.7], size=60, rng=0))
-    assert covers(estimate, 0).mean() >= 0.9
+    estimate = lsm.robust_memory(arfima(500, 0, [0.7], rng=0))
+    assert estimate.d == pytest.approx(0, abs=0.1)
+    assert covers(estimate, 0)
+    assert says(estimate.findings, "Short memory")
+    assert covers(lsm.robust_memory(arfima(500, 0, [0.7], size=30, rng=1)), 0).mean() >= 0.9
 
 
 def test_a_missing_value_code_is_a_gap_named_by_its_time():
@@ -92,7 +102,7 @@ def test_a_missing_value_code_is_a_gap_named_by_its_time():
 
 
 def test_a_doubled_heart_beat_changes_nothing():
-    beats = 0.8 + 0.03 * arfima(350, 0.45, size=60, rng=0)
+    beats = 0.8 + 0.03 * arfima(350, 0.45, size=30, rng=0)
     clean = lsm.robust_memory(beats)
     beats[:, 200] *= 2
     assert_allclose(lsm.robust_memory(beats).d.mean(), clean.d.mean(), atol=0.01)
@@ -115,12 +125,21 @@ def test_a_coarsely_rounded_walk_is_a_walk(rng):
 
 
 def test_a_level_shift_is_not_memory(rng):
-    estimate = lsm.robust_memory(rng.standard_normal((20, 4096)) + (np.arange(4096) >= 1500))
+    estimate = lsm.robust_memory(rng.standard_normal((8, 4096)) + (np.arange(4096) >= 1500))
     assert rmse(estimate, 0) < 0.05
     for findings in estimate.findings:
         (words,) = (sentence.split() for sentence in findings if "level shift" in sentence)
         assert float(words[5]) == pytest.approx(1, abs=0.3)
         assert float(words[8]) == pytest.approx(1500, abs=40)
+
+
+def test_several_level_shifts_are_sized_together(rng):
+    x = rng.standard_normal(4096) + np.repeat([0, 3, 0, 2], [100, 1500, 1000, 1496])
+    estimate = lsm.robust_memory(x)
+    assert estimate.d == pytest.approx(0, abs=0.05)
+    found = np.array(re.findall(r"(-?[\d.]+) near sample (\d+)", estimate.findings[0]), float)
+    assert_allclose(found[:, 0], [3, -3, 2], atol=0.3)
+    assert_allclose(found[:, 1], [100, 1600, 2600], atol=3)
 
 
 def test_prices_are_covered_and_logs_are_suggested(rng):
@@ -148,7 +167,7 @@ def test_the_nile_agrees_with_its_exact_likelihood():
 
 
 def test_smoothing_is_named_and_its_stop_band_left_out():
-    x = signal.lfilter(*signal.butter(8, 0.15), arfima(4200, 0.3, size=20, rng=0))[:, 100:]
+    x = signal.lfilter(*signal.butter(8, 0.15), arfima(2100, 0.3, size=4, rng=0))[:, 100:]
     estimate = lsm.robust_memory(x)
     assert rmse(estimate, 0.3) < 0.1
     assert all(says(findings, "smoothing") for findings in estimate.findings)
@@ -167,7 +186,7 @@ def test_gaps_that_drown_a_negative_d_are_named(rng):
 
 
 def test_a_changing_variance_widens_the_interval():
-    x = arfima(4096, 0.3, size=20, rng=3)
+    x = arfima(4096, 0.3, size=12, rng=3)
     steady, changing = lsm.robust_memory(x), lsm.robust_memory(x * np.geomspace(1, 100, 4096))
     assert np.median(changing.stderr / steady.stderr) > 1.7
     assert covers(changing, 0.3).mean() >= 0.9

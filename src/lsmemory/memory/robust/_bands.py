@@ -14,6 +14,7 @@ _WIDENING = 8  # edges plus this are geometric, which leaves the lowest band fou
 _NODES = 8
 _EXACT_UP_TO = 256  # coefficients; above, runs of one part in as many share a frequency
 _WIDEST_OVERLAP = 64  # in coefficients of the span, which blurs time by as small a part of it
+_OVERLAPS_A_PIECE, _FEWEST_PIECES = 4, 6
 
 
 def unit_slope(frequencies: Floats) -> Floats:
@@ -29,6 +30,12 @@ def slowest_memory(span: float) -> float:
 def bell(place: Floats) -> Floats:
     """Rises from 0 at -1 to 1 at 1, with bell(z)^2 + bell(-z)^2 = 1."""
     return np.asarray(np.sin(np.pi / 4 * (1 + np.sin(np.pi / 2 * np.clip(place, -1, 1)))))
+
+
+@lru_cache(maxsize=64)
+def fade(overlap: int) -> Floats:
+    """The gain of a soft band on the coefficients around its lower edge."""
+    return bell((np.arange(-overlap, overlap) + 0.5) / max(overlap, 1))
 
 
 class Runs(NamedTuple):
@@ -51,6 +58,7 @@ class Bands:
     span: float  # the samples behind one estimate
     edges: Ints
     overlaps: Ints
+    piece: int = 0  # a soft band whose count is a multiple of this is transformed in such pieces
 
     @cached_property
     def counts(self) -> Ints:
@@ -71,11 +79,6 @@ class Bands:
         edges, radius = self.edges[:, None], np.maximum(self.overlaps[:, None], 1e-9)
         gain = bell((place - edges[:-1]) / radius[:-1]) * bell((edges[1:] - place) / radius[1:])
         return np.asarray(gain**2 / (gain**2).sum(axis=1, keepdims=True))
-
-    @cached_property
-    def fades(self) -> list[Floats]:
-        """At each edge, the gain of the band above on the coefficients that it shares."""
-        return [bell((np.arange(-r, r) + 0.5) / max(r, 1)) for r in self.overlaps.tolist()]
 
     @cached_property
     def slope(self) -> Floats:
@@ -118,10 +121,15 @@ def plan_bands(length: int, span: float, soft: bool = False) -> Bands:
     edges = np.rint(in_span * length / span).astype(np.int64)
     if not soft:
         return Bands(length, span, edges, np.zeros_like(edges))
-    # Each soft band has a transform of its own, which is far quicker at some lengths.
+    # Each soft band has a transform of its own, which is far quicker at some lengths, and quicker
+    # still as a batch of equal pieces.
+    widest = int(_WIDEST_OVERLAP * length / span)
+    piece = fft.next_fast_len(_OVERLAPS_A_PIECE * widest, real=True)
     for band in reversed(range(len(edges) - 1)):
         count = int(edges[band + 1] - edges[band])
-        if count > _EXACT_UP_TO:
+        if count > _FEWEST_PIECES * piece:
+            edges[band] = edges[band + 1] - piece * round(count / piece)
+        elif count > _EXACT_UP_TO:
             edges[band] = edges[band + 1] - 2 * fft.next_fast_len(int(0.49 * count), real=True)
-    room = np.minimum(np.diff(edges) // 2, int(_WIDEST_OVERLAP * length / span))
-    return Bands(length, span, edges, np.minimum([edges[0] - FIRST, *room], [*room, 0]))
+    room = np.minimum(np.diff(edges) // 2, widest)
+    return Bands(length, span, edges, np.minimum([edges[0] - FIRST, *room], [*room, 0]), piece)

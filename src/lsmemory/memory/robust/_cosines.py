@@ -81,7 +81,7 @@ def detrended(x: Floats) -> Floats:
         time = time - time[observed].mean()
         known, values = time[observed], x[observed]
         total = values.sum()
-    line = (known @ values) / (known @ known) * time
+    line = np.multiply(time, (known @ values) / (known @ known), out=time)
     line += total / len(values)
     return np.subtract(x, line, out=line)
 

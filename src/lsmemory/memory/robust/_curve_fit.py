@@ -12,7 +12,7 @@ from lsmemory.memory.robust._average import Posterior
 from lsmemory.memory.robust._bands import Bands, plan_bands
 from lsmemory.memory.robust._contrasts import fit_baseline, fit_lines, measure_bend
 from lsmemory.memory.robust._cosines import Cosines
-from lsmemory.memory.robust._fit import Fit, Reading
+from lsmemory.memory.robust._fit import Fit
 from lsmemory.memory.robust._powers import Powers
 from lsmemory.memory.robust._prior import prior_for
 from lsmemory.memory.robust._tiles import LocalPowers, tiles_of
@@ -77,15 +77,13 @@ class LocalSpectra:
         return bool(np.ptp(levels) > math.log(_WIDEST_RANGE))
 
 
-def fit_shared(
-    spectra: LocalSpectra, readings: list[Reading], tail: float, engine: type[Posterior]
-) -> CurveFit:
+def fit_shared(spectra: LocalSpectra, whole: Fit, tail: float) -> CurveFit:
     """d(u) is the baseline's d, known from the whole series, plus each window's change from it."""
     bands, windows = spectra.bands, spectra.windows
     baseline = fit_baseline(bands, spectra.blocks.powers)
     lines = fit_lines(bands, windows.powers, baseline)
-    bend = measure_bend(readings[0].cosines.bands, lines, windows.present)
-    common = Fit.of([r._replace(powers=bend.taken_from(r.powers)) for r in readings], engine)
+    bend = measure_bend(whole.reading.cosines.bands, lines, windows.present)
+    common = whole.with_powers(bend.taken_from)
 
     variance = common.law.deviation**2 + lines.variance
     band_tail = simultaneous_tail((1 - spectra.sliding.overlap) * lines.variance / variance, tail)

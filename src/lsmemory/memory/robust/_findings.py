@@ -84,11 +84,12 @@ def _level_shifts(fit: Fit, row: Row) -> Iterator[str]:
 
     removed = fit.reading.shifts
     if removed:
-        as_memory = fit.posteriors[0].estimate
+        as_memory = fit.readings[0].posterior.estimate
         yield f"Removed {listed(removed)}. Read as memory, that would give d = {as_memory:.2f}."
     if len(removed) + 1 < len(fit.readings):
         rival = len(removed) + 1 + int(fit.chances[len(removed) + 1 :].argmax())
-        d, more = fit.posteriors[rival].estimate, fit.readings[rival].shifts[len(removed) :]
+        other = fit.readings[rival]
+        d, more = other.posterior.estimate, other.shifts[len(removed) :]
         if fit.chances[rival] > _DOUBTED and abs(d - fit.posterior.estimate) > _NOTABLE:
             yield f"There may be {listed(more)}. Apart from that, d would be {d:.2f}."
 

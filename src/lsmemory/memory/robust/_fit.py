@@ -1,5 +1,6 @@
 """The robust estimate of d for one series, as plain arrays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -23,38 +24,44 @@ _EVEN_ODDS = 7.5
 _MOST_SHIFTS = 4
 
 
-class Reading(NamedTuple):
-    """The band powers of a series without some level shifts."""
+@dataclass(frozen=True)
+class Reading:
+    """The band powers of a series without some level shifts, and the law of d that they give."""
 
     cosines: Cosines
     powers: Powers
+    engine: type[Posterior]
     shifts: tuple[LevelShift, ...] = ()
     log_odds: float = 0.0  # against the reading that takes none out
 
+    @cached_property
+    def posterior(self) -> Posterior:
+        return self.engine.given(prior_for(self.cosines.bands), *self.powers)
 
-def read_powers(x: Floats, history: History, engine: type[Posterior]) -> list[Reading]:
-    """Of a `detrended` series: as it is, and then without one more possible shift each time."""
-    cosines = cosines_of(x)
-    readings = [Reading(cosines, band_powers(cosines, history))]
-    level = x
+    def plausibility(self, logs: Floats) -> float:
+        """The log of how much likelier other log powers are.
+
+        A true step leaves a plausible spectrum behind, and a false one leaves a hole in it.
+        """
+        other = replace(self, powers=Powers(logs, self.powers.variance))
+        return other.posterior.log_evidence - self.posterior.log_evidence
+
+
+def fit_series(x: Floats, history: History, engine: type[Posterior]) -> "Fit":
+    """Read a `detrended` series as it is, and then without one more possible shift each time."""
+    level, cosines = x, cosines_of(x)
+    readings = [Reading(cosines, band_powers(cosines, history), engine)]
     for _ in range(_MOST_SHIFTS):
         last = readings[-1]
-        found = add_shift(level, last.cosines, last.powers, last.shifts)
+        found = add_shift(level, last.cosines, last.powers, last.shifts, last.plausibility)
         if found is None:
             break
         level = without_shifts(x, found.shifts)
         cosines = cosines_of(level)
         powers = band_powers(cosines, history)
-        # A true step leaves a plausible spectrum behind, and a false one leaves a hole in it.
-        prior, variance = prior_for(cosines.bands), last.powers.variance
-        before, after = (engine.given(prior, logs, variance) for logs, _ in (last.powers, powers))
-        gain = found.gain + after.log_evidence - before.log_evidence - _EVEN_ODDS
-        readings.append(Reading(cosines, powers, found.shifts, last.log_odds + gain))
-    return readings
-
-
-def likeliest(readings: list[Reading]) -> Reading:
-    return max(readings, key=lambda reading: reading.log_odds)
+        log_odds = last.log_odds + found.gain + last.plausibility(powers.logs) - _EVEN_ODDS
+        readings.append(Reading(cosines, powers, engine, found.shifts, log_odds))
+    return Fit(readings)
 
 
 class PlainFit(NamedTuple):
@@ -65,21 +72,18 @@ class PlainFit(NamedTuple):
 @dataclass(frozen=True)
 class Fit:
     readings: list[Reading]  # by the number of shifts that they take out
-    posteriors: list[Posterior]
 
-    @classmethod
-    def of(cls, readings: list[Reading], engine: type[Posterior]) -> "Fit":
-        prior = prior_for(readings[0].cosines.bands)
-        return cls(readings, [engine.given(prior, *reading.powers) for reading in readings])
-
-    @property
+    @cached_property
     def reading(self) -> Reading:
-        return likeliest(self.readings)
+        """The likeliest."""
+        return max(self.readings, key=lambda reading: reading.log_odds)
 
     @property
     def posterior(self) -> Posterior:
-        """Given the likeliest reading."""
-        return self.posteriors[len(self.reading.shifts)]
+        return self.reading.posterior
+
+    def with_powers(self, change: Callable[[Powers], Powers]) -> "Fit":
+        return Fit([replace(each, powers=change(each.powers)) for each in self.readings])
 
     @property
     def chances(self) -> Floats:
@@ -91,11 +95,12 @@ class Fit:
         """Of d, over all readings."""
         if len(self.readings) == 1:
             return self.posterior
+        laws = [reading.posterior for reading in self.readings]
         return replace(
             self.posterior,
-            weight=(self.chances[:, None] * [each.weight for each in self.posteriors]).ravel(),
-            d=np.concatenate([each.d for each in self.posteriors]),
-            spread=np.concatenate([each.spread for each in self.posteriors]),
+            weight=(self.chances[:, None] * [each.weight for each in laws]).ravel(),
+            d=np.concatenate([each.d for each in laws]),
+            spread=np.concatenate([each.spread for each in laws]),
         )
 
     def limits(self, tail: float) -> Floats:

@@ -1,5 +1,6 @@
 """Steps in the mean, which would pass for long memory."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,7 +15,9 @@ _COEFFICIENTS = 192  # a step's power falls as the square of the frequency
 _PLACES = 99
 _MARGIN = 0.01
 _REWEIGHTINGS = 3
-_LEAST_GAIN = 5.0  # a smaller gain hardly ever makes a step likely
+# A smaller gain in log likelihood hardly ever makes a step likely, and is not pursued: first the
+# gain if each band may have any power, and then that with the plausibility of the powers.
+_LEAST_GAIN, _LEAST_FULL_GAIN = 5.0, 3.5
 
 
 class LevelShift(NamedTuple):
@@ -46,18 +49,28 @@ def without_shifts(x: Floats, shifts: tuple[LevelShift, ...]) -> Floats:
 
 
 def add_shift(
-    x: Floats, cosines: Cosines, powers: Powers, earlier: tuple[LevelShift, ...]
+    x: Floats,
+    cosines: Cosines,
+    powers: Powers,
+    earlier: tuple[LevelShift, ...],
+    plausibility: Callable[[Floats], float],
 ) -> Shifts | None:
     """One more step, if the low bands lose enough power with it; all sizes are then refitted.
 
-    `x` and its cosines and powers are without the `earlier` steps.
+    `x` and its cosines and powers are without the `earlier` steps. `plausibility` is the log of
+    how much likelier other log powers are than those.
     """
     if cosines.differences:
         return None
     steps = _steps(cosines.bands)
     low = _LowBands.of(cosines, powers, steps)
     place, size, rest = low.best_step()
-    if low.gain(rest) < _LEAST_GAIN:
+    gain = low.gain(rest)
+    if gain < _LEAST_GAIN:
+        return None
+    logs = powers.logs.copy()
+    logs[: len(rest)] -= low.losses(rest)
+    if gain + plausibility(logs) < _LEAST_FULL_GAIN:
         return None
     shifts = [*earlier, LevelShift(_exact_place(x, place, size), 0.0)]
     samples, sizes = map(np.array, zip(*shifts, strict=True))
@@ -100,10 +113,14 @@ class _LowBands(NamedTuple):
             root = np.sqrt(self._weights(rest))
             sizes = np.linalg.lstsq(design * root[:, None], self.data * root, rcond=None)[0]
             rest = self._sums(self.data - design @ sizes)
-        return sizes, rest
+        return np.asarray(sizes), rest
+
+    def losses(self, rest: Floats) -> Floats:
+        """Of log power, by band."""
+        return np.asarray(np.log(self._sums(self.data) / rest))
 
     def gain(self, rest: Floats) -> float:
-        return float(np.log(self._sums(self.data) / rest) @ self.precision)
+        return float(self.losses(rest) @ self.precision)
 
     def _sums(self, values: Floats) -> Floats:
         return np.asarray(np.add.reduceat(values**2, self.steps.starts) + TINY)

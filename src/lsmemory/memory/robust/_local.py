@@ -29,7 +29,7 @@ from lsmemory.memory.robust._findings import (
     describe_slowest,
     describe_stuck,
 )
-from lsmemory.memory.robust._fit import Fit, likeliest, read_powers
+from lsmemory.memory.robust._fit import fit_series
 from lsmemory.memory.robust._local_plan import FEWEST_SAMPLES, CurveOptions, CurvePlan, plan_curve
 from lsmemory.memory.robust._method import COMPILED, Method
 from lsmemory.memory.robust._results import RobustMemoryCurve
@@ -185,9 +185,9 @@ def _fit_row(row: Row, series: Series, plan: CurvePlan, engine: type[Posterior])
     length, tail = len(row.values), (1 - plan.confidence) / 2
     sliding = plan.sliding if length == series.length else Sliding.of(plan.window, length)
     stuck = _stuck(series.samples[row.number, row.start : row.start + length], sliding.span / 2)
-    readings = read_powers(row.values, row.history, engine)
+    whole = fit_series(row.values, row.history, engine)
     informative = ~(stuck | np.isnan(row.values))
-    spectra = LocalSpectra.of(likeliest(readings).cosines, sliding, informative)
+    spectra = LocalSpectra.of(whole.reading.cosines, sliding, informative)
     if not spectra.is_usable:
         raise UnfitError("has no window in which a quarter of the samples vary. Check the data.")
 
@@ -195,7 +195,7 @@ def _fit_row(row: Row, series: Series, plan: CurvePlan, engine: type[Posterior])
     place = np.clip((plan.samples - row.start + 0.5) / length, 0, 1) * sliding.cells
     before = np.minimum(place.astype(np.int64), sliding.cells - 1)
     if plan.short_memory == "shared":
-        fit, slowest = fit_shared(spectra, readings, tail, engine), slowest_memory(length)
+        fit, slowest = fit_shared(spectra, whole, tail), slowest_memory(length)
     else:
         wanted = np.isin(np.arange(sliding.cells + 1), [before, before + 1])
         fit, slowest = fit_separately(spectra, wanted, tail, engine), slowest_memory(sliding.span)
@@ -203,7 +203,7 @@ def _fit_row(row: Row, series: Series, plan: CurvePlan, engine: type[Posterior])
     reached = (plan.samples >= row.extent.start) & (plan.samples < row.extent.stop)
     estimates = np.where(reached, left + (place - before) * (right - left), np.nan)
 
-    findings = describe_fit(fit.common or Fit.of(readings, engine), row)
+    findings = describe_fit(fit.common or whole, row)
     if fit.drifts:
         findings.append(DRIFT)
     if spectra.leaks:

@@ -8,17 +8,19 @@ uncorrelated. Their squares are pooled into cells, and a window is a weighted su
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
 from lsmemory._typing import Bools, Floats
-from lsmemory.memory.robust._bands import Bands, unit_slope
+from lsmemory.memory.robust._bands import Bands, fade, unit_slope
 from lsmemory.memory.robust._cosines import TINY, Cosines
 from lsmemory.memory.robust._powers import Powers, log_powers
 from lsmemory.memory.robust._volatility import block_sizes, halves
+
+_Reals: TypeAlias = NDArray[np.floating[Any]]
 
 LEAST_SHARE = 0.25  # of a full window's weight, on samples that vary
 
@@ -100,25 +102,35 @@ def pooled(values: Floats, cells: int, extent: float | None = None) -> Floats:
     return np.asarray(np.maximum(whole + parts[..., 1:] - parts[..., :-1], 0) / edges[1])
 
 
-def time_coefficients(coefficients: NDArray[np.floating], bands: Bands) -> list[Floats]:
-    """For each band, an orthogonal transform of its stretch of the last axis, in time order."""
+def time_coefficients(coefficients: _Reals, bands: Bands) -> list[_Reals]:
+    """For each band, an orthogonal transform of its stretch of the last axis, by piece and time."""
     folded = coefficients.copy()
-    for edge, rising in zip(bands.edges.tolist(), bands.fades, strict=True):
-        if radius := len(rising) // 2:
-            own, other = rising[radius:], rising[radius - 1 :: -1]
-            above = coefficients[..., edge : edge + radius]
-            below = coefficients[..., edge - radius : edge][..., ::-1]
-            folded[..., edge : edge + radius] = own * above + other * below
-            folded[..., edge - radius : edge] = (own * below - other * above)[..., ::-1]
-    parts = [folded[..., start:stop] for start, stop in pairwise(bands.edges.tolist())]
-    return [fft.dct(part, type=4, norm="ortho", overwrite_x=True) for part in parts]
+    for edge, overlap in zip(bands.edges.tolist(), bands.overlaps.tolist(), strict=True):
+        _fold(folded[..., :edge], folded[..., edge:], overlap)
+    parts = []
+    for start, stop in pairwise(bands.edges.tolist()):
+        size = stop - start if (stop - start) % bands.piece else bands.piece
+        pieces = folded[..., start:stop].reshape(*folded.shape[:-1], -1, size)
+        if size < stop - start:
+            _fold(pieces[..., :-1, :], pieces[..., 1:, :], int(bands.overlaps.max()))
+        parts.append(fft.dct(pieces, type=4, norm="ortho", overwrite_x=True))
+    return parts
 
 
-def _energies(coefficients: NDArray[np.floating], bands: Bands, cells: int) -> Floats:
+def _fold(lower: _Reals, upper: _Reals, overlap: int) -> None:
+    """Rotate the last coefficients of `lower` and the first of `upper` into each other."""
+    if overlap:
+        rising = fade(overlap).astype(lower.dtype)
+        own, other = rising[overlap:], rising[overlap - 1 :: -1]
+        below, above = lower[..., : -overlap - 1 : -1], upper[..., :overlap]
+        below[...], above[...] = own * below - other * above, own * above + other * below
+
+
+def _energies(coefficients: _Reals, bands: Bands, cells: int) -> Floats:
+    """By band and cell: the squares, summed over the rows of `coefficients`."""
     parts = time_coefficients(coefficients, bands)
-    return np.array(
-        [pooled(np.einsum("rt,rt->t", part, part).astype(float), cells) for part in parts]
-    )
+    squares = (np.einsum("rpt,rpt->t", part, part) / part.shape[1] for part in parts)
+    return np.array([pooled(values.astype(np.float64), cells) for values in squares])
 
 
 def _pairs(squares: Floats, bands: Bands, cells: int) -> Floats:

@@ -16,7 +16,7 @@ from lsmemory.memory._degenerate import warn_if_partly_flat
 from lsmemory.memory.robust._average import Posterior
 from lsmemory.memory.robust._bands import slowest_memory
 from lsmemory.memory.robust._findings import describe_fit, describe_slowest
-from lsmemory.memory.robust._fit import GRID_POINTS, Fit, read_powers
+from lsmemory.memory.robust._fit import GRID_POINTS, fit_series
 from lsmemory.memory.robust._method import COMPILED, Method
 from lsmemory.memory.robust._results import RobustMemoryEstimate
 from lsmemory.memory.robust._rows import (
@@ -169,7 +169,7 @@ def estimate_whole(series: Series, options: WholeOptions, method: Method) -> Rob
 
 
 def _fit_row(row: Row, tail: float, engine: type[Posterior]) -> _Outcome:
-    fit = Fit.of(read_powers(row.values, row.history, engine), engine)
+    fit = fit_series(row.values, row.history, engine)
     lower, upper = fit.limits(tail).tolist()
     slowest, unit = slowest_memory(len(row.values)), 2 * np.log(row.scale)
     return _Outcome(
