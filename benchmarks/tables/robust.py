@@ -1,6 +1,6 @@
 """The robust estimators beside the published ones.
 
-The prior was tuned on other models, from another generator, with other seeds.
+The prior was tuned on models from other generators, and these seeds had no part in it.
 """
 
 import os
@@ -16,9 +16,10 @@ from lsmemory.compat.pyelw import TwoStepELW
 from tables.shared import share
 
 N = 4096
-RUNS = 500
-RANDOM_MODELS = 2000
+RUNS = 400
+RANDOM_MODELS = {1024: 4000, 4096: 2000, 16384: 1000}
 CURVE_LENGTH = 4000
+POINTS = np.linspace(0, 1, 21)
 Z = 1.959963984540054
 arfima = lsm.simulate.arfima
 
@@ -100,9 +101,9 @@ def garch(rng, runs, n):
 
 def robust_random():
     yield ["n", "models", *ESTIMATORS]
-    for n in 1024, 4096, 16384:
-        rng = np.random.default_rng([1401, n])
-        drawn = [random_series(rng, n) for _ in range(RANDOM_MODELS)]
+    for n, count in RANDOM_MODELS.items():
+        rng = np.random.default_rng([2701, n])
+        drawn = [random_series(rng, n) for _ in range(count)]
         x, d, noisy = map(np.array, zip(*drawn, strict=True))
         results = [estimator(x) for estimator in ESTIMATORS.values()]
         for name, rows in ("all", slice(None)), ("with noise", noisy):
@@ -111,13 +112,13 @@ def robust_random():
 
 
 def robust_named():
-    rng = np.random.default_rng(1402)
+    rng = np.random.default_rng(2702)
 
     def draw(d, n=N, **parts):
         return arfima(n, d, size=RUNS, rng=rng, **parts)
 
     def cases():
-        for d in -1, -0.4, 0, 0.1, 0.3, 0.45, 1, 2:
+        for d in -1, 0, 0.05, 0.3, 1, 2:
             yield "fractional noise", d, draw(d)
         for ar in -0.5, 0.5, 0.8, 0.9, 0.95:
             yield f"AR {ar}", 0.3, draw(0.3, ar=[ar])
@@ -130,6 +131,7 @@ def robust_named():
         yield "fBm, H = 0.1", 0.6, lsm.simulate.fbm(N, 0.1, size=RUNS, rng=rng)
         yield "a linear trend", 0.3, draw(0.3) + np.linspace(0, 5, N)
         yield "a level shift", 0, draw(0) + (np.arange(N) > N / 3)
+        yield "two level shifts", 0, draw(0) + (np.abs(np.arange(N) - 1800) < 800)
         yield "GARCH", 0, garch(rng, RUNS, N)
         yield "variance up 16-fold at u = 0.8", 0.3, draw(0.3) * (1 + 3 * (np.arange(N) > 0.8 * N))
         yield "n = 500, AR 0.7", 0, draw(0, n=500, ar=[0.7])
@@ -141,21 +143,24 @@ def robust_named():
 
 
 def robust_failures():
-    rng = np.random.default_rng(1403)
+    rng, shifts = np.random.default_rng(2703), [300, 900, 1200, 1900, 2300, 2550, 3200, 3700]
 
     def draw(d, n=N, **parts):
-        return arfima(n, d, size=RUNS, rng=rng, **parts)
+        return arfima(n, d, size=RUNS // 2, rng=rng, **parts)
 
     def cases():
-        yield "AR 0.98", 0.2, draw(0.2, ar=[0.98])
         yield "AR 0.99", 0.2, draw(0.2, ar=[0.99])
+        yield "AR 0.95 and AR 0.9", 0.2, draw(0.2, ar=[1.85, -0.855])
         yield "n = 1024, AR 0.95", 0.2, draw(0.2, n=1024, ar=[0.95])
         yield "MA -0.95", 0.3, draw(0.3, ma=[-0.95])
         yield "plus an independent AR 0.95", 0.3, draw(0.3) + 0.5 * draw(0, ar=[0.95])
         yield "AR 0.7 at lag 12", 0.3, draw(0.3, ar=[0] * 11 + [0.7])
         yield "noise of 50 times the variance", 0.4, draw(0.4) + 50**0.5 * draw(0)
         yield "a parabola", 0.2, draw(0.2) + 3 * np.linspace(-1, 1, N) ** 2
-        yield "four level shifts", 0, draw(0) + np.arange(N) // 850 % 2
+        yield "eight level shifts", 0, draw(0) + np.digitize(np.arange(N), shifts) % 2
+        yield "n = 500, a level shift", 0, draw(0, n=500) + (np.arange(500) > 200)
+        yield "absolute returns", 0.4, np.abs(np.exp(0.5 * draw(0.4)) * draw(0))
+        yield "a walk rounded to 10 steps", 1, np.round(draw(1) / 10)
         yield "30% missing", -0.8, with_gaps(draw(-0.8), 0.3, rng)
 
     yield ["series", "d", *ESTIMATORS]
@@ -164,7 +169,7 @@ def robust_failures():
 
 
 def robust_screened():
-    rng, t = np.random.default_rng(1404), np.arange(N)
+    rng, t = np.random.default_rng(2704), np.arange(N)
     spikes = np.zeros((RUNS, N))
     np.put_along_axis(spikes, rng.integers(N, size=(RUNS, 3)), rng.choice([-1, 1], (RUNS, 3)), 1)
     phase = rng.uniform(0, 2 * np.pi, (RUNS, 1))
@@ -201,7 +206,7 @@ def level(u):
 
 
 def robust_curves():
-    rng, runs = np.random.default_rng(1405), 200
+    rng, runs = np.random.default_rng(2705), 200
 
     def draw(d, **parts):
         return lsm.simulate.tv_arfima(CURVE_LENGTH, d, size=runs, rng=rng, **parts)
@@ -223,16 +228,17 @@ def robust_curves():
     for name, d, x in cases():
         cells = []
         for short_memory in "shared", "local":
-            curve = lsm.robust_local_memory(x, short_memory=short_memory)
+            at = None if short_memory == "shared" else POINTS
+            curve = lsm.robust_local_memory(x, at=at, short_memory=short_memory)
             truth = d(curve.u)
             outside = (truth < curve.band_lower) | (curve.band_upper < truth)
             cells += [score(curve, truth), share(~outside.any(axis=1))]
-        plain = lsm.local_memory(x[:20] if np.isnan(x).any() else x, at=np.linspace(0.05, 0.95, 19))
+        plain = lsm.local_memory(x[:20] if np.isnan(x).any() else x, at=POINTS)
         yield [name, *cells, score(plain, d(plain.u))]
 
 
 def robust_constancy():
-    rng, runs = np.random.default_rng(1406), 1000
+    rng, runs = np.random.default_rng(2706), 600
 
     def draw(d, size=runs, **parts):
         return lsm.simulate.tv_arfima(CURVE_LENGTH, d, size=size, rng=rng, **parts)
@@ -253,7 +259,10 @@ def robust_constancy():
 
     yield ["d(u)", "runs", "shared", "local"]
     for name, x in cases():
-        curves = (lsm.robust_local_memory(x, at=0.5, short_memory=s) for s in ("shared", "local"))
+        curves = (
+            lsm.robust_local_memory(x[:count], at=0.5, short_memory=s)
+            for s, count in (("shared", runs), ("local", 200))
+        )
         yield [name, len(x), *(share(curve.constancy_test().pvalue < 0.05) for curve in curves)]
 
 
@@ -270,11 +279,14 @@ def robust_real():
         x, name = table.iloc[:, 0].to_numpy(float), path.stem
         if name.startswith(("sp500", "us_cpi")):
             x, name = np.log(x), f"log {name}"
-        robust, cells = lsm.robust_memory(x), [cell(lsm.wavelet_whittle(x)), "-", "-"]
-        if not np.isnan(x).any():
-            cells[1:] = cell(two_step(x, pyelw.TwoStepELW)), cell(few_frequencies(x))
-        periods = ", ".join(f"{period:.4g}" for period in robust.periods) or "-"
-        yield [name, len(x), cell(robust), *cells, periods, len(robust.spikes)]
+        robust, known = lsm.robust_memory(x), np.flatnonzero(~np.isnan(x))
+        bridged = np.interp(np.arange(len(x)), known, x[known])
+        mark = "" if len(known) == len(x) else " †"
+        fourier = two_step(bridged, pyelw.TwoStepELW), few_frequencies(bridged)
+        cells = [cell(robust), cell(lsm.wavelet_whittle(x)), *(cell(r) + mark for r in fourier)]
+        periods = ", ".join(f"{period:.4g}" for period in robust.periods[:3]) or "-"
+        more = ", ..." if len(robust.periods) > 3 else ""
+        yield [name, len(x), *cells, periods + more, len(robust.spikes)]
 
 
 TABLES = [

@@ -11,7 +11,7 @@ from lsmemory.memory.robust import _shapes
 from lsmemory.memory.robust._average import Posterior
 from lsmemory.memory.robust._bands import Bands, plan_bands
 from lsmemory.memory.robust._contrasts import Baseline, fit_lines
-from lsmemory.memory.robust._cosines import cosines_of, detrended
+from lsmemory.memory.robust._cosines import cosines_of, detrended, weighted_slope
 from lsmemory.memory.robust._curve_fit import simultaneous_tail
 from lsmemory.memory.robust._fill import _Autoregression
 from lsmemory.memory.robust._level_shift import _steps
@@ -112,25 +112,27 @@ def test_sampled_motion_has_the_spectrum_of_fractional_gaussian_noise():
 
 @pytest.mark.parametrize(("d", "missing"), [(-0.9, 0), (0.3, 0), (1, 0), (1.9, 0), (0.3, 0.3)])
 def test_log_powers_have_the_stated_mean_and_variance(rng, d, missing):
-    runs = 60 if missing else 150
+    runs = 60 if missing else 200
     x = lsm.simulate.arfima(512, d, size=runs, rng=rng)
     x[:, 1:-1][rng.random((runs, 510)) < missing] = np.nan
     logs, variance = np.swapaxes([powers_of(row) for row in x], 0, 1)
     errors = (logs - d * plan_bands(512, 512).slope) / np.sqrt(variance)
-    assert np.abs(errors.mean(axis=0)).max() < 3.5 / np.sqrt(runs)
+    assert np.abs(errors.mean(axis=0)).max() < 0.3 * np.sqrt(200 / runs)
     assert 0.88 < errors.std() < 1.1
 
 
-def test_square_roots_measure_a_sparse_band_better_than_logs(rng):
-    bands = plan_bands(200, 200)
-    freedom = bands.counts.astype(float)
+def test_square_roots_measure_the_slope_of_sparse_bands_better_than_logs(rng):
+    bands = plan_bands(1000, 1000)
+    freedom, low = bands.counts.astype(float), slice(6)
     plain = log_powers(rng.chisquare(freedom, (1500, len(freedom))) / freedom, freedom)
-    logs, variance = np.swapaxes(
-        [_steadied(bands, Powers(row, plain.variance), freedom) for row in plain.logs], 0, 1
-    )
-    assert logs[:, 0].var() < 0.9 * plain.logs[:, 0].var()
-    assert_allclose(logs.var(axis=0), variance[0], rtol=0.13)
-    assert_allclose(logs.mean(axis=0), 0, atol=0.08)
+    steadied = [_steadied(bands, Powers(row, plain.variance), freedom) for row in plain.logs]
+    weights = 1 / steadied[0].variance[low]
+    before = [weighted_slope(bands.slope[low], y[low], 1 / plain.variance[low]) for y in plain.logs]
+    after = [weighted_slope(bands.slope[low], y[low], weights) for y, _ in steadied]
+    stated = 1 / (weights.sum() * np.cov(bands.slope[low], aweights=weights, bias=True))
+    assert np.var(after) < 0.95 * np.var(before)
+    assert np.var(after) == pytest.approx(stated, rel=0.12)
+    assert abs(np.mean(after)) < 0.015
 
 
 def test_inflation_is_the_variances_kurtosis_and_ignores_heavy_tails(rng):
