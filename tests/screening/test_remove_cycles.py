@@ -233,3 +233,9 @@ def test_real_series_have_a_yearly_cycle(data_file, name, year, amplitude):
     found = lsm.remove_cycles(pd.read_csv(data_file(name), index_col=0, parse_dates=True).squeeze())
     assert_allclose(found.periods, [year], rtol=1e-3)
     assert_allclose(found.amplitudes, [amplitude], rtol=0.1)
+
+
+def test_noise_is_not_fitted_by_a_slow_cycle_that_cancels_a_parabola():
+    # Of these rows of white noise, this one has such a fit.
+    x = np.random.default_rng(4).standard_normal((611, 1024))[-1]
+    assert not len(lsm.remove_cycles(x).periods)

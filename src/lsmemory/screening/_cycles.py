@@ -34,6 +34,7 @@ _FEWEST_FOR_SEARCH = 32
 _MOST_ROUNDS = 40
 _MOST_REFUSALS = 4
 _HIGHEST_DEGREE = 6
+_LIKE_A_PARABOLA = 1.8  # repeats
 _CLEAR = 8.0
 _FREQUENCY_ERROR = 0.39  # in bins, for a line as strong as its background: sqrt(6) / (2 pi)
 _CHANGING = 100.0  # the least power, over its background, of a cycle that is far from steady
@@ -111,6 +112,8 @@ def _with_line(model: Model, frequency: float, observed: Observed) -> Model | No
     # The fit can slide up to a known cycle, and the two then grow to cancel each other.
     if multiple == 1 and _is_explained(model, fitted := larger.combs[-1].frequency, observed):
         return _with_term(model, fitted, observed)
+    if _leans_on_trend(larger, model, observed):
+        return None
     model = _with_harmonics(larger, observed)
     comb = model.combs[-1]
     if comb.amplitudes.max() < observed.rounding:
@@ -118,6 +121,16 @@ def _with_line(model: Model, frequency: float, observed: Observed) -> Model | No
     if model.is_exact or _is_narrow(comb, model.spectrum, observed):
         return model
     return _with_change(model, observed)
+
+
+def _leans_on_trend(larger: Model, model: Model, observed: Observed) -> bool:
+    """Whether the new cycle fits only by cancelling a parabola, which its removal would leave."""
+    if larger.combs[-1].frequency * observed.span > _LIKE_A_PARABOLA:
+        return False
+    means = np.transpose([each.spectrum.blocks[0] for each in (larger, model)])
+    line = np.vander(np.linspace(-1, 1, len(means)), 2)
+    after, before = np.linalg.lstsq(line, means, rcond=None)[1]
+    return bool(after > before)
 
 
 def _is_explained(model: Model, frequency: float, observed: Observed) -> bool:
