@@ -6,6 +6,7 @@ cdef extern from "loops.h":
         LSM_ENTRIES
         LSM_SPARE
         LSM_MAX_WAVES
+        LSM_LANES
 
     ctypedef struct lsm_gappy:
         const double* y
@@ -49,6 +50,18 @@ cdef extern from "loops.h":
         double least[LSM_ENTRIES]
         double room[LSM_ENTRIES]
 
+    ctypedef struct lsm_models:
+        const double* mean
+        const double* slope
+        const double* covariance
+        const double* precision
+
+    ctypedef struct lsm_model_fits:
+        double step[LSM_LANES]
+        double precision[LSM_LANES]
+        double misfit[LSM_LANES]
+        double determinant[LSM_LANES]
+
     ctypedef struct lsm_loops:
         const char* name
         void extremes(const double* x, Py_ssize_t n, double* low, double* high) noexcept nogil
@@ -76,6 +89,8 @@ cdef extern from "loops.h":
         void tilted_sums(const double* a, const double* c, Py_ssize_t n, double slope,
                          double reach, double* out) noexcept nogil
         void widen_intervals(lsm_intervals* v, int width, int n, double noisiest) noexcept nogil
+        void fit_models(const lsm_models* models, const double* y, const double* variance, int n,
+                        double* scratch, lsm_model_fits* fits, double* pull) noexcept nogil
 
 
 cdef const lsm_loops* active_loops() noexcept nogil

@@ -24,7 +24,7 @@ TRANSFORMS = {
     partial(lsm.block_periodogram, block_length=100, step=30, taper="cosine"): "power",
     partial(lsm.fractional_difference, d=0.4): "real",
 }
-# The first six take any gaps, and the rest fill a few.
+# The first eight take any gaps, and the rest fill a few.
 ESTIMATORS = {
     lsm.wavelet_variance: "upper",
     covariance_with_itself: "upper",
@@ -32,6 +32,8 @@ ESTIMATORS = {
     lsm.local_memory: "upper",
     lsm.wavelet_whittle: "upper",
     lsm.wavelet_regression: "upper",
+    lsm.robust_memory: "upper",
+    lsm.robust_local_memory: "upper",
     lsm.local_whittle: "upper",
     partial(lsm.local_whittle, taper="hc"): "upper",
     lsm.exact_local_whittle: "upper",
@@ -42,7 +44,8 @@ ESTIMATORS = {
     lsm.sparsity_by_level: "statistic",
     lsm.stationarity_test: "statistic",
 }
-FIELDS = TRANSFORMS | ESTIMATORS
+CLEANERS = {partial(lsm.remove_cycles, period=10): "seasonal"}  # these take gaps too
+FIELDS = TRANSFORMS | ESTIMATORS | CLEANERS
 X = np.random.default_rng(0).integers(0, 100, 700).astype(float)
 
 

@@ -7,6 +7,7 @@
 
 #include "arrays.h"
 #include "energies.h"
+#include "evidence.h"
 #include "filters.h"
 #include "homogeneity.h"
 #include "pairs.h"
@@ -21,5 +22,5 @@
 const lsm_loops TABLE(LSM_VARIANT) = {
     NAME(LSM_VARIANT), extremes, rescale, prefetch, deinterleave, convolve, split, split_energy,
     weighted_energy, energy_moments, add_two, pair_form, lag_sums, slide_window, tilted_sums,
-    widen_intervals,
+    widen_intervals, fit_models,
 };

@@ -6,14 +6,18 @@ import pytest
 from lsm_core import (
     adaptive_intervals,
     autoregression,
+    block_pairs,
     block_whittle,
     gap_pairs,
     gap_runs,
     gap_windows,
+    line_search,
     local_whittle,
+    model_average,
     noise_moments,
     periodogram,
     ranges,
+    steps,
     wavelet_energy,
     wavelet_fit,
     wavelet_transform,
@@ -67,6 +71,11 @@ def table():
         ),
         lambda: Stream(G, 2, False, 9.0, 3).update(ROWS[0]),
         lambda: Stream(G, 1, False, 9.0, 1).load(5, Z((1, 2)), Z((1, 2)), Z((1, 1)), [Z((1, 7))]),
+        lambda: steps.running_drift(Z(9), Z(8)),
+        lambda: line_search.whiten(Z(9), Z(2), Z(7, np.float32)),
+        lambda: line_search.powers(Z(7, np.float32), Z(4)),
+        lambda: line_search.peaks(Z(20), 20, 1.0, 1.0, ONE.copy()),
+        lambda: line_search.backgrounds(Z(20), 20 * ONE, 2, Z((1, 4)), Z((1, 4))),
         lambda: periodogram.cut_blocks(*ROWS, 0, 10, 5, 0, None, Z((1, 11))),
         lambda: periodogram.ordinates(Z((1, 5), complex), 1j, 1.0, Z((1, 4))),
         lambda: local_whittle.minimise(Z((2, 5)), Z(4), Z(2)),
@@ -83,6 +92,12 @@ def table():
         lambda: adaptive_intervals.choose(
             Z(2), Z(2), 4, 8, 0 * ONE, 1, Z(2), Z(2), 2.0, True, Z((2, 2), int), Z((2, 2))
         ),
+        lambda: model_average.weigh(
+            *[Z((1, 2, 16))] * 3, *Z((3, 16)), 0, 1, 1, Z(2), Z(2), *Z((3, 16)), Z(2)
+        ),
+        lambda: block_pairs.half_products(Z(0), Z(2)),
+        lambda: model_average.quantiles(Z(3), Z(3), Z(2), Z(1), Z(1), Z(1)),
+        lambda: model_average.density(Z(3), Z(2), Z(3), 0, 1, Z(5)),
         lambda: autoregression.autoregress(Z((49, 1)), Z((2, 50))),
     ],
 )

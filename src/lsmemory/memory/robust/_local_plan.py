@@ -1,0 +1,81 @@
+"""The checked options of a robust curve."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lsmemory._input.options import as_choice, as_confidence, as_points
+from lsmemory._input.series import Series
+from lsmemory._runtime.capacity import require_memory
+from lsmemory._typing import Floats, Ints
+from lsmemory.memory.robust._tiles import LEAST_SHARE
+from lsmemory.memory.robust._windows import Sliding, effective_width
+from lsmemory.variance._window import Window, as_window
+
+FEWEST_SAMPLES = 128
+_NARROWEST = 64
+_DEFAULT_POINTS = 256
+
+
+class CurveOptions(NamedTuple):
+    """As the user gave them."""
+
+    bandwidth: object
+    window: object
+    kernel: object
+    period: object
+    spikes: object
+    short_memory: object
+    confidence: object
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurvePlan:
+    window: Window
+    sliding: Sliding
+    u: Floats
+    samples: Ints
+    short_memory: str
+    confidence: float
+
+
+def plan_curve(series: Series, at: object, options: CurveOptions) -> CurvePlan:
+    length = series.length
+    if length < FEWEST_SAMPLES:
+        raise series.too_short(FEWEST_SAMPLES, "robust_local_memory", "robust_memory")
+    # A kernel that tapers is worth fewer samples than it spans.
+    narrowest = 5 * _NARROWEST // 4
+    window = as_window(
+        options.kernel, options.bandwidth, options.window, length, narrowest_default=narrowest
+    )
+    sliding = Sliding.of(_wide_enough(window), length)
+    u = as_points(at)
+    if u is None:
+        u = _default_points(sliding)
+    require_memory(16 * series.count * len(u), "The curves", "Use fewer points in at")
+    return CurvePlan(
+        window=window,
+        sliding=sliding,
+        u=u,
+        samples=np.rint(u * (length - 1)).astype(np.int64),
+        short_memory=as_choice("short_memory", options.short_memory, ("shared", "local")),
+        confidence=as_confidence(options.confidence),
+    )
+
+
+def _wide_enough(window: Window) -> Window:
+    worth = effective_width(window.weights())
+    if round(worth) < _NARROWEST:
+        raise ValueError(
+            f"The window is worth {worth:.0f} equally weighted samples, and needs {_NARROWEST}. "
+            "Widen it; window is in samples, and bandwidth is a share of the series."
+        )
+    return window
+
+
+def _default_points(sliding: Sliding) -> Floats:
+    """A window that looks one way holds too little at one end."""
+    held = np.flatnonzero(sliding.sums(np.ones(sliding.cells)) > 1.5 * LEAST_SHARE)
+    first, last = held[[0, -1]] / sliding.cells if len(held) else (0.0, 1.0)
+    return np.linspace(first, last, _DEFAULT_POINTS)
