@@ -1,7 +1,7 @@
 """The range of the input, and the way into and out of the units that kernels work in."""
 
 from libc.float cimport DBL_MAX, DBL_MIN
-from libc.math cimport INFINITY, fabs, fmax, isfinite, isnan, log
+from libc.math cimport INFINITY, fabs, floor, fmax, isfinite, isnan, log, log10, pow
 from libc.stdint cimport int64_t
 
 from lsm_core.checks cimport require
@@ -11,10 +11,42 @@ from lsm_core.simd cimport active_loops, lsm_loops
 from numpy import empty
 
 
+# Runs of nines, their kin, and the limits of whole-number types; each with either sign.
+cdef double[31] CODES = [
+    9, 9.9, 9.99, 9.999, 99, 99.9, 99.99, 99.999, 777, 888, 998, 999, 999.9, 999.99, 999.999, 7777,
+    8888, 9998, 9999, 9999.9, 9999.99, 32767, 32768, 65535, 99999, 99999.9, 999999, 9999999,
+    99999999, 999999999, 2147483648.0,
+]
+# The leading digits of huge fill values: powers of ten, netCDF's default, and the largest floats.
+cdef double[7] HUGE_CODES = [1, 9.9, 9.96921, 9.99, 9.999, 3.4028235, 1.7976931]
+
+
+cpdef bint is_code(double value) noexcept nogil:
+    """Whether files often write this value for a missing one. It may have been a float32."""
+    cdef double size = fabs(value)
+    cdef int k
+    if not 8.5 < size <= DBL_MAX or value == 9:
+        return False
+    if size > 0.99e10:
+        size /= pow(10, floor(log10(size) + 1e-7))
+        for k in range(7):
+            if fabs(size - HUGE_CODES[k]) < 2e-7 * size:
+                return True
+        return False
+    for k in range(31):
+        if fabs(size - CODES[k]) < 1e-7 * size:
+            return True
+    return False
+
+
 def normalisation(const double[:, ::1] x, double[:, :] units):
     """Set units[:, row] to the offset and scale of units.pxd, and the largest distance from the
-    offset: 0 for a constant row, and NaN for one that is not all finite."""
+    offset: 0 for a constant row, and NaN for one that is not all finite.
+
+    Returns whether the least or the greatest value of some row `is_code`.
+    """
     cdef const lsm_loops* loops = active_loops()
+    cdef bint has_code = False
     cdef Py_ssize_t row
     cdef double low, high
     require(x.shape[1] > 0, "at least one sample")
@@ -23,6 +55,8 @@ def normalisation(const double[:, ::1] x, double[:, :] units):
         for row in range(x.shape[0]):
             loops.extremes(&x[row, 0], x.shape[1], &low, &high)
             units[2, row] = normalise(low, high, &units[0, row], &units[1, row])
+            has_code |= is_code(low) or is_code(high)
+    return has_code
 
 
 def unscale_squares(double[:, ::1] values, const double[::1] scale):
@@ -46,23 +80,25 @@ def survey(const double[:, ::1] x):
     """All that a short call needs to know of its input, at the price of one call.
 
     Returns `normalisation`'s units; whether every row is finite and varies; the largest size of
-    an offset in its row's own scale; and whether some value may repeat eight times in a row.
+    an offset in its row's own scale; whether some value may repeat eight times in a row; and
+    what `normalisation` does.
     """
     cdef const lsm_loops* loops = active_loops()
     cdef Py_ssize_t row, t
     cdef double low, high, largest = 0.0
-    cdef bint all_vary = True, has_repeats = False
+    cdef bint all_vary = True, has_repeats = False, has_code = False
     require(x.shape[1] > 0, "at least one sample")
     array = empty((3, x.shape[0]))
     cdef double[:, ::1] units = array
     for row in range(x.shape[0]):
         loops.extremes(&x[row, 0], x.shape[1], &low, &high)
         units[2, row] = normalise(low, high, &units[0, row], &units[1, row])
+        has_code |= is_code(low) or is_code(high)
         all_vary &= units[2, row] > 0
         largest = fmax(largest, fabs(units[0, row] * units[1, row]))
         for t in range(4, x.shape[1], 4):
             has_repeats |= x[row, t] == x[row, t - 4]
-    return array, all_vary, largest if all_vary else INFINITY, has_repeats
+    return array, all_vary, largest if all_vary else INFINITY, has_repeats, has_code
 
 
 def unscaled_logs(const double[:, :, :] variance, const double[:, :, ::1] logs,

@@ -24,3 +24,13 @@ class Fitter:
         out: _Floats,
         fitted: _Floats,
     ) -> tuple[float, float, float, float]: ...
+
+def departures(
+    model: Model,
+    variance: _Floats,
+    counts: _Floats,
+    gap_noise: _Floats | None,
+    d: _Floats,
+    stderr: _Floats,
+    out: _Floats | None = None,
+) -> tuple[float, float]: ...

@@ -1,7 +1,7 @@
 """Fits of d to wavelet variances, by regression or by Whittle's contrast, in batches."""
 
 cimport cython
-from libc.math cimport INFINITY, NAN, exp, fabs, fmax, fmin, isfinite, log, sqrt
+from libc.math cimport INFINITY, NAN, cbrt, exp, fabs, fmax, fmin, isfinite, log, sqrt
 
 from lsm_core.checks cimport require
 from lsm_core.noise_moments cimport Model, Moments, combined_variance
@@ -12,6 +12,13 @@ from lsm_core.pyramid cimport MAX_DEPTH
 cdef enum:
     MAX_PIECES = 64
     MAX_TERMS = 24
+
+
+# The relative departure at level 1 that `departures` lets pass. It halves with each level, and
+# covers most of the difference between fractional Gaussian and fractionally differenced noise.
+cdef double FINEST_SLACK = 0.15
+cdef double LITTLE_MEMORY = 0.35
+cdef double UNKNOWN = 1e4  # a relative variance
 
 
 cdef struct Response:
@@ -336,3 +343,73 @@ cdef class Fitter:
                 weights[j] /= total
             else:
                 weights[j] *= (self.levels[j] - centre) / (2 * log(2.0) * spread)
+
+
+cdef double departure(Model model, Observed* seen, int n, double d, double stderr,
+                      double* d_of_all) noexcept nogil:
+    """How far all levels are from fractional noise with about this d, in standard deviations."""
+    cdef Moments moments
+    cdef double weights[MAX_DEPTH]
+    cdef double slack = FINEST_SLACK, total = 0.0, centre = 0.0, pull = 0.0, information = 0.0
+    cdef double intercept, spread
+    cdef int j
+    model.means(d, &moments)
+    for j in range(n):
+        moments.excess[j] = slack * slack + stderr * stderr / 4 + seen.gap_noise[j]
+        slack /= 2
+    model.sampling(d, seen.counts, &moments)
+    for j in range(n):
+        weights[j] = moments.dof[j]
+        total += weights[j]
+        centre += weights[j] * moments.slope[j]
+    for j in range(n):
+        weights[j] *= moments.slope[j] - centre / total
+        pull += weights[j] * (seen.logs[j] - moments.bias[j] - moments.log_variance[j])
+        information += weights[j] * moments.slope[j]
+    d_of_all[0] = d + pull / information
+    if n < 3:
+        return fabs(d_of_all[0] - d) / stderr
+    model.means(d_of_all[0], &moments)
+    intercept, spread = fitted_intercept(&moments, seen, n), sqrt(2 / (9.0 * (n - 2)))
+    return fmax(fabs(d_of_all[0] - d) / stderr,
+                (cbrt(misfit(&moments, seen.logs, intercept, n) / (n - 2)) - 1) / spread + spread)
+
+
+def departures(Model model not None, const double[:, :, ::1] variance,
+               const double[:, :, ::1] counts, const double[:, :, ::1] gap_noise,
+               const double[:, :] d, const double[:, :] stderr, double[:, ::1] out=None):
+    """Hold each row's estimate against its variances at all the model's levels. The arrays are
+    those of `Fitter.fit`, with one point.
+
+    out[0, row] is the larger of two normal scores: of the levels' misfit, and of the distance from
+    d to the fit to all of them. out[1, row] is 1 over the sum of the variances if that fit finds
+    little memory, as one spike that dwarfs the rest would make it. Returns the greatest of each.
+    """
+    cdef Py_ssize_t rows = variance.shape[0], row, own
+    cdef int n = model.levels, j
+    cdef Observed seen
+    cdef double score, total, value, quietness, d_of_all, worst = 0.0, quietest = 0.0
+    require(variance.shape[1] == counts.shape[1] == n and counts.shape[0] in (1, rows)
+            and d.shape[0] == stderr.shape[0] == rows
+            and variance.shape[2] == counts.shape[2] == d.shape[1] == stderr.shape[1] == 1,
+            "one estimate for each row of the model's levels")
+    require(gap_noise is None or (gap_noise.shape[0] == rows and gap_noise.shape[1] == n
+                                  and gap_noise.shape[2] == 1), "noise like the variances")
+    require(out is None or (out.shape[0] == 2 and out.shape[1] == rows), "two scores a row")
+    with nogil:
+        for row in range(rows):
+            own, total = row if counts.shape[0] > 1 else 0, 0.0
+            for j in range(n):
+                value, seen.gap_noise[j], seen.is_kept[j] = variance[row, j, 0], 0.0, True
+                if gap_noise is not None and value > 0:
+                    seen.gap_noise[j] = gap_noise[row, j, 0] / (value * value)
+                elif gap_noise is not None:  # lost to the gaps, so it gets no say
+                    value, seen.gap_noise[j] = total / max(j, 1), UNKNOWN
+                seen.logs[j], total = log(value), total + value
+                seen.counts[j], seen.counts[n + j] = counts[own, j, 0], counts[own, j, 0]
+            score = fmax(departure(model, &seen, n, d[row, 0], stderr[row, 0], &d_of_all), 0.0)
+            quietness = 1 / total if d_of_all < LITTLE_MEMORY else 0.0
+            worst, quietest = fmax(worst, score), fmax(quietest, quietness)
+            if out is not None:
+                out[0, row], out[1, row] = score, quietness
+    return worst, quietest

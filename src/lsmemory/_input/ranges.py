@@ -13,15 +13,20 @@ from lsmemory._typing import Floats, Ints
 
 def measure_units(rows: NDArray[Any], workers: int) -> Floats:
     """Each row's offset and scale, and its extent: 0 if constant, and NaN unless all finite."""
+    return units_and_codes(rows, workers)[0]
+
+
+def units_and_codes(rows: NDArray[Any], workers: int) -> tuple[Floats, bool]:
+    """`measure_units`, and whether the range of some row ends at a common code for missing."""
     if rows.shape[1] > TASK_SIZE:
         rows = _extremes_of_pieces(rows, workers)
-    units = np.empty((3, len(rows)))
+    units, codes = np.empty((3, len(rows))), []
 
     def measure(block: slice) -> None:
-        ranges.normalisation(plain(rows[block]), units[:, block])
+        codes.append(ranges.normalisation(plain(rows[block]), units[:, block]))
 
     for_row_blocks(measure, len(rows), rows.shape[1], workers)
-    return units
+    return units, any(codes)
 
 
 class Observed(NamedTuple):

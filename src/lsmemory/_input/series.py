@@ -10,8 +10,15 @@ from numpy.typing import NDArray
 
 from lsm_core import ranges
 from lsmemory._input.arrays import plain, time_last
+from lsmemory._input.codes import warn_of_codes
 from lsmemory._input.options import as_workers
-from lsmemory._input.ranges import Observed, all_between, find_observed, measure_units
+from lsmemory._input.ranges import (
+    Observed,
+    all_between,
+    find_observed,
+    measure_units,
+    units_and_codes,
+)
 from lsmemory._runtime.threads import TASK_SIZE
 from lsmemory._runtime.warnings import InputLayoutWarning, UndefinedEstimateWarning, warn
 from lsmemory._typing import Floats, Ints
@@ -205,9 +212,13 @@ def as_series(
         )
 
     if rows.size <= _MOST_SURVEYED:
-        units, all_vary, largest_offset, has_repeats = ranges.survey(rows)
+        units, all_vary, largest_offset, has_repeats, has_code = ranges.survey(rows)
     else:
-        units, largest_offset, has_repeats = measure_units(rows, workers), np.inf, True
+        (units, has_code), largest_offset, has_repeats = (
+            units_and_codes(rows, workers),
+            np.inf,
+            True,
+        )
         all_vary = all_between(units[2], 0, np.inf)
     series = Series(
         samples=rows,
@@ -225,6 +236,9 @@ def as_series(
     )
     if not all_vary:
         _sort_out(series, units[2], allow_constant, allow_gaps)
+        has_code |= bool(series.gappy) and units_and_codes(series.survey.limits, 1)[1]
+    if has_code and allow_gaps:  # only then can the user act on it
+        warn_of_codes(rows, bool(batch_shape), names)
     return series
 
 

@@ -37,7 +37,15 @@ class NegativeVarianceWarning(LsmemoryWarning):
 
 
 class PoorFitWarning(LsmemoryWarning):
-    """The levels disagree with a single d, so its interval cannot be trusted."""
+    """The levels disagree with a single d, so the estimate cannot be trusted."""
+
+
+class BiasedEstimateWarning(PoorFitWarning):
+    """A cycle, spikes, a level shift or short memory has moved a plain estimate of d."""
+
+
+class MissingCodeWarning(LsmemoryWarning):
+    """A value such as -999 looks like a code for a missing sample, and is taken as data."""
 
 
 _Held = list[tuple[str, type[LsmemoryWarning]]]
@@ -53,6 +61,16 @@ def holding() -> Iterator[_Held]:
         yield held
     finally:
         _HELD.reset(token)
+
+
+def is_ignored(category: type[LsmemoryWarning]) -> bool:
+    """Whether the user's filters discard every such warning, so that it need not be prepared."""
+    for action, message, filtered, module, line in warnings.filters:
+        if issubclass(category, filtered):
+            is_general = not (message or module or line)
+            if action != "ignore" or is_general:
+                return action == "ignore"
+    return False
 
 
 def warn(message: str, category: type[LsmemoryWarning]) -> None:

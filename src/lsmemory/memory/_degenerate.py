@@ -1,6 +1,9 @@
 """Stretches of a series that would give a plausible d although they hold no information."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from lsmemory._input.ranges import all_between
 from lsmemory._input.series import Batch, Series
@@ -12,6 +15,8 @@ EPS = 2.0**-52
 _CELLS_A_WINDOW = 32
 SHORTEST_FLAT = 8
 FLAT_SHARE = 0.2
+_FEWEST_EVENTS = 25  # other values in a window; with fewer, the intervals cover too little
+_BY_CHANCE = 1e-4  # the probability of a run, below which it counts as stuck
 
 
 def _offset_sizes(batch: Batch) -> Floats:
@@ -88,17 +93,30 @@ def warn_of_flat_stretches(
     """
     if not series.has_repeats:
         return
-    cell = _cell_size(int((stops - starts).max()))
+    window = int((stops - starts).max())
+    cell = _cell_size(window)
     marks = series.samples[:, ::cell]
     flat = marks[:, 1:] == marks[:, :-1]
     if not np.count_nonzero(flat):
         return
     cells = series.samples[:, : flat.shape[1] * cell].reshape(*flat.shape, cell)
     flat &= cells.min(axis=2) == cells.max(axis=2)
+    for row in np.flatnonzero(flat.any(axis=1)).tolist():
+        flat[row] &= ~_is_flat_by_chance(cells[row], flat[row], window)
     before = np.pad(flat.cumsum(axis=1), [(0, 0), (1, 0)])
     first, last = np.minimum([starts // cell, stops // cell], flat.shape[1])
     doubtful = before[:, last] - before[:, first] > FLAT_SHARE * (stops - starts) / cell
     warn_of_flat(doubtful & np.isfinite(d).reshape(doubtful.shape), u)
+
+
+def _is_flat_by_chance(cells: NDArray[Any], flat: Bools, window: int) -> Bools:
+    """By cell: whether it lies in a run as short as those that rare counts or rain leave."""
+    runs = np.cumsum(~flat)
+    lengths = np.bincount(runs, flat)[runs] * cells.shape[1] * flat
+    value, rest = np.median(cells[flat, 0]), cells[lengths < lengths.max()]
+    share = np.mean(rest == value) if rest.size else 1.0
+    has_events = (1 - share) * window >= _FEWEST_EVENTS
+    return np.asarray(has_events & (cells[:, 0] == value) & (share**lengths > _BY_CHANCE))
 
 
 def warn_of_flat(doubtful: Bools, u: Floats | None = None) -> None:

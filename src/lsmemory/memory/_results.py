@@ -1,7 +1,7 @@
 """What the results of all estimators of the memory parameter share."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from lsmemory._display import plots
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._missing.result import Analysis
 from lsmemory._result import describe_missing, first_of_batch, frame, percent, series_labels
+from lsmemory.memory._hurst import HurstExponent, read_as, readings
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -24,15 +25,49 @@ class MemoryResult(Analysis):
 
     @property
     def hurst(self) -> Any:
-        """d + 1/2 where the series reads as a noise (d < 1/2), and d - 1/2 as a motion."""
+        """d + 1/2 where the series reads as a noise (d < 1/2), and d - 1/2 as a motion.
+
+        That jumps at d = 1/2, and leaves 0 to 1 if d does not lie between -1/2 and 3/2. If you
+        know which the series is, use `hurst_as`.
+        """
         return self.d + np.where(self.d < 0.5, 0.5, -0.5)
+
+    def hurst_as(self, kind: Literal["noise", "motion"]) -> HurstExponent:
+        """The Hurst exponent and its limits, for a series that is known to be of one kind.
+
+        Parameters
+        ----------
+        kind : {"noise", "motion"}
+            A noise, such as returns or river flow, has H = d + 1/2. A motion is the running sum of
+            a noise, such as log prices, and has H = d - 1/2.
+
+        Returns
+        -------
+        HurstExponent
+            With ``hurst``, ``stderr``, ``lower`` and ``upper``, each shaped like ``d``.
+
+        Warns
+        -----
+        MemoryRangeWarning
+            If an interval for d rules that kind out. H is then NaN.
+
+        Examples
+        --------
+        >>> import lsmemory as lsm
+        >>> h = lsm.local_whittle(lsm.datasets.nile()).hurst_as("noise")
+        >>> print(h.hurst.round(2), h.lower.round(2), h.upper.round(2))
+        0.91 0.78 1.0
+        """
+        return read_as(kind, self.d, self.stderr, self.lower, self.upper)
 
     def _axes(self) -> dict[str, Any]:
         """The labels along each axis of `d`."""
         return series_labels(np.shape(self.d), self.names)
 
     def _estimates(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("d", "stderr", "lower", "upper", "hurst")}
+        numbers = {name: getattr(self, name) for name in ("d", "stderr", "lower", "upper")}
+        hurst = np.where((self.d > -0.5) & (self.d < 1.5), self.hurst, np.nan)
+        return numbers | {"hurst": hurst, "reading": readings(self.d, self.lower, self.upper)}
 
     def _columns(self, batch_shape: tuple[int, ...]) -> dict[str, Any]:
         """The estimates as text, of the first series if `batch_shape` is given."""
@@ -40,10 +75,10 @@ class MemoryResult(Analysis):
             name: first_of_batch(values, batch_shape).ravel()
             for name, values in self._estimates().items()
         }
-        reading = np.select([shown["d"] < 0.5, shown["d"] >= 0.5], ["noise", "motion"], "-")
-        unsure = (shown["lower"] < 0.5) & (shown["upper"] > 0.5)
-        reading = np.char.add(reading, np.where(unsure, " (unsure)", ""))
-        return {name: decimals(values) for name, values in shown.items()} | {"read as": reading}
+        reading = shown.pop("reading")
+        columns = {name: decimals(values) for name, values in shown.items()}
+        columns["hurst"] = np.where(reading == "neither", "-", columns["hurst"])
+        return columns | {"read as": reading}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -58,7 +93,7 @@ class MemoryEstimate(MemoryResult):
         The estimate, its standard error and its confidence limits.
     hurst : float or ndarray
         d + 1/2 if d < 1/2 (a noise), and d - 1/2 otherwise (a motion). The table that the
-        result prints says which.
+        result prints says which, and `hurst_as` lets you choose.
     missing : int or ndarray
         How many samples each series lacks.
     method, confidence, length, names

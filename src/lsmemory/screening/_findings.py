@@ -19,10 +19,9 @@ class Cycle(NamedTuple):
 def describe_cycles(cycles: tuple[Cycle, ...], step: float | None) -> list[str]:
     sentences = []
     for cycle in cycles[:_MOST_LISTED]:
-        duration = "" if step is None else f" ({describe_duration(cycle.period * step)})"
         shape = f", made of {cycle.harmonics} harmonics" if cycle.harmonics > 1 else ""
         sentences.append(
-            f"Removed a cycle with a period of {cycle.period:.5g} samples{duration} and an "
+            f"Removed a cycle with a period of {describe_period(cycle.period, step)} and an "
             f"amplitude of {cycle.amplitude:.3g}{shape}."
         )
     if rest := [f"{cycle.period:.5g}" for cycle in cycles[_MOST_LISTED:]]:
@@ -33,12 +32,20 @@ def describe_cycles(cycles: tuple[Cycle, ...], step: float | None) -> list[str]:
 def describe_spikes(samples: Ints, index: Any) -> list[str]:
     if not len(samples):
         return []
+    which = "a spike as a gap" if len(samples) == 1 else f"{len(samples)} spikes as gaps"
+    return [f"Treated {which}, at {describe_places(samples, index)}."]
+
+
+def describe_period(period: float, step: float | None) -> str:
+    duration = "" if step is None else f" ({describe_duration(period * step)})"
+    return f"{period:.5g} samples{duration}"
+
+
+def describe_places(samples: Ints, index: Any) -> str:
     places = [_place(sample, index) for sample in samples[:_MOST_LISTED].tolist()]
-    if len(samples) == 1:
-        return [f"Treated a spike as a gap, at {places[0]}."]
     if len(samples) > _MOST_LISTED:
         places.append(f"{len(samples) - _MOST_LISTED} more")
-    return [f"Treated {len(samples)} spikes as gaps, at {_listed(places)}."]
+    return _listed(places)
 
 
 def _place(sample: int, index: Any) -> str:

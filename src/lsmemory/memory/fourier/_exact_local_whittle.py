@@ -18,6 +18,7 @@ from lsmemory.memory.fourier._periodogram import low_periodogram
 from lsmemory.memory.fourier._plan import EXACT_LOCAL_WHITTLE, FourierPlan, plan_fourier
 from lsmemory.memory.fourier._report import Periodogram, fourier_estimate
 from lsmemory.memory.fourier._result import FourierMemoryEstimate
+from lsmemory.memory.wavelet._suspects import explained
 
 # Shorter than the stretch from 1/2 to 3/4, where the changing mean can bend the contrast.
 _LONGEST_STEP = 0.05
@@ -99,7 +100,9 @@ def exact_local_whittle(
         start = minimise_contrast(tapered.power, plan.first_step, series.workers)
         d, power = _minima_downhill(series, plan, np.where(tapered.silent, np.nan, start))
         periodogram = Periodogram(power, tapered.silent)
-        return fourier_estimate(series, plan, periodogram, d, whittle_error(plan))
+        return explained(
+            series, fourier_estimate(series, plan, periodogram, d, whittle_error(plan))
+        )
 
     with reporting(progress):
         return on_filled_spans(

@@ -19,6 +19,7 @@ from lsmemory.memory.fourier._periodogram import low_periodogram, real_taper
 from lsmemory.memory.fourier._plan import FourierPlan, plan_fourier, with_taper
 from lsmemory.memory.fourier._report import fourier_estimate
 from lsmemory.memory.fourier._result import FourierMemoryEstimate
+from lsmemory.memory.wavelet._suspects import explained
 
 
 def local_whittle(
@@ -99,7 +100,9 @@ def local_whittle(
         plan = plan_fourier(series, with_taper(taper), n_frequencies, confidence)
         periodogram = low_periodogram(series, plan)
         d = minimise_contrast(periodogram.power, plan, series.workers)
-        return fourier_estimate(series, plan, periodogram, d, whittle_error(plan))
+        return explained(
+            series, fourier_estimate(series, plan, periodogram, d, whittle_error(plan))
+        )
 
     with reporting(progress):
         return on_filled_spans(

@@ -14,6 +14,7 @@ from lsmemory.memory.fourier._periodogram import low_periodogram
 from lsmemory.memory.fourier._plan import LOG_PERIODOGRAM, plan_fourier
 from lsmemory.memory.fourier._report import fourier_estimate
 from lsmemory.memory.fourier._result import FourierMemoryEstimate
+from lsmemory.memory.wavelet._suspects import explained
 
 
 def log_periodogram(
@@ -80,7 +81,10 @@ def log_periodogram(
         logs = np.log(np.where(periodogram.silent[:, None], np.nan, periodogram.power))
         information = plan.centred @ plan.centred
         d = (logs * plan.centred).sum(axis=1) / (-2 * information)
-        return fourier_estimate(series, plan, periodogram, d, math.pi / math.sqrt(24 * information))
+        return explained(
+            series,
+            fourier_estimate(series, plan, periodogram, d, math.pi / math.sqrt(24 * information)),
+        )
 
     with reporting(progress):
         return on_filled_spans(

@@ -12,8 +12,9 @@ from lsmemory._missing.filling import on_filled_spans
 from lsmemory.memory.time_varying._fit import TimeVaryingFit
 from lsmemory.memory.time_varying._order import fit_coefficients
 from lsmemory.memory.time_varying._plan import Blocks, filling_for, plan_time_varying, spanned_rows
-from lsmemory.memory.time_varying._report import time_varying_fit, usable_rows
+from lsmemory.memory.time_varying._report import rough_curves, time_varying_fit, usable_rows
 from lsmemory.memory.time_varying._solver import periodograms
+from lsmemory.memory.wavelet._suspects import explain_estimates
 
 
 def tv_local_whittle(
@@ -113,6 +114,7 @@ def tv_local_whittle(
         power = periodograms(rows, plan.design, series.workers)
         usable = usable_rows(series, plan, power)
         coefficients = fit_coefficients(power, usable, plan, series.workers)
+        explain_estimates(series, *rough_curves(plan, coefficients))
         return time_varying_fit(series, plan, rows, power, usable, coefficients)
 
     with reporting(progress):

@@ -14,6 +14,7 @@ from lsmemory.memory.time_varying._fit import TimeVaryingFit
 from lsmemory.memory.time_varying._plan import TimeVaryingPlan
 
 _THEORY = -0.5, 0.75
+_CLEARLY_OUTSIDE = 2.5  # standard errors
 
 
 class Coefficients(NamedTuple):
@@ -53,6 +54,14 @@ def usable_rows(series: Series, plan: TimeVaryingPlan, power: Floats) -> Bools:
     return np.asarray(~np.isnan(series.offset) & ~silent.any(axis=1))
 
 
+def rough_curves(plan: TimeVaryingPlan, fit: Coefficients) -> tuple[Floats, Floats]:
+    """By row and point: d of the series as it was passed, and its typical standard error."""
+    terms = fit.xi.shape[1]
+    d = fit.xi @ cosine_basis(np.linspace(0, 1, 32), terms - 1, plan.design.length).T
+    stderr = np.sqrt(np.trace(fit.covariance, axis1=1, axis2=2))  # the basis is orthonormal
+    return d + plan.differences, stderr[:, None] + 0 * d
+
+
 def time_varying_fit(
     series: Series,
     plan: TimeVaryingPlan,
@@ -71,7 +80,7 @@ def time_varying_fit(
         factors = widening(series, 2 * np.pi * harmonics / plan.design.block_length)
         covariance *= factors[:, None, None] ** 2
     _warn_of_failures(series, usable & ~converged)
-    _warn_of_doubts(series, plan, xi)
+    _warn_of_doubts(series, plan, xi, covariance)
     by_series = plan.automatic and series.batch_shape
     return TimeVaryingFit(
         order=series.unbatch(fit.order) if by_series else int(fit.order[0]),
@@ -103,13 +112,18 @@ def _warn_of_failures(series: Series, failed: Bools) -> None:
         )
 
 
-def _warn_of_doubts(series: Series, plan: TimeVaryingPlan, coefficients: Floats) -> None:
+def _warn_of_doubts(
+    series: Series, plan: TimeVaryingPlan, coefficients: Floats, covariance: Floats
+) -> None:
     design, terms = plan.design, coefficients.shape[1]
     by_block = np.repeat(coefficients[:, :1], design.blocks, axis=1)
     warn_of_flat_stretches(series, by_block, *plan.spans, design.u)
-    d = coefficients @ cosine_basis(np.linspace(0, 1, 16 * terms), terms - 1, design.length).T
-    (lowest, highest), added = _THEORY, plan.differences
-    too_high, too_low = (d >= highest).any(axis=1), (d <= lowest).any(axis=1)
+    basis = cosine_basis(np.linspace(0, 1, 16 * terms), terms - 1, design.length)
+    d, (lowest, highest), added = coefficients @ basis.T, _THEORY, plan.differences
+    # A curve of high order often swings out by chance, which its own band already shows.
+    margin = _CLEARLY_OUTSIDE * np.sqrt((basis @ covariance * basis).sum(axis=2))
+    too_high = (d - margin >= highest).any(axis=1) | (coefficients[:, 0] >= highest)
+    too_low = (d + margin <= lowest).any(axis=1) | (coefficients[:, 0] <= lowest)
     if not (outside := too_high | too_low).any():
         return
     remedies = [f"differences={added + 1} for a higher d"] if too_high.any() else []

@@ -15,6 +15,7 @@ from lsmemory.memory.wavelet._fit import fit_memory
 from lsmemory.memory.wavelet._method import as_fit_options
 from lsmemory.memory.wavelet._report import wavelet_estimate
 from lsmemory.memory.wavelet._results import WaveletMemoryEstimate
+from lsmemory.memory.wavelet._suspects import explain_wavelet_fit
 from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._squares import mean_squares
 from lsmemory.variance.gaps._bridging import bridged
@@ -112,7 +113,8 @@ def wavelet_whittle(
         plan = plan_constant(series, options, levels, WHITTLE)
         variances = _level_variances(series, plan)
         fits = fit_memory(variances, plan.method, series.workers)
-        return wavelet_estimate(series, plan, variances, fits)
+        is_explained = explain_wavelet_fit(series, plan, variances, fits)
+        return wavelet_estimate(series, plan, variances, fits, is_explained)
 
     with reporting(progress):
         return on_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
@@ -205,7 +207,8 @@ def wavelet_regression(
         plan = plan_constant(series, options, levels, weights)
         variances = _level_variances(series, plan)
         fits = fit_memory(variances, plan.method, series.workers)
-        return wavelet_estimate(series, plan, variances, fits)
+        is_explained = explain_wavelet_fit(series, plan, variances, fits)
+        return wavelet_estimate(series, plan, variances, fits, is_explained)
 
     with reporting(progress):
         return on_spans(analyse, as_series(x, axis, workers, allow_gaps=True))

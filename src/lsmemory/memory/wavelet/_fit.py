@@ -42,7 +42,7 @@ def fit_memory(variances: LevelVariances, method: Method, workers: int = 1) -> F
 
 @lru_cache(maxsize=256)
 def _fitter(method: Method) -> Fitter:
-    model = _model(method.bank, method.levels, method.decimated, not method.correct_bias)
+    model = noise_model(method.bank, method.levels, method.decimated, not method.correct_bias)
     name = method.weights_name
     precision = named_precision(name, method.levels) if name in ("wls", "ols") else None
     return Fitter(
@@ -51,7 +51,9 @@ def _fitter(method: Method) -> Fitter:
 
 
 @lru_cache(maxsize=64)
-def _model(bank: FilterBank, levels: tuple[int, ...], decimated: bool, power_law: bool) -> Model:
+def noise_model(
+    bank: FilterBank, levels: tuple[int, ...], decimated: bool, power_law: bool
+) -> Model:
     """With `power_law`, v_j(d) is the 2^(j (2d - 1)) that the plain estimators assume."""
     edges, log_variance, persistence = _tables(bank, levels[-1], decimated)
     if power_law:

@@ -15,6 +15,7 @@ from lsmemory.memory.wavelet._local_plan import curve_window, plan_curve
 from lsmemory.memory.wavelet._method import as_fit_options, regression
 from lsmemory.memory.wavelet._report import memory_curve
 from lsmemory.memory.wavelet._results import MemoryCurve
+from lsmemory.memory.wavelet._suspects import explain_estimates
 from lsmemory.variance._scalogram import local_variances
 
 
@@ -148,7 +149,8 @@ def local_memory(
         method = regression(options, plan.levels, weights)
         variances = local_variances(series, plan)
         fits = fit_memory(variances, method, series.workers)
-        return memory_curve(series, plan, method, variances, fits)
+        is_explained = explain_estimates(series, fits.d, fits.stderr)
+        return memory_curve(series, plan, method, variances, fits, is_explained)
 
     with reporting(progress):
         return on_spans_at(analyse, as_series(x, axis, workers, allow_gaps=True), at)

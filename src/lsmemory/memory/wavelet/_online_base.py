@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._input.arrays import as_float_array, plain, time_last
+from lsmemory._input.codes import look_for_codes
 from lsmemory._input.options import as_integer, as_real
 from lsmemory._input.series import Batch
 from lsmemory._input.tables import is_pandas
@@ -30,6 +31,8 @@ from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._window import as_window
 
 _MOST_HISTORY = 1 << 27  # values a channel: 1 GiB
+
+_FEWEST_TO_SHOW_CODES = 16  # samples in a chunk, for a code to stand apart from
 
 
 class OnlineBase(ABC):
@@ -133,7 +136,10 @@ class OnlineBase(ABC):
                 raise ValueError(f"The chunk has no channels: its shape is {array.shape}.")
             else:
                 self._require_room(shape)
-            if array.size and not self._absorb(array.reshape(-1, array.shape[-1])):
+            rows = array.reshape(math.prod(shape), array.shape[-1])
+            if rows.shape[1] >= _FEWEST_TO_SHOW_CODES:
+                look_for_codes(rows, bool(shape), names)
+            if array.size and not self._absorb(rows):
                 self._take_with_gaps(array)
             self._batch_shape, self._names = shape, self._names or names
             self._precision = max(self._precision, precision)

@@ -49,7 +49,11 @@ class Fits(NamedTuple):
 
 
 def wavelet_estimate(
-    series: Series, plan: ConstantPlan, variances: LevelVariances, fits: Fits
+    series: Series,
+    plan: ConstantPlan,
+    variances: LevelVariances,
+    fits: Fits,
+    is_explained: bool = False,
 ) -> WaveletMemoryEstimate:
     method = plan.method
     if series.gappy:
@@ -59,7 +63,7 @@ def wavelet_estimate(
             is_minor = variances.counts[..., 0] < _OCTAVES_OF_NOTE * 2.0 ** np.array(plan.levels)
             variance[is_minor & np.isfinite(fits.d)] = 1
         _warn_of_gaps(series, method, variance[:, method.level_array - 1], fits, variances.paired)
-    fields = constant_fields(series, method, variances.variance, fits)
+    fields = constant_fields(series, method, variances.variance, fits, is_explained=is_explained)
     warn_if_partly_flat(series, fits.d)
     fields["method"] = "Wavelet Whittle" if method.is_whittle else "Wavelet regression"
     fields["counts"] = plan.counts.flatten()
@@ -67,7 +71,12 @@ def wavelet_estimate(
 
 
 def memory_curve(
-    series: Series, plan: LocalPlan, method: Method, variances: LevelVariances, fits: Fits
+    series: Series,
+    plan: LocalPlan,
+    method: Method,
+    variances: LevelVariances,
+    fits: Fits,
+    is_explained: bool = False,
 ) -> MemoryCurve:
     if series.gappy:
         # Unlike a negative level, one without pairs means that the window lies in a gap.
@@ -80,18 +89,27 @@ def memory_curve(
     if not _is_sound(series, method, fits):
         silent = is_local_rounding_noise(variances.variance, series, plan)
         _report(series, method, fits, silent, plan.u)
+        if not is_explained:
+            _warn_of_misfit(method, fits)
     warn_of_flat_stretches(series, fits.d, *plan.main_stretches, plan.u)
     fields = _fit_fields(series, method, *map(series.unbatch, fits[:3]))
     return MemoryCurve._of(fields | point_fields(series, plan))
 
 
 def constant_fields(
-    batch: Batch, method: Method, variance: Floats, fits: Fits, extent: Floats | float = 1.0
+    batch: Batch,
+    method: Method,
+    variance: Floats,
+    fits: Fits,
+    extent: Floats | float = 1.0,
+    is_explained: bool = False,
 ) -> dict[str, Any]:
     """Of an estimate at one point, from the variances of all levels from 1 up."""
     if not _is_sound(batch, method, fits):
         used = variance[:, method.level_array - 1]
         _report(batch, method, fits, is_rounding_noise(used, batch, method.levels, extent))
+        if not is_explained:
+            _warn_of_misfit(method, fits)
     logs, fitted = unscaled_logs(variance, fits.log_fitted, batch.scale)
     if batch.batch_shape:
         parts = fits.d[:, 0], fits.stderr[:, 0], fits.misfit[:, 0], logs, fitted
@@ -130,19 +148,23 @@ def _is_sound(batch: Batch, method: Method, fits: Fits) -> bool:
 def _report(
     batch: Batch, method: Method, fits: Fits, silent: Bools, u: Floats | None = None
 ) -> None:
-    """Blank the fits to mere rounding error, and warn of what is doubtful in the rest."""
+    """Blank the fits to mere rounding error, and warn of estimates out of range."""
     if np.count_nonzero(silent):
         report_silence(batch, silent, "some level", u)
         for values in fits.d, fits.stderr, fits.misfit, fits.log_fitted.swapaxes(1, 2):
             values[silent] = np.nan
     check_range(fits.d, method.bank)
+
+
+def _warn_of_misfit(method: Method, fits: Fits) -> None:
+    """For want of a warning that names the cause."""
     poor = np.count_nonzero(fits.misfit > _poor_misfit(len(method.levels)))
     if poor and poor >= _POOR_SHARE * np.count_nonzero(fits.misfit >= 0):
         where = f" in {poor} of {fits.d.size} estimates" if fits.d.size > 1 else ""
         warn(
             f"No single d fits {describe_levels(method.levels)}{where} (p < {_POOR_PVALUE}; see "
-            "fit_test()), so the interval is too narrow. Short memory calls for a higher "
-            "first level; a cycle or a curved trend, for removing it or a longer wavelet.",
+            "fit_test()), so the estimate may be far off. robust_memory allows for short memory, "
+            "cycles and spikes; a curved trend calls for a longer wavelet.",
             PoorFitWarning,
         )
 

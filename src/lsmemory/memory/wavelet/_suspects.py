@@ -1,0 +1,121 @@
+"""Which plain estimates of d deserve a closer look, judged by the wavelet variances of all levels.
+
+The closer look costs some tens of plain estimates, so clean series must seldom get it.
+"""
+
+from functools import lru_cache
+from typing import TypeVar
+
+import numpy as np
+from scipy import special
+
+from lsm_core import wavelet_energy
+from lsm_core.noise_moments import Model
+from lsm_core.pyramid import Pyramid
+from lsm_core.wavelet_fit import departures
+from lsmemory._input.series import Series
+from lsmemory._runtime.threads import TASK_SIZE
+from lsmemory._runtime.warnings import BiasedEstimateWarning, is_ignored
+from lsmemory._typing import Floats
+from lsmemory.memory._results import MemoryEstimate
+from lsmemory.memory.wavelet._constant_plan import ConstantPlan
+from lsmemory.memory.wavelet._fit import noise_model
+from lsmemory.memory.wavelet._report import Fits
+from lsmemory.transforms._filter_bank import filter_bank
+from lsmemory.transforms._levels import deepest_level
+from lsmemory.variance._level_variances import LevelVariances
+from lsmemory.variance._squares import mean_squares
+from lsmemory.variance.gaps._bridging import bridged
+
+_FALSE_SUSPICION = 0.002  # of a call on clean series, for each of the two scores
+_MOST_EXAMINED = 3
+_SHORTEST = 64
+# A series is suspected of spikes if its squared range is this many variances, and so much of its
+# sum of squares on top.
+_NORMAL_RANGE, _SPIKE_SHARE = 60.0, 0.15
+_Estimate = TypeVar("_Estimate", bound=MemoryEstimate)
+_D4 = filter_bank("d4")
+
+
+def explain_wavelet_fit(
+    series: Series, plan: ConstantPlan, variances: LevelVariances, fits: Fits
+) -> bool:
+    """Warn of what has plainly moved an estimate from these variances. Returns whether it did."""
+    model = noise_model(plan.method.bank, plan.levels, plan.method.decimated, False)
+    rows = _suspects(series, model, variances, fits.d, fits.stderr)
+    return bool(rows) and _explain(series, rows, fits.d, fits.stderr)
+
+
+def explained(series: Series, estimate: _Estimate) -> _Estimate:
+    """The estimate, after any warning of what has plainly moved it."""
+    d, stderr = np.array([estimate.d, estimate.stderr]).reshape(2, -1, 1)
+    explain_estimates(series, d, stderr)
+    return estimate
+
+
+def explain_estimates(series: Series, d: Floats, stderr: Floats) -> bool:
+    """The same for estimates from elsewhere, by row and point: the points of a curve are taken
+    together. This costs one decimated pyramid."""
+    if series.length < _SHORTEST:
+        return False
+    model, levels, counts = _decimated(series.length)
+    if series.samples.size > TASK_SIZE or series.gappy:
+        variance = mean_squares(bridged(series), _D4, levels, True)[..., None]
+    else:  # the same, without the cost of sharing out the work
+        sums = np.zeros((len(d), len(levels)))
+        wavelet_energy.total(
+            Pyramid(_D4.g, levels, True), series.samples, series.offset, series.scale, sums
+        )
+        variance = sums[..., None] / counts
+    typical = (d, stderr) if d.shape[1] == 1 else (_mean_known(d), _mean_known(stderr))
+    rows = _suspects(series, model, LevelVariances(variance, counts, counts[0]), *typical)
+    return bool(rows) and _explain(series, rows, d, stderr)
+
+
+def _suspects(
+    series: Series, model: Model, variances: LevelVariances, d: Floats, stderr: Floats
+) -> list[int]:
+    """The few most suspect rows, the worst first."""
+    variance, counts, _, gap_noise, _ = variances
+    limit, widest = _score_limit(len(d)), _NORMAL_RANGE + _SPIKE_SHARE * series.length
+    worst, quietest = departures(model, variance, counts, gap_noise, d, stderr)
+    # No normalised row has a range above 2, and a spike is on one side only.
+    if (
+        (worst < limit and quietest < widest)
+        or series.length < _SHORTEST
+        or is_ignored(BiasedEstimateWarning)
+    ):
+        return []
+    scores, quietness = found = np.empty((2, len(d)))
+    departures(model, variance, counts, gap_noise, d, stderr, found)
+    for row in np.flatnonzero(quietness > widest).tolist():
+        y = series.with_gaps(row)
+        excess = (np.fmax.reduce(y) - np.fmin.reduce(y)) ** 2 * quietness[row] / widest
+        scores[row] = max(scores[row], limit * excess if excess > 1 else 0)
+    return [row for row in np.argsort(-scores)[:_MOST_EXAMINED].tolist() if scores[row] > limit]
+
+
+def _explain(series: Series, rows: list[int], d: Floats, stderr: Floats) -> bool:
+    from lsmemory.memory.robust._causes import warn_of_causes  # most programs never need it
+
+    return warn_of_causes(series, rows, d, stderr)
+
+
+def _mean_known(values: Floats) -> Floats:
+    known = np.isfinite(values)
+    counts = known.sum(axis=1, keepdims=True)
+    return np.asarray(
+        values.sum(axis=1, keepdims=True, where=known) / np.where(counts, counts, np.nan)
+    )
+
+
+@lru_cache(maxsize=64)
+def _score_limit(rows: int) -> float:
+    return -float(special.ndtri(_FALSE_SUSPICION / rows))
+
+
+@lru_cache(maxsize=64)
+def _decimated(length: int) -> tuple[Model, tuple[int, ...], Floats]:
+    levels = tuple(range(1, deepest_level(lambda j: _D4.count(j, length, True) >= 2) + 1))
+    counts = np.array([_D4.count(j, length, True) for j in levels], float)
+    return noise_model(_D4, levels, True, False), levels, counts.reshape(1, -1, 1)
