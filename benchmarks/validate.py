@@ -6,6 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from pages import markdown, rewrite
 from tables import (
+    doubts,
     filling,
     gaps,
     memory,
@@ -22,6 +23,7 @@ import lsmemory as lsm
 TABLES = {
     table.__name__: table
     for module in (
+        doubts,
         published,
         robust,
         memory,

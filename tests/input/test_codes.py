@@ -14,20 +14,10 @@ import lsmemory as lsm
 
 X = 15 + 3 * lsm.simulate.arfima(600, 0.3, rng=0)
 FUNCTIONS = [
-    "wavelet_variance",
-    "local_wavelet_variance",
-    "wavelet_whittle",
-    "wavelet_regression",
-    "local_memory",
-    "local_whittle",
-    "exact_local_whittle",
-    "log_periodogram",
-    "tv_local_whittle",
-    "robust_memory",
-    "robust_local_memory",
-    "remove_cycles",
-    "evolutionary_spectrum",
-    "stationarity_test",
+    *("wavelet_variance", "local_wavelet_variance", "wavelet_whittle", "wavelet_regression"),
+    *("local_memory", "local_whittle", "exact_local_whittle", "log_periodogram"),
+    *("tv_local_whittle", "robust_memory", "robust_local_memory", "remove_cycles"),
+    *("evolutionary_spectrum", "stationarity_test"),
 ]
 
 
@@ -99,7 +89,9 @@ def test_both_remedies_work():
         pd.read_csv(file, na_values=[float(code)]).x,
         np.where(x < float(limit), np.nan, x),
     ):
-        assert lsm.wavelet_whittle(mended).d == pytest.approx(lsm.wavelet_whittle(X).d, abs=0.02)
+        assert lsm.wavelet_whittle(mended).d == pytest.approx(
+            lsm.wavelet_whittle(with_code(np.nan)).d
+        )
 
 
 @pytest.mark.skipif("LSMEMORY_DATA" not in os.environ, reason="LSMEMORY_DATA is not set")

@@ -15,7 +15,7 @@ EPS = 2.0**-52
 _CELLS_A_WINDOW = 32
 SHORTEST_FLAT = 8
 FLAT_SHARE = 0.2
-_FEWEST_EVENTS = 25  # other values in a window; with fewer, the intervals cover too little
+_FEWEST_EVENTS = 6  # other values in a window; with fewer, the intervals cover too little
 _BY_CHANCE = 1e-4  # the probability of a run, below which it counts as stuck
 
 

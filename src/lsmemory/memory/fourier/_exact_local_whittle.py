@@ -60,6 +60,8 @@ def exact_local_whittle(
 
     Warns
     -----
+    BiasedEstimateWarning
+        If a cycle, spikes, a level shift or short memory has plainly moved the estimate.
     MemoryRangeWarning
         If the estimate leaves the range from -1/2 to 2.
 

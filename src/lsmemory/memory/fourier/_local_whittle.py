@@ -62,6 +62,8 @@ def local_whittle(
 
     Warns
     -----
+    BiasedEstimateWarning
+        If a cycle, spikes, a level shift or short memory has plainly moved the estimate.
     MemoryRangeWarning
         If the estimate leaves the range above.
 

@@ -51,6 +51,8 @@ def log_periodogram(
 
     Warns
     -----
+    BiasedEstimateWarning
+        If a cycle, spikes, a level shift or short memory has plainly moved the estimate.
     MemoryRangeWarning
         If the estimate leaves the range from -1/2 to 3/4.
 

@@ -68,6 +68,8 @@ def tv_local_whittle(
 
     Warns
     -----
+    BiasedEstimateWarning
+        If a cycle, spikes, a level shift or short memory has plainly moved the estimate.
     MemoryRangeWarning
         If the curve, before `differences` is added, leaves (-1/2, 3/4).
     UndefinedEstimateWarning

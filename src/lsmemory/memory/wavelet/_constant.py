@@ -70,6 +70,8 @@ def wavelet_whittle(
 
     Warns
     -----
+    BiasedEstimateWarning
+        If a cycle, spikes, a level shift or short memory has plainly moved the estimate.
     MemoryRangeWarning
         If the estimate leaves the range that the wavelet supports.
     PoorFitWarning
@@ -171,6 +173,8 @@ def wavelet_regression(
 
     Warns
     -----
+    BiasedEstimateWarning
+        If a cycle, spikes, a level shift or short memory has plainly moved the estimate.
     MemoryRangeWarning
         If the estimate leaves the range that the wavelet supports.
     PoorFitWarning

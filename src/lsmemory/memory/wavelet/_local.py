@@ -87,6 +87,8 @@ def local_memory(
 
     Warns
     -----
+    BiasedEstimateWarning
+        If a cycle, spikes, a level shift or short memory has plainly moved the estimate.
     UndefinedEstimateWarning
         If a window holds too little for some level, or only a constant stretch.
     NegativeVarianceWarning
