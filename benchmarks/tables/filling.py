@@ -131,4 +131,10 @@ def filling_spectrum():
         yield [f"{fraction:.0%}", *(f"{ratio - 1:+.1%}" for ratio in ratios)]
 
 
-TABLES = [filling_memory, filling_long_curves, filling_at_the_limit, filling_tests, filling_spectrum]
+TABLES = [
+    filling_memory,
+    filling_long_curves,
+    filling_at_the_limit,
+    filling_tests,
+    filling_spectrum,
+]

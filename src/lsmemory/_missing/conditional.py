@@ -18,7 +18,7 @@ _TOLERANCE = 1e-8
 _MOST_STEPS = 500
 
 
-def conditional_draw(y: Floats) -> rules.Filled:
+def conditional_draw(y: Floats, steady: bool = False) -> rules.Filled:
     """The spectrum is fitted by expectation and maximisation, starting from straight lines."""
     gaps, values, bands = np.flatnonzero(np.isnan(y)), rules.bridged(y), rules.bands(len(y))
     cosines = _to_cosines(values)
@@ -31,7 +31,7 @@ def conditional_draw(y: Floats) -> rules.Filled:
         if np.abs(np.log(precision / equations.precision)).max() < rules.SETTLED:
             break
     whitening = np.sqrt(equations.precision)
-    noise = rules.innovations(y, _from_cosines(whitening * cosines))
+    noise = rules.innovations(y, _from_cosines(whitening * cosines), steady)
     values[gaps] += equations.solve(_from_cosines(whitening * _to_cosines(noise))[gaps])
     invented = np.interp(rules.FREQUENCIES, bands.frequencies, open_power * equations.precision)
     return rules.Filled(values, invented)

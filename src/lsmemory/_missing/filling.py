@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -32,6 +33,8 @@ class Filling(NamedTuple):
 
 FOR_CONSTANT_D = Filling("wavelet_whittle")
 FOR_SPECTRUM = Filling("local_wavelet_variance", 0)
+# Under the null hypothesis. Local models would repeat chance differences, which the test would find.
+FOR_STATIONARITY = Filling("local_wavelet_variance", fill=partial(conditional_draw, steady=True))
 
 
 def on_filled_spans(analyse: Callable[[Series], _A], series: Series, filling: Filling) -> _A:

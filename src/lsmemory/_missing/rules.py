@@ -82,8 +82,8 @@ def bridged(y: Floats) -> Floats:
     return line
 
 
-def innovations(y: Floats, residuals: Floats) -> Floats:
-    """White noise that is as loud, from place to place, as the whitened series.
+def innovations(y: Floats, residuals: Floats, steady: bool) -> Floats:
+    """White noise that is as loud as the whitened series: place by place, unless `steady`.
 
     Its seed comes from the places of the gaps and from where the series rises. A call can thus be
     repeated, units and sign do not matter, and yet different series get different draws.
@@ -92,7 +92,7 @@ def innovations(y: Floats, residuals: Floats) -> Floats:
     steps = np.sign(np.diff(y[observed]))
     sign = steps[np.argmax(steps != 0)]
     seed = np.append(sign * steps[:64] + 1, np.flatnonzero(np.isnan(y))[:8]).astype(np.uint32)
-    starts = np.arange(0, max(len(observed) - CELL // 2, 1), CELL)
+    starts = np.arange(0, max(len(observed) - CELL // 2, 1), len(y) if steady else CELL)
     edges = np.concatenate([[0], observed[starts[1:]], [len(y)]])
     variances = np.add.reduceat(residuals**2, edges[:-1]) / np.diff(starts, append=len(observed))
     spread = np.sqrt(np.interp(np.arange(len(y)), (edges[1:] + edges[:-1] - 1) / 2, variances))

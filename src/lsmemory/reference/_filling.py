@@ -1,5 +1,7 @@
 """The conditional draw of missing samples, as weighted least squares on explicit cosines."""
 
+from functools import partial
+
 import numpy as np
 from scipy import fft, special
 
@@ -8,7 +10,7 @@ from lsmemory._typing import Floats
 from lsmemory.reference._wavelet_fit import root
 
 
-def conditional_draw(y: Floats) -> rules.Filled:
+def conditional_draw(y: Floats, steady: bool = False) -> rules.Filled:
     n, gaps, bands = len(y), np.flatnonzero(np.isnan(y)), rules.bands(len(y))
     waves = np.sqrt(2 / n) * np.cos(np.outer(bands.frequencies, gaps + 0.5))
     known = fft.dct(np.nan_to_num(y), norm="ortho")[1:]
@@ -21,7 +23,7 @@ def conditional_draw(y: Floats) -> rules.Filled:
         following = _precision(bands, cosines**2 + open_power)
         if np.abs(np.log(following / precision)).max() < rules.SETTLED:
             break
-    noise = rules.innovations(y, fft.idct(np.append(0, whitening * cosines), norm="ortho"))
+    noise = rules.innovations(y, fft.idct(np.append(0, whitening * cosines), norm="ortho"), steady)
     values = y.copy()
     values[gaps] = inverse @ (fft.dct(noise, norm="ortho")[1:] - whitening * known)
     invented = np.interp(rules.FREQUENCIES, bands.frequencies, open_power * precision)
@@ -37,3 +39,4 @@ def _precision(bands: rules.Bands, power: Floats) -> Floats:
 
 FOR_CONSTANT_D = filling.FOR_CONSTANT_D._replace(fill=conditional_draw)
 FOR_SPECTRUM = filling.FOR_SPECTRUM._replace(fill=conditional_draw)
+FOR_STATIONARITY = filling.FOR_STATIONARITY._replace(fill=partial(conditional_draw, steady=True))

@@ -11,7 +11,7 @@ from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import on_filled_spans
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
-from lsmemory.reference._filling import FOR_SPECTRUM, conditional_draw
+from lsmemory.reference._filling import FOR_STATIONARITY, conditional_draw
 from lsmemory.reference._spectrum import (
     coefficients,
     corrected_periodogram,
@@ -90,7 +90,7 @@ def stationarity_test(
         changes = {row: _change(series.normalised()[row], plan) for row in series.complete_rows}
         return stationarity_result(series, plan, changes)
 
-    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_SPECTRUM)
+    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_STATIONARITY)
 
 
 def _change(x: Floats, plan: StationarityPlan) -> Change:

@@ -8,7 +8,7 @@ from scipy import fft, special
 
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import FOR_SPECTRUM, on_filled_spans
+from lsmemory._missing.filling import FOR_STATIONARITY, on_filled_spans
 from lsmemory._runtime.threads import for_rows
 from lsmemory._typing import Floats, LevelsLike, WaveletLike
 from lsmemory.spectrum._model import spectrum_model
@@ -95,7 +95,9 @@ def stationarity_test(
         return stationarity_result(series, plan, _clearest_changes(series, plan))
 
     with reporting(progress):
-        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_SPECTRUM)
+        return on_filled_spans(
+            analyse, as_series(x, axis, workers, allow_gaps=True), FOR_STATIONARITY
+        )
 
 
 def _clearest_changes(series: Series, plan: StationarityPlan) -> dict[int, Change]:
