@@ -33,7 +33,7 @@ class Filling(NamedTuple):
 
 FOR_CONSTANT_D = Filling("wavelet_whittle")
 FOR_SPECTRUM = Filling("local_wavelet_variance", 0)
-# Under the null hypothesis. Local models would repeat chance differences, which the test would find.
+# Under the null hypothesis. Local models would repeat chance differences for the test to find.
 FOR_STATIONARITY = Filling("local_wavelet_variance", fill=partial(conditional_draw, steady=True))
 
 
