@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from catalogue import ESTIMATORS, FIELDS, X, covariance_with_itself, every_function, field
+from catalogue import CLEANERS, ESTIMATORS, FIELDS, X, covariance_with_itself, every_function, field
 from numpy.testing import assert_array_equal
 
 import lsmemory as lsm
@@ -45,7 +45,7 @@ def test_bad_series(function, x, error, message):
 
 
 GAPPY = np.where(np.arange(700) % 11 == 5, np.nan, X)
-TAKE_GAPS = list(ESTIMATORS)[:6]
+TAKE_GAPS = list(ESTIMATORS)[:8]
 
 
 @every_function
@@ -63,7 +63,7 @@ TAKE_GAPS = list(ESTIMATORS)[:6]
     ids=["nan", "masked", "masked integers", "list of masked", "Float64", "Int64", "None"],
 )
 def test_gaps_are_taken_or_refused_with_a_pointer(function, x):
-    if function not in TAKE_GAPS:
+    if function not in [*TAKE_GAPS, *CLEANERS]:
         pointer = (
             r"64 missing .* at sample 5.*(wavelet_whittle|local_memory|local_wavelet_variance)"
         )
@@ -78,7 +78,8 @@ def test_gaps_are_taken_or_refused_with_a_pointer(function, x):
     result = function(x, **options)
     assert result.missing == 64
     assert "64 missing" in repr(result)
-    assert_array_equal(np.ravel(result.upper), np.ravel(function(GAPPY, **options).upper))
+    values = getattr(result, FIELDS[function])
+    assert_array_equal(np.ravel(values), np.ravel(field(function, GAPPY, **options)))
 
 
 @pytest.mark.parametrize("function", TAKE_GAPS)

@@ -20,6 +20,7 @@ results = [
     lsm.modwt(short).aligned(),
     lsm.mra(short),
     lsm.dwt(short),
+    lsm.remove_cycles(short, [4, 11]),
     lsm.block_periodogram(short, 16),
     lsm.wavelet_variance(gappy),
     lsm.wavelet_covariance(gappy, x[1]),
@@ -36,6 +37,8 @@ results = [
     lsm.sparsity_by_level(x),
     lsm.stationarity_test(x),
     lsm.local_whittle([x[0], few]),
+    lsm.robust_memory(x, period=11),
+    lsm.robust_local_memory(gappy, at=[0, 1]),
 ]
 streams = [
     lsm.OnlineMemory("la8", [2, 3, 6], window=300, transform=transform).update(x[:, :seen])

@@ -19,7 +19,7 @@ from lsmemory.memory.wavelet._online_gaps import AHEAD, BLOCK, BlockFiller, Exce
 from lsmemory.memory.wavelet._report import memory_curve, wavelet_estimate
 from lsmemory.memory.wavelet._results import MemoryCurve, WaveletMemoryEstimate
 from lsmemory.reference._filling import conditional_draw
-from lsmemory.reference._gaps import corrected_for_gaps
+from lsmemory.reference._gaps import bridged, corrected_for_gaps
 from lsmemory.reference._transforms import boundary_free, level_filter
 from lsmemory.reference._variance import local_variances
 from lsmemory.reference._wavelet_fit import fit_memory
@@ -78,7 +78,7 @@ def wavelet_whittle(
         plan = plan_constant(series, options, levels, WHITTLE)
         variances = _level_variances(series, plan)
         fits = fit_memory(variances, plan.method)
-        return wavelet_estimate(series, plan.method, variances, fits, plan.counts)
+        return wavelet_estimate(series, plan, variances, fits)
 
     return on_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
@@ -103,7 +103,7 @@ def wavelet_regression(
         plan = plan_constant(series, options, levels, weights)
         variances = _level_variances(series, plan)
         fits = fit_memory(variances, plan.method)
-        return wavelet_estimate(series, plan.method, variances, fits, plan.counts)
+        return wavelet_estimate(series, plan, variances, fits)
 
     return on_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
@@ -155,7 +155,7 @@ class OnlineMemory(OnlineBase):
 
 
 def _level_variances(series: Series, plan: ConstantPlan) -> LevelVariances:
-    rows, g, decimated = series.normalised(), plan.method.bank.g, plan.method.decimated
+    rows, g, decimated = bridged(series).normalised(), plan.method.bank.g, plan.method.decimated
     details = [
         boundary_free(rows, level_filter(g, j), 2**j if decimated else 1) for j in plan.levels
     ]

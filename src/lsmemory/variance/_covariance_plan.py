@@ -9,7 +9,6 @@ from lsmemory._input.series import Series, as_series
 from lsmemory._input.tables import warn_if_unaligned
 from lsmemory._typing import Floats, Ints
 from lsmemory.variance._whole_plan import (
-    FEWEST_OCTAVES,
     VariancePlan,
     as_variance_options,
     plan_variance,
@@ -66,7 +65,7 @@ def plan_covariance(
     pair: Pair, wavelet: object, levels: object, *, differences: object, confidence: object
 ) -> VariancePlan:
     options = as_variance_options("multitaper", "variogram", differences, confidence)
-    return plan_variance(pair.stacked, wavelet, levels, options, octaves=FEWEST_OCTAVES)
+    return plan_variance(pair.stacked, wavelet, levels, options, is_stacked=True)
 
 
 def _matching_series(x: object, y: object, axis: int, workers: int) -> tuple[Series, Series]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from lsmemory.xarray._call import as_call
+from lsmemory.xarray._call import as_call, with_periods_in_samples
 from lsmemory.xarray._dataset import build_dataset
 from lsmemory.xarray._inputs import as_inputs
 from lsmemory.xarray._job import plan_job
@@ -43,6 +43,10 @@ def apply(
     InputLayoutWarning
         If the times along `dim` skip steps. Unsorted or repeated times are an error.
 
+    See Also
+    --------
+    xarray.apply_ufunc : The same for any other function.
+
     Notes
     -----
     A cell that is all NaN or constant gets NaN without a warning, except that a constant has
@@ -62,5 +66,6 @@ def apply(
     """
     call, others = as_call(estimator, options)
     inputs = as_inputs({"data_array": data_array, **others}, dim, call.options)
+    call = with_periods_in_samples(call, data_array.sizes[dim], data_array.indexes.get(dim))
     job, layout = plan_job(call, data_array.sizes[dim], len(inputs))
     return build_dataset(job, layout, inputs, dim)

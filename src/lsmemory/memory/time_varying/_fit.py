@@ -247,7 +247,24 @@ class TimeVaryingFit(Analysis):
         again. Redrawing loses the correlation of overlapping blocks, and some variance in small
         neighbourhoods. Both losses are known, so the resamples are centred and stretched to
         make up for them. The cost is that of `n_resamples` fits without their FFTs.
-        `workers` threads share the resamples, and `progress` shows a bar.
+
+        Parameters
+        ----------
+        n_resamples : int
+            How many curves to draw.
+        rng : int or numpy.random.Generator, optional
+            The seed or the generator of the draws.
+        neighbours : int, optional
+            How many ordinates on each side an ordinate is redrawn from.
+        workers : int
+            Threads that share the resamples; -1 for all cores.
+        progress : bool
+            Whether to show a progress bar. Needs tqdm.
+
+        Returns
+        -------
+        TimeVaryingBootstrap
+            With the resampled coefficients as ``samples``.
         """
         if self.parts:
             options: dict[str, Any] = {"neighbours": neighbours, "workers": workers}

@@ -24,6 +24,7 @@ from lsmemory.memory._degenerate import (
     warn_of_flat_stretches,
 )
 from lsmemory.memory._reports import estimate_fields, report_silence, warn_of_range
+from lsmemory.memory.wavelet._constant_plan import ConstantPlan
 from lsmemory.memory.wavelet._method import Method
 from lsmemory.memory.wavelet._results import MemoryCurve, WaveletMemoryEstimate
 from lsmemory.memory.wavelet._rules import check_range, supported_range
@@ -35,6 +36,7 @@ from lsmemory.variance._local_report import point_fields, warn_of_empty
 # long curve or a large batch, a few would by chance.
 _POOR_SHARE = 0.1
 _POOR_PVALUE = 1e-3
+_OCTAVES_OF_NOTE = 6
 
 
 class Fits(NamedTuple):
@@ -47,15 +49,20 @@ class Fits(NamedTuple):
 
 
 def wavelet_estimate(
-    series: Series, method: Method, variances: LevelVariances, fits: Fits, counts: Floats
+    series: Series, plan: ConstantPlan, variances: LevelVariances, fits: Fits
 ) -> WaveletMemoryEstimate:
-    """`variances` and their gap-free `counts` hold all levels from 1 up."""
+    method = plan.method
     if series.gappy:
-        _warn_of_gaps(series, method, variances.variance[:, method.level_array - 1], fits)
+        variance = variances.variance.copy()
+        if plan.is_default:
+            # The last default levels have so few coefficients that they are often lost, at no cost.
+            is_minor = variances.counts[..., 0] < _OCTAVES_OF_NOTE * 2.0 ** np.array(plan.levels)
+            variance[is_minor & np.isfinite(fits.d)] = 1
+        _warn_of_gaps(series, method, variance[:, method.level_array - 1], fits, variances.paired)
     fields = constant_fields(series, method, variances.variance, fits)
     warn_if_partly_flat(series, fits.d)
     fields["method"] = "Wavelet Whittle" if method.is_whittle else "Wavelet regression"
-    fields["counts"] = counts.flatten()
+    fields["counts"] = plan.counts.flatten()
     return WaveletMemoryEstimate._of(fields)
 
 
@@ -66,7 +73,9 @@ def memory_curve(
         # Unlike a negative level, one without pairs means that the window lies in a gap.
         empty = np.isnan(variances.variance).any(axis=1)
         fits.d[empty] = fits.stderr[empty] = fits.misfit[empty] = np.nan
-        _warn_of_gaps(series, method, np.nan_to_num(variances.variance, nan=1.0), fits)
+        _warn_of_gaps(
+            series, method, np.nan_to_num(variances.variance, nan=1.0), fits, variances.paired
+        )
     warn_of_empty(series, plan, variances)
     if not _is_sound(series, method, fits):
         silent = is_local_rounding_noise(variances.variance, series, plan)
@@ -138,8 +147,11 @@ def _report(
         )
 
 
-def _warn_of_gaps(series: Series, method: Method, variance: Floats, fits: Fits) -> None:
-    variance, d = variance[list(series.gappy)], fits.d[list(series.gappy)]
+def _warn_of_gaps(
+    series: Series, method: Method, variance: Floats, fits: Fits, paired: Bools | None
+) -> None:
+    rows = list(series.gappy)
+    variance, d = variance[rows], fits.d[rows]
     levels = method.level_array
     outcome = "Such levels are left out; d is NaN if fewer than two remain or weights were given."
     if (undefined := np.isnan(variance)).any():
@@ -156,9 +168,9 @@ def _warn_of_gaps(series: Series, method: Method, variance: Floats, fits: Fits) 
             f"{outcome}",
             NegativeVarianceWarning,
         )
-    if method.bank.moments > 1:
+    if method.bank.moments > 1 and paired is not None:
         remedy = "np.diff(x), adding 1 to the estimate"
-        warn_of_range(np.maximum(d, 0), -1, 1.5, "an estimate with gaps", remedy)
+        warn_of_range(np.maximum(d, 0) * paired[rows], -1, 1.5, "an estimate with gaps", remedy)
 
 
 @lru_cache(maxsize=32)

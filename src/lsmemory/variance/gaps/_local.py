@@ -1,98 +1,174 @@
-"""Local wavelet variances of a series with gaps, with pairs counted inside each window."""
+"""The variances of the windows whose gaps are too many to bridge, from their observed pairs."""
 
 import math
-from functools import partial
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from lsm_core.gap_windows import halve, window_variances
 from lsmemory._input.series import Series
-from lsmemory._typing import Floats, Ints
+from lsmemory._runtime.threads import TASK_SIZE, for_row_blocks
+from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.transforms._interpolation import chebyshev_nodes, lagrange_basis
 from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._local_plan import LocalPlan
-from lsmemory.variance.gaps._pairs import Pairs, Waves
-from lsmemory.variance.gaps._windows import COSINES, GapWindows, measured_variances
+from lsmemory.variance._window import Window
+from lsmemory.variance.gaps._bridging import needs_pairs
+from lsmemory.variance.gaps._pairs import Pairs
+from lsmemory.variance.gaps._ranges import HALVED_TO, Ranges, main_ranges, window_ranges
+from lsmemory.variance.gaps._runs import runs_of_gaps
+from lsmemory.variance.gaps._thinning import COPIES, Thinning, plan_thinning
 
-# An exponential window's weight has fallen to 1e-14 after this many widths.
-_FORGOTTEN = 32
-
-
-def corrected_for_gaps(
-    series: Series, plan: LocalPlan, variances: LevelVariances
-) -> LevelVariances:
-    windows, found = GapWindows(plan), []
-    estimate = GappyScalogram(windows)
-    for row in series.gappy:
-        y = series.with_gaps(row)
-        variance, sums = zip(*(estimate(y, point) for point in range(len(plan.u))), strict=True)
-        found.append((np.array(variance), np.array(sums)))
-    return measured_variances(series, windows, variances, found)
+_WIDEST_WITHOUT_FFT = 1024  # in a single window, where an FFT finds the sums by lag sooner
 
 
-class GappyScalogram:
-    """Called with a row and a point, gives the variances by level and their cosine sums."""
+class Halved(NamedTuple):
+    """By row and block. See `lsm_core.gap_windows.halve`."""
 
-    def __init__(self, windows: GapWindows) -> None:
-        self._windows, self._plan = windows, windows.plan
-        self._widths = np.array([len(h) for h in windows.filters])
-        if self._plan.window.kernel != "rectangular":
-            self._nodes, self._weights = self._separate_kernel()
+    y: Floats
+    observed: Floats | None = None
+    floor: Floats | None = None
 
-    def __call__(self, y: Floats, point: int) -> tuple[Floats, Floats]:
-        windows, first = self._windows, self._plan.first
-        start, stop = windows.main_start[:, point], windows.main_stop[:, point]
-        variance, sums = np.full(len(first), np.nan), np.full((len(first), COSINES), np.nan)
-        if not (slots := np.flatnonzero(stop > start)).size:
-            return variance, sums
-        origin, segment = self._segment(y, start[slots], stop[slots], slots)
-        begins, length = windows.cosine_span(point)
-        frequencies = np.pi * np.arange(1, COSINES + 1) / length
-        waves = Waves(segment, self._widths[slots].max(), True, frequencies)
-        for slot in slots:
-            positions = start[slot] - origin, stop[slot] - origin
-            fewest = windows.fewest_pairs(stop[slot] - start[slot])
-            variance[slot], means = waves.estimate(windows.filters[slot], *positions, fewest)
-            phase = frequencies * (origin + first[slot] - begins + 0.5)
-            sums[slot] = (means * np.exp(1j * phase)).real
-        if self._plan.window.kernel != "rectangular":
-            defined = np.flatnonzero(~np.isnan(variance))
-            variance[defined] = self._weighted(y, point, defined) if defined.size else []
-        return variance, sums
 
-    def _weighted(self, y: Floats, point: int, slots: Ints) -> list[float]:
-        windows, window = self._windows, self._plan.window
-        start, stop = windows.start[slots, point], windows.stop[slots, point]
-        if window.is_recursive:
-            start = np.maximum(start, stop - math.ceil(min(_FORGOTTEN * window.width, len(y))))
-        origin, segment = self._segment(y, start, stop, slots)
-        basis = partial(self._basis, origin - self._plan.samples[point])
-        pairs = Pairs(segment, self._widths[slots].max(), True, basis)
-        fewest = windows.fewest_pairs(windows.mass[:, point])
-        return [
-            pairs.estimate(windows.filters[s], a - origin, b - origin, fewest[s], self._weights[s])
-            for s, a, b in zip(slots, start, stop, strict=True)
-        ]
+def corrected_for_gaps(series: Series, plan: LocalPlan, bridged: LevelVariances) -> LevelVariances:
+    """From the variances of the bridged rows, which it overwrites where they will not do."""
+    variance, counts = bridged.variance, bridged.counts.repeat(series.count, axis=0)
+    noise, paired = np.zeros(variance.shape), np.zeros(variance.shape[::2], dtype=bool)
+    gappy = np.array(sorted(series.gappy))
 
-    def _segment(self, y: Floats, start: Ints, stop: Ints, slots: Ints) -> tuple[int, Floats]:
-        origin = int(start.min())
-        return origin, y[origin : (stop + self._widths[slots] - 1).max()]
+    def correct(block: slice) -> None:
+        rows = gappy[block]
+        y = series.samples[rows] if len(rows) > 1 else series.samples[rows[0], None]
+        runs = runs_of_gaps(y)
+        paired[rows] = needs_pairs(runs, plan, variance[rows])
+        for alike, points in _with_the_same_points(rows, paired):
+            y = np.array([series.with_gaps(row) for row in alike.tolist()])
+            thinning = plan_thinning(
+                runs if len(alike) == len(rows) else runs_of_gaps(y), plan, points
+            )
+            here = np.ix_(alike, np.arange(len(plan.levels)), points)
+            variance[here], noise[here] = _from_pairs(
+                _without_line(y) if plan.detrends else y, thinning, plan, points
+            )
+            counts[here] *= thinning.outside_long
 
-    def _basis(self, lead: int, start: int, stop: int) -> Floats:
-        return self._plan.window.continued(np.add.outer(self._nodes + lead, np.arange(start, stop)))
+    for_row_blocks(correct, len(gappy), COPIES * series.length, series.workers)
+    return LevelVariances(variance, counts, bridged.square_mass, noise, paired)
 
-    def _separate_kernel(self) -> tuple[Floats, list[Floats]]:
-        """Shifts, and for each level weights[i], with K(x + first - i) = sum of weights[i] times
-        K(x + shifts): a coefficient's weight, as a function of the sample under its tap i."""
-        window = self._plan.window
-        shifts = [
-            first - np.arange(float(w))
-            for first, w in zip(self._plan.first, self._widths, strict=True)
-        ]
-        if window.is_recursive:
-            return np.zeros(1), [np.exp(shift / window.width)[:, None] for shift in shifts]
-        nodes = np.unique(np.concatenate(shifts))
+
+def _with_the_same_points(rows: Ints, paired: Bools) -> Iterator[tuple[Ints, Ints]]:
+    """Rows that need pairs at the same points, which then share the calls to the kernels."""
+    groups = defaultdict(list)
+    for row in rows.tolist():
+        groups[paired[row].tobytes()].append(row)
+    for alike in groups.values():
+        if (points := np.flatnonzero(paired[alike[0]])).size:
+            yield np.array(alike), points
+
+
+def _without_line(y: Floats) -> Floats:
+    """A filter that ignores a line ignores it with gaps only on average, so it adds noise."""
+    seen, t = ~np.isnan(y), np.arange(float(y.shape[1]))
+    times = seen * t
+    times -= seen * (times.sum(axis=1) / seen.sum(axis=1))[:, None]
+    slope = (times * np.where(seen, y, 0)).sum(axis=1) / np.maximum(
+        (times * times).sum(axis=1), 0.5
+    )
+    return np.asarray(y - slope[:, None] * t)
+
+
+def halvings(y: Floats, times: list[int]) -> Iterator[Halved]:
+    """The rows after each of the ascending numbers of halvings."""
+    halved, done = Halved(y), 0
+    for wanted in times:
+        for _ in range(done, wanted):
+            out = np.empty((3, len(y), halved.y.shape[1] // 2))
+            halve(*halved, out)
+            halved = Halved(out[0], out[1], out[2])
+        done = wanted
+        yield halved
+
+
+def _from_pairs(
+    y: Floats, thinning: Thinning, plan: LocalPlan, points: Ints
+) -> tuple[Floats, Floats]:
+    """The estimates, and the variance that the short gaps add to them, by row, level and point."""
+    main = [ranges.at(points) for ranges in main_ranges(plan)]
+    variance, noise = _with_noise(
+        y, thinning, main, sum(j < (plan.noisy_from or 0) for j in plan.levels)
+    )
+    is_flat = plan.window.kernel == "rectangular"
+    if is_flat and plan.exact_depth <= HALVED_TO:
+        return variance, noise
+    whole = [ranges.at(points) for ranges in window_ranges(plan)]
+    if is_flat:
+        return _estimates(y, whole), noise
+    # A kernel's tails alone make no estimate, but they do average some of the noise away.
+    weighted = np.where(np.isnan(variance), np.nan, _estimates(y, whole, plan.window))
+    inside = np.array([(ranges.stop - ranges.start) << ranges.halvings for ranges in main])
+    return weighted, noise * np.nan_to_num(inside / plan.masses.counts[:, points])
+
+
+def _with_noise(
+    y: Floats, thinning: Thinning, levels: list[Ranges], first: int
+) -> tuple[Floats, Floats]:
+    """With equal weights. The noise is measured from the `first` of the levels on."""
+    (rows, copies), points = thinning.shifts.shape, len(levels[0].start)
+    estimates = np.full((rows, copies, len(levels), points), np.nan)
+    if first:
+        estimates[:, 0, :first] = _estimates(y, levels[:first])
+    step = max(TASK_SIZE // y.size, 1)
+    for which in (slice(start, start + step) for start in range(0, copies, step)):
+        found = _estimates(thinning.copies(y, which).reshape(-1, y.shape[1]), levels[first:])
+        estimates[:, which, first:] = found.reshape(rows, -1, *found.shape[1:])
+    changes = estimates[:, 1:] - estimates[:, :1]
+    known = ~np.isnan(changes)
+    noise = np.where(known, changes**2, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
+    return estimates[:, 0], noise * thinning.noise_ratio[:, None]
+
+
+def _estimates(y: Floats, levels: list[Ranges], window: Window | None = None) -> Floats:
+    """By row, level and point, with equal weights unless a window is given."""
+    out = np.empty((len(levels), len(y), len(levels[0].start)))
+    for ranges, halved, part in zip(
+        levels, halvings(y, [r.halvings for r in levels]), out, strict=True
+    ):
+        _, taps, start, stop, fewest, _ = ranges
+        if len(taps) > _WIDEST_WITHOUT_FFT and not window and len(start) == 1 and start < stop:
+            for row, stretch in enumerate(y[:, start[0] : stop[0] + len(taps) - 1]):
+                part[row] = Pairs(stretch, len(taps), True).estimate(taps[::-1], fewest[0])[0]
+        else:
+            weights = _separate_kernel(window, ranges) if window else (None, None, None)
+            window_variances(*halved, taps, start, stop, fewest, part, *weights)
+    return out.swapaxes(0, 1)
+
+
+def _separate_kernel(window: Window, ranges: Ranges) -> tuple[Floats, Floats, Ints]:
+    """The kernel's `basis`, `shares` and `origins`.
+
+    A coefficient's weight, as a function of the sample under its tap i, is the kernel shifted by i.
+    That is smooth in i, so a few shifts serve all taps.
+    """
+    stride, shifts = 1 << ranges.halvings, np.arange(float(len(ranges.taps)))
+    if window.is_recursive:
+        nodes = shifts[-1:] / 2
+        shares = np.exp((nodes - shifts[:, None]) * stride / window.width)
+    else:
         # A parabola takes three nodes, the Gaussian more as it moves further; others take all.
-        smooth = {"epanechnikov": 3, "gaussian": math.ceil(12 + 14 * len(nodes) / window.width)}
-        if (count := smooth.get(window.kernel, len(nodes))) < len(nodes):
-            nodes = chebyshev_nodes(nodes[0], nodes[-1], count)
-        return nodes, [np.column_stack(list(lagrange_basis(nodes, shift))) for shift in shifts]
+        smooth = {
+            "epanechnikov": 3,
+            "gaussian": math.ceil(12 + 14 * len(shifts) * stride / window.width),
+        }
+        count = smooth.get(window.kernel, len(shifts))
+        nodes = chebyshev_nodes(0, shifts[-1], count) if count < len(shifts) else shifts
+        shares = np.column_stack(list(lagrange_basis(nodes, shifts)))
+    used = ranges.start < ranges.stop
+    low = (ranges.start - ranges.centre)[used].min(initial=0)
+    high = (ranges.stop - ranges.centre)[used].max(initial=0) + len(shifts)
+    return (
+        window.continued((np.arange(low, high) - nodes[:, None]) * stride),
+        shares,
+        ranges.centre + low,
+    )

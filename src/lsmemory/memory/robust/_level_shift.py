@@ -1,0 +1,164 @@
+"""Steps in the mean, which would pass for long memory."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from lsmemory._typing import Floats, Ints
+from lsmemory.memory.robust._bands import FIRST, Bands, unit_slope
+from lsmemory.memory.robust._cosines import TINY, Cosines, detrended
+from lsmemory.memory.robust._powers import Powers
+
+_COEFFICIENTS = 192  # a step's power falls as the square of the frequency
+_PLACES = 99
+_MARGIN = 0.01
+_REWEIGHTINGS = 3
+# A smaller gain in log likelihood hardly ever makes a step likely, and is not pursued: first the
+# gain if each band may have any power, and then that with the plausibility of the powers.
+_LEAST_GAIN, _LEAST_FULL_GAIN = 5.0, 3.5
+
+
+class LevelShift(NamedTuple):
+    sample: int  # the first at the new level
+    size: float
+
+
+class Shifts(NamedTuple):
+    shifts: tuple[LevelShift, ...]
+    gain: float  # in log likelihood from the last one, if each band may have any power
+
+
+class _Steps(NamedTuple):
+    """The low cosine coefficients of unit steps less their trends, by place and coefficient."""
+
+    places: Ints
+    coefficients: Floats
+    squares: Floats
+    slopes: Floats  # `unit_slope`, by coefficient
+    starts: Ints  # of the bands that they fill
+    counts: Ints
+
+
+def without_shifts(x: Floats, shifts: tuple[LevelShift, ...]) -> Floats:
+    level = x.copy()
+    for sample, size in shifts:
+        level[sample:] -= size
+    return detrended(level)
+
+
+def add_shift(
+    x: Floats,
+    cosines: Cosines,
+    powers: Powers,
+    earlier: tuple[LevelShift, ...],
+    plausibility: Callable[[Floats], float],
+) -> Shifts | None:
+    """One more step, if the low bands lose enough power with it; all sizes are then refitted.
+
+    `x` and its cosines and powers are without the `earlier` steps. `plausibility` is the log of
+    how much likelier other log powers are than those.
+    """
+    if cosines.differences:
+        return None
+    steps = _steps(cosines.bands)
+    low = _LowBands.of(cosines, powers, steps)
+    place, size, rest = low.best_step()
+    gain = low.gain(rest)
+    if gain < _LEAST_GAIN:
+        return None
+    logs = powers.logs.copy()
+    logs[: len(rest)] -= low.losses(rest)
+    if gain + plausibility(logs) < _LEAST_FULL_GAIN:
+        return None
+    shifts = [*earlier, LevelShift(_exact_place(x, place, size), 0.0)]
+    samples, sizes = map(np.array, zip(*shifts, strict=True))
+    changes, rest = low.regress(_step_coefficients(len(x), samples, len(low.data)), rest)
+    refitted = map(LevelShift, samples.tolist(), (sizes + changes).tolist())
+    return Shifts(tuple(refitted), low.gain(rest))
+
+
+class _LowBands(NamedTuple):
+    """A step hides in the spectrum that weights its fit, so each fit is reweighted by its `rest`:
+    the bands' sums of squares without it."""
+
+    steps: _Steps
+    flattening: Floats
+    data: Floats  # the flattened coefficients
+    precision: Floats  # of each band's log power
+
+    @classmethod
+    def of(cls, cosines: Cosines, powers: Powers, steps: _Steps) -> "_LowBands":
+        flattening = np.exp(-cosines.pilot / 2 * steps.slopes)
+        data = cosines.coefficients[FIRST : FIRST + len(flattening)] * flattening
+        return cls(steps, flattening, data, 1 / powers.variance[: len(steps.starts)])
+
+    def best_step(self) -> tuple[int, float, Floats]:
+        """Its rough place, its size and its rest."""
+        steps, rest = self.steps, self._sums(self.data)
+        for _ in range(2):
+            weight = self._weights(rest) * self.flattening
+            match = steps.coefficients @ (self.data * weight)
+            mass = steps.squares @ (self.flattening * weight)
+            best = int((match**2 / mass).argmax())
+            size = float(match[best] / mass[best])
+            rest = self._sums(self.data - size * self.flattening * steps.coefficients[best])
+        return int(steps.places[best]), size, rest
+
+    def regress(self, shapes: Floats, rest: Floats) -> tuple[Floats, Floats]:
+        """The sizes of some steps, and their rest."""
+        design = (shapes * self.flattening).T
+        for _ in range(_REWEIGHTINGS):
+            root = np.sqrt(self._weights(rest))
+            sizes = np.linalg.lstsq(design * root[:, None], self.data * root, rcond=None)[0]
+            rest = self._sums(self.data - design @ sizes)
+        return np.asarray(sizes), rest
+
+    def losses(self, rest: Floats) -> Floats:
+        """Of log power, by band."""
+        return np.asarray(np.log(self._sums(self.data) / rest))
+
+    def gain(self, rest: Floats) -> float:
+        return float(self.losses(rest) @ self.precision)
+
+    def _sums(self, values: Floats) -> Floats:
+        return np.asarray(np.add.reduceat(values**2, self.steps.starts) + TINY)
+
+    def _weights(self, rest: Floats) -> Floats:
+        return np.repeat(self.steps.counts / rest, self.steps.counts)
+
+
+def _exact_place(x: Floats, near: int, size: float) -> int:
+    reach = max(len(x) // 50, 2)
+    start = max(near - reach, 0)
+    around = x[start : near + reach] * np.sign(size)
+    if np.isnan(around).all():
+        return near
+    middle = np.nanmean(around)
+    return start + 1 + int(np.argmin(np.nancumsum(around - middle)[:-1]))
+
+
+@lru_cache(maxsize=8)
+def _steps(bands: Bands) -> _Steps:
+    length, edges = bands.length, bands.edges[bands.edges <= _COEFFICIENTS]
+    places = np.rint(np.linspace(_MARGIN, 1 - _MARGIN, _PLACES) * length).astype(np.int64)
+    places = places.clip(2, length - 2)
+    coefficients = _step_coefficients(length, places, edges[-1] - FIRST)
+    return _Steps(
+        places=places,
+        coefficients=coefficients,
+        squares=coefficients**2,
+        slopes=unit_slope(np.pi / length * np.arange(FIRST, edges[-1])),
+        starts=edges[:-1] - FIRST,
+        counts=np.diff(edges),
+    )
+
+
+def _step_coefficients(length: int, places: Ints, count: int) -> Floats:
+    k = np.arange(FIRST, FIRST + count)
+    half = np.pi / 2 * k / length
+    step = -np.sin(2 * half * places[:, None]) / (2 * np.sin(half))
+    line = -(k % 2) * np.cos(half) / (2 * np.sin(half) ** 2)
+    rise = 6.0 * places * (length - places) / (length * (length**2 - 1.0))
+    return np.asarray(np.sqrt(2 / length) * (step - rise[:, None] * line))
