@@ -72,12 +72,16 @@ class Family(NamedTuple):
 
     def weights(self, shapes: _shapes.Shapes, slowest: float) -> Floats:
         weight = shapes.weight * np.maximum(shapes.time / _FAST, 1) ** -self.decay
-        weight /= np.maximum(shapes.time / (_FADE_FROM * slowest), 1) ** 1.6
+        weight /= np.maximum(shapes.time / (_FADE_FROM * slowest), 1) ** 2
         return np.asarray(self.share * weight / weight.sum())
 
     def covariance(self, shapes: _shapes.Shapes, bands: Bands) -> Floats:
         knees = self.knee.fixed + self.knee.relative * shapes.time
-        return shapes.covariance + self.departure.covariance(bands, knees)
+        covariance = shapes.covariance + self.departure.covariance(bands, knees)
+        if self.knee is HALF_SAMPLE:
+            # No real spectrum follows a slow shape exactly over all the octaves up to that knee.
+            covariance += SLIGHT.covariance(bands, shapes.time)
+        return covariance
 
 
 FAMILIES = (
