@@ -1,20 +1,23 @@
-"""How the persistence of bristlecone pine growth changed over eight thousand years."""
+"""How persistent bristlecone pine growth is, and whether that changed in eight thousand years."""
 
 import matplotlib.pyplot as plt
 
 import lsmemory as lsm
 
 rings = lsm.datasets.treering()
-curve = lsm.local_memory(rings)
-print(rings, curve, sep="\n\n")
+estimate = lsm.robust_memory(rings)
+curve = lsm.robust_local_memory(rings)
+print(rings, estimate, curve, curve.constancy_test(), sep="\n\n")
 
-figure, (top, bottom) = plt.subplots(
-    2, sharex=True, figsize=(8, 6), height_ratios=(1, 2), layout="constrained"
+figure, (top, middle, bottom) = plt.subplots(
+    3, figsize=(8, 10), height_ratios=(1, 2, 2.5), layout="constrained"
 )
+middle.sharex(top)
 top.plot(rings.time, rings.values, color="0.4", linewidth=0.2)
 top.set(title="Bristlecone pines, Methuselah Walk, California", ylabel=rings.units)
-curve.plot(bottom)
-bottom.axhline(0, color="0.4", linewidth=0.8, linestyle="--")
-bottom.set_xlabel("year")
+curve.plot(middle)
+middle.axhline(estimate.d, color="0.4", linewidth=0.8)
+middle.set_xlabel("year")
+estimate.plot(bottom)
 figure.savefig("tree_rings.png", dpi=120)
 print("\nThe plot is in tree_rings.png")

@@ -82,8 +82,8 @@ def log_powers(power: Floats, freedom: Floats) -> Powers:
 def _steadied(bands: Bands, powers: Powers, freedom: Floats) -> Powers:
     """Measure the lowest bands by square roots, about a line through them, in place of logs.
 
-    The log of a few squares has a long lower tail, and up to 29% more variance than it need
-    have. The square root is nearly normal, and has at most 6% more.
+    The log of a mean of four squares has a long lower tail, and 29% more variance than the least
+    possible. Its square root is nearly normal, and has 5% more.
     """
     logs, variance = powers.logs.copy(), powers.variance.copy()
     low, weights = slice(_SPARSE_BANDS), 1 / variance[:_LINE_BANDS]

@@ -26,6 +26,8 @@ _LONGEST_BAR = 2.0  # in decades; a band that was discounted would flatten the p
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class WithFindings(Analysis):
+    """What both results share. Each field has one entry a series."""
+
     findings: Any
     periods: Any
     spikes: Any

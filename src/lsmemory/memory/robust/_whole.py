@@ -97,14 +97,15 @@ def robust_memory(
     part of the short memory (a root, two roots, added noise or none), and :math:`K_k` leaves
     room for whatever is faster. The law of d is the average of the models' posteriors, each
     weighted by its evidence, so it is narrow where one shape fits and wide where several do.
+    The estimate is its mean, kept between its quartiles.
 
     Short memory with a time constant above about n / 100 samples cannot be told from long
     memory, and counts towards d. So does a curved trend. Noise that hides the signal at nearly
     all frequencies makes d read too low.
 
-    The cost is O(n log n), plus O(log(n)^5) for the models. Gaps are filled from an
-    autoregression, and the power which that loses is measured and put back; more than one
-    gap in 200 samples takes about ten times as long.
+    The cost is O(n log n), plus a Cholesky factor of size 2 log2(n) for each model. Gaps are
+    filled from an autoregression, and the power which that loses is measured and put back; more
+    than one gap in 200 samples takes about five times as long.
 
     References
     ----------
