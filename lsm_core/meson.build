@@ -34,7 +34,6 @@ py.extension_module('_cyutility', cython_support, subdir: 'lsm_core', install: t
 modules = [
   'adaptive_intervals',
   'autoregression',
-  'block_pairs',
   'block_whittle',
   'exact_contrast',
   'gap_pairs',

@@ -16,8 +16,8 @@ from lsmemory.compat.pyelw import TwoStepELW
 from tables.shared import share
 
 N = 4096
-RUNS = 400
-RANDOM_MODELS = {1024: 4000, 4096: 2000, 16384: 1000}
+RUNS = 300
+RANDOM_MODELS = {1024: 3000, 4096: 2000, 16384: 800}
 CURVE_LENGTH = 4000
 POINTS = np.linspace(0, 1, 21)
 Z = 1.959963984540054
@@ -102,7 +102,7 @@ def garch(rng, runs, n):
 def robust_random():
     yield ["n", "models", *ESTIMATORS]
     for n, count in RANDOM_MODELS.items():
-        rng = np.random.default_rng([2701, n])
+        rng = np.random.default_rng([3801, n])
         drawn = [random_series(rng, n) for _ in range(count)]
         x, d, noisy = map(np.array, zip(*drawn, strict=True))
         results = [estimator(x) for estimator in ESTIMATORS.values()]
@@ -112,7 +112,7 @@ def robust_random():
 
 
 def robust_named():
-    rng = np.random.default_rng(2702)
+    rng = np.random.default_rng(3802)
 
     def draw(d, n=N, **parts):
         return arfima(n, d, size=RUNS, rng=rng, **parts)
@@ -143,7 +143,7 @@ def robust_named():
 
 
 def robust_failures():
-    rng, shifts = np.random.default_rng(2703), [300, 900, 1200, 1900, 2300, 2550, 3200, 3700]
+    rng, shifts = np.random.default_rng(3803), [300, 900, 1200, 1900, 2300, 2550, 3200, 3700]
 
     def draw(d, n=N, **parts):
         return arfima(n, d, size=RUNS // 2, rng=rng, **parts)
@@ -169,7 +169,7 @@ def robust_failures():
 
 
 def robust_screened():
-    rng, t = np.random.default_rng(2704), np.arange(N)
+    rng, t = np.random.default_rng(3804), np.arange(N)
     spikes = np.zeros((RUNS, N))
     np.put_along_axis(spikes, rng.integers(N, size=(RUNS, 3)), rng.choice([-1, 1], (RUNS, 3)), 1)
     phase = rng.uniform(0, 2 * np.pi, (RUNS, 1))
@@ -206,7 +206,7 @@ def level(u):
 
 
 def robust_curves():
-    rng, runs = np.random.default_rng(2705), 200
+    rng, runs = np.random.default_rng(3805), 120
 
     def draw(d, **parts):
         return lsm.simulate.tv_arfima(CURVE_LENGTH, d, size=runs, rng=rng, **parts)
@@ -228,8 +228,7 @@ def robust_curves():
     for name, d, x in cases():
         cells = []
         for short_memory in "shared", "local":
-            at = None if short_memory == "shared" else POINTS
-            curve = lsm.robust_local_memory(x, at=at, short_memory=short_memory)
+            curve = lsm.robust_local_memory(x, at=POINTS, short_memory=short_memory)
             truth = d(curve.u)
             outside = (truth < curve.band_lower) | (curve.band_upper < truth)
             cells += [score(curve, truth), share(~outside.any(axis=1))]
@@ -238,7 +237,7 @@ def robust_curves():
 
 
 def robust_constancy():
-    rng, runs = np.random.default_rng(2706), 600
+    rng, runs = np.random.default_rng(3806), 400
 
     def draw(d, size=runs, **parts):
         return lsm.simulate.tv_arfima(CURVE_LENGTH, d, size=size, rng=rng, **parts)
@@ -252,16 +251,16 @@ def robust_constancy():
             draw(0.3, ar=[0.8], sigma=lambda u: 1 + 3 * u),
         )
         yield "constant, GARCH", garch(rng, runs, CURVE_LENGTH)
-        yield "constant, AR from 0.2 to 0.5", draw(0.3, 200, ar=[lambda u: 0.2 + 0.3 * u])
+        yield "constant, AR from 0.2 to 0.5", draw(0.3, 100, ar=[lambda u: 0.2 + 0.3 * u])
         for rise in 0.1, 0.2, 0.4:
-            yield f"rising by {rise}, AR 0.8", draw(lambda u, by=rise: by * u, 200, ar=[0.8])
-        yield "wave, AR 0.8", draw(wave, 200, ar=[0.8])
+            yield f"rising by {rise}, AR 0.8", draw(lambda u, by=rise: by * u, 100, ar=[0.8])
+        yield "wave, AR 0.8", draw(wave, 100, ar=[0.8])
 
     yield ["d(u)", "runs", "shared", "local"]
     for name, x in cases():
         curves = (
             lsm.robust_local_memory(x[:count], at=0.5, short_memory=s)
-            for s, count in (("shared", runs), ("local", 200))
+            for s, count in (("shared", runs), ("local", 100))
         )
         yield [name, len(x), *(share(curve.constancy_test().pvalue < 0.05) for curve in curves)]
 

@@ -6,7 +6,6 @@ import pytest
 from lsm_core import (
     adaptive_intervals,
     autoregression,
-    block_pairs,
     block_whittle,
     gap_pairs,
     line_search,
@@ -90,7 +89,6 @@ def table():
         lambda: model_average.weigh(
             *[Z((1, 2, 16))] * 3, *Z((3, 16)), 0, 1, 1, Z(2), Z(2), *Z((3, 16)), Z(2)
         ),
-        lambda: block_pairs.half_products(Z(0), Z(2)),
         lambda: model_average.quantiles(Z(3), Z(3), Z(2), Z(1), Z(1), Z(1)),
         lambda: model_average.density(Z(3), Z(2), Z(3), 0, 1, Z(5)),
         lambda: autoregression.autoregress(Z((49, 1)), Z((2, 50))),

@@ -49,6 +49,11 @@ def test_a_d_that_moves_far_does_not_bend_the_baseline():
     assert np.abs(np.mean(curve.d - 1.2 * curve.u)) < 0.03
 
 
+def test_a_stretch_that_wanders_is_not_a_level_shift():
+    estimate = lsm.robust_memory(tv_arfima(4000, lambda u: 1.2 * u, [0.5], size=15, rng=3))
+    assert not any("Removed a level" in " ".join(found) for found in estimate.findings)
+
+
 def test_a_constant_d_wavers_about_the_whole_estimate():
     x = arfima(4000, 0.3, [0.8], size=8, rng=0)
     difference = lsm.robust_local_memory(x).d.mean(axis=1) - lsm.robust_memory(x).d

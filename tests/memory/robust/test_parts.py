@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from scipy import fft, linalg, signal, stats
 
 import lsmemory as lsm
-from lsm_core import block_pairs
 from lsmemory.memory.robust import _shapes
 from lsmemory.memory.robust._average import Posterior
 from lsmemory.memory.robust._bands import Bands, plan_bands
@@ -18,7 +17,7 @@ from lsmemory.memory.robust._level_shift import _steps
 from lsmemory.memory.robust._powers import History, Powers, _steadied, band_powers, log_powers
 from lsmemory.memory.robust._prior import MILD, Prior, prior_for
 from lsmemory.memory.robust._tiles import pooled, time_coefficients
-from lsmemory.memory.robust._volatility import halves, inflation
+from lsmemory.memory.robust._volatility import inflation
 from lsmemory.memory.robust._windows import Sliding
 from lsmemory.reference._robust import PlainPosterior
 from lsmemory.variance._window import as_window
@@ -141,13 +140,6 @@ def test_inflation_is_the_variances_kurtosis_and_ignores_heavy_tails(rng):
     expected = np.mean(scale**4) / np.mean(scale**2) ** 2
     assert_allclose(inflation(changing / changing.mean(), cells), expected, rtol=0.04)
     assert_allclose(inflation(heavy / heavy.mean(), cells), 1, atol=0.05)
-
-
-@pytest.mark.parametrize("count", [1, 16, 37])
-def test_half_products_equal_their_twin(rng, count):
-    values, found = rng.normal(size=count), np.empty(6)
-    block_pairs.half_products(values.copy(), found)
-    assert_allclose(found, [first @ second for first, second in halves(values, 6)])
 
 
 def test_filling_is_the_gaussian_conditional_mean(rng):

@@ -36,9 +36,6 @@ class _Steps(NamedTuple):
     places: Ints
     coefficients: Floats
     squares: Floats
-    slopes: Floats  # `unit_slope`, by coefficient
-    starts: Ints  # of the bands that they fill
-    counts: Ints
 
 
 def without_shifts(x: Floats, shifts: tuple[LevelShift, ...]) -> Floats:
@@ -63,8 +60,8 @@ def add_shift(
     if cosines.differences:
         return None
     steps = _steps(cosines.bands)
-    low = _LowBands.of(cosines, powers, steps)
-    place, size, rest = low.best_step()
+    low = _Regression.of(cosines, powers, steps.coefficients.shape[1])
+    place, size, rest = low.best_step(steps)
     gain = low.gain(rest)
     if gain < _LEAST_GAIN:
         return None
@@ -72,38 +69,48 @@ def add_shift(
     logs[: len(rest)] -= low.losses(rest)
     if gain + plausibility(logs) < _LEAST_FULL_GAIN:
         return None
+
+    # Only the high bands tell a step from a stretch that wanders.
+    full = _Regression.of(cosines, powers, len(x) - FIRST)
     shifts = [*earlier, LevelShift(_exact_place(x, place, size), 0.0)]
     samples, sizes = map(np.array, zip(*shifts, strict=True))
-    changes, rest = low.regress(_step_coefficients(len(x), samples, len(low.data)), rest)
+    shapes = _step_coefficients(len(x), samples, len(full.data))
+    changes, rest = full.regress(shapes, np.append(rest, full.sums(full.data)[len(rest) :]))
     refitted = map(LevelShift, samples.tolist(), (sizes + changes).tolist())
-    return Shifts(tuple(refitted), low.gain(rest))
+    return Shifts(tuple(refitted), full.gain(rest))
 
 
-class _LowBands(NamedTuple):
-    """A step hides in the spectrum that weights its fit, so each fit is reweighted by its `rest`:
-    the bands' sums of squares without it."""
+class _Regression(NamedTuple):
+    """Of the first cosine coefficients on those of steps.
 
-    steps: _Steps
+    A step hides in the spectrum that weights its fit. So each fit is weighted by the `rest` of
+    the one before: the bands' sums of squares without the step.
+    """
+
+    edges: Ints  # of the bands, counted from the first coefficient in use
     flattening: Floats
     data: Floats  # the flattened coefficients
     precision: Floats  # of each band's log power
 
     @classmethod
-    def of(cls, cosines: Cosines, powers: Powers, steps: _Steps) -> "_LowBands":
-        flattening = np.exp(-cosines.pilot / 2 * steps.slopes)
-        data = cosines.coefficients[FIRST : FIRST + len(flattening)] * flattening
-        return cls(steps, flattening, data, 1 / powers.variance[: len(steps.starts)])
+    def of(cls, cosines: Cosines, powers: Powers, count: int) -> "_Regression":
+        bands = cosines.bands
+        edges = bands.edges[bands.edges <= FIRST + count] - FIRST
+        slopes = unit_slope(np.pi / bands.length * np.arange(FIRST, FIRST + count))
+        flattening = np.exp(-cosines.pilot / 2 * slopes)
+        data = cosines.coefficients[FIRST : FIRST + count] * flattening
+        return cls(edges, flattening, data, 1 / powers.variance[: len(edges) - 1])
 
-    def best_step(self) -> tuple[int, float, Floats]:
+    def best_step(self, steps: _Steps) -> tuple[int, float, Floats]:
         """Its rough place, its size and its rest."""
-        steps, rest = self.steps, self._sums(self.data)
+        rest = self.sums(self.data)
         for _ in range(2):
             weight = self._weights(rest) * self.flattening
             match = steps.coefficients @ (self.data * weight)
             mass = steps.squares @ (self.flattening * weight)
             best = int((match**2 / mass).argmax())
             size = float(match[best] / mass[best])
-            rest = self._sums(self.data - size * self.flattening * steps.coefficients[best])
+            rest = self.sums(self.data - size * self.flattening * steps.coefficients[best])
         return int(steps.places[best]), size, rest
 
     def regress(self, shapes: Floats, rest: Floats) -> tuple[Floats, Floats]:
@@ -112,21 +119,21 @@ class _LowBands(NamedTuple):
         for _ in range(_REWEIGHTINGS):
             root = np.sqrt(self._weights(rest))
             sizes = np.linalg.lstsq(design * root[:, None], self.data * root, rcond=None)[0]
-            rest = self._sums(self.data - design @ sizes)
+            rest = self.sums(self.data - design @ sizes)
         return np.asarray(sizes), rest
 
     def losses(self, rest: Floats) -> Floats:
         """Of log power, by band."""
-        return np.asarray(np.log(self._sums(self.data) / rest))
+        return np.asarray(np.log(self.sums(self.data) / rest))
 
     def gain(self, rest: Floats) -> float:
         return float(self.losses(rest) @ self.precision)
 
-    def _sums(self, values: Floats) -> Floats:
-        return np.asarray(np.add.reduceat(values**2, self.steps.starts) + TINY)
+    def sums(self, values: Floats) -> Floats:
+        return np.asarray(np.add.reduceat(values**2, self.edges[:-1]) + TINY)
 
     def _weights(self, rest: Floats) -> Floats:
-        return np.repeat(self.steps.counts / rest, self.steps.counts)
+        return np.repeat(2 * self.precision / rest, np.diff(self.edges))
 
 
 def _exact_place(x: Floats, near: int, size: float) -> int:
@@ -145,14 +152,7 @@ def _steps(bands: Bands) -> _Steps:
     places = np.rint(np.linspace(_MARGIN, 1 - _MARGIN, _PLACES) * length).astype(np.int64)
     places = places.clip(2, length - 2)
     coefficients = _step_coefficients(length, places, edges[-1] - FIRST)
-    return _Steps(
-        places=places,
-        coefficients=coefficients,
-        squares=coefficients**2,
-        slopes=unit_slope(np.pi / length * np.arange(FIRST, edges[-1])),
-        starts=edges[:-1] - FIRST,
-        counts=np.diff(edges),
-    )
+    return _Steps(places, coefficients, coefficients**2)
 
 
 def _step_coefficients(length: int, places: Ints, count: int) -> Floats:

@@ -10,15 +10,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lsm_core import block_pairs
 from lsmemory._typing import Floats
 
 
 def inflation(squares: Floats, cells: Floats) -> Floats:
     """The factor, at least 1, for time cells of so many samples. The squares have a mean of 1."""
     sizes = block_sizes(cells.max())
-    sums = np.empty(len(sizes))
-    block_pairs.half_products(squares - 1, sums)
+    sums = [first @ second for first, second in halves(squares - 1, len(sizes))]
     means = np.cumsum(sums) / (len(squares) * (sizes - 1) / 2)
     return np.asarray(1 + np.maximum(np.interp(np.log(cells), np.log(sizes), means), 0))
 
