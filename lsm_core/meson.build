@@ -37,6 +37,8 @@ modules = [
   'block_whittle',
   'exact_contrast',
   'gap_pairs',
+  'gap_runs',
+  'gap_windows',
   'line_search',
   'local_whittle',
   'model_average',

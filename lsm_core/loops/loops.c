@@ -12,6 +12,7 @@
 #include "homogeneity.h"
 #include "pairs.h"
 #include "tilts.h"
+#include "variograms.h"
 
 #define PASTE(a, b) a##b
 #define TABLE(variant) PASTE(lsm_loops_, variant)
@@ -20,6 +21,6 @@
 
 const lsm_loops TABLE(LSM_VARIANT) = {
     NAME(LSM_VARIANT), extremes, rescale, prefetch, deinterleave, convolve, split, split_energy,
-    weighted_energy, energy_moments, pair_terms, add_two, dot, pair_shares, tilted_sums,
+    weighted_energy, energy_moments, add_two, pair_form, lag_sums, slide_window, tilted_sums,
     widen_intervals, fit_models,
 };

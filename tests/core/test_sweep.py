@@ -50,6 +50,8 @@ OTHERS = {
     "whittle": (MEDIUM, lambda x: lsm.wavelet_whittle(x, "haar").d),
     "curve": (MEDIUM, lambda x: lsm.local_memory(x, "haar", transform="dwt", at=[0, 1]).d),
     "curve with gaps": (MEDIUM[1:2], lambda x: lsm.local_memory(with_gaps(x, 0.1), "haar", at=1).d),
+    "halved gaps": (MEDIUM[1:], lambda x: lsm.wavelet_whittle(with_gaps(x, 0.1)).stderr),
+    "kernels with gaps": (MEDIUM[::2], lambda x: local(with_gaps(x, 0.1), "d4")),
     "robust": ([33, 65, *MEDIUM], lambda x: lsm.robust_memory(x).density),
     "robust curve": (MEDIUM[::2], lambda x: lsm.robust_local_memory(with_gaps(x, 0.1), at=1).upper),
     "streams": (MEDIUM, lambda x: [streamed(x, "haar", t) for t in ("modwt", "dwt")]),

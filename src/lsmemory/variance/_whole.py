@@ -10,7 +10,6 @@ from scipy import fft
 
 from lsm_core import wavelet_transform
 from lsm_core.pyramid import Pyramid
-from lsmemory._inference.limits import TAPERS
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.spans import on_spans
@@ -22,7 +21,8 @@ from lsmemory.variance._results import WaveletVariance
 from lsmemory.variance._squares import mean_squares
 from lsmemory.variance._whole_plan import VariancePlan, as_variance_options, plan_variance
 from lsmemory.variance._whole_report import WholeVariances, variance_result
-from lsmemory.variance.gaps._whole import fill_from_pairs
+from lsmemory.variance.gaps._bridging import bridged
+from lsmemory.variance.gaps._whole import by_own_filters, corrected_whole
 
 
 def wavelet_variance(
@@ -50,10 +50,12 @@ def wavelet_variance(
         1, 2, ...
     levels : int or sequence of int, optional
         Levels 1 to J, or the levels themselves. By default, every level j with at least
-        2**j boundary-free coefficients; with gaps, 8 times as many and at most 4096 taps.
+        2**j boundary-free coefficients. With gaps, `differences` and the covariance estimator
+        stop at 4096 taps.
     interval : {"auto", "eta3", "eta1", "gaussian", "multitaper", None}
-        How the limits are found; see the notes. "auto" is "eta3", and "multitaper" if any
-        series has gaps or the filter is the user's; only that one holds then.
+        How the limits are found; see the notes. "auto" is "eta3", and "multitaper" for the
+        user's own filter. With gaps it moves from the first to the second between 1% and 5%
+        missing, at the levels that have enough coefficients.
     estimator : {"variogram", "covariance"}
         With gaps, the first needs stationary increments (d < 3/2), and the second a
         stationary series. Without gaps a wavelet gives the same estimate with either.
@@ -115,8 +117,10 @@ def wavelet_variance(
               \sum_{l,k} h_{j,l} h_{j,k} \overline{(x_{t-l} - \bar x) (x_{t-k} - \bar x)}.
 
     Both assume that the gaps do not depend on the values, and cost O(n log n + L_J^2) time and
-    O(n) memory. Without gaps the cost is O(n L J) time, and memory for the longest filter
-    only; "eta1" and "gaussian" add one FFT a level, and O(n) memory.
+    O(n) memory. "eta3" is then widened by the noise that the gaps add. A negligible few gaps are
+    bridged by straight lines instead, and deep default levels come from the means of pairs of
+    samples. Without gaps the cost is O(n L J) time, and memory for the longest filter only;
+    "eta1" and "gaussian" add one FFT a level, and O(n) memory.
 
     References
     ----------
@@ -147,21 +151,19 @@ def wavelet_variance(
 
 
 def whole_variances(series: Series, plan: VariancePlan) -> WholeVariances:
-    bank, shape = plan.bank, (series.count, len(plan.levels))
-    errors = np.empty((*shape, TAPERS if plan.interval == "multitaper" else 0))
-    if bank is None or len(series.gappy) == series.count:
-        variance, errors[...] = np.full(shape, np.nan), np.nan
-    elif plan.interval == "multitaper":
-        variance, tapered = tapered_squares(series, bank, plan.levels, plan.counts)
+    bank, complete = plan.bank, bridged(series)
+    if bank is None:
+        return by_own_filters(series, plan)
+    if plan.interval == "multitaper":
+        variance, tapered = tapered_squares(complete, bank, plan.levels, plan.counts)
         errors = multitaper_noise(tapered, plan.counts)
     else:
-        variance = mean_squares(series, bank, plan.levels)
-        if plan.interval in ("eta1", "gaussian"):
-            errors = _gaussian_error(series, bank, plan)[..., None]
+        variance = mean_squares(complete, bank, plan.levels)
+        errors = np.empty((*variance.shape, 0))
+    if plan.interval in ("eta1", "gaussian"):
+        errors = _gaussian_error(complete, bank, plan)[..., None]
     found = WholeVariances(variance, errors)
-    if series.gappy or bank is None:
-        fill_from_pairs(series, plan, found)
-    return found
+    return corrected_whole(series, bank, plan, found) if series.gappy else found
 
 
 def _gaussian_error(series: Series, bank: FilterBank, plan: VariancePlan) -> Floats:

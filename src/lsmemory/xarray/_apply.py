@@ -43,6 +43,10 @@ def apply(
     InputLayoutWarning
         If the times along `dim` skip steps. Unsorted or repeated times are an error.
 
+    See Also
+    --------
+    xarray.apply_ufunc : The same for any other function.
+
     Notes
     -----
     A cell that is all NaN or constant gets NaN without a warning, except that a constant has

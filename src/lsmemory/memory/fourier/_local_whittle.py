@@ -117,7 +117,7 @@ def minimise_contrast(power: Floats, plan: FourierPlan, workers: int) -> Floats:
     return d
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=2)  # few, since each keeps its plan alive
 def whittle_error(plan: FourierPlan) -> float:
     """sqrt(c' R c) / (2 c' c), where R is the correlation of the ordinates of white noise."""
     centred, taper = plan.centred, real_taper(plan)

@@ -96,7 +96,7 @@ class _Regression(NamedTuple):
     def of(cls, cosines: Cosines, powers: Powers, count: int) -> "_Regression":
         bands = cosines.bands
         edges = bands.edges[bands.edges <= FIRST + count] - FIRST
-        slopes = unit_slope(np.pi / bands.length * np.arange(FIRST, FIRST + count))
+        slopes = unit_slope(np.arange(FIRST, FIRST + count) * np.pi / bands.length)
         flattening = np.exp(-cosines.pilot / 2 * slopes)
         data = cosines.coefficients[FIRST : FIRST + count] * flattening
         return cls(edges, flattening, data, 1 / powers.variance[: len(edges) - 1])

@@ -17,6 +17,7 @@ from lsmemory.memory.wavelet._report import wavelet_estimate
 from lsmemory.memory.wavelet._results import WaveletMemoryEstimate
 from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._squares import mean_squares
+from lsmemory.variance.gaps._bridging import bridged
 from lsmemory.variance.gaps._local import corrected_for_gaps
 
 
@@ -88,8 +89,8 @@ def wavelet_whittle(
     where :math:`v_j(d)` is the exact wavelet variance of fractional noise. With
     ``transform="dwt", correct_bias=False`` it is :math:`2^{j (2d - 1)}`, and the estimator is that
     of Roueff and Taqqu. The standard error uses the model's covariances of the levels at this
-    length. The cost is O(n L J), or O(n L) with the DWT. With gaps the variances, and the cost,
-    are those of `wavelet_variance`; see `local_memory` for the rest.
+    length. The cost is O(n L J), or O(n L) with the DWT. With gaps the variances, the cost and
+    the limits on d are those of `local_memory` with one window.
 
     References
     ----------
@@ -111,7 +112,7 @@ def wavelet_whittle(
         plan = plan_constant(series, options, levels, WHITTLE)
         variances = _level_variances(series, plan)
         fits = fit_memory(variances, plan.method, series.workers)
-        return wavelet_estimate(series, plan.method, variances, fits, plan.counts)
+        return wavelet_estimate(series, plan, variances, fits)
 
     with reporting(progress):
         return on_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
@@ -204,14 +205,14 @@ def wavelet_regression(
         plan = plan_constant(series, options, levels, weights)
         variances = _level_variances(series, plan)
         fits = fit_memory(variances, plan.method, series.workers)
-        return wavelet_estimate(series, plan.method, variances, fits, plan.counts)
+        return wavelet_estimate(series, plan, variances, fits)
 
     with reporting(progress):
         return on_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
 
 
 def _level_variances(series: Series, plan: ConstantPlan) -> LevelVariances:
-    variance = mean_squares(series, plan.method.bank, plan.levels, plan.method.decimated)
+    variance = mean_squares(bridged(series), plan.method.bank, plan.levels, plan.method.decimated)
     variances = LevelVariances(variance[..., None], plan.counts, plan.counts[0])
     if series.gappy:
         return corrected_for_gaps(series, plan.as_one_window(series.length), variances)

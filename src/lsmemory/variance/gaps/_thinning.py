@@ -1,0 +1,79 @@
+"""Copies of a series with more gaps, which show how much noise its gaps add to an estimate.
+
+Each copy also lacks the samples at which a shifted version of the series has its short gaps. The
+change in the estimate is then a draw from about the law of the error that the real gaps caused,
+whatever the spectrum, the trend or the cycles are. Long gaps just leave fewer coefficients.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lsm_core.gap_runs import thin
+from lsmemory._typing import Floats, Ints
+from lsmemory.variance._local_plan import LocalPlan
+from lsmemory.variance.gaps._runs import Runs
+
+# In lengths of the longest short gap; uneven, so as not to follow any period of the gaps.
+# The first copy is the series itself.
+_SHIFTS = np.array([0, 1.09, -1.31, 1.83, -2.11, 2.57, -2.93])
+_SHIFTS_FROM_THE_PAST = np.array([0, 1.09, 1.63, 2.27, 2.83, 3.41, 3.97])
+COPIES = len(_SHIFTS)
+_LONG_GAP = 1 / 10  # of a window
+_LEAST_SHIFT = 1 / 64
+_ALWAYS_SHORT = 8
+
+
+class Thinning(NamedTuple):
+    short: Runs
+    shifts: Ints  # by row and copy
+    is_mirrored: bool  # whether images of the gaps move in from beyond the ends
+    outside_long: Floats  # by row, level and point: the share of coefficients that long gaps leave
+    # By row and point: the noise that the real gaps add, over that which the shifted ones do.
+    noise_ratio: Floats
+
+    def copies(self, y: Floats, which: slice) -> Floats:
+        """By row, copy and sample."""
+        shifts = np.ascontiguousarray(self.shifts[:, which])
+        out = np.empty((*shifts.shape, y.shape[1]))
+        thin(y, *self.short.by_row(), shifts, self.is_mirrored, out)
+        return out
+
+
+def plan_thinning(runs: Runs, plan: LocalPlan, points: Ints) -> Thinning:
+    width, is_causal = min(plan.window.width, plan.length), plan.window.is_causal
+    longest = max(_LONG_GAP * width, _ALWAYS_SHORT)
+    short, long = runs.only(runs.lengths <= longest), runs.only(runs.lengths > longest)
+    start, stop = (ends[points] for ends in plan.main_stretches)
+    short_gaps, outside = short.missing(start, stop), stop - start
+    left = np.ones((runs.shape[0], len(plan.levels), len(points)))
+    if len(long.start):
+        outside, left = outside - long.missing(start, stop), _left_by(long, plan, start, stop)
+    # The shifted gaps meet a series that is already thin, where each does more harm. The noise goes
+    # as the observed share to a power between -1, for long runs, and -2, for scattered samples.
+    observed = 1 - short_gaps / np.maximum(outside, 1)
+    ratio = np.where(short_gaps > 0, observed**1.5, 0.0)
+
+    # A one-sided window may take neither its gaps nor their lengths from the future.
+    unit = np.full(
+        runs.shape[0], float(longest if is_causal else max(_LEAST_SHIFT * width, _ALWAYS_SHORT))
+    )
+    np.maximum.at(unit, short.by_row()[0], short.lengths.astype(float))
+    shifts = np.rint(unit[:, None] * (_SHIFTS_FROM_THE_PAST if is_causal else _SHIFTS)).astype(
+        np.int64
+    )
+    copies = COPIES if plan.noisy_from is not None and ratio.any() else 1
+    return Thinning(short, shifts[:, :copies], not is_causal, left, ratio)
+
+
+def _left_by(long: Runs, plan: LocalPlan, start: Ints, stop: Ints) -> Floats:
+    """The coefficients inside a gap are lost, and those that straddle its edges count for less."""
+    first, last = plan.first[:, None], (plan.first + plan.count)[:, None]
+    start, stop = (np.clip(end, first, last).ravel() for end in (start, stop))
+    shape = -1, len(first), len(start) // len(first)
+    inside = long.missing(start, stop).reshape(shape)
+    edges = long.total(np.ones(len(long.start)), start, stop).reshape(shape)
+    straddling = edges * np.minimum(2.0 ** np.array(plan.levels)[:, None], inside)
+    total = np.maximum(stop - start, 1).reshape(shape)
+    outside = np.maximum(total - inside, 1)
+    return np.asarray(outside / total * outside / (outside + straddling))
