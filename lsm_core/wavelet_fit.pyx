@@ -17,6 +17,7 @@ cdef enum:
 # The relative departure at level 1 that `departures` lets pass. It halves with each level, and
 # covers most of the difference between fractional Gaussian and fractionally differenced noise.
 cdef double FINEST_SLACK = 0.15
+cdef double GAP_SLACK = 4.0  # since the noise from gaps is itself a rough estimate
 cdef double LITTLE_MEMORY = 0.35
 cdef double UNKNOWN = 1e4  # a relative variance
 
@@ -402,7 +403,7 @@ def departures(Model model not None, const double[:, :, ::1] variance,
             for j in range(n):
                 value, seen.gap_noise[j], seen.is_kept[j] = variance[row, j, 0], 0.0, True
                 if gap_noise is not None and value > 0:
-                    seen.gap_noise[j] = gap_noise[row, j, 0] / (value * value)
+                    seen.gap_noise[j] = GAP_SLACK * gap_noise[row, j, 0] / (value * value)
                 elif gap_noise is not None:  # lost to the gaps, so it gets no say
                     value, seen.gap_noise[j] = total / max(j, 1), UNKNOWN
                 seen.logs[j], total = log(value), total + value

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 OUT_OF_RANGE = pytest.mark.filterwarnings("ignore::lsmemory.MemoryRangeWarning")
 POOR_FIT = pytest.mark.filterwarnings("ignore::lsmemory.PoorFitWarning")
 
+CODE = pytest.mark.filterwarnings("ignore::lsmemory.MissingCodeWarning")
 NEGATIVE = pytest.mark.filterwarnings("ignore::lsmemory.NegativeVarianceWarning")
 NARROW = pytest.mark.filterwarnings("ignore::lsmemory.UnreliableIntervalWarning")
 

@@ -9,9 +9,11 @@ from helpers import OUT_OF_RANGE, with_gaps
 
 import lsmemory as lsm
 from lsm_core.wavelet_fit import departures
+from lsmemory._input.series import as_series
 from lsmemory.memory.wavelet import _suspects
 from lsmemory.memory.wavelet._fit import noise_model
 from lsmemory.reference._noise_moments import FractionalModel
+from lsmemory.screening._screen import screen
 from lsmemory.transforms._filter_bank import filter_bank
 
 FOURIER = [lsm.local_whittle, lsm.exact_local_whittle, lsm.log_periodogram]
@@ -125,3 +127,16 @@ def test_rare_counts_are_not_a_stuck_sensor(rng):
     assert np.mean([bool(messages(lsm.wavelet_whittle, x)) for x in counts]) <= 0.03
     counts[0, 300:700] = 0
     assert any("stays at one value" in m for m in messages(lsm.wavelet_whittle, counts[0]))
+
+
+def test_spike_in_a_long_series_is_placed():
+    x = np.append(np.nan, noise(200_000, 0.3))
+    x[150_000] = 5000
+    with pytest.warns(lsm.BiasedEstimateWarning, match="spike at sample 150000"):
+        lsm.wavelet_whittle(x)
+
+
+def test_search_among_hundreds_of_lines_keeps_to_its_budget(rng):
+    x = np.tile(rng.standard_normal(500), 40) + 0.01 * rng.standard_normal(20_000)
+    (cycles,) = screen(as_series(x, -1, 1), "auto", None, budget=0).cycles
+    assert 0 < sum(cycle.harmonics for cycle in cycles) < 100

@@ -32,6 +32,7 @@ FEWEST_OBSERVED = 16
 MOST_CYCLES = 16
 _FEWEST_FOR_SEARCH = 32
 _MOST_ROUNDS = 40
+_LEAST_TERMS = 40  # that a long series may fit, summed over its fits
 _MOST_REFUSALS = 4
 _HIGHEST_DEGREE = 6
 _LIKE_A_PARABOLA = 1.8  # repeats
@@ -43,20 +44,29 @@ _CHANGING = 100.0  # the least power, over its background, of a cycle that is fa
 class Model(NamedTuple):
     combs: list[Comb]
     spectrum: Spectrum  # of what they leave
+    budget: float  # how many more samples times terms may be fitted
     is_exact: bool = False
+
+    @property
+    def is_final(self) -> bool:
+        return self.is_exact or self.budget <= 0
 
 
 def find_cycles(observed: Observed, periods: Periods, loops: Loops) -> list[Comb]:
     """The cycles of the given periods, or all that can be found."""
     if len(observed.values) < (_FEWEST_FOR_SEARCH if periods.is_auto else FEWEST_OBSERVED):
         return []
-    model = Model([], whitened_spectrum(observed, loops))
+    model = Model(
+        [],
+        whitened_spectrum(observed, loops),
+        max(periods.budget, _LEAST_TERMS * len(observed.values)),
+    )
     if periods.is_auto:
         return _search(model, observed, periods.expected)
     combs = [
         Comb(1 / period, {Term(1): 0j}, observed.length, is_fixed=True) for period in periods.given
     ]
-    model = _with_harmonics(_refit(combs, observed, model.spectrum), observed)
+    model = _with_harmonics(_refit(combs, observed, model), observed)
     # Once more, since the first whitening filter was chosen with the cycles still in.
     return fit(model.combs, observed, model.spectrum)
 
@@ -72,7 +82,7 @@ def _search(model: Model, observed: Observed, expected: tuple[Expected, ...]) ->
             refused.append(frequency)
         else:
             model = larger
-        if model.is_exact or len(refused) > _MOST_REFUSALS:
+        if model.is_final or len(refused) > _MOST_REFUSALS:
             break
     return _settled(model, observed, expected) if model.combs else []
 
@@ -89,12 +99,13 @@ def _lines(model: Model, observed: Observed, expected: tuple[Expected, ...]) -> 
     return [slow, *lines] if sizes.argmax() == 0 else [*lines, slow]
 
 
-def _refit(combs: list[Comb], observed: Observed, spectrum: Spectrum) -> Model:
-    combs = fit(combs, observed, spectrum)
+def _refit(combs: list[Comb], observed: Observed, before: Model) -> Model:
+    combs = fit(combs, observed, before.spectrum)
     residual = observed.values - evaluate(combs, observed.samples, observed.length)
     is_exact = np.ptp(np.diff(residual)) < observed.rounding
-    spectrum = whitened_spectrum(observed._replace(values=residual), spectrum.loops)
-    return Model(combs, spectrum, bool(is_exact))
+    spectrum = whitened_spectrum(observed._replace(values=residual), before.spectrum.loops)
+    work = len(residual) * sum(len(comb.terms) for comb in combs)
+    return Model(combs, spectrum, before.budget - work, bool(is_exact))
 
 
 def _with_line(model: Model, frequency: float, observed: Observed) -> Model | None:
@@ -108,7 +119,7 @@ def _with_line(model: Model, frequency: float, observed: Observed) -> Model | No
     multiple = _multiple_of_fundamental(model, frequency)
     terms = {Term(1): 0j, Term(multiple): 0j}
     comb = Comb(frequency / multiple, terms, observed.length, is_fixed=frequency == 0.5)
-    larger = _refit([*model.combs, comb], observed, model.spectrum)
+    larger = _refit([*model.combs, comb], observed, model)
     # The fit can slide up to a known cycle, and the two then grow to cancel each other.
     if multiple == 1 and _is_explained(model, fitted := larger.combs[-1].frequency, observed):
         return _with_term(model, fitted, observed)
@@ -143,7 +154,7 @@ def _with_term(model: Model, frequency: float, observed: Observed) -> Model | No
         term = term_for(comb, frequency, observed.span)
         if term is not None and term.degree <= _highest_degree(comb, observed):
             combs = [*model.combs[:number], comb.with_terms([term]), *model.combs[number + 1 :]]
-            return _with_harmonics(_refit(combs, observed, model.spectrum), observed)
+            return _with_harmonics(_refit(combs, observed, model), observed)
     return None
 
 
@@ -157,7 +168,7 @@ def _with_change(model: Model, observed: Observed) -> Model | None:
     *others, comb = model.combs
     main = comb.harmonics[comb.amplitudes.argmax()]
     for degree in range(1, min(_highest_degree(comb, observed), 3) + 1):
-        model = _refit([*others, comb.with_terms([Term(main, degree)])], observed, model.spectrum)
+        model = _refit([*others, comb.with_terms([Term(main, degree)])], observed, model)
         *others, comb = model.combs
         strengths = _strengths(comb, model.spectrum, observed, nearest=2)
         if strengths[comb.harmonics.index(main)].min() > _CHANGING:
@@ -192,9 +203,9 @@ def _with_harmonics(model: Model, observed: Observed) -> Model:
             combs[number] = comb.with_terms(new_harmonics(comb, combs, model.spectrum))
         count = sum(len(comb.terms) for comb in combs)
         is_same = count == sum(len(comb.terms) for comb in model.combs)
-        if model.is_exact or is_same or 2 * count > 0.6 * len(observed.values):
+        if model.is_final or is_same or 2 * count > 0.6 * len(observed.values):
             break
-        model = _refit(combs, observed, model.spectrum)
+        model = _refit(combs, observed, model)
     return model
 
 

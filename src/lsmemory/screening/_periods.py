@@ -44,6 +44,8 @@ _PART = r"\s*(\d+\.?\d*|\.\d+)?\s*([a-z]+)\s*"
 # Without times: quarters, days, months, hours, weeks and days again, in their usual cycles.
 _USUAL = tuple(Expected(period, 7.5) for period in (4, 7, 12, 24, 365.25 / 7, 365.25))
 _CALENDAR_EVIDENCE = 6.0
+# Samples times sinusoids, summed over the fits of one search. That takes a few seconds.
+BUDGET = 5e7
 
 
 class Periods(NamedTuple):
@@ -51,6 +53,7 @@ class Periods(NamedTuple):
     given: tuple[float, ...] = ()  # in samples
     expected: tuple[Expected, ...] = ()
     step: float | None = None  # seconds from one sample to the next
+    budget: float = BUDGET
 
     @property
     def is_off(self) -> bool:

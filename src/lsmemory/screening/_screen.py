@@ -17,7 +17,7 @@ from lsmemory.screening._findings import TAKE_LOGS, Cycle, describe_cycles, desc
 from lsmemory.screening._logs import variance_follows_level
 from lsmemory.screening._loops import COMPILED, Loops
 from lsmemory.screening._observed import Observed
-from lsmemory.screening._periods import NO_PERIODS, Periods, as_periods
+from lsmemory.screening._periods import BUDGET, NO_PERIODS, Periods, as_periods
 from lsmemory.screening._sinusoids import Comb, evaluate
 from lsmemory.screening._slow_lines import SLOWEST_REPEATS
 from lsmemory.screening._spikes import (
@@ -50,9 +50,16 @@ class RowScreen(NamedTuple):
     needs_logs: bool = False
 
 
-def screen(series: Series, period: object, spikes: object, loops: Loops = COMPILED) -> Screened:
+def screen(
+    series: Series,
+    period: object,
+    spikes: object,
+    loops: Loops = COMPILED,
+    *,
+    budget: float = BUDGET,
+) -> Screened:
     """`period` and `spikes` are the user's options, unchecked."""
-    periods = as_periods(period, series)
+    periods = as_periods(period, series)._replace(budget=budget)
     if spikes is not None:
         as_choice("spikes", spikes, ["auto"], also="None")
     rows = screen_rows(series, periods, loops)

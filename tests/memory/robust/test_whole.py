@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import CODE
 from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, stats
@@ -90,6 +91,7 @@ def test_a_short_autoregression_is_not_long_memory():
     assert covers(lsm.robust_memory(arfima(500, 0, [0.7], size=30, rng=1)), 0).mean() >= 0.9
 
 
+@CODE
 def test_a_missing_value_code_is_a_gap_named_by_its_time():
     x = pd.Series(15 + 3 * arfima(3650, 0.3, rng=0), pd.date_range("2000-01-01", periods=3650))
     clean = lsm.robust_memory(x)

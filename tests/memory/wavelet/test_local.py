@@ -2,7 +2,7 @@ import functools
 
 import numpy as np
 import pytest
-from helpers import KERNELS, OUT_OF_RANGE, POOR_FIT, TWO_SIDED, assert_same_result, coverage
+from helpers import CODE, KERNELS, OUT_OF_RANGE, POOR_FIT, TWO_SIDED, assert_same_result, coverage
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lsmemory as lsm
@@ -163,6 +163,7 @@ def test_straight_line_is_refused(offset, dtype):
 
 @pytest.mark.parametrize("kernel", ["rectangular", "exponential"])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@CODE
 def test_enormous_value_spoils_only_its_own_windows(rng, kernel, dtype):
     x = rng.standard_normal(4000).astype(dtype)
     expected = lsm.local_memory(x, kernel=kernel, at=0.5)

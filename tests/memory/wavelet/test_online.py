@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import OUT_OF_RANGE, POOR_FIT, assert_same_result
+from helpers import CODE, OUT_OF_RANGE, POOR_FIT, assert_same_result
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -123,6 +123,7 @@ def test_constant_channel_costs_only_itself(rng):
 
 
 @pytest.mark.parametrize("glitch", [1e15, 9.97e36])
+@CODE
 def test_stream_forgets_an_enormous_value(rng, glitch):
     x = rng.standard_normal(60_000)
     x[10] = glitch

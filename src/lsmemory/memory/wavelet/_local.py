@@ -151,7 +151,7 @@ def local_memory(
         method = regression(options, plan.levels, weights)
         variances = local_variances(series, plan)
         fits = fit_memory(variances, method, series.workers)
-        is_explained = explain_estimates(series, fits.d, fits.stderr)
+        is_explained = explain_estimates(series, fits.d, fits.stderr, options.bank)
         return memory_curve(series, plan, method, variances, fits, is_explained)
 
     with reporting(progress):

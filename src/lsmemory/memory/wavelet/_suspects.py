@@ -13,6 +13,7 @@ from lsm_core import wavelet_energy
 from lsm_core.noise_moments import Model
 from lsm_core.pyramid import Pyramid
 from lsm_core.wavelet_fit import departures
+from lsmemory._input.ranges import find_observed
 from lsmemory._input.series import Series
 from lsmemory._runtime.threads import TASK_SIZE
 from lsmemory._runtime.warnings import BiasedEstimateWarning, is_ignored
@@ -21,7 +22,7 @@ from lsmemory.memory._results import MemoryEstimate
 from lsmemory.memory.wavelet._constant_plan import ConstantPlan
 from lsmemory.memory.wavelet._fit import noise_model
 from lsmemory.memory.wavelet._report import Fits
-from lsmemory.transforms._filter_bank import filter_bank
+from lsmemory.transforms._filter_bank import FilterBank, filter_bank
 from lsmemory.transforms._levels import deepest_level
 from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._squares import mean_squares
@@ -53,18 +54,18 @@ def explained(series: Series, estimate: _Estimate) -> _Estimate:
     return estimate
 
 
-def explain_estimates(series: Series, d: Floats, stderr: Floats) -> bool:
+def explain_estimates(series: Series, d: Floats, stderr: Floats, bank: FilterBank = _D4) -> bool:
     """The same for estimates from elsewhere, by row and point: the points of a curve are taken
     together. This costs one decimated pyramid."""
-    if series.length < _SHORTEST:
+    if series.length < max(_SHORTEST, 2 * bank.width(2)):
         return False
-    model, levels, counts = _decimated(series.length)
+    model, levels, counts = _decimated(bank, series.length)
     if series.samples.size > TASK_SIZE or series.gappy:
-        variance = mean_squares(bridged(series), _D4, levels, True)[..., None]
+        variance = mean_squares(bridged(series), bank, levels, True)[..., None]
     else:  # the same, without the cost of sharing out the work
         sums = np.zeros((len(d), len(levels)))
         wavelet_energy.total(
-            Pyramid(_D4.g, levels, True), series.samples, series.offset, series.scale, sums
+            Pyramid(bank.g, levels, True), series.samples, series.offset, series.scale, sums
         )
         variance = sums[..., None] / counts
     typical = (d, stderr) if d.shape[1] == 1 else (_mean_known(d), _mean_known(stderr))
@@ -74,8 +75,8 @@ def explain_estimates(series: Series, d: Floats, stderr: Floats) -> bool:
 
 def _suspects(
     series: Series, model: Model, variances: LevelVariances, d: Floats, stderr: Floats
-) -> list[int]:
-    """The few most suspect rows, the worst first."""
+) -> dict[int, bool]:
+    """The few most suspect rows, the worst first, and whether it is for more than their range."""
     variance, counts, _, gap_noise, _ = variances
     limit, widest = _score_limit(len(d)), _NORMAL_RANGE + _SPIKE_SHARE * series.length
     worst, quietest = departures(model, variance, counts, gap_noise, d, stderr)
@@ -85,17 +86,21 @@ def _suspects(
         or series.length < _SHORTEST
         or is_ignored(BiasedEstimateWarning)
     ):
-        return []
+        return {}
     scores, quietness = found = np.empty((2, len(d)))
     departures(model, variance, counts, gap_noise, d, stderr, found)
-    for row in np.flatnonzero(quietness > widest).tolist():
-        y = series.with_gaps(row)
-        excess = (np.fmax.reduce(y) - np.fmin.reduce(y)) ** 2 * quietness[row] / widest
-        scores[row] = max(scores[row], limit * excess if excess > 1 else 0)
-    return [row for row in np.argsort(-scores)[:_MOST_EXAMINED].tolist() if scores[row] > limit]
+    misfits = scores > limit
+    if (quiet := np.flatnonzero(quietness > widest)).size:
+        ranges = np.ptp(
+            find_observed(series.samples, quiet).limits * series.scale[quiet, None], axis=1
+        )
+        excess = ranges**2 * quietness[quiet] / widest
+        scores[quiet] = np.maximum(scores[quiet], limit * excess)
+    worst_rows = np.argsort(-scores)[:_MOST_EXAMINED].tolist()
+    return {row: bool(misfits[row]) for row in worst_rows if scores[row] > limit}
 
 
-def _explain(series: Series, rows: list[int], d: Floats, stderr: Floats) -> bool:
+def _explain(series: Series, rows: dict[int, bool], d: Floats, stderr: Floats) -> bool:
     from lsmemory.memory.robust._causes import warn_of_causes  # most programs never need it
 
     return warn_of_causes(series, rows, d, stderr)
@@ -115,7 +120,7 @@ def _score_limit(rows: int) -> float:
 
 
 @lru_cache(maxsize=64)
-def _decimated(length: int) -> tuple[Model, tuple[int, ...], Floats]:
-    levels = tuple(range(1, deepest_level(lambda j: _D4.count(j, length, True) >= 2) + 1))
-    counts = np.array([_D4.count(j, length, True) for j in levels], float)
-    return noise_model(_D4, levels, True, False), levels, counts.reshape(1, -1, 1)
+def _decimated(bank: FilterBank, length: int) -> tuple[Model, tuple[int, ...], Floats]:
+    levels = tuple(range(1, deepest_level(lambda j: bank.count(j, length, True) >= 2) + 1))
+    counts = np.array([bank.count(j, length, True) for j in levels], float)
+    return noise_model(bank, levels, True, False), levels, counts.reshape(1, -1, 1)
