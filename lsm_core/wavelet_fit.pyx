@@ -19,7 +19,7 @@ cdef enum:
 cdef double FINEST_SLACK = 0.15
 cdef double GAP_SLACK = 4.0  # since the noise from gaps is itself a rough estimate
 cdef double LITTLE_MEMORY = 0.35
-cdef double UNKNOWN = 1e4  # a relative variance
+cdef double UNKNOWN = 10.0  # the largest relative variance that the misfit can take
 
 
 cdef struct Response:
@@ -356,7 +356,7 @@ cdef double departure(Model model, Observed* seen, int n, double d, double stder
     cdef int j
     model.means(d, &moments)
     for j in range(n):
-        moments.excess[j] = slack * slack + stderr * stderr / 4 + seen.gap_noise[j]
+        moments.excess[j] = slack * slack + stderr * stderr / 4 + fmin(seen.gap_noise[j], UNKNOWN)
         slack /= 2
     model.sampling(d, seen.counts, &moments)
     for j in range(n):
@@ -405,7 +405,7 @@ def departures(Model model not None, const double[:, :, ::1] variance,
                 if gap_noise is not None and value > 0:
                     seen.gap_noise[j] = GAP_SLACK * gap_noise[row, j, 0] / (value * value)
                 elif gap_noise is not None:  # lost to the gaps, so it gets no say
-                    value, seen.gap_noise[j] = total / max(j, 1), UNKNOWN
+                    value, seen.gap_noise[j] = exp(seen.logs[j - 1]) if j else NAN, UNKNOWN
                 seen.logs[j], total = log(value), total + value
                 seen.counts[j], seen.counts[n + j] = counts[own, j, 0], counts[own, j, 0]
             score = fmax(departure(model, &seen, n, d[row, 0], stderr[row, 0], &d_of_all), 0.0)

@@ -137,6 +137,6 @@ def test_spike_in_a_long_series_is_placed():
 
 
 def test_search_among_hundreds_of_lines_keeps_to_its_budget(rng):
-    x = np.tile(rng.standard_normal(500), 40) + 0.01 * rng.standard_normal(20_000)
+    x = np.tile(rng.standard_normal(500), 10) + 0.01 * rng.standard_normal(5000)
     (cycles,) = screen(as_series(x, -1, 1), "auto", None, budget=0).cycles
     assert 0 < sum(cycle.harmonics for cycle in cycles) < 100

@@ -198,9 +198,9 @@ def _multiple_of_fundamental(model: Model, frequency: float) -> int:
 def _with_harmonics(model: Model, observed: Observed) -> Model:
     """Each fit sharpens the frequencies and lowers the background, which can show more."""
     for _ in range(_MOST_ROUNDS):
-        combs = list(model.combs)
+        combs, room = list(model.combs), int(model.budget / len(observed.values))
         for number, comb in enumerate(combs):
-            combs[number] = comb.with_terms(new_harmonics(comb, combs, model.spectrum))
+            combs[number] = comb.with_terms(new_harmonics(comb, combs, model.spectrum)[:room])
         count = sum(len(comb.terms) for comb in combs)
         is_same = count == sum(len(comb.terms) for comb in model.combs)
         if model.is_final or is_same or 2 * count > 0.6 * len(observed.values):

@@ -94,7 +94,7 @@ def test_polynomial_trends_change_nothing(name, wavelet, degree):
 @estimators
 def test_strong_short_memory_fails_the_fit_test(name):
     x = lsm.simulate.arfima(2**14, 0.2, ar=0.9, rng=14)
-    with pytest.warns(lsm.PoorFitWarning, match="higher first level"):
+    with pytest.warns(lsm.PoorFitWarning, match="short memory"):
         assert getattr(lsm, name)(x, levels=range(2, 10)).fit_test().pvalue < 1e-10
 
 

@@ -117,7 +117,9 @@ def _describe(found: _Diagnosis, d: Floats, stderr: float) -> str:
     causes = found.events if distance > _MOVED_BY_EVENTS else []
     if distance > _MOVED_BY_EVENTS and mean > found.d:  # a shift only ever adds memory
         causes = [*causes, *found.shifts]
-    if found.has_short_memory and distance > _MOVED_BY_SHORT_MEMORY:
+    # Nor is a curve below it a sign of added noise: stretches of high d rule the whole series.
+    is_comparable = mean > found.d or not is_curve
+    if found.has_short_memory and is_comparable and distance > _MOVED_BY_SHORT_MEMORY:
         causes = [*causes, "short memory or added noise"]
     remedy = "robust_local_memory or robust_memory" if is_curve else "robust_memory"
     estimate = f"d {'averages' if is_curve else 'is'} {mean:.2f}"
