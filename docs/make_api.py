@@ -10,7 +10,7 @@ MODULES = {
     "lsmemory.datasets": None,
     "lsmemory.xarray": None,
     "lsmemory.compat.pywt": ["swt", "iswt"],
-    "lsmemory.compat.pyelw": None,
+    "lsmemory.compat.pyelw": ["ELW", "LW", "TwoStepELW"],
 }
 HEAD = """# API reference
 

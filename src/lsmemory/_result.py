@@ -1,15 +1,16 @@
 """What all result objects share: storage, display and data frames."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from importlib import import_module
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._display.tables import Table
+from lsmemory._display.timed import Timed, describe, is_timed
 from lsmemory._runtime.optional import optional_import
 
 # Raise this when a stored field changes its name or meaning, and convert in `restore`.
@@ -22,6 +23,28 @@ class Result:
     """Base of the results. Fields hold arrays and plain values, never private classes."""
 
     names: tuple[Any, ...] | None = None
+    # docs/units.md describes these four.
+    name: Any = None
+    units: Any = None
+    dt: float | None = None
+    time_unit: str | None = None
+
+    # The fields that count samples, each with its conversion.
+    _TIMED: ClassVar[dict[str, Callable[[Any, Any], Any]]] = {}
+
+    @property
+    def timed(self) -> Timed:
+        """The scales, periods, windows, frequencies and positions in the input's units of time."""
+        return Timed(self)
+
+    @property
+    def _about(self) -> dict[str, Any]:
+        """For a result that is derived from this one."""
+        return {name: getattr(self, name) for name in ("name", "units", "dt", "time_unit")}
+
+    def _timed_columns(self, **fields: str) -> dict[str, Any]:
+        """From the names of columns and of their fields; none if a sample has no duration."""
+        return {k: getattr(self.timed, v) for k, v in fields.items() if self.dt is not None}
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Stored under its public name, so that the private modules are free to move.
@@ -41,9 +64,17 @@ class Result:
         """Sentences to show under the table."""
         return []
 
+    def _note_on_time(self) -> list[str]:
+        if not (is_timed(self) and self._TIMED):
+            return []
+        window = getattr(self, "window", None)
+        more = "" if window is None else f", and the window {describe(self, window)}"
+        return [f"A sample is {describe(self, 1)}{more}."]
+
     def _annotated(self) -> Table:
         shown = self._table()
-        notes = [line for note in self._notes() for line in textwrap.wrap(note, 88)]
+        sentences = self._notes() + self._note_on_time()
+        notes = [line for note in sentences for line in textwrap.wrap(note, 88)]
         return shown._replace(footer=[*shown.footer, *notes])
 
     @classmethod

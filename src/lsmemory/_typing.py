@@ -1,6 +1,7 @@
 """Type aliases."""
 
-from collections.abc import Callable, Iterable
+import datetime
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -23,8 +24,14 @@ class HasFilters(Protocol):
 WaveletLike: TypeAlias = str | HasFilters
 FiltersLike: TypeAlias = WaveletLike | ArrayLike
 LevelsLike: TypeAlias = int | Iterable[int] | None
-KernelName: TypeAlias = Literal["rectangular", "epanechnikov", "gaussian", "exponential"]
+KernelName: TypeAlias = Literal[
+    "rectangular", "epanechnikov", "gaussian", "exponential", "trailing"
+]
 KernelLike: TypeAlias = KernelName | Callable[[Any], ArrayLike]
+DurationLike: TypeAlias = float | str | datetime.timedelta | np.timedelta64
+TimeLike: TypeAlias = DurationLike | datetime.date | np.datetime64
+PointsLike: TypeAlias = ArrayLike | TimeLike | Sequence[TimeLike]
+SpanLike: TypeAlias = tuple[TimeLike | None, TimeLike | None]
 CurveLike: TypeAlias = ArrayLike | Callable[[Any], ArrayLike]
 RngLike: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 SizeLike: TypeAlias = int | tuple[int, ...] | None

@@ -32,3 +32,19 @@ def test_other_names_are_those_of_pywavelets():
     assert (names["wavedec"], names["swt"]) == (original.wavedec, pywt.swt)
     assert pywt.__version__ == original.__version__
     assert "wavedec" in dir(pywt)
+
+
+def test_other_names_are_those_of_pyelw():
+    theirs = pytest.importorskip("pyelw")
+    names = {}
+    exec("from lsmemory.compat.pyelw import *\nfrom lsmemory.compat.pyelw import simulate", names)
+    assert (names["LWLFC"], names["LW"]) == (theirs.LWLFC, pyelw.LW)
+    assert set(theirs.__all__) <= set(names)
+    assert names["simulate"].__name__ == "pyelw.simulate"
+    assert not hasattr(pyelw, "nonsense")
+
+
+def test_without_pyelw_other_names_say_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyelw", None)
+    with pytest.raises(AttributeError, match="pip install pyelw"):
+        _ = pyelw.LWLFC

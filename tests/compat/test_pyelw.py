@@ -265,3 +265,16 @@ def test_a_line_that_the_options_remove(model, dtype):
 def test_refused_options(model, error, message):
     with pytest.raises(error, match=message):
         model.fit(NILE)
+
+
+@pytest.mark.parametrize("n", [100, 101])
+def test_frequencies_above_half_the_length(n):
+    x = np.random.default_rng(n).standard_normal(n).cumsum()
+    for m in [51, 70, n - 2]:
+        for taper in TAPERS:
+            assert_same_fit("LW", x, m, taper=taper)
+        assert_same_fit("ELW", x, m)
+        assert_same_fit("TwoStepELW", x, m)
+    assert_same_fit("LW", x, n - 1)
+    with pytest.raises(ValueError, match=f"to {n - 1}"):
+        ours.LW().fit(x, n)

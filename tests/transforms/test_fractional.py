@@ -1,5 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
@@ -40,3 +42,51 @@ def test_undoes_the_simulator(rng):
 def test_bad_orders(d, message):
     with pytest.raises(ValueError, match=message):
         lsm.fractional_difference(np.arange(9), d)
+
+
+WALK = 8 + np.cumsum(np.random.default_rng(0).standard_normal(2000))
+both = pytest.mark.parametrize("module", [lsm, lsm.reference], ids=["fast", "twin"])
+
+
+def test_a_start_from_the_first_value_leaves_the_right_memory():
+    x = 8 + (WALK - 8) / 20
+    with pytest.warns(lsm.InputLayoutWarning, match="start='first'"):
+        from_zero = lsm.fractional_difference(x, 0.6)
+    assert_allclose(from_zero, lsm.fractional_difference(x, 0.6, start="zero"))
+    y = lsm.fractional_difference(x, 0.6, start="first")
+    assert abs(lsm.exact_local_whittle(y).d - 0.4) < 0.08
+
+
+def test_only_a_start_far_from_zero_is_reported():
+    noise = np.random.default_rng(1).standard_normal((200, 500))
+    lsm.fractional_difference([*noise, *noise.cumsum(axis=1)], 0.4)
+    lsm.fractional_difference(WALK, -0.4)
+    for x in WALK, -WALK, 5 + noise[0]:
+        with pytest.warns(lsm.InputLayoutWarning, match="x begins far from zero"):
+            lsm.fractional_difference(x, 0.6)
+    with pytest.warns(lsm.InputLayoutWarning, match="1 of 2 series"):
+        lsm.fractional_difference([noise[0], 5 + noise[1]], 0.4)
+
+
+@both
+@pytest.mark.parametrize("d", [0.6, 1, 1.4])
+def test_the_documented_inverse(module, d):
+    x = WALK[:200]
+    for start, level in ("zero", 0), ("first", x[0]):
+        y = module.fractional_difference(x, d, start=start)
+        assert_allclose(module.fractional_difference(y, -d) + level, x, atol=1e-9)
+
+
+@both
+def test_the_container_is_kept_on_request(module):
+    values = WALK[:120].reshape(3, 40)
+    expected = lsm.fractional_difference(values, 0.4, start="first").T
+    options = {"d": 0.4, "start": "first", "like_input": True}
+    table = pd.DataFrame(values.T, pd.date_range("2000", periods=40), list("abc"))
+    found = module.fractional_difference(table, **options)
+    pd.testing.assert_frame_equal(found, pd.DataFrame(expected, table.index, table.columns))
+    pd.testing.assert_series_equal(module.fractional_difference(table["b"], **options), found["b"])
+    array = xr.DataArray(table, dims=("time", "site"), name="price", attrs={"units": "EUR"})
+    kept = module.fractional_difference(array, axis=0, **options)
+    xr.testing.assert_identical(kept, array.copy(data=found.to_numpy()))
+    assert_allclose(module.fractional_difference(values.T, axis=0, **options), expected, atol=1e-12)

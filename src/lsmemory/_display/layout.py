@@ -7,10 +7,14 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from lsmemory._display import timed
 from lsmemory._typing import Ints
 
 TIME = "time"  # stands for the caller's dimension
 LEVEL = "level"
+_CONVERSIONS = {"frequency": timed.frequency} | dict.fromkeys(
+    ("scale", "period", "periods", "slowest_memory"), timed.duration
+)
 Options: TypeAlias = Mapping[str, Any]  # of the call, with the wavelet by its name
 
 
@@ -51,3 +55,17 @@ def layout_of(result: Any, variables: str, dims: tuple[str, ...], settings: str)
 
 def level_coords(levels: Ints) -> dict[str, Field]:
     return {LEVEL: Field((LEVEL,), levels), "scale": Field((LEVEL,), np.ldexp(0.5, levels))}
+
+
+def with_times(layout: Layout, result: Any) -> Layout:
+    """Beside each scale, period, window and frequency, the same in the result's unit of time."""
+    if result.dt is None:
+        return layout
+    for fields in layout.coords, layout.variables:
+        for name in [name for name in _CONVERSIONS if name in fields]:
+            dims, values = fields[name]
+            fields[f"timed_{name}"] = Field(dims, _CONVERSIONS[name](result, values))
+    layout.settings.update(dt=result.dt, time_unit=result.time_unit)
+    if "window" in layout.settings:
+        layout.settings["timed_window"] = float(timed.duration(result, layout.settings["window"]))
+    return layout

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lsmemory._display import timed
 from lsmemory._runtime.optional import optional_import
 from lsmemory._typing import Bools, Floats
 
@@ -87,6 +88,19 @@ def time_axis(ax: Axes, time: Any, samples: Any) -> Any:
     default = "sample" if np.array_equal(values, samples) else "time"
     ax.set_xlabel(default if name is None else str(name), parse_math=False, usetex=False)
     return values
+
+
+def also_in_time(ax: Axes, result: Any, what: str, side: str = "top") -> None:
+    """A second axis for a scale, a period or a frequency, if a sample has a duration."""
+    if not timed.is_timed(result):
+        return
+    unit, is_frequency = timed.unit_of(result), what == "frequency"
+    factor = (timed.frequency if is_frequency else timed.duration)(result, 1.0)
+    add: Any = ax.secondary_xaxis if side == "top" else ax.secondary_yaxis
+    second = add(side, functions=(lambda value: value * factor, lambda value: value / factor))
+    label = f"{what} ({'cycles per ' + unit.removesuffix('s') if is_frequency else unit})"
+    set_label = second.set_xlabel if side == "top" else second.set_ylabel
+    set_label(label, parse_math=False, usetex=False)
 
 
 def band(ax: Axes, x: Any, centre: Floats, lower: Floats, upper: Floats, **style: Any) -> Any:

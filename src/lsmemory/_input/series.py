@@ -1,7 +1,7 @@
 """Batches of series as checked and normalised rows."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from lsm_core import ranges
 from lsmemory._input.arrays import plain, time_last
 from lsmemory._input.options import as_workers
+from lsmemory._input.positions import Timeline
 from lsmemory._input.ranges import Observed, all_between, find_observed, measure_units
+from lsmemory._input.units import Step, describe
 from lsmemory._runtime.threads import TASK_SIZE
 from lsmemory._runtime.warnings import InputLayoutWarning, UndefinedEstimateWarning, warn
 from lsmemory._typing import Floats, Ints
@@ -43,10 +45,15 @@ class Batch:
     workers: int = 1
     names: tuple[Any, ...] | None = None  # a label for each row
     largest_offset: float = np.inf  # a bound on offset * scale, which lets checks stop early
+    about: dict[str, Any] = field(default_factory=dict)  # any name, units, dt and time_unit
 
     @property
     def count(self) -> int:
         return len(self.offset)
+
+    @property
+    def step(self) -> Step:
+        return Step(self.about.get("dt"), self.about.get("time_unit"))
 
     def unbatch(self, values: NDArray[Any]) -> Any:
         """Give a leading axis of rows the batch's shape; a lone value becomes a scalar."""
@@ -164,10 +171,16 @@ class Series(Batch):
         counts[list(self.gappy)] = self.survey.number
         return counts
 
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline(self.length + sum(self.trimmed), self.index, self.step)
+
     def time_at(self, samples: Ints) -> Any:
         if self.trimmed[0]:
             samples = samples + self.trimmed[0]
-        return samples if self.index is None else self.index.take(samples)
+        if self.index is not None:
+            return self.index.take(samples)
+        return samples if (dt := self.about.get("dt")) is None else samples * dt
 
     def in_input_units(self, values: Floats) -> Any:
         """Squares of the normalised rows in the input's units and shape. May overwrite them."""
@@ -184,7 +197,13 @@ class Series(Batch):
 
 
 def as_series(
-    x: Any, axis: int, workers: int, *, allow_constant: bool = False, allow_gaps: bool = False
+    x: Any,
+    axis: int,
+    workers: int,
+    dt: object = None,
+    *,
+    allow_constant: bool = False,
+    allow_gaps: bool = False,
 ) -> Series:
     """Check `x` and lay it out as rows. Bad rows of a batch cost a warning, not an error."""
     workers = as_workers(workers)
@@ -209,6 +228,9 @@ def as_series(
     else:
         units, largest_offset, has_repeats = measure_units(rows, workers), np.inf, True
         all_vary = all_between(units[2], 0, np.inf)
+    about: dict[str, Any] = {}
+    if dt is not None or type(x) is not np.ndarray:
+        index, about = describe(x, axis, index, dt)
     series = Series(
         samples=rows,
         offset=units[0],
@@ -220,6 +242,7 @@ def as_series(
         precision=precision,
         workers=workers,
         gappy={},
+        about=about,
         index=index,
         names=names,
     )

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from lsmemory._input.options import as_points
+from lsmemory._input.positions import holds_times, points_as_shares
 from lsmemory._input.series import Series
 from lsmemory._missing.result import Analysis
 from lsmemory._missing.spans import envelope, on_spans
@@ -25,6 +26,8 @@ def on_spans_at(analyse: Callable[[Series, Any], _A], series: Series, at: object
 
     All series share their points. By default these are the first part's own if it spans the rest.
     """
+    if at is not None and holds_times(at):
+        at = points_as_shares(at, series.timeline)
     if not series.gappy:
         return analyse(series, at)
     u, last = as_points(at), series.length - 1

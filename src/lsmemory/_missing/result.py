@@ -37,7 +37,8 @@ class Analysis(Result):
     @property
     def _gap_fields(self) -> dict[str, Any]:
         """For a result that is derived from this one."""
-        return {"missing": self.missing, "filling": self.filling, "trimmed": self.trimmed}
+        gaps = {"missing": self.missing, "filling": self.filling, "trimmed": self.trimmed}
+        return gaps | self._about
 
     def _notes(self) -> list[str]:
         return self._note_on_filling() + self._note_on_ends()

@@ -42,9 +42,10 @@ class Estimator:
         X : array_like
             One series, finite and not constant.
         m : int or "auto", optional
-            How many of the lowest Fourier frequencies to use; int(n**0.65) by default. "auto"
-            takes the m at which 200 local bootstrap resamples give the plain local Whittle
-            estimate its least mean squared error, at a cost of O(n) a resample.
+            How many of the lowest Fourier frequencies to use; int(n**0.65) by default, and at
+            most n - 1. Those above n / 2 repeat lower ones, and bias d. "auto" takes the m at
+            which 200 local bootstrap resamples give the plain local Whittle estimate its
+            least mean squared error, at a cost of O(n) a resample.
         verbose : bool
             Print a summary.
         n_jobs : int

@@ -13,11 +13,11 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from lsm_core import exact_contrast
 from lsmemory._input.options import LARGEST_D
 from lsmemory._typing import Floats
+from lsmemory.compat._local_whittle import harmonics
 from lsmemory.compat._whittle_input import Sample
 
 # The trapezoid rule in log u errs by about exp(-pi^2 / step), which this puts below rounding.
@@ -95,7 +95,7 @@ class ExactContrast:
             backwards = np.zeros(self._block**2)
             backwards[: len(y)] = y[::-1]
             ends = (backwards.reshape(self._block, -1) @ self._near * self._far).sum(axis=0)
-            spectrum = np.array(fft.rfft(y)[1 : self._count + 1], np.complex128)
+            spectrum = np.array(harmonics(y, self._count)[1 : self._count + 1], np.complex128)
             self._known[whole, from_first] = spectrum, ends * self._weights
         return self._known[whole, from_first]
 

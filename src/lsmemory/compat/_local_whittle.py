@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from lsm_core import local_whittle, periodogram
@@ -56,14 +57,13 @@ def prepare(sample: Sample, m: object, taper: object, diff: object) -> dict[str,
 def _prepare_differences(sample: Sample, count: int, diff: int) -> dict[str, Any]:
     """Hurvich and Chen's taper mixes each frequency with the next."""
     n = len(sample.values) - diff
-    if n < count + 2:
+    if n <= count:
         raise ValueError(
             f"{max(n, 0)} samples remain after {diff} differences, too few for m = {count}. "
             "Lower diff or m."
         )
     y = np.diff(sample.values, diff)
-    # Differences can take the last frequencies past Nyquist's, where a real FFT ends.
-    spectrum = fft.rfft(y) if count < n // 2 else fft.fft(y)
+    spectrum = harmonics(y, count + 1)
     power = np.empty((1, count))
     neighbour = -cmath.exp(-1j * math.pi / n)
     periodogram.ordinates(spectrum[None], neighbour, 1 / (4 * np.pi * n), power)
@@ -79,9 +79,16 @@ def plain_ordinates(x: Floats, count: int) -> Floats:
 
 def ordinates(scratch: Floats, count: int, energy: float) -> Floats:
     power = np.empty((1, count))
-    spectrum = fft.rfft(scratch[None], overwrite_x=True)
+    spectrum = harmonics(scratch, count, overwrite=True)[None]
     periodogram.ordinates(spectrum, 0, 1 / (2 * np.pi * energy), power)
     return power.ravel()
+
+
+def harmonics(x: Floats, last: int, overwrite: bool = False) -> NDArray[Any]:
+    """The Fourier transform to at least harmonic `last`, which may be past Nyquist's."""
+    if last <= len(x) // 2:
+        return np.asarray(fft.rfft(x, overwrite_x=overwrite))
+    return np.asarray(fft.fft(x)).take(np.arange(last + 1), mode="wrap")
 
 
 def contrast(d: float, data: dict[str, Any], share: float) -> np.float64:

@@ -92,9 +92,9 @@ def as_bandwidth(m: object, length: int, fewest: int = 2) -> int:
     if isinstance(m, str):
         raise ValueError(f"m must be an integer, None or, in a fit, 'auto', not {m!r}.")
     count = int(length**0.65) if m is None else as_integer("m", m)
-    if not fewest <= count <= length // 2:
+    if not fewest <= count < length:
         raise ValueError(
-            f"m = {count} does not suit {length} samples: a slope needs two ordinates, and those "
-            f"above half the length repeat the lower ones. Pass m from {fewest} to {length // 2}."
+            f"m = {count} does not suit {length} samples: a slope needs two ordinates, and there "
+            f"are only {length - 1} frequencies. Pass m from {fewest} to {length - 1}."
         )
     return count

@@ -1,10 +1,13 @@
 """pyelw's local Whittle estimators, on this package's kernels.
 
 Use ``from lsmemory.compat.pyelw import LW, ELW, TwoStepELW`` in place of ``from pyelw import``.
+Every other name is pyelw's own, if that is installed.
 """
 
 from __future__ import annotations
 
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any, Literal
 
 import numpy as np
@@ -18,6 +21,8 @@ from lsmemory.compat._exact_contrast import mean_weight
 from lsmemory.compat._whittle_input import Sample, as_finite_series, as_sample
 
 __all__ = ["ELW", "LW", "TwoStepELW"]
+if find_spec("pyelw"):
+    __all__ += ["LWLFC", "LWBootstrapM"]  # noqa: F822  (forwarded)
 
 _Taper = Literal["none", "bartlett", "cosine", "kolmogorov", "hc"]
 _Mean = Literal["none", "mean", "init"]
@@ -395,3 +400,22 @@ class TwoStepELW(Estimator):
     def _solve(self, sample: Sample, m: object, bounds: tuple[float, float]) -> dict[str, Any]:
         result = _exact_whittle.fit_two_steps(sample, m, bounds, self.taper)
         return {**result, "trend_order": self.trend_order}
+
+
+def __getattr__(name: str) -> Any:
+    # __path__ above all must stay unknown, as it would make this module a package.
+    if name.startswith("_") and name != "__version__":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if not find_spec("pyelw"):
+        raise AttributeError(
+            f"module {__name__!r} has only LW, ELW and TwoStepELW of its own. For {name!r}, "
+            "install pyelw: pip install pyelw."
+        )
+    original = import_module("pyelw")
+    if not hasattr(original, name) and name.isidentifier() and find_spec(f"pyelw.{name}"):
+        return import_module(f"pyelw.{name}")  # one that pyelw does not import itself
+    return getattr(original, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

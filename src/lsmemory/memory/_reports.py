@@ -22,6 +22,7 @@ def estimate_fields(batch: Batch, d: Any, stderr: Any, confidence: float) -> dic
         "length": batch.length,
         "missing": batch.missing(),
         "names": batch.names,
+        **batch.about,
     }
 
 

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from lsmemory._input.containers import laid_out_like
+from lsmemory._input.options import as_flag
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import on_filled_spans
-from lsmemory._typing import Floats
+from lsmemory._typing import DurationLike, Floats
 from lsmemory.memory.fourier._plan import (
     EXACT_LOCAL_WHITTLE,
     LOG_PERIODOGRAM,
@@ -25,21 +27,28 @@ from lsmemory.reference._wavelet_fit import root
 from lsmemory.transforms._periodogram_plan import plan_blocks
 from lsmemory.transforms._periodogram_result import BlockPeriodogram, block_result
 from lsmemory.transforms._plans import order_by_sample
+from lsmemory.transforms._start import from_start
 from lsmemory.transforms._tapers import named_taper
 
 _Numbers = NDArray[np.inexact]
 
 
 def fractional_difference(
-    x: ArrayLike, d: ArrayLike, *, axis: int = -1, workers: int = 1
-) -> Floats:
+    x: ArrayLike,
+    d: ArrayLike,
+    *,
+    start: Literal["zero", "first"] | None = None,
+    like_input: bool = False,
+    axis: int = -1,
+    workers: int = 1,
+) -> Any:
     """Twin of `lsmemory.fractional_difference`."""
     series = as_series(x, axis, workers, allow_constant=True)
-    order = order_by_sample(series, d)
-    rows = np.where(np.isnan(series.offset)[:, None], np.nan, series.samples.astype(float))
+    order, keeps_layout = order_by_sample(series, d), as_flag("like_input", like_input)
+    rows = np.where(np.isnan(series.offset)[:, None], np.nan, from_start(series, order, start))
     y = [rows[:, t::-1] @ _difference_weights(order[t], t + 1) for t in range(series.length)]
-    result: Floats = series.unbatch(np.stack(y, axis=1))
-    return result
+    result = series.unbatch(np.stack(y, axis=1))
+    return laid_out_like(x, axis, result) if keeps_layout else result
 
 
 def block_periodogram(
@@ -49,11 +58,12 @@ def block_periodogram(
     step: int | None = None,
     n_frequencies: int | None = None,
     taper: Literal["bartlett", "cosine", "kolmogorov"] | ArrayLike | None = None,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
 ) -> BlockPeriodogram:
     """Twin of `lsmemory.block_periodogram`."""
-    series = as_series(x, axis, workers, allow_constant=True)
+    series = as_series(x, axis, workers, dt, allow_constant=True)
     plan = plan_blocks(series, block_length, step=step, n_frequencies=n_frequencies, taper=taper)
     n = plan.block_length
     blocks = series.normalised()[:, np.add.outer(plan.starts, np.arange(n))]
@@ -67,6 +77,7 @@ def log_periodogram(
     *,
     n_frequencies: int | None = None,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -83,7 +94,9 @@ def log_periodogram(
         variance = np.pi**2 / 6 * np.linalg.inv(design.T @ design)[0, 0]
         return fourier_estimate(series, plan, periodogram, d, np.sqrt(variance))
 
-    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_CONSTANT_D)
+    return on_filled_spans(
+        analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_CONSTANT_D
+    )
 
 
 def local_whittle(
@@ -92,6 +105,7 @@ def local_whittle(
     n_frequencies: int | None = None,
     taper: Literal["bartlett", "cosine", "kolmogorov", "hc"] | None = None,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -104,7 +118,9 @@ def local_whittle(
         d = _whittle(periodogram, plan.frequencies)
         return fourier_estimate(series, plan, periodogram, d, _whittle_error(plan))
 
-    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_CONSTANT_D)
+    return on_filled_spans(
+        analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_CONSTANT_D
+    )
 
 
 def exact_local_whittle(
@@ -112,6 +128,7 @@ def exact_local_whittle(
     *,
     n_frequencies: int | None = None,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -128,7 +145,9 @@ def exact_local_whittle(
         periodogram = Periodogram(power, tapered.silent)
         return fourier_estimate(series, plan, periodogram, d, _whittle_error(plan))
 
-    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_CONSTANT_D)
+    return on_filled_spans(
+        analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_CONSTANT_D
+    )
 
 
 def _difference_weights(d: complex, count: int) -> _Numbers:

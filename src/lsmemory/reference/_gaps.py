@@ -127,7 +127,7 @@ def _at_point(copies: list[Floats], plan: LocalPlan, point: int) -> tuple[Floats
         changes = [other - own for other in others if not np.isnan(other - own)]
         noise[slot] = np.sum(np.square(changes)) / max(len(changes), 1)
         variance[slot] = _variogram(copies[0], whole, point, plan.window)
-        if plan.window.kernel != "rectangular":
+        if not plan.window.is_flat:
             inside = (main.stop[point] - main.start[point]) * 2**main.halvings
             noise[slot] *= np.nan_to_num(inside / plan.masses.counts[slot, point])
             variance[slot] += 0 * own

@@ -16,7 +16,7 @@ from lsmemory._input.options import as_confidence, reporting
 from lsmemory._input.series import as_series
 from lsmemory._missing.points import on_spans_at
 from lsmemory._missing.spans import on_spans
-from lsmemory._typing import Floats, KernelLike
+from lsmemory._typing import DurationLike, Floats, KernelLike, PointsLike
 from lsmemory.memory.robust._average import Posterior
 from lsmemory.memory.robust._local import estimate_curve
 from lsmemory.memory.robust._local_plan import CurveOptions
@@ -80,13 +80,14 @@ def robust_memory(
     period: PeriodLike = "auto",
     spikes: Literal["auto"] | None = "auto",
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
 ) -> RobustMemoryEstimate:
     """The twin of `lsmemory.robust_memory`."""
     with reporting(progress):
-        series = as_series(x, axis, workers, allow_gaps=True)
+        series = as_series(x, axis, workers, dt, allow_gaps=True)
         options = WholeOptions(period=period, spikes=spikes, confidence=as_confidence(confidence))
         return on_spans(partial(estimate_whole, options=options, method=PLAIN), series)
 
@@ -95,20 +96,21 @@ def robust_local_memory(
     x: ArrayLike,
     *,
     bandwidth: float | None = None,
-    window: float | None = None,
+    window: DurationLike | None = None,
     kernel: KernelLike = "rectangular",
-    at: ArrayLike | None = None,
+    at: PointsLike | None = None,
     period: PeriodLike = "auto",
     spikes: Literal["auto"] | None = "auto",
     short_memory: Literal["shared", "local"] = "shared",
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
 ) -> RobustMemoryCurve:
     """The twin of `lsmemory.robust_local_memory`."""
     with reporting(progress):
-        series = as_series(x, axis, workers, allow_gaps=True)
+        series = as_series(x, axis, workers, dt, allow_gaps=True)
         options = CurveOptions(
             bandwidth=bandwidth,
             window=window,

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from lsmemory._input.series import Series, as_series
-from lsmemory._typing import Floats, Ints
+from lsmemory._typing import DurationLike, Floats, Ints
 from lsmemory.screening import _screen
 from lsmemory.screening._loops import Background
 from lsmemory.screening._periods import PeriodLike, as_periods
@@ -18,10 +18,15 @@ _REACHES = 3, 7, 17, 49
 
 
 def remove_cycles(
-    x: ArrayLike, period: PeriodLike = "auto", *, axis: int = -1, workers: int = 1
+    x: ArrayLike,
+    period: PeriodLike = "auto",
+    *,
+    dt: DurationLike | None = None,
+    axis: int = -1,
+    workers: int = 1,
 ) -> CycleRemoval:
     """The same search, on a periodogram in double precision and with no compiled loop."""
-    series = as_series(x, axis, workers, allow_gaps=True)
+    series = as_series(x, axis, workers, dt, allow_gaps=True)
     periods = as_periods(period, series)
     rows = _screen.screen_rows(series, periods, PlainLoops())
     return cycle_removal(x, axis, series, periods, rows)

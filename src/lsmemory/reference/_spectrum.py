@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from lsmemory._input.options import as_levels
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import on_filled_spans
-from lsmemory._typing import Floats, LevelsLike, WaveletLike
+from lsmemory._typing import DurationLike, Floats, LevelsLike, WaveletLike
 from lsmemory.reference._filling import FOR_SPECTRUM
 from lsmemory.spectrum._autocorrelation import plan_autocorrelation
 from lsmemory.spectrum._model import spectrum_model
@@ -49,6 +49,7 @@ def evolutionary_spectrum(
     threshold: float | None = None,
     average: bool = True,
     boundary: Literal["periodic", "reflection"] = "reflection",
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -74,7 +75,7 @@ def evolutionary_spectrum(
         limits = np.nan_to_num(out[2:]).astype(np.int64) if plan.window is None else None
         return spectrum_result(series, plan, out[0], out[1], limits)
 
-    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_SPECTRUM)
+    return on_filled_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_SPECTRUM)
 
 
 def unit_filter(bank: FilterBank, level: int) -> Floats:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import on_filled_spans
-from lsmemory._typing import Floats, LevelsLike, WaveletLike
+from lsmemory._typing import DurationLike, Floats, LevelsLike, SpanLike, WaveletLike
 from lsmemory.reference._filling import FOR_SPECTRUM, conditional_draw
 from lsmemory.reference._spectrum import (
     coefficients,
@@ -32,10 +32,11 @@ _LONGEST = 4096
 def sparsity_test(
     x: ArrayLike,
     level: int,
-    span: tuple[float, float] = (0.0, 1.0),
+    span: SpanLike = (0.0, 1.0),
     *,
     wavelet: WaveletLike = "haar",
     calibration: Literal["normal", "bound"] = "normal",
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -49,17 +50,19 @@ def sparsity_test(
         plan = plan_sparsity(series, [level], span, wavelet, calibration, one_level=True)
         return sparsity_result(series, plan, _level_means(series, plan))
 
-    filling = filling_for(span)._replace(fill=conditional_draw)
-    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), filling)
+    series = as_series(x, axis, workers, dt, allow_gaps=True)
+    filling = filling_for(span, series)._replace(fill=conditional_draw)
+    return on_filled_spans(analyse, series, filling)
 
 
 def sparsity_by_level(
     x: ArrayLike,
     levels: LevelsLike = None,
-    span: tuple[float, float] = (0.0, 1.0),
+    span: SpanLike = (0.0, 1.0),
     *,
     wavelet: WaveletLike = "haar",
     calibration: Literal["normal", "bound"] = "normal",
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -70,8 +73,9 @@ def sparsity_by_level(
         plan = plan_sparsity(series, levels, span, wavelet, calibration, one_level=False)
         return sparsity_result(series, plan, _level_means(series, plan))
 
-    filling = filling_for(span)._replace(fill=conditional_draw)
-    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), filling)
+    series = as_series(x, axis, workers, dt, allow_gaps=True)
+    filling = filling_for(span, series)._replace(fill=conditional_draw)
+    return on_filled_spans(analyse, series, filling)
 
 
 def stationarity_test(
@@ -79,6 +83,7 @@ def stationarity_test(
     wavelet: WaveletLike = "haar",
     levels: LevelsLike = None,
     *,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -90,7 +95,7 @@ def stationarity_test(
         changes = {row: _change(series.normalised()[row], plan) for row in series.complete_rows}
         return stationarity_result(series, plan, changes)
 
-    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_SPECTRUM)
+    return on_filled_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_SPECTRUM)
 
 
 def _change(x: Floats, plan: StationarityPlan) -> Change:

@@ -10,7 +10,7 @@ from scipy import special
 
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import on_filled_spans
-from lsmemory._typing import Floats
+from lsmemory._typing import DurationLike, Floats
 from lsmemory.memory.time_varying._design import Design
 from lsmemory.memory.time_varying._fit import TimeVaryingFit
 from lsmemory.memory.time_varying._plan import (
@@ -35,6 +35,7 @@ def tv_local_whittle(
     n_frequencies: int | None = None,
     differences: int = 0,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -63,7 +64,7 @@ def tv_local_whittle(
         )
 
     filling = filling_for(block_length)._replace(fill=conditional_draw)
-    return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), filling)
+    return on_filled_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True), filling)
 
 
 def _eliminate(power: Floats, plan: TimeVaryingPlan) -> tuple[Floats, Floats]:

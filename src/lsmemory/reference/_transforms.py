@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from lsmemory._input.options import as_workers
 from lsmemory._input.series import Series, as_series
-from lsmemory._typing import Floats, LevelsLike, WaveletLike
+from lsmemory._typing import DurationLike, Floats, LevelsLike, WaveletLike
 from lsmemory.transforms._plans import ModwtPlan, one_period, plan_dwt, plan_modwt
 from lsmemory.transforms._reports import (
     dwt_result,
@@ -44,11 +44,12 @@ def modwt(
     levels: LevelsLike = None,
     *,
     boundary: Literal["periodic", "reflection"] = "periodic",
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
 ) -> Modwt:
     """Twin of `lsmemory.modwt`: W[j, t] = sum_l h_j[l] x[(t - l) mod n]."""
-    series = as_series(x, axis, workers, allow_constant=True)
+    series = as_series(x, axis, workers, dt, allow_constant=True)
     plan = plan_modwt(series, wavelet, levels, boundary)
     parts = _coefficients(series, plan)
     return modwt_result(series, plan, np.stack(parts[:-1], axis=1), parts[-1])
@@ -68,11 +69,12 @@ def mra(
     levels: LevelsLike = None,
     *,
     boundary: Literal["periodic", "reflection"] = "periodic",
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
 ) -> Multiresolution:
     """Twin of `lsmemory.mra`: D[j, t] = sum_l h_j[l] W[j, (t + l) mod n]."""
-    series = as_series(x, axis, workers, allow_constant=True)
+    series = as_series(x, axis, workers, dt, allow_constant=True)
     plan = plan_modwt(series, wavelet, levels, boundary)
     parts = _components(_coefficients(series, plan), plan.bank.g)
     return mra_result(series, plan, np.stack(parts[:-1], axis=1), parts[-1])
@@ -83,11 +85,12 @@ def dwt(
     wavelet: WaveletLike = "d4",
     levels: LevelsLike = None,
     *,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
 ) -> Dwt:
     """Twin of `lsmemory.dwt`: every 2**j-th boundary-free W[j, t], times 2**(j / 2)."""
-    series = as_series(x, axis, workers, allow_constant=True)
+    series = as_series(x, axis, workers, dt, allow_constant=True)
     plan = plan_dwt(series, wavelet, levels)
     g, offset, last = plan.bank.g, series.offset[:, None], plan.levels[-1]
     rows = series.samples.astype(float) - offset

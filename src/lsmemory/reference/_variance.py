@@ -11,7 +11,16 @@ from lsmemory._inference.limits import TAPERS
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.points import on_spans_at
 from lsmemory._missing.spans import on_spans
-from lsmemory._typing import FiltersLike, Floats, Ints, KernelLike, LevelsLike, WaveletLike
+from lsmemory._typing import (
+    DurationLike,
+    FiltersLike,
+    Floats,
+    Ints,
+    KernelLike,
+    LevelsLike,
+    PointsLike,
+    WaveletLike,
+)
 from lsmemory.reference._gaps import bridged, corrected_for_gaps, double_sum, halved, slepian_tapers
 from lsmemory.reference._transforms import boundary_free, level_filter
 from lsmemory.variance._covariance_plan import Pair, as_pair, plan_covariance
@@ -37,6 +46,7 @@ def wavelet_variance(
     estimator: Literal["variogram", "covariance"] = "variogram",
     differences: int = 0,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -48,7 +58,7 @@ def wavelet_variance(
         plan = plan_variance(series, wavelet, levels, options)
         return variance_result(series, plan, _whole_variances(series, plan))
 
-    return on_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+    return on_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True))
 
 
 def wavelet_covariance(
@@ -59,6 +69,7 @@ def wavelet_covariance(
     *,
     differences: int = 0,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -71,7 +82,7 @@ def wavelet_covariance(
         )
         return covariance_result(pair, plan, _covariances(pair, plan))
 
-    return on_spans(analyse, as_pair(x, y, axis, workers))
+    return on_spans(analyse, as_pair(x, y, axis, workers, dt))
 
 
 def local_wavelet_variance(
@@ -80,10 +91,11 @@ def local_wavelet_variance(
     levels: LevelsLike = None,
     *,
     bandwidth: float | None = None,
-    window: float | None = None,
+    window: DurationLike | None = None,
     kernel: KernelLike = "rectangular",
-    at: ArrayLike | None = None,
+    at: PointsLike | None = None,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -91,11 +103,11 @@ def local_wavelet_variance(
     """Twin of `lsmemory.local_wavelet_variance`."""
 
     def analyse(series: Series, at: ArrayLike | None) -> LocalWaveletVariance:
-        shape = as_window(kernel, bandwidth, window, series.length)
+        shape = as_window(kernel, bandwidth, window, series)
         plan = plan_local_variance(series, wavelet, levels, shape, at, confidence)
         return local_variance_result(series, plan, local_variances(series, plan))
 
-    return on_spans_at(analyse, as_series(x, axis, workers, allow_gaps=True), at)
+    return on_spans_at(analyse, as_series(x, axis, workers, dt, allow_gaps=True), at)
 
 
 def local_variances(series: Series, plan: LocalPlan) -> LevelVariances:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.points import on_spans_at
 from lsmemory._missing.spans import on_spans
-from lsmemory._typing import Floats, KernelLike, LevelsLike, WaveletLike
+from lsmemory._typing import DurationLike, Floats, KernelLike, LevelsLike, PointsLike, WaveletLike
 from lsmemory.memory.wavelet._constant_plan import WHITTLE, ConstantPlan, plan_constant
 from lsmemory.memory.wavelet._local_plan import curve_window, plan_curve
 from lsmemory.memory.wavelet._method import as_fit_options, regression
@@ -34,13 +34,14 @@ def local_memory(
     levels: LevelsLike = None,
     *,
     bandwidth: float | None = None,
-    window: float | None = None,
+    window: DurationLike | None = None,
     kernel: KernelLike = "rectangular",
-    at: ArrayLike | None = None,
+    at: PointsLike | None = None,
     weights: Literal["wls", "ols"] | ArrayLike = "wls",
     transform: Literal["modwt", "dwt"] = "modwt",
     correct_bias: bool = True,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -56,7 +57,7 @@ def local_memory(
         fits = fit_memory(variances, method)
         return memory_curve(series, plan, method, variances, fits)
 
-    return on_spans_at(analyse, as_series(x, axis, workers, allow_gaps=True), at)
+    return on_spans_at(analyse, as_series(x, axis, workers, dt, allow_gaps=True), at)
 
 
 def wavelet_whittle(
@@ -67,6 +68,7 @@ def wavelet_whittle(
     transform: Literal["modwt", "dwt"] = "modwt",
     correct_bias: bool = True,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -80,7 +82,7 @@ def wavelet_whittle(
         fits = fit_memory(variances, plan.method)
         return wavelet_estimate(series, plan, variances, fits)
 
-    return on_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+    return on_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True))
 
 
 def wavelet_regression(
@@ -92,6 +94,7 @@ def wavelet_regression(
     transform: Literal["modwt", "dwt"] = "modwt",
     correct_bias: bool = True,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -105,7 +108,7 @@ def wavelet_regression(
         fits = fit_memory(variances, plan.method)
         return wavelet_estimate(series, plan, variances, fits)
 
-    return on_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+    return on_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True))
 
 
 class OnlineMemory(OnlineBase):
@@ -143,7 +146,7 @@ class OnlineMemory(OnlineBase):
     def _estimate(self) -> WaveletMemoryEstimate:
         method, (rows, excess) = self._method, self._filled()
         series = as_series(rows, 1, 1, allow_constant=True)
-        window = as_window("exponential", None, self._window, series.length)
+        window = as_window("exponential", None, self._window, series)
         levels = tuple(range(1, method.levels[-1] + 1))
         plan = plan_points(series, method.bank, levels, window, 1, 0.95, decimated=method.decimated)
         variances = local_variances(series, plan)

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
+from lsmemory._input.durations import describe_duration
 from lsmemory._typing import Ints
-from lsmemory.screening._periods import describe_duration
 
 _MOST_LISTED = 5
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from lsmemory._input.series import as_series
+from lsmemory._typing import DurationLike
 from lsmemory.screening._loops import COMPILED
 from lsmemory.screening._periods import PeriodLike, as_periods
 from lsmemory.screening._result import CycleRemoval, cycle_removal
@@ -12,7 +13,12 @@ from lsmemory.screening._screen import screen_rows
 
 
 def remove_cycles(
-    x: ArrayLike, period: PeriodLike = "auto", *, axis: int = -1, workers: int = 1
+    x: ArrayLike,
+    period: PeriodLike = "auto",
+    *,
+    dt: DurationLike | None = None,
+    axis: int = -1,
+    workers: int = 1,
 ) -> CycleRemoval:
     r"""Find cycles of any period and shape, and take them out of a series.
 
@@ -26,6 +32,8 @@ def remove_cycles(
         samples, from 2 up, or, if x is indexed by time, a timedelta or text such as "365.25D",
         "12h 25min" or "1 year". A year is 365.25 days and a month a twelfth of that. Either way
         a cycle must repeat at least 1.4 times. None removes nothing.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. Each series of a batch gets its own cycles.
     workers : int
@@ -72,7 +80,7 @@ def remove_cycles(
     >>> found.periods.round(1), found.amplitudes.round(1)
     (array([52.2]), array([2.9]))
     """
-    series = as_series(x, axis, workers, allow_gaps=True)
+    series = as_series(x, axis, workers, dt, allow_gaps=True)
     periods = as_periods(period, series)
     rows = screen_rows(series, periods, COMPILED)
     return cycle_removal(x, axis, series, periods, rows)

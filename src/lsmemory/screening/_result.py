@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from lsmemory._display import plots
+from lsmemory._display import plots, timed
 from lsmemory._display.layout import TIME, Field, Layout, Options, fields_of
 from lsmemory._display.tables import Table, table
+from lsmemory._input.containers import like, time_axis_of
+from lsmemory._input.durations import describe_duration
 from lsmemory._input.series import Series
 from lsmemory._result import Result, describe_missing, first_of_batch, frame, series_labels
 from lsmemory._typing import Floats, Ints
-from lsmemory.screening._containers import like, time_axis_of
 from lsmemory.screening._cycles import MOST_CYCLES
-from lsmemory.screening._periods import Periods, describe_duration
+from lsmemory.screening._periods import Periods
 from lsmemory.screening._screen import RowScreen
 
 if TYPE_CHECKING:
@@ -63,6 +64,8 @@ class CycleRemoval(Result):
     axis: int
     missing: Any
 
+    _TIMED: ClassVar = {"periods": timed.duration}
+
     def to_frame(self) -> Any:
         """A row for each cycle of each series; with times, also the period in days."""
         columns = {
@@ -72,6 +75,7 @@ class CycleRemoval(Result):
         }
         if self.step is not None:
             columns["days"] = self.periods * (self.step / 86_400)
+        columns |= self._timed_columns(timed_period="periods")
         cycles = {"cycle": range(1, self.periods.shape[-1] + 1)}
         return frame(series_labels(self.periods.shape[:-1], self.names) | cycles, columns)
 
@@ -134,16 +138,18 @@ def cycle_removal(
             found[number, place], amplitudes[number, place] = cycle.period, cycle.amplitude
             harmonics[number, place] = cycle.harmonics
     axis = time_axis_of(x, axis, len(series.batch_shape) + 1)
+    counts_dt = series.index is None and series.step.dt is not None
     return CycleRemoval(
         series=like(x, np.moveaxis(series.unbatch(series.samples - seasonal), -1, axis)),
         periods=series.unbatch(found),
         amplitudes=series.unbatch(amplitudes),
         harmonics=series.unbatch(harmonics),
         seasonal=series.unbatch(seasonal),
-        time=series.index,
+        time=series.time_at(np.arange(series.length)) if counts_dt else series.index,
         step=periods.step,
         automatic=periods.is_auto,
         axis=axis,
         missing=series.missing(),
         names=series.names,
+        **series.about,
     )

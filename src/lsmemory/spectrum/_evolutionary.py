@@ -13,7 +13,7 @@ from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import FOR_SPECTRUM, on_filled_spans
 from lsmemory._runtime.threads import for_rows
-from lsmemory._typing import Floats, Ints, LevelsLike, WaveletLike
+from lsmemory._typing import DurationLike, Floats, Ints, LevelsLike, WaveletLike
 from lsmemory.spectrum._model import SpectrumModel, spectrum_model
 from lsmemory.spectrum._periodogram import (
     corrected_periodogram,
@@ -38,6 +38,7 @@ def evolutionary_spectrum(
     threshold: float | None = None,
     average: bool = True,
     boundary: Literal["periodic", "reflection"] = "reflection",
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -68,6 +69,8 @@ def evolutionary_spectrum(
     boundary : {"periodic", "reflection"}
         How the series is continued past its ends: by its start, or by its mirror image, which
         avoids a jump.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -131,7 +134,9 @@ def evolutionary_spectrum(
         return spectrum_result(series, plan, *_smoothed_periodograms(series, plan))
 
     with reporting(progress):
-        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_SPECTRUM)
+        return on_filled_spans(
+            analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_SPECTRUM
+        )
 
 
 def _smoothed_periodograms(

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lsmemory._display import plots
+from lsmemory._display import plots, timed
 from lsmemory._display.layout import LEVEL, TIME, Field, Layout, Options, fields_of, layout_of
 from lsmemory._display.tables import Table, table
 from lsmemory._input.options import as_integer
@@ -58,6 +58,11 @@ class EvolutionarySpectrum(Analysis):
     index: Any
 
     _BY_SERIES = "spectrum stderr start stop"
+    _TIMED: ClassVar = {
+        "scales": timed.duration,
+        "start": timed.position,
+        "stop": timed.last_before,
+    }
 
     @property
     def length(self) -> int:
@@ -68,13 +73,18 @@ class EvolutionarySpectrum(Analysis):
         return np.arange(1, self.spectrum.shape[-2] + 1)
 
     @property
+    def scales(self) -> Floats:
+        """Of `levels`, in samples."""
+        return np.ldexp(0.5, self.levels)
+
+    @property
     def u(self) -> Floats:
         return self._samples / (self.length + sum(self._ends))
 
     @property
     def time(self) -> Any:
         if self.index is None:
-            return self._samples
+            return timed.position(self, self._samples)
         return self.index if self.trimmed is None else self.index[self._samples]
 
     @property
@@ -196,4 +206,5 @@ def spectrum_result(
         index=series.index,
         missing=series.missing(),
         names=series.names,
+        **series.about,
     )

@@ -12,7 +12,7 @@ from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import on_filled_spans
 from lsmemory._runtime.threads import for_rows
-from lsmemory._typing import Floats, LevelsLike, WaveletLike
+from lsmemory._typing import DurationLike, Floats, LevelsLike, SpanLike, WaveletLike
 from lsmemory.spectrum._model import SpectrumModel, spectrum_model
 from lsmemory.spectrum._periodogram import corrected_periodogram, pilot_spectrum, variance_densities
 from lsmemory.spectrum._sparsity_plan import SparsityPlan, filling_for, plan_sparsity
@@ -22,10 +22,11 @@ from lsmemory.spectrum._sparsity_report import LevelMeans, sparsity_result, vary
 def sparsity_test(
     x: ArrayLike,
     level: int,
-    span: tuple[float, float] = (0.0, 1.0),
+    span: SpanLike = (0.0, 1.0),
     *,
     wavelet: WaveletLike = "haar",
     calibration: Literal["normal", "bound"] = "normal",
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -39,15 +40,18 @@ def sparsity_test(
         conditional draw if they make up at most 5% and none is over 200 samples long.
     level : int
         The level j, from 1 for the finest.
-    span : (float, float)
+    span : pair of floats, dates or durations
         The samples t with ``span[0] <= t / n < span[1]``, where n counts any missing ends too; at
         least 4 * 2**j of them.
+        Or a first and a last time, as in ("1990", "1999-06"); None leaves an end open.
     wavelet : str or pywt.Wavelet
         "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
     calibration : {"normal", "bound"}
         A one-sided normal law, or the paper's non-asymptotic bound. The bound needs at least
         5.9 standard errors at 5%, and far more when its constants are estimated, so it only
         rejects in very long series.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -96,17 +100,18 @@ def sparsity_test(
         return sparsity_result(series, plan, _level_means(series, plan))
 
     with reporting(progress):
-        series = as_series(x, axis, workers, allow_gaps=True)
-        return on_filled_spans(analyse, series, filling_for(span))
+        series = as_series(x, axis, workers, dt, allow_gaps=True)
+        return on_filled_spans(analyse, series, filling_for(span, series))
 
 
 def sparsity_by_level(
     x: ArrayLike,
     levels: LevelsLike = None,
-    span: tuple[float, float] = (0.0, 1.0),
+    span: SpanLike = (0.0, 1.0),
     *,
     wavelet: WaveletLike = "haar",
     calibration: Literal["normal", "bound"] = "normal",
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -120,13 +125,16 @@ def sparsity_by_level(
         conditional draw if they make up at most 5% and none is over 200 samples long.
     levels : int or sequence of int, optional
         By default, all that the span is long enough for.
-    span : (float, float)
+    span : pair of floats, dates or durations
         The samples t with ``span[0] <= t / n < span[1]``, where n counts any missing ends too; at
         least 4 * 2**j of them for level j.
+        Or a first and a last time, as in ("1990", "1999-06"); None leaves an end open.
     wavelet : str or pywt.Wavelet
         "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
     calibration : {"normal", "bound"}
         A one-sided normal law, or a non-asymptotic bound that only rejects in very long series.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -167,8 +175,8 @@ def sparsity_by_level(
         return sparsity_result(series, plan, _level_means(series, plan))
 
     with reporting(progress):
-        series = as_series(x, axis, workers, allow_gaps=True)
-        return on_filled_spans(analyse, series, filling_for(span))
+        series = as_series(x, axis, workers, dt, allow_gaps=True)
+        return on_filled_spans(analyse, series, filling_for(span, series))
 
 
 def mean_variances(model: SpectrumModel, spectrum: Floats, cell: int, count: int) -> Floats:

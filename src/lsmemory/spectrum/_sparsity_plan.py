@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from lsmemory._input.options import as_choice, as_levels, as_reals
+from lsmemory._input.positions import holds_times, span_as_shares
 from lsmemory._input.series import Series
 from lsmemory._missing.filling import FOR_SPECTRUM, Filling
 from lsmemory.spectrum._plan import plan_transform
@@ -46,13 +47,13 @@ def plan_sparsity(
     return SparsityPlan(transform, series.length, chosen, samples, law, one_level)
 
 
-def filling_for(span: object) -> Filling:
+def filling_for(span: object, series: Series) -> Filling:
     """Power from outside the span must not enter the draws inside it."""
-    return FOR_SPECTRUM._replace(breaks=_as_shares(span))
+    return FOR_SPECTRUM._replace(breaks=_as_shares(span, series))
 
 
-def _as_shares(span: object) -> tuple[float, ...]:
-    ends = as_reals("span", span)
+def _as_shares(span: object, series: Series) -> tuple[float, ...]:
+    ends = as_reals("span", span_as_shares(span, series.timeline) if holds_times(span) else span)
     if ends.shape != (2,) or ends.min() < 0 or ends.max() > 1:
         raise ValueError(
             f"span must be two rescaled times in [0, 1], not {span!r}. Divide sample numbers by "
@@ -67,7 +68,7 @@ def _as_span(span: object, series: Series) -> slice:
     """From shares of the input to samples of the series, which lacks the input's missing ends."""
     length = series.length + sum(series.trimmed)
     # The margin keeps t / n, once rounded, from passing for a later time than sample t's.
-    start, stop = (math.ceil(end * length * (1 - 1e-15)) for end in _as_shares(span))
+    start, stop = (math.ceil(end * length * (1 - 1e-15)) for end in _as_shares(span, series))
     if start == stop:
         raise ValueError(
             f"span={span!r} is empty: it holds none of the {length} samples. Widen it."

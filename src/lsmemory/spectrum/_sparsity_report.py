@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from lsmemory._inference.hypothesis import HypothesisTest, holm
+from lsmemory._input.positions import show
 from lsmemory._input.series import Series
 from lsmemory._result import series_labels
 from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
@@ -54,15 +55,20 @@ def sparsity_result(series: Series, plan: SparsityPlan, means: LevelMeans) -> Hy
         pvalue, which, law = holm(pvalue), "the level", f"{law}, with Holm's correction"
         axes["level"] = list(plan.levels)
     first, last = series.trimmed[0] + plan.span.start, series.trimmed[0] + plan.span.stop - 1
+    times = ""
+    if series.step.dt is not None:
+        ends = series.time_at(np.array([plan.span.start, plan.span.stop - 1]))
+        times = f", from {show(ends[0])} to {show(ends[1])}"
     return HypothesisTest(
         statistic=series.unbatch(statistic),
         df=None,
         pvalue=series.unbatch(pvalue),
-        null=f"{which} has no power in samples {first} to {last}",
+        null=f"{which} has no power in samples {first} to {last}{times}",
         law=law,
         axes=axes,
         missing=series.missing(),
         names=series.names,
+        **series.about,
     )
 
 

@@ -10,7 +10,7 @@ from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import FOR_SPECTRUM, on_filled_spans
 from lsmemory._runtime.threads import for_rows
-from lsmemory._typing import Floats, LevelsLike, WaveletLike
+from lsmemory._typing import DurationLike, Floats, LevelsLike, WaveletLike
 from lsmemory.spectrum._model import spectrum_model
 from lsmemory.spectrum._periodogram import corrected_periodogram
 from lsmemory.spectrum._stationarity_plan import StationarityPlan, end_taper, plan_stationarity
@@ -23,6 +23,7 @@ def stationarity_test(
     wavelet: WaveletLike = "haar",
     levels: LevelsLike = None,
     *,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -40,6 +41,8 @@ def stationarity_test(
         "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
     levels : int or sequence of int, optional
         Those to test; by default every j with 32 * 2**j <= n.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -95,7 +98,9 @@ def stationarity_test(
         return stationarity_result(series, plan, _clearest_changes(series, plan))
 
     with reporting(progress):
-        return on_filled_spans(analyse, as_series(x, axis, workers, allow_gaps=True), FOR_SPECTRUM)
+        return on_filled_spans(
+            analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_SPECTRUM
+        )
 
 
 def _clearest_changes(series: Series, plan: StationarityPlan) -> dict[int, Change]:

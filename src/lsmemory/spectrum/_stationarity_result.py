@@ -1,10 +1,11 @@
 """The result of `stationarity_test`."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from lsmemory._display import timed
 from lsmemory._display.layout import Field, Layout, Options
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._input.options import as_levels
@@ -28,6 +29,8 @@ class StationarityTest(HypothesisTest):
         `middle` to `stop`. They are 0 where the p-value is NaN.
     comparisons : int
         How many pairs of intervals the p-value allows for.
+    index
+        The input's, from which ``timed`` takes the labels of `start`, `middle` and the last sample.
     """
 
     level: Any
@@ -35,15 +38,26 @@ class StationarityTest(HypothesisTest):
     middle: Any
     stop: Any
     comparisons: int
+    index: Any = None
 
     _BY_SERIES = "statistic pvalue level start middle stop"
+    _TIMED: ClassVar = {
+        "start": timed.position,
+        "middle": timed.position,
+        "stop": timed.last_before,
+    }
 
     def _details(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _PLACE}
+        times = self._timed_columns(**{f"timed_{name}": name for name in self._TIMED})
+        return {name: getattr(self, name) for name in _PLACE} | times
+
+    def _note_on_time(self) -> list[str]:
+        return []
 
     def _layout(self, options: Options) -> Layout:
         layout = super()._layout(options)
-        for name, values in self._details().items():
+        for name in _PLACE:
+            values = getattr(self, name)
             layout.variables[name] = Field((), np.where(np.isnan(self.pvalue), np.nan, values))
         levels = "all" if options["levels"] is None else np.array(as_levels(options["levels"]))
         layout.settings.update(levels=levels, comparisons=self.comparisons)
@@ -85,6 +99,8 @@ def stationarity_result(
         axes=series_labels(series.batch_shape, series.names),
         missing=series.missing(),
         names=series.names,
+        index=series.index,
+        **series.about,
         comparisons=pairs,
         **{name: series.unbatch(values) for name, values in zip(_PLACE, places, strict=True)},
     )

@@ -9,7 +9,7 @@ from lsm_core import wavelet_transform
 from lsm_core.pyramid import Pyramid
 from lsmemory._input.series import Series, as_series
 from lsmemory._runtime.threads import for_row_blocks
-from lsmemory._typing import Floats, LevelsLike, WaveletLike
+from lsmemory._typing import DurationLike, Floats, LevelsLike, WaveletLike
 from lsmemory.transforms._plans import DwtPlan, plan_dwt
 from lsmemory.transforms._reports import dwt_result
 from lsmemory.transforms._results import Dwt
@@ -20,6 +20,7 @@ def dwt(
     wavelet: WaveletLike = "d4",
     levels: LevelsLike = None,
     *,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
 ) -> Dwt:
@@ -33,6 +34,8 @@ def dwt(
         "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
     levels : int or sequence of int, optional
         Levels 1 to J, or the levels themselves. By default, all that have a coefficient.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -64,7 +67,7 @@ def dwt(
     >>> [w.shape for w in lsm.dwt(lsm.datasets.nile(), "d4", 3).details]
     [(330,), (163,), (80,)]
     """
-    series = as_series(x, axis, workers, allow_constant=True)
+    series = as_series(x, axis, workers, dt, allow_constant=True)
     plan = plan_dwt(series, wavelet, levels)
     return dwt_result(series, plan, *_coefficients(series, plan))
 

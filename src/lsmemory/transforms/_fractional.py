@@ -1,26 +1,35 @@
-"""Fractional differencing and integration from a zero past, with d constant or changing."""
+"""Fractional differencing and integration, with d constant or changing."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
-from lsmemory._input.arrays import plain
+from lsmemory._input.containers import laid_out_like
+from lsmemory._input.options import as_flag
 from lsmemory._input.series import Series, as_series
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats
 from lsmemory.transforms._interpolation import chebyshev_nodes, lagrange_basis
 from lsmemory.transforms._plans import order_by_sample
+from lsmemory.transforms._start import from_start
 
 
 def fractional_difference(
-    x: ArrayLike, d: ArrayLike, *, axis: int = -1, workers: int = 1
-) -> Floats:
+    x: ArrayLike,
+    d: ArrayLike,
+    *,
+    start: Literal["zero", "first"] | None = None,
+    like_input: bool = False,
+    axis: int = -1,
+    workers: int = 1,
+) -> Any:
     r"""Apply (1 - B)^d, which lowers the memory parameter by d.
 
     Parameters
@@ -29,6 +38,12 @@ def fractional_difference(
         A real series without gaps, or a batch of them.
     d : float or array_like of length n
         The order, or one for each sample. A negative order integrates.
+    start : {"zero", "first"}, optional
+        The value that the series had before it began: 0, or its first sample, which suits prices
+        and other wandering levels. The default is "zero" with a warning where that matters.
+    like_input : bool
+        Whether to return the container and the layout of x: a Series, DataFrame, DataArray or
+        `Dataset` with its labels, or an array with time along `axis`.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -37,7 +52,13 @@ def fractional_difference(
     Returns
     -------
     ndarray, shape (..., n)
-        With time as the last axis.
+        With time as the last axis, unless `like_input` is set.
+
+    Warns
+    -----
+    InputLayoutWarning
+        If `start` is not given, d is positive, and the series begins so far from zero that the
+        step up to it outweighs its own changes.
 
     See Also
     --------
@@ -49,9 +70,14 @@ def fractional_difference(
     .. math:: y_t = \sum_{k=0}^{t} \pi_k(d_t) x_{t-k}, \qquad
               \pi_0 = 1, \quad \pi_k = \pi_{k-1} (k - 1 - d) / k.
 
-    The past is taken as zero, so take the mean off first unless it is meant to act as a step
-    at the start. The cost is O(n log n): one FFT convolution for a constant d, and 10 to 60
-    for one that varies. Rounding errors are relative to the largest values of the series.
+    With ``start="first"`` this is applied to x - x[0]. For a stationary series, take the mean
+    off instead.
+
+    For a constant d the inverse is the order -d: ``fractional_difference(y, -d)`` is x, or
+    x - x[0] if y was made with ``start="first"``. Orders that vary do not cancel exactly.
+
+    The cost is O(n log n): one FFT convolution for a constant d, and 10 to 60 for one that
+    varies. Rounding errors are relative to the largest values of the series.
 
     References
     ----------
@@ -62,18 +88,22 @@ def fractional_difference(
     >>> import lsmemory as lsm
     >>> lsm.fractional_difference([1, 0, 0, 0], 0.5).round(4)
     array([ 1.    , -0.5   , -0.125 , -0.0625])
+    >>> y = lsm.fractional_difference([8, 9, 7, 10], 0.5, start="first")
+    >>> (lsm.fractional_difference(y, -0.5) + 8).round(10)
+    array([ 8.,  9.,  7., 10.])
     """
     series = as_series(x, axis, workers, allow_constant=True)
-    result: Floats = series.unbatch(_differences(series, order_by_sample(series, d)))
-    return result
+    order, keeps_layout = order_by_sample(series, d), as_flag("like_input", like_input)
+    y = series.unbatch(_differences(series, from_start(series, order, start), order))
+    return laid_out_like(x, axis, y) if keeps_layout else y
 
 
-def _differences(series: Series, order: Floats) -> Floats:
+def _differences(series: Series, samples: Floats, order: Floats) -> Floats:
     # Whole orders are exact as differences or sums, which commute with a constant order.
     whole = round(order[0]) if order.min() == order.max() else 0
     # Scaling by a power of two is exact, and keeps the FFT's sums from overflowing.
     scale = np.where(np.isnan(series.offset), np.nan, series.scale)[:, None]
-    y = plain(series.samples) * scale
+    y = samples * scale
     for _ in range(whole):
         y = np.diff(y, prepend=0.0)
     y = integrate_varying(y, whole - order, series.workers)

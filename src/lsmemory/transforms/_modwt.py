@@ -12,7 +12,7 @@ from lsmemory._input.options import as_workers
 from lsmemory._input.series import Series, as_series
 from lsmemory._runtime.alignment import CACHE_LINE, aligned_empty
 from lsmemory._runtime.threads import for_row_blocks
-from lsmemory._typing import Floats, LevelsLike, WaveletLike
+from lsmemory._typing import DurationLike, Floats, LevelsLike, WaveletLike
 from lsmemory.transforms._plans import ModwtPlan, one_period, plan_modwt
 from lsmemory.transforms._reports import inverted, invertible_rows, modwt_result, mra_result
 from lsmemory.transforms._results import Modwt, Multiresolution
@@ -24,6 +24,7 @@ def modwt(
     levels: LevelsLike = None,
     *,
     boundary: Literal["periodic", "reflection"] = "periodic",
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
 ) -> Modwt:
@@ -42,6 +43,8 @@ def modwt(
     boundary : {"periodic", "reflection"}
         How the series is continued. Reflection transforms the series followed by its mirror
         image, which avoids a jump at the ends and gives 2n coefficients a level.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -82,7 +85,7 @@ def modwt(
     >>> w.boundary_mask[1]
     array([ True,  True,  True, False, False])
     """
-    series = as_series(x, axis, workers, allow_constant=True)
+    series = as_series(x, axis, workers, dt, allow_constant=True)
     plan = plan_modwt(series, wavelet, levels, boundary)
     return modwt_result(series, plan, *_coefficients(series, plan))
 
@@ -145,6 +148,7 @@ def mra(
     levels: LevelsLike = None,
     *,
     boundary: Literal["periodic", "reflection"] = "periodic",
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
 ) -> Multiresolution:
@@ -162,6 +166,8 @@ def mra(
     boundary : {"periodic", "reflection"}
         How the series is continued past its ends: by its start, or by its mirror image, which
         avoids a jump. The components have n samples either way.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -193,7 +199,7 @@ def mra(
     >>> parts.details.sum(axis=0) + parts.smooth
     array([1., 4., 2., 8., 6.])
     """
-    series = as_series(x, axis, workers, allow_constant=True)
+    series = as_series(x, axis, workers, dt, allow_constant=True)
     plan = plan_modwt(series, wavelet, levels, boundary)
     details, smooth = _coefficients(series, plan)
     _invert_each_level(plan, details, smooth, series.workers)

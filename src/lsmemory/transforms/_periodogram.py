@@ -11,7 +11,7 @@ from scipy import fft
 from lsm_core import periodogram
 from lsmemory._input.series import as_series
 from lsmemory._runtime.threads import for_row_blocks
-from lsmemory._typing import Floats
+from lsmemory._typing import DurationLike, Floats
 from lsmemory.transforms._periodogram_plan import plan_blocks
 from lsmemory.transforms._periodogram_result import BlockPeriodogram, block_result
 
@@ -23,6 +23,7 @@ def block_periodogram(
     step: int | None = None,
     n_frequencies: int | None = None,
     taper: Literal["bartlett", "cosine", "kolmogorov"] | ArrayLike | None = None,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
 ) -> BlockPeriodogram:
@@ -41,6 +42,8 @@ def block_periodogram(
         How many Fourier frequencies to keep, from the first above zero; N // 2 by default.
     taper : {"bartlett", "cosine", "kolmogorov"} or array_like, optional
         Weights h for the samples of a block.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -77,7 +80,7 @@ def block_periodogram(
     >>> blocks.power.shape, blocks.dropped
     ((9, 20), 23)
     """
-    series = as_series(x, axis, workers, allow_constant=True)
+    series = as_series(x, axis, workers, dt, allow_constant=True)
     plan = plan_blocks(series, block_length, step=step, n_frequencies=n_frequencies, taper=taper)
     source = series.block(slice(None))
     power = block_power(

@@ -1,11 +1,11 @@
 """The result of `block_periodogram`."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from lsmemory._display import plots
+from lsmemory._display import plots, timed
 from lsmemory._display.layout import TIME, Field, Layout, Options, layout_of
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._input.series import Series
@@ -40,6 +40,14 @@ class BlockPeriodogram(Result):
     step: int
     taper: str | None
     length: int
+    index: Any = None
+
+    _TIMED: ClassVar = {
+        "frequencies": timed.frequency,
+        "starts": timed.position,
+        "block_length": timed.duration,
+        "step": timed.duration,
+    }
 
     @property
     def frequencies(self) -> Floats:
@@ -57,7 +65,8 @@ class BlockPeriodogram(Result):
         """A pandas DataFrame with a row for each block and frequency (of each series)."""
         batch = series_labels(self.power.shape[:-2], self.names)
         axes = {**batch, "time": self.time, "frequency": self.frequencies}
-        return frame(axes, {"u": self.u[:, None], "power": self.power})
+        in_time = self._timed_columns(timed_frequency="frequencies")
+        return frame(axes, {"u": self.u[:, None], "power": self.power} | in_time)
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw power over time and frequency, or against frequency if there is one block."""
@@ -66,12 +75,14 @@ class BlockPeriodogram(Result):
         if len(power) == 1:
             ax.plot(self.frequencies, power[0], ".", markersize=4)
             ax.set(xscale="log", yscale="log", xlabel=label, ylabel="power")
+            plots.also_in_time(ax, self, "frequency")
         else:
             x = plots.time_axis(ax, self.time, self.starts + self.block_length // 2)
             decades = np.log10(power, out=np.full_like(power, np.nan), where=power > 0)
             mesh = ax.pcolormesh(x, self.frequencies, decades.T, shading="nearest")
             ax.figure.colorbar(mesh, ax=ax, label="log10 of the power")
             ax.set_ylabel(label)
+            plots.also_in_time(ax, self, "frequency", "right")
         plots.set_title(ax, self._heading())
         return ax
 
@@ -91,7 +102,7 @@ class BlockPeriodogram(Result):
     def _layout(self, options: Options) -> Layout:
         layout = layout_of(self, "power", (TIME, "frequency"), "block_length step taper dropped")
         layout.coords["frequency"] = Field(("frequency",), self.frequencies)
-        return replace(layout, samples=self.time, takes_constants=True)
+        return replace(layout, samples=self.starts + self.block_length // 2, takes_constants=True)
 
 
 def block_result(series: Series, plan: BlockPlan, power: Floats) -> BlockPeriodogram:
@@ -105,5 +116,7 @@ def block_result(series: Series, plan: BlockPlan, power: Floats) -> BlockPeriodo
         step=plan.step,
         taper=plan.taper_name,
         length=series.length,
+        index=series.index,
         names=series.names,
+        **series.about,
     )

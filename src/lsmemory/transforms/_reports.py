@@ -19,6 +19,7 @@ def modwt_result(series: Series, plan: ModwtPlan, details: Floats, smooth: Float
         length=series.length,
         index=series.index,
         names=series.names,
+        **series.about,
         scaling_filter=plan.bank.g,
         delays=np.array([*delays, plan.bank.delay(plan.depth, smooth=True)]),
     )
@@ -33,6 +34,7 @@ def mra_result(series: Series, plan: ModwtPlan, details: Floats, smooth: Floats)
         length=series.length,
         index=series.index,
         names=series.names,
+        **series.about,
     )
 
 
@@ -45,7 +47,9 @@ def dwt_result(series: Series, plan: DwtPlan, details: list[Floats], smooth: Flo
         first_centres=np.array([bank.grid(j, True)[0] - bank.delay(j) for j in plan.levels]),
         wavelet=bank.name,
         length=series.length,
+        index=series.index,
         names=series.names,
+        **series.about,
     )
 
 

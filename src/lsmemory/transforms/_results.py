@@ -1,11 +1,11 @@
 """Results of the wavelet transforms."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from lsmemory._display import plots
+from lsmemory._display import plots, timed
 from lsmemory._display.layout import LEVEL, TIME, Field, Layout, Options, level_coords
 from lsmemory._display.tables import Table, table
 from lsmemory._result import Result, first_of_batch, frame, series_labels
@@ -24,14 +24,21 @@ class _Decomposition(Result):
     length: int
     index: Any = None
 
+    _TIMED: ClassVar = {"scales": timed.duration}
+
+    @property
+    def scales(self) -> Floats:
+        """Of `levels`, in samples."""
+        return np.ldexp(0.5, self.levels)
+
     @property
     def levels(self) -> Ints:
         return np.arange(1, self.details.shape[-2] + 1)
 
     @property
     def time(self) -> Any:
-        """The input's index, or else sample numbers."""
-        return np.arange(self.length) if self.index is None else self.index
+        """The input's index, or else multiples of `dt`, or else sample numbers."""
+        return timed.position(self, np.arange(self.length)) if self.index is None else self.index
 
     def to_frame(self) -> Any:
         """A pandas DataFrame: a row for each sample of the input, a column for each level."""
@@ -189,6 +196,14 @@ class Dwt(Result):
     first_centres: Ints
     wavelet: str
     length: int
+    index: Any = None
+
+    _TIMED: ClassVar = {"scales": timed.duration, "centres": timed.position}
+
+    @property
+    def scales(self) -> Floats:
+        """Of `levels`, in samples."""
+        return np.ldexp(0.5, self.levels)
 
     @property
     def centres(self) -> tuple[Ints, ...]:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
 from lsmemory._missing.spans import on_spans
-from lsmemory._typing import FiltersLike, LevelsLike
+from lsmemory._typing import DurationLike, FiltersLike, LevelsLike
 from lsmemory.variance._covariance_plan import Pair, as_pair, plan_covariance
 from lsmemory.variance._covariance_report import Covariances, covariance_result
 from lsmemory.variance._covariance_result import WaveletCovariance
@@ -23,6 +23,7 @@ def wavelet_covariance(
     *,
     differences: int = 0,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -44,6 +45,8 @@ def wavelet_covariance(
         the range of d by 1 and removes a degree of trend, but widens every gap.
     confidence : float
         The intervals' nominal coverage.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -99,7 +102,7 @@ def wavelet_covariance(
         return covariance_result(pair, plan, _covariances(pair, plan))
 
     with reporting(progress):
-        return on_spans(analyse, as_pair(x, y, axis, workers))
+        return on_spans(analyse, as_pair(x, y, axis, workers, dt))
 
 
 def _covariances(pair: Pair, plan: VariancePlan) -> Covariances:

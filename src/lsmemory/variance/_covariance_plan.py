@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsmemory._input.series import Series, as_series
-from lsmemory._input.tables import warn_if_unaligned
+from lsmemory._input.tables import is_data_array, warn_if_unaligned
 from lsmemory._typing import Floats, Ints
 from lsmemory.variance._whole_plan import (
     VariancePlan,
@@ -20,6 +20,7 @@ class Pair(NamedTuple):
     batch_shape: tuple[int, ...]
     scales: list[Floats]  # of x and of y, each in its own batch's shape and with a last axis
     names: tuple[Any, ...] | None
+    about: dict[str, Any]
 
     @property
     def parts(self) -> Floats:
@@ -49,16 +50,16 @@ class Pair(NamedTuple):
         shape = *self.batch_shape, 1
         scales = [np.broadcast_to(scale, shape).reshape(-1, 1)[rows] for scale in self.scales]
         names = None if self.names is None else tuple(self.names[row] for row in rows)
-        return Pair(stacked, (len(rows),), scales, names)
+        return Pair(stacked, (len(rows),), scales, names, self.about)
 
 
-def as_pair(x: object, y: object, axis: int, workers: int) -> Pair:
-    both = _matching_series(x, y, axis, workers)
+def as_pair(x: object, y: object, axis: int, workers: int, dt: object) -> Pair:
+    both = _matching_series(x, y, axis, workers, dt)
     shape = np.broadcast_shapes(*(s.batch_shape for s in both))
     a, b = (np.broadcast_to(_rows(s), (*shape, s.length)).reshape(-1, s.length) for s in both)
     names = next((s.names for s in both if s.names and s.batch_shape == shape), None)
     scales = [s.scale.reshape(*s.batch_shape, 1) for s in both]
-    return Pair(_stack(a, b, both[0].workers), shape, scales, names)
+    return Pair(_stack(a, b, both[0].workers), shape, scales, names, _about_both(*both))
 
 
 def plan_covariance(
@@ -68,10 +69,12 @@ def plan_covariance(
     return plan_variance(pair.stacked, wavelet, levels, options, is_stacked=True)
 
 
-def _matching_series(x: object, y: object, axis: int, workers: int) -> tuple[Series, Series]:
-    first = as_series(x, axis, workers, allow_gaps=True)
+def _matching_series(
+    x: object, y: object, axis: int, workers: int, dt: object
+) -> tuple[Series, Series]:
+    first = as_series(x, axis, workers, dt, allow_gaps=True)
     try:
-        second = as_series(y, axis, workers, allow_gaps=True)
+        second = as_series(y, axis, workers, dt, allow_gaps=True)
     except (TypeError, ValueError) as error:
         raise type(error)(re.sub(r"\bx\b", "y", str(error))) from None
     if first.length != second.length:
@@ -81,6 +84,7 @@ def _matching_series(x: object, y: object, axis: int, workers: int) -> tuple[Ser
         )
     warn_if_unaligned(x, y)
     labelled = first.index is not None and second.index is not None
+    labelled = labelled and not (is_data_array(x) or is_data_array(y))
     if labelled and not np.array_equal(first.index, second.index):
         raise ValueError("x and y have different times. Align them first, as with x.align(y).")
     if first.names != second.names and set(first.names or ()) == set(second.names or ()):
@@ -93,6 +97,14 @@ def _matching_series(x: object, y: object, axis: int, workers: int) -> tuple[Ser
             "many series in each, or a single one as either."
         ) from None
     return first, second
+
+
+def _about_both(first: Series, second: Series) -> dict[str, Any]:
+    """The name and the units are pairs, if either series has them."""
+    pairs = {key: (first.about.get(key), second.about.get(key)) for key in ("name", "units")}
+    step = second.step if first.step.dt is None else first.step
+    known = {key: pair for key, pair in pairs.items() if any(one is not None for one in pair)}
+    return known | step._asdict()
 
 
 def _rows(series: Series) -> Floats:

@@ -50,6 +50,7 @@ def covariance_result(pair: Pair, plan: VariancePlan, found: Covariances) -> Wav
         correlation_upper=upper.reshape(shape),
         missing=np.isnan(pair.parts[0]).sum(axis=1).reshape(pair.batch_shape)[()],
         names=pair.names,
+        **pair.about,
         **level_fields(plan),
     )
 

@@ -48,7 +48,7 @@ class WaveletCovariance(ByLevel):
         """A pandas DataFrame with a row for each level (of each pair of series)."""
         axes = {**series_labels(self.covariance.shape[:-1], self.names), "level": self.levels}
         columns = {name: getattr(self, name) for name in _COLUMNS + _CORRELATION_COLUMNS}
-        return frame(axes, {"scale": self.scales, **columns})
+        return frame(axes, {"scale": self.scales, **columns, **self._timed_scales()})
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw the correlation against scale. `series` picks one pair from a batch."""

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.points import on_spans_at
-from lsmemory._typing import KernelLike, LevelsLike, WaveletLike
+from lsmemory._typing import DurationLike, KernelLike, LevelsLike, PointsLike, WaveletLike
 from lsmemory.variance._local_plan import plan_local_variance
 from lsmemory.variance._local_report import local_variance_result
 from lsmemory.variance._results import LocalWaveletVariance
@@ -21,10 +21,11 @@ def local_wavelet_variance(
     levels: LevelsLike = None,
     *,
     bandwidth: float | None = None,
-    window: float | None = None,
+    window: DurationLike | None = None,
     kernel: KernelLike = "rectangular",
-    at: ArrayLike | None = None,
+    at: PointsLike | None = None,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -41,19 +42,23 @@ def local_wavelet_variance(
         Levels 1 to J, or the levels themselves. By default, all that the window holds.
     bandwidth : float, optional
         The window's width, as a share of the series.
-    window : float, optional
-        The same in samples; give at most one of the two. The default is 1.5 n**0.75 samples but at
-        least min(256, 0.4 n), and half of that for the exponential kernel.
-    kernel : {"rectangular", "epanechnikov", "gaussian", "exponential"} or callable
-        The weight K(z) of a coefficient z windows after the point. The four are 1 and 1 - 4 z**2
-        for abs(z) <= 1/2, exp(-2 pi z**2) for abs(z) <= 1, and exp(z) for z <= 0. The last uses no
-        sample after the point, and neither does a callable that is zero for all z > 0.
+    window : float or duration, optional
+        The same in samples, or as in "30 years"; give at most one of the two. The default is
+        1.5 n**0.75 samples but at least min(256, 0.4 n), and half of that for the exponential
+        kernel.
+    kernel : {"rectangular", "epanechnikov", "gaussian", "exponential", "trailing"} or callable
+        The weight K(z) of a coefficient z windows after the point. The five are 1 and 1 - 4 z**2
+        for abs(z) <= 1/2, exp(-2 pi z**2) for abs(z) <= 1, exp(z) for z <= 0, and 1 for
+        -1 < z <= 0. The last two use no sample after the point, and neither does a callable that
+        is zero for all z > 0.
     at : array_like, optional
         Rescaled times u in [0, 1], which stand for samples round(u (n - 1)) of x, its missing
-        ends included. By default, 256 even
-        points over the stretch where all levels can be estimated.
+        ends included. Or dates such as "1990-06", or durations since the start. By default, 256
+        even points over the stretch where all levels can be estimated.
     confidence : float
         The intervals' nominal coverage.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -109,9 +114,9 @@ def local_wavelet_variance(
     """
 
     def analyse(series: Series, at: ArrayLike | None) -> LocalWaveletVariance:
-        shape = as_window(kernel, bandwidth, window, series.length)
+        shape = as_window(kernel, bandwidth, window, series)
         plan = plan_local_variance(series, wavelet, levels, shape, at, confidence)
         return local_variance_result(series, plan, local_variances(series, plan))
 
     with reporting(progress):
-        return on_spans_at(analyse, as_series(x, axis, workers, allow_gaps=True), at)
+        return on_spans_at(analyse, as_series(x, axis, workers, dt, allow_gaps=True), at)

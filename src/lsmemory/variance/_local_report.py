@@ -42,6 +42,7 @@ def local_variance_result(
         length=series.length,
         missing=series.missing(),
         names=series.names,
+        **series.about,
         **point_fields(series, plan),
     )
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from lsmemory._display import plots
+from lsmemory._display import plots, timed
 from lsmemory._display.layout import LEVEL, TIME, Layout, Options, fields_of, layout_of
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._missing.result import Analysis
@@ -24,9 +24,14 @@ class ByLevel(Analysis):
     confidence: float
     length: int
 
+    _TIMED: ClassVar = {"scales": timed.duration}
+
     @property
     def scales(self) -> Floats:
         return np.ldexp(0.5, self.levels)
+
+    def _timed_scales(self) -> dict[str, Floats]:
+        return self._timed_columns(timed_scale="scales")
 
     def _against_scale(
         self, ax: plots.Axes | None, series: Any, limits: tuple[Floats, Floats, Floats], title: str
@@ -39,6 +44,7 @@ class ByLevel(Analysis):
         ]
         ax.set_xscale("log", base=2)
         ax.set_xlabel("scale (samples)")
+        plots.also_in_time(ax, self, "scale")
         plots.set_title(ax, title)
         if limits[0].ndim > 1:
             plots.legend(ax, entries)
@@ -96,7 +102,7 @@ class WaveletVariance(_VarianceByLevel):
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each level (of each series)."""
         axes = {**series_labels(self.variance.shape[:-1], self.names), "level": self.levels}
-        return frame(axes, {"scale": self.scales, **self._estimates()})
+        return frame(axes, {"scale": self.scales, **self._estimates(), **self._timed_scales()})
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw variance against scale on log axes. `series` picks one from a batch."""
@@ -109,6 +115,8 @@ class WaveletVariance(_VarianceByLevel):
     def _table(self) -> Table:
         batch_shape = self.variance.shape[:-1]
         columns = {"level": self.levels, "scale": 2 ** (self.levels - 1)}
+        if timed.is_timed(self):
+            columns[f"in {timed.unit_of(self)}"] = self.timed.scales
         for name, values in self._estimates().items():
             if self.interval or name == "variance":
                 columns[name] = first_of_batch(values, batch_shape)
@@ -151,6 +159,7 @@ class LocalWaveletVariance(_VarianceByLevel):
     window: float
 
     _BY_SERIES = "variance stderr lower upper"
+    _TIMED: ClassVar = {"scales": timed.duration, "window": timed.duration}
 
     @property
     def bandwidth(self) -> float:
@@ -160,6 +169,7 @@ class LocalWaveletVariance(_VarianceByLevel):
         """A pandas DataFrame with a row for each level and point (of each series)."""
         batch = series_labels(self.variance.shape[:-2], self.names)
         columns = {"scale": self.scales[:, None], "u": self.u, **self._estimates()}
+        columns |= {name: values[:, None] for name, values in self._timed_scales().items()}
         return frame({**batch, "level": self.levels, "time": self.time}, columns)
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:

@@ -9,7 +9,7 @@ from lsmemory.variance._window import Window
 
 # On an eighth of a window, 16 terms of the Gaussian's Taylor series are exact to 1e-14.
 _GAUSSIAN_TILES = 8
-TERMS = {"rectangular": 1, "epanechnikov": 3, "gaussian": 16}
+TERMS = {"rectangular": 1, "trailing": 1, "epanechnikov": 3, "gaussian": 16}
 
 
 class Tiles(NamedTuple):

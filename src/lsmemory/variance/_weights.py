@@ -23,7 +23,7 @@ class Masses(NamedTuple):
 def window_masses(window: Window, samples: Ints, first: Ints, strides: Ints, count: Ints) -> Masses:
     start, stop = window.covered(samples, first, strides, count)
     inside = np.where(stop > start, stop - start, np.nan)
-    if window.kernel == "rectangular":
+    if window.is_flat:
         return Masses(inside, inside)
     if window.is_recursive:
         return geometric_masses(inside, strides[:, None] / window.width)

@@ -14,7 +14,7 @@ from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.spans import on_spans
 from lsmemory._runtime.threads import for_row_blocks
-from lsmemory._typing import FiltersLike, Floats, LevelsLike
+from lsmemory._typing import DurationLike, FiltersLike, Floats, LevelsLike
 from lsmemory.transforms._filter_bank import FilterBank
 from lsmemory.variance._multitaper import multitaper_noise, tapered_squares
 from lsmemory.variance._results import WaveletVariance
@@ -34,6 +34,7 @@ def wavelet_variance(
     estimator: Literal["variogram", "covariance"] = "variogram",
     differences: int = 0,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -65,6 +66,8 @@ def wavelet_variance(
         a wavelet, a series without gaps is never differenced.
     confidence : float
         The intervals' nominal coverage.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -147,7 +150,7 @@ def wavelet_variance(
         return variance_result(series, plan, whole_variances(series, plan))
 
     with reporting(progress):
-        return on_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+        return on_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True))
 
 
 def whole_variances(series: Series, plan: VariancePlan) -> WholeVariances:

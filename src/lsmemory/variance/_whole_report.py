@@ -57,6 +57,7 @@ def variance_result(series: Series, plan: VariancePlan, found: WholeVariances) -
         dof=series.unbatch(limits.dof),
         missing=series.missing(),
         names=series.names,
+        **series.about,
     )
     return WaveletVariance._of(fields)
 

@@ -7,7 +7,9 @@ from typing import get_args
 
 import numpy as np
 
+from lsmemory._input.durations import DURATION_TYPES, as_samples
 from lsmemory._input.options import as_choice, as_real, evaluate
+from lsmemory._input.series import Batch
 from lsmemory._typing import Floats, Ints, KernelName
 
 KERNELS = get_args(KernelName)
@@ -15,6 +17,7 @@ KERNELS = get_args(KernelName)
 GAUSSIAN_CURVATURE = 2 * math.pi
 EPANECHNIKOV_CURVATURE = 4.0
 _NARROWEST = 2
+_CAUSAL = "exponential", "trailing"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +33,15 @@ class Window:
     @property
     def is_causal(self) -> bool:
         """Whether coefficients are placed at their newest sample, so as to use no future."""
-        return self.is_recursive or (self.custom is not None and self.latest <= 0)
+        return self.kernel in _CAUSAL or (self.custom is not None and self.latest <= 0)
 
     @property
     def is_recursive(self) -> bool:
         return self.kernel == "exponential"
+
+    @property
+    def is_flat(self) -> bool:
+        return self.kernel in ("rectangular", "trailing")
 
     @property
     def span(self) -> int:
@@ -64,6 +71,14 @@ class Window:
 
 
 def as_window(
+    kernel: object, bandwidth: object, window: object, series: Batch, narrowest_default: int = 0
+) -> Window:
+    if window is not None and isinstance(window, DURATION_TYPES):
+        window = as_samples("window", window, series.step.seconds, "a number of samples")
+    return window_of_length(kernel, bandwidth, window, series.length, narrowest_default)
+
+
+def window_of_length(
     kernel: object, bandwidth: object, window: object, length: int, narrowest_default: int = 0
 ) -> Window:
     is_recursive = isinstance(kernel, str) and kernel == "exponential"
@@ -83,6 +98,8 @@ def _named_window(name: str, width: float, length: int) -> Window:
     if name == "exponential":
         return Window(name, width, 1 - length, 0)
     width = round(width)
+    if name == "trailing":
+        return Window(name, width, 1 - width, 0)
     reach = {"rectangular": width // 2, "epanechnikov": (width - 1) // 2, "gaussian": width}[name]
     return Window(name, width, -reach, reach)
 

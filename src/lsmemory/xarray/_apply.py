@@ -7,10 +7,11 @@ from typing import Any
 
 import xarray as xr
 
-from lsmemory.xarray._call import as_call, with_periods_in_samples
+from lsmemory.xarray._call import as_call
 from lsmemory.xarray._dataset import build_dataset
 from lsmemory.xarray._inputs import as_inputs
 from lsmemory.xarray._job import plan_job
+from lsmemory.xarray._times import timeline_of, with_labelled_places, with_times_in_samples
 
 
 def apply(
@@ -30,13 +31,15 @@ def apply(
         The dimension of time, anywhere among the dimensions.
     **options
         The estimator's, but for ``axis``. `wavelet_covariance` takes a second DataArray as
-        ``y``, and `tv_local_whittle` also takes ``at``, the points of its curve.
+        ``y``, and `tv_local_whittle` also takes ``at``, the points of its curve. Dates and
+        durations in ``at``, ``span``, ``window`` and ``period`` refer to the coordinate of `dim`.
 
     Returns
     -------
     xarray.Dataset
-        The fields of the estimator's result, with the input's other dimensions first and the
-        settings as attrs. It is lazy if the input is, and does not depend on the chunks.
+        The fields of the estimator's result, with the input's other dimensions first, and the
+        input's attrs and the settings as attrs. It is lazy if the input is, and does not depend on
+        the chunks.
 
     Warns
     -----
@@ -66,6 +69,7 @@ def apply(
     """
     call, others = as_call(estimator, options)
     inputs = as_inputs({"data_array": data_array, **others}, dim, call.options)
-    call = with_periods_in_samples(call, data_array.sizes[dim], data_array.indexes.get(dim))
+    timeline = timeline_of(inputs[0], dim, call.options.get("dt"))
+    call = with_times_in_samples(call, timeline)
     job, layout = plan_job(call, data_array.sizes[dim], len(inputs))
-    return build_dataset(job, layout, inputs, dim)
+    return with_labelled_places(build_dataset(job, layout, inputs, dim), timeline)

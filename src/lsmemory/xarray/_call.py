@@ -11,10 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import lsmemory
-from lsmemory._display.layout import TIME, Field, Layout
-from lsmemory._input.series import as_series
+from lsmemory._display.layout import TIME, Field, Layout, with_times
 from lsmemory._typing import Floats, Ints
-from lsmemory.screening._periods import as_periods
 from lsmemory.transforms._filter_bank import filter_bank
 
 
@@ -29,19 +27,18 @@ class Call:
 
     def run(self, *rows: NDArray[Any]) -> Layout:
         function = getattr(lsmemory.reference if self.is_twin else lsmemory, self.name)
-        own = {k: v for k, v in self.options.items() if k not in _layout_options(self.name)}
+        own = {k: v for k, v in self.options.items() if k not in layout_options(self.name)}
         # Naming the axis keeps many short rows from being taken for a transposed array.
         result, options = function(*rows, axis=1, **own), self.options | {"samples": self.samples}
         if isinstance(result, np.ndarray):
             return _difference_layout(result, np.array(options["d"], float))
         if "wavelet" in options and not hasattr(result, "wavelet"):
             options["wavelet"] = filter_bank(options["wavelet"]).name
-        layout: Layout = result._layout(options)
-        return layout
+        return with_times(result._layout(options), result)
 
     def with_points_of(self, layout: Layout) -> "Call":
         """The same call, but with no default points left to follow a cell's own span."""
-        if "at" in self.options and "at" not in _layout_options(self.name):
+        if "at" in self.options and "at" not in layout_options(self.name):
             return replace(self, options=self.options | {"at": layout.coords["u"].values})
         return replace(self, samples=layout.samples)
 
@@ -66,25 +63,16 @@ def as_call(estimator: object, options: dict[str, Any]) -> tuple[Call, dict[str,
     return Call(name, is_twin, options), others
 
 
-def with_periods_in_samples(call: Call, length: int, index: Any) -> Call:
-    """Chunks come without their times, so durations are converted beforehand."""
-    if call.options.get("period") is None:
-        return call
-    timed = replace(as_series(np.arange(length), -1, 1), index=index)
-    given = as_periods(call.options["period"], timed).given
-    return replace(call, options=call.options | {"period": list(given)}) if given else call
-
-
 @cache
 def _result_types() -> dict[str, Any]:
     """Of the public functions that work along an axis, and whose results have a fixed shape."""
     public = {name: getattr(lsmemory, name) for name in lsmemory.__all__}
     hints = {name: get_type_hints(f) for name, f in public.items() if inspect.isfunction(f)}
     types = {name: hint["return"] for name, hint in hints.items() if "axis" in hint}
-    return {n: kind for n, kind in types.items() if kind == Floats or hasattr(kind, "_layout")}
+    return {n: kind for n, kind in types.items() if kind is Any or hasattr(kind, "_layout")}
 
 
-def _layout_options(name: str) -> dict[str, Any]:
+def layout_options(name: str) -> dict[str, Any]:
     return getattr(_result_types()[name], "_LAYOUT_OPTIONS", {})
 
 
@@ -103,7 +91,7 @@ def _identify(estimator: object) -> tuple[str, bool]:
 
 def _with_defaults(name: str, options: dict[str, Any]) -> dict[str, Any]:
     _, *parameters = inspect.signature(getattr(lsmemory, name)).parameters.values()
-    defaults = {p.name: p.default for p in parameters if p.name != "axis"} | _layout_options(name)
+    defaults = {p.name: p.default for p in parameters if p.name != "axis"} | layout_options(name)
     if unknown := [key for key in options if key not in defaults]:
         raise TypeError(f"{name} has no option {unknown[0]!r}. It takes {', '.join(defaults)}.")
     options = defaults | options

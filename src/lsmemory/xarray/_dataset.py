@@ -10,6 +10,9 @@ import lsmemory
 from lsmemory._display.layout import TIME, Layout
 from lsmemory.xarray._job import Job
 
+_LIKE_THE_INPUT = "details", "smooth", "difference", "series", "seasonal", "amplitudes"
+_SQUARES = "variance", "covariance", "spectrum", "local_variance", "power"
+
 
 def build_dataset(
     job: Job, layout: Layout, inputs: list[xr.DataArray], dim: Hashable
@@ -54,7 +57,35 @@ def build_dataset(
         "length": inputs[0].sizes[dim],
     }
     attrs |= {name: _storable(value) for name, value in layout.settings.items()}
-    return kept.assign_coords(coords).assign(variables).assign_attrs(attrs)
+    dataset = kept.assign_coords(coords).assign(variables)
+    for name, units in _units(layout, inputs).items():
+        dataset.variables[name].attrs["units"] = units
+    return dataset.assign_attrs(_input_attrs(inputs[0], attrs) | attrs)
+
+
+def _input_attrs(array: xr.DataArray, own: dict[str, Any]) -> dict[str, Any]:
+    """The array's name and attrs. One that is called like a setting gains a prefix."""
+    kept = {f"input_{key}" if key in own else key: value for key, value in array.attrs.items()}
+    return kept if array.name is None else kept | {"input_name": str(array.name)}
+
+
+def _units(layout: Layout, inputs: list[xr.DataArray]) -> dict[str, str]:
+    """Of the variables and coordinates that have any."""
+    names, found = [*layout.variables, *layout.coords], {}
+    if unit := layout.settings.get("time_unit"):
+        found = {name: unit for name in names if name.startswith("timed_")}
+        if "timed_frequency" in found:
+            found["timed_frequency"] = f"1/{unit.removesuffix('s')}"
+    first, second = inputs[0].attrs.get("units"), inputs[-1].attrs.get("units")
+    if first is None or second is None:
+        return found
+    found |= {name: first for name in names if name in _LIKE_THE_INPUT}
+    if squares := [name for name in names if name in _SQUARES]:
+        limits = [name for name in names if name in ("stderr", "lower", "upper")]
+        product = f"({first})^2" if first == second else f"({first}) ({second})"
+        # The coefficients of a curve have a covariance too.
+        found |= {} if "d" in names else dict.fromkeys(squares + limits, product)
+    return found
 
 
 def _input_coords(inputs: list[xr.DataArray], dim: Hashable) -> xr.Dataset:

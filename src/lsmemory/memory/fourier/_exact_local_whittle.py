@@ -12,7 +12,7 @@ from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import FOR_CONSTANT_D, on_filled_spans
 from lsmemory._runtime.threads import TASK_SIZE, for_row_blocks
-from lsmemory._typing import Floats
+from lsmemory._typing import DurationLike, Floats
 from lsmemory.memory.fourier._local_whittle import minimise_contrast, whittle_error
 from lsmemory.memory.fourier._periodogram import low_periodogram
 from lsmemory.memory.fourier._plan import EXACT_LOCAL_WHITTLE, FourierPlan, plan_fourier
@@ -28,6 +28,7 @@ def exact_local_whittle(
     *,
     n_frequencies: int | None = None,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -45,6 +46,8 @@ def exact_local_whittle(
         How many of the lowest Fourier frequencies to use, m; int(n**0.65) by default.
     confidence : float
         The intervals' nominal coverage.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -103,7 +106,7 @@ def exact_local_whittle(
 
     with reporting(progress):
         return on_filled_spans(
-            analyse, as_series(x, axis, workers, allow_gaps=True), FOR_CONSTANT_D
+            analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_CONSTANT_D
         )
 
 

@@ -14,7 +14,7 @@ from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import FOR_CONSTANT_D, on_filled_spans
 from lsmemory._runtime.threads import for_row_blocks
-from lsmemory._typing import Floats
+from lsmemory._typing import DurationLike, Floats
 from lsmemory.memory.fourier._periodogram import low_periodogram, real_taper
 from lsmemory.memory.fourier._plan import FourierPlan, plan_fourier, with_taper
 from lsmemory.memory.fourier._report import fourier_estimate
@@ -27,6 +27,7 @@ def local_whittle(
     n_frequencies: int | None = None,
     taper: Literal["bartlett", "cosine", "kolmogorov", "hc"] | None = None,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -47,6 +48,8 @@ def local_whittle(
         linear trend, and loses least precision. Bartlett's ignores one only if n is even.
     confidence : float
         The intervals' nominal coverage.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -103,7 +106,7 @@ def local_whittle(
 
     with reporting(progress):
         return on_filled_spans(
-            analyse, as_series(x, axis, workers, allow_gaps=True), FOR_CONSTANT_D
+            analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_CONSTANT_D
         )
 
 

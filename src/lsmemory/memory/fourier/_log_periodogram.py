@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import FOR_CONSTANT_D, on_filled_spans
+from lsmemory._typing import DurationLike
 from lsmemory.memory.fourier._periodogram import low_periodogram
 from lsmemory.memory.fourier._plan import LOG_PERIODOGRAM, plan_fourier
 from lsmemory.memory.fourier._report import fourier_estimate
@@ -21,6 +22,7 @@ def log_periodogram(
     *,
     n_frequencies: int | None = None,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -36,6 +38,8 @@ def log_periodogram(
         How many of the lowest Fourier frequencies to use, m; int(n**0.65) by default.
     confidence : float
         The intervals' nominal coverage.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -84,5 +88,5 @@ def log_periodogram(
 
     with reporting(progress):
         return on_filled_spans(
-            analyse, as_series(x, axis, workers, allow_gaps=True), FOR_CONSTANT_D
+            analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_CONSTANT_D
         )

@@ -1,11 +1,11 @@
 """The result of the Fourier estimators of d."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from lsmemory._display import plots
+from lsmemory._display import plots, timed
 from lsmemory._display.layout import Layout, Options, layout_of
 from lsmemory._missing.parts import stacked
 from lsmemory._typing import Floats
@@ -41,6 +41,7 @@ class FourierMemoryEstimate(MemoryEstimate):
     is_regression: bool = False
 
     _BY_SERIES = "d stderr lower upper scaled_periodogram log_unit"
+    _TIMED: ClassVar = {"frequencies": timed.frequency}
 
     @property
     def log_periodogram(self) -> Floats:
@@ -68,6 +69,7 @@ class FourierMemoryEstimate(MemoryEstimate):
         (marks,) = ax.plot(own.frequencies, own.log_periodogram[row] / np.log(10), ".", ms=4)
         (line,) = ax.plot(own.frequencies, own.log_fitted[row] / np.log(10), color="C3")
         ax.set(xscale="log", xlabel="frequency (radians a sample)", ylabel="log10 of the power")
+        plots.also_in_time(ax, self, "frequency")
         plots.legend(ax, [(line, fit_label), (marks, "periodogram")])
         return ax
 

@@ -12,7 +12,7 @@ from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.points import on_spans_at
 from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
-from lsmemory._typing import Bools, Floats, KernelLike
+from lsmemory._typing import Bools, DurationLike, Floats, KernelLike, PointsLike
 from lsmemory.memory.robust._average import Posterior
 from lsmemory.memory.robust._bands import slowest_memory
 from lsmemory.memory.robust._curve_fit import (
@@ -49,13 +49,14 @@ def robust_local_memory(
     x: ArrayLike,
     *,
     bandwidth: float | None = None,
-    window: float | None = None,
+    window: DurationLike | None = None,
     kernel: KernelLike = "rectangular",
-    at: ArrayLike | None = None,
+    at: PointsLike | None = None,
     period: PeriodLike = "auto",
     spikes: Literal["auto"] | None = "auto",
     short_memory: Literal["shared", "local"] = "shared",
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -68,14 +69,17 @@ def robust_local_memory(
         A real series of at least 128 values, or a batch of them, with d between -1 and 2. NaN,
         masked entries and ``pd.NA`` are gaps.
     bandwidth, window : float, optional
-        The window's width, as a share of the series or in samples; give at most one. The
-        default is that of `local_memory`, 1.5 n**0.75 samples, and the least is worth 64.
+        The window's width, as a share of the series or in samples; give at most one. `window`
+        may also be a duration, such as "30 years". The default is that of `local_memory`,
+        1.5 n**0.75 samples, and the least is worth 64.
     kernel : {"rectangular", "epanechnikov", "gaussian", "exponential"} or callable
         The window's shape, as for `local_memory`. The exponential one looks back, but cycles,
-        gaps and short memory are judged from the whole series, so no curve is free of the future.
+        gaps and short memory are judged from the whole series, so no curve is free of the future,
+        and "trailing" is refused.
     at : array_like, optional
         Rescaled times u in [0, 1], which stand for samples round(u (n - 1)) of x, its missing
-        ends included. By default, 256 even points over the stretch that the window can estimate.
+        ends included. Or dates such as "1990-06", or durations since the start. By default, 256
+        even points over the stretch that the window can estimate.
     period : "auto", None, or one or more periods
         The cycles to remove, as for `remove_cycles`.
     spikes : "auto" or None
@@ -86,6 +90,8 @@ def robust_local_memory(
         memory that fades within a hundredth of the window.
     confidence : float
         The probability that an interval holds, and that the simultaneous band does.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -148,7 +154,7 @@ def robust_local_memory(
     True
     """
     with reporting(progress):
-        series = as_series(x, axis, workers, allow_gaps=True)
+        series = as_series(x, axis, workers, dt, allow_gaps=True)
         options = CurveOptions(
             bandwidth=bandwidth,
             window=window,
@@ -241,6 +247,8 @@ def _report(
         length=series.length,
         missing=series.missing(),
         names=series.names,
+        index=series.index,
+        **series.about,
     )
 
 

@@ -47,8 +47,14 @@ def plan_curve(series: Series, at: object, options: CurveOptions) -> CurvePlan:
     # A kernel that tapers is worth fewer samples than it spans.
     narrowest = 5 * _NARROWEST // 4
     window = as_window(
-        options.kernel, options.bandwidth, options.window, length, narrowest_default=narrowest
+        options.kernel, options.bandwidth, options.window, series, narrowest_default=narrowest
     )
+    if window.kernel == "trailing":
+        raise ValueError(
+            "kernel='trailing' promises to use no future, but robust_local_memory judges cycles, "
+            "spikes and short memory from the whole series. Use local_memory(x, "
+            "kernel='trailing'), or robust_memory on each trailing stretch."
+        )
     sliding = Sliding.of(_wide_enough(window), length)
     u = as_points(at)
     if u is None:

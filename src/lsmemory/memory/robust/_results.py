@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
 
-from lsmemory._display import plots
+from lsmemory._display import plots, timed
 from lsmemory._display.layout import TIME, Field, Layout, Options, layout_of
 from lsmemory._display.tables import Table
 from lsmemory._inference.hypothesis import HypothesisTest
@@ -21,6 +21,7 @@ from lsmemory.memory.robust._findings import with_findings
 
 _INSET_HEIGHT = 0.27
 _LEGEND_ROOM = 0.08  # of the height, for each entry
+_FOUND = {"periods": timed.duration, "spikes": timed.position, "slowest_memory": timed.duration}
 _LONGEST_BAR = 2.0  # in decades; a band that was discounted would flatten the plot
 
 
@@ -30,6 +31,7 @@ class WithFindings(Analysis):
     periods: Any
     spikes: Any
     slowest_memory: Any
+    index: Any = None
 
     def _for_batch(self, parts: Sequence[Self]) -> Self:
         fields = {name: self._gathered(name, ()) for name in ("findings", "periods", "spikes")}
@@ -89,6 +91,7 @@ class RobustMemoryEstimate(MemoryEstimate, WithFindings):
     _BY_SERIES = (
         "d stderr lower upper frequencies log_power log_power_stderr log_fitted d_grid density"
     )
+    _TIMED: ClassVar = _FOUND | {"frequencies": timed.frequency}
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw the band powers, the fitted shape, and inset the law of d.
@@ -114,6 +117,7 @@ class RobustMemoryEstimate(MemoryEstimate, WithFindings):
         plots.legend(ax, entries, loc="lower right" if d >= 0 else "lower left")
         if np.isfinite(d):
             ax.set_xscale("log")
+            plots.also_in_time(ax, self, "period")
             self._inset_law(ax, row, on_left=bool(d >= 0))
 
     def _inset_law(self, ax: plots.Axes, row: tuple[int, ...], on_left: bool) -> None:
@@ -174,6 +178,7 @@ class RobustMemoryCurve(Curve, WithFindings):
     short_memory: str
 
     _BY_SERIES = "d stderr lower upper band_lower band_upper"
+    _TIMED: ClassVar = _FOUND | {"window": timed.duration}
 
     @property
     def bandwidth(self) -> float:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from lsmemory._input.options import as_confidence, reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.spans import on_spans
-from lsmemory._typing import Floats
+from lsmemory._typing import DurationLike, Floats
 from lsmemory.memory._degenerate import warn_if_partly_flat
 from lsmemory.memory.robust._average import Posterior
 from lsmemory.memory.robust._bands import slowest_memory
@@ -37,6 +37,7 @@ def robust_memory(
     period: PeriodLike = "auto",
     spikes: Literal["auto"] | None = "auto",
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -58,6 +59,8 @@ def robust_memory(
         Whether to treat isolated wild values as gaps.
     confidence : float
         The probability that the interval holds.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -123,7 +126,7 @@ def robust_memory(
     0.2, with a period of 12
     """
     with reporting(progress):
-        series = as_series(x, axis, workers, allow_gaps=True)
+        series = as_series(x, axis, workers, dt, allow_gaps=True)
         options = WholeOptions(period=period, spikes=spikes, confidence=as_confidence(confidence))
         return on_spans(partial(estimate_whole, options=options, method=COMPILED), series)
 
@@ -206,6 +209,8 @@ def _report(
         length=series.length,
         missing=series.missing(),
         names=series.names,
+        index=series.index,
+        **series.about,
         **finding_fields(series, screened, [each.findings for each in outcomes]),
         **{name: series.unbatch(values) for name, values in arrays.items()},
     )

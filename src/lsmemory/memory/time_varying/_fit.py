@@ -10,17 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from lsmemory._display import plots
+from lsmemory._display import plots, timed
 from lsmemory._display.layout import TIME, Field, Layout, Options, fields_of, layout_of
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._inference.wald import as_restrictions, stars, wald_statistic
 from lsmemory._input.options import as_generator, as_points, reporting
+from lsmemory._input.positions import Timeline, points_as_shares
+from lsmemory._input.units import Step
 from lsmemory._missing.points import DEFAULT_POINTS
 from lsmemory._missing.result import Analysis
 from lsmemory._result import first_of_batch, frame, percent, series_labels
-from lsmemory._typing import Floats, Ints, RngLike
+from lsmemory._typing import Floats, Ints, PointsLike, RngLike
 from lsmemory.memory.time_varying._bootstrap import TimeVaryingBootstrap, coefficient_columns
 from lsmemory.memory.time_varying._curve import FittedMemoryCurve, describe_order, evaluate_curve
 from lsmemory.memory.time_varying._design import Design, cosine_basis
@@ -82,6 +84,7 @@ class TimeVaryingFit(Analysis):
     _LAYOUT_OPTIONS: ClassVar[dict[str, Any]] = {"at": None}  # the points of the curve
     _BY_SERIES = "converged widening order coefficients covariance scaled_series scaled_periodogram"
     _PAD = 0.0
+    _TIMED: ClassVar = {"block_length": timed.duration, "step": timed.duration}
 
     @property
     def stderr(self) -> Floats:
@@ -107,19 +110,22 @@ class TimeVaryingFit(Analysis):
     def dropped(self) -> int:
         return self.length - self.differences - self._design.length
 
-    def curve(self, at: ArrayLike | None = None) -> FittedMemoryCurve:
+    def curve(self, at: PointsLike | None = None) -> FittedMemoryCurve:
         """d(u) with pointwise intervals and a simultaneous band.
 
-        `at` holds rescaled times in [0, 1], which span the samples that the fit used; the
-        default is 256 even ones. Series with different missing ends share their points, which
-        then span the samples of all, and each is NaN outside its own.
+        `at` holds rescaled times in [0, 1], which span the samples that the fit used, or
+        dates or durations; the default is 256 even ones. Series with different missing ends share
+        their points, which then span the samples of all, and each is NaN outside its own.
 
         The pointwise intervals take the order as right, and after ``order="auto"`` they cover
         5 to 20 points less than they claim. The band also contains that of the highest order
         tried, which does not depend on the choice; it then holds about 90% of true curves.
         """
         first, used = self._stretch
-        u = as_points(at, f"Sample t is at (t - {first}) / {used - 1}")
+        length = self.length + sum(self._longest._ends)
+        timeline = Timeline(length, self.index, Step(self.dt, self.time_unit))
+        shares = points_as_shares(at, timeline, first, used)
+        u = as_points(shares, f"Sample t is at (t - {first}) / {used - 1}")
         u = np.linspace(0, 1, min(DEFAULT_POINTS, used)) if u is None else u
         return self._curve(u, first, used)
 
@@ -147,7 +153,7 @@ class TimeVaryingFit(Analysis):
         return FittedMemoryCurve(
             u=points,
             samples=samples,
-            time=samples if self.index is None else self.index[samples],
+            time=timed.position(self, samples),
             d=d,
             stderr=stderr,
             lower=d - margin,

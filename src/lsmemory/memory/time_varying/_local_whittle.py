@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import on_filled_spans
+from lsmemory._typing import DurationLike
 from lsmemory.memory.time_varying._fit import TimeVaryingFit
 from lsmemory.memory.time_varying._order import fit_coefficients
 from lsmemory.memory.time_varying._plan import Blocks, filling_for, plan_time_varying, spanned_rows
@@ -25,6 +26,7 @@ def tv_local_whittle(
     n_frequencies: int | None = None,
     differences: int = 0,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -52,6 +54,8 @@ def tv_local_whittle(
         describe the differences, and the curve adds this number back.
     confidence : float
         The intervals' nominal coverage.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -116,5 +120,5 @@ def tv_local_whittle(
         return time_varying_fit(series, plan, rows, power, usable, coefficients)
 
     with reporting(progress):
-        series = as_series(x, axis, workers, allow_gaps=True)
+        series = as_series(x, axis, workers, dt, allow_gaps=True)
         return on_filled_spans(analyse, series, filling_for(block_length))

@@ -90,6 +90,7 @@ def time_varying_fit(
         index=series.index,
         missing=series.missing(),
         names=series.names,
+        **series.about,
     )
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.spans import on_spans
-from lsmemory._typing import LevelsLike, WaveletLike
+from lsmemory._typing import DurationLike, LevelsLike, WaveletLike
 from lsmemory.memory.wavelet._constant_plan import WHITTLE, ConstantPlan, plan_constant
 from lsmemory.memory.wavelet._fit import fit_memory
 from lsmemory.memory.wavelet._method import as_fit_options
@@ -29,6 +29,7 @@ def wavelet_whittle(
     transform: Literal["modwt", "dwt"] = "modwt",
     correct_bias: bool = True,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -55,6 +56,8 @@ def wavelet_whittle(
         at coarse levels.
     confidence : float
         The intervals' nominal coverage.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -115,7 +118,7 @@ def wavelet_whittle(
         return wavelet_estimate(series, plan, variances, fits)
 
     with reporting(progress):
-        return on_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+        return on_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True))
 
 
 def wavelet_regression(
@@ -127,6 +130,7 @@ def wavelet_regression(
     transform: Literal["modwt", "dwt"] = "modwt",
     correct_bias: bool = True,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -155,6 +159,8 @@ def wavelet_regression(
         With False, the plain slope of the log variances, whose intervals miss at fine levels.
     confidence : float
         The intervals' nominal coverage.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -208,7 +214,7 @@ def wavelet_regression(
         return wavelet_estimate(series, plan, variances, fits)
 
     with reporting(progress):
-        return on_spans(analyse, as_series(x, axis, workers, allow_gaps=True))
+        return on_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True))
 
 
 def _level_variances(series: Series, plan: ConstantPlan) -> LevelVariances:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.points import on_spans_at
-from lsmemory._typing import KernelLike, LevelsLike, WaveletLike
+from lsmemory._typing import DurationLike, KernelLike, LevelsLike, PointsLike, WaveletLike
 from lsmemory.memory.wavelet._fit import fit_memory
 from lsmemory.memory.wavelet._local_plan import curve_window, plan_curve
 from lsmemory.memory.wavelet._method import as_fit_options, regression
@@ -24,13 +24,14 @@ def local_memory(
     levels: LevelsLike = None,
     *,
     bandwidth: float | None = None,
-    window: float | None = None,
+    window: DurationLike | None = None,
     kernel: KernelLike = "rectangular",
-    at: ArrayLike | None = None,
+    at: PointsLike | None = None,
     weights: Literal["wls", "ols"] | ArrayLike = "wls",
     transform: Literal["modwt", "dwt"] = "modwt",
     correct_bias: bool = True,
     confidence: float = 0.95,
+    dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
@@ -50,17 +51,17 @@ def local_memory(
         Levels 1 to J, or the levels themselves. By default they run from 0.35 log2(window)
         to the last that the window holds. Start higher if short memory is strong.
     bandwidth, window : float, optional
-        The window's width, as a share of the series or in samples; give at most one. The
-        default is 1.5 n**0.75 samples but at least min(256, 0.4 n), and half of that
-        for the exponential kernel.
-    kernel : {"rectangular", "epanechnikov", "gaussian", "exponential"} or callable
-        The weight K(z) of a coefficient z windows after the point. The four are 1 and
-        1 - 4 z**2 for abs(z) <= 1/2, exp(-2 pi z**2) for abs(z) <= 1, and exp(z) for z <= 0.
-        The last lags a moving d by about a window. It uses no sample after the point, and
-        neither does a callable that is zero for all z > 0.
+        The window's width, as a share of the series or in samples; give at most one. `window`
+        may also be a duration, such as "30 years". The default is 1.5 n**0.75 samples but at
+        least min(256, 0.4 n), and half of that for the exponential kernel.
+    kernel : {"rectangular", "epanechnikov", "gaussian", "exponential", "trailing"} or callable
+        The weight K(z) of a coefficient z windows after the point. The five are 1 and
+        1 - 4 z**2 for abs(z) <= 1/2, exp(-2 pi z**2) for abs(z) <= 1, exp(z) for z <= 0, and 1
+        for -1 < z <= 0. The last two lag a moving d, by about a window and half of one. They use
+        no sample after the point, and neither does a callable that is zero for all z > 0.
     at : array_like, optional
         Rescaled times u in [0, 1], which stand for samples round(u (n - 1)) of x, its missing
-        ends included. By default, 256
+        ends included. Or dates such as "1990-06", or durations since the start. By default, 256
         even points over the stretch where all levels can be estimated.
     weights : {"wls", "ols"} or array_like
         Least squares with level j weighted by 2**-j, or unweighted. Or one number a level:
@@ -71,6 +72,8 @@ def local_memory(
         With False, the plain slope of the log variances, whose intervals miss at fine levels.
     confidence : float
         The pointwise intervals' nominal coverage.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "1 month", in place of the index's.
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
@@ -151,4 +154,4 @@ def local_memory(
         return memory_curve(series, plan, method, variances, fits)
 
     with reporting(progress):
-        return on_spans_at(analyse, as_series(x, axis, workers, allow_gaps=True), at)
+        return on_spans_at(analyse, as_series(x, axis, workers, dt, allow_gaps=True), at)

@@ -25,7 +25,7 @@ def curve_window(
 ) -> Window:
     """By default wide enough for two levels of a long filter, one-sided or not."""
     require_coefficients(series, options.bank, 2, options.decimated)
-    return as_window(kernel, bandwidth, window, series.length, 2 * (options.bank.width(2) + 12))
+    return as_window(kernel, bandwidth, window, series, 2 * (options.bank.width(2) + 12))
 
 
 def window_levels(

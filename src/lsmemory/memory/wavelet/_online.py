@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsm_core.online_energy import Stream
+from lsmemory._input.units import Step
 from lsmemory._missing.conditional import conditional_draw
 from lsmemory._result import FORMAT, restore
 from lsmemory._typing import Bools, Floats
@@ -39,9 +40,9 @@ class OnlineMemory(OnlineBase):
         ignores polynomial trends of degree below M.
     levels : int or sequence of int, optional
         Levels 1 to J, or the levels themselves. By default they follow from the window.
-    window : float
+    window : float or duration
         Each new sample multiplies the weight of the past by exp(-1 / window). The estimate
-        lags a moving d by about this many samples.
+        lags a moving d by about this many samples. A duration, such as "5min", needs `dt`.
     weights : {"wls", "ols"} or array_like
         Least squares with level j weighted by 2**-j, or unweighted. Or one number a level: positive
         least-squares weights, or the coefficients of the log variances themselves.
@@ -53,6 +54,8 @@ class OnlineMemory(OnlineBase):
         The intervals' nominal coverage.
     channels : int or tuple of int, optional
         The shape of the channels. Give it to send one sample for each from the very start.
+    dt : float or duration, optional
+        The time between samples, such as 0.004 or "4ms".
 
     Attributes
     ----------
@@ -180,6 +183,7 @@ class OnlineMemory(OnlineBase):
                 "correct_bias": method.correct_bias,
                 "confidence": method.confidence,
                 "window": self._window,
+                "step": tuple(self._step),
                 "batch_shape": self._batch_shape,
                 "names": self._names,
                 "precision": self._precision,
@@ -197,7 +201,7 @@ class OnlineMemory(OnlineBase):
         online = cls.__new__(cls)
         names = "decimated", "correct_bias", "confidence", "levels", "weights_name", "weights"
         method = Method(stored_bank(*state["wavelet"]), **{name: state[name] for name in names})
-        online._start(method, state["window"])
+        online._start(method, state["window"], Step(*state.get("step", ())))
         online._batch_shape, online._names = state["batch_shape"], state["names"]
         online._precision = state["precision"]
         # Format 1 has none of the keys after "stream".

@@ -12,14 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._input.arrays import as_float_array, plain, time_last
+from lsmemory._input.durations import DURATION_TYPES, as_samples, parts_of
 from lsmemory._input.options import as_integer, as_real
 from lsmemory._input.series import Batch
 from lsmemory._input.tables import is_pandas
+from lsmemory._input.units import Step, as_step
 from lsmemory._missing.rules import METHOD
 from lsmemory._result import describe_levels
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
-from lsmemory._typing import Floats, LevelsLike, WaveletLike
+from lsmemory._typing import DurationLike, Floats, LevelsLike, WaveletLike
 from lsmemory.memory._degenerate import FLAT_SHARE, SHORTEST_FLAT, warn_of_flat
 from lsmemory.memory.wavelet._local_plan import window_levels
 from lsmemory.memory.wavelet._method import Method, as_fit_options, regression
@@ -27,7 +29,7 @@ from lsmemory.memory.wavelet._online_gaps import LIMITS, Excess, Tally
 from lsmemory.memory.wavelet._report import Fits, constant_fields
 from lsmemory.memory.wavelet._results import WaveletMemoryEstimate
 from lsmemory.variance._level_variances import LevelVariances
-from lsmemory.variance._window import as_window
+from lsmemory.variance._window import window_of_length
 
 _MOST_HISTORY = 1 << 27  # values a channel: 1 GiB
 
@@ -40,30 +42,39 @@ class OnlineBase(ABC):
         wavelet: WaveletLike = "d4",
         levels: LevelsLike = None,
         *,
-        window: float,
+        window: DurationLike,
         weights: Literal["wls", "ols"] | ArrayLike = "wls",
         transform: Literal["modwt", "dwt"] = "modwt",
         correct_bias: bool = True,
         confidence: float = 0.95,
         channels: int | tuple[int, ...] | None = None,
+        dt: DurationLike | None = None,
     ) -> None:
         options = as_fit_options(wavelet, transform, correct_bias, confidence)
         bank, decimated = options.bank, options.decimated
-        forgetting = as_window("exponential", None, as_real("window", window), sys.maxsize)
+        step = Step() if dt is None else as_step(dt)
+        if isinstance(window, DURATION_TYPES):
+            if step.seconds is None and (not isinstance(window, str) or parts_of(window)):
+                raise ValueError(
+                    "window is a duration, so the stream needs the time between its samples, as "
+                    "in dt='10ms'. Pass that, or give the window in samples."
+                )
+            window = as_samples("window", window, step.seconds, "a number of samples")
+        forgetting = window_of_length("exponential", None, as_real("window", window), sys.maxsize)
         chosen = window_levels(levels, bank, forgetting, sys.maxsize)
         if not decimated and bank.width(chosen[-1]) > _MOST_HISTORY:
             raise ValueError(
                 f"Level {chosen[-1]} would keep {bank.width(chosen[-1])} samples, above the limit "
                 f"of {_MOST_HISTORY}. Use fewer levels, or transform='dwt', which keeps few."
             )
-        self._start(regression(options, chosen, weights), forgetting.width)
+        self._start(regression(options, chosen, weights), forgetting.width, step)
         if channels is not None:
             sizes = channels if isinstance(channels, tuple) else (channels,)
             self._batch_shape = tuple(as_integer("channels", size, 1) for size in sizes)
             self._require_room(self._batch_shape)
 
-    def _start(self, method: Method, window: float) -> None:
-        self._method, self._window = method, window
+    def _start(self, method: Method, window: float, step: Step) -> None:
+        self._method, self._window, self._step = method, window, step
         self._batch_shape = None
         self._names: tuple[Any, ...] | None = None
         self._precision = 2.0**-53
@@ -236,6 +247,7 @@ class OnlineBase(ABC):
             batch_shape=self._batch_shape,
             precision=self._precision,
             names=self._names,
+            about=self._step._asdict(),
         )
         fields = constant_fields(batch, self._method, variances.variance, fits, extent)
         if self._tally is not None:

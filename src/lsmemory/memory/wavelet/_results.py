@@ -1,12 +1,12 @@
 """Results of the wavelet estimators of d."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
 
-from lsmemory._display import plots
+from lsmemory._display import plots, timed
 from lsmemory._display.layout import TIME, Layout, Options, layout_of
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._inference.limits import chi_square_limits
@@ -25,6 +25,13 @@ class WaveletFit(MemoryResult):
     transform: str
     correct_bias: bool
     misfit: Any
+
+    _TIMED: ClassVar = {"scales": timed.duration, "window": timed.duration}
+
+    @property
+    def scales(self) -> Floats:
+        """Of `levels`, in samples."""
+        return np.ldexp(0.5, self.levels)
 
     def fit_test(self) -> HypothesisTest:
         """Test whether one d fits all the levels used.

@@ -99,7 +99,7 @@ def _from_pairs(
     variance, noise = _with_noise(
         y, thinning, main, sum(j < (plan.noisy_from or 0) for j in plan.levels)
     )
-    is_flat = plan.window.kernel == "rectangular"
+    is_flat = plan.window.is_flat
     if is_flat and plan.exact_depth <= HALVED_TO:
         return variance, noise
     whole = [ranges.at(points) for ranges in window_ranges(plan)]

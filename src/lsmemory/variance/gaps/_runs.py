@@ -43,6 +43,11 @@ class Runs(NamedTuple):
         )
         return np.asarray(before[1] - before[0])
 
+    def open_at(self, stop: Ints) -> Ints:
+        """By row and place: how many samples in a row are missing just before it."""
+        began = self.total(self.by_row()[1].astype(float), stop - 1, stop).astype(np.int64)
+        return np.where(self.missing(stop - 1, stop) > 0, stop - began, 0)
+
     def _in_every_row(self, samples: Ints) -> Ints:
         rows, length = self.shape
         return (

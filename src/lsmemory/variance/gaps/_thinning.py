@@ -47,8 +47,13 @@ def plan_thinning(runs: Runs, plan: LocalPlan, points: Ints) -> Thinning:
     start, stop = (ends[points] for ends in plan.main_stretches)
     short_gaps, outside = short.missing(start, stop), stop - start
     left = np.ones((runs.shape[0], len(plan.levels), len(points)))
-    if len(long.start):
-        outside, left = outside - long.missing(start, stop), _left_by(long, plan, start, stop)
+    # Only the future says whether a gap that is still open stays short, so each counts as long.
+    is_open = plan.window.kernel == "trailing" and short.missing(stop - 1, stop).any()
+    open_gaps = short.open_at(stop) if is_open else np.zeros_like(short_gaps)
+    if len(long.start) or is_open:
+        short_gaps = short_gaps - open_gaps
+        outside = outside - long.missing(start, stop) - open_gaps
+        left = _left_by(long, open_gaps, plan, start, stop)
     # The shifted gaps meet a series that is already thin, where each does more harm. The noise goes
     # as the observed share to a power between -1, for long runs, and -2, for scattered samples.
     observed = 1 - short_gaps / np.maximum(outside, 1)
@@ -66,13 +71,14 @@ def plan_thinning(runs: Runs, plan: LocalPlan, points: Ints) -> Thinning:
     return Thinning(short, shifts[:, :copies], not is_causal, left, ratio)
 
 
-def _left_by(long: Runs, plan: LocalPlan, start: Ints, stop: Ints) -> Floats:
+def _left_by(long: Runs, open_gaps: Ints, plan: LocalPlan, start: Ints, stop: Ints) -> Floats:
     """The coefficients inside a gap are lost, and those that straddle its edges count for less."""
     first, last = plan.first[:, None], (plan.first + plan.count)[:, None]
     start, stop = (np.clip(end, first, last).ravel() for end in (start, stop))
     shape = -1, len(first), len(start) // len(first)
-    inside = long.missing(start, stop).reshape(shape)
+    inside = long.missing(start, stop).reshape(shape) + open_gaps[:, None]
     edges = long.total(np.ones(len(long.start)), start, stop).reshape(shape)
+    edges = edges + (open_gaps[:, None] > 0)
     straddling = edges * np.minimum(2.0 ** np.array(plan.levels)[:, None], inside)
     total = np.maximum(stop - start, 1).reshape(shape)
     outside = np.maximum(total - inside, 1)

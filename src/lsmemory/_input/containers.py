@@ -17,6 +17,11 @@ def time_axis_of(x: Any, axis: int, dimensions: int) -> int:
     return axis % dimensions
 
 
+def laid_out_like(x: Any, axis: int, values: Floats) -> Any:
+    """`like`, from values with time last."""
+    return like(x, np.moveaxis(values, -1, time_axis_of(x, axis, values.ndim)))
+
+
 def like(x: Any, values: Floats) -> Any:
     """`values` has the layout of x. What has no labels to keep becomes an array."""
     if isinstance(x, Dataset):

@@ -1,0 +1,148 @@
+"""What a series says of itself: its name, its units, and the time from one sample to the next."""
+
+import datetime
+import math
+import re
+import reprlib
+import weakref
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lsmemory._input import durations, tables
+from lsmemory._input.durations import DAY, DURATION_TYPES, SECONDS, YEAR
+from lsmemory._input.options import as_real
+from lsmemory.datasets import Dataset
+
+ISO_DATE = re.compile(r"-?\d{1,5}(-\d\d(-\d\d([T ]\d\d(:\d\d(:\d\d(\.\d+)?)?)?)?)?)?")
+_TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_YEARS = re.compile(r"(decimal.?)?(years?|yr)")
+
+
+class Step(NamedTuple):
+    """The time between samples, as the fields of a result have it."""
+
+    dt: float | None = None
+    time_unit: str | None = None
+
+    @property
+    def seconds(self) -> float | None:
+        if self.dt is None or self.time_unit not in SECONDS:
+            return None
+        return self.dt * SECONDS[self.time_unit]
+
+
+_UNKNOWN = Step()
+# By the identity of an index, which loops reuse. An entry goes when its index does.
+_STEPS: dict[int, tuple[weakref.ref[Any], Step]] = {}
+
+
+def describe(x: Any, axis: int, index: Any, dt: object) -> tuple[Any, dict[str, Any]]:
+    """The labels of the samples, and the fields that all results of `x` share."""
+    name = units = None
+    if tables.is_pandas(x):
+        name, units = x.name if x.ndim == 1 else None, x.attrs.get("units")
+    elif isinstance(x, Dataset):
+        name, units = x.name, x.units
+    elif tables.is_data_array(x):
+        name, units = x.name, x.attrs.get("units")
+        index = x.indexes.get(x.dims[axis]) if index is None else index
+    if dt is not None:
+        step = as_step(dt)
+        index = None if index is None or counts_rows(index) else index
+    else:
+        step = _UNKNOWN if index is None else step_of(index)
+    return index, {"name": name, "units": units, "dt": step[0], "time_unit": step[1]}
+
+
+def as_step(dt: object) -> Step:
+    if not isinstance(dt, DURATION_TYPES):
+        step = Step(as_real("dt", dt))
+    elif isinstance(dt, str) and len(parts := durations.parts_of(dt)) == 1:
+        step = Step(*parts[0])
+    else:
+        step = _from_seconds(durations.as_seconds("dt", dt, "a number"))
+    if not 1e-100 < (step.dt or 0) < 1e100:
+        raise ValueError(
+            f"dt is the time from one sample to the next, and cannot be {reprlib.repr(dt)}. Pass "
+            f"a positive number or {durations.EXAMPLES}."
+        )
+    return step
+
+
+def step_of(index: Any) -> Step:
+    """The mean step, as samples are taken to be equally spaced."""
+    key = id(index)
+    if (known := _STEPS.get(key)) and known[0]() is index:
+        return known[1]
+    step = _measure(index)
+    if hasattr(index, "dtype"):
+        _STEPS[key] = weakref.ref(index, lambda _: _STEPS.pop(key, None)), step
+    return step
+
+
+def counts_rows(index: Any) -> bool:
+    """Whether the labels are the sample numbers, as a pandas object's are by default."""
+    return _is_unnamed_integers(index) and bool(index[0] == 0 and index[-1] == len(index) - 1)
+
+
+def unit_of_numbers(index: Any) -> str | None:
+    """A numeric index is in the unit that names it. A `Dataset`'s array holds years."""
+    name = getattr(index, "name", "years")
+    if not isinstance(name, str):
+        return None
+    if _YEARS.fullmatch(name.lower()):
+        return "years"
+    return durations.SPELLINGS.get(name.lower(), name) if len(name) > 2 else name
+
+
+def _is_unnamed_integers(index: Any) -> bool:
+    return getattr(index, "name", "") is None and index.dtype.kind in "iu"
+
+
+def _measure(index: Any) -> Step:
+    if len(index) < 2 or not hasattr(index, "dtype") or _is_unnamed_integers(index):
+        return _UNKNOWN
+    steps = len(index) - 1
+    if index.dtype.kind in "iuf":
+        numbers = np.asarray(index, np.float64)
+        dt = float(numbers[-1] - numbers[0]) / steps
+        is_time = math.isfinite(dt) and (numbers[1:] > numbers[:-1]).all()
+        return Step(dt, unit_of_numbers(index)) if is_time else _UNKNOWN
+    seconds = _elapsed(index) / steps
+    if not seconds > 0:
+        return _UNKNOWN
+    # Months differ in length, and summer time moves one end by an hour.
+    months, days = seconds / (YEAR / 12), seconds / DAY
+    if abs(months - round(months)) * steps < 0.1 + 3e-5 * months * len(index) and months > 0.9:
+        seconds = round(months) * YEAR / 12
+    elif abs(days - round(days)) * steps < 0.05 and days > 0.9:
+        seconds = round(days) * DAY
+    return _from_seconds(seconds)
+
+
+def _from_seconds(seconds: float) -> Step:
+    if (months := seconds / SECONDS["months"]) < 12 and months >= 1 and months.is_integer():
+        return Step(months, "months")
+    return Step(*durations.in_everyday_unit(seconds))
+
+
+def _elapsed(index: Any) -> float:
+    """The seconds from the first label to the last; NaN if those are not times."""
+    if index.dtype.kind in "mM" and hasattr(index, "asi8"):
+        ticks = index.asi8
+        return (int(ticks[-1]) - int(ticks[0])) / _TICKS_A_SECOND[index.unit]
+    first, last = index[0], index[-1]
+    try:
+        if hasattr(first, "ordinal"):  # periods, whose start_time pandas 2 has only from 1677 on
+            first, last = (end.asfreq("us", "start").ordinal for end in (first, last))
+            return float(last - first) / 1e6
+        if all(isinstance(end, str) and ISO_DATE.fullmatch(end) for end in (first, last)):
+            if "-" not in first[1:]:  # a bare number may be anything
+                return math.nan
+            first, last = np.datetime64(first), np.datetime64(last)
+        elapsed = last - first
+    except (TypeError, ValueError):
+        return math.nan
+    is_duration = isinstance(elapsed, datetime.timedelta | np.timedelta64)
+    return durations.seconds_in(elapsed) if is_duration else math.nan
