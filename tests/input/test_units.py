@@ -223,7 +223,7 @@ def test_cycles_spikes_and_changes_are_placed_in_time():
     assert test.timed.middle == MONTHS[test.middle] == test.to_frame()["timed_middle"][0]
     lazy = apply(lsm.stationarity_test, louder.where(louder.site == 0).chunk(site=1))
     assert_array_equal(lazy.timed_middle, np.array([test.timed.middle, "NaT"], "M8[s]"))
-    assert lazy.timed_stop[0] == MONTHS[test.stop - 1]
+    assert lazy.timed_stop.values[0] == MONTHS[test.stop - 1]
 
 
 def test_tables_and_plots_show_the_unit():

@@ -26,7 +26,7 @@ def test_impulse_response_is_the_binomial_series():
 
 def test_whole_orders_are_exact(rng):
     x = 1e9 + rng.standard_normal(100)
-    assert_array_equal(lsm.fractional_difference(x, 1), np.diff(x, prepend=0))
+    assert_array_equal(lsm.fractional_difference(x, 1, start="zero"), np.diff(x, prepend=0))
     assert_array_equal(lsm.fractional_difference(x, -1), x.cumsum())
 
 

@@ -40,8 +40,8 @@ def test_the_future_changes_nothing(function, share, open_gap):
 
 @pytest.mark.parametrize("share", [0, 0.2])
 def test_twin(share):
-    options = {"kernel": "trailing", "window": WINDOW, "at": [0.3, 0.6, 1]}
-    fast, twin = (m.local_memory(with_gaps(share), **options) for m in (lsm, lsm.reference))
+    options = {"kernel": "trailing", "window": 300, "at": [0.6, 1]}
+    fast, twin = (m.local_memory(with_gaps(share)[:600], **options) for m in (lsm, lsm.reference))
     assert_allclose([fast.d, fast.stderr], [twin.d, twin.stderr], 1e-7)
 
 

@@ -38,14 +38,14 @@ def _warn_of_step(series: Series, x: Floats) -> None:
         is_apart = np.maximum(low, -high) > high / 4 - low / 4
     rows = np.flatnonzero(is_apart & ~np.isnan(series.offset))
     y = x[rows] * series.scale[rows, None]
-    level, spread = np.abs(y[:, :_HEAD].mean(axis=1)), y.std(axis=1)
+    level, spread = np.minimum(np.abs(y[:, 0]), np.abs(y[:, :_HEAD].mean(axis=1))), y.std(axis=1)
     change = np.sqrt(np.mean(np.diff(y) ** 2, axis=1))
     matters = (level > np.minimum(_CHANGES * change, _DEVIATIONS * spread)) & (change > 0)
     if len(found := rows[matters]):
         which = f"{len(found)} of {len(x)} series begin" if series.batch_shape else "x begins"
         warn(
             f"{which} far from zero, at {x[found[0], 0]:.4g}, and the past is taken as zero. That "
-            "step fades slowly and passes for memory. Pass start='first' for a wandering level, "
+            "step outweighs the series' own changes. Pass start='first' for a wandering level, "
             "or take the mean off a stationary one; if the step is meant, pass start='zero'.",
             InputLayoutWarning,
         )
