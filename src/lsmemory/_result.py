@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._display.tables import Table
-from lsmemory._display.timed import Timed, describe, is_timed
+from lsmemory._display.timed import Timed
 from lsmemory._runtime.optional import optional_import
 
 # Raise this when a stored field changes its name or meaning, and convert in `restore`.
@@ -64,17 +64,9 @@ class Result:
         """Sentences to show under the table."""
         return []
 
-    def _note_on_time(self) -> list[str]:
-        if not (is_timed(self) and self._TIMED):
-            return []
-        window = getattr(self, "window", None)
-        more = "" if window is None else f", and the window {describe(self, window)}"
-        return [f"A sample is {describe(self, 1)}{more}."]
-
     def _annotated(self) -> Table:
         shown = self._table()
-        sentences = self._notes() + self._note_on_time()
-        notes = [line for note in sentences for line in textwrap.wrap(note, 88)]
+        notes = [line for note in self._notes() for line in textwrap.wrap(note, 88)]
         return shown._replace(footer=[*shown.footer, *notes])
 
     @classmethod

@@ -115,7 +115,7 @@ def never_computed(array):
 @pytest.mark.parametrize("name", CASES)
 def test_each_cell_is_what_the_estimator_gives(name):
     function, (_, main, dims), array = getattr(lsm, name), CASES[name], GRID
-    result = on_grid(name)
+    result = on_grid(name).drop_vars(["timed_start", "timed_middle", "timed_stop"], errors="ignore")
     assert result[main].dims == ("lat", "lon", *dims)
     for cell in SEA:
         direct = on_cell(function, array, cell, **options_of(name))
@@ -125,7 +125,8 @@ def test_each_cell_is_what_the_estimator_gives(name):
             else:
                 expected = direct if variable == "difference" else getattr(direct, variable)
             assert_allclose(values.values[cell], expected, rtol=1e-10, atol=1e-13, err_msg=variable)
-    for setting in result.attrs.keys() & set(dir(direct)):
+    # The cell was analysed without its labels.
+    for setting in result.attrs.keys() & set(dir(direct)) - {"units", "dt", "time_unit"}:
         value = getattr(direct, setting)
         assert_array_equal(result.attrs[setting], "none" if value is None else value)
     for values in result.drop_vars("missing", errors="ignore").data_vars.values():

@@ -61,11 +61,6 @@ def is_timed(result: Any) -> bool:
     return result.dt is not None and (result.dt != 1 or result.time_unit not in (None, "years"))
 
 
-def describe(result: Any, samples: float) -> str:
-    value, unit = float(duration(result, samples)), unit_of(result)
-    return f"{value:.5g} {unit.removesuffix('s') if value == 1 else unit}"
-
-
 def _each(convert: Any, result: Any, values: Any) -> Any:
     """Keeps the nesting of a field that has a tuple for each series or level."""
     if values is None:

@@ -51,9 +51,6 @@ class StationarityTest(HypothesisTest):
         times = self._timed_columns(**{f"timed_{name}": name for name in self._TIMED})
         return {name: getattr(self, name) for name in _PLACE} | times
 
-    def _note_on_time(self) -> list[str]:
-        return []
-
     def _layout(self, options: Options) -> Layout:
         layout = super()._layout(options)
         for name in _PLACE:

@@ -115,8 +115,6 @@ class WaveletVariance(_VarianceByLevel):
     def _table(self) -> Table:
         batch_shape = self.variance.shape[:-1]
         columns = {"level": self.levels, "scale": 2 ** (self.levels - 1)}
-        if timed.is_timed(self):
-            columns[f"in {timed.unit_of(self)}"] = self.timed.scales
         for name, values in self._estimates().items():
             if self.interval or name == "variance":
                 columns[name] = first_of_batch(values, batch_shape)
