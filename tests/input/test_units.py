@@ -201,6 +201,7 @@ def test_every_result_keeps_name_units_and_step(function):
         (pd.period_range("0622", periods=N, freq="Y"), 1, "years"),
         (pd.Index(np.arange(N) / 2, name="depth"), 0.5, "depth"),
         (pd.Index(np.arange(N) * 5, name="Year"), 5, "years"),
+        (pd.timedelta_range(0, periods=N, freq="250ms"), 0.25, "seconds"),
         (pd.RangeIndex(N), None, None),
     ],
 )

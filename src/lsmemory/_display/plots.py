@@ -98,7 +98,9 @@ def also_in_time(ax: Axes, result: Any, what: str, side: str = "top") -> None:
     factor = (timed.frequency if is_frequency else timed.duration)(result, 1.0)
     add: Any = ax.secondary_xaxis if side == "top" else ax.secondary_yaxis
     second = add(side, functions=(lambda value: value * factor, lambda value: value / factor))
-    label = f"{what} ({'cycles per ' + unit.removesuffix('s') if is_frequency else unit})"
+    if is_frequency:
+        unit = "cycles per " + (result.time_unit or "unit of time").removesuffix("s")
+    label = f"{what} ({unit})"
     set_label = second.set_xlabel if side == "top" else second.set_ylabel
     set_label(label, parse_math=False, usetex=False)
 

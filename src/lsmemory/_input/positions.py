@@ -46,6 +46,8 @@ class _Found(NamedTuple):
 
 
 def show(label: object) -> str:
+    if isinstance(label, float):
+        return f"{label:.10g}"
     return str(label).removesuffix(" 00:00:00")
 
 

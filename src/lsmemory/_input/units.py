@@ -47,6 +47,8 @@ def describe(x: Any, axis: int, index: Any, dt: object) -> tuple[Any, dict[str, 
     elif tables.is_data_array(x):
         name, units = x.name, x.attrs.get("units")
         index = x.indexes.get(x.dims[axis]) if index is None else index
+    elif type(x).__module__.startswith("polars"):
+        name = getattr(x, "name", None) or None
     if dt is not None:
         step = as_step(dt)
         index = None if index is None or counts_rows(index) else index
@@ -122,7 +124,9 @@ def _measure(index: Any) -> Step:
 
 
 def _from_seconds(seconds: float) -> Step:
-    if (months := seconds / SECONDS["months"]) < 12 and months >= 1 and months.is_integer():
+    if seconds < 1:  # so that frequencies are in hertz
+        return Step(seconds, "seconds")
+    if (months := seconds / SECONDS["months"]) < 12 and months.is_integer():
         return Step(months, "months")
     return Step(*durations.in_everyday_unit(seconds))
 

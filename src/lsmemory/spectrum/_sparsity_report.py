@@ -59,6 +59,8 @@ def sparsity_result(series: Series, plan: SparsityPlan, means: LevelMeans) -> Hy
     if series.step.dt is not None:
         ends = series.time_at(np.array([plan.span.start, plan.span.stop - 1]))
         times = f", from {show(ends[0])} to {show(ends[1])}"
+        if series.index is None and series.step.time_unit:
+            times += f" {series.step.time_unit}"
     return HypothesisTest(
         statistic=series.unbatch(statistic),
         df=None,
