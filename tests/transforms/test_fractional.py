@@ -49,10 +49,11 @@ both = pytest.mark.parametrize("module", [lsm, lsm.reference], ids=["fast", "twi
 
 
 def test_a_start_from_the_first_value_leaves_the_right_memory():
-    x = 8 + (WALK - 8) / 20
+    x = 8 + (WALK - 8) / 100
     with pytest.warns(lsm.InputLayoutWarning, match="start='first'"):
         from_zero = lsm.fractional_difference(x, 0.6)
     assert_allclose(from_zero, lsm.fractional_difference(x, 0.6, start="zero"))
+    assert lsm.exact_local_whittle(from_zero).d > 0.5
     y = lsm.fractional_difference(x, 0.6, start="first")
     assert abs(lsm.exact_local_whittle(y).d - 0.4) < 0.08
 

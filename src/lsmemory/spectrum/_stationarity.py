@@ -8,7 +8,7 @@ from scipy import fft, special
 
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import FOR_SPECTRUM, on_filled_spans
+from lsmemory._missing.filling import FOR_STATIONARITY, on_filled_spans
 from lsmemory._runtime.threads import for_rows
 from lsmemory._typing import DurationLike, Floats, LevelsLike, WaveletLike
 from lsmemory.spectrum._model import spectrum_model
@@ -99,7 +99,7 @@ def stationarity_test(
 
     with reporting(progress):
         return on_filled_spans(
-            analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_SPECTRUM
+            analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_STATIONARITY
         )
 
 
