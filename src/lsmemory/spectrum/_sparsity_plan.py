@@ -22,6 +22,7 @@ class SparsityPlan(NamedTuple):
     span: slice
     calibration: str
     one_level: bool  # and so no axis of levels, and no correction for their number
+    is_timed: bool  # whether the span was given in dates or durations
 
 
 def plan_sparsity(
@@ -44,7 +45,9 @@ def plan_sparsity(
             f"The span is too short for level {chosen[-1]}: it has {count} samples, and the test "
             f"needs {_FEWEST_PERIODS * 2 ** chosen[-1]}. Use a longer span or a finer level."
         )
-    return SparsityPlan(transform, series.length, chosen, samples, law, one_level)
+    return SparsityPlan(
+        transform, series.length, chosen, samples, law, one_level, holds_times(span)
+    )
 
 
 def filling_for(span: object, series: Series) -> Filling:

@@ -56,7 +56,7 @@ def sparsity_result(series: Series, plan: SparsityPlan, means: LevelMeans) -> Hy
         axes["level"] = list(plan.levels)
     first, last = series.trimmed[0] + plan.span.start, series.trimmed[0] + plan.span.stop - 1
     times = ""
-    if series.step.dt is not None:
+    if plan.is_timed:
         ends = series.time_at(np.array([plan.span.start, plan.span.stop - 1]))
         times = f", from {show(ends[0])} to {show(ends[1])}"
         if series.index is None and series.step.time_unit:
