@@ -22,7 +22,7 @@ class SparsityPlan(NamedTuple):
     span: slice
     calibration: str
     one_level: bool  # and so no axis of levels, and no correction for their number
-    is_timed: bool  # whether the span was given in dates or durations
+    is_timed: bool = False  # whether the span was given in dates or durations
 
 
 def plan_sparsity(
