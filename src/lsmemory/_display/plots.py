@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lsmemory._display.dates import drawable_dates
 from lsmemory._runtime.optional import optional_import
 from lsmemory._typing import Bools, Floats
 
@@ -74,19 +75,24 @@ def set_title(ax: Axes, title: str) -> None:
 def time_axis(ax: Axes, time: Any, samples: Any) -> Any:
     """Label the horizontal axis, and return positions on it that Matplotlib can draw."""
     name = getattr(time, "name", None)
-    values = np.asarray(time.to_timestamp() if hasattr(time, "to_timestamp") else time)
-    if hasattr(time, "to_pydatetime"):
-        values = time.to_pydatetime()
-    elif values.dtype.kind == "m":
+    values = drawable_dates(time)
+    if values is not None:
+        name = "year" if name is None and values.dtype.kind == "f" else name
+    elif (values := np.asarray(time)).dtype.kind == "m":
         unit, size = next(
             ((u, s) for u, s in _DURATIONS if np.ptp(values) >= 5 * s), _DURATIONS[-1]
         )
         values, name = values / size, f"{'time' if name is None else name} ({unit})"
-    elif values.dtype.kind not in "iufM":
+    elif values.dtype.kind not in "iuf" or (name is None and _is_out_of_order(values, samples)):
         values, name = samples, None
     default = "sample" if np.array_equal(values, samples) else "time"
     ax.set_xlabel(default if name is None else str(name), parse_math=False, usetex=False)
     return values
+
+
+def _is_out_of_order(labels: Any, samples: Any) -> bool:
+    """As a table's row numbers are, once it has been sorted or joined to another."""
+    return bool((np.diff(labels[np.argsort(samples)].astype(np.float64)) < 0).any())
 
 
 def band(ax: Axes, x: Any, centre: Floats, lower: Floats, upper: Floats, **style: Any) -> Any:

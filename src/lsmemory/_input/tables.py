@@ -1,10 +1,26 @@
-"""Reading pandas and xarray objects, which are recognised without importing either."""
+"""Reading pandas, polars and Arrow tables, which are recognised without importing any of them."""
 
 import sys
-from typing import Any
+from typing import Any, NamedTuple
 
-from lsmemory._input.times import check_times
-from lsmemory._runtime.warnings import InputLayoutWarning, warn
+import numpy as np
+from numpy.typing import NDArray
+
+from lsmemory._input import columns
+from lsmemory._input.cells import not_real
+from lsmemory._input.numbers import as_numbers
+from lsmemory._input.time_remedies import Holder
+from lsmemory._input.times import check_times, is_plainly_even
+
+_TO_INDEX = "pass index_col={0!r} to read_csv, or use `x = x.set_index({0!r})`"
+_TO_DROP = {"polars": "use `x = x.drop({0!r})`", "pyarrow": "use `x = x.drop_columns({0!r})`"}
+
+
+class Table(NamedTuple):
+    values: NDArray[Any]  # real numbers
+    axis: int  # of time
+    sample_labels: Any
+    names: tuple[Any, ...] | None
 
 
 def is_pandas(x: object) -> bool:
@@ -12,46 +28,82 @@ def is_pandas(x: object) -> bool:
     return pandas is not None and isinstance(x, (pandas.Series, pandas.DataFrame))
 
 
-def is_missing(item: object) -> bool:
-    return item is None or item is getattr(sys.modules.get("pandas"), "NA", None)
+def library_of_columns(x: object) -> str | None:
+    """The library of a table that has named columns but no index."""
+    library, kind = type(x).__module__.partition(".")[0], type(x).__name__
+    if (library, kind) == ("polars", "LazyFrame"):
+        raise TypeError("x is a polars LazyFrame, which holds no values yet. Use `x = x.collect()`.")
+    is_table = library in _TO_DROP and kind in ("DataFrame", "Table", "RecordBatch")
+    return library if is_table else None
 
 
-def unwrap(x: Any, axis: int) -> tuple[object, int, Any, tuple[Any, ...] | None]:
-    """The values, the axis of time, and the labels of samples and of series."""
-    if x.ndim == 1:
-        index, names = x.index, None
-    elif axis == 1:
-        index, names = x.columns, tuple(x.index)
+def read_pandas(x: Any, axis: int) -> Table:
+    if x.ndim == 2 and axis == 1:
+        names = tuple(x.index)
+        values = _real(x.to_numpy(), x.index, tuple(x.columns))
+        check_times(x.columns, Holder("columns"))
+        return Table(values, axis, x.columns, names)
+    index = x.index
+    if not (is_even := is_plainly_even(index)):
+        x = without_empty_rows(x)
+        index = x.index
+    names = None if x.ndim == 1 else tuple(x.columns)
+    if names == () and len(index):
+        raise columns.without_columns(index)
+    values = _real(x.to_numpy(), index, names, _TO_INDEX)
+    if names:
+        columns.warn_of_time_columns(values, names, _TO_INDEX)
+    if not is_even and not columns.warn_of_split_decimals(index, values):
+        is_even = check_times(index, Holder())
+    if is_even and values.size:
+        columns.warn_of_total(values[:, -1] if names else values, index, "x.iloc[:-1]")
+    return Table(values, 0 if names is not None and axis == -1 else axis, index, names)
+
+
+def without_empty_rows(x: Any) -> Any:
+    """A pandas object without the rows that have neither a time nor a value."""
+    index = x.index
+    if index.nlevels > 1:
+        blank = np.all([codes < 0 for codes in index.codes], axis=0)
     else:
-        index, names, axis = x.index, tuple(x.columns), 0 if axis == -1 else axis
-    check_times(index)
-    return x.to_numpy(), axis, index, names
+        blank = index.isna()
+    if not blank.any():
+        return x
+    absent = x.isna().to_numpy().reshape(len(x), -1)
+    empty = blank & absent.all(axis=1)
+    return x[~empty] if empty.any() and not empty.all() else x
 
 
-def is_data_array(x: object) -> bool:
-    xarray = sys.modules.get("xarray")
-    return xarray is not None and isinstance(x, xarray.DataArray)
+def read_columns(x: Any, library: Any, axis: int) -> Table:
+    """A polars or Arrow table. As it has no index, its column of dates stands in for one."""
+    names = list(x.columns if library == "polars" else x.column_names)
+    arrays = [np.asarray(x[:, i] if library == "polars" else x.column(i)) for i in range(len(names))]
+    dated = [i for i, array in enumerate(arrays) if array.dtype.kind == "M"]
+    times, holder = None, None
+    if dated and len(names) > len(dated) and axis != 1:
+        times, holder = arrays[dated[0]], Holder(library, names[dated[0]])
+        names, arrays = ([v for i, v in enumerate(all_) if i not in dated] for all_ in (names, arrays))
+    if not arrays:
+        raise ValueError("x is empty: it has no columns. Pass at least one series.")
+    if any(array.dtype.kind not in "biuf" for array in arrays):
+        arrays = [array.astype(object) for array in arrays]
+    values = _real(np.array(arrays).T, times, tuple(names), _TO_DROP[library])
+    if axis == 1:
+        return Table(values, axis, None, None)
+    if times is not None and holder is not None:
+        if (empty := np.isnat(times)).any():
+            empty &= np.isnan(values).all(axis=1)
+            times, values = times[~empty], values[~empty]
+        check_times(times, holder)
+    columns.warn_of_time_columns(values, names, _TO_DROP[library])
+    columns.warn_of_total(values[:, -1], None, "x[:-1]")
+    return Table(values, 0 if axis == -1 else axis, times, tuple(names))
 
 
-def warn_if_time_is_elsewhere(x: Any, axis: int) -> None:
-    """A DataArray is read by position, like any array, whatever its dimensions are called."""
-    if axis == -1 and "time" in x.dims[:-1]:
-        warn(
-            f"x is analysed along its last dimension, {x.dims[-1]!r}, and not along 'time'. Pass "
-            f"axis={x.dims.index('time')}, or use lsmemory.xarray.apply; if this is meant, pass "
-            f"axis={x.ndim - 1}.",
-            InputLayoutWarning,
-        )
-
-
-def warn_if_unaligned(x: Any, y: Any) -> None:
-    if not (is_data_array(x) and is_data_array(y)):
-        return
-    shared = [dim for dim in x.dims if dim in y.dims]
-    moved = any(x.dims[::-1].index(dim) != y.dims[::-1].index(dim) for dim in shared)
-    if moved or any(not x[dim].variable.equals(y[dim].variable) for dim in shared):
-        warn(
-            "x and y differ in the order of their dimensions or in their coordinates, but are "
-            "paired by position. Use lsmemory.xarray.apply, which pairs them by label.",
-            InputLayoutWarning,
-        )
+def _real(
+    cells: NDArray[Any], rows: Any, names: tuple[Any, ...] | None, to_set_aside: str | None = None
+) -> NDArray[Any]:
+    values = as_numbers(cells)
+    if values is None:
+        raise not_real(cells, rows, names, to_set_aside)
+    return values

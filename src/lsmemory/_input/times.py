@@ -1,74 +1,143 @@
-"""Whether the times of a pandas or xarray index are in order and equally spaced."""
+"""Whether the times of the samples are in order and equally spaced."""
 
-import sys
 import weakref
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
+from lsmemory._input import time_remedies as remedies
+from lsmemory._input.names import means_row_number, means_time
+from lsmemory._input.spacing import DAY, UNEVENNESS, find_spacing
+from lsmemory._input.ticks import Ticks, read_ticks
+from lsmemory._input.time_remedies import Holder
 from lsmemory._runtime.warnings import InputLayoutWarning, warn
 
-_DAY = 86_400
-_UNEVENNESS = 1.5  # allows for the lengths of months and years, and for summer time
-_LONGEST_MARKET_CLOSURE = 7.5 * _DAY
-# The indexes that have passed, by identity. They cannot change, and loops reuse them.
-_PASSED: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
+_ON_A_GRID = 0.75  # the share of steps that are near a multiple of the usual one
+# The indexes that have passed, by identity. Only their names can change, and loops reuse them.
+_PASSED: weakref.WeakValueDictionary[tuple[int, Any], Any] = weakref.WeakValueDictionary()
 
 
-def check_times(index: Any, dim: Hashable | None = None) -> None:
-    """`dim` names an xarray dimension. An index that holds no times may be mere row numbers,
-    in any order, and is left alone."""
-    if _PASSED.get(id(index)) is not index and (_has_even_ticks(index) or _passes(index, dim)):
-        _PASSED[id(index)] = index
-
-
-def _has_even_ticks(index: Any) -> bool:
-    """Settles most dates and durations at a tenth of the cost."""
-    if index.dtype.kind not in "mM" or len(index) < 2 or not hasattr(index, "asi8"):
-        return False
-    steps = index.asi8[1:] - index.asi8[:-1]
-    return not index.hasnans and bool(0 < steps.max() <= _UNEVENNESS * steps.min())
-
-
-def _passes(index: Any, dim: Hashable | None) -> bool:
-    pandas, has_calendar = sys.modules["pandas"], hasattr(index, "calendar")
-    if isinstance(index, pandas.PeriodIndex):
-        index = index.to_timestamp()
-    elif not has_calendar and index.inferred_type in ("date", "datetime"):
-        index = pandas.to_datetime(index, utc=True)
-    has_weekdays = has_calendar or isinstance(index, pandas.DatetimeIndex)
-    if not (has_weekdays or isinstance(index, pandas.TimedeltaIndex)):
+def is_plainly_even(index: Any) -> bool:
+    """Settles a pandas index that has passed before, and most others at a tenth of the cost."""
+    key = id(index), index.name
+    if _PASSED.get(key) is index:
         return True
-    name, sort, fill = "The time index of x", "sort_index()", "x.asfreq(...)"
-    dedupe = "remove the duplicates"
-    if dim is not None:
-        dedupe = f"drop_duplicates({dim!r})"
-        name, sort = f"The coordinate {dim!r}", f"sortby({dim!r})"
-        fill = f"resample({{{dim!r}: step}}).asfreq()"
-    if not (index.is_monotonic_increasing and index.is_unique):
-        raise ValueError(
-            f"{name} is unsorted or has repeated times, but samples are taken as equally spaced "
-            f"and oldest first. Call {sort} and {dedupe}."
-        )
-    if len(index) < 3:
-        return True
-    if has_calendar:
-        steps = np.array([step.total_seconds() for step in np.diff(index.to_numpy())])
+    if type(index).__name__ == "RangeIndex":
+        return bool(index.step > 0)
+    dtype = index.dtype
+    if dtype.kind in "mM" and hasattr(index, "asi8") and not index.hasnans:
+        values = index.asi8
+    elif dtype.kind in "if" and isinstance(dtype, np.dtype):
+        values = index.values
     else:
-        steps = np.asarray((index[1:] - index[:-1]) / pandas.Timedelta(seconds=1))
-    usual = np.quantile(steps, 0.25)
-    longest = _UNEVENNESS * usual
-    if has_weekdays and 0.9 * _DAY < usual < 1.1 * _DAY:
-        days = np.rint(np.append(0, steps.cumsum()) / _DAY).astype(np.int64)
-        weekdays = np.bincount(days % 7, minlength=7)
-        if weekdays.min() <= 0.05 * weekdays.max():
-            longest = _LONGEST_MARKET_CLOSURE
-    if (skips := np.flatnonzero(steps > longest)).size:
-        warn(
-            f"{name} skips steps in {skips.size} places, first after {index[skips[0]]}, but "
-            "samples are taken as equally spaced. Joining across gaps biases the result; "
-            f"{fill} shows them as missing values.",
-            InputLayoutWarning,
+        return False
+    steps = values[1:] - values[:-1]
+    if is_even := bool(len(steps) and 0 < steps.max() <= UNEVENNESS * steps.min()):
+        _PASSED[key] = index
+    return is_even
+
+
+def check_times(labels: Any, holder: Holder, *, may_refuse: bool = True) -> bool:
+    """Whether a pandas index or an array of datetime64 passes, as labels that are no times do.
+
+    Disorder is an error where the type of the labels marks them as times, if `may_refuse`.
+    """
+    is_index = not isinstance(labels, np.ndarray)
+    if len(labels) < 2 or (is_index and is_plainly_even(labels)):
+        return True
+    name = labels.name if holder.name is None else holder.name
+    ticks = read_ticks(labels, name)
+    if ticks is not None:
+        fault = _row_without_time(labels, ticks, holder) or _disorder(labels, ticks, holder, name)
+        if fault and ticks.is_strict and may_refuse:
+            raise ValueError(fault)
+        if fault := fault or _skipped_steps(labels, ticks, holder):
+            warn(fault, InputLayoutWarning)
+            return False
+    if is_index and labels.nlevels == 1 and not labels.hasnans:
+        _PASSED[id(labels), labels.name] = labels
+    return True
+
+
+def _row_without_time(labels: Any, ticks: Ticks, holder: Holder) -> str | None:
+    places = np.flatnonzero(ticks.absent)
+    if not places.size:
+        return None
+    place = int(places[-1])
+    label = labels[place] if isinstance(labels[place], str) else None
+    row = "The last row of x" if place == len(labels) - 1 else f"Row {place} of x"
+    row += "" if label is None else f", labelled {label!r},"
+    others = f", and {places.size - 1} more have none" if places.size > 1 else ""
+    return (
+        f"{row} has no time{others}. If it holds a total or a note, it is no sample: use "
+        f"{remedies.to_drop_row(holder, label, place, len(labels))}. Otherwise give it its time."
+    )
+
+
+def _disorder(labels: Any, ticks: Ticks, holder: Holder, name: object) -> str | None:
+    values = ticks.values
+    falls = values[1:] < values[:-1]
+    if (values[1:] > values[:-1]).all():
+        return None
+    is_number = values.dtype.kind not in "mM" and not ticks.is_strict
+    if falls.all() and is_number and not (means_time(name) or means_row_number(name)):
+        return None  # ages, depths and latitudes may well fall
+    _, firsts, counts = np.unique(values, return_index=True, return_counts=True)
+    start = f"{holder.subject} is unsorted or has repeated times"
+    rule = "but samples are taken as equally spaced and oldest first"
+    if len(counts) < 0.6 * len(values):
+        return (
+            f"{start}: each occurs about {len(values) / len(counts):.0f} times, {rule}. If x "
+            "stacks several series, select one. If its rows are in order, and only their labels "
+            f"are too coarse, pass {holder.unlabelled}."
         )
-    return not skips.size
+    found = []
+    if falls.all():
+        found.append("it runs newest first")
+    elif falls.any():
+        place = int(falls.argmax())
+        found.append(f"{_shown(labels[place + 1])} follows {_shown(labels[place])}")
+    if has_repeats := len(counts) < len(values):
+        found.append(f"{_shown(labels[firsts[counts.argmax()]])} occurs {counts.max()} times")
+    remedy = remedies.to_order(holder, ticks, bool(falls.any()), has_repeats)
+    return f"{start} ({'; '.join(found)}), {rule}. Use {remedy}.{_if_no_times(ticks, holder)}"
+
+
+def _skipped_steps(labels: Any, ticks: Ticks, holder: Holder) -> str | None:
+    if len(labels) < 3 or ticks.values[0] > ticks.values[-1]:
+        return None
+    spacing = find_spacing(ticks)
+    if not spacing.skips.size:
+        return None
+    rule = "but samples are taken as equally spaced"
+    has_pauses = spacing.pause is not None or spacing.weekdays is not None
+    if not has_pauses and np.mean(spacing.misfit < 0.25) < _ON_A_GRID:
+        return (
+            f"{holder.subject} is irregular, with a longest step of "
+            f"{spacing.steps.max() / np.median(spacing.steps):.3g} times the median, {rule}. To "
+            f"average over even steps, use {remedies.to_average(holder, ticks, spacing)}. If each "
+            f"event is meant as one step, pass {holder.unlabelled}."
+        )
+    start = (
+        f"{holder.subject} skips steps in {spacing.skips.size} places, first after "
+        f"{_shown(labels[spacing.skips[0]])}, {rule}. Joining across gaps biases the result."
+    )
+    longest = int(spacing.skips[spacing.steps[spacing.skips].argmax()])
+    if spacing.pause is not None and spacing.steps[longest] > spacing.pause:
+        side = slice(longest + 1, None) if 2 * longest < len(labels) else slice(None, longest + 1)
+        return (
+            f"{start} Its longest break is {spacing.steps[longest] / DAY:.0f} days; for the longer "
+            f"side of it, use {remedies.to_keep(holder, side)}."
+        )
+    remedy = remedies.to_show_gaps(holder, labels, ticks, spacing)
+    return f"{start} To show them as missing values, use {remedy}.{_if_no_times(ticks, holder)}"
+
+
+def _if_no_times(ticks: Ticks, holder: Holder) -> str:
+    if ticks.is_strict or ticks.values.dtype.kind in "mM":
+        return ""
+    return f" If these labels are no times, pass {holder.unlabelled}."
+
+
+def _shown(label: object) -> str:
+    return str(label).removesuffix(" 00:00:00").removesuffix(".0")

@@ -3,8 +3,11 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
+from lsmemory._input.time_remedies import Holder
 from lsmemory._input.times import check_times
 
 
@@ -33,9 +36,22 @@ def as_inputs(
         ) from error
     for array in inputs:
         if dim in array.indexes:
-            check_times(array.indexes[dim], dim)
+            check_times(array.indexes[dim], Holder("coordinate", dim))
             break
-    return inputs
+    return [_with_masks_as_gaps(array) for array in inputs]
+
+
+def _with_masks_as_gaps(array: xr.DataArray) -> xr.DataArray:
+    """xarray does this for an array in memory. Whether a chunk has a mask shows only later."""
+    if not array.chunks:
+        return array
+    dtype = array.dtype if array.dtype.kind == "f" else np.dtype(np.float64)
+    meta = np.empty((0,) * array.ndim, dtype)
+    return array.copy(deep=False, data=array.data.map_blocks(_filled, dtype, meta=meta))
+
+
+def _filled(block: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+    return np.ma.filled(block.astype(dtype, copy=False), np.nan)
 
 
 def _check_array(name: str, array: object, dim: Hashable) -> None:

@@ -1,0 +1,180 @@
+"""Why some input is not numbers: which cell is to blame, and what to do about it."""
+
+import datetime
+import decimal
+import numbers
+import re
+import reprlib
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lsmemory._input.names import means_time
+
+_NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
+_DATE = re.compile(
+    r"-?\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{4}[-/M]\d\d$|\d{4}-?Q\d|\d\d?:\d\d|\d\d?/\d{4}$"
+    r"|(\d\d?[- ])?(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*[- ]\d"
+)
+_DASHES = "\u2212\u2013\u2014"
+# What a cell looks like, what that means, and the remedy. The first that fits is taken.
+_SPELLINGS = [
+    (
+        r"[+-]?[1-9]\d{0,2},\d{3}",
+        "Pass decimal=',' to read_csv if the comma is a decimal mark, or thousands=',' if not",
+    ),
+    (r"[+-]?\d*,\d+([eE][+-]?\d+)?", "It has a decimal comma: pass decimal=',' to read_csv"),
+    (r"[+-]?\d{1,3}(,\d{3})+(\.\d*)?", "Pass thousands=',' to read_csv"),
+    (r"[+-]?\d{1,3}(\.\d{3})+(,\d*)?", "Pass thousands='.' and decimal=',' to read_csv"),
+    (
+        r"[+-]?\d{1,3}([\s'\u2019]\d{3})+(\.\d*)?",
+        r"""Its digits are grouped: use `x = x.replace(r"[\s'\u2019]", '', regex=True)"""
+        ".astype(float)`",
+    ),
+    (
+        rf"[{_DASHES}]\s?{_NUMBER}",
+        r"Its minus is a typographic one: use `x = x.replace('[\u2212\u2013\u2014] ?', '-', "
+        "regex=True).astype(float)`",
+    ),
+    (
+        rf"\({_NUMBER}\)",
+        r"If brackets mark negatives, use `x = x.replace(r'\((.*)\)', r'-\1', regex=True)"
+        ".astype(float)`",
+    ),
+    (
+        rf"{_NUMBER}-",
+        r"If a final minus marks negatives, use `x = x.replace('(.*)-$', r'-\1', regex=True)"
+        ".astype(float)`",
+    ),
+    (
+        rf"[$\u20ac\u00a3\u00a5'\s]*{_NUMBER}[^\d,.-]*",
+        r"To keep the numbers without their units or flags, use `x = x.replace("
+        r"r'^[^\d.+-]+|[^\d.]+$', '', regex=True).astype(float)`",
+    ),
+]
+
+
+def is_number(item: object) -> bool:
+    return isinstance(item, numbers.Real | decimal.Decimal | np.bool_) and not isinstance(
+        item, np.timedelta64
+    )
+
+
+def is_missing(item: object) -> bool:
+    return item is None or item is getattr(sys.modules.get("pandas"), "NA", None)
+
+
+def separator_in(text: object) -> str | None:
+    """The options of read_csv for a line that was left in one piece."""
+    if not isinstance(text, str) or not re.search(r"\d", text):
+        return None
+    for mark in ";\t|":
+        if mark in text.strip():
+            return f"sep={mark!r}"
+    if re.fullmatch(r"[-\d/:.T ]+(,[-+\d.eE]*)+", text) and re.search(r"\..*,|,.*[.,]|\d-", text):
+        return None if re.fullmatch(r"[+-]?\d{1,3}([,.]\d{3})+([,.]\d*)?", text) else "sep=','"
+    is_spaced = re.fullmatch(rf"\s*[-\d/:.T]+(\s+{_NUMBER})+\s*", text)
+    is_grouped = re.fullmatch(r"[+-]?\d{1,3}(\s\d{3})+(\.\d*)?", text)
+    return r"sep=r'\s+'" if is_spaced and not is_grouped else None
+
+
+def not_real(
+    cells: NDArray[Any],
+    rows: Any = None,
+    names: Sequence[Any] | None = None,
+    to_set_aside: str | None = None,
+) -> TypeError:
+    """The error for cells of which some are no numbers. Those of a table come with its labels, and
+    with the remedy for a column of times, in which {0} stands for the column's name."""
+    by_column = cells.T if names is not None else cells
+    place, item = _worst_cell(by_column)
+    is_text = isinstance(item, str | bytes)
+    shown = reprlib.repr(item.item() if isinstance(item, np.str_ | np.complexfloating) else item)
+    if isinstance(item, complex | np.complexfloating):
+        return TypeError(f"x is complex, as in {shown}. Analyse x.real and x.imag separately.")
+    where = _where(place, rows, names)
+    if options := separator_in(item):
+        return TypeError(
+            f"x holds text, such as {shown}{where}, which is a whole line of the file. Pass "
+            f"{options} to read_csv."
+        )
+    column = by_column[place[:-1]].ravel() if place else by_column.ravel()
+    holds = f"holds text, such as {shown}" if is_text else f"holds {shown} ({type(item).__name__})"
+    if names is not None and to_set_aside and _holds_times(column, name := names[place[0]]):
+        return TypeError(
+            f"x must hold real numbers, but its column {name!r} {holds}. It looks like the times "
+            f"of the samples: {to_set_aside.format(name)}."
+        )
+    if not is_text:
+        return TypeError(
+            f"x must be an array of real numbers, but {holds}{where}. "
+            "Pass only the measured values, as a list or an array."
+        )
+    return TypeError(f"x {holds}{where}. {_remedy(_as_text(item), place, column, rows)}.")
+
+
+def _worst_cell(cells: NDArray[Any]) -> tuple[tuple[int, ...], Any]:
+    """One bad cell turns a file's whole column into text, so text that is a number comes last."""
+    first = None
+    for place, item in np.ndenumerate(cells):
+        if not (is_number(item) or is_missing(item)):
+            if not _spells_number(item):
+                return place, item
+            first = first or (place, item)
+    return first or ((), cells.flat[0])
+
+
+def _as_text(item: str | bytes) -> str:
+    return item.decode("latin-1") if isinstance(item, bytes) else str(item)
+
+
+def _spells_number(item: object) -> bool:
+    return isinstance(item, str | bytes) and bool(
+        re.fullmatch(rf"{_NUMBER}|nan|[+-]?inf", _as_text(item).strip(" \t"), re.IGNORECASE)
+    )
+
+
+def _where(place: tuple[int, ...], rows: Any, names: Sequence[Any] | None) -> str:
+    if not place:
+        return ""
+    if rows is None and names is None:
+        return f" at position {place[0] if len(place) == 1 else place}"
+    row = place[-1]
+    label = "" if rows is None else str(rows[row]).removesuffix(" 00:00:00")
+    labelled = "" if label in ("", str(row)) else f" (labelled {label[:40]})"
+    return f" in row {row}{labelled}" + ("" if names is None else f" of column {names[place[0]]!r}")
+
+
+def _holds_times(column: NDArray[Any], name: object) -> bool:
+    item = column[len(column) // 2]
+    if isinstance(item, str):
+        return bool(_DATE.match(item.strip())) or (means_time(name) and not _spells_number(item))
+    kinds = datetime.date | datetime.time | datetime.timedelta | np.datetime64 | np.timedelta64
+    return isinstance(item, kinds) or hasattr(item, "to_timestamp")
+
+
+def _remedy(text: str, place: tuple[int, ...], column: NDArray[Any], rows: Any) -> str:
+    if _spells_number(text):
+        return "Convert it to numbers, as with astype(float)"
+    if _DATE.match(text.strip()) and _holds_times(column, None):
+        return "These look like times. Select the column of measured values"
+    for pattern, remedy in _SPELLINGS:
+        if re.fullmatch(pattern, text.strip(" ")):
+            # Only pandas has the method that the code calls.
+            is_usable = hasattr(rows, "iloc") or hasattr(rows, "get_loc") or "`" not in remedy
+            return remedy if is_usable else "Convert it to a plain number, such as -1234.5"
+    readable = [is_number(item) or _spells_number(item) for item in column[:1000]]
+    if not any(readable):
+        return "Convert it to numbers, or select the numeric columns"
+    missing = f"it marks a missing value, pass na_values=[{text!r}] to read_csv"
+    row = place[-1]
+    if re.search(r"[^\W\d]", text) and row < 10 and not any(readable[:row]):
+        return f"If it belongs to the file's heading, skip its line with skiprows; if {missing}"
+    if re.search(r"[^\W\d]", text) and row >= len(column) - 5:
+        return (
+            f"If it is a total or a note below the data, pass nrows={row} to read_csv; if {missing}"
+        )
+    return f"Correct that cell or, if {missing}"
