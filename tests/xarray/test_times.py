@@ -18,7 +18,7 @@ INDEXES = {
     "periods": pd.period_range("2000-01", periods=N, freq="M"),
     "durations": pd.timedelta_range(0, periods=N, freq="h"),
     "dates": pd.Index(pd.date_range("2000-01-01", periods=N).date),
-    "numbers": pd.RangeIndex(N),
+    "years": pd.RangeIndex(1800, 1800 + N),
 }
 # The samples taken, and the verdict on times.
 EDITS = {
@@ -47,8 +47,10 @@ def on(index, rng):
 @pytest.mark.parametrize("kind", INDEXES)
 def test_same_verdict_as_for_pandas(kind, rng):
     for edit, (samples, expected) in EDITS.items():
-        if kind == "numbers" or (kind, edit) == ("trading days", "short skip"):
+        if (kind, edit) == ("trading days", "short skip"):
             expected = "fine"
+        elif kind == "years" and expected == "error":
+            expected = "warning"
         index = INDEXES[kind][samples]
         array = on(index, rng)
         assert verdict(lambda a=array: apply(lsm.modwt, a)) == expected, edit

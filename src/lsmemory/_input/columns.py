@@ -83,8 +83,10 @@ def warn_of_split_decimals(index: Any, cells: NDArray[Any]) -> bool:
     options = separator_in(label) if isinstance(label, str) and re.search(r"[;\t|]", label) else None
     if not (options or _are_whole_parts(index)):
         return False
-    digits = cells[np.isfinite(cells)]
-    if (digits < 0).any() or (digits % 1).any():
+    digits = cells[np.isfinite(cells)].astype(np.float64)
+    if not digits.size or (digits < 0).any() or (digits % 1).any():
+        return False
+    if not options and digits.min() > 0.2 * digits.max():
         return False
     if options:
         warn(
@@ -108,7 +110,9 @@ def _are_whole_parts(index: Any) -> bool:
         return False
     steps = np.diff(index.to_numpy())
     is_mixed = np.mean(steps == 1) < 0.5 and np.mean(steps < 0) > 0.02
-    return bool(is_mixed and index.nunique() < len(index) / 2)
+    if not is_mixed or index.is_unique:
+        return False
+    return bool(index.nunique() < len(index) / 2 or not 0 <= index.min() < len(index))
 
 
 def without_columns(index: Any) -> ValueError:

@@ -44,6 +44,8 @@ def find_spacing(ticks: Ticks) -> Spacing:
     if kind == "M" and usual < DAY / 2 and (pause := _shortest_closure(clock, steps, long, usual)):
         long = long[(steps[long] < pause) | (steps[long] > _LONGEST_CLOSURE * DAY)]
         return Spacing(steps, usual, _lasting(steps, long, usual), pause=pause)
+    if _is_only_jitter(steps, usual):
+        return Spacing(steps, usual, long[:0])
     if kind in "if":
         long = long[~_are_new_years(values, long)]
     return Spacing(steps, usual, _lasting(steps, long, usual))
@@ -81,6 +83,14 @@ def _lasting(steps: Floats, long: Ints, usual: float) -> Ints:
     # Beside a greater skip, the medians show that one's delay.
     is_own = np.abs(shift - (steps[long[doubtful]] - usual)) < 2 * usual
     return np.delete(long, doubtful[(shift < 0.7 * usual) | ~is_own])
+
+
+def _is_only_jitter(steps: Floats, usual: float) -> bool:
+    """Without skips the mean step is the true one, which strong jitter hides from `_usual`."""
+    mean = float(steps.mean())
+    if steps.min() > 0.75 * usual or mean > 1.15 * usual:
+        return False
+    return not _lasting(steps, np.flatnonzero(steps > UNEVENNESS * mean), mean).size
 
 
 def _weekdays(clock: NDArray[Any], days: Floats) -> Bools | None:

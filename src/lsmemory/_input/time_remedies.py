@@ -150,6 +150,8 @@ def _on_dates(holder: Holder, labels: Any, ticks: Ticks, spacing: Spacing) -> st
         grid = f"pandas.{'date' if is_date else 'timedelta'}_range"
         grid += f"({_ends(holder)}, periods={_count(spacing)})"
         return _reindexed(holder, grid, repr(_rule(float(f"{spacing.usual / 2:.3g}"))))
+    elif not (is_date or has_calendar):
+        return _reindexed(holder, f"pandas.timedelta_range({_ends(holder)}, freq={rule!r})")
     if is_exact and holder.kind != "coordinate":
         return f"x.asfreq({_quoted(rule)})"
     # Bins start at midnight, and asfreq keeps only what lies on their edges.
@@ -162,7 +164,8 @@ def _within_sessions(holder: Holder, spacing: Spacing) -> str:
     if spacing.misfit.max() < 1e-6:
         step = _rule(spacing.usual)
     session = f"({labels}.to_series().diff() > {_rule(np.ceil(spacing.pause or 0))!r}).cumsum()"
-    stamps = f"{labels}.to_series().groupby({session}).resample({step!r}).size()"
+    filled = f"lambda s: s.resample({step!r}, origin='start').size()"
+    stamps = f"{labels}.to_series().groupby({session}).apply({filled})"
     tolerance = repr(_rule(float(f"{spacing.usual / 2:.3g}")))
     return _reindexed(holder, f"{stamps}.index.get_level_values(1)", tolerance)
 

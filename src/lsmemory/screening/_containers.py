@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from lsmemory._input import tables
+from lsmemory._input import grids, tables
 from lsmemory._typing import Floats
 from lsmemory.datasets import Dataset
 
 
 def time_axis_of(x: Any, axis: int, dimensions: int) -> int:
     """Counted from the front. A DataFrame's time runs down its rows unless `axis` is 1."""
-    if tables.is_pandas(x) and axis == -1:
+    if (tables.is_pandas(x) or tables.library_of_columns(x)) and axis == -1:
         return 0
     return axis % dimensions
 
@@ -23,10 +23,11 @@ def like(x: Any, values: Floats) -> Any:
         return replace(x, values=values)
     if tables.is_pandas(x):
         labels = {"name": x.name} if x.ndim == 1 else {"columns": x.columns}
-        table = type(x)(values, index=x.index, **labels)
+        index = x.index if len(x) == len(values) else tables.without_empty_rows(x).index
+        table = type(x)(values, index=index, **labels)
         table.attrs = dict(x.attrs)
         return table
-    if tables.is_data_array(x):
+    if grids.is_data_array(x):
         array = x.copy(deep=False, data=values)
         array.encoding = {}  # how the old values were packed in a file need not suit these
         return array

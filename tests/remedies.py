@@ -1,0 +1,43 @@
+"""Following the advice of a message, whose code stands between backticks."""
+
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import lsmemory as lsm
+from lsmemory._input.arrays import time_last
+
+
+def complaint(x, read=lambda x: time_last(x, -1)):
+    """What reading x has to say, as (kind, message); ("", "") if nothing."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", lsm.InputLayoutWarning)
+        try:
+            read(x)
+        except (TypeError, ValueError) as error:
+            return "error", str(error)
+    assert len(caught) <= 1, [str(warning.message) for warning in caught]
+    return ("warning", str(caught[0].message)) if caught else ("", "")
+
+
+def follow(message, x):
+    """x after the message's statements, run in turn."""
+    statements = re.findall(r"`(x = [^`]+)`", message)
+    assert statements, message
+    names = {"x": x, "numpy": np, "pandas": pd}
+    for statement in statements:
+        exec(statement, names)
+    return names["x"]
+
+
+def alternative(message, x):
+    """What the message says to pass instead, if its suspicion is wrong."""
+    (expression,) = re.findall(r"`(x\.[^`]+)`", message)
+    return eval(expression, {"x": x})
+
+
+def values_of(x, axis=-1):
+    """As the estimators read them. Any complaint fails the test."""
+    return time_last(x, axis).values.squeeze()
