@@ -33,7 +33,9 @@ def read(rows, **options):
 
 def options_in(message):
     """The first value that the message gives to each option of read_csv."""
-    found = re.findall(r"\b(sep|decimal|thousands|index_col|na_values|nrows|header)=(\[.*?\]|r?'.*?'|\w+)", message)
+    found = re.findall(
+        r"\b(sep|decimal|thousands|index_col|na_values|nrows|header)=(\[.*?\]|r?'.*?'|\w+)", message
+    )
     return {name: eval(value) for name, value in reversed(found)}
 
 
@@ -150,7 +152,11 @@ def test_lines_above_and_below_the_data():
 @pytest.mark.parametrize(("times", "parse"), [(YEARS, False), (DATES, False), (DATES, True)])
 def test_empty_rows_are_no_samples(times, parse):
     rows = lines(times)
-    table = read([*rows[:30], ",", *rows[30:70], ",", ",", *rows[70:], ",", ","], index_col=0, parse_dates=parse)
+    table = read(
+        [*rows[:30], ",", *rows[30:70], ",", ",", *rows[70:], ",", ","],
+        index_col=0,
+        parse_dates=parse,
+    )
     assert len(table) == N + 5
     for x in table, table["level"]:
         assert_array_equal(values_of(x), LEVELS)
@@ -206,7 +212,9 @@ def test_polars_series_dates_and_lazy_frames():
     assert_array_equal(values_of(follow(complaint(x.lazy())[1], x.lazy())), LEVELS)
     for last in None, 5.0:
         longer = polars.concat([x, polars.DataFrame({"day": [None], "level": [last]}, x.schema)])
-        assert_array_equal(values_of(follow(complaint(longer)[1], longer) if last else longer), LEVELS)
+        assert_array_equal(
+            values_of(follow(complaint(longer)[1], longer) if last else longer), LEVELS
+        )
 
 
 GAPS = np.isin(np.arange(N), [20, 21, 70])

@@ -109,7 +109,8 @@ def test_index(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["days", "weeks", "half days", "mid-months", "durations", "years", "decimal years", "yyyymm"]
+    "name",
+    ["days", "weeks", "half days", "mid-months", "durations", "years", "decimal years", "yyyymm"],
 )
 def test_coordinate(name):
     check(as_data_array, INDEXES[name](), "warning")
@@ -186,7 +187,9 @@ def test_coarse_labels_are_not_averaged_away():
 
 def bars(*sessions, step="5min", days=None):
     days = pd.bdate_range("2021-03-01", periods=30).delete(9) if days is None else days
-    times = np.concatenate([pd.timedelta_range(f"{a}:00", f"{b}:00", freq=step) for a, b in sessions])
+    times = np.concatenate(
+        [pd.timedelta_range(f"{a}:00", f"{b}:00", freq=step) for a, b in sessions]
+    )
     return pd.DatetimeIndex((days.to_numpy()[:, None] + times).ravel())
 
 
@@ -264,7 +267,9 @@ def test_irregular_times_are_averaged(label, wrap, rng):
     seen = ~np.isnan(even)
     assert len(even) > 150
     assert seen.mean() > 0.9
-    assert_allclose(even[seen], np.sin(np.linspace(*times[[0, -1]], len(even)) / 1000)[seen], atol=0.05)
+    assert_allclose(
+        even[seen], np.sin(np.linspace(*times[[0, -1]], len(even)) / 1000)[seen], atol=0.05
+    )
     assert_array_equal(values_of(alternative(message, x)), x)
 
 

@@ -37,8 +37,15 @@ def _as_datetime64(time: Any) -> NDArray[Any] | None:
         return values
     first = values[0] if values.size and values.dtype.kind in "OU" else None
     if isinstance(first, datetime.datetime):
-        values = np.array([getattr(value, "tzinfo", None) and value.replace(tzinfo=None) or value for value in values])
-    elif not (isinstance(first, datetime.date) or (isinstance(first, str) and _ISO.fullmatch(first))):
+        values = np.array(
+            [
+                (getattr(value, "tzinfo", None) and value.replace(tzinfo=None)) or value
+                for value in values
+            ]
+        )
+    elif not (
+        isinstance(first, datetime.date) or (isinstance(first, str) and _ISO.fullmatch(first))
+    ):
         return None
     try:
         return values.astype("M8[us]")

@@ -1,5 +1,6 @@
 """Numbers in a table that are no samples: a column of times, a row of totals, split decimals."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -15,10 +16,10 @@ _FEWEST_ROWS = 16  # fewer can look like anything by chance
 _LEADING = 6  # times stand in the first few columns, or in the last
 
 
-def warn_of_time_columns(cells: NDArray[Any], names: Sequence[Any], to_set_aside: str) -> None:
+def warn_of_time_columns(cells: NDArray[Any], names: Sequence[Any], to_set_aside: str) -> bool:
     """`to_set_aside` is the remedy, in which {0} stands for the name or the list of names."""
     if len(cells) < _FEWEST_ROWS:
-        return
+        return False
     places = sorted({*range(min(_LEADING, len(names))), len(names) - 1})
     found = [names[place] for place in places if _is_time(cells[:, place], names[place])]
     if found:
@@ -30,6 +31,7 @@ def warn_of_time_columns(cells: NDArray[Any], names: Sequence[Any], to_set_aside
             f"{to_set_aside.format(found if several else found[0])}.",
             InputLayoutWarning,
         )
+    return bool(found)
 
 
 def _is_time(column: NDArray[Any], name: object) -> bool:
@@ -55,17 +57,17 @@ def _is_time(column: NDArray[Any], name: object) -> bool:
 def warn_of_total(column: NDArray[Any], rows: Any, to_drop: str) -> None:
     """Only a last value far above some others costs a sum."""
     length, item = len(column), column.item
-    if length < _FEWEST_ROWS or not abs(last := item(-1)) > 2 * (
-        abs(item(0)) + abs(item(-2)) + abs(item(length // 2)) + abs(item(length // 4))
-    ):
-        if length < _FEWEST_ROWS or item(-2) == item(-2):  # a blank row may precede a total
-            return
-        last = item(-1)
-    others = column[:-1].astype(np.float64)
-    others = others[np.isfinite(others)]
-    with np.errstate(over="ignore"):
-        total, largest = others.sum(), np.abs(others).max(initial=0)
-    if np.isfinite(last) and abs(last) > 2 * largest and abs(last - total) < 1e-3 * abs(last):
+    if length < _FEWEST_ROWS:
+        return
+    last = item(-1)
+    some = abs(item(0)) + abs(item(-3)) + abs(item(length // 2)) + abs(item(length // 4))
+    # Written so that a gap among those others lets the last value through.
+    if abs(last) <= 2 * some or not math.isfinite(last):
+        return
+    others = column[:-1]
+    with np.errstate(over="ignore", invalid="ignore"):
+        total = others.sum(dtype=np.float64, where=others == others)
+    if abs(last - total) < 1e-3 * abs(last) and abs(last) > 2 * float(np.nanmax(np.abs(others))):
         label = "" if rows is None else f", labelled {str(rows[-1])!r},"
         warn(
             f"The last row of x{label} holds {last:.6g}, which is the total of the rows above it, "
@@ -76,11 +78,13 @@ def warn_of_total(column: NDArray[Any], rows: Any, to_drop: str) -> None:
 
 def warn_of_split_decimals(index: Any, cells: NDArray[Any]) -> bool:
     """read_csv splits at decimal commas, and makes an index of the fields that have no heading."""
-    if len(index) < 2 or index.name is not None and index.dtype.kind in "iuf":
+    if len(index) < 2 or (index.name is not None and index.dtype.kind in "iuf"):
         return False
     label = index[len(index) // 2]
     label = label[0] if isinstance(label, tuple) else label
-    options = separator_in(label) if isinstance(label, str) and re.search(r"[;\t|]", label) else None
+    options = (
+        separator_in(label) if isinstance(label, str) and re.search(r"[;\t|]", label) else None
+    )
     if not (options or _are_whole_parts(index)):
         return False
     digits = cells[np.isfinite(cells)].astype(np.float64)

@@ -1,4 +1,4 @@
-"""Arrays with named dimensions, from xarray or netCDF4. Like any array, they are read by position."""
+"""Arrays with named dimensions, from xarray or netCDF4. They are read by position."""
 
 import sys
 from collections.abc import Hashable
@@ -27,7 +27,12 @@ def check_dimensions(x: Any, axis: int) -> None:
         return
     times = [dim for dim in dims if means_time(dim) or _holds_dates(indexes.get(dim))]
     likeliest: Hashable = "time" if "time" in dims else next(iter(times), None)
-    if axis == -1 and times and likeliest != dims[-1] and (likeliest == "time" or dims[-1] not in times):
+    if (
+        axis == -1
+        and times
+        and likeliest != dims[-1]
+        and (likeliest == "time" or dims[-1] not in times)
+    ):
         warn(
             f"x is analysed along its last dimension, {dims[-1]!r}, and not along {likeliest!r}. "
             f"Pass axis={dims.index(likeliest)}{other_way}; if this is meant, pass "

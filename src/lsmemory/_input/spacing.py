@@ -95,7 +95,9 @@ def _is_only_jitter(steps: Floats, usual: float) -> bool:
 
 def _weekdays(clock: NDArray[Any], days: Floats) -> Bools | None:
     first = int(seconds_of(clock[:1])[0] // DAY) if clock.dtype.kind == "M" else 0
-    counts = np.bincount((first + np.rint(np.append(0, days.cumsum())).astype(np.int64)) % 7, None, 7)
+    counts = np.bincount(
+        (first + np.rint(np.append(0, days.cumsum())).astype(np.int64)) % 7, None, 7
+    )
     occur = counts > 0.05 * counts.max()
     return None if occur.all() else occur
 

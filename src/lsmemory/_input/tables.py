@@ -32,17 +32,18 @@ def library_of_columns(x: object) -> str | None:
     """The library of a table that has named columns but no index."""
     library, kind = type(x).__module__.partition(".")[0], type(x).__name__
     if (library, kind) == ("polars", "LazyFrame"):
-        raise TypeError("x is a polars LazyFrame, which holds no values yet. Use `x = x.collect()`.")
+        raise TypeError(
+            "x is a polars LazyFrame, which holds no values yet. Use `x = x.collect()`."
+        )
     is_table = library in _TO_DROP and kind in ("DataFrame", "Table", "RecordBatch")
     return library if is_table else None
 
 
 def read_pandas(x: Any, axis: int) -> Table:
     if x.ndim == 2 and axis == 1:
-        names = tuple(x.index)
         values = _real(x.to_numpy(), x.index, tuple(x.columns))
         check_times(x.columns, Holder("columns"))
-        return Table(values, axis, x.columns, names)
+        return Table(values, axis, x.columns, tuple(x.index))
     index = x.index
     if not (is_even := is_plainly_even(index)):
         x = without_empty_rows(x)
@@ -51,11 +52,13 @@ def read_pandas(x: Any, axis: int) -> Table:
     if names == () and len(index):
         raise columns.without_columns(index)
     values = _real(x.to_numpy(), index, names, _TO_INDEX)
-    if names:
-        columns.warn_of_time_columns(values, names, _TO_INDEX)
-    if not is_even and not columns.warn_of_split_decimals(index, values):
-        is_even = check_times(index, Holder())
-    if is_even and values.size:
+    # Each fault would make the checks after it give wrong advice.
+    is_sound = not (names and columns.warn_of_time_columns(values, names, _TO_INDEX))
+    if not is_even:
+        is_sound = is_sound and not columns.warn_of_split_decimals(index, values)
+        if is_sound or index.dtype.kind in "mM":
+            is_sound = check_times(index, Holder())
+    if is_sound and values.size:
         columns.warn_of_total(values[:, -1] if names else values, index, "x.iloc[:-1]")
     return Table(values, 0 if names is not None and axis == -1 else axis, index, names)
 
@@ -77,12 +80,16 @@ def without_empty_rows(x: Any) -> Any:
 def read_columns(x: Any, library: Any, axis: int) -> Table:
     """A polars or Arrow table. As it has no index, its column of dates stands in for one."""
     names = list(x.columns if library == "polars" else x.column_names)
-    arrays = [np.asarray(x[:, i] if library == "polars" else x.column(i)) for i in range(len(names))]
+    arrays = [
+        np.asarray(x[:, i] if library == "polars" else x.column(i)) for i in range(len(names))
+    ]
     dated = [i for i, array in enumerate(arrays) if array.dtype.kind == "M"]
     times, holder = None, None
     if dated and len(names) > len(dated) and axis != 1:
         times, holder = arrays[dated[0]], Holder(library, names[dated[0]])
-        names, arrays = ([v for i, v in enumerate(all_) if i not in dated] for all_ in (names, arrays))
+        names, arrays = (
+            [v for i, v in enumerate(all_) if i not in dated] for all_ in (names, arrays)
+        )
     if not arrays:
         raise ValueError("x is empty: it has no columns. Pass at least one series.")
     if any(array.dtype.kind not in "biuf" for array in arrays):

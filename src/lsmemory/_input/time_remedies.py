@@ -92,7 +92,9 @@ def to_show_gaps(holder: Holder, labels: Any, ticks: Ticks, spacing: Spacing) ->
     if ticks.values.dtype.kind not in "mM":
         return holder.steps(ticks.conversion, _on_numbers(holder, ticks, spacing))
     months = _months(spacing)
-    is_old = ticks.values.dtype.kind == "M" and ticks.values[0].astype("M8[D]") < _FIRST_NANOSECOND_DAY
+    is_old = (
+        ticks.values.dtype.kind == "M" and ticks.values[0].astype("M8[D]") < _FIRST_NANOSECOND_DAY
+    )
     if is_old and spacing.weekdays is None and (months or spacing.usual % DAY == 0):
         # pandas 2 cannot make ranges of such dates.
         unit, stride = ("M", months) if months else ("D", round(spacing.usual / DAY))

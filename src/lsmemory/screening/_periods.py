@@ -162,7 +162,9 @@ def _step_of(index: Any) -> float | None:
     """The mean seconds between samples, if the index holds dates or durations."""
     if index is None or getattr(getattr(index, "dtype", None), "kind", "O") in "iufb":
         return None
-    first, last = (getattr(end, "start_time", end) for end in (index[0], index[-1]))
+    first, last = index[0], index[-1]
+    if hasattr(index, "to_timestamp"):  # which pandas 2 cannot do before 1677
+        first, last = index[[0, -1]].asfreq("us", "start").asi8.view("M8[us]")
     try:
         try:
             elapsed = last - first

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsmemory._input.series import Series, as_series
 from lsmemory._input.grids import warn_if_unaligned
+from lsmemory._input.series import Series, as_series
 from lsmemory._typing import Floats, Ints
 from lsmemory.variance._whole_plan import (
     VariancePlan,
