@@ -126,7 +126,7 @@ def test_transposed_array_warns_unless_the_axis_is_spelled_out(rng):
 def test_only_skipped_steps_warn(index):
     x = pd.Series(X, index)
     assert lsm.wavelet_variance(x).length == 700
-    with pytest.warns(lsm.InputLayoutWarning, match="skips steps in 1 places.*asfreq"):
+    with pytest.warns(lsm.InputLayoutWarning, match="skips steps in 1 places.*(asfreq|reindex)"):
         lsm.wavelet_variance(x.drop(index[300:310]))
     with pytest.raises(ValueError, match="sort_index"):
         lsm.wavelet_variance(x.iloc[::-1])

@@ -139,11 +139,30 @@ def test_digits_in_groups():
     assert_array_equal(values_of(follow(complaint(x)[1], x)), np.round(LEVELS * 1000))
 
 
-def test_lines_above_and_below_the_data():
-    rows = ["Nile minima,", *lines()]
-    assert "'level' in row 0" in (message := complaint(read(rows, index_col=0))[1])
-    assert "skiprows" in message
-    assert_array_equal(values_of(read(rows, index_col=0, skiprows=1)), LEVELS)
+@pytest.mark.parametrize("times", [YEARS, DATES])
+@pytest.mark.parametrize("index_col", [None, 0])
+def test_title_or_units_above_the_data(times, index_col):
+    head, *body = lines(times)
+    for top, skipped in (["Nile minima,", head], 0), ([head, ",m"], 1):
+        x = read([*top, *body], index_col=index_col)
+        assert "skiprows" in complaint(x)[1]
+        assert_array_equal(values_of(read([*top, *body], index_col=0, skiprows=[skipped])), LEVELS)
+
+
+def test_column_of_remarks():
+    x = pd.DataFrame({"level": LEVELS, "remarks": "checked"})
+    _, message = complaint(x)
+    assert "column 'remarks'" in message
+    assert_array_equal(values_of(follow(message, x)), LEVELS)
+
+
+def test_days_read_as_months():
+    rows = lines(pd.to_datetime(DATES).strftime("%d/%m/%Y"))
+    assert "dayfirst=True" in complaint(read(rows, index_col=0, parse_dates=True))[1]
+    assert_array_equal(values_of(read(rows, index_col=0, parse_dates=True, dayfirst=True)), LEVELS)
+
+
+def test_note_below_the_data():
     rows = [*lines(), "Source,Toussoun"]
     nrows = options_in(complaint(read(rows, index_col=0))[1])["nrows"]
     assert_array_equal(values_of(read(rows, index_col=0, nrows=nrows)), LEVELS)

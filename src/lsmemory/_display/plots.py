@@ -92,7 +92,9 @@ def time_axis(ax: Axes, time: Any, samples: Any) -> Any:
 
 def _is_out_of_order(labels: Any, samples: Any) -> bool:
     """As a table's row numbers are, once it has been sorted or joined to another."""
-    return bool((np.diff(labels[np.argsort(samples)].astype(np.float64)) < 0).any())
+    return bool(
+        labels.dtype.kind != "f" and (np.diff(labels[np.argsort(samples)].astype(float)) < 0).any()
+    )
 
 
 def band(ax: Axes, x: Any, centre: Floats, lower: Floats, upper: Floats, **style: Any) -> Any:

@@ -27,11 +27,13 @@ def time_last(x: Any, axis: int) -> Unwrapped:
     axis, index, names = as_integer("axis", axis), None, None
     if type(x) is np.ndarray and x.dtype is _FLOAT and axis == -1:
         return Unwrapped(x, None, None, _PRECISIONS[8])
-    if isinstance(x, np.ndarray):
-        array = as_real_array(x)
-    elif tables.is_pandas(x):
+    if tables.is_pandas(x):
+        if axis == -1 and (ready := tables.read_plain_series(x)):
+            return Unwrapped(*ready, None, _PRECISIONS[8])
         array, axis, index, names = tables.read_pandas(x, axis)
         x = array
+    elif isinstance(x, np.ndarray):
+        array = as_real_array(x)
     elif isinstance(x, Dataset):
         x, index = x.values, x.time
         array = as_real_array(x)

@@ -90,6 +90,12 @@ def not_real(
     """The error for cells of which some are no numbers. Those of a table come with its labels, and
     with the remedy for a column of times, in which {0} stands for the column's name."""
     by_column = cells.T if names is not None else cells
+    if (rows is not None or names is not None) and (top := _cell_of_heading(cells, rows)):
+        return TypeError(
+            f"x holds text, such as {reprlib.repr(by_column[top])}{_where(top, rows, names)}, "
+            "above the first numbers. If that line belongs to the file's heading, leave it out "
+            "with read_csv's skiprows."
+        )
     place, item = _worst_cell(by_column)
     is_text = isinstance(item, str | bytes)
     shown = reprlib.repr(item.item() if isinstance(item, np.str_ | np.complexfloating) else item)
@@ -113,7 +119,9 @@ def not_real(
             f"x must be an array of real numbers, but {holds}{where}. "
             "Pass only the measured values, as a list or an array."
         )
-    return TypeError(f"x {holds}{where}. {_remedy(_as_text(item), place, column, rows)}.")
+    is_pandas, row = hasattr(rows, "get_loc"), place[-1] if place else 0
+    remedy = _remedy(_as_text(item), row, column, is_pandas, is_pandas and names is not None)
+    return TypeError(f"x {holds}{where}. {remedy}.")
 
 
 def _worst_cell(cells: NDArray[Any]) -> tuple[tuple[int, ...], Any]:
@@ -148,6 +156,20 @@ def _where(place: tuple[int, ...], rows: Any, names: Sequence[Any] | None) -> st
     return f" in row {row}{labelled}" + ("" if names is None else f" of column {names[place[0]]!r}")
 
 
+def _cell_of_heading(cells: NDArray[Any], rows: Any) -> tuple[int, ...] | None:
+    """A title or a line of units has no digits, even in its label, and nor has any above it."""
+    has_labels = rows is not None and type(rows).__name__ != "RangeIndex"
+    if not has_labels and cells.size == len(cells):
+        return None  # a lone cell may as well mark a missing value
+    found = None
+    for row, line in enumerate(cells[:10].reshape(min(len(cells), 10), -1)):
+        if re.search(r"\d", " ".join(map(str, [*line, rows[row] if has_labels else ""]))):
+            return found if any(map(_spells_number, line)) else None
+        places = [(i, row)[-cells.ndim :] for i, item in enumerate(line) if isinstance(item, str)]
+        found = found or next(iter(places), None)
+    return None
+
+
 def _holds_times(column: NDArray[Any], name: object) -> bool:
     item = column[len(column) // 2]
     if isinstance(item, str):
@@ -156,23 +178,20 @@ def _holds_times(column: NDArray[Any], name: object) -> bool:
     return isinstance(item, kinds) or hasattr(item, "to_timestamp")
 
 
-def _remedy(text: str, place: tuple[int, ...], column: NDArray[Any], rows: Any) -> str:
+def _remedy(text: str, row: int, column: NDArray[Any], is_pandas: bool, is_frame: bool) -> str:
     if _spells_number(text):
         return "Convert it to numbers, as with astype(float)"
     if _DATE.match(text.strip()) and _holds_times(column, None):
         return "These look like times. Select the column of measured values"
     for pattern, remedy in _SPELLINGS:
         if re.fullmatch(pattern, text.strip(" ")):
-            # Only pandas has the method that the code calls.
-            is_usable = hasattr(rows, "iloc") or hasattr(rows, "get_loc") or "`" not in remedy
+            is_usable = is_pandas or "`" not in remedy  # the code calls pandas' methods
             return remedy if is_usable else "Convert it to a plain number, such as -1234.5"
     readable = [is_number(item) or _spells_number(item) for item in column[:1000]]
     if not any(readable):
-        return "Convert it to numbers, or select the numeric columns"
+        code = ", as with `x = x.select_dtypes('number')`" if is_frame else ""
+        return f"Convert it to numbers, or select the numeric columns{code}"
     missing = f"it marks a missing value, pass na_values=[{text!r}] to read_csv"
-    row = place[-1]
-    if re.search(r"[^\W\d]", text) and row < 10 and not any(readable[:row]):
-        return f"If it belongs to the file's heading, skip its line with skiprows; if {missing}"
     if re.search(r"[^\W\d]", text) and row >= len(column) - 5:
         return (
             f"If it is a total or a note below the data, pass nrows={row} to read_csv; if {missing}"

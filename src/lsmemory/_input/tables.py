@@ -12,6 +12,7 @@ from lsmemory._input.numbers import as_numbers
 from lsmemory._input.time_remedies import Holder
 from lsmemory._input.times import check_times, is_plainly_even
 
+_FLOAT = np.dtype(np.float64)
 _TO_INDEX = "pass index_col={0!r} to read_csv, or use `x = x.set_index({0!r})`"
 _TO_DROP = {"polars": "use `x = x.drop({0!r})`", "pyarrow": "use `x = x.drop_columns({0!r})`"}
 
@@ -37,6 +38,17 @@ def library_of_columns(x: object) -> str | None:
         )
     is_table = library in _TO_DROP and kind in ("DataFrame", "Table", "RecordBatch")
     return library if is_table else None
+
+
+def read_plain_series(x: Any) -> tuple[NDArray[Any], Any] | None:
+    """The values and index of a float64 Series with even times. Short calls are mostly these."""
+    if x.ndim != 1:
+        return None
+    values, index = x.values, x.index
+    if values.dtype is not _FLOAT or not is_plainly_even(index):
+        return None
+    columns.warn_of_total(values, index, "x.iloc[:-1]")
+    return values, index
 
 
 def read_pandas(x: Any, axis: int) -> Table:
@@ -83,9 +95,9 @@ def read_columns(x: Any, library: Any, axis: int) -> Table:
     arrays = [
         np.asarray(x[:, i] if library == "polars" else x.column(i)) for i in range(len(names))
     ]
-    dated = [i for i, array in enumerate(arrays) if array.dtype.kind == "M"]
+    dated = [i for i, array in enumerate(arrays) if array.dtype.kind in "mM"]
     times, holder = None, None
-    if dated and len(names) > len(dated) and axis != 1:
+    if dated and len(names) > len(dated):
         times, holder = arrays[dated[0]], Holder(library, names[dated[0]])
         names, arrays = (
             [v for i, v in enumerate(all_) if i not in dated] for all_ in (names, arrays)

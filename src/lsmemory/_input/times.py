@@ -19,11 +19,11 @@ _PASSED: weakref.WeakValueDictionary[tuple[int, Any], Any] = weakref.WeakValueDi
 
 def is_plainly_even(index: Any) -> bool:
     """Settles a pandas index that has passed before, and most others at a tenth of the cost."""
+    if type(index).__name__ == "RangeIndex":
+        return bool(index.step > 0)
     key = id(index), index.name
     if _PASSED.get(key) is index:
         return True
-    if type(index).__name__ == "RangeIndex":
-        return bool(index.step > 0)
     dtype = index.dtype
     if dtype.kind in "mM" and hasattr(index, "asi8") and not index.hasnans:
         values = index.asi8
@@ -50,9 +50,9 @@ def check_times(labels: Any, holder: Holder, *, may_refuse: bool = True) -> bool
     if ticks is not None:
         fault = _row_without_time(labels, ticks, holder) or _disorder(labels, ticks, holder, name)
         if fault and ticks.is_strict and may_refuse:
-            raise ValueError(fault)
+            raise ValueError(_swapped_days(ticks, holder) or fault)
         if fault := fault or _skipped_steps(labels, ticks, holder):
-            warn(fault, InputLayoutWarning)
+            warn(_swapped_days(ticks, holder) or fault, InputLayoutWarning)
             return False
     if is_index and labels.nlevels == 1 and not labels.hasnans:
         _PASSED[id(labels), labels.name] = labels
@@ -131,6 +131,23 @@ def _skipped_steps(labels: Any, ticks: Ticks, holder: Holder) -> str | None:
         )
     remedy = remedies.to_show_gaps(holder, labels, ticks, spacing)
     return f"{start} To show them as missing values, use {remedy}.{_if_no_times(ticks, holder)}"
+
+
+def _swapped_days(ticks: Ticks, holder: Holder) -> str | None:
+    """pandas reads 01/02/2000 as January, unless the first date of the file rules that out."""
+    if ticks.values.dtype.kind != "M" or ticks.conversion or ticks.absent.any():
+        return None
+    years, months, days = (ticks.values.astype(f"M8[{unit}]") for unit in "YMD")
+    day, month = (days - months).astype(np.int64), (months - years).astype(np.int64)
+    if day.max() >= 12 or years[0] == years[-1]:
+        return None
+    steps = np.abs(np.diff((years + day.astype("m8[M]") + month.astype("m8[D]")).astype(np.int64)))
+    if np.mean((steps >= 28) & (steps <= 92)) < 0.9:
+        return None
+    return (
+        f"{holder.subject} has only the first 12 days of a month, as in {days[1]}: its days and "
+        "months look swapped. Pass dayfirst=True to read_csv or to_datetime."
+    )
 
 
 def _if_no_times(ticks: Ticks, holder: Holder) -> str:

@@ -29,7 +29,7 @@ class MemoryRangeWarning(LsmemoryWarning):
 
 
 class InputLayoutWarning(LsmemoryWarning):
-    """The input looks transposed, or its times are not equally spaced."""
+    """The input looks transposed or misread, or its times are not equally spaced."""
 
 
 class NegativeVarianceWarning(LsmemoryWarning):

@@ -41,7 +41,7 @@ def apply(
     Warns
     -----
     InputLayoutWarning
-        If the times along `dim` skip steps. Unsorted or repeated times are an error.
+        If the times along `dim` skip steps. Unsorted or repeated dates are an error.
 
     See Also
     --------
