@@ -68,6 +68,7 @@ LENIENT = {
     "months, month first": lambda: MONTHS.strftime("%m/%d/%Y"),
     "AM and PM": lambda: HOURS.strftime("%m/%d/%y %I:%M %p"),
     "names of months": lambda: DAYS.strftime("%b %d, %Y"),
+    "categories": lambda: pd.CategoricalIndex(DAYS),
     "Arrow timestamps": lambda: arrow(HOURS, "timestamp[us]"),
     "Arrow years": lambda: arrow(YEARS, "int32").rename("year"),
 }

@@ -57,8 +57,12 @@ def seconds_of(dates: NDArray[Any]) -> Floats:
 
 
 def _steps(values: NDArray[Any]) -> Floats:
-    steps = np.diff(values)
-    return np.asarray(steps / np.timedelta64(1, "s") if steps.dtype.kind == "m" else steps, float)
+    if values.dtype.kind not in "mM":
+        return np.diff(values).astype(np.float64)
+    # Unsigned, since 293 years of nanoseconds overflow.
+    counts = np.diff(values.view(np.uint64)).astype(np.float64)
+    unit, second = np.timedelta64(1, np.datetime_data(values.dtype)[0]), np.timedelta64(1, "s")
+    return np.asarray(counts * (unit / second) if unit > second else counts / (second / unit))
 
 
 def _usual(steps: Floats) -> float:

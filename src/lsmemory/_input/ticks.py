@@ -52,7 +52,10 @@ def read_ticks(labels: Any, name: object) -> Ticks | None:
     if kind in "iuf":
         return _of_numbers(_as_floats(labels), name)
     if isinstance(labels, pandas.CategoricalIndex):
-        labels = pandas.Index(labels.to_numpy(object), dtype=object)
+        ticks = read_ticks(pandas.Index(labels.to_numpy()), name)
+        conversion = (ticks and ticks.conversion) or "{}"
+        plain = conversion.format("pandas.Index({}.to_numpy())")
+        return ticks and ticks._replace(conversion=plain, is_strict=False)
     contents = labels.dropna().inferred_type
     if contents == "date" and not any(hasattr(day, "hour") for day in labels.dropna()[:1]):
         days = labels.to_numpy(object, na_value=None)
