@@ -55,6 +55,8 @@ def samples_at(x, at, **options):
         (DAYS, pd.Series(DAYS)[5:6], 5),
         (DAYS, np.array(["2000-01-06"]), 5),
         (DAYS + pd.Timedelta(hours=12), "2000-03-01", 60),
+        (DAYS.strftime("%d/%m/%Y"), "2000-03-01", 60),
+        (MONTHS.strftime("%Y%m").astype(int), "1951-02", 13),
         (DAYS.date, "2000-03-01", 60),
         (DAYS.strftime("%Y-%m-%d"), "2000-03-01", 60),
         (pd.bdate_range("2024-01-01", periods=N), "2024-01-07", 4),
@@ -202,6 +204,7 @@ def test_every_result_keeps_name_units_and_step(function):
         (pd.Index(np.arange(N) / 2, name="depth"), 0.5, "depth"),
         (pd.Index(np.arange(N) * 5, name="Year"), 5, "years"),
         (pd.timedelta_range(0, periods=N, freq="250ms"), 0.25, "seconds"),
+        (MONTHS.strftime("%Y%m").astype(int), 1, "months"),
         (pd.RangeIndex(N), None, None),
     ],
 )

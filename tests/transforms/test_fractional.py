@@ -91,3 +91,17 @@ def test_the_container_is_kept_on_request(module):
     kept = module.fractional_difference(array, axis=0, **options)
     xr.testing.assert_identical(kept, array.copy(data=found.to_numpy()))
     assert_allclose(module.fractional_difference(values.T, axis=0, **options), expected, atol=1e-12)
+
+
+def test_polars_and_arrow_tables_keep_their_dates():
+    polars = pytest.importorskip("polars")
+    pytest.importorskip("pyarrow")
+    days = np.append(np.arange(40).astype("M8[D]"), np.datetime64("NaT", "D"))
+    table = polars.DataFrame({"day": days, "a": [*WALK[:40], None]})
+    options = {"d": 0.4, "start": "first", "like_input": True}
+    for x in table, table[:-1], table.to_arrow():
+        found = lsm.fractional_difference(x, **options)
+        assert type(found) is type(x)
+        assert_array_equal(found["day"], days[:-1])
+        assert_allclose(found["a"], lsm.fractional_difference(WALK[:40], **options))
+    assert lsm.fractional_difference(table["a"][:-1], **options).name == "a"

@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 
 from lsmemory._input import durations
 from lsmemory._input.durations import DURATION_TYPES, SECONDS
-from lsmemory._input.units import ISO_DATE, Step, counts_rows, unit_of_numbers
+from lsmemory._input.units import Step, counts_rows, undisguised, unit_of_numbers
 from lsmemory._typing import Ints
 
 _DATE = np.dtype("M8[us]")  # which, unlike nanoseconds, reaches every year of interest
 _TIME_TYPES = *DURATION_TYPES, datetime.date, np.datetime64
+_ISO_DATE = re.compile(r"-?\d{1,5}(-\d\d(-\d\d([T ]\d\d(:\d\d(:\d\d(\.\d+)?)?)?)?)?)?")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)")
 _WITH_OFFSET = re.compile(r".*\d[T ]\d.*(Z|[-+]\d\d:?\d\d)")
 _ROUNDING = 0.1  # of a step: how far a label such as 1960.08 may lie from the time that it means
@@ -114,7 +115,8 @@ def _several(name: str, values: Any) -> Any:
 
 
 def _find(name: str, times: Any, timeline: Timeline) -> _Found:
-    labels = timeline.labels
+    labels = undisguised(timeline.labels)
+    timeline = timeline._replace(labels=labels)
     if timeline.step.dt is None and (labels is None or counts_rows(labels) or not _rises(labels)):
         raise ValueError(
             f"{name} holds {reprlib.repr(times[0])}, but x has no index of rising times. Give "
@@ -300,7 +302,7 @@ def _stretch(name: str, time: Any, in_utc: bool) -> Sequence[Any]:
         if _has_zone(time):
             date = np.datetime64(_without_zone(time, in_utc))
         else:
-            date = np.datetime64(ISO_DATE.fullmatch(time)[0] if isinstance(time, str) else time)  # type: ignore[index]
+            date = np.datetime64(_ISO_DATE.fullmatch(time)[0] if isinstance(time, str) else time)  # type: ignore[index]
     except (TypeError, ValueError):
         raise ValueError(
             f"{name} holds {reprlib.repr(time)}, which is not a date such as '1990', '1990-06-15' "

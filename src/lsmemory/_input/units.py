@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsmemory._input import durations, tables
+from lsmemory._input import durations, grids, tables
 from lsmemory._input.durations import DAY, DURATION_TYPES, SECONDS, YEAR
 from lsmemory._input.options import as_real
+from lsmemory._input.ticks import read_ticks
 from lsmemory.datasets import Dataset
 
-ISO_DATE = re.compile(r"-?\d{1,5}(-\d\d(-\d\d([T ]\d\d(:\d\d(:\d\d(\.\d+)?)?)?)?)?)?")
 _TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_LEAST_PACKED = 100_000
 _YEARS = re.compile(r"(decimal.?)?(years?|yr)")
 
 
@@ -34,7 +35,7 @@ class Step(NamedTuple):
 
 _UNKNOWN = Step()
 # By the identity of an index, which loops reuse. An entry goes when its index does.
-_STEPS: dict[int, tuple[weakref.ref[Any], Step]] = {}
+_STEPS: dict[tuple[int, Any], tuple[weakref.ref[Any], Step]] = {}
 
 
 def describe(x: Any, axis: int, index: Any, dt: object) -> tuple[Any, dict[str, Any]]:
@@ -44,7 +45,7 @@ def describe(x: Any, axis: int, index: Any, dt: object) -> tuple[Any, dict[str, 
         name, units = x.name if x.ndim == 1 else None, x.attrs.get("units")
     elif isinstance(x, Dataset):
         name, units = x.name, x.units
-    elif tables.is_data_array(x):
+    elif grids.is_data_array(x):
         name, units = x.name, x.attrs.get("units")
         index = x.indexes.get(x.dims[axis]) if index is None else index
     elif type(x).__module__.startswith("polars"):
@@ -74,7 +75,7 @@ def as_step(dt: object) -> Step:
 
 def step_of(index: Any) -> Step:
     """The mean step, as samples are taken to be equally spaced."""
-    key = id(index)
+    key = id(index), getattr(index, "name", None)  # the name can change, and may be the unit
     if (known := _STEPS.get(key)) and known[0]() is index:
         return known[1]
     step = _measure(index)
@@ -98,12 +99,26 @@ def unit_of_numbers(index: Any) -> str | None:
     return durations.SPELLINGS.get(name.lower(), name) if len(name) > 2 else name
 
 
+def undisguised(index: Any) -> Any:
+    """Dates that are written as text, or as numbers such as 195803, become datetime64."""
+    if not hasattr(index, "inferred_type") or index.dtype.kind not in "iuOU":
+        return index
+    is_packed = isinstance(index[0], int | np.integer) and index[0] > _LEAST_PACKED
+    if is_packed or isinstance(index[0], str):
+        ticks = read_ticks(index, index.name)
+        if ticks is not None and ticks.values.dtype.kind == "M":
+            return ticks.values
+    return index
+
+
 def _is_unnamed_integers(index: Any) -> bool:
     return getattr(index, "name", "") is None and index.dtype.kind in "iu"
 
 
 def _measure(index: Any) -> Step:
-    if len(index) < 2 or not hasattr(index, "dtype") or _is_unnamed_integers(index):
+    if len(index) < 2 or not hasattr(index, "dtype"):
+        return _UNKNOWN
+    if _is_unnamed_integers(index := undisguised(index)):
         return _UNKNOWN
     steps = len(index) - 1
     if index.dtype.kind in "iuf":
@@ -141,10 +156,6 @@ def _elapsed(index: Any) -> float:
         if hasattr(first, "ordinal"):  # periods, whose start_time pandas 2 has only from 1677 on
             first, last = (end.asfreq("us", "start").ordinal for end in (first, last))
             return float(last - first) / 1e6
-        if all(isinstance(end, str) and ISO_DATE.fullmatch(end) for end in (first, last)):
-            if "-" not in first[1:]:  # a bare number may be anything
-                return math.nan
-            first, last = np.datetime64(first), np.datetime64(last)
         elapsed = last - first
     except (TypeError, ValueError):
         return math.nan
