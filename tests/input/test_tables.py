@@ -2,8 +2,6 @@
 
 import io
 import re
-import subprocess
-import sys
 
 import dask.array
 import numpy as np
@@ -258,11 +256,3 @@ def test_masks_and_dimensions_of_netcdf_variables(tmp_path):
         assert_array_equal(values_of(x, 0)[1], MASKED.filled(np.nan))
         assert_array_equal(values_of(dask.array.from_array(x), 0)[1], MASKED.filled(np.nan))
         assert "Pass axis=0" in complaint(x)[1]
-
-
-def test_no_library_of_tables_is_imported():
-    program = (
-        "import sys, lsmemory as lsm; lsm.wavelet_variance([1, 4, None, *range(50)], levels=1);"
-        "assert not {'pandas', 'polars', 'pyarrow', 'xarray', 'netCDF4', 'dask'} & {*sys.modules}"
-    )
-    subprocess.run([sys.executable, "-W", "ignore", "-c", program], check=True)

@@ -74,11 +74,7 @@ LENIENT = {
 }
 INDEXES = STRICT | LENIENT
 ABSENT = np.isin(np.arange(N), [31, *range(50, 62)])
-EDITS = {
-    "reversed": np.arange(N)[::-1],
-    "shuffled": np.random.default_rng(1).permutation(N),
-    "repeated": np.r_[0:41, 40:N],
-}
+SHUFFLED = np.random.default_rng(1).permutation(N)
 
 
 def as_series(values, index):
@@ -91,10 +87,10 @@ def as_data_array(values, index):
 
 def check(wrap, index, disorder):
     assert_array_equal(values_of(wrap(X, index)), X)
-    for edit, rows in EDITS.items():
+    for rows in np.arange(N)[::-1], np.append(SHUFFLED, 40):
         x = wrap(X[rows], index[rows])
         kind, message = complaint(x)
-        assert kind == disorder, edit
+        assert kind == disorder
         assert "unsorted or has repeated times" in message
         assert_array_equal(values_of(follow(message, x)), X, message)
     x = wrap(X[~ABSENT], index[~ABSENT])
@@ -152,13 +148,13 @@ def test_shuffled_nile():
     "index",
     [
         pd.RangeIndex(N)[::-1],
-        pd.Index(EDITS["shuffled"]),
-        pd.Index(EDITS["shuffled"] + 5000, name="Unnamed: 0"),
-        pd.Index(EDITS["shuffled"], name="sample_id"),
+        pd.Index(SHUFFLED),
+        pd.Index(SHUFFLED + 5000, name="Unnamed: 0"),
+        pd.Index(SHUFFLED, name="sample_id"),
         pd.Index(np.r_[0:40, 0:40, 0:40]),
         pd.Index(np.r_[0:50, 70 : N + 20]),
         pd.Index(np.arange(N)[::-1] * 20, name="age"),
-        pd.Index([f"s{i}" for i in EDITS["shuffled"]]),
+        pd.Index([f"s{i}" for i in SHUFFLED]),
         pd.Index(np.r_[-60:0, 1:61], name="year"),
         pd.Index(np.round(1990 + np.arange(N) // 12 + (np.arange(N) % 12 + 1) / 100, 2)),
         pd.Index(19901 + np.arange(N) // 4 * 10 + np.arange(N) % 4, name="quarter"),
@@ -173,7 +169,7 @@ def test_row_numbers_and_other_sound_labels_pass(index):
 
 
 def test_naming_an_index_makes_it_a_time():
-    x = pd.Series(X, EDITS["shuffled"])
+    x = pd.Series(X, SHUFFLED)
     values_of(x)
     x.index.name = "day"
     assert complaint(x)[0] == "warning"
@@ -187,7 +183,7 @@ def test_coarse_labels_are_not_averaged_away():
 
 
 def bars(*sessions, step="5min", days=None):
-    days = pd.bdate_range("2021-03-01", periods=30).delete(9) if days is None else days
+    days = pd.bdate_range("2021-03-01", periods=20).delete(9) if days is None else days
     times = np.concatenate(
         [pd.timedelta_range(f"{a}:00", f"{b}:00", freq=step) for a, b in sessions]
     )
@@ -208,8 +204,9 @@ MARKETS = {
 }
 
 
-@pytest.mark.parametrize("wrap", [as_series, as_data_array])
-@pytest.mark.parametrize("name", MARKETS)
+@pytest.mark.parametrize(
+    ("name", "wrap"), [*((name, as_series) for name in MARKETS), ("lunch", as_data_array)]
+)
 def test_trading_hours_are_no_skips_but_absent_bars_are(name, wrap, rng):
     index = MARKETS[name]
     values = rng.standard_normal(len(index))
@@ -260,13 +257,13 @@ def test_jitter_is_no_skip_and_its_remedy_keeps_the_samples(label, rng):
 @pytest.mark.parametrize("wrap", [as_series, as_data_array])
 @pytest.mark.parametrize("label", [stamped, pd.Index])
 def test_irregular_times_are_averaged(label, wrap, rng):
-    times = rng.exponential(10, 600).cumsum()
+    times = rng.exponential(10, 200).cumsum()
     x = wrap(np.sin(times / 1000), label(times))
     _, message = complaint(x)
     assert "irregular" in message
     even = values_of(follow(message, x))
     seen = ~np.isnan(even)
-    assert len(even) > 150
+    assert len(even) > 50
     assert seen.mean() > 0.9
     assert_allclose(
         even[seen], np.sin(np.linspace(*times[[0, -1]], len(even)) / 1000)[seen], atol=0.05

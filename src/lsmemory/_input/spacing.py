@@ -61,7 +61,8 @@ def _steps(values: NDArray[Any]) -> Floats:
         return np.diff(values).astype(np.float64)
     # Unsigned, since 293 years of nanoseconds overflow.
     counts = np.diff(values.view(np.uint64)).astype(np.float64)
-    unit, second = np.timedelta64(1, np.datetime_data(values.dtype)[0]), np.timedelta64(1, "s")
+    unit = np.array(1, f"m8[{np.datetime_data(values.dtype)[0]}]")
+    second = np.timedelta64(1, "s")
     return np.asarray(counts * (unit / second) if unit > second else counts / (second / unit))
 
 
