@@ -59,6 +59,9 @@ def test_main_job_imports_nothing_slow_or_optional():
     assert not modules & {
         "matplotlib",
         "pandas",
+        "polars",
+        "pyarrow",
+        "netCDF4",
         "xarray",
         "dask",
         "tqdm",
