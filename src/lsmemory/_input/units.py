@@ -34,12 +34,17 @@ class Step(NamedTuple):
 
 
 _UNKNOWN = Step()
-# By the identity of an index, which loops reuse. An entry goes when its index does.
-_STEPS: dict[tuple[int, Any], tuple[weakref.ref[Any], Step]] = {}
+# By the identity of an index, which loops reuse. An entry goes when its index does. The key of
+# anything but dates and durations has the name too, which can change and may be the unit.
+_STEPS: dict[Any, tuple[weakref.ref[Any], Step]] = {}
 
 
 def describe(x: Any, axis: int, index: Any, dt: object) -> tuple[Any, dict[str, Any]]:
     """The labels of the samples, and the fields that all results of `x` share."""
+    if dt is None and type(x).__name__ == "Series" and (known := _STEPS.get(id(index))):
+        # A dated Series in a loop, at half the cost.
+        (dt, unit), units = known[1], x.attrs.get("units")
+        return index, {"name": x.name, "units": units, "dt": dt, "time_unit": unit}
     name = units = None
     if tables.is_pandas(x):
         name, units = x.name if x.ndim == 1 else None, x.attrs.get("units")
@@ -75,12 +80,13 @@ def as_step(dt: object) -> Step:
 
 def step_of(index: Any) -> Step:
     """The mean step, as samples are taken to be equally spaced."""
-    key = id(index), getattr(index, "name", None)  # the name can change, and may be the unit
+    if not hasattr(index, "dtype"):
+        return _UNKNOWN
+    key = id(index) if index.dtype.kind in "mM" else (id(index), getattr(index, "name", None))
     if (known := _STEPS.get(key)) and known[0]() is index:
         return known[1]
     step = _measure(index)
-    if hasattr(index, "dtype"):
-        _STEPS[key] = weakref.ref(index, lambda _: _STEPS.pop(key, None)), step
+    _STEPS[key] = weakref.ref(index, lambda _: _STEPS.pop(key, None)), step
     return step
 
 
@@ -116,7 +122,7 @@ def _is_unnamed_integers(index: Any) -> bool:
 
 
 def _measure(index: Any) -> Step:
-    if len(index) < 2 or not hasattr(index, "dtype"):
+    if len(index) < 2:
         return _UNKNOWN
     if _is_unnamed_integers(index := undisguised(index)):
         return _UNKNOWN
