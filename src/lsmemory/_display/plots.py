@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lsmemory._display import timed
+from lsmemory._display.dates import drawable_dates
 from lsmemory._runtime.optional import optional_import
 from lsmemory._typing import Bools, Floats
 
@@ -74,19 +76,41 @@ def set_title(ax: Axes, title: str) -> None:
 def time_axis(ax: Axes, time: Any, samples: Any) -> Any:
     """Label the horizontal axis, and return positions on it that Matplotlib can draw."""
     name = getattr(time, "name", None)
-    values = np.asarray(time.to_timestamp() if hasattr(time, "to_timestamp") else time)
-    if hasattr(time, "to_pydatetime"):
-        values = time.to_pydatetime()
-    elif values.dtype.kind == "m":
+    values = drawable_dates(time)
+    if values is not None:
+        name = "year" if name is None and values.dtype.kind == "f" else name
+    elif (values := np.asarray(time)).dtype.kind == "m":
         unit, size = next(
             ((u, s) for u, s in _DURATIONS if np.ptp(values) >= 5 * s), _DURATIONS[-1]
         )
         values, name = values / size, f"{'time' if name is None else name} ({unit})"
-    elif values.dtype.kind not in "iufM":
+    elif values.dtype.kind not in "iuf" or (name is None and _is_out_of_order(values, samples)):
         values, name = samples, None
     default = "sample" if np.array_equal(values, samples) else "time"
     ax.set_xlabel(default if name is None else str(name), parse_math=False, usetex=False)
     return values
+
+
+def _is_out_of_order(labels: Any, samples: Any) -> bool:
+    """As a table's row numbers are, once it has been sorted or joined to another."""
+    return bool(
+        labels.dtype.kind != "f" and (np.diff(labels[np.argsort(samples)].astype(float)) < 0).any()
+    )
+
+
+def also_in_time(ax: Axes, result: Any, what: str, side: str = "top") -> None:
+    """A second axis for a scale, a period or a frequency, if a sample has a duration."""
+    if not timed.is_timed(result):
+        return
+    unit, is_frequency = timed.unit_of(result), what == "frequency"
+    factor = (timed.frequency if is_frequency else timed.duration)(result, 1.0)
+    add: Any = ax.secondary_xaxis if side == "top" else ax.secondary_yaxis
+    second = add(side, functions=(lambda value: value * factor, lambda value: value / factor))
+    if is_frequency:
+        unit = "cycles per " + (result.time_unit or "unit of time").removesuffix("s")
+    label = f"{what} ({unit})"
+    set_label = second.set_xlabel if side == "top" else second.set_ylabel
+    set_label(label, parse_math=False, usetex=False)
 
 
 def band(ax: Axes, x: Any, centre: Floats, lower: Floats, upper: Floats, **style: Any) -> Any:

@@ -62,7 +62,7 @@ def _stretch(series: Series, row: int) -> Series:
         one = as_series(parts[chosen][None], 1, 1, allow_gaps=True)
     first = series.trimmed[0] + starts[chosen]
     after = sum(series.trimmed) + series.length - first - one.length
-    return replace(one, index=series.index, trimmed=(first, after))
+    return replace(one, index=series.index, about=series.about, trimmed=(first, after))
 
 
 def _diagnose(one: Series, is_misfit: bool) -> _Diagnosis | None:
