@@ -142,6 +142,16 @@ def test_several_level_shifts_are_sized_together(rng):
     assert_allclose(found[:, 1], [100, 1600, 2600], atol=3)
 
 
+def test_a_curved_trend_is_named_with_the_d_beneath_it():
+    x = arfima(2000, 0.2, rng=0)
+    x[500:520] = np.nan
+    findings = lsm.robust_memory(x + 3 * np.linspace(-1, 1, 2000) ** 2).findings
+    (sentence,) = (sentence for sentence in findings if "curved trend" in sentence)
+    assert float(sentence.split()[-1].rstrip(".")) == pytest.approx(0.2, abs=0.07)
+    walks = lsm.robust_memory(arfima(2000, 1, size=20, rng=0))
+    assert not any(says(findings, "curved") for findings in walks.findings)
+
+
 def test_prices_are_covered_and_logs_are_suggested(rng):
     prices = np.exp(np.cumsum(0.002 + 0.045 * rng.standard_normal((40, 2500)), axis=1))
     estimate = lsm.robust_memory(prices)

@@ -86,6 +86,12 @@ def detrended(x: Floats) -> Floats:
     return np.subtract(x, line, out=line)
 
 
+def less_parabola(x: Floats) -> Floats:
+    """Of a `detrended` series, whose NaNs stay."""
+    parabola = detrended(np.where(np.isnan(x), np.nan, _times(len(x)) ** 2))
+    return np.asarray(x - np.nansum(x * parabola) / np.nansum(parabola**2) * parabola)
+
+
 def cosines_of(x: Floats) -> Cosines:
     """Of a series that is `detrended`, and may have gaps."""
     bands, filled = plan_bands(len(x), len(x)), fill_gaps(x)
@@ -137,8 +143,7 @@ def _transform(x: Floats, differences: int) -> Floats:
         steps = np.diff(x)
         x = np.append(steps, steps[-1])
     elif differences < 0:
-        x, parabola = detrended(np.cumsum(x)), detrended(_times(len(x)) ** 2)
-        x -= (x @ parabola) / (parabola @ parabola) * parabola
+        x = less_parabola(detrended(np.cumsum(x)))
     return np.asarray(fft.dct(x, norm="ortho"))
 
 

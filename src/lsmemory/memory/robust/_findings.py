@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from lsmemory._display.tables import Table
-from lsmemory.memory.robust._fit import Fit
-from lsmemory.memory.robust._level_shift import LevelShift
-from lsmemory.memory.robust._powers import drowning
+from lsmemory._typing import Floats
+from lsmemory.memory.robust._bands import FIRST
+from lsmemory.memory.robust._cosines import Cosines, cosines_of, less_parabola
+from lsmemory.memory.robust._fit import Fit, Reading
+from lsmemory.memory.robust._level_shift import LevelShift, without_shifts
+from lsmemory.memory.robust._powers import band_powers, drowning
 from lsmemory.memory.robust._prior import prior_for
 from lsmemory.memory.robust._rows import Row
 
@@ -17,6 +20,8 @@ _WIDTH = 88
 _MOST_SERIES = 3
 _DOUBTED, _RULED_OUT = 0.05, 0.005  # plain fractional noise's probability
 _NOTABLE = 0.05  # a difference in d
+_SLOW_COSINES, _CURVED, _LEFT_BY_PARABOLA = 10, 3.0, 0.02
+_CURVE_EFFECT = 0.15  # the least fall in d for which a parabola is named
 _MODE_DISTANCE, _MODE_SHARE, _MODE_DIP = 0.25, 0.03, 0.6
 
 DRIFT = (
@@ -32,6 +37,7 @@ LEAKAGE = (
 def describe_fit(fit: Fit, row: Row) -> list[str]:
     return [
         *_level_shifts(fit, row),
+        *_curved_trend(fit, row),
         *_doubtful_bands(fit, row),
         *_short_memory(fit),
         *_modes(fit),
@@ -92,6 +98,27 @@ def _level_shifts(fit: Fit, row: Row) -> Iterator[str]:
         d, more = other.posterior.estimate, other.shifts[len(removed) :]
         if fit.chances[rival] > _DOUBTED and abs(d - fit.posterior.estimate) > _NOTABLE:
             yield f"There may be {listed(more)}. Apart from that, d would be {d:.2f}."
+
+
+def _looks_curved(cosines: Cosines, x: Floats) -> bool:
+    if cosines.differences > 0:
+        return bool(np.nanvar(less_parabola(x)) < _LEFT_BY_PARABOLA * np.nanvar(x))
+    # A parabola is nearly all in the first cosine beyond the line's.
+    first, *others = cosines.coefficients[FIRST : FIRST + _SLOW_COSINES] ** 2
+    return bool(first > _CURVED * sum(others))
+
+
+def _curved_trend(fit: Fit, row: Row) -> Iterator[str]:
+    reading = fit.reading
+    if not _looks_curved(reading.cosines, row.values):
+        return
+    cosines = cosines_of(less_parabola(without_shifts(row.values, reading.shifts)))
+    d = Reading(cosines, band_powers(cosines, row.history), reading.engine).posterior.estimate
+    if fit.law.estimate - d > _CURVE_EFFECT:
+        yield (
+            "There may be a curved trend, which counts towards d. Apart from a parabola, d would "
+            f"be about {d:.2f}."
+        )
 
 
 def _short_memory(fit: Fit) -> Iterator[str]:
