@@ -127,7 +127,8 @@ def test_twins_agree(function):
 def test_points_refer_to_the_input(function):
     x = padded(X[0], 500, 3)
     samples = np.array([0, 499, 500, 900, len(x) - 1])
-    curve = function(x, at=samples / (len(x) - 1))
+    with pytest.warns(lsm.UndefinedEstimateWarning, match="1 of 5 points lie in a missing end"):
+        curve = function(x, at=samples / (len(x) - 1))
     assert_array_equal(curve.time, samples)
     expected = function(X[0], at=np.array([0, 0, 400, N - 1]) / (N - 1))
     assert_allclose(curve.upper[..., 1:], expected.upper, 1e-12)
@@ -142,7 +143,8 @@ def test_default_points_are_shared():
     assert_array_equal(lsm.local_memory(RAGGED).d[0], lsm.local_memory(X[0]).d)
     curve = lsm.local_memory(RAGGED[[1, 4]])
     assert curve.samples[[0, -1]].tolist() == [0, N - 1]
-    assert_array_equal(curve.d[0], lsm.local_memory(RAGGED[1], at=curve.u).d)
+    with pytest.warns(lsm.UndefinedEstimateWarning, match="points lie in a missing end"):
+        assert_array_equal(curve.d[0], lsm.local_memory(RAGGED[1], at=curve.u).d)
 
 
 def test_span_refers_to_the_input():

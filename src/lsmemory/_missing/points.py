@@ -42,7 +42,11 @@ def on_spans_at(analyse: Callable[[Series, Any], _A], series: Series, at: object
         else:
             own = np.rint(u * last) - first
             result = analyse(part, own.clip(0, end) / end)
-            result = _blanked(result, np.abs(own - own.clip(0, end)) > _REACH * result.window)
+            outside = np.abs(own - own.clip(0, end)) > _REACH * result.window
+            # In a batch whose series differ in their ends, some NaNs are the rule.
+            if outside.all() or (outside.any() and not series.batch_shape):
+                _warn_of(outside)
+            result = _blanked(result, outside)
         samples = np.rint(u * last).astype(np.int64)
         placed: _A = replace(result, u=u, samples=samples, time=series.time_at(samples))
         return placed
@@ -57,13 +61,16 @@ def _rescaled(result: Any, first: int, end: int, last: int) -> Floats:
     return np.asarray(np.where(np.rint(u * last) == samples, u, samples / last))
 
 
+def _warn_of(outside: Bools) -> None:
+    which = "Every point lies" if outside.all() else f"{outside.sum()} of {outside.size} points lie"
+    warn(
+        f"{which} in a missing end of x, so the estimates there are NaN. at holds shares of the "
+        "input's whole length.",
+        UndefinedEstimateWarning,
+    )
+
+
 def _blanked(result: _A, outside: Bools) -> _A:
-    if outside.all():
-        warn(
-            "Every point lies in a missing end of x, so the estimates are NaN. at holds shares of "
-            "the input's whole length.",
-            UndefinedEstimateWarning,
-        )
     estimates = {k: v for k, v in result._by_series(result).items() if k != "missing"}
     blanked: dict[str, Any] = {k: np.where(outside, np.nan, v) for k, v in estimates.items()}
     return replace(result, **blanked)
