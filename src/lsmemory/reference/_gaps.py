@@ -83,10 +83,7 @@ def corrected_for_gaps(series: Series, plan: LocalPlan, start: LevelVariances) -
         for point in np.flatnonzero(paired[row]).tolist():
             thinning = plan_thinning(runs, plan, np.array([point]))
             counts[row, :, point] *= thinning.outside_long.ravel()
-            variance[row, :, point], noise[row, :, point] = _at_point(
-                _thinned(y, thinning), plan, point
-            )
-            noise[row, :, point] *= thinning.noise_ratio.item()
+            variance[row, :, point], noise[row, :, point] = _at_point(y, thinning, plan, point)
     return LevelVariances(variance, counts, start.square_mass, noise, paired)
 
 
@@ -118,20 +115,29 @@ def _thinned(y: Floats, thinning: Thinning) -> list[Floats]:
     ]
 
 
-def _at_point(copies: list[Floats], plan: LocalPlan, point: int) -> tuple[Floats, Floats]:
+def _at_point(y: Floats, thinning: Thinning, plan: LocalPlan, point: int) -> tuple[Floats, Floats]:
     """By level: the estimate, and the mean square of what thinning changes."""
     variance, noise = np.zeros((2, len(plan.levels)))
+    copies = _thinned(y, thinning)
     for slot, (main, whole) in enumerate(zip(main_ranges(plan), window_ranges(plan), strict=True)):
         is_noisy = plan.levels[slot] >= (plan.noisy_from or 0)
         own, *others = (_variogram(y, main, point) for y in (copies if is_noisy else copies[:1]))
-        changes = [other - own for other in others if not np.isnan(other - own)]
-        noise[slot] = np.sum(np.square(changes)) / max(len(changes), 1)
+        noise[slot] = _noise(own, others, thinning)
+        if np.isnan(others).any():
+            light = thinning.lighter()
+            base, *others = (_variogram(z, main.lenient(), point) for z in _thinned(y, light))
+            noise[slot] = _noise(base, others, light) or noise[slot]
         variance[slot] = _variogram(copies[0], whole, point, plan.window)
         if plan.window.kernel != "rectangular":
             inside = (main.stop[point] - main.start[point]) * 2**main.halvings
             noise[slot] *= np.nan_to_num(inside / plan.masses.counts[slot, point])
             variance[slot] += 0 * own
     return variance, noise
+
+
+def _noise(own: float, others: list[float], thinning: Thinning) -> float:
+    changes = [other - own for other in others if not np.isnan(other - own)]
+    return float(thinning.noise_ratio.item() * np.sum(np.square(changes)) / max(len(changes), 1))
 
 
 def _variogram(y: Floats, ranges: Ranges, point: int, window: Window | None = None) -> float:

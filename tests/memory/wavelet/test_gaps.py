@@ -56,6 +56,28 @@ def test_standard_error_matches_the_spread(estimator, d, rate, long_gap):
     assert np.mean(estimate.fit_test().pvalue < 0.05) <= 0.06
 
 
+@NEGATIVE
+@POOR_FIT
+@OUT_OF_RANGE
+def test_standard_error_of_a_sparse_series_has_the_noise_of_its_gaps():
+    # Copies that lose another 70% have too few pairs. The gap-free error is half the spread.
+    x = lsm.simulate.arfima(1024, 0.35, size=300, rng=52)
+    x[:, 1:-1] = with_gaps(x[:, 1:-1], 0.7)
+    estimate = lsm.wavelet_whittle(x, levels=range(2, 6))
+    assert np.median(estimate.stderr) == pytest.approx(estimate.d.std(), rel=0.2)
+    assert coverage(estimate, 0.35).mean() >= 0.92
+    assert_same_result(lsm.wavelet_whittle(x[:2]), reference.wavelet_whittle(x[:2]))
+
+
+@NEGATIVE
+@POOR_FIT
+def test_given_levels_have_their_noise_where_a_halved_series_is_too_sparse():
+    x = lsm.simulate.arfima(4096, 0.35, size=100, rng=53)
+    x[:, 1:-1] = with_gaps(x[:, 1:-1], 0.87)
+    estimate = lsm.wavelet_regression(x, "haar", range(5, 8))
+    assert np.median(estimate.stderr) == pytest.approx(estimate.d.std(), rel=0.3)
+
+
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_fit_test_still_finds_a_cycle(rng, estimator):
     x = with_gaps(rng.standard_normal(4096) + np.sin(np.arange(4096) / 7), 0.1)

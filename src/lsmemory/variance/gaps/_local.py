@@ -96,11 +96,10 @@ def _from_pairs(
 ) -> tuple[Floats, Floats]:
     """The estimates, and the variance that the short gaps add to them, by row, level and point."""
     main = [ranges.at(points) for ranges in main_ranges(plan)]
-    variance, noise = _with_noise(
-        y, thinning, main, sum(j < (plan.noisy_from or 0) for j in plan.levels)
-    )
-    is_flat = plan.window.kernel == "rectangular"
-    if is_flat and plan.exact_depth <= HALVED_TO:
+    first = sum(j < (plan.noisy_from or 0) for j in plan.levels)
+    is_flat, is_exact = plan.window.kernel == "rectangular", plan.exact_depth > HALVED_TO
+    variance, noise = _with_noise(y, thinning, main, first, everywhere=is_flat and is_exact)
+    if is_flat and not is_exact:
         return variance, noise
     whole = [ranges.at(points) for ranges in window_ranges(plan)]
     if is_flat:
@@ -112,21 +111,39 @@ def _from_pairs(
 
 
 def _with_noise(
-    y: Floats, thinning: Thinning, levels: list[Ranges], first: int
+    y: Floats, thinning: Thinning, levels: list[Ranges], first: int, everywhere: bool
 ) -> tuple[Floats, Floats]:
-    """With equal weights. The noise is measured from the `first` of the levels on."""
-    (rows, copies), points = thinning.shifts.shape, len(levels[0].start)
-    estimates = np.full((rows, copies, len(levels), points), np.nan)
-    if first:
-        estimates[:, 0, :first] = _estimates(y, levels[:first])
-    step = max(TASK_SIZE // y.size, 1)
-    for which in (slice(start, start + step) for start in range(0, copies, step)):
-        found = _estimates(thinning.copies(y, which).reshape(-1, y.shape[1]), levels[first:])
-        estimates[:, which, first:] = found.reshape(rows, -1, *found.shape[1:])
+    """With equal weights. The noise is measured from the `first` of the levels on, and
+    where there is an estimate, unless it is needed `everywhere`."""
+    estimates = _of_copies(y, thinning, levels[first:])
+    own, noise = estimates[:, 0], _noise(estimates, thinning)
+    too_thin = np.isnan(estimates[:, 1:]).any(axis=1) & (everywhere | ~np.isnan(own))
+    if too_thin.any():
+        light, lenient = thinning.lighter(), [ranges.lenient() for ranges in levels[first:]]
+        measured = _noise(_of_copies(y, light, lenient), light)
+        # Of a window's few gaps, the lighter copies may have none.
+        noise = np.where(too_thin & (measured > 0), measured, noise)
+    if not first:
+        return own, noise
+    finer = _estimates(y, levels[:first])
+    return np.hstack([finer, own]), np.hstack([np.zeros(finer.shape), noise])
+
+
+def _of_copies(y: Floats, thinning: Thinning, levels: list[Ranges]) -> Floats:
+    """The estimates by row, copy, level and point."""
+    step, parts = max(TASK_SIZE // y.size, 1), []
+    for start in range(0, thinning.shifts.shape[1], step):
+        copies = thinning.copies(y, slice(start, start + step))
+        found = _estimates(copies.reshape(-1, y.shape[1]), levels)
+        parts.append(found.reshape(len(y), -1, *found.shape[1:]))
+    return np.concatenate(parts, axis=1)
+
+
+def _noise(estimates: Floats, thinning: Thinning) -> Floats:
     changes = estimates[:, 1:] - estimates[:, :1]
     known = ~np.isnan(changes)
     noise = np.where(known, changes**2, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
-    return estimates[:, 0], noise * thinning.noise_ratio[:, None]
+    return np.asarray(noise * thinning.noise_ratio[:, None])
 
 
 def _estimates(y: Floats, levels: list[Ranges], window: Window | None = None) -> Floats:

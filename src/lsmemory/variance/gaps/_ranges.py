@@ -15,6 +15,7 @@ from lsmemory.variance._local_plan import LocalPlan
 HALVED_TO = 4
 _FEWEST_SHARE = 0.02
 _ALWAYS_ENOUGH = 30
+_ONE_PAIR = 0.4999  # off any round number, where rounding would decide
 _FORGOTTEN = 32  # widths after which an exponential window's weight has fallen to 1e-14
 
 
@@ -34,6 +35,10 @@ class Ranges(NamedTuple):
             return self
         ends = self.start[points], self.stop[points]
         return Ranges(self.halvings, self.taps, *ends, self.fewest[points], self.centre[points])
+
+    def lenient(self) -> "Ranges":
+        """Content with one pair."""
+        return self._replace(fewest=np.minimum(self.fewest, _ONE_PAIR))
 
 
 @lru_cache(maxsize=16)
@@ -64,8 +69,7 @@ def _ranges(plan: LocalPlan, level: int, halvings: int, *in_samples: Ints) -> Ra
     taps, stride = plan.bank.taps(level - halvings)[::-1].copy(), 1 << halvings
     first, count = _first_position(plan.bank, stride), (plan.length >> halvings) - len(taps) + 1
     start, stop = (np.clip(-((first - end) // stride), 0, max(count, 0)) for end in (start, stop))
-    # Off any round number, where rounding would decide.
-    fewest = 0.4999 + np.minimum(np.floor(_FEWEST_SHARE * mass / stride + 1e-7), _ALWAYS_ENOUGH)
+    fewest = _ONE_PAIR + np.minimum(np.floor(_FEWEST_SHARE * mass / stride + 1e-7), _ALWAYS_ENOUGH)
     return Ranges(halvings, taps, start, stop, fewest, (centre - first) // stride)
 
 

@@ -3,6 +3,7 @@
 Each copy also lacks the samples at which a shifted version of the series has its short gaps. The
 change in the estimate is then a draw from about the law of the error that the real gaps caused,
 whatever the spectrum, the trend or the cycles are. Long gaps just leave fewer coefficients.
+Where that leaves a copy too few pairs, the copies lose only some of the gaps' images.
 """
 
 from typing import NamedTuple
@@ -22,6 +23,8 @@ COPIES = len(_SHIFTS)
 _LONG_GAP = 1 / 10  # of a window
 _LEAST_SHIFT = 1 / 64
 _ALWAYS_SHORT = 8
+_LIGHT_SHARE = 0.25  # of the runs
+_PRIME = 65537  # modulo which cubes shuffle the numbers
 
 
 class Thinning(NamedTuple):
@@ -29,8 +32,25 @@ class Thinning(NamedTuple):
     shifts: Ints  # by row and copy
     is_mirrored: bool  # whether images of the gaps move in from beyond the ends
     outside_long: Floats  # by row, level and point: the share of coefficients that long gaps leave
-    # By row and point: the noise that the real gaps add, over that which the shifted ones do.
-    noise_ratio: Floats
+    observed: Floats  # by row and point: the share of samples that the short gaps leave
+    share: float = 1.0  # of the short gaps, that `short` holds
+
+    @property
+    def noise_ratio(self) -> Floats:
+        """By row and point: the noise that the real gaps add, over that which the shifted ones do.
+
+        Keeping a share p adds noise as 1 / p - 1 for long runs, and as 1 / p^2 - 1 for scattered
+        samples. This is the geometric mean of the two ratios, for a series that is already thin.
+        """
+        kept = 1 - self.share * (1 - self.observed)
+        ratio = kept**1.5 / self.share * np.sqrt((1 + self.observed) / (1 + kept))
+        return np.where(self.observed < 1, ratio, 0.0)
+
+    def lighter(self) -> "Thinning":
+        """With some of the runs, chosen by their places alone and so as to follow no period."""
+        start = self.short.by_row()[1]
+        chosen = (start % _PRIME + _PRIME // 3) ** 3 % _PRIME < _LIGHT_SHARE * _PRIME
+        return self._replace(short=self.short.only(chosen), share=_LIGHT_SHARE)
 
     def copies(self, y: Floats, which: slice) -> Floats:
         """By row, copy and sample."""
@@ -49,10 +69,7 @@ def plan_thinning(runs: Runs, plan: LocalPlan, points: Ints) -> Thinning:
     left = np.ones((runs.shape[0], len(plan.levels), len(points)))
     if len(long.start):
         outside, left = outside - long.missing(start, stop), _left_by(long, plan, start, stop)
-    # The shifted gaps meet a series that is already thin, where each does more harm. The noise goes
-    # as the observed share to a power between -1, for long runs, and -2, for scattered samples.
     observed = 1 - short_gaps / np.maximum(outside, 1)
-    ratio = np.where(short_gaps > 0, observed**1.5, 0.0)
 
     # A one-sided window may take neither its gaps nor their lengths from the future.
     unit = np.full(
@@ -62,8 +79,8 @@ def plan_thinning(runs: Runs, plan: LocalPlan, points: Ints) -> Thinning:
     shifts = np.rint(unit[:, None] * (_SHIFTS_FROM_THE_PAST if is_causal else _SHIFTS)).astype(
         np.int64
     )
-    copies = COPIES if plan.noisy_from is not None and ratio.any() else 1
-    return Thinning(short, shifts[:, :copies], not is_causal, left, ratio)
+    copies = COPIES if plan.noisy_from is not None and short_gaps.any() else 1
+    return Thinning(short, shifts[:, :copies], not is_causal, left, observed)
 
 
 def _left_by(long: Runs, plan: LocalPlan, start: Ints, stop: Ints) -> Floats:
