@@ -14,7 +14,7 @@ from lsmemory.variance._window import Window
 from lsmemory.variance.gaps._bridging import needs_pairs
 from lsmemory.variance.gaps._ranges import Ranges, main_ranges, window_ranges
 from lsmemory.variance.gaps._runs import runs_of_gaps
-from lsmemory.variance.gaps._thinning import Thinning, plan_thinning
+from lsmemory.variance.gaps._thinning import NO_CHANGE, Thinning, plan_thinning
 
 _RECENT_STEPS = 4
 
@@ -126,7 +126,8 @@ def _at_point(y: Floats, thinning: Thinning, plan: LocalPlan, point: int) -> tup
         if np.isnan(others).any():
             light = thinning.lighter()
             base, *others = (_variogram(z, main.lenient(), point) for z in _thinned(y, light))
-            noise[slot] = _noise(base, others, light) or noise[slot]
+            if (measured := _noise(base, others, light)) > NO_CHANGE * noise[slot]:
+                noise[slot] = measured
         variance[slot] = _variogram(copies[0], whole, point, plan.window)
         if plan.window.kernel != "rectangular":
             inside = (main.stop[point] - main.start[point]) * 2**main.halvings

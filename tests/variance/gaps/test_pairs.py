@@ -68,6 +68,7 @@ def test_pairs_give_the_pyramids_answer_without_gaps(rng, options):
 
 def test_batch_equals_loop_on_any_workers(rng):
     x = with_gaps(rng.standard_normal((5, 20_000)), np.array([[0.1], [0], [0.3], [0.2], [0]]))
+    x[:, [0, -1]] = 0  # missing ends are not counted
     batch = lsm.wavelet_variance(x, levels=4, workers=2)
     assert batch.interval == "multitaper"
     assert_array_equal(batch.missing, np.isnan(x).sum(axis=1))

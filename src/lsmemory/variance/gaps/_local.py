@@ -19,7 +19,7 @@ from lsmemory.variance.gaps._bridging import needs_pairs
 from lsmemory.variance.gaps._pairs import Pairs
 from lsmemory.variance.gaps._ranges import HALVED_TO, Ranges, main_ranges, window_ranges
 from lsmemory.variance.gaps._runs import runs_of_gaps
-from lsmemory.variance.gaps._thinning import COPIES, Thinning, plan_thinning
+from lsmemory.variance.gaps._thinning import COPIES, NO_CHANGE, Thinning, plan_thinning
 
 _WIDEST_WITHOUT_FFT = 1024  # in a single window, where an FFT finds the sums by lag sooner
 
@@ -122,7 +122,7 @@ def _with_noise(
         light, lenient = thinning.lighter(), [ranges.lenient() for ranges in levels[first:]]
         measured = _noise(_of_copies(y, light, lenient), light)
         # Of a window's few gaps, the lighter copies may have none.
-        noise = np.where(too_thin & (measured > 0), measured, noise)
+        noise = np.where(too_thin & (measured > NO_CHANGE * noise), measured, noise)
     if not first:
         return own, noise
     finer = _estimates(y, levels[:first])

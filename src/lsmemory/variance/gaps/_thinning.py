@@ -24,6 +24,7 @@ _LONG_GAP = 1 / 10  # of a window
 _LEAST_SHIFT = 1 / 64
 _ALWAYS_SHORT = 8
 _LIGHT_SHARE = 0.25  # of the runs
+NO_CHANGE = 1e-12  # a noise this far below another is rounding error
 _PRIME = 65537  # modulo which cubes shuffle the numbers
 
 
