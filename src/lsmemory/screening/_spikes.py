@@ -25,7 +25,7 @@ _WIDEST_LEAP = 4.0  # no tail excuses a value this many times the largest of the
 _LARGEST_SHARE = 0.02  # if more stand out, they are how the series behaves
 _GROSS_SIZE = 40.0  # unless they are this many standard deviations away
 _LARGEST_TRACE = 2.75  # in standard deviations of a step
-_TRACE_SHARE = 0.04  # of a spike's height
+_TRACE_SHARE = 0.15  # of a spike's height
 _MOST_STATES = 8
 
 
