@@ -19,7 +19,7 @@ def test_exact_contrast_is_that_of_the_filtered_series(n, memory):
     x, m = 3 + lsm.simulate.arfima(n, memory, rng=n), min(n // 2, 600)
     logs = np.log(2 * np.pi * np.arange(1, m + 1) / n)
     for d in [-1.5, -0.5, -0.2, 1e-9, 0.4999, 0.5001, 1, 1.5, 2.2]:
-        spectrum = np.fft.rfft(lsm.fractional_difference(x, d))[1 : m + 1]
+        spectrum = np.fft.rfft(lsm.fractional_difference(x, d, start="zero"))[1 : m + 1]
         expected = np.log(np.mean(abs(spectrum) ** 2) / (2 * np.pi * n)) - 2 * d * logs.mean()
         assert pyelw.ELW().objective(d, x, m) == pytest.approx(expected, abs=1e-11)
 

@@ -51,7 +51,7 @@ def test_a_named_cause_replaces_the_general_warning():
         noise(480, 0.2) + 3 * cycle(480, 12), pd.date_range("1980", periods=480, freq="MS")
     )
     (message,) = messages(lsm.wavelet_whittle, x)
-    assert "12 samples (1 year), so this estimate is wrong" in message
+    assert "12 samples (1 year), so this estimate is likely wrong" in message
 
 
 def test_cycle_is_named_through_gaps():

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from helpers import OUT_OF_RANGE
+from helpers import OUT_OF_RANGE, POOR_FIT
 from numpy.testing import assert_allclose
 from tables import arteche_martins as paper
 from tables.published import inflation
 
 import lsmemory as lsm
 
-pytestmark = OUT_OF_RANGE
+pytestmark = [OUT_OF_RANGE, POOR_FIT]
 RUNS = 400
 
 

@@ -25,7 +25,12 @@ def test_tables_1_and_2(process, estimator, truth, spread):
     # Three standard errors; the printed spreads come from 1000 runs of their own.
     assert (np.abs(v.variance.mean(axis=0) - truth) < 3 * np.array(spread) / RUNS**0.5).all()
     assert_allclose(v.variance.std(axis=0), spread, rtol=3 * np.sqrt(1 / 2000 + 1 / (2 * RUNS)))
-    v = lsm.wavelet_variance(x[:600], "haar", 6, estimator=estimator)
+
+
+def test_intervals_cover_the_papers_process():
+    process, estimator, truth, _ = MONDAL_PERCIVAL[0]
+    x = with_gaps(lsm.simulate.arfima(1024, size=600, rng=30, **PROCESSES[process]), 0.1)
+    v = lsm.wavelet_variance(x, "haar", 6, estimator=estimator)
     assert_allclose(coverage(v, truth), 0.95, atol=0.03)
 
 
@@ -47,6 +52,7 @@ def test_nile_minima_after_1285(real_series):
 @pytest.mark.parametrize(("wavelet", "levels"), [("haar", 8), ("d4", 6)])
 def test_real_series_equal_the_literal_formula(real_series, name, estimator, wavelet, levels):
     x, options = real_series(name), {"wavelet": wavelet, "levels": levels, "estimator": estimator}
+    options["interval"] = "multitaper"
     expected = lsm.reference.wavelet_variance(x, **options)
     assert_same_result(lsm.wavelet_variance(x, **options), expected, tolerance=1e-8)
 
@@ -54,6 +60,7 @@ def test_real_series_equal_the_literal_formula(real_series, name, estimator, wav
 @pytest.mark.parametrize("estimator", ["variogram", "covariance"])
 def test_equations_8_and_9_term_by_term(rng, estimator):
     x, h = with_gaps(rng.standard_normal(60), 0.2), np.array([1, 1, -1, -1]) / 4
+    x[[0, -1]] = 0.5  # missing ends would be cut off
     centred, total = x - np.nanmean(x), 0.0
     for i, k in np.ndindex(4, 4):
         a, b = centred[3 - i : 60 - i], centred[3 - k : 60 - k]

@@ -3,11 +3,11 @@
 import numpy as np
 import pyelw
 import pytest
-from helpers import OUT_OF_RANGE
+from helpers import OUT_OF_RANGE, POOR_FIT
 
 import lsmemory as lsm
 
-pytestmark = OUT_OF_RANGE
+pytestmark = [OUT_OF_RANGE, POOR_FIT]
 FILES = [
     "mammoth_creek.csv",
     "nhemi_temp_monthly.csv",

@@ -42,6 +42,9 @@ WITH_KERNELS = {
     "sparsity_test": lambda f: f(X[:64], 1, calibration="bound"),
     "sparsity_by_level": lambda f: f(X[:64]),
     "stationarity_test": lambda f: f(X),
+    "remove_cycles": lambda f: f(X + 3 * np.sin(np.arange(256))),
+    "robust_memory": lambda f: [f(X), f(GAPPY)],
+    "robust_local_memory": lambda f: f(np.append(X, X[::-1]), **AT),
 }
 CALLS = WITH_KERNELS | {
     "fractional_difference": lambda f: f(X, 0.3),

@@ -25,7 +25,7 @@ BEYOND_THE_LIMITS = [
     "lsm.modwt(np.broadcast_to(x, (40, len(x))), levels=18)",
     "lsm.mra(np.broadcast_to(x, (40, len(x))), boundary='reflection')",
     "lsm.wavelet_variance(x, pywt.Wavelet('long', [np.ones(130)] * 4))",
-    "lsm.wavelet_variance(np.append(x, np.nan), levels=16)",
+    "lsm.wavelet_variance(np.insert(x, 9, np.nan), levels=16, differences=1)",
     "lsm.block_periodogram(x, 50_000, step=1)",
     "lsm.tv_local_whittle(x, 51)",
     "lsm.tv_local_whittle(x, block_length=50_000, step=1, n_frequencies=20_000)",
@@ -76,7 +76,7 @@ def test_ctrl_c_reaches_into_kernels():
             lambda: lsm.wavelet_variance(endless),
             lambda: wavelet_energy.total(pyramid, endless, x[:1], x[:1], np.zeros((1, 1))),
             lambda: lsm.wavelet_whittle(np.broadcast_to(x, (10**6, len(x))), workers=2),
-            lambda: lsm.wavelet_variance(np.append(x, np.nan), "haar", 16),
+            lambda: lsm.wavelet_variance(np.where(x > 1, np.nan, x), "haar", 16),
             lambda: lsm.tv_local_whittle(x, 3).bootstrap(10**6),
             lambda: lsm.block_periodogram(x, 50_000, step=1, n_frequencies=1),
         ]

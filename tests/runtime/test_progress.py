@@ -23,7 +23,7 @@ def test_one_bar_fills_and_nothing_else_changes(capsys, function):
     ("call", "total"),
     [
         (lambda: lsm.wavelet_variance(np.tile(X, (900, 1)), workers=2, progress=True), 900),
-        (lambda: lsm.local_memory(with_gaps([X] * 3, 0.1), at=[0.3, 0.5], progress=True), 3),
+        (lambda: lsm.local_memory([with_gaps(X, 0.1)] * 3, at=[0.3, 0.5], progress=True), 3),
         (lambda: lsm.tv_local_whittle([X] * 4, 1).bootstrap(99, progress=True), 4),
     ],
 )

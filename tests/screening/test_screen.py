@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import POOR_FIT, with_gaps
+from helpers import CODE, POOR_FIT, with_gaps
 from numpy.testing import assert_array_equal
 
 import lsmemory as lsm
@@ -42,6 +42,7 @@ def reported(found):
     ],
     ids=["monthly", "daily", "fill value", "missed beat"],
 )
+@CODE
 def test_screening_gives_back_the_clean_d(n, d, estimator, spoil):
     clean = arfima(n, d, size=10, rng=0)
     x = spoil(clean, np.arange(n))
@@ -65,6 +66,7 @@ def test_screening_gives_back_the_clean_d(n, d, estimator, spoil):
     ids=["one", "ends", "burst", "pair", "good value between", "huge", "run", "a third"],
 )
 @pytest.mark.parametrize("base", [NOISE, NOISE + CYCLE], ids=["noise", "cycle"])
+@CODE
 def test_spikes_become_gaps(base, samples, values):
     found = screened(changed(base, samples, values))
     assert_array_equal(found.spikes[0], samples)
@@ -142,6 +144,7 @@ def test_missing_ends_only_shorten(period, rate):
     assert_array_equal(padded.series.samples[0, 301:-45], short.series.samples[0])
 
 
+@CODE
 def test_rows_do_not_affect_each_other_and_the_input_is_kept():
     x = np.array([NOISE + CYCLE, with_gaps(NOISE + CYCLE, 0.5), changed(NOISE, 9, 1e9), NOISE])
     x.flags.writeable = False
@@ -166,6 +169,7 @@ def test_real_series_without_findings(real_series, name):
     assert screened(real_series(f"{name}.csv")).findings == ((),)
 
 
+@CODE
 def test_fill_values_in_a_published_file(data_file):
     x = np.loadtxt(data_file("raw/co2_weekly_mlo.txt"), usecols=4)
     assert_array_equal(screened(x).spikes[0], np.flatnonzero(x == -999.99))

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from helpers import POOR_FIT
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
@@ -48,6 +49,7 @@ WALK = 8 + np.cumsum(np.random.default_rng(0).standard_normal(2000))
 both = pytest.mark.parametrize("module", [lsm, lsm.reference], ids=["fast", "twin"])
 
 
+@POOR_FIT
 def test_a_start_from_the_first_value_leaves_the_right_memory():
     x = 8 + (WALK - 8) / 100
     with pytest.warns(lsm.InputLayoutWarning, match="start='first'"):

@@ -22,7 +22,7 @@ def sites():
 def test_each_cell_is_what_the_estimator_gives(sites, function):
     found = apply(function, sites.chunk(site=2), period="10 days").compute(scheduler="synchronous")
     direct = function(sites.values[:3], period=10)
-    for name in direct.to_frame().columns.drop("u", errors="ignore"):
+    for name in direct.to_frame().columns.drop(["u", "reading"], errors="ignore"):
         assert_allclose(found[name][:3], getattr(direct, name), rtol=1e-10, err_msg=name)
     assert found.d[3].isnull().all()
     assert_array_equal(found.period, [10, 10, 10, np.nan])

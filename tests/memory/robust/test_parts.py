@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import fft, linalg, signal, stats
 
 import lsmemory as lsm
+from lsmemory._input.series import as_series
 from lsmemory.memory.robust import _shapes
 from lsmemory.memory.robust._average import Posterior
 from lsmemory.memory.robust._bands import Bands, plan_bands
@@ -185,7 +186,7 @@ def test_pooling_averages_a_step_function(rng, count):
 
 @pytest.mark.parametrize("kernel", ["rectangular", "epanechnikov", "gaussian", "exponential"])
 def test_sliding_sums_are_the_kernels(rng, kernel):
-    window = as_window(kernel, None, 200, 3000)
+    window = as_window(kernel, None, 200, as_series(np.arange(3000), -1, 1))
     sliding = Sliding.of(window, 3000)
     cells = rng.random(sliding.cells)
     step = 3000 / sliding.cells / 500

@@ -162,6 +162,7 @@ def test_memory_does_not_grow(rng):
     assert len(pickle.dumps(online)) < stored + 16
 
 
+@POOR_FIT
 def test_concurrent_updates_lose_nothing(rng):
     online, chunk = lsm.OnlineMemory(window=2000), rng.standard_normal(5000)
     with ThreadPoolExecutor(4) as pool:

@@ -85,6 +85,7 @@ def test_windows_without_a_gap_have_the_gap_free_answer(kernel):
     )
 
 
+@POOR_FIT
 def test_exponential_window_does_not_bridge_into_the_future(rng):
     x, options = rng.standard_normal(2001), {"kernel": "exponential", "window": 300, "at": 0.5}
     x[1000] = np.nan

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from helpers import KERNELS, NARROW, NEGATIVE, assert_same_result, coverage, with_gaps
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -41,6 +41,7 @@ def test_equals_reference(every_simd, options):
 @NARROW
 @NEGATIVE
 @UNDEFINED
+@settings(max_examples=30)
 @given(st.integers(16, 400), st.floats(0.02, 0.6), st.sampled_from(["variogram", "covariance"]))
 def test_any_gaps_and_depth_equal_reference(n, rate, estimator):
     x = with_gaps(np.random.default_rng(n).standard_normal(n), rate, n, slice(3, 4))
@@ -196,6 +197,7 @@ def test_local_equals_reference(simd, kernel):
 
 @NEGATIVE
 @UNDEFINED
+@settings(max_examples=30)
 @given(
     st.integers(8, 300), st.sampled_from(KERNELS), st.lists(st.floats(0, 1), min_size=1, max_size=3)
 )

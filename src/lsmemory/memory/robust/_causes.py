@@ -62,7 +62,13 @@ def _stretch(series: Series, row: int) -> Series:
         one = as_series(parts[chosen][None], 1, 1, allow_gaps=True)
     first = series.trimmed[0] + starts[chosen]
     after = sum(series.trimmed) + series.length - first - one.length
-    return replace(one, index=series.index, about=series.about, trimmed=(first, after))
+    return replace(
+        one,
+        precision=series.precision,
+        index=series.index,
+        about=series.about,
+        trimmed=(first, after),
+    )
 
 
 def _diagnose(one: Series, is_misfit: bool) -> _Diagnosis | None:
@@ -118,15 +124,15 @@ def _describe(found: _Diagnosis, d: Floats, stderr: float) -> str:
     if distance > _MOVED_BY_EVENTS and mean > found.d:  # a shift only ever adds memory
         causes = [*causes, *found.shifts]
     # Nor is a curve below it a sign of added noise: stretches of high d rule the whole series.
-    is_comparable = mean > found.d or not is_curve
-    if found.has_short_memory and is_comparable and distance > _MOVED_BY_SHORT_MEMORY:
+    is_clear = (mean - found.d if is_curve else abs(mean - found.d)) > found.stderr
+    if found.has_short_memory and is_clear and distance > _MOVED_BY_SHORT_MEMORY:
         causes = [*causes, "short memory or added noise"]
     remedy = "robust_local_memory or robust_memory" if is_curve else "robust_memory"
     estimate = f"d {'averages' if is_curve else 'is'} {mean:.2f}"
     if causes:
         return (
-            f"{' and '.join(causes)}, so this estimate is wrong, and not just "
-            f"its interval: {estimate}, but {found.d:.2f} once that is allowed for. Use {remedy}."
+            f"{' and '.join(causes)}, so this estimate is likely wrong, and not "
+            f"just its interval: {estimate}, but {found.d:.2f} once that is allowed for. Use {remedy}."
         )
     if found.has_strong_cycle:
         return (
