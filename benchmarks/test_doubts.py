@@ -3,7 +3,7 @@
 import pytest
 
 import lsmemory as lsm
-from lsmemory.memory.wavelet import _constant
+from lsmemory.memory.wavelet import _constant, _shortcut
 
 
 @pytest.mark.filterwarnings(
@@ -20,6 +20,7 @@ def test_wavelet_whittle(race, power, count):
     def unchecked():
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(_constant, "explain_wavelet_fit", lambda *_: False)
+            patch.setattr(_shortcut, "departures", lambda *_: (0.0, 0.0))
             return ours()
 
     assert ours() == unchecked()

@@ -22,7 +22,7 @@ def mean_squares(
     A long row is cut into segments for threads to share, each with a lead that fills the filters.
     The cuts do not depend on `workers`, and fall where every level's decimation starts afresh.
     """
-    g, factors, lead = _monic_filter(bank, levels, series.length, decimated)
+    g, factors, lead = monic_filter(bank, levels, series.length, decimated)
     segment = max(TASK_SIZE, _SEGMENT_TO_LEAD * lead)
     segments = -(-series.length // segment)
     sums = np.zeros((series.count * segments, len(levels)))
@@ -46,7 +46,7 @@ def mean_squares(
 
 
 @lru_cache(maxsize=128)
-def _monic_filter(
+def monic_filter(
     bank: FilterBank, levels: tuple[int, ...], length: int, decimated: bool
 ) -> tuple[Floats, Floats, int]:
     """The filter with a first tap of 1, which is faster; what turns each level's sum of squares

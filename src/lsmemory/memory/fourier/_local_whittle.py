@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Literal
 
 import numpy as np
@@ -15,11 +15,13 @@ from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import FOR_CONSTANT_D, on_filled_spans
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import DurationLike, Floats
+from lsmemory.memory._shortcuts import by_shortcut, keep_shortcut
 from lsmemory.memory.fourier._periodogram import low_periodogram, real_taper
 from lsmemory.memory.fourier._plan import FourierPlan, plan_fourier, with_taper
 from lsmemory.memory.fourier._report import fourier_estimate
 from lsmemory.memory.fourier._result import FourierMemoryEstimate
-from lsmemory.memory.wavelet._suspects import explained
+from lsmemory.memory.fourier._shortcut import LocalWhittleShortcut
+from lsmemory.memory.wavelet._suspects import SHORTEST_CHECKED, explained
 
 
 def local_whittle(
@@ -105,14 +107,18 @@ def local_whittle(
         plan = plan_fourier(series, with_taper(taper), n_frequencies, confidence)
         periodogram = low_periodogram(series, plan)
         d = minimise_contrast(periodogram.power, plan, series.workers)
-        return explained(
-            series, fourier_estimate(series, plan, periodogram, d, whittle_error(plan))
-        )
+        stderr = whittle_error(plan)
+        result = explained(series, fourier_estimate(series, plan, periodogram, d, stderr))
+        if not plan.estimator.taper and series.length >= SHORTEST_CHECKED:
+            keep_shortcut(
+                series, settings, partial(LocalWhittleShortcut, series, plan, result, stderr)
+            )
+        return result
 
     with reporting(progress):
-        return on_filled_spans(
-            analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_CONSTANT_D
-        )
+        series = as_series(x, axis, workers, dt, allow_gaps=True)
+        settings = n_frequencies, taper, confidence
+        return by_shortcut(series, settings) or on_filled_spans(analyse, series, FOR_CONSTANT_D)
 
 
 def minimise_contrast(power: Floats, plan: FourierPlan, workers: int) -> Floats:

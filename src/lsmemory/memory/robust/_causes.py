@@ -132,7 +132,8 @@ def _describe(found: _Diagnosis, d: Floats, stderr: float) -> str:
     if causes:
         return (
             f"{' and '.join(causes)}, so this estimate is likely wrong, and not "
-            f"just its interval: {estimate}, but {found.d:.2f} once that is allowed for. Use {remedy}."
+            f"just its interval: {estimate}, but {found.d:.2f} once that is allowed for. "
+            f"Use {remedy}."
         )
     if found.has_strong_cycle:
         return (

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from functools import partial
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
@@ -10,11 +11,13 @@ from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.spans import on_spans
 from lsmemory._typing import DurationLike, LevelsLike, WaveletLike
+from lsmemory.memory._shortcuts import by_shortcut, keep_shortcut
 from lsmemory.memory.wavelet._constant_plan import WHITTLE, ConstantPlan, plan_constant
 from lsmemory.memory.wavelet._fit import fit_memory
 from lsmemory.memory.wavelet._method import as_fit_options
 from lsmemory.memory.wavelet._report import wavelet_estimate
 from lsmemory.memory.wavelet._results import WaveletMemoryEstimate
+from lsmemory.memory.wavelet._shortcut import WaveletShortcut
 from lsmemory.memory.wavelet._suspects import explain_wavelet_fit
 from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._squares import mean_squares
@@ -113,16 +116,10 @@ def wavelet_whittle(
     (1.2, 0.7)
     """
 
-    def analyse(series: Series) -> WaveletMemoryEstimate:
-        options = as_fit_options(wavelet, transform, correct_bias, confidence)
-        plan = plan_constant(series, options, levels, WHITTLE)
-        variances = _level_variances(series, plan)
-        fits = fit_memory(variances, plan.method, series.workers)
-        is_explained = explain_wavelet_fit(series, plan, variances, fits)
-        return wavelet_estimate(series, plan, variances, fits, is_explained)
-
     with reporting(progress):
-        return on_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True))
+        series = as_series(x, axis, workers, dt, allow_gaps=True)
+        settings = wavelet, levels, WHITTLE, transform, correct_bias, confidence
+        return _estimate(series, settings)
 
 
 def wavelet_regression(
@@ -212,16 +209,26 @@ def wavelet_regression(
     0.3
     """
 
-    def analyse(series: Series) -> WaveletMemoryEstimate:
-        options = as_fit_options(wavelet, transform, correct_bias, confidence)
-        plan = plan_constant(series, options, levels, weights)
-        variances = _level_variances(series, plan)
-        fits = fit_memory(variances, plan.method, series.workers)
-        is_explained = explain_wavelet_fit(series, plan, variances, fits)
-        return wavelet_estimate(series, plan, variances, fits, is_explained)
-
     with reporting(progress):
-        return on_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True))
+        series = as_series(x, axis, workers, dt, allow_gaps=True)
+        settings = wavelet, levels, weights, transform, correct_bias, confidence
+        return _estimate(series, settings)
+
+
+def _estimate(series: Series, settings: tuple[Any, ...]) -> WaveletMemoryEstimate:
+    return by_shortcut(series, settings) or on_spans(partial(_analyse, settings), series)
+
+
+def _analyse(settings: tuple[Any, ...], series: Series) -> WaveletMemoryEstimate:
+    wavelet, levels, weights, transform, correct_bias, confidence = settings
+    options = as_fit_options(wavelet, transform, correct_bias, confidence)
+    plan = plan_constant(series, options, levels, weights)
+    variances = _level_variances(series, plan)
+    fits = fit_memory(variances, plan.method, series.workers)
+    is_explained = explain_wavelet_fit(series, plan, variances, fits)
+    result = wavelet_estimate(series, plan, variances, fits, is_explained)
+    keep_shortcut(series, settings, partial(WaveletShortcut, series, plan, result))
+    return result
 
 
 def _level_variances(series: Series, plan: ConstantPlan) -> LevelVariances:

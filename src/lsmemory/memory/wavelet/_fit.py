@@ -26,7 +26,7 @@ def fit_memory(variances: LevelVariances, method: Method, workers: int = 1) -> F
     variance, counts, square_mass, gap_noise, _ = variances
     count, _, points = variance.shape
     out, fitted = np.empty((3, count, points)), np.empty((count, len(method.levels), points))
-    fit = _fitter(method).fit
+    fit = fitter_for(method).fit
     if count == 1:
         extremes = fit(variance, counts, square_mass, gap_noise, out, fitted)
         return Fits(out[0], out[1], out[2], fitted, extremes)
@@ -41,7 +41,7 @@ def fit_memory(variances: LevelVariances, method: Method, workers: int = 1) -> F
 
 
 @lru_cache(maxsize=256)
-def _fitter(method: Method) -> Fitter:
+def fitter_for(method: Method) -> Fitter:
     model = noise_model(method.bank, method.levels, method.decimated, not method.correct_bias)
     name = method.weights_name
     precision = named_precision(name, method.levels) if name in ("wls", "ols") else None

@@ -140,9 +140,7 @@ def _is_sound(batch: Batch, method: Method, fits: Fits) -> bool:
     """Whether it is plain that there is nothing to report."""
     (variance, low, high, misfit), (lowest, highest) = fits.extremes, supported_range(method.bank)
     in_range = lowest <= low and high <= highest
-    return (
-        in_range and variance > highest_floor(batch) and misfit < _poor_misfit(len(method.levels))
-    )
+    return in_range and variance > highest_floor(batch) and misfit < poor_misfit(len(method.levels))
 
 
 def _report(
@@ -158,7 +156,7 @@ def _report(
 
 def _warn_of_misfit(method: Method, fits: Fits) -> None:
     """For want of a warning that names the cause."""
-    poor = np.count_nonzero(fits.misfit > _poor_misfit(len(method.levels)))
+    poor = np.count_nonzero(fits.misfit > poor_misfit(len(method.levels)))
     if poor and poor >= _POOR_SHARE * np.count_nonzero(fits.misfit >= 0):
         where = f" in {poor} of {fits.d.size} estimates" if fits.d.size > 1 else ""
         warn(
@@ -196,5 +194,5 @@ def _warn_of_gaps(
 
 
 @lru_cache(maxsize=32)
-def _poor_misfit(levels: int) -> float:
+def poor_misfit(levels: int) -> float:
     return float(special.chdtri(levels - 2, _POOR_PVALUE)) if levels > 2 else np.inf

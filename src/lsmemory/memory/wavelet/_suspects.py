@@ -30,12 +30,12 @@ from lsmemory.variance.gaps._bridging import bridged
 
 _FALSE_SUSPICION = 0.002  # of a call on clean series, for each of the two scores
 _MOST_EXAMINED = 3
-_SHORTEST = 64
+SHORTEST_CHECKED = 64
 # A series is suspected of spikes if its squared range is this many variances, and so much of its
 # sum of squares on top.
 _NORMAL_RANGE, _SPIKE_SHARE = 60.0, 0.15
 _Estimate = TypeVar("_Estimate", bound=MemoryEstimate)
-_D4 = filter_bank("d4")
+D4 = filter_bank("d4")
 
 
 def explain_wavelet_fit(
@@ -54,12 +54,12 @@ def explained(series: Series, estimate: _Estimate) -> _Estimate:
     return estimate
 
 
-def explain_estimates(series: Series, d: Floats, stderr: Floats, bank: FilterBank = _D4) -> bool:
+def explain_estimates(series: Series, d: Floats, stderr: Floats, bank: FilterBank = D4) -> bool:
     """The same for estimates from elsewhere, by row and point: the points of a curve are taken
     together. This costs one decimated pyramid."""
-    if series.length < max(_SHORTEST, 2 * bank.width(2)):
+    if series.length < max(SHORTEST_CHECKED, 2 * bank.width(2)):
         return False
-    model, levels, counts = _decimated(bank, series.length)
+    model, levels, counts = decimated_model(bank, series.length)
     if series.samples.size > TASK_SIZE or series.gappy:
         variance = mean_squares(bridged(series), bank, levels, True)[..., None]
     else:  # the same, without the cost of sharing out the work
@@ -78,12 +78,12 @@ def _suspects(
 ) -> dict[int, bool]:
     """The few most suspect rows, the worst first, and whether it is for more than their range."""
     variance, counts, _, gap_noise, _ = variances
-    limit, widest = _score_limit(len(d)), _NORMAL_RANGE + _SPIKE_SHARE * series.length
+    limit, widest = suspicion_limits(len(d), series.length)
     worst, quietest = departures(model, variance, counts, gap_noise, d, stderr)
     # No normalised row has a range above 2, and a spike is on one side only.
     if (
         (worst < limit and quietest < widest)
-        or series.length < _SHORTEST
+        or series.length < SHORTEST_CHECKED
         or is_ignored(BiasedEstimateWarning)
     ):
         return {}
@@ -115,12 +115,13 @@ def _mean_known(values: Floats) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def _score_limit(rows: int) -> float:
-    return -float(special.ndtri(_FALSE_SUSPICION / rows))
+def suspicion_limits(rows: int, length: int) -> tuple[float, float]:
+    """For the two scores of `departures`."""
+    return -float(special.ndtri(_FALSE_SUSPICION / rows)), _NORMAL_RANGE + _SPIKE_SHARE * length
 
 
 @lru_cache(maxsize=64)
-def _decimated(bank: FilterBank, length: int) -> tuple[Model, tuple[int, ...], Floats]:
+def decimated_model(bank: FilterBank, length: int) -> tuple[Model, tuple[int, ...], Floats]:
     levels = tuple(range(1, deepest_level(lambda j: bank.count(j, length, True) >= 2) + 1))
     counts = np.array([bank.count(j, length, True) for j in levels], float)
     return noise_model(bank, levels, True, False), levels, counts.reshape(1, -1, 1)

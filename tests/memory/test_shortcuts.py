@@ -1,0 +1,47 @@
+"""A repeated short call gives the bits and the warnings of a first one."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_same_result
+
+import lsmemory as lsm
+from lsmemory.memory import _shortcuts
+
+X = lsm.simulate.arfima(700, 0.3, size=3, rng=0)
+DATED = pd.Series(5 + X[1], pd.date_range("2000", periods=700), name="flow")
+T = np.arange(700)
+ESTIMATORS = [
+    lsm.wavelet_whittle,
+    lsm.wavelet_regression,
+    partial(lsm.wavelet_regression, wavelet="haar", levels=2, transform="dwt", confidence=0.8),
+    lsm.local_whittle,
+    partial(lsm.local_whittle, n_frequencies=30),
+]
+
+
+def outcome(estimator, x):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        return estimator(x), [str(warning.message) for warning in caught]
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_shortcut_changes_nothing(monkeypatch, estimator):
+    taken, result = [], _shortcuts.Shortcut._result
+    monkeypatch.setattr(_shortcuts.Shortcut, "_result", lambda *a: taken.append(1) or result(*a))
+    disturbed = X[1] + 3 * np.sin(T / 3), X[1] + 90 * (T == 5), X[1].cumsum().cumsum()
+    for before, x in (DATED, X[1]), (X[0], DATED), *((X[0], x) for x in disturbed):
+        _shortcuts._KEPT.clear()
+        expected, said = outcome(estimator, x)
+        _shortcuts._KEPT.clear()
+        for value in vars(estimator(before)).values():
+            if isinstance(value, np.ndarray):
+                value[...] = 0
+        actual, repeated = outcome(estimator, x)
+        assert_same_result(actual, expected, tolerance=0)
+        assert (repeated, type(actual.d)) == (said, type(expected.d))
+    assert len(taken) >= 2
