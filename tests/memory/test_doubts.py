@@ -140,3 +140,8 @@ def test_search_among_hundreds_of_lines_keeps_to_its_budget(rng):
     x = np.tile(rng.standard_normal(500), 10) + 0.01 * rng.standard_normal(5000)
     (cycles,) = screen(as_series(x, -1, 1), "auto", None, budget=0).cycles
     assert 0 < sum(cycle.harmonics for cycle in cycles) < 100
+
+
+def test_curved_trend_is_not_named_as_added_noise():
+    x = noise(4096, 0.2) + 60 * np.linspace(-1, 1, 4096) ** 2
+    assert not any("added noise" in message for message in messages(lsm.wavelet_whittle, x))

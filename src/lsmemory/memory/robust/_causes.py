@@ -21,6 +21,7 @@ from lsmemory.screening._screen import Screened, screen
 _MOVED_BY_EVENTS, _MOVED_BY_SHORT_MEMORY = 1.0, 2.0
 # These keep a warning from taking more than a fraction of a second, or much memory.
 _LONGEST, _BUDGET = 1 << 16, 1e6
+_LIKE_A_CURVED_TREND = 0.5  # which the robust estimate reads as a far higher d under added noise
 _RULED_OUT = 0.02  # plain fractional noise's probability
 
 
@@ -125,6 +126,7 @@ def _describe(found: _Diagnosis, d: Floats, stderr: float) -> str:
         causes = [*causes, *found.shifts]
     # Nor is a curve below it a sign of added noise: stretches of high d rule the whole series.
     is_clear = (mean - found.d if is_curve else abs(mean - found.d)) > found.stderr
+    is_clear &= found.d - mean < _LIKE_A_CURVED_TREND
     if found.has_short_memory and is_clear and distance > _MOVED_BY_SHORT_MEMORY:
         causes = [*causes, "short memory or added noise"]
     remedy = "robust_local_memory or robust_memory" if is_curve else "robust_memory"
