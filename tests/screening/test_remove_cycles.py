@@ -239,3 +239,17 @@ def test_noise_is_not_fitted_by_a_slow_cycle_that_cancels_a_parabola():
     # Of these rows of white noise, this one has such a fit.
     x = np.random.default_rng(4).standard_normal((611, 1024))[-1]
     assert not len(lsm.remove_cycles(x).periods)
+
+
+@pytest.mark.parametrize("zone", [None, "America/New_York"])
+def test_a_period_in_trading_hours_counts_bars(zone):
+    days = pd.bdate_range("2020-02-17", periods=30).delete(7)
+    bars = pd.timedelta_range("9h30min", periods=78, freq="5min")
+    index = pd.DatetimeIndex(np.add.outer(days.to_numpy(), bars.to_numpy()).ravel(), tz=zone)
+    cycle = 2 * wave(78, len(index))
+    x = pd.Series(lsm.simulate.arfima(len(index), 0.2, rng=0) + cycle, index)
+    assert rms(lsm.remove_cycles(x, "1 day").seasonal - cycle) < 0.3
+    assert_array_equal(lsm.remove_cycles(x, ["1h", "1 day", "1 week"]).periods, [12, 78, 390])
+    assert_array_equal(lsm.remove_cycles(x, "1 day", dt="5min").periods, [288])
+    grid = xr.DataArray(x.to_numpy(), {"time": index})
+    assert apply(lsm.robust_memory, grid, period="1 day").period == 78

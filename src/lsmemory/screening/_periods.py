@@ -7,9 +7,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from lsmemory._input.durations import DAY, DURATION_TYPES, YEAR, as_samples, in_samples
+from lsmemory._input.durations import DAY, DURATION_TYPES, YEAR, as_samples, as_seconds, in_samples
 from lsmemory._input.options import as_real
 from lsmemory._input.series import Series
+from lsmemory._input.trading import bars_in_cycle
 from lsmemory._typing import DurationLike
 from lsmemory.screening._slow_lines import SLOWEST_REPEATS
 from lsmemory.screening._spectrum import Expected
@@ -61,15 +62,17 @@ def as_periods(period: object, series: Series) -> Periods:
             f"period must hold from 1 to {_MOST_GIVEN} periods. Harmonics need not be listed; "
             "to remove nothing, pass None."
         )
-    given = dict.fromkeys(_as_period(one, series.length, step) for one in several)
+    given = dict.fromkeys(_as_period(one, series) for one in several)
     _refuse_alike(sorted(given), series.length)
     return Periods(is_auto=False, given=tuple(given), step=step)
 
 
-def _as_period(value: object, length: int, step: float | None) -> float:
-    shown = reprlib.repr(value)
+def _as_period(value: object, series: Series) -> float:
+    shown, length = reprlib.repr(value), series.length
     if isinstance(value, DURATION_TYPES):
-        samples = as_samples("period", value, step, "'auto', None, a number of samples")
+        otherwise = "'auto', None, a number of samples"
+        samples = as_samples("period", value, series.step.seconds, otherwise)
+        samples = bars_in_cycle(as_seconds("period", value, otherwise), series) or samples
     else:
         samples = as_real("period", value)
     if not samples >= 2:

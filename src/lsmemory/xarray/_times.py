@@ -32,6 +32,7 @@ def with_times_in_samples(call: Call, timeline: Timeline) -> Call:
         )
     if options.get("period") is not None:
         timed = as_series(np.arange(timeline.length), -1, 1, options["dt"])
+        timed = replace(timed, index=timeline.labels)
         options["period"] = list(as_periods(options["period"], timed).given) or options["period"]
     if "span" in options:
         options["span"] = span_as_shares(options["span"], timeline)
