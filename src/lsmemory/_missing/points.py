@@ -67,8 +67,8 @@ def _rescaled(result: Any, first: int, end: int, last: int) -> Floats:
 def _warn_of(outside: Bools) -> None:
     which = "Every point lies" if outside.all() else f"{outside.sum()} of {outside.size} points lie"
     warn(
-        f"{which} in a missing end of x, so the estimates there are NaN. at holds shares of the "
-        "input's whole length.",
+        f"{which} in a missing end of x, so the estimates there are NaN. Numbers in at are shares "
+        "of the input's whole length.",
         UndefinedEstimateWarning,
     )
 

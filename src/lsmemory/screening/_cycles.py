@@ -31,6 +31,7 @@ from lsmemory.screening._spectrum import (
 FEWEST_OBSERVED = 16
 MOST_CYCLES = 16
 _FEWEST_FOR_SEARCH = 32
+_CLEAR = 10.0  # a harmonic's power over its background, which noise hardly ever reaches
 _MOST_ROUNDS = 40
 _LEAST_TERMS = 40  # that a long series may fit, summed over its fits
 _MOST_REFUSALS = 4
@@ -68,7 +69,7 @@ def find_cycles(observed: Observed, periods: Periods, loops: Loops) -> list[Comb
     ]
     model = _with_harmonics(_refit(combs, observed, model), observed)
     # Once more, since the first whitening filter was chosen with the cycles still in.
-    return fit(model.combs, observed, model.spectrum)
+    return _last_fit(model.combs, observed, model.spectrum)
 
 
 def _search(model: Model, observed: Observed, expected: tuple[Expected, ...]) -> list[Comb]:
@@ -239,4 +240,12 @@ def _settled(model: Model, observed: Observed, expected: tuple[Expected, ...]) -
                 comb = replace(comb, frequency=1 / period, is_fixed=True)
                 break
         combs.append(comb)
-    return fit(combs, observed, model.spectrum) if combs else []
+    return _last_fit(combs, observed, model.spectrum) if combs else []
+
+
+def _last_fit(combs: list[Comb], observed: Observed, spectrum: Spectrum) -> list[Comb]:
+    """Also counts the clear harmonics, since some that are worth fitting are only noise."""
+    return [
+        replace(comb, clear=int((_strengths(comb, spectrum, observed)[:, 2] > _CLEAR).sum()))
+        for comb in fit(combs, observed, spectrum)
+    ]

@@ -2,7 +2,10 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from lsmemory._input.durations import describe_duration
+from lsmemory._input.positions import show
 from lsmemory._typing import Ints
 
 _MOST_LISTED = 5
@@ -14,12 +17,13 @@ class Cycle(NamedTuple):
     period: float  # in samples
     amplitude: float  # the root sum of squares over its harmonics, in the units of the input
     harmonics: int  # how many sinusoids make its shape, the first included
+    clear: int  # how many of those stand out beyond doubt
 
 
 def describe_cycles(cycles: tuple[Cycle, ...], step: float | None) -> list[str]:
     sentences = []
     for cycle in cycles[:_MOST_LISTED]:
-        shape = f", made of {cycle.harmonics} harmonics" if cycle.harmonics > 1 else ""
+        shape = f", made of {cycle.clear} harmonics" if cycle.clear > 1 else ""
         sentences.append(
             f"Removed a cycle with a period of {describe_period(cycle.period, step)} and an "
             f"amplitude of {cycle.amplitude:.3g}{shape}."
@@ -49,8 +53,16 @@ def describe_places(samples: Ints, index: Any) -> str:
 
 
 def _place(sample: int, index: Any) -> str:
-    label = str(sample if index is None else index[sample]).removesuffix(" 00:00:00")
+    label = _label(sample if index is None else index[sample])
     return f"sample {sample}" if label == str(sample) else f"{label} (sample {sample})"
+
+
+def _label(label: object) -> str:
+    if isinstance(label, tuple):
+        return f"({', '.join(map(_label, label))})"
+    if isinstance(label, np.datetime64):
+        return str(np.datetime_as_string(label, unit="auto")).replace("T", " ")
+    return show(label)
 
 
 def _listed(items: list[str]) -> str:

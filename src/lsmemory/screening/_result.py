@@ -37,7 +37,7 @@ class CycleRemoval(Result):
     amplitudes : ndarray
         The root of the sum of the squared amplitudes of a cycle's harmonics, in the units of x.
     harmonics : ndarray
-        How many sinusoids make each cycle's shape, the first included.
+        How many sinusoids were fitted to each cycle, the first included. Weak ones may be noise.
     seasonal : ndarray
         The sum of the cycles at every sample, gaps included, with time last. If there are
         cycles, it is NaN before the first value and after the last.

@@ -177,7 +177,7 @@ def _measured(combs: list[Comb], observed: Observed, length: int) -> tuple[list[
     for comb in combs:
         amplitude = float(np.linalg.norm(comb.amplitudes)) / observed.scale
         period = float(f"{1 / comb.frequency:.15g}")  # a given period comes back as it was
-        cycles.append(Cycle(period, amplitude, len(comb.harmonics)))
+        cycles.append(Cycle(period, amplitude, len(comb.harmonics), comb.clear))
     inside = evaluate(combs, np.arange(observed.length, dtype=np.int64), observed.length)
     seasonal[observed.start : observed.start + observed.length] = inside / observed.scale
     return cycles, seasonal

@@ -31,6 +31,7 @@ class Comb:
     terms: dict[Term, complex]
     length: int  # of the series
     is_fixed: bool = False  # whether the frequency is known
+    clear: int = 1  # how many harmonics stand out beyond doubt
 
     @property
     def harmonics(self) -> list[int]:
