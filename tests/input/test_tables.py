@@ -256,3 +256,10 @@ def test_masks_and_dimensions_of_netcdf_variables(tmp_path):
         assert_array_equal(values_of(x, 0)[1], MASKED.filled(np.nan))
         assert_array_equal(values_of(dask.array.from_array(x), 0)[1], MASKED.filled(np.nan))
         assert "Pass axis=0" in complaint(x)[1]
+
+
+def test_wide_polars_frame_is_still_read_by_row(rng):
+    x = rng.standard_normal((2, 200))
+    with pytest.warns(lsm.InputLayoutWarning, match="axis=1"):
+        found = lsm.wavelet_variance(pytest.importorskip("polars").DataFrame(x, orient="row"))
+    assert_array_equal(found.variance, lsm.wavelet_variance(x).variance)

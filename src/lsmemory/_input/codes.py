@@ -47,8 +47,8 @@ def warn_of_codes(rows: NDArray[Any], is_batch: bool, names: tuple[Any, ...] | N
     value, _, limit = codes[0]
     warn(
         f"{which} holds {held}, far from its other values. That looks like a code for a missing "
-        f"sample, but is taken as data.{others} If it is one, make it NaN: read the file with "
-        f"na_values=[{', '.join(f'{code.value:.7g}' for code in codes)}], or pass "
+        f"sample, but only NaN stands for one.{others} If it is one, make it NaN: read the "
+        f"file with na_values=[{', '.join(f'{code.value:.7g}' for code in codes)}], or pass "
         f"np.where(x {'<' if value < limit else '>'} {limit:.7g}, np.nan, x).",
         MissingCodeWarning,
     )

@@ -11,9 +11,11 @@ from lsmemory._input.cells import not_real
 from lsmemory._input.numbers import as_numbers
 from lsmemory._input.time_remedies import Holder
 from lsmemory._input.times import check_times, is_plainly_even
+from lsmemory._runtime.warnings import InputLayoutWarning, warn
 
 _FLOAT = np.dtype(np.float64)
 _TO_INDEX = "pass index_col={0!r} to read_csv, or use `x = x.set_index({0!r})`"
+_ROWS_AT_MOST = 32  # too few to be the times of a wide table
 _TO_DROP = {"polars": "use `x = x.drop({0!r})`", "pyarrow": "use `x = x.drop_columns({0!r})`"}
 
 
@@ -107,6 +109,13 @@ def read_columns(x: Any, library: Any, axis: int) -> Table:
     if any(array.dtype.kind not in "biuf" for array in arrays):
         arrays = [array.astype(object) for array in arrays]
     values = _real(np.array(arrays).T, times, tuple(names), _TO_DROP[library])
+    if axis == -1 and times is None and len(values) <= _ROWS_AT_MOST < len(names):
+        warn(
+            f"x has only {len(values)} rows and {len(names)} columns, so each row is read as a "
+            "series. Pass axis=1 if that is meant, or axis=0 if time runs down the rows.",
+            InputLayoutWarning,
+        )
+        axis = 1
     if axis == 1:
         return Table(values, axis, None, None)
     if times is not None and holder is not None:

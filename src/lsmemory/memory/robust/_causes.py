@@ -131,15 +131,16 @@ def _describe(found: _Diagnosis, d: Floats, stderr: float) -> str:
         causes = [*causes, "short memory or added noise"]
     remedy = "robust_local_memory or robust_memory" if is_curve else "robust_memory"
     estimate = f"d {'averages' if is_curve else 'is'} {mean:.2f}"
-    if causes:
+    is_mild = found.has_strong_cycle and abs(mean - found.d) < found.stderr
+    if causes and not is_mild:
         return (
-            f"{' and '.join(causes)}, so this estimate is likely wrong, and not "
+            f"{', and '.join(causes)}, so this estimate is likely wrong, and not "
             f"just its interval: {estimate}, but {found.d:.2f} once that is allowed for. "
             f"Use {remedy}."
         )
     if found.has_strong_cycle:
         return (
-            f"{' and '.join(found.events)}, which this estimator does not allow for: "
+            f"{', and '.join(found.events)}, which this estimator does not allow for: "
             f"{estimate}, and {found.d:.2f} once it is. Use {remedy}, or remove_cycles first."
         )
     return ""
