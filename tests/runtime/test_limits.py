@@ -69,6 +69,7 @@ def test_ctrl_c_reaches_into_kernels():
         import signal
         from lsm_core import wavelet_energy
         from lsm_core.pyramid import Pyramid
+        from lsmemory import *  # or the first interrupts could land in an import
         x = np.random.default_rng(0).standard_normal(2**18)
         endless = np.broadcast_to(1.0, (1, 10**11))
         pyramid = Pyramid(np.ones(2), [9], False)
