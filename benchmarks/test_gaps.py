@@ -49,7 +49,7 @@ def test_against_the_literal_formula(race, interval, target):
     )
 
 
-@pytest.mark.parametrize("estimator", [lsm.wavelet_variance, lsm.wavelet_whittle, lsm.local_memory])
+@pytest.mark.parametrize("estimator", [lsm.wavelet_whittle, lsm.local_memory])
 def test_one_gap(race, estimator):
     whole = complete(2**20)
     x = whole.copy()

@@ -145,3 +145,9 @@ def test_search_among_hundreds_of_lines_keeps_to_its_budget(rng):
 def test_curved_trend_is_not_named_as_added_noise():
     x = noise(4096, 0.2) + 60 * np.linspace(-1, 1, 4096) ** 2
     assert not any("added noise" in message for message in messages(lsm.wavelet_whittle, x))
+
+
+def test_cycle_in_a_long_curve_is_named():
+    x = noise(70_000, 0.3) + 2 * cycle(70_000, 50)
+    x[9] = np.nan
+    assert "period of 50" in messages(lsm.local_memory, x)[0]

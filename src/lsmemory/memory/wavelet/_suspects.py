@@ -3,6 +3,7 @@
 The closer look costs some tens of plain estimates, so clean series must seldom get it.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import TypeVar
 
@@ -30,6 +31,7 @@ from lsmemory.variance.gaps._bridging import bridged
 
 _FALSE_SUSPICION = 0.002  # of a call on clean series, for each of the two scores
 _MOST_EXAMINED = 3
+_LONGEST_FOR_A_CURVE = 1 << 16  # a second pass over a longer series would add a third to its cost
 SHORTEST_CHECKED = 64
 # A series is suspected of spikes if its squared range is this many variances, and so much of its
 # sum of squares on top.
@@ -59,9 +61,13 @@ def explain_estimates(series: Series, d: Floats, stderr: Floats, bank: FilterBan
     together. This costs one decimated pyramid."""
     if series.length < max(SHORTEST_CHECKED, 2 * bank.width(2)):
         return False
-    model, levels, counts = decimated_model(bank, series.length)
-    if series.samples.size > TASK_SIZE or series.gappy:
-        variance = mean_squares(bridged(series), bank, levels, True)[..., None]
+    part = series
+    if d.shape[1] > 1 and series.length > _LONGEST_FOR_A_CURVE:
+        start = series.samples[:, :_LONGEST_FOR_A_CURVE]
+        part = replace(series, samples=start, length=_LONGEST_FOR_A_CURVE)
+    model, levels, counts = decimated_model(bank, part.length)
+    if part is not series or series.samples.size > TASK_SIZE or series.gappy:
+        variance = mean_squares(bridged(part), bank, levels, True)[..., None]
     else:  # the same, without the cost of sharing out the work
         sums = np.zeros((len(d), len(levels)))
         wavelet_energy.total(
