@@ -1,10 +1,8 @@
 """Values that a file wrote in place of a missing sample."""
 
 import io
-import os
 import re
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -94,7 +92,6 @@ def test_both_remedies_work():
         )
 
 
-@pytest.mark.skipif("LSMEMORY_DATA" not in os.environ, reason="LSMEMORY_DATA is not set")
-def test_weekly_co2_as_noaa_publishes_it():
-    x = np.loadtxt(Path(os.environ["LSMEMORY_DATA"], "raw", "co2_weekly_mlo.txt"), usecols=4)
+def test_weekly_co2_as_noaa_publishes_it(data_file):
+    x = np.loadtxt(data_file("raw/co2_weekly_mlo.txt"), usecols=4)
     assert "-999.99 (20 times)" in codes_named(x, lsm.wavelet_whittle)[0]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -74,15 +75,8 @@ def wavelet_whittle(
     progress: bool = False,
 ) -> WaveletMemoryEstimate:
     """Twin of `lsmemory.wavelet_whittle`."""
-
-    def analyse(series: Series) -> WaveletMemoryEstimate:
-        options = as_fit_options(wavelet, transform, correct_bias, confidence)
-        plan = plan_constant(series, options, levels, WHITTLE)
-        variances = _level_variances(series, plan)
-        fits = fit_memory(variances, plan.method)
-        return wavelet_estimate(series, plan, variances, fits)
-
-    return on_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True))
+    settings = wavelet, levels, WHITTLE, transform, correct_bias, confidence
+    return on_spans(partial(_analyse, settings), as_series(x, axis, workers, dt, allow_gaps=True))
 
 
 def wavelet_regression(
@@ -100,15 +94,8 @@ def wavelet_regression(
     progress: bool = False,
 ) -> WaveletMemoryEstimate:
     """Twin of `lsmemory.wavelet_regression`."""
-
-    def analyse(series: Series) -> WaveletMemoryEstimate:
-        options = as_fit_options(wavelet, transform, correct_bias, confidence)
-        plan = plan_constant(series, options, levels, weights)
-        variances = _level_variances(series, plan)
-        fits = fit_memory(variances, plan.method)
-        return wavelet_estimate(series, plan, variances, fits)
-
-    return on_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True))
+    settings = wavelet, levels, weights, transform, correct_bias, confidence
+    return on_spans(partial(_analyse, settings), as_series(x, axis, workers, dt, allow_gaps=True))
 
 
 class OnlineMemory(OnlineBase):
@@ -155,6 +142,14 @@ class OnlineMemory(OnlineBase):
         extent = np.abs(recent).max(axis=1, keepdims=True)
         fits = fit_memory(variances, method)
         return self._result((series.offset, series.scale), variances, fits, extent, runs, excess)
+
+
+def _analyse(settings: tuple[Any, ...], series: Series) -> WaveletMemoryEstimate:
+    wavelet, levels, weights, transform, correct_bias, confidence = settings
+    options = as_fit_options(wavelet, transform, correct_bias, confidence)
+    plan = plan_constant(series, options, levels, weights)
+    variances = _level_variances(series, plan)
+    return wavelet_estimate(series, plan, variances, fit_memory(variances, plan.method))
 
 
 def _level_variances(series: Series, plan: ConstantPlan) -> LevelVariances:

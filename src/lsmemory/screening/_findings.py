@@ -46,13 +46,13 @@ def describe_period(period: float, step: float | None) -> str:
 
 
 def describe_places(samples: Ints, index: Any) -> str:
-    places = [_place(sample, index) for sample in samples[:_MOST_LISTED].tolist()]
+    places = [describe_place(sample, index) for sample in samples[:_MOST_LISTED].tolist()]
     if len(samples) > _MOST_LISTED:
         places.append(f"{len(samples) - _MOST_LISTED} more")
     return _listed(places)
 
 
-def _place(sample: int, index: Any) -> str:
+def describe_place(sample: int, index: Any) -> str:
     label = _label(sample if index is None else index[sample])
     return f"sample {sample}" if label == str(sample) else f"{label} (sample {sample})"
 

@@ -38,7 +38,7 @@ class Screened:
 
     series: Series  # the very one that was passed, if nothing was taken out
     cycles: tuple[tuple[Cycle, ...], ...]  # in the order given, or from the largest down
-    spikes: tuple[Ints, ...]  # sample numbers
+    spikes: tuple[Ints, ...]  # sample numbers in the input, its missing ends included
     needs_logs: tuple[bool, ...]
     findings: tuple[tuple[str, ...], ...]
 
@@ -65,8 +65,10 @@ def screen(
     rows = screen_rows(series, periods, loops)
     if spikes is None:
         rows = [row._replace(spikes=NO_SPIKES) for row in rows]
+    cleaned = _cleaned(series, rows)
+    rows = [row._replace(spikes=row.spikes + series.trimmed[0]) for row in rows]
     return Screened(
-        series=_cleaned(series, rows),
+        series=cleaned,
         cycles=tuple(row.cycles for row in rows),
         spikes=tuple(row.spikes for row in rows),
         needs_logs=tuple(row.needs_logs for row in rows),

@@ -104,7 +104,7 @@ def _fit_row(row: Row) -> tuple[Fit, Row]:
 
 
 def _events(one: Series, screened: Screened) -> list[str]:
-    step, spikes = as_periods("auto", one).step, screened.spikes[0] + one.trimmed[0]
+    step, spikes = as_periods("auto", one).step, screened.spikes[0]
     events = [
         f"a cycle with a period of {describe_period(cycle.period, step)}"
         for cycle in screened.cycles[0][:2]
@@ -124,7 +124,7 @@ def _describe(found: _Diagnosis, d: Floats, stderr: float) -> str:
     causes = found.events if distance > _MOVED_BY_EVENTS else []
     if distance > _MOVED_BY_EVENTS and mean > found.d:  # a shift only ever adds memory
         causes = [*causes, *found.shifts]
-    # Nor is a curve below it a sign of added noise: stretches of high d rule the whole series.
+    # A curve below the robust d shows no added noise: stretches of high d rule a whole series.
     is_clear = (mean - found.d if is_curve else abs(mean - found.d)) > found.stderr
     is_clear &= found.d - mean < _LIKE_A_CURVED_TREND
     if found.has_short_memory and is_clear and distance > _MOVED_BY_SHORT_MEMORY:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,7 +13,7 @@ from lsmemory._typing import Floats
 from lsmemory.memory._reports import warn_of_range
 from lsmemory.memory.robust._cosines import detrended
 from lsmemory.memory.robust._powers import History
-from lsmemory.screening._findings import describe_spikes
+from lsmemory.screening._findings import describe_place
 from lsmemory.screening._screen import Screened
 
 Outcome = TypeVar("Outcome")
@@ -75,13 +74,10 @@ def finding_fields(
     series: Series, screened: Screened, fitted: list[tuple[str, ...]]
 ) -> dict[str, Any]:
     """The fields of a result that tell what was found, by the screening and then by the fits."""
-    findings, spikes, first = [], [], series.trimmed[0]
-    for screening, samples, fit in zip(screened.findings, screened.spikes, fitted, strict=True):
-        # The screening counts samples from the end of those that were trimmed off.
-        wording = (describe_spikes(samples + start, series.index) for start in (0, first))
-        renumbered = dict(zip(*wording, strict=True)) if first else {}
-        findings.append((*(renumbered.get(sentence, sentence) for sentence in screening), *fit))
-        spikes.append(tuple((samples + first).tolist()))
+    findings = [
+        (*screening, *fit) for screening, fit in zip(screened.findings, fitted, strict=True)
+    ]
+    spikes = [tuple(samples.tolist()) for samples in screened.spikes]
     periods = [tuple(cycle.period for cycle in cycles) for cycles in screened.cycles]
     fields: dict[str, list[Any]] = {"findings": findings, "periods": periods, "spikes": spikes}
     return {
@@ -134,14 +130,10 @@ def _row(series: Series, screened: Screened, number: int, fewest: int) -> Row:
         scale=scale,
         history=History(np.array(removed), _hold(series.samples[number], number in series.gappy)),
         number=number,
-        describe_place=partial(_describe_place, series.index, series.trimmed[0] + kept.start),
+        describe_place=lambda sample: describe_place(
+            series.trimmed[0] + kept.start + sample, series.index
+        ),
     )
-
-
-def _describe_place(index: Any, first: int, sample: int) -> str:
-    sample += first
-    label = str(sample if index is None else index[sample]).removesuffix(" 00:00:00")
-    return f"sample {sample}" if label == str(sample) else f"{label} (sample {sample})"
 
 
 def _hold(samples: Floats, has_gaps: bool) -> float:
