@@ -131,6 +131,7 @@ LAYERS = [
     "memory.wavelet",
     "memory.fourier",
     "memory.time_varying",
+    "models",
     "spectrum",
     "simulate",
     "reference",

@@ -1,0 +1,1 @@
+"""Parametric models and what follows from them: H, ARFIMA fits, forecasts and trends."""
