@@ -11,10 +11,20 @@ import lsmemory as lsm
 from lsmemory._result import FORMAT
 
 FILES = sorted(Path(__file__).parent.glob("format_*.pickle"))
+# The others hold only the results of one family.
+WITH_STREAMS = [
+    Path(__file__).with_name(f"format_{name}.pickle")
+    for name in ("1", "1_cycles", "1b", "2", "2_robust")
+]
 
 
 @pytest.fixture(params=FILES, ids=lambda path: path.stem)
 def stored(request):
+    return pickle.loads(request.param.read_bytes())
+
+
+@pytest.fixture(params=WITH_STREAMS, ids=lambda path: path.stem)
+def with_streams(request):
     return pickle.loads(request.param.read_bytes())
 
 
@@ -33,23 +43,23 @@ def test_results_keep_their_fields_and_methods(stored):
         assert len(result.to_frame()) > 1
 
 
-def test_streams_go_on_where_they_stopped(stored):
+def test_streams_go_on_where_they_stopped(with_streams):
     x = lsm.datasets.treering().values[:1800].reshape(2, -1)
     # As make_pickle.py fed them.
-    assert [online.samples_seen for online in stored["streams"]] == [0, 101, 611] * 2
-    for online, transform in zip(stored["streams"], ["modwt"] * 3 + ["dwt"] * 3, strict=True):
+    assert [online.samples_seen for online in with_streams["streams"]] == [0, 101, 611] * 2
+    for online, transform in zip(with_streams["streams"], ["modwt"] * 3 + ["dwt"] * 3, strict=True):
         options = {"kernel": "exponential", "window": 300, "transform": transform, "at": 1}
         expected = lsm.local_memory(x, "la8", [2, 3, 6], **options).d[:, 0]
         assert_allclose(online.update(x[:, online.samples_seen :]).estimate().d, expected, 1e-10)
 
 
-def test_streams_go_on_through_gaps(stored):
+def test_streams_go_on_through_gaps(with_streams):
     x = lsm.datasets.treering().values[:1800].reshape(2, -1)
     few = np.where(np.arange(900) % 101 == 0, np.nan, x[0])
-    if online := stored.get("stream with gaps"):
+    if online := with_streams.get("stream with gaps"):
         expected = lsm.OnlineMemory(window=300).update(np.tile(few, 2)).estimate()
         assert_allclose(online.update(few[500:]).estimate().d, expected.d, atol=0.01)
-    online, rest = stored["streams"][2], x[:, 611:].copy()
+    online, rest = with_streams["streams"][2], x[:, 611:].copy()
     whole = pickle.loads(pickle.dumps(online)).update(rest).estimate()
     rest[:, 0] = np.nan
     assert_allclose(online.update(rest).estimate().d, whole.d, atol=0.01)
