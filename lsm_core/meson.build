@@ -33,6 +33,7 @@ py.extension_module('_cyutility', cython_support, subdir: 'lsm_core', install: t
 
 modules = [
   'adaptive_intervals',
+  'arfima_whittle',
   'autoregression',
   'block_whittle',
   'exact_contrast',
@@ -69,6 +70,7 @@ translated = custom_target(
   input: sources,
   output: translations,
   depend_files: files(
+    'box_newton.pxd',
     'checks.pxd',
     'forgetting.pxd',
     'interrupts.pxd',

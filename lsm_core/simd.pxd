@@ -7,6 +7,9 @@ cdef extern from "loops.h":
         LSM_SPARE
         LSM_MAX_WAVES
         LSM_LANES
+        LSM_ARMA_ORDER
+        LSM_ARMA_TERMS
+        LSM_ARMA_PRODUCTS
 
     ctypedef struct lsm_gappy:
         const double* y
@@ -62,6 +65,24 @@ cdef extern from "loops.h":
         double misfit[LSM_LANES]
         double determinant[LSM_LANES]
 
+    ctypedef struct lsm_arma_spectrum:
+        const double* power
+        const double* weight
+        const double* slope
+        const double* cosine
+        const double* sine
+        Py_ssize_t count
+        int p, q
+        double d
+        double ar[LSM_ARMA_ORDER]
+        double ma[LSM_ARMA_ORDER]
+
+    ctypedef struct lsm_arma_sums:
+        double level, log_whitening
+        double plain[LSM_ARMA_TERMS]
+        double tilted[LSM_ARMA_TERMS]
+        double products[LSM_ARMA_PRODUCTS]
+
     ctypedef struct lsm_loops:
         const char* name
         void extremes(const double* x, Py_ssize_t n, double* low, double* high) noexcept nogil
@@ -91,6 +112,7 @@ cdef extern from "loops.h":
         void widen_intervals(lsm_intervals* v, int width, int n, double noisiest) noexcept nogil
         void fit_models(const lsm_models* models, const double* y, const double* variance, int n,
                         double* scratch, lsm_model_fits* fits, double* pull) noexcept nogil
+        void arma_scores(const lsm_arma_spectrum* s, lsm_arma_sums* out) noexcept nogil
 
 
 cdef const lsm_loops* active_loops() noexcept nogil

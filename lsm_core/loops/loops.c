@@ -5,6 +5,7 @@
 /* Independent chains of operations, enough to hide the latency of one. */
 #define CHAINS 4
 
+#include "arma_scores.h"
 #include "arrays.h"
 #include "energies.h"
 #include "evidence.h"
@@ -22,5 +23,5 @@
 const lsm_loops TABLE(LSM_VARIANT) = {
     NAME(LSM_VARIANT), extremes, rescale, prefetch, deinterleave, convolve, split, split_energy,
     weighted_energy, energy_moments, add_two, pair_form, lag_sums, slide_window, tilted_sums,
-    widen_intervals, fit_models,
+    widen_intervals, fit_models, arma_scores,
 };

@@ -79,6 +79,28 @@ typedef struct {
     double step[LSM_LANES], precision[LSM_LANES], misfit[LSM_LANES], determinant[LSM_LANES];
 } lsm_model_fits;
 
+#define LSM_ARMA_ORDER 12
+#define LSM_ARMA_TERMS (6 * LSM_ARMA_ORDER)
+#define LSM_ARMA_PRODUCTS ((2 * LSM_ARMA_ORDER + 1) * (LSM_ARMA_ORDER + 1))
+
+/* A periodogram, and the model exp(d slope) |M|^2 / |A|^2, where A = 1 - sum ar[j] z^(j+1) and M
+ * likewise, at z = cosine + i sine. All arrays but `power` end in LSM_SPARE zeros. */
+typedef struct {
+    const double *power, *weight, *slope, *cosine, *sine;
+    ptrdiff_t count;
+    int p, q;
+    double d, ar[LSM_ARMA_ORDER], ma[LSM_ARMA_ORDER];
+} lsm_arma_spectrum;
+
+/* Weighted sums over frequencies: of r = power / model, of log(|A|^2 / |M|^2), of each term, of r
+ * times each term, and of r times two of the first 1 + p + q terms, as a packed lower triangle.
+ * The terms are the slope, the first derivatives of -log |A|^2 and of -log |M|^2, and their second
+ * derivatives by the sum of the two lags. */
+typedef struct {
+    double level, log_whitening;
+    double plain[LSM_ARMA_TERMS], tilted[LSM_ARMA_TERMS], products[LSM_ARMA_PRODUCTS];
+} lsm_arma_sums;
+
 typedef struct {
     const char *name;
 
@@ -144,6 +166,9 @@ typedef struct {
      * `scratch` holds n (n + 5) / 2 entries. */
     void (*fit_models)(const lsm_models *models, const double *y, const double *variance, int n,
                        double *scratch, lsm_model_fits *fits, double *pull);
+
+    /* What Whittle's contrast and its two derivatives need. */
+    void (*arma_scores)(const lsm_arma_spectrum *s, lsm_arma_sums *out);
 } lsm_loops;
 
 /* The tables that this CPU and OS can run, slowest first; returns how many (at most 3). */
