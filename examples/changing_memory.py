@@ -3,7 +3,7 @@
 import lsmemory as lsm
 
 rings = lsm.datasets.treering()
-fit = lsm.tv_local_whittle(rings, order=3)  # fixed beforehand, so that the test is valid
+fit = lsm.tv_local_whittle(rings, order=3)
 print(fit, fit.constancy_test(), fit.residual_test(), fit.bootstrap(rng=0), sep="\n\n")
 
 ax = fit.plot()

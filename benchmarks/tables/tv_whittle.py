@@ -47,30 +47,67 @@ def tv_overlap_coverage():
 def tv_curve_coverage():
     curves = {"0.3": lambda u: 0.3 + 0 * u, "0.4 u": lambda u: 0.4 * u}
     yield [
-        *("n", "d(u)", "order", "overlap", "pointwise", "worst point", "band", "bootstrap"),
+        *("n", "d(u)", "overlap", "pointwise", "worst point", "band", "bootstrap"),
         *("constancy rejected", "residuals rejected"),
     ]
     for n in 512, 1024, 4096:
         for name, d in curves.items():
             x = lsm.simulate.tv_arfima(n, d, size=2000, rng=n)
             size = lsm.tv_local_whittle(x[0]).block_length
-            for order, step in (3, size), (3, size // 4), ("auto", size):
-                fit = lsm.tv_local_whittle(x, order, step=step)
+            for step in size, size // 4:
+                fit = lsm.tv_local_whittle(x, 3, step=step)
                 curve = fit.curve()
                 truth = d(curve.samples / (n - 1))
                 inside = (curve.lower <= truth) & (truth <= curve.upper)
                 held = (curve.band_lower <= truth) & (truth <= curve.band_upper)
-                resampled = "-"
-                if order != "auto":
-                    basis = paper.basis(curve.u, order, n - fit.dropped)
-                    xi, boot = np.linalg.lstsq(basis, truth, rcond=None)[0], fit.bootstrap(199, 0)
-                    resampled = share((boot.lower <= xi) & (xi <= boot.upper))
+                basis = paper.basis(curve.u, 3, n - fit.dropped)
+                xi, boot = np.linalg.lstsq(basis, truth, rcond=None)[0], fit.bootstrap(199, 0)
+                resampled = share((boot.lower <= xi) & (xi <= boot.upper))
                 tests = fit.constancy_test(), fit.residual_test()
                 yield [
-                    *(n, name, order, "3/4" if step < size else "none", share(inside)),
+                    *(n, name, "3/4" if step < size else "none", share(inside)),
                     *(share(inside.mean(axis=0).min()), share(held.all(axis=1)), resampled),
                     *(share(test.pvalue < 0.05) for test in tests),
                 ]
 
 
-TABLES = [tv_paper_estimates, tv_paper_rejections, tv_overlap_coverage, tv_curve_coverage]
+def tv_automatic_order():
+    curves = {
+        "0.4 u": lambda u: 0.4 * u,
+        "0.3 - 0.7 u": lambda u: 0.3 - 0.7 * u,
+        "0.45 - 1.6 (u - 1/2)^2": lambda u: 0.45 - 1.6 * (u - 0.5) ** 2,
+        "0.2 + 0.2 sin(3 pi u)": lambda u: 0.2 + 0.2 * np.sin(3 * np.pi * u),
+    }
+    models = [(str(d), d, 0) for d in (-0.4, 0, 0.3, 0.7)] + [("0.3, AR 0.4", 0.3, 0.4)]
+    models += [(name, d, 0) for name, d in curves.items()]
+    yield ["n", "d(u)", "pointwise", "worst point", "band", "constancy rejected", "at order 3"]
+    for n, runs in (256, 2000), (1024, 2000), (4096, 2000), (16384, 1000):
+        for seed, (name, d, ar) in enumerate(models, n):
+            if callable(d):
+                x = lsm.simulate.tv_arfima(n, d, size=runs // 2, rng=seed)
+            else:
+                x = lsm.simulate.arfima(n, d, ar=[ar] if ar else [], size=runs, rng=seed)
+            fit = lsm.tv_local_whittle(x)
+            curve = fit.curve()
+            truth = d(curve.samples / (n - 1)) if callable(d) else d
+            inside = (curve.lower <= truth) & (truth <= curve.upper)
+            held = (curve.band_lower <= truth) & (truth <= curve.band_upper)
+            yield [
+                *(
+                    n,
+                    name,
+                    share(inside),
+                    share(inside.mean(axis=0).min()),
+                    share(held.all(axis=1)),
+                ),
+                *(share(fit.constancy_test(order).pvalue < 0.05) for order in (None, 3)),
+            ]
+
+
+TABLES = [
+    tv_paper_estimates,
+    tv_paper_rejections,
+    tv_overlap_coverage,
+    tv_curve_coverage,
+    tv_automatic_order,
+]

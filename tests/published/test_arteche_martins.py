@@ -30,7 +30,8 @@ RUNS = 400
     ],
 )
 def test_inflation_in_table_vii(data_file, count, xi, stderr, statistic, printed):
-    fit = lsm.tv_local_whittle(inflation(), block_length=64, n_frequencies=count, differences=1)
+    options = {"block_length": 64, "n_frequencies": count, "differences": 1}
+    fit = lsm.tv_local_whittle(inflation(), **options)
     # The table's P and M.
     assert (fit.order, fit.n_blocks, fit.dropped) == (len(xi) - 1, 12, 0)
     assert_allclose(fit.coefficients, printed, atol=1e-3)
@@ -39,7 +40,8 @@ def test_inflation_in_table_vii(data_file, count, xi, stderr, statistic, printed
     assert fit.constancy_test().statistic == pytest.approx(statistic, abs=1e-4)
     # The paper finds no memory left either, with p = 0.200.
     assert fit.residual_test().pvalue > 0.1
-    curve = fit.curve().to_frame()
+    # The paper's intervals take the chosen order as given.
+    curve = lsm.tv_local_whittle(inflation(), fit.order, **options).curve().to_frame()
     assert (curve.loc["1978":"1982", "lower"] > 1).all()  # the paper's finding
 
 

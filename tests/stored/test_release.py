@@ -10,6 +10,13 @@ from stored.release_calls import CALLS, returned
 # A golden section compares values that differ by rounding, so it finds only half the digits, and
 # which half depends on the CPU. The curvature is a second difference around that point.
 SEARCHED = {"ELW.d_hat_": 1e-7, "ELW.se_": 1e-6, "TwoStepELW.d_hat_": 1e-7}
+# Results that were wrong in the release.
+CORRECTED = {
+    # After order="auto", the curve's limits and the constancy test ignored the choice of order.
+    *(f"tv_local_whittle.0.2.{name}" for name in ("stderr", "lower", "upper", "repr")),
+    *(f"tv_local_whittle.0.2.band_{side}" for side in ("lower", "upper")),
+    *(f"tv_local_whittle.0.3.{name}" for name in ("pvalue", "law", "caveat", "repr")),
+}
 
 
 @pytest.fixture(scope="module")
@@ -24,6 +31,8 @@ def test_returns_what_the_release_did(released, name):
     actual = returned(name)
     assert expected
     for path, value in expected.items():
+        if path in CORRECTED:
+            continue
         assert (actual[path].shape, actual[path].dtype.kind) == (value.shape, value.dtype.kind), (
             path
         )

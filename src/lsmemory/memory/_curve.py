@@ -25,7 +25,7 @@ class Curve(MemoryResult):
         chosen = plots.chosen_series(self.d.shape[:-1], self.names, series)
         ax = plots.axes(ax)
         x = plots.time_axis(ax, self.time, self.samples)
-        alone = f"estimate and {percent(self.confidence)} pointwise interval{self._condition()}"
+        alone = f"estimate and {percent(self.confidence)} pointwise interval"
         entries = [
             (plots.band(ax, x, self.d[row], self.lower[row], self.upper[row]), label or alone)
             for row, label in chosen
@@ -51,10 +51,6 @@ class Curve(MemoryResult):
 
     def _subheading(self) -> str:
         return f"{percent(self.confidence)} pointwise intervals"
-
-    def _condition(self) -> str:
-        """What to add where the intervals are named."""
-        return ""
 
     def _draw_more(
         self, ax: plots.Axes, x: Any, rows: list[tuple[int, ...]]

@@ -14,7 +14,6 @@ from lsmemory._typing import DurationLike, Floats
 from lsmemory.memory.time_varying._design import Design
 from lsmemory.memory.time_varying._fit import TimeVaryingFit
 from lsmemory.memory.time_varying._plan import (
-    KEEP_A_TERM_AT,
     Blocks,
     TimeVaryingPlan,
     filling_for,
@@ -22,6 +21,7 @@ from lsmemory.memory.time_varying._plan import (
     spanned_rows,
 )
 from lsmemory.memory.time_varying._report import Coefficients, time_varying_fit, usable_rows
+from lsmemory.memory.time_varying._selection import KEEP_A_TERM_AT
 from lsmemory.reference._filling import conditional_draw
 from lsmemory.reference._fourier import direct_periodogram
 

@@ -74,7 +74,7 @@ def test_each_series_of_a_batch_gets_its_own_order():
         assert order == 0 or abs(fixed.coefficients[-1]) > 1.644 * fixed.stderr[-1]
         assert_allclose(batch.curve().band_upper[row], alone.curve().band_upper)
         assert_allclose(batch.constancy_test().pvalue[row], alone.constancy_test().pvalue)
-    assert "df" in repr(batch.constancy_test()).splitlines()[3]
+    assert "df" in repr(batch.constancy_test()).splitlines()[1]
     assert len(batch.to_frame()) == (batch.order + 1).sum()
     with pytest.raises(ValueError, match="different orders"):
         batch.wald_test([1, 0])
@@ -109,14 +109,6 @@ def test_band_holds_normal_coefficients_at_its_level(rng, order, step):
     basis = np.where(np.arange(order + 1)[:, None], 2**0.5 * np.cos(angles), 1)
     errors = rng.multivariate_normal(np.zeros(order + 1), fit.covariance, 20_000) @ basis
     assert 0.945 < np.mean((np.abs(errors) < curve.band_upper - curve.d).all(axis=1)) < 0.962
-
-
-@OUT_OF_RANGE
-def test_band_allows_for_an_automatic_order():
-    curve = lsm.tv_local_whittle(lsm.simulate.arfima(4096, 0.3, size=300, rng=2)).curve()
-    # A guard set just below this package's own coverage at release 0.1.0, about 90%.
-    assert np.mean(((curve.band_lower < 0.3) & (curve.band_upper > 0.3)).all(axis=1)) > 0.88
-    assert "too narrow unless" in repr(curve)
 
 
 @OUT_OF_RANGE
@@ -164,7 +156,7 @@ def test_wald_tests():
     constancy = fit.constancy_test()
     assert_allclose(fit.wald_test([[0, 1, 1], [0, 1, -3]], [0, 0]).pvalue, constancy.pvalue)
     automatic = lsm.tv_local_whittle(X[0], step=40)
-    assert "rejects too often" in repr(automatic.constancy_test())
+    assert "rejects too often" in repr(automatic.wald_test(np.eye(automatic.order + 1)))
     assert_same_result(automatic.constancy_test(order=2), constancy)
 
 

@@ -25,15 +25,6 @@ def test_constancy_at_another_order_is_walds_test_on_the_twins_fit(step):
     assert_allclose([test.statistic, test.pvalue], [statistic, stats.chi2.sf(statistic, 3)], 1e-8)
 
 
-def test_band_of_an_automatic_order_spans_the_twins_bands():
-    """At the chosen order, and at the highest that 8 blocks allow."""
-    fit = lsm.tv_local_whittle(X, block_length=64)
-    assert fit.order < 7
-    twins = [lsm.reference.tv_local_whittle(X, p, block_length=64).curve() for p in (fit.order, 7)]
-    assert_allclose(fit.curve().band_lower, np.min([c.band_lower for c in twins], 0), atol=1e-8)
-    assert_allclose(fit.curve().band_upper, np.max([c.band_upper for c in twins], 0), atol=1e-8)
-
-
 def test_bootstrap_is_the_twins_fit_to_each_resample():
     """Remark 1 of Arteche and Martins, then centred and stretched as the docstring says."""
     count, blocks, m, reach = 39, 8, 12, 3

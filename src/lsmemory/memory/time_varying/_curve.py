@@ -11,7 +11,8 @@ from lsmemory._display import plots
 from lsmemory._result import percent
 from lsmemory._typing import Floats
 from lsmemory.memory._curve import Curve
-from lsmemory.memory.time_varying._design import cosine_basis
+from lsmemory.memory.time_varying._design import Design, cosine_basis
+from lsmemory.memory.time_varying._short_blocks import few_ordinates_factor, leakage
 
 _ARC_POINTS_A_TERM = 64
 
@@ -26,7 +27,8 @@ class FittedMemoryCurve(Curve):
         The points as rescaled times in [0, 1] over the samples that the fit used, as sample
         numbers, and as labels from the input's index (sample numbers if it has none).
     d, stderr, lower, upper, hurst : ndarray, shape (..., P)
-        As in a `MemoryCurve`. The limits hold for each point by itself, if the order is right.
+        As in a `MemoryCurve`. The limits hold for each point by itself. They take a fixed
+        order as right, and allow for the choice of an automatic one.
     band_lower, band_upper : ndarray, shape (..., P)
         A band that holds the whole of the true curve at once.
     order, automatic, confidence, length, names
@@ -48,10 +50,7 @@ class FittedMemoryCurve(Curve):
         return f"Time-varying local Whittle: {order}"
 
     def _subheading(self) -> str:
-        return f"{super()._subheading()}{self._condition()} and simultaneous band"
-
-    def _condition(self) -> str:
-        return " (too narrow unless that order is right)" if self.automatic else ""
+        return f"{super()._subheading()} and simultaneous band"
 
     def _draw_more(
         self, ax: plots.Axes, x: Any, rows: list[tuple[int, ...]]
@@ -79,6 +78,22 @@ def evaluate_curve(
     d = np.einsum("rv,pv->rp", xi, basis)
     stderr = np.broadcast_to(np.sqrt(((basis @ covariance) * basis).sum(axis=1)), d.shape)
     margin = _band_factor(covariance, length, confidence) * stderr
+    return np.array([d, stderr, d - margin, d + margin])
+
+
+def evaluate_chosen_curve(xi: Floats, design: Design, u: Floats, confidence: float) -> Floats:
+    """`evaluate_curve` for coefficients that elimination has left, padded with zeros.
+
+    A dropped term may have been real, and a kept one may be luck, so the error is nearly that
+    of the highest order tried, whichever order was chosen.
+    """
+    highest = design.highest_automatic_order
+    covariance = design.covariance(highest) * few_ordinates_factor(design, highest)
+    basis = cosine_basis(u, highest, design.length)
+    d = np.einsum("rv,pv->rp", xi, basis[:, : xi.shape[1]])
+    leaked = leakage(design, d)
+    stderr = np.sqrt(((basis @ covariance) * basis).sum(axis=1) * leaked.factor + leaked.bias**2)
+    margin = _band_factor(covariance, design.length, confidence) * stderr
     return np.array([d, stderr, d - margin, d + margin])
 
 

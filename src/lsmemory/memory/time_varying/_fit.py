@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,16 +24,20 @@ from lsmemory._missing.result import Analysis
 from lsmemory._result import first_of_batch, frame, percent, series_labels
 from lsmemory._typing import Floats, Ints, PointsLike, RngLike
 from lsmemory.memory.time_varying._bootstrap import TimeVaryingBootstrap, coefficient_columns
-from lsmemory.memory.time_varying._curve import FittedMemoryCurve, describe_order, evaluate_curve
+from lsmemory.memory.time_varying._curve import (
+    FittedMemoryCurve,
+    describe_order,
+    evaluate_chosen_curve,
+    evaluate_curve,
+)
 from lsmemory.memory.time_varying._design import Design, cosine_basis
 from lsmemory.memory.time_varying._resampling import local_resampler
+from lsmemory.memory.time_varying._selection import pvalue_after_elimination
+from lsmemory.memory.time_varying._short_blocks import leakage
 from lsmemory.memory.time_varying._solver import periodograms, solve
 from lsmemory.transforms._fractional import integrate_varying
 
-_AFTER_SELECTION = (
-    "The order was chosen from the same data, so this test rejects too often. For a valid "
-    "p-value fix the order beforehand, as in constancy_test(order=3)."
-)
+_AFTER_SELECTION = "The order was chosen from the same data, so this test rejects too often."
 _UNEVEN = (
     "The variance changes over a hundredfold between blocks, so this test rejects too often. "
     "Test the loud and the quiet stretches apart."
@@ -51,6 +55,7 @@ class TimeVaryingFit(Analysis):
         padded with zeros.
     coefficients, stderr, lower, upper : ndarray, shape (..., P + 1)
         They describe the differenced series if `differences` is not 0; `curve` adds it back.
+        Their errors are the paper's, at the order that was fitted.
     covariance : ndarray, shape (..., P + 1, P + 1)
     converged : bool or ndarray
         False where the coefficients are NaN.
@@ -117,9 +122,8 @@ class TimeVaryingFit(Analysis):
         dates or durations; the default is 256 even ones. Series with different missing ends share
         their points, which then span the samples of all, and each is NaN outside its own.
 
-        The pointwise intervals take the order as right, and after ``order="auto"`` they cover
-        5 to 20 points less than they claim. The band also contains that of the highest order
-        tried, which does not depend on the choice; it then holds about 90% of true curves.
+        At a fixed order the limits are the paper's. After ``order="auto"`` they allow for the
+        choice, and for the variance and the bias of short blocks.
         """
         first, used = self._stretch
         length = self.length + sum(self._longest._ends)
@@ -136,13 +140,7 @@ class TimeVaryingFit(Analysis):
         samples = start + np.rint(points * (length - 1)).astype(np.int64)
         first, used = self._stretch
         u = points if (first, used) == (start, length) else (samples - first) / (used - 1)
-        values = np.full((4, self.converged.size, len(u)), np.nan)
-        for rows, xi, covariance in self._by_order():
-            values[:, rows] = evaluate_curve(xi, covariance, u, used, self.confidence)
-        if self.automatic:
-            widest = self._refit(self.scaled_periodogram, self._design.highest_automatic_order)
-            _, _, low, high = evaluate_curve(*widest, u, used, self.confidence)
-            values[2:] = np.minimum(values[2], low), np.maximum(values[3], high)
+        values = self._evaluate(u)
         if self.filling:
             values[1] *= self._widening[:, None]
             values[2:] = values[0] + (values[2:] - values[0]) * self._widening[:, None]
@@ -168,28 +166,49 @@ class TimeVaryingFit(Analysis):
             **self._gap_fields,
         )
 
+    def _evaluate(self, u: Floats) -> Floats:
+        """As `evaluate_curve`, for all rows."""
+        if self.automatic:
+            xi = self.coefficients.reshape(self.converged.size, -1)
+            return evaluate_chosen_curve(xi, self._design, u, self.confidence)
+        values = np.full((4, self.converged.size, len(u)), np.nan)
+        for rows, xi, covariance in self._by_order():
+            values[:, rows] = evaluate_curve(
+                xi, covariance, u, self._design.length, self.confidence
+            )
+        return values
+
     def constancy_test(self, order: int | None = None) -> HypothesisTest:
         """Test whether d is constant: Wald's test that all cosines have coefficient 0.
 
-        With `order`, the same blocks are fitted again at that order. Pass one after
-        ``order="auto"``: the elimination keeps terms for being significant, so the test of the
-        chosen order rejects a constant d far too often.
+        After ``order="auto"`` the p-value is the chance that a constant d leads the elimination
+        to a statistic as significant as this one, at whichever order. With `order`, the same
+        blocks are fitted again at that order, and the law is chi-square as at any fixed order.
         """
-        if self.parts:
-            return self._across_parts(lambda part: part.constancy_test(order))
-        null = "d is constant"
-        if order is not None:
-            xi, covariance = self._refit(self.scaled_periodogram, self._design.as_order(order, 1))
-            return self._test(wald_statistic(xi[:, 1:], covariance[1:, 1:]), order, null)
-        if not (self.automatic or self.order):
+        if order is None and not (self.automatic or np.any(self.order)):
             raise ValueError(
                 "A fit of order 0 is constant by construction. Name the curves to test it "
                 "against, as in constancy_test(order=3)."
             )
+        return self._constancy_test(order)
+
+    def _constancy_test(self, order: int | None) -> HypothesisTest:
+        if self.parts:
+            return self._across_parts(lambda part: part._constancy_test(order))
+        null = "d is constant"
+        if order is not None:
+            xi, covariance = self._refit(self.scaled_periodogram, self._design.as_order(order, 1))
+            return self._test(wald_statistic(xi[:, 1:], covariance[1:, 1:]), order, null)
         statistic = np.full(self.converged.size, np.nan)
         for rows, xi, covariance in self._by_order():
             statistic[rows] = wald_statistic(xi[:, 1:], covariance[1:, 1:])
-        return self._test(statistic, self.order, null, _AFTER_SELECTION if self.automatic else "")
+        test = self._test(statistic, self.order, null)
+        if not self.automatic:
+            return test
+        excess = self._widening**2 * leakage(self._design, self.coefficients[..., 0].ravel()).factor
+        pvalue = pvalue_after_elimination(statistic, np.ravel(self.order), self._design, excess)
+        law = "chi-square, allowing for the choice of order"
+        return replace(test, pvalue=pvalue.reshape(self._batch_shape)[()], law=law)
 
     def wald_test(self, R: ArrayLike, r: ArrayLike = 0.0) -> HypothesisTest:
         """Test ``R @ coefficients == r``, with a row of `R` for each restriction."""
@@ -204,7 +223,7 @@ class TimeVaryingFit(Analysis):
         statistic = np.full(self.converged.size, np.nan)
         for rows, xi, covariance in self._by_order():
             statistic[rows] = wald_statistic(xi @ matrix.T - target, matrix @ covariance @ matrix.T)
-        caveat = _AFTER_SELECTION.partition(" For")[0] if self.automatic else ""
+        caveat = _AFTER_SELECTION if self.automatic else ""
         return self._test(statistic, len(matrix), "R @ coefficients = r", caveat)
 
     def residual_test(self, order: int | None = None) -> HypothesisTest:
@@ -342,7 +361,6 @@ class TimeVaryingFit(Analysis):
             yield (
                 f"Constancy: statistic {statistic:.3f}, df {order}, p-value {pvalue:.3g}"
                 f"{stars(pvalue)}"
-                + (" (too small, as the order was chosen)" if self.automatic else "")
             )
 
     @property
@@ -423,8 +441,7 @@ class TimeVaryingFit(Analysis):
             "covariance": padded(self.covariance, "term", "other_term"),
             "order": Field((), np.where(self.converged, self.order, np.nan)),
         }
-        # After an automatic choice of the order, the test would reject far too often.
-        if not self.automatic and self.order:
+        if self.automatic or np.any(self.order):
             test = self.constancy_test()
             variables["constancy_statistic"] = Field((), test.statistic)
             variables["constancy_pvalue"] = Field((), test.pvalue)

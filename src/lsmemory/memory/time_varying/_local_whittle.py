@@ -42,7 +42,7 @@ def tv_local_whittle(
     order : int or "auto"
         The number P of cosines in the curve, beside its constant. "auto" starts at 10, or at
         the most that the blocks allow, and drops the last while it is not significant at 10%.
-        That suits a description; for tests and intervals, fix the order beforehand.
+        The constancy test and the curve's limits allow for that choice.
     block_length : int, optional
         The samples in a block, N. The default cuts n samples into about n**(1/3) blocks.
     step : int, optional

@@ -4,8 +4,9 @@ import numpy as np
 
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._typing import Bools, Floats
-from lsmemory.memory.time_varying._plan import KEEP_A_TERM_AT, TimeVaryingPlan
+from lsmemory.memory.time_varying._plan import TimeVaryingPlan
 from lsmemory.memory.time_varying._report import Coefficients
+from lsmemory.memory.time_varying._selection import KEEP_A_TERM_AT
 from lsmemory.memory.time_varying._solver import solve
 
 

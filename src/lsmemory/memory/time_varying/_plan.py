@@ -12,7 +12,6 @@ from lsmemory._typing import Floats, Ints
 from lsmemory.memory.time_varying._design import Design
 from lsmemory.transforms._periodogram_plan import FEWER_ORDINATES
 
-KEEP_A_TERM_AT = 0.1
 _SHORTEST_DEFAULT_BLOCK = 32
 _FEWEST_FREQUENCIES = 2
 _MOST_DIFFERENCES = 4
