@@ -14,6 +14,7 @@ from tables import (
     robust,
     screening,
     spectrum,
+    trends,
     tv_whittle,
     variance,
 )
@@ -33,6 +34,7 @@ TABLES = {
         gaps,
         filling,
         screening,
+        trends,
     )
     for table in module.TABLES
 }

@@ -51,6 +51,7 @@ modules = [
   'simd',
   'stationary_transform',
   'steps',
+  'student_mixture',
   'wavelet_energy',
   'wavelet_fit',
   'wavelet_transform',

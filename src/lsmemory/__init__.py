@@ -42,6 +42,8 @@ _MODULES = {
     "OnlineMemory": "memory.wavelet._online",
     "MemoryCurve": "memory.wavelet._results",
     "WaveletMemoryEstimate": "memory.wavelet._results",
+    "fit_trend": "models.trend._fit_trend",
+    "TrendFit": "models.trend._result",
     "remove_cycles": "screening._remove_cycles",
     "CycleRemoval": "screening._result",
     "autocorrelation_wavelet": "spectrum._autocorrelation",

@@ -17,6 +17,7 @@ from lsm_core import (
     periodogram,
     ranges,
     steps,
+    student_mixture,
     wavelet_energy,
     wavelet_fit,
     wavelet_transform,
@@ -96,6 +97,8 @@ def table():
         ),
         lambda: model_average.quantiles(Z(3), Z(3), Z(2), Z(1), Z(1), Z(1)),
         lambda: model_average.density(Z(3), Z(2), Z(3), 0, 1, Z(5)),
+        lambda: student_mixture.condition(Z((2, 4, 4)), Z(5), Z((2, 1)), Z((2, 1, 1))),
+        lambda: student_mixture.lower_limits(*Z((2, 2, 3)), Z((2, 2)), 5, 0.1, -1.5, Z(2)),
         lambda: autoregression.autoregress(Z((49, 1)), Z((2, 50))),
     ],
 )

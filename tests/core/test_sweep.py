@@ -54,6 +54,7 @@ OTHERS = {
     "kernels with gaps": (MEDIUM[::2], lambda x: local(with_gaps(x, 0.1), "d4")),
     "robust": ([33, 65, *MEDIUM], lambda x: lsm.robust_memory(x).density),
     "robust curve": (MEDIUM[::2], lambda x: lsm.robust_local_memory(with_gaps(x, 0.1), at=1).upper),
+    "trend": ([33, 257, 511], lambda x: lsm.fit_trend(x, 2).upper),
     "streams": (MEDIUM, lambda x: [streamed(x, "haar", t) for t in ("modwt", "dwt")]),
     "segments": ([2**18 + 9], lambda x: lsm.wavelet_variance(x.astype("f4"), levels=2).variance),
     "local Whittle": (SHORT[4:] + MEDIUM, lambda x: lsm.local_whittle(x, taper="hc").d),

@@ -186,6 +186,8 @@ def test_every_result_keeps_name_units_and_step(function):
         own, timed = getattr(stepped, name), getattr(stepped.timed, name)
         if name == "frequencies":
             assert_allclose(timed, own * 4 / (2 * np.pi))
+        elif name_of(function) == "fit_trend" and np.shape(own) == (2,):
+            assert_allclose(timed, own * [1, 4])
         elif own is not None:
             own, timed = (np.hstack(v) if name == "centres" else np.array(v) for v in (own, timed))
             assert_allclose(timed, (own - (name == "stop")) / 4)

@@ -43,6 +43,7 @@ WITH_KERNELS = {
     "sparsity_by_level": lambda f: f(X[:64]),
     "stationarity_test": lambda f: f(X),
     "remove_cycles": lambda f: f(X + 3 * np.sin(np.arange(256))),
+    "fit_trend": lambda f: [f(X), f(GAPPY, 0)],
     "robust_memory": lambda f: [f(X), f(GAPPY)],
     "robust_local_memory": lambda f: f(np.append(X, X[::-1]), **AT),
 }

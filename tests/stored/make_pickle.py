@@ -39,6 +39,7 @@ results = [
     lsm.local_whittle([x[0], few]),
     lsm.robust_memory(x, period=11),
     lsm.robust_local_memory(gappy, at=[0, 1]),
+    lsm.fit_trend(x, 2, dt="1 year"),
 ]
 streams = [
     lsm.OnlineMemory("la8", [2, 3, 6], window=300, transform=transform).update(x[:, :seen])

@@ -18,6 +18,7 @@ from lsmemory.reference._spectrum import autocorrelation_wavelet, evolutionary_s
 from lsmemory.reference._spectrum_tests import sparsity_by_level, sparsity_test, stationarity_test
 from lsmemory.reference._time_varying import tv_local_whittle
 from lsmemory.reference._transforms import dwt, imodwt, modwt, mra
+from lsmemory.reference._trend import fit_trend
 from lsmemory.reference._variance import (
     local_wavelet_variance,
     wavelet_covariance,
@@ -37,6 +38,7 @@ __all__ = [
     "dwt",
     "evolutionary_spectrum",
     "exact_local_whittle",
+    "fit_trend",
     "fractional_difference",
     "gram_matrix",
     "imodwt",

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial import legendre
 from numpy.typing import NDArray
 from scipy import fft
 
@@ -90,6 +91,17 @@ def less_parabola(x: Floats) -> Floats:
     """Of a `detrended` series, whose NaNs stay."""
     parabola = detrended(np.where(np.isnan(x), np.nan, _times(len(x)) ** 2))
     return np.asarray(x - np.nansum(x * parabola) / np.nansum(parabola**2) * parabola)
+
+
+def less_polynomial(x: Floats, degree: int) -> Floats:
+    """`detrended`, for a degree of 1 or more."""
+    if degree == 1:
+        return detrended(x)
+    terms, observed = legendre.legvander(np.linspace(-1, 1, len(x)), degree), ~np.isnan(x)
+    fit = np.linalg.pinv(terms[observed])
+    rest = x - terms @ (fit @ x[observed])
+    # A second pass takes out the first one's rounding, which would pass for a smooth series.
+    return np.asarray(rest - terms @ (fit @ rest[observed]))
 
 
 def cosines_of(x: Floats) -> Cosines:

@@ -38,7 +38,7 @@ def describe_fit(fit: Fit, row: Row) -> list[str]:
     return [
         *_level_shifts(fit, row),
         *_curved_trend(fit, row),
-        *_doubtful_bands(fit, row),
+        *describe_doubtful_bands(fit, row),
         *_short_memory(fit),
         *_modes(fit),
     ]
@@ -78,26 +78,27 @@ def _wrapped(sentences: tuple[str, ...], indent: str) -> Iterator[str]:
         )
 
 
-def _level_shifts(fit: Fit, row: Row) -> Iterator[str]:
-    def listed(shifts: tuple[LevelShift, ...]) -> str:
-        *others, last = (
-            f"{shift.size / row.scale:.3g} near {row.describe_place(shift.sample)}"
-            for shift in sorted(shifts)
-        )
-        if others:
-            return f"level shifts of {', '.join(others)} and {last}"
-        return f"a level shift of {last}"
+def list_shifts(shifts: tuple[LevelShift, ...], row: Row) -> str:
+    *others, last = (
+        f"{shift.size / row.scale:.3g} near {row.describe_place(shift.sample)}"
+        for shift in sorted(shifts)
+    )
+    if others:
+        return f"level shifts of {', '.join(others)} and {last}"
+    return f"a level shift of {last}"
 
+
+def _level_shifts(fit: Fit, row: Row) -> Iterator[str]:
     removed = fit.reading.shifts
     if removed:
-        as_memory = fit.readings[0].posterior.estimate
-        yield f"Removed {listed(removed)}. Read as memory, that would give d = {as_memory:.2f}."
+        as_memory, listed = fit.readings[0].posterior.estimate, list_shifts(removed, row)
+        yield f"Removed {listed}. Read as memory, that would give d = {as_memory:.2f}."
     if len(removed) + 1 < len(fit.readings):
         rival = len(removed) + 1 + int(fit.chances[len(removed) + 1 :].argmax())
         other = fit.readings[rival]
         d, more = other.posterior.estimate, other.shifts[len(removed) :]
         if fit.chances[rival] > _DOUBTED and abs(d - fit.posterior.estimate) > _NOTABLE:
-            yield f"There may be {listed(more)}. Apart from that, d would be {d:.2f}."
+            yield f"There may be {list_shifts(more, row)}. Apart from that, d would be {d:.2f}."
 
 
 def _looks_curved(cosines: Cosines, x: Floats) -> bool:
@@ -140,7 +141,7 @@ def _short_memory(fit: Fit) -> Iterator[str]:
     )
 
 
-def _doubtful_bands(fit: Fit, row: Row) -> Iterator[str]:
+def describe_doubtful_bands(fit: Fit, row: Row) -> Iterator[str]:
     cosines = fit.reading.cosines
     if row.history.is_coarse(cosines):
         yield (

@@ -6,11 +6,12 @@ import numpy as np
 from scipy import special
 
 from lsmemory._typing import Floats
-from lsmemory.memory.robust._bands import Bands
+from lsmemory.memory.robust._bands import FIRST, Bands
 from lsmemory.memory.robust._cosines import STEADY_BAND, TINY, Cosines, weighted_slope
 from lsmemory.memory.robust._volatility import inflation
 
 _DROWNED_DOUBT = 3.0
+_EMPTIED = 0.5  # the count of a band that a trend has taken whole
 _SPARSE_BANDS, _LINE_BANDS = 5, 7
 _LARGEST_CORRECTION = 1.0  # a band that far from the line is not there by chance
 
@@ -20,6 +21,7 @@ class History(NamedTuple):
 
     removed: Floats = np.empty(0)  # the frequencies of the sinusoids that were regressed out
     hold: float = 1.0  # for how many samples a value stays the same, on average
+    degree: int = 1  # of the trend that was regressed out
 
     def is_coarse(self, cosines: Cosines) -> bool:
         """Whether it wanders in rare steps. Its high bands then show only how it was rounded."""
@@ -36,8 +38,10 @@ class Powers(NamedTuple):
 def band_powers(cosines: Cosines, history: History) -> Powers:
     bands, removed = cosines.bands, history.removed
     counts = bands.counts.astype(np.float64)
-    if cosines.differences < 0:
-        counts[0] -= 1  # the sums' parabola took one more coefficient
+    # A polynomial takes the coefficients up to its degree, which is one higher in running sums.
+    degree = history.degree - cosines.differences
+    if degree >= FIRST:
+        counts -= np.clip(degree + 1 - bands.edges[:-1], 0, counts - _EMPTIED)
     if len(removed):
         taken = np.histogram(removed * bands.length / np.pi, bands.edges - 0.5)[0]
         counts = np.maximum(counts - 2 * taken, counts / 4)

@@ -11,7 +11,7 @@ from lsmemory._runtime.threads import TASK_SIZE, for_row_blocks
 from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
 from lsmemory._typing import Floats
 from lsmemory.memory._reports import warn_of_range
-from lsmemory.memory.robust._cosines import detrended
+from lsmemory.memory.robust._cosines import less_polynomial
 from lsmemory.memory.robust._powers import History
 from lsmemory.screening._findings import describe_place
 from lsmemory.screening._screen import Screened
@@ -35,16 +35,20 @@ class Row:
     values: Floats  # normalised and detrended, with NaN in gaps
     start: int  # the sample of the series that comes first in `values`
     extent: range  # the samples from the series' first value to its last, spikes included
-    scale: float  # of the normalisation
+    offset: float  # this and the next are of the normalisation
+    scale: float
     history: History
     number: int
     describe_place: Callable[[int], str]  # names a sample of `values` as the user knows it
 
 
 def fit_rows(
-    series: Series, screened: Screened, fewest: int, fit: Callable[[Row], Outcome]
+    series: Series, screened: Screened, fewest: int, fit: Callable[[Row], Outcome], degree: int = 1
 ) -> list[Outcome | None]:
-    """None for a row that cannot be estimated. That is an error if it is the only one."""
+    """None for a row that cannot be estimated. That is an error if it is the only one.
+
+    Each row loses a trend of that `degree`.
+    """
     outcomes: list[Outcome | None] = [None] * series.count
     faults: dict[int, str] = {}
 
@@ -52,7 +56,7 @@ def fit_rows(
         for number in range(block.start, block.stop):
             if number in series.gappy or not np.isnan(series.offset[number]):
                 try:
-                    outcomes[number] = fit(_row(series, screened, number, fewest))
+                    outcomes[number] = fit(_row(series, screened, number, fewest, degree))
                 except UnfitError as fault:
                     faults[number] = str(fault)
 
@@ -98,7 +102,7 @@ def _observed_extent(series: Series, number: int) -> range:
     return range(int(missing.argmin()), series.length - int(missing[::-1].argmin()))
 
 
-def _row(series: Series, screened: Screened, number: int, fewest: int) -> Row:
+def _row(series: Series, screened: Screened, number: int, fewest: int, degree: int) -> Row:
     clean, cycles = screened.series, screened.cycles[number]
     kept = _observed_extent(clean, number)
     values = clean.with_gaps(number)[kept.start : kept.stop]
@@ -112,7 +116,7 @@ def _row(series: Series, screened: Screened, number: int, fewest: int) -> Row:
             f"lacks {1 - len(observed) / len(values):.0%} of its samples, and can lack at most "
             f"{1 - _LEAST_OBSERVED_SHARE:.0%}. Use a coarser time step, or a fuller stretch."
         )
-    values, scale = detrended(values), float(clean.scale[number])
+    values, scale = less_polynomial(values, degree), float(clean.scale[number])
     offset = clean.gappy.get(number, clean.offset[number])
     rounding = _ROUNDING_MARGIN * series.precision * (abs(offset * scale) + 1)
     if cycles:
@@ -123,12 +127,14 @@ def _row(series: Series, screened: Screened, number: int, fewest: int) -> Row:
             "taken out, so its d is undefined. Check the data."
         )
     removed = [k * 2 * np.pi / c.period for c in cycles for k in range(1, c.harmonics + 1)]
+    hold = _hold(series.samples[number], number in series.gappy)
     return Row(
         values=values,
         start=kept.start,
         extent=_observed_extent(series, number),
+        offset=float(offset),
         scale=scale,
-        history=History(np.array(removed), _hold(series.samples[number], number in series.gappy)),
+        history=History(np.array(removed), hold, degree),
         number=number,
         describe_place=lambda sample: describe_place(
             series.trimmed[0] + kept.start + sample, series.index
