@@ -77,6 +77,7 @@ translated = custom_target(
     'interrupts.pxd',
     'newton.pxd',
     'noise_moments.pxd',
+    'periodogram.pxd',
     'pyramid.pxd',
     'simd.pxd',
     'units.pxd',

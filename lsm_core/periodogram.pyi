@@ -2,18 +2,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Floats = NDArray[np.float64]
+_Complexes = NDArray[np.complexfloating]
 
-def cut_blocks(
-    x: _Floats,
-    offset: _Floats,
-    scale: _Floats,
-    start: int,
-    step: int,
-    blocks: int,
-    first: int,
-    taper: _Floats | None,
-    out: _Floats,
-) -> None: ...
-def ordinates(
-    spectra: NDArray[np.complexfloating], neighbour: complex, factor: float, out: _Floats
-) -> None: ...
+class Reader:
+    @property
+    def count(self) -> int: ...
+    @property
+    def length(self) -> int: ...
+    def __init__(
+        self,
+        x: _Floats,
+        offset: _Floats,
+        scale: _Floats,
+        places: NDArray[np.int64],
+        length: int,
+        levels: _Floats | None = ...,
+        differences: int = ...,
+        taper: _Floats | None = ...,
+    ) -> None: ...
+    def copy(self, out: _Floats) -> None: ...
+    def means(self, out: _Floats) -> None: ...
+    def decimate(self, taps: _Floats, step: int, out: _Floats) -> None: ...
+
+def amplify(spectra: _Complexes, gains: _Complexes, floor: float, out: _Complexes) -> list[int]: ...
+def ordinates(spectra: _Complexes, neighbour: complex, factor: float, out: _Floats) -> None: ...
+def log_sums(power: _Floats, weights: _Floats, out: _Floats) -> None: ...

@@ -109,6 +109,8 @@ cdef extern from "loops.h":
         void slide_window(const lsm_gappy* g, const lsm_window* w, double* out) noexcept nogil
         void tilted_sums(const double* a, const double* c, Py_ssize_t n, double slope,
                          double reach, double* out) noexcept nogil
+        void dots(const double* shared, const double* rows, Py_ssize_t stride, Py_ssize_t n,
+                  Py_ssize_t count, double* out) noexcept nogil
         void widen_intervals(lsm_intervals* v, int width, int n, double noisiest) noexcept nogil
         void fit_models(const lsm_models* models, const double* y, const double* variance, int n,
                         double* scratch, lsm_model_fits* fits, double* pull) noexcept nogil

@@ -7,6 +7,7 @@
 
 #include "arma_scores.h"
 #include "arrays.h"
+#include "dots.h"
 #include "energies.h"
 #include "evidence.h"
 #include "filters.h"
@@ -23,5 +24,5 @@
 const lsm_loops TABLE(LSM_VARIANT) = {
     NAME(LSM_VARIANT), extremes, rescale, prefetch, deinterleave, convolve, split, split_energy,
     weighted_energy, energy_moments, add_two, pair_form, lag_sums, slide_window, tilted_sums,
-    widen_intervals, fit_models, arma_scores,
+    dots, widen_intervals, fit_models, arma_scores,
 };

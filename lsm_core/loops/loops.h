@@ -159,6 +159,11 @@ typedef struct {
     void (*tilted_sums)(const double *a, const double *c, ptrdiff_t n, double slope, double reach,
                         double *out);
 
+    /* out[j] = the sum over i < n of shared[i] * rows[j * stride + i], for j < count.
+     * n is a multiple of 8. */
+    void (*dots)(const double *shared, const double *rows, ptrdiff_t stride, ptrdiff_t n,
+                 ptrdiff_t count, double *out);
+
     /* Extend the first n intervals by a piece each, to `width` pieces, and test them. */
     void (*widen_intervals)(lsm_intervals *v, int width, int n, double noisiest);
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lsmemory as lsm
-from lsm_core import exact_contrast, local_whittle, stationary_transform, whittle_by_bandwidth
+from lsm_core import local_whittle, stationary_transform, whittle_by_bandwidth
 from lsmemory.compat import pyelw, pywt
 
 
@@ -61,13 +61,6 @@ def test_filter_banks_refuse(sizes, taps, period, stride):
         stationary_transform.analyse(a, [1.0] * taps, period, stride, True, b, c)
     with pytest.raises(ValueError, match="lsm_core needs"):
         stationary_transform.synthesise(a, b, [1.0] * taps, period, stride, True, c)
-
-
-@pytest.mark.parametrize("short", range(6))
-def test_power_refuses(short):
-    arrays = [np.ones(4 - (i == short), complex if i < 3 else float) for i in range(6)]
-    with pytest.raises(ValueError, match="lsm_core needs"):
-        exact_contrast.power(*arrays, 0.3)
 
 
 @pytest.mark.parametrize(

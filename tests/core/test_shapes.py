@@ -7,6 +7,7 @@ from lsm_core import (
     adaptive_intervals,
     autoregression,
     block_whittle,
+    exact_contrast,
     gap_pairs,
     gap_runs,
     gap_windows,
@@ -38,6 +39,10 @@ def pyramid():
 
 def table():
     return noise_moments.Model(np.arange(2.0), Z((1, 3, 2)), Z((1, 3, 3)))
+
+
+def mixture():
+    return exact_contrast.Mixture(9, *np.zeros((2, 3), complex), *np.zeros((2, 8)))
 
 
 @pytest.mark.parametrize(
@@ -76,10 +81,28 @@ def table():
         lambda: line_search.powers(Z(7, np.float32), Z(4)),
         lambda: line_search.peaks(Z(20), 20, 1.0, 1.0, ONE.copy()),
         lambda: line_search.backgrounds(Z(20), 20 * ONE, 2, Z((1, 4)), Z((1, 4))),
-        lambda: periodogram.cut_blocks(*ROWS, 0, 10, 5, 0, None, Z((1, 11))),
+        lambda: periodogram.Reader(*ROWS, 40 * ONE, 11),
+        lambda: periodogram.Reader(*ROWS, 100 * ONE, 1),
+        lambda: periodogram.Reader(*ROWS, -ONE, 1),
+        lambda: periodogram.Reader(*ROWS, ONE, 9, Z(2)),
+        lambda: periodogram.Reader(*ROWS, ONE, 9, None, 0, Z(8)),
+        lambda: periodogram.Reader(*ROWS, ONE, 9).copy(Z((1, 8))),
+        lambda: periodogram.Reader(*ROWS, ONE, 9).means(Z(2)),
+        lambda: periodogram.Reader(*ROWS, ONE, 9).decimate(Z(12), 3, Z((1, 3))),
+        lambda: periodogram.Reader(*ROWS, ONE, 9).decimate(Z(24), 3, Z((1, 0))),
+        lambda: periodogram.amplify(Z((1, 3), complex), Z(4, complex), 0.0, Z((1, 4), complex)),
         lambda: periodogram.ordinates(Z((1, 5), complex), 1j, 1.0, Z((1, 4))),
         lambda: local_whittle.minimise(Z((2, 5)), Z(4), Z(2)),
-        lambda: local_whittle.ExactSearch(Z(1), 0.1).weights(ONE, Z((1, 3, 5))),
+        lambda: periodogram.log_sums(Z((2, 5)), Z(4), Z(2)),
+        lambda: exact_contrast.Mixture(9, Z(3, complex), Z(2, complex), Z(8), Z(8)),
+        lambda: exact_contrast.Mixture(9, *Z((2, 3), complex), Z(7), Z(7)),
+        lambda: exact_contrast.Mixture(9, *Z((2, 3), complex), Z(200), Z(200)),
+        lambda: mixture().ends(periodogram.Reader(*ROWS, ONE, 10), Z((1, 8))),
+        lambda: mixture().power(Z(2, complex), Z(8), 0.3),
+        lambda: mixture().power(Z(3, complex), Z(7), 0.3),
+        lambda: exact_contrast.Descent(mixture(), Z(1), 0.1, 0.0).advance(
+            ONE, 0, Z((1, 4), complex), Z((1, 8)), Z(1), Z(1), Z((1, 3))
+        ),
         lambda: gap_pairs.quadratic_form(Z(30), Z(30), G, True, 0.5, Z((2, 1, 2)), *Z((2, 0, 4))),
         lambda: gap_runs.thin(ROWS[0], 2 * ONE, ONE, ONE, Z((2, 1), np.int64), True, Z((2, 1, 50))),
         lambda: gap_windows.halve(ROWS[0], None, None, Z((3, 2, 24))),

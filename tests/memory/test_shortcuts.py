@@ -20,6 +20,7 @@ ESTIMATORS = [
     partial(lsm.wavelet_regression, wavelet="haar", levels=2, transform="dwt", confidence=0.8),
     lsm.local_whittle,
     partial(lsm.local_whittle, n_frequencies=30),
+    lsm.log_periodogram,
 ]
 
 
@@ -45,3 +46,16 @@ def test_shortcut_changes_nothing(monkeypatch, estimator):
         assert_same_result(actual, expected, tolerance=0)
         assert (repeated, type(actual.d)) == (said, type(expected.d))
     assert len(taken) >= 2
+
+
+@pytest.mark.parametrize("estimator", [lsm.local_whittle, lsm.log_periodogram])
+def test_fourier_shortcut_of_a_long_series_finds_a_flat_stretch(monkeypatch, rng, estimator):
+    x = rng.standard_normal(20_000)
+    x[:5000] = 0
+    _shortcuts._KEPT.clear()
+    expected, said = outcome(estimator, x)
+    monkeypatch.setattr(f"{estimator.__module__}.on_filled_spans", None)
+    actual, repeated = outcome(estimator, x)
+    assert_same_result(actual, expected, tolerance=0)
+    assert repeated == said
+    assert "stays at one value" in said[0]

@@ -13,6 +13,8 @@ from lsm_core import local_whittle, periodogram
 from lsmemory._input.options import as_choice, as_integer
 from lsmemory._typing import Floats
 from lsmemory.compat._whittle_input import Sample, as_bandwidth
+from lsmemory.transforms._blocks import Blocks, one_row
+from lsmemory.transforms._low_frequencies import low_spectra
 from lsmemory.transforms._tapers import TAPERS, named_taper
 
 
@@ -45,7 +47,7 @@ def prepare(sample: Sample, m: object, taper: object, diff: object) -> dict[str,
         return _prepare_differences(sample, count, as_integer("diff", diff, 0))
     if name in TAPERS:
         weights = (_recent_taper if n <= _LONGEST_KEPT_TAPER else named_taper)(name, n)
-        power = ordinates(x * weights, count, float(weights @ weights))
+        power = ordinates(one_row(x)._replace(taper=weights), count, float(weights @ weights))
         power, extras = power[spacing - 1 :: spacing].copy(), {"p": spacing, "Phi": inflation}
     else:
         power, extras = plain_ordinates(x, count), {}
@@ -63,7 +65,7 @@ def _prepare_differences(sample: Sample, count: int, diff: int) -> dict[str, Any
             "Lower diff or m."
         )
     y = np.diff(sample.values, diff)
-    spectrum = harmonics(y, count + 1)
+    spectrum = harmonics(one_row(y), count + 1)
     power = np.empty((1, count))
     neighbour = -cmath.exp(-1j * math.pi / n)
     periodogram.ordinates(spectrum[None], neighbour, 1 / (4 * np.pi * n), power)
@@ -74,21 +76,21 @@ def _prepare_differences(sample: Sample, count: int, diff: int) -> dict[str, Any
 
 def plain_ordinates(x: Floats, count: int) -> Floats:
     """The level does not change them, and would only add to their rounding error."""
-    return ordinates(x - x[0], count, len(x))
+    return ordinates(one_row(x)._replace(levels=x[:1].copy()), count, len(x))
 
 
-def ordinates(scratch: Floats, count: int, energy: float) -> Floats:
+def ordinates(x: Blocks, count: int, energy: float) -> Floats:
     power = np.empty((1, count))
-    spectrum = harmonics(scratch, count, overwrite=True)[None]
+    spectrum = harmonics(x, count)[None]
     periodogram.ordinates(spectrum, 0, 1 / (2 * np.pi * energy), power)
     return power.ravel()
 
 
-def harmonics(x: Floats, last: int, overwrite: bool = False) -> NDArray[Any]:
+def harmonics(x: Blocks, last: int) -> NDArray[Any]:
     """The Fourier transform to at least harmonic `last`, which may be past Nyquist's."""
-    if last <= len(x) // 2:
-        return np.asarray(fft.rfft(x, overwrite_x=overwrite))
-    return np.asarray(fft.fft(x)).take(np.arange(last + 1), mode="wrap")
+    if last <= x.length // 2:
+        return np.asarray(low_spectra(x, last)[0])
+    return np.asarray(fft.fft(x.values()[0])).take(np.arange(last + 1), mode="wrap")
 
 
 def contrast(d: float, data: dict[str, Any], share: float) -> np.float64:

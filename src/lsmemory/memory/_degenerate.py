@@ -137,7 +137,10 @@ def warn_of_flat(doubtful: Bools, u: Floats | None = None) -> None:
 
 
 def warn_if_partly_flat(series: Series, d: Floats) -> None:
-    if series.has_repeats:
+    if not series.has_repeats:
+        return
+    marks = series.samples[:, :: _cell_size(series.length)]
+    if np.count_nonzero(marks[:, 1:] == marks[:, :-1]):
         warn_of_flat_stretches(series, d, np.array([0]), np.array([series.length]))
 
 

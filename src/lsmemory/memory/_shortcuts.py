@@ -16,6 +16,7 @@ from lsmemory._input.series import Series
 from lsmemory.memory._results import MemoryEstimate
 
 _MOST_KEPT = 64
+_LONGEST = 1 << 16
 _UNCHANGING = {str, bool, int, float, range, object, type(None)}
 
 
@@ -46,22 +47,31 @@ class Shortcut(ABC):
 _KEPT: dict[tuple[Any, ...], Shortcut] = {}
 
 
-def by_shortcut(series: Series, settings: tuple[Any, ...]) -> Any:
-    """The result, or None if the call must go the ordinary way."""
-    shortcut = _KEPT.get(_key(series, settings))
+def by_shortcut(series: Series, settings: tuple[Any, ...], finds_repeats: bool = False) -> Any:
+    """The result, or None if the call must go the ordinary way.
+
+    `finds_repeats` says that the shortcut warns of flat stretches itself.
+    """
+    shortcut = _KEPT.get(_key(series, settings, finds_repeats))
     return shortcut.estimate(series) if shortcut else None
 
 
-def keep_shortcut(series: Series, settings: tuple[Any, ...], make: Callable[[], Shortcut]) -> None:
-    if (key := _key(series, settings)) and key not in _KEPT and not series.invented:
+def keep_shortcut(
+    series: Series,
+    settings: tuple[Any, ...],
+    make: Callable[[], Shortcut],
+    finds_repeats: bool = False,
+) -> None:
+    if (key := _key(series, settings, finds_repeats)) and key not in _KEPT and not series.invented:
         if len(_KEPT) >= _MOST_KEPT:
             _KEPT.clear()
         _KEPT[key] = make()
 
 
-def _key(series: Series, settings: tuple[Any, ...]) -> tuple[Any, ...]:
+def _key(series: Series, settings: tuple[Any, ...], finds_repeats: bool) -> tuple[Any, ...]:
     """Empty unless it is one short and complete series. The types keep 1 apart from True."""
     types = tuple(map(type, settings))
     # Only short series are searched for repeats; the others are taken to have them.
-    is_plain = not (series.batch_shape or series.gappy or series.has_repeats)
+    is_short = series.length <= _LONGEST if finds_repeats else not series.has_repeats
+    is_plain = is_short and not (series.batch_shape or series.gappy)
     return (series.length, settings, types) if is_plain and _UNCHANGING.issuperset(types) else ()

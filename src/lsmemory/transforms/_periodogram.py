@@ -6,12 +6,13 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
 
 from lsm_core import periodogram
 from lsmemory._input.series import as_series
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import DurationLike, Floats
+from lsmemory.transforms._blocks import Blocks, Source
+from lsmemory.transforms._low_frequencies import low_spectra
 from lsmemory.transforms._periodogram_plan import plan_blocks
 from lsmemory.transforms._periodogram_result import BlockPeriodogram, block_result
 
@@ -64,7 +65,7 @@ def block_periodogram(
     .. math:: I_k = \frac{|\sum_t h_t (x_t - \bar x) e^{-2 \pi i k t / N}|^2}{2 \pi \sum_t h_t^2}
 
     with each block's own mean, so white noise has the level :math:`\sigma^2 / 2 \pi`. The cost
-    is O(N log N) a block.
+    is O(N + m log m) a block of m frequencies.
 
     References
     ----------
@@ -90,7 +91,7 @@ def block_periodogram(
 
 
 def block_power(
-    source: tuple[Floats, Floats, Floats],
+    source: Source,
     starts: range,
     length: int,
     frequencies: int,
@@ -98,25 +99,20 @@ def block_power(
     workers: int,
 ) -> Floats:
     """By row of a `Series.block`, block and frequency."""
-    power = np.empty((len(source[0]) * len(starts), frequencies))
+    rows = np.arange(0, source[0].size, source[0].shape[1], dtype=np.int64)
+    places = (rows[:, None] + np.arange(starts.start, starts.stop, starts.step)).ravel()
+    power = np.empty((len(places), frequencies))
 
-    def task(blocks: slice) -> None:
-        fill_periodograms(source, starts, blocks.start, length, taper, power[blocks])
+    def task(some: slice) -> None:
+        fill_periodograms(Blocks(source, places[some], length), taper, power[some])
 
     for_row_blocks(task, len(power), length, workers)
     return power.reshape(-1, len(starts), frequencies)
 
 
-def fill_periodograms(
-    source: tuple[Floats, Floats, Floats],
-    starts: range,
-    first: int,
-    length: int,
-    taper: Floats | None,
-    out: Floats,
-) -> None:
-    """Fill `out` from block number `first` on, counting through the rows of `Series.block`."""
-    blocks = np.empty((len(out), length))
-    periodogram.cut_blocks(*source, starts.start, starts.step, len(starts), first, taper, blocks)
-    energy = length if taper is None else np.square(taper).sum()
-    periodogram.ordinates(fft.rfft(blocks), 0, 1 / (2 * np.pi * energy), out)
+def fill_periodograms(blocks: Blocks, taper: Floats | None, out: Floats) -> None:
+    """By block and frequency. A block is centred before it is tapered."""
+    energy = blocks.length
+    if taper is not None:
+        blocks, energy = blocks._replace(levels=blocks.means(), taper=taper), np.square(taper).sum()
+    periodogram.ordinates(low_spectra(blocks, out.shape[1]), 0, 1 / (2 * np.pi * energy), out)

@@ -2,7 +2,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from helpers import OUT_OF_RANGE, POOR_FIT, assert_same_result, coverage
+from helpers import NARROW, OUT_OF_RANGE, POOR_FIT, assert_same_result, coverage
 from numpy.testing import assert_allclose
 from scipy import signal, stats
 
@@ -18,6 +18,7 @@ ESTIMATORS = [partial(getattr(lsm, name), **options) for name, options in CASES]
 ALL_CONSTANT_D = [*ESTIMATORS, lsm.wavelet_whittle, lsm.wavelet_regression]
 
 
+@NARROW
 @OUT_OF_RANGE
 @pytest.mark.parametrize(("name", "options"), CASES, ids=str)
 @pytest.mark.parametrize(("n", "m"), [(401, None), (128, 62)])
@@ -56,6 +57,7 @@ def test_intervals_cover(estimator):
     assert 0.92 <= coverage(estimate, 0.3) <= 0.975
 
 
+@NARROW
 @OUT_OF_RANGE
 def test_exact_search_ends_at_a_minimum_where_the_contrast_bends():
     x = lsm.simulate.arfima(64, 0.6, size=300, rng=19)
@@ -125,8 +127,70 @@ def test_bad_options(rng, options, error, message):
         lsm.local_whittle(rng.standard_normal(100), **options)
 
 
-def test_exact_estimate_of_a_long_series_is_the_same_plane_by_plane(monkeypatch):
-    x = lsm.simulate.arfima(900, 0.65, size=2, rng=9)
-    expected = lsm.exact_local_whittle(x)
-    monkeypatch.setattr("lsmemory.memory.fourier._exact_local_whittle.TASK_SIZE", 100)
-    assert_same_result(lsm.exact_local_whittle(x), expected)
+@OUT_OF_RANGE
+@pytest.mark.parametrize("n", [20_000, 20_011])
+@pytest.mark.parametrize("d", [-0.9, 0.3, 0.5, 0.65, 1.4, 2.2])
+def test_exact_estimate_of_a_long_series_is_that_of_the_filtered_series(simd, n, d):
+    x = lsm.simulate.arfima(n, d, rng=9)
+    estimate = lsm.exact_local_whittle(x)
+
+    def power(at):
+        share = (1 + np.cos(4 * np.pi * np.clip(at, 0.5, 0.75))) / 2
+        y = lsm.fractional_difference(x - share * x.mean() - (1 - share) * x[0], at, start="zero")
+        ordinates = np.abs(np.fft.rfft(y)[1 : estimate.n_frequencies + 1]) ** 2 / (2 * np.pi * n)
+        return ordinates * estimate.frequencies ** (-2 * at)
+
+    def contrast(at):
+        mean = np.mean(power(at) * estimate.frequencies ** (2 * at))
+        return np.log(mean) - 2 * at * np.log(estimate.frequencies).mean()
+
+    assert_allclose(np.exp(estimate.log_periodogram), power(estimate.d), rtol=1e-8)
+    assert abs(contrast(estimate.d + 1e-5) - contrast(estimate.d - 1e-5)) / 2e-5 < 1e-7
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=map(str, CASES))
+@pytest.mark.parametrize("period", [2, 7])
+def test_long_periodic_series_is_refused(rng, estimator, period):
+    """The length is a large prime times the period, so no step of a decimation divides it."""
+    with pytest.raises(ValueError, match="rounding error"):
+        estimator(np.tile(rng.random(period), 10_007))
+
+
+@OUT_OF_RANGE
+@POOR_FIT
+@pytest.mark.parametrize(
+    ("name", "taper", "shortest"),
+    [
+        ("exact_local_whittle", None, 72),
+        ("local_whittle", None, 46),
+        ("local_whittle", "hc", 46),
+        ("local_whittle", "bartlett", 133),
+        ("local_whittle", "cosine", 248),
+    ],
+)
+def test_short_series_covers_or_warns(rng, name, taper, shortest):
+    estimator = partial(getattr(lsm, name), **({"taper": taper} if taper else {}))
+    x = rng.standard_normal((3000, shortest))
+    assert coverage(estimator(x, axis=1), 0) > 0.905
+    for n in 2 * [shortest - 1] + [30, 15]:  # a second call must not skip the warning
+        with pytest.warns(lsm.UnreliableIntervalWarning, match="rests on only"):
+            estimator(x[0, :n])
+
+
+@OUT_OF_RANGE
+@pytest.mark.parametrize("n", [5, 11, 30])
+def test_log_periodogram_covers_with_few_frequencies(rng, n):
+    assert coverage(lsm.log_periodogram(rng.standard_normal((4000, n)), axis=1), 0) > 0.93
+
+
+def test_few_frequencies_of_a_long_series_warn_on_every_call(rng):
+    for x in rng.standard_normal((2, 1000)):
+        with pytest.warns(lsm.UnreliableIntervalWarning, match="only 11 frequencies"):
+            lsm.local_whittle(x, n_frequencies=11)
+
+
+@POOR_FIT
+def test_exact_estimator_names_the_bias_of_too_many_frequencies(rng):
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="about 0.55 standard errors"):
+        estimate = lsm.exact_local_whittle(rng.standard_normal((1500, 256)), n_frequencies=80)
+    assert np.mean(estimate.d / estimate.stderr) == pytest.approx(0.55, abs=0.12)

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
 
-from lsm_core.local_whittle import ExactSearch
-from lsm_core.periodogram import ordinates
+from lsm_core.exact_contrast import Descent, Mixture
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import FOR_CONSTANT_D, on_filled_spans
-from lsmemory._runtime.threads import TASK_SIZE, for_row_blocks
+from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import DurationLike, Floats
 from lsmemory.memory.fourier._local_whittle import minimise_contrast, whittle_error
+from lsmemory.memory.fourier._mixture import plan_mixture, weighted_ends
 from lsmemory.memory.fourier._periodogram import low_periodogram
 from lsmemory.memory.fourier._plan import EXACT_LOCAL_WHITTLE, FourierPlan, plan_fourier
 from lsmemory.memory.fourier._report import Periodogram, fourier_estimate
 from lsmemory.memory.fourier._result import FourierMemoryEstimate
 from lsmemory.memory.wavelet._suspects import explained
+from lsmemory.transforms._blocks import Blocks, whole_rows
+from lsmemory.transforms._low_frequencies import low_spectra
 
 # Shorter than the stretch from 1/2 to 3/4, where the changing mean can bend the contrast.
 _LONGEST_STEP = 0.05
@@ -67,6 +68,8 @@ def exact_local_whittle(
         If a cycle, spikes, a level shift or short memory has plainly moved the estimate.
     MemoryRangeWarning
         If the estimate leaves the range from -1/2 to 2.
+    UnreliableIntervalWarning
+        If there are fewer than 16 frequencies, or they reach so high that the contrast is biased.
 
     See Also
     --------
@@ -82,8 +85,8 @@ def exact_local_whittle(
     where :math:`\mu(d)` moves smoothly from the mean at d = 1/2 to the first sample at 3/4.
     It is not convex. The estimate is the minimum downhill from ``local_whittle(taper="hc")``,
     found by Newton's method with exact derivatives, short steps and a bracket. The variance is
-    that of `local_whittle` without a taper. The cost is O(n log n): nine FFTs a step, and
-    about four steps.
+    that of `local_whittle` without a taper. The cost is O(n) for a few passes over the series,
+    and O(m log n) for each of about four steps.
 
     References
     ----------
@@ -118,37 +121,23 @@ def exact_local_whittle(
 def _minima_downhill(series: Series, plan: FourierPlan, start: Floats) -> tuple[Floats, Floats]:
     """Each row's d, and its periodogram there."""
     d, power = start.copy(), np.full((series.count, plan.count), np.nan)
+    mixture = plan_mixture(series.length, plan.count)
 
     def task(rows: slice) -> None:
-        _descend(series.normalised(rows), plan.frequencies, d[rows], power[rows])
+        _descend(whole_rows(series.block(rows)), mixture, plan.frequencies, d[rows], power[rows])
 
-    for_row_blocks(task, series.count, 8 * series.length, series.workers)
+    for_row_blocks(task, series.count, series.length + len(mixture), series.workers)
     return d, power
 
 
-def _descend(x: Floats, frequencies: Floats, d: Floats, out: Floats) -> None:
+def _descend(x: Blocks, mixture: Mixture, frequencies: Floats, d: Floats, out: Floats) -> None:
     """Move each d to its minimum, and fill in the periodogram there."""
-    n, count = x.shape[1], len(frequencies)
-    size = fft.next_fast_len(2 * n - 1, real=True)
-    x = x - x.mean(axis=1, keepdims=True)
-    spectra, gap = fft.rfft(x, size), -x[:, 0]
-    search = ExactSearch(d, _LONGEST_STEP)
-    rows = np.flatnonzero(np.isfinite(d))
-    while len(rows):
-        weights = np.empty((len(rows), 3, n))
-        search.weights(rows, weights)
-        filtered = np.empty_like(weights)
-        # Long planes go one at a time, as Ctrl-C cannot stop an FFT.
-        for planes in [slice(3)] if n <= TASK_SIZE else [slice(k, k + 1) for k in range(3)]:
-            product = fft.rfft(weights[:, planes], size)
-            product *= spectra[rows, None]
-            filtered[:, planes] = fft.irfft(product, size, overwrite_x=True)[..., :n]
-        search.shift_level(rows, gap, weights, filtered)
-        transforms, before = fft.rfft(filtered), d[rows]
-        going_on = search.step(rows, transforms, count, np.log(frequencies).mean(), d)
-        # A search ends on a step too short for more than the first derivative to matter.
-        final = transforms[:, 0] + (d[rows] - before)[:, None] * transforms[:, 1]
-        power = np.empty((len(rows), count))
-        ordinates(final, 0, 1 / (2 * np.pi * n), power)
-        out[rows] = power * frequencies ** (-2 * d[rows, None])
-        rows = np.array(going_on, dtype=np.int64)
+    means, firsts = x.means(), x.first_samples()
+    descent = Descent(mixture, d, _LONGEST_STEP, np.log(frequencies).mean())
+    while waiting := descent.waiting():
+        for whole, listed in waiting.items():
+            rows = np.array(listed, dtype=np.int64)
+            blocks = x._replace(levels=firsts if whole > 0 else means, differences=whole).some(rows)
+            spectra, ends = low_spectra(blocks, len(frequencies)), weighted_ends(mixture, blocks)
+            descent.advance(rows, whole, spectra, ends, firsts - means, d, out)
+    out *= frequencies ** (-2 * d[:, None]) / (2 * np.pi * x.length)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -15,13 +15,13 @@ from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import FOR_CONSTANT_D, on_filled_spans
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import DurationLike, Floats
-from lsmemory.memory._shortcuts import by_shortcut, keep_shortcut
+from lsmemory.memory._shortcuts import by_shortcut
 from lsmemory.memory.fourier._periodogram import low_periodogram, real_taper
 from lsmemory.memory.fourier._plan import FourierPlan, plan_fourier, with_taper
 from lsmemory.memory.fourier._report import fourier_estimate
 from lsmemory.memory.fourier._result import FourierMemoryEstimate
-from lsmemory.memory.fourier._shortcut import LocalWhittleShortcut
-from lsmemory.memory.wavelet._suspects import SHORTEST_CHECKED, explained
+from lsmemory.memory.fourier._shortcut import keep_fourier_shortcut
+from lsmemory.memory.wavelet._suspects import explained
 
 
 def local_whittle(
@@ -71,6 +71,8 @@ def local_whittle(
         If a cycle, spikes, a level shift or short memory has plainly moved the estimate.
     MemoryRangeWarning
         If the estimate leaves the range above.
+    UnreliableIntervalWarning
+        If fewer than 12 frequencies are used.
 
     See Also
     --------
@@ -85,7 +87,7 @@ def local_whittle(
     .. math:: \log \sum_k I_k \exp(2 d c_k).
 
     Its variance is taken as :math:`1 / (4 \sum_k c_k^2)`, which tends to 1 / (4 m), plus what
-    a taper's correlations between frequencies add. The cost is O(n log n).
+    a taper's correlations between frequencies add. The cost is O(n + m log m).
 
     References
     ----------
@@ -107,21 +109,19 @@ def local_whittle(
         plan = plan_fourier(series, with_taper(taper), n_frequencies, confidence)
         periodogram = low_periodogram(series, plan)
         d = minimise_contrast(periodogram.power, plan, series.workers)
-        stderr = whittle_error(plan)
-        result = explained(series, fourier_estimate(series, plan, periodogram, d, stderr))
-        if not plan.estimator.taper and series.length >= SHORTEST_CHECKED:
-            keep_shortcut(
-                series, settings, partial(LocalWhittleShortcut, series, plan, result, stderr)
-            )
+        estimate = fourier_estimate(series, plan, periodogram, d, whittle_error(plan))
+        result = explained(series, estimate)
+        keep_fourier_shortcut(series, settings, plan, minimise_contrast, result)
         return result
 
     with reporting(progress):
         series = as_series(x, axis, workers, dt, allow_gaps=True)
         settings = n_frequencies, taper, confidence
-        return by_shortcut(series, settings) or on_filled_spans(analyse, series, FOR_CONSTANT_D)
+        quick = by_shortcut(series, settings, finds_repeats=True)
+        return quick or on_filled_spans(analyse, series, FOR_CONSTANT_D)
 
 
-def minimise_contrast(power: Floats, plan: FourierPlan, workers: int) -> Floats:
+def minimise_contrast(power: Floats, plan: FourierPlan, workers: int = 1) -> Floats:
     d = np.empty(len(power))
 
     def task(rows: slice) -> None:

@@ -7,14 +7,17 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lsm_core.periodogram import log_sums
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import FOR_CONSTANT_D, on_filled_spans
-from lsmemory._typing import DurationLike
+from lsmemory._typing import DurationLike, Floats
+from lsmemory.memory._shortcuts import by_shortcut
 from lsmemory.memory.fourier._periodogram import low_periodogram
-from lsmemory.memory.fourier._plan import LOG_PERIODOGRAM, plan_fourier
+from lsmemory.memory.fourier._plan import LOG_PERIODOGRAM, FourierPlan, plan_fourier
 from lsmemory.memory.fourier._report import fourier_estimate
 from lsmemory.memory.fourier._result import FourierMemoryEstimate
+from lsmemory.memory.fourier._shortcut import keep_fourier_shortcut
 from lsmemory.memory.wavelet._suspects import explained
 
 
@@ -67,7 +70,7 @@ def log_periodogram(
     Notes
     -----
     The least-squares slope of :math:`\log I_k` on :math:`r_k = -2 \log(2 \sin(\lambda_k / 2))`,
-    with variance :math:`\pi^2 / (6 \sum_k (r_k - \bar r)^2)`. The cost is O(n log n).
+    with variance :math:`\pi^2 / (6 \sum_k (r_k - \bar r)^2)`. The cost is O(n + m log m).
 
     References
     ----------
@@ -84,15 +87,20 @@ def log_periodogram(
     def analyse(series: Series) -> FourierMemoryEstimate:
         plan = plan_fourier(series, LOG_PERIODOGRAM, n_frequencies, confidence)
         periodogram = low_periodogram(series, plan)
-        logs = np.log(np.where(periodogram.silent[:, None], np.nan, periodogram.power))
-        information = plan.centred @ plan.centred
-        d = (logs * plan.centred).sum(axis=1) / (-2 * information)
-        return explained(
-            series,
-            fourier_estimate(series, plan, periodogram, d, math.pi / math.sqrt(24 * information)),
-        )
+        d = _slopes(np.where(periodogram.silent[:, None], np.nan, periodogram.power), plan)
+        stderr = math.pi / math.sqrt(24 * plan.information)
+        result = explained(series, fourier_estimate(series, plan, periodogram, d, stderr))
+        keep_fourier_shortcut(series, settings, plan, _slopes, result)
+        return result
 
     with reporting(progress):
-        return on_filled_spans(
-            analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_CONSTANT_D
-        )
+        series = as_series(x, axis, workers, dt, allow_gaps=True)
+        settings = LOG_PERIODOGRAM.name, n_frequencies, confidence
+        quick = by_shortcut(series, settings, finds_repeats=True)
+        return quick or on_filled_spans(analyse, series, FOR_CONSTANT_D)
+
+
+def _slopes(power: Floats, plan: FourierPlan) -> Floats:
+    d = np.empty(len(power))
+    log_sums(power, plan.regression_weights, d)
+    return d

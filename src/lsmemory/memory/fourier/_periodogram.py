@@ -1,7 +1,6 @@
 """The periodogram of whole series at the lowest frequencies."""
 
 import numpy as np
-from scipy import fft
 
 from lsm_core import periodogram
 from lsmemory._input.series import Series
@@ -9,6 +8,8 @@ from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats
 from lsmemory.memory.fourier._plan import FourierPlan
 from lsmemory.memory.fourier._report import Periodogram, is_rounding_noise
+from lsmemory.transforms._blocks import Blocks, whole_rows
+from lsmemory.transforms._low_frequencies import low_spectra
 from lsmemory.transforms._periodogram import fill_periodograms
 from lsmemory.transforms._tapers import TAPERS, named_taper
 
@@ -30,12 +31,13 @@ def _ordinates(series: Series, plan: FourierPlan) -> Floats:
     power, taper = np.empty((series.count, plan.count)), real_taper(plan)
 
     def of_samples(rows: slice) -> None:
-        fill_periodograms(series.block(rows), range(1), 0, series.length, taper, power[rows])
+        fill_periodograms(whole_rows(series.block(rows)), taper, power[rows])
 
     def of_differences(rows: slice) -> None:
         # The taper (1 - exp(2 pi i (t - 1/2) / n)) / 2 mixes each frequency with the next.
-        n = series.length - 1
-        spectra = fft.rfft(np.diff(series.normalised(rows)), overwrite_x=True)
+        n, whole = series.length - 1, whole_rows(series.block(rows))
+        steps = Blocks(whole.source, whole.places + 1, n, whole.first_samples(), differences=1)
+        spectra = low_spectra(steps, plan.count + 1)
         periodogram.ordinates(spectra, -np.exp(-1j * np.pi / n), 1 / (4 * np.pi * n), power[rows])
         power[rows] /= plan.frequencies**2  # undoing the difference adds 1 to d
 

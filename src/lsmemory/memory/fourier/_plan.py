@@ -12,6 +12,7 @@ from lsmemory._typing import Floats, Ints
 
 _FEWEST_FREQUENCIES = 2
 _MOST_FREQUENCIES_KEPT = 1 << 16
+_LARGEST_BIAS = 0.2  # in standard errors
 
 
 class Estimator(NamedTuple):
@@ -24,6 +25,8 @@ class Estimator(NamedTuple):
     # left out. Hurvich and Chen's taper reads one frequency more than it uses.
     spare: int = 1
     is_regression: bool = False
+    is_exact: bool = False
+    fewest_reliable: int = 12  # frequencies in use; with fewer, a 95% interval covers under 92%
 
 
 _PLAIN = Estimator("Local Whittle", 0.75, "exact_local_whittle or wavelet_whittle")
@@ -34,8 +37,10 @@ _LOCAL_WHITTLE = {
     "kolmogorov": Estimator(_PLAIN.name, 2.5, taper="kolmogorov", spacing=3),
     "hc": Estimator(_PLAIN.name, 1.5, taper="hc", spare=3),
 }
-EXACT_LOCAL_WHITTLE = Estimator("Exact local Whittle", 2.0, spare=3)
-LOG_PERIODOGRAM = _PLAIN._replace(name="Log periodogram", is_regression=True)
+EXACT_LOCAL_WHITTLE = Estimator(
+    "Exact local Whittle", 2.0, spare=3, is_exact=True, fewest_reliable=16
+)
+LOG_PERIODOGRAM = _PLAIN._replace(name="Log periodogram", is_regression=True, fewest_reliable=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +67,39 @@ class FourierPlan:
         exact = self.estimator.is_regression
         logs = np.log(2 * np.sin(self.frequencies / 2) if exact else self.frequencies)
         return np.asarray(logs - logs.mean())
+
+    @cached_property
+    def information(self) -> float:
+        return float(self.centred @ self.centred)
+
+    @cached_property
+    def regression_weights(self) -> Floats:
+        """Of the log ordinates in the least-squares d."""
+        return self.centred / (-2 * self.information)
+
+    @cached_property
+    def doubt(self) -> str:
+        """Why the interval covers less than it claims even on white noise, if it does."""
+        used, fewest = len(self.harmonics), self.estimator.fewest_reliable
+        if used < fewest:
+            return (
+                f"The estimate rests on only {used} frequencies of {self.length} samples. With "
+                f"fewer than {fewest}, its interval covers less than it claims. Use a longer "
+                "series, or log_periodogram, whose wider interval holds with few frequencies."
+            )
+        if self.estimator.is_exact and self._exact_bias > _LARGEST_BIAS:
+            return (
+                f"{used} frequencies are too many for {self.length} samples: they raise the exact "
+                f"local Whittle estimate by about {self._exact_bias:.2g} standard errors, and its "
+                "interval covers less than it claims. Use fewer frequencies."
+            )
+        return ""
+
+    @property
+    def _exact_bias(self) -> float:
+        """In standard errors. The contrast takes the gain of 1 - B for the frequency itself."""
+        excess = np.log(self.frequencies / (2 * np.sin(self.frequencies / 2)))
+        return float(excess.sum() / self.information**0.5)
 
     @cached_property
     def untapered(self) -> "FourierPlan":

@@ -7,7 +7,7 @@ import numpy as np
 from lsmemory._input.ranges import all_between
 from lsmemory._input.series import Series
 from lsmemory._missing.filling import widening
-from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
+from lsmemory._runtime.warnings import UndefinedEstimateWarning, UnreliableIntervalWarning, warn
 from lsmemory._typing import Bools, Floats
 from lsmemory.memory._degenerate import are_vanishing, highest_floor, warn_if_partly_flat
 from lsmemory.memory._reports import estimate_fields, report_silence, warn_of_range
@@ -43,6 +43,8 @@ def fourier_estimate(
         method = f"the {estimator.name[0].lower()}{estimator.name[1:]} estimator"
         method += f" with taper {estimator.taper!r}" if estimator.taper else ""
         warn_of_range(d, -0.5, estimator.highest_d, method, estimator.remedy)
+    if plan.doubt and np.isfinite(d).any():
+        warn(plan.doubt, UnreliableIntervalWarning)
     warn_if_partly_flat(series, d)
     d = series.unbatch(d)
     errors = stderr + 0 * d
