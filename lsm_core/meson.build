@@ -40,6 +40,7 @@ modules = [
   'gap_pairs',
   'gap_runs',
   'gap_windows',
+  'level_sums',
   'line_search',
   'local_whittle',
   'model_average',

@@ -102,26 +102,4 @@ def sparsity_rates():
         yield [name, *normal, share(bound)]
 
 
-def stationarity_rates():
-    lengths, runs, rng = (256, 1024, 4096), 2000, np.random.default_rng(9)
-    cases = {
-        "white noise": lambda n: rng.standard_normal((runs, n)),
-        **{
-            f"AR(1), {ar}": lambda n, ar=ar: lsm.simulate.arfima(n, 0, ar, size=runs, rng=rng)
-            for ar in (0.5, 0.9, -0.9)
-        },
-        "d = 0.4": lambda n: lsm.simulate.arfima(n, 0.4, size=runs, rng=rng),
-        "t(5) white noise": lambda n: rng.standard_t(5, (runs, n)),
-        "variance doubles halfway": lambda n: lsm.simulate.tv_arfima(
-            n, 0, sigma=lambda u: np.sqrt(1 + (u > 0.5)), size=runs, rng=rng
-        ),
-        "AR(1) from -0.3 to 0.3": lambda n: lsm.simulate.tv_arfima(
-            n, 0, lambda u: 0.6 * u - 0.3, size=runs, rng=rng
-        ),
-    }
-    yield ["series", *(f"n = {n}" for n in lengths)]
-    for name, draw in cases.items():
-        yield [name, *(share(lsm.stationarity_test(draw(n)).pvalue < 0.05) for n in lengths)]
-
-
-TABLES = [spectrum_error, spectrum_threshold, spectrum_variance, sparsity_rates, stationarity_rates]
+TABLES = [spectrum_error, spectrum_threshold, spectrum_variance, sparsity_rates]

@@ -45,6 +45,8 @@ WITH_WAVELETS = {
     "local": (MEDIUM[::2], local),
     "spectrum": ([33, 65, 511], lambda x, w: lsm.evolutionary_spectrum(x, w).stderr),
     "windows": ([33, 129], lambda x, w: lsm.evolutionary_spectrum(x, w, smoothing=40).spectrum),
+    "sparsity": ([65, 1025], lambda x, w: lsm.sparsity_test(x, 1, (0.1, 1), wavelet=w).statistic),
+    "stationarity": ([65, 1025], lambda x, w: lsm.stationarity_test(x**3, w).statistic),
 }
 OTHERS = {
     "whittle": (MEDIUM, lambda x: lsm.wavelet_whittle(x, "haar").d),

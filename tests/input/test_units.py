@@ -188,6 +188,8 @@ def test_every_result_keeps_name_units_and_step(function):
             assert_allclose(timed, own * 4 / (2 * np.pi))
         elif name_of(function) == "fit_trend" and np.shape(own) == (2,):
             assert_allclose(timed, own * [1, 4])
+        elif name == "changes":
+            assert_allclose(timed["middle"], own["middle"] / 4)
         elif own is not None:
             own, timed = (np.hstack(v) if name == "centres" else np.array(v) for v in (own, timed))
             assert_allclose(timed, (own - (name == "stop")) / 4)

@@ -61,6 +61,9 @@ def test_result_is_that_of_the_trimmed_series(function):
     for name, value in vars(expected).items():
         if name in POSITIONS:
             assert_array_equal(getattr(result, name), value + 900)
+        elif name == "changes":
+            moved = {k: v + 900 * (k in POSITIONS) for k, v in value.items()}
+            np.testing.assert_equal(result.changes, moved)
         elif name not in ("u", "index", "null", "trimmed"):
             assert_same = (
                 partial(assert_allclose, rtol=1e-12) if name == "upper" else np.testing.assert_equal

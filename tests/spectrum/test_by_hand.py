@@ -6,6 +6,7 @@ wavelet spectra.
 
 import numpy as np
 import pytest
+from helpers import NARROW
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
@@ -23,6 +24,7 @@ def noise(n):
     return np.random.default_rng(0).standard_normal(n)
 
 
+@NARROW
 @pytest.mark.parametrize(("level", "variation"), [(1, 2), (2, 1)])
 @pytest.mark.parametrize("eta", [60.0, -60.0, 3.0])
 def test_sparsity_bound_is_theorem_1(level, variation, eta):
@@ -48,6 +50,27 @@ def test_sparsity_bound_is_theorem_1(level, variation, eta):
     pilot = np.repeat([[1.0, 3.0], [2.0, 1.0]], 32, axis=1)
     means = LevelMeans(np.array([[eta * sigma]]), np.array([[sigma]]), {0: pilot})
     assert sparsity_result(series, plan, means).pvalue == pytest.approx(min(bound, 1), rel=1e-12)
+
+
+def test_sparsity_bound_warns_below_the_variance_that_it_needs():
+    """One Haar level of constant power 1: no variation, a norm of 2, and nu = 2 / (3/2)."""
+    length, sigma = 4096, 0.01
+    slope = 2**-0.5 * (4 / 3) * 2 / (length**0.5 * sigma)
+    # The bound is 5% where eta^2 = 8 log(20 (1 + e)) (1 + slope eta).
+    needed = sigma * np.roots([1 / (8 * np.log(20 * (1 + np.e))), -slope, -1]).max()
+
+    def pvalue(variance):
+        series = as_series(np.tile([1.0, -1.0], length // 2), -1, 1)
+        series.scale[:] = np.sqrt(variance)
+        plan = SparsityPlan(
+            plan_transform(series, "haar", 1), length, (1,), slice(0, length), "bound", True
+        )
+        means = LevelMeans(np.zeros((1, 1)), np.array([[sigma]]), {0: np.ones((1, 8))})
+        return sparsity_result(series, plan, means).pvalue
+
+    assert pvalue(1.01 * needed) == 1
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="could not have rejected level 1"):
+        pvalue(0.99 * needed)
 
 
 def test_stationarity_pairs_of_128_samples():

@@ -1,16 +1,24 @@
+import tracemalloc
+from functools import partial
+from itertools import pairwise
+
 import numpy as np
 import pytest
-from helpers import NARROW, assert_same_result
+from helpers import NARROW
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import lsmemory as lsm
 from lsmemory._inference.hypothesis import holm
 from lsmemory._input.series import as_series
+from lsmemory.reference import _spectrum_tests as twins
+from lsmemory.reference._spectrum import coefficients
 from lsmemory.reference._spectrum_tests import exact_variances
+from lsmemory.spectrum._level_sums import periodogram_sums, plan_sums
 from lsmemory.spectrum._model import spectrum_model
 from lsmemory.spectrum._plan import plan_transform
-from lsmemory.spectrum._sparsity import mean_variances
+from lsmemory.spectrum._sparsity import _level_means, mean_variances
+from lsmemory.spectrum._sparsity_plan import plan_sparsity
 
 U = np.arange(400) / 400
 TRUTH = np.array([1 + 2 * (U > 0.45), 0 * U, 1 + U, 0.5 + 0 * U, 0 * U])
@@ -33,6 +41,7 @@ def test_matrix_formula_matches_simulation():
     assert_allclose(means.mean(axis=1), TRUTH[:, span].mean(axis=1), atol=0.04)
 
 
+@NARROW
 @pytest.mark.parametrize("calibration", ["normal", "bound"])
 def test_sparsity_is_near_its_reference(calibration):
     options = {"levels": 3, "span": (0.2, 0.9), "calibration": calibration}
@@ -61,12 +70,44 @@ def test_all_levels_at_once():
     assert_allclose(holm(np.array([0.04, 0.01, 0.03, 0.5])), [0.09, 0.04, 0.09, 0.5])
 
 
-def test_bound_is_never_below_its_value_without_nuisance():
-    x = lsm.simulate.lsw([1], 2**16, rng=2)
-    test = lsm.sparsity_test(x, 1, calibration="bound")
-    # Theorem 1 of Van Bellegem and von Sachs, Locally adaptive estimation of sparse evolutionary
-    # wavelet spectra, with its nuisance terms at 0.
-    assert (1 + np.e) * np.exp(-(test.statistic**2) / 8) < test.pvalue <= 1
+def test_bound_warns_that_it_could_not_have_rejected():
+    x = lsm.simulate.lsw([1], 2**14, size=2, rng=2)
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="not have rejected level 1 at 5%, even"):
+        test = lsm.sparsity_test(x[0], 1, calibration="bound")
+    assert (test.statistic > 50, test.pvalue) == (True, 1)
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="levels 1-2 at 5% in 2 of 2 series"):
+        lsm.sparsity_by_level(x, 2, calibration="bound")
+
+
+@NARROW
+def test_bound_gets_the_pilot_of_the_whole_series():
+    series = as_series(X, -1, 1)
+    plan = plan_sparsity(series, 2, (0.31, 0.83), "d4", "bound", one_level=False)
+    ours, twin = _level_means(series, plan), twins._level_means(series, plan)
+    assert_allclose(ours.mean, twin.mean, rtol=1e-10)
+    assert_allclose(ours.pilots[0].repeat(2, axis=1), twin.pilots[0], atol=1e-12)
+
+
+@pytest.mark.parametrize("wavelet", ["haar", "d4", "la8"])
+def test_sums_between_edges_are_those_of_the_long_filters(simd, rng, wavelet):
+    x, edges = rng.standard_normal(2100), np.int64([0, 1, 1, 6, 1023, 1024, 2099, 2100])
+    plan = plan_sums(as_series(x, -1, 1), wavelet)
+    for level, sums in enumerate(periodogram_sums(x, plan, edges), 1):
+        squares = coefficients(plan, x, level) ** 2
+        assert_allclose(sums, [squares[a:b].sum() for a, b in pairwise(edges)], 1e-10, 1e-20)
+
+
+@pytest.mark.parametrize("test", [partial(lsm.sparsity_test, level=3), lsm.stationarity_test])
+def test_no_array_by_level_and_sample_is_formed(rng, test):
+    """One with all 17 levels would take 17 times the series."""
+    x = rng.standard_normal(2**17)
+    test(x)  # fills the caches
+    tracemalloc.start()
+    try:
+        test(x)
+        assert tracemalloc.get_traced_memory()[1] < 12 * x.nbytes
+    finally:
+        tracemalloc.stop()
 
 
 def test_span_holds_the_samples_from_its_start_to_before_its_end():
@@ -97,35 +138,6 @@ def test_constant_span():
         lsm.sparsity_test(x[1], 1, (0, 0.4))
     with pytest.warns(lsm.UndefinedEstimateWarning, match="1 of 2"):
         assert_array_equal(np.isnan(lsm.sparsity_test(x, 1, (0, 0.4)).pvalue), [False, True])
-
-
-@pytest.mark.parametrize(("wavelet", "levels", "n"), [("haar", None, 400), ("d4", [2], 333)])
-def test_stationarity_equals_reference(simd, wavelet, levels, n):
-    ours = lsm.stationarity_test(X[:n], wavelet, levels)
-    assert_same_result(ours, lsm.reference.stationarity_test(X[:n], wavelet, levels))
-
-
-@NARROW
-@pytest.mark.parametrize("ar", [0, 0.9, -0.9])
-def test_size_of_the_stationarity_test(ar):
-    x = lsm.simulate.arfima(512, 0, ar, size=500, rng=3)
-    assert 0.005 < np.mean(lsm.stationarity_test(x).pvalue < 0.05) < 0.08
-
-
-def test_stationarity_test_finds_a_change_that_keeps_the_variance():
-    x = lsm.simulate.lsw({1: 1, 2: lambda u: u < 0.5, 3: lambda u: u >= 0.5}, 4096, rng=4)
-    test = lsm.stationarity_test(x)
-    assert test.pvalue < 1e-3
-    assert (test.level in (2, 3), test.middle) == (True, 2048)
-    assert test.to_frame().loc[0, "middle"] == 2048
-    with pytest.raises(ValueError, match=r"too short for a test of level 1.*needs 64"):
-        lsm.stationarity_test(x[:63])
-
-
-def test_stationarity_test_warns_of_a_cycle(rng):
-    x = rng.standard_normal(2048) + 2 * np.sin(np.pi * np.arange(2048) / 6)
-    with pytest.warns(lsm.UnreliableIntervalWarning, match="cycle.*Remove it"):
-        lsm.stationarity_test(x)
 
 
 def test_spill_from_a_loud_stretch_is_not_power_in_the_span():

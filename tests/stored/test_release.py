@@ -12,6 +12,8 @@ from stored.release_calls import CALLS, returned
 SEARCHED = {"ELW.d_hat_": 1e-7, "ELW.se_": 1e-6, "TwoStepELW.d_hat_": 1e-7}
 # Results that were wrong in the release.
 CORRECTED = {
+    # The second series has heavy tails, which made the test reject too often.
+    *(f"stationarity_test.{name}" for name in ("statistic", "pvalue", "repr")),
     # After order="auto", the curve's limits and the constancy test ignored the choice of order.
     *(f"tv_local_whittle.0.2.{name}" for name in ("stderr", "lower", "upper", "repr")),
     *(f"tv_local_whittle.0.2.band_{side}" for side in ("lower", "upper")),
@@ -44,3 +46,8 @@ def test_returns_what_the_release_did(released, name):
             assert_allclose(actual[path], value, 0, tolerance * size, err_msg=path)
         else:
             assert_array_equal(actual[path], value, err_msg=path)
+
+
+@pytest.mark.parametrize("path", ["stationarity_test.statistic", "stationarity_test.pvalue"])
+def test_stationarity_of_a_series_with_light_tails_is_the_releases(released, path):
+    assert_allclose(returned("stationarity_test")[path][0], released[path][0], 1e-10)

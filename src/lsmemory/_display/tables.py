@@ -24,7 +24,7 @@ class Table(NamedTuple):
             "".join(f"<{tag}>{escape(cell.strip())}</{tag}>" for cell in row)
             for tag, row in zip(["th"] + ["td"] * len(self.rows), self.rows, strict=False)
         )
-        heading, footer = ("<br>".join(map(escape, part)) for part in (self.heading, self.footer))
+        heading, footer = ("<br/>".join(map(escape, part)) for part in (self.heading, self.footer))
         rows = "".join(f"<tr>{row}</tr>" for row in body)
         # The classes keep MathJax from reading a name with dollar signs as a formula.
         return (

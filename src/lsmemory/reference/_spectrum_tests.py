@@ -23,7 +23,22 @@ from lsmemory.reference._spectrum import (
 from lsmemory.spectrum._sparsity_plan import SparsityPlan, filling_for, plan_sparsity
 from lsmemory.spectrum._sparsity_report import LevelMeans, sparsity_result, varying_rows
 from lsmemory.spectrum._stationarity_plan import StationarityPlan, end_taper, plan_stationarity
-from lsmemory.spectrum._stationarity_result import Change, StationarityTest, stationarity_result
+from lsmemory.spectrum._stationarity_report import (
+    Changes,
+    Evidence,
+    clearest_changes,
+    stationarity_result,
+)
+from lsmemory.spectrum._stationarity_result import StationarityTest
+from lsmemory.spectrum._stationarity_tails import (
+    MOST_LAGS,
+    RIDGE,
+    Tamed,
+    excess_cumulants,
+    has_heavy_tails,
+    matched_scale,
+)
+from lsmemory.spectrum._stationarity_trend import looks_trending
 from lsmemory.transforms._plans import ModwtPlan
 
 _LONGEST = 4096
@@ -92,30 +107,75 @@ def stationarity_test(
 
     def analyse(series: Series) -> StationarityTest:
         plan = plan_stationarity(series, wavelet, levels)
-        changes = {row: _change(series.normalised()[row], plan) for row in series.complete_rows}
-        return stationarity_result(series, plan, changes)
+        found = {row: _evidence(series.normalised()[row], plan) for row in series.complete_rows}
+        return stationarity_result(series, plan, found)
 
     return on_filled_spans(
         analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_STATIONARITY
     )
 
 
-def _change(x: Floats, plan: StationarityPlan) -> Change:
+def _evidence(x: Floats, plan: StationarityPlan) -> Evidence:
     from scipy import stats
 
     bank, depth, n = plan.transform.bank, plan.transform.depth, len(x)
-    power = np.abs(np.fft.fft((x - x.mean()) * end_taper(n))) ** 2
+    y, tapered, excess = _with_light_tails(x - x.mean())
+    kappa, fourth = excess or (0.0, 0.0)
+    power = np.abs(np.fft.fft(tapered)) ** 2
     terms = (correction(bank, depth) @ squared_gains(bank, depth, n) * power)[:, 1 : (n + 1) // 2]
-    values, changes = corrected_periodogram(plan.transform, x), []
+    means, squares = terms.mean(axis=1), np.mean(terms**2, axis=1)
+    bandwidths = 2 * np.mean(np.abs(terms), axis=1) ** 2 / squares
+    values, (z, pvalues) = corrected_periodogram(plan.transform, y), np.empty((2, len(plan.knots)))
     for place, (j, a, b, c) in enumerate(plan.comparisons):
-        variance = np.mean(terms[j - 1] ** 2) * (1 / (b - a) + 1 / (c - b))
-        z = abs(values[j - 1, a:b].mean() - values[j - 1, b:c].mean()) / np.sqrt(variance)
-        dof = 4 + 4 * np.mean(np.abs(terms[j - 1])) ** 2 / variance
-        pvalue = 2 * stats.t.sf(z * stats.t.std(dof), dof) * plan.multiplicity[place]
-        bandwidth = 2 ** (j + 1) * np.mean(np.abs(terms[j - 1])) ** 2 / np.mean(terms[j - 1] ** 2)
-        changes.append(Change(z, pvalue, place, bandwidth))
-    clearest = min(changes, key=lambda change: (change.pvalue, -change.statistic))
-    return clearest._replace(bandwidth=min(change.bandwidth for change in changes))
+        share, mean, square = 1 / (b - a) + 1 / (c - b), means[j - 1], squares[j - 1]
+        variance = share * (square + kappa * mean**2)
+        products = 3 / bandwidths[j - 1] + ((3 + kappa) ** 2 - 9) / 2 ** (j + 2)
+        kurtosis = share**3 * (products * square**2 + fourth * mean**4 / 4) / variance**2
+        z[place] = (values[j - 1, b:c].mean() - values[j - 1, a:b].mean()) / np.sqrt(variance)
+        dof = 4 + 6 / kurtosis
+        pvalues[place] = 2 * stats.t.sf(abs(z[place]) * stats.t.std(dof), dof)
+    return Evidence(
+        changes=clearest_changes(Changes(np.arange(len(z)), z, pvalues * plan.multiplicity)),
+        bandwidth=min(bandwidths[j - 1] * 2**j for j in plan.levels),
+        trending=looks_trending(x),
+        heavy_tails=excess is not None,
+    )
+
+
+def _with_light_tails(x: Floats) -> Tamed:
+    from scipy import stats
+
+    centred = x - np.average(x, weights=end_taper(len(x)) ** 2)
+    n, rows = len(x), _predictors(centred)
+    e = np.array([row @ centred[t + 1 - len(row) : t + 1] for t, row in enumerate(rows)])
+    if not has_heavy_tails(e):
+        return Tamed(x, x * end_taper(n), None)
+    e -= np.median(e)
+    scale = matched_scale(np.sort(np.abs(e)))
+    limits = scale * stats.halfnorm.ppf((stats.rankdata(np.abs(e), "max") - 0.5) / n)
+    e, y = np.clip(e, -limits, limits), np.zeros(n)
+    e -= e.mean()
+    for t, row in enumerate(rows):
+        y[t] = (e[t] - row[:-1] @ y[t + 1 - len(row) : t]) / row[-1]
+    y, taper = y - y.mean(), end_taper(n)
+    restored = np.sqrt(np.mean(e**2) / (taper**2 @ e**2))
+    return Tamed(y, restored * taper * y, excess_cumulants(e, len(rows[-1])))
+
+
+def _predictors(x: Floats) -> list[Floats]:
+    """For each sample, the weights on it and on those before it that give its innovation."""
+    from scipy import linalg
+
+    n, y = len(x), x * end_taper(len(x))
+    covariances = np.array([y[k:] @ y[: n - k] for k in range(min(MOST_LAGS, n // 8) + 1)])
+    covariances[0] *= 1 + RIDGE
+    orders = np.arange(len(covariances))
+    lasts = [np.linalg.inv(linalg.toeplitz(covariances[: p + 1]))[-1] for p in orders]
+    variances = np.array([1 / last[-1] for last in lasts])
+    order = np.argmin(n * np.log(variances) + orders * np.log(n))
+    return [
+        lasts[p] * np.sqrt(variances[p] * variances[order]) for p in np.minimum(range(n), order)
+    ]
 
 
 def exact_variances(plan: ModwtPlan, spectrum: Floats, span: slice) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +12,11 @@ from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import on_filled_spans
 from lsmemory._runtime.threads import for_rows
-from lsmemory._typing import DurationLike, Floats, LevelsLike, SpanLike, WaveletLike
+from lsmemory._typing import DurationLike, Floats, Ints, LevelsLike, SpanLike, WaveletLike
+from lsmemory.spectrum._level_sums import periodogram_sums
 from lsmemory.spectrum._model import SpectrumModel, spectrum_model
-from lsmemory.spectrum._periodogram import corrected_periodogram, pilot_spectrum, variance_densities
+from lsmemory.spectrum._periodogram import variance_densities, window_means
+from lsmemory.spectrum._rules import pilot_rule
 from lsmemory.spectrum._sparsity_plan import SparsityPlan, filling_for, plan_sparsity
 from lsmemory.spectrum._sparsity_report import LevelMeans, sparsity_result, varying_rows
 
@@ -64,6 +66,11 @@ def sparsity_test(
     HypothesisTest
         With ``statistic`` and ``pvalue``. A small p-value says that the level has power.
 
+    Warns
+    -----
+    UnreliableIntervalWarning
+        If the bound could not have rejected at 5%, even had the level held all the variance.
+
     See Also
     --------
     sparsity_by_level : Which levels have power.
@@ -80,7 +87,7 @@ def sparsity_test(
 
     where :math:`\phi < 1` allows for a short span. If most of Q has spilled in at the span's ends
     from a loud stretch outside, those ends are left out. See Van Bellegem and von Sachs. The cost
-    is O(n log^2 n).
+    is O(n log n) in time and O(n) in memory.
 
     References
     ----------
@@ -147,6 +154,11 @@ def sparsity_by_level(
     HypothesisTest
         With a ``statistic`` and a ``pvalue`` for each level along the last axis.
 
+    Warns
+    -----
+    UnreliableIntervalWarning
+        If the bound could not have rejected at 5%, even had a level held all the variance.
+
     See Also
     --------
     sparsity_test : Whether one level is silent.
@@ -189,26 +201,63 @@ def mean_variances(model: SpectrumModel, spectrum: Floats, cell: int, count: int
 def _level_means(series: Series, plan: SparsityPlan) -> LevelMeans:
     model = spectrum_model(plan.transform.bank, plan.transform.depth)
     mean, stderr = np.full((2, series.count, len(plan.levels)), np.nan)
-    pilots = {}
+    pilots, slots, count = {}, np.array(plan.levels) - 1, plan.span.stop - plan.span.start
+    within = _pilot_cells(plan.span, model.depth)
+    whole = _pilot_cells(slice(0, plan.length), model.depth)
+    inner = np.array([_without_spill(plan, level) for level in plan.levels], np.int64)
+    edges = np.union1d(within.edges, inner)
+    if plan.calibration == "bound":
+        edges = np.union1d(edges, whole.edges)
 
     def measure(row: int) -> None:
-        periodogram = corrected_periodogram(series, plan.transform, row)
-        values = periodogram[:, plan.span]
-        variances = mean_variances(model, *pilot_spectrum(values), values.shape[1])
-        mean[row] = [_mean_without_spill(values[j - 1], plan, j) for j in plan.levels]
-        stderr[row] = np.sqrt(variances[np.array(plan.levels) - 1])
+        raw = list(periodogram_sums(series.with_gaps(row), plan.transform, edges))
+        sums = model.correction @ raw
+        cells = _regrouped(sums, edges, within.edges)
+        variances = mean_variances(model, _pilot(cells, within), within.size, count)
+        middles = [
+            sums[j, a:b].sum() for j, (a, b) in zip(slots, edges.searchsorted(inner), strict=True)
+        ]
+        mean[row] = _unspilled(cells[slots].sum(axis=1) / count, middles / np.ptp(inner, axis=1))
+        stderr[row] = np.sqrt(variances[slots])
         if plan.calibration == "bound":
-            pilots[row] = pilot_spectrum(periodogram)[0]
+            pilots[row] = _pilot(_regrouped(sums, edges, whole.edges), whole)
 
     for_rows(measure, varying_rows(series, plan), model.depth * series.length, series.workers)
     return LevelMeans(mean, stderr, pilots)
 
 
-def _mean_without_spill(values: Floats, plan: SparsityPlan, level: int) -> float:
-    """A loud stretch spills a filter's length into the span. If the mean without those ends is
-    under half the whole mean, the ends are what was measured, and they are left out."""
-    spill = min(plan.transform.bank.width(level), len(values) // 4)
-    start = spill if plan.span.start > 0 else 0
-    stop = len(values) - spill if plan.span.stop < plan.length else len(values)
-    whole, middle = values.mean(), values[start:stop].mean()
-    return float(middle if middle < whole / 2 and whole > 0 else whole)
+class _Cells(NamedTuple):
+    """The stretches over which a pilot estimate is constant."""
+
+    size: int  # of all but the last
+    edges: Ints
+    windows: list[int]  # in cells, by level
+
+
+def _pilot_cells(span: slice, depth: int) -> _Cells:
+    rule = pilot_rule(span.stop - span.start, depth, None)
+    edges = np.append(np.arange(span.start, span.stop, rule.cell, dtype=np.int64), span.stop)
+    return _Cells(rule.cell, edges, rule.windows)
+
+
+def _regrouped(sums: Floats, edges: Ints, coarser: Ints) -> Floats:
+    places = edges.searchsorted(coarser)
+    return np.add.reduceat(sums[:, : places[-1]], places[:-1], axis=1)
+
+
+def _pilot(sums: Floats, cells: _Cells) -> Floats:
+    sizes = np.diff(cells.edges).astype(float)
+    by_level = zip(sums, cells.windows, strict=True)
+    return np.array([window_means(s, w) / window_means(sizes, w) for s, w in by_level])
+
+
+def _without_spill(plan: SparsityPlan, level: int) -> tuple[int, int]:
+    """The span less the filter's length by which a loud stretch outside would spill into it."""
+    start, stop = plan.span.start, plan.span.stop
+    spill = min(plan.transform.bank.width(level), (stop - start) // 4)
+    return (start + spill if start > 0 else 0), (stop - spill if stop < plan.length else stop)
+
+
+def _unspilled(whole: Floats, middle: Floats) -> Floats:
+    """If the mean without the ends is under half the whole mean, the ends are what was measured."""
+    return np.where((middle < whole / 2) & (whole > 0), middle, whole)

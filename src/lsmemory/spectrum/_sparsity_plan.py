@@ -7,7 +7,7 @@ from lsmemory._input.options import as_choice, as_levels, as_reals
 from lsmemory._input.positions import holds_times, span_as_shares
 from lsmemory._input.series import Series
 from lsmemory._missing.filling import FOR_SPECTRUM, Filling
-from lsmemory.spectrum._plan import plan_transform
+from lsmemory.spectrum._level_sums import plan_sums
 from lsmemory.transforms._levels import require_coefficients
 from lsmemory.transforms._plans import ModwtPlan
 
@@ -34,7 +34,7 @@ def plan_sparsity(
     *,
     one_level: bool,
 ) -> SparsityPlan:
-    law, transform = as_choice("calibration", calibration, LAWS), plan_transform(series, wavelet)
+    law, transform = as_choice("calibration", calibration, LAWS), plan_sums(series, wavelet)
     samples = _as_span(span, series)
     count = samples.stop - samples.start
     most = (count // _FEWEST_PERIODS).bit_length() - 1

@@ -9,14 +9,15 @@ from scipy import special
 from lsmemory._inference.hypothesis import HypothesisTest, holm
 from lsmemory._input.positions import show
 from lsmemory._input.series import Series
-from lsmemory._result import series_labels
-from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
+from lsmemory._result import describe_levels, series_labels
+from lsmemory._runtime.warnings import UndefinedEstimateWarning, UnreliableIntervalWarning, warn
 from lsmemory._typing import Floats
 from lsmemory.spectrum._autocorrelation import autocorrelation
 from lsmemory.spectrum._model import spectrum_model
 from lsmemory.spectrum._sparsity_plan import LAWS, SparsityPlan
 
 _BAND = 256  # lags of the autocovariance that count toward its norm
+_USUAL_SIZE = 0.05
 
 
 class LevelMeans(NamedTuple):
@@ -46,8 +47,8 @@ def varying_rows(series: Series, plan: SparsityPlan) -> list[int]:
 def sparsity_result(series: Series, plan: SparsityPlan, means: LevelMeans) -> HypothesisTest:
     statistic = means.mean / means.stderr
     pvalue = special.ndtr(-statistic)
-    for row, pilot in means.pilots.items():
-        pvalue[row] = _bound(plan, np.abs(statistic[row]), means.stderr[row], pilot)
+    if means.pilots:
+        pvalue = _bounded_pvalues(series, plan, means)
     axes, law = series_labels(series.batch_shape, series.names), LAWS[plan.calibration]
     if plan.one_level:
         statistic, pvalue, which = statistic[:, 0], pvalue[:, 0], f"level {plan.levels[0]}"
@@ -72,6 +73,26 @@ def sparsity_result(series: Series, plan: SparsityPlan, means: LevelMeans) -> Hy
         names=series.names,
         **series.about,
     )
+
+
+def _bounded_pvalues(series: Series, plan: SparsityPlan, means: LevelMeans) -> Floats:
+    """With a warning if not even a level that held all of the span's variance would reject."""
+    pvalue, best = np.full((2, *means.mean.shape), np.nan)
+    for row, pilot in means.pilots.items():
+        found, errors = np.abs(means.mean[row]), means.stderr[row]
+        utmost = np.maximum(found, series.with_gaps(row)[plan.span].var())
+        pvalue[row], best[row] = _bound(plan, np.array([found, utmost]) / errors, errors, pilot)
+    if (powerless := best >= _USUAL_SIZE).any():
+        levels = describe_levels(np.array(plan.levels)[powerless.any(axis=0)])
+        rows = f" in {powerless.any(axis=1).sum()} of {series.count} series"
+        rows = rows if series.batch_shape else ""
+        warn(
+            f"The bound could not have rejected {levels} at 5%{rows}, "
+            "even had the level held all the variance, so a large p-value says nothing. Use "
+            "calibration='normal'.",
+            UnreliableIntervalWarning,
+        )
+    return np.asarray(pvalue)
 
 
 def _bound(plan: SparsityPlan, eta: Floats, errors: Floats, pilot: Floats) -> Floats:

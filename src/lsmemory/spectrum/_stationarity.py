@@ -4,18 +4,29 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft, special
+from scipy import special
 
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import FOR_STATIONARITY, on_filled_spans
 from lsmemory._runtime.threads import for_rows
-from lsmemory._typing import DurationLike, Floats, LevelsLike, WaveletLike
+from lsmemory._typing import DurationLike, Floats, Ints, LevelsLike, WaveletLike
+from lsmemory.spectrum._level_sums import periodogram_sums
 from lsmemory.spectrum._model import spectrum_model
-from lsmemory.spectrum._periodogram import corrected_periodogram
+from lsmemory.spectrum._stationarity_gains import CorrectedGains, Integrals
 from lsmemory.spectrum._stationarity_plan import StationarityPlan, end_taper, plan_stationarity
-from lsmemory.spectrum._stationarity_result import Change, StationarityTest, stationarity_result
-from lsmemory.transforms._filter_bank import FilterBank
+from lsmemory.spectrum._stationarity_report import (
+    Changes,
+    Evidence,
+    clearest_changes,
+    stationarity_result,
+)
+from lsmemory.spectrum._stationarity_result import StationarityTest
+from lsmemory.spectrum._stationarity_tails import Cumulants, with_light_tails
+from lsmemory.spectrum._stationarity_trend import looks_trending
+
+_NEVER_LISTED = 1.9  # no Student's law of unit variance and dof >= 4 has only 5% beyond this
+_NEAR_THE_BEST = 0.9  # a group's laws differ only as its intervals do, by one sample in length
 
 
 def stationarity_test(
@@ -35,8 +46,7 @@ def stationarity_test(
     x : array_like
         A real series, or a batch of them. Missing ends are cut off, and gaps are filled by a
         conditional draw if they make up at most 5% and none is over 200 samples long.
-        It is taken as Gaussian: heavy tails and
-        clustered volatility count against stationarity.
+        Heavy tails and skewness are allowed for. Clustered volatility counts as change.
     wavelet : str or pywt.Wavelet
         "haar", "d4", "d6"..., "la8"..., "c6"..., or any orthogonal wavelet of PyWavelets.
     levels : int or sequence of int, optional
@@ -53,13 +63,14 @@ def stationarity_test(
     Returns
     -------
     StationarityTest
-        With ``statistic`` and ``pvalue``, and the ``level``, ``start``, ``middle`` and ``stop``
-        of the clearest change.
+        With ``statistic`` and ``pvalue``; the ``level``, ``start``, ``middle`` and ``stop`` of
+        the clearest change; and in ``changes`` every pair of spans that differs at 5%.
 
     Warns
     -----
     UnreliableIntervalWarning
-        If a cycle or a very narrow peak dominates a level, as the test then fails.
+        If a cycle or a very narrow peak dominates a level, as the test then fails. Or if x
+        looks integrated or trending, which the test cannot see; ``trending`` records that.
 
     See Also
     --------
@@ -72,12 +83,19 @@ def stationarity_test(
     corrected periodogram are compared between adjacent intervals of m = n / 2, n / 4, ... samples,
     down to 16 * 2**j:
 
-    .. math:: z = (Q_U - Q_{U'}) \Big/ \sqrt{\frac{4}{m} \int G_j(f)^2 S(f)^2 \, df}.
+    .. math:: z = (Q_{U'} - Q_U) \Big/ \sqrt{\frac{4}{m} \int G_j^2 S^2 \, df
+              + \frac{2 \kappa}{m} \Big(\int G_j S \, df\Big)^2}.
 
     :math:`G_j` is the corrected squared gain. The spectrum S comes from the tapered Fourier
     periodogram of the whole series, so it need not be one that the wavelet can represent.
     Tails are Student's, with the kurtosis of z. Bonferroni's correction gives each level and
-    length an equal share. The cost is O(n log^2 n).
+    length an equal share.
+
+    :math:`\kappa` is 0 unless the residuals of an autoregression have heavy tails. Then those
+    beyond a Gaussian value of the same rank are drawn in to it, the series is built again from
+    them, and :math:`\kappa` is the excess kurtosis that remains.
+
+    The cost is O(n log^2 n) in time and O(n) in memory.
 
     References
     ----------
@@ -95,7 +113,7 @@ def stationarity_test(
 
     def analyse(series: Series) -> StationarityTest:
         plan = plan_stationarity(series, wavelet, levels)
-        return stationarity_result(series, plan, _clearest_changes(series, plan))
+        return stationarity_result(series, plan, _examine_rows(series, plan))
 
     with reporting(progress):
         return on_filled_spans(
@@ -103,56 +121,68 @@ def stationarity_test(
         )
 
 
-def _clearest_changes(series: Series, plan: StationarityPlan) -> dict[int, Change]:
-    bank, depth, length = plan.transform.bank, plan.transform.depth, series.length
-    last, positive = plan.comparisons[-1, 0], slice(1, (length + 1) // 2)
-    gains = spectrum_model(bank, depth).correction[:last] @ _squared_gains(bank, depth, length)
-    gains, taper, changes = np.abs(gains, out=gains)[:, positive], end_taper(length), {}
+def _examine_rows(series: Series, plan: StationarityPlan) -> dict[int, Evidence]:
+    rows, found = series.complete_rows, {}
+    gains, taper = CorrectedGains(plan, series.length, len(rows)), end_taper(series.length)
 
-    def test(row: int) -> None:
-        differences = _differences(corrected_periodogram(series, plan.transform, row)[:last], plan)
-        y = series.with_gaps(row)
-        power = np.abs(fft.rfft((y - y.mean()) * taper)[positive]) ** 2
-        # An ordinate's square has twice the square of its mean.
-        squares = np.einsum("jf,jf,f->j", gains, gains, power**2) / (2 * len(power))
-        changes[row] = _clearest(differences, squares, gains @ power / len(power), plan)
+    def examine(row: int) -> None:
+        x = series.with_gaps(row)
+        x -= x.mean()
+        trending = looks_trending(x)
+        x, tapered, cumulants = with_light_tails(x, taper)
+        integrals = gains.integrals(tapered)
+        variances, kurtoses = _moments(integrals, cumulants or Cumulants())
+        found[row] = Evidence(
+            changes=_changes(_differences(x, plan), variances, kurtoses, plan),
+            bandwidth=min(integrals.bandwidth[j - 1] * 2.0**j for j in plan.levels),
+            trending=trending,
+            heavy_tails=cumulants is not None,
+        )
 
-    for_rows(test, series.complete_rows, depth * length, series.workers)
-    return changes
+    for_rows(examine, rows, plan.transform.depth * series.length, series.workers)
+    return found
 
 
-def _differences(periodogram: Floats, plan: StationarityPlan) -> Floats:
-    """Between the two means of each comparison. Overwrites the periodogram."""
-    level, *ends = plan.comparisons.T
-    sums = np.cumsum(periodogram, axis=1, out=periodogram)
-    start, middle, stop = (np.where(end > 0, sums[level - 1, end - 1], 0.0) for end in ends)
-    return np.asarray(
-        (middle - start) / (ends[1] - ends[0]) - (stop - middle) / (ends[2] - ends[1])
+def _differences(x: Floats, plan: StationarityPlan) -> Floats:
+    """For each comparison, the later mean of the corrected periodogram less the earlier."""
+    correction = spectrum_model(plan.transform.bank, plan.transform.depth).correction
+    running, totals = np.zeros(len(plan.edges)), np.zeros(len(plan.knot_edges))
+    slots, by_level = plan.knot_levels - 1, periodogram_sums(x, plan.transform, plan.edges)
+    for weights, sums in zip(correction.T, by_level, strict=True):
+        sums.cumsum(out=running[1:])
+        totals += weights[slots] * running[plan.knot_edges]
+    _, start, middle, stop = plan.comparisons.T
+    to_start, to_middle, to_stop = totals[plan.knots.T]
+    earlier = (to_middle - to_start) / (middle - start)
+    return np.asarray((to_stop - to_middle) / (stop - middle) - earlier)
+
+
+def _moments(integrals: Integrals, cumulants: Cumulants) -> tuple[Floats, Floats]:
+    """By level: a difference's variance and its excess kurtosis, each times m / 2."""
+    gaussian, power = 2 * integrals.square, integrals.power
+    variances = gaussian + cumulants.second * power**2
+    # A difference sums the innovations' squares, and their products at some 2^j lags.
+    products = ((3 + cumulants.second) ** 2 - 9) / 2.0 ** np.arange(1, len(power) + 1)
+    fourth = (
+        gaussian**2 * (3 / integrals.bandwidth + products / 4) + cumulants.fourth * power**4 / 4
     )
+    return variances, fourth / variances**2
 
 
-def _clearest(
-    differences: Floats, squares: Floats, magnitudes: Floats, plan: StationarityPlan
-) -> Change:
-    """`squares` and `magnitudes` are each level's integrals of G^2 S^2 and of |G| S."""
+def _changes(
+    differences: Floats, variances: Floats, kurtoses: Floats, plan: StationarityPlan
+) -> Changes:
     level, start, middle, stop = plan.comparisons.T
     sizes = 1 / (1 / (middle - start) + 1 / (stop - middle))
-    bandwidths = (magnitudes**2 / squares)[level - 1]
-    z = np.abs(differences) * np.sqrt(sizes / (2 * squares[level - 1]))
-    # Student's law with the kurtosis of a difference of two chi-squares.
-    dof = 4 + 2 * sizes * bandwidths
-    tails = 2 * special.stdtr(dof, -z * np.sqrt(dof / (dof - 2))) * plan.multiplicity
-    best = np.lexsort([-z, tails])[0]
-    return Change(z[best], tails[best], best, (bandwidths * 2.0**level).min())
+    z = differences * np.sqrt(sizes / variances[level - 1])
+    kept = _contenders(np.abs(z), plan)
+    dof = 4 + 6 * sizes[kept] / kurtoses[level[kept] - 1]  # Student's law with that kurtosis
+    tails = 2 * special.stdtr(dof, -np.abs(z[kept]) * np.sqrt(dof / (dof - 2)))
+    return clearest_changes(Changes(kept, z[kept], tails * plan.multiplicity[kept]))
 
 
-def _squared_gains(bank: FilterBank, depth: int, length: int) -> Floats:
-    """Of the unit-energy filters, by level and Fourier frequency from 0 to 1/2."""
-    smoothing, detail = 2 * np.abs(fft.fft([bank.g, bank.h], length)) ** 2
-    gains, harmonics = np.empty((depth, length // 2 + 1)), np.arange(length // 2 + 1)
-    before = np.ones(len(harmonics))
-    for level in range(depth):
-        gains[level] = before * detail[harmonics]
-        before *= smoothing[harmonics]
-        harmonics = 2 * harmonics % length
-    return gains
+def _contenders(z: Floats, plan: StationarityPlan) -> Ints:
+    """Student's tails are slow, so leave out what can be neither listed nor its group's best."""
+    firsts = np.flatnonzero(plan.comparisons[:, 1] == 0)
+    bars = np.minimum(_NEAR_THE_BEST * np.maximum.reduceat(z, firsts), _NEVER_LISTED)
+    return np.flatnonzero(~(z < bars.repeat(np.diff(firsts, append=len(z)))))

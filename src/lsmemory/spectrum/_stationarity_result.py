@@ -1,7 +1,8 @@
 """The result of `stationarity_test`."""
 
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -9,13 +10,16 @@ from lsmemory._display import timed
 from lsmemory._display.layout import Field, Layout, Options
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._input.options import as_levels
-from lsmemory._input.series import Series
-from lsmemory._result import series_labels
-from lsmemory._runtime.warnings import UnreliableIntervalWarning, warn
-from lsmemory.spectrum._stationarity_plan import StationarityPlan
+from lsmemory._input.positions import show
 
-_NARROWEST = 0.15
-_PLACE = "level", "start", "middle", "stop"
+PLACE = "level", "start", "middle", "stop"
+_FLAGS = "trending", "heavy_tails"
+_POSITIONS = {"start": timed.position, "middle": timed.position, "stop": timed.last_before}
+_MOST_SHOWN = 3
+
+
+def _timed_changes(result: Any, changes: dict[str, Any]) -> dict[str, Any]:
+    return changes | {name: label(result, changes[name]) for name, label in _POSITIONS.items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -27,10 +31,24 @@ class StationarityTest(HypothesisTest):
     level, start, middle, stop : int or ndarray
         That level's power differs between the samples from `start` to `middle` and those from
         `middle` to `stop`. They are 0 where the p-value is NaN.
+    changes : dict of ndarray
+        Every pair of spans that differs at 5%, by series and the clearest first. The columns are
+        "series" (its number in the flattened batch), "level", "start", "middle", "stop",
+        "statistic" (positive if the power rises) and the corrected "pvalue". One change is
+        usually seen by several overlapping pairs. ``timed.changes`` has the input's times, and
+        either makes a DataFrame.
+    trending : bool or ndarray
+        Whether the series looks integrated or trending, which the p-value says nothing about.
+    heavy_tails : bool or ndarray
+        Whether the series had heavy tails, which were drawn in before the test.
     comparisons : int
         How many pairs of intervals the p-value allows for.
     index
         The input's, from which ``timed`` takes the labels of `start`, `middle` and the last sample.
+
+    Notes
+    -----
+    `changes`, `trending` and `heavy_tails` are None in a result that was stored without them.
     """
 
     level: Any
@@ -39,65 +57,59 @@ class StationarityTest(HypothesisTest):
     stop: Any
     comparisons: int
     index: Any = None
+    changes: dict[str, Any] | None = None
+    trending: Any = None
+    heavy_tails: Any = None
 
-    _BY_SERIES = "statistic pvalue level start middle stop"
-    _TIMED: ClassVar = {
-        "start": timed.position,
-        "middle": timed.position,
-        "stop": timed.last_before,
-    }
+    _BY_SERIES = "statistic pvalue level start middle stop trending heavy_tails"
+    _TIMED: ClassVar = _POSITIONS | {"changes": _timed_changes}
 
     def _details(self) -> dict[str, Any]:
-        times = self._timed_columns(**{f"timed_{name}": name for name in self._TIMED})
-        return {name: getattr(self, name) for name in _PLACE} | times
+        times = self._timed_columns(**{f"timed_{name}": name for name in _POSITIONS})
+        return {name: getattr(self, name) for name in PLACE} | times
+
+    def _notes(self) -> list[str]:
+        return self._notes_on_changes() + self._notes_on_flags() + super()._notes()
+
+    def _notes_on_changes(self) -> list[str]:
+        if self.changes is None or not (count := len(self.changes["level"])):
+            return []
+        pairs = "1 pair of spans differs" if count == 1 else f"{count} pairs of spans differ"
+        notes, labelled = [f"{pairs} at 5%; timed.changes lists all."], self.timed.changes
+        for k in range(0 if np.ndim(self.pvalue) else min(count, _MOST_SHOWN)):
+            start, middle, last = (show(labelled[name][k]) for name in _POSITIONS)
+            way = "rises" if labelled["statistic"][k] > 0 else "falls"
+            notes.append(f"Level {labelled['level'][k]} {way} at {middle}, in {start} to {last}.")
+        return notes
+
+    def _notes_on_flags(self) -> list[str]:
+        def which(flags: Any) -> str:
+            return f"{np.sum(flags)} of {np.size(flags)} series" if np.ndim(flags) else "the series"
+
+        notes = []
+        if np.any(self.trending):
+            notes.append(
+                f"Looks integrated or trending: {which(self.trending)}. This is no test for a "
+                "unit root or a trend."
+            )
+        if np.any(self.heavy_tails):
+            notes.append(f"Heavy tails were drawn in for {which(self.heavy_tails)}.")
+        return notes
+
+    def _for_batch(self, parts: Sequence[Self]) -> Self:
+        tables = [
+            part.changes | {"series": rows[part.changes["series"]]} for rows, part in self.parts
+        ]
+        joined = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+        order = np.argsort(joined["series"], kind="stable")
+        changes = {name: column[order] for name, column in joined.items()}
+        return replace(super()._for_batch(parts), changes=changes)
 
     def _layout(self, options: Options) -> Layout:
         layout = super()._layout(options)
-        for name in _PLACE:
+        for name in PLACE + _FLAGS:
             values = getattr(self, name)
             layout.variables[name] = Field((), np.where(np.isnan(self.pvalue), np.nan, values))
         levels = "all" if options["levels"] is None else np.array(as_levels(options["levels"]))
         layout.settings.update(levels=levels, comparisons=self.comparisons)
         return layout
-
-
-class Change(NamedTuple):
-    """A series' clearest change."""
-
-    statistic: float
-    pvalue: float  # corrected for the number of comparisons, and so perhaps above 1
-    comparison: int  # its place in the plan
-    bandwidth: float  # the narrowest of any tested level's spectrum, as a share of its octave
-
-
-def stationarity_result(
-    series: Series, plan: StationarityPlan, changes: dict[int, Change]
-) -> StationarityTest:
-    statistic, pvalue = np.full((2, series.count), np.nan)
-    places = np.zeros((len(_PLACE), series.count), np.int64)
-    for row, change in changes.items():
-        statistic[row], pvalue[row] = change.statistic, min(change.pvalue, 1.0)
-        places[:, row] = plan.comparisons[change.comparison]
-        places[1:, row] += series.trimmed[0]
-    if peaked := sum(change.bandwidth < _NARROWEST for change in changes.values()):
-        which = f"{peaked} of {series.count} series have" if series.batch_shape else "x has"
-        warn(
-            f"{which} a cycle or a very narrow spectral peak, which hides changes from this "
-            "test or feigns them. Remove it first, as by subtracting seasonal means.",
-            UnreliableIntervalWarning,
-        )
-    pairs = len(plan.comparisons)
-    return StationarityTest(
-        statistic=series.unbatch(statistic),
-        df=None,
-        pvalue=series.unbatch(pvalue),
-        null="the spectrum does not change",
-        law=f"with Bonferroni's correction for {pairs} pair{'s' if pairs > 1 else ''}",
-        axes=series_labels(series.batch_shape, series.names),
-        missing=series.missing(),
-        names=series.names,
-        index=series.index,
-        **series.about,
-        comparisons=pairs,
-        **{name: series.unbatch(values) for name, values in zip(_PLACE, places, strict=True)},
-    )
