@@ -53,6 +53,7 @@ modules = [
   'stationary_transform',
   'steps',
   'student_mixture',
+  'volatility',
   'wavelet_energy',
   'wavelet_fit',
   'wavelet_transform',

@@ -8,6 +8,20 @@ from lsm_core.pyramid import Pyramid
 _Floats = NDArray[np.float64]
 _Ints = NDArray[np.int64]
 
+class Cells:
+    def __init__(
+        self,
+        first: _Ints,
+        stride: _Ints,
+        edges: _Ints,
+        energies: _Floats,
+        tile: int,
+        products: _Floats,
+    ) -> None: ...
+
+def by_cell(
+    pyramid: Pyramid, x: NDArray[Any], offset: _Floats, scale: _Floats, cells: Cells
+) -> None: ...
 def total(
     pyramid: Pyramid, x: NDArray[Any], offset: _Floats, scale: _Floats, out: _Floats, lead: int = 0
 ) -> None: ...
@@ -23,6 +37,7 @@ def moments(
     unit: _Floats,
     recurrence: _Floats,
     out: _Floats,
+    cells: Cells | None = None,
 ) -> None: ...
 def forgetting(
     pyramid: Pyramid,
@@ -34,6 +49,7 @@ def forgetting(
     times: _Ints,
     window: float,
     out: _Floats,
+    cells: Cells | None = None,
 ) -> None: ...
 def weighted(
     pyramid: Pyramid,
@@ -45,4 +61,5 @@ def weighted(
     starts: _Ints,
     weights: _Floats,
     out: _Floats,
+    cells: Cells | None = None,
 ) -> None: ...

@@ -36,11 +36,12 @@ cdef class TimedSink(Sink):
     cdef Py_ssize_t cursor[MAX_DEPTH]
     cdef Py_ssize_t row
 
-    def __init__(self, Pyramid pyramid, const int64_t[::1] first, const int64_t[::1] stride,
+    def __init__(self, Py_ssize_t levels, const int64_t[::1] first, const int64_t[::1] stride,
                  const int64_t[::1] times):
         cdef Py_ssize_t slot
-        require(first.shape[0] == stride.shape[0] == pyramid.wanted, "a position for each level")
-        for slot in range(pyramid.wanted):
+        require(first.shape[0] == stride.shape[0] == levels <= MAX_DEPTH,
+                "a position for each level")
+        for slot in range(levels):
             require(stride[slot] > 0, "positive strides")
         check_ascending(times)
         self.first, self.stride, self.times = first, stride, times
@@ -83,6 +84,146 @@ def total(Pyramid pyramid not None, x, const double[::1] offset,
     pyramid.run(x, offset, scale, sink, lead)
 
 
+cdef inline double energy_of(Step* step, const double* w, Py_ssize_t n) noexcept nogil:
+    cdef double total = 0.0, a = 0.0, b = 0.0, c = 0.0, d = 0.0
+    cdef Py_ssize_t i
+    if n >= 32:
+        step.loops.energy_moments(w, n, 0.0, 0.0, NULL, 1, &total)
+        return total
+    for i in range(0, n - 3, 4):
+        a += w[i] * w[i]
+        b += w[i + 1] * w[i + 1]
+        c += w[i + 2] * w[i + 2]
+        d += w[i + 3] * w[i + 3]
+    for i in range(n & ~3, n):
+        a += w[i] * w[i]
+    return (a + c) + (b + d)
+
+
+@cython.final
+cdef class Cells(TimedSink):
+    """Where the energy lies in time. `by_cell` fills it alone, and the others on the side.
+
+    Adds to energies[row, cell, level] the squares at edges[cell] <= t < the next edge, for as many
+    of the pyramid's first levels as it has room for.
+
+    Unless `tile` is 0, the first level's coefficients are also cut into tiles of so many. Each
+    tile's energy, times that of the last tile but one, is added to products[row, cell] in the cell
+    where the tile ends.
+    """
+
+    cdef double[:, :, ::1] energies
+    cdef double[:, ::1] products
+    cdef Py_ssize_t tile
+    cdef Py_ssize_t filled  # coefficients in the open tile
+    cdef double open_tile, last_tile, tile_before
+
+    def __init__(self, const int64_t[::1] first, const int64_t[::1] stride,
+                 const int64_t[::1] edges, double[:, :, ::1] energies not None, Py_ssize_t tile,
+                 double[:, ::1] products):
+        TimedSink.__init__(self, energies.shape[2], first, stride, edges)
+        require(edges.shape[0] == energies.shape[1] + 1, "two edges to each cell")
+        require(tile >= 0 and products.shape[0] == energies.shape[0]
+                and products.shape[1] == energies.shape[1], "a product a cell")
+        self.energies, self.tile, self.products = energies, tile, products
+
+    cdef void begin(self, Py_ssize_t row) noexcept nogil:
+        TimedSink.begin(self, row)
+        self.filled = 0
+        self.open_tile = self.last_tile = self.tile_before = 0.0
+
+    cdef void take(self, Step* step) noexcept nogil:
+        cdef Py_ssize_t slot = step.slot, cell = self.cursor[slot]
+        cdef Py_ssize_t cells = self.energies.shape[1]
+        while cell < cells and self.times[cell + 1] <= self.time_of(step, 0):
+            cell += 1
+        self.cursor[slot] = cell
+        if (cell < cells and (slot or not self.tile)
+                and self.times[cell] <= self.time_of(step, 0)
+                and self.time_of(step, step.count - 1) < self.times[cell + 1]):
+            # Nearly all blocks of a long series lie in one cell, and need not be stored.
+            self.energies[self.row, cell, slot] += step.loops.split_energy(
+                step.taps, step.g, step.length, step.count, step.smooth
+            )
+        else:
+            self.add(step, details_of(step))
+
+    cdef void add(self, Step* step, const double* w) noexcept nogil:
+        cdef Py_ssize_t slot = step.slot, cell = self.cursor[slot], start, stop
+        cdef bint has_tiles = self.tile > 0 and slot == 0
+        if slot >= self.energies.shape[2]:
+            return
+        start = self.place(step, self.times[cell])
+        if has_tiles:
+            self.products_of(step, w, start)
+        while cell < self.energies.shape[1] and start < step.count:
+            stop = self.place(step, self.times[cell + 1])
+            self.energies[self.row, cell, slot] += energy_of(step, w + start, stop - start)
+            if has_tiles:
+                self.products[self.row, cell] += self.products_of(step, w + start, stop - start)
+            self.cursor[slot] = cell
+            start = stop
+            cell += 1
+
+    cdef double products_of(self, Step* step, const double* w, Py_ssize_t n) noexcept nogil:
+        """Of the tiles that end among the next `n` coefficients."""
+        cdef Py_ssize_t tile = self.tile, start = tile - self.filled
+        cdef double total, energy, last, before
+        if n < start:
+            self.open_tile += energy_of(step, w, n)
+            self.filled += n
+            return 0.0
+        last, before = self.open_tile + energy_of(step, w, start), self.last_tile
+        total = last * self.tile_before
+        while start + tile <= n:
+            # A constant length saves the loops, which would be most of a short tile's cost.
+            if tile == 2:
+                energy = w[start] * w[start] + w[start + 1] * w[start + 1]
+            elif tile == 4:
+                energy = energy_of(step, w + start, 4)
+            else:
+                energy = energy_of(step, w + start, tile)
+            total += energy * before
+            before, last = last, energy
+            start += tile
+        self.open_tile, self.filled = energy_of(step, w + start, n - start), n - start
+        self.last_tile, self.tile_before = last, before
+        return total
+
+
+@cython.final
+cdef class WithCells(Sink):
+    """Shows the cells the details that another sink has left in the step's scratch."""
+
+    cdef Sink main
+    cdef Cells cells
+
+    cdef void begin(self, Py_ssize_t row) noexcept nogil:
+        self.main.begin(row)
+        self.cells.begin(row)
+
+    cdef void take(self, Step* step) noexcept nogil:
+        self.main.take(step)
+        self.cells.add(step, step.scratch)
+
+
+cdef Sink with_cells(Sink main, Cells cells, x):
+    if cells is None:
+        return main
+    require(cells.energies.shape[0] == x.shape[0], "cells for each row")
+    cdef WithCells both = WithCells()
+    both.main, both.cells = main, cells
+    return both
+
+
+def by_cell(Pyramid pyramid not None, x, const double[::1] offset, const double[::1] scale,
+            Cells cells not None):
+    """Fill the cells at all of the pyramid's levels, and nothing else."""
+    require(cells.energies.shape[0] == x.shape[0] and cells.energies.shape[2] == pyramid.wanted,
+            "cells for each row and level")
+    pyramid.run(x, offset, scale, cells)
+
+
 @cython.final
 cdef class Moments(TimedSink):
     cdef const double[::1] origins, unit
@@ -113,20 +254,20 @@ cdef class Moments(TimedSink):
 def moments(Pyramid pyramid not None, x, const double[::1] offset,
             const double[::1] scale, const int64_t[::1] first, const int64_t[::1] stride,
             const int64_t[::1] edges, const double[::1] origins, const double[::1] unit,
-            const double[:, ::1] recurrence, double[:, :, :, ::1] out):
+            const double[:, ::1] recurrence, double[:, :, :, ::1] out, Cells cells=None):
     """Add to out[row, cell, level, k] the sum of P_k(z) W^2 over edges[cell] <= t < the next.
 
     Here z = (t - origins[cell]) * unit[level], P_0 = 1, and
     P_{k+1} = z P_k - recurrence[level, k] P_{k-1}.
     """
-    cdef Moments sink = Moments(pyramid, first, stride, edges)
+    cdef Moments sink = Moments(pyramid.wanted, first, stride, edges)
     require(edges.shape[0] == origins.shape[0] + 1 == out.shape[1] + 1, "two edges to each cell")
     require(out.shape[0] == x.shape[0], "equal row counts")
     require(unit.shape[0] == recurrence.shape[0] == out.shape[2] == pyramid.wanted,
             "polynomials for each level")
     require(1 <= recurrence.shape[1] == out.shape[3] <= LSM_MAX_MOMENTS, "1 to 48 moments")
     sink.origins, sink.unit, sink.recurrence, sink.out = origins, unit, recurrence, out
-    pyramid.run(x, offset, scale, sink)
+    pyramid.run(x, offset, scale, with_cells(sink, cells, x))
 
 
 @cython.final
@@ -153,13 +294,14 @@ cdef class Forgetting(TimedSink):
 
 def forgetting(Pyramid pyramid not None, x, const double[::1] offset,
                const double[::1] scale, const int64_t[::1] first, const int64_t[::1] stride,
-               const int64_t[::1] times, double window, double[:, :, ::1] out):
+               const int64_t[::1] times, double window, double[:, :, ::1] out,
+               Cells cells=None):
     """Set out[row, level, point] to the sum of exp((t - last) / window) W^2 over t <= last.
 
     `last` is the time of the level's latest coefficient at or before times[point], which
     must lie inside the series.
     """
-    cdef Forgetting sink = Forgetting(pyramid, first, stride, times)
+    cdef Forgetting sink = Forgetting(pyramid.wanted, first, stride, times)
     cdef Py_ssize_t slot
     require(window > 0, "a positive window")
     require(out.shape[0] == x.shape[0] and out.shape[1] == pyramid.wanted
@@ -171,7 +313,7 @@ def forgetting(Pyramid pyramid not None, x, const double[::1] offset,
             sink.powers[slot, :] = sink.powers[slot - 1, :]
         else:
             fill_factors(stride[slot] / window, &sink.powers[slot, 0])
-    pyramid.run(x, offset, scale, sink)
+    pyramid.run(x, offset, scale, with_cells(sink, cells, x))
 
 
 @cython.final
@@ -205,10 +347,11 @@ cdef class Weighted(TimedSink):
 
 def weighted(Pyramid pyramid not None, x, const double[::1] offset,
              const double[::1] scale, const int64_t[::1] first, const int64_t[::1] stride,
-             const int64_t[::1] starts, const double[::1] weights, double[:, :, ::1] out):
+             const int64_t[::1] starts, const double[::1] weights, double[:, :, ::1] out,
+             Cells cells=None):
     """Add to out[row, level, point] the sum of weights[t - starts[point]] W^2."""
-    cdef Weighted sink = Weighted(pyramid, first, stride, starts)
+    cdef Weighted sink = Weighted(pyramid.wanted, first, stride, starts)
     require(out.shape[0] == x.shape[0] and out.shape[1] == pyramid.wanted
             and out.shape[2] == starts.shape[0], "a sum for each row, level and point")
     sink.weights, sink.out = weights, out
-    pyramid.run(x, offset, scale, sink)
+    pyramid.run(x, offset, scale, with_cells(sink, cells, x))

@@ -79,7 +79,9 @@ def book_variances():
     series = {"ocean_shear": shear, "nile_622_715": nile[:94], "nile_716_1284": nile[94:]}
     yield ["series", "wavelet", "level", "variance", "lower", "upper"]
     for (name, wavelet), rows in table.groupby(["series", "filter"]):
-        ours = lsm.wavelet_variance(series[name], wavelet, rows["level"]).to_frame()
+        ours = lsm.wavelet_variance(
+            series[name], wavelet, rows["level"], interval="eta3"
+        ).to_frame()
         for row in rows.itertuples():
             mine = ours.loc[row.level, ["variance", "lower", "upper"]]
             printed = row.wvar, row.lower95, row.upper95

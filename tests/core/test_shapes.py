@@ -20,6 +20,7 @@ from lsm_core import (
     ranges,
     steps,
     student_mixture,
+    volatility,
     wavelet_energy,
     wavelet_fit,
     wavelet_transform,
@@ -59,6 +60,16 @@ def mixture():
         lambda: ranges.unscaled_logs(Z((2, 3, 1)), Z((1, 3, 1)), Z(2)),
         lambda: wavelet_energy.total(pyramid(), *ROWS, Z((1, 1))),
         lambda: wavelet_energy.total(pyramid(), ROWS[0], Z(1), Z(2), Z((2, 1))),
+        lambda: wavelet_energy.Cells(ONE, ONE, ONE, Z((2, 1, 1)), 0, Z((2, 1))),
+        lambda: wavelet_energy.Cells(ONE, ONE, ONE, Z((2, 0, 1)), 2, Z((1, 0))),
+        lambda: wavelet_energy.by_cell(
+            pyramid(), *ROWS, wavelet_energy.Cells(ONE, ONE, ONE, Z((1, 0, 1)), 0, Z((1, 0)))
+        ),
+        lambda: volatility.scatter(Z((1, 6, 2)), Z((1, 6, 2)), G, False, Z((1, 2, 2))),
+        lambda: volatility.dispersion(Z((1, 99, 1)), Z((1, 99, 1)), 2, ONE, 99 * ONE, Z((1, 1, 1))),
+        lambda: volatility.clustering(
+            Z((1, 1, 1)), Z((1, 1, 1)), Z((1, 1)), Z((1, 1)), 2, 1, ONE, 2 * ONE, Z((1, 1))
+        ),
         lambda: wavelet_energy.forgetting(pyramid(), *ROWS, ONE, ONE, ONE, 5.0, Z((2, 1, 0))),
         lambda: wavelet_energy.weighted(pyramid(), *ROWS, ONE, 0 * ONE, ONE, G, Z((2, 1, 1))),
         lambda: wavelet_energy.moments(

@@ -36,6 +36,6 @@ def test_dwt_after_brick_wall(library, wavelet):
 
 @pytest.mark.parametrize("n", [1001, 7979])
 def test_variance_after_brick_wall(library, wavelet, n):
-    v = library.wavelet_variance(RINGS[:n], wavelet, 6)
+    v = library.wavelet_variance(RINGS[:n], wavelet, 6, interval="eta3")
     expected = STORED[f"variance {wavelet} {n}"]
     assert_allclose(np.concatenate([v.variance, v.lower, v.upper]), expected, rtol=1e-10)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -23,6 +24,7 @@ from lsmemory._typing import (
 )
 from lsmemory.reference._gaps import bridged, corrected_for_gaps, double_sum, halved, slepian_tapers
 from lsmemory.reference._transforms import boundary_free, level_filter
+from lsmemory.reference._volatility import dispersion, gauged, scatter
 from lsmemory.variance._covariance_plan import Pair, as_pair, plan_covariance
 from lsmemory.variance._covariance_report import Covariances, covariance_result
 from lsmemory.variance._covariance_result import WaveletCovariance
@@ -42,7 +44,8 @@ def wavelet_variance(
     wavelet: FiltersLike = "d4",
     levels: LevelsLike = None,
     *,
-    interval: Literal["auto", "eta3", "eta1", "gaussian", "multitaper"] | None = "auto",
+    interval: Literal["auto", "eta3", "empirical", "eta1", "gaussian", "multitaper"]
+    | None = "auto",
     estimator: Literal["variogram", "covariance"] = "variogram",
     differences: int = 0,
     confidence: float = 0.95,
@@ -105,7 +108,9 @@ def local_wavelet_variance(
     def analyse(series: Series, at: ArrayLike | None) -> LocalWaveletVariance:
         shape = as_window(kernel, bandwidth, window, series)
         plan = plan_local_variance(series, wavelet, levels, shape, at, confidence)
-        return local_variance_result(series, plan, local_variances(series, plan))
+        found = gauged(series, plan.neighbourhoods, dispersion).by_point()
+        variances = local_variances(series, plan)._replace(dispersion=found)
+        return local_variance_result(series, plan, variances)
 
     return on_spans_at(analyse, as_series(x, axis, workers, dt, allow_gaps=True), at)
 
@@ -162,7 +167,9 @@ def _whole_variances(series: Series, plan: VariancePlan) -> WholeVariances:
             errors[row, slot] = _multitaper_errors(terms)
             is_halved = plan.levels[slot] > plan.exact_depth
             variance[row, slot] = gaps.variance[row, slot, 0] if gaps and is_halved else value
-    return WholeVariances(variance, errors, gaps, shares)
+    statistic = partial(scatter, always=plan.interval == "empirical")
+    found = gauged(series, plan.grid, statistic).found if plan.grid else None
+    return WholeVariances(variance, errors, gaps, shares, found)
 
 
 def _paired_rows(

@@ -9,7 +9,7 @@ from scipy import special
 
 from lsmemory._typing import Floats
 from lsmemory.memory.wavelet._method import Method
-from lsmemory.memory.wavelet._report import Fits
+from lsmemory.memory.wavelet._report import Fits, widened
 from lsmemory.memory.wavelet._rules import regression_weights
 from lsmemory.reference._noise_moments import FractionalModel
 from lsmemory.variance._level_variances import LevelVariances
@@ -42,7 +42,7 @@ def fit_memory(variances: LevelVariances, method: Method) -> Fits:
         out[:, row, point], fitted[row, kept, point] = found, logs_fitted
         if not kept.all():
             out[2, row, point] = np.nan
-    return Fits(out[0], out[1], out[2], fitted)
+    return widened(Fits(out[0], out[1], out[2], fitted), variances.clustering)
 
 
 def root(function: Callable[[float], float], low: float, high: float) -> float:

@@ -23,6 +23,7 @@ from lsmemory.reference._filling import conditional_draw
 from lsmemory.reference._gaps import bridged, corrected_for_gaps
 from lsmemory.reference._transforms import boundary_free, level_filter
 from lsmemory.reference._variance import local_variances
+from lsmemory.reference._volatility import clustering, gauged
 from lsmemory.reference._wavelet_fit import fit_memory
 from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._local_plan import plan_points
@@ -54,7 +55,8 @@ def local_memory(
         shape = curve_window(series, options, kernel, bandwidth, window)
         plan = plan_curve(series, options, levels, shape, at)
         method = regression(options, plan.levels, weights)
-        variances = local_variances(series, plan)
+        found = gauged(series, plan.tiled_windows, clustering).by_point()
+        variances = local_variances(series, plan)._replace(clustering=found)
         fits = fit_memory(variances, method)
         return memory_curve(series, plan, method, variances, fits)
 
@@ -148,7 +150,8 @@ def _analyse(settings: tuple[Any, ...], series: Series) -> WaveletMemoryEstimate
     wavelet, levels, weights, transform, correct_bias, confidence = settings
     options = as_fit_options(wavelet, transform, correct_bias, confidence)
     plan = plan_constant(series, options, levels, weights)
-    variances = _level_variances(series, plan)
+    found = gauged(series, plan.grid, clustering).found
+    variances = _level_variances(series, plan)._replace(clustering=found)
     return wavelet_estimate(series, plan, variances, fit_memory(variances, plan.method))
 
 

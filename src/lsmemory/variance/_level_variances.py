@@ -13,3 +13,6 @@ class LevelVariances(NamedTuple):
     square_mass: Floats  # by level and point: the sum of the squared weights, not normalised
     gap_noise: Floats | None = None  # like `variance`: the variance that gaps add to its error
     paired: Bools | None = None  # by row and point: where gaps were too many to bridge
+    # What `_volatility` measures under these names; None if it was not, or found nothing.
+    dispersion: Floats | None = None  # like `variance`
+    clustering: Floats | None = None  # by row and point

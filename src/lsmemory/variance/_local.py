@@ -88,6 +88,11 @@ def local_wavelet_variance(
     `wavelet_variance`'s "eta3". For P points the cost is O((n L + P) J) with a built-in
     kernel, whatever the window.
 
+    Where the four windows around a point (before it, for a one-sided kernel) show heavy tails or
+    clustered volatility, the limits are widened to match the changes from one half window to the
+    next, and ``widening`` says by how much. A variance that changes smoothly, or in one jump, does
+    not count: that is what the estimate follows.
+
     A window with a negligible few gaps has them bridged by straight lines, at no extra cost. Any
     other has `wavelet_variance`'s variogram estimate under its own weights, so pairs are counted
     inside the window. Its limits are widened by the noise that the gaps add, which is measured on

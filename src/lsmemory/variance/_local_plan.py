@@ -1,6 +1,6 @@
 """The levels, the window and the points of the local estimators."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -12,6 +12,7 @@ from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats, Ints
 from lsmemory.transforms._filter_bank import WIDEST_PAIRED, FilterBank, filter_bank
 from lsmemory.transforms._levels import deepest_level, last_level_within, require_coefficients
+from lsmemory.variance._cells import Grid, grid_around, grid_within
 from lsmemory.variance._tiles import Tiles, cut_tiles
 from lsmemory.variance._weights import Masses, window_masses
 from lsmemory.variance._window import Window
@@ -93,6 +94,21 @@ class LocalPlan:
     def centres(self) -> tuple[Ints, Ints]:
         """The distinct samples in order, and each point's place among them."""
         return np.unique(self.samples, return_inverse=True)
+
+    @cached_property
+    def neighbourhoods(self) -> Grid:
+        """The cells from which the error of each point's variances is judged."""
+        return grid_around(self.bank, self.levels, self.length, self.window, self.samples)
+
+    @cached_property
+    def tiled_windows(self) -> Grid:
+        """The same for the error of d."""
+        layout = self.bank, self.levels[0], self.decimated, self.length
+        return grid_within(*layout, self.window, self.samples)
+
+    @cached_property
+    def with_finest_level(self) -> "LocalPlan":
+        return self if self.levels[0] == 1 else replace(self, levels=(1, *self.levels))
 
 
 _shared_plan = lru_cache(maxsize=32)(LocalPlan)

@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from lsmemory._inference.limits import chi_square_limits, eta3, limits_with_gaps
+from lsmemory._inference.limits import Limits, chi_square_limits, eta3, limits_with_gaps
 from lsmemory._input.ranges import all_between
 from lsmemory._input.series import Series
 from lsmemory._result import describe_levels
 from lsmemory._runtime.warnings import NegativeVarianceWarning, UndefinedEstimateWarning, warn
+from lsmemory._typing import Floats
 from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._local_plan import LocalPlan
 from lsmemory.variance._results import LocalWaveletVariance
+from lsmemory.variance._widening import DISPERSION_DOF, widen
 
 
 def local_variance_result(
@@ -30,12 +32,14 @@ def local_variance_result(
                 "about them.",
                 NegativeVarianceWarning,
             )
+    widening = _widen(limits, variances, plan.confidence)
     warn_of_empty(series, plan, variances)
     return LocalWaveletVariance(
         variance=series.in_input_units(variance),
         stderr=series.in_input_units(limits.stderr),
         lower=series.in_input_units(limits.lower),
         upper=series.in_input_units(limits.upper),
+        widening=series.unbatch(widening),
         levels=levels,
         wavelet=plan.bank.name,
         confidence=plan.confidence,
@@ -45,6 +49,16 @@ def local_variance_result(
         **series.about,
         **point_fields(series, plan),
     )
+
+
+def _widen(limits: Limits, variances: LevelVariances, confidence: float) -> Floats:
+    variance, dispersion = variances.variance, variances.dispersion
+    if dispersion is None:
+        return np.ones(variance.shape)
+    stderr = np.sqrt(dispersion / np.maximum(variances.counts, 1)) * variance
+    if variances.gap_noise is not None:
+        stderr = np.where(dispersion > 0, np.hypot(stderr, np.sqrt(variances.gap_noise)), 0.0)
+    return widen(limits, variance, stderr, DISPERSION_DOF, confidence)
 
 
 def point_fields(series: Series, plan: LocalPlan) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from lsmemory._display.tables import Table, decimals, table
 from lsmemory._missing.result import Analysis
 from lsmemory._result import describe_missing, first_of_batch, frame, percent, series_labels
 from lsmemory._typing import Floats, Ints
+from lsmemory.variance._widening import note_on_widening
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -60,6 +61,12 @@ class ByLevel(Analysis):
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class _VarianceByLevel(ByLevel):
     variance: Floats
+    widening: Any = 1.0
+
+    def _notes(self) -> list[str]:
+        return (
+            note_on_widening(self.widening, "heavy tails or a changing variance") + super()._notes()
+        )
 
     def _estimates(self) -> dict[str, Floats]:
         return {name: getattr(self, name) for name in ("variance", "stderr", "lower", "upper")}
@@ -79,12 +86,16 @@ class WaveletVariance(_VarianceByLevel):
     dof : ndarray, shape (..., J)
         Degrees of freedom of the chi-square or Student's t law behind the limits; infinite
         for the Gaussian interval.
+    widening : ndarray, shape (..., J)
+        The factor by which the empirical interval has raised the standard error; 1 where the
+        series gave no cause.
     counts : ndarray, shape (J,)
         How many boundary-free coefficients each level has, were there no gaps.
     missing : int or ndarray
         How many samples each series lacks.
     wavelet, interval, estimator, differences, confidence, length, names
-        The settings used, the input's length, and a DataFrame's columns.
+        The settings used, the input's length, and a DataFrame's columns. After "auto", `interval`
+        is "empirical" if any level of any series was widened.
     """
 
     dof: Floats
@@ -93,11 +104,11 @@ class WaveletVariance(_VarianceByLevel):
     estimator: str
     differences: int
 
-    _BY_SERIES = "variance stderr lower upper dof"
+    _BY_SERIES = "variance stderr lower upper dof widening"
 
     def _for_batch(self, parts: Sequence[Self]) -> Self:
-        is_tapered = any(part.interval == "multitaper" for part in parts)
-        return replace(self, interval="multitaper") if is_tapered else self
+        used = [kind for kind in ("empirical", "multitaper") for p in parts if p.interval == kind]
+        return replace(self, interval=used[0]) if used else self
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each level (of each series)."""
@@ -126,9 +137,12 @@ class WaveletVariance(_VarianceByLevel):
         return f"Wavelet variance: {self.wavelet}, {size}{limits}"
 
     def _layout(self, options: Options) -> Layout:
-        layout = self._layout_by_level("variance stderr lower upper dof")
+        layout = self._layout_by_level("variance stderr lower upper dof widening")
         if options["interval"] == "auto":
+            # These describe all cells, and `widening` says which have the empirical interval.
             layout.settings["interval_with_gaps"] = "multitaper"
+            if self.interval == "empirical":
+                layout.settings["interval"] = "eta3"
         return layout
 
 
@@ -145,6 +159,9 @@ class LocalWaveletVariance(_VarianceByLevel):
         input's index (sample numbers if it has none).
     variance, stderr, lower, upper : ndarray, shape (..., J, P)
         The estimates, their standard errors and their pointwise confidence limits.
+    widening : ndarray, shape (..., J, P)
+        The factor by which heavy tails or clustered volatility have raised the standard error
+        above a Gaussian series'; 1 where the series gave no cause.
     wavelet, kernel, window, bandwidth, confidence, length, missing, names
         The settings used, the input's length and gaps, and a DataFrame's columns. A kernel given as
         a function is recorded as "custom".
@@ -156,7 +173,7 @@ class LocalWaveletVariance(_VarianceByLevel):
     kernel: str
     window: float
 
-    _BY_SERIES = "variance stderr lower upper"
+    _BY_SERIES = "variance stderr lower upper widening"
     _TIMED: ClassVar = {"scales": timed.duration, "window": timed.duration}
 
     @property
@@ -201,4 +218,4 @@ class LocalWaveletVariance(_VarianceByLevel):
 
     def _layout(self, options: Options) -> Layout:
         settings = "wavelet levels kernel window bandwidth confidence"
-        return layout_of(self, "variance stderr lower upper", (LEVEL, TIME), settings)
+        return layout_of(self, "variance stderr lower upper widening", (LEVEL, TIME), settings)

@@ -6,10 +6,13 @@ import numpy as np
 
 from lsm_core import wavelet_energy
 from lsm_core.pyramid import Pyramid
+from lsm_core.wavelet_energy import Cells
 from lsmemory._input.series import Series
 from lsmemory._runtime.threads import TASK_SIZE, for_each, for_row_blocks
-from lsmemory._typing import Floats
+from lsmemory._typing import Floats, Ints
 from lsmemory.transforms._filter_bank import FilterBank
+from lsmemory.variance._cells import CellSums, Grid
+from lsmemory.variance._volatility import Gauge
 
 _SEGMENT_TO_LEAD = 32
 
@@ -43,6 +46,60 @@ def mean_squares(
         return sums * factors
     for_each(add_segment, len(sums), series.workers)
     return np.asarray(sums.reshape(series.count, segments, -1).sum(axis=1) * factors)
+
+
+def gauged_mean_squares(
+    series: Series, bank: FilterBank, levels: tuple[int, ...], decimated: bool, gauge: Gauge
+) -> Floats:
+    """The same, by way of the gauge's cells, which must cover the series."""
+    g, factors, lead = monic_filter(bank, levels, series.length, decimated)
+    segment, grid = max(TASK_SIZE, _SEGMENT_TO_LEAD * lead), gauge.grid
+    starts = range(0, series.length, segment)
+    sums = np.empty((series.count, len(levels)))
+
+    def finish(rows: slice, by_cell: CellSums) -> None:
+        by_cell.energies.sum(axis=1, out=sums[rows])
+        gauge.read(rows, by_cell)
+
+    def add_rows(rows: slice) -> None:
+        pyramid = Pyramid(g, levels, decimated)
+        cells, by_cell = empty_cells(grid, rows.stop - rows.start)
+        wavelet_energy.by_cell(pyramid, *series.stream(rows), cells)
+        finish(rows, by_cell)
+
+    if len(starts) == 1:
+        for_row_blocks(add_rows, series.count, series.length, series.workers)
+        return sums * factors
+
+    pieces: dict[int, tuple[slice, CellSums]] = {}
+
+    def add_segment(number: int) -> None:
+        row, place = divmod(number, len(starts))
+        samples, offset, scale = series.stream(slice(row, row + 1))
+        start, origin = starts[place], max(starts[place] - lead, 0)
+        touched, edges = grid.between(start, start + segment)
+        pyramid = Pyramid(g, levels, decimated)
+        cells, by_cell = empty_cells(grid, 1, edges - origin)
+        wavelet_energy.by_cell(pyramid, samples[:, origin : start + segment], offset, scale, cells)
+        pieces[number] = touched, by_cell
+
+    for_each(add_segment, series.count * len(starts), series.workers)
+    for row in range(series.count):
+        whole = grid.zeros(1)
+        for place in range(len(starts)):  # in order, whichever thread came first
+            touched, by_cell = pieces[row * len(starts) + place]
+            whole.energies[:, touched] += by_cell.energies
+            whole.products[:, touched] += by_cell.products
+        finish(slice(row, row + 1), whole)
+    return sums * factors
+
+
+def empty_cells(grid: Grid, rows: int, edges: Ints | None = None) -> tuple[Cells, CellSums]:
+    """What a kernel takes to fill the grid's cells, or those between other `edges`; and where
+    their sums will then be."""
+    edges = grid.edges if edges is None else edges
+    sums = grid.zeros(rows, len(edges) - 1)
+    return Cells(grid.first, grid.stride, edges, sums.energies, grid.tile, sums.products), sums
 
 
 @lru_cache(maxsize=128)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -18,7 +19,8 @@ from lsmemory._typing import DurationLike, FiltersLike, Floats, LevelsLike
 from lsmemory.transforms._filter_bank import FilterBank
 from lsmemory.variance._multitaper import multitaper_noise, tapered_squares
 from lsmemory.variance._results import WaveletVariance
-from lsmemory.variance._squares import mean_squares
+from lsmemory.variance._squares import gauged_mean_squares, mean_squares
+from lsmemory.variance._volatility import Gauge, scatter
 from lsmemory.variance._whole_plan import VariancePlan, as_variance_options, plan_variance
 from lsmemory.variance._whole_report import WholeVariances, variance_result
 from lsmemory.variance.gaps._bridging import bridged
@@ -30,7 +32,8 @@ def wavelet_variance(
     wavelet: FiltersLike = "d4",
     levels: LevelsLike = None,
     *,
-    interval: Literal["auto", "eta3", "eta1", "gaussian", "multitaper"] | None = "auto",
+    interval: Literal["auto", "eta3", "empirical", "eta1", "gaussian", "multitaper"]
+    | None = "auto",
     estimator: Literal["variogram", "covariance"] = "variogram",
     differences: int = 0,
     confidence: float = 0.95,
@@ -53,10 +56,11 @@ def wavelet_variance(
         Levels 1 to J, or the levels themselves. By default, every level j with at least
         2**j boundary-free coefficients. With gaps, `differences` and the covariance estimator
         stop at 4096 taps.
-    interval : {"auto", "eta3", "eta1", "gaussian", "multitaper", None}
-        How the limits are found; see the notes. "auto" is "eta3", and "multitaper" for the
-        user's own filter. With gaps it moves from the first to the second between 1% and 5%
-        missing, at the levels that have enough coefficients.
+    interval : {"auto", "eta3", "empirical", "eta1", "gaussian", "multitaper", None}
+        How the limits are found; see the notes. "auto" is "eta3", or "empirical" for a series that
+        shows heavy tails or a changing variance. With gaps "eta3" gives way to "multitaper"
+        between 1% and 5% missing, at the levels that have enough coefficients. For the user's own
+        filter "auto" is "multitaper".
     estimator : {"variogram", "covariance"}
         With gaps, the first needs stationary increments (d < 3/2), and the second a
         stationary series. Without gaps a wavelet gives the same estimate with either.
@@ -103,17 +107,21 @@ def wavelet_variance(
     eta3
         Chi-square with :math:`\max(M_j / 2^j, 1)` degrees of freedom. Conservative for
         Gaussian series with a smooth spectrum, and usable at any depth.
+    empirical
+        "eta3", widened to what the scatter of the mean squares in 32 stretches of the series
+        shows, with an allowance for the correlation of neighbouring stretches. Student's t on the
+        log scale, reaching further up than down. It needs 64 samples.
     eta1
         Chi-square with :math:`M_j \hat\nu_j^4 / A` degrees of freedom.
     gaussian
         Normal with variance :math:`2 A / M_j`. Its lower limit can be negative.
     multitaper
         The spectrum of :math:`W_{j,t}^2` at zero from 5 Slepian tapers (NW = 3.5), with
-        Student's t on 4 degrees of freedom on the log scale. The only one that does not
+        Student's t on 4 degrees of freedom on the log scale. Like "empirical", it does not
         assume a Gaussian series.
 
-    The first three follow Percival and Walden. With gaps, Mondal and Percival average each term of
-    :math:`W_{j,t}^2` over the t at which both of its samples are observed:
+    "eta3", "eta1" and "gaussian" follow Percival and Walden. With gaps, Mondal and Percival average
+    each term of :math:`W_{j,t}^2` over the t at which both of its samples are observed:
 
     .. math:: -\frac12 \sum_{l,k} h_{j,l} h_{j,k} \overline{(x_{t-l} - x_{t-k})^2}
               \quad \text{or} \quad
@@ -136,7 +144,7 @@ def wavelet_variance(
     Examples
     --------
     >>> import lsmemory as lsm
-    >>> lsm.wavelet_variance(lsm.datasets.nile(), "haar", 3)
+    >>> lsm.wavelet_variance(lsm.datasets.nile(), "haar", 3, interval="eta3")
     Wavelet variance: haar, n = 663, 95% eta3 intervals
     level  scale  variance  stderr   lower   upper
         1      1    1672.9  130.04  1444.7  1960.2
@@ -154,19 +162,25 @@ def wavelet_variance(
 
 
 def whole_variances(series: Series, plan: VariancePlan) -> WholeVariances:
-    bank, complete = plan.bank, bridged(series)
+    bank, complete, measured = plan.bank, bridged(series), None
     if bank is None:
         return by_own_filters(series, plan)
     if plan.interval == "multitaper":
         variance, tapered = tapered_squares(complete, bank, plan.levels, plan.counts)
         errors = multitaper_noise(tapered, plan.counts)
+    elif plan.grid:
+        gauge = Gauge(series, plan.grid, partial(scatter, always=plan.interval == "empirical"))
+        variance = gauged_mean_squares(complete, bank, plan.levels, False, gauge)
+        errors, measured = np.empty((*variance.shape, 0)), gauge.found
     else:
         variance = mean_squares(complete, bank, plan.levels)
         errors = np.empty((*variance.shape, 0))
     if plan.interval in ("eta1", "gaussian"):
         errors = _gaussian_error(complete, bank, plan)[..., None]
     found = WholeVariances(variance, errors)
-    return corrected_whole(series, bank, plan, found) if series.gappy else found
+    if series.gappy:
+        found = corrected_whole(series, bank, plan, found)
+    return found._replace(scatter=measured)
 
 
 def _gaussian_error(series: Series, bank: FilterBank, plan: VariancePlan) -> Floats:

@@ -12,6 +12,7 @@ from lsmemory._input.series import Series
 from lsmemory._typing import Floats, Ints
 from lsmemory.transforms._filter_bank import WIDEST_PAIRED, FilterBank, filter_bank
 from lsmemory.transforms._levels import deepest_level, last_level_within, require_coefficients
+from lsmemory.variance._cells import Grid, even_grid
 from lsmemory.variance._local_plan import LocalPlan, whole_window
 from lsmemory.variance.gaps._filters import is_user_filter, summed, user_filters
 from lsmemory.variance.gaps._ranges import HALVED_TO
@@ -22,7 +23,8 @@ FEWEST_OCTAVES = 8
 # With gaps a level costs the square of its filter's length; this one takes about a second.
 _WIDEST_DEFAULT_WITH_GAPS = 4096
 _MOVING_TO_TAPERS = 0.01, 0.05  # shares of missing samples
-_INTERVALS = "auto", "eta1", "eta3", "gaussian", "multitaper"
+_INTERVALS = "auto", "empirical", "eta1", "eta3", "gaussian", "multitaper"
+FROM_ETA3 = "auto", "empirical", "eta3"  # the intervals that start from that one
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class VariancePlan:
     length: int
     bank: FilterBank | None  # None for the user's own filters
     levels: tuple[int, ...]
-    interval: str | None  # "auto" stays only where some row has gaps
+    interval: str | None  # "auto" stays only for a wavelet
     estimator: str
     differences: int
     confidence: float
@@ -53,13 +55,20 @@ class VariancePlan:
     def eta3(self) -> Floats:
         return eta3(self.counts.astype(float), np.array(self.levels))
 
+    @cached_property
+    def grid(self) -> Grid | None:
+        """The cells whose scatter may widen the interval."""
+        if self.bank is None or self.interval not in ("auto", "empirical"):
+            return None
+        return even_grid(self.bank, self.levels, self.length)
+
     @property
     def is_plain(self) -> bool:
         """Whether it is the estimator that a halved series also gives."""
         return self.estimator == "variogram" and not self.differences
 
     def as_one_window(self, bank: FilterBank) -> LocalPlan:
-        noisy_from = 1 if self.interval in ("auto", "eta3") else None
+        noisy_from = 1 if self.interval in FROM_ETA3 else None
         options = {"noisy_from": noisy_from, "by_gaps_alone": self.is_stacked}
         return whole_window(self.length, bank, self.levels, **options)
 
@@ -133,14 +142,15 @@ def plan_variance(
 
 
 def _interval(kind: str | None, bank: FilterBank | None, has_gaps: bool) -> str | None:
-    if kind == "auto" and not (has_gaps and bank):
-        return "eta3" if bank else "multitaper"
-    if (bank is None and kind == "eta3") or (
+    if kind == "auto" and not bank:
+        return "multitaper"
+    if (bank is None and kind in FROM_ETA3) or (
         (has_gaps or not bank) and kind in ("eta1", "gaussian")
     ):
+        complete = "" if kind in FROM_ETA3 else " on a series without gaps"
         raise ValueError(
-            f"interval={kind!r} holds only for a wavelet's filters"
-            f"{'' if kind == 'eta3' else ' on a series without gaps'}. Use 'multitaper' or 'auto'."
+            f"interval={kind!r} holds only for a wavelet's filters{complete}. "
+            "Use 'multitaper' or 'auto'."
         )
     return kind
 

@@ -27,7 +27,8 @@ from lsmemory._runtime.warnings import (
 from lsmemory._typing import Floats
 from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._results import WaveletVariance
-from lsmemory.variance._whole_plan import FEWEST_OCTAVES, VariancePlan
+from lsmemory.variance._whole_plan import FEWEST_OCTAVES, FROM_ETA3, VariancePlan
+from lsmemory.variance._widening import widen
 
 
 class WholeVariances(NamedTuple):
@@ -41,25 +42,38 @@ class WholeVariances(NamedTuple):
     # the multitaper one.
     gaps: LevelVariances | None = None
     tapered_shares: Floats | None = None
+    scatter: Floats | None = None  # as `_volatility.scatter` gives it
 
 
 def variance_result(series: Series, plan: VariancePlan, found: WholeVariances) -> WaveletVariance:
     warn_of_levels(series, plan, found.variance)
-    limits = _limits(plan, found)
+    limits, widening = _limits(plan, found), np.ones(found.variance.shape)
+    if found.scatter is not None:
+        relative_variance, dof = found.scatter.swapaxes(0, 1)
+        stderr = np.sqrt(relative_variance) * found.variance
+        widening = widen(limits, found.variance, stderr, dof, plan.confidence)
     fields = level_fields(plan)
     if plan.interval == "auto":
-        fields["interval"] = "multitaper" if np.any(found.tapered_shares) else "eta3"
+        fields["interval"] = _chosen_interval(found, widening)
     fields.update(
         variance=series.in_input_units(found.variance),
         stderr=series.in_input_units(limits.stderr),
         lower=series.in_input_units(limits.lower),
         upper=series.in_input_units(limits.upper),
         dof=series.unbatch(limits.dof),
+        widening=series.unbatch(widening),
         missing=series.missing(),
         names=series.names,
         **series.about,
     )
     return WaveletVariance._of(fields)
+
+
+def _chosen_interval(found: WholeVariances, widening: Floats) -> str:
+    if found.scatter is not None and (widening > 1).any():
+        return "empirical"
+    is_tapered = found.tapered_shares is not None and found.tapered_shares.any()
+    return "multitaper" if is_tapered else "eta3"
 
 
 def level_fields(plan: VariancePlan) -> dict[str, Any]:
@@ -94,7 +108,7 @@ def warn_of_levels(
             + (negative or "It is reported as it is, with an interval symmetric about it."),
             NegativeVarianceWarning,
         )
-    if plan.interval in (None, "auto", "eta3"):
+    if plan.interval is None or plan.interval in FROM_ETA3:
         return
     untapered = (plan.counts < FEWEST_TAPERED) & (plan.interval == "multitaper")
     _warn(
@@ -127,9 +141,9 @@ def _limits(plan: VariancePlan, found: WholeVariances) -> Limits:
     variance, confidence = found.variance, plan.confidence
     if plan.interval is None:
         return Limits(*np.full((4, *variance.shape), np.nan))
-    if found.gaps is not None and plan.interval in ("auto", "eta3"):
+    if found.gaps is not None and plan.interval in FROM_ETA3:
         return _blended_limits(plan, found, found.gaps)
-    if plan.interval == "eta3":
+    if plan.interval in FROM_ETA3:
         return chi_square_limits(variance, plan.eta3, confidence)
     stderr = np.linalg.norm(found.errors, axis=-1)
     if plan.interval == "eta1":

@@ -20,7 +20,8 @@ from lsmemory.memory.wavelet._results import WaveletMemoryEstimate
 from lsmemory.memory.wavelet._shortcut import WaveletShortcut
 from lsmemory.memory.wavelet._suspects import explain_wavelet_fit
 from lsmemory.variance._level_variances import LevelVariances
-from lsmemory.variance._squares import mean_squares
+from lsmemory.variance._squares import gauged_mean_squares
+from lsmemory.variance._volatility import Gauge, clustering
 from lsmemory.variance.gaps._bridging import bridged
 from lsmemory.variance.gaps._local import corrected_for_gaps
 
@@ -98,8 +99,9 @@ def wavelet_whittle(
     where :math:`v_j(d)` is the exact wavelet variance of fractional noise. With
     ``transform="dwt", correct_bias=False`` it is :math:`2^{j (2d - 1)}`, and the estimator is that
     of Roueff and Taqqu. The standard error uses the model's covariances of the levels at this
-    length. The cost is O(n L J), or O(n L) with the DWT. With gaps the variances, the cost and
-    the limits on d are those of `local_memory` with one window.
+    length, and is widened for clustered volatility as in `local_memory`. The cost is O(n L J), or
+    O(n L) with the DWT. With gaps the variances, the cost and the limits on d are those of
+    `local_memory` with one window.
 
     References
     ----------
@@ -232,8 +234,11 @@ def _analyse(settings: tuple[Any, ...], series: Series) -> WaveletMemoryEstimate
 
 
 def _level_variances(series: Series, plan: ConstantPlan) -> LevelVariances:
-    variance = mean_squares(bridged(series), plan.method.bank, plan.levels, plan.method.decimated)
+    method, gauge = plan.method, Gauge(series, plan.grid, clustering)
+    variance = gauged_mean_squares(
+        bridged(series), method.bank, plan.levels, method.decimated, gauge
+    )
     variances = LevelVariances(variance[..., None], plan.counts, plan.counts[0])
     if series.gappy:
-        return corrected_for_gaps(series, plan.as_one_window(series.length), variances)
-    return variances
+        variances = corrected_for_gaps(series, plan.as_one_window(series.length), variances)
+    return variances._replace(clustering=gauge.found)

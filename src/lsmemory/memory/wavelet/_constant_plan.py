@@ -11,6 +11,7 @@ from lsmemory.memory.wavelet import _rules
 from lsmemory.memory.wavelet._method import FitOptions, Method, regression, whittle
 from lsmemory.transforms._filter_bank import WIDEST_PAIRED, FilterBank
 from lsmemory.transforms._levels import deepest_level, last_level_within, require_coefficients
+from lsmemory.variance._cells import Grid, tiled_grid
 from lsmemory.variance._local_plan import LocalPlan, whole_window
 
 # Later levels would add under 3% to the information, and memory in proportion to the series.
@@ -23,6 +24,7 @@ class ConstantPlan(NamedTuple):
     levels: tuple[int, ...]  # of the diagram: from 1 to a little beyond the method's
     counts: Floats  # of their coefficients, as `LevelVariances` has them
     is_default: bool  # whether the levels are
+    grid: Grid  # of the clustering that widens the interval
 
     def as_one_window(self, length: int) -> LocalPlan:
         """Levels that the user chose follow Mondal and Percival's formula to the letter."""
@@ -69,7 +71,8 @@ def _with_diagram(method: Method, length: int, is_default: bool) -> ConstantPlan
     last = max(last, min(last + 2, _deepest(bank, length, decimated)))
     shown = tuple(range(1, last + 1))
     counts = np.array([bank.count(j, length, decimated) for j in shown], float)
-    return ConstantPlan(method, shown, counts.reshape(1, -1, 1), is_default)
+    grid = tiled_grid(bank, shown, method.levels[0], decimated, length)
+    return ConstantPlan(method, shown, counts.reshape(1, -1, 1), is_default, grid)
 
 
 @lru_cache(maxsize=256)

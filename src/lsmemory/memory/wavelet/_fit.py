@@ -10,7 +10,7 @@ from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats
 from lsmemory.memory.wavelet._method import Method
 from lsmemory.memory.wavelet._noise_moments import fractional_moments
-from lsmemory.memory.wavelet._report import Fits
+from lsmemory.memory.wavelet._report import Fits, widened
 from lsmemory.memory.wavelet._rules import modelled_range, named_precision
 from lsmemory.transforms._filter_bank import FilterBank
 from lsmemory.variance._level_variances import LevelVariances
@@ -23,7 +23,11 @@ _NODES = np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
 
 def fit_memory(variances: LevelVariances, method: Method, workers: int = 1) -> Fits:
     """`variances` hold the method's levels, or all from 1 up."""
-    variance, counts, square_mass, gap_noise, _ = variances
+    return widened(_gaussian_fits(variances, method, workers), variances.clustering)
+
+
+def _gaussian_fits(variances: LevelVariances, method: Method, workers: int) -> Fits:
+    variance, counts, square_mass, gap_noise, *_ = variances
     count, _, points = variance.shape
     out, fitted = np.empty((3, count, points)), np.empty((count, len(method.levels), points))
     fit = fitter_for(method).fit

@@ -16,7 +16,7 @@ from lsmemory.memory.wavelet._method import as_fit_options, regression
 from lsmemory.memory.wavelet._report import memory_curve
 from lsmemory.memory.wavelet._results import MemoryCurve
 from lsmemory.memory.wavelet._suspects import explain_estimates
-from lsmemory.variance._scalogram import local_variances
+from lsmemory.variance._scalogram import variances_for_memory
 
 
 def local_memory(
@@ -120,9 +120,13 @@ def local_memory(
     for d, where :math:`v_j(d)` is the exact wavelet variance of fractional noise and
     :math:`b_j` the bias of a log variance. Standard errors come from the same model's
     covariances under each point's own weights, so they widen towards the ends. They
-    assume a steady variance within a window, and leave out the bias from short memory or from
-    d changing within it. Fractional Gaussian noise or motion with H near 0 is far from the
-    model at fine levels, and reads too low: start at a higher level.
+    leave out the bias from short memory or from d changing within a window. Fractional Gaussian
+    noise or motion with H near 0 is far from the model at fine levels, and reads too low: start at
+    a higher level.
+
+    Heavy tails alone move all levels alike, and cost d nothing. Clustered volatility does cost:
+    where the squares of level 1 in a window are plainly correlated over the first level's scale,
+    the standard error is raised to match, and ``widening`` says by how much.
 
     For P points and J levels the cost is O(n L J + P J^2) with a built-in kernel, whatever
     the window. A callable kernel adds O(P J) times its support. Memory is O(P J), with a
@@ -152,7 +156,7 @@ def local_memory(
         shape = curve_window(series, options, kernel, bandwidth, window)
         plan = plan_curve(series, options, levels, shape, at)
         method = regression(options, plan.levels, weights)
-        variances = local_variances(series, plan)
+        variances = variances_for_memory(series, plan)
         fits = fit_memory(variances, method, series.workers)
         is_explained = explain_estimates(series, fits.d, fits.stderr, options.bank)
         return memory_curve(series, plan, method, variances, fits, is_explained)

@@ -37,6 +37,8 @@ from lsmemory.variance._local_report import point_fields, warn_of_empty
 _POOR_SHARE = 0.1
 _POOR_PVALUE = 1e-3
 _OCTAVES_OF_NOTE = 6
+# The covariance of squares is measured at one lag, and is larger at the shorter ones. Tuned.
+_TO_SHORTER_LAGS = 1.4
 
 
 class Fits(NamedTuple):
@@ -46,6 +48,22 @@ class Fits(NamedTuple):
     log_fitted: Floats  # by row, level and point; NaN for a level that was left out
     # If known: the least variance used, the least and the greatest d, and the greatest misfit.
     extremes: tuple[float, float, float, float] = 0.0, 0.0, 0.0, 0.0
+    widening: Floats | None = None  # like `stderr`, which includes it
+
+
+def widened(fits: Fits, clustering: Floats | None) -> Fits:
+    """Allow for volatility that clusters, given the relative covariance of nearby squares.
+
+    A mean square is a sum of products of two innovations. Those of an innovation with itself move
+    all levels alike, which d and the misfit ignore. The others have a variance of 1 plus that
+    covariance, relative to a Gaussian series'.
+    """
+    if clustering is None:
+        return fits
+    widening = np.sqrt(1 + _TO_SHORTER_LAGS * clustering)
+    return fits._replace(
+        stderr=fits.stderr * widening, misfit=fits.misfit / (1 + clustering), widening=widening
+    )
 
 
 def wavelet_estimate(
@@ -93,6 +111,7 @@ def memory_curve(
             _warn_of_misfit(method, fits)
     warn_of_flat_stretches(series, fits.d, *plan.main_stretches, plan.u)
     fields = _fit_fields(series, method, *map(series.unbatch, fits[:3]))
+    fields["widening"] = series.unbatch(_widening(fits))
     return MemoryCurve._of(fields | point_fields(series, plan))
 
 
@@ -119,7 +138,12 @@ def constant_fields(
         logs, fitted = logs[0], fitted[0]
     fields = _fit_fields(batch, method, d, stderr, misfit)
     fields["log_variance"], fields["log_fitted"] = logs, fitted
+    fields["widening"] = batch.unbatch(_widening(fits)[:, 0])
     return fields
+
+
+def _widening(fits: Fits) -> Floats:
+    return np.ones(fits.d.shape) if fits.widening is None else fits.widening
 
 
 def _fit_fields(batch: Batch, method: Method, d: Any, stderr: Any, misfit: Any) -> dict[str, Any]:

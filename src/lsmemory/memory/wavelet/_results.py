@@ -14,6 +14,7 @@ from lsmemory._result import describe_levels, describe_missing
 from lsmemory._typing import Floats, Ints
 from lsmemory.memory._curve import Curve
 from lsmemory.memory._results import MemoryEstimate, MemoryResult
+from lsmemory.variance._widening import note_on_widening
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -25,6 +26,7 @@ class WaveletFit(MemoryResult):
     transform: str
     correct_bias: bool
     misfit: Any
+    widening: Any = 1.0
 
     _TIMED: ClassVar = {"scales": timed.duration, "window": timed.duration}
 
@@ -42,6 +44,7 @@ class WaveletFit(MemoryResult):
         trusted. The converse does not hold: mild short memory biases d long before it shows
         here, so do not choose the first level by this test.
 
+        Where clustered volatility has widened the interval, the statistic is scaled down to match.
         With gaps its size is only approximate, and it is NaN for a fit that left a level out.
         """
         if self.parts:
@@ -73,6 +76,9 @@ class WaveletMemoryEstimate(MemoryEstimate, WaveletFit):
     ----------
     misfit : float or ndarray
         The statistic of `fit_test`; NaN with two levels.
+    widening : float or ndarray
+        The factor by which clustered volatility has raised the standard error above a Gaussian
+        series'; 1 where the series gave no cause, and for an `OnlineMemory`.
     log_variance : ndarray, shape (..., K)
         Natural logs of the variances of levels 1 to K, in the MODWT's scaling for either
         transform. They include the levels left out, up to two beyond the last one used. One
@@ -92,7 +98,7 @@ class WaveletMemoryEstimate(MemoryEstimate, WaveletFit):
     counts: Floats
     window: float | None = None
 
-    _BY_SERIES = "d stderr lower upper misfit log_variance"
+    _BY_SERIES = "d stderr lower upper misfit widening log_variance"
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw log variance against level, with the fit. `series` picks one from a batch.
@@ -128,13 +134,16 @@ class WaveletMemoryEstimate(MemoryEstimate, WaveletFit):
         fitted[:, np.isin(whole.levels, self.levels)] = self.log_fitted[:, shared]
         return super()._by_series(whole) | {"log_fitted": fitted}
 
+    def _notes(self) -> list[str]:
+        return note_on_widening(self.widening, "clustered volatility") + super()._notes()
+
     def _settings(self) -> str:
         window = "" if self.window is None else f", window {self.window:.10g}"
         return f"{self.wavelet}, {describe_levels(self.levels)}{window}, {self._options()}"
 
     def _layout(self, options: Options) -> Layout:
         settings = "wavelet levels weights transform correct_bias confidence"
-        return layout_of(self, "d stderr lower upper hurst misfit", (), settings)
+        return layout_of(self, "d stderr lower upper hurst misfit widening", (), settings)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -152,6 +161,9 @@ class MemoryCurve(Curve, WaveletFit):
         d + 1/2 where d < 1/2 (a noise), and d - 1/2 elsewhere (a motion).
     misfit : ndarray, shape (..., P)
         The statistic of `fit_test`; NaN with two levels.
+    widening : ndarray, shape (..., P)
+        The factor by which clustered volatility has raised the standard error above a Gaussian
+        series'; 1 where the series gave no cause.
     regression_weights : ndarray
         The coefficient of each level's log variance.
     wavelet, levels, kernel, window, bandwidth, weights, transform, correct_bias, confidence
@@ -163,7 +175,7 @@ class MemoryCurve(Curve, WaveletFit):
     kernel: str
     window: float
 
-    _BY_SERIES = "d stderr lower upper misfit"
+    _BY_SERIES = "d stderr lower upper misfit widening"
 
     @property
     def bandwidth(self) -> float:
@@ -176,10 +188,12 @@ class MemoryCurve(Curve, WaveletFit):
         )
 
     def _subheading(self) -> str:
-        return f"{self._options()}, {super()._subheading()}"
+        raised = np.count_nonzero(np.greater(self.widening, 1))
+        widened = f", {raised} widened for clustered volatility" if raised else ""
+        return f"{self._options()}, {super()._subheading()}{widened}"
 
     def _layout(self, options: Options) -> Layout:
         settings = (
             "wavelet levels kernel window bandwidth weights transform correct_bias confidence"
         )
-        return layout_of(self, "d stderr lower upper hurst misfit", (TIME,), settings)
+        return layout_of(self, "d stderr lower upper hurst misfit widening", (TIME,), settings)

@@ -17,7 +17,8 @@ from lsmemory.memory.wavelet._fit import fitter_for, noise_model
 from lsmemory.memory.wavelet._report import poor_misfit
 from lsmemory.memory.wavelet._rules import supported_range
 from lsmemory.memory.wavelet._suspects import suspicion_limits
-from lsmemory.variance._squares import monic_filter
+from lsmemory.variance._squares import empty_cells, monic_filter
+from lsmemory.variance._volatility import clustering
 
 
 class WaveletShortcut(Shortcut):
@@ -32,18 +33,17 @@ class WaveletShortcut(Shortcut):
         self._fit, self._fitted_shape = fitter_for(method).fit, (1, len(method.levels), 1)
         self._model = noise_model(bank, plan.levels, method.decimated, False)
         self._range, self._poor = supported_range(bank), poor_misfit(len(method.levels))
+        self._grid, self._fields["widening"] = plan.grid, np.float64(1.0)
         self._limits = suspicion_limits(1, series.length)
 
     def estimate(self, series: Series) -> Any:
-        variance, out, fitted = (
-            np.zeros(self._factors.shape),
-            np.empty((3, 1, 1)),
-            np.empty(self._fitted_shape),
-        )
-        wavelet_energy.total(
-            Pyramid(*self._pyramid), series.samples, series.offset, series.scale, variance[:, :, 0]
-        )
-        variance *= self._factors
+        cells, sums = empty_cells(self._grid, 1)
+        source = series.samples, series.offset, series.scale
+        wavelet_energy.by_cell(Pyramid(*self._pyramid), *source, cells)
+        if clustering(sums, self._grid) is not None:
+            return None
+        variance = sums.energies.reshape(self._factors.shape) * self._factors
+        out, fitted = np.empty((3, 1, 1)), np.empty(self._fitted_shape)
         least, d, _, misfit = self._fit(
             variance, self._counts, self._square_mass, None, out, fitted
         )

@@ -83,7 +83,7 @@ def _suspects(
     series: Series, model: Model, variances: LevelVariances, d: Floats, stderr: Floats
 ) -> dict[int, bool]:
     """The few most suspect rows, the worst first, and whether it is for more than their range."""
-    variance, counts, _, gap_noise, _ = variances
+    variance, counts, _, gap_noise, *_ = variances
     limit, widest = suspicion_limits(len(d), series.length)
     worst, quietest = departures(model, variance, counts, gap_noise, d, stderr)
     # No normalised row has a range above 2, and a spike is on one side only.
