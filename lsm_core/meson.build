@@ -41,6 +41,7 @@ modules = [
   'gap_runs',
   'gap_windows',
   'level_sums',
+  'hurst_fit',
   'line_search',
   'local_whittle',
   'model_average',

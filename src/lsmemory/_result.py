@@ -118,6 +118,11 @@ def series_labels(batch_shape: tuple[int, ...], names: tuple[Any, ...] | None) -
     return {f"series_{axis}": range(size) for axis, size in enumerate(batch_shape)}
 
 
+def series_names(batch_shape: tuple[int, ...], names: tuple[Any, ...] | None) -> Sequence[Any]:
+    """A label for each series of a batch, for a printed table."""
+    return names or [",".join(map(str, index)) for index in np.ndindex(batch_shape)]
+
+
 def frame(axes: Mapping[str, Any], columns: Mapping[str, Any]) -> Any:
     """A DataFrame with a row for each combination of labels; columns are broadcast."""
     pandas = optional_import("pandas", "to_frame()")

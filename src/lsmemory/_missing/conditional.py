@@ -24,7 +24,7 @@ def conditional_draw(y: Floats, steady: bool = False) -> rules.Filled:
     cosines = _to_cosines(values)
     precision = _fit(bands, cosines**2)
     for _ in range(rules.MOST_ROUNDS):
-        equations = _Equations(gaps, precision)
+        equations = GapEquations(gaps, precision)
         values[gaps] -= equations.solve(_from_cosines(precision * cosines)[gaps])
         cosines, open_power = _to_cosines(values), equations.open_power()
         precision = _fit(bands, cosines**2 + open_power)
@@ -51,7 +51,7 @@ def _from_cosines(cosines: Floats) -> Floats:
     return np.asarray(fft.idct(np.concatenate([[0.0], cosines]), norm="ortho"))
 
 
-class _Equations:
+class GapEquations:
     """The inverse covariance matrix of the missing samples, given the observed ones."""
 
     def __init__(self, gaps: Ints, precision: Floats) -> None:
@@ -90,6 +90,10 @@ class _Equations:
                 np.add.at(by_lag, lags.ravel(), covariance.ravel())
         power = fft.rfft(by_lag)[1:-1].real / self.length
         return np.asarray(np.clip(power, 0, 1 / self.precision))
+
+    def log_determinant(self) -> float:
+        """Also but for ties between blocks."""
+        return -float(sum(np.linalg.slogdet(covariance)[1] for _, covariance in self.blocks))
 
     def _lags(self, block: slice) -> tuple[Ints, Ints]:
         places = self.gaps[block]

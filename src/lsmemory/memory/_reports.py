@@ -26,7 +26,9 @@ def estimate_fields(batch: Batch, d: Any, stderr: Any, confidence: float) -> dic
     }
 
 
-def report_silence(batch: Batch, silent: Bools, where: str, u: Floats | None = None) -> None:
+def report_silence(
+    batch: Batch, silent: Bools, where: str, u: Floats | None = None, estimate: str = "d"
+) -> None:
     """`silent`, by row (and point), marks variances that are only rounding error."""
     if not np.count_nonzero(silent):
         return
@@ -35,7 +37,7 @@ def report_silence(batch: Batch, silent: Bools, where: str, u: Floats | None = N
         "or a polynomial, or an enormous value dwarfs the rest"
     )
     if silent.all() and not batch.batch_shape and not batch.missing():
-        raise ValueError(f"d is undefined, as {cause}. Check the data.")
+        raise ValueError(f"{estimate} is undefined, as {cause}. Check the data.")
     first = np.argwhere(silent)[0]
     place = f"in series {first[0]}" if u is None else f"at u = {u[first[1]]:.4g}"
     warn(

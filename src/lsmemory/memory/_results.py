@@ -8,7 +8,14 @@ import numpy as np
 from lsmemory._display import plots
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._missing.result import Analysis
-from lsmemory._result import describe_missing, first_of_batch, frame, percent, series_labels
+from lsmemory._result import (
+    describe_missing,
+    first_of_batch,
+    frame,
+    percent,
+    series_labels,
+    series_names,
+)
 from lsmemory.memory._hurst import HurstExponent, read_as, readings
 
 
@@ -109,8 +116,7 @@ class MemoryEstimate(MemoryResult):
     def _table(self) -> Table:
         columns = self._columns(())
         if np.ndim(self.d):
-            labels = self.names or [",".join(map(str, i)) for i in np.ndindex(self.d.shape)]
-            columns = {"series": labels, **columns}
+            columns = {"series": series_names(self.d.shape, self.names), **columns}
         heading = (
             f"{self.method}: {self._settings()}, n = {self.length}{describe_missing(self.missing)}"
         )

@@ -1,0 +1,1 @@
+"""H from the law of fractional Gaussian noise."""

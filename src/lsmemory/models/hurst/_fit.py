@@ -1,0 +1,146 @@
+"""The fit of H to complete rows."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, special
+
+from lsm_core import hurst_fit
+from lsmemory._inference.limits import normal_quantile
+from lsmemory._typing import Bools, Floats
+from lsmemory.models.hurst._law import to_cosines, trend_cosines
+from lsmemory.models.hurst._plan import HIGHEST, LOWEST, SUMMED_BELOW, Bands, HurstPlan, Model
+
+
+class Estimates(NamedTuple):
+    """By row, for the normalised series. H and its limits may lie above 1."""
+
+    hurst: Floats
+    stderr: Floats
+    lower: Floats
+    upper: Floats
+    other_hurst: Floats  # for the kind that was not chosen; NaN if the user chose
+    noise_probability: Floats
+    deviance: Floats  # of the bands from the fit
+    squared_score: Floats  # of the bend
+    power: Floats  # by row and band: the cosines' mean square
+    fitted: Floats  # the same under the fitted law
+
+    @classmethod
+    def blank(cls, rows: int, bands: Bands) -> "Estimates":
+        by_band = {name: (rows, len(bands.counts)) for name in ("power", "fitted")}
+        return cls(*(np.full(by_band.get(name, rows), np.nan) for name in cls._fields))
+
+    def store(self, rows: slice, part: "Estimates") -> None:
+        for target, values in zip(self, part, strict=True):
+            target[rows] = values
+
+
+class Fit(NamedTuple):
+    """Of one kind. `Likelihood.fit` describes the fields."""
+
+    hurst: Floats
+    stderr: Floats
+    evidence: Floats
+    deviance: Floats
+    squared_score: Floats
+    fitted: Floats
+
+
+def estimate(rows: Floats, plan: HurstPlan) -> Estimates:
+    bands = plan.bands
+    cosines, sums = band_sums(rows, bands)
+    if plan.kind == "auto":
+        noise, motion = fit_bands(bands.noise, sums), fit_bands(bands.motion, sums)
+        probability = special.expit(noise.evidence - motion.evidence)
+        fit, other_hurst = likelier(probability, noise, motion)
+    else:
+        fit = fit_bands(bands.noise if plan.kind == "noise" else bands.motion, sums)
+        probability = np.full(len(rows), float(plan.kind == "noise"))
+        other_hurst = np.full(len(rows), np.nan)
+    inflation = variance_inflation(cosines, bands, fit.fitted)
+    spread = np.sqrt(inflation)
+    reach = normal_quantile(plan.confidence) * spread
+
+    hurst, stderr, limits = fit.hurst, fit.stderr, np.full((2, len(rows)), np.nan)
+    is_motion = probability < 0.5
+    is_rough = ~is_motion & (hurst < SUMMED_BELOW)
+    if (chosen := is_motion.nonzero()[0]).size:
+        limits[:, chosen] = _limits(bands.motion, sums[chosen], hurst[chosen], reach[chosen])
+    if (chosen := (~(is_motion | is_rough)).nonzero()[0]).size:
+        limits[:, chosen] = _limits(bands.noise, sums[chosen], hurst[chosen], reach[chosen])
+    if (chosen := is_rough.nonzero()[0]).size:
+        model = bands.of_sums.motion
+        summed = band_sums(running_sums(rows[chosen]), bands.of_sums)[1]
+        again = fit_bands(model, summed)
+        hurst[chosen], stderr[chosen] = again.hurst, again.stderr
+        limits[:, chosen] = _limits(model, summed, again.hurst, reach[chosen])
+    return Estimates(
+        hurst=hurst,
+        stderr=stderr * spread,
+        lower=limits[0],
+        upper=limits[1],
+        other_hurst=other_hurst,
+        noise_probability=probability,
+        deviance=fit.deviance / inflation,
+        squared_score=fit.squared_score / inflation,
+        power=sums / bands.counts,
+        fitted=fit.fitted,
+    )
+
+
+def band_sums(rows: Floats, bands: Bands) -> tuple[Floats, Floats]:
+    """The cosines without the trend, and their sums of squares by band."""
+    cosines, sums = to_cosines(rows), np.empty((len(rows), len(bands.counts)))
+    hurst_fit.band_sums(cosines, trend_cosines(bands.length, bands.degree), bands.edges, sums)
+    return cosines, sums
+
+
+def fit_bands(model: Model, sums: Floats) -> Fit:
+    fields, fitted = np.empty((5, len(sums))), np.empty(sums.shape)
+    _likelihood(model).fit(sums, model.roughest, fields, fitted)
+    return Fit(fields[0], fields[1], fields[2], fields[3], fields[4], fitted)
+
+
+def likelier(probability: Floats, noise: Fit, motion: Fit) -> tuple[Fit, Floats]:
+    """Each row's fit of its likelier kind, and its H of the other."""
+    is_motion = probability < 0.5
+    if not (motions := np.count_nonzero(is_motion)):
+        return noise, motion.hurst
+    if motions == len(is_motion):
+        return motion, noise.hurst
+    fields = (np.where(is_motion, m.T, n.T).T.copy() for n, m in zip(noise, motion, strict=True))
+    return Fit(*fields), np.where(is_motion, noise.hurst, motion.hurst)
+
+
+def variance_inflation(
+    cosines: Floats, bands: Bands, fitted: Floats, observed: Bools | None = None
+) -> Floats:
+    """The factor by which clustered volatility raises H's variance. Overwrites the cosines.
+
+    H's error is nearly the sum of the innovations' autocorrelations, each over its lag.
+    """
+    hurst_fit.whiten(cosines, bands.edges, fitted)
+    white, factors = fft.idct(cosines, overwrite_x=True), np.empty(len(cosines))
+    if observed is not None:
+        white = white.compress(observed, axis=1)
+    hurst_fit.clustering(white, np.empty(white.shape[1]), factors)
+    return np.maximum(factors, 1.0)
+
+
+def running_sums(rows: Floats) -> Floats:
+    sums = np.zeros((len(rows), rows.shape[1] + 1))
+    np.cumsum(rows - rows.mean(axis=1, keepdims=True), axis=1, out=sums[:, 1:])
+    return sums
+
+
+def _limits(model: Model, sums: Floats, hurst: Floats, reach: Floats) -> Floats:
+    limits = np.empty((2, len(sums)))
+    _likelihood(model).limits(sums, hurst, reach, limits)
+    return limits
+
+
+@lru_cache(maxsize=64)
+def _likelihood(model: Model) -> hurst_fit.Likelihood:
+    return hurst_fit.Likelihood(model.counts, model.bend, model.log_powers, LOWEST, HIGHEST)

@@ -1,0 +1,134 @@
+"""The result of `hurst`."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from lsmemory._display import plots, timed
+from lsmemory._display.layout import Layout, Options, layout_of
+from lsmemory._display.tables import Table, decimals, table
+from lsmemory._missing.result import Analysis
+from lsmemory._result import describe_missing, frame, percent, series_labels, series_names
+from lsmemory._typing import Floats
+
+SURE = 0.95  # the probability of a kind, below which "auto" says that it cannot tell
+POOR_FIT = 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class HurstEstimate(Analysis):
+    """The Hurst exponent of a series, or of each of a batch.
+
+    Attributes
+    ----------
+    hurst, stderr, lower, upper : float or ndarray
+        The estimate, its standard error and its confidence limits, all between 0 and 1.
+    kind : str or ndarray
+        "noise" or "motion": how the series was read. It is "-" where H is NaN.
+    noise_probability : float or ndarray
+        How likely a noise is against a motion, from even odds. It is 1 or 0 if you named the kind.
+    other_hurst : float or ndarray
+        H if the series is of the other kind. It is NaN if you named the kind.
+    fit_pvalue : float or ndarray
+        Of the hypothesis that the spectrum is that of this H.
+    frequencies : ndarray, shape (bands,)
+        The middle of each band, in radians a sample. If the series differ in their missing ends,
+        each has its own, and the shape is (..., bands).
+    scaled_power, scaled_fitted, log_unit : ndarray
+        Each band's observed and fitted power is the first or the second times exp(log_unit).
+    is_automatic, degree, confidence, length, missing, names
+        Whether the kind was chosen from the data, the trend's degree, the nominal coverage, the
+        input's length, how many samples each series lacks, and a DataFrame's columns.
+    """
+
+    hurst: Any
+    stderr: Any
+    lower: Any
+    upper: Any
+    noise_probability: Any
+    other_hurst: Any
+    fit_pvalue: Any
+    frequencies: Floats
+    scaled_power: Floats
+    scaled_fitted: Floats
+    log_unit: Any
+    is_automatic: bool
+    degree: int
+    confidence: float
+    length: int
+
+    _BY_SERIES = (
+        "scaled_power scaled_fitted log_unit hurst stderr lower upper noise_probability "
+        "other_hurst fit_pvalue"
+    )
+    _TIMED: ClassVar = {"frequencies": timed.frequency}
+
+    @property
+    def kind(self) -> Any:
+        cases = [self.noise_probability >= 0.5, self.noise_probability < 0.5]
+        kinds = np.select(cases, ["noise", "motion"], "-")
+        return kinds if kinds.ndim else str(kinds)
+
+    @property
+    def d(self) -> Any:
+        """The memory parameter: H - 1/2 for a noise, and H + 1/2 for a motion."""
+        return self.hurst + np.where(self.noise_probability < 0.5, 0.5, -0.5)
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each series."""
+        fields = "hurst stderr lower upper kind noise_probability fit_pvalue"
+        columns = {name: getattr(self, name) for name in fields.split()}
+        return frame(series_labels(np.shape(self.hurst), self.names), columns)
+
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
+        """Draw the power by band with the fitted law. `series` picks one from a batch."""
+        ((row, name),) = plots.chosen_series(np.shape(self.hurst), self.names, series, most=1)
+        ax, (own, place) = plots.axes(ax), self._part_with(row)
+        unit = np.asarray(own.log_unit)[place] / np.log(10)
+        (marks,) = ax.plot(own.frequencies, np.log10(own.scaled_power[place]) + unit, "o", ms=4)
+        (line,) = ax.plot(own.frequencies, np.log10(own.scaled_fitted[place]) + unit, color="C3")
+        ax.set(xscale="log", xlabel="frequency (radians a sample)", ylabel="log10 of the power")
+        plots.also_in_time(ax, self, "frequency")
+        hurst, lower, upper, kind = (
+            np.asarray(values)[row] for values in (self.hurst, self.lower, self.upper, self.kind)
+        )
+        label = f"a {kind} with H = {hurst:.3f} ({lower:.3f} to {upper:.3f})"
+        plots.legend(ax, [(line, label), (marks, "mean over a band")])
+        subject = name or self.name
+        plots.set_title(ax, f"Spectrum{f' of {subject}' if subject else ''} and its fitted law")
+        return ax
+
+    def _table(self) -> Table:
+        columns: dict[str, Any] = {}
+        if np.ndim(self.hurst):
+            columns["series"] = series_names(self.hurst.shape, self.names)
+        for name in "hurst", "stderr", "lower", "upper":
+            columns[name] = decimals(np.ravel(getattr(self, name)))
+        unsure = np.abs(self.noise_probability - 0.5) < SURE - 0.5
+        columns["kind"] = np.char.add(self.kind, np.where(unsure, " (unsure)", "")).ravel()
+        columns["fit p-value"] = np.char.mod("%.2g", np.ravel(self.fit_pvalue))
+        heading = (
+            f"Hurst exponent: kind {'chosen' if self.is_automatic else 'given'}, trend of degree "
+            f"{self.degree}, n = {self.length}{describe_missing(self.missing)}, "
+            f"{percent(self.confidence)} interval"
+        )
+        return table(heading, columns)
+
+    def _notes(self) -> list[str]:
+        notes = []
+        if np.any((self.hurst == 1) | ((self.lower == 0) & (self.hurst < 0.002))):
+            notes.append("An H of 0 or 1 sits on the bound of its range.")
+        if np.any(self.fit_pvalue < POOR_FIT):
+            notes.append("A small p-value says that this law does not fit; use robust_memory.")
+        return notes + super()._notes()
+
+    def _by_series(self, whole: Self) -> dict[str, Any]:
+        frequencies = np.broadcast_to(self.frequencies, self.scaled_power.shape)
+        return super()._by_series(whole) | {"frequencies": frequencies}
+
+    def _layout(self, options: Options) -> Layout:
+        variables = "hurst stderr lower upper noise_probability fit_pvalue"
+        layout = layout_of(self, variables, (), "degree confidence")
+        layout.settings["kind"] = options.get("kind", "auto")
+        return layout
