@@ -36,6 +36,7 @@ modules = [
   'arfima_whittle',
   'autoregression',
   'block_whittle',
+  'detrended',
   'exact_contrast',
   'gap_pairs',
   'gap_runs',

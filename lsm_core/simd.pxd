@@ -2,6 +2,7 @@ cdef extern from "loops.h":
     enum:
         LSM_MAX_TAPS
         LSM_MAX_MOMENTS
+        LSM_MAX_TERMS
         LSM_MAX_ENDS
         LSM_ENTRIES
         LSM_SPARE
@@ -100,6 +101,8 @@ cdef extern from "loops.h":
                                Py_ssize_t n) noexcept nogil
         void energy_moments(const double* w, Py_ssize_t n, double z, double dz,
                             const double* recurrence, int count, double* out) noexcept nogil
+        double window_residuals(const double* y, Py_ssize_t count, Py_ssize_t step,
+                                Py_ssize_t width, const double* basis, int terms) noexcept nogil
         void add_two(double a, const double* x, double b, const double* y, Py_ssize_t n,
                      double* out) noexcept nogil
         void pair_form(const lsm_form* f, Py_ssize_t first, Py_ssize_t stop,

@@ -39,6 +39,8 @@ ESTIMATORS = {
     partial(lsm.local_whittle, taper="hc"): "upper",
     lsm.exact_local_whittle: "upper",
     lsm.log_periodogram: "upper",
+    partial(lsm.hurst, kind="noise"): "upper",
+    lsm.dfa: "upper",
     partial(lsm.tv_local_whittle, order=1): "upper",
     lsm.evolutionary_spectrum: "stderr",
     partial(lsm.sparsity_test, level=2): "pvalue",

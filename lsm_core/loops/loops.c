@@ -15,6 +15,7 @@
 #include "pairs.h"
 #include "tilts.h"
 #include "variograms.h"
+#include "windows.h"
 
 #define PASTE(a, b) a##b
 #define TABLE(variant) PASTE(lsm_loops_, variant)
@@ -23,6 +24,6 @@
 
 const lsm_loops TABLE(LSM_VARIANT) = {
     NAME(LSM_VARIANT), extremes, rescale, prefetch, deinterleave, convolve, split, split_energy,
-    weighted_energy, energy_moments, add_two, pair_form, lag_sums, slide_window, tilted_sums,
+    weighted_energy, energy_moments, window_residuals, add_two, pair_form, lag_sums, slide_window, tilted_sums,
     dots, widen_intervals, fit_models, arma_scores,
 };

@@ -11,6 +11,7 @@
 
 #define LSM_MAX_TAPS 128
 #define LSM_MAX_MOMENTS 48
+#define LSM_MAX_TERMS 16
 
 #define LSM_MAX_ENDS 256
 #define LSM_ENTRIES (LSM_MAX_ENDS + 16) /* whole vectors run past the last interval */
@@ -136,6 +137,11 @@ typedef struct {
      * P_{k+1}(z) = z P_k(z) - recurrence[k] P_{k-1}(z). Zeros there give the powers of z. */
     void (*energy_moments)(const double *w, ptrdiff_t n, double z, double dz,
                            const double *recurrence, int count, double *out);
+
+    /* Over `count` windows, `step` apart: the sum of the squares that are left by `terms`
+     * orthonormal rows of `basis`, each as long as a window. */
+    double (*window_residuals)(const double *y, ptrdiff_t count, ptrdiff_t step, ptrdiff_t width,
+                               const double *basis, int terms);
 
     /* out += a x + b y */
     void (*add_two)(double a, const double *x, double b, const double *y, ptrdiff_t n,

@@ -3,6 +3,7 @@
 #define LSM_VECTOR_H
 
 #include <math.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #if defined(LSM_AVX512)
@@ -129,6 +130,21 @@ INLINE vec vload_once(const double *p)
     __asm__("" : "+v"(a));
 #endif
     return a;
+}
+
+/* Lane l holds rows[l][i]. */
+INLINE vec vfrom_each(const double *const *rows, ptrdiff_t i)
+{
+#if defined(LSM_AVX512)
+    return _mm512_setr_pd(rows[0][i], rows[1][i], rows[2][i], rows[3][i], rows[4][i], rows[5][i],
+                          rows[6][i], rows[7][i]);
+#elif defined(LSM_AVX2)
+    return _mm256_setr_pd(rows[0][i], rows[1][i], rows[2][i], rows[3][i]);
+#else
+    double lanes[WIDTH];
+    for (int lane = 0; lane < WIDTH; lane++) lanes[lane] = rows[lane][i];
+    return vload(lanes);
+#endif
 }
 
 /* 1 in the last `count` lanes, and 0 in the others. */

@@ -37,6 +37,8 @@ WITH_KERNELS = {
     "local_whittle": lambda f: [f(X), f(X, taper="hc")],
     "exact_local_whittle": lambda f: f(X),
     "log_periodogram": lambda f: f(X),
+    "hurst": lambda f: f(X),
+    "dfa": lambda f: f(X),
     "tv_local_whittle": lambda f: f(X, step=20),
     "evolutionary_spectrum": lambda f: [f(X[:64], levels=2), f(X, smoothing=31)],
     "sparsity_test": lambda f: f(X[:64], 1, calibration="bound"),

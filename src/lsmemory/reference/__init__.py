@@ -12,6 +12,7 @@ from lsmemory.reference._fourier import (
     local_whittle,
     log_periodogram,
 )
+from lsmemory.reference._hurst import dfa, hurst
 from lsmemory.reference._robust import robust_local_memory, robust_memory
 from lsmemory.reference._screening import remove_cycles
 from lsmemory.reference._spectrum import autocorrelation_wavelet, evolutionary_spectrum, gram_matrix
@@ -35,12 +36,14 @@ __all__ = [
     "OnlineMemory",
     "autocorrelation_wavelet",
     "block_periodogram",
+    "dfa",
     "dwt",
     "evolutionary_spectrum",
     "exact_local_whittle",
     "fit_trend",
     "fractional_difference",
     "gram_matrix",
+    "hurst",
     "imodwt",
     "local_memory",
     "local_wavelet_variance",

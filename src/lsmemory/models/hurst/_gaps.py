@@ -67,8 +67,9 @@ class GappyLikelihood:
     def fit(self) -> _Fit:
         from scipy import optimize
 
-        options = {"xatol": _TOLERANCE / np.sqrt(self.count)}
-        found = optimize.minimize_scalar(self.contrast, bounds=(LOWEST, HIGHEST), options=options)
+        found = optimize.minimize_scalar(
+            self.contrast, bounds=(LOWEST, HIGHEST), options={"xatol": _TOLERANCE / self.count**0.5}
+        )
         hurst = min(float(found.x), LOWEST, HIGHEST, key=self.contrast)
         judged = min(max(hurst, self.model.roughest), 1.0)
         return _Fit(

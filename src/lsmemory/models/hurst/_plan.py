@@ -101,7 +101,7 @@ def _spread(start: int, stop: int) -> Ints:
     if stop - start <= 2 * _MOST_PAIRS:
         return np.arange(start, stop)
     centres = start + (np.arange(_MOST_PAIRS) + 0.5) * ((stop - start) / _MOST_PAIRS)
-    return np.add.outer(np.rint(centres).astype(np.int64), [-1, 0]).ravel()
+    return np.asarray(np.add.outer(np.rint(centres), [-1, 0]).ravel(), np.int64)
 
 
 _shared_bands = lru_cache(maxsize=64)(Bands)

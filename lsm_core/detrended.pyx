@@ -1,0 +1,82 @@
+"""The mean squares of detrended fluctuation analysis."""
+
+from libc.math cimport sqrt
+from libc.stdint cimport int64_t
+
+from lsm_core.checks cimport require
+from lsm_core.interrupts cimport count_work
+from lsm_core.simd cimport LSM_MAX_TERMS, active_loops, lsm_loops
+
+
+def profiles(const double[:, ::1] x, const double[::1] offset, const double[::1] scale,
+             double[:, ::1] out):
+    """The running sums of each normalised row less its mean."""
+    cdef Py_ssize_t row, t, n = x.shape[1]
+    cdef double mean, total
+    cdef double parts[4]
+    require(x.shape[0] == offset.shape[0] == scale.shape[0] == out.shape[0]
+            and out.shape[1] == n > 0, "units and a profile for each row")
+    with nogil:
+        for row in range(x.shape[0]):
+            active_loops().rescale(&x[row, 0], n, offset[row], scale[row], &out[row, 0])
+            parts[0] = parts[1] = parts[2] = parts[3] = total = 0.0
+            for t in range(0, n - 3, 4):
+                parts[0] += out[row, t]
+                parts[1] += out[row, t + 1]
+                parts[2] += out[row, t + 2]
+                parts[3] += out[row, t + 3]
+            for t in range(n - n % 4, n):
+                parts[0] += out[row, t]
+            mean = (parts[0] + parts[1] + parts[2] + parts[3]) / n
+            for t in range(n):
+                total += out[row, t] - mean
+                out[row, t] = total
+
+
+def mean_squares(const double[:, ::1] profile, const int64_t[:, ::1] windows, int order,
+                 double[::1] basis, double[:, ::1] out):
+    """By row and run of windows: the mean square about a polynomial fitted to each window.
+
+    A run is a row of `windows`: width, first sample, step and count. `basis` is scratch space.
+    """
+    cdef Py_ssize_t row, run, width, first, step, count, built = 0, work = 0
+    cdef const lsm_loops* loops = active_loops()
+    require(0 <= order < LSM_MAX_TERMS, "an order below 16")
+    require(windows.shape[1] == 4 and out.shape[0] == profile.shape[0]
+            and out.shape[1] == windows.shape[0], "a mean square for each row and run")
+    for run in range(windows.shape[0]):
+        width, first, step = windows[run, 0], windows[run, 1], windows[run, 2]
+        count = windows[run, 3]
+        require(order < width <= basis.shape[0] // (order + 1) and first >= 0 and step > 0
+                and first <= profile.shape[1] - width
+                and 0 < count <= (profile.shape[1] - width - first) // step + 1,
+                "windows within the rows, and room for their polynomials")
+    with nogil:
+        for run in range(windows.shape[0]):
+            width, first, step = windows[run, 0], windows[run, 1], windows[run, 2]
+            count = windows[run, 3]
+            if width != built:
+                orthonormal_polynomials(width, order, &basis[0])
+                built = width
+            for row in range(profile.shape[0]):
+                out[row, run] = loops.window_residuals(
+                    &profile[row, first], count, step, width, &basis[0], order + 1
+                ) / (<double>count * width)
+                count_work(&work, count * width * (order + 1))
+
+
+cdef void orthonormal_polynomials(Py_ssize_t width, int order, double* out) noexcept nogil:
+    """Gram's polynomials on equally spaced points, by their three-term recurrence."""
+    cdef Py_ssize_t i
+    cdef int j
+    cdef double z, inverse, norm = 0.0, before, level = 1 / sqrt(<double>width)
+    cdef double* below
+    for i in range(width):
+        out[i] = level
+    for j in range(1, order + 1):
+        before, norm = norm, j * sqrt((<double>width * width - j * j) / (16.0 * j * j - 4))
+        inverse, z = 1 / norm, -(width - 1) / 2.0
+        below = out + max(j - 2, 0) * width
+        for i in range(width):
+            out[j * width + i] = (z * out[(j - 1) * width + i] - before * below[i]) * inverse
+            z += 1

@@ -1,0 +1,113 @@
+"""The bias and the variance of the DFA exponent, on fractional Gaussian noise and motion."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import fft, special
+
+from lsmemory._typing import Floats, Ints
+
+# True exponents: H for a noise, and H + 1 for a motion.
+_NOISES = np.array([0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99])
+_EXPONENTS = np.concatenate([_NOISES, 1 + _NOISES[2:]])
+_LARGEST_EXACT = 256  # beyond this scale the mean square follows its power law
+_POINTS = 32  # of the window that stands for every scale
+_FREQUENCIES_AN_OCTAVE = 8
+
+
+class SlopeLaw(NamedTuple):
+    """By true exponent."""
+
+    mean: Floats  # of the fitted slope, ascending
+    bias: Floats
+    stderr: Floats
+
+
+def slope_law(length: int, scales: Ints, order: int, weights: Floats, shifts: Floats) -> SlopeLaw:
+    """`shifts` is how far each scale's second run of windows is from its first, in windows.
+
+    With windows at every place, the mean squares would be weighted sums of periodogram ordinates,
+    which are independent. That they lie only at some places adds an error of each scale's own.
+    """
+    # Order 0 leaves the profile's slope, whose variance a motion does not bound.
+    known = len(_NOISES) if order == 0 else len(_EXPONENTS)
+    exponents = _EXPONENTS[:known]
+    count = round(_FREQUENCIES_AN_OCTAVE * np.log2(length))
+    frequencies, log_step = np.geomspace(np.pi / length, np.pi, count), np.log(length) / (count - 1)
+    ordinates = length * frequencies * log_step / (2 * np.pi)  # that each frequency stands for
+    # By exponent, scale and frequency: the share in the mean square.
+    power = ordinates * (2 * np.sin(frequencies / 2)) ** (-2 * exponents[:, None] - 1)
+    shares = _response(order, np.outer(scales, frequencies)) * power[:, None]
+    shares /= shares.sum(axis=2, keepdims=True)
+    sliding = shares**2 @ (1 / ordinates)  # the variance of each log
+    excess = _excess_by_shift(order)[:known]
+    places = np.rint(shifts * _POINTS).astype(np.int64) % _POINTS
+    own = sliding * np.maximum(excess[:, :1] + excess[:, places], 0) / 2
+    variance = (weights @ shares) ** 2 @ (1 / ordinates) + own @ weights**2
+
+    exact = np.minimum(scales, _LARGEST_EXACT)
+    logs = np.array([_log_mean_squares(size, order) for size in exact.tolist()]).T[:known]
+    logs += 2 * np.outer(exponents, np.log(scales / exact))
+    half_dof = 1 / (sliding + own)
+    mean = (logs + special.digamma(half_dof) - np.log(half_dof)) @ weights
+    # The roughest motions read lower than the smoothest noises, and are then taken for those.
+    rising = mean >= np.maximum.accumulate(mean)
+    return SlopeLaw(mean[rising], (mean - exponents)[rising], np.sqrt(variance[rising]))
+
+
+def _response(order: int, phases: Floats) -> Floats:
+    """The share of a wave's power that is left in a window which spans so many radians of it."""
+    log_phases, logs = _log_response(order)
+    return np.asarray(np.exp(np.interp(np.log(phases), log_phases, logs)))
+
+
+@lru_cache(maxsize=4)
+def _log_response(order: int) -> tuple[Floats, Floats]:
+    phases, degrees = np.geomspace(1e-3, 1e4, 400), np.arange(order + 30)[:, None]
+    parts = (2 * degrees + 1) * special.spherical_jn(degrees, phases / 2) ** 2
+    removed = parts[: order + 1].sum(axis=0)
+    left = np.where(removed > 0.99, parts[order + 1 :].sum(axis=0), 1 - removed)
+    return np.log(phases), np.log(left + 1e-300)
+
+
+@lru_cache(maxsize=4)
+def _excess_by_shift(order: int) -> Floats:
+    """By exponent and shift: how much more two runs of windows covary than at a random shift."""
+    basis = _polynomials(_POINTS, order)
+    residual = np.eye(_POINTS) - basis @ basis.T
+    shifts = np.arange(-2 * _POINTS, 2 * _POINTS)
+    lags = np.abs(np.subtract.outer(np.arange(_POINTS), np.arange(_POINTS)) + shifts[:, None, None])
+    by_exponent = [
+        np.square(residual @ covariance[lags] @ residual).sum(axis=(1, 2))
+        for covariance in _profile_covariances(3 * _POINTS)
+    ]
+    folded = np.reshape(by_exponent, (len(_EXPONENTS), -1, _POINTS)).sum(axis=1)
+    return np.asarray(folded / folded.mean(axis=1, keepdims=True) - 1)
+
+
+@lru_cache(maxsize=1024)
+def _log_mean_squares(size: int, order: int) -> Floats:
+    """By exponent, apart from a constant."""
+    spectra = np.abs(fft.rfft(_polynomials(size, order), 2 * size, axis=0)) ** 2
+    by_lag = fft.irfft(spectra.sum(axis=1))[:size]
+    return np.asarray(
+        np.log(np.abs(_profile_covariances(_LARGEST_EXACT)[:, :size] @ by_lag / size))
+    )
+
+
+@lru_cache(maxsize=2)
+def _profile_covariances(lags: int) -> Floats:
+    """By exponent and lag, apart from an even polynomial in the lag, which detrending removes."""
+    hurst = _EXPONENTS[:, None] % 1
+    covariances = -(np.arange(lags, dtype=np.float64) ** (2 * hurst))
+    motions = covariances[len(_NOISES) :]
+    # A series' covariance is minus the second difference of its running sums'.
+    motions[:, 1:] = -motions.cumsum(axis=1).cumsum(axis=1)[:, :-1]
+    return np.asarray(covariances)
+
+
+def _polynomials(size: int, order: int) -> Floats:
+    """Orthonormal, by sample and degree."""
+    return np.asarray(np.linalg.qr(legendre.legvander(np.linspace(-1, 1, size), order))[0])
