@@ -24,7 +24,7 @@ TRANSFORMS = {
     partial(lsm.block_periodogram, block_length=100, step=30, taper="cosine"): "power",
     partial(lsm.fractional_difference, d=0.4): "real",
 }
-# The first nine take any gaps, and the rest fill a few.
+# The first ten take any gaps, and the rest fill a few.
 ESTIMATORS = {
     lsm.wavelet_variance: "upper",
     covariance_with_itself: "upper",
@@ -35,11 +35,11 @@ ESTIMATORS = {
     lsm.robust_memory: "upper",
     lsm.robust_local_memory: "upper",
     lsm.fit_trend: "trend_pvalue",
+    partial(lsm.hurst, kind="noise"): "upper",
     lsm.local_whittle: "upper",
     partial(lsm.local_whittle, taper="hc"): "upper",
     lsm.exact_local_whittle: "upper",
     lsm.log_periodogram: "upper",
-    partial(lsm.hurst, kind="noise"): "upper",
     lsm.dfa: "upper",
     partial(lsm.tv_local_whittle, order=1): "upper",
     lsm.evolutionary_spectrum: "stderr",

@@ -24,6 +24,6 @@
 
 const lsm_loops TABLE(LSM_VARIANT) = {
     NAME(LSM_VARIANT), extremes, rescale, prefetch, deinterleave, convolve, split, split_energy,
-    weighted_energy, energy_moments, window_residuals, add_two, pair_form, lag_sums, slide_window, tilted_sums,
-    dots, widen_intervals, fit_models, arma_scores,
+    weighted_energy, energy_moments, window_residuals, add_two, pair_form, lag_sums, slide_window,
+    tilted_sums, dots, widen_intervals, fit_models, arma_scores,
 };

@@ -21,6 +21,8 @@ FUNCTIONS = [
     lsm.wavelet_whittle,
     lsm.exact_local_whittle,
     lsm.evolutionary_spectrum,
+    lsm.hurst,
+    lsm.dfa,
     lambda x: lsm.remove_cycles(x, [7, 30]),
     lambda x: lsm.tv_local_whittle(x, 1),
     lambda x: lsm.tv_local_whittle(x, 1).curve(),

@@ -24,6 +24,7 @@ FILLERS = [
         "local_whittle",
         "exact_local_whittle",
         "log_periodogram",
+        "dfa",
         "tv_local_whittle",
         "evolutionary_spectrum",
         "sparsity_test",

@@ -37,6 +37,8 @@ results = [
     lsm.sparsity_by_level(x),
     lsm.stationarity_test(x),
     lsm.local_whittle([x[0], few]),
+    lsm.hurst(x, "noise"),
+    lsm.dfa(x),
     lsm.robust_memory(x, period=11),
     lsm.robust_local_memory(gappy, at=[0, 1]),
     lsm.fit_trend(x, 2, dt="1 year"),

@@ -30,6 +30,8 @@ CASES = {
     "local_whittle": ({}, "d", ()),
     "exact_local_whittle": ({"n_frequencies": 40}, "d", ()),
     "log_periodogram": ({}, "d", ()),
+    "hurst": ({"kind": "noise"}, "hurst", ()),
+    "dfa": ({"scales": [8, 16, 32]}, "fluctuation", ("scale",)),
     "local_memory": (POINTS, "d", ("time",)),
     "tv_local_whittle": ({"order": 1}, "coefficients", ("term",)),
     "evolutionary_spectrum": ({"levels": 3}, "spectrum", ("level", "time")),
@@ -41,7 +43,7 @@ CASES = {
     "block_periodogram": ({"block_length": 64}, "power", ("time", "frequency")),
     "fractional_difference": ({"d": 0.3}, "difference", ("time",)),
 }
-TRANSFORMS, TAKE_GAPS = list(CASES)[-4:], [*list(CASES)[:5], "local_memory"]
+TRANSFORMS, TAKE_GAPS = list(CASES)[-4:], [*list(CASES)[:5], "local_memory", "hurst"]
 DOUBTS = pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
 
 

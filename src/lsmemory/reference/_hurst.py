@@ -28,10 +28,13 @@ from lsmemory.models.hurst._gaps import estimate_with_gaps
 from lsmemory.models.hurst._law import without_trend
 from lsmemory.models.hurst._plan import (
     HIGHEST,
+    LOW_WEIGHT,
     LOWEST,
+    MIMICKED_BELOW,
     SUMMED_BELOW,
     Bands,
     HurstPlan,
+    Model,
     place_of,
     plan_hurst,
 )
@@ -43,30 +46,31 @@ from lsmemory.reference._filling import conditional_draw
 class _Contrast:
     """Of one series, read as one kind."""
 
-    def __init__(self, x: Floats, bands: Bands, is_motion: bool) -> None:
-        self.bands, self.model = bands, bands.motion if is_motion else bands.noise
+    def __init__(self, x: Floats, bands: Bands, model: Model) -> None:
+        self.bands, self.model = bands, model
         self.cosines = without_trend(np.asarray(fft.dct(x, norm="ortho")), bands.degree)
-        self.power = np.add.reduceat(self.cosines**2, bands.edges[:-1]) / bands.counts
+        sums = np.add.reduceat(self.cosines**2, bands.edges[:-1])
+        self.power = sums[: len(model.counts)] / model.counts
         self.hurst = self._root(self._gradient, LOWEST, HIGHEST)
 
     def fitted(self, hurst: float) -> Floats:
         shape = np.exp(chebyshev.chebval(place_of(np.array(hurst)), self.model.log_powers))
-        return np.asarray(shape * np.average(self.power / shape, weights=self.bands.counts))
+        return np.asarray(shape * np.average(self.power / shape, weights=self.model.counts))
 
     def __call__(self, hurst: float) -> float:
-        return float(self.bands.counts @ np.log(self.fitted(hurst)) / 2)
+        return float(self.model.counts @ np.log(self.fitted(hurst)) / 2)
 
     def slopes(self, hurst: float) -> Floats:
         stretch = 1 / (np.sqrt(hurst) * (HIGHEST**0.5 - LOWEST**0.5))
         series = chebyshev.chebder(self.model.log_powers)
         slopes = chebyshev.chebval(place_of(np.array(hurst)), series) * stretch
-        return np.asarray(slopes - np.average(slopes, weights=self.bands.counts))
+        return np.asarray(slopes - np.average(slopes, weights=self.model.counts))
 
     def _gradient(self, hurst: float) -> float:
-        return float(-self.bands.counts @ (self.slopes(hurst) * self.power / self.fitted(hurst)))
+        return float(-self.model.counts @ (self.slopes(hurst) * self.power / self.fitted(hurst)))
 
     def stderr(self, hurst: float) -> float:
-        return float((self.bands.counts @ self.slopes(hurst) ** 2 / 2) ** -0.5)
+        return float((self.model.counts @ self.slopes(hurst) ** 2 / 2) ** -0.5)
 
     def evidence(self) -> float:
         judged = min(max(self.hurst, self.model.roughest), 1.0)
@@ -80,7 +84,7 @@ class _Contrast:
         )
 
     def misfits(self) -> tuple[float, float]:
-        hurst, counts = min(self.hurst, 1.0), self.bands.counts
+        hurst, counts = min(self.hurst, 1.0), self.model.counts
         ratios, roots = self.power / self.fitted(hurst), np.sqrt(counts / 2)
         deviance = counts @ ((ratios - 1 - np.log(ratios)) / (1 + 1 / (3 * counts)))
         design = np.column_stack([np.ones(len(counts)), self.slopes(hurst), self.model.bend])
@@ -105,14 +109,20 @@ class _Contrast:
 
 
 def _estimate(x: Floats, plan: HurstPlan) -> Estimates:
-    noise, motion = _Contrast(x, plan.bands, False), _Contrast(x, plan.bands, True)
+    bands = plan.bands
+    noise, motion = _Contrast(x, bands, bands.noise), _Contrast(x, bands, bands.motion)
     probability = float(plan.kind == "noise")
     if plan.kind == "auto":
         probability = float(special.expit(noise.evidence() - motion.evidence()))
+        if probability < LOW_WEIGHT and motion.hurst < MIMICKED_BELOW:
+            low = [_Contrast(x, bands, model).evidence() for model in bands.low_models]
+            probability = max(probability, LOW_WEIGHT * special.expit(low[0] - low[1]))
     chosen, other = (noise, motion) if probability >= 0.5 else (motion, noise)
     final = chosen
     if chosen is noise and noise.hurst < SUMMED_BELOW:
-        final = _Contrast(np.append(0, np.cumsum(x - x.mean())), plan.bands.of_sums, True)
+        final = _Contrast(
+            np.append(0, np.cumsum(x - x.mean())), bands.of_sums, bands.of_sums.motion
+        )
     inflation, (deviance, squared_score) = chosen.inflation(), chosen.misfits()
     lower, upper = final.limits(normal_quantile(plan.confidence) * inflation**0.5)
     return Estimates(

@@ -17,7 +17,7 @@ from lsmemory.models.dfa._plan import DfaPlan, plan_dfa
 from lsmemory.models.dfa._report import detrended_fluctuation
 from lsmemory.models.dfa._result import DetrendedFluctuation
 
-FILLING = Filling("hurst")
+FILLING = Filling("wavelet_whittle or hurst")
 
 
 def dfa(
@@ -95,7 +95,7 @@ def dfa(
     >>> import lsmemory as lsm
     >>> result = lsm.dfa(lsm.simulate.fgn(4096, 0.7, rng=0))
     >>> print(result.exponent.round(2), result.lower.round(2), result.upper.round(2))
-    0.7 0.65 0.75
+    0.72 0.67 0.77
     """
 
     def analyse(series: Series) -> DetrendedFluctuation:

@@ -48,7 +48,7 @@ def slope_law(length: int, scales: Ints, order: int, weights: Floats, shifts: Fl
     variance = (weights @ shares) ** 2 @ (1 / ordinates) + own @ weights**2
 
     exact = np.minimum(scales, _LARGEST_EXACT)
-    logs = np.array([_log_mean_squares(size, order) for size in exact.tolist()]).T[:known]
+    logs = np.log(np.array([_mean_squares(size, order) for size in exact.tolist()]).T[:known])
     logs += 2 * np.outer(exponents, np.log(scales / exact))
     half_dof = 1 / (sliding + own)
     mean = (logs + special.digamma(half_dof) - np.log(half_dof)) @ weights
@@ -88,13 +88,11 @@ def _excess_by_shift(order: int) -> Floats:
 
 
 @lru_cache(maxsize=1024)
-def _log_mean_squares(size: int, order: int) -> Floats:
+def _mean_squares(size: int, order: int) -> Floats:
     """By exponent, apart from a constant."""
     spectra = np.abs(fft.rfft(_polynomials(size, order), 2 * size, axis=0)) ** 2
     by_lag = fft.irfft(spectra.sum(axis=1))[:size]
-    return np.asarray(
-        np.log(np.abs(_profile_covariances(_LARGEST_EXACT)[:, :size] @ by_lag / size))
-    )
+    return np.asarray(-_profile_covariances(_LARGEST_EXACT)[:, :size] @ by_lag / size)
 
 
 @lru_cache(maxsize=2)

@@ -59,7 +59,7 @@ def _warn_of_ceiling(exponent: Floats, order: int) -> None:
             f"{high} of {exponent.size} exponents lie" if exponent.size > 1 else "The exponent lies"
         )
         warn(
-            f"{which} near {order + 1}, the most that DFA of order {order} can give, as for a "
-            f"trend that it does not remove. Use order={order + 1}.",
+            f"{which} near {order + 1}, the most that DFA of order {order} can give. That "
+            f"may be a trend, and the interval is too narrow there. Use order={order + 1}.",
             MemoryRangeWarning,
         )

@@ -10,7 +10,16 @@ from lsm_core import hurst_fit
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._typing import Bools, Floats
 from lsmemory.models.hurst._law import to_cosines, trend_cosines
-from lsmemory.models.hurst._plan import HIGHEST, LOWEST, SUMMED_BELOW, Bands, HurstPlan, Model
+from lsmemory.models.hurst._plan import (
+    HIGHEST,
+    LOW_WEIGHT,
+    LOWEST,
+    MIMICKED_BELOW,
+    SUMMED_BELOW,
+    Bands,
+    HurstPlan,
+    Model,
+)
 
 
 class Estimates(NamedTuple):
@@ -55,6 +64,7 @@ def estimate(rows: Floats, plan: HurstPlan) -> Estimates:
         noise, motion = fit_bands(bands.noise, sums), fit_bands(bands.motion, sums)
         probability = special.expit(noise.evidence - motion.evidence)
         fit, other_hurst = likelier(probability, noise, motion)
+        doubt_rough_motions(probability, fit.hurst, bands, sums)
     else:
         fit = fit_bands(bands.noise if plan.kind == "noise" else bands.motion, sums)
         probability = np.full(len(rows), float(plan.kind == "noise"))
@@ -112,6 +122,16 @@ def likelier(probability: Floats, noise: Fit, motion: Fit) -> tuple[Fit, Floats]
         return motion, noise.hurst
     fields = (np.where(is_motion, m.T, n.T).T.copy() for n, m in zip(noise, motion, strict=True))
     return Fit(*fields), np.where(is_motion, noise.hurst, motion.hurst)
+
+
+def doubt_rough_motions(probability: Floats, hurst: Floats, bands: Bands, sums: Floats) -> None:
+    """Raise the probability of a noise where the low frequencies speak for one."""
+    if (rows := ((probability < LOW_WEIGHT) & (hurst < MIMICKED_BELOW)).nonzero()[0]).size:
+        noise, motion = (
+            fit_bands(model, sums[rows, : len(model.counts)].copy()) for model in bands.low_models
+        )
+        vote = LOW_WEIGHT * special.expit(noise.evidence - motion.evidence)
+        probability[rows] = np.maximum(probability[rows], vote)
 
 
 def variance_inflation(

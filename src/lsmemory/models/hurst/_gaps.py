@@ -15,7 +15,7 @@ from lsmemory._inference.limits import normal_quantile
 from lsmemory._missing.conditional import GapEquations
 from lsmemory._missing.rules import bridged
 from lsmemory._typing import Floats
-from lsmemory.models.hurst._fit import Estimates, fit_bands, variance_inflation
+from lsmemory.models.hurst._fit import Estimates, doubt_rough_motions, fit_bands, variance_inflation
 from lsmemory.models.hurst._law import to_cosines, variances, without_trend
 from lsmemory.models.hurst._plan import HIGHEST, LOWEST, Bands, HurstPlan
 
@@ -119,13 +119,16 @@ def estimate_with_gaps(row: Floats, plan: HurstPlan) -> Estimates:
     inflation = variance_inflation(point.cosines[None].copy(), bands, check.fitted, observed)
     spread = float(np.sqrt(inflation[0]))
     reach = normal_quantile(plan.confidence) * spread
+    probabilities = np.array([probability])
+    if plan.kind == "auto":
+        doubt_rough_motions(probabilities, np.array([fit.hurst]), bands, sums)
     return Estimates(
         hurst=np.array([fit.hurst]),
         stderr=np.array([fit.stderr * spread]),
         lower=np.array([likelihood.limit(fit, -reach)]),
         upper=np.array([likelihood.limit(fit, reach)]),
         other_hurst=np.array([other_hurst]),
-        noise_probability=np.array([probability]),
+        noise_probability=probabilities,
         deviance=check.deviance / inflation,
         squared_score=check.squared_score / inflation,
         power=sums / bands.counts,

@@ -14,7 +14,7 @@ from lsmemory._typing import Floats, Ints
 
 _LONGEST_EXACT = 256
 _LAST_COPIED = 48  # up to this cosine, a longer series has the end effects of that length
-_ALIAS_TERMS = 14  # each is a quarter of the last, or less
+_ALIAS_TERMS = 20  # each is a quarter of the last, or less
 
 
 def to_cosines(values: Floats) -> Floats:

@@ -16,6 +16,10 @@ LOWEST, HIGHEST = 0.001, 1.25  # of the search for H
 # As H falls to 0, a motion turns into white noise. "auto" takes that for a noise.
 ROUGHEST_MOTION = 0.03
 SUMMED_BELOW = 0.4  # the ends of a rougher noise leak into all cosines, but not those of its sums
+# A noise with white noise on top mimics a motion with an H below this, but less so at low
+# frequencies. Their vote gets enough weight to cast doubt on a motion, and too little to decide.
+MIMICKED_BELOW, LOW_WEIGHT = 0.3, 0.07
+_LOW_FREQUENCY = 1.0
 SHORTEST = 32
 _HIGHEST_DEGREE = 3
 _GROWTH = 1.25  # from one band's first cosine to the next's
@@ -63,6 +67,15 @@ class Bands:
     @cached_property
     def motion(self) -> Model:
         return self._model(True, ROUGHEST_MOTION)
+
+    @cached_property
+    def low_models(self) -> list[Model]:
+        """The noise and the motion, on the first bands alone."""
+        k = np.count_nonzero(self.frequencies < _LOW_FREQUENCY)
+        return [
+            Model(whole.counts[:k], whole.bend[:k], whole.log_powers[:, :k].copy(), whole.roughest)
+            for whole in (self.noise, self.motion)
+        ]
 
     @cached_property
     def of_sums(self) -> "Bands":

@@ -14,6 +14,7 @@ from lsmemory._typing import Floats
 
 SURE = 0.95  # the probability of a kind, below which "auto" says that it cannot tell
 POOR_FIT = 0.01
+_ROUGH = 0.15
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -119,6 +120,8 @@ class HurstEstimate(Analysis):
         notes = []
         if np.any((self.hurst == 1) | ((self.lower == 0) & (self.hurst < 0.002))):
             notes.append("An H of 0 or 1 sits on the bound of its range.")
+        if self.is_automatic and np.any((self.noise_probability < 0.5) & (self.hurst < _ROUGH)):
+            notes.append("So rough a motion may be a noise with white noise on top.")
         if np.any(self.fit_pvalue < POOR_FIT):
             notes.append("A small p-value says that this law does not fit; use robust_memory.")
         return notes + super()._notes()

@@ -1,0 +1,198 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_same_result, coverage, with_gaps
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import fft, linalg, special
+
+import lsmemory as lsm
+from lsmemory.models.hurst import _law
+from lsmemory.models.hurst._gaps import GappyLikelihood
+from lsmemory.models.hurst._plan import Bands
+from lsmemory.simulate import arfima, fbm, fgn
+
+DOUBTS = pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
+
+
+def covariance(n, hurst, is_motion):
+    lags = np.arange(n, dtype=float)
+    second_difference = (lags + 1) ** (2 * hurst) - 2 * lags ** (2 * hurst)
+    matrix = linalg.toeplitz(second_difference + np.abs(lags - 1) ** (2 * hurst)) / 2
+    return matrix.cumsum(0).cumsum(1) if is_motion else matrix
+
+
+@pytest.mark.parametrize("is_motion", [False, True])
+@pytest.mark.parametrize(("n", "degree", "tolerance"), [(50, 3, 1e-8), (700, 1, 0.01)])
+def test_variances_are_those_of_dense_algebra(is_motion, n, degree, tolerance):
+    rows = _law.without_trend(fft.dct(np.eye(n), norm="ortho"), degree).T[degree + 1 :]
+    for hurst in 0.4, 0.95, *([0.05] if is_motion else []):
+        dense = np.einsum("ij,ij->i", rows @ covariance(n, hurst, is_motion), rows) / (1 - hurst)
+        ours = _law.variances(is_motion, n, degree, np.arange(degree + 1, n), np.array([hurst]))
+        assert_allclose(ours[0], dense, tolerance)
+
+
+def test_spectrum_is_the_sum_of_hurwitz_zetas():
+    hurst, share = np.array([[0.01], [0.5], [0.9]]), np.array([1e-6, 0.1, 0.5])
+    zetas = special.zeta(2 * hurst + 1, share) + special.zeta(2 * hurst + 1, 1 - share)
+    factor = np.sin(np.pi * hurst) * special.gamma(2 * hurst + 1) / (2 * np.pi) ** (2 * hurst + 1)
+    assert_allclose(_law.spectrum(True, 2 * np.pi * share, hurst) * (1 - hurst), factor * zetas)
+
+
+@DOUBTS
+@pytest.mark.parametrize(("kind", "degree"), [("auto", 1), ("noise", 2), ("motion", 3)])
+@pytest.mark.parametrize("n", [32, 333])
+def test_agrees_with_its_twin(every_simd, kind, degree, n):
+    noises = [fgn(n, hurst, rng=k) for k, hurst in enumerate([0.03, 0.5, 0.98])]
+    x = np.array([*noises, *np.cumsum(noises, axis=1), np.diff(fgn(n + 1, 0.1, rng=0))])
+    twin = lsm.reference.hurst(x, kind, degree=degree)
+    for _ in every_simd:
+        assert_same_result(lsm.hurst(x, kind, degree=degree), twin, 1e-7)
+
+
+def test_nile_is_as_in_longmemo():
+    """Its Whittle estimate is 0.8374, with a standard error of 0.0260 for steady variance."""
+    h = lsm.hurst(lsm.datasets.nile())
+    assert h.kind == "noise"
+    assert h.hurst == pytest.approx(0.8374, abs=0.003)
+    assert 0.026 <= h.stderr < 0.033
+    assert h.d == h.hurst - 0.5
+
+
+def test_a_rough_motion_is_no_smooth_noise():
+    h = lsm.hurst(fbm(2500, 0.05, rng=0))
+    assert h.kind == "motion"
+    assert h.lower < 0.05 < h.upper < 0.07
+
+
+def test_tree_rings_are_not_confidently_a_motion(real_series):
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="noise with H = 0.6"):
+        assert "white noise on top" in repr(lsm.hurst(real_series("mammoth_creek.csv")))
+
+
+def test_a_short_smooth_noise_is_read_as_one_or_doubted():
+    x = fgn(256, 0.9, size=200, rng=0)
+    with pytest.warns(lsm.LsmemoryWarning) as caught:
+        h = lsm.hurst(x)
+    assert any("cannot be told" in str(warning.message) for warning in caught)
+    assert np.mean(h.kind == "noise") > 0.88
+    assert np.mean(h.noise_probability < 0.05) < 0.02
+    assert np.where(h.kind == "noise", h.hurst, h.other_hurst).mean() == pytest.approx(
+        0.9, abs=0.01
+    )
+
+
+@DOUBTS
+@pytest.mark.parametrize("kind", ["noise", "motion"])
+@pytest.mark.parametrize("hurst", [0.05, 0.5, 0.95])
+def test_covers_and_seldom_doubts_the_fit(kind, hurst):
+    h = lsm.hurst((fgn if kind == "noise" else fbm)(300, hurst, size=600, rng=5), kind)
+    assert 0.92 < coverage(h, hurst) < 0.975
+    assert np.mean(h.fit_pvalue < 0.01) < 0.025
+
+
+@DOUBTS
+def test_covers_when_volatility_clusters(rng):
+    x = np.exp(0.3 * arfima(1000, 0, ar=[0.9], size=400, rng=1)) * rng.standard_normal((400, 1000))
+    h = lsm.hurst(x, "noise")
+    assert coverage(h, 0.5) > 0.92
+    assert h.stderr.mean() > 1.3 * lsm.hurst(rng.standard_normal(1000)).stderr
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.parametrize("rate", [0, 0.1])
+def test_a_trend_changes_nothing(degree, rate):
+    x, trend = with_gaps(fgn(200, 0.2, rng=3), rate), 50 * np.linspace(-1, 2, 200) ** degree
+    with_trend, without = (lsm.hurst(y, "noise", degree=degree) for y in (x + trend, x))
+    assert_allclose([with_trend.hurst, with_trend.upper], [without.hurst, without.upper], 1e-6)
+
+
+@pytest.mark.parametrize("is_motion", [False, True])
+def test_likelihood_with_gaps_is_that_of_the_observed_samples(is_motion):
+    """The dense form has the cosines' covariance, and gives the first two a vast variance."""
+    x, cosines = with_gaps(fgn(80, 0.6, rng=1), 0.3), fft.dct(np.eye(80), norm="ortho")
+    x[[0, -1]] = 0.3
+    likelihood, seen = GappyLikelihood(x, Bands(80, 1), is_motion), ~np.isnan(x)
+    values = fft.idct(likelihood.cosines, norm="ortho")[seen]
+
+    def dense(hurst):
+        variances = _law.variances(is_motion, 80, 1, np.arange(2, 80), np.array([hurst]))[0]
+        first = np.array([1e7, 1e3]) * variances[0]
+        matrix = (cosines * np.append(first, variances) @ cosines.T)[np.ix_(seen, seen)]
+        level = values @ np.linalg.solve(matrix, values)
+        logs = (seen.sum() - 2) * np.log(level) + np.linalg.slogdet(matrix)[1] - np.log(first).sum()
+        return logs / 2
+
+    rise = likelihood.contrast(0.2) - likelihood.contrast(0.8)
+    assert rise == pytest.approx(dense(0.2) - dense(0.8), abs=1e-3)
+
+
+@pytest.mark.parametrize(("kind", "simulate"), [("noise", fgn), ("motion", fbm)])
+def test_gaps_cost_precision_and_no_accuracy(kind, simulate):
+    x = simulate(600, 0.4, rng=2)
+    whole, gappy = lsm.hurst(x), lsm.hurst(with_gaps(x, 0.2, long_gap=slice(100, 150)))
+    assert (gappy.kind, gappy.missing > 150) == (kind, True)
+    assert abs(gappy.hurst - whole.hurst) < gappy.stderr
+    assert 1.05 < gappy.stderr / whole.stderr < 1.5
+    assert gappy.upper - gappy.lower == pytest.approx(2 * 1.96 * gappy.stderr, rel=0.05)
+
+
+def test_too_many_gaps_are_refused():
+    x = fgn(200, 0.7, size=2, rng=0)
+    x[1, 40:160] = np.nan
+    with pytest.raises(ValueError, match=r"80 observed samples among 200.*wavelet_whittle"):
+        lsm.hurst(x[1])
+    with pytest.warns(lsm.UndefinedEstimateWarning, match="Series 1 has 80"):
+        assert_array_equal(lsm.hurst(x, "noise").kind, ["noise", "-"])
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        arfima(1000, 0, ar=[0.5], rng=0),
+        fgn(1000, 0.7, rng=0) + np.sin(np.arange(1000) / 5),
+        fbm(1000, 0.5, rng=0) + 2 * fgn(1000, 0.5, rng=1),
+    ],
+    ids=["short memory", "a cycle", "added noise"],
+)
+def test_names_robust_memory_when_the_law_does_not_fit(x):
+    with pytest.warns(lsm.LsmemoryWarning) as caught:
+        assert "robust_memory" in repr(lsm.hurst(x))
+    assert any(
+        w.category is lsm.PoorFitWarning and "robust_memory" in str(w.message) for w in caught
+    )
+
+
+@pytest.mark.filterwarnings("ignore::lsmemory.PoorFitWarning")
+def test_the_wrong_kind_sits_on_a_bound():
+    with pytest.warns(lsm.MemoryRangeWarning, match="bound of 1. Check whether it is a motion"):
+        assert lsm.hurst(fbm(500, 0.5, rng=0), "noise").hurst == 1
+    with pytest.warns(lsm.MemoryRangeWarning, match="bound of 0. Check whether it is a noise"):
+        assert "bound" in repr(lsm.hurst(fgn(500, 0.3, rng=0), "motion"))
+
+
+@pytest.mark.parametrize("x", [np.arange(100.0), 0.1 * np.arange(1000) + 1e6])
+def test_a_straight_line_has_no_h(x):
+    with pytest.raises(ValueError, match="H is undefined"):
+        lsm.hurst(x)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"kind": "walk"}, "'noise', 'motion'"),
+        ({"degree": 0}, "at least 1"),
+        ({"degree": 4}, "at most 3"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(ValueError, match=message):
+        lsm.hurst(fgn(100, 0.5, rng=0), **options)
+
+
+def test_columns_of_different_kinds_and_lengths():
+    table = pd.DataFrame({"flow": fgn(1500, 0.3, rng=0), "price": fbm(1500, 0.6, rng=1)})
+    table.loc[:400, "price"] = np.nan
+    h = lsm.hurst(table)
+    assert h.to_frame()["kind"].to_dict() == {"flow": "noise", "price": "motion"}
+    assert h.hurst[1] == lsm.hurst(table["price"].dropna()).hurst
+    assert "motion" in h.plot(series="price").get_legend().get_texts()[0].get_text()
