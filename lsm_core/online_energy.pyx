@@ -16,10 +16,18 @@ from lsm_core.pyramid cimport (
     Step,
     details_of,
     line_start,
+    whole_lines,
 )
+from lsm_core.rows cimport contiguous
 from lsm_core.units cimport normalise
 
 import numpy as np
+
+
+cdef enum:
+    # Channels whose histories are this short take turns in one pyramid, as a ring for each would
+    # be mostly empty.
+    SHORT_SPAN = 1024
 
 
 @cython.final
@@ -35,6 +43,8 @@ cdef class Stream(Sink):
     cdef double[:, ::1] factors, sums, ranges, incoming, runs, ring
     cdef double* states
     cdef double* row_sums
+    cdef Py_ssize_t state_size
+    cdef bint takes_turns
     cdef readonly Py_ssize_t seen
 
     def __init__(self, const double[::1] g, int depth, bint decimated, double window,
@@ -45,7 +55,9 @@ cdef class Stream(Sink):
         self.ring = np.full((channels, recent), np.nan)
         self.pyramid = Pyramid(g, range(1, depth + 1), decimated)
         self.pyramid.reset(0)
-        self.memory = np.zeros(<object>channels * self.pyramid.state_size + LINE)
+        self.takes_turns = decimated or self.pyramid.span <= SHORT_SPAN
+        self.state_size = self.pyramid.span if self.takes_turns else self.pyramid.stages[0].capacity
+        self.memory = np.zeros(<object>channels * self.state_size + LINE)
         self.states = line_start(&self.memory[0])
         self.sums = np.zeros((channels, depth))
         self.ranges, self.incoming, self.runs = np.zeros((3, channels, 2))
@@ -61,15 +73,27 @@ cdef class Stream(Sink):
         )
 
     cdef inline void select(self, Py_ssize_t channel) noexcept nogil:
-        self.pyramid.attach(self.states + channel * self.pyramid.state_size)
+        if self.takes_turns:
+            self.swap(channel, True)
+        else:
+            self.pyramid.attach(self.states + channel * self.state_size)
         self.row_sums = &self.sums[channel, 0]
+
+    cdef void swap(self, Py_ssize_t channel, bint inward) noexcept nogil:
+        """Move a channel's histories into the pyramid or out of it, if channels take turns."""
+        cdef double* state = self.states + channel * self.state_size
+        cdef int level
+        if self.takes_turns and self.sums.shape[0] > 1:
+            for level in range(self.pyramid.depth):
+                self.pyramid.copy_held(level, state, inward)
+                state += whole_lines(self.pyramid.stages[level].history)
 
     cdef void widen(self, Py_ssize_t channel, double* offset, double* scale) noexcept nogil:
         """Take the incoming range in, and restate the selected channel in the new units."""
         cdef double* known = &self.ranges[channel, 0]
         cdef double old_offset, old_scale, ratio, shift
-        cdef double* values
-        cdef Py_ssize_t level, i
+        cdef Stage* stage
+        cdef Py_ssize_t level, place, _
         if self.seen == 0:
             known[0], known[1] = self.incoming[channel, 0], self.incoming[channel, 1]
         cdef bint was_constant = normalise(known[0], known[1], &old_offset, &old_scale) == 0
@@ -83,9 +107,11 @@ cdef class Stream(Sink):
         shift = (old_offset - offset[0]) * scale[0]
         for level in range(self.pyramid.depth):
             self.row_sums[level] *= ratio * ratio
-            values = self.pyramid.kept(level)
-            for i in range(self.pyramid.stages[level].tail - self.pyramid.stages[level].head):
-                values[i] = values[i] * ratio + shift
+            stage = &self.pyramid.stages[level]
+            place = stage.head
+            for _ in range(stage.held):
+                stage.data[place] = stage.data[place] * ratio + shift
+                place = place + 1 if place + 1 < stage.capacity else 0
 
     cdef void extend_run(self, Py_ssize_t channel, const double* x, Py_ssize_t n) noexcept nogil:
         """Keep the latest value, and how many samples in a row have had it."""
@@ -136,7 +162,8 @@ cdef class Stream(Sink):
                     self.widen(channel, &offset, &scale)
                     self.extend_run(channel, &x[channel, 0], n)
                     self.remember(channel, &x[channel, 0], n)
-                    self.pyramid.feed(&x[channel, 0], n, offset, scale, self)
+                    self.pyramid.feed(contiguous(&x[channel, 0]), n, offset, scale, self)
+                    self.swap(channel, False)
                 self.seen += n
         return finite
 
@@ -169,19 +196,17 @@ cdef class Stream(Sink):
 
     cdef tuple history_shape(self, int level):
         cdef Stage* stage = &self.pyramid.stages[level]
-        return self.sums.shape[0], max(stage.tail - stage.head, 0)
+        return self.sums.shape[0], max(stage.held, 0)
 
     cdef int copy_histories(self, histories, bint inward) except -1:
         cdef const double[:, ::1] history
-        cdef double* outer
-        cdef double* inner
         cdef Py_ssize_t level, channel
         for level, history in enumerate(histories):
             require((history.shape[0], history.shape[1]) == self.history_shape(level),
                     "histories that fit the number of samples seen")
             for channel in range(history.shape[0] if history.shape[1] else 0):
                 self.select(channel)
-                outer, inner = <double*>&history[channel, 0], self.pyramid.kept(level)
-                memcpy(inner if inward else outer, outer if inward else inner,
-                       history.shape[1] * sizeof(double))
+                self.pyramid.copy_held(level, <double*>&history[channel, 0], inward)
+                if inward:
+                    self.swap(channel, False)
         return 0

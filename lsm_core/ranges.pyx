@@ -5,10 +5,21 @@ from libc.math cimport INFINITY, fabs, floor, fmax, isfinite, isnan, log, log10,
 from libc.stdint cimport int64_t
 
 from lsm_core.checks cimport require
+from lsm_core.rows cimport PIECE, Rows, later
+from lsm_core.simd cimport active_loops, lsm_loops, lsm_samples
 from lsm_core.units cimport normalise
-from lsm_core.simd cimport active_loops, lsm_loops
 
+import numpy as np
 from numpy import empty
+
+
+cdef enum:
+    # When time is the slow axis: rows that are scanned together, rows and samples that are copied
+    # together, and how many samples ahead they are fetched.
+    STRIP = 1024
+    TILE = 64
+    TILE_LENGTH = 32
+    AHEAD = 8
 
 
 # Runs of nines, their kin, and the limits of whole-number types; each with either sign.
@@ -39,23 +50,94 @@ cpdef bint is_code(double value) noexcept nogil:
     return False
 
 
-def normalisation(const double[:, ::1] x, double[:, :] units):
+cdef int measure(Rows rows, Py_ssize_t row, double* limits) except -1 nogil:
+    """Set the least and the greatest of a row, or NaN for both unless all are finite."""
+    cdef const lsm_loops* loops = active_loops()
+    cdef double block[512]
+    cdef lsm_samples piece
+    cdef Py_ssize_t start = 0, n, k
+    limits[0], limits[1] = INFINITY, -INFINITY
+    while start < rows.length:
+        n = rows.length if rows.in_place else min(rows.length - start, <Py_ssize_t>PIECE)
+        rows.read(row, start, start + n, &piece)
+        if rows.in_place and not piece.single and (piece.step == 8 or piece.step == -8):
+            loops.extremes(<const double*>piece.first - (n - 1 if piece.step < 0 else 0), n,
+                           limits, limits + 1)
+        else:
+            for k in range((n + 511) // 512):
+                loops.take_in(later(piece, 512 * k), min(n - 512 * k, 512), 0, 1, block, limits)
+        start += n
+    return 0
+
+
+cdef void measure_across(Rows rows, Py_ssize_t row, Py_ssize_t count, double* low,
+                         double* high) noexcept nogil:
+    """The same for `count` rows at once, in the order of their memory if time is the slow axis."""
+    cdef const lsm_loops* loops = active_loops()
+    cdef Py_ssize_t t, i
+    for i in range(count):
+        low[i], high[i] = INFINITY, -INFINITY
+    for t in range(rows.length):
+        if t + AHEAD < rows.length:
+            loops.prefetch(rows.across(row, t + AHEAD), min(count, <Py_ssize_t>TILE))
+        loops.widen_each(rows.across(row, t), count, low, high)
+    for i in range(count):
+        high[i] = low[i] if isnan(low[i]) else high[i]
+
+
+def convert(x, double[:, ::1] out):
+    """Copy the `Rows` of x. If time is the slow axis that goes by tiles, which use all of each
+    cache line that they fetch."""
+    cdef const lsm_loops* loops = active_loops()
+    cdef Rows rows = Rows(x)
+    cdef double tile[TILE_LENGTH][TILE + 8]
+    cdef Py_ssize_t strip, part, row, start, count, n, i, t
+    cdef double* target
+    require(out.shape[0] == rows.count and out.shape[1] == rows.length, "room for exactly x")
+    if not rows.is_time_slow:
+        np.copyto(np.asarray(out), x, "unsafe")
+        return
+    with nogil:
+        for strip in range((rows.count + TILE - 1) // TILE):
+            row = strip * TILE
+            count = min(rows.count - row, <Py_ssize_t>TILE)
+            for part in range((rows.length + TILE_LENGTH - 1) // TILE_LENGTH):
+                start = part * TILE_LENGTH
+                n = min(rows.length - start, <Py_ssize_t>TILE_LENGTH)
+                for t in range(n):
+                    if start + t + AHEAD < rows.length:
+                        loops.prefetch(rows.across(row, start + t + AHEAD), count)
+                    loops.take_in(rows.across(row, start + t), count, 0, 1, tile[t], NULL)
+                for i in range(count):
+                    target = &out[row + i, start]
+                    for t in range(n):
+                        target[t] = tile[t][i]
+
+
+def normalisation(x, double[:, :] units):
     """Set units[:, row] to the offset and scale of units.pxd, and the largest distance from the
     offset: 0 for a constant row, and NaN for one that is not all finite.
 
     Returns whether the least or the greatest value of some row `is_code`.
     """
-    cdef const lsm_loops* loops = active_loops()
+    cdef Rows rows = Rows(x)
     cdef bint has_code = False
     cdef Py_ssize_t row
-    cdef double low, high
-    require(x.shape[1] > 0, "at least one sample")
-    require(units.shape[0] == 3 and units.shape[1] == x.shape[0], "three units a row")
+    cdef double limits[2]
+    cdef double low[STRIP]
+    cdef double high[STRIP]
+    require(rows.length > 0, "at least one sample")
+    require(units.shape[0] == 3 and units.shape[1] == rows.count, "three units a row")
     with nogil:
-        for row in range(x.shape[0]):
-            loops.extremes(&x[row, 0], x.shape[1], &low, &high)
-            units[2, row] = normalise(low, high, &units[0, row], &units[1, row])
-            has_code |= is_code(low) or is_code(high)
+        for row in range(rows.count):
+            if not rows.is_time_slow:
+                measure(rows, row, limits)
+            else:
+                if row % STRIP == 0:
+                    measure_across(rows, row, min(rows.count - row, <Py_ssize_t>STRIP), low, high)
+                limits[0], limits[1] = low[row % STRIP], high[row % STRIP]
+            units[2, row] = normalise(limits[0], limits[1], &units[0, row], &units[1, row])
+            has_code |= is_code(limits[0]) or is_code(limits[1])
     return has_code
 
 
@@ -127,6 +209,17 @@ def extremes(const double[::1] x):
     with nogil:
         active_loops().extremes(&x[0], x.shape[0], &low, &high)
     return low, high
+
+
+def row_extremes(x, double[:, ::1] limits):
+    """Set limits[row] to the `extremes` of each of the `Rows` of x."""
+    cdef Rows rows = Rows(x)
+    cdef Py_ssize_t row
+    require(rows.length > 0, "at least one sample")
+    require(limits.shape[0] == rows.count and limits.shape[1] == 2, "two limits a row")
+    with nogil:
+        for row in range(rows.count):
+            measure(rows, row, &limits[row, 0])
 
 
 def observed(const double[:, ::1] x, double[:, :] limits, int64_t[:, :] places):

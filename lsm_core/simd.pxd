@@ -3,6 +3,8 @@ cdef extern from "loops.h":
         LSM_MAX_TAPS
         LSM_MAX_MOMENTS
         LSM_MAX_TERMS
+        LSM_NODE_GROUP
+        LSM_ABREAST
         LSM_MAX_ENDS
         LSM_ENTRIES
         LSM_SPARE
@@ -11,6 +13,11 @@ cdef extern from "loops.h":
         LSM_ARMA_ORDER
         LSM_ARMA_TERMS
         LSM_ARMA_PRODUCTS
+
+    ctypedef struct lsm_samples:
+        const char* first
+        Py_ssize_t step
+        bint single
 
     ctypedef struct lsm_gappy:
         const double* y
@@ -89,7 +96,9 @@ cdef extern from "loops.h":
         void extremes(const double* x, Py_ssize_t n, double* low, double* high) noexcept nogil
         void rescale(const double* x, Py_ssize_t n, double offset, double scale,
                      double* out) noexcept nogil
-        void prefetch(const double* x, Py_ssize_t n) noexcept nogil
+        void take_in(lsm_samples x, Py_ssize_t n, double offset, double scale, double* out,
+                     double* range) noexcept nogil
+        void prefetch(lsm_samples x, Py_ssize_t n) noexcept nogil
         void deinterleave(const double* x, Py_ssize_t n, double* even, double* odd) noexcept nogil
         void convolve(const double** taps, const double* filter, int length, Py_ssize_t n,
                       double* out) noexcept nogil
@@ -97,12 +106,23 @@ cdef extern from "loops.h":
                    double* smooth, double* detail) noexcept nogil
         double split_energy(const double** taps, const double* g, int length, Py_ssize_t n,
                             double* smooth) noexcept nogil
+        void widen_each(lsm_samples x, Py_ssize_t n, double* low, double* high) noexcept nogil
+        void lay_abreast(lsm_samples x, Py_ssize_t row_step, Py_ssize_t rows, Py_ssize_t n,
+                         const double* offset, const double* scale, double* out,
+                         Py_ssize_t group) noexcept nogil
+        void split_abreast(const double* x, Py_ssize_t advance, Py_ssize_t spacing, const double* g,
+                           int length, const Py_ssize_t* stops, Py_ssize_t cells, double* smooth,
+                           double* sums, double* squares) noexcept nogil
         double weighted_energy(const double* w, const double* weights,
                                Py_ssize_t n) noexcept nogil
         void energy_moments(const double* w, Py_ssize_t n, double z, double dz,
                             const double* recurrence, int count, double* out) noexcept nogil
         double window_residuals(const double* y, Py_ssize_t count, Py_ssize_t step,
                                 Py_ssize_t width, const double* basis, int terms) noexcept nogil
+        void product_powers(const double* x, const double* y, Py_ssize_t n, int terms,
+                            double* out) noexcept nogil
+        void node_moments(const double* z, const double* q, Py_ssize_t row, Py_ssize_t n,
+                          const double* recurrence, int count, double* out) noexcept nogil
         void add_two(double a, const double* x, double b, const double* y, Py_ssize_t n,
                      double* out) noexcept nogil
         void pair_form(const lsm_form* f, Py_ssize_t first, Py_ssize_t stop,

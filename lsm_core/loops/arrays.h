@@ -1,25 +1,35 @@
 /* Single passes over an array. Part of loops.c. */
 
-static void extremes(const double *x, ptrdiff_t n, double *low, double *high)
+/* Widens `range` to x. With `out`, which may be x, also rescales it. */
+INLINE void survey_body(const double *x, ptrdiff_t n, double *range, const int rescaled,
+                        double offset, double scale, double *out)
 {
     /* Minima drop NaN in ways that differ between CPUs, but 0 * x is NaN for all that is
      * not finite, and a sum keeps it. */
-    double least = x[0], most = x[0], poison = 0.0;
+    double least = range[0], most = range[1], poison = least != least ? least : 0.0;
     ptrdiff_t i = 0;
     if (n >= CHAINS * WIDTH) {
-        const ptrdiff_t last = n - CHAINS * WIDTH; /* the last step overlaps the one before */
         vec lows[CHAINS], highs[CHAINS], zeros[CHAINS];
         for (int c = 0; c < CHAINS; c++) {
-            lows[c] = highs[c] = vset(x[0]);
+            lows[c] = vset(least);
+            highs[c] = vset(most);
             zeros[c] = vset(0.0);
         }
-        for (; i < n; i += CHAINS * WIDTH) {
+        for (; i + CHAINS * WIDTH <= n; i += CHAINS * WIDTH) {
             for (int c = 0; c < CHAINS; c++) {
-                vec a = vload_once(x + (i < last ? i : last) + c * WIDTH);
+                const vec a = vload_once(x + i + c * WIDTH);
                 lows[c] = vmin(lows[c], a);
                 highs[c] = vmax(highs[c], a);
                 zeros[c] = vmuladd(a, vset(0.0), zeros[c]);
+                if (rescaled) vstore(out + i + c * WIDTH, vmul(vsub(a, vset(offset)), vset(scale)));
             }
+        }
+        for (; i + WIDTH <= n; i += WIDTH) {
+            const vec a = vload_once(x + i);
+            lows[0] = vmin(lows[0], a);
+            highs[0] = vmax(highs[0], a);
+            zeros[0] = vmuladd(a, vset(0.0), zeros[0]);
+            if (rescaled) vstore(out + i, vmul(vsub(a, vset(offset)), vset(scale)));
         }
         for (int c = 1; c < CHAINS; c++) {
             lows[0] = vmin(lows[0], lows[c]);
@@ -33,15 +43,24 @@ static void extremes(const double *x, ptrdiff_t n, double *low, double *high)
             least = low_lanes[lane] < least ? low_lanes[lane] : least;
             most = high_lanes[lane] > most ? high_lanes[lane] : most;
         }
-        poison = vsum(zeros[0]);
+        poison += vsum(zeros[0]);
     }
     for (; i < n; i++) {
         least = x[i] < least ? x[i] : least;
         most = x[i] > most ? x[i] : most;
         poison += 0.0 * x[i];
+        if (rescaled) out[i] = (x[i] - offset) * scale;
     }
-    *low = least + poison;
-    *high = most + poison;
+    range[0] = least + poison;
+    range[1] = most + poison;
+}
+
+static void extremes(const double *x, ptrdiff_t n, double *low, double *high)
+{
+    double range[2] = {x[0], x[0]};
+    survey_body(x, n, range, 0, 0.0, 1.0, NULL);
+    *low = range[0];
+    *high = range[1];
 }
 
 static void rescale(const double *x, ptrdiff_t n, double offset, double scale, double *out)
@@ -49,9 +68,37 @@ static void rescale(const double *x, ptrdiff_t n, double offset, double scale, d
     for (ptrdiff_t i = 0; i < n; i++) out[i] = (x[i] - offset) * scale;
 }
 
-static void prefetch(const double *x, ptrdiff_t n)
+/* Constant steps let the compiler use vectors. */
+#define READ(type, step) \
+    for (ptrdiff_t i = 0; i < n; i++) out[i] = (((const type *)x.first)[i * (step)] - offset) * scale
+
+static void read_rescaled(lsm_samples x, ptrdiff_t n, double offset, double scale, double *out)
 {
-    for (ptrdiff_t i = 0; i < n; i += 8) prefetch_for_read(x + i);
+    if (x.single && x.step == 4) READ(float, 1);
+    else if (x.single) READ(float, x.step / 4);
+    else if (x.step == 8) READ(double, 1);
+    else if (x.step == -8) READ(double, -1);
+    else for (ptrdiff_t i = 0; i < n; i++)
+        out[i] = (*(const double *)(x.first + i * x.step) - offset) * scale;
+}
+#undef READ
+
+static void take_in(lsm_samples x, ptrdiff_t n, double offset, double scale, double *out,
+                    double *range)
+{
+    const int is_plain = !x.single && x.step == 8;
+    if (!range) {
+        read_rescaled(x, n, offset, scale, out);
+        return;
+    }
+    if (!is_plain) read_rescaled(x, n, 0.0, 1.0, out);
+    survey_body(is_plain ? (const double *)x.first : out, n, range, 1, offset, scale, out);
+}
+
+static void prefetch(lsm_samples x, ptrdiff_t n)
+{
+    const ptrdiff_t in_line = x.step == 4 ? 16 : x.step == 8 || x.step == -8 ? 8 : 0;
+    for (ptrdiff_t i = 0; in_line && i < n; i += in_line) prefetch_for_read(x.first + i * x.step);
 }
 
 static void deinterleave(const double *x, ptrdiff_t n, double *even, double *odd)

@@ -20,6 +20,10 @@ INLINE void convolve_body(const double *const *taps, const double *filter, const
         x[l] = taps[l];
         f[l] = vset(filter[l]);
     }
+    /* The last vector may overlap the one before, so it is read before anything is written. */
+    vec last = vset(0.0);
+    if (n >= WIDTH)
+        for (int l = 0; l < length; l++) last = vmuladd(f[l], vload(x[l] + n - WIDTH), last);
     ptrdiff_t i = 0;
     for (; i + 2 * WIDTH <= n; i += 2 * WIDTH) {
         vec a = vset(0.0), b = a;
@@ -30,11 +34,14 @@ INLINE void convolve_body(const double *const *taps, const double *filter, const
         vstore(out + i, a);
         vstore(out + i + WIDTH, b);
     }
-    for (; i < n && n >= WIDTH; i += WIDTH) {
-        const ptrdiff_t at = i + WIDTH <= n ? i : n - WIDTH;
+    if (i + WIDTH < n) {
         vec a = vset(0.0);
-        for (int l = 0; l < length; l++) a = vmuladd(f[l], vload(x[l] + at), a);
-        vstore(out + at, a);
+        for (int l = 0; l < length; l++) a = vmuladd(f[l], vload(x[l] + i), a);
+        vstore(out + i, a);
+    }
+    if (n >= WIDTH) {
+        vstore(out + n - WIDTH, last);
+        return;
     }
     for (; i < n; i++) {
         double a = 0.0;
@@ -56,13 +63,13 @@ INLINE void split_vector(const double *const *x, const vec *g, const int length,
                          const int monic, ptrdiff_t i, vec *smooth, vec *detail)
 {
     if (monic) {
-        /* Each sum starts from the input that has a tap of 1. The detail gets the wrong sign. */
+        /* Each sum starts from the input that has a tap of 1. */
         const vec first = vload_once(x[0] + i), last = vload_once(x[length - 1] + i);
-        vec v = vmuladd(g[length - 1], last, first), w = vmulsub(g[length - 1], first, last);
+        vec v = vmuladd(g[length - 1], last, first), w = vmulless(g[length - 1], first, last);
         for (int l = 1; l < length - 1; l += 2) {
             const vec odd = vload_once(x[l] + i), even = vload_once(x[l + 1] + i);
             v = vmuladd(g[l + 1], even, vmuladd(g[l], odd, v));
-            w = vmulsub(g[length - 2 - l], even, vmuladd(g[length - 1 - l], odd, w));
+            w = vmuladd(g[length - 2 - l], even, vmulsub(g[length - 1 - l], odd, w));
         }
         *smooth = v;
         *detail = w;
@@ -95,7 +102,10 @@ INLINE double split_body(const double *const *taps, const double *g, const int l
         x[l] = taps[l];
         f[l] = vset(g[l]);
     }
-    vec energy0 = vset(0.0), energy1 = energy0;
+    vec energy0 = vset(0.0), energy1 = energy0, last_v = energy0, last_w = energy0;
+    /* The last vector overlaps the one before, so it is read before anything is written. */
+    const int is_ragged = n > WIDTH && n % WIDTH;
+    if (is_ragged) split_vector(x, f, length, monic, n - WIDTH, &last_v, &last_w);
     ptrdiff_t i = 0;
     for (; i + 2 * WIDTH <= n; i += 2 * WIDTH) {
         vec v0, w0, v1, w1;
@@ -112,14 +122,19 @@ INLINE double split_body(const double *const *taps, const double *g, const int l
             energy1 = vmuladd(w1, w1, energy1);
         }
     }
-    /* The last vector overlaps the one before, and only its new lanes count. */
-    for (; i < n && n >= WIDTH; i += WIDTH) {
-        const ptrdiff_t at = i + WIDTH <= n ? i : n - WIDTH;
+    if (i + WIDTH <= n) {
         vec v, w;
-        split_vector(x, f, length, monic, at, &v, &w);
-        vstore(smooth + at, v);
-        if (keep_detail) vstore(detail + at, w);
-        else energy0 = vmuladd(vmul(w, last_lanes((int)(at + WIDTH - i))), w, energy0);
+        split_vector(x, f, length, monic, i, &v, &w);
+        vstore(smooth + i, v);
+        if (keep_detail) vstore(detail + i, w);
+        else energy0 = vmuladd(w, w, energy0);
+        i += WIDTH;
+    }
+    if (is_ragged) {
+        vstore(smooth + n - WIDTH, last_v);
+        if (keep_detail) vstore(detail + n - WIDTH, last_w);
+        else energy1 = vmuladd(vmul(last_w, last_lanes((int)(n - i))), last_w, energy1);
+        i = n;
     }
     double energy = vsum(vadd(energy0, energy1));
     for (; i < n; i++) {
@@ -135,24 +150,84 @@ INLINE double split_body(const double *const *taps, const double *g, const int l
     return energy;
 }
 
+/* An orthogonal filter of four taps is two rotations. With s the distance between taps, the first
+ * makes a(t) = x(t) + g1 x(t - s) and b(t) = x(t - s) - g1 x(t), and the second makes the smooth
+ * a(t) + g3 b(t - 2s) and the detail g3 a(t) - b(t - 2s). A walk in steps of s keeps x and b in
+ * registers: one load and four multiplications an output, for four and six.
+ *
+ * Returns how many of the first outputs can be made so. */
+static ptrdiff_t lattice_count(const double *const *taps, const double *g, int length, ptrdiff_t n,
+                               const double *smooth)
+{
+    if (length != 4 || g[0] != 1.0 || fabs(g[2] + g[1] * g[3]) > 1e-15 * fabs(g[2])) return 0;
+    const ptrdiff_t s = taps[2] - taps[3];
+    if (s < WIDTH || s & (s - 1) || taps[1] - taps[2] != s || taps[0] - taps[1] != s) return 0;
+    /* A walk may write over its own inputs, but not over those of the next. */
+    return (taps[3] - smooth) & (s - 1) ? 0 : n & -2 * s;
+}
+
+INLINE double lattice_body(const double *oldest, ptrdiff_t s, const double *g, ptrdiff_t n,
+                           double *smooth, double *detail, const int keep_detail)
+{
+    const vec g1 = vset(g[1]), g3 = vset(g[3]);
+    const double *x = oldest + 3 * s, *next = x + s;
+    vec energy0 = vset(0.0), energy1 = energy0;
+    for (ptrdiff_t start = 0; start < s; start += WIDTH) {
+        const vec middle = vload_once(oldest + s + start);
+        vec before = vload_once(oldest + 2 * s + start);
+        vec b0 = vmulsub(g1, middle, vload(oldest + start)), b1 = vmulsub(g1, before, middle);
+        for (ptrdiff_t i = start; i < n; i += 2 * s) {
+            const vec x0 = vload_once(x + i), x1 = vload_once(next + i);
+            const vec a0 = vmuladd(g1, before, x0), a1 = vmuladd(g1, x0, x1);
+            const vec w0 = vmulless(g3, a0, b0), w1 = vmulless(g3, a1, b1);
+            vstore(smooth + i, vmuladd(g3, b0, a0));
+            vstore(smooth + s + i, vmuladd(g3, b1, a1));
+            if (keep_detail) {
+                vstore(detail + i, w0);
+                vstore(detail + s + i, w1);
+            } else {
+                energy0 = vmuladd(w0, w0, energy0);
+                energy1 = vmuladd(w1, w1, energy1);
+            }
+            b0 = vmulsub(g1, x0, before);
+            b1 = vmulsub(g1, x1, x0);
+            before = x1;
+        }
+    }
+    return vsum(vadd(energy0, energy1));
+}
+
+INLINE double split_any(const double *const *taps, const double *g, int length, ptrdiff_t n,
+                        double *smooth, double *detail, const int keep_detail)
+{
+    const ptrdiff_t done = lattice_count(taps, g, length, n, smooth);
+    const double *rest[4];
+    double energy = 0.0;
+    if (done) {
+        energy = lattice_body(taps[3], taps[2] - taps[3], g, done, smooth, detail, keep_detail);
+        for (int l = 0; l < 4; l++) rest[l] = taps[l] + done;
+        taps = rest;
+        n -= done;
+        smooth += done;
+        if (keep_detail) detail += done;
+    }
+    if (n == 0 || length < 2) return energy;
+#define CALL(L)                                                                       \
+    energy += g[0] == 1.0 ? split_body(taps, g, L, n, smooth, detail, keep_detail, 1) \
+                          : split_body(taps, g, L, n, smooth, detail, keep_detail, 0)
+    FOR_LENGTH(CALL)
+#undef CALL
+    return energy;
+}
+
 static void split(const double *const *taps, const double *g, int length, ptrdiff_t n,
                   double *smooth, double *detail)
 {
-    if (length < 2) return;
-#define CALL(L) split_body(taps, g, L, n, smooth, detail, 1, 0)
-    FOR_LENGTH(CALL)
-#undef CALL
+    split_any(taps, g, length, n, smooth, detail, 1);
 }
 
 static double split_energy(const double *const *taps, const double *g, int length, ptrdiff_t n,
                            double *smooth)
 {
-    double energy = 0.0;
-    if (length < 2) return energy;
-#define CALL(L)                                                     \
-    energy = g[0] == 1.0 ? split_body(taps, g, L, n, smooth, NULL, 0, 1) \
-                         : split_body(taps, g, L, n, smooth, NULL, 0, 0)
-    FOR_LENGTH(CALL)
-#undef CALL
-    return energy;
+    return split_any(taps, g, length, n, smooth, NULL, 0);
 }

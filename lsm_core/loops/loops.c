@@ -13,6 +13,8 @@
 #include "filters.h"
 #include "homogeneity.h"
 #include "pairs.h"
+#include "products.h"
+#include "rows.h"
 #include "tilts.h"
 #include "variograms.h"
 #include "windows.h"
@@ -23,7 +25,8 @@
 #define NAME(variant) QUOTE(variant)
 
 const lsm_loops TABLE(LSM_VARIANT) = {
-    NAME(LSM_VARIANT), extremes, rescale, prefetch, deinterleave, convolve, split, split_energy,
-    weighted_energy, energy_moments, window_residuals, add_two, pair_form, lag_sums, slide_window,
+    NAME(LSM_VARIANT), extremes, rescale, take_in, prefetch, deinterleave, convolve, split,
+    split_energy, widen_each, lay_abreast, split_abreast, weighted_energy, energy_moments,
+    window_residuals, product_powers, node_moments, add_two, pair_form, lag_sums, slide_window,
     tilted_sums, dots, widen_intervals, fit_models, arma_scores,
 };

@@ -2,7 +2,9 @@
  *
  * Filters take their input as one pointer per tap: output i is the sum over l of
  * filter[l] * taps[l][i]. Strides, wrap-around and decimation are then the caller's
- * choice of pointers, and one loop serves them all. Outputs must not overlap inputs.
+ * choice of pointers, and one loop serves them all. A filter may write over its last
+ * tap, from that pointer or from before it, if the other taps lie after it. Nothing else may
+ * overlap.
  */
 #ifndef LSM_LOOPS_H
 #define LSM_LOOPS_H
@@ -12,6 +14,15 @@
 #define LSM_MAX_TAPS 128
 #define LSM_MAX_MOMENTS 48
 #define LSM_MAX_TERMS 16
+#define LSM_NODE_GROUP 32
+#define LSM_ABREAST 8 /* rows that are filtered side by side */
+
+/* Samples as the user holds them: float64 or float32, `step` bytes apart. */
+typedef struct {
+    const char *first;
+    ptrdiff_t step;
+    int single;
+} lsm_samples;
 
 #define LSM_MAX_ENDS 256
 #define LSM_ENTRIES (LSM_MAX_ENDS + 16) /* whole vectors run past the last interval */
@@ -111,8 +122,13 @@ typedef struct {
     /* out = (x - offset) * scale */
     void (*rescale)(const double *x, ptrdiff_t n, double offset, double scale, double *out);
 
-    /* Start to fetch n values from memory. */
-    void (*prefetch)(const double *x, ptrdiff_t n);
+    /* The same from any samples. Unless `range` is NULL, its two values are widened to the least
+     * and the greatest of x, and are both NaN from the first sample that is not finite. */
+    void (*take_in)(lsm_samples x, ptrdiff_t n, double offset, double scale, double *out,
+                    double *range);
+
+    /* Start to fetch n samples from memory, if they lie side by side. */
+    void (*prefetch)(lsm_samples x, ptrdiff_t n);
 
     /* even[i] = x[2i] and odd[i] = x[2i + 1] for i < n */
     void (*deinterleave)(const double *x, ptrdiff_t n, double *even, double *odd);
@@ -121,14 +137,31 @@ typedef struct {
     void (*convolve)(const double *const *taps, const double *filter, int length, ptrdiff_t n,
                      double *out);
 
-    /* The scaling filter g, of even length, and its mirror h[l] = (-1)^l g[length - 1 - l]. */
+    /* The scaling filter g, of even length, and its mirror h[l] = (-1)^l g[length - 1 - l].
+     * A filter that starts with 1 saves multiplications. */
     void (*split)(const double *const *taps, const double *g, int length, ptrdiff_t n,
                   double *smooth, double *detail);
 
-    /* As split, but the details stay in registers; returns their sum of squares.
-     * A filter that starts with 1 saves two multiplications. */
+    /* As split, but the details stay in registers; returns their sum of squares. */
     double (*split_energy)(const double *const *taps, const double *g, int length, ptrdiff_t n,
                            double *smooth);
+
+    /* Widen low[i] and high[i] to x[i]. low[i] is NaN from the first that is not finite. */
+    void (*widen_each)(lsm_samples x, ptrdiff_t n, double *low, double *high);
+
+    /* Lay n samples of each of `rows` rows, `row_step` bytes apart, side by side in groups of
+     * LSM_ABREAST: out[r / LSM_ABREAST * group + t * LSM_ABREAST + r % LSM_ABREAST] is sample t of
+     * row r, less offset[r] and times scale[r]. The last group is filled up with zeros. */
+    void (*lay_abreast)(lsm_samples x, ptrdiff_t row_step, ptrdiff_t rows, ptrdiff_t n,
+                        const double *offset, const double *scale, double *out, ptrdiff_t group);
+
+    /* As split, on such a group: output i reads the samples i * advance + k * spacing of x, and its
+     * smooth becomes sample i of `smooth`, which may be x or lie before it. sums[c] gets each
+     * row's squared details over stops[c - 1] <= i < stops[c], from 0 for the first of the cells.
+     * Unless `squares` is NULL it gets them one by one. */
+    void (*split_abreast)(const double *x, ptrdiff_t advance, ptrdiff_t spacing, const double *g,
+                          int length, const ptrdiff_t *stops, ptrdiff_t cells, double *smooth,
+                          double *sums, double *squares);
 
     /* The sum of weights[i] * w[i]^2. */
     double (*weighted_energy)(const double *w, const double *weights, ptrdiff_t n);
@@ -142,6 +175,15 @@ typedef struct {
      * orthonormal rows of `basis`, each as long as a window. */
     double (*window_residuals)(const double *y, ptrdiff_t count, ptrdiff_t step, ptrdiff_t width,
                                const double *basis, int terms);
+
+    /* out[p * terms + k] = the sum of ((n - 1 - i) / n)^k q[i] for k < terms, which is 4 or 6,
+     * where q is x x, y y and x y for p = 0, 1, 2. */
+    void (*product_powers)(const double *x, const double *y, ptrdiff_t n, int terms, double *out);
+
+    /* out[p * count + k] += the sum of P_k(z[i]) q[p * row + i] over i < n, for p = 0, 1, 2 and
+     * with the polynomials of energy_moments. z and q are read to a multiple of LSM_NODE_GROUP. */
+    void (*node_moments)(const double *z, const double *q, ptrdiff_t row, ptrdiff_t n,
+                         const double *recurrence, int count, double *out);
 
     /* out += a x + b y */
     void (*add_two)(double a, const double *x, double b, const double *y, ptrdiff_t n,

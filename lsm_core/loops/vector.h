@@ -22,6 +22,7 @@ typedef __m512d vec;
 #define vmax _mm512_max_pd
 #define vmuladd _mm512_fmadd_pd  /* c + a b */
 #define vmulsub _mm512_fnmadd_pd /* c - a b */
+#define vmulless _mm512_fmsub_pd /* a b - c */
 
 #elif defined(LSM_AVX2)
 #include <immintrin.h>
@@ -39,6 +40,7 @@ typedef __m256d vec;
 #define vmax _mm256_max_pd
 #define vmuladd _mm256_fmadd_pd
 #define vmulsub _mm256_fnmadd_pd
+#define vmulless _mm256_fmsub_pd
 
 #elif defined(__x86_64__) || defined(_M_X64)
 #include <emmintrin.h>
@@ -56,6 +58,7 @@ typedef __m128d vec;
 #define vmax _mm_max_pd
 #define vmuladd(a, b, c) _mm_add_pd(c, _mm_mul_pd(a, b))
 #define vmulsub(a, b, c) _mm_sub_pd(c, _mm_mul_pd(a, b))
+#define vmulless(a, b, c) _mm_sub_pd(_mm_mul_pd(a, b), c)
 
 #elif defined(__aarch64__) || defined(_M_ARM64)
 #include <arm_neon.h>
@@ -73,6 +76,7 @@ typedef float64x2_t vec;
 #define vmax vmaxq_f64
 #define vmuladd(a, b, c) vfmaq_f64(c, a, b)
 #define vmulsub(a, b, c) vfmsq_f64(c, a, b)
+#define vmulless(a, b, c) vfmaq_f64(vnegq_f64(c), a, b)
 
 #else
 typedef double vec;
@@ -89,6 +93,7 @@ typedef double vec;
 #define vmax(a, b) ((a) > (b) ? (a) : (b))
 #define vmuladd(a, b, c) ((c) + (a) * (b))
 #define vmulsub(a, b, c) ((c) - (a) * (b))
+#define vmulless(a, b, c) ((a) * (b) - (c))
 #endif
 
 #if defined(_MSC_VER)
@@ -110,7 +115,7 @@ INLINE void prefetch_for_write(const double *p, int ahead)
 #endif
 }
 
-INLINE void prefetch_for_read(const double *p)
+INLINE void prefetch_for_read(const void *p)
 {
 #if defined(__GNUC__)
     __builtin_prefetch(p, 0, 2);
@@ -145,6 +150,25 @@ INLINE vec vfrom_each(const double *const *rows, ptrdiff_t i)
     for (int lane = 0; lane < WIDTH; lane++) lanes[lane] = rows[lane][i];
     return vload(lanes);
 #endif
+}
+
+/* Floats or doubles that lie `step` bytes apart. */
+INLINE vec vgather(const char *p, const ptrdiff_t step, const int single)
+{
+#define LANE(k) (single ? *(const float *)(p + k * step) : *(const double *)(p + k * step))
+    if (!single && step == sizeof(double)) return vload((const double *)p);
+#if defined(LSM_AVX512)
+    if (single && step == sizeof(float)) return _mm512_cvtps_pd(_mm256_loadu_ps((const float *)p));
+    return _mm512_setr_pd(LANE(0), LANE(1), LANE(2), LANE(3), LANE(4), LANE(5), LANE(6), LANE(7));
+#elif defined(LSM_AVX2)
+    if (single && step == sizeof(float)) return _mm256_cvtps_pd(_mm_loadu_ps((const float *)p));
+    return _mm256_setr_pd(LANE(0), LANE(1), LANE(2), LANE(3));
+#else
+    double lanes[WIDTH];
+    for (int k = 0; k < WIDTH; k++) lanes[k] = LANE(k);
+    return vload(lanes);
+#endif
+#undef LANE
 }
 
 /* 1 in the last `count` lanes, and 0 in the others. */

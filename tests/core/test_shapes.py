@@ -23,6 +23,7 @@ from lsm_core import (
     volatility,
     wavelet_energy,
     wavelet_fit,
+    wavelet_products,
     wavelet_transform,
     window_sums,
 )
@@ -37,6 +38,11 @@ Z = np.zeros
 
 def pyramid():
     return Pyramid(G, [1], False)
+
+
+def products(pairs, *outputs):
+    polynomials = Z((1, 4)), Z((1, 1, 4))
+    wavelet_products.sums(G, [1], *ROWS, *ROWS, np.array(pairs, np.intp), *polynomials, *outputs)
 
 
 def table():
@@ -55,6 +61,12 @@ def mixture():
         lambda: Pyramid(G, [99], False),
         lambda: Pyramid(G, [], False),
         lambda: ranges.normalisation(ROWS[0], Z((3, 1))),
+        lambda: ranges.row_extremes(ROWS[0], Z((1, 2))),
+        lambda: ranges.convert(ROWS[0], Z((2, 49))),
+        lambda: products([[0, 2]], Z((1, 3, 1, 2))),
+        lambda: products([[0, 1]], Z((1, 3, 1, 1))),
+        lambda: products([[0, 1]], Z((1, 3, 1, 2)), Z((2, 2))),
+        lambda: wavelet_energy.total(Pyramid(G, [1], False, Z((1, 2))), *ROWS, Z((2, 1))),
         lambda: ranges.unscale_squares(Z((2, 3)), Z(1)),
         lambda: ranges.survey(Z((2, 0))),
         lambda: ranges.unscaled_logs(Z((2, 3, 1)), Z((1, 3, 1)), Z(2)),

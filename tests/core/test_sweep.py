@@ -22,9 +22,9 @@ LONG = [16391, 33001]
 WAVELETS = ["haar", "d4", "d6", "la8", "la20"]
 
 
-def streamed(x, wavelet, transform):
-    online = lsm.OnlineMemory(wavelet, 2, window=50, transform=transform)
-    for chunk in np.split(x, [1, 2, 9, 100], axis=1):
+def streamed(x, wavelet, transform, depth=2):
+    online = lsm.OnlineMemory(wavelet, depth, window=25 << (depth - 1), transform=transform)
+    for chunk in np.split(x, [1, 2, 9, 100, 3 * x.shape[1] // 4 + 5], axis=1):
         online = pickle.loads(pickle.dumps(online.update(chunk)))
     return online.estimate().d
 
@@ -41,6 +41,7 @@ WITH_WAVELETS = {
     "dwt": (MEDIUM + LONG, lambda x, w: lsm.dwt(x, w).smooth),
     "variance": (MEDIUM + LONG, lambda x, w: lsm.wavelet_variance(x, w).variance),
     "tapers": (MEDIUM, lambda x, w: lsm.wavelet_variance(x, w, 2, interval="multitaper").stderr),
+    "products": (MEDIUM + LONG[:1], lambda x, w: lsm.wavelet_covariance(x, x[0, ::-1], w).stderr),
     "gaps": (MEDIUM[:2], lambda x, w: lsm.wavelet_variance(with_gaps(x, 0.1), w, 2).variance),
     "local": (MEDIUM[::2], local),
     "spectrum": ([33, 65, 511], lambda x, w: lsm.evolutionary_spectrum(x, w).stderr),
@@ -58,6 +59,7 @@ OTHERS = {
     "robust curve": (MEDIUM[::2], lambda x: lsm.robust_local_memory(with_gaps(x, 0.1), at=1).upper),
     "trend": ([33, 257, 511], lambda x: lsm.fit_trend(x, 2).upper),
     "streams": (MEDIUM, lambda x: [streamed(x, "haar", t) for t in ("modwt", "dwt")]),
+    "rings": (LONG, lambda x: streamed(x, "d4", "modwt", 9)),
     "segments": ([2**18 + 9], lambda x: lsm.wavelet_variance(x.astype("f4"), levels=2).variance),
     "local Whittle": (SHORT[4:] + MEDIUM, lambda x: lsm.local_whittle(x, taper="hc").d),
     "exact": (SHORT[7:], lambda x: lsm.exact_local_whittle(x.cumsum(axis=1)).d),

@@ -1,10 +1,14 @@
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import NEGATIVE, assert_same_result, coverage, with_gaps
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.interpolate import CubicSpline
 
 import lsmemory as lsm
+from lsmemory.variance._multitaper import tapers_at
 
 
 def correlated(n, rho, size=None):
@@ -28,6 +32,46 @@ def test_without_gaps_is_the_mean_product_of_coefficients():
     )
     result = lsm.wavelet_covariance(1e6 * x, 1e-3 * y + 7, "la8", 5)
     assert_allclose([result.covariance, result.correlation], [xy, xy / np.sqrt(xx * yy)], 1e-9)
+
+
+@pytest.mark.parametrize(("n", "levels"), [(4001, [1, 3]), (40_003, [2, 9]), (990_001, [1])])
+def test_tiles_give_the_errors_of_the_whole_tapers(every_simd, rng, n, levels):
+    """At lengths where tiles start, where they are cut by the ring, and with four nodes."""
+    x, y = rng.standard_normal((2, n)) * np.linspace(1, 2, n)
+    y += x
+    wx, wy = (lsm.modwt(z, "d4", levels[-1]) for z in (x, y))
+    expected = []
+    for level in levels:
+        terms = (wx.details[level - 1] * wy.details[level - 1])[~wx.boundary_mask[level - 1]]
+        tapers = tapers_at(len(terms), np.arange(len(terms))) if n < 1e5 else spline_tapers(terms)
+        tapered, sums = tapers @ terms, tapers.sum(axis=1)
+        residuals = tapered - tapered @ sums / (sums @ sums) * sums
+        expected.append([terms.mean(), np.sqrt(residuals @ residuals / 4 / len(terms))])
+    for _ in every_simd:
+        result = lsm.wavelet_covariance(x, y, "d4", levels)
+        assert_allclose([result.covariance, result.stderr], np.transpose(expected), rtol=1e-10)
+
+
+def spline_tapers(terms):
+    knots = np.linspace(0, len(terms) - 1, 20_000)
+    return CubicSpline(knots, tapers_at(len(terms), knots), axis=1)(np.arange(len(terms)))
+
+
+def test_batches_broadcast_in_any_type_and_layout(rng):
+    x = rng.standard_normal((500, 3)).astype("f4").T[:, None]
+    y = rng.integers(0, 50, (4, 500))[:, ::-1]
+    assert_same_result(lsm.wavelet_covariance(x, y), lsm.reference.wavelet_covariance(x, y))
+
+
+def test_long_series_are_not_copied(rng):
+    x = rng.standard_normal(2**20)
+    y = x[::-1].astype("f4")[::-1]
+    lsm.wavelet_covariance(x[:9999], y[:9999])
+    tracemalloc.start()
+    lsm.wavelet_covariance(x, y, levels=10)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1e6
 
 
 def test_with_gaps_is_the_cross_variogram_sum():

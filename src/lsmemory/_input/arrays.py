@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lsm_core import ranges
 from lsmemory._input import grids, tables
 from lsmemory._input.cells import not_real
 from lsmemory._input.numbers import as_numbers, with_mask
@@ -12,7 +13,8 @@ from lsmemory._input.options import as_integer
 from lsmemory._typing import Floats
 from lsmemory.datasets import Dataset
 
-_FLOAT = np.dtype(np.float64)
+_FLOAT, _SINGLE = np.dtype(np.float64), np.dtype(np.float32)
+_FITS_IN_CACHE = 1 << 12
 _PRECISIONS = {2: 2.0**-11, 4: 2.0**-24, 8: 2.0**-53}  # by the bytes of a float
 
 
@@ -57,8 +59,22 @@ def plain(array: NDArray[Any]) -> Floats:
     """As kernels read it: native float64, contiguous and aligned. Copies only if it must."""
     if array.dtype is _FLOAT and (flags := array.flags).c_contiguous and flags.aligned:
         return array
+    if array.ndim == 2 and array.size > _FITS_IN_CACHE:
+        floats = np.empty(array.shape)
+        ranges.convert(array, floats)
+        return floats
     floats = np.asarray(array, np.float64, order="C")
     return floats if floats.flags.aligned else floats.copy()
+
+
+def is_readable(array: NDArray[Any]) -> bool:
+    """Whether the kernels that take any layout read it where it lies."""
+    return array.dtype in (_FLOAT, _SINGLE) and array.flags.aligned
+
+
+def readable(array: NDArray[Any]) -> NDArray[Any]:
+    """For those kernels, which would convert any other type row by row."""
+    return array if is_readable(array) else plain(array)
 
 
 def as_float_array(x: object) -> Floats:

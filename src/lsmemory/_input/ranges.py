@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsm_core import ranges
-from lsmemory._input.arrays import plain
+from lsmemory._input.arrays import is_readable, plain, readable
 from lsmemory._runtime.threads import TASK_SIZE, for_each, for_row_blocks
 from lsmemory._typing import Floats, Ints
+
+_WIDE_STRIP = 256
 
 
 def measure_units(rows: NDArray[Any], workers: int) -> Floats:
@@ -23,9 +25,12 @@ def units_and_codes(rows: NDArray[Any], workers: int) -> tuple[Floats, bool]:
     units, codes = np.empty((3, len(rows))), []
 
     def measure(block: slice) -> None:
-        codes.append(ranges.normalisation(plain(rows[block]), units[:, block]))
+        codes.append(ranges.normalisation(readable(rows[block]), units[:, block]))
 
-    for_row_blocks(measure, len(rows), rows.shape[1], workers)
+    size = rows.shape[1]
+    if abs(rows.strides[0]) < abs(rows.strides[1]) and is_readable(rows):
+        size = min(size, TASK_SIZE // _WIDE_STRIP)  # a few rows would use little of each cache line
+    for_row_blocks(measure, len(rows), size, workers)
     return units, any(codes)
 
 
@@ -72,7 +77,8 @@ def _extremes_of_pieces(rows: NDArray[Any], workers: int) -> Floats:
 
     def measure(number: int) -> None:
         row, piece = divmod(number, pieces)
-        extremes[number] = ranges.extremes(plain(rows[row, piece * TASK_SIZE :][:TASK_SIZE]))
+        part = rows[row : row + 1, piece * TASK_SIZE : (piece + 1) * TASK_SIZE]
+        ranges.row_extremes(part, extremes[number : number + 1])
 
     for_each(measure, len(extremes), workers)
     return extremes.reshape(len(rows), -1)

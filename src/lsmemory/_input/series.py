@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from lsm_core import ranges
 from lsmemory._input.arrays import plain, time_last
 from lsmemory._input.codes import warn_of_codes
+from lsmemory._input.guesses import SHORTEST_GUESSED, Sightings, guess_units
 from lsmemory._input.options import as_workers
 from lsmemory._input.positions import Timeline
 from lsmemory._input.ranges import (
@@ -88,6 +89,7 @@ class Series(Batch):
     has_repeats: bool = True  # False if no row stays at one value for long
     trimmed: tuple[int, int] = 0, 0  # how many of the input's samples lie before and after these
     invented: dict[int, Floats] | None = None  # by filled row, as in `_missing.rules.Filled`
+    sightings: Sightings | None = None  # if the units are a guess; see `is_confirmed`
 
     @property
     def axis_hint(self) -> str:
@@ -110,6 +112,10 @@ class Series(Batch):
         if self.length > TASK_SIZE:
             return self.samples[rows], self.offset[rows], self.scale[rows]
         return self.block(rows)
+
+    def limits(self, rows: slice | NDArray[np.intp]) -> Floats | None:
+        """Where a pass notes the range of the rows that it reads, if the units are a guess."""
+        return self.sightings and self.sightings.of(rows)
 
     def normalised(self, rows: slice = slice(None)) -> Floats:
         return (plain(self.samples[rows]) - self.offset[rows, None]) * self.scale[rows, None]
@@ -211,8 +217,13 @@ def as_series(
     *,
     allow_constant: bool = False,
     allow_gaps: bool = False,
+    may_guess: bool = False,
 ) -> Series:
-    """Check `x` and lay it out as rows. Bad rows of a batch cost a warning, not an error."""
+    """Check `x` and lay it out as rows. Bad rows of a batch cost a warning, not an error.
+
+    A caller that allows gaps, and whose pass fills in the `Series.limits`, `may_guess` the units of
+    long rows. It must then report nothing until the series `is_confirmed`.
+    """
     workers = as_workers(workers)
     array, index, names, precision = time_last(x, axis)
     if array.ndim == 0:
@@ -230,7 +241,10 @@ def as_series(
             InputLayoutWarning,
         )
 
-    if rows.size <= _MOST_SURVEYED:
+    guess = guess_units(rows) if may_guess and length >= SHORTEST_GUESSED else None
+    if guess is not None:
+        units, all_vary, largest_offset, has_repeats, has_code = guess, True, np.inf, True, False
+    elif rows.size <= _MOST_SURVEYED:
         units, all_vary, largest_offset, has_repeats, has_code = ranges.survey(rows)
     else:
         units, has_code = units_and_codes(rows, workers)
@@ -253,13 +267,46 @@ def as_series(
         about=about,
         index=index,
         names=names,
+        sightings=None if guess is None else Sightings(len(rows)),
     )
     if not all_vary:
         _sort_out(series, units[2], allow_constant, allow_gaps)
-        has_code |= bool(series.gappy) and units_and_codes(series.survey.limits, 1)[1]
-    if has_code and allow_gaps:  # only then can the user act on it
-        warn_of_codes(rows, bool(batch_shape), names)
+    if allow_gaps and (has_code or series.gappy):  # only then can the user act on a code
+        _check_for_codes(series, has_code)
     return series
+
+
+def is_confirmed(*batches: Series) -> bool:
+    """After a pass: whether any guessed units have served. If so, this ends the checks of the
+    input. If not, the pass is void, and the caller starts again from the `scanned` series."""
+    guessed = [
+        (series, series.sightings.limits_within(series.offset, series.scale))
+        for series in batches
+        if series.sightings
+    ]
+    if any(limits is None for _, limits in guessed):
+        return False
+    for series, limits in guessed:
+        assert limits is not None
+        _check_for_codes(series, ranges.survey(limits)[-1])
+    return True
+
+
+def scanned(series: Series) -> Series:
+    """As `as_series` would have returned it without a guess."""
+    if series.sightings is None:
+        return series
+    units, has_code = units_and_codes(series.samples, series.workers)
+    series = replace(series, offset=units[0], scale=units[1], sightings=None)
+    _sort_out(series, units[2], allow_constant=False, allow_gaps=True)
+    _check_for_codes(series, has_code)
+    return series
+
+
+def _check_for_codes(series: Series, has_code: bool) -> None:
+    """`has_code` tells of the complete rows' ranges."""
+    if has_code or (series.gappy and units_and_codes(series.survey.limits, 1)[1]):
+        warn_of_codes(series.samples, bool(series.batch_shape), series.names)
 
 
 def _sort_out(series: Series, extents: Floats, allow_constant: bool, allow_gaps: bool) -> None:

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
+from lsmemory._input.series import is_confirmed
 from lsmemory._missing.spans import on_spans
-from lsmemory._typing import DurationLike, FiltersLike, LevelsLike
-from lsmemory.variance._covariance_plan import Pair, as_pair, plan_covariance
+from lsmemory._typing import DurationLike, FiltersLike, Floats, LevelsLike
+from lsmemory.variance._covariance_plan import Pair, as_pair, plan_covariance, scanned_pair
 from lsmemory.variance._covariance_report import Covariances, covariance_result
 from lsmemory.variance._covariance_result import WaveletCovariance
-from lsmemory.variance._whole import whole_variances
-from lsmemory.variance._whole_plan import VariancePlan
+from lsmemory.variance._covariance_sums import mean_products, polarised_products
+from lsmemory.variance.gaps._filters import is_user_filter
 
 
 def wavelet_covariance(
@@ -74,8 +75,9 @@ def wavelet_covariance(
     each mean being over the t at which all four values are observed. So a time at which only
     one series is observed adds nothing, and neither series need be stationary. The
     correlation divides by the two variances on those same times; with many gaps it can pass 1.
-    Both intervals are multitaper ones, the correlation's on Fisher's scale. The cost is three
-    times that of `wavelet_variance` with ``interval="multitaper"``.
+    Both intervals are multitaper ones, the correlation's on Fisher's scale. Without gaps the cost
+    is O(n L J) time, and memory for the longest filter only. With gaps it is three times that of
+    `wavelet_variance`.
 
     References
     ----------
@@ -99,25 +101,24 @@ def wavelet_covariance(
         plan = plan_covariance(
             pair, wavelet, levels, differences=differences, confidence=confidence
         )
-        return covariance_result(pair, plan, _covariances(pair, plan))
+        is_fused = pair.is_complete and plan.bank is not None
+        products = (mean_products if is_fused else polarised_products)(pair, plan)
+        if not is_confirmed(pair.x, pair.y):
+            return on_spans(analyse, scanned_pair(pair))
+        return covariance_result(pair, plan, _covariances(*products))
 
     with reporting(progress):
-        return on_spans(analyse, as_pair(x, y, axis, workers, dt))
+        pair = as_pair(x, y, axis, workers, dt, may_guess=not is_user_filter(wavelet))
+        return on_spans(analyse, pair)
 
 
-def _covariances(pair: Pair, plan: VariancePlan) -> Covariances:
-    """A quadratic form Q has the bilinear form (Q(x + y) - Q(x) - Q(y)) / 2, and so have its
-    tapered sums. That needs one pattern of gaps, so a gap in either series counts in both."""
-    found = whole_variances(pair.stacked, plan)
-    variance = found.variance.reshape(3, -1, len(plan.levels))
-    errors = found.errors.reshape(*variance.shape, -1)
-    covariance, cross_errors = ((v[2] - v[0] - v[1]) / 2 for v in (variance, errors))
-    positive = np.where(variance[:2] > 0, variance[:2], np.nan)
+def _covariances(means: Floats, errors: Floats) -> Covariances:
+    positive = np.where(means[:2] > 0, means[:2], np.nan)
     spread = np.sqrt(positive[0] * positive[1])
-    correlation = covariance / spread
+    correlation = means[2] / spread
     relative = errors[:2] / positive[..., None]
-    slack = cross_errors / spread[..., None] - correlation[..., None] * relative.mean(axis=0)
-    stderr, correlation_stderr = np.linalg.norm([cross_errors, slack], axis=-1)
+    slack = errors[2] / spread[..., None] - correlation[..., None] / 2 * (relative[0] + relative[1])
+    stderr, correlation_stderr = np.sqrt(np.square([errors[2], slack]).sum(axis=-1))
     return Covariances(
-        covariance, stderr, correlation, correlation_stderr, variance[:2].min(axis=0)
+        means[2], stderr, correlation, correlation_stderr, np.minimum(means[0], means[1])
     )

@@ -57,6 +57,16 @@ def multitaper_noise(tapered: Floats, counts: Ints) -> Floats:
     return np.asarray(residuals / np.sqrt((TAPERS - 1) * counts)[:, None])
 
 
+def noise_polynomials(counts: Ints) -> tuple[Floats, Floats]:
+    """By level: the recurrence of its Gram polynomials, and the matrix that turns their moments
+    into the `multitaper_noise`."""
+    tapers = np.zeros((_TERMS, len(counts), TAPERS))
+    for slot, count in enumerate(counts.tolist()):
+        tapers[:count, slot] = tapers_from_moments(count).T if count >= FEWEST_TAPERED else np.nan
+    recurrence = np.array([_gram_recurrence(count) for count in counts.tolist()])
+    return recurrence, np.ascontiguousarray(multitaper_noise(tapers, counts).transpose(1, 2, 0))
+
+
 def tapers_at(count: int, positions: Floats) -> Floats:
     """The tapers' values, by taper and position."""
     coefficients, recurrence = tapers_from_moments(count), _gram_recurrence(count)

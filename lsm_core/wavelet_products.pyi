@@ -1,0 +1,24 @@
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+
+def sums(
+    g: _Floats,
+    levels: Sequence[int],
+    x: NDArray[Any],
+    x_offset: _Floats,
+    x_scale: _Floats,
+    y: NDArray[Any],
+    y_offset: _Floats,
+    y_scale: _Floats,
+    pairs: NDArray[np.intp],
+    recurrence: _Floats,
+    weights: _Floats,
+    out: _Floats,
+    x_limits: _Floats | None = None,
+    y_limits: _Floats | None = None,
+) -> None: ...
