@@ -52,6 +52,7 @@ modules = [
   'pyramid',
   'ranges',
   'rows',
+  'shift_contrast',
   'simd',
   'stationary_transform',
   'steps',

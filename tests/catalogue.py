@@ -41,6 +41,7 @@ ESTIMATORS = {
     lsm.exact_local_whittle: "upper",
     lsm.log_periodogram: "upper",
     lsm.dfa: "upper",
+    lsm.level_shift_test: "statistic",
     partial(lsm.tv_local_whittle, order=1): "upper",
     lsm.evolutionary_spectrum: "stderr",
     partial(lsm.sparsity_test, level=2): "pvalue",

@@ -79,4 +79,49 @@ def trend_real():
         yield [name, slope, f"{fit.d:.2f}", f"{fit.trend_pvalue:.2g}"]
 
 
-TABLES = [trend_size, trend_coverage, trend_real]
+def shift_size():
+    parts = 0, 0.5, 0.8
+    yield ["n", "d", *(f"AR {ar}" for ar in parts)]
+    for n in 500, 4000:
+        for d in 0, 0.2, 0.4, 0.49:
+            rng, cells = np.random.default_rng([1703, n, round(100 * d)]), []
+            for ar in parts:
+                x = arfima(n, d, [ar], size=500, rng=rng)
+                tests = (lsm.level_shift_test(x, prewhiten=flag) for flag in (True, False))
+                cells.append("{} ({})".format(*(share(test.pvalue < 0.05) for test in tests)))
+            yield [n, d, *cells]
+
+
+def shift_power():
+    rng = np.random.default_rng(1704)
+
+    def noise(d, ar=0.0, ma=0.0, n=4000):
+        x = arfima(n, d, [ar], [ma], size=300, rng=rng)
+        return x / x.std(axis=1).mean()
+
+    def shifted(x, is_normal=False):
+        sizes = rng.standard_normal(x.shape) if is_normal else rng.choice([-1, 1], x.shape)
+        return x + np.cumsum((rng.random(x.shape) < 10 / x.shape[1]) * sizes, axis=1)
+
+    cases = [
+        ("shifts of 1", 0, shifted(noise(0))),
+        ("normal shifts of sd 1", 0, shifted(noise(0), is_normal=True)),
+        ("shifts of 1", 0.2, shifted(noise(0.2))),
+        ("shifts of 1", 0.4, shifted(noise(0.4))),
+        ("shifts of 1, AR 0.5", 0, shifted(noise(0, 0.5))),
+        ("shifts of 1, AR 0.8", 0, shifted(noise(0, 0.8))),
+        ("shifts of 1, n = 1000", 0, shifted(noise(0, n=1000))),
+        ("no shifts", 0.45, noise(0.45)),
+        ("no shifts, AR 0.8", 0.45, noise(0.45, 0.8)),
+        ("no shifts, MA -0.5", 0.45, noise(0.45, 0, -0.5)),
+        ("no shifts, noise of sd 1.5", 0.4, noise(0.4) + 1.5 * noise(0)),
+    ]
+    yield ["series", "d", "rejected", "median `d`", "median `d_apart`", "Qu's finding", "any"]
+    for name, d, x in cases:
+        test, findings = lsm.level_shift_test(x), lsm.robust_memory(x[:150]).findings
+        medians = (f"{np.median(values):.2f}" for values in (test.d, test.d_apart))
+        named = (share([word in str(f) for f in findings]) for word in ("Qu's", "level shift"))
+        yield [name, d, share(test.pvalue < 0.05), *medians, *named]
+
+
+TABLES = [trend_size, trend_coverage, trend_real, shift_size, shift_power]

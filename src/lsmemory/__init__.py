@@ -22,6 +22,8 @@ _MODULES = {
     "UnreliableIntervalWarning": "_runtime.warnings",
     "HurstExponent": "memory._hurst",
     "MemoryEstimate": "memory._results",
+    "LevelShiftTest": "memory._shift_result",
+    "level_shift_test": "memory._shift_test",
     "exact_local_whittle": "memory.fourier._exact_local_whittle",
     "local_whittle": "memory.fourier._local_whittle",
     "log_periodogram": "memory.fourier._log_periodogram",

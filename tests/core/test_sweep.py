@@ -58,6 +58,7 @@ OTHERS = {
     "robust": ([33, 65, *MEDIUM], lambda x: lsm.robust_memory(x).density),
     "robust curve": (MEDIUM[::2], lambda x: lsm.robust_local_memory(with_gaps(x, 0.1), at=1).upper),
     "trend": ([33, 257, 511], lambda x: lsm.fit_trend(x, 2).upper),
+    "shifts": ([33, 65, 511], lambda x: lsm.level_shift_test(x).d_apart),
     "streams": (MEDIUM, lambda x: [streamed(x, "haar", t) for t in ("modwt", "dwt")]),
     "rings": (LONG, lambda x: streamed(x, "d4", "modwt", 9)),
     "segments": ([2**18 + 9], lambda x: lsm.wavelet_variance(x.astype("f4"), levels=2).variance),

@@ -46,6 +46,7 @@ WITH_KERNELS = {
     "stationarity_test": lambda f: f(X),
     "remove_cycles": lambda f: f(X + 3 * np.sin(np.arange(256))),
     "fit_trend": lambda f: [f(X), f(GAPPY, 0)],
+    "level_shift_test": lambda f: f(X),
     "robust_memory": lambda f: [f(X), f(GAPPY)],
     "robust_local_memory": lambda f: f(np.append(X, X[::-1]), **AT),
 }

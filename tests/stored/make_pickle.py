@@ -41,6 +41,7 @@ results = [
     lsm.dfa(x),
     lsm.robust_memory(x, period=11),
     lsm.robust_local_memory(gappy, at=[0, 1]),
+    lsm.level_shift_test(x),
     lsm.fit_trend(x, 2, dt="1 year"),
 ]
 streams = [

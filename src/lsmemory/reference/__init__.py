@@ -15,6 +15,7 @@ from lsmemory.reference._fourier import (
 from lsmemory.reference._hurst import dfa, hurst
 from lsmemory.reference._robust import robust_local_memory, robust_memory
 from lsmemory.reference._screening import remove_cycles
+from lsmemory.reference._shifts import level_shift_test
 from lsmemory.reference._spectrum import autocorrelation_wavelet, evolutionary_spectrum, gram_matrix
 from lsmemory.reference._spectrum_tests import sparsity_by_level, sparsity_test, stationarity_test
 from lsmemory.reference._time_varying import tv_local_whittle
@@ -45,6 +46,7 @@ __all__ = [
     "gram_matrix",
     "hurst",
     "imodwt",
+    "level_shift_test",
     "local_memory",
     "local_wavelet_variance",
     "local_whittle",

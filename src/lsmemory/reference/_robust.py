@@ -25,6 +25,7 @@ from lsmemory.memory.robust._prior import LOWEST_USUAL, UNUSUAL_COST, UNUSUAL_RA
 from lsmemory.memory.robust._results import RobustMemoryCurve, RobustMemoryEstimate
 from lsmemory.memory.robust._whole import WholeOptions, estimate_whole
 from lsmemory.reference._screening import screen
+from lsmemory.reference._shifts import PlainShiftLoops
 from lsmemory.screening._periods import PeriodLike
 
 
@@ -71,7 +72,7 @@ class PlainPosterior(Posterior):
         return np.asarray(np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) @ (self.weight / self.spread))
 
 
-PLAIN = Method(screen, PlainPosterior)
+PLAIN = Method(screen, PlainPosterior, PlainShiftLoops())
 
 
 def robust_memory(

@@ -15,6 +15,8 @@ from lsmemory.memory.robust._level_shift import LevelShift, without_shifts
 from lsmemory.memory.robust._powers import band_powers, drowning
 from lsmemory.memory.robust._prior import prior_for
 from lsmemory.memory.robust._rows import Row
+from lsmemory.memory.robust._shift_doubt import rejection
+from lsmemory.screening._shift_loops import ShiftLoops
 
 _WIDTH = 88
 _MOST_SERIES = 3
@@ -42,6 +44,16 @@ def describe_fit(fit: Fit, row: Row) -> list[str]:
         *_short_memory(fit),
         *_modes(fit),
     ]
+
+
+def describe_rejection(fit: Fit, loops: ShiftLoops) -> Iterator[str]:
+    if found := rejection(fit.reading, loops):
+        yield (
+            f"Qu's test rejects true long memory (p = {found.pvalue:.1g}). There may be "
+            f"{'more ' * bool(fit.reading.shifts)}level shifts or a smooth trend, apart from which "
+            f"d would be about {found.d_apart:.2f}; strong added noise looks the same. See "
+            "level_shift_test."
+        )
 
 
 def describe_slowest(slowest: float) -> str:

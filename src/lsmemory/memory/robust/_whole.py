@@ -13,9 +13,8 @@ from lsmemory._input.series import Series, as_series
 from lsmemory._missing.spans import on_spans
 from lsmemory._typing import DurationLike, Floats
 from lsmemory.memory._degenerate import warn_if_partly_flat
-from lsmemory.memory.robust._average import Posterior
 from lsmemory.memory.robust._bands import slowest_memory
-from lsmemory.memory.robust._findings import describe_fit, describe_slowest
+from lsmemory.memory.robust._findings import describe_fit, describe_rejection, describe_slowest
 from lsmemory.memory.robust._fit import GRID_POINTS, fit_series
 from lsmemory.memory.robust._method import COMPILED, Method
 from lsmemory.memory.robust._results import RobustMemoryEstimate
@@ -167,13 +166,13 @@ def estimate_whole(series: Series, options: WholeOptions, method: Method) -> Rob
     if series.length < FEWEST_SAMPLES:
         raise series.too_short(FEWEST_SAMPLES, "robust_memory")
     screened = method.screen(series, options.period, options.spikes)
-    fit = partial(_fit_row, tail=(1 - options.confidence) / 2, engine=method.engine)
+    fit = partial(_fit_row, tail=(1 - options.confidence) / 2, method=method)
     outcomes = [found or _Outcome() for found in fit_rows(series, screened, FEWEST_SAMPLES, fit)]
     return _report(series, screened, outcomes, options.confidence)
 
 
-def _fit_row(row: Row, tail: float, engine: type[Posterior]) -> _Outcome:
-    fit = fit_series(row.values, row.history, engine)
+def _fit_row(row: Row, tail: float, method: Method) -> _Outcome:
+    fit = fit_series(row.values, row.history, method.engine)
     lower, upper = fit.limits(tail).tolist()
     slowest, unit = slowest_memory(len(row.values)), 2 * np.log(row.scale)
     return _Outcome(
@@ -192,7 +191,11 @@ def _fit_row(row: Row, tail: float, engine: type[Posterior]) -> _Outcome:
             log_power_stderr=np.sqrt(fit.reading.powers.variance),
             log_fitted=fit.posterior.fitted - unit,
         ),
-        (*describe_fit(fit, row), describe_slowest(slowest)),
+        (
+            *describe_fit(fit, row),
+            *describe_rejection(fit, method.shift_loops),
+            describe_slowest(slowest),
+        ),
     )
 
 
