@@ -3,8 +3,10 @@
 import numpy as np
 import pyelw
 import pytest
+from scipy import fft
 
 import lsmemory as lsm
+from lsmemory.compat.pyelw import TwoStepELW
 
 
 def test_wavelet_whittle(race):
@@ -28,8 +30,8 @@ def test_wavelet_whittle(race):
     ("estimator", "peer", "n", "d", "target", "rounds"),
     [
         (lsm.local_whittle, pyelw.LW, 4096, 0.3, None, 300),
-        (lsm.exact_local_whittle, pyelw.TwoStepELW, 2**14, 0.3, (">=", 5), 15),
-        (lsm.exact_local_whittle, pyelw.TwoStepELW, 2**14, 0.65, (">=", 5), 15),
+        (lsm.exact_local_whittle, pyelw.TwoStepELW, 2**14, 0.3, (">=", 20), 15),
+        (lsm.exact_local_whittle, pyelw.TwoStepELW, 2**14, 0.65, (">=", 20), 15),
     ],
 )
 def test_fourier(race, estimator, peer, n, d, target, rounds):
@@ -44,6 +46,40 @@ def test_fourier(race, estimator, peer, n, d, target, rounds):
         target=target,
         difference=difference,
         rounds=rounds,
+    )
+
+
+@pytest.mark.parametrize("n", [2**20, 1_048_573], ids=["2^20", "prime"])
+@pytest.mark.parametrize("estimator", [lsm.local_whittle, lsm.log_periodogram])
+def test_low_frequencies(race, estimator, n):
+    """The whole call against one FFT. The difference is relative, and of the worst ordinate."""
+    x = lsm.simulate.arfima(n, 0.3, rng=0)
+    ours = estimator(x)
+    power = np.abs(fft.rfft(x)[1 : ours.n_frequencies + 1]) ** 2 / (2 * np.pi * n)
+    difference = np.abs(ours.log_periodogram - np.log(power)).max()
+    assert difference < 1e-10
+    race(
+        f"{estimator.__name__}, {n}",
+        lambda: estimator(x),
+        "scipy.fft.rfft",
+        lambda: fft.rfft(x),
+        target=("<=", 0.5),
+        difference=difference,
+    )
+
+
+@pytest.mark.parametrize("n", [2**10, 2**14, 2**20])
+def test_exact_against_the_drop_in(race, n):
+    x = lsm.simulate.arfima(n, 0.3, rng=0)
+    difference = abs(lsm.exact_local_whittle(x).d - TwoStepELW().fit(x).d_hat_)
+    assert difference < 1e-5
+    race(
+        f"exact_local_whittle, {n}",
+        lambda: lsm.exact_local_whittle(x),
+        "our TwoStepELW",
+        lambda: TwoStepELW().fit(x),
+        target=(">=", 1),
+        difference=difference,
     )
 
 

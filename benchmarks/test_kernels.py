@@ -61,7 +61,7 @@ CASES = {
     ),
     "exact local Whittle, 16384": (
         lambda: lsm.exact_local_whittle(X[:16384]),
-        lambda: limits.transforms(32768, 30),
+        lambda: limits.transforms(16384, 2),
     ),
     "varying filter, 16384": (
         lambda: lsm.fractional_difference(X[:16384], np.linspace(-0.5, 1.5, 16384)),

@@ -99,7 +99,7 @@ JOBS = {
         "d",
         lambda x, _: pyelw.TwoStepELW().fit(x).d_hat_,
         "pyelw TwoStepELW",
-        lambda n: limits.transforms(2 * n, 15),
+        lambda n: limits.transforms(n, 2),
         longest_for_peer=20,
         tolerance=1e-5,
     ),

@@ -1,6 +1,7 @@
 """Coverage and accuracy of the wavelet and Fourier estimators of d."""
 
 import functools
+import warnings
 
 import numpy as np
 import pyelw
@@ -104,6 +105,32 @@ def fourier_coverage():
         yield [name, *(covered(estimator(x, workers=-1), d)[0] for x, d in pairs)]
 
 
+def few_frequencies():
+    rng, draws = np.random.default_rng(6), 4000
+    estimators = {
+        "exact_local_whittle": lsm.exact_local_whittle,
+        "log_periodogram": lsm.log_periodogram,
+        "local_whittle": lsm.local_whittle,
+        **{
+            f"taper {taper}": functools.partial(lsm.local_whittle, taper=taper)
+            for taper in ("hc", "bartlett", "cosine")
+        },
+    }
+
+    def cell(estimator, noises, count):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("ignore")
+            warnings.simplefilter("always", lsm.UnreliableIntervalWarning)
+            shares = [covered(estimator(x, n_frequencies=count), d)[0] for d, x in noises.items()]
+        return f"({', '.join(shares)})" if caught else ", ".join(shares)
+
+    yield ["n", "m", *estimators]
+    defaults = [(n, int(n**0.65)) for n in (16, 30, 46, 72, 133, 248)]
+    for n, count in [*defaults, (256, 6), (256, 12), (256, 16), (256, 52), (256, 100)]:
+        noises = {d: lsm.simulate.arfima(n, d, size=draws, rng=rng) for d in (0, 0.4)}
+        yield [n, count, *(cell(estimator, noises, count) for estimator in estimators.values())]
+
+
 def accuracy_panel():
     estimators = {
         "wavelet_whittle": lambda x: lsm.wavelet_whittle(x).d,
@@ -134,4 +161,11 @@ def accuracy_panel():
             yield [n, name, *(f"{error:.3f}" for error in row)]
 
 
-TABLES = [local_coverage, local_hazards, constant_coverage, fourier_coverage, accuracy_panel]
+TABLES = [
+    local_coverage,
+    local_hazards,
+    constant_coverage,
+    fourier_coverage,
+    few_frequencies,
+    accuracy_panel,
+]

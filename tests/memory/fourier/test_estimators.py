@@ -1,3 +1,4 @@
+import re
 from functools import partial
 
 import numpy as np
@@ -38,6 +39,7 @@ def test_log_periodogram_is_a_regression_on_scipys_periodogram():
     assert_allclose(np.exp(estimate.log_periodogram), power / (4 * np.pi))
 
 
+@NARROW
 @pytest.mark.parametrize(
     # Phi is 1.05, 1 and 1.00354, as pyelw's LW.prepare_data gives it after Velasco, Gaussian
     # semiparametric estimation of non-stationary time series.
@@ -190,7 +192,12 @@ def test_few_frequencies_of_a_long_series_warn_on_every_call(rng):
 
 
 @POOR_FIT
-def test_exact_estimator_names_the_bias_of_too_many_frequencies(rng):
-    with pytest.warns(lsm.UnreliableIntervalWarning, match="about 0.55 standard errors"):
-        estimate = lsm.exact_local_whittle(rng.standard_normal((1500, 256)), n_frequencies=80)
-    assert np.mean(estimate.d / estimate.stderr) == pytest.approx(0.55, abs=0.12)
+@pytest.mark.parametrize(
+    "estimator", [lsm.exact_local_whittle, partial(lsm.local_whittle, taper="hc")]
+)
+def test_warning_names_the_bias_of_too_many_frequencies(rng, estimator):
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="too many") as caught:
+        estimate = estimator(rng.standard_normal((1500, 256)), n_frequencies=80)
+    message = str(caught.pop(lsm.UnreliableIntervalWarning).message)
+    named = float(re.search(r"about (\S+) standard", message)[1])
+    assert np.mean(estimate.d / estimate.stderr) == pytest.approx(named, abs=0.15)

@@ -72,7 +72,7 @@ def local_whittle(
     MemoryRangeWarning
         If the estimate leaves the range above.
     UnreliableIntervalWarning
-        If fewer than 12 frequencies are used.
+        If fewer than 12 frequencies are used, or with "hc" so many that the estimate is biased.
 
     See Also
     --------

@@ -12,7 +12,6 @@ from lsmemory._typing import Floats, Ints
 
 _FEWEST_FREQUENCIES = 2
 _MOST_FREQUENCIES_KEPT = 1 << 16
-_LARGEST_BIAS = 0.2  # in standard errors
 
 
 class Estimator(NamedTuple):
@@ -25,8 +24,8 @@ class Estimator(NamedTuple):
     # left out. Hurvich and Chen's taper reads one frequency more than it uses.
     spare: int = 1
     is_regression: bool = False
-    is_exact: bool = False
     fewest_reliable: int = 12  # frequencies in use; with fewer, a 95% interval covers under 92%
+    largest_bias: float | None = None  # from differencing, in standard errors, that is let pass
 
 
 _PLAIN = Estimator("Local Whittle", 0.75, "exact_local_whittle or wavelet_whittle")
@@ -35,10 +34,10 @@ _LOCAL_WHITTLE = {
     "bartlett": Estimator(_PLAIN.name, 1.5, taper="bartlett", spacing=2),
     "cosine": Estimator(_PLAIN.name, 1.5, taper="cosine", spacing=3),
     "kolmogorov": Estimator(_PLAIN.name, 2.5, taper="kolmogorov", spacing=3),
-    "hc": Estimator(_PLAIN.name, 1.5, taper="hc", spare=3),
+    "hc": Estimator(_PLAIN.name, 1.5, taper="hc", spare=3, largest_bias=0.3),
 }
 EXACT_LOCAL_WHITTLE = Estimator(
-    "Exact local Whittle", 2.0, spare=3, is_exact=True, fewest_reliable=16
+    "Exact local Whittle", 2.0, spare=3, fewest_reliable=16, largest_bias=0.2
 )
 LOG_PERIODOGRAM = _PLAIN._replace(name="Log periodogram", is_regression=True, fewest_reliable=0)
 
@@ -87,18 +86,20 @@ class FourierPlan:
                 f"fewer than {fewest}, its interval covers less than it claims. Use a longer "
                 "series, or log_periodogram, whose wider interval holds with few frequencies."
             )
-        if self.estimator.is_exact and self._exact_bias > _LARGEST_BIAS:
+        largest = self.estimator.largest_bias
+        if largest is not None and (bias := self._bias_of_differencing()) > largest:
             return (
-                f"{used} frequencies are too many for {self.length} samples: they raise the exact "
-                f"local Whittle estimate by about {self._exact_bias:.2g} standard errors, and its "
+                f"{used} frequencies are too many for {self.length} samples: they raise this "
+                f"estimate by about {bias:.2g} standard errors even for white noise, and its "
                 "interval covers less than it claims. Use fewer frequencies."
             )
         return ""
 
-    @property
-    def _exact_bias(self) -> float:
-        """In standard errors. The contrast takes the gain of 1 - B for the frequency itself."""
+    def _bias_of_differencing(self) -> float:
+        """In standard errors. The estimators take the gain of 1 - B for the frequency itself."""
         excess = np.log(self.frequencies / (2 * np.sin(self.frequencies / 2)))
+        if self.estimator.taper == "hc":  # it tilts the periodogram; the variance is 3/2 as large
+            return float(2 * excess @ self.centred / (1.5 * self.information) ** 0.5)
         return float(excess.sum() / self.information**0.5)
 
     @cached_property
