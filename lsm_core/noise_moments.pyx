@@ -13,21 +13,41 @@ cdef inline void log_gamma_moments(double a, double* mean, double* variance) noe
     SciPy's versions would make SciPy a build dependency and tie the wheel to its ABI.
     """
     cdef double x = a, first = 0.0, second = 0.0, r, s
-    while x < 12:
-        r = 1 / x
-        first += r
-        second += r * r
-        x += 1
+    while x < 12:  # two steps of the recurrences for one division
+        r = 1 / (x * (x + 1))
+        s = (2 * x + 1) * r
+        first += s
+        second += s * s - 2 * r
+        x += 2
     r = 1 / x
     s = r * r
     mean[0] = -first - r / 2 - s * (
-        1. / 12 - s * (1. / 120 - s * (1. / 252 - s * (1. / 240 - s / 132)))
+        1. / 12 - s * (1. / 120 - s * (1. / 252 - s * (1. / 240 - s * (1. / 132))))
     )
     if x != a:
         mean[0] += log(x / a)
     variance[0] = second + r + s / 2 + r * s * (
-        1. / 6 - s * (1. / 30 - s * (1. / 42 - s * (1. / 30 - s * 5. / 66)))
+        1. / 6 - s * (1. / 30 - s * (1. / 42 - s * (1. / 30 - s * (5. / 66))))
     )
+
+
+cdef inline void evaluate(const double* table, int terms, int columns, double z,
+                          double* out) noexcept nogil:
+    """out[column] is the sum of table[power, column] z^power."""
+    cdef const double* row
+    cdef double a, b, c, d
+    cdef int first = 0, power, k
+    while first < columns >= 4:  # four sums stay in registers; the last block overlaps
+        first, a, b, c, d = min(first, columns - 4), 0.0, 0.0, 0.0, 0.0
+        for power in range(terms - 1, -1, -1):
+            row = table + power * columns + first
+            a, b, c, d = a * z + row[0], b * z + row[1], c * z + row[2], d * z + row[3]
+        out[first], out[first + 1], out[first + 2], out[first + 3] = a, b, c, d
+        first += 4
+    for k in range(first, columns):
+        out[k] = 0.0
+        for power in range(terms - 1, -1, -1):
+            out[k] = out[k] * z + table[power * columns + k]
 
 
 @cython.final
@@ -86,17 +106,11 @@ cdef class Model:
         cdef double persistence[MAX_DEPTH * MAX_DEPTH]
         cdef double finer[MAX_DEPTH]
         cdef double coarser[MAX_DEPTH]
-        cdef const double* row
-        cdef double z, variance, root, own, unused
+        cdef double z, variance, own, unused
         cdef int piece = self.locate(d, &z), n = self.levels, pairs = n * (n + 1) // 2
-        cdef int j, k, power, pair
+        cdef int j, k, pair
         z = min(max(z, -1.0), 1.0)
-        for pair in range(pairs):
-            persistence[pair] = 0.0
-        for power in range(self.terms - 1, -1, -1):
-            row = &self.persistence[piece, power, 0]
-            for pair in range(pairs):
-                persistence[pair] = persistence[pair] * z + row[pair]
+        evaluate(&self.persistence[piece, 0, 0], self.terms, pairs, z, persistence)
         pair = 0
         for j in range(n):
             out.dof[j] = 1 + max(counts[j] - 1, 0.0) / persistence[pair]
@@ -110,8 +124,8 @@ cdef class Model:
                 out.dof[j] *= own
                 log_gamma_moments(max(out.dof[j], 1.0) / 2, &unused, &variance)
             out.spread[j] = sqrt(variance)
-            root = sqrt(counts[n + j] * persistence[pair])
-            finer[j], coarser[j] = sqrt(own) / root, sqrt(own) * counts[n + j] / root
+            finer[j] = sqrt(own / (counts[n + j] * persistence[pair]))
+            coarser[j] = finer[j] * counts[n + j]
             pair += n - j
         pair = 0
         for j in range(n):

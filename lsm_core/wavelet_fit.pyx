@@ -165,33 +165,33 @@ cdef double misfit(Moments* moments, const double* logs, double intercept, int n
     The residuals are cube roots, in which a chi-square is nearly normal even with few degrees
     of freedom (Wilson and Hilferty); logs would make a low variance look too surprising.
     """
-    cdef double columns[3][MAX_DEPTH]  # the intercept's, the slope's, and the residuals
+    cdef double columns[MAX_DEPTH][3]  # the intercept's, the slope's, and the residuals
     cdef double products[3][3]
-    cdef double spread, value, ratio
+    cdef double precision, value, ratio
     cdef int j, k, i, c
     for j in range(n):
-        spread = sqrt(2 / (9 * moments.dof[j]))
-        ratio = exp((logs[j] - moments.log_variance[j] - intercept) / 3)
-        columns[0][j] = 1 / spread
-        columns[1][j] = (moments.slope[j] - moments.slope[0]) / spread
-        columns[2][j] = (ratio - 1) / spread + spread
-        # Cholesky's factor with its diagonal inverted, and the columns whitened by it.
-        for k in range(j + 1):
-            value = moments.correlation[j][k]
-            for i in range(k):
-                value -= moments.correlation[j][i] * moments.correlation[k][i]
-            moments.correlation[j][k] = value * moments.correlation[k][k] if k < j else (
-                1 / sqrt(value)
-            )
-        for c in range(3):
-            for k in range(j):
-                columns[c][j] -= moments.correlation[j][k] * columns[c][k]
-            columns[c][j] *= moments.correlation[j][j]
+        precision = sqrt(4.5 * moments.dof[j])  # 1 over the cube root's standard deviation
+        ratio = exp((logs[j] - moments.log_variance[j] - intercept) * (1. / 3))
+        columns[j][0] = precision
+        columns[j][1] = (moments.slope[j] - moments.slope[0]) * precision
+        columns[j][2] = (ratio - 1) * precision + 1 / precision
     for c in range(3):
-        for i in range(c + 1):
+        for i in range(3):
             products[c][i] = 0.0
-            for j in range(n):
-                products[c][i] += columns[c][j] * columns[i][j]
+    # Gaussian elimination: each level adds what is left of it, and is taken out of the later ones.
+    for j in range(n):
+        precision = 1 / moments.correlation[j][j]
+        for c in range(3):
+            for i in range(c + 1):
+                products[c][i] += columns[j][c] * columns[j][i] * precision
+        for k in range(j + 1, n):
+            value = moments.correlation[k][j] * precision
+            for c in range(3):
+                columns[k][c] -= value * columns[j][c]
+            for i in range(k, n):
+                moments.correlation[i][k] -= value * moments.correlation[i][j]
+        if not precision > 0:
+            return NAN
     for c in range(2):
         for j in range(c + 1, 3):
             for k in range(c + 1, j + 1):
@@ -265,7 +265,7 @@ cdef class Fitter:
                     for j in range(n):
                         slot = j if depth == n else self.levels[j] - 1
                         seen.logs[j] = log(variance[row, slot, point])
-                        least = fmin(least, fabs(variance[row, slot, point]))
+                        least = min(least, fabs(variance[row, slot, point]))
                         seen.counts[j] = counts[row if own_counts else 0, slot, point]
                         seen.counts[n + j] = square_mass[slot, point]
                         seen.gap_noise[j] = gap_noise[row, slot, point] if has_gaps else 0.0
@@ -274,9 +274,10 @@ cdef class Fitter:
                     out[2, row, point] = found.misfit
                     for j in range(n):
                         fitted[row, j, point] = found.fitted[j]
+                    # Cython's min and max keep their first argument if the second is NaN.
                     least = least if isfinite(found.d) else 0.0
-                    lowest, highest = fmin(lowest, found.d), fmax(highest, found.d)
-                    worst = fmax(worst, found.misfit)
+                    lowest, highest = min(lowest, found.d), max(highest, found.d)
+                    worst = max(worst, found.misfit)
         return least, lowest, highest, worst
 
     cdef void fit_one(self, Observed* seen, bint has_gaps, Fit* found) noexcept nogil:
@@ -376,11 +377,21 @@ cdef double departure(Model model, Observed* seen, int n, double d, double stder
                 (cbrt(misfit(&moments, seen.logs, intercept, n) / (n - 2)) - 1) / spread + spread)
 
 
+cdef double mean_known(const double[:, :] values, Py_ssize_t row) noexcept nogil:
+    cdef double total = 0.0, count = 0.0
+    cdef Py_ssize_t point
+    for point in range(values.shape[1]):
+        if isfinite(values[row, point]):
+            total += values[row, point]
+            count += 1
+    return total / count if count else NAN
+
+
 def departures(Model model not None, const double[:, :, ::1] variance,
                const double[:, :, ::1] counts, const double[:, :, ::1] gap_noise,
                const double[:, :] d, const double[:, :] stderr, double[:, ::1] out=None):
     """Hold each row's estimate against its variances at all the model's levels. The arrays are
-    those of `Fitter.fit`, with one point.
+    those of `Fitter.fit`, with one point. Of several estimates a row, the mean is taken.
 
     out[0, row] is the larger of two normal scores: of the levels' misfit, and of the distance from
     d to the fit to all of them. out[1, row] is 1 over the sum of the variances if that fit finds
@@ -392,8 +403,8 @@ def departures(Model model not None, const double[:, :, ::1] variance,
     cdef double score, total, value, quietness, d_of_all, worst = 0.0, quietest = 0.0
     require(variance.shape[1] == counts.shape[1] == n and counts.shape[0] in (1, rows)
             and d.shape[0] == stderr.shape[0] == rows
-            and variance.shape[2] == counts.shape[2] == d.shape[1] == stderr.shape[1] == 1,
-            "one estimate for each row of the model's levels")
+            and variance.shape[2] == counts.shape[2] == 1 and d.shape[1] == stderr.shape[1],
+            "estimates for each row of the model's levels")
     require(gap_noise is None or (gap_noise.shape[0] == rows and gap_noise.shape[1] == n
                                   and gap_noise.shape[2] == 1), "noise like the variances")
     require(out is None or (out.shape[0] == 2 and out.shape[1] == rows), "two scores a row")
@@ -408,7 +419,9 @@ def departures(Model model not None, const double[:, :, ::1] variance,
                     value, seen.gap_noise[j] = exp(seen.logs[j - 1]) if j else NAN, UNKNOWN
                 seen.logs[j], total = log(value), total + value
                 seen.counts[j], seen.counts[n + j] = counts[own, j, 0], counts[own, j, 0]
-            score = fmax(departure(model, &seen, n, d[row, 0], stderr[row, 0], &d_of_all), 0.0)
+            score = departure(model, &seen, n, mean_known(d, row), mean_known(stderr, row),
+                              &d_of_all)
+            score = fmax(score, 0.0)
             quietness = 1 / total if d_of_all < LITTLE_MEMORY else 0.0
             worst, quietest = fmax(worst, score), fmax(quietest, quietness)
             if out is not None:

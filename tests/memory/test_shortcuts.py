@@ -9,7 +9,7 @@ import pytest
 from helpers import assert_same_result
 
 import lsmemory as lsm
-from lsmemory.memory import _shortcuts
+from lsmemory._input import shortcuts
 
 X = lsm.simulate.arfima(700, 0.3, size=3, rng=0)
 DATED = pd.Series(5 + X[1], pd.date_range("2000", periods=700), name="flow")
@@ -18,6 +18,12 @@ ESTIMATORS = [
     lsm.wavelet_whittle,
     lsm.wavelet_regression,
     partial(lsm.wavelet_regression, wavelet="haar", levels=2, transform="dwt", confidence=0.8),
+    lsm.local_memory,
+    partial(lsm.local_memory, levels=range(2, 5), kernel="exponential", window=200, at=1),
+    lsm.wavelet_variance,
+    partial(lsm.wavelet_variance, wavelet="haar", levels=range(2, 4), confidence=0.8),
+    lsm.local_wavelet_variance,
+    partial(lsm.local_wavelet_variance, kernel="gaussian", at=0.5),
     lsm.local_whittle,
     partial(lsm.local_whittle, n_frequencies=30),
     lsm.log_periodogram,
@@ -32,19 +38,31 @@ def outcome(estimator, x):
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_shortcut_changes_nothing(monkeypatch, estimator):
-    taken, result = [], _shortcuts.Shortcut._result
-    monkeypatch.setattr(_shortcuts.Shortcut, "_result", lambda *a: taken.append(1) or result(*a))
+    taken, result = [], shortcuts.Shortcut._like_example
+    monkeypatch.setattr(
+        shortcuts.Shortcut, "_like_example", lambda *a: taken.append(1) or result(*a)
+    )
     disturbed = X[1] + 3 * np.sin(T / 3), X[1] + 90 * (T == 5), X[1].cumsum().cumsum()
-    for before, x in (DATED, X[1]), (X[0], DATED), *((X[0], x) for x in disturbed):
-        _shortcuts._KEPT.clear()
+    disturbed += (X[1] * np.exp(X[2].repeat(10)[:700]),)  # its volatility clusters
+    for before, x in (
+        (DATED, X[1]),
+        (X[0], DATED),
+        (disturbed[-1], X[1]),
+        *((X[0], x) for x in disturbed),
+    ):
+        shortcuts._KEPT.clear()
         expected, said = outcome(estimator, x)
-        _shortcuts._KEPT.clear()
+        shortcuts._KEPT.clear()
         for value in vars(estimator(before)).values():
             if isinstance(value, np.ndarray):
                 value[...] = 0
         actual, repeated = outcome(estimator, x)
         assert_same_result(actual, expected, tolerance=0)
-        assert (repeated, type(actual.d)) == (said, type(expected.d))
+        assert (repeated, type(actual.stderr), repr(actual)) == (
+            said,
+            type(expected.stderr),
+            repr(expected),
+        )
     assert len(taken) >= 2
 
 
@@ -52,10 +70,20 @@ def test_shortcut_changes_nothing(monkeypatch, estimator):
 def test_fourier_shortcut_of_a_long_series_finds_a_flat_stretch(monkeypatch, rng, estimator):
     x = rng.standard_normal(20_000)
     x[:5000] = 0
-    _shortcuts._KEPT.clear()
+    shortcuts._KEPT.clear()
     expected, said = outcome(estimator, x)
     monkeypatch.setattr(f"{estimator.__module__}.on_filled_spans", None)
     actual, repeated = outcome(estimator, x)
     assert_same_result(actual, expected, tolerance=0)
     assert repeated == said
     assert "stays at one value" in said[0]
+
+
+@pytest.mark.parametrize("estimator", [lsm.local_memory, lsm.local_wavelet_variance])
+def test_dates_and_trimmed_ends_are_not_kept(estimator):
+    hourly = DATED.set_axis(pd.date_range("2000", periods=700, freq="12h"))
+    assert [estimator(x, window="200 days").window for x in (DATED, hourly)] == [200, 400]
+    assert [estimator(x, at="2000-04-10").samples[0] for x in (DATED, hourly)] == [100, 200]
+    shortcuts._KEPT.clear()
+    estimator(np.append(np.full(300, np.nan), X[0]), at=0.5)
+    assert estimator(X[0], at=0.5).samples[0] == 350

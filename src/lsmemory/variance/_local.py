@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
+from lsmemory._input.shortcuts import by_shortcut, keep_shortcut
 from lsmemory._missing.points import on_spans_at
 from lsmemory._typing import DurationLike, KernelLike, LevelsLike, PointsLike, WaveletLike
-from lsmemory.variance._local_plan import plan_local_variance
+from lsmemory.variance._local_plan import can_be_kept, plan_local_variance
 from lsmemory.variance._local_report import local_variance_result
 from lsmemory.variance._results import LocalWaveletVariance
 from lsmemory.variance._scalogram import local_variances
+from lsmemory.variance._shortcuts import LocalVarianceShortcut
 from lsmemory.variance._window import as_window
 
 
@@ -118,10 +122,15 @@ def local_wavelet_variance(
     (array([668, 953]), array([[3591., 1576.]]))
     """
 
-    def analyse(series: Series, at: ArrayLike | None) -> LocalWaveletVariance:
+    def analyse(series: Series, points: ArrayLike | None) -> LocalWaveletVariance:
         shape = as_window(kernel, bandwidth, window, series)
-        plan = plan_local_variance(series, wavelet, levels, shape, at, confidence)
-        return local_variance_result(series, plan, local_variances(series, plan))
+        plan = plan_local_variance(series, wavelet, levels, shape, points, confidence)
+        result = local_variance_result(series, plan, local_variances(series, plan))
+        if can_be_kept(series, plan, window, at):
+            keep_shortcut(series, settings, partial(LocalVarianceShortcut, series, plan, result))
+        return result
 
+    settings = "local variance", wavelet, levels, bandwidth, window, kernel, at, confidence
     with reporting(progress):
-        return on_spans_at(analyse, as_series(x, axis, workers, dt, allow_gaps=True), at)
+        series = as_series(x, axis, workers, dt, allow_gaps=True)
+        return by_shortcut(series, settings) or on_spans_at(analyse, series, at)

@@ -87,6 +87,10 @@ class LocalPlan:
         return window_masses(self.window, self.samples, self.first, self.stride, self.count)
 
     @cached_property
+    def has_no_empty_window(self) -> bool:
+        return not np.isnan(self.masses.mass).any()
+
+    @cached_property
     def tiles(self) -> Tiles:
         return cut_tiles(self.window, self.centres[0])
 
@@ -150,6 +154,13 @@ def plan_local_variance(
     default = levels is None and max(1, deepest_in_window(bank, window, series.length))
     chosen = as_levels(default or levels)
     return plan_points(series, bank, chosen, window, at, confidence, exact=not default)
+
+
+def can_be_kept(series: Series, plan: LocalPlan, window: object, at: object) -> bool:
+    """Whether a shortcut may use the plan for every series of this length, with no warning of an
+    empty window. Dates and durations, and points placed in a trimmed series, hold only for one."""
+    is_general = not (isinstance(window, str) or isinstance(at, str) or any(series.trimmed))
+    return is_general and plan.has_no_empty_window
 
 
 @lru_cache(maxsize=32)

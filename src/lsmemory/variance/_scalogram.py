@@ -10,6 +10,7 @@ from lsmemory._input.series import Series
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats, Ints
+from lsmemory.variance._cells import CellSums, Grid
 from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._local_plan import LocalPlan
 from lsmemory.variance._squares import empty_cells
@@ -56,19 +57,39 @@ def _weighted_sums(series: Series, plan: LocalPlan, filtered: LocalPlan, gauge: 
         require_memory(2 * row_size, "The windows' sums", "Use fewer points in at")
 
     def task(rows: slice) -> None:
-        pyramid = Pyramid(plan.bank.g, filtered.levels, plan.decimated)
-        source = pyramid, *series.stream(rows), filtered.first, filtered.stride
-        cells, by_cell = empty_cells(gauge.grid, rows.stop - rows.start)
-        if window.kernel in TERMS:
-            _add_by_tiles(source, plan, sums[rows], cells)
-        elif window.is_recursive:
-            wavelet_energy.forgetting(*source, centres, window.width, sums[rows], cells)
-        else:
-            _add_by_weights(source, plan, sums[rows], cells)
-        gauge.read(rows, by_cell)
+        gauge.read(rows, _add_sums(series.stream(rows), plan, filtered, gauge.grid, sums[rows]))
 
     for_row_blocks(task, series.count, row_size, series.workers)
     return sums.take(places, axis=2)
+
+
+def sums_of_one_row(
+    series: Series, plan: LocalPlan, filtered: LocalPlan, grid: Grid
+) -> tuple[Floats, CellSums]:
+    """The same for a shortcut, with the grid's cells."""
+    centres, places = plan.centres
+    sums = np.zeros((1, len(filtered.levels), len(centres)))
+    by_cell = _add_sums((series.samples, series.offset, series.scale), plan, filtered, grid, sums)
+    return sums.take(places, axis=2), by_cell
+
+
+def _add_sums(
+    rows: tuple[Floats, Floats, Floats],
+    plan: LocalPlan,
+    filtered: LocalPlan,
+    grid: Grid,
+    out: Floats,
+) -> CellSums:
+    pyramid, window = Pyramid(plan.bank.g, filtered.levels, plan.decimated), plan.window
+    source = pyramid, *rows, filtered.first, filtered.stride
+    cells, by_cell = empty_cells(grid, len(out))
+    if window.kernel in TERMS:
+        _add_by_tiles(source, plan, out, cells)
+    elif window.is_recursive:
+        wavelet_energy.forgetting(*source, plan.centres[0], window.width, out, cells)
+    else:
+        _add_by_weights(source, plan, out, cells)
+    return by_cell
 
 
 def _add_by_tiles(source: _Source, plan: LocalPlan, out: Floats, cells: Cells) -> None:

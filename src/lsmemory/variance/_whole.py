@@ -13,12 +13,14 @@ from lsm_core import wavelet_transform
 from lsm_core.pyramid import Pyramid
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
+from lsmemory._input.shortcuts import by_shortcut, keep_shortcut
 from lsmemory._missing.spans import on_spans
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import DurationLike, FiltersLike, Floats, LevelsLike
 from lsmemory.transforms._filter_bank import FilterBank
 from lsmemory.variance._multitaper import multitaper_noise, tapered_squares
 from lsmemory.variance._results import WaveletVariance
+from lsmemory.variance._shortcuts import VarianceShortcut
 from lsmemory.variance._squares import gauged_mean_squares, mean_squares
 from lsmemory.variance._volatility import Gauge, scatter
 from lsmemory.variance._whole_plan import VariancePlan, as_variance_options, plan_variance
@@ -155,10 +157,15 @@ def wavelet_variance(
     def analyse(series: Series) -> WaveletVariance:
         options = as_variance_options(interval, estimator, differences, confidence)
         plan = plan_variance(series, wavelet, levels, options)
-        return variance_result(series, plan, whole_variances(series, plan))
+        result = variance_result(series, plan, whole_variances(series, plan))
+        if plan.grid and plan.interval == "auto":
+            keep_shortcut(series, settings, partial(VarianceShortcut, series, plan, result))
+        return result
 
+    settings = "variance", wavelet, levels, interval, estimator, differences, confidence
     with reporting(progress):
-        return on_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True))
+        series = as_series(x, axis, workers, dt, allow_gaps=True)
+        return by_shortcut(series, settings) or on_spans(analyse, series)
 
 
 def whole_variances(series: Series, plan: VariancePlan) -> WholeVariances:

@@ -12,10 +12,10 @@ from scipy import fft
 from lsm_core.local_whittle import minimise
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
+from lsmemory._input.shortcuts import by_shortcut
 from lsmemory._missing.filling import FOR_CONSTANT_D, on_filled_spans
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import DurationLike, Floats
-from lsmemory.memory._shortcuts import by_shortcut
 from lsmemory.memory.fourier._periodogram import low_periodogram, real_taper
 from lsmemory.memory.fourier._plan import FourierPlan, plan_fourier, with_taper
 from lsmemory.memory.fourier._report import fourier_estimate

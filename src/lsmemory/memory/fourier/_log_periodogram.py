@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from lsm_core.periodogram import log_sums
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
+from lsmemory._input.shortcuts import by_shortcut
 from lsmemory._missing.filling import FOR_CONSTANT_D, on_filled_spans
 from lsmemory._typing import DurationLike, Floats
-from lsmemory.memory._shortcuts import by_shortcut
 from lsmemory.memory.fourier._periodogram import low_periodogram
 from lsmemory.memory.fourier._plan import LOG_PERIODOGRAM, FourierPlan, plan_fourier
 from lsmemory.memory.fourier._report import fourier_estimate

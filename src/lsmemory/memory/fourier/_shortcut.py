@@ -1,4 +1,4 @@
-"""The shortcut of the untapered Fourier estimators; see `memory._shortcuts`."""
+"""The shortcut of the untapered Fourier estimators; see `_input.shortcuts`."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,10 +10,11 @@ from lsm_core import ranges, wavelet_energy
 from lsm_core.pyramid import Pyramid
 from lsm_core.wavelet_fit import departures
 from lsmemory._input.series import Series
+from lsmemory._input.shortcuts import keep_shortcut
 from lsmemory._typing import Floats
 from lsmemory.memory._degenerate import highest_floor, warn_if_partly_flat
 from lsmemory.memory._results import MemoryEstimate
-from lsmemory.memory._shortcuts import Shortcut, keep_shortcut
+from lsmemory.memory._shortcuts import MemoryShortcut
 from lsmemory.memory.fourier._plan import FourierPlan
 from lsmemory.memory.wavelet._suspects import (
     D4,
@@ -37,7 +38,7 @@ def keep_fourier_shortcut(
         keep_shortcut(series, settings, make, finds_repeats=True)
 
 
-class _FourierShortcut(Shortcut):
+class _FourierShortcut(MemoryShortcut):
     CONSTANT_ARRAYS = ("frequencies",)
 
     def __init__(

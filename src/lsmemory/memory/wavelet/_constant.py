@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
+from lsmemory._input.shortcuts import by_shortcut, keep_shortcut
 from lsmemory._missing.spans import on_spans
 from lsmemory._typing import DurationLike, LevelsLike, WaveletLike
-from lsmemory.memory._shortcuts import by_shortcut, keep_shortcut
 from lsmemory.memory.wavelet._constant_plan import WHITTLE, ConstantPlan, plan_constant
 from lsmemory.memory.wavelet._fit import fit_memory
 from lsmemory.memory.wavelet._method import as_fit_options

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Literal
 
 from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
+from lsmemory._input.shortcuts import by_shortcut, keep_shortcut
 from lsmemory._missing.points import on_spans_at
 from lsmemory._typing import DurationLike, KernelLike, LevelsLike, PointsLike, WaveletLike
+from lsmemory.memory.wavelet._curve_shortcut import CurveShortcut
 from lsmemory.memory.wavelet._fit import fit_memory
 from lsmemory.memory.wavelet._local_plan import curve_window, plan_curve
 from lsmemory.memory.wavelet._method import as_fit_options, regression
 from lsmemory.memory.wavelet._report import memory_curve
 from lsmemory.memory.wavelet._results import MemoryCurve
-from lsmemory.memory.wavelet._suspects import explain_estimates
+from lsmemory.memory.wavelet._suspects import explain_estimates, is_checked
+from lsmemory.variance._local_plan import can_be_kept
 from lsmemory.variance._scalogram import variances_for_memory
 
 
@@ -151,15 +155,21 @@ def local_memory(
     array([0.1, 0.2, 0.3])
     """
 
-    def analyse(series: Series, at: ArrayLike | None) -> MemoryCurve:
+    def analyse(series: Series, points: ArrayLike | None) -> MemoryCurve:
         options = as_fit_options(wavelet, transform, correct_bias, confidence)
         shape = curve_window(series, options, kernel, bandwidth, window)
-        plan = plan_curve(series, options, levels, shape, at)
+        plan = plan_curve(series, options, levels, shape, points)
         method = regression(options, plan.levels, weights)
         variances = variances_for_memory(series, plan)
         fits = fit_memory(variances, method, series.workers)
         is_explained = explain_estimates(series, fits.d, fits.stderr, options.bank)
-        return memory_curve(series, plan, method, variances, fits, is_explained)
+        curve = memory_curve(series, plan, method, variances, fits, is_explained)
+        if can_be_kept(series, plan, window, at) and is_checked(series, options.bank):
+            keep_shortcut(series, settings, partial(CurveShortcut, series, plan, method, curve))
+        return curve
 
+    placement = bandwidth, window, kernel, at
+    settings = "curve", wavelet, levels, *placement, weights, transform, correct_bias, confidence
     with reporting(progress):
-        return on_spans_at(analyse, as_series(x, axis, workers, dt, allow_gaps=True), at)
+        series = as_series(x, axis, workers, dt, allow_gaps=True)
+        return by_shortcut(series, settings) or on_spans_at(analyse, series, at)

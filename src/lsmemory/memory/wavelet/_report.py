@@ -104,7 +104,7 @@ def memory_curve(
             series, method, np.nan_to_num(variances.variance, nan=1.0), fits, variances.paired
         )
     warn_of_empty(series, plan, variances)
-    if not _is_sound(series, method, fits):
+    if not is_sound(series, method, fits):
         silent = is_local_rounding_noise(variances.variance, series, plan)
         _report(series, method, fits, silent, plan.u)
         if not is_explained:
@@ -124,7 +124,7 @@ def constant_fields(
     is_explained: bool = False,
 ) -> dict[str, Any]:
     """Of an estimate at one point, from the variances of all levels from 1 up."""
-    if not _is_sound(batch, method, fits):
+    if not is_sound(batch, method, fits):
         used = variance[:, method.level_array - 1]
         _report(batch, method, fits, is_rounding_noise(used, batch, method.levels, extent))
         if not is_explained:
@@ -160,7 +160,7 @@ def _fit_fields(batch: Batch, method: Method, d: Any, stderr: Any, misfit: Any) 
     return fields
 
 
-def _is_sound(batch: Batch, method: Method, fits: Fits) -> bool:
+def is_sound(batch: Batch, method: Method, fits: Fits) -> bool:
     """Whether it is plain that there is nothing to report."""
     (variance, low, high, misfit), (lowest, highest) = fits.extremes, supported_range(method.bank)
     in_range = lowest <= low and high <= highest

@@ -1,4 +1,4 @@
-"""The shortcut of the wavelet estimators of a constant d; see `memory._shortcuts`."""
+"""The shortcut of the wavelet estimators of a constant d; see `_input.shortcuts`."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from lsm_core.wavelet_fit import departures
 from lsmemory._input.series import Series
 from lsmemory.memory._degenerate import highest_floor
 from lsmemory.memory._results import MemoryEstimate
-from lsmemory.memory._shortcuts import Shortcut
+from lsmemory.memory._shortcuts import MemoryShortcut
 from lsmemory.memory.wavelet._constant_plan import ConstantPlan
 from lsmemory.memory.wavelet._fit import fitter_for, noise_model
 from lsmemory.memory.wavelet._report import poor_misfit
@@ -21,7 +21,7 @@ from lsmemory.variance._squares import empty_cells, monic_filter
 from lsmemory.variance._volatility import clustering
 
 
-class WaveletShortcut(Shortcut):
+class WaveletShortcut(MemoryShortcut):
     CONSTANT_ARRAYS = "levels", "counts", "regression_weights"
 
     def __init__(self, series: Series, plan: ConstantPlan, example: MemoryEstimate) -> None:

@@ -59,7 +59,7 @@ def explained(series: Series, estimate: _Estimate) -> _Estimate:
 def explain_estimates(series: Series, d: Floats, stderr: Floats, bank: FilterBank = D4) -> bool:
     """The same for estimates from elsewhere, by row and point: the points of a curve are taken
     together. This costs one decimated pyramid."""
-    if series.length < max(SHORTEST_CHECKED, 2 * bank.width(2)):
+    if not is_checked(series, bank):
         return False
     part = series
     if d.shape[1] > 1 and series.length > _LONGEST_FOR_A_CURVE:
@@ -74,9 +74,12 @@ def explain_estimates(series: Series, d: Floats, stderr: Floats, bank: FilterBan
             Pyramid(bank.g, levels, True), series.samples, series.offset, series.scale, sums
         )
         variance = sums[..., None] / counts
-    typical = (d, stderr) if d.shape[1] == 1 else (_mean_known(d), _mean_known(stderr))
-    rows = _suspects(series, model, LevelVariances(variance, counts, counts[0]), *typical)
+    rows = _suspects(series, model, LevelVariances(variance, counts, counts[0]), d, stderr)
     return bool(rows) and _explain(series, rows, d, stderr)
+
+
+def is_checked(series: Series, bank: FilterBank) -> bool:
+    return series.length >= max(SHORTEST_CHECKED, 2 * bank.width(2))
 
 
 def _suspects(
@@ -110,14 +113,6 @@ def _explain(series: Series, rows: dict[int, bool], d: Floats, stderr: Floats) -
     from lsmemory.memory.robust._causes import warn_of_causes  # most programs never need it
 
     return warn_of_causes(series, rows, d, stderr)
-
-
-def _mean_known(values: Floats) -> Floats:
-    known = np.isfinite(values)
-    counts = known.sum(axis=1, keepdims=True)
-    return np.asarray(
-        values.sum(axis=1, keepdims=True, where=known) / np.where(counts, counts, np.nan)
-    )
 
 
 @lru_cache(maxsize=64)
