@@ -3,13 +3,24 @@ cython = meson.get_compiler('cython').cmd_array()
 libm = cc.find_library('m', required: false)
 msvc = cc.get_argument_syntax() == 'msvc'
 
+# Strict C11 has no M_PI, and Windows' headers hold to that.
+add_project_arguments('-D_USE_MATH_DEFINES', language: 'c')
+
 # One source, one object per instruction set. Only these objects get the wider flags,
 # so nothing else can use an instruction before the CPU has been asked about it.
 variants = {'baseline': []}
-if host_machine.cpu_family() == 'x86_64'
+has_wide_loops = host_machine.cpu_family() == 'x86_64'
+unaligned = []
+if has_wide_loops and host_machine.system() == 'windows' and cc.get_id() == 'gcc'
+  # MinGW spills wide vectors with aligned moves to a stack that it has not aligned (GCC bug 54412).
+  unaligned = cc.get_supported_arguments('-Wa,-muse-unaligned-vector-move')
+  has_wide_loops = unaligned.length() > 0
+endif
+if has_wide_loops
+  add_project_arguments('-DLSM_HAS_WIDE_LOOPS', language: 'c')
   variants += {
-    'avx2': msvc ? ['/arch:AVX2'] : ['-mavx2', '-mfma'],
-    'avx512': msvc ? ['/arch:AVX512'] : ['-mavx512f', '-mfma'],
+    'avx2': msvc ? ['/arch:AVX2'] : ['-mavx2', '-mfma'] + unaligned,
+    'avx512': msvc ? ['/arch:AVX512'] : ['-mavx512f', '-mfma'] + unaligned,
   }
 endif
 

@@ -48,7 +48,11 @@ def test_every_variant_that_the_cpu_has_is_found():
     if not cpuinfo.exists():
         pytest.skip("the CPU's flags are read from Linux's /proc")
     flags = set(cpuinfo.read_text().split())
-    wide = ["avx2"] * ({"avx2", "fma"} <= flags) + ["avx512"] * ("avx512f" in flags)
+    needs = {
+        "avx2": {"avx2", "fma", "bmi1", "bmi2"},
+        "avx512": {f"avx512{part}" for part in ("f", "dq", "cd", "bw", "vl")},
+    }
+    wide = [name for name in needs if needs[name] <= flags]
     assert simd.available() == ("baseline", *wide)
 
 

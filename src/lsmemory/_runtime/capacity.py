@@ -3,6 +3,8 @@
 import contextlib
 import os
 import sys
+from collections.abc import Iterator
+from pathlib import Path
 
 _ASSUMED_BYTES = 1 << 40  # where the system does not say
 _ALWAYS_FITS = 1 << 27
@@ -13,16 +15,49 @@ def require_memory(numbers: int, what: str, remedy: str) -> None:
     if 8 * numbers > _ALWAYS_FITS and 8 * numbers > (available := _memory()):
         raise ValueError(
             f"{what} would take {min(8 * numbers, 10**30) / 1e9:.3g} GB, above the limit of "
-            f"{available / 1e9:.3g} GB, which is all the memory there is. {remedy}."
+            f"{available / 1e9:.3g} GB, which is all that this process may use. {remedy}."
         )
 
 
 def _memory() -> int:
-    limits = [_ASSUMED_BYTES]
-    if sys.platform != "win32":
-        import resource
+    """The least of the machine's memory and the limits that are set on this process."""
+    limits = [*_system_limits(), *_group_limits(Path("/"))]
+    return min((limit for limit in limits if limit > 0), default=_ASSUMED_BYTES)
 
-        with contextlib.suppress(ValueError, OSError):
-            limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    return min(limit for limit in limits if limit > 0)
+
+def _system_limits() -> list[int]:
+    if sys.platform == "win32":
+        import ctypes
+
+        # A MEMORYSTATUSEX. Its first field is its own size, and its second word the total memory.
+        status = (ctypes.c_uint64 * 8)(64)
+        return [status[1]] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else []
+    import resource
+
+    limits = [resource.getrlimit(resource.RLIMIT_AS)[0]]
+    with contextlib.suppress(ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    return limits
+
+
+def _group_limits(root: Path) -> Iterator[int]:
+    """Of Linux's control groups, as containers and Slurm set them. A group's parents bind too."""
+    for line in _text(root / "proc/self/cgroup").splitlines():
+        _, controllers, group = line.split(":", 2)
+        if not controllers:
+            mount, name = "sys/fs/cgroup", "memory.max"
+        elif "memory" in controllers.split(","):
+            mount, name = "sys/fs/cgroup/memory", "memory.limit_in_bytes"
+        else:
+            continue
+        own = Path(group.lstrip("/"))
+        for folder in own, *own.parents:
+            if (limit := _text(root / mount / folder / name).strip()).isdigit():
+                yield int(limit)
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text(errors="replace")
+    except OSError:
+        return ""

@@ -115,7 +115,9 @@ def _as_spectrum(spectrum: object, n: object, size: object) -> Floats:
     lengths = [len(level) for level in levels if hasattr(level, "__len__") and np.ndim(level)]
     if n is None and not lengths:
         raise ValueError("No level of spectrum is an array, so the length is unknown. Pass n.")
-    length = as_length(lengths[0] if n is None else n, size, 2)
+    length = as_length(
+        lengths[0] if n is None else n, size, 2, copies=1, tables=2 * len(levels) + 8
+    )
     u = np.arange(length) / length
     power = np.array(
         [as_curve(f"Level {j} of spectrum", row, u) for j, row in enumerate(levels, 1)]

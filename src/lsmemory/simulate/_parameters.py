@@ -13,9 +13,11 @@ HIGHEST_ORDER = 400
 _LONGEST_WARM_UP = 1 << 24
 
 
-def as_length(n: object, size: object, least: int = 1) -> int:
+def as_length(n: object, size: object, least: int = 1, *, copies: int = 2, tables: int = 6) -> int:
+    """At its peak a simulator holds `copies` of the batch, and `tables` as long as one series."""
     length = as_integer("n", n, least)
-    require_memory(length * math.prod(as_batch_shape(size)), "The series", "Lower n or size")
+    peak = length * (copies * math.prod(as_batch_shape(size)) + tables)
+    require_memory(peak, "Simulating the series", "Lower n or size")
     return length
 
 

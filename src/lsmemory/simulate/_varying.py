@@ -78,7 +78,7 @@ def tv_arfima(
     >>> lsm.simulate.tv_arfima(4, d=0.4, innovations=[1, 0, 0, 0]).round(3)
     array([1.   , 0.4  , 0.28 , 0.224])
     """
-    u = np.linspace(0, 1, _parameters.as_length(n, size))
+    u = np.linspace(0, 1, _parameters.as_length(n, size, copies=8, tables=13))
     memory, spread = _parameters.as_curve("d", d, u), _parameters.as_curve("sigma", sigma, u)
     phi, theta = _lag_curves("ar", ar, u), _lag_curves("ma", ma, u)
     check_memory(memory)

@@ -76,7 +76,8 @@ def tv_fgn(
     >>> np.allclose(lsm.simulate.tv_fgn(50, 0.7, rng=3), lsm.simulate.fgn(50, 0.7, rng=3))
     True
     """
-    u, causal = np.linspace(0, 1, _parameters.as_length(n, size)), as_flag("causal", causal)
+    u = np.linspace(0, 1, _parameters.as_length(n, size, copies=4, tables=9))
+    causal = as_flag("causal", causal)
     exponent, spread = (
         _parameters.as_curve("hurst", hurst, u),
         _parameters.as_curve("sigma", sigma, u),

@@ -1,0 +1,50 @@
+"""How much memory the guard believes in, and how much the simulators ask it for."""
+
+import tracemalloc
+
+import pytest
+
+import lsmemory as lsm
+from lsmemory._runtime import capacity
+from lsmemory.simulate import _parameters
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "expected"),
+    [
+        ("0::/job/step\n", {"job/step/memory.max": "max\n", "job/memory.max": "5000\n"}, [5000]),
+        ("0::/\n", {"memory.max": "7000\n"}, [7000]),
+        # In a container, the host's name for the group does not exist.
+        ("5:cpu:/a\n4:memory:/docker/a\n", {"memory/memory.limit_in_bytes": "9000\n"}, [9000]),
+        ("", {}, []),
+    ],
+)
+def test_control_groups_limit_memory(tmp_path, groups, files, expected):
+    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (files | {"proc/self/cgroup": groups}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert list(capacity._group_limits(tmp_path)) == expected
+
+
+def test_the_tightest_limit_holds(monkeypatch):
+    assert 1 << 28 < max(capacity._system_limits()) != capacity._ASSUMED_BYTES
+    monkeypatch.setattr(capacity, "_group_limits", lambda root: [200_000_000])
+    with pytest.raises(ValueError, match=r"0.64 GB, above the limit of 0.2 GB"):
+        lsm.simulate.fgn(10**7, 0.7)
+
+
+@pytest.mark.parametrize(("n", "size"), [(20_000, None), (2000, 200)])
+@pytest.mark.parametrize("name", ["arfima", "fbm", "tv_arfima", "tv_fgn"])
+def test_simulators_count_their_peak(monkeypatch, name, n, size):
+    counted, simulate = [], getattr(lsm.simulate, name)
+    parameter = (lambda u: 0.1 + 0.3 * u) if name.startswith("tv") else 0.3
+    simulate(100, parameter, rng=0)
+    monkeypatch.setattr(_parameters, "require_memory", lambda count, *_: counted.append(8 * count))
+    tracemalloc.start()
+    try:
+        simulate(n, parameter, size=size, rng=0)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert counted[0] == pytest.approx(peak, rel=0.3)
