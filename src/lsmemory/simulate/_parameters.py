@@ -13,7 +13,7 @@ HIGHEST_ORDER = 400
 _LONGEST_WARM_UP = 1 << 24
 
 
-def as_length(n: object, size: object, least: int = 1, *, copies: int = 2, tables: int = 6) -> int:
+def as_length(n: object, size: object, least: int = 1, *, copies: int = 3, tables: int = 5) -> int:
     """At its peak a simulator holds `copies` of the batch, and `tables` as long as one series."""
     length = as_integer("n", n, least)
     peak = length * (copies * math.prod(as_batch_shape(size)) + tables)

@@ -70,8 +70,7 @@ def arfima(
     >>> lsm.simulate.arfima(1000, d=0.3, ar=0.5, size=4, rng=0).shape
     (4, 1000)
     """
-    n = _parameters.as_length(n, size, copies=3, tables=5)
-    d, sigma = as_real("d", d), as_real("sigma", sigma)
+    n, d, sigma = _parameters.as_length(n, size), as_real("d", d), as_real("sigma", sigma)
     phi, theta = _constant_coefficients("ar", ar), _constant_coefficients("ma", ma)
     check_memory(d)
     _parameters.check_sigma(sigma)
