@@ -1,5 +1,7 @@
 """Limits, p-values and thresholds that twins share, against tables and values by hand."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from helpers import with_gaps
@@ -11,11 +13,15 @@ from lsmemory._inference import limits
 from lsmemory._missing.filling import slope_widening
 from lsmemory._missing.rules import FREQUENCIES
 from lsmemory.memory.robust._curve_fit import simultaneous_tail
+from lsmemory.memory.time_varying._curve import evaluate_chosen_curve, evaluate_curve
+from lsmemory.memory.time_varying._design import Design
+from lsmemory.memory.time_varying._short_blocks import few_ordinates_factor, leakage
+from lsmemory.memory.wavelet._report import _warn_of_misfit
 from lsmemory.screening._logs import variance_follows_level
 from lsmemory.variance._covariance_report import _correlation_limits
 
 X = lsm.simulate.arfima(1024, 0.2, rng=0)
-ONE = np.ones(1)
+ONE, SIDES = np.ones(1), np.array([[-1.0], [1.0]])
 # From printed tables, for two-sided 80% limits: the normal law, Student's with 4 degrees of
 # freedom, and the chi-square with 10.
 Z, T4, CHI10 = 1.28155, 1.53321, np.array([15.9872, 4.86518])
@@ -56,9 +62,9 @@ def test_covariance_has_students_limits_at_its_confidence():
 
 def test_correlation_limits_are_fishers_up_to_twice_the_margin():
     """arctanh(0.6) is log 2 and 1 - 0.6^2 is 0.64, so these are tanh(0) and tanh(log 4)."""
-    found = _correlation_limits(0.6 * ONE, 0.64 * np.log(2) * ONE)
+    found = _correlation_limits(0.6 * ONE, 0.64 * np.log(2) * SIDES)
     assert_allclose(np.ravel(found), [0, 15 / 17], atol=1e-12)
-    lower, upper = _correlation_limits(np.array([0.99, -0.99]), np.full(2, 0.1))
+    lower, upper = _correlation_limits(np.array([0.99, -0.99]), 0.1 * SIDES)
     assert_allclose([lower[0], upper[1]], [0.79, -0.79])
 
 
@@ -116,3 +122,36 @@ def test_logs_need_steps_that_clearly_grow_faster_than_a_counts(power, scatter, 
     level = np.exp(0.1 * np.arange(32)).repeat(8)
     sizes = level**power * np.exp(0.8 * scatter * np.resize([1, -1, -1, 1], 32)).repeat(8)
     assert variance_follows_level(level, 0.0, sizes) == expected
+
+
+def test_misfit_is_warned_of_from_one_in_a_thousand():
+    """With four levels that is 2 log(1000) = 13.82."""
+
+    def check(misfit):
+        fits = SimpleNamespace(d=ONE, misfit=misfit * ONE)
+        _warn_of_misfit(SimpleNamespace(levels=(1, 2, 3, 4)), fits)
+
+    check(13.8)
+    with pytest.warns(lsm.PoorFitWarning, match="No single d fits levels 1-4"):
+        check(13.83)
+
+
+@pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
+def test_estimate_with_gaps_warns_above_one_and_a_half():
+    x = with_gaps(lsm.simulate.arfima(1024, 1.9, rng=0), 0.2)
+    with pytest.warns(lsm.MemoryRangeWarning, match="an estimate with gaps"):
+        lsm.wavelet_whittle(x, "d6", 3)
+
+
+def test_band_after_a_choice_is_that_of_the_highest_order_and_its_error_has_the_bias():
+    design, u = Design(16, 64, 64, 20), np.array([0.3])
+    highest = design.highest_automatic_order
+    d, stderr, _, upper = evaluate_chosen_curve(np.array([[0.7]]), design, u, 0.8)
+    fixed = evaluate_curve(
+        np.zeros((1, highest + 1)), design.covariance(highest), u, design.length, 0.8
+    )
+    assert_allclose((upper - d) / stderr, fixed[3] / fixed[1])
+    leaked = leakage(design, d)
+    spread = fixed[1] * np.sqrt(few_ordinates_factor(design, highest) * leaked.factor)
+    assert_allclose(stderr, np.hypot(spread, leaked.bias))
+    assert stderr > 1.001 * spread
