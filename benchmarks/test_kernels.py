@@ -6,7 +6,7 @@ import pytest
 from helpers import with_gaps
 
 import lsmemory as lsm
-from lsm_core import adaptive_intervals, block_whittle, local_whittle
+from lsm_core import block_whittle, local_whittle, spectrum_means
 from lsmemory.compat import pywt
 
 N = 2**20
@@ -77,11 +77,11 @@ CASES = {
     ),
     "block Whittle search, 512 x 8 x 224": (block_fits, lambda: limits.multiply_adds(SEARCH)),
     "window means": (
-        lambda: adaptive_intervals.window_means(X, 256, OUT),
+        lambda: spectrum_means.window_means(X, 256, OUT),
         lambda: ("copying", lambda: np.copyto(OUT, X)),
     ),
     "adaptive intervals, 16384": (
-        lambda: lsm.evolutionary_spectrum(X[:16384]),
+        lambda: lsm.evolutionary_spectrum(X[:16384], pool=False),
         lambda: limits.interval_tests(16384, 14),
     ),
 }

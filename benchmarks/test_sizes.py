@@ -123,8 +123,7 @@ JOBS = {
         "spectrum",
         None,
         "-",
-        limits.interval_tests,
-        longest=20,
+        lambda n: limits.writing(12 * n),
         longest_for_peer=0,
     ),
 }

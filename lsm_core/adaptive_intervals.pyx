@@ -1,56 +1,27 @@
-"""Means over windows and their variances, and Lepski's choice of an interval at each point.
+"""Lepski's choice of an interval at each point.
 
-No sum here is a difference of running sums, so a quiet stretch after a loud one keeps its digits.
+No sum of values is a difference of running sums, so a quiet stretch keeps its digits.
 """
 
+cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from lsm_core.checks cimport require
 from lsm_core.interrupts cimport count_work
-from lsm_core.simd cimport LSM_MAX_ENDS, LSM_MAX_TAPS, active_loops, lsm_intervals, lsm_loops
+from lsm_core.simd cimport LSM_MAX_ENDS, active_loops, lsm_intervals, lsm_loops
 
 
-cdef enum:
-    POINTS_AT_A_TIME = 128
+cdef struct Sums:
+    double value, variance, size
 
 
-def window_means(const double[::1] x, Py_ssize_t window, double[::1] out):
-    """out[t] = the mean of x over what lies inside it of `window` places from t - window // 2."""
-    cdef Py_ssize_t n = x.shape[0], before = window // 2, after = window - before - 1
-    cdef Py_ssize_t seam, t, place
-    cdef double total
-    require(out.shape[0] == n and window >= 1, "an output like the input and a window")
-    with nogil:
-        # Each window holds one seam, and is a sum backward from it plus one forward.
-        seam = 0
-        while seam < n + before and seam - after < n:
-            total = 0.0
-            for place in range(seam, max(seam - window, -before - 1), -1):
-                if 0 <= place < min(seam, n):
-                    total += x[place]
-                if place + before < n:
-                    out[place + before] = total
-            total = 0.0
-            for place in range(seam, min(seam + window, n + after)):
-                if place < n:
-                    total += x[place]
-                t = place - after
-                if t >= 0:
-                    out[t] = (out[t] + total) / (min(place + 1, n) - max(t - before, 0))
-            seam += window
-
-
-cdef struct Pair:
-    double value, variance
-
-
-cdef inline Pair range_sum(const Pair* tree, Py_ssize_t cells, Py_ssize_t start,
+cdef inline Sums range_sum(const Sums* tree, Py_ssize_t cells, Py_ssize_t start,
                            Py_ssize_t stop) noexcept nogil:
     """Node 0 holds zeros, and stands in for a branch that could not be predicted."""
-    cdef Pair total = Pair(0.0, 0.0)
+    cdef Sums total = Sums(0.0, 0.0, 0.0)
     cdef Py_ssize_t left, right
     start += cells
     stop += cells
@@ -58,17 +29,18 @@ cdef inline Pair range_sum(const Pair* tree, Py_ssize_t cells, Py_ssize_t start,
         left, right = start * (start & 1), (stop - 1) * (stop & 1)
         total.value += tree[left].value + tree[right].value
         total.variance += tree[left].variance + tree[right].variance
+        total.size += tree[left].size + tree[right].size
         start, stop = (start + 1) >> 1, stop >> 1
     return total
 
 
 cdef struct Rule:
     const lsm_loops* loops
-    const Pair* tree
+    const Sums* tree
     const int64_t* offsets
     const double* shrinkage
     const double* thresholds
-    Py_ssize_t cells, cell, length, offset_count, shortest
+    Py_ssize_t cells, offset_count, shortest
     double noisiest
     bint average
 
@@ -77,13 +49,14 @@ cdef struct Grid:
     # The ends of the intervals around one cell, which lies between end `centre` and the next.
     int count, centre
     Py_ssize_t ends[LSM_MAX_ENDS]
+    double sizes[LSM_MAX_ENDS]  # of the pieces between them
     int opened[LSM_MAX_ENDS]  # chosen intervals that start at an end, less those that stop
 
 
 cdef void lay_grid(const Rule* rule, Py_ssize_t here, Grid* grid, lsm_intervals* v) noexcept nogil:
     cdef Py_ssize_t i, end
     cdef int count = 0
-    cdef Pair piece
+    cdef Sums piece
     for i in range(rule.offset_count - 1, -1, -1):
         end = max(here - rule.offsets[i], 0)
         if count == 0 or end > grid.ends[count - 1]:
@@ -99,8 +72,14 @@ cdef void lay_grid(const Rule* rule, Py_ssize_t here, Grid* grid, lsm_intervals*
     for i in range(count - 1):
         piece = range_sum(rule.tree, rule.cells, grid.ends[i], grid.ends[i + 1])
         v.piece_value[i], v.piece_variance[i] = piece.value, piece.variance
+        grid.sizes[i] = piece.size
+    # Places count from the cell itself, so the sizes near it keep their digits.
+    v.place[grid.centre] = 0.0
+    for i in range(grid.centre, count - 1):
+        v.place[i + 1] = v.place[i] + grid.sizes[i]
+    for i in range(grid.centre - 1, -1, -1):
+        v.place[i] = v.place[i + 1] - grid.sizes[i]
     for i in range(count):
-        v.place[i] = min(grid.ends[i] * rule.cell, rule.length)
         v.value[i] = v.variance[i] = grid.opened[i] = 0
         v.floor[i], v.ceiling[i], v.least[i] = -INFINITY, INFINITY, INFINITY
         v.aside[i] = INFINITY
@@ -136,95 +115,143 @@ cdef void test_intervals(const Rule* rule, Grid* grid, lsm_intervals* v, int64_t
             grid.opened[i] = (grid.ends[i] == start[0]) - (grid.ends[i] == stop[0])
 
 
-cdef void pool(const Grid* grid, const lsm_intervals* v, double shrinkage, double* mean,
-               double* error) noexcept nogil:
+cdef struct Choice:
+    Py_ssize_t cell
+    int64_t start, stop
+    double mean, error, leverage
+
+
+cdef void take_mean(const Grid* grid, const lsm_intervals* v, double shrinkage,
+                    Choice* choice) noexcept nogil:
     """Weigh each piece by how many of the chosen intervals hold it."""
-    cdef double weight = 0.0, samples = 0.0, value = 0.0, variance = 0.0
+    cdef double weight = 0.0, size = 0.0, value = 0.0, variance = 0.0, own = 0.0
     cdef int i
     for i in range(grid.count - 1):
         weight += grid.opened[i]
-        samples += weight * (v.place[i + 1] - v.place[i])
+        size += weight * grid.sizes[i]
         value += weight * v.piece_value[i]
         variance += weight * weight * v.piece_variance[i]
-    mean[0], error[0] = value / samples, sqrt(variance * shrinkage) / samples
+        if i == grid.centre:
+            own = weight
+    choice.mean, choice.error = value / size, sqrt(variance * shrinkage) / size
+    choice.leverage = own / size
 
 
-def choose(const double[::1] values, const double[::1] variances, Py_ssize_t cell,
-           Py_ssize_t length, const int64_t[::1] offsets, Py_ssize_t shortest,
-           const double[::1] shrinkage, const double[::1] thresholds, double noisiest,
-           bint average, int64_t[:, ::1] limits, double[:, ::1] estimates):
-    """For each cell, the longest interval around it that agrees with all intervals inside it.
+cdef struct Search:
+    const Rule* rule
+    Grid grid
+    lsm_intervals entries
+    double tolerance
+    Py_ssize_t work
+    int64_t* limits
+    double* estimates
 
-    `values` and `variances` are sums over cells of `cell` samples, `length` samples in all.
-    Intervals end at the `offsets` from either edge of the cell, and have at least `shortest`
-    cells. One of k cells and n samples has the error sqrt(shrinkage[k] sum(variances)) / n, and
-    two agree if they meet when each mean is widened by thresholds[k] errors. One whose error is
-    over `noisiest` times that of a shorter one around the cell is refused as well. Of equal
-    intervals the earliest is taken, and if none is accepted, the shortest.
 
-    Fills `limits` with starts and stops in cells, and `estimates` with means and errors. With
-    `average` those are of all accepted intervals, weighted by their lengths.
+cdef int choose_at(Search* search, Py_ssize_t cell, Choice* choice) except -1 nogil:
+    choice.cell = cell
+    lay_grid(search.rule, cell, &search.grid, &search.entries)
+    test_intervals(search.rule, &search.grid, &search.entries, &choice.start, &choice.stop)
+    take_mean(&search.grid, &search.entries, search.rule.shrinkage[choice.stop - choice.start],
+              choice)
+    return count_work(&search.work, 4 * search.grid.count * search.grid.count)
+
+
+cdef inline void store(Search* search, Py_ssize_t cell, const Choice* choice) noexcept nogil:
+    cdef Py_ssize_t row = search.rule.cells
+    search.limits[cell], search.limits[row + cell] = choice.start, choice.stop
+    search.estimates[cell], search.estimates[row + cell] = choice.mean, choice.error
+    search.estimates[2 * row + cell] = choice.leverage
+
+
+cdef int fill_between(Search* search, const Choice* left, const Choice* right) except -1 nogil:
+    """The cells from the left choice's up to the right one's, which is left out."""
+    cdef Py_ssize_t middle = (left.cell + right.cell) // 2, cell
+    cdef Choice between
+    if middle == left.cell or (
+        right.start <= left.cell and right.cell < left.stop
+        and fabs(left.mean - right.mean) <= search.tolerance * min(left.error, right.error)
+    ):
+        for cell in range(left.cell, right.cell):
+            store(search, cell, left if cell <= middle else right)
+        return 0
+    choose_at(search, middle, &between)
+    fill_between(search, left, &between)
+    return fill_between(search, &between, right)
+
+
+@cython.final
+cdef class Intervals:
+    """The intervals of one series of cells, from which threads may choose at once.
+
+    `values`, `variances` and `sizes` are sums over each cell. Intervals end at the `offsets` from
+    either edge of a cell, and have at least `shortest` cells. One of k cells has the mean
+    sum(values) / sum(sizes) and the error sqrt(shrinkage[k] sum(variances)) / sum(sizes), and two
+    agree if they meet when each mean is widened by thresholds[k] errors.
     """
-    cdef Py_ssize_t cells = values.shape[0], i, work = 0
-    cdef lsm_intervals entries
-    cdef Grid grid
-    require(cells == variances.shape[0] == limits.shape[1] == estimates.shape[1]
-            and limits.shape[0] == estimates.shape[0] == 2, "two outputs of each kind a cell")
-    require(cell > 0 and (cells - 1) * cell < length <= cells * cell, "cells that tile the series")
-    require(shrinkage.shape[0] == thresholds.shape[0] > cells >= shortest > 0,
-            "a shrinkage and a threshold for each length")
-    require(cells < 2147483647, "fewer cells")
-    require(0 < offsets.shape[0] <= LSM_MAX_ENDS // 2 and offsets[0] == 0, "offsets from 0")
-    for i in range(1, offsets.shape[0]):
-        require(offsets[i - 1] < offsets[i] <= cells, "ascending offsets within the series")
-    cdef Pair* tree = <Pair*>PyMem_Malloc(2 * cells * sizeof(Pair))
-    if tree == NULL:
-        raise MemoryError()
-    cdef Rule rule = Rule(active_loops(), tree, &offsets[0], &shrinkage[0], &thresholds[0], cells,
-                          cell, length, offsets.shape[0], shortest, noisiest, average)
-    try:
+
+    cdef Rule rule
+    cdef Sums* tree
+    cdef object tables  # keeps alive what the rule points to
+
+    def __cinit__(self, const double[::1] values, const double[::1] variances,
+                  const double[::1] sizes, const int64_t[::1] offsets, Py_ssize_t shortest,
+                  const double[::1] shrinkage, const double[::1] thresholds, double noisiest,
+                  bint average):
+        cdef Py_ssize_t cells = values.shape[0], i
+        require(cells == variances.shape[0] == sizes.shape[0], "a variance and a size a cell")
+        require(shrinkage.shape[0] == thresholds.shape[0] > cells >= shortest > 0,
+                "a shrinkage and a threshold for each length")
+        require(cells < 2147483647, "fewer cells")
+        require(0 < offsets.shape[0] <= LSM_MAX_ENDS // 2 and offsets[0] == 0, "offsets from 0")
+        for i in range(1, offsets.shape[0]):
+            require(offsets[i - 1] < offsets[i] <= cells, "ascending offsets within the series")
+        cdef Sums* tree = <Sums*>PyMem_Malloc(2 * cells * sizeof(Sums))
+        if tree == NULL:
+            raise MemoryError()
+        self.tree, self.tables = tree, (offsets, shrinkage, thresholds)
+        self.rule = Rule(active_loops(), tree, &offsets[0], &shrinkage[0], &thresholds[0], cells,
+                         offsets.shape[0], shortest, noisiest, average)
         with nogil:
-            memset(&entries, 0, sizeof(entries))
-            tree[0] = Pair(0.0, 0.0)
+            tree[0] = Sums(0.0, 0.0, 0.0)
             for i in range(cells):
-                tree[cells + i] = Pair(values[i], variances[i])
+                tree[cells + i] = Sums(values[i], variances[i], sizes[i])
             for i in range(cells - 1, 0, -1):
-                tree[i] = Pair(tree[2 * i].value + tree[2 * i + 1].value,
-                               tree[2 * i].variance + tree[2 * i + 1].variance)
-            for i in range(cells):
-                lay_grid(&rule, i, &grid, &entries)
-                test_intervals(&rule, &grid, &entries, &limits[0, i], &limits[1, i])
-                pool(&grid, &entries, shrinkage[limits[1, i] - limits[0, i]], &estimates[0, i],
-                     &estimates[1, i])
-                count_work(&work, 4 * grid.count * grid.count)
-    finally:
-        PyMem_Free(tree)
+                tree[i] = Sums(tree[2 * i].value + tree[2 * i + 1].value,
+                               tree[2 * i].variance + tree[2 * i + 1].variance,
+                               tree[2 * i].size + tree[2 * i + 1].size)
 
+    def __dealloc__(self):
+        PyMem_Free(self.tree)
 
-def quadratic_forms(const double[:, :, ::1] forms, const double[:, ::1] points,
-                    double[:, ::1] out):
-    """out[j, t] = s' forms[j] s with s = points[:, t], or 0 if rounding makes it negative."""
-    cdef const lsm_loops* loops = active_loops()
-    cdef const double* rows[LSM_MAX_TAPS]
-    cdef double products[POINTS_AT_A_TIME]
-    cdef Py_ssize_t size = points.shape[0], start = 0, count, j, k, t
-    require(forms.shape[1] == forms.shape[2] == size and 0 < size <= LSM_MAX_TAPS,
-            "square forms that match the points")
-    require(out.shape[0] == forms.shape[0] and out.shape[1] == points.shape[1],
-            "an output for each form and point")
-    with nogil:
-        while start < points.shape[1]:
-            count = min(<Py_ssize_t>POINTS_AT_A_TIME, points.shape[1] - start)
-            for k in range(size):
-                rows[k] = &points[k, start]
-            for j in range(forms.shape[0]):
-                for t in range(count):
-                    out[j, start + t] = 0.0
-                for k in range(size):
-                    loops.convolve(rows, &forms[j, k, 0], <int>size, count, products)
-                    for t in range(count):
-                        out[j, start + t] += rows[k][t] * products[t]
-                for t in range(count):
-                    if out[j, start + t] < 0:
-                        out[j, start + t] = 0.0
-            start += count
+    def choose(self, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t stride, double tolerance,
+               int64_t[:, ::1] limits, double[:, ::1] estimates):
+        """For those cells, the longest interval around each that agrees with all inside it.
+
+        One whose error is over `noisiest` times that of a shorter one around the cell is refused
+        as well. Of equal intervals the earliest is taken, and if none is accepted, the shortest.
+
+        The choice is made every `stride` cells. Two neighbouring choices serve the cells between
+        them if each interval holds the other's cell and their means are within `tolerance`
+        errors. Otherwise a choice is made halfway, and so on.
+
+        Fills `limits` with starts and stops in cells, and `estimates` with means, errors and the
+        weights of the cell's own value. With `average` those are of all accepted intervals,
+        weighted by their lengths.
+        """
+        cdef Py_ssize_t cells = self.rule.cells, last = min(stop, cells - 1)
+        cdef Search search
+        cdef Choice left, right
+        require(limits.shape[0] == 2 and estimates.shape[0] == 3
+                and limits.shape[1] == estimates.shape[1] == cells, "five outputs a cell")
+        require(0 <= start < stop <= cells and 0 < stride <= cells, "cells of the series")
+        memset(&search, 0, sizeof(search))
+        search.rule, search.tolerance = &self.rule, tolerance
+        search.limits, search.estimates = &limits[0, 0], &estimates[0, 0]
+        with nogil:
+            choose_at(&search, start, &left)
+            while left.cell < last:
+                choose_at(&search, min(left.cell + stride, last), &right)
+                fill_between(&search, &left, &right)
+                left = right
+            if stop == cells:
+                store(&search, last, &left)

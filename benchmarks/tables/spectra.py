@@ -37,6 +37,43 @@ OTHERS = {
 }
 
 
+def seasons(cycles, ratio, phase=0.0):
+    return lambda u: ratio ** (np.sin(2 * np.pi * cycles * u + phase) / 2)
+
+
+def swinging(powers, swing):
+    return lambda u: {j: power * swing(u) for j, power in enumerate(powers, 1)}
+
+
+WHITE = 0.5 ** np.arange(1, 9)
+# No constant of the estimator was chosen on these or the next.
+SHARED = {
+    "white, 3 seasons of 4 to 1": swinging(WHITE, seasons(3, 4, 1.0)),
+    "white, 10 seasons of 5 to 1": swinging(WHITE, seasons(10, 5, 2.0)),
+    "white, 20 seasons of 10 to 1": swinging(WHITE, seasons(20, 10)),
+    "white, one arch": swinging(WHITE, lambda u: 1 + 3 * np.sin(np.pi * u) ** 2),
+    "white, tenfold growth": swinging(WHITE, lambda u: 10**u),
+    "equal levels, 8 seasons of 5 to 1": swinging([1] * 5, seasons(8, 5, 0.5)),
+    "red, 5 seasons of 3 to 1": swinging([0.2, 0.5, 1, 2, 2, 1], seasons(5, 3, 4.0)),
+    "equal levels, quickening": swinging([1] * 4, lambda u: seasons(8, 6)(u**2)),
+}
+UNTUNED = {
+    "seasons, and level 2 jumps": lambda u: {
+        j: seasons(7, 4)(u) * (1 + 5 * (j == 2) * (u < 0.35)) for j in range(1, 5)
+    },
+    "seasons at levels 1-2, level 5 steady": lambda u: {
+        **dict.fromkeys([1, 2], seasons(5, 6)(u)),
+        5: 2,
+    },
+    "opposite seasons": lambda u: {1: seasons(3, 5)(u), 3: seasons(3, 5, np.pi)(u)},
+    "level 4 alone in white noise": lambda u: {
+        j: 0.5**j + (j == 4) * between(u, 0.3, 0.65) for j in range(1, 9)
+    },
+    "all levels drop": swinging([1, 1, 0.5, 0.5], lambda u: 1 - 0.8 * (u > 0.27)),
+    "two levels swap": lambda u: {1: 0.3 + 2 * (u < 0.55), 2: 0.3 + 2 * (u >= 0.55)},
+}
+
+
 def as_array(spectrum, length):
     """With all the levels that the length holds."""
     power = np.zeros((length.bit_length() - 1, length))

@@ -4,33 +4,90 @@ import numpy as np
 
 import lsmemory as lsm
 from lsmemory.spectrum._model import spectrum_model
+from lsmemory.spectrum._periodogram import window_means
 from lsmemory.spectrum._sparsity import mean_variances
 from lsmemory.transforms._filter_bank import filter_bank
 from tables.shared import share
-from tables.spectra import HARD_JUMPS, JUMPS, OTHERS, as_array, between
+from tables.spectra import HARD_JUMPS, JUMPS, OTHERS, SHARED, UNTUNED, as_array, between
 from tables.wavethresh import ewspec
+
+
+def best_window(raw, truth):
+    """The least error of the windows 16, 23, 32, ... on an unsmoothed estimate, and that window."""
+    n = truth.shape[-1]
+
+    def error(window):
+        means = [window_means(values, window) for values in raw.reshape(-1, n)]
+        return np.mean((np.reshape(means, raw.shape) - truth) ** 2)
+
+    windows = np.rint(2 ** np.arange(4, np.log2(n) + 1.1, 0.5)).astype(int).tolist()
+    return min((error(window), window) for window in windows)
+
+
+def coverage(fit, truth):
+    """Of the local variance and of the autocovariance at lag 1."""
+    found = fit.local_autocovariance_interval(1)
+    wavelets = [lsm.autocorrelation_wavelet("haar", j, max_lag=1)[1:] for j in fit.levels.tolist()]
+    true = np.transpose(wavelets) @ truth
+    return [share(lag) for lag in ((found.lower <= true) & (true <= found.upper)).swapaxes(0, 1)]
 
 
 def spectrum_error():
     yield [
-        *("n", "spectrum", "error", "to ewspec", "to best window", "the same, longest only"),
-        *("best window", "within 1.96 stderr"),
+        *("n", "spectrum", "error", "to levels alone", "to best window", "the same, longest only"),
+        *("best window", "within 1.96 stderr", "variance covered", "lag 1 covered"),
     ]
     for n, runs in (1024, 60), (4096, 30):
-        for name, spectrum in (JUMPS | HARD_JUMPS | OTHERS).items():
+        for name, spectrum in (JUMPS | HARD_JUMPS | OTHERS | UNTUNED).items():
             truth = as_array(spectrum, n)
             x = lsm.simulate.lsw(truth, size=runs, rng=n)
-
-            def error(x=x, truth=truth, **options):
-                return np.mean((lsm.evolutionary_spectrum(x, **options).spectrum - truth) ** 2)
-
-            windows = np.rint(2 ** np.arange(4, np.log2(n) + 1.1, 0.5)).astype(int).tolist()
-            best, window = min((error(smoothing=window), window) for window in windows)
-            ours, peer = error(), np.mean((ewspec(x)[0] - truth) ** 2)
-            fit = lsm.evolutionary_spectrum(x)
+            fit, alone, longest, raw = (
+                lsm.evolutionary_spectrum(x, **options)
+                for options in ({}, {"pool": False}, {"average": False}, {"smoothing": None})
+            )
+            ours, alone, longest = (
+                np.mean((f.spectrum - truth) ** 2) for f in (fit, alone, longest)
+            )
+            best, window = best_window(raw.spectrum, truth)
             inside = (np.abs(fit.spectrum - truth) < 1.96 * fit.stderr)[:, :5]
-            ratios = ours / peer, ours / best, error(average=False) / best
-            yield [n, name, f"{ours:.2g}", *(f"{r:.2f}" for r in ratios), window, share(inside)]
+            ratios = (f"{ratio:.2f}" for ratio in (ours / alone, ours / best, longest / best))
+            yield [n, name, f"{ours:.2g}", *ratios, window, share(inside), *coverage(fit, truth)]
+
+
+def spectrum_swing():
+    yield [
+        *("n", "spectrum", "to best window", "the same, levels alone", "best window"),
+        *("variance covered", "lag 1 covered", "variance covered by that window"),
+    ]
+    for n, runs in (1024, 30), (4096, 15):
+        for name, spectrum in SHARED.items():
+            truth = as_array(spectrum, n)
+            x, variance = lsm.simulate.lsw(truth, size=runs, rng=n + 1), truth.sum(axis=0)
+            fit, alone = (lsm.evolutionary_spectrum(x, pool=pool) for pool in (True, False))
+            raw = lsm.evolutionary_spectrum(x, smoothing=None).local_variance
+            best, window = best_window(raw, variance)
+            ratios = (
+                f"{np.mean((f.local_variance - variance) ** 2) / best:.2f}" for f in (fit, alone)
+            )
+            fixed = coverage(lsm.evolutionary_spectrum(x, smoothing=window), truth)[0]
+            yield [n, name, *ratios, window, *coverage(fit, truth), fixed]
+
+
+def spectrum_ewspec():
+    yield ["spectra", "least", "median", "greatest"]
+    groups = {
+        "clear jumps": JUMPS,
+        "small or brief jumps": HARD_JUMPS,
+        "smooth or constant": OTHERS,
+    }
+    for name, spectra in groups.items():
+        truth = np.array([as_array(spectrum, 1024) for spectrum in spectra.values()])
+        x = np.vstack([lsm.simulate.lsw(power, size=10, rng=1024) for power in truth])
+        ours, peer = (
+            np.mean((found.reshape(len(truth), 10, 10, -1) - truth[:, None]) ** 2, axis=(1, 2, 3))
+            for found in (lsm.evolutionary_spectrum(x).spectrum, ewspec(x)[0])
+        )
+        yield [name, *(f"{ratio:.2f}" for ratio in np.percentile(ours / peer, [0, 50, 100]))]
 
 
 def spectrum_threshold():
@@ -38,7 +95,10 @@ def spectrum_threshold():
     yield ["n", *(f"threshold {threshold}" for threshold in thresholds)]
     for n in 2**8, 2**10, 2**12, 2**14, 2**16:
         x = np.random.default_rng(n).standard_normal((max(2**18 // n, 16), n))
-        fits = (lsm.evolutionary_spectrum(x, threshold=threshold) for threshold in thresholds)
+        fits = (
+            lsm.evolutionary_spectrum(x, threshold=threshold, pool=False)
+            for threshold in thresholds
+        )
         yield [n, *(share((fit.stop - fit.start)[:, :4] / n) for fit in fits)]
 
 
@@ -102,4 +162,11 @@ def sparsity_rates():
         yield [name, *normal, share(bound)]
 
 
-TABLES = [spectrum_error, spectrum_threshold, spectrum_variance, sparsity_rates]
+TABLES = [
+    spectrum_error,
+    spectrum_swing,
+    spectrum_ewspec,
+    spectrum_threshold,
+    spectrum_variance,
+    sparsity_rates,
+]

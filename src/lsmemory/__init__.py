@@ -55,6 +55,7 @@ _MODULES = {
     "autocorrelation_wavelet": "spectrum._autocorrelation",
     "gram_matrix": "spectrum._autocorrelation",
     "evolutionary_spectrum": "spectrum._evolutionary",
+    "LocalCovariance": "spectrum._local_covariance",
     "EvolutionarySpectrum": "spectrum._result",
     "sparsity_by_level": "spectrum._sparsity",
     "sparsity_test": "spectrum._sparsity",

@@ -19,11 +19,13 @@ from lsm_core import (
     periodogram,
     ranges,
     shift_contrast,
+    spectrum_means,
     steps,
     student_mixture,
     volatility,
     wavelet_energy,
     wavelet_fit,
+    wavelet_periodogram,
     wavelet_products,
     wavelet_transform,
     window_sums,
@@ -138,11 +140,25 @@ def mixture():
             ROWS[0], None, None, G, ONE, 50 * ONE, Z(1), Z((2, 1))
         ),
         lambda: block_whittle.fit(Z((1, 4, 5)), Z(5), Z((3, 2)), Z((1, 2)), Z(1, np.uint8)),
-        lambda: adaptive_intervals.window_means(Z(5), 2, Z(4)),
-        lambda: adaptive_intervals.quadratic_forms(Z((2, 2, 2)), Z((3, 5)), Z((2, 5))),
-        lambda: adaptive_intervals.choose(
-            Z(2), Z(2), 4, 8, 0 * ONE, 1, Z(2), Z(2), 2.0, True, Z((2, 2), int), Z((2, 2))
+        lambda: adaptive_intervals.Intervals(Z(2), Z(2), Z(2), 0 * ONE, 1, Z(2), Z(2), 2.0, True),
+        lambda: adaptive_intervals.Intervals(*Z((3, 2)), 0 * ONE, 1, *Z((2, 3)), 2.0, True).choose(
+            0, 3, 1, 0.5, Z((2, 2), np.int64), Z((3, 2))
         ),
+        lambda: spectrum_means.cell_sums(Z((1, 9)), 4, Z((1, 2))),
+        lambda: spectrum_means.quadratic_forms(Z((2, 2, 2)), Z((3, 5)), Z((2, 5))),
+        lambda: spectrum_means.regroup(Z(3), 4, Z(8), 5, 9, Z(2)),
+        lambda: spectrum_means.smooth_twice(Z(5), Z(5), 3, Z((2, 5)), Z(5), Z(5)),
+        lambda: spectrum_means.spread_choices(
+            Z((2, 2)), Z((2, 2), np.int64), 3, *Z((2, 8)), *Z((2, 8), np.int32)
+        ),
+        lambda: spectrum_means.apply_swing(
+            Z(2), Z(1), Z((2, 2), np.int64), 4, *Z((2, 8)), *Z((2, 8), np.int32)
+        ),
+        lambda: spectrum_means.window_errors(Z(2), 4, 5, Z(2), Z(8)),
+        lambda: spectrum_means.window_means(Z(5), 2, Z(4)),
+        lambda: spectrum_means.window_ratios(Z((1, 5)), Z(4), ONE, Z(5), Z((1, 5))),
+        lambda: wavelet_periodogram.correct(Z((2, 2)), 0, 9, Z((2, 8))),
+        lambda: wavelet_periodogram.squares(Z(2), ONE, Z(8), 0, 1, True, 0, 8, Z(8), Z((1, 8))),
         lambda: model_average.weigh(
             *[Z((1, 2, 16))] * 3, *Z((3, 16)), 0, 1, 1, Z(2), Z(2), *Z((3, 16)), Z(2)
         ),

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tables.spectra import JUMPS, as_array
 
 import lsmemory as lsm
-from lsm_core import adaptive_intervals
+from lsm_core import spectrum_means
 
 X = lsm.simulate.lsw({1: lambda u: 4.0 * (u > 0.4), 3: 1}, 157, rng=0)
 
@@ -15,6 +15,7 @@ X = lsm.simulate.lsw({1: lambda u: 4.0 * (u > 0.4), 3: 1}, 157, rng=0)
     "options",
     [
         {},
+        {"pool": False},
         {"average": False, "threshold": 0.1, "levels": 3},
         {"smoothing": 20},
         {"smoothing": 10**20, "levels": 1},
@@ -26,6 +27,30 @@ def test_equals_reference(simd, wavelet, options):
     assert_same_result(lsm.evolutionary_spectrum(X, wavelet, **options), expected, 1e-9)
 
 
+@pytest.mark.parametrize("window", [2, 75, 150, 1000])
+def test_errors_of_a_window_equal_the_reference_across_pilot_cells(simd, rng, window):
+    x, options = rng.standard_normal(611), {"levels": 2, "smoothing": window}
+    expected = lsm.reference.evolutionary_spectrum(x, **options)
+    assert_same_result(lsm.evolutionary_spectrum(x, **options), expected, 1e-9)
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "reflection"])
+def test_tiles_join_without_a_seam(rng, boundary):
+    x = rng.standard_normal(70_001)
+    s = lsm.evolutionary_spectrum(x, "d4", 3, smoothing=None, boundary=boundary)
+    w = lsm.modwt(x, "d4", 3, boundary=boundary).aligned().details[:, : len(x)]
+    assert_allclose(lsm.gram_matrix("d4", 3) @ s.spectrum, w**2 * [[2], [4], [8]], atol=1e-12)
+
+
+@pytest.mark.parametrize("smoothing", ["adaptive", 100])
+def test_threads_on_one_long_series_change_nothing(rng, smoothing):
+    x = rng.standard_normal(70_001) * np.linspace(1, 2, 70_001)
+    one, three = (
+        lsm.evolutionary_spectrum(x, levels=4, smoothing=smoothing, workers=k) for k in (1, 3)
+    )
+    assert_same_result(one, three, 0)
+
+
 @pytest.mark.parametrize("n", [2, 3, 5, 8, 33])
 def test_any_length(rng, n):
     x = rng.standard_normal(n)
@@ -35,7 +60,7 @@ def test_any_length(rng, n):
 def test_window_means_of_every_width_keep_a_quiet_stretch(rng):
     x, out = rng.random(37) * np.repeat([1e30, 1], [9, 28]), np.empty(37)
     for window in range(1, 80):
-        adaptive_intervals.window_means(x, window, out)
+        spectrum_means.window_means(x, window, out)
         starts = np.arange(37) - window // 2
         assert_allclose(out, [x[max(t, 0) : t + window].mean() for t in starts], rtol=1e-14)
 
@@ -119,6 +144,9 @@ def test_plot_puts_levels_up_and_time_across():
         ({"smoothing": 0.2}, TypeError, "window in samples"),
         ({"smoothing": 0}, ValueError, "at least 1"),
         ({"smoothing": 50, "threshold": 1}, ValueError, "belong to"),
+        ({"smoothing": 50, "pool": True}, ValueError, "pool=True needs"),
+        ({"average": False, "pool": True}, ValueError, "pool=True needs"),
+        ({"pool": "yes"}, TypeError, "pool"),
         ({"threshold": 0}, ValueError, "positive"),
         ({"boundary": "zero"}, ValueError, "'periodic', 'reflection'"),
     ],

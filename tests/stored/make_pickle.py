@@ -34,6 +34,7 @@ results = [
     fit.curve([0, 1]),
     fit.bootstrap(39, rng=0),
     lsm.evolutionary_spectrum(short),
+    lsm.evolutionary_spectrum(short).local_autocovariance_interval(1),
     lsm.sparsity_by_level(x),
     lsm.stationarity_test(x),
     lsm.local_whittle([x[0], few]),

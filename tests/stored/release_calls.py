@@ -124,7 +124,8 @@ CALLS = {
         *map(applied, [lsm.stationarity_test, lsm.modwt, lsm.mra]),
         applied(lsm.wavelet_covariance, y=GRID[0].drop_vars("site", errors="ignore")),
         applied(lsm.tv_local_whittle, order=1, at=AT),
-        applied(lsm.evolutionary_spectrum, levels=2),
+        # Corrected: by default the levels pool their evidence, and here they find a shared swing.
+        applied(lsm.evolutionary_spectrum, levels=2, pool=False),
         applied(lsm.sparsity_test, level=2),
         applied(lsm.block_periodogram, block_length=50),
         applied(lsm.fractional_difference, d=0.3),

@@ -33,7 +33,7 @@ class InputLayoutWarning(LsmemoryWarning):
 
 
 class NegativeVarianceWarning(LsmemoryWarning):
-    """With gaps, an unbiased estimate of a variance came out at or below zero."""
+    """An unbiased estimate of a variance with gaps, or of a level's power, is not positive."""
 
 
 class PoorFitWarning(LsmemoryWarning):

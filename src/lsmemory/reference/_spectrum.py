@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import combinations
 from typing import Literal
 
 import numpy as np
@@ -14,11 +13,13 @@ from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import on_filled_spans
 from lsmemory._typing import DurationLike, Floats, LevelsLike, WaveletLike
 from lsmemory.reference._filling import FOR_SPECTRUM
+from lsmemory.reference._spectrum_intervals import Fit, fit_intervals, follows_swing, shared_swing
+from lsmemory.spectrum import _rules as rules
 from lsmemory.spectrum._autocorrelation import plan_autocorrelation
 from lsmemory.spectrum._model import spectrum_model
 from lsmemory.spectrum._plan import SpectrumPlan, plan_spectrum, plan_transform
-from lsmemory.spectrum._result import EvolutionarySpectrum, spectrum_result
-from lsmemory.spectrum._rules import NOISIEST, interval_grid, pilot_rule
+from lsmemory.spectrum._report import Estimates, empty_estimates, spectrum_result
+from lsmemory.spectrum._result import EvolutionarySpectrum
 from lsmemory.transforms._filter_bank import FilterBank, filter_bank
 from lsmemory.transforms._plans import ModwtPlan
 
@@ -48,6 +49,7 @@ def evolutionary_spectrum(
     smoothing: Literal["adaptive"] | int | None = "adaptive",
     threshold: float | None = None,
     average: bool = True,
+    pool: bool | None = None,
     boundary: Literal["periodic", "reflection"] = "reflection",
     dt: DurationLike | None = None,
     axis: int = -1,
@@ -59,21 +61,12 @@ def evolutionary_spectrum(
     def analyse(series: Series) -> EvolutionarySpectrum:
         transform = plan_transform(series, wavelet, levels, boundary)
         plan = plan_spectrum(
-            series, transform, smoothing=smoothing, threshold=threshold, average=average
+            series, transform, smoothing=smoothing, threshold=threshold, average=average, pool=pool
         )
-        bank, depth = transform.bank, transform.depth
-        gains = squared_gains(bank, depth, 4 * bank.width(depth))
-        corrected_gains = correction(bank, depth) @ gains
-        out = np.full((4, series.count, depth, series.length), np.nan)
+        out = empty_estimates(series, plan)
         for row in series.complete_rows:
-            periodogram = corrected_periodogram(transform, series.normalised()[row])
-            local_spectra = gains.T @ pilot(periodogram, plan.window)
-            densities = 2 * corrected_gains**2 @ local_spectra**2 / gains.shape[1]
-            smooth = _adaptive if plan.window is None else _fixed
-            for j in range(depth):
-                out[:, row, j] = smooth(plan, j + 1, periodogram[j], densities[j])
-        limits = np.nan_to_num(out[2:]).astype(np.int64) if plan.window is None else None
-        return spectrum_result(series, plan, out[0], out[1], limits)
+            _estimate(plan, series.normalised()[row], out, row)
+        return spectrum_result(series, plan, out)
 
     return on_filled_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_SPECTRUM)
 
@@ -110,7 +103,7 @@ def corrected_periodogram(plan: ModwtPlan, x: Floats) -> Floats:
 def pilot(periodogram: Floats, smoothing: int | None = None) -> Floats:
     """By level and sample."""
     depth, length = periodogram.shape
-    cell, windows = pilot_rule(length, depth, smoothing)
+    cell, windows = rules.pilot_rule(length, depth, smoothing)
     means = [
         [
             values[max(c - window // 2, 0) * cell : (c - window // 2 + window) * cell].mean()
@@ -121,6 +114,35 @@ def pilot(periodogram: Floats, smoothing: int | None = None) -> Floats:
     return np.repeat(means, cell, axis=1)[:, :length]
 
 
+def _estimate(plan: SpectrumPlan, x: Floats, out: Estimates, row: int) -> None:
+    model, n = spectrum_model(plan.transform.bank, plan.transform.depth), len(x)
+    levels, periodogram = range(1, model.depth + 1), corrected_periodogram(plan.transform, x)
+    densities = _densities(plan, pilot(periodogram, plan.window))
+    errors = np.sqrt(densities.sum(axis=1) * [model.shrinkage(j, n) for j in levels])
+    out.scores[row] = periodogram.sum(axis=1) / np.where(errors > 0, errors, np.inf)
+    if out.limits is None:
+        for j in levels:
+            fit = _fixed(plan, j, periodogram[j - 1], densities[j - 1])
+            out.spectrum[row, j - 1], out.stderr[row, j - 1] = fit
+        return
+    fit = _adaptive(plan, periodogram, np.ones(n), plan.threshold)
+    if out.swing is not None and (found := _under_swing(plan, x, periodogram, fit)):
+        fit, out.swing[:, row], out.follows[row] = found
+    out.spectrum[row], out.stderr[row] = fit.mean, fit.error
+    out.limits[:, row] = fit.start, fit.stop
+
+
+def _gains(plan: SpectrumPlan) -> Floats:
+    bank, depth = plan.transform.bank, plan.transform.depth
+    return squared_gains(bank, depth, 4 * bank.width(depth))
+
+
+def _densities(plan: SpectrumPlan, spectrum: Floats) -> Floats:
+    gains = _gains(plan)
+    corrected_gains = correction(plan.transform.bank, plan.transform.depth) @ gains
+    return np.asarray(2 * corrected_gains**2 @ (gains.T @ spectrum) ** 2 / gains.shape[1])
+
+
 def _fixed(plan: SpectrumPlan, level: int, values: Floats, density: Floats) -> Floats:
     model = spectrum_model(plan.transform.bank, plan.transform.depth)
     starts, stops = plan.window_limits()
@@ -128,37 +150,50 @@ def _fixed(plan: SpectrumPlan, level: int, values: Floats, density: Floats) -> F
         [(values[a:b].mean(), density[a:b].mean()) for a, b in zip(starts, stops, strict=True)]
     )
     variances = densities * model.shrinkage(level, stops - starts) / (stops - starts)
-    return np.array([means, np.sqrt(variances), starts, stops])
+    return np.array([means, np.sqrt(variances)])
 
 
-def _adaptive(plan: SpectrumPlan, level: int, values: Floats, density: Floats) -> Floats:
-    model, n = spectrum_model(plan.transform.bank, plan.transform.depth), len(values)
-    grid, t, out = interval_grid(n, level, plan.threshold), np.arange(n), np.empty((4, n))
-    for here in range(grid.cells):
-        ends = np.clip([*(here - grid.offsets), *(here + 1 + grid.offsets)], 0, grid.cells)
-        pairs = combinations(np.unique(ends), 2)
-        a, b = np.transpose([pair for pair in pairs if pair[1] - pair[0] >= grid.shortest])
-        members = (a[:, None] <= t // grid.cell) & (t // grid.cell < b[:, None])
-        sizes, shrinkage = (
-            members.sum(1),
-            model.shrinkage(level, np.minimum((b - a) * grid.cell, n)),
+def _adaptive(plan: SpectrumPlan, periodogram: Floats, swing: Floats, threshold: float) -> Fit:
+    """By level and sample, relative to the swing."""
+    model, n = spectrum_model(plan.transform.bank, plan.transform.depth), len(swing)
+    relative = pilot(periodogram) / pilot(np.broadcast_to(swing, periodogram.shape))
+    densities, fits = _densities(plan, relative * swing), []
+    for level, (values, density) in enumerate(zip(periodogram, densities, strict=True), 1):
+        grid = rules.interval_grid(n, level, threshold)
+        shrinkage = model.shrinkage(level, np.minimum(np.arange(grid.cells + 1) * grid.cell, n))
+        stride = rules.level_stride(n, grid.cell) if plan.pool else 1
+        fits.append(fit_intervals(values, density, swing, grid, shrinkage, stride, plan.average))
+    return Fit(*np.swapaxes(fits, 0, 1))
+
+
+def _under_swing(
+    plan: SpectrumPlan, x: Floats, periodogram: Floats, alone: Fit
+) -> tuple[Fit, Floats, list[bool]] | None:
+    """The fit, the swing with its error and who follows it, if that beats the levels `alone`."""
+    gains, count = _gains(plan), min(rules.POOLED_LEVELS, len(periodogram))
+    raw = np.array([coefficients(plan.transform, x, j + 1) ** 2 for j in range(count)])
+    means, weights = raw.mean(axis=1, keepdims=True), rules.pooling_weights(count)
+    if len(x) <= rules.SWING_CELL or means.min() <= rules.SILENT_LEVEL:
+        return None
+    relative_gains = gains[:count] / means
+    gaussian = 2 * np.mean((weights @ relative_gains * (periodogram.mean(axis=1) @ gains)) ** 2)
+    swing = shared_swing(raw / means, weights, gaussian, plan.threshold)
+    if swing.factor is None:
+        return None
+    fit = _adaptive(plan, periodogram, swing.factor, plan.threshold * rules.THRESHOLD_UNDER_SWING)
+    error = np.hypot(fit.error * swing.factor, fit.mean * swing.stderr)
+    start, stop = np.maximum(fit.start, swing.limits[0]), np.minimum(fit.stop, swing.limits[1])
+    fit = fit._replace(mean=fit.mean * swing.factor, error=error, start=start, stop=stop)
+    follows = [
+        follows_swing(
+            values, j + 1, Fit(*np.array(alone)[:, j]), Fit(*np.array(fit)[:, j]), plan.threshold
         )
-        q, sigma = members @ values / sizes, np.sqrt(members @ density * shrinkage) / sizes
-        margin = grid.thresholds[b - a] * sigma
-        inside = (a[:, None] <= a) & (b <= b[:, None])
-        agree = np.abs(q[:, None] - q) <= margin[:, None] + margin
-        candidate = (a <= here) & (here < b)
-        steadier = candidate & (sigma[:, None] > NOISIEST * sigma)
-        accepted = candidate & (agree & ~steadier | ~inside).all(axis=1)
-        best = np.argmax(np.where(accepted, b - a, np.where(candidate, a - b, -np.inf)))
-        weights = (
-            members[accepted].sum(axis=0) if plan.average and accepted.any() else members[best]
-        )
-        weights = weights / weights.sum()
-        out[:, t // grid.cell == here] = [
-            [weights @ values],
-            [np.sqrt(weights**2 @ density * shrinkage[best])],
-            [a[best] * grid.cell],
-            [min(b[best] * grid.cell, n)],
-        ]
-    return out
+        for j, values in enumerate(periodogram)
+    ]
+    fit = Fit(*np.where(np.array(follows)[:, None], fit, alone))
+    expectation = relative_gains @ gains.T / gains.shape[1]
+    gain = swing.misfit(expectation @ alone.mean) - swing.misfit(expectation @ fit.mean)
+    saved = alone.leverage[:count].sum() - fit.leverage[:count].sum()
+    if not (any(follows) and rules.swing_pays(gain / swing.unit, swing.dof, saved)):
+        return None
+    return fit, np.array([swing.factor, swing.stderr]), follows

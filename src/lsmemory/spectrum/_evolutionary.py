@@ -1,32 +1,22 @@
-"""Estimators of the evolutionary wavelet spectrum."""
+"""The estimator of the evolutionary wavelet spectrum."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, Literal
+from typing import Literal
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from lsm_core import adaptive_intervals
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import FOR_SPECTRUM, on_filled_spans
-from lsmemory._runtime.threads import for_rows
-from lsmemory._typing import DurationLike, Floats, Ints, LevelsLike, WaveletLike
-from lsmemory.spectrum._model import SpectrumModel, spectrum_model
-from lsmemory.spectrum._periodogram import (
-    corrected_periodogram,
-    pilot_spectrum,
-    variance_densities,
-    window_means,
-)
+from lsmemory._runtime.threads import TASK_SIZE, for_rows
+from lsmemory._typing import DurationLike, LevelsLike, WaveletLike
+from lsmemory.spectrum._adaptive import smooth_adaptively
+from lsmemory.spectrum._fixed import smooth_by_window
+from lsmemory.spectrum._periodogram import raw_periodogram
 from lsmemory.spectrum._plan import SpectrumPlan, plan_spectrum, plan_transform
-from lsmemory.spectrum._result import EvolutionarySpectrum, spectrum_result
-from lsmemory.spectrum._rules import NOISIEST, interval_grid
-
-# From one level's periodogram and variance density to its estimates, errors and any limits.
-_Smoother = Callable[[Floats, Floats], tuple[Floats, Floats, NDArray[Any] | None]]
+from lsmemory.spectrum._report import Estimates, empty_estimates, spectrum_result
+from lsmemory.spectrum._result import EvolutionarySpectrum
 
 
 def evolutionary_spectrum(
@@ -37,6 +27,7 @@ def evolutionary_spectrum(
     smoothing: Literal["adaptive"] | int | None = "adaptive",
     threshold: float | None = None,
     average: bool = True,
+    pool: bool | None = None,
     boundary: Literal["periodic", "reflection"] = "reflection",
     dt: DurationLike | None = None,
     axis: int = -1,
@@ -66,6 +57,10 @@ def evolutionary_spectrum(
     average : bool
         Whether to average all accepted intervals, weighted by their lengths. False takes only
         the longest, as the paper does, and on jumps has up to twice the mean squared error.
+    pool : bool, optional
+        Whether the levels pool their evidence of a swing that they share, such as a season's.
+        True by default, unless `average` is False. False treats each level alone, as the paper
+        does, and tests intervals at every cell, which on a long series is many times slower.
     boundary : {"periodic", "reflection"}
         How the series is continued past its ends: by its start, or by its mirror image, which
         avoids a jump.
@@ -74,7 +69,7 @@ def evolutionary_spectrum(
     axis : int
         The axis of time. A DataFrame's time runs down its rows.
     workers : int
-        Threads that share a batch; -1 for all cores.
+        Threads that share a batch, or one long series; -1 for all cores.
     progress : bool
         Whether to show a progress bar, which fills once for each pass over the batch. Needs tqdm.
 
@@ -82,8 +77,14 @@ def evolutionary_spectrum(
     -------
     EvolutionarySpectrum
         With ``spectrum[..., j - 1, t]``, ``stderr``, ``start``, ``stop``, ``local_variance``,
-        ``local_autocovariance()`` and ``plot()``. Negative estimates are kept, since cutting
+        ``local_autocovariance()``, intervals for those two, ``swing`` and ``plot()``.
+        Negative estimates are kept, since cutting
         them off would bias silent levels upward; use ``np.maximum(spectrum, 0)`` if need be.
+
+    Warns
+    -----
+    NegativeVarianceWarning
+        If a level's mean is clearly negative: the wavelet cannot represent the series' spectrum.
 
     See Also
     --------
@@ -105,8 +106,17 @@ def evolutionary_spectrum(
               \eta_U = \text{threshold} \cdot (1 + 0.4 \log(n / |U|)),
 
     for every such U inside it, unless a shorter interval around t has under half its error.
-    Intervals have at least 8 * 2^j samples, and are chosen once for every max(4, 2^(j-1)). The
-    cost is O(n log^2 n), and the memory a few times that of the result.
+    Intervals have at least 8 * 2^j samples, and are chosen once for every max(4, 2^(j-1)).
+
+    With `pool`, the five finest levels' raw periodograms are added up, and smoothed by the window
+    or the intervals with the least penalised deviance. That gives a swing v(t). Each level is
+    then fitted again as v(t) times a power of its own, with :math:`Q_R = \sum_R L_j / \sum_R v`,
+    if that fits better in all and the level's own periodogram does not speak against it. Above
+    1024 samples, intervals are chosen every sqrt(n) / 2 samples, and between those wherever
+    neighbouring choices differ.
+
+    The cost is O(n J^2) for J levels, plus O(log^2 n) for each choice. The memory is under twice
+    that of the result.
 
     References
     ----------
@@ -129,9 +139,9 @@ def evolutionary_spectrum(
     def analyse(series: Series) -> EvolutionarySpectrum:
         transform = plan_transform(series, wavelet, levels, boundary)
         plan = plan_spectrum(
-            series, transform, smoothing=smoothing, threshold=threshold, average=average
+            series, transform, smoothing=smoothing, threshold=threshold, average=average, pool=pool
         )
-        return spectrum_result(series, plan, *_smoothed_periodograms(series, plan))
+        return spectrum_result(series, plan, _estimates(series, plan))
 
     with reporting(progress):
         return on_filled_spans(
@@ -139,57 +149,17 @@ def evolutionary_spectrum(
         )
 
 
-def _smoothed_periodograms(
-    series: Series, plan: SpectrumPlan
-) -> tuple[Floats, Floats, NDArray[Any] | None]:
-    """The estimates, their errors, and the limits of any adaptive intervals."""
-    depth, model = plan.transform.depth, spectrum_model(plan.transform.bank, plan.transform.depth)
-    shape = series.count, depth, series.length
-    spectrum, stderr, limits = np.empty(shape), np.empty(shape), None
-    spectrum[np.isnan(series.offset)] = stderr[np.isnan(series.offset)] = np.nan
-    if plan.window is None:
-        limits = np.zeros((2, *shape), np.int32 if series.length < 2**31 else np.int64)
-        smoothers = [_adaptive_smoother(plan, model, j) for j in range(1, depth + 1)]
-    else:
-        sizes = np.diff(plan.window_limits(), axis=0)[0]
-        smoothers = [_fixed_smoother(plan.window, sizes, model, j) for j in range(1, depth + 1)]
+def _estimates(series: Series, plan: SpectrumPlan) -> Estimates:
+    """Threads share the rows if there are enough, and otherwise the work on each long one."""
+    out, rows = empty_estimates(series, plan), series.complete_rows
+    size = plan.transform.depth * series.length
+    within = series.workers if len(rows) < series.workers and size > TASK_SIZE else 1
+    smooth = smooth_adaptively if plan.window is None else smooth_by_window
 
     def estimate(row: int) -> None:
-        levels = corrected_periodogram(series, plan.transform, row, out=spectrum[row])
-        pilot, cell = pilot_spectrum(levels, plan.window)
-        for j, densities in enumerate(variance_densities(model, pilot)):
-            density = densities.repeat(cell)[: series.length]
-            levels[j], stderr[row, j], chosen = smoothers[j](levels[j], density)
-            if limits is not None:
-                limits[:, row, j] = chosen
+        # The errors are written last, so until then their memory holds the periodogram.
+        raw = raw_periodogram(series, plan.transform, row, out.stderr[row], within)
+        smooth(plan, raw, out, row, within)
 
-    for_rows(estimate, series.complete_rows, depth * series.length, series.workers)
-    return spectrum, stderr, limits
-
-
-def _fixed_smoother(window: int, sizes: Ints, model: SpectrumModel, level: int) -> _Smoother:
-    possible = np.arange(sizes.min(), sizes.max() + 1)
-    factors, places = model.shrinkage(level, possible) / possible, possible[0]
-
-    def smooth(values: Floats, density: Floats) -> tuple[Floats, Floats, None]:
-        errors = np.sqrt(window_means(density, window) * factors[sizes - places])
-        return window_means(values, window), errors, None
-
-    return smooth
-
-
-def _adaptive_smoother(plan: SpectrumPlan, model: SpectrumModel, level: int) -> _Smoother:
-    length = plan.length
-    cell, cells, shortest, offsets, thresholds = interval_grid(length, level, plan.threshold)
-    starts = np.arange(0, length, cell)
-    shrinkage = model.shrinkage(level, np.append(starts, length))
-
-    def smooth(values: Floats, density: Floats) -> tuple[Floats, Floats, NDArray[Any]]:
-        limits, estimates = np.empty((2, cells), np.int64), np.empty((2, cells))
-        sums, variances = np.add.reduceat(values, starts), np.add.reduceat(density, starts)
-        rule = cell, length, offsets, shortest, shrinkage, thresholds, NOISIEST, plan.average
-        adaptive_intervals.choose(sums, variances, *rule, limits, estimates)
-        means, errors = estimates.repeat(cell, axis=1)[:, :length]
-        return means, errors, np.minimum(limits * cell, length).repeat(cell, axis=1)[:, :length]
-
-    return smooth
+    for_rows(estimate, rows, size, series.workers // within)
+    return out

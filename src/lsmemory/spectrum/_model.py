@@ -22,7 +22,22 @@ class SpectrumModel:
     @cached_property
     def correction(self) -> Floats:
         """The inverse of the Gram matrix."""
-        return np.asarray(np.linalg.inv(product_integrals(self.bank, self.depth, 2)), np.float64)
+        return np.asarray(np.linalg.inv(self.gram), np.float64)
+
+    @property
+    def gram(self) -> Floats:
+        return product_integrals(self.bank, self.depth, 2)
+
+    @cached_property
+    def delays(self) -> Ints:
+        return np.array([self.bank.delay(j) for j in range(1, self.depth + 1)], np.int64)
+
+    def raw_covariances(self, spectra: Floats) -> Floats:
+        """n times the covariances of long means of the raw periodogram, by spectrum and levels."""
+        depth = self.depth
+        pairs = (spectra[:, :, None] * spectra[:, None]).reshape(-1, depth**2)
+        integrals = product_integrals(self.bank, depth, 4).reshape(depth**2, -1)
+        return np.asarray(2 * pairs @ integrals).reshape(-1, depth, depth)
 
     @cached_property
     def variance_forms(self) -> Floats:

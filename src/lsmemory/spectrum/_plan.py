@@ -1,13 +1,13 @@
 """The transform and the smoothing of the evolutionary spectrum."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lsmemory._input.options import as_choice, as_flag, as_integer, as_real
 from lsmemory._input.series import Series
 from lsmemory._runtime.capacity import require_memory
+from lsmemory._typing import Ints
 from lsmemory.spectrum._rules import DEFAULT_THRESHOLD
 from lsmemory.transforms._levels import require_coefficients
 from lsmemory.transforms._plans import ModwtPlan, as_modwt_plan
@@ -19,6 +19,7 @@ class SpectrumPlan(NamedTuple):
     smoothing: str | int | None
     threshold: float
     average: bool
+    pool: bool
 
     @property
     def window(self) -> int | None:
@@ -27,10 +28,13 @@ class SpectrumPlan(NamedTuple):
             return None
         return min(self.smoothing or 1, 2 * self.length)
 
-    def window_limits(self) -> NDArray[Any]:
+    def window_limits(self) -> tuple[Ints, Ints]:
         """The start and the stop of each sample's fixed window."""
         length, window = self.length, self.window or 1
-        return np.clip(np.add.outer([0, window], np.arange(length) - window // 2), 0, length)
+        before, after = window // 2, window - window // 2
+        start, stop = np.arange(-before, length - before), np.arange(after, length + after)
+        start[:before], stop[max(length - after, 0) :] = 0, length
+        return start, stop
 
 
 def plan_transform(
@@ -43,7 +47,13 @@ def plan_transform(
 
 
 def plan_spectrum(
-    series: Series, transform: ModwtPlan, *, smoothing: object, threshold: object, average: object
+    series: Series,
+    transform: ModwtPlan,
+    *,
+    smoothing: object,
+    threshold: object,
+    average: object,
+    pool: object,
 ) -> SpectrumPlan:
     rule: str | int | None = None
     if isinstance(smoothing, str):
@@ -55,6 +65,10 @@ def plan_spectrum(
             f"threshold and average belong to smoothing='adaptive', not to {smoothing!r}. "
             "Leave them out."
         )
+    can_pool = rule == "adaptive" and as_flag("average", average)
+    pooled = can_pool if pool is None else as_flag("pool", pool)
+    if pooled and not can_pool:
+        raise ValueError("pool=True needs smoothing='adaptive' and average=True. Leave it out.")
     value = DEFAULT_THRESHOLD if threshold is None else as_real("threshold", threshold)
     if not 0 < value <= 1e6:
         raise ValueError(
@@ -63,4 +77,4 @@ def plan_spectrum(
         )
     size = 4 * series.count * transform.depth * series.length
     require_memory(size, "The spectrum", "Use fewer levels, or fewer series at a time")
-    return SpectrumPlan(transform, series.length, rule, value, as_flag("average", average))
+    return SpectrumPlan(transform, series.length, rule, value, as_flag("average", average), pooled)

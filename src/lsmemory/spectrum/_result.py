@@ -10,16 +10,17 @@ from numpy.typing import NDArray
 from lsmemory._display import plots, timed
 from lsmemory._display.layout import LEVEL, TIME, Field, Layout, Options, fields_of, layout_of
 from lsmemory._display.tables import Table, table
-from lsmemory._input.options import as_integer
-from lsmemory._input.series import Series
+from lsmemory._input.options import as_confidence, as_integer
 from lsmemory._missing.parts import stacked
 from lsmemory._missing.result import Analysis
-from lsmemory._result import frame, series_labels
+from lsmemory._result import describe_levels, frame, series_labels
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats, Ints
 from lsmemory.spectrum._autocorrelation import autocorrelation
-from lsmemory.spectrum._plan import SpectrumPlan
-from lsmemory.transforms._filter_bank import stored_bank
+from lsmemory.spectrum._local_covariance import LocalCovariance, combined_stderr, local_covariance
+from lsmemory.spectrum._model import spectrum_model
+from lsmemory.spectrum._rules import ADAPTIVE_WIDENING
+from lsmemory.transforms._filter_bank import FilterBank, stored_bank
 
 _MOST_COLUMNS_DRAWN = 4096
 
@@ -35,13 +36,19 @@ class EvolutionarySpectrum(Analysis):
         take the intervals as given, and leave out the bias of smoothing.
     start, stop : ndarray of int, shape (..., J, n)
         The longest interval accepted at each point, from `start` up to but not including `stop`.
-        With `average`, shorter ones that reach beyond it count as well.
+        With `average`, shorter ones that reach beyond it count as well. For a level that follows
+        the `swing`, it is cut to the swing's own window or interval.
+    swing, swing_stderr : ndarray, shape (..., n), or None
+        With `pool`, the factor that the levels share, of mean about 1, and its standard error.
+        They are 1 and 0 throughout for a series that is fitted better without one.
+    follows_swing : ndarray of bool, shape (..., J), or None
+        Whether each level is fitted as a multiple of the swing, or alone.
     local_variance : ndarray, shape (..., n)
         The sum over levels.
     levels : ndarray, shape (J,)
     u, time : ndarray, shape (n,)
         Each sample's rescaled time t / n, and its label from the input's index (or t).
-    wavelet, scaling_filter, smoothing, threshold, average, boundary, length, index, names
+    wavelet, scaling_filter, smoothing, threshold, average, pool, boundary, length, index, names
         The settings used, the input's length and index, and a DataFrame's columns.
     """
 
@@ -56,6 +63,10 @@ class EvolutionarySpectrum(Analysis):
     average: bool
     boundary: str
     index: Any
+    pool: bool = False
+    swing: Floats | None = None
+    swing_stderr: Floats | None = None
+    follows_swing: NDArray[np.bool_] | None = None
 
     _BY_SERIES = "spectrum stderr start stop"
     _TIMED: ClassVar = {
@@ -97,14 +108,58 @@ class EvolutionarySpectrum(Analysis):
 
     def local_autocovariance(self, max_lag: int) -> Floats:
         """The sum over levels of S_j(t) Psi_j(lag), as ``[..., lag, t]`` for lags 0 to max_lag."""
+        wavelets = self._autocorrelations(max_lag, 1)
+        return self._over_levels(lambda part: wavelets[: len(part.levels)].T @ part.spectrum)
+
+    def local_variance_interval(self, confidence: float = 0.95) -> LocalCovariance:
+        """`local_variance` as ``estimate``, with its ``stderr``, ``lower`` and ``upper``.
+
+        The limits hold at each time alone, and assume a Gaussian series. An adaptive fit's are
+        widened by a quarter for its choices. They miss a change that the smoothing has flattened.
+        """
+        return self._interval(self.local_variance, np.ones((len(self.levels), 1)), confidence)
+
+    def local_autocovariance_interval(
+        self, max_lag: int, confidence: float = 0.95
+    ) -> LocalCovariance:
+        """The same for `local_autocovariance`, as ``[..., lag, t]``."""
+        wavelets = self._autocorrelations(max_lag, 6)
+        return self._interval(self.local_autocovariance(max_lag), wavelets, confidence)
+
+    def _interval(self, estimate: Floats, weights: Floats, confidence: float) -> LocalCovariance:
+        """For the sums over levels that each column of `weights` gives."""
+        confidence = as_confidence(confidence)
+        stderr = self._over_levels(lambda part: part._stderr_of(weights[: len(part.levels)]))
+        labels = {"time": self.time, "samples": self._samples, "names": self.names, **self._about}
+        has_lags = estimate.ndim == self.spectrum.ndim
+        return local_covariance(
+            estimate, stderr.reshape(estimate.shape), has_lags, confidence, labels
+        )
+
+    def _stderr_of(self, weights: Floats) -> Floats:
+        model, batch_shape = spectrum_model(self._bank, len(self.levels)), self.spectrum.shape[:-2]
+        stderr = np.full((*batch_shape, weights.shape[1], self.length), np.nan)
+        for row in np.ndindex(batch_shape):
+            shared, follows = np.zeros(self.length), np.zeros(len(self.levels), bool)
+            if not (self.swing is None or self.swing_stderr is None or self.follows_swing is None):
+                shared, follows = self.swing_stderr[row] / self.swing[row], self.follows_swing[row]
+            if not np.isnan(self.spectrum[row][0, 0]):
+                fields = self.spectrum[row], self.stderr[row], self.start[row], self.stop[row]
+                stderr[row] = combined_stderr(model, weights, *fields, shared, follows)
+        return stderr * (1 if self.threshold is None else ADAPTIVE_WIDENING)
+
+    @property
+    def _bank(self) -> FilterBank:
+        return stored_bank(self.wavelet, tuple(self.scaling_filter.tolist()), 1)
+
+    def _autocorrelations(self, max_lag: int, arrays: int) -> Floats:
+        """By level and lag, if that many `arrays` by lag and sample fit in memory."""
         lags = as_integer("max_lag", max_lag, 0)
         if lags >= self.length:
             raise ValueError(f"max_lag={lags} exceeds the series. Use at most {self.length - 1}.")
-        size = self.spectrum[..., 0, :].size * (lags + 1)
+        size = self.spectrum[..., 0, :].size * (lags + 1) * arrays
         require_memory(size, "The autocovariances", "Use a lower max_lag")
-        bank = stored_bank(self.wavelet, tuple(self.scaling_filter.tolist()), 1)
-        wavelets = np.array([autocorrelation(bank, j, lags)[lags:] for j in self.levels.tolist()])
-        return self._over_levels(lambda part: wavelets[: len(part.levels)].T @ part.spectrum)
+        return np.array([autocorrelation(self._bank, j, lags)[lags:] for j in self.levels.tolist()])
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each level and sample (of each series)."""
@@ -143,8 +198,9 @@ class EvolutionarySpectrum(Analysis):
         return np.pad(values, widths, constant_values=np.nan if values.dtype.kind == "f" else 0)
 
     def _by_series(self, whole: Self) -> dict[str, Any]:
-        placed = {k: self._placed(getattr(self, k), whole._ends) for k in self._BY_SERIES.split()}
-        return super()._by_series(whole) | placed
+        names = self._BY_SERIES.split() + (["swing", "swing_stderr"] if self.pool else [])
+        placed = {name: self._placed(getattr(self, name), whole._ends) for name in names}
+        return super()._by_series(whole) | placed | {"follows_swing": self.follows_swing}
 
     def _table(self) -> Table:
         batch_shape = self.spectrum.shape[:-2]
@@ -162,6 +218,18 @@ class EvolutionarySpectrum(Analysis):
         }
         return table(self._heading(), columns, batch_shape)
 
+    def _notes(self) -> list[str]:
+        notes, row = super()._notes(), (0,) * (self.spectrum.ndim - 2)
+        if (
+            self.swing is not None
+            and self.follows_swing is not None
+            and self.follows_swing[row].any()
+        ):
+            levels, swing = describe_levels(self.levels[self.follows_swing[row]]), self.swing[row]
+            low, high = np.nanmin(swing), np.nanmax(swing)
+            notes.append(f"A swing from {low:.3g} to {high:.3g} times is shared by {levels}.")
+        return notes
+
     def _heading(self) -> str:
         smoothing = f"window of {self.smoothing}" if self.smoothing else "not smoothed"
         if self.threshold is not None:
@@ -169,42 +237,14 @@ class EvolutionarySpectrum(Analysis):
         return f"Evolutionary wavelet spectrum: {self.wavelet}, {smoothing}, n = {self.length}"
 
     def _layout(self, options: Options) -> Layout:
-        settings = "wavelet levels smoothing threshold average boundary"
+        settings = "wavelet levels smoothing threshold average pool boundary"
         layout = layout_of(self, "spectrum stderr start stop", (LEVEL, TIME), settings)
         layout.variables.update(fields_of(self, "local_variance", TIME))
+        if self.pool:
+            layout.variables.update(fields_of(self, "swing swing_stderr", TIME))
         if self.trimmed is not None:
             for name, (dims, values) in layout.variables.items():
                 known = ~np.isnan(self.spectrum if LEVEL in dims else values)
                 placed = self._placed(np.where(known, values, np.nan), (0, 0))
                 layout.variables[name] = Field(dims, placed)
         return layout
-
-
-def spectrum_result(
-    series: Series,
-    plan: SpectrumPlan,
-    spectrum: Floats,
-    stderr: Floats,
-    limits: NDArray[Any] | None,
-) -> EvolutionarySpectrum:
-    """`limits` holds the adaptive starts and stops, each by row, level and sample."""
-    bank = plan.transform.bank
-    start, stop = plan.window_limits() if limits is None else limits
-    if before := series.trimmed[0]:
-        start, stop = start + np.int64(before), stop + np.int64(before)
-    return EvolutionarySpectrum(
-        spectrum=series.in_input_units(spectrum),
-        stderr=series.in_input_units(stderr),
-        start=series.unbatch(np.broadcast_to(start, spectrum.shape)),
-        stop=series.unbatch(np.broadcast_to(stop, spectrum.shape)),
-        wavelet=bank.name,
-        scaling_filter=bank.g,
-        smoothing=plan.smoothing,
-        threshold=plan.threshold if plan.window is None else None,
-        average=plan.average,
-        boundary=plan.transform.boundary,
-        index=series.index,
-        missing=series.missing(),
-        names=series.names,
-        **series.about,
-    )
