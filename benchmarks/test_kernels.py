@@ -85,6 +85,7 @@ CASES = {
         lambda: limits.interval_tests(16384, 14),
     ),
 }
+TARGETS = {"variance, 8192 x 128, 4 levels": 3}
 
 
 @pytest.mark.parametrize(("wavelet", "taps"), [("haar", 2), ("d4", 4), ("la8", 8)])
@@ -97,4 +98,4 @@ def test_variance(race, wavelet, taps):
 @pytest.mark.parametrize("case", CASES)
 def test_kernel(race, case):
     call, limit = CASES[case]
-    race(case, call, *limit(), target=("<=", None), rounds=21)
+    race(case, call, *limit(), target=("<=", TARGETS.get(case)), rounds=21)

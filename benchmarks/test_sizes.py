@@ -56,7 +56,7 @@ JOBS = {
         "covariance",
         lambda x, _: peers.swt_covariance(x, x[::-1], 5),
         "swt",
-        lambda n: limits.filtering(3 * n, 5, 4, 3 * 36),
+        lambda n: limits.filtering(2 * n, 5, 4, 6),
     ),
     "local_wavelet_variance": Job(
         local(lsm.local_wavelet_variance), "variance", peers.swt_local_variance, "swt", filtering

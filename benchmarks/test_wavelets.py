@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from peers import WAVELETS, lead, swt, swt_local_memory, swt_variance
+from peers import WAVELETS, lead, swt, swt_covariance, swt_local_memory, swt_variance
 
 import lsmemory as lsm
 
@@ -31,7 +31,7 @@ def test_wavelet_variance(race, x, name):
         ours,
         "swt + sums of squares",
         lambda: swt_variance(x, name),
-        target=(">=", 20),
+        target=(">=", 25 if name == "d4" else 20),
         difference=difference,
         rounds=31,
     )
@@ -47,6 +47,30 @@ def test_short_series_in_a_large_batch(race, x):
     difference = np.abs(ours().variance / peer() - 1).max()
     assert difference < 1e-10
     race("wavelet_variance, 8192 x 128", ours, "swt + sums of squares", peer, difference=difference)
+
+
+@pytest.mark.parametrize("length", [128, 1024, 16384])
+@pytest.mark.parametrize("function", [lsm.wavelet_variance, lsm.wavelet_whittle])
+@pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
+def test_float32_grid_with_time_first(race, function, length):
+    first = np.random.default_rng(0).standard_normal((length, 32, 2**17 // length), np.float32)
+    last = np.ascontiguousarray(np.moveaxis(first, 0, -1))
+    ours, peer = partial(function, first, axis=0), partial(function, last)
+    difference = np.abs(ours().upper - peer().upper).max()
+    assert difference == 0
+    case = f"{function.__name__}, float32, {' x '.join(map(str, first.shape))}, time first"
+    race(case, ours, "time last", peer, target=("<=", 1.5), difference=difference)
+
+
+@pytest.mark.parametrize("depth", [5, DEPTH])
+def test_wavelet_covariance(race, x, depth):
+    y = x + lsm.simulate.arfima(N, 0.3, rng=1)
+    ours = partial(lsm.wavelet_covariance, x, y, "d4", depth)
+    peer = partial(swt_covariance, x, y, depth)
+    difference = np.abs(ours().covariance / peer() - 1).max()
+    assert difference < 1e-10
+    case = f"wavelet_covariance, {depth} levels"
+    race(case, ours, "swt + sums of products", peer, target=(">=", 8), difference=difference)
 
 
 def test_one_long_series_on_two_workers(race):

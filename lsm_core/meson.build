@@ -64,6 +64,7 @@ modules = [
   'ranges',
   'rows',
   'shift_contrast',
+  'short_rows',
   'simd',
   'spectrum_means',
   'stationary_transform',

@@ -32,6 +32,7 @@ from lsm_core import (
 )
 from lsm_core.online_energy import Stream
 from lsm_core.pyramid import Pyramid
+from lsm_core.short_rows import Abreast
 
 G = np.array([0.5, 0.5])
 ROWS = np.ones((2, 50)), np.zeros(2), np.ones(2)
@@ -46,6 +47,10 @@ def pyramid():
 def products(pairs, *outputs):
     polynomials = Z((1, 4)), Z((1, 1, 4))
     wavelet_products.sums(G, [1], *ROWS, *ROWS, np.array(pairs, np.intp), *polynomials, *outputs)
+
+
+def abreast(stops):
+    return Abreast(G, [1], False, 50, np.array(stops, np.intp))
 
 
 def table():
@@ -70,6 +75,12 @@ def mixture():
         lambda: products([[0, 1]], Z((1, 3, 1, 1))),
         lambda: products([[0, 1]], Z((1, 3, 1, 2)), Z((2, 2))),
         lambda: wavelet_energy.total(Pyramid(G, [1], False, Z((1, 2))), *ROWS, Z((2, 1))),
+        lambda: abreast([[50]]),
+        lambda: abreast([[60, 49]]),
+        lambda: abreast([[49]]).energies(*ROWS, Z((1, 1))),
+        lambda: abreast([[49]]).energies(*ROWS, Z((2, 1)), Z((2, 2, 1))),
+        lambda: abreast([[49]]).energies(*ROWS, Z((2, 1)), None, 2),
+        lambda: abreast([[49]]).energies(Z((2, 50), int), *ROWS[1:], Z((2, 1))),
         lambda: ranges.unscale_squares(Z((2, 3)), Z(1)),
         lambda: ranges.survey(Z((2, 0))),
         lambda: ranges.unscaled_logs(Z((2, 3, 1)), Z((1, 3, 1)), Z(2)),

@@ -29,6 +29,11 @@ def streamed(x, wavelet, transform, depth=2):
     return online.estimate().d
 
 
+def many(x, count=37):
+    """Float32 columns, which do not fill their last group."""
+    return np.ascontiguousarray(x[np.arange(count) % 2].T, "f4")
+
+
 def local(x, wavelet):
     kernels = "rectangular", "epanechnikov", "gaussian", "exponential", triangle
     options = {"levels": 2, "window": 90, "at": [0, 0.6, 1]}
@@ -42,6 +47,7 @@ WITH_WAVELETS = {
     "variance": (MEDIUM + LONG, lambda x, w: lsm.wavelet_variance(x, w).variance),
     "tapers": (MEDIUM, lambda x, w: lsm.wavelet_variance(x, w, 2, interval="multitaper").stderr),
     "products": (MEDIUM + LONG[:1], lambda x, w: lsm.wavelet_covariance(x, x[0, ::-1], w).stderr),
+    "abreast": (MEDIUM, lambda x, w: lsm.wavelet_variance(many(x), w, 2, axis=0).upper),
     "gaps": (MEDIUM[:2], lambda x, w: lsm.wavelet_variance(with_gaps(x, 0.1), w, 2).variance),
     "local": (MEDIUM[::2], local),
     "spectrum": ([33, 65, 511], lambda x, w: lsm.evolutionary_spectrum(x, w).stderr),
@@ -60,6 +66,12 @@ OTHERS = {
     "trend": ([33, 257, 511], lambda x: lsm.fit_trend(x, 2).upper),
     "shifts": ([33, 65, 511], lambda x: lsm.level_shift_test(x).d_apart),
     "streams": (MEDIUM, lambda x: [streamed(x, "haar", t) for t in ("modwt", "dwt")]),
+    "tiles abreast": (
+        MEDIUM,
+        lambda x: lsm.wavelet_whittle(many(x), transform="dwt", axis=0).upper,
+    ),
+    "slow axis": ([7100], lambda x: lsm.wavelet_variance(many(x), levels=1, axis=0).upper),
+    "strips": ([129], lambda x: lsm.wavelet_variance(many(x, 2045), levels=1, axis=0).upper),
     "rings": (LONG, lambda x: streamed(x, "d4", "modwt", 9)),
     "segments": ([2**18 + 9], lambda x: lsm.wavelet_variance(x.astype("f4"), levels=2).variance),
     "local Whittle": (SHORT[4:] + MEDIUM, lambda x: lsm.local_whittle(x, taper="hc").d),

@@ -14,6 +14,8 @@ from lsmemory._input.guesses import SHORTEST_GUESSED
 N = SHORTEST_GUESSED + 1234
 X, Y = np.random.default_rng(0).standard_normal((2, N))
 CALLS = {
+    "variance": lambda x: lsm.wavelet_variance(x, levels=2),
+    "eta3": lambda x: lsm.wavelet_variance(x, levels=2, interval="eta3"),
     "as x": lambda x: lsm.wavelet_covariance(x, Y, levels=2),
     "as y": lambda x: lsm.wavelet_covariance(Y, x, levels=2),
 }
@@ -70,3 +72,12 @@ def test_equals_a_scan_beforehand(monkeypatch, call, name):
 def test_clean_series_is_not_scanned(monkeypatch, call):
     monkeypatch.setattr(series, "units_and_codes", None)
     assert np.isfinite(CALLS[call](X).upper).all()
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_every_segment_of_a_long_row_is_watched(workers):
+    x = np.tile(X, 5)
+    with pytest.warns(lsm.MissingCodeWarning, match="-999"):
+        lsm.wavelet_variance(changed(x, len(x) - 2, -999.0), levels=1, workers=workers)
+    with pytest.raises(ValueError, match="infinite"):
+        lsm.wavelet_variance(changed(x, 2**18 - 1, np.inf), levels=1, workers=workers)

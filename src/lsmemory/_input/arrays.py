@@ -72,8 +72,13 @@ def is_readable(array: NDArray[Any]) -> bool:
     return array.dtype in (_FLOAT, _SINGLE) and array.flags.aligned
 
 
+def is_time_slow(rows: NDArray[Any]) -> bool:
+    """Whether rows lie closer to each other in memory than a row's samples do."""
+    return len(rows) > 1 and abs(rows.strides[0]) < abs(rows.strides[1])
+
+
 def readable(array: NDArray[Any]) -> NDArray[Any]:
-    """For those kernels, which would convert any other type row by row."""
+    """For the kernels that take any layout, which would convert any other type row by row."""
     return array if is_readable(array) else plain(array)
 
 

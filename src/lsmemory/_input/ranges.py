@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsm_core import ranges
-from lsmemory._input.arrays import is_readable, plain, readable
+from lsmemory._input.arrays import is_readable, is_time_slow, plain, readable
 from lsmemory._runtime.threads import TASK_SIZE, for_each, for_row_blocks
 from lsmemory._typing import Floats, Ints
 
@@ -28,7 +28,7 @@ def units_and_codes(rows: NDArray[Any], workers: int) -> tuple[Floats, bool]:
         codes.append(ranges.normalisation(readable(rows[block]), units[:, block]))
 
     size = rows.shape[1]
-    if abs(rows.strides[0]) < abs(rows.strides[1]) and is_readable(rows):
+    if is_time_slow(rows) and is_readable(rows):
         size = min(size, TASK_SIZE // _WIDE_STRIP)  # a few rows would use little of each cache line
     for_row_blocks(measure, len(rows), size, workers)
     return units, any(codes)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsm_core import ranges
-from lsmemory._input.arrays import plain, time_last
+from lsmemory._input.arrays import is_readable, is_time_slow, plain, readable, time_last
 from lsmemory._input.codes import warn_of_codes
 from lsmemory._input.guesses import SHORTEST_GUESSED, Sightings, guess_units
 from lsmemory._input.options import as_workers
@@ -108,10 +108,18 @@ class Series(Batch):
         return plain(self.samples[rows]), self.offset[rows], self.scale[rows]
 
     def stream(self, rows: slice) -> tuple[NDArray[Any], Floats, Floats]:
-        """The same for a pyramid, which converts a long row piece by piece."""
-        if self.length > TASK_SIZE:
-            return self.samples[rows], self.offset[rows], self.scale[rows]
+        """The same for a pyramid, which reads floats where they lie and converts a long row piece
+        by piece. Only if time is the slow axis is a block faster."""
+        samples = self.samples
+        if self.length > TASK_SIZE or (
+            samples.size > TASK_SIZE and is_readable(samples) and not is_time_slow(samples)
+        ):
+            return samples[rows], self.offset[rows], self.scale[rows]
         return self.block(rows)
+
+    def strip(self, rows: slice) -> tuple[NDArray[Any], Floats, Floats]:
+        """The same for a kernel that reads floats in any layout."""
+        return readable(self.samples[rows]), self.offset[rows], self.scale[rows]
 
     def limits(self, rows: slice | NDArray[np.intp]) -> Floats | None:
         """Where a pass notes the range of the rows that it reads, if the units are a guess."""

@@ -70,5 +70,5 @@ def _key(series: Series, settings: tuple[Any, ...], finds_repeats: bool) -> tupl
     types = tuple(map(type, settings))
     # Only short series are searched for repeats; the others are taken to have them.
     is_short = series.length <= _LONGEST if finds_repeats else not series.has_repeats
-    is_plain = is_short and not (series.batch_shape or series.gappy)
+    is_plain = is_short and not (series.batch_shape or series.gappy or series.sightings)
     return (series.length, settings, types) if is_plain and _UNCHANGING.issuperset(types) else ()

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.transforms._filter_bank import FilterBank
@@ -97,6 +98,11 @@ class Grid:
         first = int(self.edges.searchsorted(start, "right")) - 1
         last = min(int(self.edges.searchsorted(stop)), len(self.edges) - 1)
         return slice(first, last), self.edges[first : last + 1].clip(start, stop)
+
+    @cached_property
+    def stops(self) -> NDArray[np.intp]:
+        """By level and cell: how many coefficients lie in it or before it."""
+        return np.ascontiguousarray(self._before[1:].T, np.intp)
 
     @cached_property
     def _before(self) -> Ints:

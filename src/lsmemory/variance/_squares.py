@@ -6,6 +6,7 @@ import numpy as np
 
 from lsm_core import wavelet_energy
 from lsm_core.pyramid import Pyramid
+from lsm_core.short_rows import Abreast
 from lsm_core.wavelet_energy import Cells
 from lsmemory._input.series import Series
 from lsmemory._runtime.threads import TASK_SIZE, for_each, for_row_blocks
@@ -15,6 +16,8 @@ from lsmemory.variance._cells import CellSums, Grid
 from lsmemory.variance._volatility import Gauge
 
 _SEGMENT_TO_LEAD = 32
+# Rows are filtered side by side if there are enough, and if a group of them fits in the cache.
+_FEWEST_ABREAST, _LONGEST_ABREAST = 32, 4096
 
 
 def mean_squares(
@@ -31,18 +34,25 @@ def mean_squares(
     sums = np.zeros((series.count * segments, len(levels)))
 
     def add_rows(rows: slice) -> None:
-        wavelet_energy.total(Pyramid(g, levels, decimated), *series.stream(rows), sums[rows])
+        pyramid = Pyramid(g, levels, decimated, series.limits(rows))
+        wavelet_energy.total(pyramid, *series.stream(rows), sums[rows])
+
+    def add_abreast(rows: slice) -> None:
+        stops = np.array([[bank.count(j, series.length, decimated)] for j in levels], np.intp)
+        kernel = Abreast(g, levels, decimated, series.length, stops)
+        kernel.energies(*series.strip(rows), sums[rows])
 
     def add_segment(number: int) -> None:
         row, place = divmod(number, segments)
         samples, offset, scale = series.stream(slice(row, row + 1))
         before = lead if place else 0
         part = samples[:, place * segment - before : (place + 1) * segment]
-        pyramid = Pyramid(g, levels, decimated)
+        pyramid = Pyramid(g, levels, decimated, series.limits(slice(row, row + 1)))
         wavelet_energy.total(pyramid, part, offset, scale, sums[number : number + 1], before)
 
     if segments == 1:
-        for_row_blocks(add_rows, series.count, series.length, series.workers)
+        task = add_abreast if _goes_abreast(series) else add_rows
+        for_row_blocks(task, series.count, series.length, series.workers)
         return sums * factors
     for_each(add_segment, len(sums), series.workers)
     return np.asarray(sums.reshape(series.count, segments, -1).sum(axis=1) * factors)
@@ -62,13 +72,22 @@ def gauged_mean_squares(
         gauge.read(rows, by_cell)
 
     def add_rows(rows: slice) -> None:
-        pyramid = Pyramid(g, levels, decimated)
+        pyramid = Pyramid(g, levels, decimated, series.limits(rows))
         cells, by_cell = empty_cells(grid, rows.stop - rows.start)
         wavelet_energy.by_cell(pyramid, *series.stream(rows), cells)
         finish(rows, by_cell)
 
+    def add_abreast(rows: slice) -> None:
+        shape = rows.stop - rows.start, len(grid.edges) - 1
+        by_cell = CellSums(np.empty((*shape, len(levels))), np.zeros(shape))
+        outputs = sums[rows], by_cell.energies, grid.tile, by_cell.products
+        kernel = Abreast(g, levels, decimated, series.length, grid.stops)
+        kernel.energies(*series.strip(rows), *outputs)
+        gauge.read(rows, by_cell)
+
     if len(starts) == 1:
-        for_row_blocks(add_rows, series.count, series.length, series.workers)
+        task = add_abreast if _goes_abreast(series) else add_rows
+        for_row_blocks(task, series.count, series.length, series.workers)
         return sums * factors
 
     pieces: dict[int, tuple[slice, CellSums]] = {}
@@ -78,7 +97,7 @@ def gauged_mean_squares(
         samples, offset, scale = series.stream(slice(row, row + 1))
         start, origin = starts[place], max(starts[place] - lead, 0)
         touched, edges = grid.between(start, start + segment)
-        pyramid = Pyramid(g, levels, decimated)
+        pyramid = Pyramid(g, levels, decimated, series.limits(slice(row, row + 1)))
         cells, by_cell = empty_cells(grid, 1, edges - origin)
         wavelet_energy.by_cell(pyramid, samples[:, origin : start + segment], offset, scale, cells)
         pieces[number] = touched, by_cell
@@ -92,6 +111,10 @@ def gauged_mean_squares(
             whole.products[:, touched] += by_cell.products
         finish(slice(row, row + 1), whole)
     return sums * factors
+
+
+def _goes_abreast(series: Series) -> bool:
+    return series.count >= _FEWEST_ABREAST and series.length <= _LONGEST_ABREAST
 
 
 def empty_cells(grid: Grid, rows: int, edges: Ints | None = None) -> tuple[Cells, CellSums]:

@@ -12,7 +12,7 @@ from scipy import fft
 from lsm_core import wavelet_transform
 from lsm_core.pyramid import Pyramid
 from lsmemory._input.options import reporting
-from lsmemory._input.series import Series, as_series
+from lsmemory._input.series import Series, as_series, is_confirmed, scanned
 from lsmemory._input.shortcuts import by_shortcut, keep_shortcut
 from lsmemory._missing.spans import on_spans
 from lsmemory._runtime.threads import for_row_blocks
@@ -26,7 +26,10 @@ from lsmemory.variance._volatility import Gauge, scatter
 from lsmemory.variance._whole_plan import VariancePlan, as_variance_options, plan_variance
 from lsmemory.variance._whole_report import WholeVariances, variance_result
 from lsmemory.variance.gaps._bridging import bridged
+from lsmemory.variance.gaps._filters import is_user_filter
 from lsmemory.variance.gaps._whole import by_own_filters, corrected_whole
+
+_FROM_SQUARES = "auto", "eta3", "empirical"
 
 
 def wavelet_variance(
@@ -157,15 +160,25 @@ def wavelet_variance(
     def analyse(series: Series) -> WaveletVariance:
         options = as_variance_options(interval, estimator, differences, confidence)
         plan = plan_variance(series, wavelet, levels, options)
-        result = variance_result(series, plan, whole_variances(series, plan))
+        found = whole_variances(series, plan)
+        if not is_confirmed(series):
+            return on_spans(analyse, scanned(series))
+        result = variance_result(series, plan, found)
         if plan.grid and plan.interval == "auto":
             keep_shortcut(series, settings, partial(VarianceShortcut, series, plan, result))
         return result
 
     settings = "variance", wavelet, levels, interval, estimator, differences, confidence
     with reporting(progress):
-        series = as_series(x, axis, workers, dt, allow_gaps=True)
+        may_guess = _is_one_pass(wavelet, interval)
+        series = as_series(x, axis, workers, dt, allow_gaps=True, may_guess=may_guess)
         return by_shortcut(series, settings) or on_spans(analyse, series)
+
+
+def _is_one_pass(wavelet: object, interval: object) -> bool:
+    """Whether sums of squares are all that a complete series needs."""
+    is_plain = interval is None or (isinstance(interval, str) and interval in _FROM_SQUARES)
+    return is_plain and not is_user_filter(wavelet)
 
 
 def whole_variances(series: Series, plan: VariancePlan) -> WholeVariances:

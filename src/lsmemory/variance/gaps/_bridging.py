@@ -46,6 +46,9 @@ class _Bridged(Series):
             return super().stream(rows)
         return self.block(rows)
 
+    def strip(self, rows: slice) -> tuple[NDArray[Any], Floats, Floats]:
+        return self.block(rows)
+
 
 def bridged(series: Series) -> Series:
     """The series as the pyramid should read it: with a straight line across each gap."""
