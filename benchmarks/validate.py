@@ -6,6 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from pages import markdown, rewrite
 from tables import (
+    arfima,
     doubts,
     filling,
     gaps,
@@ -26,6 +27,7 @@ import lsmemory as lsm
 TABLES = {
     table.__name__: table
     for module in (
+        arfima,
         doubts,
         published,
         robust,

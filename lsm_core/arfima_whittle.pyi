@@ -10,6 +10,7 @@ def minimise(
     highest_d: float,
     tolerance: float,
     d_first: bool,
+    holds_d: bool,
     points: NDArray[np.float64],
     contrast: NDArray[np.float64],
     level: NDArray[np.float64],

@@ -134,7 +134,7 @@ cdef int set_up(Problem* problem, const double[:, ::1] grid, Py_ssize_t count, i
 
 
 def minimise(const double[:, ::1] power, const double[:, ::1] grid, int p, double radius,
-             double lowest_d, double highest_d, double tolerance, bint d_first,
+             double lowest_d, double highest_d, double tolerance, bint d_first, bint holds_d,
              double[:, :, ::1] points, double[:, ::1] contrast, double[:, ::1] level,
              uint8_t[:, ::1] converged):
     """From each of a row's points, minimise log mean(power / g) + mean(log g), with g the model's
@@ -142,6 +142,7 @@ def minimise(const double[:, ::1] power, const double[:, ::1] grid, int p, doubl
 
     The rows of `grid` are the frequencies' weights in those means, -2 log(2 sin(frequency / 2)),
     their cosines and their sines, each followed by zeros. With `d_first`, d alone moves at first.
+    With `holds_d`, it never does.
     """
     cdef Problem problem
     cdef Box box
@@ -161,6 +162,8 @@ def minimise(const double[:, ::1] power, const double[:, ::1] grid, int p, doubl
             for start in range(starts):
                 x, problem.level = &points[row, start, 0], 0.0
                 x[0] = min(max(x[0], lowest_d), highest_d)
+                if holds_d:
+                    box.low[0] = box.high[0] = x[0]
                 if d_first and box.size > 1:
                     for i in range(1, box.size):
                         box.low[i] = box.high[i] = x[i]

@@ -82,10 +82,13 @@ cdef inline bint minimise_in_box(Box* box, double* x, double* value) except -1 n
         while gain < 0 and least < 1e6:
             least = max(4 * least, 1e-5)
             gain = damped_step(n, gradient[now], hessian[now], is_free, least, step)
-        if not 0 <= gain < INFINITY or damping > 1e6:
+        if not 0 <= gain < INFINITY:
             return False
-        if gain < box.tolerance:
+        # Once steps fail, a small gain is lost in the rounding of the value or its derivatives.
+        if gain < box.tolerance * (1000 if damping > 1 else 1):
             return True
+        if damping > 1e6:
+            return False
         if max(damping, least) > 0:
             damped_step(n, gradient[now], hessian[now], is_free, max(damping, 2 * least), step)
         share = share_allowed(box, x, step)

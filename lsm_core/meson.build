@@ -44,10 +44,12 @@ py.extension_module('_cyutility', cython_support, subdir: 'lsm_core', install: t
 
 modules = [
   'adaptive_intervals',
+  'arfima_innovations',
   'arfima_whittle',
   'autoregression',
   'block_whittle',
   'detrended',
+  'box_search',
   'exact_contrast',
   'gap_pairs',
   'gap_runs',

@@ -49,7 +49,9 @@ ESTIMATORS = {
     lsm.stationarity_test: "statistic",
 }
 CLEANERS = {partial(lsm.remove_cycles, period=10): "seasonal"}  # these take gaps too
-FIELDS = TRANSFORMS | ESTIMATORS | CLEANERS
+# These take gaps too, and have fields by sample; tests/models/ has their missing ends and twins.
+MODELS = {partial(lsm.fit_arfima, order=(0, 0)): "upper"}
+FIELDS = TRANSFORMS | ESTIMATORS | CLEANERS | MODELS
 X = np.random.default_rng(0).integers(0, 100, 700).astype(float)
 
 

@@ -5,8 +5,11 @@ import pytest
 
 from lsm_core import (
     adaptive_intervals,
+    arfima_innovations,
+    arfima_whittle,
     autoregression,
     block_whittle,
+    box_search,
     exact_contrast,
     gap_pairs,
     gap_runs,
@@ -179,6 +182,15 @@ def mixture():
         lambda: shift_contrast.minimise(Z((2, 5)), Z(4), *Z((3, 2, 2)), Z(2), Z(2, np.uint8)),
         lambda: student_mixture.condition(Z((2, 4, 4)), Z(5), Z((2, 1)), Z((2, 1, 1))),
         lambda: student_mixture.lower_limits(*Z((2, 2, 3)), Z((2, 2)), 5, 0.1, -1.5, Z(2)),
+        lambda: arfima_innovations.prepare(
+            ROWS[0], Z(1), *Z((2, 1, 1)), Z((1, 4, 99)), Z((1, 2, 2))
+        ),
+        lambda: arfima_innovations.finish(Z(1), 9, 9, Z((1, 4, 8)), Z((1, 2, 2)), Z(1)),
+        lambda: arfima_innovations.spread(0.1, G, G, Z(3), 9, Z((2, 3)), Z((1, 3)), Z(3)),
+        lambda: arfima_innovations.recursive_residuals(Z((5, 2)), Z(6)),
+        lambda: arfima_whittle.curvature(Z(9), Z((4, 9)), 0, 0.9, Z(1), Z(1), Z((1, 1))),
+        lambda: arfima_whittle.coefficients(Z((1, 2)), 1, 0.9, Z((1, 1)), Z((1, 1))),
+        lambda: box_search.minimise(None, None, Z(2), Z(2), 0.1, Z(3)),
         lambda: autoregression.autoregress(Z((49, 1)), Z((2, 50))),
     ],
 )

@@ -6,7 +6,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from catalogue import CLEANERS, ESTIMATORS, FIELDS, X, covariance_with_itself, every_function, field
+from catalogue import (
+    CLEANERS,
+    ESTIMATORS,
+    FIELDS,
+    MODELS,
+    X,
+    covariance_with_itself,
+    every_function,
+    field,
+)
 from numpy.testing import assert_array_equal
 
 import lsmemory as lsm
@@ -63,7 +72,7 @@ TAKE_GAPS = list(ESTIMATORS)[:10]
     ids=["nan", "masked", "masked integers", "list of masked", "Float64", "Int64", "None"],
 )
 def test_gaps_are_taken_or_refused_with_a_pointer(function, x):
-    if function not in [*TAKE_GAPS, *CLEANERS]:
+    if function not in [*TAKE_GAPS, *CLEANERS, *MODELS]:
         pointer = (
             r"64 missing .* at sample 5.*(wavelet_whittle|local_memory|local_wavelet_variance)"
         )

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from catalogue import ESTIMATORS, FIELDS, X, every_function, field, name_of
+from catalogue import ESTIMATORS, FIELDS, MODELS, X, every_function, field, name_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -36,7 +36,9 @@ def twin_of(function):
 
 
 @pytest.mark.parametrize(
-    "function", [f for f in FIELDS if not name_of(f).startswith("sparsity")], ids=name_of
+    "function",
+    [f for f in FIELDS if not name_of(f).startswith("sparsity") and f not in MODELS],
+    ids=name_of,
 )
 @settings(max_examples=3)
 @given(x=series)

@@ -29,6 +29,7 @@ CALLS = [
     ),
     partial(lsm.simulate.lsw, spectrum=[1, 2], n=50),
     *map(partial, [FIT.curve, FIT.constancy_test, FIT.residual_test]),
+    partial(lsm.fit_arfima(X, (0, 0)).forecast, steps=2),
     partial(FIT.wald_test, R=[0, 1]),
     partial(FIT.bootstrap, n_resamples=39),
     partial(lsm.evolutionary_spectrum(X).local_autocovariance, max_lag=2),

@@ -44,6 +44,7 @@ WITH_KERNELS = {
     "sparsity_test": lambda f: f(X[:64], 1, calibration="bound"),
     "sparsity_by_level": lambda f: f(X[:64]),
     "stationarity_test": lambda f: f(X),
+    "fit_arfima": lambda f: f(GAPPY[:60], (1, 0), differences=0),
     "remove_cycles": lambda f: f(X + 3 * np.sin(np.arange(256))),
     "fit_trend": lambda f: [f(X), f(GAPPY, 0)],
     "level_shift_test": lambda f: f(X),

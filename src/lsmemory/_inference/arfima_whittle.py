@@ -106,6 +106,7 @@ def descend(
     d_bounds: tuple[float, float],
     *,
     is_rough: bool = False,
+    holds_d: bool = False,
     workers: int = 1,
 ) -> Minima:
     """Newton's method from starts[row, start]. Those that are rough have no d yet."""
@@ -114,11 +115,9 @@ def descend(
     tolerance = max((_ROUGH_TOLERANCE if is_rough else _TOLERANCE) / grid[0].sum(), _ROUNDING)
 
     def task(rows: slice) -> None:
-        points, contrast, variance, converged = (values[rows] for values in found)
-        settings = p, LARGEST_ROOT, *d_bounds, tolerance, is_rough
-        kernel.minimise(
-            power[rows], grid, *settings, points, contrast, variance, converged.view(np.uint8)
-        )
+        settings = p, LARGEST_ROOT, *d_bounds, tolerance, is_rough, holds_d
+        out = found.points[rows], found.contrast[rows], found.variance[rows]
+        kernel.minimise(power[rows], grid, *settings, *out, found.converged[rows].view(np.uint8))
 
     for_row_blocks(task, len(power), power.shape[1] * shape[1] * starts.shape[2], workers)
     return found

@@ -5,6 +5,7 @@ They share its checks, defaults and result, and call no kernel for the estimate.
 docs/development.md lists the statistics that they share as well. Nothing falls back on them.
 """
 
+from lsmemory.reference._arfima import fit_arfima
 from lsmemory.reference._fourier import (
     block_periodogram,
     exact_local_whittle,
@@ -41,6 +42,7 @@ __all__ = [
     "dwt",
     "evolutionary_spectrum",
     "exact_local_whittle",
+    "fit_arfima",
     "fit_trend",
     "fractional_difference",
     "gram_matrix",

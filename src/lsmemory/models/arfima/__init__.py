@@ -1,0 +1,1 @@
+"""ARFIMA models: their likelihood, the search for its maximum, and forecasts."""

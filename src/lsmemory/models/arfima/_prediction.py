@@ -1,0 +1,79 @@
+"""The law of a series' future, given its observed past and a model."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lsm_core.arfima_innovations import spread
+from lsmemory._typing import Floats
+from lsmemory.models.arfima._likelihood import Likelihood, gram_factor
+from lsmemory.models.arfima._whitening import Models, whiten
+
+_NUDGE = 1e-4  # standard errors
+
+
+class Prediction(NamedTuple):
+    """By step, for known d, ar and ma, and with the best mean and sigma for those."""
+
+    mean: Floats
+    variance: Floats
+    from_mean: Floats  # the variance that the doubt about the model's mean adds
+
+
+class Outlook(NamedTuple):
+    """By step."""
+
+    mean: Floats
+    variance: Floats
+    total_variance: Floats  # with what the doubt about all parameters adds
+    dof: Floats  # of that variance as an estimate
+
+
+def outlook(
+    likelihood: Likelihood, parameters: Floats, p: int, covariance: Floats, steps: int
+) -> Outlook:
+    """The delta method, along the axes of the `covariance` of the parameters d, ar and ma."""
+    centre = predict(likelihood, parameters, p, steps)
+    total = centre.variance + centre.from_mean
+    log_spread = np.full(steps, 2 / likelihood.count)  # the variance of the log of the variance
+    if np.isfinite(covariance).all():
+        sizes, axes = np.linalg.eigh(covariance)
+        for move in (axes[:, sizes > 0] * np.sqrt(sizes[sizes > 0])).T:
+            # Downwards in d, which may be at its upper bound.
+            nudged = parameters - _NUDGE * np.copysign(1.0, move[0]) * move
+            moved = predict(likelihood, nudged, p, steps)
+            total += ((moved.mean - centre.mean) / _NUDGE) ** 2
+            log_spread += (np.log(moved.variance / centre.variance) / _NUDGE) ** 2
+    dof = np.maximum(2 / log_spread, 2.0)
+    return Outlook(centre.mean, centre.variance, total, dof)
+
+
+def predict(likelihood: Likelihood, parameters: Floats, p: int, steps: int) -> Prediction:
+    """Each of the likelihood's rows is continued somehow, and the model tells how far that is
+    from its forecast. Regression on the gaps and the mean then combines the rows."""
+    d, ar, ma = parameters[:1], parameters[1 : 1 + p], parameters[1 + p :]
+    seen, differences = len(likelihood.centred), likelihood.differences
+    found = whiten(likelihood.rows(steps), Models(d, ar[None], ma[None]), seen)
+    shocks = np.vstack([found.errors[0, :, seen:], found.loadings[0, :, seen:]])
+    responses, variance = np.empty_like(shocks), np.empty(steps)
+    integrated = np.append(1.0, -ar)
+    for _ in range(differences):
+        integrated = np.convolve(integrated, [1.0, -1.0])
+    spread(d[0], -integrated[1:], ma, found.scales[0, seen:], seen, shocks, responses, variance)
+    misses, loadings = np.split(responses, [len(likelihood.data)])
+    variance += np.sum(loadings * (found.states[0] @ loadings), axis=0)
+
+    (factor,) = gram_factor(found.errors[..., :seen])
+    effects = np.linalg.solve(factor[:-1, :-1], misses[:-1])
+    mean = _continuation(likelihood, steps) - misses[-1] + factor[-1, :-1] @ effects
+    unit = factor[-1, -1] ** 2 / likelihood.count
+    variance += np.sum(effects[:-1] ** 2, axis=0)
+    return Prediction(mean, unit * variance, unit * effects[-1] ** 2)
+
+
+def _continuation(likelihood: Likelihood, steps: int) -> Floats:
+    """The series, if its centred differences go on as zeros."""
+    values = np.full(steps, likelihood.centre)
+    for count in reversed(range(likelihood.differences)):
+        values = np.diff(likelihood.filled[-1 - count :], count)[0] + np.cumsum(values)
+    return values

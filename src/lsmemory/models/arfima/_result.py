@@ -1,0 +1,325 @@
+"""The result of an ARFIMA fit."""
+
+import textwrap
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from lsmemory._display import plots
+from lsmemory._display.layout import Field, Layout, Options, layout_of
+from lsmemory._display.tables import Table, decimals, table
+from lsmemory._inference.hypothesis import HypothesisTest
+from lsmemory._inference.limits import normal_quantile
+from lsmemory._input.future import continued_labels
+from lsmemory._input.options import as_confidence, as_flag, as_integer
+from lsmemory._missing.result import Analysis
+from lsmemory._result import describe_missing, frame, percent, series_labels
+from lsmemory._runtime.capacity import require_memory
+from lsmemory._typing import Floats
+from lsmemory.models.arfima import _findings, _summary
+from lsmemory.models.arfima._forecast import Forecast
+from lsmemory.models.arfima._likelihood import Likelihood
+from lsmemory.models.arfima._plan import HIGHEST_AUTOMATIC
+from lsmemory.models.arfima._prediction import Outlook, outlook
+from lsmemory.models.arfima._spectrum import bands_for, periodogram, unit_spectrum
+from lsmemory.models.arfima._whiteness import DEFAULT_LAGS, ljung_box
+
+_MOST_STEPS = 20_000
+_FEWEST_DRAWN = 100
+_NOT_WHITE = 0.01
+_WIDENED = 1.5  # times the plain interval
+_SCALARS = "d stderr lower upper differences sigma mean mean_stderr loglik aic bic"
+_FLAGS = "converged on_bound roots_cancel has_leakage"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ArfimaFit(Analysis):
+    """An ARFIMA model of a series, or of each of a batch.
+
+    Attributes
+    ----------
+    d, stderr : float or ndarray
+        The memory of x itself, differences included, and its error from the observed information.
+    lower, upper : float or ndarray
+        Limits for d. They allow for the bias from estimating the mean, and cover any other order
+        or maximum that fits nearly as well, so they need not be symmetric.
+    order : (int, int), or ndarray of shape (..., 2)
+        p and q.
+    ar, ma, ar_stderr, ma_stderr : ndarray, shape (..., p) or (..., q)
+        With the signs of `simulate.arfima`. In a batch, lower orders end in zeros.
+    covariance : ndarray, shape (..., 1 + p + q, 1 + p + q)
+        Of d, ar and ma.
+    differences : int or ndarray
+        How often x was differenced.
+    mean, mean_stderr : float or ndarray
+        The mean of x or, if it was differenced, of its differences.
+    sigma : float or ndarray
+        The maximum-likelihood standard deviation of the innovations.
+    loglik : float or ndarray
+        The exact Gaussian log-likelihood of x or its differences at the estimates, by any method.
+    aic, bic : float or ndarray
+        They can be compared whatever the differences, as docs/arfima.md explains.
+    residuals : ndarray, shape (..., n)
+        The errors of the one-step forecasts, each scaled to the variance sigma^2. They are NaN
+        where x is missing, and at one first sample for each difference.
+    converged, on_bound, roots_cancel, has_leakage : bool or ndarray
+        What `findings` says in words.
+    method : str or ndarray
+        "exact" or "whittle".
+    observations, index
+        The input's values, with time last, and its labels.
+    is_order_chosen, confidence, length
+        The settings used, and the input's length.
+    """
+
+    d: Any
+    stderr: Any
+    lower: Any
+    upper: Any
+    order: Any
+    ar: Floats
+    ma: Floats
+    ar_stderr: Floats
+    ma_stderr: Floats
+    covariance: Floats
+    differences: Any
+    mean: Any
+    mean_stderr: Any
+    sigma: Any
+    loglik: Any
+    aic: Any
+    bic: Any
+    residuals: Floats
+    converged: Any
+    on_bound: Any
+    roots_cancel: Any
+    has_leakage: Any
+    method: Any
+    observations: Floats
+    index: Any
+    is_order_chosen: bool
+    confidence: float
+    length: int
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """What is doubtful about the fit, in sentences. In a batch each counts its series."""
+        pvalue = np.asarray(self.residual_test().pvalue)
+        plain = 2 * normal_quantile(self.confidence) * self.stderr
+        found = [
+            *_findings.doubts(vars(self)),
+            (pvalue < _NOT_WHITE, _findings.NOT_WHITE),
+            (np.asarray(self.upper - self.lower > _WIDENED * plain), _findings.RIVAL),
+        ]
+        return tuple(
+            f"For {flags.sum()} of {flags.size} series: {sentence}" if flags.ndim else sentence
+            for flags, sentence in found
+            if flags.any()
+        )
+
+    def forecast(
+        self, steps: int, *, confidence: float | None = None, estimation_error: bool = True
+    ) -> Forecast:
+        """Forecast the samples that follow the input's last, from all that were observed.
+
+        Parameters
+        ----------
+        steps : int
+            How many, at most 20,000. The cost is O(n log n + steps^2).
+        confidence : float, optional
+            The limits' nominal coverage; by default the fit's.
+        estimation_error : bool
+            Whether the limits allow for the errors of the parameters, by the delta method and
+            Student's law. If not, they are ``mean`` plus and minus a normal quantile of ``stderr``.
+
+        Returns
+        -------
+        Forecast
+            With ``mean``, ``stderr``, ``lower``, ``upper``, ``time`` and ``plot()``.
+        """
+        if (steps := as_integer("steps", steps, 1)) > _MOST_STEPS:
+            raise ValueError(f"steps is {steps}, above the limit of {_MOST_STEPS}. Ask for fewer.")
+        if self.trimmed is not None and steps + self.trimmed[..., 1].max() > _MOST_STEPS:
+            raise ValueError(
+                f"x ends in up to {self.trimmed[..., 1].max()} missing samples, which with steps "
+                f"is above the limit of {_MOST_STEPS} steps. Cut them off before the fit."
+            )
+        confidence = self.confidence if confidence is None else as_confidence(confidence)
+        estimation_error = as_flag("estimation_error", estimation_error)
+        require_memory(8 * np.size(self.d) * steps, "The forecasts", "Ask for fewer steps")
+        mean, stderr, total, dof = np.full((4, *np.shape(self.d), steps), np.nan)
+        for row in np.ndindex(np.shape(self.d)):
+            if np.isfinite(self.d[row]):
+                found, offset, unit = self._of_series(row)._outlook(steps)
+                mean[row], dof[row] = offset + unit * found.mean, found.dof
+                stderr[row], total[row] = unit * np.sqrt([found.variance, found.total_variance])
+        if estimation_error:
+            margin = -special.stdtrit(dof, (1 - confidence) / 2) * total
+        else:
+            margin = normal_quantile(confidence) * stderr
+        past = min(max(_FEWEST_DRAWN, 3 * steps), self.length)
+        labels = continued_labels(self.index, self.dt, self.length, past, steps)
+        return Forecast(
+            mean=mean,
+            stderr=stderr,
+            total_stderr=total,
+            lower=mean - margin,
+            upper=mean + margin,
+            time=labels[past:],
+            recent=self.observations[..., -past:].copy(),
+            recent_time=labels[:past],
+            confidence=confidence,
+            estimation_error=estimation_error,
+            length=self.length,
+            names=self.names,
+            **self._about,
+        )
+
+    def residual_test(self, lags: int | None = None) -> HypothesisTest:
+        """Test that the residuals are white noise, by Ljung and Box's statistic.
+
+        Parameters
+        ----------
+        lags : int, optional
+            How many autocorrelations to sum. By default 20, or a fifth of the length if that is
+            less, and at least p + q + 4. The law has ``lags - p - q - 1`` degrees of freedom.
+        """
+        fitted = 1 + np.sum(self.order, axis=-1)
+        most = int(np.max(fitted))
+        if lags is None:
+            lags = max(min(DEFAULT_LAGS, self.length // 5), most + 3)
+        elif not most < (lags := as_integer("lags", lags)) < self.length:
+            raise ValueError(
+                f"lags must exceed the {most} fitted parameters and be below the length, "
+                f"{self.length}, but is {lags}."
+            )
+        statistic = ljung_box(self.residuals, lags)[()]
+        return HypothesisTest(
+            statistic=statistic,
+            df=lags - fitted,
+            pvalue=special.chdtrc(lags - fitted, statistic),
+            null=f"the residuals are uncorrelated up to lag {lags}",
+            axes=series_labels(np.shape(self.d), self.names),
+            names=self.names,
+            **self._gap_fields,
+        )
+
+    def summary(self, *, series: Any = None) -> str:
+        """The parameters with their errors, the criteria, tests of the residuals and the roots.
+
+        `series` picks one from a batch.
+        """
+        if series is None and np.size(self.d) > 1:
+            raise ValueError(
+                f"This result holds {np.size(self.d)} series. Choose one, as in "
+                "summary(series=0), or use to_frame()."
+            )
+        ((row, label),) = plots.chosen_series(np.shape(self.d), self.names, series)
+        own = self._of_series(row)
+        shown = _summary.parameter_table(own, label or str(self.name or ""))
+        notes = [line for note in own._notes() for line in textwrap.wrap(note, 88)]
+        return _summary.Summary.of(
+            shown._replace(footer=shown.footer + _summary.diagnostics(own) + notes)
+        )
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each series."""
+        columns = {name: getattr(self, name) for name in _SCALARS.split()} | self._orders()
+        for name in "ar", "ma":
+            for lag in range(getattr(self, name).shape[-1]):
+                columns[f"{name}{lag + 1}"] = getattr(self, name)[..., lag]
+                columns[f"{name}{lag + 1}_stderr"] = getattr(self, f"{name}_stderr")[..., lag]
+        columns |= {name: getattr(self, name) for name in _FLAGS.split()}
+        return frame(series_labels(np.shape(self.d), self.names), columns)
+
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
+        """Draw the model's spectrum over the periodogram. `series` picks one from a batch."""
+        ((row, label),) = plots.chosen_series(np.shape(self.d), self.names, series, most=1)
+        own, ax = self._of_series(row), plots.axes(ax)
+        if np.isnan(own.d):
+            raise ValueError(f"There is no fit to draw for {label}. Choose another series.")
+        likelihood, _, unit = own._likelihood()
+        (power, frequencies), bands = periodogram(likelihood), bands_for(len(likelihood.centred))
+        model = unit_spectrum(frequencies, own.d - own.differences, own.ar, own.ma)
+        centres = bands.means(frequencies)
+        # Both are turned back into the spectrum of x itself.
+        shift = 2 * np.log10(unit) - 2 * own.differences * np.log10(2 * np.sin(centres / 2))
+        with np.errstate(divide="ignore"):
+            (marks,) = ax.plot(centres, np.log10(bands.means(power)) + shift, ".", ms=4)
+        fitted = np.log10(bands.means(model) * (own.sigma / unit) ** 2) + shift
+        (line,) = ax.plot(centres, fitted, color="C3")
+        ax.set(xscale="log", xlabel="frequency (radians a sample)", ylabel="log10 of the power")
+        plots.also_in_time(ax, self, "frequency")
+        name = f"ARFIMA({own.order[0]}, {own.d:.3f}, {own.order[1]})"
+        data = "periodogram, in bands" + (", with lines across the gaps" if own.missing else "")
+        plots.legend(ax, [(line, f"{label}: {name}" if label else name), (marks, data)])
+        return ax
+
+    def _orders(self) -> dict[str, Any]:
+        return {"p": np.asarray(self.order)[..., 0], "q": np.asarray(self.order)[..., 1]}
+
+    def _of_series(self, row: tuple[int, ...]) -> Self:
+        """The fit that one series of a batch would have got alone."""
+        if not row:
+            return self
+        names = f"{_SCALARS} {_FLAGS} residuals observations method missing".split()
+        fields = {name: getattr(self, name)[row] for name in names}
+        p, q = self.order[row].tolist()
+        for name, size in ("ar", p), ("ar_stderr", p), ("ma", q), ("ma_stderr", q):
+            fields[name] = getattr(self, name)[row][:size]
+        own = np.append(np.arange(1 + p), 1 + self.ar.shape[-1] + np.arange(q))
+        fields["covariance"] = self.covariance[row][own[:, None], own]
+        fields["trimmed"] = None if self.trimmed is None else self.trimmed[row]
+        return replace(self, **fields, order=(p, q), names=None)
+
+    def _likelihood(self) -> tuple[Likelihood, float, float]:
+        """Of a fit to one series, with the offset and the unit that normalise it."""
+        before, after = self._ends
+        x = self.observations[before : self.length - after]
+        low, high = np.nanmin(x) / 2, np.nanmax(x) / 2
+        y = (x - (low + high)) / (high - low)
+        return Likelihood(y, int(self.differences)), low + high, high - low
+
+    def _outlook(self, steps: int) -> tuple[Outlook, float, float]:
+        """Of a fit to one series, normalised. A missing end lengthens the horizon."""
+        likelihood, offset, unit = self._likelihood()
+        parameters = np.array([self.d - self.differences, *self.ar, *self.ma])
+        found = outlook(
+            likelihood, parameters, len(self.ar), self.covariance, self._ends[1] + steps
+        )
+        return Outlook(*(values[-steps:] for values in found)), offset, unit
+
+    def _table(self) -> Table:
+        if not np.ndim(self.d):
+            return _summary.parameter_table(self)
+        labels = self.names or [", ".join(map(str, row)) for row in np.ndindex(self.d.shape)]
+        columns = {"series": labels} | {k: np.ravel(v) for k, v in self._orders().items()}
+        for name in "d", "stderr", "lower", "upper":
+            columns[name] = decimals(np.ravel(getattr(self, name)))
+        columns |= {"sigma": np.ravel(self.sigma), "bic": decimals(np.ravel(self.bic), 1)}
+        heading = (
+            f"ARFIMA fits: {self.length} samples{describe_missing(self.missing)}, "
+            f"{'order by BIC, ' if self.is_order_chosen else ''}{percent(self.confidence)} limits"
+        )
+        return table(heading, columns)
+
+    def _notes(self) -> list[str]:
+        return [*self.findings, *super()._notes()]
+
+    def _layout(self, options: Options) -> Layout:
+        layout = layout_of(self, f"{_SCALARS} {_FLAGS}", (), "confidence")
+        layout.settings.update(order=options["order"], method=options["method"])
+        layout.variables.update({k: Field((), values) for k, values in self._orders().items()})
+        for name in "ar", "ma":
+            # The shape must not depend on the orders that these rows happen to have.
+            held = getattr(self, name).shape[-1]
+            if size := HIGHEST_AUTOMATIC if self.is_order_chosen else held:
+                lag, widths = (f"{name}_lag",), [(0, 0), (0, size - held)]
+                errors = np.pad(getattr(self, f"{name}_stderr"), widths, constant_values=np.nan)
+                values = np.pad(getattr(self, name), widths) + 0 * self.d[:, None]
+                layout.variables[name] = Field(lag, values)
+                layout.variables[f"{name}_stderr"] = Field(lag, errors)
+                layout.coords[lag[0]] = Field(lag, np.arange(1, size + 1))
+        return layout

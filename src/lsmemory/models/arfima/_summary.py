@@ -1,0 +1,96 @@
+"""The long report on one series' fit."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from scipy import special
+
+from lsmemory._display.tables import Table, table
+from lsmemory._inference.arma_roots import inverse_roots
+from lsmemory._inference.limits import normal_quantile
+from lsmemory._result import percent
+
+if TYPE_CHECKING:
+    from lsmemory.models.arfima._result import ArfimaFit
+
+MEANS = "mean", "drift", "mean second difference"
+
+
+class Summary(str):
+    """Text that shows as itself at a prompt, and as a table in a notebook."""
+
+    _html: str
+
+    @classmethod
+    def of(cls, shown: Table) -> Self:
+        summary = cls(shown.text())
+        summary._html = shown.html()
+        return summary
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)  # pickles name no private class
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+
+def parameter_table(fit: "ArfimaFit", label: str = "") -> Table:
+    """Of a fit to one series."""
+    p, q = fit.order
+    count = int(np.count_nonzero(~np.isnan(fit.residuals)))
+    names = ["d", *(f"ar{k + 1}" for k in range(p)), *(f"ma{k + 1}" for k in range(q))]
+    values = np.array([fit.d, *fit.ar, *fit.ma, fit.mean, fit.sigma])
+    errors = np.array([fit.stderr, *fit.ar_stderr, *fit.ma_stderr, fit.mean_stderr, fit.sigma])
+    errors[-1] /= np.sqrt(2 * max(count, 1))
+    margin, z = normal_quantile(fit.confidence) * errors, (values / errors)[:-1]
+    columns = {
+        "": [*names, MEANS[fit.differences], "sigma"],
+        "estimate": values,
+        "stderr": np.char.mod("%.3g", errors),
+        "z": [*np.char.mod("%.2f", z), "-"],
+        "P>|z|": [*np.char.mod("%.3f", 2 * special.ndtr(-np.abs(z))), "-"],
+        "lower": np.append(fit.lower, (values - margin)[1:]),
+        "upper": np.append(fit.upper, (values + margin)[1:]),
+    }
+    criteria = f"log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.3f}, BIC {fit.bic:.3f}"
+    return table(f"{heading(fit, label)}\n{criteria}", columns, rows=len(values))._replace(
+        footer=["Only d's limits allow for a skewed likelihood; the others can be too narrow."]
+    )
+
+
+def heading(fit: "ArfimaFit", label: str) -> str:
+    p, q = fit.order
+    method = "exact" if fit.method == "exact" else "Whittle's"
+    settings = [f"{fit.length} samples" + (f" ({fit.missing} missing)" if fit.missing else "")]
+    if fit.differences:
+        settings.append(f"differenced {'once' if fit.differences == 1 else 'twice'}")
+    if fit.is_order_chosen:
+        settings.append("order by BIC")
+    of = f" of {label}" if label else ""
+    return (
+        f"ARFIMA({p}, d, {q}){of} by {method} likelihood: {', '.join(settings)}, "
+        f"{percent(fit.confidence)} limits"
+    )
+
+
+def diagnostics(fit: "ArfimaFit") -> list[str]:
+    """Of a fit to one series."""
+    if np.isnan(fit.d):
+        return []
+    white, errors = fit.residual_test(), fit.residuals[~np.isnan(fit.residuals)] / fit.sigma
+    errors = (errors - errors.mean()) / errors.std()
+    skew, kurtosis = np.mean(errors**3), np.mean(errors**4)
+    normality = len(errors) / 6 * (skew**2 + (kurtosis - 3) ** 2 / 4)
+    lines = [
+        f"Ljung-Box {white.statistic:.2f} on {white.df} degrees of freedom, p = {white.pvalue:.3g}",
+        f"Jarque-Bera {normality:.2f}, p = {np.exp(-normality / 2):.3g}; skew {skew:.2f}, "
+        f"kurtosis {kurtosis:.2f}",
+    ]
+    for name, roots in ("AR", inverse_roots(fit.ar)), ("MA", inverse_roots(-fit.ma)):
+        if len(roots):
+            shown = (f"{root:.3f}" if root.imag else f"{root.real:.3f}" for root in roots)
+            lines.append(f"Inverse {name} roots: {', '.join(shown)}")
+    return lines

@@ -1,0 +1,62 @@
+"""The labels that follow a series' own are those that a longer series would have had."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+import lsmemory as lsm
+from lsmemory._input.future import continued_labels
+
+N, STEPS = 400, 30
+DAYS = pd.bdate_range("2020-01-06", periods=N + 3, tz="America/New_York")
+MONTHS = pd.date_range("1980", periods=N, freq="MS")
+HOURS = pd.date_range("2021-01-04", periods=6 * N, freq="h", tz="Europe/Paris")
+INDEXES = {
+    "months": MONTHS.rename("when"),
+    "months, no freq": pd.DatetimeIndex(MONTHS.to_numpy()),
+    "mid-month": MONTHS + pd.Timedelta(days=14, hours=12),
+    "quarter ends": pd.date_range("1900", periods=N, freq="QE"),
+    "periods": pd.period_range("1700", periods=N, freq="Q"),
+    "trading days": DAYS.delete([5, 200, N - STEPS - 2]),
+    "trading hours": HOURS[(HOURS.day_of_week < 5) & (HOURS.hour > 9) & (HOURS.hour < 16)][
+        :N
+    ].delete(9),
+    "hours into summer time": HOURS[1620 : 1620 + N].delete(9),
+    "durations": pd.timedelta_range(0, periods=N, freq="4ms"),
+    "years": pd.RangeIndex(1600, 1600 + 2 * N, 2, name="year"),
+    "no leap": xr.date_range("0001", periods=N, freq="MS", calendar="noleap"),
+    "360 days": xr.date_range("0001", periods=N, freq="D", calendar="360_day"),
+    "array of weeks": np.datetime64("1958-03-29") + 7 * np.arange(N),
+    "array of month ends": pd.date_range("1980", periods=N, freq="ME").to_numpy(),
+}
+
+
+@pytest.mark.parametrize("index", INDEXES.values(), ids=list(INDEXES))
+def test_labels_go_on(index):
+    labels = continued_labels(index[:-STEPS], None, len(index) - STEPS, 5, STEPS)
+    assert list(labels) == list(index[-STEPS - 5 :])
+    assert getattr(labels, "name", None) == getattr(index, "name", None)
+
+
+@pytest.mark.parametrize("form", ["%Y-%m", "%Y%m"])
+def test_disguised_dates_go_on_as_dates(form):
+    index = MONTHS[:-STEPS].strftime(form)
+    labels = continued_labels(
+        index.astype(int) if form == "%Y%m" else index, None, N - STEPS, 1, STEPS
+    )
+    assert list(labels[1:]) == list(MONTHS[-STEPS:])
+
+
+def test_numbers_go_on_and_other_labels_give_way():
+    x = np.random.default_rng(0).standard_normal(50)
+
+    def times(x, **options):
+        return lsm.fit_arfima(x, (0, 0), **options).forecast(2).time
+
+    assert_array_equal(times(x), [50, 51])
+    assert_array_equal(times(x, dt=0.5), [25, 25.5])
+    assert_array_equal(times(pd.Series(x, [f"row {k}" for k in range(50)])), [50, 51])
+    decimal = pd.Series(x, (2000 + np.arange(50) / 12).round(3))
+    assert_allclose(times(decimal), 2000 + np.array([50, 51]) / 12, atol=1e-3)

@@ -1,0 +1,330 @@
+"""The ARFIMA fit: its likelihood, its search, and what it says of itself."""
+
+import pickle
+from dataclasses import replace
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import linalg, stats
+
+import lsmemory as lsm
+from lsm_core import box_search
+from lsmemory.models.arfima import _ascent, _plan
+from lsmemory.models.arfima._likelihood import Likelihood
+from lsmemory.reference._arfima import DenseLikelihood, autocovariance
+from lsmemory.xarray import apply
+
+X = lsm.simulate.arfima(300, 0.25, -0.5, sigma=2, rng=0) + 10
+FIT = lsm.fit_arfima(X, (1, 0))
+quiet = pytest.mark.filterwarnings("ignore::lsmemory.PoorFitWarning")
+
+
+def without(x, *places):
+    x = x.copy()
+    x[list(places)] = np.nan
+    return x
+
+
+def test_autocovariance_of_the_twin_has_the_closed_forms():
+    # Hosking (1981): the lag-one correlation of fractional noise, and that of ARMA(1, 1).
+    noise, arma = (
+        autocovariance(d, np.array(a), np.array(m), 2)
+        for d, a, m in [(0.3, [], []), (0, [0.5], [0.4])]
+    )
+    assert noise[1] / noise[0] == pytest.approx(0.3 / 0.7)
+    assert_allclose(arma, [1.56 / 0.75, 1.2 * 0.9 / 0.75])
+
+
+@pytest.mark.parametrize(
+    ("p", "point"),
+    [
+        (0, [0.499]),
+        (0, [-1.49]),
+        (1, [0.0, 0.0]),
+        (1, [0.3, 0.99]),
+        (0, [-0.4, 1.0]),
+        (1, [0.4, 0.6, 0.6]),
+        (2, [0.2, 0.8, -1.0, 0.5]),
+        (1, [-1.0, -0.9, 0.3, -0.5, 0.2]),
+        (5, [0.1, 0.3, -0.2, 0.4, 0.1, -0.5, 0.2, 0.3]),
+    ],
+)
+@pytest.mark.parametrize(("differences", "gaps"), [(0, ()), (1, (1, 20, 21, 58))])
+def test_likelihood_equals_dense_algebra(p, point, differences, gaps):
+    fast, dense = (
+        kind(without(X[:60], *gaps), differences) for kind in (Likelihood, DenseLikelihood)
+    )
+    points = np.array([point])
+    assert_allclose(fast.at(points, p), dense.at(points, p), rtol=1e-8)
+    ours, theirs = (f.residuals(f.whitened(f.models(points, p))[0][0], 0.3) for f in (fast, dense))
+    if not gaps or abs(point[-1]) < 1:
+        assert_allclose(ours, theirs, atol=1e-7)
+
+
+def test_likelihood_and_residuals_with_gaps_are_those_of_the_observed_samples():
+    x = without(X, 1, 50, 51, 52, 298)
+    fit, seen = lsm.fit_arfima(x, (1, 0)), ~np.isnan(x)
+    covariance = fit.sigma**2 * linalg.toeplitz(autocovariance(fit.d, fit.ar, fit.ma, 300))
+    covariance, centred = covariance[seen][:, seen], x[seen] - fit.mean
+    assert fit.loglik == pytest.approx(stats.multivariate_normal(cov=covariance).logpdf(centred))
+    errors = linalg.solve_triangular(np.linalg.cholesky(covariance), centred, lower=True)
+    assert_allclose(fit.residuals[seen], fit.sigma * errors, atol=1e-9)
+    assert np.isnan(fit.residuals[~seen]).all()
+    assert fit.bic == pytest.approx(-2 * fit.loglik + 4 * np.log(295))
+    assert fit.aic == pytest.approx(-2 * fit.loglik + 8)
+
+
+# R's arfima package, whose MA sign is the opposite.
+@quiet
+@pytest.mark.parametrize(
+    ("name", "order", "parameters", "loglik"),
+    [
+        ("nile_minima_622_1284", (0, 0), [0.392629], -704.732165),
+        ("nile_minima_622_1284", (1, 1), [0.364510, -0.380269, 0.440064], -703.804028),
+        ("nhemi_temp_monthly", (0, 0), [0.389001], 32.791427),
+        ("mammoth_creek", (0, 0), [0.236624], -605.397594),
+        ("mammoth_creek", (1, 1), [0.146725, 0.899806, -0.838925], -602.582597),
+    ],
+)
+def test_likelihoods_of_r_are_reached(real_series, name, order, parameters, loglik):
+    fit = lsm.fit_arfima(real_series(f"{name}.csv"), order)
+    assert fit.loglik == pytest.approx(loglik, abs=1e-4)
+    assert_allclose([fit.d, *fit.ar, *fit.ma], parameters, atol=1e-3)
+
+
+def test_nile_has_the_order_mean_and_error_of_r(real_series):
+    fit = lsm.fit_arfima(real_series("nile_minima_622_1284.csv"))
+    assert (fit.order, fit.differences, fit.method, fit.findings) == ((0, 0), 0, "exact", ())
+    assert_allclose([fit.mean, fit.stderr], [11.502031, 0.02993], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("x", "order", "options"),
+    [
+        (X[:80], (1, 0), {"differences": 0}),
+        (X, (0, 1), {"method": "whittle", "differences": 0}),
+        (without(X[:70] - 10, 1, 30).clip(-3, 3) + X[:70].cumsum(), (0, 0), {}),
+    ],
+)
+def test_fast_equals_reference(every_simd, x, order, options):
+    twin = lsm.reference.fit_arfima(x, order, **options)
+    for _ in every_simd:
+        fit = lsm.fit_arfima(x, order, **options)
+        assert fit.differences == twin.differences
+        names = "d stderr lower upper ar ma sigma mean loglik bic residuals covariance"
+        for name in names.split():
+            # Each search stops within about a thousandth of a standard error.
+            assert_allclose(getattr(fit, name), getattr(twin, name), atol=3e-4, err_msg=name)
+
+
+def test_high_orders_reach_the_same_maximum_by_secant_updates(monkeypatch):
+    fit = lsm.fit_arfima(X, (6, 0), differences=0)
+    monkeypatch.setattr(_ascent, "_ALWAYS_NEWTON", 7)
+    newton = lsm.fit_arfima(X, (6, 0), differences=0)
+    assert fit.loglik == pytest.approx(newton.loglik, abs=1e-5)
+    assert_allclose(fit.ar_stderr, newton.ar_stderr, rtol=0.01)
+
+
+def test_a_running_sum_has_one_more_d_and_a_drift():
+    summed = lsm.fit_arfima(np.append(0, X).cumsum(), (1, 0))
+    assert summed.differences == 1
+    for name in "ar", "sigma", "mean", "loglik", "stderr":
+        assert_allclose(getattr(summed, name), getattr(FIT, name), rtol=1e-4)
+    assert summed.d == pytest.approx(FIT.d + 1, abs=1e-5)
+    assert_allclose(summed.residuals, np.append(np.nan, FIT.residuals), atol=1e-4)
+    assert "drift" in repr(summed)
+
+
+@pytest.mark.parametrize("method", ["exact", "whittle"])
+@pytest.mark.parametrize(("d", "differences"), [(-0.3, 0), (0.4, 0), (0.6, 1), (1.3, 1), (1.9, 2)])
+def test_differences_follow_d(method, d, differences):
+    fit = lsm.fit_arfima(lsm.simulate.arfima(1000, d, rng=8), (0, 0), method=method)
+    assert fit.differences == differences
+    assert abs(fit.d - d) < 3 * fit.stderr
+
+
+def test_a_steep_trend_is_differenced_away():
+    fit = lsm.fit_arfima(lsm.simulate.arfima(800, 0.2, rng=2) + 0.05 * np.arange(800), (0, 0))
+    assert fit.lower < 0.2 < fit.upper < 0.35
+    assert (fit.differences, round(fit.mean, 2)) == (1, 0.05)
+
+
+@pytest.mark.parametrize(
+    ("d", "ar", "ma"), [(0.3, [], []), (0.8, [], [0.6]), (0.1, [0.5, -0.6], [])]
+)
+def test_bic_finds_the_order(d, ar, ma):
+    x = lsm.simulate.arfima(1000, d, ar, ma, rng=3)
+    fit = lsm.fit_arfima(x)
+    assert fit.order == (len(ar), len(ma))
+    assert fit.bic == pytest.approx(lsm.fit_arfima(x, fit.order).bic, abs=1e-4)
+
+
+def test_d_less_one_with_a_root_near_one_does_not_displace_d():
+    x = lsm.simulate.arfima(550, 0.3, size=60, rng=1)[34, :500]
+    rival = Likelihood(x, 0).at(np.array([[-0.654, 0.927]]), 1).loglik[0]
+    fit = lsm.fit_arfima(x)
+    assert -2 * rival + 4 * np.log(500) < fit.bic
+    assert fit.order == (0, 0)
+
+
+@pytest.mark.parametrize("scale", [1e-170, -1e-3, 1e160])
+def test_units_change_no_choice(scale):
+    x = lsm.simulate.arfima(200, 0.5, size=4, rng=4)
+    plain, scaled = lsm.fit_arfima(x, (0, 0)), lsm.fit_arfima(scale * (x + 1000), (0, 0))
+    assert set(plain.differences) == {0, 1}
+    assert_allclose(scaled.upper, plain.upper, rtol=1e-7)
+    assert_allclose(scaled.bic, plain.bic + 400 * np.log(abs(scale)))
+    assert_allclose(scaled.forecast(2).stderr / abs(scale), plain.forecast(2).stderr, rtol=1e-7)
+    assert_allclose(scaled.residual_test().pvalue, plain.residual_test().pvalue, rtol=1e-6)
+
+
+def test_long_series_take_whittle_unless_it_leaks(monkeypatch):
+    monkeypatch.setattr(_plan, "LONGEST_EXACT", 200)
+    fit = lsm.fit_arfima(X, (1, 0))
+    assert fit.method == "whittle"
+    assert FIT.loglik - 0.5 < fit.loglik < FIT.loglik
+    peaked = lsm.simulate.arfima(300, 0, [1.2, -0.99], rng=0)
+    peaked = np.convolve(peaked, [1, 1.9, 0.95], "valid")
+    with pytest.warns(lsm.PoorFitWarning, match="leaks.*exact"):
+        assert lsm.fit_arfima(peaked, (2, 2), method="whittle", differences=0).has_leakage
+    assert lsm.fit_arfima(peaked, (2, 2), differences=0).method == "exact"
+
+
+def test_a_bound_is_reported():
+    with pytest.warns(lsm.PoorFitWarning, match="sits on a bound"):
+        fit = lsm.fit_arfima(X.cumsum(), (0, 0), differences=0)
+    assert fit.on_bound
+    assert np.isnan([fit.stderr, fit.lower]).all()
+    assert "sits on a bound" in fit.summary()
+    assert np.isfinite(fit.forecast(3).upper).all()
+
+
+def test_cancelling_roots_are_reported():
+    with pytest.warns(lsm.PoorFitWarning, match="nearly cancel"):
+        assert lsm.fit_arfima(lsm.datasets.nile(), (1, 1)).roots_cancel
+
+
+def test_a_search_that_fails_is_reported(monkeypatch):
+    real = box_search.minimise
+    monkeypatch.setattr(box_search, "minimise", lambda *a: real(*a[:4], -1.0, a[5]))
+    with pytest.warns(lsm.PoorFitWarning, match="For 1 of 1 series.*not converged"):
+        assert not lsm.fit_arfima([X], (0, 0)).converged.any()
+
+
+def test_residual_test_is_ljung_and_box():
+    e = FIT.residuals - FIT.residuals.mean()
+    expected = 300 * 302 * sum((e[k:] @ e[:-k] / (e @ e)) ** 2 / (300 - k) for k in range(1, 11))
+    test = FIT.residual_test(10)
+    assert (test.statistic, test.df) == (pytest.approx(expected), 8)
+    assert test.pvalue == pytest.approx(stats.chi2.sf(expected, 8))
+    assert "not white" in lsm.fit_arfima(X, (0, 0)).findings[0]
+    with pytest.raises(ValueError, match="lags must exceed the 2"):
+        FIT.residual_test(2)
+
+
+@quiet
+def test_each_series_of_a_batch_gets_what_it_would_alone():
+    other = lsm.simulate.arfima(300, 0.9, ma=0.7, rng=5)
+    columns = {"a": X, "$b<": without(other, 0, 1, 100, 299), "c": without(X, *range(290))}
+    with pytest.warns(lsm.UndefinedEstimateWarning, match="series 2.*10 observed"):
+        batch = lsm.fit_arfima(pd.DataFrame(columns))
+    alone = lsm.fit_arfima(columns["$b<"][2:-1])
+    assert batch.order.tolist() == [[1, 0], [0, 1], [0, 0]]
+    assert batch.trimmed[1].tolist() == [2, 1]
+    assert (batch.d[1], batch.ma[1, 0], batch.ar[1, 0]) == (alone.d, alone.ma[0], 0)
+    assert_array_equal(batch.residuals[1, 2:-1], alone.residuals)
+    forecast = batch.forecast(3)
+    assert_allclose(forecast.upper[1], alone.forecast(4).upper[1:])
+    assert np.isnan([batch.d[2], batch.ar[2, 0], forecast.mean[2, 0]]).all()
+    assert batch.to_frame().loc["a", "ar1"] == pytest.approx(FIT.ar[0])
+    assert "$b&lt;" in batch.summary(series="$b<")._repr_html_()
+    assert "nan" in batch.summary(series="c")
+    assert repr(pickle.loads(pickle.dumps(batch))) == repr(batch)
+    assert len(forecast.to_frame()) == 9
+    for ax in batch.plot(series="$b<"), forecast.plot():
+        ax.figure.canvas.draw()
+        assert any("$b<" in text.get_text() for text in ax.get_legend().get_texts())
+        plt.close(ax.figure)
+    with pytest.raises(ValueError, match=r"summary\(series=0\)"):
+        batch.summary()
+
+
+def test_grids_have_the_same_shape_whatever_the_orders():
+    grid = xr.DataArray([X[:120], X[:120] * np.nan], dims=("site", "time")).chunk(site=1)
+    result, alone = apply(lsm.fit_arfima, grid).compute(), lsm.fit_arfima(X[:120])
+    assert_allclose(result.ar[0], np.pad(alone.ar, (0, 2 - len(alone.ar))))
+    assert_allclose(result.d, [alone.d, np.nan])
+    assert "ma" not in apply(lsm.fit_arfima, grid, order=(1, 0))
+
+
+@pytest.mark.parametrize(
+    ("x", "options", "error", "message"),
+    [
+        (X, {"order": (1, 0, 1)}, TypeError, "pair.*d is estimated"),
+        (X, {"order": (13, 0)}, ValueError, "limit of 12"),
+        (X, {"differences": 3}, ValueError, "0, 1 or 2"),
+        (X[:30], {"order": (1, 1)}, ValueError, "needs 40.*lower order"),
+        (without(X, 5), {"method": "whittle"}, ValueError, "cannot take gaps.*'exact'"),
+        (without(X, *range(5, 200)), {}, ValueError, "at most 150.*robust_memory"),
+        (without(np.arange(99.0), *range(1, 98, 3)), {}, ValueError, "line or a parabola"),
+        ((-1.0) ** np.arange(128), {}, ValueError, "exactly periodic"),
+        (0.1 * np.arange(99), {}, ValueError, "line or a parabola"),
+        (np.arange(99, dtype="f4") ** 2 / 7, {}, ValueError, "line or a parabola"),
+    ],
+)
+def test_refusals(x, options, error, message):
+    with pytest.raises(error, match=message):
+        lsm.fit_arfima(x, **options)
+
+
+def dense_forecast(fit, x, steps):
+    """The conditional law, with a flat prior on the levels that differencing loses."""
+    n, m, seen = len(x) + steps, fit.differences, np.flatnonzero(~np.isnan(x))
+    covariance = fit.sigma**2 * linalg.toeplitz(autocovariance(fit.d - m, fit.ar, fit.ma, n - m))
+    factor, operator = np.linalg.cholesky(covariance), np.diff(np.eye(n), m, axis=0)
+    unknown = np.linalg.solve(factor, np.delete(operator, seen, axis=1))
+    known = np.linalg.solve(factor, fit.mean - operator[:, seen] @ x[seen])
+    solver = np.linalg.pinv(unknown)
+    return (solver @ known)[-steps:], np.linalg.norm(solver, axis=1)[-steps:]
+
+
+@quiet
+@pytest.mark.parametrize("gaps", [(), (1, 40, 41, 118)])
+@pytest.mark.parametrize(
+    ("d", "order", "method"),
+    [(0.3, (0, 0), "whittle"), (0.3, (2, 1), "auto"), (0.9, (1, 2), "auto"), (2.1, (1, 0), "auto")],
+)
+def test_forecasts_equal_dense_algebra(d, order, method, gaps):
+    x = without(lsm.simulate.arfima(120, d, 0.4, 0.3, rng=6) + 50, *gaps)
+    fit = lsm.fit_arfima(x, order, method="auto" if gaps else method, differences=round(d))
+    forecast, (mean, stderr) = fit.forecast(25), dense_forecast(fit, x, 25)
+    assert_allclose(forecast.mean, mean, rtol=1e-9)
+    assert_allclose(forecast.stderr, stderr, rtol=1e-9)
+    assert (forecast.total_stderr > stderr).all()
+    plain = fit.forecast(25, confidence=0.9, estimation_error=False)
+    assert_allclose(plain.upper, mean + stats.norm.ppf(0.95) * stderr)
+
+
+def test_the_doubt_about_a_drift_widens_forecasts_of_a_random_walk():
+    fit = lsm.fit_arfima(np.append(0, X).cumsum(), (1, 0))
+    walk = replace(fit, d=np.float64(1), ar=np.zeros(1), covariance=np.zeros((2, 2)))
+    forecast, ahead = walk.forecast(90), np.arange(1, 91)
+    assert_allclose(forecast.total_stderr, X.std() * np.sqrt(ahead + ahead**2 / 300))
+
+
+def test_a_long_missing_end_counts_towards_the_limit_of_steps():
+    fit = lsm.fit_arfima(np.append(X, np.full(20_000, np.nan)), (0, 0))
+    with pytest.raises(ValueError, match="ends in up to 20000 missing"):
+        fit.forecast(1)
+
+
+def test_intervals_cover():
+    x = lsm.simulate.arfima(230, 0.45, size=60, rng=7)
+    fit = lsm.fit_arfima(x[:, :200], (0, 0))
+    forecast = fit.forecast(30)
+    assert 0.92 < np.mean((forecast.lower < x[:, 200:]) & (x[:, 200:] < forecast.upper)) < 0.97
+    assert np.mean((fit.lower < 0.45) & (fit.upper > 0.45)) >= 0.9
