@@ -45,3 +45,22 @@ def test_varying_filter(race):
         difference=difference.max(),
         rounds=3,
     )
+
+
+def test_parametric_fit(race):
+    x = lsm.simulate.tv_arfima(2000, lambda u: 0.1 + 0.3 * u, rng=0)
+
+    def fit(module):
+        return module.fit_tv_arfima(x, sigma_degree=1).coefficients
+
+    difference = np.abs(fit(lsm) - fit(lsm.reference)).max()
+    assert difference < 1e-5
+    race(
+        "fit_tv_arfima, 2000",
+        lambda: fit(lsm),
+        "minimize",
+        lambda: fit(lsm.reference),
+        target=(">=", 10),
+        difference=difference,
+        rounds=7,
+    )

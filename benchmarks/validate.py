@@ -18,6 +18,7 @@ from tables import (
     spectrum,
     stationarity,
     trends,
+    tv_arfima,
     tv_whittle,
     variance,
 )
@@ -33,6 +34,7 @@ TABLES = {
         robust,
         memory,
         tv_whittle,
+        tv_arfima,
         spectrum,
         stationarity,
         variance,

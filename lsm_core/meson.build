@@ -47,6 +47,7 @@ modules = [
   'arfima_innovations',
   'arfima_whittle',
   'autoregression',
+  'block_arfima',
   'block_whittle',
   'detrended',
   'box_search',

@@ -43,6 +43,7 @@ ESTIMATORS = {
     lsm.dfa: "upper",
     lsm.level_shift_test: "statistic",
     partial(lsm.tv_local_whittle, order=1): "upper",
+    lsm.fit_tv_arfima: "d_coefficients",
     lsm.evolutionary_spectrum: "stderr",
     partial(lsm.sparsity_test, level=2): "pvalue",
     lsm.sparsity_by_level: "statistic",

@@ -70,6 +70,22 @@ REJECTIONS = {
     (1024, (0.2, 0.2), 0.5): [259, 485, 716, 249, 423, 655, 286, 361, 527],
     (1024, (0.3, 0.3), 0.5): [437, 760, 959, 397, 696, 937, 391, 583, 871],
 }
+# Table III by T, overlap and ARMA order: the mean, mean absolute error and coverage of d(0), in
+# thousandths, when only d is linear in u and when all parameters are.
+PARAMETRIC = {
+    (512, True): {
+        (1, 0): [(325, 157, 801), (329, 222, 878)], (1, 1): [(265, 219, 791), (285, 298, 851)],
+        (0, 1): [(649, 251, 118), (640, 245, 607)], (0, 0): [(856, 456, 1), (856, 456, 17)]},
+    (1024, True): {
+        (1, 0): [(336, 116, 811), (324, 199, 831)], (1, 1): [(310, 143, 859), (306, 238, 829)],
+        (0, 1): [(638, 238, 14), (636, 236, 284)], (0, 0): [(842, 442, 0), (842, 442, 0)]},
+    (512, False): {
+        (1, 0): [(318, 177, 754), (328, 229, 829)], (1, 1): [(229, 253, 754), (248, 328, 790)],
+        (0, 1): [(662, 267, 162), (658, 269, 521)], (0, 0): [(880, 480, 1), (879, 479, 16)]},
+    (1024, False): {
+        (1, 0): [(327, 144, 708), (325, 202, 770)], (1, 1): [(282, 188, 745), (291, 263, 757)],
+        (0, 1): [(647, 247, 28), (645, 245, 247)], (0, 0): [(854, 454, 0), (853, 453, 0)]},
+}
 # fmt: on
 
 
@@ -130,3 +146,51 @@ def rejections(length, xi, ar, runs):
     printed = REJECTIONS[length, xi, ar]
     for fit, cell in zip(fits(length, False, xi, ar, runs), printed, strict=True):
         yield fit, cell, compare(fit.constancy_test().pvalue < 0.05, cell)
+
+
+def parametric_cells(length, overlap, runs, orders=((1, 0), (1, 1), (0, 1), (0, 0))):
+    """Table III, as `first_coefficient` gives the others.
+
+    The search starts from the true values. The text does not say so, but the table needs it.
+    """
+    x = simulate(length, (0.4,), 0.5, runs)
+    for p, q in orders:
+        for degree, cell in enumerate(PARAMETRIC[length, overlap][p, q]):
+            fit = parametric_fit(x, overlap, (p, q), degree, [0.4] + [0.5] * p + [0.0] * q)
+            error = np.abs(fit.coefficients[:, 0] - 0.4)
+            draws = fit.coefficients[:, 0], error, error < 1.96 * curvature_stderr(fit, x)[:, 0]
+            yield fit, cell, [compare(*pair) for pair in zip(draws, cell, strict=True)]
+
+
+def parametric_fit(x, overlap, order, degree, start=None):
+    size, step = BLOCKS[x.shape[-1], overlap]
+    degrees = {"sigma_degree": degree, "arma_degree": degree if any(order) else 0}
+    return lsm.fit_tv_arfima(x, order, start=start, block_length=size, step=step, **degrees)
+
+
+def curvature_stderr(fit, x):
+    """The errors of R's LSTS, sqrt(diag(H^-1) / T) with H the curvature of the mean contrast.
+
+    They ignore the taper and the overlap. For p and q up to 1.
+    """
+    size, (p, q) = fit.block_length, fit.order
+    u = (fit.step * np.arange(fit.n_blocks) + size / 2) / fit.length
+    z, curve = np.exp(2j * np.pi * np.arange(1, size // 2 + 1) / size), fit.curve(u)
+    ar, ma = (1 + sign * c.sum(-1)[..., None] * z for sign, c in ((-1, curve.ar), (1, curve.ma)))
+    sigma, slope = curve.sigma[..., None], -2 * np.log(np.abs(1 - z))
+    spectrum = sigma**2 * np.exp(curve.d[..., None] * slope) * np.abs(ma / ar) ** 2 / (2 * np.pi)
+    bell = np.sin(np.pi * np.arange(size) / size) ** 2
+    used = x[..., : fit.length - fit.dropped]
+    ratio = lsm.block_periodogram(used, size, step=fit.step, taper=bell).power / spectrum
+    # By parameter: its degree, and the first and second derivatives of the log spectrum.
+    parameters = [(fit.d_degree, slope, 0.0)]
+    parameters += [(fit.arma_degree, 2 * (z / ar).real, 2 * ((z / ar) ** 2).real)] * p
+    parameters += [(fit.arma_degree, 2 * (z / ma).real, -2 * ((z / ma) ** 2).real)] * q
+    parameters += [(fit.sigma_degree, 2 / sigma, -2 / sigma**2)]
+    terms = [(k, v, *rest) for k, (top, *rest) in enumerate(parameters) for v in range(top + 1)]
+    curvature = np.empty((*ratio.shape[:-2], len(terms), len(terms)))
+    for a, (k, v, first, second) in enumerate(terms):
+        for b, (other, w, other_first, _) in enumerate(terms):
+            bend = ratio * first * other_first + (k == other) * (1 - ratio) * second
+            curvature[..., a, b] = bend.sum(axis=-1) @ u ** (v + w) / (size * fit.n_blocks)
+    return np.sqrt(np.abs(np.diagonal(np.linalg.inv(curvature), 0, -2, -1)) / fit.length)

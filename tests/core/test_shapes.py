@@ -8,6 +8,7 @@ from lsm_core import (
     arfima_innovations,
     arfima_whittle,
     autoregression,
+    block_arfima,
     block_whittle,
     box_search,
     exact_contrast,
@@ -56,6 +57,12 @@ def abreast(stops):
     return Abreast(G, [1], False, 50, np.array(stops, np.intp))
 
 
+def changing_model(blocks, owner):
+    found = Z((1, 1, 1)), Z((1, 1)), Z((1, 1), np.uint8)
+    problem = Z((1, 2, 4)), Z((4, 20)), 0, 0, Z((blocks, 1)), owner * ONE, Z((2, 1))
+    block_arfima.minimise(*problem, 1.0, 1.0, True, *found)
+
+
 def table():
     return noise_moments.Model(np.arange(2.0), Z((1, 3, 2)), Z((1, 3, 3)))
 
@@ -71,6 +78,8 @@ def mixture():
         lambda: Pyramid(G, [2, 1], False),
         lambda: Pyramid(G, [99], False),
         lambda: Pyramid(G, [], False),
+        lambda: changing_model(blocks=3, owner=1),
+        lambda: changing_model(blocks=2, owner=2),
         lambda: ranges.normalisation(ROWS[0], Z((3, 1))),
         lambda: ranges.row_extremes(ROWS[0], Z((1, 2))),
         lambda: ranges.convert(ROWS[0], Z((2, 49))),

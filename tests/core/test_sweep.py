@@ -78,6 +78,7 @@ OTHERS = {
     "exact": (SHORT[7:], lambda x: lsm.exact_local_whittle(x.cumsum(axis=1)).d),
     "blocks": (SHORT[2:], lambda x: lsm.block_periodogram(x, 6, step=1, taper="cosine").power),
     "changing d": (MEDIUM, lambda x: lsm.tv_local_whittle(x).coefficients),
+    "changing model": (MEDIUM, lambda x: lsm.fit_tv_arfima(x, (0, 1), arma_degree=1).upper),
     "filter": (SHORT, lambda x: lsm.simulate.tv_arfima(x.shape[1], 0, [0.3] * 3, innovations=x)),
     "swt": ([2, 6, 16, 520], lambda x: pywt.iswt(pywt.swt(x, "bior3.5"), "bior3.5")),
     "swt, single": ([4, 1032], lambda x: pywt.swt((x + 1j).astype("c8").T, "db3", axis=0)),

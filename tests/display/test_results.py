@@ -24,6 +24,8 @@ FUNCTIONS = [
     lsm.hurst,
     lsm.dfa,
     lambda x: lsm.remove_cycles(x, [7, 30]),
+    lsm.fit_tv_arfima,
+    lambda x: lsm.fit_tv_arfima(x).curve(),
     lambda x: lsm.tv_local_whittle(x, 1),
     lambda x: lsm.tv_local_whittle(x, 1).curve(),
     lambda x: lsm.tv_local_whittle(x, 1).bootstrap(39, rng=0),

@@ -15,7 +15,7 @@ FUNCTIONS = [
     *("wavelet_variance", "local_wavelet_variance", "wavelet_whittle", "wavelet_regression"),
     *("local_memory", "local_whittle", "exact_local_whittle", "log_periodogram"),
     *("tv_local_whittle", "robust_memory", "robust_local_memory", "remove_cycles"),
-    *("evolutionary_spectrum", "stationarity_test"),
+    *("fit_tv_arfima", "evolutionary_spectrum", "stationarity_test"),
 ]
 
 

@@ -227,6 +227,7 @@ def test_cells_do_not_depend_on_their_chunk(function):
     options = {"at": whole.u.values} if takes_points(function) else {}
     batch, name = function(RAGGED, **options), ESTIMATORS[function]
     batch = batch.curve() if hasattr(batch, "curve") else batch
+    name = "upper" if name == "d_coefficients" else name  # a Dataset has the curve
     assert_allclose(whole[name], getattr(batch, name), 1e-10)
 
 

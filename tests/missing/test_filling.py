@@ -26,6 +26,7 @@ FILLERS = [
         "log_periodogram",
         "dfa",
         "tv_local_whittle",
+        "fit_tv_arfima",
         "evolutionary_spectrum",
         "sparsity_test",
         "sparsity_by_level",

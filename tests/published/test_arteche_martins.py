@@ -68,6 +68,13 @@ def test_tables_i_ii_and_iv(table, length, overlap):
     assert np.abs(distances[:, : 2 if overlap else 3]).max() < 3.5
 
 
+@pytest.mark.filterwarnings("ignore::lsmemory.UnreliableIntervalWarning")
+def test_table_iii():
+    cells = paper.parametric_cells(512, True, RUNS // 2)
+    # The mean and the mean absolute error; docs/published.md has the coverage.
+    assert np.abs([[distance for _, distance in ours[:2]] for _, _, ours in cells]).max() < 3.5
+
+
 @pytest.mark.parametrize(("length", "xi", "ar"), list(paper.REJECTIONS)[:7])
 def test_table_vi(length, xi, ar):
     distances = [distance for _, _, (_, distance) in paper.rejections(length, xi, ar, RUNS)]

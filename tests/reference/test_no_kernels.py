@@ -40,6 +40,7 @@ WITH_KERNELS = {
     "hurst": lambda f: f(X),
     "dfa": lambda f: f(X),
     "tv_local_whittle": lambda f: f(X, step=20),
+    "fit_tv_arfima": lambda f: f(X, (1, 0)),
     "evolutionary_spectrum": lambda f: [f(X[:64], levels=2), f(X, smoothing=31)],
     "sparsity_test": lambda f: f(X[:64], 1, calibration="bound"),
     "sparsity_by_level": lambda f: f(X[:64]),

@@ -34,6 +34,7 @@ CASES = {
     "dfa": ({"scales": [8, 16, 32]}, "fluctuation", ("scale",)),
     "local_memory": (POINTS, "d", ("time",)),
     "tv_local_whittle": ({"order": 1}, "coefficients", ("term",)),
+    "fit_tv_arfima": ({}, "coefficients", ("term",)),
     "evolutionary_spectrum": ({"levels": 3}, "spectrum", ("level", "time")),
     "sparsity_test": ({"level": 2}, "pvalue", ()),
     "sparsity_by_level": ({}, "pvalue", ("level",)),
@@ -122,7 +123,9 @@ def test_each_cell_is_what_the_estimator_gives(name):
     for cell in SEA:
         direct = on_cell(function, array, cell, **options_of(name))
         for variable, values in result.data_vars.items():
-            if name == "tv_local_whittle":
+            if name == "fit_tv_arfima":
+                expected = tv_arfima_field(direct, variable)
+            elif name == "tv_local_whittle":
                 expected = tv_field(direct, variable)
             else:
                 expected = direct if variable == "difference" else getattr(direct, variable)
@@ -137,6 +140,15 @@ def test_each_cell_is_what_the_estimator_gives(name):
     for coord in "lat", "lon", "area", "depth":
         xr.testing.assert_identical(result[coord].variable, array[coord].variable)
     assert ("day" in result.coords) == ("time" in result.dims)
+
+
+def tv_arfima_field(fit, name):
+    if name == "fit_pvalue":
+        return fit.fit_test().pvalue
+    if name.startswith("constancy_"):
+        return getattr(fit.constancy_test(), name.removeprefix("constancy_"))
+    curve = fit.curve()
+    return getattr(curve if hasattr(curve, name) else fit, name.removeprefix("coefficients_"))
 
 
 def tv_field(fit, variable):

@@ -22,6 +22,7 @@ from lsmemory.reference._spectrum_tests import sparsity_by_level, sparsity_test,
 from lsmemory.reference._time_varying import tv_local_whittle
 from lsmemory.reference._transforms import dwt, imodwt, modwt, mra
 from lsmemory.reference._trend import fit_trend
+from lsmemory.reference._tv_arfima import fit_tv_arfima
 from lsmemory.reference._variance import (
     local_wavelet_variance,
     wavelet_covariance,
@@ -44,6 +45,7 @@ __all__ = [
     "exact_local_whittle",
     "fit_arfima",
     "fit_trend",
+    "fit_tv_arfima",
     "fractional_difference",
     "gram_matrix",
     "hurst",

@@ -52,7 +52,7 @@ def tv_local_whittle(
         blocks = rows[:, np.add.outer(design.starts, np.arange(design.block_length))]
         harmonics, terms = np.arange(1, design.frequencies + 1), plan.order + 1
         power = direct_periodogram(blocks, np.ones(design.block_length), harmonics)
-        usable = usable_rows(series, plan, power)
+        usable = usable_rows(series, plan.spans, power, plan.differences)
         orders = np.full(len(rows), 0 if plan.automatic else plan.order)
         xi, covariance = np.full((len(rows), terms), np.nan), np.zeros((len(rows), terms, terms))
         for row in np.flatnonzero(usable):

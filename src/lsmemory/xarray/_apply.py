@@ -31,7 +31,8 @@ def apply(
         The dimension of time, anywhere among the dimensions.
     **options
         The estimator's, but for ``axis``. `wavelet_covariance` takes a second DataArray as
-        ``y``, and `tv_local_whittle` also takes ``at``, the points of its curve. Dates and
+        ``y``, and `tv_local_whittle` and `fit_tv_arfima` also take ``at``, the points of their
+        curves. Dates and
         durations in ``at``, ``span``, ``window`` and ``period`` refer to the coordinate of `dim`.
 
     Returns

@@ -1,24 +1,18 @@
 """A fitted d(u) with its pointwise intervals and its simultaneous band."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from lsmemory._display import plots
-from lsmemory._result import percent
 from lsmemory._typing import Floats
-from lsmemory.memory._curve import Curve
+from lsmemory.memory.time_varying._band import ARC_POINTS_A_TERM, BandedCurve, band_factor
 from lsmemory.memory.time_varying._design import Design, cosine_basis
 from lsmemory.memory.time_varying._short_blocks import few_ordinates_factor, leakage
 
-_ARC_POINTS_A_TERM = 64
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FittedMemoryCurve(Curve):
+class FittedMemoryCurve(BandedCurve):
     """The d(u) of a `TimeVaryingFit`, with its differences added back.
 
     Attributes
@@ -35,31 +29,14 @@ class FittedMemoryCurve(Curve):
         As in the fit.
     """
 
-    band_lower: Floats
-    band_upper: Floats
     order: Any
     automatic: bool
 
     _BY_SERIES = "d stderr lower upper band_lower band_upper order"
 
-    def _estimates(self) -> dict[str, Any]:
-        return super()._estimates() | {"band_lower": self.band_lower, "band_upper": self.band_upper}
-
     def _heading(self) -> str:
         order = describe_order(self.order, self.automatic, ~np.isnan(self.d[..., 0]))
         return f"Time-varying local Whittle: {order}"
-
-    def _subheading(self) -> str:
-        return f"{super()._subheading()} and simultaneous band"
-
-    def _draw_more(
-        self, ax: plots.Axes, x: Any, rows: list[tuple[int, ...]]
-    ) -> list[tuple[Any, str]]:
-        order = np.argsort(x, kind="stable")
-        for row, curve in zip(rows, list(ax.lines)[-len(rows) :], strict=True):
-            limits = np.column_stack([self.band_lower[row], self.band_upper[row]])
-            lines = ax.plot(x[order], limits[order], color=curve.get_color(), lw=0.8, ls="--")
-        return [(lines[0], f"{percent(self.confidence)} simultaneous band")]
 
 
 def describe_order(order: Any, automatic: bool, fitted: Any) -> str:
@@ -97,24 +74,6 @@ def evaluate_chosen_curve(xi: Floats, design: Design, u: Floats, confidence: flo
     return np.array([d, stderr, d - margin, d + margin])
 
 
-def _band_factor(covariance: Floats, length: int, confidence: float) -> float:
-    """How many standard errors hold the whole curve, by Hotelling's tube formula.
-
-    The standardised error at u is a fixed unit vector times standard normals. If that vector
-    traces an arc of length a, the chance that the error anywhere exceeds c is at most
-    a exp(-c^2 / 2) / pi + 2 Phi(-c), and nearly that.
-    """
-    from scipy.optimize import brentq
-
-    u = np.linspace(0, 1, _ARC_POINTS_A_TERM * len(covariance))
-    variances, axes = np.linalg.eigh(covariance)
-    path = cosine_basis(u, len(covariance) - 1, length) @ (axes * np.sqrt(np.abs(variances)))
-    path /= np.linalg.norm(path, axis=1, keepdims=True)
-    arc = 2 * np.arcsin(np.linalg.norm(np.diff(path, axis=0), axis=1) / 2).sum()
-
-    def excess(c: float) -> float:
-        return float(arc / np.pi * np.exp(-c * c / 2) + 2 * special.ndtr(-c) - (1 - confidence))
-
-    tube = brentq(excess, 0, 10, xtol=1e-13)
-    # Scheffe's factor holds for every direction, and is the smaller at low confidence.
-    return min(tube, math.sqrt(special.chdtri(len(covariance), 1 - confidence)))
+def _band_factor(covariance: Floats, length: int, confidence: float) -> Floats:
+    u = np.linspace(0, 1, ARC_POINTS_A_TERM * len(covariance))
+    return band_factor(cosine_basis(u, len(covariance) - 1, length), covariance, confidence)

@@ -82,6 +82,7 @@ def tv_local_whittle(
     See Also
     --------
     local_memory : d over time, with no model for its curve.
+    fit_tv_arfima : A polynomial d(u), in a model of the whole spectrum.
     local_whittle : One d from the lowest Fourier frequencies.
 
     Notes
@@ -118,7 +119,7 @@ def tv_local_whittle(
         plan = plan_time_varying(series, order, cuts, differences, confidence)
         rows = spanned_rows(series, plan)
         power = periodograms(rows, plan.design, series.workers)
-        usable = usable_rows(series, plan, power)
+        usable = usable_rows(series, plan.spans, power, plan.differences)
         coefficients = fit_coefficients(power, usable, plan, series.workers)
         explain_estimates(series, *rough_curves(plan, coefficients))
         return time_varying_fit(series, plan, rows, power, usable, coefficients)

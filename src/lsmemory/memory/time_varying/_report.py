@@ -25,9 +25,11 @@ class Coefficients(NamedTuple):
     covariance: Floats
 
 
-def usable_rows(series: Series, plan: TimeVaryingPlan, power: Floats) -> Bools:
+def usable_rows(
+    series: Series, spans: tuple[Ints, Ints], power: Floats, differences: int = 0
+) -> Bools:
     """Not those where half of some block's ordinates are rounding error, which would pass for d."""
-    (starts, stops), allowed = plan.spans, (power.shape[2] - 1) // 2
+    (starts, stops), allowed = spans, (power.shape[2] - 1) // 2
     silent = are_vanishing(power, series, allowed)
     if silent.any():
         # Look again at the suspects, since a block may just be far quieter than the rest.
@@ -40,7 +42,7 @@ def usable_rows(series: Series, plan: TimeVaryingPlan, power: Floats) -> Bools:
         row, block = np.argwhere(silent)[0]
         cause = (
             f"block {block} (samples {starts[block]} to {stops[block] - 1}) is constant"
-            f"{' after differencing' if plan.differences else ''}, exactly periodic, or dwarfed "
+            f"{' after differencing' if differences else ''}, exactly periodic, or dwarfed "
             "by one enormous value. Look for a stuck sensor or filled values, and analyse "
             "the stretches on either side"
         )

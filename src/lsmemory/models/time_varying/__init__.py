@@ -1,0 +1,1 @@
+"""ARFIMA models whose parameters are polynomials in time."""
