@@ -64,9 +64,7 @@ class _VarianceByLevel(ByLevel):
     widening: Any = 1.0
 
     def _notes(self) -> list[str]:
-        return (
-            note_on_widening(self.widening, "heavy tails or a changing variance") + super()._notes()
-        )
+        return note_on_widening(self.widening, "heavy tails or volatility") + super()._notes()
 
     def _estimates(self) -> dict[str, Floats]:
         return {name: getattr(self, name) for name in ("variance", "stderr", "lower", "upper")}

@@ -48,10 +48,7 @@ def note_on_widening(widening: Any, cause: str) -> list[str]:
     if not (raised := factors[factors > 1]).size:
         return []
     if factors.size == 1:
-        return [
-            f"Widened for {cause}: the standard error is {raised[0]:.2f} times the Gaussian one."
-        ]
-    return [
-        f"Widened for {cause}: {raised.size} of {factors.size} standard errors, by a factor of up "
-        f"to {raised.max():.2f}."
-    ]
+        amount = f"the standard error is {raised[0]:.2f} times the Gaussian one"
+    else:
+        amount = f"{raised.size} of {factors.size} errors, by up to {raised.max():.2f} times"
+    return [f"Widened for {cause}: {amount}."]
