@@ -59,9 +59,8 @@ class Grid:
     def octaves(self) -> Floats:
         """2^j of the first level, and of the next ones while a typical cell holds two of that."""
         octaves = 2.0 ** np.array(self.levels)
-        return octaves[
-            : max(np.count_nonzero(2 * octaves * (len(self.edges) - 1) <= self.length), 1)
-        ]
+        held = int(np.count_nonzero(2 * octaves * (len(self.edges) - 1) <= self.length))
+        return np.asarray(octaves[: max(held, 1)])
 
     @property
     def tile_dof(self) -> float:
@@ -108,7 +107,7 @@ class Grid:
     def _before(self) -> Ints:
         """By edge and level: how many coefficients lie before it."""
         times = np.minimum(self.edges, self.length)[:, None]
-        return np.maximum(-((self.first - times) // self.stride), 0)
+        return np.asarray(np.maximum(-((self.first - times) // self.stride), 0))
 
     def _observed_before(self, slot: int) -> Ints:
         """By row: how many of a level's first 0, 1, ... coefficients are centred on a sample."""
@@ -185,8 +184,8 @@ def _touched(starts: Ints, stops: Ints) -> tuple[Ints, Stretches]:
     fresh = np.maximum(starts, np.append(0, stops[:-1] + 1))
     counts = stops + 1 - fresh
     edges = np.repeat(stops + 1 - counts.cumsum(), counts) + np.arange(counts.sum())
-    ends = (edges.searchsorted(end).astype(np.int64) for end in (starts, stops))
-    return edges, Stretches(*ends, places)
+    first, last = (edges.searchsorted(end).astype(np.int64) for end in (starts, stops))
+    return edges, Stretches(first, last, places)
 
 
 def _sums_before(values: Bools | Ints) -> Ints:
