@@ -36,7 +36,8 @@ class Case(NamedTuple):
         return ["; ".join(parts), self.n, ", ".join(options)]
 
 
-# None of these models or seeds served to set the rules.
+# These models and seeds are not those that the rules were tuned on. The case with gaps set how many
+# the profile of d takes.
 CASES = [
     Case(-0.2),
     Case(0.35, n=200),
