@@ -49,6 +49,7 @@ modules = [
   'autoregression',
   'block_arfima',
   'block_whittle',
+  'covariance_limits',
   'detrended',
   'box_search',
   'exact_contrast',

@@ -18,6 +18,7 @@ def sums(
     pairs: NDArray[np.intp],
     recurrence: _Floats,
     weights: _Floats,
+    table: _Floats | None,
     out: _Floats,
     x_limits: _Floats | None = None,
     y_limits: _Floats | None = None,

@@ -2,7 +2,8 @@
 
 Two pyramids advance in step. A weight is a polynomial in time of high degree, but over a short
 tile one of low degree stands for it. So each tile's products are condensed to a few nodes, which
-have the same first moments, and only the nodes meet the long polynomials.
+have the same first moments, and only the nodes meet the long polynomials. A series that is too
+short for tiles can have its weights in a table instead.
 """
 
 cimport cython
@@ -11,7 +12,7 @@ from libc.string cimport memset
 
 from lsm_core.checks cimport require
 from lsm_core.interrupts cimport count_work
-from lsm_core.pyramid cimport BLOCK, Pyramid, Step, details_of, whole_lines
+from lsm_core.pyramid cimport BLOCK, LINE, Pyramid, Step, details_of, whole_lines
 from lsm_core.rows cimport PIECE, Rows, later
 from lsm_core.simd cimport LSM_MAX_MOMENTS, LSM_NODE_GROUP, lsm_samples
 
@@ -33,7 +34,7 @@ cdef struct Level:
     double z[NODES]  # from -1 to 1 over the level's coefficients
     double products[3][NODES]
     double totals[3]
-    double moments[3 * LSM_MAX_MOMENTS]
+    double moments[3 * LSM_MAX_MOMENTS]  # by product, then by polynomial or by row of the table
 
 
 # By the number of terms: Chebyshev's nodes from 0 to 1, and the matrix from powers to weights.
@@ -61,11 +62,15 @@ cdef class Products:
     cdef Level* levels
     cdef double[::1] memory
     cdef const double[:, ::1] recurrence
+    cdef const double[:, :, ::1] table
+    cdef bint has_table
 
-    def __init__(self, Pyramid x, Pyramid y, Py_ssize_t n, const double[:, ::1] recurrence):
+    def __init__(self, Pyramid x, Pyramid y, Py_ssize_t n, const double[:, ::1] recurrence,
+                 const double[:, :, ::1] table):
         cdef Level* level
         cdef Py_ssize_t slot
         self.x, self.y, self.recurrence = x, y, recurrence
+        self.table, self.has_table = table, table is not None
         self.memory = np.empty(x.wanted * sizeof(Level) // sizeof(double) + 1)
         self.levels = <Level*>&self.memory[0]
         for slot in range(x.wanted):
@@ -104,8 +109,29 @@ cdef class Products:
                     if a.slot < 0:
                         a.loops.convolve(a.taps, a.g, a.length, a.count, a.smooth)
                         a.loops.convolve(b.taps, b.g, b.length, b.count, b.smooth)
+                    elif self.has_table:
+                        self.look_up(a.slot, a.index, details_of(a), details_of(b), a.count)
                     else:
                         self.add(a.slot, a.index, details_of(a), details_of(b), a.count)
+
+    cdef void look_up(self, Py_ssize_t slot, Py_ssize_t index, const double* x, const double* y,
+                      Py_ssize_t n) noexcept nogil:
+        """As `add`, by the table."""
+        cdef double products[BLOCK]
+        cdef double sums[LSM_MAX_MOMENTS]
+        cdef Py_ssize_t rows = self.table.shape[1], padded = whole_lines(n), p, i
+        cdef const double* first
+        cdef const double* second
+        for i in range(n, padded):
+            products[i] = 0.0
+        for p in range(3):
+            first, second = y if p == 1 else x, x if p == 0 else y
+            for i in range(n):
+                products[i] = first[i] * second[i]
+            self.x.step.loops.dots(products, &self.table[slot, 0, index], self.table.shape[2],
+                                   padded, rows, sums)
+            for i in range(rows):
+                self.levels[slot].moments[p * rows + i] += sums[i]
 
     cdef void add(self, Py_ssize_t slot, Py_ssize_t index, const double* x, const double* y,
                   Py_ssize_t n) noexcept nogil:
@@ -157,6 +183,11 @@ cdef class Products:
         cdef Py_ssize_t terms = weights.shape[2], slot, p, j, k
         cdef double total
         for slot in range(self.x.wanted):
+            if self.has_table:
+                for p in range(3):
+                    for j in range(out.shape[3]):
+                        out[pair, p, slot, j] = self.levels[slot].moments[p * out.shape[3] + j]
+                continue
             self.use_nodes(slot)
             for p in range(3):
                 out[pair, p, slot, 0] = self.levels[slot].totals[p]
@@ -197,13 +228,17 @@ cdef bint fit_pairs(double[:, ::1] limits, const Py_ssize_t[:, :] pairs) except 
 def sums(const double[::1] g, levels, x, const double[::1] x_offset, const double[::1] x_scale,
          y, const double[::1] y_offset, const double[::1] y_scale, const Py_ssize_t[:, :] pairs,
          const double[:, ::1] recurrence, const double[:, :, ::1] weights,
-         double[:, :, :, ::1] out, double[:, ::1] x_limits=None, double[:, ::1] y_limits=None):
+         const double[:, :, ::1] table, double[:, :, :, ::1] out, double[:, ::1] x_limits=None,
+         double[:, ::1] y_limits=None):
     """Set out[pair, p, level, 0] to the sum of Wx Wx, Wy Wy and Wx Wy for p = 0, 1, 2, where W are
     the boundary-free coefficients of rows pairs[pair] of (x - offset) * scale and of y likewise.
 
     out[..., 1 + j] is the same with coefficient t of M weighted by the sum over k of
     weights[level, j, k] P_k((2 t + 1) / M - 1), which must be as smooth as a Slepian taper.
     Here P_0 = 1 and P_{k+1} = z P_k - recurrence[level, k] P_{k-1}.
+
+    Unless it is None, table[level, j, t] gives the weights of out[..., j] instead. It has 8 columns
+    more than the rows have samples.
 
     The limits are by pair, and otherwise as for a `Pyramid`.
     """
@@ -222,11 +257,14 @@ def sums(const double[::1] g, levels, x, const double[::1] x_offset, const doubl
             "1 to 48 polynomials for each level")
     require(pairs.shape[1] == 2 and out.shape[0] == pairs.shape[0] and out.shape[1] == 3
             and out.shape[3] == 1 + weights.shape[1], "a sum for each pair, product and weight")
+    require(table is None or (table.shape[0] == out.shape[2] and table.shape[2] == n + LINE
+                              and table.shape[1] == out.shape[3] <= LSM_MAX_MOMENTS),
+            "a table with a weight for each sum and coefficient")
     for pair in range(pairs.shape[0]):
         require(0 <= pairs[pair, 0] < x_rows.count and 0 <= pairs[pair, 1] < y_rows.count,
                 "pairs of rows that exist")
     cdef bint x_is_watched = fit_pairs(x_limits, pairs), y_is_watched = fit_pairs(y_limits, pairs)
-    cdef Products products = Products(pyramid, Pyramid(g, levels, False), n, recurrence)
+    cdef Products products = Products(pyramid, Pyramid(g, levels, False), n, recurrence, table)
     with nogil:
         for pair in range(pairs.shape[0]):
             a, b = pairs[pair, 0], pairs[pair, 1]

@@ -11,6 +11,7 @@ from lsm_core import (
     block_arfima,
     block_whittle,
     box_search,
+    covariance_limits,
     exact_contrast,
     gap_pairs,
     gap_runs,
@@ -48,8 +49,8 @@ def pyramid():
     return Pyramid(G, [1], False)
 
 
-def products(pairs, *outputs):
-    polynomials = Z((1, 4)), Z((1, 1, 4))
+def products(pairs, *outputs, table=None):
+    polynomials = Z((1, 4)), Z((1, 1, 4)), table
     wavelet_products.sums(G, [1], *ROWS, *ROWS, np.array(pairs, np.intp), *polynomials, *outputs)
 
 
@@ -83,6 +84,8 @@ def mixture():
         lambda: ranges.normalisation(ROWS[0], Z((3, 1))),
         lambda: ranges.row_extremes(ROWS[0], Z((1, 2))),
         lambda: ranges.convert(ROWS[0], Z((2, 49))),
+        lambda: covariance_limits.limits(Z((3, 1, 2)), Z((3, 1, 2, 5)), 2.0, Z((9, 1, 1))),
+        lambda: products([[0, 1]], Z((1, 3, 1, 2)), table=Z((1, 2, 50))),
         lambda: products([[0, 2]], Z((1, 3, 1, 2))),
         lambda: products([[0, 1]], Z((1, 3, 1, 1))),
         lambda: products([[0, 1]], Z((1, 3, 1, 2)), Z((2, 2))),

@@ -74,6 +74,14 @@ def test_clean_series_is_not_scanned(monkeypatch, call):
     assert np.isfinite(CALLS[call](X).upper).all()
 
 
+def test_a_repeated_call_is_checked_too():
+    x = X[:SHORTEST_GUESSED]
+    for _ in range(2):
+        lsm.wavelet_variance(x, levels=2)
+    with pytest.raises(ValueError, match="infinite"):
+        lsm.wavelet_variance(changed(x, 5, np.inf), levels=2)
+
+
 @pytest.mark.parametrize("workers", [1, 2])
 def test_every_segment_of_a_long_row_is_watched(workers):
     x = np.tile(X, 5)

@@ -34,9 +34,12 @@ def test_without_gaps_is_the_mean_product_of_coefficients():
     assert_allclose([result.covariance, result.correlation], [xy, xy / np.sqrt(xx * yy)], 1e-9)
 
 
-@pytest.mark.parametrize(("n", "levels"), [(4001, [1, 3]), (40_003, [2, 9]), (990_001, [1])])
+@pytest.mark.filterwarnings("ignore::lsmemory.UnreliableIntervalWarning")
+@pytest.mark.parametrize(
+    ("n", "levels"), [(4001, [1, 3]), (8195, [1, 11]), (40_003, [2, 9]), (990_001, [1])]
+)
 def test_tiles_give_the_errors_of_the_whole_tapers(every_simd, rng, n, levels):
-    """At lengths where tiles start, where they are cut by the ring, and with four nodes."""
+    """With a table, where tiles start, where the ring cuts them, and with four nodes."""
     x, y = rng.standard_normal((2, n)) * np.linspace(1, 2, n)
     y += x
     wx, wy = (lsm.modwt(z, "d4", levels[-1]) for z in (x, y))

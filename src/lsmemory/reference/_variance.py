@@ -26,7 +26,7 @@ from lsmemory.reference._gaps import bridged, corrected_for_gaps, double_sum, ha
 from lsmemory.reference._transforms import boundary_free, level_filter
 from lsmemory.reference._volatility import dispersion, gauged, scatter
 from lsmemory.variance._covariance_plan import Pair, as_pair, plan_covariance
-from lsmemory.variance._covariance_report import Covariances, covariance_result
+from lsmemory.variance._covariance_report import Covariances, covariance_result, taper_quantile
 from lsmemory.variance._covariance_result import WaveletCovariance
 from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._local_plan import LocalPlan, plan_local_variance
@@ -188,7 +188,7 @@ def _paired_rows(
 
 def _covariances(pair: Pair, plan: VariancePlan) -> Covariances:
     rows = len(pair.parts[0])
-    out = np.full((len(Covariances._fields), rows, len(plan.levels)), np.nan)
+    out = np.full((5, rows, len(plan.levels)), np.nan)
     paired, gaps = _paired_rows(pair.stacked, plan, np.ones((3 * rows, len(plan.levels))))
     complete = bridged(pair.stacked).samples.reshape(pair.parts.shape)
     for row in range(rows):
@@ -208,7 +208,22 @@ def _covariances(pair: Pair, plan: VariancePlan) -> Covariances:
             r_terms = terms / np.sqrt(xx * yy) - r * (x_terms / xx + y_terms / yy) / 2
             stderr, r_stderr = (np.linalg.norm(_multitaper_errors(t)) for t in (terms, r_terms))
             out[:, row, slot] = xy, stderr, r, r_stderr, lowest
-    return Covariances(*out)
+    xy, stderr, r, r_stderr, lowest = out
+    margin, r_margin = taper_quantile(plan.confidence) * np.array([stderr, r_stderr])
+    return Covariances(
+        np.array([xy, stderr, xy - margin, xy + margin]),
+        np.array([r, r_stderr, *_correlation_limits(r, r_margin)]),
+        lowest,
+    )
+
+
+def _correlation_limits(correlation: Floats, margin: Floats) -> tuple[Floats, Floats]:
+    """On Fisher's scale, but at most twice the margin away; symmetric for an estimate past 1."""
+    inside = np.abs(correlation) < 1
+    r = np.where(inside, correlation, 0.0)
+    ends = np.array([-margin, margin])
+    lower, upper = np.where(inside, np.tanh(np.arctanh(r) + ends / (1 - r**2)), correlation + ends)
+    return np.maximum(lower, correlation - 2 * margin), np.minimum(upper, correlation + 2 * margin)
 
 
 def _by_filters(x: Floats, y: Floats, plan: VariancePlan) -> list[tuple[Any, Floats]]:

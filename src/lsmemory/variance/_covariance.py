@@ -5,14 +5,15 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lsm_core import covariance_limits
 from lsmemory._input.options import reporting
 from lsmemory._input.series import is_confirmed
 from lsmemory._missing.spans import on_spans
-from lsmemory._typing import DurationLike, FiltersLike, Floats, LevelsLike
+from lsmemory._typing import DurationLike, FiltersLike, LevelsLike
 from lsmemory.variance._covariance_plan import Pair, as_pair, plan_covariance, scanned_pair
-from lsmemory.variance._covariance_report import Covariances, covariance_result
+from lsmemory.variance._covariance_report import Covariances, covariance_result, taper_quantile
 from lsmemory.variance._covariance_result import WaveletCovariance
-from lsmemory.variance._covariance_sums import mean_products, polarised_products
+from lsmemory.variance._covariance_sums import Products, mean_products, polarised_products
 from lsmemory.variance.gaps._filters import is_user_filter
 
 
@@ -105,20 +106,14 @@ def wavelet_covariance(
         products = (mean_products if is_fused else polarised_products)(pair, plan)
         if not is_confirmed(pair.x, pair.y):
             return on_spans(analyse, scanned_pair(pair))
-        return covariance_result(pair, plan, _covariances(*products))
+        return covariance_result(pair, plan, _covariances(products, plan.confidence))
 
     with reporting(progress):
         pair = as_pair(x, y, axis, workers, dt, may_guess=not is_user_filter(wavelet))
         return on_spans(analyse, pair)
 
 
-def _covariances(means: Floats, errors: Floats) -> Covariances:
-    positive = np.where(means[:2] > 0, means[:2], np.nan)
-    spread = np.sqrt(positive[0] * positive[1])
-    correlation = means[2] / spread
-    relative = errors[:2] / positive[..., None]
-    slack = errors[2] / spread[..., None] - correlation[..., None] / 2 * (relative[0] + relative[1])
-    stderr, correlation_stderr = np.sqrt(np.square([errors[2], slack]).sum(axis=-1))
-    return Covariances(
-        means[2], stderr, correlation, correlation_stderr, np.minimum(means[0], means[1])
-    )
+def _covariances(products: Products, confidence: float) -> Covariances:
+    out = np.empty((9, *products.means.shape[1:]))
+    covariance_limits.limits(products.means, products.errors, taper_quantile(confidence), out)
+    return Covariances(out[:4], out[4:8], out[8])

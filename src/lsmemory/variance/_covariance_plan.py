@@ -67,6 +67,8 @@ class Pair:
 
     def missing(self) -> Any:
         """At how many times either series lacks a sample: at all, if one cannot be analysed."""
+        if self.is_complete and not self.batch_shape:  # a lone series with a fault is refused
+            return self.x.missing()
         if self.is_complete:
             a, b = self.rows.T
             counts = self.length * np.isnan(self.x.offset[a] + self.y.offset[b])

@@ -67,6 +67,14 @@ def noise_polynomials(counts: Ints) -> tuple[Floats, Floats]:
     return recurrence, np.ascontiguousarray(multitaper_noise(tapers, counts).transpose(1, 2, 0))
 
 
+def noise_weights(count: int) -> Floats:
+    """The same by taper and term, in place of polynomials."""
+    if count < FEWEST_TAPERED:
+        return np.full((TAPERS, count), np.nan)
+    tapers = tapers_at(count, np.arange(count, dtype=float))
+    return multitaper_noise(tapers.T[:, None], np.array([count]))[:, 0].T
+
+
 def tapers_at(count: int, positions: Floats) -> Floats:
     """The tapers' values, by taper and position."""
     coefficients, recurrence = tapers_from_moments(count), _gram_recurrence(count)

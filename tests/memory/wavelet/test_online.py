@@ -182,3 +182,13 @@ def test_concurrent_updates_lose_nothing(rng):
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         lsm.OnlineMemory(**options)
+
+
+def test_channels_with_long_histories_survive_the_ring_and_a_pickle(rng):
+    """Each channel then has a ring of its own, which these samples go round three times."""
+    x = rng.standard_normal((2, 30_000)) * np.linspace(1, 9, 30_000) + 50
+    online = lsm.OnlineMemory("d4", 9, window=8000)
+    for chunk in np.split(x, [5, 8100, 9733, 19_001], axis=1):
+        online = pickle.loads(pickle.dumps(online.update(chunk)))
+    expected = lsm.reference.OnlineMemory("d4", 9, window=8000).update(x)
+    assert_allclose(online.estimate().d, expected.estimate().d, atol=1e-10)
