@@ -22,7 +22,7 @@ def real_series(name):
 def trend_size():
     parts = 0, 0.5, 0.8
     yield ["n", "d", *(f"AR {ar}" for ar in parts)]
-    for n, memories in (400, (0, 0.4, 0.8)), (N, (0, 0.2, 0.4, 0.6, 0.8)):
+    for n, memories in (400, (0, 0.4, 0.8)), (N, (0, 0.3, 0.5, 0.8)):
         for d in memories:
             rng = np.random.default_rng([1701, n, round(10 * d)])
             fits = [lsm.fit_trend(arfima(n, d, [ar], size=1000, rng=rng)) for ar in parts]
@@ -33,13 +33,13 @@ def trend_coverage():
     rng = np.random.default_rng(1702)
 
     def noise(d, ar=0.0):
-        return arfima(N, d, [ar], size=400, rng=rng)
+        return arfima(N, d, [ar], size=300, rng=rng)
 
     def with_gaps(x, missing):
         return np.where(missing, np.nan, x)
 
     line, cycle = 2 * TIME / N, 3 * np.sin(2 * np.pi * TIME / 365.25)
-    scattered, long_gap = rng.random((400, N)) < 0.3, np.abs(TIME / N - 0.4) < 0.2
+    scattered, long_gap = rng.random((300, N)) < 0.3, np.abs(TIME / N - 0.4) < 0.2
     cases = [
         *((f"mean, d = {d}", noise(d), 0, 0) for d in (0, 0.3, 0.45)),
         ("mean, d = 0.2, AR 0.8", noise(0.2, 0.8), 0, 0),
@@ -83,7 +83,7 @@ def shift_size():
     parts = 0, 0.5, 0.8
     yield ["n", "d", *(f"AR {ar}" for ar in parts)]
     for n in 500, 4000:
-        for d in 0, 0.2, 0.4, 0.49:
+        for d in 0, 0.25, 0.49:
             rng, cells = np.random.default_rng([1703, n, round(100 * d)]), []
             for ar in parts:
                 x = arfima(n, d, [ar], size=500, rng=rng)
@@ -118,7 +118,7 @@ def shift_power():
     ]
     yield ["series", "d", "rejected", "median `d`", "median `d_apart`", "Qu's finding", "any"]
     for name, d, x in cases:
-        test, findings = lsm.level_shift_test(x), lsm.robust_memory(x[:150]).findings
+        test, findings = lsm.level_shift_test(x), lsm.robust_memory(x[:100]).findings
         medians = (f"{np.median(values):.2f}" for values in (test.d, test.d_apart))
         named = (share([word in str(f) for f in findings]) for word in ("Qu's", "level shift"))
         yield [name, d, share(test.pvalue < 0.05), *medians, *named]

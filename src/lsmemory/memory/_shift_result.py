@@ -13,6 +13,7 @@ from lsmemory.screening._shift_law import critical_value
 from lsmemory.screening._shift_spectrum import first_tested
 
 _ESTIMATES = "d d_apart ar ma"
+_LEGEND_ROOM = 0.08  # of the height, for each entry
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -54,12 +55,14 @@ class LevelShiftTest(HypothesisTest):
         for row, name in chosen:
             (line,) = ax.semilogx(np.arange(1, self.scores.shape[-1] + 1), self.scores[row], lw=1)
             pvalue, d_apart = np.asarray(self.pvalue)[row], np.asarray(self.d_apart)[row]
-            label = f"p = {pvalue:.2g}, d apart from shifts = {d_apart:.2f}"
+            label = f"p = {pvalue:.2g}, d apart from shifts = {d_apart:z.2f}"
             entries.append((line, f"{name}: {label}" if name else label))
         tested = first_tested(self.n_frequencies, self.trim) + 1, self.n_frequencies
         limits = critical_value(0.05, self.trim) * np.array([[-1, 1], [-1, 1]])
         lines = ax.plot(tested, limits, color="0.5", lw=0.8, ls="--")
-        plots.legend(ax, [*entries, (lines[0], "5% critical value")])
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high + _LEGEND_ROOM * (len(entries) + 1) * (high - low))
+        plots.legend(ax, [*entries, (lines[0], "5% critical value")], loc="upper left")
         ax.set(xlabel="Fourier frequency (cycles in the series)", ylabel="partial sum of scores")
         plots.set_title(ax, f"Null hypothesis: {self.null}")
         return ax

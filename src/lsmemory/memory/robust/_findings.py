@@ -51,7 +51,7 @@ def describe_rejection(fit: Fit, loops: ShiftLoops) -> Iterator[str]:
         yield (
             f"Qu's test rejects true long memory (p = {found.pvalue:.1g}). There may be "
             f"{'more ' * bool(fit.reading.shifts)}level shifts or a smooth trend, apart from which "
-            f"d would be about {found.d_apart:.2f}; strong added noise looks the same. See "
+            f"d would be about {found.d_apart:z.2f}; strong added noise looks the same. See "
             "level_shift_test."
         )
 
