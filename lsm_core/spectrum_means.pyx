@@ -207,6 +207,7 @@ def window_errors(const double[::1] densities, Py_ssize_t cell, Py_ssize_t windo
     cdef Py_ssize_t i, stop, first, last, low, high
     cdef Py_ssize_t rooted = 0
     cdef int k
+    cdef double* run
     cdef double inner, left, right, head, tail
     require(cell < 2147483647, "shorter cells")
     require_cells(cells, cell, n)
@@ -221,26 +222,33 @@ def window_errors(const double[::1] densities, Py_ssize_t cell, Py_ssize_t windo
                 tree[cells + i] = densities[i]
             for i in range(cells - 1, 0, -1):
                 tree[i] = tree[2 * i] + tree[2 * i + 1]
+            first, last = 0, (min(after, n) - 1) // cell
             while t < n:
                 # Up to `stop`, the windows start in one cell and end in one cell.
-                first, last = max(t - before, 0) // cell, (min(t + after, n) - 1) // cell
+                first += t - before >= (first + 1) * cell
+                last += min(t + after, n) > (last + 1) * cell
                 stop = min((first + 1) * cell + before, n)
                 if last < cells - 1:
                     stop = min(stop, (last + 1) * cell - after + 1)
                 inner = cell * range_sum(tree, cells, first + 1, last)
                 left, right = densities[first], densities[last] if last > first else 0.0
-                if before <= t and stop + after <= n and first < last:
-                    head, tail = (first + 1) * cell + before - t, t + after - last * cell
-                    left, right, inner = left * factors[0], right * factors[0], inner * factors[0]
-                    for k in range(<int>(stop - t)):
-                        out[t + k] = inner + left * (head - k) + right * (tail + k)
-                else:
+                if t < before or stop + after > n:
                     for i in range(t, stop):
                         low, high = max(i - before, 0), min(i + after, n)
                         out[i] = factors[longest - high + low] * (
                             inner + left * (min((first + 1) * cell, high) - low)
                             + right * (high - last * cell)
                         )
+                elif first == last:
+                    inner = factors[0] * left * window
+                    for i in range(t, stop):
+                        out[i] = inner
+                else:
+                    head, tail = (first + 1) * cell + before - t, t + after - last * cell
+                    left, right, inner = left * factors[0], right * factors[0], inner * factors[0]
+                    run = &out[t]
+                    for k in range(<int>(stop - t)):
+                        run[k] = inner + left * (head - k) + right * (tail + k)
                 if stop - rooted >= ROOTS_AT_A_TIME or stop == n:
                     square_roots(&out[rooted], stop - rooted)
                     rooted = stop

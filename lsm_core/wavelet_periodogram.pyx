@@ -70,7 +70,8 @@ def squares(const double[::1] g, const int64_t[::1] delays, const double[::1] x,
                 for lag in range(length):
                     taps[lag] = &scratch[done + (length - 1 - lag) * stride]
                 loops.split(taps, &g[0], <int>length, run, smooth, detail)
-                memcpy(&scratch[done], smooth, run * sizeof(double))
+                if level < depth - 1:
+                    memcpy(&scratch[done], smooth, run * sizeof(double))
                 t = first + done - delays[level]
                 for i in range(max(start - t, 0), min(stop - t, run)):
                     row[t + i] = gain * detail[i] * detail[i]

@@ -42,6 +42,15 @@ def test_tiles_join_without_a_seam(rng, boundary):
     assert_allclose(lsm.gram_matrix("d4", 3) @ s.spectrum, w**2 * [[2], [4], [8]], atol=1e-12)
 
 
+@pytest.mark.parametrize("power", [-200, -50, 50, 200])
+def test_units_change_no_digit_of_a_window(rng, power):
+    x = rng.standard_normal(3000)
+    s, scaled = (lsm.evolutionary_spectrum(v, levels=3, smoothing=50) for v in (x, x * 2.0**power))
+    assert_array_equal(
+        np.ldexp([s.spectrum, s.stderr], 2 * power), [scaled.spectrum, scaled.stderr]
+    )
+
+
 @pytest.mark.parametrize("smoothing", ["adaptive", 100])
 def test_threads_on_one_long_series_change_nothing(rng, smoothing):
     x = rng.standard_normal(70_001) * np.linspace(1, 2, 70_001)

@@ -122,8 +122,8 @@ def _estimate(plan: SpectrumPlan, x: Floats, out: Estimates, row: int) -> None:
     out.scores[row] = periodogram.sum(axis=1) / np.where(errors > 0, errors, np.inf)
     if out.limits is None:
         for j in levels:
-            fit = _fixed(plan, j, periodogram[j - 1], densities[j - 1])
-            out.spectrum[row, j - 1], out.stderr[row, j - 1] = fit
+            means = _fixed(plan, j, periodogram[j - 1], densities[j - 1])
+            out.spectrum[row, j - 1], out.stderr[row, j - 1] = means
         return
     fit = _adaptive(plan, periodogram, np.ones(n), plan.threshold)
     if out.swing is not None and (found := _under_swing(plan, x, periodogram, fit)):

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from copy import copy
 from typing import Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
@@ -13,10 +15,13 @@ from lsmemory._runtime.threads import TASK_SIZE, for_rows
 from lsmemory._typing import DurationLike, LevelsLike, WaveletLike
 from lsmemory.spectrum._adaptive import smooth_adaptively
 from lsmemory.spectrum._fixed import smooth_by_window
-from lsmemory.spectrum._periodogram import raw_periodogram
+from lsmemory.spectrum._periodogram import periodogram
 from lsmemory.spectrum._plan import SpectrumPlan, plan_spectrum, plan_transform
 from lsmemory.spectrum._report import Estimates, empty_estimates, spectrum_result
 from lsmemory.spectrum._result import EvolutionarySpectrum
+
+_LEAST_SAFE_SCALE = 2.0**-60
+_MOST_RESCALED = 2048  # samples, up to which the two passes cost less than avoiding them
 
 
 def evolutionary_spectrum(
@@ -141,6 +146,8 @@ def evolutionary_spectrum(
         plan = plan_spectrum(
             series, transform, smoothing=smoothing, threshold=threshold, average=average, pool=pool
         )
+        if plan.window is not None and series.samples.size > _MOST_RESCALED:
+            series = _unscaled(series)
         return spectrum_result(series, plan, _estimates(series, plan))
 
     with reporting(progress):
@@ -154,12 +161,26 @@ def _estimates(series: Series, plan: SpectrumPlan) -> Estimates:
     out, rows = empty_estimates(series, plan), series.complete_rows
     size = plan.transform.depth * series.length
     within = series.workers if len(rows) < series.workers and size > TASK_SIZE else 1
-    smooth = smooth_adaptively if plan.window is None else smooth_by_window
+    is_fixed = plan.window is not None
+    smooth = smooth_by_window if is_fixed else smooth_adaptively
 
     def estimate(row: int) -> None:
         # The errors are written last, so until then their memory holds the periodogram.
-        raw = raw_periodogram(series, plan.transform, row, out.stderr[row], within)
-        smooth(plan, raw, out, row, within)
+        values = periodogram(
+            series, plan.transform, row, out.stderr[row], within, corrected=is_fixed
+        )
+        smooth(plan, values, out, row, within)
 
     for_rows(estimate, rows, size, series.workers // within)
     return out
+
+
+def _unscaled(series: Series) -> Series:
+    """In the input's own units, if fourth powers are safe there.
+
+    That saves two passes over the result. The scales are powers of two, so it changes no digit.
+    """
+    if all(_LEAST_SAFE_SCALE < scale < 1 / _LEAST_SAFE_SCALE for scale in series.scale.tolist()):
+        series = copy(series)
+        series.scale = np.ones(series.count)
+    return series

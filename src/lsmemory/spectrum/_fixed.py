@@ -7,7 +7,7 @@ import numpy as np
 from lsm_core import spectrum_means
 from lsmemory._typing import Floats
 from lsmemory.spectrum._model import SpectrumModel, spectrum_model
-from lsmemory.spectrum._periodogram import Pilot, correct, share, variance_densities
+from lsmemory.spectrum._periodogram import Pilot, share, variance_densities
 from lsmemory.spectrum._plan import SpectrumPlan
 from lsmemory.spectrum._report import Estimates
 
@@ -15,11 +15,10 @@ _LONGEST_CACHED = 1 << 13
 
 
 def smooth_by_window(
-    plan: SpectrumPlan, raw: Floats, out: Estimates, row: int, workers: int
+    plan: SpectrumPlan, periodogram: Floats, out: Estimates, row: int, workers: int
 ) -> None:
-    """Fill a row of `out` from its raw periodogram, which is overwritten."""
+    """Fill a row of `out` from its corrected periodogram, which may be the row's errors."""
     model, window = spectrum_model(plan.transform.bank, plan.transform.depth), plan.window or 1
-    periodogram = correct(model, raw, workers)
     pilot = Pilot(periodogram, window)
     densities = variance_densities(model, pilot.spectrum())
     out.scores[row] = pilot.scores(model, densities)

@@ -9,13 +9,14 @@ from lsm_core import spectrum_means, wavelet_periodogram
 from lsmemory._input.arrays import plain
 from lsmemory._input.series import Series
 from lsmemory._runtime.threads import for_each
-from lsmemory._typing import Floats
+from lsmemory._typing import Floats, Ints
 from lsmemory.spectrum._model import SpectrumModel, spectrum_model
 from lsmemory.spectrum._rules import pilot_rule
 from lsmemory.transforms._plans import ModwtPlan
 
-_TILE = 1 << 15  # samples that stay in cache from one level to the next
-_FILTERS_IN_A_TILE = 4  # each tile filters a filter's length again
+_TINY = 1e-300  # an error is 0 only where the periodogram is
+_TILE = 1 << 13  # samples that stay in cache from one level to the next
+_FILTERS_IN_A_TILE = 8  # each tile filters a filter's length again
 
 
 def share(task: Callable[[int], None], count: int, workers: int) -> None:
@@ -32,17 +33,21 @@ def for_tiles(task: Callable[[int, int], None], length: int, tile: int, workers:
     share(lambda k: task(k * tile, min((k + 1) * tile, length)), -(-length // tile), workers)
 
 
-def raw_periodogram(series: Series, plan: ModwtPlan, row: int, out: Floats, workers: int) -> Floats:
+def periodogram(
+    series: Series, plan: ModwtPlan, row: int, out: Floats, workers: int, *, corrected: bool
+) -> Floats:
     """Of a normalised row, by level and sample, with all levels centred on one another."""
-    delays, reach = spectrum_model(plan.bank, plan.depth).delays, plan.bank.width(plan.depth) - 1
+    model, reach = spectrum_model(plan.bank, plan.depth), plan.bank.width(plan.depth) - 1
     x, offset, scale = plain(series.samples[row]), series.offset[row], series.scale[row]
     mirrored = plan.boundary == "reflection"
 
     def transform(start: int, stop: int) -> None:
         scratch = np.empty(stop - start + reach)
         wavelet_periodogram.squares(
-            plan.bank.g, delays, x, offset, scale, mirrored, start, stop, scratch, out
+            plan.bank.g, model.delays, x, offset, scale, mirrored, start, stop, scratch, out
         )
+        if corrected:
+            wavelet_periodogram.correct(model.correction, start, stop, out)
 
     for_tiles(transform, series.length, max(_TILE, _FILTERS_IN_A_TILE * reach), workers)
     return out
@@ -74,12 +79,17 @@ def cell_sizes(length: int, cell: int) -> Floats:
     return sizes
 
 
-def window_ratios(sums: Floats, sizes: Floats, windows: list[int]) -> Floats:
+def window_ratios(sums: Floats, sizes: Floats, windows: Ints) -> Floats:
     """Each row of cell sums over the cells' sizes, both summed over that row's windows."""
     ratios = np.empty_like(sums)
-    widths = np.array(windows, np.int64)
-    spectrum_means.window_ratios(sums, sizes, widths, np.empty(len(sizes)), ratios)
+    spectrum_means.window_ratios(sums, sizes, windows, np.empty(len(sizes)), ratios)
     return ratios
+
+
+@lru_cache(maxsize=32)
+def _pilot_plan(length: int, depth: int, smoothing: int | None) -> tuple[int, Ints, Floats]:
+    cell, windows = pilot_rule(length, depth, smoothing)
+    return cell, np.array(windows, np.int64), cell_sizes(length, cell)
 
 
 class Pilot:
@@ -87,9 +97,8 @@ class Pilot:
 
     def __init__(self, periodogram: Floats, smoothing: int | None = None) -> None:
         depth, self.length = periodogram.shape
-        self.cell, self.windows = pilot_rule(self.length, depth, smoothing)
+        self.cell, self.windows, self.sizes = _pilot_plan(self.length, depth, smoothing)
         self.sums = cell_sums(periodogram, self.cell)
-        self.sizes = cell_sizes(self.length, self.cell)
 
     def spectrum(self, swing: Floats | None = None) -> Floats:
         """By level and cell, relative to any `swing` by sample."""
@@ -98,8 +107,8 @@ class Pilot:
 
     def scores(self, model: SpectrumModel, densities: Floats) -> Floats:
         """By level, the mean over the whole series in units of its standard error."""
-        errors = np.sqrt(densities @ self.sizes * _shrinkages(model, self.length))
-        return np.asarray(self.sums.sum(axis=1) / np.where(errors > 0, errors, np.inf))
+        errors = np.sqrt(densities.dot(self.sizes) * _shrinkages(model, self.length))
+        return np.asarray(np.add.reduce(self.sums, 1) / (errors + _TINY))
 
 
 def variance_densities(model: SpectrumModel, spectrum: Floats) -> Floats:

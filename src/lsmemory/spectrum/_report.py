@@ -37,7 +37,7 @@ def empty_estimates(series: Series, plan: SpectrumPlan) -> Estimates:
         swing = np.zeros((2, series.count, series.length))
         swing[0] = 1.0
         swing[:, faulty] = np.nan
-    if faulty.any():
+    if np.count_nonzero(faulty):
         spectrum[faulty] = stderr[faulty] = np.nan
     return Estimates(
         spectrum, stderr, limits, swing, np.zeros(shape[:2], bool), np.zeros(shape[:2])
@@ -46,15 +46,16 @@ def empty_estimates(series: Series, plan: SpectrumPlan) -> Estimates:
 
 def spectrum_result(series: Series, plan: SpectrumPlan, found: Estimates) -> EvolutionarySpectrum:
     _warn_of_negative_levels(series, plan, found.scores)
-    bank, shape = plan.transform.bank, found.spectrum.shape
+    bank, shape = plan.transform.bank, series.batch_shape + found.spectrum.shape[1:]
     start, stop = plan.window_limits() if found.limits is None else found.limits
     if before := series.trimmed[0]:
         start, stop = start + np.int64(before), stop + np.int64(before)
+    in_units = series.unbatch if set(series.scale.tolist()) == {1} else series.in_input_units
     return EvolutionarySpectrum(
-        spectrum=series.in_input_units(found.spectrum),
-        stderr=series.in_input_units(found.stderr),
-        start=series.unbatch(np.broadcast_to(start, shape)),
-        stop=series.unbatch(np.broadcast_to(stop, shape)),
+        spectrum=in_units(found.spectrum),
+        stderr=in_units(found.stderr),
+        start=_repeated(start, shape),
+        stop=_repeated(stop, shape),
         swing=None if found.swing is None else series.unbatch(found.swing[0]),
         swing_stderr=None if found.swing is None else series.unbatch(found.swing[1]),
         follows_swing=series.unbatch(found.follows) if plan.pool else None,
@@ -72,9 +73,19 @@ def spectrum_result(series: Series, plan: SpectrumPlan, found: Estimates) -> Evo
     )
 
 
+def _repeated(limits: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    """A read-only view, of a window's limits for every level. `broadcast_to` is far slower."""
+    if limits.ndim == 1:
+        view = np.ndarray(shape, limits.dtype, limits, 0, (0,) * (len(shape) - 1) + limits.strides)
+    else:
+        view = limits.reshape(shape)
+    view.flags.writeable = False
+    return view
+
+
 def _warn_of_negative_levels(series: Series, plan: SpectrumPlan, scores: Floats) -> None:
     negative = scores < -CLEARLY_NEGATIVE
-    if not negative.any():
+    if not np.count_nonzero(negative):
         return
     bank, depth = plan.transform.bank, plan.transform.depth
     rows = np.flatnonzero(negative.any(axis=1))

@@ -146,7 +146,7 @@ class EvolutionarySpectrum(Analysis):
             if not np.isnan(self.spectrum[row][0, 0]):
                 fields = self.spectrum[row], self.stderr[row], self.start[row], self.stop[row]
                 stderr[row] = combined_stderr(model, weights, *fields, shared, follows)
-        return stderr * (1 if self.threshold is None else ADAPTIVE_WIDENING)
+        return np.asarray(stderr * (1 if self.threshold is None else ADAPTIVE_WIDENING))
 
     @property
     def _bank(self) -> FilterBank:

@@ -45,7 +45,9 @@ def pooled_evidence(
     weights = rules.pooling_weights(len(levels))
     scaled = weights / means
     power = np.einsum("k,kc->c", scaled, levels)
-    pilot = window_ratios(power[None], sizes, [rules.swing_pilot_window(length)])[0]
+    pilot = window_ratios(
+        power[None], sizes, np.array([rules.swing_pilot_window(length)], np.int64)
+    )[0]
     floor = rules.SWING_FLOOR * float(np.median(pilot)) + rules.LEAST_SWING
     power += floor * sizes
     pilot += floor
