@@ -123,7 +123,7 @@ class Series(Batch):
 
     def limits(self, rows: slice | NDArray[np.intp]) -> Floats | None:
         """Where a pass notes the range of the rows that it reads, if the units are a guess."""
-        return self.sightings and self.sightings.of(rows)
+        return None if self.sightings is None else self.sightings.of(rows)
 
     def normalised(self, rows: slice = slice(None)) -> Floats:
         return (plain(self.samples[rows]) - self.offset[rows, None]) * self.scale[rows, None]

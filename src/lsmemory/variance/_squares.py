@@ -80,9 +80,9 @@ def gauged_mean_squares(
     def add_abreast(rows: slice) -> None:
         shape = rows.stop - rows.start, len(grid.edges) - 1
         by_cell = CellSums(np.empty((*shape, len(levels))), np.zeros(shape))
-        outputs = sums[rows], by_cell.energies, grid.tile, by_cell.products
         kernel = Abreast(g, levels, decimated, series.length, grid.stops)
-        kernel.energies(*series.strip(rows), *outputs)
+        x, offset, scale = series.strip(rows)
+        kernel.energies(x, offset, scale, sums[rows], by_cell.energies, grid.tile, by_cell.products)
         gauge.read(rows, by_cell)
 
     if len(starts) == 1:
