@@ -64,6 +64,12 @@ def test_limits_allow_for_the_bias_of_small_scales():
     assert (result.upper >= result.exponent).all()
 
 
+def test_limits_allow_for_a_rough_motion_that_reads_as_a_noise():
+    result = lsm.dfa(fbm(2000, 0.1, size=200, rng=0), order=2)
+    assert result.exponent.mean() < 1.02
+    assert coverage(result, 1.1) > 0.92
+
+
 def test_a_trend_reaches_the_ceiling():
     with pytest.warns(lsm.MemoryRangeWarning, match="near 2.*order=2"):
         lsm.dfa(fgn(1000, 0.5, rng=0) + np.arange(1000))

@@ -23,6 +23,17 @@ class SlopeLaw(NamedTuple):
     mean: Floats  # of the fitted slope, ascending
     bias: Floats
     stderr: Floats
+    # The same for every motion. The roughest read lower than the smoothest noises, so they are
+    # not among the above.
+    motion_mean: Floats
+
+    def limits(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """The least and the greatest true exponent whose mean slope lies between two values."""
+        lower, upper = (end - np.interp(end, self.mean, self.bias) for end in (low, high))
+        if len(self.motion_mean):
+            motions = _EXPONENTS[len(_NOISES) :]
+            upper = np.maximum(upper, np.interp(high, self.motion_mean, motions, left=-np.inf))
+        return lower, upper
 
 
 def slope_law(length: int, scales: Ints, order: int, weights: Floats, shifts: Floats) -> SlopeLaw:
@@ -52,9 +63,9 @@ def slope_law(length: int, scales: Ints, order: int, weights: Floats, shifts: Fl
     logs += 2 * np.outer(exponents, np.log(scales / exact))
     half_dof = 1 / (sliding + own)
     mean = (logs + special.digamma(half_dof) - np.log(half_dof)) @ weights
-    # The roughest motions read lower than the smoothest noises, and are then taken for those.
     rising = mean >= np.maximum.accumulate(mean)
-    return SlopeLaw(mean[rising], (mean - exponents)[rising], np.sqrt(variance[rising]))
+    bias, stderr = mean - exponents, np.sqrt(variance)
+    return SlopeLaw(mean[rising], bias[rising], stderr[rising], mean[len(_NOISES) :])
 
 
 def _response(order: int, phases: Floats) -> Floats:

@@ -26,15 +26,14 @@ def detrended_fluctuation(
     if series.invented:
         stderr = stderr * widening(series, 2 * np.pi / plan.scales[::-1])
     margin = normal_quantile(plan.confidence) * stderr
-    ends = np.array([exponent - margin, exponent + margin])
-    ends -= np.interp(ends, plan.law.mean, plan.law.bias)
+    lower, upper = plan.law.limits(exponent - margin, exponent + margin)
     _warn_of_ceiling(exponent, plan.order)
     warn_if_partly_flat(series, exponent)
     return DetrendedFluctuation(
         exponent=series.unbatch(exponent),
         stderr=series.unbatch(stderr),
-        lower=series.unbatch(np.minimum(ends[0], exponent)),
-        upper=series.unbatch(np.maximum(ends[1], exponent)),
+        lower=series.unbatch(np.minimum(lower, exponent)),
+        upper=series.unbatch(np.maximum(upper, exponent)),
         scales=plan.scales.copy(),
         fluctuation=series.unbatch(np.sqrt(squares) / series.scale[:, None]),
         order=plan.order,
