@@ -17,8 +17,8 @@ from lsmemory.memory.time_varying._curve import evaluate_chosen_curve, evaluate_
 from lsmemory.memory.time_varying._design import Design
 from lsmemory.memory.time_varying._short_blocks import few_ordinates_factor, leakage
 from lsmemory.memory.wavelet._report import _warn_of_misfit
+from lsmemory.reference._variance import _correlation_limits
 from lsmemory.screening._logs import variance_follows_level
-from lsmemory.variance._covariance_report import _correlation_limits
 
 X = lsm.simulate.arfima(1024, 0.2, rng=0)
 ONE, SIDES = np.ones(1), np.array([[-1.0], [1.0]])
@@ -62,9 +62,9 @@ def test_covariance_has_students_limits_at_its_confidence():
 
 def test_correlation_limits_are_fishers_up_to_twice_the_margin():
     """arctanh(0.6) is log 2 and 1 - 0.6^2 is 0.64, so these are tanh(0) and tanh(log 4)."""
-    found = _correlation_limits(0.6 * ONE, 0.64 * np.log(2) * SIDES)
+    found = _correlation_limits(0.6 * ONE, 0.64 * np.log(2) * ONE)
     assert_allclose(np.ravel(found), [0, 15 / 17], atol=1e-12)
-    lower, upper = _correlation_limits(np.array([0.99, -0.99]), 0.1 * SIDES)
+    lower, upper = _correlation_limits(np.array([0.99, -0.99]), np.full(2, 0.1))
     assert_allclose([lower[0], upper[1]], [0.79, -0.79])
 
 

@@ -100,7 +100,7 @@ def _minimise(power: Floats, model: Model, blocks: Blocks, start: Floats | None)
     best = contrasts.argmin() if start is None else 0
     chosen = variables.to_coefficients @ _polished(contrast, minima[best].x)
     chosen[model.terms_of("sigma")] *= unit
-    return Solution(chosen, minima[best].success, coefficients, contrasts)
+    return Solution(chosen, np.array(minima[best].success), coefficients, contrasts)
 
 
 def _polished(contrast: Callable[[Floats], float], near: Floats) -> Floats:
