@@ -25,6 +25,9 @@ def assert_same_result(actual, expected, tolerance=1e-10):
                 assert_array_equal(rows, expected_rows)
                 assert_same_result(part, expected_part, tolerance)
             continue
+        if field.name == "tested" and b is not None:
+            assert_same_result(a, b, tolerance)
+            continue
         if field.name == "changes":
             assert a.keys() == b.keys()
             a, b = tuple(a.values()), tuple(b.values())

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from lsmemory._display.labels import subject, with_units
 from lsmemory._display.tables import Table
 from lsmemory._display.timed import Timed
 from lsmemory._runtime.optional import optional_import
@@ -31,6 +32,7 @@ class Result:
 
     # The fields that count samples, each with its conversion.
     _TIMED: ClassVar[dict[str, Callable[[Any, Any], Any]]] = {}
+    _IS_OF_A_PAIR: ClassVar[bool] = False  # whether `name` and `units` are pairs
 
     @property
     def timed(self) -> Timed:
@@ -65,7 +67,9 @@ class Result:
         return []
 
     def _annotated(self) -> Table:
-        shown = self._table()
+        name = subject(self)
+        name = with_units(name, self) if name and not self._IS_OF_A_PAIR else name
+        shown = self._table().named(name, self.names)
         notes = [line for note in self._notes() for line in textwrap.wrap(note, 88)]
         return shown._replace(footer=[*shown.footer, *notes])
 

@@ -144,7 +144,7 @@ def test_series_with_different_ends_and_a_grid_of_them():
     for name, values in batch.to_frame().items():
         assert_allclose(found[name], values)
     assert_array_equal(found.converged, [1, 1, np.nan])
-    ax = batch.plot()
+    ax = batch.plot(series=0)
     ax.figure.canvas.draw()
     assert np.abs(ax.lines[0].get_ydata()[1:]).max() == batch.statistic[0]
     plt.close("all")

@@ -247,7 +247,7 @@ def test_each_series_of_a_batch_gets_what_it_would_alone():
     assert len(forecast.to_frame()) == 9
     for ax in batch.plot(series="$b<"), forecast.plot():
         ax.figure.canvas.draw()
-        assert any("$b<" in text.get_text() for text in ax.get_legend().get_texts())
+        assert any("$b<" in text.get_text() for text in [ax.title, *ax.get_legend().get_texts()])
         plt.close(ax.figure)
     with pytest.raises(ValueError, match=r"summary\(series=0\)"):
         batch.summary()

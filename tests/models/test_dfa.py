@@ -104,5 +104,5 @@ def test_series_of_different_lengths_keep_their_own_scales():
     result, alone = lsm.dfa(x), lsm.dfa(x[1, :400])
     table = result.to_frame().loc[1].dropna()
     assert_allclose(table[["scale", "fluctuation"]].T, [alone.scales, alone.fluctuation])
-    assert len(result.plot().get_legend().get_texts()) == 2
+    assert result.plot(series=1).lines[0].get_xdata().tolist() == alone.scales.tolist()
     assert lsm.dfa(x, [8, 16]).scales.tolist() == [8, 16]

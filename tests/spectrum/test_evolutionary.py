@@ -141,7 +141,8 @@ def test_levels_are_centred_on_one_another():
 
 def test_plot_puts_levels_up_and_time_across():
     s = lsm.evolutionary_spectrum(X)
-    assert_array_equal(s.plot().collections[0].get_array(), np.maximum(s.spectrum, 0))
+    mesh = s.plot().collections[0]
+    assert_array_equal(mesh.get_array(), np.maximum(s.spectrum, mesh.norm.vmin))
 
 
 @pytest.mark.parametrize(

@@ -165,4 +165,5 @@ def test_a_result_stored_without_the_flags_still_shows():
     test = next(r for r, _ in stored["results"] if isinstance(r, lsm.StationarityTest))
     assert (test.changes, test.timed.changes, test.trending, test.heavy_tails) == (None,) * 4
     assert "trending" not in repr(test) + test._repr_html_()
-    assert len(test.plot(Figure().subplots()).lines[0].get_ydata()) == len(test.to_frame())
+    ax = test.plot(Figure().subplots(), series=0 if np.ndim(test.pvalue) else None)
+    assert ax.lines[0].get_xdata()[0] == np.ravel(test.timed.middle)[0]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_equal
 
 import lsmemory as lsm
@@ -41,6 +42,19 @@ def test_results_keep_their_fields_and_methods(stored):
         assert_equal({name: getattr(result, name) for name in fields}, fields)
         assert len(repr(result).splitlines()) > 2
         assert len(result.to_frame()) > 1
+
+
+def test_stored_results_are_drawn(stored):
+    kinds = {(type(result), getattr(result, "law", "")): result for result, _ in stored["results"]}
+    for result in kinds.values():
+        ax = Figure().subplots()
+        try:
+            result.plot(ax)
+        except ValueError as error:
+            if "Choose one" not in str(error):
+                raise
+            result.plot(ax, series=0)
+        assert ax.has_data()
 
 
 def test_streams_go_on_where_they_stopped(with_streams):

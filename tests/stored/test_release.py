@@ -18,6 +18,8 @@ CORRECTED = {
     *(f"tv_local_whittle.0.2.{name}" for name in ("stderr", "lower", "upper", "repr")),
     *(f"tv_local_whittle.0.2.band_{side}" for side in ("lower", "upper")),
     *(f"tv_local_whittle.0.3.{name}" for name in ("pvalue", "law", "caveat", "repr")),
+    # The table hid two of its fourteen rows.
+    "sparsity_by_level.repr",
 }
 
 

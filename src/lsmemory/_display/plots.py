@@ -1,13 +1,16 @@
 """Drawing of results. Matplotlib is imported only when something is drawn."""
 
-import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lsmemory._display import timed
+from lsmemory._display import intervals, labels, timed
 from lsmemory._display.dates import drawable_dates
+from lsmemory._display.intervals import band as band
+from lsmemory._display.intervals import bars as bars
+from lsmemory._display.labels import set_title as set_title
+from lsmemory._display.legends import legend as legend
 from lsmemory._runtime.optional import optional_import
 from lsmemory._typing import Bools, Floats
 
@@ -16,8 +19,14 @@ if TYPE_CHECKING:
 else:
     Axes = Any
 
-_MOST_SERIES = 10
-_BAND_OPACITY = 0.25
+MOST_SERIES = 10
+_POINTS_A_TICK = 55
+_END_SHARE = 50  # one part in so many of a trace counts as each of its ends
+REFERENCE: dict[str, Any] = {
+    "color": "0.35",
+    "lw": 0.9,
+    "ls": "--",
+}  # the style of a null or a limit
 _DURATIONS = [
     ("days", np.timedelta64(1, "D")),
     ("hours", np.timedelta64(1, "h")),
@@ -34,7 +43,7 @@ def axes(ax: Axes | None) -> Axes:
 
 
 def chosen_series(
-    batch_shape: tuple[int, ...], names: Sequence[Any] | None, series: Any, most: int = _MOST_SERIES
+    batch_shape: tuple[int, ...], names: Sequence[Any] | None, series: Any, most: int = MOST_SERIES
 ) -> list[tuple[tuple[int, ...], str]]:
     """The index and the label of each series to draw."""
     count = int(np.prod(batch_shape))
@@ -61,24 +70,37 @@ def chosen_series(
     return [(index, "series " + ", ".join(map(str, index)) if index else "") for index in chosen]
 
 
-def legend(ax: Axes, entries: Iterable[tuple[Any, str]], **placement: Any) -> None:
-    """A legend whose labels stay text: no formulas, and no hiding for a leading underscore."""
-    handles, labels = zip(*entries, strict=True)
-    box = ax.legend(handles, ["label"] * len(labels), frameon=False, **placement)
-    for text, label in zip(box.get_texts(), labels, strict=True):
-        text.set(text=label, parse_math=False, usetex=False)
+def is_overview(batch_shape: tuple[int, ...], series: Any, most: int = 1) -> bool:
+    """Whether to draw all series side by side, and not the detail of one."""
+    return series is None and int(np.prod(batch_shape)) > most
 
 
-def set_title(ax: Axes, title: str) -> None:
-    ax.set_title(textwrap.fill(title, 80), fontsize="medium", parse_math=False, usetex=False)
+def overview(
+    ax: Axes | None, names: Sequence[Any], estimates: tuple[Any, Any, Any], what: str, title: str
+) -> Axes:
+    """A batch's `estimates` and their two limits, side by side."""
+    ax = axes(ax)
+    intervals.side_by_side(ax, names, *estimates)
+    labels.set_label(ax.xaxis, what)
+    set_title(ax, title)
+    return ax
 
 
-def time_axis(ax: Axes, time: Any, samples: Any) -> Any:
-    """Label the horizontal axis, and return positions on it that Matplotlib can draw."""
+def flat_row(row: tuple[int, ...], batch_shape: tuple[int, ...]) -> int:
+    return int(np.ravel_multi_index(row, batch_shape)) if row else 0
+
+
+def time_axis(ax: Axes, time: Any, samples: Any, unit: str | None = None) -> Any:
+    """Label the horizontal axis, and return positions on it that Matplotlib can draw.
+
+    `unit` is that of times that are bare numbers.
+    """
     name = getattr(time, "name", None)
     values = drawable_dates(time)
     if values is not None:
         name = "year" if name is None and values.dtype.kind == "f" else name
+        if values.dtype.kind != "f":
+            _date_ticks(ax, values)
     elif (values := np.asarray(time)).dtype.kind == "m":
         unit, size = next(
             ((u, s) for u, s in _DURATIONS if np.ptp(values) >= 5 * s), _DURATIONS[-1]
@@ -86,9 +108,25 @@ def time_axis(ax: Axes, time: Any, samples: Any) -> Any:
         values, name = values / size, f"{'time' if name is None else name} ({unit})"
     elif values.dtype.kind not in "iuf" or (name is None and _is_out_of_order(values, samples)):
         values, name = samples, None
+    elif name is None and unit is not None:
+        name = f"time ({unit})"
     default = "sample" if np.array_equal(values, samples) else "time"
-    ax.set_xlabel(default if name is None else str(name), parse_math=False, usetex=False)
+    labels.set_label(ax.xaxis, default if name is None else str(name))
     return values
+
+
+def _date_ticks(ax: Axes, values: Any) -> None:
+    """No more dates than the axis has room for, without the parts that they share."""
+    dates = optional_import("matplotlib.dates", "plot()")
+    ax.xaxis.update_units(values)
+    most = int(labels.size_in_points(ax)[0] / _POINTS_A_TICK) + 1
+    # Only years have steps so long that any span fits in fewer than eight ticks.
+    limits = dict.fromkeys(range(dates.MICROSECONDLY + 1), max(most, 8)) | {
+        dates.YEARLY: max(most, 5)
+    }
+    locator = dates.AutoDateLocator(ax.xaxis.get_units(), minticks=3, maxticks=limits)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, ax.xaxis.get_units()))
 
 
 def _is_out_of_order(labels: Any, samples: Any) -> bool:
@@ -98,39 +136,47 @@ def _is_out_of_order(labels: Any, samples: Any) -> bool:
     )
 
 
-def also_in_time(ax: Axes, result: Any, what: str, side: str = "top") -> None:
-    """A second axis for a scale, a period or a frequency, if a sample has a duration."""
-    if not timed.is_timed(result):
-        return
-    unit, is_frequency = timed.unit_of(result), what == "frequency"
-    factor = (timed.frequency if is_frequency else timed.duration)(result, 1.0)
-    add: Any = ax.secondary_xaxis if side == "top" else ax.secondary_yaxis
-    second = add(side, functions=(lambda value: value * factor, lambda value: value / factor))
-    if is_frequency:
-        unit = "cycles per " + (result.time_unit or "unit of time").removesuffix("s")
-    label = f"{what} ({unit})"
-    set_label = second.set_xlabel if side == "top" else second.set_ylabel
-    set_label(label, parse_math=False, usetex=False)
+def duration_axis(ax: Axes, result: Any, what: str) -> None:
+    """Label a log axis of scales or periods in samples, with the same in time along the top."""
+    plain_log_ticks(ax.xaxis)
+    labels.set_label(ax.xaxis, f"{what} ({timed.unit_of(result) if result.dt == 1 else 'samples'})")
+    if result.dt not in (None, 1):
+        dt = result.dt
+        top = ax.secondary_xaxis("top", functions=(lambda n: n * dt, lambda time: time / dt))
+        _label_top(top, f"{what} ({timed.unit_of(result)})")
 
 
-def band(ax: Axes, x: Any, centre: Floats, lower: Floats, upper: Floats, **style: Any) -> Any:
-    """A curve with its band, as one legend handle."""
-    order = np.argsort(x, kind="stable")
-    if len(x) == 1:
-        return bars(ax, x, centre, lower, upper, **style)
-    (line,) = ax.plot(x[order], centre[order], **style)
-    area = ax.fill_between(
-        x[order], lower[order], upper[order], color=line.get_color(), alpha=_BAND_OPACITY, lw=0
-    )
-    ax.margins(x=0)
-    return area, line
+def spectrum_axes(ax: Axes, result: Any, name: str) -> None:
+    """Label log power against radians a sample, with the periods along the top."""
+    if not (np.isfinite(ax.dataLim.intervalx).all() and ax.dataLim.x1 > 0):
+        ax.set_xlim(0.01, np.pi)  # nothing could be estimated
+    ax.set(xscale="log", xlabel="frequency (radians a sample)")
+    plain_log_ticks(ax.xaxis)
+    labels.set_label(ax.yaxis, labels.quantity(result, name, "log10 power", squared=True))
+    factor, unit = timed.readable_unit(result, 2 * np.pi / np.sqrt(np.prod(ax.get_xlim())))
+
+    def invert(values: Any) -> Any:
+        return 2 * np.pi * factor / np.maximum(values, 1e-100)
+
+    _label_top(ax.secondary_xaxis("top", functions=(invert, invert)), f"period ({unit})")
 
 
-def bars(ax: Axes, x: Any, centre: Floats, lower: Floats, upper: Floats, **style: Any) -> Any:
-    """Points with their intervals, as one legend handle."""
-    (line,) = ax.plot(x, centre, **{"marker": "o", "markersize": 4, **style})
-    ax.vlines(x, lower, upper, color=line.get_color(), lw=1)
-    return line
+def _label_top(top: Any, label: str) -> None:
+    top.set_xlabel(label, **labels.AS_TEXT)
+    plain_log_ticks(top.xaxis)
+
+
+def plain_log_ticks(axis: Any) -> None:
+    """Plain numbers at the powers of ten, and at 2 and 5 times those if they are few."""
+    ticker = optional_import("matplotlib.ticker", "plot()")
+
+    def between_powers(value: float, _: Any) -> str:
+        decades = np.ptp(np.log10(axis.get_view_interval()))
+        digit = f"{value:.0e}"[0]
+        return f"{value:g}" if decades < 0.5 or (decades < 2 and digit in "25") else ""
+
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.FuncFormatter(between_powers))
 
 
 def level_colours(count: int) -> Any:
@@ -138,18 +184,22 @@ def level_colours(count: int) -> Any:
     return matplotlib.colormaps["viridis"](np.linspace(0, 0.85, count))
 
 
-def stacked_traces(
-    ax: Axes, traces: Sequence[tuple[str, Any, Floats, Bools | None]], title: str
-) -> None:
-    """(label, x, values, doubtful) one under another, each scaled to fill its lane."""
+def stacked_traces(ax: Axes, traces: Sequence[tuple[str, Any, Floats, Bools | None]]) -> None:
+    """(label, x, values, doubtful) one under another, each scaled to fill its lane.
+
+    A jump where the series' ends meet would flatten the rest, so it is cut off at the lane's edge.
+    """
     for lane, (_, x, values, doubtful) in enumerate(traces):
+        end = len(values) // _END_SHARE
+        inner = values[end : len(values) - end]
+        slack = np.ptp(inner) / 2 or np.inf
+        values = values.clip(inner.min() - slack, inner.max() + slack)
         low, high = values.min(), values.max()
         height = 0.9 * (values - (low + high) / 2) / (high - low or 1) - lane
         if doubtful is not None:
             ax.plot(x, height, color="0.75", lw=0.7)
             height = np.where(doubtful, np.nan, height)
         ax.plot(x, height, color="C0", lw=0.7, marker="." if len(values) < 4 else None)
-    ax.set_yticks(-np.arange(len(traces)), [trace[0] for trace in traces])
-    ax.set_ylabel("level (each on its own scale)")
+    ax.set_yticks(-np.arange(len(traces)), [trace[0] for trace in traces], **labels.AS_TEXT)
+    labels.set_label(ax.yaxis, "level, each stretched to fill its row")
     ax.margins(x=0)
-    set_title(ax, title)

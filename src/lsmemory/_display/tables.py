@@ -1,18 +1,37 @@
 """The short table that a result shows, as text or in a notebook."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
 
 _ROWS = 12
+_FEWEST_HIDDEN = 3
+_MOST_SERIES = 60  # up to which a table with a column of series has all its rows
+_MOST_NAMED = 8
 
 
 class Table(NamedTuple):
     heading: list[str]
     rows: list[tuple[str, ...]]  # the first holds the columns' names
     footer: list[str]
+    first_of: tuple[int, ...] = ()  # the shape of a batch of which only the first series is shown
+
+    def named(self, name: str, names: Sequence[Any] | None) -> "Table":
+        """With a line that says which series this is. `name` is that of a single one."""
+        line = f"Series: {name}" if name else ""
+        if self.first_of and names is not None:
+            first, *others = map(str, names[:_MOST_NAMED])
+            others += [f"and {len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)
+            line = f"Series: {first}" + (
+                f" (to_frame() also has {', '.join(others)})" if others else ""
+            )
+        elif self.first_of:
+            line = (
+                f"first series of a batch of shape {self.first_of}{f' of {name}' if name else ''}:"
+            )
+        return self._replace(heading=[*self.heading, line]) if line else self
 
     def text(self) -> str:
         widths = [max(map(len, column)) for column in zip(*self.rows, strict=True)]
@@ -38,11 +57,12 @@ def table(
 ) -> Table:
     """Thinned to evenly spaced rows if they are many."""
     count = len(next(iter(columns.values())))
+    if count < rows + _FEWEST_HIDDEN or ("series" in columns and count <= _MOST_SERIES):
+        rows = count
     shown = np.linspace(0, count - 1, min(count, rows)).round().astype(int)
     cells = [[name, *(_cell(values[i]) for i in shown)] for name, values in columns.items()]
-    batch = [f"first series of a batch of shape {batch_shape}:"] * bool(batch_shape)
     footer = [f"({len(shown)} of {count} rows; to_frame() has all)"] * (len(shown) < count)
-    return Table([*heading.splitlines(), *batch], list(zip(*cells, strict=True)), footer)
+    return Table(heading.splitlines(), list(zip(*cells, strict=True)), footer, batch_shape)
 
 
 def decimals(values: Any, places: int = 3) -> Any:

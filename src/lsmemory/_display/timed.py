@@ -5,6 +5,18 @@ from typing import Any
 
 import numpy as np
 
+# Each unit that is read more easily in another, and how many of it make one of those.
+_LARGER = {
+    "microseconds": ("milliseconds", 1000),
+    "milliseconds": ("seconds", 1000),
+    "seconds": ("minutes", 60),
+    "minutes": ("hours", 60),
+    "hours": ("days", 24),
+    "days": ("years", 365.25),
+    "weeks": ("years", 365.25 / 7),
+    "months": ("years", 12),
+}
+
 
 class Timed:
     """The fields of a result that count samples, converted when they are read.
@@ -56,9 +68,19 @@ def unit_of(result: Any) -> str:
     return "samples" if result.dt is None else result.time_unit or "units of time"
 
 
-def is_timed(result: Any) -> bool:
-    """Whether times would say more than samples do. Years that go up by one do not."""
-    return result.dt is not None and (result.dt != 1 or result.time_unit not in (None, "years"))
+def readable_unit(result: Any, samples: float) -> tuple[float, str]:
+    """A sample's duration in the largest unit of which `samples` make one, and that unit."""
+    factor, unit = result.dt or 1.0, unit_of(result)
+    while unit in _LARGER and samples * factor >= _LARGER[unit][1]:
+        factor, unit = factor / _LARGER[unit][1], _LARGER[unit][0]
+    return factor, unit
+
+
+def in_words(result: Any, samples: float) -> str:
+    factor, unit = readable_unit(result, samples * 1.005)
+    count = np.format_float_positional(samples * factor, 3, fractional=False, trim="-")
+    count = f"{samples * factor:.0f}" if samples * factor >= 100 else count
+    return f"{count} {unit.removesuffix('s') if count == '1' else unit}"
 
 
 def _each(convert: Any, result: Any, values: Any) -> Any:

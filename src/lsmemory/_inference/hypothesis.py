@@ -7,15 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from lsmemory._display import plots
+from lsmemory._display import labels, plots
 from lsmemory._display.layout import LEVEL, Layout, Options, fields_of, layout_of, level_coords
 from lsmemory._display.tables import Table, decimals, table
+from lsmemory._inference import null_plots
 from lsmemory._missing.result import Analysis
 from lsmemory._result import frame, series_labels
 from lsmemory._typing import Floats
 
-_SMALLEST_DRAWN = 1e-12
-_MOST_TICKS = 20
 _RECORDED = "wavelet", "calibration", "level"  # options that a Dataset keeps, as a test does not
 
 
@@ -37,6 +36,8 @@ class HypothesisTest(Analysis):
         What to know before trusting the p-value, if anything.
     axes : dict
         The labels along each axis of `statistic`.
+    tested : result or None
+        The fit that was tested, if `plot` draws it.
     """
 
     statistic: Any
@@ -46,6 +47,7 @@ class HypothesisTest(Analysis):
     axes: dict[str, Any]
     law: str = "chi-square"
     caveat: str = ""
+    tested: Any = None
 
     _BY_SERIES = "statistic pvalue df"
 
@@ -56,19 +58,41 @@ class HypothesisTest(Analysis):
             self.axes, {"statistic": self.statistic, **df, "pvalue": self.pvalue} | self._details()
         )
 
-    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
-        """Draw the p-values on a log scale, against the 5% level."""
-        ax, pvalues = plots.axes(ax), np.ravel(self.pvalue)
-        ax.semilogy(np.maximum(pvalues, _SMALLEST_DRAWN), "o", markersize=4)
-        ax.axhline(0.05, color="0.6", lw=0.8, ls="--")
-        if len(self.axes) == 1 and len(pvalues) <= _MOST_TICKS:
-            labels = map(str, *self.axes.values())
-            ax.set_xticks(range(len(pvalues)), labels, parse_math=False, usetex=False)
-        ax.set(
-            xlabel=" by ".join(self.axes) or "test", ylabel=f"p-value, down to {_SMALLEST_DRAWN:g}"
-        )
-        plots.set_title(ax, f"Null hypothesis: {self.null}")
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
+        """Draw what was tested, or else the statistic against its law under the null hypothesis.
+
+        Tests by level or by time draw their p-values along that axis. A batch's p-values are drawn
+        side by side, unless `series` picks one.
+        """
+        batch_shape, title = self._batch_shape, f"Null hypothesis: {self.null}"
+        has_axis = len(self.axes) > len(batch_shape)
+        if plots.is_overview(batch_shape, series, most=plots.MOST_SERIES if has_axis else 1):
+            ax = plots.axes(ax)
+            null_plots.draw_side_by_side(ax, self)
+            plots.set_title(ax, title)
+            return ax
+        chosen, ax = plots.chosen_series(batch_shape, self.names, series), plots.axes(ax)
+        if has_axis:
+            null_plots.draw_along_axis(ax, self, chosen)
+            outcome = f"p-values by {list(self.axes)[-1]}"
+        else:
+            ((row, name),) = chosen
+            own, place = self._part_with(row)
+            own._draw(ax, place, name)
+            title, outcome = f"Null hypothesis: {own.null}", null_plots.outcome(self, row)
+        subject = labels.subject_of(self, chosen)
+        plots.set_title(ax, f"{title}\n{subject}{': ' if subject else ''}{outcome}")
         return ax
+
+    def _draw(self, ax: plots.Axes, row: tuple[int, ...], name: str) -> None:
+        if self.tested is None or np.isnan(np.asarray(self.pvalue)[row]):
+            null_plots.draw_null_law(ax, self, row)
+        else:
+            self.tested._draw_tested(ax, row, name, self)
+
+    @property
+    def _batch_shape(self) -> tuple[int, ...]:
+        return tuple(len(v) for name, v in self.axes.items() if name.startswith("series"))
 
     def _table(self) -> Table:
         places = np.indices(np.shape(self.statistic)).reshape(len(self.axes), np.size(self.pvalue))
@@ -96,6 +120,7 @@ class HypothesisTest(Analysis):
         return replace(
             self,
             df=df,
+            tested=None,  # each part has its own
             axes=series_labels(batch_shape, self.names) | others,
             caveat=max((part.caveat for part in parts), key=len),
         )

@@ -10,6 +10,7 @@ import numpy as np
 from lsmemory._input.series import Series
 from lsmemory._missing import rules
 from lsmemory._missing.conditional import conditional_draw
+from lsmemory._missing.gaps import with_gaps_noted
 from lsmemory._missing.result import Analysis
 from lsmemory._missing.spans import on_spans
 from lsmemory._result import percent
@@ -51,7 +52,7 @@ def on_filled_spans(analyse: Callable[[Series], _A], series: Series, filling: Fi
     spans = series.spans()
     fillable = _without_excess(series, spans, filling.alternative)
     result = on_spans(with_gaps_filled, fillable, takes_gaps=False)
-    return replace(result, missing=series.unbatch(spans[:, 2]))
+    return with_gaps_noted(replace(result, missing=series.unbatch(spans[:, 2])), series)
 
 
 def widening(series: Series, frequencies: Floats) -> Floats:

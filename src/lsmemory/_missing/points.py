@@ -9,6 +9,7 @@ import numpy as np
 from lsmemory._input.options import as_points
 from lsmemory._input.positions import holds_times, points_as_shares
 from lsmemory._input.series import Series
+from lsmemory._missing.gaps import with_gaps_noted
 from lsmemory._missing.result import Analysis
 from lsmemory._missing.spans import envelope, on_spans
 from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
@@ -54,7 +55,7 @@ def on_spans_at(analyse: Callable[[Series, Any], _A], series: Series, at: object
         placed: _A = replace(result, u=u, samples=samples, time=series.time_at(samples))
         return placed
 
-    return on_spans(at_shared_points, series)
+    return with_gaps_noted(on_spans(at_shared_points, series), series)
 
 
 def _rescaled(result: Any, first: int, end: int, last: int) -> Floats:

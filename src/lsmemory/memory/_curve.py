@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
-from lsmemory._display import plots
+from lsmemory._display import labels, plots
 from lsmemory._display.tables import Table, decimals, table
+from lsmemory._missing.gaps import OverTime
 from lsmemory._result import frame, percent, series_labels
 from lsmemory._typing import Floats, Ints
+from lsmemory.memory._curve_plot import draw_curves
 from lsmemory.memory._results import MemoryResult
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Curve(MemoryResult):
+class Curve(MemoryResult, OverTime):
     u: Floats
     samples: Ints
     time: Any
@@ -21,21 +23,24 @@ class Curve(MemoryResult):
         return frame(self._axes(), {"u": self.u, **self._estimates()})
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
-        """Draw the curve with its pointwise band. `series` picks one from a batch."""
-        chosen = plots.chosen_series(self.d.shape[:-1], self.names, series)
-        ax = plots.axes(ax)
-        x = plots.time_axis(ax, self.time, self.samples)
-        alone = f"estimate and {percent(self.confidence)} pointwise interval"
-        entries = [
-            (plots.band(ax, x, self.d[row], self.lower[row], self.upper[row]), label or alone)
-            for row, label in chosen
-        ]
-        entries += self._draw_more(ax, x, [row for row, _ in chosen])
-        ax.set_ylabel("memory parameter d")
-        ax.grid(axis="y", alpha=0.3)
-        plots.set_title(ax, self._heading())
-        plots.legend(ax, entries)
+        """Draw the curve with its limits, any window's width and the gaps.
+
+        Up to ten series of a batch share the axes, unless `series` picks one.
+        """
+        chosen, ax = plots.chosen_series(self.d.shape[:-1], self.names, series), plots.axes(ax)
+        draw_curves(ax, self, chosen)
+        title = f"Memory over time\n{self._method()}"
+        if len(chosen) > 1:
+            title += f", {percent(self.confidence)} pointwise intervals"
+        plots.set_title(ax, title, labels.subject_of(self, chosen))
         return ax
+
+    def _draw_tested(self, ax: plots.Axes, row: tuple[int, ...], name: str, test: Any) -> None:
+        draw_curves(ax, self, [(row, name)], with_constant=True)
+
+    def _method(self) -> str:
+        """For a plot's title."""
+        return self._heading()
 
     def _table(self) -> Table:
         batch_shape = self.d.shape[:-1]
@@ -51,9 +56,3 @@ class Curve(MemoryResult):
 
     def _subheading(self) -> str:
         return f"{percent(self.confidence)} pointwise intervals"
-
-    def _draw_more(
-        self, ax: plots.Axes, x: Any, rows: list[tuple[int, ...]]
-    ) -> list[tuple[Any, str]]:
-        """Add to the plot of some series, and return the legend's entries for it."""
-        return []

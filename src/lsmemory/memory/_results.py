@@ -1,11 +1,11 @@
 """What the results of all estimators of the memory parameter share."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 
-from lsmemory._display import plots
+from lsmemory._display import labels, plots
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._missing.result import Analysis
 from lsmemory._result import (
@@ -125,12 +125,28 @@ class MemoryEstimate(MemoryResult):
     def _settings(self) -> str:
         return "constant d"
 
-    def _start_plot(
-        self, ax: plots.Axes | None, series: Any
-    ) -> tuple[plots.Axes, Self, tuple[int, ...], str]:
-        """The axes, the result that has the series to draw, its place, and its line's label."""
-        ((row, name),) = plots.chosen_series(np.shape(self.d), self.names, series, most=1)
+    def _plot(self, ax: plots.Axes | None, series: Any, detail: str) -> plots.Axes:
+        """`detail` says what `_draw` shows of one series."""
+        batch_shape = np.shape(self.d)
+        if plots.is_overview(batch_shape, series):
+            title = f"{self.method}: d by series, with {percent(self.confidence)} intervals"
+            names, estimates = (
+                series_names(batch_shape, self.names),
+                (self.d, self.lower, self.upper),
+            )
+            return plots.overview(ax, names, estimates, "memory parameter d", title)
+        ((row, name),) = plots.chosen_series(batch_shape, self.names, series, most=1)
         ax, (own, place) = plots.axes(ax), self._part_with(row)
-        plots.set_title(ax, f"{name + ': ' if name else ''}{self.method}, {own._settings()}")
-        d, lower, upper = (np.asarray(values)[row] for values in (self.d, self.lower, self.upper))
-        return ax, own, place, f"d = {d:.3f} ({lower:.3f} to {upper:.3f})"
+        own._draw(ax, place, name)
+        plots.set_title(ax, f"{detail}\n{own._method()}", labels.subject(self, name))
+        return ax
+
+    def _draw(self, ax: plots.Axes, row: tuple[int, ...], name: str) -> None:
+        raise NotImplementedError
+
+    def _method(self) -> str:
+        """For a plot's title."""
+        return f"{self.method}, {self._settings()}"
+
+    def _label(self, row: tuple[int, ...]) -> str:
+        return labels.estimate("d", self.d, self.lower, self.upper, row)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lsmemory._display import plots
+from lsmemory._display import labels, plots
 from lsmemory._display.layout import Field, Layout, Options, fields_of, layout_of
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._typing import Floats
@@ -13,7 +13,6 @@ from lsmemory.screening._shift_law import critical_value
 from lsmemory.screening._shift_spectrum import first_tested
 
 _ESTIMATES = "d d_apart ar ma"
-_LEGEND_ROOM = 0.08  # of the height, for each entry
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -48,24 +47,17 @@ class LevelShiftTest(HypothesisTest):
 
     _BY_SERIES = f"scores statistic pvalue {_ESTIMATES} converged"
 
-    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
-        """Draw the partial sums against the 5% critical value. `series` picks one from a batch."""
-        chosen = plots.chosen_series(np.shape(self.d), self.names, series)
-        ax, entries = plots.axes(ax), []
-        for row, name in chosen:
-            (line,) = ax.semilogx(np.arange(1, self.scores.shape[-1] + 1), self.scores[row], lw=1)
-            pvalue, d_apart = np.asarray(self.pvalue)[row], np.asarray(self.d_apart)[row]
-            label = f"p = {pvalue:.2g}, d apart from shifts = {d_apart:z.2f}"
-            entries.append((line, f"{name}: {label}" if name else label))
+    def _draw(self, ax: plots.Axes, row: tuple[int, ...], name: str) -> None:
+        """The partial sums against the 5% critical value."""
+        (line,) = ax.semilogx(np.arange(1, self.scores.shape[-1] + 1), self.scores[row], lw=1)
         tested = first_tested(self.n_frequencies, self.trim) + 1, self.n_frequencies
         limits = critical_value(0.05, self.trim) * np.array([[-1, 1], [-1, 1]])
-        lines = ax.plot(tested, limits, color="0.5", lw=0.8, ls="--")
-        low, high = ax.get_ylim()
-        ax.set_ylim(low, high + _LEGEND_ROOM * (len(entries) + 1) * (high - low))
-        plots.legend(ax, [*entries, (lines[0], "5% critical value")], loc="upper left")
-        ax.set(xlabel="Fourier frequency (cycles in the series)", ylabel="partial sum of scores")
-        plots.set_title(ax, f"Null hypothesis: {self.null}")
-        return ax
+        lines = ax.plot(tested, limits, **plots.REFERENCE)
+        plots.plain_log_ticks(ax.xaxis)
+        labels.set_label(ax.xaxis, "frequency (cycles in the series)")
+        labels.set_label(ax.yaxis, "partial sum of scores")
+        label = f"sums; d apart from shifts = {np.asarray(self.d_apart)[row]:z.2f}"
+        plots.legend(ax, [(line, label), (lines[0], "5% critical value")])
 
     def _details(self) -> dict[str, Any]:
         names = _ESTIMATES.split() if self.prewhiten else ["d", "d_apart"]

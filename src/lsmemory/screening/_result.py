@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from lsmemory._display import plots, timed
+from lsmemory._display import labels, plots, timed
 from lsmemory._display.layout import TIME, Field, Layout, Options, fields_of
 from lsmemory._display.tables import Table, table
 from lsmemory._input.containers import like, time_axis_of
@@ -83,16 +83,18 @@ class CycleRemoval(Result):
         """Draw one series as it was and without its cycles. `series` picks it from a batch."""
         ((index, name),) = plots.chosen_series(self.periods.shape[:-1], self.names, series, most=1)
         ax, samples = plots.axes(ax), np.arange(self.seasonal.shape[-1])
-        time = plots.time_axis(ax, samples if self.time is None else self.time, samples)
+        time = plots.time_axis(
+            ax, samples if self.time is None else self.time, samples, self.time_unit
+        )
         values = np.moveaxis(np.asarray(self.series), self.axis, -1)[index]
         (before,) = ax.plot(time, values + self.seasonal[index], color="0.7", lw=0.7)
         (after,) = ax.plot(time, values, color="C0", lw=0.7)
-        plots.legend(ax, [(before, "as measured"), (after, "without cycles")])
-        periods = ", ".join(f"{period:.5g}" for period in self.periods[index] if period > 0)
-        title = f"Removed periods, in samples: {periods}" if periods else "No cycle was removed"
-        plots.set_title(ax, f"{name}. {title}" if name else title)
-        ax.set_ylabel("value")
+        periods = ", ".join(timed.in_words(self, p) for p in self.periods[index] if p > 0)
+        title = f"Cycles removed ({periods})" if periods else "No cycle was removed"
+        plots.set_title(ax, title, labels.subject(self, name))
+        labels.set_label(ax.yaxis, labels.quantity(self, name))
         ax.margins(x=0)
+        plots.legend(ax, [(before, "as measured"), (after, "without cycles")], in_rows=True)
         return ax
 
     def _layout(self, options: Options) -> Layout:

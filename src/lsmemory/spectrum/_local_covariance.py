@@ -7,6 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._display import plots
+from lsmemory._display.coverage import Foot
+from lsmemory._display.labels import quantity, set_label, subject
+from lsmemory._display.legends import UPPER
 from lsmemory._display.tables import Table, table
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.options import as_integer
@@ -41,6 +44,7 @@ class LocalCovariance(Result):
     time: Any
     samples: Ints
     confidence: float
+    gaps: Ints | None = None
 
     @property
     def _batch_shape(self) -> tuple[int, ...]:
@@ -60,13 +64,15 @@ class LocalCovariance(Result):
         ((row, name),) = plots.chosen_series(self._batch_shape, self.names, series, most=1)
         place = row if self.lags is None else (*row, lag)
         ax = plots.axes(ax)
-        x = plots.time_axis(ax, self.time, self.samples)
-        (line,) = ax.plot(x, self.estimate[place])
-        ax.fill_between(
-            x, self.lower[place], self.upper[place], color=line.get_color(), alpha=0.25, lw=0
-        )
-        ax.set(ylabel=f"autocovariance at lag {lag}" if lag else "variance")
-        plots.set_title(ax, f"{name + ': ' if name else ''}{self._heading()}")
+        x = plots.time_axis(ax, self.time, self.samples, self.time_unit)
+        what = f"autocovariance at lag {lag}" if lag else "variance"
+        handle = plots.band(ax, x, self.estimate[place], self.lower[place], self.upper[place])
+        set_label(ax.yaxis, quantity(self, name, what, squared=True))
+        foot = Foot(ax, x, self.samples)
+        foot.gaps(self, [plots.flat_row(row, self._batch_shape)], ["0.3"])
+        entries = [(handle, f"estimate, {percent(self.confidence)} pointwise"), *foot.entries]
+        plots.legend(ax, entries, UPPER, foot.taken, in_rows=True)
+        plots.set_title(ax, f"Local {what}", subject(self, name))
         return ax
 
     def _heading(self) -> str:

@@ -7,26 +7,25 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from lsmemory._display import plots, timed
+from lsmemory._display import labels, plots, timed
 from lsmemory._display.layout import LEVEL, TIME, Field, Layout, Options, fields_of, layout_of
 from lsmemory._display.tables import Table, table
 from lsmemory._input.options import as_confidence, as_integer
+from lsmemory._missing.gaps import OverTime
 from lsmemory._missing.parts import stacked
-from lsmemory._missing.result import Analysis
 from lsmemory._result import describe_levels, frame, series_labels
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats, Ints
 from lsmemory.spectrum._autocorrelation import autocorrelation
 from lsmemory.spectrum._local_covariance import LocalCovariance, combined_stderr, local_covariance
 from lsmemory.spectrum._model import spectrum_model
+from lsmemory.spectrum._plots import draw_spectrum
 from lsmemory.spectrum._rules import ADAPTIVE_WIDENING
 from lsmemory.transforms._filter_bank import FilterBank, stored_bank
 
-_MOST_COLUMNS_DRAWN = 4096
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class EvolutionarySpectrum(Analysis):
+class EvolutionarySpectrum(OverTime):
     """Power by level and time.
 
     Attributes
@@ -130,10 +129,11 @@ class EvolutionarySpectrum(Analysis):
         """For the sums over levels that each column of `weights` gives."""
         confidence = as_confidence(confidence)
         stderr = self._over_levels(lambda part: part._stderr_of(weights[: len(part.levels)]))
-        labels = {"time": self.time, "samples": self._samples, "names": self.names, **self._about}
+        about = {"time": self.time, "samples": self._samples, "gaps": self.gaps}
+        about |= {"names": self.names, **self._about}
         has_lags = estimate.ndim == self.spectrum.ndim
         return local_covariance(
-            estimate, stderr.reshape(estimate.shape), has_lags, confidence, labels
+            estimate, stderr.reshape(estimate.shape), has_lags, confidence, about
         )
 
     def _stderr_of(self, weights: Floats) -> Floats:
@@ -168,21 +168,16 @@ class EvolutionarySpectrum(Analysis):
         return frame({**batch, "level": self.levels, "time": self.time}, columns)
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
-        """Draw power by time and level, with negative values as 0. `series` picks from a batch."""
+        """Draw power by time and period, on a log colour scale. `series` picks from a batch.
+
+        Level j is drawn at the periods from 2**j to 2**(j + 1) samples. The lowest colour stands
+        for negative values too.
+        """
         ((row, name),) = plots.chosen_series(self.spectrum.shape[:-2], self.names, series, most=1)
-        ax, starts = (
-            plots.axes(ax),
-            np.arange(0, self.length, -(-self.length // _MOST_COLUMNS_DRAWN)),
-        )
-        x = plots.time_axis(ax, self.time[starts], self._samples[starts])
-        power = np.add.reduceat(self.spectrum[row], starts, axis=1) / np.diff(
-            [*starts, self.length]
-        )
-        mesh = ax.pcolormesh(x, self.levels, np.maximum(power, 0), shading="nearest", vmin=0)
-        mesh.set_rasterized(True)
-        ax.figure.colorbar(mesh, ax=ax, label="power")
-        ax.set(yticks=self.levels, ylabel="level (1 is the finest)")
-        plots.set_title(ax, f"{name + ': ' if name else ''}{self._heading()}")
+        ax = plots.axes(ax)
+        draw_spectrum(ax, self, row, name)
+        title = f"Evolutionary wavelet spectrum\n{self.wavelet} wavelet, {self._smoothing()}"
+        plots.set_title(ax, title, labels.subject(self, name))
         return ax
 
     def _over_levels(self, combine: Callable[[Self], Floats]) -> Floats:
@@ -230,11 +225,14 @@ class EvolutionarySpectrum(Analysis):
             notes.append(f"A swing from {low:.3g} to {high:.3g} times is shared by {levels}.")
         return notes
 
-    def _heading(self) -> str:
-        smoothing = f"window of {self.smoothing}" if self.smoothing else "not smoothed"
+    def _smoothing(self) -> str:
         if self.threshold is not None:
-            smoothing = f"adaptive with threshold {self.threshold:g}"
-        return f"Evolutionary wavelet spectrum: {self.wavelet}, {smoothing}, n = {self.length}"
+            return f"adaptive with threshold {self.threshold:g}"
+        return f"window of {self.smoothing}" if self.smoothing else "not smoothed"
+
+    def _heading(self) -> str:
+        settings = f"{self.wavelet}, {self._smoothing()}, n = {self.length}"
+        return f"Evolutionary wavelet spectrum: {settings}"
 
     def _layout(self, options: Options) -> Layout:
         settings = "wavelet levels smoothing threshold average pool boundary"

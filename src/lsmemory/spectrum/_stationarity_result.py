@@ -6,11 +6,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from lsmemory._display import timed
+from lsmemory._display import plots, timed
 from lsmemory._display.layout import Field, Layout, Options
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._input.options import as_levels
 from lsmemory._input.positions import show
+from lsmemory.spectrum._plots import draw_changes
 
 PLACE = "level", "start", "middle", "stop"
 _FLAGS = "trending", "heavy_tails"
@@ -63,6 +64,12 @@ class StationarityTest(HypothesisTest):
 
     _BY_SERIES = "statistic pvalue level start middle stop trending heavy_tails"
     _TIMED: ClassVar = _POSITIONS | {"changes": _timed_changes}
+
+    def _draw(self, ax: plots.Axes, row: tuple[int, ...], name: str) -> None:
+        if np.isnan(np.asarray(self.pvalue)[row]):
+            super()._draw(ax, row, name)
+        else:
+            draw_changes(ax, self, row)
 
     def _details(self) -> dict[str, Any]:
         times = self._timed_columns(**{f"timed_{name}": name for name in _POSITIONS})

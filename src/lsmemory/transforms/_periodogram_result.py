@@ -5,7 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from lsmemory._display import plots, timed
+from lsmemory._display import labels, plots, timed
+from lsmemory._display.images import power_image
 from lsmemory._display.layout import TIME, Field, Layout, Options, layout_of
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._input.series import Series
@@ -69,21 +70,18 @@ class BlockPeriodogram(Result):
         return frame(axes, {"u": self.u[:, None], "power": self.power} | in_time)
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
-        """Draw power over time and frequency, or against frequency if there is one block."""
-        ((row, _),) = plots.chosen_series(self.power.shape[:-2], self.names, series, most=1)
-        ax, power, label = plots.axes(ax), self.power[row], "frequency (radians a sample)"
+        """Draw power over time and period, or against frequency if there is one block."""
+        ((row, name),) = plots.chosen_series(self.power.shape[:-2], self.names, series, most=1)
+        ax, power = plots.axes(ax), self.power[row]
         if len(power) == 1:
-            ax.plot(self.frequencies, power[0], ".", markersize=4)
-            ax.set(xscale="log", yscale="log", xlabel=label, ylabel="power")
-            plots.also_in_time(ax, self, "frequency")
+            decades = np.log10(power[0], out=np.full_like(power[0], np.nan), where=power[0] > 0)
+            ax.plot(self.frequencies, decades, ".", markersize=4)
+            plots.spectrum_axes(ax, self, name)
         else:
-            x = plots.time_axis(ax, self.time, self.starts + self.block_length // 2)
-            decades = np.log10(power, out=np.full_like(power, np.nan), where=power > 0)
-            mesh = ax.pcolormesh(x, self.frequencies, decades.T, shading="nearest")
-            ax.figure.colorbar(mesh, ax=ax, label="log10 of the power")
-            ax.set_ylabel(label)
-            plots.also_in_time(ax, self, "frequency", "right")
-        plots.set_title(ax, self._heading())
+            x = plots.time_axis(ax, self.time, self.starts + self.block_length // 2, self.time_unit)
+            periods = self.block_length / np.arange(0.5, power.shape[1] + 1)
+            power_image(ax, self, x, periods, power.T, name)
+        plots.set_title(ax, self._heading(), labels.subject(self, name))
         return ax
 
     def _table(self) -> Table:

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from lsmemory._display import plots, timed
+from lsmemory._display import labels, plots, timed
 from lsmemory._display.layout import LEVEL, TIME, Field, Layout, Options, level_coords
 from lsmemory._display.tables import Table, table
 from lsmemory._result import Result, first_of_batch, frame, series_labels
@@ -55,14 +55,18 @@ class _Decomposition(Result):
         return _energy_table(heading, parts, batch_shape)
 
     def _draw(self, ax: plots.Axes | None, series: Any, title: str, masks: list[Any]) -> plots.Axes:
-        ((row, _),) = plots.chosen_series(self.smooth.shape[:-1], self.names, series, most=1)
+        ((row, label),) = plots.chosen_series(self.smooth.shape[:-1], self.names, series, most=1)
         ax = plots.axes(ax)
-        x = plots.time_axis(ax, self.time, np.arange(self.length))
+        x = plots.time_axis(ax, self.time, np.arange(self.length), self.time_unit)
         parts = zip(
-            [*self.levels, "smooth"], [*self.details[row], self.smooth[row]], masks, strict=True
+            [*labels.levels_with_scales(self), "smooth"],
+            [*self.details[row], self.smooth[row]],
+            masks,
+            strict=True,
         )
-        traces = [(str(name), x, values[: self.length], mask) for name, values, mask in parts]
-        plots.stacked_traces(ax, traces, title)
+        traces = [(name, x, values[: self.length], mask) for name, values, mask in parts]
+        plots.stacked_traces(ax, traces)
+        plots.set_title(ax, title, labels.subject(self, label))
         return ax
 
     def _layout(self, options: Options) -> Layout:
@@ -117,7 +121,9 @@ class Modwt(_Decomposition):
         """Draw the aligned levels, boundary coefficients in grey. `series` picks from a batch."""
         aligned = self.aligned()
         masks = list(aligned._masks()[:, : self.length])
-        return aligned._draw(ax, series, f"MODWT, {self.wavelet}, aligned in time", masks)
+        return aligned._draw(
+            ax, series, f"MODWT coefficients, {self.wavelet}, aligned in time", masks
+        )
 
     def _table(self) -> Table:
         aligned = ", aligned" if self.is_aligned else ""
@@ -221,12 +227,15 @@ class Dwt(Result):
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw each level's details at their centres. `series` picks one from a batch."""
-        ((row, _),) = plots.chosen_series(self.smooth.shape[:-1], self.names, series, most=1)
+        ((row, label),) = plots.chosen_series(self.smooth.shape[:-1], self.names, series, most=1)
         ax = plots.axes(ax)
-        parts = zip(self.levels, self.centres, self.details, strict=True)
-        traces = [(str(level), centres, w[row], None) for level, centres, w in parts]
-        plots.stacked_traces(ax, traces, f"DWT, {self.wavelet}")
-        ax.set_xlabel("sample")
+        samples = np.concatenate(self.centres)
+        x = plots.time_axis(ax, timed.position(self, samples), samples, self.time_unit)
+        places = np.split(x, np.cumsum([len(centres) for centres in self.centres[:-1]], dtype=int))
+        parts = zip(labels.levels_with_scales(self), places, self.details, strict=True)
+        traces = [(name, at, w[row], None) for name, at, w in parts]
+        plots.stacked_traces(ax, traces)
+        plots.set_title(ax, f"DWT coefficients, {self.wavelet}", labels.subject(self, label))
         return ax
 
     def _table(self) -> Table:

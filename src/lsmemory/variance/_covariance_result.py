@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from lsmemory._display import plots
+from lsmemory._display import labels, plots
 from lsmemory._display.layout import Layout, Options
 from lsmemory._display.tables import Table, table
 from lsmemory._result import describe_missing, first_of_batch, frame, percent, series_labels
 from lsmemory._typing import Floats, Ints
+from lsmemory.variance._plots import draw_against_scale
 from lsmemory.variance._results import ByLevel
 
 _COLUMNS = "covariance", "stderr", "lower", "upper"
@@ -43,6 +44,7 @@ class WaveletCovariance(ByLevel):
     differences: int
 
     _BY_SERIES = " ".join([*_COLUMNS, *_CORRELATION_COLUMNS])
+    _IS_OF_A_PAIR = True
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each level (of each pair of series)."""
@@ -53,9 +55,14 @@ class WaveletCovariance(ByLevel):
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw the correlation against scale. `series` picks one pair from a batch."""
         limits = self.correlation, self.correlation_lower, self.correlation_upper
-        ax = self._against_scale(ax, series, limits, self._heading())
+        chosen, ax = plots.chosen_series(limits[0].shape[:-1], self.names, series), plots.axes(ax)
+        draw_against_scale(ax, self, chosen, limits)
         ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)
         ax.set_ylabel("wavelet correlation")
+        title = (
+            f"Correlation by scale\n{self.wavelet} wavelet, {percent(self.confidence)} intervals"
+        )
+        plots.set_title(ax, title, labels.subject_of(self, chosen))
         return ax
 
     def _table(self) -> Table:

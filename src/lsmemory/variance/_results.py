@@ -6,12 +6,14 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from lsmemory._display import plots, timed
+from lsmemory._display import labels, plots, timed
 from lsmemory._display.layout import LEVEL, TIME, Layout, Options, fields_of, layout_of
 from lsmemory._display.tables import Table, decimals, table
+from lsmemory._missing.gaps import OverTime
 from lsmemory._missing.result import Analysis
 from lsmemory._result import describe_missing, first_of_batch, frame, percent, series_labels
 from lsmemory._typing import Floats, Ints
+from lsmemory.variance._plots import draw_against_scale, draw_levels_over_time
 from lsmemory.variance._widening import note_on_widening
 
 
@@ -33,23 +35,6 @@ class ByLevel(Analysis):
 
     def _timed_scales(self) -> dict[str, Floats]:
         return self._timed_columns(timed_scale="scales")
-
-    def _against_scale(
-        self, ax: plots.Axes | None, series: Any, limits: tuple[Floats, Floats, Floats], title: str
-    ) -> plots.Axes:
-        chosen = plots.chosen_series(limits[0].shape[:-1], self.names, series)
-        ax = plots.axes(ax)
-        entries = [
-            (plots.bars(ax, self.scales, *(part[row] for part in limits)), label)
-            for row, label in chosen
-        ]
-        ax.set_xscale("log", base=2)
-        ax.set_xlabel("scale (samples)")
-        plots.also_in_time(ax, self, "scale")
-        plots.set_title(ax, title)
-        if limits[0].ndim > 1:
-            plots.legend(ax, entries)
-        return ax
 
     def _layout_by_level(self, variables: str) -> Layout:
         settings = "wavelet levels interval estimator differences confidence"
@@ -115,10 +100,16 @@ class WaveletVariance(_VarianceByLevel):
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw variance against scale on log axes. `series` picks one from a batch."""
-        ax = self._against_scale(
-            ax, series, (self.variance, self.lower, self.upper), self._heading()
+        chosen, ax = (
+            plots.chosen_series(self.variance.shape[:-1], self.names, series),
+            plots.axes(ax),
         )
-        ax.set(yscale="log", ylabel="wavelet variance")
+        ax.set_yscale("log")
+        name = labels.subject_of(self, chosen)
+        labels.set_label(ax.yaxis, labels.quantity(self, name, "wavelet variance", squared=True))
+        draw_against_scale(ax, self, chosen, (self.variance, self.lower, self.upper))
+        limits = f", {percent(self.confidence)} intervals" if self.interval else ""
+        plots.set_title(ax, f"Wavelet variance by scale\n{self.wavelet} wavelet{limits}", name)
         return ax
 
     def _table(self) -> Table:
@@ -145,7 +136,7 @@ class WaveletVariance(_VarianceByLevel):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LocalWaveletVariance(_VarianceByLevel):
+class LocalWaveletVariance(_VarianceByLevel, OverTime):
     """The wavelet variance as it changes over time.
 
     Attributes
@@ -187,18 +178,13 @@ class LocalWaveletVariance(_VarianceByLevel):
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw each level's variance over time, with its band. `series` picks from a batch."""
-        ((row, _),) = plots.chosen_series(self.variance.shape[:-2], self.names, series, most=1)
+        ((row, name),) = plots.chosen_series(self.variance.shape[:-2], self.names, series, most=1)
         ax = plots.axes(ax)
-        x = plots.time_axis(ax, self.time, self.samples)
-        curves = zip(self.variance[row], self.lower[row], self.upper[row], strict=True)
-        handles = [
-            plots.band(ax, x, *curve, color=colour)
-            for curve, colour in zip(curves, plots.level_colours(len(self.levels)), strict=True)
-        ]
-        ax.set(yscale="log", ylabel="wavelet variance")
-        plots.set_title(ax, f"{self._heading()}, {percent(self.confidence)} bands")
-        entries = zip(handles, map(str, self.levels), strict=True)
-        plots.legend(ax, entries, title="level", loc="center left", bbox_to_anchor=(1, 0.5))
+        draw_levels_over_time(ax, self, row, name)
+        title = f"Variance by level over time\n{self.wavelet} wavelet, {self.kernel} window"
+        plots.set_title(
+            ax, f"{title}, {percent(self.confidence)} bands", labels.subject(self, name)
+        )
         return ax
 
     def _table(self) -> Table:

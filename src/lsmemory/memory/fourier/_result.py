@@ -64,14 +64,18 @@ class FourierMemoryEstimate(MemoryEstimate):
         return np.asarray(shape + np.expand_dims(level, -1))
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
-        """Draw the log periodogram with the fitted line. `series` picks one from a batch."""
-        ax, own, row, fit_label = self._start_plot(ax, series)
-        (marks,) = ax.plot(own.frequencies, own.log_periodogram[row] / np.log(10), ".", ms=4)
-        (line,) = ax.plot(own.frequencies, own.log_fitted[row] / np.log(10), color="C3")
-        ax.set(xscale="log", xlabel="frequency (radians a sample)", ylabel="log10 of the power")
-        plots.also_in_time(ax, self, "frequency")
-        plots.legend(ax, [(line, fit_label), (marks, "periodogram")])
-        return ax
+        """Draw the log periodogram with the fitted line.
+
+        A batch's estimates are drawn side by side, unless `series` picks one.
+        """
+        return self._plot(ax, series, "Periodogram and fit")
+
+    def _draw(self, ax: plots.Axes, row: tuple[int, ...], name: str) -> None:
+        power, fitted = self.log_periodogram[row] / np.log(10), self.log_fitted[row] / np.log(10)
+        (marks,) = ax.plot(self.frequencies, power, ".", ms=4)
+        (line,) = ax.plot(self.frequencies, fitted, color="C3")
+        plots.spectrum_axes(ax, self, name)
+        plots.legend(ax, [(line, self._label(row)), (marks, "periodogram")])
 
     def _by_series(self, whole: Self) -> dict[str, Any]:
         frequencies = np.broadcast_to(self.frequencies, self.scaled_periodogram.shape)

@@ -11,18 +11,15 @@ from lsmemory._display import plots, timed
 from lsmemory._display.layout import TIME, Field, Layout, Options, layout_of
 from lsmemory._display.tables import Table
 from lsmemory._inference.hypothesis import HypothesisTest
-from lsmemory._inference.limits import normal_quantile
 from lsmemory._missing.result import Analysis
-from lsmemory._result import describe_missing, percent, series_labels
+from lsmemory._result import describe_missing, series_labels
 from lsmemory._typing import Floats
 from lsmemory.memory._curve import Curve
 from lsmemory.memory._results import MemoryEstimate
 from lsmemory.memory.robust._findings import with_findings
+from lsmemory.memory.robust._plots import draw_bands
 
-_INSET_HEIGHT = 0.27
-_LEGEND_ROOM = 0.08  # of the height, for each entry
 _FOUND = {"periods": timed.duration, "spikes": timed.position, "slowest_memory": timed.duration}
-_LONGEST_BAR = 2.0  # in decades; a band that was discounted would flatten the plot
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -99,43 +96,15 @@ class RobustMemoryEstimate(MemoryEstimate, WithFindings):
         """Draw the band powers, the fitted shape, and inset the law of d.
 
         The dashed line has the slope of d alone, and the shape's distance from it is the short
-        memory. `series` picks one from a batch.
+        memory. A batch's estimates are drawn side by side, unless `series` picks one.
         """
-        ax, own, row, fit_label = self._start_plot(ax, series)
-        own._draw(ax, row, fit_label)
-        return ax
+        return self._plot(ax, series, "Spectrum and fit")
 
-    def _draw(self, ax: plots.Axes, row: tuple[int, ...], fit_label: str) -> None:
-        periods, d = 2 * np.pi / self.frequencies[row], np.asarray(self.d)[row]
-        power, fitted = self.log_power[row] / np.log(10), self.log_fitted[row] / np.log(10)
-        margin = normal_quantile(self.confidence) * self.log_power_stderr[row] / np.log(10)
-        margin = np.minimum(margin, _LONGEST_BAR)
-        marks = plots.bars(ax, periods, power, power - margin, power + margin, linestyle="none")
-        (shape,) = ax.plot(periods, fitted, color="C3")
-        law = -2 * d * np.log10(np.sin(np.pi / periods))
-        (line,) = ax.plot(periods, law - law[0] + fitted[0], color="0.3", ls="--", lw=1)
-        ax.set(xlabel="period (samples)", ylabel="log10 of the power")
-        entries = [(marks, "band powers"), (shape, "fitted shape"), (line, fit_label)]
-        plots.legend(ax, entries, loc="lower right" if d >= 0 else "lower left")
-        if np.isfinite(d):
-            ax.set_xscale("log")
-            plots.also_in_time(ax, self, "period")
-            self._inset_law(ax, row, on_left=bool(d >= 0))
+    def _draw(self, ax: plots.Axes, row: tuple[int, ...], name: str) -> None:
+        draw_bands(ax, self, row, name)
 
-    def _inset_law(self, ax: plots.Axes, row: tuple[int, ...], on_left: bool) -> None:
-        low, high = ax.get_ylim()
-        ax.set_ylim(low - 0.15 * (high - low), high + 0.3 * (high - low))
-        inset = ax.inset_axes(
-            (0.04 if on_left else 0.64, 0.97 - _INSET_HEIGHT, 0.32, _INSET_HEIGHT)
-        )
-        grid, density = self.d_grid[row], self.density[row]
-        lower, upper = np.asarray(self.lower)[row], np.asarray(self.upper)[row]
-        shown = grid[density > 0.002 * density.max()]
-        inset.plot(grid, density, color="C3", lw=1)
-        inset.axvspan(lower, upper, color="C3", alpha=0.15, lw=0)
-        inset.set(xlim=(min(shown[0], lower), max(shown[-1], upper)), ylim=(0, None), yticks=[])
-        inset.tick_params(labelsize="small")
-        inset.set_xlabel("law of d", fontsize="small", labelpad=1)
+    def _method(self) -> str:
+        return "Robust estimate of d"
 
     def _layout(self, options: Options) -> Layout:
         layout = layout_of(self, "d stderr lower upper hurst", (), "confidence")
@@ -200,6 +169,7 @@ class RobustMemoryCurve(Curve, WithFindings):
             df=self.constancy_df,
             pvalue=special.chdtrc(self.constancy_df, self.constancy_statistic),
             null="d is constant",
+            tested=self,
             caveat=shared if self.short_memory == "shared" else "",
             axes=series_labels(self.d.shape[:-1], self.names),
             names=self.names,
@@ -235,13 +205,5 @@ class RobustMemoryCurve(Curve, WithFindings):
     def _table(self) -> Table:
         return with_findings(super()._table(), self.findings, self.names)
 
-    def _draw_more(
-        self, ax: plots.Axes, x: Any, rows: list[tuple[int, ...]]
-    ) -> list[tuple[Any, str]]:
-        order = np.argsort(x, kind="stable")
-        for row, curve in zip(rows, list(ax.lines)[-len(rows) :], strict=True):
-            limits = np.column_stack([self.band_lower[row], self.band_upper[row]])
-            lines = ax.plot(x[order], limits[order], color=curve.get_color(), lw=0.8, ls="--")
-        low, high = ax.get_ylim()
-        ax.set_ylim(low, high + _LEGEND_ROOM * (len(rows) + 1) * (high - low))
-        return [(lines[0], f"{percent(self.confidence)} simultaneous band")]
+    def _method(self) -> str:
+        return f"Robust estimate, {self.kernel} window"

@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lsmemory._display import plots
-from lsmemory._result import percent
 from lsmemory._typing import Floats
 from lsmemory.memory._curve import Curve
 
@@ -25,15 +23,6 @@ class BandedCurve(Curve):
 
     def _subheading(self) -> str:
         return f"{super()._subheading()} and simultaneous band"
-
-    def _draw_more(
-        self, ax: plots.Axes, x: Any, rows: list[tuple[int, ...]]
-    ) -> list[tuple[Any, str]]:
-        order = np.argsort(x, kind="stable")
-        for row, curve in zip(rows, list(ax.lines)[-len(rows) :], strict=True):
-            limits = np.column_stack([self.band_lower[row], self.band_upper[row]])
-            lines = ax.plot(x[order], limits[order], color=curve.get_color(), lw=0.8, ls="--")
-        return [(lines[0], f"{percent(self.confidence)} simultaneous band")]
 
 
 def band_factor(basis: Floats, covariance: Floats, confidence: float) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lsmemory._display import plots
+from lsmemory._display import labels, plots
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._missing.result import Analysis
 from lsmemory._result import first_of_batch, frame, percent, series_labels
@@ -66,8 +66,9 @@ class TimeVaryingBootstrap(Analysis):
         ax, row, terms = plots.axes(ax), chosen[0][0], np.arange(self.coefficients.shape[-1])
         plots.bars(ax, terms, self.coefficients[row], self.lower[row], self.upper[row], ls="none")
         ax.axhline(0, color="0.6", lw=0.8)
-        ax.set(xticks=terms, xlabel="term v", ylabel="coefficient")
-        plots.set_title(ax, self._heading())
+        ax.set(xticks=terms, xlabel="term (0 is the constant)", ylabel="coefficient")
+        title = f"Cosine coefficients of d(u)\n{self._heading()}"
+        plots.set_title(ax, title, labels.subject_of(self, chosen))
         return ax
 
     def _table(self) -> Table:

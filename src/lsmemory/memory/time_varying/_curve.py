@@ -34,6 +34,10 @@ class FittedMemoryCurve(BandedCurve):
 
     _BY_SERIES = "d stderr lower upper band_lower band_upper order"
 
+    def _method(self) -> str:
+        order = describe_order(self.order, False, ~np.isnan(self.d[..., 0]))
+        return f"Local Whittle, {'chosen ' if self.automatic else ''}{order}"
+
     def _heading(self) -> str:
         order = describe_order(self.order, self.automatic, ~np.isnan(self.d[..., 0]))
         return f"Time-varying local Whittle: {order}"

@@ -19,8 +19,8 @@ from lsmemory._inference.wald import as_restrictions, stars, wald_statistic
 from lsmemory._input.options import as_generator, as_points, reporting
 from lsmemory._input.positions import Timeline, points_as_shares
 from lsmemory._input.units import Step
+from lsmemory._missing.gaps import OverTime
 from lsmemory._missing.points import DEFAULT_POINTS
-from lsmemory._missing.result import Analysis
 from lsmemory._result import first_of_batch, frame, percent, series_labels
 from lsmemory._typing import Floats, Ints, PointsLike, RngLike
 from lsmemory.memory.time_varying._bootstrap import TimeVaryingBootstrap, coefficient_columns
@@ -45,7 +45,7 @@ _UNEVEN = (
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TimeVaryingFit(Analysis):
+class TimeVaryingFit(OverTime):
     """A smooth d(u), as the coefficients of a constant and P cosines.
 
     Attributes
@@ -131,7 +131,8 @@ class TimeVaryingFit(Analysis):
         shares = points_as_shares(at, timeline, first, used)
         u = as_points(shares, f"Sample t is at (t - {first}) / {used - 1}")
         u = np.linspace(0, 1, min(DEFAULT_POINTS, used)) if u is None else u
-        return self._curve(u, first, used)
+        curve = self._curve(u, first, used)
+        return curve if self.gaps is None else replace(curve, gaps=self.gaps)
 
     def _curve(self, points: Floats, start: int, length: int) -> FittedMemoryCurve:
         """At points that span `length` samples of the input from `start`; NaN outside the fit."""
@@ -202,7 +203,7 @@ class TimeVaryingFit(Analysis):
         statistic = np.full(self.converged.size, np.nan)
         for rows, xi, covariance in self._by_order():
             statistic[rows] = wald_statistic(xi[:, 1:], covariance[1:, 1:])
-        test = self._test(statistic, self.order, null)
+        test = self._test(statistic, self.order, null, tested=self)
         if not self.automatic:
             return test
         excess = self._widening**2 * leakage(self._design, self.coefficients[..., 0].ravel()).factor
@@ -326,6 +327,9 @@ class TimeVaryingFit(Analysis):
         """Draw the curve with both kinds of limits. `series` picks one from a batch."""
         return self.curve().plot(ax, series=series)
 
+    def _draw_tested(self, ax: plots.Axes, row: tuple[int, ...], name: str, test: Any) -> None:
+        self.curve()._draw_tested(ax, row, name, test)
+
     def summary(self) -> str:
         """The coefficients and the test of constancy, as text; of a batch, the first series."""
         return repr(self)
@@ -404,7 +408,9 @@ class TimeVaryingFit(Analysis):
         power = np.ascontiguousarray(power).reshape(-1, design.blocks, design.frequencies)
         return solve(power, design, np.zeros((len(power), order + 1))), design.covariance(order)
 
-    def _test(self, statistic: Floats, df: Any, null: str, caveat: str = "") -> HypothesisTest:
+    def _test(
+        self, statistic: Floats, df: Any, null: str, caveat: str = "", tested: Any = None
+    ) -> HypothesisTest:
         values = (statistic / self._widening**2).reshape(self._batch_shape)
         # With nothing to test, the statistic is 0 and nothing speaks against the null.
         pvalue = special.chdtrc(np.maximum(df, 1), values)
@@ -414,6 +420,7 @@ class TimeVaryingFit(Analysis):
             pvalue=pvalue,
             null=null,
             caveat=caveat,
+            tested=tested,
             axes=series_labels(self._batch_shape, self.names),
             names=self.names,
             **self._gap_fields,

@@ -58,7 +58,9 @@ class WaveletAsymptotics(Result):
         ax = plots.axes(ax)
         spread = np.sqrt(np.diag(self.covariance))
         ax.plot(self.covariance[0] / (spread[0] * spread), marker="o")
-        ax.set(xticks=range(len(spread)), xlabel="levels apart", ylabel="correlation")
+        ax.set(
+            xticks=range(len(spread)), xlabel="levels apart", ylabel="correlation of log variances"
+        )
         plots.set_title(ax, self._heading())
         return ax
 

@@ -9,11 +9,11 @@ from scipy import special
 from lsmemory._display import plots, timed
 from lsmemory._display.layout import TIME, Layout, Options, layout_of
 from lsmemory._inference.hypothesis import HypothesisTest
-from lsmemory._inference.limits import chi_square_limits
 from lsmemory._result import describe_levels, describe_missing
 from lsmemory._typing import Floats, Ints
 from lsmemory.memory._curve import Curve
 from lsmemory.memory._results import MemoryEstimate, MemoryResult
+from lsmemory.memory.wavelet._plots import draw_diagram, draw_residuals
 from lsmemory.variance._widening import note_on_widening
 
 
@@ -58,6 +58,7 @@ class WaveletFit(MemoryResult):
             pvalue=special.chdtrc(df, self.misfit),
             null=f"one d fits {describe_levels(self.levels)}",
             axes=self._axes(),
+            tested=self if isinstance(self, MemoryEstimate) else None,
             names=self.names,
             **self._gap_fields,
         )
@@ -101,32 +102,21 @@ class WaveletMemoryEstimate(MemoryEstimate, WaveletFit):
     _BY_SERIES = "d stderr lower upper misfit widening log_variance"
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
-        """Draw log variance against level, with the fit. `series` picks one from a batch.
+        """Draw log variance against level, with the fit.
 
         The slope is about 2d - 1. Bars are conservative intervals of each level by itself.
+        A batch's estimates are drawn side by side, unless `series` picks one.
         """
-        ax, own, row, fit_label = self._start_plot(ax, series)
-        levels: Ints = np.arange(1, len(own.counts) + 1)
-        dof = np.maximum(own.counts / (1 if own.transform == "dwt" else 2.0**levels), 1)
-        factors = chi_square_limits(np.ones(len(dof)), dof, own.confidence)
-        centre = own.log_variance[row] / np.log(2)
-        points = np.array(
-            [centre, centre + np.log2(factors.lower), centre + np.log2(factors.upper)]
-        )
-        used = np.isin(levels, own.levels)
-        marks = plots.bars(ax, levels[used], *points[:, used], linestyle="none")
-        (line,) = ax.plot(own.levels, own.log_fitted[row] / np.log(2), color="C3", zorder=1)
-        entries = [(line, fit_label), (marks, "levels used")]
-        if not used.all():
-            style: dict[str, Any] = {
-                "linestyle": "none",
-                "color": "0.55",
-                "markerfacecolor": "white",
-            }
-            entries.append((plots.bars(ax, levels[~used], *points[:, ~used], **style), "left out"))
-        ax.set(xticks=levels, xlabel="level j", ylabel="log2 of the wavelet variance")
-        plots.legend(ax, entries)
-        return ax
+        return self._plot(ax, series, "Log-scale diagram")
+
+    def _draw(self, ax: plots.Axes, row: tuple[int, ...], name: str) -> None:
+        draw_diagram(ax, self, row, name)
+
+    def _draw_tested(self, ax: plots.Axes, row: tuple[int, ...], name: str, test: Any) -> None:
+        draw_residuals(ax, self, row)
+
+    def _method(self) -> str:
+        return f"{self.method}, {self.wavelet}, {describe_levels(self.levels)}"
 
     def _by_series(self, whole: Self) -> dict[str, Any]:
         fitted = np.full((len(self.d), len(whole.levels)), np.nan)
@@ -186,6 +176,9 @@ class MemoryCurve(Curve, WaveletFit):
             f"Local memory: {self.wavelet}, {describe_levels(self.levels)}, {self.kernel} "
             f"window of {self.window:.10g} in {self.length} samples{describe_missing(self.missing)}"
         )
+
+    def _method(self) -> str:
+        return f"{self.wavelet} wavelet, {describe_levels(self.levels)}, {self.kernel} window"
 
     def _subheading(self) -> str:
         raised = np.count_nonzero(np.greater(self.widening, 1))

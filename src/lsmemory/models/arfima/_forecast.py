@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lsmemory._display import plots
+from lsmemory._display import labels, plots
 from lsmemory._display.tables import Table, table
 from lsmemory._result import Result, first_of_batch, frame, percent, series_labels
 from lsmemory._typing import Floats
@@ -58,16 +58,17 @@ class Forecast(Result):
             times = self.recent_time.append(self.time)
         else:
             times = np.concatenate([self.recent_time, self.time])
-        places = plots.time_axis(ax, times, self.length + np.arange(-past, len(self.time)))
+        places = plots.time_axis(
+            ax, times, self.length + np.arange(-past, len(self.time)), self.time_unit
+        )
         for row, label in chosen:
             (line,) = ax.plot(places[:past], self.recent[row], lw=0.8)
             curves = self.mean[row], self.lower[row], self.upper[row]
             handle = plots.band(ax, places[past:], *curves, color=line.get_color())
-            entries.append((handle, label or f"forecast, with {percent(self.confidence)} limits"))
-        label = " ".join(
-            form.format(part) for form, part in (("{}", self.name), ("({})", self.units)) if part
-        )
-        ax.set_ylabel(label or "x", parse_math=False, usetex=False)
+            entries.append((handle, label if len(chosen) > 1 else "forecast"))
+        name = labels.subject_of(self, chosen)
+        labels.set_label(ax.yaxis, labels.quantity(self, name))
+        plots.set_title(ax, f"ARFIMA forecast, with {percent(self.confidence)} limits", name)
         plots.legend(ax, entries)
         return ax
 

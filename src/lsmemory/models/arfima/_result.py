@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from lsmemory._display import plots
+from lsmemory._display import labels, plots
 from lsmemory._display.layout import Field, Layout, Options, layout_of
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._inference.hypothesis import HypothesisTest
@@ -15,15 +15,15 @@ from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.future import continued_labels
 from lsmemory._input.options import as_confidence, as_flag, as_integer
 from lsmemory._missing.result import Analysis
-from lsmemory._result import describe_missing, frame, percent, series_labels
+from lsmemory._result import describe_missing, frame, percent, series_labels, series_names
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats
 from lsmemory.models.arfima import _findings, _summary
 from lsmemory.models.arfima._forecast import Forecast
 from lsmemory.models.arfima._likelihood import Likelihood
 from lsmemory.models.arfima._plan import HIGHEST_AUTOMATIC
+from lsmemory.models.arfima._plots import draw_correlations, draw_spectrum
 from lsmemory.models.arfima._prediction import Outlook, outlook
-from lsmemory.models.arfima._spectrum import bands_for, periodogram, unit_spectrum
 from lsmemory.models.arfima._whiteness import DEFAULT_LAGS, ljung_box
 
 _MOST_STEPS = 20_000
@@ -160,16 +160,16 @@ class ArfimaFit(Analysis):
         else:
             margin = normal_quantile(confidence) * stderr
         past = min(max(_FEWEST_DRAWN, 3 * steps), self.length)
-        labels = continued_labels(self.index, self.dt, self.length, past, steps)
+        times = continued_labels(self.index, self.dt, self.length, past, steps)
         return Forecast(
             mean=mean,
             stderr=stderr,
             total_stderr=total,
             lower=mean - margin,
             upper=mean + margin,
-            time=labels[past:],
+            time=times[past:],
             recent=self.observations[..., -past:].copy(),
-            recent_time=labels[:past],
+            recent_time=times[:past],
             confidence=confidence,
             estimation_error=estimation_error,
             length=self.length,
@@ -201,6 +201,7 @@ class ArfimaFit(Analysis):
             df=lags - fitted,
             pvalue=special.chdtrc(lags - fitted, statistic),
             null=f"the residuals are uncorrelated up to lag {lags}",
+            tested=self,
             axes=series_labels(np.shape(self.d), self.names),
             names=self.names,
             **self._gap_fields,
@@ -235,27 +236,30 @@ class ArfimaFit(Analysis):
         return frame(series_labels(np.shape(self.d), self.names), columns)
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
-        """Draw the model's spectrum over the periodogram. `series` picks one from a batch."""
-        ((row, label),) = plots.chosen_series(np.shape(self.d), self.names, series, most=1)
-        own, ax = self._of_series(row), plots.axes(ax)
+        """Draw the model's spectrum over the periodogram.
+
+        A batch's estimates of d are drawn side by side, unless `series` picks one.
+        """
+        if plots.is_overview(np.shape(self.d), series):
+            title = f"ARFIMA fits: d by series, with {percent(self.confidence)} intervals"
+            names, estimates = (
+                series_names(self.d.shape, self.names),
+                (self.d, self.lower, self.upper),
+            )
+            return plots.overview(ax, names, estimates, "memory parameter d", title)
+        ((row, name),) = plots.chosen_series(np.shape(self.d), self.names, series, most=1)
+        own = self._of_series(row)
         if np.isnan(own.d):
-            raise ValueError(f"There is no fit to draw for {label}. Choose another series.")
-        likelihood, _, unit = own._likelihood()
-        (power, frequencies), bands = periodogram(likelihood), bands_for(len(likelihood.centred))
-        model = unit_spectrum(frequencies, own.d - own.differences, own.ar, own.ma)
-        centres = bands.means(frequencies)
-        # Both are turned back into the spectrum of x itself.
-        shift = 2 * np.log10(unit) - 2 * own.differences * np.log10(2 * np.sin(centres / 2))
-        with np.errstate(divide="ignore"):
-            (marks,) = ax.plot(centres, np.log10(bands.means(power)) + shift, ".", ms=4)
-        fitted = np.log10(bands.means(model) * (own.sigma / unit) ** 2) + shift
-        (line,) = ax.plot(centres, fitted, color="C3")
-        ax.set(xscale="log", xlabel="frequency (radians a sample)", ylabel="log10 of the power")
-        plots.also_in_time(ax, self, "frequency")
-        name = f"ARFIMA({own.order[0]}, {own.d:.3f}, {own.order[1]})"
-        data = "periodogram, in bands" + (", with lines across the gaps" if own.missing else "")
-        plots.legend(ax, [(line, f"{label}: {name}" if label else name), (marks, data)])
+            raise ValueError(f"There is no fit to draw for {name}. Choose another series.")
+        ax = plots.axes(ax)
+        draw_spectrum(ax, own, name)
+        title = f"Spectrum and the fitted ARFIMA({own.order[0]}, d, {own.order[1]})"
+        plots.set_title(ax, title, labels.subject(self, name))
         return ax
+
+    def _draw_tested(self, ax: plots.Axes, row: tuple[int, ...], name: str, test: Any) -> None:
+        own = self._of_series(row)
+        draw_correlations(ax, own, int(np.asarray(test.df)[row]) + 1 + sum(own.order))
 
     def _orders(self) -> dict[str, Any]:
         return {"p": np.asarray(self.order)[..., 0], "q": np.asarray(self.order)[..., 1]}
@@ -294,8 +298,8 @@ class ArfimaFit(Analysis):
     def _table(self) -> Table:
         if not np.ndim(self.d):
             return _summary.parameter_table(self)
-        labels = self.names or [", ".join(map(str, row)) for row in np.ndindex(self.d.shape)]
-        columns = {"series": labels} | {k: np.ravel(v) for k, v in self._orders().items()}
+        columns: dict[str, Any] = {"series": series_names(self.d.shape, self.names)}
+        columns |= {k: np.ravel(v) for k, v in self._orders().items()}
         for name in "d", "stderr", "lower", "upper":
             columns[name] = decimals(np.ravel(getattr(self, name)))
         columns |= {"sigma": np.ravel(self.sigma), "bic": decimals(np.ravel(self.bic), 1)}

@@ -10,6 +10,11 @@ DEFAULT_LAGS = 20
 
 def ljung_box(residuals: Floats, lags: int) -> Floats:
     """Along the last axis: n (n + 2) times the sum of squared correlations over their pairs."""
+    return np.asarray((standardised_correlations(residuals, lags) ** 2).sum(axis=-1))
+
+
+def standardised_correlations(residuals: Floats, lags: int) -> Floats:
+    """At lags 1 to `lags`, each over its standard error for white noise."""
     is_seen = ~np.isnan(residuals)
     count = is_seen.sum(axis=-1)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -17,8 +22,8 @@ def ljung_box(residuals: Floats, lags: int) -> Floats:
         values /= np.abs(values).max(axis=-1, keepdims=True)
         values -= is_seen * (values.sum(axis=-1) / count)[..., None]
         products, pairs = _lagged(values, lags), np.rint(_lagged(is_seen.astype(float), lags))
-        terms = (products[..., 1:] / products[..., :1]) ** 2 / np.maximum(pairs[..., 1:], 1)
-    return np.asarray(count * (count + 2.0) * terms.sum(axis=-1))
+        precision = (count * (count + 2.0))[..., None] / np.maximum(pairs[..., 1:], 1)
+        return np.asarray(products[..., 1:] / products[..., :1] * np.sqrt(precision))
 
 
 def _lagged(values: Floats, lags: int) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from lsmemory._display import plots, timed
+from lsmemory._display import labels, plots, timed
 from lsmemory._display.layout import Field, Layout, Options, fields_of, layout_of
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._missing.result import Analysis
@@ -61,29 +61,32 @@ class DetrendedFluctuation(Analysis):
         return frame(axes | {"place": places}, {"scale": self.scales} | columns)
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
-        """Draw F against the scale with the fitted line. `series` picks one from a batch."""
-        ax, entries = plots.axes(ax), []
-        for row, name in plots.chosen_series(np.shape(self.exponent), self.names, series):
-            own, place = self._part_with(row)
-            slope, lower, upper = (
-                np.asarray(values)[row] for values in (self.exponent, self.lower, self.upper)
+        """Draw F against the scale with the fitted line.
+
+        A batch's estimates are drawn side by side, unless `series` picks one.
+        """
+        batch_shape, estimates = np.shape(self.exponent), (self.exponent, self.lower, self.upper)
+        if plots.is_overview(batch_shape, series):
+            title = (
+                f"DFA of order {self.order} by series, with {percent(self.confidence)} intervals"
             )
-            if np.isnan(slope):
-                continue
+            names = series_names(batch_shape, self.names)
+            return plots.overview(ax, names, estimates, "DFA exponent", title)
+        ((row, name),) = plots.chosen_series(batch_shape, self.names, series, most=1)
+        ax, (own, place) = plots.axes(ax), self._part_with(row)
+        ax.set(xscale="log", yscale="log")
+        plots.duration_axis(ax, self, "scale")
+        labels.set_label(ax.yaxis, labels.quantity(self, name, "fluctuation"))
+        if not np.isnan(slope := np.asarray(self.exponent)[row]):
             logs, log_scales = np.log(own.fluctuation[place]), np.log(own.scales)
             fitted = np.exp(logs.mean() + slope * (log_scales - log_scales.mean()))
-            (marks,) = ax.loglog(own.scales, own.fluctuation[place], "o", ms=4)
-            (line,) = ax.loglog(own.scales, fitted, color=marks.get_color(), lw=1)
-            label = f"exponent {slope:.3f} ({lower:.3f} to {upper:.3f})"
-            entries.append(((marks, line), f"{name}: {label}" if name else label))
-        ax.set_xlabel("scale (samples)")
-        units = f" ({self.units})" if self.units else ""
-        ax.set_ylabel(f"fluctuation{units}", parse_math=False, usetex=False)
-        plots.also_in_time(ax, self, "scale")
-        if entries:
-            plots.legend(ax, entries)
-        subject = f" of {self.name}" if self.name else ""
-        plots.set_title(ax, f"Detrended fluctuation{subject}, order {self.order}")
+            (marks,) = ax.plot(own.scales, own.fluctuation[place], "o", ms=4)
+            (line,) = ax.plot(own.scales, fitted, color="C3")
+            plots.plain_log_ticks(ax.yaxis)
+            plots.legend(ax, [(line, labels.estimate("exponent", *estimates, row)), (marks, "F")])
+        plots.set_title(
+            ax, f"Detrended fluctuation, order {self.order}", labels.subject(self, name)
+        )
         return ax
 
     def _table(self) -> Table:

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from lsmemory._display import plots, timed
+from lsmemory._display import labels, plots, timed
 from lsmemory._display.layout import Layout, Options, layout_of
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._missing.result import Analysis
@@ -83,21 +83,27 @@ class HurstEstimate(Analysis):
         return frame(series_labels(np.shape(self.hurst), self.names), columns)
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
-        """Draw the power by band with the fitted law. `series` picks one from a batch."""
-        ((row, name),) = plots.chosen_series(np.shape(self.hurst), self.names, series, most=1)
+        """Draw the power by band with the fitted law.
+
+        A batch's estimates are drawn side by side, unless `series` picks one.
+        """
+        batch_shape = np.shape(self.hurst)
+        if plots.is_overview(batch_shape, series):
+            kinds = zip(series_names(batch_shape, self.names), self.kind.ravel(), strict=True)
+            names = [name if kind == "-" else f"{name} ({kind})" for name, kind in kinds]
+            title = f"H by series, with {percent(self.confidence)} intervals"
+            estimates = self.hurst, self.lower, self.upper
+            return plots.overview(ax, names, estimates, "Hurst exponent H", title)
+        ((row, name),) = plots.chosen_series(batch_shape, self.names, series, most=1)
         ax, (own, place) = plots.axes(ax), self._part_with(row)
         unit = np.asarray(own.log_unit)[place] / np.log(10)
-        (marks,) = ax.plot(own.frequencies, np.log10(own.scaled_power[place]) + unit, "o", ms=4)
-        (line,) = ax.plot(own.frequencies, np.log10(own.scaled_fitted[place]) + unit, color="C3")
-        ax.set(xscale="log", xlabel="frequency (radians a sample)", ylabel="log10 of the power")
-        plots.also_in_time(ax, self, "frequency")
-        hurst, lower, upper, kind = (
-            np.asarray(values)[row] for values in (self.hurst, self.lower, self.upper, self.kind)
-        )
-        label = f"a {kind} with H = {hurst:.3f} ({lower:.3f} to {upper:.3f})"
-        plots.legend(ax, [(line, label), (marks, "mean over a band")])
-        subject = name or self.name
-        plots.set_title(ax, f"Spectrum{f' of {subject}' if subject else ''} and its fitted law")
+        frequencies = np.broadcast_to(own.frequencies, own.scaled_power.shape)[place]
+        (marks,) = ax.plot(frequencies, np.log10(own.scaled_power[place]) + unit, "o", ms=4)
+        (line,) = ax.plot(frequencies, np.log10(own.scaled_fitted[place]) + unit, color="C3")
+        plots.spectrum_axes(ax, self, name)
+        label = labels.estimate("H", self.hurst, self.lower, self.upper, row)
+        plots.legend(ax, [(line, f"{np.asarray(self.kind)[row]}, {label}"), (marks, "band means")])
+        plots.set_title(ax, "Spectrum and the fitted Hurst law", labels.subject(self, name))
         return ax
 
     def _table(self) -> Table:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -18,8 +18,8 @@ from lsmemory._inference.wald import stars
 from lsmemory._input.options import as_choice, as_points
 from lsmemory._input.positions import Timeline, points_as_shares
 from lsmemory._input.units import Step
+from lsmemory._missing.gaps import OverTime
 from lsmemory._missing.points import DEFAULT_POINTS
-from lsmemory._missing.result import Analysis
 from lsmemory._result import first_of_batch, frame, percent, series_labels
 from lsmemory._typing import Bools, Floats, PointsLike
 from lsmemory.memory.time_varying._band import ARC_POINTS_A_TERM, band_factor
@@ -51,7 +51,7 @@ _NULLS = {"d": "d is", "sigma": "sigma is", "arma": "the ARMA part is"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TimeVaryingArfimaFit(Analysis):
+class TimeVaryingArfimaFit(OverTime):
     """An ARFIMA model whose parameters are polynomials in the rescaled time u.
 
     Attributes
@@ -157,7 +157,8 @@ class TimeVaryingArfimaFit(Analysis):
         if (points := as_points(points_as_shares(at, timeline))) is None:
             count = min(DEFAULT_POINTS, length - before - after)
             points = np.linspace(before, length - after - 1, count) / (length - 1)
-        return self._curve(points)
+        curve = self._curve(points)
+        return curve if self.gaps is None else replace(curve, gaps=self.gaps)
 
     def _curve(self, points: Floats) -> TimeVaryingArfimaCurve:
         if self.parts:
@@ -222,7 +223,9 @@ class TimeVaryingArfimaFit(Analysis):
         correlation = np.nan_to_num(self.correlation[..., terms[:, None], terms])
         inverse = np.linalg.pinv(correlation, hermitian=True)
         statistic = np.einsum("...v,...vw,...w->...", z, inverse, z)
-        return self._test(statistic, len(terms), f"{_NULLS[name]} constant")
+        return self._test(
+            statistic, len(terms), f"{_NULLS[name]} constant", self if name == "d" else None
+        )
 
     def fit_test(self) -> HypothesisTest:
         """Test that the model leaves no autocorrelation: the score test of four more AR terms.
@@ -242,6 +245,9 @@ class TimeVaryingArfimaFit(Analysis):
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw d(u) with both kinds of limits. `series` picks one from a batch."""
         return self.curve().plot(ax, series=series)
+
+    def _draw_tested(self, ax: plots.Axes, row: tuple[int, ...], name: str, test: Any) -> None:
+        self.curve()._draw_tested(ax, row, name, test)
 
     def summary(self) -> str:
         """The coefficients and the tests, as text; of a batch, the first series."""
@@ -306,12 +312,13 @@ class TimeVaryingArfimaFit(Analysis):
         longest = self.parts[0][1] if self.parts else self
         return int(longest.length + sum(longest._ends))
 
-    def _test(self, statistic: Any, df: int, null: str) -> HypothesisTest:
+    def _test(self, statistic: Any, df: int, null: str, tested: Any = None) -> HypothesisTest:
         return HypothesisTest(
             statistic=statistic,
             df=df,
             pvalue=special.chdtrc(df, statistic),
             null=null,
+            tested=tested,
             caveat=" ".join(self._findings()),
             axes=series_labels(self._batch_shape, self.names),
             names=self.names,

@@ -6,17 +6,24 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from lsmemory._display import plots, timed
+from lsmemory._display import labels, plots, timed
 from lsmemory._display.layout import Field, Layout, Options, fields_of, layout_of
-from lsmemory._display.tables import Table, table
+from lsmemory._display.tables import Table, decimals, table
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._input.durations import SECONDS, parts_of
 from lsmemory._input.units import Step
-from lsmemory._result import describe_missing, first_of_batch, frame, percent, series_labels
+from lsmemory._result import (
+    describe_missing,
+    frame,
+    percent,
+    series_labels,
+    series_names,
+)
 from lsmemory._typing import Floats
 from lsmemory.memory.robust._findings import with_findings
 from lsmemory.memory.robust._results import WithFindings
 from lsmemory.models.trend._findings import term_name
+from lsmemory.models.trend._plots import draw_trend
 
 _BY_TERM = "coefficients", "stderr", "lower", "upper"
 
@@ -93,6 +100,7 @@ class TrendFit(WithFindings):
             df=None,
             pvalue=self.trend_pvalue,
             null="there is no trend",
+            tested=self,
             law="F, averaged over the law of d",
             caveat=doubt if (self.undefined[..., 1] > 0.5).any() else "",
             axes=series_labels(np.shape(self.d), self.names),
@@ -130,26 +138,36 @@ class TrendFit(WithFindings):
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw the means of 32 blocks, and the trend with its limits.
 
-        `series` picks one from a batch.
+        A batch's highest coefficients are drawn side by side, unless `series` picks one.
         """
+        if plots.is_overview(np.shape(self.d), series):
+            return self._overview(ax)
         ((row, name),) = plots.chosen_series(np.shape(self.d), self.names, series, most=1)
         ax = plots.axes(ax)
-        samples = np.nan_to_num(self.block_samples[row]).astype(np.int64)
-        x = np.asarray(plots.time_axis(ax, timed.position(self, samples), samples))
-        (means,) = ax.plot(x, self.block_means[row], "o", color="0.35", markersize=4)
-        limits = self.block_lower[row], self.block_upper[row]
-        band = plots.band(ax, x, self.block_trend[row], *limits, color="C3")
-        label = "trend" if self.degree else "mean"
-        if np.isfinite(limits).all():
-            label += (
-                f", {percent(self.confidence)} limits{' about its average' * bool(self.degree)}"
-            )
-        plots.legend(ax, [(means, "means of blocks"), (band, label)])
-        ax.margins(x=0.02)
-        quantity = str(self.name or "value") + (f" ({self.units})" if self.units else "")
-        ax.set_ylabel(quantity, parse_math=False, usetex=False)
-        plots.set_title(ax, f"{name + ': ' if name else ''}{self._kind}; {self._summary(row)}")
+        draw_trend(ax, self, row, name)
+        plots.set_title(ax, f"{self._kind}\n{self._summary(row)}", labels.subject(self, name))
         return ax
+
+    def _overview(self, ax: plots.Axes | None) -> plots.Axes:
+        in_time, degree = self.timed, self.degree
+        estimates = in_time.coefficients[..., -1], in_time.lower[..., -1], in_time.upper[..., -1]
+        what = labels.with_units(term_name(degree, degree), self)
+        if degree:
+            what += f" per {self._unit}" + (f" to the power {degree}" if degree > 1 else "")
+        title = f"{self._kind} by series, with {percent(self.confidence)} intervals"
+        ax = plots.overview(ax, series_names(self.d.shape, self.names), estimates, what, title)
+        if degree:
+            ax.axvline(0, **plots.REFERENCE)
+        return ax
+
+    def _draw_tested(self, ax: plots.Axes, row: tuple[int, ...], name: str, test: Any) -> None:
+        draw_trend(ax, self, row, name, with_null=True)
+
+    @property
+    def _unit(self) -> str:
+        """Of time, in the singular."""
+        unit = "sample" if self.dt is None else str(self.time_unit or "unit of time")
+        return unit.removesuffix("s") if unit in SECONDS else unit
 
     @property
     def _seconds(self) -> float | None:
@@ -171,23 +189,26 @@ class TrendFit(WithFindings):
         return f"d = {d:.2f} ({lower:.2f} to {upper:.2f}){test}"
 
     def _table(self) -> Table:
-        batch_shape, unit = np.shape(self.d), "sample"
-        if self.dt is not None:
-            unit = str(self.time_unit or "unit of time")
-            unit = unit.removesuffix("s") if unit in SECONDS else unit
-        terms = [term_name(term, self.degree) for term in range(self.degree + 1)]
-        columns = {"term": terms} | {
-            "estimate" if name == "coefficients" else name: first_of_batch(
-                getattr(self.timed, name), batch_shape
-            )
-            for name in _BY_TERM
-        }
+        batch_shape, count = np.shape(self.d), self.degree + 1
+        columns: dict[str, Any] = {}
+        if batch_shape:
+            names = series_names(batch_shape, self.names)
+            columns["series"] = [name for name in names for _ in range(count)]
+        columns["term"] = [term_name(term, self.degree) for term in range(count)] * np.size(self.d)
+        for name in _BY_TERM:
+            values = getattr(self.timed, name).ravel()
+            columns["estimate" if name == "coefficients" else name] = values
+        if batch_shape:
+            columns["d"] = decimals(np.repeat(self.d, count), 2)
+            if self.degree:
+                columns["p, no trend"] = np.char.mod("%.2g", np.repeat(self.trend_pvalue, count))
         heading = (
-            f"{self._kind}{f' per {unit}' if self.degree else ''}: n = {self.length}"
+            f"{self._kind}{f' per {self._unit}' if self.degree else ''}: n = {self.length}"
             f"{describe_missing(self.missing)}, {percent(self.confidence)} intervals"
         )
-        shown = table(heading, columns, batch_shape)
-        shown = shown._replace(footer=[self._summary((0,) * len(batch_shape))])
+        shown = table(heading, columns)
+        if not batch_shape:
+            shown = shown._replace(footer=[self._summary(())])
         return with_findings(shown, self.findings, self.names)
 
     def _layout(self, options: Options) -> Layout:
