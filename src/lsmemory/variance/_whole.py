@@ -151,6 +151,7 @@ def wavelet_variance(
     >>> import lsmemory as lsm
     >>> lsm.wavelet_variance(lsm.datasets.nile(), "haar", 3, interval="eta3")
     Wavelet variance: haar, n = 663, 95% eta3 intervals
+    Series: nile (cm)
     level  scale  variance  stderr   lower   upper
         1      1    1672.9  130.04  1444.7  1960.2
         2      2    1285.2   141.5  1047.4  1614.8

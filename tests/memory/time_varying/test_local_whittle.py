@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -157,7 +159,7 @@ def test_wald_tests():
     assert_allclose(fit.wald_test([[0, 1, 1], [0, 1, -3]], [0, 0]).pvalue, constancy.pvalue)
     automatic = lsm.tv_local_whittle(X[0], step=40)
     assert "rejects too often" in repr(automatic.wald_test(np.eye(automatic.order + 1)))
-    assert_same_result(automatic.constancy_test(order=2), constancy)
+    assert_same_result(automatic.constancy_test(order=2), replace(constancy, tested=None))
 
 
 @OUT_OF_RANGE
