@@ -152,6 +152,15 @@ def test_legend_fits_a_half_width_axis_and_covers_no_data(function):
         assert not box.count_contains(ax.transData.transform(line.get_xydata()))
 
 
+def test_series_without_an_estimate_is_drawn_empty():
+    table = TABLE.assign(flat=1.0)
+    table.iloc[:100, 0] = np.nan
+    with pytest.warns(lsm.UndefinedEstimateWarning):
+        estimate = lsm.local_whittle(table)
+    assert estimate.plot(axes()).get_yticklabels()[2].get_text() == "flat (NaN)"
+    assert np.isnan(estimate.plot(axes(), series="flat").lines[0].get_ydata()).all()
+
+
 def test_tables_name_their_series():
     assert "Series: $heat_ (K)" in repr(lsm.local_whittle(SERIES))
     assert "Series: $a_$ (to_frame() also has _b)" in repr(lsm.wavelet_variance(TABLE))

@@ -40,6 +40,6 @@ def power_image(ax: Any, result: Any, x: Any, periods: Floats, power: Floats, na
 
 def _edges(middles: Floats) -> Floats:
     if len(middles) == 1:
-        return middles + np.array([-0.5, 0.5])
+        return np.asarray(middles + np.array([-0.5, 0.5]))
     padded = np.pad(middles, 1, "reflect", reflect_type="odd")
     return np.asarray((padded[1:] + padded[:-1]) / 2)

@@ -115,7 +115,7 @@ def time_axis(ax: Axes, time: Any, samples: Any, unit: str | None = None) -> Any
     return values
 
 
-def _date_ticks(ax: Axes, values: Any) -> None:
+def _date_ticks(ax: Any, values: Any) -> None:
     """No more dates than the axis has room for, without the parts that they share."""
     dates = optional_import("matplotlib.dates", "plot()")
     ax.xaxis.update_units(values)

@@ -81,7 +81,9 @@ class BlockPeriodogram(Result):
             x = plots.time_axis(ax, self.time, self.starts + self.block_length // 2, self.time_unit)
             periods = self.block_length / np.arange(0.5, power.shape[1] + 1)
             power_image(ax, self, x, periods, power.T, name)
-        plots.set_title(ax, self._heading(), labels.subject(self, name))
+        plots.set_title(
+            ax, "Periodogram" if len(power) == 1 else self._heading(), labels.subject(self, name)
+        )
         return ax
 
     def _table(self) -> Table:

@@ -170,7 +170,10 @@ class Multiresolution(_Decomposition):
     """
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
-        """Draw the components one under another. `series` picks one from a batch."""
+        """Draw the components one under another. `series` picks one from a batch.
+
+        A jump where the ends meet is cut off, so that it does not flatten the rest.
+        """
         title = f"Multiresolution analysis, {self.wavelet}"
         return self._draw(ax, series, title, [None] * (len(self.levels) + 1))
 
