@@ -39,7 +39,7 @@ cdef struct Observed:
 
 
 cdef struct Fit:
-    double d, stderr, misfit
+    double d, error, misfit  # not `stderr`, which is a macro on Windows
     double fitted[MAX_DEPTH]
 
 
@@ -270,7 +270,7 @@ cdef class Fitter:
                         seen.counts[n + j] = square_mass[slot, point]
                         seen.gap_noise[j] = gap_noise[row, slot, point] if has_gaps else 0.0
                     self.fit_one(&seen, has_gaps, &found)
-                    out[0, row, point], out[1, row, point] = found.d, found.stderr
+                    out[0, row, point], out[1, row, point] = found.d, found.error
                     out[2, row, point] = found.misfit
                     for j in range(n):
                         fitted[row, j, point] = found.fitted[j]
@@ -289,7 +289,7 @@ cdef class Fitter:
         cdef Moments moments
         cdef double intercept
         cdef bint is_noisy = False
-        found.d = found.stderr = found.misfit = NAN
+        found.d = found.error = found.misfit = NAN
         for j in range(n):
             found.fitted[j], moments.excess[j] = NAN, 0.0
             seen.is_kept[j] = isfinite(seen.logs[j])
@@ -321,10 +321,10 @@ cdef class Fitter:
                       Moments* moments, Fit* found) noexcept nogil:
         """Set d and its standard error, and return the intercept of the log variances."""
         if self.by_whittle:
-            found.d = whittle(self.model, weights, seen.logs, seen.counts, moments, &found.stderr)
+            found.d = whittle(self.model, weights, seen.logs, seen.counts, moments, &found.error)
         else:
             found.d = regress(self.model, response, weights, self.correct_bias, seen.logs,
-                              seen.counts, moments, &found.stderr)
+                              seen.counts, moments, &found.error)
         return fitted_intercept(moments, seen, self.model.levels)
 
     cdef void leave_out(self, Observed* seen, double* weights) noexcept nogil:
