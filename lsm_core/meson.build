@@ -1,5 +1,5 @@
 cc = meson.get_compiler('c')
-cython = meson.get_compiler('cython').cmd_array()
+cython = find_program('cython', 'cython3', native: true, version: '>=3.1')
 libm = cc.find_library('m', required: false)
 msvc = cc.get_argument_syntax() == 'msvc'
 

@@ -9,6 +9,7 @@ from hypothesis import settings
 
 from lsm_core import simd as variants
 
+pytest_plugins = ["portability"]
 mpl.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
