@@ -62,27 +62,30 @@ cdef int check_edges(const int64_t[::1] edges, Py_ssize_t bands, Py_ssize_t n) e
     return 0
 
 
-def clustering(const double[:, ::1] white, double[::1] squares, double[::1] out):
+def clustering(const double[:, ::1] white, double[::1] squares, double[::1] out,
+               double[::1] peaks):
     """The mean of e[t]^2 e[t + h]^2 over that of e[t]^2 squared, for h to 16 with weights 1 / h^2.
 
-    `squares` is scratch space for one row.
+    `peaks` gets each row's largest square over their mean. `squares` is scratch space for one row.
     """
     cdef Py_ssize_t row, t, lag, n = white.shape[1]
     cdef const lsm_loops* loops = active_loops()
-    cdef double total, products, weights
-    require(squares.shape[0] == n > LAGS and out.shape[0] == white.shape[0],
+    cdef double total, largest, products, weights
+    require(squares.shape[0] == n > LAGS and out.shape[0] == peaks.shape[0] == white.shape[0],
             "rows longer than the lags, and a value for each")
     with nogil:
         for row in range(out.shape[0]):
-            total = products = weights = 0.0
+            total = largest = products = weights = 0.0
             for t in range(n):
                 squares[t] = white[row, t] * white[row, t]
                 total += squares[t]
+                largest = max(largest, squares[t])
             for lag in range(1, LAGS + 1):
                 products += (loops.weighted_energy(&white[row, 0], &squares[lag], n - lag)
                              / (<double>lag * lag * (n - lag)))
                 weights += 1.0 / (lag * lag)
             out[row] = products / weights * (n / total) * (n / total)
+            peaks[row] = largest * (n / total)
 
 
 cdef struct Point:

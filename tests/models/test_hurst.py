@@ -196,3 +196,26 @@ def test_columns_of_different_kinds_and_lengths():
     assert h.to_frame()["kind"].to_dict() == {"flow": "noise", "price": "motion"}
     assert h.hurst[1] == lsm.hurst(table["price"].dropna()).hurst
     assert "motion" in h.plot(series="price").get_legend().get_texts()[0].get_text()
+
+
+@pytest.mark.parametrize(("hurst", "place"), [(0.2, 0), (0.8, 300), (0.5, 599)])
+def test_a_spike_that_moves_h_is_named(hurst, place):
+    x = fgn(600, hurst, rng=1)
+    x[place] = 30
+    without = lsm.hurst(np.where(x == 30, np.nan, x), "noise").hurst
+    message = f"x has a spike at sample {place},.* but as a noise with H = {without:.2f} with NaN"
+    with pytest.warns(lsm.BiasedEstimateWarning, match=message):
+        assert abs(lsm.hurst(x, "noise").hurst - hurst) > 0.1
+
+
+def test_a_spike_is_placed_in_the_input_of_a_batch():
+    x = fgn(600, 0.8, size=3, rng=1)
+    x[1, :20], x[1, 77], x[1, 300] = np.nan, np.nan, 50
+    table = pd.DataFrame(x.T, pd.date_range("2000", periods=600), list("abc"))
+    with pytest.warns(lsm.BiasedEstimateWarning, match=r"'b'.*2000-10-27 \(sample 300\)"):
+        lsm.hurst(table, "noise")
+
+
+def test_heavy_tails_are_no_spikes():
+    x = np.random.default_rng(0).standard_t(3, (20, 1024))
+    assert abs(lsm.hurst(x, "noise").hurst.mean() - 0.5) < 0.02  # any warning would fail the test

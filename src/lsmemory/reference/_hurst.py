@@ -91,12 +91,16 @@ class _Contrast:
         bend = np.linalg.qr(design * roots[:, None])[0][:, 2]
         return float(deviance), float(bend @ (roots * (ratios - 1))) ** 2
 
-    def inflation(self) -> float:
+    def squared_innovations(self) -> Floats:
         spread = np.repeat(self.fitted(min(self.hurst, 1.0)), np.diff(self.bands.edges)) ** 0.5
-        first, lags = self.bands.edges[0], np.arange(1, 17)
+        first = self.bands.edges[0]
         squares = np.square(fft.idct(np.pad(self.cosines[first:] / spread, (first, 0))))
+        return np.asarray(squares / squares.mean())
+
+    def inflation(self) -> float:
+        squares, lags = self.squared_innovations(), np.arange(1, 17)
         products = [np.mean(squares[lag:] * squares[:-lag]) for lag in lags]
-        return max(float(np.average(products, weights=1 / lags**2) / squares.mean() ** 2), 1.0)
+        return max(float(np.average(products, weights=1 / lags**2)), 1.0)
 
     @staticmethod
     def _root(rising: Callable[[float], float], low: float, high: float) -> float:
@@ -134,6 +138,7 @@ def _estimate(x: Floats, plan: HurstPlan) -> Estimates:
         noise_probability=np.array([probability]),
         deviance=np.array([deviance / inflation]),
         squared_score=np.array([squared_score / inflation]),
+        peak=np.array([chosen.squared_innovations().max()]),
         power=chosen.power[None],
         fitted=chosen.fitted(min(chosen.hurst, 1.0))[None],
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from lsmemory._input.durations import describe_duration
 from lsmemory._input.positions import show
+from lsmemory._input.series import Series
 from lsmemory._typing import Ints
 
 _MOST_LISTED = 5
@@ -43,6 +44,18 @@ def describe_spikes(samples: Ints, index: Any) -> list[str]:
 def describe_period(period: float, step: float | None) -> str:
     duration = "" if step is None else f" ({describe_duration(period * step)})"
     return f"{period:.5g} samples{duration}"
+
+
+def describe_spikes_at(spikes: Ints, index: Any) -> str:
+    which = "a spike" if len(spikes) == 1 else f"{len(spikes)} spikes"
+    return f"{which} at {describe_places(spikes, index)}"
+
+
+def describe_examined(series: Series, row: int) -> str:
+    if not series.batch_shape:
+        return "x"
+    label = row if series.names is None else repr(series.names[row])
+    return f"Series {label} (only the most suspect are examined)"
 
 
 def describe_places(samples: Ints, index: Any) -> str:

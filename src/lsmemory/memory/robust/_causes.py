@@ -13,7 +13,7 @@ from lsmemory.memory.robust._average import Posterior
 from lsmemory.memory.robust._fit import Fit, fit_series
 from lsmemory.memory.robust._rows import Row, fit_rows
 from lsmemory.memory.robust._whole import FEWEST_SAMPLES
-from lsmemory.screening._findings import describe_period, describe_places
+from lsmemory.screening._findings import describe_examined, describe_period, describe_spikes_at
 from lsmemory.screening._periods import as_periods
 from lsmemory.screening._screen import Screened, screen
 
@@ -48,7 +48,7 @@ def warn_of_causes(series: Series, rows: dict[int, bool], d: Floats, stderr: Flo
         if series.length > _LONGEST:
             error = math.hypot(error, found.stderr)
         if message := _describe(found, d[row, known], error):
-            warn(f"{_name(series, row)} has {message}", BiasedEstimateWarning)
+            warn(f"{describe_examined(series, row)} has {message}", BiasedEstimateWarning)
             return True
     return False
 
@@ -110,8 +110,7 @@ def _events(one: Series, screened: Screened) -> list[str]:
         for cycle in screened.cycles[0][:2]
     ]
     if len(spikes):
-        which = "a spike" if len(spikes) == 1 else f"{len(spikes)} spikes"
-        events.append(f"{which} at {describe_places(spikes, one.index)}")
+        events.append(describe_spikes_at(spikes, one.index))
     return events
 
 
@@ -144,10 +143,3 @@ def _describe(found: _Diagnosis, d: Floats, stderr: float) -> str:
             f"{estimate}, and {found.d:.2f} once it is. Use {remedy}, or remove_cycles first."
         )
     return ""
-
-
-def _name(series: Series, row: int) -> str:
-    if not series.batch_shape:
-        return "x"
-    label = row if series.names is None else repr(series.names[row])
-    return f"Series {label} (only the most suspect are examined)"

@@ -33,6 +33,7 @@ class Estimates(NamedTuple):
     noise_probability: Floats
     deviance: Floats  # of the bands from the fit
     squared_score: Floats  # of the bend
+    peak: Floats  # the largest squared innovation over their mean
     power: Floats  # by row and band: the cosines' mean square
     fitted: Floats  # the same under the fitted law
 
@@ -69,7 +70,7 @@ def estimate(rows: Floats, plan: HurstPlan) -> Estimates:
         fit = fit_bands(bands.noise if plan.kind == "noise" else bands.motion, sums)
         probability = np.full(len(rows), float(plan.kind == "noise"))
         other_hurst = np.full(len(rows), np.nan)
-    inflation = variance_inflation(cosines, bands, fit.fitted)
+    inflation, peak = unevenness(cosines, bands, fit.fitted)
     spread = np.sqrt(inflation)
     reach = normal_quantile(plan.confidence) * spread
 
@@ -95,6 +96,7 @@ def estimate(rows: Floats, plan: HurstPlan) -> Estimates:
         noise_probability=probability,
         deviance=fit.deviance / inflation,
         squared_score=fit.squared_score / inflation,
+        peak=peak,
         power=sums / bands.counts,
         fitted=fit.fitted,
     )
@@ -134,19 +136,21 @@ def doubt_rough_motions(probability: Floats, hurst: Floats, bands: Bands, sums: 
         probability[rows] = np.maximum(probability[rows], vote)
 
 
-def variance_inflation(
+def unevenness(
     cosines: Floats, bands: Bands, fitted: Floats, observed: Bools | None = None
-) -> Floats:
-    """The factor by which clustered volatility raises H's variance. Overwrites the cosines.
+) -> tuple[Floats, Floats]:
+    """The factor by which clustered volatility raises H's variance, and `Estimates.peak`.
 
     H's error is nearly the sum of the innovations' autocorrelations, each over its lag.
+    Overwrites the cosines.
     """
     hurst_fit.whiten(cosines, bands.edges, fitted)
-    white, factors = fft.idct(cosines, overwrite_x=True), np.empty(len(cosines))
+    white = fft.idct(cosines, overwrite_x=True)
+    factors, peaks = np.empty(len(white)), np.empty(len(white))
     if observed is not None:
         white = white.compress(observed, axis=1)
-    hurst_fit.clustering(white, np.empty(white.shape[1]), factors)
-    return np.maximum(factors, 1.0)
+    hurst_fit.clustering(white, np.empty(white.shape[1]), factors, peaks)
+    return np.maximum(factors, 1.0), peaks
 
 
 def running_sums(rows: Floats) -> Floats:

@@ -15,7 +15,7 @@ from lsmemory._inference.limits import normal_quantile
 from lsmemory._missing.conditional import GapEquations
 from lsmemory._missing.rules import bridged
 from lsmemory._typing import Floats
-from lsmemory.models.hurst._fit import Estimates, doubt_rough_motions, fit_bands, variance_inflation
+from lsmemory.models.hurst._fit import Estimates, doubt_rough_motions, fit_bands, unevenness
 from lsmemory.models.hurst._law import to_cosines, variances, without_trend
 from lsmemory.models.hurst._plan import HIGHEST, LOWEST, Bands, HurstPlan
 
@@ -116,7 +116,7 @@ def estimate_with_gaps(row: Floats, plan: HurstPlan) -> Estimates:
     check = fit_bands(likelihood.model, sums)
     # Innovations in the gaps are near 0, which alone would look like clustering.
     observed = ~np.isnan(row)
-    inflation = variance_inflation(point.cosines[None].copy(), bands, check.fitted, observed)
+    inflation, peak = unevenness(point.cosines[None].copy(), bands, check.fitted, observed)
     spread = float(np.sqrt(inflation[0]))
     reach = normal_quantile(plan.confidence) * spread
     probabilities = np.array([probability])
@@ -131,6 +131,7 @@ def estimate_with_gaps(row: Floats, plan: HurstPlan) -> Estimates:
         noise_probability=probabilities,
         deviance=check.deviance / inflation,
         squared_score=check.squared_score / inflation,
+        peak=peak,
         power=sums / bands.counts,
         fitted=check.fitted,
     )

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.spans import on_spans
-from lsmemory._runtime.threads import TASK_SIZE, for_row_blocks, for_rows
 from lsmemory._typing import DurationLike
-from lsmemory.models.hurst._fit import Estimates, estimate
-from lsmemory.models.hurst._plan import HurstPlan, plan_hurst
-from lsmemory.models.hurst._report import hurst_estimate, rows_with_usable_gaps
+from lsmemory.models.hurst._plan import plan_hurst
+from lsmemory.models.hurst._report import hurst_estimate
 from lsmemory.models.hurst._result import HurstEstimate
+from lsmemory.models.hurst._rows import estimate_rows
+from lsmemory.models.hurst._spikes import warn_of_spikes
 
 
 def hurst(
@@ -59,6 +59,8 @@ def hurst(
     -----
     PoorFitWarning
         If the spectrum is not that of any H, at the 1% level. Use `robust_memory` then.
+    BiasedEstimateWarning
+        If spikes have moved H by more than a standard error.
     UnreliableIntervalWarning
         If "auto" is less than 95% sure of the kind.
     MemoryRangeWarning
@@ -98,27 +100,11 @@ def hurst(
 
     def analyse(series: Series) -> HurstEstimate:
         plan = plan_hurst(series, kind, degree, confidence)
-        return hurst_estimate(series, plan, _estimate_rows(series, plan))
+        found = estimate_rows(series, plan)
+        result = hurst_estimate(series, plan, found)
+        warn_of_spikes(series, plan, found)
+        return result
 
     with reporting(progress):
         series = as_series(x, axis, workers, dt, allow_gaps=True)
         return on_spans(analyse, series, takes_gaps=False)
-
-
-def _estimate_rows(series: Series, plan: HurstPlan) -> Estimates:
-    if series.count == 1 and not series.gappy:
-        return estimate(series.normalised(), plan)
-    whole = Estimates.blank(series.count, plan.bands)
-
-    def complete(rows: slice) -> None:
-        whole.store(rows, estimate(series.normalised(rows), plan))
-
-    def with_gaps(row: int) -> None:
-        from lsmemory.models.hurst._gaps import estimate_with_gaps  # most programs never need it
-
-        whole.store(slice(row, row + 1), estimate_with_gaps(series.with_gaps(row), plan))
-
-    gappy = rows_with_usable_gaps(series)
-    for_row_blocks(complete, series.count, 4 * series.length, series.workers)
-    for_rows(with_gaps, gappy, TASK_SIZE, series.workers)
-    return whole

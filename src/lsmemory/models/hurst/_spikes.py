@@ -1,0 +1,72 @@
+"""Whether spikes have moved H. Their spectrum is smooth, so the test of the fit misses them."""
+
+import math
+
+import numpy as np
+
+from lsmemory._input.series import Series, as_series
+from lsmemory._runtime.warnings import BiasedEstimateWarning, holding, is_ignored, warn
+from lsmemory._typing import Ints
+from lsmemory.models.hurst._fit import Estimates
+from lsmemory.models.hurst._plan import HurstPlan, plan_hurst
+from lsmemory.models.hurst._rows import estimate_rows
+
+# A spike moves H by about its share of the squared innovations, and H's standard error is some
+# 1 / sqrt(n). No Gaussian innovation's square reaches this many times their mean.
+_GAUSSIAN_PEAK = 25.0
+_MOST_EXAMINED = 3
+
+
+def warn_of_spikes(series: Series, plan: HurstPlan, found: Estimates) -> None:
+    """For the first of the few most suspect rows whose H moves when its spikes are left out."""
+    suspects = (found.peak > _GAUSSIAN_PEAK + math.sqrt(series.length) / 2).nonzero()[0]
+    if not suspects.size or is_ignored(BiasedEstimateWarning):
+        return
+    for row in suspects[np.argsort(-found.peak[suspects])[:_MOST_EXAMINED]].tolist():
+        with holding():
+            spikes = _spikes_of(series, row)
+            clean = _estimate_without(series, row, spikes, plan) if len(spikes) else None
+        if clean is not None and abs(_memory(found, row) - _memory(clean, 0)) > clean.stderr[0]:
+            warn(
+                f"{_describe_spikes(series, row, spikes)}, so this estimate is likely wrong: it "
+                f"reads as {_reading(found, row)}, but as {_reading(clean, 0)} with NaN there. "
+                "Make spikes NaN, or use robust_memory.",
+                BiasedEstimateWarning,
+            )
+            return
+
+
+def _spikes_of(series: Series, row: int) -> Ints:
+    from lsmemory.screening._screen import screen  # most programs never need it
+
+    one = as_series(series.samples[row][None], 1, 1, allow_gaps=True)
+    return screen(one, None, "auto").spikes[0]
+
+
+def _estimate_without(series: Series, row: int, spikes: Ints, plan: HurstPlan) -> Estimates | None:
+    """None if too little is left."""
+    values = series.samples[row].astype(np.float64)
+    values[spikes] = np.nan
+    observed = np.flatnonzero(~np.isnan(values))
+    try:
+        rest = as_series(values[observed[0] : observed[-1] + 1], 0, 1, allow_gaps=True)
+        return estimate_rows(rest, plan_hurst(rest, plan.kind, plan.bands.degree, plan.confidence))
+    except ValueError:
+        return None
+
+
+def _memory(found: Estimates, row: int) -> float:
+    """On one scale for both kinds."""
+    return float(min(found.hurst[row], 1.0) + (found.noise_probability[row] < 0.5))
+
+
+def _reading(found: Estimates, row: int) -> str:
+    kind = "motion" if found.noise_probability[row] < 0.5 else "noise"
+    return f"a {kind} with H = {min(found.hurst[row], 1.0):.2f}"
+
+
+def _describe_spikes(series: Series, row: int, spikes: Ints) -> str:
+    from lsmemory.screening._findings import describe_examined, describe_spikes_at
+
+    places = describe_spikes_at(spikes + series.trimmed[0], series.index)
+    return f"{describe_examined(series, row)} has {places}"
