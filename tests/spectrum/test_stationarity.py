@@ -91,6 +91,18 @@ def test_one_outlier_is_no_change_wherever_it_lies(rng, size):
     assert (lsm.stationarity_test(rng.standard_normal(512) + spikes).pvalue > 0.05).all()
 
 
+def test_a_lone_event_at_an_end_is_no_change():
+    assert (lsm.stationarity_test(np.eye(512)[[0, 1, 511]]).pvalue > 0.05).all()
+
+
+def test_equal_counts_behind_a_filter_are_drawn_in_alike():
+    counts = np.random.default_rng(0).random(4096) < 0.05
+    x = signal.lfilter([1], [1, -0.5], counts)
+    tamed = with_light_tails(x - x.mean(), end_taper(len(x))).x
+    events = (tamed[1:] - 0.5 * tamed[:-1])[counts[1:]]
+    assert events.std() < 0.02 * events.mean()
+
+
 def test_tails_by_hand():
     """If a share p of the values is +-1 and the rest 0, the squares are Bernoulli's over p."""
 

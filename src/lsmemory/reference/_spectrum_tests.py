@@ -33,6 +33,7 @@ from lsmemory.spectrum._stationarity_result import StationarityTest
 from lsmemory.spectrum._stationarity_tails import (
     MOST_LAGS,
     RIDGE,
+    TIED_WITHIN,
     Tamed,
     excess_cumulants,
     has_heavy_tails,
@@ -152,14 +153,15 @@ def _with_light_tails(x: Floats) -> Tamed:
         return Tamed(x, x * end_taper(n), None)
     e -= np.median(e)
     scale = matched_scale(np.sort(np.abs(e)))
-    limits = scale * stats.halfnorm.ppf((stats.rankdata(np.abs(e), "max") - 0.5) / n)
+    ranks = np.searchsorted(np.sort(np.abs(e)), TIED_WITHIN * np.abs(e), "right")
+    limits = scale * stats.halfnorm.ppf((ranks - 0.5) / n)
     e, y = np.clip(e, -limits, limits), np.zeros(n)
     e -= e.mean()
     for t, row in enumerate(rows):
         y[t] = (e[t] - row[:-1] @ y[t + 1 - len(row) : t]) / row[-1]
     y, taper = y - y.mean(), end_taper(n)
-    restored = np.sqrt(np.mean(e**2) / (taper**2 @ e**2))
-    return Tamed(y, restored * taper * y, excess_cumulants(e, len(rows[-1])))
+    restored = np.sqrt(np.mean(e**2) / (taper**2 @ (e - taper**2 @ e) ** 2))
+    return Tamed(y, restored * taper * (y - taper**2 @ y), excess_cumulants(e, len(rows[-1])))
 
 
 def _predictors(x: Floats) -> list[Floats]:

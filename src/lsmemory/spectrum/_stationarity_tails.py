@@ -16,6 +16,9 @@ from lsmemory._typing import Floats
 
 MOST_LAGS = 24
 RIDGE = 1e-10  # keeps the equations of a noiseless cycle or trend solvable
+# Equal counts differ by the fit's errors, which follow the recent past. Ranking them by those would
+# feign clustered volatility.
+TIED_WITHIN = 1.05
 _LEAST_SCALE = 0.3  # of the root mean square
 _OUTLIERS = 3
 _WIDEST_RANGE = 1e6  # keeps a spike in an otherwise constant series from being drawn in to nothing
@@ -55,8 +58,7 @@ class Tamed(NamedTuple):
 
 
 def with_light_tails(x: Floats, taper: Floats) -> Tamed:
-    # An outlier that the taper hides would leave its share of the plain mean for the fit to see.
-    centred = x - np.einsum("t,t,t", x, taper, taper)
+    centred = _centred_under(taper, x)
     whitener = _fit_whitener(centred * taper)
     innovations = whitener.innovations(centred)
     if not has_heavy_tails(innovations):
@@ -64,10 +66,16 @@ def with_light_tails(x: Floats, taper: Floats) -> Tamed:
     innovations = _drawn_in(innovations)
     cumulants = excess_cumulants(innovations, len(whitener.taps))
     # The taper would hide from the spectrum a large value near an end, which the test still sees.
-    restored = np.linalg.norm(innovations) / np.linalg.norm(innovations * taper) / math.sqrt(len(x))
+    seen = np.linalg.norm(_centred_under(taper, innovations) * taper)
+    restored = np.linalg.norm(innovations) / seen / math.sqrt(len(x))
     x = whitener.coloured(innovations)
     x -= x.mean()
-    return Tamed(x, np.multiply(x, restored * taper, out=centred), cumulants)
+    return Tamed(x, np.multiply(_centred_under(taper, x), restored * taper, out=centred), cumulants)
+
+
+def _centred_under(taper: Floats, x: Floats) -> Floats:
+    """An outlier that the taper hides would leave its share of the plain mean behind."""
+    return np.asarray(x - np.einsum("t,t,t", x, taper, taper))
 
 
 def has_heavy_tails(innovations: Floats) -> bool:
@@ -126,7 +134,7 @@ def _drawn_in(innovations: Floats) -> Floats:
     sizes = np.abs(innovations)
     order = np.argsort(sizes)
     ascending, limits = sizes[order], sizes
-    ranks = ascending.searchsorted(ascending, "right")  # ties share the highest
+    ranks = ascending.searchsorted(TIED_WITHIN * ascending, "right")  # ties share the highest
     limits[order] = matched_scale(ascending) * special.ndtri(0.5 + (ranks - 0.5) / (2 * n))
     np.clip(innovations, -limits, limits, out=innovations)
     innovations -= innovations.mean()
