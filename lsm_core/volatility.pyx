@@ -13,7 +13,8 @@ from lsm_core.checks cimport require
 
 
 cdef enum:
-    MOST_CELLS = 64  # in one stretch of `dispersion`
+    MOST_CELLS = 64  # in a row of `scatter`, or one stretch of `dispersion`
+    MOST_POOLED = 3  # levels; the rest hold an eighth of the degrees of freedom
     BLOCK = 8  # cells in half a window
 
 
@@ -88,6 +89,34 @@ cdef bint is_scattered(Scatter found, double gaussian) noexcept nogil:
     return found.variance > gaussian * root * root * root
 
 
+cdef bint are_scattered_together(const double* energy, const double* mass, Py_ssize_t levels,
+                                 Py_ssize_t cells, const double[::1] octaves) noexcept nogil:
+    """Volatility moves all levels alike, so their sum shows what is too mild for any one to show.
+
+    Each level counts by its degrees of freedom.
+    """
+    cdef double energies[MOST_CELLS]
+    cdef double masses[MOST_CELLS]
+    cdef double all_energy, all_mass, weight, to_dof, dof = 0.0
+    cdef Py_ssize_t level, cell
+    for cell in range(cells):
+        energies[cell] = masses[cell] = 0.0
+    for level in range(min(octaves.shape[0], <Py_ssize_t>MOST_POOLED)):
+        all_energy = all_mass = 0.0
+        for cell in range(cells):
+            all_energy += energy[cell * levels + level]
+            all_mass += mass[cell * levels + level]
+        if not all_energy > 0:
+            return False
+        weight = 1 / octaves[level]
+        dof += weight * all_mass
+        to_dof = weight * all_mass / all_energy
+        for cell in range(cells):
+            energies[cell] += to_dof * energy[cell * levels + level]
+            masses[cell] += weight * mass[cell * levels + level]
+    return is_scattered(scatter_of(energies, masses, 1, cells, 4), 2 / dof)
+
+
 def scatter(const double[:, :, ::1] energies, const double[:, :, ::1] masses,
             const double[::1] octaves, bint always, double[:, :, ::1] out):
     """Set out[row, 0, level] to the relative variance of a whole series' mean square, and
@@ -102,13 +131,15 @@ def scatter(const double[:, :, ::1] energies, const double[:, :, ::1] masses,
     cdef double total, correlation, serial, common, rest, dof
     cdef bint is_uneven, any_uneven = False
     check_shapes(energies, masses)
-    require(cells > 0 and cells % 4 == 0 and octaves.shape[0] <= levels, "cells in fours")
+    require(0 < cells <= MOST_CELLS and cells % 4 == 0 and octaves.shape[0] <= levels,
+            "at most 64 cells, in fours")
     require(out.shape[0] == energies.shape[0] and out.shape[1] == 2 and out.shape[2] == levels,
             "two results for each row and level")
     with nogil:
         for row in range(energies.shape[0]):
             energy, mass = &energies[row, 0, 0], &masses[row if masses.shape[0] > 1 else 0, 0, 0]
-            is_uneven, level = always, 0
+            is_uneven = always or are_scattered_together(energy, mass, levels, cells, octaves)
+            level = 0
             while not is_uneven and level < octaves.shape[0]:
                 total = 0.0
                 for cell in range(cells):

@@ -51,6 +51,21 @@ def test_d_covers_and_its_fit_is_not_doubted(estimator):
     assert np.mean(fit.fit_test().pvalue < 0.05) < 0.07
 
 
+def test_levels_together_show_volatility_too_mild_for_one():
+    x = garch(0.04, 0.94, (400, 1024), np.random.default_rng(5))
+    together, alone = (lsm.wavelet_variance(x, levels=levels) for levels in (4, 1))
+    assert coverage(alone, TRUTH[0]) < 0.82
+    assert coverage(together, TRUTH).min() > 0.86
+    twin = lsm.reference.wavelet_variance(x[:20], levels=4)
+    assert_allclose(together.widening[:20], twin.widening, 1e-7)
+
+
+def test_empirical_interval_is_not_claimed_for_too_short_a_series():
+    with pytest.raises(ValueError, match=r"too short for the empirical interval.*needs 64.*eta3"):
+        lsm.wavelet_variance(WHITE[0, :63], interval="empirical")
+    assert lsm.wavelet_variance(WHITE[0, :63]).interval == "eta3"
+
+
 def test_independent_tails_cost_d_nothing():
     assert lsm.wavelet_whittle(RAIN).widening.mean() < 1.05
 

@@ -43,7 +43,8 @@ def scatter(sums: CellSums, grid: Grid, always: bool = False) -> Floats:
         zip(sums.energies.swapaxes(1, 2), masses.swapaxes(1, 2), strict=True)
     ):
         deciding = zip(energy, mass, grid.octaves, strict=False)
-        if not (always or any(_is_scattered(*level) for level in deciding)):
+        alone = any(_is_scattered(*level) for level in deciding)
+        if not (always or alone or _are_scattered_together(energy, mass, grid.octaves[:3])):
             continue
         finest, correlation, cells = _scatter(energy[0], mass[0], 2)
         if not finest:
@@ -73,8 +74,17 @@ def _scatter(energy: Floats, mass: Floats, merged: int) -> tuple[float, float, f
     return r @ r / (1 - mass @ mass), r[1:] @ r[:-1] / (r @ r), 1 / (mass @ mass)
 
 
-def _is_scattered(energy: Floats, mass: Floats, octave: float) -> bool:
-    for variance, _, cells in _scatter(energy, mass, 1), _scatter(energy, mass, 4):
+def _are_scattered_together(energy: Floats, mass: Floats, octaves: Floats) -> bool:
+    energy, dof = energy[: len(octaves)], mass[: len(octaves)] / octaves[:, None]
+    if not energy.sum(axis=1).all():
+        return False
+    return _is_scattered(dof.sum(axis=1) / energy.sum(axis=1) @ energy, dof.sum(axis=0), 1, (4,))
+
+
+def _is_scattered(
+    energy: Floats, mass: Floats, octave: float, mergers: tuple[int, ...] = (1, 4)
+) -> bool:
+    for variance, _, cells in (_scatter(energy, mass, merged) for merged in mergers):
         if variance:
             spread = 2 / (9 * (cells - 1))
             if variance > 2 * octave / mass.sum() * (1 - spread + 2.878 * spread**0.5) ** 3:

@@ -12,6 +12,7 @@ from lsmemory.transforms._filter_bank import FilterBank
 from lsmemory.variance._window import Window
 
 _SHORTEST_CELL = 4
+SHORTEST_EVEN = 16 * _SHORTEST_CELL  # samples, for an even grid
 _CELLS_A_WINDOW = 16
 _NEIGHBOURS = 4 * _CELLS_A_WINDOW
 
@@ -119,7 +120,7 @@ class Grid:
 
 def even_grid(bank: FilterBank, levels: tuple[int, ...], length: int) -> Grid | None:
     """64 equal cells over a whole series, or 32 or 16 over a short one."""
-    if length < 16 * _SHORTEST_CELL:
+    if length < SHORTEST_EVEN:
         return None
     cells = 64 if length >= 512 else 32 if length >= 256 else 16
     edges = np.arange(cells + 1, dtype=np.int64) * length // cells

@@ -12,7 +12,7 @@ from lsmemory._input.series import Series
 from lsmemory._typing import Floats, Ints
 from lsmemory.transforms._filter_bank import WIDEST_PAIRED, FilterBank, filter_bank
 from lsmemory.transforms._levels import deepest_level, last_level_within, require_coefficients
-from lsmemory.variance._cells import Grid, even_grid
+from lsmemory.variance._cells import SHORTEST_EVEN, Grid, even_grid
 from lsmemory.variance._local_plan import LocalPlan, whole_window
 from lsmemory.variance.gaps._filters import is_user_filter, summed, user_filters
 from lsmemory.variance.gaps._ranges import HALVED_TO
@@ -123,6 +123,8 @@ def plan_variance(
     if bank is None:
         chosen, filters = user_filters(wavelet, levels, series)
         return VariancePlan(length, None, chosen, *settings, filters)
+    if options.interval == "empirical" and length < SHORTEST_EVEN:
+        raise series.too_short(SHORTEST_EVEN, "the empirical interval", "interval='eta3'")
     # Only the plain variogram reaches deep levels with gaps by halving.
     is_costly = bool(series.gappy) and (options.estimator, options.differences) != ("variogram", 0)
     widest = _WIDEST_DEFAULT_WITH_GAPS if is_costly else length
