@@ -23,7 +23,7 @@ class Case(NamedTuple):
 
     @property
     def runs(self):
-        return 200 if self.is_auto or self.gaps else 400
+        return 100 if self.is_auto else 200
 
     @property
     def labels(self):
@@ -86,6 +86,16 @@ def forecast_coverage(case, x, fit):
     return [*inside(forecast.lower, forecast.upper), plain[-1]]
 
 
+def coverage_beside_plain(fit, name, truth):
+    """Of the mean or a first coefficient, with that of 1.96 standard errors in brackets."""
+    value, error, lower, upper = (
+        getattr(fit, name + part).reshape(len(fit.d), -1)[:, 0]
+        for part in ("", "_stderr", "_lower", "_upper")
+    )
+    plain = share(np.abs(value - truth) < 1.96 * error)
+    return f"{share((lower <= truth) & (truth <= upper))} ({plain})"
+
+
 def arfima_coverage():
     yield [
         *("model", "n", "fit", "bias of d", "RMSE", "d", "d ± 1.96 stderr", "AR or MA", "mean"),
@@ -96,8 +106,8 @@ def arfima_coverage():
         x, fit = simulated(case)
         error, first = fit.d - case.d, "-"
         if (case.ar or case.ma) and not case.is_auto:
-            values, errors = (fit.ar, fit.ar_stderr) if case.ar else (fit.ma, fit.ma_stderr)
-            first = share(np.abs(values[:, 0] - (case.ar or case.ma)[0]) < 1.96 * errors[:, 0])
+            name, truth = "ar" if case.ar else "ma", (case.ar or case.ma)[0]
+            first = coverage_beside_plain(fit, name, truth)
         yield [
             *case.labels,
             f"{error.mean():+.3f}",
@@ -105,7 +115,7 @@ def arfima_coverage():
             *covered(fit, case.d),
             share(np.abs(error) < 1.96 * fit.stderr),
             first,
-            share(np.abs(fit.mean) < 1.96 * fit.mean_stderr),
+            coverage_beside_plain(fit, "mean", 0.0),
             *forecast_coverage(case, x, fit),
         ]
 

@@ -2,6 +2,7 @@
 
 import textwrap
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +20,7 @@ from lsmemory._result import describe_missing, frame, percent, series_labels, se
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats
 from lsmemory.models.arfima import _findings, _summary
+from lsmemory.models.arfima._along_d import Limits, limits_along_d
 from lsmemory.models.arfima._forecast import Forecast
 from lsmemory.models.arfima._likelihood import Likelihood
 from lsmemory.models.arfima._plan import HIGHEST_AUTOMATIC
@@ -31,6 +33,7 @@ _FEWEST_DRAWN = 100
 _NOT_WHITE = 0.01
 _WIDENED = 1.5  # times the plain interval
 _SCALARS = "d stderr lower upper differences sigma mean mean_stderr loglik aic bic"
+_PARTS = "stderr", "lower", "upper"
 _FLAGS = "converged on_bound roots_cancel has_leakage"
 
 
@@ -55,6 +58,9 @@ class ArfimaFit(Analysis):
         How often x was differenced.
     mean, mean_stderr : float or ndarray
         The mean of x or, if it was differenced, of its differences.
+    ar_lower, ar_upper, ma_lower, ma_upper, mean_lower, mean_upper : float or ndarray
+        Limits that allow for the doubt about d, which the standard errors understate. They are
+        worked out on first use.
     sigma : float or ndarray
         The maximum-likelihood standard deviation of the innovations.
     loglik : float or ndarray
@@ -102,6 +108,36 @@ class ArfimaFit(Analysis):
     is_order_chosen: bool
     confidence: float
     length: int
+
+    @property
+    def ar_lower(self) -> Floats:
+        """The lower limits of the AR coefficients."""
+        return self._limits.lower[..., : self.ar.shape[-1]].copy()
+
+    @property
+    def ar_upper(self) -> Floats:
+        """The upper limits of the AR coefficients."""
+        return self._limits.upper[..., : self.ar.shape[-1]].copy()
+
+    @property
+    def ma_lower(self) -> Floats:
+        """The lower limits of the MA coefficients."""
+        return self._limits.lower[..., self.ar.shape[-1] : -1].copy()
+
+    @property
+    def ma_upper(self) -> Floats:
+        """The upper limits of the MA coefficients."""
+        return self._limits.upper[..., self.ar.shape[-1] : -1].copy()
+
+    @property
+    def mean_lower(self) -> Any:
+        """The lower limit of the mean."""
+        return self._limits.lower[..., -1].copy()[()]
+
+    @property
+    def mean_upper(self) -> Any:
+        """The upper limit of the mean."""
+        return self._limits.upper[..., -1].copy()[()]
 
     @property
     def findings(self) -> tuple[str, ...]:
@@ -228,10 +264,12 @@ class ArfimaFit(Analysis):
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each series."""
         columns = {name: getattr(self, name) for name in _SCALARS.split()} | self._orders()
+        columns |= {"mean_lower": self.mean_lower, "mean_upper": self.mean_upper}
         for name in "ar", "ma":
             for lag in range(getattr(self, name).shape[-1]):
                 columns[f"{name}{lag + 1}"] = getattr(self, name)[..., lag]
-                columns[f"{name}{lag + 1}_stderr"] = getattr(self, f"{name}_stderr")[..., lag]
+                for part in _PARTS:
+                    columns[f"{name}{lag + 1}_{part}"] = getattr(self, f"{name}_{part}")[..., lag]
         columns |= {name: getattr(self, name) for name in _FLAGS.split()}
         return frame(series_labels(np.shape(self.d), self.names), columns)
 
@@ -261,6 +299,31 @@ class ArfimaFit(Analysis):
         own = self._of_series(row)
         draw_correlations(ax, own, int(np.asarray(test.df)[row]) + 1 + sum(own.order))
 
+    @cached_property
+    def _limits(self) -> Limits:
+        """NaN for the zeros that pad a lower order."""
+        shape, widest = np.shape(self.d), self.ar.shape[-1]
+        ends = np.full((2, *shape, widest + self.ma.shape[-1] + 1), np.nan)
+        for row in np.ndindex(shape):
+            if np.isfinite(self.d[row]):
+                own = self._of_series(row)
+                places = np.r_[: len(own.ar), widest : widest + len(own.ma), -1]
+                ends[:, *row][:, places] = own._limits_of_series()
+        return Limits(*ends)
+
+    def _limits_of_series(self) -> Floats:
+        likelihood, offset, unit = self._likelihood()
+        d_limits = np.array([self.lower, self.upper]) - self.differences
+        settings = len(self.ar), self.covariance, d_limits, normal_quantile(self.confidence)
+        ends = np.array(limits_along_d(likelihood, self._parameters(), *settings))
+        with np.errstate(over="ignore"):  # wide limits of values near the largest float
+            ends[:, -1] = unit * ends[:, -1] + (0.0 if self.differences else offset)
+        return ends
+
+    def _parameters(self) -> Floats:
+        """Of a fit to one series: the d of its differences, ar and ma."""
+        return np.array([self.d - self.differences, *self.ar, *self.ma])
+
     def _orders(self) -> dict[str, Any]:
         return {"p": np.asarray(self.order)[..., 0], "q": np.asarray(self.order)[..., 1]}
 
@@ -289,9 +352,8 @@ class ArfimaFit(Analysis):
     def _outlook(self, steps: int) -> tuple[Outlook, float, float]:
         """Of a fit to one series, normalised. A missing end lengthens the horizon."""
         likelihood, offset, unit = self._likelihood()
-        parameters = np.array([self.d - self.differences, *self.ar, *self.ma])
         found = outlook(
-            likelihood, parameters, len(self.ar), self.covariance, self._ends[1] + steps
+            likelihood, self._parameters(), len(self.ar), self.covariance, self._ends[1] + steps
         )
         return Outlook(*(values[-steps:] for values in found)), offset, unit
 
@@ -313,7 +375,7 @@ class ArfimaFit(Analysis):
         return [*self.findings, *super()._notes()]
 
     def _layout(self, options: Options) -> Layout:
-        layout = layout_of(self, f"{_SCALARS} {_FLAGS}", (), "confidence")
+        layout = layout_of(self, f"{_SCALARS} mean_lower mean_upper {_FLAGS}", (), "confidence")
         layout.settings.update(order=options["order"], method=options["method"])
         layout.variables.update({k: Field((), values) for k, values in self._orders().items()})
         for name in "ar", "ma":
@@ -321,9 +383,10 @@ class ArfimaFit(Analysis):
             held = getattr(self, name).shape[-1]
             if size := HIGHEST_AUTOMATIC if self.is_order_chosen else held:
                 lag, widths = (f"{name}_lag",), [(0, 0), (0, size - held)]
-                errors = np.pad(getattr(self, f"{name}_stderr"), widths, constant_values=np.nan)
                 values = np.pad(getattr(self, name), widths) + 0 * self.d[:, None]
                 layout.variables[name] = Field(lag, values)
-                layout.variables[f"{name}_stderr"] = Field(lag, errors)
+                for part in (f"{name}_{part}" for part in _PARTS):
+                    values = np.pad(getattr(self, part), widths, constant_values=np.nan)
+                    layout.variables[part] = Field(lag, values)
                 layout.coords[lag[0]] = Field(lag, np.arange(1, size + 1))
         return layout

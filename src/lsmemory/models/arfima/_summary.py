@@ -45,19 +45,25 @@ def parameter_table(fit: "ArfimaFit", label: str = "") -> Table:
     values = np.array([fit.d, *fit.ar, *fit.ma, fit.mean, fit.sigma])
     errors = np.array([fit.stderr, *fit.ar_stderr, *fit.ma_stderr, fit.mean_stderr, fit.sigma])
     errors[-1] /= np.sqrt(2 * max(count, 1))
-    margin, z = normal_quantile(fit.confidence) * errors, (values / errors)[:-1]
+    quantile = normal_quantile(fit.confidence)
+    margin = quantile * errors[-1]
+    lower = np.array([fit.lower, *fit.ar_lower, *fit.ma_lower, fit.mean_lower, fit.sigma - margin])
+    upper = np.array([fit.upper, *fit.ar_upper, *fit.ma_upper, fit.mean_upper, fit.sigma + margin])
+    # A z from stderr alone would often reject a zero that lies within the limits.
+    facing = np.where(values > 0, values - lower, upper - values)
+    z = (values / np.maximum(errors, facing / quantile))[:-1]
     columns = {
         "": [*names, MEANS[fit.differences], "sigma"],
         "estimate": values,
         "stderr": np.char.mod("%.3g", errors),
         "z": [*np.char.mod("%.2f", z), "-"],
         "P>|z|": [*np.char.mod("%.3f", 2 * special.ndtr(-np.abs(z))), "-"],
-        "lower": np.append(fit.lower, (values - margin)[1:]),
-        "upper": np.append(fit.upper, (values + margin)[1:]),
+        "lower": lower,
+        "upper": upper,
     }
     criteria = f"log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.3f}, BIC {fit.bic:.3f}"
     return table(f"{heading(fit, label)}\n{criteria}", columns, rows=len(values))._replace(
-        footer=["Only d's limits allow for a skewed likelihood; the others can be too narrow."]
+        footer=["The limits and z allow for the doubt about d, which stderr understates."]
     )
 
 
