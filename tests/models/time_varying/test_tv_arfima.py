@@ -205,3 +205,11 @@ def test_bad_options(options, error, message):
 def test_constant_parameter_cannot_be_tested():
     with pytest.raises(ValueError, match="Fit with sigma_degree=1"):
         lsm.fit_tv_arfima(X[0]).constancy_test("sigma")
+
+
+def test_errors_hold_when_sigma_is_tiny_beside_the_range():
+    x = lsm.simulate.arfima(400, 0.3, rng=1)
+    plain = lsm.fit_tv_arfima(x)
+    assert plain.dropped
+    x[-1] = 1.2345e10
+    assert_allclose(lsm.fit_tv_arfima(x).stderr, plain.stderr, rtol=1e-4)

@@ -112,6 +112,9 @@ def _sandwich(gradients: Floats, levels: Floats, overlaps: Floats) -> Floats:
     A block that is louder than the model says counts for more in both.
     """
     rows, count, _, terms = gradients.shape
+    # Those of sigma go as 1 / sigma, and would drown the others' eigenvalues.
+    sizes = np.sqrt(np.einsum("rjkt,rjkt->rt", gradients, gradients))
+    gradients = gradients / sizes[:, None, None]
     weighted = gradients * levels[..., None, None]
     size = fft.next_fast_len(count + len(overlaps), real=True)
     response = 2 * fft.rfft(overlaps, size).real - overlaps[0]
@@ -121,7 +124,7 @@ def _sandwich(gradients: Floats, levels: Floats, overlaps: Floats) -> Floats:
     inverse = np.linalg.inv(curvature * (1 + _RIDGE * np.eye(terms)))
     # As a product of two factors, it stays positive where the curvature is nearly singular.
     spreads, axes = np.linalg.eigh(left @ lagged.reshape(rows, -1, terms))
-    root = inverse @ (axes * np.sqrt(np.abs(spreads))[:, None])
+    root = inverse @ (axes * np.sqrt(np.abs(spreads))[:, None]) / sizes[..., None]
     return np.asarray(root @ root.swapaxes(1, 2))
 
 
