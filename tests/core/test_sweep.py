@@ -40,6 +40,11 @@ def local(x, wavelet):
     return [lsm.local_wavelet_variance(x, wavelet, kernel=k, **options).upper for k in kernels]
 
 
+def forecast(x):
+    fit = lsm.fit_arfima(with_gaps(x.cumsum(axis=1), 0.05), (1, 1), differences=1)
+    return fit.forecast(9).upper
+
+
 WITH_WAVELETS = {
     "modwt": (SHORT + MEDIUM + LONG, lambda x, w: lsm.modwt(x, w).details),
     "mra": (SHORT + LONG[:1], lambda x, w: lsm.mra(x, w, boundary="reflection").details),
@@ -64,6 +69,7 @@ OTHERS = {
     "robust": ([33, 65, *MEDIUM], lambda x: lsm.robust_memory(x).density),
     "robust curve": (MEDIUM[::2], lambda x: lsm.robust_local_memory(with_gaps(x, 0.1), at=1).upper),
     "trend": ([33, 257, 511], lambda x: lsm.fit_trend(x, 2).upper),
+    "model": ([53, 65], forecast),
     "shifts": ([33, 65, 511], lambda x: lsm.level_shift_test(x).d_apart),
     "streams": (MEDIUM, lambda x: [streamed(x, "haar", t) for t in ("modwt", "dwt")]),
     "tiles abreast": (

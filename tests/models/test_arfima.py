@@ -13,7 +13,7 @@ from scipy import linalg, stats
 
 import lsmemory as lsm
 from lsm_core import box_search
-from lsmemory.models.arfima import _ascent, _plan
+from lsmemory.models.arfima import _along_d, _ascent, _plan
 from lsmemory.models.arfima._likelihood import Likelihood
 from lsmemory.reference._arfima import DenseLikelihood, autocovariance
 from lsmemory.xarray import apply
@@ -177,6 +177,11 @@ def test_units_change_no_choice(scale):
     plain, scaled = lsm.fit_arfima(x, (0, 0)), lsm.fit_arfima(scale * (x + 1000), (0, 0))
     assert set(plain.differences) == {0, 1}
     assert_allclose(scaled.upper, plain.upper, rtol=1e-7)
+    assert_allclose(
+        (scaled.mean_upper - scaled.mean) / abs(scale),
+        plain.mean_upper - plain.mean if scale > 0 else plain.mean - plain.mean_lower,
+        rtol=1e-6,
+    )
     assert_allclose(scaled.bic, plain.bic + 400 * np.log(abs(scale)))
     assert_allclose(scaled.forecast(2).stderr / abs(scale), plain.forecast(2).stderr, rtol=1e-7)
     assert_allclose(scaled.residual_test().pvalue, plain.residual_test().pvalue, rtol=1e-6)
@@ -206,6 +211,12 @@ def test_a_bound_is_reported():
 def test_cancelling_roots_are_reported():
     with pytest.warns(lsm.PoorFitWarning, match="nearly cancel"):
         assert lsm.fit_arfima(lsm.datasets.nile(), (1, 1)).roots_cancel
+
+
+def test_a_spike_is_reported():
+    with pytest.warns(lsm.PoorFitWarning, match="One residual.*NaN"):
+        fit = lsm.fit_arfima(X + 40 * (np.arange(300) == 50), (1, 0))
+    assert "One residual" in fit.findings[0]
 
 
 def test_a_search_that_fails_is_reported(monkeypatch):
@@ -239,6 +250,8 @@ def test_each_series_of_a_batch_gets_what_it_would_alone():
     assert_array_equal(batch.residuals[1, 2:-1], alone.residuals)
     forecast = batch.forecast(3)
     assert_allclose(forecast.upper[1], alone.forecast(4).upper[1:])
+    assert (batch.ma_upper[1, 0], batch.mean_lower[1]) == (alone.ma_upper[0], alone.mean_lower)
+    assert np.isnan([batch.ar_lower[1, 0], batch.mean_upper[2]]).all()
     assert np.isnan([batch.d[2], batch.ar[2, 0], forecast.mean[2, 0]]).all()
     assert batch.to_frame().loc["a", "ar1"] == pytest.approx(FIT.ar[0])
     assert "$b&lt;" in batch.summary(series="$b<")._repr_html_()
@@ -328,3 +341,29 @@ def test_intervals_cover():
     forecast = fit.forecast(30)
     assert 0.92 < np.mean((forecast.lower < x[:, 200:]) & (x[:, 200:] < forecast.upper)) < 0.97
     assert np.mean((fit.lower < 0.45) & (fit.upper > 0.45)) >= 0.9
+    assert np.mean((fit.mean_lower < 0) & (fit.mean_upper > 0)) >= 0.9
+
+
+@quiet
+def test_limits_cover_where_an_ar_part_trades_off_against_d():
+    fit = lsm.fit_arfima(lsm.simulate.arfima(200, 0.35, 0.4, size=40, rng=9), (1, 0))
+    assert np.mean(np.abs(fit.ar - 0.4) < 1.96 * fit.ar_stderr) < 0.75
+    assert np.mean((fit.ar_lower < 0.4) & (fit.ar_upper > 0.4)) >= 0.9
+    assert np.mean((fit.mean_lower < 0) & (fit.mean_upper > 0)) >= 0.9
+
+
+@pytest.mark.parametrize("farthest", [2.0, -1.0], ids=["along Whittle's", "along a line"])
+def test_limits_of_a_long_series_are_the_normal_ones(monkeypatch, farthest):
+    monkeypatch.setattr(_along_d, "_FARTHEST", farthest)
+    x = lsm.simulate.arfima(2**14, 0.1, [-0.5, -0.3], 0.8, rng=0)
+    fit = lsm.fit_arfima(x, (2, 1), method="whittle", differences=0)
+    for name in "ar", "ma":
+        value, error = getattr(fit, name), getattr(fit, f"{name}_stderr")
+        assert_allclose((getattr(fit, f"{name}_upper") - value) / error, 1.96, rtol=0.1)
+        assert_allclose((value - getattr(fit, f"{name}_lower")) / error, 1.96, rtol=0.1)
+
+
+def test_a_coefficient_on_a_bound_has_no_limits():
+    with pytest.warns(lsm.PoorFitWarning, match="sits on a bound"):
+        fit = lsm.fit_arfima(X + 1000 * (-1) ** np.arange(300), (1, 0), differences=0)
+    assert np.isnan([fit.ar_stderr, fit.ar_lower, fit.ar_upper]).all()

@@ -37,7 +37,7 @@ class NegativeVarianceWarning(LsmemoryWarning):
 
 
 class PoorFitWarning(LsmemoryWarning):
-    """The levels disagree with a single d, so the estimate cannot be trusted."""
+    """The model does not fit, or its fit is doubtful, so the estimate cannot be trusted."""
 
 
 class BiasedEstimateWarning(PoorFitWarning):

@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from lsmemory._typing import Bools
+from lsmemory._typing import Bools, Floats
 
 NOT_WHITE = (
     "The residuals are not white (p < 0.01), so the model misses something. Take a season out "
     "with remove_cycles, or raise the order."
 )
 RIVAL = "Another model fits nearly as well with a different d, and the interval covers both."
+
+_WILD = 6.0  # times sigma
+_WILD_SHARE = 0.2  # of the residuals' squares
 
 
 def doubts(fields: Mapping[str, Any]) -> list[tuple[Bools, str]]:
@@ -44,4 +47,17 @@ def doubts(fields: Mapping[str, Any]) -> list[tuple[Bools, str]]:
             "The spectrum is so uneven that the periodogram leaks, which biases Whittle's "
             "estimates. Use method='exact'.",
         ),
+        (
+            # A strong cycle puts the fit on a bound, and makes its first residual wild too.
+            _has_wild_residual(fields["residuals"], fields["sigma"])
+            & ~np.asarray(fields["on_bound"]),
+            "One residual holds over a fifth of the variance, so a spike or a jump has moved d and "
+            "sigma. Set a spike to NaN, fit one side of a jump, or use robust_memory.",
+        ),
     ]
+
+
+def _has_wild_residual(residuals: Floats, sigma: Floats) -> Bools:
+    largest = np.fmax.reduce(np.abs(residuals), axis=-1) / sigma
+    count = np.count_nonzero(~np.isnan(residuals), axis=-1)
+    return np.asarray((largest > _WILD) & (largest**2 > _WILD_SHARE * count))

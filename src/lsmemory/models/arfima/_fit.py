@@ -65,8 +65,8 @@ def fit_arfima(
     Warns
     -----
     PoorFitWarning
-        If a fit has not converged, sits on a bound, has nearly cancelling roots, or rests on a
-        periodogram that leaks.
+        If a fit has not converged, sits on a bound, has nearly cancelling roots, rests on a
+        periodogram that leaks, or is dominated by one residual.
 
     See Also
     --------
