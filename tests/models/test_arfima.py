@@ -335,6 +335,14 @@ def test_a_long_missing_end_counts_towards_the_limit_of_steps():
         fit.forecast(1)
 
 
+def test_dates_that_would_wrap_around_are_refused():
+    years = pd.DatetimeIndex(pd.date_range("1720", periods=300, freq="YS", unit="ns").values)
+    with pytest.raises(ValueError, match=r"later than datetime64.*as_unit"):
+        lsm.fit_arfima(pd.Series(X, years), (1, 0)).forecast(300)
+    fit = lsm.fit_arfima(pd.Series(X, years.as_unit("s")), (1, 0))
+    assert fit.forecast(300).time[-1].year == 2319
+
+
 def test_intervals_cover():
     x = lsm.simulate.arfima(230, 0.45, size=60, rng=7)
     fit = lsm.fit_arfima(x[:, :200], (0, 0))

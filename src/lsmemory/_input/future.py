@@ -88,6 +88,17 @@ def _later(values: NDArray[Any], steps: int) -> NDArray[Any] | None:
     """None unless the values are rising numbers, dates or durations."""
     if values.dtype.kind not in "iufmM" or not (values[1:] > values[:-1]).all():
         return None
+    later = _extrapolated(values, steps)
+    # NumPy's dates wrap around without a word; in nanoseconds they end in 2262.
+    if values.dtype.kind in "mM" and not (later > np.append(values[-1], later[:-1])).all():
+        raise ValueError(
+            f"{steps} steps after {values[-1]} is later than {values.dtype} can hold. Ask for "
+            "fewer, or fit again with a coarser unit, as in x.index = x.index.as_unit('s')."
+        )
+    return later
+
+
+def _extrapolated(values: NDArray[Any], steps: int) -> NDArray[Any]:
     ahead, gaps = np.arange(1, steps + 1), np.diff(values)
     if values.dtype.kind == "M":
         if stride := _stride(values.astype("M8[M]").astype(np.int64)):
