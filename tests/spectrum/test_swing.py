@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 from helpers import assert_same_result
 from numpy.testing import assert_allclose, assert_array_equal
-from tables.spectra import SHARED, as_array, seasons
+from tables.spectra import SHARED, UNTUNED, as_array, seasons
 
 import lsmemory as lsm
 from lsmemory.spectrum import _rules
+from lsmemory.spectrum._local_covariance import smoothing_bias
 
 U = np.arange(301) / 301
 NOISE = np.random.default_rng(0).standard_normal(301)
@@ -108,6 +109,24 @@ def test_intervals_cover_under_seasons(smoothing):
     s = lsm.evolutionary_spectrum(lsm.simulate.lsw(truth, size=20, rng=1), smoothing=smoothing)
     found, variance = s.local_variance_interval(0.9), truth.sum(axis=0)
     assert 0.85 < np.mean((found.lower <= variance) & (variance <= found.upper)) < 0.99
+
+
+def test_intervals_allow_for_the_bias_of_opposite_seasons():
+    truth = as_array(UNTUNED["opposite seasons"], 1024)
+    s = lsm.evolutionary_spectrum(lsm.simulate.lsw(truth, size=20, rng=2))
+    found = s.local_autocovariance_interval(1)
+    lag_1 = (1 - 3 / 2.0**s.levels) @ truth  # Haar's autocorrelation wavelets at lag 1
+    # The noise alone covers about 0.65.
+    assert np.mean((found.lower[:, 1] <= lag_1) & (lag_1 <= found.upper[:, 1])) > 0.78
+
+
+def test_bias_is_the_second_smoothing_even_after_a_loud_stretch():
+    power, samples = np.array([[1e20, 1e20, 1, 1, 4, 4, 4, 40]]), np.arange(8)
+    start, stop = np.array([[0, 0, 2, 2, 3, 4, 4, 6]]), np.array([[2, 2, 4, 5, 6, 7, 8, 8]])
+    fields = np.ones((1, 8)), start, stop, samples + 1.0, np.array([False])
+    bias = smoothing_bias(np.array([[-0.5]]), power, *fields)
+    # The last two are 9 and -18 before the cap of three standard errors.
+    assert_allclose(bias[0], -0.5 * np.array([0, 0, 0, 1, -1, 0, 3, -3]), atol=1e-12)
 
 
 def test_intervals_keep_units_missing_ends_and_labels():

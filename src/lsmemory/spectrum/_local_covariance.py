@@ -16,6 +16,7 @@ from lsmemory._input.options import as_integer
 from lsmemory._result import Result, frame, percent, series_labels
 from lsmemory._typing import Floats, Ints
 from lsmemory.spectrum._model import SpectrumModel
+from lsmemory.spectrum._rules import MOST_BIAS
 
 _CORRELATED_STRETCHES = 128  # the correlations between levels are taken as constant over each
 _SAMPLES_AT_A_TIME = 1024
@@ -153,6 +154,35 @@ def combined_stderr(
         variances += (weights.T @ common) ** 2
         errors[:, block] = unit * np.sqrt(np.maximum(variances, 0))
     return errors
+
+
+def smoothing_bias(
+    weights: Floats,
+    spectrum: Floats,
+    stderr: Floats,
+    start: NDArray[Any],
+    stop: NDArray[Any],
+    swing: Floats,
+    follows: NDArray[np.bool_],
+) -> Floats:
+    """Of ``weights.T @ spectrum`` for one series: what a second smoothing, over the same intervals,
+    would change. That shows in part what the first has flattened."""
+    bias = np.zeros((weights.shape[1], spectrum.shape[1]))
+    for j, weight in enumerate(weights):
+        factor = swing if follows[j] else 1.0
+        own, bound = spectrum[j] / factor, MOST_BIAS * stderr[j]
+        change = (_means_between(own, start[j], stop[j]) - own) * factor
+        bias += weight[:, None] * np.clip(change, -bound, bound)
+    return bias
+
+
+def _means_between(values: Floats, start: NDArray[Any], stop: NDArray[Any]) -> Floats:
+    """From running sums, and those of what they round away after a loud stretch."""
+    shares = values / len(values)  # whose sums cannot overflow
+    sums = np.append(0, np.cumsum(shares))
+    lost = np.append(0, np.cumsum(shares - np.diff(sums)))
+    total = (sums[stop] - sums[start]) + (lost[stop] - lost[start])
+    return np.asarray(total * (len(values) / (stop - start)))
 
 
 def _correlations(model: SpectrumModel, spectra: Floats) -> Floats:

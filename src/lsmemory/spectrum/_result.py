@@ -17,10 +17,15 @@ from lsmemory._result import describe_levels, frame, series_labels
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats, Ints
 from lsmemory.spectrum._autocorrelation import autocorrelation
-from lsmemory.spectrum._local_covariance import LocalCovariance, combined_stderr, local_covariance
+from lsmemory.spectrum._local_covariance import (
+    LocalCovariance,
+    combined_stderr,
+    local_covariance,
+    smoothing_bias,
+)
 from lsmemory.spectrum._model import spectrum_model
 from lsmemory.spectrum._plots import draw_spectrum
-from lsmemory.spectrum._rules import ADAPTIVE_WIDENING
+from lsmemory.spectrum._rules import ADAPTIVE_WIDENING, BIAS_MULTIPLE
 from lsmemory.transforms._filter_bank import FilterBank, stored_bank
 
 
@@ -114,14 +119,19 @@ class EvolutionarySpectrum(OverTime):
         """`local_variance` as ``estimate``, with its ``stderr``, ``lower`` and ``upper``.
 
         The limits hold at each time alone, and assume a Gaussian series. An adaptive fit's are
-        widened by a quarter for its choices. They miss a change that the smoothing has flattened.
+        widened for its choices and for the bias that shows in it; a fixed window's ignore the bias.
+        Both miss a change that the smoothing has flattened altogether.
         """
         return self._interval(self.local_variance, np.ones((len(self.levels), 1)), confidence)
 
     def local_autocovariance_interval(
         self, max_lag: int, confidence: float = 0.95
     ) -> LocalCovariance:
-        """The same for `local_autocovariance`, as ``[..., lag, t]``."""
+        """The same for `local_autocovariance`, as ``[..., lag, t]``.
+
+        Where levels move against each other too weakly or quickly for the fit to follow, 95% limits
+        can cover as little as three quarters of the time.
+        """
         wavelets = self._autocorrelations(max_lag, 6)
         return self._interval(self.local_autocovariance(max_lag), wavelets, confidence)
 
@@ -137,16 +147,27 @@ class EvolutionarySpectrum(OverTime):
         )
 
     def _stderr_of(self, weights: Floats) -> Floats:
-        model, batch_shape = spectrum_model(self._bank, len(self.levels)), self.spectrum.shape[:-2]
+        batch_shape = self.spectrum.shape[:-2]
         stderr = np.full((*batch_shape, weights.shape[1], self.length), np.nan)
         for row in np.ndindex(batch_shape):
-            shared, follows = np.zeros(self.length), np.zeros(len(self.levels), bool)
-            if not (self.swing is None or self.swing_stderr is None or self.follows_swing is None):
-                shared, follows = self.swing_stderr[row] / self.swing[row], self.follows_swing[row]
             if not np.isnan(self.spectrum[row][0, 0]):
-                fields = self.spectrum[row], self.stderr[row], self.start[row], self.stop[row]
-                stderr[row] = combined_stderr(model, weights, *fields, shared, follows)
-        return np.asarray(stderr * (1 if self.threshold is None else ADAPTIVE_WIDENING))
+                stderr[row] = self._stderr_of_row(weights, row)
+        return stderr
+
+    def _stderr_of_row(self, weights: Floats, row: tuple[int, ...]) -> Floats:
+        model = spectrum_model(self._bank, len(self.levels))
+        swing, shared = np.ones(self.length), np.zeros(self.length)
+        follows = np.zeros(len(self.levels), bool)
+        if not (self.swing is None or self.swing_stderr is None or self.follows_swing is None):
+            swing, follows = self.swing[row], self.follows_swing[row]
+            shared = self.swing_stderr[row] / swing
+        start, stop = self.start[row] - self._ends[0], self.stop[row] - self._ends[0]
+        fields = self.spectrum[row], self.stderr[row], start, stop
+        noise = combined_stderr(model, weights, *fields, shared, follows)
+        if self.threshold is None:
+            return noise
+        bias = smoothing_bias(weights, *fields, swing, follows)
+        return np.asarray(np.hypot(ADAPTIVE_WIDENING * noise, BIAS_MULTIPLE * bias))
 
     @property
     def _bank(self) -> FilterBank:

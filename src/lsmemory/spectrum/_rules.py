@@ -31,8 +31,9 @@ _SWING_CHARGE, _OWN_CHARGE, _SWING_CREDIT = 2.2, 2.0, 6.0
 _LEAVING_EVIDENCE = 8.0  # deviance that a level needs to be fitted without the swing
 RESPONSE_CELLS = 9  # a level's periodogram follows what is slower than this, in its own cells
 
-# On the errors of sums over adaptive levels, for the choice of intervals and the bias it leaves.
-ADAPTIVE_WIDENING = 1.25
+# The errors of sums over adaptive levels are widened for the choice of intervals. They also take a
+# multiple of what a second smoothing would change, of which a level gives at most so many errors.
+ADAPTIVE_WIDENING, BIAS_MULTIPLE, MOST_BIAS = 1.25, 2.0, 3.0
 CLEARLY_NEGATIVE = 4.5  # standard errors of a level's mean over the whole series
 
 
