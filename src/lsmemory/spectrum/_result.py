@@ -129,8 +129,8 @@ class EvolutionarySpectrum(OverTime):
     ) -> LocalCovariance:
         """The same for `local_autocovariance`, as ``[..., lag, t]``.
 
-        Where levels move against each other too weakly or quickly for the fit to follow, 95% limits
-        can cover as little as three quarters of the time.
+        Where some levels swing and others do not, 95% limits can cover as little as three quarters
+        of the time.
         """
         wavelets = self._autocorrelations(max_lag, 6)
         return self._interval(self.local_autocovariance(max_lag), wavelets, confidence)
