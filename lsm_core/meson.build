@@ -6,6 +6,11 @@ msvc = cc.get_argument_syntax() == 'msvc'
 # Strict C11 has no M_PI, and Windows' headers hold to that.
 add_project_arguments('-D_USE_MATH_DEFINES', language: 'c')
 
+if host_machine.system() == 'windows' and cc.get_id() == 'gcc'
+  # Products of complex numbers call into libgcc, whose DLL Python would not find.
+  add_project_link_arguments('-static-libgcc', language: 'c')
+endif
+
 # One source, one object per instruction set. Only these objects get the wider flags,
 # so nothing else can use an instruction before the CPU has been asked about it.
 variants = {'baseline': []}
