@@ -42,6 +42,7 @@ def stationarity_rates():
         "Poisson, mean 0.05": lambda n: rng.poisson(0.05, (RUNS, n)),
         "AR(1), 0.9, of t(3)": filtered(t3, 0.9),
         "AR(1), -0.5, of exponential": filtered(exponential, -0.5),
+        "AR(1), 0.5, of Poisson, mean 0.05": filtered(lambda n: rng.poisson(0.05, (RUNS, n)), 0.5),
         "d = 0.4, of t(3)": lambda n: lsm.fractional_difference(t3(2 * n), -0.4)[:, n:],
         "AR(1), 0.9, plus spikes of 20 at 0.5% of samples": lambda n: (
             filtered(normal, 0.9)(n) + 20 * (rng.random((RUNS, n)) < 0.005)
