@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from helpers import triangle, with_gaps
 from numpy.testing import assert_allclose
+from pywt import Wavelet
 
 import lsmemory as lsm
 from lsmemory.compat import pyelw, pywt
@@ -20,6 +21,7 @@ SHORT = [2, 3, 7, 8, 9, 15, 17, 31, 33, 65]
 MEDIUM = [129, 511, 1025]
 LONG = [16391, 33001]
 WAVELETS = ["haar", "d4", "d6", "la8", "la20"]
+LONG_FILTER = Wavelet(filter_bank=np.sin(np.arange(4 * 260)).reshape(4, -1))  # of over 256 taps
 
 
 def streamed(x, wavelet, transform, depth=2):
@@ -87,6 +89,7 @@ OTHERS = {
     "changing model": (MEDIUM, lambda x: lsm.fit_tv_arfima(x, (0, 1), arma_degree=1).upper),
     "filter": (SHORT, lambda x: lsm.simulate.tv_arfima(x.shape[1], 0, [0.3] * 3, innovations=x)),
     "swt": ([2, 6, 16, 520], lambda x: pywt.iswt(pywt.swt(x, "bior3.5"), "bior3.5")),
+    "swt, long filter": ([6, 520], lambda x: pywt.swt(x, LONG_FILTER, 1)),
     "swt, single": ([4, 1032], lambda x: pywt.swt((x + 1j).astype("c8").T, "db3", axis=0)),
     "drop-ins": ([33, 65], lambda x: [f().fit(x[0]).d_hat_ for f in (pyelw.ELW, pyelw.TwoStepELW)]),
     "bandwidth": ([33], lambda x: pyelw.LW().fit(x[0], m="auto").d_hat_),

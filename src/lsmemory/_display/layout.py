@@ -54,7 +54,10 @@ def layout_of(result: Any, variables: str, dims: tuple[str, ...], settings: str)
 
 
 def level_coords(levels: Ints) -> dict[str, Field]:
-    return {LEVEL: Field((LEVEL,), levels), "scale": Field((LEVEL,), np.ldexp(0.5, levels))}
+    return {
+        LEVEL: Field((LEVEL,), levels),
+        "scale": Field((LEVEL,), np.ldexp(0.5, np.asarray(levels, np.intc))),
+    }
 
 
 def with_times(layout: Layout, result: Any) -> Layout:

@@ -100,8 +100,9 @@ def _write(
         fields = out.spectrum[row, j], out.stderr[row, j], start[j], stop[j]
         spectrum_means.spread_choices(fits[j].estimates, fits[j].limits, fits[j].cell, *fields)
         if swing is not None and follows[j]:
+            limits = swing.limits.astype(np.int64, copy=False)
             spectrum_means.apply_swing(
-                swing.factor, swing.stderr, swing.limits, rules.SWING_CELL, *fields
+                swing.factor, swing.stderr, limits, rules.SWING_CELL, *fields
             )
 
     share(spread, len(fits), workers)

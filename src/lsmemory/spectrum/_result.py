@@ -90,7 +90,7 @@ class EvolutionarySpectrum(OverTime):
     @property
     def scales(self) -> Floats:
         """Of `levels`, in samples."""
-        return np.ldexp(0.5, self.levels)
+        return np.ldexp(0.5, np.asarray(self.levels, np.intc))
 
     @property
     def u(self) -> Floats:

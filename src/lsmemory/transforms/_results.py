@@ -29,7 +29,7 @@ class _Decomposition(Result):
     @property
     def scales(self) -> Floats:
         """Of `levels`, in samples."""
-        return np.ldexp(0.5, self.levels)
+        return np.ldexp(0.5, np.asarray(self.levels, np.intc))
 
     @property
     def levels(self) -> Ints:
@@ -212,7 +212,7 @@ class Dwt(Result):
     @property
     def scales(self) -> Floats:
         """Of `levels`, in samples."""
-        return np.ldexp(0.5, self.levels)
+        return np.ldexp(0.5, np.asarray(self.levels, np.intc))
 
     @property
     def centres(self) -> tuple[Ints, ...]:

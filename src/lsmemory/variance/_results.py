@@ -31,7 +31,7 @@ class ByLevel(Analysis):
 
     @property
     def scales(self) -> Floats:
-        return np.ldexp(0.5, self.levels)
+        return np.ldexp(0.5, np.asarray(self.levels, np.intc))
 
     def _timed_scales(self) -> dict[str, Floats]:
         return self._timed_columns(timed_scale="scales")

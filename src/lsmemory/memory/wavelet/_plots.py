@@ -53,7 +53,7 @@ def _log2_variances(fit: WaveletMemoryEstimate, row: tuple[int, ...]) -> tuple[I
 def _level_axis(ax: plots.Axes, fit: WaveletMemoryEstimate, levels: Ints) -> None:
     ax.set(xticks=levels, xlabel="level j")
     if fit.dt is not None:
-        scales, top = np.ldexp(0.5, levels), ax.secondary_xaxis("top")
+        scales, top = np.ldexp(0.5, np.asarray(levels, np.intc)), ax.secondary_xaxis("top")
         factor, unit = timed.readable_unit(fit, scales[0])
         step = int(np.ceil(len(levels) * 36 / labels.size_in_points(ax)[0]))
         top.set_xticks(levels[::step], [f"{scale * factor:.4g}" for scale in scales[::step]])

@@ -33,7 +33,7 @@ class WaveletFit(MemoryResult):
     @property
     def scales(self) -> Floats:
         """Of `levels`, in samples."""
-        return np.ldexp(0.5, self.levels)
+        return np.ldexp(0.5, np.asarray(self.levels, np.intc))
 
     def fit_test(self) -> HypothesisTest:
         """Test whether one d fits all the levels used.
