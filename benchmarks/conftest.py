@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pytest
 from measures import duration, megabytes, peak_bytes
-from pages import markdown, rewrite
+from pages import markdown, pages_with, rewrite
+from summary import draw_ratios, ratios_by_length
 from threadpoolctl import threadpool_limits
 
 from lsm_core import simd
@@ -21,7 +22,9 @@ _COMPARISONS = {">=": operator.ge, "<=": operator.le}
 
 
 def pytest_addoption(parser):
-    parser.addoption("--docs", action="store_true", help="rewrite the tables in docs/benchmarks.md")
+    parser.addoption(
+        "--docs", action="store_true", help="rewrite the tables and the chart in docs/"
+    )
 
 
 @pytest.fixture(autouse=True)
@@ -108,11 +111,15 @@ def pytest_terminal_summary(terminalreporter, config):
         **packages,
     }
     terminalreporter.section("ratios")
+    if sizes := TABLES.get("sizes_speed"):
+        TABLES["speed_by_length"] = ratios_by_length(sizes)
+        if config.getoption("--docs"):
+            draw_ratios(sizes)
     for name, rows in {"machine": [machine], **TABLES}.items():
         if not rows:
             continue
         header = [column for column in rows[0] if any(row[column] != "-" for row in rows)]
         table = markdown(header, [[row[column] for column in header] for row in rows])
         terminalreporter.line(f"{name}\n\n{table}")
-        if config.getoption("--docs"):
+        if config.getoption("--docs") and pages_with(name):  # the manual has only some
             rewrite(name, table)

@@ -11,11 +11,14 @@ def markdown(header, rows):
     return "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
 
 
+def pages_with(name):
+    return [page for page in DOCS.glob("*.md") if f"<!-- {name} -->\n" in page.read_text()]
+
+
 def rewrite(name, table):
     """Replace the table under the comment that names it."""
     place = re.compile(rf"(<!-- {name} -->\n)(?:\|.*\n)*")
-    pages = [page for page in DOCS.glob("*.md") if place.search(page.read_text())]
-    if not pages:
+    if not (pages := pages_with(name)):
         raise LookupError(f"No page in docs/ has the line <!-- {name} -->. Add it above the table.")
     for page in pages:
         page.write_text(place.sub(lambda match: match[1] + table, page.read_text()))

@@ -1,5 +1,7 @@
 """The same jobs on PyWavelets, NumPy and SciPy, as a careful user would write them."""
 
+import functools
+
 import numpy as np
 import pywt
 from scipy import optimize
@@ -87,3 +89,9 @@ def minimised_contrast(x, block_length, count, order, gradient=True):
         return (value, 2 * b.T @ (terms @ c / terms.sum(axis=1)) / blocks) if gradient else value
 
     return optimize.minimize(contrast, np.zeros(order + 1), jac=gradient).x
+
+
+@functools.cache
+def antropy_scales(length):
+    sizes = 4 * 1.2 ** np.arange(100)
+    return np.unique(sizes[sizes <= length / 10].astype(int))

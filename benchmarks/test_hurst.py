@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from peers import antropy_scales
 
 import lsmemory as lsm
 
@@ -25,8 +26,7 @@ def test_hurst(race):
 
 def test_dfa_against_antropy(race):
     peer = pytest.importorskip("antropy").detrended_fluctuation
-    x, sizes = lsm.simulate.fgn(2**16, 0.7, rng=0), 4 * 1.2 ** np.arange(100)
-    scales = np.unique(sizes[sizes <= len(x) / 10].astype(int))
+    x, scales = lsm.simulate.fgn(2**16, 0.7, rng=0), antropy_scales(2**16)
     difference = abs(lsm.dfa(x, scales, windows="forward").exponent - peer(x))
     assert difference < 1e-8
     race(

@@ -103,6 +103,33 @@ JOBS = {
         longest_for_peer=20,
         tolerance=1e-5,
     ),
+    "robust_memory": Job(
+        lsm.robust_memory,
+        "d",
+        lambda x, _: pyelw.TwoStepELW().fit(x).d_hat_,
+        "pyelw TwoStepELW",
+        limits.transforms,
+        longest_for_peer=20,
+        tolerance=0.15,  # another estimator
+    ),
+    "hurst": Job(
+        lambda x: lsm.hurst(x, "noise"),
+        "hurst",
+        lambda x, _: pytest.importorskip("whittlehurst").whittle(x),
+        "whittlehurst",
+        lambda n: limits.transforms(n, 2),
+        longest_for_peer=20,
+        tolerance=0.01,
+    ),
+    "dfa": Job(
+        lambda x: lsm.dfa(x, peers.antropy_scales(len(x)), windows="forward"),
+        "exponent",
+        lambda x, _: pytest.importorskip("antropy").detrended_fluctuation(x),
+        "antropy",
+        lambda n: limits.multiply_adds(5 * n * len(peers.antropy_scales(n))),
+        longest_for_peer=20,
+        tolerance=1e-6,
+    ),
     "tv_local_whittle": Job(
         lambda x: lsm.tv_local_whittle(x, 2, block_length=len(x) // 16),
         "coefficients",

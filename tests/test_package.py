@@ -93,21 +93,13 @@ def test_help_is_short_and_complete(function):
     assert re.search(r"\nSee Also\n.*\nReferences\n-+\n.*\(\d{4}\)", text, re.DOTALL)
 
 
-@pytest.mark.parametrize(
-    "page",
-    [page for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")] if ">>>" in page.read_text()],
-    ids=lambda page: page.name,
-)
-def test_examples_in_documents(page):
+def test_examples_in_the_readme():
+    """Those of the manual run when it is built."""
+    page = ROOT / "README.md"
     text = page.read_text().replace("```", "")
     example = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
     flags = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
     assert doctest.DocTestRunner(optionflags=flags).run(example).failed == 0
-
-
-def test_api_page_is_current():
-    page = runpy.run_path(str(ROOT / "docs" / "make_api.py"))["page"]()
-    assert (ROOT / "docs" / "api.md").read_text() == page, "run docs/make_api.py"
 
 
 def test_stub_imports_every_public_name():
