@@ -9,15 +9,16 @@ estimate = lsm.robust_memory(rings)
 curve = lsm.robust_local_memory(rings)
 print(rings, estimate, curve, curve.constancy_test(), sep="\n\n")
 
-figure, (top, middle, bottom) = plt.subplots(
-    3, figsize=(8, 10), height_ratios=(1, 2, 2.5), layout="constrained"
+figure, axes = plt.subplot_mosaic(
+    "ac;bc", figsize=(13, 5), width_ratios=(3, 2), height_ratios=(1, 2), layout="constrained"
 )
+top, middle, side = axes["a"], axes["b"], axes["c"]
 middle.sharex(top)
 top.plot(rings.time, rings.values, color="0.4", linewidth=0.2)
 top.set(title="Bristlecone pines, Methuselah Walk, California", ylabel=rings.units)
 curve.plot(middle)
 middle.axhline(estimate.d, color="0.4", linewidth=0.8)
 middle.set_xlabel("year")
-estimate.plot(bottom)
-figure.savefig("tree_rings.png", dpi=120)
+estimate.plot(side)
+figure.savefig("tree_rings.png", dpi=90)
 print("\nThe plot is in tree_rings.png")

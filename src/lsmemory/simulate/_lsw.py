@@ -43,7 +43,7 @@ def lsw(
 
     Returns
     -------
-    ndarray, shape (*size, n)
+    ndarray, shape size + (n,)
 
     See Also
     --------

@@ -44,7 +44,7 @@ def arfima(
 
     Returns
     -------
-    ndarray, shape (*size, n)
+    ndarray, shape size + (n,)
 
     See Also
     --------
@@ -106,7 +106,7 @@ def fgn(
 
     Returns
     -------
-    ndarray, shape (*size, n)
+    ndarray, shape size + (n,)
 
     See Also
     --------
@@ -161,7 +161,7 @@ def fbm(
 
     Returns
     -------
-    ndarray, shape (*size, n)
+    ndarray, shape size + (n,)
         The motion at times 1 to n; it is 0 at time 0.
 
     See Also

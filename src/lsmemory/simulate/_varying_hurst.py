@@ -40,7 +40,7 @@ def tv_fgn(
 
     Returns
     -------
-    ndarray, shape (*size, n)
+    ndarray, shape size + (n,)
 
     See Also
     --------
@@ -131,7 +131,7 @@ def tv_fbm(
 
     Returns
     -------
-    ndarray, shape (*size, n)
+    ndarray, shape size + (n,)
         The motion at times 1 to n; it is 0 at time 0.
 
     See Also
