@@ -15,7 +15,7 @@ figure, axes = plt.subplot_mosaic(
 top, middle, side = axes["a"], axes["b"], axes["c"]
 middle.sharex(top)
 top.plot(rings.time, rings.values, color="0.4", linewidth=0.2)
-top.set(title="Bristlecone pines, Methuselah Walk, California", ylabel=rings.units)
+top.set(title="Bristlecone pines, Methuselah Walk, California", ylabel="ring width")
 curve.plot(middle)
 middle.axhline(estimate.d, color="0.4", linewidth=0.8)
 middle.set_xlabel("year")
