@@ -16,6 +16,8 @@ import lsmemory as lsm
 from lsm_core import ranges
 from lsmemory.xarray import apply
 
+# These series are ARFIMA, which is not quite the law that `hurst` checks.
+pytestmark = pytest.mark.filterwarnings("ignore:.*Fractional Gaussian noise does not fit")
 every_estimator = pytest.mark.parametrize("function", ESTIMATORS, ids=name_of)
 N = 1100
 X = lsm.simulate.arfima(N, 0.2, size=6, rng=5)
@@ -23,7 +25,7 @@ SPANS = [(0, N), (0, 1000), (300, 800), (0, 1000), (7, N), (0, N)]
 RAGGED = np.array(
     [np.pad(x[a:b], (a, N - b), constant_values=np.nan) for x, (a, b) in zip(X, SPANS, strict=True)]
 )
-POSITIONS = "samples", "start", "middle", "stop"
+POSITIONS = "samples", "start", "middle", "stop", "block_samples"
 
 
 def padded(x, before, after):
@@ -61,6 +63,11 @@ def test_result_is_that_of_the_trimmed_series(function):
     for name, value in vars(expected).items():
         if name in POSITIONS:
             assert_array_equal(getattr(result, name), value + 900)
+        elif function is lsm.fit_trend and name == "coefficients":
+            # Its time counts from the input's first sample.
+            assert_allclose(result.coefficients, [value[0] - 900 * value[1], value[1]], 1e-12)
+        elif function is lsm.fit_trend and name in ("stderr", "lower", "upper"):
+            assert_allclose(getattr(result, name)[1], value[1], 1e-12)
         elif name == "changes":
             moved = {k: v + 900 * (k in POSITIONS) for k, v in value.items()}
             np.testing.assert_equal(result.changes, moved)

@@ -53,7 +53,7 @@ def test_draw_equals_its_twin(d):
 
 def test_many_gaps_are_solved_as_by_one_matrix(rng):
     gaps = np.union1d(rng.choice(20_000, 700, replace=False), np.arange(9000, 9200))
-    equations = conditional._Equations(gaps, np.exp(2.4 * rules.bands(20_000).logs))
+    equations = conditional.GapEquations(gaps, np.exp(2.4 * rules.bands(20_000).logs))
     assert len(equations.blocks) > 2
     values = rng.standard_normal(len(gaps))
     assert_allclose(equations.solve(equations._times(values)), values, atol=1e-4)
