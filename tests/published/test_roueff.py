@@ -85,7 +85,7 @@ def test_realised_variance_of_the_sp500(real_series):
     curve = lsm.local_memory(x, "d4", range(3, 7), bandwidth=0.25, at=[0.15, 0.3, 0.5, 0.7, 0.85])
     # Not printed in either paper: from the same trial as the first test's table.
     assert_allclose(curve.d, [0.57, 0.53, 0.64, 0.51, 0.56], atol=0.005)
-    assert_allclose(curve.stderr, 0.053, atol=0.0005)
+    assert_allclose(curve.stderr / curve.widening, 0.053, atol=0.0005)  # its errors are Gaussian
 
 
 def test_plain_estimator_is_biased_at_fine_levels_and_the_default_is_not():
