@@ -57,7 +57,7 @@ def tv_arfima_coverage():
             truth = d(curve.u) if callable(d) else d
             inside = (curve.lower <= truth) & (truth <= curve.upper)
             held = (curve.band_lower <= truth) & (truth <= curve.band_upper)
-            flagged = ~fit.converged | fit.on_bound | fit.cancelling_roots | ~np.isnan(fit.rival_d)
+            flagged = ~fit.converged | fit.on_bound | fit.roots_cancel | ~np.isnan(fit.rival_d)
             rejected = [
                 share(test.pvalue < 0.05) for test in (fit.constancy_test(), fit.fit_test())
             ]

@@ -141,7 +141,7 @@ def test_cancelling_roots_are_flagged():
     with pytest.warns(lsm.UnreliableIntervalWarning, match="nearly cancel"):
         fit = lsm.fit_tv_arfima(lsm.simulate.arfima(4000, 0.3, size=6, rng=5), (1, 1))
     a, b = fit.ar_coefficients[:, 0, 0], -fit.ma_coefficients[:, 0, 0]
-    assert_array_equal(fit.cancelling_roots, np.abs((a - b) / (1 - a * b)) < 0.1)
+    assert_array_equal(fit.roots_cancel, np.abs((a - b) / (1 - a * b)) < 0.1)
 
 
 @DOUBTFUL

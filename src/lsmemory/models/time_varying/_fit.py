@@ -64,7 +64,7 @@ class TimeVaryingArfimaFit(OverTime):
     ar_coefficients, ma_coefficients : ndarray, shapes (..., p or q, arma_degree + 1)
         The same by parameter, from the constant upward.
     covariance, correlation : ndarray, shape (..., terms, terms)
-    converged, on_bound, cancelling_roots : bool or ndarray
+    converged, on_bound, roots_cancel : bool or ndarray
         Whether the search found a minimum; whether in some block d is at -0.99 or 1.49 or a root
         is on the unit circle; whether in some block an AR root and an MA root nearly cancel.
     rival_d : float or ndarray
@@ -88,7 +88,7 @@ class TimeVaryingArfimaFit(OverTime):
     misfit: Any
     converged: Any
     on_bound: Any
-    cancelling_roots: Any
+    roots_cancel: Any
     rival_d: Any
     order: tuple[int, int]
     d_degree: int
@@ -101,9 +101,7 @@ class TimeVaryingArfimaFit(OverTime):
     index: Any
 
     _LAYOUT_OPTIONS: ClassVar[dict[str, Any]] = {"at": None}  # the points of the curve
-    _BY_SERIES = (
-        "coefficients stderr correlation misfit converged on_bound cancelling_roots rival_d"
-    )
+    _BY_SERIES = "coefficients stderr correlation misfit converged on_bound roots_cancel rival_d"
     _TIMED: ClassVar = {"block_length": timed.duration, "step": timed.duration}
 
     @property
@@ -295,7 +293,7 @@ class TimeVaryingArfimaFit(OverTime):
     def _doubts(self) -> list[Bools]:
         """By row, for each of `DOUBTS`."""
         stopped = ~np.asarray(self.converged) & ~np.isnan(self.coefficients[..., 0])
-        doubts = stopped, self.on_bound, self.cancelling_roots, ~np.isnan(self.rival_d)
+        doubts = stopped, self.on_bound, self.roots_cancel, ~np.isnan(self.rival_d)
         return [np.ravel(flags) for flags in doubts]
 
     @property
@@ -338,7 +336,7 @@ class TimeVaryingArfimaFit(OverTime):
             "rival_d": Field((), self.rival_d),
             "fit_pvalue": Field((), self.fit_test().pvalue),
         }
-        for name in "converged", "on_bound", "cancelling_roots":
+        for name in "converged", "on_bound", "roots_cancel":
             flags = np.where(np.isnan(self.coefficients[:, 0]), np.nan, getattr(self, name))
             variables[name] = Field((), flags)
         if self.d_degree:

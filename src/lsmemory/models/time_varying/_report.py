@@ -53,7 +53,7 @@ def tv_arfima_fit(
         misfit=series.unbatch(errors.misfit),
         converged=series.unbatch(solution.converged),
         on_bound=series.unbatch(is_on_bound(local.d, local.ar, local.ma, D_BOUNDS).max(axis=1)),
-        cancelling_roots=series.unbatch(has_cancelling_roots(local.ar, local.ma).max(axis=1)),
+        roots_cancel=series.unbatch(has_cancelling_roots(local.ar, local.ma).max(axis=1)),
         rival_d=series.unbatch(rival.mean_d),
         order=(model.p, model.q),
         d_degree=model.d_degree,
