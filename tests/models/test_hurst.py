@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -47,6 +49,21 @@ def test_agrees_with_its_twin(every_simd, kind, degree, n):
     twin = lsm.reference.hurst(x, kind, degree=degree)
     for _ in every_simd:
         assert_same_result(lsm.hurst(x, kind, degree=degree), twin, 1e-7)
+
+
+@pytest.mark.parametrize("kind", ["auto", "noise", "motion"])
+def test_a_repeated_call_gives_what_a_batch_does(kind):
+    noises = [fgn(400, hurst, rng=k) for k, hurst in enumerate([0.02, 0.2, 0.55, 0.8, 0.99])]
+    spiky = noises[3] + 40 * (np.arange(400) == 90)
+    lsm.hurst(noises[1].cumsum() if kind == "motion" else noises[1], kind)
+    for x in [*noises, *np.cumsum(noises, axis=1), spiky, arfima(400, 0, ar=[0.6], rng=0)]:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            alone, count = lsm.hurst(x, kind), len(caught)
+            batch = lsm.hurst(x[None], kind)
+        assert [w.category for w in caught[:count]] == [w.category for w in caught[count:]]
+        for name in alone._BY_SERIES.split():
+            assert_allclose(getattr(alone, name), getattr(batch, name)[0], 1e-14, err_msg=name)
 
 
 def test_nile_is_as_in_longmemo():

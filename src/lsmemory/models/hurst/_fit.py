@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import fftpack, special
 
 from lsm_core import hurst_fit
 from lsmemory._inference.limits import normal_quantile
@@ -111,7 +111,7 @@ def band_sums(rows: Floats, bands: Bands) -> tuple[Floats, Floats]:
 
 def fit_bands(model: Model, sums: Floats) -> Fit:
     fields, fitted = np.empty((5, len(sums))), np.empty(sums.shape)
-    _likelihood(model).fit(sums, model.roughest, fields, fitted)
+    likelihood_of(model).fit(sums, model.roughest, fields, fitted)
     return Fit(fields[0], fields[1], fields[2], fields[3], fields[4], fitted)
 
 
@@ -144,13 +144,18 @@ def unevenness(
     H's error is nearly the sum of the innovations' autocorrelations, each over its lag.
     Overwrites the cosines.
     """
-    hurst_fit.whiten(cosines, bands.edges, fitted)
-    white = fft.idct(cosines, overwrite_x=True)
+    white = whitened(cosines, bands, fitted)
     factors, peaks = np.empty(len(white)), np.empty(len(white))
     if observed is not None:
         white = white.compress(observed, axis=1)
     hurst_fit.clustering(white, np.empty(white.shape[1]), factors, peaks)
     return np.maximum(factors, 1.0), peaks
+
+
+def whitened(cosines: Floats, bands: Bands, fitted: Floats) -> Floats:
+    """The innovations, up to a factor. Overwrites the cosines."""
+    hurst_fit.whiten(cosines, bands.edges, fitted)
+    return np.asarray(fftpack.idct(cosines, overwrite_x=True))
 
 
 def running_sums(rows: Floats) -> Floats:
@@ -161,10 +166,10 @@ def running_sums(rows: Floats) -> Floats:
 
 def _limits(model: Model, sums: Floats, hurst: Floats, reach: Floats) -> Floats:
     limits = np.empty((2, len(sums)))
-    _likelihood(model).limits(sums, hurst, reach, limits)
+    likelihood_of(model).limits(sums, hurst, reach, limits)
     return limits
 
 
 @lru_cache(maxsize=64)
-def _likelihood(model: Model) -> hurst_fit.Likelihood:
+def likelihood_of(model: Model) -> hurst_fit.Likelihood:
     return hurst_fit.Likelihood(model.counts, model.bend, model.log_powers, LOWEST, HIGHEST)

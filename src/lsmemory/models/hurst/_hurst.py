@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
+from lsmemory._input.shortcuts import by_shortcut, keep_shortcut
 from lsmemory._missing.spans import on_spans
 from lsmemory._typing import DurationLike
 from lsmemory.models.hurst._plan import plan_hurst
 from lsmemory.models.hurst._report import hurst_estimate
 from lsmemory.models.hurst._result import HurstEstimate
 from lsmemory.models.hurst._rows import estimate_rows
+from lsmemory.models.hurst._shortcut import HurstShortcut
 from lsmemory.models.hurst._spikes import warn_of_spikes
 
 
@@ -103,8 +105,10 @@ def hurst(
         found = estimate_rows(series, plan)
         result = hurst_estimate(series, plan, found)
         warn_of_spikes(series, plan, found)
+        keep_shortcut(series, settings, lambda: HurstShortcut(series, result, plan))
         return result
 
     with reporting(progress):
         series = as_series(x, axis, workers, dt, allow_gaps=True)
-        return on_spans(analyse, series, takes_gaps=False)
+        settings = "hurst", kind, degree, confidence
+        return by_shortcut(series, settings) or on_spans(analyse, series, takes_gaps=False)

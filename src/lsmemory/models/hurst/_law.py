@@ -8,7 +8,7 @@ smoothly beyond H = 1, and an interval can say that a series lies there.
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, fftpack, special
 
 from lsmemory._typing import Floats, Ints
 
@@ -18,8 +18,8 @@ _ALIAS_TERMS = 20  # each is a quarter of the last, or less
 
 
 def to_cosines(values: Floats) -> Floats:
-    """Along the last axis."""
-    return np.asarray(fft.dct(values, norm="ortho"))
+    """Along the last axis. This is `scipy.fft`'s transform, with less overhead on a short row."""
+    return np.asarray(fftpack.dct(values, norm="ortho"))
 
 
 @lru_cache(maxsize=8)

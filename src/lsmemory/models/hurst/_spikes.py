@@ -17,9 +17,13 @@ _GAUSSIAN_PEAK = 25.0
 _MOST_EXAMINED = 3
 
 
+def highest_plain_peak(length: int) -> float:
+    return _GAUSSIAN_PEAK + math.sqrt(length) / 2
+
+
 def warn_of_spikes(series: Series, plan: HurstPlan, found: Estimates) -> None:
     """For the first of the few most suspect rows whose H moves when its spikes are left out."""
-    suspects = (found.peak > _GAUSSIAN_PEAK + math.sqrt(series.length) / 2).nonzero()[0]
+    suspects = (found.peak > highest_plain_peak(series.length)).nonzero()[0]
     if not suspects.size or is_ignored(BiasedEstimateWarning):
         return
     for row in suspects[np.argsort(-found.peak[suspects])[:_MOST_EXAMINED]].tolist():
