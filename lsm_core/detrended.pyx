@@ -9,12 +9,12 @@ from lsm_core.simd cimport LSM_MAX_TERMS, active_loops, lsm_loops
 
 
 def profiles(const double[:, ::1] x, const double[::1] offset, const double[::1] scale,
-             double[:, ::1] out):
-    """The running sums of each normalised row less its mean."""
+             double[:, ::1] out, double[::1] sizes):
+    """The running sums of each normalised row less its mean, and their largest size."""
     cdef Py_ssize_t row, t, n = x.shape[1]
-    cdef double mean, total
+    cdef double mean, total, low, high
     cdef double parts[4]
-    require(x.shape[0] == offset.shape[0] == scale.shape[0] == out.shape[0]
+    require(x.shape[0] == offset.shape[0] == scale.shape[0] == out.shape[0] == sizes.shape[0]
             and out.shape[1] == n > 0, "units and a profile for each row")
     with nogil:
         for row in range(x.shape[0]):
@@ -31,6 +31,8 @@ def profiles(const double[:, ::1] x, const double[::1] offset, const double[::1]
             for t in range(n):
                 total += out[row, t] - mean
                 out[row, t] = total
+            active_loops().extremes(&out[row, 0], n, &low, &high)
+            sizes[row] = max(high, -low)
 
 
 def mean_squares(const double[:, ::1] profile, const int64_t[:, ::1] windows, int order,

@@ -113,10 +113,9 @@ def _mean_squares(series: Series, plan: DfaPlan) -> tuple[Floats, Floats]:
 
     def task(rows: slice) -> None:
         profiles = np.empty((rows.stop - rows.start, series.length))
-        detrended.profiles(*series.block(rows), profiles)
+        detrended.profiles(*series.block(rows), profiles, sizes[rows])
         basis = np.empty((plan.order + 1) * plan.sizes[-1])
         detrended.mean_squares(profiles, runs, plan.order, basis, squares[rows])
-        sizes[rows] = np.maximum(profiles.max(axis=1), -profiles.min(axis=1))
 
     for_row_blocks(task, series.count, 4 * series.length, series.workers)
-    return squares.reshape(series.count, len(plan.sizes), -1).mean(axis=2), sizes
+    return (squares[:, ::2] + squares[:, 1::2]) / 2 if plan.windows == "both" else squares, sizes

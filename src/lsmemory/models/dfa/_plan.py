@@ -85,6 +85,12 @@ def _spaced(smallest: int, largest: int) -> tuple[int, ...]:
 
 
 def _as_scales(scales: object, order: int) -> tuple[int, ...]:
+    if type(scales) is np.ndarray and scales.ndim == 1 and scales.dtype.kind == "i":
+        return _checked_once(tuple(scales.tolist()), order)
+    return _checked(scales, order)
+
+
+def _checked(scales: object, order: int) -> tuple[int, ...]:
     values = as_reals("scales", scales)
     if values.ndim != 1 or len(values) < 2:
         raise ValueError(
@@ -103,3 +109,6 @@ def _as_scales(scales: object, order: int) -> tuple[int, ...]:
             f"Use scales of at least {order + 2}."
         )
     return tuple(map(int, values.tolist()))
+
+
+_checked_once = lru_cache(maxsize=32)(_checked)
