@@ -1,6 +1,5 @@
 """One progress bar for a call, which the loops over blocks of rows advance."""
 
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -17,17 +16,12 @@ def is_reporting() -> bool:
 
 @contextmanager
 def phase(total: int) -> Iterator[Callable[[int], None]]:
-    """Restart the bar, and give a function that advances it from any thread."""
-    bar, lock = _BAR.get(), threading.Lock()
-
-    def advance(count: int) -> None:
-        with lock:
-            bar.update(count)
-
+    """Restart the bar, and give the function that advances it."""
+    bar = _BAR.get()
     bar.reset(total)
     token = _BAR.set(None)
     try:
-        yield advance
+        yield bar.update
     finally:
         _BAR.reset(token)
 
