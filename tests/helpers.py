@@ -28,6 +28,9 @@ def assert_same_result(actual, expected, tolerance=1e-10):
         if field.name == "tested" and b is not None:
             assert_same_result(a, b, tolerance)
             continue
+        if field.name == "records":
+            assert_array_equal(a[["row", "code", "sample"]], b[["row", "code", "sample"]])
+            a, b = a["values"], b["values"]
         if field.name == "changes":
             assert a.keys() == b.keys()
             a, b = tuple(a.values()), tuple(b.values())

@@ -117,6 +117,7 @@ LAYERS = [
     "_result",
     "datasets",
     "_input",
+    "_findings",
     "_missing",
     "_inference",
     "transforms",

@@ -9,6 +9,7 @@ __version__ = "0.1.0"
 # Each public name and its module, which is imported on first use. The build writes the stub for
 # type checkers from this table.
 _MODULES = {
+    "Finding": "_findings.catalogue",
     "HypothesisTest": "_inference.hypothesis",
     "show_config": "_runtime.config",
     "BiasedEstimateWarning": "_runtime.warnings",

@@ -16,7 +16,7 @@ from lsmemory._runtime.optional import optional_import
 
 # Raise this when a stored field changes its name or meaning, and convert in `restore`.
 # A new field only needs a default.
-FORMAT = 2
+FORMAT = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -50,7 +50,7 @@ class Result:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Stored under its public name, so that the private modules are free to move.
-        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        state = {field.name: getattr(self, field.name) for field in fields(self) if field.init}
         return restore, (type(self).__name__, FORMAT, state)
 
     def __repr__(self) -> str:

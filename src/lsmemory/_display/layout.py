@@ -33,6 +33,7 @@ class Layout:
     samples: Ints | None = None  # where the points along TIME lie in the input, if not at each
     counts_gaps: bool = False  # whether the Dataset says how many samples each cell lacks
     takes_constants: bool = False  # whether a constant cell has a result
+    flags: Ints | None = None  # by row: a bit for each kind of finding
 
 
 def fields_of(result: object, names: str, *dims: str) -> dict[str, Field]:

@@ -19,7 +19,7 @@ _CLEARANCE = 3.0
 _SAMPLED = 1 << 14  # values that show where the data lie
 
 
-class _Code(NamedTuple):
+class MissingCode(NamedTuple):
     value: float
     times: int
     limit: float  # between it and the data
@@ -32,12 +32,15 @@ def look_for_codes(rows: NDArray[Any], is_batch: bool, names: tuple[Any, ...] | 
         warn_of_codes(rows, is_batch, names)
 
 
-def warn_of_codes(rows: NDArray[Any], is_batch: bool, names: tuple[Any, ...] | None) -> None:
+def warn_of_codes(
+    rows: NDArray[Any], is_batch: bool, names: tuple[Any, ...] | None
+) -> dict[int, list[MissingCode]]:
+    """Returns those of each row that has any."""
     limits = find_observed(rows, np.arange(len(rows))).limits
     suspects = (row for row, ends in enumerate(limits.tolist()) if any(map(is_code, ends)))
     found = {row: codes for row in suspects if (codes := _codes_in(rows[row], limits[row]))}
     if not found:
-        return
+        return found
     row, codes = next(iter(found.items()))
     which = f"Series {row if names is None else repr(names[row])}" if is_batch else "x"
     held = " and ".join(
@@ -52,9 +55,10 @@ def warn_of_codes(rows: NDArray[Any], is_batch: bool, names: tuple[Any, ...] | N
         f"np.where(x {'<' if value < limit else '>'} {limit:.7g}, np.nan, x).",
         MissingCodeWarning,
     )
+    return found
 
 
-def _codes_in(row: NDArray[Any], limits: Floats) -> list[_Code]:
+def _codes_in(row: NDArray[Any], limits: Floats) -> list[MissingCode]:
     """Those that stand apart from the data; at each end of its range, the nearest first."""
     values = np.unique(np.append(row[:: len(row) // _SAMPLED | 1], limits).astype(float))
     values = values[np.isfinite(values)]
@@ -70,7 +74,9 @@ def _codes_in(row: NDArray[Any], limits: Floats) -> list[_Code]:
         beyond = _count_beyond(row, clearance, sign) if sign * extreme > sign * clearance else {}
         if beyond and all(map(is_code, beyond)):
             ordered = sorted(beyond, reverse=sign < 0)
-            codes += [_Code(value, beyond[value], ordered[0] / 2 + edge / 2) for value in ordered]
+            codes += [
+                MissingCode(value, beyond[value], ordered[0] / 2 + edge / 2) for value in ordered
+            ]
     return codes
 
 

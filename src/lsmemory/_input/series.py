@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from lsm_core import ranges
 from lsmemory._input.arrays import is_readable, is_time_slow, plain, readable, time_last
-from lsmemory._input.codes import warn_of_codes
+from lsmemory._input.codes import MissingCode, warn_of_codes
 from lsmemory._input.guesses import SHORTEST_GUESSED, Sightings, guess_units
 from lsmemory._input.options import as_workers
 from lsmemory._input.positions import Timeline
@@ -89,6 +89,7 @@ class Series(Batch):
     has_repeats: bool = True  # False if no row stays at one value for long
     trimmed: tuple[int, int] = 0, 0  # how many of the input's samples lie before and after these
     invented: dict[int, Floats] | None = None  # by filled row, as in `_missing.rules.Filled`
+    codes: dict[int, list[MissingCode]] = field(default_factory=dict)  # by row that has any
     sightings: Sightings | None = None  # if the units are a guess; see `is_confirmed`
 
     @property
@@ -170,9 +171,12 @@ class Series(Batch):
                 gappy[row] = self.gappy[numbers[row]]
             else:
                 offset[row] = self.gappy[numbers[row]]
-        names = self.names
+        names, codes = self.names, self.codes
         if names is not None and rows is not None:
             names = tuple(names[row] for row in rows)
+        if codes and rows is not None:
+            coded = np.flatnonzero(np.isin(rows, list(codes))).tolist()
+            codes = {row: codes[rows[row]] for row in coded}
         return replace(
             self,
             samples=samples if samples.size > TASK_SIZE else plain(samples),
@@ -182,6 +186,7 @@ class Series(Batch):
             length=stop - start,
             batch_shape=self.batch_shape if rows is None else (len(rows),),
             names=names,
+            codes=codes,
             trimmed=(start, self.length - stop),
         )
 
@@ -314,7 +319,7 @@ def scanned(series: Series) -> Series:
 def _check_for_codes(series: Series, has_code: bool) -> None:
     """`has_code` tells of the complete rows' ranges."""
     if has_code or (series.gappy and units_and_codes(series.survey.limits, 1)[1]):
-        warn_of_codes(series.samples, bool(series.batch_shape), series.names)
+        series.codes = warn_of_codes(series.samples, bool(series.batch_shape), series.names)
 
 
 def _sort_out(series: Series, extents: Floats, allow_constant: bool, allow_gaps: bool) -> None:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
+from lsmemory._findings.result import WithFindings, merged_records
 from lsmemory._missing.parts import run_parts, stacked
 from lsmemory._result import Result
 from lsmemory._typing import Ints
@@ -101,4 +102,7 @@ def merged(parts: Sequence[tuple[Ints, _A]], trimmed: Ints, names: tuple[Any, ..
         if any(np.ndim(value) or value != first for _, value in values):
             by_row = [(rows, v if np.ndim(v) else np.full(len(rows), v)) for rows, v in values]
             fields[name] = stacked(by_row, trimmed.shape[:-1], whole._PAD)
+    if isinstance(whole, WithFindings):
+        with_findings: Any = parts
+        fields["records"] = merged_records(with_findings, trimmed.size // 2)
     return replace(whole, **fields)._for_batch(results)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 import lsmemory
 from lsmemory._display.layout import TIME, Field, Layout, with_times
+from lsmemory._findings.result import WithFindings
 from lsmemory._typing import Floats, Ints
 from lsmemory.transforms._filter_bank import filter_bank
 
@@ -34,7 +35,10 @@ class Call:
             return _difference_layout(result, np.array(options["d"], float))
         if "wavelet" in options and not hasattr(result, "wavelet"):
             options["wavelet"] = filter_bank(options["wavelet"]).name
-        return with_times(result._layout(options), result)
+        layout = with_times(result._layout(options), result)
+        if isinstance(result, WithFindings):
+            return replace(layout, flags=result._flag_bits)
+        return layout
 
     def with_points_of(self, layout: Layout) -> "Call":
         """The same call, but with no default points left to follow a cell's own span."""

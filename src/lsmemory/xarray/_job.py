@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._display.layout import Layout
+from lsmemory._findings.records import MASKS, Code
 from lsmemory._missing.parts import SpanError
 from lsmemory._runtime.warnings import LsmemoryWarning, UndefinedEstimateWarning, warn
 from lsmemory._typing import Bools, Ints
@@ -22,9 +23,10 @@ class Job:
     shapes: dict[str, tuple[int, ...]]  # of each variable, for one cell
     counts_gaps: bool
     takes_constants: bool
+    has_flags: bool
 
     def __call__(self, *blocks: NDArray[Any]) -> Any:
-        """From blocks with time last, each variable, and then any count of missing samples."""
+        """From blocks with time last, each variable, then any count of gaps, and any flags."""
         broadcast = np.broadcast_arrays(*blocks)
         *batch_shape, length = broadcast[0].shape
         series = [block.reshape(-1, length) for block in broadcast]
@@ -32,13 +34,17 @@ class Job:
         missing = np.count_nonzero(absent, axis=1)
         usable = np.logical_and.reduce([self._usable(rows) for rows in series])
         results = {name: np.full((len(usable), *s), np.nan) for name, s in self.shapes.items()}
+        flags = np.full(len(usable), MASKS[Code.UNDEFINED], np.int64)
         for cells, has_gaps in _kinds(absent, missing, usable):
             layout = self._run([x if cells.all() else x[cells] for x in series], has_gaps)
             for name, (_, values) in layout.variables.items() if layout else ():
                 # The default levels of a shorter cell stop earlier, and the rest stay NaN.
                 shared = tuple(map(slice, np.minimum(values.shape[1:], self.shapes[name])))
                 results[name][:, *shared][cells] = values[:, *shared]
-        outputs = [*results.values(), *([missing.astype(np.int64)] if self.counts_gaps else [])]
+            if layout and layout.flags is not None:
+                flags[cells] = layout.flags
+        outputs = [*results.values(), *[missing.astype(np.int64)] * self.counts_gaps]
+        outputs += [flags] * self.has_flags
         shaped = tuple(values.reshape((*batch_shape, *values.shape[1:])) for values in outputs)
         return shaped if len(shaped) > 1 else shaped[0]
 
@@ -92,5 +98,5 @@ def plan_job(call: Call, length: int, series_count: int) -> tuple[Job, Layout]:
         warnings.simplefilter("ignore", LsmemoryWarning)
         layout = replace(call, is_twin=False, options=call.options | quiet).run(*noise)
     shapes = {name: values.shape[1:] for name, (_, values) in layout.variables.items()}
-    job = Job(call.with_points_of(layout), shapes, layout.counts_gaps, layout.takes_constants)
-    return job, layout
+    call, has_flags = call.with_points_of(layout), layout.flags is not None
+    return Job(call, shapes, layout.counts_gaps, layout.takes_constants, has_flags), layout

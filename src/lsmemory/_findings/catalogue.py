@@ -1,0 +1,282 @@
+"""For each code, the names of its numbers and its sentence."""
+
+from collections.abc import Callable, Iterator
+from itertools import groupby
+from typing import Any, NamedTuple, Self
+
+from lsmemory._findings.records import NO_SAMPLE, Code, Fault, Records
+from lsmemory._findings.wording import (
+    MOST_LISTED,
+    describe_period,
+    describe_place,
+    describe_places,
+    listed,
+    term_name,
+)
+from lsmemory._result import FORMAT, restore
+
+NOTABLE = 0.05  # a difference in d
+
+
+class Finding(str):
+    """A sentence about one series, with what it says as data.
+
+    Attributes
+    ----------
+    code : str
+        Its kind, which is also its key in the result's ``flags``.
+    samples : tuple of int
+        The samples of the input that it concerns, if any.
+    values : dict
+        Its numbers by name. If it lists several things, such as level shifts, each is a tuple.
+    """
+
+    code: str
+    samples: tuple[int, ...]
+    values: dict[str, Any]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore, ("Finding", FORMAT, {"sentence": str(self), **vars(self)})
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        finding = cls(state["sentence"])
+        finding.code, finding.samples = state["code"], state["samples"]
+        finding.values = state["values"]
+        return finding
+
+
+class Subject(NamedTuple):
+    """What a sentence needs beside its numbers."""
+
+    index: Any = None  # a label for each sample of the input
+    step: float | None = None  # seconds from one sample to the next
+    samples: tuple[int, ...] = ()
+
+
+class Entry(NamedTuple):
+    names: str  # of a record's values, in order
+    # A text to format with those values, or a function of the `Subject` and of them by name.
+    sentence: str | Callable[..., str]
+    # So many of a series' records get a sentence each. The rest share one, with tuples as values.
+    alone: int = 1 << 30
+
+
+def findings_of(records: Records, subject: Subject) -> tuple[Finding, ...]:
+    """From the records of one series."""
+    return tuple(
+        _finding(code, group, is_list, subject) for code, group, is_list in _groups(records)
+    )
+
+
+def describe_fault(fault: float, has: float = 0, needs: float = 0) -> str:
+    """With the series as its subject."""
+    return {
+        Fault.UNUSABLE: "is missing, constant, infinite or too short, and has no estimate.",
+        Fault.FEW_VALUES: f"has only {has:.0f} values, and needs {needs:.0f}. Use a longer series.",
+        Fault.MANY_GAPS: f"lacks {has:.0%} of its samples, and can lack at most {needs:.0%}. Use a "
+        "coarser time step, or a fuller stretch.",
+        Fault.NO_VARIATION: "has no variation beyond rounding error, once its trend, cycles and "
+        "spikes are taken out, so its d is undefined. Check the data.",
+        Fault.NO_WINDOW: "has no window in which a quarter of the samples vary. Check the data.",
+    }[Fault(int(fault))]
+
+
+def describe_shortfall(fault: float, has: float, needs: float) -> str:
+    """Of a series that is too short for the periods given."""
+    lack = "has only {:.0f} values" if fault == Fault.FEW_VALUES else "spans only {:.0f} samples"
+    return f"{lack.format(has)}, and needs {needs:.0f}"
+
+
+def _groups(records: Records) -> Iterator[tuple[Code, Records, bool]]:
+    start = 0
+    for number, run in groupby(records["code"].tolist()):
+        code, stop = Code(number), start + len(list(run))
+        shared = min(start + CATALOGUE[code].alone, stop)
+        yield from ((code, records[k : k + 1], False) for k in range(start, shared))
+        if shared < stop:
+            yield code, records[shared:stop], True
+        start = stop
+
+
+def _finding(code: Code, records: Records, is_list: bool, subject: Subject) -> Finding:
+    names, sentence, _ = CATALOGUE[code]
+    columns = zip(names.split(), records["values"].T.tolist(), strict=False)
+    values = {name: tuple(column) if is_list else column[0] for name, column in columns}
+    samples = tuple(sample for sample in records["sample"].tolist() if sample != NO_SAMPLE)
+    if isinstance(sentence, str):
+        text = sentence.format(**values)
+    else:
+        text = sentence(subject._replace(samples=samples), **values)
+    state = {"sentence": text, "code": code.name.lower(), "samples": samples, "values": values}
+    return Finding._from_state(state)
+
+
+def _slowest_memory(subject: Subject, time_constant: float) -> str:
+    return (
+        f"Allowed for short memory that fades within about {float(f'{time_constant:.2g}'):.0f} "
+        "samples; anything slower counts towards d."
+    )
+
+
+def _missing_code(subject: Subject, value: tuple[float, ...], times: tuple[float, ...]) -> str:
+    return (
+        f"The series holds {listed([f'{code:.7g}' for code in value])}, far from its other values. "
+        "If that is a code for a missing sample, make it NaN."
+    )
+
+
+def _stuck(subject: Subject, count: float) -> str:
+    if not count:
+        return (
+            "Over a fifth of the series stays at one value, so neither the estimate nor its "
+            "interval can be trusted. Analyse the stretches that vary."
+        )
+    return (
+        f"{count:.0f} samples lie in long runs of one value. Windows that hold little else are "
+        "NaN, and those beside them are doubtful."
+    )
+
+
+def _cycle(subject: Subject, period: Any, amplitude: Any, harmonics: Any, clear: Any) -> str:
+    if isinstance(period, tuple):
+        periods = listed([f"{one:.5g}" for one in period])
+        return f"Also removed cycles with periods of {periods} samples."
+    shape = f", made of {clear:.0f} harmonics" if clear > 1 else ""
+    return (
+        f"Removed a cycle with a period of {describe_period(period, subject.step)} and an "
+        f"amplitude of {amplitude:.3g}{shape}."
+    )
+
+
+def _cycle_kept(subject: Subject, **shortfall: float) -> str:
+    return f"The series {describe_shortfall(**shortfall)} for the periods given. Its cycles stay."
+
+
+def _spikes(subject: Subject) -> str:
+    count = len(subject.samples)
+    which = "a spike as a gap" if count == 1 else f"{count} spikes as gaps"
+    return f"Treated {which}, at {describe_places(subject.samples, subject.index)}."
+
+
+def _list_shifts(subject: Subject, sizes: tuple[float, ...]) -> str:
+    shifts = [
+        f"{size:.3g} near {describe_place(sample, subject.index)}"
+        for sample, size in sorted(zip(subject.samples, sizes, strict=True))
+    ]
+    return f"{'level shifts' if len(shifts) > 1 else 'a level shift'} of {listed(shifts)}"
+
+
+def _level_shift(subject: Subject, size: Any, d_as_memory: Any, is_removed: Any) -> str:
+    shifts = _list_shifts(subject, size)
+    if is_removed[0]:
+        return f"Removed {shifts}. Read as memory, that would give d = {d_as_memory[0]:.2f}."
+    return (
+        f"Found {shifts}. A shift stays in the series and counts as memory, which widens the "
+        "limits. Fit the stretches on each side by themselves."
+    )
+
+
+def _possible_shift(subject: Subject, size: Any, d_apart: Any) -> str:
+    return (
+        f"There may be {_list_shifts(subject, size)}. Apart from that, d would be {d_apart[0]:.2f}."
+    )
+
+
+def _short_memory(
+    subject: Subject, d: float, plain_d: float, shortest_period: float, noise_probability: float
+) -> str:
+    cause = "Short memory or added noise"
+    if noise_probability >= 0.8:
+        cause = "Added noise"
+    elif noise_probability < 0.2 and plain_d > d - NOTABLE:
+        cause = "Short memory"
+    distance, side = abs(plain_d - d), "higher" if plain_d > d else "lower"
+    effect = "about the same" if distance < 0.02 else f"{distance:.2f} {side}"
+    return (
+        f"{cause} bends the spectrum. A plain fit to periods above {shortest_period:.0f} samples "
+        f"gives d = {plain_d:.2f}, which is {effect}."
+    )
+
+
+def _spurious_memory(subject: Subject, pvalue: float, d_apart: float, shifts: float) -> str:
+    return (
+        f"Qu's test rejects true long memory (p = {pvalue:.1g}). There may be "
+        f"{'more ' * bool(shifts)}level shifts or a smooth trend, apart from which d would be "
+        f"about {d_apart:z.2f}; strong added noise looks the same. See level_shift_test."
+    )
+
+
+def _undefined_term(subject: Subject, term: float, degree: float, probability: float) -> str:
+    name = term_name(int(term), int(degree)) + " term" * (term > 1)
+    cause = f"d is {2 * term + 1:.0f}/2 or more with probability {probability:.0%}"
+    if probability > 0.5:
+        return f"The {name} is not defined, as {cause}. Its limits are infinite."
+    return f"The {name} may not be defined, as {cause}. Its limits hold only if d is less."
+
+
+def _d_at_bound(subject: Subject, d: float, bound: float) -> str:
+    effect = "wide" if d < 0 else "narrow"
+    return f"d = {d:.2f} counts as its bound of {bound:.2f}, so the limits may be too {effect}."
+
+
+CATALOGUE = {
+    Code.SLOWEST_MEMORY: Entry("time_constant", _slowest_memory),
+    Code.UNDEFINED: Entry(
+        "fault has needs", lambda _, **why: f"The series {describe_fault(**why)}"
+    ),
+    Code.MISSING_CODE: Entry("value times", _missing_code, alone=0),
+    Code.OUT_OF_RANGE: Entry(
+        "d lowest highest",
+        "d = {d:.2f} lies outside {lowest:g} to {highest:g}, where this estimate can be trusted.",
+    ),
+    Code.STUCK: Entry("count", _stuck),
+    Code.CYCLE: Entry("period amplitude harmonics clear", _cycle, alone=MOST_LISTED),
+    Code.CYCLE_KEPT: Entry("fault has needs", _cycle_kept),
+    Code.SPIKES: Entry("", _spikes, alone=0),
+    Code.TAKE_LOGS: Entry("", "The variance follows the level: take logs, and estimate again."),
+    Code.LEVEL_SHIFT: Entry("size d_as_memory is_removed", _level_shift, alone=0),
+    Code.POSSIBLE_SHIFT: Entry("size d_apart", _possible_shift, alone=0),
+    Code.CURVED_TREND: Entry(
+        "d_apart",
+        "There may be a curved trend, which counts towards d. Apart from a parabola, d would be "
+        "about {d_apart:.2f}.",
+    ),
+    Code.COARSE_ROUNDING: Entry(
+        "hold",
+        "The values change only once in {hold:.0f} samples, as if coarsely rounded, so the high "
+        "frequencies were discounted.",
+    ),
+    Code.SMOOTHED: Entry(
+        "period",
+        "The spectrum plunges at periods below {period:.1f} samples, as after smoothing, so those "
+        "were left out.",
+    ),
+    Code.DROWNED_BY_GAPS: Entry(
+        "", "The low frequencies are weak, and the gaps drown them: d may be much lower."
+    ),
+    Code.SHORT_MEMORY: Entry("d plain_d shortest_period noise_probability", _short_memory),
+    Code.TWO_MODES: Entry(
+        "first second probability",
+        "The law of d has two modes, near {first:.2f} and {second:.2f}. The second has a "
+        "probability of {probability:.0%}.",
+    ),
+    Code.SPURIOUS_MEMORY: Entry("pvalue d_apart shifts", _spurious_memory),
+    Code.SHORT_MEMORY_CHANGES: Entry(
+        "",
+        "The short memory changes over time, so part of the curve's movement may be its doing. "
+        'Compare with short_memory="local".',
+    ),
+    Code.LEAKAGE: Entry(
+        "",
+        "The variance changes more than ten-thousandfold. Loud stretches leak into the quiet ones, "
+        "whose d cannot be trusted: estimate those by themselves.",
+    ),
+    Code.UNDEFINED_POINTS: Entry(
+        "count",
+        "The curve is NaN at {count:.0f} of its points, where three quarters of the window are "
+        "missing, constant or beyond the series. A wider window would bridge them.",
+    ),
+    Code.UNDEFINED_TERM: Entry("term degree probability", _undefined_term),
+    Code.D_AT_BOUND: Entry("d bound", _d_at_bound),
+}

@@ -1,0 +1,95 @@
+"""The codes of findings, and the table of records in which results keep them."""
+
+from collections.abc import Iterable
+from enum import IntEnum
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lsmemory._typing import Ints
+
+
+class Code(IntEnum):
+    """Pickles, saved Datasets and lsm_core/findings.pxd hold these numbers: only add to the end."""
+
+    SLOWEST_MEMORY = 0  # said of every series, and so without a bit among the flags
+    UNDEFINED = 1
+    MISSING_CODE = 2
+    OUT_OF_RANGE = 3
+    STUCK = 4
+    CYCLE = 5
+    CYCLE_KEPT = 6
+    SPIKES = 7
+    TAKE_LOGS = 8
+    LEVEL_SHIFT = 9
+    POSSIBLE_SHIFT = 10
+    CURVED_TREND = 11
+    COARSE_ROUNDING = 12
+    SMOOTHED = 13
+    DROWNED_BY_GAPS = 14
+    SHORT_MEMORY = 15
+    TWO_MODES = 16
+    SPURIOUS_MEMORY = 17
+    SHORT_MEMORY_CHANGES = 18
+    LEAKAGE = 19
+    UNDEFINED_POINTS = 20
+    UNDEFINED_TERM = 21
+    D_AT_BOUND = 22
+
+
+class Fault(IntEnum):
+    """Why a series is `UNDEFINED`, or has its `CYCLE_KEPT`. It is the record's first value."""
+
+    UNUSABLE = 0
+    FEW_VALUES = 1
+    MANY_GAPS = 2
+    NO_VARIATION = 3
+    NO_WINDOW = 4
+    SHORT_SPAN = 5
+
+
+MASKS = {code: 1 << (code - 1) for code in Code if code}
+NO_SAMPLE = -1
+# Rows count through the flattened batch, and samples from the start of the input.
+RECORD = np.dtype([("row", "i8"), ("code", "i8"), ("sample", "i8"), ("values", "f8", 4)])
+Records: TypeAlias = NDArray[Any]
+
+
+def records_of(
+    code: Code, rows: ArrayLike, *values: ArrayLike, samples: ArrayLike = NO_SAMPLE
+) -> Records:
+    """One for each of the rows. The catalogue says what the values of each code are."""
+    records = np.zeros(np.size(rows), RECORD)
+    records["row"], records["code"], records["sample"] = rows, code, samples
+    for place, column in enumerate(values):
+        records["values"][:, place] = column
+    return records
+
+
+def joined(parts: Iterable[Records]) -> Records:
+    """Sorted by row. Each row's keep their order, which is that of its sentences."""
+    # As bytes, since NumPy would compare the fields of each part's type with the first's.
+    parts = [np.ascontiguousarray(part).view(np.uint8) for part in parts if len(part)]
+    if not parts:
+        return np.empty(0, RECORD)
+    records = np.concatenate(parts).view(RECORD)
+    return records.take(records["row"].argsort(kind="stable"))
+
+
+def renumbered(records: Records, rows: Ints) -> Records:
+    """For a batch in which row k of their own is rows[k]."""
+    moved = records.copy()
+    moved["row"] = rows[records["row"]]
+    return moved
+
+
+def with_code(records: Records, code: Code) -> Records:
+    return records.compress(records["code"] == int(code))
+
+
+def flag_bits(records: Records, count: int) -> Ints:
+    """For each of `count` rows, the sum of the `MASKS` of its codes."""
+    bits = np.zeros(count, np.int64)
+    np.bitwise_or.at(bits, records["row"], (1 << records["code"]) >> 1)
+    return bits
