@@ -1,0 +1,82 @@
+"""On awkward series, every public function returns, warns and refuses as commit 40fde78 does."""
+
+import json
+import lzma
+from fnmatch import fnmatchcase
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+from stored.measured_calls import CALLS, outcome
+
+# As shares of an array's largest value; the first match counts. In brackets is the most that was
+# seen between SIMD variants, OpenBLAS's kernels, NumPy 1.26 and 2.4, and inputs moved by 1e-10.
+# No stored text or count changes when the inputs move by 3e-6, so those are compared exactly.
+TOLERANCES = {
+    # The cosines are kept in float32, where a last bit of float64 can tip a rounding (7e-7).
+    "*robust_*": 1e-5,
+    "*fit_trend*": 1e-5,
+    # The curvature is a second difference (3e-7).
+    "fit_arfima*": 1e-5,
+    # A search by values alone finds half the digits, and some of these d are near 0 (2e-6, 8e-7).
+    "level_shift_test*.d_apart": 1e-4,
+    "*ELW.*": 1e-5,
+    # SciPy's quantiles differ between its versions (4e-10), and so do hurst's iterations (1e-9).
+    "*": 1e-8,
+}
+TAILS = "pvalue", "probability", "undefined"
+
+
+def close(tolerance, path, actual, stored):
+    actual, stored = np.array(actual), np.array(stored)
+    if (actual.shape, actual.dtype.kind) != (stored.shape, stored.dtype.kind):
+        return False
+    if stored.dtype.kind != "f":
+        return np.array_equal(actual, stored)
+    size = np.abs(stored[np.isfinite(stored)]).max(initial=0)
+    if size and path.endswith(TAILS):  # the error is in the exponent
+        tolerance *= 1 - np.log(size)
+    return np.allclose(actual, stored, 0, tolerance * size, equal_nan=True)
+
+
+def followed_by(codes, path, actual, stored):
+    if path.endswith(".count"):
+        return actual == stored
+    later = {getattr(finding, "code", None) for finding in actual[len(stored) :]}
+    return actual[: len(stored)] == stored and later <= codes
+
+
+# All that may differ from the release, each with its reason. A pattern over paths gives a rule on
+# (path, actual, stored), such as `partial(close, 1e-3)`, or None if the release was wrong there.
+DIFFERENCES = {
+    # The release only warned of these.
+    "*.findings*": partial(followed_by, {"undefined", "missing_code"}),
+}
+RULES = [*DIFFERENCES.items(), *((k, partial(close, value)) for k, value in TOLERANCES.items())]
+
+
+@pytest.fixture(scope="module")
+def released():
+    with lzma.open(Path(__file__).with_name("release_40fde78.json.xz")) as file:
+        return json.load(file)
+
+
+def departures(actual, expected):
+    for path, stored in expected.items():
+        rule = next(rule for pattern, rule in RULES if fnmatchcase(path, pattern))
+        if rule and not (path in actual and rule(path, actual[path], stored)):
+            yield f"{path}\n  is  {actual.get(path, 'absent')}\n  was {stored}"
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_gives_what_the_release_did(released, name):
+    found = []
+    for series, expected in zip(CALLS[name][1], released[name], strict=True):
+        found += departures(outcome(name, series), expected)
+    if found:
+        pytest.fail("\n".join([f"{len(found)} values differ", *found[:20]]), pytrace=False)
+
+
+def test_no_stored_call_is_left_out(released):
+    assert released.keys() == CALLS.keys()
