@@ -1,9 +1,12 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from helpers import assert_same_result, coverage
 from numpy.testing import assert_allclose
 
 import lsmemory as lsm
+from lsmemory.models.dfa import _error
 from lsmemory.simulate import fbm, fgn
 
 DOUBTS = pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
@@ -70,6 +73,25 @@ def test_limits_allow_for_a_rough_motion_that_reads_as_a_noise():
     assert coverage(result, 1.1) > 0.92
 
 
+def test_the_slopes_law_does_not_depend_on_its_blocks(monkeypatch):
+    scales = np.arange(4, 300)
+    given = 1000, scales, 1, np.log(scales) - np.log(scales).mean(), 1000 % scales / scales
+    whole = _error.slope_law(*given)
+    monkeypatch.setattr(_error, "_SCALES_AT_A_TIME", 70)
+    for actual, expected in zip(_error.slope_law(*given), whole, strict=True):
+        assert_allclose(actual, expected, 1e-10)
+
+
+def test_many_scales_take_little_memory():
+    """One array by exponent, scale and frequency would take 200 MB."""
+    x = fgn(20_000, 0.7, rng=0)
+    tracemalloc.start()
+    lsm.dfa(x, range(4, 10_000), windows="forward")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20e6
+
+
 def test_a_trend_reaches_the_ceiling():
     with pytest.warns(lsm.MemoryRangeWarning, match="near 2.*order=2"):
         lsm.dfa(fgn(1000, 0.5, rng=0) + np.arange(1000))
@@ -89,6 +111,9 @@ def test_a_polynomial_has_no_exponent():
         ({"scales": [3, 8], "order": 2}, "at least 4"),
         ({"scales": [8, 663]}, "smaller scales"),
         ({"scales": [8, 1e300]}, "smaller scales"),
+        ({"scales": range(4, 10**10)}, "9999999996 scales.*fewer and smaller"),
+        ({"scales": [range(10**30)]}, "fewer and smaller"),
+        ({"scales": np.broadcast_to(4, 10**10)}, "fewer and smaller"),
         ({"order": 16}, "at most 15"),
         ({"windows": "sliding"}, "'overlapping'"),
     ],

@@ -109,13 +109,15 @@ def dfa(
 def _mean_squares(series: Series, plan: DfaPlan) -> tuple[Floats, Floats]:
     """By row and scale, and the largest size of each row's running sums."""
     runs = plan.runs.reshape(-1, 4)
-    squares, sizes = np.empty((series.count, len(runs))), np.empty(series.count)
+    squares, sizes = np.empty((series.count, len(plan.sizes))), np.empty(series.count)
 
     def task(rows: slice) -> None:
         profiles = np.empty((rows.stop - rows.start, series.length))
         detrended.profiles(*series.block(rows), profiles, sizes[rows])
         basis = np.empty((plan.order + 1) * plan.sizes[-1])
-        detrended.mean_squares(profiles, runs, plan.order, basis, squares[rows])
+        by_run = np.empty((len(profiles), len(runs)))
+        detrended.mean_squares(profiles, runs, plan.order, basis, by_run)
+        squares[rows] = (by_run[:, ::2] + by_run[:, 1::2]) / 2 if plan.windows == "both" else by_run
 
     for_row_blocks(task, series.count, 4 * series.length, series.workers)
-    return (squares[:, ::2] + squares[:, 1::2]) / 2 if plan.windows == "both" else squares, sizes
+    return squares, sizes

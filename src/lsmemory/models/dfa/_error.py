@@ -15,6 +15,7 @@ _EXPONENTS = np.concatenate([_NOISES, 1 + _NOISES[2:]])
 _LARGEST_EXACT = 256  # beyond this scale the mean square follows its power law
 _POINTS = 32  # of the window that stands for every scale
 _FREQUENCIES_AN_OCTAVE = 8
+_SCALES_AT_A_TIME = 1024
 
 
 class SlopeLaw(NamedTuple):
@@ -48,21 +49,26 @@ def slope_law(length: int, scales: Ints, order: int, weights: Floats, shifts: Fl
     count = round(_FREQUENCIES_AN_OCTAVE * np.log2(length))
     frequencies, log_step = np.geomspace(np.pi / length, np.pi, count), np.log(length) / (count - 1)
     ordinates = length * frequencies * log_step / (2 * np.pi)  # that each frequency stands for
-    # By exponent, scale and frequency: the share in the mean square.
     power = ordinates * (2 * np.sin(frequencies / 2)) ** (-2 * exponents[:, None] - 1)
-    shares = _response(order, np.outer(scales, frequencies)) * power[:, None]
-    shares /= shares.sum(axis=2, keepdims=True)
-    sliding = shares**2 @ (1 / ordinates)  # the variance of each log
-    excess = _excess_by_shift(order)[:known]
-    places = np.rint(shifts * _POINTS).astype(np.int64) % _POINTS
-    own = sliding * np.maximum(excess[:, :1] + excess[:, places], 0) / 2
-    variance = (weights @ shares) ** 2 @ (1 / ordinates) + own @ weights**2
+    excess, mean, variance = _excess_by_shift(order)[:known], np.zeros(known), np.zeros(known)
+    influence = np.zeros(power.shape)  # by exponent and frequency: on the slope
+    for first in range(0, len(scales), _SCALES_AT_A_TIME):
+        block = slice(first, first + _SCALES_AT_A_TIME)
+        # A frequency's share in a scale's mean square is its power times the response, over this.
+        response = _response(order, np.outer(scales[block], frequencies))
+        total = power @ response.T
+        sliding = (power**2 / ordinates) @ (response**2).T / total**2  # the variance of each log
+        places = np.rint(shifts[block] * _POINTS).astype(np.int64) % _POINTS
+        own = sliding * np.maximum(excess[:, :1] + excess[:, places], 0) / 2
+        influence += (weights[block] / total) @ response * power
+        variance += own @ weights[block] ** 2
 
-    exact = np.minimum(scales, _LARGEST_EXACT)
-    logs = np.log(np.array([_mean_squares(size, order) for size in exact.tolist()]).T[:known])
-    logs += 2 * np.outer(exponents, np.log(scales / exact))
-    half_dof = 1 / (sliding + own)
-    mean = (logs + special.digamma(half_dof) - np.log(half_dof)) @ weights
+        exact = np.minimum(scales[block], _LARGEST_EXACT)
+        logs = np.log(np.array([_mean_squares(size, order) for size in exact.tolist()]).T[:known])
+        logs += 2 * np.outer(exponents, np.log(scales[block] / exact))
+        half_dof = 1 / (sliding + own)
+        mean += (logs + special.digamma(half_dof) - np.log(half_dof)) @ weights[block]
+    variance += influence**2 @ (1 / ordinates)
     rising = mean >= np.maximum.accumulate(mean)
     bias, stderr = mean - exponents, np.sqrt(variance)
     return SlopeLaw(mean[rising], bias[rising], stderr[rising], mean[len(_NOISES) :])

@@ -7,6 +7,7 @@ import numpy as np
 
 from lsmemory._input.options import as_choice, as_confidence, as_integer, as_reals
 from lsmemory._input.series import Series
+from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats, Ints
 from lsmemory.models.dfa._error import SlopeLaw, slope_law
 
@@ -14,6 +15,7 @@ _HIGHEST_ORDER = 15
 _SMALLEST_DEFAULT = 8
 _SCALES_AN_OCTAVE = 4
 _WINDOWS_AT_THE_LARGEST = 10
+_CHEAP_TO_READ = 1 << 16  # so many scales are read first, and their faults then named one by one
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +67,28 @@ def plan_dfa(
     if (degree := as_integer("order", order, 0)) > _HIGHEST_ORDER:
         raise ValueError(f"order must be at most {_HIGHEST_ORDER}, not {order}. Most use 1 or 2.")
     layout = as_choice("windows", windows, ("both", "forward", "overlapping"))
+    _refuse_too_many(series, scales)
     sizes = _default_scales(series, degree) if scales is None else _as_scales(scales, degree)
     if sizes[-1] >= series.length:
         raise series.too_short(sizes[-1] + 1, f"a scale of {sizes[-1]}", "smaller scales")
     return _shared_plan(series.length, sizes, degree, layout, as_confidence(confidence))
+
+
+def _refuse_too_many(series: Series, scales: object) -> None:
+    """Before they are read, since a range takes no memory until then."""
+    count = _count(scales)
+    if count > max(series.length, _CHEAP_TO_READ):
+        raise series.too_short(count + 2, f"{count} scales", "fewer and smaller scales")
+    # The plan holds some 24 numbers for each scale, and the result and its report 3 for each row.
+    require_memory(count * (24 + 3 * series.count), f"DFA at {count} scales", "Use fewer scales")
+
+
+def _count(scales: object) -> int:
+    if isinstance(scales, range):  # whose len() fails beyond 2^63
+        return (scales[-1] - scales[0]) // scales.step + 1 if scales else 0
+    if isinstance(scales, list | tuple):
+        return sum(map(_count, scales))
+    return size if isinstance(size := getattr(scales, "size", 1), int) else 1
 
 
 def _default_scales(series: Series, order: int) -> tuple[int, ...]:
