@@ -1,6 +1,7 @@
-"""`hurst` against whittlehurst, and `dfa` against antropy and MFDFA."""
+"""`hurst` against whittlehurst, `dfa` against antropy and MFDFA, and what gaps cost both."""
 
 import numpy as np
+import pyelw
 import pytest
 from peers import antropy_scales
 
@@ -21,6 +22,49 @@ def test_hurst(race):
         target=(">=", 20),
         difference=difference,
         rounds=101,
+    )
+
+
+@pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
+@pytest.mark.parametrize("estimator", [lsm.hurst, lsm.dfa])
+def test_batch_with_gaps(race, estimator):
+    """Each series has its own gaps. The peer gets them clean, as it takes none."""
+    clean = lsm.simulate.fgn(900, 0.7, size=100, rng=0)
+    x = np.where(np.random.default_rng(0).random(clean.shape) < 0.03, np.nan, clean)
+    race(
+        f"{estimator.__name__}, 100 x 900, 3% missing",
+        lambda: estimator(x),
+        "pyelw TwoStepELW, no gaps",
+        lambda: [pyelw.TwoStepELW().fit(row) for row in clean],
+        rounds=3,
+    )
+
+
+def test_one_missing_sample(race):
+    clean = lsm.simulate.fgn(10**6, 0.7, rng=0)
+    x = np.where(np.arange(10**6) == 400_000, np.nan, clean)
+    race(
+        "hurst, 10^6, one missing",
+        lambda: lsm.hurst(x),
+        "no gaps",
+        lambda: lsm.hurst(clean),
+        target=("<=", None),
+        rounds=3,
+    )
+
+
+@pytest.mark.parametrize("power", [5, 6])
+def test_growth_with_a_long_gap(race, power):
+    short, long = (lsm.simulate.fgn(10**k, 0.7, rng=0) for k in (power - 1, power))
+    for x in short, long:
+        x[len(x) // 3 :][: len(x) // 10] = np.nan
+    race(
+        f"hurst, 10^{power}, a gap of 10%",
+        lambda: lsm.hurst(long),
+        f"the same at 10^{power - 1}",
+        lambda: lsm.hurst(short),
+        target=("<=", None),
+        rounds=3,
     )
 
 

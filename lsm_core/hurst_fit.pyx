@@ -1,10 +1,11 @@
 """Whittle's likelihood of one parameter H and a level, for powers summed over bands."""
 
 cimport cython
-from libc.math cimport NAN, exp, isfinite, log, sqrt
+from libc.math cimport NAN, exp, isfinite, isnan, log, sqrt
 from libc.stdint cimport int64_t
 
 from lsm_core.checks cimport require
+from lsm_core.interrupts cimport count_work
 from lsm_core.newton cimport Search, advance_within, start_search
 from lsm_core.simd cimport active_loops, lsm_loops
 
@@ -62,24 +63,32 @@ cdef int check_edges(const int64_t[::1] edges, Py_ssize_t bands, Py_ssize_t n) e
     return 0
 
 
-def clustering(const double[:, ::1] white, double[::1] squares, double[::1] out,
-               double[::1] peaks):
+def clustering(double[:, ::1] white, double[::1] squares, double[::1] out, double[::1] peaks):
     """The mean of e[t]^2 e[t + h]^2 over that of e[t]^2 squared, for h to 16 with weights 1 / h^2.
 
-    `peaks` gets each row's largest square over their mean. `squares` is scratch space for one row.
+    Each row first closes up over its NaNs. `peaks` gets its largest square over their mean.
+    `squares` is scratch space for one row.
     """
-    cdef Py_ssize_t row, t, lag, n = white.shape[1]
+    cdef Py_ssize_t row, t, lag, n, work = 0
     cdef const lsm_loops* loops = active_loops()
-    cdef double total, largest, products, weights
-    require(squares.shape[0] == n > LAGS and out.shape[0] == peaks.shape[0] == white.shape[0],
-            "rows longer than the lags, and a value for each")
+    cdef double total, largest, products, weights, value
+    require(squares.shape[0] == white.shape[1] and out.shape[0] == peaks.shape[0] == white.shape[0],
+            "room for a row, and a value for each")
     with nogil:
         for row in range(out.shape[0]):
             total = largest = products = weights = 0.0
-            for t in range(n):
-                squares[t] = white[row, t] * white[row, t]
-                total += squares[t]
-                largest = max(largest, squares[t])
+            n = 0
+            for t in range(white.shape[1]):
+                value = white[row, t]
+                if not isnan(value):
+                    white[row, n], squares[n] = value, value * value
+                    total += value * value
+                    largest = max(largest, value * value)
+                    n += 1
+            count_work(&work, LAGS * white.shape[1])
+            if n <= LAGS:
+                out[row] = peaks[row] = NAN
+                continue
             for lag in range(1, LAGS + 1):
                 products += (loops.weighted_energy(&white[row, 0], &squares[lag], n - lag)
                              / (<double>lag * lag * (n - lag)))

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 from pywt import Wavelet
 
 import lsmemory as lsm
+from lsmemory._missing.conditional import conditional_draw
 from lsmemory.compat import pyelw, pywt
 
 pytestmark = pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
@@ -40,6 +41,11 @@ def local(x, wavelet):
     kernels = "rectangular", "epanechnikov", "gaussian", "exponential", triangle
     options = {"levels": 2, "window": 90, "at": [0, 0.6, 1]}
     return [lsm.local_wavelet_variance(x, wavelet, kernel=k, **options).upper for k in kernels]
+
+
+def holed(x, rate, share=0):
+    """With scattered gaps, and one that is a share of the length."""
+    return with_gaps(x, rate, 1, slice(5, 6 + int(share * x.shape[1])))
 
 
 def forecast(x):
@@ -72,6 +78,14 @@ OTHERS = {
     "robust curve": (MEDIUM[::2], lambda x: lsm.robust_local_memory(with_gaps(x, 0.1), at=1).upper),
     "trend": ([33, 257, 511], lambda x: lsm.fit_trend(x, 2).upper),
     "model": ([53, 65], forecast),
+    "hurst": ([33, 257, 511], lambda x: lsm.hurst(x).upper),
+    "hurst with gaps": ([71, 257, 1025], lambda x: lsm.hurst(holed(x, 0.4), degree=3).upper),
+    "hurst, long gaps": ([911, 1033, 1500], lambda x: lsm.hurst(holed(x, 0, 0.497), "noise").upper),
+    "dfa with gaps": ([65, 511, 9000], lambda x: lsm.dfa(holed(x, 0.03, 0.015)).upper),
+    "draws": (
+        SHORT,
+        lambda x: conditional_draw(with_gaps(x, 0, long_gap=slice(1, None, 4))).values,
+    ),
     "shifts": ([33, 65, 511], lambda x: lsm.level_shift_test(x).d_apart),
     "streams": (MEDIUM, lambda x: [streamed(x, "haar", t) for t in ("modwt", "dwt")]),
     "tiles abreast": (

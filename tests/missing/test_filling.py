@@ -43,20 +43,20 @@ def filled(y):
     return rules.fill_stretch(y, conditional.conditional_draw).values
 
 
-@pytest.mark.parametrize("d", [-0.4, 0.3, 1.4])
-def test_draw_equals_its_twin(d):
-    y = with_gaps(lsm.simulate.arfima(900, d, rng=1), 0.03, long_gap=slice(500, 515))
-    fast, slow = (rules.fill_stretch(y, m.conditional_draw) for m in (conditional, _filling))
-    assert_allclose(fast.values, slow.values, atol=1e-6)
-    assert_allclose(fast.invented, slow.invented, atol=1e-6)
-
-
-def test_many_gaps_are_solved_as_by_one_matrix(rng):
-    gaps = np.union1d(rng.choice(20_000, 700, replace=False), np.arange(9000, 9200))
-    equations = conditional.GapEquations(gaps, np.exp(2.4 * rules.bands(20_000).logs))
-    assert len(equations.blocks) > 2
-    values = rng.standard_normal(len(gaps))
-    assert_allclose(equations.solve(equations._times(values)), values, atol=1e-4)
+@pytest.mark.parametrize("steady", [False, True])
+@pytest.mark.parametrize("n", [5, 50, 82, 900])
+def test_draw_equals_its_twin(every_simd, n, steady):
+    """The rows settle in different rounds. Some have flat steps, steep ends or no noise at all."""
+    x = [lsm.simulate.arfima(n, d, rng=1) for d in (-0.4, 0.3, 1.4)]
+    time = np.arange(n)
+    x += [np.round(x[1] / 2), x[0] + (time - n / 3) ** 2, 3.0 * time, np.ones(n)]
+    y = with_gaps(np.array(x), 0.03, long_gap=slice(n // 2, n // 2 + n // 60 + 1))
+    y[0, 0] = y[1, -1] = np.nan
+    slow = _filling.conditional_draw(y, steady)
+    for _ in every_simd:
+        fast = conditional.conditional_draw(y, steady)
+        assert_allclose(fast.values, slow.values, atol=1e-6)
+        assert_allclose(fast.invented, slow.invented, atol=1e-6)
 
 
 def test_draws_have_the_conditional_law_of_an_autoregression():

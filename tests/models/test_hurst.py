@@ -5,12 +5,13 @@ import pandas as pd
 import pytest
 from helpers import assert_same_result, coverage, with_gaps
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import fft, linalg, special
+from scipy import fft, linalg
 
 import lsmemory as lsm
 from lsmemory.models.hurst import _law
-from lsmemory.models.hurst._gaps import GappyLikelihood
+from lsmemory.models.hurst._gaps import Contrasts, GappyRows
 from lsmemory.models.hurst._plan import Bands
+from lsmemory.reference import _hurst_law
 from lsmemory.simulate import arfima, fbm, fgn
 
 DOUBTS = pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
@@ -29,15 +30,19 @@ def test_variances_are_those_of_dense_algebra(is_motion, n, degree, tolerance):
     rows = _law.without_trend(fft.dct(np.eye(n), norm="ortho"), degree).T[degree + 1 :]
     for hurst in 0.4, 0.95, *([0.05] if is_motion else []):
         dense = np.einsum("ij,ij->i", rows @ covariance(n, hurst, is_motion), rows) / (1 - hurst)
-        ours = _law.variances(is_motion, n, degree, np.arange(degree + 1, n), np.array([hurst]))
+        ours = _law.Law(is_motion, n, degree, np.arange(degree + 1, n)).variances(np.array([hurst]))
         assert_allclose(ours[0], dense, tolerance)
 
 
-def test_spectrum_is_the_sum_of_hurwitz_zetas():
-    hurst, share = np.array([[0.01], [0.5], [0.9]]), np.array([1e-6, 0.1, 0.5])
-    zetas = special.zeta(2 * hurst + 1, share) + special.zeta(2 * hurst + 1, 1 - share)
-    factor = np.sin(np.pi * hurst) * special.gamma(2 * hurst + 1) / (2 * np.pi) ** (2 * hurst + 1)
-    assert_allclose(_law.spectrum(True, 2 * np.pi * share, hurst) * (1 - hurst), factor * zetas)
+@pytest.mark.parametrize("is_motion", [False, True])
+@pytest.mark.parametrize(("n", "degree"), [(256, 2), (257, 4), (5000, 1)])
+def test_variances_are_their_twins(is_motion, n, degree):
+    hurst, law = (
+        np.array([0.001, 0.3, 0.9, 1.25]),
+        _law.Law(is_motion, n, degree, np.arange(degree + 1, n)),
+    )
+    twin = [_hurst_law.variances(is_motion, n, degree, one) for one in hurst]
+    assert_allclose(law.variances(hurst), twin, 1e-7)
 
 
 @DOUBTS
@@ -128,19 +133,84 @@ def test_likelihood_with_gaps_is_that_of_the_observed_samples(is_motion):
     """The dense form has the cosines' covariance, and gives the first two a vast variance."""
     x, cosines = with_gaps(fgn(80, 0.6, rng=1), 0.3), fft.dct(np.eye(80), norm="ortho")
     x[[0, -1]] = 0.3
-    likelihood, seen = GappyLikelihood(x, Bands(80, 1), is_motion), ~np.isnan(x)
-    values = fft.idct(likelihood.cosines, norm="ortho")[seen]
+    rows, seen = GappyRows(np.array([x, x]), Bands(80, 1)), ~np.isnan(x)
+    values = fft.idct(rows.cosines[0], norm="ortho")[seen]
 
     def dense(hurst):
-        variances = _law.variances(is_motion, 80, 1, np.arange(2, 80), np.array([hurst]))[0]
+        variances = _hurst_law.variances(is_motion, 80, 1, hurst)
         first = np.array([1e7, 1e3]) * variances[0]
         matrix = (cosines * np.append(first, variances) @ cosines.T)[np.ix_(seen, seen)]
         level = values @ np.linalg.solve(matrix, values)
         logs = (seen.sum() - 2) * np.log(level) + np.linalg.slogdet(matrix)[1] - np.log(first).sum()
         return logs / 2
 
-    rise = likelihood.contrast(0.2) - likelihood.contrast(0.8)
-    assert rise == pytest.approx(dense(0.2) - dense(0.8), abs=1e-3)
+    rough, smooth = Contrasts(rows, is_motion).at(np.arange(2), np.array([0.2, 0.8]))
+    assert rough - smooth == pytest.approx(dense(0.2) - dense(0.8), abs=1e-3)
+
+
+def with_inner_gaps(x, rate, long_gap=slice(0)):
+    y = with_gaps(x, rate, long_gap=long_gap)
+    y[..., [0, -1]] = x[..., [0, -1]]
+    return y
+
+
+def assert_within(share, actual, twin):
+    """Of the twin's standard error."""
+    for name in "hurst", "stderr", "lower", "upper", "other_hurst":
+        ours, theirs = (getattr(result, name) / twin.stderr for result in (actual, twin))
+        assert_allclose(ours, theirs, 0, share, err_msg=name)
+
+
+@DOUBTS
+@pytest.mark.parametrize(
+    ("n", "kind", "degree"), [(70, "auto", 1), (70, "noise", 3), (300, "auto", 2)]
+)
+def test_with_gaps_it_agrees_with_its_twin(every_simd, n, kind, degree):
+    """But for the cubics between the nodes of the grid. The last noise has clustered volatility."""
+    noises = np.array([fgn(n, hurst, rng=k) for k, hurst in enumerate([0.25, 0.97, 0.6])])
+    noises[2, n // 2 :] *= 4
+    x = with_inner_gaps(np.vstack([noises, noises[:2].cumsum(axis=1)]), 0.15)
+    twin = lsm.reference.hurst(x, kind, degree=degree)
+    for _ in every_simd:
+        h = lsm.hurst(x, kind, degree=degree)
+        assert_within(0.01, h, twin)
+        assert_allclose(h.noise_probability, twin.noise_probability, atol=0.003)
+        assert_allclose(h.fit_pvalue, twin.fit_pvalue, atol=0.003)
+        assert_allclose(
+            [h.scaled_power, h.scaled_fitted], [twin.scaled_power, twin.scaled_fitted], 0.003
+        )
+
+
+@DOUBTS
+@pytest.mark.parametrize(
+    ("kind", "rate", "long_gap"),
+    [("noise", 0.35, slice(0)), ("motion", 0.02, slice(300, 850)), ("motion", 0, slice(9, 420))],
+    ids=["several blocks", "too long to factor", "a long gap is not cut"],
+)
+def test_with_many_gaps_it_stays_near_its_twin(every_simd, kind, rate, long_gap):
+    """The twin has one matrix, and so the ties between blocks too."""
+    x = with_inner_gaps((fgn if kind == "noise" else fbm)(1200, 0.8, rng=4), rate, long_gap)
+    twin = lsm.reference.hurst(x, kind)
+    for _ in every_simd:
+        h = lsm.hurst(x, kind)
+        assert_within(0.03, h, twin)
+        assert_allclose(h.scaled_fitted, twin.scaled_fitted, 0.02)
+
+
+@DOUBTS
+def test_rows_with_gaps_do_not_depend_on_their_batch():
+    x = np.vstack([fgn(1000, 0.3, size=70, rng=0), fbm(1000, 0.7, size=70, rng=1)])
+    x = with_inner_gaps(
+        x, np.where(np.arange(140) % 69 == 1, 0.4, np.arange(140) % 3 / 50)[:, None]
+    )
+    batch = lsm.hurst(x)
+    assert_same_result(lsm.hurst(x, workers=2), batch, 0)
+    for row in 0, 1, 2, 70, 137, 139:
+        alone = lsm.hurst(x[row])
+        for name in alone._BY_SERIES.split():
+            assert_allclose(
+                getattr(batch, name)[row], getattr(alone, name), 1e-6, 1e-9, err_msg=name
+            )
 
 
 @pytest.mark.parametrize(("kind", "simulate"), [("noise", fgn), ("motion", fbm)])
@@ -191,6 +261,8 @@ def test_the_wrong_kind_sits_on_a_bound():
 def test_a_straight_line_has_no_h(x):
     with pytest.raises(ValueError, match="H is undefined"):
         lsm.hurst(x)
+    with pytest.warns(lsm.UndefinedEstimateWarning, match="rounding error"):
+        assert np.isnan(lsm.hurst(with_inner_gaps(x, 0.1)).hurst)
 
 
 @pytest.mark.parametrize(

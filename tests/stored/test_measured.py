@@ -25,6 +25,7 @@ TOLERANCES = {
     # SciPy's quantiles differ between its versions (4e-10), and so do hurst's iterations (1e-9).
     "*": 1e-8,
 }
+WITH_GAPS = "*gappy", "*_gap", "ragged", "dated", "all_at_once", "long", "frame", "co2"
 TAILS = "pvalue", "probability", "undefined"
 
 
@@ -47,11 +48,22 @@ def followed_by(codes, path, actual, stored):
     return actual[: len(stored)] == stored and later <= codes
 
 
+def near_h(path, actual, stored):
+    """H and its limits to 5e-4, which is a fortieth of a typical standard error here."""
+    if path.endswith(("hurst", "stderr", "lower", "upper")):
+        return np.allclose(actual, stored, 0, 5e-4, equal_nan=True)
+    return close(3e-3, path, actual, stored)
+
+
 # All that may differ from the release, each with its reason. A pattern over paths gives a rule on
 # (path, actual, stored), such as `partial(close, 1e-3)`, or None if the release was wrong there.
 DIFFERENCES = {
     # The release only warned of these.
     "*.findings*": partial(followed_by, {"undefined", "missing_code"}),
+    # The release's search for this limit stopped at H itself: its tolerance was too wide.
+    "hurst.differenced_gappy.result.upper": None,
+    # With gaps, the release's search for H stopped within about 5e-4, and H is now read off a grid.
+    **{f"*hurst*.{series}.result.*": near_h for series in WITH_GAPS},
 }
 RULES = [*DIFFERENCES.items(), *((k, partial(close, value)) for k, value in TOLERANCES.items())]
 

@@ -1,118 +1,77 @@
-"""A draw of the missing samples of one series from their law given the rest.
+"""A draw of the missing samples of some rows from their law given the rest.
 
-The series is taken as Gaussian, with uncorrelated cosine coefficients whose variances are a smooth
-spectrum. That needs neither stationarity nor a known mean, and makes the inverse covariance of
-samples s and t a function of s - t plus the same function of s + t + 1.
+The variances of a row's cosines are taken to be a smooth spectrum, which is fitted to it.
 """
 
 import numpy as np
-from scipy import fft, linalg
 
+from lsm_core import gap_draws, gap_lines
 from lsm_core.local_whittle import minimise
 from lsmemory._missing import rules
+from lsmemory._missing.equations import GapEquations, from_cosines, to_cosines
 from lsmemory._typing import Floats, Ints
-
-_BLOCK = 256  # missing samples whose equations are solved directly
-_RIDGE = 1e-13  # keeps a long gap in a very smooth series solvable
-_TOLERANCE = 1e-8
-_MOST_STEPS = 500
 
 
 def conditional_draw(y: Floats, steady: bool = False) -> rules.Filled:
-    """The spectrum is fitted by expectation and maximisation, starting from straight lines."""
-    gaps, values, bands = np.flatnonzero(np.isnan(y)), rules.bridged(y), rules.bands(len(y))
-    cosines = _to_cosines(values)
-    precision = _fit(bands, cosines**2)
-    for _ in range(rules.MOST_ROUNDS):
-        equations = GapEquations(gaps, precision)
-        values[gaps] -= equations.solve(_from_cosines(precision * cosines)[gaps])
-        cosines, open_power = _to_cosines(values), equations.open_power()
-        precision = _fit(bands, cosines**2 + open_power)
-        if np.abs(np.log(precision / equations.precision)).max() < rules.SETTLED:
-            break
-    whitening = np.sqrt(equations.precision)
-    noise = rules.innovations(y, _from_cosines(whitening * cosines), steady)
-    values[gaps] += equations.solve(_from_cosines(whitening * _to_cosines(noise))[gaps])
-    invented = np.interp(rules.FREQUENCIES, bands.frequencies, open_power * equations.precision)
+    """The noise is as loud as the whitened row: place by place, unless `steady`."""
+    rest, removed = np.empty(y.shape), np.empty((len(y), 5))
+    gap_lines.flatten_ends(y, rest, removed)
+    lines, invented = rest.copy(), np.zeros((len(y), len(rules.FREQUENCIES)))
+    gap_lines.bridge(lines)
+    if (varying := np.flatnonzero(removed[:, 4] >= rules.ROUNDING)).size:
+        lines[varying], invented[varying] = _draw(rest[varying], lines[varying], steady)
+    row, time = np.divmod(np.flatnonzero(np.isnan(y)), y.shape[1])
+    (middle, radius, slope, bend, _), values = removed[row].T, y.copy()
+    values[row, time] = middle + radius * (lines[row, time] + time * (slope + bend * time))
     return rules.Filled(values, invented)
 
 
+def _draw(y: Floats, values: Floats, steady: bool) -> rules.Filled:
+    """The spectrum is fitted by expectation and maximisation, starting from the `values`."""
+    bands, missing, cosines = rules.bands(y.shape[1]), np.isnan(y), to_cosines(values)
+    precision, open_power = np.empty(y.shape), np.empty(y.shape)
+    rows: slice | Ints = slice(None)  # those whose spectrum has not settled
+    following = _fit(bands, cosines**2)
+    for _ in range(rules.MOST_ROUNDS):
+        precision[rows] = used = following
+        equations, part = GapEquations(np.flatnonzero(missing[rows]), used), values[rows]
+        pull = from_cosines(used * cosines[rows]).take(equations.places)
+        part.ravel()[equations.places] -= equations.solve(pull)
+        values[rows], cosines[rows] = part, to_cosines(part)
+        open_power[rows] = equations.open_power()
+        following = _fit(bands, cosines[rows] ** 2 + open_power[rows])
+        is_moving = np.abs(np.log(following[:, 1:] / used[:, 1:])).max(axis=1) >= rules.SETTLED
+        if not (moving := np.count_nonzero(is_moving)):
+            break
+        if moving < len(is_moving):
+            rows, following = np.arange(len(y))[rows][is_moving], following[is_moving]
+    if len(equations.which) < len(y):
+        equations = GapEquations(np.flatnonzero(missing), precision)
+    whitening, noise = np.sqrt(precision), _seeded_noise(y)
+    cell = y.shape[1] if steady else rules.CELL
+    gap_draws.make_as_loud(y, from_cosines(whitening * cosines), cell, noise)
+    push = from_cosines(whitening * to_cosines(noise)).take(equations.places)
+    values.ravel()[equations.places] += equations.solve(push)
+    shares = (open_power * precision)[:, 1:]
+    return rules.Filled(values, rules.interpolated(rules.FREQUENCIES, bands.frequencies, shares))
+
+
 def _fit(bands: rules.Bands, power: Floats) -> Floats:
-    d, power = np.empty(1), rules.floored(power)
-    minimise(power[None, : len(bands.centred)], bands.centred, d)
-    return bands.precision(power, float(np.nan_to_num(d[0])))
+    power = power[:, 1:] + rules.DYNAMIC_RANGE * power[:, 1:].max(axis=1, keepdims=True)
+    d, precision = np.empty(len(power)), np.empty((len(power), power.shape[1] + 1))
+    minimise(power[:, : len(bands.centred)].copy(), bands.centred, d, *rules.D_RANGE)
+    d[np.isnan(d)] = 0.0
+    gap_draws.precision(power, bands.logs, d, bands.edges, precision)
+    return precision
 
 
-def _to_cosines(values: Floats) -> Floats:
-    return np.asarray(fft.dct(values, norm="ortho")[1:])
-
-
-def _from_cosines(cosines: Floats) -> Floats:
-    return np.asarray(fft.idct(np.concatenate([[0.0], cosines]), norm="ortho"))
-
-
-class GapEquations:
-    """The inverse covariance matrix of the missing samples, given the observed ones."""
-
-    def __init__(self, gaps: Ints, precision: Floats) -> None:
-        self.gaps, self.precision, self.length = gaps, precision, len(precision) + 1
-        by_lag = fft.irfft(np.concatenate([[0.0], precision, [0.0]]))
-        self.ridge, self.blocks = _RIDGE * by_lag[0], []
-        for block in _blocks(gaps):
-            apart, mirrored = self._lags(block)
-            matrix = by_lag[apart] + by_lag[mirrored] + self.ridge * (apart == 0)
-            self.blocks.append((block, linalg.inv(matrix, check_finite=False)))
-
-    def solve(self, target: Floats) -> Floats:
-        """Beyond one block, by conjugate gradients with the blocks as the preconditioner."""
-        direction = self._solve_blocks(target)
-        if len(self.blocks) == 1:
-            return direction
-        solution, residual = np.zeros(len(target)), target.copy()
-        size = first_size = residual @ direction
-        for _ in range(_MOST_STEPS):
-            if size <= _TOLERANCE**2 * first_size:
-                break
-            image = self._times(direction)
-            step = size / (direction @ image)
-            solution += step * direction
-            residual -= step * image
-            guided, before = self._solve_blocks(residual), size
-            size = residual @ guided
-            direction = guided + size / before * direction
-        return solution
-
-    def open_power(self) -> Floats:
-        """The variance of each cosine given the observed samples, but for ties between blocks."""
-        by_lag = np.zeros(2 * self.length)
-        for block, covariance in self.blocks:
-            for lags in self._lags(block):
-                np.add.at(by_lag, lags.ravel(), covariance.ravel())
-        power = fft.rfft(by_lag)[1:-1].real / self.length
-        return np.asarray(np.clip(power, 0, 1 / self.precision))
-
-    def log_determinant(self) -> float:
-        """Also but for ties between blocks."""
-        return -float(sum(np.linalg.slogdet(covariance)[1] for _, covariance in self.blocks))
-
-    def _lags(self, block: slice) -> tuple[Ints, Ints]:
-        places = self.gaps[block]
-        return np.abs(places[:, None] - places), places[:, None] + places + 1
-
-    def _times(self, values: Floats) -> Floats:
-        spread = np.zeros(self.length)
-        spread[self.gaps] = values
-        image = _from_cosines(self.precision * _to_cosines(spread))[self.gaps]
-        return np.asarray(image + self.ridge * values)
-
-    def _solve_blocks(self, target: Floats) -> Floats:
-        return np.concatenate([covariance @ target[block] for block, covariance in self.blocks])
-
-
-def _blocks(gaps: Ints) -> list[slice]:
-    """Cut where missing samples lie furthest apart, and so never inside a gap."""
-    edges, shortest = [0], _BLOCK - rules.LONGEST_GAP // 2
-    while len(gaps) - edges[-1] > shortest + rules.LONGEST_GAP + 1:
-        first = edges[-1] + shortest
-        edges.append(first + 1 + int(np.diff(gaps[first : first + rules.LONGEST_GAP + 2]).argmax()))
-    return [slice(*pair) for pair in zip(edges, [*edges[1:], len(gaps)], strict=True)]
+def _seeded_noise(y: Floats) -> Floats:
+    """A row's seed comes from the places of its gaps and from where it rises. A call can thus be
+    repeated, units and sign do not matter, and yet different series get different draws."""
+    seeds = np.empty((len(y), rules.SEED_STEPS + rules.SEED_GAPS), np.uint32)
+    sizes, signs, noise = np.empty(len(y), np.int64), np.empty(len(y)), np.empty(y.shape)
+    gap_draws.seeds(y, rules.SEED_STEPS, rules.SEED_GAPS, seeds, sizes, signs)
+    for seed, size, row in zip(seeds, sizes.tolist(), noise, strict=True):
+        np.random.default_rng(seed[:size]).standard_normal(out=row)
+    noise *= signs[:, None]
+    return noise

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,12 +14,12 @@ from lsmemory._missing.gaps import with_gaps_noted
 from lsmemory._missing.result import Analysis
 from lsmemory._missing.spans import on_spans
 from lsmemory._result import percent
-from lsmemory._runtime.threads import for_rows
+from lsmemory._runtime.threads import TASK_SIZE, for_row_blocks
 from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
 from lsmemory._typing import Floats, Ints
 
 _A = TypeVar("_A", bound=Analysis)
-_WORK_A_SAMPLE = 16  # relative to a pass of a kernel
+_WORK_A_SAMPLE = 4  # relative to a pass of a kernel
 _LEAST_INFORMATION = 0.01
 
 
@@ -58,22 +58,26 @@ def on_filled_spans(analyse: Callable[[Series], _A], series: Series, filling: Fi
 def widening(series: Series, frequencies: Floats) -> Floats:
     """`slope_widening` by row."""
     factors = np.ones(series.count)
-    for row, invented in (series.invented or {}).items():
-        factors[row] = slope_widening(invented, frequencies)
+    invented = series.invented or {}
+    rows, step = list(invented), TASK_SIZE // len(frequencies) + 1
+    for first in range(0, len(rows), step):
+        some = rows[first : first + step]
+        factors[some] = slope_widening(np.array([invented[row] for row in some]), frequencies)
     return factors
 
 
-def slope_widening(invented: Floats, frequencies: Floats) -> float:
+def slope_widening(invented: Floats, frequencies: Floats) -> Any:
     """The factor on the standard error of a log spectrum's slope over the frequencies.
 
     With a share g of its power invented, a frequency keeps (1 - g)^2 of its information. If the
     slope keeps a share k in all, its variance grows to 1 / k, and the draw adds 1 - k.
     """
     logs = np.log(frequencies)
-    weights = (1 - np.interp(logs, np.log(rules.FREQUENCIES), invented)) ** 2 + 1e-12
-    information = weights @ (logs - np.average(logs, weights=weights)) ** 2
-    kept = min(max(information / (len(logs) * logs.var()), _LEAST_INFORMATION), 1)
-    return float(np.sqrt(1 / kept + 1 - kept))
+    weights = (1 - rules.interpolated(logs, np.log(rules.FREQUENCIES), invented)) ** 2 + 1e-12
+    centre = (weights * logs).sum(axis=-1, keepdims=True) / weights.sum(axis=-1, keepdims=True)
+    information = (weights * (logs - centre) ** 2).sum(axis=-1)
+    kept = np.minimum(np.maximum(information / (len(logs) * logs.var()), _LEAST_INFORMATION), 1)
+    return np.sqrt(1 / kept + 1 - kept)
 
 
 def _without_excess(series: Series, spans: Ints, alternative: str) -> Series:
@@ -108,19 +112,22 @@ def _without_excess(series: Series, spans: Ints, alternative: str) -> Series:
 
 def _filled(series: Series, filling: Filling) -> Series:
     samples, offset = np.array(series.samples, np.float64, order="C"), series.offset.copy()
-    invented, total = {}, series.length + sum(series.trimmed)
+    total = series.length + sum(series.trimmed)
     places = np.ceil(np.multiply(filling.breaks, total) * (1 - 1e-15)) - series.trimmed[0]
     breaks = places.clip(0, series.length).astype(int).tolist()
 
-    def fill(row: int) -> None:
+    rows = list(series.gappy)
+    invented = np.empty((len(rows), len(rules.FREQUENCIES)))
+
+    def fill(block: slice) -> None:
         if filling.shortest_window is None:
-            found = rules.fill_stretch(samples[row], filling.fill)
-        else:
-            found = rules.fill_by_window(
+            samples[rows[block]], invented[block] = filling.fill(samples[rows[block]])
+            return
+        for place, row in enumerate(rows[block], block.start):
+            samples[row], invented[place] = rules.fill_by_window(
                 samples[row], filling.fill, filling.shortest_window, breaks
             )
-        samples[row], invented[row] = found
-        offset[row] = series.gappy[row]
 
-    for_rows(fill, list(series.gappy), _WORK_A_SAMPLE * series.length, series.workers)
-    return replace(series, samples=samples, offset=offset, gappy={}, invented=invented)
+    for_row_blocks(fill, len(rows), _WORK_A_SAMPLE * series.length, series.workers)
+    offset[rows], by_row = list(series.gappy.values()), dict(zip(rows, invented, strict=True))
+    return replace(series, samples=samples, offset=offset, gappy={}, invented=by_row)

@@ -16,22 +16,25 @@ MOST_ROUNDS = 20
 SETTLED = 0.05  # the largest change in the log spectrum at which the rounds stop
 CELL = 32  # observed samples behind each estimate of the local variance
 FREQUENCIES = np.geomspace(1e-7, np.pi, 96)  # at which the share of invented power is kept
+D_RANGE = -1.0, 3.0  # of the power law
+DYNAMIC_RANGE = 1e-24  # a spectrum further below its peak is rounding error
+ROUNDING = 1e-12  # of its range: a row that varies less about its trend is bridged by lines
+SEED_STEPS, SEED_GAPS = 64, 8  # so many of a row's first steps and gaps seed its draw
 
 _NARROWEST_BAND = 32
 _MOST_EVEN_BANDS = 64
 _SHORTEST_WINDOW = 256
 _EMPTIEST_WINDOW = 0.25
-_SLOPE_STEPS = 8
-_ROUNDING = 1e-12
-_DYNAMIC_RANGE = 1e-24  # a spectrum further below its peak is rounding error
 
 
 class Filled(NamedTuple):
+    """By row, or of one series."""
+
     values: Floats
     invented: Floats  # the share of the power at `FREQUENCIES` that the observed samples leave open
 
 
-Filler = Callable[[Floats], Filled]
+Filler = Callable[[Floats], Filled]  # of rows, which are contiguous and each have a gap
 
 
 class Bands(NamedTuple):
@@ -41,15 +44,6 @@ class Bands(NamedTuple):
     logs: Floats  # of the gain of a difference
     centred: Floats  # the same at the low frequencies, to which the power law is fitted
     edges: Ints
-
-    def precision(self, power: Floats, d: float) -> Floats:
-        """The inverse of a spectrum: the power law, times a line through the bands' levels."""
-        whitening = np.exp(2 * min(max(d, -1.0), 3.0) * self.logs)
-        levels = np.add.reduceat(power * whitening, self.edges[:-1]) / np.diff(self.edges)
-        centres = (self.edges[1:] + self.edges[:-1] - 1) / 2
-        return np.asarray(
-            whitening * np.exp(-np.interp(np.arange(len(power)), centres, np.log(levels)))
-        )
 
 
 @lru_cache(maxsize=4)
@@ -62,11 +56,15 @@ def bands(length: int) -> Bands:
     while edges[-1] + 1.5 * width < length:
         edges.append(edges[-1] + width)
         width = min(3 * width // 2, widest)
-    return Bands(frequencies, logs, low - low.mean(), np.array([*edges, length - 1]))
+    return Bands(frequencies, logs, low - low.mean(), np.array([*edges, length - 1], np.int64))
 
 
-def floored(power: Floats) -> Floats:
-    return np.asarray(power + _DYNAMIC_RANGE * power.max())
+def interpolated(at: Floats, places: Floats, values: Floats) -> Floats:
+    """`np.interp` along the last axis of the values."""
+    numbers = np.interp(at, places, np.arange(len(places), dtype=np.float64))
+    below = np.minimum(numbers.astype(np.intp), len(places) - 2)
+    low = values.take(below, -1)
+    return np.asarray(low + (numbers - below) * (values.take(below + 1, -1) - low))
 
 
 def longest_run(missing: Bools) -> int:
@@ -82,49 +80,10 @@ def bridged(y: Floats) -> Floats:
     return line
 
 
-def innovations(y: Floats, residuals: Floats, steady: bool) -> Floats:
-    """White noise that is as loud as the whitened series: place by place, unless `steady`.
-
-    Its seed comes from the places of the gaps and from where the series rises. A call can thus be
-    repeated, units and sign do not matter, and yet different series get different draws.
-    """
-    observed = np.flatnonzero(~np.isnan(y))
-    steps = np.sign(np.diff(y[observed]))
-    sign = steps[np.argmax(steps != 0)]
-    seed = np.append(sign * steps[:64] + 1, np.flatnonzero(np.isnan(y))[:8]).astype(np.uint32)
-    starts = np.arange(0, max(len(observed) - CELL // 2, 1), len(y) if steady else CELL)
-    edges = np.concatenate([[0], observed[starts[1:]], [len(y)]])
-    variances = np.add.reduceat(residuals**2, edges[:-1]) / np.diff(starts, append=len(observed))
-    spread = np.sqrt(np.interp(np.arange(len(y)), (edges[1:] + edges[:-1] - 1) / 2, variances))
-    return np.asarray(sign * spread * np.random.default_rng(seed).standard_normal(len(y)))
-
-
 def fill_stretch(y: Floats, fill: Filler) -> Filled:
-    """`fill` in units of the stretch's own range, and without a steep slope at either end."""
-    missing, low, high = np.isnan(y), np.nanmin(y), np.nanmax(y)
-    if low == high or np.count_nonzero(~missing) < 3:
-        return Filled(2 * bridged(y / 2), np.zeros(len(FREQUENCIES)))
-    middle, radius = low / 2 + high / 2, high / 2 - low / 2
-    rest = (y - middle) / radius
-    trend = _end_slopes(rest)
-    rest -= trend
-    if np.nanmax(rest) - np.nanmin(rest) < _ROUNDING:
-        values, invented = bridged(rest), np.zeros(len(FREQUENCIES))
-    else:
-        values, invented = fill(rest)
-    return Filled(np.where(missing, middle + radius * (values + trend), y), invented)
-
-
-def _end_slopes(y: Floats) -> Floats:
-    """A parabola with the slope of each end that rises or falls steadily.
-
-    Cosines mirror a series at its ends, and would take the corner there for a rough stretch.
-    """
-    observed, places, slopes = np.flatnonzero(~np.isnan(y)), np.arange(len(y)), []
-    for near in observed[: _SLOPE_STEPS + 1], observed[-_SLOPE_STEPS - 1 :]:
-        steps = np.diff(y[near]) / np.diff(near)
-        slopes.append(mean if abs(mean := steps.mean()) > 1.9 * steps.std() else 0.0)
-    return np.asarray(places * (slopes[0] + (slopes[1] - slopes[0]) / (2 * len(y) - 2) * places))
+    """One series."""
+    values, invented = fill(np.ascontiguousarray(y)[None])
+    return Filled(values[0], invented[0])
 
 
 def fill_by_window(y: Floats, fill: Filler, shortest: int, breaks: Sequence[int] = ()) -> Filled:

@@ -1,18 +1,19 @@
 """H by SciPy's searches on the contrast, and DFA window by window.
 
-The bands' expected powers, the fit with gaps and the law of DFA's slope are shared with the
-estimators.
+The law of DFA's slope is shared with the estimator.
 """
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cache
 from typing import Literal
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from numpy.typing import ArrayLike
-from scipy import fft, special
+from scipy import fft, linalg, special
 
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.series import Series, as_series
@@ -24,123 +25,187 @@ from lsmemory.models.dfa._plan import plan_dfa
 from lsmemory.models.dfa._report import detrended_fluctuation
 from lsmemory.models.dfa._result import DetrendedFluctuation
 from lsmemory.models.hurst._fit import Estimates
-from lsmemory.models.hurst._gaps import estimate_with_gaps
-from lsmemory.models.hurst._law import without_trend
 from lsmemory.models.hurst._plan import (
     HIGHEST,
+    LOW_FREQUENCY,
     LOW_WEIGHT,
     LOWEST,
     MIMICKED_BELOW,
+    ROUGHEST_MOTION,
     SUMMED_BELOW,
+    TREND_PRECISION,
     Bands,
     HurstPlan,
-    Model,
-    place_of,
     plan_hurst,
 )
 from lsmemory.models.hurst._report import hurst_estimate, rows_with_usable_gaps
 from lsmemory.models.hurst._result import HurstEstimate
 from lsmemory.reference._filling import conditional_draw
+from lsmemory.reference._hurst_law import (
+    cosines_without_trend,
+    log_band_powers,
+    place_of,
+    variances,
+)
 
 
-class _Contrast:
-    """Of one series, read as one kind."""
+class _Contrast(ABC):
+    """Minus the log-likelihood of one series, read as one kind, at the best level."""
 
-    def __init__(self, x: Floats, bands: Bands, model: Model) -> None:
-        self.bands, self.model = bands, model
-        self.cosines = without_trend(np.asarray(fft.dct(x, norm="ortho")), bands.degree)
-        sums = np.add.reduceat(self.cosines**2, bands.edges[:-1])
-        self.power = sums[: len(model.counts)] / model.counts
-        self.hurst = self._root(self._gradient, LOWEST, HIGHEST)
+    is_motion: bool
+    hurst: float
 
-    def fitted(self, hurst: float) -> Floats:
-        shape = np.exp(chebyshev.chebval(place_of(np.array(hurst)), self.model.log_powers))
-        return np.asarray(shape * np.average(self.power / shape, weights=self.model.counts))
+    @abstractmethod
+    def __call__(self, hurst: float) -> float: ...
 
-    def __call__(self, hurst: float) -> float:
-        return float(self.model.counts @ np.log(self.fitted(hurst)) / 2)
-
-    def slopes(self, hurst: float) -> Floats:
-        stretch = 1 / (np.sqrt(hurst) * (HIGHEST**0.5 - LOWEST**0.5))
-        series = chebyshev.chebder(self.model.log_powers)
-        slopes = chebyshev.chebval(place_of(np.array(hurst)), series) * stretch
-        return np.asarray(slopes - np.average(slopes, weights=self.model.counts))
-
-    def _gradient(self, hurst: float) -> float:
-        return float(-self.model.counts @ (self.slopes(hurst) * self.power / self.fitted(hurst)))
-
-    def stderr(self, hurst: float) -> float:
-        return float((self.model.counts @ self.slopes(hurst) ** 2 / 2) ** -0.5)
+    @abstractmethod
+    def stderr(self, hurst: float) -> float: ...
 
     def evidence(self) -> float:
-        judged = min(max(self.hurst, self.model.roughest), 1.0)
+        judged = min(max(self.hurst, ROUGHEST_MOTION if self.is_motion else LOWEST), 1.0)
         return float(np.log(self.stderr(judged)) - self(judged))
 
     def limits(self, reach: float) -> tuple[float, float]:
         ceiling = self(self.hurst) + reach**2 / 2
         return (
-            self._root(lambda hurst: ceiling - self(hurst), LOWEST, self.hurst),
-            self._root(lambda hurst: self(hurst) - ceiling, self.hurst, HIGHEST),
+            _root(lambda hurst: ceiling - self(hurst), LOWEST, self.hurst),
+            _root(lambda hurst: self(hurst) - ceiling, self.hurst, HIGHEST),
         )
 
+
+class _OfBands(_Contrast):
+    """From the cosines' squares, in the bands below some frequency."""
+
+    def __init__(self, squares: Floats, bands: Bands, is_motion: bool, below: float = np.inf):
+        self.squares, self.bands, self.is_motion = squares, bands, is_motion
+        used = bands.frequencies < below
+        self.counts, self.series = bands.counts[used], log_band_powers(is_motion, bands)[:, used]
+        self.power = np.add.reduceat(squares, bands.edges[:-1])[used] / self.counts
+        self.hurst = _root(self._gradient, LOWEST, HIGHEST)
+
+    def fitted(self, hurst: float) -> Floats:
+        shape = np.exp(chebyshev.chebval(place_of(hurst), self.series))
+        return np.asarray(shape * np.average(self.power / shape, weights=self.counts))
+
+    def __call__(self, hurst: float) -> float:
+        return float(self.counts @ np.log(self.fitted(hurst)) / 2)
+
+    def slopes(self, hurst: float) -> Floats:
+        stretch = 1 / (np.sqrt(hurst) * (HIGHEST**0.5 - LOWEST**0.5))
+        slopes = chebyshev.chebval(place_of(hurst), chebyshev.chebder(self.series)) * stretch
+        return np.asarray(slopes - np.average(slopes, weights=self.counts))
+
+    def _gradient(self, hurst: float) -> float:
+        return float(-self.counts @ (self.slopes(hurst) * self.power / self.fitted(hurst)))
+
+    def stderr(self, hurst: float) -> float:
+        return float((self.counts @ self.slopes(min(hurst, 1.0)) ** 2 / 2) ** -0.5)
+
     def misfits(self) -> tuple[float, float]:
-        hurst, counts = min(self.hurst, 1.0), self.model.counts
+        hurst, counts = min(self.hurst, 1.0), self.counts
         ratios, roots = self.power / self.fitted(hurst), np.sqrt(counts / 2)
         deviance = counts @ ((ratios - 1 - np.log(ratios)) / (1 + 1 / (3 * counts)))
-        design = np.column_stack([np.ones(len(counts)), self.slopes(hurst), self.model.bend])
-        bend = np.linalg.qr(design * roots[:, None])[0][:, 2]
+        design = [np.ones(len(counts)), self.slopes(hurst), np.cos(self.bands.frequencies)]
+        bend = np.linalg.qr(np.transpose(design) * roots[:, None])[0][:, 2]
         return float(deviance), float(bend @ (roots * (ratios - 1))) ** 2
 
-    def squared_innovations(self) -> Floats:
+    def innovations(self, cosines: Floats) -> Floats:
         spread = np.repeat(self.fitted(min(self.hurst, 1.0)), np.diff(self.bands.edges)) ** 0.5
         first = self.bands.edges[0]
-        squares = np.square(fft.idct(np.pad(self.cosines[first:] / spread, (first, 0))))
-        return np.asarray(squares / squares.mean())
+        return np.asarray(fft.idct(np.pad(cosines[first:] / spread, (first, 0))))
 
-    def inflation(self) -> float:
-        squares, lags = self.squared_innovations(), np.arange(1, 17)
-        products = [np.mean(squares[lag:] * squares[:-lag]) for lag in lags]
-        return max(float(np.average(products, weights=1 / lags**2)), 1.0)
 
-    @staticmethod
-    def _root(rising: Callable[[float], float], low: float, high: float) -> float:
-        """Or the bound beyond which it lies."""
+class _WithGaps(_Contrast):
+    """The missing samples are integrated out, by least squares on their explicit cosines."""
+
+    def __init__(self, x: Floats, degree: int, is_motion: bool) -> None:
         from scipy import optimize
 
-        if rising(low) >= 0 or rising(high) <= 0:
-            return low if rising(low) >= 0 else high
-        return float(optimize.brentq(rising, low, high, xtol=1e-14))
+        self.degree, self.is_motion, time = degree, is_motion, np.arange(len(x))
+        gaps, seen = time[np.isnan(x)], time[~np.isnan(x)]
+        rest = x[seen] - legendre.Legendre.fit(seen, x[seen], degree)(seen)
+        self.cosines = cosines_without_trend(np.interp(time, seen, rest), degree)
+        self.waves = np.sqrt(2 / len(x)) * np.cos(np.pi * np.outer(time, gaps + 0.5) / len(x))
+        self.count, self._at = len(seen) - degree - 1, cache(lambda hurst: self.filled(hurst)[0])
+        found = optimize.minimize_scalar(self, bounds=(LOWEST, HIGHEST), options={"xatol": 1e-6})
+        self.hurst = min(float(found.x), LOWEST, HIGHEST, key=self)
+
+    def __call__(self, hurst: float) -> float:
+        return self._at(hurst)
+
+    def filled(self, hurst: float) -> tuple[float, Floats, Floats]:
+        """The contrast, and the mean and the variance of each cosine given the observed samples."""
+        inverse = 1 / variances(self.is_motion, len(self.cosines), self.degree, hurst)
+        precision = np.concatenate([[0], [TREND_PRECISION * inverse[0]] * self.degree, inverse])
+        factor = linalg.cholesky(self.waves.T * precision @ self.waves, lower=True)
+        unknown = linalg.solve_triangular(factor, self.waves.T, lower=True)
+        mean = self.cosines - unknown @ (precision * self.cosines) @ unknown
+        level = precision @ mean**2 / self.count
+        logs = self.count * np.log(level) - np.log(inverse).sum()
+        return logs / 2 + np.log(factor.diagonal()).sum(), mean, level * (unknown**2).sum(axis=0)
+
+    def stderr(self, hurst: float) -> float:
+        """From the curvature over about one standard error."""
+        step = min(0.5 / np.sqrt(self.count), max(hurst / 2, LOWEST))
+        middle = min(max(hurst, LOWEST + step), HIGHEST - step)
+        bend = self(middle - step) + self(middle + step) - 2 * self(middle)
+        return float(step / np.sqrt(max(bend, step**2)))
+
+
+def _root(rising: Callable[[float], float], low: float, high: float) -> float:
+    """Or the bound beyond which it lies."""
+    from scipy import optimize
+
+    if rising(low) >= 0 or rising(high) <= 0:
+        return low if rising(low) >= 0 else high
+    return float(optimize.brentq(rising, low, high, xtol=1e-14))
 
 
 def _estimate(x: Floats, plan: HurstPlan) -> Estimates:
-    bands = plan.bands
-    noise, motion = _Contrast(x, bands, bands.noise), _Contrast(x, bands, bands.motion)
-    probability = float(plan.kind == "noise")
+    bands, seen = plan.bands, ~np.isnan(x)
+    cosines = cosines_without_trend(x, bands.degree)
+    fits = [
+        _OfBands(cosines**2, bands, is_motion)
+        if seen.all()
+        else _WithGaps(x, bands.degree, is_motion)
+        for is_motion in ([False, True] if plan.kind == "auto" else [plan.kind == "motion"])
+    ]
+    probability, other_hurst, final = float(plan.kind == "noise"), np.nan, fits[0]
     if plan.kind == "auto":
-        probability = float(special.expit(noise.evidence() - motion.evidence()))
-        if probability < LOW_WEIGHT and motion.hurst < MIMICKED_BELOW:
-            low = [_Contrast(x, bands, model).evidence() for model in bands.low_models]
-            probability = max(probability, LOW_WEIGHT * special.expit(low[0] - low[1]))
-    chosen, other = (noise, motion) if probability >= 0.5 else (motion, noise)
-    final = chosen
-    if chosen is noise and noise.hurst < SUMMED_BELOW:
-        final = _Contrast(
-            np.append(0, np.cumsum(x - x.mean())), bands.of_sums, bands.of_sums.motion
-        )
-    inflation, (deviance, squared_score) = chosen.inflation(), chosen.misfits()
+        probability = float(special.expit(fits[0].evidence() - fits[1].evidence()))
+        final, other = fits if probability >= 0.5 else fits[::-1]
+        other_hurst = other.hurst
+
+    squares = cosines**2
+    if isinstance(final, _WithGaps):
+        _, cosines, open_power = final.filled(min(final.hurst, 1.0))
+        squares = cosines**2 + open_power
+    check = _OfBands(squares, bands, final.is_motion)
+    if plan.kind == "auto" and probability < LOW_WEIGHT and final.hurst < MIMICKED_BELOW:
+        low = [_OfBands(squares, bands, kind, LOW_FREQUENCY).evidence() for kind in (False, True)]
+        probability = max(probability, LOW_WEIGHT * special.expit(low[0] - low[1]))
+    if seen.all() and not final.is_motion and final.hurst < SUMMED_BELOW:
+        summed = cosines_without_trend(np.append(0, np.cumsum(x - x.mean())), bands.degree + 1)
+        final = _OfBands(summed**2, bands.of_sums, True)
+
+    shares, lags = check.innovations(cosines)[seen] ** 2, np.arange(1, 17)
+    shares /= shares.mean()
+    products = [np.mean(shares[lag:] * shares[:-lag]) for lag in lags]
+    inflation = max(float(np.average(products, weights=1 / lags**2)), 1.0)
     lower, upper = final.limits(normal_quantile(plan.confidence) * inflation**0.5)
+    deviance, squared_score = check.misfits()
     return Estimates(
         hurst=np.array([final.hurst]),
-        stderr=np.array([final.stderr(min(final.hurst, 1.0)) * inflation**0.5]),
+        stderr=np.array([final.stderr(final.hurst) * inflation**0.5]),
         lower=np.array([lower]),
         upper=np.array([upper]),
-        other_hurst=np.array([other.hurst if plan.kind == "auto" else np.nan]),
+        other_hurst=np.array([other_hurst]),
         noise_probability=np.array([probability]),
         deviance=np.array([deviance / inflation]),
         squared_score=np.array([squared_score / inflation]),
-        peak=np.array([chosen.squared_innovations().max()]),
-        power=chosen.power[None],
-        fitted=chosen.fitted(min(chosen.hurst, 1.0))[None],
+        peak=np.array([shares.max()]),
+        power=check.power[None],
+        fitted=check.fitted(min(check.hurst, 1.0))[None],
     )
 
 
@@ -160,10 +225,8 @@ def hurst(
     def analyse(series: Series) -> HurstEstimate:
         plan = plan_hurst(series, kind, degree, confidence)
         whole = Estimates.blank(series.count, plan.bands)
-        for row in series.complete_rows:
+        for row in [*series.complete_rows, *rows_with_usable_gaps(series)]:
             whole.store(slice(row, row + 1), _estimate(series.with_gaps(row), plan))
-        for row in rows_with_usable_gaps(series):
-            whole.store(slice(row, row + 1), estimate_with_gaps(series.with_gaps(row), plan))
         return hurst_estimate(series, plan, whole)
 
     return on_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True), takes_gaps=False)

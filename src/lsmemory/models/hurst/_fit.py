@@ -8,8 +8,9 @@ from scipy import fftpack, special
 
 from lsm_core import hurst_fit
 from lsmemory._inference.limits import normal_quantile
-from lsmemory._typing import Bools, Floats
-from lsmemory.models.hurst._law import to_cosines, trend_cosines
+from lsmemory._missing.equations import to_cosines
+from lsmemory._typing import Floats, Ints
+from lsmemory.models.hurst._law import trend_cosines
 from lsmemory.models.hurst._plan import (
     HIGHEST,
     LOW_WEIGHT,
@@ -42,7 +43,7 @@ class Estimates(NamedTuple):
         by_band = {name: (rows, len(bands.counts)) for name in ("power", "fitted")}
         return cls(*(np.full(by_band.get(name, rows), np.nan) for name in cls._fields))
 
-    def store(self, rows: slice, part: "Estimates") -> None:
+    def store(self, rows: slice | Ints, part: "Estimates") -> None:
         for target, values in zip(self, part, strict=True):
             target[rows] = values
 
@@ -137,7 +138,7 @@ def doubt_rough_motions(probability: Floats, hurst: Floats, bands: Bands, sums: 
 
 
 def unevenness(
-    cosines: Floats, bands: Bands, fitted: Floats, observed: Bools | None = None
+    cosines: Floats, bands: Bands, fitted: Floats, gaps: Ints | None = None
 ) -> tuple[Floats, Floats]:
     """The factor by which clustered volatility raises H's variance, and `Estimates.peak`.
 
@@ -145,10 +146,10 @@ def unevenness(
     Overwrites the cosines.
     """
     white = whitened(cosines, bands, fitted)
+    if gaps is not None:  # innovations there are near 0, which alone would look like clustering
+        np.put(white, gaps, np.nan)
     factors, peaks = np.empty(len(white)), np.empty(len(white))
-    if observed is not None:
-        white = white.compress(observed, axis=1)
-    hurst_fit.clustering(white, np.empty(white.shape[1]), factors, peaks)
+    hurst_fit.clustering(white, np.empty(bands.length), factors, peaks)
     return np.maximum(factors, 1.0), peaks
 
 

@@ -1,137 +1,160 @@
-"""The fit of H to a row with gaps, by the likelihood of the samples that it has.
+"""The fit of H to rows with gaps, by the likelihood of the samples that they have.
 
 As for a complete row, the cosines are taken as independent. The likelihood of the observed samples
-is then that of the row filled with conditional means, less a term for the doubt about those.
+is then that of the row filled with conditional means, less a term for the doubt about those. It is
+worked out on a grid of H, at the few nodes that each row's search comes near, and rows that want
+the same node share its law.
 """
 
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
-from numpy.polynomial import Legendre
-from scipy import fft, special
+from scipy import special
 
+from lsm_core import gap_lines, hurst_grid
 from lsmemory._inference.limits import normal_quantile
-from lsmemory._missing.conditional import GapEquations
-from lsmemory._missing.rules import bridged
-from lsmemory._typing import Floats
-from lsmemory.models.hurst._fit import Estimates, doubt_rough_motions, fit_bands, unevenness
-from lsmemory.models.hurst._law import to_cosines, variances, without_trend
-from lsmemory.models.hurst._plan import HIGHEST, LOWEST, Bands, HurstPlan
+from lsmemory._missing.equations import GapEquations, from_cosines, to_cosines
+from lsmemory._typing import Floats, Ints
+from lsmemory.models.hurst._fit import (
+    Estimates,
+    band_sums,
+    doubt_rough_motions,
+    fit_bands,
+    unevenness,
+)
+from lsmemory.models.hurst._law import Law
+from lsmemory.models.hurst._plan import HIGHEST, LOWEST, TREND_PRECISION, Bands, HurstPlan
 
-_TOLERANCE = 0.05  # over the root of the length, which makes it a tenth of a standard error
-_NEAR_ONE = 1e-4
-_TREND_PRECISION = 1e-3  # of the trend's cosines, relative to the next: the fill is free in them
-
-
-class _Point(NamedTuple):
-    contrast: float  # minus the log-likelihood
-    level: float
-    cosines: Floats  # of the filled row
-    equations: GapEquations
-
-
-class _Fit(NamedTuple):
-    hurst: float
-    stderr: float
-    evidence: float
+_NEAR_ONE = 1e-6  # the law is 0 / 0 at H = 1
+_TOLERANCE = 1e-5  # of the conditional means; the contrast errs by its square
+# The grid has so many nodes times the fourth root of the length. The cubics between them then move
+# H by about a hundredth of its standard error, and by less the longer the row.
+_NODES, _FEWEST_NODES = 10, 50
 
 
-class GappyLikelihood:
-    """Of one kind, for a row whose ends are observed."""
+def estimate_with_gaps(values: Floats, plan: HurstPlan) -> Estimates:
+    """Of normalised rows whose ends are observed. Overwrites them."""
+    rows = GappyRows(values, plan.bands)
+    whole = Estimates.blank(len(values), plan.bands)
+    if plan.kind == "auto":
+        noise, motion = Contrasts(rows, False), Contrasts(rows, True)
+        whole.noise_probability[:] = special.expit(noise.evidence - motion.evidence)
+        is_motion = whole.noise_probability < 0.5
+        whole.other_hurst[:] = np.where(is_motion, noise.hurst, motion.hurst)
+        kinds = [(noise, ~is_motion), (motion, is_motion)]
+    else:
+        whole.noise_probability[:] = plan.kind == "noise"
+        kinds = [(Contrasts(rows, plan.kind == "motion"), np.ones(len(values), bool))]
+    for contrasts, is_chosen in kinds:
+        if (chosen := np.flatnonzero(is_chosen)).size:
+            _complete(whole, chosen, contrasts, plan.confidence)
+    if plan.kind == "auto":
+        sums = whole.power * plan.bands.counts
+        doubt_rough_motions(whole.noise_probability, whole.hurst, plan.bands, sums)
+    return whole
 
-    def __init__(self, row: Floats, bands: Bands, is_motion: bool) -> None:
-        self.bands, self.is_motion = bands, is_motion
+
+class GappyRows:
+    """The cosines of each row without its trend, with straight lines across its gaps."""
+
+    def __init__(self, values: Floats, bands: Bands) -> None:
+        self.bands, self.missing = bands, np.isnan(values)
+        self.counts = bands.length - np.count_nonzero(self.missing, axis=1) - bands.degree - 1
+        gap_lines.remove_polynomial(values, bands.degree)
+        gap_lines.bridge(values)
+        self.cosines, self.sums = band_sums(values, bands)
+
+
+class Contrasts:
+    """Minus the log-likelihood of some rows, read as one kind, and the fit that it gives."""
+
+    def __init__(self, rows: GappyRows, is_motion: bool) -> None:
+        self.rows, bands, count = rows, rows.bands, len(rows.counts)
         self.model = bands.motion if is_motion else bands.noise
-        self.gaps, observed = np.flatnonzero(np.isnan(row)), np.flatnonzero(~np.isnan(row))
-        self.count = len(observed) - bands.degree - 1
-        trend = Legendre.fit(observed, row[observed], bands.degree)(np.arange(len(row)))
-        self.cosines = without_trend(to_cosines(bridged(row - trend)), bands.degree)
-        self.at = lru_cache(maxsize=2)(self._evaluate)
-        self.contrast = lru_cache(maxsize=None)(lambda hurst: self.at(hurst).contrast)
-
-    def _evaluate(self, hurst: float) -> _Point:
-        length, degree = self.bands.length, self.bands.degree
-        hurst = 1 - _NEAR_ONE if abs(hurst - 1) < _NEAR_ONE else hurst
-        used = np.arange(degree + 1, length)
-        inverse = 1 / variances(self.is_motion, length, degree, used, np.array([hurst]))[0]
-        precision = np.concatenate([[0.0], np.full(degree, _TREND_PRECISION * inverse[0]), inverse])
-        equations, change = GapEquations(self.gaps, precision[1:]), np.zeros(length)
-        pull = fft.idct(precision * self.cosines, norm="ortho")[self.gaps]
-        change[self.gaps] = equations.solve(pull)
-        cosines = self.cosines - to_cosines(change)
-        level = precision @ cosines**2 / self.count
-        logs = self.count * np.log(level) - np.log(inverse).sum() + equations.log_determinant()
-        return _Point(logs / 2, level, cosines, equations)
-
-    def fit(self) -> _Fit:
-        from scipy import optimize
-
-        found = optimize.minimize_scalar(
-            self.contrast, bounds=(LOWEST, HIGHEST), options={"xatol": _TOLERANCE / self.count**0.5}
+        used = np.arange(bands.degree + 1, bands.length, dtype=np.int64)
+        self._law = Law(is_motion, bands.length, bands.degree, used)
+        nodes = max(round(_NODES * bands.length**0.25), _FEWEST_NODES)
+        self._nodes = np.linspace(LOWEST**0.25, HIGHEST**0.25, nodes) ** 4
+        self._table = np.full((count, len(self._nodes)), np.inf)
+        start, fields = fit_bands(self.model, rows.sums).hurst, np.empty((3, count))
+        self._search(
+            np.arange(count),
+            lambda table, wanted: hurst_grid.fit(
+                table, LOWEST, HIGHEST, start, rows.counts, self.model.roughest, fields, wanted
+            ),
         )
-        hurst = min(float(found.x), LOWEST, HIGHEST, key=self.contrast)
-        judged = min(max(hurst, self.model.roughest), 1.0)
-        return _Fit(
-            hurst, self._stderr(hurst), np.log(self._stderr(judged)) - self.contrast(judged)
+        self.hurst, self.stderr, self.evidence = fields
+
+    def limits(self, chosen: Ints, reach: Floats) -> Floats:
+        hurst, limits = self.hurst[chosen], np.empty((2, len(chosen)))
+        self._search(
+            chosen,
+            lambda table, wanted: hurst_grid.limits(
+                table, LOWEST, HIGHEST, hurst, reach, limits, wanted
+            ),
+        )
+        return limits
+
+    def at(self, chosen: Ints, hurst: Floats) -> Floats:
+        """Each row at its own H."""
+        equations, _, level = self.solve(chosen, hurst)
+        logs = np.log(equations.precision[:, self._law.degree + 1 :]).sum(axis=1)[equations.which]
+        return np.asarray(
+            (self.rows.counts[chosen] * np.log(level) - logs + equations.log_determinant) / 2
         )
 
-    def _stderr(self, hurst: float) -> float:
-        """From the curvature over about one standard error."""
-        step = min(0.5 / np.sqrt(self.count), max(hurst / 2, LOWEST))
-        middle = min(max(hurst, LOWEST + step), HIGHEST - step)
-        sides = self.contrast(middle - step) + self.contrast(middle + step)
-        return float(step / np.sqrt(max(sides - 2 * self.contrast(middle), step**2)))
+    def solve(self, chosen: Ints, hurst: Floats) -> tuple[GapEquations, Floats, Floats]:
+        """Also how far the lines lie above the conditional means, and each row's best level."""
+        distinct, which = np.unique(hurst, return_inverse=True)
+        precision = self._precision(distinct)
+        places = np.flatnonzero(self.rows.missing[chosen])
+        equations, cosines = GapEquations(places, precision, which), self.rows.cosines[chosen]
+        weighted = precision[which]
+        weighted *= cosines
+        squares = np.einsum("ij,ij->i", weighted, cosines)
+        pull = from_cosines(weighted).take(places)
+        excess = equations.solve(pull, _TOLERANCE)
+        squares -= np.bincount(places // self._law.length, pull * excess, len(chosen))
+        # An exact polynomial leaves nothing, which the report finds out.
+        return equations, excess, np.maximum(squares / self.rows.counts[chosen], 1e-300)
 
-    def limit(self, fit: _Fit, reach: float) -> float:
-        """The H at which the contrast has risen by reach^2 / 2, below the estimate if reach < 0."""
-        from scipy import optimize
+    def _precision(self, hurst: Floats) -> Floats:
+        first, precision = self._law.degree + 1, np.zeros((len(hurst), self._law.length))
+        hurst = np.where(np.abs(hurst - 1) < _NEAR_ONE, 1 - _NEAR_ONE, hurst)
+        np.reciprocal(self._law.variances(hurst), out=precision[:, first:])
+        precision[:, 1:first] = TREND_PRECISION * precision[:, first, None]
+        return precision
 
-        def excess(hurst: float) -> float:
-            rise = max(self.contrast(hurst) - self.contrast(fit.hurst), 0.0)
-            return float(np.sqrt(2 * rise) - abs(reach))
+    def _search(self, chosen: Ints, search: Callable[[Floats, Ints], None]) -> None:
+        """Run a search of `hurst_grid` until it has all the nodes that it wants."""
+        wanted = np.empty(len(chosen), np.int64)
+        while True:
+            search(self._table[chosen], wanted)
+            if not (waiting := np.flatnonzero(wanted >= 0)).size:
+                return
+            rows, nodes = chosen[waiting], wanted[waiting]
+            found = self.at(rows, self._nodes[nodes])
+            self._table[rows, nodes] = np.where(found < np.inf, found, np.nan)
 
-        bound = LOWEST if reach < 0 else HIGHEST
-        if excess(bound) <= 0:
-            return bound
-        return float(optimize.brentq(excess, fit.hurst, bound, xtol=fit.stderr / 50))
 
-
-def estimate_with_gaps(row: Floats, plan: HurstPlan) -> Estimates:
-    bands = plan.bands
-    kinds = [False, True] if plan.kind == "auto" else [plan.kind == "motion"]
-    likelihoods = [GappyLikelihood(row, bands, is_motion) for is_motion in kinds]
-    fits = [likelihood.fit() for likelihood in likelihoods]
-    probability, other_hurst, chosen = float(plan.kind == "noise"), np.nan, 0
-    if plan.kind == "auto":
-        probability = float(special.expit(fits[0].evidence - fits[1].evidence))
-        chosen = int(probability < 0.5)
-        other_hurst = fits[1 - chosen].hurst
-    likelihood, fit = likelihoods[chosen], fits[chosen]
-
-    # The fit is checked on the powers that the cosines are expected to have, given the samples.
-    point = likelihood.at(min(fit.hurst, 1.0))
-    squares = point.cosines**2 + point.level * np.append(0.0, point.equations.open_power())
-    sums = np.add.reduceat(squares, bands.edges[:-1])[None]
-    check = fit_bands(likelihood.model, sums)
-    # Innovations in the gaps are near 0, which alone would look like clustering.
-    observed = ~np.isnan(row)
-    inflation, peak = unevenness(point.cosines[None].copy(), bands, check.fitted, observed)
-    spread = float(np.sqrt(inflation[0]))
-    reach = normal_quantile(plan.confidence) * spread
-    probabilities = np.array([probability])
-    if plan.kind == "auto":
-        doubt_rough_motions(probabilities, np.array([fit.hurst]), bands, sums)
-    return Estimates(
-        hurst=np.array([fit.hurst]),
-        stderr=np.array([fit.stderr * spread]),
-        lower=np.array([likelihood.limit(fit, -reach)]),
-        upper=np.array([likelihood.limit(fit, reach)]),
-        other_hurst=np.array([other_hurst]),
-        noise_probability=probabilities,
-        deviance=check.deviance / inflation,
-        squared_score=check.squared_score / inflation,
-        peak=peak,
-        power=sums / bands.counts,
-        fitted=check.fitted,
+def _complete(whole: Estimates, chosen: Ints, contrasts: Contrasts, confidence: float) -> None:
+    """The fit is checked on the powers that the cosines are expected to have, given the samples."""
+    bands, hurst = contrasts.rows.bands, contrasts.hurst[chosen]
+    equations, excess, level = contrasts.solve(chosen, np.fmin(hurst, 1.0))
+    places, squares = equations.places, level[:, None] * equations.open_power()
+    del equations  # a long row's factors are large
+    cosines = np.zeros(squares.shape)
+    np.put(cosines, places, excess)
+    cosines = contrasts.rows.cosines[chosen] - to_cosines(cosines)
+    squares += cosines**2
+    sums = np.add.reduceat(squares, bands.edges[:-1], axis=1)
+    check = fit_bands(contrasts.model, sums)
+    inflation, whole.peak[chosen] = unevenness(cosines, bands, check.fitted, places)
+    spread = np.sqrt(inflation)
+    whole.hurst[chosen], whole.stderr[chosen] = hurst, contrasts.stderr[chosen] * spread
+    whole.lower[chosen], whole.upper[chosen] = contrasts.limits(
+        chosen, normal_quantile(confidence) * spread
     )
+    whole.deviance[chosen] = check.deviance / inflation
+    whole.squared_score[chosen] = check.squared_score / inflation
+    whole.power[chosen], whole.fitted[chosen] = sums / bands.counts, check.fitted

@@ -83,8 +83,8 @@ def hurst(
     .. math:: \sum_k \log(\sigma^2 v_k(H)) + c_k^2 / (\sigma^2 v_k(H)),
 
     with :math:`v_k` averaged over narrow bands. The limits are those of the likelihood ratio,
-    widened if volatility clusters. The cost is O(n log n); with gaps, about thirty times that and
-    a millisecond for each ten missing samples.
+    widened if volatility clusters. The cost is O(n log n); a few gaps make it about five times
+    as much in a batch, and 20 to 50 times for one long series.
 
     References
     ----------

@@ -8,18 +8,15 @@ smoothly beyond H = 1, and an interval can say that a series lies there.
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, fftpack, special
+from scipy import fft, special
 
+from lsm_core import hurst_law
+from lsmemory._missing.equations import to_cosines
 from lsmemory._typing import Floats, Ints
 
-_LONGEST_EXACT = 256
-_LAST_COPIED = 48  # up to this cosine, a longer series has the end effects of that length
-_ALIAS_TERMS = 20  # each is a quarter of the last, or less
-
-
-def to_cosines(values: Floats) -> Floats:
-    """Along the last axis. This is `scipy.fft`'s transform, with less overhead on a short row."""
-    return np.asarray(fftpack.dct(values, norm="ortho"))
+LONGEST_EXACT = 256
+LAST_COPIED = 48  # up to this cosine, a longer series has the end effects of that length
+_EVEN_POWERS = 2 * np.arange(20)  # in the sum over aliases; each term is a quarter of the last
 
 
 @lru_cache(maxsize=8)
@@ -39,27 +36,46 @@ def without_trend(cosines: Floats, degree: int) -> Floats:
     return np.asarray(cosines - cosines[..., 1 : degree + 1] @ trend)
 
 
-def variances(is_motion: bool, length: int, degree: int, cosines: Ints, hurst: Floats) -> Floats:
-    """By H and cosine, of which each lies above `degree`. No H may be 1."""
-    hurst = hurst[:, None]
-    if length <= _LONGEST_EXACT:
-        return _exact(is_motion, length, degree, cosines, hurst)
-    # End effects depend on a cosine's number k and not on the length, and fade like 1 / k.
-    first = np.arange(degree + 1, _LAST_COPIED + 1)
-    excess = _exact(is_motion, _LONGEST_EXACT, degree, first, hurst)
-    excess = excess / spectrum(is_motion, np.pi * first / _LONGEST_EXACT, hurst) - 1
-    alike = np.minimum(cosines, _LAST_COPIED - cosines % 2)
-    factors = 1 + excess[:, alike - first[0]] * (alike / cosines)
-    return np.asarray(factors * spectrum(is_motion, np.pi * cosines / length, hurst))
+class Law:
+    """Of some cosines of one kind of series. Each lies above `degree`."""
+
+    def __init__(self, is_motion: bool, length: int, degree: int, cosines: Ints) -> None:
+        self.is_motion, self.length, self.degree, self.cosines = is_motion, length, degree, cosines
+        cycles = cosines / (2 * length)  # a sample
+        self._waves = np.ones((3, len(cosines)))
+        self._waves[0], self._waves[1] = np.log(cycles), cycles**2
+        if not is_motion:
+            self._waves[2] = (2 * np.sin(np.pi * cycles)) ** 2
+
+    def variances(self, hurst: Floats) -> Floats:
+        """By H and cosine. No H may be 1."""
+        if self.length <= LONGEST_EXACT:
+            return _exact(self.is_motion, self.length, self.degree, self.cosines, hurst[:, None])
+        power = 2 * hurst + 1
+        powers = power[:, None] + _EVEN_POWERS
+        aliases = 2 * special.binom(powers - 1, _EVEN_POWERS) * special.zeta(powers)
+        unit = np.pi * np.sinc(1 - hurst) * special.gamma(power) * (2 * np.pi) ** -power
+        # End effects depend on a cosine's number k and not on the length, and fade like 1 / k.
+        short, excess = (
+            _short_law(self.is_motion, self.degree),
+            np.zeros((len(hurst), LAST_COPIED + 1)),
+        )
+        spectrum = unit[:, None] * short._spectrum(power, aliases, excess)
+        excess[:, short.cosines] = (short.variances(hurst) / spectrum - 1) * short.cosines
+        found = self._spectrum(power, aliases, excess)
+        found *= unit[:, None]
+        return found
+
+    def _spectrum(self, power: Floats, aliases: Floats, excess: Floats) -> Floats:
+        found = np.empty((len(power), len(self.cosines)))
+        hurst_law.variances(self.cosines, self._waves, power, aliases, excess, found)
+        return found
 
 
-def spectrum(is_motion: bool, frequencies: Floats, hurst: Floats) -> Floats:
-    """For a column of H, at radians a sample. The sum over the aliases is a power series."""
-    power, even = 2 * hurst + 1, 2 * np.arange(_ALIAS_TERMS)
-    terms = 2 * special.binom(power + even - 1, even) * special.zeta(power + even)
-    aliases = (2 * np.pi) ** -power * (terms @ (frequencies / (2 * np.pi)) ** even[:, None])
-    motion = np.pi * np.sinc(1 - hurst) * special.gamma(power) * (frequencies**-power + aliases)
-    return np.asarray(motion if is_motion else motion * (2 * np.sin(frequencies / 2)) ** 2)
+@lru_cache(maxsize=8)
+def _short_law(is_motion: bool, degree: int) -> Law:
+    cosines = np.arange(degree + 1, LAST_COPIED + 1, dtype=np.int64)
+    return Law(is_motion, LONGEST_EXACT, degree, cosines)
 
 
 def _exact(is_motion: bool, length: int, degree: int, cosines: Ints, hurst: Floats) -> Floats:

@@ -10,7 +10,7 @@ from numpy.polynomial import chebyshev
 from lsmemory._input.options import as_choice, as_confidence, as_integer
 from lsmemory._input.series import Series
 from lsmemory._typing import Floats, Ints
-from lsmemory.models.hurst._law import variances
+from lsmemory.models.hurst._law import Law
 
 LOWEST, HIGHEST = 0.001, 1.25  # of the search for H
 # As H falls to 0, a motion turns into white noise. "auto" takes that for a noise.
@@ -19,7 +19,9 @@ SUMMED_BELOW = 0.4  # the ends of a rougher noise leak into all cosines, but not
 # A noise with white noise on top mimics a motion with an H below this, but less so at low
 # frequencies. Their vote gets enough weight to cast doubt on a motion, and too little to decide.
 MIMICKED_BELOW, LOW_WEIGHT = 0.3, 0.07
-_LOW_FREQUENCY = 1.0
+LOW_FREQUENCY = 1.0
+# With gaps: the precision of the trend's cosines, relative to the next. The fill is free in them.
+TREND_PRECISION = 1e-3
 SHORTEST = 32
 _HIGHEST_DEGREE = 3
 _GROWTH = 1.25  # from one band's first cosine to the next's
@@ -34,7 +36,8 @@ class Model:
 
     counts: Floats  # of cosines, by band
     bend: Floats  # by band: what a little short memory would add to the log spectrum
-    # By term and band: the log of the expected power, as a Chebyshev series in `place_of(H)`.
+    # By term and band: the log of the expected power, as a Chebyshev series in H's place; see
+    # `hurst_at`.
     log_powers: Floats
     roughest: float  # the least H that counts as evidence for this kind
 
@@ -71,7 +74,7 @@ class Bands:
     @cached_property
     def low_models(self) -> list[Model]:
         """The noise and the motion, on the first bands alone."""
-        k = np.count_nonzero(self.frequencies < _LOW_FREQUENCY)
+        k = np.count_nonzero(self.frequencies < LOW_FREQUENCY)
         return [
             Model(whole.counts[:k], whole.bend[:k], whole.log_powers[:, :k].copy(), whole.roughest)
             for whole in (self.noise, self.motion)
@@ -86,9 +89,8 @@ class Bands:
         places = chebyshev.chebpts1(_TERMS)
         samples = [_spread(a, b) for a, b in zip(self.edges[:-1], self.edges[1:], strict=True)]
         sizes = np.array([len(cosines) for cosines in samples])
-        found = variances(
-            is_motion, self.length, self.degree, np.concatenate(samples), hurst_at(places)
-        )
+        law = Law(is_motion, self.length, self.degree, np.concatenate(samples))
+        found = law.variances(hurst_at(places))
         logs = np.log(np.add.reduceat(found, sizes.cumsum() - sizes, axis=1) / sizes)
         series = np.linalg.solve(chebyshev.chebvander(places, _TERMS - 1), logs)
         return Model(self.counts, np.cos(self.frequencies), np.ascontiguousarray(series), roughest)
@@ -105,14 +107,10 @@ def hurst_at(place: Floats) -> Floats:
     return np.asarray((LOWEST**0.5 + (place + 1) / 2 * (HIGHEST**0.5 - LOWEST**0.5)) ** 2)
 
 
-def place_of(hurst: Floats) -> Floats:
-    return np.asarray(2 * (np.sqrt(hurst) - LOWEST**0.5) / (HIGHEST**0.5 - LOWEST**0.5) - 1)
-
-
 def _spread(start: int, stop: int) -> Ints:
     """Pairs, because odd and even cosines differ."""
     if stop - start <= 2 * _MOST_PAIRS:
-        return np.arange(start, stop)
+        return np.arange(start, stop, dtype=np.int64)
     centres = start + (np.arange(_MOST_PAIRS) + 0.5) * ((stop - start) / _MOST_PAIRS)
     return np.asarray(np.add.outer(np.rint(centres), [-1, 0]).ravel(), np.int64)
 
