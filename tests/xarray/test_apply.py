@@ -123,7 +123,10 @@ def test_each_cell_is_what_the_estimator_gives(name):
     for cell in SEA:
         direct = on_cell(function, array, cell, **options_of(name))
         for variable, values in result.data_vars.items():
-            if name == "fit_tv_arfima":
+            if variable == "flags":
+                codes = values.flag_meanings.split()
+                expected = values.flag_masks @ [direct.flags[code] for code in codes]
+            elif name == "fit_tv_arfima":
                 expected = tv_arfima_field(direct, variable)
             elif name == "tv_local_whittle":
                 expected = tv_field(direct, variable)

@@ -10,6 +10,7 @@ from lsmemory._findings.wording import (
     describe_period,
     describe_place,
     describe_places,
+    describe_spikes_at,
     listed,
     term_name,
 )
@@ -79,6 +80,10 @@ def describe_fault(fault: float, has: float = 0, needs: float = 0) -> str:
         Fault.NO_VARIATION: "has no variation beyond rounding error, once its trend, cycles and "
         "spikes are taken out, so its d is undefined. Check the data.",
         Fault.NO_WINDOW: "has no window in which a quarter of the samples vary. Check the data.",
+        Fault.NO_NOISE: "has no noise to fit a model to: it is a polynomial or exactly periodic, "
+        "or one value dwarfs the rest. Check the data.",
+        Fault.LONG_GAP: f"has a gap of {has:.0f} samples, and at most {needs:.0f} in a row are "
+        "filled. Use a stretch without it.",
     }[Fault(int(fault))]
 
 
@@ -220,6 +225,15 @@ def _d_at_bound(subject: Subject, d: float, bound: float) -> str:
     return f"d = {d:.2f} counts as its bound of {bound:.2f}, so the limits may be too {effect}."
 
 
+def _moved_by_spikes(subject: Subject, hurst_apart: Any, is_motion_apart: Any) -> str:
+    kind = "motion" if is_motion_apart[0] else "noise"
+    return (
+        f"The series has {describe_spikes_at(subject.samples, subject.index)}, so this estimate is "
+        f"likely wrong: with NaN there, it reads as a {kind} with H = {hurst_apart[0]:.2f}. Make "
+        "spikes NaN, or use robust_memory."
+    )
+
+
 CATALOGUE = {
     Code.SLOWEST_MEMORY: Entry("time_constant", _slowest_memory),
     Code.UNDEFINED: Entry(
@@ -279,4 +293,26 @@ CATALOGUE = {
     ),
     Code.UNDEFINED_TERM: Entry("term degree probability", _undefined_term),
     Code.D_AT_BOUND: Entry("d bound", _d_at_bound),
+    Code.POOR_FIT: Entry(
+        "pvalue",
+        "The model does not fit (p = {pvalue:.2g}), so neither the estimate nor its interval can "
+        "be trusted. robust_memory allows for short memory, noise, cycles and spikes.",
+    ),
+    Code.UNSURE_KIND: Entry(
+        "as_noise as_motion noise_probability",
+        "It cannot be told whether this is a noise with H = {as_noise:.2f}, which has a "
+        "probability of {noise_probability:.0%}, or a motion with H = {as_motion:.2f}. If you know "
+        "which it is, pass kind=.",
+    ),
+    Code.H_AT_BOUND: Entry(
+        "bound",
+        "H sits on its bound of {bound:.0f}, which usually means the wrong kind, or short memory. "
+        "robust_memory gives d, which has no such bound.",
+    ),
+    Code.MOVED_BY_SPIKES: Entry("hurst_apart is_motion_apart", _moved_by_spikes, alone=0),
+    Code.NEAR_CEILING: Entry(
+        "exponent ceiling",
+        "The exponent of {exponent:.2f} lies near {ceiling:.0f}, the most that DFA of this order "
+        "can give. That may be a trend, and the interval is too narrow. Use order={ceiling:.0f}.",
+    ),
 }

@@ -36,6 +36,11 @@ class Code(IntEnum):
     UNDEFINED_POINTS = 20
     UNDEFINED_TERM = 21
     D_AT_BOUND = 22
+    POOR_FIT = 23
+    UNSURE_KIND = 24
+    H_AT_BOUND = 25
+    MOVED_BY_SPIKES = 26
+    NEAR_CEILING = 27
 
 
 class Fault(IntEnum):
@@ -47,6 +52,8 @@ class Fault(IntEnum):
     NO_VARIATION = 3
     NO_WINDOW = 4
     SHORT_SPAN = 5
+    NO_NOISE = 7
+    LONG_GAP = 8
 
 
 MASKS = {code: 1 << (code - 1) for code in Code if code}

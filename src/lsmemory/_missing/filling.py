@@ -7,6 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from lsmemory._findings.records import Code, Fault, Records, joined, records_of
+from lsmemory._findings.result import WithFindings, input_records
 from lsmemory._input.series import Series
 from lsmemory._missing import rules
 from lsmemory._missing.conditional import conditional_draw
@@ -50,8 +52,13 @@ def on_filled_spans(analyse: Callable[[Series], _A], series: Series, filling: Fi
         return replace(result, missing=part.missing(), filling=rules.METHOD)
 
     spans = series.spans()
-    fillable = _without_excess(series, spans, filling.alternative)
+    fillable, refusals = _without_excess(series, spans, filling.alternative)
     result = on_spans(with_gaps_filled, fillable, takes_gaps=False)
+    if len(refusals) and isinstance(result, WithFindings):  # it knows only that they are undefined
+        own, given = result.records, input_records(series)
+        others = own[~np.isin(own["row"], refusals["row"])]
+        given = given[np.isin(given["row"], refusals["row"])]
+        result = replace(result, records=joined([others, refusals, given]))
     return with_gaps_noted(replace(result, missing=series.unbatch(spans[:, 2])), series)
 
 
@@ -80,9 +87,9 @@ def slope_widening(invented: Floats, frequencies: Floats) -> Any:
     return np.sqrt(1 / kept + 1 - kept)
 
 
-def _without_excess(series: Series, spans: Ints, alternative: str) -> Series:
+def _without_excess(series: Series, spans: Ints, alternative: str) -> tuple[Series, Records]:
     """With a fault for each row whose gaps are too many or too long."""
-    causes = {}
+    causes, faults = {}, []
     for row in np.flatnonzero(spans[:, 2]).tolist():
         start, stop, count = spans[row].tolist()
         too_many = count > rules.LARGEST_SHARE * (stop - start)
@@ -93,8 +100,14 @@ def _without_excess(series: Series, spans: Ints, alternative: str) -> Series:
                     f"has {count} missing values among {stop - start} samples, the first at sample "
                     f"{start + missing.argmax()} and up to {longest} in a row"
                 )
+                faults.append(
+                    (Fault.MANY_GAPS, count / (stop - start), rules.LARGEST_SHARE)
+                    if too_many
+                    else (Fault.LONG_GAP, longest, rules.LONGEST_GAP)
+                )
+    refusals = records_of(Code.UNDEFINED, list(causes), *np.transpose(faults))
     if not causes:
-        return series
+        return series, refusals
     first = min(causes)
     remedy = (
         f"This function fills at most {percent(rules.LARGEST_SHARE)} of a series, and gaps of up "
@@ -107,7 +120,8 @@ def _without_excess(series: Series, spans: Ints, alternative: str) -> Series:
         f"Series {first} {causes[first]}. {remedy}",
         UndefinedEstimateWarning,
     )
-    return replace(series, gappy={k: v for k, v in series.gappy.items() if k not in causes})
+    gappy = {row: offset for row, offset in series.gappy.items() if row not in causes}
+    return replace(series, gappy=gappy), refusals
 
 
 def _filled(series: Series, filling: Filling) -> Series:

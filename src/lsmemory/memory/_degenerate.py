@@ -17,6 +17,7 @@ SHORTEST_FLAT = 8
 FLAT_SHARE = 0.2
 _FEWEST_EVENTS = 6  # other values in a window; with fewer, the intervals cover too little
 _BY_CHANCE = 1e-4  # the probability of a run, below which it counts as stuck
+_NO_ROWS = np.empty(0, np.int64)
 
 
 def _offset_sizes(batch: Batch) -> Floats:
@@ -85,20 +86,20 @@ def is_local_rounding_noise(variance: Floats, series: Series, plan: LocalPlan) -
 
 def warn_of_flat_stretches(
     series: Series, d: Floats, starts: Ints, stops: Ints, u: Floats | None = None
-) -> None:
+) -> Ints:
     """Warn if a good part of the samples behind some d[row, point] are one repeated value.
 
     The few coefficients at the edge of such a stretch then decide the estimate, while the
-    standard error counts them all.
+    standard error counts them all. Returns the rows of such estimates.
     """
     if not series.has_repeats:
-        return
+        return _NO_ROWS
     window = int((stops - starts).max())
     cell = _cell_size(window)
     marks = series.samples[:, ::cell]
     flat = marks[:, 1:] == marks[:, :-1]
     if not np.count_nonzero(flat):
-        return
+        return _NO_ROWS
     cells = series.samples[:, : flat.shape[1] * cell].reshape(*flat.shape, cell)
     flat &= cells.min(axis=2) == cells.max(axis=2)
     for row in np.flatnonzero(flat.any(axis=1)).tolist():
@@ -106,7 +107,9 @@ def warn_of_flat_stretches(
     before = np.pad(flat.cumsum(axis=1), [(0, 0), (1, 0)])
     first, last = np.minimum([starts // cell, stops // cell], flat.shape[1])
     doubtful = before[:, last] - before[:, first] > FLAT_SHARE * (stops - starts) / cell
-    warn_of_flat(doubtful & np.isfinite(d).reshape(doubtful.shape), u)
+    doubtful &= np.isfinite(d).reshape(doubtful.shape)
+    warn_of_flat(doubtful, u)
+    return np.flatnonzero(doubtful.any(axis=1))
 
 
 def _is_flat_by_chance(cells: NDArray[Any], flat: Bools, window: int) -> Bools:
@@ -136,12 +139,14 @@ def warn_of_flat(doubtful: Bools, u: Floats | None = None) -> None:
         )
 
 
-def warn_if_partly_flat(series: Series, d: Floats) -> None:
+def warn_if_partly_flat(series: Series, d: Floats) -> Ints:
+    """Returns the rows of which it warns."""
     if not series.has_repeats:
-        return
+        return _NO_ROWS
     marks = series.samples[:, :: _cell_size(series.length)]
-    if np.count_nonzero(marks[:, 1:] == marks[:, :-1]):
-        warn_of_flat_stretches(series, d, np.array([0]), np.array([series.length]))
+    if not np.count_nonzero(marks[:, 1:] == marks[:, :-1]):
+        return _NO_ROWS
+    return warn_of_flat_stretches(series, d, np.array([0]), np.array([series.length]))
 
 
 def _cell_size(window: float) -> int:

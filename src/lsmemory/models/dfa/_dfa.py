@@ -61,7 +61,8 @@ def dfa(
     Returns
     -------
     DetrendedFluctuation
-        With ``scales``, ``fluctuation``, ``exponent``, ``lower``, ``upper`` and ``plot()``.
+        With ``scales``, ``fluctuation``, ``exponent``, ``lower``, ``upper``, ``flags`` and
+        ``plot()``.
 
     Warns
     -----

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from lsmemory._findings.records import Code, Fault, Records, joined, records_of
+from lsmemory._findings.result import input_records
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.series import Series
 from lsmemory._missing.filling import widening
@@ -27,8 +29,11 @@ def detrended_fluctuation(
         stderr = stderr * widening(series, 2 * np.pi / plan.scales[::-1])
     margin = normal_quantile(plan.confidence) * stderr
     lower, upper = plan.law.limits(exponent - margin, exponent + margin)
-    _warn_of_ceiling(exponent, plan.order)
-    warn_if_partly_flat(series, exponent)
+    records = [input_records(series), *_near_ceiling(exponent, plan.order)]
+    if np.count_nonzero(silent):
+        records.append(records_of(Code.UNDEFINED, np.flatnonzero(silent), Fault.NO_NOISE))
+    if len(stuck := warn_if_partly_flat(series, exponent)):
+        records.append(records_of(Code.STUCK, stuck))
     return DetrendedFluctuation(
         exponent=series.unbatch(exponent),
         stderr=series.unbatch(stderr),
@@ -41,6 +46,7 @@ def detrended_fluctuation(
         confidence=plan.confidence,
         length=series.length,
         missing=series.missing(),
+        records=joined(records),
         names=series.names,
         **series.about,
     )
@@ -52,13 +58,15 @@ def _is_rounding_noise(series: Series, plan: DfaPlan, squares: Floats, size: Flo
     return np.asarray((squares <= floor * plan.scales).any(axis=1))
 
 
-def _warn_of_ceiling(exponent: Floats, order: int) -> None:
-    if high := np.count_nonzero(exponent > order + 1 - _NEAR_THE_CEILING):
-        which = (
-            f"{high} of {exponent.size} exponents lie" if exponent.size > 1 else "The exponent lies"
-        )
-        warn(
-            f"{which} near {order + 1}, the most that DFA of order {order} can give. That "
-            f"may be a trend, and the interval is too narrow there. Use order={order + 1}.",
-            MemoryRangeWarning,
-        )
+def _near_ceiling(exponent: Floats, order: int) -> list[Records]:
+    """Warns of them too."""
+    rows = (exponent > order + 1 - _NEAR_THE_CEILING).nonzero()[0]
+    if not (high := len(rows)):
+        return []
+    which = f"{high} of {exponent.size} exponents lie" if exponent.size > 1 else "The exponent lies"
+    warn(
+        f"{which} near {order + 1}, the most that DFA of order {order} can give. That "
+        f"may be a trend, and the interval is too narrow there. Use order={order + 1}.",
+        MemoryRangeWarning,
+    )
+    return [records_of(Code.NEAR_CEILING, rows, exponent[rows], order + 1)]

@@ -8,13 +8,14 @@ import numpy as np
 from lsmemory._display import labels, plots, timed
 from lsmemory._display.layout import Field, Layout, Options, fields_of, layout_of
 from lsmemory._display.tables import Table, decimals, table
+from lsmemory._findings.result import WithFindings
 from lsmemory._missing.result import Analysis
 from lsmemory._result import describe_missing, frame, percent, series_labels, series_names
 from lsmemory._typing import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DetrendedFluctuation(Analysis):
+class DetrendedFluctuation(Analysis, WithFindings):
     """Detrended fluctuation analysis of a series, or of each of a batch.
 
     Attributes
@@ -30,6 +31,9 @@ class DetrendedFluctuation(Analysis):
         own, the shape is (..., scales), and 0 marks one that a series lacks.
     fluctuation : ndarray, shape (..., scales)
         F, in the units of x.
+    findings, flags
+        What is doubtful about each series, as sentences and as booleans by code. They hold all
+        that the call warns of, whatever the warning filters are.
     order, windows, confidence, length, missing, names
         The settings, the input's length, how many samples each series lacks, and a DataFrame's
         columns.

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Literal
 
 from numpy.typing import ArrayLike
 
+from lsmemory._findings.records import joined
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._input.shortcuts import by_shortcut, keep_shortcut
@@ -16,7 +18,7 @@ from lsmemory.models.hurst._report import hurst_estimate
 from lsmemory.models.hurst._result import HurstEstimate
 from lsmemory.models.hurst._rows import estimate_rows
 from lsmemory.models.hurst._shortcut import HurstShortcut
-from lsmemory.models.hurst._spikes import warn_of_spikes
+from lsmemory.models.hurst._spikes import moved_by_spikes
 
 
 def hurst(
@@ -55,7 +57,7 @@ def hurst(
     Returns
     -------
     HurstEstimate
-        With ``hurst``, ``stderr``, ``lower``, ``upper``, ``kind`` and ``plot()``.
+        With ``hurst``, ``stderr``, ``lower``, ``upper``, ``kind``, ``flags`` and ``plot()``.
 
     Warns
     -----
@@ -104,7 +106,8 @@ def hurst(
         plan = plan_hurst(series, kind, degree, confidence)
         found = estimate_rows(series, plan)
         result = hurst_estimate(series, plan, found)
-        warn_of_spikes(series, plan, found)
+        if spikes := moved_by_spikes(series, plan, found):
+            result = replace(result, records=joined([result.records, *spikes]))
         keep_shortcut(series, settings, lambda: HurstShortcut(series, result, plan))
         return result
 

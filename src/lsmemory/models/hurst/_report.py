@@ -1,8 +1,13 @@
 """What is doubtful about an estimate of H, and its result."""
 
+import math
+from typing import Any
+
 import numpy as np
 from scipy import special
 
+from lsmemory._findings.records import Code, Fault, Records, joined, records_of
+from lsmemory._findings.result import input_records
 from lsmemory._input.ranges import all_between
 from lsmemory._input.series import Series
 from lsmemory._runtime.warnings import (
@@ -27,7 +32,7 @@ def rows_with_usable_gaps(series: Series) -> list[int]:
     """The others with gaps are reported, and stay NaN."""
     if not series.gappy:
         return []
-    needed = max(SHORTEST, int(np.ceil((1 - _LARGEST_MISSING_SHARE) * series.length)))
+    needed = _samples_needed(series.length)
     rows, enough = np.array(list(series.gappy)), series.observed >= needed
     if not enough.all():
         cause = (
@@ -44,14 +49,30 @@ def rows_with_usable_gaps(series: Series) -> list[int]:
     return list(rows[enough].tolist())
 
 
+def _samples_needed(length: int) -> int:
+    return max(SHORTEST, math.ceil((1 - _LARGEST_MISSING_SHARE) * length))
+
+
+def _too_many_gaps(series: Series) -> Records:
+    few = series.observed < _samples_needed(series.length)
+    rows, observed = np.array(list(series.gappy))[few], series.observed[few]
+    why: tuple[Any, ...] = Fault.MANY_GAPS, 1 - observed / series.length, _LARGEST_MISSING_SHARE
+    if _samples_needed(series.length) == SHORTEST:
+        why = Fault.FEW_VALUES, observed, SHORTEST
+    return records_of(Code.UNDEFINED, rows, *why)
+
+
 def hurst_estimate(series: Series, plan: HurstPlan, found: Estimates) -> HurstEstimate:
+    records = [input_records(series), *([_too_many_gaps(series)] if series.gappy else [])]
     if not all_between(found.power, highest_floor(series), np.inf):
         silent = are_vanishing(found.power[:, None], series, found.power.shape[1] // 4)[:, 0]
         report_silence(series, silent, "many frequencies", estimate="H")
+        records.append(records_of(Code.UNDEFINED, np.flatnonzero(silent), Fault.NO_NOISE))
         found = Estimates(*(np.where(silent, np.nan, values.T).T for values in found))
     pvalue = _fit_pvalue(found)
-    _warn_of_doubts(series, plan, found, pvalue)
-    warn_if_partly_flat(series, found.hurst)
+    records += _doubts(series, plan, found, pvalue)
+    if len(stuck := warn_if_partly_flat(series, found.hurst)):
+        records.append(records_of(Code.STUCK, stuck))
     unbatch = series.unbatch
     return HurstEstimate._of(
         {
@@ -71,6 +92,7 @@ def hurst_estimate(series: Series, plan: HurstPlan, found: Estimates) -> HurstEs
             "confidence": plan.confidence,
             "length": series.length,
             "missing": series.missing(),
+            "records": joined(records),
             "names": series.names,
             **series.about,
         }
@@ -83,8 +105,11 @@ def _fit_pvalue(found: Estimates) -> Floats:
     return np.asarray(2 * np.minimum(of_bands, special.chdtrc(1, found.squared_score)).clip(0, 0.5))
 
 
-def _warn_of_doubts(series: Series, plan: HurstPlan, found: Estimates, pvalue: Floats) -> None:
-    poor = pvalue < POOR_FIT
+def _doubts(series: Series, plan: HurstPlan, found: Estimates, pvalue: Floats) -> list[Records]:
+    """Warns of them too, though not of as few poor fits as a batch has by chance."""
+    records, poor = [], pvalue < POOR_FIT
+    if np.count_nonzero(poor):
+        records.append(records_of(Code.POOR_FIT, np.flatnonzero(poor), pvalue[poor]))
     if np.count_nonzero(poor) >= POOR_SHARE * series.count:
         warn(
             f"Fractional Gaussian noise does not fit {_which(series, poor)} "
@@ -94,18 +119,23 @@ def _warn_of_doubts(series: Series, plan: HurstPlan, found: Estimates, pvalue: F
         )
     unsure = np.abs(found.noise_probability - 0.5) < SURE - 0.5
     if np.count_nonzero(unsure):
-        row = unsure.argmax()
-        is_noise = found.noise_probability[row] >= 0.5
-        as_noise, as_motion = (found.hurst[row], found.other_hurst[row])[:: 1 if is_noise else -1]
+        probability = found.noise_probability[unsure]
+        readings = np.minimum([found.hurst[unsure], found.other_hurst[unsure]], 1.0)
+        as_noise, as_motion = np.where(probability >= 0.5, readings, readings[::-1])
+        rows = np.flatnonzero(unsure)
+        records.append(records_of(Code.UNSURE_KIND, rows, as_noise, as_motion, probability))
         warn(
             f"It cannot be told whether {_which(series, unsure)} is a noise with "
-            f"H = {min(as_noise, 1):.2f} or a motion with H = {min(as_motion, 1):.2f}. It is read "
-            f"as a {'noise' if is_noise else 'motion'}; if you know which it is, pass kind=.",
+            f"H = {as_noise[0]:.2f} or a motion with H = {as_motion[0]:.2f}. It is read as a "
+            f"{'noise' if probability[0] >= 0.5 else 'motion'}; if you know which it is, pass "
+            "kind=.",
             UnreliableIntervalWarning,
         )
     on_bound = (found.hurst >= 1) | (found.hurst < 1.01 * LOWEST)
     if np.count_nonzero(on_bound):
-        row = on_bound.argmax()
+        rows = np.flatnonzero(on_bound)
+        records.append(records_of(Code.H_AT_BOUND, rows, found.hurst[rows] >= 1))
+        row = rows[0]
         is_noise, is_high = found.noise_probability[row] >= 0.5, found.hurst[row] >= 1
         hint = ""
         if plan.kind != "auto" and is_noise == is_high:
@@ -115,6 +145,7 @@ def _warn_of_doubts(series: Series, plan: HurstPlan, found: Estimates, pvalue: F
             "robust_memory gives d, which has no such bound.",
             MemoryRangeWarning,
         )
+    return records
 
 
 def _which(series: Series, flags: Bools) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from lsmemory._display import labels, plots, timed
 from lsmemory._display.layout import Layout, Options, layout_of
 from lsmemory._display.tables import Table, decimals, table
+from lsmemory._findings.result import WithFindings
 from lsmemory._missing.result import Analysis
 from lsmemory._result import describe_missing, frame, percent, series_labels, series_names
 from lsmemory._typing import Floats
@@ -18,7 +19,7 @@ _ROUGH = 0.15
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class HurstEstimate(Analysis):
+class HurstEstimate(Analysis, WithFindings):
     """The Hurst exponent of a series, or of each of a batch.
 
     Attributes
@@ -38,6 +39,9 @@ class HurstEstimate(Analysis):
         each has its own, and the shape is (..., bands).
     scaled_power, scaled_fitted, log_unit : ndarray
         Each band's observed and fitted power is the first or the second times exp(log_unit).
+    findings, flags
+        What is doubtful about each series, as sentences and as booleans by code. They hold all
+        that the call warns of, whatever the warning filters are.
     is_automatic, degree, confidence, length, missing, names
         Whether the kind was chosen from the data, the trend's degree, the nominal coverage, the
         input's length, how many samples each series lacks, and a DataFrame's columns.

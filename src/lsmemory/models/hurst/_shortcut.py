@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from lsm_core import hurst_fit
+from lsmemory._findings.records import RECORD
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.series import Series
 from lsmemory._input.shortcuts import Shortcut
@@ -42,7 +43,7 @@ class HurstShortcut(Shortcut):
         self._plan, self._quantile = plan, normal_quantile(plan.confidence)
 
     def estimate(self, series: Series) -> Any:
-        if math.isnan(series.offset[0]):
+        if math.isnan(series.offset[0]) or series.codes:
             return None
         bands, kind, row = self._plan.bands, self._plan.kind, series.normalised()
         cosines, sums = band_sums(row, bands)
@@ -86,5 +87,5 @@ class HurstShortcut(Shortcut):
             "log_unit": -2 * math.log(series.scale.item()),
         }
         own: dict[str, Any] = {name: np.float64(value) for name, value in numbers.items()}
-        own.update(scaled_power=power, scaled_fitted=fit.fitted[0])
+        own.update(scaled_power=power, scaled_fitted=fit.fitted[0], records=np.empty(0, RECORD))
         return self._like_example(series, own)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from lsmemory._findings.records import Code, Records, records_of
 from lsmemory._input.series import Series, as_series
-from lsmemory._runtime.warnings import BiasedEstimateWarning, holding, is_ignored, warn
+from lsmemory._runtime.warnings import BiasedEstimateWarning, holding, warn
 from lsmemory._typing import Ints
 from lsmemory.models.hurst._fit import Estimates
 from lsmemory.models.hurst._plan import HurstPlan, plan_hurst
@@ -21,23 +22,30 @@ def highest_plain_peak(length: int) -> float:
     return _GAUSSIAN_PEAK + math.sqrt(length) / 2
 
 
-def warn_of_spikes(series: Series, plan: HurstPlan, found: Estimates) -> None:
-    """For the first of the few most suspect rows whose H moves when its spikes are left out."""
+def moved_by_spikes(series: Series, plan: HurstPlan, found: Estimates) -> list[Records]:
+    """Of the few most suspect rows, those whose H moves when their spikes are left out.
+
+    Warns of the first.
+    """
     suspects = (found.peak > highest_plain_peak(series.length)).nonzero()[0]
-    if not suspects.size or is_ignored(BiasedEstimateWarning):
-        return
+    records: list[Records] = []
     for row in suspects[np.argsort(-found.peak[suspects])[:_MOST_EXAMINED]].tolist():
         with holding():
             spikes = _spikes_of(series, row)
             clean = _estimate_without(series, row, spikes, plan) if len(spikes) else None
-        if clean is not None and abs(_memory(found, row) - _memory(clean, 0)) > clean.stderr[0]:
+        if clean is None or not abs(_memory(found, row) - _memory(clean, 0)) > clean.stderr[0]:
+            continue
+        if not records:
             warn(
                 f"{_describe_spikes(series, row, spikes)}, so this estimate is likely wrong: it "
                 f"reads as {_reading(found, row)}, but as {_reading(clean, 0)} with NaN there. "
                 "Make spikes NaN, or use robust_memory.",
                 BiasedEstimateWarning,
             )
-            return
+        apart = min(clean.hurst[0], 1.0), clean.noise_probability[0] < 0.5
+        rows, samples = np.full(len(spikes), row), spikes + series.trimmed[0]
+        records.append(records_of(Code.MOVED_BY_SPIKES, rows, *apart, samples=samples))
+    return records
 
 
 def _spikes_of(series: Series, row: int) -> Ints:
