@@ -10,6 +10,7 @@ from libc.math cimport exp
 from libc.stdint cimport int64_t
 
 from lsm_core.checks cimport require
+from lsm_core.interrupts cimport count_work
 from lsm_core.simd cimport LSM_MAX_MOMENTS
 
 
@@ -41,7 +42,7 @@ def window_sums(double[:, :, :, ::1] moments, const double[::1] origins,
     """
     cdef Py_ssize_t cells = moments.shape[1], levels = moments.shape[2], count = moments.shape[3]
     cdef Py_ssize_t points = centres.shape[0], size = levels * count
-    cdef Py_ssize_t row, cell, point, level, k
+    cdef Py_ssize_t row, cell, point, level, k, work = 0
     cdef double factors[LSM_MAX_MOMENTS]
     cdef double kernel[LSM_MAX_MOMENTS]
     cdef double* prefix
@@ -67,6 +68,7 @@ def window_sums(double[:, :, :, ::1] moments, const double[::1] origins,
         for row in range(moments.shape[0]):
             prefix = &moments[row, 0, 0, 0]
             for cell in range(cells - 1, -1, -1):
+                count_work(&work, 4 * size)
                 if tile_stops[cell] == cell + 1:
                     for k in range(cell * size, (cell + 1) * size):
                         suffix[k] = prefix[k]
@@ -74,6 +76,7 @@ def window_sums(double[:, :, :, ::1] moments, const double[::1] origins,
                     for k in range(cell * size, (cell + 1) * size):
                         suffix[k] = prefix[k] + suffix[k + size]
             for cell in range(1, cells):
+                count_work(&work, 4 * size)
                 if tile_stops[cell - 1] != cell:
                     for k in range(cell * size, (cell + 1) * size):
                         prefix[k] += prefix[k - size]
@@ -93,3 +96,4 @@ def window_sums(double[:, :, :, ::1] moments, const double[::1] origins,
                             share += kernel[k] * part[level * count + k]
                         out[row, level, point] += share
                     cell = tile_stops[cell]
+                    count_work(&work, size + 20)
