@@ -8,7 +8,7 @@ import pytest
 from scipy import linalg, optimize
 
 import lsmemory as lsm
-from lsmemory.reference._arfima import autocovariance
+from lsmemory.reference._arfima_likelihood import autocovariance
 
 _SCRIPT = """
 suppressMessages(library(fracdiff))

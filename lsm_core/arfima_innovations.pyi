@@ -1,21 +1,17 @@
 import numpy as np
 from numpy.typing import NDArray
 
-def prepare(
-    data: NDArray[np.float64],
-    d: NDArray[np.float64],
+def innovations(
+    centred: NDArray[np.float64],
+    gaps: NDArray[np.int64],
+    differences: int,
+    seen: int,
+    d: float,
     ar: NDArray[np.float64],
     ma: NDArray[np.float64],
+    scales: NDArray[np.float64],
     rows: NDArray[np.float64],
     prior: NDArray[np.float64],
-) -> None: ...
-def finish(
-    d: NDArray[np.float64],
-    seen: int,
-    n: int,
-    rows: NDArray[np.float64],
-    prior: NDArray[np.float64],
-    log_determinant: NDArray[np.float64],
 ) -> None: ...
 def spread(
     d: float,
@@ -27,4 +23,3 @@ def spread(
     out: NDArray[np.float64],
     squares: NDArray[np.float64],
 ) -> None: ...
-def recursive_residuals(regressors: NDArray[np.float64], y: NDArray[np.float64]) -> None: ...

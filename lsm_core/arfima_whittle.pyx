@@ -10,16 +10,7 @@ from libc.stdint cimport uint8_t
 from lsm_core.box_newton cimport MOST_VARIABLES, Box, minimise_in_box
 from lsm_core.checks cimport require
 from lsm_core.interrupts cimport count_work
-from lsm_core.simd cimport (
-    LSM_ARMA_ORDER, LSM_SPARE, active_loops, lsm_arma_spectrum, lsm_arma_sums, lsm_loops,
-)
-
-
-cdef struct Problem:
-    const lsm_loops* loops
-    lsm_arma_spectrum spectrum
-    double radius, total_weight, level
-    Py_ssize_t work
+from lsm_core.simd cimport LSM_ARMA_ORDER, LSM_SPARE, active_loops, lsm_arma_sums
 
 
 cdef void expand(const double* partials, int order, double radius, double* c) noexcept nogil:
@@ -36,8 +27,8 @@ cdef void expand(const double* partials, int order, double radius, double* c) no
         c[i] *= power
 
 
-cdef void to_partials(const double* x, int first, int order, double radius, int n,
-                      double* gradient, double* hessian) noexcept nogil:
+cdef inline void to_partials(const double* x, int first, int order, double radius, int n,
+                             double* gradient, double* hessian) noexcept nogil:
     """The chain rule for one polynomial, whose variables start at `first`.
 
     The coefficients are linear in each partial, so differences give exact derivatives.
@@ -89,7 +80,7 @@ cdef double contrast_at(void* context, const double* x, double to_beat, double* 
                         double* hessian) except? -1 nogil:
     cdef Problem* problem = <Problem*>context
     cdef lsm_arma_sums sums
-    cdef int p = problem.spectrum.p, q = problem.spectrum.q, n = 1 + p + q, i, j, at
+    cdef int p = problem.spectrum.p, q = problem.spectrum.q, n = 1 + p + q, i, j, at, first, order
     cdef double entry, sign, contrast, total = problem.total_weight
     problem.spectrum.d = x[0]
     expand(x + 1, p, problem.radius, problem.spectrum.ar)
@@ -112,8 +103,14 @@ cdef double contrast_at(void* context, const double* x, double to_beat, double* 
             elif i > p:
                 entry = -entry
             hessian[i * n + j] = hessian[j * n + i] = entry
-    to_partials(x, 1, p, problem.radius, n, gradient, hessian)
-    to_partials(x, 1 + p, q, problem.radius, n, gradient, hessian)
+    for i in range(2):
+        first, order = 1 + i * p, q if i else p
+        if order == 1:  # constants, for the compiler to unroll
+            to_partials(x, first, 1, problem.radius, n, gradient, hessian)
+        elif order == 2:
+            to_partials(x, first, 2, problem.radius, n, gradient, hessian)
+        elif order:
+            to_partials(x, first, order, problem.radius, n, gradient, hessian)
     return contrast
 
 
@@ -133,6 +130,25 @@ cdef int set_up(Problem* problem, const double[:, ::1] grid, Py_ssize_t count, i
     return 0
 
 
+cdef bint descend(Problem* problem, double lowest_d, double highest_d, double tolerance,
+                  bint d_first, double* x, double* contrast) except -1 nogil:
+    """Move x to a minimum, and say whether it got there. With `d_first`, d alone moves at first."""
+    cdef Box box
+    cdef int i
+    box.objective, box.context = contrast_at, problem
+    box.size = 1 + problem.spectrum.p + problem.spectrum.q
+    box.low[0], box.high[0], x[0] = lowest_d, highest_d, min(max(x[0], lowest_d), highest_d)
+    if d_first and box.size > 1:
+        for i in range(1, box.size):
+            box.low[i] = box.high[i] = x[i]
+        box.tolerance = 1e-2
+        minimise_in_box(&box, x, contrast)
+    for i in range(1, box.size):
+        box.low[i], box.high[i] = -1.0, 1.0
+    box.tolerance = tolerance
+    return minimise_in_box(&box, x, contrast)
+
+
 def minimise(const double[:, ::1] power, const double[:, ::1] grid, int p, double radius,
              double lowest_d, double highest_d, double tolerance, bint d_first, bint holds_d,
              double[:, :, ::1] points, double[:, ::1] contrast, double[:, ::1] level,
@@ -145,34 +161,23 @@ def minimise(const double[:, ::1] power, const double[:, ::1] grid, int p, doubl
     With `holds_d`, it never does.
     """
     cdef Problem problem
-    cdef Box box
     cdef Py_ssize_t row, start, rows = points.shape[0], starts = points.shape[1]
     cdef double* x
-    cdef int i
+    cdef double low = lowest_d, high = highest_d
     require(0 < points.shape[2] <= MOST_VARIABLES, "at most 25 parameters")
-    box.objective, box.context, box.size = contrast_at, &problem, <int>points.shape[2]
-    set_up(&problem, grid, power.shape[1], p, box.size - 1 - p, radius)
+    set_up(&problem, grid, power.shape[1], p, <int>points.shape[2] - 1 - p, radius)
     require(rows == power.shape[0] == contrast.shape[0] == level.shape[0] == converged.shape[0]
             and starts == contrast.shape[1] == level.shape[1] == converged.shape[1],
             "results for each row and start")
-    box.low[0], box.high[0] = lowest_d, highest_d
     with nogil:
         for row in range(rows):
             problem.spectrum.power = &power[row, 0]
             for start in range(starts):
                 x, problem.level = &points[row, start, 0], 0.0
-                x[0] = min(max(x[0], lowest_d), highest_d)
                 if holds_d:
-                    box.low[0] = box.high[0] = x[0]
-                if d_first and box.size > 1:
-                    for i in range(1, box.size):
-                        box.low[i] = box.high[i] = x[i]
-                    box.tolerance = 1e-2
-                    minimise_in_box(&box, x, &contrast[row, start])
-                for i in range(1, box.size):
-                    box.low[i], box.high[i] = -1.0, 1.0
-                box.tolerance = tolerance
-                converged[row, start] = minimise_in_box(&box, x, &contrast[row, start])
+                    low = high = min(max(x[0], lowest_d), highest_d)
+                converged[row, start] = descend(&problem, low, high, tolerance, d_first, x,
+                                                &contrast[row, start])
                 level[row, start] = problem.level
 
 

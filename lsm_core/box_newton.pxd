@@ -1,6 +1,6 @@
 # Newton's method with Marquardt's damping, for a few variables between bounds.
 
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite
 
 
 cdef enum:
@@ -24,7 +24,20 @@ cdef struct Box:
 cdef inline double damped_step(int n, const double* gradient, const double* hessian,
                                const bint* is_free, double damping, double* step) noexcept nogil:
     """Returns the gain that the step promises, or -1 unless the damped Hessian is definite."""
+    if n == 3:  # constants, for the compiler to unroll
+        return solve_damped(3, gradient, hessian, is_free, damping, step)
+    if n == 4:
+        return solve_damped(4, gradient, hessian, is_free, damping, step)
+    if n == 5:
+        return solve_damped(5, gradient, hessian, is_free, damping, step)
+    return solve_damped(n, gradient, hessian, is_free, damping, step)
+
+
+cdef inline double solve_damped(int n, const double* gradient, const double* hessian,
+                                const bint* is_free, double damping, double* step) noexcept nogil:
+    # The Hessian is L D L'. The lower triangle of `factor` holds L, and the upper D L'.
     cdef double factor[MOST_VARIABLES * MOST_VARIABLES]
+    cdef double inverse[MOST_VARIABLES]  # of D
     cdef double rest, gain = 0.0
     cdef int i, j, k
     for i in range(n):
@@ -33,20 +46,24 @@ cdef inline double damped_step(int n, const double* gradient, const double* hess
             if i == j:
                 rest += damping * (fabs(rest) + 1e-3)
             for k in range(j):
-                rest -= factor[i * n + k] * factor[j * n + k]
-            if i == j and not rest > 0:
+                rest -= factor[i * n + k] * factor[k * n + j]
+            if i > j:
+                factor[j * n + i], factor[i * n + j] = rest, rest * inverse[j]
+            elif rest > 0:
+                inverse[i] = 1 / rest
+            else:
                 return -1
-            factor[i * n + j] = sqrt(rest) if i == j else rest / factor[j * n + j]
+    for i in range(n):
         rest = -gradient[i] if is_free[i] else 0.0
         for k in range(i):
             rest -= factor[i * n + k] * step[k]
-        step[i] = rest / factor[i * n + i]
-        gain += step[i] * step[i] / 2
+        step[i] = rest
+        gain += rest * rest * inverse[i] / 2
     for i in range(n - 1, -1, -1):
-        rest = step[i]
+        rest = step[i] * inverse[i]
         for k in range(i + 1, n):
             rest -= factor[k * n + i] * step[k]
-        step[i] = rest / factor[i * n + i]
+        step[i] = rest
     return gain
 
 

@@ -10,6 +10,7 @@ cdef extern from "loops.h":
         LSM_SPARE
         LSM_MAX_WAVES
         LSM_LANES
+        LSM_LEAF
         LSM_ARMA_ORDER
         LSM_ARMA_TERMS
         LSM_ARMA_PRODUCTS
@@ -91,6 +92,15 @@ cdef extern from "loops.h":
         double tilted[LSM_ARMA_TERMS]
         double products[LSM_ARMA_PRODUCTS]
 
+    ctypedef struct lsm_lattice:
+        const double* ar
+        const double* ma
+        const double* partial
+        const double* weight
+        double* rows
+        Py_ssize_t n, stride
+        int order
+
     ctypedef struct lsm_loops:
         const char* name
         void extremes(const double* x, Py_ssize_t n, double* low, double* high) noexcept nogil
@@ -138,6 +148,9 @@ cdef extern from "loops.h":
         void fit_models(const lsm_models* models, const double* y, const double* variance, int n,
                         double* scratch, lsm_model_fits* fits, double* pull) noexcept nogil
         void arma_scores(const lsm_arma_spectrum* s, lsm_arma_sums* out) noexcept nogil
+        void long_convolution(double* a, double* b, Py_ssize_t n,
+                              const double* roots) noexcept nogil
+        void lattice_filter(const lsm_lattice* f, Py_ssize_t count) noexcept nogil
 
 
 cdef const lsm_loops* active_loops() noexcept nogil

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, special
 
 import lsmemory as lsm
-from lsmemory.reference._arfima import autocovariance
+from lsmemory.reference._arfima_likelihood import autocovariance
 from tables.shared import covered, share
 
 HORIZONS = np.array([1, 10, 50])

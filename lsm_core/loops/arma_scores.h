@@ -52,7 +52,7 @@ INLINE void arma_scores_of(const lsm_arma_spectrum *s, const int p, const int q,
     const int terms = k + ar_bends + (q ? 2 * q - 1 : 0);
     vec level = vset(0.0), term[LSM_ARMA_TERMS], plain[LSM_ARMA_TERMS], tilted[LSM_ARMA_TERMS];
     vec products[LSM_ARMA_PRODUCTS];
-    double logs = 0.0, product = 1.0;
+    double logs = 0.0, product = 1.0, power = 1.0;
     for (int j = 0; j < terms; j++) plain[j] = tilted[j] = level;
     for (int j = 0; j < k * (k + 1) / 2; j++) products[j] = level;
     for (ptrdiff_t start = 0; start < s->count; start += SCORE_BLOCK) {
@@ -82,18 +82,18 @@ INLINE void arma_scores_of(const lsm_arma_spectrum *s, const int p, const int q,
                     products[at] = vmuladd(scaled, term[l], products[at]);
             }
         }
-        /* Single frequencies share one logarithm. */
+        /* Neighbours of equal weight share one logarithm. */
         for (int i = 0; i < size && k > 1; i++) {
-            if (s->weight[start + i] != 1.0) {
-                logs += s->weight[start + i] * log(shape[i]);
-            } else if ((product *= shape[i]) > 1e100 || product < 1e-100) {
-                logs += log(product);
+            if (s->weight[start + i] != power || product > 1e100 || product < 1e-100) {
+                logs += power * log(product);
+                power = s->weight[start + i];
                 product = 1.0;
             }
+            product *= shape[i];
         }
     }
     out->level = vsum(level);
-    out->log_whitening = logs + log(product);
+    out->log_whitening = logs + power * log(product);
     for (int j = 0; j < terms; j++) {
         out->plain[j] = vsum(plain[j]);
         out->tilted[j] = vsum(tilted[j]);
@@ -104,9 +104,10 @@ INLINE void arma_scores_of(const lsm_arma_spectrum *s, const int p, const int q,
 static void arma_scores(const lsm_arma_spectrum *s, lsm_arma_sums *out)
 {
     /* With constant orders the sums stay in registers. */
-    if (s->p == 0 && s->q == 0) arma_scores_of(s, 0, 0, out);
-    else if (s->p == 1 && s->q == 0) arma_scores_of(s, 1, 0, out);
-    else if (s->p == 0 && s->q == 1) arma_scores_of(s, 0, 1, out);
-    else if (s->p == 1 && s->q == 1) arma_scores_of(s, 1, 1, out);
-    else arma_scores_of(s, s->p, s->q, out);
+#define ORDER(P, Q) if (s->p == P && s->q == Q) arma_scores_of(s, P, Q, out); else
+    ORDER(0, 0) ORDER(0, 1) ORDER(0, 2)
+    ORDER(1, 0) ORDER(1, 1) ORDER(1, 2)
+    ORDER(2, 0) ORDER(2, 1) ORDER(2, 2)
+    arma_scores_of(s, s->p, s->q, out);
+#undef ORDER
 }

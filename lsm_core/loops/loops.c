@@ -7,11 +7,13 @@
 
 #include "arma_scores.h"
 #include "arrays.h"
+#include "convolution.h"
 #include "dots.h"
 #include "energies.h"
 #include "evidence.h"
 #include "filters.h"
 #include "homogeneity.h"
+#include "lattice.h"
 #include "pairs.h"
 #include "products.h"
 #include "rows.h"
@@ -28,5 +30,6 @@ const lsm_loops TABLE(LSM_VARIANT) = {
     NAME(LSM_VARIANT), extremes, rescale, take_in, prefetch, deinterleave, convolve, split,
     split_energy, widen_each, lay_abreast, split_abreast, weighted_energy, energy_moments,
     window_residuals, product_powers, node_moments, add_two, pair_form, lag_sums, slide_window,
-    tilted_sums, dots, widen_intervals, fit_models, arma_scores,
+    tilted_sums, dots, widen_intervals, fit_models, arma_scores, long_convolution,
+    lattice_filter,
 };

@@ -91,6 +91,8 @@ typedef struct {
     double step[LSM_LANES], precision[LSM_LANES], misfit[LSM_LANES], determinant[LSM_LANES];
 } lsm_model_fits;
 
+#define LSM_LEAF 8 /* so few terms are convolved directly */
+
 #define LSM_ARMA_ORDER 12
 #define LSM_ARMA_TERMS (6 * LSM_ARMA_ORDER)
 #define LSM_ARMA_PRODUCTS ((2 * LSM_ARMA_ORDER + 1) * (LSM_ARMA_ORDER + 1))
@@ -112,6 +114,16 @@ typedef struct {
     double level, log_whitening;
     double plain[LSM_ARMA_TERMS], tilted[LSM_ARMA_TERMS], products[LSM_ARMA_PRODUCTS];
 } lsm_arma_sums;
+
+/* The filter F of arfima_whitening.pyx, on rows of n one-step errors that lie `stride` apart.
+ * Row i < order starts with a 1 in state i. The next `order` rows are skipped, and not counted.
+ * Output t is multiplied by weight[t]. */
+typedef struct {
+    const double *ar, *ma, *partial, *weight;
+    double *rows;
+    ptrdiff_t n, stride;
+    int order;
+} lsm_lattice;
 
 typedef struct {
     const char *name;
@@ -222,6 +234,14 @@ typedef struct {
 
     /* What Whittle's contrast and its two derivatives need. */
     void (*arma_scores)(const lsm_arma_spectrum *s, lsm_arma_sums *out);
+
+    /* a[t] becomes the sum of a[k] b[t - k] for t < n, a power of two from LSM_LEAF on. Both arrays
+     * hold 2 n numbers, and the rest of them is spoilt. `roots` has the real and imaginary parts of
+     * w[k] for k < 2 n / LSM_LEAF, where w[1] = i, and w[2k] = -w[2k + 1] is a root of w[k]. */
+    void (*long_convolution)(double *a, double *b, ptrdiff_t n, const double *roots);
+
+    /* Filter `count` rows in place. */
+    void (*lattice_filter)(const lsm_lattice *f, ptrdiff_t count);
 } lsm_loops;
 
 /* The tables that this CPU and OS can run, slowest first; returns how many (at most 3). */

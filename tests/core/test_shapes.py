@@ -5,12 +5,13 @@ import pytest
 
 from lsm_core import (
     adaptive_intervals,
+    arfima_fit,
     arfima_innovations,
+    arfima_likelihood,
     arfima_whittle,
     autoregression,
     block_arfima,
     block_whittle,
-    box_search,
     covariance_limits,
     exact_contrast,
     gap_blocks,
@@ -43,11 +44,15 @@ from lsm_core import (
 from lsm_core.online_energy import Stream
 from lsm_core.pyramid import Pyramid
 from lsm_core.short_rows import Abreast
+from lsmemory.models.arfima._estimates import Estimates
+from lsmemory.models.arfima._plan import ArfimaPlan
+from lsmemory.models.arfima._rules import RULES
 
 G = np.array([0.5, 0.5])
 ROWS = np.ones((2, 50)), np.zeros(2), np.ones(2)
 ONE = np.ones(1, dtype=np.int64)
 Z = np.zeros
+ESTIMATES = Estimates.blank(2, 20, ArfimaPlan(((0, 0),), (0,), "auto", 0.95))
 
 
 def pyramid():
@@ -199,12 +204,15 @@ def mixture():
         lambda: shift_contrast.minimise(Z((2, 5)), Z(4), *Z((3, 2, 2)), Z(2), Z(2, np.uint8)),
         lambda: student_mixture.condition(Z((2, 4, 4)), Z(5), Z((2, 1)), Z((2, 1, 1))),
         lambda: student_mixture.lower_limits(*Z((2, 2, 3)), Z((2, 2)), 5, 0.1, -1.5, Z(2)),
-        lambda: arfima_innovations.prepare(
-            ROWS[0], Z(1), *Z((2, 1, 1)), Z((1, 4, 99)), Z((1, 2, 2))
+        lambda: arfima_innovations.innovations(
+            Z(20), Z(0, "i8"), 0, 20, 0.1, Z(1), Z(0), Z(20), Z((3, 20)), Z((2, 2))
         ),
-        lambda: arfima_innovations.finish(Z(1), 9, 9, Z((1, 4, 8)), Z((1, 2, 2)), Z(1)),
+        lambda: arfima_likelihood.values(Z(20), np.array([21]), 0, Z((1, 1)), 0, 0.9, Z((5, 1))),
+        lambda: arfima_likelihood.values(Z(20), Z(0, "i8"), 0, Z((1, 14)), 0, 0.9, Z((5, 1))),
+        lambda: arfima_fit.fit(
+            Z((2, 20)), None, 4, Z(2, "u1"), Z((1, 4)), 0, RULES._asdict(), 3.8, *ESTIMATES[:4]
+        ),
         lambda: arfima_innovations.spread(0.1, G, G, Z(3), 9, Z((2, 3)), Z((1, 3)), Z(3)),
-        lambda: arfima_innovations.recursive_residuals(Z((5, 2)), Z(6)),
         lambda: arfima_whittle.curvature(Z(9), Z((4, 9)), 0, 0.9, Z(1), Z(1), Z((1, 1))),
         lambda: arfima_whittle.coefficients(Z((1, 2)), 1, 0.9, Z((1, 1)), Z((1, 1))),
         lambda: gap_blocks.Blocks(8 * ONE, Z((1, 16)), 0 * ONE, 0, Z, Z(1)),
@@ -221,7 +229,6 @@ def mixture():
         lambda: hurst_grid.fit(Z((1, 3)), 0.1, 1, Z(1), ONE, 0.1, Z((3, 1)), ONE.copy()),
         lambda: hurst_grid.limits(Z((2, 9)), 0.1, 1, Z(2), Z(2), Z((2, 2)), ONE.copy()),
         lambda: hurst_law.variances(-ONE, Z((3, 1)), Z(1), Z((1, 4)), Z((1, 9)), Z((1, 1))),
-        lambda: box_search.minimise(None, None, Z(2), Z(2), 0.1, Z(3)),
         lambda: autoregression.autoregress(Z((49, 1)), Z((2, 50))),
     ],
 )

@@ -86,6 +86,9 @@ OTHERS = {
         SHORT,
         lambda x: conditional_draw(with_gaps(x, 0, long_gap=slice(1, None, 4))).values,
     ),
+    "orders": ([20, 31, 64, 129], lambda x: lsm.fit_arfima(x + x.cumsum(axis=1) / 4).bic),
+    "Whittle's orders": ([33, 257], lambda x: lsm.fit_arfima(x.cumsum(1), method="whittle").bic),
+    "high orders": ([257], lambda x: [lsm.fit_arfima(x[0], o).bic for o in ((12, 0), (0, 12))]),
     "shifts": ([33, 65, 511], lambda x: lsm.level_shift_test(x).d_apart),
     "streams": (MEDIUM, lambda x: [streamed(x, "haar", t) for t in ("modwt", "dwt")]),
     "tiles abreast": (

@@ -12,10 +12,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, stats
 
 import lsmemory as lsm
-from lsm_core import box_search
-from lsmemory.models.arfima import _along_d, _ascent, _plan
+from lsmemory.models.arfima import _along_d, _plan, _search
 from lsmemory.models.arfima._likelihood import Likelihood
-from lsmemory.reference._arfima import DenseLikelihood, autocovariance
+from lsmemory.reference._arfima_likelihood import DenseLikelihood, autocovariance, model_at
 from lsmemory.xarray import apply
 
 X = lsm.simulate.arfima(300, 0.25, -0.5, sigma=2, rng=0) + 10
@@ -53,16 +52,36 @@ def test_autocovariance_of_the_twin_has_the_closed_forms():
         (5, [0.1, 0.3, -0.2, 0.4, 0.1, -0.5, 0.2, 0.3]),
     ],
 )
-@pytest.mark.parametrize(("differences", "gaps"), [(0, ()), (1, (1, 20, 21, 58))])
-def test_likelihood_equals_dense_algebra(p, point, differences, gaps):
-    fast, dense = (
-        kind(without(X[:60], *gaps), differences) for kind in (Likelihood, DenseLikelihood)
+@pytest.mark.parametrize(
+    ("n", "differences", "gaps"),
+    [(20, 0, ()), (60, 0, ()), (60, 1, (1, 20, 21, 58)), (259, 2, (1, 2, *range(9, 250, 20), 257))],
+)
+def test_likelihood_equals_dense_algebra(every_simd, p, point, n, differences, gaps):
+    x, point = without(X[:n], *gaps), np.array(point)
+    fast, dense = Likelihood(x, differences), DenseLikelihood(x, differences)
+    values, errors = dense.at(point, p), dense._whitened(point, p)[0].T
+    errors[-1] -= fast.centre * errors[-2]
+    for _ in every_simd:
+        assert_allclose(np.ravel(fast.at(point[None], p)), values, rtol=1e-8)
+        assert_allclose(fast.whitened(*model_at(point, p), 0).errors, errors, atol=1e-7, rtol=1e-7)
+
+
+@pytest.mark.parametrize("d", [-1.49, 0.3])
+def test_a_double_root_on_the_bound_keeps_its_digits(d):
+    """Dense algebra has none left here, but the same roots in both parts cancel."""
+    likelihood = Likelihood(lsm.simulate.arfima(3000, 0.25, rng=0), 0)
+    plain, cancelled = (
+        likelihood.at(np.array([[d]]), 0),
+        likelihood.at(np.array([[d, 1, -1, 1, -1]]), 2),
     )
-    points = np.array([point])
-    assert_allclose(fast.at(points, p), dense.at(points, p), rtol=1e-8)
-    ours, theirs = (f.residuals(f.whitened(f.models(points, p))[0][0], 0.3) for f in (fast, dense))
-    if not gaps or abs(point[-1]) < 1:
-        assert_allclose(ours, theirs, atol=1e-7)
+    assert_allclose(cancelled.loglik, plain.loglik, rtol=1e-10)
+
+
+def test_a_long_likelihood_is_smooth_enough_for_differences():
+    """The search's steps lower it by 2e-4, and the standard errors come from those drops."""
+    likelihood = Likelihood(lsm.simulate.arfima(2**17, 0.3, 0.5, rng=1), 0)
+    points = np.column_stack([0.3 + 1e-8 * np.arange(9), np.full(9, 0.5)])
+    assert np.abs(np.diff(likelihood.at(points, 1).loglik, 3)).max() < 1e-7
 
 
 def test_likelihood_and_residuals_with_gaps_are_those_of_the_observed_samples():
@@ -102,20 +121,28 @@ def test_nile_has_the_order_mean_and_error_of_r(real_series):
     assert_allclose([fit.mean, fit.stderr], [11.502031, 0.02993], atol=1e-5)
 
 
+@quiet
 @pytest.mark.parametrize(
     ("x", "order", "options"),
     [
         (X[:80], (1, 0), {"differences": 0}),
         (X, (0, 1), {"method": "whittle", "differences": 0}),
         (without(X[:70] - 10, 1, 30).clip(-3, 3) + X[:70].cumsum(), (0, 0), {}),
+        (lsm.simulate.arfima(100, 0.6, 0.4, size=2, rng=1), "auto", {}),
+        (lsm.simulate.arfima(200, 0.55, ma=0.3, rng=2), "auto", {"method": "whittle"}),
+        (lsm.simulate.arfima(100, 0.0, rng=3) + 0.2 * np.arange(100), "auto", {}),
+        (lsm.simulate.arfima(120, 0.1, [0.5, -0.6], 0.5, rng=4), (2, 1), {"differences": 0}),
     ],
+    ids=["AR", "Whittle", "gaps", "rivals", "Whittle's rivals", "trend", "ARMA"],
 )
-def test_fast_equals_reference(every_simd, x, order, options):
+def test_fast_equals_reference(every_simd, monkeypatch, x, order, options):
+    monkeypatch.setattr(_plan, "HIGHEST_AUTOMATIC", 1)  # the twin takes a minute for nine orders
     twin = lsm.reference.fit_arfima(x, order, **options)
     for _ in every_simd:
         fit = lsm.fit_arfima(x, order, **options)
-        assert fit.differences == twin.differences
-        names = "d stderr lower upper ar ma sigma mean loglik bic residuals covariance"
+        for name in "order", "differences", "has_leakage":
+            assert_array_equal(getattr(fit, name), getattr(twin, name), err_msg=name)
+        names = "d stderr lower upper ar ma sigma mean mean_stderr loglik bic residuals covariance"
         for name in names.split():
             # Each search stops within about a thousandth of a standard error.
             assert_allclose(getattr(fit, name), getattr(twin, name), atol=3e-4, err_msg=name)
@@ -123,7 +150,7 @@ def test_fast_equals_reference(every_simd, x, order, options):
 
 def test_high_orders_reach_the_same_maximum_by_secant_updates(monkeypatch):
     fit = lsm.fit_arfima(X, (6, 0), differences=0)
-    monkeypatch.setattr(_ascent, "_ALWAYS_NEWTON", 7)
+    monkeypatch.setattr(_search, "RULES", _search.RULES._replace(always_newton=7))
     newton = lsm.fit_arfima(X, (6, 0), differences=0)
     assert fit.loglik == pytest.approx(newton.loglik, abs=1e-5)
     assert_allclose(fit.ar_stderr, newton.ar_stderr, rtol=0.01)
@@ -220,8 +247,7 @@ def test_a_spike_is_reported():
 
 
 def test_a_search_that_fails_is_reported(monkeypatch):
-    real = box_search.minimise
-    monkeypatch.setattr(box_search, "minimise", lambda *a: real(*a[:4], -1.0, a[5]))
+    monkeypatch.setattr(_search, "RULES", _search.RULES._replace(tolerance=-1.0))
     with pytest.warns(lsm.PoorFitWarning, match="For 1 of 1 series.*not converged"):
         assert not lsm.fit_arfima([X], (0, 0)).converged.any()
 

@@ -84,6 +84,8 @@ def describe_fault(fault: float, has: float = 0, needs: float = 0) -> str:
         "or one value dwarfs the rest. Check the data.",
         Fault.LONG_GAP: f"has a gap of {has:.0f} samples, and at most {needs:.0f} in a row are "
         "filled. Use a stretch without it.",
+        Fault.GAPS_FOR_METHOD: f"lacks {has:.0f} samples between its ends, and the method takes "
+        f"at most {needs:.0f}. Use a fuller stretch, or robust_memory for d.",
     }[Fault(int(fault))]
 
 

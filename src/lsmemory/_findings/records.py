@@ -52,6 +52,7 @@ class Fault(IntEnum):
     NO_VARIATION = 3
     NO_WINDOW = 4
     SHORT_SPAN = 5
+    GAPS_FOR_METHOD = 6
     NO_NOISE = 7
     LONG_GAP = 8
 

@@ -12,6 +12,7 @@ from lsmemory._typing import Bools, Floats
 LARGEST_ROOT = 0.999  # the modulus that fits allow an inverse root
 CANCELLING = 0.1
 _NEAR_BOUND = 1e-4
+UNIT_ROOT = LARGEST_ROOT - _NEAR_BOUND
 
 
 def inverse_roots(ar: Floats) -> NDArray[np.complex128]:
@@ -27,7 +28,7 @@ def inverse_roots(ar: Floats) -> NDArray[np.complex128]:
 
 def has_unit_root(ar: Floats) -> Bools:
     """Whether an inverse root is as large as fits allow, or larger. For MA, pass ``-ma``."""
-    return np.asarray((np.abs(inverse_roots(ar)) > LARGEST_ROOT - _NEAR_BOUND).any(axis=-1))
+    return np.asarray((np.abs(inverse_roots(ar)) > UNIT_ROOT).any(axis=-1))
 
 
 def is_on_bound(d: Floats, ar: Floats, ma: Floats, d_bounds: tuple[float, float]) -> Bools:

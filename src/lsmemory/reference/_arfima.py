@@ -2,32 +2,79 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from lsmemory._inference.arfima_whittle import starting_points
-from lsmemory._inference.arma_roots import LARGEST_ROOT, inverse_roots
 from lsmemory._input.options import reporting
 from lsmemory._input.series import as_series
-from lsmemory._typing import DurationLike, Floats
-from lsmemory.models.arfima._choice import Maximum, at_exact_level, ranked
-from lsmemory.models.arfima._curvature import Stencil, bounds
-from lsmemory.models.arfima._estimate import Estimate, estimate_from
-from lsmemory.models.arfima._likelihood import Likelihood
-from lsmemory.models.arfima._limits import PROFILE_BOUNDS
-from lsmemory.models.arfima._plan import ArfimaPlan, plan_arfima
-from lsmemory.models.arfima._report import arfima_fit, observed_span, usable_rows
+from lsmemory._typing import Bools, DurationLike, Floats
+from lsmemory.models.arfima._estimates import Estimates
+from lsmemory.models.arfima._plan import ArfimaPlan, needed_for, plan_arfima
 from lsmemory.models.arfima._result import ArfimaFit
-from lsmemory.models.arfima._spectrum import periodogram, unit_spectrum
-from lsmemory.models.arfima._whitening import Models
-from lsmemory.simulate._stationary import _fractional_autocovariance
+from lsmemory.models.arfima._rows import fit_batch
+from lsmemory.models.arfima._rules import D_BOUNDS, PROFILE_BOUNDS, RULES
+from lsmemory.reference._arfima_likelihood import DenseLikelihood, model_at
 
-_LONGEST_RESPONSE = 60_000
 _REFUSED = 1e10  # in place of a value that rounding has spoilt
+_STEP = 1e-4  # of central differences
+
+Function = Callable[[Floats], float]
+
+
+class Maximum(NamedTuple):
+    """A local one."""
+
+    likelihood: DenseLikelihood
+    p: int
+    point: Floats  # the differences' d, then partial autocorrelations
+    loglik: float
+    converged: bool
+    plain: Function  # the log-likelihood of which it is one
+    restricted: Function  # the same with the mean integrated out
+
+    @property
+    def d(self) -> float:
+        return float(self.point[0]) + self.likelihood.differences
+
+    @property
+    def order(self) -> tuple[int, int]:
+        return self.p, len(self.point) - 1 - self.p
+
+    @property
+    def surcharge(self) -> int:
+        """The parameters that are added if the model's spectrum vanishes at frequency zero."""
+        d, ar, ma = model_at(self.point, self.p)
+        limits = RULES.finest_resolution, RULES.coarsest_resolution
+        resolution = np.clip(RULES.resolution / self.likelihood.count, *limits)
+        if d >= -0.5 and not (np.abs(1 - np.roots([1, *ma])) < resolution).any():
+            return 0
+        if (np.abs(1 - np.roots([1, *-ar])) < RULES.near_one).any():
+            return 2
+        return min(self.likelihood.differences, 1)
+
+    @property
+    def parameters(self) -> int:
+        return len(self.point) + 2 + self.surcharge
+
+    @property
+    def deviance(self) -> float:
+        return -2 * self.loglik * self.likelihood.observed / self.likelihood.count
+
+    @property
+    def bic(self) -> float:
+        return self.deviance + self.parameters * math.log(self.likelihood.observed)
+
+    @property
+    def is_strained(self) -> bool:
+        d, ar, _ = model_at(self.point, self.p)
+        return d > RULES.strained or bool((np.abs(np.roots([1, *-ar])) > RULES.unit_root).any())
 
 
 def fit_arfima(
@@ -46,133 +93,161 @@ def fit_arfima(
     with reporting(progress):
         series = as_series(x, axis, workers, dt, allow_gaps=True)
         plan = plan_arfima(series, order, method, differences, confidence)
-        rows = usable_rows(series, plan)
-        return arfima_fit(series, plan, {k: _fit(observed_span(series, k), plan) for k in rows})
+        return fit_batch(series, plan, _fit_rows)
 
 
-def autocovariance(d: float, ar: Floats, ma: Floats, length: int) -> Floats:
-    """That of fractional noise, convolved with that of the ARMA filter."""
-    from scipy import signal
-
-    slowest = np.abs(inverse_roots(ar)).max(initial=0.5)
-    reach = len(ma) + int(min(-50 / np.log(min(slowest, 0.9999)), _LONGEST_RESPONSE))
-    response = signal.lfilter(np.append(1, ma), np.append(1, -ar), np.eye(1, reach + 1)[0])
-    noise = _fractional_autocovariance(d, length + reach)[np.abs(np.arange(-reach, length + reach))]
-    return np.asarray(signal.convolve(noise, signal.correlate(response, response), "valid"))
+def _fit_rows(y: Floats, plan: ArfimaPlan, is_exact: Bools) -> Estimates:
+    found = Estimates.blank(len(y), y.shape[1], plan)._replace(is_exact=is_exact)
+    for row, exact in enumerate(is_exact.tolist()):
+        if maxima := _allowed_maxima(y[row], plan, exact):
+            _write(found, row, maxima, plan)
+    return found
 
 
-class DenseLikelihood(Likelihood):
-    def models(self, points: Floats, p: int) -> Models:
-        return _models(points, p)
-
-    def whitened(self, models: Models) -> tuple[Floats, Floats]:
-        from scipy import linalg
-
-        errors, logs = np.ones((len(models.d), *self.data.shape)), np.full(len(models.d), np.nan)
-        for k, (d, ar, ma) in enumerate(zip(*models, strict=True)):
-            try:
-                factor = np.linalg.cholesky(
-                    linalg.toeplitz(autocovariance(d, ar, ma, len(self.centred)))
-                )
-            except np.linalg.LinAlgError:
-                continue
-            errors[k] = linalg.solve_triangular(factor, self.data.T, lower=True).T
-            logs[k] = 2 * np.log(np.diagonal(factor)).sum()
-        return errors, logs
-
-    def regress_in_turn(self, regressors: Floats, y: Floats) -> None:
-        given, ranks = y.copy(), [0]
-        for t, row in enumerate(regressors):
-            ranks.append(int(np.linalg.matrix_rank(regressors[: t + 1])))
-            weights = row @ np.linalg.pinv(regressors[:t])
-            error = (given[t] - weights @ given[:t]) / np.sqrt(1 + weights @ weights)
-            y[t] = error if ranks[-1] == ranks[-2] else np.nan
-
-
-def _fit(y: Floats, plan: ArfimaPlan) -> Estimate | None:
-    is_exact, maxima = plan.is_exact_for(y), []
+def _allowed_maxima(y: Floats, plan: ArfimaPlan, is_exact: bool) -> list[Maximum]:
+    """By BIC. A surcharge is allowed only if the best with fewer differences is strained."""
+    kept: list[Maximum] = []
     for differences in plan.differences:
         likelihood = DenseLikelihood(y, differences)
-        orders = plan.orders_for(likelihood.observed)
+        orders = [order for order in plan.orders if needed_for(order) <= likelihood.observed]
         found = [m for order in orders for m in _maxima(likelihood, order, is_exact)]
-        maxima += found if is_exact else at_exact_level(found)
-    maxima = ranked(maxima)
-    estimate = estimate_from(maxima, is_exact, plan.confidence, _descent) if maxima else None
-    if plan.method == "auto" and not is_exact and (estimate is None or estimate.has_leakage):
-        return _fit(y, plan._replace(method="exact"))
-    return estimate
+        found = [m for m in found if math.isfinite(m.loglik)]
+        if found and not is_exact:  # only exact likelihoods can be compared across differences
+            best = min(found, key=lambda m: m.bic)
+            shift = likelihood.at(best.point, best.p).loglik - best.loglik
+            found = [m._replace(loglik=m.loglik + shift) for m in found]
+        takes_any = not kept or kept[0].is_strained
+        kept += [m for m in found if takes_any or not m.surcharge]
+        kept.sort(key=lambda m: m.bic)
+    return kept
 
 
-def _maxima(likelihood: Likelihood, order: tuple[int, int], is_exact: bool) -> list[Maximum]:
-    p, (power, frequencies) = order[0], periodogram(likelihood)
-    contrast = partial(_contrast, power, frequencies, np.ones(len(power)), p)
-    box, found, maxima = np.column_stack(bounds(1 + sum(order))), list[Floats](), []
+def _maxima(likelihood: DenseLikelihood, order: tuple[int, int], is_exact: bool) -> list[Maximum]:
+    p, seen, maxima = order[0], list[Floats](), []
+    contrast = partial(likelihood.spectrum.contrast, p=p)
 
-    def logliks(points: Floats) -> tuple[Floats, Floats]:
-        """Plain and restricted."""
+    def loglik(point: Floats, kind: int) -> float:
         if is_exact:
-            return likelihood.at(points, p)[:2]
-        values = -len(likelihood.centred) / 2 * np.array([contrast(point) for point in points])
-        return values, values
+            return likelihood.at(point, p)[kind]
+        return -len(likelihood.steps) / 2 * contrast(point)
 
+    plain, restricted = partial(loglik, kind=0), partial(loglik, kind=1)
     for start in starting_points(*order):
-        point, _ = _minimum(contrast, start, box)
-        if all(np.abs(point - other).max() > 0.01 for other in found):
-            found.append(point)
-            point, converged = _minimum(lambda v: -logliks(v[None])[0][0], point, box)
-            stencil = Stencil(point, np.zeros((len(point), len(point))))
-            slopes, restricted = map(stencil.slopes, logliks(stencil.points))
-            loglik = float(logliks(point[None])[0][0])
-            maxima.append(Maximum(likelihood, p, point, loglik, converged, slopes, restricted))
+        point, _ = _minimum(contrast, start, D_BOUNDS)
+        if all(np.abs(point - other).max() > 0.01 for other in seen):
+            seen.append(point)
+            point, converged = _minimum(lambda v: -plain(v), point, D_BOUNDS)
+            maxima.append(Maximum(likelihood, p, point, plain(point), converged, plain, restricted))
     return maxima
 
 
-def _descent(means: Floats, grid: Floats, p: int, starts: Floats, holds_d: bool) -> Floats:
-    weights, _, cosines, sines = grid[:, : len(means)]
-    contrast = partial(_contrast, means, np.arctan2(sines, cosines), weights, p)
-    box, values = np.column_stack(bounds(starts.shape[1])), []
-    for start in starts:
-        box[0] = start[0] if holds_d else PROFILE_BOUNDS
-        values.append(contrast(_minimum(contrast, start, box)[0]))
-    return np.array(values)
+def _write(found: Estimates, row: int, maxima: list[Maximum], plan: ArfimaPlan) -> None:
+    best, likelihood = maxima[0], maxima[0].likelihood
+    values, spectrum = likelihood.at(best.point, best.p), likelihood.spectrum
+    implied = np.mean(spectrum.power / spectrum.shape(best.point, best.p))
+    has_leakage = bool(likelihood.count * np.log(implied / values.variance) > RULES.leakage)
+    found.numbers[row] = (
+        best.d,
+        _limits(maxima, float(special.chdtri(1, 1 - plan.confidence)), has_leakage),
+        math.sqrt(values.variance),
+        values.mean,
+        math.sqrt(values.mean_variance),
+        values.loglik,
+        best._replace(loglik=values.loglik).deviance,
+        best.order,
+        likelihood.differences,
+        best.parameters,
+        best.converged,
+        has_leakage and not found.is_exact[row],
+    )
+
+    def coefficients(point: Floats) -> Floats:
+        (d, ar, ma), (p, q) = model_at(point, best.p), plan.orders[-1]
+        return np.hstack([d, ar, np.zeros(p - len(ar)), ma, np.zeros(q - len(ma))])
+
+    found.coefficients[row] = here = coefficients(best.point)
+    # The coefficients are linear in each partial, so unit steps give their derivatives.
+    jacobian = np.array([coefficients(x) - here for x in best.point + np.eye(len(best.point))])
+    found.covariance[row] = jacobian.T @ _slopes(best.plain, best.point)[1] @ jacobian
+    found.residuals[row] = likelihood.residuals(best.point, best.p, values.mean)
 
 
-def _contrast(power: Floats, frequencies: Floats, weights: Floats, p: int, point: Floats) -> float:
-    g = unit_spectrum(
-        frequencies, point[0], _polynomial(point[1 : 1 + p]), -_polynomial(point[1 + p :])
-    )
-    return float(
-        np.log(weights @ (power / g) / weights.sum()) + weights @ np.log(g) / weights.sum()
-    )
+def _limits(maxima: list[Maximum], critical: float, has_leakage: bool) -> tuple[float, float]:
+    """They span each rival's restricted interval, and the profile of Whittle's likelihood."""
+    best, ends = maxima[0], [maxima[0].d]
+    rivals = [m for m in maxima if best.surcharge or not m.surcharge]
+    for m in (m for m in rivals if m.bic < best.bic + critical):
+        gradient, covariance = _slopes(m.restricted, m.point)
+        step = covariance @ gradient
+        if not step @ gradient < RULES.longest_shift**2:
+            step, covariance = np.zeros(1), _slopes(m.plain, m.point)[1]
+        if covariance[0, 0] > 0:
+            margin = math.sqrt((critical - m.bic + best.bic) * covariance[0, 0])
+            ends += [m.d + step[0] - margin, m.d + step[0] + margin]
+        elif m is best:
+            return math.nan, math.nan
+    near = [m for m in rivals if m.bic < best.bic + critical + RULES.near]
+    is_whole = best.likelihood.missing <= RULES.most_missing * best.likelihood.observed
+    if is_whole and not has_leakage and any(sum(m.order) for m in near):
+        ends += _profile_ends(near, critical)
+    return min(ends), max(ends)
+
+
+def _profile_ends(maxima: list[Maximum], critical: float) -> list[float]:
+    likelihood, centre = maxima[0].likelihood, maxima[0].point[0]
+    bands, lowest = likelihood.spectrum.in_bands(), -1.0 if likelihood.differences else -0.5
+    d = centre + RULES.profile_step * np.arange(-RULES.profile_steps, RULES.profile_steps + 1)
+    d = d[(d >= (lowest if centre > lowest else PROFILE_BOUNDS[0])) & (d < PROFILE_BOUNDS[1])]
+
+    def bic(p: int, start: Floats, bounds: tuple[float, float]) -> float:
+        contrast = partial(bands.contrast, p=p)
+        point, _ = _minimum(contrast, np.append(np.clip(centre, *bounds), start[1:]), bounds)
+        penalty = (len(start) - 1) * math.log(likelihood.observed)
+        return len(likelihood.steps) * contrast(point) + penalty
+
+    profile, least = np.full(len(d), np.inf), math.inf
+    for p, q in {m.order for m in maxima}:
+        starts = [m.point for m in maxima if m.order == (p, q)] + [*starting_points(p, q)[:2]]
+        profile = np.fmin(profile, [min(bic(p, start, (v, v)) for start in starts) for v in d])
+        least = min(least, bic(p, starts[0], PROFILE_BOUNDS))
+    excess = np.sqrt(profile - min(least, profile.min())) - math.sqrt(critical)
+    inside, ends = np.flatnonzero(excess < 0), []
+    for i, j in ((inside[0], inside[0] - 1), (inside[-1], inside[-1] + 1)) if len(inside) else ():
+        share = excess[i] / (excess[i] - excess[j]) if 0 <= j < len(d) else 0.0
+        ends.append(likelihood.differences + d[i] + share * (j - i) * RULES.profile_step)
+    return ends
+
+
+def _slopes(loglik: Function, point: Floats) -> tuple[Floats, Floats]:
+    """The gradient, and the inverse of minus the Hessian, with parameters on a bound held there.
+
+    The inverse is NaN if the point is no maximum.
+    """
+    low, high = _box(len(point), D_BOUNDS).T
+    moves = _STEP * np.eye(len(point))[(point > low + 1e-9) & (point < high - 1e-9)]
+
+    def slopes(x: Floats) -> Floats:
+        return np.array([(loglik(x + move) - loglik(x - move)) / (2 * _STEP) for move in moves])
+
+    bends = [slopes(point - move) - slopes(point + move) for move in moves]
+    information, axes = np.reshape(bends, (len(moves), len(moves))) / (2 * _STEP), moves / _STEP
+    if not (np.isfinite(information).all() and (np.linalg.eigvalsh(information) > 0).all()):
+        information = np.diag(np.full(len(moves), np.nan))
+    return np.asarray(slopes(point) @ axes), np.asarray(axes.T @ np.linalg.inv(information) @ axes)
+
+
+def _box(size: int, d_bounds: tuple[float, float]) -> Floats:
+    return np.array([d_bounds] + [(-1.0, 1.0)] * (size - 1))
 
 
 def _minimum(
-    function: Callable[[Floats], float], start: Floats, box: Floats
+    function: Function, start: Floats, d_bounds: tuple[float, float]
 ) -> tuple[Floats, bool]:
     from scipy import optimize
 
     def value_at(point: Floats) -> float:
         return float(np.nan_to_num(function(point), nan=_REFUSED))
 
-    found = optimize.minimize(
-        value_at,
-        start,
-        method="SLSQP",
-        jac="3-point",
-        bounds=box.tolist(),
-        tol=1e-11,
-    )
+    box = _box(len(start), d_bounds).tolist()
+    found = optimize.minimize(value_at, start, method="SLSQP", jac="3-point", bounds=box, tol=1e-11)
     return found.x, bool(found.success)
-
-
-def _models(points: Floats, p: int) -> Models:
-    ar = np.array([_polynomial(point[1 : 1 + p]) for point in points])
-    return Models(points[:, 0], ar, -np.array([_polynomial(point[1 + p :]) for point in points]))
-
-
-def _polynomial(partials: Floats) -> Floats:
-    """Levinson's recursion, with the roots then drawn inside the bound."""
-    coefficients = np.empty(0)
-    for last in partials:
-        coefficients = np.append(coefficients - last * coefficients[::-1], last)
-    return np.asarray(coefficients * LARGEST_ROOT ** np.arange(1, len(partials) + 1))

@@ -14,7 +14,7 @@ from lsmemory._inference import arfima_whittle as whittle
 from lsmemory._inference.arma_roots import LARGEST_ROOT
 from lsmemory._typing import Floats
 from lsmemory.models.arfima._likelihood import Likelihood
-from lsmemory.models.arfima._limits import PROFILE_BOUNDS
+from lsmemory.models.arfima._rules import PROFILE_BOUNDS
 from lsmemory.models.arfima._spectrum import bands_for, periodogram
 
 _ANGLES = np.linspace(0, np.pi, 11)
@@ -79,7 +79,7 @@ def _best_points(likelihood: Likelihood, d: Floats, line: Floats, p: int, errors
     starts = np.stack([straight, straight])
     starts[1, :, 1:] = straight[0, 1:]
     found = whittle.descend(
-        bands.means(periodogram(likelihood).power[None]),
+        bands.means(periodogram(likelihood.centred).power[None]),
         bands.grid,
         p,
         starts.reshape(1, 2 * len(d), -1),

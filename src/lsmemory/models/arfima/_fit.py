@@ -8,13 +8,11 @@ from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
 from lsmemory._input.series import as_series
-from lsmemory._runtime.threads import for_each
-from lsmemory._typing import DurationLike, Floats
-from lsmemory.models.arfima._estimate import Estimate, estimate_from
-from lsmemory.models.arfima._plan import ArfimaPlan, plan_arfima
-from lsmemory.models.arfima._report import arfima_fit, observed_span, usable_rows
+from lsmemory._typing import DurationLike
+from lsmemory.models.arfima._plan import plan_arfima
 from lsmemory.models.arfima._result import ArfimaFit
-from lsmemory.models.arfima._search import find_maxima
+from lsmemory.models.arfima._rows import fit_batch
+from lsmemory.models.arfima._search import fit_rows
 
 
 def fit_arfima(
@@ -82,8 +80,8 @@ def fit_arfima(
 
     Whittle's contrast is minimised from up to 21 starts for each order. Newton's method then
     climbs the exact likelihood from each minimum that could win. One value of that likelihood
-    costs O((r + g) n log n + (r^2 + g^2) n), for r = max(p, q) and g missing samples: the errors
-    of fractional noise are a convolution, and the ARMA part adds a term of rank 2r.
+    costs O(n log n + (r + g)^2 n), for r = max(p, q) and g missing samples: the errors of
+    fractional noise are one convolution, and the ARMA part adds a term of rank 2r.
 
     References
     ----------
@@ -105,20 +103,4 @@ def fit_arfima(
     with reporting(progress):
         series = as_series(x, axis, workers, dt, allow_gaps=True)
         plan = plan_arfima(series, order, method, differences, confidence)
-        rows, estimates = usable_rows(series, plan), {}
-
-        def task(k: int) -> None:
-            estimates[rows[k]] = fit_span(observed_span(series, rows[k]), plan)
-
-        for_each(task, len(rows), series.workers)
-        return arfima_fit(series, plan, estimates)
-
-
-def fit_span(y: Floats, plan: ArfimaPlan) -> Estimate | None:
-    """None if no start has a likelihood."""
-    is_exact = plan.is_exact_for(y)
-    maxima = find_maxima(y, plan, is_exact)
-    estimate = estimate_from(maxima, is_exact, plan.confidence) if maxima else None
-    if plan.method == "auto" and not is_exact and (estimate is None or estimate.has_leakage):
-        return fit_span(y, plan._replace(method="exact"))
-    return estimate
+        return fit_batch(series, plan, fit_rows)

@@ -1,14 +1,13 @@
-"""The exact likelihood of a series' differences, with their mean and gaps as regressors."""
+"""The exact likelihood of one fitted series, for its forecasts and the limits of its mean."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from lsm_core.arfima_innovations import recursive_residuals
-from lsmemory._inference.arfima_whittle import coefficients
+from lsm_core import arfima_innovations, arfima_likelihood
+from lsmemory._inference.arma_roots import LARGEST_ROOT
 from lsmemory._missing.rules import bridged
 from lsmemory._typing import Floats
-from lsmemory.models.arfima._whitening import BLOCK_SIZE, Models, whiten
 
 
 class Values(NamedTuple):
@@ -21,79 +20,38 @@ class Values(NamedTuple):
     mean_variance: Floats
 
 
-class Likelihood:
-    """Of one normalised span, differenced so often.
+class Whitened(NamedTuple):
+    """lsm_core/arfima_whitening.pyx explains the last three."""
 
-    A missing sample gets any value, and a regressor that is 1 there. Integrating its coefficient
-    out leaves the density of the observed samples.
-    """
+    errors: Floats  # of each gap's regressor, of the mean's and of the data, at unit variance
+    scales: Floats
+    loadings: Floats  # U
+    states: Floats  # P
+
+
+class Likelihood:
+    """Of one normalised span, differenced so often, with its mean and gaps as regressors."""
 
     def __init__(self, y: Floats, differences: int) -> None:
-        self.gaps, self.differences = np.flatnonzero(np.isnan(y)), differences
-        self.observed = len(y) - len(self.gaps)
-        self.count = self.observed - differences
+        self.gaps, self.differences = np.flatnonzero(np.isnan(y)).astype(np.int64), differences
+        self.count = len(y) - len(self.gaps) - differences
         self.filled = bridged(y) if len(self.gaps) else y
         steps = np.diff(self.filled, differences)
         self.centre = float(steps.mean())
         self.centred = steps - self.centre
-        self.data = self.rows()
-
-    def rows(self, ahead: int = 0) -> Floats:
-        """The gaps' regressors, the mean's, and the centred differences, which go on as zeros."""
-        marks = np.zeros((len(self.gaps), len(self.filled) + ahead))
-        marks[np.arange(len(self.gaps)), self.gaps] = 1.0
-        rows = np.zeros((len(self.gaps) + 2, len(self.centred) + ahead))
-        rows[:-2], rows[-2] = np.diff(marks, self.differences), 1.0
-        rows[-1, : len(self.centred)] = self.centred
-        return rows
-
-    def models(self, points: Floats, p: int) -> Models:
-        return Models(points[:, 0], *coefficients(points, p))
-
-    def whitened(self, models: Models) -> tuple[Floats, Floats]:
-        """By model: the errors of the data's rows, and the covariance's log determinant."""
-        found = whiten(self.data, models)
-        return found.errors, found.log_determinant
 
     def at(self, points: Floats, p: int) -> Values:
-        step = max(BLOCK_SIZE // (2 * self.data.size), 1)
-        if len(points) <= step:
-            return self.values(*self.whitened(self.models(points, p)))
-        parts = [self.at(points[i : i + step], p) for i in range(0, len(points), step)]
-        return Values(*np.concatenate(parts, axis=1))
+        """A point is d, then the partial autocorrelations of both polynomials."""
+        out, data = np.empty((5, len(points))), (self.centred, self.gaps, self.differences)
+        arfima_likelihood.values(*data, np.ascontiguousarray(points), p, LARGEST_ROOT, out)
+        out[3] += self.centre
+        return Values(*out)
 
-    def values(self, errors: Floats, log_determinant: Floats) -> Values:
-        factor = gram_factor(errors)
-        logs = 2 * np.log(np.diagonal(factor, axis1=1, axis2=2))
-        variance = factor[:, -1, -1] ** 2 / self.count
-        spread = log_determinant + logs[:, :-2].sum(axis=1)
-        loglik = -(self.count * (np.log(2 * np.pi * variance) + 1) + spread) / 2
-        restricted = loglik + (logs[:, -1] - logs[:, -2]) / 2
-        mean = self.centre + factor[:, -1, -2] / factor[:, -2, -2]
-        return Values(loglik, restricted, variance, mean, variance / factor[:, -2, -2] ** 2)
-
-    def residuals(self, errors: Floats, mean: float) -> Floats:
-        """From one model's errors: each sample's, given the observed ones before it."""
-        residuals = errors[-1] - (mean - self.centre) * errors[-2]
-        if len(self.gaps):
-            # Before its gap a regressor holds only the FFT's rounding errors.
-            has_begun = np.arange(len(residuals))[:, None] >= self.gaps - self.differences
-            self.regress_in_turn(np.ascontiguousarray(errors[:-2].T * has_begun), residuals)
-        return np.concatenate([np.full(self.differences, np.nan), residuals])
-
-    def regress_in_turn(self, regressors: Floats, y: Floats) -> None:
-        recursive_residuals(regressors, y)
-
-
-def gram_factor(errors: Floats) -> Floats:
-    """By model, the Cholesky factor of the rows' products; NaN where rounding leaves none."""
-    if errors.shape[1] > 2:
-        gram = errors @ errors.transpose(0, 2, 1)
-    else:  # for two rows, BLAS takes longer
-        gram = np.einsum("mit,mjt->mij", errors, errors)
-    try:
-        return np.asarray(np.linalg.cholesky(gram), np.float64)
-    except np.linalg.LinAlgError:
-        if len(gram) == 1:
-            return np.full_like(gram, np.nan)
-        return np.concatenate([gram_factor(one[None]) for one in errors])
+    def whitened(self, d: float, ar: Floats, ma: Floats, ahead: int) -> Whitened:
+        """With the centred differences continued by `ahead` zeros, which count as unseen."""
+        size, seen = 2 * max(len(ar), len(ma)), len(self.centred)
+        rows, states = np.empty((size + len(self.gaps) + 2, seen + ahead)), np.empty((size, size))
+        data = np.append(self.centred, np.zeros(ahead)), self.gaps, self.differences
+        scales = np.empty(seen + ahead)
+        arfima_innovations.innovations(*data, seen, d, ar, ma, scales, rows, states)
+        return Whitened(rows[size:], scales, rows[:size], states)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lsmemory._findings.records import Fault
 from lsmemory._inference.arfima_whittle import HIGHEST_ORDER
+from lsmemory._input.arrays import plain
 from lsmemory._input.options import as_choice, as_confidence, as_integer
 from lsmemory._input.series import Series
-from lsmemory._typing import Floats
+from lsmemory._typing import Bools, Floats
 from lsmemory.memory._degenerate import EPS
 
-D_BOUNDS = -1.49, 0.499  # of the differences' own d
 MOST_DIFFERENCES = 2
 HIGHEST_AUTOMATIC = 2
 LONGEST_EXACT = 20_000
@@ -30,15 +31,20 @@ class ArfimaPlan(NamedTuple):
 
     @property
     def shortest(self) -> int:
-        return _needed(self.orders[0])
+        return needed_for(self.orders[0])
 
-    def orders_for(self, observed: int) -> list[tuple[int, int]]:
-        return [order for order in self.orders if _needed(order) <= observed]
-
-    def is_exact_for(self, y: Floats) -> bool:
+    def is_exact_for(self, y: Floats) -> Bools:
+        """By row of a block."""
         if self.method == "auto":
-            return len(y) <= LONGEST_EXACT or bool(np.isnan(y).any())
-        return self.method == "exact"
+            return np.asarray(np.isnan(y).any(axis=1) | (y.shape[1] <= LONGEST_EXACT))
+        return np.full(len(y), self.method == "exact")
+
+
+class Refusal(NamedTuple):
+    sentence: str
+    fault: Fault
+    has: float = 0
+    needs: float = 0
 
 
 def plan_arfima(
@@ -56,29 +62,53 @@ def plan_arfima(
     return plan
 
 
-def refusal(y: Floats, plan: ArfimaPlan, rounding: float) -> str | None:
-    """Why a normalised span cannot be fitted. `rounding` bounds the input's own error."""
-    gaps = np.flatnonzero(np.isnan(y))
-    if len(y) - len(gaps) < plan.shortest:
-        return (
+def refusals(series: Series, plan: ArfimaPlan) -> dict[int, Refusal]:
+    """Why rows cannot be fitted that have passed the checks of the input."""
+    floor = 8 * (series.precision * (1 + np.abs(offsets(series) * series.scale)) + EPS)
+    # A complete row can only be refused as a polynomial. Its first samples mostly rule that out.
+    head = (plain(series.samples[:, :4]) - series.offset[:, None]) * series.scale[:, None]
+    suspects = np.flatnonzero(np.abs(np.diff(head, 3)[:, 0]) <= 2 * floor).tolist()
+    spans, found = series.spans(), {}
+    for row in sorted([*suspects, *series.gappy]):
+        y = series.with_gaps(row)[spans[row, 0] : spans[row, 1]]
+        if refusal := _refusal(y, plan, floor[row]):
+            found[row] = refusal
+    return found
+
+
+def offsets(series: Series) -> Floats:
+    """Of the rows with gaps too."""
+    offset = series.offset.copy()
+    offset[list(series.gappy)] = list(series.gappy.values())
+    return offset
+
+
+def _refusal(y: Floats, plan: ArfimaPlan, floor: float) -> Refusal | None:
+    gaps = int(np.count_nonzero(np.isnan(y)))
+    if len(y) - gaps < plan.shortest:
+        sentence = (
             f"x is too short for an ARFIMA fit of order {plan.orders[0]}: it has "
-            f"{len(y) - len(gaps)} observed samples and needs {plan.shortest}. Use a longer series."
+            f"{len(y) - gaps} observed samples and needs {plan.shortest}. Use a longer series."
         )
-    if len(gaps) and plan.method == "whittle":
-        return (
-            f"x has {len(gaps)} missing values between its ends, and Whittle's method cannot take "
+        return Refusal(sentence, Fault.FEW_VALUES, len(y) - gaps, plan.shortest)
+    if gaps and plan.method == "whittle":
+        sentence = (
+            f"x has {gaps} missing values between its ends, and Whittle's method cannot take "
             f"gaps. Use method='exact'. {_ELSEWHERE}"
         )
-    if len(gaps) > (most := min(len(y) // 2, MOST_GAP_WORK // len(y))):
-        return (
-            f"x has {len(gaps)} missing values between its ends, and an ARFIMA fit to {len(y)} "
+        return Refusal(sentence, Fault.GAPS_FOR_METHOD, gaps, 0)
+    if gaps > (most := min(len(y) // 2, MOST_GAP_WORK // len(y))):
+        sentence = (
+            f"x has {gaps} missing values between its ends, and an ARFIMA fit to {len(y)} "
             f"samples takes at most {most}. Fit a stretch with fewer. {_ELSEWHERE}"
         )
-    if _is_polynomial(y, 8 * (rounding + EPS)):
-        return (
+        return Refusal(sentence, Fault.GAPS_FOR_METHOD, gaps, most)
+    if _is_polynomial(y, floor):
+        sentence = (
             "x is a line or a parabola to rounding error, so it has no noise to fit a model to. "
             "Check the column."
         )
+        return Refusal(sentence, Fault.NO_NOISE)
     return None
 
 
@@ -91,7 +121,7 @@ def _is_polynomial(y: Floats, floor: float) -> bool:
     return bool(np.abs(steps).max() <= floor)
 
 
-def _needed(order: tuple[int, int]) -> int:
+def needed_for(order: tuple[int, int]) -> int:
     return _SHORTEST + _SAMPLES_A_COEFFICIENT * sum(order)
 
 

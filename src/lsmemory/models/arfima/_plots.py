@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 def draw_spectrum(ax: plots.Axes, fit: ArfimaFit, name: str) -> None:
     likelihood, _, unit = fit._likelihood()
-    (power, frequencies), bands = periodogram(likelihood), bands_for(len(likelihood.centred))
+    power, frequencies = periodogram(likelihood.centred)
+    bands = bands_for(len(likelihood.centred))
     model = unit_spectrum(frequencies, fit.d - fit.differences, fit.ar, fit.ma)
     centres = bands.means(frequencies)
     # Both are turned back into the spectrum of x itself.

@@ -6,8 +6,7 @@ import numpy as np
 
 from lsm_core.arfima_innovations import spread
 from lsmemory._typing import Floats
-from lsmemory.models.arfima._likelihood import Likelihood, gram_factor
-from lsmemory.models.arfima._whitening import Models, whiten
+from lsmemory.models.arfima._likelihood import Likelihood
 
 _NUDGE = 1e-4  # standard errors
 
@@ -51,24 +50,32 @@ def outlook(
 def predict(likelihood: Likelihood, parameters: Floats, p: int, steps: int) -> Prediction:
     """Each of the likelihood's rows is continued somehow, and the model tells how far that is
     from its forecast. Regression on the gaps and the mean then combines the rows."""
-    d, ar, ma = parameters[:1], parameters[1 : 1 + p], parameters[1 + p :]
+    d, ar, ma = parameters[0], parameters[1 : 1 + p], parameters[1 + p :]
     seen, differences = len(likelihood.centred), likelihood.differences
-    found = whiten(likelihood.rows(steps), Models(d, ar[None], ma[None]), seen)
-    shocks = np.vstack([found.errors[0, :, seen:], found.loadings[0, :, seen:]])
+    found = likelihood.whitened(d, ar, ma, steps)
+    shocks = np.vstack([found.errors[:, seen:], found.loadings[:, seen:]])
     responses, variance = np.empty_like(shocks), np.empty(steps)
     integrated = np.append(1.0, -ar)
     for _ in range(differences):
         integrated = np.convolve(integrated, [1.0, -1.0])
-    spread(d[0], -integrated[1:], ma, found.scales[0, seen:], seen, shocks, responses, variance)
-    misses, loadings = np.split(responses, [len(likelihood.data)])
-    variance += np.sum(loadings * (found.states[0] @ loadings), axis=0)
+    spread(d, -integrated[1:], ma, found.scales[seen:], seen, shocks, responses, variance)
+    misses, loadings = np.split(responses, [len(found.errors)])
+    variance += np.sum(loadings * (found.states @ loadings), axis=0)
 
-    (factor,) = gram_factor(found.errors[..., :seen])
+    factor = _gram_factor(found.errors[:, :seen])
     effects = np.linalg.solve(factor[:-1, :-1], misses[:-1])
     mean = _continuation(likelihood, steps) - misses[-1] + factor[-1, :-1] @ effects
     unit = factor[-1, -1] ** 2 / likelihood.count
     variance += np.sum(effects[:-1] ** 2, axis=0)
     return Prediction(mean, unit * variance, unit * effects[-1] ** 2)
+
+
+def _gram_factor(errors: Floats) -> Floats:
+    """The Cholesky factor of the rows' products; NaN where rounding leaves none."""
+    try:
+        return np.asarray(np.linalg.cholesky(errors @ errors.T), np.float64)
+    except np.linalg.LinAlgError:
+        return np.full((len(errors), len(errors)), np.nan)
 
 
 def _continuation(likelihood: Likelihood, steps: int) -> Floats:

@@ -1,57 +1,39 @@
-"""The rows that can be fitted, what is doubtful about their fits, and the result."""
+"""From the estimates to the result, in the input's units, with its warnings."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from lsmemory._findings.records import Fault
 from lsmemory._inference.arma_roots import has_cancelling_roots, is_on_bound
 from lsmemory._input.series import Series
 from lsmemory._runtime.warnings import PoorFitWarning, UndefinedEstimateWarning, warn
-from lsmemory._typing import Floats
+from lsmemory._typing import Ints
 from lsmemory.memory._degenerate import warn_if_partly_flat
-from lsmemory.models.arfima._estimate import Estimate
+from lsmemory.models.arfima._estimates import Estimates
 from lsmemory.models.arfima._findings import doubts
-from lsmemory.models.arfima._plan import D_BOUNDS, ArfimaPlan, refusal
+from lsmemory.models.arfima._plan import ArfimaPlan, Refusal, offsets
 from lsmemory.models.arfima._result import ArfimaFit
+from lsmemory.models.arfima._rules import D_BOUNDS
 
-_NO_LIKELIHOOD = (
+_NO_LIKELIHOOD = Refusal(
     "x has no likelihood that float64 can hold: it is exactly periodic or a polynomial, or one "
-    "value dwarfs the rest. Check the data."
+    "value dwarfs the rest. Check the data.",
+    Fault.NO_NOISE,
 )
 
 
-def observed_span(series: Series, row: int) -> Floats:
-    """Normalised, with NaN in its gaps."""
-    y = series.with_gaps(row)
-    if row not in series.gappy:
-        return y
-    observed = np.flatnonzero(~np.isnan(y))
-    return y[observed[0] : observed[-1] + 1]
-
-
-def usable_rows(series: Series, plan: ArfimaPlan) -> list[int]:
-    rounding = series.precision * (1 + np.abs(_offsets(series) * series.scale))
-    causes = {
-        row: refusal(observed_span(series, row), plan, rounding[row])
-        for row in sorted([*series.complete_rows, *series.gappy])
-    }
-    _refuse(series, {row: cause for row, cause in causes.items() if cause})
-    return [row for row, cause in causes.items() if not cause]
-
-
-def arfima_fit(series: Series, plan: ArfimaPlan, found: Mapping[int, Estimate | None]) -> ArfimaFit:
-    _refuse(series, {row: _NO_LIKELIHOOD for row in found if found[row] is None})
-    estimates = {row: estimate for row, estimate in found.items() if estimate is not None}
+def arfima_fit(
+    series: Series, plan: ArfimaPlan, found: Estimates, tried: Ints, refused: dict[int, Refusal]
+) -> ArfimaFit:
+    failed = dict.fromkeys(tried[np.isnan(found.numbers["d"][tried])].tolist(), _NO_LIKELIHOOD)
+    refuse(series, failed)
     spans = series.spans()
-    fields = _numbers(series, estimates) | _coefficients(series.count, plan, estimates)
-    fields["on_bound"] = is_on_bound(
-        fields["d"] - fields["differences"], fields["ar"], fields["ma"], D_BOUNDS
-    )
-    fields["missing"], fields["residuals"] = spans[:, 2], np.full(series.samples.shape, np.nan)
-    for row, estimate in estimates.items():
-        fields["residuals"][row, spans[row, 0] : spans[row, 1]] = estimate.residuals
-    fields["residuals"] /= series.scale[:, None]
+    fields = _numbers(series, found, spans) | _coefficients(plan, found)
+    fields["on_bound"] = is_on_bound(found.coefficients[:, 0], fields["ar"], fields["ma"], D_BOUNDS)
+    fields["missing"] = spans[:, 2]
+    fields["residuals"] = np.divide(found.residuals, series.scale[:, None], out=found.residuals)
     fields["observations"] = np.array(series.samples, np.float64)
     warn_if_partly_flat(series, fields["d"])
     _warn_of_doubts(fields, bool(series.batch_shape))
@@ -71,60 +53,57 @@ def arfima_fit(series: Series, plan: ArfimaPlan, found: Mapping[int, Estimate | 
     )
 
 
-def _numbers(series: Series, estimates: Mapping[int, Estimate]) -> dict[str, Any]:
-    """The fields with one value for each row, in the input's units."""
-
-    def gathered(name: str, absent: Any = np.nan) -> Any:
-        values = np.full(series.count, absent)
-        values[list(estimates)] = [getattr(estimate, name) for estimate in estimates.values()]
-        return values
-
-    differences, scale, parameters = (
-        gathered("differences", 0),
-        series.scale,
-        gathered("parameters"),
+def refuse(series: Series, causes: Mapping[int, Refusal]) -> None:
+    if not causes:
+        return
+    if not series.batch_shape:
+        raise ValueError(causes[0].sentence)
+    warn(
+        f"{len(causes)} of {series.count} series cannot be fitted, so their results are NaN. For "
+        f"series {min(causes)}: {causes[min(causes)].sentence}",
+        UndefinedEstimateWarning,
     )
-    observed = gathered("observed")
-    deviance = gathered("deviance") - 2 * observed * np.log(scale)
+
+
+def _numbers(series: Series, found: Estimates, spans: Ints) -> dict[str, Any]:
+    """The fields with one value for each row."""
+    numbers, scale = found.numbers, series.scale
+    differences, parameters = numbers["differences"].copy(), numbers["parameters"]
+    observed = np.maximum(spans[:, 1] - spans[:, 0] - spans[:, 2], 1)
+    deviance = numbers["deviance"] - 2 * observed * np.log(scale)
     return {
-        "d": gathered("d"),
-        "lower": gathered("lower"),
-        "upper": gathered("upper"),
+        "d": numbers["d"].copy(),
+        "lower": numbers["limits"][:, 0].copy(),
+        "upper": numbers["limits"][:, 1].copy(),
         "differences": differences,
-        "sigma": gathered("sigma") / scale,
-        "mean": gathered("mean") / scale + np.where(differences, 0.0, _offsets(series)),
-        "mean_stderr": gathered("mean_stderr") / scale,
-        "loglik": gathered("loglik") + (observed - differences) * np.log(scale),
+        "sigma": numbers["sigma"] / scale,
+        "mean": numbers["mean"] / scale + np.where(differences, 0.0, offsets(series)),
+        "mean_stderr": numbers["mean_stderr"] / scale,
+        "loglik": numbers["loglik"] + (observed - differences) * np.log(scale),
         "aic": deviance + 2 * parameters,
         "bic": deviance + np.log(observed) * parameters,
-        "method": np.where(gathered("is_exact", True), "exact", "whittle").astype(object),
-        "converged": gathered("converged", False),
-        "has_leakage": gathered("has_leakage", False),
+        "method": np.where(found.is_exact | np.isnan(deviance), "exact", "whittle").astype(object),
+        "converged": numbers["converged"] > 0,
+        "has_leakage": numbers["has_leakage"] > 0,
     }
 
 
-def _coefficients(
-    count: int, plan: ArfimaPlan, estimates: Mapping[int, Estimate]
-) -> dict[str, Any]:
+def _coefficients(plan: ArfimaPlan, found: Estimates) -> dict[str, Any]:
     """Padded with zeros to the highest orders of the batch."""
-    order, cancels = np.tile(plan.orders[0], (count, 1)), np.zeros(count, bool)
-    for row, estimate in estimates.items():
-        order[row] = len(estimate.ar), len(estimate.ma)
-        cancels[row] = has_cancelling_roots(estimate.ar, estimate.ma)
-    p, q = order.max(axis=0)
-    values = np.full((count, 1 + p + q), np.nan)
-    covariance = np.full((count, 1 + p + q, 1 + p + q), np.nan)
-    for row, estimate in estimates.items():
-        own = np.r_[: 1 + len(estimate.ar), 1 + p : 1 + p + len(estimate.ma)]
-        values[row] = covariance[row] = 0.0
-        values[row, own[1:]] = np.append(estimate.ar, estimate.ma)
-        covariance[row, own[:, None], own] = estimate.covariance
+    order, first_ma = found.numbers["order"].copy(), 1 + plan.orders[-1][0]
+    (p, q), cancels = order.max(axis=0), np.zeros(len(order), bool)
+    used = np.append(np.arange(1 + p), first_ma + np.arange(q))
+    values, covariance = found.coefficients[:, used], found.covariance[:, used[:, None], used]
+    ar, ma = values[:, 1 : 1 + p], values[:, 1 + p :]
+    for own_p, own_q in set(map(tuple, order[order.all(axis=1)].tolist())):
+        rows = (order == (own_p, own_q)).all(axis=1)
+        cancels[rows] = has_cancelling_roots(ar[rows, :own_p], ma[rows, :own_q])
     variances = np.diagonal(covariance, axis1=1, axis2=2)
     errors = np.sqrt(np.where(variances > 0, variances, np.nan))
     return {
-        "order": order.astype(np.int64),
-        "ar": values[:, 1 : 1 + p],
-        "ma": values[:, 1 + p :],
+        "order": order,
+        "ar": ar,
+        "ma": ma,
         "stderr": errors[:, 0],
         "ar_stderr": errors[:, 1 : 1 + p],
         "ma_stderr": errors[:, 1 + p :],
@@ -138,21 +117,3 @@ def _warn_of_doubts(fields: Mapping[str, Any], is_batch: bool) -> None:
         if flags.any():
             which = f"For {flags.sum()} of {flags.size} series, first series {flags.argmax()}: "
             warn(which + sentence if is_batch else sentence, PoorFitWarning)
-
-
-def _offsets(series: Series) -> Floats:
-    offset = series.offset.copy()
-    offset[list(series.gappy)] = list(series.gappy.values())
-    return offset
-
-
-def _refuse(series: Series, causes: Mapping[int, str]) -> None:
-    if not causes:
-        return
-    if not series.batch_shape:
-        raise ValueError(causes[0])
-    warn(
-        f"{len(causes)} of {series.count} series cannot be fitted, so their results are NaN. For "
-        f"series {min(causes)}: {causes[min(causes)]}",
-        UndefinedEstimateWarning,
-    )

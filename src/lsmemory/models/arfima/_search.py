@@ -1,135 +1,63 @@
-"""From Whittle's minima on bands of the periodogram to the maxima that could be chosen."""
+"""What lsm_core/arfima_fit.pyx needs to search a block of rows over orders and differences."""
 
-import math
-from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from lsm_core.arfima_whittle import curvature
-from lsmemory._inference import arfima_whittle as whittle
-from lsmemory._inference.arma_roots import LARGEST_ROOT
-from lsmemory._typing import Floats
-from lsmemory.models.arfima._ascent import Ascent
-from lsmemory.models.arfima._choice import (
-    Maximum,
-    at_exact_level,
-    bic,
-    may_overdifference,
-    ranked,
-    surcharge,
-)
-from lsmemory.models.arfima._curvature import Slopes
-from lsmemory.models.arfima._likelihood import Likelihood
-from lsmemory.models.arfima._plan import D_BOUNDS, ArfimaPlan
-from lsmemory.models.arfima._spectrum import Spectrum, bands_for, periodogram
-
-# Distances in BIC from the best, beyond which a start is dropped.
-_ROUGH_MARGIN = 20.0
-_MARGIN = 5.0
-_SLACK = 0.03
-_WIDE_BOUNDS = D_BOUNDS[0], 1.49
-_SAME_POINT = 0.02
-_MOST_VALUES = 10_000  # of the likelihood, which only orders far too high for the series reach
+from lsm_core import arfima_fit as kernel
+from lsmemory._inference.arfima_whittle import grid_of, starting_points
+from lsmemory._inference.limits import normal_quantile
+from lsmemory._missing.rules import bridged
+from lsmemory._typing import Bools, Floats
+from lsmemory.models.arfima._estimates import Estimates
+from lsmemory.models.arfima._plan import ArfimaPlan, needed_for
+from lsmemory.models.arfima._rules import RULES
+from lsmemory.models.arfima._spectrum import bands_for, periodogram
 
 
-class Start(NamedTuple):
-    likelihood: Likelihood
-    p: int
-    point: Floats
-    excess: float  # of Whittle's BIC over the best with as many differences
+class Stage(NamedTuple):
+    """Rows that are differenced so often, with their periodograms. All rows share the grids."""
+
+    differences: int
+    centre: Floats
+    centred: Floats
+    power: Floats
+    grid: Floats
+    band_power: Floats
+    band_grid: Floats
 
 
-def find_maxima(y: Floats, plan: ArfimaPlan, is_exact: bool) -> list[Maximum]:
-    """Of a normalised span, the best first."""
-    stages = list(_stages(y, plan))
-    if is_exact:
-        return ranked(_exact_maxima([start for _, starts in stages for start in starts]))
-    groups = [_whittle_maxima(*stage) for stage in stages]
-    if len(groups) > 1:
-        groups = [at_exact_level(group) for group in groups]
-    return ranked([maximum for group in groups for maximum in group])
+def fit_rows(y: Floats, plan: ArfimaPlan, is_exact: Bools) -> Estimates:
+    filled = y.copy()
+    for row in np.flatnonzero(np.isnan(y).any(axis=1)):
+        filled[row] = bridged(y[row])
+    found = Estimates.blank(len(y), y.shape[1], plan)._replace(is_exact=is_exact)
+    kernel.fit(
+        y,
+        lambda k: _stage(filled, plan.differences[k]),
+        len(plan.differences),
+        is_exact.view(np.uint8),
+        _starts(plan.orders),
+        plan.orders[-1][0],
+        RULES._asdict(),
+        normal_quantile(plan.confidence) ** 2,
+        *found[:4],
+    )
+    return found
 
 
-def _stages(y: Floats, plan: ArfimaPlan) -> Iterator[tuple[Spectrum, list[Start]]]:
-    """The starts for each number of differences, until no good fit has d near 1/2 or above."""
-    for differences in plan.differences:
-        likelihood = Likelihood(y, differences)
-        spectrum, orders = periodogram(likelihood), plan.orders_for(likelihood.observed)
-        bands = bands_for(len(likelihood.centred))
-        means = bands.means(spectrum.power[None])
-        wide = [whittle.search_bands(means, bands, order, _WIDE_BOUNDS, 1) for order in orders]
-        inside = [
-            whittle.descend(means, bands.grid, order[0], found.points, D_BOUNDS)
-            for order, found in zip(orders, wide, strict=True)
-        ]
-        if starts := _distinct(likelihood, orders, inside):
-            yield spectrum, starts
-        near_half = 0.5 - max(0.06, 4 / math.sqrt(likelihood.observed))
-        good = [s for s in _distinct(likelihood, orders, wide) if s.excess < _ROUGH_MARGIN]
-        if all(start.point[0] < near_half for start in good):
-            return
+def _stage(filled: Floats, differences: int) -> Stage:
+    steps = np.diff(filled, differences)
+    centre, bands = steps.mean(axis=1), bands_for(steps.shape[1])
+    centred = steps - centre[:, None]
+    power, frequencies = periodogram(centred)
+    grid = grid_of(frequencies)
+    return Stage(differences, centre, centred, power, grid, bands.means(power), bands.grid)
 
 
-def _distinct(
-    likelihood: Likelihood, orders: list[tuple[int, int]], minima: list[whittle.Minima]
-) -> list[Start]:
-    """Each order's best minimum, and the others that are near the best of all."""
-    scores = [
-        len(likelihood.centred) * found.contrast[0] + sum(order) * math.log(likelihood.observed)
-        for order, found in zip(orders, minima, strict=True)
-    ]
-    scores = [np.where(np.isfinite(score), score, np.nan) for score in scores]
-    best, starts = np.fmin.reduce(np.concatenate(scores)), []
-    for order, found, score in zip(orders, minima, scores, strict=True):
-        points, left = found.points[0], np.argsort(score)[: np.isfinite(score).sum()]
-        while len(left):
-            starts.append(Start(likelihood, order[0], points[left[0]], score[left[0]] - best))
-            is_other = np.abs(points[left] - points[left[0]]).max(axis=1) > _SAME_POINT
-            left = left[is_other & (score[left] < best + _ROUGH_MARGIN)]
-    return starts
-
-
-def _exact_maxima(starts: list[Start]) -> list[Maximum]:
-    """Climb from the most promising starts. The more a climb gains, the more of them count."""
-    logliks = [float(s.likelihood.at(s.point[None], s.p).loglik[0]) for s in starts]
-    # A start just below -1/2 may climb past it, and so lose its surcharge.
-    extra = np.array([surcharge(s.likelihood, s.p, s.point, _SLACK) for s in starts])
-    scores = [
-        bic(start.likelihood, loglik, len(start.point) + 2 + added)
-        for start, loglik, added in zip(starts, logliks, extra, strict=True)
-    ]
-    maxima: list[Maximum] = []
-    gain, spent = 0.0, 0
-    for i in np.lexsort(np.array([scores, extra > 0])).tolist():
-        kept = ranked(maxima)
-        if not scores[i] < (kept[0].bic if kept else math.inf) + _MARGIN + gain:
-            continue
-        if extra[i] and not may_overdifference(kept, starts[i].likelihood.differences):
-            continue
-        ascent = Ascent(starts[i].likelihood, starts[i].p)
-        maxima.append(ascent.climb(starts[i].point))
-        gain = max(gain, 2 * (maxima[-1].loglik - logliks[i]))
-        if (spent := spent + ascent.values) > _MOST_VALUES:
-            break
-    return maxima
-
-
-def _whittle_maxima(spectrum: Spectrum, starts: list[Start]) -> list[Maximum]:
-    """Refined on all frequencies. Their log-likelihoods all lack the same constant."""
-    likelihood, grid = starts[0].likelihood, whittle.grid_of(spectrum.frequencies)
-    half, maxima = len(likelihood.centred) / 2, []
-    for start in starts:
-        if not start.excess < _ROUGH_MARGIN:
-            continue
-        found = whittle.descend(
-            spectrum.power[None], grid, start.p, start.point[None, None], D_BOUNDS
-        )
-        point = found.points[0, 0]
-        gradient, hessian = np.zeros(len(point)), np.zeros((len(point), len(point)))
-        contrast = curvature(spectrum.power, grid, start.p, LARGEST_ROOT, point, gradient, hessian)
-        slopes, converged = Slopes(half * gradient, half * hessian), bool(found.converged[0, 0])
-        maxima.append(
-            Maximum(likelihood, start.p, point, -half * contrast, converged, slopes, slopes)
-        )
-    return maxima
+@lru_cache(maxsize=16)
+def _starts(orders: tuple[tuple[int, int], ...]) -> Floats:
+    """A row for each: p, q, the observed samples that they need, and a point, padded with zeros."""
+    rows = [(*each, needed_for(each), *x) for each in orders for x in starting_points(*each)]
+    return np.array([row + (0,) * (len(rows[-1]) - len(row)) for row in rows], float)

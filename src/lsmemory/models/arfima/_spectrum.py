@@ -8,7 +8,6 @@ from scipy import fft
 
 from lsmemory._inference.arfima_whittle import Bands, bands_of
 from lsmemory._typing import Floats
-from lsmemory.models.arfima._likelihood import Likelihood
 
 
 class Spectrum(NamedTuple):
@@ -18,9 +17,9 @@ class Spectrum(NamedTuple):
     frequencies: Floats
 
 
-def periodogram(likelihood: Likelihood) -> Spectrum:
-    length = len(likelihood.centred)
-    terms = fft.rfft(likelihood.centred)[1 : (length + 1) // 2]
+def periodogram(centred: Floats) -> Spectrum:
+    length = centred.shape[-1]
+    terms = fft.rfft(centred)[..., 1 : (length + 1) // 2]
     return Spectrum((terms.real**2 + terms.imag**2) / length, _frequencies(length))
 
 
