@@ -52,9 +52,11 @@ def test_many_and_long_gaps_are_solved_in_few_steps(every_simd, monkeypatch, rng
 def test_a_long_gap_has_nearly_its_determinant_and_its_power(d):
     gaps, precision = np.arange(3000, 4200), power_law(8000, d)
     found, (waves, matrix) = GapEquations(gaps, precision[None]), dense(gaps, precision)
-    assert found.log_determinant[0] == pytest.approx(np.linalg.slogdet(matrix)[1], abs=1.5 * d)
-    power = (waves[100::50] @ np.linalg.inv(matrix) * waves[100::50]).sum(axis=1)
-    assert np.median(found.open_power()[0, 100::50] / power) == pytest.approx(1, abs=0.02)
+    assert found.log_determinant[0] == pytest.approx(np.linalg.slogdet(matrix)[1], abs=0.7 * d)
+    power = (waves[2:400] @ np.linalg.inv(matrix) * waves[2:400]).sum(axis=1)
+    error = (found.open_power()[0, 2:400] - power) * precision[2:400]  # as a share of all power
+    assert np.abs(error[:3]).max() < 0.1
+    assert np.abs(error[100:]).max() < 0.01
 
 
 def test_factors_beyond_the_memory_are_refused(monkeypatch):

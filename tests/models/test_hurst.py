@@ -91,6 +91,14 @@ def test_tree_rings_are_not_confidently_a_motion(real_series):
         assert "white noise on top" in repr(lsm.hurst(real_series("mammoth_creek.csv")))
 
 
+@DOUBTS
+def test_with_gaps_too_the_low_frequencies_cast_doubt_on_a_rough_motion():
+    x = with_inner_gaps(fbm(600, 0.15, rng=1), 0.05)
+    h, twin = lsm.hurst(x), lsm.reference.hurst(x)
+    assert h.noise_probability == pytest.approx(twin.noise_probability, rel=0.02)
+    assert h.noise_probability < 0.07
+
+
 def test_a_short_smooth_noise_is_read_as_one_or_doubted():
     x = fgn(256, 0.9, size=200, rng=0)
     with pytest.warns(lsm.LsmemoryWarning) as caught:

@@ -137,7 +137,7 @@ def test_each_cell_is_what_the_estimator_gives(name):
     for setting in result.attrs.keys() & set(dir(direct)) - {"units", "dt", "time_unit"}:
         value = getattr(direct, setting)
         assert_array_equal(result.attrs[setting], "none" if value is None else value)
-    for values in result.drop_vars("missing", errors="ignore").data_vars.values():
+    for values in result.drop_vars(["missing", "flags"], errors="ignore").data_vars.values():
         assert np.isnan(values.values[LAND]).all()
         assert np.isnan(values.values[CONSTANT]).all() == (name not in TRANSFORMS)
     for coord in "lat", "lon", "area", "depth":
