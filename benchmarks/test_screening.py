@@ -6,8 +6,6 @@ import pytest
 import pywt
 
 import lsmemory as lsm
-from lsmemory._input.series import as_series
-from lsmemory.screening._screen import screen
 
 PEERS = {
     4096: ("pyelw TwoStepELW", lambda x: pyelw.TwoStepELW().fit(x), 30),
@@ -19,11 +17,11 @@ PEERS = {
 @pytest.mark.parametrize("n", PEERS)
 def test_screen(race, n, amplitude):
     x = lsm.simulate.arfima(n, 0.3, rng=0) + amplitude * np.sin(np.arange(n) / 5)
-    series, (name, peer, target) = as_series(x, -1, 1), PEERS[n]
-    assert len(screen(series, "auto", "auto").cycles[0]) == bool(amplitude)
+    name, peer, target = PEERS[n]
+    assert len(lsm.remove_cycles(x).periods) == bool(amplitude)
     race(
         f"{n}, {'one cycle' if amplitude else 'clean'}",
-        lambda: screen(series, "auto", "auto"),
+        lambda: lsm.remove_cycles(x),
         name,
         lambda: peer(x),
         target=None if amplitude else (">=", target),

@@ -11,6 +11,10 @@ cdef extern from "loops.h":
         LSM_MAX_WAVES
         LSM_LANES
         LSM_LEAF
+        LSM_TAIL_TERMS
+        LSM_TAIL_SCALE
+        LSM_TAIL_REACH
+        LSM_WIDE_RUN
         LSM_ARMA_ORDER
         LSM_ARMA_TERMS
         LSM_ARMA_PRODUCTS
@@ -73,6 +77,16 @@ cdef extern from "loops.h":
         double precision[LSM_LANES]
         double misfit[LSM_LANES]
         double determinant[LSM_LANES]
+
+    ctypedef struct lsm_mixture:
+        const double* weight
+        const double* centre
+        const double* sharpness
+        Py_ssize_t count
+
+    ctypedef struct lsm_pass:
+        Py_ssize_t length, radix, run
+        const double* turns
 
     ctypedef struct lsm_arma_spectrum:
         const double* power
@@ -151,6 +165,25 @@ cdef extern from "loops.h":
         void long_convolution(double* a, double* b, Py_ssize_t n,
                               const double* roots) noexcept nogil
         void lattice_filter(const lsm_lattice* f, Py_ssize_t count) noexcept nogil
+        double dot(const double* a, const double* b, Py_ssize_t n) noexcept nogil
+        void add_products(const double* a, Py_ssize_t a_rows, const double* b, Py_ssize_t b_rows,
+                          Py_ssize_t n, double* out) noexcept nogil
+        void exps(const double* x, Py_ssize_t n, double* out) noexcept nogil
+        void logs(const double* x, Py_ssize_t n, double* out) noexcept nogil
+        void mixture_at(const lsm_mixture* law, const double* tail, double x,
+                        double* out) noexcept nogil
+        void mixture_density(const lsm_mixture* law, double start, double step, Py_ssize_t n,
+                             double* out) noexcept nogil
+        void fourier_pass(const lsm_pass* one, const double* re, const double* im, double* out_re,
+                          double* out_im) noexcept nogil
+        void turn_each(const double* turn_re, const double* turn_im, Py_ssize_t n, double* re,
+                       double* im) noexcept nogil
+        void medians_around(const double* x, Py_ssize_t n, double* out) noexcept nogil
+        void take_off_line(double* x, Py_ssize_t n) noexcept nogil
+        void whiten_steps(const double* x, const double* weights, const double* carried,
+                          Py_ssize_t n, double* out) noexcept nogil
+        void less_products(const double* a, const double* b, Py_ssize_t n,
+                           double* out) noexcept nogil
 
 
 cdef const lsm_loops* active_loops() noexcept nogil

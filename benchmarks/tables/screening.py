@@ -4,15 +4,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 import lsmemory as lsm
-from lsmemory._input.series import as_series
-from lsmemory.screening._screen import screen
 from tables.shared import share
 
 SEED = 7300  # the thresholds were tuned on seeds below 100
-
-
-def screened(x):
-    return screen(as_series(x, -1, 1, allow_gaps=True), "auto", "auto")
 
 
 def random_polynomial(rng):
@@ -128,8 +122,9 @@ def screening_false_alarms(seed=SEED, runs=300):
     for number, (name, draw) in enumerate(models.items()):
         rng, cells, flags = np.random.default_rng([seed, number]), [], []
         for n in lengths:
-            found = (screened(x) for x in (draw(n, rng) for _ in range(runs)) if np.nanstd(x))
-            said = [(bool(f.cycles[0]), len(f.spikes[0]) > 0, f.needs_logs[0]) for f in found]
+            x = [one for one in (draw(n, rng) for _ in range(runs)) if np.nanstd(one)]
+            found = lsm.remove_cycles(x).flags
+            said = list(zip(found["cycle"], found["spikes"], found["take_logs"], strict=True))
             cells.append(share([cycle or spike for cycle, spike, _ in said]))
             flags += said
         yield [name, *cells, *map(share, zip(*flags, strict=True))]

@@ -117,3 +117,43 @@ static void add_two(double a, const double *x, double b, const double *y, ptrdif
         vstore(out + i, vmuladd(va, vload(x + i), vmuladd(vb, vload(y + i), vload(out + i))));
     for (; i < n; i++) out[i] += a * x[i] + b * y[i];
 }
+
+static void take_off_line(double *x, ptrdiff_t n)
+{
+    const double count = (double)n, middle = (count - 1) / 2;
+    const ptrdiff_t whole = n / WIDTH * WIDTH;
+    const vec first = vsub(lane_numbers(), vset(middle));
+    vec sums = vset(0.0), moments = sums, time = first;
+    for (ptrdiff_t i = 0; i < whole; i += WIDTH, time = vadd(time, vset(WIDTH))) {
+        sums = vadd(sums, vload(x + i));
+        moments = vmuladd(time, vload(x + i), moments);
+    }
+    double mean = vsum(sums), slope = vsum(moments);
+    for (ptrdiff_t i = whole; i < n; i++) {
+        mean += x[i];
+        slope += ((double)i - middle) * x[i];
+    }
+    mean /= count;
+    slope /= count * (count * count - 1) / 12;
+    time = first;
+    for (ptrdiff_t i = 0; i < whole; i += WIDTH, time = vadd(time, vset(WIDTH)))
+        vstore(x + i, vsub(vload(x + i), vmuladd(time, vset(slope), vset(mean))));
+    for (ptrdiff_t i = whole; i < n; i++) x[i] -= ((double)i - middle) * slope + mean;
+}
+
+static void whiten_steps(const double *x, const double *weights, const double *carried, ptrdiff_t n,
+                         double *out)
+{
+    for (ptrdiff_t i = 0; i < n; i += WIDTH) {
+        const vec next = vmul(vload(weights + i), vload(x + i + 1));
+        vstore(out + i, vmulsub(vload(carried + i), vload(x + i), next));
+    }
+}
+
+static void less_products(const double *a, const double *b, ptrdiff_t n, double *out)
+{
+    ptrdiff_t i = 0;
+    for (; i + WIDTH <= n; i += WIDTH)
+        vstore(out + i, vmulsub(vload(a + i), vload(b + i), vload(out + i)));
+    for (; i < n; i++) out[i] -= a[i] * b[i];
+}

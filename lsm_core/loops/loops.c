@@ -7,13 +7,17 @@
 
 #include "arma_scores.h"
 #include "arrays.h"
+#include "butterflies.h"
 #include "convolution.h"
 #include "dots.h"
+#include "elementary.h"
 #include "energies.h"
 #include "evidence.h"
 #include "filters.h"
 #include "homogeneity.h"
 #include "lattice.h"
+#include "medians.h"
+#include "mixtures.h"
 #include "pairs.h"
 #include "products.h"
 #include "rows.h"
@@ -32,4 +36,6 @@ const lsm_loops TABLE(LSM_VARIANT) = {
     window_residuals, product_powers, node_moments, add_two, pair_form, lag_sums, slide_window,
     tilted_sums, dots, widen_intervals, fit_models, arma_scores, long_convolution,
     lattice_filter,
+    dot, add_products, exps, logs, mixture_at, mixture_density, fourier_pass, turn_each,
+    medians_around, take_off_line, whiten_steps, less_products,
 };

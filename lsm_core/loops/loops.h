@@ -93,6 +93,28 @@ typedef struct {
 
 #define LSM_LEAF 8 /* so few terms are convolved directly */
 
+/* Normal laws with deviations 1 / sharpness. `count` is a multiple of 8. */
+typedef struct {
+    const double *weight, *centre, *sharpness;
+    ptrdiff_t count;
+} lsm_mixture;
+
+/* A normal law's tail beyond z, over exp(-z^2 / 2), is a polynomial in SCALE / (SCALE + z). */
+#define LSM_TAIL_TERMS 16
+#define LSM_TAIL_SCALE 5
+#define LSM_TAIL_REACH 12
+#define LSM_DENSITY_REACH 7.5 /* deviations, beyond which a density is below 1e-12 of its peak */
+
+/* A pass of a Fourier transform of `length` values, after passes whose radices multiply to `run`.
+ * For k from 1 to radix - 1, `turns` holds the real and then the imaginary parts of
+ * exp(-2 pi i k p run / length), for p < length / (radix run). If the run is less than
+ * LSM_WIDE_RUN, each is repeated that often. */
+#define LSM_WIDE_RUN 8
+typedef struct {
+    ptrdiff_t length, radix, run;
+    const double *turns;
+} lsm_pass;
+
 #define LSM_ARMA_ORDER 12
 #define LSM_ARMA_TERMS (6 * LSM_ARMA_ORDER)
 #define LSM_ARMA_PRODUCTS ((2 * LSM_ARMA_ORDER + 1) * (LSM_ARMA_ORDER + 1))
@@ -242,6 +264,48 @@ typedef struct {
 
     /* Filter `count` rows in place. */
     void (*lattice_filter)(const lsm_lattice *f, ptrdiff_t count);
+
+    /* The sum of a[i] b[i]. */
+    double (*dot)(const double *a, const double *b, ptrdiff_t n);
+
+    /* out[i * b_rows + j] += the inner product of row i of a and row j of b. Rows have n entries, a
+     * multiple of 8. If a is b, only the lower triangle is sure to be done. */
+    void (*add_products)(const double *a, ptrdiff_t a_rows, const double *b, ptrdiff_t b_rows,
+                         ptrdiff_t n, double *out);
+
+    /* Of each x, which for a log is positive and not subnormal. `out` may be x. */
+    void (*exps)(const double *x, ptrdiff_t n, double *out);
+    void (*logs)(const double *x, ptrdiff_t n, double *out);
+
+    /* out = the distribution function at x and its first two derivatives. `tail` is the polynomial
+     * of LSM_TAIL_TERMS, from its highest power down. */
+    void (*mixture_at)(const lsm_mixture *law, const double *tail, double x, double *out);
+
+    /* out[i] += the density at start + i step, for i up to n, which is a multiple of 8. */
+    void (*mixture_density)(const lsm_mixture *law, double start, double step, ptrdiff_t n,
+                            double *out);
+
+    /* Reads up to LSM_SPARE values past the ends of its input and of the turns. */
+    void (*fourier_pass)(const lsm_pass *pass, const double *re, const double *im, double *out_re,
+                         double *out_im);
+
+    /* Multiply complex numbers by others in place. n is rounded up to whole vectors. */
+    void (*turn_each)(const double *turn_re, const double *turn_im, ptrdiff_t n, double *re,
+                      double *im);
+
+    /* out[i] = the median of x[i] to x[i + 8] without the middle one. n is rounded up to whole
+     * vectors. */
+    void (*medians_around)(const double *x, ptrdiff_t n, double *out);
+
+    /* Subtract from n >= 2 values their least-squares line. */
+    void (*take_off_line)(double *x, ptrdiff_t n);
+
+    /* out[i] = weights[i] x[i + 1] - carried[i] x[i]. n is rounded up to whole vectors. */
+    void (*whiten_steps)(const double *x, const double *weights, const double *carried, ptrdiff_t n,
+                         double *out);
+
+    /* out[i] -= a[i] b[i] */
+    void (*less_products)(const double *a, const double *b, ptrdiff_t n, double *out);
 } lsm_loops;
 
 /* The tables that this CPU and OS can run, slowest first; returns how many (at most 3). */

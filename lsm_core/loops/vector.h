@@ -178,6 +178,12 @@ INLINE vec last_lanes(int count)
     return vload(steps + 8 - WIDTH + count);
 }
 
+INLINE vec lane_numbers(void)
+{
+    static const double numbers[8] = {0, 1, 2, 3, 4, 5, 6, 7};
+    return vload(numbers);
+}
+
 INLINE double vsum(vec a)
 {
 #if defined(LSM_AVX512)

@@ -23,16 +23,16 @@ from lsm_core import (
     hurst_grid,
     hurst_law,
     level_sums,
-    line_search,
     local_whittle,
-    model_average,
     noise_moments,
     periodogram,
     ranges,
+    robust_curve,
+    robust_whole,
+    screening,
     shift_contrast,
     spectrum_means,
-    steps,
-    student_mixture,
+    trend_fit,
     volatility,
     wavelet_energy,
     wavelet_fit,
@@ -43,6 +43,7 @@ from lsm_core import (
 )
 from lsm_core.online_energy import Stream
 from lsm_core.pyramid import Pyramid
+from lsm_core.screened_rows import ScreenedRows
 from lsm_core.short_rows import Abreast
 from lsmemory.models.arfima._estimates import Estimates
 from lsmemory.models.arfima._plan import ArfimaPlan
@@ -53,6 +54,10 @@ ROWS = np.ones((2, 50)), np.zeros(2), np.ones(2)
 ONE = np.ones(1, dtype=np.int64)
 Z = np.zeros
 ESTIMATES = Estimates.blank(2, 20, ArfimaPlan(((0, 0),), (0,), "auto", 0.95))
+
+
+def screened(cleaned=40):
+    return ScreenedRows(Z((2, 40)), Z((2, cleaned)), Z(0, np.uint8), 0, 32, None)
 
 
 def pyramid():
@@ -139,14 +144,9 @@ def mixture():
         ),
         lambda: Stream(G, 2, False, 9.0, 3).update(ROWS[0]),
         lambda: Stream(G, 1, False, 9.0, 1).load(5, Z((1, 2)), Z((1, 2)), Z((1, 1)), [Z((1, 7))]),
-        lambda: steps.running_drift(Z(9), Z(8)),
         lambda: level_sums.split_and_sum(G, 9, Z(9), 0, np.int64([0, 0]), Z(1)),
         lambda: level_sums.split_and_sum(G, 1, Z(9), 1, np.int64([0, 8]), Z(1)),
         lambda: level_sums.split_and_sum(G, 1, Z(9), 0, np.int64([0, 99, 8]), Z(2)),
-        lambda: line_search.whiten(Z(9), Z(2), Z(7, np.float32)),
-        lambda: line_search.powers(Z(7, np.float32), Z(4)),
-        lambda: line_search.peaks(Z(20), 20, 1.0, 1.0, ONE.copy()),
-        lambda: line_search.backgrounds(Z(20), 20 * ONE, 2, Z((1, 4)), Z((1, 4))),
         lambda: periodogram.Reader(*ROWS, 40 * ONE, 11),
         lambda: periodogram.Reader(*ROWS, 100 * ONE, 1),
         lambda: periodogram.Reader(*ROWS, -ONE, 1),
@@ -195,11 +195,6 @@ def mixture():
         lambda: spectrum_means.window_ratios(Z((1, 5)), Z(4), ONE, Z(5), Z((1, 5))),
         lambda: wavelet_periodogram.correct(Z((2, 2)), 0, 9, Z((2, 8))),
         lambda: wavelet_periodogram.squares(Z(2), ONE, Z(8), 0, 1, True, 0, 8, Z(8), Z((1, 8))),
-        lambda: model_average.weigh(
-            *[Z((1, 2, 16))] * 3, *Z((3, 16)), 0, 1, 1, Z(2), Z(2), *Z((3, 16)), Z(2)
-        ),
-        lambda: model_average.quantiles(Z(3), Z(3), Z(2), Z(1), Z(1), Z(1)),
-        lambda: model_average.density(Z(3), Z(2), Z(3), 0, 1, Z(5)),
         lambda: shift_contrast.running_scores(Z((2, 5)), Z(4), Z(2), Z((2, 5))),
         lambda: shift_contrast.minimise(Z((2, 5)), Z(4), *Z((3, 2, 2)), Z(2), Z(2, np.uint8)),
         lambda: student_mixture.condition(Z((2, 4, 4)), Z(5), Z((2, 1)), Z((2, 1, 1))),
@@ -211,6 +206,8 @@ def mixture():
         lambda: arfima_likelihood.values(Z(20), Z(0, "i8"), 0, Z((1, 14)), 0, 0.9, Z((5, 1))),
         lambda: arfima_fit.fit(
             Z((2, 20)), None, 4, Z(2, "u1"), Z((1, 4)), 0, RULES._asdict(), 3.8, *ESTIMATES[:4]
+        lambda: arfima_innovations.prepare(
+            ROWS[0], Z(1), *Z((2, 1, 1)), Z((1, 4, 99)), Z((1, 2, 2))
         ),
         lambda: arfima_innovations.spread(0.1, G, G, Z(3), 9, Z((2, 3)), Z((1, 3)), Z(3)),
         lambda: arfima_whittle.curvature(Z(9), Z((4, 9)), 0, 0.9, Z(1), Z(1), Z((1, 1))),
@@ -229,6 +226,14 @@ def mixture():
         lambda: hurst_grid.fit(Z((1, 3)), 0.1, 1, Z(1), ONE, 0.1, Z((3, 1)), ONE.copy()),
         lambda: hurst_grid.limits(Z((2, 9)), 0.1, 1, Z(2), Z(2), Z((2, 2)), ONE.copy()),
         lambda: hurst_law.variances(-ONE, Z((3, 1)), Z(1), Z((1, 4)), Z((1, 9)), Z((1, 1))),
+        lambda: box_search.minimise(None, None, Z(2), Z(2), 0.1, Z(3)),
+        lambda: screening.screen(Z((2, 40)), Z(0), True, 6, 1, True, 0, Z((2, 40)), Z((2, 39))),
+        lambda: screened(cleaned=39),
+        lambda: robust_whole.estimate(screened(), 0.1, Z((9, 1)), *Z((2, 2, 2, 128)), Z((2, 40))),
+        lambda: robust_curve.estimate(screened(), None, ONE, 1, 0.1, 1, 1, Z((6, 2, 2)), Z((3, 2))),
+        lambda: trend_fit.estimate(
+            screened(), 1, 0, 0.1, Z(64), Z((5, 2, 1)), Z((5, 2)), *Z((2, 5, 2, 9))
+        ),
         lambda: autoregression.autoregress(Z((49, 1)), Z((2, 50))),
     ],
 )

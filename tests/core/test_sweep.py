@@ -11,6 +11,7 @@ import pytest
 from helpers import triangle, with_gaps
 from numpy.testing import assert_allclose
 from pywt import Wavelet
+from zoo import as_batch
 
 import lsmemory as lsm
 from lsmemory._missing.conditional import conditional_draw
@@ -132,3 +133,24 @@ def test_kernels_with_a_wavelet(every_simd, name, wavelet):
 @pytest.mark.parametrize("name", OTHERS)
 def test_other_kernels(every_simd, name):
     check(every_simd, *OTHERS[name])
+
+
+ON_MEASURED = {
+    "cycles": ([16, 17, 33, 193, 700], lambda x: lsm.remove_cycles(x).seasonal),
+    "given cycles": ([19, 385], lambda x: lsm.remove_cycles(x, [2, 3.3, 12]).seasonal),
+    "robust": ([32, 33, 65, 194, 700], lambda x: lsm.robust_memory(x).upper),
+    "curve": ([128, 509], lambda x: lsm.robust_local_memory(x, kernel="gaussian").upper),
+    "local": ([131], lambda x: lsm.robust_local_memory(x, short_memory="local", at=[0, 1]).upper),
+    "pieces": ([9000], lambda x: lsm.robust_local_memory(x[-13:-11], window=5000).upper),
+    "trends": ([32, 257, 700], lambda x: [lsm.fit_trend(x, k).block_trend for k in (0, 1, 5)]),
+}
+
+
+@pytest.mark.parametrize("name", ON_MEASURED)
+def test_kernels_on_series_as_measured(every_simd, name):
+    lengths, call = ON_MEASURED[name]
+    first, *others = ([call(as_batch(n)) for n in lengths] for _ in every_simd)
+    assert np.isfinite(first[-1]).any()
+    for results in others:
+        for actual, expected in zip(results, first, strict=True):
+            assert_allclose(actual, expected, rtol=1e-5, atol=1e-6)

@@ -13,7 +13,7 @@ from lsmemory._input.series import as_series
 from lsmemory.memory.wavelet import _suspects
 from lsmemory.memory.wavelet._fit import noise_model
 from lsmemory.reference._noise_moments import FractionalModel
-from lsmemory.screening._screen import screen
+from lsmemory.screening._screen import plan_screening, screen
 from lsmemory.transforms._filter_bank import filter_bank
 
 FOURIER = [lsm.local_whittle, lsm.exact_local_whittle, lsm.log_periodogram]
@@ -138,8 +138,8 @@ def test_spike_in_a_long_series_is_placed():
 
 def test_search_among_hundreds_of_lines_keeps_to_its_budget(rng):
     x = np.tile(rng.standard_normal(500), 10) + 0.01 * rng.standard_normal(5000)
-    (cycles,) = screen(as_series(x, -1, 1), "auto", None, budget=0).cycles
-    assert 0 < sum(cycle.harmonics for cycle in cycles) < 100
+    plan = plan_screening(as_series(x, -1, 1), "auto", None)._replace(budget=0)
+    assert 0 < screen(x[None], plan).records["values"][:, 2].sum() < 100  # the harmonics
 
 
 def test_curved_trend_is_not_named_as_added_noise():

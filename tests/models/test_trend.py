@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, special, stats
 
 import lsmemory as lsm
-from lsmemory.models.trend._covariance import NODES, covariances
-from lsmemory.models.trend._design import centred_time, design_for
-from lsmemory.models.trend._loops import COMPILED, Students
+from lsmemory.reference.trend._covariance import NODES, covariances
+from lsmemory.reference.trend._design import centred_time, design_for
+from lsmemory.reference.trend._mixture import Students, conditioned, lower_limits
 from lsmemory.xarray import apply
 
 arfima = lsm.simulate.arfima
@@ -55,7 +55,7 @@ def test_covariance_of_the_sums_is_that_of_fractional_noise(d, gaps):
 def test_a_known_d_gives_generalised_least_squares_on_the_cosines():
     design, node = design_for(X, 1, np.empty(0)), np.abs(NODES - 0.31).argmin(keepdims=True)
     sums = design.weights @ design.cells.means(X)
-    fits = COMPILED.fits(covariances(design, node, 0), sums, 2)
+    fits = conditioned(covariances(design, node, 0), sums, 2)
     cosines = np.cos(np.pi * np.arange(len(sums))[:, None] * (T + 0.5) / 1000)
     root = np.linalg.cholesky(cosines @ exact_covariance(0.31, 1000) @ cosines.T)
     terms = np.linalg.solve(root, cosines @ np.vander(centred_time(T, 1000), 2, True))
@@ -70,7 +70,7 @@ def test_a_known_d_gives_generalised_least_squares_on_the_cosines():
 def test_limits_of_a_mixture_leave_its_tail_below_them(rng, dof, tail):
     weight, centre = rng.dirichlet(np.ones(7), 5), rng.standard_normal((5, 7))
     scale = np.exp(2 * rng.standard_normal((5, 7)))
-    limits = COMPILED.lower_limits(Students(weight, centre, scale, dof), tail)
+    limits = lower_limits(Students(weight, centre, scale, dof), tail)
     below = (weight * stats.t.cdf(limits[:, None], dof, centre, scale)).sum(axis=1)
     assert_allclose(below, tail, rtol=1e-8)
 

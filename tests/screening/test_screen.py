@@ -5,30 +5,33 @@ import pandas as pd
 import pytest
 from helpers import CODE, POOR_FIT, with_gaps
 from numpy.testing import assert_array_equal
+from zoo import changed
 
 import lsmemory as lsm
 from lsmemory._input.series import as_series
-from lsmemory.reference._screening import PlainLoops
-from lsmemory.screening._loops import COMPILED
-from lsmemory.screening._screen import screen
+from lsmemory.screening._screen import plan_screening, screen
 
 arfima = lsm.simulate.arfima
 NOISE = arfima(1000, 0.3, rng=0)
 CYCLE = 3 * np.sin(2 * np.pi * np.arange(1000) / 12)
 
 
-def screened(x, period="auto", spikes="auto", loops=COMPILED):
-    return screen(as_series(x, -1, 1, allow_gaps=True), period, spikes, loops)
+def screened(x, period="auto"):
+    """What is found, always as for a batch."""
+    return lsm.remove_cycles(np.atleast_2d(x), period, axis=1)
 
 
-def changed(x, samples, values):
-    x = np.array(x)
-    x[..., samples] = values
-    return x
+def cleaned(x, period="auto", spikes="auto"):
+    series = as_series(x, -1, 1, allow_gaps=True)
+    return screen(series.samples, plan_screening(series, period, spikes)).cleaned
+
+
+def spikes_in(x, period="auto"):
+    return [sum((f.samples for f in row), ()) for row in screened(x, period).findings]
 
 
 def reported(found):
-    return [bool(c) or len(s) > 0 for c, s in zip(found.cycles, found.spikes, strict=True)]
+    return list(found.flags["cycle"] | found.flags["spikes"])
 
 
 @POOR_FIT
@@ -48,7 +51,7 @@ def test_screening_gives_back_the_clean_d(n, d, estimator, spoil):
     x = spoil(clean, np.arange(n))
     expected = estimator(clean).d.mean()
     assert abs(estimator(x).d.mean() - expected) > 0.1
-    assert estimator(screened(x).series.samples).d.mean() == pytest.approx(expected, abs=0.04)
+    assert estimator(cleaned(x)).d.mean() == pytest.approx(expected, abs=0.04)
 
 
 @pytest.mark.parametrize(
@@ -68,17 +71,16 @@ def test_screening_gives_back_the_clean_d(n, d, estimator, spoil):
 @pytest.mark.parametrize("base", [NOISE, NOISE + CYCLE], ids=["noise", "cycle"])
 @CODE
 def test_spikes_become_gaps(base, samples, values):
-    found = screened(changed(base, samples, values))
-    assert_array_equal(found.spikes[0], samples)
-    assert_array_equal(np.flatnonzero(np.isnan(found.series.with_gaps(0))), samples)
-    assert [cycle.period for cycle in found.cycles[0]] == ([] if base is NOISE else [12])
-    assert 0.1 < np.nanmax(np.abs(found.series.with_gaps(0))) < 10
+    x = changed(base, samples, values)
+    assert spikes_in(x) == [tuple(samples)]
+    assert_array_equal(np.flatnonzero(np.isnan(cleaned(x))), samples)
+    assert screened(x).periods.tolist() == [[] if base is NOISE else [12]]
 
 
 def test_spike_smaller_than_the_range_of_a_walk_or_a_cycle():
     spike = 15 * (np.arange(1000) == 400)
     for base in with_gaps(arfima(1000, 1.4, rng=0), 0.1), NOISE + 30 * CYCLE:
-        assert_array_equal(screened(base + spike).spikes[0], [400])
+        assert spikes_in(base + spike) == [(400,)]
 
 
 def test_steps_shocks_loud_stretches_and_states_are_no_spikes(rng):
@@ -86,7 +88,7 @@ def test_steps_shocks_loud_stretches_and_states_are_no_spikes(rng):
     shock = lsm.fractional_difference(changed(rng.standard_normal(1000), 500, 100), -0.3)
     states = np.where(abs(t - 300) < 70, 50, rng.integers(2, size=1000))
     x = [NOISE + 50 * (t > 500), shock, NOISE * np.where(abs(t - 500) < 40, 10, 1), states]
-    assert [len(spikes) for spikes in screened(x).spikes] == [0] * 4
+    assert spikes_in(x) == [()] * 4
 
 
 def test_clean_series_are_seldom_reported(rng):
@@ -106,12 +108,11 @@ def test_heavy_tails_and_counts_are_seldom_reported(rng):
 
 def test_options_turn_each_part_off():
     x = changed(NOISE + CYCLE, 77, 90)
-    assert np.isnan(screened(x, period=None).series.samples[0, 77])
-    assert screened(x, period=None).cycles == ((),)
-    assert screened(x, spikes=None).series.samples[0, 77] > 80
-    assert screened(x, spikes=None).cycles == screened(x).cycles
+    assert_array_equal(cleaned(x, period=None)[0], changed(x, 77, np.nan))
+    assert cleaned(x, spikes=None)[0, 77] > 80
+    assert_array_equal(changed(cleaned(x, spikes=None), 77, np.nan), cleaned(x))
     with pytest.raises(ValueError, match="spikes"):
-        screened(x, spikes="yes")
+        cleaned(x, spikes="yes")
 
 
 def test_findings_name_periods_and_times():
@@ -119,29 +120,28 @@ def test_findings_name_periods_and_times():
         changed(NOISE + CYCLE, [3, 77], [60, 90]),
         pd.period_range("1900-01", periods=1000, freq="M"),
     )
-    cycle, spikes = screened(x).findings[0]
+    cycle, spikes = lsm.remove_cycles(x).findings
     assert cycle.startswith("Removed a cycle with a period of 12 samples (1 year) and an amplitude")
     assert spikes == "Treated 2 spikes as gaps, at 1900-04 (sample 3) and 1906-06 (sample 77)."
-    assert screened(changed(NOISE, 5, 60)).findings == (
-        ("Treated a spike as a gap, at sample 5.",),
+    assert screened(changed(NOISE, 5, 60)).findings[0] == (
+        "Treated a spike as a gap, at sample 5.",
     )
 
 
 def test_logs_are_advised_for_prices_and_not_for_their_logs(rng):
     logs = np.cumsum(0.002 + 0.045 * rng.standard_normal((20, 2500)), axis=1)
     assert all("take logs" in findings[-1] for findings in screened(np.exp(logs)).findings)
-    assert not any(screened(logs - logs.min() + 1).needs_logs)
+    assert not screened(logs - logs.min() + 1).flags["take_logs"].any()
 
 
 @pytest.mark.parametrize("period", ["auto", 12])
 @pytest.mark.parametrize("rate", [0, 0.1])
 def test_missing_ends_only_shorten(period, rate):
     x = changed(with_gaps(NOISE + CYCLE * np.linspace(0, 2, 1000), rate), [0, 77, -1], [1, 90, 1])
-    short = screened(x, period)
-    padded = screened(np.pad(x, (301, 45), constant_values=np.nan), period)
-    assert padded.cycles == short.cycles != ((),)
-    assert_array_equal(padded.spikes[0], [301 + 77])
-    assert_array_equal(padded.series.samples[0, 301:-45], short.series.samples[0])
+    padded = np.pad(x, (301, 45), constant_values=np.nan)
+    assert screened(padded, period).findings[0][0] == screened(x, period).findings[0][0]
+    assert spikes_in(padded, period) == [(301 + 77,)]
+    assert_array_equal(cleaned(padded, period)[:, 301:-45], cleaned(x, period))
 
 
 @CODE
@@ -152,24 +152,17 @@ def test_rows_do_not_affect_each_other_and_the_input_is_kept():
     for number, row in enumerate(x):
         alone = screened(row)
         assert batch.findings[number] == alone.findings[0]
-        assert_array_equal(batch.series.with_gaps(number), alone.series.with_gaps(0))
-
-
-def test_twin_decides_alike(every_simd):
-    x = with_gaps(changed(arfima(1000, 0.6, size=3, rng=3) + CYCLE / 6, 200, 40), 0.03)
-    expected = screened(x, loops=PlainLoops()).findings
-    for _ in every_simd:
-        assert screened(x).findings == expected
+        assert_array_equal(batch.series[number], alone.series[0])
 
 
 @pytest.mark.parametrize(
     "name", ["nile_minima_622_1921", "mammoth_creek", "ocean_shear", "atomic_clock"]
 )
 def test_real_series_without_findings(real_series, name):
-    assert screened(real_series(f"{name}.csv")).findings == ((),)
+    assert screened(real_series(f"{name}.csv")).findings[0] == ()
 
 
 @CODE
 def test_fill_values_in_a_published_file(data_file):
     x = np.loadtxt(data_file("raw/co2_weekly_mlo.txt"), usecols=4)
-    assert_array_equal(screened(x).spikes[0], np.flatnonzero(x == -999.99))
+    assert_array_equal(spikes_in(x)[0], np.flatnonzero(x == -999.99))

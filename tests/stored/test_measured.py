@@ -26,6 +26,7 @@ TOLERANCES = {
     "*": 1e-8,
 }
 WITH_GAPS = "*gappy", "*_gap", "ragged", "dated", "all_at_once", "long", "frame", "co2"
+WARNED_OF = {"undefined", "missing_code", "stuck", "undefined_points"}
 TAILS = "pvalue", "probability", "undefined"
 
 
@@ -59,7 +60,9 @@ def near_h(path, actual, stored):
 # (path, actual, stored), such as `partial(close, 1e-3)`, or None if the release was wrong there.
 DIFFERENCES = {
     # The release only warned of these.
-    "*.findings*": partial(followed_by, {"undefined", "missing_code"}),
+    "*.findings*": partial(followed_by, WARNED_OF),
+    # The release left out of this probability each model's density below 1e-12.
+    "fit_trend.differenced.*.undefined": lambda _, *both: np.allclose(*both, 0, 1e-12),
     # The release's search for this limit stopped at H itself: its tolerance was too wide.
     "hurst.differenced_gappy.result.upper": None,
     # With gaps, the release's search for H stopped within about 5e-4, and H is now read off a grid.

@@ -289,7 +289,7 @@ CATALOGUE = {
         "whose d cannot be trusted: estimate those by themselves.",
     ),
     Code.UNDEFINED_POINTS: Entry(
-        "count",
+        "count first_point",
         "The curve is NaN at {count:.0f} of its points, where three quarters of the window are "
         "missing, constant or beyond the series. A wider window would bridge them.",
     ),

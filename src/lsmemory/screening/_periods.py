@@ -12,30 +12,23 @@ from lsmemory._input.options import as_real
 from lsmemory._input.series import Series
 from lsmemory._input.trading import bars_in_cycle
 from lsmemory._typing import DurationLike
-from lsmemory.screening._slow_lines import SLOWEST_REPEATS
-from lsmemory.screening._spectrum import Expected
 
 PeriodLike: TypeAlias = DurationLike | Iterable[DurationLike] | None
 
+SLOWEST_REPEATS = 1.4  # with fewer, a cycle is too much like a curved trend
 _MOST_GIVEN = 64
 _LEAST_APART = 0.5  # in repeats over the series
 # Without times: quarters, days, months, hours, weeks and days again, in their usual cycles.
-_USUAL = tuple(Expected(period, 7.5) for period in (4, 7, 12, 24, 365.25 / 7, 365.25))
-_CALENDAR_EVIDENCE = 6.0
-# Samples times sinusoids, summed over the fits of one search. That takes a few seconds.
-BUDGET = 5e7
+_USUAL = 4, 7, 12, 24, 365.25 / 7, 365.25
+_USUAL_EVIDENCE, _CALENDAR_EVIDENCE = 7.5, 6.0
 
 
 class Periods(NamedTuple):
     is_auto: bool
     given: tuple[float, ...] = ()  # in samples
-    expected: tuple[Expected, ...] = ()
+    expected: tuple[float, ...] = ()  # likely beforehand, so that a search needs less evidence
+    evidence: float = 0.0  # minus the log of the chance of a false alarm at one of those
     step: float | None = None  # seconds from one sample to the next
-    budget: float = BUDGET
-
-    @property
-    def is_off(self) -> bool:
-        return not (self.is_auto or self.given)
 
 
 NO_PERIODS = Periods(is_auto=False)
@@ -47,10 +40,10 @@ def as_periods(period: object, series: Series) -> Periods:
     step = series.step.seconds
     if isinstance(period, str) and period == "auto":
         if step is None:
-            return Periods(is_auto=True, expected=_USUAL)
+            return Periods(is_auto=True, expected=_USUAL, evidence=_USUAL_EVIDENCE)
         calendar = (in_samples(seconds, step) for seconds in (YEAR, 7 * DAY, DAY))
-        expected = tuple(Expected(one, _CALENDAR_EVIDENCE) for one in calendar if one >= 2)
-        return Periods(is_auto=True, expected=expected, step=step)
+        expected = tuple(one for one in calendar if one >= 2)
+        return Periods(is_auto=True, expected=expected, evidence=_CALENDAR_EVIDENCE, step=step)
     if isinstance(period, np.ndarray) and period.ndim == 0:
         period = period[()]
     if isinstance(period, Iterable) and not isinstance(period, str | bytes | dict):

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+import numpy as np
 from numpy.typing import ArrayLike
 
-from lsmemory._input.series import as_series
-from lsmemory._typing import DurationLike
-from lsmemory.screening._loops import COMPILED
-from lsmemory.screening._periods import PeriodLike, as_periods
-from lsmemory.screening._result import CycleRemoval, cycle_removal
-from lsmemory.screening._screen import screen_rows
+from lsmemory._findings.records import Code, Records, with_code
+from lsmemory._input.containers import like, time_axis_of
+from lsmemory._input.series import Series, as_series
+from lsmemory._typing import DurationLike, Floats
+from lsmemory.screening._blocks import Fitted, fit_in_blocks
+from lsmemory.screening._periods import PeriodLike
+from lsmemory.screening._result import CycleRemoval
+from lsmemory.screening._screen import Screen, plan_screening, screen
 
 
 def remove_cycles(
@@ -81,6 +86,44 @@ def remove_cycles(
     (array([52.2]), array([2.9]))
     """
     series = as_series(x, axis, workers, dt, allow_gaps=True)
-    periods = as_periods(period, series)
-    rows = screen_rows(series, periods, COMPILED)
-    return cycle_removal(x, axis, series, periods, rows)
+    return without_cycles(x, axis, series, period, screen)
+
+
+def without_cycles(
+    x: Any, axis: int, series: Series, period: object, using: Screen
+) -> CycleRemoval:
+    plan = plan_screening(series, period, "auto")
+
+    def fit(samples: Floats) -> Fitted:
+        screened = using(samples, plan)
+        return Fitted({"seasonal": screened.seasonal}, screened.records)
+
+    fields, records = fit_in_blocks(series, fit)
+    periods, amplitudes, harmonics = _by_cycle(records, series.count, len(plan.periods.given))
+    axis = time_axis_of(x, axis, len(series.batch_shape) + 1)
+    counts_dt = series.index is None and series.step.dt is not None
+    return CycleRemoval(
+        series=like(x, np.moveaxis(series.unbatch(series.samples - fields["seasonal"]), -1, axis)),
+        periods=series.unbatch(periods),
+        amplitudes=series.unbatch(amplitudes),
+        harmonics=series.unbatch(np.nan_to_num(harmonics).astype(np.int64)),
+        seasonal=series.unbatch(fields["seasonal"]),
+        records=records,
+        time=series.time_at(np.arange(series.length)) if counts_dt else series.index,
+        step=plan.periods.step,
+        automatic=plan.periods.is_auto,
+        axis=axis,
+        missing=series.missing(),
+        names=series.names,
+        **series.about,
+    )
+
+
+def _by_cycle(records: Records, count: int, fewest: int) -> Floats:
+    """The period, the amplitude and the number of harmonics, each by row and cycle."""
+    cycles = with_code(records, Code.CYCLE)
+    rows = cycles["row"]
+    places = np.arange(len(rows)) - rows.searchsorted(rows)
+    table = np.full((3, count, max(fewest, places.max(initial=-1) + 1)), np.nan)
+    table[:, rows, places] = cycles["values"].T[:3]
+    return table

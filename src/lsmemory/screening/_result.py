@@ -10,21 +10,20 @@ import numpy as np
 from lsmemory._display import labels, plots, timed
 from lsmemory._display.layout import TIME, Field, Layout, Options, fields_of
 from lsmemory._display.tables import Table, table
-from lsmemory._input.containers import like, time_axis_of
+from lsmemory._findings.catalogue import Subject
+from lsmemory._findings.result import WithFindings
 from lsmemory._input.durations import describe_duration
-from lsmemory._input.series import Series
-from lsmemory._result import Result, describe_missing, first_of_batch, frame, series_labels
+from lsmemory._result import describe_missing, first_of_batch, frame, series_labels
 from lsmemory._typing import Floats, Ints
-from lsmemory.screening._cycles import MOST_CYCLES
-from lsmemory.screening._periods import Periods
-from lsmemory.screening._screen import RowScreen
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+MOST_CYCLES = 16  # that a search finds
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CycleRemoval(Result):
+class CycleRemoval(WithFindings):
     """A series without its cycles, and what they were.
 
     Attributes
@@ -51,6 +50,8 @@ class CycleRemoval(Result):
         The axis of time in `series`.
     missing : int or ndarray
         How many samples each series lacks.
+    findings, flags
+        The cycles in words, and any spikes, which were left out of the fit but stay in `series`.
     """
 
     series: Any
@@ -97,6 +98,10 @@ class CycleRemoval(Result):
         plots.legend(ax, [(before, "as measured"), (after, "without cycles")], in_rows=True)
         return ax
 
+    @property
+    def _subject(self) -> Subject:
+        return Subject(self.time, self.step)
+
     def _layout(self, options: Options) -> Layout:
         # A search has room for all that it can find, so that every chunk has the same shape.
         count = MOST_CYCLES if self.automatic else self.periods.shape[-1]
@@ -122,36 +127,3 @@ class CycleRemoval(Result):
         )
         shown = table(heading, columns, batch_shape)
         return shown if len(periods) else shown._replace(footer=["(none)"])
-
-
-def cycle_removal(
-    x: Any, axis: int, series: Series, periods: Periods, rows: list[RowScreen]
-) -> CycleRemoval:
-    most = max(len(periods.given), *(len(row.cycles) for row in rows))
-    found, amplitudes = np.full((2, series.count, most), np.nan)
-    harmonics = np.zeros((series.count, most), dtype=np.int64)
-    seasonal = np.zeros((series.count, series.length))
-    for number, row in enumerate(rows):
-        if np.isnan(series.offset[number]) and number not in series.gappy:
-            seasonal[number] = np.nan
-        elif row.seasonal is not None:
-            seasonal[number] = row.seasonal
-        for place, cycle in enumerate(row.cycles):
-            found[number, place], amplitudes[number, place] = cycle.period, cycle.amplitude
-            harmonics[number, place] = cycle.harmonics
-    axis = time_axis_of(x, axis, len(series.batch_shape) + 1)
-    counts_dt = series.index is None and series.step.dt is not None
-    return CycleRemoval(
-        series=like(x, np.moveaxis(series.unbatch(series.samples - seasonal), -1, axis)),
-        periods=series.unbatch(found),
-        amplitudes=series.unbatch(amplitudes),
-        harmonics=series.unbatch(harmonics),
-        seasonal=series.unbatch(seasonal),
-        time=series.time_at(np.arange(series.length)) if counts_dt else series.index,
-        step=periods.step,
-        automatic=periods.is_auto,
-        axis=axis,
-        missing=series.missing(),
-        names=series.names,
-        **series.about,
-    )

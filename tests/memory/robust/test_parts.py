@@ -1,26 +1,26 @@
-"""Each step of the robust estimators, against a closed form or a literal computation."""
+"""Each step of the robust estimators' twins, against a closed form or a literal computation."""
 
 import numpy as np
 import pytest
+from lsm_core.model_average import posterior_of
 from numpy.testing import assert_allclose
 from scipy import fft, linalg, signal, stats
 
 import lsmemory as lsm
+from lsm_core.bands import BandTable
 from lsmemory._input.series import as_series
 from lsmemory.memory.robust import _shapes
-from lsmemory.memory.robust._average import Posterior
 from lsmemory.memory.robust._bands import Bands, plan_bands
-from lsmemory.memory.robust._contrasts import Baseline, fit_lines
-from lsmemory.memory.robust._cosines import cosines_of, detrended, weighted_slope
-from lsmemory.memory.robust._curve_fit import simultaneous_tail
-from lsmemory.memory.robust._fill import _Autoregression
-from lsmemory.memory.robust._level_shift import _steps
-from lsmemory.memory.robust._powers import History, Powers, _steadied, band_powers, log_powers
 from lsmemory.memory.robust._prior import MILD, Prior, prior_for
-from lsmemory.memory.robust._tiles import pooled, time_coefficients
-from lsmemory.memory.robust._volatility import inflation
 from lsmemory.memory.robust._windows import Sliding
-from lsmemory.reference._robust import PlainPosterior
+from lsmemory.reference.robust._average import Posterior
+from lsmemory.reference.robust._contrasts import Baseline, fit_lines
+from lsmemory.reference.robust._cosines import cosines_of, detrended, weighted_slope
+from lsmemory.reference.robust._curve_fit import simultaneous_tail
+from lsmemory.reference.robust._fill import _Autoregression
+from lsmemory.reference.robust._powers import History, Powers, _steadied, band_powers, log_powers
+from lsmemory.reference.robust._tiles import pooled, time_coefficients
+from lsmemory.reference.robust._volatility import inflation
 from lsmemory.variance._window import as_window
 
 SHARES = np.array([1e-6, 0.025, 0.5, 0.975, 1 - 1e-6])
@@ -36,16 +36,35 @@ def powers_of(x):
 
 @pytest.mark.parametrize("n", [32, 700, 2**14])
 def test_kernel_equals_its_twin(every_simd, n):
-    prior = prior_for(plan_bands(n, n))
-    powers = powers_of(lsm.simulate.arfima(n, 0.2, [0.9], [0.4], rng=n))
-    expected = PlainPosterior.given(prior, *powers)
-    grid = np.linspace(-1, 2, 301)
+    bands = plan_bands(n, n)
+    prior, powers = prior_for(bands), powers_of(lsm.simulate.arfima(n, 0.2, [0.9], [0.4], rng=n))
+    expected, count = Posterior.given(prior, *powers), len(prior.centre)
     for _ in every_simd:
-        found = Posterior.given(prior, *powers)
-        for name in "weight", "d", "spread", "fitted", "log_evidence":
-            assert_allclose(getattr(found, name), getattr(expected, name), 1e-7, 1e-9, err_msg=name)
-        assert_allclose(found.quantiles(SHARES), expected.quantiles(SHARES), atol=1e-6)
-        assert_allclose(found.density(grid), expected.density(grid), 1e-7, 1e-7)
+        found = posterior_of(BandTable(bands, prior), *powers, SHARES, -1, 0.01, 301)
+        for name in "weight", "d", "spread", "fitted", "log_evidence", "estimate":
+            ours = np.atleast_1d(found[name])[:count]
+            assert_allclose(ours, getattr(expected, name), 1e-7, 1e-9, err_msg=name)
+        assert_allclose(found["quantiles"], expected.quantiles(SHARES), atol=1e-8)
+        assert_allclose(found["density"], expected.density(np.linspace(-1, 2, 301)), 1e-7, 1e-9)
+
+
+def test_kernels_quantiles_and_density_of_a_narrow_law_with_two_modes(simd):
+    """Two models without any freedom but their d, whose priors hold them at 0 and 1."""
+    bands = plan_bands(100, 100)
+    flat = np.zeros((2, len(bands.slope)))
+    prior = Prior(
+        mean=flat,
+        slope=flat,
+        covariance=flat[:, :, None] * flat[:, None],
+        centre=np.array([0.0, 1]),
+        precision=np.full(2, 1e6),
+        log_weight=np.log([0.3, 0.7]),
+        is_noise=np.zeros(2, bool),
+    )
+    shares, grid = [0.15, 0.5, 0.65], 0.99 + 0.002 * np.arange(11)
+    found = posterior_of(BandTable(bands, prior), flat[0], flat[0] + 1, shares, 0.99, 0.002, 11)
+    assert_allclose(found["quantiles"], [0, 1 + 1e-3 * stats.norm.ppf(2 / 7), 1], atol=1e-9)
+    assert_allclose(found["density"], 0.7 * stats.norm.pdf(grid, 1, 1e-3), atol=1e-9)
 
 
 def test_weights_and_law_equal_integration_over_level_and_d(rng):
@@ -75,12 +94,6 @@ def test_weights_and_law_equal_integration_over_level_and_d(rng):
     assert found.weight.min() > 0.05
     assert_allclose(found.weight, joint.sum(axis=1), atol=1e-6)
     assert_allclose(found.density(d), joint.sum(axis=0) / (d[1] - d[0]), atol=1e-5)
-
-
-def test_quantiles_cross_an_empty_stretch_between_modes():
-    law = mixture(np.array([0.3, 0.7]), np.array([0.0, 1]), np.full(2, 1e-3))
-    expected = [0, 1 + 1e-3 * stats.norm.ppf(2 / 7), 1]
-    assert_allclose(law.quantiles(np.array([0.15, 0.5, 0.65])), expected, atol=1e-9)
 
 
 def test_the_estimate_is_the_mean_unless_a_far_mode_drags_it_past_a_quartile():
@@ -148,17 +161,10 @@ def test_filling_is_the_gaussian_conditional_mean(rng):
     gaps = np.array([7, 8, 9, 11, 30, 50])
     known, matrix = np.setdiff1d(np.arange(60), gaps), linalg.toeplitz(covariance)
     expected = matrix[np.ix_(gaps, known)] @ np.linalg.solve(matrix[np.ix_(known, known)], x[known])
-    for order in 2, 12:  # few gaps are gathered, and many are filtered
+    for order in 2, 12:
         error = _Autoregression(covariance[: order + 1], gaps).error(x)
         assert_allclose((x - error)[gaps], expected, atol=1e-9)
         assert not error[known].any()
-
-
-def test_steps_are_the_transforms_of_detrended_steps():
-    steps = _steps(plan_bands(333, 333))
-    for place, found in zip(steps.places[::45], steps.coefficients[::45], strict=True):
-        expected = fft.dct(detrended(1.0 * (np.arange(333) >= place)), norm="ortho")
-        assert_allclose(found, expected[2 : 2 + len(found)], atol=1e-11)
 
 
 @pytest.mark.parametrize("piece", [256, 32])

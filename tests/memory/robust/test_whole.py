@@ -249,6 +249,15 @@ def test_a_series_without_an_answer_is_refused(x, cause):
         lsm.robust_memory(x)
 
 
+@pytest.mark.parametrize("period", ["auto", 12])
+@pytest.mark.parametrize("n", [47, 700])
+def test_no_cycle_is_fitted_to_the_rounding_of_a_line(n, period):
+    x = np.where(np.arange(n) % 11 == 5, np.nan, 3 + np.arange(n) / n)
+    assert not lsm.remove_cycles(x, period).seasonal.any()
+    with pytest.raises(ValueError, match="no variation"):
+        lsm.robust_memory(x, period=period)
+
+
 def test_such_a_series_costs_a_batch_only_its_row():
     x = np.array([arfima(500, 0.2, rng=0), np.arange(500)])
     with pytest.warns(lsm.UndefinedEstimateWarning, match="series 1, has no variation"):

@@ -1,9 +1,6 @@
 """d and d(u) averaged over shapes of short memory.
 
-A screened series (`_rows`) has its gaps filled (`_fill`) and becomes cosine coefficients
-(`_cosines`), and then log powers (`_powers`) in bands (`_bands`). The models of those powers
-(`_prior`, from `_shapes`) are weighed (`_average`), with and without level shifts (`_fit`).
-
-A curve takes each band back to time (`_tiles`), sums it over windows (`_windows`), and measures
-how each window's slope differs from the mean's (`_contrasts`, `_curve_fit`).
+Python plans the frequency bands (`_bands`), the models of their log powers (`_prior`, from
+`_shapes`) and a curve's windows (`_windows`), once for each length. Kernels then take each screened
+row through all the steps, which `lsmemory.reference.robust` spells out in NumPy.
 """

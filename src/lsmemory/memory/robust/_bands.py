@@ -32,19 +32,11 @@ def bell(place: Floats) -> Floats:
     return np.asarray(np.sin(np.pi / 4 * (1 + np.sin(np.pi / 2 * np.clip(place, -1, 1)))))
 
 
-@lru_cache(maxsize=64)
-def fade(overlap: int) -> Floats:
-    """The gain of a soft band on the coefficients around its lower edge."""
-    return bell((np.arange(-overlap, overlap) + 0.5) / max(overlap, 1))
-
-
 class Runs(NamedTuple):
     """Stretches of coefficients so narrow that a smooth gain can be constant on each."""
 
     starts: Ints
-    counts: Ints
     slopes: Floats  # `unit_slope`
-    of_bands: Ints  # each band's first run
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +73,13 @@ class Bands:
         return np.asarray(gain**2 / (gain**2).sum(axis=1, keepdims=True))
 
     @cached_property
+    def node_slopes(self) -> Floats:
+        return unit_slope(self.nodes)
+
+    @cached_property
     def slope(self) -> Floats:
         """How much each band's log power rises with d."""
-        return self.mean(unit_slope(self.nodes))
+        return self.mean(self.node_slopes)
 
     @cached_property
     def frequencies(self) -> Floats:
@@ -97,12 +93,15 @@ class Bands:
         coarse = np.geomspace(exact, length, count).astype(np.int64)
         edges = np.unique(np.concatenate([np.arange(exact), coarse, self.edges]))
         middles = np.maximum((edges[:-1] + edges[1:] - 1) / 2, 1)
-        return Runs(
-            starts=edges[:-1],
-            counts=np.diff(edges),
-            slopes=unit_slope(np.pi / length * middles),
-            of_bands=np.searchsorted(edges, self.edges[:-1]),
-        )
+        return Runs(edges[:-1], unit_slope(np.pi / length * middles))
+
+    @property
+    def slowest_memory(self) -> float:
+        return slowest_memory(self.span)
+
+    def place_of(self, slopes: Floats) -> Floats:
+        """Where frequencies with these values of `unit_slope` lie, counted in bands."""
+        return np.interp(slopes, self.slope[::-1], np.arange(len(self.slope))[::-1])
 
     def mean(self, values: Floats) -> Floats:
         """The average over each band of values at the nodes."""

@@ -1,21 +1,24 @@
 """What has moved a plain estimate of d, found by estimating again with allowance for it."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from lsmemory._input.series import Series, as_series
-from lsmemory._runtime.warnings import BiasedEstimateWarning, holding, warn
+from lsmemory._findings.records import RECORD, Code, with_code
+from lsmemory._findings.wording import (
+    describe_examined,
+    describe_period,
+    describe_place,
+    describe_spikes_at,
+)
+from lsmemory._input.arrays import plain
+from lsmemory._input.series import Series
+from lsmemory._runtime.warnings import BiasedEstimateWarning, warn
 from lsmemory._typing import Floats
-from lsmemory.memory.robust._average import Posterior
-from lsmemory.memory.robust._fit import Fit, fit_series
-from lsmemory.memory.robust._rows import Row, fit_rows
-from lsmemory.memory.robust._whole import FEWEST_SAMPLES
-from lsmemory.screening._findings import describe_examined, describe_period, describe_spikes_at
-from lsmemory.screening._periods import as_periods
-from lsmemory.screening._screen import Screened, screen
+from lsmemory.memory.robust._rows import FEWEST_SAMPLES
+from lsmemory.memory.robust._whole import fit_screened
+from lsmemory.screening._screen import plan_screening, screen
 
 # In standard errors of the plain estimate. Short memory is the less certain diagnosis.
 _MOVED_BY_EVENTS, _MOVED_BY_SHORT_MEMORY = 1.0, 2.0
@@ -42,7 +45,7 @@ def warn_of_causes(series: Series, rows: dict[int, bool], d: Floats, stderr: Flo
     """
     for row, is_misfit in rows.items():
         known = np.isfinite(d[row])
-        if not known.any() or (found := _diagnose(_stretch(series, row), is_misfit)) is None:
+        if not known.any() or (found := _diagnose(series, row, is_misfit)) is None:
             continue
         error = float(np.median(stderr[row, known]))
         if series.length > _LONGEST:
@@ -53,65 +56,52 @@ def warn_of_causes(series: Series, rows: dict[int, bool], d: Floats, stderr: Flo
     return False
 
 
-def _stretch(series: Series, row: int) -> Series:
-    """The row; of a long one, the part that has the widest range, as a spike would be in it."""
+def _stretch(series: Series, row: int) -> tuple[Floats, int]:
+    """The row and its first sample in the input. Of a long one, the part that has the widest
+    range, as a spike would be in it."""
     starts = [*range(0, series.length - _LONGEST, _LONGEST), max(series.length - _LONGEST, 0)]
     parts = [series.samples[row, start : start + _LONGEST] for start in starts]
     ranges = [float(np.fmax.reduce(part)) / 2 - float(np.fmin.reduce(part)) / 2 for part in parts]
     chosen = int(np.nanargmax(ranges))
-    with holding():
-        one = as_series(parts[chosen][None], 1, 1, allow_gaps=True)
-    first = series.trimmed[0] + starts[chosen]
-    after = sum(series.trimmed) + series.length - first - one.length
-    return replace(
-        one,
-        precision=series.precision,
-        index=series.index,
-        about=series.about,
-        trimmed=(first, after),
-    )
+    return plain(parts[chosen][None]), series.trimmed[0] + starts[chosen]
 
 
-def _diagnose(one: Series, is_misfit: bool) -> _Diagnosis | None:
+def _diagnose(series: Series, row: int, is_misfit: bool) -> _Diagnosis | None:
     """None if the series is too short, too gappy or too plain for the robust estimate."""
-    if one.length < FEWEST_SAMPLES:
+    if series.length < FEWEST_SAMPLES:
         return None
-    with holding():
-        screened = screen(one, "auto" if is_misfit else None, "auto", budget=_BUDGET)
-        if not (is_misfit or len(screened.spikes[0])):
-            return None
-        (fitted,) = fit_rows(one, screened, FEWEST_SAMPLES, _fit_row)
-    if fitted is None:
+    samples, first = _stretch(series, row)
+    plan = plan_screening(series, "auto" if is_misfit else None, "auto")._replace(budget=_BUDGET)
+    screened = screen(samples, plan)
+    cycles = with_code(screened.records, Code.CYCLE)["values"]
+    spikes = first + with_code(screened.records, Code.SPIKES)["sample"]
+    if not (is_misfit or len(spikes)):
         return None
-    fit, clean = fitted
-    steps = np.diff(clean.values) / clean.scale
-    step = np.sqrt(np.nansum(steps**2) / max(np.isfinite(steps).sum(), 1))
+    fields, found, levelled = fit_screened(screened, plan.precision, 0.025)
+    if np.isnan(fields["d"][0]):
+        return None
+    shifts = first + with_code(np.frombuffer(found, RECORD), Code.LEVEL_SHIFT)["sample"]
+    periods = [describe_period(period, plan.periods.step) for period in cycles[:2, 0]]
+    events = [f"a cycle with a period of {period}" for period in periods]
     return _Diagnosis(
-        events=_events(one, screened),
+        events=events + ([describe_spikes_at(spikes, series.index)] if len(spikes) else []),
         shifts=[
-            f"a level shift near {clean.describe_place(shift.sample)}"
-            for shift in sorted(fit.reading.shifts)
+            f"a level shift near {describe_place(sample, series.index)}"
+            for sample in sorted(shifts.tolist())
         ],
-        has_strong_cycle=any(cycle.amplitude > step for cycle in screened.cycles[0]),
-        has_short_memory=bool(fit.posterior.weight[0] < _RULED_OUT),
-        d=fit.law.estimate,
-        stderr=fit.law.deviation,
+        has_strong_cycle=bool((cycles[:, 1] > _usual_step(screened.cleaned[0])).any()),
+        has_short_memory=bool(levelled.plain_probability[0] < _RULED_OUT),
+        d=float(fields["d"][0]),
+        stderr=float(fields["stderr"][0]),
     )
 
 
-def _fit_row(row: Row) -> tuple[Fit, Row]:
-    return fit_series(row.values, row.history, Posterior), row
-
-
-def _events(one: Series, screened: Screened) -> list[str]:
-    step, spikes = as_periods("auto", one).step, screened.spikes[0]
-    events = [
-        f"a cycle with a period of {describe_period(cycle.period, step)}"
-        for cycle in screened.cycles[0][:2]
-    ]
-    if len(spikes):
-        events.append(describe_spikes_at(spikes, one.index))
-    return events
+def _usual_step(x: Floats) -> float:
+    """The standard deviation of the steps between neighbours, in any units."""
+    size = np.fmax.reduce(np.abs(x))
+    steps = np.diff(x / size)
+    steps = steps[~np.isnan(steps)]
+    return float(size * steps.std()) if len(steps) else 0.0
 
 
 def _describe(found: _Diagnosis, d: Floats, stderr: float) -> str:

@@ -2,47 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
+from lsm_core import robust_curve
+from lsmemory._findings.records import Code, Records, with_code
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.points import on_spans_at
 from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
-from lsmemory._typing import Bools, DurationLike, Floats, KernelLike, PointsLike
-from lsmemory.memory.robust._average import Posterior
-from lsmemory.memory.robust._bands import slowest_memory
-from lsmemory.memory.robust._curve_fit import (
-    Constancy,
-    Estimates,
-    LocalSpectra,
-    fit_separately,
-    fit_shared,
-)
-from lsmemory.memory.robust._findings import (
-    DRIFT,
-    LEAKAGE,
-    describe_fit,
-    describe_slowest,
-    describe_stuck,
-)
-from lsmemory.memory.robust._fit import fit_series
+from lsmemory._typing import DurationLike, Floats, KernelLike, PointsLike
 from lsmemory.memory.robust._local_plan import FEWEST_SAMPLES, CurveOptions, CurvePlan, plan_curve
-from lsmemory.memory.robust._method import COMPILED, Method
 from lsmemory.memory.robust._results import RobustMemoryCurve
-from lsmemory.memory.robust._rows import (
-    Row,
-    UnfitError,
-    finding_fields,
-    fit_rows,
-    warn_if_out_of_range,
-)
-from lsmemory.memory.robust._windows import Sliding
+from lsmemory.memory.robust._rows import all_records, check_range, kernel_rows, result_fields
+from lsmemory.screening._blocks import Fitted, fit_in_blocks
 from lsmemory.screening._periods import PeriodLike
-from lsmemory.screening._screen import Screened
+from lsmemory.screening._screen import screen
+
+BY_POINT = "d", "stderr", "lower", "upper", "band_lower", "band_upper"
 
 
 def robust_local_memory(
@@ -97,7 +79,7 @@ def robust_local_memory(
     workers : int
         Threads that share a batch; -1 for all cores.
     progress : bool
-        Whether to show a progress bar, which fills once for each pass over the batch. Needs tqdm.
+        Whether to show a progress bar. Needs tqdm.
 
     Returns
     -------
@@ -164,108 +146,49 @@ def robust_local_memory(
             short_memory=short_memory,
             confidence=confidence,
         )
-        return on_spans_at(partial(estimate_curve, options=options, method=COMPILED), series, at)
-
-
-class _Outcome(NamedTuple):
-    estimates: Floats  # by field of `Estimates` and point
-    undefined: Bools  # the points that are NaN although the series reaches them
-    constancy: Constancy = Constancy(np.nan, 0)
-    slowest: float = np.nan
-    findings: tuple[str, ...] = ()
+        return on_spans_at(partial(estimate_curve, options=options, fit=fit_curves), series, at)
 
 
 def estimate_curve(
-    series: Series, at: object, options: CurveOptions, method: Method
+    series: Series, at: object, options: CurveOptions, fit: Callable[[Floats, CurvePlan], Fitted]
 ) -> RobustMemoryCurve:
     plan = plan_curve(series, at, options)
-    screened = method.screen(series, options.period, options.spikes)
-    fit = partial(_fit_row, series=series, plan=plan, engine=method.engine)
-    points = len(plan.u)
-    blank = _Outcome(np.full((len(Estimates._fields), points), np.nan), np.zeros(points, bool))
-    outcomes = [found or blank for found in fit_rows(series, screened, FEWEST_SAMPLES, fit)]
-    return _report(series, screened, outcomes, plan)
-
-
-def _fit_row(row: Row, series: Series, plan: CurvePlan, engine: type[Posterior]) -> _Outcome:
-    length, tail = len(row.values), (1 - plan.confidence) / 2
-    sliding = plan.sliding if length == series.length else Sliding.of(plan.window, length)
-    stuck = _stuck(series.samples[row.number, row.start : row.start + length], sliding.span / 2)
-    whole = fit_series(row.values, row.history, engine)
-    informative = ~(stuck | np.isnan(row.values))
-    spectra = LocalSpectra.of(whole.reading.cosines, sliding, informative)
-    if not spectra.is_usable:
-        raise UnfitError("has no window in which a quarter of the samples vary. Check the data.")
-
-    # Each point lies between two of the windows, at the edges of a cell.
-    place = np.clip((plan.samples - row.start + 0.5) / length, 0, 1) * sliding.cells
-    before = np.minimum(place.astype(np.int64), sliding.cells - 1)
-    if plan.short_memory == "shared":
-        fit, slowest = fit_shared(spectra, whole, tail), slowest_memory(length)
-    else:
-        wanted = np.isin(np.arange(sliding.cells + 1), [before, before + 1])
-        fit, slowest = fit_separately(spectra, wanted, tail, engine), slowest_memory(sliding.span)
-    left, right = np.array(fit.estimates)[:, [before, before + 1]].swapaxes(0, 1)
-    reached = (plan.samples >= row.extent.start) & (plan.samples < row.extent.stop)
-    estimates = np.where(reached, left + (place - before) * (right - left), np.nan)
-
-    findings = describe_fit(fit.common or whole, row)
-    if fit.drifts:
-        findings.append(DRIFT)
-    if spectra.leaks:
-        findings.append(LEAKAGE)
-    if stuck.any():
-        findings.append(describe_stuck(int(stuck.sum())))
-    return _Outcome(
-        estimates=estimates,
-        undefined=reached & np.isnan(Estimates(*estimates).d),
-        constancy=fit.constancy,
-        slowest=slowest,
-        findings=(*findings, describe_slowest(slowest)),
-    )
-
-
-def _report(
-    series: Series, screened: Screened, outcomes: list[_Outcome], plan: CurvePlan
-) -> RobustMemoryCurve:
-    estimates = Estimates(*np.stack([each.estimates for each in outcomes], axis=1))
-    _warn_of_undefined(np.array([each.undefined for each in outcomes]), plan.u)
-    warn_if_out_of_range(estimates.d)
+    fitted = fit_in_blocks(series, lambda samples: fit(samples, plan))
+    _warn_of_undefined(with_code(fitted.records, Code.UNDEFINED_POINTS), series.count, plan.u)
     return RobustMemoryCurve(
         u=plan.u,
         samples=plan.samples,
         time=series.time_at(plan.samples),
-        **{name: series.unbatch(values) for name, values in estimates._asdict().items()},
-        **finding_fields(series, screened, [each.findings for each in outcomes]),
-        slowest_memory=series.unbatch(np.array([each.slowest for each in outcomes])),
-        constancy_statistic=series.unbatch(np.array([o.constancy.statistic for o in outcomes])),
-        constancy_df=series.unbatch(np.array([each.constancy.df for each in outcomes])),
         kernel=plan.window.kernel,
         window=plan.window.width,
         short_memory=plan.short_memory,
         confidence=plan.confidence,
-        length=series.length,
-        missing=series.missing(),
-        names=series.names,
-        index=series.index,
-        **series.about,
+        **result_fields(series, fitted, check_range(fitted.fields["d"])),
     )
 
 
-def _stuck(samples: Floats, shortest: float) -> Bools:
-    """Which samples lie in a run of at least `shortest` equal ones."""
-    changes = samples[1:] != samples[:-1]
-    if len(samples) - np.count_nonzero(changes) < shortest:
-        return np.zeros(len(samples), dtype=bool)
-    runs = np.diff(np.flatnonzero(changes), prepend=-1, append=len(changes))
-    return np.repeat(runs >= shortest, runs)
+def fit_curves(samples: Floats, plan: CurvePlan) -> Fitted:
+    screened, tail = screen(samples, plan.screening), (1 - plan.confidence) / 2
+    rows = kernel_rows(screened, plan.screening.precision, FEWEST_SAMPLES)
+    estimates = np.full((len(BY_POINT), len(samples), len(plan.samples)), np.nan)
+    slowest, statistic, df = numbers = np.full((3, len(samples)), np.nan)
+    limits = tail, -special.ndtri(tail), -special.ndtri(min(tail, 0.49))
+    wanted = plan.samples, plan.short_memory == "shared", *limits
+    found = robust_curve.estimate(rows, plan.table, *wanted, estimates, numbers)
+    fields = dict(zip(BY_POINT, estimates, strict=True)) | {
+        "slowest_memory": slowest,
+        "constancy_statistic": statistic,
+        "constancy_df": np.fmax(df, 0).astype(int),
+    }
+    return Fitted(fields, all_records(screened, found))
 
 
-def _warn_of_undefined(undefined: Bools, u: Floats) -> None:
-    if undefined.any():
+def _warn_of_undefined(undefined: Records, count: int, u: Floats) -> None:
+    if len(undefined):
+        points, first = undefined["values"].T[:2].astype(np.int64)
         warn(
-            f"{undefined.sum()} of {undefined.size} estimates are NaN, the first at u = "
-            f"{u[np.argwhere(undefined)[0, 1]]:.4g}, where three quarters of the window are "
+            f"{points.sum()} of {count * len(u)} estimates are NaN, the first at u = "
+            f"{u[first[0]]:.4g}, where three quarters of the window are "
             "missing, constant or beyond the series. A wider window would bridge them.",
             UndefinedEstimateWarning,
         )

@@ -6,20 +6,14 @@ series, as docs/robust.md describes.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from lsmemory._typing import Bools, Floats
 from lsmemory.memory.robust import _shapes
-from lsmemory.memory.robust._bands import Bands, slowest_memory
+from lsmemory.memory.robust._bands import Bands
 
-# A d below this loses up to `UNUSUAL_COST` of log weight, over the next `UNUSUAL_RAMP`.
-# Otherwise any series would pass for one with d lower by 1 and a very slow root.
-LOWEST_USUAL = -0.1
-UNUSUAL_RAMP = 0.6
-UNUSUAL_COST = 3.5
 # Weights fade between these multiples of the slowest short memory that is allowed for.
 _FADE_FROM, _FADE_TO = 0.4, 1.4
 _FAST = 2.0  # a time constant, in samples
@@ -48,6 +42,7 @@ MILD = Departure(1.0, 1.5, 0.01)
 STRONG = Departure(3.0, 1.5, 0.01)
 RIPPLE = Departure(1.5, 0.7, 0.1)
 ROUGH = Departure(4.0, 0.7, 0.1)
+_DRIFTS = [Departure(size, 1.5, 0.005) for size in (0.2, 0.8, 3.0)]
 
 
 class Knee(NamedTuple):
@@ -125,11 +120,15 @@ class Prior:
     precision: Floats
     log_weight: Floats
     is_noise: Bools
+    # A d below the lowest loses up to that cost in log weight, over the length of the ramp.
+    # Otherwise any series would pass for one with d lower by 1 and a very slow root.
+    lowest_usual: float = -0.1
+    unusual_ramp: float = 0.6
+    unusual_cost: float = 3.5
 
 
-@lru_cache(maxsize=8)
 def prior_for(bands: Bands) -> Prior:
-    slowest = slowest_memory(bands.span)
+    slowest = bands.slowest_memory
     grids = _grids(bands, _FADE_TO * slowest)
     chosen = [grids[family.shapes] for family in FAMILIES]
     pairs = list(zip(FAMILIES, chosen, strict=True))
@@ -143,6 +142,12 @@ def prior_for(bands: Bands) -> Prior:
         log_weight=np.log(np.concatenate(weights)),
         is_noise=np.repeat([f.shapes == "noise" for f in FAMILIES], list(map(len, weights))),
     )
+
+
+def drifts_for(bands: Bands) -> Floats:
+    """The covariances of the ways in which windows' short memory may differ from their mean's."""
+    knees = knees_up_to(bands.slowest_memory)
+    return np.concatenate([departure.covariance(bands, knees) for departure in _DRIFTS])
 
 
 def knees_up_to(slowest: float) -> Floats:

@@ -1,7 +1,7 @@
 """Results of the robust estimators."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,31 +10,35 @@ from scipy import special
 from lsmemory._display import plots, timed
 from lsmemory._display.layout import TIME, Field, Layout, Options, layout_of
 from lsmemory._display.tables import Table
+from lsmemory._findings.records import Code, with_code
+from lsmemory._findings.result import FromRecords, WithFindings
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._missing.result import Analysis
 from lsmemory._result import describe_missing, series_labels
 from lsmemory._typing import Floats
 from lsmemory.memory._curve import Curve
 from lsmemory.memory._results import MemoryEstimate
-from lsmemory.memory.robust._findings import with_findings
 from lsmemory.memory.robust._plots import draw_bands
 
 _FOUND = {"periods": timed.duration, "spikes": timed.position, "slowest_memory": timed.duration}
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class WithFindings(Analysis):
-    """What both results share. Each field has one entry a series."""
+class _Removed:
+    periods = FromRecords(lambda _, own: tuple(with_code(own, Code.CYCLE)["values"][:, 0].tolist()))
+    spikes = FromRecords(lambda _, own: tuple(with_code(own, Code.SPIKES)["sample"].tolist()))
 
-    findings: Any
-    periods: Any
-    spikes: Any
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Screening(Analysis, WithFindings, _Removed):
+    """What the results of screened series share. Each field has one entry a series."""
+
+    periods: Any = field(init=False)
+    spikes: Any = field(init=False)
     slowest_memory: Any
     index: Any = None
 
     def _for_batch(self, parts: Sequence[Self]) -> Self:
-        fields = {name: self._gathered(name, ()) for name in ("findings", "periods", "spikes")}
-        return replace(self, **fields, slowest_memory=self._gathered("slowest_memory", np.nan))
+        return replace(self, slowest_memory=self._gathered("slowest_memory", np.nan))
 
     def _gathered(self, name: str, blank: Any) -> Any:
         """A field with one entry a series, from the parts of a batch whose ends differ."""
@@ -47,16 +51,19 @@ class WithFindings(Analysis):
 
     def _with_screening(self, layout: Layout, options: Options) -> Layout:
         """Findings have no fixed shape, so a grid gets the main period and the number of spikes."""
-        periods = [found[0] if found else np.nan for found in self.periods]
-        layout.variables["period"] = Field((), np.array(periods))
-        layout.variables["spike_count"] = Field((), np.array(list(map(len, self.spikes)), float))
+        count, cycles = len(self.slowest_memory), with_code(self.records, Code.CYCLE)
+        period, (rows, first) = np.full(count, np.nan), np.unique(cycles["row"], return_index=True)
+        period[rows] = cycles["values"][first, 0]
+        spikes = np.bincount(with_code(self.records, Code.SPIKES)["row"], minlength=count)
+        layout.variables["period"] = Field((), period)
+        layout.variables["spike_count"] = Field((), spikes.astype(float))
         layout.variables["slowest_memory"] = Field((), self.slowest_memory)
         layout.settings.update(period=options["period"], spikes=options["spikes"])
         return layout
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RobustMemoryEstimate(MemoryEstimate, WithFindings):
+class RobustMemoryEstimate(MemoryEstimate, Screening):
     """A `MemoryEstimate` that allows for short memory, with what was found on the way.
 
     Attributes
@@ -64,7 +71,9 @@ class RobustMemoryEstimate(MemoryEstimate, WithFindings):
     d, stderr, lower, upper : float or ndarray
         The mean (kept between the quartiles), the standard deviation and two quantiles of the law
         of d. It can be skewed, so quote the limits, and not d plus or minus two standard errors.
-    findings : tuple of str
+    flags : dict
+        For each kind of finding, such as "cycle", whether a series has it.
+    findings : tuple of Finding
         What was found and done, in plain sentences. For a batch, this and the next two are
         arrays of such tuples.
     periods, spikes : tuple
@@ -114,11 +123,11 @@ class RobustMemoryEstimate(MemoryEstimate, WithFindings):
         return "averaged over short-memory shapes"
 
     def _table(self) -> Table:
-        return with_findings(super()._table(), self.findings, self.names)
+        return self._with_findings(super()._table())
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RobustMemoryCurve(Curve, WithFindings):
+class RobustMemoryCurve(Curve, Screening):
     """The memory parameter as a function of time, allowing for short memory.
 
     Attributes
@@ -130,7 +139,7 @@ class RobustMemoryCurve(Curve, WithFindings):
         As in a `RobustMemoryEstimate`, for each point by itself.
     band_lower, band_upper : ndarray, shape (..., P)
         A band that holds the whole of the true curve at once.
-    findings, periods, spikes, slowest_memory
+    flags, findings, periods, spikes, slowest_memory
         As in a `RobustMemoryEstimate`.
     constancy_statistic, constancy_df : float or ndarray
         What `constancy_test` reports.
@@ -203,7 +212,7 @@ class RobustMemoryCurve(Curve, WithFindings):
         return f"{self.short_memory} short memory, {super()._subheading()} and simultaneous band"
 
     def _table(self) -> Table:
-        return with_findings(super()._table(), self.findings, self.names)
+        return self._with_findings(super()._table())
 
     def _method(self) -> str:
         return f"Robust estimate, {self.kernel} window"

@@ -2,32 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lsm_core import robust_whole
+from lsmemory._findings.records import Code, records_of
 from lsmemory._input.options import as_confidence, reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.spans import on_spans
 from lsmemory._typing import DurationLike, Floats
 from lsmemory.memory._degenerate import warn_if_partly_flat
-from lsmemory.memory.robust._bands import slowest_memory
-from lsmemory.memory.robust._findings import describe_fit, describe_rejection, describe_slowest
-from lsmemory.memory.robust._fit import GRID_POINTS, fit_series
-from lsmemory.memory.robust._method import COMPILED, Method
+from lsmemory.memory.robust._bands import plan_bands
 from lsmemory.memory.robust._results import RobustMemoryEstimate
 from lsmemory.memory.robust._rows import (
-    Row,
-    finding_fields,
-    fit_rows,
-    warn_if_out_of_range,
+    FEWEST_SAMPLES,
+    all_records,
+    check_range,
+    kernel_rows,
+    result_fields,
 )
+from lsmemory.memory.robust._shift_doubt import Levelled, check_spurious_memory
+from lsmemory.screening._blocks import Fitted, fit_in_blocks
 from lsmemory.screening._periods import PeriodLike
-from lsmemory.screening._screen import Screened
+from lsmemory.screening._screen import Screened, ScreenPlan, plan_screening, screen
 
-FEWEST_SAMPLES = 32
+GRID_POINTS = 128
+_NUMBERS = "d", "stderr", "lower", "upper", "slowest_memory"
+_BY_BAND = "frequencies", "log_power", "log_power_stderr", "log_fitted"
 
 
 def robust_memory(
@@ -65,7 +70,7 @@ def robust_memory(
     workers : int
         Threads that share a batch; -1 for all cores.
     progress : bool
-        Whether to show a progress bar, which fills once for each pass over the batch. Needs tqdm.
+        Whether to show a progress bar. Needs tqdm.
 
     Returns
     -------
@@ -106,8 +111,8 @@ def robust_memory(
     all frequencies makes d read too low.
 
     The cost is O(n log n), plus a Cholesky factor of size 2 log2(n) for each model. Gaps are
-    filled from an autoregression, and the power which that loses is measured and put back; more
-    than one gap in 200 samples takes about five times as long.
+    filled from an autoregression, and the power which that loses is measured and put back; with
+    more than one gap in 200 samples that about doubles the time.
 
     References
     ----------
@@ -128,7 +133,7 @@ def robust_memory(
     with reporting(progress):
         series = as_series(x, axis, workers, dt, allow_gaps=True)
         options = WholeOptions(period=period, spikes=spikes, confidence=as_confidence(confidence))
-        return on_spans(partial(estimate_whole, options=options, method=COMPILED), series)
+        return on_spans(partial(estimate_whole, options=options, fit=fit_whole), series)
 
 
 class WholeOptions(NamedTuple):
@@ -137,93 +142,40 @@ class WholeOptions(NamedTuple):
     confidence: float
 
 
-class _Numbers(NamedTuple):
-    """One series' share of the result's fields of the same names."""
-
-    d: float = np.nan
-    stderr: float = np.nan
-    lower: float = np.nan
-    upper: float = np.nan
-    slowest_memory: float = np.nan
-    d_grid: Floats = np.full(GRID_POINTS, np.nan)
-    density: Floats = np.full(GRID_POINTS, np.nan)
-
-
-class _Spectrum(NamedTuple):
-    frequencies: Floats
-    log_power: Floats
-    log_power_stderr: Floats
-    log_fitted: Floats
-
-
-class _Outcome(NamedTuple):
-    numbers: _Numbers = _Numbers()
-    spectrum: _Spectrum = _Spectrum(*np.full((len(_Spectrum._fields), 1), np.nan))
-    findings: tuple[str, ...] = ()
-
-
-def estimate_whole(series: Series, options: WholeOptions, method: Method) -> RobustMemoryEstimate:
+def estimate_whole(
+    series: Series, options: WholeOptions, fit: Callable[[Floats, ScreenPlan, float], Fitted]
+) -> RobustMemoryEstimate:
     if series.length < FEWEST_SAMPLES:
         raise series.too_short(FEWEST_SAMPLES, "robust_memory")
-    screened = method.screen(series, options.period, options.spikes)
-    fit = partial(_fit_row, tail=(1 - options.confidence) / 2, method=method)
-    outcomes = [found or _Outcome() for found in fit_rows(series, screened, FEWEST_SAMPLES, fit)]
-    return _report(series, screened, outcomes, options.confidence)
-
-
-def _fit_row(row: Row, tail: float, method: Method) -> _Outcome:
-    fit = fit_series(row.values, row.history, method.engine)
-    lower, upper = fit.limits(tail).tolist()
-    slowest, unit = slowest_memory(len(row.values)), 2 * np.log(row.scale)
-    return _Outcome(
-        _Numbers(
-            d=fit.law.estimate,
-            stderr=fit.law.deviation,
-            lower=lower,
-            upper=upper,
-            slowest_memory=slowest,
-            d_grid=fit.grid,
-            density=fit.density,
-        ),
-        _Spectrum(
-            frequencies=fit.reading.cosines.bands.frequencies,
-            log_power=fit.reading.powers.logs - unit,
-            log_power_stderr=np.sqrt(fit.reading.powers.variance),
-            log_fitted=fit.posterior.fitted - unit,
-        ),
-        (
-            *describe_fit(fit, row),
-            *describe_rejection(fit, method.shift_loops),
-            describe_slowest(slowest),
-        ),
-    )
-
-
-def _report(
-    series: Series, screened: Screened, outcomes: list[_Outcome], confidence: float
-) -> RobustMemoryEstimate:
-    columns = zip(*(outcome.numbers for outcome in outcomes), strict=True)
-    arrays = dict(zip(_Numbers._fields, map(np.array, columns), strict=True))
-    arrays |= zip(_Spectrum._fields, _padded([each.spectrum for each in outcomes]), strict=True)
-    warn_if_out_of_range(arrays["d"])
-    warn_if_partly_flat(series, arrays["d"])
+    plan = plan_screening(series, options.period, options.spikes)
+    tail = (1 - options.confidence) / 2
+    fitted = fit_in_blocks(series, lambda samples: fit(samples, plan, tail))
+    d, bands = fitted.fields["d"], np.isfinite(fitted.fields["frequencies"]).sum(axis=1).max()
+    fitted.fields.update({name: fitted.fields[name][:, : max(bands, 1)] for name in _BY_BAND})
+    checks = check_range(d), records_of(Code.STUCK, warn_if_partly_flat(series, d))
     return RobustMemoryEstimate(
         method="Robust memory",
-        confidence=confidence,
-        length=series.length,
-        missing=series.missing(),
-        names=series.names,
-        index=series.index,
-        **series.about,
-        **finding_fields(series, screened, [each.findings for each in outcomes]),
-        **{name: series.unbatch(values) for name, values in arrays.items()},
+        confidence=options.confidence,
+        **result_fields(series, fitted, *checks),
     )
 
 
-def _padded(spectra: list[_Spectrum]) -> Floats:
-    """By field, row and band."""
-    bands = max(len(spectrum.frequencies) for spectrum in spectra)
-    padded = np.full((len(_Spectrum._fields), len(spectra), bands), np.nan)
-    for row, spectrum in enumerate(spectra):
-        padded[:, row, : len(spectrum.frequencies)] = spectrum
-    return padded
+def fit_whole(samples: Floats, plan: ScreenPlan, tail: float) -> Fitted:
+    """`tail` is the probability beyond each limit."""
+    screened = screen(samples, plan)
+    fields, found, levelled = fit_screened(screened, plan.precision, tail)
+    return Fitted(fields, all_records(screened, found, *check_spurious_memory(levelled)))
+
+
+def fit_screened(
+    screened: Screened, precision: float, tail: float
+) -> tuple[dict[str, Floats], bytearray, Levelled]:
+    """The result's fields, the kernel's findings, and the likeliest reading of each series."""
+    count, length = screened.samples.shape
+    numbers, law = np.full((9, count), np.nan), np.full((2, count, GRID_POINTS), np.nan)
+    spectrum = np.full((4, count, len(plan_bands(length, length).slope)), np.nan)
+    levelled, rows = np.empty((count, length)), kernel_rows(screened, precision, FEWEST_SAMPLES)
+    found = robust_whole.estimate(rows, tail, numbers, law, spectrum, levelled)
+    names = *_NUMBERS, "d_grid", "density", *_BY_BAND
+    fields = dict(zip(names, (*numbers[:5], *law, *spectrum), strict=True))
+    return fields, found, Levelled._make([*numbers[5:], levelled])

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsmemory._typing import Floats
-from lsmemory.memory.robust._tiles import pooled
 from lsmemory.variance._window import Window
 
 _CELLS_A_WINDOW = 16
@@ -39,34 +38,16 @@ class Sliding:
         """The correlation between the errors of neighbouring windows."""
         return float(self.taps[1:] @ self.taps[:-1] / (self.taps @ self.taps))
 
-    def sums(self, cells: Floats) -> Floats:
-        return self._slide(cells, self.taps)
+    def sums(self, cells: Floats, power: int = 1) -> Floats:
+        """Of a value for each cell, with the taps to that power."""
+        before, after = max(-self.first, 0), max(self.first + len(self.taps), 0)
+        padded = np.concatenate([np.zeros(before), cells, np.zeros(after)])[before + self.first :]
+        return np.correlate(padded, self.taps**power)[: self.cells + 1]
 
     def effective(self) -> Floats:
+        """How many equally weighted cells each window is worth."""
         ones = np.ones(self.cells)
-        return self.sums(ones) ** 2 / np.maximum(self._slide(ones, self.taps**2), 1e-300)
-
-    def _slide(self, cells: Floats, taps: Floats) -> Floats:
-        before, after = max(-self.first, 0), max(self.first + len(taps), 0)
-        padded = np.zeros((*cells.shape[:-1], before + self.cells + after))
-        padded[..., before : before + self.cells] = cells
-        start = before + self.first
-        rows = padded.reshape(-1, padded.shape[-1])[:, start : start + self.cells + len(taps)]
-        return np.reshape([np.correlate(row, taps) for row in rows], (*cells.shape[:-1], -1))
-
-
-@dataclass(frozen=True, kw_only=True)
-class Blocks:
-    """Equal windows that fill the series and do not overlap."""
-
-    cells: int
-    count: int
-
-    def sums(self, cells: Floats) -> Floats:
-        return pooled(cells, self.count)
-
-    def effective(self) -> Floats:
-        return np.full(self.count, self.cells / self.count)
+        return self.sums(ones) ** 2 / np.maximum(self.sums(ones, 2), 1e-300)
 
 
 def effective_width(weights: Floats) -> float:

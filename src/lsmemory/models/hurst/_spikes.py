@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from lsmemory._findings.records import Code, Records, records_of
+from lsmemory._findings.records import Code, Records, records_of, with_code
+from lsmemory._findings.wording import describe_examined, describe_spikes_at
+from lsmemory._input.arrays import plain
 from lsmemory._input.series import Series, as_series
 from lsmemory._runtime.warnings import BiasedEstimateWarning, holding, warn
 from lsmemory._typing import Ints
@@ -49,10 +51,10 @@ def moved_by_spikes(series: Series, plan: HurstPlan, found: Estimates) -> list[R
 
 
 def _spikes_of(series: Series, row: int) -> Ints:
-    from lsmemory.screening._screen import screen  # most programs never need it
+    from lsmemory.screening._screen import plan_screening, screen  # most programs never need it
 
-    one = as_series(series.samples[row][None], 1, 1, allow_gaps=True)
-    return screen(one, None, "auto").spikes[0]
+    found = screen(plain(series.samples[row][None]), plan_screening(series, None, "auto"))
+    return np.asarray(with_code(found.records, Code.SPIKES)["sample"])
 
 
 def _estimate_without(series: Series, row: int, spikes: Ints, plan: HurstPlan) -> Estimates | None:
@@ -78,7 +80,5 @@ def _reading(found: Estimates, row: int) -> str:
 
 
 def _describe_spikes(series: Series, row: int, spikes: Ints) -> str:
-    from lsmemory.screening._findings import describe_examined, describe_spikes_at
-
     places = describe_spikes_at(spikes + series.trimmed[0], series.index)
     return f"{describe_examined(series, row)} has {places}"

@@ -2,33 +2,35 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from lsm_core import trend_fit
+from lsmemory._findings.catalogue import Subject, findings_of
+from lsmemory._findings.records import Code, Records, records_of, with_code
 from lsmemory._input.options import as_confidence, as_integer, reporting
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.spans import on_spans
+from lsmemory._runtime.warnings import MemoryRangeWarning, warn
 from lsmemory._typing import DurationLike, Floats
-from lsmemory.memory.robust import _method
-from lsmemory.memory.robust._bands import slowest_memory
-from lsmemory.memory.robust._findings import describe_slowest
-from lsmemory.memory.robust._fit import fit_series
-from lsmemory.memory.robust._method import Method
-from lsmemory.memory.robust._rows import Row, fit_rows
-from lsmemory.memory.robust._whole import FEWEST_SAMPLES
-from lsmemory.models.trend._design import centred_time, design_for
-from lsmemory.models.trend._findings import describe_trend
-from lsmemory.models.trend._loops import COMPILED, Loops
-from lsmemory.models.trend._mixture import Interval, Mixture, mixture_of
-from lsmemory.models.trend._report import BLOCKS, Outcome, trend_result
+from lsmemory.memory._degenerate import warn_if_partly_flat
+from lsmemory.memory.robust._rows import FEWEST_SAMPLES, all_records, kernel_rows, result_fields
 from lsmemory.models.trend._result import TrendFit
+from lsmemory.screening._blocks import Fitted, fit_in_blocks
 from lsmemory.screening._periods import PeriodLike
+from lsmemory.screening._screen import ScreenPlan, plan_screening, screen
 
+BY_TERM = "coefficients", "stderr", "lower", "upper", "undefined"
+BY_BLOCK = "block_samples", "block_means", "block_trend", "block_lower", "block_upper"
+BLOCKS = 32
+_OF_MEMORY = "d", "d_lower", "d_upper", "slowest_memory"
 _HIGHEST_DEGREE = 5
+_NODES, _MOST_DOF = 150, 64
 
 
 def fit_trend(
@@ -69,7 +71,7 @@ def fit_trend(
     workers : int
         Threads that share a batch; -1 for all cores.
     progress : bool
-        Whether to show a progress bar, which fills once for each pass over the batch. Needs tqdm.
+        Whether to show a progress bar. Needs tqdm.
 
     Returns
     -------
@@ -122,8 +124,7 @@ def fit_trend(
     with reporting(progress):
         series = as_series(x, axis, workers, dt, allow_gaps=True)
         options = TrendOptions(as_degree(degree), period, spikes, as_confidence(confidence))
-        analyse = partial(estimate_trend, options=options, method=_method.COMPILED, loops=COMPILED)
-        return on_spans(analyse, series)
+        return on_spans(partial(estimate_trend, options=options, fit=fit_trends), series)
 
 
 class TrendOptions(NamedTuple):
@@ -131,6 +132,13 @@ class TrendOptions(NamedTuple):
     period: object  # the screening checks this and the next
     spikes: object
     confidence: float
+
+
+class TrendPlan(NamedTuple):
+    degree: int
+    tail: float  # the probability beyond each limit
+    first_sample: int  # of the rows, in the input
+    screening: ScreenPlan
 
 
 def as_degree(value: object) -> int:
@@ -143,79 +151,51 @@ def as_degree(value: object) -> int:
     return degree
 
 
-def estimate_trend(series: Series, options: TrendOptions, method: Method, loops: Loops) -> TrendFit:
+def estimate_trend(
+    series: Series, options: TrendOptions, fit: Callable[[Floats, TrendPlan], Fitted]
+) -> TrendFit:
     if series.length < FEWEST_SAMPLES:
         raise series.too_short(FEWEST_SAMPLES, "fit_trend")
-    screened = method.screen(series, options.period, options.spikes)
-    fit = partial(_fit_row, clean=screened.series, options=options, method=method, loops=loops)
-    outcomes = fit_rows(series, screened, FEWEST_SAMPLES, fit, max(options.degree, 1))
-    return trend_result(series, screened, outcomes, options.degree, options.confidence)
+    screening = plan_screening(series, options.period, options.spikes)
+    plan = TrendPlan(options.degree, (1 - options.confidence) / 2, series.trimmed[0], screening)
+    fitted = fit_in_blocks(series, lambda samples: fit(samples, plan))
+    _warn_if_undefined(series, with_code(fitted.records, Code.UNDEFINED_TERM), plan.degree)
+    stuck = records_of(Code.STUCK, warn_if_partly_flat(series, fitted.fields["d"]))
+    fields = result_fields(series, fitted, stuck)
+    return TrendFit(degree=plan.degree, confidence=options.confidence, **fields)
 
 
-def _fit_row(
-    row: Row, clean: Series, options: TrendOptions, method: Method, loops: Loops
-) -> Outcome:
-    length, tail = len(row.values), (1 - options.confidence) / 2
-    values = clean.with_gaps(row.number)[row.start : row.start + length]
-    fit = fit_series(row.values, row.history, method.engine)
-    with_shifts = fit.readings[0]  # they stay in the values, so they have to count as memory
-    design = design_for(values, options.degree, row.history.removed)
-    mixture = mixture_of(values, design, with_shifts, loops)
+def fit_trends(samples: Floats, plan: TrendPlan) -> Fitted:
+    screened, count = screen(samples, plan.screening), len(samples)
+    rows = kernel_rows(screened, plan.screening.precision, FEWEST_SAMPLES)
+    terms, numbers = np.full((5, count, plan.degree + 1), np.nan), np.full((5, count), np.nan)
+    blocks, test = np.full((5, count, BLOCKS), np.nan), np.full((2, count, _NODES), np.nan)
+    settings = plan.degree, plan.first_sample, plan.tail, _student_quantiles(plan.tail)
+    found = trend_fit.estimate(rows, *settings, terms, numbers, blocks, test)
+    names, values = (*BY_TERM, *BY_BLOCK, *_OF_MEMORY), (*terms, *blocks, *numbers[:-1])
+    fields = dict(zip(names, values, strict=True))
 
-    first, offset = clean.trimmed[0] + row.start, row.offset
-    terms = np.arange(design.terms, dtype=np.int64)
-    coefficients = mixture.interval(_powers_of_samples(first, length, design.terms), terms, tail)
-    samples, means = _block_means(values)
-    curve = _curve(mixture, centred_time(samples, length), tail)
-    law, slowest, test = with_shifts.posterior, slowest_memory(length), mixture.test()
-    d_lower, d_upper = law.quantiles(np.array([tail, 1 - tail])).tolist()
-    with np.errstate(over="ignore"):  # wide limits of values near the largest float
-        level = offset * (terms == 0)
-        return Outcome(
-            coefficients=coefficients.estimate / row.scale + level,
-            stderr=coefficients.stderr / row.scale,
-            lower=coefficients.lower / row.scale + level,
-            upper=coefficients.upper / row.scale + level,
-            undefined=mixture.undefined,
-            trend_statistic=test.statistic,
-            trend_pvalue=test.pvalue,
-            d=law.estimate,
-            d_lower=d_lower,
-            d_upper=d_upper,
-            slowest_memory=slowest,
-            block_samples=first + samples,
-            block_means=means / row.scale + offset,
-            block_trend=curve.estimate / row.scale + offset,
-            block_lower=curve.lower / row.scale + offset,
-            block_upper=curve.upper / row.scale + offset,
-            findings=(*describe_trend(fit, row, mixture.undefined), describe_slowest(slowest)),
-        )
+    # Each value of d gives an F ratio and its p-value, and both are averaged over its law.
+    weights, ratios = test
+    pvalues = special.fdtrc(plan.degree, numbers[-1, :, None], ratios)
+    fields["trend_statistic"] = (weights * ratios).sum(axis=1)
+    fields["trend_pvalue"] = np.minimum((weights * pvalues).sum(axis=1), 1.0)
+    return Fitted(fields, all_records(screened, found))
 
 
-def _powers_of_samples(first: int, length: int, terms: int) -> Floats:
-    """Takes coefficients in `centred_time` to those in the input's sample numbers."""
-    own, centred = np.indices((terms, terms))
-    slope = 2 / (length - 1)
-    at_zero = -1 - slope * first
-    return np.asarray(special.comb(centred, own) * slope**own * at_zero ** (centred - own))
+@lru_cache(maxsize=8)
+def _student_quantiles(tail: float) -> Floats:
+    """By degrees of freedom."""
+    return np.asarray(special.stdtrit(np.arange(_MOST_DOF, dtype=float).clip(1), tail))
 
 
-def _block_means(values: Floats) -> tuple[Floats, Floats]:
-    """The middle of each block, and the mean of its values; NaN if it has none."""
-    edges = np.arange(BLOCKS + 1, dtype=np.int64) * len(values) // BLOCKS
-    observed = ~np.isnan(values)
-    counts = np.add.reduceat(observed, edges[:-1], dtype=np.int64)
-    sums = np.add.reduceat(np.where(observed, values, 0.0), edges[:-1])
-    return (edges[:-1] + edges[1:] - 1) / 2, sums / np.where(counts, counts, np.nan)
-
-
-def _curve(mixture: Mixture, time: Floats, tail: float) -> Interval:
-    """A trend's limits are about its own average, whose far larger doubt would hide its shape."""
-    forms = np.vander(time, len(mixture.weights), increasing=True)
-    if forms.shape[1] == 1:
-        mean = mixture.interval(forms[:1], np.zeros(1, np.int64), tail)
-        return Interval(*(values.repeat(len(time)) for values in mean))
-    average = forms.mean(axis=0)
-    shape = mixture.interval(forms - average, np.ones(len(time), np.int64), tail)
-    level = mixture.weights[-1] @ mixture.fits.coefficients @ average
-    return Interval(shape.estimate + level, shape.stderr, shape.lower + level, shape.upper + level)
+def _warn_if_undefined(series: Series, undefined: Records, degree: int) -> None:
+    """Of the highest term, which is the one that was asked for."""
+    highest = undefined.compress(undefined["values"][:, 0] == degree)
+    if not len(highest):
+        return
+    message: str = findings_of(highest[:1], Subject())[0]
+    if series.batch_shape:
+        which = f"{len(highest)} of {series.count} series may have too high a d"
+        message = f"{which}. For the first, series {highest['row'][0]}: {message}"
+    warn(f"{message} The differences of x have a d lower by 1.", MemoryRangeWarning)

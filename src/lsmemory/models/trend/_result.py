@@ -9,6 +9,8 @@ import numpy as np
 from lsmemory._display import labels, plots, timed
 from lsmemory._display.layout import Field, Layout, Options, fields_of, layout_of
 from lsmemory._display.tables import Table, decimals, table
+from lsmemory._findings.catalogue import Subject
+from lsmemory._findings.wording import term_name
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._input.durations import SECONDS, parts_of
 from lsmemory._input.units import Step
@@ -20,9 +22,7 @@ from lsmemory._result import (
     series_names,
 )
 from lsmemory._typing import Floats
-from lsmemory.memory.robust._findings import with_findings
-from lsmemory.memory.robust._results import WithFindings
-from lsmemory.models.trend._findings import term_name
+from lsmemory.memory.robust._results import Screening
 from lsmemory.models.trend._plots import draw_trend
 
 _BY_TERM = "coefficients", "stderr", "lower", "upper"
@@ -33,7 +33,7 @@ def _per_time(result: Any, values: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TrendFit(WithFindings):
+class TrendFit(Screening):
     """A mean or a polynomial trend, for one series or for each of a batch.
 
     Attributes
@@ -47,7 +47,7 @@ class TrendFit(WithFindings):
         What `trend_test` reports; NaN for a mean.
     d, d_lower, d_upper : float or ndarray
         The memory about the trend, level shifts included, and its limits.
-    findings, periods, spikes, slowest_memory
+    flags, findings, periods, spikes, slowest_memory
         As in a `RobustMemoryEstimate`.
     block_samples, block_means : ndarray, shape (..., 32)
         For `plot`: the middles of 32 blocks, and their means without cycles and spikes.
@@ -177,6 +177,10 @@ class TrendFit(WithFindings):
         return Step(self.dt * parts[0][0], parts[0][1]).seconds
 
     @property
+    def _subject(self) -> Subject:
+        return Subject(self.index, self._seconds)
+
+    @property
     def _kind(self) -> str:
         return ("Mean", "Linear trend", f"Trend of degree {self.degree}")[min(self.degree, 2)]
 
@@ -209,7 +213,7 @@ class TrendFit(WithFindings):
         shown = table(heading, columns)
         if not batch_shape:
             shown = shown._replace(footer=[self._summary(())])
-        return with_findings(shown, self.findings, self.names)
+        return self._with_findings(shown)
 
     def _layout(self, options: Options) -> Layout:
         test = " trend_statistic trend_pvalue" if self.degree else ""

@@ -1,0 +1,34 @@
+from lsm_core.bands cimport MOST_BANDS, Bands, Runs
+from lsm_core.gap_filling cimport Filled
+from lsm_core.workspace cimport Workspace
+
+
+cdef enum:
+    STEADY_BAND = 4  # the bands up to this one hold enough coefficients to judge their level
+
+
+cdef struct Cosines:
+    # A series' coefficients, and a smooth spectrum that is fitted to them. That is fractional
+    # noise's with a rough d, the `pilot`, times the `residual`.
+    const Bands* bands
+    double* coefficients
+    double* whitened  # divided by that spectrum's amplitudes
+    double* squares  # of the whitened series, with a mean of 1; they show how the variance changes
+    Filled filled  # its trials are transformed and whitened alike
+    double pilot
+    double[MOST_BANDS] residual  # in logs
+    int differences  # taken before the transform; -1 for running sums
+    double cliff  # the frequency beyond which the spectrum has plunged, or infinity
+
+
+cdef double TINY
+
+cdef int cosines_of(Workspace space, const Bands* bands, const Runs* runs, const double* x,
+                    Cosines* cosines) except -1 nogil
+cdef double weighted_slope(const double* slope, const double* logs, const double* variance,
+                           int count) noexcept nogil
+
+
+cdef inline double beyond_cliff(const Cosines* cosines, double frequency) noexcept nogil:
+    """A variance to add to a band's, which leaves those beyond the cliff without weight."""
+    return 1e4 if frequency > cosines.cliff else 0

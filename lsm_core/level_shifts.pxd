@@ -1,0 +1,30 @@
+from lsm_core.bands cimport MOST_BANDS, Powers
+from lsm_core.cosines cimport Cosines
+from lsm_core.workspace cimport Workspace
+
+
+cdef enum:
+    MOST_SHIFTS = 4
+
+
+cdef struct Shifts:
+    int count
+    Py_ssize_t[MOST_SHIFTS] samples  # the first at each new level
+    double[MOST_SHIFTS] sizes
+
+
+cdef struct Candidate:
+    Py_ssize_t near
+    double size
+    double gain  # in log likelihood, if each band may have any power
+    int bands  # that it was judged by
+    double[MOST_BANDS] rest  # their sums of squares without it
+    double[MOST_BANDS] logs  # the log powers of all bands without it
+
+
+cdef int best_step(Workspace space, const Cosines* cosines, const Powers* powers,
+                   Candidate* step) except -1 nogil
+cdef double add_shift(Workspace space, const double* x, const Cosines* cosines,
+                      const Powers* powers, const Candidate* step, Shifts* shifts) except? -1 nogil
+cdef int without_shifts(Workspace space, const double* x, Py_ssize_t n, const Shifts* shifts,
+                        double* level) except -1 nogil

@@ -1,0 +1,153 @@
+"""The findings of a robust fit."""
+
+from libc.math cimport INFINITY, M_PI, fabs, isnan, log, pow
+
+from lsm_core.algebra cimport take_off_polynomial
+from lsm_core.band_powers cimport drowning, is_coarse
+from lsm_core.bands cimport FIRST, MOST_BANDS, Bands
+from lsm_core.cosines cimport Cosines, weighted_slope
+from lsm_core.findings cimport (
+    COARSE_ROUNDING,
+    CURVED_TREND,
+    DROWNED_BY_GAPS,
+    LEVEL_SHIFT,
+    POSSIBLE_SHIFT,
+    SHORT_MEMORY,
+    SMOOTHED,
+    TWO_MODES,
+    Findings,
+)
+from lsm_core.level_shifts cimport Shifts, without_shifts
+from lsm_core.numerics cimport argmax, square, total
+from lsm_core.robust_fit cimport GRID_POINTS, Fit, Reading, new_reading, posterior_of
+from lsm_core.screened_rows cimport Row
+from lsm_core.workspace cimport Workspace
+
+cdef enum:
+    SLOW_COSINES = 10
+
+cdef double DOUBTED = 0.05, RULED_OUT = 0.005  # the probability of a model or a reading
+cdef double NOTABLE = 0.05  # a difference in d
+cdef double CURVED = 3.0, LEFT_BY_PARABOLA = 0.02
+cdef double CURVE_EFFECT = 0.15  # the least fall in d for which a parabola is named
+cdef double MODE_DISTANCE = 0.25, MODE_SHARE = 0.03, MODE_DIP = 0.6
+
+
+cdef int note_fit(Workspace space, const Row* row, Fit* fit, Findings findings) except -1 nogil:
+    """Of a fit whose readings have been averaged."""
+    note_shifts(row, fit, True, findings)
+    note_possible_shifts(row, fit, findings)
+    note_curved_trend(space, row, fit, findings)
+    note_doubtful_bands(row, fit, findings)
+    note_short_memory(space, row, fit, findings)
+    return note_second_mode(fit, findings)
+
+
+cdef int note_shifts(const Row* row, const Fit* fit, bint are_removed,
+                     Findings findings) except -1 nogil:
+    cdef const Shifts* shifts = &fit.likeliest.shifts
+    cdef int k
+    for k in range(shifts.count):
+        findings.note_at(LEVEL_SHIFT, row.start + shifts.samples[k], shifts.sizes[k] / row.scale,
+                         fit.readings[0].posterior.law.estimate, are_removed)
+    return 0
+
+
+cdef int note_possible_shifts(const Row* row, const Fit* fit, Findings findings) except -1 nogil:
+    cdef Py_ssize_t removed = fit.likeliest.shifts.count, other, k
+    if removed + 1 == fit.count:
+        return 0
+    other = removed + 1 + argmax(&fit.chances[removed + 1], fit.count - removed - 1)
+    cdef const Shifts* shifts = &fit.readings[other].shifts
+    cdef double d = fit.readings[other].posterior.law.estimate
+    if fit.chances[other] > DOUBTED and fabs(d - fit.likeliest.posterior.law.estimate) > NOTABLE:
+        for k in range(removed, other):
+            findings.note_at(POSSIBLE_SHIFT, row.start + shifts.samples[k],
+                             shifts.sizes[k] / row.scale, d)
+    return 0
+
+
+cdef double observed_squares(const double* x, Py_ssize_t n) noexcept nogil:
+    cdef double squares = 0
+    cdef Py_ssize_t t
+    for t in range(n):
+        squares += 0 if isnan(x[t]) else square(x[t])
+    return squares
+
+
+cdef int looks_curved(Workspace space, const Row* row, const Cosines* cosines) except -1 nogil:
+    cdef const double* slow = cosines.coefficients + FIRST
+    if cosines.differences <= 0:  # a parabola is nearly all in the first cosine beyond the line's
+        return square(slow[0]) > CURVED * space.loops.dot(slow + 1, slow + 1, SLOW_COSINES - 1)
+    cdef double* rest = space.copy(row.values, row.length)
+    take_off_polynomial(space, rest, row.length, 2)
+    return (observed_squares(rest, row.length)
+            < LEFT_BY_PARABOLA * observed_squares(row.values, row.length))
+
+
+cdef int note_curved_trend(Workspace space, const Row* row, const Fit* fit,
+                           Findings findings) except -1 nogil:
+    if not looks_curved(space, row, &fit.likeliest.cosines):
+        return 0
+    cdef Reading apart
+    cdef double* rest = space.take(row.length)
+    without_shifts(space, row.values, row.length, &fit.likeliest.shifts, rest)
+    take_off_polynomial(space, rest, row.length, 2)
+    new_reading(space, row, rest, &apart)
+    cdef double d = posterior_of(space, row, &apart).law.estimate
+    return findings.note(CURVED_TREND, d) if fit.law.estimate - d > CURVE_EFFECT else 0
+
+
+cdef int note_doubtful_bands(const Row* row, const Fit* fit, Findings findings) except -1 nogil:
+    cdef const Cosines* cosines = &fit.likeliest.cosines
+    cdef double[MOST_BANDS] doubt
+    if is_coarse(cosines, &row.history):
+        findings.note(COARSE_ROUNDING, row.history.hold)
+    if cosines.cliff < INFINITY:
+        findings.note(SMOOTHED, 2 * M_PI / cosines.cliff)
+    drowning(cosines, fit.likeliest.powers.logs, doubt)
+    return findings.note(DROWNED_BY_GAPS) if doubt[0] > 1 else 0
+
+
+cdef int note_short_memory(Workspace space, const Row* row, const Fit* fit,
+                           Findings findings) except -1 nogil:
+    """With a power law over the usual n^0.65 Fourier frequencies, or the nearest whole bands."""
+    cdef const Reading* reading = fit.likeliest
+    cdef const double* weight = reading.posterior.law.weight  # the first is of no short memory
+    cdef const Bands* bands = row.bands
+    if weight[0] > DOUBTED:
+        return 0
+    cdef double usual = 2 * pow(<double>bands.length, 0.65)
+    cdef int count = 3
+    while count < bands.count and (fabs(log(bands.edges[count + 1] / usual))
+                                   < fabs(log(bands.edges[count] / usual))):
+        count += 1
+    cdef double d = weighted_slope(bands.slope, reading.powers.logs, reading.powers.variance, count)
+    if weight[0] > RULED_OUT and fabs(d - fit.law.estimate) < NOTABLE:
+        return 0
+    return findings.note(SHORT_MEMORY, fit.law.estimate, d, 2.0 * bands.length / bands.edges[count],
+                         space.loops.dot(weight, row.prior.is_noise, row.prior.count))
+
+
+cdef int note_second_mode(const Fit* fit, Findings findings) except -1 nogil:
+    """The heaviest part of the law that a clear dip parts from its highest peak."""
+    cdef const double* density = &fit.density[0]
+    cdef Py_ssize_t top = argmax(density, GRID_POINTS), peak, dip, k, second = -1
+    cdef double share, heaviest = MODE_SHARE
+    for peak in range(1, GRID_POINTS - 1):
+        if not (density[peak - 1] < density[peak] >= density[peak + 1]
+                and fabs(<double>(peak - top)) * fit.grid_step > MODE_DISTANCE):
+            continue
+        dip = min(peak, top)
+        for k in range(min(peak, top), max(peak, top)):
+            dip = k if density[k] < density[dip] else dip
+        share = total(density + dip, GRID_POINTS - dip) if peak > top else total(density, dip)
+        share = min(share * fit.grid_step, 0.99)
+        if density[dip] < MODE_DIP * density[peak] and (
+                share > heaviest
+                or (second >= 0 and share == heaviest and density[peak] > density[second])):
+            heaviest, second = share, peak
+    if second < 0:
+        return 0
+    return findings.note(TWO_MODES, fit.grid_start + top * fit.grid_step,
+                         fit.grid_start + second * fit.grid_step, heaviest)

@@ -1,0 +1,106 @@
+"""The law of d for one series: an average over shapes of short memory, and over level shifts."""
+
+from libc.math cimport INFINITY, exp
+from libc.string cimport memcpy
+
+from lsm_core.band_powers cimport band_powers
+from lsm_core.cosines cimport cosines_of
+from lsm_core.level_shifts cimport MOST_SHIFTS, Candidate, add_shift, best_step, without_shifts
+from lsm_core.model_average cimport Law, Posterior, density, new_law, summarise, weigh
+from lsm_core.numerics cimport argmax, total
+from lsm_core.screened_rows cimport Row
+from lsm_core.workspace cimport Workspace
+
+cdef double GRID_REACH = 4.0  # standard deviations
+cdef double GRID_LEAST_WEIGHT = 5e-4
+# The gain in log likelihood at which a level shift is as likely as not. Series without one reach
+# it in 1 to 2% of runs.
+cdef double EVEN_ODDS = 7.5
+# A smaller gain hardly ever makes a step likely, and is not pursued: first the gain if each band
+# may have any power, and then that with the plausibility of the powers.
+cdef double LEAST_GAIN = 5.0, LEAST_FULL_GAIN = 3.5
+
+
+cdef int new_reading(Workspace space, const Row* row, const double* x,
+                     Reading* reading) except -1 nogil:
+    cosines_of(space, row.bands, row.runs, x, &reading.cosines)
+    band_powers(space, &reading.cosines, &row.history, &reading.powers)
+    new_law(space, row.prior.count, &reading.posterior.law)
+    reading.is_weighed = False
+    return 0
+
+
+cdef Posterior* posterior_of(Workspace space, const Row* row, Reading* reading) except NULL nogil:
+    if not reading.is_weighed:
+        weigh(space, row.prior, row.bands.count, reading.powers.logs, reading.powers.variance,
+              &reading.posterior)
+    reading.is_weighed = True
+    return &reading.posterior
+
+
+cdef double plausibility(Workspace space, const Row* row, Reading* reading,
+                         const double* logs) except? -1 nogil:
+    """The log of how much likelier other log powers are than the reading's.
+
+    A true step leaves a plausible spectrum behind, and a false one leaves a hole in it.
+    """
+    cdef int mark = space.used
+    cdef Posterior other
+    new_law(space, row.prior.count, &other.law)
+    weigh(space, row.prior, row.bands.count, logs, reading.powers.variance, &other)
+    space.release(mark)
+    return other.log_evidence - posterior_of(space, row, reading).log_evidence
+
+
+cdef int read_series(Workspace space, const Row* row, Fit* fit) except -1 nogil:
+    """Read the series as it is, and then without one more possible shift each time."""
+    cdef Reading* last = &fit.readings[0]
+    cdef Reading* reading
+    cdef double* level = row.values
+    cdef Candidate step
+    cdef double gain
+    new_reading(space, row, level, last)
+    last.shifts.count, last.log_odds, fit.count, fit.likeliest = 0, 0, 1, last
+    while fit.count <= MOST_SHIFTS and not last.cosines.differences:
+        best_step(space, &last.cosines, &last.powers, &step)
+        if (not step.gain >= LEAST_GAIN
+                or step.gain + plausibility(space, row, last, step.logs) < LEAST_FULL_GAIN):
+            break
+        reading = &fit.readings[fit.count]
+        reading.shifts = last.shifts
+        gain = add_shift(space, level, &last.cosines, &last.powers, &step, &reading.shifts)
+        level = space.take(row.length) if level == row.values else level
+        without_shifts(space, row.values, row.length, &reading.shifts, level)
+        new_reading(space, row, level, reading)
+        gain += plausibility(space, row, last, reading.powers.logs)
+        reading.log_odds = last.log_odds + gain - EVEN_ODDS
+        if reading.log_odds > fit.likeliest.log_odds:
+            fit.likeliest = reading
+        last, fit.count = reading, fit.count + 1
+    return 0
+
+
+cdef int average_readings(Workspace space, const Row* row, Fit* fit) except -1 nogil:
+    cdef Py_ssize_t models = row.prior.count, k
+    cdef Law* law = &fit.law
+    cdef const Law* own
+    for k in range(fit.count):
+        fit.chances[k] = exp(fit.readings[k].log_odds - fit.likeliest.log_odds)
+    space.loops.rescale(fit.chances, fit.count, 0, 1 / total(fit.chances, fit.count), fit.chances)
+    new_law(space, fit.count * models, law)
+    for k in range(fit.count):
+        own = &posterior_of(space, row, &fit.readings[k]).law
+        space.loops.rescale(own.weight, models, 0, fit.chances[k], law.weight + k * models)
+        memcpy(law.d + k * models, own.d, models * sizeof(double))
+        memcpy(law.sharpness + k * models, own.sharpness, models * sizeof(double))
+    summarise(space, law)
+
+    cdef double least = GRID_LEAST_WEIGHT * law.weight[argmax(law.weight, law.count)]
+    cdef double low = INFINITY, high = -INFINITY
+    for k in range(law.count):
+        if law.weight[k] > least:
+            low = min(low, law.d[k] - GRID_REACH / law.sharpness[k])
+            high = max(high, law.d[k] + GRID_REACH / law.sharpness[k])
+    fit.grid_start, fit.grid_step = low, (high - low) / (GRID_POINTS - 1)
+    density(space, law, fit.grid_start, fit.grid_step, GRID_POINTS, fit.density)
+    return 0

@@ -1,0 +1,1 @@
+"""The screening in NumPy, one series at a time."""
