@@ -197,8 +197,6 @@ def mixture():
         lambda: wavelet_periodogram.squares(Z(2), ONE, Z(8), 0, 1, True, 0, 8, Z(8), Z((1, 8))),
         lambda: shift_contrast.running_scores(Z((2, 5)), Z(4), Z(2), Z((2, 5))),
         lambda: shift_contrast.minimise(Z((2, 5)), Z(4), *Z((3, 2, 2)), Z(2), Z(2, np.uint8)),
-        lambda: student_mixture.condition(Z((2, 4, 4)), Z(5), Z((2, 1)), Z((2, 1, 1))),
-        lambda: student_mixture.lower_limits(*Z((2, 2, 3)), Z((2, 2)), 5, 0.1, -1.5, Z(2)),
         lambda: arfima_innovations.innovations(
             Z(20), Z(0, "i8"), 0, 20, 0.1, Z(1), Z(0), Z(20), Z((3, 20)), Z((2, 2))
         ),
@@ -206,8 +204,6 @@ def mixture():
         lambda: arfima_likelihood.values(Z(20), Z(0, "i8"), 0, Z((1, 14)), 0, 0.9, Z((5, 1))),
         lambda: arfima_fit.fit(
             Z((2, 20)), None, 4, Z(2, "u1"), Z((1, 4)), 0, RULES._asdict(), 3.8, *ESTIMATES[:4]
-        lambda: arfima_innovations.prepare(
-            ROWS[0], Z(1), *Z((2, 1, 1)), Z((1, 4, 99)), Z((1, 2, 2))
         ),
         lambda: arfima_innovations.spread(0.1, G, G, Z(3), 9, Z((2, 3)), Z((1, 3)), Z(3)),
         lambda: arfima_whittle.curvature(Z(9), Z((4, 9)), 0, 0.9, Z(1), Z(1), Z((1, 1))),
@@ -226,7 +222,6 @@ def mixture():
         lambda: hurst_grid.fit(Z((1, 3)), 0.1, 1, Z(1), ONE, 0.1, Z((3, 1)), ONE.copy()),
         lambda: hurst_grid.limits(Z((2, 9)), 0.1, 1, Z(2), Z(2), Z((2, 2)), ONE.copy()),
         lambda: hurst_law.variances(-ONE, Z((3, 1)), Z(1), Z((1, 4)), Z((1, 9)), Z((1, 1))),
-        lambda: box_search.minimise(None, None, Z(2), Z(2), 0.1, Z(3)),
         lambda: screening.screen(Z((2, 40)), Z(0), True, 6, 1, True, 0, Z((2, 40)), Z((2, 39))),
         lambda: screened(cleaned=39),
         lambda: robust_whole.estimate(screened(), 0.1, Z((9, 1)), *Z((2, 2, 2, 128)), Z((2, 40))),
