@@ -9,7 +9,7 @@ from scipy import fft, linalg
 
 import lsmemory as lsm
 from lsmemory.models.hurst import _law
-from lsmemory.models.hurst._gaps import Contrasts, GappyRows
+from lsmemory.models.hurst._gaps import Contrasts, bridged_rows
 from lsmemory.models.hurst._plan import Bands
 from lsmemory.reference import _hurst_law
 from lsmemory.simulate import arfima, fbm, fgn
@@ -141,7 +141,7 @@ def test_likelihood_with_gaps_is_that_of_the_observed_samples(is_motion):
     """The dense form has the cosines' covariance, and gives the first two a vast variance."""
     x, cosines = with_gaps(fgn(80, 0.6, rng=1), 0.3), fft.dct(np.eye(80), norm="ortho")
     x[[0, -1]] = 0.3
-    rows, seen = GappyRows(np.array([x, x]), Bands(80, 1)), ~np.isnan(x)
+    rows, seen = bridged_rows(np.array([x, x]), Bands(80, 1)), ~np.isnan(x)
     values = fft.idct(rows.cosines[0], norm="ortho")[seen]
 
     def dense(hurst):
@@ -229,6 +229,17 @@ def test_gaps_cost_precision_and_no_accuracy(kind, simulate):
     assert abs(gappy.hurst - whole.hurst) < gappy.stderr
     assert 1.05 < gappy.stderr / whole.stderr < 1.5
     assert gappy.upper - gappy.lower == pytest.approx(2 * 1.96 * gappy.stderr, rel=0.05)
+
+
+@DOUBTS
+def test_the_line_across_a_long_gap_leaves_no_trend_in_a_rough_noise():
+    """With the trend of the bridged row, these are eight standard errors off."""
+    x = with_gaps(fgn(8000, 0.1, size=8, rng=1), 0, long_gap=slice(1000, 1800))
+    h = lsm.hurst(x, "noise")
+    assert np.sqrt(np.mean(((h.hurst - 0.1) / h.stderr) ** 2)) < 1.5
+    short = with_gaps(x[:3, :200], 0, long_gap=slice(10, 80))
+    short[:, [9, 80]] = 2.5
+    assert_within(0.02, lsm.hurst(short, "noise"), lsm.reference.hurst(short, "noise"))
 
 
 def test_too_many_gaps_are_refused():

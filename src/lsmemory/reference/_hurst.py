@@ -19,7 +19,7 @@ from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.filling import on_filled_spans
 from lsmemory._missing.spans import on_spans
-from lsmemory._typing import DurationLike, Floats
+from lsmemory._typing import Bools, DurationLike, Floats
 from lsmemory.models.dfa._dfa import FILLING
 from lsmemory.models.dfa._plan import plan_dfa
 from lsmemory.models.dfa._report import detrended_fluctuation
@@ -31,7 +31,9 @@ from lsmemory.models.hurst._plan import (
     LOW_WEIGHT,
     LOWEST,
     MIMICKED_BELOW,
+    MOST_FITS,
     ROUGHEST_MOTION,
+    SETTLED,
     SUMMED_BELOW,
     TREND_PRECISION,
     Bands,
@@ -118,15 +120,13 @@ class _OfBands(_Contrast):
 class _WithGaps(_Contrast):
     """The missing samples are integrated out, by least squares on their explicit cosines."""
 
-    def __init__(self, x: Floats, degree: int, is_motion: bool) -> None:
+    def __init__(self, cosines: Floats, seen: Bools, degree: int, is_motion: bool) -> None:
         from scipy import optimize
 
-        self.degree, self.is_motion, time = degree, is_motion, np.arange(len(x))
-        gaps, seen = time[np.isnan(x)], time[~np.isnan(x)]
-        rest = x[seen] - legendre.Legendre.fit(seen, x[seen], degree)(seen)
-        self.cosines = cosines_without_trend(np.interp(time, seen, rest), degree)
-        self.waves = np.sqrt(2 / len(x)) * np.cos(np.pi * np.outer(time, gaps + 0.5) / len(x))
-        self.count, self._at = len(seen) - degree - 1, cache(lambda hurst: self.filled(hurst)[0])
+        self.cosines, self.degree, self.is_motion, n = cosines, degree, is_motion, len(seen)
+        phases = np.pi * np.outer(np.arange(n), np.flatnonzero(~seen) + 0.5) / n
+        self.waves, self.count = np.sqrt(2 / n) * np.cos(phases), seen.sum() - degree - 1
+        self._at = cache(lambda hurst: self.filled(hurst)[0])
         found = optimize.minimize_scalar(self, bounds=(LOWEST, HIGHEST), options={"xatol": 1e-6})
         self.hurst = min(float(found.x), LOWEST, HIGHEST, key=self)
 
@@ -162,12 +162,30 @@ def _root(rising: Callable[[float], float], low: float, high: float) -> float:
 
 
 def _estimate(x: Floats, plan: HurstPlan) -> Estimates:
-    bands, seen = plan.bands, ~np.isnan(x)
+    """Gaps start as lines. The row is filled and fitted again while its trend can move H."""
+    bands, seen, time = plan.bands, ~np.isnan(x), np.arange(len(x))
+    if seen.all():
+        return _fitted(x, seen, plan)[0]
+    rest = x[seen] - legendre.Legendre.fit(time[seen], x[seen], bands.degree)(time[seen])
+    x = np.interp(time, time[seen], rest)
+    for _ in range(MOST_FITS):
+        found, cosines = _fitted(x, seen, plan)
+        x = fft.idct(cosines, norm="ortho")
+        trend = (cosines - cosines_without_trend(x, bands.degree))[bands.edges[0] :]
+        added = np.sum(trend**2 / np.repeat(found.fitted[0], np.diff(bands.edges)))
+        if added * np.log(len(x)) * found.stderr[0] <= SETTLED:
+            break
+    return found
+
+
+def _fitted(x: Floats, seen: Bools, plan: HurstPlan) -> tuple[Estimates, Floats]:
+    """Also the cosines, with conditional means in the place of what was not seen."""
+    bands = plan.bands
     cosines = cosines_without_trend(x, bands.degree)
     fits = [
         _OfBands(cosines**2, bands, is_motion)
         if seen.all()
-        else _WithGaps(x, bands.degree, is_motion)
+        else _WithGaps(cosines, seen, bands.degree, is_motion)
         for is_motion in ([False, True] if plan.kind == "auto" else [plan.kind == "motion"])
     ]
     probability, other_hurst, final = float(plan.kind == "noise"), np.nan, fits[0]
@@ -206,7 +224,7 @@ def _estimate(x: Floats, plan: HurstPlan) -> Estimates:
         peak=np.array([shares.max()]),
         power=check.power[None],
         fitted=check.fitted(min(check.hurst, 1.0))[None],
-    )
+    ), cosines
 
 
 def hurst(

@@ -11,19 +11,26 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from lsm_core import gap_lines, hurst_grid
+from lsm_core import gap_lines, hurst_fit, hurst_grid
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._missing.equations import GapEquations, from_cosines, to_cosines
-from lsmemory._typing import Floats, Ints
+from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.models.hurst._fit import (
     Estimates,
-    band_sums,
     doubt_rough_motions,
     fit_bands,
     unevenness,
 )
-from lsmemory.models.hurst._law import Law
-from lsmemory.models.hurst._plan import HIGHEST, LOWEST, TREND_PRECISION, Bands, HurstPlan
+from lsmemory.models.hurst._law import Law, trend_cosines
+from lsmemory.models.hurst._plan import (
+    HIGHEST,
+    LOWEST,
+    MOST_FITS,
+    SETTLED,
+    TREND_PRECISION,
+    Bands,
+    HurstPlan,
+)
 
 _NEAR_ONE = 1e-6  # the law is 0 / 0 at H = 1
 _TOLERANCE = 1e-5  # of the conditional means; the contrast errs by its square
@@ -33,9 +40,38 @@ _NODES, _FEWEST_NODES = 10, 50
 
 
 def estimate_with_gaps(values: Floats, plan: HurstPlan) -> Estimates:
-    """Of normalised rows whose ends are observed. Overwrites them."""
-    rows = GappyRows(values, plan.bands)
-    whole = Estimates.blank(len(values), plan.bands)
+    """Of normalised rows whose ends are observed. Overwrites them.
+
+    The trend that is removed should be that of the filled row, and is at first that of the row
+    with lines across its gaps. A line from one sample of a noise to another can be far off, so
+    the rows in which it matters are filled and fitted again.
+    """
+    rows, whole = bridged_rows(values, plan.bands), Estimates.blank(len(values), plan.bands)
+    numbers = np.arange(len(values))
+    for _ in range(MOST_FITS):
+        found, filled = _estimate(rows, plan)
+        whole.store(numbers, found)
+        if not (again := np.flatnonzero(_shift_by_trend(filled, found, plan.bands) > SETTLED)).size:
+            break
+        rows, numbers = GappyRows(filled[again], rows.missing[again], plan.bands), numbers[again]
+    return whole
+
+
+def _shift_by_trend(cosines: Floats, found: Estimates, bands: Bands) -> Floats:
+    """In standard errors, how far the trend that is left in these cosines can move H.
+
+    It adds to the contrast at the lowest frequencies, whose log powers rise by 2 log n with H.
+    """
+    shapes = trend_cosines(bands.length, bands.degree)
+    trend = cosines[:, 1 : bands.degree + 1] @ shapes
+    added = (np.add.reduceat(trend**2, bands.edges[:-1], axis=1) / found.fitted).sum(axis=1) / 2
+    return np.asarray(added * 2 * np.log(bands.length) * found.stderr)
+
+
+def _estimate(rows: "GappyRows", plan: HurstPlan) -> tuple[Estimates, Floats]:
+    """Also the cosines of the rows when they are filled with their conditional means."""
+    count, filled = len(rows.counts), np.empty(rows.cosines.shape)
+    whole = Estimates.blank(count, plan.bands)
     if plan.kind == "auto":
         noise, motion = Contrasts(rows, False), Contrasts(rows, True)
         whole.noise_probability[:] = special.expit(noise.evidence - motion.evidence)
@@ -44,25 +80,32 @@ def estimate_with_gaps(values: Floats, plan: HurstPlan) -> Estimates:
         kinds = [(noise, ~is_motion), (motion, is_motion)]
     else:
         whole.noise_probability[:] = plan.kind == "noise"
-        kinds = [(Contrasts(rows, plan.kind == "motion"), np.ones(len(values), bool))]
+        kinds = [(Contrasts(rows, plan.kind == "motion"), np.ones(count, bool))]
     for contrasts, is_chosen in kinds:
         if (chosen := np.flatnonzero(is_chosen)).size:
-            _complete(whole, chosen, contrasts, plan.confidence)
+            _complete(whole, filled, chosen, contrasts, plan.confidence)
     if plan.kind == "auto":
         sums = whole.power * plan.bands.counts
         doubt_rough_motions(whole.noise_probability, whole.hurst, plan.bands, sums)
-    return whole
+    return whole, filled
 
 
 class GappyRows:
-    """The cosines of each row without its trend, with straight lines across its gaps."""
+    """The cosines of rows that are filled in some way, from which this takes the trend."""
 
-    def __init__(self, values: Floats, bands: Bands) -> None:
-        self.bands, self.missing = bands, np.isnan(values)
-        self.counts = bands.length - np.count_nonzero(self.missing, axis=1) - bands.degree - 1
-        gap_lines.remove_polynomial(values, bands.degree)
-        gap_lines.bridge(values)
-        self.cosines, self.sums = band_sums(values, bands)
+    def __init__(self, cosines: Floats, missing: Bools, bands: Bands) -> None:
+        self.cosines, self.missing, self.bands = cosines, missing, bands
+        self.counts = bands.length - np.count_nonzero(missing, axis=1) - bands.degree - 1
+        self.sums = np.empty((len(cosines), len(bands.counts)))
+        trend = trend_cosines(bands.length, bands.degree)
+        hurst_fit.band_sums(cosines, trend, bands.edges, self.sums)
+
+
+def bridged_rows(values: Floats, bands: Bands) -> GappyRows:
+    missing = np.isnan(values)
+    gap_lines.remove_polynomial(values, bands.degree)  # or the lines would cut across its bends
+    gap_lines.bridge(values)
+    return GappyRows(to_cosines(values), missing, bands)
 
 
 class Contrasts:
@@ -104,7 +147,7 @@ class Contrasts:
         )
 
     def solve(self, chosen: Ints, hurst: Floats) -> tuple[GapEquations, Floats, Floats]:
-        """Also how far the lines lie above the conditional means, and each row's best level."""
+        """Also the excess of the gaps' values over their conditional means, and the levels."""
         distinct, which = np.unique(hurst, return_inverse=True)
         precision = self._precision(distinct)
         places = np.flatnonzero(self.rows.missing[chosen])
@@ -137,7 +180,9 @@ class Contrasts:
             self._table[rows, nodes] = np.where(found < np.inf, found, np.nan)
 
 
-def _complete(whole: Estimates, chosen: Ints, contrasts: Contrasts, confidence: float) -> None:
+def _complete(
+    whole: Estimates, filled: Floats, chosen: Ints, contrasts: Contrasts, confidence: float
+) -> None:
     """The fit is checked on the powers that the cosines are expected to have, given the samples."""
     bands, hurst = contrasts.rows.bands, contrasts.hurst[chosen]
     equations, excess, level = contrasts.solve(chosen, np.fmin(hurst, 1.0))
@@ -145,7 +190,7 @@ def _complete(whole: Estimates, chosen: Ints, contrasts: Contrasts, confidence: 
     del equations  # a long row's factors are large
     cosines = np.zeros(squares.shape)
     np.put(cosines, places, excess)
-    cosines = contrasts.rows.cosines[chosen] - to_cosines(cosines)
+    filled[chosen] = cosines = contrasts.rows.cosines[chosen] - to_cosines(cosines)
     squares += cosines**2
     sums = np.add.reduceat(squares, bands.edges[:-1], axis=1)
     check = fit_bands(contrasts.model, sums)

@@ -22,6 +22,8 @@ MIMICKED_BELOW, LOW_WEIGHT = 0.3, 0.07
 LOW_FREQUENCY = 1.0
 # With gaps: the precision of the trend's cosines, relative to the next. The fill is free in them.
 TREND_PRECISION = 1e-3
+# A filled row is fitted again while its trend can move H by this share of a standard error.
+SETTLED, MOST_FITS = 0.1, 6
 SHORTEST = 32
 _HIGHEST_DEGREE = 3
 _GROWTH = 1.25  # from one band's first cosine to the next's
