@@ -1,9 +1,10 @@
-"""ARFIMA fits beside SciPy's Toeplitz solver and R's fracdiff."""
+"""ARFIMA fits beside SciPy's Toeplitz solver, R's fracdiff and pyelw."""
 
 import shutil
 import subprocess
 
 import numpy as np
+import pyelw
 import pytest
 from scipy import linalg, optimize
 
@@ -95,5 +96,39 @@ def test_choosing_the_order(race):
         "order (1, 1)",
         lambda: lsm.fit_arfima(x, (1, 1)),
         target=("<=", None),
+        rounds=5,
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "model"),
+    [
+        ("d 0.3", (0.3,)),
+        ("d 0.3, AR 0.5, MA 0.3", (0.3, 0.5, 0.3)),
+        ("d 0.8, MA 0.4", (0.8, (), 0.4)),
+    ],
+)
+def test_batch_beside_one_estimate_of_d(race, name, model):
+    """The peer only estimates d, and gets fractional noise."""
+    x, clean = (lsm.simulate.arfima(900, *each, size=40, rng=0) for each in (model, (0.3,)))
+    assert abs(np.median(lsm.fit_arfima(x).d) - model[0]) < 0.1
+    race(
+        f"fit_arfima, 40 x 900, order by BIC; {name}",
+        lambda: lsm.fit_arfima(x),
+        "pyelw TwoStepELW",
+        lambda: [pyelw.TwoStepELW().fit(row) for row in clean],
+        target=(">=", 1),
+        rounds=9,
+    )
+
+
+def test_two_workers(race):
+    x = lsm.simulate.arfima(900, 0.3, size=200, rng=0)
+    race(
+        "fit_arfima, 200 x 900, order by BIC, two workers",
+        lambda: lsm.fit_arfima(x, workers=2),
+        "one worker",
+        lambda: lsm.fit_arfima(x),
+        target=(">=", 1.6),
         rounds=5,
     )
