@@ -1,6 +1,7 @@
 """The ARFIMA fit: its likelihood, its search, and what it says of itself."""
 
 import pickle
+import warnings
 from dataclasses import replace
 
 import matplotlib.pyplot as plt
@@ -12,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, stats
 
 import lsmemory as lsm
-from lsmemory.models.arfima import _along_d, _plan, _search
+from lsmemory.models.arfima import _along_d, _findings, _plan, _search
 from lsmemory.models.arfima._likelihood import Likelihood
 from lsmemory.reference._arfima_likelihood import DenseLikelihood, autocovariance, model_at
 from lsmemory.xarray import apply
@@ -222,7 +223,9 @@ def test_long_series_take_whittle_unless_it_leaks(monkeypatch):
     peaked = lsm.simulate.arfima(300, 0, [1.2, -0.99], rng=0)
     peaked = np.convolve(peaked, [1, 1.9, 0.95], "valid")
     with pytest.warns(lsm.PoorFitWarning, match="leaks.*exact"):
-        assert lsm.fit_arfima(peaked, (2, 2), method="whittle", differences=0).has_leakage
+        leaky = lsm.fit_arfima(peaked, (2, 2), method="whittle", differences=0)
+    assert leaky.has_leakage
+    assert leaky.flags["periodogram_leaks"]
     assert lsm.fit_arfima(peaked, (2, 2), differences=0).method == "exact"
 
 
@@ -237,7 +240,9 @@ def test_a_bound_is_reported():
 
 def test_cancelling_roots_are_reported():
     with pytest.warns(lsm.PoorFitWarning, match="nearly cancel"):
-        assert lsm.fit_arfima(lsm.datasets.nile(), (1, 1)).roots_cancel
+        fit = lsm.fit_arfima(lsm.datasets.nile(), (1, 1))
+    assert fit.roots_cancel
+    assert fit.flags["roots_cancel"]
 
 
 def test_a_spike_is_reported():
@@ -249,7 +254,75 @@ def test_a_spike_is_reported():
 def test_a_search_that_fails_is_reported(monkeypatch):
     monkeypatch.setattr(_search, "RULES", _search.RULES._replace(tolerance=-1.0))
     with pytest.warns(lsm.PoorFitWarning, match="For 1 of 1 series.*not converged"):
-        assert not lsm.fit_arfima([X], (0, 0)).converged.any()
+        fit = lsm.fit_arfima([X], (0, 0))
+    assert (fit.converged.tolist(), fit.flags["not_converged"].tolist()) == ([False], [True])
+
+
+def flagged(fit):
+    return {code: np.flatnonzero(rows).tolist() for code, rows in fit.flags.items() if rows.any()}
+
+
+def troubled():
+    """Two by four series with different missing ends, and what is wrong with each."""
+    x, t = lsm.simulate.arfima(300, 0.2, size=8, rng=5), np.arange(300)
+    x[1, 70] += 40
+    x[2], x[3], x[4, 10:], x[5] = X, x[3].cumsum(), np.nan, 1.0
+    x[6, 99], x[7, 100:190] = -999, x[7, 100]
+    return np.where(t < np.array([0, 20, 3, 3, 0, 0, 7, 0])[:, None], np.nan, x).reshape(2, 4, -1)
+
+
+@pytest.mark.parametrize("action", ["ignore", "always"])
+def test_findings_name_their_series_whatever_the_filters(action):
+    with warnings.catch_warnings(record=True, action=action):
+        fit = lsm.fit_arfima(troubled(), (0, 0), differences=0)
+    assert flagged(fit) == {
+        "undefined": [4, 5],
+        "missing_code": [6],
+        "stuck": [7],
+        "on_bound": [3],
+        "wild_residual": [1, 6],
+        "not_white": [2, 3],
+    }
+    assert fit.flags["stuck"].shape == (2, 4)
+    found = {finding.code: finding for finding in fit.findings}
+    assert {code: list(f.values["series"]) for code, f in found.items()} == flagged(fit)
+    assert found["wild_residual"].startswith("For 2 of 8 series: One residual holds")
+    assert found["wild_residual"].samples == (70, 99)
+    assert found["not_white"].values["pvalue"] == tuple(fit.residual_test().pvalue[0, 2:])
+    assert found["undefined"].startswith(
+        "For 2 of 8 series, first series 4: The series has only 10"
+    )
+    assert found["missing_code"].values["value"] == (-999,)
+    assert "One residual" in fit.summary(series=(0, 1))
+    assert "One residual" not in fit.summary(series=(0, 2))
+    assert flagged(pickle.loads(pickle.dumps(fit))) == flagged(fit)
+
+
+@pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
+def test_a_grid_keeps_each_cells_flags():
+    grid, options = xr.DataArray(troubled(), dims=("y", "x", "time")), {"differences": 0}
+    bits = apply(lsm.fit_arfima, grid.chunk(y=1), order=(0, 0), **options).flags.compute()
+    masks = zip(bits.flag_meanings.split(), bits.flag_masks, strict=True)
+    found = {code: np.flatnonzero(bits.values & mask).tolist() for code, mask in masks}
+    expected = flagged(lsm.fit_arfima(troubled(), (0, 0), **options))
+    assert {code: rows for code, rows in found.items() if rows} == expected
+
+
+def test_a_rival_and_a_flat_likelihood_are_found():
+    (rival,) = lsm.fit_arfima(lsm.simulate.arfima(200, 0.35, 0.4, rng=0), (1, 0)).findings
+    assert (rival.code, rival.values["widening"] > 1.5) == ("rival_model", True)
+    flat = replace(FIT, covariance=np.full((2, 2), np.nan))
+    assert flagged(replace(flat, records=_findings.doubts(flat))) == {"flat_likelihood": [0]}
+
+
+def test_a_released_pickle_gains_its_findings():
+    with pytest.warns(lsm.PoorFitWarning):
+        fit = lsm.fit_arfima([X, X + 40 * (np.arange(300) == 50)], (0, 0))
+    restore, (name, _, state) = fit.__reduce__()
+    del state["records"], state["as_stored"]
+    released = restore(name, 2, state)
+    assert released.findings == fit.findings
+    assert flagged(released) == {"wild_residual": [1], "not_white": [0]}
 
 
 def test_residual_test_is_ljung_and_box():

@@ -317,4 +317,43 @@ CATALOGUE = {
         "The exponent of {exponent:.2f} lies near {ceiling:.0f}, the most that DFA of this order "
         "can give. That may be a trend, and the interval is too narrow. Use order={ceiling:.0f}.",
     ),
+    Code.NOT_CONVERGED: Entry(
+        "",
+        "The search has not converged, so the estimates may not be the best. Lower the order, or "
+        "take cycles out with remove_cycles.",
+    ),
+    Code.FLAT_LIKELIHOOD: Entry(
+        "",
+        "The likelihood is flat along some direction, so there are no standard errors. Lower the "
+        "order.",
+    ),
+    Code.ON_BOUND: Entry(
+        "",
+        "The fit sits on a bound, of d or of a root's modulus, where standard errors do not hold. "
+        "Look for a cycle or a trend, or change order or differences.",
+    ),
+    Code.ROOTS_CANCEL: Entry(
+        "",
+        "An AR and an MA root nearly cancel, so the coefficients are poorly determined. Lower p "
+        "and q, and compare bic.",
+    ),
+    Code.PERIODOGRAM_LEAKS: Entry(
+        "",
+        "The spectrum is so uneven that the periodogram leaks, which biases Whittle's estimates. "
+        "Use method='exact'.",
+    ),
+    Code.WILD_RESIDUAL: Entry(
+        "sigmas",
+        "One residual holds over a fifth of the variance, so a spike or a jump has moved d and "
+        "sigma. Set a spike to NaN, fit one side of a jump, or use robust_memory.",
+    ),
+    Code.NOT_WHITE: Entry(
+        "pvalue",
+        "The residuals are not white (p < 0.01), so the model misses something. Take a season out "
+        "with remove_cycles, or raise the order.",
+    ),
+    Code.RIVAL_MODEL: Entry(
+        "widening",
+        "Another model fits nearly as well with a different d, and the interval covers both.",
+    ),
 }

@@ -41,6 +41,14 @@ class Code(IntEnum):
     H_AT_BOUND = 25
     MOVED_BY_SPIKES = 26
     NEAR_CEILING = 27
+    NOT_CONVERGED = 28
+    FLAT_LIKELIHOOD = 29
+    ON_BOUND = 30
+    ROOTS_CANCEL = 31
+    PERIODOGRAM_LEAKS = 32
+    WILD_RESIDUAL = 33
+    NOT_WHITE = 34
+    RIVAL_MODEL = 35
 
 
 class Fault(IntEnum):

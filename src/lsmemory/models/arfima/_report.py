@@ -1,18 +1,20 @@
 """From the estimates to the result, in the input's units, with its warnings."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from lsmemory._findings.records import Fault
+from lsmemory._findings.records import Code, Fault, joined, records_of
+from lsmemory._findings.result import input_records
 from lsmemory._inference.arma_roots import has_cancelling_roots, is_on_bound
 from lsmemory._input.series import Series
-from lsmemory._runtime.warnings import PoorFitWarning, UndefinedEstimateWarning, warn
+from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
 from lsmemory._typing import Ints
 from lsmemory.memory._degenerate import warn_if_partly_flat
 from lsmemory.models.arfima._estimates import Estimates
-from lsmemory.models.arfima._findings import doubts
+from lsmemory.models.arfima._findings import doubts, warn_of_doubts
 from lsmemory.models.arfima._plan import ArfimaPlan, Refusal, offsets
 from lsmemory.models.arfima._result import ArfimaFit
 from lsmemory.models.arfima._rules import D_BOUNDS
@@ -35,13 +37,12 @@ def arfima_fit(
     fields["missing"] = spans[:, 2]
     fields["residuals"] = np.divide(found.residuals, series.scale[:, None], out=found.residuals)
     fields["observations"] = np.array(series.samples, np.float64)
-    warn_if_partly_flat(series, fields["d"])
-    _warn_of_doubts(fields, bool(series.batch_shape))
+    stuck = records_of(Code.STUCK, warn_if_partly_flat(series, fields["d"]))
     ends = np.column_stack([spans[:, 0], series.length - spans[:, 1]]) * (spans[:, 1:2] > 0)
     shaped = {name: series.unbatch(values) for name, values in fields.items()}
     if not series.batch_shape:
         shaped["order"] = tuple(shaped["order"].tolist())
-    return ArfimaFit(
+    fit = ArfimaFit(
         **shaped,
         is_order_chosen=len(plan.orders) > 1,
         confidence=plan.confidence,
@@ -51,6 +52,12 @@ def arfima_fit(
         names=series.names,
         **series.about,
     )
+    causes = refused | failed
+    why = np.reshape([cause[1:] for cause in causes.values()], (-1, 3)).T
+    undefined = records_of(Code.UNDEFINED, list(causes), *why)
+    records = joined([doubts(fit), undefined, input_records(series), stuck])
+    warn_of_doubts(records, series.batch_shape)
+    return replace(fit, records=records)
 
 
 def refuse(series: Series, causes: Mapping[int, Refusal]) -> None:
@@ -110,10 +117,3 @@ def _coefficients(plan: ArfimaPlan, found: Estimates) -> dict[str, Any]:
         "covariance": covariance,
         "roots_cancel": cancels,
     }
-
-
-def _warn_of_doubts(fields: Mapping[str, Any], is_batch: bool) -> None:
-    for flags, sentence in doubts(fields):
-        if flags.any():
-            which = f"For {flags.sum()} of {flags.size} series, first series {flags.argmax()}: "
-            warn(which + sentence if is_batch else sentence, PoorFitWarning)

@@ -11,6 +11,8 @@ from scipy import special
 from lsmemory._display import labels, plots
 from lsmemory._display.layout import Field, Layout, Options, layout_of
 from lsmemory._display.tables import Table, decimals, table
+from lsmemory._findings.catalogue import Finding, findings_of
+from lsmemory._findings.result import WithFindings
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.future import continued_labels
@@ -30,15 +32,13 @@ from lsmemory.models.arfima._whiteness import DEFAULT_LAGS, ljung_box
 
 _MOST_STEPS = 20_000
 _FEWEST_DRAWN = 100
-_NOT_WHITE = 0.01
-_WIDENED = 1.5  # times the plain interval
 _SCALARS = "d stderr lower upper differences sigma mean mean_stderr loglik aic bic"
 _PARTS = "stderr", "lower", "upper"
 _FLAGS = "converged on_bound roots_cancel has_leakage"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ArfimaFit(Analysis):
+class ArfimaFit(Analysis, WithFindings):
     """An ARFIMA model of a series, or of each of a batch.
 
     Attributes
@@ -72,6 +72,8 @@ class ArfimaFit(Analysis):
         where x is missing, and at one first sample for each difference.
     converged, on_bound, roots_cancel, has_leakage : bool or ndarray
         What `findings` says in words.
+    flags : dict
+        For each code of a finding, which series have it: booleans in the batch's shape.
     method : str or ndarray
         "exact" or "whittle".
     observations, index
@@ -139,21 +141,16 @@ class ArfimaFit(Analysis):
         """The upper limit of the mean."""
         return self._limits.upper[..., -1].copy()[()]
 
-    @property
-    def findings(self) -> tuple[str, ...]:
-        """What is doubtful about the fit, in sentences. In a batch each counts its series."""
-        pvalue = np.asarray(self.residual_test().pvalue)
-        plain = 2 * normal_quantile(self.confidence) * self.stderr
-        found = [
-            *_findings.doubts(vars(self)),
-            (pvalue < _NOT_WHITE, _findings.NOT_WHITE),
-            (np.asarray(self.upper - self.lower > _WIDENED * plain), _findings.RIVAL),
-        ]
-        return tuple(
-            f"For {flags.sum()} of {flags.size} series: {sentence}" if flags.ndim else sentence
-            for flags, sentence in found
-            if flags.any()
-        )
+    @property  # type: ignore[misc]  # a batch has always had one tuple
+    def findings(self) -> tuple[Finding, ...]:
+        """What is doubtful about the fit, in sentences with a ``code`` and ``values``.
+
+        A batch has one for each code, which counts its series and lists them as
+        ``values["series"]``.
+        """
+        if np.ndim(self.d):
+            return _findings.counted_findings(self.records, self.d.size, self._subject)
+        return findings_of(self.records, self._subject)
 
     def forecast(
         self, steps: int, *, confidence: float | None = None, estimation_error: bool = True
@@ -295,6 +292,14 @@ class ArfimaFit(Analysis):
         plots.set_title(ax, title, labels.subject(self, name))
         return ax
 
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self | None:
+        """A fit from before records were kept holds all that its findings follow from."""
+        fit = super()._from_state(state)
+        if fit is None or fit.as_stored is None:
+            return fit
+        return replace(fit, records=_findings.doubts(fit), as_stored=None)
+
     def _draw_tested(self, ax: plots.Axes, row: tuple[int, ...], name: str, test: Any) -> None:
         own = self._of_series(row)
         draw_correlations(ax, own, int(np.asarray(test.df)[row]) + 1 + sum(own.order))
@@ -339,6 +344,8 @@ class ArfimaFit(Analysis):
         own = np.append(np.arange(1 + p), 1 + self.ar.shape[-1] + np.arange(q))
         fields["covariance"] = self.covariance[row][own[:, None], own]
         fields["trimmed"] = None if self.trimmed is None else self.trimmed[row]
+        fields["records"] = self._records_of(int(np.ravel_multi_index(row, self.d.shape))).copy()
+        fields["records"]["row"] = 0
         return replace(self, **fields, order=(p, q), names=None)
 
     def _likelihood(self) -> tuple[Likelihood, float, float]:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft
 
+from lsmemory._runtime.threads import TASK_SIZE
 from lsmemory._typing import Floats
 
 DEFAULT_LAGS = 20
@@ -10,7 +11,10 @@ DEFAULT_LAGS = 20
 
 def ljung_box(residuals: Floats, lags: int) -> Floats:
     """Along the last axis: n (n + 2) times the sum of squared correlations over their pairs."""
-    return np.asarray((standardised_correlations(residuals, lags) ** 2).sum(axis=-1))
+    rows = residuals.reshape(-1, residuals.shape[-1])
+    blocks = np.array_split(rows, min(rows.size // TASK_SIZE + 1, len(rows)))
+    sums = [(standardised_correlations(block, lags) ** 2).sum(axis=-1) for block in blocks]
+    return np.concatenate(sums).reshape(residuals.shape[:-1])
 
 
 def standardised_correlations(residuals: Floats, lags: int) -> Floats:
