@@ -131,10 +131,20 @@ def test_nile_has_the_order_mean_and_error_of_r(real_series):
         (without(X[:70] - 10, 1, 30).clip(-3, 3) + X[:70].cumsum(), (0, 0), {}),
         (lsm.simulate.arfima(100, 0.6, 0.4, size=2, rng=1), "auto", {}),
         (lsm.simulate.arfima(200, 0.55, ma=0.3, rng=2), "auto", {"method": "whittle"}),
+        (lsm.simulate.arfima(100, 0.5, size=8, rng=2), (0, 0), {"method": "whittle"}),
         (lsm.simulate.arfima(100, 0.0, rng=3) + 0.2 * np.arange(100), "auto", {}),
         (lsm.simulate.arfima(120, 0.1, [0.5, -0.6], 0.5, rng=4), (2, 1), {"differences": 0}),
     ],
-    ids=["AR", "Whittle", "gaps", "rivals", "Whittle's rivals", "trend", "ARMA"],
+    ids=[
+        "AR",
+        "Whittle",
+        "gaps",
+        "rivals",
+        "Whittle's rivals",
+        "Whittle's differences",
+        "trend",
+        "ARMA",
+    ],
 )
 def test_fast_equals_reference(every_simd, monkeypatch, x, order, options):
     monkeypatch.setattr(_plan, "HIGHEST_AUTOMATIC", 1)  # the twin takes a minute for nine orders
@@ -179,6 +189,17 @@ def test_a_steep_trend_is_differenced_away():
     fit = lsm.fit_arfima(lsm.simulate.arfima(800, 0.2, rng=2) + 0.05 * np.arange(800), (0, 0))
     assert fit.lower < 0.2 < fit.upper < 0.35
     assert (fit.differences, round(fit.mean, 2)) == (1, 0.05)
+
+
+def test_an_ar_root_on_its_bound_may_stand_for_a_trend():
+    fit = lsm.fit_arfima(lsm.simulate.arfima(200, 0.0, rng=0) + 0.3 * np.arange(200), (1, 0))
+    assert (fit.differences, round(fit.mean, 2)) == (1, 0.3)
+
+
+@quiet
+def test_a_periodogram_that_leaks_does_not_mislead_the_search_of_its_differences():
+    x = lsm.simulate.arfima(300, 2.3, [-1, -0.9], [0.9, 0.5], size=20, rng=0)
+    assert (lsm.fit_arfima(x).bic < lsm.fit_arfima(x, differences=2).bic + 1e-4).all()
 
 
 @pytest.mark.parametrize(
@@ -363,6 +384,16 @@ def test_each_series_of_a_batch_gets_what_it_would_alone():
         plt.close(ax.figure)
     with pytest.raises(ValueError, match=r"summary\(series=0\)"):
         batch.summary()
+
+
+@quiet
+def test_rows_of_one_block_leave_nothing_to_the_next():
+    x = lsm.simulate.arfima(150, 0.6, 0.3, size=4, rng=0)
+    x[1, [5, 60]] = x[2, 70:79] = np.nan
+    batch = lsm.fit_arfima(x)
+    for row, alone in enumerate(map(lsm.fit_arfima, x)):
+        assert_allclose([batch.bic[row], batch.upper[row]], [alone.bic, alone.upper], rtol=1e-9)
+        assert_allclose(batch.residuals[row], alone.residuals, atol=1e-7)
 
 
 def test_grids_have_the_same_shape_whatever_the_orders():
