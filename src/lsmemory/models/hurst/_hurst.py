@@ -85,7 +85,7 @@ def hurst(
     .. math:: \sum_k \log(\sigma^2 v_k(H)) + c_k^2 / (\sigma^2 v_k(H)),
 
     with :math:`v_k` averaged over narrow bands. The limits are those of the likelihood ratio,
-    widened if volatility clusters. The cost is O(n log n); a few gaps make it about five times
+    widened if volatility clusters. The cost is O(n log n); a few gaps make it about ten times
     as much in a batch, and 20 to 50 times for one long series.
 
     References
