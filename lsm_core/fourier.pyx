@@ -35,6 +35,11 @@ cdef Py_ssize_t fast_length(Py_ssize_t least) noexcept nogil:
     return best
 
 
+cdef inline Py_ssize_t convolution_length(Py_ssize_t n) noexcept nogil:
+    """For Bluestein's method. A multiple of 16 keeps the passes to whole vectors."""
+    return 16 * fast_length((2 * n + 14) // 16)
+
+
 cdef inline Py_ssize_t next_radix(Py_ssize_t rest) noexcept nogil:
     return 4 if rest % 4 == 0 else 5 if rest % 5 == 0 else 3 if rest % 3 == 0 else 2
 
@@ -59,7 +64,7 @@ def _make_passes(n):
 
 def _make_chirp(n):
     """The chirp, and the transform of its conjugate as a circular filter."""
-    size = fast_length(2 * n - 1)
+    size = convolution_length(n)
     chirp = _roots(2 * n, 2 * n)[np.arange(n, dtype=np.int64) ** 2 % (2 * n)]
     taps = np.concatenate([chirp, np.zeros(size - 2 * n + 1), chirp[:0:-1]]).conj()
     response = np.fft.fft(taps) / size
@@ -95,7 +100,7 @@ cdef struct Signal:
 
 
 cdef int new_signal(Workspace space, Py_ssize_t n, Signal* z) except -1 nogil:
-    z.length, z.size = n, n if fast_length(n) == n else fast_length(2 * n - 1)
+    z.length, z.size = n, n if fast_length(n) == n else convolution_length(n)
     cdef Py_ssize_t apart = z.size // 8 * 8 + STAGGER, k
     z.re = space.take(4 * apart)
     z.im, z.other_re, z.other_im = z.re + apart, z.re + 2 * apart, z.re + 3 * apart

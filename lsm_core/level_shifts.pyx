@@ -57,7 +57,7 @@ def _make_steps(Py_ssize_t length):
     return Numbers(table[:PLACES], np.square(table[:PLACES]), table[PLACES])
 
 
-cdef object step_tables = lru_cache(maxsize=32)(_make_steps)
+cdef object step_tables = lru_cache(maxsize=64)(_make_steps)
 
 
 cdef struct Regression:

@@ -43,7 +43,7 @@ def _make_tables(blocks):
     return Numbers(padded, whitening, np.pad(lines, [(0, 0), (0, 0), (0, COSINES - CONTRASTS)]))
 
 
-cdef object tables = lru_cache(maxsize=16)(_make_tables)
+cdef object tables = lru_cache(maxsize=32)(_make_tables)
 
 
 cdef double slow_line(Workspace space, const Spectrum* spectrum,

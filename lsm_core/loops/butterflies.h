@@ -73,6 +73,18 @@ INLINE void narrow_pass(const lsm_pass *pass, const double *re, const double *im
             vstore(lanes_re[k], y[k].re);
             vstore(lanes_im[k], y[k].im);
         }
+        if (WIDTH % run == 0 && i + WIDTH <= apart) { /* a fixed shuffle, if the run is known */
+            for (int lane = 0; lane < WIDTH; lane += run)
+                for (int k = 0; k < radix; k++)
+                    for (int q = 0; q < run; q++)
+                        out_re[place + lane * radix + k * run + q] = lanes_re[k][lane + q];
+            for (int lane = 0; lane < WIDTH; lane += run)
+                for (int k = 0; k < radix; k++)
+                    for (int q = 0; q < run; q++)
+                        out_im[place + lane * radix + k * run + q] = lanes_im[k][lane + q];
+            place += WIDTH * radix;
+            continue;
+        }
         for (int lane = 0; lane < WIDTH && i + lane < apart; lane++) {
             for (int k = 0; k < radix; k++) {
                 out_re[place + k * run] = lanes_re[k][lane];
@@ -110,7 +122,9 @@ INLINE void wide_pass(const lsm_pass *pass, const double *re, const double *im, 
 INLINE void pass_of_radix(const lsm_pass *pass, const double *re, const double *im, double *out_re,
                           double *out_im, const int radix)
 {
-    if (pass->run < LSM_WIDE_RUN) narrow_pass(pass, re, im, out_re, out_im, radix, pass->run);
+    if (pass->run == 1) narrow_pass(pass, re, im, out_re, out_im, radix, 1);
+    else if (pass->run == 4) narrow_pass(pass, re, im, out_re, out_im, radix, 4);
+    else if (pass->run < LSM_WIDE_RUN) narrow_pass(pass, re, im, out_re, out_im, radix, pass->run);
     else wide_pass(pass, re, im, out_re, out_im, radix, pass->run);
 }
 

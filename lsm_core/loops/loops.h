@@ -104,6 +104,7 @@ typedef struct {
 #define LSM_TAIL_SCALE 5
 #define LSM_TAIL_REACH 12
 #define LSM_DENSITY_REACH 7.5 /* deviations, beyond which a density is below 1e-12 of its peak */
+#define LSM_DENSITY_LEAST 1e-14 /* a weight that adds nothing to a density */
 
 /* A pass of a Fourier transform of `length` values, after passes whose radices multiply to `run`.
  * For k from 1 to radix - 1, `turns` holds the real and then the imaginary parts of

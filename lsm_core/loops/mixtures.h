@@ -31,7 +31,7 @@ static void mixture_density(const lsm_mixture *law, double start, double step, p
     for (ptrdiff_t k = 0; k < law->count; k++) {
         const double dz = step * law->sharpness[k], place = (law->centre[k] - start) / step;
         const double first = place - LSM_DENSITY_REACH / dz, last = place + LSM_DENSITY_REACH / dz;
-        if (!(law->weight[k] > 0 && first < (double)n && last >= 0)) continue;
+        if (!(law->weight[k] > LSM_DENSITY_LEAST && first < (double)n && last >= 0)) continue;
         const ptrdiff_t stop = last < (double)n ? (ptrdiff_t)last + 1 : n;
         ptrdiff_t i = first > 0 ? (ptrdiff_t)first / WIDTH * WIDTH : 0;
         const vec height = vset(NORMAL_PEAK * law->weight[k] * law->sharpness[k]);

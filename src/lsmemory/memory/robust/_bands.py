@@ -112,7 +112,7 @@ class Bands:
         return np.add.reduceat(values, self.edges[:-1], axis=-1)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=128)
 def plan_bands(length: int, span: float, soft: bool = False) -> Bands:
     """Bands of a series, none too narrow for `span` of its samples to measure."""
     low, high = FIRST + _WIDENING, span + _WIDENING

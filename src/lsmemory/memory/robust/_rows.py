@@ -25,7 +25,7 @@ def kernel_rows(screened: Screened, precision: float, fewest: int) -> ScreenedRo
     return ScreenedRows(screened.samples, screened.cleaned, records, precision, fewest, band_table)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def band_table(length: int) -> BandTable:
     bands = plan_bands(length, length)
     return BandTable(bands, prior_for(bands))
