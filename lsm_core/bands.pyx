@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 
 from lsm_core.checks cimport require
 from lsm_core.simd cimport LSM_LANES
+from lsm_core.workspace cimport Numbers
 
 import numpy as np
 
@@ -15,10 +16,10 @@ cdef class Table:
         self.kept = []
 
     cdef const double* floats(self, values, Py_ssize_t size) except NULL:
-        cdef const double[::1] view = np.ascontiguousarray(values, np.float64).ravel()
-        require(view.shape[0] == size > 0, "tables of matching sizes")
-        self.kept.append(view)
-        return &view[0]
+        cdef Numbers numbers = Numbers(values)
+        require(np.size(values) == size, "tables of matching sizes")
+        self.kept.append(numbers)
+        return &numbers.values[0]
 
     cdef const int64_t* whole_numbers(self, values, Py_ssize_t size) except NULL:
         cdef const int64_t[::1] view = np.ascontiguousarray(values, np.int64)

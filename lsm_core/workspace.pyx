@@ -96,10 +96,15 @@ cdef class Workspace:
 
 
 cdef class Numbers:
-    """Some arrays laid end to end, with LSM_SPARE zeros after the last."""
+    """Some arrays laid end to end from the start of a cache line, with LSM_SPARE zeros after the last."""
 
     def __init__(self, *arrays):
-        self.values = np.concatenate([*map(np.ravel, arrays), np.zeros(LSM_SPARE)])
+        cdef Py_ssize_t size = sum([np.size(array) for array in arrays]), first
+        cdef double[::1] memory = np.zeros(size + LSM_SPARE + LINE // sizeof(double))
+        first = (LINE - <size_t>&memory[0] % LINE) // sizeof(double)
+        if size:
+            np.concatenate([*map(np.ravel, arrays)], out=np.asarray(memory[first:first + size]))
+        self.values = memory[first:]
 
 
 def cached_by_length(maker):
