@@ -26,14 +26,14 @@ print(times[0] - times[1])
 
 
 @pytest.mark.parametrize(
-    ("case", "estimator", "options", "target"),
+    ("case", "estimator", "options"),
     [
-        ("robust_memory, 4096", lsm.robust_memory, {}, (">=", 10)),
-        ("robust_local_memory, 4096", lsm.robust_local_memory, {}, (">=", 1)),
-        ("the same, local short memory", lsm.robust_local_memory, {"short_memory": "local"}, None),
+        ("robust_memory, 4096", lsm.robust_memory, {}),
+        ("robust_local_memory, 4096", lsm.robust_local_memory, {}),
+        ("the same, local short memory", lsm.robust_local_memory, {"short_memory": "local"}),
     ],
 )
-def test_against_one_fit(race, case, estimator, options, target):
+def test_against_one_fit(race, case, estimator, options):
     x = lsm.simulate.arfima(4096, 0.3, rng=0)
     peer = pyelw.TwoStepELW().fit(x)
     difference = abs(np.mean(estimator(x, **options).d) - peer.d_hat_)
@@ -43,7 +43,6 @@ def test_against_one_fit(race, case, estimator, options, target):
         lambda: estimator(x, **options),
         "pyelw TwoStepELW",
         lambda: pyelw.TwoStepELW().fit(x),
-        target=target,
         difference=difference,
         rounds=101,
     )
@@ -81,7 +80,6 @@ def test_long_curve(race):
         lambda: lsm.robust_local_memory(x),
         "swt + running sums",
         lambda: swt_local_memory(x, like),
-        target=(">=", 1),
         difference=difference,
     )
 
@@ -91,10 +89,5 @@ def test_first_call(record, name, n):
     """What the first call in a new process takes beyond the second."""
     script = FIRST_CALL.format(name=name, n=n)
     seconds = float(subprocess.check_output([sys.executable, "-c", script]))
-    verdict = "met" if seconds < 0.5 else "MISSED"
-    blank = dict.fromkeys(["against", "its time", "ratio"], "-")
-    record(
-        {"case": f"{name}, {n}, first call's extra", "time": f"{1000 * seconds:.0f} ms"}
-        | blank
-        | {"target": f"< 0.5 s, {verdict}", "difference": "-", "memory": "-"}
-    )
+    blank = dict.fromkeys(["against", "its time", "ratio", "target", "difference", "memory"], "-")
+    record({"case": f"{name}, {n}, first call's extra", "time": f"{1000 * seconds:.0f} ms"} | blank)

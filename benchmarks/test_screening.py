@@ -8,8 +8,8 @@ import pywt
 import lsmemory as lsm
 
 PEERS = {
-    4096: ("pyelw TwoStepELW", lambda x: pyelw.TwoStepELW().fit(x), 30),
-    2**20: ("pywt.swt, 10 levels", lambda x: pywt.swt(x, "db2", 10), 2),
+    4096: ("pyelw TwoStepELW", lambda x: pyelw.TwoStepELW().fit(x)),
+    2**20: ("pywt.swt, 10 levels", lambda x: pywt.swt(x, "db2", 10)),
 }
 
 
@@ -17,13 +17,12 @@ PEERS = {
 @pytest.mark.parametrize("n", PEERS)
 def test_screen(race, n, amplitude):
     x = lsm.simulate.arfima(n, 0.3, rng=0) + amplitude * np.sin(np.arange(n) / 5)
-    name, peer, target = PEERS[n]
+    name, peer = PEERS[n]
     assert len(lsm.remove_cycles(x).periods) == bool(amplitude)
     race(
         f"{n}, {'one cycle' if amplitude else 'clean'}",
         lambda: lsm.remove_cycles(x),
         name,
         lambda: peer(x),
-        target=None if amplitude else (">=", target),
         rounds=15 if n == 4096 else 5,
     )

@@ -4,7 +4,7 @@ Buffers form a stack. A step notes `used` as its mark, takes what it needs, and 
 the mark; what it takes before the mark is its result. The next row then reuses the same memory.
 """
 
-from libc.stdlib cimport free, malloc
+from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
 from libc.string cimport memcpy, memset
 
 from lsm_core.interrupts cimport count_work
@@ -37,7 +37,7 @@ cdef class Workspace:
     def __dealloc__(self):
         cdef int k
         for k in range(MOST_BUFFERS):
-            free(self.buffers[k].memory)
+            PyMem_RawFree(self.buffers[k].memory)
 
     cdef double* take(self, Py_ssize_t count) except NULL nogil:
         """Room for so many numbers. LSM_SPARE zeros follow, into which whole vectors may run."""
@@ -45,8 +45,8 @@ cdef class Workspace:
             out_of_memory()
         cdef Buffer* buffer = &self.buffers[self.used]
         if buffer.size < count + LSM_SPARE:
-            free(buffer.memory)
-            buffer.memory, buffer.size = malloc((count + LSM_SPARE) * sizeof(double) + LINE), 0
+            PyMem_RawFree(buffer.memory)
+            buffer[0] = Buffer(PyMem_RawMalloc((count + LSM_SPARE) * sizeof(double) + LINE), 0)
             if buffer.memory == NULL:
                 out_of_memory()
             buffer.size = count + LSM_SPARE
@@ -70,7 +70,7 @@ cdef class Workspace:
         while self.used > mark:
             self.used -= 1
             if self.buffers[self.used].size > LARGEST_KEPT:
-                free(self.buffers[self.used].memory)
+                PyMem_RawFree(self.buffers[self.used].memory)
                 self.buffers[self.used] = Buffer(NULL, 0)
 
     cdef int spend(self, Py_ssize_t work) except -1 nogil:
