@@ -64,11 +64,16 @@ def _make_passes(n):
 
 def _make_chirp(n):
     """The chirp, and the transform of its conjugate as a circular filter."""
-    size = convolution_length(n)
+    cdef Py_ssize_t size = convolution_length(n)
     chirp = _roots(2 * n, 2 * n)[np.arange(n, dtype=np.int64) ** 2 % (2 * n)]
-    taps = np.concatenate([chirp, np.zeros(size - 2 * n + 1), chirp[:0:-1]]).conj()
-    response = np.fft.fft(taps) / size
-    return Numbers(chirp.real, chirp.imag, response.real, response.imag)
+    cdef Workspace space = Workspace()
+    cdef Signal z
+    new_signal(space, size, &z)
+    for taps, part in (<double[:size]>z.re, chirp.real), (<double[:size]>z.im, -chirp.imag):
+        np.concatenate([part / size, np.zeros(size - 2 * n + 1), part[:0:-1] / size],
+                       out=np.asarray(taps))
+    run_passes(space, &z)
+    return Numbers(chirp.real, chirp.imag, <double[:size]>z.re, <double[:size]>z.im)
 
 
 def _make_halving(n):

@@ -25,8 +25,14 @@ cdef double RIDGE = 1e-12
 def _make_noise(size):
     """By trial, the real and the imaginary parts of white noise's transform. The seed is fixed, so
     that the outcome depends on the series alone."""
-    noise = np.fft.rfft(np.random.default_rng(0).standard_normal((TRIALS, size)))
-    return Numbers(np.stack([noise.real, noise.imag], axis=1))
+    cdef double[:, :, ::1] parts = np.empty((TRIALS, 2, size // 2 + 1))
+    cdef double[::1] noise
+    cdef int trial
+    rng, space = np.random.default_rng(0), Workspace()
+    for trial in range(TRIALS):
+        noise = rng.standard_normal(size)
+        real_transform(space, &noise[0], size, size, &parts[trial, 0, 0], &parts[trial, 1, 0])
+    return Numbers(parts)
 
 
 def _make_ramp(edge):

@@ -9,6 +9,7 @@ cdef enum:
 cdef struct Buffer:
     void* memory
     Py_ssize_t size  # in numbers
+    void* large  # in use instead, unless it is NULL
 
 
 cdef struct Recent:
@@ -27,6 +28,7 @@ cdef class Workspace:
     cdef Buffer[MOST_BUFFERS] buffers
     cdef Recent[RECENT_TABLES] recent
     cdef dict tables
+    cdef list arrays  # that own the large buffers
 
     cdef double* take(self, Py_ssize_t count) except NULL nogil
     cdef double* zeros(self, Py_ssize_t count) except NULL nogil

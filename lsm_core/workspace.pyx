@@ -23,6 +23,20 @@ cdef int out_of_memory() except -1 with gil:
     raise MemoryError("There is too little memory for a series of this length.")
 
 
+cdef int take_large(Workspace space, Py_ssize_t count) except -1 with gil:
+    """From NumPy, which asks for huge pages. Touching so many small ones is slow."""
+    cdef double[::1] array = np.empty(count + LINE // sizeof(double))
+    space.arrays.append(array)
+    space.buffers[space.used].large = &array[0]
+    return 0
+
+
+cdef void release_large(Workspace space) noexcept with gil:
+    """At once, or each place in the stack would keep one."""
+    space.buffers[space.used].large = NULL
+    space.arrays.pop()
+
+
 cdef void* made_and_kept(Workspace space, void* maker, Py_ssize_t key) except NULL with gil:
     if (<size_t>maker, key) not in space.tables:
         space.tables[<size_t>maker, key] = (<object>maker)(key)
@@ -32,7 +46,7 @@ cdef void* made_and_kept(Workspace space, void* maker, Py_ssize_t key) except NU
 
 cdef class Workspace:
     def __cinit__(self):
-        self.loops, self.tables = active_loops(), {}
+        self.loops, self.tables, self.arrays = active_loops(), {}, []
 
     def __dealloc__(self):
         cdef int k
@@ -44,13 +58,17 @@ cdef class Workspace:
         if self.used == MOST_BUFFERS:
             out_of_memory()
         cdef Buffer* buffer = &self.buffers[self.used]
-        if buffer.size < count + LSM_SPARE:
+        if count > LARGEST_KEPT:
+            take_large(self, count + LSM_SPARE)
+        elif buffer.size < count + LSM_SPARE:
             PyMem_RawFree(buffer.memory)
-            buffer[0] = Buffer(PyMem_RawMalloc((count + LSM_SPARE) * sizeof(double) + LINE), 0)
+            buffer.size = 0
+            buffer.memory = PyMem_RawMalloc((count + LSM_SPARE) * sizeof(double) + LINE)
             if buffer.memory == NULL:
                 out_of_memory()
             buffer.size = count + LSM_SPARE
-        cdef double* first = <double*>(<char*>buffer.memory + LINE - <size_t>buffer.memory % LINE)
+        cdef char* memory = <char*>(buffer.memory if buffer.large == NULL else buffer.large)
+        cdef double* first = <double*>(memory + LINE - <size_t>memory % LINE)
         memset(first + count, 0, LSM_SPARE * sizeof(double))
         self.used += 1
         self.spend(8 * count)
@@ -66,12 +84,10 @@ cdef class Workspace:
         return <Py_ssize_t*>self.take(count)
 
     cdef void release(self, int mark) noexcept nogil:
-        """Large buffers go back to the system, or each place in the stack would keep one."""
         while self.used > mark:
             self.used -= 1
-            if self.buffers[self.used].size > LARGEST_KEPT:
-                PyMem_RawFree(self.buffers[self.used].memory)
-                self.buffers[self.used] = Buffer(NULL, 0)
+            if self.buffers[self.used].large != NULL:
+                release_large(self)
 
     cdef int spend(self, Py_ssize_t work) except -1 nogil:
         """Let Ctrl-C through now and then. Taking memory counts as the work of filling it."""

@@ -44,6 +44,7 @@ results = [
     lsm.robust_local_memory(gappy, at=[0, 1]),
     lsm.level_shift_test(x),
     lsm.fit_trend(x, 2, dt="1 year"),
+    lsm.fit_arfima(x[:, :200], (1, 0)),
 ]
 streams = [
     lsm.OnlineMemory("la8", [2, 3, 6], window=300, transform=transform).update(x[:, :seen])
