@@ -56,8 +56,8 @@ cdef int least_norm_solve(Workspace space, const double* a, Py_ssize_t size, dou
                           double* x) except -1 nogil:
     """Replace x by the pseudo-inverse of a, which is positive semi-definite, times x.
 
-    Cholesky's steps take the largest pivot first, and stop at `cutoff` times that. With the
-    columns L so far, the pseudo-inverse is L (L'L)^-2 L'.
+    Cholesky's steps take the largest pivot first, and stop at the `cutoff`. With the columns L
+    so far, the pseudo-inverse is L (L'L)^-2 L'.
     """
     cdef int mark = space.used
     cdef double* factor = space.zeros(size * size)
@@ -67,10 +67,9 @@ cdef int least_norm_solve(Workspace space, const double* a, Py_ssize_t size, dou
     cdef double root
     for i in range(size):
         left[i] = a[i * size + i]
-    cutoff *= left[argmax(left, size)]
     while rank < size:
         pivot = argmax(left, size)
-        if not left[pivot] > max(cutoff, 0.0):
+        if not left[pivot] > cutoff:
             break
         space.spend(size * rank)
         root = factor[pivot * size + rank] = sqrt(left[pivot])

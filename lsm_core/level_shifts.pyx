@@ -181,7 +181,7 @@ cdef double add_shift(Workspace space, const double* x, const Cosines* cosines,
             changes[i] = space.loops.dot(scratch, fit.data, size)
             for j in range(i + 1):
                 gram[i * count + j] = space.loops.dot(scratch, design + j * size, size)
-        least_norm_solve(space, gram, count, 1e-12, changes)
+        least_norm_solve(space, gram, count, 1e-12 * gram[0], changes)
         memcpy(scratch, fit.data, size * sizeof(double))
         for i in range(count):
             space.loops.add_two(-changes[i], design + i * size, 0, fit.data, size, scratch)

@@ -188,7 +188,7 @@ cdef int improve(Workspace space, const Observed* x, const Spectrum* spectrum,
     for k in range(waves, unknowns):
         sizes[k] = sqrt(sizes[k]) + 1e-300
     cdef double* change = space.take(unknowns)
-    cdef double explained = solve_beside_trend(space, products, sizes, unknowns, change)
+    cdef double explained = solve_beside_trend(space, products, sizes, unknowns, x.count, change)
     for k in range(cycles.term_count):
         cycles.terms[k].cosine += change[2 * k]
         cycles.terms[k].sine += change[2 * k + 1]
@@ -285,7 +285,8 @@ cdef int eliminate_trend(Workspace space, double* products, Py_ssize_t width) ex
 
 
 cdef double solve_beside_trend(Workspace space, double* products, const double* sizes,
-                               Py_ssize_t unknowns, double* change) except? -1 nogil:
+                               Py_ssize_t unknowns, Py_ssize_t count,
+                               double* change) except? -1 nogil:
     """The least change that fits the residual. Returns the sum of squares that it explains.
 
     Combinations that gaps hide, such as the weekend's part in a weekly cycle, are far smaller than
@@ -296,11 +297,13 @@ cdef double solve_beside_trend(Workspace space, double* products, const double* 
     cdef const double* rest = products + TREND_TERMS * (width + 1)
     cdef double* scaled = space.take(unknowns * unknowns)
     cdef double* target = space.take(unknowns)
+    cdef double largest = 1e-3 * count  # gaps may hide every column
     for i in range(unknowns):
         change[i] = target[i] = rest[unknowns * width + i] / sizes[i]
         for j in range(i + 1):
             scaled[i * unknowns + j] = rest[i * width + j] / sizes[i] / sizes[j]
-    least_norm_solve(space, scaled, unknowns, 1e-7, change)
+        largest = max(largest, scaled[i * unknowns + i])
+    least_norm_solve(space, scaled, unknowns, 1e-7 * largest, change)
     cdef double explained = space.loops.dot(change, target, unknowns)
     for i in range(unknowns):
         change[i] /= sizes[i]

@@ -253,3 +253,9 @@ def test_a_period_in_trading_hours_counts_bars(zone):
     assert_array_equal(lsm.remove_cycles(x, "1 day", dt="5min").periods, [288])
     grid = xr.DataArray(x.to_numpy(), {"time": index})
     assert apply(lsm.robust_memory, grid, period="1 day").period == 78
+
+
+@pytest.mark.parametrize("function", [lsm.remove_cycles, lsm.reference.remove_cycles])
+def test_a_cycle_that_gaps_hide_altogether_has_no_amplitude(rng, function):
+    x = np.where(np.arange(401) % 2, np.nan, 5 + rng.standard_normal(401))
+    assert function(x, 2).amplitudes == 0

@@ -101,7 +101,7 @@ def _step(
     turns = (owners == np.array(free, dtype=int)[:, None]) * (-1j * harmonics * coefficients)
     products = _products(combs, turns.view(np.float64).T, observed, spectrum)
     sizes = np.append(gains.repeat(2), np.linalg.norm(turns * gains, axis=1) + 1e-300)
-    change, explained = _solve(products, sizes)
+    change, explained = _solve(products, sizes, len(observed.values))
 
     updated = iter((coefficients + change[: 2 * len(gains)].view(complex)).tolist())
     combs = [replace(comb, terms={term: next(updated) for term in comb.terms}) for comb in combs]
@@ -135,7 +135,7 @@ def _products(combs: list[Comb], turns: Floats, observed: Observed, spectrum: Sp
     return np.asarray(white.T @ white)
 
 
-def _solve(products: Floats, sizes: Floats) -> tuple[Floats, float]:
+def _solve(products: Floats, sizes: Floats, count: int) -> tuple[Floats, float]:
     """The least change that fits the residual beside the trend, and the squares it explains.
 
     `sizes` are what the columns would have without gaps. Combinations that gaps hide, such as
@@ -146,5 +146,7 @@ def _solve(products: Floats, sizes: Floats) -> tuple[Floats, float]:
     share = np.linalg.lstsq(trend[:, :_TREND_TERMS] / norms.T, trend, rcond=1e-10)[0]
     rest = (products - trend.T @ share)[_TREND_TERMS:, _TREND_TERMS:]
     target = rest[:-1, -1] / sizes
-    change = np.linalg.lstsq(rest[:-1, :-1] / sizes / sizes[:, None], target, rcond=1e-7)[0]
+    values, vectors = np.linalg.eigh(rest[:-1, :-1] / sizes / sizes[:, None])
+    shown = values > 1e-7 * max(values.max(), 1e-3 * count)  # gaps may hide every column
+    change = vectors[:, shown] @ (target @ vectors[:, shown] / values[shown])
     return change / sizes, float(change @ target)
