@@ -327,3 +327,18 @@ def test_a_spike_is_placed_in_the_input_of_a_batch():
 def test_heavy_tails_are_no_spikes():
     x = np.random.default_rng(0).standard_t(3, (20, 1024))
     assert abs(lsm.hurst(x, "noise").hurst.mean() - 0.5) < 0.02  # any warning would fail the test
+
+
+@pytest.mark.parametrize(
+    ("h", "gap", "is_bridged"), [(0.7, 1, True), (0.1, 1, False), (0.7, 3, False)]
+)
+def test_a_gap_is_bridged_only_if_that_cannot_move_h(h, gap, is_bridged):
+    x, time = lsm.simulate.fgn(50_000, h, rng=0), np.arange(50_000)
+    seen = (time < 20_000) | (time >= 20_000 + gap)
+    found = lsm.hurst(np.array([x, np.where(seen, x, np.nan)]), "noise")
+    bridged = lsm.hurst(np.interp(time, time[seen], x[seen]), "noise")
+    assert (abs(found.hurst[1] - bridged.hurst) < 1e-12) == is_bridged
+    if is_bridged:
+        assert abs(found.hurst[1] - found.hurst[0]) < 0.03 * found.stderr[0]
+        twin = lsm.reference.hurst(np.where(seen, x, np.nan), "noise")
+        assert found.upper[1] == pytest.approx(twin.upper, abs=1e-8)

@@ -38,6 +38,7 @@ from lsmemory.models.hurst._plan import (
     TREND_PRECISION,
     Bands,
     HurstPlan,
+    may_bridge,
     plan_hurst,
 )
 from lsmemory.models.hurst._report import hurst_estimate, rows_with_usable_gaps
@@ -166,6 +167,13 @@ def _estimate(x: Floats, plan: HurstPlan) -> Estimates:
     bands, seen, time = plan.bands, ~np.isnan(x), np.arange(len(x))
     if seen.all():
         return _fitted(x, seen, plan)[0]
+    if may_bridge(np.sum(~seen), len(x)):
+        found = _fitted(np.interp(time, time[seen], x[seen]), np.ones(len(x), bool), plan)[0]
+        gaps = np.diff(time[seen]) - 1
+        step = np.average(found.power[0] * 4 * np.sin(bands.frequencies / 2) ** 2, 0, bands.counts)
+        added = gaps @ gaps * step * np.average(1 / found.fitted[0], 0, bands.counts)
+        if added * np.log(len(x)) * found.stderr[0] <= SETTLED:
+            return found
     rest = x[seen] - legendre.Legendre.fit(time[seen], x[seen], bands.degree)(time[seen])
     x = np.interp(time, time[seen], rest)
     for _ in range(MOST_FITS):

@@ -18,6 +18,7 @@ from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.models.hurst._fit import (
     Estimates,
     doubt_rough_motions,
+    estimate,
     fit_bands,
     unevenness,
 )
@@ -31,6 +32,7 @@ from lsmemory.models.hurst._plan import (
     Bands,
     HurstPlan,
 )
+from lsmemory.variance.gaps._runs import runs_of_gaps
 
 _NEAR_ONE = 1e-6  # the law is 0 / 0 at H = 1
 _TOLERANCE = 1e-5  # of the conditional means; the contrast errs by its square
@@ -57,14 +59,31 @@ def estimate_with_gaps(values: Floats, plan: HurstPlan) -> Estimates:
     return whole
 
 
-def _shift_by_trend(cosines: Floats, found: Estimates, bands: Bands) -> Floats:
-    """In standard errors, how far the trend that is left in these cosines can move H.
+def estimate_bridged(values: Floats, plan: HurstPlan) -> tuple[Estimates, Bools]:
+    """As complete rows, with lines across their gaps; and whether that cannot have moved H.
 
-    It adds to the contrast at the lowest frequencies, whose log powers rise by 2 log n with H.
+    A line across g samples errs by about a step in each, which adds g^2 squared steps to the
+    cosines' sum of squares. Overwrites the rows.
     """
-    shapes = trend_cosines(bands.length, bands.degree)
-    trend = cosines[:, 1 : bands.degree + 1] @ shapes
-    added = (np.add.reduceat(trend**2, bands.edges[:-1], axis=1) / found.fitted).sum(axis=1) / 2
+    bands, runs = plan.bands, runs_of_gaps(values)
+    load = np.bincount(runs.by_row()[0], runs.lengths**2, len(values)) / bands.length
+    gap_lines.bridge(values)
+    found = estimate(values, plan)
+    step = found.power @ (bands.counts * 4 * np.sin(bands.frequencies / 2) ** 2) / bands.length
+    return found, _shift_by(np.outer(load * step, bands.counts), found, bands) <= SETTLED
+
+
+def _shift_by_trend(cosines: Floats, found: Estimates, bands: Bands) -> Floats:
+    trend = cosines[:, 1 : bands.degree + 1] @ trend_cosines(bands.length, bands.degree)
+    return _shift_by(np.add.reduceat(trend**2, bands.edges[:-1], axis=1), found, bands)
+
+
+def _shift_by(squares: Floats, found: Estimates, bands: Bands) -> Floats:
+    """In standard errors, how far an error with these sums of squares by band can move H.
+
+    It adds to the contrast, and no band's log power rises by more than 2 log n with H.
+    """
+    added = (squares / found.fitted).sum(axis=1) / 2
     return np.asarray(added * 2 * np.log(bands.length) * found.stderr)
 
 

@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev
 
 from lsmemory._input.options import as_choice, as_confidence, as_integer
 from lsmemory._input.series import Series
-from lsmemory._typing import Floats, Ints
+from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.models.hurst._law import Law
 
 LOWEST, HIGHEST = 0.001, 1.25  # of the search for H
@@ -22,7 +22,8 @@ MIMICKED_BELOW, LOW_WEIGHT = 0.3, 0.07
 LOW_FREQUENCY = 1.0
 # With gaps: the precision of the trend's cosines, relative to the next. The fill is free in them.
 TREND_PRECISION = 1e-3
-# A filled row is fitted again while its trend can move H by this share of a standard error.
+# Lines may bridge a row's gaps unless they can move H by this share of a standard error, and a
+# filled row is fitted again while its trend can.
 SETTLED, MOST_FITS = 0.1, 6
 SHORTEST = 32
 _HIGHEST_DEGREE = 3
@@ -102,6 +103,12 @@ class HurstPlan(NamedTuple):
     kind: str
     bands: Bands
     confidence: float
+
+
+def may_bridge(missing: Ints, length: int) -> Bools:
+    """Whether so few samples could be harmless. Each can move H by about log(n) / sqrt(n) standard
+    errors, and by more in a rough noise."""
+    return np.asarray(missing * np.log(length) / np.sqrt(length) <= 2 * SETTLED)
 
 
 def hurst_at(place: Floats) -> Floats:
