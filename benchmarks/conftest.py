@@ -122,4 +122,5 @@ def pytest_terminal_summary(terminalreporter, config):
         table = markdown(header, [[row[column] for column in header] for row in rows])
         terminalreporter.line(f"{name}\n\n{table}")
         if config.getoption("--docs") and pages_with(name):  # the manual has only some
-            rewrite(name, table)
+            shown = [column for column in header if column != "target"]  # not for users
+            rewrite(name, markdown(shown, [[row[column] for column in shown] for row in rows]))

@@ -48,3 +48,8 @@ def test_simulators_count_their_peak(monkeypatch, name, n, size):
     finally:
         tracemalloc.stop()
     assert counted[0] == pytest.approx(peak, rel=0.3)
+
+
+def test_a_range_too_long_for_memory_is_refused_at_once():
+    with pytest.raises(ValueError, match="This range would take"):
+        lsm.hurst(range(4, 10**13))

@@ -10,6 +10,7 @@ from lsmemory._input import grids, tables
 from lsmemory._input.cells import not_real
 from lsmemory._input.numbers import as_numbers, with_mask
 from lsmemory._input.options import as_integer
+from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats
 from lsmemory.datasets import Dataset
 
@@ -88,6 +89,8 @@ def as_float_array(x: object) -> Floats:
 
 def as_real_array(x: object) -> NDArray[Any]:
     """Real values, with NaN for each kind of gap. An array of numbers is left as it is."""
+    if isinstance(x, range):  # which may stand for any number of values
+        require_memory(6 * ((x.stop - x.start) // x.step), "This range", "Pass a shorter one")
     if not isinstance(x, np.ndarray):
         x = _with_masks(x)
     try:
