@@ -166,7 +166,12 @@ def test_imports_run_one_way():
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_example_prints_and_draws(script, tmp_path):
-    run = python("-W", "error", str(script), cwd=tmp_path)
+    options = ["--degrees=10", "--workers=1"] if script.stem == "climate_grid" else []
+    run = python("-W", "error", str(script), *options, cwd=tmp_path)
     assert run.returncode == 0, run.stderr
     assert "stderr" in run.stdout
     assert (tmp_path / f"{script.stem}.png").stat().st_size > 10_000
+    if options:  # a wrong unit of time or a wrong mask would still print and draw
+        sound = re.search(r"^none +\d+ +\S+% +(\S+)% +(\S+)%", run.stdout, re.MULTILINE)
+        assert min(map(float, sound.groups())) > 90
+        assert re.search(r"^missing_code +\d+ +100.0% .* 0.0%$", run.stdout, re.MULTILINE)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._display import timed
-from lsmemory._typing import Ints
+from lsmemory._typing import Bools, Ints
 
 TIME = "time"  # stands for the caller's dimension
 LEVEL = "level"
@@ -33,7 +33,7 @@ class Layout:
     samples: Ints | None = None  # where the points along TIME lie in the input, if not at each
     counts_gaps: bool = False  # whether the Dataset says how many samples each cell lacks
     takes_constants: bool = False  # whether a constant cell has a result
-    flags: Ints | None = None  # by row: a bit for each kind of finding
+    flags: dict[str, Bools] = field(default_factory=dict)  # by kind of finding, and row
 
 
 def fields_of(result: object, names: str, *dims: str) -> dict[str, Field]:

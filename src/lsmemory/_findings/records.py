@@ -11,9 +11,9 @@ from lsmemory._typing import Ints
 
 
 class Code(IntEnum):
-    """Pickles, saved Datasets and lsm_core/findings.pxd hold these numbers: only add to the end."""
+    """Pickles and lsm_core/findings.pxd hold these numbers: only add to the end."""
 
-    SLOWEST_MEMORY = 0  # said of every series, and so without a bit among the flags
+    SLOWEST_MEMORY = 0
     UNDEFINED = 1
     MISSING_CODE = 2
     OUT_OF_RANGE = 3
@@ -65,7 +65,6 @@ class Fault(IntEnum):
     LONG_GAP = 8
 
 
-MASKS = {code: 1 << (code - 1) for code in Code if code}
 NO_SAMPLE = -1
 # Rows count through the flattened batch, and samples from the start of the input.
 RECORD = np.dtype([("row", "i8"), ("code", "i8"), ("sample", "i8"), ("values", "f8", 4)])
@@ -102,10 +101,3 @@ def renumbered(records: Records, rows: Ints) -> Records:
 
 def with_code(records: Records, code: Code) -> Records:
     return records.compress(records["code"] == int(code))
-
-
-def flag_bits(records: Records, count: int) -> Ints:
-    """For each of `count` rows, the sum of the `MASKS` of its codes."""
-    bits = np.zeros(count, np.int64)
-    np.bitwise_or.at(bits, records["row"], (1 << records["code"]) >> 1)
-    return bits

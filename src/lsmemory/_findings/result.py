@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from lsmemory._findings.records import (
     RECORD,
     Code,
     Records,
-    flag_bits,
     joined,
     records_of,
     renumbered,
@@ -65,6 +64,10 @@ class WithFindings(Result, _Sentences):
     # Of a result from before records were kept: the fields that now follow from them.
     as_stored: dict[str, Any] | None = None
 
+    # The kinds of finding that get a bit in a Dataset, after those of any input. Each function has
+    # its own list, since classic NetCDF holds only 31 bits. Add to its end, so that bits stay.
+    _FLAGGED: ClassVar[str] = ""
+
     @cached_property
     def flags(self) -> dict[str, Any]:
         """For each code of a finding, which series have it: booleans in the batch's shape."""
@@ -86,8 +89,11 @@ class WithFindings(Result, _Sentences):
         return Subject(getattr(self, "index", None), Step(self.dt, self.time_unit).seconds)
 
     @property
-    def _flag_bits(self) -> Ints:
-        return flag_bits(self.records, math.prod(self._batch_shape))
+    def _flagged(self) -> dict[str, Any]:
+        """The flags that this function can raise. The first is "undefined"."""
+        return {
+            code: self.flags[code] for code in f"undefined missing_code {self._FLAGGED}".split()
+        }
 
     @cached_property
     def _first_records(self) -> Ints:

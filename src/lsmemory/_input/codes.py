@@ -37,7 +37,8 @@ def warn_of_codes(
 ) -> dict[int, list[MissingCode]]:
     """Returns those of each row that has any."""
     limits = find_observed(rows, np.arange(len(rows))).limits
-    suspects = (row for row, ends in enumerate(limits.tolist()) if any(map(is_code, ends)))
+    at_code = np.fromiter(map(is_code, limits.ravel().tolist()), bool).reshape(limits.shape)
+    suspects = np.flatnonzero(at_code.any(axis=1)).tolist()
     found = {row: codes for row in suspects if (codes := _codes_in(rows[row], limits[row]))}
     if not found:
         return found

@@ -164,13 +164,11 @@ class Series(Batch):
     def cut(self, rows: Ints | None, start: int, stop: int) -> "Series":
         """Some rows as a flat batch, or all of them, without ends that are missing in each."""
         chosen = slice(None) if rows is None else rows
-        samples, offset, gappy = self.samples[chosen, start:stop], self.offset[chosen].copy(), {}
-        numbers, counts = np.arange(self.count)[chosen], self._observed_by_row[chosen]
-        for row in np.flatnonzero(counts).tolist():
-            if counts[row] < stop - start:
-                gappy[row] = self.gappy[numbers[row]]
-            else:
-                offset[row] = self.gappy[numbers[row]]
+        samples, (counts, own) = self.samples[chosen, start:stop], self._gappy_by_row[:, chosen]
+        offset = np.where(counts > 0, own, self.offset[chosen])
+        with_gaps = np.flatnonzero((counts > 0) & (counts < stop - start))
+        gappy = dict(zip(with_gaps.tolist(), own[with_gaps].tolist(), strict=True))
+        offset[with_gaps] = np.nan
         names, codes = self.names, self.codes
         if names is not None and rows is not None:
             names = tuple(names[row] for row in rows)
@@ -191,11 +189,11 @@ class Series(Batch):
         )
 
     @cached_property
-    def _observed_by_row(self) -> Ints:
-        """0 for a row without gaps."""
-        counts = np.zeros(self.count, np.int64)
-        counts[list(self.gappy)] = self.survey.number
-        return counts
+    def _gappy_by_row(self) -> Floats:
+        """The count of observed samples and the real offset. Both are 0 for a row without gaps."""
+        table = np.zeros((2, self.count))
+        table[:, list(self.gappy)] = self.survey.number, list(self.gappy.values())
+        return table
 
     @property
     def timeline(self) -> Timeline:

@@ -65,6 +65,7 @@ class CycleRemoval(WithFindings):
     axis: int
     missing: Any
 
+    _FLAGGED = "cycle cycle_kept spikes take_logs"
     _TIMED: ClassVar = {"periods": timed.duration}
 
     def to_frame(self) -> Any:

@@ -37,7 +37,7 @@ class Call:
             options["wavelet"] = filter_bank(options["wavelet"]).name
         layout = with_times(result._layout(options), result)
         if isinstance(result, WithFindings):
-            return replace(layout, flags=result._flag_bits)
+            return replace(layout, flags=result._flagged)
         return layout
 
     def with_points_of(self, layout: Layout) -> "Call":

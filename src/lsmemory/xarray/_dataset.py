@@ -8,8 +8,7 @@ import xarray as xr
 
 import lsmemory
 from lsmemory._display.layout import TIME, Layout
-from lsmemory._findings.records import MASKS
-from lsmemory.xarray._job import Job
+from lsmemory.xarray._job import Job, flag_masks
 
 _LIKE_THE_INPUT = "details", "smooth", "difference", "series", "seasonal", "amplitudes"
 _SQUARES = "variance", "covariance", "spectrum", "local_variance", "power"
@@ -37,9 +36,11 @@ def build_dataset(
         kept = kept.isel({dim: layout.samples})
         coords["sample"] = [dim], layout.samples
     taken = {*kept.variables, *(name for x in inputs for name in x.dims if name != dim)}
-    flags = "lsmemory_flags" if "flags" in taken else "flags"  # many files have their own
+    flags = "flags"
+    while flags in taken:  # many files have their own
+        flags = f"lsmemory_{flags}"
     if job.has_flags:
-        dims[flags], dtypes = [], [*dtypes, np.int64]
+        dims[flags], dtypes = [], [*dtypes, np.int32]
     _refuse_clashes([*dims, *coords], taken)
 
     outputs = xr.apply_ufunc(
@@ -65,16 +66,16 @@ def build_dataset(
     for name, units in _units(layout, inputs).items():
         dataset.variables[name].attrs["units"] = units
     if job.has_flags:
-        dataset.variables[flags].attrs.update(_flag_attrs())
+        dataset.variables[flags].attrs.update(_flag_attrs(layout))
     return dataset.assign_attrs(_input_attrs(inputs[0], attrs) | attrs)
 
 
-def _flag_attrs() -> dict[str, Any]:
+def _flag_attrs(layout: Layout) -> dict[str, Any]:
     """As the CF conventions describe a field of bits."""
     return {
         "long_name": "what was found in each series",
-        "flag_masks": np.array(list(MASKS.values()), np.int64),
-        "flag_meanings": " ".join(code.name.lower() for code in MASKS),
+        "flag_masks": flag_masks(layout),
+        "flag_meanings": " ".join(layout.flags),
     }
 
 

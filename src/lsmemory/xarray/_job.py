@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._display.layout import Layout
-from lsmemory._findings.records import MASKS, Code
 from lsmemory._missing.parts import SpanError
 from lsmemory._runtime.warnings import LsmemoryWarning, UndefinedEstimateWarning, warn
 from lsmemory._typing import Bools, Ints
@@ -34,15 +33,15 @@ class Job:
         missing = np.count_nonzero(absent, axis=1)
         usable = np.logical_and.reduce([self._usable(rows) for rows in series])
         results = {name: np.full((len(usable), *s), np.nan) for name, s in self.shapes.items()}
-        flags = np.full(len(usable), MASKS[Code.UNDEFINED], np.int64)
+        flags = np.ones(len(usable), np.int32)  # the first bit is "undefined"
         for cells, has_gaps in _kinds(absent, missing, usable):
             layout = self._run([x if cells.all() else x[cells] for x in series], has_gaps)
             for name, (_, values) in layout.variables.items() if layout else ():
                 # The default levels of a shorter cell stop earlier, and the rest stay NaN.
                 shared = tuple(map(slice, np.minimum(values.shape[1:], self.shapes[name])))
                 results[name][:, *shared][cells] = values[:, *shared]
-            if layout and layout.flags is not None:
-                flags[cells] = layout.flags
+            if layout and layout.flags:
+                flags[cells] = flag_masks(layout) @ list(layout.flags.values())
         outputs = [*results.values(), *[missing.astype(np.int64)] * self.counts_gaps]
         outputs += [flags] * self.has_flags
         shaped = tuple(values.reshape((*batch_shape, *values.shape[1:])) for values in outputs)
@@ -74,6 +73,10 @@ class Job:
             ) from None
 
 
+def flag_masks(layout: Layout) -> NDArray[np.int32]:
+    return np.array([1 << bit for bit in range(len(layout.flags))], np.int32)
+
+
 def _kinds(absent: Bools, missing: Ints, usable: Bools) -> Iterator[tuple[Bools, bool]]:
     """Groups of cells, and whether they lack samples. Those with gaps inside their span go apart,
     as some defaults follow from whether a batch has any."""
@@ -98,5 +101,5 @@ def plan_job(call: Call, length: int, series_count: int) -> tuple[Job, Layout]:
         warnings.simplefilter("ignore", LsmemoryWarning)
         layout = replace(call, is_twin=False, options=call.options | quiet).run(*noise)
     shapes = {name: values.shape[1:] for name, (_, values) in layout.variables.items()}
-    call, has_flags = call.with_points_of(layout), layout.flags is not None
+    call, has_flags = call.with_points_of(layout), bool(layout.flags)
     return Job(call, shapes, layout.counts_gaps, layout.takes_constants, has_flags), layout

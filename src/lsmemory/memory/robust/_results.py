@@ -37,6 +37,13 @@ class Screening(Analysis, WithFindings, _Removed):
     slowest_memory: Any
     index: Any = None
 
+    # One list for the three functions, so that their Datasets' bits mean the same.
+    _FLAGGED = (
+        "cycle cycle_kept spikes take_logs stuck level_shift coarse_rounding smoothed "
+        "drowned_by_gaps possible_shift curved_trend short_memory two_modes out_of_range "
+        "spurious_memory short_memory_changes leakage undefined_points undefined_term d_at_bound"
+    )
+
     def _for_batch(self, parts: Sequence[Self]) -> Self:
         return replace(self, slowest_memory=self._gathered("slowest_memory", np.nan))
 

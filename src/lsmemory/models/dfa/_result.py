@@ -50,6 +50,7 @@ class DetrendedFluctuation(Analysis, WithFindings):
     confidence: float
     length: int
 
+    _FLAGGED = "stuck near_ceiling"
     _BY_SERIES = "fluctuation exponent stderr lower upper"
     _TIMED: ClassVar = {"scales": timed.duration}
 

@@ -63,6 +63,7 @@ class HurstEstimate(Analysis, WithFindings):
     confidence: float
     length: int
 
+    _FLAGGED = "stuck poor_fit unsure_kind h_at_bound moved_by_spikes"
     _BY_SERIES = (
         "scaled_power scaled_fitted log_unit hurst stderr lower upper noise_probability "
         "other_hurst fit_pvalue"
