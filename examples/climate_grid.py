@@ -44,7 +44,7 @@ def main():
         client.run(warnings.simplefilter, "ignore", lsm.LsmemoryWarning)
         data = stack.enter_context(xr.open_dataset(args.file.resolve()))
         maps = estimate(data[args.variable]).persist()
-        progress(maps, interval="1s")
+        progress(maps)
         maps = maps.compute()
         truth = data[["true_d", "true_trend", "fault"]].load() if "true_d" in data else None
     print(f"\nEstimated {int(maps.d.count())} of {maps.d.size} cells", end=" ")

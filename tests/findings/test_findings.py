@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import with_gaps
 from zoo import as_batch, changed, zoo
 
 import lsmemory as lsm
@@ -106,3 +107,10 @@ def test_warnings_leave_a_flag():
     flags = lsm.robust_memory(x).flags
     rows = [flags[code].tolist().index(True) for code in ("out_of_range", "stuck", "undefined")]
     assert rows == [0, 1, 2]
+
+
+def test_gaps_do_not_hide_a_stuck_stretch_or_make_one():
+    stuck, counts = (np.tile(zoo()[name], (20, 1)) for name in ("stuck", "counts"))
+    assert lsm.robust_memory(with_gaps(stuck, 0.05)).flags["stuck"].all()
+    for x in with_gaps(counts, 0.05), with_gaps(counts, 0.7):
+        assert not lsm.robust_memory(x).flags["stuck"].any()

@@ -91,9 +91,8 @@ class WithFindings(Result, _Sentences):
     @property
     def _flagged(self) -> dict[str, Any]:
         """The flags that this function can raise. The first is "undefined"."""
-        return {
-            code: self.flags[code] for code in f"undefined missing_code {self._FLAGGED}".split()
-        }
+        codes = f"undefined missing_code {self._FLAGGED}".split()
+        return {code: self.flags[code] for code in codes}
 
     @cached_property
     def _first_records(self) -> Ints:

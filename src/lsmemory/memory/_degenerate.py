@@ -101,7 +101,9 @@ def warn_of_flat_stretches(
     if not np.count_nonzero(flat):
         return _NO_ROWS
     cells = series.samples[:, : flat.shape[1] * cell].reshape(*flat.shape, cell)
-    flat &= cells.min(axis=2) == cells.max(axis=2)
+    flat |= np.isnan(marks[:, 1:]) | np.isnan(marks[:, :-1])  # a gap does not end a stretch
+    flat &= np.fmin.reduce(cells, axis=2) == np.fmax.reduce(cells, axis=2)
+    flat &= 2 * np.count_nonzero(np.isnan(cells), axis=2) < cell  # a few values may agree by chance
     for row in np.flatnonzero(flat.any(axis=1)).tolist():
         flat[row] &= ~_is_flat_by_chance(cells[row], flat[row], window)
     before = np.pad(flat.cumsum(axis=1), [(0, 0), (1, 0)])
@@ -116,10 +118,11 @@ def _is_flat_by_chance(cells: NDArray[Any], flat: Bools, window: int) -> Bools:
     """By cell: whether it lies in a run as short as those that rare counts or rain leave."""
     runs = np.cumsum(~flat)
     lengths = np.bincount(runs, flat)[runs] * cells.shape[1] * flat
-    value, rest = np.median(cells[flat, 0]), cells[lengths < lengths.max()]
+    levels, rest = np.fmin.reduce(cells, axis=1), cells[lengths < lengths.max()]
+    value, rest = np.median(levels[flat]), rest[~np.isnan(rest)]
     share = np.mean(rest == value) if rest.size else 1.0
     has_events = (1 - share) * window >= _FEWEST_EVENTS
-    return np.asarray(has_events & (cells[:, 0] == value) & (share**lengths > _BY_CHANCE))
+    return np.asarray(has_events & (levels == value) & (share**lengths > _BY_CHANCE))
 
 
 def warn_of_flat(doubtful: Bools, u: Floats | None = None) -> None:

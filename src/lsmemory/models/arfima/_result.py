@@ -111,6 +111,11 @@ class ArfimaFit(Analysis, WithFindings):
     confidence: float
     length: int
 
+    _FLAGGED = (
+        "stuck not_converged flat_likelihood on_bound roots_cancel periodogram_leaks wild_residual "
+        "not_white rival_model"
+    )
+
     @property
     def ar_lower(self) -> Floats:
         """The lower limits of the AR coefficients."""
