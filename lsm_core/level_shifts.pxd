@@ -14,7 +14,7 @@ cdef struct Shifts:
 
 
 cdef struct Candidate:
-    Py_ssize_t near
+    Py_ssize_t place  # roughly
     double size
     double gain  # in log likelihood, if each band may have any power
     int bands  # that it was judged by

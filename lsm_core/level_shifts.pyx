@@ -144,7 +144,7 @@ cdef int best_step(Workspace space, const Cosines* cosines, const Powers* powers
             pull[k] = fit.data[k] - step.size * fit.flattening[k] * steps[best * COEFFICIENTS + k]
         band_squares(space, &fit, pull, step.rest)
     memcpy(step.logs, powers.logs, sizeof(step.logs))
-    step.near, step.bands = rough_place(cosines.bands.length, best), bands
+    step.place, step.bands = rough_place(cosines.bands.length, best), bands
     step.gain = gain_of(space, &fit, step.rest, step.logs)
     space.release(mark)
     return 0
@@ -195,8 +195,8 @@ cdef double add_shift(Workspace space, const double* x, const Cosines* cosines,
 
 cdef Py_ssize_t exact_place(const double* x, Py_ssize_t n, const Candidate* step) noexcept nogil:
     """Where the running sum about the mean of the values nearby turns."""
-    cdef Py_ssize_t reach = max(n // 50, 2), t, count = 0, best = step.near
-    cdef Py_ssize_t start = max(step.near - reach, 0), stop = min(step.near + reach, n)
+    cdef Py_ssize_t reach = max(n // 50, 2), t, count = 0, best = step.place
+    cdef Py_ssize_t start = max(step.place - reach, 0), stop = min(step.place + reach, n)
     cdef double mean = 0, running = 0, least = INFINITY, sign = 1 if step.size > 0 else -1
     for t in range(start, stop):
         if not isnan(x[t]):

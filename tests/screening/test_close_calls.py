@@ -24,6 +24,13 @@ def near_spikes(rng):
     return x
 
 
+def near_the_tail(rng):
+    """The tail of a long series is extrapolated from its 90% and 99% points."""
+    x = rng.standard_t(rng.uniform(2.5, 5), 2000).clip(-7, 7)
+    x[rng.integers(2000)] = rng.uniform(12, 45)
+    return x
+
+
 def near_lines(rng):
     period, x = np.exp(rng.uniform(1, 5.3)), lsm.simulate.arfima(N, rng.uniform(0, 1), rng=rng)
     for harmonic in rng.choice([1, 1, 2, 3, 4, 7], rng.integers(1, 4)):
@@ -64,6 +71,7 @@ def seasonal_spikes(rng):
     ("draw", "count", "period"),
     [
         (near_spikes, 150, None),
+        (near_the_tail, 40, None),
         (near_lines, 150, "auto"),
         (near_broad_peaks, 60, "auto"),
         (near_slow_cycles, 80, "auto"),

@@ -12,6 +12,7 @@ from lsmemory._input.series import as_series
 from lsmemory.memory.robust import _shapes
 from lsmemory.memory.robust._bands import Bands, plan_bands
 from lsmemory.memory.robust._prior import MILD, Prior, prior_for
+from lsmemory.memory.robust._shift_doubt import Levelled, check_spurious_memory
 from lsmemory.memory.robust._windows import Sliding
 from lsmemory.reference.robust._average import Posterior
 from lsmemory.reference.robust._contrasts import Baseline, fit_lines
@@ -223,3 +224,16 @@ def test_the_band_holds_a_smooth_process_about_as_often_as_it_says(rng):
     paths = signal.fftconvolve(rng.normal(size=(8000, 104)), taps[None], "valid", axes=1)
     tail = simultaneous_tail(np.full(80, 1 - taps[1:] @ taps[:-1]), 0.025)
     assert 0.04 < np.mean(np.abs(paths).max(axis=1) > stats.norm.isf(tail)) < 0.056
+
+
+def test_qus_rejection_is_reported_only_if_d_falls_by_a_tenth_apart_from_shifts(rng):
+    shifts = np.cumsum(8 * rng.standard_normal(4000) * (rng.random(4000) < 0.003))
+    x = np.tile(lsm.simulate.arfima(4000, 0.45, rng=rng) + shifts, (2, 1))
+
+    def rejections(d):
+        series = Levelled(np.array(d), np.zeros(2), np.zeros(2), np.full(2, 4000), x)
+        return check_spurious_memory(series)[0]
+
+    d_apart = rejections([1, 1])["values"][0, 1]
+    assert d_apart > 0.35
+    assert rejections([d_apart + 0.09, d_apart + 0.11])["row"].tolist() == [1]

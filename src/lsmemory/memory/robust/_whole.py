@@ -112,7 +112,7 @@ def robust_memory(
 
     The cost is O(n log n), plus a Cholesky factor of size 2 log2(n) for each model. Gaps are
     filled from an autoregression, and the power which that loses is measured and put back; with
-    more than one gap in 200 samples that about doubles the time.
+    more than one gap in 200 samples that takes about three times as long.
 
     References
     ----------

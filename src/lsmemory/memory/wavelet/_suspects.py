@@ -1,6 +1,6 @@
 """Which plain estimates of d deserve a closer look, judged by the wavelet variances of all levels.
 
-The closer look costs some tens of plain estimates, so clean series must seldom get it.
+The closer look costs ten or more plain estimates, so clean series must seldom get it.
 """
 
 from dataclasses import replace
