@@ -26,8 +26,8 @@ def near_spikes(rng):
 
 def near_the_tail(rng):
     """The tail of a long series is extrapolated from its 90% and 99% points."""
-    x = rng.standard_t(rng.uniform(2.5, 5), 2000).clip(-7, 7)
-    x[rng.integers(2000)] = rng.uniform(12, 45)
+    x = rng.uniform(-1, 1, 2000) + np.cumsum(rng.uniform(2, 3) * (rng.random(2000) < 0.03))
+    x[rng.integers(2000)] += rng.uniform(5, 12)
     return x
 
 
