@@ -1,6 +1,6 @@
 """The law of d for one series: an average over shapes of short memory, and over level shifts."""
 
-from libc.math cimport INFINITY, exp
+from libc.math cimport INFINITY, exp, isfinite
 from libc.string cimport memcpy
 
 from lsm_core.band_powers cimport band_powers
@@ -74,6 +74,8 @@ cdef int read_series(Workspace space, const Row* row, Fit* fit) except -1 nogil:
         new_reading(space, row, level, reading)
         gain += plausibility(space, row, last, reading.powers.logs)
         reading.log_odds = last.log_odds + gain - EVEN_ODDS
+        if not isfinite(reading.log_odds):  # the steps were all that there was
+            break
         if reading.log_odds > fit.likeliest.log_odds:
             fit.likeliest = reading
         last, fit.count = reading, fit.count + 1

@@ -50,7 +50,7 @@ class Result:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Stored under its public name, so that the private modules are free to move.
-        state = {field.name: getattr(self, field.name) for field in fields(self) if field.init}
+        state = {field.name: vars(self).get(field.name, field.default) for field in fields(self)}
         return restore, (type(self).__name__, FORMAT, state)
 
     def __repr__(self) -> str:
@@ -79,6 +79,11 @@ class Result:
         result = object.__new__(cls)
         object.__setattr__(result, "__dict__", values)
         return result
+
+    def _with(self, **changes: Any) -> Self:
+        """As `dataclasses.replace`, which would work out and keep what follows from the records."""
+        held, names = vars(self), self.__dataclass_fields__
+        return self._of({name: held[name] for name in held if name in names} | changes)
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self | None:

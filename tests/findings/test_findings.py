@@ -14,7 +14,9 @@ from zoo import as_batch, changed, zoo
 
 import lsmemory as lsm
 from lsmemory._findings import catalogue
-from lsmemory._findings.records import Code
+from lsmemory._findings.records import RECORD, Code
+from lsmemory._input.series import as_series
+from lsmemory.screening._blocks import Fitted, fit_in_blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
 ROOT = Path(__file__).parents[2]
@@ -100,6 +102,34 @@ def test_a_result_from_before_flags_keeps_its_sentences_and_says_that_it_has_non
         assert "Removed a cycle" in repr(again)
         with pytest.raises(ValueError, match="Estimate again"):
             _ = again.flags
+
+
+@pytest.mark.parametrize("function", [*SCREENED, lsm.hurst, lsm.dfa, lsm.fit_arfima])
+def test_findings_can_be_given_as_any_other_field(function):
+    found = function(zoo()["season"])
+    assert dataclasses.replace(found, findings=("Mine.",)).findings == ("Mine.",)
+    assert copy.copy(dataclasses.replace(found, findings=("Mine.",))).findings == ("Mine.",)
+    assert type(found)(**dataclasses.asdict(found)).findings == found.findings
+
+
+def test_a_result_from_before_findings_has_none_for_each_series():
+    restore, (name, _, state) = lsm.hurst(as_batch()[:2]).__reduce__()
+    del state["records"], state["has_records"], state["findings"]
+    assert restore(name, 2, state).findings.tolist() == [(), ()]
+
+
+def test_a_bare_step_gets_an_estimate():
+    # Without its step nothing is left of such a series, not even rounding.
+    assert np.isfinite(lsm.robust_memory((np.arange(39) > 19) * 1.0).d)
+
+
+def test_no_row_is_left_without_an_estimate_and_without_a_flag():
+    def lose_the_second(samples):
+        return Fitted({"d": np.array([0.1, np.nan])}, np.empty(0, RECORD))
+
+    with pytest.warns(lsm.UndefinedEstimateWarning, match="series 1, has no variation"):
+        (record,) = fit_in_blocks(as_series(as_batch()[:2], -1, 1), lose_the_second).records
+    assert (record["row"], record["code"]) == (1, Code.UNDEFINED)
 
 
 def test_warnings_leave_a_flag():

@@ -337,13 +337,13 @@ def test_a_rival_and_a_flat_likelihood_are_found():
 
 
 def test_a_released_pickle_gains_its_findings():
-    with pytest.warns(lsm.PoorFitWarning):
-        fit = lsm.fit_arfima([X, X + 40 * (np.arange(300) == 50)], (0, 0))
+    with pytest.warns((lsm.PoorFitWarning, lsm.UndefinedEstimateWarning)):
+        fit = lsm.fit_arfima([X, X + 40 * (np.arange(300) == 50), X * np.nan], (0, 0))
     restore, (name, _, state) = fit.__reduce__()
-    del state["records"], state["as_stored"]
+    del state["records"], state["has_records"], state["findings"]
     released = restore(name, 2, state)
     assert released.findings == fit.findings
-    assert flagged(released) == {"wild_residual": [1], "not_white": [0]}
+    assert flagged(released) == {"wild_residual": [1], "not_white": [0], "undefined": [2]}
 
 
 def test_residual_test_is_ljung_and_box():

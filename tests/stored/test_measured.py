@@ -14,7 +14,7 @@ from stored.measured_calls import CALLS, outcome
 # seen between SIMD variants, OpenBLAS's kernels, NumPy 1.26 and 2.4, and inputs moved by 1e-10.
 # No stored text or count changes when the inputs move by 3e-6, so those are compared exactly.
 TOLERANCES = {
-    # The cosines are kept in float32, where a last bit of float64 can tip a rounding (7e-7).
+    # The release kept its cosines in float32, so its last digits are rounding (7e-7).
     "*robust_*": 1e-5,
     "*fit_trend*": 1e-5,
     # The curvature is a second difference (3e-7).

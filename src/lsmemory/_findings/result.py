@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -29,40 +29,47 @@ _MOST_SERIES = 3
 
 
 class FromRecords:
-    """A field that is worked out from each series' records when it is first read.
+    """A field that is worked out from the records when it is first read, unless it was given."""
 
-    A result declares it with ``field(init=False)``, and has it on a plain base class.
-    """
-
-    def __init__(self, read: Callable[[Any, Records], tuple[Any, ...]]) -> None:
+    def __init__(self, read: Callable[[Any], Any]) -> None:
         self._read = read
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
+        self._name, self._cached = name, f"_{name}_from_records"
+
+    def __set__(self, result: Any, value: Any) -> None:
+        if value is not None:
+            vars(result)[self._name] = value
 
     def __get__(self, result: Any, owner: type | None = None) -> Any:
         if result is None:
-            return self
-        if result.as_stored is not None:
-            return result.as_stored.get(self._name)
-        shape = result._batch_shape
-        rows = (self._read(result, result._records_of(row)) for row in range(math.prod(shape)))
-        values = np.fromiter(rows, object, math.prod(shape)).reshape(shape)[()]
-        return vars(result).setdefault(self._name, values)
+            return None  # the field's default
+        held = vars(result)
+        if self._name in held:
+            return held[self._name]
+        if self._cached not in held:
+            held[self._cached] = self._read(result)
+        return held[self._cached]
 
 
-class _Sentences:
-    findings = FromRecords(lambda result, records: findings_of(records, result._subject))
+def by_series(read: Callable[[Any, Records], tuple[Any, ...]]) -> FromRecords:
+    """A tuple from each series' own records. A batch has an array of them."""
+
+    def read_all(result: Any) -> Any:
+        count = math.prod(result._batch_shape)
+        rows = (read(result, result._records_of(row)) for row in range(count))
+        return np.fromiter(rows, object, count).reshape(result._batch_shape)[()]
+
+    return FromRecords(read_all)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class WithFindings(Result, _Sentences):
+class WithFindings(Result):
     """docs/findings.md describes `findings` and `flags`."""
 
-    findings: Any = field(init=False)
+    findings: Any = by_series(lambda result, own: findings_of(own, result._subject))
     records: Records = field(default_factory=lambda: np.empty(0, RECORD))
-    # Of a result from before records were kept: the fields that now follow from them.
-    as_stored: dict[str, Any] | None = None
+    has_records: bool = True  # not if it was stored by a release that kept none
 
     # The kinds of finding that get a bit in a Dataset, after those of any input. Each function has
     # its own list, since classic NetCDF holds only 31 bits. Add to its end, so that bits stay.
@@ -71,7 +78,7 @@ class WithFindings(Result, _Sentences):
     @cached_property
     def flags(self) -> dict[str, Any]:
         """For each code of a finding, which series have it: booleans in the batch's shape."""
-        if self.as_stored is not None:
+        if not self.has_records:
             raise ValueError(
                 "This result was stored by a release that had no flags. Estimate again to get them."
             )
@@ -103,10 +110,10 @@ class WithFindings(Result, _Sentences):
 
     def _sentences_of(self, row: int) -> tuple[str, ...]:
         """Of one series, without the cost of all the others'."""
-        if self.as_stored is None:
+        given = vars(self).get("findings")
+        if given is None:
             return findings_of(self._records_of(row), self._subject)
-        stored = self.as_stored.get("findings", ())
-        return tuple(stored if isinstance(stored, tuple) else stored.flat[row])
+        return tuple(given.flat[row] if isinstance(given, np.ndarray) else given)
 
     def _with_findings(self, table: Table) -> Table:
         """Of a batch, the first few series' findings are shown."""
@@ -126,12 +133,7 @@ class WithFindings(Result, _Sentences):
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self | None:
-        if "records" not in state:
-            derived = {each.name for each in fields(cls) if not each.init}
-            stored = {name: value for name, value in state.items() if name in derived}
-            state = {name: value for name, value in state.items() if name not in derived}
-            state["as_stored"] = stored
-        return super()._from_state(state)
+        return super()._from_state({"has_records": "records" in state} | state)
 
 
 def input_records(series: Series) -> Records:

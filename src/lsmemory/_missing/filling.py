@@ -49,7 +49,7 @@ def on_filled_spans(analyse: Callable[[Series], _A], series: Series, filling: Fi
         if not part.gappy:
             return analyse(part)
         result = analyse(_filled(part, filling))
-        return replace(result, missing=part.missing(), filling=rules.METHOD)
+        return result._with(missing=part.missing(), filling=rules.METHOD)
 
     spans = series.spans()
     fillable, refusals = _without_excess(series, spans, filling.alternative)
@@ -58,8 +58,8 @@ def on_filled_spans(analyse: Callable[[Series], _A], series: Series, filling: Fi
         own, given = result.records, input_records(series)
         others = own[~np.isin(own["row"], refusals["row"])]
         given = given[np.isin(given["row"], refusals["row"])]
-        result = replace(result, records=joined([others, refusals, given]))
-    return with_gaps_noted(replace(result, missing=series.unbatch(spans[:, 2])), series)
+        result = result._with(records=joined([others, refusals, given]))
+    return with_gaps_noted(result._with(missing=series.unbatch(spans[:, 2])), series)
 
 
 def widening(series: Series, frequencies: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Results over time, which keep the places of the gaps for their plots."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -35,4 +35,4 @@ def with_gaps_noted(result: _A, series: Series) -> _A:
         row, edge = some[place], sample + 1
         inside = (edge > spans[row, 0]) & (edge < spans[row, 1])
         found.append(np.column_stack([row[inside][::2], edge[inside].reshape(-1, 2)]))
-    return replace(result, gaps=np.concatenate(found).astype(np.int64)) if found else result
+    return result._with(gaps=np.concatenate(found).astype(np.int64)) if found else result

@@ -1,7 +1,6 @@
 """Local estimates on the span of each series, at points that refer to the whole input."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -52,7 +51,7 @@ def on_spans_at(analyse: Callable[[Series, Any], _A], series: Series, at: object
                 _warn_of(outside)
             result = _blanked(result, outside)
         samples = np.rint(u * last).astype(np.int64)
-        placed: _A = replace(result, u=u, samples=samples, time=series.time_at(samples))
+        placed: _A = result._with(u=u, samples=samples, time=series.time_at(samples))
         return placed
 
     return with_gaps_noted(on_spans(at_shared_points, series), series)
@@ -77,4 +76,4 @@ def _warn_of(outside: Bools) -> None:
 def _blanked(result: _A, outside: Bools) -> _A:
     estimates = {k: v for k, v in result._by_series(result).items() if k != "missing"}
     blanked: dict[str, Any] = {k: np.where(outside, np.nan, v) for k, v in estimates.items()}
-    return replace(result, **blanked)
+    return result._with(**blanked)

@@ -1,7 +1,7 @@
 """The results of estimators and tests, which say what became of missing samples."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -94,7 +94,7 @@ def merged(parts: Sequence[tuple[Ints, _A]], trimmed: Ints, names: tuple[Any, ..
     key = results[0]._BY_SERIES.split()[0]
     longest = max(results, key=lambda result: np.shape(getattr(result, key))[1:])
     filling = next((result.filling for result in results if result.filling), None)
-    whole = replace(longest, filling=filling, trimmed=trimmed, parts=tuple(parts), names=names)
+    whole = longest._with(filling=filling, trimmed=trimmed, parts=tuple(parts), names=names)
     by_part = [(rows, result._by_series(whole)) for rows, result in parts]
     fields = {}
     for name, first in by_part[0][1].items():
@@ -105,4 +105,4 @@ def merged(parts: Sequence[tuple[Ints, _A]], trimmed: Ints, names: tuple[Any, ..
     if isinstance(whole, WithFindings):
         with_findings: Any = parts
         fields["records"] = merged_records(with_findings, trimmed.size // 2)
-    return replace(whole, **fields)._for_batch(results)
+    return whole._with(**fields)._for_batch(results)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
@@ -98,7 +97,7 @@ def _on_span(
         names_a_place = re.search(r"\bu = |\(samples \d", message)
         where = f" Places refer to the observed span, samples {start} to {stop - 1} of x."
         warn(message + (where if names_a_place else ""), category)
-    return replace(result, trimmed=np.tile([start, length - stop], (*part.batch_shape, 1)))
+    return result._with(trimmed=np.tile([start, length - stop], (*part.batch_shape, 1)))
 
 
 def _with_ends(analyse: Callable[[_S], _A], series: _S, cause: str) -> _A:

@@ -98,7 +98,7 @@ def without_cycles(
         screened = using(samples, plan)
         return Fitted({"seasonal": screened.seasonal}, screened.records)
 
-    fields, records = fit_in_blocks(series, fit)
+    fields, records = fit_in_blocks(series, fit, "seasonal")
     periods, amplitudes, harmonics = _by_cycle(records, series.count, len(plan.periods.given))
     axis = time_axis_of(x, axis, len(series.batch_shape) + 1)
     counts_dt = series.index is None and series.step.dt is not None

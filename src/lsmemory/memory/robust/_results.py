@@ -1,7 +1,7 @@
 """Results of the robust estimators."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,8 +10,8 @@ from scipy import special
 from lsmemory._display import plots, timed
 from lsmemory._display.layout import TIME, Field, Layout, Options, layout_of
 from lsmemory._display.tables import Table
-from lsmemory._findings.records import Code, with_code
-from lsmemory._findings.result import FromRecords, WithFindings
+from lsmemory._findings.records import Code, Records, with_code
+from lsmemory._findings.result import WithFindings, by_series
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._missing.result import Analysis
 from lsmemory._result import describe_missing, series_labels
@@ -23,17 +23,20 @@ from lsmemory.memory.robust._plots import draw_bands
 _FOUND = {"periods": timed.duration, "spikes": timed.position, "slowest_memory": timed.duration}
 
 
-class _Removed:
-    periods = FromRecords(lambda _, own: tuple(with_code(own, Code.CYCLE)["values"][:, 0].tolist()))
-    spikes = FromRecords(lambda _, own: tuple(with_code(own, Code.SPIKES)["sample"].tolist()))
+def _periods(_: Any, own: Records) -> tuple[float, ...]:
+    return tuple(with_code(own, Code.CYCLE)["values"][:, 0].tolist())
+
+
+def _spikes(_: Any, own: Records) -> tuple[int, ...]:
+    return tuple(with_code(own, Code.SPIKES)["sample"].tolist())
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Screening(Analysis, WithFindings, _Removed):
+class Screening(Analysis, WithFindings):
     """What the results of screened series share. Each field has one entry a series."""
 
-    periods: Any = field(init=False)
-    spikes: Any = field(init=False)
+    periods: Any = by_series(_periods)
+    spikes: Any = by_series(_spikes)
     slowest_memory: Any
     index: Any = None
 
@@ -45,7 +48,7 @@ class Screening(Analysis, WithFindings, _Removed):
     )
 
     def _for_batch(self, parts: Sequence[Self]) -> Self:
-        return replace(self, slowest_memory=self._gathered("slowest_memory", np.nan))
+        return self._with(slowest_memory=self._gathered("slowest_memory", np.nan))
 
     def _gathered(self, name: str, blank: Any) -> Any:
         """A field with one entry a series, from the parts of a batch whose ends differ."""
@@ -193,10 +196,13 @@ class RobustMemoryCurve(Curve, Screening):
         )
 
     def _for_batch(self, parts: Sequence[Self]) -> Self:
-        return replace(
-            super()._for_batch(parts),
-            constancy_statistic=self._gathered("constancy_statistic", np.nan),
-            constancy_df=self._gathered("constancy_df", 0),
+        return (
+            super()
+            ._for_batch(parts)
+            ._with(
+                constancy_statistic=self._gathered("constancy_statistic", np.nan),
+                constancy_df=self._gathered("constancy_df", 0),
+            )
         )
 
     def _layout(self, options: Options) -> Layout:

@@ -60,7 +60,13 @@ def warn_of_doubts(records: Records, shape: tuple[int, ...]) -> None:
             warn(f"{which if shape else ''}{CATALOGUE[code].sentence}", PoorFitWarning)
 
 
-def counted_findings(records: Records, count: int, subject: Subject) -> tuple[Finding, ...]:
+def all_findings(fit: ArfimaFit) -> tuple[Finding, ...]:
+    if np.ndim(fit.d):
+        return _counted_findings(fit.records, fit.d.size, fit._subject)
+    return findings_of(fit.records, fit._subject)
+
+
+def _counted_findings(records: Records, count: int, subject: Subject) -> tuple[Finding, ...]:
     """Of a batch, one for each code. Its values are tuples, and "series" has their rows."""
     found = []
     for code in (*_OF_THE_FIT, *_OF_THE_INPUT):

@@ -1,7 +1,6 @@
 """From the estimates to the result, in the input's units, with its warnings."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -57,7 +56,7 @@ def arfima_fit(
     undefined = records_of(Code.UNDEFINED, list(causes), *why)
     records = joined([doubts(fit), undefined, input_records(series), stuck])
     warn_of_doubts(records, series.batch_shape)
-    return replace(fit, records=records)
+    return fit._with(records=records)
 
 
 def refuse(series: Series, causes: Mapping[int, Refusal]) -> None:

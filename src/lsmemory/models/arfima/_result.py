@@ -1,7 +1,7 @@
 """The result of an ARFIMA fit."""
 
 import textwrap
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,8 +11,8 @@ from scipy import special
 from lsmemory._display import labels, plots
 from lsmemory._display.layout import Field, Layout, Options, layout_of
 from lsmemory._display.tables import Table, decimals, table
-from lsmemory._findings.catalogue import Finding, findings_of
-from lsmemory._findings.result import WithFindings
+from lsmemory._findings.records import Code, joined, records_of
+from lsmemory._findings.result import FromRecords, WithFindings
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.future import continued_labels
@@ -72,6 +72,9 @@ class ArfimaFit(Analysis, WithFindings):
         where x is missing, and at one first sample for each difference.
     converged, on_bound, roots_cancel, has_leakage : bool or ndarray
         What `findings` says in words.
+    findings : tuple of Finding
+        What is doubtful about the fit, in sentences with a ``code`` and ``values``. A batch has
+        one for each code, which counts its series and lists them as ``values["series"]``.
     flags : dict
         For each code of a finding, which series have it: booleans in the batch's shape.
     method : str or ndarray
@@ -108,6 +111,7 @@ class ArfimaFit(Analysis, WithFindings):
     observations: Floats
     index: Any
     is_order_chosen: bool
+    findings: Any = FromRecords(_findings.all_findings)
     confidence: float
     length: int
 
@@ -145,17 +149,6 @@ class ArfimaFit(Analysis, WithFindings):
     def mean_upper(self) -> Any:
         """The upper limit of the mean."""
         return self._limits.upper[..., -1].copy()[()]
-
-    @property  # type: ignore[misc]  # a batch has always had one tuple
-    def findings(self) -> tuple[Finding, ...]:
-        """What is doubtful about the fit, in sentences with a ``code`` and ``values``.
-
-        A batch has one for each code, which counts its series and lists them as
-        ``values["series"]``.
-        """
-        if np.ndim(self.d):
-            return _findings.counted_findings(self.records, self.d.size, self._subject)
-        return findings_of(self.records, self._subject)
 
     def forecast(
         self, steps: int, *, confidence: float | None = None, estimation_error: bool = True
@@ -301,9 +294,10 @@ class ArfimaFit(Analysis, WithFindings):
     def _from_state(cls, state: dict[str, Any]) -> Self | None:
         """A fit from before records were kept holds all that its findings follow from."""
         fit = super()._from_state(state)
-        if fit is None or fit.as_stored is None:
+        if fit is None or fit.has_records:
             return fit
-        return replace(fit, records=_findings.doubts(fit), as_stored=None)
+        undefined = records_of(Code.UNDEFINED, np.flatnonzero(np.isnan(fit.d)))
+        return fit._with(records=joined([_findings.doubts(fit), undefined]), has_records=True)
 
     def _draw_tested(self, ax: plots.Axes, row: tuple[int, ...], name: str, test: Any) -> None:
         own = self._of_series(row)
@@ -351,7 +345,7 @@ class ArfimaFit(Analysis, WithFindings):
         fields["trimmed"] = None if self.trimmed is None else self.trimmed[row]
         fields["records"] = self._records_of(int(np.ravel_multi_index(row, self.d.shape))).copy()
         fields["records"]["row"] = 0
-        return replace(self, **fields, order=(p, q), names=None)
+        return self._with(**fields, order=(p, q), names=None)
 
     def _likelihood(self) -> tuple[Likelihood, float, float]:
         """Of a fit to one series, with the offset and the unit that normalise it."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Literal
 
 from numpy.typing import ArrayLike
@@ -107,7 +106,7 @@ def hurst(
         found = estimate_rows(series, plan)
         result = hurst_estimate(series, plan, found)
         if spikes := moved_by_spikes(series, plan, found):
-            result = replace(result, records=joined([result.records, *spikes]))
+            result = result._with(records=joined([result.records, *spikes]))
         keep_shortcut(series, settings, lambda: HurstShortcut(series, result, plan))
         return result
 

@@ -1,7 +1,7 @@
 """The result of `fit_trend`."""
 
 import reprlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -127,7 +127,7 @@ class TrendFit(Screening):
                 "durations. Fit again with it, as in dt='1D'."
             )
         label = name if count == 1 else f"{count:.15g} {name}"
-        return replace(self, dt=seconds / (count * SECONDS[name]), time_unit=label)
+        return self._with(dt=seconds / (count * SECONDS[name]), time_unit=label)
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each series and power of time."""

@@ -61,6 +61,8 @@ def fit_series(x: Floats, history: History) -> "Fit":
         cosines = cosines_of(level)
         powers = band_powers(cosines, history)
         log_odds = last.log_odds + found.gain + last.plausibility(powers.logs) - _EVEN_ODDS
+        if not np.isfinite(log_odds):  # the steps were all that there was
+            break
         readings.append(Reading(cosines, powers, found.shifts, log_odds))
     return Fit(readings)
 
