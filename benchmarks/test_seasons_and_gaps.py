@@ -21,7 +21,8 @@ D = {
     lsm.robust_memory: lambda found: found.d,
     lsm.fit_trend: lambda found: found.d,
     lsm.robust_local_memory: lambda found: np.nanmean(found.d, axis=-1),
-    lsm.hurst: lambda found: found.hurst - 0.5,
+    # One in six of these series passes for a very rough motion, and is flagged as unsure.
+    lsm.hurst: lambda found: np.where(found.kind == "noise", found.d, np.nan),
     lsm.dfa: lambda found: found.exponent - 0.5,
     lsm.fit_arfima: lambda found: found.d,
 }
@@ -49,7 +50,7 @@ def batch(n, kind):
 def test_against_one_fit_a_series(race, function, n, kind, count):
     x, clean = batch(n, kind)[:count], batch(n, "clean")[: min(count or 8, 8 if n < 2000 else 2)]
     fits = [pyelw.TwoStepELW().fit(row) for row in clean]
-    difference = abs(np.mean(D[function](function(x))[: len(fits)] - [f.d_hat_ for f in fits]))
+    difference = abs(np.nanmean(D[function](function(x))[: len(fits)] - [f.d_hat_ for f in fits]))
     assert difference < 3 * fits[0].ase_
 
     def peer():
@@ -77,7 +78,9 @@ def test_against_one_fit_a_series(race, function, n, kind, count):
     ids=lambda value: getattr(value, "__name__", None),
 )
 def test_two_workers(race, function, kind):
-    x = np.resize(batch(900, kind), (400, 900))
+    x = np.resize(batch(900, kind), (1152, 900))
     assert np.array_equal(function(x, workers=2).upper, function(x).upper, equal_nan=True)
     two, one = (partial(function, x, workers=workers) for workers in (2, 1))
-    race(f"`{function.__name__}`, 400 x 900, {kind}, two workers", two, "one worker", one, rounds=9)
+    race(
+        f"`{function.__name__}`, 1152 x 900, {kind}, two workers", two, "one worker", one, rounds=5
+    )
