@@ -113,12 +113,18 @@ def test_stub_imports_every_public_name():
 LAYERS = [
     "_typing",
     "_runtime",
+    "_fields",
     "_display",
     "_result",
     "datasets",
     "_input",
     "_findings",
     "_missing",
+    "_driver",
+    "_missing.spans",  # TRANSITION
+    "_missing.points",  # TRANSITION
+    "_missing.old_filling",  # TRANSITION
+    "diagnostics",
     "_inference",
     "transforms",
     "variance",
@@ -126,6 +132,8 @@ LAYERS = [
     "memory",
     "memory.robust",
     "memory.wavelet",
+    "diagnostics.suspects",
+    "diagnostics.causes",
     "memory.fourier",
     "memory.time_varying",
     "models",

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from importlib import import_module
 from typing import Any, ClassVar, Self
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from lsmemory._display.labels import subject, with_units
 from lsmemory._display.tables import Table
 from lsmemory._display.timed import Timed
+from lsmemory._fields import Description, result
 from lsmemory._runtime.optional import optional_import
 
 # Raise this when a stored field changes its name or meaning, and convert in `restore`.
@@ -19,7 +20,7 @@ from lsmemory._runtime.optional import optional_import
 FORMAT = 3
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@result
 class Result:
     """Base of the results. Fields hold arrays and plain values, never private classes."""
 
@@ -30,8 +31,8 @@ class Result:
     dt: float | None = None
     time_unit: str | None = None
 
-    # The fields that count samples, each with its conversion.
-    _TIMED: ClassVar[dict[str, Callable[[Any, Any], Any]]] = {}
+    _DESCRIPTIONS: ClassVar[dict[str, Description]]  # `result` collects them
+    _TIMED: ClassVar[dict[str, Callable[[Any, Any], Any]]] = {}  # TRANSITION
     _IS_OF_A_PAIR: ClassVar[bool] = False  # whether `name` and `units` are pairs
 
     @property

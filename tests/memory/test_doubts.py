@@ -10,7 +10,7 @@ from helpers import OUT_OF_RANGE, with_gaps
 import lsmemory as lsm
 from lsm_core.wavelet_fit import departures
 from lsmemory._input.series import as_series
-from lsmemory.memory.wavelet import _suspects
+from lsmemory.diagnostics import causes
 from lsmemory.memory.wavelet._fit import noise_model
 from lsmemory.reference._noise_moments import FractionalModel
 from lsmemory.screening._screen import plan_screening, screen
@@ -98,15 +98,19 @@ def test_changing_memory_is_not_taken_for_short_memory():
     assert not any(messages(lsm.local_memory, x) for x in curves)
 
 
-def test_an_ignored_warning_is_not_prepared(monkeypatch):
-    looks = []
-    monkeypatch.setattr(_suspects, "_explain", lambda *arguments: looks.append(1))
+def test_under_an_ignored_warning_the_causes_are_found_when_they_are_read(monkeypatch):
+    looks, diagnose = [], causes.diagnose
+    monkeypatch.setattr(causes, "diagnose", lambda *a, **k: looks.append(1) or diagnose(*a, **k))
     x = noise(480, 0.2) + 3 * cycle(480, 12)
-    messages(lsm.local_whittle, x)
+    with pytest.warns(lsm.BiasedEstimateWarning):
+        warned = lsm.local_whittle(x)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lsm.LsmemoryWarning)
-        lsm.local_whittle(x)
+        quiet = lsm.local_whittle(x)
     assert looks == [1]
+    x[:] = 0  # the user's array is theirs again
+    assert quiet.findings == warned.findings
+    assert [finding.code for finding in quiet.findings] == ["suspect", "cycle", "biased"]
 
 
 def test_departures_from_exact_variances():

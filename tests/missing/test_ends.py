@@ -219,7 +219,7 @@ def test_short_series_of_a_batch_cost_their_rows_and_one_warning():
 
 
 def test_parts_share_a_warning():
-    with pytest.warns(lsm.MemoryRangeWarning, match="Among series 0.*Likewise.* 1, 2") as caught:
+    with pytest.warns(lsm.MemoryRangeWarning, match="^3 of 3 .* series 0, 1 and 2") as caught:
         lsm.local_whittle(np.where(np.isnan(RAGGED), np.nan, X.cumsum(axis=1))[:3])
     assert len(caught) == 1
 

@@ -1,6 +1,7 @@
 """A twin that called the kernel under test would agree with it whatever it did."""
 
 import sys
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pkgutil import iter_modules
@@ -11,6 +12,7 @@ from helpers import with_gaps
 
 import lsm_core
 import lsmemory as lsm
+from lsmemory._driver import estimator
 
 pytestmark = pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
 
@@ -75,6 +77,12 @@ def without_kernels(monkeypatch):
     }
     for name in kernels:
         import_module(name)
+    # The checks are no part of the estimate, and some of them run kernels.
+    on_rows = estimator._on_rows
+    monkeypatch.setattr(
+        estimator, "_on_rows", lambda e, *rest: on_rows(replace(e, checks=()), *rest)
+    )
+    monkeypatch.setattr(estimator, "_KEPT_PLANS", {})  # which may hold a kernel's objects
     for name in lsm.__all__:
         getattr(lsm, name)  # a module first imported under the patch would keep it
     for module in [

@@ -26,7 +26,7 @@ TOLERANCES = {
     "*": 1e-8,
 }
 WITH_GAPS = "*gappy", "*_gap", "ragged", "dated", "all_at_once", "long", "frame", "co2"
-WARNED_OF = {"undefined", "missing_code", "stuck", "undefined_points"}
+WARNED_OF = {"undefined", "missing_code", "stuck", "undefined_points", "points_in_ends"}
 TAILS = "pvalue", "probability", "undefined"
 
 
@@ -49,6 +49,12 @@ def followed_by(codes, path, actual, stored):
     return actual[: len(stored)] == stored and later <= codes
 
 
+def same_classes(path, actual, stored):
+    return {text.partition(":")[0] for text in actual} == {
+        text.partition(":")[0] for text in stored
+    }
+
+
 def near_h(path, actual, stored):
     """H and its limits to 5e-4, which is a fortieth of a typical standard error here."""
     if path.endswith(("hurst", "stderr", "lower", "upper")):
@@ -59,6 +65,8 @@ def near_h(path, actual, stored):
 # All that may differ from the release, each with its reason. A pattern over paths gives a rule on
 # (path, actual, stored), such as `partial(close, 1e-3)`, or None if the release was wrong there.
 DIFFERENCES = {
+    # In a batch whose series differ in their ends, the release numbered them within each group.
+    **{f"*.{series}.warnings": same_classes for series in ("ragged", "frame")},
     # The release only warned of these.
     "*.findings*": partial(followed_by, WARNED_OF),
     # The release left out of this probability each model's density below 1e-12.

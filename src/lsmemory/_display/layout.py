@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._display import timed
+from lsmemory._fields import LEVEL as LEVEL
+from lsmemory._fields import TIME as TIME
+from lsmemory._fields import Unit
 from lsmemory._typing import Bools, Ints
 
-TIME = "time"  # stands for the caller's dimension
-LEVEL = "level"
+# TRANSITION: this table, `layout_of` and `fields_of` go when all fields are described.
 _CONVERSIONS = {"frequency": timed.frequency} | dict.fromkeys(
     ("scale", "period", "periods", "slowest_memory"), timed.duration
 )
@@ -21,6 +23,7 @@ Options: TypeAlias = Mapping[str, Any]  # of the call, with the wavelet by its n
 class Field(NamedTuple):
     dims: tuple[str, ...]
     values: NDArray[Any]
+    unit: Unit = None
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,25 @@ class Layout:
     counts_gaps: bool = False  # whether the Dataset says how many samples each cell lacks
     takes_constants: bool = False  # whether a constant cell has a result
     flags: dict[str, Bools] = field(default_factory=dict)  # by kind of finding, and row
+
+
+def described_layout(result: Any, axes: Mapping[str, str]) -> Layout:
+    """All fields that are shown. `axes` has the attribute that labels each of the estimates'."""
+    coords = {a: Field((a,), getattr(result, name)) for a, name in axes.items() if a != TIME}
+    samples = getattr(result, "samples", None)
+    layout = Layout({}, {}, coords, samples, counts_gaps=hasattr(result, "missing"))
+    for name, each in result._DESCRIPTIONS.items():
+        if each.shown == "nowhere":
+            continue
+        label, values = each.label or name, getattr(result, name)
+        dims = tuple(axes) if each.along is None else each.along
+        if each.varies == "series" and values is not None:
+            layout.variables[label] = Field(dims, values, each.unit)
+        elif dims and values is not None:
+            layout.coords[label] = Field(dims, values, each.unit)
+        elif each.varies == "never" and not dims:
+            layout.settings[label] = values
+    return layout
 
 
 def fields_of(result: object, names: str, *dims: str) -> dict[str, Field]:
@@ -66,9 +88,10 @@ def with_times(layout: Layout, result: Any) -> Layout:
     if result.dt is None:
         return layout
     for fields in layout.coords, layout.variables:
-        for name in [name for name in _CONVERSIONS if name in fields]:
-            dims, values = fields[name]
-            fields[f"timed_{name}"] = Field(dims, _CONVERSIONS[name](result, values))
+        for name, (dims, values, unit) in list(fields.items()):
+            if (unit := unit or _CONVERSIONS.get(name)) in (timed.duration, timed.frequency):
+                assert callable(unit)
+                fields[f"timed_{name}"] = Field(dims, unit(result, values))
     layout.settings.update(dt=result.dt, time_unit=result.time_unit)
     if "window" in layout.settings:
         layout.settings["timed_window"] = float(timed.duration(result, layout.settings["window"]))

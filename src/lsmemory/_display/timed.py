@@ -26,17 +26,19 @@ class Timed:
     """
 
     def __init__(self, result: Any) -> None:
-        self._result = result
+        units = {name: each.unit for name, each in result._DESCRIPTIONS.items()}
+        self._result, self._conversions = result, {k: v for k, v in units.items() if callable(v)}
+        self._conversions |= result._TIMED  # TRANSITION
 
     def __getattr__(self, name: str) -> Any:
-        result = vars(self).get("_result")
-        if result is None or name not in result._TIMED:
-            known = ", ".join(result._TIMED) if result is not None else ""
-            raise AttributeError(f"timed has no {name!r}. This result has {known or 'none'}.")
-        return _each(result._TIMED[name], result, getattr(result, name))
+        known = vars(self).get("_conversions", {})
+        if name not in known:
+            listed = ", ".join(known) or "none"
+            raise AttributeError(f"timed has no {name!r}. This result has {listed}.")
+        return _each(known[name], self._result, getattr(self._result, name))
 
     def __dir__(self) -> list[str]:
-        return list(self._result._TIMED)
+        return list(self._conversions)
 
     def __repr__(self) -> str:
         return f"<in {unit_of(self._result)}: {', '.join(dir(self)) or 'nothing'}>"

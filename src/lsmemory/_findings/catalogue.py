@@ -1,4 +1,4 @@
-"""For each code, the names of its numbers and its sentence."""
+"""For each code, the names of its numbers, its sentence and the class of its warning."""
 
 from collections.abc import Callable, Iterator
 from itertools import groupby
@@ -15,6 +15,14 @@ from lsmemory._findings.wording import (
     term_name,
 )
 from lsmemory._result import FORMAT, restore
+from lsmemory._runtime.warnings import (
+    BiasedEstimateWarning,
+    LsmemoryWarning,
+    MemoryRangeWarning,
+    PoorFitWarning,
+    UndefinedEstimateWarning,
+    UnreliableIntervalWarning,
+)
 
 NOTABLE = 0.05  # a difference in d
 
@@ -53,6 +61,7 @@ class Subject(NamedTuple):
     index: Any = None  # a label for each sample of the input
     step: float | None = None  # seconds from one sample to the next
     samples: tuple[int, ...] = ()
+    is_screened: bool = False  # whether cycles and spikes are taken out, and not only found
 
 
 class Entry(NamedTuple):
@@ -61,6 +70,7 @@ class Entry(NamedTuple):
     sentence: str | Callable[..., str]
     # So many of a series' records get a sentence each. The rest share one, with tuples as values.
     alone: int = 1 << 30
+    category: type[LsmemoryWarning] | None = None  # None for a finding that needs no warning
 
 
 def findings_of(records: Records, subject: Subject) -> tuple[Finding, ...]:
@@ -86,6 +96,11 @@ def describe_fault(fault: float, has: float = 0, needs: float = 0) -> str:
         "filled. Use a stretch without it.",
         Fault.GAPS_FOR_METHOD: f"lacks {has:.0f} samples between its ends, and the method takes "
         f"at most {needs:.0f}. Use a fuller stretch, or robust_memory for d.",
+        Fault.NO_ESTIMATE: "has no estimate. Its other findings say why.",
+        Fault.ONLY_ROUNDING: "has no variance beyond rounding error: it is constant, exactly "
+        "periodic or a polynomial, or an enormous value dwarfs the rest. Check the data.",
+        Fault.NO_MINIMUM: "gives the contrast no minimum. Look for a cycle or a trend that dwarfs "
+        "the rest, or use wavelet_whittle.",
     }[Fault(int(fault))]
 
 
@@ -107,7 +122,7 @@ def _groups(records: Records) -> Iterator[tuple[Code, Records, bool]]:
 
 
 def _finding(code: Code, records: Records, is_list: bool, subject: Subject) -> Finding:
-    names, sentence, _ = CATALOGUE[code]
+    names, sentence, *_ = CATALOGUE[code]
     columns = zip(names.split(), records["values"].T.tolist(), strict=False)
     values = {name: tuple(column) if is_list else column[0] for name, column in columns}
     samples = tuple(sample for sample in records["sample"].tolist() if sample != NO_SAMPLE)
@@ -148,12 +163,16 @@ def _stuck(subject: Subject, count: float) -> str:
 def _cycle(subject: Subject, period: Any, amplitude: Any, harmonics: Any, clear: Any) -> str:
     if isinstance(period, tuple):
         periods = listed([f"{one:.5g}" for one in period])
-        return f"Also removed cycles with periods of {periods} samples."
+        done = "removed" if subject.is_screened else "found"
+        return f"Also {done} cycles with periods of {periods} samples."
     shape = f", made of {clear:.0f} harmonics" if clear > 1 else ""
-    return (
-        f"Removed a cycle with a period of {describe_period(period, subject.step)} and an "
-        f"amplitude of {amplitude:.3g}{shape}."
+    cycle = (
+        f"a cycle with a period of {describe_period(period, subject.step)} and an amplitude of "
+        f"{amplitude:.3g}{shape}"
     )
+    if subject.is_screened:
+        return f"Removed {cycle}."
+    return f"Found {cycle}. This function leaves it in; remove_cycles takes it out."
 
 
 def _cycle_kept(subject: Subject, **shortfall: float) -> str:
@@ -161,6 +180,9 @@ def _cycle_kept(subject: Subject, **shortfall: float) -> str:
 
 
 def _spikes(subject: Subject) -> str:
+    if not subject.is_screened:
+        spikes = describe_spikes_at(subject.samples, subject.index)
+        return f"Found {spikes}. This function takes spikes as data; set them to NaN."
     count = len(subject.samples)
     which = "a spike as a gap" if count == 1 else f"{count} spikes as gaps"
     return f"Treated {which}, at {describe_places(subject.samples, subject.index)}."
@@ -176,6 +198,11 @@ def _list_shifts(subject: Subject, sizes: tuple[float, ...]) -> str:
 
 def _level_shift(subject: Subject, size: Any, d_as_memory: Any, is_removed: Any) -> str:
     shifts = _list_shifts(subject, size)
+    if not subject.is_screened:
+        return (
+            f"Found {shifts}. This function reads a shift as memory. Use robust_memory, or "
+            "analyse the stretches on each side by themselves."
+        )
     if is_removed[0]:
         return f"Removed {shifts}. Read as memory, that would give d = {d_as_memory[0]:.2f}."
     return (
@@ -227,6 +254,18 @@ def _d_at_bound(subject: Subject, d: float, bound: float) -> str:
     return f"d = {d:.2f} counts as its bound of {bound:.2f}, so the limits may be too {effect}."
 
 
+def _biased(subject: Subject, d: float, robust_d: float, is_band_chosen: float) -> str:
+    if is_band_chosen:
+        return (
+            f"d = {d:.2f} is the slope over the range chosen, where the spectrum is bent. The "
+            f"memory in the long run is about {robust_d:.2f}, by robust_memory."
+        )
+    return (
+        f"d is {d:.2f}, but {robust_d:.2f} once cycles, spikes, level shifts and short memory are "
+        "allowed for. Use robust_memory."
+    )
+
+
 def _moved_by_spikes(subject: Subject, hurst_apart: Any, is_motion_apart: Any) -> str:
     kind = "motion" if is_motion_apart[0] else "noise"
     return (
@@ -239,14 +278,17 @@ def _moved_by_spikes(subject: Subject, hurst_apart: Any, is_motion_apart: Any) -
 CATALOGUE = {
     Code.SLOWEST_MEMORY: Entry("time_constant", _slowest_memory),
     Code.UNDEFINED: Entry(
-        "fault has needs", lambda _, **why: f"The series {describe_fault(**why)}"
+        "fault has needs",
+        lambda _, **why: f"The series {describe_fault(**why)}",
+        category=UndefinedEstimateWarning,
     ),
     Code.MISSING_CODE: Entry("value times", _missing_code, alone=0),
     Code.OUT_OF_RANGE: Entry(
         "d lowest highest",
         "d = {d:.2f} lies outside {lowest:g} to {highest:g}, where this estimate can be trusted.",
+        category=MemoryRangeWarning,
     ),
-    Code.STUCK: Entry("count", _stuck),
+    Code.STUCK: Entry("count", _stuck, category=UnreliableIntervalWarning),
     Code.CYCLE: Entry("period amplitude harmonics clear", _cycle, alone=MOST_LISTED),
     Code.CYCLE_KEPT: Entry("fault has needs", _cycle_kept),
     Code.SPIKES: Entry("", _spikes, alone=0),
@@ -292,6 +334,7 @@ CATALOGUE = {
         "count first_point",
         "The curve is NaN at {count:.0f} of its points, where three quarters of the window are "
         "missing, constant or beyond the series. A wider window would bridge them.",
+        category=UndefinedEstimateWarning,
     ),
     Code.UNDEFINED_TERM: Entry("term degree probability", _undefined_term),
     Code.D_AT_BOUND: Entry("d bound", _d_at_bound),
@@ -299,6 +342,7 @@ CATALOGUE = {
         "pvalue",
         "The model does not fit (p = {pvalue:.2g}), so neither the estimate nor its interval can "
         "be trusted. robust_memory allows for short memory, noise, cycles and spikes.",
+        category=PoorFitWarning,
     ),
     Code.UNSURE_KIND: Entry(
         "as_noise as_motion noise_probability",
@@ -356,4 +400,59 @@ CATALOGUE = {
         "widening",
         "Another model fits nearly as well with a different d, and the interval covers both.",
     ),
+    # TRANSITION: new entries of the driver and the shared diagnostics go below this line
+    Code.ENDS_KEPT: Entry(
+        "",
+        "Without its missing ends the series is too short for the options given, so the ends were "
+        "kept as gaps. Some estimates may be NaN.",
+        category=UndefinedEstimateWarning,
+    ),
+    Code.SILENT_POINTS: Entry(
+        "count first_u",
+        "{count:.0f} estimates are NaN, where the series has no variance beyond rounding error. "
+        "Look for a stuck sensor or filled values.",
+        category=UndefinedEstimateWarning,
+    ),
+    Code.POINTS_IN_ENDS: Entry(
+        "count",
+        "{count:.0f} of the points lie in a missing end, so the estimates there are NaN.",
+        category=UndefinedEstimateWarning,
+    ),
+    # ...
+    # TRANSITION: new entries of the wavelet variances go below this line
+    # ...
+    # TRANSITION: new entries of the wavelet estimators of d go below this line
+    # ...
+    # TRANSITION: new entries of the Fourier estimators and the causes of bias go below this line
+    Code.FEW_FREQUENCIES: Entry(
+        "used length fewest",
+        "The estimate rests on only {used:.0f} frequencies of {length:.0f} samples. With fewer "
+        "than {fewest:.0f}, its interval covers less than it claims. Use a longer series, or "
+        "log_periodogram, whose wider interval holds with few frequencies.",
+        category=UnreliableIntervalWarning,
+    ),
+    Code.SUSPECT: Entry(
+        "",
+        "The spectrum is not one power law, or the range is too wide for one. A cycle, spikes, a "
+        "level shift or short memory may have moved this estimate: compare it with robust_memory.",
+    ),
+    Code.BIASED: Entry("d robust_d is_band_chosen", _biased, category=BiasedEstimateWarning),
+    Code.MANY_FREQUENCIES: Entry(
+        "used length bias",
+        "{used:.0f} frequencies are too many for {length:.0f} samples: they raise this estimate by "
+        "about {bias:.2g} standard errors even for white noise, and its interval covers less than "
+        "it claims. Use fewer frequencies.",
+        category=UnreliableIntervalWarning,
+    ),
+    # ...
+    # TRANSITION: new entries of the level-shift test go below this line
+    # ...
+    # TRANSITION: new entries of the time-varying fits go below this line
+    # ...
+    # TRANSITION: new entries of the spectrum go below this line
+    # ...
+    # TRANSITION: new entries of the robust estimators go below this line
+    # ...
+    # TRANSITION: new entries of hurst, dfa and fit_arfima go below this line
+    # ...
 }

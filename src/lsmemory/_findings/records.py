@@ -1,7 +1,7 @@
 """The codes of findings, and the table of records in which results keep them."""
 
 from collections.abc import Iterable
-from enum import IntEnum
+from enum import IntEnum, auto
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -49,6 +49,31 @@ class Code(IntEnum):
     WILD_RESIDUAL = 33
     NOT_WHITE = 34
     RIVAL_MODEL = 35
+    # TRANSITION: new codes of the driver and the shared diagnostics go below this line
+    ENDS_KEPT = auto()
+    POINTS_IN_ENDS = auto()
+    SILENT_POINTS = auto()
+    # ...
+    # TRANSITION: new codes of the wavelet variances go below this line
+    # ...
+    # TRANSITION: new codes of the wavelet estimators of d go below this line
+    # ...
+    # TRANSITION: new codes of the Fourier estimators and the causes of bias go below this line
+    FEW_FREQUENCIES = auto()
+    MANY_FREQUENCIES = auto()
+    SUSPECT = auto()
+    BIASED = auto()
+    # ...
+    # TRANSITION: new codes of the level-shift test go below this line
+    # ...
+    # TRANSITION: new codes of the time-varying fits go below this line
+    # ...
+    # TRANSITION: new codes of the spectrum go below this line
+    # ...
+    # TRANSITION: new codes of the robust estimators go below this line
+    # ...
+    # TRANSITION: new codes of hurst, dfa and fit_arfima go below this line
+    # ...
 
 
 class Fault(IntEnum):
@@ -63,6 +88,9 @@ class Fault(IntEnum):
     GAPS_FOR_METHOD = 6
     NO_NOISE = 7
     LONG_GAP = 8
+    NO_ESTIMATE = 9
+    ONLY_ROUNDING = 10
+    NO_MINIMUM = 11
 
 
 NO_SAMPLE = -1

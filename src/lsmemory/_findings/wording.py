@@ -45,6 +45,11 @@ def listed(items: Sequence[str]) -> str:
     return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
 
 
+def listed_series(rows: Any) -> str:
+    more = [f"{len(rows) - MOST_LISTED} more"] if len(rows) > MOST_LISTED else []
+    return f"series {listed([*map(str, rows[:MOST_LISTED]), *more])}"
+
+
 def term_name(term: int, degree: int) -> str:
     """Of a polynomial trend."""
     if term < 2:

@@ -10,8 +10,8 @@ import numpy as np
 from lsmemory._display import labels, plots
 from lsmemory._display.layout import LEVEL, Layout, Options, fields_of, layout_of, level_coords
 from lsmemory._display.tables import Table, decimals, table
+from lsmemory._driver.analysis import Analysis
 from lsmemory._inference import null_plots
-from lsmemory._missing.result import Analysis
 from lsmemory._result import frame, series_labels
 from lsmemory._typing import Floats
 

@@ -24,7 +24,7 @@ from lsmemory._input.ranges import (
 from lsmemory._input.units import Step, describe
 from lsmemory._runtime.threads import TASK_SIZE
 from lsmemory._runtime.warnings import InputLayoutWarning, UndefinedEstimateWarning, warn
-from lsmemory._typing import Floats, Ints
+from lsmemory._typing import Bools, Floats, Ints
 
 _COLUMNS_AT_MOST = 32  # more than this along the last axis is taken on trust to be time
 _MOST_SURVEYED = 1 << 14
@@ -91,6 +91,7 @@ class Series(Batch):
     invented: dict[int, Floats] | None = None  # by filled row, as in `_missing.rules.Filled`
     codes: dict[int, list[MissingCode]] = field(default_factory=dict)  # by row that has any
     sightings: Sightings | None = None  # if the units are a guess; see `is_confirmed`
+    were_times_read: bool = False  # since a plan was begun; if so, it holds for these times alone
 
     @property
     def axis_hint(self) -> str:
@@ -101,6 +102,35 @@ class Series(Batch):
     def complete_rows(self) -> list[int]:
         """Those that have neither gaps nor a fault."""
         return list(np.flatnonzero(~np.isnan(self.offset)).tolist())
+
+    @property
+    def unusable(self) -> Bools:
+        """By row: whether it is constant, infinite or all missing."""
+        unusable = np.isnan(self.offset)
+        unusable[list(self.gappy)] = False
+        return np.asarray(unusable)
+
+    @property
+    def outline(self) -> tuple[Any, ...] | None:
+        """All that a plan can know of complete rows, beside their `step` and their `timeline`."""
+        if self.gappy or self.invented or self.trimmed != (0, 0):
+            return None
+        return self.length, self.batch_shape, self.precision
+
+    @property
+    def step(self) -> Step:
+        self.were_times_read = True
+        return super().step
+
+    def is_confirmed(self) -> bool:
+        return is_confirmed(self)
+
+    def scanned(self) -> "Series":
+        return scanned(self)
+
+    def as_given(self, rows: slice) -> Floats:
+        """In the input's units, with any gaps."""
+        return plain(self.samples[rows])
 
     def block(self, rows: slice) -> tuple[Floats, Floats, Floats]:
         """The three arguments from which a kernel reads some rows."""

@@ -3,26 +3,20 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsmemory._findings.records import Code, Fault, Records, joined, records_of
-from lsmemory._findings.result import WithFindings, input_records
+from lsmemory._findings.notes import Notes
+from lsmemory._findings.records import Code, Fault
 from lsmemory._input.series import Series
 from lsmemory._missing import rules
-from lsmemory._missing.conditional import conditional_draw
-from lsmemory._missing.gaps import with_gaps_noted
-from lsmemory._missing.result import Analysis
-from lsmemory._missing.spans import on_spans
 from lsmemory._result import percent
 from lsmemory._runtime.threads import TASK_SIZE, for_row_blocks
-from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
-from lsmemory._typing import Floats, Ints
+from lsmemory._typing import Floats
 
-_A = TypeVar("_A", bound=Analysis)
 _WORK_A_SAMPLE = 4  # relative to a pass of a kernel
-_LEAST_INFORMATION = 0.01
+LEAST_INFORMATION = 0.01
 
 
 class Filling(NamedTuple):
@@ -31,35 +25,14 @@ class Filling(NamedTuple):
     alternative: str  # the function to name for a series with too many gaps
     shortest_window: int | None = None  # None for one model of the whole series
     breaks: tuple[float, ...] = ()  # shares of the input, across which no model reaches
-    fill: rules.Filler = conditional_draw
+    is_steady: bool = False  # whether the variance is taken to be constant
+    fill: Any = None  # TRANSITION: a twin now changes its `Estimator.fill`
 
 
 FOR_CONSTANT_D = Filling("wavelet_whittle")
 FOR_SPECTRUM = Filling("local_wavelet_variance", 0)
 # Under the null hypothesis. Local models would repeat chance differences for the test to find.
-FOR_STATIONARITY = Filling("local_wavelet_variance", fill=partial(conditional_draw, steady=True))
-
-
-def on_filled_spans(analyse: Callable[[Series], _A], series: Series, filling: Filling) -> _A:
-    """`on_spans`, with the gaps inside each span filled if they are few."""
-    if not series.gappy:
-        return analyse(series)
-
-    def with_gaps_filled(part: Series) -> _A:
-        if not part.gappy:
-            return analyse(part)
-        result = analyse(_filled(part, filling))
-        return result._with(missing=part.missing(), filling=rules.METHOD)
-
-    spans = series.spans()
-    fillable, refusals = _without_excess(series, spans, filling.alternative)
-    result = on_spans(with_gaps_filled, fillable, takes_gaps=False)
-    if len(refusals) and isinstance(result, WithFindings):  # it knows only that they are undefined
-        own, given = result.records, input_records(series)
-        others = own[~np.isin(own["row"], refusals["row"])]
-        given = given[np.isin(given["row"], refusals["row"])]
-        result = result._with(records=joined([others, refusals, given]))
-    return with_gaps_noted(result._with(missing=series.unbatch(spans[:, 2])), series)
+FOR_STATIONARITY = Filling("local_wavelet_variance", is_steady=True)
 
 
 def widening(series: Series, frequencies: Floats) -> Floats:
@@ -83,13 +56,13 @@ def slope_widening(invented: Floats, frequencies: Floats) -> Any:
     weights = (1 - rules.interpolated(logs, np.log(rules.FREQUENCIES), invented)) ** 2 + 1e-12
     centre = (weights * logs).sum(axis=-1, keepdims=True) / weights.sum(axis=-1, keepdims=True)
     information = (weights * (logs - centre) ** 2).sum(axis=-1)
-    kept = np.minimum(np.maximum(information / (len(logs) * logs.var()), _LEAST_INFORMATION), 1)
+    kept = np.minimum(np.maximum(information / (len(logs) * logs.var()), LEAST_INFORMATION), 1)
     return np.sqrt(1 / kept + 1 - kept)
 
 
-def _without_excess(series: Series, spans: Ints, alternative: str) -> tuple[Series, Records]:
+def without_excess(series: Series, filling: Filling, notes: Notes) -> Series:
     """With a fault for each row whose gaps are too many or too long."""
-    causes, faults = {}, []
+    spans, causes, faults = series.spans(), {}, []
     for row in np.flatnonzero(spans[:, 2]).tolist():
         start, stop, count = spans[row].tolist()
         too_many = count > rules.LARGEST_SHARE * (stop - start)
@@ -105,26 +78,26 @@ def _without_excess(series: Series, spans: Ints, alternative: str) -> tuple[Seri
                     if too_many
                     else (Fault.LONG_GAP, longest, rules.LONGEST_GAP)
                 )
-    refusals = records_of(Code.UNDEFINED, list(causes), *np.transpose(faults))
     if not causes:
-        return series, refusals
+        return series
     first = min(causes)
     remedy = (
         f"This function fills at most {percent(rules.LARGEST_SHARE)} of a series, and gaps of up "
-        f"to {rules.LONGEST_GAP} samples. Use {alternative}, which takes more."
+        f"to {rules.LONGEST_GAP} samples. Use {filling.alternative}, which takes more."
     )
     if not series.batch_shape:
         raise ValueError(f"x {causes[first]}. {remedy}")
-    warn(
+    warning = (
         f"{len(causes)} of {series.count} series have too many gaps, so their results are NaN. "
-        f"Series {first} {causes[first]}. {remedy}",
-        UndefinedEstimateWarning,
+        f"Series {first} {causes[first]}. {remedy}"
     )
+    notes.add(Code.UNDEFINED, list(causes), *np.transpose(faults), warning=warning)
     gappy = {row: offset for row, offset in series.gappy.items() if row not in causes}
-    return replace(series, gappy=gappy), refusals
+    return replace(series, gappy=gappy)
 
 
-def _filled(series: Series, filling: Filling) -> Series:
+def filled(series: Series, filling: Filling, draw: Callable[..., rules.Filled]) -> Series:
+    draw = partial(draw, steady=True) if filling.is_steady else draw
     samples, offset = np.array(series.samples, np.float64, order="C"), series.offset.copy()
     total = series.length + sum(series.trimmed)
     places = np.ceil(np.multiply(filling.breaks, total) * (1 - 1e-15)) - series.trimmed[0]
@@ -135,11 +108,11 @@ def _filled(series: Series, filling: Filling) -> Series:
 
     def fill(block: slice) -> None:
         if filling.shortest_window is None:
-            samples[rows[block]], invented[block] = filling.fill(samples[rows[block]])
+            samples[rows[block]], invented[block] = draw(samples[rows[block]])
             return
         for place, row in enumerate(rows[block], block.start):
             samples[row], invented[place] = rules.fill_by_window(
-                samples[row], filling.fill, filling.shortest_window, breaks
+                samples[row], draw, filling.shortest_window, breaks
             )
 
     for_row_blocks(fill, len(rows), _WORK_A_SAMPLE * series.length, series.workers)

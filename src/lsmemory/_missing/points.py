@@ -5,11 +5,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from lsmemory._driver.analysis import Analysis
+from lsmemory._driver.spans import with_gaps_noted
 from lsmemory._input.options import as_points
 from lsmemory._input.positions import holds_times, points_as_shares
 from lsmemory._input.series import Series
-from lsmemory._missing.gaps import with_gaps_noted
-from lsmemory._missing.result import Analysis
 from lsmemory._missing.spans import envelope, on_spans
 from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
 from lsmemory._typing import Bools, Floats
@@ -54,7 +54,7 @@ def on_spans_at(analyse: Callable[[Series, Any], _A], series: Series, at: object
         placed: _A = result._with(u=u, samples=samples, time=series.time_at(samples))
         return placed
 
-    return with_gaps_noted(on_spans(at_shared_points, series), series)
+    return with_gaps_noted(on_spans(at_shared_points, series), series)  # type: ignore[return-value]
 
 
 def _rescaled(result: Any, first: int, end: int, last: int) -> Floats:

@@ -6,8 +6,8 @@ from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
-from lsmemory._missing.parts import SpanError, run_parts
-from lsmemory._missing.result import Analysis, merged
+from lsmemory._driver.analysis import Analysis, merged
+from lsmemory._driver.old_parts import SpanError, run_parts
 from lsmemory._runtime.warnings import UndefinedEstimateWarning, holding, warn
 from lsmemory._typing import Ints
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from lsmemory._display import labels, plots
 from lsmemory._display.tables import Table, decimals, table
-from lsmemory._missing.gaps import OverTime
+from lsmemory._driver.analysis import OverTime
 from lsmemory._result import frame, percent, series_labels
 from lsmemory._typing import Floats, Ints
 from lsmemory.memory._curve_plot import draw_curves

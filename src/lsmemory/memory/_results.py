@@ -1,36 +1,35 @@
 """What the results of all estimators of the memory parameter share."""
 
-from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
 from lsmemory._display import labels, plots
 from lsmemory._display.tables import Table, decimals, table
-from lsmemory._missing.result import Analysis
+from lsmemory._driver.analysis import Analysis
+from lsmemory._fields import by_series, described, result, setting
 from lsmemory._result import (
     describe_missing,
     first_of_batch,
-    frame,
     percent,
-    series_labels,
     series_names,
 )
 from lsmemory.memory._hurst import HurstExponent, read_as, readings
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@result
 class MemoryResult(Analysis):
-    d: Any
-    stderr: Any
-    lower: Any
-    upper: Any
-    confidence: float
+    d: Any = by_series()
+    stderr: Any = by_series()
+    lower: Any = by_series()
+    upper: Any = by_series()
+    confidence: float = setting()
     length: int
 
-    _BY_SERIES = "d stderr lower upper"
+    _FLAGGED = "stuck out_of_range suspect"
 
     @property
+    @described(by_series())
     def hurst(self) -> Any:
         """d + 1/2 where the series reads as a noise (d < 1/2), and d - 1/2 as a motion.
 
@@ -67,14 +66,13 @@ class MemoryResult(Analysis):
         """
         return read_as(kind, self.d, self.stderr, self.lower, self.upper)
 
-    def _axes(self) -> dict[str, Any]:
-        """The labels along each axis of `d`."""
-        return series_labels(np.shape(self.d), self.names)
-
-    def _estimates(self) -> dict[str, Any]:
-        numbers = {name: getattr(self, name) for name in ("d", "stderr", "lower", "upper")}
+    def _frame_columns(self) -> dict[str, Any]:
         hurst = np.where((self.d > -0.5) & (self.d < 1.5), self.hurst, np.nan)
-        return numbers | {"hurst": hurst, "reading": readings(self.d, self.lower, self.upper)}
+        reading = readings(self.d, self.lower, self.upper)
+        return super()._frame_columns() | {"hurst": hurst, "reading": reading}
+
+    def _estimates(self) -> dict[str, Any]:  # TRANSITION: goes with the overrides of it
+        return MemoryResult._frame_columns(self)
 
     def _columns(self, batch_shape: tuple[int, ...]) -> dict[str, Any]:
         """The estimates as text, of the first series if `batch_shape` is given."""
@@ -88,7 +86,7 @@ class MemoryResult(Analysis):
         return columns | {"read as": reading}
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@result
 class MemoryEstimate(MemoryResult):
     """One memory parameter for a series, or for each of a batch.
 
@@ -108,10 +106,6 @@ class MemoryEstimate(MemoryResult):
     """
 
     method: str
-
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each series."""
-        return frame(self._axes(), self._estimates())
 
     def _table(self) -> Table:
         columns = self._columns(())

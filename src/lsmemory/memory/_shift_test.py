@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from lsmemory._input.options import as_flag, as_integer, as_real, reporting
 from lsmemory._input.series import Batch, Series, as_series
-from lsmemory._missing.filling import Filling, on_filled_spans
+from lsmemory._missing.filling import Filling
+from lsmemory._missing.old_filling import on_filled_spans
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Bools, DurationLike, Floats
 from lsmemory.memory._degenerate import are_vanishing

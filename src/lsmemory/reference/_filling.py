@@ -5,7 +5,9 @@ from functools import partial
 import numpy as np
 from scipy import fft, special
 
+from lsmemory._input.series import Series
 from lsmemory._missing import filling, rules
+from lsmemory._missing.filling import LEAST_INFORMATION
 from lsmemory._typing import Floats
 from lsmemory.reference._wavelet_fit import root
 
@@ -85,3 +87,14 @@ def _noise(y: Floats, residuals: Floats, steady: bool) -> Floats:
 FOR_CONSTANT_D = filling.FOR_CONSTANT_D._replace(fill=conditional_draw)
 FOR_SPECTRUM = filling.FOR_SPECTRUM._replace(fill=conditional_draw)
 FOR_STATIONARITY = filling.FOR_STATIONARITY._replace(fill=partial(conditional_draw, steady=True))
+
+
+def widening_by_row(series: Series, frequencies: Floats) -> Floats:
+    """The factor by which filling raises the standard error of a log spectrum's slope."""
+    factors, logs = np.ones(series.count), np.log(frequencies)
+    for row, invented in (series.invented or {}).items():
+        weights = (1 - np.interp(logs, np.log(rules.FREQUENCIES), invented)) ** 2 + 1e-12
+        information = weights @ (logs - np.average(logs, weights=weights)) ** 2
+        kept = np.clip(information / np.sum((logs - logs.mean()) ** 2), LEAST_INFORMATION, 1)
+        factors[row] = np.sqrt(1 / kept + 1 - kept)
+    return factors

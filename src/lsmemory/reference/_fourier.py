@@ -6,23 +6,19 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import special
+from scipy import special, stats
 
+from lsmemory._driver.estimator import twin
 from lsmemory._input.containers import laid_out_like
 from lsmemory._input.options import as_flag
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import on_filled_spans
 from lsmemory._typing import DurationLike, Floats
+from lsmemory.memory.fourier import _exact_local_whittle, _local_whittle, _log_periodogram
+from lsmemory.memory.fourier._periodogram import FourierFit, Periodogram, is_rounding_noise
 from lsmemory.memory.fourier._plan import (
-    EXACT_LOCAL_WHITTLE,
-    LOG_PERIODOGRAM,
     FourierPlan,
-    plan_fourier,
-    with_taper,
 )
-from lsmemory.memory.fourier._report import Periodogram, fourier_estimate, is_rounding_noise
-from lsmemory.memory.fourier._result import FourierMemoryEstimate
-from lsmemory.reference._filling import FOR_CONSTANT_D
+from lsmemory.reference._filling import conditional_draw, widening_by_row
 from lsmemory.reference._wavelet_fit import root
 from lsmemory.transforms._periodogram_plan import plan_blocks
 from lsmemory.transforms._periodogram_result import BlockPeriodogram, block_result
@@ -72,82 +68,43 @@ def block_periodogram(
     return block_result(series, plan, power)
 
 
-def log_periodogram(
-    x: ArrayLike,
-    *,
-    n_frequencies: int | None = None,
-    confidence: float = 0.95,
-    dt: DurationLike | None = None,
-    axis: int = -1,
-    workers: int = 1,
-    progress: bool = False,
-) -> FourierMemoryEstimate:
-    """Twin of `lsmemory.log_periodogram`."""
-
-    def analyse(series: Series) -> FourierMemoryEstimate:
-        plan = plan_fourier(series, LOG_PERIODOGRAM, n_frequencies, confidence)
-        periodogram = _periodogram(series, plan)
-        design = np.column_stack(
-            [-2 * np.log(2 * np.sin(plan.frequencies / 2)), np.ones(plan.count)]
-        )
-        d = _logs(periodogram) @ np.linalg.pinv(design)[0]
-        variance = np.pi**2 / 6 * np.linalg.inv(design.T @ design)[0, 0]
-        return fourier_estimate(series, plan, periodogram, d, np.sqrt(variance))
-
-    return on_filled_spans(
-        analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_CONSTANT_D
-    )
+def _fit_regression(series: Series, plan: FourierPlan) -> FourierFit:
+    periodogram = _periodogram(series, plan)
+    design = np.column_stack([-2 * np.log(2 * np.sin(plan.frequencies / 2)), np.ones(plan.count)])
+    d = _logs(periodogram) @ np.linalg.pinv(design)[0]
+    variance = np.pi**2 / 6 * np.linalg.inv(design.T @ design)[0, 0]
+    return _with_limits(series, plan, periodogram, d, np.sqrt(variance))
 
 
-def local_whittle(
-    x: ArrayLike,
-    *,
-    n_frequencies: int | None = None,
-    taper: Literal["bartlett", "cosine", "kolmogorov", "hc"] | None = None,
-    confidence: float = 0.95,
-    dt: DurationLike | None = None,
-    axis: int = -1,
-    workers: int = 1,
-    progress: bool = False,
-) -> FourierMemoryEstimate:
-    """Twin of `lsmemory.local_whittle`."""
-
-    def analyse(series: Series) -> FourierMemoryEstimate:
-        plan = plan_fourier(series, with_taper(taper), n_frequencies, confidence)
-        periodogram = _periodogram(series, plan)
-        d = _whittle(periodogram, plan.frequencies)
-        return fourier_estimate(series, plan, periodogram, d, _whittle_error(plan))
-
-    return on_filled_spans(
-        analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_CONSTANT_D
-    )
+def _fit_whittle(series: Series, plan: FourierPlan) -> FourierFit:
+    periodogram = _periodogram(series, plan)
+    d = _whittle(periodogram, plan.frequencies)
+    return _with_limits(series, plan, periodogram, d, _whittle_error(plan))
 
 
-def exact_local_whittle(
-    x: ArrayLike,
-    *,
-    n_frequencies: int | None = None,
-    confidence: float = 0.95,
-    dt: DurationLike | None = None,
-    axis: int = -1,
-    workers: int = 1,
-    progress: bool = False,
-) -> FourierMemoryEstimate:
-    """Twin of `lsmemory.exact_local_whittle`."""
+def _fit_exact(series: Series, plan: FourierPlan) -> FourierFit:
+    tapered = _periodogram(series, plan.first_step)
+    d = _whittle(tapered, plan.first_step.frequencies)
+    rows, power = series.normalised(), np.full(tapered.power.shape, np.nan)
+    for row in np.flatnonzero(np.isfinite(d)):
+        d[row], power[row] = _exact_minimum(rows[row], plan.frequencies, d[row])
+    return _with_limits(series, plan, Periodogram(power, tapered.silent), d, _whittle_error(plan))
 
-    def analyse(series: Series) -> FourierMemoryEstimate:
-        plan = plan_fourier(series, EXACT_LOCAL_WHITTLE, n_frequencies, confidence)
-        tapered = _periodogram(series, plan.first_step)
-        d = _whittle(tapered, plan.first_step.frequencies)
-        rows, power = series.normalised(), np.full(tapered.power.shape, np.nan)
-        for row in np.flatnonzero(np.isfinite(d)):
-            d[row], power[row] = _exact_minimum(rows[row], plan.frequencies, d[row])
-        periodogram = Periodogram(power, tapered.silent)
-        return fourier_estimate(series, plan, periodogram, d, _whittle_error(plan))
 
-    return on_filled_spans(
-        analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_CONSTANT_D
-    )
+log_periodogram = twin(_log_periodogram.log_periodogram, fit=_fit_regression, fill=conditional_draw)
+local_whittle = twin(_local_whittle.local_whittle, fit=_fit_whittle, fill=conditional_draw)
+exact_local_whittle = twin(
+    _exact_local_whittle.exact_local_whittle, fit=_fit_exact, fill=conditional_draw
+)
+
+
+def _with_limits(
+    series: Series, plan: FourierPlan, periodogram: Periodogram, d: Floats, error: float
+) -> FourierFit:
+    stderr = np.where(np.isnan(d), np.nan, error * widening_by_row(series, plan.frequencies))
+    lower, upper = d + np.outer(stats.norm.interval(plan.confidence), stderr)
+    log_unit = np.log(series.scale) * -2
+    return FourierFit(d, stderr, lower, upper, periodogram.power, log_unit, periodogram.silent)
 
 
 def _difference_weights(d: complex, count: int) -> _Numbers:
@@ -163,7 +120,7 @@ def direct_periodogram(x: Floats, taper: _Numbers, harmonics: NDArray[np.integer
 
 
 def _taper(plan: FourierPlan) -> _Numbers:
-    n, name = plan.length, plan.estimator.taper
+    n, name = plan.length, plan.variant.taper
     if name == "hc":
         return np.asarray(1 - np.exp(2j * np.pi * (np.arange(1, n) - 0.5) / (n - 1)))
     return named_taper(name, n) if name else np.ones(n)
@@ -171,12 +128,12 @@ def _taper(plan: FourierPlan) -> _Numbers:
 
 def _periodogram(series: Series, plan: FourierPlan) -> Periodogram:
     rows, taper = series.normalised(), _taper(plan)
-    if plan.estimator.taper == "hc":
+    if plan.variant.taper == "hc":
         power = direct_periodogram(np.diff(rows), taper, plan.harmonics) / plan.frequencies**2
     else:
         power = direct_periodogram(rows, taper, plan.harmonics)
     silent = is_rounding_noise(series, plan, power)
-    if plan.estimator.taper:
+    if plan.variant.taper:
         silent |= _periodogram(series, plan.untapered).silent
     return Periodogram(power, silent)
 

@@ -17,7 +17,7 @@ from scipy import fft, linalg, special
 
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import on_filled_spans
+from lsmemory._missing.old_filling import on_filled_spans
 from lsmemory._missing.spans import on_spans
 from lsmemory._typing import Bools, DurationLike, Floats
 from lsmemory.models.dfa._dfa import FILLING

@@ -16,7 +16,7 @@ from lsmemory._inference.arfima_whittle import WhittleFit, bands_of, starting_po
 from lsmemory._inference.arma_roots import LARGEST_ROOT
 from lsmemory._input.options import reporting
 from lsmemory._input.series import as_series
-from lsmemory._missing.filling import on_filled_spans
+from lsmemory._missing.old_filling import on_filled_spans
 from lsmemory._typing import DurationLike, Floats, Ints
 from lsmemory.memory._shift_result import LevelShiftTest
 from lsmemory.memory._shift_test import FILLING, ShiftOptions, run_shift_test

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from lsmemory._input.options import as_levels
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import on_filled_spans
+from lsmemory._missing.old_filling import on_filled_spans
 from lsmemory._typing import DurationLike, Floats, LevelsLike, WaveletLike
 from lsmemory.reference._filling import FOR_SPECTRUM
 from lsmemory.reference._spectrum_intervals import Fit, fit_intervals, follows_swing, shared_swing

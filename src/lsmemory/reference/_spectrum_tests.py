@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import on_filled_spans
+from lsmemory._missing.old_filling import on_filled_spans
 from lsmemory._typing import DurationLike, Floats, LevelsLike, SpanLike, WaveletLike
 from lsmemory.reference._filling import FOR_STATIONARITY, conditional_draw
 from lsmemory.reference._spectrum import (

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import on_filled_spans
+from lsmemory._missing.old_filling import on_filled_spans
 from lsmemory._typing import DurationLike, Floats
 from lsmemory.memory.time_varying._design import Design
 from lsmemory.memory.time_varying._fit import TimeVaryingFit

@@ -12,7 +12,7 @@ from lsmemory._inference.arfima_whittle import starting_points
 from lsmemory._inference.arma_roots import LARGEST_ROOT, inverse_roots
 from lsmemory._input.options import as_confidence
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import on_filled_spans
+from lsmemory._missing.old_filling import on_filled_spans
 from lsmemory._typing import DurationLike, Floats
 from lsmemory.memory.time_varying._plan import filling_for
 from lsmemory.memory.time_varying._report import usable_rows

@@ -10,8 +10,8 @@ import numpy as np
 from lsmemory._display import labels, plots, timed
 from lsmemory._display.layout import TIME, Field, Layout, Options, fields_of
 from lsmemory._display.tables import Table, table
+from lsmemory._driver.analysis import Analysis
 from lsmemory._findings.catalogue import Subject
-from lsmemory._findings.result import WithFindings
 from lsmemory._input.durations import describe_duration
 from lsmemory._result import describe_missing, first_of_batch, frame, series_labels
 from lsmemory._typing import Floats, Ints
@@ -23,7 +23,7 @@ MOST_CYCLES = 16  # that a search finds
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CycleRemoval(WithFindings):
+class CycleRemoval(Analysis):
     """A series without its cycles, and what they were.
 
     Attributes
@@ -65,6 +65,7 @@ class CycleRemoval(WithFindings):
     axis: int
     missing: Any
 
+    _IS_SCREENED = True
     _FLAGGED = "cycle cycle_kept spikes take_logs"
     _TIMED: ClassVar = {"periods": timed.duration}
 
@@ -101,7 +102,7 @@ class CycleRemoval(WithFindings):
 
     @property
     def _subject(self) -> Subject:
-        return Subject(self.time, self.step)
+        return Subject(self.time, self.step, is_screened=True)
 
     def _layout(self, options: Options) -> Layout:
         # A search has room for all that it can find, so that every chunk has the same shape.

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import FOR_SPECTRUM, on_filled_spans
+from lsmemory._missing.filling import FOR_SPECTRUM
+from lsmemory._missing.old_filling import on_filled_spans
 from lsmemory._runtime.threads import TASK_SIZE, for_rows
 from lsmemory._typing import DurationLike, LevelsLike, WaveletLike
 from lsmemory.spectrum._adaptive import smooth_adaptively

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from lsmemory._display import labels, plots, timed
 from lsmemory._display.layout import LEVEL, TIME, Field, Layout, Options, fields_of, layout_of
 from lsmemory._display.tables import Table, table
+from lsmemory._driver.analysis import OverTime
+from lsmemory._driver.parts import stacked
 from lsmemory._input.options import as_confidence, as_integer
-from lsmemory._missing.gaps import OverTime
-from lsmemory._missing.parts import stacked
 from lsmemory._result import describe_levels, frame, series_labels
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats, Ints
@@ -262,7 +262,7 @@ class EvolutionarySpectrum(OverTime):
         if self.pool:
             layout.variables.update(fields_of(self, "swing swing_stderr", TIME))
         if self.trimmed is not None:
-            for name, (dims, values) in layout.variables.items():
+            for name, (dims, values, _) in layout.variables.items():
                 known = ~np.isnan(self.spectrum if LEVEL in dims else values)
                 placed = self._placed(np.where(known, values, np.nan), (0, 0))
                 layout.variables[name] = Field(dims, placed)

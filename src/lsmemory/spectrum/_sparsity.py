@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import on_filled_spans
+from lsmemory._missing.old_filling import on_filled_spans
 from lsmemory._runtime.threads import for_rows
 from lsmemory._typing import DurationLike, Floats, Ints, LevelsLike, SpanLike, WaveletLike
 from lsmemory.spectrum._level_sums import periodogram_sums

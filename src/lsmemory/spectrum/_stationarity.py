@@ -8,7 +8,8 @@ from scipy import special
 
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import FOR_STATIONARITY, on_filled_spans
+from lsmemory._missing.filling import FOR_STATIONARITY
+from lsmemory._missing.old_filling import on_filled_spans
 from lsmemory._runtime.threads import for_rows
 from lsmemory._typing import DurationLike, Floats, Ints, LevelsLike, WaveletLike
 from lsmemory.spectrum._level_sums import periodogram_sums

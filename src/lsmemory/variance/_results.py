@@ -9,8 +9,7 @@ import numpy as np
 from lsmemory._display import labels, plots, timed
 from lsmemory._display.layout import LEVEL, TIME, Layout, Options, fields_of, layout_of
 from lsmemory._display.tables import Table, decimals, table
-from lsmemory._missing.gaps import OverTime
-from lsmemory._missing.result import Analysis
+from lsmemory._driver.analysis import Analysis, OverTime
 from lsmemory._result import describe_missing, first_of_batch, frame, percent, series_labels
 from lsmemory._typing import Floats, Ints
 from lsmemory.variance._plots import draw_against_scale, draw_levels_over_time

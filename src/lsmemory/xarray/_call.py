@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 import lsmemory
 from lsmemory._display.layout import TIME, Field, Layout, with_times
-from lsmemory._findings.result import WithFindings
+from lsmemory._driver.analysis import Analysis
 from lsmemory._typing import Floats, Ints
 from lsmemory.transforms._filter_bank import filter_bank
 
@@ -36,7 +36,7 @@ class Call:
         if "wavelet" in options and not hasattr(result, "wavelet"):
             options["wavelet"] = filter_bank(options["wavelet"]).name
         layout = with_times(result._layout(options), result)
-        if isinstance(result, WithFindings):
+        if isinstance(result, Analysis):
             return replace(layout, flags=result._flagged)
         return layout
 

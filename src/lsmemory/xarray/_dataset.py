@@ -8,6 +8,7 @@ import xarray as xr
 
 import lsmemory
 from lsmemory._display.layout import TIME, Layout
+from lsmemory._fields import LIKE_INPUT, SQUARED
 from lsmemory.xarray._job import Job, flag_masks
 
 _LIKE_THE_INPUT = "details", "smooth", "difference", "series", "seasonal", "amplitudes"
@@ -96,6 +97,11 @@ def _units(layout: Layout, inputs: list[xr.DataArray]) -> dict[str, str]:
     if first is None or second is None:
         return found
     found |= {name: first for name in names if name in _LIKE_THE_INPUT}
+    fields = layout.variables
+    product = f"({first})^2" if first == second else f"({first}) ({second})"
+    units = {LIKE_INPUT: first, SQUARED: product}
+    found |= {name: units[f.unit] for name, f in fields.items() if isinstance(f.unit, str)}
+    # TRANSITION: the rest, and the two lists of names, go when all fields are described.
     if squares := [name for name in names if name in _SQUARES]:
         limits = [name for name in names if name in ("stderr", "lower", "upper")]
         product = f"({first})^2" if first == second else f"({first}) ({second})"

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._display.layout import Layout
-from lsmemory._missing.parts import SpanError
+from lsmemory._driver.parts import SpanError
 from lsmemory._runtime.warnings import LsmemoryWarning, UndefinedEstimateWarning, warn
 from lsmemory._typing import Bools, Ints
 from lsmemory.xarray._call import Call
@@ -36,7 +36,7 @@ class Job:
         flags = np.ones(len(usable), np.int32)  # the first bit is "undefined"
         for cells, has_gaps in _kinds(absent, missing, usable):
             layout = self._run([x if cells.all() else x[cells] for x in series], has_gaps)
-            for name, (_, values) in layout.variables.items() if layout else ():
+            for name, (_, values, _) in layout.variables.items() if layout else ():
                 # The default levels of a shorter cell stop earlier, and the rest stay NaN.
                 shared = tuple(map(slice, np.minimum(values.shape[1:], self.shapes[name])))
                 results[name][:, *shared][cells] = values[:, *shared]
@@ -100,6 +100,6 @@ def plan_job(call: Call, length: int, series_count: int) -> tuple[Job, Layout]:
         # What is due to the options is said again of the real data.
         warnings.simplefilter("ignore", LsmemoryWarning)
         layout = replace(call, is_twin=False, options=call.options | quiet).run(*noise)
-    shapes = {name: values.shape[1:] for name, (_, values) in layout.variables.items()}
+    shapes = {name: values.shape[1:] for name, (_, values, _) in layout.variables.items()}
     call, has_flags = call.with_points_of(layout), bool(layout.flags)
     return Job(call, shapes, layout.counts_gaps, layout.takes_constants, has_flags), layout

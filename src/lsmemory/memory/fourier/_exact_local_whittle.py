@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsm_core.exact_contrast import Descent, Mixture
-from lsmemory._input.options import reporting
-from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import FOR_CONSTANT_D, on_filled_spans
+from lsmemory._driver.estimator import run
+from lsmemory._input.series import Series
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import DurationLike, Floats
 from lsmemory.memory.fourier._local_whittle import minimise_contrast, whittle_error
 from lsmemory.memory.fourier._mixture import plan_mixture, weighted_ends
-from lsmemory.memory.fourier._periodogram import low_periodogram
+from lsmemory.memory.fourier._periodogram import (
+    FourierFit,
+    Periodogram,
+    fourier_estimator,
+    low_periodogram,
+    with_limits,
+)
 from lsmemory.memory.fourier._plan import EXACT_LOCAL_WHITTLE, FourierPlan, plan_fourier
-from lsmemory.memory.fourier._report import Periodogram, fourier_estimate
 from lsmemory.memory.fourier._result import FourierMemoryEstimate
-from lsmemory.memory.wavelet._suspects import explained
 from lsmemory.transforms._blocks import Blocks, whole_rows
 from lsmemory.transforms._low_frequencies import low_spectra
 
@@ -101,21 +106,17 @@ def exact_local_whittle(
     >>> round(float(lsm.exact_local_whittle(lsm.simulate.arfima(50_000, 1.3, rng=0)).d), 1)
     1.3
     """
+    return run(_EXACT_LOCAL_WHITTLE, (x,), (n_frequencies, confidence), dt, axis, workers, progress)
 
-    def analyse(series: Series) -> FourierMemoryEstimate:
-        plan = plan_fourier(series, EXACT_LOCAL_WHITTLE, n_frequencies, confidence)
-        tapered = low_periodogram(series, plan.first_step)
-        start = minimise_contrast(tapered.power, plan.first_step, series.workers)
-        d, power = _minima_downhill(series, plan, np.where(tapered.silent, np.nan, start))
-        periodogram = Periodogram(power, tapered.silent)
-        return explained(
-            series, fourier_estimate(series, plan, periodogram, d, whittle_error(plan))
-        )
 
-    with reporting(progress):
-        return on_filled_spans(
-            analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_CONSTANT_D
-        )
+def _fit(series: Series, plan: FourierPlan) -> FourierFit:
+    tapered = low_periodogram(series, plan.first_step)
+    start = minimise_contrast(tapered.power, plan.first_step, series.workers)
+    d, power = _minima_downhill(series, plan, np.where(tapered.silent, np.nan, start))
+    return with_limits(series, plan, Periodogram(power, tapered.silent), d, whittle_error(plan))
+
+
+_EXACT_LOCAL_WHITTLE = fourier_estimator(partial(plan_fourier, EXACT_LOCAL_WHITTLE), _fit)
 
 
 def _minima_downhill(series: Series, plan: FourierPlan, start: Floats) -> tuple[Floats, Floats]:

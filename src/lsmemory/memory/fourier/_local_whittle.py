@@ -10,18 +10,19 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from lsm_core.local_whittle import minimise
-from lsmemory._input.options import reporting
-from lsmemory._input.series import Series, as_series
-from lsmemory._input.shortcuts import by_shortcut
-from lsmemory._missing.filling import FOR_CONSTANT_D, on_filled_spans
+from lsmemory._driver.estimator import run
+from lsmemory._input.series import Series
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import DurationLike, Floats
-from lsmemory.memory.fourier._periodogram import low_periodogram, real_taper
+from lsmemory.memory.fourier._periodogram import (
+    FourierFit,
+    fourier_estimator,
+    low_periodogram,
+    real_taper,
+    with_limits,
+)
 from lsmemory.memory.fourier._plan import FourierPlan, plan_fourier, with_taper
-from lsmemory.memory.fourier._report import fourier_estimate
 from lsmemory.memory.fourier._result import FourierMemoryEstimate
-from lsmemory.memory.fourier._shortcut import keep_fourier_shortcut
-from lsmemory.memory.wavelet._suspects import explained
 
 
 def local_whittle(
@@ -104,21 +105,21 @@ def local_whittle(
     >>> round(float(lsm.local_whittle(lsm.datasets.nile()).d), 3)
     0.409
     """
+    options = n_frequencies, taper, confidence
+    return run(_LOCAL_WHITTLE, (x,), options, dt, axis, workers, progress)
 
-    def analyse(series: Series) -> FourierMemoryEstimate:
-        plan = plan_fourier(series, with_taper(taper), n_frequencies, confidence)
-        periodogram = low_periodogram(series, plan)
-        d = minimise_contrast(periodogram.power, plan, series.workers)
-        estimate = fourier_estimate(series, plan, periodogram, d, whittle_error(plan))
-        result = explained(series, estimate)
-        keep_fourier_shortcut(series, settings, plan, minimise_contrast, result)
-        return result
 
-    with reporting(progress):
-        series = as_series(x, axis, workers, dt, allow_gaps=True)
-        settings = n_frequencies, taper, confidence
-        quick = by_shortcut(series, settings, finds_repeats=True)
-        return quick or on_filled_spans(analyse, series, FOR_CONSTANT_D)
+def _plan(series: Series, n_frequencies: object, taper: object, confidence: object) -> FourierPlan:
+    return plan_fourier(with_taper(taper), series, n_frequencies, confidence)
+
+
+def _fit(series: Series, plan: FourierPlan) -> FourierFit:
+    periodogram = low_periodogram(series, plan)
+    d = minimise_contrast(periodogram.power, plan, series.workers)
+    return with_limits(series, plan, periodogram, d, whittle_error(plan))
+
+
+_LOCAL_WHITTLE = fourier_estimator(_plan, _fit)
 
 
 def minimise_contrast(power: Floats, plan: FourierPlan, workers: int = 1) -> Floats:
@@ -136,7 +137,7 @@ def whittle_error(plan: FourierPlan) -> float:
     """sqrt(c' R c) / (2 c' c), where R is the correlation of the ordinates of white noise."""
     centred, taper = plan.centred, real_taper(plan)
     information = total = centred @ centred
-    if plan.estimator.taper == "hc":
+    if plan.variant.taper == "hc":
         total += 2 * 0.25 * centred[1:] @ centred[:-1]
     elif taper is not None:
         leakage = np.abs(fft.rfft(taper**2)[plan.harmonics[:-1]] / (taper @ taper)) ** 2

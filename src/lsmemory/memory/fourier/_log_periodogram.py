@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsm_core.periodogram import log_sums
-from lsmemory._input.options import reporting
-from lsmemory._input.series import Series, as_series
-from lsmemory._input.shortcuts import by_shortcut
-from lsmemory._missing.filling import FOR_CONSTANT_D, on_filled_spans
-from lsmemory._typing import DurationLike, Floats
-from lsmemory.memory.fourier._periodogram import low_periodogram
+from lsmemory._driver.estimator import run
+from lsmemory._input.series import Series
+from lsmemory._typing import DurationLike
+from lsmemory.memory.fourier._periodogram import (
+    FourierFit,
+    fourier_estimator,
+    low_periodogram,
+    with_limits,
+)
 from lsmemory.memory.fourier._plan import LOG_PERIODOGRAM, FourierPlan, plan_fourier
-from lsmemory.memory.fourier._report import fourier_estimate
 from lsmemory.memory.fourier._result import FourierMemoryEstimate
-from lsmemory.memory.fourier._shortcut import keep_fourier_shortcut
-from lsmemory.memory.wavelet._suspects import explained
 
 
 def log_periodogram(
@@ -83,24 +84,14 @@ def log_periodogram(
     >>> round(float(lsm.log_periodogram(lsm.datasets.nile(), n_frequencies=25).d), 3)
     0.504
     """
-
-    def analyse(series: Series) -> FourierMemoryEstimate:
-        plan = plan_fourier(series, LOG_PERIODOGRAM, n_frequencies, confidence)
-        periodogram = low_periodogram(series, plan)
-        d = _slopes(np.where(periodogram.silent[:, None], np.nan, periodogram.power), plan)
-        stderr = math.pi / math.sqrt(24 * plan.information)
-        result = explained(series, fourier_estimate(series, plan, periodogram, d, stderr))
-        keep_fourier_shortcut(series, settings, plan, _slopes, result)
-        return result
-
-    with reporting(progress):
-        series = as_series(x, axis, workers, dt, allow_gaps=True)
-        settings = LOG_PERIODOGRAM.name, n_frequencies, confidence
-        quick = by_shortcut(series, settings, finds_repeats=True)
-        return quick or on_filled_spans(analyse, series, FOR_CONSTANT_D)
+    return run(_LOG_PERIODOGRAM, (x,), (n_frequencies, confidence), dt, axis, workers, progress)
 
 
-def _slopes(power: Floats, plan: FourierPlan) -> Floats:
-    d = np.empty(len(power))
-    log_sums(power, plan.regression_weights, d)
-    return d
+def _fit(series: Series, plan: FourierPlan) -> FourierFit:
+    periodogram, d = low_periodogram(series, plan), np.empty(series.count)
+    log_sums(periodogram.power, plan.regression_weights, d)
+    d[periodogram.silent] = np.nan
+    return with_limits(series, plan, periodogram, d, math.pi / math.sqrt(24 * plan.information))
+
+
+_LOG_PERIODOGRAM = fourier_estimator(partial(plan_fourier, LOG_PERIODOGRAM), _fit)

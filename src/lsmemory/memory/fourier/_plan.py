@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _FEWEST_FREQUENCIES = 2
 _MOST_FREQUENCIES_KEPT = 1 << 16
 
 
-class Estimator(NamedTuple):
+class Variant(NamedTuple):
     name: str
     highest_d: float  # up to which the estimate is asymptotically normal
     remedy: str = "wavelet_whittle(x, 'la8')"  # for a higher d
@@ -28,15 +28,15 @@ class Estimator(NamedTuple):
     largest_bias: float | None = None  # from differencing, in standard errors, that is let pass
 
 
-_PLAIN = Estimator("Local Whittle", 0.75, "exact_local_whittle or wavelet_whittle")
+_PLAIN = Variant("Local Whittle", 0.75, "exact_local_whittle or wavelet_whittle")
 _LOCAL_WHITTLE = {
     "none": _PLAIN,
-    "bartlett": Estimator(_PLAIN.name, 1.5, taper="bartlett", spacing=2),
-    "cosine": Estimator(_PLAIN.name, 1.5, taper="cosine", spacing=3),
-    "kolmogorov": Estimator(_PLAIN.name, 2.5, taper="kolmogorov", spacing=3),
-    "hc": Estimator(_PLAIN.name, 1.5, taper="hc", spare=3, largest_bias=0.3),
+    "bartlett": Variant(_PLAIN.name, 1.5, taper="bartlett", spacing=2),
+    "cosine": Variant(_PLAIN.name, 1.5, taper="cosine", spacing=3),
+    "kolmogorov": Variant(_PLAIN.name, 2.5, taper="kolmogorov", spacing=3),
+    "hc": Variant(_PLAIN.name, 1.5, taper="hc", spare=3, largest_bias=0.3),
 }
-EXACT_LOCAL_WHITTLE = Estimator(
+EXACT_LOCAL_WHITTLE = Variant(
     "Exact local Whittle", 2.0, spare=3, fewest_reliable=16, largest_bias=0.2
 )
 LOG_PERIODOGRAM = _PLAIN._replace(name="Log periodogram", is_regression=True, fewest_reliable=0)
@@ -44,26 +44,38 @@ LOG_PERIODOGRAM = _PLAIN._replace(name="Log periodogram", is_regression=True, fe
 
 @dataclass(frozen=True, eq=False)
 class FourierPlan:
-    estimator: Estimator
+    variant: Variant
     length: int
     count: int  # the highest harmonic, m
     confidence: float
+    is_chosen: bool  # whether the user gave the count
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {
+            "method": self.variant.name,
+            "is_regression": self.variant.is_regression,
+            "n_frequencies": self.count,
+            "taper": self.variant.taper,
+            "frequencies": self.frequencies,
+            "confidence": self.confidence,
+        }
 
     @cached_property
     def harmonics(self) -> Ints:
-        return np.arange(self.estimator.spacing, self.count + 1, self.estimator.spacing)
+        return np.arange(self.variant.spacing, self.count + 1, self.variant.spacing)
 
     @cached_property
     def frequencies(self) -> Floats:
         """Hurvich and Chen's taper works on differences, and half a harmonic higher."""
-        if self.estimator.taper == "hc":
+        if self.variant.taper == "hc":
             return 2 * np.pi * (self.harmonics + 0.5) / (self.length - 1)
         return np.asarray(2 * np.pi * self.harmonics / self.length)
 
     @cached_property
     def centred(self) -> Floats:
         """The log spectrum is -2d times this, plus a constant."""
-        exact = self.estimator.is_regression
+        exact = self.variant.is_regression
         logs = np.log(2 * np.sin(self.frequencies / 2) if exact else self.frequencies)
         return np.asarray(logs - logs.mean())
 
@@ -77,46 +89,28 @@ class FourierPlan:
         return self.centred / (-2 * self.information)
 
     @cached_property
-    def doubt(self) -> str:
-        """Why the interval covers less than it claims even on white noise, if it does."""
-        used, fewest = len(self.harmonics), self.estimator.fewest_reliable
-        if used < fewest:
-            return (
-                f"The estimate rests on only {used} frequencies of {self.length} samples. With "
-                f"fewer than {fewest}, its interval covers less than it claims. Use a longer "
-                "series, or log_periodogram, whose wider interval holds with few frequencies."
-            )
-        largest = self.estimator.largest_bias
-        if largest is not None and (bias := self._bias_of_differencing()) > largest:
-            return (
-                f"{used} frequencies are too many for {self.length} samples: they raise this "
-                f"estimate by about {bias:.2g} standard errors even for white noise, and its "
-                "interval covers less than it claims. Use fewer frequencies."
-            )
-        return ""
-
-    def _bias_of_differencing(self) -> float:
+    def bias_of_differencing(self) -> float:
         """In standard errors. The estimators take the gain of 1 - B for the frequency itself."""
         excess = np.log(self.frequencies / (2 * np.sin(self.frequencies / 2)))
-        if self.estimator.taper == "hc":  # it tilts the periodogram; the variance is 3/2 as large
+        if self.variant.taper == "hc":  # it tilts the periodogram; the variance is 3/2 as large
             return float(2 * excess @ self.centred / (1.5 * self.information) ** 0.5)
         return float(excess.sum() / self.information**0.5)
 
     @cached_property
     def untapered(self) -> "FourierPlan":
         """A taper smears the exact zeros of a periodic series, so they are looked for without."""
-        return replace(self, estimator=_PLAIN)
+        return replace(self, variant=_PLAIN)
 
     @cached_property
     def first_step(self) -> "FourierPlan":
         """The tapered estimate from which the exact one starts."""
-        return replace(self, estimator=_LOCAL_WHITTLE["hc"])
+        return replace(self, variant=_LOCAL_WHITTLE["hc"])
 
 
 _shared_plan = lru_cache(maxsize=32)(FourierPlan)
 
 
-def with_taper(taper: object) -> Estimator:
+def with_taper(taper: object) -> Variant:
     """The local Whittle estimator with that taper."""
     if taper is None:
         return _PLAIN
@@ -124,10 +118,10 @@ def with_taper(taper: object) -> Estimator:
 
 
 def plan_fourier(
-    series: Series, estimator: Estimator, n_frequencies: object, confidence: object
+    variant: Variant, series: Series, n_frequencies: object, confidence: object
 ) -> FourierPlan:
-    spare = estimator.spare
-    most, fewest = (series.length - spare) // 2, _FEWEST_FREQUENCIES * estimator.spacing
+    spare = variant.spare
+    most, fewest = (series.length - spare) // 2, _FEWEST_FREQUENCIES * variant.spacing
     if most < fewest:
         raise series.too_short(2 * fewest + spare, f"{fewest} frequencies")
     if n_frequencies is None:
@@ -137,4 +131,4 @@ def plan_fourier(
     if count > most:
         raise series.too_short(2 * count + spare, f"{count} frequencies", f"at most {most}")
     plan = _shared_plan if count <= _MOST_FREQUENCIES_KEPT else FourierPlan
-    return plan(estimator, series.length, count, as_confidence(confidence))
+    return plan(variant, series.length, count, as_confidence(confidence), n_frequencies is not None)

@@ -1,18 +1,17 @@
 """The result of the Fourier estimators of d."""
 
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
 from lsmemory._display import plots, timed
-from lsmemory._display.layout import Layout, Options, layout_of
-from lsmemory._missing.parts import stacked
+from lsmemory._driver.parts import stacked
+from lsmemory._fields import by_series, by_span, result, setting
 from lsmemory._typing import Floats
 from lsmemory.memory._results import MemoryEstimate
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@result
 class FourierMemoryEstimate(MemoryEstimate):
     """A `MemoryEstimate` from the periodogram near frequency zero.
 
@@ -33,15 +32,14 @@ class FourierMemoryEstimate(MemoryEstimate):
         The settings used. Some tapers use only every second or third of those frequencies.
     """
 
-    n_frequencies: int
-    taper: str | None
-    frequencies: Floats
-    scaled_periodogram: Floats
-    log_unit: Any
+    n_frequencies: int = setting()
+    taper: str | None = setting()
+    frequencies: Floats = by_span(along=("frequency",), unit=timed.frequency)
+    scaled_periodogram: Floats = by_series(along=("frequency",), shown="nowhere")
+    log_unit: Any = by_series(shown="nowhere")
     is_regression: bool = False
 
-    _BY_SERIES = "d stderr lower upper scaled_periodogram log_unit"
-    _TIMED: ClassVar = {"frequencies": timed.frequency}
+    _FLAGGED = f"{MemoryEstimate._FLAGGED} few_frequencies many_frequencies"
 
     @property
     def log_periodogram(self) -> Floats:
@@ -78,15 +76,8 @@ class FourierMemoryEstimate(MemoryEstimate):
         plots.spectrum_axes(ax, self, name)
         plots.legend(ax, [(line, self._label(row)), (marks, "periodogram")])
 
-    def _by_series(self, whole: Self) -> dict[str, Any]:
-        frequencies = np.broadcast_to(self.frequencies, self.scaled_periodogram.shape)
-        return super()._by_series(whole) | {"frequencies": frequencies}
-
     def _settings(self) -> str:
         return f"{self.n_frequencies} frequencies" + (f", {self.taper} taper" if self.taper else "")
-
-    def _layout(self, options: Options) -> Layout:
-        return layout_of(self, "d stderr lower upper hurst", (), "n_frequencies taper confidence")
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self | None:

@@ -10,10 +10,9 @@ from scipy import special
 from lsmemory._display import plots, timed
 from lsmemory._display.layout import TIME, Field, Layout, Options, layout_of
 from lsmemory._display.tables import Table
+from lsmemory._driver.analysis import Analysis, from_records
 from lsmemory._findings.records import Code, Records, with_code
-from lsmemory._findings.result import WithFindings, by_series
 from lsmemory._inference.hypothesis import HypothesisTest
-from lsmemory._missing.result import Analysis
 from lsmemory._result import describe_missing, series_labels
 from lsmemory._typing import Floats
 from lsmemory.memory._curve import Curve
@@ -32,14 +31,15 @@ def _spikes(_: Any, own: Records) -> tuple[int, ...]:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Screening(Analysis, WithFindings):
+class Screening(Analysis):
     """What the results of screened series share. Each field has one entry a series."""
 
-    periods: Any = by_series(_periods)
-    spikes: Any = by_series(_spikes)
+    periods: Any = from_records(_periods)
+    spikes: Any = from_records(_spikes)
     slowest_memory: Any
     index: Any = None
 
+    _IS_SCREENED = True
     # One list for the three functions, so that their Datasets' bits mean the same.
     _FLAGGED = (
         "cycle cycle_kept spikes take_logs stuck level_shift coarse_rounding smoothed "

@@ -7,7 +7,7 @@ import numpy as np
 
 from lsmemory._display import labels, plots
 from lsmemory._display.tables import Table, decimals, table
-from lsmemory._missing.result import Analysis
+from lsmemory._driver.analysis import Analysis
 from lsmemory._result import first_of_batch, frame, percent, series_labels
 from lsmemory._typing import Floats
 

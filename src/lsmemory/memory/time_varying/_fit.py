@@ -13,14 +13,14 @@ from scipy import special
 from lsmemory._display import plots, timed
 from lsmemory._display.layout import TIME, Field, Layout, Options, fields_of, layout_of
 from lsmemory._display.tables import Table, decimals, table
+from lsmemory._driver.analysis import OverTime
+from lsmemory._driver.spans import DEFAULT_POINTS
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._inference.wald import as_restrictions, stars, wald_statistic
 from lsmemory._input.options import as_generator, as_points, reporting
 from lsmemory._input.positions import Timeline, points_as_shares
 from lsmemory._input.units import Step
-from lsmemory._missing.gaps import OverTime
-from lsmemory._missing.points import DEFAULT_POINTS
 from lsmemory._result import first_of_batch, frame, percent, series_labels
 from lsmemory._typing import Floats, Ints, PointsLike, RngLike
 from lsmemory.memory.time_varying._bootstrap import TimeVaryingBootstrap, coefficient_columns

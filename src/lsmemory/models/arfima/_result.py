@@ -11,13 +11,12 @@ from scipy import special
 from lsmemory._display import labels, plots
 from lsmemory._display.layout import Field, Layout, Options, layout_of
 from lsmemory._display.tables import Table, decimals, table
+from lsmemory._driver.analysis import Analysis, OnFirstRead
 from lsmemory._findings.records import Code, joined, records_of
-from lsmemory._findings.result import FromRecords, WithFindings
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.future import continued_labels
 from lsmemory._input.options import as_confidence, as_flag, as_integer
-from lsmemory._missing.result import Analysis
 from lsmemory._result import describe_missing, frame, percent, series_labels, series_names
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats
@@ -38,7 +37,7 @@ _FLAGS = "converged on_bound roots_cancel has_leakage"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ArfimaFit(Analysis, WithFindings):
+class ArfimaFit(Analysis):
     """An ARFIMA model of a series, or of each of a batch.
 
     Attributes
@@ -111,7 +110,7 @@ class ArfimaFit(Analysis, WithFindings):
     observations: Floats
     index: Any
     is_order_chosen: bool
-    findings: Any = FromRecords(_findings.all_findings)
+    findings: Any = OnFirstRead(_findings.all_findings)
     confidence: float
     length: int
 

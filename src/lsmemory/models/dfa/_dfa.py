@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from lsm_core import detrended
 from lsmemory._input.options import reporting
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import Filling, on_filled_spans
+from lsmemory._missing.filling import Filling
+from lsmemory._missing.old_filling import on_filled_spans
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import DurationLike, Floats
 from lsmemory.models.dfa._plan import DfaPlan, plan_dfa

@@ -8,14 +8,13 @@ import numpy as np
 from lsmemory._display import labels, plots, timed
 from lsmemory._display.layout import Field, Layout, Options, fields_of, layout_of
 from lsmemory._display.tables import Table, decimals, table
-from lsmemory._findings.result import WithFindings
-from lsmemory._missing.result import Analysis
+from lsmemory._driver.analysis import Analysis
 from lsmemory._result import describe_missing, frame, percent, series_labels, series_names
 from lsmemory._typing import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DetrendedFluctuation(Analysis, WithFindings):
+class DetrendedFluctuation(Analysis):
     """Detrended fluctuation analysis of a series, or of each of a batch.
 
     Attributes

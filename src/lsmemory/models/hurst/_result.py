@@ -8,8 +8,7 @@ import numpy as np
 from lsmemory._display import labels, plots, timed
 from lsmemory._display.layout import Layout, Options, layout_of
 from lsmemory._display.tables import Table, decimals, table
-from lsmemory._findings.result import WithFindings
-from lsmemory._missing.result import Analysis
+from lsmemory._driver.analysis import Analysis
 from lsmemory._result import describe_missing, frame, percent, series_labels, series_names
 from lsmemory._typing import Floats
 
@@ -19,7 +18,7 @@ _ROUGH = 0.15
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class HurstEstimate(Analysis, WithFindings):
+class HurstEstimate(Analysis):
     """The Hurst exponent of a series, or of each of a batch.
 
     Attributes

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from lsmemory._input.options import as_confidence, reporting
 from lsmemory._input.series import Series, as_series
-from lsmemory._missing.filling import on_filled_spans
+from lsmemory._missing.old_filling import on_filled_spans
 from lsmemory._typing import DurationLike
 from lsmemory.memory.time_varying._plan import filling_for
 from lsmemory.memory.time_varying._report import usable_rows

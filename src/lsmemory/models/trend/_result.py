@@ -178,7 +178,7 @@ class TrendFit(Screening):
 
     @property
     def _subject(self) -> Subject:
-        return Subject(self.index, self._seconds)
+        return Subject(self.index, self._seconds, is_screened=True)
 
     @property
     def _kind(self) -> str:

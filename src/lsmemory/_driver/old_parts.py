@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
+from lsmemory._driver.parts import SpanError as SpanError
 from lsmemory._runtime.warnings import (
     POOR_SHARE,
     LsmemoryWarning,
@@ -18,10 +19,6 @@ from lsmemory._typing import Ints
 
 _T = TypeVar("_T")
 _MOST_NAMED = 5
-
-
-class SpanError(ValueError):
-    """Without its missing ends, no series of a batch can be analysed."""
 
 
 def run_parts(
@@ -61,22 +58,6 @@ def run_parts(
             UndefinedEstimateWarning,
         )
     return done
-
-
-def stacked(parts: Sequence[tuple[Ints, Any]], batch_shape: tuple[int, ...], pad: float) -> Any:
-    """One array from each part's, by row. Shorter axes end in `pad`; absent rows are NaN.
-
-    Whole numbers and flags have 0 in both places.
-    """
-    shape = np.max([values.shape[1:] for _, values in parts], axis=0).astype(int)
-    whole = np.zeros((int(np.prod(batch_shape)), *shape), parts[0][1].dtype)
-    if is_real := whole.dtype.kind == "f":
-        whole[...] = np.nan
-    for rows, values in parts:
-        if is_real and pad == 0:
-            whole[rows] = 0.0
-        whole[:, *(slice(size) for size in values.shape[1:])][rows] = values
-    return whole.reshape(*batch_shape, *shape)
 
 
 def _joined(parts: Sequence[tuple[Ints, str]]) -> Ints:

@@ -1,0 +1,1 @@
+"""The one route from an estimator's input to its result."""

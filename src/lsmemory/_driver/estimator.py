@@ -1,0 +1,277 @@
+"""An estimator's description of itself, and the route on which `run` takes every call."""
+
+import functools
+from collections.abc import Callable
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from enum import Enum
+from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
+
+import numpy as np
+
+from lsmemory._driver.analysis import Analysis
+from lsmemory._driver.spans import Task, at_shared_points, on_spans, with_gaps_noted
+from lsmemory._fields import SQUARED
+from lsmemory._findings.notes import Notes
+from lsmemory._findings.records import Code, Fault, joined, records_of
+from lsmemory._input.options import reporting
+from lsmemory._input.positions import holds_times, points_as_shares
+from lsmemory._input.series import Series, as_series
+from lsmemory._missing import rules
+from lsmemory._missing.conditional import conditional_draw
+from lsmemory._missing.filling import Filling, filled, without_excess
+from lsmemory._runtime.threads import for_row_blocks
+from lsmemory._runtime.warnings import holding, warn
+from lsmemory._typing import Floats
+
+_A = TypeVar("_A", bound=Analysis)
+_T = TypeVar("_T")
+_P = ParamSpec("_P")
+
+_MOST_PLANS_KEPT = 64
+_LONGEST_WITH_KEPT_PLAN = 1 << 16
+_UNCHANGING = frozenset({str, bool, int, float, range, object, type(None)})
+
+
+class Gaps(Enum):
+    """What a fit gets of series with gaps, unless a `Filling` fills them."""
+
+    ANY = "Spans with their gaps. If a span is refused, the whole row, with its ends as gaps."
+    INSIDE = "Spans with their gaps."
+    UNCUT = "Whole rows, for a fit with fields by sample. It finds the ends itself."
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator(Generic[_A]):
+    """All that `run` needs to know of a public function. docs/development.md has an example."""
+
+    # (series, *options) -> a plan. It checks the options, and does not read the samples. Its
+    # `settings` are the result's fields that all series share.
+    plan: Callable[..., Any]
+    # (series, plan) -> a NamedTuple. Members that are named as the result's fields become those,
+    # and `records` are findings. This is the statistics, and all that a twin replaces.
+    fit: Callable[[Any, Any], Any]
+    result: type[_A]
+    # Each (series, plan, fit, notes) -> None, in order. It may set a doubtful fit's rows to NaN.
+    checks: tuple[Callable[[Any, Any, Any, Notes], None], ...] = ()
+    gaps: Gaps | Filling | Callable[..., Filling] = Gaps.ANY  # a function gets (series, *options)
+    fill: Callable[..., rules.Filled] = conditional_draw
+    has_points: bool = False  # whether the last option is `at`
+    read: Callable[..., Any] = as_series  # of several inputs, it gives an object like a Series
+    may_guess: Callable[..., bool] | None = None  # from the options; `as_series` explains it
+
+
+def run(
+    estimator: Estimator[_A],
+    inputs: tuple[object, ...],
+    options: tuple[Any, ...],
+    dt: object,
+    axis: int,
+    workers: int,
+    progress: object = False,
+) -> _A:
+    """Read the inputs, estimate each group of rows with the same ends, and warn of the findings."""
+    if progress is not False:
+        with reporting(progress):
+            return run(estimator, inputs, options, dt, axis, workers)
+    if changes := _TWIN.get():
+        _TWIN.set(None)  # its fit may call other estimators
+        estimator = replace(estimator, **changes)
+    may_guess = estimator.may_guess is not None and estimator.may_guess(*options)
+    series = estimator.read(*inputs, axis, workers, dt, allow_gaps=True, may_guess=may_guess)
+    if estimator.has_points and options[-1] is not None and holds_times(options[-1]):
+        options = (*options[:-1], points_as_shares(options[-1], series.timeline))
+
+    try:
+        result: _A = _on_batch(estimator, series, options, notes := Notes())
+    except _WrongGuessError:
+        series = series.scanned()
+        result = _on_batch(estimator, series, options, notes := Notes())
+    if series.batch_shape or series.codes or series.gappy:
+        _note_input(series, result, notes)
+    if notes.records or notes.deferred:
+        notes.issue_warnings(result._noting(notes))
+    return result
+
+
+class _WrongGuessError(Exception):
+    """The units that were guessed from a few samples have not served."""
+
+
+def _on_batch(estimator: Estimator[_A], series: Series, options: Any, notes: Notes) -> Any:
+    gaps = estimator.gaps
+    if not series.gappy or gaps is Gaps.UNCUT:
+        return _on_rows(estimator, series, options, notes)
+
+    def on_rows(part: Series, own: Notes) -> Analysis:
+        return _on_rows(estimator, part, options, own)
+
+    def at_points(part: Series, at: Any, own: Notes) -> Analysis:
+        return _on_rows(estimator, part, (*options[:-1], at), own)
+
+    task = at_shared_points(at_points, series, options[-1]) if estimator.has_points else on_rows
+    if isinstance(gaps, Gaps):
+        return with_gaps_noted(on_spans(task, series, notes, gaps is Gaps.ANY), series)
+    filling = gaps if isinstance(gaps, Filling) else gaps(series, *options)
+    fillable, task = without_excess(series, filling, notes), _filling(task, filling, estimator.fill)
+    result = on_spans(task, fillable, notes, False) if fillable.gappy else task(fillable, notes)
+    return with_gaps_noted(result._with(missing=series.unbatch(series.spans()[:, 2])), series)
+
+
+def _filling(task: Task, filling: Filling, fill: Callable[..., rules.Filled]) -> Task:
+    def with_gaps_filled(part: Series, notes: Notes) -> Analysis:
+        if not part.gappy:
+            return task(part, notes)
+        result = task(filled(part, filling, fill), notes)
+        return result._with(missing=part.missing(), filling=rules.METHOD)
+
+    return with_gaps_filled
+
+
+def _on_rows(estimator: Estimator[_A], series: Series, options: Any, notes: Notes) -> _A:
+    """Plan, fit, check, and give the fit the batch's shape and the input's units."""
+    plan, shared, shared_arrays = _planned(estimator, series, options)
+    fit = estimator.fit(series, plan)
+    kind: Any = estimator.result
+    if series.sightings and not series.is_confirmed():
+        raise _WrongGuessError
+    by_row, squares, others, has_records, has_index = _places(kind, fit.__class__)
+    if has_records:
+        notes.keep(fit.records)
+    for check in estimator.checks:
+        check(series, plan, fit, notes)
+
+    fields = {**shared, **series.about, "missing": series.missing(), "names": series.names}
+    for name, values in shared_arrays:
+        fields[name] = values.copy()
+    for name, place in by_row:
+        if (values := fit[place]) is not None:
+            fields[name] = series.unbatch(values)
+    for name, place in squares:
+        fields[name] = series.in_input_units(fit[place])
+    for name, place in others:
+        fields[name] = fit[place]
+    if has_index:
+        fields["index"] = series.index
+    if estimator.has_points:
+        fields["time"] = series.time_at(fields["samples"].copy())
+    return estimator.result._of(fields)
+
+
+class _Planned(NamedTuple):
+    plan: Any
+    shared: dict[str, Any]  # the result's fields that follow from the plan
+    shared_arrays: list[tuple[str, Any]]  # those of which each result gets its own copy
+
+
+_KEPT_PLANS: dict[Any, _Planned] = {}
+
+
+def _planned(estimator: Estimator[Any], series: Series, options: tuple[Any, ...]) -> _Planned:
+    """Checking the options would take most of a short call, so recent plans are kept."""
+    key, types = None, tuple(map(type, options))  # the types keep 1 apart from True
+    if _UNCHANGING.issuperset(types) and (outline := series.outline):
+        key = estimator.plan, outline, options, types
+        if kept := _KEPT_PLANS.get(key):
+            return kept
+
+    series.were_times_read = False
+    with holding() as about_options:
+        plan = estimator.plan(series, *options)
+    for message, category in about_options:
+        warn(message, category)
+    shared = {"length": series.length} if "length" in estimator.result.__dataclass_fields__ else {}
+    shared |= plan.settings
+    planned = _Planned(plan, shared, [i for i in shared.items() if isinstance(i[1], np.ndarray)])
+    is_general = not (about_options or series.were_times_read)
+    if key and is_general and series.length <= _LONGEST_WITH_KEPT_PLAN:
+        if len(_KEPT_PLANS) >= _MOST_PLANS_KEPT:
+            _KEPT_PLANS.clear()
+        _KEPT_PLANS[key] = planned
+    return planned
+
+
+class _Places(NamedTuple):
+    """Which members of a fit become which fields of a result."""
+
+    by_row: list[tuple[str, int]]
+    squares: list[tuple[str, int]]  # by row too, and of the normalised rows
+    others: list[tuple[str, int]]
+    has_records: bool
+    has_index: bool
+
+
+@functools.cache
+def _places(result: Any, fit: Any) -> _Places:
+    fields = result.__dataclass_fields__
+    places = _Places([], [], [], "records" in fit._fields, "index" in fields)
+    for place, name in enumerate(fit._fields):
+        description = result._DESCRIPTIONS.get(name)
+        if name not in fields or name == "records":
+            continue
+        if description is None or description.varies != "series":
+            places.others.append((name, place))
+        else:
+            (places.squares if description.unit == SQUARED else places.by_row).append((name, place))
+    return places
+
+
+def _note_input(series: Series, result: Analysis, notes: Notes) -> None:
+    """What reading the input has warned of, and any other series that has no estimate."""
+    codes = [(row, *code[:2]) for row, found in series.codes.items() for code in found]
+    if codes:
+        notes.keep(records_of(Code.MISSING_CODE, *np.transpose(codes)))
+    estimates = np.reshape(getattr(result, result._main_field), (series.count, -1))
+    # Nearly always the first value settles it, which spares a pass over a large result.
+    rows = np.flatnonzero(np.isnan(estimates[:, :1]).all(axis=1) | series.unusable)
+    if len(rows):
+        rows = rows[np.isnan(estimates[rows]).all(axis=1) | series.unusable[rows]]
+        rows = np.setdiff1d(rows, notes.kept(Code.UNDEFINED)["row"])
+        faults = np.where(series.unusable[rows], Fault.UNUSABLE, Fault.NO_ESTIMATE)
+        notes.keep(records_of(Code.UNDEFINED, rows, faults))
+
+
+def in_blocks(
+    fit: Callable[[Floats, Any], _T],
+    rows_of: Callable[[Series, slice], Floats] = Series.normalised,
+    work: int = 1,
+) -> Callable[[Series, Any], _T]:
+    """An `Estimator.fit` from a function of plain rows and the plan, which gives arrays by row.
+
+    Threads share the blocks. `work` is the cost of a sample, relative to one pass of a kernel.
+    """
+
+    def fit_series(series: Series, plan: Any) -> Any:
+        blocks: dict[int, Any] = {}
+
+        def task(rows: slice) -> None:
+            block = blocks[rows.start] = fit(rows_of(series, rows), plan)
+            if rows.start and (records := getattr(block, "records", None)) is not None:
+                records["row"] += rows.start
+
+        for_row_blocks(task, series.count, work * series.length, series.workers)
+        if len(blocks) == 1:
+            return blocks[0]
+        kind, ordered = type(blocks[0]), [blocks.pop(start) for start in sorted(blocks)]
+        members = zip(kind._fields, zip(*ordered, strict=True), strict=True)
+        return kind._make((joined if n == "records" else np.concatenate)(v) for n, v in members)
+
+    return fit_series
+
+
+_TWIN: ContextVar[dict[str, Any] | None] = ContextVar("twin", default=None)
+
+
+def twin(function: Callable[_P, _T], **changes: Any) -> Callable[_P, _T]:
+    """A public function, with those `changes` to its `Estimator`: another `fit`, or `fill`."""
+
+    @functools.wraps(function)
+    def call(*args: _P.args, **options: _P.kwargs) -> _T:
+        token = _TWIN.set(changes)
+        try:
+            return function(*args, **options)
+        finally:
+            _TWIN.reset(token)
+
+    call.__module__, call.__doc__ = "lsmemory.reference", f"Twin of `lsmemory.{function.__name__}`."
+    return call

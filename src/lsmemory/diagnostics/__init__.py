@@ -1,0 +1,1 @@
+"""The checks that turn a fit into findings."""
