@@ -2,15 +2,15 @@
 
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from lsmemory._display import labels, plots
-from lsmemory._display.layout import LEVEL, Layout, Options, fields_of, layout_of, level_coords
+from lsmemory._display import labels, plots, timed
+from lsmemory._display.layout import Field, Layout, Options
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._driver.analysis import Analysis
+from lsmemory._fields import LEVEL, by_series, result, setting
 from lsmemory._inference import null_plots
 from lsmemory._result import frame, series_labels
 from lsmemory._typing import Floats
@@ -18,7 +18,19 @@ from lsmemory._typing import Floats
 _RECORDED = "wavelet", "calibration", "level"  # options that a Dataset keeps, as a test does not
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _AllAxes:
+    """The field `axes`. It may be given without the batch's, which follow from the statistic."""
+
+    def __set__(self, test: Any, axes: dict[str, Any] | None) -> None:
+        vars(test)["axes"] = axes
+
+    def __get__(self, test: Any, owner: type | None = None) -> Any:
+        if test is None:
+            return None  # the field's default
+        return series_labels(test._batch_shape, test.names) | (vars(test).get("axes") or {})
+
+
+@result
 class HypothesisTest(Analysis):
     """The outcome of a test, for one series or for each of a batch.
 
@@ -40,16 +52,14 @@ class HypothesisTest(Analysis):
         The fit that was tested, if `plot` draws it.
     """
 
-    statistic: Any
-    df: Any
-    pvalue: Any
-    null: str
-    axes: dict[str, Any]
-    law: str = "chi-square"
+    statistic: Any = by_series()
+    df: Any = by_series(shown="nowhere", default=None)
+    pvalue: Any = by_series()
+    null: str = setting()
+    axes: Any = _AllAxes()
+    law: str = setting(default="chi-square")
     caveat: str = ""
     tested: Any = None
-
-    _BY_SERIES = "statistic pvalue df"
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each statistic."""
@@ -65,7 +75,7 @@ class HypothesisTest(Analysis):
         side by side, unless `series` picks one.
         """
         batch_shape, title = self._batch_shape, f"Null hypothesis: {self.null}"
-        has_axis = len(self.axes) > len(batch_shape)
+        has_axis = bool(self._own_axes)
         if plots.is_overview(batch_shape, series, most=plots.MOST_SERIES if has_axis else 1):
             ax = plots.axes(ax)
             null_plots.draw_side_by_side(ax, self)
@@ -91,8 +101,14 @@ class HypothesisTest(Analysis):
             self.tested._draw_tested(ax, row, name, self)
 
     @property
+    def _own_axes(self) -> dict[str, Any]:
+        """Those after the batch's. They vary from test to test, so `_AXES` cannot name them."""
+        given = vars(self).get("axes") or {}
+        return {name: labels for name, labels in given.items() if not name.startswith("series")}
+
+    @property
     def _batch_shape(self) -> tuple[int, ...]:
-        return tuple(len(v) for name, v in self.axes.items() if name.startswith("series"))
+        return tuple(np.shape(self.statistic)[: -len(self._own_axes) or None])
 
     def _table(self) -> Table:
         places = np.indices(np.shape(self.statistic)).reshape(len(self.axes), np.size(self.pvalue))
@@ -111,33 +127,27 @@ class HypothesisTest(Analysis):
         return table("\n".join(heading), columns, rows=12)
 
     def _for_batch(self, parts: Sequence[Self]) -> Self:
-        assert self.trimmed is not None
-        batch_shape = self.trimmed.shape[:-1]
-        others = {name: labels for name, labels in self.axes.items() if name != "series"}
-        df = self.df
+        axes, df = self._own_axes, self.df
         if np.ndim(df):  # by series, and the same along any other axes
-            df = np.broadcast_to(df.reshape(df.shape + (1,) * len(others)), self.pvalue.shape)
-        return replace(
-            self,
-            df=df,
-            tested=None,  # each part has its own
-            axes=series_labels(batch_shape, self.names) | others,
-            caveat=max((part.caveat for part in parts), key=len),
-        )
+            df = np.broadcast_to(df.reshape(df.shape + (1,) * len(axes)), self.pvalue.shape)
+        caveat = max((part.caveat for part in parts), key=len)
+        return self._with(df=df, axes=axes, caveat=caveat, tested=None)  # each part has its own
 
     def _details(self) -> dict[str, Any]:
         """More columns, shaped like the statistic."""
         return {}
 
     def _layout(self, options: Options) -> Layout:
-        layout = layout_of(self, "statistic pvalue", (), "null law")
+        layout = super()._layout(options)
         layout.settings.update({name: options[name] for name in _RECORDED if name in options})
         if "span" in options:
             layout.settings["span"] = np.array(options["span"], float)
         if LEVEL in self.axes:
             layout.settings["levels"] = levels = np.array(self.axes[LEVEL])
-            layout.variables.update(fields_of(self, "statistic pvalue", LEVEL))
-            layout.coords.update(level_coords(levels))
+            for name in "statistic", "pvalue":
+                layout.variables[name] = Field((LEVEL,), getattr(self, name))
+            layout.coords[LEVEL] = Field((LEVEL,), levels)
+            layout.coords["scale"] = Field((LEVEL,), 2.0 ** (levels - 1), timed.duration)
         return layout
 
 
