@@ -23,8 +23,7 @@ from lsmemory._typing import Floats
 from lsmemory.memory.wavelet._fit import noise_model
 from lsmemory.transforms._filter_bank import FilterBank, filter_bank
 from lsmemory.transforms._levels import deepest_level
-from lsmemory.variance._level_variances import LevelVariances
-from lsmemory.variance._squares import mean_squares
+from lsmemory.variance._squares import LevelVariances, mean_squares
 from lsmemory.variance.gaps._bridging import bridged
 
 _FALSE_SUSPICION = 0.002  # of a clean series, for each of the two scores

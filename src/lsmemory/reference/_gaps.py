@@ -8,12 +8,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from lsmemory._inference.limits import FEWEST_TAPERED, TAPERS, TIME_BANDWIDTH
 from lsmemory._input.series import Series
 from lsmemory._typing import Floats
-from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._local_plan import LocalPlan
+from lsmemory.variance._squares import LevelVariances
 from lsmemory.variance._window import Window
-from lsmemory.variance.gaps._bridging import needs_pairs
-from lsmemory.variance.gaps._ranges import Ranges, main_ranges, window_ranges
-from lsmemory.variance.gaps._runs import runs_of_gaps
+from lsmemory.variance.gaps._bridging import needs_pairs, runs_of_gaps
+from lsmemory.variance.gaps._local import Ranges, main_ranges, window_ranges
 from lsmemory.variance.gaps._thinning import NO_CHANGE, Thinning, plan_thinning
 
 _RECENT_STEPS = 4

@@ -28,15 +28,15 @@ from lsmemory.reference._volatility import dispersion, gauged, scatter
 from lsmemory.variance._covariance_plan import Pair, as_pair, plan_covariance
 from lsmemory.variance._covariance_report import Covariances, covariance_result, taper_quantile
 from lsmemory.variance._covariance_result import WaveletCovariance
-from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._local_plan import LocalPlan, plan_local_variance
 from lsmemory.variance._local_report import local_variance_result
 from lsmemory.variance._results import LocalWaveletVariance, WaveletVariance
+from lsmemory.variance._squares import LevelVariances
 from lsmemory.variance._whole_plan import VariancePlan, as_variance_options, plan_variance
 from lsmemory.variance._whole_report import WholeVariances, variance_result
 from lsmemory.variance._window import Window, as_window
+from lsmemory.variance.gaps._local import HALVED_TO
 from lsmemory.variance.gaps._long_gaps import shortened
-from lsmemory.variance.gaps._ranges import HALVED_TO
 
 
 def wavelet_variance(

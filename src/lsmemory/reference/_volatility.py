@@ -7,8 +7,7 @@ from lsmemory._input.series import Series
 from lsmemory._typing import Floats
 from lsmemory.reference._gaps import bridged
 from lsmemory.reference._transforms import boundary_free, level_filter
-from lsmemory.variance._cells import CellSums, Grid
-from lsmemory.variance._volatility import Gauge, Statistic
+from lsmemory.variance._volatility import CellSums, Gauge, Grid, Statistic
 
 
 def gauged(series: Series, grid: Grid, statistic: Statistic) -> Gauge:

@@ -12,7 +12,7 @@ from lsmemory.memory.wavelet._method import Method
 from lsmemory.memory.wavelet._report import Fits, widened
 from lsmemory.memory.wavelet._rules import regression_weights
 from lsmemory.reference._noise_moments import FractionalModel
-from lsmemory.variance._level_variances import LevelVariances
+from lsmemory.variance._squares import LevelVariances
 
 
 def fit_memory(variances: LevelVariances, method: Method) -> Fits:

@@ -12,10 +12,8 @@ from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats, Ints
 from lsmemory.transforms._filter_bank import WIDEST_PAIRED, FilterBank, filter_bank
 from lsmemory.transforms._levels import deepest_level, last_level_within, require_coefficients
-from lsmemory.variance._cells import Grid, grid_around, grid_within
-from lsmemory.variance._tiles import Tiles, cut_tiles
-from lsmemory.variance._weights import Masses, window_masses
-from lsmemory.variance._window import Window
+from lsmemory.variance._volatility import Grid, grid_around, grid_within
+from lsmemory.variance._window import Masses, Tiles, Window, cut_tiles, window_masses
 
 _DEFAULT_POINTS = 256
 _MOST_POINTS_KEPT = 1024

@@ -10,10 +10,10 @@ from lsmemory._input.series import Series
 from lsmemory._result import describe_levels
 from lsmemory._runtime.warnings import NegativeVarianceWarning, UndefinedEstimateWarning, warn
 from lsmemory._typing import Floats
-from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._local_plan import LocalPlan
 from lsmemory.variance._results import LocalWaveletVariance
-from lsmemory.variance._widening import DISPERSION_DOF, widen
+from lsmemory.variance._squares import LevelVariances
+from lsmemory.variance._volatility import DISPERSION_DOF, widen
 
 
 def local_variance_result(

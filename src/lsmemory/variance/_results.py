@@ -13,7 +13,7 @@ from lsmemory._driver.analysis import Analysis, OverTime
 from lsmemory._result import describe_missing, first_of_batch, frame, percent, series_labels
 from lsmemory._typing import Floats, Ints
 from lsmemory.variance._plots import draw_against_scale, draw_levels_over_time
-from lsmemory.variance._widening import note_on_widening
+from lsmemory.variance._volatility import note_on_widening
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -10,13 +10,10 @@ from lsmemory._input.series import Series
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats, Ints
-from lsmemory.variance._cells import CellSums, Grid
-from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._local_plan import LocalPlan
-from lsmemory.variance._squares import empty_cells
-from lsmemory.variance._tiles import TERMS
-from lsmemory.variance._volatility import Gauge, clustering, dispersion
-from lsmemory.variance._window import EPANECHNIKOV_CURVATURE, GAUSSIAN_CURVATURE
+from lsmemory.variance._squares import LevelVariances, empty_cells
+from lsmemory.variance._volatility import CellSums, Gauge, Grid, clustering, dispersion
+from lsmemory.variance._window import EPANECHNIKOV_CURVATURE, GAUSSIAN_CURVATURE, TERMS
 from lsmemory.variance.gaps._bridging import bridged
 from lsmemory.variance.gaps._local import corrected_for_gaps
 

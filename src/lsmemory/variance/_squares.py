@@ -1,6 +1,7 @@
 """Means of squared boundary-free wavelet coefficients over whole series."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +11,23 @@ from lsm_core.short_rows import Abreast
 from lsm_core.wavelet_energy import Cells
 from lsmemory._input.series import Series
 from lsmemory._runtime.threads import TASK_SIZE, for_each, for_row_blocks
-from lsmemory._typing import Floats, Ints
+from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.transforms._filter_bank import FilterBank
-from lsmemory.variance._cells import CellSums, Grid
-from lsmemory.variance._volatility import Gauge
+from lsmemory.variance._volatility import CellSums, Gauge, Grid
+
+
+class LevelVariances(NamedTuple):
+    """Of the normalised rows, in the MODWT's scaling. A whole series is a single point."""
+
+    variance: Floats  # by row, level and point
+    counts: Floats  # the same, or one row for all: effective numbers of coefficients
+    square_mass: Floats  # by level and point: the sum of the squared weights, not normalised
+    gap_noise: Floats | None = None  # like `variance`: the variance that gaps add to its error
+    paired: Bools | None = None  # by row and point: where gaps were too many to bridge
+    # What `_volatility` measures under these names; None if it was not, or found nothing.
+    dispersion: Floats | None = None  # like `variance`
+    clustering: Floats | None = None  # by row and point
+
 
 _SEGMENT_TO_LEAD = 32
 # Rows are filtered side by side if there are enough, and if a group of them fits in the cache.

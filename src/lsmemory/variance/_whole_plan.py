@@ -12,10 +12,10 @@ from lsmemory._input.series import Series
 from lsmemory._typing import Floats, Ints
 from lsmemory.transforms._filter_bank import WIDEST_PAIRED, FilterBank, filter_bank
 from lsmemory.transforms._levels import deepest_level, last_level_within, require_coefficients
-from lsmemory.variance._cells import SHORTEST_EVEN, Grid, even_grid
 from lsmemory.variance._local_plan import LocalPlan, whole_window
+from lsmemory.variance._volatility import SHORTEST_EVEN, Grid, even_grid
 from lsmemory.variance.gaps._filters import is_user_filter, summed, user_filters
-from lsmemory.variance.gaps._ranges import HALVED_TO
+from lsmemory.variance.gaps._local import HALVED_TO
 
 # Intervals that estimate their own width need this many coefficients per 2**j to cover about
 # 90% or more; docs/validation.md has the measurement.

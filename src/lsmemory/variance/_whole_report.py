@@ -25,10 +25,10 @@ from lsmemory._runtime.warnings import (
     warn,
 )
 from lsmemory._typing import Floats
-from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._results import WaveletVariance
+from lsmemory.variance._squares import LevelVariances
+from lsmemory.variance._volatility import widen
 from lsmemory.variance._whole_plan import FEWEST_OCTAVES, FROM_ETA3, VariancePlan
-from lsmemory.variance._widening import widen
 
 
 class WholeVariances(NamedTuple):

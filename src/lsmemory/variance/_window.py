@@ -1,9 +1,9 @@
-"""The weights that localise an estimate in time."""
+"""The weights that localise an estimate in time, their sums, and their tiles."""
 
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -163,3 +163,87 @@ def _custom_window(kernel: object, width: int, length: int) -> Window:
     start, last = weights.nonzero()[0][[0, -1]]
     trimmed = weights[start : last + 1].copy()
     return Window("custom", width, int(offsets[start]), int(offsets[last]), trimmed)
+
+
+class Masses(NamedTuple):
+    """By level and point. NaN where no coefficient has weight."""
+
+    mass: Floats
+    square_mass: Floats
+
+    @property
+    def counts(self) -> Floats:
+        """How many equally weighted coefficients would be as good."""
+        return self.mass**2 / self.square_mass
+
+
+def window_masses(window: Window, samples: Ints, first: Ints, strides: Ints, count: Ints) -> Masses:
+    start, stop = window.covered(samples, first, strides, count)
+    inside = np.where(stop > start, stop - start, np.nan)
+    if window.is_flat:
+        return Masses(inside, inside)
+    if window.is_recursive:
+        return geometric_masses(inside, strides[:, None] / window.width)
+
+    # Where the first coefficient inside falls in the table of weights.
+    origin = first[:, None] + start * strides[:, None]
+    origin -= samples + window.earliest
+    weights = window.weights()
+    masses = np.empty((2, *start.shape))
+    for stride in set(strides.tolist()):
+        same = strides == stride
+        for mass, table in zip(masses, (weights, weights**2), strict=True):
+            mass[same] = _strided_sums(table, stride, origin[same], (stop - start)[same])
+    masses[:, ~(masses > 0).all(axis=0)] = np.nan
+    return Masses(*masses)
+
+
+def geometric_masses(terms: Floats, decay: Floats) -> Masses:
+    """The sums of exp(-k decay), and of its square, over k < terms."""
+    return Masses(
+        np.expm1(-terms * decay) / np.expm1(-decay),
+        np.expm1(-2 * terms * decay) / np.expm1(-2 * decay),
+    )
+
+
+def _strided_sums(table: Floats, stride: int, origin: Ints, terms: Ints) -> Floats:
+    """The sums of table[origin + k * stride] over k < terms."""
+    rows = -(-len(table) // stride)
+    padded = np.zeros((rows + 2, stride))
+    padded.ravel()[stride : stride + len(table)] = table
+    rising, falling = np.cumsum(padded, axis=0), np.cumsum(padded[::-1], axis=0)[::-1]
+    row, column = np.divmod(np.where(terms > 0, origin, 0), stride)
+    before, after = rising[row, column], falling[row + terms + 1, column]
+    # Subtract from the side that leaves less out, so that a kernel's thin tail stays accurate.
+    from_left, from_right = rising[row + terms, column] - before, falling[row + 1, column] - after
+    return np.where(before <= after, from_left, from_right)
+
+
+# On an eighth of a window, 16 terms of the Gaussian's Taylor series are exact to 1e-14.
+_GAUSSIAN_TILES = 8
+TERMS = {"rectangular": 1, "trailing": 1, "epanechnikov": 3, "gaussian": 16}
+
+
+class Tiles(NamedTuple):
+    edges: Ints  # of the cells
+    origins: Floats  # by cell: the middle of its tile
+    tile_stops: Ints  # by cell: the first cell of the next tile
+    first_cells: Ints  # by centre
+    stop_cells: Ints
+
+
+def cut_tiles(window: Window, centres: Ints) -> Tiles:
+    gaussian = window.kernel == "gaussian"
+    tile = max(int(window.width) // _GAUSSIAN_TILES, 1) if gaussian else window.span
+    starts, stops = centres + window.earliest, centres + window.latest + 1
+
+    # Only tiles that a window touches are cut, so sparse points make few cells.
+    touched = np.unique(starts // tile)[:, None] + np.arange(window.span // tile + 2)
+    edges = np.unique(np.concatenate([starts, stops, tile * touched.ravel()]))
+    edges = edges[(edges >= starts[0]) & (edges <= stops[-1])]
+    tile_of_cell = edges[:-1] // tile
+    origins = tile_of_cell * tile + (tile - 1) / 2
+    tile_stops = np.searchsorted(tile_of_cell, tile_of_cell, side="right")
+    return Tiles(
+        edges, origins, tile_stops, np.searchsorted(edges, starts), np.searchsorted(edges, stops)
+    )

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import lsmemory as lsm
 from lsm_core.gap_runs import bridge
 from lsmemory import reference
-from lsmemory.variance.gaps._runs import runs_of_gaps
+from lsmemory.variance.gaps._bridging import runs_of_gaps
 
 NAN = np.nan
 DEFAULTS = ["wavelet_whittle", "wavelet_regression", "local_memory"]

@@ -19,8 +19,7 @@ from lsmemory.memory.wavelet._report import wavelet_estimate
 from lsmemory.memory.wavelet._results import WaveletMemoryEstimate
 from lsmemory.memory.wavelet._shortcut import WaveletShortcut
 from lsmemory.memory.wavelet._suspects import explain_wavelet_fit
-from lsmemory.variance._level_variances import LevelVariances
-from lsmemory.variance._squares import gauged_mean_squares
+from lsmemory.variance._squares import LevelVariances, gauged_mean_squares
 from lsmemory.variance._volatility import Gauge, clustering
 from lsmemory.variance.gaps._bridging import bridged
 from lsmemory.variance.gaps._local import corrected_for_gaps

@@ -11,8 +11,8 @@ from lsmemory.memory.wavelet import _rules
 from lsmemory.memory.wavelet._method import FitOptions, Method, regression, whittle
 from lsmemory.transforms._filter_bank import WIDEST_PAIRED, FilterBank
 from lsmemory.transforms._levels import deepest_level, last_level_within, require_coefficients
-from lsmemory.variance._cells import Grid, tiled_grid
 from lsmemory.variance._local_plan import LocalPlan, whole_window
+from lsmemory.variance._volatility import Grid, tiled_grid
 
 # Later levels would add under 3% to the information, and memory in proportion to the series.
 _MOST_DEFAULT_LEVELS = 11

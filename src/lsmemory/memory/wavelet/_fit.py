@@ -13,7 +13,7 @@ from lsmemory.memory.wavelet._noise_moments import fractional_moments
 from lsmemory.memory.wavelet._report import Fits, widened
 from lsmemory.memory.wavelet._rules import modelled_range, named_precision
 from lsmemory.transforms._filter_bank import FilterBank
-from lsmemory.variance._level_variances import LevelVariances
+from lsmemory.variance._squares import LevelVariances
 
 _FIT_AS_SAMPLES = 512  # one fit takes about as long as filtering this many
 _TERMS = 14

@@ -18,8 +18,8 @@ from lsmemory.memory.wavelet._online_base import OnlineBase
 from lsmemory.memory.wavelet._online_gaps import AHEAD, BLOCK, PAST, BlockFiller, Excess, Tally
 from lsmemory.memory.wavelet._results import WaveletMemoryEstimate
 from lsmemory.transforms._filter_bank import stored_bank
-from lsmemory.variance._level_variances import LevelVariances
-from lsmemory.variance._weights import geometric_masses
+from lsmemory.variance._squares import LevelVariances
+from lsmemory.variance._window import geometric_masses
 
 
 class _Backlog(NamedTuple):

@@ -29,7 +29,7 @@ from lsmemory.memory.wavelet._method import Method, as_fit_options, regression
 from lsmemory.memory.wavelet._online_gaps import LIMITS, Excess, Tally
 from lsmemory.memory.wavelet._report import Fits, constant_fields
 from lsmemory.memory.wavelet._results import WaveletMemoryEstimate
-from lsmemory.variance._level_variances import LevelVariances
+from lsmemory.variance._squares import LevelVariances
 from lsmemory.variance._window import window_of_length
 
 _MOST_HISTORY = 1 << 27  # values a channel: 1 GiB

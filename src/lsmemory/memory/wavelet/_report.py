@@ -28,9 +28,9 @@ from lsmemory.memory.wavelet._constant_plan import ConstantPlan
 from lsmemory.memory.wavelet._method import Method
 from lsmemory.memory.wavelet._results import MemoryCurve, WaveletMemoryEstimate
 from lsmemory.memory.wavelet._rules import check_range, supported_range
-from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._local_plan import LocalPlan
 from lsmemory.variance._local_report import point_fields, warn_of_empty
+from lsmemory.variance._squares import LevelVariances
 
 # A poor fit is reported when this share of the estimates has a p-value below that bound. In a
 # long curve or a large batch, a few would by chance.

@@ -14,7 +14,7 @@ from lsmemory._typing import Floats, Ints
 from lsmemory.memory._curve import Curve
 from lsmemory.memory._results import MemoryEstimate, MemoryResult
 from lsmemory.memory.wavelet._plots import draw_diagram, draw_residuals
-from lsmemory.variance._widening import note_on_widening
+from lsmemory.variance._volatility import note_on_widening
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -32,7 +32,7 @@ from lsmemory.models.hurst._plan import (
     Bands,
     HurstPlan,
 )
-from lsmemory.variance.gaps._runs import runs_of_gaps
+from lsmemory.variance.gaps._bridging import runs_of_gaps
 
 _NEAR_ONE = 1e-6  # the law is 0 / 0 at H = 1
 _TOLERANCE = 1e-5  # of the conditional means; the contrast errs by its square

@@ -13,7 +13,7 @@ import numpy as np
 from lsm_core.gap_runs import thin
 from lsmemory._typing import Floats, Ints
 from lsmemory.variance._local_plan import LocalPlan
-from lsmemory.variance.gaps._runs import Runs
+from lsmemory.variance.gaps._bridging import Runs
 
 # In lengths of the longest short gap; uneven, so as not to follow any period of the gaps.
 # The first copy is the series itself.

@@ -13,14 +13,13 @@ from lsmemory._input.series import Series
 from lsmemory._runtime.threads import for_rows
 from lsmemory._typing import Bools, Floats
 from lsmemory.transforms._filter_bank import FilterBank
-from lsmemory.variance._level_variances import LevelVariances
 from lsmemory.variance._multitaper import multitaper_noise, tapers_at
+from lsmemory.variance._squares import LevelVariances
 from lsmemory.variance._whole_plan import VariancePlan
 from lsmemory.variance._whole_report import WholeVariances
-from lsmemory.variance.gaps._local import corrected_for_gaps, halvings
+from lsmemory.variance.gaps._local import HALVED_TO, corrected_for_gaps, halvings
 from lsmemory.variance.gaps._long_gaps import shortened
 from lsmemory.variance.gaps._pairs import Pairs
-from lsmemory.variance.gaps._ranges import HALVED_TO
 
 # A Slepian taper holds only frequencies within its band, and Gauss's nodes there give it to 1e-11.
 _BAND_NODES = leggauss(22)[0][11:]
