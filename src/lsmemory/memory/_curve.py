@@ -1,24 +1,28 @@
 """Results that give d as a function of time."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
-from lsmemory._display import labels, plots
+import numpy as np
+
+from lsmemory._display import intervals, labels, legends, plots
+from lsmemory._display.coverage import Foot
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._driver.analysis import OverTime
+from lsmemory._fields import TIME, result, setting
 from lsmemory._result import frame, percent, series_labels
 from lsmemory._typing import Floats, Ints
-from lsmemory.memory._curve_plot import draw_curves
 from lsmemory.memory._results import MemoryResult
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@result
 class Curve(MemoryResult, OverTime):
-    u: Floats
+    u: Floats = setting(along=(TIME,), shown="everywhere")
     samples: Ints
     time: Any
 
-    def to_frame(self) -> Any:
+    _AXES: ClassVar = {TIME: "time"}
+
+    def to_frame(self) -> Any:  # TRANSITION: goes with the subclasses' overrides of `_estimates`
         """A pandas DataFrame with a row for each point (of each series)."""
         return frame(self._axes(), {"u": self.u, **self._estimates()})
 
@@ -28,7 +32,7 @@ class Curve(MemoryResult, OverTime):
         Up to ten series of a batch share the axes, unless `series` picks one.
         """
         chosen, ax = plots.chosen_series(self.d.shape[:-1], self.names, series), plots.axes(ax)
-        draw_curves(ax, self, chosen)
+        _draw_curves(ax, self, chosen)
         title = f"Memory over time\n{self._method()}"
         if len(chosen) > 1:
             title += f", {percent(self.confidence)} pointwise intervals"
@@ -36,7 +40,7 @@ class Curve(MemoryResult, OverTime):
         return ax
 
     def _draw_tested(self, ax: plots.Axes, row: tuple[int, ...], name: str, test: Any) -> None:
-        draw_curves(ax, self, [(row, name)], with_constant=True)
+        _draw_curves(ax, self, [(row, name)], with_constant=True)
 
     def _method(self) -> str:
         """For a plot's title."""
@@ -48,7 +52,10 @@ class Curve(MemoryResult, OverTime):
         columns = {"u": decimals(self.u), "time": self.time, **self._columns(batch_shape)}
         return table(heading, columns, batch_shape, rows=9)
 
-    def _axes(self) -> dict[str, Any]:
+    def _estimates(self) -> dict[str, Any]:
+        return {name: values for name, values in self._frame_columns().items() if name != "u"}
+
+    def _axes(self) -> dict[str, Any]:  # TRANSITION
         return {**series_labels(self.d.shape[:-1], self.names), "time": self.time}
 
     def _heading(self) -> str:
@@ -56,3 +63,37 @@ class Curve(MemoryResult, OverTime):
 
     def _subheading(self) -> str:
         return f"{percent(self.confidence)} pointwise intervals"
+
+
+def _draw_curves(
+    ax: plots.Axes,
+    curve: Curve,
+    chosen: list[tuple[tuple[int, ...], str]],
+    with_constant: bool = False,
+) -> None:
+    x = plots.time_axis(ax, curve.time, curve.samples, curve.time_unit)
+    level, is_alone = percent(curve.confidence), len(chosen) == 1
+    entries, colours = [], []
+    for row, name in chosen:
+        handle = plots.band(ax, x, curve.d[row], curve.lower[row], curve.upper[row])
+        entries.append((handle, f"d, {level} pointwise" if is_alone else name))
+        colours.append(ax.lines[-1].get_color())
+
+    # Several series' outer bands would be a tangle.
+    if is_alone and "band_lower" in (estimates := curve._estimates()):
+        lower, upper = estimates["band_lower"][row], estimates["band_upper"][row]
+        handle = intervals.outline(ax, x, curve.d[row], lower, upper, colours[0])
+        entries.append((handle, f"{level} simultaneous"))
+    if with_constant and (known := curve.stderr[row] > 0).any():
+        mean = np.average(curve.d[row][known], weights=curve.stderr[row][known] ** -2.0)
+        (line,) = ax.plot([x.min(), x.max()], [mean] * 2, color="C3", lw=1)
+        entries.append((line, f"constant d = {mean:.2f}"))
+
+    foot = Foot(ax, x, curve.samples)
+    rows = [plots.flat_row(row, curve.d.shape[:-1]) for row, _ in chosen]
+    foot.gaps(curve, rows, ["0.3"] if is_alone else colours)
+    if hasattr(curve, "window"):
+        foot.window(curve)
+    labels.set_label(ax.yaxis, "memory parameter d")
+    ax.grid(axis="y", alpha=0.3)
+    plots.legend(ax, entries + foot.entries, legends.UPPER, foot.taken, in_rows=True)
