@@ -20,8 +20,8 @@ LOCAL = {"levels": 10, "window": 2**16}
 
 def block_fits():
     basis = np.cos(np.pi * np.outer(np.arange(0.5, 8) / 8, range(3)))
-    out = np.zeros((512, 3)), np.zeros(512, np.uint8)
-    block_whittle.fit(POWER.reshape(512, 8, -1), LOGS, basis, *out)
+    out = np.zeros((512, 3)), np.zeros(512, np.int64)
+    block_whittle.fit(POWER.reshape(512, 8, -1), LOGS, basis, np.empty(0), *out)
 
 
 def stream():

@@ -5,6 +5,7 @@ def fit(
     power: NDArray[np.float64],
     centred: NDArray[np.float64],
     basis: NDArray[np.float64],
+    limits: NDArray[np.float64],
     coefficients: NDArray[np.float64],
-    converged: NDArray[np.uint8],
+    dropped: NDArray[np.int64],
 ) -> None: ...

@@ -1,10 +1,11 @@
 """Damped Newton steps on the sum over blocks of the local Whittle contrast."""
 
 from libc.math cimport NAN, fabs, isfinite, log, sqrt
-from libc.stdint cimport uint8_t
+from libc.stdint cimport int64_t
 
 from lsm_core.checks cimport require
 from lsm_core.interrupts cimport count_work
+from lsm_core.numerics cimport fill
 from lsm_core.simd cimport active_loops, lsm_loops
 
 
@@ -19,6 +20,7 @@ cdef struct Problem:
     const double* centred
     const double* basis  # by block and term
     Py_ssize_t blocks, frequencies, terms, work
+    Py_ssize_t columns  # of the basis, of which the first `terms` are in use
     double reach
 
 
@@ -34,7 +36,7 @@ cdef double evaluate(Problem* p, const double* xi, double* gradient,
         for w in range(v + 1):
             hessian[v * p.terms + w] = 0.0
     for j in range(p.blocks):
-        terms, d = p.basis + j * p.terms, 0.0
+        terms, d = p.basis + j * p.columns, 0.0
         for v in range(p.terms):
             d += xi[v] * terms[v]
         p.loops.tilted_sums(p.power + j * p.frequencies, p.centred, p.frequencies, 2 * d, p.reach,
@@ -78,7 +80,7 @@ cdef double largest_move(Problem* p, const double* step) noexcept nogil:
     for j in range(p.blocks):
         move = 0.0
         for v in range(p.terms):
-            move += step[v] * p.basis[j * p.terms + v]
+            move += step[v] * p.basis[j * p.columns + v]
         if not isfinite(move):
             return NAN
         largest = max(largest, fabs(move))
@@ -113,21 +115,35 @@ cdef bint minimise(Problem* p, double* xi) except -1 nogil:
 
 
 def fit(const double[:, :, ::1] power, const double[::1] centred, const double[:, ::1] basis,
-        double[:, ::1] coefficients, uint8_t[::1] converged):
-    """For each row, from its given coefficients xi, minimise the convex sum over blocks j of
-    log sum_k power[j, k] exp(2 centred[k] (basis[j] . xi))."""
+        const double[::1] limits, double[:, ::1] coefficients, int64_t[::1] dropped):
+    """For each row, the xi that minimise the convex sum over blocks j of
+    log sum_k power[j, k] exp(2 centred[k] (basis[j] . xi)), or NaN if the search fails.
+
+    While the last term is within the next of the `limits`, it becomes 0 and the others are fitted
+    again. `dropped` counts those terms.
+    """
     cdef Problem p
     cdef Py_ssize_t row, k
-    p.blocks, p.frequencies, p.terms = power.shape[1], power.shape[2], basis.shape[1]
+    cdef double* xi
+    p.blocks, p.frequencies, p.columns = power.shape[1], power.shape[2], basis.shape[1]
     require(basis.shape[0] == p.blocks > 0 and centred.shape[0] == p.frequencies > 0,
             "a basis for each block and a regressor for each frequency")
-    require(0 < p.terms == coefficients.shape[1] <= MOST_TERMS, "a coefficient for each term")
-    require(power.shape[0] == coefficients.shape[0] == converged.shape[0], "equal row counts")
+    require(limits.shape[0] < p.columns == coefficients.shape[1] <= MOST_TERMS,
+            "a coefficient for each term, and fewer limits")
+    require(power.shape[0] == coefficients.shape[0] == dropped.shape[0], "equal row counts")
     p.loops, p.centred, p.basis, p.reach = active_loops(), &centred[0], &basis[0, 0], 0.0
     p.work = 0
     with nogil:
         for k in range(p.frequencies):
             p.reach = max(p.reach, fabs(centred[k]))
         for row in range(power.shape[0]):
-            p.power = &power[row, 0, 0]
-            converged[row] = minimise(&p, &coefficients[row, 0])
+            p.power, xi = &power[row, 0, 0], &coefficients[row, 0]
+            fill(xi, p.columns, 0)
+            for k in range(limits.shape[0] + 1):
+                p.terms, dropped[row] = p.columns - k, k
+                if not minimise(&p, xi):
+                    fill(xi, p.columns, NAN)
+                    break
+                if k == limits.shape[0] or fabs(xi[p.terms - 1]) > limits[k]:
+                    break
+                xi[p.terms - 1] = 0

@@ -175,7 +175,7 @@ def mixture():
         lambda: gap_windows.window_variances(
             ROWS[0], None, None, G, ONE, 50 * ONE, Z(1), Z((2, 1))
         ),
-        lambda: block_whittle.fit(Z((1, 4, 5)), Z(5), Z((3, 2)), Z((1, 2)), Z(1, np.uint8)),
+        lambda: block_whittle.fit(Z((1, 4, 5)), Z(5), Z((3, 2)), Z(0), Z((1, 2)), Z(1, np.int64)),
         lambda: adaptive_intervals.Intervals(Z(2), Z(2), Z(2), 0 * ONE, 1, Z(2), Z(2), 2.0, True),
         lambda: adaptive_intervals.Intervals(*Z((3, 2)), 0 * ONE, 1, *Z((2, 3)), 2.0, True).choose(
             0, 3, 1, 0.5, Z((2, 2), np.int64), Z((3, 2))

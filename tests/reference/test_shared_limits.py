@@ -12,8 +12,8 @@ import lsmemory as lsm
 from lsmemory._inference import limits
 from lsmemory._missing.filling import slope_widening
 from lsmemory._missing.rules import FREQUENCIES
-from lsmemory.memory.time_varying._curve import evaluate_chosen_curve, evaluate_curve
 from lsmemory.memory.time_varying._design import Design
+from lsmemory.memory.time_varying._fit import evaluate_chosen_curve, evaluate_curve
 from lsmemory.memory.time_varying._short_blocks import few_ordinates_factor, leakage
 from lsmemory.memory.wavelet._report import _warn_of_misfit
 from lsmemory.reference._variance import _correlation_limits
@@ -146,11 +146,9 @@ def test_estimate_with_gaps_warns_above_one_and_a_half():
 def test_band_after_a_choice_is_that_of_the_highest_order_and_its_error_has_the_bias():
     design, u = Design(16, 64, 64, 20), np.array([0.3])
     highest = design.highest_automatic_order
-    d, stderr, _, upper = evaluate_chosen_curve(np.array([[0.7]]), design, u, 0.8)
-    fixed = evaluate_curve(
-        np.zeros((1, highest + 1)), design.covariance(highest), u, design.length, 0.8
-    )
-    assert_allclose((upper - d) / stderr, fixed[3] / fixed[1])
+    d, stderr, reach = evaluate_chosen_curve(np.array([[0.7]]), design, u, 0.8)
+    fixed = evaluate_curve(np.zeros((1, highest + 1)), design, u, 0.8)
+    assert_allclose(reach / stderr, fixed[2] / fixed[1])
     leaked = leakage(design, d)
     spread = fixed[1] * np.sqrt(few_ordinates_factor(design, highest) * leaked.factor)
     assert_allclose(stderr, np.hypot(spread, leaked.bias))

@@ -448,6 +448,15 @@ CATALOGUE = {
     # TRANSITION: new entries of the level-shift test go below this line
     # ...
     # TRANSITION: new entries of the time-varying fits go below this line
+    Code.SILENT_BLOCK: Entry(
+        "length",
+        lambda subject, length: (
+            f"The block of {length:.0f} samples from "
+            f"{describe_place(subject.samples[0], subject.index)} is constant, exactly periodic or "
+            "dwarfed by one enormous value, so there is no fit. Analyse the stretches on each side."
+        ),
+        category=UndefinedEstimateWarning,
+    ),
     # ...
     # TRANSITION: new entries of the spectrum go below this line
     # ...

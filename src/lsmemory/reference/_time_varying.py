@@ -1,73 +1,48 @@
-"""The time-varying local Whittle estimator by direct sums and SciPy's optimisers."""
+"""The time-varying local Whittle estimator by direct sums and SciPy's optimisers.
 
-from __future__ import annotations
-
-from typing import Literal
+Its result is an ordinary `TimeVaryingFit`, whose methods fit again with the kernel.
+"""
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
 
-from lsmemory._input.series import Series, as_series
-from lsmemory._missing.old_filling import on_filled_spans
-from lsmemory._typing import DurationLike, Floats
+from lsmemory._driver.estimator import twin
+from lsmemory._input.series import Series
+from lsmemory._typing import Floats
+from lsmemory.memory.time_varying import _local_whittle
+from lsmemory.memory.time_varying._common import blank_silent_rows
 from lsmemory.memory.time_varying._design import Design
-from lsmemory.memory.time_varying._fit import TimeVaryingFit
-from lsmemory.memory.time_varying._plan import (
-    Blocks,
-    TimeVaryingPlan,
-    filling_for,
-    plan_time_varying,
-    spanned_rows,
-)
-from lsmemory.memory.time_varying._report import Coefficients, time_varying_fit, usable_rows
-from lsmemory.memory.time_varying._selection import KEEP_A_TERM_AT
-from lsmemory.reference._filling import conditional_draw
+from lsmemory.memory.time_varying._local_whittle import CosineFit, CosinePlan
+from lsmemory.memory.time_varying._short_blocks import KEEP_A_TERM_AT
+from lsmemory.reference._filling import conditional_draw, widening_by_row
 from lsmemory.reference._fourier import direct_periodogram
 
 
-def tv_local_whittle(
-    x: ArrayLike,
-    order: int | Literal["auto"] = "auto",
-    *,
-    block_length: int | None = None,
-    step: int | None = None,
-    n_frequencies: int | None = None,
-    differences: int = 0,
-    confidence: float = 0.95,
-    dt: DurationLike | None = None,
-    axis: int = -1,
-    workers: int = 1,
-    progress: bool = False,
-) -> TimeVaryingFit:
-    """Twin of `lsmemory.tv_local_whittle`.
+def _fit(series: Series, plan: CosinePlan) -> CosineFit:
+    size, harmonics = plan.design.block_length, np.arange(1, plan.design.frequencies + 1)
+    rows = np.diff(series.normalised(), plan.differences)[:, -plan.design.length :].copy()
+    blocks = rows[:, np.add.outer(plan.design.starts, np.arange(size))]
+    power = direct_periodogram(blocks, np.ones(size), harmonics)
+    silent = blank_silent_rows(series, plan.spans, power)
+    fits = {row: _eliminate(own, plan) for row, own in enumerate(power) if not np.isnan(own).any()}
 
-    Its result is an ordinary `TimeVaryingFit`, whose methods fit again with the kernel.
-    """
-
-    def analyse(series: Series) -> TimeVaryingFit:
-        cuts = Blocks(block_length, step, n_frequencies)
-        plan = plan_time_varying(series, order, cuts, differences, confidence)
-        rows, design = spanned_rows(series, plan), plan.design
-        blocks = rows[:, np.add.outer(design.starts, np.arange(design.block_length))]
-        harmonics, terms = np.arange(1, design.frequencies + 1), plan.order + 1
-        power = direct_periodogram(blocks, np.ones(design.block_length), harmonics)
-        usable = usable_rows(series, plan.spans, power, plan.differences)
-        orders = np.full(len(rows), 0 if plan.automatic else plan.order)
-        xi, covariance = np.full((len(rows), terms), np.nan), np.zeros((len(rows), terms, terms))
-        for row in np.flatnonzero(usable):
-            found, matrix = _eliminate(power[row], plan)
-            orders[row], padding = len(found) - 1, (0, terms - len(found))
+    orders = np.array([len(fits[row][0]) - 1 if row in fits else 0 for row in range(len(rows))])
+    terms = 1 + (orders.max() if plan.automatic else plan.order)
+    xi, covariance = np.full((len(rows), terms), np.nan), np.full((len(rows), terms, terms), np.nan)
+    factors = widening_by_row(series, 2 * np.pi * harmonics / size)
+    for row, (found, matrix) in fits.items():
+        if np.isfinite(found).all():
+            padding = 0, terms - len(found)
             xi[row], covariance[row] = np.pad(found, padding), np.pad(matrix, padding)
-        return time_varying_fit(
-            series, plan, rows, power, usable, Coefficients(orders, xi, covariance)
-        )
-
-    filling = filling_for(block_length)._replace(fill=conditional_draw)
-    return on_filled_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True), filling)
+    covariance *= factors[:, None, None] ** 2
+    chosen, converged = orders if plan.automatic else None, ~np.isnan(xi[:, 0])
+    return CosineFit(xi, covariance, chosen, converged, factors, rows, power, silent)
 
 
-def _eliminate(power: Floats, plan: TimeVaryingPlan) -> tuple[Floats, Floats]:
+tv_local_whittle = twin(_local_whittle.tv_local_whittle, fit=_fit, fill=conditional_draw)
+
+
+def _eliminate(power: Floats, plan: CosinePlan) -> tuple[Floats, Floats]:
     """The coefficients and their covariance, at the highest order whose last term counts."""
     for order in range(plan.order, -1, -1):
         xi = _minimise(power, _basis(plan.design, order), _centred(plan.design))

@@ -8,8 +8,7 @@ from scipy import linalg, special, stats
 
 import lsmemory as lsm
 from lsmemory.memory.time_varying._design import Design
-from lsmemory.memory.time_varying._selection import pvalue_after_elimination
-from lsmemory.memory.time_varying._short_blocks import fractional_leakage
+from lsmemory.memory.time_varying._short_blocks import fractional_leakage, pvalue_after_elimination
 
 pytestmark = OUT_OF_RANGE
 MANY = 10**12  # frequencies, so that the scores are standard normal

@@ -43,18 +43,18 @@ def test_kernel_recovers_an_exact_power_law_from_far_away(simd, d):
     logs = np.log(np.arange(1.0, 38))
     basis = np.column_stack([np.ones(5), np.linspace(-1, 1, 5)])
     power = np.exp(-2 * np.outer(basis @ [d, 0.7], logs))
-    xi, converged = np.zeros((1, 2)), np.zeros(1, np.uint8)
-    block_whittle.fit(power[None], logs - logs.mean(), basis, xi, converged)
-    assert converged[0]
+    xi, dropped = np.zeros((1, 2)), np.ones(1, np.int64)
+    block_whittle.fit(power[None], logs - logs.mean(), basis, np.empty(0), xi, dropped)
+    assert not dropped[0]
     assert_allclose(xi[0], [d, 0.7], atol=1e-11)
 
 
 def test_contrast_without_a_minimum_says_so(monkeypatch):
     logs = np.log(np.arange(1.0, 5))
-    xi, converged = np.zeros((1, 1)), np.ones(1, np.uint8)
-    block_whittle.fit(np.eye(4)[None, :1], logs - logs.mean(), np.ones((1, 1)), xi, converged)
-    assert not converged[0]
-    monkeypatch.setattr(block_whittle, "fit", lambda *arrays: arrays[-1].fill(0))
+    xi, dropped, power = np.zeros((1, 1)), np.ones(1, np.int64), np.eye(4)[None, :1]
+    block_whittle.fit(power, logs - logs.mean(), np.ones((1, 1)), np.empty(0), xi, dropped)
+    assert np.isnan(xi[0, 0])
+    monkeypatch.setattr(block_whittle, "fit", lambda *a: (a[-2].fill(np.nan), a[-1].fill(0)))
     with pytest.warns(lsm.UndefinedEstimateWarning, match="has not converged"):
         fit = lsm.tv_local_whittle(X[0])
     assert not fit.converged

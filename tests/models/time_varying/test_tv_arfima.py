@@ -7,7 +7,8 @@ from tables.arteche_martins import curvature_stderr
 
 import lsmemory as lsm
 from lsm_core import block_arfima
-from lsmemory.models.time_varying import _search
+from lsmemory.models.time_varying._contrast import search
+from lsmemory.models.time_varying._model import Model, TaperedBlocks
 
 X = lsm.simulate.tv_arfima(700, lambda u: 0.1 + 0.3 * u, size=3, rng=0)
 DOUBTFUL = pytest.mark.filterwarnings("ignore::lsmemory.UnreliableIntervalWarning")
@@ -45,12 +46,12 @@ def test_mammoth_creek_equals_lsts(real_series):
 
 
 def test_kernel_recovers_an_exact_spectrum(simd):
-    model, blocks = _search.Model(2, 1, 2, 1, 1), _search.Blocks(400, 100, 1500)
+    model, blocks = Model(2, 1, 2, 1, 1), TaperedBlocks(400, 100, 1500)
     truth = np.array([0.1, 0.5, -0.4, 0.5, -0.3, -0.4, 0.1, 0.3, 0.4, 0.02, 0.05])
     u, z = blocks.u[:, None], np.exp(1j * blocks.frequencies)
     arma = (1 + (0.3 + 0.4 * u) * z) / (1 - (0.5 - 0.3 * u) * z - (0.1 * u - 0.4) * z**2)
     power = np.abs((0.02 + 0.05 * u) * arma * (1 - z) ** -(0.1 + 0.5 * u - 0.4 * u**2)) ** 2
-    found = _search.search(power[None], model, blocks, None, 1)
+    found = search(power[None], model, blocks, None, 1)
     assert_allclose(found.coefficients[0], truth, atol=1e-10)
 
 
@@ -163,8 +164,8 @@ def test_spare_coefficient_does_not_stand_in_for_a_unit_of_d(order):
 
 
 def test_search_that_stops_early_says_so(monkeypatch):
-    search = block_arfima.minimise
-    monkeypatch.setattr(block_arfima, "minimise", lambda *a: (search(*a), a[-1].fill(0)))
+    minimise = block_arfima.minimise
+    monkeypatch.setattr(block_arfima, "minimise", lambda *a: (minimise(*a), a[-1].fill(0)))
     with pytest.warns(lsm.UnreliableIntervalWarning, match="has not converged for 3 of 3"):
         assert "has not converged" in repr(lsm.fit_tv_arfima(X))
 

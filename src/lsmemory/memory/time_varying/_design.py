@@ -1,4 +1,4 @@
-"""The blocks and the basis of a time-varying fit, and the covariance that they imply."""
+"""The blocks and the cosines of a time-varying fit, its contrast's minimum and its covariance."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,12 +6,16 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
+from lsm_core import block_whittle
 from lsmemory._input.options import as_integer
-from lsmemory._typing import Floats
+from lsmemory._runtime.threads import for_row_blocks
+from lsmemory._typing import Floats, Ints
+from lsmemory.transforms._periodogram import block_power
 
 HIGHEST_ORDER = 50
 _HIGHEST_AUTOMATIC_ORDER = 10
 _WORST_CONDITION = 5  # beyond it, the curve's ends are extrapolated and swing wildly
+_KEEP_ALL = np.empty(0)
 
 
 def cosine_basis(u: Floats, order: int, length: int) -> Floats:
@@ -50,7 +54,7 @@ class Design:
         logs = np.log(np.arange(1.0, self.frequencies + 1))
         return np.asarray(logs - logs.mean())
 
-    @property
+    @cached_property
     def highest_automatic_order(self) -> int:
         """Overlap adds blocks, but cannot resolve a change that is shorter than one."""
         order = max(self.length // self.block_length - 1, 1)
@@ -87,10 +91,11 @@ class Design:
 
     def covariance(self, order: int, *, as_if_apart: bool = False) -> Floats:
         """Of the coefficients; `as_if_apart` leaves out the correlation of overlapping blocks."""
-        information = self.centred @ self.centred
-        weights = np.linalg.pinv(self.basis(order))
+        information, basis = self.centred @ self.centred, self.basis(order)
+        inverse = np.linalg.inv(basis.T @ basis)
         if as_if_apart or not self.overlaps:
-            return np.asarray(weights @ weights.T / (4 * information))
+            return np.asarray((inverse + inverse.T) / (8 * information))
+        weights = inverse @ basis.T
         size = fft.next_fast_len(self.blocks + len(self._score_covariances), real=True)
         lagged = fft.irfft(
             fft.rfft(weights, size) * fft.rfft(self._score_covariances, size).real, size
@@ -112,3 +117,23 @@ class Design:
         covariances = by_shared[:: -self.step][: self.blocks].copy()
         covariances[1:] *= 2
         return covariances
+
+    def periodograms(self, rows: Floats, workers: int = 1) -> Floats:
+        """Of normalised rows that the blocks fill, by row, block and frequency."""
+        source = rows, np.zeros(len(rows)), np.ones(len(rows))
+        return block_power(source, self.starts, self.block_length, self.frequencies, None, workers)
+
+    def minimise(
+        self, power: Floats, basis: Floats, limits: Floats = _KEEP_ALL, workers: int = 1
+    ) -> tuple[Floats, Ints]:
+        """By row: the coefficients, NaN if the search fails, and how many terms were dropped.
+
+        The last term is dropped for as long as it is within the next of the `limits`.
+        """
+        xi, dropped = np.empty((len(power), basis.shape[1])), np.empty(len(power), np.int64)
+
+        def task(rows: slice) -> None:
+            block_whittle.fit(power[rows], self.centred, basis, limits, xi[rows], dropped[rows])
+
+        for_row_blocks(task, len(power), 4 * self.blocks * self.frequencies, workers)
+        return xi, dropped

@@ -1,40 +1,38 @@
-"""The result of `tv_local_whittle`, and the inference on it."""
+"""The result of `tv_local_whittle`, its curve, and the inference on it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
-from lsmemory._display import plots, timed
-from lsmemory._display.layout import TIME, Field, Layout, Options, fields_of, layout_of
-from lsmemory._display.tables import Table, decimals, table
-from lsmemory._driver.analysis import OverTime
+from lsmemory._display.layout import Field, Layout, Options
+from lsmemory._display.tables import Table
 from lsmemory._driver.spans import DEFAULT_POINTS
+from lsmemory._fields import by_series, described, result, setting
 from lsmemory._inference.hypothesis import HypothesisTest
-from lsmemory._inference.limits import normal_quantile
-from lsmemory._inference.wald import as_restrictions, stars, wald_statistic
+from lsmemory._inference.wald import as_restrictions, wald_statistic
 from lsmemory._input.options import as_generator, as_points, reporting
-from lsmemory._input.positions import Timeline, points_as_shares
-from lsmemory._input.units import Step
-from lsmemory._result import first_of_batch, frame, percent, series_labels
+from lsmemory._input.positions import points_as_shares
+from lsmemory._result import percent
 from lsmemory._typing import Floats, Ints, PointsLike, RngLike
-from lsmemory.memory.time_varying._bootstrap import TimeVaryingBootstrap, coefficient_columns
-from lsmemory.memory.time_varying._curve import (
-    FittedMemoryCurve,
-    describe_order,
-    evaluate_chosen_curve,
-    evaluate_curve,
+from lsmemory.memory.time_varying._bootstrap import TimeVaryingBootstrap, local_resampler
+from lsmemory.memory.time_varying._common import (
+    ARC_POINTS_A_TERM,
+    BandedCurve,
+    CurveFit,
+    band_factor,
+    describe_test,
 )
 from lsmemory.memory.time_varying._design import Design, cosine_basis
-from lsmemory.memory.time_varying._resampling import local_resampler
-from lsmemory.memory.time_varying._selection import pvalue_after_elimination
-from lsmemory.memory.time_varying._short_blocks import leakage
-from lsmemory.memory.time_varying._solver import periodograms, solve
+from lsmemory.memory.time_varying._short_blocks import (
+    few_ordinates_factor,
+    leakage,
+    pvalue_after_elimination,
+)
 from lsmemory.transforms._fractional import integrate_varying
 
 _AFTER_SELECTION = "The order was chosen from the same data, so this test rejects too often."
@@ -44,8 +42,38 @@ _UNEVEN = (
 )
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TimeVaryingFit(OverTime):
+@result
+class FittedMemoryCurve(BandedCurve):
+    """The d(u) of a `TimeVaryingFit`, with its differences added back.
+
+    Attributes
+    ----------
+    u, samples, time : ndarray, shape (P,)
+        The points as rescaled times in [0, 1] over the samples that the fit used, as sample
+        numbers, and as labels from the input's index (sample numbers if it has none).
+    d, stderr, lower, upper, hurst : ndarray, shape (..., P)
+        As in a `MemoryCurve`. The limits hold for each point by itself. They take a fixed
+        order as right, and allow for the choice of an automatic one.
+    band_lower, band_upper : ndarray, shape (..., P)
+        A band that holds the whole of the true curve at once.
+    order, automatic, confidence, length, names
+        As in the fit.
+    """
+
+    order: Any = by_series(along=(), shown="nowhere")
+    automatic: bool
+
+    def _method(self) -> str:
+        order = _describe_order(self.order, False, ~np.isnan(self.d[..., 0]))
+        return f"Local Whittle, {'chosen ' if self.automatic else ''}{order}"
+
+    def _heading(self) -> str:
+        order = _describe_order(self.order, self.automatic, ~np.isnan(self.d[..., 0]))
+        return f"Time-varying local Whittle: {order}"
+
+
+@result
+class TimeVaryingFit(CurveFit):
     """A smooth d(u), as the coefficients of a constant and P cosines.
 
     Attributes
@@ -71,47 +99,34 @@ class TimeVaryingFit(OverTime):
         The input's length, its index if it has one, and a DataFrame's columns.
     """
 
-    order: Any
-    coefficients: Floats
-    covariance: Floats
-    converged: Any
-    automatic: bool
-    block_length: int
-    step: int
-    differences: int
-    confidence: float
-    length: int
-    scaled_series: Floats
-    scaled_periodogram: Floats
-    index: Any
-    widening: Any = 1.0
+    order: Any = by_series(along=(), shown="dataset")
+    covariance: Floats = by_series(along=("term", "other_term"), shown="dataset", pad=0.0)
+    converged: Any = by_series(along=(), shown="nowhere")
+    widening: Any = by_series(along=(), shown="nowhere", default=1.0)
+    scaled_series: Floats = by_series(along=("sample",), shown="nowhere", pad=0.0)
+    scaled_periodogram: Floats = by_series(along=("block", "frequency"), shown="nowhere", pad=0.0)
+    automatic: bool = setting()
+    differences: int = setting()
 
-    _LAYOUT_OPTIONS: ClassVar[dict[str, Any]] = {"at": None}  # the points of the curve
-    _BY_SERIES = "converged widening order coefficients covariance scaled_series scaled_periodogram"
-    _PAD = 0.0
-    _TIMED: ClassVar = {"block_length": timed.duration, "step": timed.duration}
+    _FLAGGED = "silent_block stuck out_of_range suspect"
 
     @property
+    @described(by_series(shown="dataset", label="coefficients_stderr"))
     def stderr(self) -> Floats:
         return np.sqrt(np.diagonal(self.covariance, axis1=-2, axis2=-1))
 
     @property
-    def lower(self) -> Floats:
-        return self.coefficients - normal_quantile(self.confidence) * self.stderr
-
-    @property
-    def upper(self) -> Floats:
-        return self.coefficients + normal_quantile(self.confidence) * self.stderr
-
-    @property
+    @described(setting())
     def n_blocks(self) -> int:
         return int(self._longest.scaled_periodogram.shape[-2])
 
     @property
+    @described(setting())
     def n_frequencies(self) -> int:
         return int(self._longest.scaled_periodogram.shape[-1])
 
     @property
+    @described(setting())
     def dropped(self) -> int:
         return self.length - self.differences - self._design.length
 
@@ -126,58 +141,33 @@ class TimeVaryingFit(OverTime):
         choice, and for the variance and the bias of short blocks.
         """
         first, used = self._stretch
-        length = self.length + sum(self._longest._ends)
-        timeline = Timeline(length, self.index, Step(self.dt, self.time_unit))
-        shares = points_as_shares(at, timeline, first, used)
+        shares = points_as_shares(at, self._timeline, first, used)
         u = as_points(shares, f"Sample t is at (t - {first}) / {used - 1}")
         u = np.linspace(0, 1, min(DEFAULT_POINTS, used)) if u is None else u
-        curve = self._curve(u, first, used)
-        return curve if self.gaps is None else replace(curve, gaps=self.gaps)
+        return self._curve(u, (first, used))._with(gaps=self.gaps)
 
-    def _curve(self, points: Floats, start: int, length: int) -> FittedMemoryCurve:
-        """At points that span `length` samples of the input from `start`; NaN outside the fit."""
-        if self.parts:
-            return self._across_parts(lambda part: part._curve(points, start, length))
+    def _curve(self, points: Floats, stretch: tuple[int, int] | None = None) -> FittedMemoryCurve:
+        """At points that span a `_stretch` of the input, or all of it; NaN outside the fit."""
+        start, length = stretch or (0, self._timeline.length)
         samples = start + np.rint(points * (length - 1)).astype(np.int64)
-        first, used = self._stretch
-        u = points if (first, used) == (start, length) else (samples - first) / (used - 1)
-        values = self._evaluate(u)
-        if self.filling:
-            values[1] *= self._widening[:, None]
-            values[2:] = values[0] + (values[2:] - values[0]) * self._widening[:, None]
-        values[[0, 2, 3]] += self.differences
-        values[..., (u < 0) | (u > 1)] = np.nan
-        d, stderr, band_lower, band_upper = values.reshape(4, *self._batch_shape, -1)
-        margin = normal_quantile(self.confidence) * stderr
-        return FittedMemoryCurve(
-            u=points,
-            samples=samples,
-            time=timed.position(self, samples),
-            d=d,
-            stderr=stderr,
-            lower=d - margin,
-            upper=d + margin,
-            band_lower=band_lower,
-            band_upper=band_upper,
-            order=self.order,
-            automatic=self.automatic,
-            confidence=self.confidence,
-            length=self.length,
-            names=self.names,
-            **self._gap_fields,
-        )
+
+        def of_part(fit: Self, _: object) -> FittedMemoryCurve:
+            first, used = fit._stretch
+            u = points if (first, used) == (start, length) else (samples - first) / (used - 1)
+            estimates = fit._evaluate(u)
+            estimates[0] += fit.differences
+            estimates[1:] *= fit._widening[:, None]
+            estimates[..., (u < 0) | (u > 1)] = np.nan
+            fields = fit._curve_fields(points, samples, estimates)
+            return FittedMemoryCurve(order=fit.order, automatic=fit.automatic, **fields)
+
+        return self._derive(of_part)
 
     def _evaluate(self, u: Floats) -> Floats:
-        """As `evaluate_curve`, for all rows."""
+        xi = self.coefficients.reshape(self.converged.size, -1)
         if self.automatic:
-            xi = self.coefficients.reshape(self.converged.size, -1)
             return evaluate_chosen_curve(xi, self._design, u, self.confidence)
-        values = np.full((4, self.converged.size, len(u)), np.nan)
-        for rows, xi, covariance in self._by_order():
-            values[:, rows] = evaluate_curve(
-                xi, covariance, u, self._design.length, self.confidence
-            )
-        return values
+        return evaluate_curve(xi, self._design, u, self.confidence)
 
     def constancy_test(self, order: int | None = None) -> HypothesisTest:
         """Test whether d is constant: Wald's test that all cosines have coefficient 0.
@@ -186,19 +176,17 @@ class TimeVaryingFit(OverTime):
         to a statistic as significant as this one, at whichever order. With `order`, the same
         blocks are fitted again at that order, and the law is chi-square as at any fixed order.
         """
-        if order is None and not (self.automatic or np.any(self.order)):
+        if order is None and not self._may_change:
             raise ValueError(
                 "A fit of order 0 is constant by construction. Name the curves to test it "
                 "against, as in constancy_test(order=3)."
             )
-        return self._constancy_test(order)
+        return self._derive(lambda part, _: part._constancy_test(order))
 
     def _constancy_test(self, order: int | None) -> HypothesisTest:
-        if self.parts:
-            return self._across_parts(lambda part: part._constancy_test(order))
-        null = "d is constant"
+        null, design = "d is constant", self._design
         if order is not None:
-            xi, covariance = self._refit(self.scaled_periodogram, self._design.as_order(order, 1))
+            xi, covariance = self._refit(self.scaled_periodogram, design.as_order(order, 1))
             return self._test(wald_statistic(xi[:, 1:], covariance[1:, 1:]), order, null)
         statistic = np.full(self.converged.size, np.nan)
         for rows, xi, covariance in self._by_order():
@@ -206,26 +194,27 @@ class TimeVaryingFit(OverTime):
         test = self._test(statistic, self.order, null, tested=self)
         if not self.automatic:
             return test
-        excess = self._widening**2 * leakage(self._design, self.coefficients[..., 0].ravel()).factor
-        pvalue = pvalue_after_elimination(statistic, np.ravel(self.order), self._design, excess)
+        excess = self._widening**2 * leakage(design, self.coefficients[..., 0].ravel()).factor
+        pvalue = pvalue_after_elimination(statistic, np.ravel(self.order), design, excess)
         law = "chi-square, allowing for the choice of order"
-        return replace(test, pvalue=pvalue.reshape(self._batch_shape)[()], law=law)
+        return test._with(pvalue=pvalue.reshape(self._batch_shape)[()], law=law)
 
     def wald_test(self, R: ArrayLike, r: ArrayLike = 0.0) -> HypothesisTest:
         """Test ``R @ coefficients == r``, with a row of `R` for each restriction."""
-        if len(set(np.broadcast_to(self.order, self._batch_shape)[self.converged].tolist())) > 1:
+        if len(set(self._orders.tolist()) - {-1}) > 1:
             raise ValueError(
                 "The series of this batch have different orders, so no R suits them all. "
                 "Fit them with one order."
             )
-        if self.parts:
-            return self._across_parts(lambda part: part.wald_test(R, r))
+        return self._derive(lambda part, _: part._wald_test(R, r))
+
+    def _wald_test(self, R: ArrayLike, r: ArrayLike) -> HypothesisTest:
         matrix, target = as_restrictions(R, r, self.coefficients.shape[-1])
         statistic = np.full(self.converged.size, np.nan)
         for rows, xi, covariance in self._by_order():
             statistic[rows] = wald_statistic(xi @ matrix.T - target, matrix @ covariance @ matrix.T)
         caveat = _AFTER_SELECTION if self.automatic else ""
-        return self._test(statistic, len(matrix), "R @ coefficients = r", caveat)
+        return self._test(statistic, len(matrix), "R @ coefficients = r", caveat=caveat)
 
     def residual_test(self, order: int | None = None) -> HypothesisTest:
         """Test that no memory is left once the series is filtered by the fitted curve.
@@ -237,8 +226,9 @@ class TimeVaryingFit(OverTime):
         It is not if the variance changes a hundredfold, as the filter carries a loud stretch
         into a quiet one; the result's `caveat` then says so.
         """
-        if self.parts:
-            return self._across_parts(lambda part: part.residual_test(order))
+        return self._derive(lambda part, _: part._residual_test(order))
+
+    def _residual_test(self, order: int | None) -> HypothesisTest:
         design = self._design
         if order is None:
             order = max(design.highest_automatic_order, int(np.max(self.order)))
@@ -250,12 +240,10 @@ class TimeVaryingFit(OverTime):
         for row, xi in enumerate(self.coefficients.reshape(len(rows), -1)):
             if not np.isnan(xi[0]):
                 residuals[row] = integrate_varying(rows[row] - rows[row].mean(), -basis @ xi)
-        statistic = wald_statistic(*self._refit(periodograms(residuals, design), order))
+        statistic = wald_statistic(*self._refit(design.periodograms(residuals), order))
         levels = self.scaled_periodogram[..., design.frequencies // 2 :].mean(axis=-1)
-        uneven = bool(np.any(levels.max(axis=-1) > 100 * levels.min(axis=-1)))
-        return self._test(
-            statistic, order + 1, "the fitted curve leaves no memory", _UNEVEN if uneven else ""
-        )
+        caveat = _UNEVEN if np.any(levels.max(axis=-1) > 100 * levels.min(axis=-1)) else ""
+        return self._test(statistic, order + 1, "the fitted curve leaves no memory", caveat=caveat)
 
     def bootstrap(
         self,
@@ -292,168 +280,149 @@ class TimeVaryingFit(OverTime):
         TimeVaryingBootstrap
             With the resampled coefficients as ``samples``.
         """
-        if self.parts:
-            options: dict[str, Any] = {"neighbours": neighbours, "workers": workers}
-            draws = as_generator(rng)
-            with reporting(progress):
-                return self._across_parts(lambda p: p.bootstrap(n_resamples, draws, **options))
-        design = self._design
-        resampler = local_resampler(design, n_resamples, neighbours, self.confidence, rng, workers)
-        power = self.scaled_periodogram.reshape(-1, design.blocks, design.frequencies)
-        with reporting(progress):
-            samples = resampler.samples(
-                power, self.coefficients.reshape(len(power), -1), self._by_order()
+        draws = as_generator(rng)
+
+        def of_part(fit: Self, _: object) -> TimeVaryingBootstrap:
+            design, xi = fit._design, fit.coefficients.reshape(fit.converged.size, -1)
+            resampler = local_resampler(
+                design, n_resamples, neighbours, fit.confidence, draws, workers
             )
-        if self.filling:
-            centres = self.coefficients.reshape(len(power), 1, -1)
-            samples = centres + (samples - centres) * self._widening[:, None, None]
-        return TimeVaryingBootstrap(
-            coefficients=self.coefficients,
-            samples=samples.reshape(*self._batch_shape, *samples.shape[1:]),
-            neighbours=resampler.neighbours,
-            confidence=self.confidence,
-            names=self.names,
-            **self._gap_fields,
-        )
+            power = fit.scaled_periodogram.reshape(-1, design.blocks, design.frequencies)
+            samples = resampler.samples(power, xi, fit._orders)
+            if fit.filling:
+                samples = xi[:, None] + (samples - xi[:, None]) * fit._widening[:, None, None]
+            return TimeVaryingBootstrap(
+                coefficients=fit.coefficients,
+                samples=samples.reshape(*fit._batch_shape, *samples.shape[1:]),
+                neighbours=resampler.neighbours,
+                confidence=fit.confidence,
+                names=fit.names,
+                **fit._gap_fields,
+            )
+
+        with reporting(progress):
+            return self._derive(of_part)
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each coefficient (of each series)."""
-        terms = range(self.coefficients.shape[-1])
-        axes = {**series_labels(self._batch_shape, self.names), "term": terms}
-        rows = frame(axes, coefficient_columns(self))
+        rows = super().to_frame()
         return rows[rows["stderr"] != 0]  # the padding beyond a series' own order
 
-    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
-        """Draw the curve with both kinds of limits. `series` picks one from a batch."""
-        return self.curve().plot(ax, series=series)
-
-    def _draw_tested(self, ax: plots.Axes, row: tuple[int, ...], name: str, test: Any) -> None:
-        self.curve()._draw_tested(ax, row, name, test)
-
-    def summary(self) -> str:
-        """The coefficients and the test of constancy, as text; of a batch, the first series."""
-        return repr(self)
-
     def _table(self) -> Table:
-        batch_shape = self._batch_shape
         order = int(np.ravel(self.order)[0])
-        shown = {
-            name: first_of_batch(values, batch_shape)[: order + 1]
-            for name, values in coefficient_columns(self).items()
-        }
-        pvalues = 2 * special.ndtr(-np.abs(shown["coefficient"] / shown["stderr"]))
-        columns: dict[str, Any] = {"term": range(order + 1)}
-        columns |= {name: decimals(values) for name, values in shown.items()}
-        columns |= {"p-value": [f"{p:.3f}{stars(p):<3}" for p in pvalues]}
-        return table("\n".join(self._heading(order)), columns, batch_shape, rows=order + 1)
+        return self._table_of(self._heading(order), order + 1)
 
     def _heading(self, order: int) -> Iterator[str]:
-        orders = describe_order(self.order, self.automatic, self.converged)
+        orders = _describe_order(self.order, self.automatic, self.converged)
         yield f"Time-varying local Whittle: {orders}, {percent(self.confidence)} intervals"
-        yield (
-            f"{self.n_blocks} block{'s' if self.n_blocks > 1 else ''} of {self.block_length} every "
-            f"{self.step} samples, {self.n_frequencies} frequencies"
-            + (f"; the oldest {self.dropped} samples are left out" if self.dropped else "")
-        )
+        yield self._describe_blocks(f", {self.n_frequencies} frequencies", "oldest")
         if self.differences:
             yield f"Coefficients of the differenced series; curve() adds {self.differences}"
         if not np.all(self.converged):
             yield f"Not converged or not fitted: {np.sum(~self.converged)} series"
         if order:
-            test = self.constancy_test()
-            statistic, pvalue = np.ravel(test.statistic)[0], np.ravel(test.pvalue)[0]
-            yield (
-                f"Constancy: statistic {statistic:.3f}, df {order}, p-value {pvalue:.3g}"
-                f"{stars(pvalue)}"
-            )
+            yield describe_test("Constancy", self.constancy_test())
 
-    @property
+    @cached_property
     def _design(self) -> Design:
         return Design(self.n_blocks, self.block_length, self.step, self.n_frequencies)
+
+    @property
+    def _may_change(self) -> bool:
+        return bool(self.automatic or np.any(self.order))
+
+    @property
+    def _orders(self) -> Ints:
+        """By row, and -1 where there is no fit."""
+        return np.where(self.converged, self.order, -1).ravel()
 
     @property
     def _widening(self) -> Floats:
         return np.broadcast_to(self.widening, self._batch_shape).ravel()
 
     @property
-    def _longest(self) -> TimeVaryingFit:
-        """The fit whose settings this one shows."""
-        return self.parts[0][1] if self.parts else self
-
-    @property
     def _stretch(self) -> tuple[int, int]:
         """The first of the input's samples that `curve` spans, and their number."""
         before, after = self._ends
-        used, length = self._design.length, self.length + sum(self._longest._ends)
+        used, length = self._design.length, self._timeline.length
         if self._longest._ends == (before, after):
             return length - after - used, used
         return before, length - before - after
 
-    @property
-    def _batch_shape(self) -> tuple[int, ...]:
-        return tuple(self.coefficients.shape[:-1])
-
     def _by_order(self) -> Iterator[tuple[Ints, Floats, Floats]]:
-        """For each order, the fitted rows that have it, their coefficients, and the covariance
-        before any widening."""
-        orders, terms = np.where(self.converged, self.order, -1).ravel(), self.stderr.shape[-1]
-        for order in np.unique(orders[orders >= 0]):
-            rows, kept = np.flatnonzero(orders == order), slice(order + 1)
-            covariance = self.covariance.reshape(-1, terms, terms)[rows[0], kept, kept]
-            covariance = covariance / self._widening[rows[0]] ** 2
-            yield rows, self.coefficients.reshape(-1, terms)[rows, kept], covariance
+        """For each order: the rows that have it, their coefficients, and the plain covariance."""
+        orders, xi = self._orders, self.coefficients.reshape(self.converged.size, -1)
+        for order in np.unique(orders[orders >= 0]).tolist():
+            rows = np.flatnonzero(orders == order)
+            yield rows, xi[rows, : order + 1], self._design.covariance(order)
 
     def _refit(self, power: Floats, order: int) -> tuple[Floats, Floats]:
         design = self._design
         power = np.ascontiguousarray(power).reshape(-1, design.blocks, design.frequencies)
-        return solve(power, design, np.zeros((len(power), order + 1))), design.covariance(order)
+        return design.minimise(power, design.basis(order))[0], design.covariance(order)
 
-    def _test(
-        self, statistic: Floats, df: Any, null: str, caveat: str = "", tested: Any = None
-    ) -> HypothesisTest:
-        values = (statistic / self._widening**2).reshape(self._batch_shape)
-        # With nothing to test, the statistic is 0 and nothing speaks against the null.
-        pvalue = special.chdtrc(np.maximum(df, 1), values)
-        return HypothesisTest(
-            statistic=values[()],
-            df=df,
-            pvalue=pvalue,
-            null=null,
-            caveat=caveat,
-            tested=tested,
-            axes=series_labels(self._batch_shape, self.names),
-            names=self.names,
-            **self._gap_fields,
-        )
+    def _test(self, statistic: Floats, df: Any, null: str, **more: Any) -> HypothesisTest:
+        return self._chi_square_test(statistic / self._widening**2, df, null, **more)
+
+    @classmethod
+    def _of(cls, values: dict[str, Any]) -> Self:
+        if isinstance(values["order"], np.integer):
+            values["order"] = int(values["order"])
+        return super()._of(values)
+
+    def _for_batch(self, parts: Sequence[Self]) -> Self:
+        """The part with the most terms need not be the longest, whose settings count."""
+        names = "length", "block_length", "step", "automatic"
+        return self._with(**{name: getattr(parts[0], name) for name in names})
+
+    def _for_dataset(self) -> Self:
+        """The fit stops at its batch's highest order, which would differ from chunk to chunk."""
+        highest = self._design.highest_automatic_order if self.automatic else self.order
+        padding = 0, max(highest + 1 - len(self._terms), 0)
+        xi = np.pad(self.coefficients, [(0, 0), padding])
+        covariance = np.pad(self.covariance, [(0, 0), padding, padding])
+        xi[~self.converged] = covariance[~self.converged] = np.nan
+        order = np.where(self.converged, self.order, np.nan)
+        return self._with(coefficients=xi, covariance=covariance, order=order)
 
     def _layout(self, options: Options) -> Layout:
-        """With the curve and the test of constancy, as a Dataset has no methods to give them."""
-        terms = 1 + (self._design.highest_automatic_order if self.automatic else self.order)
-        terms = max(terms, self.coefficients.shape[-1])
+        layout = super()._layout(options)
+        layout.coords["other_term"] = Field(("other_term",), layout.coords["term"].values)
+        return layout
 
-        def padded(values: Floats, *dims: str) -> Field:
-            # The fit stops at its batch's highest order, which would differ from chunk to chunk.
-            values = np.pad(values, [(0, 0)] + [(0, terms - values.shape[-1])] * len(dims))
-            values[~self.converged] = np.nan
-            return Field(dims, values)
 
-        if (samples := options.get("samples")) is None or self.trimmed is None:
-            curve = self.curve(options["at"])
-        else:
-            length = self.length + sum(self._longest._ends)
-            curve = self._curve(samples / (length - 1), 0, length)
-        variables = fields_of(curve, "d stderr lower upper hurst band_lower band_upper", TIME) | {
-            "coefficients": padded(self.coefficients, "term"),
-            "coefficients_stderr": padded(self.stderr, "term"),
-            "covariance": padded(self.covariance, "term", "other_term"),
-            "order": Field((), np.where(self.converged, self.order, np.nan)),
-        }
-        if self.automatic or np.any(self.order):
-            test = self.constancy_test()
-            variables["constancy_statistic"] = Field((), test.statistic)
-            variables["constancy_pvalue"] = Field((), test.pvalue)
-        names = "automatic block_length step n_blocks n_frequencies dropped differences confidence"
-        settings = layout_of(self, "", (), names).settings
-        coords = {name: Field((name,), np.arange(terms)) for name in ("term", "other_term")}
-        coords |= fields_of(curve, "u", TIME)
-        return Layout(variables, settings, coords, curve.samples, counts_gaps=True)
+def evaluate_curve(xi: Floats, design: Design, u: Floats, confidence: float) -> Floats:
+    """d, its standard error and the band's half width, each by row of `xi` and point."""
+    order = xi.shape[1] - 1
+    covariance, basis = design.covariance(order), cosine_basis(u, order, design.length)
+    d = np.einsum("rv,pv->rp", xi, basis)
+    stderr = np.sqrt(((basis @ covariance) * basis).sum(axis=1)) + 0 * d
+    return np.array([d, stderr, _band_factor(covariance, design.length, confidence) * stderr])
+
+
+def evaluate_chosen_curve(xi: Floats, design: Design, u: Floats, confidence: float) -> Floats:
+    """`evaluate_curve` for coefficients that elimination has left, padded with zeros.
+
+    A dropped term may have been real, and a kept one may be luck, so the error is nearly that
+    of the highest order tried, whichever order was chosen.
+    """
+    highest = design.highest_automatic_order
+    covariance = design.covariance(highest) * few_ordinates_factor(design, highest)
+    basis = cosine_basis(u, highest, design.length)
+    d = np.einsum("rv,pv->rp", xi, basis[:, : xi.shape[1]])
+    leaked = leakage(design, d)
+    stderr = np.sqrt(((basis @ covariance) * basis).sum(axis=1) * leaked.factor + leaked.bias**2)
+    return np.array([d, stderr, _band_factor(covariance, design.length, confidence) * stderr])
+
+
+def _band_factor(covariance: Floats, length: int, confidence: float) -> Floats:
+    u = np.linspace(0, 1, ARC_POINTS_A_TERM * len(covariance))
+    return band_factor(cosine_basis(u, len(covariance) - 1, length), covariance, confidence)
+
+
+def _describe_order(order: Any, automatic: bool, fitted: Any) -> str:
+    if np.ndim(order) and fitted.any():
+        order = order[fitted]
+    low, high = np.min(order), np.max(order)
+    orders = f"order {low}" if low == high else f"orders {low} to {high}"
+    return f"{orders} (chosen by backward elimination)" if automatic else orders

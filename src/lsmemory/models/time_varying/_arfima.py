@@ -2,19 +2,38 @@
 
 from __future__ import annotations
 
+from functools import partial
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
-from lsmemory._input.options import as_confidence, reporting
-from lsmemory._input.series import Series, as_series
-from lsmemory._missing.old_filling import on_filled_spans
-from lsmemory._typing import DurationLike
-from lsmemory.memory.time_varying._plan import filling_for
-from lsmemory.memory.time_varying._report import usable_rows
-from lsmemory.models.time_varying._fit import TimeVaryingArfimaFit
-from lsmemory.models.time_varying._plan import as_model, as_start, plan_blocks
-from lsmemory.models.time_varying._report import tv_arfima_fit
-from lsmemory.models.time_varying._search import periodograms, search
+from lsmemory._driver.estimator import Estimator, run
+from lsmemory._findings.notes import Affected, Notes
+from lsmemory._findings.records import Code, Fault, records_of
+from lsmemory._inference.arfima_whittle import D_BOUNDS
+from lsmemory._inference.arma_roots import has_cancelling_roots, is_on_bound
+from lsmemory._input.options import as_confidence, as_integer
+from lsmemory._input.series import Series
+from lsmemory._missing.filling import Filling, widening
+from lsmemory._runtime.capacity import require_memory
+from lsmemory._runtime.warnings import POOR_SHARE, UnreliableIntervalWarning
+from lsmemory._typing import Bools, DurationLike, Floats, Ints
+from lsmemory.diagnostics.stuck import note_stuck_windows
+from lsmemory.memory.time_varying._common import blank_silent_rows, note_silent_blocks
+from lsmemory.models.time_varying._contrast import errors_of, find_rival, search
+from lsmemory.models.time_varying._fit import Diagnostic, TimeVaryingArfimaFit, diagnose
+from lsmemory.models.time_varying._model import Model, TaperedBlocks, as_model, as_start
+from lsmemory.transforms._periodogram import block_power
+
+_SHORTEST_SERIES = 64
+_SHORTEST_BLOCK = 16
+_SAMPLES_A_PARAMETER = 4  # in a block
+_STEPS_A_BLOCK = 5
+_LEAST_REACH = 0.01  # of the highest power of u; with less, the ends are wild extrapolation
+_HIGHEST_TRUSTED_D = 1.0
+_POOR_FIT = 0.001
 
 
 def fit_tv_arfima(
@@ -117,15 +136,178 @@ def fit_tv_arfima(
     (array([0.1, 0.3]), True)
     """
     model = as_model(order, d_degree=d_degree, arma_degree=arma_degree, sigma_degree=sigma_degree)
-    first_guess, coverage = as_start(start, model), as_confidence(confidence)
+    options = model, as_start(start, model), as_confidence(confidence), block_length, step
+    return run(_TV_ARFIMA, (x,), options, dt, axis, workers, progress)
 
-    def analyse(series: Series) -> TimeVaryingArfimaFit:
-        blocks = plan_blocks(series, model, block_length, step)
-        power = periodograms(series, blocks)
-        power[~usable_rows(series, blocks.spans, power)] = np.nan
-        solution = search(power, model, blocks, first_guess, series.workers)
-        return tv_arfima_fit(series, model, blocks, power, solution, coverage)
 
-    with reporting(progress):
-        series = as_series(x, axis, workers, dt, allow_gaps=True)
-        return on_filled_spans(analyse, series, filling_for(None))
+class PolynomialPlan(NamedTuple):
+    model: Model
+    start: Floats | None
+    confidence: float
+    blocks: TaperedBlocks
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {
+            "order": (self.model.p, self.model.q),
+            "d_degree": self.model.d_degree,
+            "arma_degree": self.model.arma_degree,
+            "sigma_degree": self.model.sigma_degree,
+            "block_length": self.blocks.size,
+            "step": self.blocks.step,
+            "confidence": self.confidence,
+        }
+
+
+def _plan(
+    series: Series,
+    model: Model,
+    start: Floats | None,
+    confidence: float,
+    block_length: object,
+    step: object,
+) -> PolynomialPlan:
+    if series.length < _SHORTEST_SERIES:
+        raise series.too_short(_SHORTEST_SERIES, "a model that changes", "local_whittle")
+    if block_length is None:
+        size = int(series.length**0.8 + 1e-9)
+    elif (size := as_integer("block_length", block_length, _SHORTEST_BLOCK)) > series.length:
+        raise series.too_short(size, f"a block of {size}", "a shorter block")
+    stride = size // _STEPS_A_BLOCK if step is None else as_integer("step", step, 1)
+    blocks = TaperedBlocks(size, min(stride, series.length), series.length)
+    if size < (needed := _SAMPLES_A_PARAMETER * len(model.degrees)):
+        raise ValueError(
+            f"order={(model.p, model.q)} needs blocks of {needed} samples, and these have {size}. "
+            "Use a lower order or a longer block_length."
+        )
+    if (count := len(blocks.starts)) <= (degree := max(model.degrees)):
+        raise ValueError(
+            f"{count} block{'s' * (count > 1)} cannot identify a polynomial of degree {degree}. "
+            "Use a lower degree or a shorter block_length."
+        )
+    first, last = blocks.u[[0, -1]]
+    if (last - first) ** degree < _LEAST_REACH:
+        raise ValueError(
+            f"The blocks cannot identify a polynomial of degree {degree}, as their middles "
+            f"only span u = {first:.3g} to {last:.3g}. Use a lower degree or a shorter "
+            "block_length."
+        )
+    # The errors need a few arrays by block and frequency, or by term too if the ARMA part changes.
+    working = 8 * (len(model.owner) if model.arma_degree else 1)
+    require_memory(
+        (series.count + working) * count * (size // 2), "The periodograms", "Use a longer step"
+    )
+    return PolynomialPlan(model, start, confidence, blocks)
+
+
+class PolynomialFit(NamedTuple):
+    coefficients: Floats
+    stderr: Floats
+    correlation: Floats
+    misfit: Floats
+    converged: Bools
+    on_bound: Bools
+    roots_cancel: Bools
+    rival_d: Floats
+    rival_widening: Floats
+    d_by_block: Floats
+    silent_block: Ints
+
+
+def _fit(series: Series, plan: PolynomialPlan) -> PolynomialFit:
+    model, start, confidence, blocks = plan
+    source, count = series.block(slice(None)), blocks.size // 2
+    power = block_power(source, blocks.starts, blocks.size, count, blocks.taper, series.workers)
+    power *= 2 * np.pi  # white noise then has the level of its variance
+    silent = blank_silent_rows(series, blocks.spans, power)
+    solution = search(power, model, blocks, start, series.workers)
+    errors = errors_of(power, solution.coefficients, model, blocks, series.workers)
+    rival = find_rival(solution, errors.covariance, model, blocks, confidence)
+    covariance = errors.covariance + rival.covariance
+    stderr = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+    correlation = covariance / (stderr[:, :, None] * stderr[:, None])
+    if series.invented:
+        stderr *= widening(series, blocks.frequencies)[:, None]
+    units = np.ones(stderr.shape)
+    units[:, model.terms_of("sigma")] = series.scale[:, None]
+    local = model.at(solution.coefficients, blocks.u)
+    return PolynomialFit(
+        coefficients=solution.coefficients / units,
+        stderr=stderr / units,
+        correlation=correlation,
+        misfit=errors.misfit,
+        converged=solution.converged,
+        on_bound=is_on_bound(local.d, local.ar, local.ma, D_BOUNDS).max(axis=1),
+        roots_cancel=has_cancelling_roots(local.ar, local.ma).max(axis=1),
+        rival_d=rival.mean_d,
+        rival_widening=rival.widening,
+        d_by_block=local.d,
+        silent_block=silent,
+    )
+
+
+def _check_blocks(series: Series, plan: PolynomialPlan, fit: PolynomialFit, notes: Notes) -> None:
+    note_silent_blocks(series, notes, plan.blocks.spans, fit.silent_block)
+    note_stuck_windows(series, notes, fit.d_by_block, *plan.blocks.spans, plan.blocks.u)
+
+
+def _check_search(series: Series, plan: PolynomialPlan, fit: PolynomialFit, notes: Notes) -> None:
+    def failure(affected: Affected) -> str:
+        return (
+            f"The fit has failed{_which(affected)} and is NaN. Look for a cycle or a trend that "
+            "dwarfs the rest."
+        )
+
+    def distrust(found: Diagnostic, affected: Affected) -> str:
+        return f"The fit {found.finding}{_which(affected)}, and cannot be trusted. {found.remedy}"
+
+    failed = _usable(series, fit) & np.isnan(fit.d_by_block[:, 0])
+    notes.add(Code.UNDEFINED, np.flatnonzero(failed), Fault.NO_MINIMUM, warning=failure)
+    for found, flags in diagnose(fit):
+        rows, warning = np.flatnonzero(flags), partial(distrust, found)
+        values = [fit.rival_widening[rows]] if found.code is Code.RIVAL_MODEL else []
+        notes.add(found.code, rows, *values, warning=warning, category=UnreliableIntervalWarning)
+
+
+def _check_range(series: Series, plan: PolynomialPlan, fit: PolynomialFit, notes: Notes) -> None:
+    def warning(affected: Affected) -> str:
+        return (
+            f"d averages up to {affected.records['values'][:, 0].max():.2f}{_which(affected)}. "
+            f"Above {_HIGHEST_TRUSTED_D:g} the fit is biased upward: fit np.diff(x), "
+            "and add 1 to d."
+        )
+
+    d = fit.d_by_block.mean(axis=1)
+    rows = np.flatnonzero(d > _HIGHEST_TRUSTED_D)
+    notes.add(Code.OUT_OF_RANGE, rows, d[rows], D_BOUNDS[0], _HIGHEST_TRUSTED_D, warning=warning)
+
+
+def _check_misfit(series: Series, plan: PolynomialPlan, fit: PolynomialFit, notes: Notes) -> None:
+    def warning(affected: Affected) -> str:
+        return (
+            f"order={plan.settings['order']} leaves autocorrelation{_which(affected)} (fit_test() "
+            f"has p < {_POOR_FIT}), which biases d. Raise the order, take out cycles with "
+            "remove_cycles, or use robust_local_memory."
+        )
+
+    pvalues = special.chdtrc(plan.model.misfit_lags(plan.blocks.size), fit.misfit)
+    rows = np.flatnonzero(pvalues < _POOR_FIT)
+    if len(rows) > POOR_SHARE * _usable(series, fit).sum():
+        notes.add(Code.POOR_FIT, rows, pvalues[rows], warning=warning)
+    elif len(rows):  # a large batch has a few by chance
+        notes.keep(records_of(Code.POOR_FIT, rows, pvalues[rows]))
+
+
+def _usable(series: Series, fit: PolynomialFit) -> Bools:
+    return np.asarray(~series.unusable & (fit.silent_block < 0))
+
+
+def _which(affected: Affected) -> str:
+    if affected.batch_size == 1:
+        return ""
+    count = f"{len(affected.rows)} of {affected.batch_size}"
+    return f" for {count} series (the first is {affected.first})"
+
+
+_CHECKS = _check_blocks, _check_search, _check_range, _check_misfit
+_TV_ARFIMA = Estimator(_plan, _fit, TimeVaryingArfimaFit, _CHECKS, gaps=Filling("local_memory", 0))
