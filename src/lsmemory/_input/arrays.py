@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from lsm_core import ranges
 from lsmemory._input import grids, tables
 from lsmemory._input.cells import not_real
+from lsmemory._input.names import X
 from lsmemory._input.numbers import as_numbers, with_mask
 from lsmemory._input.options import as_integer
 from lsmemory._runtime.capacity import require_memory
@@ -49,7 +50,7 @@ def time_last(x: Any, axis: int) -> Unwrapped:
         array = as_real_array(x)
     if axis not in (-1, array.ndim - 1):
         if not -array.ndim <= axis < array.ndim:
-            raise ValueError(f"axis={axis} does not exist in x, which has shape {array.shape}.")
+            raise ValueError(f"axis={axis} does not exist in {X}, which has shape {array.shape}.")
         array = np.moveaxis(array, axis, -1)
     dtype = getattr(x, "dtype", None)
     size = dtype.itemsize if isinstance(dtype, np.dtype) and dtype.kind == "f" else 8
@@ -97,7 +98,7 @@ def as_real_array(x: object) -> NDArray[Any]:
         cells = np.asarray(x)
     except ValueError:
         raise ValueError(
-            "x holds series of different lengths. Pass them one at a time, or cut them to match."
+            f"{X} holds series of different lengths. Pass them one at a time, or cut them to match."
         ) from None
     array = as_numbers(cells)
     if array is None:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lsmemory._input.names import means_time
+from lsmemory._input.names import X, means_time
 
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _DATE = re.compile(
@@ -31,27 +31,27 @@ _SPELLINGS = [
     (r"[+-]?\d{1,3}(\.\d{3})+(,\d*)?", "Pass thousands='.' and decimal=',' to read_csv"),
     (
         r"[+-]?\d{1,3}([\s'\u2019]\d{3})+(\.\d*)?",
-        r"""Its digits are grouped: use `x = x.replace(r"[\s'\u2019]", '', regex=True)"""
+        r"""Its digits are grouped: use `{x} = {x}.replace(r"[\s'\u2019]", '', regex=True)"""
         ".astype(float)`",
     ),
     (
         rf"[{_DASHES}]\s?{_NUMBER}",
-        r"Its minus is a typographic one: use `x = x.replace('[\u2212\u2013\u2014] ?', '-', "
+        r"Its minus is a typographic one: use `{x} = {x}.replace('[\u2212\u2013\u2014] ?', '-', "
         "regex=True).astype(float)`",
     ),
     (
         rf"\({_NUMBER}\)",
-        r"If brackets mark negatives, use `x = x.replace(r'\((.*)\)', r'-\1', regex=True)"
+        r"If brackets mark negatives, use `{x} = {x}.replace(r'\((.*)\)', r'-\1', regex=True)"
         ".astype(float)`",
     ),
     (
         rf"{_NUMBER}-",
-        r"If a final minus marks negatives, use `x = x.replace('(.*)-$', r'-\1', regex=True)"
+        r"If a final minus marks negatives, use `{x} = {x}.replace('(.*)-$', r'-\1', regex=True)"
         ".astype(float)`",
     ),
     (
         rf"[$\u20ac\u00a3\u00a5'\s]*{_NUMBER}[^\d,.-]*",
-        r"To keep the numbers without their units or flags, use `x = x.replace("
+        r"To keep the numbers without their units or flags, use `{x} = {x}.replace("
         r"r'^[^\d.+-]+|[^\d.]+$', '', regex=True).astype(float)`",
     ),
 ]
@@ -92,7 +92,7 @@ def not_real(
     by_column = cells.T if names is not None else cells
     if (rows is not None or names is not None) and (top := _cell_of_heading(cells, rows)):
         return TypeError(
-            f"x holds text, such as {reprlib.repr(by_column[top])}{_where(top, rows, names)}, "
+            f"{X} holds text, such as {reprlib.repr(by_column[top])}{_where(top, rows, names)}, "
             "above the first numbers. If that line belongs to the file's heading, leave it out "
             "with read_csv's skiprows."
         )
@@ -100,28 +100,30 @@ def not_real(
     is_text = isinstance(item, str | bytes)
     shown = reprlib.repr(item.item() if isinstance(item, np.str_ | np.complexfloating) else item)
     if isinstance(item, complex | np.complexfloating):
-        return TypeError(f"x is complex, as in {shown}. Analyse x.real and x.imag separately.")
+        return TypeError(
+            f"{X} is complex, as in {shown}. Analyse {X}.real and {X}.imag separately."
+        )
     where = _where(place, rows, names)
     if options := separator_in(item):
         return TypeError(
-            f"x holds text, such as {shown}{where}, which is a whole line of the file. Pass "
+            f"{X} holds text, such as {shown}{where}, which is a whole line of the file. Pass "
             f"{options} to read_csv."
         )
     column = by_column[place[:-1]].ravel() if place else by_column.ravel()
     holds = f"holds text, such as {shown}" if is_text else f"holds {shown} ({type(item).__name__})"
     if names is not None and to_set_aside and _holds_times(column, name := names[place[0]]):
         return TypeError(
-            f"x must hold real numbers, but its column {name!r} {holds}. It looks like the times "
-            f"of the samples: {to_set_aside.format(name)}."
+            f"{X} must hold real numbers, but its column {name!r} {holds}. It looks like the times "
+            f"of the samples: {to_set_aside.format(name, x=X)}."
         )
     if not is_text:
         return TypeError(
-            f"x must be an array of real numbers, but {holds}{where}. "
+            f"{X} must be an array of real numbers, but {holds}{where}. "
             "Pass only the measured values, as a list or an array."
         )
     is_pandas, row = hasattr(rows, "get_loc"), place[-1] if place else 0
     remedy = _remedy(_as_text(item), row, column, is_pandas, is_pandas and names is not None)
-    return TypeError(f"x {holds}{where}. {remedy}.")
+    return TypeError(f"{X} {holds}{where}. {remedy}.")
 
 
 def _worst_cell(cells: NDArray[Any]) -> tuple[tuple[int, ...], Any]:
@@ -186,10 +188,12 @@ def _remedy(text: str, row: int, column: NDArray[Any], is_pandas: bool, is_frame
     for pattern, remedy in _SPELLINGS:
         if re.fullmatch(pattern, text.strip(" ")):
             is_usable = is_pandas or "`" not in remedy  # the code calls pandas' methods
-            return remedy if is_usable else "Convert it to a plain number, such as -1234.5"
+            return (
+                remedy.format(x=X) if is_usable else "Convert it to a plain number, such as -1234.5"
+            )
     readable = [is_number(item) or _spells_number(item) for item in column[:1000]]
     if not any(readable):
-        code = ", as with `x = x.select_dtypes('number')`" if is_frame else ""
+        code = f", as with `{X} = {X}.select_dtypes('number')`" if is_frame else ""
         return f"Convert it to numbers, or select the numeric columns{code}"
     missing = f"it marks a missing value, pass na_values=[{text!r}] to read_csv"
     if re.search(r"[^\W\d]", text) and row >= len(column) - 5:

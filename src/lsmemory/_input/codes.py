@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from lsm_core.ranges import is_code
 from lsmemory._input.arrays import plain
+from lsmemory._input.names import X
 from lsmemory._input.ranges import find_observed, units_and_codes
 from lsmemory._runtime.threads import TASK_SIZE
 from lsmemory._runtime.warnings import MissingCodeWarning, warn
@@ -43,7 +44,7 @@ def warn_of_codes(
     if not found:
         return found
     row, codes = next(iter(found.items()))
-    which = f"Series {row if names is None else repr(names[row])}" if is_batch else "x"
+    which = f"Series {row if names is None else repr(names[row])}" if is_batch else f"{X}"
     held = " and ".join(
         f"{value:.7g} ({'once' if times == 1 else f'{times} times'})" for value, times, _ in codes
     )
@@ -53,7 +54,7 @@ def warn_of_codes(
         f"{which} holds {held}, far from its other values. That looks like a code for a missing "
         f"sample, but only NaN stands for one.{others} If it is one, make it NaN: read the "
         f"file with na_values=[{', '.join(f'{code.value:.7g}' for code in codes)}], or pass "
-        f"np.where(x {'<' if value < limit else '>'} {limit:.7g}, np.nan, x).",
+        f"np.where({X} {'<' if value < limit else '>'} {limit:.7g}, np.nan, {X}).",
         MissingCodeWarning,
     )
     return found

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._input.cells import separator_in
-from lsmemory._input.names import means_calendar_field, means_time
+from lsmemory._input.names import X, means_calendar_field, means_time
 from lsmemory._runtime.warnings import InputLayoutWarning, warn
 
 _FEWEST_ROWS = 16  # fewer can look like anything by chance
@@ -25,10 +25,10 @@ def warn_of_time_columns(cells: NDArray[Any], names: Sequence[Any], to_set_aside
     if found:
         several = len(found) > 1
         warn(
-            f"The column{'s' * several} {', '.join(map(repr, found))} of x "
+            f"The column{'s' * several} {', '.join(map(repr, found))} of {X} "
             f"{'hold' if several else 'holds'} times or row numbers, but every column is analysed "
             f"as a series. To set {'them' if several else 'it'} aside, "
-            f"{to_set_aside.format(found if several else found[0])}.",
+            f"{to_set_aside.format(found if several else found[0], x=X)}.",
             InputLayoutWarning,
         )
     return bool(found)
@@ -70,8 +70,8 @@ def warn_of_total(column: NDArray[Any], rows: Any, to_drop: str) -> None:
     if abs(last - total) < 1e-3 * abs(last) and abs(last) > 2 * float(np.nanmax(np.abs(others))):
         label = "" if rows is None else f", labelled {str(rows[-1])!r},"
         warn(
-            f"The last row of x{label} holds {last:.6g}, which is the total of the rows above it, "
-            f"but is analysed as a sample. Use `x = {to_drop}`.",
+            f"The last row of {X}{label} holds {last:.6g}, which is the total of the rows above "
+            f"it, but is analysed as a sample. Use `{X} = {to_drop}`.",
             InputLayoutWarning,
         )
 
@@ -94,15 +94,15 @@ def warn_of_split_decimals(index: Any, cells: NDArray[Any]) -> bool:
         return False
     if options:
         warn(
-            f"The labels of x, such as {label!r}, hold several fields, so its values are only the "
-            f"digits after a decimal comma. Pass {options} and decimal=',' to read_csv.",
+            f"The labels of {X}, such as {label!r}, hold several fields, so its values are only "
+            f"the digits after a decimal comma. Pass {options} and decimal=',' to read_csv.",
             InputLayoutWarning,
         )
     else:
         warn(
-            "x has whole numbers as values, and labels that repeat in no order. If its file has "
+            f"{X} has whole numbers as values, and labels that repeat in no order. If its file has "
             "decimal commas, the values are only the digits after them: pass sep=';' and "
-            "decimal=',' to read_csv. If not, pass `x.reset_index(drop=True)`.",
+            f"decimal=',' to read_csv. If not, pass `{X}.reset_index(drop=True)`.",
             InputLayoutWarning,
         )
     return True
@@ -128,4 +128,4 @@ def without_columns(index: Any) -> ValueError:
         if options
         else "If it was read from a file, check sep and index_col."
     )
-    return ValueError(f"x is empty: it has {len(index)} rows but no columns. {cause}")
+    return ValueError(f"{X} is empty: it has {len(index)} rows but no columns. {cause}")

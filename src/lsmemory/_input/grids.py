@@ -4,7 +4,7 @@ import sys
 from collections.abc import Hashable
 from typing import Any
 
-from lsmemory._input.names import means_time
+from lsmemory._input.names import X, means_time
 from lsmemory._input.time_remedies import Holder
 from lsmemory._input.times import check_times
 from lsmemory._runtime.warnings import InputLayoutWarning, warn
@@ -34,7 +34,7 @@ def check_dimensions(x: Any, axis: int) -> None:
         and (likeliest == "time" or dims[-1] not in times)
     ):
         warn(
-            f"x is analysed along its last dimension, {dims[-1]!r}, and not along {likeliest!r}. "
+            f"{X} is analysed along its last dimension, {dims[-1]!r}, and not along {likeliest!r}. "
             f"Pass axis={dims.index(likeliest)}{other_way}; if this is meant, pass "
             f"axis={len(dims) - 1}.",
             InputLayoutWarning,

@@ -1,7 +1,13 @@
-"""What the name of a column, an index or a dimension says about its contents."""
+"""What messages call the input, and what the name of a column or an index says of its contents."""
 
 import re
+from collections.abc import Callable
+from contextvars import ContextVar
 from functools import lru_cache
+from typing import ParamSpec, TypeVar
+
+_T = TypeVar("_T")
+_P = ParamSpec("_P")
 
 _CALENDAR = {"year", "yr", "yyyy", "month", "mon", "day", "doy", "hour", "minute", "quarter"}
 _TIME = _CALENDAR | {
@@ -16,6 +22,26 @@ _QUALIFIERS = {
     *("utc", "gmt", "local", "unix", "ad", "ce", "s", "sec", "ms", "min", "h"),
 }
 _COUNTER = {"unnamed", "index", "idx", "row", "rows", "rownames", "id", "level", "dim", "no"}
+
+
+_ARGUMENT = ContextVar("argument", default="x")
+
+
+class _Argument:
+    def __str__(self) -> str:
+        return _ARGUMENT.get()
+
+
+X = _Argument()  # in a message, the input that is being read: "x", unless it is read `as_argument`
+
+
+def as_argument(name: str, read: Callable[_P, _T], *args: _P.args, **options: _P.kwargs) -> _T:
+    """Call `read` on an input that its errors and warnings are to call `name`."""
+    token = _ARGUMENT.set(name)
+    try:
+        return read(*args, **options)
+    finally:
+        _ARGUMENT.reset(token)
 
 
 @lru_cache(256)

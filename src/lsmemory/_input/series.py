@@ -12,6 +12,7 @@ from lsm_core import ranges
 from lsmemory._input.arrays import is_readable, is_time_slow, plain, readable, time_last
 from lsmemory._input.codes import MissingCode, warn_of_codes
 from lsmemory._input.guesses import SHORTEST_GUESSED, Sightings, guess_units
+from lsmemory._input.names import X
 from lsmemory._input.options import as_workers
 from lsmemory._input.positions import Timeline
 from lsmemory._input.ranges import (
@@ -268,16 +269,16 @@ def as_series(
     workers = as_workers(workers)
     array, index, names, precision = time_last(x, axis)
     if array.ndim == 0:
-        raise ValueError(f"x is the single number {array}. Pass a sequence of samples.")
+        raise ValueError(f"{X} is the single number {array}. Pass a sequence of samples.")
     if array.size == 0:
-        raise ValueError(f"x is empty: its shape is {np.shape(x)}. Pass at least one series.")
+        raise ValueError(f"{X} is empty: its shape is {np.shape(x)}. Pass at least one series.")
     batch_shape, length = array.shape[:-1], array.shape[-1]
     if length < 2:
         raise _too_short(length, batch_shape, 2, "any analysis")
     rows = (array if array.size > TASK_SIZE else plain(array)).reshape(-1, length)
     if axis == -1 and names is None and length <= _COLUMNS_AT_MOST and len(rows) > 20 * length:
         warn(
-            f"x is read as {len(rows)} series of only {length} samples. If time runs down the "
+            f"{X} is read as {len(rows)} series of only {length} samples. If time runs down the "
             f"first axis, pass axis=0; if this is meant, pass axis={array.ndim - 1}.",
             InputLayoutWarning,
         )
@@ -371,7 +372,7 @@ def _sort_out(series: Series, extents: Floats, allow_constant: bool, allow_gaps:
 
 
 def _refusal_of_gaps(rows: NDArray[Any], row: int) -> ValueError:
-    missing, name = np.isnan(rows[row]), "x" if len(rows) == 1 else f"Series {row} of x"
+    missing, name = np.isnan(rows[row]), f"{X}" if len(rows) == 1 else f"Series {row} of {X}"
     return ValueError(
         f"{name} has {missing.sum()} missing values (NaN, masked or NA), the first at sample "
         f"{missing.argmax()}, and this function cannot take gaps. wavelet_variance, "
@@ -382,7 +383,7 @@ def _refusal_of_gaps(rows: NDArray[Any], row: int) -> ValueError:
 
 def _report(faults: dict[int, str], rows: int, is_batch: bool) -> None:
     if not is_batch:
-        raise ValueError(f"x {_REMEDIES[faults[0]]}")
+        raise ValueError(f"{X} {_REMEDIES[faults[0]]}")
     causes = ", ".join(f"{count} {cause}" for cause, count in Counter(faults.values()).items())
     warn(
         f"{len(faults)} of {rows} series cannot be analysed ({causes}), so their results are "
@@ -396,7 +397,7 @@ def _too_short(
 ) -> ValueError:
     samples = "1 sample" if length == 1 else f"{length} samples"
     return ValueError(
-        f"x is too short for {purpose}: it has {samples} and needs {needed}. "
+        f"{X} is too short for {purpose}: it has {samples} and needs {needed}. "
         f"Use {remedy + ' or ' if remedy else ''}a longer series."
         f"{_axis_hint(length, batch_shape)}"
     )
@@ -406,6 +407,6 @@ def _axis_hint(length: int, batch_shape: tuple[int, ...]) -> str:
     if max(batch_shape, default=0) <= length:
         return ""
     return (
-        f" x was read as a batch of shape {batch_shape}; if time runs along another axis, "
+        f" {X} was read as a batch of shape {batch_shape}; if time runs along another axis, "
         "say so, as in axis=0."
     )

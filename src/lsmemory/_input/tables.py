@@ -8,15 +8,19 @@ from numpy.typing import NDArray
 
 from lsmemory._input import columns
 from lsmemory._input.cells import not_real
+from lsmemory._input.names import X
 from lsmemory._input.numbers import as_numbers
 from lsmemory._input.time_remedies import Holder
 from lsmemory._input.times import check_times, is_plainly_even
 from lsmemory._runtime.warnings import InputLayoutWarning, warn
 
 _FLOAT = np.dtype(np.float64)
-_TO_INDEX = "pass index_col={0!r} to read_csv, or use `x = x.set_index({0!r})`"
+_TO_INDEX = "pass index_col={0!r} to read_csv, or use `{x} = {x}.set_index({0!r})`"
 _ROWS_AT_MOST = 32  # too few to be the times of a wide table
-_TO_DROP = {"polars": "use `x = x.drop({0!r})`", "pyarrow": "use `x = x.drop_columns({0!r})`"}
+_TO_DROP = {
+    "polars": "use `{x} = {x}.drop({0!r})`",
+    "pyarrow": "use `{x} = {x}.drop_columns({0!r})`",
+}
 
 
 class Table(NamedTuple):
@@ -36,7 +40,7 @@ def library_of_columns(x: object) -> str | None:
     library, kind = type(x).__module__.partition(".")[0], type(x).__name__
     if (library, kind) == ("polars", "LazyFrame"):
         raise TypeError(
-            "x is a polars LazyFrame, which holds no values yet. Use `x = x.collect()`."
+            f"{X} is a polars LazyFrame, which holds no values yet. Use `{X} = {X}.collect()`."
         )
     is_table = library in _TO_DROP and kind in ("DataFrame", "Table", "RecordBatch")
     return library if is_table else None
@@ -49,7 +53,7 @@ def read_plain_series(x: Any) -> tuple[NDArray[Any], Any] | None:
     values, index = x.values, x.index
     if values.dtype is not _FLOAT or not is_plainly_even(index):
         return None
-    columns.warn_of_total(values, index, "x.iloc[:-1]")
+    columns.warn_of_total(values, index, f"{X}.iloc[:-1]")
     return values, index
 
 
@@ -73,7 +77,7 @@ def read_pandas(x: Any, axis: int) -> Table:
         if is_sound or index.dtype.kind in "mM":
             is_sound = check_times(index, Holder())
     if is_sound and values.size:
-        columns.warn_of_total(values[:, -1] if names else values, index, "x.iloc[:-1]")
+        columns.warn_of_total(values[:, -1] if names else values, index, f"{X}.iloc[:-1]")
     return Table(values, 0 if names is not None and axis == -1 else axis, index, names)
 
 
@@ -105,13 +109,13 @@ def read_columns(x: Any, library: Any, axis: int) -> Table:
             [v for i, v in enumerate(all_) if i not in dated] for all_ in (names, arrays)
         )
     if not arrays:
-        raise ValueError("x is empty: it has no columns. Pass at least one series.")
+        raise ValueError(f"{X} is empty: it has no columns. Pass at least one series.")
     if any(array.dtype.kind not in "biuf" for array in arrays):
         arrays = [array.astype(object) for array in arrays]
     values = _real(np.array(arrays).T, times, tuple(names), _TO_DROP[library])
     if axis == -1 and times is None and len(values) <= _ROWS_AT_MOST < len(names):
         warn(
-            f"x has only {len(values)} rows and {len(names)} columns, so each row is read as a "
+            f"{X} has only {len(values)} rows and {len(names)} columns, so each row is read as a "
             "series. Pass axis=1 if that is meant, or axis=0 if time runs down the rows.",
             InputLayoutWarning,
         )
@@ -124,7 +128,7 @@ def read_columns(x: Any, library: Any, axis: int) -> Table:
             times, values = times[~empty], values[~empty]
         check_times(times, holder)
     columns.warn_of_time_columns(values, names, _TO_DROP[library])
-    columns.warn_of_total(values[:, -1], None, "x[:-1]")
+    columns.warn_of_total(values[:, -1], None, f"{X}[:-1]")
     return Table(values, 0 if axis == -1 else axis, times, tuple(names))
 
 

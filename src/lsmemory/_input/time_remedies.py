@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from lsmemory._input.names import X
 from lsmemory._input.spacing import DAY, Spacing, seconds_of
 from lsmemory._input.ticks import Ticks
 
@@ -25,21 +26,21 @@ class Holder(NamedTuple):
     @property
     def subject(self) -> str:
         if self.kind in ("index", "columns"):
-            return "The time index of x"
+            return f"The time index of {X}"
         return f"The {'coordinate' if self.kind == 'coordinate' else 'column'} {self.name!r}"
 
     @property
     def labels(self) -> str:
-        return f"x.indexes[{self.name!r}]" if self.kind == "coordinate" else "x.index"
+        return f"{X}.indexes[{self.name!r}]" if self.kind == "coordinate" else f"{X}.index"
 
     @property
     def unlabelled(self) -> str:
         return {
-            "index": "`x.reset_index(drop=True)`",
-            "columns": "`x.to_numpy()`",
-            "coordinate": f"`x.drop_vars({self.name!r})`",
-            "polars": f"`x.drop({self.name!r})`",
-            "pyarrow": f"`x.drop_columns({self.name!r})`",
+            "index": f"`{X}.reset_index(drop=True)`",
+            "columns": f"`{X}.to_numpy()`",
+            "coordinate": f"`{X}.drop_vars({self.name!r})`",
+            "polars": f"`{X}.drop({self.name!r})`",
+            "pyarrow": f"`{X}.drop_columns({self.name!r})`",
         }[self.kind]
 
     def steps(self, conversion: str, *calls: str) -> str:
@@ -47,42 +48,42 @@ class Holder(NamedTuple):
         first = []
         if self.kind in ("polars", "pyarrow"):
             dates = "date_as_object=False" if self.kind == "pyarrow" else ""
-            first = [f"x.to_pandas({dates}).set_index({self.name!r})"]
+            first = [f"{X}.to_pandas({dates}).set_index({self.name!r})"]
         if self.kind == "columns":
-            first, calls = ["x.T"], (*calls, "x.T")
+            first, calls = [f"{X}.T"], (*calls, f"{X}.T")
         if conversion and self.kind == "coordinate":
-            first += [f"x.assign_coords({{{self.name!r}: {conversion.format(self.labels)}}})"]
+            first += [f"{X}.assign_coords({{{self.name!r}: {conversion.format(self.labels)}}})"]
         elif conversion:
-            first += [f"x.set_axis({conversion.format(self.labels)})"]
-        return ", then ".join(f"`x = {call}`" for call in (*first, *calls))
+            first += [f"{X}.set_axis({conversion.format(self.labels)})"]
+        return ", then ".join(f"`{X} = {call}`" for call in (*first, *calls))
 
 
 def to_order(holder: Holder, ticks: Ticks, is_unsorted: bool, has_repeats: bool) -> str:
     name = holder.name
     if holder.kind == "polars":
         merged = f".group_by({name!r}).mean()" if has_repeats else ""
-        return f"`x = x{merged}.sort({name!r})`"
+        return f"`{X} = {X}{merged}.sort({name!r})`"
     if holder.kind == "coordinate":
-        sort, merge = f"x.sortby({name!r})", f"x.drop_duplicates({name!r})"
+        sort, merge = f"{X}.sortby({name!r})", f"{X}.drop_duplicates({name!r})"
     else:
-        sort, merge = "x.sort_index()", "x.groupby(level=0).mean()"
+        sort, merge = f"{X}.sort_index()", f"{X}.groupby(level=0).mean()"
     calls = [call for call, is_due in ((sort, is_unsorted), (merge, has_repeats)) if is_due]
     return holder.steps("" if ticks.is_strict else ticks.conversion, *calls)
 
 
 def to_drop_row(holder: Holder, label: object, place: int, length: int) -> str:
     if holder.kind == "polars":
-        return f"`x = x.drop_nulls({holder.name!r})`"
+        return f"`{X} = {X}.drop_nulls({holder.name!r})`"
     kept = f":{place - length}" if place == length - 1 else f"numpy.arange({length}) != {place}"
     if holder.kind == "coordinate":
-        return f"`x = x.isel({{{holder.name!r}: numpy.arange({length}) != {place}}})`"
-    return holder.steps("", "x[x.index.notna()]" if label is None else f"x.iloc[{kept}]")
+        return f"`{X} = {X}.isel({{{holder.name!r}: numpy.arange({length}) != {place}}})`"
+    return holder.steps("", f"{X}[{X}.index.notna()]" if label is None else f"{X}.iloc[{kept}]")
 
 
 def to_keep(holder: Holder, rows: slice) -> str:
     if holder.kind == "coordinate":
-        return f"`x = x.isel({{{holder.name!r}: slice({rows.start}, {rows.stop})}})`"
-    return holder.steps("", f"x.iloc[{rows.start or ''}:{rows.stop or ''}]")
+        return f"`{X} = {X}.isel({{{holder.name!r}: slice({rows.start}, {rows.stop})}})`"
+    return holder.steps("", f"{X}.iloc[{rows.start or ''}:{rows.stop or ''}]")
 
 
 def to_show_gaps(holder: Holder, labels: Any, ticks: Ticks, spacing: Spacing) -> str:
@@ -114,8 +115,8 @@ def to_average(holder: Holder, ticks: Ticks, spacing: Spacing) -> str:
         return holder.steps(ticks.conversion, _resampled(holder, rule, "mean"))
     count = int(np.ptp(ticks.values) / step) + 1
     if holder.kind == "coordinate":
-        return holder.steps(ticks.conversion, f"x.groupby_bins({holder.name!r}, {count}).mean()")
-    call = f"x.groupby(pandas.cut(x.index, {count}), observed=False).mean()"
+        return holder.steps(ticks.conversion, f"{X}.groupby_bins({holder.name!r}, {count}).mean()")
+    call = f"{X}.groupby(pandas.cut({X}.index, {count}), observed=False).mean()"
     return holder.steps(ticks.conversion, call)
 
 
@@ -155,7 +156,7 @@ def _on_dates(holder: Holder, labels: Any, ticks: Ticks, spacing: Spacing) -> st
     elif not (is_date or has_calendar):
         return _reindexed(holder, f"pandas.timedelta_range({_ends(holder)}, freq={rule!r})")
     if is_exact and holder.kind != "coordinate":
-        return f"x.asfreq({_quoted(rule)})"
+        return f"{X}.asfreq({_quoted(rule)})"
     # Bins start at midnight, and asfreq keeps only what lies on their edges.
     is_on_edges = is_exact and is_date and not seconds_of(clock[:1]) % min(spacing.usual, DAY)
     return _resampled(holder, rule, "asfreq" if is_on_edges and not months else "mean")
@@ -203,10 +204,10 @@ def _quoted(rule: str) -> str:
 def _resampled(holder: Holder, rule: str, method: str) -> str:
     rule = _quoted(rule)
     rule = f"{{{holder.name!r}: {rule}}}" if holder.kind == "coordinate" else rule
-    return f"x.resample({rule}).{method}()"
+    return f"{X}.resample({rule}).{method}()"
 
 
 def _reindexed(holder: Holder, grid: str, tolerance: str = "") -> str:
     grid = f"{{{holder.name!r}: {grid}}}" if holder.kind == "coordinate" else grid
     nearest = f", method='nearest', tolerance={tolerance}" if tolerance else ""
-    return f"x.reindex({grid}{nearest})"
+    return f"{X}.reindex({grid}{nearest})"

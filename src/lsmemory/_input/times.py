@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lsmemory._input import time_remedies as remedies
-from lsmemory._input.names import means_row_number, means_time
+from lsmemory._input.names import X, means_row_number, means_time
 from lsmemory._input.spacing import DAY, UNEVENNESS, find_spacing
 from lsmemory._input.ticks import Ticks, read_ticks
 from lsmemory._input.time_remedies import Holder
@@ -65,7 +65,7 @@ def _row_without_time(labels: Any, ticks: Ticks, holder: Holder) -> str | None:
         return None
     place = int(places[-1])
     label = labels[place] if isinstance(labels[place], str) else None
-    row = "The last row of x" if place == len(labels) - 1 else f"Row {place} of x"
+    row = f"The last row of {X}" if place == len(labels) - 1 else f"Row {place} of {X}"
     row += "" if label is None else f", labelled {label!r},"
     others = f", and {places.size - 1} more have none" if places.size > 1 else ""
     return (
@@ -87,7 +87,7 @@ def _disorder(labels: Any, ticks: Ticks, holder: Holder, name: object) -> str | 
     rule = "but samples are taken as equally spaced and oldest first"
     if len(counts) < 0.6 * len(values):
         return (
-            f"{start}: each occurs about {len(values) / len(counts):.0f} times, {rule}. If x "
+            f"{start}: each occurs about {len(values) / len(counts):.0f} times, {rule}. If {X} "
             "stacks several series, select one. If its rows are in order, and only their labels "
             f"are too coarse, pass {holder.unlabelled}."
         )

@@ -1,7 +1,6 @@
 """The two series of `wavelet_covariance`, on the same times and with the same gaps."""
 
 import math
-import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._input.grids import is_data_array, warn_if_unaligned
+from lsmemory._input.names import as_argument
 from lsmemory._input.series import Series, as_series, scanned
 from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.variance._whole_plan import (
@@ -98,22 +98,15 @@ def as_pair(
     x: object, y: object, axis: int, workers: int, dt: object, *, may_guess: bool = False
 ) -> Pair:
     first = as_series(x, axis, workers, dt, allow_gaps=True, may_guess=may_guess)
-    try:
-        may_guess = may_guess and not first.gappy
-        second = as_series(y, axis, workers, dt, allow_gaps=True, may_guess=may_guess)
-    except (TypeError, ValueError) as error:
-        raise _about_y(error) from None
+    may_guess = may_guess and not first.gappy
+    second = as_argument("y", as_series, y, axis, workers, dt, allow_gaps=True, may_guess=may_guess)
     _require_match(x, y, first, second)
     return _pair_of(scanned(first) if second.gappy else first, second)
 
 
 def scanned_pair(pair: Pair) -> Pair:
     """Without guessed units."""
-    first = scanned(pair.x)
-    try:
-        return _pair_of(first, scanned(pair.y))
-    except ValueError as error:
-        raise _about_y(error) from None
+    return _pair_of(scanned(pair.x), as_argument("y", scanned, pair.y))
 
 
 def _pair_of(first: Series, second: Series) -> Pair:
@@ -130,10 +123,6 @@ def plan_covariance(
     options = as_variance_options("multitaper", "variogram", differences, confidence)
     series = pair.x if pair.is_complete else pair.stacked
     return plan_variance(series, wavelet, levels, options, is_stacked=True)
-
-
-def _about_y(error: Exception) -> Exception:
-    return type(error)(re.sub(r"\bx\b", "y", str(error)))
 
 
 def _require_match(x: object, y: object, first: Series, second: Series) -> None:
