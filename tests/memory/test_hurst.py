@@ -33,3 +33,10 @@ def test_no_impossible_value_is_shown(d):
     estimate = lsm.wavelet_whittle(lsm.simulate.arfima(4096, d, rng=2), "la8")
     assert repr(estimate).split()[-2:] == ["-", "neither"]
     assert estimate.to_frame().hurst.isna().all()
+
+
+def test_a_table_in_which_hurst_jumps_says_so():
+    near_a_half = lsm.wavelet_whittle(lsm.simulate.arfima(1024, 0.49, size=6, rng=0))
+    assert np.ptp(near_a_half.hurst) > 0.8
+    assert "jumps from 1 to 0" in " ".join(repr(near_a_half).split())
+    assert "jumps" not in repr(lsm.wavelet_whittle(lsm.simulate.arfima(1024, 0.1, size=6, rng=0)))

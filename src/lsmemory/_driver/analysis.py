@@ -4,12 +4,13 @@ import math
 import textwrap
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import product
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
 from lsmemory._display.layout import Layout, Options, described_layout
-from lsmemory._display.tables import Table
+from lsmemory._display.tables import Table, table
 from lsmemory._driver.parts import run_parts, stacked
 from lsmemory._fields import TIME, Description, result
 from lsmemory._findings.catalogue import Subject, findings_of
@@ -147,6 +148,15 @@ class Analysis(Result):
             if callable(each.unit) and self.dt is not None:
                 timed[f"timed_{label}"] = each.unit(self, values)
         return columns | timed
+
+    def _table(self) -> Table:
+        """The frame's columns. A result with a heading or a form of its own replaces this."""
+        axes = self._axes()
+        shape, labels = tuple(map(len, axes.values())), product(*axes.values())
+        columns = dict(zip(axes, zip(*labels, strict=True), strict=True))
+        for name, values in self._frame_columns().items():
+            columns[name] = np.broadcast_to(values, shape).ravel()
+        return table(type(self).__name__, columns, rows=9)
 
     def _layout(self, options: Options) -> Layout:
         return described_layout(self, self._AXES)

@@ -99,9 +99,12 @@ class _WrongGuessError(Exception):
 
 
 def _on_batch(estimator: Estimator[_A], series: Series, options: Any, notes: Notes) -> Any:
+    is_whole = not series.gappy or estimator.gaps is Gaps.UNCUT
+    return (_on_rows if is_whole else _on_spans)(estimator, series, options, notes)
+
+
+def _on_spans(estimator: Estimator[_A], series: Series, options: Any, notes: Notes) -> Any:
     gaps = estimator.gaps
-    if not series.gappy or gaps is Gaps.UNCUT:
-        return _on_rows(estimator, series, options, notes)
 
     def on_rows(part: Series, own: Notes) -> Analysis:
         return _on_rows(estimator, part, options, own)
@@ -144,9 +147,10 @@ def _on_rows(estimator: Estimator[_A], series: Series, options: Any, notes: Note
     fields = {**shared, **series.about, "missing": series.missing(), "names": series.names}
     for name, values in shared_arrays:
         fields[name] = values.copy()
+    is_batch = bool(series.batch_shape)
     for name, place in by_row:
         if (values := fit[place]) is not None:
-            fields[name] = series.unbatch(values)
+            fields[name] = series.unbatch(values) if is_batch else values[0]
     for name, place in squares:
         fields[name] = series.in_input_units(fit[place])
     for name, place in others:

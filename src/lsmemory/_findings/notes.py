@@ -105,7 +105,7 @@ class Notes:
 
     def keep(self, records: Records) -> Records:
         """Findings that need no warning. Returns them with the samples of the input."""
-        records = self._in_input(records)
+        records = self.in_input(records)
         self.records.append(records)
         return records
 
@@ -129,7 +129,7 @@ class Notes:
 
     def defer(self, check: Callable[[], Records]) -> None:
         """Run a costly check only when the findings are read. It must not need the user's array."""
-        self.deferred.append(lambda: self._in_input(check()))
+        self.deferred.append(lambda: self.in_input(check()))
 
     def absorb(self, part: "Notes", rows: Ints, span: tuple[int, int] | None = None) -> None:
         """The notes on some `rows` of this batch."""
@@ -163,7 +163,8 @@ class Notes:
                 text += f" This concerns {listed_series(affected.rows)}."
             warn(text, first.category)
 
-    def _in_input(self, records: Records) -> Records:
+    def in_input(self, records: Records) -> Records:
+        """With samples that count from the start of the input, and not of the span."""
         if self.first_sample:
             records = records.copy()
             records["sample"][records["sample"] != NO_SAMPLE] += self.first_sample

@@ -167,7 +167,7 @@ class Series(Batch):
 
     def missing(self) -> Any:
         if not self.gappy:
-            return super().missing()
+            return Batch.missing(self)
         counts = np.zeros(self.count, dtype=np.int64)
         counts[list(self.gappy)] = self.length - self.observed
         return self.unbatch(counts)

@@ -86,17 +86,17 @@ def note_causes(
         own = d[row, known], statistics.median(stderr[row, known].tolist())
         suspects.append(Suspect(row, samples, start, whole, plans[misfit], misfit, *own))
 
-    is_warned = False
+    examined, is_warned = [], False
     for _ in range(0 if is_ignored(BiasedEstimateWarning) else min(clear, _MOST_AT_ONCE)):
-        suspect = suspects.pop(0)
-        records, found, verdict = _examine(suspect, is_chosen)
-        records = notes.keep(records)
-        if is_warned := bool(found and verdict.causes):
+        records, verdict = _examine(suspect := suspects.pop(0), is_chosen)
+        examined.append(records)
+        if is_warned := bool(verdict.causes):
+            records = notes.in_input(records)
             has = _describe(records, series, verdict, len(suspect.d) > 1, is_chosen)
             notes.warn_of(with_code(records, Code.BIASED), partial(_warning, has))
             break
-    if suspects:
-        notes.defer(lambda: joined(_examine(each, is_chosen)[0] for each in suspects))
+    # All together, so that the order of the findings does not depend on the filters.
+    notes.defer(lambda: joined([*examined, *(_examine(each, is_chosen)[0] for each in suspects)]))
     return is_warned
 
 
@@ -133,19 +133,19 @@ def diagnose(samples: Floats, plan: ScreenPlan, needs_spikes: bool = False) -> D
     )
 
 
-def _examine(suspect: Suspect, is_chosen: bool) -> tuple[Records, Diagnosis | None, _Verdict]:
+def _examine(suspect: Suspect, is_chosen: bool) -> tuple[Records, _Verdict]:
     # A wide range may be a curved trend, which the plain estimate ignores and the robust one does
     # not. So only spikes count there.
     found = diagnose(suspect.samples, suspect.plan, needs_spikes=not suspect.is_misfit)
     if found is None:
-        return joined([]), None, _Verdict((), False)
+        return joined([]), _Verdict((), False)
     records, verdict = found.records, _judge(found, suspect)
     records["sample"][records["sample"] != NO_SAMPLE] += suspect.start
     if verdict.causes:
         bias = records_of(Code.BIASED, 0, suspect.d.mean(), found.d, is_chosen)
         records = joined([records, bias])
     records["row"] = suspect.row
-    return records, found, verdict
+    return records, verdict
 
 
 def _usual_step(x: Floats) -> float:

@@ -66,6 +66,15 @@ class MemoryResult(Analysis):
         """
         return read_as(kind, self.d, self.stderr, self.lower, self.upper)
 
+    def _notes(self) -> list[str]:
+        if not (np.any(self.d < 0.5) and np.any(self.d >= 0.5)):
+            return super()._notes()
+        jump = (
+            "hurst is d + 1/2 for a noise and d - 1/2 for a motion, so it jumps from 1 to 0 where "
+            "d passes 1/2. To compare these estimates, use d, or hurst_as for one reading of all."
+        )
+        return [jump, *super()._notes()]
+
     def _frame_columns(self) -> dict[str, Any]:
         hurst = np.where((self.d > -0.5) & (self.d < 1.5), self.hurst, np.nan)
         reading = readings(self.d, self.lower, self.upper)
