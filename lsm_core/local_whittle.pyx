@@ -1,10 +1,12 @@
 """Newton's method for the local Whittle contrast, with exact derivatives, in batches."""
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, log
 
 from lsm_core.checks cimport require
 from lsm_core.newton cimport Search, advance_within, start_search
 from lsm_core.simd cimport active_loops, lsm_loops
+
+from numpy import empty
 
 
 def minimise(const double[:, ::1] periodogram, const double[::1] centred, double[::1] d,
@@ -34,3 +36,16 @@ def minimise(const double[:, ::1] periodogram, const double[::1] centred, double
             d[row] = search.x
             evaluations += search.steps
     return evaluations
+
+
+def limits(const double[::1] d, double error, double quantile, const double[::1] scale):
+    """By row: the standard error, which is NaN with d; the normal limits; and log(1 / scale^2)."""
+    cdef Py_ssize_t row
+    require(d.shape[0] == scale.shape[0], "a scale for each estimate")
+    table = empty((4, d.shape[0]))
+    cdef double[:, ::1] out = table
+    for row in range(d.shape[0]):
+        out[0, row] = error + 0 * d[row]
+        out[1, row], out[2, row] = d[row] - quantile * error, d[row] + quantile * error
+        out[3, row] = -2 * log(scale[row])
+    return table[0], table[1], table[2], table[3]

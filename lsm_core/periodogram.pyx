@@ -7,8 +7,10 @@ from libc.stdint cimport int64_t, uintptr_t
 from libc.string cimport memcpy, memmove, memset
 
 from lsm_core.checks cimport require
+from lsm_core.fourier cimport fast_length, real_transform
 from lsm_core.interrupts cimport count_work
 from lsm_core.simd cimport active_loops, lsm_loops
+from lsm_core.workspace cimport Workspace
 
 cdef enum:
     PIECE = 1024  # samples that are read at once, and stay in the first cache
@@ -96,6 +98,22 @@ cdef class Reader:
                     self.read(min(<Py_ssize_t>PIECE, self.length - self.position),
                               &out[i, self.position])
 
+    def ordinates(self, double factor, double[:, ::1] out):
+        """out[i, k - 1] = factor times the squared modulus of block i's Fourier coefficient k."""
+        cdef Py_ssize_t i, k, n = self.length
+        require(out.shape[0] == self.count and out.shape[1] <= n // 2, "frequencies for each block")
+        cdef Workspace space = Workspace()
+        cdef double* block = space.take(2 * n + 2)
+        cdef double* re = block + n
+        cdef double* im = re + n // 2 + 1
+        with nogil:
+            for i in range(self.count):
+                self.open(i)
+                self.read(n, block)
+                real_transform(space, block, n, n, re, im)
+                for k in range(1, out.shape[1] + 1):
+                    out[i, k - 1] = factor * (re[k] * re[k] + im[k] * im[k])
+
     def means(self, double[::1] out):
         cdef double piece[PIECE]
         cdef double sums[8]
@@ -155,6 +173,11 @@ cdef class Reader:
                         count_work(&work, count * width)
         finally:
             PyMem_Free(memory)
+
+
+def is_fast_length(Py_ssize_t length):
+    """Whether `Reader.ordinates` transforms it directly, and not by a longer convolution."""
+    return fast_length(length) == length
 
 
 def amplify(const double complex[:, ::1] spectra, const double complex[::1] gains, double floor,

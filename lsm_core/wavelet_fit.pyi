@@ -1,3 +1,5 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -34,3 +36,15 @@ def departures(
     stderr: _Floats,
     out: _Floats | None = None,
 ) -> tuple[float, float]: ...
+
+class DecimatedDepartures:
+    def __init__(self, model: Model, g: _Floats, factors: _Floats, counts: _Floats) -> None: ...
+    def of(
+        self,
+        x: NDArray[Any],
+        offset: _Floats,
+        scale: _Floats,
+        d: _Floats,
+        stderr: _Floats,
+        out: _Floats,
+    ) -> tuple[float, float]: ...

@@ -1,12 +1,13 @@
 """Fits of d to wavelet variances, by regression or by Whittle's contrast, in batches."""
 
 cimport cython
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.math cimport INFINITY, NAN, cbrt, exp, fabs, fmax, fmin, isfinite, log, sqrt
 
 from lsm_core.checks cimport require
 from lsm_core.noise_moments cimport Model, Moments, combined_variance
 from lsm_core.newton cimport Search, advance, start_search
-from lsm_core.pyramid cimport MAX_DEPTH
+from lsm_core.pyramid cimport MAX_DEPTH, Pyramid, Sink, Step
 
 
 cdef enum:
@@ -387,6 +388,26 @@ cdef double mean_known(const double[:, :] values, Py_ssize_t row) noexcept nogil
     return total / count if count else NAN
 
 
+cdef double judge(Model model, const double* variance, const double* counts,
+                  const double* gap_noise, double d, double stderr,
+                  double* quietness) noexcept nogil:
+    """The two scores of `departures` for one row."""
+    cdef int n = model.levels, j
+    cdef Observed seen
+    cdef double value, d_of_all, total = 0.0
+    for j in range(n):
+        value, seen.gap_noise[j], seen.is_kept[j] = variance[j], 0.0, True
+        if gap_noise != NULL and value > 0:
+            seen.gap_noise[j] = GAP_SLACK * gap_noise[j] / (value * value)
+        elif gap_noise != NULL:  # lost to the gaps, so it gets no say
+            value, seen.gap_noise[j] = exp(seen.logs[j - 1]) if j else NAN, UNKNOWN
+        seen.logs[j], total = log(value), total + value
+        seen.counts[j] = seen.counts[n + j] = counts[j]
+    cdef double score = fmax(departure(model, &seen, n, d, stderr, &d_of_all), 0.0)
+    quietness[0] = 1 / total if d_of_all < LITTLE_MEMORY else 0.0
+    return score
+
+
 def departures(Model model not None, const double[:, :, ::1] variance,
                const double[:, :, ::1] counts, const double[:, :, ::1] gap_noise,
                const double[:, :] d, const double[:, :] stderr, double[:, ::1] out=None):
@@ -398,9 +419,9 @@ def departures(Model model not None, const double[:, :, ::1] variance,
     little memory, as one spike that dwarfs the rest would make it. Returns the greatest of each.
     """
     cdef Py_ssize_t rows = variance.shape[0], row, own
-    cdef int n = model.levels, j
-    cdef Observed seen
-    cdef double score, total, value, quietness, d_of_all, worst = 0.0, quietest = 0.0
+    cdef int n = model.levels
+    cdef const double* noise = NULL
+    cdef double score, quietness, worst = 0.0, quietest = 0.0
     require(variance.shape[1] == counts.shape[1] == n and counts.shape[0] in (1, rows)
             and d.shape[0] == stderr.shape[0] == rows
             and variance.shape[2] == counts.shape[2] == 1 and d.shape[1] == stderr.shape[1],
@@ -410,20 +431,70 @@ def departures(Model model not None, const double[:, :, ::1] variance,
     require(out is None or (out.shape[0] == 2 and out.shape[1] == rows), "two scores a row")
     with nogil:
         for row in range(rows):
-            own, total = row if counts.shape[0] > 1 else 0, 0.0
-            for j in range(n):
-                value, seen.gap_noise[j], seen.is_kept[j] = variance[row, j, 0], 0.0, True
-                if gap_noise is not None and value > 0:
-                    seen.gap_noise[j] = GAP_SLACK * gap_noise[row, j, 0] / (value * value)
-                elif gap_noise is not None:  # lost to the gaps, so it gets no say
-                    value, seen.gap_noise[j] = exp(seen.logs[j - 1]) if j else NAN, UNKNOWN
-                seen.logs[j], total = log(value), total + value
-                seen.counts[j], seen.counts[n + j] = counts[own, j, 0], counts[own, j, 0]
-            score = departure(model, &seen, n, mean_known(d, row), mean_known(stderr, row),
-                              &d_of_all)
-            score = fmax(score, 0.0)
-            quietness = 1 / total if d_of_all < LITTLE_MEMORY else 0.0
+            own = row if counts.shape[0] > 1 else 0
+            if gap_noise is not None:
+                noise = &gap_noise[row, 0, 0]
+            score = judge(model, &variance[row, 0, 0], &counts[own, 0, 0], noise,
+                          mean_known(d, row), mean_known(stderr, row), &quietness)
             worst, quietest = fmax(worst, score), fmax(quietest, quietness)
             if out is not None:
                 out[0, row], out[1, row] = score, quietness
     return worst, quietest
+
+
+@cython.final
+cdef class Energies(Sink):
+    cdef double* sums
+    cdef double* of_row
+    cdef int levels
+
+    cdef void begin(self, Py_ssize_t row) noexcept nogil:
+        self.of_row = self.sums + row * self.levels
+
+    cdef void take(self, Step* step) noexcept nogil:
+        self.of_row[step.slot] += step.loops.split_energy(
+            step.taps, step.g, step.length, step.count, step.smooth
+        )
+
+    def __dealloc__(self):
+        PyMem_Free(self.sums)
+
+
+@cython.final
+cdef class DecimatedDepartures:
+    """`departures` for an estimator without wavelet variances: it takes those of the DWT itself.
+
+    `factors` turn the sums of squares with the filter `g` into variances.
+    """
+
+    cdef Model model
+    cdef object g, levels
+    cdef const double[::1] factors, counts
+
+    def __init__(self, Model model not None, g, const double[::1] factors,
+                 const double[::1] counts):
+        require(factors.shape[0] == counts.shape[0] == model.levels, "the model's levels")
+        self.model, self.factors, self.counts = model, factors, counts
+        self.g, self.levels = g, tuple(range(1, model.levels + 1))
+
+    def of(self, x, const double[::1] offset, const double[::1] scale, const double[:, :] d,
+           const double[:, :] stderr, double[:, :] out):
+        """Of the rows (x - offset) * scale. The rest is as for `departures`."""
+        cdef Py_ssize_t rows = offset.shape[0], row
+        cdef int n = self.model.levels, j
+        cdef double worst = 0.0, quietest = 0.0
+        require(d.shape[0] == stderr.shape[0] == out.shape[1] == rows and out.shape[0] == 2
+                and d.shape[1] == stderr.shape[1], "estimates and two scores for each row")
+        cdef Energies sink = Energies.__new__(Energies)
+        sink.levels, sink.sums = n, <double*>PyMem_Calloc(rows * n + 1, sizeof(double))
+        if sink.sums == NULL:
+            raise MemoryError()
+        (<Pyramid>Pyramid(self.g, self.levels, True)).run(x, offset, scale, sink)
+        with nogil:
+            for row in range(rows):
+                for j in range(n):
+                    sink.sums[row * n + j] *= self.factors[j]
+                out[0, row] = judge(self.model, sink.sums + row * n, &self.counts[0], NULL,
+                                    mean_known(d, row), mean_known(stderr, row), &out[1, row])
+                worst, quietest = fmax(worst, out[0, row]), fmax(quietest, out[1, row])
+        return worst, quietest

@@ -10,23 +10,22 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lsm_core import wavelet_energy
 from lsm_core.noise_moments import Model
-from lsm_core.pyramid import Pyramid
-from lsm_core.wavelet_fit import departures
+from lsm_core.wavelet_fit import DecimatedDepartures, departures
 from lsmemory._findings.notes import Notes
 from lsmemory._findings.records import Code
 from lsmemory._input.ranges import find_observed
 from lsmemory._input.series import Series
-from lsmemory._runtime.threads import TASK_SIZE
+from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats
 from lsmemory.memory.wavelet._fit import noise_model
 from lsmemory.transforms._filter_bank import FilterBank, filter_bank
 from lsmemory.transforms._levels import deepest_level
-from lsmemory.variance._squares import LevelVariances, mean_squares
+from lsmemory.variance._squares import LevelVariances, monic_filter
 from lsmemory.variance.gaps._bridging import bridged
 
 _FALSE_SUSPICION = 0.002  # of a clean series, for each of the two scores
+_SCORE_LIMIT = -float(special.ndtri(_FALSE_SUSPICION))
 _LONGEST_FOR_A_CURVE = 1 << 16  # a second pass over a longer series would add a third to its cost
 _SHORTEST_CHECKED = 64
 # A series is suspected of spikes if its squared range is this many variances, and so much of its
@@ -53,23 +52,22 @@ def note_bias(
     The points of a curve are taken together. `is_chosen` says that the user chose the levels or
     the frequencies. This costs one decimated pyramid.
     """
-    if series.length < max(_SHORTEST_CHECKED, 2 * bank.width(2)):
-        return False
-    part = series
+    part = bridged(series) if series.gappy else series
     if d.shape[1] > 1 and series.length > _LONGEST_FOR_A_CURVE:
-        start = series.samples[:, :_LONGEST_FOR_A_CURVE]
-        part = replace(series, samples=start, length=_LONGEST_FOR_A_CURVE)
-    model, levels, counts = _decimated_model(bank, part.length)
-    if part is not series or series.samples.size > TASK_SIZE or series.gappy:
-        variance = mean_squares(bridged(part), bank, levels, True)[..., None]
-    else:  # the same, without the cost of sharing out the work
-        sums = np.zeros((len(d), len(levels)))
-        wavelet_energy.total(
-            Pyramid(bank.g, levels, True), series.samples, series.offset, series.scale, sums
-        )
-        variance = sums[..., None] / counts
-    variances = LevelVariances(variance, counts, counts[0])
-    return note_departures(series, notes, model, variances, d, stderr, is_chosen)
+        start = part.samples[:, :_LONGEST_FOR_A_CURVE]
+        part = replace(part, samples=start, length=_LONGEST_FOR_A_CURVE)
+    if (screen := _decimated_screen(bank, part.length)) is None:
+        return False
+    scores, extremes = np.empty((2, len(d))), []
+
+    def task(rows: slice) -> None:
+        extremes.append(screen.of(*part.stream(rows), d[rows], stderr[rows], scores[:, rows]))
+
+    for_row_blocks(task, len(d), part.length, series.workers)
+    for worst, quietest in extremes:
+        if worst > _SCORE_LIMIT or quietest > _widest_range(series):
+            return _note_suspects(series, notes, scores, d, stderr, is_chosen)
+    return False
 
 
 def note_departures(
@@ -82,19 +80,29 @@ def note_departures(
     is_chosen: bool = False,
 ) -> bool:
     """`note_bias` for an estimator that has the variances of all the `model`'s levels already."""
-    limit, widest = _score_limit(1), _NORMAL_RANGE + _SPIKE_SHARE * series.length
-    scores, quietness = found = np.empty((2, len(d)))
-    worst, quietest = departures(
-        model, variances.variance, variances.counts, variances.gap_noise, d, stderr, found
-    )
-    # No normalised row has a range above 2, and a spike is on one side only.
-    if (worst < limit and quietest < widest) or series.length < _SHORTEST_CHECKED:
+    given = model, variances.variance, variances.counts, variances.gap_noise, d, stderr
+    worst, quietest = departures(*given)
+    is_suspect = worst > _SCORE_LIMIT or quietest > _widest_range(series)
+    if not is_suspect or series.length < _SHORTEST_CHECKED:
         return False
+    departures(*given, scores := np.empty((2, len(d))))
+    return _note_suspects(series, notes, scores, d, stderr, is_chosen)
+
+
+def _widest_range(series: Series) -> float:
+    """Squared, in variances. A normalised row's is 4 at most, and a spike is on one side only."""
+    return _NORMAL_RANGE + _SPIKE_SHARE * series.length
+
+
+def _note_suspects(
+    series: Series, notes: Notes, found: Floats, d: Floats, stderr: Floats, is_chosen: bool
+) -> bool:
+    (scores, quietness), widest = found, _widest_range(series)
     excess = np.zeros(len(d))  # of the squared range
     if (quiet := np.flatnonzero(quietness > widest)).size:
         limits = find_observed(series.samples, quiet).limits * series.scale[quiet, None]
         excess[quiet] = np.ptp(limits, axis=1) ** 2 * quietness[quiet] / widest
-    rows = np.flatnonzero(((scores > limit) | (excess > 1)) & np.isfinite(d).any(axis=1))
+    rows = np.flatnonzero(((scores > _SCORE_LIMIT) | (excess > 1)) & np.isfinite(d).any(axis=1))
     if not len(rows):
         return False
     notes.add(Code.SUSPECT, rows)
@@ -102,20 +110,19 @@ def note_departures(
     from lsmemory.diagnostics.causes import note_causes  # most programs never need it
 
     # A large batch has some suspects by chance, which are not worth holding up the call for.
-    strength = np.maximum(scores / _score_limit(len(d)), excess)
+    strength = np.maximum(scores / -special.ndtri(_FALSE_SUSPICION / len(d)), excess)
     rows = rows[np.argsort(-strength[rows], kind="stable")]
     clear = np.count_nonzero(strength[rows] > 1)
-    return note_causes(series, notes, rows, int(clear), scores > limit, (d, stderr), is_chosen)
+    return note_causes(
+        series, notes, rows, int(clear), scores > _SCORE_LIMIT, (d, stderr), is_chosen
+    )
 
 
 @lru_cache(maxsize=64)
-def _score_limit(rows: int) -> float:
-    """Which a batch of clean series seldom exceeds."""
-    return -float(special.ndtri(_FALSE_SUSPICION / rows))
-
-
-@lru_cache(maxsize=64)
-def _decimated_model(bank: FilterBank, length: int) -> tuple[Model, tuple[int, ...], Floats]:
+def _decimated_screen(bank: FilterBank, length: int) -> DecimatedDepartures | None:
+    if length < max(_SHORTEST_CHECKED, 2 * bank.width(2)):
+        return None
     levels = tuple(range(1, deepest_level(lambda j: bank.count(j, length, True) >= 2) + 1))
     counts = np.array([bank.count(j, length, True) for j in levels], float)
-    return noise_model(bank, levels, True, False), levels, counts.reshape(1, -1, 1)
+    g, factors, _ = monic_filter(bank, levels, length, True)
+    return DecimatedDepartures(noise_model(bank, levels, True, False), g, factors, counts)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Literal
 
 import numpy as np
@@ -15,6 +16,8 @@ from lsmemory.transforms._blocks import Blocks, Source
 from lsmemory.transforms._low_frequencies import low_spectra
 from lsmemory.transforms._periodogram_plan import plan_blocks
 from lsmemory.transforms._periodogram_result import BlockPeriodogram, block_result
+
+_LONGEST_IN_CACHE = 1 << 13
 
 
 def block_periodogram(
@@ -115,4 +118,10 @@ def fill_periodograms(blocks: Blocks, taper: Floats | None, out: Floats) -> None
     energy = blocks.length
     if taper is not None:
         blocks, energy = blocks._replace(levels=blocks.means(), taper=taper), np.square(taper).sum()
-    periodogram.ordinates(low_spectra(blocks, out.shape[1]), 0, 1 / (2 * np.pi * energy), out)
+    factor, (_, last) = 1 / (2 * math.pi * energy), out.shape
+    # SciPy's FFT has more radices and suits blocks beyond the cache, but a call costs as much as
+    # a thousand samples.
+    if blocks.length <= _LONGEST_IN_CACHE and periodogram.is_fast_length(blocks.length):
+        blocks.reader().ordinates(factor, out)
+    else:
+        periodogram.ordinates(low_spectra(blocks, last), 0, factor, out)

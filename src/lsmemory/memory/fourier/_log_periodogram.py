@@ -90,7 +90,6 @@ def log_periodogram(
 def _fit(series: Series, plan: FourierPlan) -> FourierFit:
     periodogram, d = low_periodogram(series, plan), np.empty(series.count)
     log_sums(periodogram.power, plan.regression_weights, d)
-    d[periodogram.silent] = np.nan
     return with_limits(series, plan, periodogram, d, math.pi / math.sqrt(24 * plan.information))
 
 

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsm_core import periodogram
+from lsm_core import local_whittle, periodogram
 from lsmemory._driver.estimator import Estimator
 from lsmemory._findings.notes import Affected, Notes, same_for_all
 from lsmemory._findings.records import Code, Fault
-from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.ranges import all_between
 from lsmemory._input.series import Series
 from lsmemory._missing.filling import FOR_CONSTANT_D, widening
@@ -55,11 +54,11 @@ def with_limits(
     series: Series, plan: FourierPlan, periodogram: Periodogram, d: Floats, error: float
 ) -> FourierFit:
     """`error` is the standard error of a series in which nothing was filled."""
-    stderr = error + 0 * d
+    stderr, lower, upper, log_unit = local_whittle.limits(d, error, plan.quantile, series.scale)
     if series.invented:
         stderr *= widening(series, plan.frequencies)
-    margin, (power, silent) = normal_quantile(plan.confidence) * stderr, periodogram
-    return FourierFit(d, stderr, d - margin, d + margin, power, -2 * np.log(series.scale), silent)
+        lower, upper = d - plan.quantile * stderr, d + plan.quantile * stderr
+    return FourierFit(d, stderr, lower, upper, periodogram.power, log_unit, periodogram.silent)
 
 
 def low_periodogram(series: Series, plan: FourierPlan) -> Periodogram:

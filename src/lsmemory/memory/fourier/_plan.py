@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.options import as_choice, as_confidence, as_integer
 from lsmemory._input.series import Series
 from lsmemory._typing import Floats, Ints
@@ -60,6 +61,10 @@ class FourierPlan:
             "frequencies": self.frequencies,
             "confidence": self.confidence,
         }
+
+    @cached_property
+    def quantile(self) -> float:
+        return normal_quantile(self.confidence)
 
     @cached_property
     def harmonics(self) -> Ints:
