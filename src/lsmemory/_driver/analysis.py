@@ -82,6 +82,7 @@ class Analysis(Result):
     # The kinds of finding that get a bit in a Dataset, after those of any input. Each function has
     # its own list, since classic NetCDF holds only 31 bits. Add to its end, so that bits stay.
     _FLAGGED: ClassVar[str] = ""
+    _ARE_FLAGS_DEFERRED: ClassVar[bool] = False  # whether some of those come from deferred checks
     _IS_SCREENED: ClassVar[bool] = False  # whether the cycles and spikes found were taken out
     _BY_SERIES: ClassVar[str]  # TRANSITION
     _PAD: ClassVar[float] = np.nan  # TRANSITION
@@ -176,8 +177,9 @@ class Analysis(Result):
 
     @property
     def _flagged(self) -> dict[str, Any]:
-        """Those that a Dataset has, for which no deferred check runs. The first is "undefined"."""
-        flags = self._flags_of(joined(self._notes_taken.records or [self.records]))
+        """Those that a Dataset has. The first is "undefined"."""
+        at_hand = [] if self._ARE_FLAGS_DEFERRED else self._notes_taken.records
+        flags = self._flags_of(joined(at_hand or [self.records]))
         return {code: flags[code] for code in f"undefined missing_code {self._FLAGGED}".split()}
 
     @cached_property

@@ -48,7 +48,7 @@ class Minima(NamedTuple):
     converged: Bools
 
 
-class Bands(NamedTuple):
+class FrequencyBands(NamedTuple):
     """Runs of neighbouring frequencies, over which a smooth spectrum hardly changes."""
 
     starts: Ints
@@ -90,7 +90,11 @@ def fit_whittle(
 
 
 def search_bands(
-    means: Floats, bands: Bands, order: tuple[int, int], d_bounds: tuple[float, float], workers: int
+    means: Floats,
+    bands: FrequencyBands,
+    order: tuple[int, int],
+    d_bounds: tuple[float, float],
+    workers: int,
 ) -> Minima:
     """Where each of the order's starts leads."""
     starts = starting_points(*order)
@@ -139,9 +143,11 @@ def grid_of(frequencies: Floats, weights: Ints | float = 1.0) -> Floats:
     return grid
 
 
-def bands_of(frequencies: Floats) -> Bands:
+def bands_of(frequencies: Floats) -> FrequencyBands:
     starts, widths = _band_layout(len(frequencies))
-    return Bands(starts, widths, grid_of(np.add.reduceat(frequencies, starts) / widths, widths))
+    return FrequencyBands(
+        starts, widths, grid_of(np.add.reduceat(frequencies, starts) / widths, widths)
+    )
 
 
 @lru_cache(maxsize=16)

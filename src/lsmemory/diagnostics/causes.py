@@ -2,8 +2,9 @@
 
 import math
 import statistics
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -33,6 +34,9 @@ _LIKE_A_CURVED_TREND = 0.5  # which the robust estimate reads as a far higher d 
 _RULED_OUT = 0.02  # plain fractional noise's probability
 _MOST_AT_ONCE = 3  # series that are examined before the call returns
 _MOST_SAMPLES_KEPT = 1 << 22  # of the others, which are examined when the findings are read
+
+_S = TypeVar("_S")
+_V = TypeVar("_V")
 
 
 class Suspect(NamedTuple):
@@ -78,26 +82,45 @@ def note_causes(
     if series.length < FEWEST_SAMPLES:
         return False
     d, stderr = estimates
-    plans = [plan_screening(series, p, "auto")._replace(budget=_BUDGET) for p in (None, "auto")]
+    plans = [plan_examination(series, period) for period in (None, "auto")]
     suspects = []
-    for row in rows[: _MOST_SAMPLES_KEPT // min(series.length, _LONGEST)].tolist():
+    for row in rows[: most_kept(min(series.length, _LONGEST))].tolist():
         known, (samples, start) = np.isfinite(d[row]), widest_stretch(series, row)
         whole, misfit = series.length <= _LONGEST, bool(is_misfit[row])
         own = d[row, known], statistics.median(stderr[row, known].tolist())
         suspects.append(Suspect(row, samples, start, whole, plans[misfit], misfit, *own))
 
-    examined, is_warned = [], False
-    for _ in range(0 if is_ignored(BiasedEstimateWarning) else min(clear, _MOST_AT_ONCE)):
-        records, verdict = _examine(suspect := suspects.pop(0), is_chosen)
-        examined.append(records)
-        if is_warned := bool(verdict.causes):
-            records = notes.in_input(records)
-            has = _describe(records, series, verdict, len(suspect.d) > 1, is_chosen)
-            notes.warn_of(with_code(records, Code.BIASED), partial(_warning, has))
-            break
+    examine = partial(_examine, is_chosen=is_chosen)
+    for records, verdict in examined_at_once(notes, suspects, clear, examine):
+        if verdict.causes:
+            is_curve = np.isfinite(d[records["row"][0]]).sum() > 1
+            has = _describe(records, series, verdict, bool(is_curve), is_chosen)
+            notes.warn_of(with_code(records, Code.BIASED), partial(has_warning, has))
+            return True
+    return False
+
+
+def examined_at_once(
+    notes: Notes, suspects: list[_S], clear: int, examine: Callable[[_S], tuple[Records, _V]]
+) -> Iterator[tuple[Records, _V]]:
+    """The records and the verdict on each of the first few suspects, of whom `clear` may get a
+    warning, until the caller has one. The rest are examined when the findings are read."""
+    examined: list[Records] = []
     # All together, so that the order of the findings does not depend on the filters.
-    notes.defer(lambda: joined([*examined, *(_examine(each, is_chosen)[0] for each in suspects)]))
-    return is_warned
+    notes.defer(lambda: joined([*examined, *(examine(each)[0] for each in suspects)]))
+    for _ in range(0 if is_ignored(BiasedEstimateWarning) else min(clear, _MOST_AT_ONCE)):
+        records, verdict = examine(suspects.pop(0))
+        examined.append(records)
+        yield notes.in_input(records), verdict
+
+
+def most_kept(length: int) -> int:
+    """Suspects, of each of which so many samples are copied."""
+    return max(_MOST_SAMPLES_KEPT // length, _MOST_AT_ONCE)
+
+
+def plan_examination(series: Series, period: str | None) -> ScreenPlan:
+    return plan_screening(series, period, "auto")._replace(budget=_BUDGET)
 
 
 def widest_stretch(series: Series, row: int) -> tuple[Floats, int]:
@@ -218,6 +241,6 @@ def _phrases(code: Code, records: Records, series: Series) -> list[str]:
     return ["short memory or added noise"]
 
 
-def _warning(has: str, affected: Affected) -> str:
+def has_warning(has: str, affected: Affected) -> str:
     which = f"Series {affected.label} (only the most suspect are examined)"
     return f"{which if affected.is_batch else 'x'} has {has}"
