@@ -19,7 +19,7 @@ from lsm_core.checks cimport require
 from lsm_core.simd cimport LSM_ARMA_ORDER
 
 
-cdef struct Estimate:  # lsmemory/models/arfima/_estimates.py has the same fields
+cdef struct Estimate:  # lsmemory/models/arfima/_search.py has the same fields
     double d
     double limits[2]
     double sigma, mean, mean_stderr, loglik, deviance

@@ -13,7 +13,7 @@ cdef enum:
     MOST_STAGES = 3
 
 
-cdef struct Rules:  # lsmemory/models/arfima/_rules.py explains them
+cdef struct Rules:  # lsmemory/models/arfima/_search.py explains them
     double largest_root, unit_root, lowest_d, highest_d, highest_wide_d, leaking_d
     double rough_margin, margin, slack, same_point
     double strained, resolution, finest_resolution, coarsest_resolution, near_one, leakage

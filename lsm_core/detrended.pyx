@@ -9,13 +9,14 @@ from lsm_core.simd cimport LSM_MAX_TERMS, active_loops, lsm_loops
 
 
 def profiles(const double[:, ::1] x, const double[::1] offset, const double[::1] scale,
-             double[:, ::1] out, double[::1] sizes):
-    """The running sums of each normalised row less its mean, and their largest size."""
+             double[:, ::1] out, double[::1] sizes, double[::1] peaks):
+    """The running sums of each normalised row less its mean, and their largest size. `peaks` gets
+    the largest squared step between neighbouring samples, over the mean of those squares."""
     cdef Py_ssize_t row, t, n = x.shape[1]
-    cdef double mean, total, low, high
+    cdef double mean, total, low, high, before, step, squares, largest
     cdef double parts[4]
     require(x.shape[0] == offset.shape[0] == scale.shape[0] == out.shape[0] == sizes.shape[0]
-            and out.shape[1] == n > 0, "units and a profile for each row")
+            == peaks.shape[0] and out.shape[1] == n > 0, "units and a profile for each row")
     with nogil:
         for row in range(x.shape[0]):
             active_loops().rescale(&x[row, 0], n, offset[row], scale[row], &out[row, 0])
@@ -28,9 +29,14 @@ def profiles(const double[:, ::1] x, const double[::1] offset, const double[::1]
             for t in range(n - n % 4, n):
                 parts[0] += out[row, t]
             mean = (parts[0] + parts[1] + parts[2] + parts[3]) / n
+            before, squares, largest = out[row, 0], 0.0, 0.0
             for t in range(n):
-                total += out[row, t] - mean
+                step, before = out[row, t] - before, out[row, t]
+                squares += step * step
+                largest = max(largest, step * step)
+                total += before - mean
                 out[row, t] = total
+            peaks[row] = largest * (n - 1) / squares
             active_loops().extremes(&out[row, 0], n, &low, &high)
             sizes[row] = max(high, -low)
 

@@ -10,7 +10,28 @@ def clustering(white: _Floats, squares: _Floats, out: _Floats, peaks: _Floats) -
 
 class Likelihood:
     def __init__(
-        self, counts: _Floats, bend: _Floats, series: _Floats, lowest: float, highest: float
+        self,
+        counts: _Floats,
+        bend: _Floats,
+        series: _Floats,
+        lowest: float,
+        highest: float,
+        roughest: float,
     ) -> None: ...
-    def fit(self, sums: _Floats, roughest: float, out: _Floats, powers: _Floats) -> None: ...
-    def limits(self, sums: _Floats, hurst: _Floats, reach: _Floats, out: _Floats) -> None: ...
+    def fit(self, sums: _Floats, out: _Floats, powers: _Floats) -> None: ...
+    def refit(self, sums: _Floats, rows: list[int], quantile: float, fields: _Floats) -> None: ...
+
+class Kinds:
+    def __init__(
+        self,
+        noise: Likelihood | None,
+        motion: Likelihood | None,
+        low_noise: Likelihood | None,
+        low_motion: Likelihood | None,
+        low_weight: float,
+        mimicked_below: float,
+        summed_below: float,
+    ) -> None: ...
+    def fit(self, sums: _Floats, fields: _Floats, powers: _Floats) -> None: ...
+    def doubt(self, sums: _Floats, hurst: _Floats, probability: _Floats) -> None: ...
+    def limits(self, sums: _Floats, quantile: float, fields: _Floats) -> list[int]: ...

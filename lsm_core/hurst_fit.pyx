@@ -3,6 +3,7 @@
 cimport cython
 from libc.math cimport NAN, exp, isfinite, isnan, log, sqrt
 from libc.stdint cimport int64_t
+from libc.string cimport memcpy
 
 from lsm_core.checks cimport require
 from lsm_core.interrupts cimport count_work
@@ -13,6 +14,13 @@ from lsm_core.simd cimport active_loops, lsm_loops
 cdef enum:
     MOST_BANDS = 192
     LAGS = 16
+    LOW_BANDS = 6  # of one cosine each, in which a level shift has most of its power
+
+
+cdef enum:
+    # The rows of `fields`, as in `Estimates` of lsmemory/models/hurst/_likelihood.py.
+    HURST, STDERR, LOWER, UPPER, OTHER_HURST, NOISE_PROBABILITY
+    DEVIANCE, SQUARED_SCORE, LOW_EXCESS, INFLATION, PEAK, FIELDS
 
 
 def band_sums(double[:, ::1] cosines, const double[:, ::1] trend, const int64_t[::1] edges,
@@ -64,7 +72,8 @@ cdef int check_edges(const int64_t[::1] edges, Py_ssize_t bands, Py_ssize_t n) e
 
 
 def clustering(double[:, ::1] white, double[::1] squares, double[::1] out, double[::1] peaks):
-    """The mean of e[t]^2 e[t + h]^2 over that of e[t]^2 squared, for h to 16 with weights 1 / h^2.
+    """The mean of e[t]^2 e[t + h]^2 over that of e[t]^2 squared, for h to 16 with weights 1 / h^2,
+    and at least 1.
 
     Each row first closes up over its NaNs. `peaks` gets its largest square over their mean.
     `squares` is scratch space for one row.
@@ -94,6 +103,8 @@ def clustering(double[:, ::1] white, double[::1] squares, double[::1] out, doubl
                              / (<double>lag * lag * (n - lag)))
                 weights += 1.0 / (lag * lag)
             out[row] = products / weights * (n / total) * (n / total)
+            if out[row] < 1:
+                out[row] = 1
             peaks[row] = largest * (n / total)
 
 
@@ -106,6 +117,13 @@ cdef struct Point:
     double level, contrast, gradient, curvature, information
 
 
+cdef struct Fit:
+    # The evidence is in logs, and for an H between `roughest` and 1. The last three are for an H of
+    # at most 1: the bands' deviance, the squared score of the bend, and the lowest bands' mean
+    # power over the fitted one.
+    double hurst, stderr, evidence, deviance, squared_score, low_excess
+
+
 @cython.final
 cdef class Likelihood:
     """The logs of the bands' expected powers are Chebyshev series in the root of H, by term and
@@ -114,15 +132,15 @@ cdef class Likelihood:
 
     cdef const double[::1] counts, bend
     cdef const double[:, ::1] series
-    cdef double low, high, count
+    cdef double low, high, roughest, count
 
     def __cinit__(self, const double[::1] counts, const double[::1] bend,
-                  const double[:, ::1] series, double lowest, double highest):
+                  const double[:, ::1] series, double lowest, double highest, double roughest):
         cdef Py_ssize_t band
         require(0 < counts.shape[0] == bend.shape[0] == series.shape[1] <= MOST_BANDS
                 and series.shape[0] > 0, "a count, a bend and a series for each band")
         require(0 < lowest < highest, "bounds in order")
-        self.counts, self.bend, self.series = counts, bend, series
+        self.counts, self.bend, self.series, self.roughest = counts, bend, series, roughest
         self.low, self.high, self.count = sqrt(lowest), sqrt(highest), 0.0
         for band in range(counts.shape[0]):
             self.count += counts[band]
@@ -171,34 +189,36 @@ cdef class Likelihood:
                            self.low, self.high)
         return search.x
 
-    def fit(self, const double[:, ::1] sums, double roughest, double[:, ::1] out,
-            double[:, ::1] powers):
-        """`out` gets by field and row: H, its standard error, the log evidence for an H between
-        `roughest` and 1, the bands' deviance, and the squared score of the bend. Those two and
-        `powers`, the fitted mean squares, are for an H of at most 1.
-        """
-        cdef Py_ssize_t row, b
-        cdef Point at
-        cdef double root, judged
-        require(out.shape[0] == 5 and out.shape[1] == sums.shape[0] == powers.shape[0]
+    def fit(self, const double[:, ::1] sums, double[:, ::1] out, double[:, ::1] powers):
+        """`out` gets a `Fit` for each row, and `powers` the fitted mean squares."""
+        cdef Py_ssize_t row
+        require(out.shape[1] == 6 and out.shape[0] == sums.shape[0] == powers.shape[0]
                 and sums.shape[1] == powers.shape[1] == self.counts.shape[0],
-                "five fields and the bands' powers for each row")
+                "six fields and the bands' powers for each row")
         with nogil:
             for row in range(sums.shape[0]):
-                root = self.minimum(&sums[row, 0], &at)
-                out[0, row] = root * root
-                if root > 1:
-                    root = 1.0
-                self.evaluate(&sums[row, 0], root, &at)
-                out[1, row] = 2 * root / sqrt(at.information)
-                out[3, row], out[4, row] = self.deviance(&at), self.squared_score(&at)
-                for b in range(powers.shape[1]):
-                    powers[row, b] = at.level * exp(at.logs[b])
-                judged = root
-                if root * root < roughest:
-                    judged = sqrt(roughest)
-                    self.evaluate(&sums[row, 0], judged, &at)
-                out[2, row] = log(2 * judged / sqrt(at.information)) - at.contrast
+                (<Fit*>&out[row, 0])[0] = self.fit_row(&sums[row, 0], &powers[row, 0])
+
+    cdef Fit fit_row(self, const double* sums, double* powers) noexcept nogil:
+        cdef Py_ssize_t b, low = min(self.counts.shape[0], <Py_ssize_t>LOW_BANDS)
+        cdef Point at
+        cdef Fit fit
+        cdef double root = self.minimum(sums, &at)
+        fit.hurst, fit.low_excess = root * root, 0.0
+        if root > 1:
+            root = 1.0
+        self.evaluate(sums, root, &at)
+        fit.stderr = 2 * root / sqrt(at.information)
+        fit.deviance, fit.squared_score = self.deviance(&at), self.squared_score(&at)
+        for b in range(low):
+            fit.low_excess += at.ratios[b] / low
+        for b in range(self.counts.shape[0]):
+            powers[b] = at.level * exp(at.logs[b])
+        if root * root < self.roughest:
+            root = sqrt(self.roughest)
+            self.evaluate(sums, root, &at)
+        fit.evidence = log(2 * root / sqrt(at.information)) - at.contrast
+        return fit
 
     cdef double deviance(self, const Point* at) noexcept nogil:
         """With Bartlett's correction for narrow bands."""
@@ -222,25 +242,32 @@ cdef class Likelihood:
             variance += self.counts[b] * rest * rest / 2
         return score * score / variance
 
-    def limits(self, const double[:, ::1] sums, const double[::1] hurst, const double[::1] reach,
-               double[:, ::1] out):
-        """By side and row: the H at which the contrast has risen by reach^2 / 2, or the bound."""
-        cdef Py_ssize_t row
+    def refit(self, const double[:, ::1] sums, list rows, double quantile, double[:, ::1] fields):
+        """Replace H, its error and its limits in some `rows` of the fields. `sums` is of those."""
+        cdef Py_ssize_t k, row
+        cdef double powers[MOST_BANDS]
+        cdef Fit fit
+        require(sums.shape[0] == len(rows) and sums.shape[1] == self.counts.shape[0]
+                and fields.shape[0] == FIELDS, "sums for each of the rows, and all fields")
+        for k in range(sums.shape[0]):
+            row = rows[k]
+            require(0 <= row < fields.shape[1], "rows among the fields'")
+            with nogil:
+                fit = self.fit_row(&sums[k, 0], powers)
+                fields[HURST, row], fields[STDERR, row] = fit.hurst, fit.stderr
+                self.set_limits(&sums[k, 0], quantile, fields, row)
+
+    cdef void set_limits(self, const double* sums, double quantile, double[:, ::1] fields,
+                         Py_ssize_t row) noexcept nogil:
+        """The H at which the contrast has risen by reach^2 / 2, or the bound."""
         cdef Point at
-        cdef double root, least, step
-        require(out.shape[0] == 2 and sums.shape[1] == self.counts.shape[0]
-                and out.shape[1] == sums.shape[0] == hurst.shape[0] == reach.shape[0],
-                "an estimate, a reach and two limits for each row")
-        with nogil:
-            for row in range(sums.shape[0]):
-                root = sqrt(hurst[row])
-                self.evaluate(&sums[row, 0], root, &at)
-                least, step = at.contrast, reach[row] / sqrt(at.information)
-                if not isfinite(least + step):
-                    out[0, row] = out[1, row] = NAN
-                    continue
-                out[0, row] = self.limit(&sums[row, 0], root, least, -reach[row], -step, &at)
-                out[1, row] = self.limit(&sums[row, 0], root, least, reach[row], step, &at)
+        cdef double root = sqrt(fields[HURST, row]), reach = quantile * sqrt(fields[INFLATION, row])
+        self.evaluate(sums, root, &at)
+        cdef double least = at.contrast, step = reach / sqrt(at.information)
+        fields[LOWER, row] = fields[UPPER, row] = NAN
+        if isfinite(least + step):
+            fields[LOWER, row] = self.limit(sums, root, least, -reach, -step, &at)
+            fields[UPPER, row] = self.limit(sums, root, least, reach, step, &at)
 
     cdef double limit(self, const double* sums, double root, double least, double target,
                       double step, Point* at) noexcept nogil:
@@ -259,3 +286,98 @@ cdef class Likelihood:
                 break
             advance_within(&search, rise - target, at.gradient / rise, self.low, self.high)
         return search.x * search.x
+
+
+@cython.final
+cdef class Kinds:
+    """The likelihoods of a noise and of a motion, of which one is None if the kind is known.
+
+    The other two are those of the low bands alone. lsmemory/models/hurst/_law.py has the constants.
+    """
+
+    cdef Likelihood noise, motion, low_noise, low_motion
+    cdef double low_weight, mimicked_below, summed_below
+    cdef Py_ssize_t bands
+
+    def __cinit__(self, Likelihood noise, Likelihood motion, Likelihood low_noise,
+                  Likelihood low_motion, double low_weight, double mimicked_below,
+                  double summed_below):
+        require(noise is not None or motion is not None, "a kind")
+        self.bands = (motion if noise is None else noise).counts.shape[0]
+        require(noise is None or motion is None or (
+            motion.counts.shape[0] == self.bands and low_noise is not None
+            and low_motion is not None
+            and low_noise.counts.shape[0] == low_motion.counts.shape[0] <= self.bands),
+            "the same bands for both kinds")
+        self.noise, self.motion = noise, motion
+        self.low_noise, self.low_motion, self.low_weight = low_noise, low_motion, low_weight
+        self.mimicked_below, self.summed_below = mimicked_below, summed_below
+
+    def fit(self, const double[:, ::1] sums, double[:, ::1] fields, double[:, ::1] powers):
+        """Of each row's likelier kind: all but the limits and what `clustering` gives."""
+        cdef Py_ssize_t row, work = 0
+        cdef double of_motion[MOST_BANDS]
+        cdef double probability
+        cdef Fit fit, other
+        self.check_shapes(sums, fields)
+        require(powers.shape[0] == sums.shape[0] and powers.shape[1] == self.bands,
+                "the bands' powers for each row")
+        with nogil:
+            for row in range(sums.shape[0]):
+                count_work(&work, 1000 * self.bands)
+                other.hurst = NAN
+                if self.noise is None:
+                    fit, probability = self.motion.fit_row(&sums[row, 0], &powers[row, 0]), 0.0
+                else:
+                    fit, probability = self.noise.fit_row(&sums[row, 0], &powers[row, 0]), 1.0
+                if self.noise is not None and self.motion is not None:
+                    other = self.motion.fit_row(&sums[row, 0], of_motion)
+                    probability = 1 / (1 + exp(other.evidence - fit.evidence))
+                    if probability < 0.5:
+                        fit, other = other, fit
+                        memcpy(&powers[row, 0], of_motion, self.bands * sizeof(double))
+                    probability = self.doubted(&sums[row, 0], fit.hurst, probability)
+                fields[HURST, row], fields[STDERR, row] = fit.hurst, fit.stderr
+                fields[OTHER_HURST, row] = other.hurst
+                fields[NOISE_PROBABILITY, row] = NAN if isnan(fit.hurst) else probability
+                fields[DEVIANCE, row], fields[SQUARED_SCORE, row] = fit.deviance, fit.squared_score
+                fields[LOW_EXCESS, row] = fit.low_excess
+
+    def doubt(self, const double[:, ::1] sums, const double[::1] hurst, double[::1] probability):
+        """Raise the probability of a noise where the low frequencies speak for one."""
+        cdef Py_ssize_t row
+        require(self.noise is not None and self.motion is not None and sums.shape[1] == self.bands
+                and sums.shape[0] == hurst.shape[0] == probability.shape[0],
+                "both kinds, and an estimate and a probability for each row")
+        with nogil:
+            for row in range(sums.shape[0]):
+                probability[row] = self.doubted(&sums[row, 0], hurst[row], probability[row])
+
+    cdef double doubted(self, const double* sums, double hurst, double probability) noexcept nogil:
+        cdef double powers[MOST_BANDS]
+        if not (probability < self.low_weight and hurst < self.mimicked_below):
+            return probability
+        cdef double against = (self.low_motion.fit_row(sums, powers).evidence
+                               - self.low_noise.fit_row(sums, powers).evidence)
+        return max(probability, self.low_weight / (1 + exp(against)))
+
+    def limits(self, const double[:, ::1] sums, double quantile, double[:, ::1] fields):
+        """Returns the rows that get none: noises so rough that their running sums are fitted."""
+        cdef Py_ssize_t row
+        self.check_shapes(sums, fields)
+        with nogil:
+            for row in range(sums.shape[0]):
+                if self.noise is None or (self.motion is not None
+                                          and fields[NOISE_PROBABILITY, row] < 0.5):
+                    self.motion.set_limits(&sums[row, 0], quantile, fields, row)
+                elif not self.is_rough(fields, row):
+                    self.noise.set_limits(&sums[row, 0], quantile, fields, row)
+        return [row for row in range(sums.shape[0]) if self.is_rough(fields, row)]
+
+    cdef bint is_rough(self, double[:, ::1] fields, Py_ssize_t row) noexcept nogil:
+        return fields[NOISE_PROBABILITY, row] >= 0.5 and fields[HURST, row] < self.summed_below
+
+    cdef int check_shapes(self, const double[:, ::1] sums, double[:, ::1] fields) except -1:
+        require(sums.shape[1] == self.bands and fields.shape[0] == FIELDS
+                and fields.shape[1] == sums.shape[0], "sums by band, and all fields for each row")
+        return 0

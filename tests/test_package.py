@@ -134,6 +134,7 @@ LAYERS = [
     "memory.wavelet",
     "diagnostics.suspects",
     "diagnostics.causes",
+    "diagnostics.level_shifts",
     "memory.fourier",
     "memory.time_varying",
     "models",

@@ -45,9 +45,7 @@ from lsm_core.online_energy import Stream
 from lsm_core.pyramid import Pyramid
 from lsm_core.screened_rows import ScreenedRows
 from lsm_core.short_rows import Abreast
-from lsmemory.models.arfima._estimates import Estimates
-from lsmemory.models.arfima._plan import ArfimaPlan
-from lsmemory.models.arfima._rules import RULES
+from lsmemory.models.arfima._search import RULES, ArfimaPlan, Estimates
 
 G = np.array([0.5, 0.5])
 ROWS = np.ones((2, 50)), np.zeros(2), np.ones(2)

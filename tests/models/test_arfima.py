@@ -13,7 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, stats
 
 import lsmemory as lsm
-from lsmemory.models.arfima import _along_d, _findings, _plan, _search
+from lsmemory._driver import estimator
+from lsmemory.models.arfima import _along_d, _diagnostics, _fit, _search
 from lsmemory.models.arfima._likelihood import Likelihood
 from lsmemory.reference._arfima_likelihood import DenseLikelihood, autocovariance, model_at
 from lsmemory.xarray import apply
@@ -147,7 +148,8 @@ def test_nile_has_the_order_mean_and_error_of_r(real_series):
     ],
 )
 def test_fast_equals_reference(every_simd, monkeypatch, x, order, options):
-    monkeypatch.setattr(_plan, "HIGHEST_AUTOMATIC", 1)  # the twin takes a minute for nine orders
+    monkeypatch.setattr(estimator, "_KEPT_PLANS", {})
+    monkeypatch.setattr(_fit, "HIGHEST_AUTOMATIC", 1)  # the twin takes a minute for nine orders
     twin = lsm.reference.fit_arfima(x, order, **options)
     for _ in every_simd:
         fit = lsm.fit_arfima(x, order, **options)
@@ -237,7 +239,7 @@ def test_units_change_no_choice(scale):
 
 
 def test_long_series_take_whittle_unless_it_leaks(monkeypatch):
-    monkeypatch.setattr(_plan, "LONGEST_EXACT", 200)
+    monkeypatch.setattr(_search, "LONGEST_EXACT", 200)
     fit = lsm.fit_arfima(X, (1, 0))
     assert fit.method == "whittle"
     assert FIT.loglik - 0.5 < fit.loglik < FIT.loglik
@@ -333,7 +335,8 @@ def test_a_rival_and_a_flat_likelihood_are_found():
     (rival,) = lsm.fit_arfima(lsm.simulate.arfima(200, 0.35, 0.4, rng=0), (1, 0)).findings
     assert (rival.code, rival.values["widening"] > 1.5) == ("rival_model", True)
     flat = replace(FIT, covariance=np.full((2, 2), np.nan))
-    assert flagged(replace(flat, records=_findings.doubts(flat))) == {"flat_likelihood": [0]}
+    records = _diagnostics.doubts(flat, flat.residual_test().pvalue, flat.confidence)
+    assert flagged(replace(flat, records=records)) == {"flat_likelihood": [0]}
 
 
 def test_a_released_pickle_gains_its_findings():

@@ -6,7 +6,7 @@ from helpers import assert_same_result, coverage
 from numpy.testing import assert_allclose
 
 import lsmemory as lsm
-from lsmemory.models.dfa import _error
+from lsmemory.models import _dfa_law
 from lsmemory.simulate import fbm, fgn
 
 DOUBTS = pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
@@ -76,9 +76,9 @@ def test_limits_allow_for_a_rough_motion_that_reads_as_a_noise():
 def test_the_slopes_law_does_not_depend_on_its_blocks(monkeypatch):
     scales = np.arange(4, 300)
     given = 1000, scales, 1, np.log(scales) - np.log(scales).mean(), 1000 % scales / scales
-    whole = _error.slope_law(*given)
-    monkeypatch.setattr(_error, "_SCALES_AT_A_TIME", 70)
-    for actual, expected in zip(_error.slope_law(*given), whole, strict=True):
+    whole = _dfa_law.slope_law(*given)
+    monkeypatch.setattr(_dfa_law, "_SCALES_AT_A_TIME", 70)
+    for actual, expected in zip(_dfa_law.slope_law(*given), whole, strict=True):
         assert_allclose(actual, expected, 1e-10)
 
 

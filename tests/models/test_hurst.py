@@ -10,7 +10,7 @@ from scipy import fft, linalg
 import lsmemory as lsm
 from lsmemory.models.hurst import _law
 from lsmemory.models.hurst._gaps import Contrasts, bridged_rows
-from lsmemory.models.hurst._plan import Bands
+from lsmemory.models.hurst._law import CosineBands
 from lsmemory.reference import _hurst_law
 from lsmemory.simulate import arfima, fbm, fgn
 
@@ -141,7 +141,7 @@ def test_likelihood_with_gaps_is_that_of_the_observed_samples(is_motion):
     """The dense form has the cosines' covariance, and gives the first two a vast variance."""
     x, cosines = with_gaps(fgn(80, 0.6, rng=1), 0.3), fft.dct(np.eye(80), norm="ortho")
     x[[0, -1]] = 0.3
-    rows, seen = bridged_rows(np.array([x, x]), Bands(80, 1)), ~np.isnan(x)
+    rows, seen = bridged_rows(np.array([x, x]), CosineBands(80, 1)), ~np.isnan(x)
     values = fft.idct(rows.cosines[0], norm="ortho")[seen]
 
     def dense(hurst):

@@ -349,47 +349,58 @@ CATALOGUE = {
         "It cannot be told whether this is a noise with H = {as_noise:.2f}, which has a "
         "probability of {noise_probability:.0%}, or a motion with H = {as_motion:.2f}. If you know "
         "which it is, pass kind=.",
+        category=UnreliableIntervalWarning,
     ),
     Code.H_AT_BOUND: Entry(
         "bound",
         "H sits on its bound of {bound:.0f}, which usually means the wrong kind, or short memory. "
         "robust_memory gives d, which has no such bound.",
+        category=MemoryRangeWarning,
     ),
-    Code.MOVED_BY_SPIKES: Entry("hurst_apart is_motion_apart", _moved_by_spikes, alone=0),
+    Code.MOVED_BY_SPIKES: Entry(
+        "hurst_apart is_motion_apart", _moved_by_spikes, alone=0, category=BiasedEstimateWarning
+    ),
     Code.NEAR_CEILING: Entry(
         "exponent ceiling",
         "The exponent of {exponent:.2f} lies near {ceiling:.0f}, the most that DFA of this order "
         "can give. That may be a trend, and the interval is too narrow. Use order={ceiling:.0f}.",
+        category=MemoryRangeWarning,
     ),
     Code.NOT_CONVERGED: Entry(
         "",
         "The search has not converged, so the estimates may not be the best. Lower the order, or "
         "take cycles out with remove_cycles.",
+        category=PoorFitWarning,
     ),
     Code.FLAT_LIKELIHOOD: Entry(
         "",
         "The likelihood is flat along some direction, so there are no standard errors. Lower the "
         "order.",
+        category=PoorFitWarning,
     ),
     Code.ON_BOUND: Entry(
         "",
         "The fit sits on a bound, of d or of a root's modulus, where standard errors do not hold. "
         "Look for a cycle or a trend, or change order or differences.",
+        category=PoorFitWarning,
     ),
     Code.ROOTS_CANCEL: Entry(
         "",
         "An AR and an MA root nearly cancel, so the coefficients are poorly determined. Lower p "
         "and q, and compare bic.",
+        category=PoorFitWarning,
     ),
     Code.PERIODOGRAM_LEAKS: Entry(
         "",
         "The spectrum is so uneven that the periodogram leaks, which biases Whittle's estimates. "
         "Use method='exact'.",
+        category=PoorFitWarning,
     ),
     Code.WILD_RESIDUAL: Entry(
         "sigmas",
         "One residual holds over a fifth of the variance, so a spike or a jump has moved d and "
         "sigma. Set a spike to NaN, fit one side of a jump, or use robust_memory.",
+        category=PoorFitWarning,
     ),
     Code.NOT_WHITE: Entry(
         "pvalue",

@@ -11,8 +11,8 @@ from lsmemory._typing import Bools, Floats
 
 LARGEST_ROOT = 0.999  # the modulus that fits allow an inverse root
 CANCELLING = 0.1
-_NEAR_BOUND = 1e-4
-UNIT_ROOT = LARGEST_ROOT - _NEAR_BOUND
+NEAR_BOUND = 1e-4
+UNIT_ROOT = LARGEST_ROOT - NEAR_BOUND
 
 
 def inverse_roots(ar: Floats) -> NDArray[np.complex128]:
@@ -32,7 +32,7 @@ def has_unit_root(ar: Floats) -> Bools:
 
 
 def is_on_bound(d: Floats, ar: Floats, ma: Floats, d_bounds: tuple[float, float]) -> Bools:
-    at_end = (d < d_bounds[0] + _NEAR_BOUND) | (d > d_bounds[1] - _NEAR_BOUND)
+    at_end = (d < d_bounds[0] + NEAR_BOUND) | (d > d_bounds[1] - NEAR_BOUND)
     return np.asarray(at_end | has_unit_root(ar) | has_unit_root(-ma))
 
 

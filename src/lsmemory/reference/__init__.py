@@ -6,6 +6,7 @@ docs/development.md lists the statistics that they share as well. Nothing falls 
 """
 
 from lsmemory.reference._arfima import fit_arfima
+from lsmemory.reference._dfa import dfa
 from lsmemory.reference._fourier import (
     block_periodogram,
     exact_local_whittle,
@@ -13,7 +14,7 @@ from lsmemory.reference._fourier import (
     local_whittle,
     log_periodogram,
 )
-from lsmemory.reference._hurst import dfa, hurst
+from lsmemory.reference._hurst import hurst
 from lsmemory.reference._robust import robust_local_memory, robust_memory
 from lsmemory.reference._screening import remove_cycles
 from lsmemory.reference._shifts import level_shift_test

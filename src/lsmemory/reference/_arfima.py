@@ -5,25 +5,25 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import special
+from scipy import stats
 
+from lsmemory._driver.estimator import twin
 from lsmemory._inference.arfima_whittle import starting_points
-from lsmemory._input.options import reporting
-from lsmemory._input.series import as_series
-from lsmemory._typing import Bools, DurationLike, Floats
-from lsmemory.models.arfima._estimates import Estimates
-from lsmemory.models.arfima._plan import ArfimaPlan, needed_for, plan_arfima
-from lsmemory.models.arfima._result import ArfimaFit
-from lsmemory.models.arfima._rows import fit_batch
-from lsmemory.models.arfima._rules import D_BOUNDS, PROFILE_BOUNDS, RULES
+from lsmemory._inference.arma_roots import CANCELLING, NEAR_BOUND
+from lsmemory._input.series import Series
+from lsmemory._typing import Floats
+from lsmemory.models.arfima import _fit
+from lsmemory.models.arfima._diagnostics import default_lags
+from lsmemory.models.arfima._fit import Fitted, input_fields, offsets, refusals
+from lsmemory.models.arfima._search import D_BOUNDS, PROFILE_BOUNDS, RULES, ArfimaPlan, needed_for
 from lsmemory.reference._arfima_likelihood import DenseLikelihood, model_at
 
 _REFUSED = 1e10  # in place of a value that rounding has spoilt
 _STEP = 1e-4  # of central differences
+_FLAGS = "converged", "on_bound", "roots_cancel", "has_leakage"
 
 Function = Callable[[Floats], float]
 
@@ -77,31 +77,68 @@ class Maximum(NamedTuple):
         return d > RULES.strained or bool((np.abs(np.roots([1, *-ar])) > RULES.unit_root).any())
 
 
-def fit_arfima(
-    x: ArrayLike,
-    order: tuple[int, int] | Literal["auto"] = "auto",
-    *,
-    method: Literal["auto", "exact", "whittle"] = "auto",
-    differences: int | Literal["auto"] = "auto",
-    confidence: float = 0.95,
-    dt: DurationLike | None = None,
-    axis: int = -1,
-    workers: int = 1,
-    progress: bool = False,
-) -> ArfimaFit:
-    """`lsmemory.fit_arfima`, from every start and at a cost of O(n^3) for each likelihood."""
-    with reporting(progress):
-        series = as_series(x, axis, workers, dt, allow_gaps=True)
-        plan = plan_arfima(series, order, method, differences, confidence)
-        return fit_batch(series, plan, _fit_rows)
+def _fit_series(series: Series, plan: ArfimaPlan) -> Fitted:
+    spans, refused, rows = series.spans(), refusals(series, plan), {}
+    for row, (start, stop, _) in enumerate(spans.tolist()):
+        if stop and row not in refused:
+            y = series.with_gaps(row)[start:stop]
+            units, ends = (
+                (offsets(series)[row], 1 / series.scale[row]),
+                (start, series.length - stop),
+            )
+            own = _fit_row(y, plan, bool(plan.is_exact_for(y[None])[0]), *units)
+            if plan.method == "auto" and own.get("has_leakage", True):
+                own = _fit_row(y, plan, True, *units)
+            if own:
+                rows[row] = own | {
+                    "residuals": np.pad(own["residuals"], ends, constant_values=np.nan)
+                }
+
+    order = np.array([rows[k]["order"] if k in rows else plan.orders[0] for k in range(len(spans))])
+    (p, q), count = order.max(axis=0), series.count
+    shapes = {"covariance": (1 + p + q,) * 2, "residuals": (series.length,)}
+    shapes |= {"ar": (p,), "ar_stderr": (p,), "ma": (q,), "ma_stderr": (q,)}
+    fields = {name: np.full((count, *shapes.get(name, ())), np.nan) for name in Fitted._fields}
+    fields |= {name: np.zeros(count, bool) for name in _FLAGS}
+    fields |= {"order": order, "differences": np.zeros(count, np.int64)}
+    fields["method"] = np.full(count, "exact", object)
+    for row, own in rows.items():
+        own |= _padded(own, p, q)
+        own["white_pvalue"] = _ljung_box(own, default_lags(order, series.length))
+        for name, value in own.items():
+            fields[name][row] = value
+    return Fitted(**fields | input_fields(series, spans) | {"refused": refused})
 
 
-def _fit_rows(y: Floats, plan: ArfimaPlan, is_exact: Bools) -> Estimates:
-    found = Estimates.blank(len(y), y.shape[1], plan)._replace(is_exact=is_exact)
-    for row, exact in enumerate(is_exact.tolist()):
-        if maxima := _allowed_maxima(y[row], plan, exact):
-            _write(found, row, maxima, plan)
-    return found
+fit_arfima = twin(_fit.fit_arfima, fit=_fit_series)
+
+
+def _padded(own: dict[str, Any], p: int, q: int) -> dict[str, Any]:
+    """With zeros up to those orders."""
+    used, covariance = (
+        np.r_[: 1 + len(own["ar"]), 1 + p : 1 + p + len(own["ma"])],
+        np.zeros((1 + p + q,) * 2),
+    )
+    covariance[np.ix_(used, used)] = own["covariance"]
+    errors = np.array([math.sqrt(v) if v > 0 else np.nan for v in covariance.diagonal()])
+    return {
+        "ar": np.pad(own["ar"], (0, p - len(own["ar"]))),
+        "ma": np.pad(own["ma"], (0, q - len(own["ma"]))),
+        "covariance": covariance,
+        "stderr": errors[0],
+        "ar_stderr": errors[1 : 1 + p],
+        "ma_stderr": errors[1 + p :],
+    }
+
+
+def _ljung_box(own: dict[str, Any], lags: int) -> float:
+    e = own["residuals"] / own["sigma"]
+    e, n, statistic = e - np.nanmean(e), np.isfinite(e).sum(), 0.0
+    for lag in range(1, lags + 1):
+        products = e[lag:] * e[:-lag]
+        correlation = np.nansum(products) / np.nansum(e**2)
+        statistic += n * (n + 2) * correlation**2 / max(np.isfinite(products).sum(), 1)
+    return float(stats.chi2.sf(statistic, lags - 1 - sum(own["order"])))
 
 
 def _allowed_maxima(y: Floats, plan: ArfimaPlan, is_exact: bool) -> list[Maximum]:
@@ -141,35 +178,49 @@ def _maxima(likelihood: DenseLikelihood, order: tuple[int, int], is_exact: bool)
     return maxima
 
 
-def _write(found: Estimates, row: int, maxima: list[Maximum], plan: ArfimaPlan) -> None:
+def _fit_row(
+    y: Floats, plan: ArfimaPlan, is_exact: bool, offset: float, unit: float
+) -> dict[str, Any]:
+    """Of the series offset + unit * y. It is empty if there is no fit."""
+    if not (maxima := _allowed_maxima(y, plan, is_exact)):
+        return {}
     best, likelihood = maxima[0], maxima[0].likelihood
     values, spectrum = likelihood.at(best.point, best.p), likelihood.spectrum
     implied = np.mean(spectrum.power / spectrum.shape(best.point, best.p))
     has_leakage = bool(likelihood.count * np.log(implied / values.variance) > RULES.leakage)
-    found.numbers[row] = (
-        best.d,
-        _limits(maxima, float(special.chdtri(1, 1 - plan.confidence)), has_leakage),
-        math.sqrt(values.variance),
-        values.mean,
-        math.sqrt(values.mean_variance),
-        values.loglik,
-        best._replace(loglik=values.loglik).deviance,
-        best.order,
-        likelihood.differences,
-        best.parameters,
-        best.converged,
-        has_leakage and not found.is_exact[row],
-    )
+    lower, upper = _limits(maxima, stats.chi2.ppf(plan.confidence, 1), has_leakage)
+    in_units = best._replace(loglik=values.loglik - likelihood.count * math.log(unit))
 
-    def coefficients(point: Floats) -> Floats:
-        (d, ar, ma), (p, q) = model_at(point, best.p), plan.orders[-1]
-        return np.hstack([d, ar, np.zeros(p - len(ar)), ma, np.zeros(q - len(ma))])
-
-    found.coefficients[row] = here = coefficients(best.point)
+    d, ar, ma = model_at(best.point, best.p)
     # The coefficients are linear in each partial, so unit steps give their derivatives.
-    jacobian = np.array([coefficients(x) - here for x in best.point + np.eye(len(best.point))])
-    found.covariance[row] = jacobian.T @ _slopes(best.plain, best.point)[1] @ jacobian
-    found.residuals[row] = likelihood.residuals(best.point, best.p, values.mean)
+    steps = best.point + np.eye(len(best.point))
+    jacobian = np.array([np.hstack(model_at(x, best.p)) for x in steps]) - np.hstack([d, ar, ma])
+    poles, zeros = np.roots([1, *-ar]), np.roots([1, *ma])
+    is_free = D_BOUNDS[0] + NEAR_BOUND <= d <= D_BOUNDS[1] - NEAR_BOUND
+    return {
+        "d": best.d,
+        "lower": lower,
+        "upper": upper,
+        "differences": likelihood.differences,
+        "sigma": unit * math.sqrt(values.variance),
+        "mean": unit * values.mean + offset * (likelihood.differences == 0),
+        "mean_stderr": unit * math.sqrt(values.mean_variance),
+        "loglik": in_units.loglik,
+        "aic": in_units.deviance + 2 * best.parameters,
+        "bic": in_units.bic,
+        "order": best.order,
+        "ar": ar,
+        "ma": ma,
+        "covariance": jacobian.T @ _slopes(best.plain, best.point)[1] @ jacobian,
+        "residuals": unit * likelihood.residuals(best.point, best.p, values.mean),
+        "method": "exact" if is_exact else "whittle",
+        "converged": best.converged,
+        "on_bound": not is_free or any(abs(root) > RULES.unit_root for root in [*poles, *zeros]),
+        "roots_cancel": any(
+            abs((a - b) / (1 - np.conj(a) * b)) < CANCELLING for a in poles for b in zeros
+        ),
+        "has_leakage": has_leakage and not is_exact,
+    }
 
 
 def _limits(maxima: list[Maximum], critical: float, has_leakage: bool) -> tuple[float, float]:

@@ -1,49 +1,31 @@
-"""H by SciPy's searches on the contrast, and DFA window by window.
-
-The law of DFA's slope is shared with the estimator.
-"""
-
-from __future__ import annotations
+"""H by SciPy's searches on the contrast."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cache
-from typing import Literal
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
-from numpy.typing import ArrayLike
-from scipy import fft, linalg, special
+from scipy import fft, linalg, special, stats
 
-from lsmemory._inference.limits import normal_quantile
-from lsmemory._input.series import Series, as_series
-from lsmemory._missing.old_filling import on_filled_spans
-from lsmemory._missing.spans import on_spans
-from lsmemory._typing import Bools, DurationLike, Floats
-from lsmemory.models.dfa._dfa import FILLING
-from lsmemory.models.dfa._plan import plan_dfa
-from lsmemory.models.dfa._report import detrended_fluctuation
-from lsmemory.models.dfa._result import DetrendedFluctuation
-from lsmemory.models.hurst._fit import Estimates
-from lsmemory.models.hurst._plan import (
+from lsmemory._driver.estimator import twin
+from lsmemory._input.series import Series
+from lsmemory._typing import Bools, Floats
+from lsmemory.models.hurst import _hurst
+from lsmemory.models.hurst._gaps import MOST_FITS, SETTLED, TREND_PRECISION
+from lsmemory.models.hurst._hurst import ON_ZERO, HurstFit, rows_with_usable_gaps
+from lsmemory.models.hurst._law import (
     HIGHEST,
     LOW_FREQUENCY,
     LOW_WEIGHT,
     LOWEST,
     MIMICKED_BELOW,
-    MOST_FITS,
     ROUGHEST_MOTION,
-    SETTLED,
     SUMMED_BELOW,
-    TREND_PRECISION,
-    Bands,
-    HurstPlan,
-    may_bridge,
-    plan_hurst,
+    CosineBands,
 )
-from lsmemory.models.hurst._report import hurst_estimate, rows_with_usable_gaps
-from lsmemory.models.hurst._result import HurstEstimate
-from lsmemory.reference._filling import conditional_draw
+from lsmemory.models.hurst._likelihood import HurstPlan
 from lsmemory.reference._hurst_law import (
     cosines_without_trend,
     log_band_powers,
@@ -79,7 +61,7 @@ class _Contrast(ABC):
 class _OfBands(_Contrast):
     """From the cosines' squares, in the bands below some frequency."""
 
-    def __init__(self, squares: Floats, bands: Bands, is_motion: bool, below: float = np.inf):
+    def __init__(self, squares: Floats, bands: CosineBands, is_motion: bool, below: float = np.inf):
         self.squares, self.bands, self.is_motion = squares, bands, is_motion
         used = bands.frequencies < below
         self.counts, self.series = bands.counts[used], log_band_powers(is_motion, bands)[:, used]
@@ -162,17 +144,19 @@ def _root(rising: Callable[[float], float], low: float, high: float) -> float:
     return float(optimize.brentq(rising, low, high, xtol=1e-14))
 
 
-def _estimate(x: Floats, plan: HurstPlan) -> Estimates:
+def _estimate(x: Floats, plan: HurstPlan) -> dict[str, Any]:
     """Gaps start as lines. The row is filled and fitted again while its trend can move H."""
     bands, seen, time = plan.bands, ~np.isnan(x), np.arange(len(x))
     if seen.all():
         return _fitted(x, seen, plan)[0]
-    if may_bridge(np.sum(~seen), len(x)):
+    if np.sum(~seen) * np.log(len(x)) / np.sqrt(len(x)) <= 2 * SETTLED:
         found = _fitted(np.interp(time, time[seen], x[seen]), np.ones(len(x), bool), plan)[0]
         gaps = np.diff(time[seen]) - 1
-        step = np.average(found.power[0] * 4 * np.sin(bands.frequencies / 2) ** 2, 0, bands.counts)
-        added = gaps @ gaps * step * np.average(1 / found.fitted[0], 0, bands.counts)
-        if added * np.log(len(x)) * found.stderr[0] <= SETTLED:
+        step = np.average(
+            found["scaled_power"] * 4 * np.sin(bands.frequencies / 2) ** 2, 0, bands.counts
+        )
+        added = gaps @ gaps * step * np.average(1 / found["scaled_fitted"], 0, bands.counts)
+        if added * np.log(len(x)) * found["stderr"] <= SETTLED:
             return found
     rest = x[seen] - legendre.Legendre.fit(time[seen], x[seen], bands.degree)(time[seen])
     x = np.interp(time, time[seen], rest)
@@ -180,13 +164,13 @@ def _estimate(x: Floats, plan: HurstPlan) -> Estimates:
         found, cosines = _fitted(x, seen, plan)
         x = fft.idct(cosines, norm="ortho")
         trend = (cosines - cosines_without_trend(x, bands.degree))[bands.edges[0] :]
-        added = np.sum(trend**2 / np.repeat(found.fitted[0], np.diff(bands.edges)))
-        if added * np.log(len(x)) * found.stderr[0] <= SETTLED:
+        added = np.sum(trend**2 / np.repeat(found["scaled_fitted"], np.diff(bands.edges)))
+        if added * np.log(len(x)) * found["stderr"] <= SETTLED:
             break
     return found
 
 
-def _fitted(x: Floats, seen: Bools, plan: HurstPlan) -> tuple[Estimates, Floats]:
+def _fitted(x: Floats, seen: Bools, plan: HurstPlan) -> tuple[dict[str, Any], Floats]:
     """Also the cosines, with conditional means in the place of what was not seen."""
     bands = plan.bands
     cosines = cosines_without_trend(x, bands.degree)
@@ -218,77 +202,35 @@ def _fitted(x: Floats, seen: Bools, plan: HurstPlan) -> tuple[Estimates, Floats]
     shares /= shares.mean()
     products = [np.mean(shares[lag:] * shares[:-lag]) for lag in lags]
     inflation = max(float(np.average(products, weights=1 / lags**2)), 1.0)
-    lower, upper = final.limits(normal_quantile(plan.confidence) * inflation**0.5)
+    lower, upper = final.limits(stats.norm.interval(plan.confidence)[1] * inflation**0.5)
     deviance, squared_score = check.misfits()
-    return Estimates(
-        hurst=np.array([final.hurst]),
-        stderr=np.array([final.stderr(final.hurst) * inflation**0.5]),
-        lower=np.array([lower]),
-        upper=np.array([upper]),
-        other_hurst=np.array([other_hurst]),
-        noise_probability=np.array([probability]),
-        deviance=np.array([deviance / inflation]),
-        squared_score=np.array([squared_score / inflation]),
-        peak=np.array([shares.max()]),
-        power=check.power[None],
-        fitted=check.fitted(min(check.hurst, 1.0))[None],
-    ), cosines
+    tails = stats.chi2.sf(
+        [deviance / inflation, squared_score / inflation], [len(bands.counts) - 2, 1]
+    )
+    fitted = check.fitted(min(check.hurst, 1.0))
+    return {
+        "hurst": min(final.hurst, 1.0),
+        "stderr": final.stderr(final.hurst) * inflation**0.5,
+        "lower": min(lower, 1.0) if lower > ON_ZERO else 0.0,
+        "upper": min(upper, 1.0),
+        "other_hurst": min(other_hurst, 1.0),
+        "noise_probability": probability,
+        "fit_pvalue": min(2 * tails.min(), 1.0),
+        "low_excess": np.mean((check.power / fitted)[:6]),
+        "peak": shares.max(),
+        "scaled_power": check.power,
+        "scaled_fitted": fitted,
+    }, cosines
 
 
-def hurst(
-    x: ArrayLike,
-    kind: Literal["auto", "noise", "motion"] = "auto",
-    *,
-    degree: int = 1,
-    confidence: float = 0.95,
-    dt: DurationLike | None = None,
-    axis: int = -1,
-    workers: int = 1,
-    progress: bool = False,
-) -> HurstEstimate:
-    """Twin of `lsmemory.hurst`."""
-
-    def analyse(series: Series) -> HurstEstimate:
-        plan = plan_hurst(series, kind, degree, confidence)
-        whole = Estimates.blank(series.count, plan.bands)
-        for row in [*series.complete_rows, *rows_with_usable_gaps(series)]:
-            whole.store(slice(row, row + 1), _estimate(series.with_gaps(row), plan))
-        return hurst_estimate(series, plan, whole)
-
-    return on_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True), takes_gaps=False)
+def _fit(series: Series, plan: HurstPlan) -> HurstFit:
+    fields = {name: np.full(series.count, np.nan) for name in HurstFit._fields}
+    for name in "scaled_power", "scaled_fitted":
+        fields[name] = np.full((series.count, len(plan.bands.counts)), np.nan)
+    for row in [*series.complete_rows, *rows_with_usable_gaps(series)]:
+        for name, value in _estimate(series.with_gaps(row), plan).items():
+            fields[name][row] = value
+    return HurstFit(**fields | {"log_unit": np.log(series.scale) * -2})
 
 
-def dfa(
-    x: ArrayLike,
-    scales: ArrayLike | None = None,
-    *,
-    order: int = 1,
-    windows: Literal["both", "forward", "overlapping"] = "both",
-    confidence: float = 0.95,
-    dt: DurationLike | None = None,
-    axis: int = -1,
-    workers: int = 1,
-    progress: bool = False,
-) -> DetrendedFluctuation:
-    """Twin of `lsmemory.dfa`."""
-
-    def mean_square(profiles: Floats, size: int) -> Floats:
-        length = profiles.shape[1]
-        starts = {
-            "forward": [*range(0, length - size + 1, size)],
-            "both": [*range(0, length - size + 1, size), *range(length - size, -1, -size)],
-            "overlapping": [*range(0, length - size, size // 2)],
-        }[windows]
-        pieces = profiles[:, np.add.outer(starts, np.arange(size))]
-        design = legendre.legvander(np.linspace(-1, 1, size), order)
-        residuals = pieces - pieces @ np.linalg.pinv(design).T @ design.T
-        return np.asarray(np.mean(residuals**2, axis=(1, 2)))
-
-    def analyse(series: Series) -> DetrendedFluctuation:
-        plan, rows = plan_dfa(series, scales, order, windows, confidence), series.normalised()
-        profiles = np.cumsum(rows - rows.mean(axis=1, keepdims=True), axis=1)
-        squares = np.column_stack([mean_square(profiles, size) for size in plan.sizes])
-        return detrended_fluctuation(series, plan, squares, np.abs(profiles).max(axis=1))
-
-    series = as_series(x, axis, workers, dt, allow_gaps=True)
-    return on_filled_spans(analyse, series, FILLING._replace(fill=conditional_draw))
+hurst = twin(_hurst.hurst, fit=_fit)

@@ -7,8 +7,7 @@ from numpy.polynomial import chebyshev
 from scipy import fft, linalg, special
 
 from lsmemory._typing import Floats
-from lsmemory.models.hurst._law import LAST_COPIED, LONGEST_EXACT
-from lsmemory.models.hurst._plan import HIGHEST, LOWEST, Bands
+from lsmemory.models.hurst._law import HIGHEST, LAST_COPIED, LONGEST_EXACT, LOWEST, CosineBands
 
 
 def cosines_without_trend(x: Floats, degree: int) -> Floats:
@@ -47,7 +46,7 @@ def place_of(hurst: float) -> float:
 
 
 @lru_cache(maxsize=16)
-def log_band_powers(is_motion: bool, bands: Bands) -> Floats:
+def log_band_powers(is_motion: bool, bands: CosineBands) -> Floats:
     """By term and band, as Chebyshev series in `place_of(H)`, which give the slopes as well."""
     places = chebyshev.chebpts1(28)
     roots = np.interp(places, [-1, 1], [LOWEST**0.5, HIGHEST**0.5])

@@ -13,9 +13,8 @@ from scipy import special
 from lsmemory._inference import arfima_whittle as whittle
 from lsmemory._inference.arma_roots import LARGEST_ROOT
 from lsmemory._typing import Floats
-from lsmemory.models.arfima._likelihood import Likelihood
-from lsmemory.models.arfima._rules import PROFILE_BOUNDS
-from lsmemory.models.arfima._spectrum import bands_for, periodogram
+from lsmemory.models.arfima._likelihood import Likelihood, bands_for, periodogram
+from lsmemory.models.arfima._search import PROFILE_BOUNDS
 
 _ANGLES = np.linspace(0, np.pi, 11)
 _HIGHEST_FOR_MEAN = 0.49  # from 1/2 on there is no mean; such a d counts as this, as in fit_trend

@@ -1,10 +1,13 @@
-"""The exact likelihood of one fitted series, for its forecasts and the limits of its mean."""
+"""The likelihoods of one series: the exact one, and the periodogram and spectrum of Whittle's."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from lsm_core import arfima_innovations, arfima_likelihood
+from lsmemory._inference.arfima_whittle import FrequencyBands, bands_of
 from lsmemory._inference.arma_roots import LARGEST_ROOT
 from lsmemory._missing.rules import bridged
 from lsmemory._typing import Floats
@@ -55,3 +58,34 @@ class Likelihood:
         scales = np.empty(seen + ahead)
         arfima_innovations.innovations(*data, seen, d, ar, ma, scales, rows, states)
         return Whitened(rows[size:], scales, rows[:size], states)
+
+
+class Spectrum(NamedTuple):
+    """The periodogram of the differences, without frequency zero and Nyquist's."""
+
+    power: Floats
+    frequencies: Floats
+
+
+def periodogram(centred: Floats) -> Spectrum:
+    length = centred.shape[-1]
+    terms = fft.rfft(centred)[..., 1 : (length + 1) // 2]
+    return Spectrum((terms.real**2 + terms.imag**2) / length, _frequencies(length))
+
+
+@lru_cache(maxsize=8)
+def bands_for(length: int) -> FrequencyBands:
+    return bands_of(_frequencies(length))
+
+
+def unit_spectrum(frequencies: Floats, d: float, ar: Floats, ma: Floats) -> Floats:
+    """The mean periodogram of a long series from the model with sigma = 1."""
+    spectrum = (2 * np.sin(frequencies / 2)) ** (-2 * d)
+    if len(ar) or len(ma):
+        z = np.exp(1j * frequencies)
+        spectrum *= np.abs(np.polyval([*ma[::-1], 1], z) / np.polyval([*-ar[::-1], 1], z)) ** 2
+    return np.asarray(spectrum)
+
+
+def _frequencies(length: int) -> Floats:
+    return 2 * np.pi / length * np.arange(1.0, (length + 1) // 2, dtype=np.float64)

@@ -1,7 +1,6 @@
 """The result of an ARFIMA fit."""
 
 import textwrap
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,34 +8,38 @@ import numpy as np
 from scipy import special
 
 from lsmemory._display import labels, plots
-from lsmemory._display.layout import Field, Layout, Options, layout_of
+from lsmemory._display.layout import Field, Layout, Options
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._driver.analysis import Analysis, OnFirstRead
+from lsmemory._fields import LIKE_INPUT, by_series, described, result, setting
+from lsmemory._findings.catalogue import Finding, findings_of
 from lsmemory._findings.records import Code, joined, records_of
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.future import continued_labels
 from lsmemory._input.options import as_confidence, as_flag, as_integer
-from lsmemory._result import describe_missing, frame, percent, series_labels, series_names
+from lsmemory._result import describe_missing, percent, series_names
 from lsmemory._runtime.capacity import require_memory
-from lsmemory._typing import Floats
-from lsmemory.models.arfima import _findings, _summary
+from lsmemory._typing import Floats, Ints
+from lsmemory.models.arfima import _summary
 from lsmemory.models.arfima._along_d import Limits, limits_along_d
-from lsmemory.models.arfima._forecast import Forecast
+from lsmemory.models.arfima._diagnostics import counted_findings, default_lags, doubts, ljung_box
+from lsmemory.models.arfima._forecast import Forecast, Outlook, outlook
 from lsmemory.models.arfima._likelihood import Likelihood
-from lsmemory.models.arfima._plan import HIGHEST_AUTOMATIC
-from lsmemory.models.arfima._plots import draw_correlations, draw_spectrum
-from lsmemory.models.arfima._prediction import Outlook, outlook
-from lsmemory.models.arfima._whiteness import DEFAULT_LAGS, ljung_box
+from lsmemory.models.arfima._search import HIGHEST_AUTOMATIC
 
 _MOST_STEPS = 20_000
 _FEWEST_DRAWN = 100
-_SCALARS = "d stderr lower upper differences sigma mean mean_stderr loglik aic bic"
 _PARTS = "stderr", "lower", "upper"
-_FLAGS = "converged on_bound roots_cancel has_leakage"
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+def _all_findings(fit: "ArfimaFit") -> tuple[Finding, ...]:
+    if np.ndim(fit.d):
+        return counted_findings(fit.records, fit.d.size, fit._subject)
+    return findings_of(fit.records, fit._subject)
+
+
+@result
 class ArfimaFit(Analysis):
     """An ARFIMA model of a series, or of each of a batch.
 
@@ -84,40 +87,54 @@ class ArfimaFit(Analysis):
         The settings used, and the input's length.
     """
 
-    d: Any
-    stderr: Any
-    lower: Any
-    upper: Any
-    order: Any
-    ar: Floats
-    ma: Floats
-    ar_stderr: Floats
-    ma_stderr: Floats
-    covariance: Floats
-    differences: Any
-    mean: Any
-    mean_stderr: Any
-    sigma: Any
-    loglik: Any
-    aic: Any
-    bic: Any
-    residuals: Floats
-    converged: Any
-    on_bound: Any
-    roots_cancel: Any
-    has_leakage: Any
-    method: Any
-    observations: Floats
+    d: Any = by_series()
+    stderr: Any = by_series()
+    lower: Any = by_series()
+    upper: Any = by_series()
+    differences: Any = by_series()
+    sigma: Any = by_series()
+    mean: Any = by_series()
+    mean_stderr: Any = by_series()
+    loglik: Any = by_series()
+    aic: Any = by_series()
+    bic: Any = by_series()
+    order: Any = by_series(along=("polynomial",), shown="nowhere")
+    ar: Floats = by_series(along=("ar_lag",), shown="nowhere")
+    ma: Floats = by_series(along=("ma_lag",), shown="nowhere")
+    ar_stderr: Floats = by_series(along=("ar_lag",), shown="nowhere")
+    ma_stderr: Floats = by_series(along=("ma_lag",), shown="nowhere")
+    covariance: Floats = by_series(along=("parameter", "other_parameter"), shown="nowhere")
+    residuals: Floats = by_series(along=("sample",), unit=LIKE_INPUT, shown="nowhere")
+    observations: Floats = by_series(along=("sample",), unit=LIKE_INPUT, shown="nowhere")
+    method: Any = by_series(shown="nowhere")
+    converged: Any = by_series(shown="dataset")
+    on_bound: Any = by_series(shown="dataset")
+    roots_cancel: Any = by_series(shown="dataset")
+    has_leakage: Any = by_series(shown="dataset")
+    # The fit finds the ends itself, as it has fields by sample.
+    missing: Any = by_series(shown="nowhere", default=0)
+    trimmed: Ints | None = by_series(along=("end",), shown="nowhere", default=None)
     index: Any
     is_order_chosen: bool
-    findings: Any = OnFirstRead(_findings.all_findings)
-    confidence: float
+    findings: Any = OnFirstRead(_all_findings)
+    confidence: float = setting()
     length: int
 
     _FLAGGED = (
         "stuck not_converged flat_likelihood on_bound roots_cancel periodogram_leaks wild_residual "
-        "not_white rival_model"
+        "not_white rival_model level_shift"
     )
+    _ARE_FLAGS_DEFERRED = True
+
+    @property
+    @described(by_series(label="p"))
+    def _p(self) -> Any:
+        return np.asarray(self.order)[..., 0]
+
+    @property
+    @described(by_series(label="q"))
+    def _q(self) -> Any:
+        return np.asarray(self.order)[..., 1]
 
     @property
     def ar_lower(self) -> Floats:
@@ -140,11 +157,13 @@ class ArfimaFit(Analysis):
         return self._limits.upper[..., self.ar.shape[-1] : -1].copy()
 
     @property
+    @described(by_series())
     def mean_lower(self) -> Any:
         """The lower limit of the mean."""
         return self._limits.lower[..., -1].copy()[()]
 
     @property
+    @described(by_series())
     def mean_upper(self) -> Any:
         """The upper limit of the mean."""
         return self._limits.upper[..., -1].copy()[()]
@@ -216,23 +235,22 @@ class ArfimaFit(Analysis):
             How many autocorrelations to sum. By default 20, or a fifth of the length if that is
             less, and at least p + q + 4. The law has ``lags - p - q - 1`` degrees of freedom.
         """
-        fitted = 1 + np.sum(self.order, axis=-1)
-        most = int(np.max(fitted))
+        most = 1 + int(np.max(self._p + self._q))
         if lags is None:
-            lags = max(min(DEFAULT_LAGS, self.length // 5), most + 3)
+            lags = default_lags(self.order, self.length)
         elif not most < (lags := as_integer("lags", lags)) < self.length:
             raise ValueError(
                 f"lags must exceed the {most} fitted parameters and be below the length, "
                 f"{self.length}, but is {lags}."
             )
-        statistic = ljung_box(self.residuals, lags)[()]
+        statistic, df, pvalue = ljung_box(self.residuals, self.order, lags)
         return HypothesisTest(
             statistic=statistic,
-            df=lags - fitted,
-            pvalue=special.chdtrc(lags - fitted, statistic),
+            df=df,
+            pvalue=pvalue,
             null=f"the residuals are uncorrelated up to lag {lags}",
             tested=self,
-            axes=series_labels(np.shape(self.d), self.names),
+            axes=self._axes(),
             names=self.names,
             **self._gap_fields,
         )
@@ -255,18 +273,6 @@ class ArfimaFit(Analysis):
             shown._replace(footer=shown.footer + _summary.diagnostics(own) + notes)
         )
 
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each series."""
-        columns = {name: getattr(self, name) for name in _SCALARS.split()} | self._orders()
-        columns |= {"mean_lower": self.mean_lower, "mean_upper": self.mean_upper}
-        for name in "ar", "ma":
-            for lag in range(getattr(self, name).shape[-1]):
-                columns[f"{name}{lag + 1}"] = getattr(self, name)[..., lag]
-                for part in _PARTS:
-                    columns[f"{name}{lag + 1}_{part}"] = getattr(self, f"{name}_{part}")[..., lag]
-        columns |= {name: getattr(self, name) for name in _FLAGS.split()}
-        return frame(series_labels(np.shape(self.d), self.names), columns)
-
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw the model's spectrum over the periodogram.
 
@@ -284,10 +290,17 @@ class ArfimaFit(Analysis):
         if np.isnan(own.d):
             raise ValueError(f"There is no fit to draw for {name}. Choose another series.")
         ax = plots.axes(ax)
-        draw_spectrum(ax, own, name)
+        _summary.draw_spectrum(ax, own, name)
         title = f"Spectrum and the fitted ARFIMA({own.order[0]}, d, {own.order[1]})"
         plots.set_title(ax, title, labels.subject(self, name))
         return ax
+
+    @classmethod
+    def _of(cls, values: dict[str, Any]) -> Self:
+        """One series' order is a pair, as `fit_arfima` takes it."""
+        if np.ndim(order := values["order"]) == 1:
+            values["order"] = int(order[0]), int(order[1])
+        return super()._of(values)
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self | None:
@@ -296,11 +309,12 @@ class ArfimaFit(Analysis):
         if fit is None or fit.has_records:
             return fit
         undefined = records_of(Code.UNDEFINED, np.flatnonzero(np.isnan(fit.d)))
-        return fit._with(records=joined([_findings.doubts(fit), undefined]), has_records=True)
+        own = doubts(fit, fit.residual_test().pvalue, fit.confidence)
+        return fit._with(records=joined([own, undefined]), has_records=True)
 
     def _draw_tested(self, ax: plots.Axes, row: tuple[int, ...], name: str, test: Any) -> None:
         own = self._of_series(row)
-        draw_correlations(ax, own, int(np.asarray(test.df)[row]) + 1 + sum(own.order))
+        _summary.draw_correlations(ax, own, int(np.asarray(test.df)[row]) + 1 + sum(own.order))
 
     @cached_property
     def _limits(self) -> Limits:
@@ -327,24 +341,24 @@ class ArfimaFit(Analysis):
         """Of a fit to one series: the d of its differences, ar and ma."""
         return np.array([self.d - self.differences, *self.ar, *self.ma])
 
-    def _orders(self) -> dict[str, Any]:
-        return {"p": np.asarray(self.order)[..., 0], "q": np.asarray(self.order)[..., 1]}
-
     def _of_series(self, row: tuple[int, ...]) -> Self:
         """The fit that one series of a batch would have got alone."""
         if not row:
             return self
-        names = f"{_SCALARS} {_FLAGS} residuals observations method missing".split()
-        fields = {name: getattr(self, name)[row] for name in names}
+        held = {
+            name: vars(self).get(name)
+            for name, each in self._DESCRIPTIONS.items()
+            if each.varies == "series"
+        }
+        fields = {name: values[row] for name, values in held.items() if values is not None}
         p, q = self.order[row].tolist()
         for name, size in ("ar", p), ("ar_stderr", p), ("ma", q), ("ma_stderr", q):
-            fields[name] = getattr(self, name)[row][:size]
+            fields[name] = fields[name][:size]
         own = np.append(np.arange(1 + p), 1 + self.ar.shape[-1] + np.arange(q))
-        fields["covariance"] = self.covariance[row][own[:, None], own]
-        fields["trimmed"] = None if self.trimmed is None else self.trimmed[row]
+        fields["covariance"] = fields["covariance"][own[:, None], own]
         fields["records"] = self._records_of(int(np.ravel_multi_index(row, self.d.shape))).copy()
         fields["records"]["row"] = 0
-        return self._with(**fields, order=(p, q), names=None)
+        return self._with(**fields, names=None)
 
     def _likelihood(self) -> tuple[Likelihood, float, float]:
         """Of a fit to one series, with the offset and the unit that normalise it."""
@@ -366,7 +380,7 @@ class ArfimaFit(Analysis):
         if not np.ndim(self.d):
             return _summary.parameter_table(self)
         columns: dict[str, Any] = {"series": series_names(self.d.shape, self.names)}
-        columns |= {k: np.ravel(v) for k, v in self._orders().items()}
+        columns |= {"p": self._p.ravel(), "q": self._q.ravel()}
         for name in "d", "stderr", "lower", "upper":
             columns[name] = decimals(np.ravel(getattr(self, name)))
         columns |= {"sigma": np.ravel(self.sigma), "bic": decimals(np.ravel(self.bic), 1)}
@@ -379,10 +393,19 @@ class ArfimaFit(Analysis):
     def _notes(self) -> list[str]:
         return [*self.findings, *super()._notes()]
 
+    def _frame_columns(self) -> dict[str, Any]:
+        columns = super()._frame_columns()
+        for name in "ar", "ma":
+            for lag in range(getattr(self, name).shape[-1]):
+                columns[f"{name}{lag + 1}"] = getattr(self, name)[..., lag]
+                for part in _PARTS:
+                    columns[f"{name}{lag + 1}_{part}"] = getattr(self, f"{name}_{part}")[..., lag]
+        flags = "converged", "on_bound", "roots_cancel", "has_leakage"
+        return columns | {name: getattr(self, name) for name in flags}
+
     def _layout(self, options: Options) -> Layout:
-        layout = layout_of(self, f"{_SCALARS} mean_lower mean_upper {_FLAGS}", (), "confidence")
+        layout = super()._layout(options)
         layout.settings.update(order=options["order"], method=options["method"])
-        layout.variables.update({k: Field((), values) for k, values in self._orders().items()})
         for name in "ar", "ma":
             # The shape must not depend on the orders that these rows happen to have.
             held = getattr(self, name).shape[-1]

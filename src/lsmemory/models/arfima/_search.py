@@ -1,19 +1,124 @@
-"""What lsm_core/arfima_fit.pyx needs to search a block of rows over orders and differences."""
+"""The search for an ARFIMA model over orders and differences, by lsm_core/arfima_fit.pyx."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lsm_core import arfima_fit as kernel
 from lsmemory._inference.arfima_whittle import grid_of, starting_points
+from lsmemory._inference.arma_roots import LARGEST_ROOT, UNIT_ROOT
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._missing.rules import bridged
 from lsmemory._typing import Bools, Floats
-from lsmemory.models.arfima._estimates import Estimates
-from lsmemory.models.arfima._plan import ArfimaPlan, needed_for
-from lsmemory.models.arfima._rules import RULES
-from lsmemory.models.arfima._spectrum import bands_for, periodogram
+from lsmemory.models.arfima._likelihood import bands_for, periodogram
+
+HIGHEST_AUTOMATIC = 2
+LONGEST_EXACT = 20_000
+_SHORTEST = 20
+_SAMPLES_A_COEFFICIENT = 10
+
+
+class Rules(NamedTuple):
+    """The bounds and tuned constants, which the kernel and the twin both read."""
+
+    largest_root: float = LARGEST_ROOT
+    unit_root: float = UNIT_ROOT
+    lowest_d: float = -1.49  # of the differences
+    highest_d: float = 0.499
+
+    # The search. Margins are distances in BIC from the best, beyond which a start is dropped.
+    highest_wide_d: float = 1.49  # in its first round, which shows if more differences are due
+    leaking_d: float = 0.75  # above this, the next differences get a search of their own
+    rough_margin: float = 20.0  # by Whittle's likelihood
+    margin: float = 5.0  # by the exact one
+    slack: float = 0.03  # a start may be so far below -1/2 without a surcharge
+    same_point: float = 0.02
+    tolerance: float = 1e-7  # in log-likelihood, as are the next two
+    rough_tolerance: float = 1e-5  # on bands
+    whittle_tolerance: float = 1e-8  # on all frequencies
+    always_newton: int = 5  # up to so many parameters, each step measures the Hessian
+    most_values_a_climb: int = 5000
+    most_values: int = 10_000  # of the likelihood, which only orders far too high reach
+
+    # The choice.
+    strained: float = 0.45  # a d above this may stand in for a trend
+    resolution: float = 15.0  # a root within this over n of 1 cannot be told from it
+    finest_resolution: float = 0.0011
+    coarsest_resolution: float = 0.05
+    near_one: float = 0.2
+    leakage: float = 50.0  # in -2 loglik
+
+    # The limits of d.
+    longest_shift: float = 2.0  # standard errors; beyond that one Newton step says little
+    near: float = 3.0  # in BIC, past the chi-square point: such an order is profiled too
+    most_missing: float = 0.2  # lines across more gaps bend the periodogram too far
+    highest_profiled_d: float = 1.0  # a periodogram shows no higher d
+    profile_step: float = 0.05
+    profile_steps: int = 16  # to each side. A whole unit away, a root near 1 mimics any d
+
+
+RULES = Rules()
+D_BOUNDS = RULES.lowest_d, RULES.highest_d
+PROFILE_BOUNDS = RULES.lowest_d, RULES.highest_profiled_d
+
+
+class ArfimaPlan(NamedTuple):
+    orders: tuple[tuple[int, int], ...]  # those to choose from, the largest last
+    differences: tuple[int, ...]
+    method: str
+    confidence: float
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"is_order_chosen": len(self.orders) > 1, "confidence": self.confidence}
+
+    @property
+    def shortest(self) -> int:
+        return needed_for(self.orders[0])
+
+    def is_exact_for(self, y: Floats) -> Bools:
+        """By row of a block."""
+        if self.method == "auto":
+            return np.asarray(np.isnan(y).any(axis=1) | (y.shape[1] <= LONGEST_EXACT))
+        return np.full(len(y), self.method == "exact")
+
+
+def needed_for(order: tuple[int, int]) -> int:
+    return _SHORTEST + _SAMPLES_A_COEFFICIENT * sum(order)
+
+
+# As the kernel's struct. `parameters` counts the mean, sigma and any surcharge.
+_NUMBERS = np.dtype(
+    [("d", "f8"), ("limits", "f8", 2)]
+    + [(name, "f8") for name in ("sigma", "mean", "mean_stderr", "loglik", "deviance")]
+    + [("order", "i8", 2)]
+    + [(name, "i8") for name in ("differences", "parameters", "converged", "has_leakage")]
+)
+
+
+class Estimates(NamedTuple):
+    """By row, in normalised units. One without a fit has NaN."""
+
+    numbers: NDArray[Any]
+    coefficients: Floats  # the differences' d, ar and ma, with zeros up to the highest orders
+    covariance: Floats
+    residuals: Floats
+    is_exact: Bools
+
+    @classmethod
+    def blank(cls, count: int, length: int, plan: ArfimaPlan) -> Self:
+        numbers, size = np.empty(count, _NUMBERS), 1 + sum(plan.orders[-1])
+        numbers[:] = (np.nan,) * 7 + (plan.orders[0], 0, 0, 0, 0)
+        shapes = (count, size), (count, size, size), (count, length)
+        coefficients, covariance, residuals = (np.full(shape, np.nan) for shape in shapes)
+        return cls(numbers, coefficients, covariance, residuals, np.ones(count, bool))
+
+    def put(self, rows: Any, part: Self, span: slice = slice(None)) -> None:
+        self.numbers[rows], self.coefficients[rows] = part.numbers, part.coefficients
+        self.covariance[rows], self.is_exact[rows] = part.covariance, part.is_exact
+        self.residuals[rows, span] = part.residuals
 
 
 class Stage(NamedTuple):
@@ -28,7 +133,17 @@ class Stage(NamedTuple):
     band_grid: Floats
 
 
-def fit_rows(y: Floats, plan: ArfimaPlan, is_exact: Bools) -> Estimates:
+def search(y: Floats, plan: ArfimaPlan) -> Estimates:
+    """Of normalised rows with observed ends. With "auto", the exact likelihood takes over where
+    Whittle's fails or leaks."""
+    found = _search_by(y, plan, plan.is_exact_for(y))
+    has_failed = np.isnan(found.numbers["d"]) | (found.numbers["has_leakage"] > 0)
+    if plan.method == "auto" and (again := has_failed & ~found.is_exact).any():
+        found.put(again, _search_by(y[again], plan, again[again]))
+    return found
+
+
+def _search_by(y: Floats, plan: ArfimaPlan, is_exact: Bools) -> Estimates:
     filled = y.copy()
     for row in np.flatnonzero(np.isnan(y).any(axis=1)):
         filled[row] = bridged(y[row])

@@ -1,14 +1,19 @@
-"""The long report on one series' fit."""
+"""One series' fit in a table and in plots."""
+
+from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from scipy import special
 
+from lsmemory._display import labels, plots
 from lsmemory._display.tables import Table, table
 from lsmemory._inference.arma_roots import inverse_roots
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._result import percent
+from lsmemory.models.arfima._diagnostics import standardised_correlations
+from lsmemory.models.arfima._likelihood import bands_for, periodogram, unit_spectrum
 
 if TYPE_CHECKING:
     from lsmemory.models.arfima._result import ArfimaFit
@@ -37,7 +42,7 @@ class Summary(str):
         return self._html
 
 
-def parameter_table(fit: "ArfimaFit", label: str = "") -> Table:
+def parameter_table(fit: ArfimaFit, label: str = "") -> Table:
     """Of a fit to one series."""
     p, q = fit.order
     count = int(np.count_nonzero(~np.isnan(fit.residuals)))
@@ -67,7 +72,7 @@ def parameter_table(fit: "ArfimaFit", label: str = "") -> Table:
     )
 
 
-def heading(fit: "ArfimaFit", label: str) -> str:
+def heading(fit: ArfimaFit, label: str) -> str:
     p, q = fit.order
     method = "exact" if fit.method == "exact" else "Whittle's"
     settings = [f"{fit.length} samples" + (f" ({fit.missing} missing)" if fit.missing else "")]
@@ -82,7 +87,7 @@ def heading(fit: "ArfimaFit", label: str) -> str:
     )
 
 
-def diagnostics(fit: "ArfimaFit") -> list[str]:
+def diagnostics(fit: ArfimaFit) -> list[str]:
     """Of a fit to one series."""
     if np.isnan(fit.d):
         return []
@@ -100,3 +105,34 @@ def diagnostics(fit: "ArfimaFit") -> list[str]:
             shown = (f"{root:.3f}" if root.imag else f"{root.real:.3f}" for root in roots)
             lines.append(f"Inverse {name} roots: {', '.join(shown)}")
     return lines
+
+
+def draw_spectrum(ax: plots.Axes, fit: ArfimaFit, name: str) -> None:
+    likelihood, _, unit = fit._likelihood()
+    power, frequencies = periodogram(likelihood.centred)
+    bands = bands_for(len(likelihood.centred))
+    model = unit_spectrum(frequencies, fit.d - fit.differences, fit.ar, fit.ma)
+    centres = bands.means(frequencies)
+    # Both are turned back into the spectrum of x itself.
+    shift = 2 * np.log10(unit) - 2 * fit.differences * np.log10(2 * np.sin(centres / 2))
+    with np.errstate(divide="ignore"):
+        (marks,) = ax.plot(centres, np.log10(bands.means(power)) + shift, ".", ms=4)
+    fitted = np.log10(bands.means(model) * (fit.sigma / unit) ** 2) + shift
+    (line,) = ax.plot(centres, fitted, color="C3")
+    plots.spectrum_axes(ax, fit, name)
+    data = "periodogram, in bands" + (", with lines across the gaps" if fit.missing else "")
+    plots.legend(ax, [(line, labels.estimate("d", fit.d, fit.lower, fit.upper, ())), (marks, data)])
+
+
+def draw_correlations(ax: plots.Axes, fit: ArfimaFit, lags: int) -> None:
+    """The terms of Ljung and Box's statistic, before they are squared."""
+    scores, places = standardised_correlations(fit.residuals, lags), np.arange(1, lags + 1)
+    ax.vlines(places, 0, scores, lw=1)
+    (marks,) = ax.plot(places, scores, "o", markersize=4)
+    ax.axhline(0, color="0.6", lw=0.8)
+    limits = normal_quantile(0.95) * np.array([[-1, 1], [-1, 1]])
+    lines = ax.plot([0.5, lags + 0.5], limits, **plots.REFERENCE)
+    ax.locator_params(axis="x", integer=True)
+    labels.set_label(ax.xaxis, "lag (samples)")
+    labels.set_label(ax.yaxis, "autocorrelation, in standard errors")
+    plots.legend(ax, [(marks, "residuals"), (lines[0], "95% of white noise")], in_rows=True)

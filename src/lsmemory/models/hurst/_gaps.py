@@ -12,33 +12,48 @@ import numpy as np
 from scipy import special
 
 from lsm_core import gap_lines, hurst_fit, hurst_grid
-from lsmemory._inference.limits import normal_quantile
+from lsmemory._input.arrays import plain
+from lsmemory._input.series import Series
 from lsmemory._missing.equations import GapEquations, from_cosines, to_cosines
+from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Bools, Floats, Ints
-from lsmemory.models.hurst._fit import (
-    Estimates,
-    doubt_rough_motions,
-    estimate,
-    fit_bands,
-    unevenness,
-)
-from lsmemory.models.hurst._law import Law, trend_cosines
-from lsmemory.models.hurst._plan import (
-    HIGHEST,
-    LOWEST,
-    MOST_FITS,
-    SETTLED,
-    TREND_PRECISION,
-    Bands,
-    HurstPlan,
-)
+from lsmemory.models.hurst._law import HIGHEST, LOWEST, BandLaw, CosineBands, Law, trend_cosines
+from lsmemory.models.hurst._likelihood import Estimates, HurstPlan, estimate, innovations
 from lsmemory.variance.gaps._bridging import runs_of_gaps
 
+# The precision of the trend's cosines, relative to the next. The fill is free in them.
+TREND_PRECISION = 1e-3
+# Lines may bridge a row's gaps unless they can move H by this share of a standard error, and a
+# filled row is fitted again while its trend can.
+SETTLED, MOST_FITS = 0.1, 6
 _NEAR_ONE = 1e-6  # the law is 0 / 0 at H = 1
 _TOLERANCE = 1e-5  # of the conditional means; the contrast errs by its square
 # The grid has so many nodes times the fourth root of the length. The cubics between them then move
 # H by about a hundredth of its standard error, and by less the longer the row.
 _NODES, _FEWEST_NODES = 10, 50
+
+
+def estimate_gappy_rows(series: Series, rows: Ints, plan: HurstPlan, whole: Estimates) -> None:
+    """Store their estimates in those of the `whole` batch."""
+    offsets = np.array([series.gappy[row] for row in rows.tolist()])
+    # Each missing sample can move H by about log(n) / sqrt(n) standard errors, and by more in a
+    # rough noise.
+    shifts = np.ravel(series.missing())[rows] * np.log(series.length) / np.sqrt(series.length)
+
+    def normalised(chosen: Ints) -> Floats:
+        values: Floats = plain(series.samples[rows[chosen]]) - offsets[chosen, None]
+        return values * series.scale[rows[chosen], None]
+
+    def task(block: slice) -> None:
+        chosen = np.arange(block.start, block.stop)
+        if (few := chosen[shifts[block] <= 2 * SETTLED]).size:
+            found, is_harmless = estimate_bridged(normalised(few), plan)
+            whole.store(rows[few], found)
+            chosen = np.setdiff1d(chosen, few[is_harmless])
+        if chosen.size:
+            whole.store(rows[chosen], estimate_with_gaps(normalised(chosen), plan))
+
+    for_row_blocks(task, len(rows), 2 * series.length, series.workers)
 
 
 def estimate_with_gaps(values: Floats, plan: HurstPlan) -> Estimates:
@@ -73,18 +88,18 @@ def estimate_bridged(values: Floats, plan: HurstPlan) -> tuple[Estimates, Bools]
     return found, _shift_by(np.outer(load * step, bands.counts), found, bands) <= SETTLED
 
 
-def _shift_by_trend(cosines: Floats, found: Estimates, bands: Bands) -> Floats:
+def _shift_by_trend(cosines: Floats, found: Estimates, bands: CosineBands) -> Floats:
     trend = cosines[:, 1 : bands.degree + 1] @ trend_cosines(bands.length, bands.degree)
     return _shift_by(np.add.reduceat(trend**2, bands.edges[:-1], axis=1), found, bands)
 
 
-def _shift_by(squares: Floats, found: Estimates, bands: Bands) -> Floats:
+def _shift_by(squares: Floats, found: Estimates, bands: CosineBands) -> Floats:
     """In standard errors, how far an error with these sums of squares by band can move H.
 
     It adds to the contrast, and no band's log power rises by more than 2 log n with H.
     """
     added = (squares / found.fitted).sum(axis=1) / 2
-    return np.asarray(added * 2 * np.log(bands.length) * found.stderr)
+    return np.asarray(added * 2 * np.log(bands.length) * found.stderr * np.sqrt(found.inflation))
 
 
 def _estimate(rows: "GappyRows", plan: HurstPlan) -> tuple[Estimates, Floats]:
@@ -102,17 +117,17 @@ def _estimate(rows: "GappyRows", plan: HurstPlan) -> tuple[Estimates, Floats]:
         kinds = [(Contrasts(rows, plan.kind == "motion"), np.ones(count, bool))]
     for contrasts, is_chosen in kinds:
         if (chosen := np.flatnonzero(is_chosen)).size:
-            _complete(whole, filled, chosen, contrasts, plan.confidence)
+            _complete(whole, filled, chosen, contrasts, plan.quantile)
     if plan.kind == "auto":
-        sums = whole.power * plan.bands.counts
-        doubt_rough_motions(whole.noise_probability, whole.hurst, plan.bands, sums)
+        plan.kinds.doubt(whole.power * plan.bands.counts, whole.hurst, whole.noise_probability)
+    whole.noise_probability[np.isnan(whole.hurst)] = np.nan
     return whole, filled
 
 
 class GappyRows:
     """The cosines of rows that are filled in some way, from which this takes the trend."""
 
-    def __init__(self, cosines: Floats, missing: Bools, bands: Bands) -> None:
+    def __init__(self, cosines: Floats, missing: Bools, bands: CosineBands) -> None:
         self.cosines, self.missing, self.bands = cosines, missing, bands
         self.counts = bands.length - np.count_nonzero(missing, axis=1) - bands.degree - 1
         self.sums = np.empty((len(cosines), len(bands.counts)))
@@ -120,7 +135,7 @@ class GappyRows:
         hurst_fit.band_sums(cosines, trend, bands.edges, self.sums)
 
 
-def bridged_rows(values: Floats, bands: Bands) -> GappyRows:
+def bridged_rows(values: Floats, bands: CosineBands) -> GappyRows:
     missing = np.isnan(values)
     gap_lines.remove_polynomial(values, bands.degree)  # or the lines would cut across its bends
     gap_lines.bridge(values)
@@ -132,17 +147,17 @@ class Contrasts:
 
     def __init__(self, rows: GappyRows, is_motion: bool) -> None:
         self.rows, bands, count = rows, rows.bands, len(rows.counts)
-        self.model = bands.motion if is_motion else bands.noise
+        self.band_law = bands.motion if is_motion else bands.noise
         used = np.arange(bands.degree + 1, bands.length, dtype=np.int64)
         self._law = Law(is_motion, bands.length, bands.degree, used)
         nodes = max(round(_NODES * bands.length**0.25), _FEWEST_NODES)
         self._nodes = np.linspace(LOWEST**0.25, HIGHEST**0.25, nodes) ** 4
         self._table = np.full((count, len(self._nodes)), np.inf)
-        start, fields = fit_bands(self.model, rows.sums).hurst, np.empty((3, count))
+        start, fields = _fit_bands(self.band_law, rows.sums)[0][0], np.empty((3, count))
         self._search(
             np.arange(count),
             lambda table, wanted: hurst_grid.fit(
-                table, LOWEST, HIGHEST, start, rows.counts, self.model.roughest, fields, wanted
+                table, LOWEST, HIGHEST, start, rows.counts, self.band_law.roughest, fields, wanted
             ),
         )
         self.hurst, self.stderr, self.evidence = fields
@@ -200,7 +215,7 @@ class Contrasts:
 
 
 def _complete(
-    whole: Estimates, filled: Floats, chosen: Ints, contrasts: Contrasts, confidence: float
+    whole: Estimates, filled: Floats, chosen: Ints, contrasts: Contrasts, quantile: float
 ) -> None:
     """The fit is checked on the powers that the cosines are expected to have, given the samples."""
     bands, hurst = contrasts.rows.bands, contrasts.hurst[chosen]
@@ -212,13 +227,19 @@ def _complete(
     filled[chosen] = cosines = contrasts.rows.cosines[chosen] - to_cosines(cosines)
     squares += cosines**2
     sums = np.add.reduceat(squares, bands.edges[:-1], axis=1)
-    check = fit_bands(contrasts.model, sums)
-    inflation, whole.peak[chosen] = unevenness(cosines, bands, check.fitted, places)
-    spread = np.sqrt(inflation)
-    whole.hurst[chosen], whole.stderr[chosen] = hurst, contrasts.stderr[chosen] * spread
-    whole.lower[chosen], whole.upper[chosen] = contrasts.limits(
-        chosen, normal_quantile(confidence) * spread
-    )
-    whole.deviance[chosen] = check.deviance / inflation
-    whole.squared_score[chosen] = check.squared_score / inflation
-    whole.power[chosen], whole.fitted[chosen] = sums / bands.counts, check.fitted
+    fields, fitted = _fit_bands(contrasts.band_law, sums)
+    whole.deviance[chosen], whole.squared_score[chosen], whole.low_excess[chosen] = fields[3:]
+    white, (inflation, peak) = innovations(cosines, bands, fitted), np.empty((2, len(chosen)))
+    np.put(white, places, np.nan)  # they are near 0 there, which alone would look like clustering
+    hurst_fit.clustering(white, np.empty(bands.length), inflation, peak)
+    whole.inflation[chosen], whole.peak[chosen] = inflation, peak
+    whole.hurst[chosen], whole.stderr[chosen] = hurst, contrasts.stderr[chosen]
+    whole.lower[chosen], whole.upper[chosen] = contrasts.limits(chosen, quantile * inflation**0.5)
+    whole.power[chosen], whole.fitted[chosen] = sums / bands.counts, fitted
+
+
+def _fit_bands(law: BandLaw, sums: Floats) -> tuple[Floats, Floats]:
+    """The kernel's `Fit` by field and row, and the fitted powers."""
+    fields, fitted = np.empty((len(sums), 6)), np.empty(sums.shape)
+    law.likelihood.fit(sums, fields, fitted)
+    return fields.T.copy(), fitted

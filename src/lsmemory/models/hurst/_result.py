@@ -1,15 +1,15 @@
 """The result of `hurst`."""
 
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any
 
 import numpy as np
 
 from lsmemory._display import labels, plots, timed
-from lsmemory._display.layout import Layout, Options, layout_of
+from lsmemory._display.layout import Layout, Options
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._driver.analysis import Analysis
-from lsmemory._result import describe_missing, frame, percent, series_labels, series_names
+from lsmemory._fields import by_series, by_span, result, setting
+from lsmemory._result import describe_missing, percent, series_names
 from lsmemory._typing import Floats
 
 SURE = 0.95  # the probability of a kind, below which "auto" says that it cannot tell
@@ -17,7 +17,7 @@ POOR_FIT = 0.01
 _ROUGH = 0.15
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@result
 class HurstEstimate(Analysis):
     """The Hurst exponent of a series, or of each of a batch.
 
@@ -46,28 +46,24 @@ class HurstEstimate(Analysis):
         input's length, how many samples each series lacks, and a DataFrame's columns.
     """
 
-    hurst: Any
-    stderr: Any
-    lower: Any
-    upper: Any
-    noise_probability: Any
-    other_hurst: Any
-    fit_pvalue: Any
-    frequencies: Floats
-    scaled_power: Floats
-    scaled_fitted: Floats
-    log_unit: Any
+    hurst: Any = by_series()
+    stderr: Any = by_series()
+    lower: Any = by_series()
+    upper: Any = by_series()
+    noise_probability: Any = by_series()
+    other_hurst: Any = by_series(shown="nowhere")
+    fit_pvalue: Any = by_series()
+    frequencies: Floats = by_span(along=("band",), unit=timed.frequency)
+    scaled_power: Floats = by_series(along=("band",), shown="nowhere")
+    scaled_fitted: Floats = by_series(along=("band",), shown="nowhere")
+    log_unit: Any = by_series(shown="nowhere")
     is_automatic: bool
-    degree: int
-    confidence: float
+    degree: int = setting()
+    confidence: float = setting()
     length: int
 
-    _FLAGGED = "stuck poor_fit unsure_kind h_at_bound moved_by_spikes"
-    _BY_SERIES = (
-        "scaled_power scaled_fitted log_unit hurst stderr lower upper noise_probability "
-        "other_hurst fit_pvalue"
-    )
-    _TIMED: ClassVar = {"frequencies": timed.frequency}
+    _FLAGGED = "stuck poor_fit unsure_kind h_at_bound moved_by_spikes level_shift"
+    _ARE_FLAGS_DEFERRED = True
 
     @property
     def kind(self) -> Any:
@@ -79,12 +75,6 @@ class HurstEstimate(Analysis):
     def d(self) -> Any:
         """The memory parameter: H - 1/2 for a noise, and H + 1/2 for a motion."""
         return self.hurst + np.where(self.noise_probability < 0.5, 0.5, -0.5)
-
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each series."""
-        fields = "hurst stderr lower upper kind noise_probability fit_pvalue"
-        columns = {name: getattr(self, name) for name in fields.split()}
-        return frame(series_labels(np.shape(self.hurst), self.names), columns)
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw the power by band with the fitted law.
@@ -136,12 +126,11 @@ class HurstEstimate(Analysis):
             notes.append("A small p-value says that this law does not fit; use robust_memory.")
         return notes + super()._notes()
 
-    def _by_series(self, whole: Self) -> dict[str, Any]:
-        frequencies = np.broadcast_to(self.frequencies, self.scaled_power.shape)
-        return super()._by_series(whole) | {"frequencies": frequencies}
+    def _frame_columns(self) -> dict[str, Any]:
+        columns = list(super()._frame_columns().items())
+        return dict([*columns[:4], ("kind", self.kind), *columns[4:]])
 
     def _layout(self, options: Options) -> Layout:
-        variables = "hurst stderr lower upper noise_probability fit_pvalue"
-        layout = layout_of(self, variables, (), "degree confidence")
+        layout = super()._layout(options)
         layout.settings["kind"] = options.get("kind", "auto")
         return layout

@@ -1,0 +1,63 @@
+"""Level shifts in series whose fit shows a sign of one. A model reads a shift as memory."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from lsmemory._findings.notes import Notes
+from lsmemory._findings.records import Code, Records, joined, with_code
+from lsmemory._findings.wording import describe_place, listed
+from lsmemory._input.series import Series
+from lsmemory._runtime.warnings import BiasedEstimateWarning
+from lsmemory._typing import Floats
+
+_LONGEST = 1 << 14  # a longer series is examined as means of blocks, which keep its shifts
+# A large batch has suspects by chance, so a warning takes this much more for each factor of e.
+_FOR_A_BATCH = 0.15
+
+
+def note_level_shifts(series: Series, notes: Notes, suspicion: Floats, d: Floats) -> None:
+    """Examine the rows whose `suspicion` is above 1, which should be rare without a shift.
+
+    The first that has one gets a warning, which compares the estimator's `d` with the robust one.
+    """
+    if not len(rows := np.flatnonzero((suspicion > 1) & np.isfinite(d))):
+        return
+    from lsmemory.diagnostics import causes  # most programs never need it
+
+    block, plan = -(-series.length // _LONGEST), causes.plan_examination(series, "auto")
+    rows = rows[np.argsort(-suspicion[rows], kind="stable")]
+    rows = rows[: causes.most_kept(series.length // block)]
+    suspects = [(row, _block_means(series.samples[row], block)) for row in rows.tolist()]
+
+    def examine(suspect: tuple[int, Floats]) -> tuple[Records, float]:
+        row, means = suspect
+        if (found := causes.diagnose(means[None], plan)) is None:
+            return joined([]), math.nan
+        shifts = with_code(found.records, Code.LEVEL_SHIFT)
+        shifts["row"], shifts["sample"] = row, block * shifts["sample"]
+        return shifts, found.d
+
+    clear = np.count_nonzero(suspicion[rows] > 1 + _FOR_A_BATCH * math.log(series.count))
+    for shifts, robust_d in causes.examined_at_once(notes, suspects, int(clear), examine):
+        if len(shifts):
+            places = [describe_place(t, series.index) for t in sorted(shifts["sample"].tolist())]
+            has = (
+                f"{'level shifts' if len(places) > 1 else 'a level shift'} near {listed(places)}, "
+                f"which this function reads as memory: its estimate amounts to d = "
+                f"{d[shifts['row'][0]]:z.2f}, and d is {robust_d:z.2f} once that is allowed for. "
+                "Use robust_memory, or analyse the stretches on each side by themselves."
+            )
+            notes.warn_of(shifts, partial(causes.has_warning, has), BiasedEstimateWarning)
+            return
+
+
+def _block_means(x: Floats, block: int) -> Floats:
+    """Of the samples that each block has. This is always a copy."""
+    if block == 1:
+        return x.astype(np.float64)
+    blocks = x[: len(x) // block * block].reshape(-1, block)
+    is_seen = ~np.isnan(blocks)
+    sums = np.sum(blocks / block, axis=1, dtype=np.float64, where=is_seen)
+    return np.asarray(sums / np.where(is_seen.any(axis=1), is_seen.mean(axis=1), np.nan))

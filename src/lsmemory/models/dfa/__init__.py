@@ -1,1 +1,0 @@
-"""Detrended fluctuation analysis."""

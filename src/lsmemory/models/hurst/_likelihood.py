@@ -1,0 +1,116 @@
+"""Whittle's likelihood of H, for the cosines of complete rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fftpack
+
+from lsm_core import hurst_fit
+from lsmemory._inference.limits import normal_quantile
+from lsmemory._missing.equations import to_cosines
+from lsmemory._typing import Floats, Ints
+from lsmemory.models.hurst._law import (
+    LOW_WEIGHT,
+    MIMICKED_BELOW,
+    SUMMED_BELOW,
+    CosineBands,
+    trend_cosines,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class HurstPlan:
+    kind: str
+    bands: CosineBands
+    confidence: float
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {
+            "frequencies": self.bands.frequencies,
+            "is_automatic": self.kind == "auto",
+            "degree": self.bands.degree,
+            "confidence": self.confidence,
+        }
+
+    @cached_property
+    def quantile(self) -> float:
+        return normal_quantile(self.confidence)
+
+    @cached_property
+    def kinds(self) -> hurst_fit.Kinds:
+        noise = None if self.kind == "motion" else self.bands.noise.likelihood
+        motion = None if self.kind == "noise" else self.bands.motion.likelihood
+        low = [law.likelihood for law in self.bands.low_laws] if noise and motion else [None, None]
+        return hurst_fit.Kinds(
+            noise, motion, low[0], low[1], LOW_WEIGHT, MIMICKED_BELOW, SUMMED_BELOW
+        )
+
+
+class Estimates(NamedTuple):
+    """By row, for the normalised series. H and its limits may lie above 1, and only the limits
+    allow for the `inflation`."""
+
+    hurst: Floats
+    stderr: Floats
+    lower: Floats
+    upper: Floats
+    other_hurst: Floats  # for the kind that was not chosen; NaN if the user chose
+    noise_probability: Floats
+    deviance: Floats  # of the bands from the fit
+    squared_score: Floats  # of the bend
+    low_excess: Floats  # the six lowest cosines' mean power over the fitted one
+    inflation: Floats  # of H's variance, by clustered volatility
+    peak: Floats  # the largest squared innovation over their mean
+    power: Floats  # by row and band: the cosines' mean square
+    fitted: Floats  # the same under the fitted law
+
+    @classmethod
+    def blank(cls, rows: int, bands: CosineBands) -> "Estimates":
+        by_band = {name: (rows, len(bands.counts)) for name in ("power", "fitted")}
+        return cls(*(np.full(by_band.get(name, rows), np.nan) for name in cls._fields))
+
+    def store(self, rows: slice | Ints, part: "Estimates") -> None:
+        for target, values in zip(self, part, strict=True):
+            target[rows] = values
+
+
+_BY_ROW = Estimates._fields.index("power")
+
+
+def estimate(rows: Floats, plan: HurstPlan) -> Estimates:
+    bands, kinds = plan.bands, plan.kinds
+    cosines, sums = band_sums(rows, bands)
+    fields, fitted = np.empty((_BY_ROW, len(rows))), np.empty(sums.shape)
+    found = Estimates(*fields, sums / bands.counts, fitted)  # type: ignore[call-arg]
+    kinds.fit(sums, fields, fitted)
+    # H's error is nearly the sum of the innovations' autocorrelations, each over its lag.
+    white = innovations(cosines, bands, fitted)
+    hurst_fit.clustering(white, np.empty(bands.length), found.inflation, found.peak)
+    if rough := kinds.limits(sums, plan.quantile, fields):
+        summed = band_sums(_running_sums(rows.take(rough, axis=0)), bands.of_sums)[1]
+        bands.of_sums.motion.likelihood.refit(summed, rough, plan.quantile, fields)
+    return found
+
+
+def band_sums(rows: Floats, bands: CosineBands) -> tuple[Floats, Floats]:
+    """The cosines without the trend, and their sums of squares by band."""
+    cosines, sums = to_cosines(rows), np.empty((len(rows), len(bands.counts)))
+    hurst_fit.band_sums(cosines, trend_cosines(bands.length, bands.degree), bands.edges, sums)
+    return cosines, sums
+
+
+def innovations(cosines: Floats, bands: CosineBands, fitted: Floats) -> Floats:
+    """Up to a factor. Overwrites the cosines."""
+    hurst_fit.whiten(cosines, bands.edges, fitted)
+    return np.asarray(fftpack.idct(cosines, overwrite_x=True))
+
+
+def _running_sums(rows: Floats) -> Floats:
+    """From 0, and about the mean. Overwrites the rows."""
+    sums = np.zeros((len(rows), rows.shape[1] + 1))
+    rows -= rows.sum(axis=1, keepdims=True) / rows.shape[1]
+    rows.cumsum(axis=1, out=sums[:, 1:])
+    return sums
