@@ -15,8 +15,14 @@ def window_ratios(
 def smooth_twice(
     power: _Floats, sizes: _Floats, window: int, scratch: _Floats, mass: _Floats, out: _Floats
 ) -> float: ...
-def window_errors(
-    densities: _Floats, cell: int, window: int, factors: _Floats, out: _Floats
+def smooth_levels(
+    levels: _Floats,
+    densities: _Floats,
+    cell: int,
+    window: int,
+    factors: _Floats,
+    first: int,
+    means: _Floats,
 ) -> None: ...
 def spread_choices(
     estimates: _Floats,
@@ -38,3 +44,11 @@ def apply_swing(
     stop: NDArray[np.integer],
 ) -> None: ...
 def quadratic_forms(forms: _Floats, points: _Floats, out: _Floats) -> None: ...
+def pilot_densities(
+    sums: _Floats,
+    sizes: _Floats,
+    windows: _Ints,
+    forms: _Floats,
+    shrinkages: _Floats,
+    scores: _Floats,
+) -> None: ...

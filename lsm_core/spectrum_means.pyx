@@ -4,8 +4,9 @@ No sum here is a difference of running sums, so a quiet stretch after a loud one
 """
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.math cimport log
+from libc.math cimport NAN, isnan, log, sqrt
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy
 
 from lsm_core.checks cimport require
 from lsm_core.interrupts cimport count_work
@@ -24,6 +25,16 @@ ctypedef fused position:
 cdef enum:
     POINTS_AT_A_TIME = 128
     ROOTS_AT_A_TIME = 512
+
+
+cdef double TINY = 1e-300  # an error is 0 only where the periodogram is
+
+
+cdef double* allocate(Py_ssize_t count) except NULL:
+    cdef double* numbers = <double*>PyMem_Malloc(count * sizeof(double))
+    if numbers == NULL:
+        raise MemoryError()
+    return numbers
 
 
 cdef int require_cells(Py_ssize_t cells, Py_ssize_t cell, Py_ssize_t n) except -1:
@@ -122,35 +133,54 @@ cdef void sum_windows(const double* x, Py_ssize_t n, Py_ssize_t window, double f
         seam += window
 
 
+cdef void mean_windows(const double* x, Py_ssize_t n, Py_ssize_t window,
+                       double* out) noexcept nogil:
+    cdef Py_ssize_t before = window // 2, after = window - before, t
+    if window == 1:
+        memcpy(out, x, n * sizeof(double))
+        return
+    sum_windows(x, n, window, 1.0 / window, out)
+    for t in range(min(before, n)):
+        out[t] *= <double>window / min(t + after, n)
+    for t in range(max(n - after + 1, before), n):
+        out[t] *= <double>window / (n - t + before)
+
+
 def window_means(const double[::1] x, Py_ssize_t window, double[::1] out):
     """out[t] = the mean of x over what lies inside it of `window` places from t - window // 2."""
-    cdef Py_ssize_t n = x.shape[0], before = window // 2, after = window - before, t
-    require(out.shape[0] == n > 0 and window >= 1, "an output like the input and a window")
-    if window == 1:
-        out[:] = x
-        return
+    require(out.shape[0] == x.shape[0] > 0 and window >= 1, "an output like the input and a window")
     with nogil:
-        sum_windows(&x[0], n, window, 1.0 / window, &out[0])
-        for t in range(min(before, n)):
-            out[t] *= <double>window / min(t + after, n)
-        for t in range(max(n - after + 1, before), n):
-            out[t] *= <double>window / (n - t + before)
+        mean_windows(&x[0], x.shape[0], window, &out[0])
+
+
+cdef int require_windows(const int64_t[::1] windows, Py_ssize_t count) except -1:
+    cdef Py_ssize_t row
+    require(windows.shape[0] == count > 0, "a window for each row")
+    for row in range(count):
+        require(windows[row] >= 1, "windows of at least one place")
+    return 0
+
+
+cdef void divide_windows(const double* x, Py_ssize_t rows, Py_ssize_t n, const double* sizes,
+                         const int64_t* windows, double* scratch, double* out) noexcept nogil:
+    cdef Py_ssize_t row, t
+    for row in range(rows):
+        sum_windows(x + row * n, n, windows[row], 1.0, out + row * n)
+        if row == 0 or windows[row] != windows[row - 1]:
+            sum_windows(sizes, n, windows[row], 1.0, scratch)
+        for t in range(n):
+            out[row * n + t] /= scratch[t]
 
 
 def window_ratios(const double[:, ::1] x, const double[::1] sizes, const int64_t[::1] windows,
                   double[::1] scratch, double[:, ::1] out):
     """Each row's sums over its own windows, placed as in `window_means`, over those of `sizes`."""
-    cdef Py_ssize_t n = x.shape[1], row, t
-    require(x.shape[0] == out.shape[0] == windows.shape[0], "a window and an output for each row")
-    require(sizes.shape[0] == scratch.shape[0] == out.shape[1] == n > 0, "rows of one length")
-    for row in range(x.shape[0]):
-        require(windows[row] >= 1, "windows of at least one place")
+    cdef Py_ssize_t rows = x.shape[0], n = x.shape[1]
+    require_windows(windows, rows)
+    require(out.shape[0] == rows and sizes.shape[0] == scratch.shape[0] == out.shape[1] == n > 0,
+            "rows of one length")
     with nogil:
-        for row in range(x.shape[0]):
-            sum_windows(&x[row, 0], n, windows[row], 1.0, &out[row, 0])
-            sum_windows(&sizes[0], n, windows[row], 1.0, &scratch[0])
-            for t in range(n):
-                out[row, t] /= scratch[t]
+        divide_windows(&x[0, 0], rows, n, &sizes[0], &windows[0], &scratch[0], &out[0, 0])
 
 
 def smooth_twice(const double[::1] power, const double[::1] sizes, Py_ssize_t window,
@@ -183,79 +213,92 @@ def smooth_twice(const double[::1] power, const double[::1] sizes, Py_ssize_t wi
     return misfit
 
 
-cdef inline double range_sum(const double* tree, Py_ssize_t cells, Py_ssize_t start,
-                             Py_ssize_t stop) noexcept nogil:
-    """Node 0 holds zero, and stands in for a branch that could not be predicted."""
-    cdef double total = 0.0
-    start += cells
-    stop += cells
-    while start < stop:
-        total += tree[start * (start & 1)] + tree[(stop - 1) * (stop & 1)]
-        start, stop = (start + 1) >> 1, stop >> 1
-    return total
+cdef void end_variances(const double* density, Py_ssize_t n, Py_ssize_t cell, Py_ssize_t window,
+                        const double* factors, double* out) noexcept nogil:
+    """For the windows that an end cuts short. Each is the one before and one more sample."""
+    cdef Py_ssize_t before = window // 2, after = window - before, longest = min(window, n)
+    cdef Py_ssize_t t, size, here = 0
+    cdef double whole = 0.0  # the sum over the cells before or after `here`
+    for t in range(min(before, n)):
+        size = min(t + after, n)
+        while (here + 1) * cell < size:
+            whole += cell * density[here]
+            here += 1
+        out[t] = factors[longest - size] * (whole + density[here] * (size - here * cell))
+    whole, here = 0.0, (n - 1) // cell
+    for t in range(n - 1, max(n - after, before - 1), -1):
+        while here * cell > t - before:
+            whole += (min((here + 1) * cell, n) - here * cell) * density[here]
+            here -= 1
+        size = min((here + 1) * cell, n) - (t - before)
+        out[t] = factors[longest - (n - t + before)] * (whole + density[here] * size)
 
 
-def window_errors(const double[::1] densities, Py_ssize_t cell, Py_ssize_t window,
-                  const double[::1] factors, double[::1] out):
-    """out[t] = sqrt(factor times the sum of the density over t's window of `window_means`).
+cdef void window_errors(const double* density, Py_ssize_t n, Py_ssize_t cell, Py_ssize_t window,
+                        const double* factors, double* scratch, double* out) noexcept nogil:
+    """`scratch` has a place for each cell, and three for each sample of one."""
+    cdef Py_ssize_t last = (n - 1) // cell, whole = window // cell, rest = window % cell
+    cdef Py_ssize_t inner = max(whole - 1, 0), stop = n - window + 1 + window // 2
+    cdef Py_ssize_t t = window // 2, first = 0, rooted = 0, run, k
+    cdef double middle, left, right, beyond
+    cdef double* in_first = scratch
+    cdef double* in_right = scratch + cell
+    cdef double* in_next = scratch + 2 * cell
+    cdef double* sums = scratch + 3 * cell
+    end_variances(density, n, cell, window, factors, out)
+    # A window that starts k samples into a cell has the rest of that cell, `inner` whole ones, and
+    # parts of the next two.
+    for k in range(cell):
+        in_first[k] = factors[0] * min(cell - k, window)
+        in_right[k] = factors[0] * min(k + rest, cell) if whole else 0.0
+        in_next[k] = factors[0] * max(k + rest - cell, 0)
+    if inner and t < stop:
+        sum_windows(density, last + 1, inner, factors[0] * cell, sums)
+    while t < stop:
+        middle, left = sums[first + 1 + inner // 2] if inner else 0.0, density[first]
+        right, beyond = density[min(first + whole, last)], density[min(first + whole + 1, last)]
+        run = min(cell, stop - t)
+        for k in range(run):
+            out[t + k] = middle + left * in_first[k] + right * in_right[k] + beyond * in_next[k]
+        t, first = t + run, first + 1
+        if t - rooted >= ROOTS_AT_A_TIME:
+            square_roots(out + rooted, t - rooted)
+            rooted = t
+    square_roots(out + rooted, n - rooted)
 
-    The density has one value in each cell. factors[k] is for a window of k samples fewer than
-    the longest that fits.
+
+def smooth_levels(double[:, :, ::1] levels, const double[:, :, ::1] densities, Py_ssize_t cell,
+                  Py_ssize_t window, const double[:, ::1] factors, Py_ssize_t first,
+                  double[:, :, ::1] means):
+    """The `window_means` of levels[row, j], which their standard errors then replace.
+
+    A mean's variance is the sum over its window of a density that has one value in each cell,
+    times factors[j - first, k] if the window has k samples fewer than the longest that fits. Only
+    the levels that have factors are smoothed.
     """
-    cdef Py_ssize_t n = out.shape[0], cells = densities.shape[0], before = window // 2
-    cdef Py_ssize_t after = window - before, longest = min(window, n), t = 0, work = 0
-    cdef Py_ssize_t i, stop, first, last, low, high
-    cdef Py_ssize_t rooted = 0
-    cdef int k
-    cdef double* run
-    cdef double inner, left, right, head, tail
-    require(cell < 2147483647, "shorter cells")
-    require_cells(cells, cell, n)
-    require(window >= 1 and factors.shape[0] > longest - min(after, n), "a factor for each size")
-    cdef double* tree = <double*>PyMem_Malloc(2 * cells * sizeof(double))
-    if tree == NULL:
-        raise MemoryError()
+    cdef Py_ssize_t depth = levels.shape[1], n = levels.shape[2], row, j, t, work = 0
+    require(levels.shape[0] == densities.shape[0] == means.shape[0], "equal row counts")
+    require(densities.shape[1] == means.shape[1] == depth and means.shape[2] == n
+            and 0 <= first <= depth - factors.shape[0], "outputs and densities for the levels")
+    require_cells(densities.shape[2], cell, n)
+    require(cell <= n and window >= 1
+            and factors.shape[1] > min(window, n) - min(window - window // 2, n),
+            "a factor for each size")
+    cdef double* scratch = allocate(3 * cell + densities.shape[2])
     try:
         with nogil:
-            tree[0] = 0.0
-            for i in range(cells):
-                tree[cells + i] = densities[i]
-            for i in range(cells - 1, 0, -1):
-                tree[i] = tree[2 * i] + tree[2 * i + 1]
-            first, last = 0, (min(after, n) - 1) // cell
-            while t < n:
-                # Up to `stop`, the windows start in one cell and end in one cell.
-                first += t - before >= (first + 1) * cell
-                last += min(t + after, n) > (last + 1) * cell
-                stop = min((first + 1) * cell + before, n)
-                if last < cells - 1:
-                    stop = min(stop, (last + 1) * cell - after + 1)
-                inner = cell * range_sum(tree, cells, first + 1, last)
-                left, right = densities[first], densities[last] if last > first else 0.0
-                if t < before or stop + after > n:
-                    for i in range(t, stop):
-                        low, high = max(i - before, 0), min(i + after, n)
-                        out[i] = factors[longest - high + low] * (
-                            inner + left * (min((first + 1) * cell, high) - low)
-                            + right * (high - last * cell)
-                        )
-                elif first == last:
-                    inner = factors[0] * left * window
-                    for i in range(t, stop):
-                        out[i] = inner
-                else:
-                    head, tail = (first + 1) * cell + before - t, t + after - last * cell
-                    left, right, inner = left * factors[0], right * factors[0], inner * factors[0]
-                    run = &out[t]
-                    for k in range(<int>(stop - t)):
-                        run[k] = inner + left * (head - k) + right * (tail + k)
-                if stop - rooted >= ROOTS_AT_A_TIME or stop == n:
-                    square_roots(&out[rooted], stop - rooted)
-                    rooted = stop
-                count_work(&work, 8 * (stop - t))
-                t = stop
+            for row in range(levels.shape[0]):
+                for j in range(first, first + factors.shape[0]):
+                    if isnan(levels[row, j, 0]):
+                        for t in range(n):
+                            means[row, j, t] = NAN
+                        continue
+                    mean_windows(&levels[row, j, 0], n, window, &means[row, j, 0])
+                    window_errors(&densities[row, j, 0], n, cell, window, &factors[j - first, 0],
+                                  scratch, &levels[row, j, 0])
+                    count_work(&work, 8 * n)
     finally:
-        PyMem_Free(tree)
+        PyMem_Free(scratch)
 
 
 def spread_choices(const double[:, ::1] estimates, const int64_t[:, ::1] limits, Py_ssize_t cell,
@@ -298,30 +341,74 @@ def apply_swing(const double[::1] factor, const double[::1] error, const int64_t
         square_roots(&stderr[0], n)
 
 
-def quadratic_forms(const double[:, :, ::1] forms, const double[:, ::1] points,
-                    double[:, ::1] out):
-    """out[j, t] = s' forms[j] s with s = points[:, t], or 0 if rounding makes it negative."""
+cdef void evaluate_forms(const double* forms, Py_ssize_t depth, const double* points, Py_ssize_t n,
+                         double* out) noexcept nogil:
     cdef const lsm_loops* loops = active_loops()
     cdef const double* rows[LSM_MAX_TAPS]
     cdef double products[POINTS_AT_A_TIME]
-    cdef Py_ssize_t size = points.shape[0], start = 0, count, j, k, t
-    require(forms.shape[1] == forms.shape[2] == size and 0 < size <= LSM_MAX_TAPS,
-            "square forms that match the points")
-    require(out.shape[0] == forms.shape[0] and out.shape[1] == points.shape[1],
+    cdef double totals[POINTS_AT_A_TIME]
+    cdef Py_ssize_t start = 0, count, j, k, t
+    while start < n:
+        count = min(<Py_ssize_t>POINTS_AT_A_TIME, n - start)
+        for k in range(depth):
+            rows[k] = points + k * n + start
+        for j in range(depth):
+            for t in range(count):
+                totals[t] = 0.0
+            for k in range(depth):
+                loops.convolve(rows, forms + (j * depth + k) * depth, <int>depth, count, products)
+                for t in range(count):
+                    totals[t] += rows[k][t] * products[t]
+            for t in range(count):
+                out[j * n + start + t] = 0.0 if totals[t] < 0 else totals[t]
+        start += count
+
+
+cdef int require_forms(const double[:, :, ::1] forms, Py_ssize_t depth) except -1:
+    return require(forms.shape[0] == forms.shape[1] == forms.shape[2] == depth
+                   and 0 < depth <= LSM_MAX_TAPS, "a square form for each level")
+
+
+def quadratic_forms(const double[:, :, ::1] forms, const double[:, ::1] points,
+                    double[:, ::1] out):
+    """out[j, t] = s' forms[j] s with s = points[:, t], or 0 if rounding makes it negative."""
+    require_forms(forms, points.shape[0])
+    require(out.shape[0] == points.shape[0] and out.shape[1] == points.shape[1] > 0,
             "an output for each form and point")
     with nogil:
-        while start < points.shape[1]:
-            count = min(<Py_ssize_t>POINTS_AT_A_TIME, points.shape[1] - start)
-            for k in range(size):
-                rows[k] = &points[k, start]
-            for j in range(forms.shape[0]):
-                for t in range(count):
-                    out[j, start + t] = 0.0
-                for k in range(size):
-                    loops.convolve(rows, &forms[j, k, 0], <int>size, count, products)
-                    for t in range(count):
-                        out[j, start + t] += rows[k][t] * products[t]
-                for t in range(count):
-                    if out[j, start + t] < 0:
-                        out[j, start + t] = 0.0
-            start += count
+        evaluate_forms(&forms[0, 0, 0], points.shape[0], &points[0, 0], points.shape[1], &out[0, 0])
+
+
+def pilot_densities(double[:, :, ::1] sums, const double[::1] sizes, const int64_t[::1] windows,
+                    const double[:, :, ::1] forms, const double[::1] shrinkages,
+                    double[:, ::1] scores):
+    """Replace each row's sums, by level and cell, with the `quadratic_forms` of their
+    `window_ratios`, which are the densities of their variance.
+
+    scores[row, j] is a level's total over its standard error. That is the root of its shrinkage
+    times the densities' sum over the `sizes`.
+    """
+    cdef const lsm_loops* loops = active_loops()
+    cdef Py_ssize_t depth = sums.shape[1], cells = sums.shape[2], row, j, work = 0
+    require_windows(windows, depth)
+    require_forms(forms, depth)
+    require(sizes.shape[0] == cells > 0, "a size for each cell")
+    require(scores.shape[0] == sums.shape[0] and scores.shape[1] == shrinkages.shape[0] == depth,
+            "a shrinkage and a score for each level")
+    cdef double* pilot = allocate((depth + 1) * cells)
+    try:
+        with nogil:
+            for row in range(sums.shape[0]):
+                for j in range(depth):
+                    scores[row, j] = total_of(&sums[row, j, 0], cells)
+                if isnan(scores[row, 0]):
+                    continue
+                divide_windows(&sums[row, 0, 0], depth, cells, &sizes[0], &windows[0],
+                               pilot + depth * cells, pilot)
+                evaluate_forms(&forms[0, 0, 0], depth, pilot, cells, &sums[row, 0, 0])
+                for j in range(depth):
+                    scores[row, j] /= TINY + sqrt(
+                        shrinkages[j] * loops.dot(&sums[row, j, 0], &sizes[0], cells))
+                count_work(&work, depth * depth * depth * cells)
+    finally:
+        PyMem_Free(pilot)

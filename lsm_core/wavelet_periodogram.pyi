@@ -6,13 +6,13 @@ _Floats = NDArray[np.float64]
 def squares(
     g: _Floats,
     delays: NDArray[np.int64],
-    x: _Floats,
-    offset: float,
-    scale: float,
+    weights: _Floats | None,
     mirrored: bool,
+    x: _Floats,
+    offset: _Floats,
+    scale: _Floats | None,
+    out: _Floats,
     start: int,
     stop: int,
-    scratch: _Floats,
-    out: _Floats,
 ) -> None: ...
-def correct(weights: _Floats, start: int, stop: int, levels: _Floats) -> None: ...
+def correct(weights: _Floats, levels: _Floats, start: int, stop: int) -> None: ...

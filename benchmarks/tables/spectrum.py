@@ -3,13 +3,19 @@
 import numpy as np
 
 import lsmemory as lsm
-from lsmemory.spectrum._model import spectrum_model
-from lsmemory.spectrum._periodogram import window_means
-from lsmemory.spectrum._sparsity import mean_variances
+from lsm_core import spectrum_means
+from lsmemory.spectrum._periodogram import spectrum_model, variance_densities
 from lsmemory.transforms._filter_bank import filter_bank
 from tables.shared import share
 from tables.spectra import HARD_JUMPS, JUMPS, OTHERS, SHARED, UNTUNED, as_array, between
 from tables.wavethresh import ewspec
+
+
+def mean_variances(model, spectrum):
+    """Of each level's mean over time, as the sparsity tests have it if the spectrum is known."""
+    count = spectrum.shape[1]
+    shrinkages = [model.shrinkage(level, count) for level in range(1, model.depth + 1)]
+    return variance_densities(model, spectrum).mean(axis=1) * shrinkages / count
 
 
 def best_window(raw, truth):
@@ -17,8 +23,10 @@ def best_window(raw, truth):
     n = truth.shape[-1]
 
     def error(window):
-        means = [window_means(values, window) for values in raw.reshape(-1, n)]
-        return np.mean((np.reshape(means, raw.shape) - truth) ** 2)
+        means = np.empty(raw.shape)
+        for values, out in zip(raw.reshape(-1, n), means.reshape(-1, n), strict=True):
+            spectrum_means.window_means(values, window, out)
+        return np.mean((means - truth) ** 2)
 
     windows = np.rint(2 ** np.arange(4, np.log2(n) + 1.1, 0.5)).astype(int).tolist()
     return min((error(window), window) for window in windows)
@@ -117,7 +125,7 @@ def spectrum_variance():
             ]
             means.append(squares @ model.correction)
         for span, measured in zip(spans, np.hstack(means).var(axis=1), strict=True):
-            ours = mean_variances(model, truth[:, span], 1, span.stop - span.start)
+            ours = mean_variances(model, truth[:, span])
             yield [
                 name,
                 f"{span.start}-{span.stop}",

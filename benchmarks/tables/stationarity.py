@@ -4,7 +4,7 @@ import numpy as np
 from scipy import signal
 
 import lsmemory as lsm
-from lsmemory.spectrum._stationarity_trend import looks_trending
+from lsmemory.spectrum._stationarity import looks_trending
 from tables.shared import share
 
 LENGTHS, RUNS = (256, 1024, 4096), 1000

@@ -67,7 +67,7 @@ _MODULES = {
     "sparsity_by_level": "spectrum._sparsity",
     "sparsity_test": "spectrum._sparsity",
     "stationarity_test": "spectrum._stationarity",
-    "StationarityTest": "spectrum._stationarity_result",
+    "StationarityTest": "spectrum._changes",
     "dwt": "transforms._dwt",
     "fractional_difference": "transforms._fractional",
     "imodwt": "transforms._modwt",

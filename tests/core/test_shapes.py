@@ -190,11 +190,21 @@ def mixture():
         lambda: spectrum_means.apply_swing(
             Z(2), Z(1), Z((2, 2), np.int64), 4, *Z((2, 8)), *Z((2, 8), np.int32)
         ),
-        lambda: spectrum_means.window_errors(Z(2), 4, 5, Z(2), Z(8)),
+        lambda: spectrum_means.smooth_levels(
+            Z((1, 1, 8)), Z((1, 1, 2)), 4, 5, Z((1, 2)), 0, Z((1, 1, 8))
+        ),
+        lambda: spectrum_means.smooth_levels(
+            Z((1, 1, 8)), Z((1, 1, 2)), 4, 5, Z((1, 3)), 1, Z((1, 1, 8))
+        ),
+        lambda: spectrum_means.pilot_densities(
+            Z((1, 1, 5)), Z(4), ONE, Z((1, 1, 1)), Z(1), Z((1, 1))
+        ),
         lambda: spectrum_means.window_means(Z(5), 2, Z(4)),
         lambda: spectrum_means.window_ratios(Z((1, 5)), Z(4), ONE, Z(5), Z((1, 5))),
-        lambda: wavelet_periodogram.correct(Z((2, 2)), 0, 9, Z((2, 8))),
-        lambda: wavelet_periodogram.squares(Z(2), ONE, Z(8), 0, 1, True, 0, 8, Z(8), Z((1, 8))),
+        lambda: wavelet_periodogram.correct(Z((2, 2)), Z((2, 8)), 0, 9),
+        lambda: wavelet_periodogram.squares(
+            Z(2), ONE, None, True, Z((1, 8)), Z(1), Z(2), Z((1, 1, 8)), 0, 8
+        ),
         lambda: shift_contrast.running_scores(Z((2, 5)), Z(4), Z(2), Z((2, 5))),
         lambda: shift_contrast.minimise(Z((2, 5)), Z(4), *Z((3, 2, 2)), Z(2), Z(2, np.uint8)),
         lambda: arfima_innovations.innovations(

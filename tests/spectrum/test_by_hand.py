@@ -1,4 +1,4 @@
-"""What the spectrum's tests share with their twins, against values worked out by hand.
+"""Parts of the spectrum's tests, against values worked out by hand.
 
 The paper is Van Bellegem and von Sachs, Locally adaptive estimation of sparse evolutionary
 wavelet spectra.
@@ -6,27 +6,24 @@ wavelet spectra.
 
 import numpy as np
 import pytest
-from helpers import NARROW
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 import lsmemory as lsm
 from lsmemory._input.series import as_series
-from lsmemory.reference._spectrum import coefficients, correction
-from lsmemory.spectrum._model import spectrum_model
-from lsmemory.spectrum._plan import plan_transform
-from lsmemory.spectrum._sparsity_plan import SparsityPlan
-from lsmemory.spectrum._sparsity_report import LevelMeans, sparsity_result
-from lsmemory.spectrum._stationarity_plan import end_taper, plan_stationarity
+from lsmemory.reference import _spectrum_tests as twins
+from lsmemory.reference._spectrum import coefficients, correction, shrinkage
+from lsmemory.spectrum import _sparsity
+from lsmemory.spectrum._periodogram import plan_transform, spectrum_model
+from lsmemory.spectrum._stationarity import end_taper, plan_stationarity
 
 
 def noise(n):
     return np.random.default_rng(0).standard_normal(n)
 
 
-@NARROW
 @pytest.mark.parametrize(("level", "variation"), [(1, 2), (2, 1)])
-@pytest.mark.parametrize("eta", [60.0, -60.0, 3.0])
+@pytest.mark.parametrize("eta", [60.0, 3.0])
 def test_sparsity_bound_is_theorem_1(level, variation, eta):
     """Two Haar levels, whose power steps from 1 to 3 and from 2 to 1; R is half the series."""
     length, share, sigma = 4096, 0.5, 2.0
@@ -39,38 +36,36 @@ def test_sparsity_bound_is_theorem_1(level, variation, eta):
     # proof of (A.3), its last entry is the largest.
     nu = 4 * 24 / 33
     c0, c1 = 1 + np.e, (2 + np.sqrt(2)) / 2
-    first = abs(eta) * variation / (share * length * sigma)
-    second = 2 ** (-level / 2) * abs(eta) * nu * (norm + c1 * rho) / (share * length**0.5 * sigma)
+    first = eta * variation / (share * length * sigma)
+    second = 2 ** (-level / 2) * eta * nu * (norm + c1 * rho) / (share * length**0.5 * sigma)
     bound = c0 * np.exp(-(eta**2) / 8 / (1 + first + second))
-    assert (bound < 0.1) == (abs(eta) == 60)
+    assert (bound < 0.1) == (eta == 60)
 
     series = as_series(noise(length), -1, 1)
     transform = plan_transform(series, "haar", 2)
-    plan = SparsityPlan(transform, length, (level,), slice(1024, 3072), "bound", True)
-    pilot = np.repeat([[1.0, 3.0], [2.0, 1.0]], 32, axis=1)
-    means = LevelMeans(np.array([[eta * sigma]]), np.array([[sigma]]), {0: pilot})
-    assert sparsity_result(series, plan, means).pvalue == pytest.approx(min(bound, 1), rel=1e-12)
+    plan = _sparsity.SparsityPlan(transform, length, (level,), slice(1024, 3072), "bound", True, "")
+    pilot, sizes = np.repeat([[1.0, 3.0], [2.0, 1.0]], 32, axis=1), np.array([eta])
+    assert_allclose(_sparsity.bound(plan, sizes, np.array([sigma]), pilot), min(bound, 1), 1e-12)
+    assert_allclose(twins.bound(plan, level, sizes * sigma, sigma, pilot), min(bound, 1), 1e-12)
 
 
-def test_sparsity_bound_warns_below_the_variance_that_it_needs():
-    """One Haar level of constant power 1: no variation, a norm of 2, and nu = 2 / (3/2)."""
-    length, sigma = 4096, 0.01
-    slope = 2**-0.5 * (4 / 3) * 2 / (length**0.5 * sigma)
-    # The bound is 5% where eta^2 = 8 log(20 (1 + e)) (1 + slope eta).
-    needed = sigma * np.roots([1 / (8 * np.log(20 * (1 + np.e))), -slope, -1]).max()
+@pytest.mark.parametrize("library", [lsm, lsm.reference], ids=["fast", "reference"])
+def test_sparsity_bound_warns_unless_the_whole_variance_would_reject(library, monkeypatch):
+    """It is given the mean's size and the span's variance, which differ at a silent level."""
+    x, sizes = lsm.simulate.lsw([1], 256, rng=0), []
 
-    def pvalue(variance):
-        series = as_series(np.tile([1.0, -1.0], length // 2), -1, 1)
-        series.scale[:] = np.sqrt(variance)
-        plan = SparsityPlan(
-            plan_transform(series, "haar", 1), length, (1,), slice(0, length), "bound", True
-        )
-        means = LevelMeans(np.zeros((1, 1)), np.array([[sigma]]), {0: np.ones((1, 8))})
-        return sparsity_result(series, plan, means).pvalue
+    def bound(*arguments):
+        sizes.append(np.ravel(arguments[-3]))
+        return np.reshape([0.9, least], np.shape(arguments[-3]))
 
-    assert pvalue(1.01 * needed) == 1
-    with pytest.warns(lsm.UnreliableIntervalWarning, match="could not have rejected level 1"):
-        pvalue(0.99 * needed)
+    monkeypatch.setattr(_sparsity if library is lsm else twins, "bound", bound)
+    least = 0.0499
+    assert library.sparsity_test(x, 3, (0, 0.5), calibration="bound").pvalue == 0.9
+    raw = lsm.evolutionary_spectrum(x, smoothing=None).spectrum
+    assert sizes[0][0] / sizes[0][1] == pytest.approx(abs(raw[2, :128].mean()) / x[:128].var())
+    least = 0.05
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="could not have rejected level 3"):
+        library.sparsity_test(x, 3, (0, 0.5), calibration="bound")
 
 
 def test_stationarity_pairs_of_128_samples():
@@ -125,3 +120,11 @@ def test_shrinkage_follows_the_exact_variance_on_white_noise(wavelet, level):
     long_run, counts = variance_of_sum(61) - variance_of_sum(60), np.array([1, 2, 5, 17, 60])
     expected = [variance_of_sum(count) / count / long_run for count in counts]
     assert_allclose(spectrum_model(plan.bank, 3).shrinkage(level, counts), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("level", [1, 6, 7, 11])
+def test_shrinkage_of_deep_levels_equals_the_reference(level):
+    plan = plan_transform(as_series(noise(4096), -1, 1), "haar", 12)
+    counts = np.array([0, 1, 3, 64, 511, 1025, 4095, 5001])
+    expected = shrinkage(plan, level, counts)
+    assert_allclose(spectrum_model(plan.bank, 12).shrinkage(level, counts), expected, rtol=1e-9)

@@ -11,14 +11,13 @@ from scipy import signal, special
 
 import lsmemory as lsm
 from lsmemory._input.series import as_series
-from lsmemory.spectrum._stationarity_plan import end_taper, plan_stationarity
-from lsmemory.spectrum._stationarity_tails import (
+from lsmemory.spectrum._heavy_tails import (
     excess_cumulants,
     has_heavy_tails,
     matched_scale,
     with_light_tails,
 )
-from lsmemory.spectrum._stationarity_trend import looks_trending
+from lsmemory.spectrum._stationarity import end_taper, looks_trending, plan_stationarity
 
 X = lsm.simulate.lsw({1: lambda u: 1 + 4 * (u > 0.45), 3: lambda u: 1 + u, 4: 0.5}, 400, rng=0)
 NOISES = {

@@ -7,6 +7,7 @@ import pytest
 from helpers import NARROW
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from tables.spectrum import mean_variances
 
 import lsmemory as lsm
 from lsmemory._inference.hypothesis import holm
@@ -14,11 +15,13 @@ from lsmemory._input.series import as_series
 from lsmemory.reference import _spectrum_tests as twins
 from lsmemory.reference._spectrum import coefficients
 from lsmemory.reference._spectrum_tests import exact_variances
-from lsmemory.spectrum._level_sums import periodogram_sums, plan_sums
-from lsmemory.spectrum._model import spectrum_model
-from lsmemory.spectrum._plan import plan_transform
-from lsmemory.spectrum._sparsity import _level_means, mean_variances
-from lsmemory.spectrum._sparsity_plan import plan_sparsity
+from lsmemory.spectrum import _sparsity
+from lsmemory.spectrum._periodogram import (
+    periodogram_sums,
+    plan_sums,
+    plan_transform,
+    spectrum_model,
+)
 
 U = np.arange(400) / 400
 TRUTH = np.array([1 + 2 * (U > 0.45), 0 * U, 1 + U, 0.5 + 0 * U, 0 * U])
@@ -28,7 +31,7 @@ X = lsm.simulate.lsw(TRUTH, rng=0)
 @pytest.mark.parametrize("wavelet", ["haar", "d4"])
 def test_variance_kernel_is_near_the_matrix_formula(simd, wavelet):
     plan, span = plan_transform(as_series(X, -1, 1), wavelet, 5), slice(90, 310)
-    local = mean_variances(spectrum_model(plan.bank, 5), TRUTH[:, span], 1, 220)
+    local = mean_variances(spectrum_model(plan.bank, 5), TRUTH[:, span])
     assert_allclose(local[:4], exact_variances(plan, TRUTH, span)[:4], rtol=0.03)
 
 
@@ -80,12 +83,18 @@ def test_bound_warns_that_it_could_not_have_rejected():
 
 
 @NARROW
-def test_bound_gets_the_pilot_of_the_whole_series():
-    series = as_series(X, -1, 1)
-    plan = plan_sparsity(series, 2, (0.31, 0.83), "d4", "bound", one_level=False)
-    ours, twin = _level_means(series, plan), twins._level_means(series, plan)
-    assert_allclose(ours.mean, twin.mean, rtol=1e-10)
-    assert_allclose(ours.pilots[0].repeat(2, axis=1), twin.pilots[0], atol=1e-12)
+def test_bound_gets_the_pilot_of_the_whole_series(monkeypatch):
+    pilots = []
+
+    def record(*arguments):
+        pilots.append(arguments[-1])
+        return np.ones(2)
+
+    for module in _sparsity, twins:
+        monkeypatch.setattr(module, "bound", record)
+    for library in lsm, lsm.reference:
+        library.sparsity_test(X, 2, (0.31, 0.83), wavelet="d4", calibration="bound")
+    assert_allclose(pilots[0].repeat(2, axis=1), pilots[1], atol=1e-12)
 
 
 @pytest.mark.parametrize("wavelet", ["haar", "d4", "la8"])

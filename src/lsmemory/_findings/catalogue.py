@@ -14,11 +14,12 @@ from lsmemory._findings.wording import (
     listed,
     term_name,
 )
-from lsmemory._result import FORMAT, restore
+from lsmemory._result import FORMAT, describe_levels, restore
 from lsmemory._runtime.warnings import (
     BiasedEstimateWarning,
     LsmemoryWarning,
     MemoryRangeWarning,
+    NegativeVarianceWarning,
     PoorFitWarning,
     UndefinedEstimateWarning,
     UnreliableIntervalWarning,
@@ -101,6 +102,8 @@ def describe_fault(fault: float, has: float = 0, needs: float = 0) -> str:
         "periodic or a polynomial, or an enormous value dwarfs the rest. Check the data.",
         Fault.NO_MINIMUM: "gives the contrast no minimum. Look for a cycle or a trend that dwarfs "
         "the rest, or use wavelet_whittle.",
+        Fault.CONSTANT_SPAN: "is constant over the span, so there is no variance to test against. "
+        "Look for a stuck sensor, or choose another span.",
     }[Fault(int(fault))]
 
 
@@ -274,6 +277,17 @@ def _moved_by_spikes(subject: Subject, hurst_apart: Any, is_motion_apart: Any) -
         "spikes NaN, or use robust_memory."
     )
 
+
+# The stationarity test's warnings give these another subject.
+A_NARROW_PEAK = (
+    "a cycle or a very narrow spectral peak, which hides changes from this test or feigns them. "
+    "Remove it first, as by subtracting seasonal means."
+)
+INTEGRATED = (
+    "integrated or trending. This is no test for a unit root or a moving mean: it sees only the "
+    "variance of differences, so a large p-value does not make x stationary. Test the "
+    "differences, or remove the trend; exact_local_whittle estimates the order of integration."
+)
 
 CATALOGUE = {
     Code.SLOWEST_MEMORY: Entry("time_constant", _slowest_memory),
@@ -450,6 +464,29 @@ CATALOGUE = {
     # TRANSITION: new entries of the time-varying fits go below this line
     # ...
     # TRANSITION: new entries of the spectrum go below this line
+    Code.NEGATIVE_POWER: Entry(
+        "level standard_errors",
+        lambda _, level, standard_errors: (
+            f"The power is negative at {describe_levels([int(j) for j in level])}, by up to "
+            f"{max(standard_errors):.0f} standard errors. The wavelet cannot represent this "
+            "spectrum, so the levels nearby are too high. Use a longer wavelet, or more levels."
+        ),
+        alone=0,
+        category=NegativeVarianceWarning,
+    ),
+    Code.POWERLESS_BOUND: Entry(
+        "level",
+        lambda _, level: (
+            f"The bound could not have rejected {describe_levels([int(j) for j in level])} at 5%, "
+            "so a large p-value says nothing. Use calibration='normal'."
+        ),
+        alone=0,
+        category=UnreliableIntervalWarning,
+    ),
+    Code.NARROW_PEAK: Entry(
+        "bandwidth", f"The series has {A_NARROW_PEAK}", category=UnreliableIntervalWarning
+    ),
+    Code.TRENDING: Entry("", f"The series looks {INTEGRATED}", category=UnreliableIntervalWarning),
     # ...
     # TRANSITION: new entries of the robust estimators go below this line
     # ...

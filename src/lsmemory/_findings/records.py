@@ -69,6 +69,10 @@ class Code(IntEnum):
     # TRANSITION: new codes of the time-varying fits go below this line
     # ...
     # TRANSITION: new codes of the spectrum go below this line
+    NEGATIVE_POWER = auto()
+    POWERLESS_BOUND = auto()
+    NARROW_PEAK = auto()
+    TRENDING = auto()
     # ...
     # TRANSITION: new codes of the robust estimators go below this line
     # ...
@@ -91,6 +95,7 @@ class Fault(IntEnum):
     NO_ESTIMATE = 9
     ONLY_ROUNDING = 10
     NO_MINIMUM = 11
+    CONSTANT_SPAN = 12
 
 
 NO_SAMPLE = -1

@@ -61,6 +61,8 @@ class HypothesisTest(Analysis):
     caveat: str = ""
     tested: Any = None
 
+    _FLAGGED = "powerless_bound"
+
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each statistic."""
         df = {} if self.df is None else {"df": self.df}

@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lsmemory._driver.estimator import twin
 from lsmemory._input.options import as_levels
-from lsmemory._input.series import Series, as_series
-from lsmemory._missing.old_filling import on_filled_spans
-from lsmemory._typing import DurationLike, Floats, LevelsLike, WaveletLike
-from lsmemory.reference._filling import FOR_SPECTRUM
+from lsmemory._input.series import Series
+from lsmemory._typing import Floats, Ints, WaveletLike
+from lsmemory.reference._filling import conditional_draw
 from lsmemory.reference._spectrum_intervals import Fit, fit_intervals, follows_swing, shared_swing
+from lsmemory.spectrum import _evolutionary
 from lsmemory.spectrum import _rules as rules
 from lsmemory.spectrum._autocorrelation import plan_autocorrelation
-from lsmemory.spectrum._model import spectrum_model
-from lsmemory.spectrum._plan import SpectrumPlan, plan_spectrum, plan_transform
-from lsmemory.spectrum._report import Estimates, empty_estimates, spectrum_result
-from lsmemory.spectrum._result import EvolutionarySpectrum
+from lsmemory.spectrum._evolutionary import SpectrumFit, SpectrumPlan
 from lsmemory.transforms._filter_bank import FilterBank, filter_bank
 from lsmemory.transforms._plans import ModwtPlan
 
@@ -39,36 +37,6 @@ def gram_matrix(wavelet: WaveletLike, levels: int | Iterable[int]) -> Floats:
     lags = filter_bank(wavelet).width(chosen[-1])
     wavelets = np.array([autocorrelation_wavelet(wavelet, j, max_lag=lags) for j in chosen])
     return np.asarray(wavelets @ wavelets.T)
-
-
-def evolutionary_spectrum(
-    x: ArrayLike,
-    wavelet: WaveletLike = "haar",
-    levels: LevelsLike = None,
-    *,
-    smoothing: Literal["adaptive"] | int | None = "adaptive",
-    threshold: float | None = None,
-    average: bool = True,
-    pool: bool | None = None,
-    boundary: Literal["periodic", "reflection"] = "reflection",
-    dt: DurationLike | None = None,
-    axis: int = -1,
-    workers: int = 1,
-    progress: bool = False,
-) -> EvolutionarySpectrum:
-    """Twin of `lsmemory.evolutionary_spectrum`. It shares the table of shrinkages."""
-
-    def analyse(series: Series) -> EvolutionarySpectrum:
-        transform = plan_transform(series, wavelet, levels, boundary)
-        plan = plan_spectrum(
-            series, transform, smoothing=smoothing, threshold=threshold, average=average, pool=pool
-        )
-        out = empty_estimates(series, plan)
-        for row in series.complete_rows:
-            _estimate(plan, series.normalised()[row], out, row)
-        return spectrum_result(series, plan, out)
-
-    return on_filled_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_SPECTRUM)
 
 
 def unit_filter(bank: FilterBank, level: int) -> Floats:
@@ -114,22 +82,67 @@ def pilot(periodogram: Floats, smoothing: int | None = None) -> Floats:
     return np.repeat(means, cell, axis=1)[:, :length]
 
 
-def _estimate(plan: SpectrumPlan, x: Floats, out: Estimates, row: int) -> None:
-    model, n = spectrum_model(plan.transform.bank, plan.transform.depth), len(x)
-    levels, periodogram = range(1, model.depth + 1), corrected_periodogram(plan.transform, x)
-    densities = _densities(plan, pilot(periodogram, plan.window))
-    errors = np.sqrt(densities.sum(axis=1) * [model.shrinkage(j, n) for j in levels])
-    out.scores[row] = periodogram.sum(axis=1) / np.where(errors > 0, errors, np.inf)
-    if out.limits is None:
-        for j in levels:
-            means = _fixed(plan, j, periodogram[j - 1], densities[j - 1])
-            out.spectrum[row, j - 1], out.stderr[row, j - 1] = means
-        return
-    fit = _adaptive(plan, periodogram, np.ones(n), plan.threshold)
-    if out.swing is not None and (found := _under_swing(plan, x, periodogram, fit)):
-        fit, out.swing[:, row], out.follows[row] = found
-    out.spectrum[row], out.stderr[row] = fit.mean, fit.error
-    out.limits[:, row] = fit.start, fit.stop
+def shrinkage(plan: ModwtPlan, level: int, counts: ArrayLike) -> Floats:
+    """For white noise: m times the variance of a mean of m values of the corrected periodogram,
+    over its limit."""
+    depth = min(plan.depth, level + rules.COUPLED_LEVELS)
+    shift = max(depth - rules.DEEPEST_TABULATED, 0)
+    bank, level, depth = plan.bank, level - shift, depth - shift
+    width = bank.width(depth)
+    impulse = np.arange(2 * width + 1) == width
+    centred = plan._replace(boundary="periodic")
+    filters = [coefficients(centred, impulse.astype(float), j + 1) for j in range(depth)]
+    weighted = list(zip(correction(bank, depth)[level - 1], filters, strict=True))
+    # The squares of two normal values have twice the square of their covariance.
+    covariances = sum(
+        2 * v * w * np.correlate(f, g, "same") ** 2 for v, f in weighted for w, g in weighted
+    )
+    lags = np.abs(np.arange(-width, width + 1))
+
+    def share(m: Floats) -> Floats:
+        triangles = np.maximum(m[:, None] - lags, 0) / np.maximum(m[:, None], 1)
+        return np.asarray(triangles @ covariances / np.sum(covariances))
+
+    # A stretched level's counts need not be whole, and within a filter's length are interpolated.
+    m, places = np.unique(np.maximum(counts, 1) / 2**shift, return_inverse=True)
+    between = (1 - m % 1) * share(np.floor(m)) + m % 1 * share(np.ceil(m))
+    return np.asarray(np.where(m > width, share(m), between)[places].reshape(np.shape(counts)))
+
+
+def _fit(series: Series, plan: SpectrumPlan) -> SpectrumFit:
+    count, depth, n = plan.shape
+    spectrum, stderr = np.full((2, count, depth, n), np.nan)
+    swing, swing_stderr = np.full((2, count, n), np.nan)
+    scores, follows = np.zeros((count, depth)), np.zeros((count, depth), bool)
+    limits: Any = np.zeros((2, count, depth, n), np.int32)
+    if plan.window is not None:
+        ends = np.arange(n) - plan.window // 2 + np.array([0, plan.window])[:, None]
+        limits = limits + ends.clip(0, n)[:, None, None]
+
+    for row in series.complete_rows:
+        x = series.normalised()[row]
+        periodogram = corrected_periodogram(plan.transform, x)
+        densities = _densities(plan, pilot(periodogram, plan.window))
+        shares = [shrinkage(plan.transform, j + 1, n) for j in range(depth)]
+        errors = np.sqrt(densities.sum(axis=1) * shares)
+        scores[row] = periodogram.sum(axis=1) / np.where(errors > 0, errors, np.inf)
+        if plan.window is not None:
+            for j in range(depth):
+                means = _fixed(plan, j + 1, periodogram[j], densities[j], *limits[:, row, j])
+                spectrum[row, j], stderr[row, j] = means
+            continue
+        fit = _adaptive(plan, periodogram, np.ones(n), plan.adaptation.threshold)
+        swing[row], swing_stderr[row] = 1, 0
+        if plan.adaptation.pool and (found := _under_swing(plan, x, periodogram, fit)):
+            fit, (swing[row], swing_stderr[row]), follows[row] = found
+        spectrum[row], stderr[row], limits[0, row], limits[1, row] = fit[:4]
+
+    start, stop = limits + np.int64(plan.first_sample) if plan.first_sample else limits
+    pooled = (swing, swing_stderr, follows) if plan.adaptation.pool else (None, None, None)
+    return SpectrumFit(spectrum, stderr, start, stop, scores, *pooled)
+
+
+evolutionary_spectrum = twin(_evolutionary.evolutionary_spectrum, fit=_fit, fill=conditional_draw)
 
 
 def _gains(plan: SpectrumPlan) -> Floats:
@@ -143,26 +156,28 @@ def _densities(plan: SpectrumPlan, spectrum: Floats) -> Floats:
     return np.asarray(2 * corrected_gains**2 @ (gains.T @ spectrum) ** 2 / gains.shape[1])
 
 
-def _fixed(plan: SpectrumPlan, level: int, values: Floats, density: Floats) -> Floats:
-    model = spectrum_model(plan.transform.bank, plan.transform.depth)
-    starts, stops = plan.window_limits()
+def _fixed(
+    plan: SpectrumPlan, level: int, values: Floats, density: Floats, starts: Ints, stops: Ints
+) -> Floats:
     means, densities = np.transpose(
         [(values[a:b].mean(), density[a:b].mean()) for a, b in zip(starts, stops, strict=True)]
     )
-    variances = densities * model.shrinkage(level, stops - starts) / (stops - starts)
+    variances = densities * shrinkage(plan.transform, level, stops - starts) / (stops - starts)
     return np.array([means, np.sqrt(variances)])
 
 
 def _adaptive(plan: SpectrumPlan, periodogram: Floats, swing: Floats, threshold: float) -> Fit:
     """By level and sample, relative to the swing."""
-    model, n = spectrum_model(plan.transform.bank, plan.transform.depth), len(swing)
+    n, (_, average, pool) = len(swing), plan.adaptation
     relative = pilot(periodogram) / pilot(np.broadcast_to(swing, periodogram.shape))
     densities, fits = _densities(plan, relative * swing), []
     for level, (values, density) in enumerate(zip(periodogram, densities, strict=True), 1):
         grid = rules.interval_grid(n, level, threshold)
-        shrinkage = model.shrinkage(level, np.minimum(np.arange(grid.cells + 1) * grid.cell, n))
-        stride = rules.level_stride(n, grid.cell) if plan.pool else 1
-        fits.append(fit_intervals(values, density, swing, grid, shrinkage, stride, plan.average))
+        shares = shrinkage(
+            plan.transform, level, np.minimum(np.arange(grid.cells + 1) * grid.cell, n)
+        )
+        stride = rules.level_stride(n, grid.cell) if pool else 1
+        fits.append(fit_intervals(values, density, swing, grid, shares, stride, average))
     return Fit(*np.swapaxes(fits, 0, 1))
 
 
@@ -171,22 +186,23 @@ def _under_swing(
 ) -> tuple[Fit, Floats, list[bool]] | None:
     """The fit, the swing with its error and who follows it, if that beats the levels `alone`."""
     gains, count = _gains(plan), min(rules.POOLED_LEVELS, len(periodogram))
+    threshold = plan.adaptation.threshold
     raw = np.array([coefficients(plan.transform, x, j + 1) ** 2 for j in range(count)])
     means, weights = raw.mean(axis=1, keepdims=True), rules.pooling_weights(count)
     if len(x) <= rules.SWING_CELL or means.min() <= rules.SILENT_LEVEL:
         return None
     relative_gains = gains[:count] / means
     gaussian = 2 * np.mean((weights @ relative_gains * (periodogram.mean(axis=1) @ gains)) ** 2)
-    swing = shared_swing(raw / means, weights, gaussian, plan.threshold)
+    swing = shared_swing(raw / means, weights, gaussian, threshold)
     if swing.factor is None:
         return None
-    fit = _adaptive(plan, periodogram, swing.factor, plan.threshold * rules.THRESHOLD_UNDER_SWING)
+    fit = _adaptive(plan, periodogram, swing.factor, threshold * rules.THRESHOLD_UNDER_SWING)
     error = np.hypot(fit.error * swing.factor, fit.mean * swing.stderr)
     start, stop = np.maximum(fit.start, swing.limits[0]), np.minimum(fit.stop, swing.limits[1])
     fit = fit._replace(mean=fit.mean * swing.factor, error=error, start=start, stop=stop)
     follows = [
         follows_swing(
-            values, j + 1, Fit(*np.array(alone)[:, j]), Fit(*np.array(fit)[:, j]), plan.threshold
+            values, j + 1, Fit(*np.array(alone)[:, j]), Fit(*np.array(fit)[:, j]), threshold
         )
         for j, values in enumerate(periodogram)
     ]

@@ -2,27 +2,46 @@
 
 from __future__ import annotations
 
-from copy import copy
-from typing import Literal
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from lsmemory._input.options import reporting
-from lsmemory._input.series import Series, as_series
+from lsm_core import spectrum_means
+from lsmemory._driver.estimator import Estimator, run
+from lsmemory._findings.notes import Affected, Notes
+from lsmemory._findings.records import Code
+from lsmemory._input.options import as_choice, as_flag, as_integer, as_real
+from lsmemory._input.ranges import all_between
+from lsmemory._input.series import Series
 from lsmemory._missing.filling import FOR_SPECTRUM
-from lsmemory._missing.old_filling import on_filled_spans
-from lsmemory._runtime.threads import TASK_SIZE, for_rows
-from lsmemory._typing import DurationLike, LevelsLike, WaveletLike
-from lsmemory.spectrum._adaptive import smooth_adaptively
-from lsmemory.spectrum._fixed import smooth_by_window
-from lsmemory.spectrum._periodogram import periodogram
-from lsmemory.spectrum._plan import SpectrumPlan, plan_spectrum, plan_transform
-from lsmemory.spectrum._report import Estimates, empty_estimates, spectrum_result
+from lsmemory._result import describe_levels
+from lsmemory._runtime.capacity import require_memory
+from lsmemory._runtime.threads import TASK_SIZE, for_row_blocks, for_rows
+from lsmemory._typing import Bools, DurationLike, Floats, Ints, LevelsLike, WaveletLike
+from lsmemory.diagnostics.silence import blank
+from lsmemory.spectrum import _rules as rules
+from lsmemory.spectrum._adaptive import Adaptation, by_sample, smooth_adaptively, spread
+from lsmemory.spectrum._periodogram import (
+    Pilot,
+    SpectrumModel,
+    cell_sums,
+    for_tiles,
+    periodogram,
+    plan_pilot,
+    plan_transform,
+    spectrum_model,
+)
 from lsmemory.spectrum._result import EvolutionarySpectrum
+from lsmemory.transforms._plans import ModwtPlan
 
-_LEAST_SAFE_SCALE = 2.0**-60
-_MOST_RESCALED = 2048  # samples, up to which the two passes cost less than avoiding them
+_LEAST_SAFE_SCALE = 2.0**-60  # down to which, and up to its inverse, fourth powers are safe
+_LONGEST_CACHED = 1 << 13
+_SMOOTHED_AT_A_TIME = 1 << 15  # values: all levels of a short series, or one of a long one
+_LONGER_WAVELETS = {"d4": 4, "la8": 8, "la16": 16, "la32": 32}
 
 
 def evolutionary_spectrum(
@@ -141,47 +160,198 @@ def evolutionary_spectrum(
            [0., 0.],
            [1., 1.]])
     """
+    options = wavelet, levels, smoothing, threshold, average, pool, boundary
+    return run(_SPECTRUM, (x,), options, dt, axis, workers, progress)
 
-    def analyse(series: Series) -> EvolutionarySpectrum:
-        transform = plan_transform(series, wavelet, levels, boundary)
-        plan = plan_spectrum(
-            series, transform, smoothing=smoothing, threshold=threshold, average=average, pool=pool
+
+@dataclass(frozen=True, eq=False)
+class SpectrumPlan:
+    transform: ModwtPlan
+    shape: tuple[int, int, int]  # rows, levels and samples
+    first_sample: int  # in the input
+    smoothing: str | int | None
+    adaptation: Adaptation
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {
+            "wavelet": self.transform.bank.name,
+            "scaling_filter": self.transform.bank.g,
+            "smoothing": self.smoothing,
+            "threshold": self.adaptation.threshold if self.window is None else None,
+            "average": self.adaptation.average,
+            "pool": self.adaptation.pool,
+            "boundary": self.transform.boundary,
+        }
+
+    @cached_property
+    def window(self) -> int | None:
+        """None if adaptive. One of twice the length already holds everything, everywhere."""
+        if isinstance(self.smoothing, str):
+            return None
+        return min(self.smoothing or 1, 2 * self.shape[2])
+
+    @cached_property
+    def window_limits(self) -> tuple[Ints, Ints]:
+        """The start and the stop of each sample's window, as read-only views of full shape."""
+        first, length, window = self.first_sample, self.shape[2], self.window or 1
+        before, after, end = window // 2, window - window // 2, first + length
+        start, stop = np.arange(first - before, end - before), np.arange(first + after, end + after)
+        start[:before], stop[max(length - after, 0) :] = first, end
+        return np.broadcast_to(start, self.shape), np.broadcast_to(stop, self.shape)
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        model = spectrum_model(self.transform.bank, self.transform.depth)
+        return plan_pilot(model, self.shape[2], self.window)
+
+
+def _plan(
+    series: Series,
+    wavelet: object,
+    levels: object,
+    smoothing: object,
+    threshold: object,
+    average: object,
+    pool: object,
+    boundary: object,
+) -> SpectrumPlan:
+    transform = plan_transform(series, wavelet, levels, boundary)
+    rule: str | int | None = None
+    if isinstance(smoothing, str):
+        rule = as_choice("smoothing", smoothing, ["adaptive"], "a window in samples, or None")
+    elif smoothing is not None:
+        rule = as_integer("smoothing, as a window in samples,", smoothing, 1)
+    if rule != "adaptive" and (threshold is not None or not as_flag("average", average)):
+        raise ValueError(
+            f"threshold and average belong to smoothing='adaptive', not to {smoothing!r}. "
+            "Leave them out."
         )
-        if plan.window is not None and series.samples.size > _MOST_RESCALED:
-            series = _unscaled(series)
-        return spectrum_result(series, plan, _estimates(series, plan))
-
-    with reporting(progress):
-        return on_filled_spans(
-            analyse, as_series(x, axis, workers, dt, allow_gaps=True), FOR_SPECTRUM
+    can_pool = rule == "adaptive" and as_flag("average", average)
+    pooled = can_pool if pool is None else as_flag("pool", pool)
+    if pooled and not can_pool:
+        raise ValueError("pool=True needs smoothing='adaptive' and average=True. Leave it out.")
+    value = rules.DEFAULT_THRESHOLD if threshold is None else as_real("threshold", threshold)
+    if not 0 < value <= 1e6:
+        raise ValueError(
+            f"threshold must be positive and at most 1e6, not {threshold}. The default is "
+            f"{rules.DEFAULT_THRESHOLD}, and a higher one smooths more."
         )
+    shape = series.count, transform.depth, series.length
+    remedy = "Use fewer levels, or fewer series at a time"
+    require_memory(4 * math.prod(shape), "The spectrum", remedy)
+    adaptation = Adaptation(value, as_flag("average", average), pooled)
+    return SpectrumPlan(transform, shape, series.trimmed[0], rule, adaptation)
 
 
-def _estimates(series: Series, plan: SpectrumPlan) -> Estimates:
+class SpectrumFit(NamedTuple):
+    spectrum: Floats
+    stderr: Floats
+    start: NDArray[Any]
+    stop: NDArray[Any]
+    scores: Floats  # by row and level: the mean over time, in its own standard errors
+    swing: Floats | None = None
+    swing_stderr: Floats | None = None
+    follows_swing: Bools | None = None
+    is_unscaled: bool = False
+
+
+def _fit(series: Series, plan: SpectrumPlan) -> SpectrumFit:
     """Threads share the rows if there are enough, and otherwise the work on each long one."""
-    out, rows = empty_estimates(series, plan), series.complete_rows
-    size = plan.transform.depth * series.length
-    within = series.workers if len(rows) < series.workers and size > TASK_SIZE else 1
-    is_fixed = plan.window is not None
-    smooth = smooth_by_window if is_fixed else smooth_adaptively
+    count, depth, length = plan.shape
+    within = series.workers if count < series.workers and depth * length > TASK_SIZE else 1
+    return (_fit_intervals if plan.window is None else _fit_window)(series, plan, within)
+
+
+def _fit_window(series: Series, plan: SpectrumPlan, within: int) -> SpectrumFit:
+    (count, depth, length), window, pilot = plan.shape, plan.window or 1, plan.pilot
+    spectrum, stderr, scores = np.empty(plan.shape), np.empty(plan.shape), np.empty((count, depth))
+    # The input's own units save two passes over the result. Scales are powers of two, so that
+    # changes no digit.
+    is_unscaled = all_between(series.scale, _LEAST_SAFE_SCALE, 1 / _LEAST_SAFE_SCALE)
+    factors_of = _cached_factors if min(window, length) <= _LONGEST_CACHED else _factors
+
+    def estimate(rows: slice) -> None:
+        # The errors are written last, so until then their memory holds the periodogram.
+        (x, offset, scale), values, means = series.block(rows), stderr[rows], spectrum[rows]
+        block = x, offset, None if is_unscaled else scale
+        periodogram(pilot.model, plan.transform.boundary, block, values, within, corrected=True)
+        densities = pilot.densities(cell_sums(values, pilot.cell), scores[rows])
+
+        def smooth(first: int, stop: int) -> None:
+            factors = factors_of(pilot.model, first, stop, window, length)
+            spectrum_means.smooth_levels(
+                values, densities, pilot.cell, window, factors, first, means
+            )
+
+        for_tiles(smooth, depth, max(_SMOOTHED_AT_A_TIME // length, 1), within)
+
+    for_row_blocks(estimate, count, depth * length, series.workers // within)
+    return SpectrumFit(spectrum, stderr, *plan.window_limits, scores, is_unscaled=is_unscaled)
+
+
+def _factors(model: SpectrumModel, first: int, stop: int, window: int, length: int) -> Floats:
+    """From a window's sum of densities to its mean's variance, by level and descending size."""
+    sizes = np.arange(min(window, length), min(window - window // 2, length) - 1, -1)
+    return np.array([model.shrinkage(j + 1, sizes) for j in range(first, stop)]) / sizes / sizes
+
+
+_cached_factors = lru_cache(maxsize=64)(_factors)
+
+
+def _fit_intervals(series: Series, plan: SpectrumPlan, within: int) -> SpectrumFit:
+    (count, depth, length), pilot = plan.shape, plan.pilot
+    spectrum, stderr, scores = np.empty(plan.shape), np.empty(plan.shape), np.zeros((count, depth))
+    limits = np.zeros((2, *plan.shape), np.int32 if length < 2**31 else np.int64)
+    swing, swing_stderr = np.zeros((2, count, length if plan.adaptation.pool else 0))
+    follows, faulty = np.zeros((count, depth), bool), np.isnan(series.offset)
+    swing[:] = 1.0
+    if np.count_nonzero(faulty):
+        blank(faulty, spectrum, stderr, swing, swing_stderr)
 
     def estimate(row: int) -> None:
         # The errors are written last, so until then their memory holds the periodogram.
-        values = periodogram(
-            series, plan.transform, row, out.stderr[row], within, corrected=is_fixed
-        )
-        smooth(plan, values, out, row, within)
+        block, raw = series.block(slice(row, row + 1)), stderr[row : row + 1]
+        periodogram(pilot.model, plan.transform.boundary, block, raw, within, corrected=False)
+        fit = smooth_adaptively(raw[0], pilot, plan.adaptation, scores[row], within)
+        spread(fit, spectrum[row], stderr[row], limits[0, row], limits[1, row], within)
+        if fit.swing is not None:
+            follows[row], swing[row] = fit.follows, by_sample(fit.swing.factor, length)
+            swing_stderr[row] = by_sample(fit.swing.stderr, length)
 
-    for_rows(estimate, rows, size, series.workers // within)
-    return out
+    for_rows(estimate, series.complete_rows, depth * length, series.workers // within)
+    if plan.first_sample:
+        limits = limits + np.int64(plan.first_sample)
+    limits.flags.writeable = False
+    pooled = (swing, swing_stderr, follows) if plan.adaptation.pool else (None, None, None)
+    return SpectrumFit(spectrum, stderr, limits[0], limits[1], scores, *pooled)
 
 
-def _unscaled(series: Series) -> Series:
-    """In the input's own units, if fourth powers are safe there.
+def _negative_power(series: Series, plan: SpectrumPlan, fit: SpectrumFit, notes: Notes) -> None:
+    if not all_between(fit.scores, -rules.CLEARLY_NEGATIVE, math.inf):
+        rows, slots = np.nonzero(fit.scores < -rules.CLEARLY_NEGATIVE)
+        errors, warning = -fit.scores[rows, slots], partial(_of_negative_power, plan)
+        notes.add(Code.NEGATIVE_POWER, rows, slots + 1, errors, warning=warning)
 
-    That saves two passes over the result. The scales are powers of two, so it changes no digit.
-    """
-    if all(_LEAST_SAFE_SCALE < scale < 1 / _LEAST_SAFE_SCALE for scale in series.scale.tolist()):
-        series = copy(series)
-        series.scale = np.ones(series.count)
-    return series
+
+def _of_negative_power(plan: SpectrumPlan, affected: Affected) -> str:
+    bank, (_, depth, length), where = plan.transform.bank, plan.shape, ""
+    levels, errors = affected.records["values"][affected.records["row"] == affected.first].T[:2]
+    if affected.is_batch:
+        share = f"{len(affected.rows)} of {affected.batch_size}"
+        where = f" of series {affected.first} ({share} series have such a level)"
+    longer = [name for name, taps in _LONGER_WAVELETS.items() if taps >= 2 * len(bank.g)][:2]
+    remedy = "Use a longer wavelet"
+    if longer:
+        remedy += f", such as {' or '.join(map(repr, longer))}"
+    if bank.width(depth + 1) <= length:
+        remedy += ", or more levels, since the last ones take up the power of those left out"
+    return (
+        f"The power is negative at {describe_levels(levels.astype(int))}{where}, by up to "
+        f"{errors.max():.0f} standard errors of its mean over time. The series' spectrum "
+        f"is steeper or more peaked than {bank.name!r} can represent, so the levels nearby are too "
+        f"high, and plot() draws this as zero. {remedy}. For a cycle, use remove_cycles first."
+    )
+
+
+_SPECTRUM = Estimator(_plan, _fit, EvolutionarySpectrum, (_negative_power,), gaps=FOR_SPECTRUM)

@@ -1,6 +1,5 @@
 """Intervals for the local variance and autocovariances, which are sums over the levels."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,19 +10,20 @@ from lsmemory._display.coverage import Foot
 from lsmemory._display.labels import quantity, set_label, subject
 from lsmemory._display.legends import UPPER
 from lsmemory._display.tables import Table, table
+from lsmemory._fields import result
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.options import as_integer
 from lsmemory._result import Result, frame, percent, series_labels
 from lsmemory._typing import Floats, Ints
-from lsmemory.spectrum._model import SpectrumModel
-from lsmemory.spectrum._rules import MOST_BIAS
+from lsmemory.spectrum import _rules as rules
+from lsmemory.spectrum._periodogram import SpectrumModel
 
 _CORRELATED_STRETCHES = 128  # the correlations between levels are taken as constant over each
 _SAMPLES_AT_A_TIME = 1024
 _MOST_SKEW = 2.0  # on the log scale, beyond which the limits grow no more lopsided
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@result
 class LocalCovariance(Result):
     """The local variance or autocovariances of an `EvolutionarySpectrum`, with pointwise limits.
 
@@ -170,7 +170,7 @@ def smoothing_bias(
     bias = np.zeros((weights.shape[1], spectrum.shape[1]))
     for j, weight in enumerate(weights):
         factor = swing if follows[j] else 1.0
-        own, bound = spectrum[j] / factor, MOST_BIAS * stderr[j]
+        own, bound = spectrum[j] / factor, rules.MOST_BIAS * stderr[j]
         change = (_means_between(own, start[j], stop[j]) - own) * factor
         bias += weight[:, None] * np.clip(change, -bound, bound)
     return bias

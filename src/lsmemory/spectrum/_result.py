@@ -1,21 +1,24 @@
-"""The result of `evolutionary_spectrum`."""
+"""The result of `evolutionary_spectrum`, with its sums over levels and its plot."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._display import labels, plots, timed
-from lsmemory._display.layout import LEVEL, TIME, Field, Layout, Options, fields_of, layout_of
+from lsmemory._display.coverage import Foot
+from lsmemory._display.images import power_image
+from lsmemory._display.layout import Layout, Options
 from lsmemory._display.tables import Table, table
 from lsmemory._driver.analysis import OverTime
 from lsmemory._driver.parts import stacked
+from lsmemory._fields import LEVEL, SQUARED, TIME, by_series, described, result, setting
 from lsmemory._input.options import as_confidence, as_integer
-from lsmemory._result import describe_levels, frame, series_labels
+from lsmemory._result import describe_levels
 from lsmemory._runtime.capacity import require_memory
-from lsmemory._typing import Floats, Ints
+from lsmemory._typing import Bools, Floats, Ints
+from lsmemory.spectrum import _rules as rules
 from lsmemory.spectrum._autocorrelation import autocorrelation
 from lsmemory.spectrum._local_covariance import (
     LocalCovariance,
@@ -23,13 +26,13 @@ from lsmemory.spectrum._local_covariance import (
     local_covariance,
     smoothing_bias,
 )
-from lsmemory.spectrum._model import spectrum_model
-from lsmemory.spectrum._plots import draw_spectrum
-from lsmemory.spectrum._rules import ADAPTIVE_WIDENING, BIAS_MULTIPLE
+from lsmemory.spectrum._periodogram import spectrum_model
 from lsmemory.transforms._filter_bank import FilterBank, stored_bank
 
+_MOST_COLUMNS = 4096
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+
+@result
 class EvolutionarySpectrum(OverTime):
     """Power by level and time.
 
@@ -56,43 +59,42 @@ class EvolutionarySpectrum(OverTime):
         The settings used, the input's length and index, and a DataFrame's columns.
     """
 
-    spectrum: Floats
-    stderr: Floats
-    start: NDArray[np.integer]
-    stop: NDArray[np.integer]
-    wavelet: str
+    spectrum: Floats = by_series(unit=SQUARED)
+    stderr: Floats = by_series(unit=SQUARED)
+    start: NDArray[np.integer] = by_series(unit=timed.position)
+    stop: NDArray[np.integer] = by_series(unit=timed.last_before)
+    wavelet: str = setting()
     scaling_filter: Floats
-    smoothing: str | int | None
-    threshold: float | None
-    average: bool
-    boundary: str
+    smoothing: str | int | None = setting()
+    threshold: float | None = setting()
+    average: bool = setting()
+    boundary: str = setting()
     index: Any
-    pool: bool = False
-    swing: Floats | None = None
-    swing_stderr: Floats | None = None
-    follows_swing: NDArray[np.bool_] | None = None
+    pool: bool = setting(default=False)
+    swing: Floats | None = by_series(along=(TIME,), shown="dataset", default=None)
+    swing_stderr: Floats | None = by_series(along=(TIME,), shown="dataset", default=None)
+    follows_swing: Bools | None = by_series(along=(LEVEL,), shown="nowhere", default=None)
 
-    _BY_SERIES = "spectrum stderr start stop"
-    _TIMED: ClassVar = {
-        "scales": timed.duration,
-        "start": timed.position,
-        "stop": timed.last_before,
-    }
+    _AXES: ClassVar = {LEVEL: "levels", TIME: "time"}
+    _FLAGGED = "negative_power"
 
     @property
     def length(self) -> int:
         return int(self.spectrum.shape[-1])
 
     @property
+    @described(setting())
     def levels(self) -> Ints:
         return np.arange(1, self.spectrum.shape[-2] + 1)
 
     @property
+    @described(setting(along=(LEVEL,), unit=timed.duration, label="scale"))
     def scales(self) -> Floats:
         """Of `levels`, in samples."""
         return np.ldexp(0.5, np.asarray(self.levels, np.intc))
 
     @property
+    @described(setting(along=(TIME,)))
     def u(self) -> Floats:
         return self._samples / (self.length + sum(self._ends))
 
@@ -107,6 +109,7 @@ class EvolutionarySpectrum(OverTime):
         return self._ends[0] + np.arange(self.length)
 
     @property
+    @described(by_series(along=(TIME,), unit=SQUARED, shown="dataset"))
     def local_variance(self) -> Floats:
         return self._over_levels(lambda part: part.spectrum.sum(axis=-2))
 
@@ -147,7 +150,7 @@ class EvolutionarySpectrum(OverTime):
         )
 
     def _stderr_of(self, weights: Floats) -> Floats:
-        batch_shape = self.spectrum.shape[:-2]
+        batch_shape = self._batch_shape
         stderr = np.full((*batch_shape, weights.shape[1], self.length), np.nan)
         for row in np.ndindex(batch_shape):
             if not np.isnan(self.spectrum[row][0, 0]):
@@ -167,7 +170,7 @@ class EvolutionarySpectrum(OverTime):
         if self.threshold is None:
             return noise
         bias = smoothing_bias(weights, *fields, swing, follows)
-        return np.asarray(np.hypot(ADAPTIVE_WIDENING * noise, BIAS_MULTIPLE * bias))
+        return np.asarray(np.hypot(rules.ADAPTIVE_WIDENING * noise, rules.BIAS_MULTIPLE * bias))
 
     @property
     def _bank(self) -> FilterBank:
@@ -182,21 +185,15 @@ class EvolutionarySpectrum(OverTime):
         require_memory(size, "The autocovariances", "Use a lower max_lag")
         return np.array([autocorrelation(self._bank, j, lags)[lags:] for j in self.levels.tolist()])
 
-    def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each level and sample (of each series)."""
-        batch = series_labels(self.spectrum.shape[:-2], self.names)
-        columns = {name: getattr(self, name) for name in ("spectrum", "stderr", "start", "stop")}
-        return frame({**batch, "level": self.levels, "time": self.time}, columns)
-
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw power by time and period, on a log colour scale. `series` picks from a batch.
 
         Level j is drawn at the periods from 2**j to 2**(j + 1) samples. The lowest colour stands
         for negative values too.
         """
-        ((row, name),) = plots.chosen_series(self.spectrum.shape[:-2], self.names, series, most=1)
+        ((row, name),) = plots.chosen_series(self._batch_shape, self.names, series, most=1)
         ax = plots.axes(ax)
-        draw_spectrum(ax, self, row, name)
+        _draw(ax, self, row, name)
         title = f"Evolutionary wavelet spectrum\n{self.wavelet} wavelet, {self._smoothing()}"
         plots.set_title(ax, title, labels.subject(self, name))
         return ax
@@ -206,7 +203,7 @@ class EvolutionarySpectrum(OverTime):
         if not self.parts:
             return combine(self)
         parts = [(rows, part._placed(combine(part), self._ends)) for rows, part in self.parts]
-        return np.asarray(stacked(parts, self.spectrum.shape[:-2], np.nan))
+        return np.asarray(stacked(parts, self._batch_shape, np.nan))
 
     def _placed(self, values: NDArray[Any], ends: tuple[int, int]) -> NDArray[Any]:
         """Values by sample, on a longer axis that leaves out only those `ends` of the input."""
@@ -214,12 +211,18 @@ class EvolutionarySpectrum(OverTime):
         return np.pad(values, widths, constant_values=np.nan if values.dtype.kind == "f" else 0)
 
     def _by_series(self, whole: Self) -> dict[str, Any]:
-        names = self._BY_SERIES.split() + (["swing", "swing_stderr"] if self.pool else [])
-        placed = {name: self._placed(getattr(self, name), whole._ends) for name in names}
-        return super()._by_series(whole) | placed | {"follows_swing": self.follows_swing}
+        fields = super()._by_series(whole)
+        for name, each in self._DESCRIPTIONS.items():
+            if name in fields and TIME in self._along(each):
+                fields[name] = self._placed(fields[name], whole._ends)
+        return fields
+
+    def _frame_columns(self) -> dict[str, Any]:
+        """Without the limits as times, which would make a large frame half as large again."""
+        return {name: getattr(self, name) for name in ("spectrum", "stderr", "start", "stop")}
 
     def _table(self) -> Table:
-        batch_shape = self.spectrum.shape[:-2]
+        batch_shape = self._batch_shape
         own, row = self._part_with((0,) * len(batch_shape))
         power, stderr, start, stop = (
             v[row] for v in (own.spectrum, own.stderr, own.start, own.stop)
@@ -235,7 +238,7 @@ class EvolutionarySpectrum(OverTime):
         return table(self._heading(), columns, batch_shape)
 
     def _notes(self) -> list[str]:
-        notes, row = super()._notes(), (0,) * (self.spectrum.ndim - 2)
+        notes, row = super()._notes(), (0,) * len(self._batch_shape)
         if (
             self.swing is not None
             and self.follows_swing is not None
@@ -256,14 +259,32 @@ class EvolutionarySpectrum(OverTime):
         return f"Evolutionary wavelet spectrum: {settings}"
 
     def _layout(self, options: Options) -> Layout:
-        settings = "wavelet levels smoothing threshold average pool boundary"
-        layout = layout_of(self, "spectrum stderr start stop", (LEVEL, TIME), settings)
-        layout.variables.update(fields_of(self, "local_variance", TIME))
-        if self.pool:
-            layout.variables.update(fields_of(self, "swing swing_stderr", TIME))
+        """A Dataset's axis of time is the input's, with NaN in the missing ends."""
+        layout = super()._layout(options)
         if self.trimmed is not None:
-            for name, (dims, values, _) in layout.variables.items():
-                known = ~np.isnan(self.spectrum if LEVEL in dims else values)
-                placed = self._placed(np.where(known, values, np.nan), (0, 0))
-                layout.variables[name] = Field(dims, placed)
+            for name, field in layout.variables.items():
+                known = ~np.isnan(self.spectrum if LEVEL in field.dims else field.values)
+                placed = self._placed(np.where(known, field.values, np.nan), (0, 0))
+                layout.variables[name] = field._replace(values=placed)
         return layout
+
+
+def _draw(ax: plots.Axes, result: EvolutionarySpectrum, row: tuple[int, ...], name: str) -> None:
+    starts = np.arange(0, result.length, -(-result.length // _MOST_COLUMNS))
+    samples = result._samples[starts]
+    x = plots.time_axis(ax, result.time[starts], samples, result.time_unit)
+    sums = np.add.reduceat(result.spectrum[row], starts, axis=1)
+    periods = np.exp2(np.arange(1, len(result.levels) + 2))
+    power_image(ax, result, x, periods, sums / np.diff([*starts, result.length]), name)
+
+    edges = np.geomspace(*ax.get_ylim(), len(periods))
+    side = ax.secondary_yaxis("right")
+    side.set_yticks(np.sqrt(2) * edges[:-1], list(map(str, result.levels)))
+    side.minorticks_off()
+    side.set_ylabel("level")
+    foot = Foot(ax, x, samples)
+    foot.gaps(result, [plots.flat_row(row, result._batch_shape)], ["0.3"])
+    if foot.taken:
+        room = 1.3 * foot.taken[0].height
+        ax.set_ylim(edges[0] * (edges[0] / edges[-1]) ** (room / (1 - room)), edges[-1])
+        labels.set_label(ax.xaxis, f"{ax.get_xlabel()} (gaps at the foot)")

@@ -36,6 +36,10 @@ RESPONSE_CELLS = 9  # a level's periodogram follows what is slower than this, in
 ADAPTIVE_WIDENING, BIAS_MULTIPLE, MOST_BIAS = 1.25, 2.0, 3.0
 CLEARLY_NEGATIVE = 4.5  # standard errors of a level's mean over the whole series
 
+# A short mean's share of the long-run variance is worked out with so many coarser levels, since
+# further ones hardly shape it, and to that depth: deeper levels repeat shallower ones, stretched.
+COUPLED_LEVELS, DEEPEST_TABULATED = 3, 9
+
 
 class PilotRule(NamedTuple):
     cell: int  # the pilot is constant over this many samples

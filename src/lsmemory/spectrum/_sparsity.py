@@ -2,23 +2,40 @@
 
 from __future__ import annotations
 
-from typing import Literal, NamedTuple
+import math
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
-from lsmemory._inference.hypothesis import HypothesisTest
-from lsmemory._input.options import reporting
-from lsmemory._input.series import Series, as_series
-from lsmemory._missing.old_filling import on_filled_spans
+from lsmemory._driver.estimator import Estimator, run
+from lsmemory._findings.notes import Affected, Notes
+from lsmemory._findings.records import Code, Fault
+from lsmemory._inference.hypothesis import HypothesisTest, holm
+from lsmemory._input.options import as_choice, as_levels, as_reals
+from lsmemory._input.positions import Timeline, holds_times, show, span_as_shares
+from lsmemory._input.series import Series
+from lsmemory._missing.filling import FOR_SPECTRUM, Filling
+from lsmemory._result import describe_levels
 from lsmemory._runtime.threads import for_rows
-from lsmemory._typing import DurationLike, Floats, Ints, LevelsLike, SpanLike, WaveletLike
-from lsmemory.spectrum._level_sums import periodogram_sums
-from lsmemory.spectrum._model import SpectrumModel, spectrum_model
-from lsmemory.spectrum._periodogram import variance_densities, window_means
-from lsmemory.spectrum._rules import pilot_rule
-from lsmemory.spectrum._sparsity_plan import SparsityPlan, filling_for, plan_sparsity
-from lsmemory.spectrum._sparsity_report import LevelMeans, sparsity_result, varying_rows
+from lsmemory._typing import Bools, DurationLike, Floats, Ints, LevelsLike, SpanLike, WaveletLike
+from lsmemory.spectrum._autocorrelation import autocorrelation
+from lsmemory.spectrum._periodogram import (
+    Pilot,
+    periodogram_sums,
+    plan_pilot,
+    plan_sums,
+    spectrum_model,
+    variance_densities,
+)
+from lsmemory.transforms._levels import require_coefficients
+from lsmemory.transforms._plans import ModwtPlan
+
+BAND = 256  # lags of the autocovariance that count toward its norm
+_LAWS = {"normal": "one-sided normal", "bound": "non-asymptotic bound"}
+_FEWEST_PERIODS = 4
+_USUAL_SIZE = 0.05
 
 
 def sparsity_test(
@@ -101,14 +118,7 @@ def sparsity_test(
     >>> [bool(lsm.sparsity_test(x, 2, span).pvalue < 0.01) for span in [(0, 0.5), (0.5, 1)]]
     [False, True]
     """
-
-    def analyse(series: Series) -> HypothesisTest:
-        plan = plan_sparsity(series, [level], span, wavelet, calibration, one_level=True)
-        return sparsity_result(series, plan, _level_means(series, plan))
-
-    with reporting(progress):
-        series = as_series(x, axis, workers, dt, allow_gaps=True)
-        return on_filled_spans(analyse, series, filling_for(span, series))
+    return run(_ONE_LEVEL, (x,), (level, span, wavelet, calibration), dt, axis, workers, progress)
 
 
 def sparsity_by_level(
@@ -181,74 +191,153 @@ def sparsity_by_level(
     >>> lsm.sparsity_by_level(x, 4).pvalue < 0.05
     array([ True, False,  True, False])
     """
-
-    def analyse(series: Series) -> HypothesisTest:
-        plan = plan_sparsity(series, levels, span, wavelet, calibration, one_level=False)
-        return sparsity_result(series, plan, _level_means(series, plan))
-
-    with reporting(progress):
-        series = as_series(x, axis, workers, dt, allow_gaps=True)
-        return on_filled_spans(analyse, series, filling_for(span, series))
+    return run(_BY_LEVEL, (x,), (levels, span, wavelet, calibration), dt, axis, workers, progress)
 
 
-def mean_variances(model: SpectrumModel, spectrum: Floats, cell: int, count: int) -> Floats:
-    """Of each level's mean over `count` samples, given their spectrum by level and cell."""
-    sizes = np.diff(np.arange(0, count, cell), append=count)
-    shrinkage = np.array([model.shrinkage(j, count) for j in range(1, model.depth + 1)])
-    return np.asarray(variance_densities(model, spectrum) @ sizes * shrinkage / count**2)
+class SparsityPlan(NamedTuple):
+    transform: ModwtPlan
+    length: int
+    levels: tuple[int, ...]
+    span: slice
+    calibration: str
+    one_level: bool  # and so no axis of levels, and no correction for their number
+    place: str  # the span, in words
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        law = _LAWS[self.calibration]
+        if self.one_level:
+            return {"null": f"level {self.levels[0]} has no power in {self.place}", "law": law}
+        return {
+            "null": f"the level has no power in {self.place}",
+            "law": f"{law}, with Holm's correction",
+            "axes": {"level": list(self.levels)},
+        }
 
 
-def _level_means(series: Series, plan: SparsityPlan) -> LevelMeans:
+def plan_sparsity(
+    series: Series,
+    levels: object,
+    span: object,
+    wavelet: object,
+    calibration: object,
+    one_level: bool = False,
+) -> SparsityPlan:
+    law, transform = as_choice("calibration", calibration, _LAWS), plan_sums(series, wavelet)
+    samples = _as_span(span, series)
+    count = samples.stop - samples.start
+    most = (count // _FEWEST_PERIODS).bit_length() - 1
+    chosen = as_levels(max(min(most, transform.depth), 1) if levels is None else levels)
+    require_coefficients(series, transform.bank, chosen[-1])
+    if chosen[-1] > most:
+        raise ValueError(
+            f"The span is too short for level {chosen[-1]}: it has {count} samples, and the test "
+            f"needs {_FEWEST_PERIODS * 2 ** chosen[-1]}. Use a longer span or a finer level."
+        )
+    ends = series.trimmed[0] + np.array([samples.start, samples.stop - 1])
+    place = f"samples {ends[0]} to {ends[1]}"
+    if holds_times(span):
+        place += _as_times(ends, series.timeline)
+    return SparsityPlan(transform, series.length, chosen, samples, law, one_level, place)
+
+
+def _plan_one_level(
+    series: Series, level: object, span: object, wavelet: object, calibration: object
+) -> SparsityPlan:
+    return plan_sparsity(series, [level], span, wavelet, calibration, one_level=True)
+
+
+def _filling(series: Series, levels: object, span: object, *others: object) -> Filling:
+    """Power from outside the span must not enter the draws inside it."""
+    return FOR_SPECTRUM._replace(breaks=_as_shares(span, series))
+
+
+def _as_shares(span: object, series: Series) -> tuple[float, ...]:
+    ends = as_reals("span", span_as_shares(span, series.timeline) if holds_times(span) else span)
+    if ends.shape != (2,) or ends.min() < 0 or ends.max() > 1:
+        raise ValueError(
+            f"span must be two rescaled times in [0, 1], not {span!r}. Divide sample numbers by "
+            "len(x)."
+        )
+    if ends[0] > ends[1]:
+        raise ValueError(f"span={span!r} is reversed. Put the earlier time first.")
+    return tuple(ends.tolist())
+
+
+def _as_span(span: object, series: Series) -> slice:
+    """From shares of the input to samples of the series, which lacks the input's missing ends."""
+    length = series.length + sum(series.trimmed)
+    # The margin keeps t / n, once rounded, from passing for a later time than sample t's.
+    start, stop = (math.ceil(end * length * (1 - 1e-15)) for end in _as_shares(span, series))
+    if start == stop:
+        raise ValueError(
+            f"span={span!r} is empty: it holds none of the {length} samples. Widen it."
+        )
+    start, stop = max(start - series.trimmed[0], 0), min(stop - series.trimmed[0], series.length)
+    if start >= stop:
+        raise ValueError(f"span={span!r} lies in a missing end of x. Choose another.")
+    return slice(start, stop)
+
+
+def _as_times(ends: Ints, timeline: Timeline) -> str:
+    (dt, unit), labels = timeline.step, timeline.labels
+    first, last = ends * (dt or 1) if labels is None else labels.take(ends)
+    return f", from {show(first)} to {show(last)}" + (f" {unit}" if labels is None and unit else "")
+
+
+class SparsityFit(NamedTuple):
+    statistic: Floats
+    pvalue: Floats
+    is_flat: Bools  # by row: whether it is constant over the span
+    least_pvalue: Floats  # by row and level: the bound's, had the level held all the variance
+
+
+def _fit(series: Series, plan: SparsityPlan) -> SparsityFit:
     model = spectrum_model(plan.transform.bank, plan.transform.depth)
-    mean, stderr = np.full((2, series.count, len(plan.levels)), np.nan)
-    pilots, slots, count = {}, np.array(plan.levels) - 1, plan.span.stop - plan.span.start
-    within = _pilot_cells(plan.span, model.depth)
-    whole = _pilot_cells(slice(0, plan.length), model.depth)
+    statistic, pvalue, least = np.full((3, series.count, len(plan.levels)), np.nan)
+    within, usable = series.samples[:, plan.span], ~np.isnan(series.offset)
+    is_flat = usable & (within.min(axis=1) == within.max(axis=1))
+
+    slots, count = np.array(plan.levels) - 1, within.shape[1]
+    pilot = plan_pilot(model, count)
+    cells = _cell_edges(plan.span, pilot)
     inner = np.array([_without_spill(plan, level) for level in plan.levels], np.int64)
-    edges = np.union1d(within.edges, inner)
-    if plan.calibration == "bound":
-        edges = np.union1d(edges, whole.edges)
+    edges = np.union1d(cells, inner)
+    if is_bound := plan.calibration == "bound":  # which needs the spectrum of the whole series
+        whole_pilot = plan_pilot(model, plan.length)
+        whole_cells = _cell_edges(slice(0, plan.length), whole_pilot)
+        edges = np.union1d(edges, whole_cells)
 
-    def measure(row: int) -> None:
-        raw = list(periodogram_sums(series.with_gaps(row), plan.transform, edges))
-        sums = model.correction @ raw
-        cells = _regrouped(sums, edges, within.edges)
-        variances = mean_variances(model, _pilot(cells, within), within.size, count)
-        middles = [
-            sums[j, a:b].sum() for j, (a, b) in zip(slots, edges.searchsorted(inner), strict=True)
-        ]
-        mean[row] = _unspilled(cells[slots].sum(axis=1) / count, middles / np.ptp(inner, axis=1))
-        stderr[row] = np.sqrt(variances[slots])
-        if plan.calibration == "bound":
-            pilots[row] = _pilot(_regrouped(sums, edges, whole.edges), whole)
+    def test(row: int) -> None:
+        x = series.with_gaps(row)
+        sums = model.correction @ list(periodogram_sums(x, plan.transform, edges))
+        by_cell = _regrouped(sums, edges, cells)
+        ends = zip(slots, edges.searchsorted(inner), strict=True)
+        middles = [sums[j, a:b].sum() for j, (a, b) in ends] / np.ptp(inner, axis=1)
+        means = _unspilled(by_cell[slots].sum(axis=1) / count, middles)
+        variances = variance_densities(model, pilot.spectrum(by_cell)) @ pilot.sizes
+        errors = np.sqrt(variances * pilot.shrinkages)[slots] / count
+        statistic[row] = means / errors
+        if is_bound:
+            spectrum = whole_pilot.spectrum(_regrouped(sums, edges, whole_cells))
+            sizes = np.array([np.abs(means), np.maximum(np.abs(means), x[plan.span].var())])
+            pvalue[row], least[row] = bound(plan, sizes / errors, errors, spectrum)
 
-    for_rows(measure, varying_rows(series, plan), model.depth * series.length, series.workers)
-    return LevelMeans(mean, stderr, pilots)
-
-
-class _Cells(NamedTuple):
-    """The stretches over which a pilot estimate is constant."""
-
-    size: int  # of all but the last
-    edges: Ints
-    windows: list[int]  # in cells, by level
+    rows = np.flatnonzero(usable & ~is_flat).tolist()
+    for_rows(test, rows, model.depth * series.length, series.workers)
+    pvalue = pvalue if is_bound else special.ndtr(-statistic)
+    if plan.one_level:
+        return SparsityFit(statistic[:, 0], pvalue[:, 0], is_flat, least)
+    return SparsityFit(statistic, holm(pvalue), is_flat, least)
 
 
-def _pilot_cells(span: slice, depth: int) -> _Cells:
-    rule = pilot_rule(span.stop - span.start, depth, None)
-    edges = np.append(np.arange(span.start, span.stop, rule.cell, dtype=np.int64), span.stop)
-    return _Cells(rule.cell, edges, rule.windows)
+def _cell_edges(span: slice, pilot: Pilot) -> Ints:
+    return np.append(np.arange(span.start, span.stop, pilot.cell, dtype=np.int64), span.stop)
 
 
 def _regrouped(sums: Floats, edges: Ints, coarser: Ints) -> Floats:
     places = edges.searchsorted(coarser)
     return np.add.reduceat(sums[:, : places[-1]], places[:-1], axis=1)
-
-
-def _pilot(sums: Floats, cells: _Cells) -> Floats:
-    sizes = np.diff(cells.edges).astype(float)
-    by_level = zip(sums, cells.windows, strict=True)
-    return np.array([window_means(s, w) / window_means(sizes, w) for s, w in by_level])
 
 
 def _without_spill(plan: SparsityPlan, level: int) -> tuple[int, int]:
@@ -261,3 +350,52 @@ def _without_spill(plan: SparsityPlan, level: int) -> tuple[int, int]:
 def _unspilled(whole: Floats, middle: Floats) -> Floats:
     """If the mean without the ends is under half the whole mean, the ends are what was measured."""
     return np.where((middle < whole / 2) & (whole > 0), middle, whole)
+
+
+def bound(plan: SparsityPlan, eta: Floats, errors: Floats, pilot: Floats) -> Floats:
+    """The paper's Theorem 1, with the nuisance estimates of its Remark 3."""
+    bank, length = plan.transform.bank, plan.length
+    every, tested = np.arange(1, plan.transform.depth + 1), np.array(plan.levels)
+    variation = np.abs(np.diff(pilot, axis=1)).sum(axis=1)
+    rho = np.array([float(bank.width(j)) ** 2 for j in every.tolist()]) @ variation
+    wavelets = np.array([autocorrelation(bank, j, BAND) for j in every.tolist()])
+    norm = np.abs(pilot.T @ wavelets).max(axis=0).sum()
+    correction = spectrum_model(bank, len(every)).correction
+    nu = np.abs(correction * 2.0 ** (np.add.outer(every, every) / 2)).max()
+    spread = 2.0 ** (-tested / 2) * nu * math.sqrt(length) * (norm + (1 + 0.5**0.5) * rho)
+    slack = eta * (variation[tested - 1] + spread) / (plan.span.stop - plan.span.start) / errors
+    return np.asarray(np.minimum((1 + math.e) * np.exp(-(eta**2) / 8 / (1 + slack)), 1.0))
+
+
+def _constant_span(series: Series, plan: SparsityPlan, fit: SparsityFit, notes: Notes) -> None:
+    if not np.count_nonzero(fit.is_flat):
+        return
+    cause = "constant over the span, so there is no variance to test against"
+    if not series.batch_shape:
+        raise ValueError(f"x is {cause}. Look for a stuck sensor, or choose another span.")
+
+    def warning(affected: Affected) -> str:
+        return (
+            f"{len(affected.rows)} of {affected.batch_size} series are {cause}, and are NaN. The "
+            f"first is series {affected.first}."
+        )
+
+    notes.add(Code.UNDEFINED, np.flatnonzero(fit.is_flat), Fault.CONSTANT_SPAN, warning=warning)
+
+
+def _powerless_bound(series: Series, plan: SparsityPlan, fit: SparsityFit, notes: Notes) -> None:
+    def warning(affected: Affected) -> str:
+        levels = describe_levels(np.unique(affected.records["values"][:, 0]).astype(int))
+        which = f" in {len(affected.rows)} of {affected.batch_size} series" * affected.is_batch
+        return (
+            f"The bound could not have rejected {levels} at 5%{which}, even had the level held "
+            "all the variance, so a large p-value says nothing. Use calibration='normal'."
+        )
+
+    rows, slots = np.nonzero(fit.least_pvalue >= _USUAL_SIZE)
+    notes.add(Code.POWERLESS_BOUND, rows, np.take(plan.levels, slots), warning=warning)
+
+
+_CHECKS = _constant_span, _powerless_bound
+_ONE_LEVEL = Estimator(_plan_one_level, _fit, HypothesisTest, _CHECKS, gaps=_filling)
+_BY_LEVEL = Estimator(plan_sparsity, _fit, HypothesisTest, _CHECKS, gaps=_filling)

@@ -19,9 +19,9 @@ RIDGE = 1e-10  # keeps the equations of a noiseless cycle or trend solvable
 # Equal counts differ by the fit's errors, which follow the recent past. Ranking them by those would
 # feign clustered volatility.
 TIED_WITHIN = 1.05
-_LEAST_SCALE = 0.3  # of the root mean square
-_OUTLIERS = 3
-_WIDEST_RANGE = 1e6  # keeps a spike in an otherwise constant series from being drawn in to nothing
+LEAST_SCALE = 0.3  # of the root mean square
+OUTLIERS = 3
+WIDEST_RANGE = 1e6  # keeps a spike in an otherwise constant series from being drawn in to nothing
 
 
 class Cumulants(NamedTuple):
@@ -93,10 +93,10 @@ def matched_scale(ascending: Floats) -> float:
     """
     matched, rest = (
         ascending[9 * len(ascending) // 10] / special.ndtri(0.95),
-        ascending[:-_OUTLIERS],
+        ascending[:-OUTLIERS],
     )
-    floor = _LEAST_SCALE * math.sqrt(rest @ rest / len(rest))
-    return float(max(matched, floor, ascending[-1] / _WIDEST_RANGE))
+    floor = LEAST_SCALE * math.sqrt(rest @ rest / len(rest))
+    return float(max(matched, floor, ascending[-1] / WIDEST_RANGE))
 
 
 def excess_cumulants(innovations: Floats, run: int) -> Cumulants:
