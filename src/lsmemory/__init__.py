@@ -79,10 +79,10 @@ _MODULES = {
     "Modwt": "transforms._results",
     "Multiresolution": "transforms._results",
     "wavelet_covariance": "variance._covariance",
-    "WaveletCovariance": "variance._covariance_result",
+    "WaveletCovariance": "variance._covariance",
     "local_wavelet_variance": "variance._local",
-    "LocalWaveletVariance": "variance._results",
-    "WaveletVariance": "variance._results",
+    "LocalWaveletVariance": "variance._local",
+    "WaveletVariance": "variance._whole",
     "wavelet_variance": "variance._whole",
 }
 _SUBPACKAGES = "datasets", "reference", "simulate"

@@ -10,6 +10,7 @@ from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
 import numpy as np
 
 from lsmemory._driver.analysis import Analysis
+from lsmemory._driver.inputs import Input
 from lsmemory._driver.spans import Task, at_shared_points, on_spans, with_gaps_noted
 from lsmemory._fields import SQUARED
 from lsmemory._findings.notes import Notes
@@ -57,7 +58,7 @@ class Estimator(Generic[_A]):
     gaps: Gaps | Filling | Callable[..., Filling] = Gaps.ANY  # a function gets (series, *options)
     fill: Callable[..., rules.Filled] = conditional_draw
     has_points: bool = False  # whether the last option is `at`
-    read: Callable[..., Any] = as_series  # of several inputs, it gives an object like a Series
+    read: Callable[..., Input] = as_series  # (*inputs, axis, workers, dt, allow_gaps, may_guess)
     may_guess: Callable[..., bool] | None = None  # from the options; `as_series` explains it
 
 
@@ -78,7 +79,7 @@ def run(
         _TWIN.set(None)  # its fit may call other estimators
         estimator = replace(estimator, **changes)
     may_guess = estimator.may_guess is not None and estimator.may_guess(*options)
-    series = estimator.read(*inputs, axis, workers, dt, allow_gaps=True, may_guess=may_guess)
+    series: Any = estimator.read(*inputs, axis, workers, dt, allow_gaps=True, may_guess=may_guess)
     if estimator.has_points and options[-1] is not None and holds_times(options[-1]):
         options = (*options[:-1], points_as_shares(options[-1], series.timeline))
 

@@ -14,11 +14,12 @@ from lsmemory._findings.wording import (
     listed,
     term_name,
 )
-from lsmemory._result import FORMAT, restore
+from lsmemory._result import FORMAT, describe_levels, restore
 from lsmemory._runtime.warnings import (
     BiasedEstimateWarning,
     LsmemoryWarning,
     MemoryRangeWarning,
+    NegativeVarianceWarning,
     PoorFitWarning,
     UndefinedEstimateWarning,
     UnreliableIntervalWarning,
@@ -275,6 +276,13 @@ def _moved_by_spikes(subject: Subject, hurst_apart: Any, is_motion_apart: Any) -
     )
 
 
+def _at_levels(text: str, category: type[LsmemoryWarning]) -> Entry:
+    """One sentence for all of a series' levels, which take the place of {} in the text."""
+    return Entry(
+        "level", lambda _, level: text.format(describe_levels(list(map(int, level)))), 0, category
+    )
+
+
 CATALOGUE = {
     Code.SLOWEST_MEMORY: Entry("time_constant", _slowest_memory),
     Code.UNDEFINED: Entry(
@@ -420,6 +428,32 @@ CATALOGUE = {
     ),
     # ...
     # TRANSITION: new entries of the wavelet variances go below this line
+    Code.UNDEFINED_LEVELS: _at_levels(
+        "The estimate is NaN at {}, where some two taps of the filter never both meet an observed "
+        "sample. Use fewer levels, a shorter wavelet or fewer differences.",
+        UndefinedEstimateWarning,
+    ),
+    Code.NEGATIVE_VARIANCE: _at_levels(
+        "A variance is negative at {}, as an unbiased estimate with gaps can be. It has no "
+        "logarithm, and gives no correlation. Use fewer levels, or a stretch with fewer gaps.",
+        NegativeVarianceWarning,
+    ),
+    Code.NO_INTERVAL: _at_levels(
+        "There are too few coefficients for the tapers at {}, so the interval there is NaN. Use "
+        "fewer levels.",
+        UndefinedEstimateWarning,
+    ),
+    Code.FEW_COEFFICIENTS: _at_levels(
+        "The interval is too narrow at {}, where there are too few coefficients to estimate its "
+        "width. Use fewer levels or, for a wavelet's variance, interval='eta3'.",
+        UnreliableIntervalWarning,
+    ),
+    Code.EMPTY_WINDOWS: Entry(
+        "count",
+        "At {count:.0f} of the points the window holds too little of some level, so the estimate "
+        "is NaN. Use a wider window, fewer levels, or points further from the ends and the gaps.",
+        category=UndefinedEstimateWarning,
+    ),
     # ...
     # TRANSITION: new entries of the wavelet estimators of d go below this line
     # ...

@@ -78,6 +78,7 @@ def log_student_limits(variance: Floats, stderr: Floats, confidence: float, dof:
     return Limits(stderr, lower, upper, np.full_like(variance, dof))
 
 
+@lru_cache(maxsize=32)
 def student_quantile(confidence: float, dof: int) -> float:
     return -float(special.stdtrit(dof, (1 - confidence) / 2))
 

@@ -124,10 +124,25 @@ class Series(Batch):
         return super().step
 
     def is_confirmed(self) -> bool:
-        return is_confirmed(self)
+        """After a pass: whether any guessed units have served. If so, this ends the checks of the
+        input. If not, the pass is void, and the caller starts again from the `scanned` series."""
+        if self.sightings is None:
+            return True
+        if (limits := self.sightings.limits_within(self.offset, self.scale)) is None:
+            return False
+        self.sightings = None
+        _check_for_codes(self, ranges.survey(limits)[-1])
+        return True
 
     def scanned(self) -> "Series":
-        return scanned(self)
+        """As `as_series` would have returned it without a guess."""
+        if self.sightings is None:
+            return self
+        units, has_code = units_and_codes(self.samples, self.workers)
+        series = replace(self, offset=units[0], scale=units[1], sightings=None)
+        _sort_out(series, units[2], allow_constant=False, allow_gaps=True)
+        _check_for_codes(series, has_code)
+        return series
 
     def as_given(self, rows: slice) -> Floats:
         """In the input's units, with any gaps."""
@@ -315,33 +330,6 @@ def as_series(
         _sort_out(series, units[2], allow_constant, allow_gaps)
     if allow_gaps and (has_code or series.gappy):  # only then can the user act on a code
         _check_for_codes(series, has_code)
-    return series
-
-
-def is_confirmed(*batches: Series) -> bool:
-    """After a pass: whether any guessed units have served. If so, this ends the checks of the
-    input. If not, the pass is void, and the caller starts again from the `scanned` series."""
-    guessed = [
-        (series, series.sightings.limits_within(series.offset, series.scale))
-        for series in batches
-        if series.sightings
-    ]
-    if any(limits is None for _, limits in guessed):
-        return False
-    for series, limits in guessed:
-        assert limits is not None
-        _check_for_codes(series, ranges.survey(limits)[-1])
-    return True
-
-
-def scanned(series: Series) -> Series:
-    """As `as_series` would have returned it without a guess."""
-    if series.sightings is None:
-        return series
-    units, has_code = units_and_codes(series.samples, series.workers)
-    series = replace(series, offset=units[0], scale=units[1], sightings=None)
-    _sort_out(series, units[2], allow_constant=False, allow_gaps=True)
-    _check_for_codes(series, has_code)
     return series
 
 

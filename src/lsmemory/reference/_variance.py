@@ -1,118 +1,40 @@
 """The wavelet variances, from stored coefficients and explicit weights."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from lsmemory._driver.estimator import twin
 from lsmemory._inference.limits import TAPERS
-from lsmemory._input.series import Series, as_series
-from lsmemory._missing.points import on_spans_at
-from lsmemory._missing.spans import on_spans
-from lsmemory._typing import (
-    DurationLike,
-    FiltersLike,
-    Floats,
-    Ints,
-    KernelLike,
-    LevelsLike,
-    PointsLike,
-    WaveletLike,
-)
+from lsmemory._input.pair import Pair
+from lsmemory._input.series import Series
+from lsmemory._typing import Floats, Ints
 from lsmemory.reference._gaps import bridged, corrected_for_gaps, double_sum, halved, slepian_tapers
 from lsmemory.reference._transforms import boundary_free, level_filter
 from lsmemory.reference._volatility import dispersion, gauged, scatter
-from lsmemory.variance._covariance_plan import Pair, as_pair, plan_covariance
-from lsmemory.variance._covariance_report import Covariances, covariance_result, taper_quantile
-from lsmemory.variance._covariance_result import WaveletCovariance
-from lsmemory.variance._local_plan import LocalPlan, plan_local_variance
-from lsmemory.variance._local_report import local_variance_result
-from lsmemory.variance._results import LocalWaveletVariance, WaveletVariance
+from lsmemory.variance import _covariance, _local, _whole
+from lsmemory.variance._covariance import CovarianceFit
+from lsmemory.variance._local import LocalVarianceFit
+from lsmemory.variance._local_plan import LocalPlan
 from lsmemory.variance._squares import LevelVariances
-from lsmemory.variance._whole_plan import VariancePlan, as_variance_options, plan_variance
-from lsmemory.variance._whole_report import WholeVariances, variance_result
-from lsmemory.variance._window import Window, as_window
+from lsmemory.variance._whole import VarianceFit
+from lsmemory.variance._whole_plan import FEWEST_OCTAVES, FROM_ETA3, VariancePlan
+from lsmemory.variance._window import Window
 from lsmemory.variance.gaps._local import HALVED_TO
-from lsmemory.variance.gaps._long_gaps import shortened
+from lsmemory.variance.gaps._pairs import shortened
 
 
-def wavelet_variance(
-    x: ArrayLike,
-    wavelet: FiltersLike = "d4",
-    levels: LevelsLike = None,
-    *,
-    interval: Literal["auto", "eta3", "empirical", "eta1", "gaussian", "multitaper"]
-    | None = "auto",
-    estimator: Literal["variogram", "covariance"] = "variogram",
-    differences: int = 0,
-    confidence: float = 0.95,
-    dt: DurationLike | None = None,
-    axis: int = -1,
-    workers: int = 1,
-    progress: bool = False,
-) -> WaveletVariance:
-    """Twin of `lsmemory.wavelet_variance`."""
-
-    def analyse(series: Series) -> WaveletVariance:
-        options = as_variance_options(interval, estimator, differences, confidence)
-        plan = plan_variance(series, wavelet, levels, options)
-        return variance_result(series, plan, _whole_variances(series, plan))
-
-    return on_spans(analyse, as_series(x, axis, workers, dt, allow_gaps=True))
-
-
-def wavelet_covariance(
-    x: ArrayLike,
-    y: ArrayLike,
-    wavelet: FiltersLike = "d4",
-    levels: LevelsLike = None,
-    *,
-    differences: int = 0,
-    confidence: float = 0.95,
-    dt: DurationLike | None = None,
-    axis: int = -1,
-    workers: int = 1,
-    progress: bool = False,
-) -> WaveletCovariance:
-    """Twin of `lsmemory.wavelet_covariance`."""
-
-    def analyse(pair: Pair) -> WaveletCovariance:
-        plan = plan_covariance(
-            pair, wavelet, levels, differences=differences, confidence=confidence
-        )
-        return covariance_result(pair, plan, _covariances(pair, plan))
-
-    return on_spans(analyse, as_pair(x, y, axis, workers, dt))
-
-
-def local_wavelet_variance(
-    x: ArrayLike,
-    wavelet: WaveletLike = "d4",
-    levels: LevelsLike = None,
-    *,
-    bandwidth: float | None = None,
-    window: DurationLike | None = None,
-    kernel: KernelLike = "rectangular",
-    at: PointsLike | None = None,
-    confidence: float = 0.95,
-    dt: DurationLike | None = None,
-    axis: int = -1,
-    workers: int = 1,
-    progress: bool = False,
-) -> LocalWaveletVariance:
-    """Twin of `lsmemory.local_wavelet_variance`."""
-
-    def analyse(series: Series, at: ArrayLike | None) -> LocalWaveletVariance:
-        shape = as_window(kernel, bandwidth, window, series)
-        plan = plan_local_variance(series, wavelet, levels, shape, at, confidence)
-        found = gauged(series, plan.neighbourhoods, dispersion).by_point()
-        variances = local_variances(series, plan)._replace(dispersion=found)
-        return local_variance_result(series, plan, variances)
-
-    return on_spans_at(analyse, as_series(x, axis, workers, dt, allow_gaps=True), at)
+def _fit_local(series: Series, plan: LocalPlan) -> LocalVarianceFit:
+    found = local_variances(series, plan)
+    variance, noise = found.variance, 0.0 if found.gap_noise is None else found.gap_noise
+    dof = np.maximum(found.counts / 2.0 ** np.array(plan.levels)[:, None], 1)
+    limits = _chi_square(variance, dof, plan.confidence, noise)
+    spread = gauged(series, plan.neighbourhoods, dispersion).by_point()
+    assert spread is not None
+    stderr = (spread > 0) * np.sqrt(spread / np.maximum(found.counts, 1) * variance**2 + noise)
+    stderr, lower, upper, _, widening = _widened(variance, limits, stderr, 8, plan.confidence)
+    return LocalVarianceFit(variance, stderr, lower, upper, widening)
 
 
 def local_variances(series: Series, plan: LocalPlan) -> LevelVariances:
@@ -145,31 +67,109 @@ def _weights_at(window: Window, table: Floats, offsets: Ints) -> Floats:
     return np.where(inside, table.take(offsets - window.earliest, mode="clip"), 0.0)
 
 
-def _whole_variances(series: Series, plan: VariancePlan) -> WholeVariances:
-    variance = np.full((series.count, len(plan.levels)), np.nan)
-    is_normal = plan.interval in ("eta1", "gaussian")
-    errors = np.full((*variance.shape, 1 if is_normal else TAPERS), np.nan)
+def _fit_whole(series: Series, plan: VariancePlan) -> VarianceFit:
+    variance, stderr = np.full((2, series.count, len(plan.levels)), np.nan)
     for row, y in enumerate(bridged(series).normalised()):
         for slot, level in enumerate(plan.levels if plan.bank else ()):
             assert plan.bank
             w = np.convolve(y, level_filter(plan.bank.g, level), "valid")
             variance[row, slot] = np.mean(w**2)
-            if is_normal:
-                errors[row, slot] = np.linalg.norm(np.correlate(w, w, "full")) / len(w) ** 1.5
+            if plan.interval in ("eta1", "gaussian"):
+                stderr[row, slot] = np.linalg.norm(np.correlate(w, w, "full")) / len(w) ** 1.5
             elif plan.interval == "multitaper":
-                errors[row, slot] = _multitaper_errors(w**2)
+                stderr[row, slot] = _multitaper_error(w**2)
     paired, gaps = _paired_rows(series, plan, variance)
     shares = np.zeros(variance.shape)
     for row in paired:
         y = series.with_gaps(row)
-        shares[row] = plan.tapered_shares(y)
         for slot, (value, terms) in enumerate(_by_pairs(y, y, plan)):
-            errors[row, slot] = _multitaper_errors(terms)
+            stderr[row, slot] = _multitaper_error(terms)
+            shares[row, slot] = _tapered_share(y, plan, slot)
             is_halved = plan.levels[slot] > plan.exact_depth
             variance[row, slot] = gaps.variance[row, slot, 0] if gaps and is_halved else value
-    statistic = partial(scatter, always=plan.interval == "empirical")
-    found = gauged(series, plan.grid, statistic).found if plan.grid else None
-    return WholeVariances(variance, errors, gaps, shares, found)
+
+    if plan.interval not in FROM_ETA3:
+        limits = _named_limits(variance, stderr, plan.interval, plan.confidence)
+        return VarianceFit(variance, *limits, np.ones(variance.shape), plan.interval)
+    counts = gaps.counts[..., 0] if gaps else plan.counts
+    noise = np.asarray(gaps.gap_noise)[..., 0] if gaps else 0.0
+    dof = np.maximum(counts / 2.0 ** np.array(plan.levels), 1)
+    limits = _chi_square(variance, dof, plan.confidence, noise)
+    tapered = _named_limits(variance, stderr, "multitaper", plan.confidence)
+    limits += np.where(shares * stderr >= 0, shares * (tapered - limits), 0)
+
+    spread, dof = np.zeros((2, *variance.shape))
+    if plan.grid:
+        statistic = partial(scatter, always=plan.interval == "empirical")
+        spread, dof = np.swapaxes(np.asarray(gauged(series, plan.grid, statistic).found), 0, 1)
+    limits = _widened(variance, limits, np.sqrt(spread) * variance, dof, plan.confidence)
+    chosen = "empirical" if (limits[4] > 1).any() else "multitaper" if shares.any() else "eta3"
+    return VarianceFit._make(
+        [variance, *limits, chosen if plan.interval == "auto" else plan.interval]
+    )
+
+
+def _tapered_share(y: Floats, plan: VariancePlan, slot: int) -> float:
+    """How much of the interval "auto" is the multitaper one."""
+    missing = np.isnan(y)
+    enough = FEWEST_OCTAVES * 2 ** plan.levels[slot]
+    if plan.interval != "auto" or min(plan.counts[slot], np.sum(~missing)) < enough:
+        return 0.0
+    if plan.estimator == "covariance" or plan.differences:
+        return 1.0
+    return float(np.clip((missing.mean() - 0.01) / 0.04, 0, 1))
+
+
+def _chi_square(variance: Floats, dof: Any, confidence: float, noise: Any = 0.0) -> Floats:
+    """The error, both limits and the degrees of freedom, with any `noise` that gaps have added."""
+    from scipy.stats import chi2, norm
+
+    size, (low, high) = np.abs(variance), chi2.interval(confidence, dof)
+    added = norm.interval(confidence)[1] * np.sqrt(noise)
+    below, above = (np.hypot(size * (dof / quantile - 1), added) for quantile in (high, low))
+    lower = np.where(variance > 0, np.maximum(variance - below, 0), variance - above)
+    stderr = np.sqrt(2 * variance**2 / dof + noise)
+    dof = np.where(noise > 0, _matching_dof(variance, stderr), dof)
+    return np.array(np.broadcast_arrays(stderr, lower, variance + above, dof))
+
+
+def _matching_dof(variance: Floats, stderr: Floats) -> Floats:
+    """Of the chi-square with that mean and spread; 1 if all coefficients are zero."""
+    with np.errstate(all="ignore"):
+        return np.where(variance == 0, 1, 2 * (variance / stderr) ** 2)
+
+
+def _named_limits(variance: Floats, stderr: Floats, kind: str | None, confidence: float) -> Any:
+    """As `_chi_square`, for the intervals that estimate their own width."""
+    from scipy.stats import t
+
+    if kind is None:
+        return np.full((4, *variance.shape), np.nan)
+    if kind == "eta1":
+        return _chi_square(variance, _matching_dof(variance, stderr), confidence)
+    dof = np.inf if kind == "gaussian" else TAPERS - 1
+    margin = t.interval(confidence, dof)[1] * stderr
+    lower, upper = variance - margin, variance + margin
+    if kind == "multitaper":
+        factor = np.exp(np.minimum(margin / np.where(variance > 0, variance, np.inf), 100))
+        lower = np.where(variance > 0, variance / factor, lower)
+        upper = np.minimum(np.maximum(variance * factor, upper), variance + 10 * margin)
+    return np.array([stderr, lower, upper, np.full(variance.shape, dof)])
+
+
+def _widened(variance: Floats, limits: Floats, stderr: Floats, dof: Any, confidence: float) -> Any:
+    """The four `limits`, as Student's on the log scale where `stderr` is larger; and the ratio."""
+    from scipy.stats import t
+
+    dof = np.broadcast_to(np.minimum(dof, 64), variance.shape)
+    with np.errstate(all="ignore"):
+        below = t.interval(confidence, dof)[1] * stderr / variance
+        above = np.minimum(below * (1 + np.minimum(1.5 * stderr / variance, 0.75)), 10)
+        lower = np.minimum(limits[1], variance * np.exp(-below))
+        upper = np.maximum(limits[2], variance * np.exp(above))
+        wide = stderr, lower, upper, dof, stderr / limits[0]
+    is_wider = (stderr > limits[0]) & (limits[0] > 0) & (variance > 0)
+    return np.where(is_wider, wide, [*limits, np.ones(variance.shape)])
 
 
 def _paired_rows(
@@ -186,7 +186,9 @@ def _paired_rows(
     return np.flatnonzero(np.asarray(gaps.paired)).tolist(), gaps
 
 
-def _covariances(pair: Pair, plan: VariancePlan) -> Covariances:
+def _fit_covariance(pair: Pair, plan: VariancePlan) -> CovarianceFit:
+    from scipy.stats import t
+
     rows = len(pair.parts[0])
     out = np.full((5, rows, len(plan.levels)), np.nan)
     paired, gaps = _paired_rows(pair.stacked, plan, np.ones((3 * rows, len(plan.levels))))
@@ -206,15 +208,12 @@ def _covariances(pair: Pair, plan: VariancePlan) -> Covariances:
             xx, yy = (xx, yy) if lowest > 0 else (np.nan, np.nan)
             r = xy / np.sqrt(xx * yy)
             r_terms = terms / np.sqrt(xx * yy) - r * (x_terms / xx + y_terms / yy) / 2
-            stderr, r_stderr = (np.linalg.norm(_multitaper_errors(t)) for t in (terms, r_terms))
+            stderr, r_stderr = map(_multitaper_error, (terms, r_terms))
             out[:, row, slot] = xy, stderr, r, r_stderr, lowest
     xy, stderr, r, r_stderr, lowest = out
-    margin, r_margin = taper_quantile(plan.confidence) * np.array([stderr, r_stderr])
-    return Covariances(
-        np.array([xy, stderr, xy - margin, xy + margin]),
-        np.array([r, r_stderr, *_correlation_limits(r, r_margin)]),
-        lowest,
-    )
+    margin, r_margin = t.interval(plan.confidence, TAPERS - 1)[1] * np.array([stderr, r_stderr])
+    r_limits = _correlation_limits(r, r_margin)
+    return CovarianceFit(xy, stderr, xy - margin, xy + margin, r, r_stderr, *r_limits, lowest)
 
 
 def _correlation_limits(correlation: Floats, margin: Floats) -> tuple[Floats, Floats]:
@@ -256,8 +255,13 @@ def _double_sums(*both: Floats, filters: list[Floats], variogram: bool) -> list[
     return [products[slot] for slot in range(len(filters))]
 
 
-def _multitaper_errors(terms: Floats) -> Floats:
+def _multitaper_error(terms: Floats) -> float:
     tapers = slepian_tapers(len(terms))
     tapered, sums = tapers @ terms, tapers.sum(axis=1)
     residuals = tapered - tapered @ sums / (sums @ sums) * sums
-    return np.asarray(residuals / np.sqrt((TAPERS - 1) * len(terms)))
+    return float(np.sqrt(residuals @ residuals / (TAPERS - 1) / len(terms)))
+
+
+wavelet_variance = twin(_whole.wavelet_variance, fit=_fit_whole)
+wavelet_covariance = twin(_covariance.wavelet_covariance, fit=_fit_covariance)
+local_wavelet_variance = twin(_local.local_wavelet_variance, fit=_fit_local)

@@ -2,19 +2,81 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsm_core import covariance_limits
-from lsmemory._input.options import reporting
-from lsmemory._input.series import is_confirmed
-from lsmemory._missing.spans import on_spans
-from lsmemory._typing import DurationLike, FiltersLike, LevelsLike
-from lsmemory.variance._covariance_plan import Pair, as_pair, plan_covariance, scanned_pair
-from lsmemory.variance._covariance_report import Covariances, covariance_result, taper_quantile
-from lsmemory.variance._covariance_result import WaveletCovariance
-from lsmemory.variance._covariance_sums import Products, mean_products, polarised_products
-from lsmemory.variance.gaps._filters import is_user_filter
+from lsm_core import covariance_limits, wavelet_products
+from lsmemory._display import labels, plots
+from lsmemory._display.tables import Table, table
+from lsmemory._driver.estimator import Estimator, run
+from lsmemory._fields import SQUARED, by_series, result
+from lsmemory._findings.notes import Notes
+from lsmemory._inference.limits import TAPERS, student_quantile
+from lsmemory._input.pair import Pair, as_pair
+from lsmemory._result import describe_missing, first_of_batch, percent
+from lsmemory._runtime.threads import for_row_blocks
+from lsmemory._typing import DurationLike, FiltersLike, Floats, LevelsLike
+from lsmemory.variance._by_level import WholeByLevel
+from lsmemory.variance._multitaper import noise_polynomials, noise_weights
+from lsmemory.variance._squares import monic_filter
+from lsmemory.variance._whole import note_weak_levels, whole_variances
+from lsmemory.variance._whole_plan import VariancePlan, is_user_filter, plan_variance
+
+_LONGEST_TABLED = 8192  # the tiles of a shorter series would be too small to pay
+
+
+@result
+class WaveletCovariance(WholeByLevel):
+    """The covariance and the correlation of two series, split by scale.
+
+    Attributes
+    ----------
+    levels, scales : ndarray, shape (J,)
+        The levels j, and their scales 2**(j - 1) in samples.
+    covariance, stderr, lower, upper : ndarray, shape (..., J)
+        The covariances, their standard errors and their confidence limits.
+    correlation, correlation_stderr, correlation_lower, correlation_upper : ndarray
+        The same for the correlations.
+    missing : int or ndarray
+        At how many times either series is missing.
+    counts, wavelet, interval, estimator, differences, confidence, length, names
+        As in `WaveletVariance`.
+    """
+
+    covariance: Floats = by_series(unit=SQUARED)
+    stderr: Floats = by_series(unit=SQUARED)
+    lower: Floats = by_series(unit=SQUARED)
+    upper: Floats = by_series(unit=SQUARED)
+    correlation: Floats = by_series()
+    correlation_stderr: Floats = by_series()
+    correlation_lower: Floats = by_series()
+    correlation_upper: Floats = by_series()
+
+    _IS_OF_A_PAIR = True
+
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
+        """Draw the correlation against scale. `series` picks one pair from a batch."""
+        chosen, ax = plots.chosen_series(self._batch_shape, self.names, series), plots.axes(ax)
+        self._draw(ax, chosen, self.correlation, self.correlation_lower, self.correlation_upper)
+        ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)
+        ax.set_ylabel("wavelet correlation")
+        settings = f"{self.wavelet} wavelet, {percent(self.confidence)} intervals"
+        plots.set_title(ax, f"Correlation by scale\n{settings}", labels.subject_of(self, chosen))
+        return ax
+
+    def _table(self) -> Table:
+        columns = {"level": self.levels}
+        limits = "correlation_lower", "correlation_upper"
+        for name in "covariance", "lower", "upper", "correlation", *limits:
+            columns[name] = first_of_batch(getattr(self, name), self._batch_shape)
+        size = f"n = {self.length}{describe_missing(self.missing)}"
+        heading = (
+            f"Wavelet covariance: {self.wavelet}, {size}, {percent(self.confidence)} intervals"
+        )
+        return table(heading, columns, self._batch_shape, rows=len(self.levels))
 
 
 def wavelet_covariance(
@@ -97,23 +159,104 @@ def wavelet_covariance(
     >>> lsm.wavelet_covariance(x, y, "haar", 3).correlation.round(1)
     array([0.6, 0.6, 0.6])
     """
-
-    def analyse(pair: Pair) -> WaveletCovariance:
-        plan = plan_covariance(
-            pair, wavelet, levels, differences=differences, confidence=confidence
-        )
-        is_fused = pair.is_complete and plan.bank is not None
-        products = (mean_products if is_fused else polarised_products)(pair, plan)
-        if not is_confirmed(pair.x, pair.y):
-            return on_spans(analyse, scanned_pair(pair))
-        return covariance_result(pair, plan, _covariances(products, plan.confidence))
-
-    with reporting(progress):
-        pair = as_pair(x, y, axis, workers, dt, may_guess=not is_user_filter(wavelet))
-        return on_spans(analyse, pair)
+    options = wavelet, levels, differences, confidence
+    return run(_WAVELET_COVARIANCE, (x, y), options, dt, axis, workers, progress)
 
 
-def _covariances(products: Products, confidence: float) -> Covariances:
-    out = np.empty((9, *products.means.shape[1:]))
-    covariance_limits.limits(products.means, products.errors, taper_quantile(confidence), out)
-    return Covariances(out[:4], out[4:8], out[8])
+def _plan(
+    pair: Pair, wavelet: object, levels: object, differences: object, confidence: object
+) -> VariancePlan:
+    options = wavelet, levels, "multitaper", "variogram", differences, confidence
+    return plan_variance(pair.x if pair.is_complete else pair.stacked, *options, is_stacked=True)
+
+
+class CovarianceFit(NamedTuple):
+    """Of the normalised rows, by pair and level."""
+
+    covariance: Floats
+    stderr: Floats
+    lower: Floats
+    upper: Floats
+    correlation: Floats  # NaN unless both variances are positive
+    correlation_stderr: Floats
+    correlation_lower: Floats
+    correlation_upper: Floats
+    lowest_variance: Floats  # of the two
+
+
+def _fit(pair: Pair, plan: VariancePlan) -> CovarianceFit:
+    is_fused = pair.is_complete and plan.bank is not None
+    products = (_mean_products if is_fused else _polarised_products)(pair, plan)
+    out = np.empty((9, pair.count, len(plan.levels)))
+    covariance_limits.limits(*products, student_quantile(plan.confidence, TAPERS - 1), out)
+    return CovarianceFit(*out)
+
+
+class Products(NamedTuple):
+    """Of the normalised rows: for x x, y y and x y, by pair and level."""
+
+    means: Floats
+    errors: Floats  # with a last axis, over which the squares add up to a mean's variance
+
+
+def _mean_products(pair: Pair, plan: VariancePlan) -> Products:
+    """Without gaps, from one pass over both series."""
+    g, factors, recurrence, coefficients = _polynomials(plan)
+    weights = recurrence, coefficients, _table(plan) if pair.length <= _LONGEST_TABLED else None
+    x, y, rows = pair.x, pair.y, pair.rows
+    sources = x.samples, x.offset, x.scale, y.samples, y.offset, y.scale
+    sums = np.empty((len(rows), 3, len(plan.levels), 1 + TAPERS))
+
+    def task(block: slice) -> None:
+        own = rows[block]
+        limits = x.limits(own[:, 0]), y.limits(own[:, 1])
+        wavelet_products.sums(g, plan.levels, *sources, own, *weights, sums[block], *limits)
+
+    for_row_blocks(task, len(rows), pair.length, x.workers)
+    by_product = sums.swapaxes(0, 1)
+    return Products(by_product[..., 0] * factors, by_product[..., 1:])
+
+
+def _polarised_products(pair: Pair, plan: VariancePlan) -> Products:
+    """A quadratic form Q has the bilinear form (Q(x + y) - Q(x) - Q(y)) / 2, and so have its
+    tapered sums. That needs one pattern of gaps, so a gap in either series counts in both."""
+    found = whole_variances(pair.stacked, plan)
+    means = found.variance.reshape(3, -1, len(plan.levels))
+    errors = found.errors.reshape(*means.shape, -1)
+    return Products(*(np.array([v[0], v[1], (v[2] - v[0] - v[1]) / 2]) for v in (means, errors)))
+
+
+@lru_cache(maxsize=32)
+def _polynomials(plan: VariancePlan) -> tuple[Floats, Floats, Floats, Floats]:
+    """The monic filter, what turns its sums into means, and the polynomials of their errors."""
+    assert plan.bank
+    g, factors, _ = monic_filter(plan.bank, plan.levels, plan.length, False)
+    recurrence, weights = noise_polynomials(plan.counts)
+    return g, factors, recurrence, weights * (factors * plan.counts)[:, None, None]
+
+
+@lru_cache(maxsize=2)
+def _table(plan: VariancePlan) -> Floats:
+    """By level, then for the plain sum and each error: the weight of every coefficient."""
+    _, factors, *_ = _polynomials(plan)
+    table = np.zeros((len(plan.levels), 1 + TAPERS, plan.length + 8))
+    table[:, 0] = 1.0
+    for slot, count in enumerate(plan.counts.tolist()):
+        table[slot, 1:, :count] = noise_weights(count) * (factors[slot] * count)
+    return table
+
+
+def _check_levels(pair: Pair, plan: VariancePlan, fit: CovarianceFit, notes: Notes) -> None:
+    if not (pair.is_complete and plan.has_enough):
+        lowest = np.where(fit.lowest_variance == 0, -1.0, fit.lowest_variance)
+        note_weak_levels(pair, notes, plan, lowest, "The correlation there is NaN.")
+
+
+_WAVELET_COVARIANCE = Estimator(
+    _plan,
+    _fit,
+    WaveletCovariance,
+    (_check_levels,),
+    read=as_pair,
+    may_guess=lambda wavelet, *_: not is_user_filter(wavelet),
+)

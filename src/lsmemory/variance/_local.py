@@ -2,21 +2,118 @@
 
 from __future__ import annotations
 
-from functools import partial
+from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from lsmemory._input.options import reporting
-from lsmemory._input.series import Series, as_series
-from lsmemory._input.shortcuts import by_shortcut, keep_shortcut
-from lsmemory._missing.points import on_spans_at
-from lsmemory._typing import DurationLike, KernelLike, LevelsLike, PointsLike, WaveletLike
-from lsmemory.variance._local_plan import can_be_kept, plan_local_variance
-from lsmemory.variance._local_report import local_variance_result
-from lsmemory.variance._results import LocalWaveletVariance
+from lsmemory._display import labels, legends, plots, timed
+from lsmemory._display.coverage import Foot
+from lsmemory._display.tables import Table, decimals, table
+from lsmemory._driver.analysis import OverTime
+from lsmemory._driver.estimator import Estimator, run
+from lsmemory._fields import LEVEL, SQUARED, TIME, by_series, described, result, setting
+from lsmemory._findings.notes import Notes
+from lsmemory._findings.records import Code
+from lsmemory._inference.limits import chi_square_limits, eta3, limits_with_gaps
+from lsmemory._input.options import as_levels
+from lsmemory._input.series import Series
+from lsmemory._result import describe_missing, first_of_batch, percent
+from lsmemory._typing import (
+    DurationLike,
+    Floats,
+    Ints,
+    KernelLike,
+    LevelsLike,
+    PointsLike,
+    WaveletLike,
+)
+from lsmemory.diagnostics.levels import note_empty_windows, note_levels
+from lsmemory.transforms._filter_bank import filter_bank
+from lsmemory.variance._by_level import ByLevel
+from lsmemory.variance._local_plan import LocalPlan, deepest_in_window, plan_points
 from lsmemory.variance._scalogram import local_variances
-from lsmemory.variance._shortcuts import LocalVarianceShortcut
+from lsmemory.variance._volatility import DISPERSION_DOF, note_on_widening, widen
 from lsmemory.variance._window import as_window
+
+
+@result
+class LocalWaveletVariance(ByLevel, OverTime):
+    """The wavelet variance as it changes over time.
+
+    Attributes
+    ----------
+    levels, scales : ndarray, shape (J,)
+        The levels j, and their scales 2**(j - 1) in samples.
+    u, samples, time : ndarray, shape (P,)
+        The points as rescaled times in [0, 1], as sample numbers, and as labels from the
+        input's index (sample numbers if it has none).
+    variance, stderr, lower, upper : ndarray, shape (..., J, P)
+        The estimates, their standard errors and their pointwise confidence limits.
+    widening : ndarray, shape (..., J, P)
+        The factor by which heavy tails or clustered volatility have raised the standard error
+        above a Gaussian series'; 1 where the series gave no cause.
+    wavelet, kernel, window, bandwidth, confidence, length, missing, names
+        The settings used, the input's length and gaps, and a DataFrame's columns. A kernel given as
+        a function is recorded as "custom".
+    """
+
+    variance: Floats = by_series(unit=SQUARED)
+    stderr: Floats = by_series(unit=SQUARED)
+    lower: Floats = by_series(unit=SQUARED)
+    upper: Floats = by_series(unit=SQUARED)
+    widening: Any = by_series(shown="dataset", default=1.0)
+    u: Floats = setting(along=(TIME,), shown="everywhere")
+    samples: Ints
+    time: Any
+    kernel: str = setting()
+    window: float = setting(unit=timed.duration)
+
+    _AXES: ClassVar = {LEVEL: "levels", TIME: "time"}
+    _FLAGGED = "ends_kept points_in_ends empty_windows negative_variance"
+
+    @property
+    @described(setting())
+    def bandwidth(self) -> float:
+        return self.window / self.length
+
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
+        """Draw each level's variance over time, with its band. `series` picks from a batch."""
+        ((row, name),) = plots.chosen_series(self._batch_shape, self.names, series, most=1)
+        ax = plots.axes(ax)
+        x = plots.time_axis(ax, self.time, self.samples, self.time_unit)
+        ax.set_yscale("log")
+        curves = zip(self.variance[row], self.lower[row], self.upper[row], strict=True)
+        handles = [
+            plots.band(ax, x, *curve, color=colour)
+            for curve, colour in zip(curves, plots.level_colours(len(self.levels)), strict=True)
+        ]
+        labels.set_label(ax.yaxis, labels.quantity(self, name, "wavelet variance", squared=True))
+        foot = Foot(ax, x, self.samples)
+        foot.gaps(self, [plots.flat_row(row, self._batch_shape)], ["0.3"])
+        foot.window(self)
+        is_wide = labels.size_in_points(ax)[0] > 300
+        names = labels.levels_with_scales(self) if is_wide else map(str, self.levels)
+        entries = [*zip(handles, names, strict=True), *foot.entries]
+        plots.legend(ax, entries, legends.UPPER, foot.taken, in_rows=True)
+        title = f"Variance by level over time\n{self.wavelet} wavelet, {self.kernel} window"
+        plots.set_title(
+            ax, f"{title}, {percent(self.confidence)} bands", labels.subject(self, name)
+        )
+        return ax
+
+    def _table(self) -> Table:
+        columns = {"u": decimals(self.u), "time": self.time}
+        by_level = zip(self.levels, first_of_batch(self.variance, self._batch_shape), strict=True)
+        columns |= {f"level {j}": np.char.mod("%.3g", values) for j, values in by_level}
+        heading = (
+            f"Local wavelet variance: {self.wavelet}, {self.kernel} window of "
+            f"{self.window:.10g} in {self.length} samples{describe_missing(self.missing)}"
+        )
+        return table(heading, columns, self._batch_shape, rows=9)
+
+    def _notes(self) -> list[str]:
+        return note_on_widening(self.widening, "heavy tails or volatility") + super()._notes()
 
 
 def local_wavelet_variance(
@@ -121,16 +218,67 @@ def local_wavelet_variance(
     >>> local.time, local.variance.round()
     (array([668, 953]), array([[3591., 1576.]]))
     """
+    options = wavelet, levels, kernel, bandwidth, window, confidence, at
+    return run(_LOCAL_WAVELET_VARIANCE, (x,), options, dt, axis, workers, progress)
 
-    def analyse(series: Series, points: ArrayLike | None) -> LocalWaveletVariance:
-        shape = as_window(kernel, bandwidth, window, series)
-        plan = plan_local_variance(series, wavelet, levels, shape, points, confidence)
-        result = local_variance_result(series, plan, local_variances(series, plan))
-        if can_be_kept(series, plan, window, at):
-            keep_shortcut(series, settings, partial(LocalVarianceShortcut, series, plan, result))
-        return result
 
-    settings = "local variance", wavelet, levels, bandwidth, window, kernel, at, confidence
-    with reporting(progress):
-        series = as_series(x, axis, workers, dt, allow_gaps=True)
-        return by_shortcut(series, settings) or on_spans_at(analyse, series, at)
+def _plan(
+    series: Series,
+    wavelet: object,
+    levels: object,
+    kernel: object,
+    bandwidth: object,
+    width: object,
+    confidence: object,
+    at: object,
+) -> LocalPlan:
+    window, bank = as_window(kernel, bandwidth, width, series), filter_bank(wavelet)
+    default = levels is None and max(1, deepest_in_window(bank, window, series.length))
+    chosen = as_levels(default or levels)
+    return plan_points(series, bank, chosen, window, at, confidence, exact=not default)
+
+
+class LocalVarianceFit(NamedTuple):
+    """Of the normalised rows, by row, level and point."""
+
+    variance: Floats
+    stderr: Floats
+    lower: Floats
+    upper: Floats
+    widening: Floats
+
+
+def _fit(series: Series, plan: LocalPlan) -> LocalVarianceFit:
+    found = local_variances(series, plan)
+    variance, noise, dispersion = found.variance, found.gap_noise, found.dispersion
+    dof = eta3(found.counts, np.array(plan.levels)[:, None])
+    if noise is None:
+        limits = chi_square_limits(variance, dof, plan.confidence)
+    else:
+        limits = limits_with_gaps(variance, dof, noise, plan.confidence)
+    if dispersion is None:
+        widening = np.ones(variance.shape)
+    else:
+        stderr = np.sqrt(dispersion / np.maximum(found.counts, 1)) * variance
+        if noise is not None:
+            stderr = np.where(dispersion > 0, np.hypot(stderr, np.sqrt(noise)), 0.0)
+        widening = widen(limits, variance, stderr, DISPERSION_DOF, plan.confidence)
+    return LocalVarianceFit(variance, limits.stderr, limits.lower, limits.upper, widening)
+
+
+def _check_windows(series: Series, plan: LocalPlan, fit: LocalVarianceFit, notes: Notes) -> None:
+    if series.gappy:
+        note_levels(
+            notes,
+            plan.levels,
+            Code.NEGATIVE_VARIANCE,
+            (fit.variance < 0).any(axis=2),
+            "Some estimates at {} are negative, as unbiased ones with gaps can be. They are "
+            "reported as they are, with intervals symmetric about them.",
+        )
+    note_empty_windows(series, notes, plan, fit.variance)
+
+
+_LOCAL_WAVELET_VARIANCE = Estimator(
+    _plan, _fit, LocalWaveletVariance, (_check_windows,), has_points=True
+)

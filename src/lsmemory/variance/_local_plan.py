@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from lsmemory._input.options import as_confidence, as_levels, as_points
+from lsmemory._input.options import as_confidence, as_points
 from lsmemory._input.series import Series
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats, Ints
-from lsmemory.transforms._filter_bank import WIDEST_PAIRED, FilterBank, filter_bank
+from lsmemory.transforms._filter_bank import WIDEST_PAIRED, FilterBank
 from lsmemory.transforms._levels import deepest_level, last_level_within, require_coefficients
 from lsmemory.variance._volatility import Grid, grid_around, grid_within
 from lsmemory.variance._window import Masses, Tiles, Window, cut_tiles, window_masses
@@ -37,6 +37,18 @@ class LocalPlan:
     noisy_from: int | None = 1  # the first level whose noise from gaps is measured, if any
     detrends: bool = False
     by_gaps_alone: bool = False  # whether the values have no say in what is bridged
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {
+            "wavelet": self.bank.name,
+            "levels": np.array(self.levels),
+            "confidence": self.confidence,
+            "u": self.u,
+            "samples": self.samples,
+            "kernel": self.window.kernel,
+            "window": self.window.width,
+        }
 
     @cached_property
     def first(self) -> Ints:
@@ -143,15 +155,6 @@ def plan_points(
     return plan(
         series.length, bank, levels, decimated, window, as_confidence(confidence), key, depth
     )
-
-
-def plan_local_variance(
-    series: Series, wavelet: object, levels: object, window: Window, at: object, confidence: object
-) -> LocalPlan:
-    bank = filter_bank(wavelet)
-    default = levels is None and max(1, deepest_in_window(bank, window, series.length))
-    chosen = as_levels(default or levels)
-    return plan_points(series, bank, chosen, window, at, confidence, exact=not default)
 
 
 def can_be_kept(series: Series, plan: LocalPlan, window: object, at: object) -> bool:

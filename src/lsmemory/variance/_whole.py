@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
-from typing import Literal
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,25 +12,109 @@ from scipy import fft
 
 from lsm_core import wavelet_transform
 from lsm_core.pyramid import Pyramid
-from lsmemory._input.options import reporting
-from lsmemory._input.series import Series, as_series, is_confirmed, scanned
-from lsmemory._input.shortcuts import by_shortcut, keep_shortcut
-from lsmemory._missing.spans import on_spans
-from lsmemory._runtime.threads import for_row_blocks
-from lsmemory._typing import DurationLike, FiltersLike, Floats, LevelsLike
+from lsmemory._display import labels, plots
+from lsmemory._display.layout import Layout, Options
+from lsmemory._display.tables import Table, table
+from lsmemory._driver.estimator import Estimator, run
+from lsmemory._driver.inputs import Input
+from lsmemory._fields import SQUARED, by_series, result
+from lsmemory._findings.notes import Notes
+from lsmemory._findings.records import Code
+from lsmemory._inference.limits import (
+    FEWEST_TAPERED,
+    TAPERS,
+    Limits,
+    chi_square_limits,
+    eta3,
+    limits_with_gaps,
+    log_student_limits,
+    normal_limits,
+    relative,
+)
+from lsmemory._input.series import Series
+from lsmemory._result import describe_missing, first_of_batch, percent
+from lsmemory._runtime.threads import for_row_blocks, for_rows
+from lsmemory._typing import Bools, DurationLike, FiltersLike, Floats, LevelsLike
+from lsmemory.diagnostics.levels import note_levels
 from lsmemory.transforms._filter_bank import FilterBank
+from lsmemory.variance._by_level import WholeByLevel
 from lsmemory.variance._multitaper import multitaper_noise, tapered_squares
-from lsmemory.variance._results import WaveletVariance
-from lsmemory.variance._shortcuts import VarianceShortcut
-from lsmemory.variance._squares import gauged_mean_squares, mean_squares
-from lsmemory.variance._volatility import Gauge, scatter
-from lsmemory.variance._whole_plan import VariancePlan, as_variance_options, plan_variance
-from lsmemory.variance._whole_report import WholeVariances, variance_result
+from lsmemory.variance._squares import LevelVariances, gauged_mean_squares, mean_squares
+from lsmemory.variance._volatility import Gauge, note_on_widening, scatter, widen
+from lsmemory.variance._whole_plan import FROM_ETA3, VariancePlan, is_user_filter, plan_variance
 from lsmemory.variance.gaps._bridging import bridged
-from lsmemory.variance.gaps._filters import is_user_filter
-from lsmemory.variance.gaps._whole import by_own_filters, corrected_whole
+from lsmemory.variance.gaps._local import HALVED_TO, corrected_for_gaps, halvings
+from lsmemory.variance.gaps._pairs import by_pairs
 
-_FROM_SQUARES = "auto", "eta3", "empirical"
+
+@result
+class WaveletVariance(WholeByLevel):
+    """The variance of a series, split by scale.
+
+    Attributes
+    ----------
+    levels, scales : ndarray, shape (J,)
+        The levels j, and their scales 2**(j - 1) in samples.
+    variance, stderr, lower, upper : ndarray, shape (..., J)
+        The estimates, their standard errors and their confidence limits. The last three are
+        NaN for ``interval=None``.
+    dof : ndarray, shape (..., J)
+        Degrees of freedom of the chi-square or Student's t law behind the limits; infinite
+        for the Gaussian interval.
+    widening : ndarray, shape (..., J)
+        The factor by which the empirical interval has raised the standard error; 1 where the
+        series gave no cause.
+    counts : ndarray, shape (J,)
+        How many boundary-free coefficients each level has, were there no gaps.
+    missing : int or ndarray
+        How many samples each series lacks.
+    wavelet, interval, estimator, differences, confidence, length, names
+        The settings used, the input's length, and a DataFrame's columns. After "auto", `interval`
+        is "empirical" if any level of any series was widened.
+    """
+
+    variance: Floats = by_series(unit=SQUARED)
+    stderr: Floats = by_series(unit=SQUARED)
+    lower: Floats = by_series(unit=SQUARED)
+    upper: Floats = by_series(unit=SQUARED)
+    dof: Floats = by_series(shown="dataset")
+    widening: Any = by_series(shown="dataset", default=1.0)
+
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
+        """Draw variance against scale on log axes. `series` picks one from a batch."""
+        chosen, ax = plots.chosen_series(self._batch_shape, self.names, series), plots.axes(ax)
+        ax.set_yscale("log")
+        name = labels.subject_of(self, chosen)
+        labels.set_label(ax.yaxis, labels.quantity(self, name, "wavelet variance", squared=True))
+        self._draw(ax, chosen, self.variance, self.lower, self.upper)
+        limits = f", {percent(self.confidence)} intervals" if self.interval else ""
+        plots.set_title(ax, f"Wavelet variance by scale\n{self.wavelet} wavelet{limits}", name)
+        return ax
+
+    def _table(self) -> Table:
+        columns = {"level": self.levels, "scale": 2 ** (self.levels - 1)}
+        for name in ("variance", "stderr", "lower", "upper") if self.interval else ("variance",):
+            columns[name] = first_of_batch(getattr(self, name), self._batch_shape)
+        limits = f", {percent(self.confidence)} {self.interval} intervals" if self.interval else ""
+        size = f"n = {self.length}{describe_missing(self.missing)}"
+        heading = f"Wavelet variance: {self.wavelet}, {size}{limits}"
+        return table(heading, columns, self._batch_shape, rows=len(self.levels))
+
+    def _notes(self) -> list[str]:
+        return note_on_widening(self.widening, "heavy tails or volatility") + super()._notes()
+
+    def _for_batch(self, parts: Sequence[Self]) -> Self:
+        used = [kind for kind in ("empirical", "multitaper") for p in parts if p.interval == kind]
+        return self._with(interval=used[0]) if used else self
+
+    def _layout(self, options: Options) -> Layout:
+        layout = super()._layout(options)
+        if options["interval"] == "auto":
+            # These describe all cells, and `widening` says which have the empirical interval.
+            layout.settings["interval_with_gaps"] = "multitaper"
+            if self.interval == "empirical":
+                layout.settings["interval"] = "eta3"
+        return layout
 
 
 def wavelet_variance(
@@ -157,35 +242,54 @@ def wavelet_variance(
         2      2    1285.2   141.5  1047.4  1614.8
         3      4    968.48  151.25     729  1349.6
     """
-
-    def analyse(series: Series) -> WaveletVariance:
-        options = as_variance_options(interval, estimator, differences, confidence)
-        plan = plan_variance(series, wavelet, levels, options)
-        found = whole_variances(series, plan)
-        if not is_confirmed(series):
-            return on_spans(analyse, scanned(series))
-        result = variance_result(series, plan, found)
-        if plan.grid and plan.interval == "auto":
-            keep_shortcut(series, settings, partial(VarianceShortcut, series, plan, result))
-        return result
-
-    settings = "variance", wavelet, levels, interval, estimator, differences, confidence
-    with reporting(progress):
-        may_guess = _is_one_pass(wavelet, interval)
-        series = as_series(x, axis, workers, dt, allow_gaps=True, may_guess=may_guess)
-        return by_shortcut(series, settings) or on_spans(analyse, series)
+    options = wavelet, levels, interval, estimator, differences, confidence
+    return run(_WAVELET_VARIANCE, (x,), options, dt, axis, workers, progress)
 
 
-def _is_one_pass(wavelet: object, interval: object) -> bool:
-    """Whether sums of squares are all that a complete series needs."""
-    is_plain = interval is None or (isinstance(interval, str) and interval in _FROM_SQUARES)
-    return is_plain and not is_user_filter(wavelet)
+class VarianceFit(NamedTuple):
+    """Of the normalised rows, by row and level."""
+
+    variance: Floats
+    stderr: Floats
+    lower: Floats
+    upper: Floats
+    dof: Floats
+    widening: Floats
+    interval: str | None  # what "auto" has come to
+
+
+class WholeVariances(NamedTuple):
+    """Of the normalised rows, by row and level."""
+
+    variance: Floats
+    # With a last axis, over which the squares add up to the estimate's measured variance: by taper
+    # for the multitaper interval, a single value for "eta1" and "gaussian", and else empty.
+    errors: Floats
+    # With gaps: the counts and the noise behind "eta3", and how much of each interval is instead
+    # the multitaper one.
+    gaps: LevelVariances | None = None
+    tapered_shares: Floats | None = None
+    scatter: Floats | None = None  # as `_volatility.scatter` gives it
+
+
+def _fit(series: Series, plan: VariancePlan) -> VarianceFit:
+    found = whole_variances(series, plan)
+    limits, widening = _limits(plan, found), np.ones(found.variance.shape)
+    is_tapered = found.tapered_shares is not None and found.tapered_shares.any()
+    chosen = "multitaper" if is_tapered else "eta3"
+    if found.scatter is not None:
+        relative_variance, dof = found.scatter.swapaxes(0, 1)
+        stderr = np.sqrt(relative_variance) * found.variance
+        widening = widen(limits, found.variance, stderr, dof, plan.confidence)
+        chosen = "empirical" if (widening > 1).any() else chosen
+    interval = chosen if plan.interval == "auto" else plan.interval
+    return VarianceFit(found.variance, *limits, widening, interval)
 
 
 def whole_variances(series: Series, plan: VariancePlan) -> WholeVariances:
     bank, complete, measured = plan.bank, bridged(series), None
     if bank is None:
-        return by_own_filters(series, plan)
+        return _by_own_filters(series, plan)
     if plan.interval == "multitaper":
         variance, tapered = tapered_squares(complete, bank, plan.levels, plan.counts)
         errors = multitaper_noise(tapered, plan.counts)
@@ -200,7 +304,7 @@ def whole_variances(series: Series, plan: VariancePlan) -> WholeVariances:
         errors = _gaussian_error(complete, bank, plan)[..., None]
     found = WholeVariances(variance, errors)
     if series.gappy:
-        found = corrected_whole(series, bank, plan, found)
+        found = _corrected(series, bank, plan, found)
     return found._replace(scatter=measured)
 
 
@@ -225,3 +329,127 @@ def _gaussian_error(series: Series, bank: FilterBank, plan: VariancePlan) -> Flo
 
     for_row_blocks(task, series.count, series.length, series.workers)
     return stderr
+
+
+def _by_own_filters(series: Series, plan: VariancePlan) -> WholeVariances:
+    """The user's filters have no pyramid, so every row goes by its pairs."""
+    shape = series.count, len(plan.levels)
+    found = WholeVariances(np.full(shape, np.nan), np.full((*shape, TAPERS), np.nan))
+    tapered = np.full(len(plan.levels), plan.interval is not None)
+
+    def fill(row: int) -> None:
+        _fill_exact(series.with_gaps(row), plan, tapered, found.variance[row], found.errors[row])
+
+    for_rows(fill, [*series.complete_rows, *series.gappy], 16 * series.length, series.workers)
+    return found
+
+
+def _corrected(
+    series: Series, bank: FilterBank, plan: VariancePlan, start: WholeVariances
+) -> WholeVariances:
+    """From the variances of the bridged rows, which it overwrites where they will not do."""
+    variance, counts = start.variance, plan.counts.astype(float)[:, None]
+    as_window = LevelVariances(variance[..., None], counts[None], counts)
+    gaps = corrected_for_gaps(series, plan.as_one_window(bank), as_window)
+    assert gaps.paired is not None
+    errors = start.errors if start.errors.size else np.full((*variance.shape, TAPERS), np.nan)
+    shares = np.zeros(variance.shape)
+
+    def fill(row: int) -> None:
+        y = series.with_gaps(row)
+        shares[row] = plan.tapered_shares(y)
+        _fill_exact(y, plan, shares[row] > 0, variance[row], errors[row])
+        deep = [s for s, j in enumerate(plan.levels) if j > plan.exact_depth and shares[row, s]]
+        times = [plan.levels[slot] - HALVED_TO for slot in deep]
+        for slot, halved in zip(deep, halvings(y[None], times), strict=True):
+            errors[row, slot] = by_pairs(halved.y[0], [bank.taps(HALVED_TO)], True, [True])[1]
+
+    for_rows(fill, np.flatnonzero(gaps.paired).tolist(), 16 * series.length, series.workers)
+    return WholeVariances(variance, errors, gaps, shares)
+
+
+def _fill_exact(
+    y: Floats, plan: VariancePlan, tapered: Bools, variance: Floats, errors: Floats
+) -> None:
+    """One row's estimates at the levels that are not halved, and the errors of the `tapered`."""
+    filters = [plan.filter(slot) for slot, j in enumerate(plan.levels) if j <= plan.exact_depth]
+    found = by_pairs(
+        np.diff(y, plan.differences), filters, plan.estimator == "variogram", tapered.tolist()
+    )
+    variance[: len(filters)], errors[: len(filters)] = found
+
+
+def _limits(plan: VariancePlan, found: WholeVariances) -> Limits:
+    variance, confidence = found.variance, plan.confidence
+    if plan.interval is None:
+        return Limits(*np.full((4, *variance.shape), np.nan))
+    if found.gaps is not None and plan.interval in FROM_ETA3:
+        return _blended_limits(plan, found, found.gaps)
+    if plan.interval in FROM_ETA3:
+        return chi_square_limits(variance, plan.eta3, confidence)
+    stderr = np.linalg.norm(found.errors, axis=-1)
+    if plan.interval == "eta1":
+        return chi_square_limits(variance, 2 / relative(stderr, variance) ** 2, confidence)
+    if plan.interval == "gaussian":
+        return normal_limits(variance, stderr, confidence)
+    return log_student_limits(variance, stderr, confidence, TAPERS - 1)
+
+
+def _blended_limits(plan: VariancePlan, found: WholeVariances, gaps: LevelVariances) -> Limits:
+    assert gaps.gap_noise is not None
+    assert found.tapered_shares is not None
+    variance, shares = found.variance, found.tapered_shares
+    dof = eta3(gaps.counts[..., 0], np.array(plan.levels))
+    modelled = limits_with_gaps(variance, dof, gaps.gap_noise[..., 0], plan.confidence)
+    stderr = np.linalg.norm(found.errors, axis=-1)
+    measured = log_student_limits(variance, stderr, plan.confidence, TAPERS - 1)
+    shares = np.where(np.isnan(stderr), 0.0, shares)
+    blend = np.where(
+        shares > 0, (1 - shares) * np.array(modelled) + shares * np.array(measured), modelled
+    )
+    return Limits(*blend)
+
+
+def _check_levels(series: Series, plan: VariancePlan, fit: VarianceFit, notes: Notes) -> None:
+    if series.gappy or not plan.has_enough:
+        effect = "It is reported as it is, with an interval symmetric about it."
+        note_weak_levels(series, notes, plan, fit.variance, effect)
+
+
+def note_weak_levels(
+    series: Input, notes: Notes, plan: VariancePlan, variance: Floats, if_negative: str
+) -> None:
+    """Those that are undefined or negative, or whose interval is unsound."""
+    note, usable = partial(note_levels, notes, plan.levels), ~series.unusable[:, None]
+    has_gaps = np.isin(np.arange(series.count), list(series.gappy))[:, None]
+    note(Code.UNDEFINED_LEVELS, has_gaps & np.isnan(variance))
+    note(
+        Code.NEGATIVE_VARIANCE,
+        has_gaps & (variance < 0),
+        "The variance is negative at {}, as an unbiased estimate with gaps can be. " + if_negative,
+    )
+    untapered = (plan.counts < FEWEST_TAPERED) & (plan.interval == "multitaper")
+    note(
+        Code.NO_INTERVAL,
+        usable & untapered,
+        f"The multitaper interval needs {FEWEST_TAPERED} coefficients, so it is NaN at {{}}. Use "
+        "fewer levels.",
+    )
+    few = np.minimum(plan.counts, plan.length - np.reshape(series.missing(), (-1, 1))) < plan.fewest
+    note(
+        Code.FEW_COEFFICIENTS,
+        usable & few & ~untapered & ~np.isnan(variance).all(axis=0),
+        f"The {plan.interval} interval is too narrow at {{}}, where there are too few coefficients "
+        "to estimate its width. Use fewer levels or, for a wavelet's variance, interval='eta3'.",
+    )
+
+
+def _is_one_pass(wavelet: object, levels: object, interval: object, *others: object) -> bool:
+    """Whether sums of squares are all that a complete series needs."""
+    is_plain = interval is None or (isinstance(interval, str) and interval in FROM_ETA3)
+    return is_plain and not is_user_filter(wavelet)
+
+
+_WAVELET_VARIANCE = Estimator(
+    plan_variance, _fit, WaveletVariance, (_check_levels,), may_guess=_is_one_pass
+)

@@ -1,11 +1,19 @@
-"""Mondal and Percival's estimators on a whole series with gaps."""
+"""Mondal and Percival's estimators on a whole series with gaps, and their tapered sums."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 from numpy.typing import NDArray
 from scipy import fft
 
 from lsm_core import gap_pairs
+from lsmemory._inference.limits import FEWEST_TAPERED, TAPERS, TIME_BANDWIDTH
 from lsmemory._typing import Floats
+from lsmemory.variance._multitaper import multitaper_noise, tapers_at
 
 ONE_PAIR = 0.5  # counts come from an FFT, so a whole number is compared with a half
 _BLOCK_VALUES = 1 << 15
@@ -13,6 +21,12 @@ _FINE = 32
 # The FFTs' rounding error, relative to the series' variance.
 _NOISE = 1e-14
 _NO_WAVES = np.empty(0)
+# A Slepian taper holds only frequencies within its band, and Gauss's nodes there give it to 1e-11.
+_BAND_NODES = leggauss(22)[0][11:]
+# Levels whose numbers of coefficients are within this ratio share frequencies, and so FFTs.
+_SHARING = 1.15
+# Filters share a version of the series, and so its FFTs, unless theirs would be this much shorter.
+_WORTHWHILE = 0.9
 
 
 class Pairs:
@@ -99,3 +113,74 @@ class Pairs:
         )
         turns = (coarse * self._fine).reshape(len(coarse), coarse.shape[1] * _FINE)
         return np.asarray(turns[:, : stop - start])
+
+
+def by_pairs(
+    y: Floats, filters: list[Floats], variogram: bool, tapered: list[bool]
+) -> tuple[Floats, Floats]:
+    """Each filter's estimate and, if it is `tapered`, its `multitaper_noise`."""
+    variance, errors = np.empty(len(filters)), np.full((len(filters), TAPERS), np.nan)
+    for version, served in shortened(y, [len(h) for h in filters]):
+        groups = defaultdict(list)
+        for slot in served:
+            count = len(version) + 1 - len(filters[slot])
+            has_tapers = tapered[slot] and count >= FEWEST_TAPERED
+            groups[int(math.log(len(version) / count, _SHARING)) if has_tapers else None].append(
+                slot
+            )
+        for group, slots in groups.items():
+            some = [filters[slot] for slot in slots]
+            if group is None:
+                pairs = Pairs(version, max(map(len, some)), variogram)
+                variance[slots] = [pairs.estimate(h)[0] for h in some]
+            else:
+                variance[slots], errors[slots] = _with_tapers(version, some, variogram)
+    return variance, errors
+
+
+def shortened(y: Floats, widths: list[int]) -> Iterator[tuple[Floats, list[int]]]:
+    """Versions of `y`, each with the places in `widths` of the filters that it serves.
+
+    No filter reaches across a gap as long as itself, and a coefficient wholly inside one adds
+    nothing. Cutting gaps to one less than the filter's length therefore leaves the estimate as it
+    is. Without it, a record that starts late would fall under the tapers' thin tails, and get far
+    too narrow an interval.
+    """
+    t = np.arange(len(y))
+    into_gap = t - np.maximum.accumulate(np.where(np.isnan(y), -1, t))
+    versions: list[tuple[Floats, list[int]]] = []
+    for slot in sorted(range(len(widths)), key=lambda slot: -widths[slot]):
+        kept = into_gap < widths[slot]
+        length = np.count_nonzero(kept)
+        if not versions or widths[slot] <= length < _WORTHWHILE * len(versions[-1][0]):
+            versions.append((y[kept] if length >= widths[slot] else y, []))
+        versions[-1][1].append(slot)
+    for version, slots in versions:
+        yield version, sorted(slots)
+
+
+def _with_tapers(y: Floats, filters: list[Floats], variogram: bool) -> tuple[Floats, Floats]:
+    counts = [len(y) + 1 - len(h) for h in filters]
+    pairs = Pairs(y, max(map(len, filters)), variogram, _frequencies(min(counts)))
+    variance, means = zip(*map(pairs.estimate, filters), strict=True)
+    sums = [
+        n * (_tapers_as_waves(n, min(counts)) @ m).real for n, m in zip(counts, means, strict=True)
+    ]
+    return np.array(variance), multitaper_noise(np.array(sums), np.array(counts))
+
+
+def _frequencies(count: int) -> Floats:
+    return np.asarray(2 * np.pi * TIME_BANDWIDTH / count * _BAND_NODES)
+
+
+@lru_cache(maxsize=256)
+def _tapers_as_waves(count: int, shortest: int) -> NDArray[np.complex128]:
+    """c[k, q] such that taper k at p is the real part of sum_q c[k, q] exp(i frequency_q p)."""
+    frequencies, middle = _frequencies(shortest), (count - 1) / 2
+    p = np.unique(np.rint(middle * (1 + np.cos(np.linspace(0, np.pi, 160)))))
+    if count <= 160:
+        p = np.arange(float(count))
+    angles = np.outer(p - middle, frequencies)
+    design = np.hstack([np.cos(angles), np.sin(angles)])
+    cosines, sines = np.split(np.linalg.lstsq(design, tapers_at(count, p).T, rcond=1e-14)[0], 2)
+    return np.asarray((cosines - 1j * sines).T * np.exp(-1j * frequencies * middle))

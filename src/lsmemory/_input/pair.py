@@ -1,46 +1,39 @@
-"""The two series of `wavelet_covariance`, on the same times and with the same gaps."""
+"""Two batches of series on the same times, as one batch of pairs."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lsmemory._input.codes import MissingCode
 from lsmemory._input.grids import is_data_array, warn_if_unaligned
+from lsmemory._input.guesses import Sightings
 from lsmemory._input.names import as_argument
-from lsmemory._input.series import Series, as_series, scanned
+from lsmemory._input.series import Series, as_series
 from lsmemory._typing import Bools, Floats, Ints
-from lsmemory.variance._whole_plan import (
-    VariancePlan,
-    as_variance_options,
-    plan_variance,
-)
 
 _ONE_PAIR = np.zeros((1, 2), np.intp)
 
 
 @dataclass
 class Pair:
+    """It stands for a `Series` in the driver. A pair has a gap where either of its series has."""
+
     x: Series
     y: Series
     batch_shape: tuple[int, ...]
-    scales: list[Floats]  # of x and of y, each in its own batch's shape and with a last axis
+    rows: NDArray[np.intp]  # by pair: its row of x and its row of y
+    scales: tuple[Floats, Floats]  # by pair, of x and of y
     names: tuple[Any, ...] | None
     about: dict[str, Any]
+    is_complete: bool
+    were_times_read: bool = False
 
     @property
-    def rows(self) -> NDArray[np.intp]:
-        """By pair: its row of x and its row of y."""
-        if not self.batch_shape:
-            return _ONE_PAIR
-        rows = np.empty((*self.batch_shape, 2), np.intp)
-        for side, series in enumerate((self.x, self.y)):
-            own = np.arange(series.count)
-            is_whole = series.count == math.prod(self.batch_shape)
-            rows[..., side] = own.reshape(self.batch_shape if is_whole else series.batch_shape)
-        return rows.reshape(-1, 2)
+    def count(self) -> int:
+        return len(self.rows)
 
     @cached_property
     def stacked(self) -> Series:
@@ -58,71 +51,102 @@ class Pair:
         return self.x.length
 
     @property
-    def is_complete(self) -> bool:
-        return not (self.x.gappy or self.y.gappy)
+    def outline(self) -> tuple[Any, ...] | None:
+        return (self.x.length, self.batch_shape) if self.is_complete else None
 
     @property
     def gappy(self) -> dict[int, float]:
-        return {} if self.is_complete else self.stacked.gappy
+        return {} if self.is_complete else {k: 0.0 for k in self.stacked.gappy if k < self.count}
+
+    @property
+    def unusable(self) -> Bools:
+        return self.x.unusable[self.rows[:, 0]] | self.y.unusable[self.rows[:, 1]]
+
+    @property
+    def codes(self) -> dict[int, list[MissingCode]]:
+        if not (self.x.codes or self.y.codes):
+            return {}
+        found = (self.x.codes.get(a, []) + self.y.codes.get(b, []) for a, b in self.rows.tolist())
+        return {pair: codes for pair, codes in enumerate(found) if codes}
+
+    @property
+    def sightings(self) -> Sightings | None:
+        return self.x.sightings or self.y.sightings
+
+    def is_confirmed(self) -> bool:
+        # A fault in one row ends the pass over both, so both are judged before either warns.
+        both = self.x, self.y
+        if any(s.sightings and s.sightings.limits_within(s.offset, s.scale) is None for s in both):
+            return False
+        return self.x.is_confirmed() and as_argument("y", self.y.is_confirmed)
+
+    def scanned(self) -> "Pair":
+        return _pair_of(self.x.scanned(), as_argument("y", self.y.scanned))
+
+    def unbatch(self, values: NDArray[Any]) -> Any:
+        return values.reshape(self.batch_shape + values.shape[1:])
+
+    def in_input_units(self, values: Floats) -> Any:
+        """Products of the normalised rows, by pair and level. May overwrite them."""
+        try:
+            with np.errstate(over="raise", under="raise"):
+                return self.unbatch(values / self.scales[0][:, None] / self.scales[1][:, None])
+        except FloatingPointError:
+            raise ValueError(
+                "The covariance is too large or too small for float64. Rescale x and y to units "
+                "in which their values are nearer to 1."
+            ) from None
 
     def missing(self) -> Any:
         """At how many times either series lacks a sample: at all, if one cannot be analysed."""
         if self.is_complete and not self.batch_shape:  # a lone series with a fault is refused
             return self.x.missing()
         if self.is_complete:
-            a, b = self.rows.T
-            counts = self.length * np.isnan(self.x.offset[a] + self.y.offset[b])
-        else:
-            counts = np.isnan(self.parts[0]).sum(axis=1)
-        return counts.reshape(self.batch_shape)[()]
+            return self.unbatch(self.length * self.unusable)
+        return self.unbatch(np.isnan(self.parts[0]).sum(axis=1))[()]
 
     def spans(self) -> Ints:
         """As for a `Series`, of the times that both have. Under two of them are left uncut."""
-        spans = self.stacked.spans()[: self.stacked.count // 3]
+        spans = self.stacked.spans()[: self.count]
         too_few = (spans[:, 1] - spans[:, 0] < 2) & (spans[:, 0] + spans[:, 1] > 0)
         spans[too_few] = 0, self.length, self.length
         return spans
 
     def cut(self, rows: Ints | None, start: int, stop: int) -> "Pair":
-        a, b, _ = self.parts[:, slice(None) if rows is None else rows, start:stop]
+        chosen = slice(None) if rows is None else rows
+        a, b, _ = self.parts[:, chosen, start:stop]
         x, y = (_as_rows(side, ~np.isnan(side).all(axis=1), self.x.workers) for side in (a, b))
-        if rows is None:
-            return replace(self, x=x, y=y)
-        shape = *self.batch_shape, 1
-        scales = [np.broadcast_to(scale, shape).reshape(-1, 1)[rows] for scale in self.scales]
-        names = None if self.names is None else tuple(self.names[row] for row in rows)
-        return Pair(x, y, (len(rows),), scales, names, self.about)
+        shape, names = self.batch_shape, self.names
+        if rows is not None:
+            shape, names = (len(rows),), names and tuple(names[row] for row in rows)
+        own = np.arange(x.count).repeat(2).reshape(-1, 2)
+        scales = self.scales[0][chosen], self.scales[1][chosen]
+        return Pair(x, y, shape, own, scales, names, self.about, not (x.gappy or y.gappy))
 
 
 def as_pair(
-    x: object, y: object, axis: int, workers: int, dt: object, *, may_guess: bool = False
+    x: object, y: object, axis: int, workers: int, dt: object, *, allow_gaps: bool, may_guess: bool
 ) -> Pair:
-    first = as_series(x, axis, workers, dt, allow_gaps=True, may_guess=may_guess)
+    first = as_series(x, axis, workers, dt, allow_gaps=allow_gaps, may_guess=may_guess)
     may_guess = may_guess and not first.gappy
-    second = as_argument("y", as_series, y, axis, workers, dt, allow_gaps=True, may_guess=may_guess)
+    second = as_argument(
+        "y", as_series, y, axis, workers, dt, allow_gaps=allow_gaps, may_guess=may_guess
+    )
     _require_match(x, y, first, second)
-    return _pair_of(scanned(first) if second.gappy else first, second)
+    return _pair_of(first.scanned() if second.gappy else first, second)
 
 
-def scanned_pair(pair: Pair) -> Pair:
-    """Without guessed units."""
-    return _pair_of(scanned(pair.x), as_argument("y", scanned, pair.y))
-
-
-def _pair_of(first: Series, second: Series) -> Pair:
-    both = first, second
-    shape = _common_shape(first.batch_shape, second.batch_shape)
-    names = next((s.names for s in both if s.names and s.batch_shape == shape), None)
-    scales = [s.scale.reshape(*s.batch_shape, 1) for s in both]
-    return Pair(first, second, shape, scales, names, _about_both(first, second))
-
-
-def plan_covariance(
-    pair: Pair, wavelet: object, levels: object, *, differences: object, confidence: object
-) -> VariancePlan:
-    options = as_variance_options("multitaper", "variogram", differences, confidence)
-    series = pair.x if pair.is_complete else pair.stacked
-    return plan_variance(series, wavelet, levels, options, is_stacked=True)
+def _pair_of(x: Series, y: Series) -> Pair:
+    shape, rows, scales, names = x.batch_shape, _ONE_PAIR, (x.scale, y.scale), x.names
+    if x.batch_shape or y.batch_shape:
+        shape = _common_shape(x.batch_shape, y.batch_shape)
+        rows = np.empty((*shape, 2), np.intp)
+        for side, series in enumerate((x, y)):
+            rows[..., side] = np.arange(series.count).reshape(series.batch_shape)
+        rows = rows.reshape(-1, 2)
+        scales = x.scale[rows[:, 0]], y.scale[rows[:, 1]]
+        names = next((s.names for s in (x, y) if s.names and s.batch_shape == shape), None)
+    return Pair(x, y, shape, rows, scales, names, _about_both(x, y), not (x.gappy or y.gappy))
 
 
 def _require_match(x: object, y: object, first: Series, second: Series) -> None:
@@ -142,7 +166,7 @@ def _require_match(x: object, y: object, first: Series, second: Series) -> None:
 
 def _common_shape(first: tuple[int, ...], second: tuple[int, ...]) -> tuple[int, ...]:
     try:
-        return first if first == second else np.broadcast_shapes(first, second)
+        return np.broadcast_shapes(first, second)
     except ValueError:
         raise ValueError(
             f"x and y are batches of shapes {first} and {second}. Pass as many series in each, or "
