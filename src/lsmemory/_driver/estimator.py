@@ -99,6 +99,14 @@ class _WrongGuessError(Exception):
     """The units that were guessed from a few samples have not served."""
 
 
+def _on_guess(estimator: Estimator[Any], series: Series, plan: Any) -> Any:
+    with np.errstate(all="ignore"):  # in the wrong units, squares may overflow
+        fit = estimator.fit(series, plan)
+    if not series.is_confirmed():
+        raise _WrongGuessError
+    return fit
+
+
 def _on_batch(estimator: Estimator[_A], series: Series, options: Any, notes: Notes) -> Any:
     is_whole = not series.gappy or estimator.gaps is Gaps.UNCUT
     return (_on_rows if is_whole else _on_spans)(estimator, series, options, notes)
@@ -135,10 +143,8 @@ def _filling(task: Task, filling: Filling, fill: Callable[..., rules.Filled]) ->
 def _on_rows(estimator: Estimator[_A], series: Series, options: Any, notes: Notes) -> _A:
     """Plan, fit, check, and give the fit the batch's shape and the input's units."""
     plan, shared, shared_arrays = _planned(estimator, series, options)
-    fit = estimator.fit(series, plan)
+    fit = _on_guess(estimator, series, plan) if series.sightings else estimator.fit(series, plan)
     kind: Any = estimator.result
-    if series.sightings and not series.is_confirmed():
-        raise _WrongGuessError
     by_row, squares, others, has_records, has_index = _places(kind, fit.__class__)
     if has_records:
         notes.keep(fit.records)
