@@ -55,6 +55,11 @@ class Code(IntEnum):
     SILENT_POINTS = auto()
     # ...
     # TRANSITION: new codes of the wavelet variances go below this line
+    UNDEFINED_LEVELS = auto()
+    NEGATIVE_VARIANCE = auto()
+    NO_INTERVAL = auto()
+    FEW_COEFFICIENTS = auto()
+    EMPTY_WINDOWS = auto()
     # ...
     # TRANSITION: new codes of the wavelet estimators of d go below this line
     # ...
@@ -67,6 +72,7 @@ class Code(IntEnum):
     # TRANSITION: new codes of the level-shift test go below this line
     # ...
     # TRANSITION: new codes of the time-varying fits go below this line
+    SILENT_BLOCK = auto()
     # ...
     # TRANSITION: new codes of the spectrum go below this line
     NEGATIVE_POWER = auto()
