@@ -16,7 +16,7 @@ CASES = {
         partial(lsm.evolutionary_spectrum, smoothing=50),
         lsm.simulate.lsw({3: 1.0}, N, wavelet="la8", rng=0),
         lsm.NegativeVarianceWarning,
-        r"negative at level 2 of series 2 \(1 of 3 series",
+        r"negative at level 1 of series 2 \(1 of 3 series",
     ),
     "undefined": (
         partial(lsm.sparsity_test, level=1, span=(0.5, 0.75)),
@@ -65,8 +65,8 @@ def test_a_dataset_has_the_flag(code):
 def test_a_negative_level_keeps_its_numbers():
     with pytest.warns(lsm.NegativeVarianceWarning) as caught:
         (finding,) = lsm.evolutionary_spectrum(CASES["negative_power"][1]).findings
-    assert finding.values["level"] == (2,)
-    size = f"at level 2, by up to {finding.values['standard_errors'][0]:.0f} standard errors"
+    assert finding.values["level"] == (1,)
+    size = f"at level 1, by up to {finding.values['standard_errors'][0]:.0f} standard errors"
     assert size in finding
     assert size in str(caught[0].message)
 
