@@ -14,6 +14,8 @@ class Fitter:
         precision: _Floats | None,
         by_whittle: bool,
         correct_bias: bool,
+        quantile: float,
+        to_shorter_lags: float,
     ) -> None: ...
     def fit(
         self,
@@ -21,8 +23,9 @@ class Fitter:
         counts: _Floats,
         square_mass: _Floats,
         gap_noise: _Floats | None,
+        clustering: _Floats | None,
         out: _Floats,
-        fitted: _Floats,
+        fitted: _Floats | None,
     ) -> tuple[float, float, float, float]: ...
 
 def departures(

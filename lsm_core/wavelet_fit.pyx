@@ -213,9 +213,11 @@ cdef class Fitter:
     cdef double precision[MAX_DEPTH]
     cdef int levels[MAX_DEPTH]
     cdef bint by_whittle, correct_bias, can_leave_out
+    cdef double quantile, to_shorter_lags
 
     def __init__(self, Model model not None, levels, const double[::1] weights,
-                 const double[::1] precision, bint by_whittle, bint correct_bias):
+                 const double[::1] precision, bint by_whittle, bint correct_bias, double quantile,
+                 double to_shorter_lags):
         cdef int j, n = model.levels
         require(model.pieces <= MAX_PIECES and model.terms <= MAX_TERMS, "a smaller table")
         require(len(levels) == weights.shape[0] == n
@@ -225,12 +227,13 @@ cdef class Fitter:
             self.precision[j] = weights[j] if precision is None else precision[j]
             require(self.levels[j] > (self.levels[j - 1] if j else 0), "ascending levels")
         self.model, self.by_whittle, self.correct_bias = model, by_whittle, correct_bias
+        self.quantile, self.to_shorter_lags = quantile, to_shorter_lags
         self.can_leave_out = by_whittle or precision is not None
         tabulate(model, self.weights, &self.response)
 
     def fit(self, const double[:, :, ::1] variance, const double[:, :, ::1] counts,
             const double[:, ::1] square_mass, const double[:, :, ::1] gap_noise,
-            double[:, :, :] out, double[:, :, ::1] fitted):
+            const double[:, ::1] clustering, double[:, :, :] out, double[:, :, ::1] fitted):
         """Fill out[:, row, point] with d, its standard error and the misfit, and
         fitted[row, level, point] with the model's log variance.
 
@@ -249,6 +252,7 @@ cdef class Fitter:
         cdef bint has_gaps = gap_noise is not None, own_counts = counts.shape[0] > 1
         cdef Observed seen
         cdef Fit found
+        cdef double c, widening
         cdef double least = INFINITY, lowest = INFINITY, highest = -INFINITY, worst = 0.0
         require((depth == n or depth >= self.levels[n - 1])
                 and counts.shape[1] == square_mass.shape[0] == depth, "the model's levels")
@@ -256,9 +260,6 @@ cdef class Fitter:
                 "counts for each point")
         require(not has_gaps or (gap_noise.shape[0] == rows and gap_noise.shape[1] == depth
                                  and gap_noise.shape[2] == points), "noise like the variances")
-        require(out.shape[0] == 3 and out.shape[1] == fitted.shape[0] == rows
-                and out.shape[2] == fitted.shape[2] == points and fitted.shape[1] == n,
-                "results for each row and point")
         with nogil:
             for row in range(rows):
                 for point in range(points):
@@ -270,10 +271,16 @@ cdef class Fitter:
                         seen.counts[n + j] = square_mass[slot, point]
                         seen.gap_noise[j] = gap_noise[row, slot, point] if has_gaps else 0.0
                     self.fit_one(&seen, has_gaps, &found)
+                    c = 0.0 if clustering is None else clustering[row, point]
+                    widening = sqrt(1 + self.to_shorter_lags * c)
+                    found.error *= widening
                     out[0, row, point], out[1, row, point] = found.d, found.error
-                    out[2, row, point] = found.misfit
-                    for j in range(n):
-                        fitted[row, j, point] = found.fitted[j]
+                    out[2, row, point] = found.d - self.quantile * found.error
+                    out[3, row, point] = found.d + self.quantile * found.error
+                    out[4, row, point], out[5, row, point] = found.misfit / (1 + c), widening
+                    if fitted is not None:
+                        for j in range(n):
+                            fitted[row, j, point] = found.fitted[j]
                     # Cython's min and max keep their first argument if the second is NaN.
                     least = least if isfinite(found.d) else 0.0
                     lowest, highest = min(lowest, found.d), max(highest, found.d)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import lsmemory as lsm
-from lsmemory.memory.wavelet._noise_moments import fractional_moments
+from lsmemory.memory._noise_model import fractional_moments
 from lsmemory.transforms._filter_bank import filter_bank
 
 

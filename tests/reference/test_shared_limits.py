@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from helpers import with_gaps
+from lsmemory.memory.wavelet._report import _warn_of_misfit
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -15,7 +16,6 @@ from lsmemory._missing.rules import FREQUENCIES
 from lsmemory.memory.time_varying._curve import evaluate_chosen_curve, evaluate_curve
 from lsmemory.memory.time_varying._design import Design
 from lsmemory.memory.time_varying._short_blocks import few_ordinates_factor, leakage
-from lsmemory.memory.wavelet._report import _warn_of_misfit
 from lsmemory.reference._variance import _correlation_limits
 from lsmemory.reference.robust._curve_fit import simultaneous_tail
 from lsmemory.reference.screening._logs import variance_follows_level

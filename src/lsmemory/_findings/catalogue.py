@@ -1,6 +1,7 @@
 """For each code, the names of its numbers, its sentence and the class of its warning."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple, Self
 
@@ -14,11 +15,12 @@ from lsmemory._findings.wording import (
     listed,
     term_name,
 )
-from lsmemory._result import FORMAT, restore
+from lsmemory._result import FORMAT, describe_levels, restore
 from lsmemory._runtime.warnings import (
     BiasedEstimateWarning,
     LsmemoryWarning,
     MemoryRangeWarning,
+    NegativeVarianceWarning,
     PoorFitWarning,
     UndefinedEstimateWarning,
     UnreliableIntervalWarning,
@@ -101,6 +103,8 @@ def describe_fault(fault: float, has: float = 0, needs: float = 0) -> str:
         "periodic or a polynomial, or an enormous value dwarfs the rest. Check the data.",
         Fault.NO_MINIMUM: "gives the contrast no minimum. Look for a cycle or a trend that dwarfs "
         "the rest, or use wavelet_whittle.",
+        Fault.GAPS_IN_STREAM: "has had more gaps than a stream can fill, and has no estimate from "
+        "then on. Use local_memory(kernel='exponential'), which takes more.",
     }[Fault(int(fault))]
 
 
@@ -254,6 +258,25 @@ def _d_at_bound(subject: Subject, d: float, bound: float) -> str:
     return f"d = {d:.2f} counts as its bound of {bound:.2f}, so the limits may be too {effect}."
 
 
+def _poor_fit(subject: Subject, pvalue: float, is_band_chosen: float) -> str:
+    if is_band_chosen:
+        return (
+            f"The spectrum bends within the range chosen (p = {pvalue:.2g}), so d is its average "
+            "slope there. Narrow the range, or use robust_memory for the memory in the long run."
+        )
+    return (
+        f"The model does not fit (p = {pvalue:.2g}), so neither the estimate nor its interval can "
+        "be trusted. robust_memory allows for short memory, noise, cycles and spikes."
+    )
+
+
+def _left_out(cause: str, subject: Subject, level: tuple[float, ...]) -> str:
+    return (
+        f"The gaps {cause} {describe_levels([int(j) for j in level])}. A fit leaves such levels "
+        "out, and is NaN if fewer than two remain or weights were given. Use finer levels."
+    )
+
+
 def _biased(subject: Subject, d: float, robust_d: float, is_band_chosen: float) -> str:
     if is_band_chosen:
         return (
@@ -338,12 +361,7 @@ CATALOGUE = {
     ),
     Code.UNDEFINED_TERM: Entry("term degree probability", _undefined_term),
     Code.D_AT_BOUND: Entry("d bound", _d_at_bound),
-    Code.POOR_FIT: Entry(
-        "pvalue",
-        "The model does not fit (p = {pvalue:.2g}), so neither the estimate nor its interval can "
-        "be trusted. robust_memory allows for short memory, noise, cycles and spikes.",
-        category=PoorFitWarning,
-    ),
+    Code.POOR_FIT: Entry("pvalue is_band_chosen", _poor_fit, category=PoorFitWarning),
     Code.UNSURE_KIND: Entry(
         "as_noise as_motion noise_probability",
         "It cannot be told whether this is a noise with H = {as_noise:.2f}, which has a "
@@ -422,6 +440,18 @@ CATALOGUE = {
     # TRANSITION: new entries of the wavelet variances go below this line
     # ...
     # TRANSITION: new entries of the wavelet estimators of d go below this line
+    Code.UNPAIRED_LEVELS: Entry(
+        "level",
+        partial(_left_out, "leave too few pairs of samples for"),
+        alone=0,
+        category=UndefinedEstimateWarning,
+    ),
+    Code.NEGATIVE_LEVELS: Entry(
+        "level",
+        partial(_left_out, "make the variance negative at"),
+        alone=0,
+        category=NegativeVarianceWarning,
+    ),
     # ...
     # TRANSITION: new entries of the Fourier estimators and the causes of bias go below this line
     Code.FEW_FREQUENCIES: Entry(

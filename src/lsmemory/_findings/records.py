@@ -57,6 +57,8 @@ class Code(IntEnum):
     # TRANSITION: new codes of the wavelet variances go below this line
     # ...
     # TRANSITION: new codes of the wavelet estimators of d go below this line
+    UNPAIRED_LEVELS = auto()
+    NEGATIVE_LEVELS = auto()
     # ...
     # TRANSITION: new codes of the Fourier estimators and the causes of bias go below this line
     FEW_FREQUENCIES = auto()
@@ -91,6 +93,7 @@ class Fault(IntEnum):
     NO_ESTIMATE = 9
     ONLY_ROUNDING = 10
     NO_MINIMUM = 11
+    GAPS_IN_STREAM = auto()
 
 
 NO_SAMPLE = -1

@@ -20,7 +20,7 @@ from lsmemory._input.ranges import find_observed
 from lsmemory._input.series import Series
 from lsmemory._runtime.threads import TASK_SIZE
 from lsmemory._typing import Floats
-from lsmemory.memory.wavelet._fit import noise_model
+from lsmemory.memory._noise_model import noise_model
 from lsmemory.transforms._filter_bank import FilterBank, filter_bank
 from lsmemory.transforms._levels import deepest_level
 from lsmemory.variance._squares import LevelVariances, mean_squares

@@ -91,10 +91,15 @@ FOR_STATIONARITY = filling.FOR_STATIONARITY._replace(fill=partial(conditional_dr
 
 def widening_by_row(series: Series, frequencies: Floats) -> Floats:
     """The factor by which filling raises the standard error of a log spectrum's slope."""
-    factors, logs = np.ones(series.count), np.log(frequencies)
+    factors = np.ones(series.count)
     for row, invented in (series.invented or {}).items():
-        weights = (1 - np.interp(logs, np.log(rules.FREQUENCIES), invented)) ** 2 + 1e-12
-        information = weights @ (logs - np.average(logs, weights=weights)) ** 2
-        kept = np.clip(information / np.sum((logs - logs.mean()) ** 2), LEAST_INFORMATION, 1)
-        factors[row] = np.sqrt(1 / kept + 1 - kept)
+        factors[row] = slope_widening(invented, frequencies)
     return factors
+
+
+def slope_widening(invented: Floats, frequencies: Floats) -> float:
+    logs = np.log(frequencies)
+    weights = (1 - np.interp(logs, np.log(rules.FREQUENCIES), invented)) ** 2 + 1e-12
+    information = weights @ (logs - np.average(logs, weights=weights)) ** 2
+    kept = np.clip(information / np.sum((logs - logs.mean()) ** 2), LEAST_INFORMATION, 1)
+    return float(np.sqrt(1 / kept + 1 - kept))

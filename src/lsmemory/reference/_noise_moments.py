@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from lsmemory._typing import Floats
-from lsmemory.memory.wavelet._rules import modelled_range
+from lsmemory.memory._noise_model import modelled_range
 from lsmemory.transforms._filter_bank import FilterBank
 
 

@@ -5,18 +5,19 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
-from lsmemory._typing import Floats
-from lsmemory.memory.wavelet._method import Method
-from lsmemory.memory.wavelet._report import Fits, widened
-from lsmemory.memory.wavelet._rules import regression_weights
+from lsmemory._typing import Floats, Ints
+from lsmemory.memory.wavelet._fit import TO_SHORTER_LAGS, Fits, Method
 from lsmemory.reference._noise_moments import FractionalModel
 from lsmemory.variance._squares import LevelVariances
 
 
-def fit_memory(variances: LevelVariances, method: Method) -> Fits:
-    """Twin of `lsmemory.memory.wavelet._fit.fit_memory`."""
+def fit_levels(
+    variances: LevelVariances, method: Method, filling: Floats | float = 1.0
+) -> tuple[Fits, Floats]:
+    """With the fitted log variances, by row, level and point. `filling` is the factor by which
+    filled gaps raise the standard errors."""
     levels, (rows, depth, points) = np.array(method.levels), variances.variance.shape
     slots = np.arange(depth) if depth == len(levels) else levels - 1
     counts, noise = np.broadcast_to(variances.counts, (rows, depth, points)), variances.gap_noise
@@ -28,9 +29,7 @@ def fit_memory(variances: LevelVariances, method: Method) -> Fits:
             continue
         here, chosen = (row, slots[kept], point), tuple(levels[kept].tolist())
         model = models(chosen, power_law=not method.correct_bias)
-        w = method.weights[kept] / (method.weights[kept].sum() if method.is_whittle else 1)
-        if not (kept.all() or method.is_whittle):
-            w = regression_weights(method.weights_name, chosen)[1]
+        w = _weights(method, levels[kept], variances.square_mass[slots[kept], point])
         logs, sizes = (
             np.log(variances.variance[here]),
             (counts[here], variances.square_mass[here[1:]]),
@@ -42,7 +41,22 @@ def fit_memory(variances: LevelVariances, method: Method) -> Fits:
         out[:, row, point], fitted[row, kept, point] = found, logs_fitted
         if not kept.all():
             out[2, row, point] = np.nan
-    return widened(Fits(out[0], out[1], out[2], fitted), variances.clustering)
+    clustering = np.zeros((rows, points)) if variances.clustering is None else variances.clustering
+    widening = np.sqrt(1 + TO_SHORTER_LAGS * clustering)
+    d, stderr, misfit = out[0], out[1] * widening * filling, out[2] / (1 + clustering)
+    lower, upper = (d + z * stderr for z in stats.norm.interval(method.confidence))
+    return Fits(d, stderr, lower, upper, misfit, widening, variances), fitted
+
+
+def _weights(method: Method, levels: Ints, counts: Floats) -> Floats:
+    """Each level's share of the DWT's coefficients, or its pull on half the slope of log2."""
+    if method.is_whittle:
+        sizes = counts if method.decimated else counts / 2.0**levels
+        return np.asarray(sizes / sizes.sum())
+    if method.weights_name == "custom":
+        return method.weights
+    root_precision = 2.0 ** (-levels / 2) if method.weights_name == "wls" else None
+    return np.asarray(np.polyfit(levels, np.eye(len(levels)), 1, w=root_precision)[0] / np.log(4))
 
 
 def root(function: Callable[[float], float], low: float, high: float) -> float:

@@ -1,103 +1,64 @@
 """The wavelet estimators of d."""
 
-from __future__ import annotations
-
-from functools import partial
-from typing import Any, Literal
+from itertools import product
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from lsmemory._input.series import Series, as_series
-from lsmemory._missing.points import on_spans_at
-from lsmemory._missing.spans import on_spans
-from lsmemory._typing import DurationLike, Floats, KernelLike, LevelsLike, PointsLike, WaveletLike
-from lsmemory.memory.wavelet._constant_plan import WHITTLE, ConstantPlan, plan_constant
-from lsmemory.memory.wavelet._local_plan import curve_window, plan_curve
-from lsmemory.memory.wavelet._method import as_fit_options, regression
-from lsmemory.memory.wavelet._online_base import OnlineBase
-from lsmemory.memory.wavelet._online_gaps import AHEAD, BLOCK, BlockFiller, Excess, Tally
-from lsmemory.memory.wavelet._report import memory_curve, wavelet_estimate
-from lsmemory.memory.wavelet._results import MemoryCurve, WaveletMemoryEstimate
-from lsmemory.reference._filling import conditional_draw
+from lsmemory._driver.estimator import twin
+from lsmemory._input.series import Batch, Series, as_series
+from lsmemory._typing import Floats
+from lsmemory.memory.wavelet import _constant, _local
+from lsmemory.memory.wavelet._constant import ConstantFit, ConstantPlan
+from lsmemory.memory.wavelet._fit import Fits, Method
+from lsmemory.memory.wavelet._online import OnlineBase, Snapshot
+from lsmemory.memory.wavelet._online_gaps import AHEAD, BAND_POINTS, BLOCK, PAST, Tally
+from lsmemory.reference._filling import conditional_draw, slope_widening
 from lsmemory.reference._gaps import bridged, corrected_for_gaps
 from lsmemory.reference._transforms import boundary_free, level_filter
 from lsmemory.reference._variance import local_variances
 from lsmemory.reference._volatility import clustering, gauged
-from lsmemory.reference._wavelet_fit import fit_memory
+from lsmemory.reference._wavelet_fit import fit_levels
 from lsmemory.variance._local_plan import plan_points
 from lsmemory.variance._squares import LevelVariances
 from lsmemory.variance._window import as_window
 
 
-def local_memory(
-    x: ArrayLike,
-    wavelet: WaveletLike = "d4",
-    levels: LevelsLike = None,
-    *,
-    bandwidth: float | None = None,
-    window: DurationLike | None = None,
-    kernel: KernelLike = "rectangular",
-    at: PointsLike | None = None,
-    weights: Literal["wls", "ols"] | ArrayLike = "wls",
-    transform: Literal["modwt", "dwt"] = "modwt",
-    correct_bias: bool = True,
-    confidence: float = 0.95,
-    dt: DurationLike | None = None,
-    axis: int = -1,
-    workers: int = 1,
-    progress: bool = False,
-) -> MemoryCurve:
-    """Twin of `lsmemory.local_memory`."""
-
-    def analyse(series: Series, at: ArrayLike | None) -> MemoryCurve:
-        options = as_fit_options(wavelet, transform, correct_bias, confidence)
-        shape = curve_window(series, options, kernel, bandwidth, window)
-        plan = plan_curve(series, options, levels, shape, at)
-        method = regression(options, plan.levels, weights)
-        found = gauged(series, plan.tiled_windows, clustering).by_point()
-        variances = local_variances(series, plan)._replace(clustering=found)
-        fits = fit_memory(variances, method)
-        return memory_curve(series, plan, method, variances, fits)
-
-    return on_spans_at(analyse, as_series(x, axis, workers, dt, allow_gaps=True), at)
+def _fit_curve(series: Series, plan: _local.CurvePlan) -> Fits:
+    found = gauged(series, plan.local.tiled_windows, clustering).by_point()
+    variances = local_variances(series, plan.local)
+    # A window in which some level has no pairs gets no estimate from the others.
+    is_empty = np.isnan(variances.variance).any(axis=1, keepdims=True)
+    usable = np.where(is_empty, np.nan, variances.variance)
+    fits, _ = fit_levels(variances._replace(variance=usable, clustering=found), plan.method)
+    return fits._replace(variances=variances)
 
 
-def wavelet_whittle(
-    x: ArrayLike,
-    wavelet: WaveletLike = "d4",
-    levels: LevelsLike = None,
-    *,
-    transform: Literal["modwt", "dwt"] = "modwt",
-    correct_bias: bool = True,
-    confidence: float = 0.95,
-    dt: DurationLike | None = None,
-    axis: int = -1,
-    workers: int = 1,
-    progress: bool = False,
-) -> WaveletMemoryEstimate:
-    """Twin of `lsmemory.wavelet_whittle`."""
-    settings = wavelet, levels, WHITTLE, transform, correct_bias, confidence
-    return on_spans(partial(_analyse, settings), as_series(x, axis, workers, dt, allow_gaps=True))
+def _fit_constant(series: Series, plan: ConstantPlan) -> ConstantFit:
+    rows, g, decimated = bridged(series).normalised(), plan.method.bank.g, plan.method.decimated
+    details = [
+        boundary_free(rows, level_filter(g, j), 2**j if decimated else 1) for j in plan.levels
+    ]
+    variance = np.array([np.mean(w**2, axis=1) for w in details]).T
+    counts = np.array([[w.shape[1]] for w in details], dtype=float)
+    variances = LevelVariances(variance[..., None], counts[None], counts)
+    if series.gappy:
+        variances = corrected_for_gaps(series, plan.as_one_window, variances)
+    found = gauged(series, plan.grid, clustering).found
+    return _at_one_point(series, plan.method, variances._replace(clustering=found))
 
 
-def wavelet_regression(
-    x: ArrayLike,
-    wavelet: WaveletLike = "d4",
-    levels: LevelsLike = None,
-    *,
-    weights: Literal["wls", "ols"] | ArrayLike = "wls",
-    transform: Literal["modwt", "dwt"] = "modwt",
-    correct_bias: bool = True,
-    confidence: float = 0.95,
-    dt: DurationLike | None = None,
-    axis: int = -1,
-    workers: int = 1,
-    progress: bool = False,
-) -> WaveletMemoryEstimate:
-    """Twin of `lsmemory.wavelet_regression`."""
-    settings = wavelet, levels, weights, transform, correct_bias, confidence
-    return on_spans(partial(_analyse, settings), as_series(x, axis, workers, dt, allow_gaps=True))
+def _at_one_point(
+    batch: Batch, method: Method, variances: LevelVariances, filling: Floats | float = 1.0
+) -> ConstantFit:
+    (fits, fitted), log_unit = fit_levels(variances, method, filling), -2 * np.log(batch.scale)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = (v[..., 0] + log_unit[:, None] for v in (np.log(variances.variance), fitted))
+    return ConstantFit._make([*(values[:, 0] for values in fits[:6]), *logs, fits])
+
+
+local_memory = twin(_local.local_memory, fit=_fit_curve)
+wavelet_whittle = twin(_constant.wavelet_whittle, fit=_fit_constant)
+wavelet_regression = twin(_constant.wavelet_regression, fit=_fit_constant)
 
 
 class OnlineMemory(OnlineBase):
@@ -118,22 +79,33 @@ class OnlineMemory(OnlineBase):
     def _hold(self, rows: Floats, tally: Tally | None = None) -> None:
         self._rows = np.hstack([self._rows, rows]) if self._taken else rows.copy()
 
-    def _filled(self) -> tuple[Floats, Excess]:
-        rows, excess = self._rows.copy(), Excess(0, np.zeros(len(self._rows)))
+    def _filled(self) -> tuple[Floats, Floats]:
+        """The samples without gaps, and by channel the factor by which that raises the error."""
+        rows, levels = self._rows.copy(), self.levels
         if self._tally is not None:
             rows[self._tally.refused] = 0.0
-        filler = BlockFiller(self.levels, self._window, conditional_draw)
-        for start in range(0, self._length, BLOCK):
+        band = np.pi * np.linspace(0.5 ** levels[-1], 0.5 ** (levels[0] - 1), BAND_POINTS)
+        squared_weights = np.exp(-2 * np.arange(self._length)[::-1] / self._window)
+        excess = np.zeros(len(rows))
+        for start, channel in product(range(0, self._length, BLOCK), range(len(rows))):
             # A block that is settled saw all that had come, and the rest sees no trailing gap.
-            is_settled = start + BLOCK + AHEAD <= self._taken
-            samples = rows[:, start : self._taken if is_settled else self._length]
-            size = min(BLOCK, samples.shape[1])
-            block, excess = filler.filled(rows[:, :start], samples, size, start + size, excess)
-            rows[:, start : start + size] = block
-        return rows[:, : self._length], excess
+            end = start + BLOCK + AHEAD
+            x = rows[channel, : end if end <= self._taken else self._length]
+            stop = min(start + BLOCK, len(x))
+            if not (gaps := np.flatnonzero(np.isnan(x[:stop]))).size:
+                continue
+            first = max(gaps[0] - PAST, 0)
+            if np.isnan(x[first:]).all():
+                x[start:stop] = 0.0
+                continue
+            values, invented = conditional_draw(x[None, first:].copy())
+            x[first:stop] = values[0, : stop - first]
+            weight = squared_weights[first:stop].sum() / squared_weights.sum()
+            excess[channel] += weight * (slope_widening(invented[0], band) ** 2 - 1)
+        return rows[:, : self._length], np.sqrt(1 + excess)
 
-    def _estimate(self) -> WaveletMemoryEstimate:
-        method, (rows, excess) = self._method, self._filled()
+    def _snapshot(self) -> Snapshot:
+        method, (rows, filling) = self._method, self._filled()
         series = as_series(rows, 1, 1, allow_constant=True)
         window = as_window("exponential", None, self._window, series)
         levels = tuple(range(1, method.levels[-1] + 1))
@@ -142,27 +114,7 @@ class OnlineMemory(OnlineBase):
         recent = series.normalised()[:, -method.bank.width(levels[-1]) :]
         runs = np.cumprod(rows[:, ::-1] == rows[:, -1:], axis=1).sum(axis=1)
         extent = np.abs(recent).max(axis=1, keepdims=True)
-        fits = fit_memory(variances, method)
-        return self._result((series.offset, series.scale), variances, fits, extent, runs, excess)
-
-
-def _analyse(settings: tuple[Any, ...], series: Series) -> WaveletMemoryEstimate:
-    wavelet, levels, weights, transform, correct_bias, confidence = settings
-    options = as_fit_options(wavelet, transform, correct_bias, confidence)
-    plan = plan_constant(series, options, levels, weights)
-    found = gauged(series, plan.grid, clustering).found
-    variances = _level_variances(series, plan)._replace(clustering=found)
-    return wavelet_estimate(series, plan, variances, fit_memory(variances, plan.method))
-
-
-def _level_variances(series: Series, plan: ConstantPlan) -> LevelVariances:
-    rows, g, decimated = bridged(series).normalised(), plan.method.bank.g, plan.method.decimated
-    details = [
-        boundary_free(rows, level_filter(g, j), 2**j if decimated else 1) for j in plan.levels
-    ]
-    variance = np.array([np.mean(w**2, axis=1) for w in details]).T
-    counts = np.array([[w.shape[1]] for w in details], dtype=float)
-    variances = LevelVariances(variance[..., None], counts[None], counts)
-    if series.gappy:
-        return corrected_for_gaps(series, plan.as_one_window(series.length), variances)
-    return variances
+        batch = self._batch(series.offset, series.scale)
+        return Snapshot(
+            batch, _at_one_point(batch, method, variances, filling[:, None]), extent, runs
+        )

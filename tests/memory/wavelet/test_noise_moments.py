@@ -5,8 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from lsmemory.memory.wavelet._noise_moments import fractional_moments
-from lsmemory.memory.wavelet._rules import modelled_range
+from lsmemory.memory._noise_model import fractional_moments, modelled_range
 from lsmemory.reference._noise_moments import FractionalModel
 from lsmemory.reference._transforms import level_filter
 from lsmemory.transforms._filter_bank import filter_bank

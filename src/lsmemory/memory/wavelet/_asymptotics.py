@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -10,18 +9,19 @@ from numpy.typing import ArrayLike
 
 from lsmemory._display import plots
 from lsmemory._display.tables import Table, decimals, table
+from lsmemory._fields import result
 from lsmemory._input.options import MAX_LEVEL, as_integer, as_real
 from lsmemory._result import Result, frame
 from lsmemory._typing import Floats, WaveletLike
-from lsmemory.memory.wavelet._noise_moments import limit_moments
-from lsmemory.memory.wavelet._rules import regression_weights, supported_range
+from lsmemory.memory._noise_model import limit_moments, supported_range
+from lsmemory.memory.wavelet._fit import regression_weights
 from lsmemory.transforms._filter_bank import filter_bank
 
 # The terms of the sum over all levels fall faster than 2^-u.
 _LEVELS_FOR_THE_LIMIT = 36
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@result
 class WaveletAsymptotics(Result):
     """Limits of n 2**-L times a variance, as the first level L and n 2**-L both grow.
 

@@ -2,27 +2,48 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any, Literal
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, Literal, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from lsmemory._input.options import reporting
-from lsmemory._input.series import Series, as_series
-from lsmemory._input.shortcuts import by_shortcut, keep_shortcut
-from lsmemory._missing.spans import on_spans
-from lsmemory._typing import DurationLike, LevelsLike, WaveletLike
-from lsmemory.memory.wavelet._constant_plan import WHITTLE, ConstantPlan, plan_constant
-from lsmemory.memory.wavelet._fit import fit_memory
-from lsmemory.memory.wavelet._method import as_fit_options
-from lsmemory.memory.wavelet._report import wavelet_estimate
+from lsm_core.noise_moments import Model
+from lsm_core.ranges import unscaled_logs
+from lsmemory._driver.estimator import Estimator, run
+from lsmemory._findings.notes import Notes
+from lsmemory._input.series import Batch, Series
+from lsmemory._typing import DurationLike, Floats, LevelsLike, WaveletLike
+from lsmemory.diagnostics.silence import blank, is_rounding_noise
+from lsmemory.diagnostics.stuck import check_stuck
+from lsmemory.diagnostics.suspects import note_departures
+from lsmemory.memory._noise_model import noise_model
+from lsmemory.memory.wavelet._checks import is_sound, note_estimates, note_gaps, note_poor_fit
+from lsmemory.memory.wavelet._fit import (
+    Fits,
+    Method,
+    as_fit_options,
+    default_levels,
+    fit_levels,
+    refuse_decimated_gaps,
+    regression,
+    regression_levels,
+    whittle,
+)
 from lsmemory.memory.wavelet._results import WaveletMemoryEstimate
-from lsmemory.memory.wavelet._shortcut import WaveletShortcut
-from lsmemory.memory.wavelet._suspects import explain_wavelet_fit
+from lsmemory.transforms._filter_bank import WIDEST_PAIRED, FilterBank
+from lsmemory.transforms._levels import deepest_level, last_level_within, require_coefficients
+from lsmemory.variance._local_plan import LocalPlan, whole_window
 from lsmemory.variance._squares import LevelVariances, gauged_mean_squares
-from lsmemory.variance._volatility import Gauge, clustering
+from lsmemory.variance._volatility import Gauge, Grid, clustering, tiled_grid
 from lsmemory.variance.gaps._bridging import bridged
 from lsmemory.variance.gaps._local import corrected_for_gaps
+
+# Later levels would add under 3% to the information, and memory in proportion to the series.
+_MOST_DEFAULT_LEVELS = 11
+_OCTAVES_OF_NOTE = 6  # a level j with fewer coefficients than this times 2^j is a minor one
+_WHITTLE = object()  # in place of a regression's weights
 
 
 def wavelet_whittle(
@@ -116,11 +137,8 @@ def wavelet_whittle(
     >>> round(float(estimate.d), 1), round(float(estimate.hurst), 1)
     (1.2, 0.7)
     """
-
-    with reporting(progress):
-        series = as_series(x, axis, workers, dt, allow_gaps=True)
-        settings = wavelet, levels, WHITTLE, transform, correct_bias, confidence
-        return _estimate(series, settings)
+    options = wavelet, levels, _WHITTLE, transform, correct_bias, confidence
+    return run(_CONSTANT, (x,), options, dt, axis, workers, progress)
 
 
 def wavelet_regression(
@@ -209,35 +227,148 @@ def wavelet_regression(
     >>> round(float(lsm.wavelet_regression(batch).d.mean()), 2)
     0.3
     """
-
-    with reporting(progress):
-        series = as_series(x, axis, workers, dt, allow_gaps=True)
-        settings = wavelet, levels, weights, transform, correct_bias, confidence
-        return _estimate(series, settings)
+    options = wavelet, levels, weights, transform, correct_bias, confidence
+    return run(_CONSTANT, (x,), options, dt, axis, workers, progress)
 
 
-def _estimate(series: Series, settings: tuple[Any, ...]) -> WaveletMemoryEstimate:
-    return by_shortcut(series, settings) or on_spans(partial(_analyse, settings), series)
+@dataclass(frozen=True, eq=False)
+class ConstantPlan:
+    method: Method
+    length: int
+    is_chosen: bool  # whether the user gave the levels
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        name = "Wavelet Whittle" if self.method.is_whittle else "Wavelet regression"
+        return self.method.settings | {"method": name, "counts": self.counts.ravel()}
+
+    @cached_property
+    def levels(self) -> tuple[int, ...]:
+        """Of the diagram: from 1 to a little beyond the method's."""
+        bank, last, decimated = self.method.bank, self.method.levels[-1], self.method.decimated
+        last = max(last, min(last + 2, _deepest(bank, self.length, decimated)))
+        return tuple(range(1, last + 1))
+
+    @cached_property
+    def counts(self) -> Floats:
+        """Of their coefficients, as `LevelVariances` has them."""
+        bank, decimated = self.method.bank, self.method.decimated
+        return np.array([[[bank.count(j, self.length, decimated)] for j in self.levels]], float)
+
+    @cached_property
+    def grid(self) -> Grid:
+        """Of the clustering that widens the interval."""
+        method = self.method
+        return tiled_grid(method.bank, self.levels, method.levels[0], method.decimated, self.length)
+
+    @cached_property
+    def model(self) -> Model:
+        """Of all the diagram's levels, against which the estimate is checked."""
+        return noise_model(self.method.bank, self.levels, self.method.decimated, False)
+
+    @property
+    def as_one_window(self) -> LocalPlan:
+        """For gaps. Levels that the user chose follow Mondal and Percival to the letter."""
+        bank = self.method.bank
+        return whole_window(
+            self.length,
+            bank,
+            self.levels,
+            exact_depth=last_level_within(bank, WIDEST_PAIRED) if self.is_chosen else 0,
+            noisy_from=self.method.levels[0],
+            detrends=not self.is_chosen and bank.moments > 1,
+        )
 
 
-def _analyse(settings: tuple[Any, ...], series: Series) -> WaveletMemoryEstimate:
-    wavelet, levels, weights, transform, correct_bias, confidence = settings
-    options = as_fit_options(wavelet, transform, correct_bias, confidence)
-    plan = plan_constant(series, options, levels, weights)
-    variances = _level_variances(series, plan)
-    fits = fit_memory(variances, plan.method, series.workers)
-    is_explained = explain_wavelet_fit(series, plan, variances, fits)
-    result = wavelet_estimate(series, plan, variances, fits, is_explained)
-    keep_shortcut(series, settings, partial(WaveletShortcut, series, plan, result))
-    return result
+_shared_plan = lru_cache(maxsize=256)(ConstantPlan)  # for the calls that the driver cannot keep
 
 
-def _level_variances(series: Series, plan: ConstantPlan) -> LevelVariances:
+def _plan(
+    series: Series, wavelet: object, levels: object, weights: object, *rest: object
+) -> ConstantPlan:
+    options = as_fit_options(wavelet, *rest)
+    refuse_decimated_gaps(options.decimated, series)
+    chosen = _levels(series, options.bank, levels, options.decimated)
+    if weights is _WHITTLE:
+        method = whittle(options, chosen, series.length)
+    else:
+        method = regression(options, chosen, weights)
+    return _shared_plan(method, series.length, levels is not None)
+
+
+def _levels(series: Series, bank: FilterBank, levels: object, decimated: bool) -> tuple[int, ...]:
+    if levels is not None:
+        chosen = regression_levels(levels)
+        require_coefficients(series, bank, chosen[-1], decimated)
+        return chosen
+    if (deepest := _deepest(bank, series.length, decimated)) < 2:
+        first, stride = bank.grid(2, decimated)
+        needed = first + (2 * stride + 1 if decimated else 4)
+        raise series.too_short(needed, f"two levels of wavelet {bank.name!r}")
+    return default_levels(series.length, deepest)[:_MOST_DEFAULT_LEVELS]
+
+
+def _deepest(bank: FilterBank, length: int, decimated: bool) -> int:
+    """The last level with a few coefficients that are nearly independent."""
+    return deepest_level(lambda j: bank.count(j, length, decimated) >= (3 if decimated else 1 << j))
+
+
+class ConstantFit(NamedTuple):
+    d: Floats
+    stderr: Floats
+    lower: Floats
+    upper: Floats
+    misfit: Floats
+    widening: Floats
+    log_variance: Floats  # by row and level from 1 up, in the input's units
+    log_fitted: Floats  # the same at the method's levels; NaN for one that was left out
+    as_point: Fits  # the first six again, in the same memory
+
+
+def _fit(series: Series, plan: ConstantPlan) -> ConstantFit:
     method, gauge = plan.method, Gauge(series, plan.grid, clustering)
     variance = gauged_mean_squares(
         bridged(series), method.bank, plan.levels, method.decimated, gauge
     )
     variances = LevelVariances(variance[..., None], plan.counts, plan.counts[0])
     if series.gappy:
-        variances = corrected_for_gaps(series, plan.as_one_window(series.length), variances)
-    return variances._replace(clustering=gauge.found)
+        variances = corrected_for_gaps(series, plan.as_one_window, variances)
+    return fit_constant(series, method, variances._replace(clustering=gauge.found))
+
+
+def fit_constant(batch: Batch, method: Method, variances: LevelVariances) -> ConstantFit:
+    """To the variances of all levels from 1 up, at one point."""
+    fitted = np.empty((batch.count, len(method.levels), 1))
+    fits = fit_levels(variances, method, batch.workers, fitted)
+    logs = unscaled_logs(variances.variance, fitted, batch.scale)
+    return ConstantFit(*(values[:, 0] for values in fits[:6]), *logs, fits)
+
+
+def _check(series: Series, plan: ConstantPlan, fit: ConstantFit, notes: Notes) -> None:
+    method, fits, is_chosen = plan.method, fit.as_point, plan.is_chosen
+    is_explained = note_departures(
+        series, notes, plan.model, fits.variances, fits.d, fits.stderr, is_chosen
+    )
+    if series.gappy:
+        variance = fits.variances.variance.copy()
+        if not is_chosen:
+            # The last default levels have so few coefficients that they are often lost, at no cost.
+            enough = _OCTAVES_OF_NOTE * 2.0 ** np.array(plan.levels)
+            variance[(fits.variances.counts[..., 0] < enough) & np.isfinite(fits.d)] = 1
+        note_gaps(series, notes, method, fits, variance[:, np.subtract(method.levels, 1)])
+    if not is_sound(series, method, fits):
+        note_constant_estimates(series, notes, method, fit)
+        note_poor_fit(notes, method.levels, fits.misfit, is_chosen, is_explained)
+
+
+def note_constant_estimates(
+    batch: Batch, notes: Notes, method: Method, fit: ConstantFit, extent: Floats | float = 1.0
+) -> None:
+    """`extent` bounds the normalised values behind the variances."""
+    used = fit.as_point.variances.variance[:, np.subtract(method.levels, 1)]
+    silent = is_rounding_noise(used, batch, method.levels, extent)
+    note_estimates(batch, notes, method, fit.as_point, silent)
+    blank(silent[:, 0], fit.log_fitted)
+
+
+_CONSTANT = Estimator(_plan, _fit, WaveletMemoryEstimate, (_check, check_stuck))

@@ -1,93 +1,201 @@
-"""Fits of d to wavelet variances, with the moments of fractional noise as tables in d."""
+"""How d is fitted to wavelet variances: the levels, their weights, and the fit."""
 
-from functools import lru_cache
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsm_core.noise_moments import Model
 from lsm_core.wavelet_fit import Fitter
+from lsmemory._inference.limits import normal_quantile
+from lsmemory._input.options import as_choice, as_confidence, as_flag, as_levels, as_reals
+from lsmemory._input.series import Series
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats
-from lsmemory.memory.wavelet._method import Method
-from lsmemory.memory.wavelet._noise_moments import fractional_moments
-from lsmemory.memory.wavelet._report import Fits, widened
-from lsmemory.memory.wavelet._rules import modelled_range, named_precision
-from lsmemory.transforms._filter_bank import FilterBank
+from lsmemory.memory._noise_model import noise_model
+from lsmemory.transforms._filter_bank import FilterBank, filter_bank
 from lsmemory.variance._squares import LevelVariances
 
 _FIT_AS_SAMPLES = 512  # one fit takes about as long as filtering this many
-_TERMS = 14
-_WIDEST_PIECE = 0.25
-_NODES = np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
+# The covariance of squares is measured at one lag, and is larger at the shorter ones. Tuned.
+TO_SHORTER_LAGS = 1.4
 
 
-def fit_memory(variances: LevelVariances, method: Method, workers: int = 1) -> Fits:
-    """`variances` hold the method's levels, or all from 1 up."""
-    return widened(_gaussian_fits(variances, method, workers), variances.clustering)
+class FitOptions(NamedTuple):
+    """All that the user says of a method but its levels and weights."""
+
+    bank: FilterBank
+    decimated: bool
+    correct_bias: bool
+    confidence: float
 
 
-def _gaussian_fits(variances: LevelVariances, method: Method, workers: int) -> Fits:
-    variance, counts, square_mass, gap_noise, *_ = variances
+@dataclass(frozen=True, eq=False)
+class Method:
+    bank: FilterBank
+    decimated: bool
+    correct_bias: bool
+    confidence: float
+    levels: tuple[int, ...]
+    weights_name: str | None  # None for Whittle's contrast
+    weights: Floats  # the regression's coefficients, or each level's share in that contrast
+
+    @property
+    def is_whittle(self) -> bool:
+        return self.weights_name is None
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        return {
+            "wavelet": self.bank.name,
+            "levels": np.array(self.levels),
+            "weights": self.weights_name,
+            "regression_weights": None if self.is_whittle else self.weights,
+            "transform": "dwt" if self.decimated else "modwt",
+            "correct_bias": self.correct_bias,
+            "confidence": self.confidence,
+        }
+
+    @cached_property
+    def fitter(self) -> Fitter:
+        name, levels = self.weights_name, self.levels
+        return Fitter(
+            noise_model(self.bank, levels, self.decimated, not self.correct_bias),
+            levels,
+            self.weights,
+            _precision(name, levels) if name in ("wls", "ols") else None,
+            self.is_whittle,
+            self.correct_bias,
+            normal_quantile(self.confidence),
+            TO_SHORTER_LAGS,
+        )
+
+
+class Fits(NamedTuple):
+    """The first six are by row and point. A whole series is a single point."""
+
+    d: Floats
+    stderr: Floats
+    lower: Floats
+    upper: Floats
+    misfit: Floats
+    widening: Floats  # for clustered volatility; the others include it
+    variances: LevelVariances  # that were fitted
+    # If known: the least variance used, the least and the greatest d, and the greatest misfit.
+    extremes: tuple[float, float, float, float] = 0.0, 0.0, 0.0, 0.0
+
+
+def fit_levels(
+    variances: LevelVariances, method: Method, workers: int = 1, fitted: Floats | None = None
+) -> Fits:
+    """`variances` hold the method's levels, or all from 1 up. At a single point, `fitted` gets the
+    model's log variances by row and level."""
+    variance, counts, square_mass, gap_noise, *_, clustering = variances
     count, _, points = variance.shape
-    out, fitted = np.empty((3, count, points)), np.empty((count, len(method.levels), points))
-    fit = fitter_for(method).fit
-    if count == 1:
-        extremes = fit(variance, counts, square_mass, gap_noise, out, fitted)
-        return Fits(out[0], out[1], out[2], fitted, extremes)
+    out, fit, extremes = np.empty((6, count, points)), method.fitter.fit, []
 
     def task(rows: slice) -> None:
-        own_counts = counts[rows] if len(counts) > 1 else counts
-        noise = None if gap_noise is None else gap_noise[rows]
-        fit(variance[rows], own_counts, square_mass, noise, out[:, rows], fitted[rows])
+        noise, clusters, logs = (
+            a if a is None else a[rows] for a in (gap_noise, clustering, fitted)
+        )
+        sizes = counts[rows] if len(counts) > 1 else counts, square_mass
+        extremes.append(fit(variance[rows], *sizes, noise, clusters, out[:, rows], logs))
 
     for_row_blocks(task, count, _FIT_AS_SAMPLES * points, workers)
-    return Fits(out[0], out[1], out[2], fitted)
+    least, lowest, highest, worst = zip(*extremes, strict=True)
+    return Fits(*out, variances, (min(least), min(lowest), max(highest), max(worst)))
+
+
+def as_fit_options(
+    wavelet: object, transform: object, correct_bias: object, confidence: object
+) -> FitOptions:
+    decimated = as_choice("transform", transform, ("modwt", "dwt")) == "dwt"
+    correct = as_flag("correct_bias", correct_bias)
+    return FitOptions(filter_bank(wavelet), decimated, correct, as_confidence(confidence))
+
+
+def regression(options: FitOptions, levels: tuple[int, ...], weights: object) -> Method:
+    if isinstance(weights, str):
+        return _named_regression(options, levels, weights)
+    return Method(*options, levels, *regression_weights(weights, levels))
+
+
+@lru_cache(maxsize=256)  # for the calls whose plan the driver cannot keep
+def _named_regression(options: FitOptions, levels: tuple[int, ...], weights: str) -> Method:
+    return Method(*options, levels, *regression_weights(weights, levels))
 
 
 @lru_cache(maxsize=256)
-def fitter_for(method: Method) -> Fitter:
-    model = noise_model(method.bank, method.levels, method.decimated, not method.correct_bias)
-    name = method.weights_name
-    precision = named_precision(name, method.levels) if name in ("wls", "ols") else None
-    return Fitter(
-        model, method.levels, method.weights, precision, method.is_whittle, method.correct_bias
-    )
+def whittle(options: FitOptions, levels: tuple[int, ...], length: int) -> Method:
+    """Each level counts by its DWT coefficients; 2^j of the MODWT's stand for one of them."""
+    counts = np.array([options.bank.count(j, length, options.decimated) for j in levels])
+    sizes = counts if options.decimated else counts / 2.0 ** np.array(levels)
+    return Method(*options, levels, None, sizes / sizes.sum())
 
 
-@lru_cache(maxsize=64)
-def noise_model(
-    bank: FilterBank, levels: tuple[int, ...], decimated: bool, power_law: bool
-) -> Model:
-    """With `power_law`, v_j(d) is the 2^(j (2d - 1)) that the plain estimators assume."""
-    edges, log_variance, persistence = _tables(bank, levels[-1], decimated)
-    if power_law:
-        rate = np.log(2) * np.arange(1, levels[-1] + 1)
-        log_variance = np.zeros_like(log_variance)
-        log_variance[:, 0] = np.outer(edges[:-1] + edges[1:] - 1, rate)
-        log_variance[:, 1] = np.outer(np.diff(edges), rate)
-    chosen = np.array(levels) - 1
-    j, k = chosen[np.array(np.triu_indices(len(levels)))]
-    return Model(
-        edges,
-        np.ascontiguousarray(log_variance[..., chosen]),
-        np.ascontiguousarray(persistence[..., j, k]),
-    )
+def refuse_decimated_gaps(decimated: bool, series: Series) -> None:
+    if decimated and series.gappy:
+        raise ValueError(
+            "x has missing values, and transform='dwt' cannot take gaps: decimation leaves too few "
+            "pairs of samples. Use transform='modwt', which can."
+        )
 
 
-@lru_cache(maxsize=32)
-def _tables(bank: FilterBank, depth: int, decimated: bool) -> tuple[Floats, Floats, Floats]:
-    lowest, highest = modelled_range(bank)
-    # The persistence has a pole 0.05 above the range, so the pieces shrink towards it.
-    graded = highest - np.array([0.3, 0.18, 0.1, 0.04, 0.0])
-    even = np.linspace(lowest, graded[0], int((graded[0] - lowest) / _WIDEST_PIECE) + 2)
-    edges = np.concatenate([even, graded[1:]])
-    d = edges[:-1, None] + np.diff(edges)[:, None] * (_NODES + 1) / 2
-    variance, persistence = fractional_moments(bank, depth, decimated, d.ravel())
-    return edges, _interpolate(np.log(variance)), _interpolate(persistence)
+def default_levels(samples: float, deepest: int) -> tuple[int, ...]:
+    """From about 0.35 log2(samples), where n^0.65 Fourier frequencies would end, to `deepest`.
+
+    The first level must grow with the data, or short memory's bias outgrows the standard
+    error. It is not chosen by how well the levels fit, which would spoil the coverage.
+    """
+    first = max(1, min(int(0.35 * math.log2(samples)), deepest - 2))
+    return tuple(range(first, deepest + 1))
 
 
-def _interpolate(values: Floats) -> Floats:
-    """Power series by piece, through values listed by piece and then node."""
-    by_piece = values.reshape(-1, _TERMS, values[0].size)
-    coefficients = np.linalg.solve(np.vander(_NODES, increasing=True), by_piece)
-    return np.asarray(coefficients.reshape(-1, _TERMS, *values.shape[1:]), dtype=np.float64)
+def regression_levels(levels: object) -> tuple[int, ...]:
+    chosen = as_levels(levels)
+    if len(chosen) < 2:
+        raise ValueError(
+            f"d is a slope across levels, so it needs at least two, not {list(chosen)}. "
+            "Pass levels such as range(2, 6)."
+        )
+    return chosen
+
+
+def regression_weights(weights: object, levels: tuple[int, ...]) -> tuple[str, Floats]:
+    """A name for the weights, and w with sum(w) = 0 and 2 log(2) sum(j w) = 1."""
+    j = np.array(levels, dtype=float)
+    if isinstance(weights, str) or weights is None:
+        name = as_choice("weights", weights, ("wls", "ols"), also="one number for each level")
+        return name, _slope_weights(j, _precision(name, levels))
+    w = as_reals("weights", weights)
+    if w.shape != j.shape:
+        raise ValueError(
+            f"weights must have one number for each of the levels {list(levels)}, "
+            f"not shape {w.shape}."
+        )
+    if (w > 0).all():
+        return "custom", _slope_weights(j, w / w.max())
+    total, slope = w.sum(), 2 * math.log(2) * (j @ w)
+    if abs(total) > 1e-8 or abs(slope - 1) > 1e-8:
+        raise ValueError(
+            "weights must be either positive (least-squares weights of the levels), or the "
+            "coefficients w of the log variances, with sum(w) = 0 and 2 log(2) sum(j w) = 1. "
+            f"Here those sums are {total:.3g} and {slope:.9g}."
+        )
+    if (np.cumsum(w)[:-1] > 1e-8).any():
+        raise ValueError(
+            "These weights would lower d when the variance rises at coarse levels: a running "
+            "sum of them is positive. Put the negative ones first, or use 'wls'."
+        )
+    return "custom", w - w.mean()
+
+
+def _precision(name: str, levels: tuple[int, ...]) -> Floats:
+    """The levels' least-squares weights."""
+    return 2.0 ** (levels[0] - np.array(levels)) if name == "wls" else np.ones(len(levels))
+
+
+def _slope_weights(j: Floats, precision: Floats) -> Floats:
+    centred = j - np.average(j, weights=precision)
+    return np.asarray(precision * centred / (2 * math.log(2) * (precision @ centred**2)))

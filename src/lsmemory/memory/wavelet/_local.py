@@ -2,25 +2,44 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from lsmemory._input.options import reporting
-from lsmemory._input.series import Series, as_series
-from lsmemory._input.shortcuts import by_shortcut, keep_shortcut
-from lsmemory._missing.points import on_spans_at
-from lsmemory._typing import DurationLike, KernelLike, LevelsLike, PointsLike, WaveletLike
-from lsmemory.memory.wavelet._curve_shortcut import CurveShortcut
-from lsmemory.memory.wavelet._fit import fit_memory
-from lsmemory.memory.wavelet._local_plan import curve_window, plan_curve
-from lsmemory.memory.wavelet._method import as_fit_options, regression
-from lsmemory.memory.wavelet._report import memory_curve
+from lsmemory._driver.estimator import Estimator, run
+from lsmemory._findings.notes import Notes
+from lsmemory._input.series import Series
+from lsmemory._typing import (
+    Bools,
+    DurationLike,
+    Floats,
+    KernelLike,
+    LevelsLike,
+    PointsLike,
+    WaveletLike,
+)
+from lsmemory.diagnostics.silence import blank, is_rounding_noise
+from lsmemory.diagnostics.stuck import cell_size, note_stuck_windows
+from lsmemory.diagnostics.suspects import note_bias
+from lsmemory.memory.wavelet._checks import is_sound, note_estimates, note_gaps, note_poor_fit
+from lsmemory.memory.wavelet._fit import (
+    Fits,
+    Method,
+    as_fit_options,
+    default_levels,
+    fit_levels,
+    refuse_decimated_gaps,
+    regression,
+    regression_levels,
+)
 from lsmemory.memory.wavelet._results import MemoryCurve
-from lsmemory.memory.wavelet._suspects import explain_estimates, is_checked
-from lsmemory.variance._local_plan import can_be_kept
+from lsmemory.transforms._filter_bank import FilterBank
+from lsmemory.transforms._levels import require_coefficients
+from lsmemory.variance._local_plan import LocalPlan, deepest_in_window, plan_points
+from lsmemory.variance._local_report import warn_of_empty
 from lsmemory.variance._scalogram import variances_for_memory
+from lsmemory.variance._window import Window, as_window
 
 
 def local_memory(
@@ -154,22 +173,109 @@ def local_memory(
     >>> lsm.local_memory(x, at=[0.25, 0.5, 0.75]).d.round(1)
     array([0.1, 0.2, 0.3])
     """
+    method = wavelet, levels, weights, transform, correct_bias, confidence
+    options = *method, kernel, bandwidth, window, at
+    return run(_LOCAL_MEMORY, (x,), options, dt, axis, workers, progress)
 
-    def analyse(series: Series, points: ArrayLike | None) -> MemoryCurve:
-        options = as_fit_options(wavelet, transform, correct_bias, confidence)
-        shape = curve_window(series, options, kernel, bandwidth, window)
-        plan = plan_curve(series, options, levels, shape, points)
-        method = regression(options, plan.levels, weights)
-        variances = variances_for_memory(series, plan)
-        fits = fit_memory(variances, method, series.workers)
-        is_explained = explain_estimates(series, fits.d, fits.stderr, options.bank)
-        curve = memory_curve(series, plan, method, variances, fits, is_explained)
-        if can_be_kept(series, plan, window, at) and is_checked(series, options.bank):
-            keep_shortcut(series, settings, partial(CurveShortcut, series, plan, method, curve))
-        return curve
 
-    placement = bandwidth, window, kernel, at
-    settings = "curve", wavelet, levels, *placement, weights, transform, correct_bias, confidence
-    with reporting(progress):
-        series = as_series(x, axis, workers, dt, allow_gaps=True)
-        return by_shortcut(series, settings) or on_spans_at(analyse, series, at)
+class CurvePlan(NamedTuple):
+    method: Method
+    local: LocalPlan
+    is_chosen: bool  # whether the user gave the levels
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        local = self.local
+        window = {"kernel": local.window.kernel, "window": local.window.width}
+        return self.method.settings | window | {"u": local.u, "samples": local.samples}
+
+
+def _plan(
+    series: Series,
+    wavelet: object,
+    levels: object,
+    weights: object,
+    transform: object,
+    correct_bias: object,
+    confidence: object,
+    kernel: object,
+    bandwidth: object,
+    window: object,
+    at: object,
+) -> CurvePlan:
+    options = as_fit_options(wavelet, transform, correct_bias, confidence)
+    bank, decimated, is_chosen = options.bank, options.decimated, levels is not None
+    require_coefficients(series, bank, 2, decimated)
+    # By default wide enough for two levels of a long filter, one-sided or not.
+    shape = as_window(kernel, bandwidth, window, series, 2 * (bank.width(2) + 12))
+    refuse_decimated_gaps(decimated, series)
+    chosen = window_levels(levels, bank, shape, series.length, series.axis_hint)
+    local = plan_points(
+        series, bank, chosen, shape, at, confidence, decimated=decimated, exact=is_chosen
+    )
+    return CurvePlan(regression(options, chosen, weights), local, is_chosen)
+
+
+def window_levels(
+    levels: object, bank: FilterBank, window: Window, length: int, hint: str = ""
+) -> tuple[int, ...]:
+    """The levels asked for, or the default ones, which the window must hold."""
+    if levels is not None:
+        chosen = regression_levels(levels)
+        if 2 ** chosen[-1] > window.width and bank.width(chosen[-1]) <= length:
+            raise ValueError(
+                f"A window of {window.width:g} samples is too short for level {chosen[-1]}, whose "
+                f"periods start at {2 ** chosen[-1]} samples. Use a wider window or fewer levels."
+            )
+        return chosen
+    deepest = deepest_in_window(bank, window, length)
+    if deepest < 2:
+        raise ValueError(
+            f"A window of {min(window.width, length):g} samples is too short for the two levels of "
+            f"wavelet {bank.name!r} that d needs. Use a wider window, a shorter wavelet or a "
+            f"longer series; the defaults suit about 500 samples or more.{hint}"
+        )
+    return default_levels(window.width, deepest)
+
+
+def _fit(series: Series, plan: CurvePlan) -> Fits:
+    fits = fit_levels(variances_for_memory(series, plan.local), plan.method, series.workers)
+    if series.gappy:
+        # Unlike a negative level, one without pairs means that the window lies in a gap.
+        empty = np.isnan(fits.variances.variance).any(axis=1)
+        blank(empty, fits.d, fits.stderr, fits.lower, fits.upper, fits.misfit)
+    return fits
+
+
+def _check(series: Series, plan: CurvePlan, fits: Fits, notes: Notes) -> None:
+    (method, local, is_chosen), variance = plan, fits.variances.variance
+    is_explained = note_bias(series, notes, fits.d, fits.stderr, method.bank, is_chosen)
+    if series.gappy:
+        note_gaps(series, notes, method, fits, np.nan_to_num(variance, nan=1.0))
+    if series.gappy or not local.has_no_empty_window:
+        warn_of_empty(series, local, fits.variances)
+    if not is_sound(series, method, fits):
+        silent = _is_rounding_noise(variance, series, local)
+        note_estimates(series, notes, method, fits, silent, local.u)
+        note_poor_fit(notes, method.levels, fits.misfit, is_chosen, is_explained)
+    note_stuck_windows(series, notes, fits.d, *local.main_stretches, local.u)
+
+
+def _is_rounding_noise(variance: Floats, series: Series, plan: LocalPlan) -> Bools:
+    """By row and point, measured against the values nearby instead of the largest of all."""
+    suspect = is_rounding_noise(variance, series, plan.levels)
+    if not np.count_nonzero(suspect):
+        return suspect
+    reach, cell = plan.bank.width(plan.levels[-1]), cell_size(plan.window.width)
+    starts, stops = plan.main_stretches
+    starts = np.maximum(starts - reach, 0) // cell
+    stops = -(-(stops + (0 if plan.window.is_causal else reach)) // cell)
+    extent = np.ones(suspect.shape)
+    for row in np.flatnonzero(suspect.any(axis=1)).tolist():
+        peaks = np.fmax.reduceat(np.abs(series.with_gaps(row)), range(0, series.length, cell))
+        for point in np.flatnonzero(suspect[row]):
+            extent[row, point] = np.fmax.reduce(peaks[starts[point] : stops[point]], initial=0.0)
+    return is_rounding_noise(variance, series, plan.levels, extent)
+
+
+_LOCAL_MEMORY = Estimator(_plan, _fit, MemoryCurve, (_check,), has_points=True)

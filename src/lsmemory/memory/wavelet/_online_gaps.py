@@ -18,7 +18,7 @@ BLOCK = 1024
 PAST = 64  # samples before a block's first gap that its model sees
 AHEAD = 256  # and after its end: more than the longest gap
 _ALWAYS_ALLOWED = 10  # missing samples, as the first few would exceed any share
-_BAND_POINTS = 256
+BAND_POINTS = 256
 LIMITS = (
     f"A stream fills at most {percent(rules.LARGEST_SHARE)} of its window, and gaps of up to "
     f"{rules.LONGEST_GAP} samples. Use local_memory(kernel='exponential'), which takes more."
@@ -81,7 +81,7 @@ class BlockFiller(NamedTuple):
     ) -> tuple[Floats, Excess]:
         """The first `size` of the `samples`, which end a block at `time`, without their gaps."""
         block, share = samples[:, :size].copy(), excess.at(time, self.window)
-        band = np.linspace(0.5 ** self.levels[-1], 0.5 ** (self.levels[0] - 1), _BAND_POINTS)
+        band = np.linspace(0.5 ** self.levels[-1], 0.5 ** (self.levels[0] - 1), BAND_POINTS)
         for channel in np.flatnonzero(np.isnan(block).any(axis=1)).tolist():
             first = int(np.isnan(block[channel]).argmax())
             before = np.append(past[channel], block[channel, :first])[-PAST:]

@@ -1,36 +1,38 @@
 """Results of the wavelet estimators of d."""
 
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
 
-from lsmemory._display import plots, timed
-from lsmemory._display.layout import TIME, Layout, Options, layout_of
+from lsmemory._display import labels, plots, timed
+from lsmemory._fields import LEVEL, by_series, described, result, setting
 from lsmemory._inference.hypothesis import HypothesisTest
+from lsmemory._inference.limits import chi_square_limits
 from lsmemory._result import describe_levels, describe_missing
 from lsmemory._typing import Floats, Ints
 from lsmemory.memory._curve import Curve
 from lsmemory.memory._results import MemoryEstimate, MemoryResult
-from lsmemory.memory.wavelet._plots import draw_diagram, draw_residuals
 from lsmemory.variance._volatility import note_on_widening
 
+_LEFT_OUT: dict[str, Any] = {"linestyle": "none", "color": "0.55", "markerfacecolor": "white"}
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+
+@result
 class WaveletFit(MemoryResult):
-    wavelet: str
-    levels: Ints
-    weights: str | None
+    wavelet: str = setting()
+    levels: Ints = setting()
+    weights: str | None = setting()
     regression_weights: Floats | None
-    transform: str
-    correct_bias: bool
-    misfit: Any
-    widening: Any = 1.0
+    transform: str = setting()
+    correct_bias: bool = setting()
+    misfit: Any = by_series(shown="dataset")
+    widening: Any = by_series(shown="dataset", default=1.0)
 
-    _TIMED: ClassVar = {"scales": timed.duration, "window": timed.duration}
+    _FLAGGED = f"{MemoryResult._FLAGGED} poor_fit unpaired_levels negative_levels ends_kept"
 
     @property
+    @described(setting(along=(LEVEL,), unit=timed.duration, shown="nowhere"))
     def scales(self) -> Floats:
         """Of `levels`, in samples."""
         return np.ldexp(0.5, np.asarray(self.levels, np.intc))
@@ -47,8 +49,9 @@ class WaveletFit(MemoryResult):
         Where clustered volatility has widened the interval, the statistic is scaled down to match.
         With gaps its size is only approximate, and it is NaN for a fit that left a level out.
         """
-        if self.parts:
-            return self._across_parts(WaveletFit.fit_test)
+        return self._derive(lambda part, _: part._fit_test())
+
+    def _fit_test(self) -> HypothesisTest:
         df = len(self.levels) - 2
         if df < 1:
             raise ValueError("Any d fits two levels exactly. Use at least three for the fit test.")
@@ -69,7 +72,7 @@ class WaveletFit(MemoryResult):
         return f"{self.transform.upper()}, {weights}{correction}"
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@result
 class WaveletMemoryEstimate(MemoryEstimate, WaveletFit):
     """A `MemoryEstimate` from wavelet variances, with `fit_test` and a log-scale diagram.
 
@@ -94,12 +97,10 @@ class WaveletMemoryEstimate(MemoryEstimate, WaveletFit):
         The settings used. Only an `OnlineMemory` has a window.
     """
 
-    log_variance: Floats
-    log_fitted: Floats
+    log_variance: Floats = by_series(along=(LEVEL,), shown="nowhere")
+    log_fitted: Floats = by_series(along=(LEVEL,), shown="nowhere")
     counts: Floats
-    window: float | None = None
-
-    _BY_SERIES = "d stderr lower upper misfit widening log_variance"
+    window: float | None = setting(unit=timed.duration, shown="nowhere", default=None)
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw log variance against level, with the fit.
@@ -110,15 +111,54 @@ class WaveletMemoryEstimate(MemoryEstimate, WaveletFit):
         return self._plot(ax, series, "Log-scale diagram")
 
     def _draw(self, ax: plots.Axes, row: tuple[int, ...], name: str) -> None:
-        draw_diagram(ax, self, row, name)
+        levels, points = self._log2_variances(row)
+        used = np.isin(levels, self.levels)
+        marks = plots.bars(ax, levels[used], *points[:, used], linestyle="none")
+        (line,) = ax.plot(self.levels, self.log_fitted[row] / np.log(2), color="C3", zorder=1)
+        entries = [(line, self._label(row)), (marks, "levels used")]
+        if not used.all():
+            entries.append(
+                (plots.bars(ax, levels[~used], *points[:, ~used], **_LEFT_OUT), "left out")
+            )
+        self._level_axis(ax, levels)
+        labels.set_label(
+            ax.yaxis, labels.quantity(self, name, "log2 wavelet variance", squared=True)
+        )
+        plots.legend(ax, entries)
 
     def _draw_tested(self, ax: plots.Axes, row: tuple[int, ...], name: str, test: Any) -> None:
-        draw_residuals(ax, self, row)
+        levels, points = self._log2_variances(row)
+        residuals = points[:, np.isin(levels, self.levels)] - self.log_fitted[row] / np.log(2)
+        marks = plots.bars(ax, self.levels, *residuals, linestyle="none")
+        (line,) = ax.plot(self.levels[[0, -1]], [0, 0], color="C3", zorder=1)
+        self._level_axis(ax, self.levels)
+        labels.set_label(ax.yaxis, "log2 wavelet variance less the fit")
+        plots.legend(ax, [(line, self._label(row)), (marks, "levels, with conservative limits")])
+
+    def _log2_variances(self, row: tuple[int, ...]) -> tuple[Ints, Floats]:
+        """All levels, and by level the estimate and its two limits."""
+        levels: Ints = np.arange(1, len(self.counts) + 1)
+        dof = np.maximum(self.counts / (1 if self.transform == "dwt" else 2.0**levels), 1)
+        ones = np.ones(len(dof))
+        factors = chi_square_limits(ones, dof, self.confidence)
+        return levels, self.log_variance[row] / np.log(2) + np.log2(
+            [ones, factors.lower, factors.upper]
+        )
+
+    def _level_axis(self, ax: plots.Axes, levels: Ints) -> None:
+        ax.set(xticks=levels, xlabel="level j")
+        if self.dt is not None:
+            scales, top = np.ldexp(0.5, np.asarray(levels, np.intc)), ax.secondary_xaxis("top")
+            factor, unit = timed.readable_unit(self, scales[0])
+            step = int(np.ceil(len(levels) * 36 / labels.size_in_points(ax)[0]))
+            top.set_xticks(levels[::step], [f"{scale * factor:.4g}" for scale in scales[::step]])
+            top.set_xlabel(f"scale ({unit})", **labels.AS_TEXT)
 
     def _method(self) -> str:
         return f"{self.method}, {self.wavelet}, {describe_levels(self.levels)}"
 
     def _by_series(self, whole: Self) -> dict[str, Any]:
+        """The parts of a batch may start at different levels."""
         fitted = np.full((len(self.d), len(whole.levels)), np.nan)
         shared = np.isin(self.levels, whole.levels)
         fitted[:, np.isin(whole.levels, self.levels)] = self.log_fitted[:, shared]
@@ -131,12 +171,8 @@ class WaveletMemoryEstimate(MemoryEstimate, WaveletFit):
         window = "" if self.window is None else f", window {self.window:.10g}"
         return f"{self.wavelet}, {describe_levels(self.levels)}{window}, {self._options()}"
 
-    def _layout(self, options: Options) -> Layout:
-        settings = "wavelet levels weights transform correct_bias confidence"
-        return layout_of(self, "d stderr lower upper hurst misfit widening", (), settings)
 
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@result
 class MemoryCurve(Curve, WaveletFit):
     """The memory parameter as a function of time.
 
@@ -162,12 +198,13 @@ class MemoryCurve(Curve, WaveletFit):
         The input's length, how many samples each series lacks, and a DataFrame's columns.
     """
 
-    kernel: str
-    window: float
+    kernel: str = setting()
+    window: float = setting(unit=timed.duration)
 
-    _BY_SERIES = "d stderr lower upper misfit widening"
+    _FLAGGED = f"{WaveletFit._FLAGGED} silent_points points_in_ends"
 
     @property
+    @described(setting())
     def bandwidth(self) -> float:
         return self.window / self.length
 
@@ -184,9 +221,3 @@ class MemoryCurve(Curve, WaveletFit):
         raised = np.count_nonzero(np.greater(self.widening, 1))
         widened = f", {raised} widened for clustered volatility" if raised else ""
         return f"{self._options()}, {super()._subheading()}{widened}"
-
-    def _layout(self, options: Options) -> Layout:
-        settings = (
-            "wavelet levels kernel window bandwidth weights transform correct_bias confidence"
-        )
-        return layout_of(self, "d stderr lower upper hurst misfit widening", (TIME,), settings)

@@ -19,10 +19,8 @@ from lsmemory._input.series import Series
 from lsmemory._runtime.threads import TASK_SIZE
 from lsmemory._runtime.warnings import BiasedEstimateWarning, is_ignored
 from lsmemory._typing import Floats
+from lsmemory.memory._noise_model import noise_model
 from lsmemory.memory._results import MemoryEstimate
-from lsmemory.memory.wavelet._constant_plan import ConstantPlan
-from lsmemory.memory.wavelet._fit import noise_model
-from lsmemory.memory.wavelet._report import Fits
 from lsmemory.transforms._filter_bank import FilterBank, filter_bank
 from lsmemory.transforms._levels import deepest_level
 from lsmemory.variance._squares import LevelVariances, mean_squares
@@ -37,15 +35,6 @@ SHORTEST_CHECKED = 64
 _NORMAL_RANGE, _SPIKE_SHARE = 60.0, 0.15
 _Estimate = TypeVar("_Estimate", bound=MemoryEstimate)
 D4 = filter_bank("d4")
-
-
-def explain_wavelet_fit(
-    series: Series, plan: ConstantPlan, variances: LevelVariances, fits: Fits
-) -> bool:
-    """Warn of what has plainly moved an estimate from these variances. Returns whether it did."""
-    model = noise_model(plan.method.bank, plan.levels, plan.method.decimated, False)
-    rows = _suspects(series, model, variances, fits.d, fits.stderr)
-    return bool(rows) and _explain(series, rows, fits.d, fits.stderr)
 
 
 def explained(series: Series, estimate: _Estimate) -> _Estimate:

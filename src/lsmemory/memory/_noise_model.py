@@ -15,14 +15,78 @@ resolves the pole at zero. Halving a node gives a node of the next octave, and t
 term is interpolated on the first octave, where all is smooth.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.polynomial import legendre
 
+from lsm_core.noise_moments import Model
 from lsmemory._typing import Floats
 from lsmemory.transforms._filter_bank import FilterBank
 
 # Octaves below the deepest level's. Beyond them the integrands are power laws to 4^-20.
 _SPARE_OCTAVES = 20
+HIGHEST_MODELLED = 4
+_TERMS = 14
+_WIDEST_PIECE = 0.25
+_NODES = np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
+
+
+def supported_range(bank: FilterBank) -> tuple[float, int]:
+    """Below this, leakage from high frequencies hides the slope; above, so do trends."""
+    return -0.5 if bank.moments == 1 else -1.0, min(bank.moments, HIGHEST_MODELLED)
+
+
+def modelled_range(bank: FilterBank) -> tuple[float, float]:
+    """Where the model is exact. Outside, log variances go on as straight lines in d.
+
+    At a quarter above the number of vanishing moments, the squared coefficients would get
+    long memory themselves.
+    """
+    lowest, highest = supported_range(bank)
+    return lowest, highest + 0.2
+
+
+@lru_cache(maxsize=64)
+def noise_model(
+    bank: FilterBank, levels: tuple[int, ...], decimated: bool, power_law: bool
+) -> Model:
+    """The moments as tables in d, for the kernels.
+
+    With `power_law`, v_j(d) is the 2^(j (2d - 1)) that the plain estimators assume.
+    """
+    edges, log_variance, persistence = _tables(bank, levels[-1], decimated)
+    if power_law:
+        rate = np.log(2) * np.arange(1, levels[-1] + 1)
+        log_variance = np.zeros_like(log_variance)
+        log_variance[:, 0] = np.outer(edges[:-1] + edges[1:] - 1, rate)
+        log_variance[:, 1] = np.outer(np.diff(edges), rate)
+    chosen = np.array(levels) - 1
+    j, k = chosen[np.array(np.triu_indices(len(levels)))]
+    return Model(
+        edges,
+        np.ascontiguousarray(log_variance[..., chosen]),
+        np.ascontiguousarray(persistence[..., j, k]),
+    )
+
+
+@lru_cache(maxsize=32)
+def _tables(bank: FilterBank, depth: int, decimated: bool) -> tuple[Floats, Floats, Floats]:
+    lowest, highest = modelled_range(bank)
+    # The persistence has a pole 0.05 above the range, so the pieces shrink towards it.
+    graded = highest - np.array([0.3, 0.18, 0.1, 0.04, 0.0])
+    even = np.linspace(lowest, graded[0], int((graded[0] - lowest) / _WIDEST_PIECE) + 2)
+    edges = np.concatenate([even, graded[1:]])
+    d = edges[:-1, None] + np.diff(edges)[:, None] * (_NODES + 1) / 2
+    variance, persistence = fractional_moments(bank, depth, decimated, d.ravel())
+    return edges, _interpolate(np.log(variance)), _interpolate(persistence)
+
+
+def _interpolate(values: Floats) -> Floats:
+    """Power series by piece, through values listed by piece and then node."""
+    by_piece = values.reshape(-1, _TERMS, values[0].size)
+    coefficients = np.linalg.solve(np.vander(_NODES, increasing=True), by_piece)
+    return np.asarray(coefficients.reshape(-1, _TERMS, *values.shape[1:]), dtype=np.float64)
 
 
 def fractional_moments(

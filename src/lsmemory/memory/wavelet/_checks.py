@@ -1,0 +1,131 @@
+"""What the wavelet estimators of d check in their fits."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from lsmemory._findings.notes import Affected, Notes
+from lsmemory._findings.records import Code, records_of
+from lsmemory._input.series import Batch, Series
+from lsmemory._result import describe_levels
+from lsmemory._typing import Bools, Floats
+from lsmemory.diagnostics.ranges import note_range
+from lsmemory.diagnostics.silence import blank, highest_floor, note_silence
+from lsmemory.memory._noise_model import HIGHEST_MODELLED, supported_range
+from lsmemory.memory.wavelet._fit import Fits, Method
+from lsmemory.transforms._filter_bank import FilterBank
+
+# A fit is poor if this share of its estimates has a p-value below that bound. In a long curve a
+# few would by chance. A large batch has a few poor fits too, so its warning takes the same share.
+_POOR_SHARE = 0.1
+_POOR_PVALUE = 1e-3
+_LEFT_OUT = "Such levels are left out; d is NaN if fewer than two remain or weights were given."
+
+
+def is_sound(batch: Batch, method: Method, fits: Fits) -> bool:
+    """Whether it is plain that `note_estimates` and `note_poor_fit` would find nothing."""
+    (variance, low, high, misfit), (lowest, highest) = fits.extremes, supported_range(method.bank)
+    in_range = lowest <= low and high <= highest
+    return in_range and variance > highest_floor(batch) and misfit < _poor(len(method.levels))
+
+
+def note_estimates(
+    batch: Batch, notes: Notes, method: Method, fits: Fits, silent: Bools, u: Floats | None = None
+) -> None:
+    """Blank the `silent` fits, which are to mere rounding error, and note any out of range."""
+    note_silence(batch, notes, silent, "some level", u)
+    blank(silent, fits.d, fits.stderr, fits.lower, fits.upper, fits.misfit)
+    bank = method.bank
+    lowest, highest = supported_range(bank)
+    note_range(notes, fits.d, lowest, highest, f"wavelet {bank.name!r}", _remedies(fits.d, bank))
+
+
+def _remedies(d: Floats, bank: FilterBank) -> str:
+    lowest, highest = supported_range(bank)
+    remedies = []
+    if (d > highest).any():
+        longer = f"a longer wavelet, such as {'d4' if highest == 1 else 'la8'!r}"
+        remedy = longer if highest < HIGHEST_MODELLED else "np.diff(x), adding 1 to the estimate"
+        remedies.append(f"{remedy}, for d above {highest}")
+    if (d < lowest).any():
+        longer = "a longer wavelet, such as 'd4'"
+        remedy = longer if bank.moments == 1 else "np.cumsum(x), taking 1 off the estimate"
+        remedies.append(f"{remedy}, for d below {lowest}")
+    return ", and ".join(remedies)
+
+
+def note_poor_fit(
+    notes: Notes, levels: tuple[int, ...], misfit: Floats, is_chosen: bool, is_explained: bool
+) -> None:
+    """`misfit` is by row and point, and `is_chosen` says that the user gave the levels. There is
+    no warning if another has named the cause."""
+    poor = np.count_nonzero(misfit > _poor(len(levels)), axis=1)
+    if not poor.any():
+        return
+    rows, tested = np.flatnonzero(poor), np.count_nonzero(misfit >= 0, axis=1)
+    pvalues = special.chdtrc(len(levels) - 2, np.nanmax(misfit[rows], axis=1))
+    records = records_of(Code.POOR_FIT, rows, pvalues, is_chosen, poor[rows])
+    is_poor = poor[rows] >= _POOR_SHARE * tested[rows]
+    notes.keep(records[is_poor])
+
+    def warning(affected: Affected) -> str:
+        count = affected.total(2) if affected.batch_size > len(misfit) else poor.sum()
+        total = affected.batch_size * misfit.shape[1]
+        where = f" in {count} of {total} estimates" if total > 1 else ""
+        test = f"No single d fits {describe_levels(levels)}{where} (p < {_POOR_PVALUE}; see "
+        if is_chosen:
+            return (
+                f"{test}fit_test()). The spectrum bends within the range that you chose, so d is "
+                "its average slope there, and other levels would give another. Narrow the levels "
+                "for a single power law, or use robust_memory for the memory in the long run."
+            )
+        return (
+            f"{test}fit_test()), so the estimate may be far off. robust_memory allows for short "
+            "memory, cycles and spikes; a curved trend calls for a longer wavelet."
+        )
+
+    if not is_explained and poor.sum() >= _POOR_SHARE * tested.sum():
+        notes.warn_of(records[is_poor], warning)
+
+
+@lru_cache(maxsize=32)
+def _poor(levels: int) -> float:
+    """The misfit from which a fit is poor."""
+    return float(special.chdtri(levels - 2, _POOR_PVALUE)) if levels > 2 else np.inf
+
+
+def note_gaps(series: Series, notes: Notes, method: Method, fits: Fits, variance: Floats) -> None:
+    """`variance` is by row, level of the method and point."""
+    has_gaps = np.zeros((series.count, 1, 1), bool)
+    has_gaps[list(series.gappy)] = True
+    levels, points = np.array(method.levels), variance.shape[2]
+
+    rows, slots = np.nonzero((np.isnan(variance) & has_gaps).any(axis=2))
+    notes.add(Code.UNPAIRED_LEVELS, rows, levels[slots], warning=_unpaired)
+
+    def not_positive(affected: Affected) -> str:
+        total = affected.batch_size * points
+        where = f" in {affected.total(1)} of {total} fits" if total > 1 else ""
+        return (
+            f"With these gaps the variance is not positive at {_levels_of(affected)}{where}, so "
+            f"it has no log. {_LEFT_OUT}"
+        )
+
+    negative = (variance <= 0) & has_gaps
+    rows, slots = np.nonzero(negative.any(axis=2))
+    # A fit counts once, at the finest of its negative levels.
+    counts = (negative & (negative.cumsum(axis=1) == 1)).sum(axis=2)[rows, slots]
+    notes.add(Code.NEGATIVE_LEVELS, rows, levels[slots], counts, warning=not_positive)
+
+    if method.bank.moments > 1 and (paired := fits.variances.paired) is not None:
+        d, remedy = np.maximum(fits.d, 0) * paired, "np.diff(x), adding 1 to the estimate"
+        note_range(notes, d, -1, 1.5, "an estimate with gaps", remedy)
+
+
+def _unpaired(affected: Affected) -> str:
+    return f"The gaps leave too few pairs of samples for {_levels_of(affected)}. {_LEFT_OUT}"
+
+
+def _levels_of(affected: Affected) -> str:
+    return describe_levels(np.unique(affected.records["values"][:, 0]).astype(int))
