@@ -3,7 +3,7 @@
 import pytest
 
 import lsmemory as lsm
-from lsmemory.memory.wavelet import _constant, _shortcut
+from lsmemory.memory.wavelet import _constant
 
 
 @pytest.mark.filterwarnings(
@@ -19,8 +19,7 @@ def test_wavelet_whittle(race, power, count):
 
     def unchecked():
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(_constant, "explain_wavelet_fit", lambda *_: False)
-            patch.setattr(_shortcut, "departures", lambda *_: (0.0, 0.0))
+            patch.setattr(_constant, "note_departures", lambda *_: False)
             return ours()
 
     assert ours() == unchecked()

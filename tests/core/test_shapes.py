@@ -138,9 +138,9 @@ def mixture():
             Z((1, 1, 1, 1)), Z(1), ONE, ONE, 2 * ONE, ONE, 1, False, 0, Z((1, 1, 1)), Z((1, 1, 1))
         ),
         lambda: noise_moments.Model(np.arange(2.0), Z((1, 3, 2)), Z((1, 3, 2))),
-        lambda: wavelet_fit.Fitter(table(), (2, 1), G, G, False, True),
-        lambda: wavelet_fit.Fitter(table(), (1, 2), G, G, False, True).fit(
-            Z((1, 2, 3)), Z((1, 2, 2)), Z((2, 3)), None, Z((3, 1, 3)), Z((1, 2, 3))
+        lambda: wavelet_fit.Fitter(table(), (2, 1), G, G, False, True, 2, 1),
+        lambda: wavelet_fit.Fitter(table(), (1, 2), G, G, False, True, 2, 1).fit(
+            Z((1, 2, 3)), Z((1, 2, 2)), Z((2, 3)), None, None, Z((6, 1, 3)), None
         ),
         lambda: Stream(G, 2, False, 9.0, 3).update(ROWS[0]),
         lambda: Stream(G, 1, False, 9.0, 1).load(5, Z((1, 2)), Z((1, 2)), Z((1, 1)), [Z((1, 7))]),

@@ -15,11 +15,6 @@ X = lsm.simulate.arfima(700, 0.3, size=3, rng=0)
 DATED = pd.Series(5 + X[1], pd.date_range("2000", periods=700), name="flow")
 T = np.arange(700)
 ESTIMATORS = [
-    lsm.wavelet_whittle,
-    lsm.wavelet_regression,
-    partial(lsm.wavelet_regression, wavelet="haar", levels=2, transform="dwt", confidence=0.8),
-    lsm.local_memory,
-    partial(lsm.local_memory, levels=range(2, 5), kernel="exponential", window=200, at=1),
     lsm.wavelet_variance,
     partial(lsm.wavelet_variance, wavelet="haar", levels=range(2, 4), confidence=0.8),
     lsm.local_wavelet_variance,
@@ -79,7 +74,7 @@ def test_fourier_shortcut_of_a_long_series_finds_a_flat_stretch(monkeypatch, rng
     assert "stays at one value" in said[0]
 
 
-@pytest.mark.parametrize("estimator", [lsm.local_memory, lsm.local_wavelet_variance])
+@pytest.mark.parametrize("estimator", [lsm.local_wavelet_variance])
 def test_dates_and_trimmed_ends_are_not_kept(estimator):
     hourly = DATED.set_axis(pd.date_range("2000", periods=700, freq="12h"))
     assert [estimator(x, window="200 days").window for x in (DATED, hourly)] == [200, 400]

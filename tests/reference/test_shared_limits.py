@@ -1,11 +1,9 @@
 """Limits, p-values and thresholds that twins share, against tables and values by hand."""
 
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from helpers import with_gaps
-from lsmemory.memory.wavelet._report import _warn_of_misfit
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -122,18 +120,6 @@ def test_logs_need_steps_that_clearly_grow_faster_than_a_counts(power, scatter, 
     level = np.exp(0.1 * np.arange(32)).repeat(8)
     sizes = level**power * np.exp(0.8 * scatter * np.resize([1, -1, -1, 1], 32)).repeat(8)
     assert variance_follows_level(level, 0.0, sizes) == expected
-
-
-def test_misfit_is_warned_of_from_one_in_a_thousand():
-    """With four levels that is 2 log(1000) = 13.82."""
-
-    def check(misfit):
-        fits = SimpleNamespace(d=ONE, misfit=misfit * ONE)
-        _warn_of_misfit(SimpleNamespace(levels=(1, 2, 3, 4)), fits)
-
-    check(13.8)
-    with pytest.warns(lsm.PoorFitWarning, match="No single d fits levels 1-4"):
-        check(13.83)
 
 
 @pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
