@@ -38,7 +38,7 @@ def _fit_constant(series: Series, plan: ConstantPlan) -> ConstantFit:
     details = [
         boundary_free(rows, level_filter(g, j), 2**j if decimated else 1) for j in plan.levels
     ]
-    variance = np.array([np.mean(w**2, axis=1) for w in details]).T
+    variance = np.column_stack([np.mean(w**2, axis=1) for w in details])
     counts = np.array([[w.shape[1]] for w in details], dtype=float)
     variances = LevelVariances(variance[..., None], counts[None], counts)
     if series.gappy:

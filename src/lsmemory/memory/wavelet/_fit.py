@@ -41,6 +41,10 @@ class Method:
     weights_name: str | None  # None for Whittle's contrast
     weights: Floats  # the regression's coefficients, or each level's share in that contrast
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the `fitter`, which cannot be copied."""
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
     @property
     def is_whittle(self) -> bool:
         return self.weights_name is None
