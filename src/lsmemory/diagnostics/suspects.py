@@ -52,10 +52,11 @@ def note_bias(
     The points of a curve are taken together. `is_chosen` says that the user chose the levels or
     the frequencies. This costs one decimated pyramid.
     """
-    part = bridged(series) if series.gappy else series
+    part = series
     if d.shape[1] > 1 and series.length > _LONGEST_FOR_A_CURVE:
         start = part.samples[:, :_LONGEST_FOR_A_CURVE]
         part = replace(part, samples=start, length=_LONGEST_FOR_A_CURVE)
+    part = bridged(part) if series.gappy else part
     if (screen := _decimated_screen(bank, part.length)) is None:
         return False
     scores, extremes = np.empty((2, len(d))), []
