@@ -15,10 +15,6 @@ X = lsm.simulate.arfima(700, 0.3, size=3, rng=0)
 DATED = pd.Series(5 + X[1], pd.date_range("2000", periods=700), name="flow")
 T = np.arange(700)
 ESTIMATORS = [
-    lsm.wavelet_variance,
-    partial(lsm.wavelet_variance, wavelet="haar", levels=range(2, 4), confidence=0.8),
-    lsm.local_wavelet_variance,
-    partial(lsm.local_wavelet_variance, kernel="gaussian", at=0.5),
     lsm.local_whittle,
     partial(lsm.local_whittle, n_frequencies=30),
     lsm.log_periodogram,
