@@ -1,6 +1,5 @@
 """Limits, p-values and thresholds that twins share, against tables and values by hand."""
 
-
 import numpy as np
 import pytest
 from helpers import with_gaps

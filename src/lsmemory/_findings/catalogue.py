@@ -1,7 +1,6 @@
 """For each code, the names of its numbers, its sentence and the class of its warning."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple, Self
 
@@ -270,13 +269,6 @@ def _poor_fit(subject: Subject, pvalue: float, is_band_chosen: float) -> str:
     )
 
 
-def _left_out(cause: str, subject: Subject, level: tuple[float, ...]) -> str:
-    return (
-        f"The gaps {cause} {describe_levels([int(j) for j in level])}. A fit leaves such levels "
-        "out, and is NaN if fewer than two remain or weights were given. Use finer levels."
-    )
-
-
 def _biased(subject: Subject, d: float, robust_d: float, is_band_chosen: float) -> str:
     if is_band_chosen:
         return (
@@ -473,18 +465,6 @@ CATALOGUE = {
     ),
     # ...
     # TRANSITION: new entries of the wavelet estimators of d go below this line
-    Code.UNPAIRED_LEVELS: Entry(
-        "level",
-        partial(_left_out, "leave too few pairs of samples for"),
-        alone=0,
-        category=UndefinedEstimateWarning,
-    ),
-    Code.NEGATIVE_LEVELS: Entry(
-        "level",
-        partial(_left_out, "make the variance negative at"),
-        alone=0,
-        category=NegativeVarianceWarning,
-    ),
     # ...
     # TRANSITION: new entries of the Fourier estimators and the causes of bias go below this line
     Code.FEW_FREQUENCIES: Entry(

@@ -62,8 +62,6 @@ class Code(IntEnum):
     EMPTY_WINDOWS = auto()
     # ...
     # TRANSITION: new codes of the wavelet estimators of d go below this line
-    UNPAIRED_LEVELS = auto()
-    NEGATIVE_LEVELS = auto()
     # ...
     # TRANSITION: new codes of the Fourier estimators and the causes of bias go below this line
     FEW_FREQUENCIES = auto()

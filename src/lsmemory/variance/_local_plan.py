@@ -157,13 +157,6 @@ def plan_points(
     )
 
 
-def can_be_kept(series: Series, plan: LocalPlan, window: object, at: object) -> bool:
-    """Whether a shortcut may use the plan for every series of this length, with no warning of an
-    empty window. Dates and durations, and points placed in a trimmed series, hold only for one."""
-    is_general = not (isinstance(window, str) or isinstance(at, str) or any(series.trimmed))
-    return is_general and plan.has_no_empty_window
-
-
 @lru_cache(maxsize=32)
 def whole_window(length: int, bank: FilterBank, levels: tuple[int, ...], **gaps: Any) -> LocalPlan:
     """One point whose window holds everything, which is how whole series with gaps are served."""

@@ -60,16 +60,6 @@ def _weighted_sums(series: Series, plan: LocalPlan, filtered: LocalPlan, gauge: 
     return sums.take(places, axis=2)
 
 
-def sums_of_one_row(
-    series: Series, plan: LocalPlan, filtered: LocalPlan, grid: Grid
-) -> tuple[Floats, CellSums]:
-    """The same for a shortcut, with the grid's cells."""
-    centres, places = plan.centres
-    sums = np.zeros((1, len(filtered.levels), len(centres)))
-    by_cell = _add_sums((series.samples, series.offset, series.scale), plan, filtered, grid, sums)
-    return sums.take(places, axis=2), by_cell
-
-
 def _add_sums(
     rows: tuple[Floats, Floats, Floats],
     plan: LocalPlan,

@@ -10,6 +10,7 @@ from lsmemory._findings.records import Code, records_of
 from lsmemory._input.series import Batch, Series
 from lsmemory._result import describe_levels
 from lsmemory._typing import Bools, Floats
+from lsmemory.diagnostics.levels import note_levels
 from lsmemory.diagnostics.ranges import note_range
 from lsmemory.diagnostics.silence import blank, highest_floor, note_silence
 from lsmemory.memory._noise_model import HIGHEST_MODELLED, supported_range
@@ -101,31 +102,24 @@ def note_gaps(series: Series, notes: Notes, method: Method, fits: Fits, variance
     has_gaps[list(series.gappy)] = True
     levels, points = np.array(method.levels), variance.shape[2]
 
-    rows, slots = np.nonzero((np.isnan(variance) & has_gaps).any(axis=2))
-    notes.add(Code.UNPAIRED_LEVELS, rows, levels[slots], warning=_unpaired)
+    unpaired = f"The gaps leave too few pairs of samples for {{}}. {_LEFT_OUT}"
+    is_unpaired = (np.isnan(variance) & has_gaps).any(axis=2)
+    note_levels(notes, method.levels, Code.UNDEFINED_LEVELS, is_unpaired, unpaired)
 
     def not_positive(affected: Affected) -> str:
-        total = affected.batch_size * points
+        total, found = affected.batch_size * points, np.unique(affected.records["values"][:, 0])
         where = f" in {affected.total(1)} of {total} fits" if total > 1 else ""
         return (
-            f"With these gaps the variance is not positive at {_levels_of(affected)}{where}, so "
-            f"it has no log. {_LEFT_OUT}"
+            f"With these gaps the variance is not positive at {describe_levels(found.astype(int))}"
+            f"{where}, so it has no log. {_LEFT_OUT}"
         )
 
     negative = (variance <= 0) & has_gaps
     rows, slots = np.nonzero(negative.any(axis=2))
     # A fit counts once, at the finest of its negative levels.
     counts = (negative & (negative.cumsum(axis=1) == 1)).sum(axis=2)[rows, slots]
-    notes.add(Code.NEGATIVE_LEVELS, rows, levels[slots], counts, warning=not_positive)
+    notes.add(Code.NEGATIVE_VARIANCE, rows, levels[slots], counts, warning=not_positive)
 
     if method.bank.moments > 1 and (paired := fits.variances.paired) is not None:
         d, remedy = np.maximum(fits.d, 0) * paired, "np.diff(x), adding 1 to the estimate"
         note_range(notes, d, -1, 1.5, "an estimate with gaps", remedy)
-
-
-def _unpaired(affected: Affected) -> str:
-    return f"The gaps leave too few pairs of samples for {_levels_of(affected)}. {_LEFT_OUT}"
-
-
-def _levels_of(affected: Affected) -> str:
-    return describe_levels(np.unique(affected.records["values"][:, 0]).astype(int))

@@ -19,6 +19,7 @@ from lsmemory._typing import (
     PointsLike,
     WaveletLike,
 )
+from lsmemory.diagnostics.levels import note_empty_windows
 from lsmemory.diagnostics.silence import blank, is_rounding_noise
 from lsmemory.diagnostics.stuck import cell_size, note_stuck_windows
 from lsmemory.diagnostics.suspects import note_bias
@@ -37,7 +38,6 @@ from lsmemory.memory.wavelet._results import MemoryCurve
 from lsmemory.transforms._filter_bank import FilterBank
 from lsmemory.transforms._levels import require_coefficients
 from lsmemory.variance._local_plan import LocalPlan, deepest_in_window, plan_points
-from lsmemory.variance._local_report import warn_of_empty
 from lsmemory.variance._scalogram import variances_for_memory
 from lsmemory.variance._window import Window, as_window
 
@@ -185,9 +185,7 @@ class CurvePlan(NamedTuple):
 
     @property
     def settings(self) -> dict[str, Any]:
-        local = self.local
-        window = {"kernel": local.window.kernel, "window": local.window.width}
-        return self.method.settings | window | {"u": local.u, "samples": local.samples}
+        return self.local.settings | self.method.settings
 
 
 def _plan(
@@ -252,8 +250,7 @@ def _check(series: Series, plan: CurvePlan, fits: Fits, notes: Notes) -> None:
     is_explained = note_bias(series, notes, fits.d, fits.stderr, method.bank, is_chosen)
     if series.gappy:
         note_gaps(series, notes, method, fits, np.nan_to_num(variance, nan=1.0))
-    if series.gappy or not local.has_no_empty_window:
-        warn_of_empty(series, local, fits.variances)
+    note_empty_windows(series, notes, local, variance)
     if not is_sound(series, method, fits):
         silent = _is_rounding_noise(variance, series, local)
         note_estimates(series, notes, method, fits, silent, local.u)

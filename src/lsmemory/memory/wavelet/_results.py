@@ -29,7 +29,7 @@ class WaveletFit(MemoryResult):
     misfit: Any = by_series(shown="dataset")
     widening: Any = by_series(shown="dataset", default=1.0)
 
-    _FLAGGED = f"{MemoryResult._FLAGGED} poor_fit unpaired_levels negative_levels ends_kept"
+    _FLAGGED = f"{MemoryResult._FLAGGED} poor_fit undefined_levels negative_variance ends_kept"
 
     @property
     @described(setting(along=(LEVEL,), unit=timed.duration, shown="nowhere"))
@@ -201,7 +201,7 @@ class MemoryCurve(Curve, WaveletFit):
     kernel: str = setting()
     window: float = setting(unit=timed.duration)
 
-    _FLAGGED = f"{WaveletFit._FLAGGED} silent_points points_in_ends"
+    _FLAGGED = f"{WaveletFit._FLAGGED} empty_windows silent_points points_in_ends"
 
     @property
     @described(setting())
