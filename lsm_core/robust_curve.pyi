@@ -18,4 +18,5 @@ def estimate(
     band_margin: float,
     estimates: _Floats,
     numbers: _Floats,
+    counts: NDArray[np.int64],
 ) -> bytearray: ...

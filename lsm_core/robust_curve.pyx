@@ -12,7 +12,6 @@ from lsm_core.findings cimport (
     SHORT_MEMORY_CHANGES,
     STUCK,
     UNDEFINED,
-    UNDEFINED_POINTS,
     Findings,
 )
 from lsm_core.local_powers cimport CurveTable, LocalPowers, Tiles, local_powers, tiles_of
@@ -47,15 +46,16 @@ cdef struct Curve:
 
 def estimate(ScreenedRows rows, curve_tables, const int64_t[::1] samples, bint is_shared,
              double tail, double margin, double band_margin, double[:, :, ::1] estimates,
-             double[:, ::1] numbers):
+             double[:, ::1] numbers, int64_t[:, ::1] counts):
     """Returns the bytes of the findings. A row that cannot be estimated is left as it was.
 
     `curve_tables` gives the `CurveTable` for a length. By field, row and sample, `estimates` gets
     d, its standard error, its limits and those of its band. By field and row, `numbers` gets the
-    slowest memory, and the statistic and degrees of freedom of the test of constancy.
+    slowest memory and the statistic of the test of constancy, and `counts` its degrees of freedom,
+    how many points have windows that hold too little, and the first of those.
     """
-    require(estimates.shape[0] == FIELDS and numbers.shape[0] == 3
-            and estimates.shape[1] == numbers.shape[1] == rows.count
+    require(estimates.shape[0] == FIELDS and numbers.shape[0] == 2 and counts.shape[0] == 3
+            and estimates.shape[1] == numbers.shape[1] == counts.shape[1] == rows.count
             and estimates.shape[2] == samples.shape[0] > 0, "room for each field, row and sample")
     cdef Request request = Request(&samples[0], samples.shape[0], is_shared, tail, margin,
                                    band_margin)
@@ -72,10 +72,10 @@ def estimate(ScreenedRows rows, curve_tables, const int64_t[::1] samples, bint i
                 continue
             write_points(rows.space, &row, (<CurveTable>table).sliding.cells, &request, &curve,
                          &estimates[0, number, 0], estimates.strides[0] // sizeof(double),
-                         rows.findings)
+                         &counts[1, number], &counts[2, number])
             numbers[0, number] = (row.bands.slowest_memory if is_shared
                                   else (<CurveTable>table).bands.slowest_memory)
-            numbers[1, number], numbers[2, number] = curve.statistic, curve.blocks.count - 1
+            numbers[1, number], counts[0, number] = curve.statistic, curve.blocks.count - 1
     return rows.findings.to_bytes()
 
 
@@ -245,12 +245,13 @@ cdef inline double place_of(const Row* row, Py_ssize_t cells, int64_t sample) no
 
 
 cdef int write_points(Workspace space, const Row* row, Py_ssize_t cells, const Request* request,
-                      const Curve* curve, double* out, Py_ssize_t stride,
-                      Findings findings) except -1 nogil:
+                      const Curve* curve, double* out, Py_ssize_t stride, int64_t* undefined,
+                      int64_t* first) except -1 nogil:
     """Along straight lines between the windows."""
-    cdef Py_ssize_t i, field, before, undefined = 0, first = 0
+    cdef Py_ssize_t i, field, before
     cdef const double* left
     cdef double place
+    undefined[0] = first[0] = 0
     for i in range(request.points):
         if row.extent.start <= request.samples[i] < row.extent.stop:
             place = place_of(row, cells, request.samples[i])
@@ -260,7 +261,7 @@ cdef int write_points(Workspace space, const Row* row, Py_ssize_t cells, const R
                 out[field * stride + i] = (
                     left[field] + (place - before) * (left[FIELDS + field] - left[field]))
             if isnan(out[i]):
-                undefined, first = undefined + 1, first if undefined else i
+                undefined[0], first[0] = undefined[0] + 1, first[0] if undefined[0] else i
         if i % 4096 == 0:
             space.spend(50 * 4096)
-    return findings.note(UNDEFINED_POINTS, undefined, first) if undefined else 0
+    return 0

@@ -100,4 +100,4 @@ def _description_of(value: Any) -> Any:
     if isinstance(value, Field):
         return value.metadata.get("description")
     getter = getattr(value, "fget", None) or getattr(value, "func", None)  # or a cached property's
-    return getattr(getter, "description", None)
+    return getattr(getter or value, "description", None)

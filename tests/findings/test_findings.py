@@ -13,10 +13,9 @@ from helpers import with_gaps
 from zoo import as_batch, changed, zoo
 
 import lsmemory as lsm
+from lsm_core import robust_whole
 from lsmemory._findings import catalogue
-from lsmemory._findings.records import RECORD, Code
-from lsmemory._input.series import as_series
-from lsmemory.screening._blocks import Fitted, fit_in_blocks
+from lsmemory._findings.records import Code
 
 pytestmark = pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
 ROOT = Path(__file__).parents[2]
@@ -123,13 +122,17 @@ def test_a_bare_step_gets_an_estimate():
     assert np.isfinite(lsm.robust_memory((np.arange(39) > 19) * 1.0).d)
 
 
-def test_no_row_is_left_without_an_estimate_and_without_a_flag():
-    def lose_the_second(samples):
-        return Fitted({"d": np.array([0.1, np.nan])}, np.empty(0, RECORD))
+def test_no_row_is_left_without_an_estimate_and_without_a_flag(monkeypatch):
+    def lose_the_second(rows, tail, numbers, *others):
+        found = estimate(rows, tail, numbers, *others)
+        numbers[:, 1] = np.nan
+        return found
 
+    estimate = robust_whole.estimate
+    monkeypatch.setattr(robust_whole, "estimate", lose_the_second)
     with pytest.warns(lsm.UndefinedEstimateWarning, match="series 1, has no variation"):
-        (record,) = fit_in_blocks(as_series(as_batch()[:2], -1, 1), lose_the_second).records
-    assert (record["row"], record["code"]) == (1, Code.UNDEFINED)
+        found = lsm.robust_memory(lsm.simulate.arfima(300, 0.2, size=2, rng=0))
+    assert found.flags["undefined"].tolist() == [False, True]
 
 
 def test_warnings_leave_a_flag():

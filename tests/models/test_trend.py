@@ -10,9 +10,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, special, stats
 
 import lsmemory as lsm
-from lsmemory.reference.trend._covariance import NODES, covariances
-from lsmemory.reference.trend._design import centred_time, design_for
-from lsmemory.reference.trend._mixture import Students, conditioned, lower_limits
+from lsmemory.reference._trend import (
+    NODES,
+    Students,
+    centred_time,
+    conditioned,
+    covariances,
+    design_for,
+    lower_limits,
+)
 from lsmemory.xarray import apply
 
 arfima = lsm.simulate.arfima

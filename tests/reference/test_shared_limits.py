@@ -16,9 +16,9 @@ from lsmemory.memory.time_varying._curve import evaluate_chosen_curve, evaluate_
 from lsmemory.memory.time_varying._design import Design
 from lsmemory.memory.time_varying._short_blocks import few_ordinates_factor, leakage
 from lsmemory.memory.wavelet._report import _warn_of_misfit
+from lsmemory.reference._robust_local import simultaneous_tail
+from lsmemory.reference._screening import variance_follows_level
 from lsmemory.reference._variance import _correlation_limits
-from lsmemory.reference.robust._curve_fit import simultaneous_tail
-from lsmemory.reference.screening._logs import variance_follows_level
 
 X = lsm.simulate.arfima(1024, 0.2, rng=0)
 ONE, SIDES = np.ones(1), np.array([[-1.0], [1.0]])

@@ -5,8 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lsmemory as lsm
-from lsmemory.reference.screening._slow_lines import block_means, slow_line
-from lsmemory.reference.screening._spectrum import backgrounds
+from lsmemory.reference._spectral_lines import backgrounds, block_means, slow_line
 
 
 def test_background_of_a_power_law_is_that_law():

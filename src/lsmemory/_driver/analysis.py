@@ -12,7 +12,7 @@ import numpy as np
 from lsmemory._display.layout import Layout, Options, described_layout
 from lsmemory._display.tables import Table, table
 from lsmemory._driver.parts import run_parts, stacked
-from lsmemory._fields import TIME, Description, result
+from lsmemory._fields import TIME, Description, Unit, described, result, setting
 from lsmemory._findings.catalogue import Subject, findings_of
 from lsmemory._findings.notes import Notes
 from lsmemory._findings.records import Code, Records, joined
@@ -49,7 +49,7 @@ class OnFirstRead:
         return held[self._cached]
 
 
-def from_records(read: Callable[[Any, Records], tuple[Any, ...]]) -> OnFirstRead:
+def from_records(read: Callable[[Any, Records], tuple[Any, ...]], unit: Unit = None) -> OnFirstRead:
     """A tuple from each series' own records. A batch has an array of them."""
 
     def read_all(result: Any) -> Any:
@@ -57,7 +57,7 @@ def from_records(read: Callable[[Any, Records], tuple[Any, ...]]) -> OnFirstRead
         rows = (read(result, result._records_of(row)) for row in range(count))
         return np.fromiter(rows, object, count).reshape(result._batch_shape)[()]
 
-    return OnFirstRead(read_all)
+    return described(setting(unit=unit, shown="nowhere"))(OnFirstRead(read_all))
 
 
 def _all_records(result: "Analysis") -> Records:

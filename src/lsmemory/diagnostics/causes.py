@@ -10,7 +10,6 @@ import numpy as np
 from lsmemory._findings.notes import Affected, Notes
 from lsmemory._findings.records import (
     NO_SAMPLE,
-    RECORD,
     Code,
     Records,
     joined,
@@ -21,7 +20,7 @@ from lsmemory._findings.wording import describe_period, describe_place, describe
 from lsmemory._input.series import Series
 from lsmemory._runtime.warnings import BiasedEstimateWarning, is_ignored
 from lsmemory._typing import Bools, Floats, Ints
-from lsmemory.memory.robust._rows import FEWEST_SAMPLES
+from lsmemory.memory.robust._screened import FEWEST_SAMPLES
 from lsmemory.memory.robust._whole import fit_screened
 from lsmemory.screening._screen import ScreenPlan, plan_screening, screen
 
@@ -119,17 +118,17 @@ def diagnose(samples: Floats, plan: ScreenPlan, needs_spikes: bool = False) -> D
     cycles, spikes = (with_code(screened.records, code) for code in (Code.CYCLE, Code.SPIKES))
     if needs_spikes and not len(spikes):
         return None
-    fields, found, levelled = fit_screened(screened, plan.precision, 0.025)
-    if np.isnan(fields["d"][0]):
+    fit, levelled = fit_screened(screened, plan.precision, 0.025)
+    if np.isnan(fit.d[0]):
         return None
-    shifts = with_code(np.frombuffer(found, RECORD), Code.LEVEL_SHIFT)
+    shifts = with_code(fit.records, Code.LEVEL_SHIFT)
     shifts["values"][:, 2] = False  # it is removed from the robust estimate alone
     return Diagnosis(
         records=joined([cycles, spikes, shifts]),
         has_strong_cycle=bool((cycles["values"][:, 1] > _usual_step(screened.cleaned[0])).any()),
         has_short_memory=bool(levelled.plain_probability[0] < _RULED_OUT),
-        d=float(fields["d"][0]),
-        stderr=float(fields["stderr"][0]),
+        d=float(fit.d[0]),
+        stderr=float(fit.stderr[0]),
     )
 
 

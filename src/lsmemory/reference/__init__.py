@@ -14,7 +14,8 @@ from lsmemory.reference._fourier import (
     log_periodogram,
 )
 from lsmemory.reference._hurst import dfa, hurst
-from lsmemory.reference._robust import robust_local_memory, robust_memory
+from lsmemory.reference._robust import robust_memory
+from lsmemory.reference._robust_local import robust_local_memory
 from lsmemory.reference._screening import remove_cycles
 from lsmemory.reference._shifts import level_shift_test
 from lsmemory.reference._spectrum import autocorrelation_wavelet, evolutionary_spectrum, gram_matrix

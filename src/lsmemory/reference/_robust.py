@@ -1,99 +1,230 @@
-"""The twins of the robust estimators. They share the tables of bands, priors and windows."""
+"""The twin of `robust_memory`, which takes one series at a time.
 
-from __future__ import annotations
+It is screened (`_screening`) and becomes log powers in bands (`_band_powers`), of which the prior's
+models are weighed (`_model_average`). The tables of bands and models are the fast function's.
+"""
 
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, Literal
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from lsmemory._findings.records import Code, Fault, Records, records_of
-from lsmemory._input.options import as_confidence, reporting
-from lsmemory._input.series import as_series
-from lsmemory._missing.points import on_spans_at
-from lsmemory._missing.spans import on_spans
-from lsmemory._typing import Bools, DurationLike, Floats, KernelLike, PointsLike
-from lsmemory.memory.robust import _local_plan, _rows
-from lsmemory.memory.robust._bands import plan_bands, slowest_memory
-from lsmemory.memory.robust._local import estimate_curve
-from lsmemory.memory.robust._local_plan import CurveOptions, CurvePlan
-from lsmemory.memory.robust._results import RobustMemoryCurve, RobustMemoryEstimate
-from lsmemory.memory.robust._whole import WholeOptions, estimate_whole
-from lsmemory.memory.robust._windows import Sliding
-from lsmemory.reference.robust._checks import check_fit
-from lsmemory.reference.robust._curve_fit import (
-    Estimates,
-    LocalSpectra,
-    fit_separately,
-    fit_shared,
+from lsmemory._driver.estimator import in_blocks, twin
+from lsmemory._findings.records import Code, Fault, Records, joined, records_of, with_code
+from lsmemory._input.ranges import measure_units
+from lsmemory._input.series import Series
+from lsmemory._typing import Floats
+from lsmemory.memory.robust import _whole
+from lsmemory.memory.robust._bands import FIRST, plan_bands, slowest_memory
+from lsmemory.memory.robust._screened import FEWEST_SAMPLES
+from lsmemory.memory.robust._whole import WholeFit, WholePlan
+from lsmemory.reference._band_powers import (
+    Cosines,
+    History,
+    band_powers,
+    cosines_of,
+    detrended,
+    drowning,
 )
-from lsmemory.reference.robust._fit import GRID_POINTS, fit_series
-from lsmemory.reference.robust._rows import Row, UnfitError, fit_rows
+from lsmemory.reference._model_average import (
+    GRID_POINTS,
+    Fit,
+    LevelShift,
+    Reading,
+    fit_series,
+    prior_of,
+    without_shifts,
+)
+from lsmemory.reference._screening import screen
 from lsmemory.reference.robust._shift_doubt import rejection
-from lsmemory.screening._blocks import Fitted
-from lsmemory.screening._periods import PeriodLike
-from lsmemory.screening._screen import ScreenPlan
+from lsmemory.screening._screen import Screened, ScreenPlan
+
+_LEAST_OBSERVED_SHARE = 0.2
+_ROUNDING_MARGIN = 8
+_CYCLE_ROUNDING = 1e-7  # what the fit of an exact cycle leaves of it
+
+_DOUBTED, _RULED_OUT = 0.05, 0.005  # plain fractional noise's probability
+_NOTABLE = 0.05  # a difference in d
+_SLOW_COSINES, _CURVED, _LEFT_BY_PARABOLA = 10, 3.0, 0.02
+_CURVE_EFFECT = 0.15  # the least fall in d for which a parabola is named
+_MODE_DISTANCE, _MODE_SHARE, _MODE_DIP = 0.25, 0.03, 0.6
 
 
-def robust_memory(
-    x: ArrayLike,
-    *,
-    period: PeriodLike = "auto",
-    spikes: Literal["auto"] | None = "auto",
-    confidence: float = 0.95,
-    dt: DurationLike | None = None,
-    axis: int = -1,
-    workers: int = 1,
-    progress: bool = False,
-) -> RobustMemoryEstimate:
-    """The twin of `lsmemory.robust_memory`."""
-    with reporting(progress):
-        series = as_series(x, axis, workers, dt, allow_gaps=True)
-        options = WholeOptions(period=period, spikes=spikes, confidence=as_confidence(confidence))
-        return on_spans(partial(estimate_whole, options=options, fit=_fit_whole), series)
+# From the user's batch to screened series that are ready to fit, one at a time.
 
 
-def robust_local_memory(
-    x: ArrayLike,
-    *,
-    bandwidth: float | None = None,
-    window: DurationLike | None = None,
-    kernel: KernelLike = "rectangular",
-    at: PointsLike | None = None,
-    period: PeriodLike = "auto",
-    spikes: Literal["auto"] | None = "auto",
-    short_memory: Literal["shared", "local"] = "shared",
-    confidence: float = 0.95,
-    dt: DurationLike | None = None,
-    axis: int = -1,
-    workers: int = 1,
-    progress: bool = False,
-) -> RobustMemoryCurve:
-    """The twin of `lsmemory.robust_local_memory`."""
-    with reporting(progress):
-        series = as_series(x, axis, workers, dt, allow_gaps=True)
-        options = CurveOptions(
-            bandwidth=bandwidth,
-            window=window,
-            kernel=kernel,
-            period=period,
-            spikes=spikes,
-            short_memory=short_memory,
-            confidence=confidence,
-        )
-        return on_spans_at(partial(estimate_curve, options=options, fit=_fit_curves), series, at)
+class UnfitError(Exception):
+    """A series cannot be estimated. The arguments are a `Fault` and its numbers."""
 
 
-def _fit_whole(samples: Floats, plan: ScreenPlan, tail: float) -> Fitted:
+class Row(NamedTuple):
+    """One screened series, cut to the stretch from its first value to its last."""
+
+    number: int
+    samples: Floats  # there, as they were measured
+    normalised: Floats  # without cycles, with NaN in gaps and at spikes
+    values: Floats  # and without the trend
+    start: int  # the sample of the series that comes first in those
+    extent: range  # the samples from the series' first value to its last, spikes included
+    offset: float  # this and the next are of the normalisation
+    scale: float
+    history: History
+
+
+def fit_rows(
+    samples: Floats,
+    plan: ScreenPlan,
+    fit: Callable[[Row], tuple[dict[str, Any], list[Records]]],
+    shapes: dict[str, tuple[int, ...]],
+    fewest: int,
+    degree: int = 1,
+) -> dict[str, Any]:
+    """Each row loses a trend of that `degree`. Fields have those `shapes`, and end in NaN."""
+    screened = screen(samples, plan)
+    fields: dict[str, Any] = {
+        name: np.full((len(samples), *shape), np.nan) for name, shape in shapes.items()
+    }
+    records = [screened.records]
+    for number in np.flatnonzero(~np.isnan(screened.cleaned).all(axis=1)).tolist():
+        try:
+            own, found = fit(_row(screened, number, plan.precision, fewest, degree))
+        except UnfitError as fault:
+            own, found = {}, [records_of(Code.UNDEFINED, number, *fault.args)]
+        records += found
+        for name, values in own.items():
+            fields[name][number, ...].flat[: np.size(values)] = values
+    return fields | {"records": joined(records)}
+
+
+def _extent(x: Floats) -> range:
+    (observed,) = np.nonzero(~np.isnan(x))
+    return range(observed[0], observed[-1] + 1)
+
+
+def _row(screened: Screened, number: int, precision: float, fewest: int, degree: int) -> Row:
+    samples, kept = screened.samples[number], _extent(screened.cleaned[number])
+    cleaned = screened.cleaned[number, kept]
+    observed = cleaned[~np.isnan(cleaned)]
+    if len(observed) < fewest:
+        raise UnfitError(Fault.FEW_VALUES, len(observed), fewest)
+    if len(observed) < _LEAST_OBSERVED_SHARE * len(kept):
+        raise UnfitError(Fault.MANY_GAPS, 1 - len(observed) / len(kept), 1 - _LEAST_OBSERVED_SHARE)
+    offset, scale, _ = measure_units(observed[None], 1)[:, 0].tolist()
+    normalised = (cleaned - offset) * scale
+    values = detrended(normalised, degree)
+    cycles = with_code(screened.records[screened.records["row"] == number], Code.CYCLE)["values"]
+    rounding = _ROUNDING_MARGIN * precision * (abs(offset * scale) + 1)
+    if not np.nanmax(values) > rounding + _CYCLE_ROUNDING * scale * cycles[:, 1].max(initial=0):
+        raise UnfitError(Fault.NO_VARIATION)
+    removed = [k * 2 * np.pi / p for p, _, count, _ in cycles for k in range(1, int(count) + 1)]
+    measured = samples[~np.isnan(samples)]
+    hold = len(measured) / (1 + int(np.count_nonzero(measured[1:] != measured[:-1])))
+    history = History(np.array(removed), hold, degree)
+    place = kept.start, _extent(samples)
+    return Row(number, samples[kept], normalised, values, *place, offset, scale, history)
+
+
+# The findings of a robust fit.
+
+
+def check_fit(fit: Fit, row: Row) -> list[Records]:
+    return [
+        removed_shifts(fit, row, are_removed=True),
+        *_possible_shifts(fit, row),
+        *_curved_trend(fit, row),
+        *doubtful_bands(fit, row),
+        *_short_memory(fit, row),
+        *_modes(fit, row),
+    ]
+
+
+def _of_shifts(code: Code, shifts: tuple[LevelShift, ...], row: Row, *values: float) -> Records:
+    samples, sizes = np.reshape(shifts, (-1, 2)).T
+    rows = [row.number] * len(shifts)
+    return records_of(code, rows, sizes / row.scale, *values, samples=row.start + samples)
+
+
+def removed_shifts(fit: Fit, row: Row, are_removed: bool) -> Records:
+    as_memory = fit.readings[0].posterior.estimate
+    return _of_shifts(Code.LEVEL_SHIFT, fit.reading.shifts, row, as_memory, are_removed)
+
+
+def _possible_shifts(fit: Fit, row: Row) -> Iterator[Records]:
+    removed = len(fit.reading.shifts)
+    if removed + 1 < len(fit.readings):
+        other = removed + 1 + int(fit.chances[removed + 1 :].argmax())
+        d, more = fit.readings[other].posterior.estimate, fit.readings[other].shifts[removed:]
+        if fit.chances[other] > _DOUBTED and abs(d - fit.posterior.estimate) > _NOTABLE:
+            yield _of_shifts(Code.POSSIBLE_SHIFT, more, row, d)
+
+
+def _looks_curved(cosines: Cosines, x: Floats) -> bool:
+    if cosines.differences > 0:
+        return bool(np.nanvar(detrended(x, 2)) < _LEFT_BY_PARABOLA * np.nanvar(x))
+    # A parabola is nearly all in the first cosine beyond the line's.
+    first, *others = cosines.coefficients[FIRST : FIRST + _SLOW_COSINES] ** 2
+    return bool(first > _CURVED * sum(others))
+
+
+def _curved_trend(fit: Fit, row: Row) -> Iterator[Records]:
+    if _looks_curved(fit.reading.cosines, row.values):
+        cosines = cosines_of(detrended(without_shifts(row.values, fit.reading.shifts), 2))
+        d = Reading(cosines, band_powers(cosines, row.history)).posterior.estimate
+        if fit.law.estimate - d > _CURVE_EFFECT:
+            yield records_of(Code.CURVED_TREND, row.number, d)
+
+
+def _short_memory(fit: Fit, row: Row) -> Iterator[Records]:
+    weight, d, plain = fit.posterior.weight, fit.law.estimate, fit.plain()
+    if weight[0] <= _RULED_OUT or (weight[0] <= _DOUBTED and abs(plain.d - d) >= _NOTABLE):
+        noise = weight @ prior_of(fit.reading.cosines.bands).is_noise
+        yield records_of(Code.SHORT_MEMORY, row.number, d, plain.d, plain.shortest_period, noise)
+
+
+def doubtful_bands(fit: Fit, row: Row) -> Iterator[Records]:
+    cosines = fit.reading.cosines
+    if row.history.is_coarse(cosines):
+        yield records_of(Code.COARSE_ROUNDING, row.number, row.history.hold)
+    if cosines.cliff is not None:
+        yield records_of(Code.SMOOTHED, row.number, 2 * np.pi / cosines.cliff)
+    if drowning(cosines.bands, fit.reading.powers.logs, cosines.gaps)[0] > 1:
+        yield records_of(Code.DROWNED_BY_GAPS, row.number)
+
+
+def _modes(fit: Fit, row: Row) -> Iterator[Records]:
+    """The heaviest part of the law that a clear dip parts from its highest peak."""
+    density, grid = fit.density, fit.grid
+    top, rising = int(density.argmax()), density[1:] > density[:-1]
+    modes = []
+    for peak in (np.flatnonzero(rising[:-1] & ~rising[1:]) + 1).tolist():
+        if abs(grid[peak] - grid[top]) > _MODE_DISTANCE:
+            dip = min(peak, top) + int(density[min(peak, top) : max(peak, top)].argmin())
+            if density[dip] < _MODE_DIP * density[peak]:
+                share = (density[dip:] if peak > top else density[:dip]).sum() * (grid[1] - grid[0])
+                modes.append((min(share, 0.99), density[peak], grid[peak]))
+    if modes and max(modes)[0] > _MODE_SHARE:
+        share, _, place = max(modes)
+        yield records_of(Code.TWO_MODES, row.number, grid[top], place, share)
+
+
+# The estimate.
+
+
+def _fit(series: Series, plan: WholePlan) -> WholeFit:
+    return in_blocks(_fit_block, Series.as_given)(series, plan).without_unused_bands()
+
+
+def _fit_block(samples: Floats, plan: WholePlan) -> WholeFit:
     bands = plan_bands(samples.shape[1], samples.shape[1]).slope.shape
     shapes: dict[str, tuple[int, ...]] = {"d_grid": (GRID_POINTS,), "density": (GRID_POINTS,)}
     shapes |= dict.fromkeys(["d", "stderr", "lower", "upper", "slowest_memory"], ())
     shapes |= dict.fromkeys(["frequencies", "log_power", "log_power_stderr", "log_fitted"], bands)
-    return fit_rows(samples, plan, partial(_whole, tail=tail), shapes, _rows.FEWEST_SAMPLES)
+    fit = partial(_estimate, tail=(1 - plan.confidence) / 2)
+    return WholeFit(**fit_rows(samples, plan.screening, fit, shapes, FEWEST_SAMPLES))
 
 
-def _whole(row: Row, tail: float) -> tuple[dict[str, Any], list[Records]]:
+def _estimate(row: Row, tail: float) -> tuple[dict[str, Any], list[Records]]:
     fit, unit = fit_series(row.values, row.history), 2 * np.log(row.scale)
     (lower, upper), records = fit.limits(tail), check_fit(fit, row)
     if found := rejection(fit.reading):
@@ -114,49 +245,4 @@ def _whole(row: Row, tail: float) -> tuple[dict[str, Any], list[Records]]:
     return fields, records
 
 
-def _fit_curves(samples: Floats, plan: CurvePlan) -> Fitted:
-    shapes = dict.fromkeys(Estimates._fields, plan.samples.shape)
-    shapes |= dict.fromkeys(["slowest_memory", "constancy_statistic", "constancy_df"], ())
-    fit, fewest = partial(_curve, plan=plan), _local_plan.FEWEST_SAMPLES
-    fields, records = fit_rows(samples, plan.screening, fit, shapes, fewest)
-    fields["constancy_df"] = np.nan_to_num(fields["constancy_df"]).astype(int)
-    return Fitted(fields, records)
-
-
-def _curve(row: Row, plan: CurvePlan) -> tuple[dict[str, Any], list[Records]]:
-    length, tail = len(row.values), (1 - plan.confidence) / 2
-    sliding, whole = Sliding.of(plan.window, length), fit_series(row.values, row.history)
-    stuck = _stuck(row.samples, sliding.span / 2)
-    spectra = LocalSpectra.of(whole.reading.cosines, sliding, ~(stuck | np.isnan(row.values)))
-    if not spectra.is_usable:
-        raise UnfitError(Fault.NO_WINDOW)
-
-    # Each point lies between two of the windows, at the edges of a cell.
-    place = np.clip((plan.samples - row.start + 0.5) / length, 0, 1) * sliding.cells
-    before = np.minimum(place.astype(np.int64), sliding.cells - 1)
-    if plan.short_memory == "shared":
-        fit, slowest = fit_shared(spectra, whole, tail), slowest_memory(length)
-    else:
-        wanted = np.isin(np.arange(sliding.cells + 1), [before, before + 1])
-        fit, slowest = fit_separately(spectra, wanted, tail), slowest_memory(sliding.span)
-    left, right = np.array(fit.estimates)[:, [before, before + 1]].swapaxes(0, 1)
-    reached = (plan.samples >= row.extent.start) & (plan.samples < row.extent.stop)
-    estimates = Estimates(*np.where(reached, left + (place - before) * (right - left), np.nan))
-
-    undefined = reached & np.isnan(estimates.d)
-    records = [
-        *check_fit(fit.common or whole, row),
-        records_of(Code.SHORT_MEMORY_CHANGES, [row.number] * fit.drifts),
-        records_of(Code.LEAKAGE, [row.number] * spectra.leaks),
-        records_of(Code.STUCK, [row.number] * bool(stuck.any()), stuck.sum()),
-    ]
-    if count := undefined.sum():
-        records += [records_of(Code.UNDEFINED_POINTS, row.number, count, undefined.argmax())]
-    test = {"constancy_statistic": fit.constancy.statistic, "constancy_df": fit.constancy.df}
-    return estimates._asdict() | test | {"slowest_memory": slowest}, records
-
-
-def _stuck(samples: Floats, shortest: float) -> Bools:
-    """Which samples lie in a run of at least `shortest` equal ones."""
-    runs = np.diff(np.flatnonzero(samples[1:] != samples[:-1]), prepend=-1, append=len(samples) - 1)
-    return np.repeat(runs >= shortest, runs)
+robust_memory = twin(_whole.robust_memory, fit=_fit)

@@ -11,7 +11,7 @@ from lsmemory._input.positions import Timeline, holds_times, points_as_shares, s
 from lsmemory._input.series import as_series
 from lsmemory._input.units import Step, describe
 from lsmemory._typing import Floats
-from lsmemory.screening._periods import as_periods
+from lsmemory.screening._screen import as_periods
 from lsmemory.xarray._call import Call, layout_options
 from lsmemory.xarray._job import plan_job
 

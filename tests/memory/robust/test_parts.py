@@ -11,17 +11,29 @@ from lsm_core.bands import BandTable
 from lsmemory._input.series import as_series
 from lsmemory.memory.robust import _shapes
 from lsmemory.memory.robust._bands import Bands, plan_bands
+from lsmemory.memory.robust._local import sliding_windows
 from lsmemory.memory.robust._prior import MILD, Prior, prior_for
 from lsmemory.memory.robust._shift_doubt import Levelled, check_spurious_memory
-from lsmemory.memory.robust._windows import Sliding
-from lsmemory.reference.robust._average import Posterior
-from lsmemory.reference.robust._contrasts import Baseline, fit_lines
-from lsmemory.reference.robust._cosines import cosines_of, detrended, weighted_slope
-from lsmemory.reference.robust._curve_fit import simultaneous_tail
-from lsmemory.reference.robust._fill import _Autoregression
-from lsmemory.reference.robust._powers import History, Powers, _steadied, band_powers, log_powers
-from lsmemory.reference.robust._tiles import pooled, time_coefficients
-from lsmemory.reference.robust._volatility import inflation
+from lsmemory.reference._band_powers import (
+    History,
+    Powers,
+    _Autoregression,
+    _steadied,
+    band_powers,
+    cosines_of,
+    detrended,
+    inflation,
+    log_powers,
+    weighted_slope,
+)
+from lsmemory.reference._model_average import Posterior
+from lsmemory.reference._robust_local import (
+    Baseline,
+    fit_lines,
+    pooled,
+    simultaneous_tail,
+    time_coefficients,
+)
 from lsmemory.variance._window import as_window
 
 SHARES = np.array([1e-6, 0.025, 0.5, 0.975, 1 - 1e-6])
@@ -194,7 +206,7 @@ def test_pooling_averages_a_step_function(rng, count):
 @pytest.mark.parametrize("kernel", ["rectangular", "epanechnikov", "gaussian", "exponential"])
 def test_sliding_sums_are_the_kernels(rng, kernel):
     window = as_window(kernel, None, 200, as_series(np.arange(3000), -1, 1))
-    sliding = Sliding.of(window, 3000)
+    sliding = sliding_windows(window, 3000)
     cells = rng.random(sliding.cells)
     step = 3000 / sliding.cells / 500
     for edge in 0, 20, sliding.cells:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmemory._findings.records import RECORD, Code, with_code
+from lsmemory._findings.records import Code, with_code
 from lsmemory._findings.wording import (
     describe_examined,
     describe_period,
@@ -16,7 +16,7 @@ from lsmemory._input.arrays import plain
 from lsmemory._input.series import Series
 from lsmemory._runtime.warnings import BiasedEstimateWarning, warn
 from lsmemory._typing import Floats
-from lsmemory.memory.robust._rows import FEWEST_SAMPLES
+from lsmemory.memory.robust._screened import FEWEST_SAMPLES
 from lsmemory.memory.robust._whole import fit_screened
 from lsmemory.screening._screen import plan_screening, screen
 
@@ -77,10 +77,10 @@ def _diagnose(series: Series, row: int, is_misfit: bool) -> _Diagnosis | None:
     spikes = first + with_code(screened.records, Code.SPIKES)["sample"]
     if not (is_misfit or len(spikes)):
         return None
-    fields, found, levelled = fit_screened(screened, plan.precision, 0.025)
-    if np.isnan(fields["d"][0]):
+    fit, levelled = fit_screened(screened, plan.precision, 0.025)
+    if np.isnan(fit.d[0]):
         return None
-    shifts = first + with_code(np.frombuffer(found, RECORD), Code.LEVEL_SHIFT)["sample"]
+    shifts = first + with_code(fit.records, Code.LEVEL_SHIFT)["sample"]
     periods = [describe_period(period, plan.periods.step) for period in cycles[:2, 0]]
     events = [f"a cycle with a period of {period}" for period in periods]
     return _Diagnosis(
@@ -91,8 +91,8 @@ def _diagnose(series: Series, row: int, is_misfit: bool) -> _Diagnosis | None:
         ],
         has_strong_cycle=bool((cycles[:, 1] > _usual_step(screened.cleaned[0])).any()),
         has_short_memory=bool(levelled.plain_probability[0] < _RULED_OUT),
-        d=float(fields["d"][0]),
-        stderr=float(fields["stderr"][0]),
+        d=float(fit.d[0]),
+        stderr=float(fit.stderr[0]),
     )
 
 

@@ -2,29 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-from typing import Literal
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from lsm_core import robust_curve
-from lsmemory._findings.records import Code, Records, with_code
-from lsmemory._input.options import reporting
-from lsmemory._input.series import Series, as_series
-from lsmemory._missing.points import on_spans_at
-from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
-from lsmemory._typing import DurationLike, Floats, KernelLike, PointsLike
-from lsmemory.memory.robust._local_plan import FEWEST_SAMPLES, CurveOptions, CurvePlan, plan_curve
-from lsmemory.memory.robust._results import RobustMemoryCurve
-from lsmemory.memory.robust._rows import all_records, check_range, kernel_rows, result_fields
-from lsmemory.screening._blocks import Fitted, fit_in_blocks
-from lsmemory.screening._periods import PeriodLike
-from lsmemory.screening._screen import screen
+from lsm_core.local_powers import CurveTable
+from lsmemory._display import timed
+from lsmemory._display.tables import Table
+from lsmemory._driver.estimator import Estimator, in_blocks, run
+from lsmemory._driver.spans import DEFAULT_POINTS
+from lsmemory._fields import by_series, described, result, setting
+from lsmemory._findings.notes import Affected, Notes
+from lsmemory._findings.records import Code, Records
+from lsmemory._inference.hypothesis import HypothesisTest
+from lsmemory._input.options import as_choice, as_confidence, as_points
+from lsmemory._input.series import Series
+from lsmemory._result import describe_missing, series_labels
+from lsmemory._runtime.capacity import require_memory
+from lsmemory._typing import DurationLike, Floats, Ints, KernelLike, PointsLike
+from lsmemory.memory._curve import Curve
+from lsmemory.memory.robust._bands import plan_bands
+from lsmemory.memory.robust._prior import drifts_for, prior_for
+from lsmemory.memory.robust._screened import (
+    Screening,
+    all_records,
+    check_range,
+    kernel_rows,
+    note_slowest_memory,
+)
+from lsmemory.screening._screen import (
+    SCREENING_WORK,
+    PeriodLike,
+    ScreenPlan,
+    note_faults,
+    plan_screening,
+    screen,
+)
+from lsmemory.variance._window import Window, as_window
 
-BY_POINT = "d", "stderr", "lower", "upper", "band_lower", "band_upper"
+FEWEST_FOR_A_CURVE = 128
+CELLS_A_WINDOW = 16
+NEGLIGIBLE_WEIGHT = 1e-7  # of the heaviest cell's
+_NARROWEST = 64
+_LEAST_HELD = 0.375  # of a window's weight: half as much again as an estimate needs
 
 
 def robust_local_memory(
@@ -135,60 +160,260 @@ def robust_local_memory(
     >>> bool(curve.constancy_test().pvalue < 0.001)
     True
     """
-    with reporting(progress):
-        series = as_series(x, axis, workers, dt, allow_gaps=True)
-        options = CurveOptions(
-            bandwidth=bandwidth,
-            window=window,
-            kernel=kernel,
-            period=period,
-            spikes=spikes,
-            short_memory=short_memory,
-            confidence=confidence,
+    options = bandwidth, window, kernel, period, spikes, short_memory, confidence, at
+    return run(_ROBUST_LOCAL_MEMORY, (x,), options, dt, axis, workers, progress)
+
+
+class CurvePlan(NamedTuple):
+    window: Window
+    u: Floats
+    samples: Ints
+    short_memory: str
+    confidence: float
+    screening: ScreenPlan
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        own = {name: getattr(self, name) for name in ("u", "samples", "short_memory", "confidence")}
+        return own | {"kernel": self.window.kernel, "window": self.window.width}
+
+    def table(self, length: int) -> CurveTable:
+        """For a row of this length, which spikes at its ends may have shortened."""
+        return _curve_table(self.window, length, self.short_memory == "local")
+
+
+def _plan(
+    series: Series,
+    bandwidth: object,
+    width: object,
+    kernel: object,
+    period: object,
+    spikes: object,
+    short_memory: object,
+    confidence: object,
+    at: object,
+) -> CurvePlan:
+    length = series.length
+    if length < FEWEST_FOR_A_CURVE:
+        raise series.too_short(FEWEST_FOR_A_CURVE, "robust_local_memory", "robust_memory")
+    # A kernel that tapers is worth fewer samples than it spans.
+    window = as_window(kernel, bandwidth, width, series, narrowest_default=5 * _NARROWEST // 4)
+    if window.kernel == "trailing":
+        raise ValueError(
+            "kernel='trailing' promises to use no future, but robust_local_memory judges cycles, "
+            "spikes and short memory from the whole series. Use local_memory(x, "
+            "kernel='trailing'), or robust_memory on each trailing stretch."
         )
-        return on_spans_at(partial(estimate_curve, options=options, fit=fit_curves), series, at)
-
-
-def estimate_curve(
-    series: Series, at: object, options: CurveOptions, fit: Callable[[Floats, CurvePlan], Fitted]
-) -> RobustMemoryCurve:
-    plan = plan_curve(series, at, options)
-    fitted = fit_in_blocks(series, lambda samples: fit(samples, plan))
-    _warn_of_undefined(with_code(fitted.records, Code.UNDEFINED_POINTS), series.count, plan.u)
-    return RobustMemoryCurve(
-        u=plan.u,
-        samples=plan.samples,
-        time=series.time_at(plan.samples),
-        kernel=plan.window.kernel,
-        window=plan.window.width,
-        short_memory=plan.short_memory,
-        confidence=plan.confidence,
-        **result_fields(series, fitted, check_range(fitted.fields["d"])),
+    sliding = sliding_windows(window, length)
+    if round(sliding.span) < _NARROWEST:
+        raise ValueError(
+            f"The window is worth {sliding.span:.0f} equally weighted samples, and needs "
+            f"{_NARROWEST}. Widen it; window is in samples, and bandwidth is a share of the series."
+        )
+    if (u := as_points(at)) is None:
+        u = sliding.default_points
+    require_memory(16 * series.count * len(u), "The curves", "Use fewer points in at")
+    return CurvePlan(
+        window=window,
+        u=u,
+        samples=np.rint(u * (length - 1)).astype(np.int64),
+        short_memory=as_choice("short_memory", short_memory, ("shared", "local")),
+        confidence=as_confidence(confidence),
+        screening=plan_screening(series, period, spikes),
     )
 
 
-def fit_curves(samples: Floats, plan: CurvePlan) -> Fitted:
+class CurveFit(NamedTuple):
+    d: Floats
+    stderr: Floats
+    lower: Floats
+    upper: Floats
+    band_lower: Floats
+    band_upper: Floats
+    slowest_memory: Floats
+    constancy_statistic: Floats
+    constancy_df: Ints
+    undefined_count: Ints  # of the points whose windows hold too little
+    first_undefined: Ints
+    records: Records
+
+
+def _fit_rows(samples: Floats, plan: CurvePlan) -> CurveFit:
     screened, tail = screen(samples, plan.screening), (1 - plan.confidence) / 2
-    rows = kernel_rows(screened, plan.screening.precision, FEWEST_SAMPLES)
-    estimates = np.full((len(BY_POINT), len(samples), len(plan.samples)), np.nan)
-    slowest, statistic, df = numbers = np.full((3, len(samples)), np.nan)
+    rows = kernel_rows(screened, plan.screening.precision, FEWEST_FOR_A_CURVE)
+    estimates = np.full((6, len(samples), len(plan.samples)), np.nan)
+    numbers, counts = np.full((2, len(samples)), np.nan), np.zeros((3, len(samples)), np.int64)
     limits = tail, -special.ndtri(tail), -special.ndtri(min(tail, 0.49))
     wanted = plan.samples, plan.short_memory == "shared", *limits
-    found = robust_curve.estimate(rows, plan.table, *wanted, estimates, numbers)
-    fields = dict(zip(BY_POINT, estimates, strict=True)) | {
-        "slowest_memory": slowest,
-        "constancy_statistic": statistic,
-        "constancy_df": np.fmax(df, 0).astype(int),
-    }
-    return Fitted(fields, all_records(screened, found))
+    found = robust_curve.estimate(rows, plan.table, *wanted, estimates, numbers, counts)
+    return CurveFit._make([*estimates, *numbers, *counts, all_records(screened, found)])
 
 
-def _warn_of_undefined(undefined: Records, count: int, u: Floats) -> None:
-    if len(undefined):
-        points, first = undefined["values"].T[:2].astype(np.int64)
-        warn(
-            f"{points.sum()} of {count * len(u)} estimates are NaN, the first at u = "
-            f"{u[first[0]]:.4g}, where three quarters of the window are "
-            "missing, constant or beyond the series. A wider window would bridge them.",
-            UndefinedEstimateWarning,
+def _check_faults(series: Series, plan: CurvePlan, fit: CurveFit, notes: Notes) -> None:
+    is_blank = np.isnan(fit.d).all(axis=1) & (fit.undefined_count == 0)
+    note_faults(series, fit.records, is_blank, notes)
+
+
+def _check_points(series: Series, plan: CurvePlan, fit: CurveFit, notes: Notes) -> None:
+    def warning(affected: Affected) -> str:
+        return (
+            f"{affected.total(0)} of {affected.batch_size * len(plan.u)} estimates are NaN, the "
+            f"first at u = {plan.u[int(affected.values[1])]:.4g}, where three quarters of the "
+            "window are missing, constant or beyond the series. A wider window would bridge them."
         )
+
+    (rows,) = fit.undefined_count.nonzero()
+    values = fit.undefined_count[rows], fit.first_undefined[rows]
+    notes.add(Code.UNDEFINED_POINTS, rows, *values, warning=warning, has_places=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sliding:
+    """A window at each edge of the cells. The one at edge i gives cell i + first + k taps[k]."""
+
+    cells: int
+    first: int
+    taps: Floats
+    span: float  # how many equally weighted samples a full window is worth
+
+    @property
+    def overlap(self) -> float:
+        """The correlation between the errors of neighbouring windows."""
+        return float(self.taps[1:] @ self.taps[:-1] / (self.taps @ self.taps))
+
+    def sums(self, cells: Floats, power: int = 1) -> Floats:
+        """Of a value for each cell, with the taps to that power."""
+        before, after = max(-self.first, 0), max(self.first + len(self.taps), 0)
+        padded = np.concatenate([np.zeros(before), cells, np.zeros(after)])[before + self.first :]
+        return np.correlate(padded, self.taps**power)[: self.cells + 1]
+
+    def effective(self) -> Floats:
+        """How many equally weighted cells each window is worth."""
+        ones = np.ones(self.cells)
+        return self.sums(ones) ** 2 / np.maximum(self.sums(ones, 2), 1e-300)
+
+    @cached_property
+    def default_points(self) -> Floats:
+        """A window that looks one way holds too little at one end."""
+        held = np.flatnonzero(self.sums(np.ones(self.cells)) > _LEAST_HELD)
+        first, last = held[[0, -1]] / self.cells if len(held) else (0.0, 1.0)
+        return np.linspace(first, last, DEFAULT_POINTS)
+
+
+@lru_cache(maxsize=16)
+def sliding_windows(window: Window, length: int) -> Sliding:
+    weights = window.weights()
+    span = min(_effective_width(weights), length)
+    cells = int(np.ceil(CELLS_A_WINDOW * length / span))
+    size = length / cells
+    bounds = np.arange(window.earliest, window.latest + 2) - 0.5
+    edges = np.arange(np.floor(bounds[0] / size), np.ceil(bounds[-1] / size) + 1)
+    taps = np.diff(np.interp(edges * size, bounds, np.append(0.0, np.cumsum(weights))))
+    start, last = np.flatnonzero(taps > NEGLIGIBLE_WEIGHT * taps.max())[[0, -1]]
+    taps = taps[start : last + 1]
+    return Sliding(cells=cells, first=int(edges[start]), taps=taps / taps.sum(), span=span)
+
+
+def _effective_width(weights: Floats) -> float:
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+@lru_cache(maxsize=16)
+def _curve_table(window: Window, length: int, needs_prior: bool) -> CurveTable:
+    sliding = sliding_windows(window, length)
+    bands = plan_bands(length, sliding.span, soft=True)
+    blocks = max(round(length / sliding.span), 2)
+    prior = prior_for(bands) if needs_prior else None
+    return CurveTable(bands, prior, plan_bands(length, length), sliding, blocks, drifts_for(bands))
+
+
+@result
+class RobustMemoryCurve(Screening, Curve):
+    """The memory parameter as a function of time, allowing for short memory.
+
+    Attributes
+    ----------
+    u, samples, time : ndarray, shape (P,)
+        The points as rescaled times in [0, 1], as sample numbers, and as labels from the
+        input's index (sample numbers if it has none).
+    d, stderr, lower, upper, hurst : ndarray, shape (..., P)
+        As in a `RobustMemoryEstimate`, for each point by itself.
+    band_lower, band_upper : ndarray, shape (..., P)
+        A band that holds the whole of the true curve at once.
+    flags, findings, periods, spikes, slowest_memory
+        As in a `RobustMemoryEstimate`.
+    constancy_statistic, constancy_df : float or ndarray
+        What `constancy_test` reports.
+    kernel, window, bandwidth, short_memory, confidence
+        The settings used.
+    length, missing, names
+        The input's length, how many samples each series lacks, and a DataFrame's columns.
+    """
+
+    band_lower: Floats = by_series()
+    band_upper: Floats = by_series()
+    constancy_statistic: Any = by_series(along=(), shown="nowhere")
+    constancy_df: Any = by_series(along=(), shown="nowhere")
+    kernel: str = setting()
+    window: float = setting(unit=timed.duration)
+    short_memory: str = setting()
+
+    @property
+    @described(setting())
+    def bandwidth(self) -> float:
+        return self.window / self.length
+
+    def constancy_test(self) -> HypothesisTest:
+        """Test whether d is the same throughout.
+
+        The series is cut into blocks of about a window, and the statistic is the weighted sum
+        of squares of their estimates about their mean. A short memory that all blocks share
+        drops out of it, whatever its shape. One that changes can pass for a change of d, unless
+        the curve was made with ``short_memory="local"``, whose test has far less power.
+        """
+        shared = "It assumes that the short memory stays the same."
+        return HypothesisTest(
+            statistic=self.constancy_statistic,
+            df=self.constancy_df,
+            pvalue=self._constancy_pvalue,
+            null="d is constant",
+            tested=self,
+            caveat=shared if self.short_memory == "shared" else "",
+            axes=series_labels(self.d.shape[:-1], self.names),
+            names=self.names,
+            **self._gap_fields,
+        )
+
+    @property
+    @described(by_series(along=(), shown="dataset", label="constancy_pvalue"))
+    def _constancy_pvalue(self) -> Any:
+        return special.chdtrc(self.constancy_df, self.constancy_statistic)
+
+    def _frame_columns(self) -> dict[str, Any]:
+        columns = super()._frame_columns()
+        band = {name: columns.pop(name) for name in ("band_lower", "band_upper")}
+        return columns | band
+
+    def _heading(self) -> str:
+        return (
+            f"Robust local memory: {self.kernel} window of {self.window:.10g} in "
+            f"{self.length} samples{describe_missing(self.missing)}"
+        )
+
+    def _subheading(self) -> str:
+        return f"{self.short_memory} short memory, {super()._subheading()} and simultaneous band"
+
+    def _table(self) -> Table:
+        return self._with_findings(super()._table())
+
+    def _method(self) -> str:
+        return f"Robust estimate, {self.kernel} window"
+
+
+_ROBUST_LOCAL_MEMORY = Estimator(
+    _plan,
+    in_blocks(_fit_rows, Series.as_given, SCREENING_WORK),
+    RobustMemoryCurve,
+    (_check_faults, note_slowest_memory, _check_points, check_range),
+    has_points=True,
+)

@@ -2,37 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsm_core import robust_whole
-from lsmemory._findings.records import Code, records_of
-from lsmemory._input.options import as_confidence, reporting
-from lsmemory._input.series import Series, as_series
-from lsmemory._missing.spans import on_spans
+from lsmemory._display import labels, legends, plots, timed
+from lsmemory._display.tables import Table
+from lsmemory._driver.estimator import Estimator, in_blocks, run
+from lsmemory._fields import by_series, result
+from lsmemory._findings.records import Records, joined
+from lsmemory._inference.limits import normal_quantile
+from lsmemory._input.options import as_confidence
+from lsmemory._input.series import Series
 from lsmemory._typing import DurationLike, Floats
-from lsmemory.memory._degenerate import warn_if_partly_flat
+from lsmemory.diagnostics.stuck import check_stuck
+from lsmemory.memory._results import MemoryEstimate
 from lsmemory.memory.robust._bands import plan_bands
-from lsmemory.memory.robust._results import RobustMemoryEstimate
-from lsmemory.memory.robust._rows import (
+from lsmemory.memory.robust._screened import (
     FEWEST_SAMPLES,
+    Screening,
     all_records,
+    check_faults,
     check_range,
     kernel_rows,
-    result_fields,
+    note_slowest_memory,
 )
 from lsmemory.memory.robust._shift_doubt import Levelled, check_spurious_memory
-from lsmemory.screening._blocks import Fitted, fit_in_blocks
-from lsmemory.screening._periods import PeriodLike
-from lsmemory.screening._screen import Screened, ScreenPlan, plan_screening, screen
+from lsmemory.screening._screen import (
+    SCREENING_WORK,
+    PeriodLike,
+    Screened,
+    ScreenPlan,
+    plan_screening,
+    screen,
+)
 
-GRID_POINTS = 128
-_NUMBERS = "d", "stderr", "lower", "upper", "slowest_memory"
+_GRID_POINTS = 128
 _BY_BAND = "frequencies", "log_power", "log_power_stderr", "log_fitted"
+_INSET_WIDTH, _INSET_HEIGHT = 0.3, 0.22  # as shares of the axes
+_INSET_LABELS = 18  # points
 
 
 def robust_memory(
@@ -130,52 +140,156 @@ def robust_memory(
     >>> print(f"{estimate.d:.1f}, with a period of {estimate.periods[0]:.0f}")
     0.2, with a period of 12
     """
-    with reporting(progress):
-        series = as_series(x, axis, workers, dt, allow_gaps=True)
-        options = WholeOptions(period=period, spikes=spikes, confidence=as_confidence(confidence))
-        return on_spans(partial(estimate_whole, options=options, fit=fit_whole), series)
+    options = period, spikes, as_confidence(confidence)
+    return run(_ROBUST_MEMORY, (x,), options, dt, axis, workers, progress)
 
 
-class WholeOptions(NamedTuple):
-    period: object  # the screening checks this and the next
-    spikes: object
+class WholePlan(NamedTuple):
+    screening: ScreenPlan
     confidence: float
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"method": "Robust memory", "confidence": self.confidence}
 
-def estimate_whole(
-    series: Series, options: WholeOptions, fit: Callable[[Floats, ScreenPlan, float], Fitted]
-) -> RobustMemoryEstimate:
+
+def _plan(series: Series, period: object, spikes: object, confidence: float) -> WholePlan:
     if series.length < FEWEST_SAMPLES:
         raise series.too_short(FEWEST_SAMPLES, "robust_memory")
-    plan = plan_screening(series, options.period, options.spikes)
-    tail = (1 - options.confidence) / 2
-    fitted = fit_in_blocks(series, lambda samples: fit(samples, plan, tail))
-    d, bands = fitted.fields["d"], np.isfinite(fitted.fields["frequencies"]).sum(axis=1).max()
-    fitted.fields.update({name: fitted.fields[name][:, : max(bands, 1)] for name in _BY_BAND})
-    checks = check_range(d), records_of(Code.STUCK, warn_if_partly_flat(series, d))
-    return RobustMemoryEstimate(
-        method="Robust memory",
-        confidence=options.confidence,
-        **result_fields(series, fitted, *checks),
-    )
+    return WholePlan(plan_screening(series, period, spikes), confidence)
 
 
-def fit_whole(samples: Floats, plan: ScreenPlan, tail: float) -> Fitted:
-    """`tail` is the probability beyond each limit."""
-    screened = screen(samples, plan)
-    fields, found, levelled = fit_screened(screened, plan.precision, tail)
-    return Fitted(fields, all_records(screened, found, *check_spurious_memory(levelled)))
+class WholeFit(NamedTuple):
+    d: Floats
+    stderr: Floats
+    lower: Floats
+    upper: Floats
+    slowest_memory: Floats
+    d_grid: Floats
+    density: Floats
+    frequencies: Floats
+    log_power: Floats
+    log_power_stderr: Floats
+    log_fitted: Floats
+    records: Records
+
+    def without_unused_bands(self) -> WholeFit:
+        """Spikes at its ends shorten a row, which may cost it a band."""
+        if np.count_nonzero(self.frequencies[:, -1] > 0):
+            return self
+        used = max(np.isfinite(self.frequencies).sum(axis=1).max(), 1)
+        return self._replace(**{name: getattr(self, name)[:, :used] for name in _BY_BAND})
 
 
-def fit_screened(
-    screened: Screened, precision: float, tail: float
-) -> tuple[dict[str, Floats], bytearray, Levelled]:
-    """The result's fields, the kernel's findings, and the likeliest reading of each series."""
+def fit_screened(screened: Screened, precision: float, tail: float) -> tuple[WholeFit, Levelled]:
+    """With `tail` beyond each limit. Also gives each row without its likeliest level shifts."""
     count, length = screened.samples.shape
-    numbers, law = np.full((9, count), np.nan), np.full((2, count, GRID_POINTS), np.nan)
+    numbers, law = np.full((9, count), np.nan), np.full((2, count, _GRID_POINTS), np.nan)
     spectrum = np.full((4, count, len(plan_bands(length, length).slope)), np.nan)
     levelled, rows = np.empty((count, length)), kernel_rows(screened, precision, FEWEST_SAMPLES)
     found = robust_whole.estimate(rows, tail, numbers, law, spectrum, levelled)
-    names = *_NUMBERS, "d_grid", "density", *_BY_BAND
-    fields = dict(zip(names, (*numbers[:5], *law, *spectrum), strict=True))
-    return fields, found, Levelled._make([*numbers[5:], levelled])
+    fit = WholeFit._make([*numbers[:5], *law, *spectrum, all_records(screened, found)])
+    return fit, Levelled._make([*numbers[5:], levelled])
+
+
+def _fit_rows(samples: Floats, plan: WholePlan) -> WholeFit:
+    screened = screen(samples, plan.screening)
+    fit, levelled = fit_screened(screened, plan.screening.precision, (1 - plan.confidence) / 2)
+    spurious = check_spurious_memory(levelled)
+    return fit._replace(records=joined([fit.records, *spurious])) if spurious else fit
+
+
+_fit_blocks = in_blocks(_fit_rows, Series.as_given, SCREENING_WORK)
+
+
+def _fit(series: Series, plan: WholePlan) -> WholeFit:
+    return _fit_blocks(series, plan).without_unused_bands()
+
+
+@result
+class RobustMemoryEstimate(Screening, MemoryEstimate):
+    """A `MemoryEstimate` that allows for short memory, with what was found on the way.
+
+    Attributes
+    ----------
+    d, stderr, lower, upper : float or ndarray
+        The mean (kept between the quartiles), the standard deviation and two quantiles of the law
+        of d. It can be skewed, so quote the limits, and not d plus or minus two standard errors.
+    flags : dict
+        For each kind of finding, such as "cycle", whether a series has it.
+    findings : tuple of Finding
+        What was found and done, in plain sentences. For a batch, this and the next two are
+        arrays of such tuples.
+    periods, spikes : tuple
+        The periods of the cycles that were removed, and the samples that were treated as gaps.
+    slowest_memory : float or ndarray
+        The longest time constant of the short memory that was allowed for, in samples.
+    frequencies : ndarray, shape (..., J)
+        The middles of the bands, in radians a sample. A shorter series' last ones are NaN.
+    log_power, log_power_stderr, log_fitted : ndarray, shape (..., J)
+        The natural log of each band's power, which is the variance for white noise; its
+        standard error; and what the average over the models gives for it.
+    d_grid, density : ndarray, shape (..., 128)
+        Values of d, and the density of its law there.
+    """
+
+    frequencies: Floats = by_series(along=("band",), unit=timed.frequency, shown="nowhere")
+    log_power: Floats = by_series(along=("band",), shown="nowhere")
+    log_power_stderr: Floats = by_series(along=("band",), shown="nowhere")
+    log_fitted: Floats = by_series(along=("band",), shown="nowhere")
+    d_grid: Floats = by_series(along=("grid",), shown="nowhere")
+    density: Floats = by_series(along=("grid",), shown="nowhere")
+
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
+        """Draw the band powers, the fitted shape, and inset the law of d.
+
+        The dashed line has the slope of d alone, and the shape's distance from it is the short
+        memory. A batch's estimates are drawn side by side, unless `series` picks one.
+        """
+        return self._plot(ax, series, "Spectrum and fit")
+
+    def _draw(self, ax: plots.Axes, row: tuple[int, ...], name: str) -> None:
+        periods, d = 2 * np.pi / self.frequencies[row], np.asarray(self.d)[row]
+        power, fitted = self.log_power[row] / np.log(10), self.log_fitted[row] / np.log(10)
+        margin = normal_quantile(self.confidence) * self.log_power_stderr[row] / np.log(10)
+        marks = plots.bars(ax, periods, power, power - margin, power + margin, linestyle="none")
+        (shape,) = ax.plot(periods, fitted, color="C3")
+        law = -2 * d * np.log10(np.sin(np.pi / periods))
+        (line,) = ax.plot(periods, law - law[0] + fitted[0], **plots.REFERENCE)
+        labels.set_label(ax.yaxis, labels.quantity(self, name, "log10 power", squared=True))
+        ax.set_xlabel("period (samples)")
+        taken = []
+        if np.isfinite(d):
+            ax.set_xscale("log")
+            plots.duration_axis(ax, self, "period")
+            taken.append(self._inset_law(ax, row, on_left=bool(d >= 0)))
+        entries = [(marks, "band powers"), (shape, "fitted shape"), (line, self._label(row))]
+        plots.legend(ax, entries, legends.LOWER, taken)
+
+    def _inset_law(self, ax: plots.Axes, row: tuple[int, ...], on_left: bool) -> legends.Box:
+        left = 0.04 if on_left else 0.96 - _INSET_WIDTH
+        inset = ax.inset_axes((left, 0.97 - _INSET_HEIGHT, _INSET_WIDTH, _INSET_HEIGHT))
+        grid, density = self.d_grid[row], self.density[row]
+        lower, upper = np.asarray(self.lower)[row], np.asarray(self.upper)[row]
+        shown = grid[density > 0.002 * density.max()]
+        inset.plot(grid, density, color="C3", lw=1)
+        inset.axvspan(lower, upper, color="C3", alpha=0.15, lw=0)
+        inset.set(xlim=(min(shown[0], lower), max(shown[-1], upper)), yticks=[])
+        inset.set_ylim(0, 1.45 * density.max())
+        inset.tick_params(labelsize="x-small", pad=1)
+        inset.text(0.03, 0.95, "law of d", fontsize="x-small", va="top", transform=inset.transAxes)
+        height = _INSET_HEIGHT + _INSET_LABELS / labels.size_in_points(ax)[1]
+        return legends.Box(left, left + _INSET_WIDTH, height, is_upper=True)
+
+    def _method(self) -> str:
+        return "Robust estimate of d"
+
+    def _settings(self) -> str:
+        return "averaged over short-memory shapes"
+
+    def _table(self) -> Table:
+        return self._with_findings(super()._table())
+
+
+_CHECKS = check_faults, note_slowest_memory, check_range, check_stuck
+_ROBUST_MEMORY = Estimator(_plan, _fit, RobustMemoryEstimate, _CHECKS)

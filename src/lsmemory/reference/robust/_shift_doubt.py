@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from lsmemory.reference._model_average import Reading
 from lsmemory.reference._shifts import PlainShiftLoops
-from lsmemory.reference.robust._fit import Reading
 from lsmemory.screening._shift_law import critical_value, pvalue_of
 from lsmemory.screening._shift_spectrum import (
     TRIM,

@@ -1,1 +1,0 @@
-"""The screening in NumPy, one series at a time."""
