@@ -117,7 +117,8 @@ def test_missing_ends_only_shorten_a_row_and_times_are_kept():
     assert_allclose(batch.upper[0], [np.nan, *alone.upper])
     assert_allclose(batch.upper[1], lsm.robust_local_memory(x[1], at=batch.u).upper)
     assert batch.constancy_test().pvalue[0] == pytest.approx(alone.constancy_test().pvalue)
-    assert batch.findings[0] == alone.findings
+    assert batch.findings[0][:-1] == alone.findings
+    assert batch.flags["points_in_ends"].tolist() == [True, False]
 
 
 @pytest.mark.parametrize("filler", [np.nan, 0.0])
