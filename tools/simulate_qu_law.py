@@ -1,4 +1,4 @@
-"""Print the table of lsmemory/screening/_shift_law.py, from a million paths of the limit process.
+"""Print the table of lsmemory/screening/_qu.py, from a million paths of the limit process.
 
 With F(r) = r (1 + log^2 r), the process is B(F(r)) - F(r) B(1) - r log(r) Z. B is a Brownian
 motion, and the standard normal Z has the covariance r log(r) with B(F(r)).
@@ -7,7 +7,7 @@ motion, and the standard normal Z has the covariance r log(r) with B(F(r)).
 import numpy as np
 from scipy import special
 
-from lsmemory.screening._shift_law import SCORES, TRIMS
+from lsmemory.screening._qu import SCORES, TRIMS
 
 BATCHES, PATHS = 200, 5000
 

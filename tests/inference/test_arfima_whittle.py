@@ -5,7 +5,7 @@ from scipy import optimize
 import lsmemory as lsm
 from lsm_core import arfima_whittle as kernel
 from lsmemory._inference import arfima_whittle as whittle
-from lsmemory._inference.arma_roots import (
+from lsmemory._inference.arfima_whittle import (
     LARGEST_ROOT,
     has_cancelling_roots,
     inverse_roots,
@@ -45,10 +45,17 @@ def test_the_kernel_has_the_formula_and_its_derivatives(simd, p, q):
     np.testing.assert_allclose(hessian, slopes[:, 1:], rtol=1e-5, atol=1e-6)
 
 
+def rough_and_refined(power, frequencies, order):
+    bands, p = whittle.bands_of(frequencies), order[0]
+    rough = whittle.search_bands(bands.means(power), bands, order, whittle.D_BOUNDS, 1)
+    fine = whittle.descend(power, whittle.grid_of(frequencies), p, rough.points, whittle.D_BOUNDS)
+    return whittle.best_fit(rough, p), whittle.best_fit(fine, p)
+
+
 def test_no_start_of_scipy_finds_a_lower_contrast():
     x = lsm.simulate.arfima(600, 0.2, 0.7, -0.4, sigma=3, size=3, rng=0)
     power, frequencies = periodogram(x)
-    fit = whittle.fit_whittle(power, frequencies, (1, 1))
+    _, fit = rough_and_refined(power, frequencies, (1, 1))
     assert fit.converged.all()
     np.testing.assert_allclose(fit.sigma, 3, rtol=0.1)
     for row, values in enumerate(power):
@@ -66,7 +73,7 @@ def test_no_start_of_scipy_finds_a_lower_contrast():
 def test_bands_alone_come_close_and_bad_rows_are_nan():
     power, frequencies = periodogram(lsm.simulate.arfima(8000, 0.3, -0.5, size=3, rng=1))
     power[1], power[2] = 0.0, np.nan
-    fine, rough = (whittle.fit_whittle(power, frequencies, (1, 0), refine=r) for r in (True, False))
+    rough, fine = rough_and_refined(power, frequencies, (1, 0))
     np.testing.assert_allclose(rough.d, fine.d, atol=2e-3)
     assert np.isnan([fine.d[1:], fine.ar[1:, 0], fine.sigma[1:], fine.contrast[1:]]).all()
     assert fine.converged.tolist() == rough.converged.tolist() == [True, False, False]

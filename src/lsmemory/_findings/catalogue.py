@@ -446,6 +446,12 @@ CATALOGUE = {
     ),
     # ...
     # TRANSITION: new entries of the level-shift test go below this line
+    Code.UNSETTLED_FILTER: Entry(
+        "",
+        "The filter or d_apart has not converged or sits on a bound, and cannot be trusted. "
+        "Compare with robust_memory, and with prewhiten=False.",
+        category=PoorFitWarning,
+    ),
     # ...
     # TRANSITION: new entries of the time-varying fits go below this line
     # ...

@@ -4,16 +4,18 @@ The model's spectrum is sigma^2 g, with z = exp(i frequency) and
 
     g = |1 - z|^(-2d) |1 + sum ma[j] z^(j+1)|^2 / |1 - sum ar[j] z^(j+1)|^2.
 
-The search runs over points: d, then the partial autocorrelations of both polynomials.
+The search runs over points: d, then the partial autocorrelations of both polynomials. Power is
+|DFT|^2 / n, so that white noise has the level sigma^2, at ascending frequencies in (0, pi]. The
+bounds of d lie within -3 and 3.
 """
 
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lsm_core import arfima_whittle as kernel
-from lsmemory._inference.arma_roots import LARGEST_ROOT
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Bools, Floats, Ints
 
@@ -26,6 +28,10 @@ _BAND_GROWTH = 8  # a band is no wider than its distance from frequency zero, ov
 _TOLERANCE = 1e-8  # in log-likelihood
 _ROUGH_TOLERANCE = 1e-5
 _ROUNDING = 1e-13  # of the contrast
+LARGEST_ROOT = 0.999  # the modulus that fits allow an inverse root
+CANCELLING = 0.1
+_NEAR_BOUND = 1e-4
+UNIT_ROOT = LARGEST_ROOT - _NEAR_BOUND
 
 
 class WhittleFit(NamedTuple):
@@ -48,7 +54,7 @@ class Minima(NamedTuple):
     converged: Bools
 
 
-class Bands(NamedTuple):
+class NarrowBands(NamedTuple):
     """Runs of neighbouring frequencies, over which a smooth spectrum hardly changes."""
 
     starts: Ints
@@ -59,40 +65,27 @@ class Bands(NamedTuple):
         return np.ascontiguousarray(np.add.reduceat(power, self.starts, axis=-1) / self.widths)
 
 
-def fit_whittle(
-    power: Floats,
-    frequencies: Floats,
-    order: tuple[int, int],
-    *,
-    d_bounds: tuple[float, float] = D_BOUNDS,
-    refine: bool = True,
-    workers: int = 1,
-) -> WhittleFit:
-    """The best of several minima of the contrast, for each row of `power`.
-
-    `power` is |DFT|^2 / n, so that white noise has the level sigma^2, at ascending `frequencies`
-    in (0, pi]. `d_bounds` lie within -3 and 3. The starts run on the means of about a hundred
-    bands. The best is then refined on all frequencies; without `refine` the cost hardly grows with
-    their number, and a sharp peak is blurred.
-    """
-    bands, rows = bands_of(frequencies), np.arange(len(power))
-    found = search_bands(bands.means(power), bands, order, d_bounds, workers)
-    best = np.argmin(np.nan_to_num(found.contrast, nan=np.inf), axis=1)
-    if refine:
-        starts = found.points[rows, best, None]
-        found = descend(power, grid_of(frequencies), order[0], starts, d_bounds, workers=workers)
-        best = np.zeros_like(best)
-    points, contrast, variance, converged = (values[rows, best] for values in found)
+def best_fit(found: Minima, p: int) -> WhittleFit:
+    """The lowest of each row's minima."""
+    best = np.arange(len(found.points)), np.fmin(found.contrast, np.inf).argmin(axis=1)
+    points, contrast, variance, converged = (values[best] for values in found)
     failed = ~np.isfinite(contrast)
     points[failed] = contrast[failed] = variance[failed] = np.nan
-    ar, ma = coefficients(points, order[0])
+    ar, ma = coefficients(points, p)
     return WhittleFit(points[:, 0], ar, ma, np.sqrt(variance), contrast, converged)
 
 
 def search_bands(
-    means: Floats, bands: Bands, order: tuple[int, int], d_bounds: tuple[float, float], workers: int
+    means: Floats,
+    bands: NarrowBands,
+    order: tuple[int, int],
+    d_bounds: tuple[float, float],
+    workers: int,
 ) -> Minima:
-    """Where each of the order's starts leads."""
+    """Where each of the order's starts leads, on the means of about a hundred bands.
+
+    The cost hardly grows with the number of frequencies, and a sharp peak is blurred.
+    """
     starts = starting_points(*order)
     starts = np.broadcast_to(starts, (len(means), *starts.shape))
     return descend(means, bands.grid, order[0], starts, d_bounds, is_rough=True, workers=workers)
@@ -139,9 +132,11 @@ def grid_of(frequencies: Floats, weights: Ints | float = 1.0) -> Floats:
     return grid
 
 
-def bands_of(frequencies: Floats) -> Bands:
+def bands_of(frequencies: Floats) -> NarrowBands:
     starts, widths = _band_layout(len(frequencies))
-    return Bands(starts, widths, grid_of(np.add.reduceat(frequencies, starts) / widths, widths))
+    return NarrowBands(
+        starts, widths, grid_of(np.add.reduceat(frequencies, starts) / widths, widths)
+    )
 
 
 @lru_cache(maxsize=16)
@@ -175,3 +170,38 @@ def starting_points(p: int, q: int) -> Floats:
         point[1 : 1 + len(ar)], point[1 + p : 1 + p + len(ma)] = ar, ma
     points.flags.writeable = False
     return points
+
+
+# Whether a fit sits on a bound, or has roots that nearly cancel. Coefficients run along the last
+# axis, with the signs of `simulate.arfima`; other axes broadcast. NaN raises no flag.
+
+
+def inverse_roots(ar: Floats) -> NDArray[np.complex128]:
+    """Of 1 - sum ar[j] z^(j+1). For an MA polynomial, pass ``-ma``."""
+    order = ar.shape[-1]
+    if order < 2:
+        return ar.astype(complex)
+    companion = np.zeros((*ar.shape, order)) + np.eye(order, k=-1)
+    is_known = np.isfinite(ar).all(axis=-1, keepdims=True)
+    companion[..., 0, :] = np.where(is_known, ar, 0.0)
+    return np.where(is_known, np.linalg.eigvals(companion), np.nan).astype(complex)
+
+
+def has_unit_root(ar: Floats) -> Bools:
+    """Whether an inverse root is as large as fits allow, or larger. For MA, pass ``-ma``."""
+    return np.asarray((np.abs(inverse_roots(ar)) > UNIT_ROOT).any(axis=-1))
+
+
+def is_on_bound(d: Floats, ar: Floats, ma: Floats, d_bounds: tuple[float, float]) -> Bools:
+    at_end = (d < d_bounds[0] + _NEAR_BOUND) | (d > d_bounds[1] - _NEAR_BOUND)
+    return np.asarray(at_end | has_unit_root(ar) | has_unit_root(-ma))
+
+
+def has_cancelling_roots(ar: Floats, ma: Floats) -> Bools:
+    """Whether inverse roots a of the AR part and b of the MA part have |a - b| / |1 - a* b| below
+    `CANCELLING`. Together they then move the spectrum by a factor of at most 1.5 from end to end.
+
+    Plain distance would flag 0.99 and 0.9, which move it by a factor of 110.
+    """
+    a, b = inverse_roots(ar)[..., :, None], inverse_roots(-ma)[..., None, :]
+    return np.asarray((np.abs(a - b) < CANCELLING * np.abs(1 - a.conj() * b)).any(axis=(-2, -1)))

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmemory._inference.arfima_whittle import bands_of
-from lsmemory._inference.arma_roots import LARGEST_ROOT
+from lsmemory._inference.arfima_whittle import LARGEST_ROOT, bands_of
 from lsmemory._typing import Floats
 from lsmemory.simulate._stationary import _fractional_autocovariance
 

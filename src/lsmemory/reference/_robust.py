@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 
 from lsmemory._findings.records import Code, Fault, Records, records_of
 from lsmemory._input.options import as_confidence, reporting
@@ -21,6 +22,7 @@ from lsmemory.memory.robust._local_plan import CurveOptions, CurvePlan
 from lsmemory.memory.robust._results import RobustMemoryCurve, RobustMemoryEstimate
 from lsmemory.memory.robust._whole import WholeOptions, estimate_whole
 from lsmemory.memory.robust._windows import Sliding
+from lsmemory.reference._shifts import rejection
 from lsmemory.reference.robust._checks import check_fit
 from lsmemory.reference.robust._curve_fit import (
     Estimates,
@@ -30,7 +32,6 @@ from lsmemory.reference.robust._curve_fit import (
 )
 from lsmemory.reference.robust._fit import GRID_POINTS, fit_series
 from lsmemory.reference.robust._rows import Row, UnfitError, fit_rows
-from lsmemory.reference.robust._shift_doubt import rejection
 from lsmemory.screening._blocks import Fitted
 from lsmemory.screening._periods import PeriodLike
 from lsmemory.screening._screen import ScreenPlan
@@ -96,8 +97,11 @@ def _fit_whole(samples: Floats, plan: ScreenPlan, tail: float) -> Fitted:
 def _whole(row: Row, tail: float) -> tuple[dict[str, Any], list[Records]]:
     fit, unit = fit_series(row.values, row.history), 2 * np.log(row.scale)
     (lower, upper), records = fit.limits(tail), check_fit(fit, row)
-    if found := rejection(fit.reading):
-        records += [records_of(Code.SPURIOUS_MEMORY, row.number, *found, len(fit.reading.shifts))]
+    cosines, law, shifts = fit.reading.cosines, fit.reading.posterior, len(fit.reading.shifts)
+    if not cosines.differences:
+        levelled = np.asarray(fft.idct(cosines.coefficients, norm="ortho"))
+        if found := rejection(levelled, law.estimate, law.weight[0], shifts, records):
+            records += [records_of(Code.SPURIOUS_MEMORY, row.number, *found, shifts)]
     fields = {
         "d": fit.law.estimate,
         "stderr": fit.law.deviation,

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsmemory._inference.arfima_whittle import starting_points
-from lsmemory._inference.arma_roots import LARGEST_ROOT, inverse_roots
+from lsmemory._inference.arfima_whittle import LARGEST_ROOT, inverse_roots, starting_points
 from lsmemory._input.options import as_confidence
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing.old_filling import on_filled_spans

@@ -12,7 +12,6 @@ from lsmemory._input.series import as_series
 from lsmemory.memory.robust import _shapes
 from lsmemory.memory.robust._bands import Bands, plan_bands
 from lsmemory.memory.robust._prior import MILD, Prior, prior_for
-from lsmemory.memory.robust._shift_doubt import Levelled, check_spurious_memory
 from lsmemory.memory.robust._windows import Sliding
 from lsmemory.reference.robust._average import Posterior
 from lsmemory.reference.robust._contrasts import Baseline, fit_lines
@@ -22,6 +21,7 @@ from lsmemory.reference.robust._fill import _Autoregression
 from lsmemory.reference.robust._powers import History, Powers, _steadied, band_powers, log_powers
 from lsmemory.reference.robust._tiles import pooled, time_coefficients
 from lsmemory.reference.robust._volatility import inflation
+from lsmemory.screening._spurious_memory import Levelled, check_spurious_memory
 from lsmemory.variance._window import as_window
 
 SHARES = np.array([1e-6, 0.025, 0.5, 0.975, 1 - 1e-6])
@@ -232,7 +232,7 @@ def test_qus_rejection_is_reported_only_if_d_falls_by_a_tenth_apart_from_shifts(
 
     def rejections(d):
         series = Levelled(np.array(d), np.zeros(2), np.zeros(2), np.full(2, 4000), x)
-        return check_spurious_memory(series)[0]
+        return check_spurious_memory(series, bytearray())[0]
 
     d_apart = rejections([1, 1])["values"][0, 1]
     assert d_apart > 0.35

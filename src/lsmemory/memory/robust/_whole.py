@@ -25,10 +25,10 @@ from lsmemory.memory.robust._rows import (
     kernel_rows,
     result_fields,
 )
-from lsmemory.memory.robust._shift_doubt import Levelled, check_spurious_memory
 from lsmemory.screening._blocks import Fitted, fit_in_blocks
 from lsmemory.screening._periods import PeriodLike
 from lsmemory.screening._screen import Screened, ScreenPlan, plan_screening, screen
+from lsmemory.screening._spurious_memory import Levelled, check_spurious_memory
 
 GRID_POINTS = 128
 _NUMBERS = "d", "stderr", "lower", "upper", "slowest_memory"
@@ -164,7 +164,7 @@ def fit_whole(samples: Floats, plan: ScreenPlan, tail: float) -> Fitted:
     """`tail` is the probability beyond each limit."""
     screened = screen(samples, plan)
     fields, found, levelled = fit_screened(screened, plan.precision, tail)
-    return Fitted(fields, all_records(screened, found, *check_spurious_memory(levelled)))
+    return Fitted(fields, all_records(screened, found, *check_spurious_memory(levelled, found)))
 
 
 def fit_screened(

@@ -15,9 +15,8 @@ from lsmemory._display.layout import TIME, Field, Layout, Options, fields_of, la
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._driver.analysis import OverTime
 from lsmemory._driver.spans import DEFAULT_POINTS
-from lsmemory._inference.hypothesis import HypothesisTest
+from lsmemory._inference.hypothesis import HypothesisTest, as_restrictions, stars, wald_statistic
 from lsmemory._inference.limits import normal_quantile
-from lsmemory._inference.wald import as_restrictions, stars, wald_statistic
 from lsmemory._input.options import as_generator, as_points, reporting
 from lsmemory._input.positions import Timeline, points_as_shares
 from lsmemory._input.units import Step

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from lsmemory._inference import arfima_whittle as whittle
-from lsmemory._inference.arma_roots import LARGEST_ROOT
+from lsmemory._inference.arfima_whittle import LARGEST_ROOT
 from lsmemory._typing import Floats
 from lsmemory.models.arfima._likelihood import Likelihood
 from lsmemory.models.arfima._rules import PROFILE_BOUNDS

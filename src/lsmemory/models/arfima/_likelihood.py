@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsm_core import arfima_innovations, arfima_likelihood
-from lsmemory._inference.arma_roots import LARGEST_ROOT
+from lsmemory._inference.arfima_whittle import LARGEST_ROOT
 from lsmemory._missing.rules import bridged
 from lsmemory._typing import Floats
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lsmemory._findings.records import Code, Fault, joined, records_of
 from lsmemory._findings.result import input_records
-from lsmemory._inference.arma_roots import has_cancelling_roots, is_on_bound
+from lsmemory._inference.arfima_whittle import has_cancelling_roots, is_on_bound
 from lsmemory._input.series import Series
 from lsmemory._runtime.warnings import UndefinedEstimateWarning, warn
 from lsmemory._typing import Ints

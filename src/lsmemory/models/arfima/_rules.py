@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from lsmemory._inference.arma_roots import LARGEST_ROOT, UNIT_ROOT
+from lsmemory._inference.arfima_whittle import LARGEST_ROOT, UNIT_ROOT
 
 
 class Rules(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from lsmemory._inference.arfima_whittle import Bands, bands_of
+from lsmemory._inference.arfima_whittle import NarrowBands, bands_of
 from lsmemory._typing import Floats
 
 
@@ -24,7 +24,7 @@ def periodogram(centred: Floats) -> Spectrum:
 
 
 @lru_cache(maxsize=8)
-def bands_for(length: int) -> Bands:
+def bands_for(length: int) -> NarrowBands:
     return bands_of(_frequencies(length))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from lsmemory._display.tables import Table, table
-from lsmemory._inference.arma_roots import inverse_roots
+from lsmemory._inference.arfima_whittle import inverse_roots
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._result import percent
 

@@ -14,9 +14,8 @@ from lsmemory._display.layout import TIME, Field, Layout, Options, fields_of, la
 from lsmemory._display.tables import Table, table
 from lsmemory._driver.analysis import OverTime
 from lsmemory._driver.spans import DEFAULT_POINTS
-from lsmemory._inference.hypothesis import HypothesisTest
+from lsmemory._inference.hypothesis import HypothesisTest, stars
 from lsmemory._inference.limits import normal_quantile
-from lsmemory._inference.wald import stars
 from lsmemory._input.options import as_choice, as_points
 from lsmemory._input.positions import Timeline, points_as_shares
 from lsmemory._input.units import Step

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmemory._inference.arfima_whittle import D_BOUNDS, HIGHEST_ORDER
-from lsmemory._inference.arma_roots import is_on_bound
+from lsmemory._inference.arfima_whittle import D_BOUNDS, HIGHEST_ORDER, is_on_bound
 from lsmemory._input.options import as_integer, as_reals
 from lsmemory._input.series import Series
 from lsmemory._runtime.capacity import require_memory

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from lsmemory._inference.arfima_whittle import D_BOUNDS
-from lsmemory._inference.arma_roots import has_cancelling_roots, is_on_bound
+from lsmemory._inference.arfima_whittle import D_BOUNDS, has_cancelling_roots, is_on_bound
 from lsmemory._input.series import Series
 from lsmemory._missing.filling import widening
 from lsmemory._runtime.warnings import (

@@ -8,8 +8,7 @@ from scipy import linalg
 
 from lsm_core import block_arfima
 from lsmemory._inference import arfima_whittle
-from lsmemory._inference.arfima_whittle import D_BOUNDS, Bands
-from lsmemory._inference.arma_roots import LARGEST_ROOT, inverse_roots
+from lsmemory._inference.arfima_whittle import D_BOUNDS, LARGEST_ROOT, NarrowBands, inverse_roots
 from lsmemory._input.series import Series
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Bools, Floats
@@ -130,7 +129,7 @@ def handicap(minima: Floats, model: Model, blocks: Blocks) -> Floats:
     return np.where(is_double.reshape(minima.shape[:-1]), size, 0.0)
 
 
-def _constant_fits(means: Floats, bands: Bands, model: Model) -> tuple[Floats, Floats]:
+def _constant_fits(means: Floats, bands: NarrowBands, model: Model) -> tuple[Floats, Floats]:
     """Starts by row: the distinct minima for the mean of all blocks, and NaN for repeated ones.
 
     Also each row's unit of sigma, in which the search's steps are of a fitting size.

@@ -8,7 +8,9 @@ from helpers import with_gaps
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lsmemory as lsm
-from lsmemory.screening._shift_law import TRIMS, critical_value, pvalue_of
+from lsmemory.reference import _shifts as twin
+from lsmemory.screening._qu import TRIMS, critical_value, pvalue_of
+from lsmemory.screening._spurious_memory import kurtosis_of_steps
 from lsmemory.xarray import apply
 
 arfima = lsm.simulate.arfima
@@ -108,16 +110,73 @@ def test_robust_memory_reports_a_rejection(rng):
     assert reported(arfima(4000, 0.45, [0.8], size=12, rng=rng)) == 0
 
 
-def test_doubts():
-    with pytest.warns(lsm.UnreliableIntervalWarning, match="remove_cycles"):
-        lsm.level_shift_test(X + np.sin(np.pi * np.arange(600) / 6))
-    with pytest.warns(lsm.MemoryRangeWarning, match="stationary"):
-        lsm.level_shift_test(arfima(600, 1, rng=0))
-    # Its AR root is on the unit circle.
+def test_a_walk_under_noise_is_not_called_spurious(rng):
+    noise, steps = rng.standard_normal((2, 60, 4000))
+    found = lsm.robust_memory(noise + 0.05 * steps.cumsum(axis=1))
+    assert np.mean(["Added noise" in str(each) for each in found.findings]) > 0.9
+    assert found.flags["spurious_memory"].mean() < 0.15
+
+
+@pytest.mark.parametrize("kind", ["many shifts", "four steps and more", "cubic", "bump"])
+def test_shifts_and_smooth_trends_under_noise_are_called_spurious(rng, kind):
+    """Each has nearly a walk's spectrum, and is told from one in another way."""
+    u = np.arange(4000) / 4000
+    level = {
+        "many shifts": sum(shifts(rng, 20, 4000) for _ in range(3)),
+        "four steps and more": 6 * (np.floor(5 * u) % 2) + 0.3 * shifts(rng, 20, 4000),
+        "cubic": 2 * u**3,
+        "bump": 2 * np.exp(-100 * (u - 0.4) ** 2),
+    }[kind]
+    found = lsm.robust_memory(rng.standard_normal((20, 4000)) + level)
+    assert found.flags["spurious_memory"].mean() >= 0.7
+
+
+def test_twin_tells_a_walk_from_shifts_in_the_same_series(rng):
+    noise, steps = rng.standard_normal((2, 2, 2000))
+    x = noise + np.array([0.08 * steps[0].cumsum(), shifts(rng, 3, 2000).sum(axis=0)])
+    assert_allclose(kurtosis_of_steps(x), list(map(twin.kurtosis_of_steps, x)), 1e-7)
+    for estimator in lsm.robust_memory, lsm.reference.robust_memory:
+        assert estimator(x).flags["spurious_memory"].tolist() == [False, True]
+
+
+def test_kurtosis_of_a_normal_walks_steps_is_in_standard_errors(rng):
+    noise, steps = rng.standard_normal((2, 300, 4000))
+    scores = kurtosis_of_steps(noise + 0.2 * steps.cumsum(axis=1))
+    assert_allclose([scores.mean(), scores.std()], [0, 1], atol=0.2)
+
+
+def test_a_cycle_is_found_with_its_period_and_amplitude():
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="In x, a cycle.*remove_cycles"):
+        test = lsm.level_shift_test(10 * X + 20 * np.sin(np.pi * np.arange(600) / 6))
+    assert test.findings[0].code == "cycle"
+    assert test.findings[0].values["period"] == 12
+    assert test.findings[0].values["amplitude"] == pytest.approx(20, rel=0.1)
+
+
+def test_a_walk_is_out_of_range_and_keeps_its_number_in_a_ragged_batch():
+    x = np.array([X, X, arfima(600, 1, rng=0)])
+    x[1:, :20] = np.nan
+    with pytest.warns(lsm.MemoryRangeWarning, match="1 of 3 series, first series 2.*stationary"):
+        assert lsm.level_shift_test(x).flags["out_of_range"].tolist() == [False, False, True]
+
+
+def test_an_unsettled_filter_is_flagged_always_and_warned_of_if_common():
+    x = (-1) ** np.arange(600) * arfima(600, 1.4, rng=1)  # its AR root is on the unit circle
     with pytest.warns(lsm.PoorFitWarning, match="on a bound"):
-        test = lsm.level_shift_test((-1) ** np.arange(600) * arfima(600, 1.4, rng=1))
+        test = lsm.level_shift_test(x)
     assert not test.converged
     assert "on a bound" in repr(test)
+    flags = lsm.level_shift_test([x, *[X] * 30]).flags["unsettled_filter"]
+    assert np.flatnonzero(flags).tolist() == [0]
+
+
+@pytest.mark.parametrize("function", [lsm.level_shift_test, lsm.reference.level_shift_test])
+def test_a_series_without_noise_is_nan_in_a_batch(function):
+    with pytest.warns(lsm.UndefinedEstimateWarning, match="1 of 2 estimates are NaN"):
+        test = function([X, np.tile([1.0, 2, 4], 200)])
+    assert np.isnan(test.to_frame()).to_numpy().tolist() == [[False] * 6, [True] * 6]
+    assert test.converged.tolist() == [True, False]
+    assert test.flags["undefined"].tolist() == [False, True]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,99 @@
+"""Qu's test on what robust fits have left, for shifts that are too many to find one by one."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from lsmemory._findings.records import RECORD, Code, Records, records_of, with_code
+from lsmemory._typing import Bools, Floats, Ints
+from lsmemory.screening import _qu as qu
+
+LEVEL = 0.01
+PLAUSIBLE = 0.05  # plain fractional noise's probability
+LEAST_D = 0.4  # shifts that matter read as more than this, and most memory under noise as less
+LEAST_FALL = 0.1  # in d
+
+# A random walk under noise has the spectrum of shifts under noise. These tell the two apart.
+SURELY_NOISE = 0.8  # the probability from which a finding names added noise as the only cause
+HIGHEST_WALK_D = 1.2  # a smooth trend reads as more
+MOST_WALK_SHIFTS = 1  # the fit finds one in about a twentieth of all walks
+HIGHEST_WALK_KURTOSIS = 2.0  # of the steps, in standard errors above the normal law's
+
+
+class Levelled(NamedTuple):
+    """By row: the likeliest reading of a series, which is without the shifts that were found."""
+
+    d: Floats
+    plain_probability: Floats  # of no short memory
+    shifts: Floats
+    length: Floats  # of its part of `values`; 0 if it was summed or differenced
+    values: Floats  # with the gaps filled
+
+
+def check_spurious_memory(series: Levelled, found: bytearray) -> list[Records]:
+    """`found` holds the fit's records. The cheap conditions come first, and settle most series."""
+    is_suspect = (series.plain_probability <= PLAUSIBLE) & (series.d >= LEAST_D)
+    records = []
+    for length in set(series.length[is_suspect].tolist()) - {0}:
+        rows = np.flatnonzero(is_suspect & (series.length == length))
+        values = series.values[rows, : int(length)]
+        is_walk = _may_be_walk_under_noise(series, np.frombuffer(found, RECORD))[rows]
+        if is_walk.any():
+            is_walk[is_walk] = kurtosis_of_steps(values[is_walk]) <= HIGHEST_WALK_KURTOSIS
+        if not is_walk.all():
+            records.append(_rejections(series, rows[~is_walk], values[~is_walk]))
+    return records
+
+
+def _may_be_walk_under_noise(series: Levelled, found: Records) -> Bools:
+    """By row: whether the fit has named added noise, and seen no sign of shifts or of a trend."""
+    bent, is_noise = with_code(found, Code.SHORT_MEMORY), np.zeros(len(series.d), bool)
+    is_noise[bent["row"]] = bent["values"][:, 3] >= SURELY_NOISE
+    is_noise[with_code(found, Code.CURVED_TREND)["row"]] = False
+    return is_noise & (series.d <= HIGHEST_WALK_D) & (series.shifts <= MOST_WALK_SHIFTS)
+
+
+def step_ratios(length: int) -> Floats:
+    """The sizes that are tried for a walk's steps, in standard deviations of the noise."""
+    return np.geomspace(5 / length, 2, 32)
+
+
+def kurtosis_of_steps(rows: Floats) -> Floats:
+    """Fit a walk under white noise, and measure how far its smoothed steps are from normal.
+
+    Shifts put all the movement into a few steps. The result is in standard errors.
+    """
+    length = rows.shape[1]
+    # Cosines make this model's covariance diagonal, and differencing turns them into sines.
+    cosines, gains = fft.dct(rows)[:, 1:], 2 * np.sin(np.pi / (2 * length) * np.arange(1, length))
+    ratios, squares, contrasts = step_ratios(length), cosines**2, []
+    for ratio in ratios:
+        spectrum = 1 + (ratio / gains) ** 2
+        contrasts.append(np.log(squares @ (1 / spectrum)) + np.log(spectrum).mean())
+    ratio = ratios[np.argmin(contrasts, axis=0)]
+    squares = fft.dst(cosines * gains / (gains**2 + ratio[:, None] ** 2), 1) ** 2
+    excess = (squares**2).mean(axis=1) / squares.mean(axis=1) ** 2 - 3
+    # Smoothed steps k samples apart have a correlation of about exp(-ratio k).
+    return np.asarray(excess * np.sqrt(length * np.tanh(2 * ratio) / 24))
+
+
+def _rejections(series: Levelled, rows: Ints, values: Floats) -> Records:
+    """Each step keeps the rows that are still suspect."""
+    (power, length), critical = qu.Periodograms.of(values), qu.critical_value(LEVEL, qu.TRIM)
+    count, count_apart = qu.default_counts(length)
+    # Shifts put too much power in the lowest frequencies, which makes the sums negative.
+    kept = qu.qu_scores(power[:, :count], qu.TRIM).running.min(axis=1) < -critical
+    rows, periodograms = rows[kept], qu.Periodograms(power[kept], length)
+    if not len(rows):
+        return records_of(Code.SPURIOUS_MEMORY, rows)
+    arma = qu.short_memory(periodograms)
+    statistic = qu.qu_scores(arma.whitened(periodograms, count), qu.TRIM).statistic
+    kept = statistic > critical
+    rows, periodograms = rows[kept], qu.Periodograms(periodograms.power[kept], length)
+    if not len(rows):
+        return records_of(Code.SPURIOUS_MEMORY, rows)
+    d = qu.apart_from_both(periodograms, qu.Filter._make(v[kept] for v in arma), count_apart).d
+    pvalue = qu.pvalue_of(statistic[kept], qu.TRIM)
+    records = records_of(Code.SPURIOUS_MEMORY, rows, pvalue, d, series.shifts[rows])
+    return records.compress(series.d[rows] - d > LEAST_FALL)
