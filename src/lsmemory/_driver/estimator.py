@@ -10,6 +10,7 @@ from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
 import numpy as np
 
 from lsmemory._driver.analysis import Analysis
+from lsmemory._driver.inputs import Input
 from lsmemory._driver.spans import Task, at_shared_points, on_spans, with_gaps_noted
 from lsmemory._fields import SQUARED
 from lsmemory._findings.notes import Notes
@@ -57,7 +58,7 @@ class Estimator(Generic[_A]):
     gaps: Gaps | Filling | Callable[..., Filling] = Gaps.ANY  # a function gets (series, *options)
     fill: Callable[..., rules.Filled] = conditional_draw
     has_points: bool = False  # whether the last option is `at`
-    read: Callable[..., Any] = as_series  # of several inputs, it gives an object like a Series
+    read: Callable[..., Input] = as_series  # (*inputs, axis, workers, dt, allow_gaps, may_guess)
     may_guess: Callable[..., bool] | None = None  # from the options; `as_series` explains it
 
 
@@ -78,7 +79,7 @@ def run(
         _TWIN.set(None)  # its fit may call other estimators
         estimator = replace(estimator, **changes)
     may_guess = estimator.may_guess is not None and estimator.may_guess(*options)
-    series = estimator.read(*inputs, axis, workers, dt, allow_gaps=True, may_guess=may_guess)
+    series: Any = estimator.read(*inputs, axis, workers, dt, allow_gaps=True, may_guess=may_guess)
     if estimator.has_points and options[-1] is not None and holds_times(options[-1]):
         options = (*options[:-1], points_as_shares(options[-1], series.timeline))
 
@@ -96,6 +97,14 @@ def run(
 
 class _WrongGuessError(Exception):
     """The units that were guessed from a few samples have not served."""
+
+
+def _on_guess(estimator: Estimator[Any], series: Series, plan: Any) -> Any:
+    with np.errstate(all="ignore"):  # in the wrong units, squares may overflow
+        fit = estimator.fit(series, plan)
+    if not series.is_confirmed():
+        raise _WrongGuessError
+    return fit
 
 
 def _on_batch(estimator: Estimator[_A], series: Series, options: Any, notes: Notes) -> Any:
@@ -134,10 +143,8 @@ def _filling(task: Task, filling: Filling, fill: Callable[..., rules.Filled]) ->
 def _on_rows(estimator: Estimator[_A], series: Series, options: Any, notes: Notes) -> _A:
     """Plan, fit, check, and give the fit the batch's shape and the input's units."""
     plan, shared, shared_arrays = _planned(estimator, series, options)
-    fit = estimator.fit(series, plan)
+    fit = _on_guess(estimator, series, plan) if series.sightings else estimator.fit(series, plan)
     kind: Any = estimator.result
-    if series.sightings and not series.is_confirmed():
-        raise _WrongGuessError
     by_row, squares, others, has_records, has_index = _places(kind, fit.__class__)
     if has_records:
         notes.keep(fit.records)

@@ -54,7 +54,7 @@ class Minima(NamedTuple):
     converged: Bools
 
 
-class NarrowBands(NamedTuple):
+class FrequencyBands(NamedTuple):
     """Runs of neighbouring frequencies, over which a smooth spectrum hardly changes."""
 
     starts: Ints
@@ -77,7 +77,7 @@ def best_fit(found: Minima, p: int) -> WhittleFit:
 
 def search_bands(
     means: Floats,
-    bands: NarrowBands,
+    bands: FrequencyBands,
     order: tuple[int, int],
     d_bounds: tuple[float, float],
     workers: int,
@@ -132,9 +132,9 @@ def grid_of(frequencies: Floats, weights: Ints | float = 1.0) -> Floats:
     return grid
 
 
-def bands_of(frequencies: Floats) -> NarrowBands:
+def bands_of(frequencies: Floats) -> FrequencyBands:
     starts, widths = _band_layout(len(frequencies))
-    return NarrowBands(
+    return FrequencyBands(
         starts, widths, grid_of(np.add.reduceat(frequencies, starts) / widths, widths)
     )
 
