@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from lsmemory._findings.records import RECORD, Code, Records, records_of, with_code
+from lsmemory._findings.records import Code, Records, records_of, with_code
 from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.screening import _qu as qu
 
@@ -31,14 +31,14 @@ class Levelled(NamedTuple):
     values: Floats  # with the gaps filled
 
 
-def check_spurious_memory(series: Levelled, found: bytearray) -> list[Records]:
+def check_spurious_memory(series: Levelled, found: Records) -> list[Records]:
     """`found` holds the fit's records. The cheap conditions come first, and settle most series."""
     is_suspect = (series.plain_probability <= PLAUSIBLE) & (series.d >= LEAST_D)
     records = []
     for length in set(series.length[is_suspect].tolist()) - {0}:
         rows = np.flatnonzero(is_suspect & (series.length == length))
         values = series.values[rows, : int(length)]
-        is_walk = _may_be_walk_under_noise(series, np.frombuffer(found, RECORD))[rows]
+        is_walk = _may_be_walk_under_noise(series, found)[rows]
         if is_walk.any():
             is_walk[is_walk] = kurtosis_of_steps(values[is_walk]) <= HIGHEST_WALK_KURTOSIS
         if not is_walk.all():
