@@ -70,6 +70,7 @@ class Code(IntEnum):
     BIASED = auto()
     # ...
     # TRANSITION: new codes of the level-shift test go below this line
+    UNSETTLED_FILTER = auto()
     # ...
     # TRANSITION: new codes of the time-varying fits go below this line
     SILENT_BLOCK = auto()

@@ -8,12 +8,12 @@ from scipy import fft, linalg, signal, stats
 
 import lsmemory as lsm
 from lsm_core.bands import BandTable
+from lsmemory._findings.records import joined
 from lsmemory._input.series import as_series
 from lsmemory.memory.robust import _shapes
 from lsmemory.memory.robust._bands import Bands, plan_bands
 from lsmemory.memory.robust._local import sliding_windows
 from lsmemory.memory.robust._prior import MILD, Prior, prior_for
-from lsmemory.memory.robust._shift_doubt import Levelled, check_spurious_memory
 from lsmemory.reference._band_powers import (
     History,
     Powers,
@@ -34,6 +34,7 @@ from lsmemory.reference._robust_local import (
     simultaneous_tail,
     time_coefficients,
 )
+from lsmemory.screening._spurious_memory import Levelled, check_spurious_memory
 from lsmemory.variance._window import as_window
 
 SHARES = np.array([1e-6, 0.025, 0.5, 0.975, 1 - 1e-6])
@@ -244,7 +245,7 @@ def test_qus_rejection_is_reported_only_if_d_falls_by_a_tenth_apart_from_shifts(
 
     def rejections(d):
         series = Levelled(np.array(d), np.zeros(2), np.zeros(2), np.full(2, 4000), x)
-        return check_spurious_memory(series)[0]
+        return check_spurious_memory(series, joined([]))[0]
 
     d_apart = rejections([1, 1])["values"][0, 1]
     assert d_apart > 0.35
