@@ -102,6 +102,8 @@ def describe_fault(fault: float, has: float = 0, needs: float = 0) -> str:
         "periodic or a polynomial, or an enormous value dwarfs the rest. Check the data.",
         Fault.NO_MINIMUM: "gives the contrast no minimum. Look for a cycle or a trend that dwarfs "
         "the rest, or use wavelet_whittle.",
+        Fault.GAPS_IN_STREAM: "has had more gaps than a stream can fill, and has no estimate from "
+        "then on. Use local_memory(kernel='exponential'), which takes more.",
         Fault.CONSTANT_SPAN: "is constant over the span, so there is no variance to test against. "
         "Look for a stuck sensor, or choose another span.",
     }[Fault(int(fault))]
@@ -257,6 +259,18 @@ def _d_at_bound(subject: Subject, d: float, bound: float) -> str:
     return f"d = {d:.2f} counts as its bound of {bound:.2f}, so the limits may be too {effect}."
 
 
+def _poor_fit(subject: Subject, pvalue: float, is_band_chosen: float) -> str:
+    if is_band_chosen:
+        return (
+            f"The spectrum bends within the range chosen (p = {pvalue:.2g}), so d is its average "
+            "slope there. Narrow the range, or use robust_memory for the memory in the long run."
+        )
+    return (
+        f"The model does not fit (p = {pvalue:.2g}), so neither the estimate nor its interval can "
+        "be trusted. robust_memory allows for short memory, noise, cycles and spikes."
+    )
+
+
 def _biased(subject: Subject, d: float, robust_d: float, is_band_chosen: float) -> str:
     if is_band_chosen:
         return (
@@ -359,12 +373,7 @@ CATALOGUE = {
     ),
     Code.UNDEFINED_TERM: Entry("term degree probability", _undefined_term),
     Code.D_AT_BOUND: Entry("d bound", _d_at_bound),
-    Code.POOR_FIT: Entry(
-        "pvalue",
-        "The model does not fit (p = {pvalue:.2g}), so neither the estimate nor its interval can "
-        "be trusted. robust_memory allows for short memory, noise, cycles and spikes.",
-        category=PoorFitWarning,
-    ),
+    Code.POOR_FIT: Entry("pvalue is_band_chosen", _poor_fit, category=PoorFitWarning),
     Code.UNSURE_KIND: Entry(
         "as_noise as_motion noise_probability",
         "It cannot be told whether this is a noise with H = {as_noise:.2f}, which has a "
@@ -493,6 +502,12 @@ CATALOGUE = {
     ),
     # ...
     # TRANSITION: new entries of the level-shift test go below this line
+    Code.UNSETTLED_FILTER: Entry(
+        "",
+        "The filter or d_apart has not converged or sits on a bound, and cannot be trusted. "
+        "Compare with robust_memory, and with prewhiten=False.",
+        category=PoorFitWarning,
+    ),
     # ...
     # TRANSITION: new entries of the time-varying fits go below this line
     Code.SILENT_BLOCK: Entry(

@@ -70,6 +70,7 @@ class Code(IntEnum):
     BIASED = auto()
     # ...
     # TRANSITION: new codes of the level-shift test go below this line
+    UNSETTLED_FILTER = auto()
     # ...
     # TRANSITION: new codes of the time-varying fits go below this line
     SILENT_BLOCK = auto()
@@ -101,7 +102,8 @@ class Fault(IntEnum):
     NO_ESTIMATE = 9
     ONLY_ROUNDING = 10
     NO_MINIMUM = 11
-    CONSTANT_SPAN = 12
+    GAPS_IN_STREAM = auto()
+    CONSTANT_SPAN = auto()
 
 
 NO_SAMPLE = -1

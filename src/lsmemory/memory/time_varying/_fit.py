@@ -13,8 +13,7 @@ from lsmemory._display.layout import Field, Layout, Options
 from lsmemory._display.tables import Table
 from lsmemory._driver.spans import DEFAULT_POINTS
 from lsmemory._fields import by_series, described, result, setting
-from lsmemory._inference.hypothesis import HypothesisTest
-from lsmemory._inference.wald import as_restrictions, wald_statistic
+from lsmemory._inference.hypothesis import HypothesisTest, as_restrictions, wald_statistic
 from lsmemory._input.options import as_generator, as_points, reporting
 from lsmemory._input.positions import points_as_shares
 from lsmemory._result import percent

@@ -9,8 +9,7 @@ from scipy import fft, linalg
 
 from lsm_core import block_arfima
 from lsmemory._inference import arfima_whittle
-from lsmemory._inference.arfima_whittle import D_BOUNDS, FrequencyBands
-from lsmemory._inference.arma_roots import LARGEST_ROOT, inverse_roots
+from lsmemory._inference.arfima_whittle import D_BOUNDS, LARGEST_ROOT, FrequencyBands, inverse_roots
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Bools, Floats

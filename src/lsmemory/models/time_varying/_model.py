@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from lsmemory._inference.arfima_whittle import D_BOUNDS, HIGHEST_ORDER
-from lsmemory._inference.arma_roots import is_on_bound
+from lsmemory._inference.arfima_whittle import D_BOUNDS, HIGHEST_ORDER, is_on_bound
 from lsmemory._input.options import as_integer, as_reals
 from lsmemory._typing import Floats, Ints
 
