@@ -7,8 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import fft
 
 import lsmemory as lsm
-from lsmemory.transforms._blocks import Blocks, one_row
-from lsmemory.transforms._low_frequencies import _cheapest_step, low_spectra
+from lsmemory.transforms._blocks import Blocks, _cheapest_step, low_spectra, one_row
 
 EPS = 2.0**-52
 # Powers of two, primes, lengths with odd divisors, and so few frequencies that the step is capped.

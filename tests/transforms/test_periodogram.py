@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 import lsmemory as lsm
-from lsmemory.transforms._tapers import named_taper
+from lsmemory.transforms._blocks import named_taper
 
 
 @pytest.mark.parametrize("taper", [None, "bartlett", "cosine", "kolmogorov", np.arange(65)])

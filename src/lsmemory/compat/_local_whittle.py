@@ -13,9 +13,7 @@ from lsm_core import local_whittle, periodogram
 from lsmemory._input.options import as_choice, as_integer
 from lsmemory._typing import Floats
 from lsmemory.compat._whittle_input import Sample, as_bandwidth
-from lsmemory.transforms._blocks import Blocks, one_row
-from lsmemory.transforms._low_frequencies import low_spectra
-from lsmemory.transforms._tapers import TAPERS, named_taper
+from lsmemory.transforms._blocks import TAPERS, Blocks, low_spectra, named_taper, one_row
 
 
 class _Taper(NamedTuple):

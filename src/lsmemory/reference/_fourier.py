@@ -20,11 +20,9 @@ from lsmemory.memory.fourier._plan import (
 )
 from lsmemory.reference._filling import conditional_draw, widening_by_row
 from lsmemory.reference._wavelet_fit import root
-from lsmemory.transforms._periodogram_plan import plan_blocks
-from lsmemory.transforms._periodogram_result import BlockPeriodogram, block_result
-from lsmemory.transforms._plans import order_by_sample
-from lsmemory.transforms._start import from_start
-from lsmemory.transforms._tapers import named_taper
+from lsmemory.transforms._blocks import named_taper
+from lsmemory.transforms._fractional import from_start, order_by_sample
+from lsmemory.transforms._periodogram import BlockPeriodogram, block_result, plan_blocks
 
 _Numbers = NDArray[np.inexact]
 

@@ -68,7 +68,7 @@ def rejection(
         Code.SHORT_MEMORY in values
         and values[Code.SHORT_MEMORY][3] >= rules.SURELY_NOISE
         and Code.CURVED_TREND not in values
-        and d <= rules.HIGHEST_WALK_D
+        and rules.LOWEST_WALK_D <= d <= rules.HIGHEST_WALK_D
         and shifts <= rules.MOST_WALK_SHIFTS
         and kurtosis_of_steps(x) <= rules.HIGHEST_WALK_KURTOSIS
     ):

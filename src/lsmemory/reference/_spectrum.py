@@ -19,7 +19,7 @@ from lsmemory.spectrum import _rules as rules
 from lsmemory.spectrum._autocorrelation import plan_autocorrelation
 from lsmemory.spectrum._evolutionary import SpectrumFit, SpectrumPlan
 from lsmemory.transforms._filter_bank import FilterBank, filter_bank
-from lsmemory.transforms._plans import ModwtPlan
+from lsmemory.transforms._modwt import ModwtPlan
 
 
 def autocorrelation_wavelet(

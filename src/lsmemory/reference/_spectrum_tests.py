@@ -31,7 +31,7 @@ from lsmemory.spectrum._stationarity import (
     StationarityFit,
     StationarityPlan,
 )
-from lsmemory.transforms._plans import ModwtPlan
+from lsmemory.transforms._modwt import ModwtPlan
 
 _LONGEST = 4096
 

@@ -10,15 +10,18 @@ from numpy.typing import ArrayLike
 from lsmemory._input.options import as_workers
 from lsmemory._input.series import Series, as_series
 from lsmemory._typing import DurationLike, Floats, LevelsLike, WaveletLike
-from lsmemory.transforms._plans import ModwtPlan, one_period, plan_dwt, plan_modwt
-from lsmemory.transforms._reports import (
-    dwt_result,
+from lsmemory.transforms._dwt import Dwt, dwt_result, plan_dwt
+from lsmemory.transforms._modwt import (
+    Modwt,
+    ModwtPlan,
+    Multiresolution,
     inverted,
     invertible_rows,
     modwt_result,
     mra_result,
+    one_period,
+    plan_modwt,
 )
-from lsmemory.transforms._results import Dwt, Modwt, Multiresolution
 
 
 def level_filter(g: Floats, level: int, *, smooth: bool = False) -> Floats:

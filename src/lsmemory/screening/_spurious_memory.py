@@ -16,7 +16,7 @@ LEAST_FALL = 0.1  # in d
 
 # A random walk under noise has the spectrum of shifts under noise. These tell the two apart.
 SURELY_NOISE = 0.8  # the probability from which a finding names added noise as the only cause
-HIGHEST_WALK_D = 1.2  # a smooth trend reads as more
+LOWEST_WALK_D, HIGHEST_WALK_D = 0.7, 1.2  # shifts beside memory read as less, a trend as more
 MOST_WALK_SHIFTS = 1  # the fit finds one in about a twentieth of all walks
 HIGHEST_WALK_KURTOSIS = 2.0  # of the steps, in standard errors above the normal law's
 
@@ -51,7 +51,8 @@ def _may_be_walk_under_noise(series: Levelled, found: Records) -> Bools:
     bent, is_noise = with_code(found, Code.SHORT_MEMORY), np.zeros(len(series.d), bool)
     is_noise[bent["row"]] = bent["values"][:, 3] >= SURELY_NOISE
     is_noise[with_code(found, Code.CURVED_TREND)["row"]] = False
-    return is_noise & (series.d <= HIGHEST_WALK_D) & (series.shifts <= MOST_WALK_SHIFTS)
+    is_near_one = (series.d >= LOWEST_WALK_D) & (series.d <= HIGHEST_WALK_D)
+    return is_noise & is_near_one & (series.shifts <= MOST_WALK_SHIFTS)
 
 
 def step_ratios(length: int) -> Floats:

@@ -36,7 +36,7 @@ from lsmemory.spectrum._periodogram import (
     spectrum_model,
 )
 from lsmemory.spectrum._result import EvolutionarySpectrum
-from lsmemory.transforms._plans import ModwtPlan
+from lsmemory.transforms._modwt import ModwtPlan
 
 _LEAST_SAFE_SCALE = 2.0**-60  # down to which, and up to its inverse, fourth powers are safe
 _LONGEST_CACHED = 1 << 13

@@ -15,9 +15,8 @@ from lsmemory._runtime.threads import for_each
 from lsmemory._typing import Floats, Ints
 from lsmemory.spectrum import _rules as rules
 from lsmemory.spectrum._autocorrelation import product_integrals
-from lsmemory.transforms._filter_bank import FilterBank
-from lsmemory.transforms._levels import require_coefficients
-from lsmemory.transforms._plans import ModwtPlan, as_modwt_plan
+from lsmemory.transforms._filter_bank import FilterBank, require_coefficients
+from lsmemory.transforms._modwt import ModwtPlan, as_modwt_plan
 
 _TILE = 1 << 13  # samples that stay in cache from one level to the next
 _FILTERS_IN_A_TILE = 8  # each tile filters a filter's length again

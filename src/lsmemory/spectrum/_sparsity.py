@@ -29,8 +29,8 @@ from lsmemory.spectrum._periodogram import (
     spectrum_model,
     variance_densities,
 )
-from lsmemory.transforms._levels import require_coefficients
-from lsmemory.transforms._plans import ModwtPlan
+from lsmemory.transforms._filter_bank import require_coefficients
+from lsmemory.transforms._modwt import ModwtPlan
 
 BAND = 256  # lags of the autocovariance that count toward its norm
 _LAWS = {"normal": "one-sided normal", "bound": "non-asymptotic bound"}

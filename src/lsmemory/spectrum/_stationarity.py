@@ -21,7 +21,7 @@ from lsmemory._typing import Bools, DurationLike, Floats, Ints, LevelsLike, Wave
 from lsmemory.spectrum._changes import PLACE, StationarityTest
 from lsmemory.spectrum._heavy_tails import Cumulants, with_light_tails
 from lsmemory.spectrum._periodogram import periodogram_sums, plan_sums, spectrum_model
-from lsmemory.transforms._plans import ModwtPlan
+from lsmemory.transforms._modwt import ModwtPlan
 
 FEWEST_PERIODS = 16  # in each half
 TREND_BLOCKS = 64

@@ -1,7 +1,8 @@
-"""Orthogonal wavelet filters, oriented as by Percival and Walden."""
+"""Orthogonal wavelet filters, oriented as by Percival and Walden, and the levels that fit."""
 
 import re
 import reprlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -10,7 +11,8 @@ import numpy as np
 import pywt
 from numpy.typing import NDArray
 
-from lsmemory._input.options import MAX_LEVEL
+from lsmemory._input.options import MAX_LEVEL, as_depth
+from lsmemory._input.series import Series
 from lsmemory._typing import Floats
 
 MAX_FILTER_LENGTH = 128
@@ -207,3 +209,40 @@ def _centres_of_energy(top: Floats, g: Floats) -> list[int]:
         correlation = np.convolve(upsampled, smoothing, "same")[middle]
     # The margin keeps Haar's exact halves from being rounded either way by chance.
     return [int(centre * (1 + 1e-13) + 0.5) for centre in centres]
+
+
+def deepest_level(fits: Callable[[int], bool]) -> int:
+    """The last level of the unbroken run from level 1 that `fits`, or 0."""
+    level = 0
+    while level < MAX_LEVEL and fits(level + 1):
+        level += 1
+    return level
+
+
+def last_level_within(bank: FilterBank, width: int) -> int:
+    """The last level whose filter has at most so many taps, or 0."""
+    return deepest_level(lambda j: bank.width(j) <= width)
+
+
+def transform_depth(levels: object, bank: FilterBank, length: int) -> int:
+    """The last level asked for; by default, the last whose filter fits in the series."""
+    if levels is None:
+        return max(1, last_level_within(bank, length))
+    return as_depth(levels)
+
+
+def require_coefficients(
+    series: Series, bank: FilterBank, level: int, decimated: bool = False
+) -> None:
+    """Refuse a series that has no boundary-free coefficient at the level."""
+    if bank.count(level, series.length, decimated):
+        return
+    deepest = deepest_level(lambda j: bank.count(j, series.length, decimated) > 0)
+    remedies = [f"levels up to {deepest}"] if deepest else []
+    if len(bank.g) > 2:
+        remedies.append("a shorter wavelet")
+    raise series.too_short(
+        bank.grid(level, decimated)[0] + 1,
+        f"level {level} of wavelet {bank.name!r}",
+        ", ".join(remedies),
+    )

@@ -11,14 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
+from lsmemory._input.arrays import plain
 from lsmemory._input.containers import laid_out_like
-from lsmemory._input.options import as_flag
+from lsmemory._input.options import as_choice, as_flag, as_reals, check_memory
 from lsmemory._input.series import Series, as_series
 from lsmemory._runtime.threads import for_row_blocks
+from lsmemory._runtime.warnings import InputLayoutWarning, warn
 from lsmemory._typing import Floats
 from lsmemory.transforms._interpolation import chebyshev_nodes, lagrange_basis
-from lsmemory.transforms._plans import order_by_sample
-from lsmemory.transforms._start import from_start
+
+_HEAD = 8  # the samples that give the level at the start
+_FEWEST = 32  # a shorter series is all start
+# The step from zero matters if it is this many typical changes, or standard deviations.
+_CHANGES, _DEVIATIONS = 5, 2
 
 
 def fractional_difference(
@@ -183,3 +188,51 @@ def _nodes(d: Floats, lags: int, extra: int) -> Floats:
     if len(distinct) <= count:
         return distinct
     return chebyshev_nodes(low, high, count)
+
+
+def order_by_sample(series: Series, d: object) -> Floats:
+    order = as_reals("d", d)
+    if order.shape not in ((), (series.length,)):
+        raise ValueError(
+            f"d must be a number or have one value for each of the {series.length} samples, not "
+            f"shape {order.shape}. For a d of each series, loop over them.{series.axis_hint}"
+        )
+    check_memory(order)
+    return np.broadcast_to(order, series.length)
+
+
+def from_start(series: Series, order: Floats, start: object) -> Floats:
+    """The rows, less the value that they had before they began."""
+    x = plain(series.samples)
+    if start is None:
+        if order[0] > 0 and series.length >= _FEWEST:
+            _warn_of_step(series, x)
+        return x
+    if as_choice("start", start, ("zero", "first"), also="None") == "zero":
+        return x
+    with np.errstate(invalid="ignore"):  # an infinite row has been reported
+        return x - x[:, :1]
+
+
+def _warn_of_step(series: Series, x: Floats) -> None:
+    if len(x) == 1:  # most series are settled here, in a microsecond
+        head = x[0, :_HEAD].tolist()
+        low, high = min(head), max(head)
+        if max(low, -high) <= (high - low) / 4:
+            return
+    low, high = x[:, :_HEAD].min(axis=1), x[:, :_HEAD].max(axis=1)
+    with np.errstate(invalid="ignore"):
+        is_apart = np.maximum(low, -high) > high / 4 - low / 4
+    rows = np.flatnonzero(is_apart & ~np.isnan(series.offset))
+    y = x[rows] * series.scale[rows, None]
+    level, spread = np.minimum(np.abs(y[:, 0]), np.abs(y[:, :_HEAD].mean(axis=1))), y.std(axis=1)
+    change = np.sqrt(np.mean(np.diff(y) ** 2, axis=1))
+    matters = (level > np.minimum(_CHANGES * change, _DEVIATIONS * spread)) & (change > 0)
+    if len(found := rows[matters]):
+        which = f"{len(found)} of {len(x)} series begin" if series.batch_shape else "x begins"
+        warn(
+            f"{which} far from zero, at {x[found[0], 0]:.4g}, and the past is taken as zero. That "
+            "step outweighs the series' own changes. Pass start='first' for a wandering level, "
+            "or take the mean off a stationary one; if the step is meant, pass start='zero'.",
+            InputLayoutWarning,
+        )

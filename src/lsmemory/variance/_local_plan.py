@@ -10,8 +10,13 @@ from lsmemory._input.options import as_confidence, as_points
 from lsmemory._input.series import Series
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats, Ints
-from lsmemory.transforms._filter_bank import WIDEST_PAIRED, FilterBank
-from lsmemory.transforms._levels import deepest_level, last_level_within, require_coefficients
+from lsmemory.transforms._filter_bank import (
+    WIDEST_PAIRED,
+    FilterBank,
+    deepest_level,
+    last_level_within,
+    require_coefficients,
+)
 from lsmemory.variance._volatility import Grid, grid_around, grid_within
 from lsmemory.variance._window import Masses, Tiles, Window, cut_tiles, window_masses
 

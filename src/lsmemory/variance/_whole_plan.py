@@ -17,8 +17,14 @@ from lsmemory._input.options import (
 )
 from lsmemory._input.series import Series
 from lsmemory._typing import Floats, Ints
-from lsmemory.transforms._filter_bank import WIDEST_PAIRED, FilterBank, filter_bank
-from lsmemory.transforms._levels import deepest_level, last_level_within, require_coefficients
+from lsmemory.transforms._filter_bank import (
+    WIDEST_PAIRED,
+    FilterBank,
+    deepest_level,
+    filter_bank,
+    last_level_within,
+    require_coefficients,
+)
 from lsmemory.variance._local_plan import LocalPlan, whole_window
 from lsmemory.variance._volatility import SHORTEST_EVEN, Grid, even_grid
 from lsmemory.variance.gaps._local import HALVED_TO

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import lsmemory
-from lsmemory._display.layout import TIME, Field, Layout, with_times
+from lsmemory._display.layout import Field, Layout, with_times
 from lsmemory._driver.analysis import Analysis
+from lsmemory._fields import LIKE_INPUT, TIME
 from lsmemory._typing import Floats, Ints
 from lsmemory.transforms._filter_bank import filter_bank
 
@@ -106,5 +107,5 @@ def _with_defaults(name: str, options: dict[str, Any]) -> dict[str, Any]:
 
 def _difference_layout(difference: Floats, d: Floats) -> Layout:
     settings, coords = ({}, {"d": Field((TIME,), d)}) if d.ndim else ({"d": float(d)}, {})
-    variables = {"difference": Field((TIME,), difference)}
+    variables = {"difference": Field((TIME,), difference, LIKE_INPUT)}
     return Layout(variables, settings, coords, takes_constants=True)

@@ -11,8 +11,8 @@ from lsmemory._display.layout import TIME, Layout
 from lsmemory._fields import LIKE_INPUT, SQUARED
 from lsmemory.xarray._job import Job, flag_masks
 
-_LIKE_THE_INPUT = "details", "smooth", "difference", "series", "seasonal", "amplitudes"
-_SQUARES = "variance", "covariance", "spectrum", "local_variance", "power"
+_LIKE_THE_INPUT = "series", "seasonal", "amplitudes"
+_SQUARES = "variance", "covariance", "spectrum", "local_variance"
 
 
 def build_dataset(

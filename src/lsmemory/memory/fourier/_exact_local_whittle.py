@@ -23,8 +23,7 @@ from lsmemory.memory.fourier._periodogram import (
 )
 from lsmemory.memory.fourier._plan import EXACT_LOCAL_WHITTLE, FourierPlan, plan_fourier
 from lsmemory.memory.fourier._result import FourierMemoryEstimate
-from lsmemory.transforms._blocks import Blocks, whole_rows
-from lsmemory.transforms._low_frequencies import low_spectra
+from lsmemory.transforms._blocks import Blocks, low_spectra, whole_rows
 
 # Shorter than the stretch from 1/2 to 3/4, where the changing mean can bend the contrast.
 _LONGEST_STEP = 0.05

@@ -20,10 +20,8 @@ from lsmemory.diagnostics.stuck import check_stuck
 from lsmemory.diagnostics.suspects import check_bias
 from lsmemory.memory.fourier._plan import FourierPlan
 from lsmemory.memory.fourier._result import FourierMemoryEstimate
-from lsmemory.transforms._blocks import Blocks, whole_rows
-from lsmemory.transforms._low_frequencies import low_spectra
+from lsmemory.transforms._blocks import TAPERS, Blocks, low_spectra, named_taper, whole_rows
 from lsmemory.transforms._periodogram import fill_periodograms
-from lsmemory.transforms._tapers import TAPERS, named_taper
 
 
 class Periodogram(NamedTuple):

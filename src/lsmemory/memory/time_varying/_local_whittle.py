@@ -26,7 +26,7 @@ from lsmemory.memory.time_varying._design import Design, cosine_basis
 from lsmemory.memory.time_varying._fit import TimeVaryingFit
 from lsmemory.memory.time_varying._short_blocks import KEEP_A_TERM_AT
 from lsmemory.transforms._blocks import whole_rows
-from lsmemory.transforms._periodogram_plan import FEWER_ORDINATES
+from lsmemory.transforms._periodogram import FEWER_ORDINATES
 
 _SHORTEST_DEFAULT_BLOCK = 32
 _FEWEST_FREQUENCIES = 2

@@ -32,8 +32,13 @@ from lsmemory.memory.wavelet._fit import (
     whittle,
 )
 from lsmemory.memory.wavelet._results import WaveletMemoryEstimate
-from lsmemory.transforms._filter_bank import WIDEST_PAIRED, FilterBank
-from lsmemory.transforms._levels import deepest_level, last_level_within, require_coefficients
+from lsmemory.transforms._filter_bank import (
+    WIDEST_PAIRED,
+    FilterBank,
+    deepest_level,
+    last_level_within,
+    require_coefficients,
+)
 from lsmemory.variance._local_plan import LocalPlan, whole_window
 from lsmemory.variance._squares import LevelVariances, gauged_mean_squares
 from lsmemory.variance._volatility import Gauge, Grid, clustering, tiled_grid

@@ -35,8 +35,7 @@ from lsmemory.memory.wavelet._fit import (
     regression_levels,
 )
 from lsmemory.memory.wavelet._results import MemoryCurve
-from lsmemory.transforms._filter_bank import FilterBank
-from lsmemory.transforms._levels import require_coefficients
+from lsmemory.transforms._filter_bank import FilterBank, require_coefficients
 from lsmemory.variance._local_plan import LocalPlan, deepest_in_window, plan_points
 from lsmemory.variance._scalogram import variances_for_memory
 from lsmemory.variance._window import Window, as_window
