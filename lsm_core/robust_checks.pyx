@@ -18,8 +18,8 @@ from lsm_core.findings cimport (
     Findings,
 )
 from lsm_core.level_shifts cimport Shifts, without_shifts
-from lsm_core.numerics cimport argmax, square, total
-from lsm_core.robust_fit cimport GRID_POINTS, Fit, Reading, new_reading, posterior_of
+from lsm_core.numerics cimport argmax, square
+from lsm_core.robust_fit cimport Fit, Reading, new_reading, posterior_of
 from lsm_core.screened_rows cimport Row
 from lsm_core.workspace cimport Workspace
 
@@ -30,7 +30,6 @@ cdef double DOUBTED = 0.05, RULED_OUT = 0.005  # the probability of a model or a
 cdef double NOTABLE = 0.05  # a difference in d
 cdef double CURVED = 3.0, LEFT_BY_PARABOLA = 0.02
 cdef double CURVE_EFFECT = 0.15  # the least fall in d for which a parabola is named
-cdef double MODE_DISTANCE = 0.25, MODE_SHARE = 0.03, MODE_DIP = 0.6
 
 
 cdef int note_fit(Workspace space, const Row* row, Fit* fit, Findings findings) except -1 nogil:
@@ -40,7 +39,9 @@ cdef int note_fit(Workspace space, const Row* row, Fit* fit, Findings findings) 
     note_curved_trend(space, row, fit, findings)
     note_doubtful_bands(row, fit, findings)
     note_short_memory(space, row, fit, findings)
-    return note_second_mode(fit, findings)
+    if fit.second_share:
+        findings.note(TWO_MODES, fit.modes[0], fit.modes[1], fit.second_share)
+    return 0
 
 
 cdef int note_shifts(const Row* row, const Fit* fit, bint are_removed,
@@ -127,27 +128,3 @@ cdef int note_short_memory(Workspace space, const Row* row, const Fit* fit,
         return 0
     return findings.note(SHORT_MEMORY, fit.law.estimate, d, 2.0 * bands.length / bands.edges[count],
                          space.loops.dot(weight, row.prior.is_noise, row.prior.count))
-
-
-cdef int note_second_mode(const Fit* fit, Findings findings) except -1 nogil:
-    """The heaviest part of the law that a clear dip parts from its highest peak."""
-    cdef const double* density = &fit.density[0]
-    cdef Py_ssize_t top = argmax(density, GRID_POINTS), peak, dip, k, second = -1
-    cdef double share, heaviest = MODE_SHARE
-    for peak in range(1, GRID_POINTS - 1):
-        if not (density[peak - 1] < density[peak] >= density[peak + 1]
-                and fabs(<double>(peak - top)) * fit.grid_step > MODE_DISTANCE):
-            continue
-        dip = min(peak, top)
-        for k in range(min(peak, top), max(peak, top)):
-            dip = k if density[k] < density[dip] else dip
-        share = total(density + dip, GRID_POINTS - dip) if peak > top else total(density, dip)
-        share = min(share * fit.grid_step, 0.99)
-        if density[dip] < MODE_DIP * density[peak] and (
-                share > heaviest
-                or (second >= 0 and share == heaviest and density[peak] > density[second])):
-            heaviest, second = share, peak
-    if second < 0:
-        return 0
-    return findings.note(TWO_MODES, fit.grid_start + top * fit.grid_step,
-                         fit.grid_start + second * fit.grid_step, heaviest)

@@ -26,9 +26,11 @@ cdef struct Fit:
     Reading* likeliest
     # The rest is set by `average_readings`.
     double[MOST_SHIFTS + 1] chances
-    Law law  # of d, over all readings
+    Law law  # of d, over all readings. If it has two modes, its estimate is the likelier
     double grid_start, grid_step  # of evenly spaced values of d that span it
     double[GRID_POINTS] density
+    double[2] modes  # the highest first
+    double second_share  # the probability of the second mode; 0 if there is none
 
 
 cdef int new_reading(Workspace space, const Row* row, const double* x,

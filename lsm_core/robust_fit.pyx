@@ -1,6 +1,6 @@
 """The law of d for one series: an average over shapes of short memory, and over level shifts."""
 
-from libc.math cimport INFINITY, exp, isfinite
+from libc.math cimport INFINITY, exp, fabs, isfinite
 from libc.string cimport memcpy
 
 from lsm_core.band_powers cimport band_powers
@@ -19,6 +19,7 @@ cdef double EVEN_ODDS = 7.5
 # A smaller gain hardly ever makes a step likely, and is not pursued: first the gain if each band
 # may have any power, and then that with the plausibility of the powers.
 cdef double LEAST_GAIN = 5.0, LEAST_FULL_GAIN = 3.5
+cdef double MODE_DISTANCE = 0.25, MODE_SHARE = 0.03, MODE_DIP = 0.6
 
 
 cdef int new_reading(Workspace space, const Row* row, const double* x,
@@ -105,4 +106,30 @@ cdef int average_readings(Workspace space, const Row* row, Fit* fit) except -1 n
             high = max(high, law.d[k] + GRID_REACH / law.sharpness[k])
     fit.grid_start, fit.grid_step = low, (high - low) / (GRID_POINTS - 1)
     density(space, law, fit.grid_start, fit.grid_step, GRID_POINTS, fit.density)
+    find_modes(fit)
+    if fit.second_share:  # the mean may lie between the two, where d is unlikely to be
+        law.estimate = fit.modes[1 if fit.second_share > 0.5 else 0]
     return 0
+
+
+cdef void find_modes(Fit* fit) noexcept nogil:
+    """The highest peak, and the heaviest part of the law that a clear dip parts from it."""
+    cdef const double* heights = &fit.density[0]
+    cdef Py_ssize_t top = argmax(heights, GRID_POINTS), peak, dip, k, second = -1
+    cdef double share, heaviest = MODE_SHARE
+    for peak in range(1, GRID_POINTS - 1):
+        if not (heights[peak - 1] < heights[peak] >= heights[peak + 1]
+                and fabs(<double>(peak - top)) * fit.grid_step > MODE_DISTANCE):
+            continue
+        dip = min(peak, top)
+        for k in range(min(peak, top), max(peak, top)):
+            dip = k if heights[k] < heights[dip] else dip
+        share = total(heights + dip, GRID_POINTS - dip) if peak > top else total(heights, dip)
+        share = min(share * fit.grid_step, 0.99)
+        if heights[dip] < MODE_DIP * heights[peak] and (
+                share > heaviest
+                or (second >= 0 and share == heaviest and heights[peak] > heights[second])):
+            heaviest, second = share, peak
+    fit.modes[0] = fit.grid_start + top * fit.grid_step
+    fit.modes[1] = fit.grid_start + second * fit.grid_step
+    fit.second_share = 0 if second < 0 else heaviest

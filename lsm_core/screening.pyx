@@ -34,8 +34,9 @@ cdef enum:
     MOST_BLOCKS = 128
 
 cdef double LEAST_POWER = 0.6  # counts have 1/2, and logs cure 1
+cdef double MOST_POWER = 2.0  # beyond this, logs would leave more than they cure
 cdef double LEAST_T = 4.5
-cdef double LEAST_EFFECT = 0.15  # the deviation of the log step size that the level explains
+cdef double LEAST_EFFECT = 0.15  # in the deviation of the log step size: the level's, and logs'
 
 
 def screen(const double[:, ::1] samples, const double[::1] periods, bint is_auto, double evidence,
@@ -117,8 +118,16 @@ cdef int screen_row(Workspace space, const double* samples, Py_ssize_t n, Period
             if isnan(cleaned[k]) and not isnan(samples[k]):
                 findings.note_at(SPIKES, k)
     if needs_logs(space, &x, &steps, &spikes):
-        findings.note(TAKE_LOGS)
+        findings.note(TAKE_LOGS, count_without_log(samples, n))
     return 0
+
+
+cdef Py_ssize_t count_without_log(const double* samples, Py_ssize_t n) noexcept nogil:
+    """Spikes and codes can be zero or negative in a series that is otherwise positive."""
+    cdef Py_ssize_t t, count = 0
+    for t in range(n):
+        count += samples[t] <= 0
+    return count
 
 
 cdef int observe(Workspace space, const double* samples, Py_ssize_t n, double precision,
@@ -247,7 +256,8 @@ cdef int needs_logs(Workspace space, const Observed* x, const Steps* steps,
     """Whether the steps of a positive series grow with its level, as those of prices do.
 
     The log size of a block's steps is regressed on the log level of the blocks beside it. A
-    block's own level would rise with its steps in any skewed noise.
+    block's own level would rise with its steps in any skewed noise. Over a narrow range of levels,
+    as in most series that are logs already, logs are nearly a straight line and would not help.
     """
     cdef Observed rest
     cdef Steps own = steps[0]
@@ -264,7 +274,7 @@ cdef int needs_logs(Workspace space, const Observed* x, const Steps* steps,
     for k in range(inner):
         level[k] = log(level[k] + level[k + 2])
     cdef double spread = centre(space, level, inner)
-    if spread < inner * square(LEAST_EFFECT / 2):
+    if spread < inner * square(LEAST_EFFECT):
         return False
 
     if spikes.count:
@@ -281,7 +291,7 @@ cdef int needs_logs(Workspace space, const Observed* x, const Steps* steps,
     cdef double squares = centre(space, size, inner)
     cdef double power = space.loops.dot(level, size, inner) / spread
     cdef double explained = square(power) * spread
-    return (power > LEAST_POWER and sqrt(explained / inner) > LEAST_EFFECT
+    return (LEAST_POWER < power < MOST_POWER and sqrt(explained / inner) > LEAST_EFFECT
             and explained > square(LEAST_T) * max(squares - explained, 0.0) / (inner - 2))
 
 

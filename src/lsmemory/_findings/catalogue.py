@@ -189,6 +189,19 @@ def _spikes(subject: Subject) -> str:
     return f"Treated {which}, at {describe_places(subject.samples, subject.index)}."
 
 
+def _take_logs(subject: Subject, not_positive: float) -> str:
+    if not not_positive:
+        return (
+            "The variance follows the level: take logs, and estimate again. If the values are logs "
+            "already, leave them as they are."
+        )
+    which = "one value is" if not_positive == 1 else f"{not_positive:.0f} values are"
+    return (
+        f"The variance follows the level, but {which} zero or negative: take logs with NaN there, "
+        "as in np.log(np.where(x > 0, x, np.nan)), and estimate again."
+    )
+
+
 def _list_shifts(subject: Subject, sizes: tuple[float, ...]) -> str:
     shifts = [
         f"{size:.3g} near {describe_place(sample, subject.index)}"
@@ -300,7 +313,7 @@ CATALOGUE = {
     Code.CYCLE: Entry("period amplitude harmonics clear", _cycle, alone=MOST_LISTED),
     Code.CYCLE_KEPT: Entry("fault has needs", _cycle_kept),
     Code.SPIKES: Entry("", _spikes, alone=0),
-    Code.TAKE_LOGS: Entry("", "The variance follows the level: take logs, and estimate again."),
+    Code.TAKE_LOGS: Entry("not_positive", _take_logs),
     Code.LEVEL_SHIFT: Entry("size d_as_memory is_removed", _level_shift, alone=0),
     Code.POSSIBLE_SHIFT: Entry("size d_apart", _possible_shift, alone=0),
     Code.CURVED_TREND: Entry(

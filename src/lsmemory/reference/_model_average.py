@@ -37,6 +37,7 @@ _GRID_LEAST_WEIGHT = 5e-4
 # it in 1 to 2% of runs.
 _EVEN_ODDS = 7.5
 _MOST_SHIFTS = 4
+_MODE_DISTANCE, _MODE_SHARE, _MODE_DIP = 0.25, 0.03, 0.6
 
 prior_of = lru_cache(maxsize=4)(prior_for)
 
@@ -303,6 +304,12 @@ def fit_series(x: Floats, history: History) -> "Fit":
     return Fit(readings)
 
 
+class Modes(NamedTuple):
+    highest: float
+    second: float
+    probability: float  # of the second
+
+
 class PlainFit(NamedTuple):
     d: float
     shortest_period: float
@@ -356,6 +363,30 @@ class Fit:
     @cached_property
     def density(self) -> Floats:
         return self.law.density(self.grid)
+
+    @cached_property
+    def modes(self) -> Modes | None:
+        """The highest peak, and the heaviest part of the law that a clear dip parts from it."""
+        density, grid = self.density, self.grid
+        top, rising = int(density.argmax()), density[1:] > density[:-1]
+        modes = []
+        for peak in (np.flatnonzero(rising[:-1] & ~rising[1:]) + 1).tolist():
+            if abs(grid[peak] - grid[top]) > _MODE_DISTANCE:
+                dip = min(peak, top) + int(density[min(peak, top) : max(peak, top)].argmin())
+                if density[dip] < _MODE_DIP * density[peak]:
+                    share = (density[dip:] if peak > top else density[:dip]).sum() * (
+                        grid[1] - grid[0]
+                    )
+                    modes.append((min(share, 0.99), density[peak], grid[peak]))
+        share, _, place = max(modes, default=(0.0, 0.0, 0.0))
+        return Modes(grid[top], place, share) if share > _MODE_SHARE else None
+
+    @property
+    def estimate(self) -> float:
+        """Of two modes the likelier, since the mean may lie between them."""
+        if self.modes is None:
+            return self.law.estimate
+        return self.modes.second if self.modes.probability > 0.5 else self.modes.highest
 
     def plain(self) -> PlainFit:
         """A power law over the usual n^0.65 Fourier frequencies, or the nearest whole bands."""

@@ -48,7 +48,6 @@ _DOUBTED, _RULED_OUT = 0.05, 0.005  # plain fractional noise's probability
 _NOTABLE = 0.05  # a difference in d
 _SLOW_COSINES, _CURVED, _LEFT_BY_PARABOLA = 10, 3.0, 0.02
 _CURVE_EFFECT = 0.15  # the least fall in d for which a parabola is named
-_MODE_DISTANCE, _MODE_SHARE, _MODE_DIP = 0.25, 0.03, 0.6
 
 
 # From the user's batch to screened series that are ready to fit, one at a time.
@@ -135,7 +134,7 @@ def check_fit(fit: Fit, row: Row) -> list[Records]:
         *_curved_trend(fit, row),
         *doubtful_bands(fit, row),
         *_short_memory(fit, row),
-        *_modes(fit, row),
+        *([records_of(Code.TWO_MODES, row.number, *fit.modes)] if fit.modes else []),
     ]
 
 
@@ -171,12 +170,12 @@ def _curved_trend(fit: Fit, row: Row) -> Iterator[Records]:
     if _looks_curved(fit.reading.cosines, row.values):
         cosines = cosines_of(detrended(without_shifts(row.values, fit.reading.shifts), 2))
         d = Reading(cosines, band_powers(cosines, row.history)).posterior.estimate
-        if fit.law.estimate - d > _CURVE_EFFECT:
+        if fit.estimate - d > _CURVE_EFFECT:
             yield records_of(Code.CURVED_TREND, row.number, d)
 
 
 def _short_memory(fit: Fit, row: Row) -> Iterator[Records]:
-    weight, d, plain = fit.posterior.weight, fit.law.estimate, fit.plain()
+    weight, d, plain = fit.posterior.weight, fit.estimate, fit.plain()
     if weight[0] <= _RULED_OUT or (weight[0] <= _DOUBTED and abs(plain.d - d) >= _NOTABLE):
         noise = weight @ prior_of(fit.reading.cosines.bands).is_noise
         yield records_of(Code.SHORT_MEMORY, row.number, d, plain.d, plain.shortest_period, noise)
@@ -190,22 +189,6 @@ def doubtful_bands(fit: Fit, row: Row) -> Iterator[Records]:
         yield records_of(Code.SMOOTHED, row.number, 2 * np.pi / cosines.cliff)
     if drowning(cosines.bands, fit.reading.powers.logs, cosines.gaps)[0] > 1:
         yield records_of(Code.DROWNED_BY_GAPS, row.number)
-
-
-def _modes(fit: Fit, row: Row) -> Iterator[Records]:
-    """The heaviest part of the law that a clear dip parts from its highest peak."""
-    density, grid = fit.density, fit.grid
-    top, rising = int(density.argmax()), density[1:] > density[:-1]
-    modes = []
-    for peak in (np.flatnonzero(rising[:-1] & ~rising[1:]) + 1).tolist():
-        if abs(grid[peak] - grid[top]) > _MODE_DISTANCE:
-            dip = min(peak, top) + int(density[min(peak, top) : max(peak, top)].argmin())
-            if density[dip] < _MODE_DIP * density[peak]:
-                share = (density[dip:] if peak > top else density[:dip]).sum() * (grid[1] - grid[0])
-                modes.append((min(share, 0.99), density[peak], grid[peak]))
-    if modes and max(modes)[0] > _MODE_SHARE:
-        share, _, place = max(modes)
-        yield records_of(Code.TWO_MODES, row.number, grid[top], place, share)
 
 
 # The estimate.
@@ -230,7 +213,7 @@ def _estimate(row: Row, tail: float) -> tuple[dict[str, Any], list[Records]]:
     if found := rejection(fit.reading):
         records += [records_of(Code.SPURIOUS_MEMORY, row.number, *found, len(fit.reading.shifts))]
     fields = {
-        "d": fit.law.estimate,
+        "d": fit.estimate,
         "stderr": fit.law.deviation,
         "lower": lower,
         "upper": upper,

@@ -368,7 +368,7 @@ def fit_shared(spectra: LocalSpectra, whole: Fit, tail: float) -> WindowFits:
 
     variance = common.law.deviation**2 + lines.variance
     band_tail = simultaneous_tail((1 - spectra.sliding.overlap) * lines.variance / variance, tail)
-    (lower, upper), centre = common.limits(tail), common.law.estimate
+    (lower, upper), centre = common.limits(tail), common.estimate
     d, margin = centre + lines.change, special.ndtri(tail) * np.sqrt(lines.variance)
     # The two errors are independent. Adding their squares on each side keeps the law's skew.
     below, above = np.hypot(centre - lower, margin), np.hypot(upper - centre, margin)

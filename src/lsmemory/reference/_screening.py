@@ -26,8 +26,9 @@ _SHORTEST_BLOCK = 8
 _FEWEST_BLOCKS = 12
 _MOST_BLOCKS = 128
 _LEAST_POWER = 0.6  # counts have 1/2, and logs cure 1
+_MOST_POWER = 2.0  # beyond this, logs would leave more than they cure
 _LEAST_T = 4.5
-_LEAST_EFFECT = 0.15  # the standard deviation of the log step size that the level explains
+_LEAST_EFFECT = 0.15  # in the deviation of the log step size: the level's, and logs'
 
 
 def screen(samples: Floats, plan: ScreenPlan) -> Screened:
@@ -42,7 +43,7 @@ def screen(samples: Floats, plan: ScreenPlan) -> Screened:
             spikes = spikes if plan.drops_spikes else spikes[:0]
             records += shortfall + _describe(row, combs, observed.scale, plan.periods.is_auto)
             records.append(records_of(Code.SPIKES, [row] * len(spikes), samples=spikes))
-            records.append(records_of(Code.TAKE_LOGS, [row] * needs_logs))
+            records.append(records_of(Code.TAKE_LOGS, [row] * needs_logs, np.sum(x <= 0)))
         cleaned[row] -= seasonal[row]
         cleaned[row, spikes] = np.nan
     return Screened(samples, cleaned, seasonal, joined(records))
@@ -119,7 +120,7 @@ def variance_follows_level(values: Floats, offset: float, sizes: Floats) -> bool
     """Regress the log size of a block's steps on the log level of the blocks beside it.
 
     The series is ``values + offset``. A block's own level would rise with its steps in any
-    skewed noise.
+    skewed noise. Over a narrow range of levels, logs are nearly a straight line and would not help.
     """
     width = max(_SHORTEST_BLOCK, len(sizes) // _MOST_BLOCKS)
     blocks = len(sizes) // width
@@ -130,7 +131,7 @@ def variance_follows_level(values: Floats, offset: float, sizes: Floats) -> bool
     level = np.log(totals[:-2] + totals[2:])
     level -= level.sum() / len(level)
     spread = float(level @ level)
-    if spread < len(level) * (_LEAST_EFFECT / 2) ** 2:
+    if spread < len(level) * _LEAST_EFFECT**2:
         return False
     moved = np.add.reduceat(sizes[: blocks * width], starts)[1:-1]
     if not (total := moved.sum()):
@@ -145,7 +146,7 @@ def variance_follows_level(values: Floats, offset: float, sizes: Floats) -> bool
     explained = power**2 * spread
     noise = max(float(size @ size) - explained, 0.0) / (len(size) - 2)
     return (
-        power > _LEAST_POWER
+        _LEAST_POWER < power < _MOST_POWER
         and explained > _LEAST_T**2 * noise
         and math.sqrt(explained / len(size)) > _LEAST_EFFECT
     )

@@ -114,7 +114,8 @@ def robust_memory(
     part of the short memory (a root, two roots, added noise or none), and :math:`K_k` leaves
     room for whatever is faster. The law of d is the average of the models' posteriors, each
     weighted by its evidence, so it is narrow where one shape fits and wide where several do.
-    The estimate is its mean, kept between its quartiles.
+    The estimate is its mean, kept between its quartiles. If the law has two modes, the estimate is
+    the likelier of them, and ``findings`` names both.
 
     Short memory with a time constant above about n / 100 samples cannot be told from long
     memory, and counts towards d. So does a curved trend. Noise that hides the signal at nearly
@@ -213,8 +214,9 @@ class RobustMemoryEstimate(Screening, MemoryEstimate):
     Attributes
     ----------
     d, stderr, lower, upper : float or ndarray
-        The mean (kept between the quartiles), the standard deviation and two quantiles of the law
-        of d. It can be skewed, so quote the limits, and not d plus or minus two standard errors.
+        The mean (kept between the quartiles) or the likelier of two modes, the standard deviation
+        and two quantiles of the law of d. It can be skewed, so quote the limits, and not d plus or
+        minus two standard errors.
     flags : dict
         For each kind of finding, such as "cycle", whether a series has it.
     findings : tuple of Finding
