@@ -70,11 +70,16 @@ class Code(IntEnum):
     BIASED = auto()
     # ...
     # TRANSITION: new codes of the level-shift test go below this line
+    UNSETTLED_FILTER = auto()
     # ...
     # TRANSITION: new codes of the time-varying fits go below this line
     SILENT_BLOCK = auto()
     # ...
     # TRANSITION: new codes of the spectrum go below this line
+    NEGATIVE_POWER = auto()
+    POWERLESS_BOUND = auto()
+    NARROW_PEAK = auto()
+    TRENDING = auto()
     # ...
     # TRANSITION: new codes of the robust estimators go below this line
     # ...
@@ -97,6 +102,8 @@ class Fault(IntEnum):
     NO_ESTIMATE = 9
     ONLY_ROUNDING = 10
     NO_MINIMUM = 11
+    GAPS_IN_STREAM = auto()
+    CONSTANT_SPAN = auto()
 
 
 NO_SAMPLE = -1

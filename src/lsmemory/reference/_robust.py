@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from lsmemory._driver.estimator import in_blocks, twin
 from lsmemory._findings.records import Code, Fault, Records, joined, records_of, with_code
@@ -37,7 +38,7 @@ from lsmemory.reference._model_average import (
     without_shifts,
 )
 from lsmemory.reference._screening import screen
-from lsmemory.reference.robust._shift_doubt import rejection
+from lsmemory.reference._shifts import rejection
 from lsmemory.screening._screen import Screened, ScreenPlan
 
 _LEAST_OBSERVED_SHARE = 0.2
@@ -210,8 +211,11 @@ def _fit_block(samples: Floats, plan: WholePlan) -> WholeFit:
 def _estimate(row: Row, tail: float) -> tuple[dict[str, Any], list[Records]]:
     fit, unit = fit_series(row.values, row.history), 2 * np.log(row.scale)
     (lower, upper), records = fit.limits(tail), check_fit(fit, row)
-    if found := rejection(fit.reading):
-        records += [records_of(Code.SPURIOUS_MEMORY, row.number, *found, len(fit.reading.shifts))]
+    cosines, law, shifts = fit.reading.cosines, fit.reading.posterior, len(fit.reading.shifts)
+    if not cosines.differences:
+        levelled = np.asarray(fft.idct(cosines.coefficients, norm="ortho"))
+        if found := rejection(levelled, law.estimate, law.weight[0], shifts, records):
+            records += [records_of(Code.SPURIOUS_MEMORY, row.number, *found, shifts)]
     fields = {
         "d": fit.estimate,
         "stderr": fit.law.deviation,

@@ -10,12 +10,13 @@ import numpy as np
 from scipy import linalg, stats
 
 from lsmemory._driver.estimator import twin
-from lsmemory._inference.arfima_whittle import D_BOUNDS, starting_points
-from lsmemory._inference.arma_roots import (
+from lsmemory._inference.arfima_whittle import (
+    D_BOUNDS,
     LARGEST_ROOT,
     has_cancelling_roots,
     inverse_roots,
     is_on_bound,
+    starting_points,
 )
 from lsmemory._input.series import Series
 from lsmemory._typing import Floats
