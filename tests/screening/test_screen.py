@@ -1,5 +1,8 @@
 """What the screening reports, what it leaves alone, and what that does for d."""
 
+import re
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -132,6 +135,39 @@ def test_logs_are_advised_for_prices_and_not_for_their_logs(rng):
     logs = np.cumsum(0.002 + 0.045 * rng.standard_normal((20, 2500)), axis=1)
     assert all("take logs" in findings[-1] for findings in screened(np.exp(logs)).findings)
     assert not screened(logs - logs.min() + 1).flags["take_logs"].any()
+
+
+@pytest.mark.parametrize("module", [lsm, lsm.reference])
+@pytest.mark.parametrize(("places", "value"), [([700], 0), ([100, 101, 900], -99999)])
+def test_logs_can_be_taken_as_advised_if_spikes_have_none(module, places, value):
+    walk = np.linspace(0, 2, 1000) + 0.01 * arfima(1000, 1, rng=0)
+    x = changed(100 * np.exp(walk), places, value)
+    with warnings.catch_warnings(action="ignore", category=lsm.MissingCodeWarning):
+        (advice,) = (each for each in module.robust_memory(x).findings if each.code == "take_logs")
+    assert advice.values == {"not_positive": len(places)}
+    again = module.robust_memory(eval(re.search(r"np\.log\(.*\)", advice)[0]))
+    assert again.lower < 1 < again.upper
+    assert not again.flags["take_logs"]
+
+
+@pytest.mark.parametrize("module", [lsm, lsm.reference])
+@pytest.mark.parametrize(
+    ("first", "last", "power", "is_advised"),
+    [(5, 20, 1, True), (5, 20, 1.2, True), (5, 20, 3, False), (5, 7.5, 1.7, False)],
+)
+def test_logs_are_advised_only_if_they_help(rng, module, first, last, power, is_advised):
+    """A series that is logs already has a narrow range of levels, or steps that grow far faster."""
+    level = np.linspace(first, last, 4000)
+    x = level + 0.02 * (level / first) ** power * rng.standard_normal(4000)
+    assert module.remove_cycles(x, None).flags["take_logs"] == is_advised
+    assert not module.remove_cycles(np.log(x), None).flags["take_logs"]
+
+
+def test_logs_that_cannot_be_told_from_levels_are_told_to_stay(rng):
+    level = np.linspace(5, 20, 4000)
+    x = level + 0.002 * level**1.6 * rng.standard_normal(4000)
+    for values in x, np.log(x):
+        assert screened(values).findings[0][-1].endswith("logs already, leave them as they are.")
 
 
 @pytest.mark.parametrize("period", ["auto", 12])

@@ -62,11 +62,34 @@ def near_h(path, actual, stored):
     return close(3e-3, path, actual, stored)
 
 
+def but_the_first(path, actual, stored):
+    return close(1e-5, path, actual[1:], stored[1:])
+
+
+def with_more_on_logs(path, actual, stored):
+    return [text.partition(" If the values are logs already")[0] for text in actual] == stored
+
+
 # All that may differ from the release, each with its reason. A pattern over paths gives a rule on
 # (path, actual, stored), such as `partial(close, 1e-3)`, or None if the release was wrong there.
 DIFFERENCES = {
     # In a batch whose series differ in their ends, the release numbered them within each group.
     **{f"*.{series}.warnings": same_classes for series in ("ragged", "frame")},
+    # The release advised logs with no word on values that are logs already.
+    **{f"{name}.growing.*.findings": with_more_on_logs for name in ("robust_*", "fit_trend")},
+    # The law of d has two modes here, and the release gave its mean, not the likelier mode. In the
+    # ragged batch that is the first series, and `parts` holds the others' values once more.
+    "robust_memory*.clean.result.d": None,
+    "robust_memory.differenced.result.d": None,
+    "robust_memory*.ragged.result.parts.0.1.d": None,
+    **{f"*robust_memory*.ragged.result.{name}": but_the_first for name in ("d", "hurst")},
+    **{
+        f"robust_local_memory{call}.result.{curve}.{name}{part}": None
+        for call in (".clean", ".differenced", ".ragged", "-gaussian.clean", "-gaussian.ragged")
+        for curve in ("fit", "fit.parts.0.1", "constancy.tested", "constancy.tested.parts.0.1")
+        for name in ("d", "lower", "upper", "band_lower", "band_upper")
+        for part in ("", ".some", ".total")
+    },
     # The release only warned of these.
     "*.findings*": partial(followed_by, WARNED_OF),
     # The release left out of this probability each model's density below 1e-12.

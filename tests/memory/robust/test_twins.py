@@ -30,9 +30,8 @@ CALLS = [
 def assert_same_numbers(found, expected, names):
     """Each series' values to 1e-5 of their largest. For a d near 2, the trend beside the cycles
     is so ill-conditioned that the two solvers differ by 3e-6."""
-    fields = getattr(expected, "_BY_SERIES", "seasonal periods amplitudes harmonics").split()
-    fields += [name for name in ("slowest_memory", "constancy_statistic") if name in vars(expected)]
-    for field in fields:
+    fields = [name for name, each in expected._DESCRIPTIONS.items() if each.varies == "series"]
+    for field in set(fields) & vars(expected).keys():
         for name, ours, twins in zip(
             names, *(getattr(r, field) for r in (found, expected)), strict=True
         ):

@@ -192,6 +192,32 @@ def test_a_second_mode_is_named():
     assert (estimate.upper - estimate.lower)[named].min() > 0.3
 
 
+@pytest.mark.parametrize("module", [lsm, lsm.reference])
+def test_of_two_modes_the_estimate_is_the_likelier(module):
+    estimate = module.robust_memory(arfima(1024, 0.2, [0.95], size=40, rng=0))
+    second_is_likelier = []
+    for row in np.flatnonzero(estimate.flags["two_modes"]):
+        (modes,) = (each.values for each in estimate.findings[row] if each.code == "two_modes")
+        grid, density = estimate.d_grid[row], estimate.density[row]
+        low, high = sorted([modes["first"], modes["second"]])
+        dip = np.where((low < grid) & (grid < high), density, np.inf).argmin()
+        likelier = low if density[:dip].sum() > density[dip:].sum() else high
+        assert estimate.d[row] == likelier
+        assert np.interp(likelier, grid, density) > density[dip] / 0.6
+        second_is_likelier.append(likelier == modes["second"])
+    assert set(second_is_likelier) == {False, True}
+
+
+def test_a_curve_wavers_about_the_likelier_of_two_modes():
+    curve = lsm.robust_local_memory(arfima(1024, 0.2, [0.95], size=40, rng=0))
+    rows = np.flatnonzero(curve.flags["two_modes"])
+    assert len(rows) > 10
+    for row in rows:
+        (modes,) = (each.values for each in curve.findings[row] if each.code == "two_modes")
+        likelier = modes["second" if modes["probability"] > 0.5 else "first"]
+        assert curve.d[row].mean() == pytest.approx(likelier, abs=0.05)
+
+
 def test_gaps_that_drown_a_negative_d_are_named(rng):
     x = np.where(rng.random(4096) < 0.05, np.nan, arfima(4096, -0.8, rng=rng))
     assert says(lsm.robust_memory(x).findings, "drown")
