@@ -11,7 +11,7 @@ __version__ = "0.1.0"
 _MODULES = {
     "Finding": "_findings.catalogue",
     "HypothesisTest": "_inference.hypothesis",
-    "show_config": "_runtime.config",
+    "show_config": "_runtime.installation",
     "BiasedEstimateWarning": "_runtime.warnings",
     "InputLayoutWarning": "_runtime.warnings",
     "LsmemoryWarning": "_runtime.warnings",

@@ -13,7 +13,7 @@ from lsmemory._display.labels import subject, with_units
 from lsmemory._display.tables import Table
 from lsmemory._display.timed import Timed
 from lsmemory._fields import Description, result
-from lsmemory._runtime.optional import optional_import
+from lsmemory._runtime.installation import optional_import
 
 # Raise this when a stored field changes its name or meaning, and convert in `restore`.
 # A new field only needs a default.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsmemory._display.labels import AS_TEXT, size_in_points, wrapped
-from lsmemory._runtime.optional import optional_import
+from lsmemory._runtime.installation import optional_import
 from lsmemory._typing import Floats
 
 UPPER = "upper left", "upper right"

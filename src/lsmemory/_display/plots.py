@@ -1,18 +1,21 @@
 """Drawing of results. Matplotlib is imported only when something is drawn."""
 
+import datetime
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lsmemory._display import intervals, labels, timed
-from lsmemory._display.dates import drawable_dates
 from lsmemory._display.intervals import band as band
 from lsmemory._display.intervals import bars as bars
 from lsmemory._display.labels import set_title as set_title
+from lsmemory._display.legends import Box
 from lsmemory._display.legends import legend as legend
-from lsmemory._runtime.optional import optional_import
-from lsmemory._typing import Bools, Floats
+from lsmemory._runtime.installation import optional_import
+from lsmemory._typing import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
@@ -22,17 +25,19 @@ else:
 MOST_SERIES = 10
 _POINTS_A_TICK = 55
 _END_SHARE = 50  # one part in so many of a trace counts as each of its ends
-REFERENCE: dict[str, Any] = {
-    "color": "0.35",
-    "lw": 0.9,
-    "ls": "--",
-}  # the style of a null or a limit
+REFERENCE: dict[str, Any] = {"color": "0.35", "lw": 0.9, "ls": "--"}  # of a null or a limit
 _DURATIONS = [
     ("days", np.timedelta64(1, "D")),
     ("hours", np.timedelta64(1, "h")),
     ("minutes", np.timedelta64(1, "m")),
     ("seconds", np.timedelta64(1, "s")),
 ]
+_ISO = re.compile(r"-?\d{3,4}-\d\d(-\d\d([T ][\d:.]+)?)?")
+_YEARS = 100, 9000  # Matplotlib's dates end at 1 and 9999, and an axis reaches beyond its data
+_DARKEST_SHARE = 0.02  # of the positive values, which would otherwise use up the colours
+_MOST_DECADES = 8
+_LANE, _ALL_LANES = 0.03, 0.12  # heights, as shares of the axes
+_MOST_GAPS = 300  # more are drawn as the missing share of as many stretches
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -96,7 +101,7 @@ def time_axis(ax: Axes, time: Any, samples: Any, unit: str | None = None) -> Any
     `unit` is that of times that are bare numbers.
     """
     name = getattr(time, "name", None)
-    values = drawable_dates(time)
+    values = _drawable_dates(time)
     if values is not None:
         name = "year" if name is None and values.dtype.kind == "f" else name
         if values.dtype.kind != "f":
@@ -203,3 +208,161 @@ def stacked_traces(ax: Axes, traces: Sequence[tuple[str, Any, Floats, Bools | No
     ax.set_yticks(-np.arange(len(traces)), [trace[0] for trace in traces], **labels.AS_TEXT)
     labels.set_label(ax.yaxis, "level, each stretched to fill its row")
     ax.margins(x=0)
+
+
+# Dates of every type in a form that Matplotlib can draw.
+
+
+def _drawable_dates(time: Any) -> NDArray[Any] | None:
+    """Dates, or decimal years where Matplotlib's calendar ends. None if these are no dates."""
+    if hasattr(time, "calendar"):
+        return np.asarray(time.year + (time.dayofyear - 1 + time.hour / 24) / 366)
+    dates = _as_datetime64(time)
+    if dates is None:
+        return None
+    years = dates.astype("M8[Y]")
+    numbers = years.astype(np.int64)[~np.isnat(years)] + 1970
+    margin = 0.2 * np.ptp(numbers) if numbers.size else 0
+    if ((numbers < _YEARS[0] + margin) | (numbers > _YEARS[1] - margin)).any():
+        days = (dates - years) / np.timedelta64(1, "D")
+        return np.asarray(years.astype(np.int64) + 1970 + days / 366)
+    return np.asarray(time.to_pydatetime()) if hasattr(time, "to_pydatetime") else dates
+
+
+def _as_datetime64(time: Any) -> NDArray[Any] | None:
+    if hasattr(time, "to_timestamp"):  # which pandas 2 cannot do before 1677
+        return np.asarray(time.asfreq("us", "start").asi8.view("M8[us]"))
+    if getattr(time, "tz", None) is not None:
+        return np.asarray(time.tz_localize(None))
+    values = np.asarray(time)
+    if values.dtype.kind == "M":
+        return values
+    first = values[0] if values.size and values.dtype.kind in "OU" else None
+    if isinstance(first, datetime.datetime):
+        values = np.array(
+            [
+                (getattr(value, "tzinfo", None) and value.replace(tzinfo=None)) or value
+                for value in values
+            ]
+        )
+    elif not (
+        isinstance(first, datetime.date) or (isinstance(first, str) and _ISO.fullmatch(first))
+    ):
+        return None
+    try:
+        return values.astype("M8[us]")
+    except (TypeError, ValueError):
+        return None
+
+
+# Power over time and period, on a log colour scale.
+
+
+def power_image(ax: Any, result: Any, x: Any, periods: Floats, power: Floats, name: str) -> None:
+    """`power` is by band and time, and `periods` are the bands' edges in samples.
+
+    Zero and negative values get the lowest colour, and NaN gets none.
+    """
+    colors = optional_import("matplotlib.colors", "plot()")
+    positive = power[power > 0] if (power > 0).any() else np.ones(1)
+    high = positive.max()
+    low = np.clip(np.quantile(positive, _DARKEST_SHARE), high / 10**_MOST_DECADES, high / 10)
+    ax.xaxis.update_units(x)
+    factor, unit = timed.readable_unit(result, np.sqrt(periods[0] * periods[-1]))
+    mesh = ax.pcolormesh(
+        _edges(np.asarray(ax.convert_xunits(x), float)),
+        periods * factor,
+        np.maximum(power, low),
+        norm=colors.LogNorm(low, high),
+        rasterized=True,
+    )
+    ax.set(yscale="log", ylim=(periods.min() * factor, periods.max() * factor))
+    plain_log_ticks(ax.yaxis)
+    labels.set_label(ax.yaxis, f"period ({unit})")
+    bar = ax.figure.colorbar(mesh, ax=ax, extend="min" if (power < low).any() else "neither")
+    labels.set_label(bar.ax.yaxis, labels.quantity(result, name, "power", squared=True))
+
+
+def _edges(middles: Floats) -> Floats:
+    if len(middles) == 1:
+        return np.asarray(middles + np.array([-0.5, 0.5]))
+    padded = np.pad(middles, 1, "reflect", reflect_type="odd")
+    return np.asarray((padded[1:] + padded[:-1]) / 2)
+
+
+# Along the foot of a plot over time: the window's width, and where samples are missing.
+
+
+class Foot:
+    """Gathers the legend's entries for what it draws, and the room that this takes."""
+
+    def __init__(self, ax: Any, x: Any, samples: Ints) -> None:
+        """The `samples` are at the positions `x`, which have been drawn."""
+        self._ax, self._height = ax, 0.0
+        self._samples, first = np.unique(samples, return_index=True)
+        self._x = np.asarray(ax.convert_xunits(x), float)[first]
+        self.entries: list[tuple[Any, str]] = []
+
+    @property
+    def taken(self) -> list[Box]:
+        return [Box(0, 1, self._height, is_upper=False)] if self._height else []
+
+    def gaps(self, result: Any, rows: Sequence[int], colours: Sequence[Any]) -> None:
+        """A lane for each of those rows of the flattened batch that has gaps."""
+        if result.gaps is None or len(self._x) < 2:
+            return
+        lanes = [
+            (result.gaps[result.gaps[:, 0] == row, 1:], colour)
+            for row, colour in zip(rows, colours, strict=True)
+            if row in result.gaps[:, 0]
+        ]
+        for runs, colour in lanes:
+            self._lane(runs, colour, min(_LANE, _ALL_LANES / len(lanes)))
+        if lanes:
+            patches = optional_import("matplotlib.patches", "plot()")
+            colour = lanes[0][1] if len(lanes) == 1 else "0.45"
+            self.entries.append((patches.Patch(color=colour, lw=0), "gaps"))
+
+    def window(self, result: Any) -> None:
+        """A bar as long as the window, unless that is more than the points span."""
+        if result.window > np.ptp(self._samples) + 1 or len(self._x) < 2:
+            return
+        lines = optional_import("matplotlib.lines", "plot()")
+        middle, height = (self._samples[0] + self._samples[-1]) / 2, self._height + _LANE
+        ends = self._positions(middle + np.array([-0.5, 0.5]) * result.window)
+        bar = lines.Line2D(ends, [height] * 2, color="0.15", lw=1.2, marker="|", markersize=6)
+        bar.set_transform(self._ax.get_xaxis_transform())
+        self._ax.add_artist(bar)
+        self._height += 1.5 * _LANE
+        handle = lines.Line2D([], [], color="0.15", lw=1.2)
+        self.entries.append((handle, f"window, {timed.in_words(result, result.window)}"))
+
+    def _lane(self, runs: Ints, colour: Any, height: float) -> None:
+        collections = optional_import("matplotlib.collections", "plot()")
+        spans, shares = _stretches(runs)
+        left, right = self._positions(spans.T - 0.5)
+        low, high = np.full_like(left, self._height), self._height + height * shares
+        corners = np.array([[left, low], [right, low], [right, high], [left, high]])
+        marks = collections.PolyCollection(
+            corners.transpose(2, 0, 1), color=colour, lw=0.6, label="_gaps"
+        )
+        marks.set_transform(self._ax.get_xaxis_transform())
+        self._ax.add_collection(marks, autolim=False)
+        self._height += height
+
+    def _positions(self, samples: Floats) -> Floats:
+        """Between the points by interpolation, and beyond them by the mean step."""
+        step = (self._x[-1] - self._x[0]) / np.ptp(self._samples)
+        inside = samples.clip(self._samples[0], self._samples[-1])
+        return np.asarray(np.interp(inside, self._samples, self._x) + step * (samples - inside))
+
+
+def _stretches(runs: Ints) -> tuple[Floats, Floats]:
+    """The start and stop of each stretch that lacks samples, and the share that it lacks."""
+    if len(runs) <= _MOST_GAPS:
+        return runs.astype(float), np.ones(len(runs))
+    edges = np.linspace(runs[0, 0], runs[-1, 1], _MOST_GAPS + 1)
+    lost = np.cumsum(runs[:, 1] - runs[:, 0])
+    so_far = np.interp(edges, runs.ravel(), np.column_stack([[0, *lost[:-1]], lost]).ravel())
+    shares = np.diff(so_far) / np.diff(edges)
+    return np.column_stack([edges[:-1], edges[1:]])[shares > 0], shares[shares > 0]

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from lsmemory._runtime.progress import with_bar
+from lsmemory._runtime.threads import with_bar
 from lsmemory._typing import Floats, RngLike
 
 MAX_LEVEL = 30

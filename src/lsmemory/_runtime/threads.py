@@ -1,19 +1,22 @@
-"""Batches of series, spread over threads."""
+"""Batches of series, spread over threads, and the progress bar that their blocks advance."""
 
 import ctypes
 import queue
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from typing import Any
 
-from lsmemory._runtime import progress
+from lsmemory._runtime.installation import optional_import
 
 # Work per task, in samples: long enough to hide Python's overhead, short enough to keep a
 # task's arrays in cache.
 TASK_SIZE = 1 << 18
 
 _PATIENCE = 0.05  # seconds. Not every wait can be interrupted, so none lasts longer
+_BAR: ContextVar[Any] = ContextVar("bar", default=None)
 
 
 def for_row_blocks(task: Callable[[slice], None], rows: int, row_size: int, workers: int) -> None:
@@ -22,14 +25,14 @@ def for_row_blocks(task: Callable[[slice], None], rows: int, row_size: int, work
     The blocks do not depend on `workers`, so neither do the results. Threads live for one
     call only, which leaves nothing behind to hang after a fork. Ctrl-C raises in all of them.
     """
-    is_reporting = progress.is_reporting()
+    is_reporting = _BAR.get() is not None
     if 0 < rows * row_size <= TASK_SIZE and not is_reporting:
         return task(slice(0, rows))
     step = max(1, TASK_SIZE // max(row_size, 1))
     blocks = [slice(start, min(start + step, rows)) for start in range(0, rows, step)]
     if not (rows and is_reporting):
         return _Team(task, blocks, lambda count: None).run(workers)
-    with progress.phase(rows) as advance:
+    with _phase(rows) as advance:
         _Team(task, blocks, advance).run(workers)
 
 
@@ -141,3 +144,26 @@ def for_rows(task: Callable[[int], None], rows: Sequence[int], row_size: int, wo
             task(row)
 
     for_row_blocks(run, len(rows), row_size, workers)
+
+
+@contextmanager
+def _phase(total: int) -> Iterator[Callable[[int], None]]:
+    """Restart the bar, and give the function that advances it."""
+    bar = _BAR.get()
+    bar.reset(total)
+    token = _BAR.set(None)
+    try:
+        yield bar.update
+    finally:
+        _BAR.reset(token)
+
+
+@contextmanager
+def with_bar() -> Iterator[None]:
+    # tqdm.auto would warn in a notebook that lacks widgets.
+    with optional_import("tqdm", "progress=True").tqdm(desc="lsmemory") as bar:
+        token = _BAR.set(bar)
+        try:
+            yield
+        finally:
+            _BAR.reset(token)

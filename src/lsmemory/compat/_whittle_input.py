@@ -10,7 +10,7 @@ from lsmemory._input.arrays import as_float_array, plain
 from lsmemory._input.options import as_integer, as_real
 from lsmemory._input.ranges import measure_units
 from lsmemory._typing import Floats
-from lsmemory.memory._degenerate import EPS
+from lsmemory.diagnostics.silence import EPS
 
 
 class Sample(NamedTuple):

@@ -17,7 +17,7 @@ from lsmemory._input.options import as_integer
 from lsmemory._typing import Floats
 from lsmemory.compat import _exact_whittle, _local_whittle
 from lsmemory.compat._estimator import Estimator
-from lsmemory.compat._exact_contrast import mean_weight
+from lsmemory.compat._exact_whittle import mean_weight
 from lsmemory.compat._whittle_input import Sample, as_finite_series, as_sample
 
 __all__ = ["ELW", "LW", "TwoStepELW"]

@@ -15,7 +15,7 @@ import pywt as _original
 from numpy.typing import ArrayLike, NDArray
 
 from lsm_core import stationary_transform
-from lsmemory._runtime.alignment import allocator
+from lsmemory._runtime.capacity import allocator
 from lsmemory._typing import WaveletLike
 from lsmemory.compat import _swt_input
 

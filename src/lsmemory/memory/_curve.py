@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lsmemory._display import intervals, labels, legends, plots
-from lsmemory._display.coverage import Foot
+from lsmemory._display.plots import Foot
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._driver.analysis import OverTime
 from lsmemory._fields import TIME, result, setting

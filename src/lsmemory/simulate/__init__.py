@@ -6,7 +6,6 @@ a seed or a ``numpy.random.Generator``.
 
 from lsmemory.simulate._lsw import lsw
 from lsmemory.simulate._stationary import arfima, fbm, fgn
-from lsmemory.simulate._varying import tv_arfima
-from lsmemory.simulate._varying_hurst import tv_fbm, tv_fgn
+from lsmemory.simulate._varying import tv_arfima, tv_fbm, tv_fgn
 
 __all__ = ["arfima", "fbm", "fgn", "lsw", "tv_arfima", "tv_fbm", "tv_fgn"]

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._display import plots
-from lsmemory._display.coverage import Foot
 from lsmemory._display.labels import quantity, set_label, subject
 from lsmemory._display.legends import UPPER
+from lsmemory._display.plots import Foot
 from lsmemory._display.tables import Table, table
 from lsmemory._fields import result
 from lsmemory._inference.limits import normal_quantile

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._display import labels, plots, timed
-from lsmemory._display.coverage import Foot
-from lsmemory._display.images import power_image
 from lsmemory._display.layout import Layout, Options
+from lsmemory._display.plots import Foot, power_image
 from lsmemory._display.tables import Table, table
 from lsmemory._driver.analysis import OverTime
 from lsmemory._driver.parts import stacked

@@ -15,7 +15,7 @@ from lsmemory._fields import LEVEL, described, result, setting
 from lsmemory._input.options import as_levels
 from lsmemory._input.series import Series, as_series
 from lsmemory._result import Result, first_of_batch, frame, series_labels
-from lsmemory._runtime.optional import optional_import
+from lsmemory._runtime.installation import optional_import
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import DurationLike, Floats, Ints, LevelsLike, WaveletLike
 from lsmemory.transforms._filter_bank import (

@@ -17,8 +17,7 @@ from lsmemory._input.arrays import as_float_array, plain
 from lsmemory._input.options import as_choice, as_workers
 from lsmemory._input.series import Series, as_series
 from lsmemory._result import frame, series_labels
-from lsmemory._runtime.alignment import CACHE_LINE, aligned_empty
-from lsmemory._runtime.capacity import require_memory
+from lsmemory._runtime.capacity import CACHE_LINE, aligned_empty, require_memory
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Bools, DurationLike, Floats, Ints, LevelsLike, WaveletLike
 from lsmemory.transforms._dwt import WaveletCoefficients, common_fields

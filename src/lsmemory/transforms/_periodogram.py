@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from lsm_core import periodogram
 from lsmemory._display import labels, plots, timed
-from lsmemory._display.images import power_image
 from lsmemory._display.layout import Layout, Options, described_layout
+from lsmemory._display.plots import power_image
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._fields import SQUARED, TIME, by_series, described, result, setting
 from lsmemory._input.options import as_choice, as_integer, as_reals

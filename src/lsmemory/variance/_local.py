@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmemory._display import labels, legends, plots, timed
-from lsmemory._display.coverage import Foot
+from lsmemory._display.plots import Foot
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._driver.analysis import OverTime
 from lsmemory._driver.estimator import Estimator, run

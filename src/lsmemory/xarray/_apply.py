@@ -1,17 +1,24 @@
-"""An estimator along a named dimension."""
+"""An estimator along a named dimension, with the checks of its arrays and times."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
-from lsmemory.xarray._call import as_call
+from lsmemory._input.positions import Timeline, holds_times, points_as_shares, span_as_shares
+from lsmemory._input.series import as_series
+from lsmemory._input.time_remedies import Holder
+from lsmemory._input.times import check_times
+from lsmemory._input.units import Step, describe
+from lsmemory._typing import Floats
+from lsmemory.screening._screen import as_periods
 from lsmemory.xarray._dataset import build_dataset
-from lsmemory.xarray._inputs import as_inputs
-from lsmemory.xarray._job import plan_job
-from lsmemory.xarray._times import timeline_of, with_labelled_places, with_times_in_samples
+from lsmemory.xarray._job import Call, as_call, layout_options, plan_job
 
 
 def apply(
@@ -69,8 +76,133 @@ def apply(
     array([0.1, 0.4, nan])
     """
     call, others = as_call(estimator, options)
-    inputs = as_inputs({"data_array": data_array, **others}, dim, call.options)
-    timeline = timeline_of(inputs[0], dim, call.options.get("dt"))
-    call = with_times_in_samples(call, timeline)
+    inputs = _as_inputs({"data_array": data_array, **others}, dim, call.options)
+    timeline = _timeline_of(inputs[0], dim, call.options.get("dt"))
+    call = _with_times_in_samples(call, timeline)
     job, layout = plan_job(call, data_array.sizes[dim], len(inputs))
-    return with_labelled_places(build_dataset(job, layout, inputs, dim), timeline)
+    return _with_labelled_places(build_dataset(job, layout, inputs, dim), timeline)
+
+
+def _as_inputs(
+    arrays: Mapping[str, Any], dim: Hashable, options: Mapping[str, Any]
+) -> list[xr.DataArray]:
+    """None of these checks computes an array's values."""
+    for name, array in arrays.items():
+        _check_array(name, array, dim)
+    for name, value in options.items():
+        # It would be read by position, as values along time or along the levels.
+        if isinstance(value, xr.DataArray) and any(
+            other != dim and other in array.dims
+            for other in value.dims
+            for array in arrays.values()
+        ):
+            raise ValueError(
+                f"{name} varies along {value.dims}, but an option holds for all cells. Call apply "
+                "on each group of cells that share a value."
+            )
+    try:
+        inputs = list(xr.align(*arrays.values(), join="exact", copy=False))
+    except ValueError as error:
+        raise ValueError(
+            "data_array and y differ in their times or other coordinates. Align them first, as "
+            "with xarray.align(data_array, y)."
+        ) from error
+    for array in inputs:
+        if dim in array.indexes:
+            check_times(array.indexes[dim], Holder("coordinate", dim))
+            break
+    return [_with_masks_as_gaps(array) for array in inputs]
+
+
+def _with_masks_as_gaps(array: xr.DataArray) -> xr.DataArray:
+    """xarray does this for an array in memory. Whether a chunk has a mask shows only later."""
+    if not array.chunks:
+        return array
+    dtype = array.dtype if array.dtype.kind == "f" else np.dtype(np.float64)
+    meta = np.empty((0,) * array.ndim, dtype)
+    return array.copy(deep=False, data=array.data.map_blocks(_filled, dtype, meta=meta))
+
+
+def _filled(block: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+    return np.ma.filled(block.astype(dtype, copy=False), np.nan)
+
+
+def _check_array(name: str, array: object, dim: Hashable) -> None:
+    if not isinstance(array, xr.DataArray):
+        remedy = (
+            "Pick one variable, as in dataset['temperature']"
+            if isinstance(array, xr.Dataset)
+            else "Wrap it, as in xarray.DataArray(values, dims=['time'])"
+        )
+        raise TypeError(
+            f"{name} must be an xarray.DataArray, not {type(array).__name__}. {remedy}."
+        )
+    if dim not in array.dims:
+        raise ValueError(
+            f"{name} has no dimension {dim!r}, only {array.dims}. Name the dimension of time "
+            "with dim=."
+        )
+    if array.dtype.kind not in "biuf":
+        remedy = (
+            "Analyse its real and imaginary parts separately"
+            if array.dtype.kind == "c"
+            else "Select the measured variable, or convert it with astype(float)"
+        )
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype}. {remedy}.")
+    if array.chunks and (count := len(array.chunks[array.get_axis_num(dim)])) > 1:
+        chunks = {other: -1 if other == dim else "auto" for other in array.dims}
+        raise ValueError(
+            f"{name} is split into {count} chunks along {dim!r}, but an estimate needs the whole "
+            f"of its series. Rechunk it first: {name}.chunk({chunks})."
+        )
+
+
+def _timeline_of(array: xr.DataArray, dim: Hashable, dt: object) -> Timeline:
+    index, about = describe(array, array.dims.index(dim), None, dt)
+    return Timeline(array.sizes[dim], index, Step(about["dt"], about["time_unit"]))
+
+
+def _with_times_in_samples(call: Call, timeline: Timeline) -> Call:
+    """Chunks come without their times, so they get the step, and shares in place of dates."""
+    options = dict(call.options)
+    if "dt" in options and timeline.step.dt is not None:
+        dt, unit = timeline.step
+        has_unit = timeline.step.seconds is not None
+        options["dt"] = (
+            f"{np.format_float_positional(dt or 0, trim='-')} {unit}" if has_unit else dt
+        )
+    if options.get("period") is not None:
+        timed = as_series(np.arange(timeline.length), -1, 1, options["dt"])
+        timed = replace(timed, index=timeline.labels)
+        options["period"] = list(as_periods(options["period"], timed).given) or options["period"]
+    if "span" in options:
+        options["span"] = span_as_shares(options["span"], timeline)
+    if holds_times(at := options.get("at")):
+        first = count = 0
+        if "at" in layout_options(call.name):  # a fit's points span only the samples that it uses
+            trial = replace(call, options=options | {"at": [0, 1]})
+            first, last = np.asarray(plan_job(trial, timeline.length, 1)[1].samples).tolist()
+            count = last - first + 1
+        options["at"] = points_as_shares(at, timeline, first, count)
+    return replace(call, options=options)
+
+
+def _with_labelled_places(dataset: xr.Dataset, timeline: Timeline) -> xr.Dataset:
+    """The times of a test's `start`, `middle` and last sample, lazily if it is lazy."""
+    if "middle" not in dataset or timeline.step.dt is None:
+        return dataset
+    labels = timeline.labels
+    if labels is None:
+        labels = np.arange(timeline.length) * timeline.step.dt
+    labels = np.asarray(getattr(labels, "values", labels))
+    labels = labels.astype(float) if labels.dtype.kind in "iu" else labels
+    blank = np.array("NaT" if labels.dtype.kind in "mM" else np.nan, labels.dtype)
+
+    def label(samples: Floats) -> Any:
+        return np.where(np.isnan(samples), blank, labels[np.nan_to_num(samples).astype(int)])
+
+    places = {"start": dataset["start"], "middle": dataset["middle"], "stop": dataset["stop"] - 1}
+    lazily: dict[str, Any] = {"dask": "parallelized", "output_dtypes": [labels.dtype]}
+    return dataset.assign(
+        {f"timed_{name}": xr.apply_ufunc(label, at, **lazily) for name, at in places.items()}
+    )

@@ -1,4 +1,7 @@
-"""What this installation runs on."""
+"""What this installation runs on, and the packages that only some functions need."""
+
+from importlib import import_module
+from typing import Any
 
 from lsm_core import simd
 
@@ -29,3 +32,11 @@ def show_config() -> None:
     }
     for name, value in lines.items():
         print(f"{name:<11} {value}")
+
+
+def optional_import(module: str, purpose: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(f"{purpose} needs {package}: pip install {package}") from error
