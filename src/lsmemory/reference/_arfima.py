@@ -11,8 +11,7 @@ import numpy as np
 from scipy import stats
 
 from lsmemory._driver.estimator import twin
-from lsmemory._inference.arfima_whittle import starting_points
-from lsmemory._inference.arma_roots import CANCELLING, NEAR_BOUND
+from lsmemory._inference.arfima_whittle import CANCELLING, NEAR_BOUND, starting_points
 from lsmemory._input.series import Series
 from lsmemory._typing import Floats
 from lsmemory.models.arfima import _fit

@@ -8,20 +8,33 @@ from scipy import fft, linalg, signal, stats
 
 import lsmemory as lsm
 from lsm_core.bands import BandTable
+from lsmemory._findings.records import joined
 from lsmemory._input.series import as_series
 from lsmemory.memory.robust import _shapes
 from lsmemory.memory.robust._bands import Bands, plan_bands
+from lsmemory.memory.robust._local import sliding_windows
 from lsmemory.memory.robust._prior import MILD, Prior, prior_for
-from lsmemory.memory.robust._shift_doubt import Levelled, check_spurious_memory
-from lsmemory.memory.robust._windows import Sliding
-from lsmemory.reference.robust._average import Posterior
-from lsmemory.reference.robust._contrasts import Baseline, fit_lines
-from lsmemory.reference.robust._cosines import cosines_of, detrended, weighted_slope
-from lsmemory.reference.robust._curve_fit import simultaneous_tail
-from lsmemory.reference.robust._fill import _Autoregression
-from lsmemory.reference.robust._powers import History, Powers, _steadied, band_powers, log_powers
-from lsmemory.reference.robust._tiles import pooled, time_coefficients
-from lsmemory.reference.robust._volatility import inflation
+from lsmemory.reference._band_powers import (
+    History,
+    Powers,
+    _Autoregression,
+    _steadied,
+    band_powers,
+    cosines_of,
+    detrended,
+    inflation,
+    log_powers,
+    weighted_slope,
+)
+from lsmemory.reference._model_average import Posterior
+from lsmemory.reference._robust_local import (
+    Baseline,
+    fit_lines,
+    pooled,
+    simultaneous_tail,
+    time_coefficients,
+)
+from lsmemory.screening._spurious_memory import Levelled, check_spurious_memory
 from lsmemory.variance._window import as_window
 
 SHARES = np.array([1e-6, 0.025, 0.5, 0.975, 1 - 1e-6])
@@ -194,7 +207,7 @@ def test_pooling_averages_a_step_function(rng, count):
 @pytest.mark.parametrize("kernel", ["rectangular", "epanechnikov", "gaussian", "exponential"])
 def test_sliding_sums_are_the_kernels(rng, kernel):
     window = as_window(kernel, None, 200, as_series(np.arange(3000), -1, 1))
-    sliding = Sliding.of(window, 3000)
+    sliding = sliding_windows(window, 3000)
     cells = rng.random(sliding.cells)
     step = 3000 / sliding.cells / 500
     for edge in 0, 20, sliding.cells:
@@ -232,7 +245,7 @@ def test_qus_rejection_is_reported_only_if_d_falls_by_a_tenth_apart_from_shifts(
 
     def rejections(d):
         series = Levelled(np.array(d), np.zeros(2), np.zeros(2), np.full(2, 4000), x)
-        return check_spurious_memory(series)[0]
+        return check_spurious_memory(series, joined([]))[0]
 
     d_apart = rejections([1, 1])["values"][0, 1]
     assert d_apart > 0.35

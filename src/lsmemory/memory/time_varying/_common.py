@@ -13,9 +13,8 @@ from lsmemory._driver.analysis import Analysis, OverTime
 from lsmemory._fields import by_series, result, setting
 from lsmemory._findings.notes import Affected, Notes
 from lsmemory._findings.records import Code, Fault, records_of
-from lsmemory._inference.hypothesis import HypothesisTest
+from lsmemory._inference.hypothesis import HypothesisTest, stars
 from lsmemory._inference.limits import normal_quantile
-from lsmemory._inference.wald import stars
 from lsmemory._input.positions import Timeline
 from lsmemory._input.ranges import all_between
 from lsmemory._input.series import Series

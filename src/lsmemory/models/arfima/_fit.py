@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from lsmemory._driver.estimator import Estimator, Gaps, run
 from lsmemory._findings.notes import Affected, Notes
 from lsmemory._findings.records import Code, Fault, with_code
-from lsmemory._inference.arfima_whittle import HIGHEST_ORDER
-from lsmemory._inference.arma_roots import has_cancelling_roots, is_on_bound
+from lsmemory._inference.arfima_whittle import HIGHEST_ORDER, has_cancelling_roots, is_on_bound
 from lsmemory._input.arrays import plain
 from lsmemory._input.options import as_choice, as_confidence, as_integer
 from lsmemory._input.series import Series

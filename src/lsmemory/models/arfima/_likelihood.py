@@ -7,8 +7,7 @@ import numpy as np
 from scipy import fft
 
 from lsm_core import arfima_innovations, arfima_likelihood
-from lsmemory._inference.arfima_whittle import FrequencyBands, bands_of
-from lsmemory._inference.arma_roots import LARGEST_ROOT
+from lsmemory._inference.arfima_whittle import LARGEST_ROOT, FrequencyBands, bands_of
 from lsmemory._missing.rules import bridged
 from lsmemory._typing import Floats
 

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsm_core import arfima_fit as kernel
-from lsmemory._inference.arfima_whittle import grid_of, starting_points
-from lsmemory._inference.arma_roots import LARGEST_ROOT, UNIT_ROOT
+from lsmemory._inference.arfima_whittle import LARGEST_ROOT, UNIT_ROOT, grid_of, starting_points
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._missing.rules import bridged
 from lsmemory._typing import Bools, Floats

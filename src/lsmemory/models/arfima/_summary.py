@@ -9,7 +9,7 @@ from scipy import special
 
 from lsmemory._display import labels, plots
 from lsmemory._display.tables import Table, table
-from lsmemory._inference.arma_roots import inverse_roots
+from lsmemory._inference.arfima_whittle import inverse_roots
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._result import percent
 from lsmemory.models.arfima._diagnostics import standardised_correlations
