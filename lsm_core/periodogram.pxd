@@ -12,3 +12,4 @@ cdef class Reader:
 
     cdef void open(self, Py_ssize_t block) noexcept nogil
     cdef void read(self, Py_ssize_t count, double* out) noexcept nogil
+    cdef void prefetch(self, Py_ssize_t skipped, Py_ssize_t count) noexcept nogil

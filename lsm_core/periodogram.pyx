@@ -9,7 +9,7 @@ from libc.string cimport memcpy, memmove, memset
 from lsm_core.checks cimport require
 from lsm_core.fourier cimport fast_length, real_transform
 from lsm_core.interrupts cimport count_work
-from lsm_core.simd cimport active_loops, lsm_loops
+from lsm_core.simd cimport active_loops, lsm_loops, lsm_samples
 from lsm_core.workspace cimport Workspace
 
 cdef enum:
@@ -88,6 +88,13 @@ cdef class Reader:
                 out[t] *= taper[t]
         self.position += kept
 
+    cdef void prefetch(self, Py_ssize_t skipped, Py_ssize_t count) noexcept nogil:
+        """Some of the samples that `read` has yet to reach."""
+        cdef Py_ssize_t first = self.position + skipped
+        if first + count <= self.length:
+            active_loops().prefetch(
+                lsm_samples(<const char*>&self.x[self.row, self.start + first], 8, False), count)
+
     def copy(self, double[:, ::1] out):
         cdef Py_ssize_t i
         require(out.shape[0] == self.count and out.shape[1] == self.length, "a row for each block")
@@ -164,7 +171,11 @@ cdef class Reader:
                     while j < total:
                         count = min(outputs, total - j)
                         self.read(count * step, samples + history)
-                        loops.dots(filter, samples, step, width, count, values)
+                        # Memory is read while the filter runs, if it is asked a little at a time.
+                        for k in range(0, count, 8):
+                            self.prefetch(k * step, 8 * step)
+                            loops.dots(filter, samples + k * step, step, width, min(count - k, 8),
+                                       values + k)
                         memmove(samples, samples + count * step, history * sizeof(double))
                         for k in range(count):
                             out[i, column] += values[k]
