@@ -12,7 +12,7 @@ import numpy as np
 from lsmemory._display.layout import Layout, Options, described_layout
 from lsmemory._display.tables import Table, table
 from lsmemory._driver.parts import run_parts, stacked
-from lsmemory._fields import TIME, Description, result
+from lsmemory._fields import TIME, Description, Unit, described, result, setting
 from lsmemory._findings.catalogue import Subject, findings_of
 from lsmemory._findings.notes import Notes
 from lsmemory._findings.records import Code, Records, joined
@@ -49,7 +49,7 @@ class OnFirstRead:
         return held[self._cached]
 
 
-def from_records(read: Callable[[Any, Records], tuple[Any, ...]]) -> OnFirstRead:
+def from_records(read: Callable[[Any, Records], tuple[Any, ...]], unit: Unit = None) -> OnFirstRead:
     """A tuple from each series' own records. A batch has an array of them."""
 
     def read_all(result: Any) -> Any:
@@ -57,7 +57,7 @@ def from_records(read: Callable[[Any, Records], tuple[Any, ...]]) -> OnFirstRead
         rows = (read(result, result._records_of(row)) for row in range(count))
         return np.fromiter(rows, object, count).reshape(result._batch_shape)[()]
 
-    return OnFirstRead(read_all)
+    return described(setting(unit=unit, shown="nowhere"))(OnFirstRead(read_all))
 
 
 def _all_records(result: "Analysis") -> Records:
@@ -82,6 +82,7 @@ class Analysis(Result):
     # The kinds of finding that get a bit in a Dataset, after those of any input. Each function has
     # its own list, since classic NetCDF holds only 31 bits. Add to its end, so that bits stay.
     _FLAGGED: ClassVar[str] = ""
+    _ARE_FLAGS_DEFERRED: ClassVar[bool] = False  # whether some of those come from deferred checks
     _IS_SCREENED: ClassVar[bool] = False  # whether the cycles and spikes found were taken out
     _BY_SERIES: ClassVar[str]  # TRANSITION
     _PAD: ClassVar[float] = np.nan  # TRANSITION
@@ -176,8 +177,9 @@ class Analysis(Result):
 
     @property
     def _flagged(self) -> dict[str, Any]:
-        """Those that a Dataset has, for which no deferred check runs. The first is "undefined"."""
-        flags = self._flags_of(joined(self._notes_taken.records or [self.records]))
+        """Those that a Dataset has. The first is "undefined"."""
+        at_hand = [] if self._ARE_FLAGS_DEFERRED else self._notes_taken.records
+        flags = self._flags_of(joined(at_hand or [self.records]))
         return {code: flags[code] for code in f"undefined missing_code {self._FLAGGED}".split()}
 
     @cached_property
