@@ -244,3 +244,32 @@ def test_bad_options(options, error, message):
 def test_bad_inference(call, message):
     with pytest.raises(ValueError, match=message):
         call(lsm.tv_local_whittle(X[0], 0))
+
+
+@pytest.mark.parametrize("function", [lsm.tv_local_whittle, lsm.fit_tv_arfima])
+def test_findings_of_a_ragged_batch_name_the_inputs_series_and_samples(function):
+    x = np.vstack([X, X[:2]])
+    x[2:, :130] = np.nan
+    x[3, 300:700] = 0.3
+    x[4, 130:] = X[0, 130:].cumsum()
+    with pytest.warns(lsm.LsmemoryWarning) as caught:
+        fit = function(x)
+    texts = [str(warning.message) for warning in caught]
+    assert any(text.startswith("1 of 5 fits are NaN. In the first, series 3,") for text in texts)
+    for code, row in ("silent_block", 3), ("undefined", 3), ("out_of_range", 4):
+        assert np.flatnonzero(fit.flags[code]).tolist() == [row]
+    (block,) = (finding for finding in fit.findings[3] if finding.code == "silent_block")
+    assert 300 <= block.samples[0] < 400
+    assert (x[3, block.samples[0] :][: int(block.values["length"])] == 0.3).all()
+
+
+@OUT_OF_RANGE
+def test_ragged_batch_shows_the_longest_series_settings_whichever_has_more_terms():
+    x = np.array([X[1], lsm.simulate.tv_arfima(1030, lambda u: 0.4 * np.cos(22 * u), rng=1)])
+    x[1, :200] = np.nan
+    fit, alone = lsm.tv_local_whittle(x), lsm.tv_local_whittle(x[0])
+    assert fit.order[1] > fit.order[0]
+    assert type(alone.order) is int
+    for name in "length", "block_length", "step", "n_blocks", "dropped":
+        assert getattr(fit, name) == getattr(alone, name)
+    assert_allclose(fit.curve().band_upper[0], alone.curve().band_upper)

@@ -214,3 +214,24 @@ def test_errors_hold_when_sigma_is_tiny_beside_the_range():
     assert plain.dropped
     x[-1] = 1.2345e10
     assert_allclose(lsm.fit_tv_arfima(x).stderr, plain.stderr, rtol=1e-4)
+
+
+@DOUBTFUL
+def test_rival_and_its_widening_equal_the_twins():
+    x = lsm.simulate.arfima(512, 0.3, ar=[0.5], size=40, rng=6)
+    batch = lsm.fit_tv_arfima(x, (1, 0), d_degree=0)
+    assert_array_equal(batch.flags["rival_model"], np.isfinite(batch.rival_d))
+    row = np.nanargmax(batch.rival_d)
+    twin = lsm.reference.fit_tv_arfima(x[row], (1, 0), d_degree=0)
+    # The fast search finds a rival only roughly, on bands of frequencies.
+    assert_allclose([batch.rival_d[row], *batch.stderr[row]], [twin.rival_d, *twin.stderr], 0.01)
+    (ours,), (theirs,) = batch.findings[row], twin.findings
+    assert ours.values == pytest.approx(theirs.values, rel=0.01)
+
+
+def test_a_few_poor_fits_of_a_batch_are_flagged_without_a_warning():
+    x = lsm.simulate.arfima(4096, 0.2, size=12, rng=1)
+    x[7] = lsm.simulate.arfima(4096, 0.2, ar=[0.5], rng=7)
+    fit = lsm.fit_tv_arfima(x)
+    assert np.flatnonzero(fit.flags["poor_fit"]).tolist() == [7]
+    assert fit.findings[7][0].values["pvalue"] == pytest.approx(fit.fit_test().pvalue[7], abs=0)

@@ -95,7 +95,11 @@ class Coefficients(Analysis):
 
 @result
 class CurveFit(Coefficients, OverTime):
-    """A subclass gives `stderr`, `n_blocks`, `dropped`, `curve` and `constancy_test`."""
+    """The coefficients of a curve that was fitted to blocks.
+
+    A subclass gives `stderr`, `n_blocks`, `dropped`, `curve`, `constancy_test`, `_curve` at shares
+    of the whole input, whether d `_may_change`, and itself `_for_dataset`.
+    """
 
     block_length: int = setting(unit=timed.duration)
     step: int = setting(unit=timed.duration)
@@ -114,7 +118,8 @@ class CurveFit(Coefficients, OverTime):
 
     def plot(self: Any, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw d(u) with both kinds of limits. `series` picks one from a batch."""
-        return self.curve().plot(ax, series=series)
+        curve: Curve = self.curve()
+        return curve.plot(ax, series=series)
 
     def summary(self) -> str:
         """The coefficients and the tests, as text; of a batch, the first series."""
@@ -180,7 +185,8 @@ class CurveFit(Coefficients, OverTime):
             curve = self.curve(options["at"])
         else:
             curve = self._curve(samples / (self._timeline.length - 1))
-        layout, own = curve._layout(options), described_layout(self._for_dataset(), self._AXES)
+        layout: Layout = curve._layout(options)
+        own = described_layout(self._for_dataset(), self._AXES)
         layout.variables.update(own.variables)
         layout.settings.update(own.settings)
         layout.coords.update({k: Field(v.dims, np.array(v.values)) for k, v in own.coords.items()})

@@ -25,7 +25,7 @@ from lsmemory.memory.time_varying._common import blank_silent_rows, note_silent_
 from lsmemory.memory.time_varying._design import Design, cosine_basis
 from lsmemory.memory.time_varying._fit import TimeVaryingFit
 from lsmemory.memory.time_varying._short_blocks import KEEP_A_TERM_AT
-from lsmemory.transforms._blocks import whole_rows
+from lsmemory.transforms._blocks import Blocks
 from lsmemory.transforms._periodogram_plan import FEWER_ORDINATES
 
 _SHORTEST_DEFAULT_BLOCK = 32
@@ -143,6 +143,7 @@ class CosinePlan:
     differences: int
     dropped: int  # the oldest samples, which are in no block
     confidence: float
+    is_chosen: bool  # whether the user gave the frequencies
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -205,7 +206,8 @@ def _plan(
     )
     highest = design.highest_automatic_order if automatic else design.as_order(order)
     dropped = series.length - times - design.length
-    return CosinePlan(design, highest, automatic and highest > 0, times, dropped, share)
+    automatic, is_chosen = automatic and highest > 0, n_frequencies is not None
+    return CosinePlan(design, highest, automatic, times, dropped, share, is_chosen)
 
 
 def _design(
@@ -285,9 +287,10 @@ def _fit(series: Series, plan: CosinePlan) -> CosineFit:
 
 def _spanned_rows(series: Series, plan: CosinePlan) -> Floats:
     """A new array of the samples that the blocks span, normalised and differenced."""
-    whole = whole_rows(series.block(slice(None)))
-    spanned = whole._replace(places=whole.places + plan.dropped, length=whole.length - plan.dropped)
-    return np.diff(spanned.values(), plan.differences)
+    source, dropped, times = series.block(slice(None)), plan.dropped, plan.differences
+    places = np.arange(dropped, series.samples.size, series.length, np.int64)
+    rows = Blocks(source, places, series.length - dropped, differences=times).values()
+    return np.ascontiguousarray(rows[:, times:])  # the first differences have no past
 
 
 def _check_failures(series: Series, plan: CosinePlan, fit: CosineFit, notes: Notes) -> None:
@@ -311,7 +314,8 @@ def _check_bias(series: Series, plan: CosinePlan, fit: CosineFit, notes: Notes) 
     basis = _even_basis(_POINTS_FOR_BIAS, fit.coefficients.shape[1], plan.design.length)
     d = fit.coefficients @ basis.T + plan.differences
     typical = np.sqrt(fit.covariance.trace(0, 1, 2)) / fit.widening  # the basis is orthonormal
-    note_bias(series, notes, d, typical[:, None].repeat(_POINTS_FOR_BIAS, axis=1))
+    stderr = typical[:, None].repeat(_POINTS_FOR_BIAS, axis=1)
+    note_bias(series, notes, d, stderr, is_chosen=plan.is_chosen)
 
 
 def _check_stuck(series: Series, plan: CosinePlan, fit: CosineFit, notes: Notes) -> None:
