@@ -8,7 +8,11 @@ from scipy import linalg, special, stats
 
 import lsmemory as lsm
 from lsmemory.memory.time_varying._design import Design
-from lsmemory.memory.time_varying._short_blocks import fractional_leakage, pvalue_after_elimination
+from lsmemory.memory.time_varying._short_blocks import (
+    few_ordinates_factor,
+    fractional_leakage,
+    pvalue_after_elimination,
+)
 
 pytestmark = OUT_OF_RANGE
 MANY = 10**12  # frequencies, so that the scores are standard normal
@@ -76,3 +80,8 @@ def test_statistic_is_that_of_the_chosen_order():
     assert (chosen.statistic, chosen.df) == (pytest.approx(fixed.statistic), fixed.df)
     assert fixed.pvalue < chosen.pvalue
     assert "allowing for the choice" in repr(chosen)
+
+
+def test_few_ordinates_factor_by_hand():
+    """The curve takes 4 of 10 blocks' freedom, at 2.5 ordinates each: (1 + 1) / 20 is added."""
+    assert few_ordinates_factor(Design(10, 100, 100, 20), 3) == pytest.approx(1.1)

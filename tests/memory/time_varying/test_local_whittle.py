@@ -273,3 +273,21 @@ def test_ragged_batch_shows_the_longest_series_settings_whichever_has_more_terms
     for name in "length", "block_length", "step", "n_blocks", "dropped":
         assert getattr(fit, name) == getattr(alone, name)
     assert_allclose(fit.curve().band_upper[0], alone.curve().band_upper)
+
+
+def test_constant_block_is_placed_after_the_dropped_samples():
+    x = X[0].cumsum()
+    x[250:400] = x[250]
+    # 1029 differences leave 5 over, and block 2 has the differences of 129 samples from 5 + 256.
+    with pytest.raises(ValueError, match=r"block 2 \(samples 261 to 389\) is constant after"):
+        lsm.tv_local_whittle(x, 1, block_length=128, differences=1)
+
+
+@OUT_OF_RANGE
+def test_curve_is_out_of_range_once_it_is_so_by_two_and_a_half_errors():
+    x = lsm.simulate.tv_arfima(2048, lambda u: 0.3 - 1.2 * u**2, size=100, rng=6)
+    fit = lsm.tv_local_whittle(x, 2)
+    curve = fit.curve(np.linspace(0, 1, 48))
+    excess = ((-0.5 - curve.d) / curve.stderr).max(axis=1)
+    assert (np.histogram(excess, [2, 2.5, 3])[0] > 0).all()
+    assert_array_equal(fit.flags["out_of_range"], excess >= 2.5)
