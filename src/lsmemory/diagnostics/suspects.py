@@ -18,7 +18,7 @@ from lsmemory._input.ranges import find_observed
 from lsmemory._input.series import Series
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats
-from lsmemory.memory.wavelet._fit import noise_model
+from lsmemory.memory._noise_model import noise_model
 from lsmemory.transforms._filter_bank import FilterBank, filter_bank
 from lsmemory.transforms._levels import deepest_level
 from lsmemory.variance._squares import LevelVariances, monic_filter
@@ -52,10 +52,11 @@ def note_bias(
     The points of a curve are taken together. `is_chosen` says that the user chose the levels or
     the frequencies. This costs one decimated pyramid.
     """
-    part = bridged(series) if series.gappy else series
+    part = series
     if d.shape[1] > 1 and series.length > _LONGEST_FOR_A_CURVE:
         start = part.samples[:, :_LONGEST_FOR_A_CURVE]
         part = replace(part, samples=start, length=_LONGEST_FOR_A_CURVE)
+    part = bridged(part) if series.gappy else part
     if (screen := _decimated_screen(bank, part.length)) is None:
         return False
     scores, extremes = np.empty((2, len(d))), []

@@ -29,7 +29,6 @@ from lsmemory.memory.robust._screened import (
     kernel_rows,
     note_slowest_memory,
 )
-from lsmemory.memory.robust._shift_doubt import Levelled, check_spurious_memory
 from lsmemory.screening._screen import (
     SCREENING_WORK,
     PeriodLike,
@@ -38,6 +37,7 @@ from lsmemory.screening._screen import (
     plan_screening,
     screen,
 )
+from lsmemory.screening._spurious_memory import Levelled, check_spurious_memory
 
 _GRID_POINTS = 128
 _BY_BAND = "frequencies", "log_power", "log_power_stderr", "log_fitted"
@@ -195,7 +195,7 @@ def fit_screened(screened: Screened, precision: float, tail: float) -> tuple[Who
 def _fit_rows(samples: Floats, plan: WholePlan) -> WholeFit:
     screened = screen(samples, plan.screening)
     fit, levelled = fit_screened(screened, plan.screening.precision, (1 - plan.confidence) / 2)
-    spurious = check_spurious_memory(levelled)
+    spurious = check_spurious_memory(levelled, fit.records)
     return fit._replace(records=joined([fit.records, *spurious])) if spurious else fit
 
 

@@ -12,8 +12,7 @@ from scipy import special
 from lsmemory._driver.estimator import Estimator, run
 from lsmemory._findings.notes import Affected, Notes
 from lsmemory._findings.records import Code, Fault, records_of
-from lsmemory._inference.arfima_whittle import D_BOUNDS
-from lsmemory._inference.arma_roots import has_cancelling_roots, is_on_bound
+from lsmemory._inference.arfima_whittle import D_BOUNDS, has_cancelling_roots, is_on_bound
 from lsmemory._input.options import as_confidence, as_integer
 from lsmemory._input.series import Series
 from lsmemory._missing.filling import Filling, widening
