@@ -142,6 +142,7 @@ translated = custom_target(
     'band_powers.pxd',
     'bands.pxd',
     'box_newton.pxd',
+    'buffers.pxd',
     'checks.pxd',
     'contrasts.pxd',
     'cosines.pxd',
@@ -174,6 +175,7 @@ translated = custom_target(
     'student_mixture.pxd',
     'trend_design.pxd',
     'units.pxd',
+    'volatility.pxd',
     'workspace.pxd',
   ),
   command: [

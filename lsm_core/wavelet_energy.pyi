@@ -4,26 +4,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsm_core.pyramid import Pyramid
+from lsm_core.volatility import Measure
 
 _Floats = NDArray[np.float64]
 _Ints = NDArray[np.int64]
 
 class Cells:
-    def __init__(
-        self,
-        first: _Ints,
-        stride: _Ints,
-        edges: _Ints,
-        energies: _Floats,
-        tile: int,
-        products: _Floats,
-    ) -> None: ...
+    def __init__(self, first: _Ints, stride: _Ints, edges: _Ints, tile: int, rows: int) -> None: ...
+    def fresh(self, rows: int) -> Cells: ...
+    @property
+    def energies(self) -> _Floats: ...
+    @property
+    def products(self) -> _Floats: ...
+    def means(self, factors: _Floats, out: _Floats) -> None: ...
+    def measured(self, measure: Measure) -> _Floats | None: ...
 
 def by_cell(
     pyramid: Pyramid, x: NDArray[Any], offset: _Floats, scale: _Floats, cells: Cells
-) -> None: ...
-def total(
-    pyramid: Pyramid, x: NDArray[Any], offset: _Floats, scale: _Floats, out: _Floats, lead: int = 0
 ) -> None: ...
 def moments(
     pyramid: Pyramid,

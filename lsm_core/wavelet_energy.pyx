@@ -7,10 +7,12 @@ wanted level s sits at first[s] + i * stride[s].
 cimport cython
 from libc.stdint cimport int64_t
 
+from lsm_core.buffers cimport at, doubles_of, zeros
 from lsm_core.checks cimport require
 from lsm_core.forgetting cimport fill_factors, forget_and_add
 from lsm_core.pyramid cimport BLOCK, MAX_DEPTH, Pyramid, Sink, Step, details_of
 from lsm_core.simd cimport LSM_MAX_MOMENTS
+from lsm_core.volatility cimport Measure
 
 import numpy as np
 
@@ -61,29 +63,6 @@ cdef class TimedSink(Sink):
         return self.first[step.slot] + (step.index + i) * self.stride[step.slot]
 
 
-@cython.final
-cdef class Total(Sink):
-    cdef double[:, ::1] out
-    cdef double* sums
-
-    cdef void begin(self, Py_ssize_t row) noexcept nogil:
-        self.sums = &self.out[row, 0]
-
-    cdef void take(self, Step* step) noexcept nogil:
-        self.sums[step.slot] += step.loops.split_energy(
-            step.taps, step.g, step.length, step.count, step.smooth
-        )
-
-
-def total(Pyramid pyramid not None, x, const double[::1] offset,
-          const double[::1] scale, double[:, ::1] out, Py_ssize_t lead=0):
-    """Add to out[row, level] the squares whose newest sample comes after the first `lead`."""
-    cdef Total sink = Total()
-    require(out.shape[0] == x.shape[0] and out.shape[1] == pyramid.wanted, "a sum a level")
-    sink.out = out
-    pyramid.run(x, offset, scale, sink, lead)
-
-
 cdef inline double energy_of(Step* step, const double* w, Py_ssize_t n) noexcept nogil:
     cdef double total = 0.0, a = 0.0, b = 0.0, c = 0.0, d = 0.0
     cdef Py_ssize_t i
@@ -104,28 +83,75 @@ cdef inline double energy_of(Step* step, const double* w, Py_ssize_t n) noexcept
 cdef class Cells(TimedSink):
     """Where the energy lies in time. `by_cell` fills it alone, and the others on the side.
 
-    Adds to energies[row, cell, level] the squares at edges[cell] <= t < the next edge, for as many
-    of the pyramid's first levels as it has room for.
+    energies[row, cell, level] sums the squares at edges[cell] <= t < the next edge, for as many of
+    the pyramid's first levels as are given a position.
 
     Unless `tile` is 0, the first level's coefficients are also cut into tiles of so many. Each
     tile's energy, times that of the last tile but one, is added to products[row, cell] in the cell
     where the tile ends.
     """
 
-    cdef double[:, :, ::1] energies
-    cdef double[:, ::1] products
-    cdef Py_ssize_t tile
+    cdef bytearray memory
+    cdef double* energy
+    cdef double* product
+    cdef Py_ssize_t rows, cells, levels, tile
     cdef Py_ssize_t filled  # coefficients in the open tile
     cdef double open_tile, last_tile, tile_before
 
     def __init__(self, const int64_t[::1] first, const int64_t[::1] stride,
-                 const int64_t[::1] edges, double[:, :, ::1] energies not None, Py_ssize_t tile,
-                 double[:, ::1] products):
-        TimedSink.__init__(self, energies.shape[2], first, stride, edges)
-        require(edges.shape[0] == energies.shape[1] + 1, "two edges to each cell")
-        require(tile >= 0 and products.shape[0] == energies.shape[0]
-                and products.shape[1] == energies.shape[1], "a product a cell")
-        self.energies, self.tile, self.products = energies, tile, products
+                 const int64_t[::1] edges, Py_ssize_t tile, Py_ssize_t rows):
+        TimedSink.__init__(self, first.shape[0], first, stride, edges)
+        require(edges.shape[0] > 0 and tile >= 0 and rows >= 0, "edges, a tile and rows")
+        self.tile = tile
+        self.make_room(rows)
+
+    cdef int make_room(self, Py_ssize_t rows) except -1:
+        self.rows, self.cells, self.levels = rows, self.times.shape[0] - 1, self.first.shape[0]
+        self.memory = zeros(rows * self.cells * (1 + self.levels))
+        self.product = at(self.memory)
+        self.energy = self.product + rows * self.cells
+        return 0
+
+    cpdef Cells fresh(self, Py_ssize_t rows):
+        """The same cells for other rows, at a fraction of the cost."""
+        cdef Cells cells = Cells.__new__(Cells)
+        require(rows >= 0, "rows")
+        cells.first, cells.stride, cells.times = self.first, self.stride, self.times
+        cells.tile = self.tile
+        cells.make_room(rows)
+        return cells
+
+    @property
+    def energies(self):
+        count = self.rows * self.cells
+        values = np.frombuffer(self.memory)[count : count * (1 + self.levels)]
+        return values.reshape(self.rows, self.cells, self.levels)
+
+    @property
+    def products(self):
+        return np.frombuffer(self.memory)[: self.rows * self.cells].reshape(self.rows, self.cells)
+
+    def means(self, factors, out):
+        """Set out[row, level] to the energy of all cells, times factors[level]."""
+        cdef const double* factor = doubles_of(factors, self.levels)
+        cdef double* mean = doubles_of(out, self.rows * self.levels)
+        cdef Py_ssize_t _row, _, slot
+        cdef const double* energy = self.energy
+        for _row in range(self.rows):
+            for slot in range(self.levels):
+                mean[slot] = 0.0
+            for _ in range(self.cells):
+                for slot in range(self.levels):
+                    mean[slot] += energy[slot]
+                energy += self.levels
+            for slot in range(self.levels):
+                mean[slot] *= factor[slot]
+            mean += self.levels
+
+    def measured(self, Measure measure not None):
+        """As ``measure.of(energies, products)``."""
+        require(measure.cells == self.cells and measure.levels == self.levels, "the same cells")
+        return measure.of_rows(self.rows, self.energy, self.product)
 
     cdef void begin(self, Py_ssize_t row) noexcept nogil:
         TimedSink.begin(self, row)
@@ -134,7 +160,7 @@ cdef class Cells(TimedSink):
 
     cdef void take(self, Step* step) noexcept nogil:
         cdef Py_ssize_t slot = step.slot, cell = self.cursor[slot]
-        cdef Py_ssize_t cells = self.energies.shape[1]
+        cdef Py_ssize_t cells = self.cells
         while cell < cells and self.times[cell + 1] <= self.time_of(step, 0):
             cell += 1
         self.cursor[slot] = cell
@@ -142,7 +168,7 @@ cdef class Cells(TimedSink):
                 and self.times[cell] <= self.time_of(step, 0)
                 and self.time_of(step, step.count - 1) < self.times[cell + 1]):
             # Nearly all blocks of a long series lie in one cell, and need not be stored.
-            self.energies[self.row, cell, slot] += step.loops.split_energy(
+            self.energy[(self.row * cells + cell) * self.levels + slot] += step.loops.split_energy(
                 step.taps, step.g, step.length, step.count, step.smooth
             )
         else:
@@ -151,16 +177,19 @@ cdef class Cells(TimedSink):
     cdef void add(self, Step* step, const double* w) noexcept nogil:
         cdef Py_ssize_t slot = step.slot, cell = self.cursor[slot], start, stop
         cdef bint has_tiles = self.tile > 0 and slot == 0
-        if slot >= self.energies.shape[2]:
+        cdef double* energy = self.energy + self.row * self.cells * self.levels + slot
+        if slot >= self.levels:
             return
         start = self.place(step, self.times[cell])
         if has_tiles:
             self.products_of(step, w, start)
-        while cell < self.energies.shape[1] and start < step.count:
+        while cell < self.cells and start < step.count:
             stop = self.place(step, self.times[cell + 1])
-            self.energies[self.row, cell, slot] += energy_of(step, w + start, stop - start)
+            energy[cell * self.levels] += energy_of(step, w + start, stop - start)
             if has_tiles:
-                self.products[self.row, cell] += self.products_of(step, w + start, stop - start)
+                self.product[self.row * self.cells + cell] += self.products_of(
+                    step, w + start, stop - start
+                )
             self.cursor[slot] = cell
             start = stop
             cell += 1
@@ -210,7 +239,7 @@ cdef class WithCells(Sink):
 cdef Sink with_cells(Sink main, Cells cells, x):
     if cells is None:
         return main
-    require(cells.energies.shape[0] == x.shape[0], "cells for each row")
+    require(cells.rows == x.shape[0], "cells for each row")
     cdef WithCells both = WithCells()
     both.main, both.cells = main, cells
     return both
@@ -219,8 +248,7 @@ cdef Sink with_cells(Sink main, Cells cells, x):
 def by_cell(Pyramid pyramid not None, x, const double[::1] offset, const double[::1] scale,
             Cells cells not None):
     """Fill the cells at all of the pyramid's levels, and nothing else."""
-    require(cells.energies.shape[0] == x.shape[0] and cells.energies.shape[2] == pyramid.wanted,
-            "cells for each row and level")
+    require(cells.rows == len(x) and cells.levels == pyramid.wanted, "cells for each row and level")
     pyramid.run(x, offset, scale, cells)
 
 

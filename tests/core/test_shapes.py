@@ -64,6 +64,10 @@ def pyramid():
     return Pyramid(G, [1], False)
 
 
+def cells(rows):
+    return wavelet_energy.Cells(ONE, ONE, np.array([0, 50]), 0, rows)
+
+
 def products(pairs, *outputs, table=None):
     polynomials = Z((1, 4)), Z((1, 1, 4)), table
     wavelet_products.sums(G, [1], *ROWS, *ROWS, np.array(pairs, np.intp), *polynomials, *outputs)
@@ -104,7 +108,7 @@ def mixture():
         lambda: products([[0, 2]], Z((1, 3, 1, 2))),
         lambda: products([[0, 1]], Z((1, 3, 1, 1))),
         lambda: products([[0, 1]], Z((1, 3, 1, 2)), Z((2, 2))),
-        lambda: wavelet_energy.total(Pyramid(G, [1], False, Z((1, 2))), *ROWS, Z((2, 1))),
+        lambda: wavelet_energy.by_cell(Pyramid(G, [1], False, Z((1, 2))), *ROWS, cells(2)),
         lambda: abreast([[50]]),
         lambda: abreast([[60, 49]]),
         lambda: abreast([[49]]).energies(*ROWS, Z((1, 1))),
@@ -114,18 +118,18 @@ def mixture():
         lambda: ranges.unscale_squares(Z((2, 3)), Z(1)),
         lambda: ranges.survey(Z((2, 0))),
         lambda: ranges.unscaled_logs(Z((2, 3, 1)), Z((1, 3, 1)), Z(2)),
-        lambda: wavelet_energy.total(pyramid(), *ROWS, Z((1, 1))),
-        lambda: wavelet_energy.total(pyramid(), ROWS[0], Z(1), Z(2), Z((2, 1))),
-        lambda: wavelet_energy.Cells(ONE, ONE, ONE, Z((2, 1, 1)), 0, Z((2, 1))),
-        lambda: wavelet_energy.Cells(ONE, ONE, ONE, Z((2, 0, 1)), 2, Z((1, 0))),
-        lambda: wavelet_energy.by_cell(
-            pyramid(), *ROWS, wavelet_energy.Cells(ONE, ONE, ONE, Z((1, 0, 1)), 0, Z((1, 0)))
-        ),
-        lambda: volatility.scatter(Z((1, 6, 2)), Z((1, 6, 2)), G, False, Z((1, 2, 2))),
-        lambda: volatility.dispersion(Z((1, 99, 1)), Z((1, 99, 1)), 2, ONE, 99 * ONE, Z((1, 1, 1))),
-        lambda: volatility.clustering(
-            Z((1, 1, 1)), Z((1, 1, 1)), Z((1, 1)), Z((1, 1)), 2, 1, ONE, 2 * ONE, Z((1, 1))
-        ),
+        lambda: wavelet_energy.by_cell(pyramid(), ROWS[0], Z(1), Z(2), cells(2)),
+        lambda: wavelet_energy.by_cell(pyramid(), *ROWS, cells(1)),
+        lambda: wavelet_energy.Cells(ONE, ONE, ONE[:0], 0, 1),
+        lambda: cells(2).fresh(-1),
+        lambda: cells(2).means(Z(1), Z(1)),
+        lambda: cells(2).means(Z(1, "f4"), Z(2)),
+        lambda: cells(2).measured(volatility.Scatter(Z((1, 4, 1)), Z(1), False)),
+        lambda: volatility.Scatter(Z((1, 6, 2)), G, False),
+        lambda: volatility.Scatter(Z((1, 4, 2)), G, False).of(Z((1, 4, 1)), Z((1, 4))),
+        lambda: volatility.Scatter(Z((2, 4, 2)), G, False).of(Z((3, 4, 2)), Z((3, 4))),
+        lambda: volatility.Dispersion(Z((1, 99, 1)), 2, ONE, 99 * ONE),
+        lambda: volatility.Clustering(Z((1, 1, 1)), Z((1, 1)), 2, 1, ONE, 2 * ONE),
         lambda: wavelet_energy.forgetting(pyramid(), *ROWS, ONE, ONE, ONE, 5.0, Z((2, 1, 0))),
         lambda: wavelet_energy.weighted(pyramid(), *ROWS, ONE, 0 * ONE, ONE, G, Z((2, 1, 1))),
         lambda: wavelet_energy.moments(

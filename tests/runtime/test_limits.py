@@ -75,7 +75,7 @@ def test_ctrl_c_reaches_into_kernels():
         pyramid = Pyramid(np.ones(2), [9], False)
         calls = [
             lambda: lsm.wavelet_variance(endless),
-            lambda: wavelet_energy.total(pyramid, endless, x[:1], x[:1], np.zeros((1, 1))),
+            lambda: wavelet_energy.by_cell(pyramid, endless, x[:1], x[:1], wavelet_energy.Cells(*np.ones((3, 1), np.int64), 0, 1)),
             lambda: lsm.wavelet_whittle(np.broadcast_to(x, (10**6, len(x))), workers=2),
             lambda: lsm.wavelet_variance(np.where(x > 1, np.nan, x), "haar", 16),
             lambda: lsm.tv_local_whittle(x, 3).bootstrap(10**6),

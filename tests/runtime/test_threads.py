@@ -45,7 +45,8 @@ def in_python():
 def in_a_kernel():
     """For a minute or so."""
     endless, one = np.broadcast_to(1.0, (1, 3 * 10**10)), np.ones(1)
-    wavelet_energy.total(Pyramid(np.ones(2), [9], False), endless, one, one, np.zeros((1, 1)))
+    cells = wavelet_energy.Cells(*np.ones((3, 1), np.int64), 0, 1)
+    wavelet_energy.by_cell(Pyramid(np.ones(2), [9], False), endless, one, one, cells)
 
 
 @pytest.fixture

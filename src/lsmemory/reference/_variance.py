@@ -1,6 +1,5 @@
 """The wavelet variances, from stored coefficients and explicit weights."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from lsmemory._input.series import Series
 from lsmemory._typing import Floats, Ints
 from lsmemory.reference._gaps import bridged, corrected_for_gaps, double_sum, halved, slepian_tapers
 from lsmemory.reference._transforms import boundary_free, level_filter
-from lsmemory.reference._volatility import dispersion, gauged, scatter
+from lsmemory.reference._volatility import centre_of, volatility
 from lsmemory.variance import _covariance, _local, _whole
 from lsmemory.variance._covariance import CovarianceFit
 from lsmemory.variance._local import LocalVarianceFit
@@ -30,8 +29,7 @@ def _fit_local(series: Series, plan: LocalPlan) -> LocalVarianceFit:
     variance, noise = found.variance, 0.0 if found.gap_noise is None else found.gap_noise
     dof = np.maximum(found.counts / 2.0 ** np.array(plan.levels)[:, None], 1)
     limits = _chi_square(variance, dof, plan.confidence, noise)
-    spread = gauged(series, plan.neighbourhoods, dispersion).by_point()
-    assert spread is not None
+    spread = volatility(series, plan.neighbourhoods)
     stderr = (spread > 0) * np.sqrt(spread / np.maximum(found.counts, 1) * variance**2 + noise)
     stderr, lower, upper, _, widening = _widened(variance, limits, stderr, 8, plan.confidence)
     return LocalVarianceFit(variance, stderr, lower, upper, widening)
@@ -48,7 +46,7 @@ def local_variances(series: Series, plan: LocalPlan) -> LevelVariances:
         t = np.arange(len(taps) - 1, rows.shape[1])
         t = t[(t + 1) % step == 0]
         if not window.is_causal:
-            t = t - int(np.average(np.arange(len(taps)), weights=taps**2) + 0.5 + 1e-9)
+            t = t - centre_of(taps)
         for point, sample in enumerate(plan.samples):
             weights = _weights_at(window, table, t - sample)
             if weights.any():
@@ -99,9 +97,8 @@ def _fit_whole(series: Series, plan: VariancePlan) -> VarianceFit:
     limits += np.where(shares * stderr >= 0, shares * (tapered - limits), 0)
 
     spread, dof = np.zeros((2, *variance.shape))
-    if plan.grid:
-        statistic = partial(scatter, always=plan.interval == "empirical")
-        spread, dof = np.swapaxes(np.asarray(gauged(series, plan.grid, statistic).found), 0, 1)
+    if plan.grid.statistic:
+        spread, dof = volatility(series, plan.grid).swapaxes(0, 1)
     limits = _widened(variance, limits, np.sqrt(spread) * variance, dof, plan.confidence)
     chosen = "empirical" if (limits[4] > 1).any() else "multitaper" if shares.any() else "eta3"
     return VarianceFit._make(

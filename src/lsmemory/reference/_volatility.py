@@ -1,62 +1,89 @@
 """Twins of `lsmemory.variance._volatility`, from stored coefficients."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from lsmemory._input.series import Series
-from lsmemory._typing import Floats
+from lsmemory._typing import Floats, Ints
 from lsmemory.reference._gaps import bridged
 from lsmemory.reference._transforms import boundary_free, level_filter
-from lsmemory.variance._volatility import CellSums, Gauge, Grid, Statistic
+from lsmemory.variance._volatility import Grid
 
 
-def gauged(series: Series, grid: Grid, statistic: Statistic) -> Gauge:
-    gauge = Gauge(series, grid, statistic)
-    gauge.read(slice(0, series.count), cell_sums(bridged(series).normalised(), grid))
-    return gauge
+class _Sums(NamedTuple):
+    energy: Floats  # by level and cell
+    product: Floats  # by cell: of the first level's tiles that lie two apart
 
 
-def cell_sums(rows: Floats, grid: Grid) -> CellSums:
-    sums = grid.zeros(len(rows))
-    for slot, level in enumerate(grid.levels):
-        step = 2**level if grid.decimated else 1
-        squares = boundary_free(rows, level_filter(grid.bank.g, level), step) ** 2
-        times = grid.first[slot] + step * np.arange(squares.shape[1])
-        for cell, part in enumerate(np.split(squares, times.searchsorted(grid.edges), 1)[1:-1]):
-            sums.energies[:, cell, slot] = part.sum(axis=1)
-        if grid.tile and not slot:
-            ends = times[grid.tile - 1 :: grid.tile]
-            tiles = (
-                squares[:, : len(ends) * grid.tile].reshape(len(rows), -1, grid.tile).sum(axis=2)
-            )
-            parts = np.split(tiles[:, 2:] * tiles[:, :-2], ends[2:].searchsorted(grid.edges), 1)
-            for cell, part in enumerate(parts[1:-1]):
-                sums.products[:, cell] = part.sum(axis=1)
-    return sums
+def volatility(series: Series, grid: Grid) -> Floats:
+    """The grid's statistic by row, and last by point if it is a local one."""
+    is_whole = grid.statistic in ("scatter", "empirical")
+    statistic = (
+        _whole if is_whole else _dispersion if grid.statistic == "dispersion" else _clustering
+    )
+    rows, found = bridged(series).normalised(), []
+    steps = [2**level if grid.decimated else 1 for level in grid.levels]
+    filters = [level_filter(grid.bank.g, level) for level in grid.levels]
+    # The newest sample of each coefficient, and the one on which it is centred.
+    times = [np.arange(len(h) - 1, series.length) for h in filters]
+    times = [t[(t + 1) % step == 0] for t, step in zip(times, steps, strict=True)]
+    centres = [t - centre_of(h) for t, h in zip(times, filters, strict=True)]
+    masses = _cell_sums([np.ones(len(t)) for t in times], times, grid)
+    for row, y in enumerate(rows):
+        squares = [
+            boundary_free(y[None], *each)[0] ** 2 for each in zip(filters, steps, strict=True)
+        ]
+        sums = _cell_sums(squares, times, grid)
+        own = statistic(sums, masses, grid)
+        if row in series.gappy:  # a bridged gap is a quiet stretch, and must not count as one
+            seen = 1.0 * ~np.isnan(series.samples[row])
+            observed = _cell_sums([seen[t] for t in centres], times, grid)
+            own = np.minimum(own, statistic(sums, observed, grid))
+        found.append(own if is_whole else own[..., grid.stretches.places])
+    return np.array(found)
 
 
-def scatter(sums: CellSums, grid: Grid, always: bool = False) -> Floats:
-    out = np.zeros((len(sums.energies), 2, len(grid.levels)))
-    masses = np.broadcast_to(grid.masses, sums.energies.shape)
-    for row, (energy, mass) in enumerate(
-        zip(sums.energies.swapaxes(1, 2), masses.swapaxes(1, 2), strict=True)
-    ):
-        deciding = zip(energy, mass, grid.octaves, strict=False)
-        alone = any(_is_scattered(*level) for level in deciding)
-        if not (always or alone or _are_scattered_together(energy, mass, grid.octaves[:3])):
-            continue
-        finest, correlation, cells = _scatter(energy[0], mass[0], 2)
-        if not finest:
-            continue
-        correlation = np.clip(correlation + (1 + 4 * correlation) / cells, 0, 0.85)
-        serial = (1 + correlation) / (1 - correlation)
-        dof = max(cells / serial / 3, 3)
-        for slot in range(len(energy)):
-            own, _, own_cells = _scatter(energy[slot], mass[slot], 2)
-            if own:
-                common, rest = serial * min(own, finest), max(own - finest, 0)
-                pooled = (common + rest) ** 2 / (common**2 / dof + rest**2 / own_cells)
-                out[row, :, slot] = common + rest, max(np.floor(pooled + 1e-6), 3)
+def centre_of(taps: Floats) -> int:
+    """The lag at the centre of a filter's energy."""
+    return int(np.average(np.arange(len(taps)), weights=taps**2) + 0.5 + 1e-9)
+
+
+def _cell_sums(values: list[Floats], times: list[Ints], grid: Grid) -> _Sums:
+    def by_cell(terms: Floats, t: Ints) -> Floats:
+        return np.array([part.sum() for part in np.split(terms, t.searchsorted(grid.edges))[1:-1]])
+
+    tile = grid.tile or 1
+    ends = times[0][tile - 1 :: tile]
+    tiles = values[0][: len(ends) * tile].reshape(-1, tile).sum(axis=1)
+    energy = np.array(list(map(by_cell, values, times)))
+    return _Sums(energy, by_cell(tiles[2:] * tiles[:-2], ends[2:]))
+
+
+def _whole(sums: _Sums, masses: _Sums, grid: Grid) -> Floats:
+    """Each level's relative variance, and then its degrees of freedom."""
+    energy, mass, out = sums.energy, masses.energy, np.zeros((2, len(grid.levels)))
+    # The first level decides, and the next ones while a typical cell holds twice 2^j samples.
+    octaves = 2.0 ** np.array(grid.levels)
+    octaves = octaves[(octaves == octaves[0]) | (2 * octaves <= grid.length / energy.shape[1])]
+    is_uneven = (
+        grid.statistic == "empirical"
+        or any(map(_is_scattered, energy, mass, octaves))
+        or _are_scattered_together(energy, mass, octaves[:3])
+    )
+    finest, correlation, cells = _scatter(energy[0], mass[0], 2)
+    if not (is_uneven and finest):
+        return out
+    correlation = np.clip(correlation + (1 + 4 * correlation) / cells, 0, 0.85)
+    serial = (1 + correlation) / (1 - correlation)
+    dof = max(cells / serial / 3, 3)
+    for slot in range(len(energy)):
+        own, _, own_cells = _scatter(energy[slot], mass[slot], 2)
+        if own:
+            common, rest = serial * min(own, finest), max(own - finest, 0)
+            pooled = (common + rest) ** 2 / (common**2 / dof + rest**2 / own_cells)
+            out[:, slot] = common + rest, max(np.floor(pooled + 1e-6), 3)
     return out
 
 
@@ -91,18 +118,16 @@ def _is_scattered(
     return False
 
 
-def dispersion(sums: CellSums, grid: Grid) -> Floats:
+def _dispersion(sums: _Sums, masses: _Sums, grid: Grid) -> Floats:
     starts, stops, _ = grid.stretches
-    out = np.zeros((len(sums.energies), len(grid.levels), len(starts)))
-    masses = np.broadcast_to(grid.masses, sums.energies.shape)
-    for row, stretch in np.ndindex(len(out), len(starts)):
-        cells = slice(starts[stretch], stops[stretch])
-        energy, mass = sums.energies[row, cells].T, masses[row, cells].T
-        if any(_is_rough(energy[0], mass[0], size, grid.octaves[0]) for size in (1, 2, 4)):
+    out = np.zeros((len(grid.levels), len(starts)))
+    for stretch, cells in enumerate(map(slice, starts, stops)):
+        energy, mass = sums.energy[:, cells], masses.energy[:, cells]
+        if any(_is_rough(energy[0], mass[0], size, 2 ** grid.levels[0]) for size in (1, 2, 4)):
             for slot in range(len(energy)):
                 (a, b), noise = _neighbours(energy[slot], mass[slot], 8, 2)
                 changes = 2 * (b - a) / (a + b)
-                out[row, slot, stretch] = np.mean(changes**2 / noise.sum(axis=0)) if len(a) else 0
+                out[slot, stretch] = np.mean(changes**2 / noise.sum(axis=0)) if len(a) else 0
     return out
 
 
@@ -126,16 +151,12 @@ def _is_rough(energy: Floats, mass: Floats, size: int, octave: float) -> bool:
     return bool(apart >= 4 and ratios.mean() > 1 + 3.5 / apart**0.5 + 5 / apart)
 
 
-def clustering(sums: CellSums, grid: Grid) -> Floats:
-    starts, stops, _ = grid.stretches
-    out = np.zeros((len(sums.energies), len(starts)))
-    by_cell = sums.energies[..., 0], grid.masses[..., 0], sums.products, grid.pair_masses
-    for stretch, (start, stop) in enumerate(zip(starts, stops, strict=True)):
-        energy, mass, product, pairs = (values[:, start:stop].sum(axis=1) for values in by_cell)
-        with np.errstate(all="ignore"):
-            excess = product / pairs / (energy / mass) ** 2 - 1
-            chance = 2 / grid.tile_dof / np.sqrt(pairs / grid.tile**2)
-        out[:, stretch] = np.where(
-            np.isfinite(excess) & (excess > np.maximum(3 * chance, 0.08)), excess, 0
-        )
-    return out
+def _clustering(sums: _Sums, masses: _Sums, grid: Grid) -> Floats:
+    by_cell = np.array([sums.energy[0], masses.energy[0], sums.product, masses.product])
+    stretches = map(slice, grid.stretches.starts, grid.stretches.stops)
+    energy, mass, product, pairs = np.transpose([by_cell[:, s].sum(axis=1) for s in stretches])
+    dof = grid.tile if grid.decimated else (grid.tile + 1) / 2
+    with np.errstate(all="ignore"):
+        excess = product / pairs / (energy / mass) ** 2 - 1
+        chance = 2 / dof / np.sqrt(pairs / grid.tile**2)
+    return np.where(np.isfinite(excess) & (excess > np.maximum(3 * chance, 0.08)), excess, 0)

@@ -16,7 +16,7 @@ from lsmemory.reference._filling import conditional_draw, slope_widening
 from lsmemory.reference._gaps import bridged, corrected_for_gaps
 from lsmemory.reference._transforms import boundary_free, level_filter
 from lsmemory.reference._variance import local_variances
-from lsmemory.reference._volatility import clustering, gauged
+from lsmemory.reference._volatility import volatility
 from lsmemory.reference._wavelet_fit import fit_levels
 from lsmemory.variance._local_plan import plan_points
 from lsmemory.variance._squares import LevelVariances
@@ -24,7 +24,7 @@ from lsmemory.variance._window import as_window
 
 
 def _fit_curve(series: Series, plan: _local.CurvePlan) -> Fits:
-    found = gauged(series, plan.local.tiled_windows, clustering).by_point()
+    found = volatility(series, plan.local.tiled_windows)
     variances = local_variances(series, plan.local)
     # A window in which some level has no pairs gets no estimate from the others.
     is_empty = np.isnan(variances.variance).any(axis=1, keepdims=True)
@@ -43,7 +43,7 @@ def _fit_constant(series: Series, plan: ConstantPlan) -> ConstantFit:
     variances = LevelVariances(variance[..., None], counts[None], counts)
     if series.gappy:
         variances = corrected_for_gaps(series, plan.as_one_window, variances)
-    found = gauged(series, plan.grid, clustering).found
+    found = volatility(series, plan.grid)
     return _at_one_point(series, plan.method, variances._replace(clustering=found))
 
 

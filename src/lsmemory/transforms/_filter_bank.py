@@ -207,3 +207,18 @@ def _centres_of_energy(top: Floats, g: Floats) -> list[int]:
         correlation = np.convolve(upsampled, smoothing, "same")[middle]
     # The margin keeps Haar's exact halves from being rounded either way by chance.
     return [int(centre * (1 + 1e-13) + 0.5) for centre in centres]
+
+
+@lru_cache(maxsize=128)
+def monic_filter(
+    bank: FilterBank, levels: tuple[int, ...], length: int, decimated: bool
+) -> tuple[Floats, Floats, int]:
+    """The filter with a first tap of 1, which is faster; what turns each level's sum of squares
+    with it into their mean; and a lead that fills the last level's filter."""
+    unit = bank.g[0] if abs(bank.g[0]) > 0.01 else 1.0  # a tiny tap would make deep levels overflow
+    counts = [bank.count(j, length, decimated) for j in levels]
+    return (
+        bank.g / unit,
+        unit ** (2.0 * np.array(levels)) / counts,
+        1 << bank.width(levels[-1]).bit_length(),
+    )

@@ -19,9 +19,9 @@ from lsmemory._input.pair import Pair, as_pair
 from lsmemory._result import describe_missing, first_of_batch, percent
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import DurationLike, FiltersLike, Floats, LevelsLike
+from lsmemory.transforms._filter_bank import monic_filter
 from lsmemory.variance._by_level import WholeByLevel
 from lsmemory.variance._multitaper import noise_polynomials, noise_weights
-from lsmemory.variance._squares import monic_filter
 from lsmemory.variance._whole import note_weak_levels, whole_variances
 from lsmemory.variance._whole_plan import VariancePlan, is_user_filter, plan_variance
 

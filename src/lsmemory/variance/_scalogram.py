@@ -11,8 +11,8 @@ from lsmemory._runtime.capacity import require_memory
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats, Ints
 from lsmemory.variance._local_plan import LocalPlan
-from lsmemory.variance._squares import LevelVariances, empty_cells
-from lsmemory.variance._volatility import CellSums, Gauge, Grid, clustering, dispersion
+from lsmemory.variance._squares import LevelVariances
+from lsmemory.variance._volatility import Volatility
 from lsmemory.variance._window import EPANECHNIKOV_CURVATURE, GAUSSIAN_CURVATURE, TERMS
 from lsmemory.variance.gaps._bridging import bridged
 from lsmemory.variance.gaps._local import corrected_for_gaps
@@ -25,17 +25,17 @@ _Source = tuple[Pyramid, Floats, Floats, Floats, Ints, Ints]
 
 def local_variances(series: Series, plan: LocalPlan) -> LevelVariances:
     """With the `dispersion` that their own intervals need."""
-    gauge = Gauge(series, plan.neighbourhoods, dispersion)
-    sums = _weighted_sums(bridged(series), plan, plan, gauge)
-    return _from_sums(series, plan, sums)._replace(dispersion=gauge.by_point())
+    volatility = Volatility(series, plan.neighbourhoods)
+    sums = _weighted_sums(bridged(series), plan, plan, volatility)
+    return _from_sums(series, plan, sums)._replace(dispersion=volatility.by_point())
 
 
 def variances_for_memory(series: Series, plan: LocalPlan) -> LevelVariances:
     """With the `clustering` that the intervals of d need, which level 1 shows."""
-    gauge = Gauge(series, plan.tiled_windows, clustering)
-    sums = _weighted_sums(bridged(series), plan, plan.with_finest_level, gauge)
+    volatility = Volatility(series, plan.tiled_windows)
+    sums = _weighted_sums(bridged(series), plan, plan.with_finest_level, volatility)
     variances = _from_sums(series, plan, sums[:, -len(plan.levels) :])
-    return variances._replace(clustering=gauge.by_point())
+    return variances._replace(clustering=volatility.by_point())
 
 
 def _from_sums(series: Series, plan: LocalPlan, sums: Floats) -> LevelVariances:
@@ -44,39 +44,31 @@ def _from_sums(series: Series, plan: LocalPlan, sums: Floats) -> LevelVariances:
     return corrected_for_gaps(series, plan, variances) if series.gappy else variances
 
 
-def _weighted_sums(series: Series, plan: LocalPlan, filtered: LocalPlan, gauge: Gauge) -> Floats:
+def _weighted_sums(
+    series: Series, plan: LocalPlan, filtered: LocalPlan, volatility: Volatility
+) -> Floats:
     """Of the squared coefficients, by row, level of the `filtered` plan, and point."""
     (centres, places), depth, window = plan.centres, len(filtered.levels), plan.window
     sums = np.zeros((series.count, depth, len(centres)))
-    row_size = series.length + depth * len(places) + gauge.grid.masses.size
+    row_size = series.length + depth * len(places) + volatility.grid.masses.size
     if window.kernel in TERMS:
         row_size += len(plan.tiles.origins) * depth * TERMS[window.kernel]
         require_memory(2 * row_size, "The windows' sums", "Use fewer points in at")
 
     def task(rows: slice) -> None:
-        gauge.read(rows, _add_sums(series.stream(rows), plan, filtered, gauge.grid, sums[rows]))
+        cells = volatility.grid.cells.fresh(rows.stop - rows.start)
+        pyramid = Pyramid(plan.bank.g, filtered.levels, plan.decimated)
+        source = pyramid, *series.stream(rows), filtered.first, filtered.stride
+        if window.kernel in TERMS:
+            _add_by_tiles(source, plan, sums[rows], cells)
+        elif window.is_recursive:
+            wavelet_energy.forgetting(*source, centres, window.width, sums[rows], cells)
+        else:
+            _add_by_weights(source, plan, sums[rows], cells)
+        volatility.measure(rows, cells)
 
     for_row_blocks(task, series.count, row_size, series.workers)
     return sums.take(places, axis=2)
-
-
-def _add_sums(
-    rows: tuple[Floats, Floats, Floats],
-    plan: LocalPlan,
-    filtered: LocalPlan,
-    grid: Grid,
-    out: Floats,
-) -> CellSums:
-    pyramid, window = Pyramid(plan.bank.g, filtered.levels, plan.decimated), plan.window
-    source = pyramid, *rows, filtered.first, filtered.stride
-    cells, by_cell = empty_cells(grid, len(out))
-    if window.kernel in TERMS:
-        _add_by_tiles(source, plan, out, cells)
-    elif window.is_recursive:
-        wavelet_energy.forgetting(*source, plan.centres[0], window.width, out, cells)
-    else:
-        _add_by_weights(source, plan, out, cells)
-    return by_cell
 
 
 def _add_by_tiles(source: _Source, plan: LocalPlan, out: Floats, cells: Cells) -> None:

@@ -1,37 +1,35 @@
 """Heavy tails and clustered volatility, and the wider limits that they call for.
 
-The pyramid also sums its squares in cells of time, to show how unevenly they lie. Each measure
-gives zeros for a row that could be Gaussian, and None if all could. See lsm_core/volatility.pyx.
+The pyramid also sums its squares in cells of time, to show how unevenly they lie.
+lsm_core/volatility.pyx has the statistics.
 """
 
-import threading
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from lsm_core import volatility
+from lsm_core.volatility import Clustering, Dispersion, Measure, Scatter
+from lsm_core.wavelet_energy import Cells
 from lsmemory._inference.limits import Limits
 from lsmemory._input.series import Series
 from lsmemory._typing import Bools, Floats, Ints
-from lsmemory.transforms._filter_bank import FilterBank
+from lsmemory.transforms._filter_bank import FilterBank, monic_filter
 from lsmemory.variance._window import Window
 
 _SHORTEST_CELL = 4
 SHORTEST_EVEN = 16 * _SHORTEST_CELL  # samples, for an even grid
 _CELLS_A_WINDOW = 16
 _NEIGHBOURS = 4 * _CELLS_A_WINDOW
-
-
-class CellSums(NamedTuple):
-    """As `lsm_core.wavelet_energy.Cells` fills them."""
-
-    energies: Floats  # by row, cell and level
-    products: Floats  # by row and cell
+DISPERSION_DOF = 8  # of an error from the seven changes between eight half windows, and overlaps
+_MOST_DOF = 64
+_SKEW, _MOST_SKEW = 1.5, 0.75  # tuned on GARCH and stochastic volatility
+_LARGEST_LOG_FACTOR = 10.0
+# "empirical" is the scatter even of a row that could be Gaussian.
+Statistic: TypeAlias = Literal["scatter", "empirical", "dispersion", "clustering"]
 
 
 class Stretches(NamedTuple):
@@ -54,6 +52,7 @@ class Grid:
     decimated: bool
     length: int
     edges: Ints
+    statistic: Statistic | None = None  # what the cells are for
     tile: int = 0  # coefficients of the first level; 0 if no products are wanted
     stretches: Stretches = _ONE_CELL
     observed: Bools | None = None  # by row and sample, for rows with gaps
@@ -96,12 +95,26 @@ class Grid:
         before = _sums_before(tiles[:, 2:] * tiles[:, :-2])
         return np.diff(before[:, pairs], axis=1).astype(float, order="C")
 
-    def with_gaps(self, observed: Bools) -> "Grid":
-        return replace(self, observed=observed)
+    @cached_property
+    def filter(self) -> tuple[Floats, Floats, int]:
+        return monic_filter(self.bank, self.levels, self.length, self.decimated)
 
-    def zeros(self, rows: int, cells: int | None = None) -> CellSums:
-        shape = rows, len(self.edges) - 1 if cells is None else cells
-        return CellSums(np.zeros((*shape, len(self.levels))), np.zeros(shape))
+    @cached_property
+    def cells(self) -> Cells:
+        """Without rows. Each block of rows takes `fresh` ones."""
+        return Cells(self.first, self.stride, self.edges, self.tile, 0)
+
+    @cached_property
+    def measure(self) -> Measure | None:
+        starts, stops, _ = self.stretches
+        if self.statistic == "clustering":
+            tiles = self.pair_masses, self.tile, self.tile_dof
+            return Clustering(self.masses, *tiles, starts, stops)
+        if self.statistic == "dispersion":
+            return Dispersion(self.masses, self.octaves[0], starts, stops)
+        if self.statistic is None:
+            return None
+        return Scatter(self.masses, self.octaves, self.statistic == "empirical")
 
     def between(self, start: int, stop: int) -> tuple[slice, Ints]:
         """The cells that these samples touch, and the edges of their parts among them."""
@@ -128,13 +141,15 @@ class Grid:
         return _sums_before(self.observed[:, centres])
 
 
-def even_grid(bank: FilterBank, levels: tuple[int, ...], length: int) -> Grid | None:
-    """64 equal cells over a whole series, or 32 or 16 over a short one."""
-    if length < SHORTEST_EVEN:
-        return None
+def even_grid(
+    bank: FilterBank, levels: tuple[int, ...], length: int, statistic: Statistic | None
+) -> Grid:
+    """64 equal cells over a whole series, or 32 or 16 over a short one; one, if it needs none."""
+    if statistic is None or length < SHORTEST_EVEN:
+        return Grid(bank, levels, False, length, np.array([0, length], dtype=np.int64))
     cells = 64 if length >= 512 else 32 if length >= 256 else 16
     edges = np.arange(cells + 1, dtype=np.int64) * length // cells
-    return Grid(bank, levels, False, length, edges)
+    return Grid(bank, levels, False, length, edges, statistic)
 
 
 def tiled_grid(
@@ -142,7 +157,8 @@ def tiled_grid(
 ) -> Grid:
     """A whole series as one cell, with tiles for a fit that starts at level `first_used`."""
     edges = np.array([0, length], dtype=np.int64)
-    return Grid(bank, levels, decimated, length, edges, _tile_span(first_used) >> decimated)
+    tile = _tile_span(first_used) >> decimated
+    return Grid(bank, levels, decimated, length, edges, "clustering", tile)
 
 
 def grid_around(
@@ -157,7 +173,7 @@ def grid_around(
             np.maximum(samples // size + _NEIGHBOURS // 2, _NEIGHBOURS), length // size
         )
     edges, stretches = _touched(np.maximum(stops - _NEIGHBOURS, 0), stops)
-    return Grid(bank, levels, False, length, edges * size, 0, stretches)
+    return Grid(bank, levels, False, length, edges * size, "dispersion", 0, stretches)
 
 
 def grid_within(
@@ -174,7 +190,8 @@ def grid_within(
     starts = np.maximum(-(-(samples + earliest + 3 * span) // size), 0)
     stops = np.clip(samples + latest + 1, 0, length) // size
     edges, stretches = _touched(np.minimum(starts, stops), stops)
-    return Grid(bank, (1,), decimated, length, edges * size, span >> decimated, stretches)
+    tile = span >> decimated
+    return Grid(bank, (1,), decimated, length, edges * size, "clustering", tile, stretches)
 
 
 def _breadth(window: Window, length: int) -> int:
@@ -205,69 +222,43 @@ def _sums_before(values: Bools | Ints) -> Ints:
     return sums
 
 
-Statistic = Callable[[CellSums, Grid], Floats | None]
+class Volatility:
+    """Collects a grid's statistic block by block, so that all rows' cells never exist."""
 
+    __slots__ = "_blocks", "_series", "grid"
 
-def scatter(sums: CellSums, grid: Grid, always: bool = False) -> Floats | None:
-    """By row, then each level's relative variance and its degrees of freedom, then level."""
-    out = np.zeros((len(sums.energies), 2, len(grid.levels)))
-    return (
-        out if volatility.scatter(sums.energies, grid.masses, grid.octaves, always, out) else None
-    )
+    def __init__(self, series: Series, grid: Grid) -> None:
+        self._series, self.grid = series, grid
+        self._blocks: list[tuple[slice, Floats]] = []
 
+    def measure(self, rows: slice, cells: Cells) -> None:
+        measure = self.grid.measure
+        if measure is not None and (found := cells.measured(measure)) is not None:
+            if self._series.gappy:
+                self._discount_gaps(rows.start, cells, found)
+            self._blocks.append((rows, found))
 
-def dispersion(sums: CellSums, grid: Grid) -> Floats | None:
-    """By row, level and stretch: a mean square's relative variance times its count."""
-    starts, stops, _ = grid.stretches
-    out, octave = np.zeros((len(sums.energies), len(grid.levels), len(starts))), grid.octaves[0]
-    is_uneven = volatility.dispersion(sums.energies, grid.masses, octave, starts, stops, out)
-    return out if is_uneven else None
-
-
-def clustering(sums: CellSums, grid: Grid) -> Floats | None:
-    """By row and stretch: the covariance of nearby squares over their squared mean."""
-    starts, stops, _ = grid.stretches
-    out = np.zeros((len(sums.energies), len(starts)))
-    tiles = sums.products, grid.pair_masses, grid.tile, grid.tile_dof
-    is_uneven = volatility.clustering(sums.energies, grid.masses, *tiles, starts, stops, out)
-    return out if is_uneven else None
-
-
-class Gauge:
-    """Collects a statistic of a batch block by block, so that all rows' cells never exist."""
-
-    def __init__(self, series: Series, grid: Grid, statistic: Statistic) -> None:
-        self.grid = grid
-        self.found: Floats | None = None
-        self._series, self._statistic, self._lock = series, statistic, threading.Lock()
-
-    def read(self, rows: slice, sums: CellSums) -> None:
-        if (found := self._statistic(sums, self.grid)) is None:
-            return
-        if self._series.gappy:
-            self._discount_gaps(rows.start, sums, found)
-        with self._lock:
-            if self.found is None:
-                self.found = np.zeros((self._series.count, *found.shape[1:]))
-        self.found[rows] = found
+    def by_row(self) -> Floats | None:
+        """None if every row could be Gaussian."""
+        if not self._blocks:
+            return None
+        whole = np.zeros((self._series.count, *self._blocks[0][1].shape[1:]))
+        for rows, found in self._blocks:
+            whole[rows] = found
+        return whole
 
     def by_point(self) -> Floats | None:
-        return None if self.found is None else self.found.take(self.grid.stretches.places, axis=-1)
+        found = self.by_row()
+        return None if found is None else found.take(self.grid.stretches.places, axis=-1)
 
-    def _discount_gaps(self, first_row: int, sums: CellSums, found: Floats) -> None:
+    def _discount_gaps(self, first_row: int, cells: Cells, found: Floats) -> None:
         """A bridged gap is a quiet stretch, so an uneven row is judged again without its gaps."""
         uneven = np.flatnonzero(found.reshape(len(found), -1).any(axis=1)).tolist()
         if own := [row for row in uneven if first_row + row in self._series.gappy]:
             observed = ~np.isnan(self._series.samples[first_row + np.array(own)])
-            part = CellSums(sums.energies[own], sums.products[own])
-            again = self._statistic(part, self.grid.with_gaps(observed))
+            measure = replace(self.grid, observed=observed).measure
+            again = measure and measure.of(cells.energies[own], cells.products[own])
             found[own] = 0.0 if again is None else np.minimum(found[own], again)
-
-
-DISPERSION_DOF = 8  # of an error from the seven changes between eight half windows, and overlaps
-_MOST_DOF = 64
-_SKEW, _MOST_SKEW = 1.5, 0.75  # tuned on GARCH and stochastic volatility
-_LARGEST_LOG_FACTOR = 10.0
 
 
 def widen(

@@ -39,8 +39,8 @@ from lsmemory.diagnostics.levels import note_levels
 from lsmemory.transforms._filter_bank import FilterBank
 from lsmemory.variance._by_level import WholeByLevel
 from lsmemory.variance._multitaper import multitaper_noise, tapered_squares
-from lsmemory.variance._squares import LevelVariances, gauged_mean_squares, mean_squares
-from lsmemory.variance._volatility import Gauge, note_on_widening, scatter, widen
+from lsmemory.variance._squares import LevelVariances, mean_squares
+from lsmemory.variance._volatility import note_on_widening, widen
 from lsmemory.variance._whole_plan import FROM_ETA3, VariancePlan, is_user_filter, plan_variance
 from lsmemory.variance.gaps._bridging import bridged
 from lsmemory.variance.gaps._local import HALVED_TO, corrected_for_gaps, halvings
@@ -263,13 +263,13 @@ class WholeVariances(NamedTuple):
 
     variance: Floats
     # With a last axis, over which the squares add up to the estimate's measured variance: by taper
-    # for the multitaper interval, a single value for "eta1" and "gaussian", and else empty.
-    errors: Floats
+    # for the multitaper interval, a single value for "eta1" and "gaussian", and else None.
+    errors: Any
+    scatter: Floats | None = None  # as `lsm_core.volatility.Scatter` gives it
     # With gaps: the counts and the noise behind "eta3", and how much of each interval is instead
     # the multitaper one.
     gaps: LevelVariances | None = None
     tapered_shares: Floats | None = None
-    scatter: Floats | None = None  # as `_volatility.scatter` gives it
 
 
 def _fit(series: Series, plan: VariancePlan) -> VarianceFit:
@@ -287,25 +287,18 @@ def _fit(series: Series, plan: VariancePlan) -> VarianceFit:
 
 
 def whole_variances(series: Series, plan: VariancePlan) -> WholeVariances:
-    bank, complete, measured = plan.bank, bridged(series), None
+    bank, errors, scatter = plan.bank, None, None
     if bank is None:
         return _by_own_filters(series, plan)
     if plan.interval == "multitaper":
-        variance, tapered = tapered_squares(complete, bank, plan.levels, plan.counts)
+        variance, tapered = tapered_squares(bridged(series), bank, plan.levels, plan.counts)
         errors = multitaper_noise(tapered, plan.counts)
-    elif plan.grid:
-        gauge = Gauge(series, plan.grid, partial(scatter, always=plan.interval == "empirical"))
-        variance = gauged_mean_squares(complete, bank, plan.levels, False, gauge)
-        errors, measured = np.empty((*variance.shape, 0)), gauge.found
     else:
-        variance = mean_squares(complete, bank, plan.levels)
-        errors = np.empty((*variance.shape, 0))
+        variance, scatter = mean_squares(series, plan.grid)
     if plan.interval in ("eta1", "gaussian"):
-        errors = _gaussian_error(complete, bank, plan)[..., None]
-    found = WholeVariances(variance, errors)
-    if series.gappy:
-        found = _corrected(series, bank, plan, found)
-    return found._replace(scatter=measured)
+        errors = _gaussian_error(series, bank, plan)[..., None]
+    found = WholeVariances(variance, errors, scatter)
+    return _corrected(series, bank, plan, found) if series.gappy else found
 
 
 def _gaussian_error(series: Series, bank: FilterBank, plan: VariancePlan) -> Floats:
@@ -352,7 +345,7 @@ def _corrected(
     as_window = LevelVariances(variance[..., None], counts[None], counts)
     gaps = corrected_for_gaps(series, plan.as_one_window(bank), as_window)
     assert gaps.paired is not None
-    errors = start.errors if start.errors.size else np.full((*variance.shape, TAPERS), np.nan)
+    errors = np.full((*variance.shape, TAPERS), np.nan) if start.errors is None else start.errors
     shares = np.zeros(variance.shape)
 
     def fill(row: int) -> None:
@@ -365,7 +358,7 @@ def _corrected(
             errors[row, slot] = by_pairs(halved.y[0], [bank.taps(HALVED_TO)], True, [True])[1]
 
     for_rows(fill, np.flatnonzero(gaps.paired).tolist(), 16 * series.length, series.workers)
-    return WholeVariances(variance, errors, gaps, shares)
+    return WholeVariances(variance, errors, start.scatter, gaps, shares)
 
 
 def _fill_exact(

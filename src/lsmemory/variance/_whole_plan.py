@@ -86,11 +86,11 @@ class VariancePlan:
         return bool((self.counts >= self.fewest).all())
 
     @cached_property
-    def grid(self) -> Grid | None:
+    def grid(self) -> Grid:
         """The cells whose scatter may widen the interval."""
-        if self.bank is None or self.interval not in ("auto", "empirical"):
-            return None
-        return even_grid(self.bank, self.levels, self.length)
+        assert self.bank
+        statistic: Any = {"auto": "scatter", "empirical": "empirical"}.get(self.interval or "")
+        return even_grid(self.bank, self.levels, self.length, statistic)
 
     @property
     def is_plain(self) -> bool:

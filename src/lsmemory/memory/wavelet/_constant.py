@@ -35,9 +35,8 @@ from lsmemory.memory.wavelet._results import WaveletMemoryEstimate
 from lsmemory.transforms._filter_bank import WIDEST_PAIRED, FilterBank
 from lsmemory.transforms._levels import deepest_level, last_level_within, require_coefficients
 from lsmemory.variance._local_plan import LocalPlan, whole_window
-from lsmemory.variance._squares import LevelVariances, gauged_mean_squares
-from lsmemory.variance._volatility import Gauge, Grid, clustering, tiled_grid
-from lsmemory.variance.gaps._bridging import bridged
+from lsmemory.variance._squares import LevelVariances, mean_squares
+from lsmemory.variance._volatility import Grid, tiled_grid
 from lsmemory.variance.gaps._local import corrected_for_gaps
 
 # Later levels would add under 3% to the information, and memory in proportion to the series.
@@ -326,14 +325,11 @@ class ConstantFit(NamedTuple):
 
 
 def _fit(series: Series, plan: ConstantPlan) -> ConstantFit:
-    method, gauge = plan.method, Gauge(series, plan.grid, clustering)
-    variance = gauged_mean_squares(
-        bridged(series), method.bank, plan.levels, method.decimated, gauge
-    )
+    variance, clustering = mean_squares(series, plan.grid)
     variances = LevelVariances(variance[..., None], plan.counts, plan.counts[0])
     if series.gappy:
         variances = corrected_for_gaps(series, plan.as_one_window, variances)
-    return fit_constant(series, method, variances._replace(clustering=gauge.found))
+    return fit_constant(series, plan.method, variances._replace(clustering=clustering))
 
 
 def fit_constant(batch: Batch, method: Method, variances: LevelVariances) -> ConstantFit:
