@@ -223,6 +223,7 @@ def monic_filter(
         bank.g / unit,
         unit ** (2.0 * np.array(levels)) / counts,
         1 << bank.width(levels[-1]).bit_length(),
+    )
 
 
 def deepest_level(fits: Callable[[int], bool]) -> int:
