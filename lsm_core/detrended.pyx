@@ -1,6 +1,7 @@
 """The mean squares of detrended fluctuation analysis."""
 
-from libc.math cimport sqrt
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, exp, log, sqrt
 from libc.stdint cimport int64_t
 
 from lsm_core.checks cimport require
@@ -39,6 +40,30 @@ def profiles(const double[:, ::1] x, const double[::1] offset, const double[::1]
             peaks[row] = largest * (n - 1) / squares
             active_loops().extremes(&out[row, 0], n, &low, &high)
             sizes[row] = max(high, -low)
+
+
+def slopes(const double[:, ::1] squares, const double[::1] sizes, double floor,
+           const double[:, ::1] table, double[:, ::1] out):
+    """`out` gets each row's exponent, and its size over the least that a scale predicts for it.
+
+    `table` has the scales, their weights and their log reaches. The exponent is NaN if a mean square
+    is only rounding, which adds up along a window: a sample's, with a variance of `floor`, and
+    that of the running sums.
+    """
+    cdef Py_ssize_t row, k, count = squares.shape[1]
+    cdef double exponent, least, noise
+    require(table.shape[0] == 3 and table.shape[1] == count and out.shape[0] == 2
+            and out.shape[1] == sizes.shape[0] == squares.shape[0],
+            "three numbers for each scale, and two for each row")
+    with nogil:
+        for row in range(squares.shape[0]):
+            exponent, least, noise = 0.0, INFINITY, floor + (4 * DBL_EPSILON * sizes[row]) ** 2
+            for k in range(count):
+                exponent += (table[1, k] * log(squares[row, k])
+                             if squares[row, k] > noise * table[0, k] else NAN)
+            for k in range(count):
+                least = min(least, log(squares[row, k]) / 2 + exponent * table[2, k])
+            out[0, row], out[1, row] = exponent, sizes[row] * exp(-least)
 
 
 def mean_squares(const double[:, ::1] profile, const int64_t[:, ::1] windows, int order,

@@ -18,16 +18,16 @@ cdef enum:
 
 
 cdef enum:
-    # The rows of `fields`, as in `Estimates` of lsmemory/models/hurst/_likelihood.py.
+    # The rows of `fields`, as in `HurstFit` of lsmemory/models/hurst/_likelihood.py.
     HURST, STDERR, LOWER, UPPER, OTHER_HURST, NOISE_PROBABILITY
-    DEVIANCE, SQUARED_SCORE, LOW_EXCESS, INFLATION, PEAK, FIELDS
+    DEVIANCE, SQUARED_SCORE, LOW_EXCESS, INFLATION, PEAK, FIT_PVALUE, LOG_UNIT, FIELDS
 
 
 def band_sums(double[:, ::1] cosines, const double[:, ::1] trend, const int64_t[::1] edges,
               double[:, ::1] out):
     """Take cosines[j + 1] * trend[j] off each row, and sum its squares between the edges."""
-    cdef Py_ssize_t row, j, k, band, n = cosines.shape[1]
-    cdef double size, total
+    cdef Py_ssize_t row, j, band, n = cosines.shape[1]
+    cdef const lsm_loops* loops = active_loops()
     cdef double* c
     check_edges(edges, out.shape[1], n)
     require(trend.shape[1] == n > trend.shape[0] and out.shape[0] == cosines.shape[0],
@@ -36,14 +36,10 @@ def band_sums(double[:, ::1] cosines, const double[:, ::1] trend, const int64_t[
         for row in range(out.shape[0]):
             c = &cosines[row, 0]
             for j in range(trend.shape[0]):
-                size = c[j + 1]
-                for k in range(n):
-                    c[k] -= size * trend[j, k]
+                loops.add_two(-c[j + 1], &trend[j, 0], 0, &trend[j, 0], n, c)
             for band in range(out.shape[1]):
-                total = 0.0
-                for k in range(edges[band], edges[band + 1]):
-                    total += c[k] * c[k]
-                out[row, band] = total
+                out[row, band] = loops.dot(c + edges[band], c + edges[band],
+                                           edges[band + 1] - edges[band])
 
 
 def whiten(double[:, ::1] cosines, const int64_t[::1] edges, const double[:, ::1] powers):
@@ -108,6 +104,24 @@ def clustering(double[:, ::1] white, double[::1] squares, double[::1] out, doubl
             peaks[row] = largest * (n / total)
 
 
+def conclude(double[:, ::1] fields, const double[:, ::1] tails, double on_zero):
+    """Widen the standard errors, keep H and its limits between 0 and 1, and join the p-values of
+    two tests by Bonferroni's rule."""
+    cdef Py_ssize_t row, field
+    require(fields.shape[0] == FIELDS and tails.shape[0] == 2 and tails.shape[1] == fields.shape[1],
+            "all fields and two p-values for each row")
+    for row in range(fields.shape[1]):
+        fields[STDERR, row] *= sqrt(fields[INFLATION, row])
+        fields[FIT_PVALUE, row] = 2 * min(tails[0, row], tails[1, row])
+        for field in HURST, LOWER, UPPER, OTHER_HURST, FIT_PVALUE:
+            if fields[field, row] > 1:
+                fields[field, row] = 1
+        if fields[LOWER, row] <= on_zero:
+            fields[LOWER, row] = 0
+        if isnan(fields[HURST, row]):
+            fields[NOISE_PROBABILITY, row] = NAN
+
+
 cdef struct Point:
     # By band: the log of the expected power, its slope in the root of H, and the mean square
     # over the fitted power.
@@ -162,7 +176,10 @@ cdef class Likelihood:
             slope, slope_before = 2 * (z * slope + stretch * value) - slope_before, slope
             value, before = 2 * z * value - before, value
         for b in range(bands):
-            at.ratios[b] = sums[b] * exp(-at.logs[b])
+            at.ratios[b] = -at.logs[b]
+        active_loops().exps(at.ratios, bands, at.ratios)
+        for b in range(bands):
+            at.ratios[b] *= sums[b]
             total += at.ratios[b]
             log_total += self.counts[b] * at.logs[b]
             centre += self.counts[b] * at.slopes[b] / self.count
@@ -339,7 +356,7 @@ cdef class Kinds:
                     probability = self.doubted(&sums[row, 0], fit.hurst, probability)
                 fields[HURST, row], fields[STDERR, row] = fit.hurst, fit.stderr
                 fields[OTHER_HURST, row] = other.hurst
-                fields[NOISE_PROBABILITY, row] = NAN if isnan(fit.hurst) else probability
+                fields[NOISE_PROBABILITY, row] = probability
                 fields[DEVIANCE, row], fields[SQUARED_SCORE, row] = fit.deviance, fit.squared_score
                 fields[LOW_EXCESS, row] = fit.low_excess
 

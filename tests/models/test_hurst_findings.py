@@ -110,9 +110,8 @@ def test_a_few_poor_fits_are_flagged_without_a_warning(recwarn):
     h = lsm.hurst(x, "noise")
     assert not [w for w in recwarn if w.category is lsm.PoorFitWarning]
     assert np.flatnonzero(h.flags["poor_fit"]).tolist() == [30]
-    assert next(f for f in h.findings[30] if f.code == "poor_fit").values == {
-        "pvalue": h.fit_pvalue[30]
-    }
+    poor = next(f for f in h.findings[30] if f.code == "poor_fit")
+    assert poor.values["pvalue"] == h.fit_pvalue[30]
 
 
 @pytest.mark.parametrize(

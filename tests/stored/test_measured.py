@@ -55,6 +55,10 @@ def same_classes(path, actual, stored):
     }
 
 
+def then_of_a_shift(path, actual, stored):
+    return [text for text in actual if "reads as memory" not in text] == stored
+
+
 def near_h(path, actual, stored):
     """H and its limits to 5e-4, which is a fortieth of a typical standard error here."""
     if path.endswith(("hurst", "stderr", "lower", "upper")):
@@ -73,6 +77,8 @@ def with_more_on_logs(path, actual, stored):
 # All that may differ from the release, each with its reason. A pattern over paths gives a rule on
 # (path, actual, stored), such as `partial(close, 1e-3)`, or None if the release was wrong there.
 DIFFERENCES = {
+    # The last series of this batch has a level shift, of which the release did not warn.
+    **{f"{call}.ragged.warnings": then_of_a_shift for call in ("dfa*", "fit_arfima*")},
     # In a batch whose series differ in their ends, the release numbered them within each group.
     **{f"*.{series}.warnings": same_classes for series in ("ragged", "frame")},
     # The release advised logs with no word on values that are logs already.
@@ -90,6 +96,17 @@ DIFFERENCES = {
         for name in ("d", "lower", "upper", "band_lower", "band_upper")
         for part in ("", ".some", ".total")
     },
+    # These series have level shifts, which the release's models read as memory without a word.
+    **{
+        f"{call}.{series}.{part}": rule
+        for call in ("hurst*", "dfa*", "fit_arfima*")
+        for series in ("shifted", "two_shifts", "all_at_once", "dated")
+        for part, rule in [
+            ("warnings", then_of_a_shift),
+            ("*.findings", partial(followed_by, {"level_shift"})),
+        ]
+    },
+    "fit_arfima*.ragged.*.findings": partial(followed_by, WARNED_OF | {"level_shift"}),
     # The release only warned of these.
     "*.findings*": partial(followed_by, WARNED_OF),
     # The release left out of this probability each model's density below 1e-12.

@@ -15,6 +15,9 @@ from lsmemory._typing import Floats
 _LONGEST = 1 << 14  # a longer series is examined as means of blocks, which keep its shifts
 # A large batch has suspects by chance, so a warning takes this much more for each factor of e.
 _FOR_A_BATCH = 0.15
+# In d. A shift that moves it less is let pass, as is a jump in a walk with heavy tails.
+_LEAST_EFFECT = 0.1
+_NEAR_AN_END = 0.03  # of the length. A few loud samples there sway the robust estimate alone
 
 
 def note_level_shifts(series: Series, notes: Notes, suspicion: Floats, d: Floats) -> None:
@@ -29,15 +32,18 @@ def note_level_shifts(series: Series, notes: Notes, suspicion: Floats, d: Floats
     block, plan = -(-series.length // _LONGEST), causes.plan_examination(series, "auto")
     rows = rows[np.argsort(-suspicion[rows], kind="stable")]
     rows = rows[: causes.most_kept(series.length // block)]
-    suspects = [(row, _block_means(series.samples[row], block)) for row in rows.tolist()]
+    suspects = [(row, _block_means(series.samples[row], block), d[row]) for row in rows.tolist()]
 
-    def examine(suspect: tuple[int, Floats]) -> tuple[Records, float]:
-        row, means = suspect
+    def examine(suspect: tuple[int, Floats, float]) -> tuple[Records, float]:
+        row, means, own_d = suspect
         if (found := causes.diagnose(means[None], plan)) is None:
             return joined([]), math.nan
         shifts = with_code(found.records, Code.LEVEL_SHIFT)
         shifts["row"], shifts["sample"] = row, block * shifts["sample"]
-        return shifts, found.d
+        # On the robust estimate, or on the estimator's, which other faults move as well.
+        is_inside = np.abs(shifts["sample"] / (block * len(means)) - 0.5) < 0.5 - _NEAR_AN_END
+        effect = np.maximum((shifts["values"][:, 1] - found.d) * is_inside, (own_d - found.d) / 2)
+        return shifts[effect > _LEAST_EFFECT], found.d
 
     clear = np.count_nonzero(suspicion[rows] > 1 + _FOR_A_BATCH * math.log(series.count))
     for shifts, robust_d in causes.examined_at_once(notes, suspects, int(clear), examine):
@@ -45,9 +51,10 @@ def note_level_shifts(series: Series, notes: Notes, suspicion: Floats, d: Floats
             places = [describe_place(t, series.index) for t in sorted(shifts["sample"].tolist())]
             has = (
                 f"{'level shifts' if len(places) > 1 else 'a level shift'} near {listed(places)}, "
-                f"which this function reads as memory: its estimate amounts to d = "
-                f"{d[shifts['row'][0]]:z.2f}, and d is {robust_d:z.2f} once that is allowed for. "
-                "Use robust_memory, or analyse the stretches on each side by themselves."
+                "which this function reads as memory. Its estimate amounts to "
+                f"d = {d[shifts['row'][0]]:z.2f}, and robust_memory, which allows for shifts, "
+                f"gives {robust_d:z.2f}. Use that, or analyse the stretches on each side by "
+                "themselves."
             )
             notes.warn_of(shifts, partial(causes.has_warning, has), BiasedEstimateWarning)
             return

@@ -28,9 +28,9 @@ from lsmemory._missing.filling import Filling, widening
 from lsmemory._result import describe_missing, frame, percent, series_names
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._runtime.threads import for_row_blocks
-from lsmemory._typing import Bools, DurationLike, Floats, Ints
+from lsmemory._typing import DurationLike, Floats, Ints
 from lsmemory.diagnostics.level_shifts import note_level_shifts
-from lsmemory.diagnostics.silence import EPS, highest_floor, note_silence
+from lsmemory.diagnostics.silence import highest_floor, note_silence
 from lsmemory.diagnostics.stuck import note_stuck_series
 from lsmemory.models._dfa_law import SlopeLaw, slope_law
 
@@ -266,9 +266,11 @@ class DfaPlan:
         return np.asarray(centred / (2 * centred @ centred))
 
     @cached_property
-    def log_reaches(self) -> Floats:
-        """By scale: the length over the stretch that each of the polynomial's terms follows."""
-        return np.asarray(np.log(self.length * (self.order + 1) / self.scales))
+    def table(self) -> Floats:
+        """The scales, their weights, and the logs of their reaches: the length over the stretch
+        that each of the polynomial's terms follows."""
+        reaches = self.length * (self.order + 1) / self.scales
+        return np.array([self.scales, self.weights, np.log(reaches)])
 
     @cached_property
     def law(self) -> SlopeLaw:
@@ -353,12 +355,11 @@ _checked_once = lru_cache(maxsize=32)(_checked)  # the driver keeps no plan for 
 
 
 class DfaFit(NamedTuple):
-    exponent: Floats
+    exponent: Floats  # NaN if some F is only rounding error
     stderr: Floats
     lower: Floats
     upper: Floats
     fluctuation: Floats
-    silent: Bools
     # The largest running sum, over the least that some scale's F and the exponent predict for it.
     excursion: Floats
     peak: Floats  # the largest squared step between neighbours, over their mean
@@ -366,23 +367,20 @@ class DfaFit(NamedTuple):
 
 def _fit(series: Series, plan: DfaPlan) -> DfaFit:
     squares, sizes, peaks = _mean_squares(series, plan)
-    silent = is_rounding_noise(series, plan, squares, sizes)
-    logs = np.log(np.where(silent[:, None], np.nan, squares))
-    exponent = (logs * plan.weights).sum(axis=1)
+    exponent, excursion = slopes = np.empty((2, series.count))
+    detrended.slopes(squares, sizes, highest_floor(series), plan.table, slopes)
     stderr = np.interp(exponent, plan.law.mean, plan.law.stderr)
     if series.invented:
         stderr *= widening(series, 2 * np.pi / plan.scales[::-1])
     margin = normal_quantile(plan.confidence) * stderr
     lower, upper = plan.law.limits(exponent - margin, exponent + margin)
-    predicted = (0.5 * logs + exponent[:, None] * plan.log_reaches).min(axis=1)
     return DfaFit(
         exponent=exponent,
         stderr=stderr,
         lower=np.minimum(lower, exponent),
         upper=np.maximum(upper, exponent),
         fluctuation=np.sqrt(squares) / series.scale[:, None],
-        silent=silent,
-        excursion=sizes / np.exp(predicted),
+        excursion=excursion,
         peak=peaks,
     )
 
@@ -405,17 +403,12 @@ def _mean_squares(series: Series, plan: DfaPlan) -> tuple[Floats, Floats, Floats
     return squares, sizes, peaks
 
 
-def is_rounding_noise(series: Series, plan: DfaPlan, squares: Floats, size: Floats) -> Bools:
-    """The samples' own rounding errors add up along a window, and so do those of the sums."""
-    floor = highest_floor(series) + (4 * EPS * size[:, None]) ** 2
-    return np.asarray((squares <= floor * plan.scales).any(axis=1))
-
-
 def _check_exponent(series: Series, plan: DfaPlan, fit: DfaFit, notes: Notes) -> None:
     ceiling = plan.order + 1
     if all_between(fit.exponent, -np.inf, ceiling - _NEAR_THE_CEILING):
         return
-    note_silence(series, notes, fit.silent, "some scales", estimate="The exponent")
+    silent = np.isnan(fit.exponent) & ~np.isnan(series.offset)
+    note_silence(series, notes, silent, "some scales", estimate="The exponent")
 
     def warning(affected: Affected) -> str:
         count, total = len(affected.rows), affected.batch_size
@@ -436,7 +429,7 @@ def _check_stuck(series: Series, plan: DfaPlan, fit: DfaFit, notes: Notes) -> No
 
 def _check_level_shifts(series: Series, plan: DfaPlan, fit: DfaFit, notes: Notes) -> None:
     """A small one drives the running sums far out. A large one rules F, but is a wild step."""
-    highest_peak = 2 * math.log(series.length) + 7  # which a Gaussian series seldom reaches
+    highest_peak = 2 * math.log(series.length) + 6  # which a Gaussian series seldom reaches
     if all_between(fit.excursion, 0.0, _USUAL_EXCURSION) and all_between(
         fit.peak, 0.0, highest_peak
     ):

@@ -9,8 +9,9 @@ from scipy import linalg, special, stats
 from lsmemory._driver.estimator import twin
 from lsmemory._input.series import Series
 from lsmemory._typing import Floats
+from lsmemory.diagnostics.silence import EPS, highest_floor
 from lsmemory.models import _dfa
-from lsmemory.models._dfa import DfaFit, DfaPlan, is_rounding_noise
+from lsmemory.models._dfa import DfaFit, DfaPlan
 from lsmemory.models._dfa_law import EXPONENTS, FREQUENCIES_AN_OCTAVE, LARGEST_EXACT, PHASES, POINTS
 from lsmemory.reference._filling import conditional_draw, widening_by_row
 
@@ -20,7 +21,8 @@ def _fit(series: Series, plan: DfaPlan) -> DfaFit:
     profiles = np.cumsum(rows - rows.mean(axis=1, keepdims=True), axis=1)
     squares = np.column_stack([_mean_square(profiles, size, plan) for size in plan.sizes])
     largest, steps = np.abs(profiles).max(axis=1), np.diff(rows) ** 2
-    silent = is_rounding_noise(series, plan, squares, largest)
+    rounding = np.outer(highest_floor(series) + (4 * EPS * largest) ** 2, plan.sizes)
+    silent = (squares <= rounding).any(axis=1)
     fluctuation = np.sqrt(np.where(silent[:, None], np.nan, squares))
     slope_of = np.linalg.pinv(np.vander(logs, 2))[0]
     exponent = np.log(fluctuation) @ slope_of
@@ -43,7 +45,6 @@ def _fit(series: Series, plan: DfaPlan) -> DfaFit:
         lower=np.minimum(lower, exponent),
         upper=np.maximum(upper, exponent),
         fluctuation=squares**0.5 / series.scale[:, None],
-        silent=silent,
         excursion=largest / (fluctuation * reaches ** exponent[:, None]).min(axis=1),
         peak=steps.max(axis=1) / steps.mean(axis=1),
     )

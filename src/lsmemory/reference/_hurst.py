@@ -14,18 +14,19 @@ from lsmemory._input.series import Series
 from lsmemory._typing import Bools, Floats
 from lsmemory.models.hurst import _hurst
 from lsmemory.models.hurst._gaps import MOST_FITS, SETTLED, TREND_PRECISION
-from lsmemory.models.hurst._hurst import ON_ZERO, HurstFit, rows_with_usable_gaps
+from lsmemory.models.hurst._hurst import rows_with_usable_gaps
 from lsmemory.models.hurst._law import (
     HIGHEST,
     LOW_FREQUENCY,
     LOW_WEIGHT,
     LOWEST,
     MIMICKED_BELOW,
+    ON_ZERO,
     ROUGHEST_MOTION,
     SUMMED_BELOW,
     CosineBands,
 )
-from lsmemory.models.hurst._likelihood import HurstPlan
+from lsmemory.models.hurst._likelihood import HurstFit, HurstPlan
 from lsmemory.reference._hurst_law import (
     cosines_without_trend,
     log_band_powers,

@@ -18,7 +18,14 @@ from lsmemory._missing.equations import GapEquations, from_cosines, to_cosines
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.models.hurst._law import HIGHEST, LOWEST, BandLaw, CosineBands, Law, trend_cosines
-from lsmemory.models.hurst._likelihood import Estimates, HurstPlan, estimate, innovations
+from lsmemory.models.hurst._likelihood import (
+    BY_ROW,
+    HurstFit,
+    HurstPlan,
+    conclude,
+    estimate,
+    innovations,
+)
 from lsmemory.variance.gaps._bridging import runs_of_gaps
 
 # The precision of the trend's cosines, relative to the next. The fill is free in them.
@@ -33,7 +40,7 @@ _TOLERANCE = 1e-5  # of the conditional means; the contrast errs by its square
 _NODES, _FEWEST_NODES = 10, 50
 
 
-def estimate_gappy_rows(series: Series, rows: Ints, plan: HurstPlan, whole: Estimates) -> None:
+def estimate_gappy_rows(series: Series, rows: Ints, plan: HurstPlan, whole: HurstFit) -> None:
     """Store their estimates in those of the `whole` batch."""
     offsets = np.array([series.gappy[row] for row in rows.tolist()])
     # Each missing sample can move H by about log(n) / sqrt(n) standard errors, and by more in a
@@ -56,14 +63,14 @@ def estimate_gappy_rows(series: Series, rows: Ints, plan: HurstPlan, whole: Esti
     for_row_blocks(task, len(rows), 2 * series.length, series.workers)
 
 
-def estimate_with_gaps(values: Floats, plan: HurstPlan) -> Estimates:
+def estimate_with_gaps(values: Floats, plan: HurstPlan) -> HurstFit:
     """Of normalised rows whose ends are observed. Overwrites them.
 
     The trend that is removed should be that of the filled row, and is at first that of the row
     with lines across its gaps. A line from one sample of a noise to another can be far off, so
     the rows in which it matters are filled and fitted again.
     """
-    rows, whole = bridged_rows(values, plan.bands), Estimates.blank(len(values), plan.bands)
+    rows, whole = bridged_rows(values, plan.bands), HurstFit.blank(len(values), plan.bands)
     numbers = np.arange(len(values))
     for _ in range(MOST_FITS):
         found, filled = _estimate(rows, plan)
@@ -74,7 +81,7 @@ def estimate_with_gaps(values: Floats, plan: HurstPlan) -> Estimates:
     return whole
 
 
-def estimate_bridged(values: Floats, plan: HurstPlan) -> tuple[Estimates, Bools]:
+def estimate_bridged(values: Floats, plan: HurstPlan) -> tuple[HurstFit, Bools]:
     """As complete rows, with lines across their gaps; and whether that cannot have moved H.
 
     A line across g samples errs by about a step in each, which adds g^2 squared steps to the
@@ -84,28 +91,31 @@ def estimate_bridged(values: Floats, plan: HurstPlan) -> tuple[Estimates, Bools]
     load = np.bincount(runs.by_row()[0], runs.lengths**2, len(values)) / bands.length
     gap_lines.bridge(values)
     found = estimate(values, plan)
-    step = found.power @ (bands.counts * 4 * np.sin(bands.frequencies / 2) ** 2) / bands.length
+    step = (
+        found.scaled_power @ (bands.counts * 4 * np.sin(bands.frequencies / 2) ** 2) / bands.length
+    )
     return found, _shift_by(np.outer(load * step, bands.counts), found, bands) <= SETTLED
 
 
-def _shift_by_trend(cosines: Floats, found: Estimates, bands: CosineBands) -> Floats:
+def _shift_by_trend(cosines: Floats, found: HurstFit, bands: CosineBands) -> Floats:
     trend = cosines[:, 1 : bands.degree + 1] @ trend_cosines(bands.length, bands.degree)
     return _shift_by(np.add.reduceat(trend**2, bands.edges[:-1], axis=1), found, bands)
 
 
-def _shift_by(squares: Floats, found: Estimates, bands: CosineBands) -> Floats:
+def _shift_by(squares: Floats, found: HurstFit, bands: CosineBands) -> Floats:
     """In standard errors, how far an error with these sums of squares by band can move H.
 
     It adds to the contrast, and no band's log power rises by more than 2 log n with H.
     """
-    added = (squares / found.fitted).sum(axis=1) / 2
-    return np.asarray(added * 2 * np.log(bands.length) * found.stderr * np.sqrt(found.inflation))
+    added = (squares / found.scaled_fitted).sum(axis=1) / 2
+    return np.asarray(added * 2 * np.log(bands.length) * found.stderr)
 
 
-def _estimate(rows: "GappyRows", plan: HurstPlan) -> tuple[Estimates, Floats]:
+def _estimate(rows: "GappyRows", plan: HurstPlan) -> tuple[HurstFit, Floats]:
     """Also the cosines of the rows when they are filled with their conditional means."""
     count, filled = len(rows.counts), np.empty(rows.cosines.shape)
-    whole = Estimates.blank(count, plan.bands)
+    fields, by_band = np.full((BY_ROW, count), np.nan), np.full((2, *rows.sums.shape), np.nan)
+    whole = HurstFit._make([*fields, *by_band])
     if plan.kind == "auto":
         noise, motion = Contrasts(rows, False), Contrasts(rows, True)
         whole.noise_probability[:] = special.expit(noise.evidence - motion.evidence)
@@ -119,8 +129,10 @@ def _estimate(rows: "GappyRows", plan: HurstPlan) -> tuple[Estimates, Floats]:
         if (chosen := np.flatnonzero(is_chosen)).size:
             _complete(whole, filled, chosen, contrasts, plan.quantile)
     if plan.kind == "auto":
-        plan.kinds.doubt(whole.power * plan.bands.counts, whole.hurst, whole.noise_probability)
-    whole.noise_probability[np.isnan(whole.hurst)] = np.nan
+        plan.kinds.doubt(
+            whole.scaled_power * plan.bands.counts, whole.hurst, whole.noise_probability
+        )
+    conclude(fields, plan)
     return whole, filled
 
 
@@ -215,7 +227,7 @@ class Contrasts:
 
 
 def _complete(
-    whole: Estimates, filled: Floats, chosen: Ints, contrasts: Contrasts, quantile: float
+    whole: HurstFit, filled: Floats, chosen: Ints, contrasts: Contrasts, quantile: float
 ) -> None:
     """The fit is checked on the powers that the cosines are expected to have, given the samples."""
     bands, hurst = contrasts.rows.bands, contrasts.hurst[chosen]
@@ -235,7 +247,7 @@ def _complete(
     whole.inflation[chosen], whole.peak[chosen] = inflation, peak
     whole.hurst[chosen], whole.stderr[chosen] = hurst, contrasts.stderr[chosen]
     whole.lower[chosen], whole.upper[chosen] = contrasts.limits(chosen, quantile * inflation**0.5)
-    whole.power[chosen], whole.fitted[chosen] = sums / bands.counts, fitted
+    whole.scaled_power[chosen], whole.scaled_fitted[chosen] = sums / bands.counts, fitted
 
 
 def _fit_bands(law: BandLaw, sums: Floats) -> tuple[Floats, Floats]:

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache, partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from lsmemory._driver.estimator import Estimator, Gaps, in_blocks, run
 from lsmemory._findings.notes import Affected, Notes
@@ -23,12 +22,11 @@ from lsmemory.diagnostics.level_shifts import note_level_shifts
 from lsmemory.diagnostics.silence import are_vanishing, blank, highest_floor, note_silence
 from lsmemory.diagnostics.stuck import note_stuck_series
 from lsmemory.models.hurst._gaps import estimate_gappy_rows
-from lsmemory.models.hurst._law import LOWEST, CosineBands
-from lsmemory.models.hurst._likelihood import Estimates, HurstPlan, estimate
+from lsmemory.models.hurst._law import ON_ZERO, CosineBands
+from lsmemory.models.hurst._likelihood import HurstFit, HurstPlan, estimate
 from lsmemory.models.hurst._result import POOR_FIT, SURE, HurstEstimate
 
 SHORTEST = 32
-ON_ZERO = 1.01 * LOWEST  # an H below this sits on the bound of the search
 _HIGHEST_DEGREE = 3
 _LARGEST_MISSING_SHARE = 0.5
 _GAUSSIAN_PEAK = 25.0  # no Gaussian innovation's square reaches this many times their mean
@@ -119,27 +117,6 @@ def hurst(
     return run(_HURST, (x,), (kind, degree, confidence), dt, axis, workers, progress)
 
 
-class HurstFit(NamedTuple):
-    """The result's fields, and two signs of trouble from the `Estimates`."""
-
-    hurst: Floats
-    stderr: Floats
-    lower: Floats
-    upper: Floats
-    other_hurst: Floats
-    noise_probability: Floats
-    fit_pvalue: Floats
-    low_excess: Floats
-    peak: Floats
-    scaled_power: Floats
-    scaled_fitted: Floats
-    log_unit: Floats
-
-    @property
-    def d(self) -> Floats:
-        return np.asarray(self.hurst + (self.noise_probability < 0.5) - 0.5)
-
-
 _shared_bands = lru_cache(maxsize=64)(CosineBands)  # their tables take milliseconds
 
 
@@ -171,27 +148,11 @@ def _fit(series: Series, plan: HurstPlan) -> HurstFit:
     if len(series.gappy) < series.count:
         found = _estimate_complete_rows(series, plan)
     else:
-        found = Estimates.blank(series.count, plan.bands)
+        found = HurstFit.blank(series.count, plan.bands)
     if series.gappy:
         estimate_gappy_rows(series, rows_with_usable_gaps(series), plan, found)
-
-    # The bend finds short memory, and the bands' deviance anything else. Bonferroni joins them.
-    of_bands = special.chdtrc(len(plan.bands.counts) - 2.0, found.deviance / found.inflation)
-    of_bend = special.chdtrc(1.0, found.squared_score / found.inflation)
-    return HurstFit(
-        hurst=np.minimum(found.hurst, 1.0),
-        stderr=found.stderr * np.sqrt(found.inflation),
-        lower=np.minimum(found.lower, 1.0) * (found.lower > ON_ZERO),
-        upper=np.minimum(found.upper, 1.0),
-        other_hurst=np.minimum(found.other_hurst, 1.0),
-        noise_probability=found.noise_probability,
-        fit_pvalue=np.minimum(2.0 * np.minimum(of_bands, of_bend), 1.0),
-        low_excess=found.low_excess,
-        peak=found.peak,
-        scaled_power=found.power,
-        scaled_fitted=found.fitted,
-        log_unit=-2.0 * np.log(series.scale),
-    )
+    np.multiply(np.log(series.scale), -2.0, out=found.log_unit)
+    return found
 
 
 def _check_gaps(series: Series, plan: HurstPlan, fit: HurstFit, notes: Notes) -> None:
@@ -221,7 +182,7 @@ def _check_silence(series: Series, plan: HurstPlan, fit: HurstFit, notes: Notes)
     if not all_between(power := fit.scaled_power, highest_floor(series), np.inf):
         silent = are_vanishing(power[:, None], series, power.shape[1] // 4)[:, 0]
         note_silence(series, notes, silent, "many frequencies", estimate="H")
-        blank(silent, *fit[:-1])
+        blank(silent, *(values for values in fit if values is not fit.log_unit))
 
 
 def _check_fit(series: Series, plan: HurstPlan, fit: HurstFit, notes: Notes) -> None:

@@ -18,6 +18,7 @@ from lsmemory._missing.equations import to_cosines
 from lsmemory._typing import Floats, Ints
 
 LOWEST, HIGHEST = 0.001, 1.25  # of the search for H
+ON_ZERO = 1.01 * LOWEST  # an H below this sits on that bound
 # As H falls to 0, a motion turns into white noise. "auto" takes that for a noise.
 ROUGHEST_MOTION = 0.03
 SUMMED_BELOW = 0.4  # the ends of a rougher noise leak into all cosines, but not those of its sums

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fftpack
+from scipy import fftpack, special
 
 from lsm_core import hurst_fit
 from lsmemory._inference.limits import normal_quantile
@@ -14,6 +14,7 @@ from lsmemory._typing import Floats, Ints
 from lsmemory.models.hurst._law import (
     LOW_WEIGHT,
     MIMICKED_BELOW,
+    ON_ZERO,
     SUMMED_BELOW,
     CosineBands,
     trend_cosines,
@@ -40,6 +41,11 @@ class HurstPlan:
         return normal_quantile(self.confidence)
 
     @cached_property
+    def misfit_dofs(self) -> Floats:
+        """The bend's score finds short memory, and the bands' deviance anything else."""
+        return np.array([[len(self.bands.counts) - 2.0], [1.0]])
+
+    @cached_property
     def kinds(self) -> hurst_fit.Kinds:
         noise = None if self.kind == "motion" else self.bands.noise.likelihood
         motion = None if self.kind == "noise" else self.bands.motion.likelihood
@@ -49,9 +55,8 @@ class HurstPlan:
         )
 
 
-class Estimates(NamedTuple):
-    """By row, for the normalised series. H and its limits may lie above 1, and only the limits
-    allow for the `inflation`."""
+class HurstFit(NamedTuple):
+    """By row. The kernel writes all but the last two as the rows of one array, its `fields`."""
 
     hurst: Floats
     stderr: Floats
@@ -64,27 +69,35 @@ class Estimates(NamedTuple):
     low_excess: Floats  # the six lowest cosines' mean power over the fitted one
     inflation: Floats  # of H's variance, by clustered volatility
     peak: Floats  # the largest squared innovation over their mean
-    power: Floats  # by row and band: the cosines' mean square
-    fitted: Floats  # the same under the fitted law
+    fit_pvalue: Floats
+    log_unit: Floats
+    scaled_power: Floats  # by row and band: the cosines' mean square
+    scaled_fitted: Floats  # the same under the fitted law
 
     @classmethod
-    def blank(cls, rows: int, bands: CosineBands) -> "Estimates":
-        by_band = {name: (rows, len(bands.counts)) for name in ("power", "fitted")}
-        return cls(*(np.full(by_band.get(name, rows), np.nan) for name in cls._fields))
+    def blank(cls, rows: int, bands: CosineBands) -> "HurstFit":
+        by_band = np.full((2, rows, len(bands.counts)), np.nan)
+        return cls._make([*np.full((BY_ROW, rows), np.nan), *by_band])
 
-    def store(self, rows: slice | Ints, part: "Estimates") -> None:
+    @property
+    def d(self) -> Floats:
+        return np.asarray(self.hurst + (self.noise_probability < 0.5) - 0.5)
+
+    def store(self, rows: slice | Ints, part: "HurstFit") -> None:
         for target, values in zip(self, part, strict=True):
             target[rows] = values
 
 
-_BY_ROW = Estimates._fields.index("power")
+BY_ROW = HurstFit._fields.index("scaled_power")
+_MISFITS = slice(HurstFit._fields.index("deviance"), HurstFit._fields.index("low_excess"))
+_INFLATION = HurstFit._fields.index("inflation")
 
 
-def estimate(rows: Floats, plan: HurstPlan) -> Estimates:
+def estimate(rows: Floats, plan: HurstPlan) -> HurstFit:
     bands, kinds = plan.bands, plan.kinds
     cosines, sums = band_sums(rows, bands)
-    fields, fitted = np.empty((_BY_ROW, len(rows))), np.empty(sums.shape)
-    found = Estimates(*fields, sums / bands.counts, fitted)  # type: ignore[call-arg]
+    fields, fitted = np.empty((BY_ROW, len(rows))), np.empty(sums.shape)
+    found = HurstFit._make([*fields, sums / bands.counts, fitted])
     kinds.fit(sums, fields, fitted)
     # H's error is nearly the sum of the innovations' autocorrelations, each over its lag.
     white = innovations(cosines, bands, fitted)
@@ -92,7 +105,14 @@ def estimate(rows: Floats, plan: HurstPlan) -> Estimates:
     if rough := kinds.limits(sums, plan.quantile, fields):
         summed = band_sums(_running_sums(rows.take(rough, axis=0)), bands.of_sums)[1]
         bands.of_sums.motion.likelihood.refit(summed, rough, plan.quantile, fields)
+    conclude(fields, plan)
     return found
+
+
+def conclude(fields: Floats, plan: HurstPlan) -> None:
+    """Allow for clustered volatility, test the fit, and keep H within its range."""
+    tails = special.chdtrc(plan.misfit_dofs, fields[_MISFITS] / fields[_INFLATION])
+    hurst_fit.conclude(fields, tails, ON_ZERO)
 
 
 def band_sums(rows: Floats, bands: CosineBands) -> tuple[Floats, Floats]:
