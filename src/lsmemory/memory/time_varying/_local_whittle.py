@@ -288,7 +288,7 @@ def _fit(series: Series, plan: CosinePlan) -> CosineFit:
 def _spanned_rows(series: Series, plan: CosinePlan) -> Floats:
     """A new array of the samples that the blocks span, normalised and differenced."""
     source, dropped, times = series.block(slice(None)), plan.dropped, plan.differences
-    places = np.arange(dropped, series.samples.size, series.length, np.int64)
+    places = np.arange(dropped, series.samples.size, series.length, dtype=np.int64)
     rows = Blocks(source, places, series.length - dropped, differences=times).values()
     return np.ascontiguousarray(rows[:, times:])  # the first differences have no past
 
