@@ -9,12 +9,16 @@ from lsm_core.interrupts cimport count_work
 from lsm_core.simd cimport LSM_MAX_TERMS, active_loops, lsm_loops
 
 
+cdef enum:
+    RUN = 4
+
+
 def profiles(const double[:, ::1] x, const double[::1] offset, const double[::1] scale,
              double[:, ::1] out, double[::1] sizes, double[::1] peaks):
     """The running sums of each normalised row less its mean, and their largest size. `peaks` gets
-    the largest squared step between neighbouring samples, over the mean of those squares."""
+    the largest squared step from one run of four samples to the next, over the mean square."""
     cdef Py_ssize_t row, t, n = x.shape[1]
-    cdef double mean, total, low, high, before, step, squares, largest
+    cdef double mean, total, low, high, step, squares, largest
     cdef double parts[4]
     require(x.shape[0] == offset.shape[0] == scale.shape[0] == out.shape[0] == sizes.shape[0]
             == peaks.shape[0] and out.shape[1] == n > 0, "units and a profile for each row")
@@ -30,14 +34,15 @@ def profiles(const double[:, ::1] x, const double[::1] offset, const double[::1]
             for t in range(n - n % 4, n):
                 parts[0] += out[row, t]
             mean = (parts[0] + parts[1] + parts[2] + parts[3]) / n
-            before, squares, largest = out[row, 0], 0.0, 0.0
+            squares = largest = 0.0
             for t in range(n):
-                step, before = out[row, t] - before, out[row, t]
-                squares += step * step
-                largest = max(largest, step * step)
-                total += before - mean
+                total += out[row, t] - mean
                 out[row, t] = total
-            peaks[row] = largest * (n - 1) / squares
+                if t >= 2 * RUN:
+                    step = total - 2 * out[row, t - RUN] + out[row, t - 2 * RUN]
+                    squares += step * step
+                    largest = max(largest, step * step)
+            peaks[row] = largest * (n - 2 * RUN) / squares if squares > 0 else 0
             active_loops().extremes(&out[row, 0], n, &low, &high)
             sizes[row] = max(high, -low)
 
@@ -46,9 +51,9 @@ def slopes(const double[:, ::1] squares, const double[::1] sizes, double floor,
            const double[:, ::1] table, double[:, ::1] out):
     """`out` gets each row's exponent, and its size over the least that a scale predicts for it.
 
-    `table` has the scales, their weights and their log reaches. The exponent is NaN if a mean square
-    is only rounding, which adds up along a window: a sample's, with a variance of `floor`, and
-    that of the running sums.
+    `table` has the scales, their weights and their log reaches. The exponent is NaN if a mean
+    square is only rounding error, which adds up along a window: the samples', with a variance of
+    `floor`, and that of the running sums.
     """
     cdef Py_ssize_t row, k, count = squares.shape[1]
     cdef double exponent, least, noise

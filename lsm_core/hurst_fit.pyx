@@ -26,36 +26,44 @@ cdef enum:
 def band_sums(double[:, ::1] cosines, const double[:, ::1] trend, const int64_t[::1] edges,
               double[:, ::1] out):
     """Take cosines[j + 1] * trend[j] off each row, and sum its squares between the edges."""
-    cdef Py_ssize_t row, j, band, n = cosines.shape[1]
-    cdef const lsm_loops* loops = active_loops()
-    cdef double* c
-    check_edges(edges, out.shape[1], n)
-    require(trend.shape[1] == n > trend.shape[0] and out.shape[0] == cosines.shape[0],
-            "a trend as long as the rows, and sums for each row")
+    cdef Py_ssize_t row
+    check_edges(edges, out.shape[1], cosines.shape[1])
+    require(trend.shape[1] == cosines.shape[1] > trend.shape[0]
+            and out.shape[0] == cosines.shape[0], "a trend as long as the rows, and sums for each")
     with nogil:
         for row in range(out.shape[0]):
-            c = &cosines[row, 0]
-            for j in range(trend.shape[0]):
-                loops.add_two(-c[j + 1], &trend[j, 0], 0, &trend[j, 0], n, c)
-            for band in range(out.shape[1]):
-                out[row, band] = loops.dot(c + edges[band], c + edges[band],
-                                           edges[band + 1] - edges[band])
+            sum_row(&cosines[row, 0], trend, edges, &out[row, 0])
+
+
+cdef void sum_row(double* c, const double[:, ::1] trend, const int64_t[::1] edges,
+                  double* sums) noexcept nogil:
+    cdef const lsm_loops* loops = active_loops()
+    cdef Py_ssize_t j, b
+    for j in range(trend.shape[0]):
+        loops.add_two(-c[j + 1], &trend[j, 0], 0, &trend[j, 0], trend.shape[1], c)
+    for b in range(edges.shape[0] - 1):
+        sums[b] = loops.dot(c + edges[b], c + edges[b], edges[b + 1] - edges[b])
 
 
 def whiten(double[:, ::1] cosines, const int64_t[::1] edges, const double[:, ::1] powers):
     """Divide each band by the root of its power. Cosines before the first band become 0."""
-    cdef Py_ssize_t row, k, band
-    cdef double factor
+    cdef Py_ssize_t row
     check_edges(edges, powers.shape[1], cosines.shape[1])
     require(powers.shape[0] == cosines.shape[0], "powers for each row")
     with nogil:
         for row in range(powers.shape[0]):
-            for k in range(edges[0]):
-                cosines[row, k] = 0.0
-            for band in range(powers.shape[1]):
-                factor = 1 / sqrt(powers[row, band])
-                for k in range(edges[band], edges[band + 1]):
-                    cosines[row, k] *= factor
+            whiten_row(&cosines[row, 0], edges, &powers[row, 0])
+
+
+cdef void whiten_row(double* c, const int64_t[::1] edges, const double* powers) noexcept nogil:
+    cdef Py_ssize_t k, b
+    cdef double factor
+    for k in range(edges[0]):
+        c[k] = 0.0
+    for b in range(edges.shape[0] - 1):
+        factor = 1 / sqrt(powers[b])
+        for k in range(edges[b], edges[b + 1]):
+            c[k] *= factor
 
 
 cdef int check_edges(const int64_t[::1] edges, Py_ssize_t bands, Py_ssize_t n) except -1:
@@ -68,40 +76,41 @@ cdef int check_edges(const int64_t[::1] edges, Py_ssize_t bands, Py_ssize_t n) e
 
 
 def clustering(double[:, ::1] white, double[::1] squares, double[::1] out, double[::1] peaks):
-    """The mean of e[t]^2 e[t + h]^2 over that of e[t]^2 squared, for h to 16 with weights 1 / h^2,
-    and at least 1.
-
-    Each row first closes up over its NaNs. `peaks` gets its largest square over their mean.
-    `squares` is scratch space for one row.
-    """
-    cdef Py_ssize_t row, t, lag, n, work = 0
-    cdef const lsm_loops* loops = active_loops()
-    cdef double total, largest, products, weights, value
+    """`cluster_row` by row. `squares` is scratch space for one."""
+    cdef Py_ssize_t row, work = 0
     require(squares.shape[0] == white.shape[1] and out.shape[0] == peaks.shape[0] == white.shape[0],
             "room for a row, and a value for each")
     with nogil:
         for row in range(out.shape[0]):
-            total = largest = products = weights = 0.0
-            n = 0
-            for t in range(white.shape[1]):
-                value = white[row, t]
-                if not isnan(value):
-                    white[row, n], squares[n] = value, value * value
-                    total += value * value
-                    largest = max(largest, value * value)
-                    n += 1
             count_work(&work, LAGS * white.shape[1])
-            if n <= LAGS:
-                out[row] = peaks[row] = NAN
-                continue
-            for lag in range(1, LAGS + 1):
-                products += (loops.weighted_energy(&white[row, 0], &squares[lag], n - lag)
-                             / (<double>lag * lag * (n - lag)))
-                weights += 1.0 / (lag * lag)
-            out[row] = products / weights * (n / total) * (n / total)
-            if out[row] < 1:
-                out[row] = 1
-            peaks[row] = largest * (n / total)
+            out[row] = cluster_row(&white[row, 0], white.shape[1], &squares[0], &peaks[row])
+
+
+cdef double cluster_row(double* white, Py_ssize_t length, double* squares,
+                        double* peak) noexcept nogil:
+    """The mean of e[t]^2 e[t + h]^2 over that of e[t]^2 squared, for h to 16 with weights 1 / h^2,
+    and at least 1. H's error is nearly the sum of the autocorrelations of e, each over its lag.
+
+    The row first closes up over its NaNs. `peak` gets its largest square over their mean.
+    """
+    cdef Py_ssize_t t, lag, n = 0
+    cdef double total = 0.0, largest = 0.0, products = 0.0, weights = 0.0, value
+    for t in range(length):
+        value = white[t]
+        if not isnan(value):
+            white[n], squares[n] = value, value * value
+            total += value * value
+            largest = max(largest, value * value)
+            n += 1
+    if n <= LAGS:
+        peak[0] = NAN
+        return NAN
+    for lag in range(1, LAGS + 1):
+        products += (active_loops().weighted_energy(white, squares + lag, n - lag)
+                     / (<double>lag * lag * (n - lag)))
+        weights += 1.0 / (lag * lag)
+    peak[0], value = largest * (n / total), products / weights * (n / total) * (n / total)
+    return 1.0 if value < 1 else value
 
 
 def conclude(double[:, ::1] fields, const double[:, ::1] tails, double on_zero):
@@ -152,7 +161,8 @@ cdef class Likelihood:
                   const double[:, ::1] series, double lowest, double highest, double roughest):
         cdef Py_ssize_t band
         require(0 < counts.shape[0] == bend.shape[0] == series.shape[1] <= MOST_BANDS
-                and series.shape[0] > 0, "a count, a bend and a series for each band")
+                and series.shape[0] > 0 == series.shape[0] % 2,
+                "a count, a bend and an even number of terms for each band")
         require(0 < lowest < highest, "bounds in order")
         self.counts, self.bend, self.series, self.roughest = counts, bend, series, roughest
         self.low, self.high, self.count = sqrt(lowest), sqrt(highest), 0.0
@@ -165,19 +175,22 @@ cdef class Likelihood:
         cdef double stretch = 2 / (self.high - self.low), z = (root - self.low) * stretch - 1
         cdef double value = 1.0, before = z, slope = 0.0, slope_before = stretch
         cdef double total = 0.0, log_total = 0.0, centre = 0.0, first = 0.0, second = 0.0
+        cdef double next_value, next_slope
         cdef const double* terms
+        cdef const lsm_loops* loops = active_loops()
         for b in range(bands):
             at.logs[b] = at.slopes[b] = 0.0
-        for j in range(self.series.shape[0]):
+        for j in range(0, self.series.shape[0], 2):
+            next_value = 2 * z * value - before
+            next_slope = 2 * (z * slope + stretch * value) - slope_before
             terms = &self.series[j, 0]
-            for b in range(bands):
-                at.logs[b] += value * terms[b]
-                at.slopes[b] += slope * terms[b]
-            slope, slope_before = 2 * (z * slope + stretch * value) - slope_before, slope
-            value, before = 2 * z * value - before, value
+            loops.add_two(value, terms, next_value, terms + bands, bands, at.logs)
+            loops.add_two(slope, terms, next_slope, terms + bands, bands, at.slopes)
+            slope, slope_before = 2 * (z * next_slope + stretch * next_value) - slope, next_slope
+            value, before = 2 * z * next_value - value, next_value
         for b in range(bands):
             at.ratios[b] = -at.logs[b]
-        active_loops().exps(at.ratios, bands, at.ratios)
+        loops.exps(at.ratios, bands, at.ratios)
         for b in range(bands):
             at.ratios[b] *= sums[b]
             total += at.ratios[b]
@@ -314,11 +327,12 @@ cdef class Kinds:
 
     cdef Likelihood noise, motion, low_noise, low_motion
     cdef double low_weight, mimicked_below, summed_below
+    cdef const int64_t[::1] edges
     cdef Py_ssize_t bands
 
     def __cinit__(self, Likelihood noise, Likelihood motion, Likelihood low_noise,
-                  Likelihood low_motion, double low_weight, double mimicked_below,
-                  double summed_below):
+                  Likelihood low_motion, const int64_t[::1] edges, double low_weight,
+                  double mimicked_below, double summed_below):
         require(noise is not None or motion is not None, "a kind")
         self.bands = (motion if noise is None else noise).counts.shape[0]
         require(noise is None or motion is None or (
@@ -326,39 +340,48 @@ cdef class Kinds:
             and low_motion is not None
             and low_noise.counts.shape[0] == low_motion.counts.shape[0] <= self.bands),
             "the same bands for both kinds")
-        self.noise, self.motion = noise, motion
+        self.noise, self.motion, self.edges = noise, motion, edges
         self.low_noise, self.low_motion, self.low_weight = low_noise, low_motion, low_weight
         self.mimicked_below, self.summed_below = mimicked_below, summed_below
 
-    def fit(self, const double[:, ::1] sums, double[:, ::1] fields, double[:, ::1] powers):
-        """Of each row's likelier kind: all but the limits and what `clustering` gives."""
-        cdef Py_ssize_t row, work = 0
+    def fit(self, double[:, ::1] cosines, const double[:, ::1] trend, double[:, ::1] fields,
+            double[:, :, ::1] powers):
+        """Fit each row's likelier kind, and `whiten` its cosines by that.
+
+        `powers` gets the bands' mean squares, and then the fitted ones.
+        """
+        cdef Py_ssize_t row, b, work = 0
+        cdef double sums[MOST_BANDS]
         cdef double of_motion[MOST_BANDS]
+        cdef double* fitted
         cdef double probability
         cdef Fit fit, other
-        self.check_shapes(sums, fields)
-        require(powers.shape[0] == sums.shape[0] and powers.shape[1] == self.bands,
-                "the bands' powers for each row")
+        self.check_shapes(cosines, fields, powers)
+        require(trend.shape[1] == cosines.shape[1] > trend.shape[0], "a trend as long as the rows")
         with nogil:
-            for row in range(sums.shape[0]):
-                count_work(&work, 1000 * self.bands)
-                other.hurst = NAN
+            for row in range(cosines.shape[0]):
+                count_work(&work, cosines.shape[1] + 1000 * self.bands)
+                sum_row(&cosines[row, 0], trend, self.edges, sums)
+                fitted, other.hurst = &powers[1, row, 0], NAN
                 if self.noise is None:
-                    fit, probability = self.motion.fit_row(&sums[row, 0], &powers[row, 0]), 0.0
+                    fit, probability = self.motion.fit_row(sums, fitted), 0.0
                 else:
-                    fit, probability = self.noise.fit_row(&sums[row, 0], &powers[row, 0]), 1.0
+                    fit, probability = self.noise.fit_row(sums, fitted), 1.0
                 if self.noise is not None and self.motion is not None:
-                    other = self.motion.fit_row(&sums[row, 0], of_motion)
+                    other = self.motion.fit_row(sums, of_motion)
                     probability = 1 / (1 + exp(other.evidence - fit.evidence))
                     if probability < 0.5:
                         fit, other = other, fit
-                        memcpy(&powers[row, 0], of_motion, self.bands * sizeof(double))
-                    probability = self.doubted(&sums[row, 0], fit.hurst, probability)
+                        memcpy(fitted, of_motion, self.bands * sizeof(double))
+                    probability = self.doubted(sums, fit.hurst, probability)
                 fields[HURST, row], fields[STDERR, row] = fit.hurst, fit.stderr
                 fields[OTHER_HURST, row] = other.hurst
                 fields[NOISE_PROBABILITY, row] = probability
                 fields[DEVIANCE, row], fields[SQUARED_SCORE, row] = fit.deviance, fit.squared_score
                 fields[LOW_EXCESS, row] = fit.low_excess
+                for b in range(self.bands):
+                    powers[0, row, b] = sums[b] / (self.edges[b + 1] - self.edges[b])
+                whiten_row(&cosines[row, 0], self.edges, fitted)
 
     def doubt(self, const double[:, ::1] sums, const double[::1] hurst, double[::1] probability):
         """Raise the probability of a noise where the low frequencies speak for one."""
@@ -378,23 +401,35 @@ cdef class Kinds:
                                - self.low_noise.fit_row(sums, powers).evidence)
         return max(probability, self.low_weight / (1 + exp(against)))
 
-    def limits(self, const double[:, ::1] sums, double quantile, double[:, ::1] fields):
-        """Returns the rows that get none: noises so rough that their running sums are fitted."""
-        cdef Py_ssize_t row
-        self.check_shapes(sums, fields)
+    def limits(self, double[:, ::1] white, double[::1] squares, double quantile,
+               double[:, ::1] fields, double[:, :, ::1] powers):
+        """Widened by the clustering of the innovations `white`. Returns the rows that get none:
+        noises so rough that their running sums are fitted."""
+        cdef Py_ssize_t row, b, n = white.shape[1], work = 0
+        cdef double sums[MOST_BANDS]
+        self.check_shapes(white, fields, powers)
+        require(squares.shape[0] == n, "scratch space for one row")
         with nogil:
-            for row in range(sums.shape[0]):
+            for row in range(white.shape[0]):
+                count_work(&work, LAGS * n + 1000 * self.bands)
+                fields[INFLATION, row] = cluster_row(&white[row, 0], n, &squares[0],
+                                                     &fields[PEAK, row])
+                for b in range(self.bands):
+                    sums[b] = powers[0, row, b] * (self.edges[b + 1] - self.edges[b])
                 if self.noise is None or (self.motion is not None
                                           and fields[NOISE_PROBABILITY, row] < 0.5):
-                    self.motion.set_limits(&sums[row, 0], quantile, fields, row)
+                    self.motion.set_limits(sums, quantile, fields, row)
                 elif not self.is_rough(fields, row):
-                    self.noise.set_limits(&sums[row, 0], quantile, fields, row)
-        return [row for row in range(sums.shape[0]) if self.is_rough(fields, row)]
+                    self.noise.set_limits(sums, quantile, fields, row)
+        return [row for row in range(white.shape[0]) if self.is_rough(fields, row)]
 
     cdef bint is_rough(self, double[:, ::1] fields, Py_ssize_t row) noexcept nogil:
         return fields[NOISE_PROBABILITY, row] >= 0.5 and fields[HURST, row] < self.summed_below
 
-    cdef int check_shapes(self, const double[:, ::1] sums, double[:, ::1] fields) except -1:
-        require(sums.shape[1] == self.bands and fields.shape[0] == FIELDS
-                and fields.shape[1] == sums.shape[0], "sums by band, and all fields for each row")
+    cdef int check_shapes(self, double[:, ::1] rows, double[:, ::1] fields,
+                          double[:, :, ::1] powers) except -1:
+        check_edges(self.edges, self.bands, rows.shape[1])
+        require(fields.shape[0] == FIELDS and fields.shape[1] == rows.shape[0] == powers.shape[1]
+                and powers.shape[0] == 2 and powers.shape[2] == self.bands,
+                "all fields, and two powers by band, for each row")
         return 0

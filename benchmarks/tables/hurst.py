@@ -1,5 +1,7 @@
 """The error and the coverage of `hurst` and `dfa`."""
 
+from functools import partial
+
 import numpy as np
 
 import lsmemory as lsm
@@ -104,3 +106,27 @@ def dfa_coverage():
 
 
 TABLES = [hurst_against_whittlehurst, hurst_in_hard_cases, dfa_coverage]
+
+
+def level_shifts_in_models():
+    rng, functions = np.random.default_rng(7301), (lsm.hurst, lsm.dfa, lsm.fit_arfima)
+    lengths, runs = (200, 2000), 400
+
+    def shifted(n, size):
+        return fgn(n, 0.5, size=runs, rng=rng) + size * (
+            np.arange(n) >= n * rng.uniform(0.15, 0.85, (runs, 1))
+        )
+
+    cases = {
+        **{f"white noise, shift of {s}": partial(shifted, size=s) for s in (0.5, 1, 3, 10)},
+        "white noise": partial(shifted, size=0),
+        "noise, H = 0.8": lambda n: fgn(n, 0.8, size=runs, rng=rng),
+        "motion, H = 0.1": lambda n: fbm(n, 0.1, size=runs, rng=rng),
+        "random walk": lambda n: fbm(n, 0.5, size=runs, rng=rng),
+        "motion, H = 0.8": lambda n: fbm(n, 0.8, size=runs, rng=rng),
+        "walk with t(3) steps": lambda n: rng.standard_t(3, (runs, n)).cumsum(axis=1),
+    }
+    yield ["series", *(f"{f.__name__}, {n}" for n in lengths for f in functions)]
+    for name, simulate in cases.items():
+        batches = map(simulate, lengths)
+        yield [name, *(share(f(x).flags["level_shift"]) for x in batches for f in functions)]

@@ -13,6 +13,7 @@ from lsm_core import (
     block_arfima,
     block_whittle,
     covariance_limits,
+    detrended,
     exact_contrast,
     gap_blocks,
     gap_draws,
@@ -20,6 +21,7 @@ from lsm_core import (
     gap_pairs,
     gap_runs,
     gap_windows,
+    hurst_fit,
     hurst_grid,
     hurst_law,
     level_sums,
@@ -56,6 +58,14 @@ ESTIMATES = Estimates.blank(2, 20, ArfimaPlan(((0, 0),), (0,), "auto", 0.95))
 
 def screened(cleaned=40):
     return ScreenedRows(Z((2, 40)), Z((2, cleaned)), Z(0, np.uint8), 0, 32, None)
+
+
+def two_bands():
+    return hurst_fit.Likelihood(G, G, Z((2, 2)), 0.1, 1, 0.1)
+
+
+def one_kind():
+    return hurst_fit.Kinds(two_bands(), None, None, None, np.arange(3, dtype="i8"), 0, 0, 0)
 
 
 def pyramid():
@@ -231,6 +241,14 @@ def mixture():
         lambda: gap_draws.make_as_loud(Z((1, 9)), Z((1, 9)), 4, Z((1, 8))),
         lambda: gap_lines.flatten_ends(Z((1, 9)), Z((1, 8)), Z((1, 5))),
         lambda: gap_lines.remove_polynomial(Z((1, 9)), 4),
+        lambda: detrended.slopes(Z((1, 3)), Z(1), 0, Z((3, 2)), Z((2, 1))),
+        lambda: hurst_fit.Likelihood(G, G, Z((3, 2)), 0.1, 1, 0.1),
+        lambda: hurst_fit.conclude(Z((12, 1)), Z((2, 1)), 0),
+        lambda: two_bands().refit(Z((1, 2)), [1], 2, Z((13, 1))),
+        lambda: hurst_fit.Kinds(two_bands(), two_bands(), None, None, ONE, 0, 0, 0),
+        lambda: one_kind().fit(Z((1, 9)), Z((1, 9)), Z((13, 1)), Z((2, 1, 2))),
+        lambda: one_kind().limits(Z((1, 2)), Z(1), 2, Z((13, 1)), Z((2, 1, 2))),
+        lambda: one_kind().doubt(Z((1, 2)), Z(1), Z(1)),
         lambda: hurst_grid.fit(Z((1, 3)), 0.1, 1, Z(1), ONE, 0.1, Z((3, 1)), ONE.copy()),
         lambda: hurst_grid.limits(Z((2, 9)), 0.1, 1, Z(2), Z(2), Z((2, 2)), ONE.copy()),
         lambda: hurst_law.variances(-ONE, Z((3, 1)), Z(1), Z((1, 4)), Z((1, 9)), Z((1, 1))),

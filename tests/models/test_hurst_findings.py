@@ -1,6 +1,7 @@
 """All that `hurst` and `dfa` warn of is also a finding of the right series."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -94,6 +95,21 @@ def test_spikes_are_placed_in_the_input():
     assert first.values["hurst_apart"] == (pytest.approx(without),)
     assert "a spike at sample 300," in first
     assert f"reads as a noise with H = {without:.2f}" in first
+
+
+@pytest.mark.parametrize("action", ["ignore", "always"])
+def test_every_series_of_a_batch_is_examined_for_spikes(action):
+    x = fgn(N, 0.2, size=9, rng=1)
+    x[range(1, 8), range(100, 450, 50)] = 30
+    with warnings.catch_warnings(record=True, action=action) as caught:
+        h = lsm.hurst(x, "noise")
+    bits = apply(lsm.hurst, xr.DataArray(x, dims=("site", "time")), kind="noise")["flags"]
+    x[:] = 0
+    places = [f.samples for row in h.findings for f in row if f.code == "moved_by_spikes"]
+    assert places == [(t,) for t in range(100, 450, 50)]
+    assert sum("a spike at" in str(w.message) for w in caught) == (action == "always")
+    mask = bits.flag_masks[bits.flag_meanings.split().index("moved_by_spikes")]
+    assert np.flatnonzero(bits.values & mask).tolist() == [*range(1, 8)]
 
 
 def test_both_readings_of_an_unsure_kind_are_named():

@@ -362,7 +362,7 @@ class DfaFit(NamedTuple):
     fluctuation: Floats
     # The largest running sum, over the least that some scale's F and the exponent predict for it.
     excursion: Floats
-    peak: Floats  # the largest squared step between neighbours, over their mean
+    peak: Floats  # the largest squared step between adjacent runs of four samples, over their mean
 
 
 def _fit(series: Series, plan: DfaPlan) -> DfaFit:

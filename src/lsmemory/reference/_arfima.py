@@ -97,7 +97,9 @@ def _fit_series(series: Series, plan: ArfimaPlan) -> Fitted:
     (p, q), count = order.max(axis=0), series.count
     shapes = {"covariance": (1 + p + q,) * 2, "residuals": (series.length,)}
     shapes |= {"ar": (p,), "ar_stderr": (p,), "ma": (q,), "ma_stderr": (q,)}
-    fields = {name: np.full((count, *shapes.get(name, ())), np.nan) for name in Fitted._fields}
+    fields: dict[str, Any] = {
+        name: np.full((count, *shapes.get(name, ())), np.nan) for name in Fitted._fields
+    }
     fields |= {name: np.zeros(count, bool) for name in _FLAGS}
     fields |= {"order": order, "differences": np.zeros(count, np.int64)}
     fields["method"] = np.full(count, "exact", object)

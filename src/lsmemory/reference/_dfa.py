@@ -20,9 +20,9 @@ def _fit(series: Series, plan: DfaPlan) -> DfaFit:
     rows, logs = series.normalised(), np.log(plan.sizes)
     profiles = np.cumsum(rows - rows.mean(axis=1, keepdims=True), axis=1)
     squares = np.column_stack([_mean_square(profiles, size, plan) for size in plan.sizes])
-    largest, steps = np.abs(profiles).max(axis=1), np.diff(rows) ** 2
+    largest = np.abs(profiles).max(axis=1)
     rounding = np.outer(highest_floor(series) + (4 * EPS * largest) ** 2, plan.sizes)
-    silent = (squares <= rounding).any(axis=1)
+    silent = np.asarray((squares <= rounding).any(axis=1))
     fluctuation = np.sqrt(np.where(silent[:, None], np.nan, squares))
     slope_of = np.linalg.pinv(np.vander(logs, 2))[0]
     exponent = np.log(fluctuation) @ slope_of
@@ -46,8 +46,13 @@ def _fit(series: Series, plan: DfaPlan) -> DfaFit:
         upper=np.maximum(upper, exponent),
         fluctuation=squares**0.5 / series.scale[:, None],
         excursion=largest / (fluctuation * reaches ** exponent[:, None]).min(axis=1),
-        peak=steps.max(axis=1) / steps.mean(axis=1),
+        peak=np.array([_peak(row[1:]) for row in rows]),
     )
+
+
+def _peak(x: Floats) -> float:
+    squares = np.convolve(x, [1] * 4 + [-1] * 4)[7 : len(x)] ** 2
+    return float(squares.max() / squares.mean()) if squares.any() else 0.0
 
 
 def _mean_square(profiles: Floats, size: int, plan: DfaPlan) -> Floats:
@@ -87,7 +92,7 @@ def _left(order: int) -> Floats:
     k = np.arange(order + 30)[:, None]
     parts = (2 * k + 1) * np.pi / PHASES * special.jv(k + 0.5, PHASES / 2) ** 2
     removed, rest = parts[: order + 1].sum(axis=0), parts[order + 1 :].sum(axis=0)
-    return np.log(np.where(removed > 0.99, rest, 1 - removed) + 1e-300)
+    return np.asarray(np.log(np.where(removed > 0.99, rest, 1 - removed) + 1e-300))
 
 
 @cache

@@ -216,7 +216,7 @@ def _fitted(x: Floats, seen: Bools, plan: HurstPlan) -> tuple[dict[str, Any], Fl
         "upper": min(upper, 1.0),
         "other_hurst": min(other_hurst, 1.0),
         "noise_probability": probability,
-        "fit_pvalue": min(2 * tails.min(), 1.0),
+        "fit_pvalue": min(2 * np.min(tails), 1.0),
         "low_excess": np.mean((check.power / fitted)[:6]),
         "peak": shares.max(),
         "scaled_power": check.power,

@@ -20,7 +20,7 @@ _WILD_SHARE = 0.2  # of the residuals' squares
 _NOT_WHITE = 0.01
 _WIDENED = 1.5  # times the plain interval
 # Signs of a level shift.
-_NEARLY_CANCELLED = 0.4  # the MA polynomial at frequency zero
+_NEARLY_CANCELLED = 0.55  # the MA polynomial at frequency zero
 _HARDLY_WHITE = 0.05
 
 _OF_THE_FIT = (
@@ -59,7 +59,7 @@ def doubts(fit: Any, white_pvalue: Floats, confidence: float) -> Records:
 def suspicion_of_shifts(fit: Any, white_pvalue: Floats, confidence: float) -> Floats:
     """By row, and above 1 if it is worth a look. A small shift is fitted as a high d or an AR root
     near 1, which an MA root all but cancels. A large one is a wild residual."""
-    usual_largest = np.sqrt(2 * np.log(fit.residuals.shape[-1]) + 7)
+    usual_largest = np.sqrt(2 * np.log(fit.residuals.shape[-1]) + 4)
     with np.errstate(divide="ignore"):
         signs = [
             _NEARLY_CANCELLED / np.abs(1 + fit.ma.sum(axis=1)),

@@ -22,9 +22,9 @@ from lsmemory.models.hurst._likelihood import (
     BY_ROW,
     HurstFit,
     HurstPlan,
+    band_sums,
     conclude,
     estimate,
-    innovations,
 )
 from lsmemory.variance.gaps._bridging import runs_of_gaps
 
@@ -142,9 +142,7 @@ class GappyRows:
     def __init__(self, cosines: Floats, missing: Bools, bands: CosineBands) -> None:
         self.cosines, self.missing, self.bands = cosines, missing, bands
         self.counts = bands.length - np.count_nonzero(missing, axis=1) - bands.degree - 1
-        self.sums = np.empty((len(cosines), len(bands.counts)))
-        trend = trend_cosines(bands.length, bands.degree)
-        hurst_fit.band_sums(cosines, trend, bands.edges, self.sums)
+        self.sums = band_sums(cosines, bands)
 
 
 def bridged_rows(values: Floats, bands: CosineBands) -> GappyRows:
@@ -241,8 +239,9 @@ def _complete(
     sums = np.add.reduceat(squares, bands.edges[:-1], axis=1)
     fields, fitted = _fit_bands(contrasts.band_law, sums)
     whole.deviance[chosen], whole.squared_score[chosen], whole.low_excess[chosen] = fields[3:]
-    white, (inflation, peak) = innovations(cosines, bands, fitted), np.empty((2, len(chosen)))
-    np.put(white, places, np.nan)  # they are near 0 there, which alone would look like clustering
+    hurst_fit.whiten(cosines, bands.edges, fitted)
+    white, (inflation, peak) = from_cosines(cosines), np.empty((2, len(chosen)))
+    np.put(white, places, np.nan)  # innovations near 0 there would look like clustering
     hurst_fit.clustering(white, np.empty(bands.length), inflation, peak)
     whole.inflation[chosen], whole.peak[chosen] = inflation, peak
     whole.hurst[chosen], whole.stderr[chosen] = hurst, contrasts.stderr[chosen]

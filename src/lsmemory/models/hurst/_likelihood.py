@@ -50,9 +50,8 @@ class HurstPlan:
         noise = None if self.kind == "motion" else self.bands.noise.likelihood
         motion = None if self.kind == "noise" else self.bands.motion.likelihood
         low = [law.likelihood for law in self.bands.low_laws] if noise and motion else [None, None]
-        return hurst_fit.Kinds(
-            noise, motion, low[0], low[1], LOW_WEIGHT, MIMICKED_BELOW, SUMMED_BELOW
-        )
+        rules = LOW_WEIGHT, MIMICKED_BELOW, SUMMED_BELOW
+        return hurst_fit.Kinds(noise, motion, low[0], low[1], self.bands.edges, *rules)
 
 
 class HurstFit(NamedTuple):
@@ -94,19 +93,17 @@ _INFLATION = HurstFit._fields.index("inflation")
 
 
 def estimate(rows: Floats, plan: HurstPlan) -> HurstFit:
-    bands, kinds = plan.bands, plan.kinds
-    cosines, sums = band_sums(rows, bands)
-    fields, fitted = np.empty((BY_ROW, len(rows))), np.empty(sums.shape)
-    found = HurstFit._make([*fields, sums / bands.counts, fitted])
-    kinds.fit(sums, fields, fitted)
-    # H's error is nearly the sum of the innovations' autocorrelations, each over its lag.
-    white = innovations(cosines, bands, fitted)
-    hurst_fit.clustering(white, np.empty(bands.length), found.inflation, found.peak)
-    if rough := kinds.limits(sums, plan.quantile, fields):
-        summed = band_sums(_running_sums(rows.take(rough, axis=0)), bands.of_sums)[1]
+    bands, cosines = plan.bands, to_cosines(rows)
+    fields, powers = np.empty((BY_ROW, len(rows))), np.empty((2, len(rows), len(bands.counts)))
+    plan.kinds.fit(cosines, trend_cosines(bands.length, bands.degree), fields, powers)
+    innovations = fftpack.idct(cosines, overwrite_x=True)  # up to a factor
+    if rough := plan.kinds.limits(
+        innovations, np.empty(bands.length), plan.quantile, fields, powers
+    ):
+        summed = band_sums(to_cosines(_running_sums(rows.take(rough, axis=0))), bands.of_sums)
         bands.of_sums.motion.likelihood.refit(summed, rough, plan.quantile, fields)
     conclude(fields, plan)
-    return found
+    return HurstFit._make([*fields, powers[0], powers[1]])
 
 
 def conclude(fields: Floats, plan: HurstPlan) -> None:
@@ -115,17 +112,11 @@ def conclude(fields: Floats, plan: HurstPlan) -> None:
     hurst_fit.conclude(fields, tails, ON_ZERO)
 
 
-def band_sums(rows: Floats, bands: CosineBands) -> tuple[Floats, Floats]:
-    """The cosines without the trend, and their sums of squares by band."""
-    cosines, sums = to_cosines(rows), np.empty((len(rows), len(bands.counts)))
+def band_sums(cosines: Floats, bands: CosineBands) -> Floats:
+    """Take the trend off the cosines, and sum their squares by band."""
+    sums = np.empty((len(cosines), len(bands.counts)))
     hurst_fit.band_sums(cosines, trend_cosines(bands.length, bands.degree), bands.edges, sums)
-    return cosines, sums
-
-
-def innovations(cosines: Floats, bands: CosineBands, fitted: Floats) -> Floats:
-    """Up to a factor. Overwrites the cosines."""
-    hurst_fit.whiten(cosines, bands.edges, fitted)
-    return np.asarray(fftpack.idct(cosines, overwrite_x=True))
+    return sums
 
 
 def _running_sums(rows: Floats) -> Floats:
