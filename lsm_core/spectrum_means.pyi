@@ -16,13 +16,10 @@ def smooth_twice(
     power: _Floats, sizes: _Floats, window: int, scratch: _Floats, mass: _Floats, out: _Floats
 ) -> float: ...
 def smooth_levels(
-    levels: _Floats,
-    densities: _Floats,
-    cell: int,
-    window: int,
-    factors: _Floats,
-    first: int,
-    means: _Floats,
+    levels: _Floats, window: int, means: _Floats, cell: int, sums: _Floats, first: int, stop: int
+) -> bool: ...
+def window_errors(
+    densities: _Floats, cell: int, window: int, factors: _Floats, first: int, out: _Floats
 ) -> None: ...
 def spread_choices(
     estimates: _Floats,
@@ -51,4 +48,5 @@ def pilot_densities(
     forms: _Floats,
     shrinkages: _Floats,
     scores: _Floats,
+    out: _Floats,
 ) -> None: ...

@@ -4,7 +4,7 @@ No sum here is a difference of running sums, so a quiet stretch after a loud one
 """
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.math cimport NAN, isnan, log, sqrt
+from libc.math cimport isnan, log, sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
@@ -52,15 +52,21 @@ cdef inline double total_of(const double* x, Py_ssize_t n) noexcept nogil:
     return (a + b) + (c + d)
 
 
+cdef void sum_cells(const double* x, Py_ssize_t n, Py_ssize_t cell, double* out) noexcept nogil:
+    cdef Py_ssize_t i, last = (n - 1) // cell
+    for i in range(last):
+        out[i] = total_of(x + i * cell, cell)
+    out[last] = total_of(x + last * cell, n - last * cell)
+
+
 def cell_sums(const double[:, ::1] x, Py_ssize_t cell, double[:, ::1] out):
     """Of each row, over runs of `cell` values. The last may be shorter."""
-    cdef Py_ssize_t n = x.shape[1], row, i, work = 0
+    cdef Py_ssize_t n = x.shape[1], row, work = 0
     require(out.shape[0] == x.shape[0], "equal row counts")
     require_cells(out.shape[1], cell, n)
     with nogil:
         for row in range(x.shape[0]):
-            for i in range(out.shape[1]):
-                out[row, i] = total_of(&x[row, i * cell], min(cell, n - i * cell))
+            sum_cells(&x[row, 0], n, cell, &out[row, 0])
             count_work(&work, n)
 
 
@@ -215,7 +221,7 @@ def smooth_twice(const double[::1] power, const double[::1] sizes, Py_ssize_t wi
 
 cdef void end_variances(const double* density, Py_ssize_t n, Py_ssize_t cell, Py_ssize_t window,
                         const double* factors, double* out) noexcept nogil:
-    """For the windows that an end cuts short. Each is the one before and one more sample."""
+    """For the windows that an end cuts short. They grow from that end, so the sums do too."""
     cdef Py_ssize_t before = window // 2, after = window - before, longest = min(window, n)
     cdef Py_ssize_t t, size, here = 0
     cdef double whole = 0.0  # the sum over the cells before or after `here`
@@ -234,7 +240,7 @@ cdef void end_variances(const double* density, Py_ssize_t n, Py_ssize_t cell, Py
         out[t] = factors[longest - (n - t + before)] * (whole + density[here] * size)
 
 
-cdef void window_errors(const double* density, Py_ssize_t n, Py_ssize_t cell, Py_ssize_t window,
+cdef void level_errors(const double* density, Py_ssize_t n, Py_ssize_t cell, Py_ssize_t window,
                         const double* factors, double* scratch, double* out) noexcept nogil:
     """`scratch` has a place for each cell, and three for each sample of one."""
     cdef Py_ssize_t last = (n - 1) // cell, whole = window // cell, rest = window % cell
@@ -267,19 +273,39 @@ cdef void window_errors(const double* density, Py_ssize_t n, Py_ssize_t cell, Py
     square_roots(out + rooted, n - rooted)
 
 
-def smooth_levels(double[:, :, ::1] levels, const double[:, :, ::1] densities, Py_ssize_t cell,
-                  Py_ssize_t window, const double[:, ::1] factors, Py_ssize_t first,
-                  double[:, :, ::1] means):
-    """The `window_means` of levels[row, j], which their standard errors then replace.
+def smooth_levels(const double[:, :, ::1] levels, Py_ssize_t window, double[:, :, ::1] means,
+                  Py_ssize_t cell, double[:, :, ::1] sums, Py_ssize_t first, Py_ssize_t stop):
+    """The `window_means` and `cell_sums` of levels[:, first:stop].
+
+    Returns whether the total of any is negative.
+    """
+    cdef Py_ssize_t rows = levels.shape[0], depth = levels.shape[1], n = levels.shape[2]
+    cdef Py_ssize_t row, j, work = 0
+    cdef bint is_any_negative = False
+    require(means.shape[0] == sums.shape[0] == rows and means.shape[1] == sums.shape[1] == depth
+            and means.shape[2] == n, "outputs for the rows and the levels")
+    require_cells(sums.shape[2], cell, n)
+    require(window >= 1 and 0 <= first <= stop <= depth, "a window and some of the levels")
+    with nogil:
+        for row in range(rows):
+            for j in range(first, stop):
+                sum_cells(&levels[row, j, 0], n, cell, &sums[row, j, 0])
+                is_any_negative |= total_of(&sums[row, j, 0], sums.shape[2]) < 0
+                mean_windows(&levels[row, j, 0], n, window, &means[row, j, 0])
+                count_work(&work, 4 * n)
+    return is_any_negative
+
+
+def window_errors(const double[:, :, ::1] densities, Py_ssize_t cell, Py_ssize_t window,
+                  const double[:, ::1] factors, Py_ssize_t first, double[:, :, ::1] out):
+    """The standard errors of `window_means`, by row, for the levels from `first` that have factors.
 
     A mean's variance is the sum over its window of a density that has one value in each cell,
-    times factors[j - first, k] if the window has k samples fewer than the longest that fits. Only
-    the levels that have factors are smoothed.
+    times factors[j - first, k] if the window has k samples fewer than the longest that fits.
     """
-    cdef Py_ssize_t depth = levels.shape[1], n = levels.shape[2], row, j, t, work = 0
-    require(levels.shape[0] == densities.shape[0] == means.shape[0], "equal row counts")
-    require(densities.shape[1] == means.shape[1] == depth and means.shape[2] == n
-            and 0 <= first <= depth - factors.shape[0], "outputs and densities for the levels")
+    cdef Py_ssize_t depth = out.shape[1], n = out.shape[2], row, j, work = 0
+    require(densities.shape[0] == out.shape[0] and densities.shape[1] == depth
+            and 0 <= first <= depth - factors.shape[0], "densities for the rows and the levels")
     require_cells(densities.shape[2], cell, n)
     require(cell <= n and window >= 1
             and factors.shape[1] > min(window, n) - min(window - window // 2, n),
@@ -287,15 +313,10 @@ def smooth_levels(double[:, :, ::1] levels, const double[:, :, ::1] densities, P
     cdef double* scratch = allocate(3 * cell + densities.shape[2])
     try:
         with nogil:
-            for row in range(levels.shape[0]):
+            for row in range(out.shape[0]):
                 for j in range(first, first + factors.shape[0]):
-                    if isnan(levels[row, j, 0]):
-                        for t in range(n):
-                            means[row, j, t] = NAN
-                        continue
-                    mean_windows(&levels[row, j, 0], n, window, &means[row, j, 0])
-                    window_errors(&densities[row, j, 0], n, cell, window, &factors[j - first, 0],
-                                  scratch, &levels[row, j, 0])
+                    level_errors(&densities[row, j, 0], n, cell, window, &factors[j - first, 0],
+                                 scratch, &out[row, j, 0])
                     count_work(&work, 8 * n)
     finally:
         PyMem_Free(scratch)
@@ -379,36 +400,38 @@ def quadratic_forms(const double[:, :, ::1] forms, const double[:, ::1] points,
         evaluate_forms(&forms[0, 0, 0], points.shape[0], &points[0, 0], points.shape[1], &out[0, 0])
 
 
-def pilot_densities(double[:, :, ::1] sums, const double[::1] sizes, const int64_t[::1] windows,
-                    const double[:, :, ::1] forms, const double[::1] shrinkages,
-                    double[:, ::1] scores):
-    """Replace each row's sums, by level and cell, with the `quadratic_forms` of their
-    `window_ratios`, which are the densities of their variance.
+def pilot_densities(const double[:, :, ::1] sums, const double[::1] sizes,
+                    const int64_t[::1] windows, const double[:, :, ::1] forms,
+                    const double[::1] shrinkages, double[:, ::1] scores, double[:, :, ::1] out):
+    """From each row's sums by level and cell, the densities of their variance: the
+    `quadratic_forms` of their `window_ratios`.
 
     scores[row, j] is a level's total over its standard error. That is the root of its shrinkage
-    times the densities' sum over the `sizes`.
+    times the densities' sum over the `sizes`. A row is all NaN or has none.
     """
     cdef const lsm_loops* loops = active_loops()
     cdef Py_ssize_t depth = sums.shape[1], cells = sums.shape[2], row, j, work = 0
+    cdef double variance
     require_windows(windows, depth)
     require_forms(forms, depth)
-    require(sizes.shape[0] == cells > 0, "a size for each cell")
+    require(sizes.shape[0] == out.shape[2] == cells > 0 and out.shape[1] == depth
+            and out.shape[0] == sums.shape[0], "a size and an output for each cell")
     require(scores.shape[0] == sums.shape[0] and scores.shape[1] == shrinkages.shape[0] == depth,
             "a shrinkage and a score for each level")
     cdef double* pilot = allocate((depth + 1) * cells)
     try:
         with nogil:
             for row in range(sums.shape[0]):
-                for j in range(depth):
-                    scores[row, j] = total_of(&sums[row, j, 0], cells)
-                if isnan(scores[row, 0]):
+                if isnan(sums[row, 0, 0]):
+                    memcpy(&out[row, 0, 0], &sums[row, 0, 0], depth * cells * sizeof(double))
+                    memcpy(&scores[row, 0], &sums[row, 0, 0], depth * sizeof(double))
                     continue
                 divide_windows(&sums[row, 0, 0], depth, cells, &sizes[0], &windows[0],
                                pilot + depth * cells, pilot)
-                evaluate_forms(&forms[0, 0, 0], depth, pilot, cells, &sums[row, 0, 0])
+                evaluate_forms(&forms[0, 0, 0], depth, pilot, cells, &out[row, 0, 0])
                 for j in range(depth):
-                    scores[row, j] /= TINY + sqrt(
-                        shrinkages[j] * loops.dot(&sums[row, j, 0], &sizes[0], cells))
+                    variance = shrinkages[j] * loops.dot(&out[row, j, 0], &sizes[0], cells)
+                    scores[row, j] = total_of(&sums[row, j, 0], cells) / (sqrt(variance) + TINY)
                 count_work(&work, depth * depth * depth * cells)
     finally:
         PyMem_Free(pilot)

@@ -190,14 +190,11 @@ def mixture():
         lambda: spectrum_means.apply_swing(
             Z(2), Z(1), Z((2, 2), np.int64), 4, *Z((2, 8)), *Z((2, 8), np.int32)
         ),
-        lambda: spectrum_means.smooth_levels(
-            Z((1, 1, 8)), Z((1, 1, 2)), 4, 5, Z((1, 2)), 0, Z((1, 1, 8))
-        ),
-        lambda: spectrum_means.smooth_levels(
-            Z((1, 1, 8)), Z((1, 1, 2)), 4, 5, Z((1, 3)), 1, Z((1, 1, 8))
-        ),
+        lambda: spectrum_means.smooth_levels(Z((1, 1, 8)), 5, Z((1, 1, 8)), 4, Z((1, 1, 2)), 0, 2),
+        lambda: spectrum_means.window_errors(Z((1, 1, 2)), 4, 5, Z((1, 2)), 0, Z((1, 1, 8))),
+        lambda: spectrum_means.window_errors(Z((1, 1, 2)), 4, 5, Z((1, 3)), 1, Z((1, 1, 8))),
         lambda: spectrum_means.pilot_densities(
-            Z((1, 1, 5)), Z(4), ONE, Z((1, 1, 1)), Z(1), Z((1, 1))
+            Z((1, 1, 5)), Z(4), ONE, Z((1, 1, 1)), Z(1), Z((1, 1)), Z((1, 1, 5))
         ),
         lambda: spectrum_means.window_means(Z(5), 2, Z(4)),
         lambda: spectrum_means.window_ratios(Z((1, 5)), Z(4), ONE, Z(5), Z((1, 5))),

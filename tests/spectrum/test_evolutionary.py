@@ -1,3 +1,6 @@
+import dataclasses
+import pickle
+
 import numpy as np
 import pytest
 from helpers import assert_same_result
@@ -164,3 +167,41 @@ def test_plot_puts_levels_up_and_time_across():
 def test_bad_options(options, error, message):
     with pytest.raises(error, match=message):
         lsm.evolutionary_spectrum(X, **options)
+
+
+@pytest.mark.parametrize("shape", [(300,), (2, 3, 300)])
+def test_errors_of_a_window_that_are_read_later_are_those_of_the_call(rng, shape):
+    x = rng.standard_normal(shape)
+    options = {"levels": 2, "smoothing": 30}
+    expected = lsm.reference.evolutionary_spectrum(x, **options).stderr
+    read, stored, replaced = (lsm.evolutionary_spectrum(x, **options) for _ in range(3))
+    assert callable(vars(read)["stderr"])
+    x[:], read.spectrum[:] = 0, 0
+    assert_allclose(read.stderr, expected, rtol=1e-9)
+    assert read.stderr is read.stderr
+    assert_array_equal(vars(pickle.loads(pickle.dumps(stored)))["stderr"], read.stderr)
+    assert_array_equal(dataclasses.replace(replaced, name="x").stderr, read.stderr)
+
+
+@pytest.mark.parametrize("cell", [1, 3, 4])
+def test_errors_of_every_window_keep_a_quiet_stretch(rng, cell):
+    n, cells = 23, -(-23 // cell)
+    density = rng.random(cells) * np.where(np.arange(cells) == 2, 1e30, 1)
+    factors, out = rng.random((1, n)), np.empty((1, 1, n))
+    for window in range(1, 50):
+        spectrum_means.window_errors(density[None, None], cell, window, factors, 0, out)
+        starts, by_sample = np.arange(n) - window // 2, density.repeat(cell)[:n]
+        parts = [by_sample[max(t, 0) : t + window] for t in starts]
+        variances = [part.sum() * factors[0, min(window, n) - len(part)] for part in parts]
+        assert_allclose(out[0, 0] ** 2, variances, rtol=1e-14)
+
+
+@pytest.mark.parametrize("levels", [2, None], ids=["errors deferred", "errors at once"])
+def test_a_window_on_many_blocks_of_rows_with_an_empty_one(rng, levels):
+    x = rng.standard_normal((150, 1000))
+    x[140] = np.nan
+    with pytest.warns(lsm.UndefinedEstimateWarning, match="1 of 150"):
+        s = lsm.evolutionary_spectrum(x, levels=levels, smoothing=40, workers=2)
+    last = lsm.evolutionary_spectrum(x[-1], levels=levels, smoothing=40)
+    assert_array_equal([s.spectrum[-1], s.stderr[-1]], [last.spectrum, last.stderr])
+    assert np.isnan([s.spectrum[140], s.stderr[140]]).all()

@@ -49,6 +49,26 @@ class OnFirstRead:
         return held[self._cached]
 
 
+class Deferrable:
+    """A field for which a fit may give a function, which is called when the field is first read.
+
+    That gives the batch's shape and the input's units, and must not need the user's array.
+    """
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, result: Any, value: Any) -> None:
+        vars(result)[self._name] = value
+
+    def __get__(self, result: Any, owner: type | None = None) -> Any:
+        if result is None:
+            raise AttributeError(self._name)  # the field has no default
+        if callable(value := vars(result)[self._name]):
+            value = vars(result)[self._name] = value()
+        return value
+
+
 def from_records(read: Callable[[Any, Records], tuple[Any, ...]], unit: Unit = None) -> OnFirstRead:
     """A tuple from each series' own records. A batch has an array of them."""
 
@@ -103,7 +123,8 @@ class Analysis(Result):
 
     def __reduce__(self) -> tuple[Any, ...]:
         restore, (name, stored_format, state) = super().__reduce__()
-        return restore, (name, stored_format, state | {"records": self.records})
+        deferred = {field: getattr(self, field) for field in state if callable(state[field])}
+        return restore, (name, stored_format, state | deferred | {"records": self.records})
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self | None:

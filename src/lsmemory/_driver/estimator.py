@@ -159,8 +159,12 @@ def _on_rows(estimator: Estimator[_A], series: Series, options: Any, notes: Note
         if (values := fit[place]) is not None:
             fields[name] = series.unbatch(values) if is_batch else values[0]
     for name, place in squares:
-        is_unscaled = getattr(fit, "is_unscaled", False)  # a fit may spare us that pass
-        fields[name] = (series.unbatch if is_unscaled else series.in_input_units)(fit[place])
+        if callable(values := fit[place]):  # for a `Deferrable` field
+            fields[name] = values
+        elif getattr(fit, "is_unscaled", False):  # the fit has spared us that pass
+            fields[name] = series.unbatch(values)
+        else:
+            fields[name] = series.in_input_units(values)
     for name, place in others:
         fields[name] = fit[place]
     if has_index:

@@ -139,7 +139,7 @@ def _fit(series: Series, plan: SpectrumPlan) -> SpectrumFit:
 
     start, stop = limits + np.int64(plan.first_sample) if plan.first_sample else limits
     pooled = (swing, swing_stderr, follows) if plan.adaptation.pool else (None, None, None)
-    return SpectrumFit(spectrum, stderr, start, stop, scores, *pooled)
+    return SpectrumFit(spectrum, stderr, start, stop, scores, False, *pooled)
 
 
 evolutionary_spectrum = twin(_evolutionary.evolutionary_spectrum, fit=_fit, fill=conditional_draw)

@@ -75,7 +75,7 @@ def smooth_adaptively(
     finest = cell_sums(raw[: rules.POOLED_LEVELS], rules.SWING_CELL) if options.pool else None
     periodogram = correct(model, raw, workers)
     sums = cell_sums(periodogram, pilot.cell)
-    (densities,) = pilot.densities(sums[None].copy(), scores[None])
+    (densities,) = pilot.densities(sums[None], scores[None])
     alone = _fit_levels(periodogram, pilot, densities, None, options, workers)
 
     if finest is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from typing import Any, Literal, NamedTuple
@@ -10,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lsm_core import spectrum_means
+from lsm_core.spectrum_means import smooth_levels, window_errors
 from lsmemory._driver.estimator import Estimator, run
 from lsmemory._findings.notes import Affected, Notes
 from lsmemory._findings.records import Code
@@ -28,7 +29,6 @@ from lsmemory.spectrum._adaptive import Adaptation, by_sample, smooth_adaptively
 from lsmemory.spectrum._periodogram import (
     Pilot,
     SpectrumModel,
-    cell_sums,
     for_tiles,
     periodogram,
     plan_pilot,
@@ -40,7 +40,7 @@ from lsmemory.transforms._plans import ModwtPlan
 
 _LEAST_SAFE_SCALE = 2.0**-60  # down to which, and up to its inverse, fourth powers are safe
 _LONGEST_CACHED = 1 << 13
-_SMOOTHED_AT_A_TIME = 1 << 15  # values: all levels of a short series, or one of a long one
+_SMOOTHED_AT_A_TIME = 1 << 15  # values
 _LONGER_WAVELETS = {"d4": 4, "la8": 8, "la16": 16, "la32": 32}
 
 
@@ -194,11 +194,17 @@ class SpectrumPlan:
     @cached_property
     def window_limits(self) -> tuple[Ints, Ints]:
         """The start and the stop of each sample's window, as read-only views of full shape."""
-        first, length, window = self.first_sample, self.shape[2], self.window or 1
-        before, after, end = window // 2, window - window // 2, first + length
-        start, stop = np.arange(first - before, end - before), np.arange(first + after, end + after)
-        start[:before], stop[max(length - after, 0) :] = first, end
+        length, window = self.shape[2], self.window or 1
+        lowest = self.first_sample - window // 2
+        edges = np.arange(lowest, lowest + length + window)
+        edges.clip(self.first_sample, self.first_sample + length, out=edges)
+        start, stop = edges[:length], edges[window:]
         return np.broadcast_to(start, self.shape), np.broadcast_to(stop, self.shape)
+
+    @cached_property
+    def tile(self) -> int:
+        """Levels that are smoothed at a time: all of a short series', and one of a long one's."""
+        return max(_SMOOTHED_AT_A_TIME // self.shape[2], 1)
 
     @cached_property
     def pilot(self) -> Pilot:
@@ -246,14 +252,15 @@ def _plan(
 
 class SpectrumFit(NamedTuple):
     spectrum: Floats
-    stderr: Floats
+    stderr: Floats | Callable[[], Floats]  # or a function that works them out
     start: NDArray[Any]
     stop: NDArray[Any]
-    scores: Floats  # by row and level: the mean over time, in its own standard errors
+    # By row and level: the mean over time, in its own standard errors. None if none is negative.
+    scores: Floats | None
+    is_unscaled: bool
     swing: Floats | None = None
     swing_stderr: Floats | None = None
     follows_swing: Bools | None = None
-    is_unscaled: bool = False
 
 
 def _fit(series: Series, plan: SpectrumPlan) -> SpectrumFit:
@@ -265,29 +272,50 @@ def _fit(series: Series, plan: SpectrumPlan) -> SpectrumFit:
 
 def _fit_window(series: Series, plan: SpectrumPlan, within: int) -> SpectrumFit:
     (count, depth, length), window, pilot = plan.shape, plan.window or 1, plan.pilot
-    spectrum, stderr, scores = np.empty(plan.shape), np.empty(plan.shape), np.empty((count, depth))
+    spectrum, stderr, scores = np.empty(plan.shape), np.empty(plan.shape), np.zeros((count, depth))
     # The input's own units save two passes over the result. Scales are powers of two, so that
     # changes no digit.
     is_unscaled = all_between(series.scale, _LEAST_SAFE_SCALE, 1 / _LEAST_SAFE_SCALE)
-    factors_of = _cached_factors if min(window, length) <= _LONGEST_CACHED else _factors
+    later: Callable[[], Floats] | None = None
 
     def estimate(rows: slice) -> None:
+        nonlocal later
         # The errors are written last, so until then their memory holds the periodogram.
-        (x, offset, scale), values, means = series.block(rows), stderr[rows], spectrum[rows]
+        (x, offset, scale), values = series.block(rows), stderr[rows]
         block = x, offset, None if is_unscaled else scale
         periodogram(pilot.model, plan.transform.boundary, block, values, within, corrected=True)
-        densities = pilot.densities(cell_sums(values, pilot.cell), scores[rows])
-
-        def smooth(first: int, stop: int) -> None:
-            factors = factors_of(pilot.model, first, stop, window, length)
-            spectrum_means.smooth_levels(
-                values, densities, pilot.cell, window, factors, first, means
-            )
-
-        for_tiles(smooth, depth, max(_SMOOTHED_AT_A_TIME // length, 1), within)
+        sums = np.empty((len(x), depth, len(pilot.sizes)))
+        smooth = partial(smooth_levels, values, window, spectrum[rows], pilot.cell, sums)
+        are_negative = for_tiles(smooth, depth, plan.tile, within)
+        # The errors can wait unless a check needs them, they may overflow, or a large batch would
+        # have to keep all its sums.
+        if any(are_negative) or not is_unscaled or len(x) < count:
+            _window_errors(plan, sums, scores[rows], values, within)
+        else:
+            out = values.reshape(*series.batch_shape, depth, length)
+            later = partial(_window_errors, plan, sums, scores, out, within)
 
     for_row_blocks(estimate, count, depth * length, series.workers // within)
-    return SpectrumFit(spectrum, stderr, *plan.window_limits, scores, is_unscaled=is_unscaled)
+    start, stop = plan.window_limits
+    return SpectrumFit(
+        spectrum, later or stderr, start, stop, None if later else scores, is_unscaled
+    )
+
+
+def _window_errors(
+    plan: SpectrumPlan, sums: Floats, scores: Floats, out: Floats, workers: int
+) -> Floats:
+    """Fill `scores` and `out` from the periodogram's sums over the pilot's cells."""
+    (_, depth, length), window, pilot = plan.shape, plan.window or 1, plan.pilot
+    factors_of = _cached_factors if min(window, length) <= _LONGEST_CACHED else _factors
+    densities, by_row = pilot.densities(sums, scores), out.reshape(-1, depth, length)
+
+    def of_levels(first: int, stop: int) -> None:
+        factors = factors_of(pilot.model, first, stop, window, length)
+        window_errors(densities, pilot.cell, window, factors, first, by_row)
+
+    for_tiles(of_levels, depth, plan.tile, workers)
+    return out
 
 
 def _factors(model: SpectrumModel, first: int, stop: int, window: int, length: int) -> Floats:
@@ -324,11 +352,11 @@ def _fit_intervals(series: Series, plan: SpectrumPlan, within: int) -> SpectrumF
         limits = limits + np.int64(plan.first_sample)
     limits.flags.writeable = False
     pooled = (swing, swing_stderr, follows) if plan.adaptation.pool else (None, None, None)
-    return SpectrumFit(spectrum, stderr, limits[0], limits[1], scores, *pooled)
+    return SpectrumFit(spectrum, stderr, limits[0], limits[1], scores, False, *pooled)
 
 
 def _negative_power(series: Series, plan: SpectrumPlan, fit: SpectrumFit, notes: Notes) -> None:
-    if not all_between(fit.scores, -rules.CLEARLY_NEGATIVE, math.inf):
+    if fit.scores is not None and not all_between(fit.scores, -rules.CLEARLY_NEGATIVE, math.inf):
         rows, slots = np.nonzero(fit.scores < -rules.CLEARLY_NEGATIVE)
         errors, warning = -fit.scores[rows, slots], partial(_of_negative_power, plan)
         notes.add(Code.NEGATIVE_POWER, rows, slots + 1, errors, warning=warning)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy import fft
@@ -18,6 +18,8 @@ from lsmemory.spectrum._autocorrelation import product_integrals
 from lsmemory.transforms._filter_bank import FilterBank
 from lsmemory.transforms._levels import require_coefficients
 from lsmemory.transforms._plans import ModwtPlan, as_modwt_plan
+
+_T = TypeVar("_T")
 
 _TILE = 1 << 13  # samples that stay in cache from one level to the next
 _FILTERS_IN_A_TILE = 8  # each tile filters a filter's length again
@@ -134,13 +136,22 @@ def correct(model: SpectrumModel, raw: Floats, workers: int) -> Floats:
     return raw
 
 
-def for_tiles(task: Callable[[int, int], None], length: int, tile: int, workers: int) -> None:
-    """Call `task` on the start and stop of each tile. They do not depend on `workers`."""
+def for_tiles(task: Callable[[int, int], _T], length: int, tile: int, workers: int) -> list[_T]:
+    """What `task` gives for the start and stop of each tile, in any order.
+
+    The tiles do not depend on `workers`.
+    """
+    starts, outcomes = range(0, length, tile), []
     if workers > 1:
-        for_each(lambda k: task(k * tile, min((k + 1) * tile, length)), -(-length // tile), workers)
+        for_each(
+            lambda k: outcomes.append(task(starts[k], min(starts[k] + tile, length))),
+            len(starts),
+            workers,
+        )
     else:
-        for start in range(0, length, tile):
-            task(start, min(start + tile, length))
+        for start in starts:
+            outcomes.append(task(start, min(start + tile, length)))
+    return outcomes
 
 
 def share(task: Callable[[int], None], count: int, workers: int) -> None:
@@ -191,15 +202,15 @@ class Pilot(NamedTuple):
         return window_ratios(sums, sizes, self.windows)
 
     def densities(self, sums: Floats, scores: Floats) -> Floats:
-        """Overwrite each row's `sums` with the `variance_densities` of their spectrum.
+        """The `variance_densities` of each row's `spectrum`.
 
         `scores` gets each level's mean over the whole series, in units of its standard error.
         """
-        forms = self.model.variance_forms
+        forms, densities = self.model.variance_forms, np.empty(sums.shape)
         spectrum_means.pilot_densities(
-            sums, self.sizes, self.windows, forms, self.shrinkages, scores
+            sums, self.sizes, self.windows, forms, self.shrinkages, scores, densities
         )
-        return sums
+        return densities
 
 
 @lru_cache(maxsize=32)

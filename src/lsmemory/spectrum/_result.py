@@ -11,7 +11,7 @@ from lsmemory._display.coverage import Foot
 from lsmemory._display.images import power_image
 from lsmemory._display.layout import Layout, Options
 from lsmemory._display.tables import Table, table
-from lsmemory._driver.analysis import OverTime
+from lsmemory._driver.analysis import Deferrable, OverTime
 from lsmemory._driver.parts import stacked
 from lsmemory._fields import LEVEL, SQUARED, TIME, by_series, described, result, setting
 from lsmemory._input.options import as_confidence, as_integer
@@ -60,7 +60,7 @@ class EvolutionarySpectrum(OverTime):
     """
 
     spectrum: Floats = by_series(unit=SQUARED)
-    stderr: Floats = by_series(unit=SQUARED)
+    stderr: Any = described(by_series(unit=SQUARED))(Deferrable())
     start: NDArray[np.integer] = by_series(unit=timed.position)
     stop: NDArray[np.integer] = by_series(unit=timed.last_before)
     wavelet: str = setting()
