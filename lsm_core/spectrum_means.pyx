@@ -241,7 +241,7 @@ cdef void end_variances(const double* density, Py_ssize_t n, Py_ssize_t cell, Py
 
 
 cdef void level_errors(const double* density, Py_ssize_t n, Py_ssize_t cell, Py_ssize_t window,
-                        const double* factors, double* scratch, double* out) noexcept nogil:
+                       const double* factors, double* scratch, double* out) noexcept nogil:
     """`scratch` has a place for each cell, and three for each sample of one."""
     cdef Py_ssize_t last = (n - 1) // cell, whole = window // cell, rest = window % cell
     cdef Py_ssize_t inner = max(whole - 1, 0), stop = n - window + 1 + window // 2
@@ -377,7 +377,7 @@ cdef void evaluate_forms(const double* forms, Py_ssize_t depth, const double* po
             for t in range(count):
                 totals[t] = 0.0
             for k in range(depth):
-                loops.convolve(rows, forms + (j * depth + k) * depth, <int>depth, count, products)
+                loops.convolve(rows, forms + (j * depth + k) * depth, <int>k + 1, count, products)
                 for t in range(count):
                     totals[t] += rows[k][t] * products[t]
             for t in range(count):
@@ -392,7 +392,10 @@ cdef int require_forms(const double[:, :, ::1] forms, Py_ssize_t depth) except -
 
 def quadratic_forms(const double[:, :, ::1] forms, const double[:, ::1] points,
                     double[:, ::1] out):
-    """out[j, t] = s' forms[j] s with s = points[:, t], or 0 if rounding makes it negative."""
+    """out[j, t] = s' forms[j] s with s = points[:, t], or 0 if rounding makes it negative.
+
+    The forms are lower triangles.
+    """
     require_forms(forms, points.shape[0])
     require(out.shape[0] == points.shape[0] and out.shape[1] == points.shape[1] > 0,
             "an output for each form and point")

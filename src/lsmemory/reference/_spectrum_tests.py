@@ -214,8 +214,8 @@ def _with_light_tails(x: Floats) -> tuple[Floats, Floats, tuple[float, float] | 
     run = len(rows[-1])
     sums = sliding_window_view(e**2 / np.mean(e**2) - 1, run).sum(axis=1)
     second, fourth = np.mean(sums**2), np.mean(sums**4) - 3 * np.mean(sums**2) ** 2
-    variance, kurtosis = stats.chi2.stats(1, moments="vk")
-    excess = max(second / run - variance, 0), max(fourth / run - kurtosis * variance**2, 0)
+    # The r-th cumulant of a normal value's square is 2^(r - 1) (r - 1)!.
+    excess = max(second / run - 2, 0), max(fourth / run - 2**3 * 6, 0)
     return y, restored * taper * (y - taper**2 @ y), excess
 
 

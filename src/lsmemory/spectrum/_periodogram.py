@@ -61,10 +61,12 @@ class SpectrumModel:
         """B[j]: n times the variance of a long mean of level j's corrected periodogram is S' B S.
 
         That is twice the integral of G_j^2 (sum_k S_k H_k)^2, where G_j is the corrected gain.
+        Each B is folded into its lower triangle, which halves the cost of using it.
         """
         integrals = product_integrals(self.bank, self.depth, 4)
         once = np.tensordot(self.correction, integrals, 1)
-        return np.ascontiguousarray(2 * np.einsum("jb,jbkl->jkl", self.correction, once))
+        forms = 2 * np.einsum("jb,jbkl->jkl", self.correction, once)
+        return np.ascontiguousarray(np.tril(forms) + np.tril(forms.swapaxes(1, 2), -1))
 
     def shrinkage(self, level: int, lengths: Ints | int) -> Floats:
         """The share of that variance which a mean over so few samples has, for white noise."""
