@@ -4,13 +4,16 @@ from libc.float cimport DBL_MAX, DBL_MIN
 from libc.math cimport INFINITY, fabs, floor, fmax, isfinite, isnan, log, log10, pow
 from libc.stdint cimport int64_t
 
+from lsm_core.buffers cimport doubles_of
 from lsm_core.checks cimport require
 from lsm_core.rows cimport PIECE, Rows, later
 from lsm_core.simd cimport active_loops, lsm_loops, lsm_samples
 from lsm_core.units cimport normalise
 
 import numpy as np
-from numpy import empty
+from numpy import ascontiguousarray, empty
+
+cdef object DOUBLE = np.dtype(np.float64)
 
 
 cdef enum:
@@ -141,21 +144,30 @@ def normalisation(x, double[:, :] units):
     return has_code
 
 
-def unscale_squares(double[:, ::1] values, const double[::1] scale):
-    """Divide each row by the square of its scale. Returns whether float64 holds them all."""
-    cdef Py_ssize_t row, i
-    cdef double inverse, before, after
+def unscale_products(arrays, first, second):
+    """Divide each array's rows by two scales. Returns them, in place where they are contiguous,
+    or None unless float64 holds them all."""
+    cdef Py_ssize_t rows = len(first), size, row, i
+    cdef const double* one = doubles_of(first, rows)
+    cdef const double* other = doubles_of(second, rows)
+    cdef double* values
+    cdef double inverse, other_inverse, before, after
     cdef bint lost = False
-    require(values.shape[0] == scale.shape[0], "a scale a row")
-    with nogil:
-        for row in range(values.shape[0]):
-            inverse = 1 / scale[row]  # exact, for a power of two
-            for i in range(values.shape[1]):
-                before = values[row, i]
-                after = values[row, i] = before * inverse * inverse
-                if not DBL_MIN <= fabs(after) <= DBL_MAX and isfinite(before):
-                    lost |= after * scale[row] * scale[row] != before
-    return not lost
+    cdef list unscaled = [ascontiguousarray(array, DOUBLE) for array in arrays]
+    for array in unscaled:
+        require(len(array) == rows > 0, "a scale a row")
+        size = array.size // rows
+        values = doubles_of(array, rows * size)
+        with nogil:
+            for row in range(rows):
+                inverse, other_inverse = 1 / one[row], 1 / other[row]  # exact, for powers of two
+                for i in range(size):
+                    before = values[i]
+                    after = values[i] = before * inverse * other_inverse
+                    if not DBL_MIN <= fabs(after) <= DBL_MAX and isfinite(before):
+                        lost |= after * one[row] * other[row] != before
+                values += size
+    return None if lost else unscaled
 
 
 def survey(const double[:, ::1] x):

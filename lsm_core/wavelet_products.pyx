@@ -10,11 +10,13 @@ cimport cython
 from libc.math cimport isnan
 from libc.string cimport memset
 
+from lsm_core.buffers cimport at, doubles_of, zeros
 from lsm_core.checks cimport require
 from lsm_core.interrupts cimport count_work
 from lsm_core.pyramid cimport BLOCK, LINE, Pyramid, Step, details_of, whole_lines
 from lsm_core.rows cimport PIECE, Rows, later
 from lsm_core.simd cimport LSM_MAX_MOMENTS, LSM_NODE_GROUP, lsm_samples
+from lsm_core.variance_limits cimport with_limits
 
 import numpy as np
 
@@ -57,22 +59,106 @@ fill_tables(6)
 
 
 @cython.final
+cdef class Covariances:
+    """Of rows of `length` samples, at the `levels` of the scaling filter `g`; for any thread.
+
+    A level's mean product is its `factor` times the sum over the boundary-free coefficients. Its
+    error j is their sum with coefficient t of M weighted by the sum over k of
+    weights[level, j, k] P_k((2 t + 1) / M - 1), which must be as smooth as a Slepian taper.
+    Here P_0 = 1 and P_{k+1} = z P_k - recurrence[level, k] P_{k-1}.
+
+    Unless it is None, table[level, j, t] gives the weights instead, first of the sum and then of
+    each error. It has 8 columns more than the rows have samples.
+    """
+
+    cdef object g
+    cdef tuple levels
+    cdef Py_ssize_t length
+    cdef const double[::1] factors
+    cdef const double[:, ::1] recurrence
+    cdef const double[:, :, ::1] weights, table
+    cdef bint has_table
+    cdef double quantile
+
+    def __init__(self, g, levels, Py_ssize_t length, const double[::1] factors not None,
+                 const double[:, ::1] recurrence not None, const double[:, :, ::1] weights not None,
+                 const double[:, :, ::1] table, double quantile):
+        require(factors.shape[0] == recurrence.shape[0] == weights.shape[0] == len(levels)
+                and 1 <= recurrence.shape[1] == weights.shape[2] <= LSM_MAX_MOMENTS
+                and weights.shape[1] < LSM_MAX_MOMENTS, "1 to 48 polynomials for each level")
+        require(table is None or (table.shape[0] == len(levels) and table.shape[2] == length + LINE
+                                  and table.shape[1] == 1 + weights.shape[1]),
+                "a table with a weight for each sum and coefficient")
+        self.g, self.levels, self.length, self.factors = g, tuple(levels), length, factors
+        self.recurrence, self.weights, self.quantile = recurrence, weights, quantile
+        self.table, self.has_table = table, table is not None
+
+    def estimate(self, x, x_offset, x_scale, y, y_offset, y_scale, const Py_ssize_t[:, ::1] pairs,
+                 Py_ssize_t first, Py_ssize_t last, out, x_limits=None, y_limits=None):
+        """Fill out[:, first:last] as `variance_limits.covariances` does, from rows pairs[pair] of
+        (x - offset) * scale and of y likewise.
+
+        The limits are for those pairs, and otherwise as for a `Pyramid`.
+        """
+        cdef Rows x_rows = Rows(x), y_rows = Rows(y)
+        cdef Products products = Products(self)
+        cdef Py_ssize_t n = self.length, depth = products.x.wanted, size = pairs.shape[0] * depth
+        cdef Py_ssize_t pair, a, b, start, stop, work = 0
+        cdef lsm_samples x_piece, y_piece
+        cdef double x_units[2]
+        cdef double y_units[2]
+        require(x_rows.length == y_rows.length == n, "rows of one length")
+        require(pairs.shape[1] == 2 and 0 <= first <= last <= pairs.shape[0], "some of the pairs")
+        for pair in range(first, last):
+            require(0 <= pairs[pair, 0] < x_rows.count and 0 <= pairs[pair, 1] < y_rows.count,
+                    "pairs of rows that exist")
+        cdef const double* x_offsets = doubles_of(x_offset, x_rows.count)
+        cdef const double* x_scales = doubles_of(x_scale, x_rows.count)
+        cdef const double* y_offsets = doubles_of(y_offset, y_rows.count)
+        cdef const double* y_scales = doubles_of(y_scale, y_rows.count)
+        cdef double* results = doubles_of(out, 9 * size)
+        cdef double* x_ranges = NULL
+        cdef double* y_ranges = NULL
+        if x_limits is not None:
+            x_ranges = doubles_of(x_limits, 2 * (last - first))
+        if y_limits is not None:
+            y_ranges = doubles_of(y_limits, 2 * (last - first))
+        with nogil:
+            for pair in range(first, last):
+                a, b = pairs[pair, 0], pairs[pair, 1]
+                x_units[0], x_units[1] = x_offsets[a], x_scales[a]
+                y_units[0], y_units[1] = y_offsets[b], y_scales[b]
+                products.x.range = x_ranges + 2 * (pair - first) if x_ranges else NULL
+                products.y.range = y_ranges + 2 * (pair - first) if y_ranges else NULL
+                products.begin()
+                start = 0
+                while start < n and not (has_given_up(products.x) or has_given_up(products.y)):
+                    stop = min(start + PIECE, n)
+                    x_rows.read(a, start, stop, &x_piece)
+                    y_rows.read(b, start, stop, &y_piece)
+                    products.feed(x_piece, y_piece, stop - start, x_units, y_units)
+                    count_work(&work,
+                               4 * (stop - start) * products.x.depth * products.x.step.length)
+                    start = stop
+                products.finish(results + pair * depth, size)
+
+
+@cython.final
 cdef class Products:
+    """The work space of one call."""
+
+    cdef Covariances plan
     cdef Pyramid x, y
     cdef Level* levels
-    cdef double[::1] memory
-    cdef const double[:, ::1] recurrence
-    cdef const double[:, :, ::1] table
-    cdef bint has_table
+    cdef bytearray memory
 
-    def __init__(self, Pyramid x, Pyramid y, Py_ssize_t n, const double[:, ::1] recurrence,
-                 const double[:, :, ::1] table):
+    def __init__(self, Covariances plan not None):
         cdef Level* level
-        cdef Py_ssize_t slot
-        self.x, self.y, self.recurrence = x, y, recurrence
-        self.table, self.has_table = table, table is not None
-        self.memory = np.empty(x.wanted * sizeof(Level) // sizeof(double) + 1)
-        self.levels = <Level*>&self.memory[0]
+        cdef Py_ssize_t slot, n = plan.length
+        cdef Pyramid x = Pyramid(plan.g, plan.levels, False)
+        self.plan, self.x, self.y = plan, x, Pyramid(plan.g, plan.levels, False)
+        self.memory = zeros(x.wanted * sizeof(Level) // sizeof(double) + 1)
+        self.levels = <Level*>at(self.memory)
         for slot in range(x.wanted):
             level = &self.levels[slot]
             level.count = x.coefficient_count(slot, n)
@@ -109,7 +195,7 @@ cdef class Products:
                     if a.slot < 0:
                         a.loops.convolve(a.taps, a.g, a.length, a.count, a.smooth)
                         a.loops.convolve(b.taps, b.g, b.length, b.count, b.smooth)
-                    elif self.has_table:
+                    elif self.plan.has_table:
                         self.look_up(a.slot, a.index, details_of(a), details_of(b), a.count)
                     else:
                         self.add(a.slot, a.index, details_of(a), details_of(b), a.count)
@@ -119,7 +205,7 @@ cdef class Products:
         """As `add`, by the table."""
         cdef double products[BLOCK]
         cdef double sums[LSM_MAX_MOMENTS]
-        cdef Py_ssize_t rows = self.table.shape[1], padded = whole_lines(n), p, i
+        cdef Py_ssize_t rows = self.plan.table.shape[1], padded = whole_lines(n), p, i
         cdef const double* first
         cdef const double* second
         for i in range(n, padded):
@@ -128,8 +214,8 @@ cdef class Products:
             first, second = y if p == 1 else x, x if p == 0 else y
             for i in range(n):
                 products[i] = first[i] * second[i]
-            self.x.step.loops.dots(products, &self.table[slot, 0, index], self.table.shape[2],
-                                   padded, rows, sums)
+            self.x.step.loops.dots(products, &self.plan.table[slot, 0, index],
+                                   self.plan.table.shape[2], padded, rows, sums)
             for i in range(rows):
                 self.levels[slot].moments[p * rows + i] += sums[i]
 
@@ -174,28 +260,33 @@ cdef class Products:
             level.z[i] = level.products[0][i] = level.products[1][i] = level.products[2][i] = 0.0
             i += 1
         self.x.step.loops.node_moments(level.z, level.products[0], NODES, level.collected,
-                                       &self.recurrence[slot, 0], self.recurrence.shape[1],
-                                       level.moments)
+                                       &self.plan.recurrence[slot, 0],
+                                       self.plan.recurrence.shape[1], level.moments)
         level.collected = 0
 
-    cdef void finish(self, const double[:, :, ::1] weights, double[:, :, :, ::1] out,
-                     Py_ssize_t pair) noexcept nogil:
-        cdef Py_ssize_t terms = weights.shape[2], slot, p, j, k
+    cdef void finish(self, double* out, Py_ssize_t out_step) noexcept nogil:
+        cdef Py_ssize_t errors = self.plan.weights.shape[1], terms = self.plan.weights.shape[2]
+        cdef Py_ssize_t step = 1 + errors, slot, p, j, k
+        cdef double by_polynomials[3 * LSM_MAX_MOMENTS]
+        cdef double* sums
         cdef double total
+        cdef Level* level
         for slot in range(self.x.wanted):
-            if self.has_table:
+            level = &self.levels[slot]
+            sums = level.moments
+            if not self.plan.has_table:
+                self.use_nodes(slot)
+                sums = by_polynomials
                 for p in range(3):
-                    for j in range(out.shape[3]):
-                        out[pair, p, slot, j] = self.levels[slot].moments[p * out.shape[3] + j]
-                continue
-            self.use_nodes(slot)
+                    sums[p * step] = level.totals[p]
+                    for j in range(errors):
+                        total = 0.0
+                        for k in range(terms):
+                            total += self.plan.weights[slot, j, k] * level.moments[p * terms + k]
+                        sums[p * step + 1 + j] = total
             for p in range(3):
-                out[pair, p, slot, 0] = self.levels[slot].totals[p]
-                for j in range(weights.shape[1]):
-                    total = 0.0
-                    for k in range(terms):
-                        total += weights[slot, j, k] * self.levels[slot].moments[p * terms + k]
-                    out[pair, p, slot, 1 + j] = total
+                sums[p * step] *= self.plan.factors[slot]
+            with_limits(sums, step, errors, self.plan.quantile, out + slot, out_step)
 
 
 cdef inline void collect(Level* level, const double* x, const double* y, Py_ssize_t n, double z,
@@ -216,69 +307,3 @@ cdef inline void collect(Level* level, const double* x, const double* y, Py_ssiz
 
 cdef inline bint has_given_up(Pyramid pyramid) noexcept nogil:
     return pyramid.range != NULL and isnan(pyramid.range[0])
-
-
-cdef bint fit_pairs(double[:, ::1] limits, const Py_ssize_t[:, :] pairs) except -1:
-    """Whether there are any limits."""
-    require(limits is None or (limits.shape[0] == pairs.shape[0] and limits.shape[1] == 2),
-            "two limits a pair")
-    return limits is not None
-
-
-def sums(const double[::1] g, levels, x, const double[::1] x_offset, const double[::1] x_scale,
-         y, const double[::1] y_offset, const double[::1] y_scale, const Py_ssize_t[:, :] pairs,
-         const double[:, ::1] recurrence, const double[:, :, ::1] weights,
-         const double[:, :, ::1] table, double[:, :, :, ::1] out, double[:, ::1] x_limits=None,
-         double[:, ::1] y_limits=None):
-    """Set out[pair, p, level, 0] to the sum of Wx Wx, Wy Wy and Wx Wy for p = 0, 1, 2, where W are
-    the boundary-free coefficients of rows pairs[pair] of (x - offset) * scale and of y likewise.
-
-    out[..., 1 + j] is the same with coefficient t of M weighted by the sum over k of
-    weights[level, j, k] P_k((2 t + 1) / M - 1), which must be as smooth as a Slepian taper.
-    Here P_0 = 1 and P_{k+1} = z P_k - recurrence[level, k] P_{k-1}.
-
-    Unless it is None, table[level, j, t] gives the weights of out[..., j] instead. It has 8 columns
-    more than the rows have samples.
-
-    The limits are by pair, and otherwise as for a `Pyramid`.
-    """
-    cdef Rows x_rows = Rows(x), y_rows = Rows(y)
-    cdef Pyramid pyramid = Pyramid(g, levels, False)
-    cdef Py_ssize_t n = x_rows.length, pair, a, b, start, stop, work = 0
-    cdef lsm_samples x_piece, y_piece
-    cdef double x_units[2]
-    cdef double y_units[2]
-    require(y_rows.length == n, "rows of one length")
-    require(x_offset.shape[0] == x_scale.shape[0] == x_rows.count
-            and y_offset.shape[0] == y_scale.shape[0] == y_rows.count,
-            "an offset and a scale a row")
-    require(recurrence.shape[0] == weights.shape[0] == out.shape[2] == pyramid.wanted
-            and 1 <= recurrence.shape[1] == weights.shape[2] <= LSM_MAX_MOMENTS,
-            "1 to 48 polynomials for each level")
-    require(pairs.shape[1] == 2 and out.shape[0] == pairs.shape[0] and out.shape[1] == 3
-            and out.shape[3] == 1 + weights.shape[1], "a sum for each pair, product and weight")
-    require(table is None or (table.shape[0] == out.shape[2] and table.shape[2] == n + LINE
-                              and table.shape[1] == out.shape[3] <= LSM_MAX_MOMENTS),
-            "a table with a weight for each sum and coefficient")
-    for pair in range(pairs.shape[0]):
-        require(0 <= pairs[pair, 0] < x_rows.count and 0 <= pairs[pair, 1] < y_rows.count,
-                "pairs of rows that exist")
-    cdef bint x_is_watched = fit_pairs(x_limits, pairs), y_is_watched = fit_pairs(y_limits, pairs)
-    cdef Products products = Products(pyramid, Pyramid(g, levels, False), n, recurrence, table)
-    with nogil:
-        for pair in range(pairs.shape[0]):
-            a, b = pairs[pair, 0], pairs[pair, 1]
-            x_units[0], x_units[1] = x_offset[a], x_scale[a]
-            y_units[0], y_units[1] = y_offset[b], y_scale[b]
-            products.x.range = &x_limits[pair, 0] if x_is_watched else NULL
-            products.y.range = &y_limits[pair, 0] if y_is_watched else NULL
-            products.begin()
-            start = 0
-            while start < n and not (has_given_up(products.x) or has_given_up(products.y)):
-                stop = min(start + PIECE, n)
-                x_rows.read(a, start, stop, &x_piece)
-                y_rows.read(b, start, stop, &y_piece)
-                products.feed(x_piece, y_piece, stop - start, x_units, y_units)
-                count_work(&work, 4 * (stop - start) * pyramid.depth * g.shape[0])
-                start = stop
-            products.finish(weights, out, pair)

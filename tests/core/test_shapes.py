@@ -12,7 +12,6 @@ from lsm_core import (
     autoregression,
     block_arfima,
     block_whittle,
-    covariance_limits,
     exact_contrast,
     gap_blocks,
     gap_draws,
@@ -33,6 +32,7 @@ from lsm_core import (
     shift_contrast,
     spectrum_means,
     trend_fit,
+    variance_limits,
     volatility,
     wavelet_energy,
     wavelet_fit,
@@ -68,9 +68,9 @@ def cells(rows):
     return wavelet_energy.Cells(ONE, ONE, np.array([0, 50]), 0, rows)
 
 
-def products(pairs, *outputs, table=None):
-    polynomials = Z((1, 4)), Z((1, 1, 4)), table
-    wavelet_products.sums(G, [1], *ROWS, *ROWS, np.array(pairs, np.intp), *polynomials, *outputs)
+def products(pairs, out, *limits, table=None, last=1):
+    kernel = wavelet_products.Covariances(G, [1], 50, Z(1), Z((1, 4)), Z((1, 1, 4)), table, 2.0)
+    kernel.estimate(*ROWS, *ROWS, np.array(pairs, np.intp), 0, last, out, *limits)
 
 
 def abreast(stops):
@@ -103,11 +103,13 @@ def mixture():
         lambda: ranges.normalisation(ROWS[0], Z((3, 1))),
         lambda: ranges.row_extremes(ROWS[0], Z((1, 2))),
         lambda: ranges.convert(ROWS[0], Z((2, 49))),
-        lambda: covariance_limits.limits(Z((3, 1, 2)), Z((3, 1, 2, 5)), 2.0, Z((9, 1, 1))),
-        lambda: products([[0, 1]], Z((1, 3, 1, 2)), table=Z((1, 2, 50))),
-        lambda: products([[0, 2]], Z((1, 3, 1, 2))),
-        lambda: products([[0, 1]], Z((1, 3, 1, 1))),
-        lambda: products([[0, 1]], Z((1, 3, 1, 2)), Z((2, 2))),
+        lambda: variance_limits.covariances(Z((3, 1, 2, 6)), 2.0, Z((9, 1, 1))),
+        lambda: variance_limits.chi_square(Z((2, 3)), Z((4, 4))),
+        lambda: products([[0, 1]], Z(9), table=Z((1, 2, 50))),
+        lambda: products([[0, 2]], Z(9)),
+        lambda: products([[0, 1]], Z(8)),
+        lambda: products([[0, 1]], Z(9), last=2),
+        lambda: products([[0, 1]], Z(9), Z((2, 2))),
         lambda: wavelet_energy.by_cell(Pyramid(G, [1], False, Z((1, 2))), *ROWS, cells(2)),
         lambda: abreast([[50]]),
         lambda: abreast([[60, 49]]),
@@ -115,7 +117,7 @@ def mixture():
         lambda: abreast([[49]]).energies(*ROWS, Z((2, 1)), Z((2, 2, 1))),
         lambda: abreast([[49]]).energies(*ROWS, Z((2, 1)), None, 2),
         lambda: abreast([[49]]).energies(Z((2, 50), int), *ROWS[1:], Z((2, 1))),
-        lambda: ranges.unscale_squares(Z((2, 3)), Z(1)),
+        lambda: ranges.unscale_products((Z((2, 3)),), Z(1), Z(1)),
         lambda: ranges.survey(Z((2, 0))),
         lambda: ranges.unscaled_logs(Z((2, 3, 1)), Z((1, 3, 1)), Z(2)),
         lambda: wavelet_energy.by_cell(pyramid(), ROWS[0], Z(1), Z(2), cells(2)),

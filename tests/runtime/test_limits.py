@@ -73,9 +73,10 @@ def test_ctrl_c_reaches_into_kernels():
         x = np.random.default_rng(0).standard_normal(2**18)
         endless = np.broadcast_to(1.0, (1, 10**11))
         pyramid = Pyramid(np.ones(2), [9], False)
+        cells = wavelet_energy.Cells(*np.ones((3, 1), np.int64), 0, 1)
         calls = [
             lambda: lsm.wavelet_variance(endless),
-            lambda: wavelet_energy.by_cell(pyramid, endless, x[:1], x[:1], wavelet_energy.Cells(*np.ones((3, 1), np.int64), 0, 1)),
+            lambda: wavelet_energy.by_cell(pyramid, endless, x[:1], x[:1], cells),
             lambda: lsm.wavelet_whittle(np.broadcast_to(x, (10**6, len(x))), workers=2),
             lambda: lsm.wavelet_variance(np.where(x > 1, np.nan, x), "haar", 16),
             lambda: lsm.tv_local_whittle(x, 3).bootstrap(10**6),

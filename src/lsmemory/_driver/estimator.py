@@ -158,9 +158,12 @@ def _on_rows(estimator: Estimator[_A], series: Series, options: Any, notes: Note
     for name, place in by_row:
         if (values := fit[place]) is not None:
             fields[name] = series.unbatch(values) if is_batch else values[0]
-    for name, place in squares:
-        is_unscaled = getattr(fit, "is_unscaled", False)  # a fit may spare us that pass
-        fields[name] = (series.unbatch if is_unscaled else series.in_input_units)(fit[place])
+    if squares:
+        arrays = [fit[place] for _, place in squares]
+        if not getattr(fit, "is_unscaled", False):  # a fit may spare us that pass
+            arrays = series.in_input_units(*arrays)
+        for number, (name, _) in enumerate(squares):
+            fields[name] = series.unbatch(arrays[number]) if is_batch else arrays[number][0]
     for name, place in others:
         fields[name] = fit[place]
     if has_index:

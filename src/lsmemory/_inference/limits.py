@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from lsm_core import variance_limits
 from lsmemory._typing import Floats
 
 TAPERS = 5
@@ -28,10 +29,13 @@ def eta3(counts: Floats, levels: Floats) -> Floats:
 
 def chi_square_limits(variance: Floats, dof: Floats, confidence: float) -> Limits:
     """`dof` is shaped like `variance`, or like its last axes."""
-    factors = (_few_factors if dof.size <= _MOST_KEPT else _factors)(dof.tobytes(), confidence)
-    limits = factors.reshape(4, *[1] * (variance.ndim - dof.ndim), *dof.shape) * variance
-    limits[3] = dof
-    return Limits(limits[0], limits[1], limits[2], limits[3])
+    factors = chi_square_factors(dof, confidence)
+    return Limits(*variance_limits.chi_square(np.ascontiguousarray(variance), factors))
+
+
+def chi_square_factors(dof: Floats, confidence: float) -> Floats:
+    """The `Limits` of variances of 1, flattened, as `variance_limits.chi_square` takes them."""
+    return (_few_factors if dof.size <= _MOST_KEPT else _factors)(dof.tobytes(), confidence)
 
 
 def _factors(dof: bytes, confidence: float) -> Floats:
@@ -78,7 +82,6 @@ def log_student_limits(variance: Floats, stderr: Floats, confidence: float, dof:
     return Limits(stderr, lower, upper, np.full_like(variance, dof))
 
 
-@lru_cache(maxsize=32)
 def student_quantile(confidence: float, dof: int) -> float:
     return -float(special.stdtrit(dof, (1 - confidence) / 2))
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lsm_core import ranges
 from lsmemory._input.codes import MissingCode
 from lsmemory._input.grids import is_data_array, warn_if_unaligned
 from lsmemory._input.guesses import Sightings
@@ -86,16 +87,13 @@ class Pair:
     def unbatch(self, values: NDArray[Any]) -> Any:
         return values.reshape(self.batch_shape + values.shape[1:])
 
-    def in_input_units(self, values: Floats) -> Any:
-        """Products of the normalised rows, by pair and level. May overwrite them."""
-        try:
-            with np.errstate(over="raise", under="raise"):
-                return self.unbatch(values / self.scales[0][:, None] / self.scales[1][:, None])
-        except FloatingPointError:
+    def in_input_units(self, *products: Floats) -> list[Floats]:
+        if (unscaled := ranges.unscale_products(products, *self.scales)) is None:
             raise ValueError(
                 "The covariance is too large or too small for float64. Rescale x and y to units "
                 "in which their values are nearer to 1."
-            ) from None
+            )
+        return unscaled
 
     def missing(self) -> Any:
         """At how many times either series lacks a sample: at all, if one cannot be analysed."""
@@ -155,13 +153,22 @@ def _require_match(x: object, y: object, first: Series, second: Series) -> None:
             f"x has {first.length} samples and y has {second.length}. Put them on the same times, "
             "with NaN where one was not observed."
         )
+    if not (first.about and second.about):  # a plain array has no labels to differ in
+        return
     warn_if_unaligned(x, y)
-    labelled = first.index is not None and second.index is not None
-    labelled = labelled and not (is_data_array(x) or is_data_array(y))
-    if labelled and not np.array_equal(first.index, second.index):
+    if _differ(first.index, second.index) and not (is_data_array(x) or is_data_array(y)):
         raise ValueError("x and y have different times. Align them first, as with x.align(y).")
     if first.names != second.names and set(first.names or ()) == set(second.names or ()):
         raise ValueError("x and y have the same columns in different orders. Use y[x.columns].")
+
+
+def _differ(first: Any, second: Any) -> bool:
+    """Whether there are two indexes, with other labels."""
+    if first is second or first is None or second is None:
+        return False
+    if hasattr(first, "tz") and hasattr(second, "tz") and first.dtype == second.dtype:
+        first, second = first.asi8, second.asi8  # comparing the dates takes ten times as long
+    return not np.array_equal(first, second)
 
 
 def _common_shape(first: tuple[int, ...], second: tuple[int, ...]) -> tuple[int, ...]:
@@ -178,10 +185,13 @@ def _about_both(first: Series, second: Series) -> dict[str, Any]:
     """The name and the units are pairs, if either series has them."""
     if not (first.about or second.about):
         return {}
-    pairs = {key: (first.about.get(key), second.about.get(key)) for key in ("name", "units")}
-    step = second.step if first.step.dt is None else first.step
-    known = {key: pair for key, pair in pairs.items() if any(one is not None for one in pair)}
-    return known | step._asdict()
+    a, b = first.about, second.about
+    timed = b if a.get("dt") is None else a
+    about = {"dt": timed.get("dt"), "time_unit": timed.get("time_unit")}
+    for key in "name", "units":
+        if a.get(key) is not None or b.get(key) is not None:
+            about[key] = a.get(key), b.get(key)
+    return about
 
 
 def _normalised(series: Series, rows: list[int]) -> Floats:

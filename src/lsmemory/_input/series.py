@@ -252,15 +252,14 @@ class Series(Batch):
             return self.index.take(samples)
         return samples if (dt := self.about.get("dt")) is None else samples * dt
 
-    def in_input_units(self, values: Floats) -> Any:
-        """Squares of the normalised rows in the input's units and shape. May overwrite them."""
-        values = np.ascontiguousarray(values)
-        if not ranges.unscale_squares(values.reshape(self.count, -1), self.scale):
+    def in_input_units(self, *squares: Floats) -> list[Floats]:
+        """From squares of the normalised rows, by row. May overwrite them."""
+        if (unscaled := ranges.unscale_products(squares, self.scale, self.scale)) is None:
             raise ValueError(
                 "The variance of x is too large or too small for float64. "
                 "Rescale x to units in which its values are nearer to 1."
             )
-        return self.unbatch(values)
+        return unscaled
 
     def too_short(self, needed: int, purpose: str, remedy: str = "") -> ValueError:
         return _too_short(self.length, self.batch_shape, needed, purpose, remedy)

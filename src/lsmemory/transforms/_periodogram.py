@@ -266,7 +266,7 @@ def block_result(series: Series, plan: BlockPlan, power: Floats) -> BlockPeriodo
     """From the normalised rows' power by row, block and frequency."""
     starts = np.array(plan.starts)
     return BlockPeriodogram(
-        power=series.in_input_units(power),
+        power=series.unbatch(*series.in_input_units(power)),
         starts=starts,
         time=series.time_at(starts + plan.block_length // 2),
         block_length=plan.block_length,

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsm_core import covariance_limits, wavelet_products
+from lsm_core import variance_limits
+from lsm_core.wavelet_products import Covariances
 from lsmemory._display import labels, plots
 from lsmemory._display.tables import Table, table
 from lsmemory._driver.estimator import Estimator, run
@@ -19,13 +21,13 @@ from lsmemory._input.pair import Pair, as_pair
 from lsmemory._result import describe_missing, first_of_batch, percent
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import DurationLike, FiltersLike, Floats, LevelsLike
-from lsmemory.transforms._filter_bank import monic_filter
 from lsmemory.variance._by_level import WholeByLevel
 from lsmemory.variance._multitaper import noise_polynomials, noise_weights
 from lsmemory.variance._whole import note_weak_levels, whole_variances
 from lsmemory.variance._whole_plan import VariancePlan, is_user_filter, plan_variance
 
 _LONGEST_TABLED = 8192  # the tiles of a shorter series would be too small to pay
+_LINE = 8  # numbers in a cache line, on which the table starts
 
 
 @result
@@ -185,65 +187,55 @@ class CovarianceFit(NamedTuple):
 
 
 def _fit(pair: Pair, plan: VariancePlan) -> CovarianceFit:
-    is_fused = pair.is_complete and plan.bank is not None
-    products = (_mean_products if is_fused else _polarised_products)(pair, plan)
-    out = np.empty((9, pair.count, len(plan.levels)))
-    covariance_limits.limits(*products, student_quantile(plan.confidence, TAPERS - 1), out)
-    return CovarianceFit(*out)
+    out = np.empty((9, len(pair.rows), len(plan.levels)))
+    (_in_one_pass if pair.is_complete and plan.bank else _by_polarising)(pair, plan, out)
+    return CovarianceFit(out[0], out[1], out[2], out[3], out[4], out[5], out[6], out[7], out[8])
 
 
-class Products(NamedTuple):
-    """Of the normalised rows: for x x, y y and x y, by pair and level."""
-
-    means: Floats
-    errors: Floats  # with a last axis, over which the squares add up to a mean's variance
-
-
-def _mean_products(pair: Pair, plan: VariancePlan) -> Products:
-    """Without gaps, from one pass over both series."""
-    g, factors, recurrence, coefficients = _polynomials(plan)
-    weights = recurrence, coefficients, _table(plan) if pair.length <= _LONGEST_TABLED else None
+def _in_one_pass(pair: Pair, plan: VariancePlan, out: Floats) -> None:
     x, y, rows = pair.x, pair.y, pair.rows
-    sources = x.samples, x.offset, x.scale, y.samples, y.offset, y.scale
-    sums = np.empty((len(rows), 3, len(plan.levels), 1 + TAPERS))
+    sources = x.samples, x.offset, x.scale, y.samples, y.offset, y.scale, rows
+    kernel = (_with_table if plan.length <= _LONGEST_TABLED else _kernel)(plan)
 
     def task(block: slice) -> None:
-        own = rows[block]
-        limits = x.limits(own[:, 0]), y.limits(own[:, 1])
-        wavelet_products.sums(g, plan.levels, *sources, own, *weights, sums[block], *limits)
+        limits = (x.limits(rows[block, 0]), y.limits(rows[block, 1])) if pair.sightings else ()
+        kernel.estimate(*sources, block.start, block.stop, out, *limits)
 
-    for_row_blocks(task, len(rows), pair.length, x.workers)
-    by_product = sums.swapaxes(0, 1)
-    return Products(by_product[..., 0] * factors, by_product[..., 1:])
+    for_row_blocks(task, len(rows), plan.length, x.workers)
 
 
-def _polarised_products(pair: Pair, plan: VariancePlan) -> Products:
+def _by_polarising(pair: Pair, plan: VariancePlan, out: Floats) -> None:
     """A quadratic form Q has the bilinear form (Q(x + y) - Q(x) - Q(y)) / 2, and so have its
     tapered sums. That needs one pattern of gaps, so a gap in either series counts in both."""
     found = whole_variances(pair.stacked, plan)
-    means = found.variance.reshape(3, -1, len(plan.levels))
-    errors = found.errors.reshape(*means.shape, -1)
-    return Products(*(np.array([v[0], v[1], (v[2] - v[0] - v[1]) / 2]) for v in (means, errors)))
+    sums = np.dstack([found.variance, found.errors]).reshape(3, *out.shape[1:], -1)
+    sums[2] = (sums[2] - sums[0] - sums[1]) / 2
+    variance_limits.covariances(sums, student_quantile(plan.confidence, TAPERS - 1), out)
 
 
 @lru_cache(maxsize=32)
-def _polynomials(plan: VariancePlan) -> tuple[Floats, Floats, Floats, Floats]:
-    """The monic filter, what turns its sums into means, and the polynomials of their errors."""
-    assert plan.bank
-    g, factors, _ = monic_filter(plan.bank, plan.levels, plan.length, False)
-    recurrence, weights = noise_polynomials(plan.counts)
-    return g, factors, recurrence, weights * (factors * plan.counts)[:, None, None]
+def _kernel(plan: VariancePlan) -> Covariances:
+    return _covariances(plan, None)
 
 
-@lru_cache(maxsize=2)
-def _table(plan: VariancePlan) -> Floats:
+@lru_cache(maxsize=2)  # a table can take megabytes
+def _with_table(plan: VariancePlan) -> Covariances:
     """By level, then for the plain sum and each error: the weight of every coefficient."""
-    _, factors, *_ = _polynomials(plan)
-    table = np.zeros((len(plan.levels), 1 + TAPERS, plan.length + 8))
+    shape = len(plan.levels), 1 + TAPERS, plan.length + _LINE
+    memory = np.zeros(math.prod(shape) + _LINE)
+    table = memory[-memory.ctypes.data // 8 % _LINE :][: math.prod(shape)].reshape(shape)
     table[:, 0] = 1.0
+    factors = plan.grid.filter[1]
     for slot, count in enumerate(plan.counts.tolist()):
         table[slot, 1:, :count] = noise_weights(count) * (factors[slot] * count)
-    return table
+    return _covariances(plan, table)
+
+
+def _covariances(plan: VariancePlan, table: Floats | None) -> Covariances:
+    (g, factors, _), (recurrence, weights) = plan.grid.filter, noise_polynomials(plan.counts)
+    weights *= (factors * plan.counts)[:, None, None]
+    quantile = student_quantile(plan.confidence, TAPERS - 1)
+    return Covariances(g, plan.levels, plan.length, factors, recurrence, weights, table, quantile)
 
 
 def _check_levels(pair: Pair, plan: VariancePlan, fit: CovarianceFit, notes: Notes) -> None:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lsm_core import variance_limits
 from lsmemory._display import labels, legends, plots, timed
 from lsmemory._display.plots import Foot
 from lsmemory._display.tables import Table, decimals, table
@@ -15,7 +16,7 @@ from lsmemory._driver.estimator import Estimator, run
 from lsmemory._fields import LEVEL, SQUARED, TIME, by_series, described, result, setting
 from lsmemory._findings.notes import Notes
 from lsmemory._findings.records import Code
-from lsmemory._inference.limits import chi_square_limits, eta3, limits_with_gaps
+from lsmemory._inference.limits import Limits, eta3, limits_with_gaps
 from lsmemory._input.options import as_levels
 from lsmemory._input.series import Series
 from lsmemory._result import describe_missing, first_of_batch, percent
@@ -251,10 +252,10 @@ class LocalVarianceFit(NamedTuple):
 def _fit(series: Series, plan: LocalPlan) -> LocalVarianceFit:
     found = local_variances(series, plan)
     variance, noise, dispersion = found.variance, found.gap_noise, found.dispersion
-    dof = eta3(found.counts, np.array(plan.levels)[:, None])
     if noise is None:
-        limits = chi_square_limits(variance, dof, plan.confidence)
+        limits = Limits(*variance_limits.chi_square(variance, plan.eta3_factors))
     else:
+        dof = eta3(found.counts, np.array(plan.levels)[:, None])
         limits = limits_with_gaps(variance, dof, noise, plan.confidence)
     if dispersion is None:
         widening = np.ones(variance.shape)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lsmemory._inference.limits import chi_square_factors, eta3
 from lsmemory._input.options import as_confidence, as_points
 from lsmemory._input.series import Series
 from lsmemory._runtime.capacity import require_memory
@@ -100,6 +101,11 @@ class LocalPlan:
     @cached_property
     def masses(self) -> Masses:
         return window_masses(self.window, self.samples, self.first, self.stride, self.count)
+
+    @cached_property
+    def eta3_factors(self) -> Floats:
+        dof = eta3(self.masses.counts, np.array(self.levels)[:, None])
+        return chi_square_factors(dof, self.confidence)
 
     @cached_property
     def has_no_empty_window(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from lsm_core import wavelet_transform
+from lsm_core import variance_limits, wavelet_transform
 from lsm_core.pyramid import Pyramid
 from lsmemory._display import labels, plots
 from lsmemory._display.layout import Layout, Options
@@ -274,16 +274,17 @@ class WholeVariances(NamedTuple):
 
 def _fit(series: Series, plan: VariancePlan) -> VarianceFit:
     found = whole_variances(series, plan)
-    limits, widening = _limits(plan, found), np.ones(found.variance.shape)
-    is_tapered = found.tapered_shares is not None and found.tapered_shares.any()
-    chosen = "multitaper" if is_tapered else "eta3"
+    variance, limits, chosen = found.variance, _limits(plan, found), "eta3"
+    (widening := np.empty(variance.shape)).fill(1.0)
+    if found.tapered_shares is not None and found.tapered_shares.any():
+        chosen = "multitaper"
     if found.scatter is not None:
         relative_variance, dof = found.scatter.swapaxes(0, 1)
-        stderr = np.sqrt(relative_variance) * found.variance
-        widening = widen(limits, found.variance, stderr, dof, plan.confidence)
+        stderr = np.sqrt(relative_variance) * variance
+        widening = widen(Limits(*limits), variance, stderr, dof, plan.confidence)
         chosen = "empirical" if (widening > 1).any() else chosen
     interval = chosen if plan.interval == "auto" else plan.interval
-    return VarianceFit(found.variance, *limits, widening, interval)
+    return VarianceFit._make((variance, *limits, widening, interval))
 
 
 def whole_variances(series: Series, plan: VariancePlan) -> WholeVariances:
@@ -372,14 +373,15 @@ def _fill_exact(
     variance[: len(filters)], errors[: len(filters)] = found
 
 
-def _limits(plan: VariancePlan, found: WholeVariances) -> Limits:
+def _limits(plan: VariancePlan, found: WholeVariances) -> Sequence[Floats]:
+    """The members of `Limits`."""
     variance, confidence = found.variance, plan.confidence
     if plan.interval is None:
         return Limits(*np.full((4, *variance.shape), np.nan))
     if found.gaps is not None and plan.interval in FROM_ETA3:
         return _blended_limits(plan, found, found.gaps)
     if plan.interval in FROM_ETA3:
-        return chi_square_limits(variance, plan.eta3, confidence)
+        return variance_limits.chi_square(variance, plan.eta3_factors)
     stderr = np.linalg.norm(found.errors, axis=-1)
     if plan.interval == "eta1":
         return chi_square_limits(variance, 2 / relative(stderr, variance) ** 2, confidence)

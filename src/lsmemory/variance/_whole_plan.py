@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lsmemory._inference.limits import eta3
+from lsmemory._inference.limits import chi_square_factors, eta3
 from lsmemory._input.options import (
     MAX_LEVEL,
     as_choice,
@@ -78,8 +78,9 @@ class VariancePlan:
         return self.length + 1 - np.array(list(widths), dtype=np.int64)
 
     @cached_property
-    def eta3(self) -> Floats:
-        return eta3(self.counts.astype(float), np.array(self.levels))
+    def eta3_factors(self) -> Floats:
+        dof = eta3(self.counts.astype(float), np.array(self.levels))
+        return chi_square_factors(dof, self.confidence)
 
     @cached_property
     def fewest(self) -> Ints:
