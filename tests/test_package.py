@@ -132,6 +132,7 @@ LAYERS = [
     "memory",
     "memory.robust",
     "diagnostics.causes",
+    "diagnostics.level_shifts",
     "diagnostics.suspects",
     "memory.wavelet",
     "memory.fourier",
