@@ -158,13 +158,14 @@ def _on_rows(estimator: Estimator[_A], series: Series, options: Any, notes: Note
     for name, place in by_row:
         if (values := fit[place]) is not None:
             fields[name] = series.unbatch(values) if is_batch else values[0]
-    for name, place in squares:
-        if callable(values := fit[place]):  # for a `Deferrable` field
+    if squares:
+        arrays = [fit[place] for _, place in squares]
+        if not getattr(fit, "is_unscaled", False):  # a fit may spare us that pass
+            arrays = series.in_input_units(*arrays)
+        for number, (name, _) in enumerate(squares):
+            if not callable(values := arrays[number]):  # an unscaled fit's may be `Deferrable`
+                values = series.unbatch(values) if is_batch else values[0]
             fields[name] = values
-        elif getattr(fit, "is_unscaled", False):  # the fit has spared us that pass
-            fields[name] = series.unbatch(values)
-        else:
-            fields[name] = series.in_input_units(values)
     for name, place in others:
         fields[name] = fit[place]
     if has_index:
