@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 
 _Floats = NDArray[np.float64]
 
+TABLE_TILE: int
+
 class Covariances:
     def __init__(
         self,

@@ -13,7 +13,7 @@ from libc.string cimport memset
 from lsm_core.buffers cimport at, doubles_of, zeros
 from lsm_core.checks cimport require
 from lsm_core.interrupts cimport count_work
-from lsm_core.pyramid cimport BLOCK, LINE, Pyramid, Step, details_of, whole_lines
+from lsm_core.pyramid cimport BLOCK, Pyramid, Step, details_of, whole_lines
 from lsm_core.rows cimport PIECE, Rows, later
 from lsm_core.simd cimport LSM_MAX_MOMENTS, LSM_NODE_GROUP, lsm_samples
 from lsm_core.variance_limits cimport with_limits
@@ -28,6 +28,9 @@ cdef enum:
     MANY_TILES = 960
     SHORTEST_TILE = 24  # below this the products are their own nodes
     NODES = 4 * LSM_NODE_GROUP  # that a level collects before it uses them
+
+
+TABLE_TILE = NODES
 
 
 cdef struct Level:
@@ -67,8 +70,8 @@ cdef class Covariances:
     weights[level, j, k] P_k((2 t + 1) / M - 1), which must be as smooth as a Slepian taper.
     Here P_0 = 1 and P_{k+1} = z P_k - recurrence[level, k] P_{k-1}.
 
-    Unless it is None, table[level, j, t] gives the weights instead, first of the sum and then of
-    each error. It has 8 columns more than the rows have samples.
+    Unless it is None, table[level, t // TABLE_TILE, j, t % TABLE_TILE] gives the weights instead,
+    first of the sum and then of each error.
     """
 
     cdef object g
@@ -76,18 +79,20 @@ cdef class Covariances:
     cdef Py_ssize_t length
     cdef const double[::1] factors
     cdef const double[:, ::1] recurrence
-    cdef const double[:, :, ::1] weights, table
+    cdef const double[:, :, ::1] weights
+    cdef const double[:, :, :, ::1] table
     cdef bint has_table
     cdef double quantile
 
     def __init__(self, g, levels, Py_ssize_t length, const double[::1] factors not None,
                  const double[:, ::1] recurrence not None, const double[:, :, ::1] weights not None,
-                 const double[:, :, ::1] table, double quantile):
+                 const double[:, :, :, ::1] table, double quantile):
         require(factors.shape[0] == recurrence.shape[0] == weights.shape[0] == len(levels)
                 and 1 <= recurrence.shape[1] == weights.shape[2] <= LSM_MAX_MOMENTS
                 and weights.shape[1] < LSM_MAX_MOMENTS, "1 to 48 polynomials for each level")
-        require(table is None or (table.shape[0] == len(levels) and table.shape[2] == length + LINE
-                                  and table.shape[1] == 1 + weights.shape[1]),
+        require(table is None or (table.shape[0] == len(levels) and table.shape[3] == NODES
+                                  and table.shape[1] * NODES >= length
+                                  and table.shape[2] == 1 + weights.shape[1]),
                 "a table with a weight for each sum and coefficient")
         self.g, self.levels, self.length, self.factors = g, tuple(levels), length, factors
         self.recurrence, self.weights, self.quantile = recurrence, weights, quantile
@@ -203,21 +208,27 @@ cdef class Products:
     cdef void look_up(self, Py_ssize_t slot, Py_ssize_t index, const double* x, const double* y,
                       Py_ssize_t n) noexcept nogil:
         """As `add`, by the table."""
-        cdef double products[BLOCK]
-        cdef double sums[LSM_MAX_MOMENTS]
-        cdef Py_ssize_t rows = self.plan.table.shape[1], padded = whole_lines(n), p, i
-        cdef const double* first
-        cdef const double* second
-        for i in range(n, padded):
-            products[i] = 0.0
-        for p in range(3):
-            first, second = y if p == 1 else x, x if p == 0 else y
-            for i in range(n):
-                products[i] = first[i] * second[i]
-            self.x.step.loops.dots(products, &self.plan.table[slot, 0, index],
-                                   self.plan.table.shape[2], padded, rows, sums)
-            for i in range(rows):
-                self.levels[slot].moments[p * rows + i] += sums[i]
+        cdef Level* level = &self.levels[slot]
+        cdef Py_ssize_t start = 0, count, first, i
+        cdef double a, b
+        while start < n:
+            first, count = level.collected, min(NODES - level.collected, n - start)
+            for i in range(count):
+                a, b = x[start + i], y[start + i]
+                level.products[0][first + i] = a * a
+                level.products[1][first + i] = b * b
+                level.products[2][first + i] = a * b
+            level.collected += count
+            start += count
+            if level.collected == NODES or index + start == level.count:
+                for i in range(level.collected, NODES):
+                    level.products[0][i] = level.products[1][i] = level.products[2][i] = 0.0
+                self.x.step.loops.add_products(
+                    level.products[0], 3,
+                    &self.plan.table[slot, (index + start - 1) // NODES, 0, 0],
+                    self.plan.table.shape[2], NODES, level.moments
+                )
+                level.collected = 0
 
     cdef void add(self, Py_ssize_t slot, Py_ssize_t index, const double* x, const double* y,
                   Py_ssize_t n) noexcept nogil:

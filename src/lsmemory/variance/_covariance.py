@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsm_core import variance_limits
-from lsm_core.wavelet_products import Covariances
+from lsm_core.wavelet_products import TABLE_TILE, Covariances
 from lsmemory._display import labels, plots
 from lsmemory._display.tables import Table, table
 from lsmemory._driver.estimator import Estimator, run
@@ -19,6 +18,7 @@ from lsmemory._findings.notes import Notes
 from lsmemory._inference.limits import TAPERS, student_quantile
 from lsmemory._input.pair import Pair, as_pair
 from lsmemory._result import describe_missing, first_of_batch, percent
+from lsmemory._runtime.capacity import aligned_empty
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import DurationLike, FiltersLike, Floats, LevelsLike
 from lsmemory.variance._by_level import WholeByLevel
@@ -27,7 +27,7 @@ from lsmemory.variance._whole import note_weak_levels, whole_variances
 from lsmemory.variance._whole_plan import VariancePlan, is_user_filter, plan_variance
 
 _LONGEST_TABLED = 8192  # the tiles of a shorter series would be too small to pay
-_LINE = 8  # numbers in a cache line, on which the table starts
+_CACHE_LINE = 64  # bytes
 
 
 @result
@@ -220,14 +220,13 @@ def _kernel(plan: VariancePlan) -> Covariances:
 
 @lru_cache(maxsize=2)  # a table can take megabytes
 def _with_table(plan: VariancePlan) -> Covariances:
-    """By level, then for the plain sum and each error: the weight of every coefficient."""
-    shape = len(plan.levels), 1 + TAPERS, plan.length + _LINE
-    memory = np.zeros(math.prod(shape) + _LINE)
-    table = memory[-memory.ctypes.data // 8 % _LINE :][: math.prod(shape)].reshape(shape)
-    table[:, 0] = 1.0
-    factors = plan.grid.filter[1]
+    """By level, tile, and then for the plain sum and each error: every coefficient's weight."""
+    tiles, factors = -(-plan.length // TABLE_TILE), plan.grid.filter[1]
+    table = aligned_empty((len(factors), tiles, 1 + TAPERS, TABLE_TILE), factors.dtype, _CACHE_LINE)
     for slot, count in enumerate(plan.counts.tolist()):
-        table[slot, 1:, :count] = noise_weights(count) * (factors[slot] * count)
+        weights = np.zeros((1 + TAPERS, tiles * TABLE_TILE))
+        weights[0], weights[1:, :count] = 1.0, noise_weights(count) * (factors[slot] * count)
+        table[slot] = weights.reshape(-1, tiles, TABLE_TILE).swapaxes(0, 1)
     return _covariances(plan, table)
 
 

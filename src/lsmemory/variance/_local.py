@@ -258,7 +258,7 @@ def _fit(series: Series, plan: LocalPlan) -> LocalVarianceFit:
         dof = eta3(found.counts, np.array(plan.levels)[:, None])
         limits = limits_with_gaps(variance, dof, noise, plan.confidence)
     if dispersion is None:
-        widening = np.ones(variance.shape)
+        (widening := np.empty(variance.shape)).fill(1.0)
     else:
         stderr = np.sqrt(dispersion / np.maximum(found.counts, 1)) * variance
         if noise is not None:

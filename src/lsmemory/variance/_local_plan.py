@@ -113,7 +113,7 @@ class LocalPlan:
 
     @cached_property
     def tiles(self) -> Tiles:
-        return cut_tiles(self.window, self.centres[0])
+        return cut_tiles(self.window, self.samples)
 
     @cached_property
     def centres(self) -> tuple[Ints, Ints]:

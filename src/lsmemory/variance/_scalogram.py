@@ -1,85 +1,95 @@
 """Weighted means of squared wavelet coefficients around many points."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from lsm_core import wavelet_energy
 from lsm_core.pyramid import Pyramid
 from lsm_core.wavelet_energy import Cells
-from lsm_core.window_sums import window_sums
 from lsmemory._input.series import Series
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats, Ints
 from lsmemory.variance._local_plan import LocalPlan
 from lsmemory.variance._squares import LevelVariances
-from lsmemory.variance._volatility import Volatility
-from lsmemory.variance._window import EPANECHNIKOV_CURVATURE, GAUSSIAN_CURVATURE, TERMS
+from lsmemory.variance._volatility import Grid, Volatility
+from lsmemory.variance._window import TERMS, Window
 from lsmemory.variance.gaps._bridging import bridged
 from lsmemory.variance.gaps._local import corrected_for_gaps
 
 _LONGEST_CALL = 1 << 28  # products
-_CURVATURES = {"epanechnikov": EPANECHNIKOV_CURVATURE, "gaussian": GAUSSIAN_CURVATURE}
 # The first arguments of the kernels: the pyramid, some rows with their units, and the placement.
 _Source = tuple[Pyramid, Floats, Floats, Floats, Ints, Ints]
 
 
 def local_variances(series: Series, plan: LocalPlan) -> LevelVariances:
     """With the `dispersion` that their own intervals need."""
-    volatility = Volatility(series, plan.neighbourhoods)
-    sums = _weighted_sums(bridged(series), plan, plan, volatility)
-    return _from_sums(series, plan, sums)._replace(dispersion=volatility.by_point())
+    means, dispersion = _weighted_means(series, plan, plan, plan.neighbourhoods)
+    _, square_mass, counts = plan.masses
+    variances = LevelVariances(means, counts[None], square_mass, dispersion=dispersion)
+    return corrected_for_gaps(series, plan, variances) if series.gappy else variances
 
 
 def variances_for_memory(series: Series, plan: LocalPlan) -> LevelVariances:
     """With the `clustering` that the intervals of d need, which level 1 shows."""
-    volatility = Volatility(series, plan.tiled_windows)
-    sums = _weighted_sums(bridged(series), plan, plan.with_finest_level, volatility)
-    variances = _from_sums(series, plan, sums[:, -len(plan.levels) :])
-    return variances._replace(clustering=volatility.by_point())
-
-
-def _from_sums(series: Series, plan: LocalPlan, sums: Floats) -> LevelVariances:
-    masses = plan.masses
-    variances = LevelVariances(sums / masses.mass, masses.counts[None], masses.square_mass)
+    means, clustering = _weighted_means(series, plan, plan.with_finest_level, plan.tiled_windows)
+    _, square_mass, counts = plan.masses
+    variances = LevelVariances(means, counts[None], square_mass, clustering=clustering)
     return corrected_for_gaps(series, plan, variances) if series.gappy else variances
 
 
-def _weighted_sums(
-    series: Series, plan: LocalPlan, filtered: LocalPlan, volatility: Volatility
-) -> Floats:
-    """Of the squared coefficients, by row, level of the `filtered` plan, and point."""
-    (centres, places), depth, window = plan.centres, len(filtered.levels), plan.window
-    sums = np.zeros((series.count, depth, len(centres)))
-    row_size = series.length + depth * len(places) + volatility.grid.masses.size
-    if window.kernel in TERMS:
-        row_size += len(plan.tiles.origins) * depth * TERMS[window.kernel]
+def _weighted_means(
+    series: Series, plan: LocalPlan, filtered: LocalPlan, grid: Grid
+) -> tuple[Floats, Floats | None]:
+    """By row, level and point, with gaps bridged; and the grid's statistic by point, if any.
+
+    The `filtered` plan has the same levels, after any that only the grid needs.
+    """
+    (wanted, points), depth = plan.masses.mass.shape, len(filtered.levels)
+    means, volatility = np.empty((series.count, wanted, points)), Volatility(series, grid)
+    complete, terms = bridged(series), TERMS.get(plan.window.kernel)
+    row_size = series.length + depth * points + grid.masses.size
+    if terms:
+        row_size += len(plan.tiles.origins) * depth * terms
         require_memory(2 * row_size, "The windows' sums", "Use fewer points in at")
 
     def task(rows: slice) -> None:
-        cells = volatility.grid.cells.fresh(rows.stop - rows.start)
+        cells = grid.cells.fresh(rows.stop - rows.start)
         pyramid = Pyramid(plan.bank.g, filtered.levels, plan.decimated)
-        source = pyramid, *series.stream(rows), filtered.first, filtered.stride
-        if window.kernel in TERMS:
-            _add_by_tiles(source, plan, sums[rows], cells)
-        elif window.is_recursive:
-            wavelet_energy.forgetting(*source, centres, window.width, sums[rows], cells)
-        else:
-            _add_by_weights(source, plan, sums[rows], cells)
+        source = pyramid, *complete.stream(rows), filtered.first, filtered.stride
+        sums = (_by_tiles if terms else _by_centres)(source, plan, cells)
+        np.divide(sums[:, -wanted:], plan.masses.mass, means[rows])
         volatility.measure(rows, cells)
 
-    for_row_blocks(task, series.count, row_size, series.workers)
+    for_row_blocks(task, len(means), row_size, series.workers)
+    return means, volatility.by_point()
+
+
+def _by_tiles(source: _Source, plan: LocalPlan, cells: Cells) -> Floats:
+    (edges, origins, kernel), rows, depth = plan.tiles, len(source[1]), source[0].wanted
+    units, recurrence = _powers(plan.window, depth)
+    moments = np.zeros((rows, len(origins), *recurrence.shape))
+    wavelet_energy.moments(*source, edges, origins, units, recurrence, moments, cells)
+    kernel.add(moments, sums := np.zeros((rows, depth, len(plan.samples))))
+    return sums
+
+
+@lru_cache(maxsize=32)
+def _powers(window: Window, depth: int) -> tuple[Floats, Floats]:
+    """The polynomials whose moments are those of time in windows."""
+    return np.full(depth, 1 / window.width), np.zeros((depth, TERMS[window.kernel]))
+
+
+def _by_centres(source: _Source, plan: LocalPlan, cells: Cells) -> Floats:
+    """These kernels walk along the series, and need distinct points in order."""
+    centres, places = plan.centres
+    sums = np.zeros((len(source[1]), source[0].wanted, len(centres)))
+    if plan.window.is_recursive:
+        wavelet_energy.forgetting(*source, centres, plan.window.width, sums, cells)
+    else:
+        _add_by_weights(source, plan, sums, cells)
     return sums.take(places, axis=2)
-
-
-def _add_by_tiles(source: _Source, plan: LocalPlan, out: Floats, cells: Cells) -> None:
-    tiles, kernel, unit = plan.tiles, plan.window.kernel, 1 / plan.window.width
-    rows, depth, _ = out.shape
-    moments = np.zeros((rows, len(tiles.origins), depth, TERMS[kernel]))
-    powers = np.full(depth, unit), np.zeros(moments.shape[2:])
-    wavelet_energy.moments(*source, tiles.edges, tiles.origins, *powers, moments, cells)
-    cuts = tiles.origins, tiles.tile_stops, tiles.first_cells, tiles.stop_cells
-    shape = unit, kernel == "gaussian", _CURVATURES.get(kernel, 0.0)
-    window_sums(moments, *cuts, plan.centres[0], *shape, np.empty(moments.shape[1:]), out)
 
 
 def _add_by_weights(source: _Source, plan: LocalPlan, out: Floats, cells: Cells) -> None:

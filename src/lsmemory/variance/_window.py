@@ -7,6 +7,7 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
+from lsm_core.window_sums import WindowSums
 from lsmemory._input.durations import DURATION_TYPES, as_samples
 from lsmemory._input.options import as_choice, as_real, evaluate
 from lsmemory._input.series import Batch
@@ -14,10 +15,12 @@ from lsmemory._typing import Floats, Ints, KernelName
 
 KERNELS = get_args(KernelName)
 # With this, a Gaussian window averages as many samples as a rectangular one of its width.
-GAUSSIAN_CURVATURE = 2 * math.pi
-EPANECHNIKOV_CURVATURE = 4.0
+_CURVATURES = {"gaussian": 2 * math.pi, "epanechnikov": 4.0}
 _NARROWEST = 2
 _CAUSAL = "exponential", "trailing"
+# On an eighth of a window, 16 terms of the Gaussian's Taylor series are exact to 1e-14.
+_GAUSSIAN_TILES = 8
+TERMS = {"rectangular": 1, "trailing": 1, "epanechnikov": 3, "gaussian": 16}
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +60,9 @@ class Window:
             return np.pad(self.custom, 1).take(place, mode="clip")
         z = offsets / self.width
         if self.kernel == "epanechnikov":
-            return 1 - EPANECHNIKOV_CURVATURE * z**2
+            return 1 - _CURVATURES["epanechnikov"] * z**2
         if self.kernel == "gaussian":
-            return np.exp(-GAUSSIAN_CURVATURE * z**2)
+            return np.exp(-_CURVATURES["gaussian"] * z**2)
         return np.exp(z) if self.is_recursive else np.ones(z.shape)
 
     def covered(self, samples: Ints, first: Ints, stride: Ints, count: Ints) -> tuple[Ints, Ints]:
@@ -170,18 +173,18 @@ class Masses(NamedTuple):
 
     mass: Floats
     square_mass: Floats
+    counts: Floats  # how many equally weighted coefficients would be as good
 
-    @property
-    def counts(self) -> Floats:
-        """How many equally weighted coefficients would be as good."""
-        return self.mass**2 / self.square_mass
+
+def _masses(mass: Floats, square_mass: Floats) -> Masses:
+    return Masses(mass, square_mass, mass**2 / square_mass)
 
 
 def window_masses(window: Window, samples: Ints, first: Ints, strides: Ints, count: Ints) -> Masses:
     start, stop = window.covered(samples, first, strides, count)
     inside = np.where(stop > start, stop - start, np.nan)
     if window.is_flat:
-        return Masses(inside, inside)
+        return _masses(inside, inside)
     if window.is_recursive:
         return geometric_masses(inside, strides[:, None] / window.width)
 
@@ -195,12 +198,12 @@ def window_masses(window: Window, samples: Ints, first: Ints, strides: Ints, cou
         for mass, table in zip(masses, (weights, weights**2), strict=True):
             mass[same] = _strided_sums(table, stride, origin[same], (stop - start)[same])
     masses[:, ~(masses > 0).all(axis=0)] = np.nan
-    return Masses(*masses)
+    return _masses(*masses)
 
 
 def geometric_masses(terms: Floats, decay: Floats) -> Masses:
     """The sums of exp(-k decay), and of its square, over k < terms."""
-    return Masses(
+    return _masses(
         np.expm1(-terms * decay) / np.expm1(-decay),
         np.expm1(-2 * terms * decay) / np.expm1(-2 * decay),
     )
@@ -219,17 +222,10 @@ def _strided_sums(table: Floats, stride: int, origin: Ints, terms: Ints) -> Floa
     return np.where(before <= after, from_left, from_right)
 
 
-# On an eighth of a window, 16 terms of the Gaussian's Taylor series are exact to 1e-14.
-_GAUSSIAN_TILES = 8
-TERMS = {"rectangular": 1, "trailing": 1, "epanechnikov": 3, "gaussian": 16}
-
-
 class Tiles(NamedTuple):
     edges: Ints  # of the cells
     origins: Floats  # by cell: the middle of its tile
-    tile_stops: Ints  # by cell: the first cell of the next tile
-    first_cells: Ints  # by centre
-    stop_cells: Ints
+    sums: WindowSums  # from the cells' moments to the points
 
 
 def cut_tiles(window: Window, centres: Ints) -> Tiles:
@@ -240,10 +236,10 @@ def cut_tiles(window: Window, centres: Ints) -> Tiles:
     # Only tiles that a window touches are cut, so sparse points make few cells.
     touched = np.unique(starts // tile)[:, None] + np.arange(window.span // tile + 2)
     edges = np.unique(np.concatenate([starts, stops, tile * touched.ravel()]))
-    edges = edges[(edges >= starts[0]) & (edges <= stops[-1])]
+    edges = edges[(edges >= starts.min()) & (edges <= stops.max())]
     tile_of_cell = edges[:-1] // tile
     origins = tile_of_cell * tile + (tile - 1) / 2
     tile_stops = np.searchsorted(tile_of_cell, tile_of_cell, side="right")
-    return Tiles(
-        edges, origins, tile_stops, np.searchsorted(edges, starts), np.searchsorted(edges, stops)
-    )
+    cuts = origins, tile_stops, np.searchsorted(edges, starts), np.searchsorted(edges, stops)
+    shape = 1 / window.width, gaussian, _CURVATURES.get(window.kernel, 0.0)
+    return Tiles(edges, origins, WindowSums(*cuts, centres, *shape))
