@@ -115,6 +115,8 @@ def shift_power():
         ("no shifts, AR 0.8", 0.45, noise(0.45, 0.8)),
         ("no shifts, MA -0.5", 0.45, noise(0.45, 0, -0.5)),
         ("no shifts, noise of sd 1.5", 0.4, noise(0.4) + 1.5 * noise(0)),
+        ("no shifts, steps of sd 0.05 under noise", 1, noise(0) + 0.05 * noise(0).cumsum(axis=1)),
+        ("shifts of 0.5", 0, shifted(2 * noise(0))),
     ]
     yield ["series", "d", "rejected", "median `d`", "median `d_apart`", "Qu's finding", "any"]
     for name, d, x in cases:

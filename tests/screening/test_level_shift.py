@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import lsmemory as lsm
 from lsmemory.reference import _shifts as twin
 from lsmemory.screening._qu import TRIMS, critical_value, pvalue_of
-from lsmemory.screening._spurious_memory import kurtosis_of_steps
+from lsmemory.screening._spurious_memory import smoothed_steps
 from lsmemory.xarray import apply
 
 arfima = lsm.simulate.arfima
@@ -117,12 +117,15 @@ def test_a_walk_under_noise_is_not_called_spurious(rng):
     assert found.flags["spurious_memory"].mean() < 0.15
 
 
-@pytest.mark.parametrize("kind", ["many shifts", "four steps and more", "cubic", "bump"])
+@pytest.mark.parametrize(
+    "kind", ["many shifts", "small shifts", "four steps and more", "cubic", "bump"]
+)
 def test_shifts_and_smooth_trends_under_noise_are_called_spurious(rng, kind):
     """Each has nearly a walk's spectrum, and is told from one in another way."""
     u = np.arange(4000) / 4000
     level = {
         "many shifts": sum(shifts(rng, 20, 4000) for _ in range(3)),
+        "small shifts": 0.4 * shifts(rng, 20, 4000),
         "four steps and more": 6 * (np.floor(5 * u) % 2) + 0.3 * shifts(rng, 20, 4000),
         "cubic": 2 * u**3,
         "bump": 2 * np.exp(-100 * (u - 0.4) ** 2),
@@ -131,17 +134,23 @@ def test_shifts_and_smooth_trends_under_noise_are_called_spurious(rng, kind):
     assert found.flags["spurious_memory"].mean() >= 0.7
 
 
+def test_shifts_beside_memory_read_too_low_for_a_walk(rng):
+    found = lsm.robust_memory(arfima(4000, 0.2, size=80, rng=rng) + shifts(rng, 80, 4000))
+    is_low = (found.d > 0.5) & (found.d < 0.68)
+    assert found.flags["spurious_memory"][is_low].mean() > 0.7
+
+
 def test_twin_tells_a_walk_from_shifts_in_the_same_series(rng):
     noise, steps = rng.standard_normal((2, 2, 2000))
-    x = noise + np.array([0.08 * steps[0].cumsum(), shifts(rng, 3, 2000).sum(axis=0)])
-    assert_allclose(kurtosis_of_steps(x), list(map(twin.kurtosis_of_steps, x)), 1e-7)
+    x = noise + np.array([0.1 * steps[0].cumsum(), shifts(rng, 3, 2000).sum(axis=0)])
+    assert_allclose(smoothed_steps(x), np.transpose(list(map(twin.smoothed_steps, x))), 1e-7)
     for estimator in lsm.robust_memory, lsm.reference.robust_memory:
         assert estimator(x).flags["spurious_memory"].tolist() == [False, True]
 
 
 def test_kurtosis_of_a_normal_walks_steps_is_in_standard_errors(rng):
     noise, steps = rng.standard_normal((2, 300, 4000))
-    scores = kurtosis_of_steps(noise + 0.2 * steps.cumsum(axis=1))
+    scores, _ = smoothed_steps(noise + 0.2 * steps.cumsum(axis=1))
     assert_allclose([scores.mean(), scores.std()], [0, 1], atol=0.2)
 
 

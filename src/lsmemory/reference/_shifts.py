@@ -70,9 +70,10 @@ def rejection(
         and Code.CURVED_TREND not in values
         and rules.LOWEST_WALK_D <= d <= rules.HIGHEST_WALK_D
         and shifts <= rules.MOST_WALK_SHIFTS
-        and kurtosis_of_steps(x) <= rules.HIGHEST_WALK_KURTOSIS
     ):
-        return None
+        kurtosis, steps = smoothed_steps(x)
+        if kurtosis <= rules.HIGHEST_WALK_KURTOSIS and steps >= rules.FEWEST_WALK_STEPS:
+            return None
     power, n = _periodogram(x), len(x)
     m, m_apart = qu.default_counts(n)
     # Shifts put too much power in the lowest frequencies, which makes the sums negative.
@@ -86,8 +87,8 @@ def rejection(
     return (pvalue, d_apart) if d - d_apart > rules.LEAST_FALL else None
 
 
-def kurtosis_of_steps(x: Floats) -> float:
-    """Under white noise, a walk's differences have a tridiagonal covariance."""
+def smoothed_steps(x: Floats) -> tuple[float, float]:
+    """Their kurtosis and number. Under noise, a walk's differences have a banded covariance."""
     changes, fits = np.diff(x), []
     for ratio in rules.step_ratios(len(x)):
         factor = linalg.cholesky_banded(np.outer([-1, 2 + ratio**2], np.ones(len(changes))))
@@ -95,7 +96,7 @@ def kurtosis_of_steps(x: Floats) -> float:
         fits.append((np.log(changes @ steps) + 2 * np.log(factor[1]).mean(), ratio, steps))
     _, ratio, steps = min(fits, key=lambda fit: fit[0])
     excess = np.mean(steps**4) / np.mean(steps**2) ** 2 - 3
-    return float(excess / np.sqrt(24 / (len(x) * np.tanh(2 * ratio))))
+    return excess / np.sqrt(24 / (len(x) * np.tanh(2 * ratio))), len(x) * ratio
 
 
 def _periodogram(x: Floats) -> Floats:

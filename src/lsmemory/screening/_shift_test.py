@@ -191,6 +191,7 @@ def level_shift_test(
 
 
 class ShiftPlan(NamedTuple):
+    length: int
     n_tested: int  # the frequencies behind the statistic
     n_apart: int
     trim: float
@@ -219,7 +220,7 @@ def _plan(series: Series, n_frequencies: object, trim: object, prewhiten: object
         count = count_apart = as_integer("n_frequencies", n_frequencies, _FEWEST_FREQUENCIES)
     if count > (most := (series.length - 1) // 2):
         raise series.too_short(2 * count + 1, f"{count} frequencies", f"at most {most}")
-    return ShiftPlan(n_tested=count, n_apart=count_apart, trim=trim, prewhiten=prewhiten)
+    return ShiftPlan(series.length, count, count_apart, trim, prewhiten)
 
 
 class ShiftFit(NamedTuple):
@@ -234,15 +235,19 @@ class ShiftFit(NamedTuple):
     power: Floats  # at the frequencies that were tested, before the filter
 
 
-def _fit(rows: Floats, plan: ShiftPlan) -> ShiftFit:
-    periodograms = qu.Periodograms.of(rows)
+def _power(series: Series, rows: slice) -> Floats:
+    return qu.Periodograms.of(series.normalised(rows)).power
+
+
+def _fit(power: Floats, plan: ShiftPlan) -> ShiftFit:
+    periodograms = qu.Periodograms(power, plan.length)
     with np.errstate(divide="ignore", invalid="ignore"):  # rows without noise become NaN later
         if plan.prewhiten:
             arma = qu.short_memory(periodograms)
             apart = qu.apart_from_both(periodograms, arma, plan.n_apart)
         else:
-            arma = qu.Filter.none(len(rows))
-            apart = qu.apart_from_shifts(periodograms.power[:, : plan.n_apart])
+            arma = qu.Filter.none(len(power))
+            apart = qu.apart_from_shifts(power[:, : plan.n_apart])
         statistic, d, scores = qu.qu_scores(arma.whitened(periodograms, plan.n_tested), plan.trim)
     return ShiftFit(
         statistic=statistic,
@@ -253,7 +258,7 @@ def _fit(rows: Floats, plan: ShiftPlan) -> ShiftFit:
         ma=arma.ma,
         scores=scores,
         converged=arma.is_settled & apart.is_settled,
-        power=periodograms.power[:, : plan.n_tested].copy(),
+        power=power[:, : plan.n_tested].copy(),
     )
 
 
@@ -323,7 +328,7 @@ def _in_series(message: str) -> Wording:
 
 _LEVEL_SHIFT_TEST = Estimator(
     _plan,
-    in_blocks(_fit, work=_WORK_A_SAMPLE),
+    in_blocks(_fit, _power, _WORK_A_SAMPLE),
     LevelShiftTest,
     checks=(_check_silence, check_stuck, _check_cycle, _check_estimates),
     gaps=Filling("robust_memory, which looks for shifts too, or wavelet_whittle"),

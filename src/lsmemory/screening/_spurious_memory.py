@@ -19,6 +19,7 @@ SURELY_NOISE = 0.8  # the probability from which a finding names added noise as 
 LOWEST_WALK_D, HIGHEST_WALK_D = 0.7, 1.2  # shifts beside memory read as less, a trend as more
 MOST_WALK_SHIFTS = 1  # the fit finds one in about a twentieth of all walks
 HIGHEST_WALK_KURTOSIS = 2.0  # of the steps, in standard errors above the normal law's
+FEWEST_WALK_STEPS = 130  # that the noise lets be told apart; among fewer, ten shifts look normal
 
 
 class Levelled(NamedTuple):
@@ -34,16 +35,33 @@ class Levelled(NamedTuple):
 def check_spurious_memory(series: Levelled, found: Records) -> list[Records]:
     """`found` holds the fit's records. The cheap conditions come first, and settle most series."""
     is_suspect = (series.plain_probability <= PLAUSIBLE) & (series.d >= LEAST_D)
-    records = []
-    for length in set(series.length[is_suspect].tolist()) - {0}:
-        rows = np.flatnonzero(is_suspect & (series.length == length))
-        values = series.values[rows, : int(length)]
-        is_walk = _may_be_walk_under_noise(series, found)[rows]
-        if is_walk.any():
-            is_walk[is_walk] = kurtosis_of_steps(values[is_walk]) <= HIGHEST_WALK_KURTOSIS
-        if not is_walk.all():
-            records.append(_rejections(series, rows[~is_walk], values[~is_walk]))
-    return records
+    lengths = set(series.length[is_suspect].tolist()) - {0}
+    groups = (np.flatnonzero(is_suspect & (series.length == length)) for length in lengths)
+    return [_rejections(series, rows, found) for rows in groups]
+
+
+def _rejections(series: Levelled, rows: Ints, found: Records) -> Records:
+    """Among rows of one length. Each step keeps those that are still suspect."""
+    power, length = qu.Periodograms.of(series.values[rows, : int(series.length[rows[0]])])
+    (count, count_apart), critical = qu.default_counts(length), qu.critical_value(LEVEL, qu.TRIM)
+    # Shifts put too much power in the lowest frequencies, which makes the sums negative.
+    kept = qu.qu_scores(power[:, :count], qu.TRIM).running.min(axis=1) < -critical
+    if kept.any() and (unsure := kept & _may_be_walk_under_noise(series, found)[rows]).any():
+        kurtosis, steps = smoothed_steps(series.values[rows[unsure], :length])
+        kept[unsure] = (kurtosis > HIGHEST_WALK_KURTOSIS) | (steps < FEWEST_WALK_STEPS)
+    rows, periodograms = rows[kept], qu.Periodograms(power[kept], length)
+    if not len(rows):
+        return records_of(Code.SPURIOUS_MEMORY, rows)
+    arma = qu.short_memory(periodograms)
+    statistic = qu.qu_scores(arma.whitened(periodograms, count), qu.TRIM).statistic
+    kept = statistic > critical
+    rows, periodograms = rows[kept], qu.Periodograms(periodograms.power[kept], length)
+    if not len(rows):
+        return records_of(Code.SPURIOUS_MEMORY, rows)
+    d = qu.apart_from_both(periodograms, qu.Filter._make(v[kept] for v in arma), count_apart).d
+    pvalue = qu.pvalue_of(statistic[kept], qu.TRIM)
+    records = records_of(Code.SPURIOUS_MEMORY, rows, pvalue, d, series.shifts[rows])
+    return records.compress(series.d[rows] - d > LEAST_FALL)
 
 
 def _may_be_walk_under_noise(series: Levelled, found: Records) -> Bools:
@@ -60,41 +78,30 @@ def step_ratios(length: int) -> Floats:
     return np.geomspace(5 / length, 2, 32)
 
 
-def kurtosis_of_steps(rows: Floats) -> Floats:
+def smoothed_steps(rows: Floats) -> tuple[Floats, Floats]:
     """Fit a walk under white noise, and measure how far its smoothed steps are from normal.
 
-    Shifts put all the movement into a few steps. The result is in standard errors.
+    Shifts put all the movement into a few steps. This gives the steps' excess kurtosis in standard
+    errors, and about how many of them are independent.
     """
     length = rows.shape[1]
     # Cosines make this model's covariance diagonal, and differencing turns them into sines.
-    cosines, gains = fft.dct(rows)[:, 1:], 2 * np.sin(np.pi / (2 * length) * np.arange(1, length))
-    ratios, squares, contrasts = step_ratios(length), cosines**2, []
-    for ratio in ratios:
-        spectrum = 1 + (ratio / gains) ** 2
-        contrasts.append(np.log(squares @ (1 / spectrum)) + np.log(spectrum).mean())
-    ratio = ratios[np.argmin(contrasts, axis=0)]
-    squares = fft.dst(cosines * gains / (gains**2 + ratio[:, None] ** 2), 1) ** 2
+    gains = (2 * np.sin(np.pi / (2 * length) * np.arange(1, length))) ** 2
+    sines = fft.dct(rows)[:, 1:] * np.sqrt(gains)
+    ratio = _likeliest_ratio(sines**2, gains)
+    sines /= gains + ratio[:, None] ** 2
+    squares = fft.dst(sines, 1, overwrite_x=True) ** 2
     excess = (squares**2).mean(axis=1) / squares.mean(axis=1) ** 2 - 3
     # Smoothed steps k samples apart have a correlation of about exp(-ratio k).
-    return np.asarray(excess * np.sqrt(length * np.tanh(2 * ratio) / 24))
+    return excess * np.sqrt(length * np.tanh(2 * ratio) / 24), length * ratio
 
 
-def _rejections(series: Levelled, rows: Ints, values: Floats) -> Records:
-    """Each step keeps the rows that are still suspect."""
-    (power, length), critical = qu.Periodograms.of(values), qu.critical_value(LEVEL, qu.TRIM)
-    count, count_apart = qu.default_counts(length)
-    # Shifts put too much power in the lowest frequencies, which makes the sums negative.
-    kept = qu.qu_scores(power[:, :count], qu.TRIM).running.min(axis=1) < -critical
-    rows, periodograms = rows[kept], qu.Periodograms(power[kept], length)
-    if not len(rows):
-        return records_of(Code.SPURIOUS_MEMORY, rows)
-    arma = qu.short_memory(periodograms)
-    statistic = qu.qu_scores(arma.whitened(periodograms, count), qu.TRIM).statistic
-    kept = statistic > critical
-    rows, periodograms = rows[kept], qu.Periodograms(periodograms.power[kept], length)
-    if not len(rows):
-        return records_of(Code.SPURIOUS_MEMORY, rows)
-    d = qu.apart_from_both(periodograms, qu.Filter._make(v[kept] for v in arma), count_apart).d
-    pvalue = qu.pvalue_of(statistic[kept], qu.TRIM)
-    records = records_of(Code.SPURIOUS_MEMORY, rows, pvalue, d, series.shifts[rows])
-    return records.compress(series.d[rows] - d > LEAST_FALL)
+def _likeliest_ratio(power: Floats, gains: Floats) -> Floats:
+    """By row. The differences' `power` goes like gains + ratio^2."""
+    length = len(gains) + 1
+    ratios = step_ratios(length)
+    # The product of gains + ratio^2 is sinh(length angle) / sinh(angle).
+    angles = 2 * np.arcsinh(ratios / 2)
+    log_products = length * angles + np.log(-np.expm1(-2 * length * angles) / np.sinh(angles))
+    variances = np.transpose([power @ (1 / (gains + ratio**2)) for ratio in ratios])
+    return np.asarray(ratios[(len(gains) * np.log(variances) + log_products).argmin(axis=1)])
