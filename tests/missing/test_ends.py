@@ -71,6 +71,8 @@ def test_result_is_that_of_the_trimmed_series(function):
         elif name == "changes":
             moved = {k: v + 900 * (k in POSITIONS) for k, v in value.items()}
             np.testing.assert_equal(result.changes, moved)
+        elif name == "_notes_taken":
+            assert result.flags == expected.flags
         elif name not in ("u", "index", "null", "trimmed"):
             assert_same = (
                 partial(assert_allclose, rtol=1e-12) if name == "upper" else np.testing.assert_equal

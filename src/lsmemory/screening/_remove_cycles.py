@@ -161,7 +161,7 @@ def without_cycles(series: Series, plan: CyclePlan, found: Cycles) -> CycleFit:
 
 
 def _check_faults(series: Series, plan: CyclePlan, fit: CycleFit, notes: Notes) -> None:
-    note_faults(series, fit.records, np.isnan(fit.seasonal).all(axis=1), notes)
+    note_faults(series, fit.records, np.all(np.isnan(fit.seasonal), axis=1), notes)
 
 
 @result
