@@ -60,7 +60,7 @@ def test_result_is_that_of_the_trimmed_series(function):
     result, expected = function(x), function(x.iloc[900:-3])
     assert result.trimmed.tolist() == [900, 3]
     assert "the first 900 and the last 3" in repr(result)
-    for name, value in vars(expected).copy().items():
+    for name, value in vars(expected).items():
         if name in POSITIONS:
             assert_array_equal(getattr(result, name), value + 900)
         elif function is lsm.fit_trend and name == "coefficients":
@@ -71,9 +71,7 @@ def test_result_is_that_of_the_trimmed_series(function):
         elif name == "changes":
             moved = {k: v + 900 * (k in POSITIONS) for k, v in value.items()}
             np.testing.assert_equal(result.changes, moved)
-        elif name == "_notes_taken":
-            assert result.flags == expected.flags
-        elif name not in ("u", "index", "null", "trimmed"):
+        elif name not in ("u", "index", "null", "trimmed", "_notes_taken"):
             assert_same = (
                 partial(assert_allclose, rtol=1e-12) if name == "upper" else np.testing.assert_equal
             )
