@@ -1,6 +1,7 @@
 """The mean squares of detrended fluctuation analysis."""
 
-from libc.math cimport sqrt
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, exp, log, sqrt
 from libc.stdint cimport int64_t
 
 from lsm_core.checks cimport require
@@ -9,13 +10,14 @@ from lsm_core.simd cimport LSM_MAX_TERMS, active_loops, lsm_loops
 
 
 def profiles(const double[:, ::1] x, const double[::1] offset, const double[::1] scale,
-             double[:, ::1] out, double[::1] sizes):
-    """The running sums of each normalised row less its mean, and their largest size."""
+             double[:, ::1] out, double[::1] sizes, double[::1] peaks):
+    """The running sums of each normalised row less its mean, and their largest size. `peaks` gets
+    the largest squared step between neighbouring samples, over the mean of those squares."""
     cdef Py_ssize_t row, t, n = x.shape[1]
-    cdef double mean, total, low, high
+    cdef double mean, total, low, high, before, step, squares, largest
     cdef double parts[4]
     require(x.shape[0] == offset.shape[0] == scale.shape[0] == out.shape[0] == sizes.shape[0]
-            and out.shape[1] == n > 0, "units and a profile for each row")
+            == peaks.shape[0] and out.shape[1] == n > 0, "units and a profile for each row")
     with nogil:
         for row in range(x.shape[0]):
             active_loops().rescale(&x[row, 0], n, offset[row], scale[row], &out[row, 0])
@@ -28,11 +30,40 @@ def profiles(const double[:, ::1] x, const double[::1] offset, const double[::1]
             for t in range(n - n % 4, n):
                 parts[0] += out[row, t]
             mean = (parts[0] + parts[1] + parts[2] + parts[3]) / n
+            before, squares, largest = out[row, 0], 0.0, 0.0
             for t in range(n):
-                total += out[row, t] - mean
+                step, before = out[row, t] - before, out[row, t]
+                squares += step * step
+                largest = max(largest, step * step)
+                total += before - mean
                 out[row, t] = total
+            peaks[row] = largest * (n - 1) / squares
             active_loops().extremes(&out[row, 0], n, &low, &high)
             sizes[row] = max(high, -low)
+
+
+def slopes(const double[:, ::1] squares, const double[::1] sizes, double floor,
+           const double[:, ::1] table, double[:, ::1] out):
+    """`out` gets each row's exponent, and its size over the least that a scale predicts for it.
+
+    `table` has the scales, their weights and their log reaches. The exponent is NaN if a mean square
+    is only rounding, which adds up along a window: a sample's, with a variance of `floor`, and
+    that of the running sums.
+    """
+    cdef Py_ssize_t row, k, count = squares.shape[1]
+    cdef double exponent, least, noise
+    require(table.shape[0] == 3 and table.shape[1] == count and out.shape[0] == 2
+            and out.shape[1] == sizes.shape[0] == squares.shape[0],
+            "three numbers for each scale, and two for each row")
+    with nogil:
+        for row in range(squares.shape[0]):
+            exponent, least, noise = 0.0, INFINITY, floor + (4 * DBL_EPSILON * sizes[row]) ** 2
+            for k in range(count):
+                exponent += (table[1, k] * log(squares[row, k])
+                             if squares[row, k] > noise * table[0, k] else NAN)
+            for k in range(count):
+                least = min(least, log(squares[row, k]) / 2 + exponent * table[2, k])
+            out[0, row], out[1, row] = exponent, sizes[row] * exp(-least)
 
 
 def mean_squares(const double[:, ::1] profile, const int64_t[:, ::1] windows, int order,

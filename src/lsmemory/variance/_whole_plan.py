@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lsmemory._inference.limits import eta3
+from lsmemory._inference.limits import chi_square_factors, eta3
 from lsmemory._input.options import (
     MAX_LEVEL,
     as_choice,
@@ -78,8 +78,9 @@ class VariancePlan:
         return self.length + 1 - np.array(list(widths), dtype=np.int64)
 
     @cached_property
-    def eta3(self) -> Floats:
-        return eta3(self.counts.astype(float), np.array(self.levels))
+    def eta3_factors(self) -> Floats:
+        dof = eta3(self.counts.astype(float), np.array(self.levels))
+        return chi_square_factors(dof, self.confidence)
 
     @cached_property
     def fewest(self) -> Ints:
@@ -92,11 +93,11 @@ class VariancePlan:
         return bool((self.counts >= self.fewest).all())
 
     @cached_property
-    def grid(self) -> Grid | None:
+    def grid(self) -> Grid:
         """The cells whose scatter may widen the interval."""
-        if self.bank is None or self.interval not in ("auto", "empirical"):
-            return None
-        return even_grid(self.bank, self.levels, self.length)
+        assert self.bank
+        statistic: Any = {"auto": "scatter", "empirical": "empirical"}.get(self.interval or "")
+        return even_grid(self.bank, self.levels, self.length, statistic)
 
     @property
     def is_plain(self) -> bool:
