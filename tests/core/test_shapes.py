@@ -12,7 +12,6 @@ from lsm_core import (
     autoregression,
     block_arfima,
     block_whittle,
-    covariance_limits,
     detrended,
     exact_contrast,
     gap_blocks,
@@ -35,6 +34,7 @@ from lsm_core import (
     shift_contrast,
     spectrum_means,
     trend_fit,
+    variance_limits,
     volatility,
     wavelet_energy,
     wavelet_fit,
@@ -76,9 +76,9 @@ def cells(rows):
     return wavelet_energy.Cells(ONE, ONE, np.array([0, 50]), 0, rows)
 
 
-def products(pairs, *outputs, table=None):
-    polynomials = Z((1, 4)), Z((1, 1, 4)), table
-    wavelet_products.sums(G, [1], *ROWS, *ROWS, np.array(pairs, np.intp), *polynomials, *outputs)
+def products(pairs, out, *limits, table=None, last=1):
+    kernel = wavelet_products.Covariances(G, [1], 50, Z(1), Z((1, 4)), Z((1, 1, 4)), table, 2.0)
+    kernel.estimate(*ROWS, *ROWS, np.array(pairs, np.intp), 0, last, out, *limits)
 
 
 def abreast(stops):
@@ -111,11 +111,13 @@ def mixture():
         lambda: ranges.normalisation(ROWS[0], Z((3, 1))),
         lambda: ranges.row_extremes(ROWS[0], Z((1, 2))),
         lambda: ranges.convert(ROWS[0], Z((2, 49))),
-        lambda: covariance_limits.limits(Z((3, 1, 2)), Z((3, 1, 2, 5)), 2.0, Z((9, 1, 1))),
-        lambda: products([[0, 1]], Z((1, 3, 1, 2)), table=Z((1, 2, 50))),
-        lambda: products([[0, 2]], Z((1, 3, 1, 2))),
-        lambda: products([[0, 1]], Z((1, 3, 1, 1))),
-        lambda: products([[0, 1]], Z((1, 3, 1, 2)), Z((2, 2))),
+        lambda: variance_limits.covariances(Z((3, 1, 2, 6)), 2.0, Z((9, 1, 1))),
+        lambda: variance_limits.chi_square(Z((2, 3)), Z((4, 4))),
+        lambda: products([[0, 1]], Z(9), table=Z((1, 1, 2, 50))),
+        lambda: products([[0, 2]], Z(9)),
+        lambda: products([[0, 1]], Z(8)),
+        lambda: products([[0, 1]], Z(9), last=2),
+        lambda: products([[0, 1]], Z(9), Z((2, 2))),
         lambda: wavelet_energy.by_cell(Pyramid(G, [1], False, Z((1, 2))), *ROWS, cells(2)),
         lambda: abreast([[50]]),
         lambda: abreast([[60, 49]]),
@@ -123,7 +125,7 @@ def mixture():
         lambda: abreast([[49]]).energies(*ROWS, Z((2, 1)), Z((2, 2, 1))),
         lambda: abreast([[49]]).energies(*ROWS, Z((2, 1)), None, 2),
         lambda: abreast([[49]]).energies(Z((2, 50), int), *ROWS[1:], Z((2, 1))),
-        lambda: ranges.unscale_squares(Z((2, 3)), Z(1)),
+        lambda: ranges.unscale_products((Z((2, 3)),), Z(1), Z(1)),
         lambda: ranges.survey(Z((2, 0))),
         lambda: ranges.unscaled_logs(Z((2, 3, 1)), Z((1, 3, 1)), Z(2)),
         lambda: wavelet_energy.by_cell(pyramid(), ROWS[0], Z(1), Z(2), cells(2)),
@@ -146,8 +148,9 @@ def mixture():
         lambda: wavelet_transform.boundary_free(pyramid(), *ROWS, Z((2, 48))),
         lambda: wavelet_transform.modwt(G, *ROWS[:2], Z((2, 1, 50)), Z((2, 49)), Z(50)),
         lambda: wavelet_transform.imodwt(G, 1, Z((2, 2, 50)), None, Z((2, 50)), Z(50)),
-        lambda: window_sums.window_sums(
-            Z((1, 1, 1, 1)), Z(1), ONE, ONE, 2 * ONE, ONE, 1, False, 0, Z((1, 1, 1)), Z((1, 1, 1))
+        lambda: window_sums.WindowSums(Z(1), ONE, ONE, 2 * ONE, ONE, 1, False, 0),
+        lambda: window_sums.WindowSums(Z(1), ONE, ONE, ONE, ONE, 1, False, 0).add(
+            Z((1, 2, 1, 1)), Z((1, 1, 1))
         ),
         lambda: noise_moments.Model(np.arange(2.0), Z((1, 3, 2)), Z((1, 3, 2))),
         lambda: wavelet_fit.Fitter(table(), (2, 1), G, G, False, True, 2, 1),
@@ -202,14 +205,11 @@ def mixture():
         lambda: spectrum_means.apply_swing(
             Z(2), Z(1), Z((2, 2), np.int64), 4, *Z((2, 8)), *Z((2, 8), np.int32)
         ),
-        lambda: spectrum_means.smooth_levels(
-            Z((1, 1, 8)), Z((1, 1, 2)), 4, 5, Z((1, 2)), 0, Z((1, 1, 8))
-        ),
-        lambda: spectrum_means.smooth_levels(
-            Z((1, 1, 8)), Z((1, 1, 2)), 4, 5, Z((1, 3)), 1, Z((1, 1, 8))
-        ),
+        lambda: spectrum_means.smooth_levels(Z((1, 1, 8)), 5, Z((1, 1, 8)), 4, Z((1, 1, 2)), 0, 2),
+        lambda: spectrum_means.window_errors(Z((1, 1, 2)), 4, 5, Z((1, 2)), 0, Z((1, 1, 8))),
+        lambda: spectrum_means.window_errors(Z((1, 1, 2)), 4, 5, Z((1, 3)), 1, Z((1, 1, 8))),
         lambda: spectrum_means.pilot_densities(
-            Z((1, 1, 5)), Z(4), ONE, Z((1, 1, 1)), Z(1), Z((1, 1))
+            Z((1, 1, 5)), Z(4), ONE, Z((1, 1, 1)), Z(1), Z((1, 1)), Z((1, 1, 5))
         ),
         lambda: spectrum_means.window_means(Z(5), 2, Z(4)),
         lambda: spectrum_means.window_ratios(Z((1, 5)), Z(4), ONE, Z(5), Z((1, 5))),
