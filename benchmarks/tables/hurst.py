@@ -105,11 +105,8 @@ def dfa_coverage():
         yield [n, order, windows, *cells]
 
 
-TABLES = [hurst_against_whittlehurst, hurst_in_hard_cases, dfa_coverage]
-
-
 def level_shifts_in_models():
-    rng, functions = np.random.default_rng(7301), (lsm.hurst, lsm.dfa, lsm.fit_arfima)
+    rng, functions = np.random.default_rng(7302), (lsm.hurst, lsm.dfa, lsm.fit_arfima)
     lengths, runs = (200, 2000), 400
 
     def shifted(n, size):
@@ -130,3 +127,6 @@ def level_shifts_in_models():
     for name, simulate in cases.items():
         batches = map(simulate, lengths)
         yield [name, *(share(f(x).flags["level_shift"]) for x in batches for f in functions)]
+
+
+TABLES = [hurst_against_whittlehurst, hurst_in_hard_cases, dfa_coverage, level_shifts_in_models]

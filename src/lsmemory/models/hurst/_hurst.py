@@ -293,9 +293,9 @@ def _fit_without(x: Floats, spikes: Ints, plan: HurstPlan) -> HurstFit | None:
 
 def _check_level_shifts(series: Series, plan: HurstPlan, fit: HurstFit, notes: Notes) -> None:
     """A small one shows in the lowest cosines, and a large one as a wild innovation."""
-    # A short series hides it in the other kind, which leaves less of an excess.
+    # A short series hides it in the other kind, which leaves less of both.
     least = min(math.sqrt(series.length) / 14, _USUAL_EXCESS)
-    highest_peak = _highest_plain_peak(series.length)
+    highest_peak = min(10 + series.length / 16, _highest_plain_peak(series.length))
     if all_between(fit.low_excess, 0.0, least) and all_between(fit.peak, 0.0, highest_peak):
         return
     probability = fit.noise_probability
