@@ -8,9 +8,10 @@ from helpers import with_gaps
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lsmemory as lsm
+from lsmemory._findings.records import Code, joined, records_of
 from lsmemory.reference import _shifts as twin
 from lsmemory.screening._qu import TRIMS, critical_value, pvalue_of
-from lsmemory.screening._spurious_memory import smoothed_steps
+from lsmemory.screening._spurious_memory import Levelled, check_spurious_memory, smoothed_steps
 from lsmemory.xarray import apply
 
 arfima = lsm.simulate.arfima
@@ -48,6 +49,11 @@ def test_d_apart_is_hou_and_perrons(real_series, name, count, expected):
         x = real_series(f"{name}.csv")
         test = lsm.level_shift_test(x, n_frequencies=n_frequencies, prewhiten=False)
         assert test.d_apart == pytest.approx(expected, abs=1e-5)
+
+
+def test_given_frequencies_serve_both_the_statistic_and_d_apart():
+    test = lsm.level_shift_test(X, n_frequencies=50)
+    assert (test.n_frequencies, test.n_frequencies_apart, len(test.scores)) == (50, 50, 50)
 
 
 # Qu (2011).
@@ -138,6 +144,27 @@ def test_shifts_beside_memory_read_too_low_for_a_walk(rng):
     found = lsm.robust_memory(arfima(4000, 0.2, size=80, rng=rng) + shifts(rng, 80, 4000))
     is_low = (found.d > 0.5) & (found.d < 0.68)
     assert found.flags["spurious_memory"][is_low].mean() > 0.7
+
+
+@pytest.mark.parametrize(
+    ("noise_probability", "d", "count", "is_curved", "is_reported"),
+    [
+        (0.8, 1, 1, False, False),
+        (0.7, 1, 1, False, True),
+        (0.8, 1.25, 1, False, True),
+        (0.8, 1, 2, False, True),
+        (0.8, 1, 1, True, True),
+    ],
+)
+def test_any_sign_against_a_walk_keeps_the_finding(
+    rng, noise_probability, d, count, is_curved, is_reported
+):
+    x = rng.standard_normal(4000) + 0.06 * rng.standard_normal(4000).cumsum()
+    found = [records_of(Code.SHORT_MEMORY, 0, d, 0.5, 20, noise_probability)]
+    found += [records_of(Code.CURVED_TREND, 0, 0.5)] * is_curved
+    series = Levelled(*np.array([[d], [0], [count], [4000]]), x[None])
+    assert len(check_spurious_memory(series, joined(found))[0]) == is_reported
+    assert bool(twin.rejection(x, d, 0, count, found)) == is_reported
 
 
 def test_twin_tells_a_walk_from_shifts_in_the_same_series(rng):
