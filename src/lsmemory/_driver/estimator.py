@@ -163,7 +163,9 @@ def _on_rows(estimator: Estimator[_A], series: Series, options: Any, notes: Note
         if not getattr(fit, "is_unscaled", False):  # a fit may spare us that pass
             arrays = series.in_input_units(*arrays)
         for number, (name, _) in enumerate(squares):
-            fields[name] = series.unbatch(arrays[number]) if is_batch else arrays[number][0]
+            if not callable(values := arrays[number]):  # an unscaled fit's may be `Deferrable`
+                values = series.unbatch(values) if is_batch else values[0]
+            fields[name] = values
     for name, place in others:
         fields[name] = fit[place]
     if has_index:
