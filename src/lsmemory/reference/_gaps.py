@@ -1,21 +1,26 @@
 """Mondal and Percival's double sums as they are printed, by matrix products."""
 
+import math
 from dataclasses import replace
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from lsmemory._inference.limits import FEWEST_TAPERED, TAPERS, TIME_BANDWIDTH
 from lsmemory._input.series import Series
-from lsmemory._typing import Floats
+from lsmemory._typing import Bools, Floats, Ints
+from lsmemory.reference._transforms import level_filter
 from lsmemory.variance._local_plan import LocalPlan
 from lsmemory.variance._squares import LevelVariances
-from lsmemory.variance._window import Window
-from lsmemory.variance.gaps._bridging import needs_pairs, runs_of_gaps
-from lsmemory.variance.gaps._local import Ranges, main_ranges, window_ranges
-from lsmemory.variance.gaps._thinning import NO_CHANGE, Thinning, plan_thinning
+from lsmemory.variance.gaps._local import HALVED_TO
 
 _RECENT_STEPS = 4
+# Of the copies with more gaps, in lengths of the longest short gap.
+_SHIFTS = 1.09, -1.31, 1.83, -2.11, 2.57, -2.93
+_SHIFTS_FROM_THE_PAST = 1.09, 1.63, 2.27, 2.83, 3.41, 3.97
+_ONE_PAIR = 0.4999
 
 
 def double_sum(x: Floats, y: Floats, h: Floats, variogram: bool) -> tuple[float, Floats]:
@@ -48,6 +53,25 @@ def _under_taps(y: Floats, width: int, variogram: bool) -> tuple[Floats, Floats]
     return (values - centre) * seen, seen
 
 
+def shortened(y: Floats, widths: list[int]) -> list[Floats]:
+    """For each filter, y with its gaps cut to less than the width of that or of a longer filter."""
+    into_gap = np.zeros(len(y))
+    for gap in _gaps_of(y):
+        into_gap[gap] = np.arange(len(gap)) + 1
+    versions, last = {}, None
+    for width in sorted(widths, reverse=True):
+        own = y[into_gap < width]
+        if last is None or width <= len(own) < 0.9 * len(last):
+            last = own if width <= len(own) else y
+        versions[width] = last
+    return [versions[width] for width in widths]
+
+
+def _gaps_of(y: Floats) -> list[range]:
+    runs = groupby(range(len(y)), np.isnan(y).tolist().__getitem__)
+    return [range(t[0], t[-1] + 1) for is_gap, run in runs if is_gap and (t := list(run))]
+
+
 def slepian_tapers(count: int) -> Floats:
     from scipy.signal.windows import dpss
 
@@ -75,15 +99,46 @@ def corrected_for_gaps(series: Series, plan: LocalPlan, start: LevelVariances) -
     noise, paired = np.zeros(variance.shape), np.zeros(variance.shape[::2], dtype=bool)
     for row in series.gappy:
         y = series.with_gaps(row)
-        runs, t, seen = runs_of_gaps(y[None]), np.arange(len(y)), ~np.isnan(y)
-        paired[row] = needs_pairs(runs, plan, variance[row, None])
+        gaps, t, seen = _gaps_of(y), np.arange(len(y)), ~np.isnan(y)
         if plan.detrends and seen.sum() > 1:
             y = y - np.polyfit(t[seen], y[seen], 1)[0] * t
-        for point in np.flatnonzero(paired[row]).tolist():
-            thinning = plan_thinning(runs, plan, np.array([point]))
-            counts[row, :, point] *= thinning.outside_long.ravel()
-            variance[row, :, point], noise[row, :, point] = _at_point(y, thinning, plan, point)
+        for point, sample in enumerate(plan.samples.tolist()):
+            here, own = (row, slice(None), point), start.counts[0, :, point]
+            paired[row, point] = _needs_pairs(gaps, plan, sample, variance[here], own)
+            if paired[row, point]:
+                masses = np.nan_to_num(np.sqrt(own * start.square_mass[:, point]))
+                variance[here], noise[here], left = _at_point(y, gaps, plan, sample, masses, own)
+                counts[here] *= left
     return LevelVariances(variance, counts, start.square_mass, noise, paired)
+
+
+def _needs_pairs(
+    gaps: list[range], plan: LocalPlan, sample: int, variance: Floats, counts: Floats
+) -> bool:
+    """Whether straight lines across the gaps in reach of a point would show in its variances."""
+    window, lead = plan.window, plan.first[-1]
+    earliest = -int(min(8 * window.width, plan.length)) if window.is_recursive else window.earliest
+    reach = sample - lead + np.array([earliest, window.latest + plan.bank.width(plan.levels[-1])])
+    lengths = np.array(list(map(len, _touching(gaps, *reach.clip(0, plan.length)))), float)
+    if np.sum(lengths**1.5) > np.maximum(0.1 * np.sqrt(counts[0]), 1.001):
+        return True
+    if window.is_causal and _touching(gaps, sample, sample + 1):
+        return True
+    octaves = 2.0 ** np.array(plan.levels)
+    spectrum = variance * octaves
+    floor = 3 * spectrum[0] * np.sum(lengths**2) / counts[0]
+    errors = np.sqrt(2 * octaves / counts) * np.maximum(
+        spectrum, np.append(spectrum[0], spectrum[:-1] / 4)
+    )
+    return not plan.by_gaps_alone and bool(floor > 0.3 * errors.min())
+
+
+def _touching(gaps: list[range], start: int, stop: int) -> list[range]:
+    return [gap for gap in gaps if gap.stop > start and gap.start < stop]
+
+
+def _covered(gaps: list[range], length: int) -> Bools:
+    return np.isin(np.arange(length), [t for gap in gaps for t in gap])
 
 
 def halved(y: Floats, times: int) -> tuple[Floats, Floats, Floats]:
@@ -104,59 +159,119 @@ def halved(y: Floats, times: int) -> tuple[Floats, Floats, Floats]:
     return y, seen, floor
 
 
-def _thinned(y: Floats, thinning: Thinning) -> list[Floats]:
-    short = np.concatenate([[], *map(np.arange, thinning.short.start, thinning.short.stop)])
-    if thinning.is_mirrored:
-        short = np.concatenate([short, -1 - short, 2 * len(y) - 1 - short])
-    return [
-        np.where(np.isin(np.arange(len(y)), short + shift), np.nan, y)
-        for shift in thinning.shifts[0]
-    ]
+class _Reach(NamedTuple):
+    """Coefficient p applies taps[i] to value p + i of the halved series."""
+
+    halvings: int
+    taps: Floats
+    p: Ints
+    weights: Floats
+    fewest: float  # pairs at any two taps
 
 
-def _at_point(y: Floats, thinning: Thinning, plan: LocalPlan, point: int) -> tuple[Floats, Floats]:
-    """By level: the estimate, and the mean square of what thinning changes."""
-    variance, noise = np.zeros((2, len(plan.levels)))
-    copies = _thinned(y, thinning)
-    for slot, (main, whole) in enumerate(zip(main_ranges(plan), window_ranges(plan), strict=True)):
-        is_noisy = plan.levels[slot] >= (plan.noisy_from or 0)
-        own, *others = (_variogram(y, main, point) for y in (copies if is_noisy else copies[:1]))
-        noise[slot] = _noise(own, others, thinning)
-        if np.isnan(others).any():
-            light = thinning.lighter()
-            base, *others = (_variogram(z, main.lenient(), point) for z in _thinned(y, light))
-            if (measured := _noise(base, others, light)) > NO_CHANGE * noise[slot]:
-                noise[slot] = measured
-        variance[slot] = _variogram(copies[0], whole, point, plan.window)
-        if not plan.window.is_flat:
-            inside = (main.stop[point] - main.start[point]) * 2**main.halvings
-            noise[slot] *= np.nan_to_num(inside / plan.masses.counts[slot, point])
-            variance[slot] += 0 * own
-    return variance, noise
+def _at_point(
+    y: Floats, gaps: list[range], plan: LocalPlan, sample: int, masses: Floats, counts: Floats
+) -> Floats:
+    """By level: the estimate, the noise that short gaps add, and the share that long ones leave."""
+    window, n = plan.window, plan.length
+    start, stop = _main_stretch(plan, sample)
+    longest = max(min(window.width, n) / 10, 8)
+    short, long = ([gap for gap in gaps if (len(gap) > longest) == kind] for kind in (False, True))
+    # A gap that is still open at the end of a trailing window counts as a long one.
+    is_trailing = window.kernel == "trailing"
+    unclosed = sum(stop - gap.start for gap in short if is_trailing and stop - 1 in gap)
+    in_long = _covered(long, n)
+    in_short = _covered(short, n)[start:stop].sum() - unclosed
+    observed = 1 - in_short / max(stop - start - in_long[start:stop].sum() - unclosed, 1)
+    unit = longest if window.is_causal else max([min(window.width, n) / 64, 8, *map(len, short)])
+    shifts = np.rint(unit * np.array(_SHIFTS_FROM_THE_PAST if window.is_causal else _SHIFTS))
+
+    def copies(some: list[range]) -> list[Floats]:
+        t = np.flatnonzero(_covered(some, n))
+        t = t if window.is_causal else np.concatenate([t, -1 - t, 2 * n - 1 - t])
+        return [np.where(np.isin(np.arange(n), t + shift), np.nan, y) for shift in shifts]
+
+    found = np.zeros((3, len(plan.levels)))
+    quarter = [gap for gap in short if (gap.start + 21845) ** 3 % 65537 < 65537 / 4]
+    thinned, lighter = (copies(short), copies(quarter)) if in_short else ([], [])
+    for slot, level in enumerate(plan.levels):
+        main, whole = _reaches(plan, slot, sample, masses[slot])
+        variance, noise = _variogram(y, whole), 0.0
+        if plan.noisy_from is not None and level >= plan.noisy_from:
+            noise, is_too_thin = _noise(y, thinned, main, observed, 1.0)
+            if is_too_thin:
+                measured, _ = _noise(y, lighter, main._replace(fewest=_ONE_PAIR), observed, 0.25)
+                noise = measured if measured > 1e-12 * noise else noise
+        if not window.is_flat:  # its tails alone make no estimate
+            noise *= np.nan_to_num(len(main.p) * 2**main.halvings / counts[slot])
+            variance += 0 * _variogram(y, main)
+        a, b = np.clip([start, stop], plan.first[slot], plan.first[slot] + plan.count[slot])
+        lost, total = in_long[a:b].sum() + unclosed, max(b - a, 1)
+        straddling = (len(_touching(long, a, b)) + (unclosed > 0)) * min(2**level, lost)
+        left = max(total - lost, 1)
+        found[:, slot] = variance, noise, left / total * left / (left + straddling)
+    return found
 
 
-def _noise(own: float, others: list[float], thinning: Thinning) -> float:
-    changes = [other - own for other in others if not np.isnan(other - own)]
-    return float(thinning.noise_ratio.item() * np.sum(np.square(changes)) / max(len(changes), 1))
+def _main_stretch(plan: LocalPlan, sample: int) -> Ints:
+    """Start and stop of the window's samples within half its width, or all of it if one-sided."""
+    window = plan.window
+    half = int(min(window.width / (1 if window.is_causal else 2), window.span))
+    first, last = np.clip([-half, half], window.earliest, window.latest)
+    return np.clip([sample + first, sample + last + 1], 0, plan.length)
 
 
-def _variogram(y: Floats, ranges: Ranges, point: int, window: Window | None = None) -> float:
+def _reaches(plan: LocalPlan, slot: int, sample: int, mass: float) -> tuple[_Reach, _Reach]:
+    """Of the main stretch with equal weights, and of the whole window with its own."""
+    window, level, g = plan.window, plan.levels[slot], plan.bank.g
+    t = plan.first[slot] + np.arange(plan.count[slot])
+    inside = np.flatnonzero((sample + window.earliest <= t) & (t <= sample + window.latest))
+    start, stop = _main_stretch(plan, sample)
+    main, centre = inside[(start <= t[inside]) & (t[inside] < stop)], sample - t[0]
+    if window.is_recursive and len(inside):
+        inside, centre = inside[-math.ceil(min(32 * window.width, plan.length)) :], inside[-1]
+
+    def reach(own: Ints, halvings: int, mass: float, is_weighted: bool) -> _Reach:
+        taps, stride = level_filter(g, level - halvings)[::-1], 2**halvings
+        # The coefficient of the whole filter that is centred like the first of the halved series.
+        first = round((stride - 1) * (np.arange(len(g)) @ g + 1.5 - len(g)))
+        p = np.arange(plan.length // stride - len(taps) + 1)
+        p = p[np.isin(first + stride * p, own)]
+        offsets = (p - (centre - first) // stride) * float(stride)
+        weights = window.continued(offsets) if is_weighted else np.ones(len(p))
+        fewest = _ONE_PAIR + min(math.floor(0.02 * mass / stride + 1e-7), 30)
+        return _Reach(halvings, taps, p, weights, fewest)
+
+    deep = max(level - HALVED_TO, 0)
+    whole = reach(inside, deep * (level > plan.exact_depth), mass, True)
+    return reach(main, deep, len(main), False), whole
+
+
+def _noise(
+    y: Floats, copies: list[Floats], reach: _Reach, observed: float, share: float
+) -> tuple[float, bool]:
+    """From copies that also lack images of a `share` of the gaps; and whether any is too thin."""
+    others = np.array([_variogram(copy, reach) for copy in copies])
+    changes = others - _variogram(y, reach)
+    known = changes[~np.isnan(changes)]
+    kept = 1 - share * (1 - observed)
+    ratio = kept**1.5 / share * np.sqrt((1 + observed) / (1 + kept))
+    return float(ratio * (known @ known) / max(len(known), 1)), bool(np.isnan(others).any())
+
+
+def _variogram(y: Floats, reach: _Reach) -> float:
     """-1/2 sum over two taps of their product times the weighted mean of their pairs' terms."""
-    p, h = np.arange(ranges.start[point], ranges.stop[point]), ranges.taps
+    halvings, h, p, weights, fewest = reach
     if p.size == 0:
         return np.nan
     values, seen, floor = (
-        sliding_window_view(np.nan_to_num(z), len(h))[p] for z in halved(y, ranges.halvings)
+        sliding_window_view(np.nan_to_num(z), len(h))[p] for z in halved(y, halvings)
     )
-    offsets = (p - ranges.centre[point]) * 2.0**ranges.halvings
-    weighted = seen * (window.continued(offsets)[:, None] if window else 1)
+    weighted = seen * weights[:, None]
     values = values - np.sum(seen * values) / max(seen.sum(), 1e-9)
-    squares = (weighted * (values**2 - floor)).T @ seen
-    pairs, terms = (
-        weighted.T @ seen,
-        squares + squares.T - 2 * (weighted * values).T @ (seen * values),
-    )
+    squares, pairs = (weighted * (values**2 - floor)).T @ seen, weighted.T @ seen
+    terms = squares + squares.T - 2 * (weighted * values).T @ (seen * values)
     taps = np.triu(np.outer(h, h), 1)
-    if (pairs[taps != 0] < ranges.fewest[point]).any():
+    if (pairs[taps != 0] < fewest).any():
         return np.nan
-    return float(-np.sum(taps * terms / np.maximum(pairs, ranges.fewest[point])))
+    return float(-np.sum(taps * terms / np.maximum(pairs, fewest)))

@@ -9,7 +9,14 @@ from lsmemory._inference.limits import TAPERS
 from lsmemory._input.pair import Pair
 from lsmemory._input.series import Series
 from lsmemory._typing import Floats, Ints
-from lsmemory.reference._gaps import bridged, corrected_for_gaps, double_sum, halved, slepian_tapers
+from lsmemory.reference._gaps import (
+    bridged,
+    corrected_for_gaps,
+    double_sum,
+    halved,
+    shortened,
+    slepian_tapers,
+)
 from lsmemory.reference._transforms import boundary_free, level_filter
 from lsmemory.reference._volatility import centre_of, volatility
 from lsmemory.variance import _covariance, _local, _whole
@@ -21,7 +28,6 @@ from lsmemory.variance._whole import VarianceFit
 from lsmemory.variance._whole_plan import FEWEST_OCTAVES, FROM_ETA3, VariancePlan
 from lsmemory.variance._window import Window
 from lsmemory.variance.gaps._local import HALVED_TO
-from lsmemory.variance.gaps._pairs import shortened
 
 
 def _fit_local(series: Series, plan: LocalPlan) -> LocalVarianceFit:
@@ -232,7 +238,11 @@ def _by_filters(x: Floats, y: Floats, plan: VariancePlan) -> list[tuple[Any, Flo
 
 def _by_pairs(x: Floats, y: Floats, plan: VariancePlan) -> list[tuple[Any, Floats]]:
     """The same with gaps. Beyond the plan's exact depth, only the terms are of use."""
-    filters = [plan.filter(slot) for slot, j in enumerate(plan.levels) if j <= plan.exact_depth]
+    filters = plan.own_filters or []
+    if plan.bank:
+        filters = [level_filter(plan.bank.g, j) for j in plan.levels if j <= plan.exact_depth]
+    for _ in range(plan.differences):
+        filters = [np.cumsum(h)[:-1] for h in filters]
     differenced = (np.diff(z, plan.differences) for z in (x, y))
     products = _double_sums(*differenced, filters=filters, variogram=plan.estimator == "variogram")
     for level in plan.levels[len(filters) :]:
@@ -246,10 +256,7 @@ def _by_pairs(x: Floats, y: Floats, plan: VariancePlan) -> list[tuple[Any, Float
 
 def _double_sums(*both: Floats, filters: list[Floats], variogram: bool) -> list[tuple[Any, Floats]]:
     versions = (shortened(z, [len(h) for h in filters]) for z in both)
-    products: dict[int, tuple[Any, Floats]] = {}
-    for (a, served), (b, _) in zip(*versions, strict=True):
-        products |= {slot: double_sum(a, b, filters[slot], variogram) for slot in served}
-    return [products[slot] for slot in range(len(filters))]
+    return [double_sum(a, b, h, variogram) for a, b, h in zip(*versions, filters, strict=True)]
 
 
 def _multitaper_error(terms: Floats) -> float:

@@ -53,7 +53,7 @@ class Ranges(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def window_ranges(plan: LocalPlan) -> list[Ranges]:
+def _window_ranges(plan: LocalPlan) -> list[Ranges]:
     """Of all coefficients that have weight, by level."""
     window = plan.window
     start, stop = window.covered(plan.samples, plan.first, plan.stride, plan.count)
@@ -67,7 +67,7 @@ def window_ranges(plan: LocalPlan) -> list[Ranges]:
 
 
 @lru_cache(maxsize=16)
-def main_ranges(plan: LocalPlan) -> list[Ranges]:
+def _main_ranges(plan: LocalPlan) -> list[Ranges]:
     """Of the coefficients that carry most of the weight, taken as equal, and halved if deep."""
     start, stop = plan.window.covered(plan.samples, plan.first, plan.stride, plan.count)
     start, stop = (np.clip(end - plan.first[:, None], start, stop) for end in plan.main_stretches)
@@ -164,13 +164,13 @@ def _from_pairs(
     y: Floats, thinning: Thinning, plan: LocalPlan, points: Ints
 ) -> tuple[Floats, Floats]:
     """The estimates, and the variance that the short gaps add to them, by row, level and point."""
-    main = [ranges.at(points) for ranges in main_ranges(plan)]
+    main = [ranges.at(points) for ranges in _main_ranges(plan)]
     first = sum(j < (plan.noisy_from or 0) for j in plan.levels)
     is_flat, is_exact = plan.window.is_flat, plan.exact_depth > HALVED_TO
     variance, noise = _with_noise(y, thinning, main, first, everywhere=is_flat and is_exact)
     if is_flat and not is_exact:
         return variance, noise
-    whole = [ranges.at(points) for ranges in window_ranges(plan)]
+    whole = [ranges.at(points) for ranges in _window_ranges(plan)]
     if is_flat:
         return _estimates(y, whole), noise
     # A kernel's tails alone make no estimate, but they do average some of the noise away.

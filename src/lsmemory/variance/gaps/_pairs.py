@@ -120,7 +120,7 @@ def by_pairs(
 ) -> tuple[Floats, Floats]:
     """Each filter's estimate and, if it is `tapered`, its `multitaper_noise`."""
     variance, errors = np.empty(len(filters)), np.full((len(filters), TAPERS), np.nan)
-    for version, served in shortened(y, [len(h) for h in filters]):
+    for version, served in _shortened(y, [len(h) for h in filters]):
         groups = defaultdict(list)
         for slot in served:
             count = len(version) + 1 - len(filters[slot])
@@ -138,7 +138,7 @@ def by_pairs(
     return variance, errors
 
 
-def shortened(y: Floats, widths: list[int]) -> Iterator[tuple[Floats, list[int]]]:
+def _shortened(y: Floats, widths: list[int]) -> Iterator[tuple[Floats, list[int]]]:
     """Versions of `y`, each with the places in `widths` of the filters that it serves.
 
     No filter reaches across a gap as long as itself, and a coefficient wholly inside one adds
