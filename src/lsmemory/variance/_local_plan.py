@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from lsmemory._inference.limits import chi_square_factors, eta3
 from lsmemory._input.options import as_confidence, as_points
 from lsmemory._input.series import Series
 from lsmemory._runtime.capacity import require_memory
-from lsmemory._typing import Floats, Ints
+from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.transforms._filter_bank import (
     WIDEST_PAIRED,
     FilterBank,
@@ -136,6 +136,20 @@ class LocalPlan:
         return self if self.levels[0] == 1 else replace(self, levels=(1, *self.levels))
 
 
+class LevelVariances(NamedTuple):
+    """Of the normalised rows, in the MODWT's scaling. A whole series is a single point."""
+
+    variance: Floats  # by row, level and point
+    counts: Floats  # the same, or one row for all: effective numbers of coefficients
+    square_mass: Floats  # by level and point: the sum of the squared weights, not normalised
+    gap_noise: Floats | None = None  # like `variance`: the variance that gaps add to its error
+    paired: Bools | None = None  # by row and point: where gaps were too many to bridge
+    # What `Volatility` measures under these names; None if it was not, or found nothing.
+    dispersion: Floats | None = None  # like `variance`
+    clustering: Floats | None = None  # by row and point
+
+
+# The driver keeps no plan for long series, for gaps, or for a list of points.
 _shared_plan = lru_cache(maxsize=32)(LocalPlan)
 
 
@@ -150,10 +164,7 @@ def plan_points(
     decimated: bool = False,
     exact: bool = False,
 ) -> LocalPlan:
-    """Planning takes longer than filtering a few thousand samples, so loops share one plan.
-
-    `exact` asks for Mondal and Percival's own formula at every level that can afford it.
-    """
+    """`exact` asks for Mondal and Percival's own formula at every level that can afford it."""
     require_coefficients(series, bank, levels[-1], decimated)
     u = as_points(at)
     points = _DEFAULT_POINTS if u is None else len(u)

@@ -1,7 +1,7 @@
-"""Means of squared boundary-free wavelet coefficients over whole series."""
+"""Means of squared boundary-free wavelet coefficients over whole series and in windows."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,28 +10,21 @@ from lsm_core.pyramid import Pyramid
 from lsm_core.short_rows import Abreast
 from lsm_core.wavelet_energy import Cells
 from lsmemory._input.series import Series
+from lsmemory._runtime.capacity import require_memory
 from lsmemory._runtime.threads import TASK_SIZE, for_each, for_row_blocks
-from lsmemory._typing import Bools, Floats
+from lsmemory._typing import Floats, Ints
+from lsmemory.variance._local_plan import LevelVariances, LocalPlan
 from lsmemory.variance._volatility import Grid, Volatility
+from lsmemory.variance._window import TERMS, Window
 from lsmemory.variance.gaps._bridging import bridged
-
-
-class LevelVariances(NamedTuple):
-    """Of the normalised rows, in the MODWT's scaling. A whole series is a single point."""
-
-    variance: Floats  # by row, level and point
-    counts: Floats  # the same, or one row for all: effective numbers of coefficients
-    square_mass: Floats  # by level and point: the sum of the squared weights, not normalised
-    gap_noise: Floats | None = None  # like `variance`: the variance that gaps add to its error
-    paired: Bools | None = None  # by row and point: where gaps were too many to bridge
-    # What `_volatility` measures under these names; None if it was not, or found nothing.
-    dispersion: Floats | None = None  # like `variance`
-    clustering: Floats | None = None  # by row and point
-
+from lsmemory.variance.gaps._local import corrected_for_gaps
 
 _SEGMENT_TO_LEAD = 32
 # Rows are filtered side by side if there are enough, and if a group of them fits in the cache.
 _FEWEST_ABREAST, _LONGEST_ABREAST = 32, 4096
+_LONGEST_CALL = 1 << 28  # products
+# The first arguments of the kernels: the pyramid, some rows with their units, and the placement.
+_Source = tuple[Pyramid, Floats, Floats, Floats, Ints, Ints]
 
 
 def mean_squares(series: Series, grid: Grid) -> tuple[Floats, Floats | None]:
@@ -90,3 +83,83 @@ def _by_segments(series: Series, grid: Grid, segment: int) -> Iterator[Cells]:
             energies[:, touched] += cells.energies
             products[:, touched] += cells.products
         yield whole
+
+
+def local_variances(series: Series, plan: LocalPlan) -> LevelVariances:
+    """With the `dispersion` that their own intervals need."""
+    means, dispersion = _weighted_means(series, plan, plan, plan.neighbourhoods)
+    _, square_mass, counts = plan.masses
+    variances = LevelVariances(means, counts[None], square_mass, dispersion=dispersion)
+    return corrected_for_gaps(series, plan, variances) if series.gappy else variances
+
+
+def variances_for_memory(series: Series, plan: LocalPlan) -> LevelVariances:
+    """With the `clustering` that the intervals of d need, which level 1 shows."""
+    means, clustering = _weighted_means(series, plan, plan.with_finest_level, plan.tiled_windows)
+    _, square_mass, counts = plan.masses
+    variances = LevelVariances(means, counts[None], square_mass, clustering=clustering)
+    return corrected_for_gaps(series, plan, variances) if series.gappy else variances
+
+
+def _weighted_means(
+    series: Series, plan: LocalPlan, filtered: LocalPlan, grid: Grid
+) -> tuple[Floats, Floats | None]:
+    """By row, level and point, with gaps bridged; and the grid's statistic by point, if any.
+
+    The `filtered` plan has the same levels, after any that only the grid needs.
+    """
+    (wanted, points), depth = plan.masses.mass.shape, len(filtered.levels)
+    means, volatility = np.empty((series.count, wanted, points)), Volatility(series, grid)
+    complete, terms = bridged(series), TERMS.get(plan.window.kernel)
+    row_size = series.length + depth * points + grid.masses.size
+    if terms:
+        row_size += len(plan.tiles.origins) * depth * terms
+        require_memory(2 * row_size, "The windows' sums", "Use fewer points in at")
+
+    def task(rows: slice) -> None:
+        cells = grid.cells.fresh(rows.stop - rows.start)
+        pyramid = Pyramid(plan.bank.g, filtered.levels, plan.decimated)
+        source = pyramid, *complete.stream(rows), filtered.first, filtered.stride
+        sums = (_by_tiles if terms else _by_centres)(source, plan, cells)
+        np.divide(sums[:, -wanted:], plan.masses.mass, means[rows])
+        volatility.measure(rows, cells)
+
+    for_row_blocks(task, len(means), row_size, series.workers)
+    return means, volatility.by_point()
+
+
+def _by_tiles(source: _Source, plan: LocalPlan, cells: Cells) -> Floats:
+    (edges, origins, kernel), rows, depth = plan.tiles, len(source[1]), source[0].wanted
+    units, recurrence = _powers(plan.window, depth)
+    moments = np.zeros((rows, len(origins), *recurrence.shape))
+    wavelet_energy.moments(*source, edges, origins, units, recurrence, moments, cells)
+    kernel.add(moments, sums := np.zeros((rows, depth, len(plan.samples))))
+    return sums
+
+
+@lru_cache(maxsize=32)
+def _powers(window: Window, depth: int) -> tuple[Floats, Floats]:
+    """The polynomials whose moments are those of time in windows."""
+    return np.full(depth, 1 / window.width), np.zeros((depth, TERMS[window.kernel]))
+
+
+def _by_centres(source: _Source, plan: LocalPlan, cells: Cells) -> Floats:
+    """These kernels walk along the series, and need distinct points in order."""
+    centres, places = plan.centres
+    sums = np.zeros((len(source[1]), source[0].wanted, len(centres)))
+    if plan.window.is_recursive:
+        wavelet_energy.forgetting(*source, centres, plan.window.width, sums, cells)
+    else:
+        _add_by_weights(source, plan, sums, cells)
+    return sums.take(places, axis=2)
+
+
+def _add_by_weights(source: _Source, plan: LocalPlan, out: Floats, cells: Cells) -> None:
+    starts, weights = plan.centres[0] + plan.window.earliest, plan.window.weights()
+    # Only this kernel's cost grows with points times support. Cut it up, to answer Ctrl-C.
+    group = max(_LONGEST_CALL // (len(weights) * out.shape[0] * out.shape[1]), 64)
+    for first in range(0, len(starts), group):
+        points = slice(first, first + group)
+        sums = np.zeros(out[..., points].shape)
+        wavelet_energy.weighted(*source, starts[points], weights, sums, None if first else cells)
+        out[..., points] = sums

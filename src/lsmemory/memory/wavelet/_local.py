@@ -37,7 +37,7 @@ from lsmemory.memory.wavelet._fit import (
 from lsmemory.memory.wavelet._results import MemoryCurve
 from lsmemory.transforms._filter_bank import FilterBank, require_coefficients
 from lsmemory.variance._local_plan import LocalPlan, deepest_in_window, plan_points
-from lsmemory.variance._scalogram import variances_for_memory
+from lsmemory.variance._squares import variances_for_memory
 from lsmemory.variance._window import Window, as_window
 
 
