@@ -14,6 +14,7 @@ from lsm_core.simd cimport active_loops, lsm_loops
 cdef enum:
     MOST_BANDS = 192
     LAGS = 16
+    TILE = 1024  # samples that stay in the cache for all lags
     LOW_BANDS = 6  # of one cosine each, in which a level shift has most of its power
 
 
@@ -93,6 +94,7 @@ cdef double cluster_row(double* white, Py_ssize_t length, double* squares,
 
     The row first closes up over its NaNs. `peak` gets its largest square over their mean.
     """
+    cdef const lsm_loops* loops = active_loops()
     cdef Py_ssize_t t, lag, n = 0
     cdef double total = 0.0, largest = 0.0, products = 0.0, weights = 0.0, value
     for t in range(length):
@@ -105,9 +107,12 @@ cdef double cluster_row(double* white, Py_ssize_t length, double* squares,
     if n <= LAGS:
         peak[0] = NAN
         return NAN
+    for t in range(0, n, TILE):
+        for lag in range(1, min(<Py_ssize_t>LAGS, n - t - 1) + 1):
+            value = loops.weighted_energy(white + t, squares + t + lag,
+                                          min(<Py_ssize_t>TILE, n - t - lag))
+            products += value / (<double>lag * lag * (n - lag))
     for lag in range(1, LAGS + 1):
-        products += (active_loops().weighted_energy(white, squares + lag, n - lag)
-                     / (<double>lag * lag * (n - lag)))
         weights += 1.0 / (lag * lag)
     peak[0], value = largest * (n / total), products / weights * (n / total) * (n / total)
     return 1.0 if value < 1 else value

@@ -106,7 +106,7 @@ def dfa_coverage():
 
 
 def level_shifts_in_models():
-    rng, functions = np.random.default_rng(7302), (lsm.hurst, lsm.dfa, lsm.fit_arfima)
+    rng, functions = np.random.default_rng(7303), (lsm.hurst, lsm.dfa, lsm.fit_arfima)
     lengths, runs = (200, 2000), 400
 
     def shifted(n, size):

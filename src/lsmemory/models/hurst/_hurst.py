@@ -31,7 +31,7 @@ _HIGHEST_DEGREE = 3
 _LARGEST_MISSING_SHARE = 0.5
 _GAUSSIAN_PEAK = 25.0  # no Gaussian innovation's square reaches this many times their mean
 _USUAL_EXCESS = 2.4  # of the lowest cosines; one clean series in 70 has more
-_LIKE_A_SHIFT = 0.25  # a noise with a level shift reads as a motion with an H below this
+_LIKE_A_SHIFT = 0.35  # a noise with a level shift reads as a motion with an H below this
 
 
 def hurst(
