@@ -1,15 +1,19 @@
-"""Print the table of lsmemory/screening/_shift_law.py, from a million paths of the limit process.
+"""Remake the quantiles of Qu's statistic, from a million paths of the limit process.
 
 With F(r) = r (1 + log^2 r), the process is B(F(r)) - F(r) B(1) - r log(r) Z. B is a Brownian
 motion, and the standard normal Z has the covariance r log(r) with B(F(r)).
+
+Nothing is optimised: the table is the paths' quantiles. Its score is the largest error, as a normal
+score, of the shares of other paths that fall below its entries. A run is a batch of 5000 paths.
 """
 
+import common
 import numpy as np
 from scipy import special
 
-from lsmemory.screening._shift_law import SCORES, TRIMS
+from lsmemory.screening._shift_law import _QUANTILES, SCORES, TRIMS
 
-BATCHES, PATHS = 200, 5000
+PATHS = 5000
 
 
 def suprema(rng, r):
@@ -28,10 +32,35 @@ def suprema(rng, r):
     return np.maximum.accumulate(peaks[:, ::-1], axis=1)[:, ::-1][:, r.searchsorted(TRIMS)]
 
 
-if __name__ == "__main__":
-    rng = np.random.default_rng(2011)
+def simulate(batches, seed):
+    """By batch, path and trim."""
+    rng = np.random.default_rng(seed)
     points = np.concatenate([TRIMS, np.geomspace(1e-5, 0.1, 30), np.linspace(0.1, 1, 46)])
     r = np.unique(points.round(12))
-    found = np.concatenate([suprema(rng, r) for _ in range(BATCHES)])
-    for row in np.quantile(found, special.ndtr(SCORES), axis=0).T:
-        print(f"        {row.round(3).tolist()},")
+    return np.array([suprema(rng, r) for _ in range(batches)])
+
+
+def largest_error(shares):
+    scores = special.ndtri(shares.mean(axis=-1).clip(1e-6, 1 - 1e-6))
+    return np.abs(scores - SCORES).max()
+
+
+def main(runs, quick):
+    remade = np.quantile(simulate(runs, 2011), special.ndtr(SCORES), axis=(0, 1)).T.round(3)
+    for row in remade:
+        print(f"        {row.tolist()},")
+    print(f"The stored table differs from this by at most {np.abs(remade - _QUANTILES).max():.3f}.")
+    held_out = simulate(runs, 2012)[..., None]
+    yield common.judge(
+        "The quantiles of Qu's statistic",
+        lambda table: np.stack([(batch < table).mean(axis=0) for batch in held_out], axis=-1),
+        largest_error,
+        remade=remade,
+        stored=_QUANTILES,
+        wrong=0.95 * remade,
+        show=False,
+    )
+
+
+if __name__ == "__main__":
+    common.run(main, __doc__, runs=200, quick_runs=4)
