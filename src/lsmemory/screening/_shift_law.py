@@ -28,7 +28,7 @@ TRIMS = np.array(
     ]
 )
 SCORES = np.array([-3, -2, -1, 0, 0.7, 1.3, 1.8, 2.3, 2.8, 3.3])
-# By trim, the quantiles at those normal scores. tools/simulate_qu_law.py prints them.
+# By trim, the quantiles at those normal scores. tools/tuning/simulate_qu_law.py prints them.
 _QUANTILES = np.array(
     [
         [0.372, 0.462, 0.592, 0.786, 0.973, 1.167, 1.347, 1.541, 1.742, 1.956],

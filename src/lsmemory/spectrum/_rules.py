@@ -7,6 +7,7 @@ import numpy as np
 
 from lsmemory._typing import Floats, Ints
 
+# tools/tuning/spectrum_rules.py remakes the thresholds, the charges and the factors on errors.
 DEFAULT_THRESHOLD = 0.9
 # An interval that reaches into a far louder stretch has so wide an error that it agrees with all.
 NOISIEST = 2.0

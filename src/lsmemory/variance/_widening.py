@@ -11,6 +11,7 @@ from lsmemory._typing import Floats
 
 DISPERSION_DOF = 8  # of an error from the seven changes between eight half windows, and overlaps
 _MOST_DOF = 64
+# tools/tuning/widening.py remakes these two.
 _SKEW, _MOST_SKEW = 1.5, 0.75  # tuned on GARCH and stochastic volatility
 _LARGEST_LOG_FACTOR = 10.0
 

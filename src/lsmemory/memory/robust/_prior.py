@@ -79,6 +79,7 @@ class Family(NamedTuple):
         return covariance
 
 
+# tools/tuning/robust_prior.py remakes the shares, the decays and the sizes of the departures.
 FAMILIES = (
     Family("none", TRACE, AT_SHAPE, 0.19),
     Family("flat", SLIGHT, AT_SHAPE, 0.055),

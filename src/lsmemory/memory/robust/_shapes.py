@@ -16,7 +16,7 @@ from lsmemory._typing import Floats
 from lsmemory.memory.robust._bands import Bands, unit_slope
 
 # Normal laws with this share of a grid's step as their deviation add up to a flat one.
-_BLUR = 0.55
+_BLUR = 0.55  # tools/tuning/robust_prior.py remakes it
 _NUDGE = 0.01
 # d's prior is normal with this mean and a variance of 1.
 _USUAL_D = 0.5

@@ -9,6 +9,7 @@ from scipy import fft
 from lsmemory._typing import Floats
 from lsmemory.memory.time_varying._design import Design
 
+# tools/tuning/short_blocks.py remakes this constant and the next.
 # Fitted to the upper tail of Wald's statistic on independent exponential ordinates, for 3 to 40
 # frequencies and 4 to 30 blocks.
 _COST_OF_A_TERM = 2.5

@@ -38,7 +38,7 @@ _POOR_SHARE = 0.1
 _POOR_PVALUE = 1e-3
 _OCTAVES_OF_NOTE = 6
 # The covariance of squares is measured at one lag, and is larger at the shorter ones. Tuned.
-_TO_SHORTER_LAGS = 1.4
+_TO_SHORTER_LAGS = 1.4  # tools/tuning/widening.py remakes it
 
 
 class Fits(NamedTuple):
