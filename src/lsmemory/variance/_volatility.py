@@ -266,7 +266,7 @@ class Gauge:
 
 DISPERSION_DOF = 8  # of an error from the seven changes between eight half windows, and overlaps
 _MOST_DOF = 64
-_SKEW, _MOST_SKEW = 1.5, 0.75  # tuned on GARCH and stochastic volatility
+_SKEW, _MOST_SKEW = 1.5, 0.75  # tuned on GARCH and stochastic volatility; tools/tuning/widening.py
 _LARGEST_LOG_FACTOR = 10.0
 
 
