@@ -14,7 +14,7 @@ import numpy as np
 
 import lsmemory as lsm
 from lsmemory.memory.wavelet import _report
-from lsmemory.variance import _widening
+from lsmemory.memory.wavelet._report import _widening
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "benchmarks"))
 import common
