@@ -138,9 +138,9 @@ def mixture():
             Z((1, 1, 1, 1)), Z(1), ONE, ONE, 2 * ONE, ONE, 1, False, 0, Z((1, 1, 1)), Z((1, 1, 1))
         ),
         lambda: noise_moments.Model(np.arange(2.0), Z((1, 3, 2)), Z((1, 3, 2))),
-        lambda: wavelet_fit.Fitter(table(), (2, 1), G, G, False, True),
-        lambda: wavelet_fit.Fitter(table(), (1, 2), G, G, False, True).fit(
-            Z((1, 2, 3)), Z((1, 2, 2)), Z((2, 3)), None, Z((3, 1, 3)), Z((1, 2, 3))
+        lambda: wavelet_fit.Fitter(table(), (2, 1), G, G, False, True, 2, 1),
+        lambda: wavelet_fit.Fitter(table(), (1, 2), G, G, False, True, 2, 1).fit(
+            Z((1, 2, 3)), Z((1, 2, 2)), Z((2, 3)), None, None, Z((6, 1, 3)), None
         ),
         lambda: Stream(G, 2, False, 9.0, 3).update(ROWS[0]),
         lambda: Stream(G, 1, False, 9.0, 1).load(5, Z((1, 2)), Z((1, 2)), Z((1, 1)), [Z((1, 7))]),
@@ -175,7 +175,7 @@ def mixture():
         lambda: gap_windows.window_variances(
             ROWS[0], None, None, G, ONE, 50 * ONE, Z(1), Z((2, 1))
         ),
-        lambda: block_whittle.fit(Z((1, 4, 5)), Z(5), Z((3, 2)), Z((1, 2)), Z(1, np.uint8)),
+        lambda: block_whittle.fit(Z((1, 4, 5)), Z(5), Z((3, 2)), Z(0), Z((1, 2)), Z(1, np.int64)),
         lambda: adaptive_intervals.Intervals(Z(2), Z(2), Z(2), 0 * ONE, 1, Z(2), Z(2), 2.0, True),
         lambda: adaptive_intervals.Intervals(*Z((3, 2)), 0 * ONE, 1, *Z((2, 3)), 2.0, True).choose(
             0, 3, 1, 0.5, Z((2, 2), np.int64), Z((3, 2))
@@ -190,11 +190,21 @@ def mixture():
         lambda: spectrum_means.apply_swing(
             Z(2), Z(1), Z((2, 2), np.int64), 4, *Z((2, 8)), *Z((2, 8), np.int32)
         ),
-        lambda: spectrum_means.window_errors(Z(2), 4, 5, Z(2), Z(8)),
+        lambda: spectrum_means.smooth_levels(
+            Z((1, 1, 8)), Z((1, 1, 2)), 4, 5, Z((1, 2)), 0, Z((1, 1, 8))
+        ),
+        lambda: spectrum_means.smooth_levels(
+            Z((1, 1, 8)), Z((1, 1, 2)), 4, 5, Z((1, 3)), 1, Z((1, 1, 8))
+        ),
+        lambda: spectrum_means.pilot_densities(
+            Z((1, 1, 5)), Z(4), ONE, Z((1, 1, 1)), Z(1), Z((1, 1))
+        ),
         lambda: spectrum_means.window_means(Z(5), 2, Z(4)),
         lambda: spectrum_means.window_ratios(Z((1, 5)), Z(4), ONE, Z(5), Z((1, 5))),
-        lambda: wavelet_periodogram.correct(Z((2, 2)), 0, 9, Z((2, 8))),
-        lambda: wavelet_periodogram.squares(Z(2), ONE, Z(8), 0, 1, True, 0, 8, Z(8), Z((1, 8))),
+        lambda: wavelet_periodogram.correct(Z((2, 2)), Z((2, 8)), 0, 9),
+        lambda: wavelet_periodogram.squares(
+            Z(2), ONE, None, True, Z((1, 8)), Z(1), Z(2), Z((1, 1, 8)), 0, 8
+        ),
         lambda: shift_contrast.running_scores(Z((2, 5)), Z(4), Z(2), Z((2, 5))),
         lambda: shift_contrast.minimise(Z((2, 5)), Z(4), *Z((3, 2, 2)), Z(2), Z(2, np.uint8)),
         lambda: arfima_innovations.innovations(

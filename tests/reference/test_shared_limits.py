@@ -1,7 +1,5 @@
 """Limits, p-values and thresholds that twins share, against tables and values by hand."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from helpers import with_gaps
@@ -12,13 +10,12 @@ import lsmemory as lsm
 from lsmemory._inference import limits
 from lsmemory._missing.filling import slope_widening
 from lsmemory._missing.rules import FREQUENCIES
-from lsmemory.memory.time_varying._curve import evaluate_chosen_curve, evaluate_curve
 from lsmemory.memory.time_varying._design import Design
+from lsmemory.memory.time_varying._fit import evaluate_chosen_curve, evaluate_curve
 from lsmemory.memory.time_varying._short_blocks import few_ordinates_factor, leakage
-from lsmemory.memory.wavelet._report import _warn_of_misfit
+from lsmemory.reference._robust_local import simultaneous_tail
+from lsmemory.reference._screening import variance_follows_level
 from lsmemory.reference._variance import _correlation_limits
-from lsmemory.reference.robust._curve_fit import simultaneous_tail
-from lsmemory.reference.screening._logs import variance_follows_level
 
 X = lsm.simulate.arfima(1024, 0.2, rng=0)
 ONE, SIDES = np.ones(1), np.array([[-1.0], [1.0]])
@@ -124,18 +121,6 @@ def test_logs_need_steps_that_clearly_grow_faster_than_a_counts(power, scatter, 
     assert variance_follows_level(level, 0.0, sizes) == expected
 
 
-def test_misfit_is_warned_of_from_one_in_a_thousand():
-    """With four levels that is 2 log(1000) = 13.82."""
-
-    def check(misfit):
-        fits = SimpleNamespace(d=ONE, misfit=misfit * ONE)
-        _warn_of_misfit(SimpleNamespace(levels=(1, 2, 3, 4)), fits)
-
-    check(13.8)
-    with pytest.warns(lsm.PoorFitWarning, match="No single d fits levels 1-4"):
-        check(13.83)
-
-
 @pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
 def test_estimate_with_gaps_warns_above_one_and_a_half():
     x = with_gaps(lsm.simulate.arfima(1024, 1.9, rng=0), 0.2)
@@ -146,11 +131,9 @@ def test_estimate_with_gaps_warns_above_one_and_a_half():
 def test_band_after_a_choice_is_that_of_the_highest_order_and_its_error_has_the_bias():
     design, u = Design(16, 64, 64, 20), np.array([0.3])
     highest = design.highest_automatic_order
-    d, stderr, _, upper = evaluate_chosen_curve(np.array([[0.7]]), design, u, 0.8)
-    fixed = evaluate_curve(
-        np.zeros((1, highest + 1)), design.covariance(highest), u, design.length, 0.8
-    )
-    assert_allclose((upper - d) / stderr, fixed[3] / fixed[1])
+    d, stderr, reach = evaluate_chosen_curve(np.array([[0.7]]), design, u, 0.8)
+    fixed = evaluate_curve(np.zeros((1, highest + 1)), design, u, 0.8)
+    assert_allclose(reach / stderr, fixed[2] / fixed[1])
     leaked = leakage(design, d)
     spread = fixed[1] * np.sqrt(few_ordinates_factor(design, highest) * leaked.factor)
     assert_allclose(stderr, np.hypot(spread, leaked.bias))

@@ -14,11 +14,12 @@ from lsmemory._findings.wording import (
     listed,
     term_name,
 )
-from lsmemory._result import FORMAT, restore
+from lsmemory._result import FORMAT, describe_levels, restore
 from lsmemory._runtime.warnings import (
     BiasedEstimateWarning,
     LsmemoryWarning,
     MemoryRangeWarning,
+    NegativeVarianceWarning,
     PoorFitWarning,
     UndefinedEstimateWarning,
     UnreliableIntervalWarning,
@@ -101,6 +102,10 @@ def describe_fault(fault: float, has: float = 0, needs: float = 0) -> str:
         "periodic or a polynomial, or an enormous value dwarfs the rest. Check the data.",
         Fault.NO_MINIMUM: "gives the contrast no minimum. Look for a cycle or a trend that dwarfs "
         "the rest, or use wavelet_whittle.",
+        Fault.GAPS_IN_STREAM: "has had more gaps than a stream can fill, and has no estimate from "
+        "then on. Use local_memory(kernel='exponential'), which takes more.",
+        Fault.CONSTANT_SPAN: "is constant over the span, so there is no variance to test against. "
+        "Look for a stuck sensor, or choose another span.",
     }[Fault(int(fault))]
 
 
@@ -254,6 +259,18 @@ def _d_at_bound(subject: Subject, d: float, bound: float) -> str:
     return f"d = {d:.2f} counts as its bound of {bound:.2f}, so the limits may be too {effect}."
 
 
+def _poor_fit(subject: Subject, pvalue: float, is_band_chosen: float) -> str:
+    if is_band_chosen:
+        return (
+            f"The spectrum bends within the range chosen (p = {pvalue:.2g}), so d is its average "
+            "slope there. Narrow the range, or use robust_memory for the memory in the long run."
+        )
+    return (
+        f"The model does not fit (p = {pvalue:.2g}), so neither the estimate nor its interval can "
+        "be trusted. robust_memory allows for short memory, noise, cycles and spikes."
+    )
+
+
 def _biased(subject: Subject, d: float, robust_d: float, is_band_chosen: float) -> str:
     if is_band_chosen:
         return (
@@ -274,6 +291,24 @@ def _moved_by_spikes(subject: Subject, hurst_apart: Any, is_motion_apart: Any) -
         "spikes NaN, or use robust_memory."
     )
 
+
+def _at_levels(text: str, category: type[LsmemoryWarning]) -> Entry:
+    """One sentence for all of a series' levels, which take the place of {} in the text."""
+    return Entry(
+        "level", lambda _, level: text.format(describe_levels(list(map(int, level)))), 0, category
+    )
+
+
+# The stationarity test's warnings give these another subject.
+A_NARROW_PEAK = (
+    "a cycle or a very narrow spectral peak, which hides changes from this test or feigns them. "
+    "Remove it first, as by subtracting seasonal means."
+)
+INTEGRATED = (
+    "integrated or trending. This is no test for a unit root or a moving mean: it sees only the "
+    "variance of differences, so a large p-value does not make x stationary. Test the "
+    "differences, or remove the trend; exact_local_whittle estimates the order of integration."
+)
 
 CATALOGUE = {
     Code.SLOWEST_MEMORY: Entry("time_constant", _slowest_memory),
@@ -338,12 +373,7 @@ CATALOGUE = {
     ),
     Code.UNDEFINED_TERM: Entry("term degree probability", _undefined_term),
     Code.D_AT_BOUND: Entry("d bound", _d_at_bound),
-    Code.POOR_FIT: Entry(
-        "pvalue",
-        "The model does not fit (p = {pvalue:.2g}), so neither the estimate nor its interval can "
-        "be trusted. robust_memory allows for short memory, noise, cycles and spikes.",
-        category=PoorFitWarning,
-    ),
+    Code.POOR_FIT: Entry("pvalue is_band_chosen", _poor_fit, category=PoorFitWarning),
     Code.UNSURE_KIND: Entry(
         "as_noise as_motion noise_probability",
         "It cannot be told whether this is a noise with H = {as_noise:.2f}, which has a "
@@ -420,6 +450,32 @@ CATALOGUE = {
     ),
     # ...
     # TRANSITION: new entries of the wavelet variances go below this line
+    Code.UNDEFINED_LEVELS: _at_levels(
+        "The estimate is NaN at {}, where some two taps of the filter never both meet an observed "
+        "sample. Use fewer levels, a shorter wavelet or fewer differences.",
+        UndefinedEstimateWarning,
+    ),
+    Code.NEGATIVE_VARIANCE: _at_levels(
+        "A variance is negative at {}, as an unbiased estimate with gaps can be. It has no "
+        "logarithm, and gives no correlation. Use fewer levels, or a stretch with fewer gaps.",
+        NegativeVarianceWarning,
+    ),
+    Code.NO_INTERVAL: _at_levels(
+        "There are too few coefficients for the tapers at {}, so the interval there is NaN. Use "
+        "fewer levels.",
+        UndefinedEstimateWarning,
+    ),
+    Code.FEW_COEFFICIENTS: _at_levels(
+        "The interval is too narrow at {}, where there are too few coefficients to estimate its "
+        "width. Use fewer levels or, for a wavelet's variance, interval='eta3'.",
+        UnreliableIntervalWarning,
+    ),
+    Code.EMPTY_WINDOWS: Entry(
+        "count",
+        "At {count:.0f} of the points the window holds too little of some level, so the estimate "
+        "is NaN. Use a wider window, fewer levels, or points further from the ends and the gaps.",
+        category=UndefinedEstimateWarning,
+    ),
     # ...
     # TRANSITION: new entries of the wavelet estimators of d go below this line
     # ...
@@ -446,10 +502,44 @@ CATALOGUE = {
     ),
     # ...
     # TRANSITION: new entries of the level-shift test go below this line
+    Code.UNSETTLED_FILTER: Entry(
+        "",
+        "The filter or d_apart has not converged or sits on a bound, and cannot be trusted. "
+        "Compare with robust_memory, and with prewhiten=False.",
+        category=PoorFitWarning,
+    ),
     # ...
     # TRANSITION: new entries of the time-varying fits go below this line
+    Code.SILENT_BLOCK: Entry(
+        "length",
+        lambda subject, length: (
+            f"The block of {length:.0f} samples from "
+            f"{describe_place(subject.samples[0], subject.index)} is constant, exactly periodic or "
+            "dwarfed by one enormous value, so there is no fit. Analyse the stretches on each side."
+        ),
+        category=UndefinedEstimateWarning,
+    ),
     # ...
     # TRANSITION: new entries of the spectrum go below this line
+    Code.NEGATIVE_POWER: Entry(
+        "level standard_errors",
+        lambda _, level, standard_errors: (
+            f"The power is negative at {describe_levels([int(j) for j in level])}, by up to "
+            f"{max(standard_errors):.0f} standard errors. The wavelet cannot represent this "
+            "spectrum, so the levels nearby are too high. Use a longer wavelet, or more levels."
+        ),
+        alone=0,
+        category=NegativeVarianceWarning,
+    ),
+    Code.POWERLESS_BOUND: _at_levels(
+        "The bound could not have rejected {} at 5%, so a large p-value says nothing. Use "
+        "calibration='normal'.",
+        UnreliableIntervalWarning,
+    ),
+    Code.NARROW_PEAK: Entry(
+        "bandwidth", f"The series has {A_NARROW_PEAK}", category=UnreliableIntervalWarning
+    ),
+    Code.TRENDING: Entry("", f"The series looks {INTEGRATED}", category=UnreliableIntervalWarning),
     # ...
     # TRANSITION: new entries of the robust estimators go below this line
     # ...
