@@ -55,6 +55,10 @@ def same_classes(path, actual, stored):
     }
 
 
+def then_of_a_shift(path, actual, stored):
+    return [text for text in actual if "reads as memory" not in text] == stored
+
+
 def near_h(path, actual, stored):
     """H and its limits to 5e-4, which is a fortieth of a typical standard error here."""
     if path.endswith(("hurst", "stderr", "lower", "upper")):
@@ -62,11 +66,47 @@ def near_h(path, actual, stored):
     return close(3e-3, path, actual, stored)
 
 
+def but_the_first(path, actual, stored):
+    return close(1e-5, path, actual[1:], stored[1:])
+
+
+def with_more_on_logs(path, actual, stored):
+    return [text.partition(" If the values are logs already")[0] for text in actual] == stored
+
+
 # All that may differ from the release, each with its reason. A pattern over paths gives a rule on
 # (path, actual, stored), such as `partial(close, 1e-3)`, or None if the release was wrong there.
 DIFFERENCES = {
+    # The last series of this batch has a level shift, of which the release did not warn.
+    **{f"{call}.ragged.warnings": then_of_a_shift for call in ("dfa*", "fit_arfima*")},
     # In a batch whose series differ in their ends, the release numbered them within each group.
     **{f"*.{series}.warnings": same_classes for series in ("ragged", "frame")},
+    # The release advised logs with no word on values that are logs already.
+    **{f"{name}.growing.*.findings": with_more_on_logs for name in ("robust_*", "fit_trend")},
+    # The law of d has two modes here, and the release gave its mean, not the likelier mode. In the
+    # ragged batch that is the first series, and `parts` holds the others' values once more.
+    "robust_memory*.clean.result.d": None,
+    "robust_memory.differenced.result.d": None,
+    "robust_memory*.ragged.result.parts.0.1.d": None,
+    **{f"*robust_memory*.ragged.result.{name}": but_the_first for name in ("d", "hurst")},
+    **{
+        f"robust_local_memory{call}.result.{curve}.{name}{part}": None
+        for call in (".clean", ".differenced", ".ragged", "-gaussian.clean", "-gaussian.ragged")
+        for curve in ("fit", "fit.parts.0.1", "constancy.tested", "constancy.tested.parts.0.1")
+        for name in ("d", "lower", "upper", "band_lower", "band_upper")
+        for part in ("", ".some", ".total")
+    },
+    # These series have level shifts, which the release's models read as memory without a word.
+    **{
+        f"{call}.{series}.{part}": rule
+        for call in ("hurst*", "dfa*", "fit_arfima*")
+        for series in ("shifted", "two_shifts", "all_at_once", "dated")
+        for part, rule in [
+            ("warnings", then_of_a_shift),
+            ("*.findings", partial(followed_by, {"level_shift"})),
+        ]
+    },
+    "fit_arfima*.ragged.*.findings": partial(followed_by, WARNED_OF | {"level_shift"}),
     # The release only warned of these.
     "*.findings*": partial(followed_by, WARNED_OF),
     # The release left out of this probability each model's density below 1e-12.

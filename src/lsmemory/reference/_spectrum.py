@@ -19,7 +19,7 @@ from lsmemory.spectrum import _rules as rules
 from lsmemory.spectrum._autocorrelation import plan_autocorrelation
 from lsmemory.spectrum._evolutionary import SpectrumFit, SpectrumPlan
 from lsmemory.transforms._filter_bank import FilterBank, filter_bank
-from lsmemory.transforms._plans import ModwtPlan
+from lsmemory.transforms._modwt import ModwtPlan
 
 
 def autocorrelation_wavelet(
@@ -139,7 +139,7 @@ def _fit(series: Series, plan: SpectrumPlan) -> SpectrumFit:
 
     start, stop = limits + np.int64(plan.first_sample) if plan.first_sample else limits
     pooled = (swing, swing_stderr, follows) if plan.adaptation.pool else (None, None, None)
-    return SpectrumFit(spectrum, stderr, start, stop, scores, *pooled)
+    return SpectrumFit(spectrum, stderr, start, stop, scores, False, *pooled)
 
 
 evolutionary_spectrum = twin(_evolutionary.evolutionary_spectrum, fit=_fit, fill=conditional_draw)

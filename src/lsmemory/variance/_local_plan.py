@@ -6,12 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from lsmemory._inference.limits import chi_square_factors, eta3
 from lsmemory._input.options import as_confidence, as_points
 from lsmemory._input.series import Series
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats, Ints
-from lsmemory.transforms._filter_bank import WIDEST_PAIRED, FilterBank
-from lsmemory.transforms._levels import deepest_level, last_level_within, require_coefficients
+from lsmemory.transforms._filter_bank import (
+    WIDEST_PAIRED,
+    FilterBank,
+    deepest_level,
+    last_level_within,
+    require_coefficients,
+)
 from lsmemory.variance._volatility import Grid, grid_around, grid_within
 from lsmemory.variance._window import Masses, Tiles, Window, cut_tiles, window_masses
 
@@ -97,12 +103,17 @@ class LocalPlan:
         return window_masses(self.window, self.samples, self.first, self.stride, self.count)
 
     @cached_property
+    def eta3_factors(self) -> Floats:
+        dof = eta3(self.masses.counts, np.array(self.levels)[:, None])
+        return chi_square_factors(dof, self.confidence)
+
+    @cached_property
     def has_no_empty_window(self) -> bool:
         return not np.isnan(self.masses.mass).any()
 
     @cached_property
     def tiles(self) -> Tiles:
-        return cut_tiles(self.window, self.centres[0])
+        return cut_tiles(self.window, self.samples)
 
     @cached_property
     def centres(self) -> tuple[Ints, Ints]:
