@@ -22,7 +22,7 @@ from scipy import fft, optimize, special, stats
 import lsmemory as lsm
 from lsmemory.memory.robust import _prior, _shapes
 from lsmemory.memory.robust._bands import plan_bands
-from lsmemory.memory.robust._rows import band_table
+from lsmemory.memory.robust._screened import band_table
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "benchmarks"))
 import common

@@ -9,9 +9,10 @@ score, of the shares of other paths that fall below its entries. A run is a batc
 
 import common
 import numpy as np
+from lsmemory.screening._shift_law import _QUANTILES
 from scipy import special
 
-from lsmemory.screening._shift_law import _QUANTILES, SCORES, TRIMS
+from lsmemory.screening._qu import SCORES, TRIMS
 
 PATHS = 5000
 

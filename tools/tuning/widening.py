@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 import lsmemory as lsm
-from lsmemory.memory.wavelet import _report
-from lsmemory.memory.wavelet._report import _widening
+from lsmemory._input.series import _report
+from lsmemory.models.arfima._diagnostics import _widening
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "benchmarks"))
 import common
