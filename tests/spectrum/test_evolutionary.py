@@ -205,3 +205,11 @@ def test_a_window_on_many_blocks_of_rows_with_an_empty_one(rng, levels):
     last = lsm.evolutionary_spectrum(x[-1], levels=levels, smoothing=40)
     assert_array_equal([s.spectrum[-1], s.stderr[-1]], [last.spectrum, last.stderr])
     assert np.isnan([s.spectrum[140], s.stderr[140]]).all()
+
+
+@pytest.mark.parametrize("smoothing", ["adaptive", 21])
+def test_limits_count_from_the_inputs_start_and_keep_out_of_its_missing_ends(smoothing):
+    x = np.pad(X, (30, 5), constant_values=np.nan)
+    s, bare = (lsm.evolutionary_spectrum(v, levels=3, smoothing=smoothing) for v in (x, X))
+    assert_array_equal([s.start, s.stop], [bare.start + 30, bare.stop + 30])
+    assert_same_result(s, lsm.reference.evolutionary_spectrum(x, levels=3, smoothing=smoothing))

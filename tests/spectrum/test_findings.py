@@ -7,6 +7,9 @@ import pytest
 import xarray as xr
 
 import lsmemory as lsm
+from lsmemory._input.series import as_series
+from lsmemory.reference._spectrum_tests import _fit_stationarity
+from lsmemory.spectrum._stationarity import plan_stationarity
 from lsmemory.xarray import apply
 
 N = 1200
@@ -78,3 +81,14 @@ def test_a_powerless_bound_counts_all_parts():
     (finding,) = test.findings[2]
     assert finding.values["level"] == (2, 4)
     assert "could not have rejected levels 2, 4" in finding
+
+
+def test_a_peak_is_narrow_below_15_percent_of_an_octave():
+    x = NOISE[0] + np.linspace(0.2, 1.5, 30)[:, None] * np.sin(np.pi * T / 6)
+    series = as_series(x, -1, 1)
+    bandwidths = _fit_stationarity(series, plan_stationarity(series, "haar", None)).bandwidth
+    assert np.histogram(bandwidths, [0.13, 0.15, 0.17])[0].all()
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="very narrow spectral peak"):
+        test = lsm.stationarity_test(x)
+    assert test.flags["narrow_peak"].tolist() == (bandwidths < 0.15).tolist()
+    assert test.findings[-1][0].values["bandwidth"] == pytest.approx(bandwidths[-1])

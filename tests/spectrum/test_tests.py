@@ -152,3 +152,8 @@ def test_constant_span():
 def test_spill_from_a_loud_stretch_is_not_power_in_the_span():
     x = lsm.simulate.lsw({1: 0.01, 2: lambda u: u >= 0.5, 3: 0.01}, 600, size=200, rng=5)
     assert np.mean(lsm.sparsity_test(x, 2, (0, 0.5)).pvalue < 0.05) < 0.08
+
+
+def test_results_do_not_share_their_list_of_levels():
+    lsm.sparsity_by_level(X, 2).axes["level"].append(9)
+    assert lsm.sparsity_by_level(X, 2).axes["level"] == [1, 2]
