@@ -1,5 +1,6 @@
 import dataclasses
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -181,6 +182,14 @@ def test_errors_of_a_window_that_are_read_later_are_those_of_the_call(rng, shape
     assert read.stderr is read.stderr
     assert_array_equal(vars(pickle.loads(pickle.dumps(stored)))["stderr"], read.stderr)
     assert_array_equal(dataclasses.replace(replaced, name="x").stderr, read.stderr)
+
+
+def test_threads_that_read_the_errors_at_once_get_the_same(rng):
+    x = rng.standard_normal(200_000)
+    s, alone = (lsm.evolutionary_spectrum(x, levels=3, smoothing=50) for _ in range(2))
+    with ThreadPoolExecutor(4) as pool:
+        for stderr in pool.map(lambda _: s.stderr.copy(), range(4)):
+            assert_array_equal(stderr, alone.stderr)
 
 
 @pytest.mark.parametrize("cell", [1, 3, 4])

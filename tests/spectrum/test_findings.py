@@ -84,7 +84,7 @@ def test_a_powerless_bound_counts_all_parts():
 
 
 def test_a_peak_is_narrow_below_15_percent_of_an_octave():
-    x = NOISE[0] + np.linspace(0.2, 1.5, 30)[:, None] * np.sin(np.pi * T / 6)
+    x = NOISE[0] + np.linspace(0.2, 0.8, 40)[:, None] * np.sin(np.pi * T / 6)
     series = as_series(x, -1, 1)
     bandwidths = _fit_stationarity(series, plan_stationarity(series, "haar", None)).bandwidth
     assert np.histogram(bandwidths, [0.13, 0.15, 0.17])[0].all()

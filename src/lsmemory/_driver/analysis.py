@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+import threading
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import product
@@ -64,9 +65,13 @@ class Deferrable:
     def __get__(self, result: Any, owner: type | None = None) -> Any:
         if result is None:
             raise AttributeError(self._name)  # the field has no default
-        if callable(value := vars(result)[self._name]):
-            value = vars(result)[self._name] = value()
-        return value
+        held = vars(result)
+        if callable(held[self._name]):
+            # It may fill a buffer of its own, which two threads must not do at once.
+            with held.setdefault("_deferral_lock", threading.Lock()):
+                if callable(work_out := held[self._name]):
+                    held[self._name] = work_out()
+        return held[self._name]
 
 
 def from_records(read: Callable[[Any, Records], tuple[Any, ...]], unit: Unit = None) -> OnFirstRead:

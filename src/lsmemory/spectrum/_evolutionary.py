@@ -255,9 +255,9 @@ class SpectrumFit(NamedTuple):
     stderr: Floats | Callable[[], Floats]  # or a function that works them out
     start: NDArray[Any]
     stop: NDArray[Any]
-    # By row and level: the mean over time, in its own standard errors. None if none is negative.
+    # By row and level: the mean over time, in its own standard errors. None means all positive.
     scores: Floats | None
-    is_unscaled: bool
+    is_unscaled: bool  # whether the first two are in the input's units already
     swing: Floats | None = None
     swing_stderr: Floats | None = None
     follows_swing: Bools | None = None
