@@ -1,5 +1,6 @@
 import dataclasses
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -183,6 +184,14 @@ def test_errors_of_a_window_that_are_read_later_are_those_of_the_call(rng, shape
     assert_array_equal(dataclasses.replace(replaced, name="x").stderr, read.stderr)
 
 
+def test_threads_that_read_the_errors_at_once_get_the_same(rng):
+    x = rng.standard_normal(200_000)
+    s, alone = (lsm.evolutionary_spectrum(x, levels=3, smoothing=50) for _ in range(2))
+    with ThreadPoolExecutor(4) as pool:
+        for stderr in pool.map(lambda _: s.stderr.copy(), range(4)):
+            assert_array_equal(stderr, alone.stderr)
+
+
 @pytest.mark.parametrize("cell", [1, 3, 4])
 def test_errors_of_every_window_keep_a_quiet_stretch(rng, cell):
     n, cells = 23, -(-23 // cell)
@@ -205,3 +214,11 @@ def test_a_window_on_many_blocks_of_rows_with_an_empty_one(rng, levels):
     last = lsm.evolutionary_spectrum(x[-1], levels=levels, smoothing=40)
     assert_array_equal([s.spectrum[-1], s.stderr[-1]], [last.spectrum, last.stderr])
     assert np.isnan([s.spectrum[140], s.stderr[140]]).all()
+
+
+@pytest.mark.parametrize("smoothing", ["adaptive", 21])
+def test_limits_count_from_the_inputs_start_and_keep_out_of_its_missing_ends(smoothing):
+    x = np.pad(X, (30, 5), constant_values=np.nan)
+    s, bare = (lsm.evolutionary_spectrum(v, levels=3, smoothing=smoothing) for v in (x, X))
+    assert_array_equal([s.start, s.stop], [bare.start + 30, bare.stop + 30])
+    assert_same_result(s, lsm.reference.evolutionary_spectrum(x, levels=3, smoothing=smoothing))
