@@ -1,53 +1,26 @@
-"""Evaluation of the tabulated moments of wavelet variances under fractional noise."""
+"""Evaluation of the tabulated moments of wavelet variances under fractional noise.
+
+Every method takes LSM_ABREAST values of d at once.
+"""
 
 cimport cython
-from libc.math cimport log, sqrt
 
 from lsm_core.checks cimport require
-from lsm_core.pyramid cimport MAX_DEPTH
+from lsm_core.simd cimport LSM_ABREAST, LSM_MAX_LEVELS, active_loops
+
+import numpy as np
 
 
-cdef inline void log_gamma_moments(double a, double* mean, double* variance) noexcept nogil:
-    """digamma(a) - log(a) and trigamma(a): the moments of log(G / a) for G ~ Gamma(a).
-
-    SciPy's versions would make SciPy a build dependency and tie the wheel to its ABI.
-    """
-    cdef double x = a, first = 0.0, second = 0.0, r, s
-    while x < 12:  # two steps of the recurrences for one division
-        r = 1 / (x * (x + 1))
-        s = (2 * x + 1) * r
-        first += s
-        second += s * s - 2 * r
-        x += 2
-    r = 1 / x
-    s = r * r
-    mean[0] = -first - r / 2 - s * (
-        1. / 12 - s * (1. / 120 - s * (1. / 252 - s * (1. / 240 - s * (1. / 132))))
-    )
-    if x != a:
-        mean[0] += log(x / a)
-    variance[0] = second + r + s / 2 + r * s * (
-        1. / 6 - s * (1. / 30 - s * (1. / 42 - s * (1. / 30 - s * (5. / 66))))
-    )
+cdef inline void clip(Model model, const double* d, double* out) noexcept nogil:
+    """Into the table, where a NaN goes to its start."""
+    cdef int lane
+    for lane in range(LSM_ABREAST):
+        out[lane] = min(max(model.lowest, d[lane]), model.highest)
 
 
-cdef inline void evaluate(const double* table, int terms, int columns, double z,
-                          double* out) noexcept nogil:
-    """out[column] is the sum of table[power, column] z^power."""
-    cdef const double* row
-    cdef double a, b, c, d
-    cdef int first = 0, power, k
-    while first < columns >= 4:  # four sums stay in registers; the last block overlaps
-        first, a, b, c, d = min(first, columns - 4), 0.0, 0.0, 0.0, 0.0
-        for power in range(terms - 1, -1, -1):
-            row = table + power * columns + first
-            a, b, c, d = a * z + row[0], b * z + row[1], c * z + row[2], d * z + row[3]
-        out[first], out[first + 1], out[first + 2], out[first + 3] = a, b, c, d
-        first += 4
-    for k in range(first, columns):
-        out[k] = 0.0
-        for power in range(terms - 1, -1, -1):
-            out[k] = out[k] * z + table[power * columns + k]
+cdef derivative(edges, powers):
+    factors = np.arange(1, powers.shape[1] + 1) * 2 / np.diff(edges)[:, None]
+    return np.pad(powers[:, 1:], [(0, 0), (0, 1), (0, 0)]) * factors[..., None]
 
 
 @cython.final
@@ -61,75 +34,55 @@ cdef class Model:
 
     def __cinit__(self, const double[::1] edges, const double[:, :, ::1] log_variance,
                   const double[:, :, ::1] persistence):
-        self.pieces = log_variance.shape[0]
-        self.terms = log_variance.shape[1]
+        cdef Py_ssize_t pieces = log_variance.shape[0]
         self.levels = log_variance.shape[2]
-        require(1 <= self.pieces == edges.shape[0] - 1 == persistence.shape[0], "edges to pieces")
-        require(1 <= self.terms == persistence.shape[1], "tables of one degree")
-        require(1 <= self.levels <= MAX_DEPTH
+        require(1 <= pieces == edges.shape[0] - 1 == persistence.shape[0], "edges to pieces")
+        require(1 <= log_variance.shape[1] == persistence.shape[1], "tables of one degree")
+        require(1 <= self.levels <= LSM_MAX_LEVELS
                 and persistence.shape[2] == self.levels * (self.levels + 1) // 2,
                 "a column for each pair of levels")
-        self.edges, self.log_variance, self.persistence = edges, log_variance, persistence
+        self.arrays, self.lowest, self.highest = [], edges[0], edges[pieces]
+        slope = derivative(edges, np.asarray(log_variance))
+        self.log_variance = self.table_of(edges, log_variance)
+        self.slope = self.table_of(edges, slope)
+        self.curvature = self.table_of(edges, derivative(edges, slope))
+        self.persistence = self.table_of(edges, persistence)
 
-    cdef int locate(self, double d, double* z) noexcept nogil:
-        """The nearest piece, and in `z` its variable, which passes 1 outside the table."""
-        cdef int piece = 0
-        while piece + 1 < self.pieces and d > self.edges[piece + 1]:
-            piece += 1
-        z[0] = 2 * (d - self.edges[piece]) / (self.edges[piece + 1] - self.edges[piece]) - 1
-        return piece
+    cdef lsm_pieces table_of(self, const double[::1] edges, const double[:, :, ::1] powers):
+        self.arrays.append((edges, powers))
+        return lsm_pieces(&edges[0], &powers[0, 0, 0], powers.shape[0], powers.shape[1],
+                          powers.shape[2])
 
-    cdef void means(self, double d, Moments* out) noexcept nogil:
-        """Fill `log_variance`, `slope` and `curvature`."""
-        cdef double z
-        cdef int piece = self.locate(d, &z), j, power
-        cdef double inside = min(max(z, -1.0), 1.0), value, slope, bend
-        cdef double stretch = 2 / (self.edges[piece + 1] - self.edges[piece])
-        for j in range(self.levels):
-            value = slope = bend = 0.0
-            for power in range(self.terms - 1, -1, -1):
-                bend = bend * inside + slope
-                slope = slope * inside + value
-                value = value * inside + self.log_variance[piece, power, j]
-            out.log_variance[j] = value + slope * (z - inside)
-            out.slope[j] = slope * stretch
-            out.curvature[j] = 2 * bend * stretch * stretch if z == inside else 0.0
+    cdef void line(self, const lsm_pieces* values, const lsm_pieces* slopes, const double* d,
+                   lsm_lanes* value, lsm_lanes* slope) noexcept nogil:
+        """A table on the model's pieces, and its derivative. It goes on straight outside them."""
+        cdef lsm_lanes inside
+        cdef int j, lane
+        clip(self, d, inside)
+        active_loops().piecewise(values, inside, value)
+        active_loops().piecewise(slopes, inside, slope)
+        for lane in range(LSM_ABREAST):
+            if d[lane] != inside[lane]:
+                for j in range(values.columns):
+                    value[j][lane] += slope[j][lane] * (d[lane] - inside[lane])
 
-    cdef void sampling(self, double d, const double* counts, Moments* out) noexcept nogil:
-        """Fill the other fields, for levels that average counts[j] coefficients.
+    cdef void means(self, const double* d, lsm_levels* fits) noexcept nogil:
+        """Fill `log_variance` and `slope`."""
+        self.line(&self.log_variance, &self.slope, d, fits.log_variance, fits.slope)
 
-        A mean square is taken as chi-square with 1 + (count - 1) / C_jj degrees of freedom.
-        For j < k, the correlation is C_jk sqrt(Q_k / (C_jj C_kk Q_j)), where Q_j, the sum of
-        the squared weights before they are normalised, is counts[levels + j].
-        The noise from gaps is taken as independent from level to level.
-        """
-        cdef double persistence[MAX_DEPTH * MAX_DEPTH]
-        cdef double finer[MAX_DEPTH]
-        cdef double coarser[MAX_DEPTH]
-        cdef double z, variance, own, unused
-        cdef int piece = self.locate(d, &z), n = self.levels, pairs = n * (n + 1) // 2
-        cdef int j, k, pair
-        z = min(max(z, -1.0), 1.0)
-        evaluate(&self.persistence[piece, 0, 0], self.terms, pairs, z, persistence)
-        pair = 0
-        for j in range(n):
-            out.dof[j] = 1 + max(counts[j] - 1, 0.0) / persistence[pair]
-            log_gamma_moments(out.dof[j] / 2, &out.bias[j], &variance)
-            own = 1.0
-            if out.excess[j] > 0:
-                # The noise is symmetric, and a level that it makes negative is left out. So it
-                # first lowers the mean log, and then raises it again.
-                own = 1 / (1 + out.excess[j] * out.dof[j] / 2)
-                out.bias[j] -= out.excess[j] * max(1 - out.excess[j], 0.0) / 2
-                out.dof[j] *= own
-                log_gamma_moments(max(out.dof[j], 1.0) / 2, &unused, &variance)
-            out.spread[j] = sqrt(variance)
-            finer[j] = sqrt(own / (counts[n + j] * persistence[pair]))
-            coarser[j] = finer[j] * counts[n + j]
-            pair += n - j
-        pair = 0
-        for j in range(n):
-            for k in range(j, n):
-                out.correlation[k][j] = finer[j] * persistence[pair] * coarser[k]
-                pair += 1
-            out.correlation[j][j] = 1.0
+    cdef void curvatures(self, const double* d, lsm_levels* fits) noexcept nogil:
+        cdef lsm_lanes inside
+        cdef int j, lane
+        clip(self, d, inside)
+        active_loops().piecewise(&self.curvature, inside, fits.curvature)
+        for lane in range(LSM_ABREAST):
+            if d[lane] != inside[lane]:
+                for j in range(self.levels):
+                    fits.curvature[j][lane] = 0.0
+
+    cdef void sampling(self, const double* d, lsm_levels* fits) noexcept nogil:
+        """Fill `dof`, `bias`, `spread` and `correlation`."""
+        cdef lsm_lanes inside
+        clip(self, d, inside)
+        active_loops().piecewise(&self.persistence, inside, fits.correlation)
+        active_loops().level_laws(fits)

@@ -18,6 +18,7 @@ cdef extern from "loops.h":
         LSM_ARMA_ORDER
         LSM_ARMA_TERMS
         LSM_ARMA_PRODUCTS
+        LSM_MAX_LEVELS
 
     ctypedef struct lsm_samples:
         const char* first
@@ -115,6 +116,21 @@ cdef extern from "loops.h":
         Py_ssize_t n, stride
         int order
 
+    ctypedef double lsm_lanes[LSM_ABREAST]
+
+    ctypedef struct lsm_pieces:
+        const double* edges
+        const double* powers
+        int pieces, terms, columns
+
+    ctypedef struct lsm_levels:
+        int levels
+        bint has_excess
+        lsm_lanes intercept
+        lsm_lanes[LSM_MAX_LEVELS] logs, counts, square_mass, excess
+        lsm_lanes[LSM_MAX_LEVELS] log_variance, slope, curvature, dof, bias, spread
+        lsm_lanes* correlation
+
     ctypedef struct lsm_loops:
         const char* name
         void extremes(const double* x, Py_ssize_t n, double* low, double* high) noexcept nogil
@@ -184,6 +200,9 @@ cdef extern from "loops.h":
                           Py_ssize_t n, double* out) noexcept nogil
         void less_products(const double* a, const double* b, Py_ssize_t n,
                            double* out) noexcept nogil
+        void piecewise(const lsm_pieces* table, const double* x, lsm_lanes* out) noexcept nogil
+        void level_laws(lsm_levels* fits) noexcept nogil
+        void level_misfit(lsm_levels* fits, double* out) noexcept nogil
 
 
 cdef const lsm_loops* active_loops() noexcept nogil

@@ -28,6 +28,7 @@ class Fitter:
         clustering: _Floats | None,
         out: _Floats,
         fitted: _Floats | None,
+        rows: slice,
     ) -> tuple[float, float, float, float]: ...
 
 def departures(

@@ -1,18 +1,24 @@
-"""Fits of d to wavelet variances, by regression or by Whittle's contrast, in batches."""
+"""Fits of d to wavelet variances, by regression or by Whittle's contrast, in batches.
+
+The fits go side by side in groups of LANES, so that a curve's points fill the lanes of vectors.
+"""
 
 cimport cython
-from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Malloc
+from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, NAN, cbrt, exp, fabs, fmax, fmin, isfinite, log, sqrt
 
 from lsm_core.checks cimport require
-from lsm_core.noise_moments cimport Model, Moments, combined_variance
 from lsm_core.newton cimport Search, advance, start_search
-from lsm_core.pyramid cimport MAX_DEPTH, Pyramid, Sink, Step
+from lsm_core.noise_moments cimport Model
+from lsm_core.pyramid cimport Pyramid, Sink, Step
+from lsm_core.simd cimport LSM_ABREAST as LANES
+from lsm_core.simd cimport LSM_MAX_LEVELS as MAX_LEVELS
+from lsm_core.simd cimport active_loops, lsm_lanes, lsm_levels, lsm_pieces
 
 
 cdef enum:
-    MAX_PIECES = 64
-    MAX_TERMS = 24
+    MAX_POWERS = 512  # pieces times terms
 
 
 # The relative departure at level 1 that `departures` lets pass. It halves with each level, and
@@ -23,181 +29,224 @@ cdef double LITTLE_MEMORY = 0.35
 cdef double UNKNOWN = 10.0  # the largest relative variance that the misfit can take
 
 
-cdef struct Response:
-    # F(d), the weighted sum of the model's log variances, in the model's pieces.
-    double coefficients[MAX_PIECES][MAX_TERMS]
-    double at_edges[MAX_PIECES + 1]
-    const double* edges
-    int pieces, terms
+cdef struct Weights:
+    double of_level[MAX_LEVELS]
+    bint is_kept[MAX_LEVELS]
+    # For a regression: F(d), the weighted sum of the model's log variances, and its derivative.
+    double response[MAX_POWERS]
+    double response_slope[MAX_POWERS]
 
 
-cdef struct Observed:
-    # One row at one point, by level.
-    double logs[MAX_DEPTH]
-    double counts[2 * MAX_DEPTH]  # as `Model.sampling` takes them
-    double gap_noise[MAX_DEPTH]
-    bint is_kept[MAX_DEPTH]
+cdef struct Group:
+    lsm_levels fits
+    lsm_lanes[MAX_LEVELS] variance, gap_noise
+    lsm_lanes d, error, misfit  # not `stderr`, which is a macro on Windows
+    Py_ssize_t[LANES] rows, points
+    int count  # of the lanes in use. The others repeat the first
 
 
-cdef struct Fit:
-    double d, error, misfit  # not `stderr`, which is a macro on Windows
-    double fitted[MAX_DEPTH]
+cdef Group* new_groups(int count, int levels) except NULL:
+    """Too large for a thread's stack."""
+    cdef Group* groups = <Group*>PyMem_Malloc(count * sizeof(Group))
+    cdef int k
+    if groups == NULL:
+        raise MemoryError()
+    for k in range(count):
+        groups[k].fits.levels, groups[k].count = levels, 0
+    return groups
 
 
-cdef inline double horner(const double* coefficients, int terms, double z,
-                          double* slope) noexcept nogil:
-    cdef double value = 0.0, derivative = 0.0
-    cdef int power
-    for power in range(terms - 1, -1, -1):
-        derivative = derivative * z + value
-        value = value * z + coefficients[power]
-    slope[0] = derivative
-    return value
+cdef void take_logs(Group* group) noexcept nogil:
+    """Of the variances, once the spare lanes have been filled."""
+    cdef lsm_levels* fits = &group.fits
+    cdef int j, lane
+    for lane in range(group.count, LANES):
+        for j in range(fits.levels):
+            group.variance[j][lane] = group.variance[j][0]
+            group.gap_noise[j][lane] = group.gap_noise[j][0]
+            fits.counts[j][lane] = fits.counts[j][0]
+            fits.square_mass[j][lane] = fits.square_mass[j][0]
+    active_loops().logs(group.variance[0], fits.levels * LANES, fits.logs[0])
+    for j in range(fits.levels):
+        for lane in range(LANES):
+            if group.variance[j][lane] < DBL_MIN:
+                fits.logs[j][lane] = log(group.variance[j][lane])
 
 
-cdef void tabulate(Model model, const double* weights, Response* out) noexcept nogil:
-    cdef int piece, power, j
-    cdef double slope
-    out.edges, out.pieces, out.terms = &model.edges[0], model.pieces, model.terms
-    for piece in range(model.pieces):
-        for power in range(model.terms):
-            out.coefficients[piece][power] = 0.0
-            for j in range(model.levels):
-                out.coefficients[piece][power] += weights[j] * model.log_variance[piece, power, j]
-        out.at_edges[piece + 1] = horner(out.coefficients[piece], model.terms, 1.0, &slope)
-    out.at_edges[0] = horner(out.coefficients[0], model.terms, -1.0, &slope)
+cdef inline void weighted_sum(const double* weights, const lsm_lanes* values, int n,
+                              double* out) noexcept nogil:
+    cdef lsm_lanes total
+    cdef int j, lane
+    for lane in range(LANES):
+        total[lane] = 0.0
+    for j in range(n):
+        for lane in range(LANES):
+            total[lane] += weights[j] * values[j][lane]
+    for lane in range(LANES):
+        out[lane] = total[lane]
 
 
-cdef double invert(const Response* f, double target, double* derivative) noexcept nogil:
-    """The d at which the increasing F equals `target`, and F' there."""
-    cdef int piece = 0, _
-    cdef double z, inside, slope = 1.0, half_width, previous
-    while piece + 1 < f.pieces and target > f.at_edges[piece + 1]:
-        piece += 1
-    z = 2 * (target - f.at_edges[piece]) / (f.at_edges[piece + 1] - f.at_edges[piece]) - 1
+cdef void set_error(Group* group, const lsm_lanes* w, const double* slope) noexcept nogil:
+    """The standard deviation of sum_j w[j] z_j over `slope`, for z_j of unit variance and the
+    levels' correlation."""
+    cdef const lsm_lanes* row = group.fits.correlation
+    cdef lsm_lanes total, later
+    cdef int n = group.fits.levels, j, k, lane
+    for lane in range(LANES):
+        total[lane] = 0.0
+    for j in range(n):
+        for lane in range(LANES):
+            later[lane] = 0.0
+        for k in range(j + 1, n):
+            for lane in range(LANES):
+                later[lane] += row[k - j][lane] * w[k][lane]
+        for lane in range(LANES):
+            total[lane] += w[j][lane] * (w[j][lane] + 2 * later[lane])
+        row += n - j
+    for lane in range(group.count):
+        group.error[lane] = sqrt(total[lane]) / slope[lane]
+
+
+cdef void set_intercept(lsm_levels* fits, const bint* is_kept) noexcept nogil:
+    """`is_kept` is by level, or NULL for all."""
+    cdef lsm_lanes total, weight
+    cdef int j, lane
+    for lane in range(LANES):
+        total[lane] = weight[lane] = 0.0
+    for j in range(fits.levels):
+        if is_kept == NULL or is_kept[j]:
+            for lane in range(LANES):
+                total[lane] += fits.dof[j][lane] * (
+                    fits.logs[j][lane] - fits.log_variance[j][lane] - fits.bias[j][lane]
+                )
+                weight[lane] += fits.dof[j][lane]
+    for lane in range(LANES):
+        fits.intercept[lane] = total[lane] / weight[lane]
+
+
+cdef void tabulate(Model model, Weights* weights) noexcept nogil:
+    cdef const double* w = weights.of_level
+    cdef int n = model.levels, place, j
+    for place in range(model.slope.pieces * model.slope.terms):
+        weights.response[place] = weights.response_slope[place] = 0.0
+        for j in range(n):
+            weights.response[place] += w[j] * model.log_variance.powers[place * n + j]
+            weights.response_slope[place] += w[j] * model.slope.powers[place * n + j]
+
+
+cdef void invert(Model model, const Weights* weights, const double* target,
+                 double* d) noexcept nogil:
+    """Move d to where F equals `target`. F is increasing and nearly straight."""
+    cdef lsm_pieces values = model.slope, slopes = model.slope
+    cdef lsm_lanes value, slope
+    cdef bint is_open[LANES]
+    cdef double step
+    cdef int lane, left = LANES, _
+    values.powers, slopes.powers = &weights.response[0], &weights.response_slope[0]
+    values.columns = slopes.columns = 1
+    for lane in range(LANES):
+        is_open[lane] = True
     for _ in range(30):
-        # From a clipped start, a Newton step follows the table's straight continuation.
-        inside, previous = min(max(z, -1.0), 1.0), z
-        z = target - horner(f.coefficients[piece], f.terms, inside, &slope)
-        z = inside + z / slope
-        if fabs(z - previous) < 1e-11:
-            break
-    half_width = (f.edges[piece + 1] - f.edges[piece]) / 2
-    derivative[0] = slope / half_width
-    return f.edges[piece] + (z + 1) * half_width
+        model.line(&values, &slopes, d, &value, &slope)
+        for lane in range(LANES):
+            if is_open[lane]:
+                step = (target[lane] - value[lane]) / slope[lane]
+                d[lane] += step
+                is_open[lane] = fabs(step) > 1e-7  # the next would be about its square
+                left -= not is_open[lane]
+        if not left:
+            return
 
 
-cdef double regress(Model model, const Response* response, const double* weights,
-                    bint correct_bias, const double* logs, const double* counts,
-                    Moments* moments, double* stderr) noexcept nogil:
-    cdef double scaled[MAX_DEPTH]
-    cdef double target = 0.0, d, slope
-    cdef int j
-    for j in range(model.levels):
-        target += weights[j] * logs[j]
-    d = invert(response, target, &slope)
+cdef void regress(Model model, const Weights* weights, bint correct_bias,
+                  Group* group) noexcept nogil:
+    cdef lsm_levels* fits = &group.fits
+    cdef lsm_lanes[MAX_LEVELS] scaled
+    cdef lsm_lanes target, bias, slope
+    cdef int n = fits.levels, j, lane
+    cdef double rate = 1.0 if correct_bias else 1 / weights.response_slope[0]
+    weighted_sum(weights.of_level, fits.logs, n, target)
+    # For a power law F is a line through (1/2, 0), whose slope is 1 but for the weights' rounding.
+    for lane in range(LANES):
+        group.d[lane] = 0.5 + target[lane] * rate
     if correct_bias:
-        model.sampling(d, counts, moments)
-        for j in range(model.levels):
-            target -= weights[j] * moments.bias[j]
-        d = invert(response, target, &slope)
-    model.means(d, moments)
-    model.sampling(d, counts, moments)
-    for j in range(model.levels):
-        scaled[j] = weights[j] * moments.spread[j]
-    stderr[0] = sqrt(combined_variance(moments, scaled, model.levels)) / slope
-    return d
+        invert(model, weights, target, group.d)
+        model.sampling(group.d, fits)
+        weighted_sum(weights.of_level, fits.bias, n, bias)
+        for lane in range(LANES):
+            target[lane] -= bias[lane]
+            group.d[lane] -= bias[lane]
+        invert(model, weights, target, group.d)
+    model.means(group.d, fits)
+    model.sampling(group.d, fits)
+    weighted_sum(weights.of_level, fits.slope, n, slope)
+    for j in range(n):
+        for lane in range(LANES):
+            scaled[j][lane] = weights.of_level[j] * fits.spread[j][lane]
+    set_error(group, scaled, slope)
 
 
-cdef double whittle(Model model, const double* shares, const double* logs, const double* counts,
-                    Moments* moments, double* stderr) noexcept nogil:
+cdef void whittle_step(const lsm_levels* fits, int lane, const double* shares,
+                       Search* search) noexcept nogil:
+    cdef double terms[MAX_LEVELS]
+    cdef double largest = -INFINITY, total = 0.0, mean = 0.0, gradient = 0.0, curvature = 0.0
+    cdef int n = fits.levels, j
+    for j in range(n):
+        terms[j] = fits.logs[j][lane] - fits.log_variance[j][lane] if shares[j] else -INFINITY
+        largest = max(largest, terms[j])
+    for j in range(n):
+        terms[j] = shares[j] * exp(terms[j] - largest)
+        total += terms[j]
+        mean += terms[j] * fits.slope[j][lane]
+    mean /= total
+    for j in range(n):
+        terms[j] /= total
+        gradient += (shares[j] - terms[j]) * fits.slope[j][lane]
+        curvature += (shares[j] - terms[j]) * fits.curvature[j][lane]
+        curvature += terms[j] * (fits.slope[j][lane] - mean) * (fits.slope[j][lane] - mean)
+    advance(search, gradient, curvature)
+
+
+cdef void whittle(Model model, const double* shares, Group* group) noexcept nogil:
     """Minimise log sum_j shares_j variance_j / v_j(d) + sum_j shares_j log v_j(d)."""
-    cdef double terms[MAX_DEPTH]
-    cdef double largest, total, mean, gradient, curvature, centre = 0.0, information = 0.0
-    cdef int n = model.levels, j
-    cdef Search search
-    start_search(&search, 0.5, 1.0)
-    while search.is_open:
-        model.means(search.x, moments)
-        largest = -INFINITY
-        for j in range(n):
-            terms[j] = logs[j] - moments.log_variance[j] if shares[j] else -INFINITY
-            largest = max(largest, terms[j])
-        total = mean = gradient = curvature = 0.0
-        for j in range(n):
-            terms[j] = shares[j] * exp(terms[j] - largest)
-            total += terms[j]
-            mean += terms[j] * moments.slope[j]
-        mean /= total
-        for j in range(n):
-            terms[j] /= total
-            gradient += (shares[j] - terms[j]) * moments.slope[j]
-            curvature += (shares[j] - terms[j]) * moments.curvature[j]
-            curvature += terms[j] * (moments.slope[j] - mean) * (moments.slope[j] - mean)
-        advance(&search, gradient, curvature)
+    cdef lsm_levels* fits = &group.fits
+    cdef lsm_lanes[MAX_LEVELS] scaled
+    cdef lsm_lanes centre, information
+    cdef Search searches[LANES]
+    cdef int n = fits.levels, left = group.count, j, lane
+    for lane in range(LANES):
+        start_search(&searches[lane], 0.5, 1.0)
+    while True:
+        for lane in range(LANES):
+            group.d[lane] = searches[lane if lane < group.count else 0].x
+        model.means(group.d, fits)
+        if not left:
+            break
+        model.curvatures(group.d, fits)
+        for lane in range(group.count):
+            if searches[lane].is_open:
+                whittle_step(fits, lane, shares, &searches[lane])
+                left -= not searches[lane].is_open
 
     # To first order this is a regression on variance_j / v_j with weights from the shares.
-    model.means(search.x, moments)
-    model.sampling(search.x, counts, moments)
-    for j in range(n):
-        centre += shares[j] * moments.slope[j]
-    for j in range(n):
-        terms[j] = shares[j] * (moments.slope[j] - centre)
-        information += terms[j] * moments.slope[j]
-    for j in range(n):
-        terms[j] *= sqrt(2 / moments.dof[j])
-    stderr[0] = sqrt(combined_variance(moments, terms, n)) / information
-    return search.x
+    model.sampling(group.d, fits)
+    weighted_sum(shares, fits.slope, n, centre)
+    for lane in range(LANES):
+        information[lane] = 0.0
+        for j in range(n):
+            scaled[j][lane] = shares[j] * (fits.slope[j][lane] - centre[lane])
+            information[lane] += scaled[j][lane] * fits.slope[j][lane]
+            scaled[j][lane] *= sqrt(2 / fits.dof[j][lane])
+    set_error(group, scaled, information)
 
 
-cdef double fitted_intercept(const Moments* moments, const Observed* seen, int n) noexcept nogil:
-    cdef double total = 0.0, weight = 0.0
-    cdef int j
-    for j in range(n):
-        if seen.is_kept[j]:
-            total += moments.dof[j] * (seen.logs[j] - moments.log_variance[j] - moments.bias[j])
-            weight += moments.dof[j]
-    return total / weight
-
-
-cdef double misfit(Moments* moments, const double* logs, double intercept, int n) noexcept nogil:
-    """Generalised least-squares residual sum across levels. Overwrites the correlations.
-
-    The residuals are cube roots, in which a chi-square is nearly normal even with few degrees
-    of freedom (Wilson and Hilferty); logs would make a low variance look too surprising.
-    """
-    cdef double columns[MAX_DEPTH][3]  # the intercept's, the slope's, and the residuals
-    cdef double products[3][3]
-    cdef double precision, value, ratio
-    cdef int j, k, i, c
-    for j in range(n):
-        precision = sqrt(4.5 * moments.dof[j])  # 1 over the cube root's standard deviation
-        ratio = exp((logs[j] - moments.log_variance[j] - intercept) * (1. / 3))
-        columns[j][0] = precision
-        columns[j][1] = (moments.slope[j] - moments.slope[0]) * precision
-        columns[j][2] = (ratio - 1) * precision + 1 / precision
-    for c in range(3):
-        for i in range(3):
-            products[c][i] = 0.0
-    # Gaussian elimination: each level adds what is left of it, and is taken out of the later ones.
-    for j in range(n):
-        precision = 1 / moments.correlation[j][j]
-        for c in range(3):
-            for i in range(c + 1):
-                products[c][i] += columns[j][c] * columns[j][i] * precision
-        for k in range(j + 1, n):
-            value = moments.correlation[k][j] * precision
-            for c in range(3):
-                columns[k][c] -= value * columns[j][c]
-            for i in range(k, n):
-                moments.correlation[i][k] -= value * moments.correlation[i][j]
-        if not precision > 0:
-            return NAN
-    for c in range(2):
-        for j in range(c + 1, 3):
-            for k in range(c + 1, j + 1):
-                products[j][k] -= products[j][c] * products[k][c] / products[c][c]
-    return fabs(products[2][2])
+cdef struct Output:
+    double* estimates  # by kind, row and point
+    Py_ssize_t points, size  # of a row, and of a kind
+    const double* clustering  # or NULL
+    double* fitted  # by row and level, or NULL
+    double lowest, highest, worst  # of d, and of the misfit
+    bint has_nan
 
 
 @cython.final
@@ -206,13 +255,14 @@ cdef class Fitter:
 
     `weights` are the regression's coefficients, or Whittle's shares, which sum to 1. `precision`
     holds the least-squares weights behind the first, without which no level can be left out.
+    Without `correct_bias` the model must be a power law. The limits lie `quantile` standard errors
+    from d, and clustering raises the variance of d by `to_shorter_lags` times itself.
     """
 
     cdef Model model
-    cdef Response response
-    cdef double weights[MAX_DEPTH]
-    cdef double precision[MAX_DEPTH]
-    cdef int levels[MAX_DEPTH]
+    cdef Weights weights
+    cdef double precision[MAX_LEVELS]
+    cdef int levels[MAX_LEVELS]
     cdef bint by_whittle, correct_bias, can_leave_out
     cdef double quantile, to_shorter_lags
 
@@ -220,169 +270,223 @@ cdef class Fitter:
                  const double[::1] precision, bint by_whittle, bint correct_bias, double quantile,
                  double to_shorter_lags):
         cdef int j, n = model.levels
-        require(model.pieces <= MAX_PIECES and model.terms <= MAX_TERMS, "a smaller table")
+        require(model.slope.pieces * model.slope.terms <= MAX_POWERS, "a smaller table")
         require(len(levels) == weights.shape[0] == n
                 and (precision is None or precision.shape[0] == n), "the model's levels")
         for j in range(n):
-            self.levels[j], self.weights[j] = levels[j], weights[j]
+            self.levels[j], self.weights.of_level[j] = levels[j], weights[j]
+            self.weights.is_kept[j] = True
             self.precision[j] = weights[j] if precision is None else precision[j]
             require(self.levels[j] > (self.levels[j - 1] if j else 0), "ascending levels")
         self.model, self.by_whittle, self.correct_bias = model, by_whittle, correct_bias
         self.quantile, self.to_shorter_lags = quantile, to_shorter_lags
         self.can_leave_out = by_whittle or precision is not None
-        tabulate(model, self.weights, &self.response)
+        tabulate(model, &self.weights)
 
-    def fit(self, const double[:, :, ::1] variance, const double[:, :, ::1] counts,
-            const double[:, ::1] square_mass, const double[:, :, ::1] gap_noise,
-            const double[:, ::1] clustering, double[:, :, :] out, double[:, :, ::1] fitted):
-        """Fill out[:, row, point] with d, its standard error and the misfit, and
-        fitted[row, level, point] with the model's log variance.
+    def fit(self, const double[:, :, ::1] variance not None,
+            const double[:, :, ::1] counts not None, const double[:, ::1] square_mass not None,
+            const double[:, :, ::1] gap_noise, const double[:, ::1] clustering,
+            double[:, :, ::1] out not None, double[:, ::1] fitted, slice rows not None):
+        """For those `rows`, fill out[:, row, point] with d, its standard error, its two limits,
+        the misfit and the widening. At a single point, fitted[row, level] can get the model's log
+        variance.
 
         The inputs are by row, level and point. They hold the method's levels, or all from 1 up.
         `variance` is in the MODWT's scaling, and `counts`, of which one row may serve all, holds
         effective numbers of coefficients. `square_mass` is the sum of their squared weights.
         With `gap_noise`, the variance that gaps add to each estimate, a level that is not
-        positive is left out; without, it gives NaN.
+        positive is left out; without, it gives NaN. `clustering`, by row and point, is the relative
+        covariance of nearby squares.
 
         Returns the least variance used, the least and the greatest d, and the greatest misfit.
         The first is 0 if some fit is NaN.
         """
-        cdef Py_ssize_t rows = variance.shape[0], depth = variance.shape[1], row, point, slot
-        cdef Py_ssize_t points = variance.shape[2]
-        cdef int n = self.model.levels, j
-        cdef bint has_gaps = gap_noise is not None, own_counts = counts.shape[0] > 1
-        cdef Observed seen
-        cdef Fit found
-        cdef double c, widening
-        cdef double least = INFINITY, lowest = INFINITY, highest = -INFINITY, worst = 0.0
+        cdef Py_ssize_t count = variance.shape[0], depth = variance.shape[1], row, point, slot
+        cdef Py_ssize_t points = variance.shape[2], start = rows.start, stop = rows.stop, own
+        cdef int n = self.model.levels, j, lane, kept
+        cdef bint has_gaps = gap_noise is not None
+        cdef double value, least = INFINITY
+        cdef Weights reduced
         require((depth == n or depth >= self.levels[n - 1])
                 and counts.shape[1] == square_mass.shape[0] == depth, "the model's levels")
-        require(counts.shape[0] in (1, rows) and counts.shape[2] == square_mass.shape[1] == points,
+        require(counts.shape[0] in (1, count) and counts.shape[2] == square_mass.shape[1] == points,
                 "counts for each point")
-        require(not has_gaps or (gap_noise.shape[0] == rows and gap_noise.shape[1] == depth
+        require(not has_gaps or (gap_noise.shape[0] == count and gap_noise.shape[1] == depth
                                  and gap_noise.shape[2] == points), "noise like the variances")
+        require(clustering is None or (clustering.shape[0] == count
+                                       and clustering.shape[1] == points), "clustering by point")
+        require(out.shape[0] == 6 and out.shape[1] == count and out.shape[2] == points
+                and 0 <= start <= stop <= count, "results for each row and point")
+        require(fitted is None or (fitted.shape[0] == count and fitted.shape[1] == n
+                                   and points == 1), "fitted levels at a single point")
+        cdef Output output = Output(&out[0, 0, 0], points, count * points, NULL, NULL,
+                                    INFINITY, -INFINITY, 0.0, False)
+        if clustering is not None:
+            output.clustering = &clustering[0, 0]
+        if fitted is not None:
+            output.fitted = &fitted[0, 0]
+        cdef Group* group = new_groups(2, n)
         with nogil:
-            for row in range(rows):
+            for row in range(start, stop):
+                own = row if counts.shape[0] > 1 else 0
                 for point in range(points):
+                    lane, kept = group.count, 0
+                    group.rows[lane], group.points[lane] = row, point
                     for j in range(n):
                         slot = j if depth == n else self.levels[j] - 1
-                        seen.logs[j] = log(variance[row, slot, point])
-                        least = min(least, fabs(variance[row, slot, point]))
-                        seen.counts[j] = counts[row if own_counts else 0, slot, point]
-                        seen.counts[n + j] = square_mass[slot, point]
-                        seen.gap_noise[j] = gap_noise[row, slot, point] if has_gaps else 0.0
-                    self.fit_one(&seen, has_gaps, &found)
-                    c = 0.0 if clustering is None else clustering[row, point]
-                    widening = sqrt(1 + self.to_shorter_lags * c)
-                    found.error *= widening
-                    out[0, row, point], out[1, row, point] = found.d, found.error
-                    out[2, row, point] = found.d - self.quantile * found.error
-                    out[3, row, point] = found.d + self.quantile * found.error
-                    out[4, row, point], out[5, row, point] = found.misfit / (1 + c), widening
-                    if fitted is not None:
-                        for j in range(n):
-                            fitted[row, j, point] = found.fitted[j]
-                    # Cython's min and max keep their first argument if the second is NaN.
-                    least = least if isfinite(found.d) else 0.0
-                    lowest, highest = min(lowest, found.d), max(highest, found.d)
-                    worst = max(worst, found.misfit)
-        return least, lowest, highest, worst
+                        value = group.variance[j][lane] = variance[row, slot, point]
+                        least = min(least, fabs(value))
+                        kept += 0 < value < INFINITY
+                        group.fits.counts[j][lane] = counts[own, slot, point]
+                        group.fits.square_mass[j][lane] = square_mass[slot, point]
+                        group.gap_noise[j][lane] = gap_noise[row, slot, point] if has_gaps else 0.0
+                    if kept == n:
+                        group.count += 1
+                        if group.count == LANES:
+                            self.fit_group(group, &self.weights, has_gaps, &output)
+                    elif kept >= 2 and has_gaps and self.can_leave_out:
+                        # It has weights of its own, so it goes by itself.
+                        self.leave_out(group, group + 1, &reduced)
+                        self.fit_group(group + 1, &reduced, has_gaps, &output)
+                    else:
+                        group.d[lane] = group.error[lane] = group.misfit[lane] = NAN
+                        self.write(group, lane, NULL, &output)
+            if group.count:
+                self.fit_group(group, &self.weights, has_gaps, &output)
+        PyMem_Free(group)
+        return 0.0 if output.has_nan else least, output.lowest, output.highest, output.worst
 
-    cdef void fit_one(self, Observed* seen, bint has_gaps, Fit* found) noexcept nogil:
-        cdef int n = self.model.levels, kept = 0, j
-        cdef const double* weights = self.weights
-        cdef const Response* response = &self.response
-        cdef double reduced_weights[MAX_DEPTH]
-        cdef Response reduced_response
-        cdef Moments moments
-        cdef double intercept
-        cdef bint is_noisy = False
-        found.d = found.error = found.misfit = NAN
-        for j in range(n):
-            found.fitted[j], moments.excess[j] = NAN, 0.0
-            seen.is_kept[j] = isfinite(seen.logs[j])
-            kept += seen.is_kept[j]
-            is_noisy |= seen.gap_noise[j] > 0
-        if kept < n:
-            if kept < 2 or not (has_gaps and self.can_leave_out):
-                return
-            self.leave_out(seen, reduced_weights)
-            tabulate(self.model, reduced_weights, &reduced_response)
-            weights, response = reduced_weights, &reduced_response
-
-        intercept = self.solve(weights, response, seen, &moments, found)
-        if is_noisy:
-            # Relative to the fitted variances, since a coarse level's own can be near zero.
-            for j in range(n):
-                if seen.is_kept[j]:
-                    moments.excess[j] = seen.gap_noise[j] * exp(
-                        -2 * (intercept + moments.log_variance[j])
+    cdef void fit_group(self, Group* group, const Weights* weights, bint has_gaps,
+                        Output* output) noexcept nogil:
+        """Write out its fits, and empty it."""
+        cdef lsm_levels* fits = &group.fits
+        cdef int n = fits.levels, j, lane
+        take_logs(group)
+        fits.has_excess = False
+        self.solve(group, weights)
+        for j in range(n if has_gaps else 0):
+            for lane in range(LANES):
+                fits.excess[j][lane] = 0.0
+                if group.gap_noise[j][lane] > 0:
+                    # Relative to the fitted variance, since a coarse level's own can be near zero.
+                    fits.has_excess = True
+                    fits.excess[j][lane] = group.gap_noise[j][lane] * exp(
+                        -2 * (fits.intercept[lane] + fits.log_variance[j][lane])
                     )
-            intercept = self.solve(weights, response, seen, &moments, found)
-        for j in range(n):
-            if seen.is_kept[j]:
-                found.fitted[j] = intercept + moments.log_variance[j]
-        if kept == n > 2:
-            found.misfit = misfit(&moments, seen.logs, intercept, n)
-
-    cdef double solve(self, const double* weights, const Response* response, const Observed* seen,
-                      Moments* moments, Fit* found) noexcept nogil:
-        """Set d and its standard error, and return the intercept of the log variances."""
-        if self.by_whittle:
-            found.d = whittle(self.model, weights, seen.logs, seen.counts, moments, &found.error)
+        if fits.has_excess:
+            self.solve(group, weights)
+        if n > 2 and weights == &self.weights:
+            active_loops().level_misfit(fits, group.misfit)
         else:
-            found.d = regress(self.model, response, weights, self.correct_bias, seen.logs,
-                              seen.counts, moments, &found.error)
-        return fitted_intercept(moments, seen, self.model.levels)
+            for lane in range(LANES):
+                group.misfit[lane] = NAN
+        for lane in range(group.count):
+            self.write(group, lane, weights.is_kept, output)
+        group.count = 0
 
-    cdef void leave_out(self, Observed* seen, double* weights) noexcept nogil:
-        """The weights of the kept levels alone. The others get 0, and harmless values."""
-        cdef int n = self.model.levels, j
+    cdef void solve(self, Group* group, const Weights* weights) noexcept nogil:
+        """Set d, its standard error, and the model at d."""
+        if self.by_whittle:
+            whittle(self.model, weights.of_level, group)
+        else:
+            regress(self.model, weights, self.correct_bias, group)
+        set_intercept(&group.fits, weights.is_kept)
+
+    cdef inline void write(self, const Group* group, int lane, const bint* is_kept,
+                           Output* output) noexcept nogil:
+        """`is_kept` is by level, or NULL for none."""
+        cdef Py_ssize_t place = group.rows[lane] * output.points + group.points[lane]
+        cdef double d = group.d[lane], error = group.error[lane], misfit = group.misfit[lane]
+        cdef double widening = 1.0
+        cdef double* out = output.estimates + place
+        cdef int n = group.fits.levels, j
+        if output.clustering != NULL:
+            # A mean square is a sum of products of two innovations. Those of an innovation with
+            # itself move all levels alike, which d and the misfit ignore. The others have a
+            # variance of 1 plus the clustering, relative to a Gaussian series'.
+            widening = sqrt(1 + self.to_shorter_lags * output.clustering[place])
+            error, misfit = error * widening, misfit / (1 + output.clustering[place])
+        out[0], out[output.size] = d, error
+        out[2 * output.size] = d - self.quantile * error
+        out[3 * output.size] = d + self.quantile * error
+        out[4 * output.size], out[5 * output.size] = misfit, widening
+        for j in range(n if output.fitted != NULL else 0):
+            output.fitted[place * n + j] = (
+                group.fits.intercept[lane] + group.fits.log_variance[j][lane]
+                if is_kept != NULL and is_kept[j] else NAN
+            )
+        # Cython's min and max keep their first argument if the second is NaN.
+        output.lowest, output.highest = min(output.lowest, d), max(output.highest, d)
+        output.worst = max(output.worst, misfit)
+        output.has_nan |= not isfinite(d)
+
+    cdef void leave_out(self, const Group* group, Group* alone, Weights* weights) noexcept nogil:
+        """Make the group's next fit one `alone`, with the weights of its kept levels. The others
+        get 0, and harmless values."""
+        cdef int n = self.model.levels, lane = group.count, j
         cdef double total = 0.0, centre = 0.0, spread = 0.0
+        cdef double* w = weights.of_level
+        cdef bint is_kept
+        alone.count, alone.rows[0], alone.points[0] = 1, group.rows[lane], group.points[lane]
         for j in range(n):
-            weights[j] = self.precision[j] if seen.is_kept[j] else 0.0
-            total += weights[j]
-            centre += weights[j] * self.levels[j]
-            if not seen.is_kept[j]:
-                seen.logs[j], seen.counts[j], seen.counts[n + j] = 0.0, 1.0, 1.0
+            is_kept = weights.is_kept[j] = 0 < group.variance[j][lane] < INFINITY
+            w[j] = self.precision[j] if is_kept else 0.0
+            total += w[j]
+            centre += w[j] * self.levels[j]
+            alone.variance[j][0] = group.variance[j][lane] if is_kept else 1.0
+            alone.gap_noise[j][0] = group.gap_noise[j][lane] if is_kept else 0.0
+            alone.fits.counts[j][0] = group.fits.counts[j][lane] if is_kept else 1.0
+            alone.fits.square_mass[j][0] = group.fits.square_mass[j][lane] if is_kept else 1.0
         centre /= total
         for j in range(n):
-            spread += weights[j] * (self.levels[j] - centre) * (self.levels[j] - centre)
+            spread += w[j] * (self.levels[j] - centre) * (self.levels[j] - centre)
         for j in range(n):
             if self.by_whittle:
-                weights[j] /= total
+                w[j] /= total
             else:
-                weights[j] *= (self.levels[j] - centre) / (2 * log(2.0) * spread)
+                w[j] *= (self.levels[j] - centre) / (2 * log(2.0) * spread)
+        tabulate(self.model, weights)
 
 
-cdef double departure(Model model, Observed* seen, int n, double d, double stderr,
-                      double* d_of_all) noexcept nogil:
-    """How far all levels are from fractional noise with about this d, in standard deviations."""
-    cdef Moments moments
-    cdef double weights[MAX_DEPTH]
-    cdef double slack = FINEST_SLACK, total = 0.0, centre = 0.0, pull = 0.0, information = 0.0
-    cdef double intercept, spread
-    cdef int j
-    model.means(d, &moments)
+cdef void set_departures(Model model, Group* group, double* d_of_all,
+                         double* scores) noexcept nogil:
+    """How far all levels are from fractional noise with about the group's d, in standard
+    deviations."""
+    cdef lsm_levels* fits = &group.fits
+    cdef int n = fits.levels, j, lane
+    cdef double slack = FINEST_SLACK, total, centre, pull, information, weight, spread
+    take_logs(group)
+    for lane in range(group.count, LANES):
+        group.d[lane], group.error[lane] = group.d[0], group.error[0]
     for j in range(n):
-        moments.excess[j] = slack * slack + stderr * stderr / 4 + fmin(seen.gap_noise[j], UNKNOWN)
+        for lane in range(LANES):
+            fits.excess[j][lane] = (slack * slack + group.error[lane] * group.error[lane] / 4
+                                    + group.gap_noise[j][lane])
         slack /= 2
-    model.sampling(d, seen.counts, &moments)
-    for j in range(n):
-        weights[j] = moments.dof[j]
-        total += weights[j]
-        centre += weights[j] * moments.slope[j]
-    for j in range(n):
-        weights[j] *= moments.slope[j] - centre / total
-        pull += weights[j] * (seen.logs[j] - moments.bias[j] - moments.log_variance[j])
-        information += weights[j] * moments.slope[j]
-    d_of_all[0] = d + pull / information
+    fits.has_excess = True
+    model.means(group.d, fits)
+    model.sampling(group.d, fits)
+    for lane in range(LANES):
+        total = centre = pull = information = 0.0
+        for j in range(n):
+            total += fits.dof[j][lane]
+            centre += fits.dof[j][lane] * fits.slope[j][lane]
+        centre /= total
+        for j in range(n):
+            weight = fits.dof[j][lane] * (fits.slope[j][lane] - centre)
+            pull += weight * (fits.logs[j][lane] - fits.bias[j][lane] - fits.log_variance[j][lane])
+            information += weight * fits.slope[j][lane]
+        d_of_all[lane] = group.d[lane] + pull / information
+        scores[lane] = fmax(fabs(pull / information) / group.error[lane], 0.0)
     if n < 3:
-        return fabs(d_of_all[0] - d) / stderr
-    model.means(d_of_all[0], &moments)
-    intercept, spread = fitted_intercept(&moments, seen, n), sqrt(2 / (9.0 * (n - 2)))
-    return fmax(fabs(d_of_all[0] - d) / stderr,
-                (cbrt(misfit(&moments, seen.logs, intercept, n) / (n - 2)) - 1) / spread + spread)
+        return
+    model.means(d_of_all, fits)
+    set_intercept(fits, NULL)
+    active_loops().level_misfit(fits, group.misfit)
+    spread = sqrt(2 / (9.0 * (n - 2)))
+    for lane in range(group.count):
+        scores[lane] = fmax(scores[lane],
+                            (cbrt(group.misfit[lane] / (n - 2)) - 1) / spread + spread)
 
 
 cdef double mean_known(const double[:, :] values, Py_ssize_t row) noexcept nogil:
@@ -395,29 +499,46 @@ cdef double mean_known(const double[:, :] values, Py_ssize_t row) noexcept nogil
     return total / count if count else NAN
 
 
-cdef double judge(Model model, const double* variance, const double* counts,
-                  const double* gap_noise, double d, double stderr,
-                  double* quietness) noexcept nogil:
-    """The two scores of `departures` for one row."""
-    cdef int n = model.levels, j
-    cdef Observed seen
-    cdef double value, d_of_all, total = 0.0
-    for j in range(n):
-        value, seen.gap_noise[j], seen.is_kept[j] = variance[j], 0.0, True
-        if gap_noise != NULL and value > 0:
-            seen.gap_noise[j] = GAP_SLACK * gap_noise[j] / (value * value)
-        elif gap_noise != NULL:  # lost to the gaps, so it gets no say
-            value, seen.gap_noise[j] = exp(seen.logs[j - 1]) if j else NAN, UNKNOWN
-        seen.logs[j], total = log(value), total + value
-        seen.counts[j] = seen.counts[n + j] = counts[j]
-    cdef double score = fmax(departure(model, &seen, n, d, stderr, &d_of_all), 0.0)
-    quietness[0] = 1 / total if d_of_all < LITTLE_MEMORY else 0.0
-    return score
+cdef tuple judge(Model model, const double* variance, const double* counts, bint has_own_counts,
+                 const double* gap_noise, const double[:, :] d, const double[:, :] stderr,
+                 double[:, :] out):
+    """`departures`, with the first three arrays by row and level."""
+    cdef Py_ssize_t rows = d.shape[0], first = 0, row
+    cdef int n = model.levels, j, lane
+    cdef lsm_lanes d_of_all, scores, totals
+    cdef double value, noise, quietness, worst = 0.0, quietest = 0.0
+    cdef bint has_out = out is not None
+    cdef Group* group = new_groups(1, n)
+    with nogil:
+        while first < rows:
+            group.count = min(rows - first, <Py_ssize_t>LANES)
+            for lane in range(group.count):
+                row, totals[lane] = first + lane, 0.0
+                group.d[lane], group.error[lane] = mean_known(d, row), mean_known(stderr, row)
+                for j in range(n):
+                    value, noise = variance[row * n + j], 0.0
+                    if gap_noise != NULL and value > 0:
+                        noise = fmin(GAP_SLACK * gap_noise[row * n + j] / (value * value), UNKNOWN)
+                    elif gap_noise != NULL:  # lost to the gaps, so it gets no say
+                        value, noise = group.variance[j - 1][lane] if j else NAN, UNKNOWN
+                    group.variance[j][lane], group.gap_noise[j][lane] = value, noise
+                    totals[lane] += value
+                    group.fits.counts[j][lane] = counts[row * n * has_own_counts + j]
+                    group.fits.square_mass[j][lane] = group.fits.counts[j][lane]
+            set_departures(model, group, d_of_all, scores)
+            for lane in range(group.count):
+                quietness = 1 / totals[lane] if d_of_all[lane] < LITTLE_MEMORY else 0.0
+                worst, quietest = fmax(worst, scores[lane]), fmax(quietest, quietness)
+                if has_out:
+                    out[0, first + lane], out[1, first + lane] = scores[lane], quietness
+            first += LANES
+    PyMem_Free(group)
+    return worst, quietest
 
 
 def departures(Model model not None, const double[:, :, ::1] variance,
                const double[:, :, ::1] counts, const double[:, :, ::1] gap_noise,
-               const double[:, :] d, const double[:, :] stderr, double[:, ::1] out=None):
+               const double[:, :] d, const double[:, :] stderr, double[:, :] out=None):
     """Hold each row's estimate against its variances at all the model's levels. The arrays are
     those of `Fitter.fit`, with one point. Of several estimates a row, the mean is taken.
 
@@ -425,10 +546,9 @@ def departures(Model model not None, const double[:, :, ::1] variance,
     d to the fit to all of them. out[1, row] is 1 over the sum of the variances if that fit finds
     little memory, as one spike that dwarfs the rest would make it. Returns the greatest of each.
     """
-    cdef Py_ssize_t rows = variance.shape[0], row, own
+    cdef Py_ssize_t rows = variance.shape[0]
     cdef int n = model.levels
     cdef const double* noise = NULL
-    cdef double score, quietness, worst = 0.0, quietest = 0.0
     require(variance.shape[1] == counts.shape[1] == n and counts.shape[0] in (1, rows)
             and d.shape[0] == stderr.shape[0] == rows
             and variance.shape[2] == counts.shape[2] == 1 and d.shape[1] == stderr.shape[1],
@@ -436,17 +556,10 @@ def departures(Model model not None, const double[:, :, ::1] variance,
     require(gap_noise is None or (gap_noise.shape[0] == rows and gap_noise.shape[1] == n
                                   and gap_noise.shape[2] == 1), "noise like the variances")
     require(out is None or (out.shape[0] == 2 and out.shape[1] == rows), "two scores a row")
-    with nogil:
-        for row in range(rows):
-            own = row if counts.shape[0] > 1 else 0
-            if gap_noise is not None:
-                noise = &gap_noise[row, 0, 0]
-            score = judge(model, &variance[row, 0, 0], &counts[own, 0, 0], noise,
-                          mean_known(d, row), mean_known(stderr, row), &quietness)
-            worst, quietest = fmax(worst, score), fmax(quietest, quietness)
-            if out is not None:
-                out[0, row], out[1, row] = score, quietness
-    return worst, quietest
+    if gap_noise is not None:
+        noise = &gap_noise[0, 0, 0]
+    return judge(model, &variance[0, 0, 0], &counts[0, 0, 0], counts.shape[0] > 1, noise, d, stderr,
+                 out)
 
 
 @cython.final
@@ -489,7 +602,6 @@ cdef class DecimatedDepartures:
         """Of the rows (x - offset) * scale. The rest is as for `departures`."""
         cdef Py_ssize_t rows = offset.shape[0], row
         cdef int n = self.model.levels, j
-        cdef double worst = 0.0, quietest = 0.0
         require(d.shape[0] == stderr.shape[0] == out.shape[1] == rows and out.shape[0] == 2
                 and d.shape[1] == stderr.shape[1], "estimates and two scores for each row")
         cdef Energies sink = Energies.__new__(Energies)
@@ -497,11 +609,7 @@ cdef class DecimatedDepartures:
         if sink.sums == NULL:
             raise MemoryError()
         (<Pyramid>Pyramid(self.g, self.levels, True)).run(x, offset, scale, sink)
-        with nogil:
-            for row in range(rows):
-                for j in range(n):
-                    sink.sums[row * n + j] *= self.factors[j]
-                out[0, row] = judge(self.model, sink.sums + row * n, &self.counts[0], NULL,
-                                    mean_known(d, row), mean_known(stderr, row), &out[1, row])
-                worst, quietest = fmax(worst, out[0, row]), fmax(quietest, out[1, row])
-        return worst, quietest
+        for row in range(rows):
+            for j in range(n):
+                sink.sums[row * n + j] *= self.factors[j]
+        return judge(self.model, sink.sums, &self.counts[0], False, NULL, d, stderr, out)

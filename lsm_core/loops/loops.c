@@ -16,6 +16,7 @@
 #include "filters.h"
 #include "homogeneity.h"
 #include "lattice.h"
+#include "level_laws.h"
 #include "medians.h"
 #include "mixtures.h"
 #include "pairs.h"
@@ -37,5 +38,6 @@ const lsm_loops TABLE(LSM_VARIANT) = {
     tilted_sums, dots, widen_intervals, fit_models, arma_scores, long_convolution,
     lattice_filter,
     dot, add_products, exps, logs, mixture_at, mixture_density, fourier_pass, turn_each,
-    medians_around, take_off_line, whiten_steps, less_products,
+    medians_around, take_off_line, whiten_steps, less_products, piecewise, level_laws,
+    level_misfit,
 };

@@ -148,6 +148,31 @@ typedef struct {
     int order;
 } lsm_lattice;
 
+#define LSM_MAX_LEVELS 40
+typedef double lsm_lanes[LSM_ABREAST];
+
+/* Polynomials by piece, power and column, in a variable that runs from -1 to 1 over its piece. */
+typedef struct {
+    const double *edges, *powers;
+    int pieces, terms, columns;
+} lsm_pieces;
+
+/* LSM_ABREAST fits of d to wavelet variances, by level and then fit. */
+typedef struct {
+    int levels, has_excess;
+    /* The log variances, their effective numbers of coefficients, the sums of their squared weights
+     * before those are normalised, and any excess that gaps add to their relative variances. */
+    lsm_lanes logs[LSM_MAX_LEVELS], counts[LSM_MAX_LEVELS], square_mass[LSM_MAX_LEVELS];
+    lsm_lanes excess[LSM_MAX_LEVELS];
+    /* The model's log variances are intercept + log_variance, with these derivatives in d. */
+    lsm_lanes intercept, log_variance[LSM_MAX_LEVELS];
+    lsm_lanes slope[LSM_MAX_LEVELS], curvature[LSM_MAX_LEVELS];
+    /* The degrees of freedom of a variance's chi-square law, and the bias and the standard
+     * deviation of its log. */
+    lsm_lanes dof[LSM_MAX_LEVELS], bias[LSM_MAX_LEVELS], spread[LSM_MAX_LEVELS];
+    lsm_lanes correlation[LSM_MAX_LEVELS * (LSM_MAX_LEVELS + 1) / 2]; /* of j <= k, row by row */
+} lsm_levels;
+
 typedef struct {
     const char *name;
 
@@ -307,6 +332,18 @@ typedef struct {
 
     /* out[i] -= a[i] b[i] */
     void (*less_products)(const double *a, const double *b, ptrdiff_t n, double *out);
+
+    /* out[column][lane] is the table at x[lane], which lies within its edges. */
+    void (*piecewise)(const lsm_pieces *table, const double *x, lsm_lanes *out);
+
+    /* From the persistences C in `correlation`, set dof, bias, spread and correlation.
+     * A variance has 1 + (count - 1) / C_jj degrees of freedom. For j < k, the correlation is
+     * C_jk sqrt(Q_k / (C_jj C_kk Q_j)), where Q is the square mass. The noise from gaps is taken as
+     * independent from level to level. */
+    void (*level_laws)(lsm_levels *fits);
+
+    /* By lane, the generalised least-squares sum of the residuals. Spoils the correlations. */
+    void (*level_misfit)(lsm_levels *fits, double *out);
 } lsm_loops;
 
 /* The tables that this CPU and OS can run, slowest first; returns how many (at most 3). */
