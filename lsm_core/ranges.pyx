@@ -1,7 +1,7 @@
 """The range of the input, and the way into and out of the units that kernels work in."""
 
 from libc.float cimport DBL_MAX, DBL_MIN
-from libc.math cimport INFINITY, fabs, floor, fmax, isfinite, isnan, log, log10, pow
+from libc.math cimport INFINITY, fabs, floor, fmax, isfinite, isnan, log10, pow
 from libc.stdint cimport int64_t
 
 from lsm_core.checks cimport require
@@ -181,25 +181,6 @@ def survey(const double[:, ::1] x):
         for t in range(4, x.shape[1], 4):
             has_repeats |= x[row, t] == x[row, t - 4]
     return array, all_vary, largest if all_vary else INFINITY, has_repeats, has_code
-
-
-def unscaled_logs(const double[:, :, :] variance, const double[:, :, ::1] logs,
-                  const double[::1] scale):
-    """The logs of variance[row, :, 0], and logs[row, :, 0], both in the input's units."""
-    cdef Py_ssize_t rows = scale.shape[0], row, j
-    cdef double shift
-    require(variance.shape[0] == logs.shape[0] == rows and variance.shape[2] == logs.shape[2] == 1,
-            "a scale a row, and a single point")
-    arrays = empty((rows, variance.shape[1])), empty((rows, logs.shape[1]))
-    cdef double[:, ::1] first = arrays[0], second = arrays[1]
-    with nogil:
-        for row in range(rows):
-            shift = 2 * log(scale[row])
-            for j in range(first.shape[1]):
-                first[row, j] = log(variance[row, j, 0]) - shift
-            for j in range(second.shape[1]):
-                second[row, j] = logs[row, j, 0] - shift
-    return arrays
 
 
 def extremes(const double[::1] x):

@@ -27,6 +27,8 @@ class Fitter:
         gap_noise: _Floats | None,
         clustering: _Floats | None,
         out: _Floats,
+        scale: _Floats | None,
+        logs: _Floats | None,
         fitted: _Floats | None,
         rows: slice,
     ) -> tuple[float, float, float, float]: ...

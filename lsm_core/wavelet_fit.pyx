@@ -142,7 +142,8 @@ cdef void invert(Model model, const Weights* weights, const double* target,
     cdef bint is_open[LANES]
     cdef double step
     cdef int lane, left = LANES, _
-    values.powers, slopes.powers = &weights.response[0], &weights.response_slope[0]
+    values.powers = &weights.response[0]
+    slopes.powers = &weights.response_slope[0]
     values.columns = slopes.columns = 1
     for lane in range(LANES):
         is_open[lane] = True
@@ -286,10 +287,11 @@ cdef class Fitter:
     def fit(self, const double[:, :, ::1] variance not None,
             const double[:, :, ::1] counts not None, const double[:, ::1] square_mass not None,
             const double[:, :, ::1] gap_noise, const double[:, ::1] clustering,
-            double[:, :, ::1] out not None, double[:, ::1] fitted, slice rows not None):
+            double[:, :, ::1] out not None, const double[::1] scale, double[:, ::1] logs,
+            double[:, ::1] fitted, slice rows not None):
         """For those `rows`, fill out[:, row, point] with d, its standard error, its two limits,
-        the misfit and the widening. At a single point, fitted[row, level] can get the model's log
-        variance.
+        the misfit and the widening. At a single point, the rows' `scale` may be given: `logs` and
+        `fitted` then get the log variances and the model's, by row and level, in the input's units.
 
         The inputs are by row, level and point. They hold the method's levels, or all from 1 up.
         `variance` is in the MODWT's scaling, and `counts`, of which one row may serve all, holds
@@ -317,13 +319,15 @@ cdef class Fitter:
                                        and clustering.shape[1] == points), "clustering by point")
         require(out.shape[0] == 6 and out.shape[1] == count and out.shape[2] == points
                 and 0 <= start <= stop <= count, "results for each row and point")
-        require(fitted is None or (fitted.shape[0] == count and fitted.shape[1] == n
-                                   and points == 1), "fitted levels at a single point")
+        require(scale is None or (logs is not None and fitted is not None and points == 1
+                                  and scale.shape[0] == logs.shape[0] == fitted.shape[0] == count
+                                  and logs.shape[1] == depth and fitted.shape[1] == n),
+                "logs by row and level, at a single point")
         cdef Output output = Output(&out[0, 0, 0], points, count * points, NULL, NULL,
                                     INFINITY, -INFINITY, 0.0, False)
         if clustering is not None:
             output.clustering = &clustering[0, 0]
-        if fitted is not None:
+        if scale is not None:
             output.fitted = &fitted[0, 0]
         cdef Group* group = new_groups(2, n)
         with nogil:
@@ -353,6 +357,12 @@ cdef class Fitter:
                         self.write(group, lane, NULL, &output)
             if group.count:
                 self.fit_group(group, &self.weights, has_gaps, &output)
+            for row in range(start, stop if output.fitted != NULL else start):
+                value = 2 * log(scale[row])
+                for slot in range(depth):
+                    logs[row, slot] = log(variance[row, slot, 0]) - value
+                for j in range(n):
+                    fitted[row, j] -= value
         PyMem_Free(group)
         return 0.0 if output.has_nan else least, output.lowest, output.highest, output.worst
 

@@ -113,7 +113,6 @@ def mixture():
         lambda: abreast([[49]]).energies(Z((2, 50), int), *ROWS[1:], Z((2, 1))),
         lambda: ranges.unscale_squares(Z((2, 3)), Z(1)),
         lambda: ranges.survey(Z((2, 0))),
-        lambda: ranges.unscaled_logs(Z((2, 3, 1)), Z((1, 3, 1)), Z(2)),
         lambda: wavelet_energy.total(pyramid(), *ROWS, Z((1, 1))),
         lambda: wavelet_energy.total(pyramid(), ROWS[0], Z(1), Z(2), Z((2, 1))),
         lambda: wavelet_energy.Cells(ONE, ONE, ONE, Z((2, 1, 1)), 0, Z((2, 1))),
@@ -140,7 +139,14 @@ def mixture():
         lambda: noise_moments.Model(np.arange(2.0), Z((1, 3, 2)), Z((1, 3, 2))),
         lambda: wavelet_fit.Fitter(table(), (2, 1), G, G, False, True, 2, 1),
         lambda: wavelet_fit.Fitter(table(), (1, 2), G, G, False, True, 2, 1).fit(
-            Z((1, 2, 3)), Z((1, 2, 2)), Z((2, 3)), None, None, Z((6, 1, 3)), None
+            Z((1, 2, 3)),
+            Z((1, 2, 2)),
+            Z((2, 3)),
+            None,
+            None,
+            Z((6, 1, 3)),
+            *[None] * 3,
+            slice(0, 1),
         ),
         lambda: Stream(G, 2, False, 9.0, 3).update(ROWS[0]),
         lambda: Stream(G, 1, False, 9.0, 1).load(5, Z((1, 2)), Z((1, 2)), Z((1, 1)), [Z((1, 7))]),

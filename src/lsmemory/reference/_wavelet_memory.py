@@ -8,7 +8,7 @@ from lsmemory._driver.estimator import twin
 from lsmemory._input.series import Batch, Series, as_series
 from lsmemory._typing import Floats
 from lsmemory.memory.wavelet import _constant, _local
-from lsmemory.memory.wavelet._constant import ConstantFit, ConstantPlan
+from lsmemory.memory.wavelet._constant import ConstantPlan
 from lsmemory.memory.wavelet._fit import Fits, Method
 from lsmemory.memory.wavelet._online import OnlineBase, Snapshot
 from lsmemory.memory.wavelet._online_gaps import AHEAD, BAND_POINTS, BLOCK, PAST, Tally
@@ -33,7 +33,7 @@ def _fit_curve(series: Series, plan: _local.CurvePlan) -> Fits:
     return fits._replace(variances=variances)
 
 
-def _fit_constant(series: Series, plan: ConstantPlan) -> ConstantFit:
+def _fit_constant(series: Series, plan: ConstantPlan) -> Fits:
     rows, g, decimated = bridged(series).normalised(), plan.method.bank.g, plan.method.decimated
     details = [
         boundary_free(rows, level_filter(g, j), 2**j if decimated else 1) for j in plan.levels
@@ -49,11 +49,11 @@ def _fit_constant(series: Series, plan: ConstantPlan) -> ConstantFit:
 
 def _at_one_point(
     batch: Batch, method: Method, variances: LevelVariances, filling: Floats | float = 1.0
-) -> ConstantFit:
+) -> Fits:
     (fits, fitted), log_unit = fit_levels(variances, method, filling), -2 * np.log(batch.scale)
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = (v[..., 0] + log_unit[:, None] for v in (np.log(variances.variance), fitted))
-    return ConstantFit._make([*(values[:, 0] for values in fits[:6]), *logs, fits])
+    return Fits._make([*(values[:, 0] for values in fits[:6]), variances, *logs, fits.extremes])
 
 
 local_memory = twin(_local.local_memory, fit=_fit_curve)

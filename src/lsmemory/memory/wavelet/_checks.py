@@ -12,7 +12,7 @@ from lsmemory._result import describe_levels
 from lsmemory._typing import Bools, Floats
 from lsmemory.diagnostics.levels import note_levels
 from lsmemory.diagnostics.ranges import note_range
-from lsmemory.diagnostics.silence import blank, highest_floor, note_silence
+from lsmemory.diagnostics.silence import highest_floor, is_rounding_noise, note_silence
 from lsmemory.memory._noise_model import HIGHEST_MODELLED, supported_range
 from lsmemory.memory.wavelet._fit import Fits, Method
 from lsmemory.transforms._filter_bank import FilterBank
@@ -26,9 +26,21 @@ _LEFT_OUT = "Such levels are left out; d is NaN if fewer than two remain or weig
 
 def is_sound(batch: Batch, method: Method, fits: Fits) -> bool:
     """Whether it is plain that `note_estimates` and `note_poor_fit` would find nothing."""
-    (variance, low, high, misfit), (lowest, highest) = fits.extremes, supported_range(method.bank)
-    in_range = lowest <= low and high <= highest
-    return in_range and variance > highest_floor(batch) and misfit < _poor(len(method.levels))
+    (lowest, highest), poor = supported_range(method.bank), _poor(len(method.levels))
+    floor = highest_floor(batch)
+    for variance, low, high, misfit in fits.extremes:
+        if not (variance > floor and lowest <= low and high <= highest and misfit < poor):
+            return False
+    return True
+
+
+def note_constant_estimates(
+    batch: Batch, notes: Notes, method: Method, fits: Fits, extent: Floats | float = 1.0
+) -> None:
+    """`extent` bounds the normalised values behind the variances."""
+    used = fits.variances.variance[:, np.subtract(method.levels, 1)]
+    silent = is_rounding_noise(used, batch, method.levels, extent)
+    note_estimates(batch, notes, method, fits, silent[:, 0])
 
 
 def note_estimates(
@@ -36,7 +48,7 @@ def note_estimates(
 ) -> None:
     """Blank the `silent` fits, which are to mere rounding error, and note any out of range."""
     note_silence(batch, notes, silent, "some level", u)
-    blank(silent, fits.d, fits.stderr, fits.lower, fits.upper, fits.misfit)
+    fits.blank(silent)
     bank = method.bank
     lowest, highest = supported_range(bank)
     note_range(notes, fits.d, lowest, highest, f"wavelet {bank.name!r}", _remedies(fits.d, bank))
@@ -59,8 +71,9 @@ def _remedies(d: Floats, bank: FilterBank) -> str:
 def note_poor_fit(
     notes: Notes, levels: tuple[int, ...], misfit: Floats, is_chosen: bool, is_explained: bool
 ) -> None:
-    """`misfit` is by row and point, and `is_chosen` says that the user gave the levels. There is
-    no warning if another has named the cause."""
+    """`is_chosen` says that the user gave the levels. There is no warning if another has named
+    the cause."""
+    misfit = misfit.reshape(len(misfit), -1)
     poor = np.count_nonzero(misfit > _poor(len(levels)), axis=1)
     if not poor.any():
         return
@@ -121,5 +134,6 @@ def note_gaps(series: Series, notes: Notes, method: Method, fits: Fits, variance
     notes.add(Code.NEGATIVE_VARIANCE, rows, levels[slots], counts, warning=not_positive)
 
     if method.bank.moments > 1 and (paired := fits.variances.paired) is not None:
-        d, remedy = np.maximum(fits.d, 0) * paired, "np.diff(x), adding 1 to the estimate"
+        d = np.maximum(fits.d.reshape(paired.shape), 0) * paired
+        remedy = "np.diff(x), adding 1 to the estimate"
         note_range(notes, d, -1, 1.5, "an estimate with gaps", remedy)

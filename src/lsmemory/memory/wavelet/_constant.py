@@ -4,28 +4,31 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsm_core.noise_moments import Model
-from lsm_core.ranges import unscaled_logs
 from lsmemory._driver.estimator import Estimator, run
 from lsmemory._findings.notes import Notes
-from lsmemory._input.series import Batch, Series
+from lsmemory._input.series import Series
 from lsmemory._typing import DurationLike, Floats, LevelsLike, WaveletLike
-from lsmemory.diagnostics.silence import blank, is_rounding_noise
 from lsmemory.diagnostics.stuck import check_stuck
 from lsmemory.diagnostics.suspects import note_departures
 from lsmemory.memory._noise_model import noise_model
-from lsmemory.memory.wavelet._checks import is_sound, note_estimates, note_gaps, note_poor_fit
+from lsmemory.memory.wavelet._checks import (
+    is_sound,
+    note_constant_estimates,
+    note_gaps,
+    note_poor_fit,
+)
 from lsmemory.memory.wavelet._fit import (
     Fits,
     Method,
     as_fit_options,
     default_levels,
-    fit_levels,
+    fit_constant,
     refuse_decimated_gaps,
     regression,
     regression_levels,
@@ -318,19 +321,7 @@ def _deepest(bank: FilterBank, length: int, decimated: bool) -> int:
     return deepest_level(lambda j: bank.count(j, length, decimated) >= (3 if decimated else 1 << j))
 
 
-class ConstantFit(NamedTuple):
-    d: Floats
-    stderr: Floats
-    lower: Floats
-    upper: Floats
-    misfit: Floats
-    widening: Floats
-    log_variance: Floats  # by row and level from 1 up, in the input's units
-    log_fitted: Floats  # the same at the method's levels; NaN for one that was left out
-    as_point: Fits  # the first six again, in the same memory
-
-
-def _fit(series: Series, plan: ConstantPlan) -> ConstantFit:
+def _fit(series: Series, plan: ConstantPlan) -> Fits:
     method, gauge = plan.method, Gauge(series, plan.grid, clustering)
     variance = gauged_mean_squares(
         bridged(series), method.bank, plan.levels, method.decimated, gauge
@@ -341,39 +332,24 @@ def _fit(series: Series, plan: ConstantPlan) -> ConstantFit:
     return fit_constant(series, method, variances._replace(clustering=gauge.found))
 
 
-def fit_constant(batch: Batch, method: Method, variances: LevelVariances) -> ConstantFit:
-    """To the variances of all levels from 1 up, at one point."""
-    fitted = np.empty((batch.count, len(method.levels), 1))
-    fits = fit_levels(variances, method, batch.workers, fitted)
-    logs = unscaled_logs(variances.variance, fitted, batch.scale)
-    return ConstantFit(*(values[:, 0] for values in fits[:6]), *logs, fits)
-
-
-def _check(series: Series, plan: ConstantPlan, fit: ConstantFit, notes: Notes) -> None:
-    method, fits, is_chosen = plan.method, fit.as_point, plan.is_chosen
-    is_explained = note_departures(
-        series, notes, plan.model, fits.variances, fits.d, fits.stderr, is_chosen
+def _check(series: Series, plan: ConstantPlan, fits: Fits, notes: Notes) -> None:
+    method, is_chosen, d, stderr = (
+        plan.method,
+        plan.is_chosen,
+        fits.d[:, None],
+        fits.stderr[:, None],
     )
+    is_explained = note_departures(series, notes, plan.model, fits.variances, d, stderr, is_chosen)
     if series.gappy:
         variance = fits.variances.variance.copy()
         if not is_chosen:
             # The last default levels have so few coefficients that they are often lost, at no cost.
             enough = _OCTAVES_OF_NOTE * 2.0 ** np.array(plan.levels)
-            variance[(fits.variances.counts[..., 0] < enough) & np.isfinite(fits.d)] = 1
+            variance[(fits.variances.counts[..., 0] < enough) & np.isfinite(d)] = 1
         note_gaps(series, notes, method, fits, variance[:, np.subtract(method.levels, 1)])
     if not is_sound(series, method, fits):
-        note_constant_estimates(series, notes, method, fit)
+        note_constant_estimates(series, notes, method, fits)
         note_poor_fit(notes, method.levels, fits.misfit, is_chosen, is_explained)
-
-
-def note_constant_estimates(
-    batch: Batch, notes: Notes, method: Method, fit: ConstantFit, extent: Floats | float = 1.0
-) -> None:
-    """`extent` bounds the normalised values behind the variances."""
-    used = fit.as_point.variances.variance[:, np.subtract(method.levels, 1)]
-    silent = is_rounding_noise(used, batch, method.levels, extent)
-    note_estimates(batch, notes, method, fit.as_point, silent)
-    blank(silent[:, 0], fit.log_fitted)
 
 
 _CONSTANT = Estimator(_plan, _fit, WaveletMemoryEstimate, (_check, check_stuck))

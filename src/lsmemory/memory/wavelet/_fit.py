@@ -1,6 +1,7 @@
 """How d is fitted to wavelet variances: the levels, their weights, and the fit."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -10,14 +11,14 @@ import numpy as np
 from lsm_core.wavelet_fit import Fitter
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.options import as_choice, as_confidence, as_flag, as_levels, as_reals
-from lsmemory._input.series import Series
+from lsmemory._input.series import Batch, Series
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats
 from lsmemory.memory._noise_model import noise_model
 from lsmemory.transforms._filter_bank import FilterBank, filter_bank
 from lsmemory.variance._squares import LevelVariances
 
-_FIT_AS_SAMPLES = 512  # one fit takes about as long as filtering this many
+_FIT_AS_SAMPLES = 128  # one fit takes about as long as filtering this many
 # The covariance of squares is measured at one lag, and is larger at the shorter ones. Tuned.
 TO_SHORTER_LAGS = 1.4
 
@@ -77,7 +78,7 @@ class Method:
 
 
 class Fits(NamedTuple):
-    """The first six are by row and point. A whole series is a single point."""
+    """The first six are by row, and along a curve by point."""
 
     d: Floats
     stderr: Floats
@@ -86,29 +87,46 @@ class Fits(NamedTuple):
     misfit: Floats
     widening: Floats  # for clustered volatility; the others include it
     variances: LevelVariances  # that were fitted
-    # If known: the least variance used, the least and the greatest d, and the greatest misfit.
-    extremes: tuple[float, float, float, float] = 0.0, 0.0, 0.0, 0.0
+    # Of a constant d, by row and in the input's units: at all levels from 1 up, and the model's
+    # at the method's levels, which is NaN for one that was left out.
+    log_variance: Floats | None = None
+    log_fitted: Floats | None = None
+    # If they are known, for each block of rows: the least variance used, the least and the
+    # greatest d, and the greatest misfit.
+    extremes: Sequence[tuple[float, ...]] = ((0.0, 0.0, 0.0, 0.0),)
+
+    def blank(self, where: Any) -> None:
+        """Set some estimates to NaN."""
+        for values in *self[:5], self.log_fitted:
+            if values is not None:
+                values[where] = np.nan
 
 
-def fit_levels(
-    variances: LevelVariances, method: Method, workers: int = 1, fitted: Floats | None = None
-) -> Fits:
-    """`variances` hold the method's levels, or all from 1 up. At a single point, `fitted` gets the
-    model's log variances by row and level."""
-    variance, counts, square_mass, gap_noise, *_, clustering = variances
+def fit_curve(batch: Batch, method: Method, variances: LevelVariances) -> Fits:
+    """To the variances of the method's levels."""
+    out, extremes = _fit(batch, method, variances, None, None, None)
+    return Fits(out[0], out[1], out[2], out[3], out[4], out[5], variances, None, None, extremes)
+
+
+def fit_constant(batch: Batch, method: Method, variances: LevelVariances) -> Fits:
+    """To the variances of all levels from 1 up, at one point."""
+    rows, depth, _ = variances.variance.shape
+    logs, fitted = np.empty((rows, depth)), np.empty((rows, len(method.levels)))
+    out, extremes = _fit(batch, method, variances, batch.scale, logs, fitted)
+    out = out[..., 0]
+    return Fits(out[0], out[1], out[2], out[3], out[4], out[5], variances, logs, fitted, extremes)
+
+
+def _fit(batch: Batch, method: Method, variances: LevelVariances, *logs: Any) -> tuple[Any, Any]:
+    variance, counts, square_mass, gap_noise, _, _, clustering = variances
     count, _, points = variance.shape
     out, fit, extremes = np.empty((6, count, points)), method.fitter.fit, []
 
     def task(rows: slice) -> None:
-        noise, clusters, logs = (
-            a if a is None else a[rows] for a in (gap_noise, clustering, fitted)
-        )
-        sizes = counts[rows] if len(counts) > 1 else counts, square_mass
-        extremes.append(fit(variance[rows], *sizes, noise, clusters, out[:, rows], logs))
+        extremes.append(fit(variance, counts, square_mass, gap_noise, clustering, out, *logs, rows))
 
-    for_row_blocks(task, count, _FIT_AS_SAMPLES * points, workers)
-    least, lowest, highest, worst = zip(*extremes, strict=True)
-    return Fits(*out, variances, (min(least), min(lowest), max(highest), max(worst)))
+    for_row_blocks(task, count, _FIT_AS_SAMPLES * points, batch.workers)
+    return out, extremes
 
 
 def as_fit_options(

@@ -20,7 +20,7 @@ from lsmemory._typing import (
     WaveletLike,
 )
 from lsmemory.diagnostics.levels import note_empty_windows
-from lsmemory.diagnostics.silence import blank, is_rounding_noise
+from lsmemory.diagnostics.silence import is_rounding_noise
 from lsmemory.diagnostics.stuck import cell_size, note_stuck_windows
 from lsmemory.diagnostics.suspects import note_bias
 from lsmemory.memory.wavelet._checks import is_sound, note_estimates, note_gaps, note_poor_fit
@@ -29,7 +29,7 @@ from lsmemory.memory.wavelet._fit import (
     Method,
     as_fit_options,
     default_levels,
-    fit_levels,
+    fit_curve,
     refuse_decimated_gaps,
     regression,
     regression_levels,
@@ -236,11 +236,10 @@ def window_levels(
 
 
 def _fit(series: Series, plan: CurvePlan) -> Fits:
-    fits = fit_levels(variances_for_memory(series, plan.local), plan.method, series.workers)
+    fits = fit_curve(series, plan.method, variances_for_memory(series, plan.local))
     if series.gappy:
         # Unlike a negative level, one without pairs means that the window lies in a gap.
-        empty = np.isnan(fits.variances.variance).any(axis=1)
-        blank(empty, fits.d, fits.stderr, fits.lower, fits.upper, fits.misfit)
+        fits.blank(np.isnan(fits.variances.variance).any(axis=1))
     return fits
 
 

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from lsm_core.online_energy import Stream
 from lsmemory._findings.notes import Affected, Notes
 from lsmemory._findings.records import Code, Fault
+from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.arrays import as_float_array, plain, time_last
 from lsmemory._input.codes import look_for_codes
 from lsmemory._input.durations import DURATION_TYPES, as_samples, parts_of
@@ -30,9 +31,15 @@ from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Bools, DurationLike, Floats, LevelsLike, WaveletLike
 from lsmemory.diagnostics.silence import blank
 from lsmemory.diagnostics.stuck import FLAT_SHARE, SHORTEST_FLAT, note_stuck
-from lsmemory.memory.wavelet._checks import is_sound, note_poor_fit
-from lsmemory.memory.wavelet._constant import ConstantFit, fit_constant, note_constant_estimates
-from lsmemory.memory.wavelet._fit import Method, as_fit_options, default_levels, regression
+from lsmemory.memory.wavelet._checks import is_sound, note_constant_estimates, note_poor_fit
+from lsmemory.memory.wavelet._fit import (
+    Fits,
+    Method,
+    as_fit_options,
+    default_levels,
+    fit_constant,
+    regression,
+)
 from lsmemory.memory.wavelet._local import window_levels
 from lsmemory.memory.wavelet._online_gaps import (
     AHEAD,
@@ -57,7 +64,7 @@ class Snapshot(NamedTuple):
     """What a stream has to say at one moment, by channel."""
 
     batch: Batch
-    fit: ConstantFit
+    fits: Fits
     extent: Floats  # the size of the recent normalised values
     runs: Floats  # how long the last value has stayed
 
@@ -263,17 +270,16 @@ class OnlineBase(ABC):
         )
 
     def _check(self, snapshot: Snapshot, notes: Notes) -> None:
-        (batch, fit, extent, runs), method = snapshot, self._method
-        fits = fit.as_point
+        (batch, fits, extent, runs), method = snapshot, self._method
         if self._tally is not None and (rows := np.flatnonzero(self._tally.refused)).size:
             notes.add(Code.UNDEFINED, rows, Fault.GAPS_IN_STREAM, warning=_too_many_gaps)
-            estimates = fit.d, fit.stderr, fit.lower, fit.upper, fit.misfit
-            blank(rows, *estimates, fit.log_variance, fit.log_fitted, fits.variances.variance)
+            fits.blank(rows)
+            blank(rows, fits.log_variance, fits.variances.variance)
         if not is_sound(batch, method, fits):
-            note_constant_estimates(batch, notes, method, fit, extent)
+            note_constant_estimates(batch, notes, method, fits, extent)
             note_poor_fit(notes, method.levels, fits.misfit, self._has_chosen_levels, False)
         if (stuck := runs > max(FLAT_SHARE * self._window, SHORTEST_FLAT)).any():
-            note_stuck(notes, stuck[:, None] & np.isfinite(fits.d))
+            note_stuck(notes, (stuck & np.isfinite(fits.d))[:, None])
 
     @cached_property
     def _has_chosen_levels(self) -> bool:
@@ -283,9 +289,10 @@ class OnlineBase(ABC):
         return self.levels != default_levels(self._window, deepest)
 
     def _result(self, snapshot: Snapshot) -> WaveletMemoryEstimate:
-        batch, (*by_channel, fits), *_ = snapshot
+        batch, fits, *_ = snapshot
         fields = {name: copy.copy(value) for name, value in self._method.settings.items()}
-        fields |= zip(ConstantFit._fields, map(batch.unbatch, by_channel), strict=False)
+        for name in WaveletMemoryEstimate._DESCRIPTIONS.keys() & Fits._fields:
+            fields[name] = batch.unbatch(getattr(fits, name))
         fields["missing"] = batch.missing()
         if self._tally is not None:
             ends = self._skipped, self._taken - self._length
@@ -483,14 +490,12 @@ class OnlineMemory(OnlineBase):
         variance = sums[..., None] / masses.mass
         variances = LevelVariances(variance, masses.counts[None], masses.square_mass)
         batch = self._batch(*stream.units())
-        fit = fit_constant(batch, method, variances)
+        fits = fit_constant(batch, method, variances)
         if excess is not None:
-            widening = excess.widening(self._length, self._window)
-            fit.stderr[:] *= widening
-            fit.lower[:], fit.upper[:] = (
-                fit.d + (np.array([fit.lower, fit.upper]) - fit.d) * widening
-            )
-        return Snapshot(batch, fit, np.minimum(extent, 1), runs[:, 1])
+            stderr = fits.stderr * excess.widening(self._length, self._window)
+            margin = normal_quantile(method.confidence) * stderr
+            fits = fits._replace(stderr=stderr, lower=fits.d - margin, upper=fits.d + margin)
+        return Snapshot(batch, fits, np.minimum(extent, 1), runs[:, 1])
 
     def __reduce__(self) -> tuple[Any, ...]:
         # docs/storage.md describes this state. Defaults are stored resolved, so that a later
