@@ -134,7 +134,7 @@ cdef void tabulate(Model model, Weights* weights) noexcept nogil:
             weights.response_slope[place] += w[j] * model.slope.powers[place * n + j]
 
 
-cdef void invert(Model model, const Weights* weights, const double* target,
+cdef void invert(Model model, Weights* weights, const double* target,
                  double* d) noexcept nogil:
     """Move d to where F equals `target`. F is increasing and nearly straight."""
     cdef lsm_pieces values = model.slope, slopes = model.slope
@@ -142,8 +142,7 @@ cdef void invert(Model model, const Weights* weights, const double* target,
     cdef bint is_open[LANES]
     cdef double step
     cdef int lane, left = LANES, _
-    values.powers = &weights.response[0]
-    slopes.powers = &weights.response_slope[0]
+    values.powers, slopes.powers = weights.response, weights.response_slope
     values.columns = slopes.columns = 1
     for lane in range(LANES):
         is_open[lane] = True
@@ -159,7 +158,7 @@ cdef void invert(Model model, const Weights* weights, const double* target,
             return
 
 
-cdef void regress(Model model, const Weights* weights, bint correct_bias,
+cdef void regress(Model model, Weights* weights, bint correct_bias,
                   Group* group) noexcept nogil:
     cdef lsm_levels* fits = &group.fits
     cdef lsm_lanes[MAX_LEVELS] scaled
@@ -366,7 +365,7 @@ cdef class Fitter:
         PyMem_Free(group)
         return 0.0 if output.has_nan else least, output.lowest, output.highest, output.worst
 
-    cdef void fit_group(self, Group* group, const Weights* weights, bint has_gaps,
+    cdef void fit_group(self, Group* group, Weights* weights, bint has_gaps,
                         Output* output) noexcept nogil:
         """Write out its fits, and empty it."""
         cdef lsm_levels* fits = &group.fits
@@ -394,7 +393,7 @@ cdef class Fitter:
             self.write(group, lane, weights.is_kept, output)
         group.count = 0
 
-    cdef void solve(self, Group* group, const Weights* weights) noexcept nogil:
+    cdef void solve(self, Group* group, Weights* weights) noexcept nogil:
         """Set d, its standard error, and the model at d."""
         if self.by_whittle:
             whittle(self.model, weights.of_level, group)
