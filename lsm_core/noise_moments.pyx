@@ -37,7 +37,7 @@ cdef class Model:
         cdef Py_ssize_t pieces = log_variance.shape[0]
         self.levels = log_variance.shape[2]
         require(1 <= pieces == edges.shape[0] - 1 == persistence.shape[0], "edges to pieces")
-        require(1 <= log_variance.shape[1] == persistence.shape[1], "tables of one degree")
+        require(log_variance.shape[1] >= 1 and persistence.shape[1] >= 1, "at least a constant")
         require(1 <= self.levels <= LSM_MAX_LEVELS
                 and persistence.shape[2] == self.levels * (self.levels + 1) // 2,
                 "a column for each pair of levels")

@@ -262,6 +262,9 @@ cdef class Moments(TimedSink):
         cdef const double* w = details_of(step)
         cdef Py_ssize_t slot = step.slot, cell = self.cursor[slot], stop
         cdef Py_ssize_t start = self.place(step, self.times[cell])
+        if self.recurrence.shape[1] == 1:
+            self.add_energies(step, w, start)
+            return
         while cell < self.origins.shape[0] and start < step.count:
             stop = self.place(step, self.times[cell + 1])
             if stop > start:
@@ -277,6 +280,29 @@ cdef class Moments(TimedSink):
             self.cursor[slot] = cell
             start = stop
             cell += 1
+
+    cdef void add_energies(self, Step* step, const double* w, Py_ssize_t start) noexcept nogil:
+        """The first moment alone. Dense points make cells of a few samples, too few for a call."""
+        cdef Py_ssize_t slot = step.slot, cell = self.cursor[slot], count = step.count, stop
+        cdef Py_ssize_t cells = self.origins.shape[0], levels = self.out.shape[2]
+        cdef int64_t first = self.time_of(step, 0), stride = self.stride[slot]
+        cdef const int64_t* ends = &self.times[0] + 1
+        cdef double* out = &self.out[self.row, 0, slot, 0]
+        cdef double energy
+        while cell < cells and start < count:
+            stop = min(count_before(ends[cell], first, stride), count)
+            if stop - start > 2:
+                energy = energy_of(step, w + start, stop - start)
+            else:
+                energy = 0.0
+                if stop > start:
+                    energy += w[start] * w[start]
+                if stop > start + 1:
+                    energy += w[start + 1] * w[start + 1]
+            out[cell * levels] += energy
+            start = stop
+            cell += 1
+        self.cursor[slot] = max(cell - 1, self.cursor[slot])
 
 
 def moments(Pyramid pyramid not None, x, const double[::1] offset,

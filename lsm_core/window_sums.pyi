@@ -4,16 +4,17 @@ from numpy.typing import NDArray
 _Floats = NDArray[np.float64]
 _Ints = NDArray[np.int64]
 
-def window_sums(
-    moments: _Floats,
-    origins: _Floats,
-    tile_stops: _Ints,
-    first_cells: _Ints,
-    stop_cells: _Ints,
-    centres: _Ints,
-    unit: float,
-    gaussian: bool,
-    curvature: float,
-    scratch: _Floats,
-    out: _Floats,
-) -> None: ...
+class WindowMeans:
+    def __init__(
+        self,
+        origins: _Floats,
+        tile_stops: _Ints,
+        first_cells: _Ints,
+        stop_cells: _Ints,
+        centres: _Ints,
+        mass: _Floats,
+        unit: float,
+        gaussian: bool,
+        curvature: float,
+    ) -> None: ...
+    def fill(self, moments: _Floats, out: _Floats) -> None: ...

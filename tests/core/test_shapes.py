@@ -135,8 +135,9 @@ def mixture():
         lambda: wavelet_transform.boundary_free(pyramid(), *ROWS, Z((2, 48))),
         lambda: wavelet_transform.modwt(G, *ROWS[:2], Z((2, 1, 50)), Z((2, 49)), Z(50)),
         lambda: wavelet_transform.imodwt(G, 1, Z((2, 2, 50)), None, Z((2, 50)), Z(50)),
-        lambda: window_sums.window_sums(
-            Z((1, 1, 1, 1)), Z(1), ONE, ONE, 2 * ONE, ONE, 1, False, 0, Z((1, 1, 1)), Z((1, 1, 1))
+        lambda: window_sums.WindowMeans(Z(1), ONE, ONE, 2 * ONE, ONE, Z((1, 1)), 1, False, 0),
+        lambda: window_sums.WindowMeans(Z(1), ONE, ONE, ONE, ONE, Z((2, 1)), 1, False, 0).fill(
+            Z((1, 1, 1, 1)), Z((1, 2, 1))
         ),
         lambda: noise_moments.Model(np.arange(2.0), Z((1, 3, 2)), Z((1, 3, 2))),
         lambda: wavelet_fit.Fitter(table(), (2, 1), G, G, False, True, 2, 1),

@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -47,6 +47,28 @@ class OnFirstRead:
         if self._cached not in held:
             held[self._cached] = self._work_out(result)
         return held[self._cached]
+
+
+class Later(partial[Any]):
+    """A call that gives a field's value."""
+
+
+class MayBeLater:
+    """A field that may be given as a `Later`, which is called when the field is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, result: Any, value: Any) -> None:
+        vars(result)[self._name] = value
+
+    def __get__(self, result: Any, owner: type | None = None) -> Any:
+        if result is None:
+            raise AttributeError(self._name)  # so that the field has no default
+        held = vars(result)
+        if isinstance(value := held[self._name], Later):
+            value = held[self._name] = value()
+        return value
 
 
 def from_records(read: Callable[[Any, Records], tuple[Any, ...]], unit: Unit = None) -> OnFirstRead:
@@ -103,6 +125,7 @@ class Analysis(Result):
 
     def __reduce__(self) -> tuple[Any, ...]:
         restore, (name, stored_format, state) = super().__reduce__()
+        state |= {key: getattr(self, key) for key, v in state.items() if isinstance(v, Later)}
         return restore, (name, stored_format, state | {"records": self.records})
 
     @classmethod

@@ -58,7 +58,7 @@ def noise_model(
     edges, log_variance, persistence = _tables(bank, levels[-1], decimated)
     if power_law:
         rate = np.log(2) * np.arange(1, levels[-1] + 1)
-        log_variance = np.zeros_like(log_variance)
+        log_variance = np.zeros_like(log_variance[:, :2])
         log_variance[:, 0] = np.outer(edges[:-1] + edges[1:] - 1, rate)
         log_variance[:, 1] = np.outer(np.diff(edges), rate)
     chosen = np.array(levels) - 1

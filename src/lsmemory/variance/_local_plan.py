@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lsm_core.window_sums import WindowMeans
 from lsmemory._input.options import as_confidence, as_points
 from lsmemory._input.series import Series
 from lsmemory._runtime.capacity import require_memory
@@ -18,10 +19,20 @@ from lsmemory.transforms._filter_bank import (
     require_coefficients,
 )
 from lsmemory.variance._volatility import Grid, grid_around, grid_within
-from lsmemory.variance._window import Masses, Tiles, Window, cut_tiles, window_masses
+from lsmemory.variance._window import (
+    EPANECHNIKOV_CURVATURE,
+    GAUSSIAN_CURVATURE,
+    TERMS,
+    Masses,
+    Tiles,
+    Window,
+    cut_tiles,
+    window_masses,
+)
 
 _DEFAULT_POINTS = 256
 _MOST_POINTS_KEPT = 1024
+_CURVATURES = {"epanechnikov": EPANECHNIKOV_CURVATURE, "gaussian": GAUSSIAN_CURVATURE}
 # With gaps, a kernel given as a function costs the cube of the filter's length.
 _WIDEST_WITH_CUSTOM_KERNEL = 2048
 
@@ -102,12 +113,30 @@ class LocalPlan:
         return window_masses(self.window, self.samples, self.first, self.stride, self.count)
 
     @cached_property
+    def counts_by_row(self) -> Floats:
+        """The effective numbers of coefficients, as one row that serves all."""
+        return self.masses.counts[None]
+
+    @cached_property
     def has_no_empty_window(self) -> bool:
         return not np.isnan(self.masses.mass).any()
 
     @cached_property
     def tiles(self) -> Tiles:
         return cut_tiles(self.window, self.centres[0])
+
+    @cached_property
+    def powers(self) -> tuple[Floats, Floats]:
+        """The unit and the recurrence with which the tiles' moments are plain powers."""
+        depth = len(self.levels)
+        return np.full(depth, 1 / self.window.width), np.zeros((depth, TERMS[self.window.kernel]))
+
+    @cached_property
+    def window_means(self) -> WindowMeans:
+        tiles, kernel, places = self.tiles, self.window.kernel, self.centres[1]
+        cells = tiles.origins, tiles.tile_stops, tiles.first_cells[places], tiles.stop_cells[places]
+        shape = 1 / self.window.width, kernel == "gaussian", _CURVATURES.get(kernel, 0.0)
+        return WindowMeans(*cells, self.samples, np.ascontiguousarray(self.masses.mass), *shape)
 
     @cached_property
     def centres(self) -> tuple[Ints, Ints]:

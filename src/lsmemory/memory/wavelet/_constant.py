@@ -322,10 +322,11 @@ def _deepest(bank: FilterBank, length: int, decimated: bool) -> int:
 
 def _fit(series: Series, plan: ConstantPlan) -> Fits:
     variance, clustering = mean_squares(series, plan.grid)
-    variances = LevelVariances(variance[..., None], plan.counts, plan.counts[0])
+    counts = plan.counts
+    variances = LevelVariances(variance[..., None], counts, counts[0], clustering=clustering)
     if series.gappy:
         variances = corrected_for_gaps(series, plan.as_one_window, variances)
-    return fit_constant(series, plan.method, variances._replace(clustering=clustering))
+    return fit_constant(series, plan.method, variances)
 
 
 def _check(series: Series, plan: ConstantPlan, fits: Fits, notes: Notes) -> None:

@@ -124,7 +124,7 @@ def corrected_for_gaps(series: Series, plan: LocalPlan, bridged: LevelVariances)
             counts[here] *= thinning.outside_long
 
     for_row_blocks(correct, len(gappy), COPIES * series.length, series.workers)
-    return LevelVariances(variance, counts, bridged.square_mass, noise, paired)
+    return bridged._replace(counts=counts, gap_noise=noise, paired=paired)
 
 
 def _with_the_same_points(rows: Ints, paired: Bools) -> Iterator[tuple[Ints, Ints]]:
