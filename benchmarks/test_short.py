@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pyelw
 import pytest
-from measures import duration, median_times, megabytes, peak_bytes
-from peers import swt_variance
+from peers import swt_local_memory, swt_variance
 
 import lsmemory as lsm
 
@@ -82,20 +81,19 @@ def test_whittle(short_race, form, estimator, target):
     )
 
 
-def test_local_memory(record, form):
-    """No peer gives a curve with intervals, so it is timed alone and checked against its twin."""
+def test_local_memory(short_race, form):
+    """The peer gives the plain estimate alone, without intervals or checks."""
 
     def ours():
-        return lsm.local_memory(FORMS[form])
+        return lsm.local_memory(FORMS[form], "d4", range(2, 8), bandwidth=0.25, correct_bias=False)
 
-    difference = np.abs(ours().d - lsm.reference.local_memory(FORMS[form]).d).max()
-    assert difference < 1e-8
-    record(
-        {
-            "case": f"local_memory, {form}",
-            "time": duration(*median_times([ours], 2)),
-            **dict.fromkeys(["against", "its time", "ratio", "target"], "-"),
-            "difference": f"{difference:.0e}",
-            "memory": megabytes(peak_bytes(ours)),
-        }
+    like = ours()
+
+    def peer():
+        return swt_local_memory(as_array(FORMS[form]), like)
+
+    difference = np.abs(ours().d - peer()).max()
+    assert difference < 1e-9
+    short_race(
+        f"local_memory, {form}", ours, "swt + slopes", peer, target=(">=", 3), difference=difference
     )

@@ -235,3 +235,15 @@ def test_estimate_out_of_range_warns(wavelet, d, remedy):
 def test_bad_options(rng, options, error, message):
     with pytest.raises(error, match=message):
         lsm.local_memory(rng.standard_normal(1000), **options)
+
+
+@OUT_OF_RANGE
+@POOR_FIT
+@pytest.mark.parametrize("estimator", [lsm.wavelet_whittle, lsm.wavelet_regression])
+def test_fit_does_not_depend_on_those_that_share_its_vector(simd, estimator):
+    """These lie in different pieces of the model's tables, and beyond both of their ends."""
+    x = np.array([lsm.simulate.arfima(600, d, rng=1) for d in np.linspace(-1.4, 1.4, 11)])
+    x[[2, 9]] = x[[10, 9]].cumsum(axis=1).cumsum(axis=1)
+    batch = estimator(x)
+    for name in "d", "stderr", "misfit":
+        assert getattr(batch, name).tolist() == [getattr(estimator(row), name) for row in x]

@@ -93,6 +93,8 @@ class WaveletMemoryEstimate(MemoryEstimate, WaveletFit):
         The effective number of coefficients behind each variance.
     regression_weights : ndarray or None
         A regression's coefficient for each level's log variance.
+    findings, flags
+        What was found in each series: as sentences, and as booleans by code.
     wavelet, levels, weights, transform, correct_bias, window
         The settings used. Only an `OnlineMemory` has a window.
     """
@@ -192,6 +194,8 @@ class MemoryCurve(Curve, WaveletFit):
         series'; 1 where the series gave no cause.
     regression_weights : ndarray
         The coefficient of each level's log variance.
+    findings, flags
+        What was found in each series: as sentences, and as booleans by code.
     wavelet, levels, kernel, window, bandwidth, weights, transform, correct_bias, confidence
         The settings used. A kernel or weights given by the caller are recorded as "custom".
     length, missing, names
