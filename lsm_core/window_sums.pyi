@@ -4,7 +4,7 @@ from numpy.typing import NDArray
 _Floats = NDArray[np.float64]
 _Ints = NDArray[np.int64]
 
-class WindowMeans:
+class WindowSums:
     def __init__(
         self,
         origins: _Floats,
@@ -12,9 +12,8 @@ class WindowMeans:
         first_cells: _Ints,
         stop_cells: _Ints,
         centres: _Ints,
-        mass: _Floats,
         unit: float,
         gaussian: bool,
         curvature: float,
     ) -> None: ...
-    def fill(self, moments: _Floats, out: _Floats) -> None: ...
+    def add(self, moments: _Floats, out: _Floats) -> None: ...

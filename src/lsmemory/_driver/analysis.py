@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import product
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -49,12 +49,11 @@ class OnFirstRead:
         return held[self._cached]
 
 
-class Later(partial[Any]):
-    """A call that gives a field's value."""
+class Deferrable:
+    """A field for which a fit may give a function, which is called when the field is first read.
 
-
-class MayBeLater:
-    """A field that may be given as a `Later`, which is called when the field is first read."""
+    That gives the batch's shape and the input's units, and must not need the user's array.
+    """
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -64,10 +63,9 @@ class MayBeLater:
 
     def __get__(self, result: Any, owner: type | None = None) -> Any:
         if result is None:
-            raise AttributeError(self._name)  # so that the field has no default
-        held = vars(result)
-        if isinstance(value := held[self._name], Later):
-            value = held[self._name] = value()
+            raise AttributeError(self._name)  # the field has no default
+        if callable(value := vars(result)[self._name]):
+            value = vars(result)[self._name] = value()
         return value
 
 
@@ -125,8 +123,8 @@ class Analysis(Result):
 
     def __reduce__(self) -> tuple[Any, ...]:
         restore, (name, stored_format, state) = super().__reduce__()
-        state |= {key: getattr(self, key) for key, v in state.items() if isinstance(v, Later)}
-        return restore, (name, stored_format, state | {"records": self.records})
+        deferred = {field: getattr(self, field) for field in state if callable(state[field])}
+        return restore, (name, stored_format, state | deferred | {"records": self.records})
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self | None:

@@ -9,7 +9,7 @@ from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
-from lsmemory._driver.analysis import Analysis, Later
+from lsmemory._driver.analysis import Analysis
 from lsmemory._driver.inputs import Input
 from lsmemory._driver.spans import Task, at_shared_points, on_spans, with_gaps_noted
 from lsmemory._fields import SQUARED
@@ -23,7 +23,7 @@ from lsmemory._missing.conditional import conditional_draw
 from lsmemory._missing.filling import Filling, filled, without_excess
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._runtime.warnings import holding, warn
-from lsmemory._typing import Floats, Ints
+from lsmemory._typing import Floats
 
 _A = TypeVar("_A", bound=Analysis)
 _T = TypeVar("_T")
@@ -57,7 +57,7 @@ class Estimator(Generic[_A]):
     checks: tuple[Callable[[Any, Any, Any, Notes], None], ...] = ()
     gaps: Gaps | Filling | Callable[..., Filling] = Gaps.ANY  # a function gets (series, *options)
     fill: Callable[..., rules.Filled] = conditional_draw
-    has_points: bool = False  # whether the last option is `at`, and `time` is `MayBeLater`
+    has_points: bool = False  # whether the last option is `at`
     read: Callable[..., Input] = as_series  # (*inputs, axis, workers, dt, allow_gaps, may_guess)
     may_guess: Callable[..., bool] | None = None  # from the options; `as_series` explains it
 
@@ -158,23 +158,21 @@ def _on_rows(estimator: Estimator[_A], series: Series, options: Any, notes: Note
     for name, place in by_row:
         if (values := fit[place]) is not None:
             fields[name] = series.unbatch(values) if is_batch else values[0]
-    for name, place in squares:
-        is_unscaled = getattr(fit, "is_unscaled", False)  # a fit may spare us that pass
-        fields[name] = (series.unbatch if is_unscaled else series.in_input_units)(fit[place])
+    if squares:
+        arrays = [fit[place] for _, place in squares]
+        if not getattr(fit, "is_unscaled", False):  # a fit may spare us that pass
+            arrays = series.in_input_units(*arrays)
+        for number, (name, _) in enumerate(squares):
+            if not callable(values := arrays[number]):  # an unscaled fit's may be `Deferrable`
+                values = series.unbatch(values) if is_batch else values[0]
+            fields[name] = values
     for name, place in others:
         fields[name] = fit[place]
     if has_index:
         fields["index"] = series.index
     if estimator.has_points:
-        fields["time"] = _time_of(series, fields["samples"].copy())
+        fields["time"] = series.time_at(fields["samples"].copy())
     return estimator.result._of(fields)
-
-
-def _time_of(series: Series, samples: Ints) -> Any:
-    """Taking dates from pandas' index, which cannot change, would be a fifth of a short call."""
-    if series.index is None or isinstance(series.index, np.ndarray) or series.trimmed[0]:
-        return series.time_at(samples)
-    return Later(series.index.take, samples)
 
 
 class _Planned(NamedTuple):

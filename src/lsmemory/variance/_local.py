@@ -7,15 +7,16 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lsm_core import variance_limits
 from lsmemory._display import labels, legends, plots, timed
 from lsmemory._display.plots import Foot
 from lsmemory._display.tables import Table, decimals, table
-from lsmemory._driver.analysis import MayBeLater, OverTime
+from lsmemory._driver.analysis import OverTime
 from lsmemory._driver.estimator import Estimator, run
 from lsmemory._fields import LEVEL, SQUARED, TIME, by_series, described, result, setting
 from lsmemory._findings.notes import Notes
 from lsmemory._findings.records import Code
-from lsmemory._inference.limits import chi_square_limits, eta3, limits_with_gaps
+from lsmemory._inference.limits import Limits, eta3, limits_with_gaps
 from lsmemory._input.options import as_levels
 from lsmemory._input.series import Series
 from lsmemory._result import describe_missing, first_of_batch, percent
@@ -32,7 +33,7 @@ from lsmemory.diagnostics.levels import note_empty_windows, note_levels
 from lsmemory.transforms._filter_bank import filter_bank
 from lsmemory.variance._by_level import ByLevel
 from lsmemory.variance._local_plan import LocalPlan, deepest_in_window, plan_points
-from lsmemory.variance._scalogram import local_variances
+from lsmemory.variance._squares import local_variances
 from lsmemory.variance._volatility import DISPERSION_DOF, note_on_widening, widen
 from lsmemory.variance._window import as_window
 
@@ -65,7 +66,7 @@ class LocalWaveletVariance(ByLevel, OverTime):
     widening: Any = by_series(shown="dataset", default=1.0)
     u: Floats = setting(along=(TIME,), shown="everywhere")
     samples: Ints
-    time: Any = MayBeLater()
+    time: Any
     kernel: str = setting()
     window: float = setting(unit=timed.duration)
 
@@ -251,13 +252,13 @@ class LocalVarianceFit(NamedTuple):
 def _fit(series: Series, plan: LocalPlan) -> LocalVarianceFit:
     found = local_variances(series, plan)
     variance, noise, dispersion = found.variance, found.gap_noise, found.dispersion
-    dof = eta3(found.counts, np.array(plan.levels)[:, None])
     if noise is None:
-        limits = chi_square_limits(variance, dof, plan.confidence)
+        limits = Limits(*variance_limits.chi_square(variance, plan.eta3_factors))
     else:
+        dof = eta3(found.counts, np.array(plan.levels)[:, None])
         limits = limits_with_gaps(variance, dof, noise, plan.confidence)
     if dispersion is None:
-        widening = np.ones(variance.shape)
+        (widening := np.empty(variance.shape)).fill(1.0)
     else:
         stderr = np.sqrt(dispersion / np.maximum(found.counts, 1)) * variance
         if noise is not None:

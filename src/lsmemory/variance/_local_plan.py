@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsm_core.window_sums import WindowMeans
+from lsmemory._inference.limits import chi_square_factors, eta3
 from lsmemory._input.options import as_confidence, as_points
 from lsmemory._input.series import Series
 from lsmemory._runtime.capacity import require_memory
-from lsmemory._typing import Floats, Ints
+from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.transforms._filter_bank import (
     WIDEST_PAIRED,
     FilterBank,
@@ -19,20 +19,10 @@ from lsmemory.transforms._filter_bank import (
     require_coefficients,
 )
 from lsmemory.variance._volatility import Grid, grid_around, grid_within
-from lsmemory.variance._window import (
-    EPANECHNIKOV_CURVATURE,
-    GAUSSIAN_CURVATURE,
-    TERMS,
-    Masses,
-    Tiles,
-    Window,
-    cut_tiles,
-    window_masses,
-)
+from lsmemory.variance._window import Masses, Tiles, Window, cut_tiles, window_masses
 
 _DEFAULT_POINTS = 256
 _MOST_POINTS_KEPT = 1024
-_CURVATURES = {"epanechnikov": EPANECHNIKOV_CURVATURE, "gaussian": GAUSSIAN_CURVATURE}
 # With gaps, a kernel given as a function costs the cube of the filter's length.
 _WIDEST_WITH_CUSTOM_KERNEL = 2048
 
@@ -113,9 +103,9 @@ class LocalPlan:
         return window_masses(self.window, self.samples, self.first, self.stride, self.count)
 
     @cached_property
-    def counts_by_row(self) -> Floats:
-        """The effective numbers of coefficients, as one row that serves all."""
-        return self.masses.counts[None]
+    def eta3_factors(self) -> Floats:
+        dof = eta3(self.masses.counts, np.array(self.levels)[:, None])
+        return chi_square_factors(dof, self.confidence)
 
     @cached_property
     def has_no_empty_window(self) -> bool:
@@ -123,20 +113,7 @@ class LocalPlan:
 
     @cached_property
     def tiles(self) -> Tiles:
-        return cut_tiles(self.window, self.centres[0])
-
-    @cached_property
-    def powers(self) -> tuple[Floats, Floats]:
-        """The unit and the recurrence with which the tiles' moments are plain powers."""
-        depth = len(self.levels)
-        return np.full(depth, 1 / self.window.width), np.zeros((depth, TERMS[self.window.kernel]))
-
-    @cached_property
-    def window_means(self) -> WindowMeans:
-        tiles, kernel, places = self.tiles, self.window.kernel, self.centres[1]
-        cells = tiles.origins, tiles.tile_stops, tiles.first_cells[places], tiles.stop_cells[places]
-        shape = 1 / self.window.width, kernel == "gaussian", _CURVATURES.get(kernel, 0.0)
-        return WindowMeans(*cells, self.samples, np.ascontiguousarray(self.masses.mass), *shape)
+        return cut_tiles(self.window, self.samples)
 
     @cached_property
     def centres(self) -> tuple[Ints, Ints]:
@@ -159,6 +136,20 @@ class LocalPlan:
         return self if self.levels[0] == 1 else replace(self, levels=(1, *self.levels))
 
 
+class LevelVariances(NamedTuple):
+    """Of the normalised rows, in the MODWT's scaling. A whole series is a single point."""
+
+    variance: Floats  # by row, level and point
+    counts: Floats  # the same, or one row for all: effective numbers of coefficients
+    square_mass: Floats  # by level and point: the sum of the squared weights, not normalised
+    gap_noise: Floats | None = None  # like `variance`: the variance that gaps add to its error
+    paired: Bools | None = None  # by row and point: where gaps were too many to bridge
+    # What `Volatility` measures under these names; None if it was not, or found nothing.
+    dispersion: Floats | None = None  # like `variance`
+    clustering: Floats | None = None  # by row and point
+
+
+# The driver keeps no plan for long series, for gaps, or for a list of points.
 _shared_plan = lru_cache(maxsize=32)(LocalPlan)
 
 
@@ -173,10 +164,7 @@ def plan_points(
     decimated: bool = False,
     exact: bool = False,
 ) -> LocalPlan:
-    """Planning takes longer than filtering a few thousand samples, so loops share one plan.
-
-    `exact` asks for Mondal and Percival's own formula at every level that can afford it.
-    """
+    """`exact` asks for Mondal and Percival's own formula at every level that can afford it."""
     require_coefficients(series, bank, levels[-1], decimated)
     u = as_points(at)
     points = _DEFAULT_POINTS if u is None else len(u)
