@@ -267,9 +267,7 @@ cdef class Moments(TimedSink):
             return
         while cell < self.origins.shape[0] and start < step.count:
             stop = self.place(step, self.times[cell + 1])
-            if self.recurrence.shape[1] == 1:  # a short cell does not repay a call
-                self.out[self.row, cell, slot, 0] += energy_of(step, w + start, stop - start)
-            elif stop > start:
+            if stop > start:
                 step.loops.energy_moments(
                     w + start,
                     stop - start,

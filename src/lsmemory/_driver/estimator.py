@@ -23,7 +23,7 @@ from lsmemory._missing.conditional import conditional_draw
 from lsmemory._missing.filling import Filling, filled, without_excess
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._runtime.warnings import holding, warn
-from lsmemory._typing import Floats
+from lsmemory._typing import Floats, Ints
 
 _A = TypeVar("_A", bound=Analysis)
 _T = TypeVar("_T")
@@ -57,7 +57,7 @@ class Estimator(Generic[_A]):
     checks: tuple[Callable[[Any, Any, Any, Notes], None], ...] = ()
     gaps: Gaps | Filling | Callable[..., Filling] = Gaps.ANY  # a function gets (series, *options)
     fill: Callable[..., rules.Filled] = conditional_draw
-    has_points: bool = False  # whether the last option is `at`
+    has_points: bool = False  # whether the last option is `at`; `time` must be `Deferrable`
     read: Callable[..., Input] = as_series  # (*inputs, axis, workers, dt, allow_gaps, may_guess)
     may_guess: Callable[..., bool] | None = None  # from the options; `as_series` explains it
 
@@ -171,8 +171,15 @@ def _on_rows(estimator: Estimator[_A], series: Series, options: Any, notes: Note
     if has_index:
         fields["index"] = series.index
     if estimator.has_points:
-        fields["time"] = series.time_at(fields["samples"].copy())
+        fields["time"] = _time_of(series, fields["samples"].copy())
     return estimator.result._of(fields)
+
+
+def _time_of(series: Series, samples: Ints) -> Any:
+    """Taking dates from pandas' index, which cannot change, would be a fifth of a short call."""
+    if series.index is None or isinstance(series.index, np.ndarray) or series.trimmed[0]:
+        return series.time_at(samples)
+    return functools.partial(series.index.take, samples)
 
 
 class _Planned(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from lsmemory._display import intervals, labels, legends, plots
 from lsmemory._display.plots import Foot
 from lsmemory._display.tables import Table, decimals, table
-from lsmemory._driver.analysis import OverTime
+from lsmemory._driver.analysis import Deferrable, OverTime
 from lsmemory._fields import TIME, result, setting
 from lsmemory._result import frame, percent, series_labels
 from lsmemory._typing import Floats, Ints
@@ -18,7 +18,7 @@ from lsmemory.memory._results import MemoryResult
 class Curve(MemoryResult, OverTime):
     u: Floats = setting(along=(TIME,), shown="everywhere")
     samples: Ints
-    time: Any
+    time: Any = Deferrable()
 
     _AXES: ClassVar = {TIME: "time"}
 

@@ -11,7 +11,7 @@ from lsm_core import variance_limits
 from lsmemory._display import labels, legends, plots, timed
 from lsmemory._display.plots import Foot
 from lsmemory._display.tables import Table, decimals, table
-from lsmemory._driver.analysis import OverTime
+from lsmemory._driver.analysis import Deferrable, OverTime
 from lsmemory._driver.estimator import Estimator, run
 from lsmemory._fields import LEVEL, SQUARED, TIME, by_series, described, result, setting
 from lsmemory._findings.notes import Notes
@@ -66,7 +66,7 @@ class LocalWaveletVariance(ByLevel, OverTime):
     widening: Any = by_series(shown="dataset", default=1.0)
     u: Floats = setting(along=(TIME,), shown="everywhere")
     samples: Ints
-    time: Any
+    time: Any = Deferrable()
     kernel: str = setting()
     window: float = setting(unit=timed.duration)
 
