@@ -121,9 +121,6 @@ LAYERS = [
     "_findings",
     "_missing",
     "_driver",
-    "_missing.spans",  # TRANSITION
-    "_missing.points",  # TRANSITION
-    "_missing.old_filling",  # TRANSITION
     "diagnostics",
     "_inference",
     "transforms",

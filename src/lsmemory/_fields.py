@@ -83,12 +83,11 @@ def result(kind: type[_T]) -> type[_T]:
     made._OWN_DESCRIPTIONS, made._DESCRIPTIONS = own, {}
     for base in reversed(kind.__mro__):
         made._DESCRIPTIONS |= vars(base).get("_OWN_DESCRIPTIONS", {})
-    if "_BY_SERIES" not in vars(kind):  # TRANSITION
-        made._BY_SERIES = " ".join(
-            name
-            for name, each in made._DESCRIPTIONS.items()
-            if each.varies == "series" and name in made.__dataclass_fields__
-        )
+    made._BY_SERIES = [
+        name
+        for name, each in made._DESCRIPTIONS.items()
+        if each.varies == "series" and name in made.__dataclass_fields__
+    ]
     return kind
 
 

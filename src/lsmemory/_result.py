@@ -1,7 +1,7 @@
 """What all result objects share: storage, display and data frames."""
 
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from importlib import import_module
 from typing import Any, ClassVar, Self
@@ -32,7 +32,7 @@ class Result:
     time_unit: str | None = None
 
     _DESCRIPTIONS: ClassVar[dict[str, Description]]  # `result` collects them
-    _TIMED: ClassVar[dict[str, Callable[[Any, Any], Any]]] = {}  # TRANSITION
+    _BY_SERIES: ClassVar[list[str]]  # and the names of the fields that vary by series
     _IS_OF_A_PAIR: ClassVar[bool] = False  # whether `name` and `units` are pairs
 
     @property

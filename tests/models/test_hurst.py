@@ -67,7 +67,7 @@ def test_a_repeated_call_gives_what_a_batch_does(kind):
             alone, count = lsm.hurst(x, kind), len(caught)
             batch = lsm.hurst(x[None], kind)
         assert [w.category for w in caught[:count]] == [w.category for w in caught[count:]]
-        for name in alone._BY_SERIES.split():
+        for name in alone._BY_SERIES:
             assert_allclose(getattr(alone, name), getattr(batch, name)[0], 1e-14, err_msg=name)
 
 
@@ -215,7 +215,7 @@ def test_rows_with_gaps_do_not_depend_on_their_batch():
     assert_same_result(lsm.hurst(x, workers=2), batch, 0)
     for row in 0, 1, 2, 70, 137, 139:
         alone = lsm.hurst(x[row])
-        for name in alone._BY_SERIES.split():
+        for name in alone._BY_SERIES:
             assert_allclose(
                 getattr(batch, name)[row], getattr(alone, name), 1e-6, 1e-9, err_msg=name
             )

@@ -88,7 +88,7 @@ def test_twin(every_simd, degree):
     expected = lsm.reference.fit_trend(x, degree)
     for _ in every_simd:
         found = lsm.fit_trend(x, degree)
-        for name in found._BY_SERIES.split():
+        for name in found._BY_SERIES:
             assert_allclose(getattr(found, name), getattr(expected, name), 1e-6, 1e-9, err_msg=name)
 
 

@@ -13,6 +13,8 @@ from unittest.mock import patch
 import numpy as np
 from scipy import optimize, special
 
+from lsmemory._driver import estimator
+
 TOLERANCE = 0.02  # with enough runs any difference is significant, and one of 2% does not matter
 RESAMPLES = 200
 COVERAGE_WEIGHT = 1.0
@@ -46,15 +48,28 @@ def stored(module, names):
 
 @contextmanager
 def patched(module, table):
-    """Set constants in `module`, and in the modules that have imported them from it by name."""
+    """Set constants in `module`, and in the modules that have imported them from it by name.
+
+    All that the package has cached is dropped before and after, since it may follow from them.
+    """
     loaded = [each for name, each in sys.modules.items() if name.startswith("lsmemory.")]
+    forget(loaded)
     with ExitStack() as stack:
+        stack.callback(forget, loaded)
         for name, value in table.items():
             original = getattr(module, name)
             for each in loaded:
                 if vars(each).get(name) is original:
                     stack.enter_context(patch.object(each, name, value))
         yield
+
+
+def forget(modules):
+    estimator._KEPT_PLANS.clear()
+    for module in modules:
+        for value in vars(module).values():
+            if hasattr(value, "cache_clear") and not isinstance(value, type):
+                value.cache_clear()
 
 
 def search(outcomes, score, start, evaluations):

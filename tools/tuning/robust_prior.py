@@ -187,13 +187,11 @@ def under(table, function):
         )
         for label, family in zip(LABELS, _prior.FAMILIES, strict=True)
     ]
-    band_table.cache_clear()
     with (
         common.patched(_prior, departures | {"FAMILIES": families}),
         common.patched(_shapes, {"_BLUR": table.get("_BLUR", _shapes._BLUR)}),
     ):
         result = function()
-    band_table.cache_clear()
     return result
 
 

@@ -9,10 +9,9 @@ score, of the shares of other paths that fall below its entries. A run is a batc
 
 import common
 import numpy as np
-from lsmemory.screening._shift_law import _QUANTILES
 from scipy import special
 
-from lsmemory.screening._qu import SCORES, TRIMS
+from lsmemory.screening._qu import QUANTILES, SCORES, TRIMS
 
 PATHS = 5000
 
@@ -50,14 +49,14 @@ def main(runs, quick):
     remade = np.quantile(simulate(runs, 2011), special.ndtr(SCORES), axis=(0, 1)).T.round(3)
     for row in remade:
         print(f"        {row.tolist()},")
-    print(f"The stored table differs from this by at most {np.abs(remade - _QUANTILES).max():.3f}.")
+    print(f"The stored table differs from this by at most {np.abs(remade - QUANTILES).max():.3f}.")
     held_out = simulate(runs, 2012)[..., None]
     yield common.judge(
         "The quantiles of Qu's statistic",
         lambda table: np.stack([(batch < table).mean(axis=0) for batch in held_out], axis=-1),
         largest_error,
         remade=remade,
-        stored=_QUANTILES,
+        stored=QUANTILES,
         wrong=0.95 * remade,
         show=False,
     )

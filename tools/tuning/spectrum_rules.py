@@ -14,7 +14,6 @@ import numpy as np
 
 import lsmemory as lsm
 from lsmemory.spectrum import _rules
-from lsmemory.spectrum._adaptive import _cached_tables
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "benchmarks"))
 import common
@@ -57,11 +56,8 @@ def squared_errors(cases, table):
     def error(x, truth):
         return np.mean((lsm.evolutionary_spectrum(x).spectrum - truth) ** 2, axis=(1, 2))
 
-    _cached_tables.cache_clear()
     with common.patched(_rules, table):
-        errors = np.array([error(*case) for case in cases])
-    _cached_tables.cache_clear()
-    return errors
+        return np.array([error(*case) for case in cases])
 
 
 def fitted(cases):

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 import lsmemory as lsm
-from lsmemory._input.series import _report
-from lsmemory.models.arfima._diagnostics import _widening
+from lsmemory.memory.wavelet import _fit
+from lsmemory.variance import _volatility
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "benchmarks"))
 import common
@@ -43,7 +43,7 @@ def draw(models, runs, seed):
 
 def variance_limits(batches, table):
     truth = 0.5 ** np.arange(1, 5)
-    with common.patched(_widening, table):
+    with common.patched(_volatility, table):
         whole = [lsm.wavelet_variance(x, levels=4) for x in batches]
         local = [lsm.local_wavelet_variance(x, levels=4, at=AT) for x in batches]
     cases = [(fit, truth) for fit in whole] + [(fit, truth[:, None]) for fit in local]
@@ -54,7 +54,7 @@ def variance_limits(batches, table):
 
 def memory_limits(batches, table):
     estimators = lsm.wavelet_whittle, lsm.wavelet_regression, partial(lsm.local_memory, at=AT)
-    with common.patched(_report, table):
+    with common.patched(_fit, table):
         fits = [estimator(x) for x in batches for estimator in estimators]
     return common.limit_outcomes((fit.lower, fit.upper) for fit in fits)
 
@@ -63,17 +63,17 @@ def memory_limits(batches, table):
 TABLES = [
     (
         "The upper limit of a variance",
-        _widening,
+        _volatility,
         variance_limits,
         {"_SKEW": 1.0, "_MOST_SKEW": 1.0},
         {"_SKEW": 6.0, "_MOST_SKEW": 3.0},
     ),
     (
         "The error of d",
-        _report,
+        _fit,
         memory_limits,
-        {"_TO_SHORTER_LAGS": 1.0},
-        {"_TO_SHORTER_LAGS": 0.0},
+        {"TO_SHORTER_LAGS": 1.0},
+        {"TO_SHORTER_LAGS": 0.0},
     ),
 ]
 

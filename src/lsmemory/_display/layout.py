@@ -4,19 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._display import timed
-from lsmemory._fields import LEVEL as LEVEL
-from lsmemory._fields import TIME as TIME
-from lsmemory._fields import Unit
+from lsmemory._fields import TIME, Unit
 from lsmemory._typing import Bools, Ints
 
-# TRANSITION: this table, `layout_of` and `fields_of` go when all fields are described.
-_CONVERSIONS = {"frequency": timed.frequency} | dict.fromkeys(
-    ("scale", "period", "periods", "slowest_memory"), timed.duration
-)
 Options: TypeAlias = Mapping[str, Any]  # of the call, with the wavelet by its name
 
 
@@ -58,39 +51,13 @@ def described_layout(result: Any, axes: Mapping[str, str]) -> Layout:
     return layout
 
 
-def fields_of(result: object, names: str, *dims: str) -> dict[str, Field]:
-    return {name: Field(dims, getattr(result, name)) for name in names.split()}
-
-
-def layout_of(result: Any, variables: str, dims: tuple[str, ...], settings: str) -> Layout:
-    """From the names of attributes. Levels, u and sample numbers become coordinates."""
-    coords = level_coords(result.levels) if LEVEL in dims else {}
-    if TIME in dims and hasattr(result, "u"):
-        coords |= fields_of(result, "u", TIME)
-    return Layout(
-        fields_of(result, variables, *dims),
-        {name: getattr(result, name) for name in settings.split()},
-        coords,
-        samples=getattr(result, "samples", None),
-        counts_gaps=hasattr(result, "missing"),
-    )
-
-
-def level_coords(levels: Ints) -> dict[str, Field]:
-    return {
-        LEVEL: Field((LEVEL,), levels),
-        "scale": Field((LEVEL,), np.ldexp(0.5, np.asarray(levels, np.intc))),
-    }
-
-
 def with_times(layout: Layout, result: Any) -> Layout:
     """Beside each scale, period, window and frequency, the same in the result's unit of time."""
     if result.dt is None:
         return layout
     for fields in layout.coords, layout.variables:
         for name, (dims, values, unit) in list(fields.items()):
-            if (unit := unit or _CONVERSIONS.get(name)) in (timed.duration, timed.frequency):
-                assert callable(unit)
+            if callable(unit) and unit in (timed.duration, timed.frequency):
                 fields[f"timed_{name}"] = Field(dims, unit(result, values))
     layout.settings.update(dt=result.dt, time_unit=result.time_unit)
     if "window" in layout.settings:

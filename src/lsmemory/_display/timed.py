@@ -28,7 +28,6 @@ class Timed:
     def __init__(self, result: Any) -> None:
         units = {name: each.unit for name, each in result._DESCRIPTIONS.items()}
         self._result, self._conversions = result, {k: v for k, v in units.items() if callable(v)}
-        self._conversions |= result._TIMED  # TRANSITION
 
     def __getattr__(self, name: str) -> Any:
         known = vars(self).get("_conversions", {})

@@ -109,8 +109,6 @@ class Analysis(Result):
     _FLAGGED: ClassVar[str] = ""
     _ARE_FLAGS_DEFERRED: ClassVar[bool] = False  # whether some of those come from deferred checks
     _IS_SCREENED: ClassVar[bool] = False  # whether the cycles and spikes found were taken out
-    _BY_SERIES: ClassVar[str]  # TRANSITION
-    _PAD: ClassVar[float] = np.nan  # TRANSITION
     _notes_taken: ClassVar[Notes] = Notes()  # the driver gives a result its own, if there are any
 
     @cached_property
@@ -147,18 +145,13 @@ class Analysis(Result):
     @property
     def _main_field(self) -> str:
         """The first that varies by series. A series has no estimate if it is all NaN there."""
-        return self._BY_SERIES.split()[0]
+        return self._BY_SERIES[0]
 
     @property
     def _batch_shape(self) -> tuple[int, ...]:
-        if self._BY_SERIES not in ("", Analysis._BY_SERIES) and "_OWN_DESCRIPTIONS" in vars(
-            type(self)
-        ):  # TRANSITION: always
-            shape = np.shape(getattr(self, self._main_field))
-            return tuple(
-                shape[: len(shape) - len(self._along(self._DESCRIPTIONS[self._main_field]))]
-            )
-        return tuple(np.shape(vars(self).get("missing", 0)))
+        shape = np.shape(getattr(self, self._main_field))
+        own = self._along(self._DESCRIPTIONS[self._main_field])
+        return tuple(shape[: len(shape) - len(own)])
 
     def _axes(self) -> dict[str, Any]:
         """The labels along each axis of the estimates."""
@@ -309,17 +302,9 @@ class Analysis(Result):
         notes.issue_warnings(derived)
         return derived
 
-    def _across_parts(self, method: Callable[[Self], _A]) -> _A:  # TRANSITION: use `_derive`
-        from lsmemory._driver import old_parts as parts
-
-        assert self.trimmed is not None
-        groups = [rows for rows, _ in self.parts]
-        done = parts.run_parts(lambda k: method(self.parts[k][1]), groups, self.trimmed.size // 2)
-        return merged(done, self.trimmed, self.names)
-
     def _by_series(self, whole: Self) -> dict[str, Any]:
         """This part's fields by row, on the axes that they have in the `whole` batch's result."""
-        fields = {name: getattr(self, name) for name in [*self._BY_SERIES.split(), "missing"]}
+        fields = {name: getattr(self, name) for name in [*self._BY_SERIES, "missing"]}
         for name, each in self._DESCRIPTIONS.items():
             if each.varies == "span":
                 values = getattr(self, name)
@@ -364,11 +349,6 @@ def merged(parts: Sequence[tuple[Ints, _A]], trimmed: Ints, names: tuple[Any, ..
         values = [(rows, part[name]) for rows, part in by_part]
         if any(np.ndim(value) or value != first for _, value in values):
             by_row = [(rows, v if np.ndim(v) else np.full(len(rows), v)) for rows, v in values]
-            is_zero = whole._PAD == 0  # TRANSITION
             pad = whole._DESCRIPTIONS[name].pad if name in whole._DESCRIPTIONS else np.nan
-            fields[name] = stacked(by_row, trimmed.shape[:-1], 0.0 if is_zero else pad)
-    if "records" in vars(whole):  # TRANSITION
-        from lsmemory._findings.result import merged_records
-
-        fields["records"] = merged_records(parts, trimmed.size // 2)
+            fields[name] = stacked(by_row, trimmed.shape[:-1], pad)
     return whole._with(**fields)._for_batch(results)

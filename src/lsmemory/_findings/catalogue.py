@@ -454,7 +454,6 @@ CATALOGUE = {
         "widening",
         "Another model fits nearly as well with a different d, and the interval covers both.",
     ),
-    # TRANSITION: new entries of the driver and the shared diagnostics go below this line
     Code.ENDS_KEPT: Entry(
         "",
         "Without its missing ends the series is too short for the options given, so the ends were "
@@ -472,8 +471,6 @@ CATALOGUE = {
         "{count:.0f} of the points lie in a missing end, so the estimates there are NaN.",
         category=UndefinedEstimateWarning,
     ),
-    # ...
-    # TRANSITION: new entries of the wavelet variances go below this line
     Code.UNDEFINED_LEVELS: _at_levels(
         "The estimate is NaN at {}, where some two taps of the filter never both meet an observed "
         "sample. Use fewer levels, a shorter wavelet or fewer differences.",
@@ -500,10 +497,6 @@ CATALOGUE = {
         "is NaN. Use a wider window, fewer levels, or points further from the ends and the gaps.",
         category=UndefinedEstimateWarning,
     ),
-    # ...
-    # TRANSITION: new entries of the wavelet estimators of d go below this line
-    # ...
-    # TRANSITION: new entries of the Fourier estimators and the causes of bias go below this line
     Code.FEW_FREQUENCIES: Entry(
         "used length fewest",
         "The estimate rests on only {used:.0f} frequencies of {length:.0f} samples. With fewer "
@@ -524,16 +517,12 @@ CATALOGUE = {
         "it claims. Use fewer frequencies.",
         category=UnreliableIntervalWarning,
     ),
-    # ...
-    # TRANSITION: new entries of the level-shift test go below this line
     Code.UNSETTLED_FILTER: Entry(
         "",
         "The filter or d_apart has not converged or sits on a bound, and cannot be trusted. "
         "Compare with robust_memory, and with prewhiten=False.",
         category=PoorFitWarning,
     ),
-    # ...
-    # TRANSITION: new entries of the time-varying fits go below this line
     Code.SILENT_BLOCK: Entry(
         "length",
         lambda subject, length: (
@@ -543,8 +532,6 @@ CATALOGUE = {
         ),
         category=UndefinedEstimateWarning,
     ),
-    # ...
-    # TRANSITION: new entries of the spectrum go below this line
     Code.NEGATIVE_POWER: Entry(
         "level standard_errors",
         lambda _, level, standard_errors: (
@@ -564,9 +551,4 @@ CATALOGUE = {
         "bandwidth", f"The series has {A_NARROW_PEAK}", category=UnreliableIntervalWarning
     ),
     Code.TRENDING: Entry("", f"The series looks {INTEGRATED}", category=UnreliableIntervalWarning),
-    # ...
-    # TRANSITION: new entries of the robust estimators go below this line
-    # ...
-    # TRANSITION: new entries of hurst, dfa and fit_arfima go below this line
-    # ...
 }

@@ -1,7 +1,7 @@
 """The codes of findings, and the table of records in which results keep them."""
 
 from collections.abc import Iterable
-from enum import IntEnum, auto
+from enum import IntEnum
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -49,42 +49,24 @@ class Code(IntEnum):
     WILD_RESIDUAL = 33
     NOT_WHITE = 34
     RIVAL_MODEL = 35
-    # TRANSITION: new codes of the driver and the shared diagnostics go below this line
-    ENDS_KEPT = auto()
-    POINTS_IN_ENDS = auto()
-    SILENT_POINTS = auto()
-    # ...
-    # TRANSITION: new codes of the wavelet variances go below this line
-    UNDEFINED_LEVELS = auto()
-    NEGATIVE_VARIANCE = auto()
-    NO_INTERVAL = auto()
-    FEW_COEFFICIENTS = auto()
-    EMPTY_WINDOWS = auto()
-    # ...
-    # TRANSITION: new codes of the wavelet estimators of d go below this line
-    # ...
-    # TRANSITION: new codes of the Fourier estimators and the causes of bias go below this line
-    FEW_FREQUENCIES = auto()
-    MANY_FREQUENCIES = auto()
-    SUSPECT = auto()
-    BIASED = auto()
-    # ...
-    # TRANSITION: new codes of the level-shift test go below this line
-    UNSETTLED_FILTER = auto()
-    # ...
-    # TRANSITION: new codes of the time-varying fits go below this line
-    SILENT_BLOCK = auto()
-    # ...
-    # TRANSITION: new codes of the spectrum go below this line
-    NEGATIVE_POWER = auto()
-    POWERLESS_BOUND = auto()
-    NARROW_PEAK = auto()
-    TRENDING = auto()
-    # ...
-    # TRANSITION: new codes of the robust estimators go below this line
-    # ...
-    # TRANSITION: new codes of hurst, dfa and fit_arfima go below this line
-    # ...
+    ENDS_KEPT = 36
+    POINTS_IN_ENDS = 37
+    SILENT_POINTS = 38
+    UNDEFINED_LEVELS = 39
+    NEGATIVE_VARIANCE = 40
+    NO_INTERVAL = 41
+    FEW_COEFFICIENTS = 42
+    EMPTY_WINDOWS = 43
+    FEW_FREQUENCIES = 44
+    MANY_FREQUENCIES = 45
+    SUSPECT = 46
+    BIASED = 47
+    UNSETTLED_FILTER = 48
+    SILENT_BLOCK = 49
+    NEGATIVE_POWER = 50
+    POWERLESS_BOUND = 51
+    NARROW_PEAK = 52
+    TRENDING = 53
 
 
 class Fault(IntEnum):
@@ -102,8 +84,8 @@ class Fault(IntEnum):
     NO_ESTIMATE = 9
     ONLY_ROUNDING = 10
     NO_MINIMUM = 11
-    GAPS_IN_STREAM = auto()
-    CONSTANT_SPAN = auto()
+    GAPS_IN_STREAM = 54
+    CONSTANT_SPAN = 55
 
 
 NO_SAMPLE = -1

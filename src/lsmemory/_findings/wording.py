@@ -7,7 +7,6 @@ import numpy as np
 
 from lsmemory._input.durations import describe_duration
 from lsmemory._input.positions import show
-from lsmemory._input.series import Series
 
 MOST_LISTED = 5
 
@@ -20,13 +19,6 @@ def describe_period(period: float, step: float | None) -> str:
 def describe_spikes_at(spikes: Any, index: Any) -> str:
     which = "a spike" if len(spikes) == 1 else f"{len(spikes)} spikes"
     return f"{which} at {describe_places(spikes, index)}"
-
-
-def describe_examined(series: Series, row: int) -> str:
-    if not series.batch_shape:
-        return "x"
-    label = row if series.names is None else repr(series.names[row])
-    return f"Series {label} (only the most suspect are examined)"
 
 
 def describe_places(samples: Any, index: Any) -> str:

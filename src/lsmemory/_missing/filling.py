@@ -26,7 +26,6 @@ class Filling(NamedTuple):
     shortest_window: int | None = None  # None for one model of the whole series
     breaks: tuple[float, ...] = ()  # shares of the input, across which no model reaches
     is_steady: bool = False  # whether the variance is taken to be constant
-    fill: Any = None  # TRANSITION: a twin now changes its `Estimator.fill`
 
 
 FOR_CONSTANT_D = Filling("wavelet_whittle")

@@ -9,7 +9,7 @@ from lsmemory._display.plots import Foot
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._driver.analysis import Deferrable, OverTime
 from lsmemory._fields import TIME, result, setting
-from lsmemory._result import frame, percent, series_labels
+from lsmemory._result import percent
 from lsmemory._typing import Floats, Ints
 from lsmemory.memory._results import MemoryResult
 
@@ -21,10 +21,6 @@ class Curve(MemoryResult, OverTime):
     time: Any = Deferrable()
 
     _AXES: ClassVar = {TIME: "time"}
-
-    def to_frame(self) -> Any:  # TRANSITION: goes with the subclasses' overrides of `_estimates`
-        """A pandas DataFrame with a row for each point (of each series)."""
-        return frame(self._axes(), {"u": self.u, **self._estimates()})
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw the curve with its limits, any window's width and the gaps.
@@ -52,12 +48,6 @@ class Curve(MemoryResult, OverTime):
         columns = {"u": decimals(self.u), "time": self.time, **self._columns(batch_shape)}
         return table(heading, columns, batch_shape, rows=9)
 
-    def _estimates(self) -> dict[str, Any]:
-        return {name: values for name, values in self._frame_columns().items() if name != "u"}
-
-    def _axes(self) -> dict[str, Any]:  # TRANSITION
-        return {**series_labels(self.d.shape[:-1], self.names), "time": self.time}
-
     def _heading(self) -> str:
         raise NotImplementedError
 
@@ -80,7 +70,7 @@ def _draw_curves(
         colours.append(ax.lines[-1].get_color())
 
     # Several series' outer bands would be a tangle.
-    if is_alone and "band_lower" in (estimates := curve._estimates()):
+    if is_alone and "band_lower" in (estimates := curve._frame_columns()):
         lower, upper = estimates["band_lower"][row], estimates["band_upper"][row]
         handle = intervals.outline(ax, x, curve.d[row], lower, upper, colours[0])
         entries.append((handle, f"{level} simultaneous"))

@@ -80,14 +80,12 @@ class MemoryResult(Analysis):
         reading = readings(self.d, self.lower, self.upper)
         return super()._frame_columns() | {"hurst": hurst, "reading": reading}
 
-    def _estimates(self) -> dict[str, Any]:  # TRANSITION: goes with the overrides of it
-        return MemoryResult._frame_columns(self)
-
     def _columns(self, batch_shape: tuple[int, ...]) -> dict[str, Any]:
         """The estimates as text, of the first series if `batch_shape` is given."""
         shown = {
             name: first_of_batch(values, batch_shape).ravel()
-            for name, values in self._estimates().items()
+            for name, values in self._frame_columns().items()
+            if name != "u"
         }
         reading = shown.pop("reading")
         columns = {name: decimals(values) for name, values in shown.items()}

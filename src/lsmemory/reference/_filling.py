@@ -1,12 +1,10 @@
 """The conditional draw of missing samples, as weighted least squares on explicit cosines."""
 
-from functools import partial
-
 import numpy as np
 from scipy import fft, special
 
 from lsmemory._input.series import Series
-from lsmemory._missing import filling, rules
+from lsmemory._missing import rules
 from lsmemory._missing.filling import LEAST_INFORMATION
 from lsmemory._typing import Floats
 from lsmemory.reference._wavelet_fit import root
@@ -82,11 +80,6 @@ def _noise(y: Floats, residuals: Floats, steady: bool) -> Floats:
     spread = np.sqrt(np.interp(np.arange(len(y)), (edges[1:] + edges[:-1] - 1) / 2, variances))
     normal = np.random.default_rng(seed.astype(np.uint32)).standard_normal(len(y))
     return np.asarray(sign * spread * normal)
-
-
-FOR_CONSTANT_D = filling.FOR_CONSTANT_D._replace(fill=conditional_draw)
-FOR_SPECTRUM = filling.FOR_SPECTRUM._replace(fill=conditional_draw)
-FOR_STATIONARITY = filling.FOR_STATIONARITY._replace(fill=partial(conditional_draw, steady=True))
 
 
 def widening_by_row(series: Series, frequencies: Floats) -> Floats:

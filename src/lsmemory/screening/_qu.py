@@ -34,7 +34,8 @@ TRIMS = (
     np.array([0, 1, 3, 6, 10, 20, 30, 50, 75, 100, 150, 200, 300, 500, 600, 700, 800, 900]) / 1000
 )
 SCORES = np.array([-3, -2, -1, 0, 0.7, 1.3, 1.8, 2.3, 2.8, 3.3])
-# By trim, the limit law's quantiles at those normal scores. tools/simulate_qu_law.py prints them.
+# By trim, the limit law's quantiles at those normal scores.
+# tools/tuning/simulate_qu_law.py remakes them.
 QUANTILES = np.array(
     [
         [0.372, 0.462, 0.592, 0.786, 0.973, 1.167, 1.347, 1.541, 1.742, 1.956],

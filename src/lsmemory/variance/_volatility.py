@@ -26,7 +26,7 @@ _CELLS_A_WINDOW = 16
 _NEIGHBOURS = 4 * _CELLS_A_WINDOW
 DISPERSION_DOF = 8  # of an error from the seven changes between eight half windows, and overlaps
 _MOST_DOF = 64
-_SKEW, _MOST_SKEW = 1.5, 0.75  # tuned on GARCH and stochastic volatility
+_SKEW, _MOST_SKEW = 1.5, 0.75  # tools/tuning/widening.py remakes these
 _LARGEST_LOG_FACTOR = 10.0
 # "empirical" is the scatter even of a row that could be Gaussian.
 Statistic: TypeAlias = Literal["scatter", "empirical", "dispersion", "clustering"]

@@ -7,12 +7,9 @@ import numpy as np
 import xarray as xr
 
 import lsmemory
-from lsmemory._display.layout import TIME, Layout
-from lsmemory._fields import LIKE_INPUT, SQUARED
+from lsmemory._display.layout import Layout
+from lsmemory._fields import LIKE_INPUT, SQUARED, TIME
 from lsmemory.xarray._job import Job, flag_masks
-
-_LIKE_THE_INPUT = "series", "seasonal", "amplitudes"
-_SQUARES = "variance", "covariance", "spectrum", "local_variance"
 
 
 def build_dataset(
@@ -96,18 +93,9 @@ def _units(layout: Layout, inputs: list[xr.DataArray]) -> dict[str, str]:
     first, second = inputs[0].attrs.get("units"), inputs[-1].attrs.get("units")
     if first is None or second is None:
         return found
-    found |= {name: first for name in names if name in _LIKE_THE_INPUT}
-    fields = layout.variables
     product = f"({first})^2" if first == second else f"({first}) ({second})"
-    units = {LIKE_INPUT: first, SQUARED: product}
-    found |= {name: units[f.unit] for name, f in fields.items() if isinstance(f.unit, str)}
-    # TRANSITION: the rest, and the two lists of names, go when all fields are described.
-    if squares := [name for name in names if name in _SQUARES]:
-        limits = [name for name in names if name in ("stderr", "lower", "upper")]
-        product = f"({first})^2" if first == second else f"({first}) ({second})"
-        # The coefficients of a curve have a covariance too.
-        found |= {} if "d" in names else dict.fromkeys(squares + limits, product)
-    return found
+    units, fields = {LIKE_INPUT: first, SQUARED: product}, layout.variables.items()
+    return found | {name: units[each.unit] for name, each in fields if isinstance(each.unit, str)}
 
 
 def _input_coords(inputs: list[xr.DataArray], dim: Hashable) -> xr.Dataset:

@@ -19,7 +19,8 @@ from lsmemory.transforms._filter_bank import FilterBank, filter_bank
 from lsmemory.variance._squares import LevelVariances
 
 _FIT_AS_SAMPLES = 128  # one fit takes about as long as filtering this many
-# The covariance of squares is measured at one lag, and is larger at the shorter ones. Tuned.
+# The covariance of squares is measured at one lag, and is larger at the shorter ones.
+# tools/tuning/widening.py remakes this factor.
 TO_SHORTER_LAGS = 1.4
 
 
