@@ -124,6 +124,14 @@ def test_bad_series_of_a_batch_costs_its_own_row(rng):
     assert np.isnan(result.covariance[1]).all()
 
 
+def test_dates_must_be_the_same_instants(rng):
+    x = pd.Series(rng.standard_normal(300), pd.date_range("2000", periods=300, tz="UTC"))
+    for same in x.index.copy(deep=True), x.index.as_unit("s"), x.index.tz_convert("Asia/Tokyo"):
+        assert_allclose(lsm.wavelet_covariance(x, x.set_axis(same)).correlation, 1)
+    with pytest.raises(ValueError, match="different times"):
+        lsm.wavelet_covariance(x, x.shift(freq="D"))
+
+
 def test_mismatched_series_are_refused(rng):
     x = pd.DataFrame(rng.standard_normal((300, 3)), columns=list("abc"))
     for y, message in [

@@ -142,7 +142,7 @@ def test_rows_and_threads_are_independent(name):
         assert_allclose(estimator(x[row]).widening, batch.widening[row], 1e-9)
 
 
-def test_a_shortcut_does_not_skip_the_widening():
+def test_a_kept_plan_holds_nothing_of_an_earlier_series():
     assert lsm.wavelet_whittle(WHITE[0]).widening == 1
     assert lsm.wavelet_whittle(GARCH[0]).widening == lsm.wavelet_whittle(GARCH[:2]).widening[0] > 1
     assert lsm.wavelet_whittle(WHITE[0]).widening == 1
