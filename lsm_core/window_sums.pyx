@@ -10,10 +10,12 @@ cimport cython
 from libc.math cimport exp
 from libc.stdint cimport int64_t
 
-from lsm_core.buffers cimport at, zeros
+from lsm_core.buffers cimport doubles_of
 from lsm_core.checks cimport require
 from lsm_core.interrupts cimport count_work
 from lsm_core.simd cimport LSM_MAX_MOMENTS
+
+from numpy import empty
 
 
 cdef inline void taylor(bint gaussian, double curvature, double z, Py_ssize_t count,
@@ -72,8 +74,8 @@ cdef class WindowSums:
         require(out.shape[0] == moments.shape[0] and out.shape[1] == levels
                 and points == self.centres.shape[0], "a sum for each row, level and point")
         cdef const int64_t* tile_stops = &self.tile_stops[0]
-        cdef bytearray scratch = zeros(cells * size)
-        cdef double* suffix = at(scratch)
+        scratch = empty(cells * size)
+        cdef double* suffix = doubles_of(scratch, cells * size)
         cdef double* prefix
         cdef const double* part
         cdef double kernel[LSM_MAX_MOMENTS]

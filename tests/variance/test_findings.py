@@ -107,7 +107,8 @@ def test_a_code_in_either_input_is_a_finding_of_its_pairs():
     ],
 )
 def test_messages_about_y_call_it_y_and_leave_no_trace(y, expected):
-    with warnings.catch_warnings(action="error"), pytest.raises(Exception) as caught:  # noqa: PT011
+    complaints = TypeError, ValueError, lsm.LsmemoryWarning
+    with warnings.catch_warnings(action="error"), pytest.raises(complaints) as caught:
         lsm.wavelet_covariance(X[0], y)
     assert expected in str(caught.value)
     with pytest.raises(ValueError, match=r"^x is constant"):

@@ -20,7 +20,7 @@ from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats
 from lsmemory.memory._noise_model import noise_model
 from lsmemory.transforms._filter_bank import FilterBank, deepest_level, filter_bank, monic_filter
-from lsmemory.variance._squares import LevelVariances
+from lsmemory.variance._local_plan import LevelVariances
 from lsmemory.variance.gaps._bridging import bridged
 
 _FALSE_SUSPICION = 0.002  # of a clean series, for each of the two scores

@@ -12,8 +12,7 @@ from lsmemory._inference.limits import FEWEST_TAPERED, TAPERS, TIME_BANDWIDTH
 from lsmemory._input.series import Series
 from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.reference._transforms import level_filter
-from lsmemory.variance._local_plan import LocalPlan
-from lsmemory.variance._squares import LevelVariances
+from lsmemory.variance._local_plan import LevelVariances, LocalPlan
 from lsmemory.variance.gaps._local import HALVED_TO
 
 _RECENT_STEPS = 4
@@ -218,7 +217,7 @@ def _main_stretch(plan: LocalPlan, sample: int) -> Ints:
     window = plan.window
     half = int(min(window.width / (1 if window.is_causal else 2), window.span))
     first, last = np.clip([-half, half], window.earliest, window.latest)
-    return np.clip([sample + first, sample + last + 1], 0, plan.length)
+    return np.array([sample + first, sample + last + 1]).clip(0, plan.length)
 
 
 def _reaches(plan: LocalPlan, slot: int, sample: int, mass: float) -> tuple[_Reach, _Reach]:

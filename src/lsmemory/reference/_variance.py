@@ -22,8 +22,7 @@ from lsmemory.reference._volatility import centre_of, volatility
 from lsmemory.variance import _covariance, _local, _whole
 from lsmemory.variance._covariance import CovarianceFit
 from lsmemory.variance._local import LocalVarianceFit
-from lsmemory.variance._local_plan import LocalPlan
-from lsmemory.variance._squares import LevelVariances
+from lsmemory.variance._local_plan import LevelVariances, LocalPlan
 from lsmemory.variance._whole import VarianceFit
 from lsmemory.variance._whole_plan import FEWEST_OCTAVES, FROM_ETA3, VariancePlan
 from lsmemory.variance._window import Window
@@ -36,7 +35,7 @@ def _fit_local(series: Series, plan: LocalPlan) -> LocalVarianceFit:
     dof = np.maximum(found.counts / 2.0 ** np.array(plan.levels)[:, None], 1)
     limits = _chi_square(variance, dof, plan.confidence, noise)
     spread = volatility(series, plan.neighbourhoods)
-    stderr = (spread > 0) * np.sqrt(spread / np.maximum(found.counts, 1) * variance**2 + noise)
+    stderr = np.sqrt(spread / np.maximum(found.counts, 1) * variance**2 + noise * (spread > 0))
     stderr, lower, upper, _, widening = _widened(variance, limits, stderr, 8, plan.confidence)
     return LocalVarianceFit(variance, stderr, lower, upper, widening)
 
@@ -94,7 +93,7 @@ def _fit_whole(series: Series, plan: VariancePlan) -> VarianceFit:
 
     if plan.interval not in FROM_ETA3:
         limits = _named_limits(variance, stderr, plan.interval, plan.confidence)
-        return VarianceFit(variance, *limits, np.ones(variance.shape), plan.interval)
+        return VarianceFit._make([variance, *limits, np.ones(variance.shape), plan.interval])
     counts = gaps.counts[..., 0] if gaps else plan.counts
     noise = np.asarray(gaps.gap_noise)[..., 0] if gaps else 0.0
     dof = np.maximum(counts / 2.0 ** np.array(plan.levels), 1)

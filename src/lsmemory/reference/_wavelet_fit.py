@@ -10,7 +10,7 @@ from scipy import special, stats
 from lsmemory._typing import Floats, Ints
 from lsmemory.memory.wavelet._fit import TO_SHORTER_LAGS, Fits, Method
 from lsmemory.reference._noise_moments import FractionalModel
-from lsmemory.variance._squares import LevelVariances
+from lsmemory.variance._local_plan import LevelVariances
 
 
 def fit_levels(

@@ -18,8 +18,7 @@ from lsmemory.reference._transforms import boundary_free, level_filter
 from lsmemory.reference._variance import local_variances
 from lsmemory.reference._volatility import volatility
 from lsmemory.reference._wavelet_fit import fit_levels
-from lsmemory.variance._local_plan import plan_points
-from lsmemory.variance._squares import LevelVariances
+from lsmemory.variance._local_plan import LevelVariances, plan_points
 from lsmemory.variance._window import as_window
 
 

@@ -273,7 +273,7 @@ def _check_windows(series: Series, plan: LocalPlan, fit: LocalVarianceFit, notes
             notes,
             plan.levels,
             Code.NEGATIVE_VARIANCE,
-            (fit.variance < 0).any(axis=2),
+            np.asarray((fit.variance < 0).any(axis=2)),
             "Some estimates at {} are negative, as unbiased ones with gaps can be. They are "
             "reported as they are, with intervals symmetric about them.",
         )

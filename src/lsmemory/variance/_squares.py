@@ -108,7 +108,7 @@ def _weighted_means(
 
     The `filtered` plan has the same levels, after any that only the grid needs.
     """
-    (wanted, points), depth = plan.masses.mass.shape, len(filtered.levels)
+    wanted, depth, points = len(plan.levels), len(filtered.levels), len(plan.samples)
     means, volatility = np.empty((series.count, wanted, points)), Volatility(series, grid)
     complete, terms = bridged(series), TERMS.get(plan.window.kernel)
     row_size = series.length + depth * points + grid.masses.size

@@ -257,7 +257,8 @@ class Volatility:
         if own := [row for row in uneven if first_row + row in self._series.gappy]:
             observed = ~np.isnan(self._series.samples[first_row + np.array(own)])
             measure = replace(self.grid, observed=observed).measure
-            again = measure and measure.of(cells.energies[own], cells.products[own])
+            assert measure is not None
+            again = measure.of(cells.energies[own], cells.products[own])
             found[own] = 0.0 if again is None else np.minimum(found[own], again)
 
 

@@ -38,8 +38,9 @@ from lsmemory._typing import Bools, DurationLike, FiltersLike, Floats, LevelsLik
 from lsmemory.diagnostics.levels import note_levels
 from lsmemory.transforms._filter_bank import FilterBank
 from lsmemory.variance._by_level import WholeByLevel
+from lsmemory.variance._local_plan import LevelVariances
 from lsmemory.variance._multitaper import multitaper_noise, tapered_squares
-from lsmemory.variance._squares import LevelVariances, mean_squares
+from lsmemory.variance._squares import mean_squares
 from lsmemory.variance._volatility import note_on_widening, widen
 from lsmemory.variance._whole_plan import FROM_ETA3, VariancePlan, is_user_filter, plan_variance
 from lsmemory.variance.gaps._bridging import bridged

@@ -39,8 +39,8 @@ from lsmemory.transforms._filter_bank import (
     last_level_within,
     require_coefficients,
 )
-from lsmemory.variance._local_plan import LocalPlan, whole_window
-from lsmemory.variance._squares import LevelVariances, mean_squares
+from lsmemory.variance._local_plan import LevelVariances, LocalPlan, whole_window
+from lsmemory.variance._squares import mean_squares
 from lsmemory.variance._volatility import Grid, tiled_grid
 from lsmemory.variance.gaps._local import corrected_for_gaps
 

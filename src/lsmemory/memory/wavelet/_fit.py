@@ -15,7 +15,7 @@ from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats
 from lsmemory.memory._noise_model import noise_model
 from lsmemory.transforms._filter_bank import FilterBank, filter_bank
-from lsmemory.variance._squares import LevelVariances
+from lsmemory.variance._local_plan import LevelVariances
 
 _FIT_AS_SAMPLES = 512  # one fit takes about as long as filtering this many
 # The covariance of squares is measured at one lag, and is larger at the shorter ones. Tuned.

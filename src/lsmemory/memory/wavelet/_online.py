@@ -45,8 +45,7 @@ from lsmemory.memory.wavelet._online_gaps import (
 )
 from lsmemory.memory.wavelet._results import WaveletMemoryEstimate
 from lsmemory.transforms._filter_bank import stored_bank
-from lsmemory.variance._local_plan import deepest_in_window
-from lsmemory.variance._squares import LevelVariances
+from lsmemory.variance._local_plan import LevelVariances, deepest_in_window
 from lsmemory.variance._window import geometric_masses, window_of_length
 
 _MOST_HISTORY = 1 << 27  # values a channel: 1 GiB

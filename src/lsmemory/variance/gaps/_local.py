@@ -14,8 +14,7 @@ from lsmemory._runtime.threads import TASK_SIZE, for_row_blocks
 from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.transforms._filter_bank import FilterBank
 from lsmemory.transforms._interpolation import chebyshev_nodes, lagrange_basis
-from lsmemory.variance._local_plan import LocalPlan
-from lsmemory.variance._squares import LevelVariances
+from lsmemory.variance._local_plan import LevelVariances, LocalPlan
 from lsmemory.variance._window import Window
 from lsmemory.variance.gaps._bridging import needs_pairs, runs_of_gaps
 from lsmemory.variance.gaps._pairs import Pairs
