@@ -1,8 +1,10 @@
 """Every function that takes a series, and every awkward form that a series may come in."""
 
+import inspect
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
+from typing import get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -52,12 +54,24 @@ ESTIMATORS = {
 CLEANERS = {partial(lsm.remove_cycles, period=10): "seasonal"}  # these take gaps too
 # These take gaps too, and have fields by sample; tests/models/ has their missing ends and twins.
 MODELS = {partial(lsm.fit_arfima, order=(0, 0)): "upper"}
-FIELDS = TRANSFORMS | ESTIMATORS | CLEANERS | MODELS
 X = np.random.default_rng(0).integers(0, 100, 700).astype(float)
 
 
 def name_of(function):
     return getattr(function, "func", function).__name__
+
+
+def unlisted_estimators():
+    """Those in the package's table of names, to be called with their defaults."""
+    listed = {"wavelet_covariance", *map(name_of, ESTIMATORS | CLEANERS | MODELS)}
+    for function in (getattr(lsm, name) for name in lsm.__all__ if name not in listed):
+        kind = get_type_hints(function)["return"] if inspect.isfunction(function) else None
+        if hasattr(kind, "flags") and hasattr(kind, "_BY_SERIES"):
+            yield function, kind._BY_SERIES[0]
+
+
+ESTIMATORS |= dict(unlisted_estimators())
+FIELDS = TRANSFORMS | ESTIMATORS | CLEANERS | MODELS
 
 
 every_function = pytest.mark.parametrize("function", FIELDS, ids=name_of)

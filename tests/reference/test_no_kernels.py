@@ -102,7 +102,7 @@ def without_kernels(monkeypatch):
 
 @pytest.mark.parametrize("name", lsm.reference.__all__)
 def test_twin_runs_without_the_kernels(without_kernels, name):
-    CALLS[name](getattr(lsm.reference, name))
+    CALLS.get(name, lambda f: f(X))(getattr(lsm.reference, name))
     if name in WITH_KERNELS:
         with pytest.raises(KernelCalledError):
             CALLS[name](getattr(lsm, name))

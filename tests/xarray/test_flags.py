@@ -7,11 +7,13 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
+from catalogue import CLEANERS, ESTIMATORS, MODELS, name_of
 from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
 from zoo import as_batch
 
 import lsmemory as lsm
+from lsmemory._findings.records import Code
 from lsmemory.xarray import apply
 
 pytestmark = [
@@ -109,10 +111,12 @@ def test_all_that_a_function_finds_has_a_bit_that_classic_netcdf_holds(function,
     apply(function, SITES[:, 1:2]).to_netcdf(tmp_path / "maps.nc", format="NETCDF3_CLASSIC")
 
 
-def test_every_code_has_a_bit_somewhere():
-    functions = *FUNCTIONS, lsm.hurst, lsm.dfa, lsm.fit_arfima
-    listed = {code for function in functions for code in meanings(function)}
-    assert listed == set(lsm.robust_memory(SITES[:, 1]).flags) - {"slowest_memory"}
+@pytest.mark.parametrize("function", ESTIMATORS | CLEANERS | MODELS, ids=name_of)
+def test_all_that_a_call_finds_at_once_has_a_bit(function):
+    found = function(np.vstack([SITES.values.T, as_batch()[:, :N]]))
+    at_once = {Code(k).name.lower() for each in found._notes_taken.records for k in each["code"]}
+    assert {"missing_code"} < at_once - {"slowest_memory"} <= found._flagged.keys()
+    assert len(found._flagged) <= 31
 
 
 def test_masks_are_those_of_files_already_saved():
