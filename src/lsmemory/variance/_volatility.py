@@ -26,7 +26,7 @@ _CELLS_A_WINDOW = 16
 _NEIGHBOURS = 4 * _CELLS_A_WINDOW
 DISPERSION_DOF = 8  # of an error from the seven changes between eight half windows, and overlaps
 _MOST_DOF = 64
-_SKEW, _MOST_SKEW = 1.5, 0.75  # tuned on GARCH and stochastic volatility
+_SKEW, _MOST_SKEW = 1.5, 0.75  # tools/tuning/widening.py remakes these
 _LARGEST_LOG_FACTOR = 10.0
 # "empirical" is the scatter even of a row that could be Gaussian.
 Statistic: TypeAlias = Literal["scatter", "empirical", "dispersion", "clustering"]
@@ -257,7 +257,8 @@ class Volatility:
         if own := [row for row in uneven if first_row + row in self._series.gappy]:
             observed = ~np.isnan(self._series.samples[first_row + np.array(own)])
             measure = replace(self.grid, observed=observed).measure
-            again = measure and measure.of(cells.energies[own], cells.products[own])
+            assert measure is not None
+            again = measure.of(cells.energies[own], cells.products[own])
             found[own] = 0.0 if again is None else np.minimum(found[own], again)
 
 
