@@ -20,30 +20,32 @@ def profiles(const double[:, ::1] x, const double[::1] offset, const double[::1]
     cdef Py_ssize_t row, t, n = x.shape[1]
     cdef double mean, total, low, high, step, squares, largest
     cdef double parts[4]
+    cdef double* p
     require(x.shape[0] == offset.shape[0] == scale.shape[0] == out.shape[0] == sizes.shape[0]
             == peaks.shape[0] and out.shape[1] == n > 0, "units and a profile for each row")
     with nogil:
         for row in range(x.shape[0]):
-            active_loops().rescale(&x[row, 0], n, offset[row], scale[row], &out[row, 0])
+            p = &out[row, 0]
+            active_loops().rescale(&x[row, 0], n, offset[row], scale[row], p)
             parts[0] = parts[1] = parts[2] = parts[3] = total = 0.0
             for t in range(0, n - 3, 4):
-                parts[0] += out[row, t]
-                parts[1] += out[row, t + 1]
-                parts[2] += out[row, t + 2]
-                parts[3] += out[row, t + 3]
+                parts[0] += p[t]
+                parts[1] += p[t + 1]
+                parts[2] += p[t + 2]
+                parts[3] += p[t + 3]
             for t in range(n - n % 4, n):
-                parts[0] += out[row, t]
+                parts[0] += p[t]
             mean = (parts[0] + parts[1] + parts[2] + parts[3]) / n
             squares = largest = 0.0
             for t in range(n):
-                total += out[row, t] - mean
-                out[row, t] = total
+                total += p[t] - mean
+                p[t] = total
                 if t >= 2 * RUN:
-                    step = total - 2 * out[row, t - RUN] + out[row, t - 2 * RUN]
+                    step = total - 2 * p[t - RUN] + p[t - 2 * RUN]
                     squares += step * step
                     largest = max(largest, step * step)
             peaks[row] = largest * (n - 2 * RUN) / squares if squares > 0 else 0
-            active_loops().extremes(&out[row, 0], n, &low, &high)
+            active_loops().extremes(p, n, &low, &high)
             sizes[row] = max(high, -low)
 
 

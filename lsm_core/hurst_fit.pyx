@@ -95,7 +95,7 @@ cdef double cluster_row(double* white, Py_ssize_t length, double* squares,
     The row first closes up over its NaNs. `peak` gets its largest square over their mean.
     """
     cdef const lsm_loops* loops = active_loops()
-    cdef Py_ssize_t t, lag, n = 0
+    cdef Py_ssize_t t, tile, lag, n = 0
     cdef double total = 0.0, largest = 0.0, products = 0.0, weights = 0.0, value
     for t in range(length):
         value = white[t]
@@ -107,7 +107,8 @@ cdef double cluster_row(double* white, Py_ssize_t length, double* squares,
     if n <= LAGS:
         peak[0] = NAN
         return NAN
-    for t in range(0, n, TILE):
+    for tile in range((n + TILE - 1) // TILE):
+        t = tile * TILE
         for lag in range(1, min(<Py_ssize_t>LAGS, n - t - 1) + 1):
             value = loops.weighted_energy(white + t, squares + t + lag,
                                           min(<Py_ssize_t>TILE, n - t - lag))
