@@ -302,6 +302,7 @@ def test_findings_name_their_series_whatever_the_filters(action):
         "undefined": [4, 5],
         "missing_code": [6],
         "stuck": [7],
+        "level_shift": [7],  # it sticks at a value off its mean
         "on_bound": [3],
         "wild_residual": [1, 6],
         "not_white": [2, 3],
