@@ -76,5 +76,4 @@ cdef class Pyramid:
                    Sink sink) noexcept nogil
     cdef int feed_long(self, const double* x, Py_ssize_t n, double offset, double scale,
                        Sink sink) except -1 nogil
-    cdef int run(self, x, const double[::1] offset, const double[::1] scale, Sink sink,
-                 Py_ssize_t lead=*) except -1
+    cdef int run(self, x, const double[::1] offset, const double[::1] scale, Sink sink) except -1

@@ -256,16 +256,13 @@ cdef class Pyramid:
             n -= count
         return 0
 
-    cdef int run(self, x, const double[::1] offset, const double[::1] scale, Sink sink,
-                 Py_ssize_t lead=0) except -1:
-        """Feed each of the `Rows` of x from a fresh start. The first `lead` samples only fill the
-        filters. Pieces are whole blocks, so the sums do not depend on how x is stored."""
+    cdef int run(self, x, const double[::1] offset, const double[::1] scale, Sink sink) except -1:
+        """Feed each of the `Rows` of x from a fresh start. Pieces are whole blocks, so the sums do
+        not depend on how x is stored."""
         cdef Rows rows = Rows(x)
-        cdef Sink discard = Sink()
         cdef lsm_samples piece
         cdef Py_ssize_t row, start, stop, n = rows.length
         require(offset.shape[0] == scale.shape[0] == rows.count, "an offset and a scale a row")
-        require(0 <= lead < n, "samples after the lead")
         cdef bint is_watched = self.limits is not None
         require(not is_watched or (self.limits.shape[0] == rows.count
                                    and self.limits.shape[1] == 2), "two limits a row")
@@ -276,12 +273,9 @@ cdef class Pyramid:
                 sink.begin(row)
                 start = 0
                 while start < n and not (is_watched and isnan(self.range[0])):
-                    stop = min(start + PIECE, lead if start < lead else n)
+                    stop = min(start + PIECE, n)
                     rows.read(row, start, stop, &piece)
-                    if start < lead:
-                        self.feed(piece, stop - start, offset[row], scale[row], discard)
-                    else:
-                        self.feed(piece, stop - start, offset[row], scale[row], sink)
+                    self.feed(piece, stop - start, offset[row], scale[row], sink)
                     count_work(&self.work, (stop - start) * self.depth * self.step.length)
                     start = stop
         return 0

@@ -60,7 +60,8 @@ def test_result_is_that_of_the_trimmed_series(function):
     result, expected = function(x), function(x.iloc[900:-3])
     assert result.trimmed.tolist() == [900, 3]
     assert "the first 900 and the last 3" in repr(result)
-    for name, value in vars(expected).items():
+    for name in list(vars(expected)):
+        value = getattr(expected, name)
         if name in POSITIONS:
             assert_array_equal(getattr(result, name), value + 900)
         elif function is lsm.fit_trend and name == "coefficients":

@@ -275,17 +275,17 @@ class WholeVariances(NamedTuple):
 
 def _fit(series: Series, plan: VariancePlan) -> VarianceFit:
     found = whole_variances(series, plan)
-    variance, limits, chosen = found.variance, _limits(plan, found), "eta3"
+    variance, (stderr, lower, upper, dof), chosen = found.variance, _limits(plan, found), "eta3"
     (widening := np.empty(variance.shape)).fill(1.0)
     if found.tapered_shares is not None and found.tapered_shares.any():
         chosen = "multitaper"
     if found.scatter is not None:
-        relative_variance, dof = found.scatter.swapaxes(0, 1)
-        stderr = np.sqrt(relative_variance) * variance
-        widening = widen(Limits(*limits), variance, stderr, dof, plan.confidence)
+        relative_variance, own_dof = found.scatter.swapaxes(0, 1)
+        limits, measured = Limits(stderr, lower, upper, dof), np.sqrt(relative_variance) * variance
+        widening = widen(limits, variance, measured, own_dof, plan.confidence)
         chosen = "empirical" if (widening > 1).any() else chosen
     interval = chosen if plan.interval == "auto" else plan.interval
-    return VarianceFit._make((variance, *limits, widening, interval))
+    return VarianceFit(variance, stderr, lower, upper, dof, widening, interval)
 
 
 def whole_variances(series: Series, plan: VariancePlan) -> WholeVariances:
