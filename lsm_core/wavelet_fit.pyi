@@ -30,8 +30,9 @@ class Fitter:
         scale: _Floats | None,
         logs: _Floats | None,
         fitted: _Floats | None,
+        extremes: list[tuple[float, ...]],
         rows: slice,
-    ) -> tuple[float, float, float, float]: ...
+    ) -> None: ...
 
 def departures(
     model: Model,

@@ -8,6 +8,7 @@ from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Malloc
 from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, NAN, cbrt, exp, fabs, fmax, fmin, isfinite, log, sqrt
 
+from lsm_core.buffers cimport doubles_of
 from lsm_core.checks cimport require
 from lsm_core.newton cimport Search, advance, start_search
 from lsm_core.noise_moments cimport Model
@@ -240,6 +241,10 @@ cdef void whittle(Model model, const double* shares, Group* group) noexcept nogi
     set_error(group, scaled, information)
 
 
+cdef inline double* doubles_or_null(array, Py_ssize_t count) except? NULL:
+    return NULL if array is None else doubles_of(array, count)
+
+
 cdef struct Output:
     double* estimates  # by kind, row and point
     Py_ssize_t points, size  # of a row, and of a kind
@@ -283,11 +288,8 @@ cdef class Fitter:
         self.can_leave_out = by_whittle or precision is not None
         tabulate(model, &self.weights)
 
-    def fit(self, const double[:, :, ::1] variance not None,
-            const double[:, :, ::1] counts not None, const double[:, ::1] square_mass not None,
-            const double[:, :, ::1] gap_noise, const double[:, ::1] clustering,
-            double[:, :, ::1] out not None, const double[::1] scale, double[:, ::1] logs,
-            double[:, ::1] fitted, slice rows not None):
+    def fit(self, const double[:, :, ::1] variance not None, counts, square_mass, gap_noise,
+            clustering, out, scale, logs, fitted, list extremes not None, slice rows not None):
         """For those `rows`, fill out[:, row, point] with d, its standard error, its two limits,
         the misfit and the widening. At a single point, the rows' `scale` may be given: `logs` and
         `fitted` then get the log variances and the model's, by row and level, in the input's units.
@@ -299,50 +301,49 @@ cdef class Fitter:
         positive is left out; without, it gives NaN. `clustering`, by row and point, is the relative
         covariance of nearby squares.
 
-        Returns the least variance used, the least and the greatest d, and the greatest misfit.
-        The first is 0 if some fit is NaN.
+        Appends to `extremes` the least variance used, the least and the greatest d, and the
+        greatest misfit. The first is 0 if some fit is NaN.
         """
-        cdef Py_ssize_t count = variance.shape[0], depth = variance.shape[1], row, point, slot
-        cdef Py_ssize_t points = variance.shape[2], start = rows.start, stop = rows.stop, own
+        cdef Py_ssize_t count = variance.shape[0], depth = variance.shape[1], row, point, place
+        cdef Py_ssize_t points = variance.shape[2], start = rows.start, stop = rows.stop
+        cdef Py_ssize_t size = depth * points, counted_rows = len(counts), own
         cdef int n = self.model.levels, j, lane, kept
         cdef bint has_gaps = gap_noise is not None
         cdef double value, least = INFINITY
+        cdef Py_ssize_t offsets[MAX_LEVELS]
         cdef Weights reduced
-        require((depth == n or depth >= self.levels[n - 1])
-                and counts.shape[1] == square_mass.shape[0] == depth, "the model's levels")
-        require(counts.shape[0] in (1, count) and counts.shape[2] == square_mass.shape[1] == points,
-                "counts for each point")
-        require(not has_gaps or (gap_noise.shape[0] == count and gap_noise.shape[1] == depth
-                                 and gap_noise.shape[2] == points), "noise like the variances")
-        require(clustering is None or (clustering.shape[0] == count
-                                       and clustering.shape[1] == points), "clustering by point")
-        require(out.shape[0] == 6 and out.shape[1] == count and out.shape[2] == points
-                and 0 <= start <= stop <= count, "results for each row and point")
-        require(scale is None or (logs is not None and fitted is not None and points == 1
-                                  and scale.shape[0] == logs.shape[0] == fitted.shape[0] == count
-                                  and logs.shape[1] == depth and fitted.shape[1] == n),
-                "logs by row and level, at a single point")
-        cdef Output output = Output(&out[0, 0, 0], points, count * points, NULL, NULL,
-                                    INFINITY, -INFINITY, 0.0, False)
-        if clustering is not None:
-            output.clustering = &clustering[0, 0]
-        if scale is not None:
-            output.fitted = &fitted[0, 0]
-        cdef Group* group = new_groups(2, n)
+        require(depth == n or depth >= self.levels[n - 1], "the model's levels")
+        require(counted_rows in (1, count) and 0 <= start <= stop <= count, "the variances' rows")
+        require((scale is None) == (logs is None) == (fitted is None)
+                and (scale is None or points == 1), "a scale and logs, at a single point")
+        cdef const double* variances = &variance[0, 0, 0]
+        cdef const double* numbers = doubles_of(counts, counted_rows * size)
+        cdef const double* masses = doubles_of(square_mass, size)
+        cdef const double* noise = doubles_or_null(gap_noise, count * size)
+        cdef const double* scales = doubles_or_null(scale, count)
+        cdef double* unscaled = doubles_or_null(logs, count * depth)
+        cdef Output output = Output(NULL, points, count * points, NULL, NULL, INFINITY, -INFINITY,
+                                    0.0, False)
+        output.estimates = doubles_of(out, 6 * count * points)
+        output.clustering = doubles_or_null(clustering, count * points)
+        output.fitted = doubles_or_null(fitted, count * n)
+        for j in range(n):
+            offsets[j] = points * (j if depth == n else self.levels[j] - 1)
+        cdef Group* group = new_groups(1 + has_gaps, n)
         with nogil:
             for row in range(start, stop):
-                own = row if counts.shape[0] > 1 else 0
+                own = row * size if counted_rows > 1 else 0
                 for point in range(points):
                     lane, kept = group.count, 0
                     group.rows[lane], group.points[lane] = row, point
                     for j in range(n):
-                        slot = j if depth == n else self.levels[j] - 1
-                        value = group.variance[j][lane] = variance[row, slot, point]
+                        place = offsets[j] + point
+                        value = group.variance[j][lane] = variances[row * size + place]
                         least = min(least, fabs(value))
                         kept += 0 < value < INFINITY
-                        group.fits.counts[j][lane] = counts[own, slot, point]
-                        group.fits.square_mass[j][lane] = square_mass[slot, point]
-                        group.gap_noise[j][lane] = gap_noise[row, slot, point] if has_gaps else 0.0
+                        group.fits.counts[j][lane] = numbers[own + place]
+                        group.fits.square_mass[j][lane] = masses[place]
+                        group.gap_noise[j][lane] = noise[row * size + place] if has_gaps else 0.0
                     if kept == n:
                         group.count += 1
                         if group.count == LANES:
@@ -357,13 +358,14 @@ cdef class Fitter:
             if group.count:
                 self.fit_group(group, &self.weights, has_gaps, &output)
             for row in range(start, stop if output.fitted != NULL else start):
-                value = 2 * log(scale[row])
-                for slot in range(depth):
-                    logs[row, slot] = log(variance[row, slot, 0]) - value
-                for j in range(n):
-                    fitted[row, j] -= value
+                value = 2 * log(scales[row])
+                for place in range(row * depth, (row + 1) * depth):
+                    unscaled[place] = log(variances[place]) - value
+                for place in range(row * n, (row + 1) * n):
+                    output.fitted[place] -= value
         PyMem_Free(group)
-        return 0.0 if output.has_nan else least, output.lowest, output.highest, output.worst
+        least = 0.0 if output.has_nan else least
+        extremes.append((least, output.lowest, output.highest, output.worst))
 
     cdef void fit_group(self, Group* group, Weights* weights, bint has_gaps,
                         Output* output) noexcept nogil:

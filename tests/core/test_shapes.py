@@ -161,6 +161,7 @@ def mixture():
             None,
             Z((6, 1, 3)),
             *[None] * 3,
+            [],
             slice(0, 1),
         ),
         lambda: Stream(G, 2, False, 9.0, 3).update(ROWS[0]),

@@ -14,6 +14,7 @@ import lsmemory as lsm
 from lsmemory._findings.notes import Notes
 from lsmemory._findings.records import Code
 from lsmemory.memory.wavelet._checks import note_poor_fit
+from lsmemory.memory.wavelet._fit import as_fit_options, regression
 
 X = lsm.simulate.arfima(2000, 0.2, size=30, rng=1)
 BENT = signal.lfilter([1], [1, -0.9, 0.7], X[0])
@@ -46,7 +47,8 @@ def test_fit_is_poor_from_one_in_a_thousand_at_a_tenth_of_its_points():
     misfit = np.full((4, 20), 13.8)
     misfit[1, :1] = misfit[2, :2] = misfit[3, :1] = 13.83
     misfit[3, 10:] = np.nan
-    note_poor_fit(notes := Notes(), (1, 2, 3, 4), misfit, False, False)
+    method = regression(as_fit_options("d4", "modwt", True, 0.95), (1, 2, 3, 4), "wls")
+    note_poor_fit(notes := Notes(), method, misfit, False, False)
     records = notes.kept(Code.POOR_FIT)
     assert records["row"].tolist() == [2, 3]
     assert_allclose(records["values"][:, 0], np.exp(-13.83 / 2))

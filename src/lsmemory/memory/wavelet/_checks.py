@@ -1,7 +1,5 @@
 """What the wavelet estimators of d check in their fits."""
 
-from functools import lru_cache
-
 import numpy as np
 from scipy import special
 
@@ -13,20 +11,18 @@ from lsmemory._typing import Bools, Floats
 from lsmemory.diagnostics.levels import note_levels
 from lsmemory.diagnostics.ranges import note_range
 from lsmemory.diagnostics.silence import highest_floor, is_rounding_noise, note_silence
-from lsmemory.memory._noise_model import HIGHEST_MODELLED, supported_range
-from lsmemory.memory.wavelet._fit import Fits, Method
-from lsmemory.transforms._filter_bank import FilterBank
+from lsmemory.memory._noise_model import HIGHEST_MODELLED
+from lsmemory.memory.wavelet._fit import POOR_PVALUE, Fits, Method
 
-# A fit is poor if this share of its estimates has a p-value below that bound. In a long curve a
+# A fit is poor if this share of its estimates has a p-value below the bound. In a long curve a
 # few would by chance. A large batch has a few poor fits too, so its warning takes the same share.
 _POOR_SHARE = 0.1
-_POOR_PVALUE = 1e-3
 _LEFT_OUT = "Such levels are left out; d is NaN if fewer than two remain or weights were given."
 
 
 def is_sound(batch: Batch, method: Method, fits: Fits) -> bool:
     """Whether it is plain that `note_estimates` and `note_poor_fit` would find nothing."""
-    (lowest, highest), poor = supported_range(method.bank), _poor(len(method.levels))
+    (lowest, highest), poor = method.supported_range, method.poor_misfit
     floor = highest_floor(batch)
     for variance, low, high, misfit in fits.extremes:
         if not (variance > floor and lowest <= low and high <= highest and misfit < poor):
@@ -49,13 +45,12 @@ def note_estimates(
     """Blank the `silent` fits, which are to mere rounding error, and note any out of range."""
     note_silence(batch, notes, silent, "some level", u)
     fits.blank(silent)
-    bank = method.bank
-    lowest, highest = supported_range(bank)
-    note_range(notes, fits.d, lowest, highest, f"wavelet {bank.name!r}", _remedies(fits.d, bank))
+    name = f"wavelet {method.bank.name!r}"
+    note_range(notes, fits.d, *method.supported_range, name, _remedies(fits.d, method))
 
 
-def _remedies(d: Floats, bank: FilterBank) -> str:
-    lowest, highest = supported_range(bank)
+def _remedies(d: Floats, method: Method) -> str:
+    (lowest, highest), bank = method.supported_range, method.bank
     remedies = []
     if (d > highest).any():
         longer = f"a longer wavelet, such as {'d4' if highest == 1 else 'la8'!r}"
@@ -69,12 +64,12 @@ def _remedies(d: Floats, bank: FilterBank) -> str:
 
 
 def note_poor_fit(
-    notes: Notes, levels: tuple[int, ...], misfit: Floats, is_chosen: bool, is_explained: bool
+    notes: Notes, method: Method, misfit: Floats, is_chosen: bool, is_explained: bool
 ) -> None:
     """`is_chosen` says that the user gave the levels. There is no warning if another has named
     the cause."""
-    misfit = misfit.reshape(len(misfit), -1)
-    poor = np.count_nonzero(misfit > _poor(len(levels)), axis=1)
+    levels, misfit = method.levels, misfit.reshape(len(misfit), -1)
+    poor = np.count_nonzero(misfit > method.poor_misfit, axis=1)
     if not poor.any():
         return
     rows, tested = np.flatnonzero(poor), np.count_nonzero(misfit >= 0, axis=1)
@@ -87,7 +82,7 @@ def note_poor_fit(
         count = affected.total(2) if affected.batch_size > len(misfit) else poor.sum()
         total = affected.batch_size * misfit.shape[1]
         where = f" in {count} of {total} estimates" if total > 1 else ""
-        test = f"No single d fits {describe_levels(levels)}{where} (p < {_POOR_PVALUE}; see "
+        test = f"No single d fits {describe_levels(levels)}{where} (p < {POOR_PVALUE}; see "
         if is_chosen:
             return (
                 f"{test}fit_test()). The spectrum bends within the range that you chose, so d is "
@@ -101,12 +96,6 @@ def note_poor_fit(
 
     if not is_explained and poor.sum() >= _POOR_SHARE * tested.sum():
         notes.warn_of(records[is_poor], warning)
-
-
-@lru_cache(maxsize=32)
-def _poor(levels: int) -> float:
-    """The misfit from which a fit is poor."""
-    return float(special.chdtri(levels - 2, _POOR_PVALUE)) if levels > 2 else np.inf
 
 
 def note_gaps(series: Series, notes: Notes, method: Method, fits: Fits, variance: Floats) -> None:

@@ -28,7 +28,7 @@ from lsmemory.memory.wavelet._fit import (
     Method,
     as_fit_options,
     default_levels,
-    fit_constant,
+    fit_levels,
     refuse_decimated_gaps,
     regression,
     regression_levels,
@@ -326,7 +326,7 @@ def _fit(series: Series, plan: ConstantPlan) -> Fits:
     variances = LevelVariances(variance[..., None], counts, counts[0], clustering=clustering)
     if series.gappy:
         variances = corrected_for_gaps(series, plan.as_one_window, variances)
-    return fit_constant(series, plan.method, variances)
+    return fit_levels(series, plan.method, variances, is_curve=False)
 
 
 def _check(series: Series, plan: ConstantPlan, fits: Fits, notes: Notes) -> None:
@@ -342,7 +342,7 @@ def _check(series: Series, plan: ConstantPlan, fits: Fits, notes: Notes) -> None
         note_gaps(series, notes, method, fits, variance[:, np.subtract(method.levels, 1)])
     if not is_sound(series, method, fits):
         note_constant_estimates(series, notes, method, fits)
-        note_poor_fit(notes, method.levels, fits.misfit, is_chosen, is_explained)
+        note_poor_fit(notes, method, fits.misfit, is_chosen, is_explained)
 
 
 _CONSTANT = Estimator(_plan, _fit, WaveletMemoryEstimate, (_check, check_stuck))

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from lsm_core.wavelet_fit import Fitter
 from lsmemory._inference.limits import normal_quantile
@@ -14,13 +15,14 @@ from lsmemory._input.options import as_choice, as_confidence, as_flag, as_levels
 from lsmemory._input.series import Batch, Series
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats
-from lsmemory.memory._noise_model import noise_model
+from lsmemory.memory._noise_model import noise_model, supported_range
 from lsmemory.transforms._filter_bank import FilterBank, filter_bank
 from lsmemory.variance._local_plan import LevelVariances
 
 _FIT_AS_SAMPLES = 128  # one fit takes about as long as filtering this many
 # The covariance of squares is measured at one lag, and is larger at the shorter ones. Tuned.
 TO_SHORTER_LAGS = 1.4
+POOR_PVALUE = 1e-3
 
 
 class FitOptions(NamedTuple):
@@ -63,6 +65,16 @@ class Method:
         }
 
     @cached_property
+    def poor_misfit(self) -> float:
+        """Above it, a fit is poor."""
+        df = len(self.levels) - 2
+        return float(special.chdtri(df, POOR_PVALUE)) if df else np.inf
+
+    @cached_property
+    def supported_range(self) -> tuple[float, int]:
+        return supported_range(self.bank)
+
+    @cached_property
     def fitter(self) -> Fitter:
         name, levels = self.weights_name, self.levels
         return Fitter(
@@ -102,31 +114,20 @@ class Fits(NamedTuple):
                 values[where] = np.nan
 
 
-def fit_curve(batch: Batch, method: Method, variances: LevelVariances) -> Fits:
-    """To the variances of the method's levels."""
-    out, extremes = _fit(batch, method, variances, None, None, None)
-    return Fits(out[0], out[1], out[2], out[3], out[4], out[5], variances, None, None, extremes)
-
-
-def fit_constant(batch: Batch, method: Method, variances: LevelVariances) -> Fits:
-    """To the variances of all levels from 1 up, at one point."""
-    rows, depth, _ = variances.variance.shape
-    logs, fitted = np.empty((rows, depth)), np.empty((rows, len(method.levels)))
-    out, extremes = _fit(batch, method, variances, batch.scale, logs, fitted)
-    out = out[..., 0]
-    return Fits(out[0], out[1], out[2], out[3], out[4], out[5], variances, logs, fitted, extremes)
-
-
-def _fit(batch: Batch, method: Method, variances: LevelVariances, *logs: Any) -> tuple[Any, Any]:
+def fit_levels(batch: Batch, method: Method, variances: LevelVariances, is_curve: bool) -> Fits:
+    """A curve has the variances of the method's levels. A constant d has all from 1 up."""
     variance, counts, square_mass, gap_noise, _, _, clustering = variances
-    count, _, points = variance.shape
-    out, fit, extremes = np.empty((6, count, points)), method.fitter.fit, []
-
-    def task(rows: slice) -> None:
-        extremes.append(fit(variance, counts, square_mass, gap_noise, clustering, out, *logs, rows))
-
+    count, depth, points = variance.shape
+    if is_curve:
+        out, scale, logs, fitted = np.empty((6, count, points)), None, None, None
+    else:
+        out, scale = np.empty((6, count)), batch.scale
+        logs, fitted = np.empty((count, depth)), np.empty((count, len(method.levels)))
+    given = variance, counts, square_mass, gap_noise, clustering, out, scale, logs, fitted
+    extremes: list[tuple[float, ...]] = []
+    task = partial(method.fitter.fit, *given, extremes)
     for_row_blocks(task, count, _FIT_AS_SAMPLES * points, batch.workers)
-    return out, extremes
+    return Fits(out[0], out[1], out[2], out[3], out[4], out[5], variances, logs, fitted, extremes)
 
 
 def as_fit_options(

@@ -29,7 +29,7 @@ from lsmemory.memory.wavelet._fit import (
     Method,
     as_fit_options,
     default_levels,
-    fit_curve,
+    fit_levels,
     refuse_decimated_gaps,
     regression,
     regression_levels,
@@ -236,10 +236,11 @@ def window_levels(
 
 
 def _fit(series: Series, plan: CurvePlan) -> Fits:
-    fits = fit_curve(series, plan.method, variances_for_memory(series, plan.local))
+    variances = variances_for_memory(series, plan.local)
+    fits = fit_levels(series, plan.method, variances, is_curve=True)
     if series.gappy:
         # Unlike a negative level, one without pairs means that the window lies in a gap.
-        fits.blank(np.isnan(fits.variances.variance).any(axis=1))
+        fits.blank(np.isnan(variances.variance).any(axis=1))
     return fits
 
 
@@ -252,7 +253,7 @@ def _check(series: Series, plan: CurvePlan, fits: Fits, notes: Notes) -> None:
     if not is_sound(series, method, fits):
         silent = _is_rounding_noise(variance, series, local)
         note_estimates(series, notes, method, fits, silent, local.u)
-        note_poor_fit(notes, method.levels, fits.misfit, is_chosen, is_explained)
+        note_poor_fit(notes, method, fits.misfit, is_chosen, is_explained)
     note_stuck_windows(series, notes, fits.d, *local.main_stretches, local.u)
 
 

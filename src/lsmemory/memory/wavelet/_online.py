@@ -37,7 +37,7 @@ from lsmemory.memory.wavelet._fit import (
     Method,
     as_fit_options,
     default_levels,
-    fit_constant,
+    fit_levels,
     regression,
 )
 from lsmemory.memory.wavelet._local import window_levels
@@ -276,7 +276,7 @@ class OnlineBase(ABC):
             blank(rows, fits.log_variance, fits.variances.variance)
         if not is_sound(batch, method, fits):
             note_constant_estimates(batch, notes, method, fits, extent)
-            note_poor_fit(notes, method.levels, fits.misfit, self._has_chosen_levels, False)
+            note_poor_fit(notes, method, fits.misfit, self._has_chosen_levels, False)
         if (stuck := runs > max(FLAT_SHARE * self._window, SHORTEST_FLAT)).any():
             note_stuck(notes, (stuck & np.isfinite(fits.d))[:, None])
 
@@ -489,7 +489,7 @@ class OnlineMemory(OnlineBase):
         variance = sums[..., None] / masses.mass
         variances = LevelVariances(variance, masses.counts[None], masses.square_mass)
         batch = self._batch(*stream.units())
-        fits = fit_constant(batch, method, variances)
+        fits = fit_levels(batch, method, variances, is_curve=False)
         if excess is not None:
             stderr = fits.stderr * excess.widening(self._length, self._window)
             margin = normal_quantile(method.confidence) * stderr
