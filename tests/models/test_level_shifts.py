@@ -82,3 +82,12 @@ def test_clean_series_are_seldom_examined(function, monkeypatch):
     x = np.vstack([fgn(1000, 0.5, size=50, rng=2), fbm(1000, 0.5, size=50, rng=3)])
     assert not function(np.vstack([x, shifted(1000, 3, 400)])).flags["level_shift"].any()
     assert 1 <= len(examined) <= (20 if function is lsm.fit_arfima else 7)
+
+
+def test_the_chance_suspects_of_a_large_batch_wait_until_they_are_read(monkeypatch):
+    examined = []
+    monkeypatch.setattr(causes, "diagnose", lambda x, plan: examined.append(x))
+    result, _ = heard(lsm.hurst, fgn(1000, 0.5, size=500, rng=4))
+    assert not examined
+    assert not result.flags["level_shift"].any()
+    assert examined
