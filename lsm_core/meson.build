@@ -55,6 +55,7 @@ modules = [
   'arfima_likelihood',
   'arfima_whitening',
   'arfima_whittle',
+  'assembly',
   'autoregression',
   'band_powers',
   'bands',

@@ -183,13 +183,15 @@ def survey(const double[:, ::1] x):
     cdef bint all_vary = True, has_repeats = False, has_code = False
     require(x.shape[1] > 0, "at least one sample")
     array = empty((3, x.shape[0]))
-    cdef double[:, ::1] units = array
+    cdef double* offset = doubles_of(array, 3 * x.shape[0])
+    cdef double* scale = offset + x.shape[0]
+    cdef double* extent = scale + x.shape[0]
     for row in range(x.shape[0]):
         loops.extremes(&x[row, 0], x.shape[1], &low, &high)
-        units[2, row] = normalise(low, high, &units[0, row], &units[1, row])
+        extent[row] = normalise(low, high, &offset[row], &scale[row])
         has_code |= is_code(low) or is_code(high)
-        all_vary &= units[2, row] > 0
-        largest = fmax(largest, fabs(units[0, row] * units[1, row]))
+        all_vary &= extent[row] > 0
+        largest = fmax(largest, fabs(offset[row] * scale[row]))
         for t in range(4, x.shape[1], 4):
             has_repeats |= x[row, t] == x[row, t - 4]
     return array, all_vary, largest if all_vary else INFINITY, has_repeats, has_code

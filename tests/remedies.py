@@ -40,4 +40,4 @@ def alternative(message, x):
 
 def values_of(x, axis=-1):
     """As the estimators read them. Any complaint fails the test."""
-    return time_last(x, axis).values.squeeze()
+    return time_last(x, axis)[0].squeeze()

@@ -16,8 +16,9 @@ from lsmemory._driver import estimator
 
 pytestmark = pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
 
-# These estimate nothing: they survey the input, undo its scaling and choose the SIMD variant.
-SHARED = {"ranges", "simd", "_cyutility"}
+# These estimate nothing: they survey the input, undo its scaling, make the result and choose
+# the SIMD variant.
+SHARED = {"assembly", "ranges", "simd", "_cyutility"}
 X = np.random.default_rng(0).standard_normal(256)
 GAPPY, W = with_gaps(X, 0.1), lsm.reference.modwt(X)
 AT = {"at": [0.3, 0.7]}

@@ -9,6 +9,7 @@ from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
+from lsm_core.assembly import Assembler, types_of
 from lsmemory._driver.analysis import Analysis
 from lsmemory._driver.inputs import Input
 from lsmemory._driver.spans import Task, at_shared_points, on_spans, with_gaps_noted
@@ -31,7 +32,6 @@ _P = ParamSpec("_P")
 
 _MOST_PLANS_KEPT = 64
 _LONGEST_WITH_KEPT_PLAN = 1 << 16
-_UNCHANGING = frozenset({str, bool, int, float, range, object, type(None)})
 
 
 class Gaps(Enum):
@@ -142,37 +142,19 @@ def _filling(task: Task, filling: Filling, fill: Callable[..., rules.Filled]) ->
 
 def _on_rows(estimator: Estimator[_A], series: Series, options: Any, notes: Notes) -> _A:
     """Plan, fit, check, and give the fit the batch's shape and the input's units."""
-    plan, shared, shared_arrays = _planned(estimator, series, options)
+    plan, assemblers = _planned(estimator, series, options)
     fit = _on_guess(estimator, series, plan) if series.sightings else estimator.fit(series, plan)
-    kind: Any = estimator.result
-    by_row, squares, others, has_records, has_index = _places(kind, fit.__class__)
-    if has_records:
+    if "records" in fit._fields:
         notes.keep(fit.records)
     for check in estimator.checks:
         check(series, plan, fit, notes)
 
-    fields = {**shared, **series.about, "missing": series.missing(), "names": series.names}
-    for name, values in shared_arrays:
-        fields[name] = values.copy()
-    is_batch = bool(series.batch_shape)
-    for name, place in by_row:
-        if (values := fit[place]) is not None:
-            fields[name] = series.unbatch(values) if is_batch else values[0]
-    if squares:
-        arrays = [fit[place] for _, place in squares]
-        if not getattr(fit, "is_unscaled", False):  # a fit may spare us that pass
-            arrays = series.in_input_units(*arrays)
-        for number, (name, _) in enumerate(squares):
-            if not callable(values := arrays[number]):  # an unscaled fit's may be `Deferrable`
-                values = series.unbatch(values) if is_batch else values[0]
-            fields[name] = values
-    for name, place in others:
-        fields[name] = fit[place]
-    if has_index:
-        fields["index"] = series.index
+    if (assembler := assemblers.get(fit.__class__)) is None:
+        assembler = assemblers[fit.__class__] = _assembler(estimator.result, series, plan, fit)
+    result: _A = assembler.result(fit, series)
     if estimator.has_points:
-        fields["time"] = _time_of(series, fields["samples"].copy())
-    return estimator.result._of(fields)
+        vars(result)["time"] = _time_of(series, vars(result)["samples"].copy())
+    return result
 
 
 def _time_of(series: Series, samples: Ints) -> Any:
@@ -184,8 +166,7 @@ def _time_of(series: Series, samples: Ints) -> Any:
 
 class _Planned(NamedTuple):
     plan: Any
-    shared: dict[str, Any]  # the result's fields that follow from the plan
-    shared_arrays: list[tuple[str, Any]]  # those of which each result gets its own copy
+    assemblers: dict[type, Assembler]  # by the type of the fit, once there has been one
 
 
 _KEPT_PLANS: dict[Any, _Planned] = {}
@@ -193,8 +174,8 @@ _KEPT_PLANS: dict[Any, _Planned] = {}
 
 def _planned(estimator: Estimator[Any], series: Series, options: tuple[Any, ...]) -> _Planned:
     """Checking the options would take most of a short call, so recent plans are kept."""
-    key, types = None, tuple(map(type, options))  # the types keep 1 apart from True
-    if _UNCHANGING.issuperset(types) and (outline := series.outline):
+    key = None
+    if (types := types_of(options)) is not None and (outline := series.outline):
         key = estimator.plan, outline, options, types
         if kept := _KEPT_PLANS.get(key):
             return kept
@@ -204,9 +185,7 @@ def _planned(estimator: Estimator[Any], series: Series, options: tuple[Any, ...]
         plan = estimator.plan(series, *options)
     for message, category in about_options:
         warn(message, category)
-    shared = {"length": series.length} if "length" in estimator.result.__dataclass_fields__ else {}
-    shared |= plan.settings
-    planned = _Planned(plan, shared, [i for i in shared.items() if isinstance(i[1], np.ndarray)])
+    planned = _Planned(plan, {})
     is_general = not (about_options or series.were_times_read)
     if key and is_general and series.length <= _LONGEST_WITH_KEPT_PLAN:
         if len(_KEPT_PLANS) >= _MOST_PLANS_KEPT:
@@ -215,29 +194,21 @@ def _planned(estimator: Estimator[Any], series: Series, options: tuple[Any, ...]
     return planned
 
 
-class _Places(NamedTuple):
-    """Which members of a fit become which fields of a result."""
-
-    by_row: list[tuple[str, int]]
-    squares: list[tuple[str, int]]  # by row too, and of the normalised rows
-    others: list[tuple[str, int]]
-    has_records: bool
-    has_index: bool
-
-
-@functools.cache
-def _places(result: Any, fit: Any) -> _Places:
-    fields = result.__dataclass_fields__
-    places = _Places([], [], [], "records" in fit._fields, "index" in fields)
+def _assembler(kind: type[Analysis], series: Series, plan: Any, fit: Any) -> Assembler:
+    """From the descriptions of the fields that the members of the fit are named after."""
+    fields, by_row, squares, others = kind.__dataclass_fields__, [], [], []
     for place, name in enumerate(fit._fields):
-        description = result._DESCRIPTIONS.get(name)
         if name not in fields or name == "records":
             continue
+        description = kind._DESCRIPTIONS.get(name)
         if description is None or description.varies != "series":
-            places.others.append((name, place))
+            others.append((name, place))
+        elif description.unit == SQUARED:
+            squares.append((name, place))
         else:
-            (places.squares if description.unit == SQUARED else places.by_row).append((name, place))
-    return places
+            by_row.append((name, place))
+    shared = {"length": series.length} if "length" in fields else {}
+    return Assembler(kind, shared | plan.settings, by_row, squares, others)
 
 
 def _note_input(series: Series, result: Analysis, notes: Notes) -> None:

@@ -1,6 +1,6 @@
 """From whatever the user passes to an array of real numbers and its labels."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,20 +20,15 @@ _FITS_IN_CACHE = 1 << 12
 _PRECISIONS = {2: 2.0**-11, 4: 2.0**-24, 8: 2.0**-53}  # by the bytes of a float
 
 
-class Unwrapped(NamedTuple):
-    values: NDArray[Any]  # of any real type and layout, with time last
-    sample_labels: Any
-    names: tuple[Any, ...] | None
-    precision: float  # the largest relative rounding error of the input's type
-
-
-def time_last(x: Any, axis: int) -> Unwrapped:
-    axis, index, names = as_integer("axis", axis), None, None
+def time_last(x: Any, axis: int) -> tuple[NDArray[Any], Any, tuple[Any, ...] | None, float]:
+    """The values in any real type and layout, the samples' labels, the series' names, and the
+    largest relative rounding error of the input's type."""
+    axis, index, names = axis if type(axis) is int else as_integer("axis", axis), None, None
     if type(x) is np.ndarray and x.dtype is _FLOAT and axis == -1:
-        return Unwrapped(x, None, None, _PRECISIONS[8])
+        return x, None, None, _PRECISIONS[8]
     if tables.is_pandas(x):
         if axis == -1 and (ready := tables.read_plain_series(x)):
-            return Unwrapped(*ready, None, _PRECISIONS[8])
+            return *ready, None, _PRECISIONS[8]
         array, axis, index, names = tables.read_pandas(x, axis)
         x = array
     elif isinstance(x, np.ndarray):
@@ -54,7 +49,7 @@ def time_last(x: Any, axis: int) -> Unwrapped:
         array = np.moveaxis(array, axis, -1)
     dtype = getattr(x, "dtype", None)
     size = dtype.itemsize if isinstance(dtype, np.dtype) and dtype.kind == "f" else 8
-    return Unwrapped(array, index, names, _PRECISIONS[min(size, 8)])
+    return array, index, names, _PRECISIONS[min(size, 8)]
 
 
 def plain(array: NDArray[Any]) -> Floats:

@@ -54,8 +54,8 @@ def _is_time(column: NDArray[Any], name: object) -> bool:
     return bool(np.mean(np.abs(steps - usual) < (0.15 if are_years else 1e-9) * usual) > 0.9)
 
 
-def warn_of_total(column: NDArray[Any], rows: Any, to_drop: str) -> None:
-    """Only a last value far above some others costs a sum."""
+def warn_of_total(column: NDArray[Any], rows: Any) -> None:
+    """`rows` is pandas' index, if any. Only a last value far above some others costs a sum."""
     length, item = len(column), column.item
     if length < _FEWEST_ROWS:
         return
@@ -69,6 +69,7 @@ def warn_of_total(column: NDArray[Any], rows: Any, to_drop: str) -> None:
         total = others.sum(dtype=np.float64, where=others == others)
     if abs(last - total) < 1e-3 * abs(last) and abs(last) > 2 * float(np.nanmax(np.abs(others))):
         label = "" if rows is None else f", labelled {str(rows[-1])!r},"
+        to_drop = f"{X}[:-1]" if rows is None else f"{X}.iloc[:-1]"
         warn(
             f"The last row of {X}{label} holds {last:.6g}, which is the total of the rows above "
             f"it, but is analysed as a sample. Use `{X} = {to_drop}`.",

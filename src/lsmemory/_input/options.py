@@ -166,6 +166,8 @@ def evaluate(name: str, function: Callable[[Any], object], points: Floats) -> Fl
 
 
 def as_workers(workers: object) -> int:
+    if type(workers) is int and workers == 1:
+        return 1
     count = as_integer("workers", workers)
     if count == -1:
         if hasattr(os, "sched_getaffinity"):

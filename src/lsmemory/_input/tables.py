@@ -53,7 +53,7 @@ def read_plain_series(x: Any) -> tuple[NDArray[Any], Any] | None:
     values, index = x.values, x.index
     if values.dtype is not _FLOAT or not is_plainly_even(index):
         return None
-    columns.warn_of_total(values, index, f"{X}.iloc[:-1]")
+    columns.warn_of_total(values, index)
     return values, index
 
 
@@ -77,7 +77,7 @@ def read_pandas(x: Any, axis: int) -> Table:
         if is_sound or index.dtype.kind in "mM":
             is_sound = check_times(index, Holder())
     if is_sound and values.size:
-        columns.warn_of_total(values[:, -1] if names else values, index, f"{X}.iloc[:-1]")
+        columns.warn_of_total(values[:, -1] if names else values, index)
     return Table(values, 0 if names is not None and axis == -1 else axis, index, names)
 
 
@@ -128,7 +128,7 @@ def read_columns(x: Any, library: Any, axis: int) -> Table:
             times, values = times[~empty], values[~empty]
         check_times(times, holder)
     columns.warn_of_time_columns(values, names, _TO_DROP[library])
-    columns.warn_of_total(values[:, -1], None, f"{X}[:-1]")
+    columns.warn_of_total(values[:, -1], None)
     return Table(values, 0 if axis == -1 else axis, times, tuple(names))
 
 
