@@ -144,6 +144,16 @@ def normalisation(x, double[:, :] units):
     return has_code
 
 
+def rescale(const double[:, ::1] x, const double[:] offset, const double[:] scale, out):
+    """`out` gets (x - offset) * scale, by row."""
+    cdef Py_ssize_t row, n = x.shape[1]
+    cdef double* values = doubles_of(out, x.shape[0] * n)
+    require(x.shape[0] == offset.shape[0] == scale.shape[0] and n > 0, "units for each row")
+    with nogil:
+        for row in range(x.shape[0]):
+            active_loops().rescale(&x[row, 0], n, offset[row], scale[row], values + row * n)
+
+
 def unscale_products(arrays, first, second):
     """Divide each array's rows by two scales. Returns them, in place where they are contiguous,
     or None unless float64 holds them all."""

@@ -248,6 +248,7 @@ def mixture():
         lambda: gap_draws.make_as_loud(Z((1, 9)), Z((1, 9)), 4, Z((1, 8))),
         lambda: gap_lines.flatten_ends(Z((1, 9)), Z((1, 8)), Z((1, 5))),
         lambda: gap_lines.remove_polynomial(Z((1, 9)), 4),
+        lambda: ranges.rescale(Z((2, 3)), Z(2), Z(2), Z((2, 2))),
         lambda: detrended.slopes(Z((1, 3)), Z(1), 0, Z((3, 2)), Z((2, 1))),
         lambda: hurst_fit.Likelihood(G, G, Z((3, 2)), 0.1, 1, 0.1),
         lambda: hurst_fit.conclude(Z((12, 1)), Z((2, 1)), 0),

@@ -173,7 +173,10 @@ class Series(Batch):
         return None if self.sightings is None else self.sightings.of(rows)
 
     def normalised(self, rows: slice = slice(None)) -> Floats:
-        return (plain(self.samples[rows]) - self.offset[rows, None]) * self.scale[rows, None]
+        samples = plain(self.samples[rows])
+        out = np.empty(samples.shape)
+        ranges.rescale(samples, self.offset[rows], self.scale[rows], out)
+        return out
 
     def with_gaps(self, row: int) -> Floats:
         """One normalised row, with its NaNs."""

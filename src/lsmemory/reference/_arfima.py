@@ -108,7 +108,8 @@ def _fit_series(series: Series, plan: ArfimaPlan) -> Fitted:
         own["white_pvalue"] = _ljung_box(own, default_lags(order, series.length))
         for name, value in own.items():
             fields[name][row] = value
-    return Fitted(**fields | input_fields(series, spans) | {"refused": refused})
+    fields.update(input_fields(series, spans), refused=refused)
+    return Fitted(**fields)
 
 
 fit_arfima = twin(_fit.fit_arfima, fit=_fit_series)
