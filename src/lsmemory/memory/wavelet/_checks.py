@@ -105,7 +105,7 @@ def note_gaps(series: Series, notes: Notes, method: Method, fits: Fits, variance
     levels, points = np.array(method.levels), variance.shape[2]
 
     unpaired = f"The gaps leave too few pairs of samples for {{}}. {_LEFT_OUT}"
-    is_unpaired = (np.isnan(variance) & has_gaps).any(axis=2)
+    is_unpaired = np.any(np.isnan(variance) & has_gaps, axis=2)
     note_levels(notes, method.levels, Code.UNDEFINED_LEVELS, is_unpaired, unpaired)
 
     def not_positive(affected: Affected) -> str:
