@@ -7,6 +7,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 import lsmemory as lsm
+from lsmemory._input.series import as_series
+from lsmemory.memory.wavelet._fit import as_fit_options, fit_levels, regression
+from lsmemory.variance._squares import LevelVariances
 
 estimators = pytest.mark.parametrize("name", ["wavelet_whittle", "wavelet_regression"])
 transforms = pytest.mark.parametrize("transform", ["modwt", "dwt"])
@@ -125,3 +128,17 @@ def test_shortest_series_is_the_one_that_the_error_names(rng, name, transform):
     estimate = estimator(np.cumsum(rng.standard_normal(needed)), transform=transform)
     with pytest.raises(ValueError, match="at least three"):
         estimate.fit_test()
+
+
+def test_default_levels_are_at_most_eleven(rng):
+    assert lsm.wavelet_whittle(rng.standard_normal(2**19)).levels.tolist() == list(range(6, 17))
+
+
+def test_clustering_raises_the_variance_of_d_by_more_than_it_lowers_the_misfit():
+    method = regression(as_fit_options("d4", "modwt", True, 0.95), (1, 2, 3), "wls")
+    variance, counts = np.array([[[0.5], [0.3], [0.1]]] * 2), np.full((1, 3, 1), 500.0)
+    variances = LevelVariances(variance, counts, counts[0], clustering=np.array([[0.0], [1.0]]))
+    fits = fit_levels(as_series(np.eye(2), 1, 1), method, variances, is_curve=False)
+    assert_allclose(fits.widening**2, [1, 2.4])
+    assert_allclose(fits.stderr, fits.stderr[0] * fits.widening)
+    assert_allclose(fits.misfit, fits.misfit[0] / np.array([1, 2]))

@@ -144,3 +144,14 @@ def test_dates_that_are_taken_when_read_are_stored_without_the_index(function):
     found.samples[:] = 5
     assert len(stored) < 10_000
     assert list(found.time) == list(pickle.loads(stored).time) == list(x.index[[0, 20_000]])
+
+
+def test_loss_of_a_last_default_level_is_no_finding():
+    x = with_gaps(lsm.simulate.arfima(1100, -0.3, size=40, rng=0), 0.3)
+    x[:, [0, -1]] = 0
+    found, _ = heard(lsm.wavelet_regression, x)
+    lost = np.isnan(found.log_fitted)
+    only_last = lost[:, -1] & (lost.sum(axis=1) == 1)
+    assert only_last.any()
+    assert not found.flags["negative_variance"][only_last].any()
+    assert not found.flags["undefined_levels"][only_last].any()
