@@ -112,7 +112,7 @@ cdef class Workspace:
 
 
 cdef class Numbers:
-    """Some arrays laid end to end from the start of a cache line, with LSM_SPARE zeros after the last."""
+    """Arrays laid end to end from the start of a cache line, and followed by LSM_SPARE zeros."""
 
     def __init__(self, *arrays):
         cdef Py_ssize_t size = sum([np.size(array) for array in arrays]), first
