@@ -1,12 +1,10 @@
 """The driver's bookkeeping for each call. In Python it took a sixth of a call on a short series."""
 
-from cpython.object cimport PyObject_GenericSetAttr
 from cpython.sequence cimport PySequence_GetItem
 
 from numpy import ndarray
 
 cdef frozenset UNCHANGING = frozenset({str, bool, int, float, range, object, type(None)})
-cdef object new_object = object.__new__
 
 
 def types_of(tuple options):
@@ -68,6 +66,4 @@ cdef class Assembler:
                 fields[name] = shaped(arrays[number], batch_shape)
         for name, place in self.others:
             fields[name] = fit[place]
-        result = new_object(self.kind)
-        PyObject_GenericSetAttr(result, "__dict__", fields)  # the class is frozen
-        return result
+        return self.kind._of(fields)

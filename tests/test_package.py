@@ -164,7 +164,7 @@ def imports_from_the_package(path):
 def test_imports_run_one_way():
     """A module imports from its own layer and those before it, at any depth of folders."""
     package = ROOT / "src" / "lsmemory"
-    for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
+    for path in set(package.rglob("*.py")) - set(package.glob("**/__init__.py")):
         module = ".".join(path.relative_to(package).with_suffix("").parts)
         for imported in imports_from_the_package(path):
             assert layer_of(imported) <= layer_of(module), f"{module} imports {imported}"

@@ -263,7 +263,9 @@ def mixture():
         lambda: screening.screen(Z((2, 40)), Z(0), True, 6, 1, True, 0, Z((2, 40)), Z((2, 39))),
         lambda: screened(cleaned=39),
         lambda: robust_whole.estimate(screened(), 0.1, Z((9, 1)), *Z((2, 2, 2, 128)), Z((2, 40))),
-        lambda: robust_curve.estimate(screened(), None, ONE, 1, 0.1, 1, 1, Z((6, 2, 2)), Z((3, 2))),
+        lambda: robust_curve.estimate(
+            screened(), None, ONE, 1, 0.1, 1, 1, Z((6, 2, 2)), Z((3, 2)), Z((2, 2), np.int64)
+        ),
         lambda: trend_fit.estimate(
             screened(), 1, 0, 0.1, Z(64), Z((5, 2, 1)), Z((5, 2)), *Z((2, 5, 2, 9))
         ),

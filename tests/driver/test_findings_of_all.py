@@ -1,8 +1,10 @@
 """Every estimator keeps its findings, and puts each at the right series of the user's batch."""
 
+import gc
 import pickle
 import re
 import warnings
+import weakref
 
 import numpy as np
 import pytest
@@ -71,6 +73,20 @@ def test_findings_do_not_depend_on_the_filters_and_survive_a_pickle(function):
     for other in quiet, pickle.loads(pickle.dumps(quiet)):
         assert [codes(other, row) for row in range(8)] == [codes(warned, row) for row in range(8)]
         assert list(other.findings) == list(warned.findings)
+
+
+@pytest.mark.parametrize("rows", [slice(None), slice(1), slice(4, 5)])
+@pytest.mark.parametrize("function", ESTIMATORS, ids=name_of)
+def test_a_result_does_not_keep_the_input_alive(function, rows):
+    x = np.nan_to_num(ragged()[rows]) if rows.stop else ragged()
+    heard(function, x)  # imports leave garbage of their own
+    gc.disable()
+    try:
+        kept, watch = heard(function, x), weakref.ref(x)
+        del x
+        assert watch() is None, kept
+    finally:
+        gc.enable()
 
 
 def test_every_series_of_a_batch_gets_its_causes_though_one_gets_the_warning():

@@ -265,7 +265,8 @@ def test_automatic_order_is_padded_alike_in_every_chunk():
     result = apply(lsm.tv_local_whittle, array, **POINTS)
     assert_same(apply(lsm.tv_local_whittle, array.chunk(lon=1), **POINTS).compute(), result)
     assert result.sizes["term"] == 11
-    assert result.drop_vars("missing").isel(lat=2, lon=1).to_dataarray().isnull().all()
+    assert result["flags"][2, 1] & 1  # undefined
+    assert result.drop_vars(["missing", "flags"]).isel(lat=2, lon=1).to_dataarray().isnull().all()
     fits = {cell: on_cell(lsm.tv_local_whittle, array, cell) for cell in SEA if cell != (2, 1)}
     assert len({fit.order for fit in fits.values()}) > 1
     for cell, fit in fits.items():

@@ -173,7 +173,7 @@ class Analysis(Result):
         """The frame's columns. A result with a heading or a form of its own replaces this."""
         axes = self._axes()
         shape, labels = tuple(map(len, axes.values())), product(*axes.values())
-        columns = dict(zip(axes, zip(*labels, strict=True), strict=True))
+        columns: dict[str, Any] = dict(zip(axes, zip(*labels, strict=True), strict=True))
         for name, values in self._frame_columns().items():
             columns[name] = np.broadcast_to(values, shape).ravel()
         return table(type(self).__name__, columns, rows=9)

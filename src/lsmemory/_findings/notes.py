@@ -129,7 +129,8 @@ class Notes:
 
     def defer(self, check: Callable[[], Records]) -> None:
         """Run a costly check only when the findings are read. It must not need the user's array."""
-        self.deferred.append(lambda: self.in_input(check()))
+        span = Notes(self.first_sample)  # not these notes, which would then refer to themselves
+        self.deferred.append(lambda: span.in_input(check()))
 
     def absorb(self, part: "Notes", rows: Ints, span: tuple[int, int] | None = None) -> None:
         """The notes on some `rows` of this batch."""
@@ -137,6 +138,7 @@ class Notes:
         for notice in part.notices:
             moved = renumbered(notice.records, rows)
             self.notices.append(notice._replace(records=moved, span=notice.span or span))
+        part.notices.clear()  # see `issue_warnings`
         if part.deferred:
             self.deferred.append(lambda: renumbered(joined(f() for f in part.deferred), rows))
 
@@ -146,6 +148,7 @@ class Notes:
         for number, notice in enumerate(self.notices):
             source = notice.records["code"][0], notice.category, _source(notice.wording)
             by_check.setdefault(source if result.parts else number, []).append(notice)
+        self.notices.clear()  # the result keeps the notes, and a wording may hold on to the input
         shape = result._batch_shape
         for notices in by_check.values():
             records = joined(notice.records for notice in notices)

@@ -23,7 +23,7 @@ _PRECISIONS = {2: 2.0**-11, 4: 2.0**-24, 8: 2.0**-53}  # by the bytes of a float
 def time_last(x: Any, axis: int) -> tuple[NDArray[Any], Any, tuple[Any, ...] | None, float]:
     """The values in any real type and layout, the samples' labels, the series' names, and the
     largest relative rounding error of the input's type."""
-    axis, index, names = axis if type(axis) is int else as_integer("axis", axis), None, None
+    axis, index, names = as_integer("axis", axis), None, None
     if type(x) is np.ndarray and x.dtype is _FLOAT and axis == -1:
         return x, None, None, _PRECISIONS[8]
     if tables.is_pandas(x):

@@ -56,7 +56,7 @@ def _draw(y: Floats, values: Floats, steady: bool) -> rules.Filled:
     return rules.Filled(values, rules.interpolated(rules.FREQUENCIES, bands.frequencies, shares))
 
 
-def _fit(bands: rules.Bands, power: Floats) -> Floats:
+def _fit(bands: rules.FillingBands, power: Floats) -> Floats:
     power = power[:, 1:] + rules.DYNAMIC_RANGE * power[:, 1:].max(axis=1, keepdims=True)
     d, precision = np.empty(len(power)), np.empty((len(power), power.shape[1] + 1))
     minimise(power[:, : len(bands.centred)].copy(), bands.centred, d, *rules.D_RANGE)

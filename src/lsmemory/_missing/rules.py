@@ -37,7 +37,7 @@ class Filled(NamedTuple):
 Filler = Callable[[Floats], Filled]  # of rows, which are contiguous and each have a gap
 
 
-class Bands(NamedTuple):
+class FillingBands(NamedTuple):
     """Over the cosines 1 to n - 1, along which a series is taken to be uncorrelated."""
 
     frequencies: Floats
@@ -47,7 +47,7 @@ class Bands(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-def bands(length: int) -> Bands:
+def bands(length: int) -> FillingBands:
     """They widen from the lowest frequencies, where a departure from the power law matters most."""
     frequencies = np.pi * np.arange(1, length) / length
     logs = np.log(2 * np.sin(frequencies / 2))
@@ -56,7 +56,9 @@ def bands(length: int) -> Bands:
     while edges[-1] + 1.5 * width < length:
         edges.append(edges[-1] + width)
         width = min(3 * width // 2, widest)
-    return Bands(frequencies, logs, low - low.mean(), np.array([*edges, length - 1], np.int64))
+    return FillingBands(
+        frequencies, logs, low - low.mean(), np.array([*edges, length - 1], np.int64)
+    )
 
 
 def interpolated(at: Floats, places: Floats, values: Floats) -> Floats:

@@ -58,7 +58,7 @@ def _draw(y: Floats, steady: bool) -> rules.Filled:
     return rules.Filled(values, invented)
 
 
-def _precision(bands: rules.Bands, power: Floats) -> Floats:
+def _precision(bands: rules.FillingBands, power: Floats) -> Floats:
     power, c, edges = power + rules.DYNAMIC_RANGE * power.max(), bands.centred, bands.edges
     logs = np.log(power[: len(c)])
     d = root(lambda d: float(c @ special.softmax(logs + 2 * d * c)), -1e3, 1e3)

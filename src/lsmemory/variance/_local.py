@@ -29,9 +29,9 @@ from lsmemory._typing import (
     PointsLike,
     WaveletLike,
 )
-from lsmemory.diagnostics.levels import note_empty_windows, note_levels
 from lsmemory.transforms._filter_bank import filter_bank
 from lsmemory.variance._by_level import ByLevel
+from lsmemory.variance._level_checks import note_empty_windows, note_levels
 from lsmemory.variance._local_plan import LocalPlan, deepest_in_window, plan_points
 from lsmemory.variance._squares import local_variances
 from lsmemory.variance._volatility import DISPERSION_DOF, note_on_widening, widen

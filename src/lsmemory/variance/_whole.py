@@ -35,9 +35,9 @@ from lsmemory._input.series import Series
 from lsmemory._result import describe_missing, first_of_batch, percent
 from lsmemory._runtime.threads import for_row_blocks, for_rows
 from lsmemory._typing import Bools, DurationLike, FiltersLike, Floats, LevelsLike
-from lsmemory.diagnostics.levels import note_levels
 from lsmemory.transforms._filter_bank import FilterBank
 from lsmemory.variance._by_level import WholeByLevel
+from lsmemory.variance._level_checks import note_levels
 from lsmemory.variance._local_plan import LevelVariances
 from lsmemory.variance._multitaper import multitaper_noise, tapered_squares
 from lsmemory.variance._squares import mean_squares

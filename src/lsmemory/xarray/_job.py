@@ -5,6 +5,7 @@ All that could depend on a chunk's data is fixed beforehand.
 
 import inspect
 import reprlib
+import sys
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -77,7 +78,7 @@ def as_call(estimator: object, options: dict[str, Any]) -> tuple[Call, dict[str,
 @cache
 def _result_types() -> dict[str, Any]:
     """Of the public functions that work along an axis, and whose results have a fixed shape."""
-    public = {name: getattr(lsmemory, name) for name in lsmemory.__all__}
+    public = {name: getattr(lsmemory, name) for name in lsmemory._MODULES}
     hints = {name: get_type_hints(f) for name, f in public.items() if inspect.isfunction(f)}
     types = {name: hint["return"] for name, hint in hints.items() if "axis" in hint}
     return {n: kind for n, kind in types.items() if kind is Any or hasattr(kind, "_layout")}
@@ -88,10 +89,12 @@ def layout_options(name: str) -> dict[str, Any]:
 
 
 def _identify(estimator: object) -> tuple[str, bool]:
+    # The twins load much of SciPy, so they are looked at only if the user has imported them.
+    twins = sys.modules.get("lsmemory.reference")
     for name in _result_types():
-        for module in lsmemory, lsmemory.reference:
+        for module in (lsmemory, twins) if twins else (lsmemory,):
             if estimator is getattr(module, name, None):
-                return name, module is lsmemory.reference
+                return name, module is twins
     shown = getattr(estimator, "__name__", None) or reprlib.repr(estimator)
     raise TypeError(
         f"apply cannot run {shown}. Its first argument is one of lsmemory's functions "

@@ -8,11 +8,11 @@ from lsmemory._findings.records import Code, records_of
 from lsmemory._input.series import Batch, Series
 from lsmemory._result import describe_levels
 from lsmemory._typing import Bools, Floats
-from lsmemory.diagnostics.levels import note_levels
 from lsmemory.diagnostics.ranges import note_range
 from lsmemory.diagnostics.silence import highest_floor, is_rounding_noise, note_silence
 from lsmemory.memory._noise_model import HIGHEST_MODELLED
 from lsmemory.memory.wavelet._fit import POOR_PVALUE, Fits, Method
+from lsmemory.variance._level_checks import note_levels
 
 # A fit is poor if this share of its estimates has a p-value below the bound. In a long curve a
 # few would by chance. A large batch has a few poor fits too, so its warning takes the same share.

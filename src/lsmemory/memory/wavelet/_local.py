@@ -19,7 +19,6 @@ from lsmemory._typing import (
     PointsLike,
     WaveletLike,
 )
-from lsmemory.diagnostics.levels import note_empty_windows
 from lsmemory.diagnostics.silence import is_rounding_noise
 from lsmemory.diagnostics.stuck import cell_size, note_stuck_windows
 from lsmemory.diagnostics.suspects import note_bias
@@ -36,6 +35,7 @@ from lsmemory.memory.wavelet._fit import (
 )
 from lsmemory.memory.wavelet._results import MemoryCurve
 from lsmemory.transforms._filter_bank import FilterBank, require_coefficients
+from lsmemory.variance._level_checks import note_empty_windows
 from lsmemory.variance._local_plan import LocalPlan, deepest_in_window, plan_points
 from lsmemory.variance._squares import variances_for_memory
 from lsmemory.variance._window import Window, as_window
