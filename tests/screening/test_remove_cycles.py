@@ -259,3 +259,13 @@ def test_a_period_in_trading_hours_counts_bars(zone):
 def test_a_cycle_that_gaps_hide_altogether_has_no_amplitude(rng, function):
     x = np.where(np.arange(401) % 2, np.nan, 5 + rng.standard_normal(401))
     assert function(x, 2).amplitudes == 0
+
+
+def test_a_weak_cycle_is_found_more_often_at_a_usual_period(rng):
+    """Its ordinate is ten times the noise's, which is near the bar. The rates are as measured."""
+    x = rng.standard_normal((1000, 1200))
+    usual, other = (
+        lsm.remove_cycles(x + 0.18 * np.sin(2 * np.pi * np.arange(1200) / period)).flags["cycle"]
+        for period in (12, 13.1)
+    )
+    assert_allclose([usual.mean(), other.mean()], [0.54, 0.24], atol=0.05)  # three errors

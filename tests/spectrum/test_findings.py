@@ -92,3 +92,12 @@ def test_a_peak_is_narrow_below_15_percent_of_an_octave():
         test = lsm.stationarity_test(x)
     assert test.flags["narrow_peak"].tolist() == (bandwidths < 0.15).tolist()
     assert test.findings[-1][0].values["bandwidth"] == pytest.approx(bandwidths[-1])
+
+
+def test_power_is_negative_from_four_and_a_half_errors_below_zero():
+    x = CASES["negative_power"][1] + np.linspace(0, 0.6, 200)[:, None] * NOISE[0]
+    with pytest.warns(lsm.NegativeVarianceWarning):
+        result = lsm.evolutionary_spectrum(x, smoothing=50)
+    errors = [max(own[0].values["standard_errors"]) for own in result.findings if own]
+    assert len(errors) < len(x)  # the noise fills the hole by degrees
+    assert 4.5 < min(errors) < 4.7

@@ -93,3 +93,10 @@ def test_defaults_are_recorded(rng):
     assert (v.wavelet, v.interval, v.confidence) == ("d4", "eta3", 0.95)
     # Level 7 of d4 leaves 619 coefficients, and level 8 only 235 of the 2^8 that a default needs.
     assert v.scales.tolist() == [1, 2, 4, 8, 16, 32, 64]
+
+
+@pytest.mark.parametrize(("length", "deepest"), [(62, 4), (63, 5), (126, 5), (127, 6)])
+def test_default_levels_are_those_with_two_to_the_level_coefficients(rng, length, deepest):
+    """Haar's level j has length + 1 - 2**j of them."""
+    found = lsm.wavelet_variance(rng.standard_normal(length), "haar")
+    assert found.levels.tolist() == list(range(1, deepest + 1))

@@ -161,3 +161,10 @@ def test_cycles_and_spikes_are_taken_out_first():
 def test_impossible_options_are_refused(length, options, cause):
     with pytest.raises(ValueError, match=cause):
         lsm.robust_local_memory(arfima(length, 0.3, rng=0), **options)
+
+
+def test_default_points_start_where_a_window_holds_three_eighths_of_its_weight():
+    """An exponential window holds 1 - exp(-t / width) at sample t. A cell is an eighth of it."""
+    curve = lsm.robust_local_memory(arfima(4096, 0.2, rng=0), kernel="exponential", window=512)
+    assert 0 <= curve.samples[0] + 512 * np.log(1 - 3 / 8) < 512 / 8
+    assert np.isfinite(curve.d).all()

@@ -44,3 +44,8 @@ def test_bootstrap_is_the_twins_fit_to_each_resample():
     kept = np.average(1 - np.sum(chances**2, axis=1), weights=c**2)
     expected = fit.coefficients + (xi - xi.mean(axis=0)) / np.sqrt(kept)
     assert_allclose(fit.bootstrap(count, 5, neighbours=reach).samples, expected, atol=1e-8)
+
+
+def test_blocks_and_their_step_are_given_in_time():
+    timed = lsm.tv_local_whittle(X, 1, block_length=64, step=32, dt=0.25).timed
+    assert (timed.block_length, timed.step) == (16, 8)

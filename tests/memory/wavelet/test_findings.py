@@ -155,3 +155,20 @@ def test_loss_of_a_last_default_level_is_no_finding():
     assert only_last.any()
     assert not found.flags["negative_variance"][only_last].any()
     assert not found.flags["undefined_levels"][only_last].any()
+
+
+@pytest.mark.parametrize("is_ragged", [False, True])
+def test_a_warning_with_places_says_which_span_they_refer_to(is_ragged):
+    x = X[:2].copy()
+    x[1, 800:1300], x[int(is_ragged) :, :100], x[int(is_ragged) :, -50:] = 0, np.nan, np.nan
+    _, said = heard(lsm.local_memory, x, at=[0.2, 0.5])
+    (stuck,) = (text for text in said if "stays at one value" in text)
+    assert "Places refer to the observed span, samples 100 to 1949 of x." in stuck
+
+
+@pytest.mark.parametrize("farthest", [np.max, np.min])
+def test_a_curve_out_of_range_is_reported_by_its_farthest_estimate(farthest):
+    x = np.cumsum(np.cumsum(X[0])) if farthest is np.max else np.diff(X[0], 2)
+    curve, _ = heard(lsm.local_memory, x, "haar")
+    (finding,) = (each for each in curve.findings if each.code == "out_of_range")
+    assert finding.values["d"] == farthest(curve.d)

@@ -168,3 +168,13 @@ def test_memory_beyond_stationary_increments_warns():
 def test_dwt_refuses_gaps(rng, estimator):
     with pytest.raises(ValueError, match="transform='modwt', which can"):
         estimator(with_gaps(rng.standard_normal(1000), 0.1), transform="dwt")
+
+
+@POOR_FIT
+def test_given_levels_are_fitted_to_the_local_variances_of_those_levels():
+    """Which, unlike those of the default levels, do not come from a halved series."""
+    x, levels = with_gaps(lsm.simulate.arfima(4000, 0.3, rng=0), 0.2), [3, 4, 5, 6]
+    options = {"levels": levels, "window": 2000, "kernel": "rectangular", "at": 0.5}
+    variance = lsm.local_wavelet_variance(x, "d4", **options).variance.ravel()
+    curve = lsm.local_memory(x, "d4", weights="ols", correct_bias=False, **options)
+    assert_allclose(curve.d, (np.polyfit(levels, np.log2(variance), 1)[0] + 1) / 2, 1e-9)
