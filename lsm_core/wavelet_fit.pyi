@@ -54,4 +54,5 @@ class DecimatedDepartures:
         d: _Floats,
         stderr: _Floats,
         out: _Floats,
+        start: int,
     ) -> tuple[float, float]: ...

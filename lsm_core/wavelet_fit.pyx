@@ -500,32 +500,37 @@ cdef void set_departures(Model model, Group* group, double* d_of_all,
                             (cbrt(group.misfit[lane] / (n - 2)) - 1) / spread + spread)
 
 
-cdef double mean_known(const double[:, :] values, Py_ssize_t row) noexcept nogil:
+cdef double mean_known(const double* values, Py_ssize_t points) noexcept nogil:
     cdef double total = 0.0, count = 0.0
     cdef Py_ssize_t point
-    for point in range(values.shape[1]):
-        if isfinite(values[row, point]):
-            total += values[row, point]
+    for point in range(points):
+        if isfinite(values[point]):
+            total += values[point]
             count += 1
     return total / count if count else NAN
 
 
 cdef tuple judge(Model model, const double* variance, const double* counts, bint has_own_counts,
-                 const double* gap_noise, const double[:, :] d, const double[:, :] stderr,
-                 double[:, :] out):
-    """`departures`, with the first three arrays by row and level."""
-    cdef Py_ssize_t rows = d.shape[0], first = 0, row
+                 const double* gap_noise, estimates, errors, scores_by_row, Py_ssize_t start,
+                 Py_ssize_t rows):
+    """`departures`, for so many `rows` from `start`. The first three arrays hold only those."""
+    cdef Py_ssize_t count = len(estimates), first = 0, row
+    require(0 <= start and 0 < rows <= count - start, "estimates for each row")
+    cdef Py_ssize_t points = estimates.size // count
+    cdef const double* d = doubles_of(estimates, count * points) + start * points
+    cdef const double* error = doubles_of(errors, count * points) + start * points
+    cdef double* out = doubles_or_null(scores_by_row, 2 * count)
     cdef int n = model.levels, j, lane
     cdef lsm_lanes d_of_all, scores, totals
     cdef double value, noise, quietness, worst = 0.0, quietest = 0.0
-    cdef bint has_out = out is not None
     cdef Group* group = new_groups(1, n)
     with nogil:
         while first < rows:
             group.count = min(rows - first, <Py_ssize_t>LANES)
             for lane in range(group.count):
                 row, totals[lane] = first + lane, 0.0
-                group.d[lane], group.error[lane] = mean_known(d, row), mean_known(stderr, row)
+                group.d[lane] = mean_known(d + row * points, points)
+                group.error[lane] = mean_known(error + row * points, points)
                 for j in range(n):
                     value, noise = variance[row * n + j], 0.0
                     if gap_noise != NULL and value > 0:
@@ -540,16 +545,15 @@ cdef tuple judge(Model model, const double* variance, const double* counts, bint
             for lane in range(group.count):
                 quietness = 1 / totals[lane] if d_of_all[lane] < LITTLE_MEMORY else 0.0
                 worst, quietest = fmax(worst, scores[lane]), fmax(quietest, quietness)
-                if has_out:
-                    out[0, first + lane], out[1, first + lane] = scores[lane], quietness
+                if out != NULL:
+                    row = start + first + lane
+                    out[row], out[count + row] = scores[lane], quietness
             first += LANES
     PyMem_Free(group)
     return worst, quietest
 
 
-def departures(Model model not None, const double[:, :, ::1] variance,
-               const double[:, :, ::1] counts, const double[:, :, ::1] gap_noise,
-               const double[:, :] d, const double[:, :] stderr, double[:, :] out=None):
+def departures(Model model not None, variance, counts, gap_noise, d, stderr, out=None):
     """Hold each row's estimate against its variances at all the model's levels. The arrays are
     those of `Fitter.fit`, with one point. Of several estimates a row, the mean is taken.
 
@@ -557,20 +561,10 @@ def departures(Model model not None, const double[:, :, ::1] variance,
     d to the fit to all of them. out[1, row] is 1 over the sum of the variances if that fit finds
     little memory, as one spike that dwarfs the rest would make it. Returns the greatest of each.
     """
-    cdef Py_ssize_t rows = variance.shape[0]
-    cdef int n = model.levels
-    cdef const double* noise = NULL
-    require(variance.shape[1] == counts.shape[1] == n and counts.shape[0] in (1, rows)
-            and d.shape[0] == stderr.shape[0] == rows
-            and variance.shape[2] == counts.shape[2] == 1 and d.shape[1] == stderr.shape[1],
-            "estimates for each row of the model's levels")
-    require(gap_noise is None or (gap_noise.shape[0] == rows and gap_noise.shape[1] == n
-                                  and gap_noise.shape[2] == 1), "noise like the variances")
-    require(out is None or (out.shape[0] == 2 and out.shape[1] == rows), "two scores a row")
-    if gap_noise is not None:
-        noise = &gap_noise[0, 0, 0]
-    return judge(model, &variance[0, 0, 0], &counts[0, 0, 0], counts.shape[0] > 1, noise, d, stderr,
-                 out)
+    cdef Py_ssize_t rows = len(d), counted_rows = len(counts), n = model.levels
+    require(counted_rows in (1, rows), "counts for each row, or for all")
+    return judge(model, doubles_of(variance, rows * n), doubles_of(counts, counted_rows * n),
+                 counted_rows > 1, doubles_or_null(gap_noise, rows * n), d, stderr, out, 0, rows)
 
 
 @cython.final
@@ -608,13 +602,11 @@ cdef class DecimatedDepartures:
         self.model, self.factors, self.counts = model, factors, counts
         self.g, self.levels = g, tuple(range(1, model.levels + 1))
 
-    def of(self, x, const double[::1] offset, const double[::1] scale, const double[:, :] d,
-           const double[:, :] stderr, double[:, :] out):
-        """Of the rows (x - offset) * scale. The rest is as for `departures`."""
+    def of(self, x, const double[::1] offset, const double[::1] scale, d, stderr, out,
+           Py_ssize_t start):
+        """Of the rows (x - offset) * scale, which are those from `start` of the other arrays."""
         cdef Py_ssize_t rows = offset.shape[0], row
         cdef int n = self.model.levels, j
-        require(d.shape[0] == stderr.shape[0] == out.shape[1] == rows and out.shape[0] == 2
-                and d.shape[1] == stderr.shape[1], "estimates and two scores for each row")
         cdef Energies sink = Energies.__new__(Energies)
         sink.levels, sink.sums = n, <double*>PyMem_Calloc(rows * n + 1, sizeof(double))
         if sink.sums == NULL:
@@ -623,4 +615,5 @@ cdef class DecimatedDepartures:
         for row in range(rows):
             for j in range(n):
                 sink.sums[row * n + j] *= self.factors[j]
-        return judge(self.model, sink.sums, &self.counts[0], False, NULL, d, stderr, out)
+        return judge(self.model, sink.sums, &self.counts[0], False, NULL, d, stderr, out, start,
+                     rows)

@@ -35,7 +35,7 @@ _D4 = filter_bank("d4")
 
 def check_bias(series: Series, plan: Any, fit: Any, notes: Notes) -> None:
     """Of a fit with one `d` and `stderr` a row, whose plan says if the band `is_chosen`."""
-    note_bias(series, notes, fit.d[:, None], fit.stderr[:, None], is_chosen=plan.is_chosen)
+    note_bias(series, notes, fit.d, fit.stderr, is_chosen=plan.is_chosen)
 
 
 def note_bias(
@@ -46,13 +46,13 @@ def note_bias(
     bank: FilterBank = _D4,
     is_chosen: bool = False,
 ) -> bool:
-    """Note what has moved estimates, by row and point. Returns whether there is a warning of it.
+    """Note what has moved estimates, by row and any point. Returns whether that gives a warning.
 
     The points of a curve are taken together. `is_chosen` says that the user chose the levels or
     the frequencies. This costs one decimated pyramid.
     """
     part = series
-    if d.shape[1] > 1 and series.length > _LONGEST_FOR_A_CURVE:
+    if series.length > _LONGEST_FOR_A_CURVE and d.size > len(d):
         start = part.samples[:, :_LONGEST_FOR_A_CURVE]
         part = replace(part, samples=start, length=_LONGEST_FOR_A_CURVE)
     part = bridged(part) if series.gappy else part
@@ -61,7 +61,7 @@ def note_bias(
     scores, extremes = np.empty((2, len(d))), []
 
     def task(rows: slice) -> None:
-        extremes.append(screen.of(*part.stream(rows), d[rows], stderr[rows], scores[:, rows]))
+        extremes.append(screen.of(*part.stream(rows), d, stderr, scores, rows.start))
 
     for_row_blocks(task, len(d), part.length, series.workers)
     for worst, quietest in extremes:
@@ -97,6 +97,7 @@ def _widest_range(series: Series) -> float:
 def _note_suspects(
     series: Series, notes: Notes, found: Floats, d: Floats, stderr: Floats, is_chosen: bool
 ) -> bool:
+    d, stderr = d.reshape(len(d), -1), stderr.reshape(len(d), -1)
     (scores, quietness), widest = found, _widest_range(series)
     excess = np.zeros(len(d))  # of the squared range
     if (quiet := np.flatnonzero(quietness > widest)).size:

@@ -331,14 +331,14 @@ def _fit(series: Series, plan: ConstantPlan) -> Fits:
 
 def _check(series: Series, plan: ConstantPlan, fits: Fits, notes: Notes) -> None:
     method, is_chosen = plan.method, plan.is_chosen
-    d, stderr = fits.d[:, None], fits.stderr[:, None]
+    d, stderr = fits.d, fits.stderr
     is_explained = note_departures(series, notes, plan.model, fits.variances, d, stderr, is_chosen)
     if series.gappy:
         variance = fits.variances.variance.copy()
         if not is_chosen:
             # The last default levels have so few coefficients that they are often lost, at no cost.
             enough = _OCTAVES_OF_NOTE * 2.0 ** np.array(plan.levels)
-            variance[(fits.variances.counts[..., 0] < enough) & np.isfinite(d)] = 1
+            variance[(fits.variances.counts[..., 0] < enough) & np.isfinite(d)[:, None]] = 1
         note_gaps(series, notes, method, fits, variance[:, np.subtract(method.levels, 1)])
     if not is_sound(series, method, fits):
         note_constant_estimates(series, notes, method, fits)
