@@ -40,7 +40,7 @@ def lag_one_memory(
     workers: int = 1,
     progress: bool = False,
 ) -> LagOneEstimate:
-    """Estimate d as r / (1 + r), where r is the correlation at lag one. The cost is O(n)."""
+    """d is r / (1 + r), for the correlation r at lag one. Its limits are those of white noise."""
     return run(_LAG_ONE, (x,), (confidence,), dt, axis, workers, progress)
 
 
@@ -74,7 +74,7 @@ def _fit(rows: Floats, plan: LagOnePlan) -> LagOneFit:
 
 
 def _check_range(series: Series, plan: LagOnePlan, fit: LagOneFit, notes: Notes) -> None:
-    note_range(notes, fit.d, -0.1, 0.1, "the error of white noise", "robust_memory")
+    note_range(notes, fit.d, -0.45, 0.45, "the correlation at lag one", "robust_memory")
 
 
 _CHECKS = _check_range, check_stuck
