@@ -91,3 +91,9 @@ def test_the_chance_suspects_of_a_large_batch_wait_until_they_are_read(monkeypat
     assert not examined
     assert not result.flags["level_shift"].any()
     assert examined
+
+
+def test_a_shift_that_fits_a_rough_motion_is_found_when_the_flags_are_read():
+    x = lsm.simulate.arfima(2000, 0.3, size=20, rng=0) + 3 * (np.arange(2000) >= 1200)
+    assert lsm.hurst(x).flags["level_shift"].mean() >= 0.85
+    assert [each.code for each in lsm.hurst(x[0]).findings][-1:] == ["level_shift"]

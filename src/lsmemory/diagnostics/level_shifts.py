@@ -10,7 +10,7 @@ from lsmemory._findings.records import Code, Records, joined, with_code
 from lsmemory._findings.wording import describe_place, listed
 from lsmemory._input.series import Series
 from lsmemory._runtime.warnings import BiasedEstimateWarning
-from lsmemory._typing import Floats
+from lsmemory._typing import Bools, Floats
 
 _LONGEST = 1 << 14  # a longer series is examined as means of blocks, which keep its shifts
 # A large batch has suspects by chance, so a warning takes this much more for each factor of e.
@@ -20,12 +20,15 @@ _LEAST_EFFECT = 0.1
 _NEAR_AN_END = 0.03  # of the length. A few loud samples there sway the robust estimate alone
 
 
-def note_level_shifts(series: Series, notes: Notes, suspicion: Floats, d: Floats) -> None:
+def note_level_shifts(
+    series: Series, notes: Notes, suspicion: Floats, d: Floats, may_hide: Bools | bool = False
+) -> None:
     """Examine the rows whose `suspicion` is above 1, which should be rare without a shift.
 
     The first that has one gets a warning, which compares the estimator's `d` with the robust one.
+    Rows that show no sign but `may_hide` one are examined when the findings are read.
     """
-    if not len(rows := np.flatnonzero((suspicion > 1) & np.isfinite(d))):
+    if not len(rows := np.flatnonzero(((suspicion > 1) | may_hide) & np.isfinite(d))):
         return
     from lsmemory.diagnostics import causes  # most programs never need it
 

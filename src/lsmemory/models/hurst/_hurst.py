@@ -32,6 +32,7 @@ _LARGEST_MISSING_SHARE = 0.5
 _GAUSSIAN_PEAK = 25.0  # no Gaussian innovation's square reaches this many times their mean
 _USUAL_EXCESS = 2.4  # of the lowest cosines; one clean series in 70 has more
 _LIKE_A_SHIFT = 0.35  # a noise with a level shift reads as a motion with an H below this
+_FITS_A_SHIFT = 0.15  # and below this, one with long memory fits so well that it shows no sign
 
 
 def hurst(
@@ -296,12 +297,14 @@ def _check_level_shifts(series: Series, plan: HurstPlan, fit: HurstFit, notes: N
     # A short series hides it in the other kind, which leaves less of both.
     least = min(math.sqrt(series.length) / 14, _USUAL_EXCESS)
     highest_peak = min(10 + series.length / 16, _highest_plain_peak(series.length))
-    if all_between(fit.low_excess, 0.0, least) and all_between(fit.peak, 0.0, highest_peak):
+    is_plain = all_between(fit.low_excess, 0.0, least) and all_between(fit.peak, 0.0, highest_peak)
+    if is_plain and all_between(fit.hurst, _FITS_A_SHIFT, 2.0):
         return
     probability = fit.noise_probability
     may_hide = np.where(probability < 0.5, fit.hurst < _LIKE_A_SHIFT, probability < SURE)
     excess = fit.low_excess / np.where(may_hide, least, _USUAL_EXCESS)
-    note_level_shifts(series, notes, np.maximum(excess, fit.peak / highest_peak), fit.d)
+    is_rough = (probability < 0.5) & (fit.hurst < _FITS_A_SHIFT) & (plan.kind == "auto")
+    note_level_shifts(series, notes, np.maximum(excess, fit.peak / highest_peak), fit.d, is_rough)
 
 
 def _highest_plain_peak(length: int) -> float:
