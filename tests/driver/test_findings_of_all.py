@@ -98,3 +98,10 @@ def test_every_series_of_a_batch_gets_its_causes_though_one_gets_the_warning():
     assert np.flatnonzero(found.flags["cycle"]).tolist() == [1, 2, 3, 4, 5, 6]
     assert [each.samples for each in found.findings[7] if each.code == "spikes"] == [(400,)]
     assert sum("likely wrong" in text for text in said) == 1
+
+
+@every_estimator
+def test_a_part_has_the_flags_of_its_series(function):
+    batch, _ = heard(function, ragged())
+    for rows, part in batch.parts:
+        assert [codes(part, k) for k in range(len(rows))] == [codes(batch, row) for row in rows]

@@ -63,3 +63,14 @@ def test_a_warning_about_the_options_comes_with_every_call():
         for _ in range(2):
             estimator.run(noisy, (X[0],), (), None, -1, 1)
     assert [str(each.message) for each in caught] == ["Of the options."] * 2
+
+
+@pytest.mark.parametrize("dtype", ["i8", "f4", "M8[s]", "m8[s]"])
+@pytest.mark.parametrize("function", [lsm.local_memory, lsm.local_wavelet_variance])
+def test_a_curve_keeps_its_times_if_their_array_is_used_again(function, dtype):
+    times = np.arange(700).astype(dtype)
+    index = pd.Index(times, name="when", copy=False)
+    curve = function(pd.Series(X[0], index))
+    expected = index.take(curve.samples)
+    times += np.array(700).astype(dtype.replace("M", "m"))
+    pd.testing.assert_index_equal(curve.time, expected, exact=True)

@@ -1,5 +1,6 @@
 """What earlier releases stored still opens whole."""
 
+import inspect
 import pickle
 from pathlib import Path
 
@@ -77,3 +78,10 @@ def test_streams_go_on_through_gaps(with_streams):
     whole = pickle.loads(pickle.dumps(online)).update(rest).estimate()
     rest[:, 0] = np.nan
     assert_allclose(online.update(rest).estimate().d, whole.d, atol=0.01)
+
+
+def test_the_members_of_a_stored_result_can_be_listed(stored):
+    for result, _ in stored["results"]:
+        if not getattr(result, "has_records", True):
+            assert not hasattr(result, "flags")
+            assert "to_frame" in dict(inspect.getmembers(result))

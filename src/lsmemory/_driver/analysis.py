@@ -26,6 +26,10 @@ _MOST_SERIES = 3
 _A = TypeVar("_A", bound="Analysis")
 
 
+class _NoFlagsError(ValueError, AttributeError):
+    """So that `hasattr` and `inspect.getmembers` work on a result that has none."""
+
+
 class OnFirstRead:
     """A field that is worked out when it is first read, unless it was given."""
 
@@ -115,7 +119,7 @@ class Analysis(Result):
     def flags(self) -> dict[str, Any]:
         """For each code of a finding, which series have it: booleans in the batch's shape."""
         if not self.has_records:
-            raise ValueError(
+            raise _NoFlagsError(
                 "This result was stored by a release that had no flags. Estimate again to get them."
             )
         return self._flags_of(self.records)

@@ -15,7 +15,7 @@ from lsmemory._driver.inputs import Input
 from lsmemory._driver.spans import Task, at_shared_points, on_spans, with_gaps_noted
 from lsmemory._fields import SQUARED
 from lsmemory._findings.notes import Notes
-from lsmemory._findings.records import Code, Fault, joined, records_of
+from lsmemory._findings.records import Code, Fault, Records, joined, records_of
 from lsmemory._input.options import reporting
 from lsmemory._input.positions import holds_times, points_as_shares
 from lsmemory._input.series import Series, as_series
@@ -158,10 +158,15 @@ def _on_rows(estimator: Estimator[_A], series: Series, options: Any, notes: Note
 
 
 def _time_of(series: Series, samples: Ints) -> Any:
-    """Taking dates from pandas' index, which cannot change, would be a fifth of a short call."""
-    if series.index is None or isinstance(series.index, np.ndarray) or series.trimmed[0]:
+    """Making an index of pandas would be a fifth of a short call, so it is made when read."""
+    index = series.index
+    if index is None or isinstance(index, np.ndarray) or series.trimmed[0]:
         return series.time_at(samples)
-    return functools.partial(series.index.take, samples)
+    is_generated = getattr(index, "freq", None) is not None or hasattr(index, "step")
+    if is_generated or not isinstance(index.dtype, np.dtype) or index.dtype.hasobject:
+        return functools.partial(index.take, samples)
+    # It may be a view of the user's array of times, which is free to change.
+    return functools.partial(type(index), index.values.take(samples), name=index.name)
 
 
 class _Planned(NamedTuple):
@@ -213,6 +218,7 @@ def _assembler(kind: type[Analysis], series: Series, plan: Any, fit: Any) -> Ass
 
 def _note_input(series: Series, result: Analysis, notes: Notes) -> None:
     """What reading the input has warned of, and any other series that has no estimate."""
+    before = len(notes.records)
     codes = [(row, *code[:2]) for row, found in series.codes.items() for code in found]
     if codes:
         notes.keep(records_of(Code.MISSING_CODE, *np.transpose(codes)))
@@ -224,6 +230,18 @@ def _note_input(series: Series, result: Analysis, notes: Notes) -> None:
         rows = np.setdiff1d(rows, notes.kept(Code.UNDEFINED)["row"])
         faults = np.where(series.unusable[rows], Fault.UNUSABLE, Fault.NO_ESTIMATE)
         notes.keep(records_of(Code.UNDEFINED, rows, faults))
+    if result.parts and len(notes.records) > before:
+        _tell_parts(result, joined(notes.records[before:]))
+
+
+def _tell_parts(result: Analysis, records: Records) -> None:
+    """Each part of a batch gets those of its own rows."""
+    for rows, part in result.parts:
+        if len(own := records[np.isin(records["row"], rows)]):
+            own["row"] = rows.searchsorted(own["row"])
+            notes, taken = Notes(), part._notes_taken  # which other results may share
+            notes.records, notes.deferred = [*taken.records, own], taken.deferred
+            part._noting(notes)
 
 
 def in_blocks(
