@@ -342,3 +342,10 @@ def test_a_gap_is_bridged_only_if_that_cannot_move_h(h, gap, is_bridged):
         assert abs(found.hurst[1] - found.hurst[0]) < 0.03 * found.stderr[0]
         twin = lsm.reference.hurst(np.where(seen, x, np.nan), "noise")
         assert found.upper[1] == pytest.approx(twin.upper, abs=1e-8)
+
+
+@DOUBTS
+def test_a_table_with_both_kinds_says_how_to_compare_them():
+    x = arfima(1000, 0.49, size=8, rng=0)
+    assert "read as both kinds" in repr(lsm.hurst(x))
+    assert "both kinds" not in repr(lsm.hurst(x, kind="noise")) + repr(lsm.hurst(x[0]))

@@ -166,7 +166,8 @@ def _time_of(series: Series, samples: Ints) -> Any:
     if is_generated or not isinstance(index.dtype, np.dtype) or index.dtype.hasobject:
         return functools.partial(index.take, samples)
     # It may be a view of the user's array of times, which is free to change.
-    return functools.partial(type(index), index.values.take(samples), name=index.name)
+    kind: Callable[..., Any] = type(index)
+    return functools.partial(kind, index.values.take(samples), name=index.name)
 
 
 class _Planned(NamedTuple):

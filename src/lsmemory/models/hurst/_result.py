@@ -122,6 +122,11 @@ class HurstEstimate(Analysis):
             notes.append("An H of 0 or 1 sits on the bound of its range.")
         if self.is_automatic and np.any((self.noise_probability < 0.5) & (self.hurst < _ROUGH)):
             notes.append("So rough a motion may be a noise with white noise on top.")
+        if np.any(self.noise_probability < 0.5) and np.any(self.noise_probability >= 0.5):
+            notes.append(
+                "These series are read as both kinds, and a noise with H near 1 is much like a "
+                "motion with H near 0. To compare them, use d, or pass kind= for one reading."
+            )
         if np.any(self.fit_pvalue < POOR_FIT):
             notes.append("A small p-value says that this law does not fit; use robust_memory.")
         return notes + super()._notes()
