@@ -89,6 +89,13 @@ def test_a_result_does_not_keep_the_input_alive(function, rows):
         gc.enable()
 
 
+def test_a_curve_or_a_test_of_a_fit_flags_the_series_that_have_none():
+    x = np.array([ragged()[0], np.ones(N)])
+    (fit, _), (estimate, _) = heard(lsm.tv_local_whittle, x), heard(lsm.wavelet_whittle, x)
+    for derived in fit.curve(), fit.constancy_test(), estimate.fit_test():
+        assert derived.flags["undefined"].tolist() == [False, True]
+
+
 def test_every_series_of_a_batch_gets_its_causes_though_one_gets_the_warning():
     x = lsm.simulate.arfima(N, 0.2, size=9, rng=5)
     x[1:7] += 3 * np.sin(2 * np.pi * T / 12)

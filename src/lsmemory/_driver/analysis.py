@@ -16,7 +16,7 @@ from lsmemory._driver.parts import run_parts, stacked
 from lsmemory._fields import TIME, Description, Unit, described, result, setting
 from lsmemory._findings.catalogue import Subject, findings_of
 from lsmemory._findings.notes import Notes
-from lsmemory._findings.records import Code, Records, joined
+from lsmemory._findings.records import Code, Fault, Records, joined, records_of
 from lsmemory._input.units import Step
 from lsmemory._result import Result, frame, series_labels
 from lsmemory._typing import Ints
@@ -91,7 +91,14 @@ def from_records(read: Callable[[Any, Records], tuple[Any, ...]], unit: Unit = N
 
 def _all_records(result: "Analysis") -> Records:
     notes = result._notes_taken
-    return joined([*notes.records, *(check() for check in notes.deferred)])
+    if notes.records or notes.deferred:
+        return joined([*notes.records, *(check() for check in notes.deferred)])
+    # A curve or a test that was derived from a fit has none of its findings, but may have its NaNs.
+    estimates = np.reshape(
+        getattr(result, result._main_field), (math.prod(result._batch_shape), -1)
+    )
+    rows = np.flatnonzero(np.isnan(estimates).all(axis=1))
+    return records_of(Code.UNDEFINED, rows, Fault.NO_ESTIMATE)
 
 
 @result

@@ -97,7 +97,7 @@ def describe_fault(fault: float, has: float = 0, needs: float = 0) -> str:
         "filled. Use a stretch without it.",
         Fault.GAPS_FOR_METHOD: f"lacks {has:.0f} samples between its ends, and the method takes "
         f"at most {needs:.0f}. Use a fuller stretch, or robust_memory for d.",
-        Fault.NO_ESTIMATE: "has no estimate. Its other findings say why.",
+        Fault.NO_ESTIMATE: "has no estimate. Its other findings, or those of its fit, say why.",
         Fault.ONLY_ROUNDING: "has no variance beyond rounding error: it is constant, exactly "
         "periodic or a polynomial, or an enormous value dwarfs the rest. Check the data.",
         Fault.NO_MINIMUM: "gives the contrast no minimum. Look for a cycle or a trend that dwarfs "
