@@ -1,0 +1,116 @@
+"""What twins cannot check, as it is today: tuned constants, defaults, and the numbers in findings.
+
+After a change that is meant, check the differences that test_snapshot.py lists, and then run
+`PYTHONPATH=tests python tests/stored/snapshot.py`. The releases' own files are never written again.
+"""
+
+import ast
+import hashlib
+import inspect
+import json
+import lzma
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from catalogue import CLEANERS, ESTIMATORS, MODELS, name_of
+from stored.measured_calls import RINGS, SERIES, T, attempt, leaves, opened, replaced, thinned
+
+import lsmemory as lsm
+
+FILE = Path(__file__).with_name("snapshot.json.xz")
+# Those in the others set limits of memory and time, or the looks of a plot.
+STATISTICAL = "diagnostics", "memory", "models", "screening", "spectrum", "variance", "_missing"
+
+LATE = T < 60
+INPUTS = {name: SERIES[name] for name in ("ragged", "faulty", "frame", "long_gap", "all_at_once")}
+INPUTS |= {
+    "late_dated": SERIES["dated"].mask(LATE),
+    "late_stuck": replaced(SERIES["stuck"], LATE),
+    "late_spiked": replaced(SERIES["spiked"], LATE),
+    "extremes": np.array([SERIES["walk"].cumsum().cumsum(), SERIES["differenced"], SERIES["walk"]]),
+    "weak_seasons": SERIES["clean"]
+    + np.outer(np.arange(1, 9) / 80, np.sin(np.pi * T / 6)).round(6),
+    **{f"length_{n}": RINGS[:n] for n in (40, 70, 130, 190, 280, 400, 560, 780, 1100, 1600)},
+}
+OPTIONS = {
+    "confidence": 0.8,
+    "levels": range(2, 5),
+    "n_frequencies": 20,
+    "at": [0, 0.03, 0.5, 1],
+    "window": 300,
+}
+FUNCTIONS = {
+    name_of(f) + str(getattr(f, "keywords", "")): f for f in ESTIMATORS | CLEANERS | MODELS
+}
+del FUNCTIONS["covariance_with_itself"]  # whose correlation has only rounding for its error
+FUNCTIONS["wavelet_covariance"] = partial(lsm.wavelet_covariance, y=RINGS[-len(T) :])
+
+
+def constants():
+    """The source of each upper-case name that holds a number. A long table is a digest."""
+    package, found = Path(lsm.__file__).parent, {}
+    for path in sorted(
+        path for folder in STATISTICAL for path in package.glob(f"{folder}/**/*.py")
+    ):
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            if not isinstance(node, ast.Assign) or not ast.unparse(node.targets[0]).isupper():
+                continue
+            numbers = [
+                each.value
+                for each in ast.walk(node.value)
+                if isinstance(each, ast.Constant) and type(each.value) in (int, float)
+            ]
+            if numbers:
+                text = ast.unparse(node.value)
+                digest = hashlib.sha1(text.encode()).hexdigest()
+                name = f"{path.relative_to(package).as_posix()}: {ast.unparse(node.targets[0])}"
+                found[name] = text if len(text) < 80 else digest
+    return found
+
+
+def view(result):
+    descriptions, records = result._DESCRIPTIONS.items(), result.records
+    shown = [name for name, each in descriptions if each.shown != "nowhere"]
+    timed = {name: getattr(result.timed, name) for name in dir(result.timed)}
+    return {
+        "fields": {name: getattr(result, name) for name in shown},
+        "timed": {name: v for name, v in timed.items() if isinstance(v, float | np.ndarray)},
+        "with_units": dir(result.timed),
+        "heading": repr(result).partition("\n")[0],
+        "columns": list(result.to_frame()),
+        "records": {name: records[name] for name in ("row", "code", "sample")},
+        "values": {
+            f"{code}.{place}": records["values"][records["code"] == code, place]
+            for code in set(records["code"].tolist())
+            for place in range(4)
+        },
+    }
+
+
+def outcomes(name):
+    """With the defaults on every input, and with each option that it takes on some."""
+    function = FUNCTIONS[name]
+    calls = {series: partial(function, x) for series, x in INPUTS.items()}
+    for option in OPTIONS.keys() & inspect.signature(function).parameters.keys():
+        for series in "ragged", "long_gap", "late_dated":
+            calls[f"{series}-{option}"] = partial(calls[series], **{option: OPTIONS[option]})
+    found = {}
+    for case, call in calls.items():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", lsm.LsmemoryWarning)
+            result = attempt(lambda call=call: view(call()))
+        if case == "late_stuck":  # the widening beside a flat stretch hangs on rounding
+            result.pop("fields", None)
+        said = [f"{each.category.__name__}: {each.message}" for each in caught]
+        for leaf in leaves(case, opened({"result": result, "warnings": said})):
+            found |= thinned(*leaf)
+    return json.loads(
+        json.dumps(found, default=str), parse_float=lambda text: float(f"{float(text):.7g}")
+    )
+
+
+if __name__ == "__main__":
+    with lzma.open(FILE, "wt", encoding="ascii", preset=9) as file:
+        json.dump({"constants": constants()} | {name: outcomes(name) for name in FUNCTIONS}, file)
