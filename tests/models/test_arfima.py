@@ -509,3 +509,17 @@ def test_a_coefficient_on_a_bound_has_no_limits():
     with pytest.warns(lsm.PoorFitWarning, match="sits on a bound"):
         fit = lsm.fit_arfima(X + 1000 * (-1) ** np.arange(300), (1, 0), differences=0)
     assert np.isnan([fit.ar_stderr, fit.ar_lower, fit.ar_upper]).all()
+
+
+def test_a_long_series_with_a_gap_takes_the_exact_likelihood(monkeypatch):
+    monkeypatch.setattr(_search, "LONGEST_EXACT", 200)
+    x = np.where(np.arange(300) == 100, np.nan, X)
+    fit = lsm.fit_arfima(x, (1, 0))
+    assert fit.method == "exact"
+    assert_allclose(fit.d, lsm.fit_arfima(x, (1, 0), method="exact").d)
+
+
+def test_a_search_that_did_not_converge_is_not_blamed_on_a_flat_likelihood():
+    lost = replace(FIT, covariance=np.full((2, 2), np.nan), converged=np.False_)
+    records = _diagnostics.doubts(lost, lost.residual_test().pvalue, lost.confidence)
+    assert flagged(replace(lost, records=records)) == {"not_converged": [0]}

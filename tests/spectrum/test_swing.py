@@ -143,3 +143,8 @@ def test_intervals_keep_units_missing_ends_and_labels():
         found.plot(series="a", lag=1)
     with pytest.raises(ValueError, match="confidence"):
         lsm.evolutionary_spectrum(x).local_variance_interval(95)
+
+
+def test_the_pilot_takes_a_third_of_a_fixed_smoothing_and_at_least_eight_periods():
+    """In cells of 8 samples, made odd: 600 / 3 samples, then 8 * 2^5 and 8 * 2^6."""
+    assert _rules.pilot_rule(4096, 6, 600) == (8, [25, 25, 25, 25, 33, 65])

@@ -48,3 +48,9 @@ def test_twin(share):
 def test_the_robust_curve_makes_no_such_promise():
     with pytest.raises(ValueError, match="whole series"):
         lsm.robust_local_memory(X, kernel="trailing")
+
+
+def test_default_points_start_two_periods_after_the_first_coefficient():
+    """At level 3 the d4 filter has 22 taps, and a period has 8 samples."""
+    found = lsm.local_wavelet_variance(X, "d4", 3, kernel="trailing", window=WINDOW)
+    assert found.samples[[0, -1]].tolist() == [21 + 2 * 8, N - 1]
