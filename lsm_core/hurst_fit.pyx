@@ -150,7 +150,7 @@ cdef struct Fit:
     # The evidence is in logs, and for an H between `roughest` and 1. The last three are for an H of
     # at most 1: the bands' deviance, the squared score of the bend, and the lowest bands' mean
     # power over the fitted one.
-    double hurst, stderr, evidence, deviance, squared_score, low_excess
+    double hurst, error, evidence, deviance, squared_score, low_excess
 
 
 @cython.final
@@ -244,7 +244,7 @@ cdef class Likelihood:
         if root > 1:
             root = 1.0
         self.evaluate(sums, root, &at)
-        fit.stderr = 2 * root / sqrt(at.information)
+        fit.error = 2 * root / sqrt(at.information)
         fit.deviance, fit.squared_score = self.deviance(&at), self.squared_score(&at)
         for b in range(low):
             fit.low_excess += at.ratios[b] / low
@@ -290,7 +290,7 @@ cdef class Likelihood:
             require(0 <= row < fields.shape[1], "rows among the fields'")
             with nogil:
                 fit = self.fit_row(&sums[k, 0], powers)
-                fields[HURST, row], fields[STDERR, row] = fit.hurst, fit.stderr
+                fields[HURST, row], fields[STDERR, row] = fit.hurst, fit.error
                 self.set_limits(&sums[k, 0], quantile, fields, row)
 
     cdef void set_limits(self, const double* sums, double quantile, double[:, ::1] fields,
@@ -380,7 +380,7 @@ cdef class Kinds:
                         fit, other = other, fit
                         memcpy(fitted, of_motion, self.bands * sizeof(double))
                     probability = self.doubted(sums, fit.hurst, probability)
-                fields[HURST, row], fields[STDERR, row] = fit.hurst, fit.stderr
+                fields[HURST, row], fields[STDERR, row] = fit.hurst, fit.error
                 fields[OTHER_HURST, row] = other.hurst
                 fields[NOISE_PROBABILITY, row] = probability
                 fields[DEVIANCE, row], fields[SQUARED_SCORE, row] = fit.deviance, fit.squared_score
