@@ -19,6 +19,6 @@ cdef inline bint is_coarse(const Cosines* cosines, const History* history) noexc
 cdef int band_powers(Workspace space, const Cosines* cosines, const History* history,
                      Powers* powers) except -1 nogil
 cdef void log_power(double power, double freedom, double* mean, double* variance) noexcept nogil
-cdef void drowning(const Cosines* cosines, const double* logs, double* doubt) noexcept nogil
+cdef void drowning(const Cosines* cosines, const double* logs, double* error) noexcept nogil
 cdef int block_sizes(const Bands* bands) noexcept nogil
 cdef Py_ssize_t halve(double* values, Py_ssize_t n, double* products) noexcept nogil

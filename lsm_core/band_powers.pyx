@@ -11,7 +11,7 @@ cdef enum:
     SPARSE_BANDS = 5
     LINE_BANDS = 7
 
-cdef double DROWNED_DOUBT = 3.0
+cdef double DROWNED_ERROR = 3.0
 cdef double EMPTIED = 0.5  # the count of a band that a trend has taken whole
 cdef double LARGEST_CORRECTION = 1.0  # a band that far from the line is not there by chance
 
@@ -21,7 +21,7 @@ cdef int band_powers(Workspace space, const Cosines* cosines, const History* his
     cdef const Bands* bands = cosines.bands
     cdef double[MOST_BANDS] excess
     cdef double[MOST_BANDS] freedom
-    cdef double[MOST_BANDS] doubt
+    cdef double[MOST_BANDS] error
     cdef double count, share, observed = 1 - <double>cosines.filled.missing / bands.length
     cdef int j
     inflation(space, cosines, excess)
@@ -34,9 +34,9 @@ cdef int band_powers(Workspace space, const Cosines* cosines, const History* his
         powers.logs[j] += cosines.pilot * bands.slope[j]
         # A weak band keeps less than the share observed, and takes in noise from strong ones.
         powers.variance[j] /= min(share / observed, 1.0)
-    drowning(cosines, powers.logs, doubt)
+    drowning(cosines, powers.logs, error)
     for j in range(bands.count):
-        powers.variance[j] += square(doubt[j]) + beyond_cliff(cosines, bands.frequencies[j])
+        powers.variance[j] += square(error[j]) + beyond_cliff(cosines, bands.frequencies[j])
         if is_coarse(cosines, history):
             powers.variance[j] += square(log1p(square(bands.frequencies[j] * history.hold)))
     steady_lowest(bands, freedom, powers)
@@ -84,7 +84,7 @@ cdef void log_power(double power, double freedom, double* mean, double* variance
     mean[0] = log((power + TINY) * half) - mean[0]
 
 
-cdef void drowning(const Cosines* cosines, const double* logs, double* doubt) noexcept nogil:
+cdef void drowning(const Cosines* cosines, const double* logs, double* error) noexcept nogil:
     """What the runs of missing samples add to each band's standard deviation.
 
     Each adds white noise of about one innovation. The filling allows for that, unless the
@@ -97,9 +97,9 @@ cdef void drowning(const Cosines* cosines, const double* logs, double* doubt) no
         mean += bands.counts[j] * logs[j] / (bands.length - FIRST)
     for j in range(bands.count):
         power, mass = power + bands.counts[j] * exp(logs[j] - mean), mass + bands.counts[j]
-        doubt[j] = DROWNED_DOUBT * cosines.filled.gaps / bands.length * max(mass / power - 1, 0.0)
+        error[j] = DROWNED_ERROR * cosines.filled.gaps / bands.length * max(mass / power - 1, 0.0)
     for j in range(min(<int>STEADY_BAND, bands.count)):
-        doubt[j] = doubt[min(<int>STEADY_BAND, bands.count - 1)]
+        error[j] = error[min(<int>STEADY_BAND, bands.count - 1)]
 
 
 cdef void steady_lowest(const Bands* bands, const double* freedom, Powers* powers) noexcept nogil:

@@ -379,7 +379,7 @@ cdef class Kinds:
                     if probability < 0.5:
                         fit, other = other, fit
                         memcpy(fitted, of_motion, self.bands * sizeof(double))
-                    probability = self.doubted(sums, fit.hurst, probability)
+                    probability = self.favoured(sums, fit.hurst, probability)
                 fields[HURST, row], fields[STDERR, row] = fit.hurst, fit.error
                 fields[OTHER_HURST, row] = other.hurst
                 fields[NOISE_PROBABILITY, row] = probability
@@ -389,7 +389,8 @@ cdef class Kinds:
                     powers[0, row, b] = sums[b] / (self.edges[b + 1] - self.edges[b])
                 whiten_row(&cosines[row, 0], self.edges, fitted)
 
-    def doubt(self, const double[:, ::1] sums, const double[::1] hurst, double[::1] probability):
+    def favour_noise(self, const double[:, ::1] sums, const double[::1] hurst,
+                     double[::1] probability):
         """Raise the probability of a noise where the low frequencies speak for one."""
         cdef Py_ssize_t row
         require(self.noise is not None and self.motion is not None and sums.shape[1] == self.bands
@@ -397,9 +398,9 @@ cdef class Kinds:
                 "both kinds, and an estimate and a probability for each row")
         with nogil:
             for row in range(sums.shape[0]):
-                probability[row] = self.doubted(&sums[row, 0], hurst[row], probability[row])
+                probability[row] = self.favoured(&sums[row, 0], hurst[row], probability[row])
 
-    cdef double doubted(self, const double* sums, double hurst, double probability) noexcept nogil:
+    cdef double favoured(self, const double* sums, double hurst, double probability) noexcept nogil:
         cdef double powers[MOST_BANDS]
         if not (probability < self.low_weight and hurst < self.mimicked_below):
             return probability

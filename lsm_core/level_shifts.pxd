@@ -13,7 +13,7 @@ cdef struct Shifts:
     double[MOST_SHIFTS] sizes
 
 
-cdef struct Candidate:
+cdef struct Jump:
     Py_ssize_t place  # roughly
     double size
     double gain  # in log likelihood, if each band may have any power
@@ -23,8 +23,8 @@ cdef struct Candidate:
 
 
 cdef int best_step(Workspace space, const Cosines* cosines, const Powers* powers,
-                   Candidate* step) except -1 nogil
+                   Jump* step) except -1 nogil
 cdef double add_shift(Workspace space, const double* x, const Cosines* cosines,
-                      const Powers* powers, const Candidate* step, Shifts* shifts) except? -1 nogil
+                      const Powers* powers, const Jump* step, Shifts* shifts) except? -1 nogil
 cdef int without_shifts(Workspace space, const double* x, Py_ssize_t n, const Shifts* shifts,
                         double* level) except -1 nogil

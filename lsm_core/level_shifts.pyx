@@ -113,7 +113,7 @@ cdef double gain_of(Workspace space, const Regression* fit, const double* rest,
 
 
 cdef int best_step(Workspace space, const Cosines* cosines, const Powers* powers,
-                   Candidate* step) except -1 nogil:
+                   Jump* step) except -1 nogil:
     """The one with which the low bands lose most power."""
     cdef int mark = space.used, bands = 0, k, best = 0
     cdef const double* steps = space.numbers(<void*>step_tables, cosines.bands.length)
@@ -151,7 +151,7 @@ cdef int best_step(Workspace space, const Cosines* cosines, const Powers* powers
 
 
 cdef double add_shift(Workspace space, const double* x, const Cosines* cosines,
-                      const Powers* powers, const Candidate* step, Shifts* shifts) except? -1 nogil:
+                      const Powers* powers, const Jump* step, Shifts* shifts) except? -1 nogil:
     """Add the step to the shifts, without which x is, and refit all sizes. Returns the gain.
 
     This takes all bands, as only the high ones tell a step from a stretch that wanders.
@@ -193,7 +193,7 @@ cdef double add_shift(Workspace space, const double* x, const Cosines* cosines,
     return gain
 
 
-cdef Py_ssize_t exact_place(const double* x, Py_ssize_t n, const Candidate* step) noexcept nogil:
+cdef Py_ssize_t exact_place(const double* x, Py_ssize_t n, const Jump* step) noexcept nogil:
     """Where the running sum about the mean of the values nearby turns."""
     cdef Py_ssize_t reach = max(n // 50, 2), t, count = 0, best = step.place
     cdef Py_ssize_t start = max(step.place - reach, 0), stop = min(step.place + reach, n)

@@ -19,21 +19,21 @@ from lsm_core.findings cimport (
 )
 from lsm_core.level_shifts cimport Shifts, without_shifts
 from lsm_core.numerics cimport argmax, square
-from lsm_core.robust_fit cimport Fit, Reading, new_reading, posterior_of
+from lsm_core.robust_fit cimport Candidate, Fit, new_candidate, posterior_of
 from lsm_core.screened_rows cimport Row
 from lsm_core.workspace cimport Workspace
 
 cdef enum:
     SLOW_COSINES = 10
 
-cdef double DOUBTED = 0.05, RULED_OUT = 0.005  # the probability of a model or a reading
+cdef double DOUBTED = 0.05, RULED_OUT = 0.005  # the probability of a model or a candidate
 cdef double NOTABLE = 0.05  # a difference in d
 cdef double CURVED = 3.0, LEFT_BY_PARABOLA = 0.02
 cdef double CURVE_EFFECT = 0.15  # the least fall in d for which a parabola is named
 
 
 cdef int note_fit(Workspace space, const Row* row, Fit* fit, Findings findings) except -1 nogil:
-    """Of a fit whose readings have been averaged."""
+    """Of a fit whose candidates have been averaged."""
     note_shifts(row, fit, True, findings)
     note_possible_shifts(row, fit, findings)
     note_curved_trend(space, row, fit, findings)
@@ -50,7 +50,7 @@ cdef int note_shifts(const Row* row, const Fit* fit, bint are_removed,
     cdef int k
     for k in range(shifts.count):
         findings.note_at(LEVEL_SHIFT, row.start + shifts.samples[k], shifts.sizes[k] / row.scale,
-                         fit.readings[0].posterior.law.estimate, are_removed)
+                         fit.candidates[0].posterior.law.estimate, are_removed)
     return 0
 
 
@@ -59,8 +59,8 @@ cdef int note_possible_shifts(const Row* row, const Fit* fit, Findings findings)
     if removed + 1 == fit.count:
         return 0
     other = removed + 1 + argmax(&fit.chances[removed + 1], fit.count - removed - 1)
-    cdef const Shifts* shifts = &fit.readings[other].shifts
-    cdef double d = fit.readings[other].posterior.law.estimate
+    cdef const Shifts* shifts = &fit.candidates[other].shifts
+    cdef double d = fit.candidates[other].posterior.law.estimate
     if fit.chances[other] > DOUBTED and fabs(d - fit.likeliest.posterior.law.estimate) > NOTABLE:
         for k in range(removed, other):
             findings.note_at(POSSIBLE_SHIFT, row.start + shifts.samples[k],
@@ -90,31 +90,31 @@ cdef int note_curved_trend(Workspace space, const Row* row, const Fit* fit,
                            Findings findings) except -1 nogil:
     if not looks_curved(space, row, &fit.likeliest.cosines):
         return 0
-    cdef Reading apart
+    cdef Candidate apart
     cdef double* rest = space.take(row.length)
     without_shifts(space, row.values, row.length, &fit.likeliest.shifts, rest)
     take_off_polynomial(space, rest, row.length, 2)
-    new_reading(space, row, rest, &apart)
+    new_candidate(space, row, rest, &apart)
     cdef double d = posterior_of(space, row, &apart).law.estimate
     return findings.note(CURVED_TREND, d) if fit.law.estimate - d > CURVE_EFFECT else 0
 
 
 cdef int note_doubtful_bands(const Row* row, const Fit* fit, Findings findings) except -1 nogil:
     cdef const Cosines* cosines = &fit.likeliest.cosines
-    cdef double[MOST_BANDS] doubt
+    cdef double[MOST_BANDS] error
     if is_coarse(cosines, &row.history):
         findings.note(COARSE_ROUNDING, row.history.hold)
     if cosines.cliff < INFINITY:
         findings.note(SMOOTHED, 2 * M_PI / cosines.cliff)
-    drowning(cosines, fit.likeliest.powers.logs, doubt)
-    return findings.note(DROWNED_BY_GAPS) if doubt[0] > 1 else 0
+    drowning(cosines, fit.likeliest.powers.logs, error)
+    return findings.note(DROWNED_BY_GAPS) if error[0] > 1 else 0
 
 
 cdef int note_short_memory(Workspace space, const Row* row, const Fit* fit,
                            Findings findings) except -1 nogil:
     """With a power law over the usual n^0.65 Fourier frequencies, or the nearest whole bands."""
-    cdef const Reading* reading = fit.likeliest
-    cdef const double* weight = reading.posterior.law.weight  # the first is of no short memory
+    cdef const Candidate* candidate = fit.likeliest
+    cdef const double* weight = candidate.posterior.law.weight  # the first is of no short memory
     cdef const Bands* bands = row.bands
     if weight[0] > DOUBTED:
         return 0
@@ -123,7 +123,8 @@ cdef int note_short_memory(Workspace space, const Row* row, const Fit* fit,
     while count < bands.count and (fabs(log(bands.edges[count + 1] / usual))
                                    < fabs(log(bands.edges[count] / usual))):
         count += 1
-    cdef double d = weighted_slope(bands.slope, reading.powers.logs, reading.powers.variance, count)
+    cdef double d = weighted_slope(bands.slope, candidate.powers.logs, candidate.powers.variance,
+                                   count)
     if weight[0] > RULED_OUT and fabs(d - fit.law.estimate) < NOTABLE:
         return 0
     return findings.note(SHORT_MEMORY, fit.law.estimate, d, 2.0 * bands.length / bands.edges[count],

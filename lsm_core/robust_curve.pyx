@@ -18,7 +18,7 @@ from lsm_core.local_powers cimport CurveTable, LocalPowers, Tiles, local_powers,
 from lsm_core.model_average cimport Posterior, new_law, quantile, weigh
 from lsm_core.numerics cimport clip, fill, square
 from lsm_core.robust_checks cimport note_fit
-from lsm_core.robust_fit cimport Fit, average_readings, read_series
+from lsm_core.robust_fit cimport Fit, average_candidates, fit_series
 from lsm_core.screened_rows cimport Row, ScreenedRows
 from lsm_core.workspace cimport Workspace
 
@@ -85,7 +85,7 @@ cdef int fit_curve(Workspace space, const Row* row, CurveTable table, const Requ
     cdef Tiles tiles
     cdef double* informative = space.take(row.length)
     cdef Py_ssize_t stuck = mark_informative(row, table.span / 2, informative)
-    read_series(space, row, &fit)
+    fit_series(space, row, &fit)
     tiles_of(space, &fit.likeliest.cosines, &table.soft, informative, table.sliding.cells, &tiles)
     local_powers(space, &tiles, &table.sliding, &curve.windows)
     local_powers(space, &tiles, &table.blocks, &curve.blocks)
@@ -97,7 +97,7 @@ cdef int fit_curve(Workspace space, const Row* row, CurveTable table, const Requ
     if request.is_shared:
         fit_shared(space, row, table, request, &fit, curve)
     else:
-        average_readings(space, row, &fit)
+        average_candidates(space, row, &fit)
         fit_separately(space, row, table, request, curve)
     note_fit(space, row, &fit, findings)
     if curve.drifts:
@@ -138,11 +138,11 @@ cdef int fit_shared(Workspace space, const Row* row, CurveTable table, const Req
     fit_lines(space, &table.bands, &curve.windows, &baseline, 1, &lines)
     measure_bend(space, row.bands, &lines, curve.windows.present, &bend)
     for i in range(fit.count):
-        fit.readings[i].is_weighed = False
+        fit.candidates[i].is_weighed = False
         for j in range(row.bands.count):
-            fit.readings[i].powers.logs[j] -= bend.logs[j]
-            fit.readings[i].powers.variance[j] *= bend.variance[j]
-    average_readings(space, row, fit)
+            fit.candidates[i].powers.logs[j] -= bend.logs[j]
+            fit.candidates[i].powers.variance[j] *= bend.variance[j]
+    average_candidates(space, row, fit)
 
     cdef double shared = square(fit.law.deviation), centre = fit.law.estimate, arc = 0
     for i in range(1, lines.count):

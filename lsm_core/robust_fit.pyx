@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 
 from lsm_core.band_powers cimport band_powers
 from lsm_core.cosines cimport cosines_of
-from lsm_core.level_shifts cimport MOST_SHIFTS, Candidate, add_shift, best_step, without_shifts
+from lsm_core.level_shifts cimport MOST_SHIFTS, Jump, add_shift, best_step, without_shifts
 from lsm_core.model_average cimport Law, Posterior, density, new_law, summarise, weigh
 from lsm_core.numerics cimport argmax, total
 from lsm_core.screened_rows cimport Row
@@ -22,77 +22,78 @@ cdef double LEAST_GAIN = 5.0, LEAST_FULL_GAIN = 3.5
 cdef double MODE_DISTANCE = 0.25, MODE_SHARE = 0.03, MODE_DIP = 0.6
 
 
-cdef int new_reading(Workspace space, const Row* row, const double* x,
-                     Reading* reading) except -1 nogil:
-    cosines_of(space, row.bands, row.runs, x, &reading.cosines)
-    band_powers(space, &reading.cosines, &row.history, &reading.powers)
-    new_law(space, row.prior.count, &reading.posterior.law)
-    reading.is_weighed = False
+cdef int new_candidate(Workspace space, const Row* row, const double* x,
+                       Candidate* candidate) except -1 nogil:
+    cosines_of(space, row.bands, row.runs, x, &candidate.cosines)
+    band_powers(space, &candidate.cosines, &row.history, &candidate.powers)
+    new_law(space, row.prior.count, &candidate.posterior.law)
+    candidate.is_weighed = False
     return 0
 
 
-cdef Posterior* posterior_of(Workspace space, const Row* row, Reading* reading) except NULL nogil:
-    if not reading.is_weighed:
-        weigh(space, row.prior, row.bands.count, reading.powers.logs, reading.powers.variance,
-              &reading.posterior)
-    reading.is_weighed = True
-    return &reading.posterior
+cdef Posterior* posterior_of(Workspace space, const Row* row,
+                             Candidate* candidate) except NULL nogil:
+    if not candidate.is_weighed:
+        weigh(space, row.prior, row.bands.count, candidate.powers.logs, candidate.powers.variance,
+              &candidate.posterior)
+    candidate.is_weighed = True
+    return &candidate.posterior
 
 
-cdef double plausibility(Workspace space, const Row* row, Reading* reading,
+cdef double plausibility(Workspace space, const Row* row, Candidate* candidate,
                          const double* logs) except? -1 nogil:
-    """The log of how much likelier other log powers are than the reading's.
+    """The log of how much likelier other log powers are than the candidate's.
 
     A true step leaves a plausible spectrum behind, and a false one leaves a hole in it.
     """
     cdef int mark = space.used
     cdef Posterior other
     new_law(space, row.prior.count, &other.law)
-    weigh(space, row.prior, row.bands.count, logs, reading.powers.variance, &other)
+    weigh(space, row.prior, row.bands.count, logs, candidate.powers.variance, &other)
     space.release(mark)
-    return other.log_evidence - posterior_of(space, row, reading).log_evidence
+    return other.log_evidence - posterior_of(space, row, candidate).log_evidence
 
 
-cdef int read_series(Workspace space, const Row* row, Fit* fit) except -1 nogil:
+cdef int fit_series(Workspace space, const Row* row, Fit* fit) except -1 nogil:
     """Read the series as it is, and then without one more possible shift each time."""
-    cdef Reading* last = &fit.readings[0]
-    cdef Reading* reading
+    cdef Candidate* last = &fit.candidates[0]
+    cdef Candidate* candidate
     cdef double* level = row.values
-    cdef Candidate step
+    cdef Jump step
     cdef double gain
-    new_reading(space, row, level, last)
+    new_candidate(space, row, level, last)
     last.shifts.count, last.log_odds, fit.count, fit.likeliest = 0, 0, 1, last
     while fit.count <= MOST_SHIFTS and not last.cosines.differences:
         best_step(space, &last.cosines, &last.powers, &step)
         if (not step.gain >= LEAST_GAIN
                 or step.gain + plausibility(space, row, last, step.logs) < LEAST_FULL_GAIN):
             break
-        reading = &fit.readings[fit.count]
-        reading.shifts = last.shifts
-        gain = add_shift(space, level, &last.cosines, &last.powers, &step, &reading.shifts)
+        candidate = &fit.candidates[fit.count]
+        candidate.shifts = last.shifts
+        gain = add_shift(space, level, &last.cosines, &last.powers, &step, &candidate.shifts)
         level = space.take(row.length) if level == row.values else level
-        without_shifts(space, row.values, row.length, &reading.shifts, level)
-        new_reading(space, row, level, reading)
-        gain += plausibility(space, row, last, reading.powers.logs)
-        reading.log_odds = last.log_odds + gain - EVEN_ODDS
-        if not isfinite(reading.log_odds):  # the steps were all that there was
+        without_shifts(space, row.values, row.length, &candidate.shifts, level)
+        new_candidate(space, row, level, candidate)
+        gain += plausibility(space, row, last, candidate.powers.logs)
+        candidate.log_odds = last.log_odds + gain - EVEN_ODDS
+        if not isfinite(candidate.log_odds):  # the steps were all that there was
             break
-        if reading.log_odds > fit.likeliest.log_odds:
-            fit.likeliest = reading
-        last, fit.count = reading, fit.count + 1
+        if candidate.log_odds > fit.likeliest.log_odds:
+            fit.likeliest = candidate
+        last, fit.count = candidate, fit.count + 1
     return 0
 
 
-cdef int average_readings(Workspace space, const Row* row, Fit* fit) except -1 nogil:
+cdef int average_candidates(Workspace space, const Row* row, Fit* fit) except -1 nogil:
     cdef Py_ssize_t models = row.prior.count, k
     cdef Law* law = &fit.law
     cdef const Law* own
     for k in range(fit.count):
-        fit.chances[k] = exp(fit.readings[k].log_odds - fit.likeliest.log_odds)
+        fit.chances[k] = exp(fit.candidates[k].log_odds - fit.likeliest.log_odds)
     space.loops.rescale(fit.chances, fit.count, 0, 1 / total(fit.chances, fit.count), fit.chances)
     new_law(space, fit.count * models, law)
     for k in range(fit.count):
-        own = &posterior_of(space, row, &fit.readings[k]).law
+        own = &posterior_of(space, row, &fit.candidates[k]).law
         space.loops.rescale(own.weight, models, 0, fit.chances[k], law.weight + k * models)
         memcpy(law.d + k * models, own.d, models * sizeof(double))
         memcpy(law.sharpness + k * models, own.sharpness, models * sizeof(double))

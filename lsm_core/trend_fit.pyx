@@ -10,7 +10,7 @@ from lsm_core.findings cimport D_AT_BOUND, UNDEFINED_TERM, Findings
 from lsm_core.model_average cimport Law, Posterior, density, quantile
 from lsm_core.numerics cimport argmax, clip_place, fill, interpolate, square, total
 from lsm_core.robust_checks cimport note_doubtful_bands, note_shifts
-from lsm_core.robust_fit cimport Fit, posterior_of, read_series
+from lsm_core.robust_fit cimport Fit, posterior_of, fit_series
 from lsm_core.screened_rows cimport Row, ScreenedRows
 from lsm_core.student_mixture cimport Students, lower_limit
 from lsm_core.trend_design cimport (
@@ -77,12 +77,12 @@ def estimate(ScreenedRows rows, int degree, Py_ssize_t first_sample, double tail
         for number in range(rows.count):
             if not rows.prepare(number, max(degree, 1), &row):
                 continue
-            read_series(rows.space, &row, &fit)
+            fit_series(rows.space, &row, &fit)
             # Shifts stay in the values, so they have to count as memory.
-            law = &posterior_of(rows.space, &row, &fit.readings[0]).law
+            law = &posterior_of(rows.space, &row, &fit.candidates[0]).law
             values = rows.space.take(row.length)
             rows.space.loops.rescale(row.cleaned, row.length, row.offset, row.scale, values)
-            mixture_of(rows.space, &row, values, degree, &fit.readings[0].posterior, &mixture)
+            mixture_of(rows.space, &row, values, degree, &fit.candidates[0].posterior, &mixture)
             mixture.tail, mixture.quantile = tail, quantiles[mixture.dof]
             write_terms(rows.space, &row, first_sample, &mixture, &terms[0, number, 0],
                         terms.strides[0] // sizeof(double))
@@ -321,7 +321,7 @@ cdef void write_test(Workspace space, const Mixture* mixture, double* weights,
 
 cdef int note_trend(const Row* row, const Fit* fit, const Mixture* mixture,
                     Findings findings) except -1 nogil:
-    cdef double d = fit.readings[0].posterior.law.estimate
+    cdef double d = fit.candidates[0].posterior.law.estimate
     cdef int term
     note_shifts(row, fit, False, findings)
     note_doubtful_bands(row, fit, findings)

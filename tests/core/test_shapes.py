@@ -256,7 +256,7 @@ def mixture():
         lambda: hurst_fit.Kinds(two_bands(), two_bands(), None, None, ONE, 0, 0, 0),
         lambda: one_kind().fit(Z((1, 9)), Z((1, 9)), Z((13, 1)), Z((2, 1, 2))),
         lambda: one_kind().limits(Z((1, 2)), Z(1), 2, Z((13, 1)), Z((2, 1, 2))),
-        lambda: one_kind().doubt(Z((1, 2)), Z(1), Z(1)),
+        lambda: one_kind().favour_noise(Z((1, 2)), Z(1), Z(1)),
         lambda: hurst_grid.fit(Z((1, 3)), 0.1, 1, Z(1), ONE, 0.1, Z((3, 1)), ONE.copy()),
         lambda: hurst_grid.limits(Z((2, 9)), 0.1, 1, Z(2), Z(2), Z((2, 2)), ONE.copy()),
         lambda: hurst_law.variances(-ONE, Z((3, 1)), Z(1), Z((1, 4)), Z((1, 9)), Z((1, 1))),

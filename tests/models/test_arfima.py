@@ -336,7 +336,7 @@ def test_a_rival_and_a_flat_likelihood_are_found():
     (rival,) = lsm.fit_arfima(lsm.simulate.arfima(200, 0.35, 0.4, rng=0), (1, 0)).findings
     assert (rival.code, rival.values["widening"] > 1.5) == ("rival_model", True)
     flat = replace(FIT, covariance=np.full((2, 2), np.nan))
-    records = _diagnostics.doubts(flat, flat.residual_test().pvalue, flat.confidence)
+    records = _diagnostics.diagnose(flat, flat.residual_test().pvalue, flat.confidence)
     assert flagged(replace(flat, records=records)) == {"flat_likelihood": [0]}
 
 
@@ -521,5 +521,5 @@ def test_a_long_series_with_a_gap_takes_the_exact_likelihood(monkeypatch):
 
 def test_a_search_that_did_not_converge_is_not_blamed_on_a_flat_likelihood():
     lost = replace(FIT, covariance=np.full((2, 2), np.nan), converged=np.False_)
-    records = _diagnostics.doubts(lost, lost.residual_test().pvalue, lost.confidence)
+    records = _diagnostics.diagnose(lost, lost.residual_test().pvalue, lost.confidence)
     assert flagged(replace(lost, records=records)) == {"not_converged": [0]}

@@ -30,7 +30,7 @@ _CLIFF = 5.5  # a fall in log power over an octave, as for a d of 4
 _IGNORED = 1e4
 TINY = 1e-200
 
-_DROWNED_DOUBT = 3.0
+_DROWNED_ERROR = 3.0
 _EMPTIED = 0.5  # the count of a band that a trend has taken whole
 _SPARSE_BANDS, _LINE_BANDS = 5, 7
 _LARGEST_CORRECTION = 1.0  # a band that far from the line is not there by chance
@@ -342,7 +342,7 @@ def band_powers(cosines: Cosines, history: History) -> Powers:
 
 
 def drowning(bands: Bands, logs: Floats, gaps: int) -> Floats:
-    """The doubt, as a standard deviation, that `gaps` runs of missing samples cast on each band.
+    """The error, as a standard deviation, that `gaps` runs of missing samples add to each band.
 
     Each adds white noise of about one innovation. The filling allows for that, unless the
     spectrum sinks towards frequency zero, as it does for a negative d.
@@ -350,7 +350,7 @@ def drowning(bands: Bands, logs: Floats, gaps: int) -> Floats:
     relative = np.exp(logs - bands.counts @ logs / bands.counts.sum())
     below = np.cumsum(bands.counts * relative) / np.cumsum(bands.counts)
     below[:STEADY_BAND] = below[min(STEADY_BAND, len(below) - 1)]
-    return np.asarray(_DROWNED_DOUBT * gaps / bands.length * np.maximum(1 / below - 1, 0))
+    return np.asarray(_DROWNED_ERROR * gaps / bands.length * np.maximum(1 / below - 1, 0))
 
 
 def log_powers(power: Floats, freedom: Floats) -> Powers:

@@ -264,13 +264,13 @@ def _step_coefficients(length: int, places: Ints, count: int) -> Floats:
 
 
 @dataclass(frozen=True)
-class Reading:
+class Candidate:
     """The band powers of a series without some level shifts, and the law of d that they give."""
 
     cosines: Cosines
     powers: Powers
     shifts: tuple[LevelShift, ...] = ()
-    log_odds: float = 0.0  # against the reading that takes none out
+    log_odds: float = 0.0  # against the candidate that takes none out
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -286,11 +286,11 @@ class Reading:
 
 
 def fit_series(x: Floats, history: History) -> "Fit":
-    """Read a `detrended` series as it is, and then without one more possible shift each time."""
+    """Fit a `detrended` series as it is, and then without one more possible shift each time."""
     level, cosines = x, cosines_of(x)
-    readings = [Reading(cosines, band_powers(cosines, history))]
+    candidates = [Candidate(cosines, band_powers(cosines, history))]
     for _ in range(_MOST_SHIFTS):
-        last = readings[-1]
+        last = candidates[-1]
         found = add_shift(level, last.cosines, last.powers, last.shifts, last.plausibility)
         if found is None:
             break
@@ -300,8 +300,8 @@ def fit_series(x: Floats, history: History) -> "Fit":
         log_odds = last.log_odds + found.gain + last.plausibility(powers.logs) - _EVEN_ODDS
         if not np.isfinite(log_odds):  # the steps were all that there was
             break
-        readings.append(Reading(cosines, powers, found.shifts, log_odds))
-    return Fit(readings)
+        candidates.append(Candidate(cosines, powers, found.shifts, log_odds))
+    return Fit(candidates)
 
 
 class Modes(NamedTuple):
@@ -317,31 +317,31 @@ class PlainFit(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
-    readings: list[Reading]  # by the number of shifts that they take out
+    candidates: list[Candidate]  # by the number of shifts that they take out
 
     @cached_property
-    def reading(self) -> Reading:
+    def candidate(self) -> Candidate:
         """The likeliest."""
-        return max(self.readings, key=lambda reading: reading.log_odds)
+        return max(self.candidates, key=lambda candidate: candidate.log_odds)
 
     @property
     def posterior(self) -> Posterior:
-        return self.reading.posterior
+        return self.candidate.posterior
 
     def with_powers(self, change: Callable[[Powers], Powers]) -> "Fit":
-        return Fit([replace(each, powers=change(each.powers)) for each in self.readings])
+        return Fit([replace(each, powers=change(each.powers)) for each in self.candidates])
 
     @property
     def chances(self) -> Floats:
-        """Of each reading."""
-        return np.asarray(special.softmax([reading.log_odds for reading in self.readings]))
+        """Of each candidate."""
+        return np.asarray(special.softmax([candidate.log_odds for candidate in self.candidates]))
 
     @cached_property
     def law(self) -> Posterior:
-        """Of d, over all readings."""
-        if len(self.readings) == 1:
+        """Of d, over all candidates."""
+        if len(self.candidates) == 1:
             return self.posterior
-        laws = [reading.posterior for reading in self.readings]
+        laws = [candidate.posterior for candidate in self.candidates]
         return replace(
             self.posterior,
             weight=(self.chances[:, None] * [each.weight for each in laws]).ravel(),
@@ -390,8 +390,8 @@ class Fit:
 
     def plain(self) -> PlainFit:
         """A power law over the usual n^0.65 Fourier frequencies, or the nearest whole bands."""
-        bands = self.reading.cosines.bands
+        bands = self.candidate.cosines.bands
         count = max(int(np.argmin(np.abs(np.log(bands.edges / (2 * bands.length**0.65))))), 3)
-        logs, variance = self.reading.powers
+        logs, variance = self.candidate.powers
         d = weighted_slope(bands.slope[:count], logs[:count], 1 / variance[:count])
         return PlainFit(d, 2 * bands.length / int(bands.edges[count]))

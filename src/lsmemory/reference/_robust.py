@@ -30,9 +30,9 @@ from lsmemory.reference._band_powers import (
 )
 from lsmemory.reference._model_average import (
     GRID_POINTS,
+    Candidate,
     Fit,
     LevelShift,
-    Reading,
     fit_series,
     prior_of,
     without_shifts,
@@ -146,15 +146,15 @@ def _of_shifts(code: Code, shifts: tuple[LevelShift, ...], row: Row, *values: fl
 
 
 def removed_shifts(fit: Fit, row: Row, are_removed: bool) -> Records:
-    as_memory = fit.readings[0].posterior.estimate
-    return _of_shifts(Code.LEVEL_SHIFT, fit.reading.shifts, row, as_memory, are_removed)
+    as_memory = fit.candidates[0].posterior.estimate
+    return _of_shifts(Code.LEVEL_SHIFT, fit.candidate.shifts, row, as_memory, are_removed)
 
 
 def _possible_shifts(fit: Fit, row: Row) -> Iterator[Records]:
-    removed = len(fit.reading.shifts)
-    if removed + 1 < len(fit.readings):
+    removed = len(fit.candidate.shifts)
+    if removed + 1 < len(fit.candidates):
         other = removed + 1 + int(fit.chances[removed + 1 :].argmax())
-        d, more = fit.readings[other].posterior.estimate, fit.readings[other].shifts[removed:]
+        d, more = fit.candidates[other].posterior.estimate, fit.candidates[other].shifts[removed:]
         if fit.chances[other] > _DOUBTED and abs(d - fit.posterior.estimate) > _NOTABLE:
             yield _of_shifts(Code.POSSIBLE_SHIFT, more, row, d)
 
@@ -168,9 +168,9 @@ def _looks_curved(cosines: Cosines, x: Floats) -> bool:
 
 
 def _curved_trend(fit: Fit, row: Row) -> Iterator[Records]:
-    if _looks_curved(fit.reading.cosines, row.values):
-        cosines = cosines_of(detrended(without_shifts(row.values, fit.reading.shifts), 2))
-        d = Reading(cosines, band_powers(cosines, row.history)).posterior.estimate
+    if _looks_curved(fit.candidate.cosines, row.values):
+        cosines = cosines_of(detrended(without_shifts(row.values, fit.candidate.shifts), 2))
+        d = Candidate(cosines, band_powers(cosines, row.history)).posterior.estimate
         if fit.estimate - d > _CURVE_EFFECT:
             yield records_of(Code.CURVED_TREND, row.number, d)
 
@@ -178,17 +178,17 @@ def _curved_trend(fit: Fit, row: Row) -> Iterator[Records]:
 def _short_memory(fit: Fit, row: Row) -> Iterator[Records]:
     weight, d, plain = fit.posterior.weight, fit.estimate, fit.plain()
     if weight[0] <= _RULED_OUT or (weight[0] <= _DOUBTED and abs(plain.d - d) >= _NOTABLE):
-        noise = weight @ prior_of(fit.reading.cosines.bands).is_noise
+        noise = weight @ prior_of(fit.candidate.cosines.bands).is_noise
         yield records_of(Code.SHORT_MEMORY, row.number, d, plain.d, plain.shortest_period, noise)
 
 
 def doubtful_bands(fit: Fit, row: Row) -> Iterator[Records]:
-    cosines = fit.reading.cosines
+    cosines = fit.candidate.cosines
     if row.history.is_coarse(cosines):
         yield records_of(Code.COARSE_ROUNDING, row.number, row.history.hold)
     if cosines.cliff is not None:
         yield records_of(Code.SMOOTHED, row.number, 2 * np.pi / cosines.cliff)
-    if drowning(cosines.bands, fit.reading.powers.logs, cosines.gaps)[0] > 1:
+    if drowning(cosines.bands, fit.candidate.powers.logs, cosines.gaps)[0] > 1:
         yield records_of(Code.DROWNED_BY_GAPS, row.number)
 
 
@@ -211,7 +211,7 @@ def _fit_block(samples: Floats, plan: WholePlan) -> WholeFit:
 def _estimate(row: Row, tail: float) -> tuple[dict[str, Any], list[Records]]:
     fit, unit = fit_series(row.values, row.history), 2 * np.log(row.scale)
     (lower, upper), records = fit.limits(tail), check_fit(fit, row)
-    cosines, law, shifts = fit.reading.cosines, fit.reading.posterior, len(fit.reading.shifts)
+    cosines, law, shifts = fit.candidate.cosines, fit.candidate.posterior, len(fit.candidate.shifts)
     if not cosines.differences:
         levelled = np.asarray(fft.idct(cosines.coefficients, norm="ortho"))
         if found := rejection(levelled, law.estimate, law.weight[0], shifts, records):
@@ -224,9 +224,9 @@ def _estimate(row: Row, tail: float) -> tuple[dict[str, Any], list[Records]]:
         "slowest_memory": slowest_memory(len(row.values)),
         "d_grid": fit.grid,
         "density": fit.density,
-        "frequencies": fit.reading.cosines.bands.frequencies,
-        "log_power": fit.reading.powers.logs - unit,
-        "log_power_stderr": np.sqrt(fit.reading.powers.variance),
+        "frequencies": fit.candidate.cosines.bands.frequencies,
+        "log_power": fit.candidate.powers.logs - unit,
+        "log_power_stderr": np.sqrt(fit.candidate.powers.variance),
         "log_fitted": fit.posterior.fitted - unit,
     }
     return fields, records

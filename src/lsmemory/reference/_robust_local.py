@@ -109,7 +109,7 @@ class Tiles:
     kept: Floats | None  # the same for the trials of `Filled`
     lost: Floats | None
     log_whitening: Floats  # the log power that whitening took from each band
-    doubt: Floats | float  # a variance to add to each band's
+    added_variance: Floats | float  # by band
     squares: Floats  # of the whitened series
     pairs: Floats  # their products within a band's time cell, by band
     present: Floats
@@ -130,7 +130,9 @@ class Tiles:
         freedom = counts / np.maximum(inflation, 1 / share)
         logs, variance = log_powers(mean(self.energy) / share, freedom)
         return LocalPowers(
-            Powers(logs + self.log_whitening, variance + self.doubt), usable, present[usable] / mass
+            Powers(logs + self.log_whitening, variance + self.added_variance),
+            usable,
+            present[usable] / mass,
         )
 
 
@@ -144,7 +146,7 @@ def tiles_of(cosines: Cosines, bands: Bands, informative: Bools, cells: int) -> 
         kept=_energies(cosines.kept, bands, cells) if has_trials else None,
         lost=_energies(cosines.lost, bands, cells) if has_trials else None,
         log_whitening=np.log(bands.mean(residual)) + cosines.pilot * bands.slope,
-        doubt=cosines.beyond_cliff(bands),
+        added_variance=cosines.beyond_cliff(bands),
         squares=pooled(cosines.squares, cells),
         pairs=_pairs(cosines.squares, bands, cells),
         present=np.ones(cells) if informative.all() else pooled(informative.astype(float), cells),
@@ -363,7 +365,7 @@ def fit_shared(spectra: LocalSpectra, whole: Fit, tail: float) -> WindowFits:
     bands, windows = spectra.bands, spectra.windows
     baseline = fit_baseline(bands, spectra.blocks.powers)
     lines = fit_lines(bands, windows.powers, baseline)
-    bend = measure_bend(whole.reading.cosines.bands, lines, windows.present)
+    bend = measure_bend(whole.candidate.cosines.bands, lines, windows.present)
     common = whole.with_powers(bend.taken_from)
 
     variance = common.law.deviation**2 + lines.variance
@@ -446,7 +448,7 @@ def _curve(row: Row, plan: CurvePlan) -> tuple[dict[str, Any], list[Records]]:
     length, tail = len(row.values), (1 - plan.confidence) / 2
     sliding, whole = Sliding.of(plan.window, length), fit_series(row.values, row.history)
     stuck = _stuck(row.samples, sliding.span / 2)
-    spectra = LocalSpectra.of(whole.reading.cosines, sliding, ~(stuck | np.isnan(row.values)))
+    spectra = LocalSpectra.of(whole.candidate.cosines, sliding, ~(stuck | np.isnan(row.values)))
     if not spectra.is_usable:
         raise UnfitError(Fault.NO_WINDOW)
 

@@ -15,7 +15,7 @@ from lsmemory.memory.robust._bands import slowest_memory
 from lsmemory.memory.robust._screened import FEWEST_SAMPLES
 from lsmemory.models import _trend
 from lsmemory.models._trend import BLOCKS, TrendPlan, Trends
-from lsmemory.reference._model_average import Fit, Posterior, Reading, fit_series
+from lsmemory.reference._model_average import Candidate, Fit, Posterior, fit_series
 from lsmemory.reference._robust import Row, doubtful_bands, fit_rows, removed_shifts
 
 _MOST_CELLS = 256
@@ -228,12 +228,14 @@ class Mixture:
         return Test(float(weight @ ratios), min(pvalue, 1.0))
 
 
-def mixture_of(values: Floats, design: Design, reading: Reading) -> Mixture:
-    """`reading` has the spectrum and the law of d of the values less their trend."""
-    weights, undefined = _node_weights(reading.posterior, design.terms)
+def mixture_of(values: Floats, design: Design, candidate: Candidate) -> Mixture:
+    """`candidate` has the spectrum and the law of d of the values less their trend."""
+    weights, undefined = _node_weights(candidate.posterior, design.terms)
     nodes = np.flatnonzero(weights.any(axis=0))
     sums = design.weights @ design.cells.means(values)
-    fits = conditioned(covariances(design, nodes, _roughness(design, reading)), sums, design.terms)
+    fits = conditioned(
+        covariances(design, nodes, _roughness(design, candidate)), sums, design.terms
+    )
     return Mixture(weights=weights[:, nodes], undefined=undefined, fits=fits, dof=design.dof)
 
 
@@ -275,9 +277,9 @@ def _node_weights(law: Posterior, terms: int) -> tuple[Floats, Floats]:
     return weights, undefined
 
 
-def _roughness(design: Design, reading: Reading) -> float:
+def _roughness(design: Design, candidate: Candidate) -> float:
     """As `covariances` takes it."""
-    bands, logs = reading.cosines.bands, reading.posterior.fitted
+    bands, logs = candidate.cosines.bands, candidate.posterior.fitted
     low = np.interp(np.log(design.highest_frequency), np.log(bands.frequencies), logs)
     high = bands.frequencies >= min(np.pi / design.cells.width, bands.frequencies[-1])
     return float(np.average(np.exp(logs[high] - low), weights=bands.counts[high]))
@@ -296,7 +298,7 @@ def _fit_block(samples: Floats, plan: TrendPlan) -> Trends:
 def _estimate(row: Row, plan: TrendPlan) -> tuple[dict[str, Any], list[Records]]:
     length, tail, first = len(row.values), (1 - plan.confidence) / 2, plan.first_sample + row.start
     fit = fit_series(row.values, row.history)
-    with_shifts = fit.readings[0]  # they stay in the values, so they have to count as memory
+    with_shifts = fit.candidates[0]  # they stay in the values, so they have to count as memory
     design = design_for(row.normalised, plan.degree, row.history.removed)
     mixture, law = mixture_of(row.normalised, design, with_shifts), with_shifts.posterior
 
@@ -316,7 +318,7 @@ def _estimate(row: Row, plan: TrendPlan) -> tuple[dict[str, Any], list[Records]]
 
 
 def _check_trend(fit: Fit, row: Row, undefined: Floats) -> list[Records]:
-    (terms,), d = np.nonzero(undefined > _DOUBTED), fit.readings[0].posterior.estimate
+    (terms,), d = np.nonzero(undefined > _DOUBTED), fit.candidates[0].posterior.estimate
     rows, is_outside = [row.number] * len(terms), not NODES[0] < d < NODES[-1]
     return [
         removed_shifts(fit, row, are_removed=False),

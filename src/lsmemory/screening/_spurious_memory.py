@@ -23,7 +23,7 @@ FEWEST_WALK_STEPS = 130  # that the noise lets be told apart; among fewer, ten s
 
 
 class Levelled(NamedTuple):
-    """By row: the likeliest reading of a series, which is without the shifts that were found."""
+    """By row: the likeliest candidate of a series, which is without the shifts that were found."""
 
     d: Floats
     plain_probability: Floats  # of no short memory

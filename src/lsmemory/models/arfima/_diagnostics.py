@@ -36,7 +36,7 @@ _OF_THE_FIT = (
 _OF_THE_INPUT = Code.UNDEFINED, Code.MISSING_CODE, Code.STUCK, Code.LEVEL_SHIFT
 
 
-def doubts(fit: Any, white_pvalue: Floats, confidence: float) -> Records:
+def diagnose(fit: Any, white_pvalue: Floats, confidence: float) -> Records:
     """All that follows from the result's own fields."""
     is_fitted, converged = np.isfinite(fit.d), np.asarray(fit.converged)
     is_flat = is_fitted & np.isnan(fit.covariance[..., 0, 0])

@@ -20,7 +20,12 @@ from lsmemory._typing import Bools, DurationLike, Floats, Ints
 from lsmemory.diagnostics.level_shifts import note_level_shifts
 from lsmemory.diagnostics.silence import EPS
 from lsmemory.diagnostics.stuck import check_stuck
-from lsmemory.models.arfima._diagnostics import default_lags, doubts, ljung_box, suspicion_of_shifts
+from lsmemory.models.arfima._diagnostics import (
+    default_lags,
+    diagnose,
+    ljung_box,
+    suspicion_of_shifts,
+)
 from lsmemory.models.arfima._result import ArfimaFit
 from lsmemory.models.arfima._search import (
     D_BOUNDS,
@@ -383,7 +388,7 @@ def _refuse(series: Series, notes: Notes, causes: dict[int, Refusal]) -> None:
 
 def _check_fit(series: Series, plan: ArfimaPlan, fit: Fitted, notes: Notes) -> None:
     """A stuck stretch gets the first warning, and the last sentence."""
-    found = notes.keep(doubts(fit, fit.white_pvalue, plan.confidence))
+    found = notes.keep(diagnose(fit, fit.white_pvalue, plan.confidence))
     check_stuck(series, plan, fit, notes)
 
     def warning(affected: Affected) -> str:

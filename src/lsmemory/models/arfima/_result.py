@@ -23,7 +23,7 @@ from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats, Ints
 from lsmemory.models.arfima import _summary
 from lsmemory.models.arfima._along_d import Limits, limits_along_d
-from lsmemory.models.arfima._diagnostics import counted_findings, default_lags, doubts, ljung_box
+from lsmemory.models.arfima._diagnostics import counted_findings, default_lags, diagnose, ljung_box
 from lsmemory.models.arfima._forecast import Forecast, Outlook, outlook
 from lsmemory.models.arfima._likelihood import Likelihood
 from lsmemory.models.arfima._search import HIGHEST_AUTOMATIC
@@ -309,7 +309,7 @@ class ArfimaFit(Analysis):
         if fit is None or fit.has_records:
             return fit
         undefined = records_of(Code.UNDEFINED, np.flatnonzero(np.isnan(fit.d)))
-        own = doubts(fit, fit.residual_test().pvalue, fit.confidence)
+        own = diagnose(fit, fit.residual_test().pvalue, fit.confidence)
         return fit._with(records=joined([own, undefined]), has_records=True)
 
     def _draw_tested(self, ax: plots.Axes, row: tuple[int, ...], name: str, test: Any) -> None:

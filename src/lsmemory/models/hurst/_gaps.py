@@ -129,7 +129,7 @@ def _estimate(rows: "GappyRows", plan: HurstPlan) -> tuple[HurstFit, Floats]:
         if (chosen := np.flatnonzero(is_chosen)).size:
             _complete(whole, filled, chosen, contrasts, plan.quantile)
     if plan.kind == "auto":
-        plan.kinds.doubt(
+        plan.kinds.favour_noise(
             whole.scaled_power * plan.bands.counts, whole.hurst, whole.noise_probability
         )
     conclude(fields, plan)
