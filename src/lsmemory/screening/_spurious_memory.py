@@ -15,6 +15,7 @@ LEAST_D = 0.4  # shifts that matter read as more than this, and most memory unde
 LEAST_FALL = 0.1  # in d
 
 # A random walk under noise has the spectrum of shifts under noise. These tell the two apart.
+# tools/tuning/walk_or_shifts.py remakes the lowest d, the kurtosis and the steps.
 SURELY_NOISE = 0.8  # the probability from which a finding names added noise as the only cause
 LOWEST_WALK_D, HIGHEST_WALK_D = 0.7, 1.2  # shifts beside memory read as less, a trend as more
 MOST_WALK_SHIFTS = 1  # the fit finds one in about a twentieth of all walks
