@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from lsm_core import ranges
 from lsmemory._findings.notes import Affected, Notes
 from lsmemory._findings.records import (
     NO_SAMPLE,
@@ -18,6 +19,7 @@ from lsmemory._findings.records import (
     with_code,
 )
 from lsmemory._findings.wording import describe_period, describe_place, describe_spikes_at
+from lsmemory._input.arrays import plain
 from lsmemory._input.series import Series
 from lsmemory._runtime.warnings import BiasedEstimateWarning, is_ignored
 from lsmemory._typing import Bools, Floats, Ints
@@ -128,9 +130,10 @@ def widest_stretch(series: Series, row: int) -> tuple[Floats, int]:
     start = 0
     if series.length > _LONGEST:
         starts = [*range(0, series.length - _LONGEST, _LONGEST), series.length - _LONGEST]
-        parts = [series.samples[row, start : start + _LONGEST] for start in starts]
-        ranges = [float(np.fmax.reduce(x)) / 2 - float(np.fmin.reduce(x)) / 2 for x in parts]
-        start = starts[int(np.nanargmax(ranges))]
+        limits, places = np.empty((len(starts), 1, 2)), np.empty((1, 3), np.int64)
+        for first, own in zip(starts, limits, strict=True):
+            ranges.observed(plain(series.samples[row, None, first : first + _LONGEST]), own, places)
+        start = starts[int(np.diff(limits / 2).argmax())]
     return np.array(series.samples[row, None, start : start + _LONGEST], np.float64), start
 
 

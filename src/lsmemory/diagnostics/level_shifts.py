@@ -68,6 +68,9 @@ def _block_means(x: Floats, block: int) -> Floats:
     if block == 1:
         return x.astype(np.float64)
     blocks = x[: len(x) // block * block].reshape(-1, block)
-    is_seen = ~np.isnan(blocks)
-    sums = np.sum(blocks / block, axis=1, dtype=np.float64, where=is_seen)
-    return np.asarray(sums / np.where(is_seen.any(axis=1), is_seen.mean(axis=1), np.nan))
+    means = blocks @ np.full(block, 1 / block)
+    has_gaps = np.isnan(means)
+    is_seen = ~np.isnan(blocks[has_gaps])
+    sums = np.sum(blocks[has_gaps] / block, axis=1, dtype=np.float64, where=is_seen)
+    means[has_gaps] = sums / np.where(is_seen.any(axis=1), is_seen.mean(axis=1), np.nan)
+    return np.asarray(means, np.float64)
