@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 from catalogue import CLEANERS, ESTIMATORS, MODELS, name_of
+from stored import grid
 from stored.measured_calls import RINGS, SERIES, T, attempt, leaves, opened, replaced, thinned
 
 import lsmemory as lsm
@@ -114,3 +115,5 @@ def outcomes(name):
 if __name__ == "__main__":
     with lzma.open(FILE, "wt", encoding="ascii", preset=9) as file:
         json.dump({"constants": constants()} | {name: outcomes(name) for name in FUNCTIONS}, file)
+    with lzma.open(grid.FILE, "wt", encoding="ascii", preset=9) as file:
+        json.dump({name: grid.to_store(name) for name in grid.GROUPS}, file, separators=",:")

@@ -1,0 +1,263 @@
+"""Each function that takes a series, with each of its options and each method of its result."""
+
+import inspect
+import random
+from functools import partial
+
+import numpy as np
+import pywt
+import xarray as xr
+from stored.grid_series import EVERYDAY, LADDERS, LONG, MONTHS, SERIES, N, U, holed, noise
+from stored.measured_calls import attempt
+from stored.release_calls import triangle
+
+import lsmemory as lsm
+import lsmemory.xarray
+
+
+def wavelet_covariance(x, **options):
+    values = np.nan_to_num(np.asarray(x))
+    other = np.roll(values, 1, axis=0 if hasattr(x, "columns") else -1)
+    return lsm.wavelet_covariance(x, 0.5 * x + 2 * other, **options)
+
+
+def online(x, **options):
+    """In chunks of uneven sizes, one of them empty."""
+    stream = lsm.OnlineMemory(**{"window": 150} | options)
+    needed = stream.samples_needed
+    for chunk in np.split(np.asarray(x.T if hasattr(x, "columns") else x), [20, 20, 21], axis=-1):
+        stream.update(chunk)
+    about = repr(stream), stream.wavelet, stream.window, stream.samples_seen, needed
+    return {"stream": str(about), "estimate": stream.estimate()}
+
+
+FUNCTIONS = {
+    name: function
+    for name in lsm.__all__
+    if inspect.isfunction(function := getattr(lsm, name))
+    and "x" in inspect.signature(function).parameters
+}
+PARAMETERS = {name: inspect.signature(each).parameters for name, each in FUNCTIONS.items()}
+PARAMETERS["online"] = inspect.signature(lsm.OnlineMemory).parameters
+FUNCTIONS |= {
+    "block_periodogram": partial(lsm.block_periodogram, block_length=32),
+    "fractional_difference": partial(lsm.fractional_difference, d=0.4),
+    "sparsity_test": partial(lsm.sparsity_test, level=2),
+    "fit_arfima": partial(lsm.fit_arfima, order=(1, 0)),
+    "wavelet_covariance": wavelet_covariance,
+    "online": online,
+}
+TRANSFORMS = "modwt", "mra", "dwt", "block_periodogram", "fractional_difference"  # take no gaps
+EVERY_SERIES = SERIES | LONG | {f"rising {trouble}": x for trouble, x in LADDERS.items()}
+
+# The values of each option, for every function that has it. "function.option" takes precedence.
+OPTIONS = {
+    "arma_degree": [1],
+    "at": [[0, 0.04, 0.5, 1], 0.7],
+    "average": [False],
+    "bandwidth": [0.45],
+    "block_length": [64, 91],
+    "boundary": ["periodic", "reflection"],
+    "calibration": ["bound"],
+    "confidence": [0.8],
+    "correct_bias": [False],
+    "d": [-0.3, 1, 2.3, 0, np.linspace(-0.2, 1.3, N), np.where(U < 0.5, 0.2, 0.7)],
+    "d_degree": [0, 3],
+    "degree": [0, 2, 3],
+    "differences": [1, 2],
+    "dt": ["15min", 0.25],
+    "estimator": ["covariance"],
+    "interval": ["eta3", "empirical", "eta1", "gaussian", "multitaper", None],
+    "kernel": ["epanechnikov", "gaussian", "exponential", "trailing", triangle],
+    "kind": ["noise", "motion"],
+    "level": [1, 4],
+    "levels": [3, [2, 3, 5]],
+    "like_input": [True],
+    "method": ["exact", "whittle"],
+    "n_frequencies": [7, 15],
+    "period": [None, 12, [6, 17.5], 250],
+    "pool": [False],
+    "prewhiten": [False],
+    "scales": [[6, 11, 30, 70], range(10, 90, 16), np.array([5, 20, 99])],
+    "short_memory": ["local"],
+    "sigma_degree": [2],
+    "smoothing": [None, 41, 64],
+    "span": [(0.2, 0.7), (0.3, 0.6)],
+    "spikes": [None],
+    "step": [13],
+    "taper": ["bartlett", "cosine", "kolmogorov", "hc"],
+    "threshold": [1.6],
+    "transform": ["dwt"],
+    "trim": [0.2],
+    "wavelet": ["haar", "la8"],
+    "weights": ["ols"],
+    "window": [161, 260.5],
+    "windows": ["forward", "overlapping"],
+    "block_periodogram.taper": ["bartlett", "cosine", "kolmogorov", np.arange(1.0, 33)],
+    "dfa.order": [0, 2, 3],
+    "evolutionary_spectrum.levels": [1, 4],
+    "evolutionary_spectrum.wavelet": ["d4", "la8"],
+    "fit_arfima.differences": [0, 1, 2],
+    "fit_arfima.order": [(0, 0), (0, 1), (2, 1), "auto"],
+    "fit_tv_arfima.order": [(1, 0), (0, 1), (1, 1)],
+    "fit_tv_arfima.start": [0.3],
+    "fractional_difference.start": ["zero", "first"],
+    "local_whittle.n_frequencies": [7, 60, 190],
+    "modwt.wavelet": ["la4", "c6", "bior2.2", "db3", pywt.Wavelet("sym5")],
+    "online.channels": [4],
+    "sparsity_by_level.wavelet": ["d4"],
+    "sparsity_test.wavelet": ["d4"],
+    "tv_local_whittle.order": [0, 1, 3],
+}
+# Options that only act together, or on one kind of series.
+TOGETHER = [
+    ("local_memory", "dated", {"at": ["1990-06", "2005"], "window": "12 years"}),
+    ("local_memory", "gappy", {"kernel": "trailing", "window": 120, "at": [0.3, 0.51, 0.52]}),
+    ("local_memory", "sparse", {"kernel": "exponential"}),
+    ("local_memory", "long_sparse", {"kernel": "exponential"}),
+    ("local_memory", "long_sparse", {"kernel": "gaussian", "window": 400}),
+    ("local_memory", "long_outages", {"kernel": "trailing"}),
+    ("local_memory", "stuck", {"window": 60}),
+    ("local_wavelet_variance", "sparse", {"kernel": "trailing", "window": 40}),
+    ("local_wavelet_variance", "long_sparse", {"kernel": "epanechnikov", "levels": 7}),
+    ("robust_local_memory", "frame", {"at": ["30D", "70D"], "window": "50D", "period": "3D"}),
+    ("robust_local_memory", "long_gappy", {"short_memory": "local", "kernel": "exponential"}),
+    ("remove_cycles", "dated", {"period": ["1 year", "5 months"]}),
+    ("remove_cycles", "uneven", {"period": 30}),
+    ("sparsity_test", "dated", {"span": ("1990", "1999-06")}),
+    ("sparsity_test", "frame", {"span": (None, "2001-05")}),
+    ("sparsity_by_level", "stuck", {"span": (0.3, 0.6)}),
+    ("sparsity_by_level", "very_long", {"calibration": "bound", "levels": 2}),
+    ("wavelet_regression", "clean", {"levels": 3, "weights": [1, 2, 4]}),
+    ("wavelet_regression", "clean", {"levels": 2, "weights": np.array([-1, 1]) / np.log(4)}),
+    ("wavelet_whittle", "long_sparse", {"levels": 10}),
+    ("wavelet_variance", "sparse", {"levels": 7}),
+    ("wavelet_variance", "sparse", {"estimator": "covariance", "wavelet": "haar"}),
+    ("wavelet_variance", "gappy", {"wavelet": [[1, -1], [1, 0, -2, 1]]}),
+    ("wavelet_variance", "clean", {"wavelet": [1, -2, 1], "interval": "gaussian"}),
+    ("wavelet_variance", "short", {"interval": "multitaper", "wavelet": "haar", "levels": 5}),
+    ("wavelet_covariance", "sparse", {"levels": 7}),
+    ("online", "clean", {"window": "2min", "dt": "1s"}),
+    ("fit_arfima", "smooth", {"order": (2, 0), "method": "whittle", "differences": 0}),
+    ("fit_arfima", "clean", {"order": (2, 2)}),
+    ("fit_tv_arfima", "autoregressive", {"order": (1, 1), "start": [0.1, 0.5, 0.2]}),
+    ("fit_tv_arfima", "autoregressive", {"order": (2, 0), "arma_degree": 1}),
+    ("evolutionary_spectrum", "smooth", {"levels": 3, "smoothing": 50}),
+    ("tv_local_whittle", "stuck", {"block_length": 50}),
+]
+METHODS = {
+    "__repr__": [{}],
+    "to_frame": [{}],
+    "aligned": [{}],
+    "bootstrap": [{"n_resamples": 39, "rng": 0}, {"n_resamples": 9, "rng": 1, "neighbours": 2}],
+    "constancy_test": [{}, {"order": 2}, {"parameter": "sigma"}, {"parameter": "arma"}],
+    "curve": [{}, {"at": [0, 0.3, 1]}, {"at": ["1995-02", "2001-04-10"]}],
+    "fit_test": [{}],
+    "forecast": [{"steps": 5}, {"steps": 30, "confidence": 0.7, "estimation_error": False}],
+    "hurst_as": [{"kind": "noise"}, {"kind": "motion"}],
+    "local_autocovariance": [{"max_lag": 2}],
+    "local_autocovariance_interval": [{"max_lag": 2}],
+    "local_variance_interval": [{"confidence": 0.8}],
+    "per": [{"unit": "10 years"}],
+    "residual_test": [{}, {"lags": 9}, {"order": 2}],
+    "summary": [{}, {"series": 1}],
+    "trend_test": [{}],
+    "wald_test": [{"R": [[0, 2]], "r": 0.1}],
+}
+
+
+def label(options):
+    def shown(value):
+        if isinstance(value, np.ndarray):
+            return f"array to {value[-1]:.3g}"
+        return getattr(value, "__name__", None) or getattr(value, "name", None) or value
+
+    return " ".join(f"{name}={shown(value)}" for name, value in options.items())
+
+
+def with_methods(call):
+    """The result, and what each of its methods gives. A derived result is printed in turn."""
+    found = {"": (result := call())}
+    for name, choices in METHODS.items():
+        if callable(method := getattr(result, name, None)) and hasattr(result, "timed"):
+            for options in choices:
+                if options.keys() <= inspect.signature(method).parameters.keys():
+                    found[f"{name}({label(options)})"] = attempt(partial(printed, method, options))
+    return found
+
+
+def printed(method, options):
+    result = method(**options)
+    if hasattr(result, "timed"):
+        return {"": result, "text": repr(result), "frame": result.to_frame()}
+    return repr(result) if method.__name__ == "summary" else result
+
+
+def estimates(call):
+    """The first field, its error and the records, for the many cases that need no more."""
+    result = call()
+    result = result["estimate"] if isinstance(result, dict) else result
+    if not hasattr(result, "records"):
+        return result
+    names = result._main_field, "stderr", "lower", "pvalue", "records"
+    return {name: getattr(result, name, None) for name in names}
+
+
+def applied(name, **options):
+    values = np.array([*SERIES["ragged"][1:3], SERIES["faulty"][1]])
+    if name in TRANSFORMS:
+        values = noise(0, rows=(3,))
+    array = xr.DataArray(values, {"time": MONTHS}, ["site", "time"], "flow", {"units": "m"})
+    if name == "wavelet_covariance":
+        other = (array + holed(noise(1), 0.01)).assign_attrs(units="K")
+        return lsmemory.xarray.apply(lsm.wavelet_covariance, array, y=other, **options)
+    return lsmemory.xarray.apply(FUNCTIONS[name], array, **options)
+
+
+APPLIED = [
+    ("local_memory", {"at": ["1990", "2000-03"], "window": "15 years", "kernel": "gaussian"}),
+    ("tv_local_whittle", {"at": ["1990", "2000-03"], "order": 2}),
+    ("fit_tv_arfima", {"at": [0.2, 0.9], "order": (1, 0)}),
+    ("fit_trend", {"degree": 0, "period": "1 year"}),
+    ("fit_arfima", {"order": (0, 2), "confidence": 0.8}),
+    ("sparsity_test", {"span": ("1985", "2005")}),
+    ("stationarity_test", {"dt": 0.5}),
+    ("wavelet_variance", {"interval": "eta3", "dt": "2h"}),
+]
+
+
+def cases(name):
+    """By their names, the calls of one function."""
+    function, found = FUNCTIONS[name], {}
+    values = {key: OPTIONS.get(f"{name}.{key}", OPTIONS.get(key)) for key in PARAMETERS[name]}
+    values = {key: choices for key, choices in values.items() if choices}
+
+    def add(view, series, options):
+        x = EVERY_SERIES[series]
+        if name in TRANSFORMS and series != "faulty":
+            x = x.fillna(0) if hasattr(x, "fillna") else np.nan_to_num(x)
+        call = partial(function, x, **options)
+        found.setdefault(f"{series} {label(options)}".strip(), partial(view, call))
+
+    def drawn(choices, *keys):
+        """The same whatever else the tables hold."""
+        return choices[int(random.Random(repr((name, *keys))).random() * len(choices))]
+
+    for series in "clean", "dated", "frame", "faulty":
+        add(with_methods, series, {})
+    for series, options in (row[1:] for row in TOGETHER if row[0] == name):
+        add(with_methods if series in SERIES else estimates, series, options)
+    for series in SERIES | LONG if name in TRANSFORMS else EVERY_SERIES:
+        add(estimates, series, {})
+    for key, choices in values.items():
+        for options in ({key: value} for value in choices):
+            add(with_methods, drawn(EVERYDAY, label(options)), options)
+            for series in "clean", "gappy":
+                add(estimates, series, options)
+    for k in range(2 * len(values)):
+        keys = [key for key in values if drawn([True, False, False], k, key)]
+        add(estimates, drawn(EVERYDAY, k), {key: drawn(values[key], key, k) for key in keys})
+    if name not in ("online", "dwt"):
+        for options in [{}, *(row[1] for row in APPLIED if row[0] == name)]:
+            found[f"apply {label(options)}".strip()] = partial(applied, name, **options)
+    return found
