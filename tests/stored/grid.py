@@ -9,6 +9,7 @@ from stored.digests import outcome, rounded
 FILE = Path(__file__).with_name("grid.json.xz")
 GROUPS = {name: partial(grid_calls.cases, name) for name in grid_calls.FUNCTIONS} | {
     "without_series": grid_others.without_series,
+    "rules": grid_others.rules,
     "bounds": grid_others.bounds,
     "sentences": grid_others.sentences,
     "indexes": grid_inputs.indexes,

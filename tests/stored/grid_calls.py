@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pywt
 import xarray as xr
-from stored.grid_series import EVERYDAY, LADDERS, LONG, MONTHS, SERIES, N, U, holed, noise
+from stored.grid_series import EVERYDAY, LADDERS, LONG, MONTHS, RARE, SERIES, N, U, holed, noise
 from stored.measured_calls import attempt
 from stored.release_calls import triangle
 
@@ -49,6 +49,13 @@ FUNCTIONS |= {
 }
 TRANSFORMS = "modwt", "mra", "dwt", "block_periodogram", "fractional_difference"  # take no gaps
 EVERY_SERIES = SERIES | LONG | {f"rising {trouble}": x for trouble, x in LADDERS.items()}
+SLOW = {
+    ("fit_arfima", "long_outages"),
+    ("fit_arfima", "long_gaps"),
+    ("fit_arfima", "crowd"),
+    ("hurst", "long_sparse"),
+    ("wavelet_covariance", "very_long_gappy"),
+}
 
 # The values of each option, for every function that has it. "function.option" takes precedence.
 OPTIONS = {
@@ -104,7 +111,6 @@ OPTIONS = {
     "fractional_difference.start": ["zero", "first"],
     "local_whittle.n_frequencies": [7, 60, 190],
     "modwt.wavelet": ["la4", "c6", "bior2.2", "db3", pywt.Wavelet("sym5")],
-    "online.channels": [4],
     "sparsity_by_level.wavelet": ["d4"],
     "sparsity_test.wavelet": ["d4"],
     "tv_local_whittle.order": [0, 1, 3],
@@ -113,6 +119,9 @@ OPTIONS = {
 TOGETHER = [
     ("local_memory", "dated", {"at": ["1990-06", "2005"], "window": "12 years"}),
     ("local_memory", "gappy", {"kernel": "trailing", "window": 120, "at": [0.3, 0.51, 0.52]}),
+    ("local_memory", "clean", {"at": [0.5, 1.2]}),
+    ("local_memory", "stuck", {"at": 0.3}),
+    ("wavelet_variance", "clean", {"wavelet": [[1, -1], [1, 0, -1], [1, -2, 1]], "levels": 2}),
     ("local_memory", "sparse", {"kernel": "exponential"}),
     ("local_memory", "long_sparse", {"kernel": "exponential"}),
     ("local_memory", "long_sparse", {"kernel": "gaussian", "window": 400}),
@@ -127,7 +136,6 @@ TOGETHER = [
     ("sparsity_test", "dated", {"span": ("1990", "1999-06")}),
     ("sparsity_test", "frame", {"span": (None, "2001-05")}),
     ("sparsity_by_level", "stuck", {"span": (0.3, 0.6)}),
-    ("sparsity_by_level", "very_long", {"calibration": "bound", "levels": 2}),
     ("wavelet_regression", "clean", {"levels": 3, "weights": [1, 2, 4]}),
     ("wavelet_regression", "clean", {"levels": 2, "weights": np.array([-1, 1]) / np.log(4)}),
     ("wavelet_whittle", "long_sparse", {"levels": 10}),
@@ -137,6 +145,7 @@ TOGETHER = [
     ("wavelet_variance", "clean", {"wavelet": [1, -2, 1], "interval": "gaussian"}),
     ("wavelet_variance", "short", {"interval": "multitaper", "wavelet": "haar", "levels": 5}),
     ("wavelet_covariance", "sparse", {"levels": 7}),
+    ("online", "ragged", {"channels": 4}),
     ("online", "clean", {"window": "2min", "dt": "1s"}),
     ("fit_arfima", "smooth", {"order": (2, 0), "method": "whittle", "differences": 0}),
     ("fit_arfima", "clean", {"order": (2, 2)}),
@@ -144,6 +153,26 @@ TOGETHER = [
     ("fit_tv_arfima", "autoregressive", {"order": (2, 0), "arma_degree": 1}),
     ("evolutionary_spectrum", "smooth", {"levels": 3, "smoothing": 50}),
     ("tv_local_whittle", "stuck", {"block_length": 50}),
+    ("tv_local_whittle", "clean", {"order": 1, "differences": 1}),
+    ("tv_local_whittle", "ragged", {"order": 1, "confidence": 0.8}),
+    ("tv_local_whittle", "dated", {"order": 1, "block_length": 150, "step": 110}),
+    ("sparsity_test", "hard", {"span": (0.3, 0.6)}),
+    ("local_whittle", "clean", {"taper": "hc", "n_frequencies": 190}),
+    ("exact_local_whittle", "clean", {"n_frequencies": 120}),
+    ("fit_trend", "walk", {"degree": 0}),
+    ("fit_trend", "smooth", {"degree": 2}),
+    ("block_periodogram", "clean", {"block_length": 50}),
+    ("block_periodogram", "long", {"block_length": 4001, "n_frequencies": 9, "taper": "cosine"}),
+    ("wavelet_variance", "huge", {"levels": 6}),
+    ("sparsity_test", "huge_rough", {"calibration": "bound", "level": 1}),
+    ("robust_memory", "two_sparse", {}),
+    ("fit_arfima", "short", {"order": (1, 1)}),
+    ("fit_arfima", "eighty", {"order": (1, 2), "method": "whittle"}),
+    ("fit_tv_arfima", "eighty", {"block_length": 20}),
+    ("hurst", "rising d", {}),
+    ("wavelet_whittle", "huge_gappy", {}),
+    ("hurst", "half_gone", {}),
+    ("robust_memory", "half_gone", {}),
 ]
 METHODS = {
     "__repr__": [{}],
@@ -194,13 +223,12 @@ def printed(method, options):
 
 
 def estimates(call):
-    """The first field, its error and the records, for the many cases that need no more."""
+    """The fields that vary by series, and the records, for the many cases that need no more."""
     result = call()
     result = result["estimate"] if isinstance(result, dict) else result
     if not hasattr(result, "records"):
         return result
-    names = result._main_field, "stderr", "lower", "pvalue", "records"
-    return {name: getattr(result, name, None) for name in names}
+    return {name: getattr(result, name) for name in [*result._BY_SERIES, "records"]}
 
 
 def applied(name, **options):
@@ -220,6 +248,7 @@ APPLIED = [
     ("fit_tv_arfima", {"at": [0.2, 0.9], "order": (1, 0)}),
     ("fit_trend", {"degree": 0, "period": "1 year"}),
     ("fit_arfima", {"order": (0, 2), "confidence": 0.8}),
+    ("dfa", {"scales": [8, 20, 50]}),
     ("sparsity_test", {"span": ("1985", "2005")}),
     ("stationarity_test", {"dt": 0.5}),
     ("wavelet_variance", {"interval": "eta3", "dt": "2h"}),
@@ -232,8 +261,11 @@ def cases(name):
     values = {key: OPTIONS.get(f"{name}.{key}", OPTIONS.get(key)) for key in PARAMETERS[name]}
     values = {key: choices for key, choices in values.items() if choices}
 
-    def add(view, series, options):
-        x = EVERY_SERIES[series]
+    def add(view, series, options, length=None):
+        x = (EVERY_SERIES | RARE)[series]
+        if length:
+            x = x.iloc[:length] if hasattr(x, "iloc") else x[..., :length]
+            series += f"[:{length}]"
         if name in TRANSFORMS and series != "faulty":
             x = x.fillna(0) if hasattr(x, "fillna") else np.nan_to_num(x)
         call = partial(function, x, **options)
@@ -243,12 +275,13 @@ def cases(name):
         """The same whatever else the tables hold."""
         return choices[int(random.Random(repr((name, *keys))).random() * len(choices))]
 
-    for series in "clean", "dated", "frame", "faulty":
+    for series in "clean", "dated", "frame", "faulty", "cube", "eighty":
         add(with_methods, series, {})
     for series, options in (row[1:] for row in TOGETHER if row[0] == name):
-        add(with_methods if series in SERIES else estimates, series, options)
+        add(estimates if series in LONG | RARE else with_methods, series, options)
     for series in SERIES | LONG if name in TRANSFORMS else EVERY_SERIES:
-        add(estimates, series, {})
+        if (name, series) not in SLOW:
+            add(estimates, series, {})
     for key, choices in values.items():
         for options in ({key: value} for value in choices):
             add(with_methods, drawn(EVERYDAY, label(options)), options)
@@ -256,7 +289,10 @@ def cases(name):
                 add(estimates, series, options)
     for k in range(2 * len(values)):
         keys = [key for key in values if drawn([True, False, False], k, key)]
-        add(estimates, drawn(EVERYDAY, k), {key: drawn(values[key], key, k) for key in keys})
+        options = {key: drawn(values[key], key, k) for key in keys}
+        add(estimates, drawn(EVERYDAY, k), options, drawn(range(N // 2, N), "length", k))
+    for length in 65, 127, 128, 129, 256, 257, 513, 1024, 1025, 2049, 4097:
+        add(estimates, "long", {}, length)
     if name not in ("online", "dwt"):
         for options in [{}, *(row[1] for row in APPLIED if row[0] == name)]:
             found[f"apply {label(options)}".strip()] = partial(applied, name, **options)

@@ -37,8 +37,11 @@ INDEXES = {
     "lunch breaks": sessions([8, 9, 10, 13, 14, 15]),
     "weekday hours": dates("4h", count=2 * N)[np.arange(2 * N) % 42 < 30][:N],
     "weeks": dates("7D"),
+    "52 weeks": dates("364D", "1901-03-01"),
     "month ends": dates("MS") - pd.Timedelta(days=1),
     "mid-months": dates("MS") + pd.Timedelta(days=14),
+    "late in months": dates("MS", "2001-03-01") + pd.Timedelta(days=27, hours=12),
+    "holidays": dates("B", count=N + 3).delete([9, 60, 104]),
     "quarters": dates("3MS"),
     "jitter": dates("min") + pd.to_timedelta(np.round(50 * chance(1, N)), "s"),
     "slight jitter": dates("min") + pd.to_timedelta(np.round(9 * chance(1, N)), "s"),
@@ -54,6 +57,8 @@ INDEXES = {
     "days of years": pd.Index((2001 + K // 40) * 1000 + K % 40 + 1, name="date"),
     "day numbers": pd.Index(K + 2 * (K // 5), name="day"),
     "depths": pd.Index(np.round(np.cumsum(0.1 + chance(3, N) ** 3), 2), name="depth"),
+    "not months": pd.Index(200_100 + 100 * (K // 12) + K % 12),
+    "half years": pd.Index(1890 + K / 2),
     "epoch": pd.Index(1_000_000_000 + 60 * K, name="time"),
     "packed months": dates("MS").strftime("%Y%m").astype(int),
     "packed days": dates("D").strftime("%Y%m%d").astype(int),
@@ -74,7 +79,8 @@ FAULTS = {
     "shuffled and repeated": np.r_[K[:40], 41, 40, 42, 42, K[42:]],
     "stacked": np.r_[K[:60], K[:60]],
 }
-TIMES = "2001-02", "2001-01-20 12:00", "2005", "1950", "30 days", "1.5s", "3h", "20.5"
+TIMES = "2001-02", "2001-01-20 12:00", "2003-04-29", "2005", "1950", "30 days", "1.5s", "3h", "20.5"
+TIMES += "2021-03-10T15:00-04:00", np.timedelta64(3, "M"), np.datetime64("2001-03")
 
 
 def step(x, **options):
@@ -88,7 +94,7 @@ def uses_of_times(x):
     future = lsm.fit_arfima(x, (0, 0)).forecast(45).to_frame().index
     found = {"future": [str(label) for label in future[[0, 1, 2, 7, 20, -1]]]}
     for time in TIMES:
-        found[time] = attempt(lambda time=time: local(at=[time]).samples)
+        found[str(time)] = attempt(lambda time=time: local(at=[time]).samples)
     found["own labels"] = attempt(lambda: local(at=x.index[[3, -1]]).samples)
     for period in "1 day", "1 week", "3h", "1 year":
         found[period] = attempt(lambda period=period: lsm.remove_cycles(x, period).periods)
@@ -138,7 +144,15 @@ def indexes():
 
 
 def held_by(hold):
-    for name in "days", "working days", "lunch breaks", "mid-months", "events", "durations":
+    for name in (
+        "days",
+        "working days",
+        "lunch breaks",
+        "mid-months",
+        "events",
+        "durations",
+        "depths",
+    ):
         yield from ((f"{name}, {fault}", call) for fault, call in with_faults(INDEXES[name], hold))
     blanked = INDEXES["days"].where(K != 7)
     yield "no time", lambda: step(hold(pd.Series(X, blanked)))
@@ -146,7 +160,7 @@ def held_by(hold):
 
 
 def calendars():
-    for step_, calendar in ("D", "360_day"), ("MS", "noleap"):
+    for step_, calendar in ("D", "360_day"), ("MS", "noleap"), ("ME", "julian"):
         index = in_calendar(step_, calendar)
         yield calendar, partial(uses_of_times, pd.Series(X, index))
         yield from ((f"{calendar}, {fault}", call) for fault, call in with_faults(index, in_xarray))

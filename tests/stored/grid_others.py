@@ -12,6 +12,8 @@ import lsmemory as lsm
 from lsmemory import simulate
 from lsmemory._findings.catalogue import CATALOGUE, Subject, findings_of
 from lsmemory._findings.records import Code, Fault, records_of
+from lsmemory._inference.arfima_whittle import starting_points
+from lsmemory.spectrum import _rules
 
 
 def rising(u):
@@ -66,6 +68,19 @@ def without_series():
         for lag in None, 2, 70:
             call = partial(lsm.autocorrelation_wavelet, wavelet, 3, max_lag=lag)
             yield f"autocorrelation {wavelet} {lag}", call
+
+
+def rules():
+    """Most series give the same result if one of these is slightly off."""
+    for p, q in np.ndindex(4, 4):
+        yield f"starts of order {p}, {q}", partial(starting_points, p, q)
+    for n in 50, 300, 1024, 1025, 5000, 100_000:
+        yield f"swing at {n}", lambda n=n: [_rules.swing_pilot_window(n), *_rules.swing_windows(n)]
+        for j in 1, 3, 5:
+            yield f"intervals at {n}, {j}", partial(_rules.interval_grid, n, j, 0.9)
+            yield f"stride at {n}, {j}", partial(_rules.level_stride, n, 2**j)
+            for window in None, 1, 40, 700:
+                yield f"pilot at {n}, {j}, {window}", partial(_rules.pilot_rule, n, j, window)
 
 
 COUNTS = -1, 0, 1, 2, 3, 4, 5, 6, 7, 8, 12, 13, 15, 16, 17, 31, 32, 33, 79, 80, 81, 159, 160, 161

@@ -57,6 +57,11 @@ SERIES = exact(
     faulty=[noise(14), np.full(N, 2.5), replaced(noise(15), [7, 90], [-999, 9999]), T * np.nan],
     uneven=[noise(16), replaced(noise(17), T >= 24), holed(noise(18), 0.7), noise(19, 1)],
     cube=noise(20, n=150, rows=(2, 2)),
+    crowd=[holed(noise(k, n=96) * (1 + k % 4 * (T[:96] > 60)), 0.03 * (k % 3)) for k in range(36)],
+    coded_late=[replaced(replaced(noise(60), 200, -999), T < 9), noise(61)],
+    hard=[U * U, wave(8, T), replaced(noise(62), between(90, 330), 0), replaced(noise(63), T > 20)],
+    skewed=np.exp(noise(72, 0.9) / 6),
+    eighty=noise(73, n=81),
     short=noise(21, n=37),
     late_short=replaced(noise(22, n=140), T[:140] < 95),
 )
@@ -78,8 +83,18 @@ LONG = exact(
         holed(noise(26, 0.4, 6000), 0.004), between(900, 1040, np.arange(6000) % 4000)
     ),
     long_sparse=replaced(holed(noise(27, 0.3, 5000), 0.3), np.arange(5000) % 1500 > 1250),
+    long_one_gap=[replaced(noise(64, d, 4000), 1500) for d in (0.3, -0.45, 1.2)],
+    long_gaps=[replaced(noise(65, n=4500), slice(900, 900 + size)) for size in (200, 201)],
     very_long=noise(28, 0.2, 70_000) + 1.5 * (np.arange(70_000) > 30_000),
     very_long_gappy=holed(noise(29, 0.2, 21_000), 0.002) + 1.5 * (np.arange(21_000) > 9000),
+)
+# For the few functions that cut such rows into pieces, or that solve for a gap this long otherwise.
+RARE = exact(
+    huge=replaced(noise(66, 0.2, 270_000), 123_456, -999),
+    huge_gappy=holed(noise(67, 0.2, 270_000), 1e-4),
+    huge_rough=noise(69, -0.9, 270_000),
+    two_sparse=[holed(noise(70 + k, 0.3, 2400), 0.4, k) for k in range(2)],
+    half_gone=replaced(noise(68, 0.3, 2000), slice(700, 1300)),
 )
 
 RUNGS = 16
@@ -106,6 +121,11 @@ LADDERS = {
     "growth": ladder(lambda x, s: np.exp(s * (3 * U + x / 3)), 0.1, 2, 51),
     "stuck": ladder(lambda x, s: replaced(x, between(50, 50 + s * s), 0.3), 2, 15, 53),
     "rounding": ladder(lambda x, s: np.round(x.cumsum() / s), 1, 14, 55),
+    "events": ladder(lambda x, s: np.maximum(x - s, 0), 0.3, 2.2, 74),
+    "tails": ladder(lambda x, s: x * np.exp(s * noise(76, 0)), 0.2, 1.6, 77),
+    "drift": ladder(lambda x, s: np.where(U < 0.5, x, noise(79, s)), 0.2, 1.3, 80),
     "gaps": ladder(lambda x, s: holed(x, s * s), 0.08, 0.8, 57),
     "outage": ladder(lambda x, s: replaced(x, between(60, 60 + s * s)), 2, 16, 59),
+    # Down to the rounding error of float32.
+    "faintness": np.float32(100 + np.outer(np.geomspace(1e-4, 3e-6, RUNGS), noise(82))),
 }
