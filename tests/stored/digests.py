@@ -92,7 +92,7 @@ def abridged(text):
 
 
 def condensed(flat):
-    """Of more than four values: the ends, and two means to which each adds by its size and place."""
+    """Of more than four values: the ends, the mean magnitude, and a mean weighted by place."""
     if flat.dtype.kind not in "biuf":
         flat = flat if len(flat) < 9 else flat[[0, 1, len(flat) // 2, -2, -1]]
         return ", ".join(map(str, flat.astype("M8[ms]") if flat.dtype.kind == "M" else flat))

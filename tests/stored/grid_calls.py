@@ -25,7 +25,9 @@ def online(x, **options):
     """In chunks of uneven sizes, one of them empty."""
     stream = lsm.OnlineMemory(**{"window": 150} | options)
     needed = stream.samples_needed
-    for chunk in np.split(np.asarray(x.T if hasattr(x, "columns") else x), [20, 20, 21], axis=-1):
+    for chunk in np.split(
+        np.asarray(x.T if hasattr(x, "columns") else x), [20, 20, 21, 203, 1000], axis=-1
+    ):
         stream.update(chunk)
     about = repr(stream), stream.wavelet, stream.window, stream.samples_seen, needed
     return {"stream": str(about), "estimate": stream.estimate()}
@@ -49,11 +51,16 @@ FUNCTIONS |= {
 }
 TRANSFORMS = "modwt", "mra", "dwt", "block_periodogram", "fractional_difference"  # take no gaps
 EVERY_SERIES = SERIES | LONG | {f"rising {trouble}": x for trouble, x in LADDERS.items()}
+# Each would take as long as a hundred other cases.
 SLOW = {
     ("fit_arfima", "long_outages"),
     ("fit_arfima", "long_gaps"),
     ("fit_arfima", "crowd"),
+    ("fit_arfima", "rising outage"),
     ("hurst", "long_sparse"),
+    ("wavelet_covariance", "long_gaps"),
+    ("wavelet_covariance", "rising d_gappy"),
+    ("wavelet_covariance", "rising outage"),
     ("wavelet_covariance", "very_long_gappy"),
 }
 
@@ -72,7 +79,7 @@ OPTIONS = {
     "d_degree": [0, 3],
     "degree": [0, 2, 3],
     "differences": [1, 2],
-    "dt": ["15min", 0.25],
+    "dt": ["15min", 0.25, np.timedelta64(50, "D")],
     "estimator": ["covariance"],
     "interval": ["eta3", "empirical", "eta1", "gaussian", "multitaper", None],
     "kernel": ["epanechnikov", "gaussian", "exponential", "trailing", triangle],
@@ -126,9 +133,9 @@ TOGETHER = [
     ("local_memory", "long_sparse", {"kernel": "exponential"}),
     ("local_memory", "long_sparse", {"kernel": "gaussian", "window": 400}),
     ("local_memory", "long_outages", {"kernel": "trailing"}),
-    ("local_memory", "stuck", {"window": 60}),
+    ("fit_arfima", "parabola", {}),
     ("local_wavelet_variance", "sparse", {"kernel": "trailing", "window": 40}),
-    ("local_wavelet_variance", "long_sparse", {"kernel": "epanechnikov", "levels": 7}),
+    ("local_wavelet_variance", "long_sparse", {"kernel": "epanechnikov", "levels": 4}),
     ("robust_local_memory", "frame", {"at": ["30D", "70D"], "window": "50D", "period": "3D"}),
     ("robust_local_memory", "long_gappy", {"short_memory": "local", "kernel": "exponential"}),
     ("remove_cycles", "dated", {"period": ["1 year", "5 months"]}),
@@ -140,6 +147,7 @@ TOGETHER = [
     ("wavelet_regression", "clean", {"levels": 2, "weights": np.array([-1, 1]) / np.log(4)}),
     ("wavelet_whittle", "long_sparse", {"levels": 10}),
     ("wavelet_variance", "sparse", {"levels": 7}),
+    ("wavelet_variance", "crowd", {"interval": "empirical"}),
     ("wavelet_variance", "sparse", {"estimator": "covariance", "wavelet": "haar"}),
     ("wavelet_variance", "gappy", {"wavelet": [[1, -1], [1, 0, -2, 1]]}),
     ("wavelet_variance", "clean", {"wavelet": [1, -2, 1], "interval": "gaussian"}),
@@ -164,7 +172,20 @@ TOGETHER = [
     ("block_periodogram", "clean", {"block_length": 50}),
     ("block_periodogram", "long", {"block_length": 4001, "n_frequencies": 9, "taper": "cosine"}),
     ("wavelet_variance", "huge", {"levels": 6}),
-    ("sparsity_test", "huge_rough", {"calibration": "bound", "level": 1}),
+    ("robust_memory", "hidden_walks", {}),
+    ("robust_memory", "regimes", {}),
+    ("robust_memory", "many", {}),
+    ("hurst", "short_shifts", {}),
+    ("hurst", "thinning_out", {}),
+    ("dfa", "short_shifts", {}),
+    ("local_whittle", "short_shifts", {}),
+    ("local_whittle", "many", {}),
+    ("evolutionary_spectrum", "tilted", {}),
+    ("evolutionary_spectrum", "tilted", {"wavelet": "d4", "smoothing": 500}),
+    ("tv_local_whittle", "rising d", {"order": 0}),
+    ("online", "rising gaps", {"window": 600}),
+    ("online", "long_gaps", {"window": 9000}),
+    ("online", "long_gappy", {"window": 1000}),
     ("robust_memory", "two_sparse", {}),
     ("fit_arfima", "short", {"order": (1, 1)}),
     ("fit_arfima", "eighty", {"order": (1, 2), "method": "whittle"}),
@@ -251,7 +272,7 @@ APPLIED = [
     ("dfa", {"scales": [8, 20, 50]}),
     ("sparsity_test", {"span": ("1985", "2005")}),
     ("stationarity_test", {"dt": 0.5}),
-    ("wavelet_variance", {"interval": "eta3", "dt": "2h"}),
+    ("wavelet_variance", {"interval": "empirical", "dt": "2h"}),
 ]
 
 

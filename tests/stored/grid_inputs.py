@@ -46,7 +46,7 @@ INDEXES = {
     "jitter": dates("min") + pd.to_timedelta(np.round(50 * chance(1, N)), "s"),
     "slight jitter": dates("min") + pd.to_timedelta(np.round(9 * chance(1, N)), "s"),
     "events": dates("s")[0] + pd.to_timedelta(np.ceil(900 * chance(2, N) ** 3).cumsum(), "s"),
-    "durations": pd.to_timedelta(20 * K, "ms"),
+    "durations": pd.to_timedelta(20 * K, "ms").as_unit("ns"),
     "monthly periods": pd.period_range("2001-01", periods=N, freq="M"),
     "daily periods": pd.period_range("2001-01-01", periods=N, freq="D"),
     "date objects": pd.Index(dates("D").date),
@@ -98,7 +98,7 @@ def uses_of_times(x):
     found["own labels"] = attempt(lambda: local(at=x.index[[3, -1]]).samples)
     for period in "1 day", "1 week", "3h", "1 year":
         found[period] = attempt(lambda period=period: lsm.remove_cycles(x, period).periods)
-    return {k: v["error"][:90] if isinstance(v, dict) else v for k, v in found.items()}
+    return {k: v["error"][-60:] if isinstance(v, dict) else v for k, v in found.items()}
 
 
 def in_polars(x):

@@ -1,4 +1,4 @@
-"""Functions that take no series, the bounds of lengths and options, and every finding's sentence."""
+"""Functions without a series, tuned rules, the bounds of options, and each finding's sentence."""
 
 from functools import partial
 from itertools import groupby
@@ -30,7 +30,8 @@ SIMULATED = {
         {"d": d, **more}
         for d in (-1.2, -0.5, 0, 0.45, 0.5, 1.7)
         for more in ({}, {"ar": [0.9, -0.2], "sigma": 2}, {"ma": 0.5, "size": 2}, {"ar": 0.995})
-    ],
+    ]
+    + [{"d": 0, "ar": [0.5, second, -0.6]} for second in (-0.4, -0.3, 0.8, 0.9, 1)],
     simulate.fgn: [{"hurst": h, "sigma": 3, "size": (2, 1)} for h in (0, 0.02, 0.5, 0.98, 1)],
     simulate.fbm: [{"hurst": h, "sigma": 3} for h in (0.1, 0.8)],
     simulate.tv_arfima: [
@@ -114,6 +115,11 @@ def bounds():
         for key in sorted(TRIED.keys() & PARAMETERS[name].keys()):
             given = partial(lambda f, key, value: call(f, **{key: value}), function, key)
             yield f"{name} {key}", partial(taken, given, TRIED[key])
+    for name in "wavelet_whittle", "wavelet_regression", "local_memory":
+        yield (
+            f"{name} by dwt",
+            partial(taken, partial(call, FUNCTIONS[name], transform="dwt"), LENGTHS),
+        )
 
 
 # For the values of a record. Each meets each other in some place, on both sides of the wording's

@@ -59,7 +59,13 @@ SERIES = exact(
     cube=noise(20, n=150, rows=(2, 2)),
     crowd=[holed(noise(k, n=96) * (1 + k % 4 * (T[:96] > 60)), 0.03 * (k % 3)) for k in range(36)],
     coded_late=[replaced(replaced(noise(60), 200, -999), T < 9), noise(61)],
-    hard=[U * U, wave(8, T), replaced(noise(62), between(90, 330), 0), replaced(noise(63), T > 20)],
+    hard=[
+        U * U + noise(65) / 1000,
+        wave(8, T) + noise(64) / 1000,
+        replaced(noise(62), between(90, 330), 0),
+        replaced(noise(63), T > 20),
+    ],
+    part_stuck=[noise(85), replaced(noise(86), between(150, 330), 1)],
     skewed=np.exp(noise(72, 0.9) / 6),
     eighty=noise(73, n=81),
     short=noise(21, n=37),
@@ -88,11 +94,23 @@ LONG = exact(
     very_long=noise(28, 0.2, 70_000) + 1.5 * (np.arange(70_000) > 30_000),
     very_long_gappy=holed(noise(29, 0.2, 21_000), 0.002) + 1.5 * (np.arange(21_000) > 9000),
 )
-# For the few functions that cut such rows into pieces, or that solve for a gap this long otherwise.
+# Each leads one or two functions to a branch that the others do not.
 RARE = exact(
     huge=replaced(noise(66, 0.2, 270_000), 123_456, -999),
     huge_gappy=holed(noise(67, 0.2, 270_000), 1e-4),
-    huge_rough=noise(69, -0.9, 270_000),
+    many=noise(69, n=2100, rows=(130,)) + np.outer(np.arange(130) > 126, np.arange(2100) > 800),
+    hidden_walks=[
+        noise(k, 0, 3000) + 0.02 * (1 + k % 8) * noise(100 + k, 0.8 + 0.1 * (k // 8), 3000)
+        for k in range(40)
+    ],
+    regimes=[
+        noise(k, 0, 3000) + np.cumsum(noise(100 + k, 0, 3000) * (chance(k, 3000) < k * k / 2e4))
+        for k in range(6, 38)
+    ],
+    short_shifts=[noise(k, n=100) + k / 4 * (T[:100] > 40) for k in range(24)],
+    thinning_out=[holed(noise(83, -0.4 + k % 3 / 2, 3000), k / 9000, k) for k in range(1, 19)],
+    parabola=holed(1.0 * T * T, 0.03),
+    tilted=filtered(noise(84, 0, 2000), [0, -0.9]),
     two_sparse=[holed(noise(70 + k, 0.3, 2400), 0.4, k) for k in range(2)],
     half_gone=replaced(noise(68, 0.3, 2000), slice(700, 1300)),
 )
@@ -120,7 +138,7 @@ LADDERS = {
     "volatility": ladder(lambda x, s: x * np.exp(s * s * (U > 0.6)), 0.3, 2.4, 49),
     "growth": ladder(lambda x, s: np.exp(s * (3 * U + x / 3)), 0.1, 2, 51),
     "stuck": ladder(lambda x, s: replaced(x, between(50, 50 + s * s), 0.3), 2, 15, 53),
-    "rounding": ladder(lambda x, s: np.round(x.cumsum() / s), 1, 14, 55),
+    "rounding": ladder(lambda x, s: 0.37 * np.round(x.cumsum() / s), 1, 14, 55),
     "events": ladder(lambda x, s: np.maximum(x - s, 0), 0.3, 2.2, 74),
     "tails": ladder(lambda x, s: x * np.exp(s * noise(76, 0)), 0.2, 1.6, 77),
     "drift": ladder(lambda x, s: np.where(U < 0.5, x, noise(79, s)), 0.2, 1.3, 80),

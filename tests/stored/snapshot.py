@@ -1,7 +1,8 @@
 """What twins cannot check, as it is today: tuned constants, defaults, and the numbers in findings.
 
-After a change that is meant, check the differences that test_snapshot.py lists, and then run
-`PYTHONPATH=tests python tests/stored/snapshot.py`. The releases' own files are never written again.
+After a change that is meant, check the differences that test_snapshot.py and test_grid.py list, and
+then run `PYTHONPATH=tests python tests/stored/snapshot.py`, which writes the files of both. The
+releases' own files are never written again.
 """
 
 import ast
