@@ -51,8 +51,9 @@ FUNCTIONS |= {
 }
 TRANSFORMS = "modwt", "mra", "dwt", "block_periodogram", "fractional_difference"  # take no gaps
 EVERY_SERIES = SERIES | LONG | {f"rising {trouble}": x for trouble, x in LADDERS.items()}
-# Each would take as long as a hundred other cases.
-SLOW = {
+LEFT_OUT = {
+    ("local_wavelet_variance", "crowd"),  # rounding decides how one of its gaps is treated
+    # Each of these would take as long as many other cases together.
     ("fit_arfima", "long_outages"),
     ("fit_arfima", "long_gaps"),
     ("fit_arfima", "crowd"),
@@ -134,6 +135,13 @@ TOGETHER = [
     ("local_memory", "long_sparse", {"kernel": "gaussian", "window": 400}),
     ("local_memory", "long_outages", {"kernel": "trailing"}),
     ("fit_arfima", "parabola", {}),
+    ("local_whittle", "late_spike", {}),
+    ("wavelet_whittle", "late_spike", {}),
+    ("sparsity_test", "clean", {"span": (-0.1, 0.5)}),
+    ("sparsity_test", "clean", {"span": (0.5, 1.1)}),
+    ("block_periodogram", "clean", {"taper": np.ones(31)}),
+    ("fit_tv_arfima", "clean", {"order": (1, 1), "start": [0.1, 1.0, 0.2]}),
+    ("local_wavelet_variance", "gappy", {"kernel": "trailing", "at": U[195:210]}),
     ("local_wavelet_variance", "sparse", {"kernel": "trailing", "window": 40}),
     ("local_wavelet_variance", "long_sparse", {"kernel": "epanechnikov", "levels": 4}),
     ("robust_local_memory", "frame", {"at": ["30D", "70D"], "window": "50D", "period": "3D"}),
@@ -212,7 +220,7 @@ METHODS = {
     "residual_test": [{}, {"lags": 9}, {"order": 2}],
     "summary": [{}, {"series": 1}],
     "trend_test": [{}],
-    "wald_test": [{"R": [[0, 2]], "r": 0.1}],
+    "wald_test": [{"R": [[0, 2]], "r": 0.1}, {"R": [[1, 1], [0, 0]]}],
 }
 
 
@@ -301,7 +309,7 @@ def cases(name):
     for series, options in (row[1:] for row in TOGETHER if row[0] == name):
         add(estimates if series in LONG | RARE else with_methods, series, options)
     for series in SERIES | LONG if name in TRANSFORMS else EVERY_SERIES:
-        if (name, series) not in SLOW:
+        if (name, series) not in LEFT_OUT:
             add(estimates, series, {})
     for key, choices in values.items():
         for options in ({key: value} for value in choices):

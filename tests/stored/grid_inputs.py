@@ -42,6 +42,7 @@ INDEXES = {
     "mid-months": dates("MS") + pd.Timedelta(days=14),
     "late in months": dates("MS", "2001-03-01") + pd.Timedelta(days=27, hours=12),
     "holidays": dates("B", count=N + 3).delete([9, 60, 104]),
+    "a month short": dates("MS", count=N + 1).delete(N - 1),
     "quarters": dates("3MS"),
     "jitter": dates("min") + pd.to_timedelta(np.round(50 * chance(1, N)), "s"),
     "slight jitter": dates("min") + pd.to_timedelta(np.round(9 * chance(1, N)), "s"),
@@ -187,6 +188,7 @@ def tables():
         for heading in "date", "month", "a":
             table = pd.DataFrame({heading: INDEXES[name], "flow": X})
             yield f"column {heading} of {name}", partial(step, table)
+    yield "column of months", partial(step, pd.DataFrame({"month": K % 12 + 1, "flow": X}))
     for count in 14, 15, N:
         for excess in 1, 1.0008, 1.0012:
             total = np.append(POSITIVE[:count], excess * POSITIVE[:count].sum())
