@@ -1,7 +1,8 @@
 """What twins cannot check, as it is today: tuned constants, defaults, and the numbers in findings.
 
-After a change that is meant, check the differences that test_snapshot.py lists, and then run
-`PYTHONPATH=tests python tests/stored/snapshot.py`. The releases' own files are never written again.
+After a change that is meant, check the differences that test_snapshot.py and test_grid.py list, and
+then run `PYTHONPATH=tests python tests/stored/snapshot.py`, which writes the files of both. The
+releases' own files are never written again.
 """
 
 import ast
@@ -15,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 from catalogue import CLEANERS, ESTIMATORS, MODELS, name_of
+from stored import grid
 from stored.measured_calls import RINGS, SERIES, T, attempt, leaves, opened, replaced, thinned
 
 import lsmemory as lsm
@@ -114,3 +116,5 @@ def outcomes(name):
 if __name__ == "__main__":
     with lzma.open(FILE, "wt", encoding="ascii", preset=9) as file:
         json.dump({"constants": constants()} | {name: outcomes(name) for name in FUNCTIONS}, file)
+    with lzma.open(grid.FILE, "wt", encoding="ascii", preset=9) as file:
+        json.dump({name: grid.to_store(name) for name in grid.GROUPS}, file, separators=",:")
