@@ -58,7 +58,7 @@ SERIES = exact(
     uneven=[noise(16), replaced(noise(17), T >= 24), holed(noise(18), 0.7), noise(19, 1)],
     cube=noise(20, n=150, rows=(2, 2)),
     crowd=[holed(noise(k, n=96) * (1 + k % 4 * (T[:96] > 60)), 0.03 * (k % 3)) for k in range(36)],
-    coded=[replaced(replaced(noise(60 + k), 200, -999), T < 9 * k) for k in range(3)],
+    coded=[replaced(replaced(noise(60 + k), 200, -999), 9 * k > T) for k in range(3)],
     hard=[
         U * U + noise(65) / 1000,
         wave(8, T) + noise(64) / 1000,

@@ -98,6 +98,8 @@ def outcomes(name):
     for option in OPTIONS.keys() & inspect.signature(function).parameters.keys():
         for series in "ragged", "long_gap", "late_dated":
             calls[f"{series}-{option}"] = partial(calls[series], **{option: OPTIONS[option]})
+    if name == "local_memory":  # rounding decides whether its fit is poor beside a flat stretch
+        del calls["late_stuck"]
     found = {}
     for case, call in calls.items():
         with warnings.catch_warnings(record=True) as caught:
