@@ -17,7 +17,7 @@ INDEXES = {
     "months": MONTHS.rename("when"),
     "months, no freq": pd.DatetimeIndex(MONTHS.to_numpy()),
     "mid-month": MONTHS + pd.Timedelta(days=14, hours=12),
-    "quarter ends": pd.date_range("1900", periods=N, freq="QE"),
+    "quarter ends": pd.date_range("1900", periods=N, freq=pd.offsets.QuarterEnd()),
     "periods": pd.period_range("1700", periods=N, freq="Q"),
     "trading days": DAYS.delete([5, 200, N - STEPS - 2]),
     "trading hours": HOURS[(HOURS.day_of_week < 5) & (HOURS.hour > 9) & (HOURS.hour < 16)][
@@ -28,8 +28,8 @@ INDEXES = {
     "years": pd.RangeIndex(1600, 1600 + 2 * N, 2, name="year"),
     "no leap": xr.date_range("0001", periods=N, freq="MS", calendar="noleap"),
     "360 days": xr.date_range("0001", periods=N, freq="D", calendar="360_day"),
-    "array of weeks": np.datetime64("1958-03-29") + 7 * np.arange(N),
-    "array of month ends": pd.date_range("1980", periods=N, freq="ME").to_numpy(),
+    "array of weeks": np.datetime64("1958-03-29") + np.timedelta64(7, "D") * np.arange(N),
+    "array of month ends": pd.date_range("1980", periods=N, freq=pd.offsets.MonthEnd()).to_numpy(),
 }
 
 

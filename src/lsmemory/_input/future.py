@@ -36,7 +36,8 @@ def _continued_index(index: Any, past: int, steps: int) -> Any:
         later = _later(index.asi8, steps)
         if later is None:
             return None
-        return index[-past:].append(pandas.PeriodIndex.from_ordinals(later, freq=index.freq))
+        periods = pandas.arrays.PeriodArray(later, dtype=index.dtype)
+        return index[-past:].append(pandas.PeriodIndex(periods))
     if hasattr(index, "calendar"):
         return _continued_cftime(index, past, steps)
     if isinstance(index, pandas.DatetimeIndex):
@@ -123,9 +124,9 @@ def _stride(months: NDArray[Any]) -> int:
 
 def _later_months(dates: NDArray[Any], ahead: NDArray[Any]) -> NDArray[Any]:
     """As far into each month as the last date is into its own, or from its end."""
-    months, day = dates.astype("M8[M]"), np.timedelta64(1, "D")
-    starts, ends = ((months[-1] + ahead + k).astype(dates.dtype) for k in (0, 1))
-    before_end = (months + 1).astype(dates.dtype) - dates
+    months, month, day = dates.astype("M8[M]"), np.timedelta64(1, "M"), np.timedelta64(1, "D")
+    starts, ends = ((months[-1] + (ahead + k) * month).astype(dates.dtype) for k in (0, 1))
+    before_end = (months + month).astype(dates.dtype) - dates
     if (before_end <= day).all():
         return np.asarray(ends - before_end[-1])
     return np.asarray(np.minimum(starts + (dates[-1] - months[-1]), ends - day))

@@ -207,7 +207,7 @@ def _find_numbers(name: str, times: Any, timeline: Timeline) -> _Found:
 def _in_years(dates: NDArray[Any]) -> NDArray[Any]:
     """With twelve equal months, as in most files."""
     months = dates.astype("M8[M]")
-    start, stop = months.astype(_DATE), (months + 1).astype(_DATE)
+    start, stop = months.astype(_DATE), _next_tick(months).astype(_DATE)
     return np.asarray(1970 + (months.astype(np.int64) + (dates - start) / (stop - start)) / 12)
 
 
@@ -283,14 +283,19 @@ def _without_zone(time: Any, in_utc: bool) -> Any:
 def _stretches(name: str, times: Any, in_utc: bool) -> tuple[NDArray[Any], NDArray[Any]]:
     """Where each date begins, and where the next of its precision does."""
     if isinstance(times, np.ndarray) and times.dtype.kind == "M":
-        begin, end = times.astype(_DATE), (times + 1).astype(_DATE)
+        begin, end = times.astype(_DATE), _next_tick(times).astype(_DATE)
     elif _kind(times) == "M":
         begin = end = _as_dates(times, in_utc)
     else:
         begin, end = np.array([_stretch(name, time, in_utc) for time in times], _DATE).T
     if np.isnat(begin).any():
         raise ValueError(f"{name} holds a missing time. Leave it out.")
-    return begin, np.maximum(end, begin + 1)
+    return begin, np.maximum(end, _next_tick(begin))
+
+
+def _next_tick(dates: Any) -> Any:
+    """One of their own units later. NumPy deprecates adding a bare 1."""
+    return dates + np.timedelta64(1, np.datetime_data(dates.dtype))
 
 
 def _stretch(name: str, time: Any, in_utc: bool) -> Sequence[Any]:
@@ -308,4 +313,4 @@ def _stretch(name: str, time: Any, in_utc: bool) -> Sequence[Any]:
             f"{name} holds {reprlib.repr(time)}, which is not a date such as '1990', '1990-06-15' "
             f"or '1990-06-15 12:30', nor {durations.EXAMPLES}."
         ) from None
-    return date.astype(_DATE), (date + 1).astype(_DATE)
+    return date.astype(_DATE), _next_tick(date).astype(_DATE)
