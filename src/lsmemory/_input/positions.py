@@ -295,7 +295,8 @@ def _stretches(name: str, times: Any, in_utc: bool) -> tuple[NDArray[Any], NDArr
 
 def _next_tick(dates: Any) -> Any:
     """One of their own units later. NumPy deprecates adding a bare 1."""
-    return dates + np.timedelta64(1, np.datetime_data(dates.dtype))
+    unit: Any = np.datetime_data(dates.dtype)
+    return dates + np.timedelta64(1, unit)
 
 
 def _stretch(name: str, time: Any, in_utc: bool) -> Sequence[Any]:
