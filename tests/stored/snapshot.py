@@ -20,6 +20,7 @@ from stored import grid
 from stored.measured_calls import RINGS, SERIES, T, attempt, leaves, opened, replaced, thinned
 
 import lsmemory as lsm
+from lsmemory._findings.records import Code
 
 FILE = Path(__file__).with_name("snapshot.json.xz")
 # Those in the others set limits of memory and time, or the looks of a plot.
@@ -48,6 +49,8 @@ FUNCTIONS = {
 }
 del FUNCTIONS["covariance_with_itself"]  # whose correlation has only rounding for its error
 FUNCTIONS["wavelet_covariance"] = partial(lsm.wavelet_covariance, y=RINGS[-len(T) :])
+# Findings that follow from the widening beside a flat stretch.
+HANG_ON_ROUNDING = {("local_memory", "late_stuck"): [Code.SUSPECT]}
 
 
 def constants():
@@ -72,8 +75,9 @@ def constants():
     return found
 
 
-def view(result):
+def view(result, left_out):
     descriptions, records = result._DESCRIPTIONS.items(), result.records
+    records = records[~np.isin(records["code"], left_out)]
     shown = [name for name, each in descriptions if each.shown != "nowhere"]
     timed = {name: getattr(result.timed, name) for name in dir(result.timed)}
     return {
@@ -98,13 +102,12 @@ def outcomes(name):
     for option in OPTIONS.keys() & inspect.signature(function).parameters.keys():
         for series in "ragged", "long_gap", "late_dated":
             calls[f"{series}-{option}"] = partial(calls[series], **{option: OPTIONS[option]})
-    if name == "local_memory":  # rounding decides whether its fit is poor beside a flat stretch
-        del calls["late_stuck"]
     found = {}
     for case, call in calls.items():
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", lsm.LsmemoryWarning)
-            result = attempt(lambda call=call: view(call()))
+            left_out = HANG_ON_ROUNDING.get((name, case), [])
+            result = attempt(lambda call=call, left_out=left_out: view(call(), left_out))
         if case == "late_stuck":  # the widening beside a flat stretch hangs on rounding
             result.pop("fields", None)
         said = [f"{each.category.__name__}: {each.message}" for each in caught]
