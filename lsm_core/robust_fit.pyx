@@ -55,7 +55,7 @@ cdef double plausibility(Workspace space, const Row* row, Candidate* candidate,
 
 
 cdef int fit_series(Workspace space, const Row* row, Fit* fit) except -1 nogil:
-    """Read the series as it is, and then without one more possible shift each time."""
+    """Fit the series as it is, and then without one more possible shift each time."""
     cdef Candidate* last = &fit.candidates[0]
     cdef Candidate* candidate
     cdef double* level = row.values

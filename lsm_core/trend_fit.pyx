@@ -10,7 +10,7 @@ from lsm_core.findings cimport D_AT_BOUND, UNDEFINED_TERM, Findings
 from lsm_core.model_average cimport Law, Posterior, density, quantile
 from lsm_core.numerics cimport argmax, clip_place, fill, interpolate, square, total
 from lsm_core.robust_checks cimport note_doubtful_bands, note_shifts
-from lsm_core.robust_fit cimport Fit, posterior_of, fit_series
+from lsm_core.robust_fit cimport Fit, fit_series, posterior_of
 from lsm_core.screened_rows cimport Row, ScreenedRows
 from lsm_core.student_mixture cimport Students, lower_limit
 from lsm_core.trend_design cimport (
