@@ -35,7 +35,7 @@ cdef struct Prior:
     const double* precision
     const double* log_weight
     const double* is_noise
-    double lowest_usual, unusual_ramp, unusual_cost
+    double widening, lowest_usual, unusual_ramp, unusual_cost
 
 
 cdef struct Powers:

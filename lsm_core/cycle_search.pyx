@@ -35,6 +35,7 @@ from lsm_core.sinusoids cimport (
     is_harmonic_of,
 )
 from lsm_core.slow_lines cimport slow_line
+from lsm_core.unseen_phases cimport restrain_harmonics
 from lsm_core.workspace cimport Workspace
 
 cdef enum:
@@ -88,6 +89,7 @@ cdef int find_cycles(Workspace space, const Observed* x, const Periods* periods,
     cdef bint is_line = is_straight(&model, x.values)
     if periods.is_auto and not is_line:
         search(space, periods, &model)
+        restrain_harmonics(space, x, &model.spectrum, CLEAR, &model.cycles)
         settle(space, periods, &model)
     elif not is_line:
         refit(space, &model)
@@ -95,6 +97,7 @@ cdef int find_cycles(Workspace space, const Observed* x, const Periods* periods,
     if model.cycles.count and not is_line:
         # Once more, since the first whitening filter was chosen with the cycles still in.
         fit_cycles(space, x, &model.spectrum, &model.cycles)
+        restrain_harmonics(space, x, &model.spectrum, CLEAR, &model.cycles)
     for k in range(model.cycles.count):
         clear[k] = 0
     for k in range(model.cycles.term_count):

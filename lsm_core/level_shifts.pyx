@@ -8,7 +8,7 @@ without the step.
 from libc.math cimport INFINITY, M_PI, cos, isnan, log, rint, sin, sqrt
 from libc.string cimport memcpy
 
-from lsm_core.algebra cimport least_norm_solve, take_off_polynomial
+from lsm_core.algebra cimport least_norm_solve
 from lsm_core.bands cimport FIRST, MOST_BANDS, Bands, Powers
 from lsm_core.cosines cimport TINY, Cosines
 from lsm_core.numerics cimport clip, fill, square, whole_vectors
@@ -70,11 +70,12 @@ cdef struct Regression:
 
 
 cdef int new_regression(Workspace space, const Cosines* cosines, const Powers* powers, int bands,
-                        const double* slopes, Regression* fit) except -1 nogil:
+                        int degree, const double* slopes, Regression* fit) except -1 nogil:
     cdef Py_ssize_t k, count = <Py_ssize_t>cosines.bands.edges[bands] - FIRST
     fit[0] = Regression(cosines.bands, powers, bands, count, space.take(count), space.take(count))
     space.loops.rescale(slopes, count, 0, -cosines.pilot / 2, fit.flattening)
     space.loops.exps(fit.flattening, count, fit.flattening)
+    fill(fit.flattening, degree + 1 - FIRST, 0)  # the trend has taken those, of a step too
     for k in range(count):
         fit.data[k] = cosines.coefficients[FIRST + k] * fit.flattening[k]
     return 0
@@ -112,7 +113,7 @@ cdef double gain_of(Workspace space, const Regression* fit, const double* rest,
     return gain
 
 
-cdef int best_step(Workspace space, const Cosines* cosines, const Powers* powers,
+cdef int best_step(Workspace space, const Cosines* cosines, const Powers* powers, int degree,
                    Jump* step) except -1 nogil:
     """The one with which the low bands lose most power."""
     cdef int mark = space.used, bands = 0, k, best = 0
@@ -121,7 +122,7 @@ cdef int best_step(Workspace space, const Cosines* cosines, const Powers* powers
     cdef Regression fit
     while bands < cosines.bands.count and cosines.bands.edges[bands + 1] <= COEFFICIENTS:
         bands += 1
-    new_regression(space, cosines, powers, bands, squares + PLACES * COEFFICIENTS, &fit)
+    new_regression(space, cosines, powers, bands, degree, squares + PLACES * COEFFICIENTS, &fit)
     cdef double[COEFFICIENTS] pull
     cdef double[COEFFICIENTS] weight
     cdef double[PLACES] match
@@ -144,7 +145,7 @@ cdef int best_step(Workspace space, const Cosines* cosines, const Powers* powers
             pull[k] = fit.data[k] - step.size * fit.flattening[k] * steps[best * COEFFICIENTS + k]
         band_squares(space, &fit, pull, step.rest)
     memcpy(step.logs, powers.logs, sizeof(step.logs))
-    step.place, step.bands = rough_place(cosines.bands.length, best), bands
+    step.place, step.bands, step.degree = rough_place(cosines.bands.length, best), bands, degree
     step.gain = gain_of(space, &fit, step.rest, step.logs)
     space.release(mark)
     return 0
@@ -167,7 +168,7 @@ cdef double add_shift(Workspace space, const double* x, const Cosines* cosines,
     shifts.samples[count - 1], shifts.sizes[count - 1] = exact_place(x, n, step), 0
     shifts.count = count
     unit_slopes(n, size, scratch)
-    new_regression(space, cosines, powers, cosines.bands.count, scratch, &fit)
+    new_regression(space, cosines, powers, cosines.bands.count, step.degree, scratch, &fit)
     for i in range(count):
         space.spend(100 * n)
         step_coefficients(n, shifts.samples[i], size, design + i * size)
@@ -206,15 +207,3 @@ cdef Py_ssize_t exact_place(const double* x, Py_ssize_t n, const Jump* step) noe
         if running < least:
             least, best = running, t + 1
     return best
-
-
-cdef int without_shifts(Workspace space, const double* x, Py_ssize_t n, const Shifts* shifts,
-                        double* level) except -1 nogil:
-    """And then without its line."""
-    cdef Py_ssize_t t
-    cdef int i
-    memcpy(level, x, n * sizeof(double))
-    for i in range(shifts.count):
-        for t in range(shifts.samples[i], n):
-            level[t] -= shifts.sizes[i]
-    return take_off_polynomial(space, level, n, 1)

@@ -69,7 +69,7 @@ cdef int weigh(Workspace space, const Prior* prior, int bands, const double* log
         for lane in range(LSM_LANES):
             k = first + lane
             law.d[k] = prior.centre[k] + fits.step[lane]
-            law.sharpness[k] = sqrt(fits.precision[lane])
+            law.sharpness[k] = sqrt(fits.precision[lane]) / prior.widening
             unusual = clip((prior.lowest_usual - law.d[k]) / prior.unusual_ramp, 0, 1)
             law.weight[k] = (prior.log_weight[k] - prior.unusual_cost * unusual
                              - (fits.misfit[lane] + fits.determinant[lane]) / 2)

@@ -1,10 +1,9 @@
 """The findings of a robust fit."""
 
-from libc.math cimport INFINITY, M_PI, fabs, isnan, log, pow
+from libc.math cimport INFINITY, M_PI, NAN, fabs, log, pow
 
-from lsm_core.algebra cimport take_off_polynomial
 from lsm_core.band_powers cimport drowning, is_coarse
-from lsm_core.bands cimport FIRST, MOST_BANDS, Bands
+from lsm_core.bands cimport MOST_BANDS, Bands
 from lsm_core.cosines cimport Cosines, weighted_slope
 from lsm_core.findings cimport (
     COARSE_ROUNDING,
@@ -17,26 +16,21 @@ from lsm_core.findings cimport (
     TWO_MODES,
     Findings,
 )
-from lsm_core.level_shifts cimport Shifts, without_shifts
-from lsm_core.numerics cimport argmax, square
-from lsm_core.robust_fit cimport Candidate, Fit, new_candidate, posterior_of
+from lsm_core.level_shifts cimport Shifts
+from lsm_core.numerics cimport argmax
+from lsm_core.robust_fit cimport Candidate, Fit
 from lsm_core.screened_rows cimport Row
 from lsm_core.workspace cimport Workspace
 
-cdef enum:
-    SLOW_COSINES = 10
-
 cdef double DOUBTED = 0.05, RULED_OUT = 0.005  # the probability of a model or a candidate
 cdef double NOTABLE = 0.05  # a difference in d
-cdef double CURVED = 3.0, LEFT_BY_PARABOLA = 0.02
-cdef double CURVE_EFFECT = 0.15  # the least fall in d for which a parabola is named
 
 
 cdef int note_fit(Workspace space, const Row* row, Fit* fit, Findings findings) except -1 nogil:
     """Of a fit whose candidates have been averaged."""
     note_shifts(row, fit, True, findings)
     note_possible_shifts(row, fit, findings)
-    note_curved_trend(space, row, fit, findings)
+    note_curved_trend(fit, findings)
     note_doubtful_bands(row, fit, findings)
     note_short_memory(space, row, fit, findings)
     if fit.second_share:
@@ -56,9 +50,9 @@ cdef int note_shifts(const Row* row, const Fit* fit, bint are_removed,
 
 cdef int note_possible_shifts(const Row* row, const Fit* fit, Findings findings) except -1 nogil:
     cdef Py_ssize_t removed = fit.likeliest.shifts.count, other, k
-    if removed + 1 == fit.count:
+    if removed + 1 == fit.uncurved or fit.likeliest >= &fit.candidates[fit.uncurved]:
         return 0
-    other = removed + 1 + argmax(&fit.chances[removed + 1], fit.count - removed - 1)
+    other = removed + 1 + argmax(&fit.chances[removed + 1], fit.uncurved - removed - 1)
     cdef const Shifts* shifts = &fit.candidates[other].shifts
     cdef double d = fit.candidates[other].posterior.law.estimate
     if fit.chances[other] > DOUBTED and fabs(d - fit.likeliest.posterior.law.estimate) > NOTABLE:
@@ -68,35 +62,14 @@ cdef int note_possible_shifts(const Row* row, const Fit* fit, Findings findings)
     return 0
 
 
-cdef double observed_squares(const double* x, Py_ssize_t n) noexcept nogil:
-    cdef double squares = 0
-    cdef Py_ssize_t t
-    for t in range(n):
-        squares += 0 if isnan(x[t]) else square(x[t])
-    return squares
-
-
-cdef int looks_curved(Workspace space, const Row* row, const Cosines* cosines) except -1 nogil:
-    cdef const double* slow = cosines.coefficients + FIRST
-    if cosines.differences <= 0:  # a parabola is nearly all in the first cosine beyond the line's
-        return square(slow[0]) > CURVED * space.loops.dot(slow + 1, slow + 1, SLOW_COSINES - 1)
-    cdef double* rest = space.copy(row.values, row.length)
-    take_off_polynomial(space, rest, row.length, 2)
-    return (observed_squares(rest, row.length)
-            < LEFT_BY_PARABOLA * observed_squares(row.values, row.length))
-
-
-cdef int note_curved_trend(Workspace space, const Row* row, const Fit* fit,
-                           Findings findings) except -1 nogil:
-    if not looks_curved(space, row, &fit.likeliest.cosines):
+cdef int note_curved_trend(const Fit* fit, Findings findings) except -1 nogil:
+    if fit.likeliest < &fit.candidates[fit.uncurved]:
         return 0
-    cdef Candidate apart
-    cdef double* rest = space.take(row.length)
-    without_shifts(space, row.values, row.length, &fit.likeliest.shifts, rest)
-    take_off_polynomial(space, rest, row.length, 2)
-    new_candidate(space, row, rest, &apart)
-    cdef double d = posterior_of(space, row, &apart).law.estimate
-    return findings.note(CURVED_TREND, d) if fit.law.estimate - d > CURVE_EFFECT else 0
+    cdef double apart = fit.likeliest.posterior.law.estimate
+    cdef double as_memory = fit.candidates[0].posterior.law.estimate
+    if not as_memory - apart > NOTABLE:
+        return 0
+    return findings.note(CURVED_TREND, apart, fit.likeliest.degree, as_memory, NAN)
 
 
 cdef int note_doubtful_bands(const Row* row, const Fit* fit, Findings findings) except -1 nogil:

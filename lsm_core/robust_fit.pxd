@@ -8,24 +8,28 @@ from lsm_core.workspace cimport Workspace
 
 cdef enum:
     GRID_POINTS = 128
+    MOST_CANDIDATES = 2 * MOST_SHIFTS + 5
 
 
 cdef struct Candidate:
-    # The band powers of a series without some level shifts, and the law of d that they give.
+    # The band powers of a series without a trend and some level shifts, and their law of d.
+    const double* values
     Cosines cosines
     Powers powers
     Shifts shifts
+    int degree  # of the trend
     double log_odds  # against the candidate that takes none out
     Posterior posterior
     bint is_weighed  # whether that is up to date
 
 
 cdef struct Fit:
-    Candidate[MOST_SHIFTS + 1] candidates  # by the number of shifts that they take out
-    int count
+    # First those with the row's own trend, by their number of shifts. Any others have a curved one.
+    Candidate[MOST_CANDIDATES] candidates
+    int count, uncurved
     Candidate* likeliest
     # The rest is set by `average_candidates`.
-    double[MOST_SHIFTS + 1] chances
+    double[MOST_CANDIDATES] chances
     Law law  # of d, over all candidates. If it has two modes, its estimate is the likelier
     double grid_start, grid_step  # of evenly spaced values of d that span it
     double[GRID_POINTS] density
@@ -33,9 +37,10 @@ cdef struct Fit:
     double second_share  # the probability of the second mode; 0 if there is none
 
 
-cdef int new_candidate(Workspace space, const Row* row, const double* x,
+cdef int new_candidate(Workspace space, const Row* row, const double* x, int degree,
                        Candidate* candidate) except -1 nogil
 cdef Posterior* posterior_of(Workspace space, const Row* row,
                              Candidate* candidate) except NULL nogil
+cdef bint looks_curved(const Cosines* cosines) noexcept nogil
 cdef int fit_series(Workspace space, const Row* row, Fit* fit) except -1 nogil
 cdef int average_candidates(Workspace space, const Row* row, Fit* fit) except -1 nogil

@@ -1,15 +1,23 @@
-"""The law of d for one series: an average over shapes of short memory, and over level shifts."""
+"""The law of d for one series: an average over shapes of short memory, level shifts and curves."""
 
-from libc.math cimport INFINITY, exp, fabs, isfinite
+from libc.math cimport INFINITY, M_PI, exp, fabs, isfinite, pow
 from libc.string cimport memcpy
 
-from lsm_core.band_powers cimport band_powers
-from lsm_core.cosines cimport cosines_of
-from lsm_core.level_shifts cimport MOST_SHIFTS, Jump, add_shift, best_step, without_shifts
+from lsm_core.algebra cimport take_off_polynomial
+from lsm_core.band_powers cimport History, band_powers
+from lsm_core.bands cimport FIRST
+from lsm_core.cosines cimport Cosines, cosines_of
+from lsm_core.level_shifts cimport MOST_SHIFTS, Jump, Shifts, add_shift, best_step
 from lsm_core.model_average cimport Law, Posterior, density, new_law, summarise, weigh
-from lsm_core.numerics cimport argmax, total
+from lsm_core.numerics cimport argmax, clip, square, total
 from lsm_core.screened_rows cimport Row
 from lsm_core.workspace cimport Workspace
+
+cdef enum:
+    CUBIC = 3
+    QUINTIC = 5
+    NEXT_COSINES = 9
+    CURVE_COSINES = 192  # beyond these, a curve's gain is lost in that of a changed whitening
 
 cdef double GRID_REACH = 4.0  # standard deviations
 cdef double GRID_LEAST_WEIGHT = 5e-4
@@ -19,13 +27,18 @@ cdef double EVEN_ODDS = 7.5
 # A smaller gain hardly ever makes a step likely, and is not pursued: first the gain if each band
 # may have any power, and then that with the plausibility of the powers.
 cdef double LEAST_GAIN = 5.0, LEAST_FULL_GAIN = 3.5
+# The same for a curve, and the least ratio of powers at which one is tried.
+cdef double EVEN_CURVE_ODDS = 1.0, CURVED = 3.0
 cdef double MODE_DISTANCE = 0.25, MODE_SHARE = 0.03, MODE_DIP = 0.6
 
 
-cdef int new_candidate(Workspace space, const Row* row, const double* x,
+cdef int new_candidate(Workspace space, const Row* row, const double* x, int degree,
                        Candidate* candidate) except -1 nogil:
+    """Of values from which a trend of that degree has been taken."""
+    cdef History history = row.history
+    history.degree, candidate.degree, candidate.values = degree, degree, x
     cosines_of(space, row.bands, row.runs, x, &candidate.cosines)
-    band_powers(space, &candidate.cosines, &row.history, &candidate.powers)
+    band_powers(space, &candidate.cosines, &history, &candidate.powers)
     new_law(space, row.prior.count, &candidate.posterior.law)
     candidate.is_weighed = False
     return 0
@@ -55,25 +68,90 @@ cdef double plausibility(Workspace space, const Row* row, Candidate* candidate,
 
 
 cdef int fit_series(Workspace space, const Row* row, Fit* fit) except -1 nogil:
-    """Fit the series as it is, and then without one more possible shift each time."""
-    cdef Candidate* last = &fit.candidates[0]
+    """Fit the series as it is, without its possible shifts, and without a possible curve."""
+    cdef Candidate* plain = &fit.candidates[0]
+    cdef Py_ssize_t k
+    new_candidate(space, row, row.values, row.history.degree, plain)
+    plain.shifts.count, plain.log_odds, fit.count, fit.likeliest = 0, 0, 1, plain
+    add_shifts(space, row, plain, fit)
+    fit.uncurved = fit.count
+    for k in range(row.history.removed_count):
+        # A cycle this slow and a curve would leave a hole in the spectrum between them.
+        if row.history.removed[k] * row.length < M_PI * row.bands.edges[1]:
+            return 0
+    if fit.likeliest != plain and looks_curved(&fit.likeliest.cosines):
+        add_curve(space, row, fit.likeliest, CUBIC, fit)
+    if not looks_curved(&plain.cosines):
+        return 0
+    if add_curve(space, row, plain, CUBIC, fit):
+        add_shifts(space, row, fit.likeliest, fit)
+        add_curve(space, row, fit.likeliest, QUINTIC, fit)
+    return 0
+
+
+cdef double* without(Workspace space, const Row* row, const Shifts* shifts,
+                     int degree) except NULL nogil:
+    """The row's values less those shifts, and then less a polynomial."""
+    cdef double* rest = space.copy(row.values, row.length)
+    cdef Py_ssize_t i, t
+    for i in range(shifts.count):
+        for t in range(shifts.samples[i], row.length):
+            rest[t] -= shifts.sizes[i]
+    take_off_polynomial(space, rest, row.length, degree)
+    return rest
+
+
+cdef bint looks_curved(const Cosines* cosines) noexcept nogil:
+    """A cubic is nearly all in the first two cosines beyond the line's."""
+    # A curve raises the pilot itself, so that counts only up to 1/2.
+    cdef double tilt = max(min(cosines.pilot, 0.5) - cosines.differences, 0.0)
+    cdef double first = 0, others = 0, power
+    cdef int k, start = FIRST - cosines.differences
+    for k in range(start, start + 2 + NEXT_COSINES):
+        power = square(cosines.coefficients[k]) * pow(<double>k, 2 * tilt)
+        first, others = first + power * (k < start + 2), others + power * (k >= start + 2)
+    return first / 2 > CURVED * others / NEXT_COSINES
+
+
+cdef int add_curve(Workspace space, const Row* row, Candidate* base, int degree,
+                   Fit* fit) except -1 nogil:
+    """The base without a polynomial of that degree. Returns whether that is now the likeliest."""
+    if degree <= base.degree:
+        return False
+    cdef Candidate* candidate = &fit.candidates[fit.count]
+    cdef double gain = 0
+    cdef int j = 0
+    candidate.shifts = base.shifts
+    new_candidate(space, row, without(space, row, &base.shifts, degree), degree, candidate)
+    while j < row.bands.count and row.bands.edges[j + 1] <= CURVE_COSINES:
+        gain += (base.powers.logs[j] - candidate.powers.logs[j]) / candidate.powers.variance[j]
+        j += 1
+    gain += (posterior_of(space, row, candidate).log_evidence
+             - posterior_of(space, row, base).log_evidence)
+    candidate.log_odds = base.log_odds + gain - EVEN_CURVE_ODDS
+    if not isfinite(candidate.log_odds):
+        return False
+    fit.count += 1
+    if candidate.log_odds > fit.likeliest.log_odds:
+        fit.likeliest = candidate
+    return fit.likeliest == candidate
+
+
+cdef int add_shifts(Workspace space, const Row* row, Candidate* last, Fit* fit) except -1 nogil:
+    """Candidates without one more possible shift each, starting from one that has none."""
     cdef Candidate* candidate
-    cdef double* level = row.values
     cdef Jump step
     cdef double gain
-    new_candidate(space, row, level, last)
-    last.shifts.count, last.log_odds, fit.count, fit.likeliest = 0, 0, 1, last
-    while fit.count <= MOST_SHIFTS and not last.cosines.differences:
-        best_step(space, &last.cosines, &last.powers, &step)
+    while last.shifts.count < MOST_SHIFTS and not last.cosines.differences:
+        best_step(space, &last.cosines, &last.powers, last.degree, &step)
         if (not step.gain >= LEAST_GAIN
                 or step.gain + plausibility(space, row, last, step.logs) < LEAST_FULL_GAIN):
             break
         candidate = &fit.candidates[fit.count]
         candidate.shifts = last.shifts
-        gain = add_shift(space, level, &last.cosines, &last.powers, &step, &candidate.shifts)
-        level = space.take(row.length) if level == row.values else level
-        without_shifts(space, row.values, row.length, &candidate.shifts, level)
-        new_candidate(space, row, level, candidate)
+        gain = add_shift(space, last.values, &last.cosines, &last.powers, &step, &candidate.shifts)
+        new_candidate(space, row, without(space, row, &candidate.shifts, last.degree), last.degree,
+                      candidate)
         gain += plausibility(space, row, last, candidate.powers.logs)
         candidate.log_odds = last.log_odds + gain - EVEN_ODDS
         if not isfinite(candidate.log_odds):  # the steps were all that there was

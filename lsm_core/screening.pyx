@@ -26,6 +26,7 @@ from lsm_core.spikes cimport (
     measure_steps,
 )
 from lsm_core.units cimport normalise
+from lsm_core.unseen_phases cimport note_unseen_phases
 from lsm_core.workspace cimport Workspace
 
 cdef enum:
@@ -107,6 +108,7 @@ cdef int screen_row(Workspace space, const double* samples, Py_ssize_t n, Period
         fill(seasonal + kept.stop, n - kept.stop, NAN)
         space.loops.rescale(seasonal, n, 0, 1 / x.scale, seasonal)
         note_cycles(&cycles, clear, x.scale, periods.is_auto, findings)
+        note_unseen_phases(&rest, &cycles, findings)
     else:
         fill(seasonal, n, 0)
     for k in range(n):

@@ -40,5 +40,7 @@ cdef bint has_term(const Cycles* cycles, int comb, int harmonic, int degree) noe
 cdef double amplitude_of(const Cycles* cycles, const Term* term) noexcept nogil
 cdef int evaluate(Workspace space, const Cycles* cycles, const Py_ssize_t* samples,
                   Py_ssize_t count, double* out) except -1 nogil
+cdef double* wave_products(Workspace space, const Observed* x, const Spectrum* spectrum,
+                           const Cycles* cycles, Py_ssize_t* width) except NULL nogil
 cdef int fit_cycles(Workspace space, const Observed* x, const Spectrum* spectrum,
                     Cycles* cycles) except -1 nogil

@@ -262,6 +262,21 @@ cdef double* design_products(Workspace space, const Observed* x, const Whitening
     return products
 
 
+cdef double* wave_products(Workspace space, const Observed* x, const Spectrum* spectrum,
+                           const Cycles* cycles, Py_ssize_t* width) except NULL nogil:
+    """Those of the waves and the residual, beside the trend. Their rows are `width` apart."""
+    cdef int[MOST_COMBS] columns
+    cdef Whitening white
+    cdef int k
+    for k in range(cycles.count):
+        columns[k] = -1
+    new_whitening(space, x, spectrum, &white)
+    cdef double* products = design_products(space, x, &white, columns, 0, cycles)
+    width[0] = TREND_TERMS + 2 * cycles.term_count + 1
+    eliminate_trend(space, products, width[0])
+    return products + TREND_TERMS * (width[0] + 1)
+
+
 cdef int eliminate_trend(Workspace space, double* products, Py_ssize_t width) except -1 nogil:
     """Whitening by nearly whole differences makes its terms alike, so the distinct go first."""
     cdef double* column = space.take(width)

@@ -1,8 +1,8 @@
 """Remake the robust estimators' prior: its families' shares and decays, and then its widths.
 
-Criterion: minus the log density of the true d, plus penalties for the squared error and for the
-standard deviation of the law, averaged over random series from `MODELS`. To tune for another kind
-of series, add a row to that table. A run is one series at each length.
+Criterion: the log of the RMSE of d, plus penalties for the standard deviation of its law and for
+95% limits that miss, averaged over the kinds of random series in `MODELS`. To tune for another kind,
+add a row to that table. A run is one series at each length.
 
 The shares and decays only reweigh models that are fitted once, so they are optimised from equal
 shares with exact gradients. The widths need new fits at each step, so they get a short search on
@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 from lsm_core.model_average import posterior_of
-from scipy import fft, optimize, special, stats
+from scipy import fft, optimize, special
 
 import lsmemory as lsm
 from lsmemory.memory.robust import _prior, _shapes
@@ -29,10 +29,13 @@ import common
 from tables.robust import random_series
 
 LENGTHS = 1024, 4096, 16384
-# On n times the squared error, and on sqrt(n) times the deviation. At typical values, 1% more of
-# the error or of the deviation then costs about 0.005.
-ERROR_PENALTY, WIDTH_PENALTY = 0.01, 0.1
-LEAST_DENSITY = 1e-4  # so that one hopeless series cannot decide the table
+# The loss is the log of the RMSE plus these multiples of the log deviation and of the share of
+# misses. So 1% more misses cost as much as 8% more error.
+WIDTH_PENALTY, MISS_PENALTY = 0.5, 8.0
+TAIL = 0.025
+# The findings of short memory are thresholds on the probability of none, so its share is not tuned.
+PLAIN_SHARE = 0.19
+SHRINKAGE = 15  # in series, for each family: it keeps the rare ones' shares and decays in bounds
 arfima = lsm.simulate.arfima
 
 
@@ -61,9 +64,17 @@ def plain(rng, n):
     return arfima(n, d := any_d(rng), rng=rng), d
 
 
+def faint(rng, n):
+    return arfima(n, d := rng.uniform(-0.05, 0.15), rng=rng), d
+
+
 def first_order(rng, n):
     ar, ma = (rng.uniform(-0.9, 0.9, rng.integers(2)) for _ in range(2))
     return arfima(n, d := any_d(rng), ar, ma, rng=rng), d
+
+
+def one_root(rng, n):
+    return arfima(n, d := any_d(rng), [rng.uniform(0.4, 0.92)], rng=rng), d
 
 
 def higher_order(rng, n):
@@ -78,13 +89,29 @@ def slow(rng, n):
 
 
 def noisy(rng, n):
-    d, ar = rng.uniform(0.1, 1.3), rng.uniform(-0.8, 0.8, rng.integers(2))
-    return arfima(n, d, ar, rng=rng) + log_uniform(rng, 0.3, 3) * rng.standard_normal(n), d
+    d, (ar, ma) = rng.uniform(0.1, 1.3), (stable_polynomial(rng) for _ in range(2))
+    x = arfima(n, d, -ar, ma, rng=rng) if rng.integers(2) else arfima(n, d, rng=rng)
+    return x + log_uniform(rng, 0.3, 3) * rng.standard_normal(n), d
 
 
 def plus_autoregression(rng, n):
     d, other = rng.uniform(0.1, 1.3), arfima(n, 0, [slow_root(rng, n)], rng=rng)
     return arfima(n, d, rng=rng) + log_uniform(rng, 0.2, 2) * other, d
+
+
+def autoregressions(rng, n):
+    roots = [slow_root(rng, n) for _ in range(rng.integers(2, 5))]
+    sizes = [log_uniform(rng, 0.5, 2) * np.sqrt(1 - root**2) for root in roots]
+    return sum(arfima(n, 0, [r], sigma=s, rng=rng) for r, s in zip(roots, sizes, strict=True)), 0
+
+
+def hidden(rng, n):
+    """Memory in the log of a rate of counts, or in that of a volatility."""
+    signal = arfima(n, d := rng.uniform(0.15, 0.49), sigma=rng.uniform(0.3, 0.9), rng=rng)
+    signal -= signal.mean()
+    if rng.integers(2):
+        return rng.poisson(log_uniform(rng, 0.5, 5) * np.exp(signal)).astype(float), d
+    return 2 * signal + np.log(rng.standard_normal(n) ** 2), d
 
 
 def seasonal(rng, n):
@@ -109,12 +136,16 @@ def motion(rng, n):
 # By name: a function of a generator and a length that gives a series and its d, its weight in the
 # tuning, and its weight in the held-out set. The last was in no tuning, and is half of that set.
 MODELS = {
-    "fractional noise": (plain, 3, 3),
+    "fractional noise": (plain, 4, 4),
+    "faint memory": (faint, 2, 2),
     "ARFIMA up to (1, d, 1)": (first_order, 3, 3),
+    "one root of 0.4 to 0.92": (one_root, 4, 4),
     "ARFIMA up to (3, d, 3)": (higher_order, 4, 4),
     "a slow root": (slow, 2, 2),
     "plus white noise": (noisy, 4, 4),
-    "plus an autoregression": (plus_autoregression, 1, 1),
+    "plus an autoregression": (plus_autoregression, 2, 2),
+    "a sum of autoregressions": (autoregressions, 1, 1),
+    "counts and log squares": (hidden, 2, 2),
     "seasonal": (seasonal, 1, 1),
     "free-form": (free_form, 1, 1),
     "fGn and fBm": (motion, 1, 1),
@@ -122,7 +153,8 @@ MODELS = {
 }
 TUNING, HELD_OUT = 1, 2  # the columns of those weights
 
-# Where the search for the widths starts: the departures' sizes, and the blur of the shapes' cells.
+# Where the search for the widths starts: the departures' sizes, the blur of the shapes' cells, and
+# the widening of each model's law.
 WIDTHS = {
     "TRACE": 0.1,
     "SLIGHT": 0.5,
@@ -131,8 +163,9 @@ WIDTHS = {
     "RIPPLE": 1,
     "ROUGH": 2,
     "_BLUR": 0.5,
+    "WIDENING": 1,
 }
-DEPARTURES = [name for name in WIDTHS if name != "_BLUR"]
+DEPARTURES = [name for name in WIDTHS if name not in ("_BLUR", "WIDENING")]
 
 
 class Sample(NamedTuple):
@@ -189,6 +222,7 @@ def under(table, function):
     ]
     with (
         common.patched(_prior, departures | {"FAMILIES": families}),
+        common.patched(_prior, {"WIDENING": table.get("WIDENING", _prior.WIDENING)}),
         common.patched(_shapes, {"_BLUR": table.get("_BLUR", _shapes._BLUR)}),
     ):
         result = function()
@@ -205,29 +239,33 @@ def fit_models(sample):
     ]
     weight, d, spread = (np.array([law[key] for law in laws]) for key in ("weight", "d", "spread"))
     error = d - sample.d[:, None]
-    density = stats.norm.pdf(error / spread) / spread
-    return weight, np.array([density, np.sqrt(n) * error, n * (error**2 + spread**2)])
-
-
-def loss_and_slopes(weight, terms):
-    """By series: the loss, and its derivatives in the models' log weights."""
-    means = np.einsum("sk,tsk->ts", weight, terms)
-    density, error, square = means
-    density, width = density + LEAST_DENSITY, np.sqrt(square - error**2)
-    loss = -np.log(density) + ERROR_PENALTY * error**2 + WIDTH_PENALTY * width
-    by_mean = np.array(
-        [
-            -1 / density,
-            (2 * ERROR_PENALTY - WIDTH_PENALTY / width) * error,
-            WIDTH_PENALTY / width / 2,
-        ]
+    return weight, np.array(
+        [special.ndtr(error / spread), np.sqrt(n) * error, n * (error**2 + spread**2)]
     )
+
+
+def loss_and_slopes(weight, terms, model):
+    """By series: the loss, and its derivatives in the models' log weights.
+
+    Errors count against the RMSE of their own kind of series, or the hard kinds would decide all.
+    """
+    means = np.einsum("sk,tsk->ts", weight, terms)
+    above, error, square = means
+    kind = np.unique(model, return_inverse=True)[1]
+    usual = (np.bincount(kind, error**2) / np.bincount(kind))[kind]
+    variance, tails = square - error**2, np.array([above, 1 - above]) / TAIL
+    misses = 1 / (1 + tails**2)  # a smooth step at each limit
+    loss = (np.log(usual) + error**2 / usual - 1 + WIDTH_PENALTY * np.log(variance)) / 2
+    by_tail, by_square = -2 * MISS_PENALTY / TAIL * tails * misses**2, WIDTH_PENALTY / variance / 2
+    by_mean = np.array([by_tail[0] - by_tail[1], (1 / usual - 2 * by_square) * error, by_square])
     slopes = np.einsum("ts,tsk->sk", by_mean, terms) - (by_mean * means).sum(axis=0)[:, None]
-    return loss, weight * slopes
+    return loss + MISS_PENALTY * misses.sum(axis=0), weight * slopes
 
 
 def losses(samples, table):
-    return under(table, lambda: np.array([loss_and_slopes(*fit_models(s))[0] for s in samples]))
+    return under(
+        table, lambda: np.array([loss_and_slopes(*fit_models(s), s.model)[0] for s in samples])
+    )
 
 
 def log_weights(n, decay):
@@ -237,6 +275,10 @@ def log_weights(n, decay):
         with common.patched(_prior, {"FAMILIES": [family._replace(share=1, decay=decay)]}):
             found.append(_prior.prior_for(plan_bands(n, n)).log_weight)
     return found
+
+
+def shares_from(logs):
+    return np.append(PLAIN_SHARE, (1 - PLAIN_SHARE) * special.softmax(logs[1:]))
 
 
 def objective(samples):
@@ -249,22 +291,25 @@ def objective(samples):
         level, decayed = np.concatenate(level), np.concatenate(decayed)
         weight, terms = under(equal, partial(fit_models, sample))
         real = slice(len(level))  # the kernel pads the models to whole vectors
-        parts.append((member, np.exp(level), level - decayed, weight[:, real], terms[..., real]))
+        fits = weight[:, real], terms[..., real], np.unique(sample.model, return_inverse=True)[1]
+        parts.append((member, np.exp(level), level - decayed, *fits))
 
     def evaluate(parameters):
         logs, decays = parameters.reshape(2, count)
-        # A penalty worth one series a family keeps the rare ones' shares and decays in bounds.
-        value = decays @ decays / 2 - special.log_softmax(logs).sum()
-        gradient = np.array([count * special.softmax(logs) - 1, decays])
-        for member, level, slowness, weight, terms in parts:
+        shares, gradient = shares_from(logs), np.zeros((2, count))
+        value = SHRINKAGE * (decays @ decays / 2 - np.log(shares).sum())
+        gradient += SHRINKAGE * np.array([-np.ones(count), decays])
+        for member, level, slowness, weight, terms, model in parts:
             tilt = np.exp(-(decays @ member) * slowness)
             tilt /= member @ (level * tilt) @ member
-            moved = weight * (np.exp(logs) @ member * tilt)
-            loss, slopes = loss_and_slopes(moved / moved.sum(axis=1, keepdims=True), terms)
+            moved = weight * (shares @ member * tilt)
+            loss, slopes = loss_and_slopes(moved / moved.sum(axis=1, keepdims=True), terms, model)
             centred = slowness - member @ (level * tilt * slowness) @ member
             slope = slopes.sum(axis=0)
             value += loss.sum()
             gradient += [member @ slope, -member @ (slope * centred)]
+        gradient[0, 0] = 0
+        gradient[0, 1:] -= gradient[0].sum() * special.softmax(logs[1:])
         return value / total, gradient.ravel() / total
 
     return evaluate
@@ -277,7 +322,7 @@ def best_weights(samples, iterations):
     )
     print(f"The search for the weights ended after {found.nit} steps: {found.message}")
     logs, decays = found.x.reshape(2, -1)
-    return weights_table(special.softmax(logs), decays)
+    return weights_table(shares_from(logs), decays)
 
 
 def describe(samples, tables):
@@ -318,7 +363,7 @@ def main(runs, quick):
 
     fewer = [Sample(*(field[: runs // 3] for field in sample)) for sample in tuning]
     sizes = {name: getattr(_prior, name).size for name in DEPARTURES}
-    stored = sizes | {"_BLUR": _shapes._BLUR}
+    stored = sizes | {"_BLUR": _shapes._BLUR, "WIDENING": _prior.WIDENING}
     yield common.judge(
         "The widths",
         partial(losses, held_out),

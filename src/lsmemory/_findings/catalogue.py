@@ -1,5 +1,6 @@
 """For each code, the names of its numbers, its sentence and the class of its warning."""
 
+import math
 from collections.abc import Callable, Iterator
 from itertools import groupby
 from typing import Any, NamedTuple, Self
@@ -235,6 +236,25 @@ def _possible_shift(subject: Subject, size: Any, d_apart: Any) -> str:
     )
 
 
+def _curved_trend(
+    subject: Subject, d_apart: float, degree: float, d_as_memory: float, pvalue: float
+) -> str:
+    if not degree:  # as stored when a curve was only named
+        return (
+            "There may be a curved trend, which counts towards d. Apart from a parabola, d would "
+            f"be about {d_apart:.2f}."
+        )
+    if math.isnan(pvalue):
+        return (
+            f"Removed a curved trend, as a polynomial of degree {degree:.0f}. Read as memory, it "
+            f"would give d = {d_as_memory:.2f}."
+        )
+    return (
+        f"The trend is curved, and the curve counts as memory here. With degree={degree:.0f}, "
+        f"d = {d_apart:.2f} and p = {pvalue:.2g} for no trend."
+    )
+
+
 def _short_memory(
     subject: Subject, d: float, plain_d: float, shortest_period: float, noise_probability: float
 ) -> str:
@@ -343,11 +363,7 @@ CATALOGUE = {
     Code.TAKE_LOGS: Entry("not_positive", _take_logs),
     Code.LEVEL_SHIFT: Entry("size d_as_memory is_removed", _level_shift, alone=0),
     Code.POSSIBLE_SHIFT: Entry("size d_apart", _possible_shift, alone=0),
-    Code.CURVED_TREND: Entry(
-        "d_apart",
-        "There may be a curved trend, which counts towards d. Apart from a parabola, d would be "
-        "about {d_apart:.2f}.",
-    ),
+    Code.CURVED_TREND: Entry("d_apart degree d_as_memory pvalue", _curved_trend),
     Code.COARSE_ROUNDING: Entry(
         "hold",
         "The values change only once in {hold:.0f} samples, as if coarsely rounded, so the high "
@@ -551,4 +567,9 @@ CATALOGUE = {
         "bandwidth", f"The series has {A_NARROW_PEAK}", category=UnreliableIntervalWarning
     ),
     Code.TRENDING: Entry("", f"The series looks {INTEGRATED}", category=UnreliableIntervalWarning),
+    Code.UNSEEN_PHASES: Entry(
+        "period share",
+        "{share:.0%} of the cycle of {period:.5g} samples is never observed, so the mean level is "
+        "not identified by the data. It holds only if the cycle has the fitted shape there too.",
+    ),
 }

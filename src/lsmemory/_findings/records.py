@@ -67,6 +67,11 @@ class Code(IntEnum):
     POWERLESS_BOUND = 51
     NARROW_PEAK = 52
     TRENDING = 53
+    UNSEEN_PHASES = 54
+    COLLINEAR = 55
+    FITTED_STEP = 56
+    D_CONTRADICTED = 57
+    COMPONENTS_MISFIT = 58
 
 
 class Fault(IntEnum):

@@ -25,6 +25,11 @@ from lsmemory.screening._screen import Periods
 _MOST_STEPS = 8
 _TREND_TERMS = 3
 
+_PHASES = 256
+_ENTANGLING = 0.05  # the share of a cycle that is never observed
+# An amplitude's prior deviation, over that of the cycles where they are observed.
+_FIRST_AMPLITUDE, _HIGHER_AMPLITUDES = 20, 2
+
 MOST_HARMONICS = 200
 _MOST_ALIASED = 30  # the last harmonic that is followed beyond the Nyquist frequency
 SIDEBAND = 2.0  # a line within this many bins of another is a change in that one
@@ -166,21 +171,71 @@ def _products(combs: list[Comb], turns: Floats, observed: Observed, spectrum: Sp
     return np.asarray(white.T @ white)
 
 
+def _beside_trend(products: Floats) -> Floats:
+    norms = np.sqrt(products.diagonal()[:_TREND_TERMS])[:, None] + 1e-150
+    trend = products[:_TREND_TERMS] / norms
+    share = np.linalg.lstsq(trend[:, :_TREND_TERMS] / norms.T, trend, rcond=1e-10)[0]
+    return np.asarray((products - trend.T @ share)[_TREND_TERMS:, _TREND_TERMS:])
+
+
 def _solve(products: Floats, sizes: Floats, count: int) -> tuple[Floats, float]:
     """The least change that fits the residual beside the trend, and the squares it explains.
 
     `sizes` are what the columns would have without gaps. Combinations that gaps hide, such as
     the weekend's part in a weekly cycle, are far smaller than that, and are left alone.
     """
-    norms = np.sqrt(products.diagonal()[:_TREND_TERMS])[:, None] + 1e-150
-    trend = products[:_TREND_TERMS] / norms
-    share = np.linalg.lstsq(trend[:, :_TREND_TERMS] / norms.T, trend, rcond=1e-10)[0]
-    rest = (products - trend.T @ share)[_TREND_TERMS:, _TREND_TERMS:]
+    rest = _beside_trend(products)
     target = rest[:-1, -1] / sizes
     values, vectors = np.linalg.eigh(rest[:-1, :-1] / sizes / sizes[:, None])
     shown = values > 1e-7 * max(values.max(), 1e-3 * count)  # gaps may hide every column
     change = vectors[:, shown] @ (target @ vectors[:, shown] / values[shown])
     return change / sizes, float(change @ target)
+
+
+# Cycles of which a part is never observed. Their harmonics are nearly alike on the rest.
+
+
+def unseen_share(observed: Observed, frequency: float) -> float:
+    """The longest stretch of the cycle that no sample meets, beyond one sample's own."""
+    if len(observed.values) > (1 - _ENTANGLING) * observed.length:
+        return 0.0
+    seen = np.unique((observed.samples * frequency * _PHASES + 0.3).astype(np.int64) % _PHASES)
+    return float(np.diff(seen, append=seen[0] + _PHASES).max() / _PHASES - frequency)
+
+
+def restrained(combs: list[Comb], observed: Observed, spectrum: Spectrum) -> list[Comb]:
+    """Ridge regression, in which a higher harmonic must add clearly to the lower ones."""
+    is_entangled = [unseen_share(observed, comb.frequency) > _ENTANGLING for comb in combs]
+    if not any(is_entangled):
+        return combs
+    if not (variance := evaluate(combs, observed.samples, observed.length).var()):
+        return combs
+    count, frequencies = len(observed.values), _frequencies(combs)
+    terms = [(number, term) for number, comb in enumerate(combs) for term in comb.terms]
+    empty = [replace(comb, terms=dict.fromkeys(comb.terms, 0j)) for comb in combs]
+    products = _beside_trend(_products(empty, np.empty((2 * len(terms), 0)), observed, spectrum))
+    noise = spectrum.background(frequencies).levels[:, 2] / count
+    precision = [
+        is_entangled[number] / (_HIGHER_AMPLITUDES / h if h > 1 else _FIRST_AMPLITUDE) ** 2
+        for number, (h, _) in terms
+    ]
+    ridge = noise / variance * precision + 1e-10 * count * spectrum.gain(frequencies)
+    gram, target = products[:-1, :-1] + np.diag(ridge.repeat(2)), products[-1, :-1]
+
+    kept: list[int] = []
+    explained, solution = 0.0, np.empty(0)
+    for k in sorted(range(len(terms)), key=lambda k: terms[k][1].harmonic):
+        (number, (harmonic, _)), tried = terms[k], [*kept, 2 * k, 2 * k + 1]
+        found = np.linalg.solve(gram[np.ix_(tried, tried)], target[tried])
+        is_optional = harmonic > 1 and Term(harmonic, 1) not in combs[number].terms
+        is_clear = found @ target[tried] - explained > 2 * _CLEAR * noise[k]
+        if is_clear or not (is_optional and is_entangled[number]):
+            kept, explained, solution = tried, found @ target[tried], found
+    fitted = [replace(comb, terms={}) for comb in combs]
+    for column, value in zip(kept[::2], solution.view(complex).tolist(), strict=True):
+        number, term = terms[column // 2]
+        fitted[number].terms[term] = value
+    return fitted
 
 
 # Which lines of a spectrum belong to one cycle.
@@ -290,6 +345,7 @@ def _search(model: Model, observed: Observed, periods: Periods) -> list[Comb]:
             model = larger
         if model.is_final or len(refused) > _MOST_REFUSALS:
             break
+    model = model._replace(combs=restrained(model.combs, observed, model.spectrum))
     return _settled(model, observed, periods) if model.combs else []
 
 
@@ -451,5 +507,5 @@ def _last_fit(combs: list[Comb], observed: Observed, spectrum: Spectrum) -> list
     """Also counts the clear harmonics, since some that are worth fitting are only noise."""
     return [
         replace(comb, clear=int((_strengths(comb, spectrum, observed)[:, 2] > _CLEAR).sum()))
-        for comb in fit(combs, observed, spectrum)
+        for comb in restrained(fit(combs, observed, spectrum), observed, spectrum)
     ]

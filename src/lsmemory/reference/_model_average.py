@@ -1,6 +1,6 @@
-"""The law of d from band powers: an average over shapes of short memory, and over level shifts."""
+"""The law of d from band powers: an average over short memory, level shifts and curves."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -37,6 +37,8 @@ _GRID_LEAST_WEIGHT = 5e-4
 # it in 1 to 2% of runs.
 _EVEN_ODDS = 7.5
 _MOST_SHIFTS = 4
+_EVEN_CURVE_ODDS = 1.0
+_CURVED = 3.0  # the least ratio of powers at which a curve is tried
 _MODE_DISTANCE, _MODE_SHARE, _MODE_DIP = 0.25, 0.03, 0.6
 
 prior_of = lru_cache(maxsize=4)(prior_for)
@@ -78,7 +80,7 @@ class Posterior:
         return cls(
             weight=weight,
             d=d,
-            spread=np.sqrt(np.linalg.inv(information)[:, 1, 1]),
+            spread=prior.widening * np.sqrt(np.linalg.inv(information)[:, 1, 1]),
             fitted=logs - variance * (weight @ pull[..., 0]),
             log_evidence=float(special.logsumexp(log_weight)),
         )
@@ -137,11 +139,11 @@ class _Steps(NamedTuple):
     squares: Floats
 
 
-def without_shifts(x: Floats, shifts: tuple[LevelShift, ...]) -> Floats:
+def without(x: Floats, shifts: tuple[LevelShift, ...], degree: int) -> Floats:
     level = x.copy()
     for sample, size in shifts:
         level[sample:] -= size
-    return detrended(level)
+    return detrended(level, degree)
 
 
 def add_shift(
@@ -149,17 +151,18 @@ def add_shift(
     cosines: Cosines,
     powers: Powers,
     earlier: tuple[LevelShift, ...],
+    degree: int,
     plausibility: Callable[[Floats], float],
 ) -> Shifts | None:
     """One more step, if the low bands lose enough power with it; all sizes are then refitted.
 
-    `x` and its cosines and powers are without the `earlier` steps. `plausibility` is the log of
-    how much likelier other log powers are than those.
+    `x` and its cosines and powers are without the `earlier` steps and a trend of that `degree`.
+    `plausibility` is the log of how much likelier other log powers are than those.
     """
     if cosines.differences:
         return None
     steps = _steps(cosines.bands)
-    low = _Regression.of(cosines, powers, steps.coefficients.shape[1])
+    low = _Regression.of(cosines, powers, steps.coefficients.shape[1], degree)
     place, size, rest = low.best_step(steps)
     gain = low.gain(rest)
     if gain < _LEAST_GAIN:
@@ -170,7 +173,7 @@ def add_shift(
         return None
 
     # Only the high bands tell a step from a stretch that wanders.
-    full = _Regression.of(cosines, powers, len(x) - FIRST)
+    full = _Regression.of(cosines, powers, len(x) - FIRST, degree)
     shifts = [*earlier, LevelShift(_exact_place(x, place, size), 0.0)]
     samples, sizes = map(np.array, zip(*shifts, strict=True))
     shapes = _step_coefficients(len(x), samples, len(full.data))
@@ -192,11 +195,12 @@ class _Regression(NamedTuple):
     precision: Floats  # of each band's log power
 
     @classmethod
-    def of(cls, cosines: Cosines, powers: Powers, count: int) -> "_Regression":
+    def of(cls, cosines: Cosines, powers: Powers, count: int, degree: int) -> "_Regression":
         bands = cosines.bands
         edges = bands.edges[bands.edges <= FIRST + count] - FIRST
         slopes = unit_slope(np.arange(FIRST, FIRST + count) * np.pi / bands.length)
         flattening = np.exp(-cosines.pilot / 2 * slopes)
+        flattening[: degree + 1 - FIRST] = 0.0
         data = cosines.coefficients[FIRST : FIRST + count] * flattening
         return cls(edges, flattening, data, 1 / powers.variance[: len(edges) - 1])
 
@@ -265,12 +269,19 @@ def _step_coefficients(length: int, places: Ints, count: int) -> Floats:
 
 @dataclass(frozen=True)
 class Candidate:
-    """The band powers of a series without some level shifts, and the law of d that they give."""
+    """The band powers of a series without a trend and some level shifts, and their law of d."""
 
+    values: Floats
     cosines: Cosines
     powers: Powers
-    shifts: tuple[LevelShift, ...] = ()
-    log_odds: float = 0.0  # against the candidate that takes none out
+    shifts: tuple[LevelShift, ...]
+    degree: int
+    log_odds: float = 0.0  # against the candidate that takes out only the series' own trend
+
+    @classmethod
+    def of(cls, x: Floats, history: History, shifts: tuple[LevelShift, ...] = ()) -> "Candidate":
+        cosines = cosines_of(x)
+        return cls(x, cosines, band_powers(cosines, history), shifts, history.degree)
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -286,22 +297,53 @@ class Candidate:
 
 
 def fit_series(x: Floats, history: History) -> "Fit":
-    """Fit a `detrended` series as it is, and then without one more possible shift each time."""
-    level, cosines = x, cosines_of(x)
-    candidates = [Candidate(cosines, band_powers(cosines, history))]
+    """Fit a `detrended` series as it is, without its possible shifts, and without a curve."""
+    plain = Candidate.of(x, history)
+    fit = Fit([plain, *_with_shifts(x, history, plain)])
+    if (history.removed * len(x) < np.pi * plain.cosines.bands.edges[1]).any():
+        return fit
+    if fit.candidate is not plain and looks_curved(fit.candidate.cosines):
+        fit = Fit(fit.candidates + _with_curve(x, history, fit.candidate, 3))
+    if looks_curved(plain.cosines) and (cubic := _with_curve(x, history, plain, 3)):
+        fit = Fit(fit.candidates + cubic)
+        if fit.candidate is cubic[0]:
+            fit = Fit([*fit.candidates, *_with_shifts(x, history, cubic[0])])
+            fit = Fit(fit.candidates + _with_curve(x, history, fit.candidate, 5))
+    return fit
+
+
+def looks_curved(cosines: Cosines) -> bool:
+    """A cubic is nearly all in the first two cosines beyond the line's."""
+    k = FIRST - cosines.differences + np.arange(11)
+    tilt = max(min(cosines.pilot, 0.5) - cosines.differences, 0)
+    power = cosines.coefficients[k] ** 2 * k ** (2.0 * tilt)
+    return bool(power[:2].mean() > _CURVED * power[2:].mean())
+
+
+def _with_curve(x: Floats, history: History, base: Candidate, degree: int) -> list[Candidate]:
+    if degree <= base.degree:
+        return []
+    rest = without(x, base.shifts, degree)
+    curved = Candidate.of(rest, history._replace(degree=degree), base.shifts)
+    low = base.cosines.bands.edges[1:] <= _COEFFICIENTS
+    gain = ((base.powers.logs - curved.powers.logs) / curved.powers.variance)[low].sum()
+    gain += curved.posterior.log_evidence - base.posterior.log_evidence
+    log_odds = base.log_odds + gain - _EVEN_CURVE_ODDS
+    return [replace(curved, log_odds=log_odds)] if np.isfinite(log_odds) else []
+
+
+def _with_shifts(x: Floats, history: History, last: Candidate) -> Iterator[Candidate]:
+    """Without one more possible shift each time."""
+    history = history._replace(degree=last.degree)
     for _ in range(_MOST_SHIFTS):
-        last = candidates[-1]
-        found = add_shift(level, last.cosines, last.powers, last.shifts, last.plausibility)
-        if found is None:
-            break
-        level = without_shifts(x, found.shifts)
-        cosines = cosines_of(level)
-        powers = band_powers(cosines, history)
-        log_odds = last.log_odds + found.gain + last.plausibility(powers.logs) - _EVEN_ODDS
+        known = last.values, last.cosines, last.powers, last.shifts, last.degree
+        if (found := add_shift(*known, last.plausibility)) is None:
+            return
+        shifted = Candidate.of(without(x, found.shifts, last.degree), history, found.shifts)
+        log_odds = last.log_odds + found.gain + last.plausibility(shifted.powers.logs) - _EVEN_ODDS
         if not np.isfinite(log_odds):  # the steps were all that there was
-            break
-        candidates.append(Candidate(cosines, powers, found.shifts, log_odds))
-    return Fit(candidates)
+            return
+        yield (last := replace(shifted, log_odds=log_odds))
 
 
 class Modes(NamedTuple):
@@ -317,7 +359,8 @@ class PlainFit(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
-    candidates: list[Candidate]  # by the number of shifts that they take out
+    # First those with the series' own trend, by their number of shifts.
+    candidates: list[Candidate]
 
     @cached_property
     def candidate(self) -> Candidate:

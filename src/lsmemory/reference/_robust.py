@@ -17,25 +17,20 @@ from lsmemory._input.ranges import measure_units
 from lsmemory._input.series import Series
 from lsmemory._typing import Floats
 from lsmemory.memory.robust import _whole
-from lsmemory.memory.robust._bands import FIRST, plan_bands, slowest_memory
+from lsmemory.memory.robust._bands import plan_bands, slowest_memory
 from lsmemory.memory.robust._screened import FEWEST_SAMPLES
 from lsmemory.memory.robust._whole import WholeFit, WholePlan
 from lsmemory.reference._band_powers import (
-    Cosines,
     History,
-    band_powers,
-    cosines_of,
     detrended,
     drowning,
 )
 from lsmemory.reference._model_average import (
     GRID_POINTS,
-    Candidate,
     Fit,
     LevelShift,
     fit_series,
     prior_of,
-    without_shifts,
 )
 from lsmemory.reference._screening import screen
 from lsmemory.reference._shifts import rejection
@@ -47,8 +42,6 @@ _CYCLE_ROUNDING = 1e-7  # what the fit of an exact cycle leaves of it
 
 _DOUBTED, _RULED_OUT = 0.05, 0.005  # plain fractional noise's probability
 _NOTABLE = 0.05  # a difference in d
-_SLOW_COSINES, _CURVED, _LEFT_BY_PARABOLA = 10, 3.0, 0.02
-_CURVE_EFFECT = 0.15  # the least fall in d for which a parabola is named
 
 
 # From the user's batch to screened series that are ready to fit, one at a time.
@@ -152,27 +145,19 @@ def removed_shifts(fit: Fit, row: Row, are_removed: bool) -> Records:
 
 def _possible_shifts(fit: Fit, row: Row) -> Iterator[Records]:
     removed = len(fit.candidate.shifts)
-    if removed + 1 < len(fit.candidates):
-        other = removed + 1 + int(fit.chances[removed + 1 :].argmax())
+    uncurved = sum(each.degree == row.history.degree for each in fit.candidates)
+    if removed + 1 < uncurved and fit.candidate.degree == row.history.degree:
+        other = removed + 1 + int(fit.chances[removed + 1 : uncurved].argmax())
         d, more = fit.candidates[other].posterior.estimate, fit.candidates[other].shifts[removed:]
         if fit.chances[other] > _DOUBTED and abs(d - fit.posterior.estimate) > _NOTABLE:
             yield _of_shifts(Code.POSSIBLE_SHIFT, more, row, d)
 
 
-def _looks_curved(cosines: Cosines, x: Floats) -> bool:
-    if cosines.differences > 0:
-        return bool(np.nanvar(detrended(x, 2)) < _LEFT_BY_PARABOLA * np.nanvar(x))
-    # A parabola is nearly all in the first cosine beyond the line's.
-    first, *others = cosines.coefficients[FIRST : FIRST + _SLOW_COSINES] ** 2
-    return bool(first > _CURVED * sum(others))
-
-
 def _curved_trend(fit: Fit, row: Row) -> Iterator[Records]:
-    if _looks_curved(fit.candidate.cosines, row.values):
-        cosines = cosines_of(detrended(without_shifts(row.values, fit.candidate.shifts), 2))
-        d = Candidate(cosines, band_powers(cosines, row.history)).posterior.estimate
-        if fit.estimate - d > _CURVE_EFFECT:
-            yield records_of(Code.CURVED_TREND, row.number, d)
+    apart, as_memory = fit.posterior.estimate, fit.candidates[0].posterior.estimate
+    if fit.candidate.degree > row.history.degree and as_memory - apart > _NOTABLE:
+        numbers = apart, fit.candidate.degree, as_memory, np.nan
+        yield records_of(Code.CURVED_TREND, row.number, *numbers)
 
 
 def _short_memory(fit: Fit, row: Row) -> Iterator[Records]:

@@ -9,7 +9,7 @@ from lsmemory._findings.records import Code, Fault, Records, joined, records_of
 from lsmemory._input.ranges import measure_units
 from lsmemory._input.series import Series
 from lsmemory._typing import Floats, Ints
-from lsmemory.reference._cycles import FEWEST_OBSERVED, Comb, evaluate, find_cycles
+from lsmemory.reference._cycles import FEWEST_OBSERVED, Comb, evaluate, find_cycles, unseen_share
 from lsmemory.reference._spectral_lines import SLOWEST_REPEATS
 from lsmemory.reference._spikes import (
     Observed,
@@ -22,6 +22,7 @@ from lsmemory.screening import _remove_cycles
 from lsmemory.screening._remove_cycles import CycleFit, CyclePlan, Cycles, without_cycles
 from lsmemory.screening._screen import NO_PERIODS, Screened, ScreenPlan
 
+_NOTABLY_UNSEEN = 0.3
 _SHORTEST_BLOCK = 8
 _FEWEST_BLOCKS = 12
 _MOST_BLOCKS = 128
@@ -42,6 +43,7 @@ def screen(samples: Floats, plan: ScreenPlan) -> Screened:
             seasonal[row] = _sum_of(combs, observed, len(x))
             spikes = spikes if plan.drops_spikes else spikes[:0]
             records += shortfall + _describe(row, combs, observed.scale, plan.periods.is_auto)
+            records += _unseen_phases(row, combs, observed)
             records.append(records_of(Code.SPIKES, [row] * len(spikes), samples=spikes))
             records.append(records_of(Code.TAKE_LOGS, [row] * needs_logs, np.sum(x <= 0)))
         cleaned[row] -= seasonal[row]
@@ -72,7 +74,8 @@ def _screen_one(whole: Observed, plan: ScreenPlan) -> tuple[Observed, list[Comb]
     if combs and not np.array_equal(spikes, again := _spikes_beneath(observed, combs)):
         combs, spikes = find_cycles(observed.without(again), plan.periods, plan.budget), again
     samples = whole.start + np.union1d(whole.samples[codes], observed.samples[spikes])
-    return observed, combs, samples, _needs_logs(observed.without(spikes))
+    observed = observed.without(spikes)
+    return observed, combs, samples, _needs_logs(observed)
 
 
 def _in_units_without(observed: Observed, wild: Ints) -> Observed:
@@ -114,6 +117,12 @@ def _describe(row: int, combs: list[Comb], scale: float, largest_first: bool) ->
         sizes = np.linalg.norm(comb.amplitudes) / scale, len(comb.harmonics), comb.clear
         records.append(records_of(Code.CYCLE, row, period, *sizes))
     return records
+
+
+def _unseen_phases(row: int, combs: list[Comb], observed: Observed) -> list[Records]:
+    shares = [(unseen_share(observed, comb.frequency), 1 / comb.frequency) for comb in combs]
+    share, period = max(shares, default=(0.0, 0.0))
+    return [records_of(Code.UNSEEN_PHASES, row, period, share)] * (share > _NOTABLY_UNSEEN)
 
 
 def variance_follows_level(values: Floats, offset: float, sizes: Floats) -> bool:

@@ -208,7 +208,7 @@ class CycleRemoval(Analysis):
 
     _AXES: ClassVar = {"cycle": "_cycles"}
     _IS_SCREENED = True
-    _FLAGGED = "cycle cycle_kept spikes take_logs"
+    _FLAGGED = "cycle cycle_kept spikes take_logs unseen_phases"
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw one series as it was and without its cycles. `series` picks it from a batch."""

@@ -17,6 +17,8 @@ from lsmemory.memory.robust._bands import Bands
 # Weights fade between these multiples of the slowest short memory that is allowed for.
 _FADE_FROM, _FADE_TO = 0.4, 1.4
 _FAST = 2.0  # a time constant, in samples
+# Of each model's deviation of d, since few spectra are exactly of any model's kind.
+WIDENING = 1.15
 
 
 class Departure(NamedTuple):
@@ -82,27 +84,28 @@ class Family(NamedTuple):
 # tools/tuning/robust_prior.py remakes the shares, the decays and the sizes of the departures.
 FAMILIES = (
     Family("none", TRACE, AT_SHAPE, 0.19),
-    Family("flat", SLIGHT, AT_SHAPE, 0.055),
-    Family("flat", MILD, AT_SHAPE, 0.09),
-    Family("flat", STRONG, AT_SHAPE, 0.035),
-    Family("flat", ROUGH, AT_SHAPE, 0.003),
-    Family("any pole", TRACE, AT_SHAPE, 0.047),
-    Family("pole", STRONG, AT_SHAPE, 0.065),
-    Family("pole", ROUGH, MUCH_FASTER, 0.009),
-    Family("pole", ROUGH, HALF_SAMPLE, 0.015),
-    Family("double pole", ROUGH, FASTER, 0.02, decay=1.5),
-    Family("any zero", TRACE, AT_SHAPE, 0.02, decay=0.9),
-    Family("zero", STRONG, FASTER, 0.017, decay=0.9),
-    Family("zero", STRONG, HALF_SAMPLE, 0.1, decay=0.9),
-    Family("pole and zero", RIPPLE, HALF_SAMPLE, 0.063, decay=1.3),
-    Family("hump", SLIGHT, AT_SHAPE, 0.015),
-    Family("hump", ROUGH, FASTER, 0.017),
-    Family("dip", SLIGHT, AT_SHAPE, 0.037),
-    Family("noise", TRACE, ONE_SAMPLE, 0.043, decay=0.35),
-    Family("noise", MILD, ONE_SAMPLE, 0.075, decay=0.35),
-    Family("noise", RIPPLE, HALF_SAMPLE, 0.068, decay=0.35),
-    Family("noise", ROUGH, HALF_SAMPLE, 0.003, decay=0.35),
-    Family("motion", TRACE, AT_SHAPE, 0.013),
+    Family("flat", SLIGHT, AT_SHAPE, 0.0063, decay=0.7),
+    Family("flat", MILD, AT_SHAPE, 0.064, decay=-1.6),
+    Family("flat", STRONG, AT_SHAPE, 0.14, decay=-1.9),
+    Family("flat", ROUGH, AT_SHAPE, 0.0066, decay=-0.8),
+    Family("any pole", TRACE, AT_SHAPE, 0.047, decay=0.5),
+    Family("pole", STRONG, AT_SHAPE, 0.034, decay=0.1),
+    Family("pole", ROUGH, MUCH_FASTER, 0.013, decay=-1.0),
+    Family("pole", ROUGH, HALF_SAMPLE, 0.0042, decay=0.5),
+    Family("double pole", ROUGH, FASTER, 0.012, decay=-0.2),
+    Family("any zero", TRACE, AT_SHAPE, 0.034, decay=-0.1),
+    Family("zero", STRONG, FASTER, 0.047, decay=-0.2),
+    Family("zero", STRONG, HALF_SAMPLE, 0.081, decay=0.8),
+    Family("pole and zero", RIPPLE, HALF_SAMPLE, 0.075, decay=0.4),
+    Family("hump", SLIGHT, AT_SHAPE, 0.014),
+    Family("hump", ROUGH, FASTER, 0.0083, decay=-0.1),
+    Family("dip", SLIGHT, AT_SHAPE, 0.011, decay=-0.7),
+    Family("noise", TRACE, ONE_SAMPLE, 0.065, decay=0.3),
+    Family("noise", MILD, ONE_SAMPLE, 0.067, decay=-0.3),
+    Family("noise", RIPPLE, HALF_SAMPLE, 0.041, decay=-0.4),
+    Family("noise", ROUGH, HALF_SAMPLE, 0.0057, decay=0.5),
+    Family("motion", TRACE, AT_SHAPE, 0.02),
+    Family("sum", MILD, FASTER, 0.0098, decay=-1.3),
 )
 
 
@@ -121,6 +124,7 @@ class Prior:
     precision: Floats
     log_weight: Floats
     is_noise: Bools
+    widening: float
     # A d below the lowest loses up to that cost in log weight, over the length of the ramp.
     # Otherwise any series would pass for one with d lower by 1 and a very slow root.
     lowest_usual: float = -0.1
@@ -142,6 +146,7 @@ def prior_for(bands: Bands) -> Prior:
         precision=np.concatenate([shapes.spread for shapes in chosen]) ** -2,
         log_weight=np.log(np.concatenate(weights)),
         is_noise=np.repeat([f.shapes == "noise" for f in FAMILIES], list(map(len, weights))),
+        widening=WIDENING,
     )
 
 
@@ -166,6 +171,7 @@ def _grids(bands: Bands, slowest: float) -> dict[str, _shapes.Shapes]:
         "zero": _shapes.real_root(bands, slowest, 1),
         "any zero": _shapes.real_root(bands, slowest, 1, fastest=0.025),
         "pole and zero": _shapes.pole_and_zero(bands, slowest),
+        "sum": _shapes.sum_of_roots(bands, slowest),
         "hump": _shapes.resonance(bands, slowest, -1, sharpness=0.8),
         "dip": _shapes.resonance(bands, slowest, 1, sharpness=2),
         "noise": _shapes.added_noise(bands, slowest),

@@ -21,6 +21,8 @@ _NUDGE = 0.01
 # d's prior is normal with this mean and a variance of 1.
 _USUAL_D = 0.5
 _NOISY_D = np.array([0.15, 0.3, 0.45, 0.62, 0.82, 1.05, 1.35, 1.7])
+_FRACTIONS = np.array([0.25, 0.45, 0.65])
+_NEAR_ZERO = 0.04  # the width of the cell of d in a model of short memory alone
 _HURST = np.array([0.03, 0.06, 0.1, 0.16, 0.24, 0.34, 0.46, 0.6, 0.75, 0.9])
 
 
@@ -49,6 +51,19 @@ def real_root(bands: Bands, slowest: float, power: int, fastest: float = 0.6) ->
     logs = np.arange(np.log(fastest), np.log(slowest), step)
     mean, covariance = _cells(bands, lambda time: power * _root(bands, time), (logs, step))
     return _for_any_d(bands, np.exp(logs), mean, covariance)
+
+
+def sum_of_roots(bands: Bands, slowest: float) -> Shapes:
+    """Independent autoregressions that are added up, with no long memory.
+
+    From the slowest one's knee on, the spectrum falls as a fractional power of one root's.
+    """
+    step = 0.6
+    logs, powers = np.meshgrid(np.arange(np.log(slowest), 0.7, -step), _FRACTIONS)
+    grids = (logs.ravel(), step), (powers.ravel(), _FRACTIONS[1] - _FRACTIONS[0])
+    mean, covariance = _cells(bands, lambda time, power: -power * _root(bands, time), *grids)
+    slope, zeros = np.broadcast_to(bands.slope, mean.shape), np.zeros(len(mean))
+    return _for_one_d(np.exp(logs.ravel()), mean, slope, covariance, zeros, zeros + _NEAR_ZERO)
 
 
 def pole_and_zero(bands: Bands, slowest: float) -> Shapes:
