@@ -102,7 +102,7 @@ cdef int least_norm_solve(Workspace space, const double* a, Py_ssize_t size, dou
 
 
 cdef int take_off_polynomial(Workspace space, double* x, Py_ssize_t n, int degree) except -1 nogil:
-    """The least-squares one through the values that are not NaN, of degree 1 or more."""
+    """The least-squares one through the values that are not NaN."""
     cdef bint has_gaps = isnan(total(x, n))
     if degree == 1 and not has_gaps:
         space.loops.take_off_line(x, n)

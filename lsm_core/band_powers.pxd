@@ -6,9 +6,11 @@ from lsm_core.workspace cimport Workspace
 cdef struct History:
     # What a series' values no longer show, once its trend and cycles are out.
     double* removed  # the frequencies of the sinusoids that were regressed out
+    double* reaches  # how large the amplitude of each may be, in the input's units
     Py_ssize_t removed_count
     double hold  # for how many samples a value stays the same, on average
     int degree  # of the trend that was regressed out
+    double* leverage  # by band: the coefficients' worth that regressors have taken, or NULL
 
 
 cdef inline bint is_coarse(const Cosines* cosines, const History* history) noexcept nogil:

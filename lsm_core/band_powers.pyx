@@ -22,34 +22,39 @@ cdef int band_powers(Workspace space, const Cosines* cosines, const History* his
     cdef double[MOST_BANDS] excess
     cdef double[MOST_BANDS] freedom
     cdef double[MOST_BANDS] error
-    cdef double count, share, observed = 1 - <double>cosines.filled.missing / bands.length
+    cdef double[MOST_BANDS] sampling
+    cdef double count, share, power, observed = 1 - <double>cosines.filled.missing / bands.length
     cdef int j
     inflation(space, cosines, excess)
     for j in range(bands.count):
         count, share = count_left(cosines, history, j), share_kept(space, cosines, j)
         # A long gap shows both as lost power and as a change of variance, and counts only once.
         freedom[j] = count / max(excess[j], 1 / share)
-        log_power(exp(cosines.residual[j]) * bands.counts[j] / (count * share), freedom[j],
-                  &powers.logs[j], &powers.variance[j])
+        power = exp(cosines.residual[j]) * bands.counts[j] / (count * share)
+        log_power(power, freedom[j], &powers.logs[j], &sampling[j])
         powers.logs[j] += cosines.pilot * bands.slope[j]
+        powers.log_means[j] = log(power + TINY) + cosines.pilot * bands.slope[j]
         # A weak band keeps less than the share observed, and takes in noise from strong ones.
-        powers.variance[j] /= min(share / observed, 1.0)
+        powers.variance[j] = sampling[j] / min(share / observed, 1.0)
     drowning(cosines, powers.logs, error)
     for j in range(bands.count):
         powers.variance[j] += square(error[j]) + beyond_cliff(cosines, bands.frequencies[j])
         if is_coarse(cosines, history):
             powers.variance[j] += square(log1p(square(bands.frequencies[j] * history.hold)))
+        powers.freedom[j] = freedom[j] * sampling[j] / powers.variance[j]
     steady_lowest(bands, freedom, powers)
     return 0
 
 
 cdef double count_left(const Cosines* cosines, const History* history, int j) noexcept nogil:
-    """Of a band's coefficients, once the trend and the sinusoids have taken theirs."""
+    """Of a band's coefficients, once the trend, regressors and sinusoids have taken theirs."""
     cdef const Bands* bands = cosines.bands
     cdef double count = bands.counts[j], place
     cdef Py_ssize_t k, taken = 0
     # A polynomial takes the coefficients up to its degree, which is one higher in running sums.
     count -= clip(history.degree - cosines.differences + 1 - bands.edges[j], 0, count - EMPTIED)
+    if history.leverage != NULL:
+        count = max(count - history.leverage[j], EMPTIED)
     for k in range(history.removed_count):
         place = history.removed[k] * bands.length / M_PI
         taken += bands.edges[j] - 0.5 <= place < bands.edges[j + 1] - 0.5

@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 cdef enum:
     FIRST = 2  # coefficients 0 and 1 go with the mean and the trend
     MOST_BANDS = 72
+    NODES_A_BAND = 8
 
 
 cdef struct Bands:
@@ -13,6 +14,7 @@ cdef struct Bands:
     const int64_t* edges
     const double* counts
     const double* slope  # how much its log power rises with d
+    const double* node_slopes  # the same at evenly spaced nodes within it
     const double* frequencies
     double slowest_memory
 
@@ -42,6 +44,9 @@ cdef struct Powers:
     # Unbiased log powers with independent errors, by band.
     double[MOST_BANDS] logs
     double[MOST_BANDS] variance
+    # The same as the logs of multiples of chi-square variables, and their degrees of freedom.
+    double[MOST_BANDS] log_means
+    double[MOST_BANDS] freedom
 
 
 cdef class Table:

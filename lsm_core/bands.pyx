@@ -38,6 +38,7 @@ cdef class BandTable(Table):
         self.bands = Bands(
             count, bands.length, self.whole_numbers(bands.edges, count + 1),
             self.floats(bands.counts, count), self.floats(bands.slope, count),
+            self.floats(bands.node_slopes, np.size(bands.nodes)),
             self.floats(bands.frequencies, count), bands.slowest_memory)
 
         runs = bands.runs

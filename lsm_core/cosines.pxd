@@ -25,6 +25,9 @@ cdef double TINY
 
 cdef int cosines_of(Workspace space, const Bands* bands, const Runs* runs, const double* x,
                     Cosines* cosines) except -1 nogil
+cdef int transform(Workspace space, double* x, Py_ssize_t n, int differences) except -1 nogil
+cdef int gain_for(Workspace space, const Runs* runs, const Cosines* cosines, const double* residual,
+                  double* gain) except -1 nogil
 cdef double weighted_slope(const double* slope, const double* logs, const double* variance,
                            int count) noexcept nogil
 

@@ -127,7 +127,7 @@ cdef int whitening_gain(Workspace space, const Runs* runs, Cosines* cosines,
     cdef double* log_gain = space.take(runs.count)
     cdef double* by_run = space.take(runs.count)
     cdef double power
-    cdef Py_ssize_t run, k
+    cdef Py_ssize_t k
     space.loops.rescale(runs.slopes, runs.count, 0, cosines.differences - cosines.pilot, log_gain)
     space.loops.exps(log_gain, runs.count, by_run)
     spread_over_runs(runs, by_run, gain)
@@ -136,9 +136,20 @@ cdef int whitening_gain(Workspace space, const Runs* runs, Cosines* cosines,
     for j in range(bands.count):
         power = total(gain + bands.edges[j], <Py_ssize_t>bands.counts[j])
         cosines.residual[j] = log(power / bands.counts[j] + TINY)
+    space.release(mark)
+    return gain_for(space, runs, cosines, cosines.residual, gain)
+
+
+cdef int gain_for(Workspace space, const Runs* runs, const Cosines* cosines, const double* residual,
+                  double* gain) except -1 nogil:
+    """That which whitens the pilot's spectrum times a residual one."""
+    cdef int mark = space.used
+    cdef double* log_gain = space.take(runs.count)
+    cdef double* by_run = space.take(runs.count)
+    cdef Py_ssize_t run
     for run in range(runs.count):
-        log_gain[run] -= between_bands(cosines.residual, bands.count, runs.places[run])
-        log_gain[run] /= 2
+        log_gain[run] = (runs.slopes[run] * (cosines.differences - cosines.pilot)
+                         - between_bands(residual, cosines.bands.count, runs.places[run])) / 2
     space.loops.exps(log_gain, runs.count, by_run)
     spread_over_runs(runs, by_run, gain)
     gain[0] = gain[1] = 0

@@ -27,7 +27,6 @@ cdef enum:
     COLLINEAR = 55
     FITTED_STEP = 56
     D_CONTRADICTED = 57
-    COMPONENTS_MISFIT = 58
 
 cdef enum:
     FEW_VALUES = 1

@@ -12,7 +12,6 @@ import numpy as np
 from lsm_core.workspace import cached_by_length
 
 cdef enum:
-    HIGHEST_ORDER = 32
     SAMPLES_A_COEFFICIENT = 25
     TRIALS = 4
     MOST_ROUNDS = 25
@@ -62,7 +61,8 @@ cdef int fill_gaps(Workspace space, const double* x, Py_ssize_t n, Filled* fille
     """
     cdef Py_ssize_t t, missing = 0
     cdef double* values = space.copy(x, n)
-    filled[0] = Filled(values, 0, 0, 0, NULL, NULL)
+    filled.values = filled.drawn = values
+    filled.missing = filled.gaps = filled.trials = 0
     if not isnan(total(x, n)):
         return 0
     for t in range(1, n):
@@ -72,21 +72,46 @@ cdef int fill_gaps(Workspace space, const double* x, Py_ssize_t n, Filled* fille
     if missing >= FEW * n:
         filled.trials = TRIALS
         filled.kept, filled.lost = space.take(TRIALS * n), space.take(TRIALS * n)
+        filled.drawn = space.take(n)
 
     cdef int mark = space.used
     cdef Autoregression model
-    cdef double[HIGHEST_ORDER + 1] covariance
-    model.order = <int>clip_place((n - missing) // SAMPLES_A_COEFFICIENT, 2, HIGHEST_ORDER)
-    model.length, model.missing, model.gaps = n, missing, first_guess(space, values, n, missing)
-    model.factor, model.reach = space.take(missing * (model.order + 1)), space.places(missing)
+    new_model(space, values, n, missing, &model)
     if filled.trials:
         fill_and_simulate(space, &model, filled)
+        for t in range(n):
+            filled.drawn[t] = values[t] + filled.lost[t]
     else:
-        fill(covariance, model.order + 1, 0)
-        add_autocovariance(space, values, n, model.order, covariance)
-        fit(space, covariance, &model)
+        fill(filled.covariance, model.order + 1, 0)
+        add_autocovariance(space, values, n, model.order, filled.covariance)
+        fit(space, filled.covariance, &model)
         predict(space, &model, values, NULL)
     space.release(mark)
+    return 0
+
+
+cdef int fill_like(Workspace space, const Filled* filled, const double* x, Py_ssize_t n,
+                   double* others, int count) except -1 nogil:
+    """Fill other series in the gaps of x, with the autoregression that filled x."""
+    cdef int mark = space.used, k
+    cdef Py_ssize_t i
+    cdef Autoregression model
+    new_model(space, space.copy(x, n), n, filled.missing, &model)
+    fit(space, filled.covariance, &model)
+    for k in range(count):
+        for i in range(model.missing):
+            others[k * n + model.gaps[i]] = 0
+        predict(space, &model, others + k * n, NULL)
+    space.release(mark)
+    return 0
+
+
+cdef int new_model(Workspace space, double* x, Py_ssize_t n, Py_ssize_t missing,
+                   Autoregression* model) except -1 nogil:
+    """This gives the gaps of x their first guess."""
+    model.order = <int>clip_place((n - missing) // SAMPLES_A_COEFFICIENT, 2, HIGHEST_ORDER)
+    model.length, model.missing, model.gaps = n, missing, first_guess(space, x, n, missing)
+    model.factor, model.reach = space.take(missing * (model.order + 1)), space.places(missing)
     return 0
 
 
@@ -112,7 +137,7 @@ cdef Py_ssize_t* first_guess(Workspace space, double* x, Py_ssize_t n,
 
 cdef int fill_and_simulate(Workspace space, Autoregression* model, Filled* filled) except -1 nogil:
     """What filling loses of a simulated series is added to the autocovariance of the next round."""
-    cdef double[HIGHEST_ORDER + 1] covariance
+    cdef double* covariance = filled.covariance
     cdef double previous = INFINITY
     cdef Py_ssize_t n = model.length, k
     # Twice as long as needed, so that a simulation's two ends are not tied together.

@@ -17,6 +17,7 @@ from lsm_core.findings cimport (
 )
 from lsm_core.numerics cimport Stretch, observed_stretch
 from lsm_core.units cimport normalise
+from lsm_core.unseen_phases cimport amplitude_reach
 from lsm_core.workspace cimport Workspace
 
 cdef double LEAST_OBSERVED_SHARE = 0.2
@@ -68,7 +69,7 @@ cdef class ScreenedRows:
         normalise(low, high, &row.offset, &row.scale)
         self.space.loops.rescale(row.cleaned, row.length, row.offset, row.scale, row.values)
         take_off_polynomial(self.space, row.values, row.length, degree)
-        row.history = History(NULL, 0, hold_of(&self.samples[number, 0], n), degree)
+        row.history = History(NULL, NULL, 0, hold_of(&self.samples[number, 0], n), degree, NULL)
         cdef double rounding = (
             CYCLE_ROUNDING * row.scale * read_cycles(self, number, &row.history)
             + ROUNDING_MARGIN * self.precision * (fabs(row.offset * row.scale) + 1))
@@ -94,12 +95,14 @@ cdef double read_cycles(ScreenedRows rows, Py_ssize_t number, History* history) 
     while stop < count and records[stop].row == number:
         room += <Py_ssize_t>records[stop].values[2] if records[stop].code == CYCLE else 0
         stop += 1
-    history.removed = rows.space.take(room)
+    history.removed, history.reaches = rows.space.take(room), rows.space.take(room)
     for k in range(rows.next_record, stop):
         if records[k].code == CYCLE:
             largest = max(largest, records[k].values[1])
             for harmonic in range(1, <Py_ssize_t>records[k].values[2] + 1):
                 history.removed[history.removed_count] = harmonic * 2 * M_PI / records[k].values[0]
+                history.reaches[history.removed_count] = (
+                    amplitude_reach(harmonic) * records[k].values[1])
                 history.removed_count += 1
     return largest
 

@@ -8,3 +8,4 @@ cdef struct Students:
 
 
 cdef double lower_limit(const Students* laws, double tail, double quantile) noexcept nogil
+cdef double share_below(const Students* laws, double x) noexcept nogil

@@ -19,6 +19,16 @@ cdef inline double student_below(double t, int dof, double peak, double* density
     return 0.5 + sine * total / 2
 
 
+cdef double share_below(const Students* laws, double x) noexcept nogil:
+    cdef double below = 0, density
+    cdef Py_ssize_t k
+    for k in range(laws.count):
+        if laws.weight[k] > 0:
+            below += laws.weight[k] * student_below((x - laws.centre[k]) / laws.scale[k], laws.dof,
+                                                    0, &density)
+    return below
+
+
 cdef double lower_limit(const Students* laws, double tail, double quantile) noexcept nogil:
     """The value below which the mixture has `tail`. `quantile` is that of Student's law itself."""
     cdef int dof = laws.dof

@@ -3,6 +3,7 @@ from lsm_core.workspace cimport Workspace
 
 cdef enum:
     NODES = 150  # values of d, which miss 1/2 and 3/2, where a variance is infinite
+    NODES_A_UNIT = 50
     MOST_TERMS = 6
     MOST_SUMS = 64
 
@@ -17,7 +18,31 @@ cdef struct Design:
     int sums, terms
     double* weights  # by sum and cell
     double highest_frequency  # of the cosines, in radians a sample
-    double* at_all_nodes  # NULL, or the sums' covariance by pair and node
+    int reach  # how many of the whole row's cosines those stand for
+    double* at_all_nodes  # NULL, or the sums' covariance by pair and value of d
+
+
+cdef struct Nodes:
+    # Spectra: power laws with the d of `node`, or sums of noises. All arrays are by node.
+    Py_ssize_t first, count  # of those that have any weight
+    # A sum that is blind to powers of time below j has a variance up to d = j + 1/2. For that order
+    # j, a node beyond counts as the last before.
+    int orders
+    double[MOST_TERMS + 1][NODES] weights
+    double[MOST_TERMS + 1] undefined  # the probability of such a node
+    Py_ssize_t[4] starts  # where those begin that need each order
+    const double* eigenvalues  # of the circulant of the cells' covariance; NULL for power laws
+    # The power at periods shorter than two cells, over their width. A cell that lacks samples
+    # averages less of that away.
+    double[NODES] excess
+    double[NODES] scales  # the factor on a power law that the fitted spectrum suggests
+
+
+cdef inline Py_ssize_t circulant_size(const Design* design) noexcept nogil:
+    cdef Py_ssize_t size = 64
+    while size < 2 * design.cells:
+        size *= 2
+    return size
 
 
 cdef inline double node(Py_ssize_t k) noexcept nogil:
@@ -33,5 +58,5 @@ cdef int design_for(Workspace space, const double* values, Py_ssize_t length, in
                     const double* removed, Py_ssize_t removed_count, Design* design) except -1 nogil
 cdef void cell_means(const Design* design, const double* observed, const double* values,
                      double* means) noexcept nogil
-cdef int covariances(Workspace space, const Design* design, Py_ssize_t first, Py_ssize_t count,
-                     double roughness, double* out) except -1 nogil
+cdef int covariances(Workspace space, const Design* design, const Nodes* nodes,
+                     double* out) except -1 nogil

@@ -5,7 +5,7 @@ short memory. From d = 1/2 on that has no mean, and from 3/2 no slope either, so
 are blind to those have a variance.
 """
 
-from libc.math cimport M_PI, copysign, cos, isnan, pow, rint, sin, sqrt
+from libc.math cimport M_PI, copysign, cos, isnan, rint, sin, sqrt
 from libc.string cimport memcpy
 
 from lsm_core.fourier cimport real_transform
@@ -22,7 +22,6 @@ cdef enum:
     FEWEST_FREE = 5
     MOST_CYCLES = 6
     CYCLE_MARGIN = 4  # a sinusoid takes power from about so many cosines on each side
-    NODES_A_UNIT = 50  # of d
 
 # The last cosine's frequency times the time constant of the slowest short memory that is allowed
 # for. That makes 24 cosines in 1600 samples, over which the spectrum is nearly a power law.
@@ -42,7 +41,10 @@ cdef class PlainDesign:
         cdef double* at_all_nodes = self.space.take(pair_of(MOST_SUMS, 0) * NODES)
         cdef double[::1] values = np.zeros(length)
         new_design(self.space, &values[0], length, key % MOST_TERMS, NULL, 0, design)
-        covariances(self.space, design, 0, NODES, 0, at_all_nodes)
+        cdef Nodes nodes
+        nodes.first, nodes.count, nodes.eigenvalues = 0, NODES, NULL
+        nodes.starts = [0, NODES_A_UNIT, 2 * NODES_A_UNIT, NODES]
+        covariances(self.space, design, &nodes, at_all_nodes)
         design.at_all_nodes = at_all_nodes
 
 
@@ -111,6 +113,7 @@ cdef int new_design(Workspace space, const double* values, Py_ssize_t length, in
     design.sums, design.weights = count, space.take(count * cells)
     count += 2 * cycle_count
     design.highest_frequency = M_PI * count / length
+    design.reach = <int>min(count * cells // occupied, length // 2)
 
     cdef int mark = space.used, columns = 2 * cycle_count + design.terms, i, j
     cdef double* cosines = cosines_over(space, design, count)
@@ -202,37 +205,34 @@ cdef int triangulate(Workspace space, double* columns, int column_count, int cou
     return 0
 
 
-cdef int covariances(Workspace space, const Design* design, Py_ssize_t first, Py_ssize_t count,
-                     double roughness, double* out) except -1 nogil:
-    """By pair of sums and node, for `count` nodes from the `first`.
-
-    `roughness` is the mean power at periods shorter than two cells, over the power at the design's
-    highest frequency. A cell that lacks samples averages less of that away.
-    """
-    cdef Py_ssize_t pair, start, stop
+cdef int covariances(Workspace space, const Design* design, const Nodes* nodes,
+                     double* out) except -1 nogil:
+    """By pair of sums, and node that has any weight."""
+    cdef Py_ssize_t pair, start, stop, first = nodes.first, count = nodes.count
+    cdef Py_ssize_t size = circulant_size(design), row = whole_vectors(size // 2 + 1)
+    cdef const double* by_node = nodes.eigenvalues
     cdef int undefined
-    if design.at_all_nodes != NULL:
+    if by_node == NULL and design.at_all_nodes != NULL:
         for pair in range(pair_of(design.sums, 0)):
             memcpy(out + pair * count, design.at_all_nodes + pair * NODES + first,
                    count * sizeof(double))
         return 0
+    if by_node == NULL:
+        by_node = space.numbers(<void*>eigenvalues, size)
     for undefined in range(3):  # of the mean and the slope
-        start = max(undefined * NODES_A_UNIT, first)
-        stop = min((undefined + 1) * NODES_A_UNIT, first + count)
+        start = max(nodes.starts[undefined], first)
+        stop = min(nodes.starts[undefined + 1], first + count)
         if start < stop:
-            of_whole_cells(space, design, undefined, start, stop - start, out + start - first,
-                           count)
-    return add_roughness(space, design, first, count, roughness, out) if design.has_gaps else 0
+            of_whole_cells(space, design, undefined, by_node + start * row, stop - start,
+                           out + start - first, count)
+    return add_excess(space, design, &nodes.excess[first], count, out) if design.has_gaps else 0
 
 
-cdef int of_whole_cells(Workspace space, const Design* design, int undefined, Py_ssize_t first,
+cdef int of_whole_cells(Workspace space, const Design* design, int undefined, const double* by_node,
                         Py_ssize_t count, double* out, Py_ssize_t stride) except -1 nogil:
     cdef int mark = space.used, i, j
-    cdef Py_ssize_t cells = design.cells, size = 64, k
-    while size < 2 * cells:
-        size *= 2
+    cdef Py_ssize_t cells = design.cells, size = circulant_size(design), k
     cdef Py_ssize_t row = whole_vectors(size // 2 + 1)
-    cdef const double* by_node = space.numbers(<void*>eigenvalues, size) + first * row
     cdef double* weights = space.take(cells)
     cdef double* re = space.zeros(design.sums * row)
     cdef double* im = space.zeros(design.sums * row)
@@ -258,14 +258,11 @@ cdef int of_whole_cells(Workspace space, const Design* design, int undefined, Py
     return 0
 
 
-cdef int add_roughness(Workspace space, const Design* design, Py_ssize_t first, Py_ssize_t count,
-                       double roughness, double* out) except -1 nogil:
+cdef int add_excess(Workspace space, const Design* design, const double* power, Py_ssize_t count,
+                    double* out) except -1 nogil:
     cdef int mark = space.used, i, j
     cdef Py_ssize_t cells = design.cells, k
-    cdef double* power = space.take(count)
     cdef double* excess = space.take(cells)
-    for k in range(count):
-        power[k] = roughness * pow(design.highest_frequency * design.width, -2 * node(first + k))
     for i in range(design.sums):
         for k in range(cells):
             excess[k] = design.width / max(design.counts[k], 1.0) - 1

@@ -1,238 +1,234 @@
-"""The law of a trend for each row of a screened block: Student's for each d, mixed over d."""
+"""A trend and the effects of regressors, for each row of a screened block."""
 
-from libc.math cimport INFINITY, M_PI, NAN, exp, isnan, log, sqrt
+from libc.math cimport INFINITY, NAN, isnan, log
 from libc.string cimport memcpy
 
 from lsm_core.algebra cimport cholesky, solve_lower
-from lsm_core.bands cimport MOST_BANDS, Bands
+from lsm_core.bands cimport MOST_BANDS
 from lsm_core.checks cimport require
-from lsm_core.findings cimport D_AT_BOUND, UNDEFINED_TERM, Findings
-from lsm_core.model_average cimport Law, Posterior, density, quantile
-from lsm_core.numerics cimport argmax, clip_place, fill, interpolate, square, total
-from lsm_core.robust_checks cimport note_doubtful_bands, note_shifts
-from lsm_core.robust_fit cimport Fit, fit_series, posterior_of
+from lsm_core.findings cimport D_AT_BOUND, D_CONTRADICTED, FITTED_STEP, UNDEFINED_TERM, Findings
+from lsm_core.model_average cimport Law, Posterior, quantile
+from lsm_core.noise_fit cimport Noise, NoiseFits
+from lsm_core.numerics cimport fill
+from lsm_core.regressors cimport (
+    MOST_FOUND,
+    Regressors,
+    Step,
+    column_count,
+    join_cycles,
+    leave_out_collinear,
+    new_regressors,
+    refit,
+    weigh_by,
+)
+from lsm_core.robust_checks cimport note_curved_trend, note_doubtful_bands, note_shifts
+from lsm_core.robust_fit cimport Candidate, Fit, fit_series, posterior_of
 from lsm_core.screened_rows cimport Row, ScreenedRows
-from lsm_core.student_mixture cimport Students, lower_limit
+from lsm_core.step_search cimport find_steps
 from lsm_core.trend_design cimport (
     MOST_SUMS,
     MOST_TERMS,
     NODES,
     Design,
-    cell_means,
-    covariances,
+    Nodes,
     design_for,
     node,
     pair_of,
 )
+from lsm_core.trend_mixture cimport Interval, Mixture, effect_of, interval_of, mean_of, mixture_of
+from lsm_core.trend_nodes cimport Memory, nodes_of_memory, nodes_of_noise
 from lsm_core.workspace cimport Workspace
 
 cdef enum:
     BLOCKS = 32  # no more than the fewest samples
-    BEYOND = 150  # more nodes at each end, whose weight goes to the first and the last
-    GRID = 456  # all of those, in whole vectors
 
-cdef double NEGLIGIBLE = 1e-10
-cdef double DOUBTED = 0.05  # the probability of a d for which a term is not defined
+# The probability of a d for which a term is not defined, and that of the bounds that were given.
+cdef double DOUBTED = 0.05, CONTRADICTED = 0.005
 
 
-cdef struct Mixture:
-    # Term j has no variance from d = j + 1/2 on. For it, such a d counts as just below.
-    int terms, dof
-    double[MOST_TERMS] undefined  # the probability of such a d
-    double[MOST_TERMS][NODES] weights
-    Py_ssize_t first, count  # of the nodes that have any weight, which the next two are for
-    double* coefficients  # by term and node
-    double* covariance  # by pair of terms and node
-    double tail, quantile  # beyond each limit, and Student's for it
+cdef class Request:
+    """A polynomial of some degree, for a time that counts from `first_sample` before the rows.
 
-
-cdef struct Interval:
-    double estimate, error, lower, upper
-
-
-def estimate(ScreenedRows rows, int degree, Py_ssize_t first_sample, double tail,
-             const double[::1] quantiles, double[:, :, ::1] terms, double[:, ::1] numbers,
-             double[:, :, ::1] blocks, double[:, :, ::1] test):
-    """Returns the bytes of the findings. A row that cannot be estimated is left as it was.
-
-    Time counts from `first_sample` before the rows, and `quantiles` are Student's for the `tail`,
-    by degrees of freedom. All outputs are by field and row. `terms` gets the coefficients, their
-    errors, their limits and their chances of being undefined. `numbers` gets d, its limits, the
-    slowest memory and the degrees of freedom. `blocks` gets the middles and means of 32 blocks,
-    and there the trend and its limits. `test` gets each node's weight and F ratio.
+    `columns` are the regressors by row, column and sample, with one row if all share them.
+    `centres` have been taken off them. The rows have lost the columns times `sizes` already.
+    `quantiles` are Student's for the `tail` beyond each limit, by degrees of freedom.
     """
-    require(0 <= degree < MOST_TERMS and quantiles.shape[0] >= MOST_SUMS,
-            "a degree up to 5, and 64 quantiles")
-    require(rows.count == terms.shape[1] == numbers.shape[1] == blocks.shape[1] == test.shape[1]
-            and terms.shape[0] == numbers.shape[0] == blocks.shape[0] == 5 and test.shape[0] == 2
-            and terms.shape[2] == degree + 1 and blocks.shape[2] == BLOCKS
-            and test.shape[2] == NODES, "room for each field and row")
-    cdef Py_ssize_t number
+
+    cdef int degree
+    cdef Py_ssize_t first_sample
+    cdef const double[:, :, ::1] columns
+    cdef const double[:, ::1] centres
+    cdef double[:, ::1] sizes
+    cdef bint finds_steps
+    cdef double lowest_d, highest_d, tail
+    cdef const double[::1] quantiles
+
+    def __init__(self, int degree, Py_ssize_t first_sample, const double[:, :, ::1] columns,
+                 const double[:, ::1] centres, double[:, ::1] sizes, bint finds_steps,
+                 double lowest_d, double highest_d, double tail, const double[::1] quantiles):
+        require(0 <= degree < MOST_TERMS and quantiles.shape[0] >= MOST_SUMS,
+                "a degree up to 5, and 64 quantiles")
+        require(columns.shape[0] == centres.shape[0] in (1, sizes.shape[0])
+                and columns.shape[1] == centres.shape[1] == sizes.shape[1],
+                "a centre and a size for each column")
+        self.degree, self.first_sample, self.finds_steps = degree, first_sample, finds_steps
+        self.columns, self.centres, self.sizes = columns, centres, sizes
+        self.lowest_d, self.highest_d, self.tail = lowest_d, highest_d, tail
+        self.quantiles = quantiles
+
+    cdef int require_for(self, ScreenedRows rows) except -1:
+        return require(rows.count == self.sizes.shape[0]
+                       and self.columns.shape[2] == rows.samples.shape[1], "columns like the rows")
+
+    cdef const double* centres_of(self, Py_ssize_t number) noexcept nogil:
+        return &self.centres[number % self.centres.shape[0], 0] if self.sizes.shape[1] else NULL
+
+    cdef int start(self, ScreenedRows rows, Py_ssize_t number, Row* row,
+                   Regressors* regressors) except -1 nogil:
+        """A first fit of the given columns. Returns whether the row can be estimated."""
+        cdef int given = <int>self.sizes.shape[1], j
+        if not rows.prepare(number, max(self.degree, 1), row):
+            return False
+        new_regressors(rows.space, row,
+                       &self.columns[number % self.columns.shape[0], 0, row.start] if given else NULL,
+                       self.columns.shape[2], given, self.finds_steps, regressors)
+        leave_out_collinear(rows.space, row, self.degree, regressors, rows.findings)
+        for j in range(given):
+            if regressors.precisions[j] < INFINITY:
+                regressors.sizes[j] = self.sizes[number, j] * row.scale
+        if given:
+            refit(rows.space, row, regressors)
+        return True
+
+
+def improve_sizes(ScreenedRows rows, Request request):
+    """Replace the request's sizes by better ones, so that cycles and spikes show without them."""
+    request.require_for(rows)
+    cdef Py_ssize_t number, j
     cdef Row row
-    cdef Fit fit
-    cdef Mixture mixture
-    cdef const Law* law
-    cdef double* values
+    cdef Regressors regressors
     with nogil:
         for number in range(rows.count):
-            if not rows.prepare(number, max(degree, 1), &row):
+            if request.start(rows, number, &row, &regressors):
+                for j in range(regressors.given):
+                    request.sizes[number, j] = regressors.sizes[j] / row.scale
+
+
+def estimate(ScreenedRows rows, Request request, NoiseFits noises, double[:, :, ::1] terms,
+             double[:, :, ::1] effects, double[:, ::1] numbers, double[:, :, ::1] blocks,
+             double[:, :, ::1] test):
+    """Returns the bytes of the findings. A row that cannot be estimated is left as it was.
+
+    Without `noises`, the spectrum is any smooth one. All outputs are by field and row. `terms` gets
+    the coefficients, their errors, their limits and their chances of being undefined. `effects`
+    gets the same with a p-value for the last, and then a found step's date and its limits. `numbers`
+    gets d, its limits, the slowest memory and the degrees of freedom. `blocks` gets the middles and
+    means of 32 blocks, and there the trend and its limits. `test` gets each node's weight and F ratio.
+    """
+    request.require_for(rows)
+    require(rows.count == terms.shape[1] == numbers.shape[1] == blocks.shape[1] == test.shape[1]
+            == effects.shape[1] and terms.shape[0] == numbers.shape[0] == blocks.shape[0] == 5
+            and test.shape[0] == 2 and effects.shape[0] == 8 and test.shape[2] == NODES
+            and terms.shape[2] == request.degree + 1 and blocks.shape[2] == BLOCKS
+            and effects.shape[2] == request.sizes.shape[1] + MOST_FOUND * request.finds_steps
+            and (noises is None or noises.numbers.shape[0] == rows.count),
+            "room for each field and row")
+    cdef Py_ssize_t number
+    cdef Row row
+    cdef Regressors regressors
+    cdef Fit fit
+    cdef Nodes nodes
+    cdef Memory memory
+    cdef Mixture mixture
+    mixture.tail, mixture.quantiles = request.tail, &request.quantiles[0]
+    with nogil:
+        for number in range(rows.count):
+            if not request.start(rows, number, &row, &regressors):
                 continue
+            if join_cycles(rows.space, &row, &regressors):
+                refit(rows.space, &row, &regressors)
+            if request.finds_steps:
+                find_steps(rows.space, &row, request.tail, &regressors)
             fit_series(rows.space, &row, &fit)
-            # Shifts stay in the values, so they have to count as memory.
-            law = &posterior_of(rows.space, &row, &fit.candidates[0]).law
-            values = rows.space.take(row.length)
-            rows.space.loops.rescale(row.cleaned, row.length, row.offset, row.scale, values)
-            mixture_of(rows.space, &row, values, degree, &fit.candidates[0].posterior, &mixture)
-            mixture.tail, mixture.quantile = tail, quantiles[mixture.dof]
-            write_terms(rows.space, &row, first_sample, &mixture, &terms[0, number, 0],
+            # Shifts and curves that are not fitted stay in the values, and count as memory.
+            mix(rows.space, &row, request, noises, number, &fit.candidates[0], &regressors, &nodes,
+                &memory, &mixture)
+            write_terms(rows.space, &row, request.first_sample, &mixture, &terms[0, number, 0],
                         terms.strides[0] // sizeof(double))
-            write_blocks(rows.space, &row, first_sample, values, &mixture, &blocks[0, number, 0],
-                         blocks.strides[0] // sizeof(double))
+            if effects.shape[2]:
+                write_effects(&row, request.first_sample, &regressors, &mixture,
+                              &effects[0, number, 0], effects.strides[0] // sizeof(double),
+                              rows.findings)
+            write_blocks(rows.space, &row, request.first_sample, regressors.levels, &mixture,
+                         &blocks[0, number, 0], blocks.strides[0] // sizeof(double))
             write_test(rows.space, &mixture, &test[0, number, 0], &test[1, number, 0])
-            numbers[0, number], numbers[1, number] = law.estimate, quantile(rows.space, law, tail)
-            numbers[2, number] = quantile(rows.space, law, 1 - tail)
-            numbers[3, number], numbers[4, number] = row.bands.slowest_memory, mixture.dof
-            note_trend(&row, &fit, &mixture, rows.findings)
+            numbers[0, number], numbers[1, number] = memory.estimate, memory.lower
+            numbers[2, number], numbers[3, number] = memory.upper, row.bands.slowest_memory
+            numbers[4, number] = mixture.dof
+            note_trend(rows.space, &row, request, &fit, &mixture, rows.findings)
     return rows.findings.to_bytes()
 
 
-cdef int mixture_of(Workspace space, const Row* row, const double* values, int degree,
-                    const Posterior* posterior, Mixture* mixture) except -1 nogil:
+cdef int mix(Workspace space, const Row* row, Request request, NoiseFits noises, Py_ssize_t number,
+             Candidate* residual, Regressors* regressors, Nodes* nodes, Memory* memory,
+             Mixture* mixture) except -1 nogil:
+    cdef const Posterior* posterior = posterior_of(space, row, residual)
+    cdef double[MOST_BANDS] fitted
     cdef Design design
-    cdef int i
-    design_for(space, values, row.length, degree, row.history.removed, row.history.removed_count,
-               &design)
-    mixture.terms, mixture.dof = design.terms, design.sums - design.terms
-    weigh_nodes(space, &posterior.law, mixture)
-    cdef Py_ssize_t count = mixture.count
-    # The sums' covariance, with the sums themselves as one more row.
-    cdef double* table = space.zeros(pair_of(design.sums + 1, 0) * count)
-    cdef double* means = space.take(design.cells)
-    covariances(space, &design, mixture.first, count, roughness(&design, row.bands, posterior),
-                table)
-    cell_means(&design, values, values, means)
-    for i in range(design.sums):
-        fill(table + pair_of(design.sums, i) * count, count,
-             space.loops.dot(design.weights + i * design.cells, means, design.cells))
-    return condition(space, table, mixture)
-
-
-cdef int weigh_nodes(Workspace space, const Law* law, Mixture* mixture) except -1 nogil:
-    cdef Law blurred = law[0]
-    cdef double[GRID] mass
-    cdef Py_ssize_t k, place, stop = 0, size = NODES + 2 * BEYOND
-    cdef double step = node(1) - node(0)
-    cdef int term
-    blurred.sharpness = space.take(law.count)
-    for k in range(law.count):
-        blurred.sharpness[k] = min(law.sharpness[k], 2 / step)  # or it could fall between two nodes
-    density(space, &blurred, node(-BEYOND), step, GRID, mass)
-    cdef double least = NEGLIGIBLE * mass[argmax(mass, size)]
-    for k in range(size):
-        mass[k] *= not mass[k] < least
-    space.loops.rescale(mass, size, 0, 1 / total(mass, size), mass)
-    mixture.first = NODES - 1
-    for term in range(mixture.terms):
-        fill(mixture.weights[term], NODES, 0)
-        mixture.undefined[term] = 0
-        for k in range(size):
-            place = clip_place(k - BEYOND, 0, min(50 * term + 49, NODES - 1))
-            if mass[k]:
-                mixture.weights[term][place] += mass[k]
-                mixture.undefined[term] += mass[k] * (node(k - BEYOND) > term + 0.5)
-                mixture.first, stop = min(mixture.first, place), max(stop, place + 1)
-    mixture.count = stop - mixture.first
-    return 0
-
-
-cdef double roughness(const Design* design, const Bands* bands,
-                      const Posterior* posterior) noexcept nogil:
-    """As `covariances` takes it."""
-    cdef double[MOST_BANDS] places
-    cdef double power = 0, mass = 0
+    cdef Noise noise
     cdef int j
-    for j in range(bands.count):
-        places[j] = log(bands.frequencies[j])
-    cdef double low = interpolate(log(design.highest_frequency), places, posterior.fitted,
-                                  bands.count)
-    for j in range(bands.count):
-        if bands.frequencies[j] >= M_PI / design.width or j == bands.count - 1:
-            power += bands.counts[j] * exp(posterior.fitted[j] - low)
-            mass += bands.counts[j]
-    return power / mass
+    memcpy(fitted, posterior.fitted, sizeof(fitted))
+    design_for(space, regressors.levels, row.length, request.degree, row.history.removed,
+               row.history.removed_count, &design)
+    nodes.orders = design.terms + (regressors.given + regressors.found > 0)
+    nodes_of_memory(space, &design, row.bands, posterior, request.lowest_d, request.highest_d,
+                    request.tail, nodes, memory)
+    if noises is not None:
+        noises.fit(space, row, residual, &noise)
+        noises.write(space, row, residual, &noise, number)
+        nodes_of_noise(space, &design, row.bands, &noise, nodes)
+        for j in range(row.bands.count):
+            fitted[j] = log(noise.possible.fitted[j])
+    if column_count(regressors):
+        weigh_by(space, row, &residual.cosines, fitted, regressors)
+    return mixture_of(space, row, &design, nodes, regressors, request.centres_of(number), mixture)
 
 
-cdef int condition(Workspace space, double* table, Mixture* mixture) except -1 nogil:
-    """Generalised least squares at all nodes at once: eliminate the sums that show only noise.
-
-    That corrects the coefficients by what those say of their errors, and leaves in the corner minus
-    their weighted squares. A node whose covariance is singular gets NaN.
-    """
-    cdef Py_ssize_t count = mixture.count, k
-    cdef int free = mixture.dof, last = free + mixture.terms, j, i, t
-    cdef double* inverse = space.take(count)
-    cdef double* share = space.take(count)
-    cdef double* entry
-    for j in range(free):
-        entry = table + pair_of(j, j) * count
-        for k in range(count):
-            inverse[k] = 1 / entry[k] if entry[k] > 0 else NAN
-        for i in range(j + 1, last + 1):
-            entry = table + pair_of(i, j) * count
-            for k in range(count):
-                share[k] = entry[k] * inverse[k]
-            for t in range(j + 1, i + 1):
-                space.loops.less_products(share, table + pair_of(t, j) * count, count,
-                                          table + pair_of(i, t) * count)
-    mixture.coefficients = table + pair_of(last, free) * count
-    mixture.covariance = space.take(pair_of(mixture.terms, 0) * count)
-    entry = table + pair_of(last, last) * count
-    for i in range(mixture.terms):
-        for j in range(i + 1):
-            for k in range(count):
-                mixture.covariance[pair_of(i, j) * count + k] = (
-                    -table[pair_of(free + i, free + j) * count + k] * entry[k] / free)
+cdef int write_effects(const Row* row, Py_ssize_t first_sample, const Regressors* regressors,
+                       const Mixture* mixture, double* out, Py_ssize_t stride,
+                       Findings findings) except -1 nogil:
+    """The given columns', and then those of the found steps by date."""
+    cdef int j, k, place
+    cdef Step step
+    for j in range(regressors.given):
+        if regressors.precisions[j] < INFINITY:
+            write_effect(row, regressors, mixture, j, out + j, stride)
+    for place in range(regressors.found):
+        for k in range(regressors.found):
+            if rank_of(regressors, k) == place:
+                j, step = regressors.given + place, regressors.steps[k]
+                write_effect(row, regressors, mixture, regressors.given + regressors.waves + k,
+                             out + j, stride)
+                out[5 * stride + j] = first_sample + row.start + step.date
+                out[6 * stride + j] = first_sample + row.start + step.earliest
+                out[7 * stride + j] = first_sample + row.start + step.latest
+                findings.note_at(FITTED_STEP, row.start + step.date, out[j],
+                                 step.latest - step.earliest)
     return 0
 
 
-cdef double mean_of(const Mixture* mixture, const double* form, double* by_node) noexcept nogil:
-    """Of a sum of the coefficients with the weights in `form`."""
-    cdef const double* weight = &mixture.weights[mixture.terms - 1][mixture.first]
-    cdef double mean = 0
-    cdef Py_ssize_t k, i
-    for k in range(mixture.count):
-        by_node[k] = 0
-        for i in range(mixture.terms):
-            by_node[k] += form[i] * mixture.coefficients[i * mixture.count + k]
-        mean += weight[k] * by_node[k] if weight[k] else 0
-    return mean
+cdef int rank_of(const Regressors* regressors, int k) noexcept nogil:
+    cdef int other, rank = 0
+    for other in range(regressors.found):
+        rank += regressors.steps[other].date < regressors.steps[k].date
+    return rank
 
 
-cdef Interval interval_of(const Mixture* mixture, const double* form, int lowest) noexcept nogil:
-    """Of such a sum, whose first term is the `lowest`."""
-    cdef double[NODES] centre
-    cdef double[NODES] scale
-    cdef Students laws = Students(&mixture.weights[lowest][mixture.first], &centre[0], &scale[0],
-                                  mixture.count, mixture.dof)
-    cdef double mean = mean_of(mixture, form, centre), squares = 0, variance
-    cdef Py_ssize_t k
-    cdef int i, j
-    if mixture.undefined[lowest] > 0.5:
-        return Interval(mean, INFINITY, -INFINITY, INFINITY)
-    for k in range(laws.count):
-        variance = 0
-        for i in range(mixture.terms):
-            for j in range(i + 1):
-                variance += ((1 + (j < i)) * form[i] * form[j]
-                             * mixture.covariance[pair_of(i, j) * laws.count + k])
-        centre[k], scale[k] = centre[k] - mean, sqrt(max(variance, 1e-300))
-        if laws.weight[k]:
-            squares += laws.weight[k] * (variance * laws.dof / (laws.dof - 2) + square(centre[k]))
-    cdef double below = lower_limit(&laws, mixture.tail, mixture.quantile)
-    for k in range(laws.count):
-        centre[k] = -centre[k]
-    return Interval(mean, sqrt(squares), mean + below,
-                    mean - lower_limit(&laws, mixture.tail, mixture.quantile))
+cdef void write_effect(const Row* row, const Regressors* regressors, const Mixture* mixture,
+                       int column, double* out, Py_ssize_t stride) noexcept nogil:
+    cdef Interval found = effect_of(mixture, column, regressors.sizes[column], out + 4 * stride)
+    out[0], out[stride] = found.estimate / row.scale, found.error / row.scale
+    out[2 * stride], out[3 * stride] = found.lower / row.scale, found.upper / row.scale
 
 
 cdef int write_terms(Workspace space, const Row* row, Py_ssize_t first_sample,
@@ -252,7 +248,7 @@ cdef int write_terms(Workspace space, const Row* row, Py_ssize_t first_sample,
         out[own], out[stride + own] = found.estimate / row.scale + level, found.error / row.scale
         out[2 * stride + own] = found.lower / row.scale + level
         out[3 * stride + own] = found.upper / row.scale + level
-        out[4 * stride + own] = mixture.undefined[own]
+        out[4 * stride + own] = mixture.nodes.undefined[own]
     return space.spend(100000 * mixture.terms)
 
 
@@ -303,31 +299,39 @@ cdef void write_test(Workspace space, const Mixture* mixture, double* weights,
     cdef double[MOST_TERMS * MOST_TERMS] factor
     cdef double[MOST_TERMS] white
     cdef int size = mixture.terms - 1, i, j
-    cdef Py_ssize_t k, count = mixture.count
+    cdef Py_ssize_t k, count = mixture.nodes.count, first = mixture.nodes.first
     if not size:
         return
-    memcpy(weights, mixture.weights[1], NODES * sizeof(double))
+    memcpy(weights, mixture.nodes.weights[1], NODES * sizeof(double))
     fill(ratios, NODES, 0)
     for k in range(count):
-        if weights[mixture.first + k]:
+        if weights[first + k]:
             for i in range(size):
                 white[i] = mixture.coefficients[(i + 1) * count + k]
                 for j in range(i + 1):
                     factor[i * size + j] = mixture.covariance[pair_of(i + 1, j + 1) * count + k]
             cholesky(space, factor, size)
             solve_lower(factor, size, white)
-            ratios[mixture.first + k] = space.loops.dot(white, white, size) / size
+            ratios[first + k] = space.loops.dot(white, white, size) / size
 
 
-cdef int note_trend(const Row* row, const Fit* fit, const Mixture* mixture,
-                    Findings findings) except -1 nogil:
-    cdef double d = fit.candidates[0].posterior.law.estimate
+cdef int note_trend(Workspace space, const Row* row, Request request, const Fit* fit,
+                    const Mixture* mixture, Findings findings) except -1 nogil:
+    cdef const Law* law = &fit.candidates[0].posterior.law
+    cdef double d = law.estimate
     cdef int term
     note_shifts(row, fit, False, findings)
+    note_curved_trend(fit, findings)
     note_doubtful_bands(row, fit, findings)
     for term in range(mixture.terms):
-        if mixture.undefined[term] > DOUBTED:
-            findings.note(UNDEFINED_TERM, term, mixture.terms - 1, mixture.undefined[term])
-    if not node(0) < d < node(NODES - 1):
-        findings.note(D_AT_BOUND, d, node(0) if d < 0 else node(NODES - 1))
+        if mixture.nodes.undefined[term] > DOUBTED:
+            findings.note(UNDEFINED_TERM, term, mixture.terms - 1, mixture.nodes.undefined[term])
+    if mixture.nodes.eigenvalues != NULL:
+        return 0
+    if request.lowest_d == -INFINITY and request.highest_d == INFINITY:
+        if not node(0) < d < node(NODES - 1):
+            findings.note(D_AT_BOUND, d, node(0) if d < 0 else node(NODES - 1))
+    elif (quantile(space, law, CONTRADICTED) > request.highest_d
+          or quantile(space, law, 1 - CONTRADICTED) < request.lowest_d):
+        findings.note(D_CONTRADICTED, d)
     return 0

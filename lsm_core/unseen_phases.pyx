@@ -28,9 +28,6 @@ cdef enum:
 
 # Shares of a cycle. The second is more than a weekend's share of a week.
 cdef double ENTANGLING = 0.05, NOTABLE = 0.3
-# An amplitude's prior deviation, over that of the cycles where they are observed. A higher
-# harmonic's is divided by its number. The first may show only its flat top.
-cdef double FIRST_AMPLITUDE = 20, HIGHER_AMPLITUDES = 2
 cdef double RIDGE = 1e-10  # for a series without noise
 
 
@@ -85,10 +82,9 @@ cdef int restrain_harmonics(Workspace space, const Observed* x, const Spectrum* 
     cdef double noise, reach
     cdef Term term
     for k in range(cycles.term_count):
-        term, reach = cycles.terms[k], FIRST_AMPLITUDE
+        term = cycles.terms[k]
+        reach = amplitude_reach(term.harmonic)
         noise = background_at(space, spectrum, frequency_of(cycles, &term), 2).levels[2] / x.count
-        if term.harmonic > 1:
-            reach = HIGHER_AMPLITUDES / term.harmonic
         for i in range(2 * k, 2 * k + 2):
             products[i * width + i] += (
                 noise / variance / square(reach) * is_entangled[term.comb]

@@ -246,8 +246,8 @@ def _tell_parts(result: Analysis, records: Records) -> None:
 
 
 def in_blocks(
-    fit: Callable[[Floats, Any], _T],
-    rows_of: Callable[[Series, slice], Floats] = Series.normalised,
+    fit: Callable[[Any, Any], _T],
+    rows_of: Callable[[Series, slice], Any] = Series.normalised,
     work: int = 1,
 ) -> Callable[[Series, Any], _T]:
     """An `Estimator.fit` from a function of plain rows and the plan, which gives arrays by row.
@@ -268,7 +268,10 @@ def in_blocks(
             return blocks[0]
         kind, ordered = type(blocks[0]), [blocks.pop(start) for start in sorted(blocks)]
         members = zip(kind._fields, zip(*ordered, strict=True), strict=True)
-        return kind._make((joined if n == "records" else np.concatenate)(v) for n, v in members)
+        return kind._make(
+            None if v[0] is None else (joined if n == "records" else np.concatenate)(v)
+            for n, v in members
+        )
 
     return fit_series
 

@@ -110,6 +110,12 @@ def describe_fault(fault: float, has: float = 0, needs: float = 0) -> str:
     }[Fault(int(fault))]
 
 
+def describe_collinearity(has_variation: float) -> str:
+    """With a regressor or a step as its subject."""
+    alike = "the trend and the columns before it" if has_variation else "a constant or the trend"
+    return f"cannot be told from {alike} where the series has values"
+
+
 def describe_shortfall(fault: float, has: float, needs: float) -> str:
     """Of a series that is too short for the periods given."""
     lack = "has only {:.0f} values" if fault == Fault.FEW_VALUES else "spans only {:.0f} samples"
@@ -226,8 +232,13 @@ def _level_shift(subject: Subject, size: Any, d_as_memory: Any, is_removed: Any)
         return f"Removed {shifts}. Read as memory, that would give d = {d_as_memory[0]:.2f}."
     return (
         f"Found {shifts}. A shift stays in the series and counts as memory, which widens the "
-        "limits. Fit the stretches on each side by themselves."
+        "limits. To fit it, give fit_trend its date in steps, or steps='auto'."
     )
+
+
+def _fitted_steps(subject: Subject, size: Any, unsure_samples: Any) -> str:
+    found, unsure = f"Fitted {_list_shifts(subject, size)}.", sum(unsure_samples)
+    return found + f" Left out {unsure:.0f} samples whose level is in doubt." * (unsure > 0)
 
 
 def _possible_shift(subject: Subject, size: Any, d_apart: Any) -> str:
@@ -571,5 +582,31 @@ CATALOGUE = {
         "period share",
         "{share:.0%} of the cycle of {period:.5g} samples is never observed, so the mean level is "
         "not identified by the data. It holds only if the cycle has the fitted shape there too.",
+    ),
+    Code.COLLINEAR: Entry(
+        "column has_variation",
+        lambda _, column, has_variation: (
+            f"Effect {column:.0f} {describe_collinearity(has_variation)}, so it is NaN."
+        ),
+        category=UndefinedEstimateWarning,
+    ),
+    Code.FITTED_STEP: Entry("size unsure_samples", _fitted_steps, alone=0),
+    Code.D_CONTRADICTED: Entry(
+        "d",
+        "The data give d = {d:.2f}, far from the d that was given. The limits hold only if that "
+        "is right; leave d out to let the data decide.",
+        category=UnreliableIntervalWarning,
+    ),
+    Code.COMPONENTS_MISFIT: Entry(
+        "pvalue",
+        "The components do not explain the spectrum (p = {pvalue:.1g}), so the limits may be too "
+        "narrow. Compare the noise's plot() with that of other components, or of 'auto'.",
+        category=PoorFitWarning,
+    ),
+    Code.EMPTY_TAUS: Entry(
+        "count first_tau",
+        "The deviation is NaN at {count:.0f} of the taus, first at {first_tau:.0f} samples, where "
+        "gaps or missing ends leave no term. Use other taus, or a fuller stretch.",
+        category=UndefinedEstimateWarning,
     ),
 }

@@ -72,6 +72,7 @@ class Code(IntEnum):
     FITTED_STEP = 56
     D_CONTRADICTED = 57
     COMPONENTS_MISFIT = 58
+    EMPTY_TAUS = 59
 
 
 class Fault(IntEnum):

@@ -81,6 +81,11 @@ def points_as_shares(at: object, timeline: Timeline, first: int = 0, count: int 
     return (samples - first) / (last - first)
 
 
+def first_samples(name: str, times: object, timeline: Timeline) -> Ints:
+    """The first sample in or after each time; the length, if there is none."""
+    return _find(name, _several(name, times), timeline).first
+
+
 def span_as_shares(span: object, timeline: Timeline) -> object:
     """Both ends are included, and None leaves one open. Numbers stay."""
     if not holds_times(span):

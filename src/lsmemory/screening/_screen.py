@@ -77,6 +77,12 @@ def screen(samples: Floats, plan: ScreenPlan) -> Screened:
     return Screened(samples, cleaned, seasonal, np.frombuffer(found, RECORD))
 
 
+def screen_nothing(samples: Floats) -> Screened:
+    """As `screen` would give if it found nothing."""
+    cleaned = np.where(np.isinf(samples).any(axis=1, keepdims=True), np.nan, samples)
+    return Screened(samples, cleaned, np.zeros(samples.shape), joined([]))
+
+
 def note_faults(series: Series, records: Records, is_blank: Bools, notes: Notes) -> None:
     """Of rows that keep their cycles or have no estimate. A lone series is refused.
 

@@ -1,235 +1,29 @@
-"""A mean or a polynomial trend, with limits that allow for memory."""
-
-from __future__ import annotations
+"""The result of `fit_trend`."""
 
 import reprlib
-from functools import lru_cache
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import special
 
-from lsm_core import trend_fit
 from lsmemory._display import labels, plots, timed
 from lsmemory._display.layout import Field, Layout, Options
 from lsmemory._display.tables import Table, decimals, table
-from lsmemory._driver.estimator import Estimator, in_blocks, run
 from lsmemory._fields import by_series, result, setting
 from lsmemory._findings.catalogue import Subject
-from lsmemory._findings.notes import Affected, Notes
-from lsmemory._findings.records import Code, Records, with_code
+from lsmemory._findings.records import Code
 from lsmemory._findings.wording import term_name
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._input.durations import SECONDS, parts_of
-from lsmemory._input.options import as_confidence, as_integer
-from lsmemory._input.series import Series
+from lsmemory._input.regressors import step_name
 from lsmemory._input.units import Step
 from lsmemory._result import describe_missing, percent, series_labels, series_names
-from lsmemory._runtime.warnings import MemoryRangeWarning
-from lsmemory._typing import DurationLike, Floats
-from lsmemory.diagnostics.stuck import check_stuck
-from lsmemory.memory.robust._screened import (
-    FEWEST_SAMPLES,
-    Screening,
-    all_records,
-    check_faults,
-    kernel_rows,
-    note_slowest_memory,
-)
-from lsmemory.screening._screen import (
-    SCREENING_WORK,
-    PeriodLike,
-    ScreenPlan,
-    plan_screening,
-    screen,
-)
+from lsmemory._typing import Floats
+from lsmemory.memory.robust._screened import Screening
+from lsmemory.models._effects import DATES, ESTIMATES, Effects
+from lsmemory.models.noise._result import NoiseFit
 
-BLOCKS = 32
 _BY_TERM = "coefficients", "stderr", "lower", "upper"
-_HIGHEST_DEGREE = 5
-_NODES, _MOST_DOF = 150, 64
-
-
-def fit_trend(
-    x: ArrayLike,
-    degree: int = 1,
-    *,
-    period: PeriodLike = "auto",
-    spikes: Literal["auto"] | None = "auto",
-    confidence: float = 0.95,
-    dt: DurationLike | None = None,
-    axis: int = -1,
-    workers: int = 1,
-    progress: bool = False,
-) -> TrendFit:
-    r"""Fit a mean or a polynomial trend, with limits and a test that allow for memory.
-
-    They also allow for the doubt about d. Pass the series as it was measured: cycles and spikes
-    are taken out first, and ``findings`` says what was found.
-
-    Parameters
-    ----------
-    x : array_like
-        A real series of at least 32 values, or a batch of them. NaN, masked entries and
-        ``pd.NA`` are gaps.
-    degree : int
-        0 for the mean, 1 for a line, and up to 5.
-    period : "auto", None, or one or more periods
-        The cycles to remove, as for `remove_cycles`: those that are found, none, or those with
-        the given periods, in samples or as durations.
-    spikes : "auto" or None
-        Whether to treat isolated wild values as gaps. Pass None if they belong in the mean.
-    confidence : float
-        The probability that each interval holds.
-    dt : float or duration, optional
-        The time between samples, such as 0.004 or "1 month", in place of the index's.
-    axis : int
-        The axis of time. A DataFrame's time runs down its rows.
-    workers : int
-        Threads that share a batch; -1 for all cores.
-    progress : bool
-        Whether to show a progress bar. Needs tqdm.
-
-    Returns
-    -------
-    TrendFit
-        With ``coefficients``, ``lower`` and ``upper`` from the constant up, ``trend_test()``,
-        ``per()`` for a unit of time, ``findings`` and ``plot()``.
-
-    Warns
-    -----
-    MemoryRangeWarning
-        If d may be degree + 1/2 or more. A mean is not defined from d = 1/2 on, nor a slope
-        from 3/2. Where that is more likely than not, the limits are infinite.
-    UndefinedEstimateWarning
-        If a series of a batch has too few values, or none that vary about the trend.
-    UnreliableIntervalWarning
-        If a fifth of a series is constant.
-
-    See Also
-    --------
-    robust_memory : The law of d that is used here.
-
-    Notes
-    -----
-    The series and the powers of time are projected on their slowest cosines: 24 of them in 1600
-    samples, and never many more. Short memory hardly touches those, so d fixes their covariance
-    :math:`\Sigma_d` up to a factor, gaps included. Generalised least squares then gives
-
-    .. math:: \beta \mid d \sim t_\nu(\hat\beta_d, \; s_d^2 (X' \Sigma_d^{-1} X)^{-1}),
-
-    with as many degrees of freedom as cosines are left over. These laws are mixed over the law of
-    d that `robust_memory`'s method gives for the series less its polynomial. A level shift stays
-    in the series and counts as memory. The cost is little more than `robust_memory`'s.
-
-    References
-    ----------
-    Müller, U. K. and Watson, M. W. (2008). Testing models of low-frequency variability.
-    Econometrica 76, 979-1016.
-
-    Examples
-    --------
-    A rise of 0.002 a sample under long memory:
-
-    >>> import numpy as np
-    >>> import lsmemory as lsm
-    >>> x = lsm.simulate.arfima(2000, 0.3, rng=0) + 0.002 * np.arange(2000)
-    >>> trend = lsm.fit_trend(x)
-    >>> bool(trend.lower[1] < 0.002 < trend.upper[1]), bool(trend.trend_test().pvalue < 0.01)
-    (True, True)
-    """
-    options = _as_degree(degree), period, spikes, as_confidence(confidence)
-    return run(_FIT_TREND, (x,), options, dt, axis, workers, progress)
-
-
-def _as_degree(value: object) -> int:
-    degree = as_integer("degree", value, 0)
-    if degree > _HIGHEST_DEGREE:
-        raise ValueError(
-            f"degree must be at most {_HIGHEST_DEGREE}, not {degree}. A higher one would take up "
-            "the slow movements from which d is estimated."
-        )
-    return degree
-
-
-class TrendPlan(NamedTuple):
-    degree: int
-    confidence: float
-    first_sample: int  # of the rows, in the input
-    screening: ScreenPlan
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return {"degree": self.degree, "confidence": self.confidence}
-
-
-def _plan(
-    series: Series, degree: int, period: object, spikes: object, confidence: float
-) -> TrendPlan:
-    if series.length < FEWEST_SAMPLES:
-        raise series.too_short(FEWEST_SAMPLES, "fit_trend")
-    return TrendPlan(degree, confidence, series.trimmed[0], plan_screening(series, period, spikes))
-
-
-class Trends(NamedTuple):
-    coefficients: Floats
-    stderr: Floats
-    lower: Floats
-    upper: Floats
-    undefined: Floats
-    block_samples: Floats
-    block_means: Floats
-    block_trend: Floats
-    block_lower: Floats
-    block_upper: Floats
-    d: Floats
-    d_lower: Floats
-    d_upper: Floats
-    slowest_memory: Floats
-    trend_statistic: Floats
-    trend_pvalue: Floats
-    records: Records
-
-
-def _fit_rows(samples: Floats, plan: TrendPlan) -> Trends:
-    screened, count, tail = screen(samples, plan.screening), len(samples), (1 - plan.confidence) / 2
-    rows = kernel_rows(screened, plan.screening.precision, FEWEST_SAMPLES)
-    terms, numbers = np.full((5, count, plan.degree + 1), np.nan), np.full((5, count), np.nan)
-    blocks, test = np.full((5, count, BLOCKS), np.nan), np.full((2, count, _NODES), np.nan)
-    settings = plan.degree, plan.first_sample, tail, _student_quantiles(tail)
-    found = trend_fit.estimate(rows, *settings, terms, numbers, blocks, test)
-
-    # Each value of d gives an F ratio and its p-value, and both are averaged over its law.
-    (*of_memory, dof), (weights, ratios) = numbers, test
-    statistic = (weights * ratios).sum(axis=1)
-    pvalue = np.minimum((weights * special.fdtrc(plan.degree, dof[:, None], ratios)).sum(axis=1), 1)
-    return Trends._make(
-        [*terms, *blocks, *of_memory, statistic, pvalue, all_records(screened, found)]
-    )
-
-
-@lru_cache(maxsize=8)
-def _student_quantiles(tail: float) -> Floats:
-    """By degrees of freedom."""
-    return np.asarray(special.stdtrit(np.arange(_MOST_DOF, dtype=float).clip(1), tail))
-
-
-def _check_highest_term(series: Series, plan: TrendPlan, fit: Trends, notes: Notes) -> None:
-    """That is the one which was asked for. The others' findings need no warning."""
-    if len(undefined := with_code(fit.records, Code.UNDEFINED_TERM)):
-        highest = undefined.compress(undefined["values"][:, 0] == plan.degree)
-        notes.warn_of(highest, _too_high_a_d, MemoryRangeWarning)
-
-
-def _too_high_a_d(affected: Affected) -> str:
-    message = f"{affected.sentence} The differences of x have a d lower by 1."
-    if not affected.is_batch:
-        return message
-    return (
-        f"{len(affected.rows)} of {affected.batch_size} series may have too high a d. For the "
-        f"first, series {affected.first}: {message}"
-    )
+_OF_THE_NOISE = "bic", "misfit_pvalue", "parameters", "wavelet_deviation"
 
 
 def _per_time(result: Any, values: Floats) -> Floats:
@@ -238,7 +32,7 @@ def _per_time(result: Any, values: Floats) -> Floats:
 
 @result
 class TrendFit(Screening):
-    """A mean or a polynomial trend, for one series or for each of a batch.
+    """A mean or a polynomial trend, and any effects beside it, for one series or for a batch.
 
     Attributes
     ----------
@@ -249,12 +43,22 @@ class TrendFit(Screening):
         For the power j, the probability that d is j + 1/2 or more, when it is not defined.
     trend_statistic, trend_pvalue : float or ndarray
         What `trend_test` reports; NaN for a mean.
+    curved_pvalue : float or ndarray
+        If the trend is found to be curved, the same test with the degree that the finding names.
+        Otherwise NaN.
+    effects : Effects
+        Of the regressors, and then of the steps.
+    noise : NoiseFit or None
+        The components of the noise, if they were asked for.
     d, d_lower, d_upper : float or ndarray
-        The memory about the trend, level shifts included, and its limits.
+        The memory about the fit, level shifts that it lacks included, and its limits.
+    data, fitted : ndarray, shape (..., n), or None
+        With regressors, steps or components: the input, and the sum of the trend, the cycles and
+        the effects.
     flags, findings, periods, spikes, slowest_memory
         As in a `RobustMemoryEstimate`.
     block_samples, block_means : ndarray, shape (..., 32)
-        For `plot`: the middles of 32 blocks, and their means without cycles and spikes.
+        For `plot`: the middles of 32 blocks, and their means without cycles, spikes and effects.
     block_trend, block_lower, block_upper : ndarray, shape (..., 32)
         The trend there. Its limits are for its distance from its own average, unless it is a mean.
     degree, confidence, length, missing, names
@@ -280,8 +84,61 @@ class TrendFit(Screening):
     degree: int = setting()
     confidence: float = setting()
     length: int
+    curved_pvalue: Any = by_series(along=(), shown="dataset", default=None)
+    data: Floats | None = by_series(along=("sample",), shown="nowhere", default=None)
+    fitted: Floats | None = by_series(along=("sample",), shown="nowhere", default=None)
+    # `effects` and `noise` are made of the rest. A search for steps has room for more than it finds.
+    effect_names: tuple[Any, ...] = setting(shown="nowhere", default=())
+    effect_table: Floats | None = by_series(along=("effect", "field"), shown="nowhere", default=None)
+    noise_tried: tuple[str, ...] = setting(shown="nowhere", default=())
+    noise_automatic: bool = setting(shown="nowhere", default=False)
+    noise_bic: Any = by_series(along=(), shown="nowhere", default=None)
+    noise_misfit_pvalue: Any = by_series(along=(), shown="nowhere", default=None)
+    noise_parameters: Floats | None = by_series(
+        along=("component", "part", "limit"), shown="nowhere", default=None
+    )
+    noise_wavelet_deviation: Floats | None = by_series(
+        along=("level",), shown="nowhere", default=None
+    )
 
     _AXES: ClassVar = {"term": "_terms"}
+
+    @property
+    def effects(self) -> Effects:
+        """Of the regressors, and then of the steps. It has no names if there are neither."""
+        given, rows = len(self.effect_names), self._effect_rows
+        dates = rows[..., given:, len(ESTIMATES)]
+        count = int(np.isfinite(dates).sum(axis=-1).max())
+        found = (
+            [f"step {number + 1}" for number in range(count)]
+            if np.ndim(self.d)
+            else [step_name(int(sample), self.index) for sample in dates[:count]]
+        )
+        columns = np.moveaxis(rows[..., : given + count, :], -1, 0).copy()
+        return Effects(
+            names=(*self.effect_names, *found),
+            series=self.names,
+            confidence=self.confidence,
+            **dict(zip(ESTIMATES + DATES, columns, strict=True)),
+            **self._about,
+        )
+
+    @property
+    def noise(self) -> NoiseFit | None:
+        """The components of the noise about the fit, if they were asked for."""
+        if not self.noise_tried:
+            return None
+        is_own = np.isin(self.records["code"], [Code.COMPONENTS_MISFIT, Code.UNDEFINED])
+        return NoiseFit(
+            tried=self.noise_tried,
+            automatic=self.noise_automatic,
+            confidence=self.confidence,
+            length=self.length,
+            names=self.names,
+            records=self.records[is_own],
+            **{name: getattr(self, f"noise_{name}") for name in _OF_THE_NOISE},
+            **self._gap_fields,
+        )
 
     def trend_test(self) -> HypothesisTest:
         """Test whether all coefficients but the constant are zero.
@@ -326,7 +183,7 @@ class TrendFit(Screening):
         return self._with(dt=seconds / (count * SECONDS[name]), time_unit=label)
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
-        """Draw the means of 32 blocks, and the trend with its limits.
+        """Draw the data and the fit; for a trend alone, the means of 32 blocks and its limits.
 
         A batch's highest coefficients are drawn side by side, unless `series` picks one.
         """
@@ -334,7 +191,7 @@ class TrendFit(Screening):
             return self._overview(ax)
         ((row, name),) = plots.chosen_series(np.shape(self.d), self.names, series, most=1)
         ax = plots.axes(ax)
-        self._draw(ax, row, name)
+        (self._draw if self.fitted is None else self._draw_samples)(ax, row, name)
         plots.set_title(ax, f"{self._kind}\n{self._summary(row)}", labels.subject(self, name))
         return ax
 
@@ -349,6 +206,27 @@ class TrendFit(Screening):
         if degree:
             ax.axvline(0, **plots.REFERENCE)
         return ax
+
+    def _draw_samples(self, ax: plots.Axes, row: tuple[int, ...], name: str) -> None:
+        data, fitted = np.asarray(self.data)[row], np.asarray(self.fitted)[row]
+        samples = np.arange(len(data))
+        x = np.asarray(plots.time_axis(ax, timed.position(self, samples), samples, self.time_unit))
+        size = float(np.clip(150 / np.sqrt(len(data)), 1, 5))
+        entries = [
+            (ax.plot(x, data, ".", color="0.55", markersize=size)[0], "data"),
+            (ax.plot(x, fitted, color="C3", lw=1)[0], "fit"),
+        ]
+        dates = self.effects.samples[row]
+        for number, sample in enumerate(dates[np.isfinite(dates)].astype(int)):
+            line = ax.axvline(x[sample], **plots.REFERENCE)
+            entries += [(line, "step")] * (not number)
+        kept = np.delete(data, list(np.asarray(self.spikes, object)[row] if row else self.spikes))
+        if len(kept) < len(data) and np.isfinite(fitted).any():  # they would flatten the rest
+            low, high = np.nanmin([*kept, *fitted]), np.nanmax([*kept, *fitted])
+            ax.set_ylim(low - (high - low) / 20, high + (high - low) / 20)
+        ax.margins(x=0.02)
+        labels.set_label(ax.yaxis, labels.quantity(self, name))
+        plots.legend(ax, entries)
 
     def _draw(
         self, ax: plots.Axes, row: tuple[int, ...], name: str, with_null: bool = False
@@ -373,6 +251,12 @@ class TrendFit(Screening):
 
     def _draw_tested(self, ax: plots.Axes, row: tuple[int, ...], name: str, test: Any) -> None:
         self._draw(ax, row, name, with_null=True)
+
+    @property
+    def _effect_rows(self) -> Floats:
+        if self.effect_table is None:
+            return np.empty((*np.shape(self.d), 0, len(ESTIMATES + DATES)))
+        return self.effect_table
 
     @property
     def _terms(self) -> range:
@@ -405,18 +289,27 @@ class TrendFit(Screening):
             for values in (self.d, self.d_lower, self.d_upper, self.trend_pvalue)
         )
         test = f", p = {pvalue:.2g} for no trend" if self.degree else ""
+        if self.curved_pvalue is not None and (curved := np.asarray(self.curved_pvalue)[row]) >= 0:
+            test += f", p = {curved:.2g} for no curved trend"
         return f"d = {d:.2f} ({lower:.2f} to {upper:.2f}){test}"
 
+    def _describe_noise(self) -> list[str]:
+        if (noise := self.noise) is None:
+            return []
+        sizes = zip(noise.components, noise.sigma, strict=True)
+        return ["Sigma of the noise: " + ", ".join(f"{kind} {sigma:.3g}" for kind, sigma in sizes)]
+
     def _table(self) -> Table:
-        batch_shape, count = np.shape(self.d), self.degree + 1
-        columns: dict[str, Any] = {}
+        batch_shape, effects = np.shape(self.d), self.effects
+        terms = [*(term_name(term, self.degree) for term in self._terms), *effects.names]
+        columns, count = dict[str, Any](), len(terms)
         if batch_shape:
             names = series_names(batch_shape, self.names)
             columns["series"] = [name for name in names for _ in range(count)]
-        columns["term"] = [term_name(term, self.degree) for term in range(count)] * np.size(self.d)
+        columns["term"] = terms * np.size(self.d)
         for name in _BY_TERM:
-            values = getattr(self.timed, name).ravel()
-            columns["estimate" if name == "coefficients" else name] = values
+            values = np.concatenate([getattr(self.timed, name), getattr(effects, name)], axis=-1)
+            columns["estimate" if name == "coefficients" else name] = values.ravel()
         if batch_shape:
             columns["d"] = decimals(np.repeat(self.d, count), 2)
             if self.degree:
@@ -425,9 +318,9 @@ class TrendFit(Screening):
             f"{self._kind}{f' per {self._unit}' if self.degree else ''}: n = {self.length}"
             f"{describe_missing(self.missing)}, {percent(self.confidence)} intervals"
         )
-        shown = table(heading, columns)
+        shown = table(heading, columns) if batch_shape else table(heading, columns, rows=count)
         if not batch_shape:
-            shown = shown._replace(footer=[self._summary(())])
+            shown = shown._replace(footer=[self._summary(()), *self._describe_noise()])
         return self._with_findings(shown)
 
     def _layout(self, options: Options) -> Layout:
@@ -436,12 +329,9 @@ class TrendFit(Screening):
             del layout.variables["trend_statistic"], layout.variables["trend_pvalue"]
         for name in _BY_TERM if self.dt is not None else ():
             layout.variables[f"{name}_per_time"] = Field(("term",), getattr(self.timed, name))
-        return layout
-
-
-_FIT_TREND = Estimator(
-    _plan,
-    in_blocks(_fit_rows, Series.as_given, SCREENING_WORK),
-    TrendFit,
-    (check_faults, note_slowest_memory, _check_highest_term, check_stuck),
-)
+        if slots := self._effect_rows.shape[-2]:
+            found = (f"step {number + 1}" for number in range(slots - len(self.effect_names)))
+            layout.coords["effect"] = Field(("effect",), np.array([*map(str, self.effect_names), *found]))
+            for place, name in enumerate(ESTIMATES + DATES * (options["steps"] is not None)):
+                layout.variables[f"effect_{name}"] = Field(("effect",), self._effect_rows[..., place])
+        return layout if (noise := self.noise) is None else noise._with_components(layout, "noise_")

@@ -1,0 +1,74 @@
+"""The effects of regressors and steps in a fitted model."""
+
+from typing import Any
+
+import numpy as np
+
+from lsmemory._display import labels, plots
+from lsmemory._display.tables import Table, table
+from lsmemory._fields import result
+from lsmemory._result import Result, frame, percent, series_labels, series_names
+from lsmemory._typing import Floats
+
+ESTIMATES = "coefficients", "stderr", "lower", "upper", "pvalue"
+DATES = "samples", "samples_lower", "samples_upper"
+
+
+@result
+class Effects(Result):
+    """How much the series moves with each regressor, and at each step.
+
+    Attributes
+    ----------
+    names : tuple
+        The regressors' names, and then the steps'.
+    coefficients, stderr, lower, upper : ndarray, shape (..., effects)
+        In the units of x, for a regressor per unit of it. They are NaN for a series of a batch
+        that lacks the effect.
+    pvalue : ndarray, shape (..., effects)
+        For no effect, down to 1e-15. That of a step which was found ignores the search.
+    samples, samples_lower, samples_upper : ndarray, shape (..., effects)
+        A step's first sample at the new level, and its limits if it was found. NaN for a regressor.
+    series, confidence
+        A DataFrame's columns, and the probability that each interval holds.
+    """
+
+    names: tuple[Any, ...]
+    coefficients: Floats
+    stderr: Floats
+    lower: Floats
+    upper: Floats
+    pvalue: Floats
+    samples: Floats
+    samples_lower: Floats
+    samples_upper: Floats
+    series: tuple[Any, ...] | None
+    confidence: float
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each series and effect."""
+        axes = series_labels(self.coefficients.shape[:-1], self.series) | {"effect": self.names}
+        shown = ESTIMATES + DATES * bool(np.isfinite(self.samples).any())
+        return frame(axes, {name: getattr(self, name) for name in shown})
+
+    def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
+        """Draw the effects side by side, with their limits. `series` picks one from a batch."""
+        if not self.names:
+            raise ValueError("There are no effects to draw. Fit with regressors or steps.")
+        shape = self.coefficients.shape[:-1]
+        ((row, name),) = plots.chosen_series(shape, self.series, series, most=1)
+        estimates = self.coefficients[row], self.lower[row], self.upper[row]
+        title = f"Effects, with {percent(self.confidence)} intervals"
+        ax = plots.overview(ax, self.names, estimates, labels.quantity(self, name, "effect"), title)
+        ax.axvline(0, **plots.REFERENCE)
+        return ax
+
+    def _table(self) -> Table:
+        shape, columns = self.coefficients.shape[:-1], dict[str, Any]()
+        if shape:
+            columns["series"] = [each for each in series_names(shape, self.series) for _ in self.names]
+        columns["effect"] = list(self.names) * int(np.prod(shape))
+        columns["estimate"] = self.coefficients.ravel()
+        columns |= {name: getattr(self, name).ravel() for name in ("stderr", "lower", "upper")}
+        columns["p"] = [f"{value:.2g}" for value in self.pvalue.flat]
+        return table(f"Effects, {percent(self.confidence)} intervals", columns, rows=60)

@@ -1,0 +1,1 @@
+"""Sums of noises, and the Allan deviations by which clocks and sensors are judged."""
