@@ -12,7 +12,9 @@ from tables import (
     gaps,
     hurst,
     memory,
+    noise,
     published,
+    regression,
     robust,
     screening,
     spectrum,
@@ -43,6 +45,8 @@ TABLES = {
         filling,
         screening,
         trends,
+        regression,
+        noise,
     )
     for table in module.TABLES
 }

@@ -37,7 +37,7 @@ cdef struct Prior:
     const double* precision
     const double* log_weight
     const double* is_noise
-    double widening, lowest_usual, unusual_ramp, unusual_cost
+    double widening, lowest_usual, unusual_ramp, unusual_cost, skewed_gain, full_skewness
 
 
 cdef struct Powers:

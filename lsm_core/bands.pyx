@@ -63,5 +63,6 @@ cdef int _set_prior(BandTable table, prior, int bands) except -1:
         table.floats(prior.centre[models], size), table.floats(prior.precision[models], size),
         table.floats(np.where(index == models, prior.log_weight[models], -np.inf), size),
         table.floats(prior.is_noise[models], size),
-        prior.widening, prior.lowest_usual, prior.unusual_ramp, prior.unusual_cost)
+        prior.widening, prior.lowest_usual, prior.unusual_ramp, prior.unusual_cost,
+        prior.skewed_gain, prior.full_skewness)
     return 0

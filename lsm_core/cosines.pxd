@@ -15,6 +15,7 @@ cdef struct Cosines:
     double* whitened  # divided by that spectrum's amplitudes
     double* squares  # of the whitened series, with a mean of 1; they show how the variance changes
     Filled filled  # its trials are transformed and whitened alike
+    double skewness  # of the whitened series: its size, beyond two standard errors
     double pilot
     double[MOST_BANDS] residual  # in logs
     int differences  # taken before the transform; -1 for running sums

@@ -4,7 +4,7 @@ The cosine transform mirrors a series at its ends instead of joining them, so it
 its coefficients are nearly independent for white noise and for a random walk alike.
 """
 
-from libc.math cimport INFINITY, M_PI, log, pow, sqrt
+from libc.math cimport INFINITY, M_PI, fabs, log, pow, sqrt
 from libc.string cimport memcpy
 
 from lsm_core.algebra cimport take_off_polynomial
@@ -51,8 +51,12 @@ cdef int cosines_of(Workspace space, const Bands* bands, const Runs* runs, const
     cdef double* squares = space.copy(cosines.whitened, n)
     cdef double factor = n / space.loops.dot(squares, squares, n)
     inverse_cosine_transform(space, squares, n)
+    cdef double* series = space.copy(squares, n)
     for t in range(n):
         squares[t] = square(squares[t]) * factor
+    cosines.skewness = max(
+        fabs(space.loops.dot(series, squares, n)) * sqrt(factor) / n - 2 * sqrt(6.0 / n), 0.0)
+    space.release(space.used - 1)
     cosines.squares, cosines.cliff = squares, find_cliff(cosines)
     return 0
 

@@ -21,7 +21,7 @@ cdef struct Posterior:
 cdef int new_law(Workspace space, Py_ssize_t count, Law* law) except -1 nogil
 cdef void summarise(Workspace space, Law* law) noexcept nogil
 cdef int weigh(Workspace space, const Prior* prior, int bands, const double* logs,
-               const double* variance, Posterior* posterior) except -1 nogil
+               const double* variance, double skewness, Posterior* posterior) except -1 nogil
 cdef double quantile(Workspace space, const Law* law, double share) noexcept nogil
 cdef void density(Workspace space, const Law* law, double start, double step, Py_ssize_t count,
                   double* out) noexcept nogil

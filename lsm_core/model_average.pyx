@@ -43,19 +43,20 @@ cdef int new_law(Workspace space, Py_ssize_t count, Law* law) except -1 nogil:
 
 
 cdef int weigh(Workspace space, const Prior* prior, int bands, const double* logs,
-               const double* variance, Posterior* posterior) except -1 nogil:
+               const double* variance, double skewness, Posterior* posterior) except -1 nogil:
     """Fit every model to the log powers, and fill in a posterior that has room for them.
 
     Model k says logs ~ N(level + mean_k + (d - centre_k) slope_k, covariance_k + diag(variance)),
     with a flat prior on the level and d ~ N(centre_k, 1 / precision_k). One whose d is unusually
-    low loses weight. The log evidence lacks a constant that depends on the number of bands.
+    low loses weight, and added noise gains in a skewed series. The log evidence lacks a constant
+    that depends on the number of bands.
     """
     cdef int mark = space.used, j, lane
     cdef Law* law = &posterior.law
     cdef Py_ssize_t group, first, k
     cdef lsm_models models
     cdef lsm_model_fits fits
-    cdef double unusual
+    cdef double unusual, gain = prior.skewed_gain * clip(skewness / prior.full_skewness, 0, 1)
     cdef double* scratch = space.take(bands * (bands + 5) // 2 * LSM_LANES)
     cdef double* pull = space.take(prior.count * bands)
     space.spend(prior.count * bands * bands * bands // 6)
@@ -71,7 +72,8 @@ cdef int weigh(Workspace space, const Prior* prior, int bands, const double* log
             law.d[k] = prior.centre[k] + fits.step[lane]
             law.sharpness[k] = sqrt(fits.precision[lane]) / prior.widening
             unusual = clip((prior.lowest_usual - law.d[k]) / prior.unusual_ramp, 0, 1)
-            law.weight[k] = (prior.log_weight[k] - prior.unusual_cost * unusual
+            law.weight[k] = (prior.log_weight[k] + gain * prior.is_noise[k]
+                             - prior.unusual_cost * unusual
                              - (fits.misfit[lane] + fits.determinant[lane]) / 2)
 
     cdef double best = law.weight[argmax(law.weight, law.count)]
@@ -148,7 +150,7 @@ cdef void density(Workspace space, const Law* law, double start, double step, Py
 
 
 def posterior_of(BandTable table, const double[::1] logs, const double[::1] variance, shares,
-                 double start, double step, Py_ssize_t count):
+                 double start, double step, Py_ssize_t count, double skewness=0):
     """For tests: the fields of a `Posterior`, its quantiles, and its density on a grid."""
     cdef Workspace space = Workspace()
     cdef Posterior found
@@ -157,7 +159,7 @@ def posterior_of(BandTable table, const double[::1] logs, const double[::1] vari
     require(logs.shape[0] == variance.shape[0] == bands and table.prior.count > 0 < count,
             "a prior, a power for each band, and a grid")
     new_law(space, table.prior.count, law)
-    weigh(space, &table.prior, bands, &logs[0], &variance[0], &found)
+    weigh(space, &table.prior, bands, &logs[0], &variance[0], skewness, &found)
     cdef double* heights = space.take(whole_vectors(count))
     density(space, law, start, step, whole_vectors(count), heights)
     return {

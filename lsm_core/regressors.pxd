@@ -17,7 +17,7 @@ cdef struct Step:
 
 cdef struct Regressors:
     # All that is fitted beside the polynomial. The columns are the given ones, the sinusoids of
-    # cycles that they or the gaps could be confused with, and the steps that were found.
+    # cycles that could be confused with those or with the polynomial, and the steps that were found.
     int given, waves, found
     const double* values  # of the given ones, from the row's start, and `stride` apart
     Py_ssize_t stride

@@ -16,6 +16,7 @@ from lsm_core.gap_filling cimport fill_like
 from lsm_core.numerics cimport fill, square, total
 from lsm_core.robust_fit cimport Candidate, new_candidate, posterior_of
 from lsm_core.screened_rows cimport Row
+from lsm_core.trend_design cimport cosine_count
 from lsm_core.workspace cimport Workspace
 
 cdef enum:
@@ -35,8 +36,7 @@ cdef int new_regressors(Workspace space, const Row* row, const double* values, P
     regressors.values, regressors.stride = values, stride
     regressors.levels = space.take(n)
     space.loops.rescale(row.cleaned, n, row.offset, row.scale, regressors.levels)
-    if given or isnan(total(regressors.levels, n)):
-        most += <int>min(2 * row.history.removed_count, <Py_ssize_t>MOST_WAVES)
+    most += <int>min(2 * row.history.removed_count, <Py_ssize_t>MOST_WAVES)
     regressors.sizes, regressors.precisions = space.zeros(most), space.zeros(most)
     if most:
         regressors.gain, regressors.white = space.take(n), space.take((most + 1) * n)
@@ -280,34 +280,45 @@ cdef int refit(Workspace space, Row* row, Regressors* regressors) except -1 nogi
 
 
 cdef int join_cycles(Workspace space, const Row* row, Regressors* regressors) except -1 nogil:
-    """Add the removed sinusoids at whose frequency a solved column, or the gaps, have power.
+    """Add the removed sinusoids that bear on the fit, and return how many columns that makes.
 
-    The others hardly bear on the fit. Returns how many were added.
+    Those are the slow ones, those at which a solved column has power, and all if the gaps follow
+    any of them.
     """
-    cdef Py_ssize_t n = row.length, k, first, stop
-    cdef bint has_gaps = isnan(total(regressors.levels, n))
-    if not (row.history.removed_count and (has_gaps or regressors.given)):
-        return 0
-    cdef int mark = space.used, j, column
-    cdef double* mask = cosines_of_mask(space, regressors.levels, n) if has_gaps else NULL
-    cdef double observed = space.loops.dot(mask, mask, n) if has_gaps else 0, overlap
-    cdef const double* near
+    cdef Py_ssize_t n = row.length, k, place
+    cdef int j, column
+    cdef bint follows = gaps_follow_cycles(space, row, regressors.levels), is_needed
     for k in range(row.history.removed_count):
-        first = place_of(row.history.removed[k], n) - LINE_REACH
-        first, stop = max(first, 1), min(first + 2 * LINE_REACH + 1, n)
-        overlap = space.loops.dot(mask + first, mask + first, stop - first) / observed if (
-            has_gaps) else 0
+        place = place_of(row.history.removed[k], n)
+        is_needed = follows or place <= cosine_count(n, row.history.degree, 1) + LINE_REACH
         for j in range(regressors.given):
-            near = regressors.white + j * n + first
-            overlap = max(overlap, space.loops.dot(near, near, stop - first))
-        if overlap > OVERLAP and regressors.waves < MOST_WAVES:
+            is_needed |= power_near(space, regressors.white + j * n, n, place) > OVERLAP
+        if is_needed and regressors.waves < MOST_WAVES:
             column = column_count(regressors)
             regressors.frequencies[regressors.waves // 2] = row.history.removed[k]
             fill(regressors.precisions + column, 2,
                  1 / (square(row.history.reaches[k] * row.scale) + 1e-100))
             regressors.waves += 2
-    space.release(mark)
     return regressors.waves
+
+
+cdef int gaps_follow_cycles(Workspace space, const Row* row, const double* x) except -1 nogil:
+    cdef Py_ssize_t n = row.length, k
+    if not (row.history.removed_count and isnan(total(x, n))):
+        return False
+    cdef double* mask = cosines_of_mask(space, x, n)
+    cdef double largest = 0, observed = space.loops.dot(mask, mask, n)
+    mask[0] = 0
+    for k in range(row.history.removed_count):
+        largest = max(largest, power_near(space, mask, n, place_of(row.history.removed[k], n)))
+    space.release(space.used - 1)
+    return largest > OVERLAP * observed
+
+
+cdef double power_near(Workspace space, const double* cosines, Py_ssize_t n,
+                       Py_ssize_t place) noexcept nogil:
+    cdef Py_ssize_t first = max(place - LINE_REACH, 0), stop = min(place + LINE_REACH + 1, n)
+    return space.loops.dot(cosines + first, cosines + first, stop - first)
 
 
 cdef inline Py_ssize_t place_of(double frequency, Py_ssize_t n) noexcept nogil:

@@ -178,7 +178,7 @@ cdef int fit_separately(Workspace space, const Row* row, CurveTable table, const
     for i in range(curve.windows.count):
         if is_wanted[curve.windows.places[i]]:
             weigh(space, &table.prior, bands, curve.windows.logs + i * bands,
-                  curve.windows.variance + i * bands, &own)
+                  curve.windows.variance + i * bands, 0, &own)
             out = curve.estimates + FIELDS * curve.windows.places[i]
             out[0], out[1] = own.law.estimate, own.law.deviation
             out[2] = quantile(space, &own.law, request.tail)
@@ -190,7 +190,7 @@ cdef int fit_separately(Workspace space, const Row* row, CurveTable table, const
     cdef double* variances = space.take(curve.blocks.count)
     for i in range(curve.blocks.count):
         weigh(space, &table.prior, bands, curve.blocks.logs + i * bands,
-              curve.blocks.variance + i * bands, &own)
+              curve.blocks.variance + i * bands, 0, &own)
         means[i], variances[i] = own.law.mean, square(own.law.deviation)
     curve.statistic = constancy(means, variances, curve.blocks.count)
     return 0

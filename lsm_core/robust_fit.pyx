@@ -16,6 +16,7 @@ from lsm_core.workspace cimport Workspace
 cdef enum:
     CUBIC = 3
     QUINTIC = 5
+    FIRST_COSINES = 2
     NEXT_COSINES = 9
     CURVE_COSINES = 192  # beyond these, a curve's gain is lost in that of a changed whitening
 
@@ -48,7 +49,7 @@ cdef Posterior* posterior_of(Workspace space, const Row* row,
                              Candidate* candidate) except NULL nogil:
     if not candidate.is_weighed:
         weigh(space, row.prior, row.bands.count, candidate.powers.logs, candidate.powers.variance,
-              &candidate.posterior)
+              candidate.cosines.skewness, &candidate.posterior)
     candidate.is_weighed = True
     return &candidate.posterior
 
@@ -62,7 +63,8 @@ cdef double plausibility(Workspace space, const Row* row, Candidate* candidate,
     cdef int mark = space.used
     cdef Posterior other
     new_law(space, row.prior.count, &other.law)
-    weigh(space, row.prior, row.bands.count, logs, candidate.powers.variance, &other)
+    weigh(space, row.prior, row.bands.count, logs, candidate.powers.variance,
+          candidate.cosines.skewness, &other)
     space.release(mark)
     return other.log_evidence - posterior_of(space, row, candidate).log_evidence
 
@@ -107,10 +109,13 @@ cdef bint looks_curved(const Cosines* cosines) noexcept nogil:
     cdef double tilt = max(min(cosines.pilot, 0.5) - cosines.differences, 0.0)
     cdef double first = 0, others = 0, power
     cdef int k, start = FIRST - cosines.differences
-    for k in range(start, start + 2 + NEXT_COSINES):
+    for k in range(start, start + FIRST_COSINES + NEXT_COSINES):
         power = square(cosines.coefficients[k]) * pow(<double>k, 2 * tilt)
-        first, others = first + power * (k < start + 2), others + power * (k >= start + 2)
-    return first / 2 > CURVED * others / NEXT_COSINES
+        if k < start + FIRST_COSINES:
+            first += power / FIRST_COSINES
+        else:
+            others += power / NEXT_COSINES
+    return first > CURVED * others
 
 
 cdef int add_curve(Workspace space, const Row* row, Candidate* base, int degree,

@@ -20,7 +20,7 @@ from lsm_core.screened_rows cimport Row
 from lsm_core.workspace cimport Workspace
 
 # The log likelihood ratio, averaged over the dates, at which a step is as likely as not.
-cdef double EVEN_ODDS = 3.0
+cdef double EVEN_ODDS = 3.5
 cdef double PATIENCE = 4.0  # steps hide each other, so the search goes on below its best odds
 cdef double WIDEST_DOUBT = 0.125  # of the length, on each side of a date
 

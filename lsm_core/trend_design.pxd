@@ -14,7 +14,7 @@ cdef struct Design:
     double* counts  # of the observed samples in each
     bint has_gaps
     # The last `terms` sums are the least-squares coefficients of the powers of a time that runs
-    # from -1 to 1. The others are blind to the trend and to slow cycles, and show only the noise.
+    # from -1 to 1. The others are blind to the trend, and show only the noise.
     int sums, terms
     double* weights  # by sum and cell
     double highest_frequency  # of the cosines, in radians a sample
@@ -54,8 +54,9 @@ cdef inline Py_ssize_t pair_of(int i, int j) noexcept nogil:
     return i * (i + 1) // 2 + j
 
 
+cdef int cosine_count(Py_ssize_t length, int degree, double occupied) noexcept nogil
 cdef int design_for(Workspace space, const double* values, Py_ssize_t length, int degree,
-                    const double* removed, Py_ssize_t removed_count, Design* design) except -1 nogil
+                    Design* design) except -1 nogil
 cdef void cell_means(const Design* design, const double* observed, const double* values,
                      double* means) noexcept nogil
 cdef int covariances(Workspace space, const Design* design, const Nodes* nodes,

@@ -5,11 +5,11 @@ short memory. From d = 1/2 on that has no mean, and from 3/2 no slope either, so
 are blind to those have a variance.
 """
 
-from libc.math cimport M_PI, copysign, cos, isnan, rint, sin, sqrt
+from libc.math cimport M_PI, copysign, cos, isnan, rint, sqrt
 from libc.string cimport memcpy
 
 from lsm_core.fourier cimport real_transform
-from lsm_core.numerics cimport clip_place, fill, ranked, total, whole_vectors
+from lsm_core.numerics cimport fill, total, whole_vectors
 from lsm_core.workspace cimport Numbers, Workspace
 
 import math
@@ -20,8 +20,6 @@ import numpy as np
 cdef enum:
     MOST_CELLS = 256
     FEWEST_FREE = 5
-    MOST_CYCLES = 6
-    CYCLE_MARGIN = 4  # a sinusoid takes power from about so many cosines on each side
 
 # The last cosine's frequency times the time constant of the slowest short memory that is allowed
 # for. That makes 24 cosines in 1600 samples, over which the spectrum is nearly a power law.
@@ -29,7 +27,7 @@ cdef double REACH = 0.9
 
 
 cdef class PlainDesign:
-    """For all series of one length and degree that have neither gaps nor slow cycles."""
+    """For all series of one length and degree that have no gaps."""
 
     cdef Design design
     cdef Workspace space
@@ -40,7 +38,7 @@ cdef class PlainDesign:
         self.space = Workspace()
         cdef double* at_all_nodes = self.space.take(pair_of(MOST_SUMS, 0) * NODES)
         cdef double[::1] values = np.zeros(length)
-        new_design(self.space, &values[0], length, key % MOST_TERMS, NULL, 0, design)
+        new_design(self.space, &values[0], length, key % MOST_TERMS, design)
         cdef Nodes nodes
         nodes.first, nodes.count, nodes.eigenvalues = 0, NODES, NULL
         nodes.starts = [0, NODES_A_UNIT, 2 * NODES_A_UNIT, NODES]
@@ -64,22 +62,15 @@ cdef object eigenvalues = lru_cache(maxsize=4)(_make_eigenvalues)
 
 
 cdef int cosine_count(Py_ssize_t length, int degree, double occupied) noexcept nogil:
+    """If that share of the cells has samples."""
     cdef int reached = <int>rint(occupied * REACH * length / (M_PI * (length / 100.0 + 3)))
     return degree + max(reached - 1, FEWEST_FREE + 1)
 
 
 cdef int design_for(Workspace space, const double* values, Py_ssize_t length, int degree,
-                    const double* removed, Py_ssize_t removed_count,
                     Design* design) except -1 nogil:
-    """`removed` are the frequencies of the sinusoids that were taken out of the values."""
-    cdef double highest = (cosine_count(length, degree, 1) + CYCLE_MARGIN) * M_PI / length
-    cdef double* slow = space.copy(removed, removed_count)
-    cdef int count = 0
-    while (count < min(removed_count, <Py_ssize_t>MOST_CYCLES)
-           and ranked(slow + count, removed_count - count, 0) < highest):
-        count += 1
-    if count or isnan(total(values, length)):
-        return new_design(space, values, length, degree, slow, count, design)
+    if isnan(total(values, length)):
+        return new_design(space, values, length, degree, design)
     cdef void* plain = space.table(<void*>plain_designs, length * MOST_TERMS + degree)
     design[0] = (<PlainDesign>plain).design
     return 0
@@ -98,7 +89,7 @@ cdef void cell_means(const Design* design, const double* observed, const double*
 
 
 cdef int new_design(Workspace space, const double* values, Py_ssize_t length, int degree,
-                    const double* cycles, int cycle_count, Design* design) except -1 nogil:
+                    Design* design) except -1 nogil:
     cdef Py_ssize_t width = (length + MOST_CELLS - 1) // MOST_CELLS, t, occupied = 0
     cdef Py_ssize_t cells = (length + width - 1) // width, cell
     design.length, design.width, design.cells, design.terms = length, width, cells, degree + 1
@@ -109,31 +100,28 @@ cdef int new_design(Workspace space, const double* values, Py_ssize_t length, in
         occupied += design.counts[cell] > 0
     design.has_gaps = total(design.counts, cells) < length
     cdef int count = cosine_count(length, degree, <double>occupied / cells)
-    cycle_count = <int>clip_place((3 * occupied // 4 - count) // 2, 0, cycle_count)
     design.sums, design.weights = count, space.take(count * cells)
-    count += 2 * cycle_count
     design.highest_frequency = M_PI * count / length
     design.reach = <int>min(count * cells // occupied, length // 2)
 
-    cdef int mark = space.used, columns = 2 * cycle_count + design.terms, i, j
+    cdef int mark = space.used, columns = design.terms, i, j
     cdef double* cosines = cosines_over(space, design, count)
-    cdef double* means = regressor_means(space, design, values, cycles, cycle_count)
+    cdef double* means = power_means(space, design, values)
     cdef double* regressors = space.take(columns * count)
     for j in range(columns):
         for i in range(count):
             regressors[j * count + i] = space.loops.dot(cosines + i * cells, means + j * cells,
                                                         cells)
     triangulate(space, regressors, columns, count, cosines, cells)
-    # The rows beyond the triangle are blind to all regressors. Its last rows give the trend.
-    for i in range(columns - 1, 2 * cycle_count - 1, -1):
+    # The rows beyond the triangle are blind to the trend. Its own rows give that.
+    for i in range(columns - 1, -1, -1):
         for j in range(i + 1, columns):
             space.loops.add_two(-regressors[j * count + i], cosines + j * cells, 0, means, cells,
                                 cosines + i * cells)
         space.loops.rescale(cosines + i * cells, cells, 0, 1 / regressors[i * count + i],
                             cosines + i * cells)
     memcpy(design.weights, cosines + columns * cells, (count - columns) * cells * sizeof(double))
-    memcpy(design.weights + (count - columns) * cells, cosines + 2 * cycle_count * cells,
-           design.terms * cells * sizeof(double))
+    memcpy(design.weights + (count - columns) * cells, cosines, columns * cells * sizeof(double))
     space.release(mark)
     return 0
 
@@ -158,24 +146,15 @@ cdef double* cosines_over(Workspace space, const Design* design, int count) exce
     return cosines
 
 
-cdef double* regressor_means(Workspace space, const Design* design, const double* observed,
-                             const double* cycles, int cycle_count) except NULL nogil:
-    """By regressor and cell: a cosine and a sine for each cycle, and then the powers of time."""
+cdef double* power_means(Workspace space, const Design* design,
+                         const double* observed) except NULL nogil:
+    """By power of time, and cell."""
     cdef Py_ssize_t n = design.length, cells = design.cells, t
-    cdef double* means = space.take((2 * cycle_count + design.terms) * cells)
+    cdef double* means = space.take(design.terms * cells)
     cdef double* first = space.take(n)
-    cdef double* second = space.take(n)
-    cdef double cosine, sine
     cdef int k
-    for k in range(cycle_count):
-        first[0], second[0], cosine, sine = 1, 0, cos(cycles[k]), sin(cycles[k])
-        for t in range(1, n):
-            first[t] = cosine * first[t - 1] - sine * second[t - 1]
-            second[t] = cosine * second[t - 1] + sine * first[t - 1]
-        cell_means(design, observed, first, means + 2 * k * cells)
-        cell_means(design, observed, second, means + (2 * k + 1) * cells)
     fill(first, n, 1)
-    for k in range(2 * cycle_count, 2 * cycle_count + design.terms):
+    for k in range(design.terms):
         cell_means(design, observed, first, means + k * cells)
         for t in range(n):
             first[t] *= 2.0 * t / (n - 1) - 1

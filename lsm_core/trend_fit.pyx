@@ -145,7 +145,7 @@ def estimate(ScreenedRows rows, Request request, NoiseFits noises, double[:, :, 
         for number in range(rows.count):
             if not request.start(rows, number, &row, &regressors):
                 continue
-            if join_cycles(rows.space, &row, &regressors):
+            if join_cycles(rows.space, &row, &regressors) and regressors.given:
                 refit(rows.space, &row, &regressors)
             if request.finds_steps:
                 find_steps(rows.space, &row, request.tail, &regressors)
@@ -178,8 +178,7 @@ cdef int mix(Workspace space, const Row* row, Request request, NoiseFits noises,
     cdef Noise noise
     cdef int j
     memcpy(fitted, posterior.fitted, sizeof(fitted))
-    design_for(space, regressors.levels, row.length, request.degree, row.history.removed,
-               row.history.removed_count, &design)
+    design_for(space, regressors.levels, row.length, request.degree, &design)
     nodes.orders = design.terms + (regressors.given + regressors.found > 0)
     nodes_of_memory(space, &design, row.bands, posterior, request.lowest_d, request.highest_d,
                     request.tail, nodes, memory)

@@ -166,6 +166,13 @@ class Cosines:
         return np.asarray(squares / squares.mean())
 
     @cached_property
+    def skewness(self) -> float:
+        """Of the whitened series: its size, beyond two standard errors."""
+        series = fft.idct(self.whitened, norm="ortho")
+        size = abs(np.mean(series**3)) / np.mean(series**2) ** 1.5
+        return float(max(size - 2 * np.sqrt(6 / len(series)), 0))
+
+    @cached_property
     def cliff(self) -> float | None:
         """The frequency beyond which the spectrum has plunged, as after a low-pass filter.
 

@@ -58,7 +58,7 @@ class Posterior:
     log_evidence: float  # how well the models predicted those powers
 
     @classmethod
-    def given(cls, prior: Prior, logs: Floats, variance: Floats) -> "Posterior":
+    def given(cls, prior: Prior, logs: Floats, variance: Floats, skewness: float = 0) -> "Posterior":
         """Each model is a Bayesian regression on a level and a slope; arrays are by model."""
         covariance = prior.covariance + np.diag(variance)
         design = np.stack([np.ones_like(prior.slope), prior.slope], axis=-1)
@@ -75,7 +75,8 @@ class Posterior:
         log_evidence = (np.log(prior.precision) - volume - misfit) / 2
         d = prior.centre + step
         penalty = prior.unusual_cost * np.clip((prior.lowest_usual - d) / prior.unusual_ramp, 0, 1)
-        log_weight = prior.log_weight + log_evidence - penalty
+        gain = prior.skewed_gain * min(skewness / prior.full_skewness, 1) * prior.is_noise
+        log_weight = prior.log_weight + log_evidence + gain - penalty
         weight = special.softmax(log_weight)
         return cls(
             weight=weight,
@@ -285,7 +286,7 @@ class Candidate:
 
     @cached_property
     def posterior(self) -> Posterior:
-        return Posterior.given(prior_of(self.cosines.bands), *self.powers)
+        return Posterior.given(prior_of(self.cosines.bands), *self.powers, self.cosines.skewness)
 
     def plausibility(self, logs: Floats) -> float:
         """The log of how much likelier other log powers are.

@@ -13,8 +13,8 @@ from lsmemory._input.series import Series
 from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.memory.robust._bands import slowest_memory
 from lsmemory.memory.robust._screened import FEWEST_SAMPLES
-from lsmemory.models import _trend
-from lsmemory.models._trend import BLOCKS, TrendPlan, Trends
+from lsmemory.models.trend import _fit as _trend
+from lsmemory.models.trend._fit import BLOCKS, TrendPlan, Trends
 from lsmemory.reference._model_average import Candidate, Fit, Posterior, fit_series
 from lsmemory.reference._robust import Row, doubtful_bands, fit_rows, removed_shifts
 

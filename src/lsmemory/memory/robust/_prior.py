@@ -130,6 +130,10 @@ class Prior:
     lowest_usual: float = -0.1
     unusual_ramp: float = 0.6
     unusual_cost: float = 3.5
+    # Counts and squares follow their hidden level only up to a noise of their own, and are skewed.
+    # So added noise gains this in log weight, in full from that skewness of the innovations on.
+    skewed_gain: float = 2.0
+    full_skewness: float = 0.5
 
 
 def prior_for(bands: Bands) -> Prior:

@@ -31,7 +31,7 @@ from lsmemory.models.noise._allan_law import STATISTICS, Law, Statistic, law_of
 
 _FEWEST_SAMPLES = 4
 _FEWEST_TO_FILL = 32
-_SAMPLED_TERMS = 4096  # at each octave, which tell the noises apart well enough for the limits
+SAMPLED_TERMS = 4096  # at each octave, which tell the noises apart well enough for the limits
 _PEAK = 2.3  # the frequency that the differences weigh most, times tau
 _TITLES = {
     "overlapping": "Overlapping Allan deviation",
@@ -140,10 +140,16 @@ class AllanPlan(NamedTuple):
     confidence: float
     step: float  # by which a phase is divided
     law: Law
+    has_gaps: bool
 
     @property
     def statistic(self) -> Statistic:
         return STATISTICS[self.kind]
+
+    @property
+    def skips_gaps(self) -> bool:
+        """Whether each term reads only a few samples, and is left out if it lacks one."""
+        return self.data == "phase" and not self.statistic.is_summed
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -156,7 +162,8 @@ def _plan(series: Series, taus: object, kind: object, data: object, confidence: 
         raise series.too_short(_FEWEST_SAMPLES, "allan_deviation")
     statistic, points = STATISTICS[kind], series.length + (data == "frequency")
     whole = series.length + sum(series.trimmed)  # so that all series of a batch have the same taus
-    chosen = 2 ** np.arange((whole // 4).bit_length()) if taus is None else _as_taus(taus, series)
+    octaves = 2 ** np.arange((whole // 4).bit_length(), dtype=np.int64)
+    chosen = octaves if taus is None else _as_taus(taus, series)
     if (lack := 1 - statistic.term_count(points + whole - series.length, int(chosen.max()))) > 0:
         raise series.too_short(whole + int(lack), f"a tau of {chosen.max()}", "smaller taus")
     widths = chosen[statistic.term_count(points, chosen) > 0]
@@ -164,7 +171,7 @@ def _plan(series: Series, taus: object, kind: object, data: object, confidence: 
         raise ValueError("x is too short for any of the taus. Use smaller ones.")
     step = (series.step.seconds or series.step.dt or 1.0) if data == "phase" else 1.0
     law = law_of(statistic, points, tuple(widths.tolist()))
-    return AllanPlan(chosen.astype(np.int64), widths.astype(np.int64), kind, data, confidence, step, law)
+    return AllanPlan(chosen, widths, kind, data, confidence, step, law, bool(series.gappy))
 
 
 def _as_taus(taus: Any, series: Series) -> Ints:
@@ -194,32 +201,40 @@ def _as_taus(taus: Any, series: Series) -> Ints:
 
 
 class Rows(NamedTuple):
-    """As kernels read them, with their gaps filled."""
+    """As kernels read them, with any gaps."""
 
     samples: Floats
     offset: Floats
     scale: Floats
+
+
+def rows_of(series: Series, rows: slice) -> Rows:
+    samples, offset, scale = series.block(rows)
+    if series.gappy:
+        offset = np.array([series.gappy.get(k, own) for k, own in enumerate(offset, rows.start)])
+    return Rows(samples, offset, scale)
+
+
+class Filled(NamedTuple):
+    samples: Floats
     missing: Floats  # running counts from 0, by row; there are no rows if there are no gaps
     invented: Floats  # by row: the share of the power at `rules.FREQUENCIES` that was drawn
 
 
-def filled_rows(series: Series, rows: slice, fill: rules.Filler = conditional_draw) -> Rows:
-    samples, offset, scale = series.block(rows)
-    gappy = [row - rows.start for row in range(rows.start, rows.stop) if row in series.gappy]
-    if not gappy:
-        return Rows(samples, offset, scale, np.empty((0, 0)), np.empty((0, 0)))
-    is_missing = np.isnan(samples)
-    missing = np.zeros((len(samples), series.length + 1))
-    missing[:, 1:] = is_missing.cumsum(axis=1)
-    samples, offset = samples.copy(), offset.copy()
-    invented = np.zeros((len(samples), len(rules.FREQUENCIES)))
-    offset[gappy] = [series.gappy[rows.start + row] for row in gappy]
-    for row in gappy:
-        if series.length - missing[row, -1] < _FEWEST_TO_FILL:
-            samples[row] = rules.bridged(samples[row])
-        else:
-            samples[row], invented[row] = rules.fill_stretch(samples[row], fill)
-    return Rows(samples, offset, scale, missing, invented)
+def filled(rows: Rows, plan: AllanPlan, fill: rules.Filler) -> Filled:
+    """Too few samples for a spectrum are joined by lines."""
+    (count, length), samples = rows.samples.shape, rows.samples
+    if not plan.has_gaps:
+        return Filled(samples, np.empty((0, 0)), np.empty((0, 0)))
+    missing, samples = np.zeros((count, length + 1)), samples.copy()
+    missing[:, 1:] = (np.isnan(samples) & ~np.isnan(rows.offset)[:, None]).cumsum(axis=1)
+    invented, has_gaps = np.zeros((count, len(rules.FREQUENCIES))), missing[:, -1] > 0
+    is_drawn = has_gaps & (length - missing[:, -1] >= _FEWEST_TO_FILL) & (not plan.skips_gaps)
+    if is_drawn.any():
+        samples[is_drawn], invented[is_drawn] = fill(samples[is_drawn])
+    for row in np.flatnonzero(has_gaps & ~is_drawn):
+        samples[row] = rules.bridged(samples[row])
+    return Filled(samples, missing, invented)
 
 
 class Deviations(NamedTuple):
@@ -231,25 +246,26 @@ class Deviations(NamedTuple):
 
 def _fit_rows(rows: Rows, plan: AllanPlan) -> Deviations:
     count, statistic, widths = len(rows.samples), plan.statistic, plan.widths
-    sums = np.full((count, len(widths), 3), np.nan)
+    whole, sums = filled(rows, plan, conditional_draw), np.full((count, len(widths), 3), np.nan)
     noises = np.full((count, len(statistic.memories)), np.nan)
-    how = plan.data == "phase", statistic.order, statistic.is_summed, widths
-    allan.estimate(*rows[:4], *how, plan.law.octaves, _SAMPLED_TERMS, sums, noises)
+    inputs = whole.samples, rows.offset, rows.scale, whole.missing, plan.data == "phase"
+    how = statistic.order, statistic.is_summed, widths, plan.law.octaves, SAMPLED_TERMS
+    allan.estimate(*inputs, *how, sums, noises)
     squares, used, spanned = np.moveaxis(sums, 2, 0)
     used = np.where(used > 0, used, np.nan)
     dof = plan.law.dof(noises)
-    if len(rows.missing):
-        dof = dof_with_gaps(dof, used, spanned, rows, plan)
+    if plan.has_gaps:
+        dof = dof_with_gaps(dof, used, spanned, whole, plan)
     return deviations_from(squares / used, dof, rows.scale, plan)
 
 
-def dof_with_gaps(dof: Floats, used: Floats, spanned: Floats, rows: Rows, plan: AllanPlan) -> Floats:
+def dof_with_gaps(dof: Floats, used: Floats, spanned: Floats, rows: Filled, plan: AllanPlan) -> Floats:
     """Long gaps shorten the series to the `spanned` terms. Short ones thin those, or are drawn."""
     points = rows.samples.shape[1] + (plan.data == "frequency")
     spanned = np.maximum(spanned, used)
     share = spanned / plan.statistic.term_count(points, plan.widths)
     dof = np.maximum(dof * share, 1)
-    if plan.data == "phase" and not plan.statistic.is_summed:
+    if plan.skips_gaps:
         return np.asarray(1 / (1 / dof + 1 / used - 1 / spanned))
     # A frequency of which a share g was drawn keeps (1 - g)^2 of its information. The terms that
     # were left out have taken their part of g with them.
@@ -345,5 +361,5 @@ class AllanDeviation(Analysis):
 
 
 _ALLAN_DEVIATION = Estimator(
-    _plan, in_blocks(_fit_rows, filled_rows, 4), AllanDeviation, (_check_terms,), Gaps.INSIDE
+    _plan, in_blocks(_fit_rows, rows_of, 4), AllanDeviation, (_check_terms,), Gaps.INSIDE
 )
