@@ -57,6 +57,7 @@ cdef int whiten(Workspace space, const Row* row, Regressors* regressors,
 cdef double* normal_equations(Workspace space, const Row* row,
                               const Regressors* regressors) except NULL nogil
 cdef int solve(Workspace space, Row* row, Regressors* regressors) except -1 nogil
+cdef int set_residual(Workspace space, Row* row, const Regressors* regressors) except -1 nogil
 cdef int refit(Workspace space, Row* row, Regressors* regressors) except -1 nogil
 cdef int join_cycles(Workspace space, const Row* row, Regressors* regressors) except -1 nogil
 cdef double orthonormalise(Workspace space, double* rows, int count, Py_ssize_t n) noexcept nogil

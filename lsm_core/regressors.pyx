@@ -229,7 +229,6 @@ cdef double* normal_equations(Workspace space, const Row* row,
 cdef int solve(Workspace space, Row* row, Regressors* regressors) except -1 nogil:
     """Improve the sizes under the present weights, and leave the residual in the row's values."""
     cdef int mark = space.used, count = column_count(regressors), j
-    cdef Py_ssize_t n = row.length
     whiten(space, row, regressors, 0)
     cdef double* factor = normal_equations(space, row, regressors)
     cdef double* changes = factor + count * count
@@ -241,10 +240,13 @@ cdef int solve(Workspace space, Row* row, Regressors* regressors) except -1 nogi
         regressors.last_ratio = regressors.sizes[j] * factor[j * count + j]
     set_leverage(space, row, regressors)
     row.history.leverage = regressors.leverage
-    memcpy(row.values, regressors.levels, n * sizeof(double))
-    take_off_polynomial(space, row.values, n, row.history.degree)
     space.release(mark)
-    return 0
+    return set_residual(space, row, regressors)
+
+
+cdef int set_residual(Workspace space, Row* row, const Regressors* regressors) except -1 nogil:
+    memcpy(row.values, regressors.levels, row.length * sizeof(double))
+    return take_off_polynomial(space, row.values, row.length, row.history.degree)
 
 
 cdef int set_leverage(Workspace space, const Row* row, Regressors* regressors) except -1 nogil:

@@ -14,6 +14,7 @@ from lsm_core.regressors cimport (
     orthonormalise,
     refit,
     resize,
+    set_residual,
     solve,
 )
 from lsm_core.screened_rows cimport Row
@@ -58,7 +59,7 @@ cdef int find_steps(Workspace space, Row* row, double tail, Regressors* regresso
     for k in range(kept):
         match.step = regressors.steps[k]
         fill(regressors.levels + match.step.earliest, match.step.latest - match.step.earliest, NAN)
-        fill(row.values + match.step.earliest, match.step.latest - match.step.earliest, NAN)
+    set_residual(space, row, regressors)
     return refit(space, row, regressors)
 
 

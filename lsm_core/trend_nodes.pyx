@@ -125,6 +125,7 @@ cdef void summarise_points(const double* mass, double start, double step, double
 cdef double power_at(const Bands* bands, const double* logs, double frequency) noexcept nogil:
     cdef double[MOST_BANDS] places
     cdef int j
+    fill(places, MOST_BANDS, 0)
     for j in range(bands.count):
         places[j] = log(bands.frequencies[j])
     return exp(interpolate(log(frequency), places, logs, bands.count))

@@ -22,7 +22,9 @@ def draw(parts, rng, n=N, runs=RUNS):
 
 
 def describe(parts):
-    return ", ".join(f"{kind} {sigma}" + "".join(f" ({s})" for s in shape) for kind, sigma, *shape in parts)
+    return ", ".join(
+        f"{kind} {sigma}" + "".join(f" ({s})" for s in shape) for kind, sigma, *shape in parts
+    )
 
 
 def noise_sigmas():
@@ -37,7 +39,15 @@ def noise_sigmas():
         ([("quantisation", 2), ("white", 1), ("random_walk", 0.01)], 20_000, 0),
         ([("white", 1), ("ar1", 0.3, 0.9), ("ar1", 0.03, 0.998)], 20_000, 0),
     ]
-    yield ["sigmas (and shapes)", "n", "missing", "given: covered", "misfit", "chosen: right", "covered"]
+    yield [
+        "sigmas (and shapes)",
+        "n",
+        "missing",
+        "given: covered",
+        "misfit",
+        "chosen: right",
+        "covered",
+    ]
     for parts, n, missing in sums:
         x = draw(parts, rng, n)
         x[rng.random(x.shape) < missing] = np.nan
@@ -77,7 +87,9 @@ def true_deviation(d, width, kind):
     if kind == "modified":
         gain *= (means / (width * steps)) ** 2
     power = gain * steps ** (-2 * d)
-    return np.sqrt((integrate.trapezoid(power, frequencies) + power[0] * frequencies[0]) / np.pi / divisor)
+    return np.sqrt(
+        (integrate.trapezoid(power, frequencies) + power[0] * frequencies[0]) / np.pi / divisor
+    )
 
 
 def allan_coverage():
@@ -100,10 +112,16 @@ def allan_coverage():
 
 def allan_gaps():
     rng, n, taus = np.random.default_rng(SEED + 4), 2048, [1, 4, 16, 64, 256]
-    gaps = {"10% scattered": rng.random((RUNS, n)) < 0.1, "one of 25%": np.abs(np.arange(n) - 800) < n / 8}
+    gaps = {
+        "10% scattered": rng.random((RUNS, n)) < 0.1,
+        "one of 25%": np.abs(np.arange(n) - 800) < n / 8,
+    }
     yield ["d of the frequency", "data", "gaps", *(f"tau = {tau}" for tau in taus)]
     for d in -1, 0, 1:
-        x, truth = lsm.simulate.arfima(n, d, size=RUNS, rng=rng), [true_deviation(d, tau, "") for tau in taus]
+        x, truth = (
+            lsm.simulate.arfima(n, d, size=RUNS, rng=rng),
+            [true_deviation(d, tau, "") for tau in taus],
+        )
         for data, values in ("frequency", x), ("phase", x.cumsum(axis=1)):
             for name, missing in gaps.items():
                 found = lsm.allan_deviation(np.where(missing, np.nan, values), taus, data=data)

@@ -65,7 +65,11 @@ def regression_measured():
         ("persistent, half of each year missing", slow, with_gaps(draw(0.4), TIME % 12 < 6)),
         ("a step, 30% missing, d = 1", step, with_gaps(draw(1), scattered)),
         ("a step at the edge of a gap of 30%", step, with_gaps(draw(0.4), hole)),
-        ("seasonal, beside the noise's own season", rough / 4 + season, draw(0.4) + np.roll(season, 1)),
+        (
+            "seasonal, beside the noise's own season",
+            rough / 4 + season,
+            draw(0.4) + np.roll(season, 1),
+        ),
         ("rough, spikes in the noise", rough, draw(0.4) + spikes),
         ("rough, loud when the noise is", rough * loud, draw(0) * loud),
         ("rough, d = 1.8", rough, draw(1.8)),
@@ -115,9 +119,18 @@ def regression_steps():
         effects, dated = fit.effects, "-"
         is_right = np.isfinite(effects.samples).sum(axis=1) == count
         if count:
-            limits = (each[is_right, :count] for each in (effects.samples_lower, effects.samples_upper))
+            limits = (
+                each[is_right, :count] for each in (effects.samples_lower, effects.samples_upper)
+            )
             dated = covers(*limits, dates[is_right])
-        yield [name, count, size or "-", share(is_right), dated, covers(fit.lower[:, 1], fit.upper[:, 1], 0.005)]
+        yield [
+            name,
+            count,
+            size or "-",
+            share(is_right),
+            dated,
+            covers(fit.lower[:, 1], fit.upper[:, 1], 0.005),
+        ]
 
 
 def regression_curves():
@@ -132,7 +145,11 @@ def regression_curves():
         ("4 exp(5 u - 5)", 0.2, draw(0.2) + 4 * np.exp(5 * u - 5)),
         ("a logistic rise of 4", 0.2, draw(0.2) + 4 / (1 + np.exp(5 - 10 * u))),
         ("level, then a rise of 3", 0.2, draw(0.2) + 7.5 * np.maximum(u - 0.6, 0)),
-        ("1.2 u^3, sigma 0.1, n = 173", 0.2, draw(0.2, 173, sigma=0.1) + 1.2 * np.linspace(0, 1, 173) ** 3),
+        (
+            "1.2 u^3, sigma 0.1, n = 173",
+            0.2,
+            draw(0.2, 173, sigma=0.1) + 1.2 * np.linspace(0, 1, 173) ** 3,
+        ),
         ("4 u^3 and a shift of 1.5", 0.2, draw(0.2) + 4 * u**3 + 1.5 * (u > 0.3)),
         *(("none", d, draw(d)) for d in (0.2, 1)),
         ("none, n = 173", 1, draw(1, 173)),
@@ -156,7 +173,10 @@ def regression_seasons():
                 x = arfima(n, 0.1, size=runs, rng=rng) + 5 * np.sin(2 * np.pi * turns + first)
                 x += second * np.sin(4 * np.pi * turns + other)
                 fit = lsm.fit_trend(np.where(turns % 1 * 12 < 11.999 - months, x, np.nan), 0)
-                flagged, error = share(fit.flags["unseen_phases"]), np.median(np.abs(fit.coefficients))
+                flagged, error = (
+                    share(fit.flags["unseen_phases"]),
+                    np.median(np.abs(fit.coefficients)),
+                )
                 cells.append(f"{covers(fit.lower, fit.upper, 0)} / {flagged} / {error:.2f}")
             yield [name, second, *cells]
 

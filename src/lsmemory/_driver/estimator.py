@@ -24,7 +24,7 @@ from lsmemory._missing.conditional import conditional_draw
 from lsmemory._missing.filling import Filling, filled, without_excess
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._runtime.warnings import holding, warn
-from lsmemory._typing import Floats, Ints
+from lsmemory._typing import Ints
 
 _A = TypeVar("_A", bound=Analysis)
 _T = TypeVar("_T")

@@ -57,7 +57,11 @@ def as_regression(
     if regressors is None and steps is None:
         return series
     index = x.index if tables.is_pandas(x) and series.index is None else series.index
-    named = [] if regressors is None else read_columns(regressors, x, axis, series, index)
+    shape, named = list(series.batch_shape), []
+    if regressors is not None:
+        is_frame = series.names is not None and axis == -1  # whose time runs down its rows
+        shape.insert(0 if is_frame else axis % (len(shape) + 1), series.length)
+        named = read_columns(regressors, tuple(shape), 0 if is_frame else axis, index)
     dates = () if steps is None else as_step_samples(steps, series.timeline)
     require_memory(_COPIES * len(dates) * series.length, "So many steps", "Give fewer")
     named += [(step_name(t, series.index), np.arange(series.length) >= t) for t in dates]
@@ -106,27 +110,26 @@ def as_step_samples(steps: Any, timeline: Timeline) -> tuple[int, ...]:
 
 
 def read_columns(
-    regressors: Any, x: Any, axis: int, series: Series, index: Any
+    regressors: Any, x_shape: tuple[int, ...], axis: int, index: Any
 ) -> list[tuple[Any, Floats]]:
-    """Each one's name, and its values with time last."""
+    """Each one's name, and its values with time last. `axis` is that of time in x."""
+    length, batch_shape = x_shape[axis], tuple(np.delete(x_shape, axis).tolist())
     if isinstance(regressors, Mapping):
-        return [
-            (name, _column(name, values, axis, index)) for name, values in regressors.items()
-        ]
+        return [(name, _column(name, values, axis, index)) for name, values in regressors.items()]
     if tables.is_pandas(regressors) and regressors.ndim == 2:
         return [(name, _column(name, values, 0, index)) for name, values in regressors.items()]
     if tables.library_of_columns(regressors):
         values, labels, names, _ = as_argument("regressors", time_last, regressors, -1)
         pairs = zip(names or (), np.asarray(values, np.float64), strict=True)
-        return [(name, _aligned(name, column, labels, index)) for name, column in pairs]
-    shape, length = np.shape(as_argument("regressors", _values_of, regressors)), series.length
+        return [(name, aligned(name, column, labels, index)) for name, column in pairs]
+    shape = np.shape(as_argument("regressors", _values_of, regressors))
     name = getattr(regressors, "name", None)
     is_table = len(shape) == 2 and shape[0] == length
-    if len(shape) == 1 or (not is_table and shape == np.shape(x)):
+    if len(shape) == 1 or (not is_table and shape == x_shape):
         name = _numbered(0) if name is None else name
         return [(name, _column(name, regressors, axis, index))]
-    if not is_table and shape[:-1] != (*series.batch_shape, length):
-        own = f", or {(*series.batch_shape, length)} + (k,)" if series.batch_shape else ""
+    if not is_table and shape[:-1] != (*batch_shape, length):
+        own = f", or {(*batch_shape, length)} + (k,)" if batch_shape else ""
         raise ValueError(
             f"regressors has the shape {shape}, but x has {length} samples. Time runs down its "
             f"rows: pass the shape ({length},) or ({length}, k){own}."
@@ -156,10 +159,10 @@ def _column(name: Any, column: Any, axis: int, index: Any) -> Floats:
         labels = column.indexes.get(column.dims[axis if values.ndim > 1 else 0])
     if values.ndim > 1 and -values.ndim <= axis < values.ndim:
         values = np.moveaxis(values, axis, -1)
-    return _aligned(name, values, labels, index)
+    return aligned(name, values, labels, index)
 
 
-def _aligned(name: Any, values: Floats, labels: Any, index: Any) -> Floats:
+def aligned(name: Any, values: Any, labels: Any, index: Any) -> Any:
     """At the times of x, if both have times."""
     if labels is None or index is None or _only_numbers_rows(labels, index):
         return values
@@ -189,7 +192,9 @@ def _places(labels: Any, index: Any) -> Ints | None:
     if (pandas := sys.modules.get("pandas")) is None:
         own = {label: place for place, label in enumerate(np.asarray(labels).tolist())}
         return np.array([own.get(label, -1) for label in np.asarray(index).tolist()])
-    labels, index = (each if hasattr(each, "equals") else pandas.Index(each) for each in (labels, index))
+    labels, index = (
+        each if hasattr(each, "equals") else pandas.Index(each) for each in (labels, index)
+    )
     if labels.equals(index):
         return np.arange(len(index))
     if not (len(labels) and labels.is_unique):

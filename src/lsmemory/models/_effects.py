@@ -66,7 +66,9 @@ class Effects(Result):
     def _table(self) -> Table:
         shape, columns = self.coefficients.shape[:-1], dict[str, Any]()
         if shape:
-            columns["series"] = [each for each in series_names(shape, self.series) for _ in self.names]
+            columns["series"] = [
+                each for each in series_names(shape, self.series) for _ in self.names
+            ]
         columns["effect"] = list(self.names) * int(np.prod(shape))
         columns["estimate"] = self.coefficients.ravel()
         columns |= {name: getattr(self, name).ravel() for name in ("stderr", "lower", "upper")}

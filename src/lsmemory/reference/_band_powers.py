@@ -49,6 +49,17 @@ class Filled(NamedTuple):
     gaps: Ints  # the samples that were filled
     kept: Floats
     lost: Floats
+    model: "_Autoregression | None" = None
+
+    @property
+    def drawn(self) -> Floats:
+        """With one trial's loss put back."""
+        return self.values + self.lost[:1].sum(axis=0)
+
+    def alike(self, other: Floats) -> Floats:
+        """Another series, filled in the same gaps by the same autoregression."""
+        other = np.nan_to_num(other)
+        return other if self.model is None else other - self.model.error(other)
 
 
 def fill_gaps(x: Floats) -> Filled:
@@ -68,7 +79,7 @@ def fill_gaps(x: Floats) -> Filled:
     order = min(max((len(x) - len(gaps)) // _SAMPLES_A_COEFFICIENT, 2), _ORDER)
     if len(gaps) < _FEW * len(x):
         model = _Autoregression(_autocovariance(values, order), gaps)
-        return Filled(values - model.error(values), gaps, nothing, nothing)
+        return Filled(values - model.error(values), gaps, nothing, nothing, model)
 
     # Twice as long as needed, so that a simulation's two ends are not tied together.
     size = fft.next_fast_len(2 * len(x), real=True)
@@ -84,7 +95,7 @@ def fill_gaps(x: Floats) -> Filled:
             break
     trials = model.simulate(noise, size)[:, : len(x)]
     lost = np.array([model.error(trial) for trial in trials])
-    return Filled(values, gaps, trials - lost, lost)
+    return Filled(values, gaps, trials - lost, lost, model)
 
 
 def _autocovariance(x: Floats, order: int) -> Floats:
@@ -149,6 +160,7 @@ class Cosines:
     """
 
     bands: Bands
+    filled: Filled
     coefficients: Floats
     whitened: Floats  # divided by that spectrum's amplitudes
     kept: Floats  # the trials of `Filled`, whitened alike
@@ -206,10 +218,10 @@ def cosines_of(x: Floats) -> Cosines:
     """Of a series that is `detrended`, and may have gaps."""
     bands, filled = plan_bands(len(x), len(x)), fill_gaps(x)
     values = detrended(filled.values)
-    coefficients = _transform(values, 0)
+    coefficients = transformed(values, 0)
     pilot = _low_slope(bands, coefficients)
     if differences := _differences(bands, coefficients, pilot):
-        coefficients = _transform(values, differences)
+        coefficients = transformed(values, differences)
         pilot = _low_slope(bands, coefficients) + differences
 
     slopes = np.repeat(bands.runs.slopes, np.diff(bands.runs.starts, append=len(x)))
@@ -219,10 +231,11 @@ def cosines_of(x: Floats) -> Cosines:
     gain[:FIRST] = 0.0
     kept, lost = np.empty((2, *filled.kept.shape))
     for trial in range(len(kept)):
-        kept[trial] = _transform(detrended(filled.kept[trial]), differences) * gain
-        lost[trial] = _transform(detrended(filled.lost[trial]), differences) * gain
+        kept[trial] = transformed(detrended(filled.kept[trial]), differences) * gain
+        lost[trial] = transformed(detrended(filled.lost[trial]), differences) * gain
     return Cosines(
         bands=bands,
+        filled=filled,
         coefficients=coefficients,
         whitened=coefficients * gain,
         kept=kept,
@@ -241,7 +254,7 @@ def weighted_slope(slope: Floats, logs: Floats, weights: Floats) -> float:
     return float(centred @ logs / (centred @ slope))
 
 
-def _transform(x: Floats, differences: int) -> Floats:
+def transformed(x: Floats, differences: int) -> Floats:
     if differences > 0:
         steps = np.diff(x)
         x = np.append(steps, steps[-1])
@@ -305,6 +318,8 @@ class History(NamedTuple):
     removed: Floats = np.empty(0)  # the frequencies of the sinusoids that were regressed out
     hold: float = 1.0  # for how many samples a value stays the same, on average
     degree: int = 1  # of the trend that was regressed out
+    reaches: Floats = np.empty(0)  # how large each sinusoid's amplitude may be
+    leverage: Floats | float = 0.0  # by band: the coefficients' worth that regressors have taken
 
     def is_coarse(self, cosines: Cosines) -> bool:
         """Whether it wanders in rare steps. Its high bands then show only how it was rounded."""
@@ -319,12 +334,18 @@ class Powers(NamedTuple):
 
 
 def band_powers(cosines: Cosines, history: History) -> Powers:
+    return mean_squares(cosines, history)[2]
+
+
+def mean_squares(cosines: Cosines, history: History) -> tuple[Floats, Floats, Powers]:
+    """Their logs and their degrees of freedom, and the same as unbiased log powers."""
     bands, removed = cosines.bands, history.removed
     counts = bands.counts.astype(np.float64)
     # A polynomial takes the coefficients up to its degree, which is one higher in running sums.
     degree = history.degree - cosines.differences
     if degree >= FIRST:
         counts -= np.clip(degree + 1 - bands.edges[:-1], 0, counts - _EMPTIED)
+    counts = np.maximum(counts - history.leverage, _EMPTIED)
     if len(removed):
         taken = np.histogram(removed * bands.length / np.pi, bands.edges - 0.5)[0]
         counts = np.maximum(counts - 2 * taken, counts / 4)
@@ -338,6 +359,7 @@ def band_powers(cosines: Cosines, history: History) -> Powers:
     freedom = counts / excess
     logs, variance = log_powers(power, freedom)
     logs += cosines.pilot * bands.slope
+    information = freedom * variance
     if len(cosines.kept):
         # A weak band keeps less than the share observed, and takes in noise from strong ones.
         variance /= np.minimum(share / cosines.observed, 1)
@@ -345,7 +367,9 @@ def band_powers(cosines: Cosines, history: History) -> Powers:
         variance += drowning(bands, logs, cosines.gaps) ** 2
     if history.is_coarse(cosines):
         variance += np.log1p((bands.frequencies * history.hold) ** 2) ** 2
-    return _steadied(bands, Powers(logs, variance + cosines.beyond_cliff(bands)), freedom)
+    variance += cosines.beyond_cliff(bands)
+    log_means = np.log(power + TINY) + cosines.pilot * bands.slope
+    return log_means, information / variance, _steadied(bands, Powers(logs, variance), freedom)
 
 
 def drowning(bands: Bands, logs: Floats, gaps: int) -> Floats:

@@ -27,8 +27,6 @@ _TREND_TERMS = 3
 
 _PHASES = 256
 _ENTANGLING = 0.05  # the share of a cycle that is never observed
-# An amplitude's prior deviation, over that of the cycles where they are observed.
-_FIRST_AMPLITUDE, _HIGHER_AMPLITUDES = 20, 2
 
 MOST_HARMONICS = 200
 _MOST_ALIASED = 30  # the last harmonic that is followed beyond the Nyquist frequency
@@ -203,6 +201,11 @@ def unseen_share(observed: Observed, frequency: float) -> float:
     return float(np.diff(seen, append=seen[0] + _PHASES).max() / _PHASES - frequency)
 
 
+def amplitude_reach(harmonic: int) -> float:
+    """An amplitude's prior deviation, over the cycle's size."""
+    return 20 if harmonic == 1 else 2 / harmonic
+
+
 def restrained(combs: list[Comb], observed: Observed, spectrum: Spectrum) -> list[Comb]:
     """Ridge regression, in which a higher harmonic must add clearly to the lower ones."""
     is_entangled = [unseen_share(observed, comb.frequency) > _ENTANGLING for comb in combs]
@@ -215,10 +218,7 @@ def restrained(combs: list[Comb], observed: Observed, spectrum: Spectrum) -> lis
     empty = [replace(comb, terms=dict.fromkeys(comb.terms, 0j)) for comb in combs]
     products = _beside_trend(_products(empty, np.empty((2 * len(terms), 0)), observed, spectrum))
     noise = spectrum.background(frequencies).levels[:, 2] / count
-    precision = [
-        is_entangled[number] / (_HIGHER_AMPLITUDES / h if h > 1 else _FIRST_AMPLITUDE) ** 2
-        for number, (h, _) in terms
-    ]
+    precision = [is_entangled[number] / amplitude_reach(h) ** 2 for number, (h, _) in terms]
     ridge = noise / variance * precision + 1e-10 * count * spectrum.gain(frequencies)
     gram, target = products[:-1, :-1] + np.diag(ridge.repeat(2)), products[-1, :-1]
 

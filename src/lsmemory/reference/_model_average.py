@@ -58,7 +58,9 @@ class Posterior:
     log_evidence: float  # how well the models predicted those powers
 
     @classmethod
-    def given(cls, prior: Prior, logs: Floats, variance: Floats, skewness: float = 0) -> "Posterior":
+    def given(
+        cls, prior: Prior, logs: Floats, variance: Floats, skewness: float = 0
+    ) -> "Posterior":
         """Each model is a Bayesian regression on a level and a slope; arrays are by model."""
         covariance = prior.covariance + np.diag(variance)
         design = np.stack([np.ones_like(prior.slope), prior.slope], axis=-1)

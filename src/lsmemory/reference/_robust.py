@@ -25,6 +25,7 @@ from lsmemory.reference._band_powers import (
     detrended,
     drowning,
 )
+from lsmemory.reference._cycles import amplitude_reach
 from lsmemory.reference._model_average import (
     GRID_POINTS,
     Fit,
@@ -71,17 +72,27 @@ def fit_rows(
     fit: Callable[[Row], tuple[dict[str, Any], list[Records]]],
     shapes: dict[str, tuple[int, ...]],
     fewest: int,
+) -> dict[str, Any]:
+    """Fields have those `shapes`, and end in NaN."""
+    return fit_screened(screen(samples, plan), plan.precision, fit, shapes, fewest)
+
+
+def fit_screened(
+    screened: Screened,
+    precision: float,
+    fit: Callable[[Row], tuple[dict[str, Any], list[Records]]],
+    shapes: dict[str, tuple[int, ...]],
+    fewest: int,
     degree: int = 1,
 ) -> dict[str, Any]:
-    """Each row loses a trend of that `degree`. Fields have those `shapes`, and end in NaN."""
-    screened = screen(samples, plan)
+    """The same for rows that have been screened. Each loses a trend of that `degree`."""
     fields: dict[str, Any] = {
-        name: np.full((len(samples), *shape), np.nan) for name, shape in shapes.items()
+        name: np.full((len(screened.samples), *shape), np.nan) for name, shape in shapes.items()
     }
     records = [screened.records]
     for number in np.flatnonzero(~np.isnan(screened.cleaned).all(axis=1)).tolist():
         try:
-            own, found = fit(_row(screened, number, plan.precision, fewest, degree))
+            own, found = fit(_row(screened, number, precision, fewest, degree))
         except UnfitError as fault:
             own, found = {}, [records_of(Code.UNDEFINED, number, *fault.args)]
         records += found
@@ -110,10 +121,15 @@ def _row(screened: Screened, number: int, precision: float, fewest: int, degree:
     rounding = _ROUNDING_MARGIN * precision * (abs(offset * scale) + 1)
     if not np.nanmax(values) > rounding + _CYCLE_ROUNDING * scale * cycles[:, 1].max(initial=0):
         raise UnfitError(Fault.NO_VARIATION)
-    removed = [k * 2 * np.pi / p for p, _, count, _ in cycles for k in range(1, int(count) + 1)]
+    waves = [
+        (k * 2 * np.pi / period, amplitude_reach(k) * amplitude)
+        for period, amplitude, count, _ in cycles
+        for k in range(1, int(count) + 1)
+    ]
+    removed, reaches = np.reshape(waves, (-1, 2)).T
     measured = samples[~np.isnan(samples)]
     hold = len(measured) / (1 + int(np.count_nonzero(measured[1:] != measured[:-1])))
-    history = History(np.array(removed), hold, degree)
+    history = History(removed, hold, degree, reaches)
     place = kept.start, _extent(samples)
     return Row(number, samples[kept], normalised, values, *place, offset, scale, history)
 
@@ -125,7 +141,7 @@ def check_fit(fit: Fit, row: Row) -> list[Records]:
     return [
         removed_shifts(fit, row, are_removed=True),
         *_possible_shifts(fit, row),
-        *_curved_trend(fit, row),
+        *curved_trend(fit, row),
         *doubtful_bands(fit, row),
         *_short_memory(fit, row),
         *([records_of(Code.TWO_MODES, row.number, *fit.modes)] if fit.modes else []),
@@ -153,7 +169,7 @@ def _possible_shifts(fit: Fit, row: Row) -> Iterator[Records]:
             yield _of_shifts(Code.POSSIBLE_SHIFT, more, row, d)
 
 
-def _curved_trend(fit: Fit, row: Row) -> Iterator[Records]:
+def curved_trend(fit: Fit, row: Row) -> Iterator[Records]:
     apart, as_memory = fit.posterior.estimate, fit.candidates[0].posterior.estimate
     if fit.candidate.degree > row.history.degree and as_memory - apart > _NOTABLE:
         numbers = apart, fit.candidate.degree, as_memory, np.nan

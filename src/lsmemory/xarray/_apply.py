@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,15 +11,19 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+import lsmemory
 from lsmemory._input.positions import Timeline, holds_times, points_as_shares, span_as_shares
+from lsmemory._input.regressors import as_step_samples
 from lsmemory._input.series import as_series
 from lsmemory._input.time_remedies import Holder
 from lsmemory._input.times import check_times
 from lsmemory._input.units import Step, describe
+from lsmemory._runtime.warnings import LsmemoryWarning
 from lsmemory._typing import Floats
 from lsmemory.screening._screen import as_periods
 from lsmemory.xarray._dataset import build_dataset
 from lsmemory.xarray._job import Call, as_call, layout_options, plan_job
+from lsmemory.xarray._regressors import as_data_arrays
 
 
 def apply(
@@ -39,8 +44,9 @@ def apply(
     **options
         The estimator's, but for ``axis``. `wavelet_covariance` takes a second DataArray as
         ``y``, and `tv_local_whittle` and `fit_tv_arfima` also take ``at``, the points of their
-        curves. Dates and
-        durations in ``at``, ``span``, ``window`` and ``period`` refer to the coordinate of `dim`.
+        curves. `fit_trend`'s ``regressors`` may be a DataArray or a Dataset, which is each cell's
+        own if it has the cells' dimensions. Dates and durations in ``at``, ``span``, ``steps``,
+        ``window`` and ``period`` refer to the coordinate of `dim`.
 
     Returns
     -------
@@ -77,9 +83,13 @@ def apply(
     """
     call, others = as_call(estimator, options)
     inputs = _as_inputs({"data_array": data_array, **others}, dim, call.options)
+    if call.options.get("regressors") is not None:
+        call, inputs = _with_regressors(call, inputs[0], dim)
     timeline = _timeline_of(inputs[0], dim, call.options.get("dt"))
     call = _with_times_in_samples(call, timeline)
     job, layout = plan_job(call, data_array.sizes[dim], len(inputs))
+    if call.regressors:
+        _refuse_collinear(call, inputs)
     return _with_labelled_places(build_dataset(job, layout, inputs, dim), timeline)
 
 
@@ -112,6 +122,34 @@ def _as_inputs(
             check_times(array.indexes[dim], Holder("coordinate", dim))
             break
     return [_with_masks_as_gaps(array) for array in inputs]
+
+
+def _with_regressors(
+    call: Call, grid: xr.DataArray, dim: Hashable
+) -> tuple[Call, list[xr.DataArray]]:
+    arrays = as_data_arrays(call.options["regressors"], grid, dim)
+    for name, array in arrays.items():
+        _check_array(f"The regressor {name!r}", array, dim)
+        try:
+            xr.align(grid, array, join="exact", copy=False)
+        except ValueError as error:
+            raise ValueError(
+                f"The regressor {name!r} and data_array differ in their coordinates. Align them "
+                "first, as with xarray.align."
+            ) from error
+    call = replace(call, options=call.options | {"regressors": None}, regressors=tuple(arrays))
+    return call, [grid, *map(_with_masks_as_gaps, arrays.values())]
+
+
+def _refuse_collinear(call: Call, inputs: list[xr.DataArray]) -> None:
+    """Of regressors that all cells share, which would otherwise cost each cell a flag."""
+    pairs = zip(call.regressors, inputs[1:], strict=True)
+    if shared := {name: array.values for name, array in pairs if array.ndim == 1}:
+        is_known = np.isfinite(list(shared.values())).all(axis=0)
+        noise = np.where(is_known, np.random.default_rng(0).standard_normal(len(is_known)), np.nan)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", LsmemoryWarning)
+            getattr(lsmemory, call.name)(noise, **call.options | {"regressors": shared})
 
 
 def _with_masks_as_gaps(array: xr.DataArray) -> xr.DataArray:
@@ -175,6 +213,10 @@ def _with_times_in_samples(call: Call, timeline: Timeline) -> Call:
         timed = as_series(np.arange(timeline.length), -1, 1, options["dt"])
         timed = replace(timed, index=timeline.labels)
         options["period"] = list(as_periods(options["period"], timed).given) or options["period"]
+    if (steps := options.get("steps")) is not None and not (
+        isinstance(steps, str) and steps == "auto"
+    ):
+        options["steps"] = as_step_samples(steps, timeline)
     if "span" in options:
         options["span"] = span_as_shares(options["span"], timeline)
     if holds_times(at := options.get("at")):

@@ -61,7 +61,7 @@ def build_dataset(
     }
     attrs |= {name: _storable(value) for name, value in layout.settings.items()}
     dataset = kept.assign_coords(coords).assign(variables)
-    for name, units in _units(layout, inputs).items():
+    for name, units in _units(layout, inputs[: len(inputs) - len(job.call.regressors)]).items():
         dataset.variables[name].attrs["units"] = units
     if job.has_flags:
         dataset.variables[flags].attrs.update(_flag_attrs(layout))

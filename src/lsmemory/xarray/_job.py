@@ -33,10 +33,13 @@ class Call:
     is_twin: bool
     options: dict[str, Any]
     samples: Ints | None = None  # of the points that all cells share, whatever their missing ends
+    regressors: tuple[Any, ...] = ()  # the names of the last series
 
     def run(self, *rows: NDArray[Any]) -> Layout:
         function = getattr(lsmemory.reference if self.is_twin else lsmemory, self.name)
         own = {k: v for k, v in self.options.items() if k not in layout_options(self.name)}
+        if self.regressors:
+            rows, own["regressors"] = rows[:1], dict(zip(self.regressors, rows[1:], strict=True))
         # Naming the axis keeps many short rows from being taken for a transposed array.
         result, options = function(*rows, axis=1, **own), self.options | {"samples": self.samples}
         if isinstance(result, np.ndarray):
@@ -133,9 +136,10 @@ class Job:
         broadcast = np.broadcast_arrays(*blocks)
         *batch_shape, length = broadcast[0].shape
         series = [block.reshape(-1, length) for block in broadcast]
-        absent = reduce(np.logical_or, map(np.isnan, series))
+        analysed = series[: len(series) - len(self.call.regressors)]
+        absent = reduce(np.logical_or, map(np.isnan, analysed))
         missing = np.count_nonzero(absent, axis=1)
-        usable = np.logical_and.reduce([self._usable(rows) for rows in series])
+        usable = np.logical_and.reduce([self._usable(rows) for rows in analysed])
         results = {name: np.full((len(usable), *s), np.nan) for name, s in self.shapes.items()}
         flags = np.ones(len(usable), np.int32)  # the first bit is "undefined"
         for cells, has_gaps in _kinds(absent, missing, usable):
@@ -169,7 +173,7 @@ class Job:
             )
             return None
         except ValueError as error:
-            if not has_gaps:
+            if not has_gaps or self.call.regressors:
                 raise
             raise ValueError(
                 f"Some cells are partly missing, and {self.call.name} cannot take gaps like these: "

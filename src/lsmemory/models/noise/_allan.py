@@ -157,7 +157,10 @@ class AllanPlan(NamedTuple):
 
 
 def _plan(series: Series, taus: object, kind: object, data: object, confidence: float) -> AllanPlan:
-    kind, data = as_choice("kind", kind, STATISTICS), as_choice("data", data, ("frequency", "phase"))
+    kind, data = (
+        as_choice("kind", kind, STATISTICS),
+        as_choice("data", data, ("frequency", "phase")),
+    )
     if series.length < _FEWEST_SAMPLES:
         raise series.too_short(_FEWEST_SAMPLES, "allan_deviation")
     statistic, points = STATISTICS[kind], series.length + (data == "frequency")
@@ -259,7 +262,9 @@ def _fit_rows(rows: Rows, plan: AllanPlan) -> Deviations:
     return deviations_from(squares / used, dof, rows.scale, plan)
 
 
-def dof_with_gaps(dof: Floats, used: Floats, spanned: Floats, rows: Filled, plan: AllanPlan) -> Floats:
+def dof_with_gaps(
+    dof: Floats, used: Floats, spanned: Floats, rows: Filled, plan: AllanPlan
+) -> Floats:
     """Long gaps shorten the series to the `spanned` terms. Short ones thin those, or are drawn."""
     points = rows.samples.shape[1] + (plan.data == "frequency")
     spanned = np.maximum(spanned, used)

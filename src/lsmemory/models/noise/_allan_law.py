@@ -59,7 +59,9 @@ def term_covariances(statistic: Statistic, widths: Floats, lags: Floats) -> Floa
     taps = np.arange(-order, order + 1)
     weights = np.array([(-1) ** abs(tap) * comb(2 * order, order + tap) for tap in taps.tolist()])
     reached = lags[..., None] + widths[..., None] * taps
-    return np.array([generalised_covariance(d + more, reached) @ weights for d in statistic.memories])
+    return np.array(
+        [generalised_covariance(d + more, reached) @ weights for d in statistic.memories]
+    )
 
 
 class Law(NamedTuple):
@@ -90,11 +92,15 @@ def _moments(statistic: Statistic, points: int, widths: Ints) -> tuple[Floats, F
     """The sum over the lags goes by the trapezoid rule, which is exact beside the cusps."""
     width, terms = widths[:, None] * 1.0, np.asarray(statistic.term_count(points, widths))[:, None]
     steps = np.arange(_OFFSETS)
-    offsets = np.floor(np.minimum(np.maximum(steps, (width / 2) ** (steps / steps[-1]) - 1), width / 2))
+    offsets = np.floor(
+        np.minimum(np.maximum(steps, (width / 2) ** (steps / steps[-1]) - 1), width / 2)
+    )
     cusps = np.arange(statistic.order + statistic.is_summed + _TAIL)[:, None, None] * width
     lags = np.hstack(cusps + np.hstack([offsets, width - offsets[:, ::-1]]))
     # A short series may end within the first cusp's reach, and then needs lags of its own.
-    lags = np.hstack([lags, np.floor(np.linspace(0, 1, _OFFSETS) * np.minimum(terms, lags[:, -1:]))])
+    lags = np.hstack(
+        [lags, np.floor(np.linspace(0, 1, _OFFSETS) * np.minimum(terms, lags[:, -1:]))]
+    )
     lags = np.sort(np.minimum(lags, terms), axis=1)
     spacing = np.diff(lags, axis=1, prepend=0) + np.diff(lags, axis=1, append=lags[:, -1:])
     covariances = term_covariances(statistic, width, lags)

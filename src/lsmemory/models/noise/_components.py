@@ -3,17 +3,16 @@
 import reprlib
 from collections.abc import Iterable
 from itertools import islice
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from lsm_core.noise_fit import NoiseFits
 from scipy import special
 
-from lsm_core.noise_fit import NoiseFits
 from lsmemory._findings.notes import Notes
 from lsmemory._findings.records import Code
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.options import as_choice
-from lsmemory._input.series import Series
 from lsmemory._typing import Floats
 
 ComponentsLike: TypeAlias = str | Iterable[str]

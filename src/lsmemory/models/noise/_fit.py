@@ -138,7 +138,11 @@ class SumPlan(NamedTuple):
     @property
     def settings(self) -> dict[str, Any]:
         noise = self.noise
-        return {"tried": noise.components, "automatic": noise.is_auto, "confidence": noise.confidence}
+        return {
+            "tried": noise.components,
+            "automatic": noise.is_auto,
+            "confidence": noise.confidence,
+        }
 
 
 def _plan(

@@ -147,7 +147,9 @@ class NoiseFit(Analysis):
         frequencies = np.geomspace(1e-3 / widths[:, 0], np.pi, 4000, axis=1)
         squares = 4 * np.sin(frequencies / 2) ** 2
         phases = frequencies * widths / 2
-        gain = np.where(phases < np.pi * _LOBES, np.sin(phases) ** 4, 3 / 8) * 4 / widths**2 / squares
+        gain = (
+            np.where(phases < np.pi * _LOBES, np.sin(phases) ** 4, 3 / 8) * 4 / widths**2 / squares
+        )
         weights, parts = gain * np.gradient(frequencies, axis=1) / np.pi, {}
         for place, label in zip(self._shown, self._labels(self._shown), strict=True):
             (sigma, shape), kind = self.parameters[row][place, :, 0], self.tried[place]

@@ -213,7 +213,9 @@ def _as_bounds(d: Any) -> tuple[float, float]:
     if len(ends) != 2:
         raise ValueError(f"d must be a number or a pair (low, high), not {reprlib.repr(d)}.")
     low, high = (
-        open_end if end is None or (isinstance(end, float) and end == open_end) else as_real("d", end)
+        open_end
+        if end is None or (isinstance(end, float) and end == open_end)
+        else as_real("d", end)
         for end, open_end in zip(ends, (-math.inf, math.inf), strict=True)
     )
     if low > high:
@@ -334,7 +336,9 @@ def _fit_rows(rows: Rows, plan: TrendPlan) -> Fitted:
     statistic = (weights * ratios).sum(axis=1)
     pvalue = np.minimum((weights * special.fdtrc(plan.degree, dof[:, None], ratios)).sum(axis=1), 1)
     arrays = terms, effects, blocks, np.array([*of_memory, statistic, pvalue])
-    return Fitted(*arrays, noise and noise.filled(), screened.seasonal, all_records(screened, found))
+    return Fitted(
+        *arrays, noise and noise.filled(), screened.seasonal, all_records(screened, found)
+    )
 
 
 def screen_beside(
@@ -398,7 +402,9 @@ class Trends(NamedTuple):
 def trends_of(fit: Callable[[Rows, TrendPlan], Fitted], rows: Rows, plan: TrendPlan) -> Trends:
     found = fit(rows, plan)
     curved = _test_curves(fit, rows, plan, found.records)
-    trends = Trends._make([*found.terms, *found.blocks, *found.numbers, curved, found.records, *[None] * 7])
+    trends = Trends._make(
+        [*found.terms, *found.blocks, *found.numbers, curved, found.records, *[None] * 7]
+    )
     if not (plan.slots or plan.noise):
         return trends
     ends, effects = ((0, 0), plan.ends), _in_own_units(found.effects, rows.columns, plan)
@@ -416,7 +422,9 @@ def _test_curves(
     for degree in _CURVES:
         if degree > plan.degree and len(places):
             curved = records["row"][places]
-            again = fit(Rows(rows.samples[curved], rows.columns.of(curved)), plan._replace(degree=degree))
+            again = fit(
+                Rows(rows.samples[curved], rows.columns.of(curved)), plan._replace(degree=degree)
+            )
             d, pvalues[curved] = again.numbers[0], again.numbers[-1]
             values = records["values"]
             values[places, 0], values[places, 1], values[places, 3] = d, degree, pvalues[curved]
@@ -468,11 +476,15 @@ def _check_columns(series: Series, plan: TrendPlan, fit: Trends, notes: Notes) -
 
 def _check_limits(series: Series, plan: TrendPlan, fit: Trends, notes: Notes) -> None:
     """The highest term is the one that was asked for, unless effects were."""
-    if len(undefined := with_code(fit.records, Code.UNDEFINED_TERM)) and (plan.degree or not plan.slots):
+    if len(undefined := with_code(fit.records, Code.UNDEFINED_TERM)) and (
+        plan.degree or not plan.slots
+    ):
         highest = undefined.compress(undefined["values"][:, 0] == plan.degree)
         notes.warn_of(highest, _too_high_a_d, MemoryRangeWarning)
     if not (plan.degree or plan.slots):
-        notes.warn_of(with_code(fit.records, Code.UNSEEN_PHASES), category=UnreliableIntervalWarning)
+        notes.warn_of(
+            with_code(fit.records, Code.UNSEEN_PHASES), category=UnreliableIntervalWarning
+        )
     if plan.noise is not None:
         note_misfit(notes, np.asarray(fit.noise_misfit_pvalue))
     elif plan.lowest_d > -math.inf or plan.highest_d < math.inf:

@@ -89,7 +89,9 @@ class TrendFit(Screening):
     fitted: Floats | None = by_series(along=("sample",), shown="nowhere", default=None)
     # `effects` and `noise` are made of the rest. A search for steps has room for more than it finds.
     effect_names: tuple[Any, ...] = setting(shown="nowhere", default=())
-    effect_table: Floats | None = by_series(along=("effect", "field"), shown="nowhere", default=None)
+    effect_table: Floats | None = by_series(
+        along=("effect", "field"), shown="nowhere", default=None
+    )
     noise_tried: tuple[str, ...] = setting(shown="nowhere", default=())
     noise_automatic: bool = setting(shown="nowhere", default=False)
     noise_bic: Any = by_series(along=(), shown="nowhere", default=None)
@@ -331,7 +333,11 @@ class TrendFit(Screening):
             layout.variables[f"{name}_per_time"] = Field(("term",), getattr(self.timed, name))
         if slots := self._effect_rows.shape[-2]:
             found = (f"step {number + 1}" for number in range(slots - len(self.effect_names)))
-            layout.coords["effect"] = Field(("effect",), np.array([*map(str, self.effect_names), *found]))
+            layout.coords["effect"] = Field(
+                ("effect",), np.array([*map(str, self.effect_names), *found])
+            )
             for place, name in enumerate(ESTIMATES + DATES * (options["steps"] is not None)):
-                layout.variables[f"effect_{name}"] = Field(("effect",), self._effect_rows[..., place])
+                layout.variables[f"effect_{name}"] = Field(
+                    ("effect",), self._effect_rows[..., place]
+                )
         return layout if (noise := self.noise) is None else noise._with_components(layout, "noise_")
