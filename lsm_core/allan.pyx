@@ -29,12 +29,12 @@ cdef struct Gaps:
     bint in_phase  # whether they are samples of the phase, and not of its steps
 
 
-cdef void running_sums(const double* x, Py_ssize_t n, double offset, double scale,
+cdef void running_sums(const double* x, Py_ssize_t n, double offset, double scale, double running,
                        double* sums) noexcept nogil:
-    """Of (x - offset) * scale, from 0. Only one addition in four waits for the last."""
-    cdef double running = 0, a, b, c
+    """Of (x - offset) * scale, from `running` on. Only one addition in four waits for the last."""
+    cdef double a, b, c
     cdef Py_ssize_t t
-    sums[0] = 0
+    sums[0] = running
     for t in range(0, n - 3, 4):
         a = (x[t] - offset) * scale
         b = a + (x[t + 1] - offset) * scale
@@ -85,10 +85,10 @@ cdef int add_squares(Workspace space, const double* phase, Py_ssize_t n, const i
             if count <= 0:
                 continue
             if kind.is_summed:  # from one term to the next is a difference of the next order
-                differences(space, phase + start, width, kind.order + 1, min(left - 1, count), steps)
-                running_sums(steps, min(left - 1, count), 0, 1, terms)
-                space.loops.rescale(terms, min(left, count + 1), -carried[lag], 1, terms)
-                carried[lag] = terms[min(left - 1, count)]
+                left = min(left - 1, count)
+                differences(space, phase + start, width, kind.order + 1, left, steps)
+                running_sums(steps, left, 0, 1, carried[lag], terms)
+                carried[lag] = terms[left]
             else:
                 differences(space, phase + start, width, kind.order, count, terms)
             sums[3 * lag + 1] += count
@@ -128,7 +128,7 @@ cdef double mean_square_at(Workspace space, const double* phase, Py_ssize_t n,
 
 cdef int identify(Workspace space, const double* phase, Py_ssize_t n, int order, Gaps gaps,
                   const double[:, ::1] octaves, Py_ssize_t most, double* variances) except -1 nogil:
-    """Fit the noises to the differences at lags 1, 2, 4 and so on, from about the `most` of each."""
+    """Fit the noises to the differences at lags 1, 2, 4 and so on: about the `most` of each."""
     cdef Measured data
     cdef Model model
     cdef Py_ssize_t octave, width, terms, stride, k
@@ -203,7 +203,8 @@ def estimate(const double[:, ::1] samples, const double[::1] offset, const doubl
             if is_phase:
                 space.loops.rescale(&samples[row, 0], n, offset[row], scale[row], phase)
             else:
-                running_sums(&samples[row, 0], n, usual_value(&samples[row, 0], n), scale[row], phase)
+                running_sums(&samples[row, 0], n, usual_value(&samples[row, 0], n), scale[row], 0,
+                             phase)
             gaps.before = &missing[row, 0] if missing.shape[0] and missing[row, n] else NULL
             fill(&sums[row, 0, 0], 3 * lags, 0)
             add_squares(space, phase, points, &widths[0], lags, kind, gaps, &sums[row, 0, 0])

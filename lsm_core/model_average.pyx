@@ -114,14 +114,14 @@ cdef void summarise(Workspace space, Law* law) noexcept nogil:
 
 
 cdef double quantile(Workspace space, const Law* law, double share) noexcept nogil:
-    """Halley's steps, inside a bracket that is halved whenever they would leave it."""
+    """Halley's steps, inside a bracket that is halved whenever they would leave it or go round."""
     cdef lsm_mixture mixture = lsm_mixture(law.weight, law.d, law.sharpness, law.count)
     cdef double[3] at
     cdef double odds = share / max(1 - share, 1e-16), step
     # Cantelli's inequality bounds the quantiles of any law, and a logistic one gives the start.
     cdef double low = law.mean - law.deviation / sqrt(odds)
     cdef double high = law.mean + law.deviation * sqrt(odds)
-    cdef double x = law.mean + law.deviation * 0.54 * log(odds)
+    cdef double x = law.mean + law.deviation * 0.54 * log(odds), last = high - low
     for _ in range(100):
         space.loops.mixture_at(&mixture, TAIL, x, at)
         if at[0] < share:
@@ -131,12 +131,12 @@ cdef double quantile(Workspace space, const Law* law, double share) noexcept nog
         step = (share - at[0]) / at[1]
         if fabs(step * at[2]) < at[1]:
             step /= 1 + step * at[2] / (2 * at[1])
-        if not low <= x + step <= high:
-            x = (low + high) / 2
+        if not (low <= x + step <= high and fabs(step) <= last / 2):
+            x, last = (low + high) / 2, high - low
             continue
-        x += step
+        x, last = x + step, fabs(step)
         # The error falls as its cube, so this step leaves about 1e-12 of the law's width.
-        if fabs(share - at[0]) < 1e-4 * min(share, 1 - share):
+        if fabs(share - at[0]) < 1e-4 * min(share, 1 - share) and last < 1e-3 * law.deviation:
             break
     return x
 

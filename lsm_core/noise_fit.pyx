@@ -161,7 +161,8 @@ cdef int choose(Workspace space, const Measured* data, double penalty,
     cdef bint is_repeat
     for size in range(1, PARAMETERS + 1):
         for subset in range(1, 1 << every.count if size * penalty < least else 0):
-            trial.count, trial.low, trial.high, is_repeat = every.count, every.low, every.high, False
+            trial.count, trial.low, trial.high = every.count, every.low, every.high
+            is_repeat = False
             for i in range(every.count):
                 if not subset >> i & 1:
                     trial.high[i] = 0
@@ -246,7 +247,7 @@ cdef int write_variances(Workspace space, const Row* row, const Candidate* candi
     cdef int mark = space.used
     cdef Py_ssize_t n = row.length, level, width
     cdef double* sums = space.take(n + 1)
-    running_sums(candidate.cosines.filled.drawn, n, 0, 1, sums)
+    running_sums(candidate.cosines.filled.drawn, n, 0, 1, 0, sums)
     for level in range(levels):
         width = <Py_ssize_t>1 << level
         if 2 * width <= n:

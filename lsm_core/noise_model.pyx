@@ -1,6 +1,6 @@
 """The likeliest sum of noises for some measured powers, and limits from its profile likelihood."""
 
-from libc.math cimport INFINITY, copysign, exp, fabs, log, sqrt
+from libc.math cimport INFINITY, copysign, exp, fabs, sqrt
 
 from lsm_core.algebra cimport cholesky, solve_lower, solve_upper
 from lsm_core.bands cimport NODES_A_BAND
@@ -148,14 +148,15 @@ cdef int descend(Workspace space, const Measured* data, Model* model,
     the valley along which the two trade off is curved."""
     cdef double[PARAMETERS] step
     cdef double[PARAMETERS] start
-    cdef double before, length, room
+    cdef double before, length, room, promised
     cdef int a, i
     evaluate(space, data, model)
     if with_shapes:
         descend(space, data, model, False)
     for _ in range(MOST_STEPS if model.deviance < INFINITY else 0):
         space.spend(2000)
-        if not scoring_step(space, data, model, with_shapes, step) > SETTLED:
+        promised = scoring_step(space, data, model, with_shapes, step)
+        if not promised > SETTLED:
             break
         before, start, length = model.deviance, model.x, 1
         for i in range(model.count):
@@ -169,7 +170,8 @@ cdef int descend(Workspace space, const Measured* data, Model* model,
                 model.x[a] = clip(max(start[a] + length * step[a], room), model.low[a],
                                   model.high[a])
             move(space, data, model, with_shapes)
-            if model.deviance < before:
+            # Under a poor fit a whole step overshoots, and would only creep down in zigzags.
+            if model.deviance < before - promised / 3 * (length == 1):
                 break
             length /= 2
         else:
@@ -254,7 +256,8 @@ cdef double profile_limit(Workspace space, const Measured* data, const Model* be
         if fabs(excess) < 1e-5 or fabs(far - near) < 1e-7 * stride:
             break
         if excess > 0:
-            far, far_excess, near_excess = place, excess, near_excess / (1 + (excess > far_excess / 4))
+            near_excess /= 1 + (excess > far_excess / 4)
+            far, far_excess = place, excess
         else:
             far_excess /= 1 + (excess < near_excess / 4)
             near, near_excess, inside = place, excess, trial

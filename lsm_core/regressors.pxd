@@ -17,7 +17,7 @@ cdef struct Step:
 
 cdef struct Regressors:
     # All that is fitted beside the polynomial. The columns are the given ones, the sinusoids of
-    # cycles that could be confused with those or with the polynomial, and the steps that were found.
+    # cycles that could be confused with those or with the polynomial, and then the found steps.
     int given, waves, found
     const double* values  # of the given ones, from the row's start, and `stride` apart
     Py_ssize_t stride
@@ -36,10 +36,6 @@ cdef struct Regressors:
 
 cdef inline int column_count(const Regressors* regressors) noexcept nogil:
     return regressors.given + regressors.waves + regressors.found
-
-
-cdef inline bint is_wave(const Regressors* regressors, int column) noexcept nogil:
-    return 0 <= column - regressors.given < regressors.waves
 
 
 cdef int new_regressors(Workspace space, const Row* row, const double* values, Py_ssize_t stride,

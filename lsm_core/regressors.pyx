@@ -56,7 +56,8 @@ cdef void write_column(const Row* row, const Regressors* regressors, int column,
     elif wave < 0:
         memcpy(out, regressors.values + column * regressors.stride, n * sizeof(double))
     elif wave < regressors.waves:
-        cosine, sine = cos(regressors.frequencies[wave // 2]), sin(regressors.frequencies[wave // 2])
+        cosine = cos(regressors.frequencies[wave // 2])
+        sine = sin(regressors.frequencies[wave // 2])
         along, across = 1 - wave % 2, wave % 2
         for t in range(n):
             out[t] = along
@@ -257,15 +258,17 @@ cdef int set_leverage(Workspace space, const Row* row, Regressors* regressors) e
     cdef Py_ssize_t n = row.length
     cdef const double* band
     cdef int column, j, first
+    cdef bint is_sinusoid
     fill(regressors.leverage, row.bands.count, 0)
     for column in range(column_count(regressors)):
         space.spend(column * n)
-        if orthonormalise(space, regressors.white, column, n) < HELD and is_wave(regressors, column):
+        is_sinusoid = 0 <= column - regressors.given < regressors.waves
+        if orthonormalise(space, regressors.white, column, n) < HELD and is_sinusoid:
             first = column - (column - regressors.given) % 2
             for j in range(first, first + 2):
                 resize(space, row, regressors, j, -regressors.sizes[j])
                 regressors.precisions[j] = INFINITY
-        for j in range(0 if is_wave(regressors, column) else row.bands.count):
+        for j in range(0 if is_sinusoid else row.bands.count):
             band = regressors.white + column * n + row.bands.edges[j]
             regressors.leverage[j] += space.loops.dot(band, band, <Py_ssize_t>row.bands.counts[j])
     return 0

@@ -9,7 +9,7 @@ from lsm_core.bands cimport FIRST
 from lsm_core.cosines cimport Cosines, cosines_of
 from lsm_core.level_shifts cimport MOST_SHIFTS, Jump, Shifts, add_shift, best_step
 from lsm_core.model_average cimport Law, Posterior, density, new_law, summarise, weigh
-from lsm_core.numerics cimport argmax, clip, square, total
+from lsm_core.numerics cimport argmax, square, total
 from lsm_core.screened_rows cimport Row
 from lsm_core.workspace cimport Workspace
 
@@ -29,7 +29,7 @@ cdef double EVEN_ODDS = 7.5
 # may have any power, and then that with the plausibility of the powers.
 cdef double LEAST_GAIN = 5.0, LEAST_FULL_GAIN = 3.5
 # The same for a curve, and the least ratio of powers at which one is tried.
-cdef double EVEN_CURVE_ODDS = 1.0, CURVED = 3.0
+cdef double EVEN_CURVE_ODDS = 2.0, CURVED = 3.0
 cdef double MODE_DISTANCE = 0.25, MODE_SHARE = 0.03, MODE_DIP = 0.6
 
 

@@ -54,9 +54,9 @@ cdef int find_steps(Workspace space, Row* row, double tail, Regressors* regresso
     if not kept:
         return 0
     refit(space, row, regressors)
-    for k in range(kept):
+    for _ in range(kept):
         date_again(space, row, tail, regressors)
-    for k in range(kept):
+    for k in range(regressors.found):
         match.step = regressors.steps[k]
         fill(regressors.levels + match.step.earliest, match.step.latest - match.step.earliest, NAN)
     set_residual(space, row, regressors)
@@ -81,7 +81,10 @@ cdef int remove_step(Workspace space, const Row* row, int k,
 
 
 cdef int date_again(Workspace space, Row* row, double tail, Regressors* regressors) except -1 nogil:
-    """The first step, given all the others, and no nearer to one of them. It becomes the last."""
+    """The first step, given all the others, and no nearer to one of them. It becomes the last.
+
+    One that only stood in for a later find is dropped.
+    """
     cdef Match match
     cdef Step step = regressors.steps[0]
     cdef Py_ssize_t reach = <Py_ssize_t>(WIDEST_DOUBT * row.length), other
@@ -96,10 +99,13 @@ cdef int date_again(Workspace space, Row* row, double tail, Regressors* regresso
         else:
             stop = min(stop, (other + step.date + 1) // 2)
     solve(space, row, regressors)
-    step.earliest = step.latest = step.date
-    if scan(space, row, regressors, start, stop, tail, &match):
-        step = match.step
-    return add_step(space, row, step, regressors)
+    if not scan(space, row, regressors, start, stop, tail, &match):
+        step.earliest = step.latest = step.date
+        match.step, match.dates = step, 1
+    add_step(space, row, match.step, regressors)
+    if square(regressors.last_ratio) / 2 + log(match.dates / row.length) < 0:
+        remove_step(space, row, regressors.found - 1, regressors)
+    return 0
 
 
 cdef int scan(Workspace space, const Row* row, Regressors* regressors, Py_ssize_t start,
@@ -153,7 +159,7 @@ cdef void weigh_dates(double* ratios, const double* levels, Py_ssize_t start, Py
     match.dates = total(ratios + start, stop - start)
     match.step.earliest = match.step.latest = match.step.date
     for t in range(start, stop):
-        if below < (1 - tail) * match.dates and below + ratios[t] > tail * match.dates and ratios[t]:
+        if ratios[t] and tail * match.dates - ratios[t] < below < (1 - tail) * match.dates:
             match.step.earliest = min(match.step.earliest, t)
             match.step.latest = max(match.step.latest, t)
         below += ratios[t]

@@ -89,9 +89,11 @@ cdef class Request:
         cdef int given = <int>self.sizes.shape[1], j
         if not rows.prepare(number, max(self.degree, 1), row):
             return False
-        new_regressors(rows.space, row,
-                       &self.columns[number % self.columns.shape[0], 0, row.start] if given else NULL,
-                       self.columns.shape[2], given, self.finds_steps, regressors)
+        cdef const double* values = NULL
+        if given:
+            values = &self.columns[number % self.columns.shape[0], 0, row.start]
+        new_regressors(rows.space, row, values, self.columns.shape[2], given, self.finds_steps,
+                       regressors)
         leave_out_collinear(rows.space, row, self.degree, regressors, rows.findings)
         for j in range(given):
             if regressors.precisions[j] < INFINITY:
@@ -121,9 +123,10 @@ def estimate(ScreenedRows rows, Request request, NoiseFits noises, double[:, :, 
 
     Without `noises`, the spectrum is any smooth one. All outputs are by field and row. `terms` gets
     the coefficients, their errors, their limits and their chances of being undefined. `effects`
-    gets the same with a p-value for the last, and then a found step's date and its limits. `numbers`
-    gets d, its limits, the slowest memory and the degrees of freedom. `blocks` gets the middles and
-    means of 32 blocks, and there the trend and its limits. `test` gets each node's weight and F ratio.
+    gets the same with a p-value for the last, and then a found step's date and its limits.
+    `numbers` gets d, its limits, the slowest memory and the degrees of freedom. `blocks` gets the
+    middles and means of 32 blocks, and there the trend and its limits. `test` gets each node's
+    weight and F ratio.
     """
     request.require_for(rows)
     require(rows.count == terms.shape[1] == numbers.shape[1] == blocks.shape[1] == test.shape[1]

@@ -265,7 +265,7 @@ cdef Interval effect_of(const Mixture* mixture, int column, double size,
 
 
 cdef Interval limits_about(const Mixture* mixture, Students* laws, double mean) noexcept nogil:
-    """The laws come with variances for scales. They are left as those of the mean less the value."""
+    """The laws come with variances for scales. They are left as those of minus the error."""
     cdef double squares = 0, quantile = mixture.quantiles[laws.dof]
     cdef Py_ssize_t k
     for k in range(laws.count):

@@ -54,6 +54,7 @@ cdef int nodes_of_memory(Workspace space, const Design* design, const Bands* ban
                            quantile(space, &posterior.law, 1 - tail))
     else:
         summarise_points(mass, start, step, tail, memory)
+        memory.estimate, memory.upper = min(memory.estimate, highest), min(memory.upper, highest)
 
     cdef double slow = power_at(bands, posterior.fitted, design.highest_frequency)
     cdef double junction = M_PI * design.reach / design.length
@@ -244,5 +245,6 @@ cdef int add_cell_covariance(Workspace space, const Model* model, int i, double 
         powers[lag] = pow(<double>lag, 2 * d + 1)
     variance *= pow(width, 2 * d + 1) / (2 * tgamma(2 * d + 2) * cos(M_PI * d))
     for lag in range(lags):
-        by_lag[lag] += variance * (powers[lag + 1] - 2 * powers[lag] + powers[lag - 1 if lag else 1])
+        by_lag[lag] += variance * (powers[lag + 1] - 2 * powers[lag]
+                                   + powers[lag - 1 if lag else 1])
     return 0

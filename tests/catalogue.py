@@ -26,7 +26,7 @@ TRANSFORMS = {
     partial(lsm.block_periodogram, block_length=100, step=30, taper="cosine"): "power",
     partial(lsm.fractional_difference, d=0.4): "real",
 }
-# The first ten take any gaps, and the rest fill a few.
+# The first twelve take any gaps, and the rest fill a few.
 ESTIMATORS = {
     lsm.wavelet_variance: "upper",
     covariance_with_itself: "upper",
@@ -38,6 +38,8 @@ ESTIMATORS = {
     lsm.robust_local_memory: "upper",
     lsm.fit_trend: "trend_pvalue",
     partial(lsm.hurst, kind="noise"): "upper",
+    partial(lsm.fit_noise, components=["white", "flicker"]): "wavelet_deviation",
+    lsm.allan_deviation: "deviation",
     lsm.local_whittle: "upper",
     partial(lsm.local_whittle, taper="hc"): "upper",
     lsm.exact_local_whittle: "upper",

@@ -59,8 +59,8 @@ def test_reweighing_equals_fitting_again_and_has_the_right_gradient(common, rng)
     point, step = rng.standard_normal((2, 2 * len(script.LABELS)))
     (value, gradient), (logs, decays) = objective(point), point.reshape(2, -1)
 
-    shares = np.exp(logs) / np.exp(logs).sum()
-    penalty = (decays @ decays / 2 - np.log(shares).sum()) / 10
+    shares = np.append(0.19, 0.81 * np.exp(logs[1:]) / np.exp(logs[1:]).sum())
+    penalty = script.SHRINKAGE * (decays @ decays / 2 - np.log(shares).sum()) / 10
     assert_allclose(
         value - penalty, script.losses(samples, script.weights_table(shares, decays)).mean()
     )

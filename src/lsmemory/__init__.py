@@ -48,7 +48,7 @@ _MODULES = {
     "dfa": "models._dfa",
     "DetrendedFluctuation": "models._dfa",
     "Effects": "models._effects",
-    "fit_trend": "models.trend._fit",
+    "fit_trend": "models.trend._trend",
     "TrendFit": "models.trend._result",
     "fit_noise": "models.noise._fit",
     "NoiseFit": "models.noise._result",

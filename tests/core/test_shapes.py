@@ -5,6 +5,7 @@ import pytest
 
 from lsm_core import (
     adaptive_intervals,
+    allan,
     arfima_fit,
     arfima_innovations,
     arfima_likelihood,
@@ -25,6 +26,7 @@ from lsm_core import (
     hurst_law,
     level_sums,
     local_whittle,
+    noise_fit,
     noise_moments,
     periodogram,
     ranges,
@@ -54,6 +56,16 @@ ROWS = np.ones((2, 50)), np.zeros(2), np.ones(2)
 ONE = np.ones(1, dtype=np.int64)
 Z = np.zeros
 ESTIMATES = Estimates.blank(2, 20, ArfimaPlan(((0, 0),), (0,), "auto", 0.95))
+
+
+def request(columns=None):
+    columns = Z((1, 1, 40)) if columns is None else columns
+    return trend_fit.Request(1, 0, columns, Z((len(columns), 1)), Z((2, 1)), 0, 0, 1, 0.1, Z(64))
+
+
+def allan_estimate(widths, octaves):
+    rows = Z((2, 40)), Z(2), Z(2), Z((0, 0))
+    allan.estimate(*rows, False, 2, False, widths, octaves, 99, Z((2, 1, 3)), Z((2, 5)))
 
 
 def screened(cleaned=40):
@@ -266,9 +278,15 @@ def mixture():
         lambda: robust_curve.estimate(
             screened(), None, ONE, 1, 0.1, 1, 1, Z((6, 2, 2)), Z((3, 2)), Z((2, 2), np.int64)
         ),
+        lambda: request(columns=Z((3, 1, 40))),
+        lambda: trend_fit.improve_sizes(screened(), request(columns=Z((1, 1, 39)))),
         lambda: trend_fit.estimate(
-            screened(), 1, 0, 0.1, Z(64), Z((5, 2, 1)), Z((5, 2)), *Z((2, 5, 2, 9))
+            screened(), request(), None, Z((5, 2, 2)), Z((8, 2, 0)), Z((5, 2)), *Z((2, 5, 2, 9))
         ),
+        lambda: noise_fit.NoiseFits([1, 6], False, 0, 1, 2, Z((2, 2, 2, 3)), Z((2, 3)), Z((2, 4))),
+        lambda: noise_fit.NoiseFits([1], False, 0, 1, 2, Z((2, 2, 2, 3)), Z((2, 3)), Z((2, 4))),
+        lambda: allan_estimate(ONE + 20, Z((5, 4))),
+        lambda: allan_estimate(ONE + 1, Z((5, 6))),
         lambda: autoregression.autoregress(Z((49, 1)), Z((2, 50))),
     ],
 )

@@ -33,6 +33,11 @@ def streamed(x, wavelet, transform, depth=2):
     return online.estimate().d
 
 
+def with_effects(x, noise):
+    column = np.random.default_rng(0).standard_normal(x.shape[1])
+    return lsm.fit_trend(x, regressors=column, steps="auto", noise=noise)
+
+
 def many(x, count=37):
     """Float32 columns, which do not fill their last group."""
     return np.ascontiguousarray(x[np.arange(count) % 2].T, "f4")
@@ -142,6 +147,16 @@ ON_MEASURED = {
     "curve": ([128, 509], lambda x: lsm.robust_local_memory(x, kernel="gaussian").upper),
     "local": ([131], lambda x: lsm.robust_local_memory(x, short_memory="local", at=[0, 1]).upper),
     "pieces": ([9000], lambda x: lsm.robust_local_memory(x[-13:-11], window=5000).upper),
+    "effects": ([36, 257], lambda x: with_effects(x, noise=None).effect_table),
+    "noisy trends": ([36, 300], lambda x: with_effects(x, noise=["white", "ar1"]).block_trend),
+    "noises": ([32, 300], lambda x: lsm.fit_noise(x).wavelet_deviation),
+    "allan": (
+        [33, 2051, 4103],
+        lambda x: [
+            lsm.allan_deviation(x[-16:], kind=kind, data=data).deviation
+            for kind, data in [("modified", "frequency"), ("hadamard", "phase")]
+        ],
+    ),
     "trends": ([32, 257, 700], lambda x: [lsm.fit_trend(x, k).block_trend for k in (0, 1, 5)]),
 }
 

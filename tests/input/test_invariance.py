@@ -19,7 +19,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
 # The power of the input's units in each estimator's field.
 SQUARES = {"wavelet_variance", "covariance_with_itself", "local_wavelet_variance"}
 SQUARES |= {"evolutionary_spectrum"}
-FREE_OF_UNITS = [function for function in ESTIMATORS if name_of(function) not in SQUARES]
+ROOTS = {"fit_noise", "allan_deviation"}
+WITHOUT_SQUARES = [function for function in ESTIMATORS if name_of(function) not in SQUARES]
 series = st.builds(
     lambda n, d, seed: lsm.simulate.arfima(n, d, rng=seed),
     st.integers(130, 330),
@@ -72,14 +73,15 @@ def test_shift_and_scale(function, offset, power, sign):
     scale = sign * 10**power
     expected = field(function, X)
     assert_allclose(field(function, X + offset), expected, rtol=1e-9)
-    unit = scale**2 if name_of(function) in SQUARES else 1
+    unit = scale**2 if name_of(function) in SQUARES else abs(scale) ** (name_of(function) in ROOTS)
     assert_allclose(field(function, X * scale) / unit, expected, rtol=1e-9)
 
 
-@pytest.mark.parametrize("function", FREE_OF_UNITS, ids=name_of)
+@pytest.mark.parametrize("function", WITHOUT_SQUARES, ids=name_of)
 def test_extreme_units(function):
-    for x in X + 1e11, X * 1e160, X * 1e-170, (X - 50) * 3e306:
-        assert_allclose(field(function, x), field(function, X), rtol=1e-9)
+    for offset, scale in (1e11, 1), (0, 1e160), (0, 1e-170), (-50, 3e306):
+        unit = scale if name_of(function) in ROOTS else 1
+        assert_allclose(field(function, (X + offset) * scale) / unit, field(function, X), rtol=1e-9)
 
 
 @pytest.mark.parametrize(

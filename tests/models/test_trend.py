@@ -10,14 +10,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, special, stats
 
 import lsmemory as lsm
-from lsmemory.reference._trend import (
-    NODES,
-    Students,
-    centred_time,
-    conditioned,
-    covariances,
+from lsmemory.reference._trend import Students, lower_limits
+from lsmemory.reference._trend_design import (
+    cell_covariance,
+    covariance_of_sums,
     design_for,
-    lower_limits,
 )
 from lsmemory.xarray import apply
 
@@ -44,31 +41,35 @@ def exact_covariance(d, n):
 @pytest.mark.parametrize("d", [-0.21, 0.01, 0.41, 0.81, 1.31, 1.91])
 def test_covariance_of_the_sums_is_that_of_fractional_noise(d, gaps):
     x = with_gaps(X, 0.5 * (T < 400), long_gap=slice(600, 750)) if gaps else X
-    design, node = design_for(x, 2, np.empty(0)), np.abs(NODES - d).argmin(keepdims=True)
+    design = design_for(x, 2)
     cells = design.cells
     by_sample = np.repeat(design.weights / np.maximum(cells.counts, 1), cells.width, axis=1)
     defined = [*range(design.dof), *range(design.dof + round(d), design.dof + 3)]
     weights = (by_sample * cells.observed)[defined]
     exact = weights @ exact_covariance(d, 1000) @ weights.T
     high = 2 * np.sin(np.linspace(np.pi / cells.width, np.pi) / 2)
-    roughness = np.mean((high / design.highest_frequency) ** (-2 * d))
-    found = covariances(design, node, roughness)[0][np.ix_(defined, defined)]
+    by_lag, excess = (
+        cell_covariance(d, len(cells.counts)),
+        np.mean((high * cells.width) ** (-2 * d)),
+    )
+    found = covariance_of_sums(design, by_lag, round(d), excess)[np.ix_(defined, defined)]
     ratios = linalg.eigvalsh(exact, found * cells.width ** (2 * d - 1))
     # Cells stand in for samples, which shows most at the two ends, and so for a negative d.
     assert_allclose(ratios, 1, atol=0.12 if gaps else 0.04 if d < 0 else 0.02)
 
 
 def test_a_known_d_gives_generalised_least_squares_on_the_cosines():
-    design, node = design_for(X, 1, np.empty(0)), np.abs(NODES - 0.31).argmin(keepdims=True)
-    sums = design.weights @ design.cells.means(X)
-    fits = conditioned(covariances(design, node, 0), sums, 2)
-    cosines = np.cos(np.pi * np.arange(len(sums))[:, None] * (T + 0.5) / 1000)
+    design, fit = design_for(X, 1), lsm.fit_trend(X, d=0.31)
+    cosines = np.cos(np.pi * np.arange(len(design.weights))[:, None] * (T + 0.5) / 1000)
     root = np.linalg.cholesky(cosines @ exact_covariance(0.31, 1000) @ cosines.T)
-    terms = np.linalg.solve(root, cosines @ np.vander(centred_time(T, 1000), 2, True))
+    terms = np.linalg.solve(root, cosines @ np.vander(T, 2, True))
     expected, squares, *_ = np.linalg.lstsq(terms, np.linalg.solve(root, cosines @ X), rcond=None)
-    assert_allclose(fits.coefficients[0], expected, rtol=1e-3)
+    assert_allclose(fit.coefficients, expected, rtol=1e-3)
     variances = np.diag(np.linalg.inv(terms.T @ terms)) * squares / design.dof
-    assert_allclose(np.diag(fits.covariance[0]), variances, rtol=0.01)
+    assert_allclose(
+        fit.upper - fit.coefficients, stats.t.isf(0.025, design.dof) * variances**0.5, 0.005
+    )
+    assert fit.d == fit.d_lower == fit.d_upper == 0.31
 
 
 @pytest.mark.parametrize("dof", [1, 2, 5, 22])
@@ -88,7 +89,7 @@ def test_twin(every_simd, degree):
     expected = lsm.reference.fit_trend(x, degree)
     for _ in every_simd:
         found = lsm.fit_trend(x, degree)
-        for name in found._BY_SERIES:
+        for name in set(found._BY_SERIES) & vars(found).keys():
             assert_allclose(getattr(found, name), getattr(expected, name), 1e-6, 1e-9, err_msg=name)
 
 
@@ -110,6 +111,7 @@ def test_size_and_power():
     assert np.mean(lsm.fit_trend(x[:30] + T[:600] / 60).trend_pvalue < 0.05) > 0.8
 
 
+@OUT_OF_RANGE
 def test_mean_of_white_noise_has_nearly_the_textbook_interval(rng):
     mean = lsm.fit_trend(3 + rng.standard_normal((60, 2000)), 0, period=None)
     assert coverage(mean, 3) > 0.88

@@ -100,7 +100,9 @@ def test_wald_test_and_the_tables_p_values_follow_from_the_coefficients():
 def test_robust_curve_at_another_confidence():
     usual, narrow = (lsm.robust_local_memory(X, confidence=c) for c in (0.95, 0.8))
     assert_allclose((narrow.upper - narrow.lower) / (2 * Z), narrow.stderr, rtol=0.15)
-    assert_allclose((narrow.upper - narrow.lower) / (usual.upper - usual.lower), Z / 1.96, 0.1)
+    # The law of d has heavier tails than a normal one.
+    ratios = (narrow.upper - narrow.lower) / (usual.upper - usual.lower)
+    assert ((ratios > 0.85 * Z / 1.96) & (ratios < Z / 1.96)).all()
     test = usual.constancy_test()
     assert test.pvalue == pytest.approx(stats.chi2.sf(test.statistic, test.df))
 

@@ -126,7 +126,7 @@ def test_a_walk_under_noise_is_not_called_spurious(rng):
 @pytest.mark.parametrize(
     "kind", ["many shifts", "small shifts", "four steps and more", "cubic", "bump"]
 )
-def test_shifts_and_smooth_trends_under_noise_are_called_spurious(rng, kind):
+def test_shifts_and_smooth_trends_under_noise_are_named(rng, kind):
     """Each has nearly a walk's spectrum, and is told from one in another way."""
     u = np.arange(4000) / 4000
     level = {
@@ -137,31 +137,27 @@ def test_shifts_and_smooth_trends_under_noise_are_called_spurious(rng, kind):
         "bump": 2 * np.exp(-100 * (u - 0.4) ** 2),
     }[kind]
     found = lsm.robust_memory(rng.standard_normal((20, 4000)) + level)
-    assert found.flags["spurious_memory"].mean() >= 0.7
+    assert (found.flags["spurious_memory"] | found.flags["curved_trend"]).mean() >= 0.7
 
 
-def test_shifts_beside_memory_read_too_low_for_a_walk(rng):
-    found = lsm.robust_memory(arfima(4000, 0.2, size=80, rng=rng) + shifts(rng, 80, 4000))
-    is_low = (found.d > 0.5) & (found.d < 0.68)
-    assert found.flags["spurious_memory"][is_low].mean() > 0.7
+def test_shifts_beside_memory_are_named(rng):
+    flags = lsm.robust_memory(arfima(4000, 0.2, size=80, rng=rng) + shifts(rng, 80, 4000)).flags
+    assert (flags["spurious_memory"] | flags["level_shift"]).mean() > 0.7
 
 
 @pytest.mark.parametrize(
-    ("noise_probability", "d", "count", "is_curved", "is_reported"),
+    ("noise_probability", "d", "count", "is_reported"),
     [
-        (0.8, 1, 1, False, False),
-        (0.7, 1, 1, False, True),
-        (0.8, 1.25, 1, False, True),
-        (0.8, 1, 2, False, True),
-        (0.8, 1, 1, True, True),
+        (0.8, 1, 1, False),
+        (0.4, 1, 1, True),
+        (0.8, 1.25, 1, True),
+        (0.8, 0.68, 1, True),
+        (0.8, 1, 2, True),
     ],
 )
-def test_any_sign_against_a_walk_keeps_the_finding(
-    rng, noise_probability, d, count, is_curved, is_reported
-):
+def test_any_sign_against_a_walk_keeps_the_finding(rng, noise_probability, d, count, is_reported):
     x = rng.standard_normal(4000) + 0.06 * rng.standard_normal(4000).cumsum()
     found = [records_of(Code.SHORT_MEMORY, 0, d, 0.5, 20, noise_probability)]
-    found += [records_of(Code.CURVED_TREND, 0, 0.5)] * is_curved
     series = Levelled(*np.array([[d], [0], [count], [4000]]), x[None])
     assert len(check_spurious_memory(series, joined(found))[0]) == is_reported
     assert bool(twin.rejection(x, d, 0, count, found)) == is_reported

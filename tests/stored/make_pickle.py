@@ -44,6 +44,10 @@ results = [
     lsm.robust_local_memory(gappy, at=[0, 1]),
     lsm.level_shift_test(x),
     lsm.fit_trend(x, 2, dt="1 year"),
+    regression := lsm.fit_trend(x, regressors=x[0, ::-1], steps=[300], noise="power_law"),
+    regression.effects,
+    lsm.fit_noise(x, ["white", "ar1"]),
+    lsm.allan_deviation(gappy),
     lsm.fit_arfima(x[:, :200], (1, 0)),
 ]
 streams = [

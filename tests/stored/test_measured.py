@@ -2,6 +2,8 @@
 
 import json
 import lzma
+import re
+import sys
 from fnmatch import fnmatchcase
 from functools import partial
 from pathlib import Path
@@ -9,6 +11,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from stored.measured_calls import CALLS, outcome
+
+from lsmemory._driver import estimator
+from lsmemory.memory.robust import _prior
 
 # As shares of an array's largest value; the first match counts. In brackets is the most that was
 # seen between SIMD variants, OpenBLAS's kernels, NumPy 1.26 and 2.4, and inputs moved by 1e-10.
@@ -70,19 +75,40 @@ def but_the_first(path, actual, stored):
     return close(1e-5, path, actual[1:], stored[1:])
 
 
-def with_more_on_logs(path, actual, stored):
-    return [text.partition(" If the values are logs already")[0] for text in actual] == stored
+def with_remedies_of_now(path, actual, stored):
+    """A level shift can now be fitted, a curve is named, and the advice on logs is longer."""
+    if path.endswith(".count"):
+        return actual == stored
+    added = r" To fit it, give .*| Fit the stretches .*| If the values are logs .*"
+    kept = [each for each in actual if getattr(each, "code", None) != "curved_trend"]
+    now, then = ([re.sub(added, "", text) for text in texts] for texts in (kept, stored))
+    later = {each.code for each in kept[len(stored) :]}
+    return now[: len(then)] == then and later <= WARNED_OF
 
 
 # All that may differ from the release, each with its reason. A pattern over paths gives a rule on
 # (path, actual, stored), such as `partial(close, 1e-3)`, or None if the release was wrong there.
 DIFFERENCES = {
+    # The release read a curved trend as memory. In the last two series one is only possible.
+    **{
+        f"robust_*.{series}.result.*{name}*": None
+        for series in ("co2", "curved", "growing", "noisy_walk", "short")
+        for name in ("d", "hurst", "lower", "upper", "log_", "statistic", "pvalue")
+    },
+    # Beside a parabola, the release sized a shift as if its own parabola were still in the series.
+    **{
+        f"fit_trend-parabola.{series}.*.findings*": lambda _, *both: (
+            np.size(both[0]) >= np.size(both[1])
+        )
+        for series in ("shifted", "ragged", "dated")
+    },
+    "fit_trend*.findings*": with_remedies_of_now,
+    # This series' slow cycle is now fitted over all frequencies, and not on the slowest alone.
+    "fit_trend.long.result.*": partial(close, 0.25),
     # The last series of this batch has a level shift, of which the release did not warn.
     **{f"{call}.ragged.warnings": then_of_a_shift for call in ("dfa*", "fit_arfima*")},
     # In a batch whose series differ in their ends, the release numbered them within each group.
     **{f"*.{series}.warnings": same_classes for series in ("ragged", "frame")},
-    # The release advised logs with no word on values that are logs already.
-    **{f"{name}.growing.*.findings": with_more_on_logs for name in ("robust_*", "fit_trend")},
     # The law of d has two modes here, and the release gave its mean, not the likelier mode. In the
     # ragged batch that is the first series, and `parts` holds the others' values once more.
     "robust_memory*.clean.result.d": None,
@@ -117,6 +143,78 @@ DIFFERENCES = {
     **{f"*hurst*.{series}.result.*": near_h for series in WITH_GAPS},
 }
 RULES = [*DIFFERENCES.items(), *((k, partial(close, value)) for k, value in TOLERANCES.items())]
+
+
+# The robust prior has been tuned again. Under the release's, all else must give what it gave.
+SHARES = [
+    0.19,
+    0.055,
+    0.09,
+    0.035,
+    0.003,
+    0.047,
+    0.065,
+    0.009,
+    0.015,
+    0.02,
+    0.02,
+    0.017,
+    0.1,
+    0.063,
+    0.015,
+    0.017,
+    0.037,
+    0.043,
+    0.075,
+    0.068,
+    0.003,
+    0.013,
+]
+DECAYS = [
+    0.0,
+    0.0,
+    0.0,
+    0.0,
+    0.0,
+    0.0,
+    0.0,
+    0.0,
+    0.0,
+    1.5,
+    0.9,
+    0.9,
+    0.9,
+    1.3,
+    0.0,
+    0.0,
+    0.0,
+    0.35,
+    0.35,
+    0.35,
+    0.35,
+    0.0,
+]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def with_released_prior():
+    pairs = zip(_prior.FAMILIES, SHARES, DECAYS, strict=False)
+    families = [family._replace(share=share, decay=decay) for family, share, decay in pairs]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_prior, "FAMILIES", families)
+        patch.setattr(_prior, "WIDENING", 1.0)
+        patch.setattr(_prior, "Prior", partial(_prior.Prior, skewed_gain=0.0))
+        forget_tables()
+        yield
+    forget_tables()
+
+
+def forget_tables():
+    estimator._KEPT_PLANS.clear()
+    for name, module in list(sys.modules.items()):
+        for value in vars(module).values() if name.startswith("lsmemory.memory.robust.") else ():
+            if hasattr(value, "cache_clear"):
+                value.cache_clear()
 
 
 @pytest.fixture(scope="module")

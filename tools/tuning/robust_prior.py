@@ -1,8 +1,8 @@
 """Remake the robust estimators' prior: its families' shares and decays, and then its widths.
 
 Criterion: the log of the RMSE of d, plus penalties for the standard deviation of its law and for
-95% limits that miss, averaged over the kinds of random series in `MODELS`. To tune for another kind,
-add a row to that table. A run is one series at each length.
+95% limits that miss, averaged over the kinds of random series in `MODELS`. To tune for another
+kind, add a row to that table. A run is one series at each length.
 
 The shares and decays only reweigh models that are fitted once, so they are optimised from equal
 shares with exact gradients. The widths need new fits at each step, so they get a short search on
@@ -23,6 +23,7 @@ import lsmemory as lsm
 from lsmemory.memory.robust import _prior, _shapes
 from lsmemory.memory.robust._bands import plan_bands
 from lsmemory.memory.robust._screened import band_table
+from lsmemory.reference._band_powers import cosines_of, detrended
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "benchmarks"))
 import common
@@ -137,7 +138,7 @@ def motion(rng, n):
 # tuning, and its weight in the held-out set. The last was in no tuning, and is half of that set.
 MODELS = {
     "fractional noise": (plain, 4, 4),
-    "faint memory": (faint, 2, 2),
+    "faint memory": (faint, 3, 3),
     "ARFIMA up to (1, d, 1)": (first_order, 3, 3),
     "one root of 0.4 to 0.92": (one_root, 4, 4),
     "ARFIMA up to (3, d, 3)": (higher_order, 4, 4),
@@ -145,7 +146,7 @@ MODELS = {
     "plus white noise": (noisy, 4, 4),
     "plus an autoregression": (plus_autoregression, 2, 2),
     "a sum of autoregressions": (autoregressions, 1, 1),
-    "counts and log squares": (hidden, 2, 2),
+    "counts and log squares": (hidden, 1, 1),
     "seasonal": (seasonal, 1, 1),
     "free-form": (free_form, 1, 1),
     "fGn and fBm": (motion, 1, 1),
@@ -176,6 +177,7 @@ class Sample(NamedTuple):
     model: np.ndarray
     logs: np.ndarray  # of the band powers, which the prior changes only through the level shifts
     variance: np.ndarray
+    skewness: np.ndarray
 
 
 def estimate(x):
@@ -188,7 +190,8 @@ def draw(column, n, runs):
     model = rng.choice(list(MODELS), runs, p=weights / weights.sum())
     x, d = map(np.array, zip(*(MODELS[name][0](rng, n) for name in model), strict=True))
     fit = estimate(x)
-    return Sample(x, d, model, fit.log_power, fit.log_power_stderr**2)
+    skewness = np.array([cosines_of(detrended(row)).skewness for row in x])
+    return Sample(x, d, model, fit.log_power, fit.log_power_stderr**2, skewness)
 
 
 def label(number, family):
@@ -234,8 +237,8 @@ def fit_models(sample):
     n = sample.x.shape[1]
     table = band_table(n)
     laws = [
-        posterior_of(table, logs, variance, [], 0, 1, 1)
-        for logs, variance in zip(sample.logs, sample.variance, strict=True)
+        posterior_of(table, logs, variance, [], 0, 1, 1, skewness)
+        for logs, variance, skewness in zip(*sample[3:], strict=True)
     ]
     weight, d, spread = (np.array([law[key] for law in laws]) for key in ("weight", "d", "spread"))
     error = d - sample.d[:, None]

@@ -27,6 +27,7 @@ from lsmemory._runtime.warnings import (
 )
 
 NOTABLE = 0.05  # a difference in d
+LIKELY_NOISE = 0.5  # the probability from which added noise is named as the cause of a bend
 
 
 class Finding(str):
@@ -270,7 +271,7 @@ def _short_memory(
     subject: Subject, d: float, plain_d: float, shortest_period: float, noise_probability: float
 ) -> str:
     cause = "Short memory or added noise"
-    if noise_probability >= 0.8:
+    if noise_probability >= LIKELY_NOISE:
         cause = "Added noise"
     elif noise_probability < 0.2 and plain_d > d - NOTABLE:
         cause = "Short memory"

@@ -11,7 +11,7 @@ import numpy as np
 from lsmemory._input import tables
 from lsmemory._input.arrays import as_float_array, time_last
 from lsmemory._input.grids import is_data_array
-from lsmemory._input.names import as_argument
+from lsmemory._input.names import as_argument, means_time
 from lsmemory._input.positions import Timeline, first_samples, holds_times, show
 from lsmemory._input.series import Series, as_series
 from lsmemory._runtime.capacity import require_memory
@@ -64,7 +64,9 @@ def as_regression(
         named = read_columns(regressors, tuple(shape), 0 if is_frame else axis, index)
     dates = () if steps is None else as_step_samples(steps, series.timeline)
     require_memory(_COPIES * len(dates) * series.length, "So many steps", "Give fewer")
-    named += [(step_name(t, series.index), np.arange(series.length) >= t) for t in dates]
+    named += [
+        (step_name(t, series.index), np.repeat([0.0, 1.0], [t, series.length - t])) for t in dates
+    ]
     if not named:
         return series
     rows = [_by_row(name, values, series) for name, values in named]
@@ -123,8 +125,10 @@ def read_columns(
         pairs = zip(names or (), np.asarray(values, np.float64), strict=True)
         return [(name, aligned(name, column, labels, index)) for name, column in pairs]
     shape = np.shape(as_argument("regressors", _values_of, regressors))
-    name = getattr(regressors, "name", None)
-    is_table = len(shape) == 2 and shape[0] == length
+    name, is_like_x = getattr(regressors, "name", None), shape == x_shape and axis % len(shape) > 0
+    is_table = len(shape) == 2 and not is_like_x and (shape[0] == length or is_data_array(regressors))
+    if is_table and is_data_array(regressors) and means_time(regressors.dims[1]):
+        regressors, shape = regressors.T, shape[::-1]
     if len(shape) == 1 or (not is_table and shape == x_shape):
         name = _numbered(0) if name is None else name
         return [(name, _column(name, regressors, axis, index))]
@@ -134,9 +138,9 @@ def read_columns(
             f"regressors has the shape {shape}, but x has {length} samples. Time runs down its "
             f"rows: pass the shape ({length},) or ({length}, k){own}."
         )
-    table = regressors if is_data_array(regressors) else _values_of(regressors)
+    table: Any = regressors if is_data_array(regressors) else _values_of(regressors)
     labels = table.indexes.get(table.dims[-1]) if is_data_array(table) else None
-    names = [_numbered(k) if labels is None else labels[k] for k in range(shape[-1])]
+    names = tuple(_numbered(k) if labels is None else labels[k] for k in range(shape[-1]))
     return [(name, _column(name, table[..., k], -1, index)) for k, name in enumerate(names)]
 
 
@@ -159,7 +163,7 @@ def _column(name: Any, column: Any, axis: int, index: Any) -> Floats:
         labels = column.indexes.get(column.dims[axis if values.ndim > 1 else 0])
     if values.ndim > 1 and -values.ndim <= axis < values.ndim:
         values = np.moveaxis(values, axis, -1)
-    return aligned(name, values, labels, index)
+    return np.asarray(aligned(name, values, labels, index))
 
 
 def aligned(name: Any, values: Any, labels: Any, index: Any) -> Any:

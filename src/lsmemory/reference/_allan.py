@@ -11,7 +11,7 @@ from lsmemory.reference._noise import best_variances
 
 
 def _moving_sums(x: Floats, width: int) -> Floats:
-    return np.lib.stride_tricks.sliding_window_view(x, width).sum(axis=1)
+    return np.asarray(np.lib.stride_tricks.sliding_window_view(x, width).sum(axis=1))
 
 
 def _terms(

@@ -54,7 +54,7 @@ class Filled(NamedTuple):
     @property
     def drawn(self) -> Floats:
         """With one trial's loss put back."""
-        return self.values + self.lost[:1].sum(axis=0)
+        return np.asarray(self.values + self.lost[:1].sum(axis=0))
 
     def alike(self, other: Floats) -> Floats:
         """Another series, filled in the same gaps by the same autoregression."""

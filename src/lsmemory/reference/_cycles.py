@@ -230,7 +230,7 @@ def restrained(combs: list[Comb], observed: Observed, spectrum: Spectrum) -> lis
         is_optional = harmonic > 1 and Term(harmonic, 1) not in combs[number].terms
         is_clear = found @ target[tried] - explained > 2 * _CLEAR * noise[k]
         if is_clear or not (is_optional and is_entangled[number]):
-            kept, explained, solution = tried, found @ target[tried], found
+            kept, explained, solution = tried, float(found @ target[tried]), found
     fitted = [replace(comb, terms={}) for comb in combs]
     for column, value in zip(kept[::2], solution.view(complex).tolist(), strict=True):
         number, term = terms[column // 2]

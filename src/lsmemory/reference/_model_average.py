@@ -37,7 +37,7 @@ _GRID_LEAST_WEIGHT = 5e-4
 # it in 1 to 2% of runs.
 _EVEN_ODDS = 7.5
 _MOST_SHIFTS = 4
-_EVEN_CURVE_ODDS = 1.0
+_EVEN_CURVE_ODDS = 2.0
 _CURVED = 3.0  # the least ratio of powers at which a curve is tried
 _MODE_DISTANCE, _MODE_SHARE, _MODE_DIP = 0.25, 0.03, 0.6
 

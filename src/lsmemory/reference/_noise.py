@@ -130,8 +130,17 @@ class Model:
         if not len(free := self.free_shapes) or not np.isfinite(self.deviance):
             return self
         moved = partial(self.with_entry, "shapes", free)
-        options = {"bounds": self.bounds[free], "method": "SLSQP", "jac": "3-point", "tol": 1e-10}
-        found = optimize.minimize(lambda x: moved(x).deviance, self.shapes[free], **options)
+        options: Any = {
+            "bounds": self.bounds[free],
+            "method": "SLSQP",
+            "jac": "3-point",
+            "tol": 1e-10,
+        }
+
+        def deviance(shapes: Floats) -> float:
+            return moved(shapes).deviance
+
+        found = optimize.minimize(deviance, self.shapes[free], **options)
         return min(moved(found.x), self, key=lambda model: model.deviance)
 
     def best(self) -> "Model":
@@ -241,7 +250,8 @@ def _component(noise: Noise, i: int, margin: float, shared: float) -> Floats:
             found[0, place] = sigma * np.exp(side * np.hypot(np.log(limit / sigma), shared))
     if chosen.kinds[i] not in _GRID_STEPS:
         return found
-    found[1] = shape, low, high = chosen.shapes[i], *possible.bounds[i]
+    shape, (low, high) = chosen.shapes[i], possible.bounds[i]
+    found[1] = shape, low, high
     if found[0, 1]:
         below, above = (possible.limit(i, True, side * margin) for side in (-1, 1))
         found[1, 1:] = min(below, shape), max(above, shape)

@@ -9,7 +9,7 @@ from scipy import fft
 from lsmemory._findings.records import Code, Records, records_of
 from lsmemory._typing import Floats
 from lsmemory.memory.robust._bands import FIRST
-from lsmemory.models.trend._fit import MOST_FOUND
+from lsmemory.models.trend._plan import MOST_FOUND
 from lsmemory.reference._band_powers import Cosines, History, detrended, transformed
 from lsmemory.reference._model_average import Candidate
 from lsmemory.reference._robust import Row
@@ -194,15 +194,18 @@ def find_steps(fit: Regression, tail: float) -> None:
             [date + reach + 1, length - 1, *((t + date + 1) // 2 for t in others if t > date)]
         )
         fit.solve()
-        match = _scan(fit, start, stop, tail)
-        _add_step(fit, Step(date, date, date) if match is None else match[0])
+        step, dates = _scan(fit, start, stop, tail) or (Step(date, date, date), 1.0)
+        if _add_step(fit, step) ** 2 / 2 + np.log(dates / length) < 0:
+            _remove_step(fit, -1)
     for step in filter(None, (each.step for each in fit.columns)):
         fit.levels[step.earliest : step.latest] = np.nan
     fit.refit()
 
 
 def _add_step(fit: Regression, step: Step) -> float:
-    fit.columns.append(Column(1.0 * (np.arange(len(fit.levels)) >= step.date), step=step))
+    fit.columns.append(
+        Column(np.repeat([0.0, 1.0], [step.date, len(fit.levels) - step.date]), step=step)
+    )
     fit.solve()
     return fit.last_ratio
 

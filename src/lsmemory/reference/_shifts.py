@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft, linalg, stats
 
 from lsmemory._driver.estimator import in_blocks, twin
+from lsmemory._findings.catalogue import LIKELY_NOISE
 from lsmemory._findings.records import Code, Records
 from lsmemory._inference.arfima_whittle import LARGEST_ROOT, UNIT_ROOT, bands_of, starting_points
 from lsmemory._typing import Floats, Ints
@@ -66,8 +67,7 @@ def rejection(
     values = {record["code"]: record["values"] for records in found for record in records}
     if (
         Code.SHORT_MEMORY in values
-        and values[Code.SHORT_MEMORY][3] >= rules.SURELY_NOISE
-        and Code.CURVED_TREND not in values
+        and values[Code.SHORT_MEMORY][3] >= LIKELY_NOISE
         and rules.LOWEST_WALK_D <= d <= rules.HIGHEST_WALK_D
         and shifts <= rules.MOST_WALK_SHIFTS
     ):

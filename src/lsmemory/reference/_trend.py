@@ -12,8 +12,9 @@ from lsmemory._findings.records import Code, Records, records_of
 from lsmemory._typing import Floats, Ints
 from lsmemory.memory.robust._bands import slowest_memory
 from lsmemory.models.noise._components import Noises
-from lsmemory.models.trend import _fit
-from lsmemory.models.trend._fit import BLOCKS, Fitted, Rows, TrendPlan
+from lsmemory.models.trend import _fit, _trend
+from lsmemory.models.trend._fit import BLOCKS, Fitted, Rows
+from lsmemory.models.trend._plan import TrendPlan
 from lsmemory.reference._model_average import Fit, fit_series
 from lsmemory.reference._noise import noise_fields, noise_of, noise_shapes
 from lsmemory.reference._regressors import Regression, find_steps
@@ -331,4 +332,4 @@ def _curve(mixture: Mixture, time: Floats, tail: float) -> Interval:
     return Interval(shape.estimate + level, shape.stderr, shape.lower + level, shape.upper + level)
 
 
-fit_trend = twin(_fit.fit_trend, fit=in_blocks(partial(_fit.trends_of, _fit_rows), _fit.rows_of))
+fit_trend = twin(_trend.fit_trend, fit=in_blocks(partial(_fit.trends_of, _fit_rows), _fit.rows_of))

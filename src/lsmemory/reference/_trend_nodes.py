@@ -42,13 +42,13 @@ def nodes_of_memory(
     if not mass.max() > _NEGLIGIBLE:
         mass = np.eye(len(points))[0 if law.mean < points[0] else -1]
     mass /= mass.sum()
-    memory = [mass @ points, *points[mass.cumsum().searchsorted([tail, 1 - tail])]]
+    memory = [float(mass @ points), *points[mass.cumsum().searchsorted([tail, 1 - tail])]]
     if np.isinf(bounds).all():
         memory = [law.estimate, *law.quantiles(np.array([tail, 1 - tail]))]
 
     weights = np.empty((orders, len(NODES)))
     for order in range(orders):
-        places = np.clip(points, NODES[0], NODES[NODES < order + 0.5][-1])
+        places = np.clip(points, NODES[0], NODES[order + 0.5 > NODES][-1])
         nearness = 1 - np.abs(NODES[:, None] - places) / STEP
         weights[order] = np.where(nearness > 1e-9, nearness, 0) @ mass
     undefined = np.array([mass[points >= order + 0.5].sum() for order in range(orders)])

@@ -77,9 +77,14 @@ def screen(samples: Floats, plan: ScreenPlan) -> Screened:
     return Screened(samples, cleaned, seasonal, np.frombuffer(found, RECORD))
 
 
-def screen_nothing(samples: Floats) -> Screened:
-    """As `screen` would give if it found nothing."""
-    cleaned = np.where(np.isinf(samples).any(axis=1, keepdims=True), np.nan, samples)
+def without_fill_values(samples: Floats) -> Screened:
+    """With no other screening. Those lie a million times further out than most samples do."""
+    ordered, counts = np.sort(samples, axis=1), np.count_nonzero(~np.isnan(samples), axis=1)
+    places = np.maximum(counts[:, None] * [1, 5, 9] // 10 - 1, 0)
+    low, middle, high = np.take_along_axis(ordered, places, axis=1).T[..., None] / 2
+    with np.errstate(invalid="ignore"):
+        is_wild = (np.abs(samples / 2 - middle) / 1e6 > high - low) & (high > low)
+    cleaned = np.where(is_wild | np.isinf(samples).any(axis=1, keepdims=True), np.nan, samples)
     return Screened(samples, cleaned, np.zeros(samples.shape), joined([]))
 
 

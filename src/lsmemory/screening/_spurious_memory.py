@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from lsmemory._findings.catalogue import LIKELY_NOISE
 from lsmemory._findings.records import Code, Records, records_of, with_code
 from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.screening import _qu as qu
@@ -16,7 +17,6 @@ LEAST_FALL = 0.1  # in d
 
 # A random walk under noise has the spectrum of shifts under noise. These tell the two apart.
 # tools/tuning/walk_or_shifts.py remakes the lowest d, the kurtosis and the steps.
-SURELY_NOISE = 0.8  # the probability from which a finding names added noise as the only cause
 LOWEST_WALK_D, HIGHEST_WALK_D = 0.7, 1.2  # shifts beside memory read as less, a trend as more
 MOST_WALK_SHIFTS = 1  # the fit finds one in about a twentieth of all walks
 HIGHEST_WALK_KURTOSIS = 2.0  # of the steps, in standard errors above the normal law's
@@ -66,10 +66,9 @@ def _rejections(series: Levelled, rows: Ints, found: Records) -> Records:
 
 
 def _may_be_walk_under_noise(series: Levelled, found: Records) -> Bools:
-    """By row: whether the fit has named added noise, and seen no sign of shifts or of a trend."""
+    """By row: whether the fit has named added noise, and seen no sign of shifts."""
     bent, is_noise = with_code(found, Code.SHORT_MEMORY), np.zeros(len(series.d), bool)
-    is_noise[bent["row"]] = bent["values"][:, 3] >= SURELY_NOISE
-    is_noise[with_code(found, Code.CURVED_TREND)["row"]] = False
+    is_noise[bent["row"]] = bent["values"][:, 3] >= LIKELY_NOISE
     is_near_one = (series.d >= LOWEST_WALK_D) & (series.d <= HIGHEST_WALK_D)
     return is_noise & is_near_one & (series.shifts <= MOST_WALK_SHIFTS)
 

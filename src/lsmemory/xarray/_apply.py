@@ -145,7 +145,7 @@ def _refuse_collinear(call: Call, inputs: list[xr.DataArray]) -> None:
     """Of regressors that all cells share, which would otherwise cost each cell a flag."""
     pairs = zip(call.regressors, inputs[1:], strict=True)
     if shared := {name: array.values for name, array in pairs if array.ndim == 1}:
-        is_known = np.isfinite(list(shared.values())).all(axis=0)
+        is_known: Any = np.isfinite(list(shared.values())).all(axis=0)
         noise = np.where(is_known, np.random.default_rng(0).standard_normal(len(is_known)), np.nan)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", LsmemoryWarning)

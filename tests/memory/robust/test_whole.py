@@ -144,12 +144,17 @@ def test_several_level_shifts_are_sized_together(rng):
     assert_allclose(found[:, 1], [100, 1600, 2600], atol=3)
 
 
-def test_a_curved_trend_is_named_with_the_d_beneath_it():
-    x = arfima(2000, 0.2, rng=0)
-    x[500:520] = np.nan
-    findings = lsm.robust_memory(x + 3 * np.linspace(-1, 1, 2000) ** 2).findings
-    (sentence,) = (sentence for sentence in findings if "curved trend" in sentence)
-    assert float(sentence.split()[-1].rstrip(".")) == pytest.approx(0.2, abs=0.07)
+def test_a_curved_trend_is_removed_and_named():
+    x = arfima(2000, 0.2, size=40, rng=0) + 4 * (np.arange(2000) / 2000) ** 3
+    x[:, 500:520] = np.nan
+    estimate = lsm.robust_memory(x)
+    assert covers(estimate, 0.2).mean() >= 0.9
+    assert np.median(estimate.d) == pytest.approx(0.2, abs=0.02)
+    named = [
+        each for findings in estimate.findings for each in findings if each.code == "curved_trend"
+    ]
+    assert len(named) > 32
+    assert np.median([each.values["d_as_memory"] for each in named]) > 0.35
     walks = lsm.robust_memory(arfima(2000, 1, size=20, rng=0))
     assert not any(says(findings, "curved") for findings in walks.findings)
 
@@ -174,7 +179,7 @@ def test_hemisphere_temperature_allows_for_both_published_estimates(real_series)
 def test_the_nile_agrees_with_its_exact_likelihood():
     """R's arfima gives 0.3926 with a standard error of 0.030, for plain fractional noise."""
     estimate = lsm.robust_memory(lsm.datasets.nile())
-    assert estimate.d == pytest.approx(0.3926, abs=0.04)
+    assert estimate.lower < 0.3926 - 2 * 0.030 < estimate.d < 0.3926 + 2 * 0.030 < estimate.upper
     assert estimate.stderr > 0.03
 
 

@@ -84,28 +84,28 @@ class Family(NamedTuple):
 # tools/tuning/robust_prior.py remakes the shares, the decays and the sizes of the departures.
 FAMILIES = (
     Family("none", TRACE, AT_SHAPE, 0.19),
-    Family("flat", SLIGHT, AT_SHAPE, 0.0063, decay=0.7),
-    Family("flat", MILD, AT_SHAPE, 0.064, decay=-1.6),
-    Family("flat", STRONG, AT_SHAPE, 0.14, decay=-1.9),
-    Family("flat", ROUGH, AT_SHAPE, 0.0066, decay=-0.8),
-    Family("any pole", TRACE, AT_SHAPE, 0.047, decay=0.5),
-    Family("pole", STRONG, AT_SHAPE, 0.034, decay=0.1),
-    Family("pole", ROUGH, MUCH_FASTER, 0.013, decay=-1.0),
-    Family("pole", ROUGH, HALF_SAMPLE, 0.0042, decay=0.5),
-    Family("double pole", ROUGH, FASTER, 0.012, decay=-0.2),
-    Family("any zero", TRACE, AT_SHAPE, 0.034, decay=-0.1),
+    Family("flat", SLIGHT, AT_SHAPE, 0.0092, decay=1.6),
+    Family("flat", MILD, AT_SHAPE, 0.046, decay=-1.5),
+    Family("flat", STRONG, AT_SHAPE, 0.18, decay=-1.7),
+    Family("flat", ROUGH, AT_SHAPE, 0.0081, decay=-1.3),
+    Family("any pole", TRACE, AT_SHAPE, 0.033, decay=1.2),
+    Family("pole", STRONG, AT_SHAPE, 0.13, decay=-0.8),
+    Family("pole", ROUGH, MUCH_FASTER, 0.018, decay=-1.1),
+    Family("pole", ROUGH, HALF_SAMPLE, 0.0047, decay=0.6),
+    Family("double pole", ROUGH, FASTER, 0.019, decay=-0.4),
+    Family("any zero", TRACE, AT_SHAPE, 0.028, decay=-0.2),
     Family("zero", STRONG, FASTER, 0.047, decay=-0.2),
-    Family("zero", STRONG, HALF_SAMPLE, 0.081, decay=0.8),
-    Family("pole and zero", RIPPLE, HALF_SAMPLE, 0.075, decay=0.4),
-    Family("hump", SLIGHT, AT_SHAPE, 0.014),
-    Family("hump", ROUGH, FASTER, 0.0083, decay=-0.1),
-    Family("dip", SLIGHT, AT_SHAPE, 0.011, decay=-0.7),
-    Family("noise", TRACE, ONE_SAMPLE, 0.065, decay=0.3),
-    Family("noise", MILD, ONE_SAMPLE, 0.067, decay=-0.3),
-    Family("noise", RIPPLE, HALF_SAMPLE, 0.041, decay=-0.4),
-    Family("noise", ROUGH, HALF_SAMPLE, 0.0057, decay=0.5),
-    Family("motion", TRACE, AT_SHAPE, 0.02),
-    Family("sum", MILD, FASTER, 0.0098, decay=-1.3),
+    Family("zero", STRONG, HALF_SAMPLE, 0.07, decay=0.4),
+    Family("pole and zero", RIPPLE, HALF_SAMPLE, 0.059, decay=0.6),
+    Family("hump", SLIGHT, AT_SHAPE, 0.018, decay=-0.4),
+    Family("hump", ROUGH, FASTER, 0.015, decay=-0.1),
+    Family("dip", SLIGHT, AT_SHAPE, 0.0058, decay=-1.1),
+    Family("noise", TRACE, ONE_SAMPLE, 0.025, decay=0.4),
+    Family("noise", MILD, ONE_SAMPLE, 0.033),
+    Family("noise", RIPPLE, HALF_SAMPLE, 0.025, decay=-0.2),
+    Family("noise", ROUGH, HALF_SAMPLE, 0.0055, decay=0.3),
+    Family("motion", TRACE, AT_SHAPE, 0.023),
+    Family("sum", MILD, FASTER, 0.0067, decay=-1.5),
 )
 
 
@@ -124,7 +124,7 @@ class Prior:
     precision: Floats
     log_weight: Floats
     is_noise: Bools
-    widening: float
+    widening: float = 1.0
     # A d below the lowest loses up to that cost in log weight, over the length of the ramp.
     # Otherwise any series would pass for one with d lower by 1 and a very slow root.
     lowest_usual: float = -0.1
@@ -132,8 +132,8 @@ class Prior:
     unusual_cost: float = 3.5
     # Counts and squares follow their hidden level only up to a noise of their own, and are skewed.
     # So added noise gains this in log weight, in full from that skewness of the innovations on.
-    skewed_gain: float = 2.0
-    full_skewness: float = 0.5
+    skewed_gain: float = 2.5
+    full_skewness: float = 0.8
 
 
 def prior_for(bands: Bands) -> Prior:

@@ -58,8 +58,8 @@ def robust_memory(
 ) -> RobustMemoryEstimate:
     r"""Estimate the memory parameter d, with an interval that allows for short memory.
 
-    Pass the series as it was measured. A linear trend, cycles, spikes and level shifts are
-    taken out first, and ``findings`` says what was found.
+    Pass the series as it was measured. A straight or curved trend, cycles, spikes and level shifts
+    are taken out first, and ``findings`` says what was found.
 
     Parameters
     ----------
@@ -111,15 +111,15 @@ def robust_memory(
 
     where g is the log spectrum of fractional noise for d = 1 and V the sampling variance, which
     grows with gaps and with a changing variance. The shape :math:`s_k` is that of the slowest
-    part of the short memory (a root, two roots, added noise or none), and :math:`K_k` leaves
-    room for whatever is faster. The law of d is the average of the models' posteriors, each
-    weighted by its evidence, so it is narrow where one shape fits and wide where several do.
-    The estimate is its mean, kept between its quartiles. If the law has two modes, the estimate is
-    the likelier of them, and ``findings`` names both.
+    part of the short memory (a root, two roots, a sum of roots, added noise or none), and
+    :math:`K_k` leaves room for whatever is faster. The law of d is the average of the models'
+    posteriors, each weighted by its evidence, so it is narrow where one shape fits and wide where
+    several do. The estimate is its mean, kept between its quartiles. If the law has two modes, the
+    estimate is the likelier of them, and ``findings`` names both.
 
     Short memory with a time constant above about n / 100 samples cannot be told from long
-    memory, and counts towards d. So does a curved trend. Noise that hides the signal at nearly
-    all frequencies makes d read too low.
+    memory, and counts towards d. Noise that hides the signal at nearly all frequencies makes d
+    read too low.
 
     The cost is O(n log n), plus a Cholesky factor of size 2 log2(n) for each model. Gaps are
     filled from an autoregression, and the power which that loses is measured and put back; with
@@ -136,10 +136,10 @@ def robust_memory(
 
     >>> import numpy as np
     >>> import lsmemory as lsm
-    >>> x = lsm.simulate.arfima(4096, 0.2, ar=[0.8], rng=1)
+    >>> x = lsm.simulate.arfima(4096, 0.4, ar=[0.8], rng=1)
     >>> estimate = lsm.robust_memory(x + 3 * np.sin(2 * np.pi * np.arange(4096) / 12))
     >>> print(f"{estimate.d:.1f}, with a period of {estimate.periods[0]:.0f}")
-    0.2, with a period of 12
+    0.4, with a period of 12
     """
     options = period, spikes, as_confidence(confidence)
     return run(_ROBUST_MEMORY, (x,), options, dt, axis, workers, progress)

@@ -17,7 +17,7 @@ from lsmemory._driver.estimator import Estimator, Gaps, in_blocks, run
 from lsmemory._fields import by_series, result, setting
 from lsmemory._findings.notes import Notes
 from lsmemory._findings.records import Code
-from lsmemory._inference.limits import chi_square_limits
+from lsmemory._inference.limits import chi_square_factors
 from lsmemory._input.durations import DURATION_TYPES, as_samples
 from lsmemory._input.options import as_choice, as_confidence, as_reals
 from lsmemory._input.series import Series
@@ -164,8 +164,8 @@ def _plan(series: Series, taus: object, kind: object, data: object, confidence: 
     if series.length < _FEWEST_SAMPLES:
         raise series.too_short(_FEWEST_SAMPLES, "allan_deviation")
     statistic, points = STATISTICS[kind], series.length + (data == "frequency")
-    whole = series.length + sum(series.trimmed)  # so that all series of a batch have the same taus
-    octaves = 2 ** np.arange((whole // 4).bit_length(), dtype=np.int64)
+    whole = series.length + sum(series.trimmed)
+    octaves = 2 ** np.arange((series.length // 4).bit_length(), dtype=np.int64)
     chosen = octaves if taus is None else _as_taus(taus, series)
     if (lack := 1 - statistic.term_count(points + whole - series.length, int(chosen.max()))) > 0:
         raise series.too_short(whole + int(lack), f"a tau of {chosen.max()}", "smaller taus")
@@ -282,11 +282,11 @@ def dof_with_gaps(
 def deviations_from(squares: Floats, dof: Floats, scale: Floats, plan: AllanPlan) -> Deviations:
     """From the mean squares of the normalised terms. The taus that were not measured get NaN."""
     dof = np.where(squares == 0, 1.0, dof)  # of no noise at all, which has limits of 0
-    limits = chi_square_limits(squares, dof, plan.confidence)
+    limits = squares * chi_square_factors(dof, plan.confidence)[1:3].reshape(2, *dof.shape)
     tau = plan.widths.astype(np.float64)
     unit = scale[:, None] * np.sqrt(plan.statistic.divisor) * tau ** (1 + plan.statistic.is_summed)
     found = np.full((4, len(squares), len(plan.taus)), np.nan)
-    found[:3, :, : len(tau)] = np.sqrt([squares, limits.lower, limits.upper]) / unit / plan.step
+    found[:3, :, : len(tau)] = np.sqrt([squares, *limits]) / unit / plan.step
     found[3, :, : len(tau)] = dof
     return Deviations(*found)
 
@@ -294,7 +294,7 @@ def deviations_from(squares: Floats, dof: Floats, scale: Floats, plan: AllanPlan
 def _check_terms(series: Series, plan: AllanPlan, fit: Deviations, notes: Notes) -> None:
     if series.gappy or len(plan.widths) < len(plan.taus):
         is_empty = np.isnan(fit.deviation) & ~series.unusable[:, None]
-        (rows,) = is_empty.any(axis=1).nonzero()
+        rows = np.flatnonzero(is_empty.any(axis=1))
         first = plan.taus[is_empty[rows].argmax(axis=1)]
         notes.add(Code.EMPTY_TAUS, rows, is_empty[rows].sum(axis=1), first)
 
@@ -306,7 +306,7 @@ class AllanDeviation(Analysis):
     Attributes
     ----------
     taus : ndarray, shape (taus,)
-        The lengths of the averages, in samples. ``timed.taus`` has them in the input's unit of time.
+        The lengths of the averages, in samples. ``timed.taus`` has them as durations.
     deviation, lower, upper : ndarray, shape (..., taus)
         In the units of a rate, or in those of a phase per second or per unit of ``dt``.
     dof : ndarray, shape (..., taus)
@@ -337,8 +337,8 @@ class AllanDeviation(Analysis):
         ax, entries = plots.axes(ax), []
         ax.set(xscale="log", yscale="log")
         for row, name in chosen:
-            estimates = (np.where(v[row] > 0, v[row], np.nan) for v in self._estimates)
-            entries.append((plots.bars(ax, self.taus, *estimates), name))
+            middle, low, high = (np.where(v[row] > 0, v[row], np.nan) for v in self._estimates)
+            entries.append((plots.bars(ax, self.taus, middle, low, high), name))
         plots.duration_axis(ax, self, "tau")
         subject = labels.subject_of(self, chosen)
         label = "deviation" if self.data == "phase" else labels.with_units("deviation", self)

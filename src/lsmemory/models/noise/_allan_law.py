@@ -25,7 +25,7 @@ class Statistic(NamedTuple):
 
     @property
     def memories(self) -> Floats:
-        """The d of the phase under each noise for which it is defined, from white phase noise on."""
+        """The d of the phase under each noise for which it is defined, from white noise on."""
         return np.arange(0, self.order + 0.25, 0.5)
 
     def term_count(self, points: int, width: Ints | int) -> Ints | int:
@@ -43,7 +43,7 @@ def generalised_covariance(d: float, lags: Floats) -> Floats:
     """Of fractional noise with unit innovations, for d = 0, 1/2, 1 and so on."""
     lags, whole = np.abs(lags), int(d)
     if d == 0:
-        return (lags == 0).astype(np.float64)
+        return np.asarray(lags == 0, np.float64)
     if d == whole:
         product = lags * np.prod([lags**2 - k**2 for k in range(1, whole)], axis=0)
         return np.asarray((-1) ** whole * product / (2 * factorial(2 * whole - 1)))
@@ -75,7 +75,7 @@ class Law(NamedTuple):
     def dof(self, variances: Floats) -> Floats:
         """By row and width, without gaps."""
         spread = np.einsum("ra,wab,rb->rw", variances, self.products, variances)
-        return np.asarray((variances @ self.means.T) ** 2 / np.where(spread > 0, spread, np.nan))
+        return np.asarray(np.einsum("ra,wa->rw", variances, self.means) ** 2 / np.where(spread > 0, spread, np.nan))
 
 
 @lru_cache(maxsize=16)
@@ -83,14 +83,17 @@ def law_of(statistic: Statistic, points: int, widths: tuple[int, ...]) -> Law:
     """For a phase of so many points."""
     pieces = np.array_split(np.array(widths, np.int64), 1 + len(widths) // _WIDTHS_AT_A_TIME)
     means, products = zip(*(_moments(statistic, points, piece) for piece in pieces), strict=True)
-    octaves = 2.0 ** np.arange(((points - 1) // statistic.order).bit_length())
+    octaves = np.exp2(np.arange(((points - 1) // statistic.order).bit_length(), dtype=np.float64))
     plain = term_covariances(statistic._replace(is_summed=False), octaves, 0 * octaves)
     return Law(np.concatenate(means), np.concatenate(products), plain)
 
 
 def _moments(statistic: Statistic, points: int, widths: Ints) -> tuple[Floats, Floats]:
     """The sum over the lags goes by the trapezoid rule, which is exact beside the cusps."""
-    width, terms = widths[:, None] * 1.0, np.asarray(statistic.term_count(points, widths))[:, None]
+    width, terms = (
+        widths[:, None].astype(np.float64),
+        np.asarray(statistic.term_count(points, widths))[:, None],
+    )
     steps = np.arange(_OFFSETS)
     offsets = np.floor(
         np.minimum(np.maximum(steps, (width / 2) ** (steps / steps[-1]) - 1), width / 2)

@@ -6,9 +6,9 @@ from itertools import islice
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from lsm_core.noise_fit import NoiseFits
 from scipy import special
 
+from lsm_core.noise_fit import NoiseFits
 from lsmemory._findings.notes import Notes
 from lsmemory._findings.records import Code
 from lsmemory._inference.limits import normal_quantile

@@ -69,7 +69,7 @@ class NoiseFit(Analysis):
     bic: Any = by_series(along=(), shown="dataset")
     misfit_pvalue: Any = by_series(along=(), shown="dataset")
     parameters: Floats = by_series(along=("component", "part", "limit"), shown="nowhere")
-    wavelet_deviation: Floats = by_series(along=("level",), shown="nowhere")
+    wavelet_deviation: Floats = by_series(along=("level",), unit=LIKE_INPUT, shown="dataset")
     tried: tuple[str, ...] = setting(shown="nowhere")
     automatic: bool = setting()
     confidence: float = setting()
@@ -142,7 +142,7 @@ class NoiseFit(Analysis):
         return columns
 
     def _wavelet_variances(self, row: tuple[int, ...]) -> dict[str, Floats]:
-        """Of each component that the series has: its spectrum, integrated over each level's gain."""
+        """Of each component that the series has: its spectrum, integrated over the gains."""
         widths = 2.0 ** np.arange(self.wavelet_deviation.shape[-1])[:, None]
         frequencies = np.geomspace(1e-3 / widths[:, 0], np.pi, 4000, axis=1)
         squares = 4 * np.sin(frequencies / 2) ** 2
@@ -179,6 +179,7 @@ class NoiseFit(Analysis):
     def _layout(self, options: Options) -> Layout:
         layout = super()._layout(options)
         layout.settings.update(period=options["period"], spikes=options["spikes"])
+        layout.coords["level"] = Field(("level",), np.arange(self.wavelet_deviation.shape[-1]) + 1)
         return self._with_components(layout)
 
     def _with_components(self, layout: Layout, prefix: str = "") -> Layout:

@@ -87,7 +87,7 @@ class TrendFit(Screening):
     curved_pvalue: Any = by_series(along=(), shown="dataset", default=None)
     data: Floats | None = by_series(along=("sample",), shown="nowhere", default=None)
     fitted: Floats | None = by_series(along=("sample",), shown="nowhere", default=None)
-    # `effects` and `noise` are made of the rest. A search for steps has room for more than it finds.
+    # `effects` and `noise` are made of the rest. There is room for all steps to be found.
     effect_names: tuple[Any, ...] = setting(shown="nowhere", default=())
     effect_table: Floats | None = by_series(
         along=("effect", "field"), shown="nowhere", default=None
