@@ -1,6 +1,6 @@
 from lsm_core.workspace cimport Workspace
 
-cdef void running_sums(const double* x, Py_ssize_t n, double offset, double scale, double running,
+cdef void running_sums(const double* x, Py_ssize_t n, double offset, double scale,
                        double* sums) noexcept nogil
-cdef double mean_square_at(Workspace space, const double* phase, Py_ssize_t n,
+cdef double mean_square_at(Workspace space, double* phase, Py_ssize_t n,
                            Py_ssize_t width) except -1 nogil

@@ -13,6 +13,7 @@ from lsm_core.noise_model cimport (
     start_variances,
 )
 from lsm_core.numerics cimport fill, square, total
+from lsm_core.simd cimport LSM_CARRIED
 from lsm_core.workspace cimport Workspace
 
 cdef enum:
@@ -29,12 +30,12 @@ cdef struct Gaps:
     bint in_phase  # whether they are samples of the phase, and not of its steps
 
 
-cdef void running_sums(const double* x, Py_ssize_t n, double offset, double scale, double running,
+cdef void running_sums(const double* x, Py_ssize_t n, double offset, double scale,
                        double* sums) noexcept nogil:
-    """Of (x - offset) * scale, from `running` on. Only one addition in four waits for the last."""
-    cdef double a, b, c
+    """Of (x - offset) * scale, from 0. Only one addition in four waits for the last."""
+    cdef double running = 0, a, b, c
     cdef Py_ssize_t t
-    sums[0] = running
+    sums[0] = 0
     for t in range(0, n - 3, 4):
         a = (x[t] - offset) * scale
         b = a + (x[t + 1] - offset) * scale
@@ -46,59 +47,69 @@ cdef void running_sums(const double* x, Py_ssize_t n, double offset, double scal
         sums[t + 1] = sums[t] + (x[t] - offset) * scale
 
 
-cdef void differences(Workspace space, const double* phase, Py_ssize_t width, int order,
-                      Py_ssize_t count, double* out) noexcept nogil:
-    cdef const double* taps[4]
-    cdef double[4] weights = [1, -2, 1, 0]
-    cdef int k
-    if order == 3:
-        weights = [-1, 3, -3, 1]
-    for k in range(order + 1):
-        taps[k] = phase + k * width
-    space.loops.convolve(taps, weights, order + 1, count, out)
-
-
 cdef inline Py_ssize_t term_count(Py_ssize_t n, Py_ssize_t width, Filter kind) noexcept nogil:
     return n - kind.order * width - (width - 1) * kind.is_summed
 
 
-cdef int add_squares(Workspace space, const double* phase, Py_ssize_t n, const int64_t* widths,
+cdef int add_squares(Workspace space, double* phase, Py_ssize_t n, const int64_t* widths,
                      Py_ssize_t lags, Filter kind, Gaps gaps, double* sums) except -1 nogil:
-    """By lag: the sum of the usable terms' squares, their number, and how many span few gaps."""
+    """By lag: the sum of the usable terms' squares, their number, and how many span few gaps.
+
+    Summed terms spoil the phase.
+    """
     cdef int mark = space.used
-    cdef double* terms = space.take(TILE + 1)
-    cdef double* steps = space.take(TILE)
-    cdef double* carried = space.zeros(lags)  # the first of a tile's summed terms
-    cdef Py_ssize_t tile, start, lag, count, width, left
-    for lag in range(lags if kind.is_summed else 0):
-        for tile in range((widths[lag] + TILE - 1) // TILE):
-            count = min(widths[lag] - tile * TILE, <Py_ssize_t>TILE)
-            differences(space, phase + tile * TILE, widths[lag], kind.order, count, terms)
-            carried[lag] += total(terms, count)
+    cdef double* terms = space.take(TILE)
+    cdef double* carried = start_sums(space, phase, n, widths, lags) if kind.is_summed else NULL
+    cdef Py_ssize_t tile, start, lag, count
+    cdef double squares
     for tile in range((n + TILE - 1) // TILE):
         start = tile * TILE
         space.spend(TILE * lags)
         for lag in range(lags):
-            width = widths[lag]
-            left = term_count(n, width, kind) - start
-            count = min(left, <Py_ssize_t>TILE)
+            count = min(term_count(n, widths[lag], kind) - start, <Py_ssize_t>TILE)
             if count <= 0:
                 continue
-            if kind.is_summed:  # from one term to the next is a difference of the next order
-                left = min(left - 1, count)
-                differences(space, phase + start, width, kind.order + 1, left, steps)
-                running_sums(steps, left, 0, 1, carried[lag], terms)
-                carried[lag] = terms[left]
-            else:
-                differences(space, phase + start, width, kind.order, count, terms)
+            squares = space.loops.lagged_squares(
+                phase + start, widths[lag], kind.order, count,
+                carried + lag * LSM_CARRIED if kind.is_summed else NULL,
+                NULL if gaps.before == NULL else terms)
             sums[3 * lag + 1] += count
             sums[3 * lag + 2] += count
             if gaps.before != NULL:
-                drop_terms(gaps.before + start, gaps.in_phase, width, kind, count, terms,
+                drop_terms(gaps.before + start, gaps.in_phase, widths[lag], kind, count, terms,
                            sums + 3 * lag)
-            sums[3 * lag] += space.loops.dot(terms, terms, count)
+                squares = space.loops.dot(terms, terms, count)
+            sums[3 * lag] += squares
     space.release(mark)
     return 0
+
+
+cdef double* start_sums(Workspace space, double* phase, Py_ssize_t n, const int64_t* widths,
+                        Py_ssize_t lags) except NULL nogil:
+    """By lag, the first eight summed terms. The phase then becomes its sums over eight samples.
+
+    From one term to the next is a third difference of the phase, so from one to the eighth after it
+    is that of those sums. Eight terms can thus advance at once.
+    """
+    cdef double* carried = space.zeros(lags * LSM_CARRIED)
+    cdef double* terms = space.take(TILE)
+    cdef const double* taps[LSM_CARRIED]
+    cdef double[LSM_CARRIED] ones
+    cdef double* own
+    cdef Py_ssize_t lag, k, count
+    for lag in range(lags):
+        own = carried + lag * LSM_CARRIED
+        for k in range((widths[lag] + TILE - 1) // TILE):
+            count = min(widths[lag] - k * TILE, <Py_ssize_t>TILE)
+            space.spend(count)
+            space.loops.lagged_squares(phase + k * TILE, widths[lag], 2, count, NULL, terms)
+            own[0] += total(terms, count)
+        for k in range(min(n - 3 * widths[lag], LSM_CARRIED - 1)):
+            own[k + 1] = own[k] + difference_at(phase + k, widths[lag], 3)
+    for k in range(LSM_CARRIED):
+        taps[k], ones[k] = phase + k, 1
+    space.loops.convolve(taps, ones, LSM_CARRIED, max(n - LSM_CARRIED + 1, 0), phase)
+    return carried
 
 
 cdef void drop_terms(const double* before, bint in_phase, Py_ssize_t width, Filter kind,
@@ -117,7 +128,7 @@ cdef void drop_terms(const double* before, bint in_phase, Py_ssize_t width, Filt
         sums[1], sums[2] = sums[1] - is_dropped, sums[2] - (is_sparse and is_dropped)
 
 
-cdef double mean_square_at(Workspace space, const double* phase, Py_ssize_t n,
+cdef double mean_square_at(Workspace space, double* phase, Py_ssize_t n,
                            Py_ssize_t width) except -1 nogil:
     """Of the second differences at one lag."""
     cdef int64_t lag = width
@@ -203,12 +214,12 @@ def estimate(const double[:, ::1] samples, const double[::1] offset, const doubl
             if is_phase:
                 space.loops.rescale(&samples[row, 0], n, offset[row], scale[row], phase)
             else:
-                running_sums(&samples[row, 0], n, usual_value(&samples[row, 0], n), scale[row], 0,
+                running_sums(&samples[row, 0], n, usual_value(&samples[row, 0], n), scale[row],
                              phase)
             gaps.before = &missing[row, 0] if missing.shape[0] and missing[row, n] else NULL
             fill(&sums[row, 0, 0], 3 * lags, 0)
-            add_squares(space, phase, points, &widths[0], lags, kind, gaps, &sums[row, 0, 0])
             identify(space, phase, points, order, gaps, octaves, most, &noises[row, 0])
+            add_squares(space, phase, points, &widths[0], lags, kind, gaps, &sums[row, 0, 0])
 
 
 cdef double usual_value(const double* x, Py_ssize_t n) noexcept nogil:

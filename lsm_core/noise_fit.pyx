@@ -247,7 +247,7 @@ cdef int write_variances(Workspace space, const Row* row, const Candidate* candi
     cdef int mark = space.used
     cdef Py_ssize_t n = row.length, level, width
     cdef double* sums = space.take(n + 1)
-    running_sums(candidate.cosines.filled.drawn, n, 0, 1, 0, sums)
+    running_sums(candidate.cosines.filled.drawn, n, 0, 1, sums)
     for level in range(levels):
         width = <Py_ssize_t>1 << level
         if 2 * width <= n:

@@ -11,6 +11,7 @@ cdef extern from "loops.h":
         LSM_MAX_WAVES
         LSM_LANES
         LSM_LEAF
+        LSM_CARRIED
         LSM_TAIL_TERMS
         LSM_TAIL_SCALE
         LSM_TAIL_REACH
@@ -203,6 +204,8 @@ cdef extern from "loops.h":
         void piecewise(const lsm_pieces* table, const double* x, lsm_lanes* out) noexcept nogil
         void level_laws(lsm_levels* fits) noexcept nogil
         void level_misfit(lsm_levels* fits, double* out) noexcept nogil
+        double lagged_squares(const double* x, Py_ssize_t lag, int order, Py_ssize_t n,
+                              double* carried, double* out) noexcept nogil
 
 
 cdef const lsm_loops* active_loops() noexcept nogil

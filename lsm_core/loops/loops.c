@@ -9,6 +9,7 @@
 #include "arrays.h"
 #include "butterflies.h"
 #include "convolution.h"
+#include "differences.h"
 #include "dots.h"
 #include "elementary.h"
 #include "energies.h"
@@ -39,5 +40,5 @@ const lsm_loops TABLE(LSM_VARIANT) = {
     lattice_filter,
     dot, add_products, exps, logs, mixture_at, mixture_density, fourier_pass, turn_each,
     medians_around, take_off_line, whiten_steps, less_products, piecewise, level_laws,
-    level_misfit,
+    level_misfit, lagged_squares,
 };

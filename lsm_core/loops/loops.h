@@ -92,6 +92,7 @@ typedef struct {
 } lsm_model_fits;
 
 #define LSM_LEAF 8 /* so few terms are convolved directly */
+#define LSM_CARRIED 8 /* running sums that `lagged_squares` keeps side by side */
 
 /* Normal laws with deviations 1 / sharpness. `count` is a multiple of 8. */
 typedef struct {
@@ -344,6 +345,12 @@ typedef struct {
 
     /* By lane, the generalised least-squares sum of the residuals. Spoils the correlations. */
     void (*level_misfit)(lsm_levels *fits, double *out);
+
+    /* The sum of the squares of n terms, which go to `out` unless that is NULL. Term i is the
+     * difference of order 2 or 3 of x[i], x[i + lag] and so on. With `carried`, it is that array's
+     * entry i % LSM_CARRIED, to which the third difference is then added. */
+    double (*lagged_squares)(const double *x, ptrdiff_t lag, int order, ptrdiff_t n,
+                             double *carried, double *out);
 } lsm_loops;
 
 /* The tables that this CPU and OS can run, slowest first; returns how many (at most 3). */
