@@ -130,12 +130,47 @@ def robust_named():
         yield "noise of 4 times the variance", 0.4, draw(0.4) + 2 * draw(0)
         yield "fBm, H = 0.1", 0.6, lsm.simulate.fbm(N, 0.1, size=RUNS, rng=rng)
         yield "a linear trend", 0.3, draw(0.3) + np.linspace(0, 5, N)
+        yield "a parabola", 0.2, draw(0.2) + 3 * np.linspace(-1, 1, N) ** 2
         yield "a level shift", 0, draw(0) + (np.arange(N) > N / 3)
         yield "two level shifts", 0, draw(0) + (np.abs(np.arange(N) - 1800) < 800)
         yield "GARCH", 0, garch(rng, RUNS, N)
         yield "variance up 16-fold at u = 0.8", 0.3, draw(0.3) * (1 + 3 * (np.arange(N) > 0.8 * N))
         yield "n = 500, AR 0.7", 0, draw(0, n=500, ar=[0.7])
         yield "n = 128", 0.3, draw(0.3, n=128)
+
+    yield ["series", "d", *ESTIMATORS]
+    for name, d, x in cases():
+        yield [name, d, *scores(x, d)]
+
+
+def robust_rivals():
+    rng = np.random.default_rng(3807)
+
+    def draw(d, n=N, **parts):
+        return arfima(n, d, size=RUNS, rng=rng, **parts)
+
+    def unit_root(n, time):
+        root = np.exp(-1 / time)
+        return arfima(n, 0, [root], sigma=np.sqrt(1 - root**2), rng=rng)
+
+    def random_sum(n):
+        times = (n / 100 + 3) ** rng.random(rng.integers(2, 5))
+        return sum(4 ** rng.random() * unit_root(n, time) for time in times)
+
+    def cases():
+        for n in RANDOM_MODELS:
+            yield f"random sums, n = {n}", 0, np.array([random_sum(n) for _ in range(RUNS)])
+        for times in (2, 15, 100), (2, 10, 50), (2, 8, 30):
+            x = [sum(unit_root(16384, time) for time in times) for _ in range(RUNS)]
+            yield f"time constants {times}, n = 16384", 0, np.array(x)
+        for period in 12, 365.25:
+            season = 1 + 0.9 * np.sin(2 * np.pi * np.arange(N) / period)
+            yield f"z (1 + 0.9 sin), period {period}", 0.4, draw(0.4) * season
+        z = draw(0.3)
+        rates = np.exp(0.5 * (z - z.mean(axis=1, keepdims=True)))
+        yield "counts with the rate exp(z / 2)", 0.3, rng.poisson(rates).astype(float)
+        yield "log squares, with the volatility exp(z / 2)", 0.4, draw(0.4) + np.log(draw(0) ** 2)
+        yield "independent counts", 0, rng.poisson(1, (RUNS, N)).astype(float)
 
     yield ["series", "d", *ESTIMATORS]
     for name, d, x in cases():
@@ -156,7 +191,6 @@ def robust_failures():
         yield "plus an independent AR 0.95", 0.3, draw(0.3) + 0.5 * draw(0, ar=[0.95])
         yield "AR 0.7 at lag 12", 0.3, draw(0.3, ar=[0] * 11 + [0.7])
         yield "noise of 50 times the variance", 0.4, draw(0.4) + 50**0.5 * draw(0)
-        yield "a parabola", 0.2, draw(0.2) + 3 * np.linspace(-1, 1, N) ** 2
         yield "eight level shifts", 0, draw(0) + np.digitize(np.arange(N), shifts) % 2
         yield "n = 500, a level shift", 0, draw(0, n=500) + (np.arange(500) > 200)
         yield "absolute returns", 0.4, np.abs(np.exp(0.5 * draw(0.4)) * draw(0))
@@ -291,6 +325,7 @@ def robust_real():
 TABLES = [
     robust_random,
     robust_named,
+    robust_rivals,
     robust_failures,
     robust_screened,
     robust_curves,
