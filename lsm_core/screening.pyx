@@ -108,9 +108,10 @@ cdef int screen_row(Workspace space, const double* samples, Py_ssize_t n, Period
         fill(seasonal + kept.stop, n - kept.stop, NAN)
         space.loops.rescale(seasonal, n, 0, 1 / x.scale, seasonal)
         note_cycles(&cycles, clear, x.scale, periods.is_auto, findings)
-        note_unseen_phases(&rest, &cycles, findings)
     else:
         fill(seasonal, n, 0)
+    if periods.is_auto or cycles.count:
+        note_unseen_phases(space, &rest, &cycles, periods.is_auto, findings)
     for k in range(n):
         cleaned[k] = samples[k] - seasonal[k]
     if drops_spikes and codes.count + spikes.count:

@@ -5,6 +5,7 @@ from libc.string cimport memcpy, memmove
 
 from lsm_core.cosines cimport transform
 from lsm_core.fourier cimport inverse_cosine_transform, real_transform
+from lsm_core.gap_filling cimport fill_like
 from lsm_core.numerics cimport argmax, fill, square, total
 from lsm_core.regressors cimport (
     MOST_FOUND,
@@ -19,6 +20,10 @@ from lsm_core.regressors cimport (
 )
 from lsm_core.screened_rows cimport Row
 from lsm_core.workspace cimport Workspace
+
+cdef enum:
+    LONG_GAP = 8
+    MOST_GAPS = 16
 
 # The log likelihood ratio, averaged over the dates, at which a step is as likely as not.
 cdef double EVEN_ODDS = 3.5
@@ -118,6 +123,7 @@ cdef int scan(Workspace space, const Row* row, Regressors* regressors, Py_ssize_
         return False
     cdef double* basis = space.take((known + 1) * n)
     cdef double* whole = step_squares(space, regressors, n)
+    allow_for_gaps(space, regressors, n, whole)
     cdef double* left = space.copy(whole, n)
     cdef double* column
     memcpy(basis, regressors.white, count * n * sizeof(double))
@@ -185,6 +191,31 @@ cdef double* step_squares(Workspace space, const Regressors* regressors,
     for k in range(n):
         squares[k] = re[0] - re[min(k, n - k)]
     return squares
+
+
+cdef int allow_for_gaps(Workspace space, const Regressors* regressors, Py_ssize_t n,
+                        double* squares) except -1 nogil:
+    """A step within a long gap is filled as a ramp, which has far less power."""
+    cdef int mark = space.used
+    cdef double* gaps = space.zeros(n)  # by the sample that ends them
+    cdef double* step = space.take(n)
+    cdef Py_ssize_t t, date, run = 0
+    for t in range(n):
+        gaps[t] = 0 if isnan(regressors.levels[t]) else run
+        run = run + 1 if isnan(regressors.levels[t]) else 0
+    for _ in range(MOST_GAPS):
+        date = argmax(gaps, n)
+        if gaps[date] < LONG_GAP:
+            break
+        for t in range(n):
+            step[t] = NAN if isnan(regressors.levels[t]) else (t >= date) - (n - date) / <double>n
+        fill_like(space, &regressors.cosines.filled, regressors.levels, n, step, 1)
+        transform(space, step, n, regressors.cosines.differences)
+        gaps[date] = squares[date] = 0
+        for t in range(n):
+            squares[date] += square(step[t] * regressors.gain[t])
+    space.release(mark)
+    return 0
 
 
 cdef int step_products(Workspace space, const Regressors* regressors, Py_ssize_t n,

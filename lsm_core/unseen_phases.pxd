@@ -12,5 +12,5 @@ cdef inline double amplitude_reach(Py_ssize_t harmonic) noexcept nogil:
 
 cdef int restrain_harmonics(Workspace space, const Observed* x, const Spectrum* spectrum,
                             double clear, Cycles* cycles) except -1 nogil
-cdef int note_unseen_phases(const Observed* x, const Cycles* cycles,
-                            Findings findings) except -1 nogil
+cdef int note_unseen_phases(Workspace space, const Observed* x, const Cycles* cycles,
+                            bint is_auto, Findings findings) except -1 nogil

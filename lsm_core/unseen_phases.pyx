@@ -9,8 +9,9 @@ from libc.math cimport INFINITY, floor, sqrt
 
 from lsm_core.algebra cimport solve_upper
 from lsm_core.findings cimport UNSEEN_PHASES, Findings
+from lsm_core.fourier cimport fast_length, real_transform
 from lsm_core.line_search cimport Spectrum, background_at, gain_at
-from lsm_core.numerics cimport fill, square, total
+from lsm_core.numerics cimport argmax, fill, square, total
 from lsm_core.observed cimport Observed
 from lsm_core.sinusoids cimport (
     MOST_COMBS,
@@ -25,6 +26,7 @@ from lsm_core.workspace cimport Workspace
 
 cdef enum:
     PHASES = 256
+    REPEATS = 4  # fewer gaps are outages, and no season
 
 # Shares of a cycle. The second is more than a weekend's share of a week.
 cdef double ENTANGLING = 0.05, NOTABLE = 0.3
@@ -48,15 +50,41 @@ cdef double unseen_share(const Observed* x, double frequency) noexcept nogil:
     return (longest + 1.0) / PHASES - frequency
 
 
-cdef int note_unseen_phases(const Observed* x, const Cycles* cycles,
-                            Findings findings) except -1 nogil:
-    """Of the cycle that is seen least."""
-    cdef double share, largest = NOTABLE, period = 0
+cdef double frequency_of_gaps(Workspace space, const Observed* x) except -1 nogil:
+    """Of the highest peak in their periodogram, or 0 if that is too slow to be a cycle."""
+    cdef Py_ssize_t size = fast_length(4 * x.length), half = size // 2, k
+    cdef int mark = space.used
+    cdef double* mask = space.take(x.length)
+    cdef double* power = space.take(half + 1)
+    cdef double* im = space.take(half + 1)
+    fill(mask, x.length, -<double>x.count / x.length)
+    for k in range(x.count):
+        mask[x.samples[k]] += 1
+    real_transform(space, mask, x.length, size, power, im)
+    for k in range(half + 1):
+        power[k] = square(power[k]) + square(im[k])
+    k = argmax(power, half + 1)
+    cdef double place = k
+    if 0 < k < half:
+        place += (power[k + 1] - power[k - 1]) / (4 * power[k] - 2 * (power[k - 1] + power[k + 1]))
+    space.release(mark)
+    return place / size if place / size * x.length >= REPEATS else 0
+
+
+cdef int note_unseen_phases(Workspace space, const Observed* x, const Cycles* cycles,
+                            bint is_auto, Findings findings) except -1 nogil:
+    """Of the cycle that is seen least, or of the gaps' own: a crest alone shows no cycle."""
+    cdef double frequency, share, largest = NOTABLE, period = 0
     cdef int comb
     for comb in range(cycles.count):
         share = unseen_share(x, cycles.combs[comb].frequency)
         if share > largest:
             largest, period = share, 1 / cycles.combs[comb].frequency
+    if is_auto and not period and x.count < (1 - NOTABLE) * x.length:
+        frequency = frequency_of_gaps(space, x)
+        share = unseen_share(x, frequency) if frequency else 0
+        if share > largest:
+            largest, period = share, 1 / frequency
     return findings.note(UNSEEN_PHASES, period, largest) if period else 0
 
 

@@ -130,7 +130,7 @@ def test_twin(every_simd, y, options):
 def test_units_and_offsets_of_the_regressors_move_only_what_they_should():
     fit = lsm.fit_trend(Y, regressors=X, steps=200)
     moved = lsm.fit_trend(Y + X @ [5, 0], regressors=X * [1e-200, 1e200] + [0, 7e200], steps=200)
-    expected = (fit.effects.coefficients + [5, 0, 0]) * [1e200, 1e-200, 1]
+    expected = np.add(fit.effects.coefficients, [5, 0, 0]) * [1e200, 1e-200, 1]
     assert_allclose(moved.effects.coefficients, expected, 1e-3)
     assert moved.coefficients[0] == pytest.approx(fit.coefficients[0] - 7e200 * expected[1], 1e-3)
     assert_allclose(fit.fitted, np.c_[T**0, T, X, T >= 200] @ joined(fit, "coefficients"))
@@ -149,6 +149,64 @@ def test_a_regressor_keeps_its_own_season_and_spikes():
     assert_allclose(fit.effects.coefficients, [2, 50], rtol=0.05)
 
 
+def test_a_season_that_hides_in_a_regressors_is_warned_of():
+    season = np.sin(T * np.pi / 6)
+    heat = 5 * season + 0.3 * X[:, 0]
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="Effect 0 has a cycle of 12"):
+        lsm.fit_trend(NOISE / 4 + heat + 0.02 * season, regressors=heat)
+    apart = lsm.fit_trend(NOISE + heat + season, regressors=heat, period=12).effects
+    assert apart.lower < 1 < apart.upper
+
+
+def test_a_code_for_missing_values_in_a_regressor_is_warned_of():
+    with pytest.warns(lsm.MissingCodeWarning, match="'rain' holds -999"):
+        lsm.fit_trend(NOISE, regressors={"rain": np.where(T % 100 == 5, -999, X[:, 0])})
+
+
+def test_a_frame_of_regressors_is_paired_with_the_series_by_name(rng):
+    own = pd.DataFrame(rng.standard_normal((N, 2)), DAYS, ["a", "b"])
+    y = own * [2, -3] + NOISE[:, None]
+    found = lsm.fit_trend(y, regressors={"own": own[["b", "a"]]}).effects
+    assert_allclose(found.coefficients[:, 0], [2, -3], atol=0.15)
+    with pytest.raises(ValueError, match="each column of x once"):
+        lsm.fit_trend(y, regressors={"own": own.set_axis(["a", "c"], axis=1)})
+
+
+def test_a_step_is_found_within_a_long_outage(every_simd):
+    t = np.arange(1500)
+    y = np.where((t >= 600) & (t < 700), np.nan, arfima(1500, 0.3, rng=2) + 10 * (t >= 700))
+    found, expected = (each.fit_trend(y, steps="auto").effects for each in (lsm, lsm.reference))
+    assert found.lower[0] < 10 < found.upper[0] < 12
+    assert (found.samples_lower[0], found.samples_upper[0]) == (600, 700)
+    assert_allclose(found.coefficients, expected.coefficients, 1e-3)
+
+
+@OUT_OF_RANGE
+@pytest.mark.parametrize("module", [lsm, lsm.reference])
+@pytest.mark.parametrize(("period", "years"), [(12, 50), (365.25, 6)])
+def test_a_season_of_which_only_the_crest_is_seen_is_flagged(module, period, years):
+    phase = np.arange(int(period * years)) / period % 1
+    y = arfima(len(phase), 0.1, rng=0) + 0.5 * np.cos(2 * np.pi * (phase - 1 / 6))
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="never observed"):
+        fit = module.fit_trend(np.where(phase < 0.32, y, np.nan), 0)
+    (finding,) = (each for each in fit.findings if each.code == "unseen_phases")
+    assert finding.values["period"] == pytest.approx(period, 0.01)
+    outage = np.where(np.abs(np.linspace(-1, 1, len(y))) < 0.6, np.nan, y)
+    assert "unseen_phases" not in [each.code for each in module.fit_trend(outage).findings]
+
+
+def test_noise_that_may_leave_no_mean_names_a_remedy():
+    with pytest.warns(lsm.MemoryRangeWarning, match="without flicker and random_walk"):
+        assert np.isinf(lsm.fit_trend(X[:, 0], 0, noise="auto").stderr[0])
+    stderr = lsm.fit_trend(X[:, 0], 0, noise=["white"]).stderr[0]
+    assert stderr == pytest.approx(N**-0.5, 0.1)
+
+
+def test_the_trend_runs_through_the_block_means():
+    fit = lsm.fit_trend(Y, regressors=X, steps=200)
+    assert abs(np.mean(fit.block_trend - fit.block_means)) < 0.2
+
+
 def test_a_line_can_be_a_regressor_beside_a_mean():
     effect, line = lsm.fit_trend(NOISE, 0, regressors=T, d=0.3).effects, lsm.fit_trend(NOISE, d=0.3)
     assert_allclose(effect.coefficients, line.coefficients[1], atol=0.05 * line.stderr[1])
@@ -161,7 +219,7 @@ def test_steps_are_found_with_their_dates(rng):
     effects = lsm.fit_trend(y, steps="auto").effects
     assert np.mean(np.isfinite(effects.samples).sum(axis=1) == 2) > 0.85
     low, high = effects.samples_lower[:, :2], effects.samples_upper[:, :2]
-    assert 0.88 < np.mean((low <= [150, 420]) & ([150, 420] <= high))
+    assert np.mean((low <= [150, 420]) & (high >= [150, 420])) > 0.88
     assert 2 < np.nanmedian(high - low) < 15
     assert_allclose(np.nanmedian(effects.coefficients[:, :2], axis=0), [2, -1.5], atol=0.1)
     for d in 0.4, 1:
@@ -231,7 +289,7 @@ def test_a_batch_shares_regressors_or_has_its_own():
         ({"steps": [3.5]}, "steps holds 3.5"),
         ({"d": (1, 0)}, "wrong order"),
         ({"d": 3}, "outside -0.49 to 2.49"),
-        ({"d": 0.3, "noise": "white"}, "Add 'power_law'"),
+        ({"d": 0.3, "noise": "white"}, "List 'power_law'"),
         ({"noise": ["white", "pink"]}, "'pink'"),
     ],
 )

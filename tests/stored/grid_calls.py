@@ -235,7 +235,7 @@ METHODS = {
 def label(options):
     def shown(value):
         if isinstance(value, np.ndarray):
-            return f"array to {value[-1]:.3g}"
+            return f"array to {value.flat[-1]:.3g}"
         return getattr(value, "__name__", None) or getattr(value, "name", None) or value
 
     return " ".join(f"{name}={shown(value)}" for name, value in options.items())

@@ -233,7 +233,7 @@ def _level_shift(subject: Subject, size: Any, d_as_memory: Any, is_removed: Any)
         return f"Removed {shifts}. Read as memory, that would give d = {d_as_memory[0]:.2f}."
     return (
         f"Found {shifts}. A shift stays in the series and counts as memory, which widens the "
-        "limits. To fit it, give fit_trend its date in steps, or steps='auto'."
+        "limits. To fit it, give fit_trend its date in steps."
     )
 
 
@@ -297,6 +297,16 @@ def _undefined_term(subject: Subject, term: float, degree: float, probability: f
     if probability > 0.5:
         return f"The {name} is not defined, as {cause}. Its limits are infinite."
     return f"The {name} may not be defined, as {cause}. Its limits hold only if d is less."
+
+
+def _undefined_by_noise(subject: Subject, term: float, degree: float, probability: float) -> str:
+    name = term_name(int(term), int(degree)) + " term" * (term > 1)
+    limits = "are infinite" if probability > 0.5 else "hold only if there is none"
+    return (
+        f"The noise may hold a part with a d of {2 * term + 1:.0f}/2 or more, however small, under "
+        f"which the {name} is not defined. Its limits {limits}. To rule that out, list components "
+        "without flicker and random_walk, and bound a power law's d."
+    )
 
 
 def _d_at_bound(subject: Subject, d: float, bound: float) -> str:
@@ -582,7 +592,7 @@ CATALOGUE = {
     Code.UNSEEN_PHASES: Entry(
         "period share",
         "{share:.0%} of the cycle of {period:.5g} samples is never observed, so the mean level is "
-        "not identified by the data. It holds only if the cycle has the fitted shape there too.",
+        "not identified by the data. It holds only if the fit is right for that part too.",
     ),
     Code.COLLINEAR: Entry(
         "column has_variation",
@@ -601,8 +611,16 @@ CATALOGUE = {
     Code.COMPONENTS_MISFIT: Entry(
         "pvalue",
         "The components do not explain the spectrum (p = {pvalue:.1g}), so the limits may be too "
-        "narrow. Compare the noise's plot() with that of other components, or of 'auto'.",
+        "narrow. Compare the noise's plot() with that of other components.",
         category=PoorFitWarning,
+    ),
+    Code.UNDEFINED_BY_NOISE: Entry("term degree probability", _undefined_by_noise),
+    Code.REGRESSOR_CYCLE: Entry(
+        "column period",
+        "Effect {column:.0f} has a cycle of {period:.5g} samples, and takes up any such cycle that "
+        "the series has of its own. Give that period to fit the two apart, or period=None if the "
+        "series has no cycle of its own.",
+        category=UnreliableIntervalWarning,
     ),
     Code.EMPTY_TAUS: Entry(
         "count first_tau",

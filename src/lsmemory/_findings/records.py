@@ -73,6 +73,8 @@ class Code(IntEnum):
     D_CONTRADICTED = 57
     COMPONENTS_MISFIT = 58
     EMPTY_TAUS = 59
+    UNDEFINED_BY_NOISE = 60
+    REGRESSOR_CYCLE = 61
 
 
 class Fault(IntEnum):

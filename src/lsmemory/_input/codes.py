@@ -34,7 +34,7 @@ def look_for_codes(rows: NDArray[Any], is_batch: bool, names: tuple[Any, ...] | 
 
 
 def warn_of_codes(
-    rows: NDArray[Any], is_batch: bool, names: tuple[Any, ...] | None
+    rows: NDArray[Any], is_batch: bool, names: tuple[Any, ...] | None, subject: object = X
 ) -> dict[int, list[MissingCode]]:
     """Returns those of each row that has any."""
     limits = find_observed(rows, np.arange(len(rows))).limits
@@ -44,17 +44,18 @@ def warn_of_codes(
     if not found:
         return found
     row, codes = next(iter(found.items()))
-    which = f"Series {row if names is None else repr(names[row])}" if is_batch else f"{X}"
+    which = f"Series {row if names is None else repr(names[row])}" if is_batch else subject
     held = " and ".join(
         f"{value:.7g} ({'once' if times == 1 else f'{times} times'})" for value, times, _ in codes
     )
     others = f" So do {len(found) - 1} more series." if len(found) > 1 else ""
     value, _, limit = codes[0]
+    cure = f", or pass np.where({X} {'<' if value < limit else '>'} {limit:.7g}, np.nan, {X})"
     warn(
         f"{which} holds {held}, far from its other values. That looks like a code for a missing "
         f"sample, but only NaN stands for one.{others} If it is one, make it NaN: read the "
-        f"file with na_values=[{', '.join(f'{code.value:.7g}' for code in codes)}], or pass "
-        f"np.where({X} {'<' if value < limit else '>'} {limit:.7g}, np.nan, {X}).",
+        f"file with na_values=[{', '.join(f'{code.value:.7g}' for code in codes)}]"
+        f"{cure if subject is X else ', and fill it in or drop those samples'}.",
         MissingCodeWarning,
     )
     return found

@@ -10,6 +10,7 @@ import numpy as np
 
 from lsmemory._input import tables
 from lsmemory._input.arrays import as_float_array, time_last
+from lsmemory._input.codes import warn_of_codes
 from lsmemory._input.grids import is_data_array
 from lsmemory._input.names import as_argument, means_time
 from lsmemory._input.positions import Timeline, first_samples, holds_times, show
@@ -61,6 +62,8 @@ def as_regression(
     if regressors is not None:
         is_frame = series.names is not None and axis == -1  # whose time runs down its rows
         shape.insert(0 if is_frame else axis % (len(shape) + 1), series.length)
+        if is_frame and isinstance(regressors, Mapping):
+            regressors = {name: _like(name, own, series.names) for name, own in regressors.items()}
         named = read_columns(regressors, tuple(shape), 0 if is_frame else axis, index)
     dates = () if steps is None else as_step_samples(steps, series.timeline)
     require_memory(_COPIES * len(dates) * series.length, "So many steps", "Give fewer")
@@ -69,14 +72,27 @@ def as_regression(
     ]
     if not named:
         return series
-    rows = [_by_row(name, values, series) for name, values in named]
+    rows = np.broadcast_arrays(*(_by_row(name, values, series) for name, values in named))
+    columns = np.empty((len(rows[0]), len(rows), series.length))
     return Regression(
         **{field.name: getattr(series, field.name) for field in fields(series)},
-        columns=_standardised(np.stack(np.broadcast_arrays(*rows), axis=1, dtype=np.float64)),
+        columns=_standardised(np.stack(rows, axis=1, out=columns)),
         column_names=tuple(name for name, _ in named),
         steps=dates,
         are_shared=all(values.ndim == 1 for _, values in named),
     )
+
+
+def _like(name: Any, own: Any, names: Any) -> Any:
+    """A DataFrame with a regressor for each series, in the order of x's columns."""
+    if not (tables.is_pandas(own) and own.ndim == 2) or tuple(own.columns) == names:
+        return own
+    if not own.columns.is_unique or not set(names) <= set(own.columns):
+        raise ValueError(
+            f"The regressor {name!r} must have each column of x once. Rename its columns, or pass "
+            "its values alone to pair them by position."
+        )
+    return own[list(names)]
 
 
 def step_name(sample: int, index: Any) -> str:
@@ -90,6 +106,8 @@ def as_step_samples(steps: Any, timeline: Timeline) -> tuple[int, ...]:
     """The first sample at each new level, from sample numbers or from times."""
     if isinstance(steps, Iterable) and not (isinstance(steps, str) or hasattr(steps, "dtype")):
         steps = list(steps)
+    if isinstance(steps, str) and steps.lower() == "auto":
+        raise ValueError(f"steps={steps!r} is no date. Write 'auto'.")
     if np.size(steps) == 0:
         return ()
     given = np.ravel(np.asarray(steps, object))
@@ -116,6 +134,8 @@ def read_columns(
 ) -> list[tuple[Any, Floats]]:
     """Each one's name, and its values with time last. `axis` is that of time in x."""
     length, batch_shape = x_shape[axis], tuple(np.delete(x_shape, axis).tolist())
+    if isinstance(regressors, list | tuple) and not regressors:
+        return []
     if isinstance(regressors, Mapping):
         return [(name, _column(name, values, axis, index)) for name, values in regressors.items()]
     if tables.is_pandas(regressors) and regressors.ndim == 2:
@@ -126,7 +146,9 @@ def read_columns(
         return [(name, aligned(name, column, labels, index)) for name, column in pairs]
     shape = np.shape(as_argument("regressors", _values_of, regressors))
     name, is_like_x = getattr(regressors, "name", None), shape == x_shape and axis % len(shape) > 0
-    is_table = len(shape) == 2 and not is_like_x and (shape[0] == length or is_data_array(regressors))
+    is_table = (
+        len(shape) == 2 and not is_like_x and (shape[0] == length or is_data_array(regressors))
+    )
     if is_table and is_data_array(regressors) and means_time(regressors.dims[1]):
         regressors, shape = regressors.T, shape[::-1]
     if len(shape) == 1 or (not is_table and shape == x_shape):
@@ -170,17 +192,18 @@ def aligned(name: Any, values: Any, labels: Any, index: Any) -> Any:
     """At the times of x, if both have times."""
     if labels is None or index is None or _only_numbers_rows(labels, index):
         return values
-    if (places := _places(labels, index)) is None:
+    if (places := _places(labels, index)) is None or (places < 0).all():
         raise ValueError(
-            f"The regressor {name!r} has times that repeat, or are of another kind than x's. Give "
-            "it the index of x, or pass its values alone to pair them by position."
+            f"The regressor {name!r} has times that repeat, or that match none of x's, as when "
+            "they differ in kind or in time zone. Give it the index of x, or pass its values alone "
+            "to pair them by position."
         )
     if (absent := places < 0).any():
         raise ValueError(
             f"The regressor {name!r} lacks {absent.sum()} of the times of x, first "
             f"{show(index[absent.argmax()])}. It runs from {show(labels[0])} to "
-            f"{show(labels[-1])}. Cut x to the times that both have, or pass the values alone to "
-            "pair them by position."
+            f"{show(labels[-1])}. Reindex it to the times of x, and set x to NaN where it has no "
+            "value."
         )
     return values[..., places]
 
@@ -227,6 +250,7 @@ def _by_row(name: Any, values: Floats, series: Series) -> Floats:
                 f"The regressor {name!r} is missing or infinite at {len(samples)} of the samples "
                 f"that x has, first at {first}. Fill it in, or set x to NaN there."
             )
+    warn_of_codes(rows, False, None, f"The regressor {name!r}")
     return rows
 
 

@@ -60,6 +60,7 @@ class Effects(Result):
         estimates = self.coefficients[row], self.lower[row], self.upper[row]
         title = f"Effects, with {percent(self.confidence)} intervals"
         ax = plots.overview(ax, self.names, estimates, labels.quantity(self, name, "effect"), title)
+        ax.set_ylabel("")
         ax.axvline(0, **plots.REFERENCE)
         return ax
 

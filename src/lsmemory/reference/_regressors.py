@@ -20,6 +20,7 @@ _LINE_REACH = 3
 _ALIKE, _HELD = 1e-10, 1e-6  # shares of a column's squares that others leave
 _OVERLAP = 0.005
 _EVEN_ODDS, _PATIENCE, _WIDEST_DOUBT = 3.5, 4.0, 0.125
+_LONG_GAP, _MOST_GAPS = 8, 16
 
 
 class Step(NamedTuple):
@@ -235,6 +236,12 @@ def _scan(fit: Regression, start: int, stop: int, tail: float) -> tuple[Step, fl
     squares = np.sum(steps**2, axis=1)
     # A pulse is taken to have the same size at every date, which holds but for the very ends.
     whole = np.full(len(dates), np.mean(fit.gain**2)) if differences else squares
+    observed = np.flatnonzero(~np.isnan(fit.levels))
+    gaps, whole = np.diff(observed, prepend=-1) - 1, whole.copy()
+    for k in np.argsort(-gaps, kind="stable")[: min(_MOST_GAPS, np.sum(gaps >= _LONG_GAP))]:
+        step = 1.0 * (np.arange(length) >= observed[k])
+        ramp = fit.cosines.filled.alike(np.where(np.isnan(fit.levels), np.nan, step - step.mean()))
+        whole[dates == observed[k]] = np.sum((transformed(ramp, differences) * fit.gain) ** 2)
     left = whole - squares + np.sum(_rest(steps.T, known) ** 2, axis=0)
     if not (is_open := left > 1e-6 * whole).any():
         return None

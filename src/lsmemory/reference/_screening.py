@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import fft
 
 from lsmemory._driver.estimator import twin
 from lsmemory._findings.records import Code, Fault, Records, joined, records_of
@@ -23,6 +24,7 @@ from lsmemory.screening._remove_cycles import CycleFit, CyclePlan, Cycles, witho
 from lsmemory.screening._screen import NO_PERIODS, Screened, ScreenPlan
 
 _NOTABLY_UNSEEN = 0.3
+_FEWEST_REPEATS = 4
 _SHORTEST_BLOCK = 8
 _FEWEST_BLOCKS = 12
 _MOST_BLOCKS = 128
@@ -43,7 +45,7 @@ def screen(samples: Floats, plan: ScreenPlan) -> Screened:
             seasonal[row] = _sum_of(combs, observed, len(x))
             spikes = spikes if plan.drops_spikes else spikes[:0]
             records += shortfall + _describe(row, combs, observed.scale, plan.periods.is_auto)
-            records += _unseen_phases(row, combs, observed)
+            records += _unseen_phases(row, combs, observed, plan.periods.is_auto)
             records.append(records_of(Code.SPIKES, [row] * len(spikes), samples=spikes))
             records.append(records_of(Code.TAKE_LOGS, [row] * needs_logs, np.sum(x <= 0)))
         cleaned[row] -= seasonal[row]
@@ -119,10 +121,24 @@ def _describe(row: int, combs: list[Comb], scale: float, largest_first: bool) ->
     return records
 
 
-def _unseen_phases(row: int, combs: list[Comb], observed: Observed) -> list[Records]:
+def _unseen_phases(row: int, combs: list[Comb], observed: Observed, is_auto: bool) -> list[Records]:
     shares = [(unseen_share(observed, comb.frequency), 1 / comb.frequency) for comb in combs]
     share, period = max(shares, default=(0.0, 0.0))
+    if is_auto and share <= _NOTABLY_UNSEEN < 1 - len(observed.values) / observed.length:
+        frequency = _frequency_of_gaps(observed)
+        if frequency * observed.length >= _FEWEST_REPEATS:
+            share, period = unseen_share(observed, frequency), 1 / frequency
     return [records_of(Code.UNSEEN_PHASES, row, period, share)] * (share > _NOTABLY_UNSEEN)
+
+
+def _frequency_of_gaps(observed: Observed) -> float:
+    mask = np.bincount(observed.samples, minlength=observed.length)
+    size = fft.next_fast_len(4 * observed.length, real=True)
+    power = np.abs(fft.rfft(mask - mask.mean(), size)) ** 2
+    if not 0 < (peak := int(power.argmax())) < size // 2:
+        return float(peak / size)
+    before, top, after = power[peak - 1 : peak + 2]
+    return float((peak + (after - before) / (4 * top - 2 * (before + after))) / size)
 
 
 def variance_follows_level(values: Floats, offset: float, sizes: Floats) -> bool:

@@ -82,7 +82,8 @@ def apply(
     array([0.1, 0.4, nan])
     """
     call, others = as_call(estimator, options)
-    inputs = _as_inputs({"data_array": data_array, **others}, dim, call.options)
+    shared = {name: value for name, value in call.options.items() if name != "regressors"}
+    inputs = _as_inputs({"data_array": data_array, **others}, dim, shared)
     if call.options.get("regressors") is not None:
         call, inputs = _with_regressors(call, inputs[0], dim)
     timeline = _timeline_of(inputs[0], dim, call.options.get("dt"))
@@ -146,7 +147,8 @@ def _refuse_collinear(call: Call, inputs: list[xr.DataArray]) -> None:
     pairs = zip(call.regressors, inputs[1:], strict=True)
     if shared := {name: array.values for name, array in pairs if array.ndim == 1}:
         is_known: Any = np.isfinite(list(shared.values())).all(axis=0)
-        noise = np.where(is_known, np.random.default_rng(0).standard_normal(len(is_known)), np.nan)
+        rng = np.random.default_rng(0).spawn(1)[0]  # which no user's own regressor came from
+        noise = np.where(is_known, rng.standard_normal(len(is_known)), np.nan)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", LsmemoryWarning)
             getattr(lsmemory, call.name)(noise, **call.options | {"regressors": shared})

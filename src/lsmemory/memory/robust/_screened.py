@@ -76,7 +76,8 @@ class Screening(Analysis):
         "cycle cycle_kept spikes take_logs stuck level_shift coarse_rounding smoothed "
         "drowned_by_gaps possible_shift curved_trend short_memory two_modes out_of_range "
         "spurious_memory short_memory_changes leakage undefined_points undefined_term d_at_bound "
-        "points_in_ends ends_kept unseen_phases collinear d_contradicted components_misfit"
+        "points_in_ends ends_kept unseen_phases collinear d_contradicted components_misfit "
+        "undefined_by_noise regressor_cycle"
     )
 
     def _layout(self, options: Options) -> Layout:

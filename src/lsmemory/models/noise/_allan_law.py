@@ -75,7 +75,10 @@ class Law(NamedTuple):
     def dof(self, variances: Floats) -> Floats:
         """By row and width, without gaps."""
         spread = np.einsum("ra,wab,rb->rw", variances, self.products, variances)
-        return np.asarray(np.einsum("ra,wa->rw", variances, self.means) ** 2 / np.where(spread > 0, spread, np.nan))
+        return np.asarray(
+            np.einsum("ra,wa->rw", variances, self.means) ** 2
+            / np.where(spread > 0, spread, np.nan)
+        )
 
 
 @lru_cache(maxsize=16)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from lsm_core import trend_fit
-from lsmemory._findings.records import Code, Records, with_code
+from lsmemory._findings.records import Code, Records, joined, records_of, with_code
 from lsmemory._input.regressors import Columns, Regression
 from lsmemory._input.series import Series
 from lsmemory._typing import Floats
@@ -31,6 +31,7 @@ from lsmemory.screening._screen import (
 
 BLOCKS = 32
 _MOST_DOF = 64
+_NOTABLE_CYCLE = 0.5  # its amplitude over the regressor's deviation, which chance seldom gives
 _CURVES = 2, 3  # the degrees with which a curved trend is tested
 
 
@@ -102,7 +103,27 @@ def screen_beside(
     for _ in range(2):
         improve(screened)
         screened = screen(rows.samples - _times(sizes, rows.columns.values), plan.screening)
+    if plan.screening.periods.is_auto and (given := len(plan.effect_names) - len(plan.steps)):
+        columns = np.ascontiguousarray(rows.columns.values[:, :given])
+        flat = columns.reshape(-1, columns.shape[2])
+        cycles = with_code(screen(flat, plan.screening).records, Code.CYCLE)
+        is_notable = cycles["values"][:, 1] > _NOTABLE_CYCLE * flat.std(axis=1)[cycles["row"]]
+        taken = _cycles_taken_up(screened, cycles[is_notable], len(columns), given)
+        screened = screened._replace(records=joined([screened.records, *taken]))
     return screened
+
+
+def _cycles_taken_up(screened: Screened, cycles: Records, sets: int, given: int) -> list[Records]:
+    """A row's own cycle can hide in one of its regressors' `cycles`, and is then not found."""
+    own, records = with_code(screened.records, Code.CYCLE), []
+    is_open, length = ~np.isnan(screened.cleaned).all(axis=1), screened.cleaned.shape[1]
+    for place, period in zip(cycles["row"], cycles["values"][:, 0], strict=True):
+        is_taken = is_open & (np.arange(len(is_open)) % sets == place // given)
+        is_taken[own["row"][np.abs(1 / own["values"][:, 0] - 1 / period) * length < 1]] = False
+        is_open &= ~is_taken  # one record is enough for a dozen dummies of the months
+        rows = np.flatnonzero(is_taken)
+        records.append(records_of(Code.REGRESSOR_CYCLE, rows, place % given, period))
+    return records
 
 
 def _times(sizes: Floats, columns: Floats) -> Floats:
@@ -151,6 +172,12 @@ def trends_of(fit: Callable[[Rows, TrendPlan], Fitted], rows: Rows, plan: TrendP
     )
     if not (plan.slots or plan.noise):
         return trends
+    if plan.noise:
+        codes = trends.records["code"]
+        codes[codes == int(Code.UNDEFINED_TERM)] = Code.UNDEFINED_BY_NOISE
+    # The kernel's means lack the centred columns, and its trend the whole ones.
+    sizes = np.nan_to_num(found.effects[0, :, : len(plan.effect_names)])
+    trends.block_means[:] -= (sizes * rows.columns.centres).sum(axis=1, keepdims=True)
     ends, effects = ((0, 0), plan.ends), _in_own_units(found.effects, rows.columns, plan)
     fitted = np.pad(_fitted_values(found, rows, plan), ends, constant_values=np.nan)
     data = np.pad(rows.samples, ends, constant_values=np.nan)

@@ -111,8 +111,8 @@ def plan_trend(
     (low, high), noise = _as_bounds(d), None
     if components is not None:
         noise = plan_noise("noise", components, series.length, confidence)
-        if d is not None and "power_law" not in noise.components:
-            raise ValueError("d is that of a power law. Add 'power_law' to noise, or leave d out.")
+        if d is not None and (noise.is_auto or "power_law" not in noise.components):
+            raise ValueError("d is that of a power law. List 'power_law' in noise, or leave d out.")
         noise = noise._replace(lowest_d=max(low, LOWEST_D), highest_d=min(high, HIGHEST_D))
     given = (series.column_names, series.steps) if isinstance(series, Regression) else ((), ())
     common = degree, confidence, series.trimmed, plan_screening(series, period, spikes)

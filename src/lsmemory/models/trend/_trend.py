@@ -195,15 +195,16 @@ def _check_columns(series: Series, plan: TrendPlan, fit: Trends, notes: Notes) -
 
 def _check_limits(series: Series, plan: TrendPlan, fit: Trends, notes: Notes) -> None:
     """The highest term is the one that was asked for, unless effects were."""
-    if len(undefined := with_code(fit.records, Code.UNDEFINED_TERM)) and (
-        plan.degree or not plan.slots
-    ):
+    code = Code.UNDEFINED_BY_NOISE if plan.noise else Code.UNDEFINED_TERM
+    if len(undefined := with_code(fit.records, code)) and (plan.degree or not plan.slots):
         highest = undefined.compress(undefined["values"][:, 0] == plan.degree)
         notes.warn_of(highest, _too_high_a_d, MemoryRangeWarning)
     if not (plan.degree or plan.slots):
         notes.warn_of(
             with_code(fit.records, Code.UNSEEN_PHASES), category=UnreliableIntervalWarning
         )
+    if plan.effect_names:
+        notes.warn_of(with_code(fit.records, Code.REGRESSOR_CYCLE))
     if plan.noise is not None:
         note_misfit(notes, np.asarray(fit.noise_misfit_pvalue))
     elif plan.lowest_d > -math.inf or plan.highest_d < math.inf:
