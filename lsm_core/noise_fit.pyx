@@ -193,13 +193,19 @@ cdef void sort_roots(Workspace space, const Measured* data, Model* model) noexce
 
 
 cdef int admit_plain_noises(Workspace space, const Measured* data, Model* model) except -1 nogil:
-    """The BIC drops a weak noise that is there. Flicker noise would only rival a power law."""
+    """The BIC drops a weak noise that is there. Flicker noise would only rival a power law.
+
+    The BIC also takes any power law nearer to it than to white noise or a walk for flicker noise.
+    """
     cdef bint has_power_law = False
     cdef int i, kind
     for i in range(model.count):
         has_power_law |= model.kinds[i] == POWER_LAW and model.high[i] > 0
     for i in range(model.count):
         kind = model.kinds[i]
+        if kind == FLICKER and model.high[i] and not has_power_law:
+            model.kinds[i], model.x[SHAPE + i] = POWER_LAW, 0.5
+            model.low[SHAPE + i], model.high[SHAPE + i] = 0.25, 0.75
         if kind == WHITE or kind == RANDOM_WALK or (kind == FLICKER and not has_power_law):
             model.high[i] = INFINITY
     return descend(space, data, model, True)
@@ -228,7 +234,7 @@ cdef int write_component(Workspace space, const Noise* noise, int i, double marg
         if limit and variance:
             limit = variance * exp((2 * side - 1) * hypot(log(limit / variance), shared))
         out[1 + side] = sqrt(limit) / scale
-    if not has_shape(possible, i):
+    if not has_shape(&noise.chosen, i):
         return 0
     out[3], out[4], out[5] = noise.chosen.x[shape], possible.low[shape], possible.high[shape]
     if out[1]:  # a component that may be absent may have any shape

@@ -148,3 +148,11 @@ def test_plot_lays_the_components_over_the_haar_wavelet_variance():
 def test_refusals(components, error, message):
     with pytest.raises(error, match=message):
         lsm.fit_noise(noises(100, [1, 0, 0]), components)
+
+
+@pytest.mark.filterwarnings("ignore::lsmemory.PoorFitWarning")
+def test_a_power_law_that_passes_for_flicker_leaves_the_white_noise_covered(rng):
+    power_law = lsm.simulate.arfima(3650, 0.4, size=60, rng=rng)
+    fit = lsm.fit_noise(0.9 * rng.standard_normal((60, 3650)) + 0.5 * power_law)
+    lower, upper = fit.parameters[:, fit.tried.index("white"), 0, 1:].T
+    assert np.mean((lower < 0.9) & (upper > 0.9)) > 0.85

@@ -81,6 +81,7 @@ def test_effects_are_covered_and_beat_least_squares(rng, d, ar):
     assert effects.coefficients[:, 0].std() < 0.5 * np.std(plain)
 
 
+@NARROW
 def test_unrelated_walks_are_seldom_called_related(rng):
     y, x = arfima(300, 1, size=(2, 300), rng=rng)
     assert 0.01 < np.mean(lsm.fit_trend(y, 0, regressors=x).effects.pvalue < 0.05) < 0.08

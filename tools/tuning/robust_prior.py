@@ -8,6 +8,9 @@ The shares and decays only reweigh models that are fitted once, so they are opti
 shares with exact gradients. The widths need new fits at each step, so they get a short search on
 fewer series, with the shares as stored. The law that is scored is that of the likeliest number of
 level shifts. The last table is from `robust_memory` itself.
+
+The criterion charges for every miss, so it would widen each law until nearly none is left. The
+widening is instead set by coverage, which the last table gives for 1 and 1.3 too.
 """
 
 import sys
@@ -154,8 +157,7 @@ MODELS = {
 }
 TUNING, HELD_OUT = 1, 2  # the columns of those weights
 
-# Where the search for the widths starts: the departures' sizes, the blur of the shapes' cells, and
-# the widening of each model's law.
+# Where the search for the widths starts: the departures' sizes, and the blur of the shapes' cells.
 WIDTHS = {
     "TRACE": 0.1,
     "SLIGHT": 0.5,
@@ -164,9 +166,8 @@ WIDTHS = {
     "RIPPLE": 1,
     "ROUGH": 2,
     "_BLUR": 0.5,
-    "WIDENING": 1,
 }
-DEPARTURES = [name for name in WIDTHS if name not in ("_BLUR", "WIDENING")]
+DEPARTURES = [name for name in WIDTHS if name != "_BLUR"]
 
 
 class Sample(NamedTuple):
@@ -366,7 +367,7 @@ def main(runs, quick):
 
     fewer = [Sample(*(field[: runs // 3] for field in sample)) for sample in tuning]
     sizes = {name: getattr(_prior, name).size for name in DEPARTURES}
-    stored = sizes | {"_BLUR": _shapes._BLUR, "WIDENING": _prior.WIDENING}
+    stored = sizes | {"_BLUR": _shapes._BLUR}
     yield common.judge(
         "The widths",
         partial(losses, held_out),
@@ -375,7 +376,11 @@ def main(runs, quick):
         stored=stored,
         wrong={name: width / 5 for name, width in stored.items()},
     )
-    describe(held_out, {"remade weights": weights, "stored": {}})
+    describe(
+        held_out,
+        {"remade weights": weights, "stored": {}}
+        | {f"widening {by}": {"WIDENING": by} for by in (1, 1.3)},
+    )
 
 
 if __name__ == "__main__":

@@ -193,7 +193,16 @@ def noise_of(cosines: Cosines, history: History, plan: NoisePlan) -> Noise:
     if not plan.is_auto:
         return Noise(model, model)
     plain = ["white", "random_walk"] + ["flicker"] * bool(model.held[kinds.index("power_law")] == 0)
-    return Noise(model, model.with_entry("held", np.isin(kinds, plain), np.nan).descended())
+    possible, flicker = (
+        model.with_entry("held", np.isin(kinds, plain), np.nan),
+        kinds.index("flicker"),
+    )
+    if "flicker" in plain and model.held[flicker] != 0:
+        possible = possible.with_entry("shapes", flicker, 0.5).with_entry(
+            "bounds", flicker, (0.25, 0.75)
+        )
+        possible = possible._replace(kinds=(*kinds[:flicker], "power_law", *kinds[flicker + 1 :]))
+    return Noise(model, possible.descended())
 
 
 def _chosen(every: Model, penalty: float) -> Model:
