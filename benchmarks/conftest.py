@@ -84,7 +84,7 @@ def race(benchmark, record):
                 "time": duration(mine),
                 "against": peer_name,
                 "its time": duration(theirs),
-                "ratio": f"{ratio:.3g}x {'faster' if sign == '>=' else 'as long'}",
+                "ratio": f"{float(f'{ratio:.3g}'):g}x {'faster' if sign == '>=' else 'as long'}",
                 "target": verdict,
                 "difference": "-" if difference is None else f"{difference:.0e}",
                 "memory": megabytes(peak_bytes(ours)),
