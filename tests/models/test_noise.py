@@ -156,3 +156,10 @@ def test_a_power_law_that_passes_for_flicker_leaves_the_white_noise_covered(rng)
     fit = lsm.fit_noise(0.9 * rng.standard_normal((60, 3650)) + 0.5 * power_law)
     lower, upper = fit.parameters[:, fit.tried.index("white"), 0, 1:].T
     assert np.mean((lower < 0.9) & (upper > 0.9)) > 0.85
+
+
+def test_twin_where_flicker_noise_is_chosen():
+    x = arfima(2000, 0, rng=0) + 0.8 * arfima(2000, 0.5, rng=10)
+    found, expected = lsm.fit_noise(x), lsm.reference.fit_noise(x)
+    assert found.components == ("white", "flicker")
+    assert_allclose(found.parameters, expected.parameters, 1e-3, 1e-5)

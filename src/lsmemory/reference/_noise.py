@@ -201,7 +201,7 @@ def noise_of(cosines: Cosines, history: History, plan: NoisePlan) -> Noise:
         possible = possible.with_entry("shapes", flicker, 0.5).with_entry(
             "bounds", flicker, (0.25, 0.75)
         )
-        possible = possible._replace(kinds=(*kinds[:flicker], "power_law", *kinds[flicker + 1 :]))
+        possible = replace(possible, kinds=(*kinds[:flicker], "power_law", *kinds[flicker + 1 :]))
     return Noise(model, possible.descended())
 
 

@@ -118,7 +118,7 @@ def _cycles_taken_up(screened: Screened, cycles: Records, sets: int, given: int)
     own, records = with_code(screened.records, Code.CYCLE), []
     is_open, length = ~np.isnan(screened.cleaned).all(axis=1), screened.cleaned.shape[1]
     for place, period in zip(cycles["row"], cycles["values"][:, 0], strict=True):
-        is_taken = is_open & (np.arange(len(is_open)) % sets == place // given)
+        is_taken = is_open & (np.arange(len(screened.cleaned)) % sets == place // given)
         is_taken[own["row"][np.abs(1 / own["values"][:, 0] - 1 / period) * length < 1]] = False
         is_open &= ~is_taken  # one record is enough for a dozen dummies of the months
         rows = np.flatnonzero(is_taken)
