@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, NAN, fabs, fmin, isfinite, sqrt
 from libc.string cimport memcpy
 
 from lsm_core.arfima_likelihood cimport Values, evaluate, model_at
-from lsm_core.arfima_maximum cimport Maximum, Search, Slopes
+from lsm_core.arfima_maximum cimport Maximum, Search, Slopes, highest_d, lowest_d
 from lsm_core.arfima_whitening cimport Model
 from lsm_core.box_newton cimport MOST_VARIABLES, Box, minimise_in_box
 
@@ -29,20 +29,22 @@ cdef inline int value_at(Ascent* a, const double* x, Values* out) except -1 nogi
     cdef Model model
     a.values += 1
     model_at(x, a.maximum.p, a.maximum.q, a.search.rules.largest_root, &model)
-    return evaluate(&a.search.whitener, &a.maximum.stage.data, &model, out)
+    return evaluate(&a.search.evaluator, &a.maximum.stage.data, &model, out)
 
 
 cdef inline bint place_stencil(Ascent* a, const double* x) noexcept nogil:
     """It closes in where the likelihood bends most: by the last Hessian, or else near the bounds.
     Returns whether its centre is x."""
-    cdef double room, step
+    cdef double room, step, low, high
     cdef bint is_centred = True
     cdef int i, n = a.box.size
     for i in range(n):
         room = 1.003 - fabs(x[i]) if i else 0.5 - x[0]
         step = fmin(0.02 / sqrt(fabs(a.maximum.plain.hessian[i * n + i]) + 1), 3e-3 * room)
         a.steps[i] = step = min(max(step, 1e-6), 3e-4)
-        a.centre[i] = min(max(x[i], a.box.low[i] + step), a.box.high[i] - step)
+        # The likelihood goes on beyond the bounds that a user sets for d.
+        low, high = (-1.0, 1.0) if i else (a.search.rules.lowest_d, a.search.rules.highest_d)
+        a.centre[i] = min(max(x[i], low + step), high - step)
         is_centred &= a.centre[i] == x[i]
     return is_centred
 
@@ -166,7 +168,7 @@ cdef inline int climb(Search* s, Maximum* m) except -1 nogil:
     a.box.tolerance = s.rules.tolerance * max(1.0, s.observed / 1e4)  # rounding grows with length
     for i in range(n):
         a.box.low[i], a.box.high[i], m.plain.hessian[i * n + i] = -1.0, 1.0, NAN
-    a.box.low[0], a.box.high[0] = s.rules.lowest_d, s.rules.highest_d
+    a.box.low[0], a.box.high[0] = lowest_d(s, m.stage), highest_d(s, m.stage)
     m.converged = minimise_in_box(&a.box, m.point, &least)
     m.loglik = -least
     if a.age and isfinite(least):

@@ -5,9 +5,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 def fit(
-    y: NDArray[np.float64],
     make_stage: Callable[[int], Any],
     count: int,
+    most_columns: int,
     is_exact: NDArray[np.uint8],
     starts: NDArray[np.float64],
     most_p: int,
@@ -17,4 +17,5 @@ def fit(
     coefficients: NDArray[np.float64],
     covariance: NDArray[np.float64],
     residuals: NDArray[np.float64],
+    rivals: NDArray[np.float64],
 ) -> None: ...

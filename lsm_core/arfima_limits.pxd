@@ -7,7 +7,9 @@
 from libc.math cimport INFINITY, NAN, fmin, log, sqrt
 from libc.string cimport memcpy, memset
 
-from lsm_core.arfima_maximum cimport Maximum, Search, for_order, is_allowed, tolerance_of
+from lsm_core.arfima_maximum cimport (
+    Maximum, Search, for_order, has_many_gaps, holds_d, is_allowed, tolerance_of,
+)
 from lsm_core.arfima_whittle cimport Problem, descend
 from lsm_core.box_newton cimport MOST_VARIABLES, damped_step
 
@@ -22,7 +24,7 @@ cdef inline double newton_step(const Search* s, const Maximum* m, const double* 
     cdef bint is_free[MOST_VARIABLES]
     cdef double gain
     cdef int i, n = 1 + m.p + m.q
-    is_free[0] = s.rules.lowest_d < m.point[0] < s.rules.highest_d
+    is_free[0] = s.rules.lowest_d < m.point[0] < s.rules.highest_d and not holds_d(m.stage)
     for i in range(1, n):
         is_free[i] = -1 < m.point[i] < 1
     gain = damped_step(n, gradient, hessian, is_free, 0.0, step)
@@ -53,14 +55,14 @@ cdef inline void extend_to(double* limits, double d) noexcept nogil:
 
 
 cdef inline double whittle_bic(const Search* s, const Maximum* best, const Maximum* m,
-                               const double* start, double d, bint holds_d) except? -1 nogil:
+                               const double* start, double d, bint is_held) except? -1 nogil:
     """At the minimum for m's order that a start leads to, on the bands of the best's stage."""
     cdef Problem* bands = for_order(&best.stage.bands, m)
     cdef double x[MOST_VARIABLES]
     cdef double contrast
     memcpy(x, start, (1 + m.p + m.q) * sizeof(double))
     x[0] = d
-    descend(bands, d if holds_d else s.rules.lowest_d, d if holds_d else s.rules.highest_profiled_d,
+    descend(bands, d if is_held else s.rules.lowest_d, d if is_held else s.rules.highest_profiled_d,
             tolerance_of(bands, s.rules.rough_tolerance), False, x, &contrast)
     return best.stage.data.n * contrast + (m.p + m.q) * log(s.observed)
 
@@ -127,6 +129,8 @@ cdef inline int find_limits(const Search* s, const Maximum* best, double critica
     cdef bint has_arma = False
     cdef Py_ssize_t k
     limits[0] = limits[1] = best.stage.data.differences + best.point[0]
+    if holds_d(best.stage):
+        return 0
     for k in range(s.count):
         m = &s.maxima[k]
         has_arma |= m.p + m.q > 0 and is_rival(s, m, best, critical + s.rules.near)
@@ -147,7 +151,6 @@ cdef inline int find_limits(const Search* s, const Maximum* best, double critica
         elif m == best:
             limits[0] = limits[1] = NAN
             return 0
-    if has_arma and not has_leakage:
-        if best.stage.data.gap_count <= s.rules.most_missing * s.observed:
-            extend_by_profile(s, best, critical, limits)
+    if has_arma and not has_leakage and not has_many_gaps(s, best):
+        extend_by_profile(s, best, critical, limits)
     return 0

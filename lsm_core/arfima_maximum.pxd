@@ -2,8 +2,8 @@
 
 from libc.math cimport INFINITY, fabs, isfinite, log
 
-from lsm_core.arfima_likelihood cimport model_at
-from lsm_core.arfima_whitening cimport Data, Model, Whitener
+from lsm_core.arfima_likelihood cimport Evaluator, model_at
+from lsm_core.arfima_whitening cimport Data, Model
 from lsm_core.arfima_whittle cimport Problem
 from lsm_core.box_newton cimport MOST_VARIABLES
 from lsm_core.simd cimport LSM_ARMA_ORDER
@@ -17,6 +17,7 @@ cdef struct Rules:  # lsmemory/models/arfima/_search.py explains them
     double largest_root, unit_root, lowest_d, highest_d, highest_wide_d, leaking_d
     double rough_margin, margin, slack, same_point
     double strained, resolution, finest_resolution, coarsest_resolution, near_one, leakage
+    double mimic, mimic_root
     double tolerance, rough_tolerance, whittle_tolerance
     double longest_shift, near, most_missing, highest_profiled_d, profile_step
     int profile_steps, always_newton, most_values_a_climb, most_values
@@ -27,6 +28,7 @@ cdef struct Stage:
     Data data
     Problem spectrum, bands  # its periodogram, and the means of that over bands
     double least_score, best_d  # of its minima on bands
+    double low, high  # the user's bounds, for the d of these differences
 
 
 cdef struct Slopes:
@@ -49,7 +51,7 @@ cdef struct Maximum:
 
 cdef struct Search:
     Rules rules
-    Whitener whitener
+    Evaluator evaluator
     Py_ssize_t observed
     # A row of `starts` is p, q, the observed samples that they need, and a point.
     const double* starts
@@ -90,6 +92,40 @@ cdef inline void find_model(const Search* s, const Maximum* m, Model* model) noe
     model_at(m.point, m.p, m.q, s.rules.largest_root, model)
 
 
+cdef inline double lowest_d(const Search* s, const Stage* stage) noexcept nogil:
+    return max(stage.low, s.rules.lowest_d)
+
+
+cdef inline double highest_d(const Search* s, const Stage* stage) noexcept nogil:
+    return min(stage.high, s.rules.highest_d)
+
+
+cdef inline bint holds_d(const Stage* stage) noexcept nogil:
+    return stage.low == stage.high
+
+
+cdef inline bint has_many_gaps(const Search* s, const Maximum* m) noexcept nogil:
+    return m.stage.data.gap_count > s.rules.most_missing * s.observed
+
+
+cdef inline bint is_same_order(const Maximum* m, const Maximum* other) noexcept nogil:
+    return m.stage == other.stage and m.p == other.p and m.q == other.q
+
+
+cdef inline bint are_beside(const Search* s, const Maximum* m, const Maximum* other) noexcept nogil:
+    """Of the same order."""
+    cdef int i
+    for i in range(1 + m.p + m.q):
+        if fabs(other.point[i] - m.point[i]) > s.rules.same_point:
+            return False
+    return True
+
+
+cdef inline Py_ssize_t count_parameters(const Maximum* m) noexcept nogil:
+    """With sigma, the columns and the surcharge."""
+    return m.p + m.q + 2 - holds_d(m.stage) + m.stage.data.column_count + m.surcharge
+
+
 cdef inline double deviance(const Search* s, const Maximum* m) noexcept nogil:
     """-2 loglik, with each sample that differencing loses charged at the mean of the others.
 
@@ -107,16 +143,17 @@ cdef inline void charge(const Search* s, Maximum* m, double slack) noexcept nogi
     """
     cdef Model model
     cdef int differences = m.stage.data.differences
-    cdef double resolution = s.rules.resolution / (s.observed - differences)
+    cdef double near, resolution = s.rules.resolution / (s.observed - differences)
     resolution = min(max(resolution, s.rules.finest_resolution), s.rules.coarsest_resolution)
     find_model(s, m, &model)
-    if model.d >= -0.5 - slack and not has_root_near_one(model.ma, 1, m.q, resolution):
-        m.surcharge = 0
-    elif has_root_near_one(model.ar, -1, m.p, s.rules.near_one):
-        m.surcharge = 2
-    else:
-        m.surcharge = min(differences, 1)
-    m.bic = deviance(s, m) + (m.p + m.q + 3 + m.surcharge) * log(s.observed)
+    if has_root_near_one(model.ma, 1, m.q, resolution):
+        model.d -= 1
+    m.surcharge = min(differences, 1) if model.d < -0.5 - slack else 0
+    if model.d < s.rules.mimic - slack and m.point[0] + 1 <= m.stage.high:
+        near = s.rules.near_one if model.d < -0.5 - slack else s.rules.mimic_root * resolution
+        if has_root_near_one(model.ar, -1, m.p, near):
+            m.surcharge = 2
+    m.bic = deviance(s, m) + count_parameters(m) * log(s.observed)
     if not isfinite(m.bic):
         m.bic = INFINITY
 

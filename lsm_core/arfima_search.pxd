@@ -1,21 +1,23 @@
 # From Whittle's minima on bands of the periodogram to the maxima that could be chosen.
 
-from libc.math cimport INFINITY, NAN, fabs, isfinite, log, sqrt
+from libc.math cimport INFINITY, NAN, isfinite, log, sqrt
 
 from lsm_core.arfima_ascent cimport climb
 from lsm_core.arfima_likelihood cimport Values, evaluate
 from lsm_core.arfima_maximum cimport (
-    Maximum, Search, Stage, charge, choose, find_model, for_order, is_allowed, tolerance_of,
+    Maximum, Search, Stage, are_beside, charge, choose, find_model, for_order, has_many_gaps,
+    highest_d, is_allowed, is_same_order, lowest_d, tolerance_of,
 )
 from lsm_core.arfima_whitening cimport Model
 from lsm_core.arfima_whittle cimport Problem, contrast_at, descend
 
 
-cdef inline int descend_on_bands(const Search* s, Maximum* m, double highest_d,
+cdef inline int descend_on_bands(const Search* s, Maximum* m, double highest,
                                  bint d_first) except -1 nogil:
     cdef Problem* bands = for_order(&m.stage.bands, m)
     cdef double contrast, tolerance = tolerance_of(bands, s.rules.rough_tolerance)
-    descend(bands, s.rules.lowest_d, highest_d, tolerance, d_first, m.point, &contrast)
+    descend(bands, lowest_d(s, m.stage), min(highest, m.stage.high), tolerance, d_first, m.point,
+            &contrast)
     m.score = m.stage.data.n * contrast + (m.p + m.q) * log(s.observed)
     if not isfinite(contrast):
         m.score = INFINITY
@@ -29,10 +31,9 @@ cdef inline double excess(const Maximum* m) noexcept nogil:
 cdef inline void keep_distinct(Search* s, Py_ssize_t first, double margin) noexcept nogil:
     """Of the starts from `first` on, by stage: each order's best, and the others within the margin
     that no better one lies beside."""
-    cdef double distance
     cdef Maximum* m
     cdef Maximum* other
-    cdef Py_ssize_t i, j, k, kept = first
+    cdef Py_ssize_t j, k, kept = first
     for k in range(first, s.count):
         s.maxima[k].stage.least_score = INFINITY
     for k in range(first, s.count):
@@ -43,13 +44,9 @@ cdef inline void keep_distinct(Search* s, Py_ssize_t first, double margin) noexc
         m.is_dropped = m.score == INFINITY
         for j in range(first, s.count):
             other = &s.maxima[j]
-            if other.stage != m.stage or other.p != m.p or other.q != m.q:
-                continue
             if other.score < m.score or (other.score == m.score and j < k):
-                distance = 0.0
-                for i in range(1 + m.p + m.q):
-                    distance = max(distance, fabs(other.point[i] - m.point[i]))
-                m.is_dropped |= distance <= s.rules.same_point or excess(m) >= margin
+                if is_same_order(m, other):
+                    m.is_dropped |= are_beside(s, m, other) or excess(m) >= margin
     for k in range(first, s.count):
         m = &s.maxima[k]
         if not m.is_dropped:
@@ -121,13 +118,16 @@ cdef inline double exact_loglik(Search* s, const Maximum* m) except? -1 nogil:
     cdef Model model
     cdef Values values
     find_model(s, m, &model)
-    evaluate(&s.whitener, &m.stage.data, &model, &values)
+    evaluate(&s.evaluator, &m.stage.data, &model, &values)
     return values.loglik
 
 
 cdef inline int climb_from_starts(Search* s, bint surcharged, Py_ssize_t* spent,
                                   double* gain) except -1 nogil:
-    """The most promising first. The more a climb gains, the more of them count."""
+    """The most promising first. The more a climb gains, the more of them count.
+
+    With many gaps any start may be far off. Those of the lowest orders then show how far.
+    """
     cdef Maximum* best
     cdef Maximum* first
     cdef Maximum* m
@@ -145,6 +145,8 @@ cdef inline int climb_from_starts(Search* s, bint surcharged, Py_ssize_t* spent,
                 charge(s, m, s.rules.slack)
             if m.bic < to_beat:
                 first, to_beat = m, m.bic
+            elif first == NULL and m.p + m.q <= 1 and not surcharged and has_many_gaps(s, m):
+                first = m
         if first == NULL:
             break
         before = first.loglik
@@ -170,7 +172,7 @@ cdef inline int refine(Search* s, Maximum* m) except -1 nogil:
     cdef Problem* spectrum = for_order(&m.stage.spectrum, m)
     cdef double contrast, half = m.stage.data.n / 2.0
     cdef int i, n = 1 + m.p + m.q
-    m.converged = descend(spectrum, s.rules.lowest_d, s.rules.highest_d,
+    m.converged = descend(spectrum, lowest_d(s, m.stage), highest_d(s, m.stage),
                           tolerance_of(spectrum, s.rules.whittle_tolerance), False, m.point,
                           &contrast)
     m.loglik = -half * contrast_at(spectrum, m.point, INFINITY, m.plain.gradient, m.plain.hessian)

@@ -1,35 +1,37 @@
-from libc.stdint cimport int64_t
-
 from lsm_core.fractional_errors cimport Noise
-from lsm_core.simd cimport LSM_ARMA_ORDER
+from lsm_core.simd cimport LSM_KALMAN_ORDER
 
 
 cdef enum:
-    MOST_STATES = 24  # twice LSM_ARMA_ORDER
+    MOST_STATES = 30  # twice LSM_KALMAN_ORDER
     NODES = 112
 
 
 cdef struct Model:
     double d
     int r  # max(p, q), up to which both parts are padded with zeros
-    double ar[LSM_ARMA_ORDER]
-    double ma[LSM_ARMA_ORDER]
+    double ar[LSM_KALMAN_ORDER]
+    double ma[LSM_KALMAN_ORDER]
 
 
 cdef struct Data:
-    const double* centred  # the n differences of a series with any value in its gaps
-    const int64_t* gaps  # their places in that series, in ascending order
-    Py_ssize_t n, gap_count
+    # A series of n + differences samples. It is plain if it has no gaps, one variance, and no
+    # column but that of the differences' mean. The whitener takes only those, and reads `centred`.
+    const double* centred  # the differences
+    const double* levels  # the series itself, with NaN in its gaps
+    const double* columns  # by column and sample
+    const double* variances  # of the innovations, or NULL
+    Py_ssize_t n, gap_count, column_count
     int differences
+    bint is_plain
 
 
 cdef struct Whitener:
-    # What `whiten` leaves: 2r rows of U, then W F of each gap's regressor, of ones and of the data.
+    # What `whiten` leaves: 2r rows of U, then W F of ones and of the data.
     double* rows
     Py_ssize_t stride  # a multiple of 8. Each row is filled up with zeros
     double prior[MOST_STATES * MOST_STATES]  # P
     Noise noise
-    double* scratch  # for the caller: two square matrices with a side for each row, and more
     Py_ssize_t work
     # `noise` and `masses` are for this series and this d. A caller that writes over a series must
     # set `series` to NULL.
@@ -41,8 +43,10 @@ cdef struct Whitener:
     double masses[NODES + 1]
 
 
-cdef object allocate(Whitener* w, Py_ssize_t n, Py_ssize_t gap_count, int r)
+cdef object allocate(Whitener* w, Py_ssize_t n, Py_ssize_t count)
 cdef int whiten(Whitener* w, const Data* data, const Model* m) except -1 nogil
+cdef void find_prior(const Model* m, double variance, const double* before,
+                     double* prior) noexcept nogil
 
 
 cdef inline Py_ssize_t padded(Py_ssize_t n) noexcept nogil:

@@ -23,26 +23,23 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
-from lsm_core.checks cimport require
 from lsm_core.elimination cimport eliminate
 from lsm_core.fractional_errors cimport find_errors, lay_out_noise, room_for_noise
 from lsm_core.interrupts cimport count_work
-from lsm_core.simd cimport active_loops, lsm_lattice
+from lsm_core.simd cimport LSM_ARMA_ORDER, LSM_KALMAN_ORDER, active_loops, lsm_lattice
 
 # The trapezoidal rule in the log of a rate of decay. For 16 samples or more it has 11 digits.
 cdef double FASTEST_RATE = 3.0, RATE_STEP = 0.3
 
 
-cdef object allocate(Whitener* w, Py_ssize_t n, Py_ssize_t gap_count, int r):
-    """Room for up to n differences. The caller must keep the array that is returned."""
-    cdef Py_ssize_t k, count = 2 * r + gap_count + 2, for_rows = count * padded(n)
-    cdef Py_ssize_t for_scratch = 2 * padded(count) * padded(count) + MOST_STATES * count
-    require(0 <= r <= LSM_ARMA_ORDER, "orders from 0 to 12")
-    owner = np.empty(for_rows + for_scratch + room_for_noise(n) + 8)
+cdef object allocate(Whitener* w, Py_ssize_t n, Py_ssize_t count):
+    """Room for `count` rows of n. The caller must keep the array that is returned."""
+    cdef Py_ssize_t k, for_rows = count * padded(n)
+    owner = np.empty(for_rows + room_for_noise(n) + 8)
     cdef double[::1] room = owner
     w.rows = &room[(-<size_t>&room[0] % 64) // sizeof(double)]  # at the start of a cache line
-    w.scratch, w.series, w.work = w.rows + for_rows, NULL, 0
-    lay_out_noise(&w.noise, n, w.scratch + for_scratch)
+    w.series, w.work = NULL, 0
+    lay_out_noise(&w.noise, n, w.rows + for_rows)
     for k in range(NODES):
         w.rates[k] = FASTEST_RATE * exp(-RATE_STEP * k)
         w.decays[k], w.log_gains[k] = exp(-w.rates[k]), 2 * log(2 * sinh(w.rates[k] / 2))
@@ -125,9 +122,9 @@ cdef void find_prior(const Model* m, double variance, const double* before,
                      double* prior) noexcept nogil:
     """A step leaves C = Cov(s) as it is: C[i, j] = C[i + 1, j + 1] + what it adds. Summed along
     the diagonals, that gives r equations for the first row."""
-    cdef double added[LSM_ARMA_ORDER][LSM_ARMA_ORDER]
-    cdef double system[LSM_ARMA_ORDER * (LSM_ARMA_ORDER + 1)]
-    cdef double first[LSM_ARMA_ORDER + 1]
+    cdef double added[LSM_KALMAN_ORDER][LSM_KALMAN_ORDER]
+    cdef double system[LSM_KALMAN_ORDER * (LSM_KALMAN_ORDER + 1)]
+    cdef double first[LSM_KALMAN_ORDER + 1]
     cdef double* row
     cdef double one, other
     cdef int i, j, sign, r = m.r, size = 2 * m.r
@@ -158,22 +155,8 @@ cdef void find_prior(const Model* m, double variance, const double* before,
         prior[i * size + r + i] = prior[(r + i) * size + i] = 1.0
 
 
-cdef void add_errors_of_gap(const Noise* u, const Data* data, Py_ssize_t gap,
-                            double* out) noexcept nogil:
-    """Those of the differences of a 1 at the gap."""
-    cdef Py_ssize_t k, t, at
-    cdef double factor, binomial = -1.0 if data.differences % 2 else 1.0
-    for k in range(data.differences + 1):
-        at = gap - k
-        if 0 <= at < data.n:
-            factor = binomial * u.b[at]
-            for t in range(at, data.n):
-                out[t] += factor * u.pi[t - at] * u.inverse_b[t]
-        binomial *= (k - data.differences) / (k + 1.0)
-
-
 cdef int whiten(Whitener* w, const Data* data, const Model* m) except -1 nogil:
-    cdef Py_ssize_t k, n = data.n, r = m.r, count = 2 * r + data.gap_count + 2
+    cdef Py_ssize_t n = data.n, r = m.r, count = 2 * r + 2
     cdef double before[LSM_ARMA_ORDER + 1]
     cdef lsm_lattice lattice
     w.stride = padded(n)
@@ -183,8 +166,6 @@ cdef int whiten(Whitener* w, const Data* data, const Model* m) except -1 nogil:
         find_masses(w, m.d, n)
         count_work(&w.work, 100 * n)
     memset(w.rows, 0, count * w.stride * sizeof(double))
-    for k in range(data.gap_count):
-        add_errors_of_gap(&w.noise, data, data.gaps[k], w.rows + (2 * r + k) * w.stride)
     memcpy(w.rows + (count - 2) * w.stride, w.noise.of_ones, n * sizeof(double))
     memcpy(w.rows + (count - 1) * w.stride, w.noise.errors, n * sizeof(double))
     lattice.ar, lattice.ma, lattice.order = m.ar, m.ma, m.r

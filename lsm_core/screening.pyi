@@ -13,4 +13,5 @@ def screen(
     precision: float,
     cleaned: _Floats,
     seasonal: _Floats,
+    frequencies: _Floats,
 ) -> bytearray: ...

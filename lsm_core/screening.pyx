@@ -14,10 +14,10 @@ from lsm_core.findings cimport (
     TAKE_LOGS,
     Findings,
 )
-from lsm_core.line_search cimport SLOWEST_REPEATS, Periods
+from lsm_core.line_search cimport SLOWEST_REPEATS, Periods, folded
 from lsm_core.numerics cimport Stretch, argmax, fill, observed_stretch, square, total
 from lsm_core.observed cimport Marks, Observed, without
-from lsm_core.sinusoids cimport MOST_COMBS, Cycles, amplitude_of, evaluate
+from lsm_core.sinusoids cimport MOST_COMBS, Cycles, amplitude_of, evaluate, frequency_of
 from lsm_core.spikes cimport (
     Steps,
     clear_seasonal_spikes,
@@ -42,15 +42,16 @@ cdef double LEAST_EFFECT = 0.15  # in the deviation of the log step size: the le
 
 def screen(const double[:, ::1] samples, const double[::1] periods, bint is_auto, double evidence,
            double budget, bint drops_spikes, double precision, double[:, ::1] cleaned,
-           double[:, ::1] seasonal):
+           double[:, ::1] seasonal, double[:, ::1] frequencies):
     """Set `seasonal` to each row's cycles, and `cleaned` to the rest. Returns the findings' bytes.
 
     The `periods` are those to remove, or with `is_auto` those that need only that much `evidence`.
     Spikes are always looked for, since they would distort the cycles. A row that is constant or
-    infinite becomes NaN.
+    infinite becomes NaN. `frequencies` get those of the cycles' harmonics, while there is room.
     """
-    cdef Py_ssize_t n = samples.shape[1], row
-    require(samples.shape[0] == cleaned.shape[0] == seasonal.shape[0]
+    cdef Py_ssize_t n = samples.shape[1], row, k, listed
+    cdef Cycles cycles
+    require(samples.shape[0] == cleaned.shape[0] == seasonal.shape[0] == frequencies.shape[0]
             and n == cleaned.shape[1] == seasonal.shape[1] > 0, "two outputs like the input")
     require(periods.shape[0] <= MOST_COMBS, "at most 64 periods")
     cdef Periods wanted = Periods(NULL, periods.shape[0], is_auto, evidence, budget)
@@ -61,20 +62,25 @@ def screen(const double[:, ::1] samples, const double[::1] periods, bint is_auto
     with nogil:
         for row in range(samples.shape[0]):
             findings.row = row
+            cycles.count = 0
             screen_row(space, &samples[row, 0], n, wanted, drops_spikes, precision,
-                       &cleaned[row, 0], &seasonal[row, 0], findings)
+                       &cleaned[row, 0], &seasonal[row, 0], &cycles, findings)
+            listed = 0
+            for k in range(cycles.term_count if cycles.count else 0):
+                if listed < frequencies.shape[1] and not cycles.terms[k].degree:
+                    frequencies[row, listed] = folded(frequency_of(&cycles, &cycles.terms[k]))
+                    listed += 1
             space.release(0)
     return findings.to_bytes()
 
 
 cdef int screen_row(Workspace space, const double* samples, Py_ssize_t n, Periods periods,
                     bint drops_spikes, double precision, double* cleaned, double* seasonal,
-                    Findings findings) except -1 nogil:
+                    Cycles* cycles, Findings findings) except -1 nogil:
     cdef Stretch kept = observed_stretch(samples, n)
     cdef Observed whole, x, rest
     cdef Marks codes, spikes
     cdef Steps steps
-    cdef Cycles cycles
     cdef int[MOST_COMBS] clear
     cdef Py_ssize_t k
     if not observe(space, samples + kept.start, kept.stop - kept.start, precision, &whole):
@@ -92,26 +98,25 @@ cdef int screen_row(Workspace space, const double* samples, Py_ssize_t n, Period
     if rescale_without(space, &x, &spikes):
         measure_steps(space, &x, 0, &steps)
 
-    cycles.count = 0
     if periods.is_auto or periods.count:
         for k in range(0 if periods.is_auto else periods.count):
             clear_seasonal_spikes(space, &x, periods.values[k], &spikes)
         without(space, &x, &spikes, &rest)
-        find_cycles(space, &rest, &periods, &cycles, clear)
-    if cycles.count and spikes_beneath(space, &x, &steps, &cycles, &spikes, seasonal + kept.start):
+        find_cycles(space, &rest, &periods, cycles, clear)
+    if cycles.count and spikes_beneath(space, &x, &steps, cycles, &spikes, seasonal + kept.start):
         without(space, &x, &spikes, &rest)
-        find_cycles(space, &rest, &periods, &cycles, clear)
-        write_cycles(space, &cycles, seasonal + kept.start)
+        find_cycles(space, &rest, &periods, cycles, clear)
+        write_cycles(space, cycles, seasonal + kept.start)
 
     if cycles.count:
         fill(seasonal, kept.start, NAN)
         fill(seasonal + kept.stop, n - kept.stop, NAN)
         space.loops.rescale(seasonal, n, 0, 1 / x.scale, seasonal)
-        note_cycles(&cycles, clear, x.scale, periods.is_auto, findings)
+        note_cycles(cycles, clear, x.scale, periods.is_auto, findings)
     else:
         fill(seasonal, n, 0)
     if periods.is_auto or cycles.count:
-        note_unseen_phases(space, &rest, &cycles, periods.is_auto, findings)
+        note_unseen_phases(space, &rest, cycles, periods.is_auto, findings)
     for k in range(n):
         cleaned[k] = samples[k] - seasonal[k]
     if drops_spikes and codes.count + spikes.count:

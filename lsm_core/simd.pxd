@@ -19,6 +19,7 @@ cdef extern from "loops.h":
         LSM_ARMA_ORDER
         LSM_ARMA_TERMS
         LSM_ARMA_PRODUCTS
+        LSM_KALMAN_ORDER
         LSM_MAX_LEVELS
 
     ctypedef struct lsm_samples:
@@ -117,6 +118,23 @@ cdef extern from "loops.h":
         Py_ssize_t n, stride
         int order
 
+    ctypedef struct lsm_kalman:
+        Py_ssize_t states, count, width, stride
+        int order
+        double* decay
+        double* weight
+        double* is_driven
+        double* matrix
+        double* with_u
+        double inner[LSM_KALMAN_ORDER + 1][LSM_KALMAN_ORDER + 1]
+        double ar[LSM_KALMAN_ORDER]
+        double ma[LSM_KALMAN_ORDER]
+        double* cross
+        double arma_cross[LSM_KALMAN_ORDER]
+        const double* shocks
+        double* rows
+        double* variances
+
     ctypedef double lsm_lanes[LSM_ABREAST]
 
     ctypedef struct lsm_pieces:
@@ -206,6 +224,8 @@ cdef extern from "loops.h":
         void level_misfit(lsm_levels* fits, double* out) noexcept nogil
         double lagged_squares(const double* x, Py_ssize_t lag, int order, Py_ssize_t n,
                               double* carried, double* out) noexcept nogil
+        void kalman_steps(lsm_kalman* f, const double* observed, Py_ssize_t start,
+                          Py_ssize_t stop) noexcept nogil
 
 
 cdef const lsm_loops* active_loops() noexcept nogil

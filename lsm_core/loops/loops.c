@@ -16,6 +16,7 @@
 #include "evidence.h"
 #include "filters.h"
 #include "homogeneity.h"
+#include "kalman.h"
 #include "lattice.h"
 #include "level_laws.h"
 #include "medians.h"
@@ -40,5 +41,5 @@ const lsm_loops TABLE(LSM_VARIANT) = {
     lattice_filter,
     dot, add_products, exps, logs, mixture_at, mixture_density, fourier_pass, turn_each,
     medians_around, take_off_line, whiten_steps, less_products, piecewise, level_laws,
-    level_misfit, lagged_squares,
+    level_misfit, lagged_squares, kalman_steps,
 };

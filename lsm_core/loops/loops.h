@@ -149,6 +149,25 @@ typedef struct {
     int order;
 } lsm_lattice;
 
+#define LSM_KALMAN_ORDER 15 /* LSM_ARMA_ORDER, and three unit roots */
+
+/* The filter of arfima_states.pyx, before a step. Vectors have `width` entries, a multiple of 8:
+ * one for each fractional state, one for each of the `count` rows of data, and zeros. */
+typedef struct {
+    ptrdiff_t states, count, width, stride;
+    int order;
+    double *decay, *weight, *is_driven; /* for the data they are 1, 0 and 0 */
+    /* A vector for each state, fractional and then ARMA, and one of zeros: its covariances with the
+     * fractional states, and its means for each row. `with_u` is the same for u. */
+    double *matrix, *with_u;
+    double inner[LSM_KALMAN_ORDER + 1][LSM_KALMAN_ORDER + 1]; /* among the ARMA states */
+    double ar[LSM_KALMAN_ORDER], ma[LSM_KALMAN_ORDER];
+    /* Of the last step: the covariances of its sample with the next states, and minus its errors. */
+    double *cross, arma_cross[LSM_KALMAN_ORDER];
+    const double *shocks; /* the innovations' variances by sample, or NULL for ones */
+    double *rows, *variances; /* a step replaces its samples by their errors, of that variance */
+} lsm_kalman;
+
 #define LSM_MAX_LEVELS 40
 typedef double lsm_lanes[LSM_ABREAST];
 
@@ -351,6 +370,9 @@ typedef struct {
      * entry i % LSM_CARRIED, to which the third difference is then added. */
     double (*lagged_squares)(const double *x, ptrdiff_t lag, int order, ptrdiff_t n,
                              double *carried, double *out);
+
+    /* The filter learns nothing from a step at which `observed` is NaN, or if that is NULL. */
+    void (*kalman_steps)(lsm_kalman *f, const double *observed, ptrdiff_t start, ptrdiff_t stop);
 } lsm_loops;
 
 /* The tables that this CPU and OS can run, slowest first; returns how many (at most 3). */

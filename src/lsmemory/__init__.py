@@ -58,6 +58,7 @@ _MODULES = {
     "HurstEstimate": "models.hurst._result",
     "fit_arfima": "models.arfima._fit",
     "Forecast": "models.arfima._forecast",
+    "RollingForecast": "models.arfima._forecast",
     "ArfimaFit": "models.arfima._result",
     "fit_tv_arfima": "models.time_varying._arfima",
     "TimeVaryingArfimaCurve": "models.time_varying._fit",

@@ -272,7 +272,7 @@ def mixture():
         lambda: hurst_grid.fit(Z((1, 3)), 0.1, 1, Z(1), ONE, 0.1, Z((3, 1)), ONE.copy()),
         lambda: hurst_grid.limits(Z((2, 9)), 0.1, 1, Z(2), Z(2), Z((2, 2)), ONE.copy()),
         lambda: hurst_law.variances(-ONE, Z((3, 1)), Z(1), Z((1, 4)), Z((1, 9)), Z((1, 1))),
-        lambda: screening.screen(Z((2, 40)), Z(0), True, 6, 1, True, 0, Z((2, 40)), Z((2, 39))),
+        lambda: screening.screen(Z((2, 40)), Z(0), True, 6, 1, True, 0, *Z((2, 2, 39)), Z((2, 0))),
         lambda: screened(cleaned=39),
         lambda: robust_whole.estimate(screened(), 0.1, Z((9, 1)), *Z((2, 2, 2, 128)), Z((2, 40))),
         lambda: robust_curve.estimate(

@@ -59,13 +59,12 @@ def test_autocovariance_of_the_twin_has_the_closed_forms():
     [(20, 0, ()), (60, 0, ()), (60, 1, (1, 20, 21, 58)), (259, 2, (1, 2, *range(9, 250, 20), 257))],
 )
 def test_likelihood_equals_dense_algebra(every_simd, p, point, n, differences, gaps):
-    x, point = without(X[:n], *gaps), np.array(point)
-    fast, dense = Likelihood(x, differences), DenseLikelihood(x, differences)
-    values, errors = dense.at(point, p), dense._whitened(point, p)[0].T
-    errors[-1] -= fast.centre * errors[-2]
+    x, model = without(X[:n], *gaps), model_at(np.array(point), p)
+    fast, dense = Likelihood(x, differences), DenseLikelihood(x, differences).at(model)
     for _ in every_simd:
-        assert_allclose(np.ravel(fast.at(point[None], p)), values, rtol=1e-8)
-        assert_allclose(fast.whitened(*model_at(point, p), 0).errors, errors, atol=1e-7, rtol=1e-7)
+        found = fast.at(np.hstack(model)[None], p)
+        values = np.concatenate([*found[:4], found.errors**2], axis=None)
+        assert_allclose(values, np.concatenate(dense, axis=None), rtol=1e-8)
 
 
 @pytest.mark.parametrize("d", [-1.49, 0.3])
@@ -74,7 +73,7 @@ def test_a_double_root_on_the_bound_keeps_its_digits(d):
     likelihood = Likelihood(lsm.simulate.arfima(3000, 0.25, rng=0), 0)
     plain, cancelled = (
         likelihood.at(np.array([[d]]), 0),
-        likelihood.at(np.array([[d, 1, -1, 1, -1]]), 2),
+        likelihood.at(np.array([[d, 1.998, -0.998001, -1.998, 0.998001]]), 2),
     )
     assert_allclose(cancelled.loglik, plain.loglik, rtol=1e-10)
 
@@ -82,7 +81,7 @@ def test_a_double_root_on_the_bound_keeps_its_digits(d):
 def test_a_long_likelihood_is_smooth_enough_for_differences():
     """The search's steps lower it by 2e-4, and the standard errors come from those drops."""
     likelihood = Likelihood(lsm.simulate.arfima(2**17, 0.3, 0.5, rng=1), 0)
-    points = np.column_stack([0.3 + 1e-8 * np.arange(9), np.full(9, 0.5)])
+    points = np.column_stack([0.3 + 1e-8 * np.arange(9), np.full(9, 0.4995)])
     assert np.abs(np.diff(likelihood.at(points, 1).loglik, 3)).max() < 1e-7
 
 

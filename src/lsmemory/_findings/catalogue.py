@@ -65,6 +65,7 @@ class Subject(NamedTuple):
     step: float | None = None  # seconds from one sample to the next
     samples: tuple[int, ...] = ()
     is_screened: bool = False  # whether cycles and spikes are taken out, and not only found
+    takes_period: bool = False  # whether the function would model a cycle if it were told of it
 
 
 class Entry(NamedTuple):
@@ -185,6 +186,11 @@ def _cycle(subject: Subject, period: Any, amplitude: Any, harmonics: Any, clear:
     )
     if subject.is_screened:
         return f"Removed {cycle}."
+    if subject.takes_period:
+        return (
+            f"Found {cycle}, which the model lacks. Forecasts miss it, and d is biased. Add "
+            f"{period:.7g} to the option period, or pass period='auto'."
+        )
     return f"Found {cycle}. This function leaves it in; remove_cycles takes it out."
 
 
@@ -485,8 +491,8 @@ CATALOGUE = {
     ),
     Code.NOT_WHITE: Entry(
         "pvalue",
-        "The residuals are not white (p < 0.01), so the model misses something. Take a season out "
-        "with remove_cycles, or raise the order.",
+        "The residuals are not white (p < 0.01), so the model misses something. Raise the order, "
+        "or pass period for a season.",
     ),
     Code.RIVAL_MODEL: Entry(
         "widening",
@@ -604,14 +610,24 @@ CATALOGUE = {
     Code.FITTED_STEP: Entry("size unsure_samples", _fitted_steps, alone=0),
     Code.D_CONTRADICTED: Entry(
         "d",
-        "The data give d = {d:.2f}, far from the d that was given. The limits hold only if that "
-        "is right; leave d out to let the data decide.",
+        lambda _, d: (
+            f"The data {'point to a d' if math.isnan(d) else f'give d = {d:.2f},'} far from the d "
+            "that was given. The limits hold only if that is right; leave d out to let the data "
+            "decide."
+        ),
         category=UnreliableIntervalWarning,
     ),
     Code.COMPONENTS_MISFIT: Entry(
         "pvalue",
         "The components do not explain the spectrum (p = {pvalue:.1g}), so the limits may be too "
         "narrow. Compare the noise's plot() with that of other components.",
+        category=PoorFitWarning,
+    ),
+    Code.LARGER_ERRORS: Entry(
+        "ratio",
+        "The model's errors are {ratio:.1f} times as large here as in the series that it was "
+        "fitted to, so its limits are too narrow. Check the units, and that any season is in step "
+        "with that series; or fit again.",
         category=PoorFitWarning,
     ),
     Code.UNDEFINED_BY_NOISE: Entry("term degree probability", _undefined_by_noise),

@@ -75,6 +75,7 @@ class Code(IntEnum):
     EMPTY_TAUS = 59
     UNDEFINED_BY_NOISE = 60
     REGRESSOR_CYCLE = 61
+    LARGER_ERRORS = 62
 
 
 class Fault(IntEnum):

@@ -1,17 +1,24 @@
-"""The labels that would follow those of a series."""
+"""The labels that would follow those of a series, and how far on another series starts."""
 
+import contextlib
 import sys
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lsmemory._input.regressors import places_in
 from lsmemory._input.spacing import DAY, find_spacing
 from lsmemory._input.ticks import Ticks, read_ticks
-from lsmemory._input.units import undisguised
+from lsmemory._input.units import step_of, undisguised
 
 _WEEK = np.timedelta64(7, "D")
 _WEEKS_COMPARED = 8
+_MONTHS_COMPARED = 60
+_MOST_IN_A_MONTH = 3
+_MOST_CONTINUED = 100_000
+_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 
 
 def continued_labels(index: Any, dt: float | None, length: int, past: int, steps: int) -> Any:
@@ -24,10 +31,64 @@ def continued_labels(index: Any, dt: float | None, length: int, past: int, steps
     if index is None:
         return samples if dt is None else samples * dt
     if isinstance(index, np.ndarray):
-        later = _later(index, steps)
+        later = _later(index := _with_room(index, steps), steps)
         return samples if later is None else np.concatenate([index[-past:], later])
     labels = _continued_index(index, past, steps)
     return samples if labels is None else labels.rename(index.name)
+
+
+def samples_between(index: Any, other: Any, length: int) -> int:
+    """From the first of an index's `length` labels to the first of another, on the same grid.
+
+    It is 0 if the labels do not tell.
+    """
+    if index is None or other is None:
+        return 0
+    if (shift := _shift(index, other)) is not None:
+        return shift
+    if (distance := _steps_on(index, other)) is None:
+        return 0
+    if distance < 0 and len(other) > 1 and (_steps_on(other, index) or 0) > 0:
+        return -samples_between(other, index, len(other))
+    # The mean step is a poor guide across a weekend, so the calendar has the last word.
+    if 0 < distance < _MOST_CONTINUED and step_of(index).dt is not None:
+        later = continued_labels(index, None, length, 1, 2 * round(distance) + _MONTHS_COMPARED)
+        if (shift := _shift(later, undisguised(other))) is not None:
+            return length - 1 + shift
+    return length - 1 + round(distance)
+
+
+def _shift(index: Any, other: Any) -> int | None:
+    """By the first label that both have."""
+    if (places := places_in(index, other)) is None or (places < 0).all():
+        return None
+    first = int((places >= 0).argmax())
+    return int(places[first]) - first
+
+
+def _steps_on(index: Any, other: Any) -> float | None:
+    """From the last label of the index to the first of the other, in its mean steps."""
+    ticks = [read_ticks(each, getattr(each, "name", None)) for each in (index, other)]
+    if ticks[0] is None or ticks[1] is None:
+        return None
+    own, others = ticks[0].values, ticks[1].values
+    if (own.dtype.kind in "mM" or others.dtype.kind in "mM") and own.dtype.kind != others.dtype.kind:
+        return None
+    if own.dtype.kind in "mM":  # nanoseconds do not span three centuries
+        own, others = (v.astype(f"{v.dtype.kind}8[us]").astype(np.int64) for v in (own, others))
+    elapsed = float(own[-1] - own[0])
+    return float(others[0] - own[-1]) / elapsed * (len(own) - 1) if elapsed > 0 else None
+
+
+def _with_room(dates: Any, steps: int) -> Any:
+    """In microseconds, if they might pass 2262, where nanoseconds end."""
+    values = np.asarray(dates.values if hasattr(dates, "as_unit") else dates)
+    if values.dtype != "M8[ns]":
+        return dates
+    ticks = values.view(np.int64).astype(np.float64)
+    if ticks[-1] + (steps + 1) * np.diff(ticks).max() < 2.0**63:
+        return dates
+    return dates.as_unit("us") if hasattr(dates, "as_unit") else values.astype("M8[us]")
 
 
 def _continued_index(index: Any, past: int, steps: int) -> Any:
@@ -41,7 +102,7 @@ def _continued_index(index: Any, past: int, steps: int) -> Any:
     if hasattr(index, "calendar"):
         return _continued_cftime(index, past, steps)
     if isinstance(index, pandas.DatetimeIndex):
-        return _continued_dates(index, past, steps)
+        return _continued_dates(_with_room(index, steps), past, steps)
     values = undisguised(index)
     if values is index and index.dtype.kind not in "iufm":
         ticks = read_ticks(index, index.name)
@@ -53,9 +114,10 @@ def _continued_index(index: Any, past: int, steps: int) -> Any:
 def _continued_dates(index: Any, past: int, steps: int) -> Any:
     pandas = sys.modules["pandas"]
     if frequency := index.freq:
-        return pandas.date_range(
-            index[-past], periods=past + steps, freq=frequency, unit=index.unit
-        )
+        with contextlib.suppress(OverflowError, ValueError, NotImplementedError):  # after year 9999
+            return pandas.date_range(
+                index[-past], periods=past + steps, freq=frequency, unit=index.unit
+            )
     # Days and trading hours follow the local clock, and other short steps elapsed time.
     ticks = read_ticks(index, index.name)
     assert ticks is not None
@@ -93,8 +155,7 @@ def _later(values: NDArray[Any], steps: int) -> NDArray[Any] | None:
     # NumPy's dates wrap around without a word; in nanoseconds they end in 2262.
     if values.dtype.kind in "mM" and not (later > np.append(values[-1], later[:-1])).all():
         raise ValueError(
-            f"{steps} steps after {values[-1]} is later than {values.dtype} can hold. Ask for "
-            "fewer, or fit again with a coarser unit, as in x.index = x.index.as_unit('s')."
+            f"{steps} steps after {values[-1]} is later than {values.dtype} can hold. Ask for fewer."
         )
     return later
 
@@ -102,10 +163,9 @@ def _later(values: NDArray[Any], steps: int) -> NDArray[Any] | None:
 def _extrapolated(values: NDArray[Any], steps: int) -> NDArray[Any]:
     ahead, gaps = np.arange(1, steps + 1), np.diff(values)
     if values.dtype.kind == "M":
-        if stride := _stride(values.astype("M8[M]").astype(np.int64)):
-            is_weeks = (gaps == gaps[0]).all()  # as 52 weeks may be, for some years
-            if not is_weeks:
-                return _later_months(values, stride * ahead)
+        is_even = (gaps == gaps[0]).all()  # as 52 weeks are, though they may keep to one month
+        if not is_even and (later := _later_by_month(values, steps)) is not None:
+            return later
         spacing = find_spacing(Ticks(values))
         pauses = spacing.weekdays is not None or spacing.pause is not None
         if pauses and (later := _later_weeks(values, steps)) is not None:
@@ -122,14 +182,42 @@ def _stride(months: NDArray[Any]) -> int:
     return int(strides[0]) if (strides == strides[0]).all() else 0
 
 
+def _later_by_month(dates: NDArray[Any], steps: int) -> NDArray[Any] | None:
+    """None unless there is one date every so many months, or the same few in each month."""
+    months = dates.astype("M8[M]").astype(np.int64)
+    for count in range(1, min(_MOST_IN_A_MONTH, len(dates) // 2) + 1):
+        strides = months[count:] - months[:-count]
+        if (strides == strides[0]).all() and strides[0] > 0 and (count == 1 or strides[0] == 1):
+            ahead = strides[0] * np.arange(1, steps // count + 2)
+            runs = (dates[k::-count][:_MONTHS_COMPARED][::-1] for k in range(-count, 0))
+            return np.column_stack([_later_months(run, ahead) for run in runs]).ravel()[:steps]
+    return None
+
+
 def _later_months(dates: NDArray[Any], ahead: NDArray[Any]) -> NDArray[Any]:
-    """As far into each month as the last date is into its own, or from its end."""
-    months, month, day = dates.astype("M8[M]"), np.timedelta64(1, "M"), np.timedelta64(1, "D")
-    starts, ends = ((months[-1] + (ahead + k) * month).astype(dates.dtype) for k in (0, 1))
-    before_end = (months + month).astype(dates.dtype) - dates
-    if (before_end <= day).all():
-        return np.asarray(ends - before_end[-1])
-    return np.asarray(np.minimum(starts + (dates[-1] - months[-1]), ends - day))
+    """By the rule that gives most of the dates, since a holiday may have moved some."""
+    days, months = dates.astype("M8[D]"), dates.astype("M8[M]")
+    months = np.append(months, months[-1] + ahead * _MONTH)
+    best = max(_rules(months, days), key=lambda rule: np.count_nonzero(rule[: len(days)] == days))
+    return np.asarray(best[len(days) :] + (dates[-1] - days[-1]))
+
+
+def _rules(months: NDArray[Any], days: NDArray[Any]) -> Iterator[NDArray[Any]]:
+    """The day in each month by each usual rule, the plainest first."""
+    first, last = months.astype("M8[D]"), (months + _MONTH).astype("M8[D]") - _DAY
+    plain = [last, np.minimum(first + _commonest(days - first[: len(days)]), last)]
+    yield from plain
+    for dates, roll in (plain[0], "backward"), (plain[1], "forward"), (plain[1], "backward"):
+        yield np.busday_offset(dates, 0, roll)  # type: ignore[call-overload]
+    weekday = (np.arange(7) == _commonest((days.astype(np.int64) + 3) % 7)).tolist()
+    yield np.busday_offset(last, 0, "backward", weekday)
+    for week in range(4):
+        yield np.busday_offset(first, week, "forward", weekday)
+
+
+def _commonest(values: NDArray[Any]) -> Any:
+    distinct, counts = np.unique(values, return_counts=True)
+    return distinct[counts.argmax()]
 
 
 def _later_weeks(dates: NDArray[Any], steps: int) -> NDArray[Any] | None:

@@ -181,3 +181,26 @@ def as_workers(workers: object) -> int:
 def reporting(progress: object) -> AbstractContextManager[None]:
     """With `progress`, each outermost loop over rows within this fills a bar once."""
     return with_bar() if as_flag("progress", progress) else _QUIET
+
+
+def as_d_bounds(d: Any, lowest: float, highest: float) -> tuple[float, float]:
+    """From None, a number or a pair, which must meet the range. An open end is infinite."""
+    if d is None:
+        return -math.inf, math.inf
+    ends = list(d) if isinstance(d, list | tuple) or np.ndim(d) == 1 else [d, d]
+    if len(ends) != 2:
+        raise ValueError(f"d must be a number or a pair (low, high), not {reprlib.repr(d)}.")
+    low, high = (
+        open_end
+        if end is None or (isinstance(end, float) and end == open_end)
+        else as_real("d", end)
+        for end, open_end in zip(ends, (-math.inf, math.inf), strict=True)
+    )
+    if low > high:
+        raise ValueError(f"d={reprlib.repr(d)} has its bounds in the wrong order. Swap them.")
+    if low > highest or high < lowest:
+        raise ValueError(
+            f"d={reprlib.repr(d)} lies outside {lowest:g} to {highest:g}. Choose a d within that, "
+            "or leave it out."
+        )
+    return low, high

@@ -62,9 +62,8 @@ def as_regression(
     if regressors is not None:
         is_frame = series.names is not None and axis == -1  # whose time runs down its rows
         shape.insert(0 if is_frame else axis % (len(shape) + 1), series.length)
-        if is_frame and isinstance(regressors, Mapping):
-            regressors = {name: _like(name, own, series.names) for name, own in regressors.items()}
-        named = read_columns(regressors, tuple(shape), 0 if is_frame else axis, index)
+        names = series.names if is_frame else None
+        named = read_columns(regressors, tuple(shape), 0 if is_frame else axis, index, names)
     dates = () if steps is None else as_step_samples(steps, series.timeline)
     require_memory(_COPIES * len(dates) * series.length, "So many steps", "Give fewer")
     named += [
@@ -72,7 +71,7 @@ def as_regression(
     ]
     if not named:
         return series
-    rows = np.broadcast_arrays(*(_by_row(name, values, series) for name, values in named))
+    rows = np.broadcast_arrays(*(by_row(name, values, series) for name, values in named))
     columns = np.empty((len(rows[0]), len(rows), series.length))
     return Regression(
         **{field.name: getattr(series, field.name) for field in fields(series)},
@@ -85,7 +84,7 @@ def as_regression(
 
 def _like(name: Any, own: Any, names: Any) -> Any:
     """A DataFrame with a regressor for each series, in the order of x's columns."""
-    if not (tables.is_pandas(own) and own.ndim == 2) or tuple(own.columns) == names:
+    if not (names and tables.is_pandas(own) and own.ndim == 2) or tuple(own.columns) == names:
         return own
     if not own.columns.is_unique or not set(names) <= set(own.columns):
         raise ValueError(
@@ -130,14 +129,17 @@ def as_step_samples(steps: Any, timeline: Timeline) -> tuple[int, ...]:
 
 
 def read_columns(
-    regressors: Any, x_shape: tuple[int, ...], axis: int, index: Any
+    regressors: Any, x_shape: tuple[int, ...], axis: int, index: Any, series_names: Any = None
 ) -> list[tuple[Any, Floats]]:
     """Each one's name, and its values with time last. `axis` is that of time in x."""
     length, batch_shape = x_shape[axis], tuple(np.delete(x_shape, axis).tolist())
     if isinstance(regressors, list | tuple) and not regressors:
         return []
     if isinstance(regressors, Mapping):
-        return [(name, _column(name, values, axis, index)) for name, values in regressors.items()]
+        return [
+            (name, _column(name, _like(name, values, series_names), axis, index))
+            for name, values in regressors.items()
+        ]
     if tables.is_pandas(regressors) and regressors.ndim == 2:
         return [(name, _column(name, values, 0, index)) for name, values in regressors.items()]
     if tables.library_of_columns(regressors):
@@ -192,7 +194,7 @@ def aligned(name: Any, values: Any, labels: Any, index: Any) -> Any:
     """At the times of x, if both have times."""
     if labels is None or index is None or _only_numbers_rows(labels, index):
         return values
-    if (places := _places(labels, index)) is None or (places < 0).all():
+    if (places := places_in(labels, index)) is None or (places < 0).all():
         raise ValueError(
             f"The regressor {name!r} has times that repeat, or that match none of x's, as when "
             "they differ in kind or in time zone. Give it the index of x, or pass its values alone "
@@ -215,7 +217,7 @@ def _only_numbers_rows(labels: Any, index: Any) -> bool:
     return sum(are_whole) == 1 and np.array_equal(whole, np.arange(len(index)))
 
 
-def _places(labels: Any, index: Any) -> Ints | None:
+def places_in(labels: Any, index: Any) -> Ints | None:
     if (pandas := sys.modules.get("pandas")) is None:
         own = {label: place for place, label in enumerate(np.asarray(labels).tolist())}
         return np.array([own.get(label, -1) for label in np.asarray(index).tolist()])
@@ -232,7 +234,7 @@ def _places(labels: Any, index: Any) -> Ints | None:
         return None
 
 
-def _by_row(name: Any, values: Floats, series: Series) -> Floats:
+def by_row(name: Any, values: Floats, series: Series) -> Floats:
     """One row if it is shared. It may be missing where x is."""
     if values.shape not in ((series.length,), (*series.batch_shape, series.length)):
         own = f", or {series.batch_shape} series of them" if series.batch_shape else ""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -16,13 +16,24 @@ from lsmemory._input.series import Series
 from lsmemory._typing import Floats
 from lsmemory.models.arfima import _fit
 from lsmemory.models.arfima._diagnostics import default_lags
-from lsmemory.models.arfima._fit import Fitted, input_fields, offsets, refusals
-from lsmemory.models.arfima._search import D_BOUNDS, PROFILE_BOUNDS, RULES, ArfimaPlan, needed_for
+from lsmemory.models.arfima._likelihood import Likelihood, Values
+from lsmemory.models.arfima._regression import Methods
+from lsmemory.models.arfima._rows import Fitted, fit_series
+from lsmemory.models.arfima._search import (
+    D_BOUNDS,
+    PROFILE_BOUNDS,
+    RULES,
+    ArfimaPlan,
+    Estimates,
+    Regressed,
+    needed_for,
+)
+from lsmemory.reference import _filling
 from lsmemory.reference._arfima_likelihood import DenseLikelihood, model_at
+from lsmemory.reference._screening import screen
 
 _REFUSED = 1e10  # in place of a value that rounding has spoilt
 _STEP = 1e-4  # of central differences
-_FLAGS = "converged", "on_bound", "roots_cancel", "has_leakage"
 
 Function = Callable[[Floats], float]
 
@@ -36,7 +47,12 @@ class Maximum(NamedTuple):
     loglik: float
     converged: bool
     plain: Function  # the log-likelihood of which it is one
-    restricted: Function  # the same with the mean integrated out
+    restricted: Function  # the same with the regression integrated out
+    bounds: tuple[float, float]  # that the user has set, for the differences' d
+
+    @property
+    def holds_d(self) -> bool:
+        return self.bounds[0] == self.bounds[1]
 
     @property
     def d(self) -> float:
@@ -52,15 +68,17 @@ class Maximum(NamedTuple):
         d, ar, ma = model_at(self.point, self.p)
         limits = RULES.finest_resolution, RULES.coarsest_resolution
         resolution = np.clip(RULES.resolution / self.likelihood.count, *limits)
-        if d >= -0.5 and not (np.abs(1 - np.roots([1, *ma])) < resolution).any():
-            return 0
-        if (np.abs(1 - np.roots([1, *-ar])) < RULES.near_one).any():
+        may_mimic = d + 1 <= self.bounds[1]
+        d -= bool((np.abs(1 - np.roots([1, *ma])) < resolution).any())
+        near = RULES.near_one if d < -0.5 else RULES.mimic_root * resolution
+        if d < RULES.mimic and may_mimic and (np.abs(1 - np.roots([1, *-ar])) < near).any():
             return 2
-        return min(self.likelihood.differences, 1)
+        return min(self.likelihood.differences, 1) * (d < -0.5)
 
     @property
     def parameters(self) -> int:
-        return len(self.point) + 2 + self.surcharge
+        free = len(self.point) - self.holds_d
+        return free + 1 + self.likelihood.columns.shape[1] + self.surcharge
 
     @property
     def deviance(self) -> float:
@@ -70,90 +88,90 @@ class Maximum(NamedTuple):
     def bic(self) -> float:
         return self.deviance + self.parameters * math.log(self.likelihood.observed)
 
+    def is_beside(self, other: Maximum) -> bool:
+        is_alike = self.likelihood is other.likelihood and self.order == other.order
+        return is_alike and bool(np.abs(self.point - other.point).max() <= RULES.same_point)
+
     @property
     def is_strained(self) -> bool:
         d, ar, _ = model_at(self.point, self.p)
         return d > RULES.strained or bool((np.abs(np.roots([1, *-ar])) > RULES.unit_root).any())
 
 
-def _fit_series(series: Series, plan: ArfimaPlan) -> Fitted:
-    spans, refused, rows = series.spans(), refusals(series, plan), {}
-    for row, (start, stop, _) in enumerate(spans.tolist()):
-        if stop and row not in refused:
-            y = series.with_gaps(row)[start:stop]
-            units, ends = (
-                (offsets(series)[row], 1 / series.scale[row]),
-                (start, series.length - stop),
-            )
-            own = _fit_row(y, plan, bool(plan.is_exact_for(y[None])[0]), *units)
-            if plan.method == "auto" and own.get("has_leakage", True):
-                own = _fit_row(y, plan, True, *units)
-            if own:
-                rows[row] = own | {
-                    "residuals": np.pad(own["residuals"], ends, constant_values=np.nan)
-                }
+class _Likelihood(Likelihood):
+    def at(self, parameters: Floats, p: int) -> Values:
+        """Of one model."""
+        d, ar, ma = parameters[0, 0], parameters[0, 1 : 1 + p], parameters[0, 1 + p :]
+        rows, places = self.rows, np.eye(len(self.is_used))[:, self.is_used]
+        dense = DenseLikelihood(rows.levels[0], self.differences, rows.columns, rows.variances)
+        loglik, restricted, variance, coefficients, covariance = dense.at((d, ar, ma))
+        regression = self._guess + places @ coefficients, places @ np.linalg.cholesky(covariance)
+        found = loglik - self.log_scale, restricted - self.log_scale, variance, *regression
+        return Values(*(np.array([each]) for each in found))
 
-    order = np.array([rows[k]["order"] if k in rows else plan.orders[0] for k in range(len(spans))])
-    (p, q), count = order.max(axis=0), series.count
-    shapes = {"covariance": (1 + p + q,) * 2, "residuals": (series.length,)}
-    shapes |= {"ar": (p,), "ar_stderr": (p,), "ma": (q,), "ma_stderr": (q,)}
-    fields: dict[str, Any] = {
-        name: np.full((count, *shapes.get(name, ())), np.nan) for name in Fitted._fields
-    }
-    fields |= {name: np.zeros(count, bool) for name in _FLAGS}
-    fields |= {"order": order, "differences": np.zeros(count, np.int64)}
-    fields["method"] = np.full(count, "exact", object)
-    for row, own in rows.items():
-        own |= _padded(own, p, q)
-        own["white_pvalue"] = _ljung_box(own, default_lags(order, series.length))
-        for name, value in own.items():
-            fields[name][row] = value
-    fields.update(input_fields(series, spans), refused=refused)
-    return Fitted(**fields)
+
+def _search(
+    y: Floats, plan: ArfimaPlan, regressed: Regressed | None = None, is_rough: bool = False
+) -> Estimates:
+    found = Estimates.blank(len(y), y.shape[1], plan)
+    for row, own in enumerate(y):
+        noise = own if regressed is None else regressed.deviations
+        noise = _filling.conditional_draw(noise[None]).values[0] if np.isnan(noise).any() else noise
+        stages = [_stage(own, m, regressed, noise) for m in plan.differences]
+        is_exact = bool(plan.is_exact_for(own[None])[0]) and not is_rough
+        _write(found, row, plan, _allowed_maxima(stages, plan, is_exact), is_exact)
+        has_failed = np.isnan(found.numbers["d"][row]) or found.numbers["has_leakage"][row] > is_rough
+        if plan.method == "auto" and has_failed and not is_exact:
+            _write(found, row, plan, _allowed_maxima(stages, plan, True), True)
+    return found
+
+
+def _stage(y: Floats, m: int, regressed: Regressed | None, noise: Floats) -> DenseLikelihood:
+    if regressed is None:
+        return DenseLikelihood(y, m, noise=noise)
+    rows = Likelihood(y, m, regressed.design).rows
+    return DenseLikelihood(rows.levels[0], m, rows.columns, rows.variances, noise)
+
+
+def _fit_series(series: Series, plan: ArfimaPlan) -> Fitted:
+    """What follows from the estimates is worked out again, in its own way."""
+    fit = fit_series(series, plan, Methods(_search, _Likelihood, screen))
+    for row in np.flatnonzero(np.isfinite(fit.d)):
+        (p, q), d = fit.order[row], fit.d[row] - fit.differences[row]
+        poles, zeros = np.roots([1, *-fit.ar[row, :p]]), np.roots([1, *fit.ma[row, :q]])
+        is_free = plan.holds_d or D_BOUNDS[0] + NEAR_BOUND <= d <= D_BOUNDS[1] - NEAR_BOUND
+        fit.on_bound[row] = not is_free or any(abs(v) > RULES.unit_root for v in [*poles, *zeros])
+        fit.roots_cancel[row] = any(
+            abs((a - b) / (1 - np.conj(a) * b)) < CANCELLING for a in poles for b in zeros
+        )
+        lags, errors = default_lags(fit.order, series.length), fit.residuals[row] / fit.sigma[row]
+        fit.white_pvalue[row] = _ljung_box(errors, lags, p + q + (not plan.holds_d))
+    return fit
 
 
 fit_arfima = twin(_fit.fit_arfima, fit=_fit_series)
 
 
-def _padded(own: dict[str, Any], p: int, q: int) -> dict[str, Any]:
-    """With zeros up to those orders."""
-    used, covariance = (
-        np.r_[: 1 + len(own["ar"]), 1 + p : 1 + p + len(own["ma"])],
-        np.zeros((1 + p + q,) * 2),
-    )
-    covariance[np.ix_(used, used)] = own["covariance"]
-    errors = np.array([math.sqrt(v) if v > 0 else np.nan for v in covariance.diagonal()])
-    return {
-        "ar": np.pad(own["ar"], (0, p - len(own["ar"]))),
-        "ma": np.pad(own["ma"], (0, q - len(own["ma"]))),
-        "covariance": covariance,
-        "stderr": errors[0],
-        "ar_stderr": errors[1 : 1 + p],
-        "ma_stderr": errors[1 + p :],
-    }
-
-
-def _ljung_box(own: dict[str, Any], lags: int) -> float:
-    e = own["residuals"] / own["sigma"]
+def _ljung_box(e: Floats, lags: int, parameters: int) -> float:
     e, n, statistic = e - np.nanmean(e), np.isfinite(e).sum(), 0.0
     for lag in range(1, lags + 1):
         products = e[lag:] * e[:-lag]
         correlation = np.nansum(products) / np.nansum(e**2)
         statistic += n * (n + 2) * correlation**2 / max(np.isfinite(products).sum(), 1)
-    return float(stats.chi2.sf(statistic, lags - 1 - sum(own["order"])))
+    return float(stats.chi2.sf(statistic, lags - parameters))
 
 
-def _allowed_maxima(y: Floats, plan: ArfimaPlan, is_exact: bool) -> list[Maximum]:
+def _allowed_maxima(stages: list[DenseLikelihood], plan: ArfimaPlan, is_exact: bool) -> list[Maximum]:
     """By BIC. A surcharge is allowed only if the best with fewer differences is strained."""
     kept: list[Maximum] = []
-    for differences in plan.differences:
-        likelihood = DenseLikelihood(y, differences)
+    for likelihood in stages:
+        low, high = (end - likelihood.differences for end in plan.d_bounds)
         orders = [order for order in plan.orders if needed_for(order) <= likelihood.observed]
-        found = [m for order in orders for m in _maxima(likelihood, order, is_exact)]
+        found = [m for order in orders for m in _maxima(likelihood, order, (low, high), is_exact)]
         found = [m for m in found if math.isfinite(m.loglik)]
         if found and not is_exact:  # only exact likelihoods can be compared across differences
             best = min(found, key=lambda m: m.bic)
-            shift = likelihood.at(best.point, best.p).loglik - best.loglik
+            shift = likelihood.at(model_at(best.point, best.p)).loglik - best.loglik
             found = [m._replace(loglik=m.loglik + shift) for m in found]
         takes_any = not kept or kept[0].is_strained
         kept += [m for m in found if takes_any or not m.surcharge]
@@ -161,79 +179,83 @@ def _allowed_maxima(y: Floats, plan: ArfimaPlan, is_exact: bool) -> list[Maximum
     return kept
 
 
-def _maxima(likelihood: DenseLikelihood, order: tuple[int, int], is_exact: bool) -> list[Maximum]:
+def _maxima(
+    likelihood: DenseLikelihood, order: tuple[int, int], bounds: tuple[float, float], is_exact: bool
+) -> list[Maximum]:
     p, seen, maxima = order[0], list[Floats](), []
     contrast = partial(likelihood.spectrum.contrast, p=p)
+    within = max(bounds[0], D_BOUNDS[0]), min(bounds[1], D_BOUNDS[1])
 
     def loglik(point: Floats, kind: int) -> float:
         if is_exact:
-            return likelihood.at(point, p)[kind]
+            return float(likelihood.at(model_at(point, p))[kind])
         return -len(likelihood.steps) / 2 * contrast(point)
 
-    plain, restricted = partial(loglik, kind=0), partial(loglik, kind=1)
+    functions = plain, _ = partial(loglik, kind=0), partial(loglik, kind=1)
     for start in starting_points(*order):
-        point, _ = _minimum(contrast, start, D_BOUNDS)
+        point, _ = _minimum(contrast, np.append(np.clip(start[0], *within), start[1:]), within)
         if all(np.abs(point - other).max() > 0.01 for other in seen):
             seen.append(point)
-            point, converged = _minimum(lambda v: -plain(v), point, D_BOUNDS)
-            maxima.append(Maximum(likelihood, p, point, plain(point), converged, plain, restricted))
+            point, converged = _minimum(lambda v: -plain(v), point, within)
+            maxima.append(Maximum(likelihood, p, point, plain(point), converged, *functions, bounds))
     return maxima
 
 
-def _fit_row(
-    y: Floats, plan: ArfimaPlan, is_exact: bool, offset: float, unit: float
-) -> dict[str, Any]:
-    """Of the series offset + unit * y. It is empty if there is no fit."""
-    if not (maxima := _allowed_maxima(y, plan, is_exact)):
-        return {}
-    best, likelihood = maxima[0], maxima[0].likelihood
-    values, spectrum = likelihood.at(best.point, best.p), likelihood.spectrum
+def _write(found: Estimates, row: int, plan: ArfimaPlan, maxima: list[Maximum], is_exact: bool) -> None:
+    if not maxima:
+        return
+    best, likelihood, (p, q) = maxima[0], maxima[0].likelihood, plan.orders[-1]
+    values, spectrum = likelihood.at(model := model_at(best.point, best.p)), likelihood.spectrum
     implied = np.mean(spectrum.power / spectrum.shape(best.point, best.p))
-    has_leakage = bool(likelihood.count * np.log(implied / values.variance) > RULES.leakage)
-    lower, upper = _limits(maxima, stats.chi2.ppf(plan.confidence, 1), has_leakage)
-    in_units = best._replace(loglik=values.loglik - likelihood.count * math.log(unit))
-
-    d, ar, ma = model_at(best.point, best.p)
-    # The coefficients are linear in each partial, so unit steps give their derivatives.
-    steps = best.point + np.eye(len(best.point))
-    jacobian = np.array([np.hstack(model_at(x, best.p)) for x in steps]) - np.hstack([d, ar, ma])
-    poles, zeros = np.roots([1, *-ar]), np.roots([1, *ma])
-    is_free = D_BOUNDS[0] + NEAR_BOUND <= d <= D_BOUNDS[1] - NEAR_BOUND
-    return {
+    has_leakage = likelihood.count * np.log(implied / values.variance) > RULES.leakage
+    has_leakage &= likelihood.variances is None or not len(likelihood.variances)
+    gradient, inverse = _slopes(best.restricted, best.point, False)
+    numbers = {
         "d": best.d,
-        "lower": lower,
-        "upper": upper,
-        "differences": likelihood.differences,
-        "sigma": unit * math.sqrt(values.variance),
-        "mean": unit * values.mean + offset * (likelihood.differences == 0),
-        "mean_stderr": unit * math.sqrt(values.mean_variance),
-        "loglik": in_units.loglik,
-        "aic": in_units.deviance + 2 * best.parameters,
-        "bic": in_units.bic,
+        "limits": _limits(maxima, stats.chi2.ppf(plan.confidence, 1), has_leakage),
+        "sigma": math.sqrt(values.variance),
+        "mean": values.coefficients[-1],
+        "mean_stderr": math.sqrt(values.covariance[-1, -1]),
+        "loglik": values.loglik,
+        "deviance": best._replace(loglik=values.loglik).deviance,
+        "pull": gradient @ inverse @ gradient,
         "order": best.order,
-        "ar": ar,
-        "ma": ma,
-        "covariance": jacobian.T @ _slopes(best.plain, best.point)[1] @ jacobian,
-        "residuals": unit * likelihood.residuals(best.point, best.p, values.mean),
-        "method": "exact" if is_exact else "whittle",
+        "differences": likelihood.differences,
+        "parameters": best.parameters,
         "converged": best.converged,
-        "on_bound": not is_free or any(abs(root) > RULES.unit_root for root in [*poles, *zeros]),
-        "roots_cancel": any(
-            abs((a - b) / (1 - np.conj(a) * b)) < CANCELLING for a in poles for b in zeros
-        ),
         "has_leakage": has_leakage and not is_exact,
     }
+    for name, value in numbers.items():
+        found.numbers[name][row] = value
+
+    def padded(point: Floats, own_p: int) -> Floats:
+        d, ar, ma = model_at(point, own_p)
+        return np.hstack([d, np.pad(ar, (0, p - len(ar))), np.pad(ma, (0, q - len(ma)))])
+
+    # The coefficients are linear in each partial, so unit steps give their derivatives.
+    found.coefficients[row] = coefficients = padded(best.point, best.p)
+    jacobian = [padded(x, best.p) - coefficients for x in best.point + np.eye(len(best.point))]
+    inverse = _slopes(best.plain, best.point, best.holds_d)[1]
+    found.covariance[row] = np.transpose(jacobian) @ inverse @ jacobian
+    found.residuals[row] = likelihood.residuals(model, values.coefficients)
+    found.is_exact[row], found.rivals[row] = is_exact, np.nan
+    near = [m for m in maxima if m.bic < best.bic + RULES.margin]
+    distinct = [m for k, m in enumerate(near) if not any(map(m.is_beside, near[:k]))]
+    for m, out in zip(distinct[1:], found.rivals[row], strict=False):
+        out[:] = m.bic - best.bic, m.likelihood.differences, *padded(m.point, m.p)
 
 
 def _limits(maxima: list[Maximum], critical: float, has_leakage: bool) -> tuple[float, float]:
     """They span each rival's restricted interval, and the profile of Whittle's likelihood."""
     best, ends = maxima[0], [maxima[0].d]
+    if best.holds_d:
+        return best.d, best.d
     rivals = [m for m in maxima if best.surcharge or not m.surcharge]
     for m in (m for m in rivals if m.bic < best.bic + critical):
-        gradient, covariance = _slopes(m.restricted, m.point)
+        gradient, covariance = _slopes(m.restricted, m.point, False)
         step = covariance @ gradient
         if not step @ gradient < RULES.longest_shift**2:
-            step, covariance = np.zeros(1), _slopes(m.plain, m.point)[1]
+            step, covariance = np.zeros(1), _slopes(m.plain, m.point, False)[1]
         if covariance[0, 0] > 0:
             margin = math.sqrt((critical - m.bic + best.bic) * covariance[0, 0])
             ends += [m.d + step[0] - margin, m.d + step[0] + margin]
@@ -271,12 +293,12 @@ def _profile_ends(maxima: list[Maximum], critical: float) -> list[float]:
     return ends
 
 
-def _slopes(loglik: Function, point: Floats) -> tuple[Floats, Floats]:
+def _slopes(loglik: Function, point: Floats, holds_d: bool) -> tuple[Floats, Floats]:
     """The gradient, and the inverse of minus the Hessian, with parameters on a bound held there.
 
     The inverse is NaN if the point is no maximum.
     """
-    low, high = _box(len(point), D_BOUNDS).T
+    low, high = _box(len(point), (point[0], point[0]) if holds_d else D_BOUNDS).T
     moves = _STEP * np.eye(len(point))[(point > low + 1e-9) & (point < high - 1e-9)]
 
     def slopes(x: Floats) -> Floats:

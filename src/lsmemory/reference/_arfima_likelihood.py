@@ -10,15 +10,17 @@ from lsmemory.simulate._stationary import _fractional_autocovariance
 
 _LONGEST_RESPONSE = 60_000
 
+Model = tuple[float, Floats, Floats]  # d, ar and ma
+
 
 class Values(NamedTuple):
-    """With the mean and the variance at their best."""
+    """With the regression and the variance at their best."""
 
     loglik: float
-    restricted: float  # the same with the mean integrated out, less a constant
+    restricted: float  # the same with the regression integrated out, less a constant
     variance: float
-    mean: float
-    mean_variance: float
+    coefficients: Floats  # of any columns, and last the mean
+    covariance: Floats
 
 
 class Spectrum(NamedTuple):
@@ -45,36 +47,51 @@ class Spectrum(NamedTuple):
 class DenseLikelihood:
     """Of a series' differences. A missing sample lies on a line, and has a regressor of its own."""
 
-    def __init__(self, y: Floats, differences: int) -> None:
+    def __init__(
+        self,
+        y: Floats,
+        differences: int,
+        columns: Floats | None = None,
+        variances: Floats | None = None,
+        noise: Floats | None = None,
+    ) -> None:
+        """`columns` replace the mean. `variances` are the innovations', which were 1 before the
+        first sample. The periodogram is that of `noise`, or else of y."""
         is_gap, t = np.isnan(y), np.arange(len(y))
-        self.differences, self.missing = differences, int(is_gap.sum())
+        self.differences, self.missing, self.variances = differences, int(is_gap.sum()), variances
         self.observed = len(y) - self.missing
         self.count = self.observed - differences
         self.steps = np.diff(np.interp(t, t[~is_gap], y[~is_gap]), differences)
         self.marks = np.diff(1.0 * (t[:, None] == t[is_gap]), differences, axis=0)
-        n, centred = len(self.steps), self.steps - self.steps.mean()
+        ones = np.ones((1, len(self.steps)))
+        self.columns = (ones if columns is None else np.diff(columns, differences)).T
+        steps = self.steps if noise is None else np.diff(noise, differences)
+        n, centred = len(self.steps), steps - steps.mean()
         harmonics = np.arange(1, (n + 1) // 2)
         power = np.abs(np.fft.rfft(centred)[harmonics]) ** 2 / n
         self.spectrum = Spectrum(power, 2 * np.pi * harmonics / n, np.ones(len(power)))
 
-    def at(self, point: Floats, p: int) -> Values:
+    def at(self, model: Model) -> Values:
         try:
-            errors, log_determinant = self._whitened(point, p)
+            errors, log_determinant = self._whitened(model)
         except np.linalg.LinAlgError:
-            return Values(*[np.nan] * 5)
-        triangle = np.asarray(np.linalg.qr(errors, "r"))
+            nothing = np.full(self.columns.shape[1], np.nan)
+            return Values(np.nan, np.nan, np.nan, nothing, np.diag(nothing))
+        triangle, own = np.asarray(np.linalg.qr(errors, "r")), slice(self.missing, -1)
         squares = np.diagonal(triangle) ** 2
         variance = squares[-1] / self.count
-        spread = log_determinant + np.log(squares[:-2]).sum()
+        spread = log_determinant + np.log(squares[: self.missing]).sum()
         loglik = -(self.count * (np.log(2 * np.pi * variance) + 1) + spread) / 2
-        restricted = loglik + np.log(squares[-1] / squares[-2]) / 2
-        mean = float(triangle[-2, -1] / triangle[-2, -2])
-        return Values(loglik, restricted, variance, mean, variance / squares[-2])
+        restricted = loglik + np.log(squares[-1] / squares[own]).sum() / 2
+        inverse = np.linalg.inv(triangle[own, own])
+        regression = inverse @ triangle[own, -1], variance * inverse @ inverse.T
+        return Values(loglik, restricted, variance, *regression)
 
-    def residuals(self, point: Floats, p: int, mean: float) -> Floats:
+    def residuals(self, model: Model, coefficients: Floats) -> Floats:
         """Each sample's error, given the observed ones before it."""
-        errors, _ = self._whitened(point, p)
-        marks, plain = errors[:, :-2], errors[:, -1] - mean * errors[:, -2]
+        errors, _ = self._whitened(model)
+        marks = errors[:, : self.missing]
+        plain = errors[:, -1] - errors[:, self.missing : -1] @ coefficients
         residuals, rank = plain.copy(), 0
         for t in range(len(plain) if self.missing else 0):
             weights = marks[t] @ np.linalg.pinv(marks[:t])
@@ -83,15 +100,28 @@ class DenseLikelihood:
             residuals[t] = error if rank == before else np.nan
         return np.concatenate([np.full(self.differences, np.nan), residuals])
 
-    def _whitened(self, point: Floats, p: int) -> tuple[Floats, float]:
-        """By column: the gaps' regressors, the mean's and the data. And the log determinant."""
+    def _whitened(self, model: Model) -> tuple[Floats, float]:
+        """By column: the gaps' regressors, the others and the data. And the log determinant."""
         from scipy import linalg
 
-        n = len(self.steps)
-        factor = np.linalg.cholesky(linalg.toeplitz(autocovariance(*model_at(point, p), n)))
-        columns = np.column_stack([self.marks, np.ones(n), self.steps])
+        m = self.differences
+        factor = np.linalg.cholesky(covariance(model, len(self.steps) + m, self.variances)[m:, m:])
+        columns = np.column_stack([self.marks, self.columns, self.steps])
         errors = linalg.solve_triangular(factor, columns, lower=True, check_finite=False)
         return np.asarray(errors, np.float64), float(2 * np.log(np.diagonal(factor)).sum())
+
+
+def covariance(model: Model, length: int, variances: Floats | None = None) -> Floats:
+    """The stationary matrix, plus the effect of the innovations' `variances` less 1."""
+    from scipy import linalg, signal
+
+    (d, ar, ma), lags = model, np.arange(1, length)
+    matrix = linalg.toeplitz(autocovariance(d, ar, ma, length))
+    if variances is None or not len(variances):
+        return np.asarray(matrix)
+    fractional = np.append(1, np.cumprod((lags - 1 + d) / lags))
+    response = np.tril(linalg.toeplitz(signal.lfilter([1, *ma], [1, *-ar], fractional)))
+    return np.asarray(matrix + (response * (variances - 1)) @ response.T)
 
 
 def autocovariance(d: float, ar: Floats, ma: Floats, length: int) -> Floats:
@@ -105,7 +135,7 @@ def autocovariance(d: float, ar: Floats, ma: Floats, length: int) -> Floats:
     return np.asarray(signal.convolve(noise, signal.correlate(response, response), "valid"))
 
 
-def model_at(point: Floats, p: int) -> tuple[float, Floats, Floats]:
+def model_at(point: Floats, p: int) -> Model:
     """d, ar and ma, from d and the partial autocorrelations of both polynomials."""
     return float(point[0]), _polynomial(point[1 : 1 + p]), -_polynomial(point[1 + p :])
 

@@ -11,7 +11,7 @@ from lsmemory._input.ranges import measure_units
 from lsmemory._input.series import Series
 from lsmemory._typing import Floats, Ints
 from lsmemory.reference._cycles import FEWEST_OBSERVED, Comb, evaluate, find_cycles, unseen_share
-from lsmemory.reference._spectral_lines import SLOWEST_REPEATS
+from lsmemory.reference._spectral_lines import SLOWEST_REPEATS, folded
 from lsmemory.reference._spikes import (
     Observed,
     find_fill_values,
@@ -36,6 +36,7 @@ _LEAST_EFFECT = 0.15  # in the deviation of the log step size: the level's, and 
 
 def screen(samples: Floats, plan: ScreenPlan) -> Screened:
     seasonal, cleaned, records = np.full(samples.shape, np.nan), samples.copy(), []
+    frequencies = np.full((len(samples), plan.most_listed), np.nan)
     for row, x in enumerate(samples):
         spikes = np.empty(0, np.int64)
         if whole := Observed.of(x, plan.precision):
@@ -43,6 +44,8 @@ def screen(samples: Floats, plan: ScreenPlan) -> Screened:
             own = plan._replace(periods=NO_PERIODS) if shortfall else plan
             observed, combs, spikes, needs_logs = _screen_one(whole, own)
             seasonal[row] = _sum_of(combs, observed, len(x))
+            listed = [comb.frequency * h for comb in combs for h in comb.harmonics]
+            frequencies[row, : len(listed)] = folded(np.array(listed[: plan.most_listed]))
             spikes = spikes if plan.drops_spikes else spikes[:0]
             records += shortfall + _describe(row, combs, observed.scale, plan.periods.is_auto)
             records += _unseen_phases(row, combs, observed, plan.periods.is_auto)
@@ -50,7 +53,7 @@ def screen(samples: Floats, plan: ScreenPlan) -> Screened:
             records.append(records_of(Code.TAKE_LOGS, [row] * needs_logs, np.sum(x <= 0)))
         cleaned[row] -= seasonal[row]
         cleaned[row, spikes] = np.nan
-    return Screened(samples, cleaned, seasonal, joined(records))
+    return Screened(samples, cleaned, seasonal, joined(records), frequencies)
 
 
 def _shortfall(row: int, observed: Observed, given: tuple[float, ...]) -> list[Records]:

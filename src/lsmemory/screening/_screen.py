@@ -48,6 +48,7 @@ class ScreenPlan(NamedTuple):
     drops_spikes: bool
     precision: float  # the largest relative rounding error of the input's type
     budget: float = _BUDGET
+    most_listed: int = 0  # frequencies
 
 
 class Screened(NamedTuple):
@@ -57,6 +58,7 @@ class Screened(NamedTuple):
     cleaned: Floats
     seasonal: Floats  # the sum of the cycles; if there are any, NaN at missing ends
     records: Records
+    frequencies: Floats | None = None  # of the cycles' harmonics, by row and followed by NaN
 
 
 def plan_screening(series: Series, period: object, spikes: object) -> ScreenPlan:
@@ -73,8 +75,9 @@ def screen(samples: Floats, plan: ScreenPlan) -> Screened:
     periods, cleaned, seasonal = plan.periods, np.empty(samples.shape), np.empty(samples.shape)
     wanted = np.array(periods.given or periods.expected, float), periods.is_auto, periods.evidence
     options = plan.budget, plan.drops_spikes, plan.precision
-    found = screening.screen(samples, *wanted, *options, cleaned, seasonal)
-    return Screened(samples, cleaned, seasonal, np.frombuffer(found, RECORD))
+    frequencies = np.full((len(samples), plan.most_listed), np.nan)
+    found = screening.screen(samples, *wanted, *options, cleaned, seasonal, frequencies)
+    return Screened(samples, cleaned, seasonal, np.frombuffer(found, RECORD), frequencies)
 
 
 def without_fill_values(samples: Floats) -> Screened:

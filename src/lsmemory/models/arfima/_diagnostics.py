@@ -9,16 +9,28 @@ import numpy as np
 from scipy import fft, special
 
 from lsmemory._findings.catalogue import Finding, Subject, findings_of
+from lsmemory._findings.notes import Notes, Wording
 from lsmemory._findings.records import NO_SAMPLE, Code, Records, joined, records_of, with_code
 from lsmemory._inference.limits import normal_quantile
-from lsmemory._runtime.threads import TASK_SIZE
+from lsmemory._input.arrays import plain
+from lsmemory._input.series import Series
+from lsmemory._missing.rules import bridged
+from lsmemory._runtime.threads import TASK_SIZE, for_row_blocks
+from lsmemory._runtime.warnings import BiasedEstimateWarning
 from lsmemory._typing import Floats
+from lsmemory.models.arfima._likelihood import periodogram
+from lsmemory.screening._screen import SCREENING_WORK, screen
 
 DEFAULT_LAGS = 20
 _WILD = 6.0  # times sigma
 _WILD_SHARE = 0.2  # of the residuals' squares
 _NOT_WHITE = 0.01
 _WIDENED = 1.5  # times the plain interval
+# A clear cycle. The search for cycles finds one in a few percent of series that have none.
+_LEAST_AMPLITUDE = 0.3  # times sigma
+_LEAST_REPEATS = 3
+_LEAST_POWER, _NEIGHBOURS = 30.0, 16  # times the mean at so many frequencies, which noise hardly is
+_LONGEST_SEARCHED = 1 << 15  # the last samples, for a cycle
 # Signs of a level shift.
 _NEARLY_CANCELLED = 0.55  # the MA polynomial at frequency zero
 _HARDLY_WHITE = 0.05
@@ -32,8 +44,19 @@ _OF_THE_FIT = (
     Code.WILD_RESIDUAL,
     Code.NOT_WHITE,
     Code.RIVAL_MODEL,
+    Code.D_CONTRADICTED,
 )
-_OF_THE_INPUT = Code.UNDEFINED, Code.MISSING_CODE, Code.STUCK, Code.LEVEL_SHIFT
+_OF_THE_INPUT = (
+    Code.UNDEFINED,
+    Code.MISSING_CODE,
+    Code.STUCK,
+    Code.LEVEL_SHIFT,
+    Code.CYCLE,
+    Code.CYCLE_KEPT,
+    Code.UNSEEN_PHASES,
+    Code.COLLINEAR,
+    Code.LARGER_ERRORS,
+)
 
 
 def diagnose(fit: Any, white_pvalue: Floats, confidence: float) -> Records:
@@ -71,9 +94,40 @@ def suspicion_of_shifts(fit: Any, white_pvalue: Floats, confidence: float) -> Fl
     return np.asarray(np.fmax.reduce(signs))
 
 
+def note_cycles(series: Series, notes: Notes, sigma: Floats, wording: Wording) -> None:
+    """Those that are left in the series, and are large enough to spoil forecasts.
+
+    White residuals do not rule one out, since a pair of roots on the bound can mimic it.
+    """
+    from lsmemory.diagnostics.causes import plan_examination
+
+    plan, found = plan_examination(series, "auto"), list[Records]()
+
+    def task(rows: slice) -> None:
+        screened = screen(plain(series.samples[rows, -_LONGEST_SEARCHED:]), plan)
+        cycles = with_code(screened.records, Code.CYCLE)
+        cycles = cycles[cycles["values"][:, 1] > _LEAST_AMPLITUDE * sigma[rows][cycles["row"]]]
+        clear = [_stands_out(screened.cleaned[row], *values[:2]) for row, *_, values in cycles]
+        cycles["row"] += rows.start
+        found.append(cycles[np.array(clear, bool)])
+
+    for_row_blocks(task, series.count, SCREENING_WORK * series.length, series.workers)
+    notes.warn_of(notes.keep(joined(found)), wording, BiasedEstimateWarning)
+
+
+def _stands_out(rest: Floats, period: float, amplitude: float) -> bool:
+    """Against the periodogram of the rest, taken from its differences so that it does not leak."""
+    seen = np.flatnonzero(~np.isnan(rest))
+    steps = np.diff(bridged(rest[seen[0] : seen[-1] + 1] / amplitude))
+    power, frequencies = periodogram(steps)
+    near = np.abs(frequencies - 2 * np.pi / period).argsort()[:_NEIGHBOURS]
+    background = np.mean(power[near] / (2 * np.sin(frequencies[near] / 2)) ** 2)
+    return bool(len(steps) > _LEAST_REPEATS * period and len(seen) / 4 > _LEAST_POWER * background)
+
+
 def _widening(fit: Any, confidence: float) -> Floats:
-    plain = 2 * normal_quantile(confidence) * fit.stderr
-    return np.ravel((fit.upper - fit.lower) / np.where(plain > 0, plain, np.nan))
+    usual = 2 * normal_quantile(confidence) * fit.stderr
+    return np.ravel((fit.upper - fit.lower) / np.where(usual > 0, usual, np.nan))
 
 
 def _largest_residuals(fit: Any) -> Floats:
@@ -115,14 +169,14 @@ def default_lags(order: Any, length: int) -> int:
     return max(min(DEFAULT_LAGS, length // 5), int(np.sum(order, axis=-1).max()) + 4)
 
 
-def ljung_box(residuals: Floats, order: Any, lags: int) -> tuple[Any, Any, Any]:
+def ljung_box(residuals: Floats, order: Any, lags: int, holds_d: bool) -> tuple[Any, Any, Any]:
     """Along the last axis: n (n + 2) times the sum of squared correlations over their pairs. Then
     its degrees of freedom and its p-value."""
     rows = residuals.reshape(-1, residuals.shape[-1])
     blocks = np.array_split(rows, min(rows.size // TASK_SIZE + 1, len(rows)))
     sums = [(standardised_correlations(block, lags) ** 2).sum(axis=-1) for block in blocks]
     statistic = np.concatenate(sums).reshape(residuals.shape[:-1])[()]
-    df = lags - 1 - np.sum(order, axis=-1)
+    df = lags - (not holds_d) - np.sum(order, axis=-1)
     return statistic, df, special.chdtrc(df, statistic)
 
 

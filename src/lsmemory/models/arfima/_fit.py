@@ -1,49 +1,47 @@
-"""The fit of an ARFIMA model."""
+"""The fit of an ARFIMA model: its options and its checks."""
 
 from __future__ import annotations
 
 import reprlib
-from typing import Any, Literal, NamedTuple
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from lsmemory._driver.estimator import Estimator, Gaps, run
+from lsmemory._findings.catalogue import describe_collinearity
 from lsmemory._findings.notes import Affected, Notes
-from lsmemory._findings.records import Code, Fault, with_code
-from lsmemory._inference.arfima_whittle import HIGHEST_ORDER, has_cancelling_roots, is_on_bound
-from lsmemory._input.arrays import plain
-from lsmemory._input.options import as_choice, as_confidence, as_integer
+from lsmemory._findings.records import Code, with_code
+from lsmemory._inference.arfima_whittle import HIGHEST_ORDER
+from lsmemory._input.options import as_choice, as_confidence, as_d_bounds, as_integer
+from lsmemory._input.regressors import Regression, as_regression
 from lsmemory._input.series import Series
-from lsmemory._runtime.threads import for_row_blocks
-from lsmemory._typing import Bools, DurationLike, Floats, Ints
+from lsmemory._typing import DurationLike
 from lsmemory.diagnostics.level_shifts import note_level_shifts
-from lsmemory.diagnostics.silence import EPS
 from lsmemory.diagnostics.stuck import check_stuck
-from lsmemory.models.arfima._diagnostics import (
-    default_lags,
-    diagnose,
-    ljung_box,
-    suspicion_of_shifts,
-)
+from lsmemory.models.arfima._diagnostics import diagnose, note_cycles, suspicion_of_shifts
+from lsmemory.models.arfima._refusals import check_refusals
 from lsmemory.models.arfima._result import ArfimaFit
+from lsmemory.models.arfima._rows import Fitted, fit_series
 from lsmemory.models.arfima._search import (
     D_BOUNDS,
     HIGHEST_AUTOMATIC,
+    MOST_DIFFERENCES,
     ArfimaPlan,
-    Estimates,
-    search,
 )
+from lsmemory.screening._screen import PeriodLike, note_faults, plan_screening
 
-MOST_DIFFERENCES = 2
-MOST_GAP_WORK = 2_000_000  # missing samples times the length
-_ELSEWHERE = "robust_memory and wavelet_whittle estimate d with any gaps."
+_MOST_HARMONICS = 200
 
 
 def fit_arfima(
     x: ArrayLike,
     order: tuple[int, int] | Literal["auto"] = "auto",
     *,
+    regressors: Any = None,
+    period: PeriodLike = None,
+    d: float | tuple[float | None, float | None] | None = None,
     method: Literal["auto", "exact", "whittle"] = "auto",
     differences: int | Literal["auto"] = "auto",
     confidence: float = 0.95,
@@ -58,10 +56,19 @@ def fit_arfima(
     ----------
     x : array_like
         A real series, or a batch of them. Missing ends are cut off. Gaps are left out of the
-        exact likelihood, up to half of the n samples and at most 2,000,000 / n.
+        exact likelihood, however many they are.
     order : (int, int) or "auto"
         The numbers p and q of AR and MA coefficients, each at most 12. "auto" chooses both from
-        0 to 2 by BIC, for each series.
+        0 to 2 by BIC, for each series, and forecasts then average the orders that fit nearly as
+        well.
+    regressors : array_like, DataFrame or dict, optional
+        Series whose effects on x are fitted with the model, as for `fit_trend`: time runs down
+        the rows, and times are matched if both have an index. Leave out the constant.
+    period : None, "auto", float, duration, or several floats or durations
+        The length of a season, as for `remove_cycles`: 12, "1 year" or ["1 day", "1 week"].
+        The model then has a seasonal mean, and a seasonal variance if x shows one.
+    d : float or (low, high), optional
+        A value at which to hold d, or bounds for it, of which one may be None.
     method : {"auto", "exact", "whittle"}
         The likelihood to maximise. "auto" takes Whittle's above 20,000 samples, unless there are
         gaps or the periodogram leaks.
@@ -83,7 +90,8 @@ def fit_arfima(
     -------
     ArfimaFit
         With ``d``, ``ar``, ``ma``, ``sigma``, ``mean``, their errors, ``loglik``, ``bic``,
-        ``residuals``, ``summary()``, ``residual_test()`` and ``forecast(steps)``.
+        ``effects`` and ``residuals``, and the methods ``summary``, ``residual_test``, ``forecast``,
+        ``apply``, ``rolling_forecast`` and ``simulate``.
 
     Warns
     -----
@@ -91,7 +99,9 @@ def fit_arfima(
         If a fit has not converged, sits on a bound, has nearly cancelling roots, rests on a
         periodogram that leaks, or is dominated by one residual.
     BiasedEstimateWarning
-        If x has a level shift.
+        If x has a level shift, or a clear cycle that `period` does not name.
+    UnreliableIntervalWarning
+        If the data contradict the d that was given.
 
     See Also
     --------
@@ -100,15 +110,19 @@ def fit_arfima(
 
     Notes
     -----
-    With m differences,
+    With m differences, regressors Z and a seasonal mean S,
 
-    .. math:: (1 - \sum_k \phi_k B^k) (1 - B)^{d - m} ((1 - B)^m X_t - \mu)
+    .. math:: (1 - \sum_k \phi_k B^k) (1 - B)^{d - m} ((1 - B)^m (X_t - Z_t \beta - S_t) - \mu)
               = \sigma (1 + \sum_k \theta_k B^k) \epsilon_t.
+
+    A seasonal variance multiplies either the noise or its innovations, whichever fits better.
 
     Whittle's contrast is minimised from up to 21 starts for each order. Newton's method then
     climbs the exact likelihood from each minimum that could win. One value of that likelihood
-    costs O(n log n + (r + g)^2 n), for r = max(p, q) and g missing samples: the errors of
-    fractional noise are one convolution, and the ARMA part adds a term of rank 2r.
+    costs O(n log n + r^2 n), for r = max(p, q): the errors of fractional noise are one convolution,
+    and the ARMA part adds a term of rank 2r. With gaps or k columns, Kalman's filter takes over,
+    on a sum of O(log n) autoregressions that equals fractional noise to nine digits. That costs
+    O(n (k + log n)^2).
 
     References
     ----------
@@ -126,23 +140,42 @@ def fit_arfima(
     ((0, 0), 0.393, 0.03)
     >>> fit.forecast(3).time
     array([1285, 1286, 1287])
+
+    Weekly carbon dioxide, with its gaps and its season:
+
+    >>> fit = lsm.fit_arfima(lsm.datasets.co2(), period="1 year")
+    >>> fit.forecast(52).mean[::13].round(1).tolist()
+    [371.8, 373.8, 374.5, 369.6]
     """
-    options = order, method, differences, confidence
-    return run(_FIT_ARFIMA, (x,), options, dt, axis, workers, progress)
+    options = order, method, differences, confidence, period, d
+    return run(_FIT_ARFIMA, (x, regressors, None), options, dt, axis, workers, progress)
 
 
 def _plan(
-    series: Series, order: object, method: object, differences: object, confidence: object
+    series: Series,
+    order: object,
+    method: object,
+    differences: object,
+    confidence: object,
+    period: object,
+    d: object,
 ) -> ArfimaPlan:
+    counts = _as_differences(differences)
+    low, high = as_d_bounds(d, counts[0] + D_BOUNDS[0], counts[-1] + D_BOUNDS[1])
     plan = ArfimaPlan(
         _as_orders(order),
-        _as_differences(differences),
+        tuple(m for m in counts if low <= m + D_BOUNDS[1] and high >= m + D_BOUNDS[0]),
         as_choice("method", method, ("auto", "exact", "whittle")),
         as_confidence(confidence),
+        (low, high),
+        series.column_names if isinstance(series, Regression) else (),
+        plan_screening(series, period, None)._replace(most_listed=_MOST_HARMONICS),
     )
     if series.length < plan.shortest:
-        remedy = "a lower order" if any(plan.orders[0]) else ""
-        raise series.too_short(plan.shortest, f"an ARFIMA fit of order {plan.orders[0]}", remedy)
+        remedies = ["a lower order"] * any(plan.orders[0])
+        remedies += ["fewer regressors"] * bool(plan.effect_names)
+        purpose = f"an ARFIMA fit of order {plan.orders[0]}"
+        raise series.too_short(plan.shortest, purpose, ", ".join(remedies))
     return plan
 
 
@@ -161,7 +194,7 @@ def _as_orders(order: object) -> tuple[tuple[int, int], ...]:
     if max(p, q) > HIGHEST_ORDER:
         raise ValueError(
             f"order is ({p}, {q}), above the limit of {HIGHEST_ORDER} for each. "
-            "Take a season out first, with remove_cycles."
+            "For a season, pass period."
         )
     return ((p, q),)
 
@@ -175,215 +208,18 @@ def _as_differences(differences: object) -> tuple[int, ...]:
     return (count,)
 
 
-class Refusal(NamedTuple):
-    sentence: str
-    fault: Fault
-    has: float = 0
-    needs: float = 0
-
-
-_NO_LIKELIHOOD = Refusal(
-    "x has no likelihood that float64 can hold: it is exactly periodic or a polynomial, or one "
-    "value dwarfs the rest. Check the data.",
-    Fault.NO_NOISE,
-)
-
-
-def refusals(series: Series, plan: ArfimaPlan) -> dict[int, Refusal]:
-    """Why rows cannot be fitted that have passed the checks of the input."""
-    floor = 8 * (series.precision * (1 + np.abs(offsets(series) * series.scale)) + EPS)
-    # A complete row can only be refused as a polynomial. Its first samples mostly rule that out.
-    head = (plain(series.samples[:, :4]) - series.offset[:, None]) * series.scale[:, None]
-    suspects = np.flatnonzero(np.abs(np.diff(head, 3)[:, 0]) <= 2 * floor).tolist()
-    spans, found = series.spans(), {}
-    for row in sorted([*suspects, *series.gappy]):
-        y = series.with_gaps(row)[spans[row, 0] : spans[row, 1]]
-        if refusal := _refusal(y, plan, floor[row]):
-            found[row] = refusal
-    return found
-
-
-def offsets(series: Series) -> Floats:
-    """Of the rows with gaps too."""
-    offset = series.offset.copy()
-    offset[list(series.gappy)] = list(series.gappy.values())
-    return offset
-
-
-def _refusal(y: Floats, plan: ArfimaPlan, floor: float) -> Refusal | None:
-    gaps = int(np.count_nonzero(np.isnan(y)))
-    if len(y) - gaps < plan.shortest:
-        sentence = (
-            f"x is too short for an ARFIMA fit of order {plan.orders[0]}: it has "
-            f"{len(y) - gaps} observed samples and needs {plan.shortest}. Use a longer series."
-        )
-        return Refusal(sentence, Fault.FEW_VALUES, len(y) - gaps, plan.shortest)
-    if gaps and plan.method == "whittle":
-        sentence = (
-            f"x has {gaps} missing values between its ends, and Whittle's method cannot take "
-            f"gaps. Use method='exact'. {_ELSEWHERE}"
-        )
-        return Refusal(sentence, Fault.GAPS_FOR_METHOD, gaps, 0)
-    if gaps > (most := min(len(y) // 2, MOST_GAP_WORK // len(y))):
-        sentence = (
-            f"x has {gaps} missing values between its ends, and an ARFIMA fit to {len(y)} "
-            f"samples takes at most {most}. Fit a stretch with fewer. {_ELSEWHERE}"
-        )
-        return Refusal(sentence, Fault.GAPS_FOR_METHOD, gaps, most)
-    if _is_polynomial(y, floor):
-        sentence = (
-            "x is a line or a parabola to rounding error, so it has no noise to fit a model to. "
-            "Check the column."
-        )
-        return Refusal(sentence, Fault.NO_NOISE)
-    return None
-
-
-def _is_polynomial(y: Floats, floor: float) -> bool:
-    """Of a degree that differencing would leave nothing of."""
-    times = np.flatnonzero(~np.isnan(y))
-    steps = y[times]
-    for count in range(1, MOST_DIFFERENCES + 2):
-        steps = np.diff(steps) * count / (times[count:] - times[:-count])
-    return bool(np.abs(steps).max() <= floor)
-
-
-class Fitted(NamedTuple):
-    """The fields of an `ArfimaFit` by row, and two things for the checks."""
-
-    d: Floats
-    stderr: Floats
-    lower: Floats
-    upper: Floats
-    differences: Ints
-    sigma: Floats
-    mean: Floats
-    mean_stderr: Floats
-    loglik: Floats
-    aic: Floats
-    bic: Floats
-    order: Ints
-    ar: Floats
-    ma: Floats
-    ar_stderr: Floats
-    ma_stderr: Floats
-    covariance: Floats
-    residuals: Floats
-    method: NDArray[Any]
-    converged: Bools
-    on_bound: Bools
-    roots_cancel: Bools
-    has_leakage: Bools
-    observations: Floats
-    missing: Ints
-    trimmed: Ints | None
-    white_pvalue: Floats  # of `residual_test()`
-    refused: dict[int, Refusal]
-
-
-def _fit(series: Series, plan: ArfimaPlan) -> Fitted:
-    spans, offset, refused = series.spans(), offsets(series), refusals(series, plan)
-    usable = np.setdiff1d(np.flatnonzero(spans[:, 1]), list(refused))
-    found = Estimates.blank(series.count, series.length, plan)
-
-    def task(block: slice) -> None:
-        ends = spans[usable[block], :2]
-        for start, stop in set(map(tuple, ends.tolist())):
-            rows = usable[block][(ends == (start, stop)).all(axis=1)]
-            y = plain(series.samples[rows, start:stop]) - offset[rows, None]
-            y *= series.scale[rows, None]
-            found.put(rows, search(y, plan), slice(start, stop))
-
-    work = 1 + sum(plan.orders[-1]) ** 2 + spans[usable, 2].max(initial=0)
-    for_row_blocks(task, len(usable), series.length * int(work), series.workers)
-
-    fields = (
-        _numbers(series, found, spans) | _coefficients(plan, found) | input_fields(series, spans)
-    )
-    residuals = np.divide(found.residuals, series.scale[:, None], out=found.residuals)
-    *_, pvalue = ljung_box(residuals, fields["order"], default_lags(fields["order"], series.length))
-    return Fitted(**fields, residuals=residuals, white_pvalue=pvalue, refused=refused)
-
-
-def input_fields(series: Series, spans: Ints) -> dict[str, Any]:
-    ends = np.column_stack([spans[:, 0], series.length - spans[:, 1]]) * (spans[:, 1:2] > 0)
-    return {
-        "observations": np.array(series.samples, np.float64),
-        "missing": spans[:, 2],
-        "trimmed": ends if ends.any() else None,
-    }
-
-
-def _numbers(series: Series, found: Estimates, spans: Ints) -> dict[str, Any]:
-    """The fields with one value for each row, in the input's units."""
-    numbers, scale = found.numbers, series.scale
-    differences, parameters = numbers["differences"].copy(), numbers["parameters"]
-    observed = np.maximum(spans[:, 1] - spans[:, 0] - spans[:, 2], 1)
-    deviance = numbers["deviance"] - 2 * observed * np.log(scale)
-    return {
-        "d": numbers["d"].copy(),
-        "lower": numbers["limits"][:, 0].copy(),
-        "upper": numbers["limits"][:, 1].copy(),
-        "differences": differences,
-        "sigma": numbers["sigma"] / scale,
-        "mean": numbers["mean"] / scale + np.where(differences, 0.0, offsets(series)),
-        "mean_stderr": numbers["mean_stderr"] / scale,
-        "loglik": numbers["loglik"] + (observed - differences) * np.log(scale),
-        "aic": deviance + 2 * parameters,
-        "bic": deviance + np.log(observed) * parameters,
-        "method": np.where(found.is_exact | np.isnan(deviance), "exact", "whittle").astype(object),
-        "converged": numbers["converged"] > 0,
-        "has_leakage": numbers["has_leakage"] > 0,
-    }
-
-
-def _coefficients(plan: ArfimaPlan, found: Estimates) -> dict[str, Any]:
-    """Padded with zeros to the highest orders of the batch."""
-    order, first_ma = found.numbers["order"].copy(), 1 + plan.orders[-1][0]
-    (p, q), cancels = order.max(axis=0), np.zeros(len(order), bool)
-    used = np.append(np.arange(1 + p), first_ma + np.arange(q))
-    values, covariance = found.coefficients[:, used], found.covariance[:, used[:, None], used]
-    ar, ma = values[:, 1 : 1 + p], values[:, 1 + p :]
-    for own_p, own_q in set(map(tuple, order[order.all(axis=1)].tolist())):
-        rows = (order == (own_p, own_q)).all(axis=1)
-        cancels[rows] = has_cancelling_roots(ar[rows, :own_p], ma[rows, :own_q])
-    variances = np.diagonal(covariance, axis1=1, axis2=2)
-    errors = np.sqrt(np.where(variances > 0, variances, np.nan))
-    return {
-        "order": order,
-        "ar": ar,
-        "ma": ma,
-        "stderr": errors[:, 0],
-        "ar_stderr": errors[:, 1 : 1 + p],
-        "ma_stderr": errors[:, 1 + p :],
-        "covariance": covariance,
-        "on_bound": is_on_bound(values[:, 0], ar, ma, D_BOUNDS),
-        "roots_cancel": cancels,
-    }
-
-
-def _check_refusals(series: Series, plan: ArfimaPlan, fit: Fitted, notes: Notes) -> None:
-    if not (unfitted := np.isnan(fit.d)).any():
-        return
-    failed = np.setdiff1d(np.flatnonzero(unfitted & ~series.unusable), list(fit.refused))
-    for causes in fit.refused, dict.fromkeys(failed.tolist(), _NO_LIKELIHOOD):
-        if causes:
-            _refuse(series, notes, causes)
-
-
-def _refuse(series: Series, notes: Notes, causes: dict[int, Refusal]) -> None:
-    first = causes[min(causes)].sentence
-    if not series.batch_shape:
-        raise ValueError(first)
-
-    def warning(affected: Affected) -> str:
-        return (
-            f"{len(affected.rows)} of {affected.batch_size} series cannot be fitted, so their "
-            f"results are NaN. For series {affected.first}: {first}"
-        )
-
-    why = np.transpose([cause[1:] for cause in causes.values()])
-    notes.add(Code.UNDEFINED, list(causes), *why, warning=warning)
+def _check_columns(series: Series, plan: ArfimaPlan, fit: Fitted, notes: Notes) -> None:
+    """A line is lost to a second difference through no fault of the user's."""
+    if len(lost := with_code(fit.records, Code.COLLINEAR)):
+        if not series.batch_shape and fit.differences[0] < MOST_DIFFERENCES:
+            column, has_variation = lost["values"][0, :2]
+            name = plan.effect_names[int(column)]
+            raise ValueError(
+                f"The column {name!r} {describe_collinearity(has_variation)}. Leave it out."
+            )
+        notes.warn_of(lost)
+    note_faults(series, fit.records, np.zeros(series.count, bool), notes)
+    notes.warn_of(with_code(fit.records, Code.D_CONTRADICTED))
 
 
 def _check_fit(series: Series, plan: ArfimaPlan, fit: Fitted, notes: Notes) -> None:
@@ -398,9 +234,19 @@ def _check_fit(series: Series, plan: ArfimaPlan, fit: Fitted, notes: Notes) -> N
 
     for code in sorted(set(found["code"].tolist())):
         notes.warn_of(with_code(found, Code(code)), warning)
+    if fit.noise is not None:
+        series = replace(series, samples=fit.noise)
+    note_cycles(series, notes, fit.sigma, warning)
     note_level_shifts(
         series, notes, suspicion_of_shifts(fit, fit.white_pvalue, plan.confidence), fit.d
     )
 
 
-_FIT_ARFIMA = Estimator(_plan, _fit, ArfimaFit, (_check_refusals, _check_fit), gaps=Gaps.UNCUT)
+_FIT_ARFIMA = Estimator(
+    _plan,
+    fit_series,
+    ArfimaFit,
+    (check_refusals, _check_columns, _check_fit),
+    gaps=Gaps.UNCUT,
+    read=as_regression,
+)

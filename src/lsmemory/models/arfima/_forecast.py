@@ -1,18 +1,17 @@
-"""The law of a series' future, given its observed past and a model."""
+"""The results of forecasting: from the end of a series, and from each of many origins."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from lsm_core.arfima_innovations import spread
 from lsmemory._display import labels, plots
 from lsmemory._display.tables import Table, table
 from lsmemory._fields import result
+from lsmemory._input.options import as_integer
 from lsmemory._result import Result, first_of_batch, frame, percent, series_labels
-from lsmemory._typing import Floats
-from lsmemory.models.arfima._likelihood import Likelihood
+from lsmemory._typing import Floats, Ints
 
-_NUDGE = 1e-4  # standard errors
+_COLUMNS = "mean", "stderr", "total_stderr", "lower", "upper"
 
 
 @result
@@ -23,7 +22,7 @@ class Forecast(Result):
     ----------
     mean, stderr : ndarray, shape (..., steps)
         The mean and the standard deviation of each sample under the fitted model, given all that
-        were observed.
+        were observed. If the order was chosen, the model is a mixture of those that fit well.
     total_stderr : ndarray, shape (..., steps)
         With the error of the model's parameters added.
     lower, upper : ndarray, shape (..., steps)
@@ -77,8 +76,7 @@ class Forecast(Result):
         return ax
 
     def _columns(self) -> dict[str, Floats]:
-        names = "mean", "stderr", "total_stderr", "lower", "upper"
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in _COLUMNS}
 
     def _table(self) -> Table:
         batch_shape = self.mean.shape[:-1]
@@ -91,76 +89,105 @@ class Forecast(Result):
         return table(heading, {"time": self.time, **columns}, batch_shape)
 
 
-class Prediction(NamedTuple):
-    """By step, for known d, ar and ma, and with the best mean and sigma for those."""
+@result
+class RollingForecast(Result):
+    """Forecasts from each of a run of origins, from `ArfimaFit.rolling_forecast`.
+
+    Attributes
+    ----------
+    mean, stderr, total_stderr, lower, upper : ndarray, shape (..., origins, steps)
+        As in a `Forecast`. Origin k knows the samples before ``start + k``, and its first step is
+        that sample. They are NaN where a regressor is unknown, as it is beyond the end of x.
+    actual : ndarray, shape (..., origins, steps)
+        What was observed; NaN in gaps and beyond the end.
+    errors : ndarray, shape (..., origins, steps)
+        `actual` less `mean`.
+    bias, rmse, coverage, count : ndarray, shape (..., steps)
+        By step: the mean and the root mean square of the errors, the share of the samples that lay
+        within their limits, and how many samples there were.
+    time : index or ndarray, shape (origins,)
+        That of each origin's first step.
+    start, confidence, estimation_error
+        The settings used. `start` is a sample number.
+    """
 
     mean: Floats
-    variance: Floats
-    from_mean: Floats  # the variance that the doubt about the model's mean adds
+    stderr: Floats
+    total_stderr: Floats
+    lower: Floats
+    upper: Floats
+    actual: Floats
+    time: Any
+    start: int
+    confidence: float
+    estimation_error: bool
 
+    @property
+    def errors(self) -> Floats:
+        """By origin and step."""
+        return self.actual - self.mean
 
-class Outlook(NamedTuple):
-    """By step."""
+    @property
+    def count(self) -> Ints:
+        """By step, how many forecasts can be checked."""
+        return np.asarray(np.count_nonzero(~np.isnan(self.errors), axis=-2))
 
-    mean: Floats
-    variance: Floats
-    total_variance: Floats  # with what the doubt about all parameters adds
-    dof: Floats  # of that variance as an estimate
+    @property
+    def bias(self) -> Floats:
+        """By step, the mean error."""
+        return self._by_step(self.errors)
 
+    @property
+    def rmse(self) -> Floats:
+        """By step, the root of the mean squared error."""
+        unit = np.fmax.reduce(self.stderr, axis=-2)  # squares in the input's may overflow
+        return unit * np.sqrt(self._by_step((self.errors / unit[..., None, :]) ** 2))
 
-def outlook(
-    likelihood: Likelihood, parameters: Floats, p: int, covariance: Floats, steps: int
-) -> Outlook:
-    """The delta method, along the axes of the `covariance` of the parameters d, ar and ma."""
-    centre = predict(likelihood, parameters, p, steps)
-    total = centre.variance + centre.from_mean
-    log_spread = np.full(steps, 2 / likelihood.count)  # the variance of the log of the variance
-    if np.isfinite(covariance).all():
-        sizes, axes = np.linalg.eigh(covariance)
-        for move in (axes[:, sizes > 0] * np.sqrt(sizes[sizes > 0])).T:
-            # Downwards in d, which may be at its upper bound.
-            nudged = parameters - _NUDGE * np.copysign(1.0, move[0]) * move
-            moved = predict(likelihood, nudged, p, steps)
-            total += ((moved.mean - centre.mean) / _NUDGE) ** 2
-            log_spread += (np.log(moved.variance / centre.variance) / _NUDGE) ** 2
-    dof = np.maximum(2 / log_spread, 2.0)
-    return Outlook(centre.mean, centre.variance, total, dof)
+    @property
+    def coverage(self) -> Floats:
+        """By step, the share of the samples that lay within their limits."""
+        return self._by_step((self.lower <= self.actual) & (self.actual <= self.upper))
 
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each series, origin and step."""
+        axes = series_labels(self.mean.shape[:-2], self.names)
+        axes |= {"origin": self.time, "step": range(1, self.mean.shape[-1] + 1)}
+        return frame(axes, {name: getattr(self, name) for name in (*_COLUMNS, "actual")})
 
-def predict(likelihood: Likelihood, parameters: Floats, p: int, steps: int) -> Prediction:
-    """Each of the likelihood's rows is continued somehow, and the model tells how far that is
-    from its forecast. Regression on the gaps and the mean then combines the rows."""
-    d, ar, ma = parameters[0], parameters[1 : 1 + p], parameters[1 + p :]
-    seen, differences = len(likelihood.centred), likelihood.differences
-    found = likelihood.whitened(d, ar, ma, steps)
-    shocks = np.vstack([found.errors[:, seen:], found.loadings[:, seen:]])
-    responses, variance = np.empty_like(shocks), np.empty(steps)
-    integrated = np.append(1.0, -ar)
-    for _ in range(differences):
-        integrated = np.convolve(integrated, [1.0, -1.0])
-    spread(d, -integrated[1:], ma, found.scales[seen:], seen, shocks, responses, variance)
-    misses, loadings = np.split(responses, [len(found.errors)])
-    variance += np.sum(loadings * (found.states @ loadings), axis=0)
+    def plot(
+        self, ax: plots.Axes | None = None, *, step: int = 1, series: Any = None
+    ) -> plots.Axes:
+        """Draw what was observed, over the forecasts that were made so many steps before.
 
-    factor = _gram_factor(found.errors[:, :seen])
-    effects = np.linalg.solve(factor[:-1, :-1], misses[:-1])
-    mean = _continuation(likelihood, steps) - misses[-1] + factor[-1, :-1] @ effects
-    unit = factor[-1, -1] ** 2 / likelihood.count
-    variance += np.sum(effects[:-1] ** 2, axis=0)
-    return Prediction(mean, unit * variance, unit * effects[-1] ** 2)
+        `series` picks one from a batch.
+        """
+        *shape, origins, steps = self.mean.shape
+        if (step := as_integer("step", step, 1)) > min(steps, origins):
+            raise ValueError(f"step is {step}. Choose one from 1 to {min(steps, origins)}.")
+        ((row, label),) = plots.chosen_series(tuple(shape), self.names, series, most=1)
+        ax, own = plots.axes(ax), (*row, slice(origins - step + 1), step - 1)
+        samples = self.start + np.arange(step - 1, origins)
+        places = plots.time_axis(ax, self.time[step - 1 :], samples, self.time_unit)
+        (observed,) = ax.plot(places, self.actual[own], ".", color="0.25", ms=2)
+        band = plots.band(ax, places, self.mean[own], self.lower[own], self.upper[own], color="C0")
+        name, ahead = labels.subject(self, label), f"{step} step{'s' * (step > 1)} ahead"
+        labels.set_label(ax.yaxis, labels.quantity(self, label))
+        plots.set_title(ax, f"Forecasts {ahead}, with {percent(self.confidence)} limits", name)
+        inside = f"observed, {self.coverage[*row, step - 1]:.0%} within the limits"
+        plots.legend(ax, [(band, "forecast"), (observed, inside)], in_rows=True)
+        return ax
 
+    def _by_step(self, values: Any) -> Floats:
+        total = np.sum(values, axis=-2, where=~np.isnan(self.errors))
+        return np.asarray(total / np.where((count := self.count) > 0, count, np.nan))
 
-def _gram_factor(errors: Floats) -> Floats:
-    """The Cholesky factor of the rows' products; NaN where rounding leaves none."""
-    try:
-        return np.asarray(np.linalg.cholesky(errors @ errors.T), np.float64)
-    except np.linalg.LinAlgError:
-        return np.full((len(errors), len(errors)), np.nan)
-
-
-def _continuation(likelihood: Likelihood, steps: int) -> Floats:
-    """The series, if its centred differences go on as zeros."""
-    values = np.full(steps, likelihood.centre)
-    for count in reversed(range(likelihood.differences)):
-        values = np.diff(likelihood.filled[-1 - count :], count)[0] + np.cumsum(values)
-    return values
+    def _table(self) -> Table:
+        *shape, origins, steps = self.mean.shape
+        columns: dict[str, Any] = {"step": range(1, steps + 1)}
+        for name in "count", "bias", "rmse", "coverage":
+            columns[name] = first_of_batch(getattr(self, name), tuple(shape))
+        columns["coverage"] = [f"{share:.1%}".replace("nan%", "-") for share in columns["coverage"]]
+        heading = (
+            f"Rolling ARFIMA forecasts from {origins} origins, with {percent(self.confidence)} limits"
+        )
+        return table(heading, columns, tuple(shape))

@@ -1,36 +1,38 @@
 """The result of an ARFIMA fit."""
 
+import math
 import textwrap
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
-from lsmemory._display import labels, plots
+from lsmemory._display import labels, plots, timed
 from lsmemory._display.layout import Field, Layout, Options
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._driver.analysis import Analysis, OnFirstRead
 from lsmemory._fields import LIKE_INPUT, by_series, described, result, setting
-from lsmemory._findings.catalogue import Finding, findings_of
+from lsmemory._findings.catalogue import Finding, Subject, findings_of
 from lsmemory._findings.records import Code, joined, records_of
 from lsmemory._inference.hypothesis import HypothesisTest
-from lsmemory._inference.limits import normal_quantile
-from lsmemory._input.future import continued_labels
-from lsmemory._input.options import as_confidence, as_flag, as_integer
+from lsmemory._input.options import as_choice, as_confidence, as_flag, as_generator, as_integer
 from lsmemory._result import describe_missing, percent, series_names
-from lsmemory._runtime.capacity import require_memory
-from lsmemory._typing import Floats, Ints
-from lsmemory.models.arfima import _summary
-from lsmemory.models.arfima._along_d import Limits, limits_along_d
+from lsmemory._typing import Floats, Ints, RngLike
+from lsmemory.models._effects import DATES, ESTIMATES, Effects
+from lsmemory.models.arfima import _prediction, _summary
+from lsmemory.models.arfima._along_d import Limits, limits_of
+from lsmemory.models.arfima._design import NO_SCALE, NONE, waves
 from lsmemory.models.arfima._diagnostics import counted_findings, default_lags, diagnose, ljung_box
-from lsmemory.models.arfima._forecast import Forecast, Outlook, outlook
-from lsmemory.models.arfima._likelihood import Likelihood
+from lsmemory.models.arfima._forecast import Forecast, RollingForecast
+from lsmemory.models.arfima._model import Model, Sample, regressors_of
+from lsmemory.models.arfima._new_data import as_start, read_new
 from lsmemory.models.arfima._search import HIGHEST_AUTOMATIC
+from lsmemory.simulate._parameters import as_batch_shape
 
-_MOST_STEPS = 20_000
-_FEWEST_DRAWN = 100
 _PARTS = "stderr", "lower", "upper"
+_MOST_MODELS_KEPT = 64
 
 
 def _all_findings(fit: "ArfimaFit") -> tuple[Finding, ...]:
@@ -59,7 +61,18 @@ class ArfimaFit(Analysis):
     differences : int or ndarray
         How often x was differenced.
     mean, mean_stderr : float or ndarray
-        The mean of x or, if it was differenced, of its differences.
+        The mean of x where the regressors are zero or, if x was differenced, of its differences.
+    effects : Effects
+        Those of the regressors, with limits that allow for the doubt about d.
+    periods : ndarray, shape (..., cycles)
+        The seasons' lengths in samples. NaN fills the places that a series of a batch lacks.
+    seasonal_mean, seasonal_scale : ndarray, shape (..., n)
+        What the seasons add to x, and the factor by which they multiply a standard deviation.
+    seasonal_variance : str or ndarray
+        Whose standard deviation that is: "series" about its mean, "innovations", or "none".
+    alternatives : ndarray, shape (..., models, 7)
+        If the order was chosen, the other models that forecasts average. Each has its weight
+        against this one's 1, its differences, their d, two AR and two MA coefficients.
     ar_lower, ar_upper, ma_lower, ma_upper, mean_lower, mean_upper : float or ndarray
         Limits that allow for the doubt about d, which the standard errors understate. They are
         worked out on first use.
@@ -81,9 +94,15 @@ class ArfimaFit(Analysis):
         For each code of a finding, which series have it: booleans in the batch's shape.
     method : str or ndarray
         "exact" or "whittle".
-    observations, index
-        The input's values, with time last, and its labels.
-    is_order_chosen, confidence, length
+    observations, regressors, index
+        The input's values and regressors, with time last, and its labels.
+    frequencies, scale_frequencies, scale_coefficients : ndarray
+        In cycles a sample, the harmonics of the seasonal mean and of the log of its scale, and
+        the coefficients of the latter's cosines and then sines.
+    fitted_to, first_sample
+        After `apply`: the fit that the parameters come from, and how many samples after the start
+        of its series this one starts.
+    is_order_chosen, d_bounds, effect_names, confidence, length
         The settings used, and the input's length.
     """
 
@@ -114,6 +133,17 @@ class ArfimaFit(Analysis):
     # The fit finds the ends itself, as it has fields by sample.
     missing: Any = by_series(shown="nowhere", default=0)
     trimmed: Ints | None = by_series(along=("end",), shown="nowhere", default=None)
+    alternatives: Any = by_series(along=("model", "entry"), shown="nowhere", default=None)
+    periods: Any = by_series(along=("cycle",), unit=timed.duration, shown="nowhere", default=None)
+    frequencies: Any = by_series(along=("harmonic",), shown="nowhere", default=None)
+    seasonal_variance: Any = by_series(shown="nowhere", default=NO_SCALE)
+    scale_frequencies: Any = by_series(along=("harmonic",), shown="nowhere", default=None)
+    scale_coefficients: Any = by_series(along=("wave",), shown="nowhere", default=None)
+    regressors: Floats | None = None  # without the batch's axes, if all series share them
+    effect_names: tuple[Any, ...] = ()
+    d_bounds: tuple[float, float] = (-math.inf, math.inf)
+    fitted_to: Any = None
+    first_sample: int = 0
     index: Any
     is_order_chosen: bool
     findings: Any = OnFirstRead(_all_findings)
@@ -122,7 +152,7 @@ class ArfimaFit(Analysis):
 
     _FLAGGED = (
         "stuck not_converged flat_likelihood on_bound roots_cancel periodogram_leaks wild_residual "
-        "not_white rival_model level_shift"
+        "not_white rival_model level_shift cycle cycle_kept unseen_phases collinear d_contradicted"
     )
     _ARE_FLAGS_DEFERRED = True
 
@@ -149,12 +179,12 @@ class ArfimaFit(Analysis):
     @property
     def ma_lower(self) -> Floats:
         """The lower limits of the MA coefficients."""
-        return self._limits.lower[..., self.ar.shape[-1] : -1].copy()
+        return self._limits.lower[..., self._ma_places].copy()
 
     @property
     def ma_upper(self) -> Floats:
         """The upper limits of the MA coefficients."""
-        return self._limits.upper[..., self.ar.shape[-1] : -1].copy()
+        return self._limits.upper[..., self._ma_places].copy()
 
     @property
     @described(by_series())
@@ -168,15 +198,49 @@ class ArfimaFit(Analysis):
         """The upper limit of the mean."""
         return self._limits.upper[..., -1].copy()[()]
 
+    @property
+    def effects(self) -> Effects:
+        """Of the regressors. It has no names if there are none."""
+        shape, own = np.shape(self.d), slice(self._ma_places.stop, -1)
+        found = [part[..., own].copy() for part in self._limits] if self.effect_names else []
+        lower, upper, values, errors = found or np.empty((4, *shape, 0))
+        z = _summary.cautious_z(values, errors, lower, upper, self.confidence)
+        estimates = values, errors, lower, upper, np.maximum(2 * special.ndtr(-np.abs(z)), 1e-15)
+        return Effects(
+            names=self.effect_names,
+            series=self.names,
+            confidence=self.confidence,
+            **dict(zip(ESTIMATES, estimates, strict=True)),
+            **{name: np.full(values.shape, np.nan) for name in DATES},
+            **self._about,
+        )
+
+    @property
+    def seasonal_mean(self) -> Floats:
+        """What the seasons add to each sample, gaps included."""
+        return self._seasons[0].copy()
+
+    @property
+    def seasonal_scale(self) -> Floats:
+        """By sample, the factor of a `seasonal_variance` on the standard deviation, or else 1."""
+        return self._seasons[1].copy()
+
     def forecast(
-        self, steps: int, *, confidence: float | None = None, estimation_error: bool = True
+        self,
+        steps: int,
+        regressors: Any = None,
+        *,
+        confidence: float | None = None,
+        estimation_error: bool = True,
     ) -> Forecast:
         """Forecast the samples that follow the input's last, from all that were observed.
 
         Parameters
         ----------
         steps : int
-            How many, at most 20,000. The cost is O(n log n + steps^2).
+            How many. The cost is O((n + steps) log^2 n).
+        regressors : array_like, DataFrame or dict, optional
+            Their values at those steps, if the fit has any. The limits take them as known.
         confidence : float, optional
             The limits' nominal coverage; by default the fit's.
         estimation_error : bool
@@ -188,43 +252,138 @@ class ArfimaFit(Analysis):
         Forecast
             With ``mean``, ``stderr``, ``lower``, ``upper``, ``time`` and ``plot()``.
         """
-        if (steps := as_integer("steps", steps, 1)) > _MOST_STEPS:
-            raise ValueError(f"steps is {steps}, above the limit of {_MOST_STEPS}. Ask for fewer.")
-        if self.trimmed is not None and steps + self.trimmed[..., 1].max() > _MOST_STEPS:
-            raise ValueError(
-                f"x ends in up to {self.trimmed[..., 1].max()} missing samples, which with steps "
-                f"is above the limit of {_MOST_STEPS} steps. Cut them off before the fit."
-            )
-        confidence = self.confidence if confidence is None else as_confidence(confidence)
-        estimation_error = as_flag("estimation_error", estimation_error)
-        require_memory(8 * np.size(self.d) * steps, "The forecasts", "Ask for fewer steps")
-        mean, stderr, total, dof = np.full((4, *np.shape(self.d), steps), np.nan)
-        for row in np.ndindex(np.shape(self.d)):
-            if np.isfinite(self.d[row]):
-                found, offset, unit = self._of_series(row)._outlook(steps)
-                mean[row], dof[row] = offset + unit * found.mean, found.dof
-                stderr[row], total[row] = unit * np.sqrt([found.variance, found.total_variance])
-        if estimation_error:
-            margin = -special.stdtrit(dof, (1 - confidence) / 2) * total
-        else:
-            margin = normal_quantile(confidence) * stderr
-        past = min(max(_FEWEST_DRAWN, 3 * steps), self.length)
-        times = continued_labels(self.index, self.dt, self.length, past, steps)
-        return Forecast(
-            mean=mean,
-            stderr=stderr,
-            total_stderr=total,
-            lower=mean - margin,
-            upper=mean + margin,
-            time=times[past:],
-            recent=self.observations[..., -past:].copy(),
-            recent_time=times[:past],
-            confidence=confidence,
-            estimation_error=estimation_error,
-            length=self.length,
-            names=self.names,
-            **self._about,
-        )
+        options = self._as_limits(confidence, estimation_error)
+        return _prediction.forecast(self, as_integer("steps", steps, 1), regressors, *options)
+
+    def apply(self, new: ArrayLike, regressors: Any = None, *, axis: int = -1) -> "ArfimaFit":
+        """The same parameters on other data, such as the series with its latest samples.
+
+        Parameters
+        ----------
+        new : array_like
+            A series for each of the fit's, of any length and with any gaps. Its index keeps a
+            season in step. Without one, it is taken to start where the fit's series did.
+        regressors : array_like, DataFrame or dict, optional
+            Their values at its times, if the fit has any.
+        axis : int
+            The axis of time. A DataFrame's time runs down its rows.
+
+        Returns
+        -------
+        ArfimaFit
+            Its residuals, likelihood, forecasts and paths are those of the new data alone.
+
+        Warns
+        -----
+        PoorFitWarning
+            If the model's errors are much larger there.
+
+        Examples
+        --------
+        >>> import lsmemory as lsm
+        >>> x = lsm.simulate.arfima(600, 0.3, rng=0)
+        >>> lsm.fit_arfima(x[:500]).apply(x).forecast(2).time
+        array([600, 601])
+        """
+        return _prediction.applied(self, read_new(self, new, regressors, axis))
+
+    def rolling_forecast(
+        self,
+        x: ArrayLike,
+        steps: int = 1,
+        *,
+        start: Any = None,
+        regressors: Any = None,
+        confidence: float | None = None,
+        estimation_error: bool = True,
+        axis: int = -1,
+    ) -> RollingForecast:
+        """Forecast from each origin in turn, with these parameters and the samples before it.
+
+        Origin t has ``apply(x[:t]).forecast(steps)``, but one pass through x serves them all.
+
+        Parameters
+        ----------
+        x : array_like
+            The past and the samples to forecast, as for `apply`.
+        steps : int
+            How far ahead.
+        start : int, date or text, optional
+            The first time that is forecast. A number counts samples, from the end if it is
+            negative. By default it is the first after the series that was fitted, or the middle
+            of x if that lies outside it.
+        regressors : array_like, DataFrame or dict, optional
+            Their values at the times of x. Each forecast knows those at its target.
+        confidence, estimation_error
+            As for `forecast`.
+        axis : int
+            The axis of time.
+
+        Returns
+        -------
+        RollingForecast
+            With ``mean``, ``lower``, ``upper`` and ``actual`` by origin and step, ``rmse`` and
+            ``coverage`` by step, and ``plot()``.
+
+        Examples
+        --------
+        >>> import lsmemory as lsm
+        >>> x = lsm.simulate.arfima(1500, 0.3, rng=0)
+        >>> rolling = lsm.fit_arfima(x[:1000]).rolling_forecast(x, 2)
+        >>> rolling.mean.shape, rolling.coverage.round(2).tolist()
+        ((500, 2), [0.94, 0.94])
+        """
+        steps, options = as_integer("steps", steps, 1), self._as_limits(confidence, estimation_error)
+        new = read_new(self, x, regressors, axis)
+        return _prediction.rolling_forecast(self, new, steps, as_start(start, self, new), *options)
+
+    def simulate(
+        self,
+        steps: int,
+        size: int | tuple[int, ...] | None = None,
+        *,
+        conditional: bool = True,
+        innovations: Literal["normal", "resampled"] = "normal",
+        regressors: Any = None,
+        rng: RngLike = None,
+    ) -> Floats:
+        """Draw paths of the samples that follow the input's last, with the parameters as fitted.
+
+        Parameters
+        ----------
+        steps : int
+            Their length. A step of a path costs O(log n).
+        size : int or tuple of int, optional
+            How many. By default one, without an axis of its own.
+        conditional : bool
+            Whether they continue what was observed, with the ``mean`` and ``stderr`` of `forecast`.
+            If not, they are other series from the model, at the same times of the season. A
+            differenced model has no mean, so its paths still start from the last sample.
+        innovations : {"normal", "resampled"}
+            "resampled" draws them from the residuals, and so keeps their skew and their tails.
+        regressors : array_like, DataFrame or dict, optional
+            Their values at those steps, if the fit has any.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator.
+
+        Returns
+        -------
+        ndarray, shape (..., size, steps)
+
+        Examples
+        --------
+        The chance that the Nile stays below its mean for five years:
+
+        >>> import lsmemory as lsm
+        >>> fit = lsm.fit_arfima(lsm.datasets.nile())
+        >>> paths = fit.simulate(5, 10_000, rng=0)
+        >>> round(float((paths < fit.mean).all(axis=1).mean()), 1)
+        0.2
+        """
+        steps, shape = as_integer("steps", steps, 1), as_batch_shape(size)
+        kind = as_choice("innovations", innovations, ("normal", "resampled"))
+        options = as_flag("conditional", conditional), kind == "resampled", as_generator(rng)
+        return _prediction.simulate(self, steps, shape, regressors, *options)
 
     def residual_test(self, lags: int | None = None) -> HypothesisTest:
         """Test that the residuals are white noise, by Ljung and Box's statistic.
@@ -235,7 +394,7 @@ class ArfimaFit(Analysis):
             How many autocorrelations to sum. By default 20, or a fifth of the length if that is
             less, and at least p + q + 4. The law has ``lags - p - q - 1`` degrees of freedom.
         """
-        most = 1 + int(np.max(self._p + self._q))
+        most = (not self._holds_d) + int(np.max(self._p + self._q))
         if lags is None:
             lags = default_lags(self.order, self.length)
         elif not most < (lags := as_integer("lags", lags)) < self.length:
@@ -243,7 +402,7 @@ class ArfimaFit(Analysis):
                 f"lags must exceed the {most} fitted parameters and be below the length, "
                 f"{self.length}, but is {lags}."
             )
-        statistic, df, pvalue = ljung_box(self.residuals, self.order, lags)
+        statistic, df, pvalue = ljung_box(self.residuals, self.order, lags, self._holds_d)
         return HypothesisTest(
             statistic=statistic,
             df=df,
@@ -314,32 +473,72 @@ class ArfimaFit(Analysis):
 
     def _draw_tested(self, ax: plots.Axes, row: tuple[int, ...], name: str, test: Any) -> None:
         own = self._of_series(row)
-        _summary.draw_correlations(ax, own, int(np.asarray(test.df)[row]) + 1 + sum(own.order))
+        _summary.draw_correlations(ax, own, int(np.asarray(test.df)[row]) + (not self._holds_d) + sum(own.order))
+
+    @property
+    def _subject(self) -> Subject:
+        return super()._subject._replace(takes_period=True)
+
+    @property
+    def _holds_d(self) -> bool:
+        return self.d_bounds[0] == self.d_bounds[1]
+
+    @property
+    def _source(self) -> "ArfimaFit":
+        """The fit whose data gave the parameters."""
+        return self if self.fitted_to is None else self.fitted_to  # type: ignore[no-any-return]
+
+    @property
+    def _ma_places(self) -> slice:
+        return slice(self.ar.shape[-1], self.ar.shape[-1] + self.ma.shape[-1])
 
     @cached_property
     def _limits(self) -> Limits:
-        """NaN for the zeros that pad a lower order."""
-        shape, widest = np.shape(self.d), self.ar.shape[-1]
-        ends = np.full((2, *shape, widest + self.ma.shape[-1] + 1), np.nan)
+        """By ar, ma, the effects and the mean. NaN for the zeros that pad a lower order."""
+        if self.fitted_to is not None:
+            return self._source._limits
+        shape, first, last = np.shape(self.d), self._ma_places.start, self._ma_places.stop
+        found = np.full((4, *shape, last + len(self.effect_names) + 1), np.nan)
         for row in np.ndindex(shape):
             if np.isfinite(self.d[row]):
                 own = self._of_series(row)
-                places = np.r_[: len(own.ar), widest : widest + len(own.ma), -1]
-                ends[:, *row][:, places] = own._limits_of_series()
-        return Limits(*ends)
+                places = np.r_[: len(own.ar), first : first + len(own.ma), last : found.shape[-1]]
+                found[:, *row][:, places] = limits_of(own)
+        return Limits(*found)
 
-    def _limits_of_series(self) -> Floats:
-        likelihood, offset, unit = self._likelihood()
-        d_limits = np.array([self.lower, self.upper]) - self.differences
-        settings = len(self.ar), self.covariance, d_limits, normal_quantile(self.confidence)
-        ends = np.array(limits_along_d(likelihood, self._parameters(), *settings))
-        with np.errstate(over="ignore"):  # wide limits of values near the largest float
-            ends[:, -1] = unit * ends[:, -1] + (0.0 if self.differences else offset)
-        return ends
+    @cached_property
+    def _seasons(self) -> Floats:
+        found = np.full((2, *np.shape(self.d), self.length), np.nan)
+        times = self.first_sample + np.arange(self.length, dtype=np.float64)
+        for row in np.ndindex(np.shape(self.d)):
+            if np.isfinite(self.d[row]):
+                model = self._model(row)
+                amplitudes = model.units[1] * model.best.coefficients[len(self.effect_names) : -1]
+                mean = amplitudes @ waves(model.terms.frequencies, times)
+                found[:, *row] = mean, model.terms.scale(times)
+        return found
 
-    def _parameters(self) -> Floats:
-        """Of a fit to one series: the d of its differences, ar and ma."""
-        return np.array([self.d - self.differences, *self.ar, *self.ma])
+    def _model(self, row: tuple[int, ...] = ()) -> Model:
+        """Those of a small batch are kept, as each takes some passes through the fitted series."""
+        kept = vars(source := self._source).setdefault("_models", {})
+        model: Model = kept.get(row) or Model(source._of_series(row))
+        if np.size(self.d) <= _MOST_MODELS_KEPT:
+            kept[row] = model
+        return model
+
+    def _sample(self) -> Sample:
+        """Of a fit to one series."""
+        regressors = regressors_of(self.regressors, (), self.length)
+        return self._model().sample(self.observations, regressors, self.first_sample)
+
+    def _listed(self, name: str) -> Floats:
+        """Of a fit to one series, a field without the NaN that pads it. Older fits lack some."""
+        values = getattr(self, name)
+        return NONE if values is None else np.asarray(values[~np.isnan(values)])
+
+    def _as_limits(self, confidence: object, estimation_error: object) -> tuple[float, bool]:
+        confidence = self.confidence if confidence is None else as_confidence(confidence)
+        return confidence, as_flag("estimation_error", estimation_error)
 
     def _of_series(self, row: tuple[int, ...]) -> Self:
         """The fit that one series of a batch would have got alone."""
@@ -350,7 +549,7 @@ class ArfimaFit(Analysis):
             for name, each in self._DESCRIPTIONS.items()
             if each.varies == "series"
         }
-        fields = {name: values[row] for name, values in held.items() if values is not None}
+        fields = {name: values[row] for name, values in held.items() if np.ndim(values)}
         p, q = self.order[row].tolist()
         for name, size in ("ar", p), ("ar_stderr", p), ("ma", q), ("ma_stderr", q):
             fields[name] = fields[name][:size]
@@ -358,23 +557,10 @@ class ArfimaFit(Analysis):
         fields["covariance"] = fields["covariance"][own[:, None], own]
         fields["records"] = self._records_of(int(np.ravel_multi_index(row, self.d.shape))).copy()
         fields["records"]["row"] = 0
-        return self._with(**fields, names=None)
-
-    def _likelihood(self) -> tuple[Likelihood, float, float]:
-        """Of a fit to one series, with the offset and the unit that normalise it."""
-        before, after = self._ends
-        x = self.observations[before : self.length - after]
-        low, high = np.nanmin(x) / 2, np.nanmax(x) / 2
-        y = (x - (low + high)) / (high - low)
-        return Likelihood(y, int(self.differences)), low + high, high - low
-
-    def _outlook(self, steps: int) -> tuple[Outlook, float, float]:
-        """Of a fit to one series, normalised. A missing end lengthens the horizon."""
-        likelihood, offset, unit = self._likelihood()
-        found = outlook(
-            likelihood, self._parameters(), len(self.ar), self.covariance, self._ends[1] + steps
-        )
-        return Outlook(*(values[-steps:] for values in found)), offset, unit
+        if self.regressors is not None:
+            fields["regressors"] = regressors_of(self.regressors, row, self.length)
+        source = None if self.fitted_to is None else self.fitted_to._of_series(row)
+        return self._with(**fields, names=None, fitted_to=source)
 
     def _table(self) -> Table:
         if not np.ndim(self.d):
@@ -400,6 +586,11 @@ class ArfimaFit(Analysis):
                 columns[f"{name}{lag + 1}"] = getattr(self, name)[..., lag]
                 for part in _PARTS:
                     columns[f"{name}{lag + 1}_{part}"] = getattr(self, f"{name}_{part}")[..., lag]
+        effects = self.effects
+        for place, name in enumerate(effects.names):
+            columns[f"effect_{name}"] = effects.coefficients[..., place]
+            for part in _PARTS:
+                columns[f"effect_{name}_{part}"] = getattr(effects, part)[..., place]
         flags = "converged", "on_bound", "roots_cancel", "has_leakage"
         return columns | {name: getattr(self, name) for name in flags}
 
@@ -417,4 +608,8 @@ class ArfimaFit(Analysis):
                     values = np.pad(getattr(self, part), widths, constant_values=np.nan)
                     layout.variables[part] = Field(lag, values)
                 layout.coords[lag[0]] = Field(lag, np.arange(1, size + 1))
+        if (effects := self.effects).names:
+            layout.coords["effect"] = Field(("effect",), np.array([*map(str, effects.names)]))
+            for name in ESTIMATES:
+                layout.variables[f"effect_{name}"] = Field(("effect",), getattr(effects, name))
         return layout

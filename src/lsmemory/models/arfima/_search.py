@@ -9,14 +9,26 @@ from numpy.typing import NDArray
 from lsm_core import arfima_fit as kernel
 from lsmemory._inference.arfima_whittle import LARGEST_ROOT, UNIT_ROOT, grid_of, starting_points
 from lsmemory._inference.limits import normal_quantile
-from lsmemory._missing.rules import bridged
 from lsmemory._typing import Bools, Floats
-from lsmemory.models.arfima._likelihood import bands_for, periodogram
+from lsmemory.models.arfima._design import Design
+from lsmemory.models.arfima._likelihood import (
+    Likelihood,
+    Rows,
+    about_their_means,
+    bands_for,
+    centred_differences,
+    filled,
+    periodogram,
+)
+from lsmemory.screening._screen import ScreenPlan
 
 HIGHEST_AUTOMATIC = 2
+MOST_DIFFERENCES = 2
 LONGEST_EXACT = 20_000
+_MOST_RIVALS = 24
 _SHORTEST = 20
 _SAMPLES_A_COEFFICIENT = 10
+_SAMPLES_A_REGRESSOR = 2
 
 
 class Rules(NamedTuple):
@@ -47,12 +59,15 @@ class Rules(NamedTuple):
     finest_resolution: float = 0.0011
     coarsest_resolution: float = 0.05
     near_one: float = 0.2
+    # A lower d stands for one higher by 1 if an AR root is within so many resolutions of 1.
+    mimic: float = -0.25
+    mimic_root: float = 4.0
     leakage: float = 50.0  # in -2 loglik
 
     # The limits of d.
     longest_shift: float = 2.0  # standard errors; beyond that one Newton step says little
     near: float = 3.0  # in BIC, past the chi-square point: such an order is profiled too
-    most_missing: float = 0.2  # lines across more gaps bend the periodogram too far
+    most_missing: float = 0.2  # with more gaps, too much of the periodogram is drawn
     highest_profiled_d: float = 1.0  # a periodogram shows no higher d
     profile_step: float = 0.05
     profile_steps: int = 16  # to each side. A whole unit away, a root near 1 mimics any d
@@ -68,14 +83,26 @@ class ArfimaPlan(NamedTuple):
     differences: tuple[int, ...]
     method: str
     confidence: float
+    d_bounds: tuple[float, float]
+    effect_names: tuple[Any, ...]
+    screening: ScreenPlan
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {"is_order_chosen": len(self.orders) > 1, "confidence": self.confidence}
+        settings = {name: getattr(self, name) for name in ("confidence", "d_bounds", "effect_names")}
+        return settings | {"is_order_chosen": len(self.orders) > 1}
 
     @property
     def shortest(self) -> int:
-        return needed_for(self.orders[0])
+        return needed_for(self.orders[0]) + _SAMPLES_A_REGRESSOR * len(self.effect_names)
+
+    @property
+    def has_season(self) -> bool:
+        return self.screening.periods.is_auto or bool(self.screening.periods.given)
+
+    @property
+    def holds_d(self) -> bool:
+        return self.d_bounds[0] == self.d_bounds[1]
 
     def is_exact_for(self, y: Floats) -> Bools:
         """By row of a block."""
@@ -88,10 +115,11 @@ def needed_for(order: tuple[int, int]) -> int:
     return _SHORTEST + _SAMPLES_A_COEFFICIENT * sum(order)
 
 
-# As the kernel's struct. `parameters` counts the mean, sigma and any surcharge.
+# As the kernel's struct. `parameters` counts the columns, sigma and any surcharge, and `pull` is
+# the score statistic for d.
 _NUMBERS = np.dtype(
     [("d", "f8"), ("limits", "f8", 2)]
-    + [(name, "f8") for name in ("sigma", "mean", "mean_stderr", "loglik", "deviance")]
+    + [(name, "f8") for name in ("sigma", "mean", "mean_stderr", "loglik", "deviance", "pull")]
     + [("order", "i8", 2)]
     + [(name, "i8") for name in ("differences", "parameters", "converged", "has_leakage")]
 )
@@ -104,70 +132,87 @@ class Estimates(NamedTuple):
     coefficients: Floats  # the differences' d, ar and ma, with zeros up to the highest orders
     covariance: Floats
     residuals: Floats
+    rivals: Floats  # other maxima, then NaN: the excess in BIC, the differences, the coefficients
     is_exact: Bools
 
     @classmethod
     def blank(cls, count: int, length: int, plan: ArfimaPlan) -> Self:
-        numbers, size = np.empty(count, _NUMBERS), 1 + sum(plan.orders[-1])
-        numbers[:] = (np.nan,) * 7 + (plan.orders[0], 0, 0, 0, 0)
-        shapes = (count, size), (count, size, size), (count, length)
-        coefficients, covariance, residuals = (np.full(shape, np.nan) for shape in shapes)
-        return cls(numbers, coefficients, covariance, residuals, np.ones(count, bool))
+        numbers, (p, q) = np.empty(count, _NUMBERS), plan.orders[-1]
+        numbers[:] = (np.nan,) * 8 + (plan.orders[0], 0, 0, 0, 0)
+        shapes = (1 + p + q,), (1 + p + q,) * 2, (length,), (_MOST_RIVALS, 3 + p + q)
+        coefficients, covariance, *others = (np.full((count, *own), np.nan) for own in shapes)
+        return cls(numbers, coefficients, covariance, others[0], others[1], np.ones(count, bool))
 
     def put(self, rows: Any, part: Self, span: slice = slice(None)) -> None:
-        self.numbers[rows], self.coefficients[rows] = part.numbers, part.coefficients
-        self.covariance[rows], self.is_exact[rows] = part.covariance, part.is_exact
-        self.residuals[rows, span] = part.residuals
+        for whole, own in zip(self, part, strict=True):
+            whole[(rows, span) if whole is self.residuals else rows] = own
 
 
 class Stage(NamedTuple):
     """Rows that are differenced so often, with their periodograms. All rows share the grids."""
 
-    differences: int
-    centre: Floats
-    centred: Floats
+    rows: Rows
+    bounds: tuple[float, float]  # that the user has set, for the d of the differences
     power: Floats
     grid: Floats
     band_power: Floats
     band_grid: Floats
 
 
-def search(y: Floats, plan: ArfimaPlan) -> Estimates:
-    """Of normalised rows with observed ends. With "auto", the exact likelihood takes over where
-    Whittle's fails or leaks."""
-    found = _search_by(y, plan, plan.is_exact_for(y))
-    has_failed = np.isnan(found.numbers["d"]) | (found.numbers["has_leakage"] > 0)
+class Regressed(NamedTuple):
+    """What the search needs of a series with columns."""
+
+    design: Design
+    deviations: Floats  # from a rough regression, for the periodogram
+
+
+def search(
+    y: Floats, plan: ArfimaPlan, regressed: Regressed | None = None, is_rough: bool = False
+) -> Estimates:
+    """Of normalised rows with observed ends, or of one that is `regressed`; its mean and its
+    likelihood are then those of its `Likelihood.rows`. With "auto", the exact likelihood takes over
+    where Whittle's fails or leaks. A rough search keeps to Whittle's."""
+    found = _search_by(y, plan, regressed, plan.is_exact_for(y) & (not is_rough))
+    has_failed = np.isnan(found.numbers["d"]) | (found.numbers["has_leakage"] > is_rough)
     if plan.method == "auto" and (again := has_failed & ~found.is_exact).any():
-        found.put(again, _search_by(y[again], plan, again[again]))
+        found.put(again, _search_by(y[again], plan, regressed, again[again]))
     return found
 
 
-def _search_by(y: Floats, plan: ArfimaPlan, is_exact: Bools) -> Estimates:
-    filled = y.copy()
-    for row in np.flatnonzero(np.isnan(y).any(axis=1)):
-        filled[row] = bridged(y[row])
+def _search_by(
+    y: Floats, plan: ArfimaPlan, regressed: Regressed | None, is_exact: Bools
+) -> Estimates:
+    whole = filled(y if regressed is None else regressed.deviations[None])
+    centres = np.zeros((MOST_DIFFERENCES + 1, len(y)))
+
+    def make_stage(place: int) -> Stage:
+        differences = plan.differences[place]
+        if regressed is None:
+            rows, centres[differences] = about_their_means(y, whole, differences)
+            return _stage(rows, rows.centred, plan)
+        rows = Likelihood(y[0], differences, regressed.design).rows
+        return _stage(rows, centred_differences(whole, differences), plan)
+
     found = Estimates.blank(len(y), y.shape[1], plan)._replace(is_exact=is_exact)
     kernel.fit(
-        y,
-        lambda k: _stage(filled, plan.differences[k]),
+        make_stage,
         len(plan.differences),
+        1 if regressed is None else 1 + len(regressed.design.columns),
         is_exact.view(np.uint8),
         _starts(plan.orders),
         plan.orders[-1][0],
         RULES._asdict(),
         normal_quantile(plan.confidence) ** 2,
-        *found[:4],
+        *found[:5],
     )
+    found.numbers["mean"] += centres[found.numbers["differences"], np.arange(len(y))]
     return found
 
 
-def _stage(filled: Floats, differences: int) -> Stage:
-    steps = np.diff(filled, differences)
-    centre, bands = steps.mean(axis=1), bands_for(steps.shape[1])
-    centred = steps - centre[:, None]
-    power, frequencies = periodogram(centred)
-    grid = grid_of(frequencies)
-    return Stage(differences, centre, centred, power, grid, bands.means(power), bands.grid)
+def _stage(rows: Rows, centred: Floats, plan: ArfimaPlan) -> Stage:
+    (power, frequencies), bands = periodogram(centred), bands_for(centred.shape[1])
+    low, high = (end - rows.differences for end in plan.d_bounds)
+    return Stage(rows, (low, high), power, grid_of(frequencies), bands.means(power), bands.grid)
 
 
 @lru_cache(maxsize=16)

@@ -1,12 +1,10 @@
 """The options of `fit_trend`, checked."""
 
-import math
-import reprlib
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsmemory._input.options import as_integer, as_real
+from lsmemory._input.options import as_d_bounds, as_integer
 from lsmemory._input.regressors import Regression
 from lsmemory._input.series import Series
 from lsmemory._runtime.capacity import require_memory
@@ -38,28 +36,6 @@ def as_degree(value: object) -> int:
             "the slow movements from which d is estimated."
         )
     return degree
-
-
-def _as_bounds(d: Any) -> tuple[float, float]:
-    if d is None:
-        return -math.inf, math.inf
-    ends = list(d) if isinstance(d, list | tuple) or np.ndim(d) == 1 else [d, d]
-    if len(ends) != 2:
-        raise ValueError(f"d must be a number or a pair (low, high), not {reprlib.repr(d)}.")
-    low, high = (
-        open_end
-        if end is None or (isinstance(end, float) and end == open_end)
-        else as_real("d", end)
-        for end, open_end in zip(ends, (-math.inf, math.inf), strict=True)
-    )
-    if low > high:
-        raise ValueError(f"d={reprlib.repr(d)} has its bounds in the wrong order. Swap them.")
-    if low > HIGHEST_D or high < LOWEST_D:
-        raise ValueError(
-            f"d={reprlib.repr(d)} lies outside {LOWEST_D} to {HIGHEST_D}. Choose a d within that, "
-            "or leave it out."
-        )
-    return low, high
 
 
 class TrendPlan(NamedTuple):
@@ -108,7 +84,7 @@ def plan_trend(
 ) -> TrendPlan:
     if series.length < FEWEST_SAMPLES:
         raise series.too_short(FEWEST_SAMPLES, "fit_trend")
-    (low, high), noise = _as_bounds(d), None
+    (low, high), noise = as_d_bounds(d, LOWEST_D, HIGHEST_D), None
     if components is not None:
         noise = plan_noise("noise", components, series.length, confidence)
         if d is not None and (noise.is_auto or "power_law" not in noise.components):
