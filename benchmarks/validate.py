@@ -9,6 +9,7 @@ from tables import (
     arfima,
     doubts,
     filling,
+    forecasts,
     gaps,
     hurst,
     memory,
@@ -31,6 +32,7 @@ TABLES = {
     table.__name__: table
     for module in (
         arfima,
+        forecasts,
         doubts,
         published,
         robust,

@@ -102,7 +102,8 @@ def predict(series, const double[::1] parameters, int p, double[:, ::1] means,
         last = first + origins - 1
         run_filter(&one.filter, last, one.length)
         for target in range(first, one.length):
-            variance, value = k.variances[target], one.data.levels[target]
+            variance = k.variances[target]
+            value = 0.0 if isnan(one.data.levels[target]) else one.data.levels[target]
             for c in range(k.count):
                 errors[c] = k.rows[c * k.stride + target]
             for t in range(min(target, last), max(first, target - steps + 1) - 1, -1):
@@ -114,7 +115,7 @@ def predict(series, const double[::1] parameters, int p, double[:, ::1] means,
                 total = 0.0
                 for c in range(k.count - 1):
                     total += errors[c] * errors[c]
-                means[t - first, target - t] = (0.0 if isnan(value) else value) - errors[k.count - 1]
+                means[t - first, target - t] = value - errors[k.count - 1]
                 variances[t - first, target - t], squares[t - first, target - t] = variance, total
             count_work(&one.filter.work, min(origins, steps) * k.count)
 

@@ -122,11 +122,24 @@ cdef inline double exact_loglik(Search* s, const Maximum* m) except? -1 nogil:
     return values.loglik
 
 
+cdef inline bint is_next_to_rival(const Search* s, const Maximum* m,
+                                  const Maximum* best) noexcept nogil:
+    """Whether a maximum within the margin lacks at most one of this start's coefficients."""
+    cdef const Maximum* other
+    cdef Py_ssize_t k
+    for k in range(s.count if best != NULL else 0):
+        other = &s.maxima[k]
+        if other.is_found and other.bic < best.bic + s.rules.margin:
+            if max(m.p - other.p, 0) + max(m.q - other.q, 0) <= 1:
+                return True
+    return False
+
+
 cdef inline int climb_from_starts(Search* s, bint surcharged, Py_ssize_t* spent,
                                   double* gain) except -1 nogil:
     """The most promising first. The more a climb gains, the more of them count.
 
-    With many gaps any start may be far off. Those of the lowest orders then show how far.
+    With many gaps a start says little, so each order that is next to a good one counts instead.
     """
     cdef Maximum* best
     cdef Maximum* first
@@ -145,14 +158,16 @@ cdef inline int climb_from_starts(Search* s, bint surcharged, Py_ssize_t* spent,
                 charge(s, m, s.rules.slack)
             if m.bic < to_beat:
                 first, to_beat = m, m.bic
-            elif first == NULL and m.p + m.q <= 1 and not surcharged and has_many_gaps(s, m):
+            elif first == NULL and has_many_gaps(s, m) and is_next_to_rival(s, m, best):
                 first = m
         if first == NULL:
             break
         before = first.loglik
         spent[0] += climb(s, first)
         charge(s, first, 0.0)
-        first.is_found, gain[0] = True, max(gain[0], 2 * (first.loglik - before))
+        first.is_found = True
+        if not has_many_gaps(s, first):
+            gain[0] = max(gain[0], 2 * (first.loglik - before))
     return 0
 
 

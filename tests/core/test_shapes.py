@@ -7,7 +7,7 @@ from lsm_core import (
     adaptive_intervals,
     allan,
     arfima_fit,
-    arfima_innovations,
+    arfima_forecast,
     arfima_likelihood,
     arfima_whittle,
     autoregression,
@@ -49,13 +49,15 @@ from lsm_core.online_energy import Stream
 from lsm_core.pyramid import Pyramid
 from lsm_core.screened_rows import ScreenedRows
 from lsm_core.short_rows import Abreast
+from lsmemory.models.arfima._likelihood import Rows
 from lsmemory.models.arfima._search import RULES, ArfimaPlan, Estimates
 
 G = np.array([0.5, 0.5])
 ROWS = np.ones((2, 50)), np.zeros(2), np.ones(2)
 ONE = np.ones(1, dtype=np.int64)
 Z = np.zeros
-ESTIMATES = Estimates.blank(2, 20, ArfimaPlan(((0, 0),), (0,), "auto", 0.95))
+ESTIMATES = Estimates.blank(2, 20, ArfimaPlan(((0, 0),), (0,), "auto", 0.95, (0, 1), (), None))
+SERIES = Rows(0, Z((1, 20)), Z((1, 20)))
 
 
 def request(columns=None):
@@ -238,15 +240,15 @@ def mixture():
         ),
         lambda: shift_contrast.running_scores(Z((2, 5)), Z(4), Z(2), Z((2, 5))),
         lambda: shift_contrast.minimise(Z((2, 5)), Z(4), *Z((3, 2, 2)), Z(2), Z(2, np.uint8)),
-        lambda: arfima_innovations.innovations(
-            Z(20), Z(0, "i8"), 0, 20, 0.1, Z(1), Z(0), Z(20), Z((3, 20)), Z((2, 2))
-        ),
-        lambda: arfima_likelihood.values(Z(20), np.array([21]), 0, Z((1, 1)), 0, 0.9, Z((5, 1))),
-        lambda: arfima_likelihood.values(Z(20), Z(0, "i8"), 0, Z((1, 14)), 0, 0.9, Z((5, 1))),
+        lambda: arfima_likelihood.values(SERIES, Z((1, 1)), 0, Z((3, 1)), Z((1, 3, 3))),
+        lambda: arfima_likelihood.values(SERIES, Z((1, 14)), 0, Z((3, 1)), Z((1, 2, 2))),
         lambda: arfima_fit.fit(
-            Z((2, 20)), None, 4, Z(2, "u1"), Z((1, 4)), 0, RULES._asdict(), 3.8, *ESTIMATES[:4]
+            None, 4, 1, Z(2, "u1"), Z((1, 4)), 0, RULES._asdict(), 3.8, *ESTIMATES[:5]
         ),
-        lambda: arfima_innovations.spread(0.1, G, G, Z(3), 9, Z((2, 3)), Z((1, 3)), Z(3)),
+        lambda: arfima_forecast.one_step(SERIES, Z(1), 0, Z(20), Z(19)),
+        lambda: arfima_forecast.one_step(SERIES._replace(columns=Z((1, 19))), Z(1), 0, *Z((2, 20))),
+        lambda: arfima_forecast.predict(SERIES, Z(1), 0, *Z((3, 15, 6))),
+        lambda: arfima_forecast.colour(SERIES, Z(1), 0, Z((20, 1))),
         lambda: arfima_whittle.curvature(Z(9), Z((4, 9)), 0, 0.9, Z(1), Z(1), Z((1, 1))),
         lambda: arfima_whittle.coefficients(Z((1, 2)), 1, 0.9, Z((1, 1)), Z((1, 1))),
         lambda: gap_blocks.Blocks(8 * ONE, Z((1, 16)), 0 * ONE, 0, Z, Z(1)),

@@ -56,7 +56,14 @@ def holed(x, rate, share=0):
 
 def forecast(x):
     fit = lsm.fit_arfima(with_gaps(x.cumsum(axis=1), 0.05), (1, 1), differences=1)
-    return fit.forecast(9).upper
+    return np.hstack([fit.forecast(9).upper, fit.simulate(3, rng=0)])
+
+
+def seasonal_forecast(x):
+    t = np.arange(x.shape[1])
+    x = holed((2 + np.sin(t)) * x + np.cos(t), 0.1)
+    fit = lsm.fit_arfima(x, (2, 1), period=2 * np.pi, regressors=np.cos(t**2), d=0.2)
+    return fit.rolling_forecast(x, 3, start=1, regressors=np.cos(t**2)).upper
 
 
 WITH_WAVELETS = {
@@ -94,6 +101,11 @@ OTHERS = {
     ),
     "orders": ([20, 31, 64, 129], lambda x: lsm.fit_arfima(x + x.cumsum(axis=1) / 4).bic),
     "Whittle's orders": ([33, 257], lambda x: lsm.fit_arfima(x.cumsum(1), method="whittle").bic),
+    "seasonal forecasts": ([63, 257], seasonal_forecast),
+    "high orders with gaps": (
+        [300],
+        lambda x: lsm.fit_arfima(holed(x, 0.1)[0], (0, 12), d=0.7, differences=2).bic,
+    ),
     "high orders": ([257], lambda x: [lsm.fit_arfima(x[0], o).bic for o in ((12, 0), (0, 12))]),
     "shifts": ([33, 65, 511], lambda x: lsm.level_shift_test(x).d_apart),
     "streams": (MEDIUM, lambda x: [streamed(x, "haar", t) for t in ("modwt", "dwt")]),

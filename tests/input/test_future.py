@@ -7,13 +7,35 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lsmemory as lsm
-from lsmemory._input.future import continued_labels
+from lsmemory._input.future import continued_labels, samples_between
 
 N, STEPS = 400, 30
 DAYS = pd.bdate_range("2020-01-06", periods=N + 3, tz="America/New_York")
 MONTHS = pd.date_range("1980", periods=N, freq="MS")
 HOURS = pd.date_range("2021-01-04", periods=6 * N, freq="h", tz="Europe/Paris")
+LAST_TRADING_DAYS = pd.date_range("1990", periods=N, freq=pd.offsets.BMonthEnd())
+WITHOUT_FREQ = {
+    "business month starts": pd.offsets.BMonthBegin(),
+    "business month ends": pd.offsets.BMonthEnd(),
+    "business quarter ends": pd.offsets.BQuarterEnd(),
+    "half-month starts": pd.offsets.SemiMonthBegin(),
+    "half-month ends": pd.offsets.SemiMonthEnd(),
+    "third Fridays": pd.offsets.WeekOfMonth(week=2, weekday=4),
+    "last Mondays": pd.offsets.LastWeekOfMonth(weekday=0),
+}
 INDEXES = {
+    **{
+        name: pd.DatetimeIndex(
+            pd.date_range("1990-01-01 16:00", periods=N, freq=f, tz="Europe/Paris"), freq=None
+        )
+        for name, f in WITHOUT_FREQ.items()
+    },
+    "a holiday at the last month's end": LAST_TRADING_DAYS.delete(N - STEPS - 1).insert(
+        N - STEPS - 1, LAST_TRADING_DAYS[N - STEPS - 1] - pd.offsets.BDay()
+    ),
+    "thirds of months": pd.DatetimeIndex(
+        [month + pd.Timedelta(days=day) for month in MONTHS[:100] for day in (0, 10, 20)]
+    ),
     "months": MONTHS.rename("when"),
     "months, no freq": pd.DatetimeIndex(MONTHS.to_numpy()),
     "mid-month": MONTHS + pd.Timedelta(days=14, hours=12),
@@ -60,3 +82,24 @@ def test_numbers_go_on_and_other_labels_give_way():
     assert_array_equal(times(pd.Series(x, [f"row {k}" for k in range(50)])), [50, 51])
     decimal = pd.Series(x, (2000 + np.arange(50) / 12).round(3))
     assert_allclose(times(decimal), 2000 + np.array([50, 51]) / 12, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "form", [lambda v: v, lambda v: pd.DatetimeIndex(v, freq=None), np.asarray]
+)
+def test_dates_go_on_past_the_end_of_nanoseconds(form):
+    years = form(pd.date_range("1720", periods=300, freq="YS", unit="ns"))
+    labels = np.asarray(continued_labels(years, None, 300, 1, 300))
+    assert_array_equal(labels, np.arange("2019", "2320", dtype="M8[Y]"))
+
+
+@pytest.mark.parametrize("index", INDEXES.values(), ids=list(INDEXES))
+def test_the_start_of_another_series_is_found(index):
+    """They overlap, touch, or lie apart."""
+    for start in 20, 80, 81, 140:
+        assert samples_between(index[10:80], index[start : start + 40], 70) == start - 10
+        assert samples_between(index[start : start + 40], index[10:80], 40) == 10 - start
+
+
+def test_labels_of_another_kind_tell_nothing():
+    assert samples_between(MONTHS, pd.RangeIndex(5, 50), N) == samples_between(MONTHS, None, N) == 0

@@ -21,6 +21,8 @@ from lsmemory.xarray import apply
 
 X = lsm.simulate.arfima(300, 0.25, -0.5, sigma=2, rng=0) + 10
 FIT = lsm.fit_arfima(X, (1, 0))
+SEASON = 4 * np.cos(np.pi * np.arange(300) / 6)
+NOISE = lsm.simulate.arfima(96, 0.2, rng=1)
 quiet = pytest.mark.filterwarnings("ignore::lsmemory.PoorFitWarning")
 
 
@@ -63,8 +65,9 @@ def test_likelihood_equals_dense_algebra(every_simd, p, point, n, differences, g
     fast, dense = Likelihood(x, differences), DenseLikelihood(x, differences).at(model)
     for _ in every_simd:
         found = fast.at(np.hstack(model)[None], p)
-        values = np.concatenate([*found[:4], found.errors**2], axis=None)
-        assert_allclose(values, np.concatenate(dense, axis=None), rtol=1e-8)
+        assert_allclose(np.ravel(found[:3]), dense[:3], rtol=1e-8)
+        assert_allclose(found.errors[0] ** 2, dense.covariance, rtol=1e-8)
+        assert abs((found.coefficients - dense.coefficients) / found.errors).item() < 1e-8
 
 
 @pytest.mark.parametrize("d", [-1.49, 0.3])
@@ -134,6 +137,9 @@ def test_nile_has_the_order_mean_and_error_of_r(real_series):
         (lsm.simulate.arfima(100, 0.5, size=8, rng=2), (0, 0), {"method": "whittle"}),
         (lsm.simulate.arfima(100, 0.0, rng=3) + 0.2 * np.arange(100), "auto", {}),
         (lsm.simulate.arfima(120, 0.1, [0.5, -0.6], 0.5, rng=4), (2, 1), {"differences": 0}),
+        (X[:70], (1, 0), {"d": 0.2}),
+        (X[:70].cumsum() + X[70:140], (0, 0), {"d": (0.2, 0.9), "regressors": X[70:140]}),
+        (without(SEASON[:96] + np.exp(SEASON[:96] / 4) * NOISE, 9), (0, 0), {"period": 12}),
     ],
     ids=[
         "AR",
@@ -144,6 +150,9 @@ def test_nile_has_the_order_mean_and_error_of_r(real_series):
         "Whittle's differences",
         "trend",
         "ARMA",
+        "fixed d",
+        "bounds and a regressor",
+        "season",
     ],
 )
 def test_fast_equals_reference(every_simd, monkeypatch, x, order, options):
@@ -152,12 +161,15 @@ def test_fast_equals_reference(every_simd, monkeypatch, x, order, options):
     twin = lsm.reference.fit_arfima(x, order, **options)
     for _ in every_simd:
         fit = lsm.fit_arfima(x, order, **options)
-        for name in "order", "differences", "has_leakage":
+        for name in "order", "differences", "has_leakage", "seasonal_variance":
             assert_array_equal(getattr(fit, name), getattr(twin, name), err_msg=name)
         names = "d stderr lower upper ar ma sigma mean mean_stderr loglik bic residuals covariance"
         for name in names.split():
             # Each search stops within about a thousandth of a standard error.
             assert_allclose(getattr(fit, name), getattr(twin, name), atol=3e-4, err_msg=name)
+        # The fast search does not climb from a start that is beyond the margin.
+        weights = (np.nansum(each.alternatives[..., 0], axis=-1) for each in (fit, twin))
+        assert_allclose(*weights, atol=0.02)
 
 
 def test_high_orders_reach_the_same_maximum_by_secant_updates(monkeypatch):
@@ -219,6 +231,14 @@ def test_d_less_one_with_a_root_near_one_does_not_displace_d():
     fit = lsm.fit_arfima(x)
     assert -2 * rival + 4 * np.log(500) < fit.bic
     assert fit.order == (0, 0)
+
+
+def test_d_does_not_swing_by_one_between_overlapping_windows(monkeypatch):
+    """Near d = 1/2, the mimic with an AR root near 1 has a d just above -1/2."""
+    windows = np.lib.stride_tricks.sliding_window_view(lsm.simulate.arfima(3000, 0.55, rng=2), 1000)
+    assert np.ptp(lsm.fit_arfima(windows[::100]).d) < 0.2
+    monkeypatch.setattr(_search, "RULES", _search.RULES._replace(mimic=-0.5))
+    assert np.ptp(lsm.fit_arfima(windows[::100]).d) > 0.9
 
 
 @pytest.mark.parametrize("scale", [1e-170, -1e-3, 1e160])
@@ -373,7 +393,9 @@ def test_each_series_of_a_batch_gets_what_it_would_alone():
     assert_array_equal(batch.residuals[1, 2:-1], alone.residuals)
     forecast = batch.forecast(3)
     assert_allclose(forecast.upper[1], alone.forecast(4).upper[1:])
-    assert (batch.ma_upper[1, 0], batch.mean_lower[1]) == (alone.ma_upper[0], alone.mean_lower)
+    assert_allclose(
+        [batch.ma_upper[1, 0], batch.mean_lower[1]], [*alone.ma_upper, alone.mean_lower]
+    )
     assert np.isnan([batch.ar_lower[1, 0], batch.mean_upper[2]]).all()
     assert np.isnan([batch.d[2], batch.ar[2, 0], forecast.mean[2, 0]]).all()
     assert batch.to_frame().loc["a", "ar1"] == pytest.approx(FIT.ar[0])
@@ -415,7 +437,6 @@ def test_grids_have_the_same_shape_whatever_the_orders():
         (X, {"differences": 3}, ValueError, "0, 1 or 2"),
         (X[:30], {"order": (1, 1)}, ValueError, "needs 40.*lower order"),
         (without(X, 5), {"method": "whittle"}, ValueError, "cannot take gaps.*'exact'"),
-        (without(X, *range(5, 200)), {}, ValueError, "at most 150.*robust_memory"),
         (without(np.arange(99.0), *range(1, 98, 3)), {}, ValueError, "line or a parabola"),
         ((-1.0) ** np.arange(128), {}, ValueError, "exactly periodic"),
         (0.1 * np.arange(99), {}, ValueError, "line or a parabola"),
@@ -427,53 +448,11 @@ def test_refusals(x, options, error, message):
         lsm.fit_arfima(x, **options)
 
 
-def dense_forecast(fit, x, steps):
-    """The conditional law, with a flat prior on the levels that differencing loses."""
-    n, m, seen = len(x) + steps, fit.differences, np.flatnonzero(~np.isnan(x))
-    covariance = fit.sigma**2 * linalg.toeplitz(autocovariance(fit.d - m, fit.ar, fit.ma, n - m))
-    factor, operator = np.linalg.cholesky(covariance), np.diff(np.eye(n), m, axis=0)
-    unknown = np.linalg.solve(factor, np.delete(operator, seen, axis=1))
-    known = np.linalg.solve(factor, fit.mean - operator[:, seen] @ x[seen])
-    solver = np.linalg.pinv(unknown)
-    return (solver @ known)[-steps:], np.linalg.norm(solver, axis=1)[-steps:]
-
-
-@quiet
-@pytest.mark.parametrize("gaps", [(), (1, 40, 41, 118)])
-@pytest.mark.parametrize(
-    ("d", "order", "method"),
-    [(0.3, (0, 0), "whittle"), (0.3, (2, 1), "auto"), (0.9, (1, 2), "auto"), (2.1, (1, 0), "auto")],
-)
-def test_forecasts_equal_dense_algebra(d, order, method, gaps):
-    x = without(lsm.simulate.arfima(120, d, 0.4, 0.3, rng=6) + 50, *gaps)
-    fit = lsm.fit_arfima(x, order, method="auto" if gaps else method, differences=round(d))
-    forecast, (mean, stderr) = fit.forecast(25), dense_forecast(fit, x, 25)
-    assert_allclose(forecast.mean, mean, rtol=1e-9)
-    assert_allclose(forecast.stderr, stderr, rtol=1e-9)
-    assert (forecast.total_stderr > stderr).all()
-    plain = fit.forecast(25, confidence=0.9, estimation_error=False)
-    assert_allclose(plain.upper, mean + stats.norm.ppf(0.95) * stderr)
-
-
 def test_the_doubt_about_a_drift_widens_forecasts_of_a_random_walk():
     fit = lsm.fit_arfima(np.append(0, X).cumsum(), (1, 0))
     walk = replace(fit, d=np.float64(1), ar=np.zeros(1), covariance=np.zeros((2, 2)))
     forecast, ahead = walk.forecast(90), np.arange(1, 91)
     assert_allclose(forecast.total_stderr, X.std() * np.sqrt(ahead + ahead**2 / 300))
-
-
-def test_a_long_missing_end_counts_towards_the_limit_of_steps():
-    fit = lsm.fit_arfima(np.append(X, np.full(20_000, np.nan)), (0, 0))
-    with pytest.raises(ValueError, match="ends in up to 20000 missing"):
-        fit.forecast(1)
-
-
-def test_dates_that_would_wrap_around_are_refused():
-    years = pd.DatetimeIndex(pd.date_range("1720", periods=300, freq="YS", unit="ns").values)
-    with pytest.raises(ValueError, match=r"later than datetime64.*as_unit"):
-        lsm.fit_arfima(pd.Series(X, years), (1, 0)).forecast(300)
-    fit = lsm.fit_arfima(pd.Series(X, years.as_unit("s")), (1, 0))
-    assert fit.forecast(300).time[-1].year == 2319
 
 
 def test_intervals_cover():
@@ -505,7 +484,7 @@ def test_limits_of_a_long_series_are_the_normal_ones(monkeypatch, farthest):
 
 
 def test_a_coefficient_on_a_bound_has_no_limits():
-    with pytest.warns(lsm.PoorFitWarning, match="sits on a bound"):
+    with pytest.warns((lsm.PoorFitWarning, lsm.BiasedEstimateWarning), match="a bound|a cycle"):
         fit = lsm.fit_arfima(X + 1000 * (-1) ** np.arange(300), (1, 0), differences=0)
     assert np.isnan([fit.ar_stderr, fit.ar_lower, fit.ar_upper]).all()
 

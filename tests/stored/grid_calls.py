@@ -112,6 +112,8 @@ OPTIONS = {
     "dfa.order": [0, 2, 3],
     "evolutionary_spectrum.levels": [1, 4],
     "evolutionary_spectrum.wavelet": ["d4", "la8"],
+    "fit_arfima.d": [0.2, (0.5, None)],
+    "fit_arfima.regressors": [np.column_stack([np.sin(np.arange(N) ** 2), U**4])],
     "fit_arfima.differences": [0, 1, 2],
     "fit_arfima.order": [(0, 0), (0, 1), (2, 1), "auto"],
     "allan_deviation.data": ["phase"],

@@ -49,6 +49,9 @@ results = [
     lsm.fit_noise(x, ["white", "ar1"]),
     lsm.allan_deviation(gappy),
     lsm.fit_arfima(x[:, :200], (1, 0)),
+    seasonal := lsm.fit_arfima(x[:, :200], period=11, regressors=x[0, 200:400]),
+    seasonal.apply(x[:, :250], x[0, 200:450]),
+    seasonal.rolling_forecast(x[:, :210], 2, regressors=x[0, 200:410]),
 ]
 streams = [
     lsm.OnlineMemory("la8", [2, 3, 6], window=300, transform=transform).update(x[:, :seen])

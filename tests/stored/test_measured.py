@@ -14,6 +14,7 @@ from stored.measured_calls import CALLS, outcome
 
 from lsmemory._driver import estimator
 from lsmemory.memory.robust import _prior
+from lsmemory.models.arfima import _rows
 
 # As shares of an array's largest value; the first match counts. In brackets is the most that was
 # seen between SIMD variants, OpenBLAS's kernels, NumPy 1.26 and 2.4, and inputs moved by 1e-10.
@@ -86,6 +87,29 @@ def with_remedies_of_now(path, actual, stored):
     return now[: len(then)] == then and later <= WARNED_OF
 
 
+def but_for_seasons(path, actual, stored):
+    """A cycle is now named, and so is the option that takes it."""
+    if path.endswith(".count"):
+        return actual == stored
+    now, then = "Raise the order, or pass period for a season.", "Take a season out with "
+    kept = [
+        text.replace(now, then + "remove_cycles, or raise the order.")
+        for text in actual
+        if "Found a cycle" not in text and "reads as memory" not in text
+    ]
+    codes = {getattr(each, "code", None) for each in actual[len(stored) :]}
+    is_same = kept[: len(stored)] == stored
+    return is_same and (len(kept) == len(stored) or codes <= WARNED_OF | {"level_shift", "cycle"})
+
+
+def near_d(path, actual, stored):
+    """The search with gaps has five digits of the likelihood, and the limits of d come from a
+    periodogram that has draws in the gaps and not lines."""
+    if path.endswith(("fit.lower", "fit.upper", "tested.lower", "tested.upper")):
+        return np.allclose(actual, stored, 0, 0.03, equal_nan=True)
+    return close(2e-3, path, actual, stored)
+
+
 # All that may differ from the release, each with its reason. A pattern over paths gives a rule on
 # (path, actual, stored), such as `partial(close, 1e-3)`, or None if the release was wrong there.
 DIFFERENCES = {
@@ -106,7 +130,9 @@ DIFFERENCES = {
     # This series' slow cycle is now fitted over all frequencies, and not on the slowest alone.
     "fit_trend.long.result.*": partial(close, 0.25),
     # The last series of this batch has a level shift, of which the release did not warn.
-    **{f"{call}.ragged.warnings": then_of_a_shift for call in ("dfa*", "fit_arfima*")},
+    "dfa*.ragged.warnings": then_of_a_shift,
+    **{f"fit_arfima*.{part}": but_for_seasons for part in ("warnings", "findings")},
+    **{f"fit_arfima*.{series}.result.*": near_d for series in WITH_GAPS},
     # In a batch whose series differ in their ends, the release numbered them within each group.
     **{f"*.{series}.warnings": same_classes for series in ("ragged", "frame")},
     # The law of d has two modes here, and the release gave its mean, not the likelier mode. In the
@@ -125,14 +151,13 @@ DIFFERENCES = {
     # These series have level shifts, which the release's models read as memory without a word.
     **{
         f"{call}.{series}.{part}": rule
-        for call in ("hurst*", "dfa*", "fit_arfima*")
+        for call in ("hurst*", "dfa*")
         for series in ("shifted", "two_shifts", "all_at_once", "dated")
         for part, rule in [
             ("warnings", then_of_a_shift),
             ("*.findings", partial(followed_by, {"level_shift"})),
         ]
     },
-    "fit_arfima*.ragged.*.findings": partial(followed_by, WARNED_OF | {"level_shift"}),
     # The release only warned of these.
     "*.findings*": partial(followed_by, WARNED_OF),
     # The release left out of this probability each model's density below 1e-12.
@@ -204,6 +229,8 @@ def with_released_prior():
         patch.setattr(_prior, "FAMILIES", families)
         patch.setattr(_prior, "WIDENING", 1.0)
         patch.setattr(_prior, "Prior", partial(_prior.Prior, skewed_gain=0.0))
+        # Forecasts now average the orders that fit well, and the best alone gives the release's.
+        patch.setattr(_rows, "_alternatives", lambda plan, found: found.rivals[:, :0])
         forget_tables()
         yield
     forget_tables()

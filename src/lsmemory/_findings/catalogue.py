@@ -610,11 +610,8 @@ CATALOGUE = {
     Code.FITTED_STEP: Entry("size unsure_samples", _fitted_steps, alone=0),
     Code.D_CONTRADICTED: Entry(
         "d",
-        lambda _, d: (
-            f"The data {'point to a d' if math.isnan(d) else f'give d = {d:.2f},'} far from the d "
-            "that was given. The limits hold only if that is right; leave d out to let the data "
-            "decide."
-        ),
+        "The data give d = {d:.2f}, far from the d that was given. The limits hold only if that "
+        "is right; leave d out to let the data decide.",
         category=UnreliableIntervalWarning,
     ),
     Code.COMPONENTS_MISFIT: Entry(

@@ -72,7 +72,9 @@ def _steps_on(index: Any, other: Any) -> float | None:
     if ticks[0] is None or ticks[1] is None:
         return None
     own, others = ticks[0].values, ticks[1].values
-    if (own.dtype.kind in "mM" or others.dtype.kind in "mM") and own.dtype.kind != others.dtype.kind:
+    if (
+        own.dtype.kind in "mM" or others.dtype.kind in "mM"
+    ) and own.dtype.kind != others.dtype.kind:
         return None
     if own.dtype.kind in "mM":  # nanoseconds do not span three centuries
         own, others = (v.astype(f"{v.dtype.kind}8[us]").astype(np.int64) for v in (own, others))
@@ -82,13 +84,14 @@ def _steps_on(index: Any, other: Any) -> float | None:
 
 def _with_room(dates: Any, steps: int) -> Any:
     """In microseconds, if they might pass 2262, where nanoseconds end."""
-    values = np.asarray(dates.values if hasattr(dates, "as_unit") else dates)
-    if values.dtype != "M8[ns]":
+    is_index = hasattr(dates, "as_unit")
+    if (dates.unit != "ns") if is_index else (dates.dtype != "M8[ns]"):
         return dates
+    values = dates.asi8 if is_index else dates
     ticks = values.view(np.int64).astype(np.float64)
     if ticks[-1] + (steps + 1) * np.diff(ticks).max() < 2.0**63:
         return dates
-    return dates.as_unit("us") if hasattr(dates, "as_unit") else values.astype("M8[us]")
+    return dates.as_unit("us") if is_index else dates.astype("M8[us]")
 
 
 def _continued_index(index: Any, past: int, steps: int) -> Any:
@@ -155,7 +158,7 @@ def _later(values: NDArray[Any], steps: int) -> NDArray[Any] | None:
     # NumPy's dates wrap around without a word; in nanoseconds they end in 2262.
     if values.dtype.kind in "mM" and not (later > np.append(values[-1], later[:-1])).all():
         raise ValueError(
-            f"{steps} steps after {values[-1]} is later than {values.dtype} can hold. Ask for fewer."
+            f"{steps} steps after {values[-1]} is too late for {values.dtype}. Ask for fewer."
         )
     return later
 

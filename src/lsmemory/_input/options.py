@@ -204,3 +204,10 @@ def as_d_bounds(d: Any, lowest: float, highest: float) -> tuple[float, float]:
             "or leave it out."
         )
     return low, high
+
+
+def as_batch_shape(size: object) -> tuple[int, ...]:
+    if size is None:
+        return ()
+    sizes = size if isinstance(size, tuple | list) else [size]
+    return tuple(as_integer("size", count, 1) for count in sizes)

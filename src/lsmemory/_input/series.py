@@ -351,7 +351,7 @@ def _sort_out(series: Series, extents: Floats, allow_constant: bool, allow_gaps:
     if has_gaps.any() and not allow_gaps:
         raise _refusal_of_gaps(series.samples, odd[has_gaps][0])
     offset, series.scale[odd], extent = measure_units(found.limits, 1)
-    series.offset[odd], varies = np.nan, extent > 0
+    series.offset[odd], varies = np.nan, extent >= 0 if allow_constant else extent > 0
     series.gappy = dict(zip(odd[varies].tolist(), offset[varies].tolist(), strict=True))
     series.survey = Observed(*(values[varies] for values in found))
     if not varies.all():

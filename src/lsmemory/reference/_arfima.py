@@ -78,7 +78,7 @@ class Maximum(NamedTuple):
     @property
     def parameters(self) -> int:
         free = len(self.point) - self.holds_d
-        return free + 1 + self.likelihood.columns.shape[1] + self.surcharge
+        return free + 1 + len(self.likelihood.columns.T) + self.surcharge
 
     @property
     def deviance(self) -> float:
@@ -120,7 +120,9 @@ def _search(
         stages = [_stage(own, m, regressed, noise) for m in plan.differences]
         is_exact = bool(plan.is_exact_for(own[None])[0]) and not is_rough
         _write(found, row, plan, _allowed_maxima(stages, plan, is_exact), is_exact)
-        has_failed = np.isnan(found.numbers["d"][row]) or found.numbers["has_leakage"][row] > is_rough
+        has_failed = (
+            np.isnan(found.numbers["d"][row]) or found.numbers["has_leakage"][row] > is_rough
+        )
         if plan.method == "auto" and has_failed and not is_exact:
             _write(found, row, plan, _allowed_maxima(stages, plan, True), True)
     return found
@@ -161,7 +163,9 @@ def _ljung_box(e: Floats, lags: int, parameters: int) -> float:
     return float(stats.chi2.sf(statistic, lags - parameters))
 
 
-def _allowed_maxima(stages: list[DenseLikelihood], plan: ArfimaPlan, is_exact: bool) -> list[Maximum]:
+def _allowed_maxima(
+    stages: list[DenseLikelihood], plan: ArfimaPlan, is_exact: bool
+) -> list[Maximum]:
     """By BIC. A surcharge is allowed only if the best with fewer differences is strained."""
     kept: list[Maximum] = []
     for likelihood in stages:
@@ -197,11 +201,15 @@ def _maxima(
         if all(np.abs(point - other).max() > 0.01 for other in seen):
             seen.append(point)
             point, converged = _minimum(lambda v: -plain(v), point, within)
-            maxima.append(Maximum(likelihood, p, point, plain(point), converged, *functions, bounds))
+            maxima.append(
+                Maximum(likelihood, p, point, plain(point), converged, *functions, bounds)
+            )
     return maxima
 
 
-def _write(found: Estimates, row: int, plan: ArfimaPlan, maxima: list[Maximum], is_exact: bool) -> None:
+def _write(
+    found: Estimates, row: int, plan: ArfimaPlan, maxima: list[Maximum], is_exact: bool
+) -> None:
     if not maxima:
         return
     best, likelihood, (p, q) = maxima[0], maxima[0].likelihood, plan.orders[-1]

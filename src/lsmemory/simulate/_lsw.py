@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsm_core import wavelet_transform
-from lsmemory._input.options import as_generator, as_levels, as_reals
+from lsmemory._input.options import as_batch_shape, as_generator, as_levels, as_reals
 from lsmemory._input.tables import is_pandas
 from lsmemory._runtime.threads import TASK_SIZE, for_row_blocks
 from lsmemory._typing import CurveLike, Floats, RngLike, SizeLike, WaveletLike
-from lsmemory.simulate._parameters import as_batch_shape, as_curve, as_length
+from lsmemory.simulate._parameters import as_curve, as_length
 from lsmemory.transforms._filter_bank import filter_bank
 
 

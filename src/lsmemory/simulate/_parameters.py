@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lsm_core import autoregression
-from lsmemory._input.options import as_integer, as_reals, evaluate
+from lsmemory._input.options import as_batch_shape, as_integer, as_reals, evaluate
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats
 
@@ -19,13 +19,6 @@ def as_length(n: object, size: object, least: int = 1, *, copies: int = 3, table
     peak = length * (copies * math.prod(as_batch_shape(size)) + tables)
     require_memory(peak, "Simulating the series", "Lower n or size")
     return length
-
-
-def as_batch_shape(size: object) -> tuple[int, ...]:
-    if size is None:
-        return ()
-    sizes = size if isinstance(size, tuple | list) else [size]
-    return tuple(as_integer("size", count, 1) for count in sizes)
 
 
 def as_curve(name: str, value: object, u: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, special
 
-from lsmemory._input.options import as_generator, as_real, as_reals, check_memory
+from lsmemory._input.options import as_batch_shape, as_generator, as_real, as_reals, check_memory
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import Floats, RngLike, SizeLike
 from lsmemory.simulate import _parameters
@@ -223,7 +223,7 @@ def embedding_amplitude(autocovariance: Floats) -> Floats:
 
 def _embed(autocovariance: Callable[[int], Floats], n: int, size: SizeLike, rng: RngLike) -> Floats:
     """Gaussian series whose autocovariance at lags 0 to m is ``autocovariance(m)``."""
-    batch_shape, generator = _parameters.as_batch_shape(size), as_generator(rng)
+    batch_shape, generator = as_batch_shape(size), as_generator(rng)
     half = fft.next_fast_len(n, real=True)
     amplitude = embedding_amplitude(autocovariance(half))
     x = np.empty((*batch_shape, n))

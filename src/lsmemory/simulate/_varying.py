@@ -8,7 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from lsmemory._input.options import as_flag, as_generator, as_reals, check_memory, evaluate
+from lsmemory._input.options import (
+    as_batch_shape,
+    as_flag,
+    as_generator,
+    as_reals,
+    check_memory,
+    evaluate,
+)
 from lsmemory._typing import CurveLike, Floats, RngLike, SizeLike
 from lsmemory.simulate import _parameters
 from lsmemory.simulate._stationary import embedding_amplitude, fgn_autocovariance
@@ -88,7 +95,7 @@ def tv_arfima(
     _parameters.check_stationary(phi)
     lead = _parameters.warm_up(phi[0], theta.shape[1])
     if innovations is None:
-        shape = (*_parameters.as_batch_shape(size), n + max(n, 2 * lead))
+        shape = (*as_batch_shape(size), n + max(n, 2 * lead))
         noise = as_generator(rng).standard_normal(shape)
     else:
         noise = _given_innovations(innovations, n, size, rng)
@@ -140,7 +147,7 @@ def _given_innovations(innovations: object, n: int, size: SizeLike, rng: RngLike
         )
     if rng is not None:
         raise ValueError("With innovations given, nothing is drawn. Leave rng out.")
-    if size is not None and _parameters.as_batch_shape(size) != noise.shape[:-1]:
+    if size is not None and as_batch_shape(size) != noise.shape[:-1]:
         raise ValueError(
             f"size={size} conflicts with innovations of shape {noise.shape}, whose leading axes "
             "are the batch. Leave size out."
@@ -220,7 +227,7 @@ def tv_fgn(
     )
     _parameters.check_hurst(exponent, lowest=0.5 if causal else 0.0)
     _parameters.check_sigma(spread)
-    batch_shape, generator = _parameters.as_batch_shape(size), as_generator(rng)
+    batch_shape, generator = as_batch_shape(size), as_generator(rng)
     if causal:
         noise = generator.standard_normal((*batch_shape, 2 * n))
         return spread * integrate_varying(noise, exponent - 0.5, weights=_power_differences)

@@ -86,7 +86,7 @@ def limits_along_d(
     spreads[stderr == 0] = np.nan  # held on a bound
     widened = errors * np.sqrt(likelihood.inflation)
     margins = reach[:, None] * np.column_stack([np.tile(spreads, (len(d), 1)), widened])
-    largest = np.concatenate([_largest(p), _largest(ma.shape[1]), np.full(errors.shape[1], np.inf)])
+    largest = np.concatenate([_largest(p), _largest(ma.shape[1]), np.full(len(errors.T), np.inf)])
     return Limits(
         np.maximum(np.fmin.reduce(centres - margins), -largest),
         np.minimum(np.fmax.reduce(centres + margins), largest),

@@ -44,7 +44,6 @@ _OF_THE_FIT = (
     Code.WILD_RESIDUAL,
     Code.NOT_WHITE,
     Code.RIVAL_MODEL,
-    Code.D_CONTRADICTED,
 )
 _OF_THE_INPUT = (
     Code.UNDEFINED,
@@ -55,6 +54,7 @@ _OF_THE_INPUT = (
     Code.CYCLE_KEPT,
     Code.UNSEEN_PHASES,
     Code.COLLINEAR,
+    Code.D_CONTRADICTED,
     Code.LARGER_ERRORS,
 )
 

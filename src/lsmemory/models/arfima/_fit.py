@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import reprlib
 from dataclasses import replace
 from typing import Any, Literal
@@ -14,6 +15,7 @@ from lsmemory._findings.catalogue import describe_collinearity
 from lsmemory._findings.notes import Affected, Notes
 from lsmemory._findings.records import Code, with_code
 from lsmemory._inference.arfima_whittle import HIGHEST_ORDER
+from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.options import as_choice, as_confidence, as_d_bounds, as_integer
 from lsmemory._input.regressors import Regression, as_regression
 from lsmemory._input.series import Series
@@ -33,6 +35,7 @@ from lsmemory.models.arfima._search import (
 from lsmemory.screening._screen import PeriodLike, note_faults, plan_screening
 
 _MOST_HARMONICS = 200
+_SURE = 0.999
 
 
 def fit_arfima(
@@ -145,7 +148,7 @@ def fit_arfima(
 
     >>> fit = lsm.fit_arfima(lsm.datasets.co2(), period="1 year")
     >>> fit.forecast(52).mean[::13].round(1).tolist()
-    [371.8, 373.8, 374.5, 369.6]
+    [371.7, 374.4, 373.9, 369.5]
     """
     options = order, method, differences, confidence, period, d
     return run(_FIT_ARFIMA, (x, regressors, None), options, dt, axis, workers, progress)
@@ -219,7 +222,18 @@ def _check_columns(series: Series, plan: ArfimaPlan, fit: Fitted, notes: Notes) 
             )
         notes.warn_of(lost)
     note_faults(series, fit.records, np.zeros(series.count, bool), notes)
-    notes.warn_of(with_code(fit.records, Code.D_CONTRADICTED))
+
+
+def _check_given_d(series: Series, plan: ArfimaPlan, fit: Fitted, notes: Notes) -> None:
+    """The score test is too eager beside an ARMA part, so a fit without bounds has the last word."""
+    is_held = np.isclose(fit.d[:, None], plan.d_bounds).any(axis=1)
+    if len(rows := np.flatnonzero(is_held & (fit.pull > normal_quantile(_SURE) ** 2))):
+        free = plan._replace(
+            d_bounds=(-math.inf, math.inf), differences=_as_differences("auto"), confidence=_SURE
+        )
+        found = fit_series(series.cut(rows, 0, series.length), free)
+        is_far = (found.upper < plan.d_bounds[0]) | (found.lower > plan.d_bounds[1])
+        notes.add(Code.D_CONTRADICTED, rows[is_far], found.d[is_far])
 
 
 def _check_fit(series: Series, plan: ArfimaPlan, fit: Fitted, notes: Notes) -> None:
@@ -246,7 +260,7 @@ _FIT_ARFIMA = Estimator(
     _plan,
     fit_series,
     ArfimaFit,
-    (check_refusals, _check_columns, _check_fit),
+    (check_refusals, _check_columns, _check_given_d, _check_fit),
     gaps=Gaps.UNCUT,
     read=as_regression,
 )

@@ -141,7 +141,7 @@ class RollingForecast(Result):
     def rmse(self) -> Floats:
         """By step, the root of the mean squared error."""
         unit = np.fmax.reduce(self.stderr, axis=-2)  # squares in the input's may overflow
-        return unit * np.sqrt(self._by_step((self.errors / unit[..., None, :]) ** 2))
+        return np.asarray(unit * np.sqrt(self._by_step((self.errors / unit[..., None, :]) ** 2)))
 
     @property
     def coverage(self) -> Floats:
@@ -165,7 +165,8 @@ class RollingForecast(Result):
         if (step := as_integer("step", step, 1)) > min(steps, origins):
             raise ValueError(f"step is {step}. Choose one from 1 to {min(steps, origins)}.")
         ((row, label),) = plots.chosen_series(tuple(shape), self.names, series, most=1)
-        ax, own = plots.axes(ax), (*row, slice(origins - step + 1), step - 1)
+        ax = plots.axes(ax)
+        own: Any = (*row, slice(origins - step + 1), step - 1)
         samples = self.start + np.arange(step - 1, origins)
         places = plots.time_axis(ax, self.time[step - 1 :], samples, self.time_unit)
         (observed,) = ax.plot(places, self.actual[own], ".", color="0.25", ms=2)
@@ -187,7 +188,5 @@ class RollingForecast(Result):
         for name in "count", "bias", "rmse", "coverage":
             columns[name] = first_of_batch(getattr(self, name), tuple(shape))
         columns["coverage"] = [f"{share:.1%}".replace("nan%", "-") for share in columns["coverage"]]
-        heading = (
-            f"Rolling ARFIMA forecasts from {origins} origins, with {percent(self.confidence)} limits"
-        )
+        heading = f"Rolling ARFIMA forecasts: {origins} origins, {percent(self.confidence)} limits"
         return table(heading, columns, tuple(shape))

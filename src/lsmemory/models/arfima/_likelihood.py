@@ -80,7 +80,10 @@ class Likelihood:
         columns = design.with_mean(differences)
         self.centres = columns[:, is_seen].mean(axis=1) * (differences > 0)
         self.level = float(y[is_seen].mean()) * (differences > 0)
-        columns, y = (columns - self.centres[:, None]) / design.scale, (y - self.level) / design.scale
+        columns, y = (
+            (columns - self.centres[:, None]) / design.scale,
+            (y - self.level) / design.scale,
+        )
         # A regressor gives way to a constant, but a drift to a regressor.
         lost = (design.times - design.times.mean()) ** np.arange(differences)[:, None]
         order = np.roll(np.arange(len(columns)), not differences)
@@ -105,7 +108,8 @@ class Likelihood:
         inverse[:, used] = np.linalg.inv(factors[:, :-1, :-1].transpose(0, 2, 1))
         coefficients = self._guess + (inverse @ factors[:, -1, :-1, None])[..., 0] + 0 * out[:1].T
         errors = inverse * np.sqrt(out[2])[:, None, None]
-        return Values(*(out[:2] - self.log_scale), out[2], coefficients, errors)
+        loglik, restricted = out[:2] - self.log_scale
+        return Values(loglik, restricted, out[2], coefficients, errors)
 
     def reported(self, values: Values) -> tuple[Floats, Floats]:
         """The coefficients and their standard errors, by model. An undifferenced series' mean is

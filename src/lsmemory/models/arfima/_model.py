@@ -92,7 +92,9 @@ class Member:
         out, first = np.full((3, origins, steps), np.nan), len(sample.y) - steps - origins + 1
         seen, needed = np.flatnonzero(~np.isnan(sample.y)), max(self.likelihood.differences, 1)
         if len(seen) >= needed and (early := max(seen[needed - 1] + 1 - first, 0)) < origins:
-            out[:, early:] = self._predict(sample.since(seen[0]), origins - early, steps, has_errors)
+            out[:, early:] = self._predict(
+                sample.since(seen[0]), origins - early, steps, has_errors
+            )
         return Prediction(*out)
 
     def paths(self, sample: Sample, noise: Floats, is_conditional: bool) -> Floats:
@@ -100,7 +102,11 @@ class Member:
 
         An unconditional path knows only the samples that fix its level, if it has no mean.
         """
-        steps, m, seen = len(noise), self.likelihood.differences, np.flatnonzero(~np.isnan(sample.y))
+        steps, m, seen = (
+            len(noise),
+            self.likelihood.differences,
+            np.flatnonzero(~np.isnan(sample.y)),
+        )
         if len(seen) < m:
             return np.full(noise.shape, np.nan)
         if not is_conditional:
@@ -155,7 +161,10 @@ class Model:
         low, high = np.nanmin(x) / 2, np.nanmax(x) / 2
         self.units = float(low + high), float(high - low)  # the offset, and the unit
         span = slice(before, fit.length - after)
-        self._fitted, self._covariance = self.sample(x[span], regressors[:, span], before), fit.covariance
+        self._fitted, self._covariance = (
+            self.sample(x[span], regressors[:, span], before),
+            fit.covariance,
+        )
         self._likelihoods = dict[int, Likelihood]()
         parameters = np.array([fit.d - fit.differences, *fit.ar, *fit.ma])
         self.best = self._member(int(fit.differences), parameters, len(fit.ar))
@@ -165,7 +174,7 @@ class Model:
         self.weights = odds / odds.sum()
 
     def sample(self, x: Floats, regressors: Floats, first: int) -> Sample:
-        """From values as given. A regressor that is unknown is of no consequence before its time."""
+        """From values as given. An unknown regressor matters only at its own sample."""
         known = np.where(np.isnan(regressors), self.terms.centres[:, None], regressors)
         return Sample((x - self.units[0]) / self.units[1], self.terms.design(first, known))
 

@@ -66,13 +66,13 @@ def read_future(fit: ArfimaFit, regressors: Any, times: Any) -> Floats | None:
     return _stacked(fit, [values.reshape(-1, steps) for _, values in named])
 
 
-def as_start(start: object, fit: ArfimaFit, new: NewData) -> int:
+def as_start(start: Any, fit: ArfimaFit, new: NewData) -> int:
     """By default the first sample after those that were fitted, or else the middle."""
     length = new.series.length
     if start is None:
         after = fit._source.length - new.first_sample
         return after if 0 < after < length else length // 2
-    if holds_times(start) and np.ndim(start) == 0:  # type: ignore[call-overload]
+    if holds_times(start) and np.ndim(start) == 0:
         sample = int(first_samples("start", start, new.series.timeline)[0])
     elif (sample := as_integer("start", start)) < 0:
         sample += length
@@ -90,7 +90,11 @@ def _count(shape: tuple[int, ...]) -> str:
 
 
 def _require_same_step(old: Step, new: Step) -> None:
-    if old.seconds and new.seconds and not 1 / _OTHER_STEP < new.seconds / old.seconds < _OTHER_STEP:
+    if (
+        old.seconds
+        and new.seconds
+        and not 1 / _OTHER_STEP < new.seconds / old.seconds < _OTHER_STEP
+    ):
         raise ValueError(
             f"x has a sample every {new.dt:.3g} {new.time_unit}, but the model is for one every "
             f"{old.dt:.3g} {old.time_unit}. Put x on that step, or fit again."

@@ -62,7 +62,7 @@ def rolling_forecast(
     fields = _outlooks(fit, samples, (origins, steps), confidence, estimation_error)
     targets = start + np.add.outer(np.arange(origins), np.arange(steps))
     if regressors is not None:
-        is_unknown = np.isnan(regressors).any(axis=-2)[..., targets]
+        is_unknown = np.isnan(regressors.sum(axis=-2))[..., targets]
         fields = {name: np.where(is_unknown, np.nan, values) for name, values in fields.items()}
     return RollingForecast(
         **fields,
@@ -168,7 +168,11 @@ def _samples(fit: ArfimaFit, x: Floats, regressors: Floats | None, first: int) -
     for row in np.ndindex(np.shape(fit.d)):
         if np.isfinite(fit.d[row]):
             model = fit._model(row)
-            yield row, model, model.sample(x[row], regressors_of(regressors, row, x.shape[-1]), first)
+            yield (
+                row,
+                model,
+                model.sample(x[row], regressors_of(regressors, row, x.shape[-1]), first),
+            )
 
 
 def _extended(fit: ArfimaFit, future: Floats | None, steps: int) -> _Samples:
@@ -191,7 +195,7 @@ def _outlooks(
     shape: tuple[int, int],
     confidence: float,
     estimation_error: bool,
-) -> dict[str, Floats]:
+) -> dict[str, Any]:
     """The fields of a forecast, by series, origin and step."""
     mean, stderr, total, dof = np.full((4, *np.shape(fit.d), *shape), np.nan)
     for row, model, sample in samples:

@@ -64,7 +64,7 @@ def _refusal(y: Floats, plan: ArfimaPlan, floor: float) -> Refusal | None:
     if gaps and plan.method == "whittle":
         sentence = (
             f"x has {gaps} missing values between its ends, and Whittle's method cannot take "
-            "gaps. Use method='exact'."
+            "gaps. Use method='exact'. robust_memory and wavelet_whittle estimate d with any gaps."
         )
         return Refusal(sentence, Fault.GAPS_FOR_METHOD, gaps, 0)
     if _is_polynomial(y, floor):
@@ -107,5 +107,3 @@ def _refuse(series: Series, notes: Notes, causes: dict[int, Refusal]) -> None:
 
     why = np.transpose([cause[1:] for cause in causes.values()])
     notes.add(Code.UNDEFINED, list(causes), *why, warning=warning)
-
-

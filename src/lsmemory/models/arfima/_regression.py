@@ -72,7 +72,7 @@ class Span(NamedTuple):
 def fit_regression(
     y: Floats, first: int, regressors: Floats, plan: ArfimaPlan, floor: float, methods: Methods
 ) -> RegressionFit | None:
-    """y is the span from sample `first` of the regressors. None if it has no noise above `floor`."""
+    """y starts at the regressors' sample `first`. None if it has no noise above `floor`."""
     span = Span(y, first, regressors[:, first : first + len(y)], plan, methods)
     terms, periods, records = Terms.of(regressors), NONE, joined([])
     if plan.has_season:

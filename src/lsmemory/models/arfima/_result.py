@@ -17,7 +17,14 @@ from lsmemory._fields import LIKE_INPUT, by_series, described, result, setting
 from lsmemory._findings.catalogue import Finding, Subject, findings_of
 from lsmemory._findings.records import Code, joined, records_of
 from lsmemory._inference.hypothesis import HypothesisTest
-from lsmemory._input.options import as_choice, as_confidence, as_flag, as_generator, as_integer
+from lsmemory._input.options import (
+    as_batch_shape,
+    as_choice,
+    as_confidence,
+    as_flag,
+    as_generator,
+    as_integer,
+)
 from lsmemory._result import describe_missing, percent, series_names
 from lsmemory._typing import Floats, Ints, RngLike
 from lsmemory.models._effects import DATES, ESTIMATES, Effects
@@ -29,7 +36,6 @@ from lsmemory.models.arfima._forecast import Forecast, RollingForecast
 from lsmemory.models.arfima._model import Model, Sample, regressors_of
 from lsmemory.models.arfima._new_data import as_start, read_new
 from lsmemory.models.arfima._search import HIGHEST_AUTOMATIC
-from lsmemory.simulate._parameters import as_batch_shape
 
 _PARTS = "stderr", "lower", "upper"
 _MOST_MODELS_KEPT = 64
@@ -206,24 +212,25 @@ class ArfimaFit(Analysis):
         lower, upper, values, errors = found or np.empty((4, *shape, 0))
         z = _summary.cautious_z(values, errors, lower, upper, self.confidence)
         estimates = values, errors, lower, upper, np.maximum(2 * special.ndtr(-np.abs(z)), 1e-15)
+        fields: dict[str, Any] = dict(zip(ESTIMATES, estimates, strict=True))
+        fields |= {name: np.full(values.shape, np.nan) for name in DATES}
         return Effects(
             names=self.effect_names,
             series=self.names,
             confidence=self.confidence,
-            **dict(zip(ESTIMATES, estimates, strict=True)),
-            **{name: np.full(values.shape, np.nan) for name in DATES},
+            **fields,
             **self._about,
         )
 
     @property
     def seasonal_mean(self) -> Floats:
         """What the seasons add to each sample, gaps included."""
-        return self._seasons[0].copy()
+        return np.array(self._seasons[0])
 
     @property
     def seasonal_scale(self) -> Floats:
         """By sample, the factor of a `seasonal_variance` on the standard deviation, or else 1."""
-        return self._seasons[1].copy()
+        return np.array(self._seasons[1])
 
     def forecast(
         self,
@@ -333,7 +340,10 @@ class ArfimaFit(Analysis):
         >>> rolling.mean.shape, rolling.coverage.round(2).tolist()
         ((500, 2), [0.94, 0.94])
         """
-        steps, options = as_integer("steps", steps, 1), self._as_limits(confidence, estimation_error)
+        steps, options = (
+            as_integer("steps", steps, 1),
+            self._as_limits(confidence, estimation_error),
+        )
         new = read_new(self, x, regressors, axis)
         return _prediction.rolling_forecast(self, new, steps, as_start(start, self, new), *options)
 
@@ -473,7 +483,9 @@ class ArfimaFit(Analysis):
 
     def _draw_tested(self, ax: plots.Axes, row: tuple[int, ...], name: str, test: Any) -> None:
         own = self._of_series(row)
-        _summary.draw_correlations(ax, own, int(np.asarray(test.df)[row]) + (not self._holds_d) + sum(own.order))
+        _summary.draw_correlations(
+            ax, own, int(np.asarray(test.df)[row]) + (not self._holds_d) + sum(own.order)
+        )
 
     @property
     def _subject(self) -> Subject:
@@ -486,7 +498,7 @@ class ArfimaFit(Analysis):
     @property
     def _source(self) -> "ArfimaFit":
         """The fit whose data gave the parameters."""
-        return self if self.fitted_to is None else self.fitted_to  # type: ignore[no-any-return]
+        return self if self.fitted_to is None else self.fitted_to
 
     @property
     def _ma_places(self) -> slice:
@@ -544,7 +556,7 @@ class ArfimaFit(Analysis):
         """The fit that one series of a batch would have got alone."""
         if not row:
             return self
-        held = {
+        held: dict[str, Any] = {
             name: vars(self).get(name)
             for name, each in self._DESCRIPTIONS.items()
             if each.varies == "series"

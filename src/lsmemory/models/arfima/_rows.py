@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lsmemory._findings.records import Code, Records, joined, records_of
+from lsmemory._findings.records import Records, joined
 from lsmemory._inference.arfima_whittle import has_cancelling_roots, is_on_bound
 from lsmemory._input.arrays import plain
 from lsmemory._input.regressors import Regression
@@ -19,7 +19,6 @@ from lsmemory.models.arfima._regression import FAST, Methods, RegressionFit, fit
 from lsmemory.models.arfima._search import D_BOUNDS, RULES, ArfimaPlan, Estimates
 
 _FILTER_WORK = 8  # against a convolution
-_CONTRADICTED = 10.83  # the chi-square point for one in a thousand
 
 
 class Fitted(NamedTuple):
@@ -60,6 +59,7 @@ class Fitted(NamedTuple):
     scale_coefficients: Floats
     records: Records
     white_pvalue: Floats  # of `residual_test()`
+    pull: Floats  # the score statistic for d
     noise: Floats | None  # the input less any regression and season
     refused: dict[int, Refusal]
 
@@ -100,7 +100,8 @@ def fit_series(series: Series, plan: ArfimaPlan, methods: Methods = FAST) -> Fit
         residuals=residuals,
         alternatives=_alternatives(plan, found),
         regressors=regressors.reshape(shape) if plan.effect_names else None,
-        records=_records(plan, found, regressions),
+        records=_records(regressions),
+        pull=found.numbers["pull"],
         white_pvalue=ljung_box(residuals, fields["order"], lags, plan.holds_d)[-1],
         noise=_noise(series, spans, regressions) if is_regressed else None,
         refused=refused,
@@ -138,13 +139,10 @@ def _noise(series: Series, spans: Ints, regressions: dict[int, RegressionFit]) -
     return noise
 
 
-def _records(plan: ArfimaPlan, found: Estimates, regressions: dict[int, RegressionFit]) -> Records:
+def _records(regressions: dict[int, RegressionFit]) -> Records:
     for row, fit in regressions.items():
         fit.records["row"] = row
-    is_held = np.isclose(found.numbers["d"][:, None], plan.d_bounds).any(axis=1)
-    rows = np.flatnonzero(is_held & (found.numbers["pull"] > _CONTRADICTED))
-    contradicted = records_of(Code.D_CONTRADICTED, rows, np.nan)
-    return joined([*(fit.records for fit in regressions.values()), contradicted])
+    return joined(fit.records for fit in regressions.values())
 
 
 def _alternatives(plan: ArfimaPlan, found: Estimates) -> Floats:
@@ -213,5 +211,3 @@ def _coefficients(plan: ArfimaPlan, found: Estimates) -> dict[str, Any]:
         "on_bound": is_on_bound(values[:, 0] * (not plan.holds_d), ar, ma, D_BOUNDS),
         "roots_cancel": cancels,
     }
-
-

@@ -89,7 +89,9 @@ class ArfimaPlan(NamedTuple):
 
     @property
     def settings(self) -> dict[str, Any]:
-        settings = {name: getattr(self, name) for name in ("confidence", "d_bounds", "effect_names")}
+        settings = {
+            name: getattr(self, name) for name in ("confidence", "d_bounds", "effect_names")
+        }
         return settings | {"is_order_chosen": len(self.orders) > 1}
 
     @property

@@ -54,7 +54,14 @@ def parameter_table(fit: ArfimaFit, label: str = "") -> Table:
     names += map(str, effects.names)
     values = np.array([fit.d, *fit.ar, *fit.ma, *effects.coefficients, fit.mean, fit.sigma])
     of_sigma = fit.sigma / np.sqrt(2 * max(count, 1))
-    errors = [fit.stderr, *fit.ar_stderr, *fit.ma_stderr, *effects.stderr, fit.mean_stderr, of_sigma]
+    errors = [
+        fit.stderr,
+        *fit.ar_stderr,
+        *fit.ma_stderr,
+        *effects.stderr,
+        fit.mean_stderr,
+        of_sigma,
+    ]
     margin = normal_quantile(fit.confidence) * of_sigma
     lower = np.array([fit.lower, *fit._limits.lower, fit.sigma - margin])
     upper = np.array([fit.upper, *fit._limits.upper, fit.sigma + margin])

@@ -2,8 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from lsmemory._input.options import as_d_bounds, as_integer
 from lsmemory._input.regressors import Regression
 from lsmemory._input.series import Series
