@@ -78,14 +78,15 @@ def predict(series, const double[::1] parameters, int p, double[:, ::1] means,
             double[:, ::1] variances, double[:, ::1] squares):
     """By origin and step: the forecast, its variance, and the columns' summed squared errors.
 
-    The origins follow one another, and the last step of the last is the series' last sample. The
-    error of a forecast is the one-step error at its target, plus the share of it that each
-    observed sample since the origin revealed. So one pass serves all origins.
+    The origins follow one another, and the last step of the last is the series' last sample. Those
+    after that origin's first step must be missing. The error of a forecast is the one-step error at
+    its target, plus the share of it that each observed sample since the origin revealed. So one
+    pass serves all origins.
     """
     cdef Pass one = Pass(series, parameters, p)
     cdef const lsm_kalman* k = &one.filter.kalman
-    cdef Py_ssize_t origins = means.shape[0], steps = means.shape[1], target, t, c, j, last
-    cdef Py_ssize_t first = one.length - steps - origins + 1
+    cdef Py_ssize_t origins = means.shape[0], steps = means.shape[1], target, t, c, j
+    cdef Py_ssize_t last = one.length - steps, first = last - origins + 1
     cdef double gain[MOST_ALL]
     cdef double variance, share, total, value
     require(origins == variances.shape[0] == squares.shape[0] > 0 and first > 0
@@ -93,21 +94,20 @@ def predict(series, const double[::1] parameters, int p, double[:, ::1] means,
     cdef double[::1] errors = np.empty(k.count)
     with nogil:
         run_filter(&one.filter, 0, first)
-        for t in range(first, first + origins - 1):  # `means` gets the shares, until each is used
+        for t in range(first, last + 1):  # `means` gets the shares, until each is used
             run_filter(&one.filter, t, t + 1)
             one.find_gain(t, gain)
             for j in range(1, steps):
                 means[t - first, j] = 0.0 if isnan(one.data.levels[t]) else one.advance(gain)
             count_work(&one.filter.work, steps * one.size)
-        last = first + origins - 1
-        run_filter(&one.filter, last, one.length)
+        run_filter(&one.filter, last + 1, one.length)
         for target in range(first, one.length):
             variance = k.variances[target]
             value = 0.0 if isnan(one.data.levels[target]) else one.data.levels[target]
             for c in range(k.count):
                 errors[c] = k.rows[c * k.stride + target]
             for t in range(min(target, last), max(first, target - steps + 1) - 1, -1):
-                if t < min(target, last):
+                if t < target:
                     share = means[t - first, target - t]
                     variance += share * share * k.variances[t]
                     for c in range(k.count):

@@ -21,6 +21,7 @@ WITHOUT_FREQ = {
     "half-month starts": pd.offsets.SemiMonthBegin(),
     "half-month ends": pd.offsets.SemiMonthEnd(),
     "third Fridays": pd.offsets.WeekOfMonth(week=2, weekday=4),
+    "every third business day": pd.offsets.BDay(3),
     "last Mondays": pd.offsets.LastWeekOfMonth(weekday=0),
 }
 INDEXES = {
@@ -49,6 +50,7 @@ INDEXES = {
     "durations": pd.timedelta_range(0, periods=N, freq="4ms"),
     "years": pd.RangeIndex(1600, 1600 + 2 * N, 2, name="year"),
     "no leap": xr.date_range("0001", periods=N, freq="MS", calendar="noleap"),
+    "the 29th": xr.date_range("0001", periods=N, freq="MS", calendar="360_day").shift(28, "D"),
     "360 days": xr.date_range("0001", periods=N, freq="D", calendar="360_day"),
     "array of weeks": np.datetime64("1958-03-29") + np.timedelta64(7, "D") * np.arange(N),
     "array of month ends": pd.date_range("1980", periods=N, freq=pd.offsets.MonthEnd()).to_numpy(),
@@ -97,9 +99,26 @@ def test_dates_go_on_past_the_end_of_nanoseconds(form):
 def test_the_start_of_another_series_is_found(index):
     """They overlap, touch, or lie apart."""
     for start in 20, 80, 81, 140:
-        assert samples_between(index[10:80], index[start : start + 40], 70) == start - 10
-        assert samples_between(index[start : start + 40], index[10:80], 40) == 10 - start
+        assert samples_between(index[10:80], index[start : start + 40]) == start - 10
+        assert samples_between(index[start : start + 40], index[10:80]) == 10 - start
 
 
-def test_labels_of_another_kind_tell_nothing():
-    assert samples_between(MONTHS, pd.RangeIndex(5, 50), N) == samples_between(MONTHS, None, N) == 0
+@pytest.mark.parametrize("start", [50, 100, 120])
+@pytest.mark.parametrize(
+    ("index", "other"),
+    [
+        (pd.RangeIndex(N), pd.RangeIndex(N)),
+        (MONTHS, MONTHS.to_period()),
+        (MONTHS, MONTHS + pd.offsets.MonthEnd()),
+        (MONTHS[::3], (MONTHS + pd.offsets.QuarterEnd())[::3]),
+        (DAYS, DAYS + pd.Timedelta(hours=16)),
+        (pd.Index(DAYS.date), pd.Index(DAYS.date)),
+        (pd.Index(MONTHS.strftime("%Y-%m")), MONTHS),
+    ],
+)
+def test_labels_of_another_kind_stand_for_the_same_times(index, other, start):
+    assert samples_between(index[:100], other[start : start + 9]) == start
+
+
+def test_labels_that_cannot_be_compared_tell_nothing():
+    assert samples_between(MONTHS, pd.RangeIndex(5, 50)) is None

@@ -137,6 +137,13 @@ def test_rolling_forecasts_are_those_of_each_origin(case):
     assert np.isnan([rolling.mean[-1, 1:], rolling.actual[-1, 1:]]).all()  # no rain is known there
 
 
+def test_the_last_origins_do_not_know_the_last_sample():
+    x = lsm.simulate.arfima(200, 0.8, rng=0)
+    fit = lsm.fit_arfima(x[:150], (0, 0))
+    each = [fit.apply(x[:stop]).forecast(4).upper for stop in range(195, 200)]
+    assert_allclose(fit.rolling_forecast(x, 4, start=195).upper, each, rtol=1e-8)
+
+
 def test_the_first_origins_wait_for_the_samples_that_they_need(case):
     x, fit = case
     late = x[:40].where(T[:40] > 2)
@@ -182,6 +189,44 @@ def test_a_season_out_of_step_is_noticed():
         assert fit.apply(fit.observations[5:]).flags["larger_errors"]
     in_step = np.append(np.full(5, np.nan), fit.observations[5:])
     assert not fit.apply(in_step).flags["larger_errors"]
+
+
+def test_a_split_by_row_numbers_keeps_the_season_in_step():
+    x = pd.Series(SEASON + RAIN.to_numpy())
+    rolling = lsm.fit_arfima(x[:306], period=12).rolling_forecast(x[306:])
+    assert (rolling.start, rolling.rmse[0] < 1.1) == (1, True)
+    with pytest.warns(lsm.PoorFitWarning, match="in step"):
+        lsm.fit_arfima(x[:306], period=12).rolling_forecast(x[306:].to_numpy(), start=1)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        MONTHS.strftime("%Y-%m"),
+        1980 + T / 12,
+        pd.bdate_range("2020", periods=440).delete(range(9, 440, 42))[:420],
+    ],
+)
+def test_future_regressors_may_have_labels_that_are_not_those_of_the_forecast(index):
+    rain = RAIN.set_axis(index)
+    fit = lsm.fit_arfima((rain + np.sin(T**2)).iloc[:360], (0, 0), regressors=rain)
+    expected = fit.forecast(40, rain.to_numpy()[360:400]).mean
+    for given in rain, rain.iloc[360:400]:
+        assert_array_equal(fit.forecast(40, given).mean, expected)
+
+
+def test_future_regressors_are_laid_out_as_the_series_were():
+    own, noise = np.random.default_rng(2).standard_normal((2, 103, 3))
+    down = lsm.fit_arfima((own + noise)[:100], (0, 0), regressors={"own": own[:100]}, axis=0)
+    across = lsm.fit_arfima((own + noise)[:100].T, (0, 0), regressors={"own": own[:100].T})
+    expected = across.forecast(3, {"own": own[100:].T}).mean
+    assert_allclose(down.forecast(3, {"own": own[100:]}).mean, expected)
+
+
+def test_new_data_take_the_dt_that_the_fit_was_given():
+    fit = lsm.fit_arfima(RAIN.to_numpy()[:300], (0, 0), dt="2D")
+    assert fit.rolling_forecast(RAIN.to_numpy()).time[0] == fit.forecast(1).time[0] == 600
+    assert fit.rolling_forecast(RAIN.to_numpy(), start="700 days").start == 350
 
 
 def test_batches_are_matched_by_name_and_survive_a_pickle():
@@ -252,6 +297,9 @@ def test_a_monthly_sea_temperature_beats_repeating_last_year(real_series):
         (lambda fit: fit.forecast(2, [1.0, np.nan]), "missing or infinite ahead"),
         (lambda fit: fit.forecast(70, RAIN), "lacks 10 of the times"),
         (lambda fit: fit.forecast(2, {"a": [1, 2], "b": [1, 2]}), r"not \['a', 'b'\]"),
+        (lambda fit: fit.forecast(2, RAIN.rename("snow")), r"not \['snow'\]"),
+        (lambda fit: fit.apply(FLOW.set_axis(T + 7), RAIN.to_numpy()), "cannot be placed"),
+        (lambda fit: fit.forecast(5, RAIN.drop(MONTHS[362])), "lacks 1 of the times"),
         (lambda fit: fit.forecast(10**14, RAIN), "Ask for fewer steps"),
         (lambda fit: fit.simulate(10**7, 10**7), "The paths would take"),
         (lambda fit: fit.simulate(2, innovations="t"), "'normal'.*'resampled'"),

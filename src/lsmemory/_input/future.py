@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lsmemory._input.durations import YEAR
 from lsmemory._input.regressors import places_in
 from lsmemory._input.spacing import DAY, find_spacing
 from lsmemory._input.ticks import Ticks, read_ticks
@@ -37,49 +38,60 @@ def continued_labels(index: Any, dt: float | None, length: int, past: int, steps
     return samples if labels is None else labels.rename(index.name)
 
 
-def samples_between(index: Any, other: Any, length: int) -> int:
-    """From the first of an index's `length` labels to the first of another, on the same grid.
+def samples_between(index: Any, other: Any) -> int | None:
+    """From the first label of an index to the first of another on the same grid, if they tell.
 
-    It is 0 if the labels do not tell.
+    A month is the same month whether its start, its end or a period stands for it.
     """
-    if index is None or other is None:
-        return 0
-    if (shift := _shift(index, other)) is not None:
-        return shift
-    if (distance := _steps_on(index, other)) is None:
-        return 0
-    if distance < 0 and len(other) > 1 and (_steps_on(other, index) or 0) > 0:
-        return -samples_between(other, index, len(other))
+    seconds = step_of(index).seconds
+    own, others = _on_a_line(index, seconds), _on_a_line(other, seconds)
+    if own is None or others is None or own.dtype != others.dtype:
+        return _by_shared_label(places_in(index, other))
+    if others[0] < own[0] and len(others) > 1:
+        return -_from_first(others, own)
+    return _from_first(own, others)
+
+
+def _from_first(own: NDArray[Any], later: NDArray[Any]) -> int:
+    ticks = [each.astype(np.float64) for each in (own, later)]
+    distance = (ticks[1][0] - ticks[0][-1]) / (ticks[0][-1] - ticks[0][0]) * (len(own) - 1)
+    guess = len(own) - 1 + round(distance)
     # The mean step is a poor guide across a weekend, so the calendar has the last word.
-    if 0 < distance < _MOST_CONTINUED and step_of(index).dt is not None:
-        later = continued_labels(index, None, length, 1, 2 * round(distance) + _MONTHS_COMPARED)
-        if (shift := _shift(later, undisguised(other))) is not None:
-            return length - 1 + shift
-    return length - 1 + round(distance)
+    if 0 < distance < _MOST_CONTINUED and own.dtype.kind == "M":
+        own = np.append(own, _extrapolated(own, 2 * round(distance) + _MONTHS_COMPARED))
+    places = own.searchsorted(later).clip(max=len(own) - 1)
+    shared = _by_shared_label(np.where(own[places] == later, places, -1))
+    return guess if shared is None else shared
 
 
-def _shift(index: Any, other: Any) -> int | None:
-    """By the first label that both have."""
-    if (places := places_in(index, other)) is None or (places < 0).all():
+def _by_shared_label(places: Any) -> int | None:
+    if places is None or (places < 0).all():
         return None
     first = int((places >= 0).argmax())
     return int(places[first]) - first
 
 
-def _steps_on(index: Any, other: Any) -> float | None:
-    """From the last label of the index to the first of the other, in its mean steps."""
-    ticks = [read_ticks(each, getattr(each, "name", None)) for each in (index, other)]
-    if ticks[0] is None or ticks[1] is None:
+def _on_a_line(index: Any, seconds: float | None) -> NDArray[Any] | None:
+    """Rising numbers or dates, no finer than a step of so many seconds needs."""
+    months = round(seconds / (YEAR / 12), 3) if seconds else 0.5
+    if hasattr(index, "calendar") and months.is_integer():
+        values = np.asarray(12 * index.year + index.month - 1) // int(months)
+    elif hasattr(index, "asfreq"):
+        values = np.asarray(index.asfreq("us", "start").asi8).view("M8[us]")
+    elif (ticks := read_ticks(index, getattr(index, "name", None))) is not None:
+        is_local = ticks.local is not None and (seconds or 0) > 0.9 * DAY
+        values = np.asarray(ticks.local if is_local else ticks.values)
+    else:
+        values = np.asarray(index)
+    if values.dtype.kind == "M" and months.is_integer():
+        values = values.astype("M8[M]").astype(np.int64) // int(months)
+    elif values.dtype.kind == "M":
+        values = values.astype("M8[D]" if (seconds or 0) > 0.9 * DAY else "M8[us]")
+    elif values.dtype.kind in "mifu":
+        values = values.astype("m8[us]" if values.dtype.kind == "m" else np.float64)
+    else:
         return None
-    own, others = ticks[0].values, ticks[1].values
-    if (
-        own.dtype.kind in "mM" or others.dtype.kind in "mM"
-    ) and own.dtype.kind != others.dtype.kind:
-        return None
-    if own.dtype.kind in "mM":  # nanoseconds do not span three centuries
-        own, others = (v.astype(f"{v.dtype.kind}8[us]").astype(np.int64) for v in (own, others))
-    elapsed = float(own[-1] - own[0])
-    return float(others[0] - own[-1]) / elapsed * (len(own) - 1) if elapsed > 0 else None
+    return values if (values[1:] > values[:-1]).all() else None
 
 
 def _with_room(dates: Any, steps: int) -> Any:
@@ -140,11 +152,12 @@ def _continued_dates(index: Any, past: int, steps: int) -> Any:
 def _continued_cftime(index: Any, past: int, steps: int) -> Any:
     last, months = index[-1], np.asarray(12 * index.year + index.month - 1)
     if (stride := _stride(months)) and not (np.diff(np.diff(index.asi8)) == 0).all():
-        day = min(last.day, 28)
         counts = (months[-1] + stride * np.arange(1, steps + 1)).tolist()
-        later = [last.replace(year=k // 12, month=k % 12 + 1, day=day) for k in counts]
-        if last.day == last.daysinmonth:
-            later = [date.replace(day=date.daysinmonth) for date in later]
+        later = [last.replace(year=k // 12, month=k % 12 + 1, day=1) for k in counts]
+        day = (
+            31 if all(date.day == date.daysinmonth for date in index[-3:]) else max(index[-3:].day)
+        )
+        later = [date.replace(day=min(day, date.daysinmonth)) for date in later]
     else:
         later = [last + (last - index[-2]) * k for k in range(1, steps + 1)]
     return type(index)([*index[-past:], *later])
@@ -168,6 +181,8 @@ def _extrapolated(values: NDArray[Any], steps: int) -> NDArray[Any]:
     if values.dtype.kind == "M":
         is_even = (gaps == gaps[0]).all()  # as 52 weeks are, though they may keep to one month
         if not is_even and (later := _later_by_month(values, steps)) is not None:
+            return later
+        if not is_even and (later := _later_business_days(values, ahead)) is not None:
             return later
         spacing = find_spacing(Ticks(values))
         pauses = spacing.weekdays is not None or spacing.pause is not None
@@ -221,6 +236,15 @@ def _rules(months: NDArray[Any], days: NDArray[Any]) -> Iterator[NDArray[Any]]:
 def _commonest(values: NDArray[Any]) -> Any:
     distinct, counts = np.unique(values, return_counts=True)
     return distinct[counts.argmax()]
+
+
+def _later_business_days(dates: NDArray[Any], ahead: NDArray[Any]) -> NDArray[Any] | None:
+    """None unless there is one date every so many."""
+    days = dates.astype("M8[D]")
+    strides = np.busday_count(days[:-1], days[1:])
+    if not (np.is_busday(days).all() and (strides == strides[0]).all() and strides[0]):
+        return None
+    return np.asarray(np.busday_offset(days[-1], strides[0] * ahead) + (dates[-1] - days[-1]))
 
 
 def _later_weeks(dates: NDArray[Any], steps: int) -> NDArray[Any] | None:

@@ -94,7 +94,7 @@ def suspicion_of_shifts(fit: Any, white_pvalue: Floats, confidence: float) -> Fl
     return np.asarray(np.fmax.reduce(signs))
 
 
-def note_cycles(series: Series, notes: Notes, sigma: Floats, wording: Wording) -> None:
+def note_cycles(series: Series, notes: Notes, fit: Any, wording: Wording) -> None:
     """Those that are left in the series, and are large enough to spoil forecasts.
 
     White residuals do not rule one out, since a pair of roots on the bound can mimic it.
@@ -106,10 +106,12 @@ def note_cycles(series: Series, notes: Notes, sigma: Floats, wording: Wording) -
     def task(rows: slice) -> None:
         screened = screen(plain(series.samples[rows, -_LONGEST_SEARCHED:]), plan)
         cycles = with_code(screened.records, Code.CYCLE)
-        cycles = cycles[cycles["values"][:, 1] > _LEAST_AMPLITUDE * sigma[rows][cycles["row"]]]
+        cycles = cycles[cycles["values"][:, 1] > _LEAST_AMPLITUDE * fit.sigma[rows][cycles["row"]]]
         clear = [_stands_out(screened.cleaned[row], *values[:2]) for row, *_, values in cycles]
         cycles["row"] += rows.start
-        found.append(cycles[np.array(clear, bool)])
+        # Beside a harmonic that was fitted, a line only shows that the season changes.
+        apart = np.abs(fit.frequencies[cycles["row"]] - 1 / cycles["values"][:, :1]) * series.length
+        found.append(cycles[np.array(clear, bool) & ~(apart < _NEIGHBOURS / 2).any(axis=1)])
 
     for_row_blocks(task, series.count, SCREENING_WORK * series.length, series.workers)
     notes.warn_of(notes.keep(joined(found)), wording, BiasedEstimateWarning)

@@ -16,6 +16,7 @@ from lsmemory._findings.notes import Affected, Notes
 from lsmemory._findings.records import Code, with_code
 from lsmemory._inference.arfima_whittle import HIGHEST_ORDER
 from lsmemory._inference.limits import normal_quantile
+from lsmemory._input.containers import time_axis_of
 from lsmemory._input.options import as_choice, as_confidence, as_d_bounds, as_integer
 from lsmemory._input.regressors import Regression, as_regression
 from lsmemory._input.series import Series
@@ -151,7 +152,8 @@ def fit_arfima(
     [371.7, 374.4, 373.9, 369.5]
     """
     options = order, method, differences, confidence, period, d
-    return run(_FIT_ARFIMA, (x, regressors, None), options, dt, axis, workers, progress)
+    fit = run(_FIT_ARFIMA, (x, regressors, None), options, dt, axis, workers, progress)
+    return fit._with(axis=time_axis_of(x, axis, fit.observations.ndim))
 
 
 def _plan(
@@ -250,7 +252,7 @@ def _check_fit(series: Series, plan: ArfimaPlan, fit: Fitted, notes: Notes) -> N
         notes.warn_of(with_code(found, Code(code)), warning)
     if fit.noise is not None:
         series = replace(series, samples=fit.noise)
-    note_cycles(series, notes, fit.sigma, warning)
+    note_cycles(series, notes, fit, warning)
     note_level_shifts(
         series, notes, suspicion_of_shifts(fit, fit.white_pvalue, plan.confidence), fit.d
     )

@@ -11,10 +11,12 @@ import numpy as np
 from lsmemory._input import tables
 from lsmemory._input.future import samples_between
 from lsmemory._input.options import as_integer
-from lsmemory._input.positions import first_samples, holds_times
+from lsmemory._input.positions import first_samples, holds_times, show
 from lsmemory._input.regressors import by_row, read_columns
 from lsmemory._input.series import Series, as_series
-from lsmemory._input.units import Step
+from lsmemory._input.spacing import find_spacing
+from lsmemory._input.ticks import read_ticks
+from lsmemory._input.units import Step, counts_rows, step_of
 from lsmemory._typing import Floats
 
 if TYPE_CHECKING:
@@ -28,33 +30,54 @@ class NewData(NamedTuple):
     observations: Floats  # in the batch's shape
     regressors: Floats | None  # as `ArfimaFit` has them, but NaN where they are unknown
     first_sample: int  # counted from that of the series that was fitted
+    axis: int  # of time
 
 
 def read_new(fit: ArfimaFit, x: Any, regressors: Any, axis: int) -> NewData:
-    if tables.is_pandas(x) and x.ndim == 2 and fit.names and x.columns.is_unique:
-        x = x[list(fit.names)] if set(fit.names) <= set(x.columns) else x
     series = as_series(x, axis, 1, None, allow_constant=True, allow_gaps=True)
+    if (
+        fit.names
+        and series.names
+        and fit.names != series.names
+        and set(fit.names) <= set(series.names)
+    ):
+        series = series.cut(np.array([*map(series.names.index, fit.names)]), 0, series.length)
     if series.batch_shape != np.shape(fit.d):
         raise ValueError(
             f"The fit is of {_count(np.shape(fit.d))}, but x is {_count(series.batch_shape)}. Pass "
             "one series for each model, with time along axis."
         )
-    _require_same_step(Step(fit.dt, fit.time_unit), series.step)
+    source = fit._source
+    _require_same_step(source, series.step)
+    if source.dt is not None and (series.step.dt is None or _was_dt_given(source)):
+        series.about = series.about | {"dt": source.dt, "time_unit": source.time_unit}
     observations = np.array(series.samples, np.float64)
     observations[np.isinf(observations).any(axis=1)] = np.nan
     index = x.index if tables.is_pandas(x) and series.index is None else series.index
     time_axis = 0 if series.names is not None and axis == -1 else axis
     named = _matched(fit, regressors, series.length, time_axis, index, "at the times of x")
     columns = _stacked(fit, [by_row(name, values, series) for name, values in named])
-    first = fit.first_sample + samples_between(fit.index, series.index, fit.length)
-    return NewData(series, observations.reshape(*series.batch_shape, -1), columns, first)
+    observations = observations.reshape(*series.batch_shape, -1)
+    return NewData(series, observations, columns, _first_sample(source, series.index), time_axis)
+
+
+def _first_sample(source: ArfimaFit, index: Any) -> int:
+    if source.index is None or index is None:
+        return 0
+    first = samples_between(source.index, index)
+    if first is None and np.size(source._listed("periods")) and not counts_rows(index):
+        raise ValueError(
+            f"x starts at {show(index[0])}, which cannot be placed among the times of the fitted "
+            f"series, so the season would be out of step. Give x an index like that one, which "
+            f"starts at {show(source.index[0])}, or include some of that series in x."
+        )
+    return first or 0
 
 
 def read_future(fit: ArfimaFit, regressors: Any, times: Any) -> Floats | None:
     """The regressors at the `times` that follow the fit's series."""
-    steps, axis = len(times), 0 if fit.names is not None else -1
-    labels = None if fit.index is None else times
-    named = _matched(fit, regressors, steps, axis, labels, f"for the {steps} steps ahead")
+    steps, labels = len(times), None if fit.index is None else _as_labelled(fit, regressors, times)
+    named = _matched(fit, regressors, steps, fit.axis, labels, f"for the {steps} steps ahead")
     for name, values in named:
         if values.shape not in ((steps,), (*np.shape(fit.d), steps)):
             raise ValueError(
@@ -67,11 +90,11 @@ def read_future(fit: ArfimaFit, regressors: Any, times: Any) -> Floats | None:
 
 
 def as_start(start: Any, fit: ArfimaFit, new: NewData) -> int:
-    """By default the first sample after those that were fitted, or else the middle."""
+    """By default the first sample after those that were fitted, if x has any, or else the middle."""
     length = new.series.length
     if start is None:
         after = fit._source.length - new.first_sample
-        return after if 0 < after < length else length // 2
+        return max(after, 1) if after < length else length // 2
     if holds_times(start) and np.ndim(start) == 0:
         sample = int(first_samples("start", start, new.series.timeline)[0])
     elif (sample := as_integer("start", start)) < 0:
@@ -89,16 +112,34 @@ def _count(shape: tuple[int, ...]) -> str:
     return f"a batch of shape {shape}" if shape else "one series"
 
 
-def _require_same_step(old: Step, new: Step) -> None:
-    if (
-        old.seconds
-        and new.seconds
-        and not 1 / _OTHER_STEP < new.seconds / old.seconds < _OTHER_STEP
-    ):
+def _was_dt_given(fit: ArfimaFit) -> bool:
+    return fit.index is None or step_of(fit.index) != (fit.dt, fit.time_unit)
+
+
+def _require_same_step(fit: ArfimaFit, new: Step) -> None:
+    old = Step(fit.dt, fit.time_unit) if fit.index is None else step_of(fit.index)
+    if old.seconds and new.seconds and abs(np.log(new.seconds / old.seconds)) > np.log(_OTHER_STEP):
         raise ValueError(
             f"x has a sample every {new.dt:.3g} {new.time_unit}, but the model is for one every "
             f"{old.dt:.3g} {old.time_unit}. Put x on that step, or fit again."
         )
+
+
+def _as_labelled(fit: ArfimaFit, regressors: Any, times: Any) -> Any:
+    """The regressors' own labels for those times. They may be text, be rounded or skip holidays,
+    none of which the continued times would match."""
+    columns = regressors.values() if isinstance(regressors, Mapping) else [regressors]
+    own = next((each.index for each in columns if tables.is_pandas(each)), None)
+    if own is None or len(own) < len(times):
+        return times
+    if (first := samples_between(fit.index, own)) is None:
+        return times
+    _require_same_step(fit, step_of(own))
+    if not 0 <= (start := fit.length - first) <= len(own) - len(times):
+        return times
+    ticks = read_ticks(own[: start + len(times)], own.name)
+    has_holes = ticks and len(ticks.values) > 1 and (find_spacing(ticks).skips >= start - 1).any()
+    return times if has_holes else own[start : start + len(times)]
 
 
 def _matched(
@@ -116,13 +157,15 @@ def _matched(
     is_frame = tables.is_pandas(regressors) and regressors.ndim == 2
     if (is_frame or isinstance(regressors, Mapping)) and set(wanted) <= set(regressors):
         regressors = {name: regressors[name] for name in wanted}
+    if isinstance(regressors, np.ndarray) and regressors.shape == (length, len(wanted)):
+        regressors = dict(zip(wanted, regressors.T, strict=True))  # whatever the batch's shape
     shape.insert(axis % (len(shape) + 1), length)
     named = read_columns(regressors, tuple(shape), axis, index, fit.names)
     names = [name for name, _ in named]
     if set(names) == set(wanted):
         return sorted(named, key=lambda pair: wanted.index(pair[0]))
     is_numbered = any(str(each[0]).startswith("regressor ") for each in (names, wanted) if each)
-    if len(names) != len(wanted) or not (is_numbered or len(names) == 1):
+    if len(names) != len(wanted) or not is_numbered:
         raise ValueError(
             f"The fit has the regressors {listed}, not {reprlib.repr(names)}. Pass those {when}."
         )

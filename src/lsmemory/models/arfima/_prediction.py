@@ -15,7 +15,7 @@ from lsmemory._findings.records import Code, Fault, records_of
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.future import continued_labels
 from lsmemory._runtime.capacity import require_memory
-from lsmemory._typing import Floats
+from lsmemory._typing import Floats, Ints
 from lsmemory.models.arfima._diagnostics import diagnose
 from lsmemory.models.arfima._forecast import Forecast, RollingForecast
 from lsmemory.models.arfima._model import Model, Sample, regressors_of
@@ -64,6 +64,9 @@ def rolling_forecast(
     if regressors is not None:
         is_unknown = np.isnan(regressors.sum(axis=-2))[..., targets]
         fields = {name: np.where(is_unknown, np.nan, values) for name, values in fields.items()}
+    notes, scores = Notes(), (x[..., targets] - fields["mean"])[..., 0] / fields["stderr"][..., 0]
+    notes.add(Code.LARGER_ERRORS, *_too_large(scores))
+    notes.issue_warnings(fit)
     return RollingForecast(
         **fields,
         actual=x[..., targets],
@@ -128,6 +131,7 @@ def applied(fit: ArfimaFit, new: NewData) -> ArfimaFit:
         length=series.length,
         fitted_to=source,
         first_sample=new.first_sample,
+        axis=new.axis,
         **_labels(fit, new),
     )
     # The fit's own findings are about other data.
@@ -142,11 +146,16 @@ def _notes_on(fit: ArfimaFit) -> Notes:
     notes, count = Notes(), np.ravel(np.count_nonzero(~np.isnan(fit.residuals), axis=-1))
     notes.keep(records_of(Code.UNDEFINED, np.flatnonzero(count == 0), Fault.UNUSABLE))
     notes.keep(diagnose(fit, fit.residual_test().pvalue, fit.confidence))
-    squares = np.ravel(np.nansum((fit.residuals / np.expand_dims(fit.sigma, -1)) ** 2, axis=-1))
+    notes.add(Code.LARGER_ERRORS, *_too_large(fit.residuals / np.expand_dims(fit.sigma, -1)))
+    return notes
+
+
+def _too_large(scores: Floats) -> tuple[Ints, Floats]:
+    """The rows whose standardised errors are, and their root mean squares."""
+    count, squares = (np.ravel(np.nansum(v, axis=-1)) for v in (~np.isnan(scores), scores**2))
     ratio = np.sqrt(squares / np.maximum(count, 1))
     rows = np.flatnonzero((ratio > _LARGER) & (special.chdtrc(count, squares) < _BY_CHANCE))
-    notes.add(Code.LARGER_ERRORS, rows, ratio[rows])
-    return notes
+    return rows, ratio[rows]
 
 
 def _labels(fit: ArfimaFit, new: NewData) -> dict[str, Any]:

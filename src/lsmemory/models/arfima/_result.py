@@ -108,7 +108,7 @@ class ArfimaFit(Analysis):
     fitted_to, first_sample
         After `apply`: the fit that the parameters come from, and how many samples after the start
         of its series this one starts.
-    is_order_chosen, d_bounds, effect_names, confidence, length
+    is_order_chosen, d_bounds, effect_names, axis, confidence, length
         The settings used, and the input's length.
     """
 
@@ -150,6 +150,7 @@ class ArfimaFit(Analysis):
     d_bounds: tuple[float, float] = (-math.inf, math.inf)
     fitted_to: Any = None
     first_sample: int = 0
+    axis: int = -1
     index: Any
     is_order_chosen: bool
     findings: Any = OnFirstRead(_all_findings)
@@ -268,7 +269,7 @@ class ArfimaFit(Analysis):
         Parameters
         ----------
         new : array_like
-            A series for each of the fit's, of any length and with any gaps. Its index keeps a
+            A series for each of the fit's, of two samples or more, with any gaps. Its index keeps a
             season in step. Without one, it is taken to start where the fit's series did.
         regressors : array_like, DataFrame or dict, optional
             Their values at its times, if the fit has any.
@@ -318,7 +319,7 @@ class ArfimaFit(Analysis):
         start : int, date or text, optional
             The first time that is forecast. A number counts samples, from the end if it is
             negative. By default it is the first after the series that was fitted, or the middle
-            of x if that lies outside it.
+            of x if it ends no later.
         regressors : array_like, DataFrame or dict, optional
             Their values at the times of x. Each forecast knows those at its target.
         confidence, estimation_error
