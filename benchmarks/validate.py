@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pages import markdown, rewrite
 from tables import (
     arfima,
+    band,
     doubts,
     filling,
     forecasts,
@@ -33,6 +34,7 @@ TABLES = {
     for module in (
         arfima,
         forecasts,
+        band,
         doubts,
         published,
         robust,

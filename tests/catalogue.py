@@ -18,6 +18,10 @@ def covariance_with_itself(x, **options):
     return lsm.wavelet_covariance(x, x, **options)
 
 
+def slope_in_samples(function, **options):
+    return partial(function, band=(0.03, 0.45), **options)
+
+
 # Each function, and a field of its result that has the batch's axes.
 TRANSFORMS = {
     lsm.modwt: "details",
@@ -26,7 +30,7 @@ TRANSFORMS = {
     partial(lsm.block_periodogram, block_length=100, step=30, taper="cosine"): "power",
     partial(lsm.fractional_difference, d=0.4): "real",
 }
-# The first twelve take any gaps, and the rest fill a few.
+# The first fourteen take any gaps, and the rest fill a few.
 ESTIMATORS = {
     lsm.wavelet_variance: "upper",
     covariance_with_itself: "upper",
@@ -40,6 +44,8 @@ ESTIMATORS = {
     partial(lsm.hurst, kind="noise"): "upper",
     partial(lsm.fit_noise, components=["white", "flicker"]): "wavelet_deviation",
     lsm.allan_deviation: "deviation",
+    slope_in_samples(lsm.spectral_slope): "upper",
+    slope_in_samples(lsm.local_spectral_slope, window=150): "upper",
     lsm.local_whittle: "upper",
     partial(lsm.local_whittle, taper="hc"): "upper",
     lsm.exact_local_whittle: "upper",

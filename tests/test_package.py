@@ -133,6 +133,7 @@ LAYERS = [
     "diagnostics.suspects",
     "memory.wavelet",
     "memory.fourier",
+    "memory.band",
     "memory.time_varying",
     "models",
     "spectrum",

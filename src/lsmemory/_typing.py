@@ -30,6 +30,7 @@ KernelName: TypeAlias = Literal[
 KernelLike: TypeAlias = KernelName | Callable[[Any], ArrayLike]
 DurationLike: TypeAlias = float | str | datetime.timedelta | np.timedelta64
 TimeLike: TypeAlias = DurationLike | datetime.date | np.datetime64
+BandLike: TypeAlias = Sequence[DurationLike] | NDArray[Any]
 PointsLike: TypeAlias = ArrayLike | TimeLike | Sequence[TimeLike]
 SpanLike: TypeAlias = tuple[TimeLike | None, TimeLike | None]
 CurveLike: TypeAlias = ArrayLike | Callable[[Any], ArrayLike]

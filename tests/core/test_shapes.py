@@ -11,6 +11,8 @@ from lsm_core import (
     arfima_likelihood,
     arfima_whittle,
     autoregression,
+    band_fit,
+    band_spectra,
     block_arfima,
     block_whittle,
     detrended,
@@ -49,6 +51,8 @@ from lsm_core.online_energy import Stream
 from lsm_core.pyramid import Pyramid
 from lsm_core.screened_rows import ScreenedRows
 from lsm_core.short_rows import Abreast
+from lsmemory.memory.band import _spectra
+from lsmemory.memory.band._plan import PRIOR
 from lsmemory.models.arfima._likelihood import Rows
 from lsmemory.models.arfima._search import RULES, ArfimaPlan, Estimates
 
@@ -57,6 +61,7 @@ ROWS = np.ones((2, 50)), np.zeros(2), np.ones(2)
 ONE = np.ones(1, dtype=np.int64)
 Z = np.zeros
 ESTIMATES = Estimates.blank(2, 20, ArfimaPlan(((0, 0),), (0,), "auto", 0.95, (0, 1), (), None))
+BAND_RULES = _spectra.RULES._asdict()
 SERIES = Rows(0, Z((1, 20)), Z((1, 20)))
 
 
@@ -249,6 +254,41 @@ def mixture():
         lambda: arfima_forecast.one_step(SERIES._replace(columns=Z((1, 19))), Z(1), 0, *Z((2, 20))),
         lambda: arfima_forecast.predict(SERIES, Z(1), 0, *Z((3, 15, 6))),
         lambda: arfima_forecast.colour(SERIES, Z(1), 0, Z((20, 1))),
+        lambda: band_fit.fit(
+            Z((3, 9)),
+            *Z((2, 1, 9)),
+            Z((0, 9)),
+            Z((0, 3)),
+            PRIOR._asdict(),
+            False,
+            Z((1, 4)),
+            Z((1, 2)),
+        ),
+        lambda: band_fit.fit(
+            Z((3, 8)),
+            *Z((2, 1, 8)),
+            Z((0, 8)),
+            Z((0, 3)),
+            PRIOR._asdict(),
+            False,
+            Z((1, 4)),
+            Z((1, 38)),
+        ),
+        lambda: band_spectra.clean(Z((1, 2, 9)), 0.1, BAND_RULES, Z((1, 2, 8), "u1"), Z((1, 2))),
+        lambda: band_spectra.taper(Z((1, 9)), 0.1, BAND_RULES, Z((1, 8)), Z((1, 2))),
+        lambda: band_spectra.bins(
+            Z((1, 1, 20)),
+            18,
+            Z((1, 1, 2)),
+            Z(1, "i8"),
+            np.array([[2, 9]], "i8"),
+            2,
+            Z(5),
+            1,
+            BAND_RULES,
+            *Z((2, 1, 1)),
+            Z((1, 5), "u1"),
+        ),
         lambda: arfima_whittle.curvature(Z(9), Z((4, 9)), 0, 0.9, Z(1), Z(1), Z((1, 1))),
         lambda: arfima_whittle.coefficients(Z((1, 2)), 1, 0.9, Z((1, 1)), Z((1, 1))),
         lambda: gap_blocks.Blocks(8 * ONE, Z((1, 16)), 0 * ONE, 0, Z, Z(1)),

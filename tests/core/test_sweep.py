@@ -106,6 +106,16 @@ OTHERS = {
         [300],
         lambda x: lsm.fit_arfima(holed(x, 0.1)[0], (0, 12), d=0.7, differences=2).bic,
     ),
+    "slopes": (
+        [200, 257, 1033],
+        lambda x: lsm.spectral_slope(holed(x, 0.05, 0.1), (0.03, 0.5)).log10_power,
+    ),
+    "slopes with peaks": (
+        [1000],
+        lambda x: (
+            lsm.spectral_slope(x + np.roll(x, 9), (0.01, 0.5), peaks=8, knee=True).log10_power
+        ),
+    ),
     "high orders": ([257], lambda x: [lsm.fit_arfima(x[0], o).bic for o in ((12, 0), (0, 12))]),
     "shifts": ([33, 65, 511], lambda x: lsm.level_shift_test(x).d_apart),
     "streams": (MEDIUM, lambda x: [streamed(x, "haar", t) for t in ("modwt", "dwt")]),

@@ -53,6 +53,8 @@ WITH_KERNELS = {
     "fit_trend": lambda f: [f(X), f(GAPPY, 0, regressors=X[::-1], steps="auto", noise="white")],
     "fit_noise": lambda f: f(GAPPY, ["white", "power_law"]),
     "allan_deviation": lambda f: [f(X), f(GAPPY, kind="modified")],
+    "spectral_slope": lambda f: f(GAPPY, (0.03, 0.45)),
+    "local_spectral_slope": lambda f: f(X, (0.03, 0.45), window=128, **AT),
     "level_shift_test": lambda f: f(X),
     "robust_memory": lambda f: [f(X), f(GAPPY)],
     "robust_local_memory": lambda f: f(np.append(X, X[::-1]), **AT),

@@ -145,25 +145,35 @@ def duration_axis(ax: Axes, result: Any, what: str) -> None:
     """Label a log axis of scales or periods in samples, with the same in time along the top."""
     plain_log_ticks(ax.xaxis)
     labels.set_label(ax.xaxis, f"{what} ({timed.unit_of(result) if result.dt == 1 else 'samples'})")
-    if result.dt not in (None, 1):
+    if what == "period" and (rate := timed.rate_in_hertz(result)):
+        _label_top(ax.secondary_xaxis("top", functions=(_over(rate),) * 2), "frequency (Hz)")
+    elif result.dt not in (None, 1):
         dt = result.dt
         top = ax.secondary_xaxis("top", functions=(lambda n: n * dt, lambda time: time / dt))
         _label_top(top, f"{what} ({timed.unit_of(result)})")
 
 
+def frequencies(result: Any, radians: Any) -> Any:
+    """For `spectrum_axes`: in Hz if the series is timed in seconds, and else as they are."""
+    return radians * (rate / (2 * np.pi) if (rate := timed.rate_in_hertz(result)) else 1.0)
+
+
 def spectrum_axes(ax: Axes, result: Any, name: str) -> None:
-    """Label log power against radians a sample, with the periods along the top."""
+    """Label log power against `frequencies`, with the periods along the top."""
+    turn = frequencies(result, 2 * np.pi)
     if not (np.isfinite(ax.dataLim.intervalx).all() and ax.dataLim.x1 > 0):
-        ax.set_xlim(0.01, np.pi)  # nothing could be estimated
-    ax.set(xscale="log", xlabel="frequency (radians a sample)")
+        ax.set_xlim(frequencies(result, 0.01), turn / 2)  # nothing could be estimated
+    unit = "Hz" if timed.rate_in_hertz(result) else "radians a sample"
+    ax.set(xscale="log", xlabel=f"frequency ({unit})")
     plain_log_ticks(ax.xaxis)
     labels.set_label(ax.yaxis, labels.quantity(result, name, "log10 power", squared=True))
-    factor, unit = timed.readable_unit(result, 2 * np.pi / np.sqrt(np.prod(ax.get_xlim())))
+    factor, unit = timed.readable_unit(result, turn / np.sqrt(np.prod(ax.get_xlim())))
+    _label_top(ax.secondary_xaxis("top", functions=(_over(turn * factor),) * 2), f"period ({unit})")
 
-    def invert(values: Any) -> Any:
-        return 2 * np.pi * factor / np.maximum(values, 1e-100)
 
-    _label_top(ax.secondary_xaxis("top", functions=(invert, invert)), f"period ({unit})")
+def _over(numerator: float) -> Any:
+    """From frequencies to periods, and back."""
+    return lambda values: numerator / np.maximum(values, 1e-100)
 
 
 def _label_top(top: Any, label: str) -> None:

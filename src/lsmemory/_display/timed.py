@@ -16,6 +16,7 @@ _LARGER = {
     "weeks": ("years", 365.25 / 7),
     "months": ("years", 12),
 }
+_IN_SECONDS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 
 
 class Timed:
@@ -67,6 +68,18 @@ def last_before(result: Any, stop: Any) -> Any:
 
 def unit_of(result: Any) -> str:
     return "samples" if result.dt is None else result.time_unit or "units of time"
+
+
+def rate_in_hertz(result: Any) -> float | None:
+    """Of sampling, if the unit of time is a second or less."""
+    seconds = _IN_SECONDS.get(result.time_unit)
+    return None if seconds is None else float(1 / (result.dt * seconds))
+
+
+def frequency_unit(result: Any) -> str:
+    """That of `frequency`."""
+    unit = "sample" if result.dt is None else (result.time_unit or "unit of time").removesuffix("s")
+    return "Hz" if unit == "second" else f"cycles per {unit}"
 
 
 def readable_unit(result: Any, samples: float) -> tuple[float, str]:

@@ -109,6 +109,8 @@ def describe_fault(fault: float, has: float = 0, needs: float = 0) -> str:
         "then on. Use local_memory(kernel='exponential'), which takes more.",
         Fault.CONSTANT_SPAN: "is constant over the span, so there is no variance to test against. "
         "Look for a stuck sensor, or choose another span.",
+        Fault.NO_STRETCH: "has no stretch without gaps that holds two cycles at the band's low end. "
+        "Raise that end.",
     }[Fault(int(fault))]
 
 
@@ -192,6 +194,33 @@ def _cycle(subject: Subject, period: Any, amplitude: Any, harmonics: Any, clear:
             f"{period:.7g} to the option period, or pass period='auto'."
         )
     return f"Found {cycle}. This function leaves it in; remove_cycles takes it out."
+
+
+def _smoothed(subject: Subject, period: float, is_left_in: float) -> str:
+    if not is_left_in:
+        return (
+            f"The spectrum plunges at periods below {period:.1f} samples, as after smoothing, so "
+            "those were left out."
+        )
+    return (
+        f"The spectrum falls steeply at periods below about {period:.0f} samples, as an envelope's "
+        "or a smoothed signal's does. That counts as short memory, and widens the interval. For the "
+        "slope at longer periods alone, use spectral_slope."
+    )
+
+
+def _narrow_lines(subject: Subject, frequency: tuple[float, ...]) -> str:
+    lines = "narrow lines" if len(frequency) > 1 else "a narrow line"
+    return f"Left out {lines} at a frequency of {listed([f'{one:.4g}' for one in frequency])}."
+
+
+def _filter_edge(subject: Subject, frequency: float, share: float, is_high_end: float) -> str:
+    side, move = ("above", "Lower") if is_high_end else ("below", "Raise")
+    return (
+        f"Just {side} the band's end at {frequency:.4g} the power is only {share:.0%} of what that "
+        f"inside it suggests, as at a filter's edge or on the flank of a peak. Either can bias the "
+        f"exponent. {move} that end."
+    )
 
 
 def _cycle_kept(subject: Subject, **shortfall: float) -> str:
@@ -397,11 +426,7 @@ CATALOGUE = {
         "The values change only once in {hold:.0f} samples, as if coarsely rounded, so the high "
         "frequencies were discounted.",
     ),
-    Code.SMOOTHED: Entry(
-        "period",
-        "The spectrum plunges at periods below {period:.1f} samples, as after smoothing, so those "
-        "were left out.",
-    ),
+    Code.SMOOTHED: Entry("period is_left_in", _smoothed),
     Code.DROWNED_BY_GAPS: Entry(
         "", "The low frequencies are weak, and the gaps drown them: d may be much lower."
     ),
@@ -625,6 +650,38 @@ CATALOGUE = {
         "The model's errors are {ratio:.1f} times as large here as in the series that it was "
         "fitted to, so its limits are too narrow. Check the units, and that any season is in step "
         "with that series; or fit again.",
+        category=PoorFitWarning,
+    ),
+    Code.HIGH_PASS: Entry(
+        "period",
+        "The power falls away at periods above about {period:.0f} samples, as after a high-pass "
+        "filter. The estimate then describes the filter and not the signal. Use spectral_slope, "
+        "with a band of shorter periods.",
+        category=BiasedEstimateWarning,
+    ),
+    Code.SMOOTHED_SCALES: Entry(
+        "scale first_scale",
+        "The series is smooth below a scale of about {scale:.0f} samples, as an envelope or a "
+        "low-passed signal is, and that raises the exponent. Start the scales at {first_scale:.0f}, "
+        "or use spectral_slope with a band of longer periods.",
+        category=BiasedEstimateWarning,
+    ),
+    Code.NARROW_LINE: Entry("frequency", _narrow_lines, alone=0),
+    Code.FILTER_EDGE: Entry(
+        "frequency share is_high_end", _filter_edge, category=BiasedEstimateWarning
+    ),
+    Code.NOISE_FLOOR: Entry(
+        "times",
+        "Above the band the power is {times:.1f} times what the slope suggests, as over a floor of noise "
+        "or from muscles. If that reaches into the band, the exponent is too low. Lower the band's "
+        "high end.",
+        category=BiasedEstimateWarning,
+    ),
+    Code.BAND_MISFIT: Entry(
+        "times",
+        "The spectrum scatters about the fit {times:.1f} times as much as a steady signal's would, "
+        "and the interval is widened for that. Look at the plot for a bend or a notch, and try "
+        "knee=True or a narrower band.",
         category=PoorFitWarning,
     ),
     Code.UNDEFINED_BY_NOISE: Entry("term degree probability", _undefined_by_noise),

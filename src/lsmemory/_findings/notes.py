@@ -109,6 +109,12 @@ class Notes:
         self.records.append(records)
         return records
 
+    def drop(self, code: Code, rows: Ints) -> None:
+        """Findings that a later check explains better. They must have given no warning."""
+        self.records = [
+            each[(each["code"] != code) | ~np.isin(each["row"], rows)] for each in self.records
+        ]
+
     def kept(self, code: Code) -> Records:
         """Those of one kind so far."""
         return joined([each.compress(each["code"] == int(code)) for each in self.records])

@@ -76,6 +76,12 @@ class Code(IntEnum):
     UNDEFINED_BY_NOISE = 60
     REGRESSOR_CYCLE = 61
     LARGER_ERRORS = 62
+    HIGH_PASS = 63
+    NARROW_LINE = 64
+    FILTER_EDGE = 65
+    NOISE_FLOOR = 66
+    BAND_MISFIT = 67
+    SMOOTHED_SCALES = 68
 
 
 class Fault(IntEnum):
@@ -95,6 +101,7 @@ class Fault(IntEnum):
     NO_MINIMUM = 11
     GAPS_IN_STREAM = 54
     CONSTANT_SPAN = 55
+    NO_STRETCH = 56
 
 
 NO_SAMPLE = -1

@@ -1,6 +1,7 @@
 """Durations as text or as timedeltas, and the numbers of samples that they hold."""
 
 import datetime
+import math
 import re
 import reprlib
 from typing import Any
@@ -32,11 +33,18 @@ SPELLINGS = {
 EXAMPLES = "a duration such as '1 year', '3 months', '7D' or '12h 25min'"
 DURATION_TYPES = str, datetime.timedelta, np.timedelta64
 _PART = r"\s*(\d+\.?\d*|\.\d+)?\s*([a-z]+)\s*"
+_RATE = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([mkKMG]?)[Hh][Zz]\s*")
+_PREFIXES = {"m": 1e-3, "": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _EVERYDAY = [name for name in _UNITS if name not in ("quarters", "months", "weeks")]
 
 
 def parts_of(text: str) -> list[tuple[float, str]]:
-    """The numbers and units in text such as "365.25D" or "12h 25min"; none if it is no duration."""
+    """The numbers and units in text such as "365.25D" or "12h 25min"; none if it is no duration.
+
+    A rate such as "250Hz" is the duration of one cycle.
+    """
+    if len(text) < 100 and (rate := _RATE.fullmatch(text)) and 0 < float(rate[1]) < math.inf:
+        return [(1 / (float(rate[1]) * _PREFIXES[rate[2]]), "seconds")]
     lower = text.lower() if len(text) < 100 and text.strip() not in ("MS", "1MS") else ""
     parts = re.findall(_PART, lower)
     if re.sub(_PART, "", lower) or any(unit not in SPELLINGS for _, unit in parts):

@@ -28,7 +28,7 @@ class Curve(MemoryResult, OverTime):
         Up to ten series of a batch share the axes, unless `series` picks one.
         """
         chosen, ax = plots.chosen_series(self.d.shape[:-1], self.names, series), plots.axes(ax)
-        _draw_curves(ax, self, chosen)
+        draw_curves(ax, self, chosen)
         title = f"Memory over time\n{self._method()}"
         if len(chosen) > 1:
             title += f", {percent(self.confidence)} pointwise intervals"
@@ -36,7 +36,7 @@ class Curve(MemoryResult, OverTime):
         return ax
 
     def _draw_tested(self, ax: plots.Axes, row: tuple[int, ...], name: str, test: Any) -> None:
-        _draw_curves(ax, self, [(row, name)], with_constant=True)
+        draw_curves(ax, self, [(row, name)], with_constant=True)
 
     def _method(self) -> str:
         """For a plot's title."""
@@ -55,35 +55,37 @@ class Curve(MemoryResult, OverTime):
         return f"{percent(self.confidence)} pointwise intervals"
 
 
-def _draw_curves(
+def draw_curves(
     ax: plots.Axes,
-    curve: Curve,
+    curve: Any,
     chosen: list[tuple[tuple[int, ...], str]],
     with_constant: bool = False,
 ) -> None:
+    """Of the result's main field."""
+    values = getattr(curve, symbol := curve._main_field)
     x = plots.time_axis(ax, curve.time, curve.samples, curve.time_unit)
     level, is_alone = percent(curve.confidence), len(chosen) == 1
     entries, colours = [], []
     for row, name in chosen:
-        handle = plots.band(ax, x, curve.d[row], curve.lower[row], curve.upper[row])
-        entries.append((handle, f"d, {level} pointwise" if is_alone else name))
+        handle = plots.band(ax, x, values[row], curve.lower[row], curve.upper[row])
+        entries.append((handle, f"{symbol}, {level} pointwise" if is_alone else name))
         colours.append(ax.lines[-1].get_color())
 
     # Several series' outer bands would be a tangle.
     if is_alone and "band_lower" in (estimates := curve._frame_columns()):
         lower, upper = estimates["band_lower"][row], estimates["band_upper"][row]
-        handle = intervals.outline(ax, x, curve.d[row], lower, upper, colours[0])
+        handle = intervals.outline(ax, x, values[row], lower, upper, colours[0])
         entries.append((handle, f"{level} simultaneous"))
     if with_constant and (known := curve.stderr[row] > 0).any():
-        mean = np.average(curve.d[row][known], weights=curve.stderr[row][known] ** -2.0)
+        mean = np.average(values[row][known], weights=curve.stderr[row][known] ** -2.0)
         (line,) = ax.plot([x.min(), x.max()], [mean] * 2, color="C3", lw=1)
-        entries.append((line, f"constant d = {mean:.2f}"))
+        entries.append((line, f"constant {symbol} = {mean:.2f}"))
 
     foot = Foot(ax, x, curve.samples)
-    rows = [plots.flat_row(row, curve.d.shape[:-1]) for row, _ in chosen]
+    rows = [plots.flat_row(row, values.shape[:-1]) for row, _ in chosen]
     foot.gaps(curve, rows, ["0.3"] if is_alone else colours)
     if hasattr(curve, "window"):
         foot.window(curve)
-    labels.set_label(ax.yaxis, "memory parameter d")
+    labels.set_label(ax.yaxis, "memory parameter d" if symbol == "d" else symbol)
     ax.grid(axis="y", alpha=0.3)
     plots.legend(ax, entries + foot.entries, legends.UPPER, foot.taken, in_rows=True)

@@ -21,7 +21,9 @@ from lsmemory._fields import LIKE_INPUT, by_series, by_span, result, setting
 from lsmemory._findings.notes import Affected, Notes
 from lsmemory._findings.records import Code
 from lsmemory._inference.limits import normal_quantile
+from lsmemory._input.durations import DURATION_TYPES, as_samples
 from lsmemory._input.options import as_choice, as_confidence, as_integer, as_reals
+from lsmemory._input.positions import holds_times
 from lsmemory._input.ranges import all_between
 from lsmemory._input.series import Series
 from lsmemory._missing.filling import Filling, widening
@@ -29,6 +31,7 @@ from lsmemory._result import describe_missing, frame, percent, series_names
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import DurationLike, Floats, Ints
+from lsmemory.diagnostics.filters import note_filtered_fluctuations
 from lsmemory.diagnostics.level_shifts import note_level_shifts
 from lsmemory.diagnostics.silence import highest_floor, note_silence
 from lsmemory.diagnostics.stuck import note_stuck_series
@@ -62,8 +65,9 @@ def dfa(
     x : array_like
         A real series, or a batch of them. Missing ends are cut off, and gaps are filled by a
         conditional draw if they make up at most 5% and none is over 200 samples long.
-    scales : array_like of int, optional
-        The windows' sizes in samples, ascending. By default, four an octave from 8 to n / 10.
+    scales : array_like of int or of durations, optional
+        The windows' sizes in samples, ascending, or durations such as "2s", which are rounded to
+        samples. By default, four an octave from 8 to n / 10.
     order : int
         Of the polynomial that is fitted to the running sums in each window, from 0 to 15. It
         removes a trend of one degree less from x, so a straight line needs order 2.
@@ -92,7 +96,7 @@ def dfa(
     MemoryRangeWarning
         If the exponent is near order + 1, the most that the method can give.
     BiasedEstimateWarning
-        If x has a level shift.
+        If x has a level shift, or is smoothed or high-passed within the scales.
 
     See Also
     --------
@@ -162,7 +166,7 @@ class DetrendedFluctuation(Analysis):
     confidence: float = setting()
     length: int
 
-    _FLAGGED = "stuck near_ceiling level_shift"
+    _FLAGGED = "stuck near_ceiling level_shift high_pass smoothed_scales"
     _ARE_FLAGS_DEFERRED = True
 
     def to_frame(self) -> Any:
@@ -292,6 +296,8 @@ def _plan(
         raise ValueError(f"order must be at most {_HIGHEST_ORDER}, not {order}. Most use 1 or 2.")
     layout = as_choice("windows", windows, ("both", "forward", "overlapping"))
     _refuse_too_many(series, scales)
+    if holds_times(scales):
+        scales = _in_samples(scales, series)
     sizes = _default_scales(series, degree) if scales is None else _as_scales(scales, degree)
     if sizes[-1] >= series.length:
         raise series.too_short(sizes[-1] + 1, f"a scale of {sizes[-1]}", "smaller scales")
@@ -322,6 +328,15 @@ def _default_scales(series: Series, order: int) -> tuple[int, ...]:
     largest = max(series.length // _WINDOWS_AT_THE_LARGEST, 2 * smallest)
     count = round(_SCALES_AN_OCTAVE * np.log2(largest / smallest)) + 1
     return tuple(sorted({round(scale) for scale in np.geomspace(smallest, largest, count)}))
+
+
+def _in_samples(durations: Any, series: Series) -> Floats:
+    """Rounded, and without those that then repeat."""
+    listed = [durations] if np.ndim(durations) == 0 else list(durations)
+    if not all(isinstance(each, DURATION_TYPES) for each in listed):
+        raise TypeError("scales must be all durations, such as '2s', or all numbers of samples.")
+    step = series.step.seconds
+    return np.unique(np.rint([as_samples("scales", each, step, "samples") for each in listed]))
 
 
 def _as_scales(scales: object, order: int) -> tuple[int, ...]:
@@ -422,6 +437,10 @@ def _check_exponent(series: Series, plan: DfaPlan, fit: DfaFit, notes: Notes) ->
     notes.add(Code.NEAR_CEILING, rows, fit.exponent[rows], ceiling, warning=warning)
 
 
+def _check_filters(series: Series, plan: DfaPlan, fit: DfaFit, notes: Notes) -> None:
+    note_filtered_fluctuations(notes, plan.table[0], fit.fluctuation)
+
+
 def _check_stuck(series: Series, plan: DfaPlan, fit: DfaFit, notes: Notes) -> None:
     if series.has_repeats:
         note_stuck_series(series, notes, fit.exponent)
@@ -442,6 +461,6 @@ _DFA = Estimator(
     _plan,
     _fit,
     DetrendedFluctuation,
-    (_check_exponent, _check_stuck, _check_level_shifts),
+    (_check_exponent, _check_filters, _check_stuck, _check_level_shifts),
     gaps=Filling("wavelet_whittle or hurst"),
 )

@@ -14,6 +14,7 @@ from lsmemory._input.options import as_flag
 from lsmemory._input.series import Series, as_series
 from lsmemory._typing import DurationLike, Floats
 from lsmemory.memory.fourier import _exact_local_whittle, _local_whittle, _log_periodogram
+from lsmemory.memory.fourier._bandwidths import at_any_bandwidths
 from lsmemory.memory.fourier._periodogram import FourierFit, Periodogram, is_rounding_noise
 from lsmemory.memory.fourier._plan import (
     FourierPlan,
@@ -66,7 +67,7 @@ def block_periodogram(
     return block_result(series, plan, power)
 
 
-def _fit_regression(series: Series, plan: FourierPlan) -> FourierFit:
+def _fit_regression(series: Series, plan: FourierPlan, _: object) -> FourierFit:
     periodogram = _periodogram(series, plan)
     design = np.column_stack([-2 * np.log(2 * np.sin(plan.frequencies / 2)), np.ones(plan.count)])
     d = _logs(periodogram) @ np.linalg.pinv(design)[0]
@@ -74,13 +75,13 @@ def _fit_regression(series: Series, plan: FourierPlan) -> FourierFit:
     return _with_limits(series, plan, periodogram, d, np.sqrt(variance))
 
 
-def _fit_whittle(series: Series, plan: FourierPlan) -> FourierFit:
+def _fit_whittle(series: Series, plan: FourierPlan, _: object) -> FourierFit:
     periodogram = _periodogram(series, plan)
     d = _whittle(periodogram, plan.frequencies)
     return _with_limits(series, plan, periodogram, d, _whittle_error(plan))
 
 
-def _fit_exact(series: Series, plan: FourierPlan) -> FourierFit:
+def _fit_exact(series: Series, plan: FourierPlan, _: object) -> FourierFit:
     tapered = _periodogram(series, plan.first_step)
     d = _whittle(tapered, plan.first_step.frequencies)
     rows, power = series.normalised(), np.full(tapered.power.shape, np.nan)
@@ -89,10 +90,16 @@ def _fit_exact(series: Series, plan: FourierPlan) -> FourierFit:
     return _with_limits(series, plan, Periodogram(power, tapered.silent), d, _whittle_error(plan))
 
 
-log_periodogram = twin(_log_periodogram.log_periodogram, fit=_fit_regression, fill=conditional_draw)
-local_whittle = twin(_local_whittle.local_whittle, fit=_fit_whittle, fill=conditional_draw)
+log_periodogram = twin(
+    _log_periodogram.log_periodogram, fit=at_any_bandwidths(_fit_regression), fill=conditional_draw
+)
+local_whittle = twin(
+    _local_whittle.local_whittle, fit=at_any_bandwidths(_fit_whittle), fill=conditional_draw
+)
 exact_local_whittle = twin(
-    _exact_local_whittle.exact_local_whittle, fit=_fit_exact, fill=conditional_draw
+    _exact_local_whittle.exact_local_whittle,
+    fit=at_any_bandwidths(_fit_exact),
+    fill=conditional_draw,
 )
 
 

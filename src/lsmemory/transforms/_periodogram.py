@@ -83,7 +83,7 @@ class BlockPeriodogram(Result):
         ax, power = plots.axes(ax), self.power[row]
         if len(power) == 1:
             decades = np.log10(power[0], out=np.full_like(power[0], np.nan), where=power[0] > 0)
-            ax.plot(self.frequencies, decades, ".", markersize=4)
+            ax.plot(plots.frequencies(self, self.frequencies), decades, ".", markersize=4)
             plots.spectrum_axes(ax, self, name)
         else:
             x = plots.time_axis(ax, self.time, self.starts + self.block_length // 2, self.time_unit)

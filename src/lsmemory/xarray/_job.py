@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial, reduce
-from typing import Any, get_type_hints
+from typing import Any, get_args, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,6 +71,8 @@ def as_call(estimator: object, options: dict[str, Any]) -> tuple[Call, dict[str,
     name, is_twin = _identify(estimator)
     if "axis" in options:
         raise TypeError("apply finds time by name, so it takes no axis. Pass dim= instead.")
+    if options.get("epochs") is not None:
+        raise TypeError("apply cannot pool epochs. Call spectral_slope on the array itself.")
     options = _with_defaults(name, options)
     others = {"y": options.pop("y")} if "y" in options else {}
     # Every chunk reads the options again, which would find an iterator used up.
@@ -84,7 +86,11 @@ def _result_types() -> dict[str, Any]:
     public = {name: getattr(lsmemory, name) for name in lsmemory._MODULES}
     hints = {name: get_type_hints(f) for name, f in public.items() if inspect.isfunction(f)}
     types = {name: hint["return"] for name, hint in hints.items() if "axis" in hint}
-    return {n: kind for n, kind in types.items() if kind is Any or hasattr(kind, "_layout")}
+    return {n: kind for n, kind in types.items() if kind is Any or _has_layout(kind)}
+
+
+def _has_layout(kind: Any) -> bool:
+    return all(hasattr(each, "_layout") for each in get_args(kind) or [kind])
 
 
 def layout_options(name: str) -> dict[str, Any]:

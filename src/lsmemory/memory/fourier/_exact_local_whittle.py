@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsm_core.exact_contrast import Descent, Mixture
-from lsmemory._driver.estimator import run
 from lsmemory._input.series import Series
 from lsmemory._runtime.threads import for_row_blocks
-from lsmemory._typing import DurationLike, Floats
+from lsmemory._typing import DurationLike, Floats, Ints
+from lsmemory.memory.fourier._bandwidths import Fourier, MemoryByBandwidth
 from lsmemory.memory.fourier._local_whittle import minimise_contrast, whittle_error
 from lsmemory.memory.fourier._mixture import plan_mixture, weighted_ends
 from lsmemory.memory.fourier._periodogram import (
     FourierFit,
     Periodogram,
-    fourier_estimator,
+    Transforms,
     low_periodogram,
     with_limits,
 )
@@ -32,13 +34,13 @@ _LONGEST_STEP = 0.05
 def exact_local_whittle(
     x: ArrayLike,
     *,
-    n_frequencies: int | None = None,
+    n_frequencies: int | Sequence[int] | Ints | None = None,
     confidence: float = 0.95,
     dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
-) -> FourierMemoryEstimate:
+) -> FourierMemoryEstimate | MemoryByBandwidth:
     r"""Estimate a constant d, stationary or not, by the two-step exact local Whittle method.
 
     Parameters
@@ -48,8 +50,9 @@ def exact_local_whittle(
         conditional draw if they make up at most 5% and none is over 200 samples long.
         The mean may be anything, but a trend must
         be removed first.
-    n_frequencies : int, optional
-        How many of the lowest Fourier frequencies to use, m; int(n**0.65) by default.
+    n_frequencies : int or sequence of int, optional
+        How many of the lowest Fourier frequencies to use, m; int(n**0.65) by default. Several give
+        an estimate for each, from one transform.
     confidence : float
         The intervals' nominal coverage.
     dt : float or duration, optional
@@ -63,8 +66,9 @@ def exact_local_whittle(
 
     Returns
     -------
-    FourierMemoryEstimate
-        With ``d``, ``stderr``, ``lower``, ``upper``, ``hurst`` and ``plot()``.
+    FourierMemoryEstimate or MemoryByBandwidth
+        With ``d``, ``stderr``, ``lower``, ``upper``, ``hurst`` and ``plot()``. The second is for
+        several `n_frequencies`, and plots d against them.
 
     Warns
     -----
@@ -105,39 +109,57 @@ def exact_local_whittle(
     >>> round(float(lsm.exact_local_whittle(lsm.simulate.arfima(50_000, 1.3, rng=0)).d), 1)
     1.3
     """
-    return run(_EXACT_LOCAL_WHITTLE, (x,), (n_frequencies, confidence), dt, axis, workers, progress)
+    return _EXACT_LOCAL_WHITTLE.run(x, (n_frequencies, confidence), dt, axis, workers, progress)
 
 
-def _fit(series: Series, plan: FourierPlan) -> FourierFit:
-    tapered = low_periodogram(series, plan.first_step)
+def _fit(series: Series, plan: FourierPlan, shared: Transforms) -> FourierFit:
+    tapered = low_periodogram(series, plan.first_step, shared)
     start = minimise_contrast(tapered.power, plan.first_step, series.workers)
-    d, power = _minima_downhill(series, plan, np.where(tapered.silent, np.nan, start))
+    d, power = _minima_downhill(series, plan, shared, np.where(tapered.silent, np.nan, start))
     return with_limits(series, plan, Periodogram(power, tapered.silent), d, whittle_error(plan))
 
 
-_EXACT_LOCAL_WHITTLE = fourier_estimator(partial(plan_fourier, EXACT_LOCAL_WHITTLE), _fit)
+_EXACT_LOCAL_WHITTLE = Fourier(partial(plan_fourier, EXACT_LOCAL_WHITTLE), _fit)
 
 
-def _minima_downhill(series: Series, plan: FourierPlan, start: Floats) -> tuple[Floats, Floats]:
+def _minima_downhill(
+    series: Series, plan: FourierPlan, shared: Transforms, start: Floats
+) -> tuple[Floats, Floats]:
     """Each row's d, and its periodogram there."""
     d, power = start.copy(), np.full((series.count, plan.count), np.nan)
     mixture = plan_mixture(series.length, plan.count)
 
     def task(rows: slice) -> None:
-        _descend(whole_rows(series.block(rows)), mixture, plan.frequencies, d[rows], power[rows])
+        x = whole_rows(series.block(rows))
+        _descend(x, mixture, plan.frequencies, d[rows], power[rows], shared.of_block(rows))
 
     for_row_blocks(task, series.count, series.length + len(mixture), series.workers)
     return d, power
 
 
-def _descend(x: Blocks, mixture: Mixture, frequencies: Floats, d: Floats, out: Floats) -> None:
+def _descend(
+    x: Blocks, mixture: Mixture, frequencies: Floats, d: Floats, out: Floats, shared: Transforms
+) -> None:
     """Move each d to its minimum, and fill in the periodogram there."""
     means, firsts = x.means(), x.first_samples()
     descent = Descent(mixture, d, _LONGEST_STEP, np.log(frequencies).mean())
     while waiting := descent.waiting():
         for whole, listed in waiting.items():
             rows = np.array(listed, dtype=np.int64)
-            blocks = x._replace(levels=firsts if whole > 0 else means, differences=whole).some(rows)
-            spectra, ends = low_spectra(blocks, len(frequencies)), weighted_ends(mixture, blocks)
+            blocks = x._replace(levels=firsts if whole > 0 else means, differences=whole)
+            if shared.is_for_several:
+                spectra, ends = shared.once(
+                    whole, partial(_transforms, blocks, mixture, shared.count)
+                )
+                spectra, ends = (
+                    np.ascontiguousarray(spectra[rows, : len(frequencies) + 1]),
+                    ends[rows],
+                )
+            else:
+                spectra, ends = _transforms(blocks.some(rows), mixture, len(frequencies))
             descent.advance(rows, whole, spectra, ends, firsts - means, d, out)
     out *= frequencies ** (-2 * d[:, None]) / (2 * np.pi * x.length)
+
+
+def _transforms(blocks: Blocks, mixture: Mixture, count: int) -> tuple[Any, Floats]:
+    return low_spectra(blocks, count), weighted_ends(mixture, blocks)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Literal
 
@@ -10,32 +11,32 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from lsm_core.local_whittle import minimise
-from lsmemory._driver.estimator import run
 from lsmemory._input.series import Series
 from lsmemory._runtime.threads import for_row_blocks
-from lsmemory._typing import DurationLike, Floats
+from lsmemory._typing import DurationLike, Floats, Ints
+from lsmemory.memory.fourier._bandwidths import Fourier, MemoryByBandwidth
 from lsmemory.memory.fourier._periodogram import (
     FourierFit,
-    fourier_estimator,
+    Transforms,
     low_periodogram,
-    real_taper,
     with_limits,
 )
 from lsmemory.memory.fourier._plan import FourierPlan, plan_fourier, with_taper
 from lsmemory.memory.fourier._result import FourierMemoryEstimate
+from lsmemory.transforms._blocks import named_taper
 
 
 def local_whittle(
     x: ArrayLike,
     *,
-    n_frequencies: int | None = None,
+    n_frequencies: int | Sequence[int] | Ints | None = None,
     taper: Literal["bartlett", "cosine", "kolmogorov", "hc"] | None = None,
     confidence: float = 0.95,
     dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
-) -> FourierMemoryEstimate:
+) -> FourierMemoryEstimate | MemoryByBandwidth:
     r"""Estimate a constant memory parameter d by the local Whittle method.
 
     Parameters
@@ -43,8 +44,9 @@ def local_whittle(
     x : array_like
         A real series, or a batch of them. Missing ends are cut off, and gaps are filled by a
         conditional draw if they make up at most 5% and none is over 200 samples long.
-    n_frequencies : int, optional
-        How many of the lowest Fourier frequencies to use, m; int(n**0.65) by default.
+    n_frequencies : int or sequence of int, optional
+        How many of the lowest Fourier frequencies to use, m; int(n**0.65) by default. Several give
+        an estimate for each, from one transform.
     taper : {None, "bartlett", "cosine", "kolmogorov", "hc"}
         Without one, the estimate holds for d from -1/2 to 3/4. The first three are Velasco's:
         they reach 3/2, 3/2 and 5/2, and use every second, third and third frequency. "hc" is
@@ -63,8 +65,9 @@ def local_whittle(
 
     Returns
     -------
-    FourierMemoryEstimate
-        With ``d``, ``stderr``, ``lower``, ``upper``, ``hurst`` and ``plot()``.
+    FourierMemoryEstimate or MemoryByBandwidth
+        With ``d``, ``stderr``, ``lower``, ``upper``, ``hurst`` and ``plot()``. The second is for
+        several `n_frequencies`, and plots d against them.
 
     Warns
     -----
@@ -106,20 +109,20 @@ def local_whittle(
     0.409
     """
     options = n_frequencies, taper, confidence
-    return run(_LOCAL_WHITTLE, (x,), options, dt, axis, workers, progress)
+    return _LOCAL_WHITTLE.run(x, options, dt, axis, workers, progress)
 
 
 def _plan(series: Series, n_frequencies: object, taper: object, confidence: object) -> FourierPlan:
     return plan_fourier(with_taper(taper), series, n_frequencies, confidence)
 
 
-def _fit(series: Series, plan: FourierPlan) -> FourierFit:
-    periodogram = low_periodogram(series, plan)
+def _fit(series: Series, plan: FourierPlan, shared: Transforms) -> FourierFit:
+    periodogram = low_periodogram(series, plan, shared)
     d = minimise_contrast(periodogram.power, plan, series.workers)
     return with_limits(series, plan, periodogram, d, whittle_error(plan))
 
 
-_LOCAL_WHITTLE = fourier_estimator(_plan, _fit)
+_LOCAL_WHITTLE = Fourier(_plan, _fit)
 
 
 def minimise_contrast(power: Floats, plan: FourierPlan, workers: int = 1) -> Floats:
@@ -135,12 +138,19 @@ def minimise_contrast(power: Floats, plan: FourierPlan, workers: int = 1) -> Flo
 @lru_cache(maxsize=2)  # few, since each keeps its plan alive
 def whittle_error(plan: FourierPlan) -> float:
     """sqrt(c' R c) / (2 c' c), where R is the correlation of the ordinates of white noise."""
-    centred, taper = plan.centred, real_taper(plan)
+    centred, taper = plan.centred, plan.variant.taper
     information = total = centred @ centred
     if plan.variant.taper == "hc":
         total += 2 * 0.25 * centred[1:] @ centred[:-1]
     elif taper is not None:
-        leakage = np.abs(fft.rfft(taper**2)[plan.harmonics[:-1]] / (taper @ taper)) ** 2
+        leakage = _correlations(taper, plan.length)[plan.harmonics[:-1]]
         lagged = fft.irfft(np.abs(fft.rfft(centred, 2 * len(centred))) ** 2)[1 : len(centred)]
         total += 2 * leakage @ lagged
     return float(np.sqrt(total) / (2 * information))
+
+
+@lru_cache(maxsize=1)
+def _correlations(name: str, length: int) -> Floats:
+    """Between the tapered ordinates of white noise, by their distance."""
+    taper = named_taper(name, length)
+    return np.asarray(np.abs(fft.rfft(taper**2) / (taper @ taper)) ** 2)

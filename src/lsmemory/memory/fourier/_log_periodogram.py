@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsm_core.periodogram import log_sums
-from lsmemory._driver.estimator import run
 from lsmemory._input.series import Series
-from lsmemory._typing import DurationLike
+from lsmemory._typing import DurationLike, Ints
+from lsmemory.memory.fourier._bandwidths import Fourier, MemoryByBandwidth
 from lsmemory.memory.fourier._periodogram import (
     FourierFit,
-    fourier_estimator,
+    Transforms,
     low_periodogram,
     with_limits,
 )
@@ -25,13 +26,13 @@ from lsmemory.memory.fourier._result import FourierMemoryEstimate
 def log_periodogram(
     x: ArrayLike,
     *,
-    n_frequencies: int | None = None,
+    n_frequencies: int | Sequence[int] | Ints | None = None,
     confidence: float = 0.95,
     dt: DurationLike | None = None,
     axis: int = -1,
     workers: int = 1,
     progress: bool = False,
-) -> FourierMemoryEstimate:
+) -> FourierMemoryEstimate | MemoryByBandwidth:
     r"""Estimate a constant memory parameter d by Geweke and Porter-Hudak's regression.
 
     Parameters
@@ -39,8 +40,9 @@ def log_periodogram(
     x : array_like
         A real series, or a batch of them. Missing ends are cut off, and gaps are filled by a
         conditional draw if they make up at most 5% and none is over 200 samples long.
-    n_frequencies : int, optional
-        How many of the lowest Fourier frequencies to use, m; int(n**0.65) by default.
+    n_frequencies : int or sequence of int, optional
+        How many of the lowest Fourier frequencies to use, m; int(n**0.65) by default. Several give
+        an estimate for each, from one transform.
     confidence : float
         The intervals' nominal coverage.
     dt : float or duration, optional
@@ -54,8 +56,9 @@ def log_periodogram(
 
     Returns
     -------
-    FourierMemoryEstimate
-        With ``d``, ``stderr``, ``lower``, ``upper``, ``hurst`` and ``plot()``.
+    FourierMemoryEstimate or MemoryByBandwidth
+        With ``d``, ``stderr``, ``lower``, ``upper``, ``hurst`` and ``plot()``. The second is for
+        several `n_frequencies`, and plots d against them.
 
     Warns
     -----
@@ -84,13 +87,13 @@ def log_periodogram(
     >>> round(float(lsm.log_periodogram(lsm.datasets.nile(), n_frequencies=25).d), 3)
     0.504
     """
-    return run(_LOG_PERIODOGRAM, (x,), (n_frequencies, confidence), dt, axis, workers, progress)
+    return _LOG_PERIODOGRAM.run(x, (n_frequencies, confidence), dt, axis, workers, progress)
 
 
-def _fit(series: Series, plan: FourierPlan) -> FourierFit:
-    periodogram, d = low_periodogram(series, plan), np.empty(series.count)
+def _fit(series: Series, plan: FourierPlan, shared: Transforms) -> FourierFit:
+    periodogram, d = low_periodogram(series, plan, shared), np.empty(series.count)
     log_sums(periodogram.power, plan.regression_weights, d)
     return with_limits(series, plan, periodogram, d, math.pi / math.sqrt(24 * plan.information))
 
 
-_LOG_PERIODOGRAM = fourier_estimator(partial(plan_fourier, LOG_PERIODOGRAM), _fit)
+_LOG_PERIODOGRAM = Fourier(partial(plan_fourier, LOG_PERIODOGRAM), _fit)

@@ -1,7 +1,8 @@
 """What the Fourier estimators of d share: the low periodogram, the limits and the checks."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,10 +42,33 @@ class FourierFit(NamedTuple):
     silent: Bools
 
 
+class Transforms:
+    """What the bandwidths of one call share, up to the highest harmonic that any of them uses."""
+
+    def __init__(self, count: int, is_for_several: bool = False) -> None:
+        self.count, self.is_for_several, self._kept = count, is_for_several, dict[Any, Any]()
+
+    def of_block(self, rows: slice) -> Any:
+        return self.once(
+            (rows.start, rows.stop), lambda: Transforms(self.count, self.is_for_several)
+        )
+
+    def once(self, key: object, work_out: Callable[[], Any]) -> Any:
+        if key not in self._kept:
+            self._kept[key] = work_out()
+        return self._kept[key]
+
+    def ordinates(self, series: Series, plan: FourierPlan) -> Floats:
+        if plan.count == self.count:
+            return self.once(plan.variant, lambda: _ordinates(series, plan))  # type: ignore[no-any-return]
+        power = self.ordinates(series, replace(plan, count=self.count))
+        return power[:, : len(plan.harmonics)].copy()
+
+
 def fourier_estimator(
-    plan: Callable[..., FourierPlan], fit: Callable[[Series, FourierPlan], FourierFit]
+    plan: Callable[..., FourierPlan], fit: Callable[[Series, FourierPlan], Any]
 ) -> Estimator[FourierMemoryEstimate]:
-    checks = _check_estimates, _check_frequencies, check_stuck, check_bias
+    checks = check_estimates, check_frequencies, check_stuck, check_bias
     return Estimator(plan, fit, FourierMemoryEstimate, checks, gaps=FOR_CONSTANT_D)
 
 
@@ -59,11 +83,13 @@ def with_limits(
     return FourierFit(d, stderr, lower, upper, periodogram.power, log_unit, periodogram.silent)
 
 
-def low_periodogram(series: Series, plan: FourierPlan) -> Periodogram:
-    power = _ordinates(series, plan)
+def low_periodogram(series: Series, plan: FourierPlan, shared: Transforms) -> Periodogram:
+    power = shared.ordinates(series, plan)
     silent = is_rounding_noise(series, plan, power)
     if plan.variant.taper:
-        silent |= is_rounding_noise(series, plan.untapered, _ordinates(series, plan.untapered))
+        silent |= is_rounding_noise(
+            series, plan.untapered, shared.ordinates(series, plan.untapered)
+        )
     return Periodogram(power, silent)
 
 
@@ -102,12 +128,13 @@ def is_rounding_noise(series: Series, plan: FourierPlan, power: Floats) -> Bools
     return are_vanishing(power[:, None], series, allowed)[:, 0]
 
 
-def _check_estimates(series: Series, plan: FourierPlan, fit: FourierFit, notes: Notes) -> None:
+def check_estimates(series: Series, plan: FourierPlan, fit: FourierFit, notes: Notes) -> None:
     variant = plan.variant
     if not np.count_nonzero(fit.silent) and all_between(fit.d, -0.5, variant.highest_d):
         return
     note_silence(series, notes, fit.silent, "some frequencies")
-    _note_failures(series, notes, np.isnan(fit.d) & ~fit.silent & ~np.isnan(series.offset))
+    has_failed = np.isnan(fit.d).reshape(series.count, -1).any(axis=1)
+    _note_failures(series, notes, has_failed & ~fit.silent & ~np.isnan(series.offset))
     blank(fit.silent, fit.d, fit.stderr, fit.lower, fit.upper)
     method = f"the {variant.name[0].lower()}{variant.name[1:]} estimator"
     method += f" with taper {variant.taper!r}" if variant.taper else ""
@@ -128,7 +155,7 @@ def _note_failures(series: Series, notes: Notes, failed: Bools) -> None:
     notes.add(Code.UNDEFINED, np.flatnonzero(failed), Fault.NO_MINIMUM, warning=warning)
 
 
-def _check_frequencies(series: Series, plan: FourierPlan, fit: FourierFit, notes: Notes) -> None:
+def check_frequencies(series: Series, plan: FourierPlan, fit: FourierFit, notes: Notes) -> None:
     """Too few, or too many for a difference, make the interval too short even on white noise."""
     used, variant = len(plan.harmonics), plan.variant
     fewest, largest = variant.fewest_reliable, variant.largest_bias
@@ -138,5 +165,5 @@ def _check_frequencies(series: Series, plan: FourierPlan, fit: FourierFit, notes
         code, value = Code.MANY_FREQUENCIES, plan.bias_of_differencing
     else:
         return
-    rows = np.flatnonzero(np.isfinite(fit.d))
+    rows = np.flatnonzero(np.isfinite(fit.d).reshape(series.count, -1).any(axis=1))
     notes.add(code, rows, used, plan.length, value, warning=same_for_all)

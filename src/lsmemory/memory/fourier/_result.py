@@ -71,6 +71,7 @@ class FourierMemoryEstimate(MemoryEstimate):
     def _draw(self, ax: plots.Axes, row: tuple[int, ...], name: str) -> None:
         power, fitted = self.log_periodogram[row] / np.log(10), self.log_fitted[row] / np.log(10)
         frequencies = np.broadcast_to(self.frequencies, self.scaled_periodogram.shape)[row]
+        frequencies = plots.frequencies(self, frequencies)
         (marks,) = ax.plot(frequencies, power, ".", ms=4)
         (line,) = ax.plot(frequencies, fitted, color="C3")
         plots.spectrum_axes(ax, self, name)

@@ -77,7 +77,7 @@ class Screening(Analysis):
         "drowned_by_gaps possible_shift curved_trend short_memory two_modes out_of_range "
         "spurious_memory short_memory_changes leakage undefined_points undefined_term d_at_bound "
         "points_in_ends ends_kept unseen_phases collinear d_contradicted components_misfit "
-        "undefined_by_noise regressor_cycle"
+        "undefined_by_noise regressor_cycle high_pass"
     )
 
     def _layout(self, options: Options) -> Layout:

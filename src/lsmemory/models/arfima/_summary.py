@@ -155,6 +155,7 @@ def draw_spectrum(ax: plots.Axes, fit: ArfimaFit, name: str) -> None:
     centres = bands.means(frequencies)
     # Both are turned back into the spectrum of x itself.
     shift = 2 * np.log10(unit) - 2 * fit.differences * np.log10(2 * np.sin(centres / 2))
+    centres = plots.frequencies(fit, centres)
     with np.errstate(divide="ignore"):
         (marks,) = ax.plot(centres, np.log10(bands.means(power)) + shift, ".", ms=4)
     fitted = np.log10(bands.means(model) * (fit.sigma / unit) ** 2) + shift

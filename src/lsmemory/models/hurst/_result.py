@@ -92,6 +92,7 @@ class HurstEstimate(Analysis):
         ax, (own, place) = plots.axes(ax), self._part_with(row)
         unit = np.asarray(own.log_unit)[place] / np.log(10)
         frequencies = np.broadcast_to(own.frequencies, own.scaled_power.shape)[place]
+        frequencies = plots.frequencies(self, frequencies)
         (marks,) = ax.plot(frequencies, np.log10(own.scaled_power[place]) + unit, "o", ms=4)
         (line,) = ax.plot(frequencies, np.log10(own.scaled_fitted[place]) + unit, color="C3")
         plots.spectrum_axes(ax, self, name)

@@ -1,0 +1,86 @@
+"""Spectra that a filter has shaped, which no estimate at frequency zero can see through."""
+
+from typing import Any
+
+import numpy as np
+
+from lsmemory._findings.notes import Notes
+from lsmemory._findings.records import Code, records_of
+from lsmemory._input.series import Series
+from lsmemory._typing import Bools, Floats
+
+# Slopes of log power on log frequency. A difference adds 2, and so does each order of a filter.
+_STOPBAND, _PASSBAND = 2.1, 1.0
+_LEAST_DROP = np.log(20)
+_SMOOTH_FALL, _ROUGH_FALL = 2.7, 1.5  # a random walk's power falls with a slope of 2
+_SMOOTH_DROP = np.log(150)
+# DFA's exponent over an octave or two. A random walk has 1.5, and only a smooth series has more.
+_SMOOTH, _BEND = 1.6, 0.6
+_FLAT = 0.25
+_PAST_THE_BEND = 6  # times its scale
+
+
+def check_filters(series: Series, plan: Any, fit: Any, notes: Notes) -> None:
+    """Of a fit with a `d`, and a `log_power` and its error at `frequencies`, by row and band."""
+    spread = np.fmax.reduce(fit.log_power, axis=1) - np.fmin.reduce(fit.log_power, axis=1)
+    if not len(rows := np.flatnonzero(spread > _LEAST_DROP)):
+        return
+    x, y, error = np.log(fit.frequencies[rows]), fit.log_power[rows], fit.log_power_stderr[rows]
+    is_cut, period = _high_pass(x, y, error)
+    if is_cut.any():
+        notes.drop(Code.SHORT_MEMORY, rows[is_cut])
+        notes.add(Code.HIGH_PASS, rows[is_cut], period[is_cut])
+    is_smooth, period = _low_pass(x, y, error)
+    if (is_smooth := is_smooth & (2 * fit.d[rows] < _ROUGH_FALL)).any():
+        is_smooth &= ~np.isin(rows, notes.kept(Code.SMOOTHED)["row"])
+        notes.keep(records_of(Code.SMOOTHED, rows[is_smooth], period[is_smooth], True))
+
+
+def _corner(x: Floats, y: Floats, slope: float) -> tuple[Floats, Floats]:
+    """Where a line with that slope touches each spectrum from above."""
+    places = np.arange(len(x)), np.fmax(y - slope * x, -np.inf).argmax(axis=1)
+    return x[places][:, None], y[places][:, None]
+
+
+def _high_pass(x: Floats, y: Floats, error: Floats) -> tuple[Bools, Floats]:
+    """Whether the power rises steeply and then stops rising, and the period at which it stops."""
+    x_edge, y_edge = _corner(x, y, _PASSBAND)
+    drop = y_edge - y - 2 * error
+    is_cut = (x < x_edge) & (drop > _LEAST_DROP) & (drop > _STOPBAND * (x_edge - x))
+    # Below a resonance the power levels off. Below a filter it ends under that of the passband.
+    above = np.where(x > x_edge + np.log(2), y + _PASSBAND * (x - x_edge), -np.inf).max(axis=1)
+    is_under = above > np.fmin.reduce(y[:, :3], axis=1) + _LEAST_DROP / 2
+    return is_cut.any(axis=1) & is_under, 2 * np.pi / np.exp(x_edge[:, 0])
+
+
+def _low_pass(x: Floats, y: Floats, error: Floats) -> tuple[Bools, Floats]:
+    """Whether the power falls faster than a random walk's from some period on, and that period."""
+    x_edge, y_edge = _corner(x, y, -_ROUGH_FALL)
+    drop = y_edge - y - 2 * error
+    is_cut = (x > x_edge) & (drop > _SMOOTH_DROP) & (drop > _SMOOTH_FALL * (x - x_edge))
+    is_level = (
+        y_edge[:, 0] < np.fmax.reduce(y[:, :3], axis=1) + _LEAST_DROP / 2
+    )  # and so no resonance
+    return is_cut.any(axis=1) & is_level, 2 * np.pi / np.exp(x_edge[:, 0])
+
+
+def note_filtered_fluctuations(notes: Notes, scales: Floats, fluctuation: Floats) -> None:
+    """F is flat beyond a high-pass filter's period, and too steep below a smoothing's."""
+    x = np.log(scales)
+    first, last = x.searchsorted(x[0] + 0.69), x.searchsorted(x[-1] - 1.38, "right") - 1
+    if not 0 < first <= last < len(x) - 1:
+        return
+    with np.errstate(divide="ignore", invalid="ignore"):
+        y = np.log(fluctuation)
+        small, large = (
+            (y[:, first] - y[:, 0]) / (x[first] - x[0]),
+            (y[:, -1] - y[:, last]) / (x[-1] - x[last]),
+        )
+    is_cut = (large < _FLAT) & (large < small - _BEND) & (small < _SMOOTH)
+    if not len(rows := np.flatnonzero(is_cut | ((small > _SMOOTH) & (large < small - _BEND)))):
+        return
+    # Where the lines through the two ends meet.
+    rise = y[rows, -1] - y[rows, 0] - large[rows] * (x[-1] - x[0])
+    bend, is_cut = np.exp(x[0] + rise / (small - large)[rows]), is_cut[rows]
+    notes.add(Code.HIGH_PASS, rows[is_cut], bend[is_cut])
+    notes.add(Code.SMOOTHED_SCALES, rows[~is_cut], bend[~is_cut], _PAST_THE_BEND * bend[~is_cut])

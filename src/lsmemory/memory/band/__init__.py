@@ -1,0 +1,1 @@
+"""The slope of the spectrum over a band of frequencies."""
