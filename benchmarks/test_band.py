@@ -18,7 +18,8 @@ def test_channels_beside_fooof(race, rate, is_measured):
     clean = np.array([with_spectrum(density, 60 * rate, rate, rng) for density in densities])
     x = np.array([as_measured(row, rate, rng) for row in clean]) if is_measured else clean
     ours = lsm.spectral_slope(x, BAND, dt=1 / rate).exponent
-    assert (difference := np.median(np.abs(ours - [by_fooof(row, rate) for row in clean]))) < 0.06
+    difference = np.median(np.abs(ours - [by_fooof(row, rate) for row in clean]))
+    assert difference < 0.06
     race(
         f"spectral_slope, 64 x 60 s at {rate} Hz{', with mains and glitches' * is_measured}",
         lambda: lsm.spectral_slope(x, BAND, dt=1 / rate),
@@ -34,7 +35,8 @@ def test_channels_beside_fooof(race, rate, is_measured):
 def test_bandwidths_beside_one(race, estimator):
     x, counts = lsm.simulate.arfima(2**16, 0.3, rng=0), list(range(100, 2001, 100))
     each = [estimator(x, n_frequencies=count).d for count in counts]
-    assert (difference := np.abs(estimator(x, n_frequencies=counts).d - each).max()) < 1e-9
+    difference = np.abs(estimator(x, n_frequencies=counts).d - each).max()
+    assert difference < 1e-9
     race(
         f"{estimator.__name__}, 65536, 20 bandwidths",
         lambda: estimator(x, n_frequencies=counts),

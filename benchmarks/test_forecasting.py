@@ -40,7 +40,8 @@ def test_rolling_beside_one_fit(race, n, order, steps, period):
     fit = lsm.fit_arfima(x[:n], order, period=period)
     rolling = rolling_afresh(fit, x, steps)
     each = [fit.apply(x[: n + k]).forecast(steps).upper for k in range(ORIGINS)]
-    assert (difference := np.abs(rolling.upper - each).max()) < 1e-8
+    difference = np.abs(rolling.upper - each).max()
+    assert difference < 1e-8
     race(
         f"{ORIGINS} origins, {steps} steps, after {n}{' seasonal' * bool(period)}, order {order}",
         lambda: rolling_afresh(fit, x, steps),
@@ -66,7 +67,8 @@ def test_rolling_beside_statsmodels(race, has_gaps):
         return limits
 
     upper = fit.rolling_forecast(x, 12, estimation_error=False).upper
-    assert (difference := np.abs(upper - by_append()).max()) < 2e-3
+    difference = np.abs(upper - by_append()).max()
+    assert difference < 2e-3
     race(
         f"{ORIGINS} origins, 12 steps, after 1000, ARMA(1, 1){', 3% missing' * has_gaps}",
         lambda: rolling_afresh(fit, x, 12),

@@ -6,16 +6,17 @@ With x the log frequency, the model is a line or a knee, plus a term for each pe
 
 A peak has a log centre, a log width relative to that, a log height and a shape. Shape 0 is a
 Gaussian in log power, and shape 1 the power of a damped oscillator added to the line. Both have the
-same height and the same width at half of it, and any other shape is a blend. All of these have
-normal priors, so the best fit is one of least squares. So has the sum of the peaks at each end of
-the band, which enters as a bin without the line.
+same height and the same width at half of it, and any other shape is a blend. The parameter is
+the shape on a scale that keeps it within bounds. All of these have normal priors, so the best fit
+is one of least squares. So has the sum of the peaks at each end of the band, which enters as a bin
+without the line.
 
 Peaks are added one at a time, while the evidence for one more is clear. That evidence is summed
 over a table of bumps, whose heights enter linearly. The last sum is thus the law of a peak that is
 too weak to fit, and it moves and widens the exponent.
 """
 
-from libc.math cimport INFINITY, M_PI, M_SQRT1_2, erfc, exp, expm1, fabs, log, sqrt
+from libc.math cimport INFINITY, M_PI, M_SQRT1_2, erfc, exp, expm1, fabs, log, sqrt, tanh
 from libc.string cimport memcpy, memset
 
 from lsm_core.algebra cimport cholesky, solve_lower, solve_upper
@@ -28,6 +29,7 @@ cdef enum:
     MOST_STEPS = 100
 
 cdef double HALF_HEIGHT = 2.354820045030949  # a Gaussian's width there, in standard deviations
+cdef double BLEND_RANGE = 0.7  # far beyond its two shapes, a blend would have two humps
 cdef double TOLERANCE = 1e-3  # in the sum of squares
 
 
@@ -92,7 +94,8 @@ cdef void take_off_peak(Workspace space, Fit* f, double exponent, const double* 
     cdef double* gauss = f.work + n
     cdef double* added = f.work + 2 * n
     cdef double to_centre = exp(-peak[0]), sharpness = exp(-peak[1]), height = exp(peak[2])
-    cdef double shape = peak[3], damping = square(HALF_HEIGHT / sharpness) * exp(-height / 2)
+    cdef double blend = tanh(peak[3]), shape = 0.5 + BLEND_RANGE * blend
+    cdef double damping = square(HALF_HEIGHT / sharpness) * exp(-height / 2)
     cdef double size = expm1(height) * damping * exp(-exponent * peak[0])
     cdef double growth = -height / expm1(-height)
     cdef double z, u, inverse, bell, share, by_damping
@@ -114,7 +117,7 @@ cdef void take_off_peak(Workspace space, Fit* f, double exponent, const double* 
             z * z * inverse * (4 * (z * z - 1) + 2 * damping) - exponent)
         by[n + j] = bell * u * u + share * by_damping
         by[2 * n + j] = bell + share * (growth - height * by_damping / 4)
-        by[3 * n + j] = added[j] - height * gauss[j]
+        by[3 * n + j] = (added[j] - height * gauss[j]) * BLEND_RANGE * (1 - square(blend))
 
 
 cdef inline const double* prior_of(Fit* f, int i) noexcept nogil:
@@ -273,8 +276,8 @@ cdef int fit_row(Workspace space, Fit* f, int most_peaks, double* numbers) excep
 def fit(const double[:, ::1] grid, const double[:, ::1] y, const double[:, ::1] roots,
         const double[:, ::1] bumps, const double[:, ::1] places, Prior prior, bint has_knee,
         double[:, ::1] numbers, double[:, ::1] points):
-    """The rows of `grid` are x, exp(x), and whether a bin has the line. `roots` are the bins' inverse
-    standard deviations, and a row with too few that are positive is left as it is.
+    """The rows of `grid` are x, exp(x), and whether a bin has the line. `roots` are the bins'
+    inverse standard deviations, and a row with too few that are positive is left as it is.
 
     A row of `numbers` gets the exponent, its standard error, the misfit and its degrees of freedom.
     One of `points` gets the level, the best fit's own exponent, any knee, and as many peaks as are

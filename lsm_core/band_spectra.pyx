@@ -52,6 +52,24 @@ cdef int fill_short_gaps(Workspace space, double* x, Py_ssize_t n, double longes
     return 0
 
 
+cdef bint find_range(Workspace space, const double* x, Py_ssize_t n, double* least,
+                     double* most) noexcept nogil:
+    """Of the observed values. Returns whether there are gaps."""
+    cdef Py_ssize_t t, start = 0, stop
+    cdef double low, high
+    cdef bint has_gaps = False
+    least[0], most[0] = INFINITY, -INFINITY
+    while start < n:
+        stop = min(start + 512, n)
+        space.loops.extremes(x + start, stop - start, &low, &high)
+        if isnan(low):
+            has_gaps, low, high = True, INFINITY, -INFINITY
+            for t in range(start, stop):
+                low, high = x[t] if x[t] < low else low, x[t] if x[t] > high else high
+        least[0], most[0], start = min(least[0], low), max(most[0], high), stop
+    return has_gaps
+
+
 def clean(double[:, :, ::1] y, double low, Rules rules, uint8_t[:, :, ::1] is_drawn,
           double[:, ::1] units):
     """In place, by row and epoch: centre, divide by the row's unit, and draw the short gaps.
@@ -60,20 +78,18 @@ def clean(double[:, :, ::1] y, double low, Rules rules, uint8_t[:, :, ::1] is_dr
     unit, and half of the largest magnitude.
     """
     cdef Workspace space = Workspace()
-    cdef Py_ssize_t row, epoch, t, n = y.shape[2]
+    cdef Py_ssize_t row, epoch, n = y.shape[2]
     cdef double least, most, unit, largest
     cdef double* x
     cdef Stretch kept
     require(y.shape[0] == is_drawn.shape[0] == units.shape[0] and y.shape[1] == is_drawn.shape[1]
             and 0 < n == is_drawn.shape[2] and units.shape[1] == 2, "flags like the samples")
-    cdef double[::1] centres = np.empty(y.shape[1])
+    cdef double[::1] centres = np.empty(y.shape[1]), has_gaps = np.empty(y.shape[1])
     with nogil:
         for row in range(y.shape[0]):
             unit = largest = 0.0
             for epoch in range(y.shape[1]):
-                x, least, most = &y[row, epoch, 0], INFINITY, -INFINITY
-                for t in range(n):
-                    least, most = x[t] if x[t] < least else least, x[t] if x[t] > most else most
+                has_gaps[epoch] = find_range(space, &y[row, epoch, 0], n, &least, &most)
                 centres[epoch] = least / 2 + most / 2 if most > least else NAN
                 if most > least:
                     unit = max(unit, most / 2 - least / 2)
@@ -83,7 +99,7 @@ def clean(double[:, :, ::1] y, double low, Rules rules, uint8_t[:, :, ::1] is_dr
                 x = &y[row, epoch, 0]
                 space.loops.rescale(x, n, centres[epoch], 1 / units[row, 0], x)
                 kept = observed_stretch(x, n)
-                if kept.stop - kept.start >= rules.shortest_filled:
+                if has_gaps[epoch] and kept.stop - kept.start >= rules.shortest_filled:
                     fill_short_gaps(space, x + kept.start, kept.stop - kept.start,
                                     max(rules.longest_filled / low, 1.0),
                                     &is_drawn[row, epoch, kept.start])
@@ -120,7 +136,7 @@ def taper(const double[:, ::1] y, double low, Rules rules, double[:, ::1] steps,
           double[:, ::1] masses):
     """`steps` get the tapered differences of each stretch without gaps that is long enough, and
     zeros elsewhere. A row of `masses` gets the sums of the weights' squares and fourth powers."""
-    cdef Py_ssize_t row, t, start, stop, count, n = y.shape[1]
+    cdef Py_ssize_t row, start, stop, count, n = y.shape[1]
     cdef const double* x
     require(y.shape[0] == steps.shape[0] == masses.shape[0] and 0 < n <= steps.shape[1]
             and masses.shape[1] == 2 and 0 < low * 4 <= rules.fewest_cycles

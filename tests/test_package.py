@@ -129,6 +129,7 @@ LAYERS = [
     "memory",
     "memory.robust",
     "diagnostics.causes",
+    "diagnostics.bends",
     "diagnostics.level_shifts",
     "diagnostics.suspects",
     "memory.wavelet",

@@ -37,11 +37,20 @@ def as_epochs(x, rate, rng):
     return x.reshape(30, -1)[:, : 2 * rate] + rng.normal(0, 10, (30, 1))
 
 
+def with_filtered_faults(x, rate, rng):
+    size = 50 * np.diff(x).std()
+    x = x + size * (np.arange(len(x)) > rng.integers(len(x)))
+    x[rng.choice(len(x), 3)] += size * rng.uniform(1, 10, 3)
+    return signal.sosfiltfilt(signal.butter(4, 80, fs=rate, output="sos"), x)
+
+
 CASES = {
     "0 to 3 peaks": {},
-    **{f"{count} of them": {"peak_count": count} for count in range(4)},
+    **{f"{count} of them": {"peaks": count} for count in range(4)},
+    "Peaks at 10 Hz and, broadly, at 20 Hz": {"peaks": [(10, 1.5, 1, True), (20, 5, 0.5, True)]},
     "High-passed, with mains and 3 glitches": {"change": as_measured},
     "The same, up to 80 Hz": {"change": as_measured, "band": (2, 80)},
+    "A step and 3 glitches, and then low-passed": {"change": with_filtered_faults},
     "30 epochs of 2 s": {"seconds": 180, "change": as_epochs},
     "10 s": {"seconds": 10},
     "10 minutes": {"seconds": 600},
@@ -70,9 +79,7 @@ def band_slopes():
         rng, other = np.random.default_rng(SEED), np.random.default_rng(SEED + 1)
         band, knee, found = case.get("band", BAND), case.get("knee", 0.0), []
         for _ in range(RUNS):
-            x, rate, exponent = recording(
-                rng, case.get("seconds", 60), case.get("peak_count"), knee
-            )
+            x, rate, exponent = recording(rng, case.get("seconds", 60), case.get("peaks"), knee)
             x = case["change"](x, rate, other) if "change" in case else x
             options = {"knee": bool(knee), "epochs": 0 if x.ndim > 1 else None}
             slope = lsm.spectral_slope(x, band, dt=f"{rate}Hz", **options)

@@ -48,9 +48,11 @@ def density_of(exponent, peaks, knee=0.0):
     return density
 
 
-def recording(rng, seconds=60, peak_count=None, knee=0.0):
+def recording(rng, seconds=60, peaks=None, knee=0.0):
+    """`peaks` may be a list of them, or their number."""
     rate, exponent = int(rng.choice([200, 250, 256, 500])), rng.uniform(0.6, 2.2) + bool(knee)
-    peaks = random_peaks(rng, rng.integers(4) if peak_count is None else peak_count)
+    if not isinstance(peaks, list):
+        peaks = random_peaks(rng, rng.integers(4) if peaks is None else peaks)
     density = density_of(exponent, peaks, knee)
     return Recording(with_spectrum(density, seconds * rate, rate, rng), rate, exponent)
 

@@ -57,7 +57,7 @@ def test_a_warning_about_the_options_comes_with_every_call():
         estimator.warn("Of the options.", lsm.LsmemoryWarning)
         return lsm.local_whittle.__globals__["_plan"](series, None, None, 0.95)
 
-    noisy = estimator.replace(lsm.local_whittle.__globals__["_LOCAL_WHITTLE"], plan=plan)
+    noisy = estimator.replace(lsm.local_whittle.__globals__["_LOCAL_WHITTLE"].one, plan=plan)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         for _ in range(2):

@@ -180,7 +180,7 @@ def test_every_result_keeps_name_units_and_step(function):
     assert [result.name, result.units, result.dt, result.time_unit] == [*expected, 1, "months"]
     assert repr(result)
     assert len(result.to_frame())
-    stepped = function(X, dt=0.25)
+    stepped = function(X, dt=0.25, **{"band": (0.12, 1.8)} if "slope" in name_of(function) else {})
     assert (stepped.name, stepped.dt, stepped.time_unit) == (None, 0.25, None)
     for name in dir(stepped.timed):
         own, timed = getattr(stepped, name), getattr(stepped.timed, name)

@@ -1,6 +1,7 @@
 """The slope over a band, of a whole recording and through time."""
 
 import pickle
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -31,7 +32,7 @@ def oscillator(f):
     return line(f) + 9 * line(20) * (2 * 20) ** 2 / ((f**2 - 400) ** 2 + (2 * f) ** 2)
 
 
-def recorded(density, n=len(T), size=(), seed=0):
+def recorded(density, n=60 * RATE, size=(), seed=0):
     """With that one-sided density, in Hz."""
     f = np.fft.rfftfreq(2 * n, 1 / RATE)
     noise = np.fft.rfft(np.random.default_rng(seed).standard_normal((*size, 2 * n)))
@@ -108,6 +109,49 @@ def test_a_recording_as_it_was_made_gives_the_clean_answer():
     )
 
 
+def test_two_peaks_are_not_taken_for_one_blend_of_shapes():
+    def with_beta(f):
+        return gaussian(f) * 10 ** (0.5 * np.exp(-(((f - 20) / 5) ** 2) / 2))
+
+    slope = lsm.spectral_slope(recorded(with_beta, size=(40,)), BAND, **HZ)
+    assert slope.exponent.mean() == pytest.approx(1.5, abs=0.03)
+    assert_allclose(np.median(slope.peaks[:, :2, 0], axis=0), [10, 20], rtol=0.05)
+
+
+GLITCHES = np.isin(np.arange(len(T)), [2000, 7000])
+
+
+@pytest.mark.parametrize(
+    ("fault", "samples"),
+    [
+        (80.0 * (T >= 35), [7000]),
+        (filtered(GLITCHES * np.where(T < 20, 100, 3000), 70, "low"), [2000, 7000]),
+        (GLITCHES * 70 + 20 * np.sin(2 * np.pi * 90.02 * T), [2000, 7000]),
+    ],
+    ids=["step", "filtered glitches", "glitches under a hum"],
+)
+def test_faults_that_are_no_spikes_are_left_out_as_bursts(fault, samples):
+    slope = lsm.spectral_slope([X, X + fault], BAND, **HZ)
+    assert slope.exponent[1] == pytest.approx(slope.exponent[0], abs=0.02)
+    assert not slope.findings[0]
+    assert_allclose(slope.findings[1][0].samples, samples, atol=12)
+    curve = lsm.local_spectral_slope([X, X + fault], BAND, window="25s", **HZ)
+    assert_allclose(*curve.exponent, atol=0.1)
+    assert not curve.findings[0]
+    assert_allclose(curve.findings[1][0].samples, samples, atol=12)
+    with warnings.catch_warnings(action="ignore"):
+        kept = lsm.spectral_slope(X + fault, BAND, spikes=None, **HZ)
+    assert abs(kept.exponent - slope.exponent[0]) > 0.08
+
+
+def test_bursts_that_cannot_be_spared_are_warned_of():
+    x = recorded(line, 2000) + 200.0 * (T[:2000] > 5)
+    with pytest.warns(lsm.BiasedEstimateWarning, match="bursts, near sample 99.*raise the band"):
+        lsm.spectral_slope(x, (0.3, 40), peaks=None, **HZ)
+    slope = lsm.spectral_slope(x, BAND, **HZ)
+    assert slope.lower < 1.5 < slope.upper
+
+
 @pytest.mark.parametrize("is_missing", [T % 5 > 4, np.random.default_rng(0).random(len(T)) < 0.1])
 def test_gaps_widen_the_interval_and_leave_the_answer(is_missing):
     x = recorded(line, size=(40,), seed=2)
@@ -163,7 +207,7 @@ def test_a_notch_is_a_misfit():
             (1, 100),
             {"epochs": 0, "knee": True},
         ),
-        (X[:1000], BAND, {"peaks": 0}),
+        (X[:2000] + 99 * (T[:2000] > 4), BAND, {"peaks": 0}),
     ],
 )
 def test_fast_equals_reference(every_simd, x, band, options):
@@ -197,6 +241,7 @@ def test_real_eeg_is_near_fooof_and_its_glitches_do_not_matter(data_file):
     [
         (("2Hz", "0.04 kHz"), {"dt": "5ms"}),
         (("25ms", "0.5s"), {"dt": 0.005 * np.timedelta64(1000, "ms")}),
+        (BAND, {"dt": "5ms"}),
         ((0.01, 0.2), {}),
         (np.array(BAND), {"dt": 0.005}),
     ],
@@ -210,6 +255,7 @@ def test_displays_storage_and_grids():
     table = pd.DataFrame({"$a<": MEASURED, "b": recorded(line)}, pd.to_timedelta(T, "s"))
     slope = lsm.spectral_slope(table, BAND)
     assert "2 to 40 Hz" in repr(slope)
+    assert "Series b" not in repr(slope)
     assert "$a&lt;" in pickle.loads(pickle.dumps(slope))._repr_html_()
     assert_array_equal(slope.to_frame()["peak1_centre"], [slope.peaks[0, 0, 0], np.nan])
     ax = slope.plot(series="$a<")
@@ -281,10 +327,11 @@ def test_a_window_in_a_long_gap_is_nan(every_simd):
     ("x", "band", "options", "error", "message"),
     [
         (X, BAND, {"dt": None}, ValueError, "nothing above 0.5.*dt='250Hz'"),
-        (X, BAND, {"dt": "5ms"}, ValueError, "cycles per millisecond.*'2Hz'"),
+        (X, BAND, {"dt": "1min"}, ValueError, "cycles per minute.*'2Hz'"),
+        (X, ("2Hz", "40Hz"), {"dt": 0.005}, ValueError, "dt='250Hz'"),
         (X, (0, 40), {}, ValueError, "above 0"),
         (X, 40, {}, TypeError, "a low and a high"),
-        (X[:150], BAND, {}, ValueError, "1.5 cycles.*at 2.68 or above, or use 200"),
+        (X[:150], BAND, {}, ValueError, "1.5 cycles.*Use 200.*at 2.68 or above"),
         (X[:400], (10, 14), {}, ValueError, "2 bins.*Widen"),
         (X, BAND, {"peaks": 9}, ValueError, "at most 8"),
         (X, BAND, {"epochs": 0}, ValueError, "other than that of time"),

@@ -125,3 +125,12 @@ def test_bandwidths_are_drawn_tabulated_and_mapped():
         lsm.local_whittle(X, n_frequencies=[8, 50])
     with pytest.raises(ValueError, match="from 1 to 10000"):
         lsm.local_whittle(X, n_frequencies=[])
+
+
+@pytest.mark.parametrize(("period", "amplitude"), [(24, 2), (52, 10)])
+def test_dfa_does_not_take_a_cycle_for_a_filter(period, amplitude):
+    noise = np.random.default_rng(0).standard_normal(5000)
+    x = noise + amplitude * np.sin(2 * np.pi * np.arange(5000) / period)
+    with pytest.warns(lsm.BiasedEstimateWarning, match="cycle.*remove_cycles"):
+        (finding,) = lsm.dfa(x).findings
+    assert finding.values["period"] == pytest.approx(period, rel=0.01)

@@ -127,7 +127,7 @@ def test_twins_agree(function):
         getattr(function, "keywords", {}),
     )
     if takes_points(function):
-        options = {"at": [0.3, 0.5]}
+        options = options | {"at": [0.3, 0.5]}
     elif name in ("evolutionary_spectrum", "wavelet_covariance"):
         options = {"levels": 3}
     twin, fast = (getattr(module, name)(*args, **options) for module in (lsm.reference, lsm))

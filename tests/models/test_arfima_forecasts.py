@@ -1,4 +1,4 @@
-"""What a fit says of samples that it has not seen: forecasts, other data, rolling origins, paths."""
+"""What a fit says of unseen samples: forecasts, other data, rolling origins, paths."""
 
 import pickle
 from dataclasses import replace

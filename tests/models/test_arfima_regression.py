@@ -26,7 +26,7 @@ quiet = pytest.mark.filterwarnings("ignore::lsmemory.PoorFitWarning")
     [(0.45, [], []), (-1.3, [0.9], [0.5]), (-0.7, [0.5, -0.6], [-0.99]), (0.0, [], [0.3] * 12)],
 )
 def test_the_filter_equals_dense_algebra(every_simd, model, differences):
-    """With enough columns for several passes of the widest vectors, and the second sample missing."""
+    """With columns for several passes of the widest vectors, and the second sample missing."""
     y = np.where((T[:150] % 7 == 1) | (abs(T[:150] - 80) < 15), np.nan, NOISE[:150])
     terms = Terms.of(RAIN[None])._replace(
         frequencies=np.arange(1, 14) / 31,

@@ -61,8 +61,8 @@ def same_classes(path, actual, stored):
     }
 
 
-def then_of_a_shift(path, actual, stored):
-    return [text for text in actual if "reads as memory" not in text] == stored
+def then_of_a_cause(path, actual, stored):
+    return [text for text in actual if not re.search("reads as memory|bends F", text)] == stored
 
 
 def near_h(path, actual, stored):
@@ -130,9 +130,10 @@ DIFFERENCES = {
     # This series' slow cycle is now fitted over all frequencies, and not on the slowest alone.
     "fit_trend.long.result.*": partial(close, 0.25),
     # The last series of this batch has a level shift, of which the release did not warn.
-    "dfa*.ragged.warnings": then_of_a_shift,
+    "dfa*.ragged.warnings": then_of_a_cause,
     **{f"fit_arfima*.{part}": but_for_seasons for part in ("warnings", "findings")},
     **{f"fit_arfima*.{series}.result.*": near_d for series in WITH_GAPS},
+    "dfa.frame.warnings": then_of_a_cause,
     # In a batch whose series differ in their ends, the release numbered them within each group.
     **{f"*.{series}.warnings": same_classes for series in ("ragged", "frame")},
     # The law of d has two modes here, and the release gave its mean, not the likelier mode. In the
@@ -154,8 +155,17 @@ DIFFERENCES = {
         for call in ("hurst*", "dfa*")
         for series in ("shifted", "two_shifts", "all_at_once", "dated")
         for part, rule in [
-            ("warnings", then_of_a_shift),
+            ("warnings", then_of_a_cause),
             ("*.findings", partial(followed_by, {"level_shift"})),
+        ]
+    },
+    # DFA now names a cycle that bends its line.
+    **{
+        f"dfa*.{series}.{part}": rule
+        for series in ("seasonal*", "co2", "ragged", "frame")
+        for part, rule in [
+            ("warnings", then_of_a_cause),
+            ("*.findings*", partial(followed_by, {"cycle", *WARNED_OF})),
         ]
     },
     # The release only warned of these.

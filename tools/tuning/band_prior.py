@@ -37,9 +37,9 @@ def simulate(runs, seed):
 
 def outcomes(simulated, table):
     x, exponents = simulated
-    with common.patched(_plan, {"PRIOR": _plan.PRIOR._replace(**table)}):
-        with warnings.catch_warnings(action="ignore"):
-            slope = lsm.spectral_slope(x, (2, 40), dt=1 / RATE)
+    changed = {"PRIOR": _plan.PRIOR._replace(**table)}
+    with common.patched(_plan, changed), warnings.catch_warnings(action="ignore"):
+        slope = lsm.spectral_slope(x, (2, 40), dt=1 / RATE)
     return common.limit_outcomes([(slope.lower - exponents, slope.upper - exponents)])
 
 

@@ -77,9 +77,10 @@ def rate_in_hertz(result: Any) -> float | None:
 
 
 def frequency_unit(result: Any) -> str:
-    """That of `frequency`."""
-    unit = "sample" if result.dt is None else (result.time_unit or "unit of time").removesuffix("s")
-    return "Hz" if unit == "second" else f"cycles per {unit}"
+    """Hz if there is a `rate_in_hertz`, and else cycles per unit of time."""
+    unit = "sample" if result.dt is None else result.time_unit or "unit of time"
+    singular = unit.removesuffix("s") if len(unit) > 3 else unit  # "ms" is no plural
+    return "Hz" if rate_in_hertz(result) else f"cycles per {singular}"
 
 
 def readable_unit(result: Any, samples: float) -> tuple[float, str]:

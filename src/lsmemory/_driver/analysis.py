@@ -230,11 +230,11 @@ class Analysis(Result):
         """Of a batch, the first few series' findings are shown."""
         shape, lines = self._batch_shape, []
         for row, place in zip(range(_MOST_SERIES), np.ndindex(shape), strict=False):
-            if shape:
+            if (sentences := self._sentences_of(row)) and shape:
                 label = ",".join(map(str, place)) if self.names is None else self.names[place[0]]
                 lines.append(f"Series {label}:")
             indent = "  " * bool(shape)
-            for sentence in self._sentences_of(row):
+            for sentence in sentences:
                 lines += textwrap.wrap(
                     sentence, _WIDTH, initial_indent=indent + "- ", subsequent_indent=indent + "  "
                 )

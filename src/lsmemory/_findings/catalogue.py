@@ -109,8 +109,8 @@ def describe_fault(fault: float, has: float = 0, needs: float = 0) -> str:
         "then on. Use local_memory(kernel='exponential'), which takes more.",
         Fault.CONSTANT_SPAN: "is constant over the span, so there is no variance to test against. "
         "Look for a stuck sensor, or choose another span.",
-        Fault.NO_STRETCH: "has no stretch without gaps that holds two cycles at the band's low end. "
-        "Raise that end.",
+        Fault.NO_STRETCH: "has no stretch without gaps that holds two cycles at the band's low "
+        "end, and in which it is not constant. If it has gaps, raise that end.",
     }[Fault(int(fault))]
 
 
@@ -204,8 +204,23 @@ def _smoothed(subject: Subject, period: float, is_left_in: float) -> str:
         )
     return (
         f"The spectrum falls steeply at periods below about {period:.0f} samples, as an envelope's "
-        "or a smoothed signal's does. That counts as short memory, and widens the interval. For the "
-        "slope at longer periods alone, use spectral_slope."
+        "or a smoothed signal's does. That counts as short memory, and widens the interval. For "
+        "the slope at longer periods alone, use spectral_slope."
+    )
+
+
+def _bursts(subject: Subject) -> str:
+    which = "a burst" if len(subject.samples) == 1 else f"{len(subject.samples)} bursts"
+    places = describe_places(subject.samples, subject.index)
+    return f"Left out {which} of power, as from a glitch or a step, near {places}."
+
+
+def _bursts_kept(subject: Subject) -> str:
+    return (
+        f"Much of the band's power comes in bursts, near "
+        f"{describe_places(subject.samples, subject.index)}, and too little would be left without "
+        "them. If they are faults, the exponent is biased: raise the band's low end, so that "
+        "shorter stretches count. If they belong to the signal, pass spikes=None."
     )
 
 
@@ -662,19 +677,21 @@ CATALOGUE = {
     Code.SMOOTHED_SCALES: Entry(
         "scale first_scale",
         "The series is smooth below a scale of about {scale:.0f} samples, as an envelope or a "
-        "low-passed signal is, and that raises the exponent. Start the scales at {first_scale:.0f}, "
-        "or use spectral_slope with a band of longer periods.",
+        "low-passed signal is, and that raises the exponent. Start the scales at "
+        "{first_scale:.0f}, or use spectral_slope with a band of longer periods.",
         category=BiasedEstimateWarning,
     ),
+    Code.BURSTS: Entry("", _bursts, alone=0),
+    Code.BURSTS_KEPT: Entry("", _bursts_kept, alone=0, category=BiasedEstimateWarning),
     Code.NARROW_LINE: Entry("frequency", _narrow_lines, alone=0),
     Code.FILTER_EDGE: Entry(
         "frequency share is_high_end", _filter_edge, category=BiasedEstimateWarning
     ),
     Code.NOISE_FLOOR: Entry(
         "times",
-        "Above the band the power is {times:.1f} times what the slope suggests, as over a floor of noise "
-        "or from muscles. If that reaches into the band, the exponent is too low. Lower the band's "
-        "high end.",
+        "Above the band the power is {times:.1f} times what the slope suggests, as over a floor of "
+        "noise or from muscles. If that reaches into the band, the exponent is too low. Lower the "
+        "band's high end.",
         category=BiasedEstimateWarning,
     ),
     Code.BAND_MISFIT: Entry(

@@ -82,6 +82,8 @@ class Code(IntEnum):
     NOISE_FLOOR = 66
     BAND_MISFIT = 67
     SMOOTHED_SCALES = 68
+    BURSTS = 69
+    BURSTS_KEPT = 70
 
 
 class Fault(IntEnum):

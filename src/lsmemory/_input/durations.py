@@ -74,6 +74,10 @@ def as_samples(name: str, duration: object, step: float | None, otherwise: str) 
     """`step` is the seconds from one sample to the next, if they are known."""
     seconds = as_seconds(name, duration, otherwise)
     if step is None:
+        if isinstance(duration, str) and _RATE.fullmatch(duration):
+            raise ValueError(
+                f"{name}={duration!r} needs the rate of sampling with its unit, as in dt='250Hz'."
+            )
         raise ValueError(
             f"{name}={reprlib.repr(duration)} is a duration, but x has no index of dates or "
             f"durations. Give the {name} in samples, or the time between samples, as in dt='1D'."

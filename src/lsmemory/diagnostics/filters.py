@@ -14,10 +14,6 @@ _STOPBAND, _PASSBAND = 2.1, 1.0
 _LEAST_DROP = np.log(20)
 _SMOOTH_FALL, _ROUGH_FALL = 2.7, 1.5  # a random walk's power falls with a slope of 2
 _SMOOTH_DROP = np.log(150)
-# DFA's exponent over an octave or two. A random walk has 1.5, and only a smooth series has more.
-_SMOOTH, _BEND = 1.6, 0.6
-_FLAT = 0.25
-_PAST_THE_BEND = 6  # times its scale
 
 
 def check_filters(series: Series, plan: Any, fit: Any, notes: Notes) -> None:
@@ -58,29 +54,6 @@ def _low_pass(x: Floats, y: Floats, error: Floats) -> tuple[Bools, Floats]:
     x_edge, y_edge = _corner(x, y, -_ROUGH_FALL)
     drop = y_edge - y - 2 * error
     is_cut = (x > x_edge) & (drop > _SMOOTH_DROP) & (drop > _SMOOTH_FALL * (x - x_edge))
-    is_level = (
-        y_edge[:, 0] < np.fmax.reduce(y[:, :3], axis=1) + _LEAST_DROP / 2
-    )  # and so no resonance
+    # The power at a resonance's corner would stand above that of the lowest frequencies.
+    is_level = y_edge[:, 0] < np.fmax.reduce(y[:, :3], axis=1) + _LEAST_DROP / 2
     return is_cut.any(axis=1) & is_level, 2 * np.pi / np.exp(x_edge[:, 0])
-
-
-def note_filtered_fluctuations(notes: Notes, scales: Floats, fluctuation: Floats) -> None:
-    """F is flat beyond a high-pass filter's period, and too steep below a smoothing's."""
-    x = np.log(scales)
-    first, last = x.searchsorted(x[0] + 0.69), x.searchsorted(x[-1] - 1.38, "right") - 1
-    if not 0 < first <= last < len(x) - 1:
-        return
-    with np.errstate(divide="ignore", invalid="ignore"):
-        y = np.log(fluctuation)
-        small, large = (
-            (y[:, first] - y[:, 0]) / (x[first] - x[0]),
-            (y[:, -1] - y[:, last]) / (x[-1] - x[last]),
-        )
-    is_cut = (large < _FLAT) & (large < small - _BEND) & (small < _SMOOTH)
-    if not len(rows := np.flatnonzero(is_cut | ((small > _SMOOTH) & (large < small - _BEND)))):
-        return
-    # Where the lines through the two ends meet.
-    rise = y[rows, -1] - y[rows, 0] - large[rows] * (x[-1] - x[0])
-    bend, is_cut = np.exp(x[0] + rise / (small - large)[rows]), is_cut[rows]
-    notes.add(Code.HIGH_PASS, rows[is_cut], bend[is_cut])
-    notes.add(Code.SMOOTHED_SCALES, rows[~is_cut], bend[~is_cut], _PAST_THE_BEND * bend[~is_cut])

@@ -31,7 +31,7 @@ from lsmemory._result import describe_missing, frame, percent, series_names
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import DurationLike, Floats, Ints
-from lsmemory.diagnostics.filters import note_filtered_fluctuations
+from lsmemory.diagnostics.bends import note_bends
 from lsmemory.diagnostics.level_shifts import note_level_shifts
 from lsmemory.diagnostics.silence import highest_floor, note_silence
 from lsmemory.diagnostics.stuck import note_stuck_series
@@ -96,7 +96,7 @@ def dfa(
     MemoryRangeWarning
         If the exponent is near order + 1, the most that the method can give.
     BiasedEstimateWarning
-        If x has a level shift, or is smoothed or high-passed within the scales.
+        If x has a level shift, or if smoothing, a high-pass filter or a cycle bends F.
 
     See Also
     --------
@@ -166,7 +166,7 @@ class DetrendedFluctuation(Analysis):
     confidence: float = setting()
     length: int
 
-    _FLAGGED = "stuck near_ceiling level_shift high_pass smoothed_scales"
+    _FLAGGED = "stuck near_ceiling level_shift cycle high_pass smoothed_scales"
     _ARE_FLAGS_DEFERRED = True
 
     def to_frame(self) -> Any:
@@ -437,8 +437,8 @@ def _check_exponent(series: Series, plan: DfaPlan, fit: DfaFit, notes: Notes) ->
     notes.add(Code.NEAR_CEILING, rows, fit.exponent[rows], ceiling, warning=warning)
 
 
-def _check_filters(series: Series, plan: DfaPlan, fit: DfaFit, notes: Notes) -> None:
-    note_filtered_fluctuations(notes, plan.table[0], fit.fluctuation)
+def _check_bends(series: Series, plan: DfaPlan, fit: DfaFit, notes: Notes) -> None:
+    note_bends(series, notes, plan.table[0], fit.fluctuation)
 
 
 def _check_stuck(series: Series, plan: DfaPlan, fit: DfaFit, notes: Notes) -> None:
@@ -461,6 +461,6 @@ _DFA = Estimator(
     _plan,
     _fit,
     DetrendedFluctuation,
-    (_check_exponent, _check_filters, _check_stuck, _check_level_shifts),
+    (_check_exponent, _check_bends, _check_stuck, _check_level_shifts),
     gaps=Filling("wavelet_whittle or hurst"),
 )

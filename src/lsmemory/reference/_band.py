@@ -1,6 +1,7 @@
 """The twins of the slope over a band: plain loops, and SciPy's least squares."""
 
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special, stats
@@ -8,6 +9,7 @@ from scipy import optimize, special, stats
 from lsmemory._driver.estimator import twin
 from lsmemory._typing import Bools, Floats
 from lsmemory.memory.band import _local, _whole
+from lsmemory.memory.band._bursts import find_bursts
 from lsmemory.memory.band._fit import Slopes, Steps, line_at, peaks_at
 from lsmemory.memory.band._plan import BandPlan, Bins
 from lsmemory.memory.band._spectra import RULES, Cleaned, Spectra, spikes_by_row
@@ -65,21 +67,23 @@ def _differences(x: Floats, low: float) -> Floats:
 
 
 def _spectra(values: Floats, is_drawn: Bools, bins: Bins) -> Spectra:
-    (logs, errors), lines = np.full((2, len(values), len(bins.stretches)), np.nan), []
+    logs, errors = np.full((2, len(values), len(bins.stretches)), np.nan)
     harmonics = np.arange(bins.stretches.min(), bins.stretches.max())
+    is_line, is_burst = np.zeros((len(values), len(harmonics)), bool), []
     reach = np.ceil(bins.size / _ramp(bins.length - 1, bins.low))
     for row, epochs in enumerate(values):
         weights, steps = np.stack([_differences(x, bins.low) for x in epochs], axis=1)
+        terms, masses = np.fft.rfft(weights * steps, bins.size), np.sum(weights**2, axis=1)
+        is_burst.append(find_bursts(terms[:, bins.edges[0] : bins.edges[-1]], masses, bins))
         if not weights.any():
             continue
-        terms = np.fft.rfft(weights * steps, bins.size)[:, harmonics]
-        power = np.sum(np.abs(terms) ** 2, axis=0) / np.sum(weights**2)
+        power = np.sum(np.abs(terms[:, harmonics]) ** 2, axis=0) / np.sum(weights**2)
         power /= (2 * np.sin(np.pi * harmonics / bins.size)) ** 2
         is_kept = np.ones(len(power), bool)
-        for top in _tops(power, harmonics[0], np.count_nonzero(weights.any(axis=1))):
+        for top in _tops(power, harmonics[0], int(np.sum(masses > 0))):
             is_near = np.abs(harmonics - harmonics[top]) <= reach
             is_kept &= ~is_near
-            lines += [(row, harmonics[top])] * bool(power[top] == power[is_near].max())
+            is_line[row, top] = power[top] == power[is_near].max()
         worth = np.sum(weights**2) ** 2 / np.sum(weights**4) / bins.size
         real = 1 - min(is_drawn[row].sum() / np.sum(weights**2), 0.9)
         for place, (start, stop) in enumerate(bins.stretches):
@@ -88,7 +92,7 @@ def _spectra(values: Floats, is_drawn: Bools, bins: Bins) -> Spectra:
             errors[row, place] = np.sqrt(special.polygamma(1, dof)) / real
             if own.any():
                 logs[row, place] = np.log(own.mean() * dof) - special.digamma(dof)
-    return Spectra(logs, errors, np.array(sorted(set(lines)), np.int64).reshape(-1, 2))
+    return Spectra(logs, errors, is_line, np.array(is_burst))
 
 
 def _tops(power: Floats, first: int, epochs: int) -> list[int]:
@@ -135,7 +139,7 @@ def _fit_row(
 
     point = np.append(np.polyfit(-x, y, 1, w=has_line / stderr)[::-1], means[: first - 2])
     while True:
-        best = optimize.least_squares(residuals, point, "3-point")
+        best: Any = optimize.least_squares(residuals, point, "3-point")
         point, rest, slopes = best.x, -best.fun[: len(y)], best.jac[: len(y)]
         covariance, dof = np.linalg.inv(best.jac.T @ best.jac), count - len(point)
         scale = max(rest @ rest / dof, 1)

@@ -10,13 +10,16 @@ from lsm_core import band_fit
 from lsmemory._findings.notes import Notes
 from lsmemory._findings.records import Code, Fault, Records, joined, records_of, with_code
 from lsmemory._input.series import Series
-from lsmemory._typing import Bools, Floats, Ints
+from lsmemory._typing import Bools, Floats
+from lsmemory.memory.band._bursts import cut_out
 from lsmemory.memory.band._plan import BandPlan, Bins
-from lsmemory.memory.band._spectra import Cleaned, Spectra, cleaned, spectra
+from lsmemory.memory.band._spectra import RULES, Cleaned, Spectra, cleaned, spectra
 from lsmemory.screening._screen import note_faults
 
+BAND_WORK = 2  # for each sample. It gives blocks of several rows, which the FFT takes together
 # The power outside the band over what that inside leads one to expect, if it is beyond doubt.
-_CUT_BELOW, _CUT_ABOVE, _FLOOR = np.log([0.7, 0.8, 1.15])
+_CUT_BELOW, _CUT_ABOVE, _FLOOR = np.log([0.7, 0.8, 1.25])
+_MOST_WIDENING = 2.0  # of the bins' errors, by leaving out bursts
 _BEYOND_DOUBT = 3.0  # standard errors
 _MISFIT, _BY_CHANCE = 2.0, 1e-4  # times the degrees of freedom, and its probability
 
@@ -55,12 +58,37 @@ class Steps(NamedTuple):
     spectra: Callable[[Floats, Bools, Bins], Spectra]
     fit_bins: Callable[[Floats, Floats, BandPlan], Slopes]
 
-    def slopes(self, clean: Cleaned, plan: BandPlan) -> tuple[Spectra, Slopes]:
-        """A row that is only rounding error in some bin has none."""
+    def slopes(self, clean: Cleaned, plan: BandPlan) -> tuple[Spectra, Slopes, Bools]:
+        """And by row, whether bursts were left in. A row that is only rounding error in some bin
+        has no slope."""
         found, own = self.spectra(clean.values, clean.is_drawn, plan.bins), slice(plan.bins.count)
+        is_left_in = np.zeros(len(clean.values), bool)
+        if plan.screening.drops_spikes:
+            is_left_in[self._leave_out_bursts(clean, found, plan.bins)] = True
+        else:
+            found.is_burst[:] = False
         floor = np.log(clean.floor(plan.screening.precision))
         found.log_power[(found.log_power[:, own] < floor[:, None]).any(axis=1)] = np.nan
-        return found, self.fit_bins(found.log_power[:, own], found.stderr[:, own], plan)
+        return found, self.fit_bins(found.log_power[:, own], found.stderr[:, own], plan), is_left_in
+
+    def _leave_out_bursts(self, clean: Cleaned, found: Spectra, bins: Bins) -> list[int]:
+        """Update `found`, and return the rows that cannot spare theirs. A large burst hides smaller
+        ones, so this takes several rounds."""
+        rows, left_in = np.flatnonzero(found.is_burst.any(axis=(1, 2))), []
+        values, is_burst = clean.values[rows], found.is_burst[rows]
+        most_error = _MOST_WIDENING * found.stderr[:, bins.count - 1]
+        while len(rows):
+            cut_out(values, is_burst, bins)
+            again = self.spectra(values, clean.is_drawn[rows], bins)
+            is_taken = again.stderr[:, bins.count - 1] <= most_error[rows]
+            left_in += rows[~is_taken].tolist()
+            for whole, part in zip(found[:-1], again[:-1], strict=True):
+                whole[rows[is_taken]] = part[is_taken]
+            is_burst = again.is_burst & ~found.is_burst[rows]
+            is_open = is_taken & is_burst.any(axis=(1, 2))
+            rows, values, is_burst = rows[is_open], values[is_open], is_burst[is_open]
+            found.is_burst[rows] |= is_burst
+        return left_in
 
 
 FAST = Steps(cleaned, spectra, fit_bins)
@@ -83,6 +111,7 @@ def peaks_at(x: Floats, points: Floats, has_knee: bool) -> Floats:
     peaks = peaks_of(points, has_knee)
     centre, width, height, shape = np.moveaxis(peaks, -1, 0)[..., None]
     z, width, height = np.exp(x - centre), np.exp(width), np.exp(height)
+    shape = 0.5 + 0.7 * np.tanh(shape)
     gaussian = height * np.exp(-(((z - 1) / width) ** 2) / 2)
     damping = 8 * np.log(2) * width**2 * np.exp(-height / 2)
     response = damping / ((z**2 - 1) ** 2 + damping * z**2) * z ** points[:, 1, None, None]
@@ -90,8 +119,9 @@ def peaks_at(x: Floats, points: Floats, has_knee: bool) -> Floats:
     return np.asarray(np.nansum((1 - shape) * gaussian + shape * oscillator, axis=1))
 
 
-def lines_in_band(lines: Ints, plan: BandPlan) -> Records:
-    (rows, harmonics), bins = lines.T, plan.bins
+def lines_in_band(is_line: Bools, plan: BandPlan) -> Records:
+    (rows, places), bins = np.divmod(np.flatnonzero(is_line), is_line.shape[1]), plan.bins
+    harmonics = places + bins.stretches.min()
     is_inside = (bins.edges[0] <= harmonics) & (harmonics < bins.edges[-1])
     return records_of(Code.NARROW_LINE, rows[is_inside], harmonics[is_inside] / bins.size / plan.dt)
 
@@ -107,6 +137,8 @@ def findings_of_band(log_power: Floats, stderr: Floats, slopes: Slopes, plan: Ba
         stderr[:, outside] ** 2 + stderr[:, inside] ** 2 + np.outer(slopes.stderr, apart) ** 2
     )
     below, above, far = np.where(excess**2 > _BEYOND_DOUBT**2 * variance, excess, np.nan).T
+    if bins.guards[-1, 0] < RULES.lowest_line:
+        far[:] = np.nan  # a mains line would not have been left out
 
     def where(code: Code, flags: Bools, *values: Floats | float) -> Records:
         rows = np.flatnonzero(flags)
@@ -131,5 +163,5 @@ def check_band(series: Series, plan: Any, fit: Any, notes: Notes) -> None:
     undefined = with_code(fit.records, Code.UNDEFINED)
     undefined = undefined[~series.unusable[undefined["row"]]]  # the others have had their warning
     note_faults(series, undefined, np.isin(np.arange(series.count), undefined["row"]), notes)
-    for code in Code.FILTER_EDGE, Code.NOISE_FLOOR, Code.BAND_MISFIT:
+    for code in Code.BURSTS_KEPT, Code.FILTER_EDGE, Code.NOISE_FLOOR, Code.BAND_MISFIT:
         notes.warn_of(with_code(fit.records, code))

@@ -21,11 +21,18 @@ from lsmemory._runtime.capacity import require_memory
 from lsmemory._runtime.threads import TASK_SIZE
 from lsmemory._typing import BandLike, DurationLike, Floats, Ints, PointsLike
 from lsmemory.diagnostics.stuck import note_stuck_windows
-from lsmemory.memory.band._fit import FAST, Steps, check_band, findings_of_band, lines_in_band
+from lsmemory.memory.band._bursts import burst_records, first_of_each
+from lsmemory.memory.band._fit import (
+    BAND_WORK,
+    FAST,
+    Steps,
+    check_band,
+    findings_of_band,
+    lines_in_band,
+)
 from lsmemory.memory.band._plan import BandPlan, plan_band
 from lsmemory.memory.band._results import SpectralSlopeCurve
 from lsmemory.memory.band._spectra import Cleaned
-from lsmemory.screening._screen import SCREENING_WORK
 
 _POINTS_A_WINDOW = 8
 
@@ -52,7 +59,8 @@ def local_spectral_slope(
     x : array_like
         A real series, or a batch of them. NaN, masked entries and ``pd.NA`` are gaps.
     band : (low, high)
-        As for `spectral_slope`.
+        Frequencies in cycles per unit of `dt`, or in Hz if that is a rate, or in seconds or less.
+        Each may also be text with a unit, such as "2Hz", or a period, such as "10 years".
     window : int or duration
         The stretch behind each estimate, in samples or as in "20s". It is at most half of x.
     at : array_like, optional
@@ -61,8 +69,12 @@ def local_spectral_slope(
         beyond the series is cut short.
     dt : float, rate or duration, optional
         The time between samples, such as 0.004, or their rate, such as "250Hz".
-    peaks, knee, spikes
-        As for `spectral_slope`. Each window has its own peaks and knee.
+    peaks : "auto", int or None
+        The most peaks to fit in each window, up to 8; "auto" is 5. None fits none.
+    knee : bool
+        Whether the spectrum flattens below some frequency, which is then fitted in each window.
+    spikes : "auto" or None
+        Whether to leave out wild values, and moments that hold much of the band's power.
     confidence : float
         The probability that an interval holds, and that the simultaneous band does.
     axis : int
@@ -149,8 +161,8 @@ def _plan(series: Series, window: object, *options: object) -> CurvePlan:
 
 
 def _band_quantile(samples: Ints, plan: BandPlan) -> float:
-    """Owen's T gives the chance of crossing a level between two correlated normals. So far out in
-    the tail it matters that the errors are estimated from the bins, so the law is then Student's."""
+    """Owen's T gives the chance of crossing a level between two correlated normals. So far out
+    in the tail it matters that the errors are estimated from the bins, so the law is Student's."""
     from scipy import optimize
 
     width, confidence = plan.bins.length, plan.confidence
@@ -179,7 +191,7 @@ class CurveFit(NamedTuple):
 def _fit_rows(steps: Steps, samples: Floats, plan: CurvePlan) -> CurveFit:
     clean = steps.cleaned(samples[:, None], plan.band)
     starts = np.append(plan.samples - plan.window // 2, plan.blocks)
-    exponents, errors = _by_window(steps, clean, starts, plan)
+    (exponents, errors), bursts = _by_window(steps, clean, starts, plan)
     (exponent, of_blocks), (stderr, weights) = (
         np.split(each, [len(plan.samples)], axis=1) for each in (exponents, errors)
     )
@@ -192,34 +204,44 @@ def _fit_rows(steps: Steps, samples: Floats, plan: CurvePlan) -> CurveFit:
     pooled = clean._replace(
         values=clean.values[:, 0].take(places, 1), is_drawn=clean.is_drawn[:, 0, places]
     )
-    found, slopes = steps.slopes(pooled, plan.band)
+    found, slopes, _ = steps.slopes(pooled, plan.band)
     of_band = findings_of_band(found.log_power, found.stderr, slopes, plan.band)
     # A spectrum that changes scatters about any one fit.
     of_band = of_band[of_band["code"] != Code.BAND_MISFIT]
-    records = joined([clean.records, lines_in_band(found.lines, plan.band), of_band])
+    records = joined([clean.records, bursts, lines_in_band(found.is_line, plan.band), of_band])
     pointwise, whole = normal_quantile(plan.band.confidence) * stderr, plan.band_quantile * stderr
     limits = exponent - pointwise, exponent + pointwise, exponent - whole, exponent + whole
     return CurveFit(exponent, stderr, *limits, statistic, df.clip(0), records)
 
 
-def _by_window(steps: Steps, clean: Cleaned, starts: Ints, plan: CurvePlan) -> Floats:
-    """The exponents and their errors, by row and start. What lies beyond a row is missing."""
+def _by_window(
+    steps: Steps, clean: Cleaned, starts: Ints, plan: CurvePlan
+) -> tuple[Floats, Records]:
+    """Exponents and errors by row and start, and the bursts. Beyond a row all is missing."""
     width, count = plan.window, len(clean.values) * len(starts)
+    values: Any
+    is_drawn: Any
     values, is_drawn = (
         np.lib.stride_tricks.sliding_window_view(
             np.pad(each[:, 0], [(0, 0), (width, width)], constant_values=beyond), width, axis=1
         )
         for each, beyond in ((clean.values, np.nan), (clean.is_drawn, False))
     )
-    found, chunk = np.empty((2, count)), TASK_SIZE // width + 1
+    found, chunk, bursts = np.empty((2, count)), TASK_SIZE // width + 1, []
     for first in range(0, count, chunk):
         rows, places = np.divmod(np.arange(first, min(first + chunk, count)), len(starts))
         own = rows, width + starts[places]
         windows = Cleaned(
             values[own][:, None], is_drawn[own][:, None], clean.units[rows], clean.records
         )
-        found[:, first : first + chunk] = steps.slopes(windows, plan.band)[1][:2]
-    return found.reshape(2, len(clean.values), -1)
+        spectra, slopes, is_left_in = steps.slopes(windows, plan.band)
+        found[:, first : first + chunk] = slopes[:2]
+        moments = burst_records(spectra.is_burst, is_left_in, starts[places, None], plan.band.bins)
+        moments["row"] = rows[moments["row"]]
+        bursts.append(moments)
+    moments = joined(bursts)
+    moments["sample"] = moments["sample"].clip(0, clean.values.shape[-1] - 1)
+    return found.reshape(2, len(clean.values), -1), first_of_each(moments, plan.band.bins)
 
 
 def _check_points(series: Series, plan: CurvePlan, fit: CurveFit, notes: Notes) -> None:
@@ -240,7 +262,7 @@ def _check_points(series: Series, plan: CurvePlan, fit: CurveFit, notes: Notes) 
 
 def fit_by(steps: Steps) -> Any:
     """An `Estimator.fit`."""
-    return in_blocks(partial(_fit_rows, steps), Series.as_given, SCREENING_WORK)
+    return in_blocks(partial(_fit_rows, steps), Series.as_given, BAND_WORK)
 
 
 _LOCAL_SPECTRAL_SLOPE = Estimator(

@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from lsmemory._display import timed
@@ -44,7 +45,7 @@ class Prior(NamedTuple):
 
 PRIOR = Prior(
     knee=(-0.5, 1.5),
-    peak=((0.0, 1.0), (math.log(0.12), 0.6), (0.2, 0.6), (0.5, 0.5)),
+    peak=((0.0, 1.0), (math.log(0.12), 0.6), (0.2, 0.6), (0.0, 0.7)),
     at_ends=0.3,
     weak_height=1.0,
     odds=2.0,
@@ -103,6 +104,12 @@ class Bins:
         harmonics = np.arange(self.stretches.min(), self.stretches.max())
         return np.asarray((2 * np.sin(np.pi * harmonics / self.size)) ** -2.0)
 
+    @cached_property
+    def envelope_window(self) -> NDArray[np.float32]:
+        """Over the band's harmonics, so that a burst does not ring. Its squares add up to 1."""
+        window = np.sin(np.linspace(0, np.pi, self.edges[-1] - self.edges[0] + 2)[1:-1])
+        return np.asarray(window / np.linalg.norm(window), np.float32)
+
     @property
     def count(self) -> int:
         return len(self.edges) - 1
@@ -149,7 +156,7 @@ class BandPlan(NamedTuple):
     has_knee: bool
     screening: ScreenPlan
     confidence: float
-    dt: float  # or 1
+    dt: float  # in the unit whose cycles the band counts
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -173,32 +180,36 @@ def plan_band(
     spikes: object,
     confidence: object,
 ) -> BandPlan:
-    """`stretch` is what a periodogram is taken of: its name, its length, and how many are pooled."""
-    (name, length, epochs), (low, high) = stretch, _as_band(band, series)
+    """`stretch` is what is transformed: its name, its length, and how many are pooled."""
+    rate = timed.rate_in_hertz(series.step)
+    dt = 1 / rate if rate else series.step.dt or 1.0
+    (name, length, epochs), (low, high) = stretch, _as_band(band, series, dt)
     if low * length < FEWEST_CYCLES * (1 - 1e-9):
-        lowest = FEWEST_CYCLES / length / (series.step.dt or 1.0)
+        remedy = f"Use {math.ceil(FEWEST_CYCLES / low)} samples or more"
+        if high * length > FEWEST_CYCLES:
+            remedy += f", or start the band at {1.005 * FEWEST_CYCLES / length / dt:.3g} or above"
         raise ValueError(
             f"{name} has {length} samples, which is {low * length:.3g} cycles at the band's low "
-            f"end, and needs {FEWEST_CYCLES}. Start the band at {1.005 * lowest:.3g} or above, or "
-            f"use {math.ceil(FEWEST_CYCLES / low)} samples or more."
+            f"end, and needs {FEWEST_CYCLES}. {remedy}."
         )
     if (bins := _bins(length, epochs, low, high)).count < _FEWEST_BINS:
+        is_wide = math.log2(high / low) * _BINS_AN_OCTAVE > _FEWEST_BINS
         raise ValueError(
-            f"{name} has {length} samples, which give the band {bins.count} bins, and a slope needs "
-            f"{_FEWEST_BINS}. Widen the band, or use more samples."
+            f"{name} has {length} samples, which give the band {bins.count} bins, and a slope "
+            f"needs {_FEWEST_BINS}. Widen the band{', or use more samples' * is_wide}."
         )
     options = _as_peaks(peaks), as_flag("knee", knee), plan_screening(series, None, spikes)
-    return BandPlan(bins, *options, as_confidence(confidence), series.step.dt or 1.0)
+    return BandPlan(bins, *options, as_confidence(confidence), dt)
 
 
-def _as_band(band: Any, series: Series) -> tuple[float, float]:
+def _as_band(band: Any, series: Series, dt: float) -> tuple[float, float]:
     """In cycles a sample."""
     ends = band.tolist() if isinstance(band, np.ndarray) and band.dtype.kind != "m" else band
     if not isinstance(ends, tuple | list | np.ndarray) or np.shape(np.array(ends, object)) != (2,):
         raise TypeError(
             f"band must be a low and a high frequency, such as (2, 40), not {reprlib.repr(band)}."
         )
-    step, dt = series.step, series.step.dt or 1.0
+    step = series.step
     with np.errstate(divide="ignore"):
         low, high = sorted(
             1 / np.float64(as_samples("band", end, step.seconds, "two frequencies"))
@@ -212,7 +223,7 @@ def _as_band(band: Any, series: Series) -> tuple[float, float]:
         )
     if high > 0.5 * (1 + 1e-9):
         hint = "Lower it, or give the rate of sampling, as in dt='250Hz'."
-        if step.seconds and step.time_unit != "seconds":
+        if step.seconds and not timed.rate_in_hertz(step):
             hint = "Lower it, or give its unit, as in band=('2Hz', '40Hz')."
         raise ValueError(
             f"band reaches {high / dt:.6g} {timed.frequency_unit(step)}, but the samples show "

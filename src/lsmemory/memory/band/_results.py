@@ -39,8 +39,8 @@ class BandResult(Analysis):
 
     _IS_SCREENED = True
     _FLAGGED = (
-        "spikes stuck narrow_line filter_edge noise_floor band_misfit undefined_points "
-        "points_in_ends"
+        "spikes stuck narrow_line filter_edge noise_floor band_misfit bursts bursts_kept "
+        "undefined_points points_in_ends"
     )
 
     @property

@@ -7,7 +7,8 @@ from scipy import fft
 
 from lsm_core import band_spectra as kernel
 from lsmemory._findings.records import Code, Records, with_code
-from lsmemory._typing import Bools, Floats, Ints
+from lsmemory._typing import Bools, Floats
+from lsmemory.memory.band._bursts import find_bursts
 from lsmemory.memory.band._plan import FEWEST_CYCLES, BandPlan, Bins
 from lsmemory.screening._screen import Screened, screen, without_fill_values
 
@@ -48,7 +49,8 @@ class Spectra(NamedTuple):
 
     log_power: Floats  # without the bias of a log; NaN if there is none
     stderr: Floats
-    lines: Ints  # a row and a harmonic for each narrow line that was left out
+    is_line: Bools  # by row and harmonic of the stretches: the top of a narrow line
+    is_burst: Bools  # by row, epoch and moment
 
 
 def cleaned(samples: Floats, plan: BandPlan) -> Cleaned:
@@ -75,12 +77,13 @@ def spectra(values: Floats, is_drawn: Bools, bins: Bins) -> Spectra:
     (count, epochs, length), rules = values.shape, RULES._asdict()
     steps, masses = np.empty((count * epochs, bins.size)), np.empty((count * epochs, 2))
     kernel.taper(values.reshape(-1, length), bins.low, rules, steps, masses)
-    terms = fft.rfft(steps, overwrite_x=True).view(np.float64).reshape(count, epochs, -1)
+    terms = fft.rfft(steps, overwrite_x=True).reshape(count, epochs, -1)
+    by_row = masses.reshape(count, epochs, 2)
     drawn = np.array([np.count_nonzero(row) for row in is_drawn], np.int64)
     reach = -(-bins.size // kernel.ramp_of(length - 1, bins.low, rules))
     first, logs = int(bins.stretches.min()), np.empty((2, count, len(bins.stretches)))
     is_line = np.zeros((count, len(bins.undoing)), np.uint8)
-    given = terms, bins.size, masses.reshape(count, epochs, 2), drawn, bins.stretches, first
+    given = terms.view(np.float64), bins.size, by_row, drawn, bins.stretches, first
     kernel.bins(*given, bins.undoing, reach, rules, logs[0], logs[1], is_line)
-    rows, places = np.divmod(np.flatnonzero(is_line.view(bool)), is_line.shape[1])
-    return Spectra(logs[0], logs[1], np.column_stack([rows, first + places]))
+    is_burst = find_bursts(terms[..., bins.edges[0] : bins.edges[-1]], by_row[..., 0], bins)
+    return Spectra(logs[0], logs[1], is_line.view(bool), is_burst)

@@ -16,7 +16,9 @@ from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.series import Series
 from lsmemory._typing import BandLike, DurationLike, Floats
 from lsmemory.diagnostics.stuck import note_stuck_series
+from lsmemory.memory.band._bursts import burst_records, first_of_each
 from lsmemory.memory.band._fit import (
+    BAND_WORK,
     FAST,
     Slopes,
     Steps,
@@ -30,7 +32,6 @@ from lsmemory.memory.band._fit import (
 from lsmemory.memory.band._input import Epoched, as_recording
 from lsmemory.memory.band._plan import BandPlan, plan_band
 from lsmemory.memory.band._results import SpectralSlope
-from lsmemory.screening._screen import SCREENING_WORK
 
 
 def spectral_slope(
@@ -49,16 +50,16 @@ def spectral_slope(
 ) -> SpectralSlope:
     r"""Estimate the exponent with which power falls over a band of frequencies, beneath its peaks.
 
-    Pass the recording as it was made. Glitches, mains lines and gaps are left out, and a filter
-    does no harm unless the band reaches its edge.
+    Pass the recording as it was made. Glitches, steps, mains lines and gaps are left out. The band
+    must keep clear of any filter's edge.
 
     Parameters
     ----------
     x : array_like
         A real series, or a batch of them. NaN, masked entries and ``pd.NA`` are gaps.
     band : (low, high)
-        Frequencies in cycles per unit of `dt`, which is Hz if that is a rate or in seconds. Each
-        may also be text with a unit, such as "2Hz", or a period, such as "10 years".
+        Frequencies in cycles per unit of `dt`, or in Hz if that is a rate, or in seconds or less.
+        Each may also be text with a unit, such as "2Hz", or a period, such as "10 years".
     dt : float, rate or duration, optional
         The time between samples, such as 0.004, or their rate, such as "250Hz". It replaces the
         index's. Without either, `band` is in cycles a sample.
@@ -69,7 +70,7 @@ def spectral_slope(
     epochs : int, optional
         An axis of x whose entries are stretches of the same signal. Their spectra are pooled.
     spikes : "auto" or None
-        Whether to treat isolated wild values as gaps.
+        Whether to leave out wild values, and moments that hold much of the band's power.
     confidence : float
         The interval's nominal coverage.
     axis : int
@@ -121,8 +122,8 @@ def spectral_slope(
     >>> x = lsm.simulate.arfima(15_000, 0.6, rng=0)
     >>> x += lsm.simulate.arfima(15_000, 0, [1.9, -0.96], sigma=0.08, rng=1)
     >>> slope = lsm.spectral_slope(x, (2, 40), dt="250Hz")
-    >>> print(slope.exponent.round(1), slope.peaks[:, 0].round())
-    1.2 [10.]
+    >>> print(slope.lower.round(1), slope.upper.round(1), slope.peaks[:, 0].round())
+    1.0 1.2 [10.]
     """
     options = band, peaks, knee, spikes, confidence
     estimator = _SPECTRAL_SLOPE if epochs is None else _OF_EPOCHS
@@ -172,19 +173,21 @@ class Block(NamedTuple):
     log_power: Floats
     log_stderr: Floats
     unit: Floats
-    records: Records  # of spikes and narrow lines
+    records: Records  # of spikes, bursts and narrow lines
 
 
 def _fit_block(steps: Steps, samples: Floats, plan: BandPlan) -> Block:
     clean = steps.cleaned(samples.reshape(len(samples), plan.bins.epochs, -1), plan)
-    found, slopes = steps.slopes(clean, plan)
-    records = joined([clean.records, lines_in_band(found.lines, plan)])
+    found, slopes, is_left_in = steps.slopes(clean, plan)
+    starts = plan.bins.length * np.arange(plan.bins.epochs)
+    bursts = first_of_each(burst_records(found.is_burst, is_left_in, starts, plan.bins), plan.bins)
+    records = joined([clean.records, bursts, lines_in_band(found.is_line, plan)])
     return Block(*slopes, found.log_power, found.stderr, clean.units[:, 0], records)
 
 
 def _fit(steps: Steps, series: Series, whole: WholePlan) -> WholeFit:
     plan, bins, own = whole.band, whole.band.bins, slice(whole.band.bins.count)
-    found = in_blocks(partial(_fit_block, steps), Series.as_given, SCREENING_WORK)(series, plan)
+    found = in_blocks(partial(_fit_block, steps), Series.as_given, BAND_WORK)(series, plan)
     slopes, margin = Slopes._make(found[:5]), normal_quantile(plan.confidence) * found.stderr
     # To a one-sided density in the input's units.
     to_density, middle = 2 * np.log(found.unit) + np.log(2 * plan.dt), np.log(bins.middle / plan.dt)

@@ -23,6 +23,7 @@ from lsmemory.memory.fourier._periodogram import (
     fourier_estimator,
 )
 from lsmemory.memory.fourier._plan import FourierPlan
+from lsmemory.memory.fourier._result import FourierMemoryEstimate
 
 _MOST_BANDWIDTHS = 10_000
 
@@ -118,19 +119,24 @@ def at_any_bandwidths(fit: Fit) -> Callable[[Series, Any], Any]:
     return fit_series
 
 
+AtAnyBandwidths = FourierMemoryEstimate | MemoryByBandwidth
+
+
 class Fourier:
     """A Fourier estimator's two routes. The first of its options is `n_frequencies`."""
 
     def __init__(self, plan: Callable[..., FourierPlan], fit: Fit) -> None:
-        self._plan, self._one = plan, fourier_estimator(plan, at_any_bandwidths(fit))
+        self._plan = plan
+        self.one: Estimator[Any] = fourier_estimator(plan, at_any_bandwidths(fit))
         checks = _check_bandwidths, check_stuck
-        self._several = Estimator(
-            self._plans, self._one.fit, MemoryByBandwidth, checks, self._one.gaps
+        self._several: Estimator[Any] = Estimator(
+            self._plans, self.one.fit, MemoryByBandwidth, checks, self.one.gaps
         )
 
-    def run(self, x: object, options: tuple[Any, ...], *common: Any) -> Any:
-        is_several = isinstance(options[0], list | tuple | range) or getattr(options[0], "ndim", 0)
-        estimator: Estimator[Any] = self._several if is_several else self._one
+    def run(self, x: object, options: tuple[Any, ...], *common: Any) -> AtAnyBandwidths:
+        counts = options[0]
+        is_several = isinstance(counts, list | tuple | range) or getattr(counts, "ndim", 0) > 0
+        estimator: Estimator[AtAnyBandwidths] = self._several if is_several else self.one
         return run(estimator, (x,), options, *common)
 
     def _plans(self, series: Series, counts: Any, *options: object) -> Plans:

@@ -227,7 +227,7 @@ def _check_columns(series: Series, plan: ArfimaPlan, fit: Fitted, notes: Notes) 
 
 
 def _check_given_d(series: Series, plan: ArfimaPlan, fit: Fitted, notes: Notes) -> None:
-    """The score test is too eager beside an ARMA part, so a fit without bounds has the last word."""
+    """The score test is too eager beside an ARMA part, so a fit without bounds decides."""
     is_held = np.isclose(fit.d[:, None], plan.d_bounds).any(axis=1)
     if len(rows := np.flatnonzero(is_held & (fit.pull > normal_quantile(_SURE) ** 2))):
         free = plan._replace(

@@ -90,7 +90,7 @@ def read_future(fit: ArfimaFit, regressors: Any, times: Any) -> Floats | None:
 
 
 def as_start(start: Any, fit: ArfimaFit, new: NewData) -> int:
-    """By default the first sample after those that were fitted, if x has any, or else the middle."""
+    """By default the first sample after the fitted ones, if x has any, or else the middle."""
     length = new.series.length
     if start is None:
         after = fit._source.length - new.first_sample
