@@ -4,7 +4,7 @@ from libc.math cimport M_PI, ceil, exp, expm1, lgamma, log, log1p, log2
 
 from lsm_core.bands cimport FIRST, MOST_BANDS, Bands, Powers, between_bands
 from lsm_core.cosines cimport STEADY_BAND, TINY, Cosines, beyond_cliff, weighted_slope
-from lsm_core.numerics cimport clip, square, total
+from lsm_core.numerics cimport clip, digamma, square, total
 from lsm_core.workspace cimport Workspace
 
 cdef enum:
@@ -70,16 +70,6 @@ cdef double share_kept(Workspace space, const Cosines* cosines, int j) noexcept 
         kept += space.loops.dot(cosines.filled.kept + first, cosines.filled.kept + first, count)
         lost += space.loops.dot(cosines.filled.lost + first, cosines.filled.lost + first, count)
     return kept / (kept + lost) if cosines.filled.trials else 1
-
-
-cdef void digamma(double x, double* value, double* slope) noexcept nogil:
-    """And its derivative, by their asymptotic series beyond 12."""
-    value[0] = slope[0] = 0
-    while x < 12:
-        value[0], slope[0], x = value[0] - 1 / x, slope[0] + 1 / square(x), x + 1
-    cdef double r = 1 / square(x)
-    value[0] += log(x) - 0.5 / x - r * (1 / 12.0 - r * (1 / 120.0 - r * (1 / 252.0 - r / 240)))
-    slope[0] += 0.5 * r + (1 + r * (1 / 6.0 - r * (1 / 30.0 - r * (1 / 42.0 - r / 30)))) / x
 
 
 cdef void log_power(double power, double freedom, double* mean, double* variance) noexcept nogil:

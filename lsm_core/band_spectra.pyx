@@ -8,7 +8,7 @@ import numpy as np
 
 from lsm_core.checks cimport require
 from lsm_core.gap_filling cimport Filled, fill_gaps
-from lsm_core.numerics cimport Stretch, argmax, clip, fill, observed_stretch, square
+from lsm_core.numerics cimport Stretch, argmax, clip, digamma, fill, observed_stretch, square
 from lsm_core.workspace cimport Workspace
 
 
@@ -171,18 +171,6 @@ cdef void find_lines(const double* power, Py_ssize_t first, Py_ssize_t width, do
             is_line[top] = start + argmax(power + start, stop - start) == top
 
 
-cdef void log_moments(double dof, double* bias, double* variance) noexcept nogil:
-    """Of the log of a mean of so many exponentials: digamma and trigamma, by their series."""
-    cdef double inverse, squared, shifted = dof
-    bias[0] = variance[0] = 0.0
-    while shifted < 12:
-        bias[0], variance[0] = bias[0] - 1 / shifted, variance[0] + 1 / square(shifted)
-        shifted += 1
-    inverse, squared = 1 / shifted, 1 / square(shifted)
-    bias[0] += log(shifted / dof) - inverse / 2 - squared * (1 / 12.0 - squared / 120)
-    variance[0] += inverse + squared / 2 + inverse * squared * (1 / 6.0 - squared / 30)
-
-
 def bins(const double[:, :, ::1] terms, Py_ssize_t size, const double[:, :, ::1] masses,
          const int64_t[::1] drawn, const int64_t[:, ::1] stretches, Py_ssize_t first,
          const double[::1] undoing, Py_ssize_t reach, Rules rules, double[:, ::1] logs,
@@ -196,7 +184,7 @@ def bins(const double[:, :, ::1] terms, Py_ssize_t size, const double[:, :, ::1]
     cdef Workspace space = Workspace()
     cdef Py_ssize_t row, epoch, j, k, seen, rows = terms.shape[0], width = undoing.shape[0]
     cdef const double* own
-    cdef double squares, fourths, count, total, real, bias, variance
+    cdef double squares, fourths, count, total, real, dof, mean, variance
     require(rows == masses.shape[0] == drawn.shape[0] == logs.shape[0] == errors.shape[0]
             == is_line.shape[0] and terms.shape[1] == masses.shape[1] and masses.shape[2] == 2
             and stretches.shape[0] == logs.shape[1] == errors.shape[1] and stretches.shape[1] == 2
@@ -225,8 +213,8 @@ def bins(const double[:, :, ::1] terms, Py_ssize_t size, const double[:, :, ::1]
                 k = stretches[j, 0] - first
                 count = space.loops.dot(kept + k, kept + k, stretches[j, 1] - stretches[j, 0])
                 total = space.loops.dot(kept + k, power + k, stretches[j, 1] - stretches[j, 0])
-                log_moments(max(count * squares * squares / fourths / size, 1.0) if seen else 1.0,
-                            &bias, &variance)
-                logs[row, j] = log(total / count / squares) - bias if total > 0 else NAN
+                dof = max(count * squares * squares / fourths / size, 1.0) if seen else 1.0
+                digamma(dof, &mean, &variance)  # of the log of a sum of so many exponentials
+                logs[row, j] = log(dof * total / count / squares) - mean if total > 0 else NAN
                 errors[row, j] = sqrt(variance) / real
             space.spend(4 * terms.shape[1] * width)

@@ -1,10 +1,20 @@
-# Small pieces of NumPy, for kernels.
+# Small pieces of NumPy and SciPy, for kernels.
 
-from libc.math cimport isnan
+from libc.math cimport isnan, log
 
 
 cdef inline double square(double x) noexcept nogil:
     return x * x
+
+
+cdef inline void digamma(double x, double* value, double* slope) noexcept nogil:
+    """And its derivative, by their asymptotic series beyond 12."""
+    value[0] = slope[0] = 0
+    while x < 12:
+        value[0], slope[0], x = value[0] - 1 / x, slope[0] + 1 / square(x), x + 1
+    cdef double r = 1 / square(x)
+    value[0] += log(x) - 0.5 / x - r * (1 / 12.0 - r * (1 / 120.0 - r * (1 / 252.0 - r / 240)))
+    slope[0] += 0.5 * r + (1 + r * (1 / 6.0 - r * (1 / 30.0 - r * (1 / 42.0 - r / 30)))) / x
 
 
 cdef inline double clip(double x, double low, double high) noexcept nogil:
