@@ -1,5 +1,7 @@
 """Bends in the line of a detrended fluctuation analysis, from a filter or a cycle."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from lsmemory._findings.notes import Affected, Notes
@@ -18,20 +20,27 @@ _CYCLES_SEARCHED, _FEWEST_SEARCHED = 32, 512  # periods of the bend, and samples
 _NEAR = np.log(5)  # a period to the bend
 
 
-def note_bends(series: Series, notes: Notes, scales: Floats, fluctuation: Floats) -> None:
-    """F is flat beyond a high-pass filter's period, and too steep below a smoothing's."""
-    x = np.log(scales)
+@lru_cache(maxsize=32)
+def _ends(sizes: tuple[int, ...]) -> tuple[Ints, Floats] | None:
+    """The places and log scales that bound the first octave and the last two, if there is room."""
+    x = np.log(sizes)
     first, last = x.searchsorted(x[0] + 0.69), x.searchsorted(x[-1] - 1.38, "right") - 1
-    if not 0 < first <= last < len(x) - 1:
+    places = np.array([0, first, last, -1], np.int64)
+    return (places, x[places]) if 0 < first <= last < len(x) - 1 else None
+
+
+def note_bends(series: Series, notes: Notes, sizes: tuple[int, ...], fluctuation: Floats) -> None:
+    """F is flat beyond a high-pass filter's period, and too steep below a smoothing's."""
+    if (ends := _ends(sizes)) is None:
         return
+    places, x = ends
     with np.errstate(divide="ignore", invalid="ignore"):
-        y = np.log(fluctuation)
-        small, large = (
-            (y[:, first] - y[:, 0]) / (x[first] - x[0]),
-            (y[:, -1] - y[:, last]) / (x[-1] - x[last]),
-        )
-    is_cut = (large < _FLAT) & (large < small - _BEND) & (small < _SMOOTH)
-    if not len(rows := np.flatnonzero(is_cut | ((small > _SMOOTH) & (large < small - _BEND)))):
+        y = np.log(fluctuation.take(places, axis=1))
+        small, large = (y[:, 1] - y[:, 0]) / (x[1] - x[0]), (y[:, 3] - y[:, 2]) / (x[3] - x[2])
+    if not (is_bent := large < small - _BEND).any():
+        return
+    is_cut = (large < _FLAT) & (small < _SMOOTH)
+    if not len(rows := np.flatnonzero(is_bent & (is_cut | (small > _SMOOTH)))):
         return
     # Where the lines through the two ends meet.
     rise = y[rows, -1] - y[rows, 0] - large[rows] * (x[-1] - x[0])

@@ -7,7 +7,7 @@ import numpy as np
 from lsmemory._findings.notes import Notes
 from lsmemory._findings.records import Code, records_of
 from lsmemory._input.series import Series
-from lsmemory._typing import Bools, Floats
+from lsmemory._typing import Bools, Floats, Ints
 
 # Slopes of log power on log frequency. A difference adds 2, and so does each order of a filter.
 _STOPBAND, _PASSBAND = 2.1, 1.0
@@ -18,16 +18,20 @@ _SMOOTH_DROP = np.log(150)
 
 def check_filters(series: Series, plan: Any, fit: Any, notes: Notes) -> None:
     """Of a fit with a `d`, and a `log_power` and its error at `frequencies`, by row and band."""
-    spread = np.fmax.reduce(fit.log_power, axis=1) - np.fmin.reduce(fit.log_power, axis=1)
-    if not len(rows := np.flatnonzero(spread > _LEAST_DROP)):
-        return
-    x, y, error = np.log(fit.frequencies[rows]), fit.log_power[rows], fit.log_power_stderr[rows]
-    is_cut, period = _high_pass(x, y, error)
-    if is_cut.any():
+    y, error = fit.log_power, fit.log_power_stderr
+
+    def of_rows(rows: Ints) -> tuple[Floats, Floats, Floats]:
+        return np.log(fit.frequencies[rows]), y[rows], error[rows]
+
+    # Most spectra neither rise nor fall by enough for a closer look.
+    highest_later = np.fmax.accumulate(y[:, ::-1], axis=1)[:, ::-1]
+    if len(rows := np.flatnonzero((highest_later - y - 2 * error > _LEAST_DROP).any(axis=1))):
+        is_cut, period = _high_pass(*of_rows(rows))
         notes.drop(Code.SHORT_MEMORY, rows[is_cut])
         notes.add(Code.HIGH_PASS, rows[is_cut], period[is_cut])
-    is_smooth, period = _low_pass(x, y, error)
-    if (is_smooth := is_smooth & (2 * fit.d[rows] < _ROUGH_FALL)).any():
+    falls = (highest_later[:, :1] - y - 2 * error > _SMOOTH_DROP).any(axis=1)
+    if len(rows := np.flatnonzero(falls & (2 * fit.d < _ROUGH_FALL))):
+        is_smooth, period = _low_pass(*of_rows(rows))
         is_smooth &= ~np.isin(rows, notes.kept(Code.SMOOTHED)["row"])
         notes.keep(records_of(Code.SMOOTHED, rows[is_smooth], period[is_smooth], True))
 

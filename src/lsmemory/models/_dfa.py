@@ -438,7 +438,7 @@ def _check_exponent(series: Series, plan: DfaPlan, fit: DfaFit, notes: Notes) ->
 
 
 def _check_bends(series: Series, plan: DfaPlan, fit: DfaFit, notes: Notes) -> None:
-    note_bends(series, notes, plan.table[0], fit.fluctuation)
+    note_bends(series, notes, plan.sizes, fit.fluctuation)
 
 
 def _check_stuck(series: Series, plan: DfaPlan, fit: DfaFit, notes: Notes) -> None:
