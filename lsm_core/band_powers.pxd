@@ -11,6 +11,7 @@ cdef struct History:
     double hold  # for how many samples a value stays the same, on average
     int degree  # of the trend that was regressed out
     double* leverage  # by band: the coefficients' worth that regressors have taken, or NULL
+    Py_ssize_t spent  # so many of the lowest coefficients chose the series, and get no weight
 
 
 cdef inline bint is_coarse(const Cosines* cosines, const History* history) noexcept nogil:

@@ -3,7 +3,7 @@
 from libc.math cimport M_PI, ceil, exp, expm1, lgamma, log, log1p, log2
 
 from lsm_core.bands cimport FIRST, MOST_BANDS, Bands, Powers, between_bands
-from lsm_core.cosines cimport STEADY_BAND, TINY, Cosines, beyond_cliff, weighted_slope
+from lsm_core.cosines cimport STEADY_BAND, TINY, WEIGHTLESS, Cosines, beyond_cliff, weighted_slope
 from lsm_core.numerics cimport clip, digamma, square, total
 from lsm_core.workspace cimport Workspace
 
@@ -39,6 +39,8 @@ cdef int band_powers(Workspace space, const Cosines* cosines, const History* his
     drowning(cosines, powers.logs, error)
     for j in range(bands.count):
         powers.variance[j] += square(error[j]) + beyond_cliff(cosines, bands.frequencies[j])
+        if bands.edges[j] < history.spent:
+            powers.variance[j] += WEIGHTLESS
         if is_coarse(cosines, history):
             powers.variance[j] += square(log1p(square(bands.frequencies[j] * history.hold)))
         powers.freedom[j] = freedom[j] * sampling[j] / powers.variance[j]

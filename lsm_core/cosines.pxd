@@ -5,6 +5,7 @@ from lsm_core.workspace cimport Workspace
 
 cdef enum:
     STEADY_BAND = 4  # the bands up to this one hold enough coefficients to judge their level
+    WEIGHTLESS = 10000  # a variance that leaves a band without weight
 
 
 cdef struct Cosines:
@@ -34,5 +35,5 @@ cdef double weighted_slope(const double* slope, const double* logs, const double
 
 
 cdef inline double beyond_cliff(const Cosines* cosines, double frequency) noexcept nogil:
-    """A variance to add to a band's, which leaves those beyond the cliff without weight."""
-    return 1e4 if frequency > cosines.cliff else 0
+    """A variance to add to a band's."""
+    return WEIGHTLESS if frequency > cosines.cliff else 0

@@ -9,3 +9,11 @@ def split_and_sum(
     edges: NDArray[np.int64],
     sums: NDArray[np.float64],
 ) -> None: ...
+def split_and_multiply(
+    g: NDArray[np.float64],
+    stride: int,
+    pairs: NDArray[np.float64],
+    n: int,
+    edges: NDArray[np.int64],
+    sums: NDArray[np.float64],
+) -> None: ...

@@ -23,7 +23,7 @@ cdef class ScreenedRows:
     cdef const double[:, ::1] samples
     cdef const double[:, ::1] cleaned
     cdef const unsigned char[::1] records
-    cdef Py_ssize_t count, next_record, fewest
+    cdef Py_ssize_t count, next_record, fewest, spent
     cdef double precision
     cdef object band_tables
     cdef Workspace space

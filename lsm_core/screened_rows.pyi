@@ -16,4 +16,5 @@ class ScreenedRows:
         precision: float,
         fewest: int,
         band_tables: Callable[[int], BandTable],
+        spent: int = 0,
     ) -> None: ...

@@ -28,18 +28,20 @@ cdef double CYCLE_ROUNDING = 1e-7  # what the fit of an exact cycle leaves of it
 cdef class ScreenedRows:
     """A block's samples, what `screen` made of them, and the bytes of its findings.
 
-    A row needs the `fewest` values. `band_tables` gives the `BandTable` for a length.
+    A row needs the `fewest` values. `band_tables` gives the `BandTable` for a length, and
+    `History` explains `spent`.
     """
 
     def __init__(self, const double[:, ::1] samples, const double[:, ::1] cleaned,
                  const unsigned char[::1] records, double precision, Py_ssize_t fewest,
-                 band_tables):
+                 band_tables, Py_ssize_t spent=0):
         require(samples.shape[0] == cleaned.shape[0] and samples.shape[1] == cleaned.shape[1] > 0,
                 "cleaned rows like the samples")
         require(records.shape[0] % sizeof(Record) == 0 and fewest >= 32,
                 "whole records, and rows of 32 values")
         self.samples, self.cleaned, self.records = samples, cleaned, records
         self.count, self.precision, self.fewest = samples.shape[0], precision, fewest
+        self.spent = spent
         self.band_tables, self.space, self.findings = band_tables, Workspace(), Findings()
 
     cdef int prepare(self, Py_ssize_t number, int degree, Row* row) except -1 nogil:
@@ -69,7 +71,8 @@ cdef class ScreenedRows:
         normalise(low, high, &row.offset, &row.scale)
         self.space.loops.rescale(row.cleaned, row.length, row.offset, row.scale, row.values)
         take_off_polynomial(self.space, row.values, row.length, degree)
-        row.history = History(NULL, NULL, 0, hold_of(&self.samples[number, 0], n), degree, NULL)
+        row.history = History(NULL, NULL, 0, hold_of(&self.samples[number, 0], n), degree, NULL,
+                              self.spent)
         cdef double rounding = (
             CYCLE_ROUNDING * row.scale * read_cycles(self, number, &row.history)
             + ROUNDING_MARGIN * self.precision * (fabs(row.offset * row.scale) + 1))

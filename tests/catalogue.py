@@ -62,6 +62,13 @@ ESTIMATORS = {
 CLEANERS = {partial(lsm.remove_cycles, period=10): "seasonal"}  # these take gaps too
 # These take gaps too, and have fields by sample; tests/models/ has their missing ends and twins.
 MODELS = {partial(lsm.fit_arfima, order=(0, 0)): "upper"}
+# These need two series or more, and have tests of their own.
+OF_SEVERAL_SERIES = {
+    "wavelet_covariance",
+    "local_coherence",
+    "multivariate_memory",
+    "cointegration",
+}
 X = np.random.default_rng(0).integers(0, 100, 700).astype(float)
 
 
@@ -71,7 +78,7 @@ def name_of(function):
 
 def unlisted_estimators():
     """Those in the package's table of names, to be called with their defaults."""
-    listed = {"wavelet_covariance", *map(name_of, ESTIMATORS | CLEANERS | MODELS)}
+    listed = {*OF_SEVERAL_SERIES, *map(name_of, ESTIMATORS | CLEANERS | MODELS)}
     for function in (getattr(lsm, name) for name in lsm.__all__ if name not in listed):
         kind = get_type_hints(function)["return"] if inspect.isfunction(function) else None
         if hasattr(kind, "flags") and hasattr(kind, "_BY_SERIES"):

@@ -135,6 +135,7 @@ LAYERS = [
     "memory.wavelet",
     "memory.fourier",
     "memory.band",
+    "memory.multivariate",
     "memory.time_varying",
     "models",
     "spectrum",

@@ -66,6 +66,10 @@ def seasonal_forecast(x):
     return fit.rolling_forecast(x, 3, start=1, regressors=np.cos(t**2)).upper
 
 
+def several(x, method):
+    return lsm.multivariate_memory(np.vstack([x, x[:, ::-1]]), method=method).correlation_upper
+
+
 WITH_WAVELETS = {
     "modwt": (SHORT + MEDIUM + LONG, lambda x, w: lsm.modwt(x, w).details),
     "mra": (SHORT + LONG[:1], lambda x, w: lsm.mra(x, w, boundary="reflection").details),
@@ -73,6 +77,7 @@ WITH_WAVELETS = {
     "variance": (MEDIUM + LONG, lambda x, w: lsm.wavelet_variance(x, w).variance),
     "tapers": (MEDIUM, lambda x, w: lsm.wavelet_variance(x, w, 2, interval="multitaper").stderr),
     "products": (MEDIUM + LONG[:1], lambda x, w: lsm.wavelet_covariance(x, x[0, ::-1], w).stderr),
+    "coherence": (MEDIUM + LONG[:1], lambda x, w: lsm.local_coherence(x, x[0, ::-1], w).upper),
     "abreast": (MEDIUM, lambda x, w: lsm.wavelet_variance(many(x), w, 2, axis=0).upper),
     "gaps": (MEDIUM[:2], lambda x, w: lsm.wavelet_variance(with_gaps(x, 0.1), w, 2).variance),
     "local": (MEDIUM[::2], local),
@@ -89,6 +94,7 @@ OTHERS = {
     "kernels with gaps": (MEDIUM[::2], lambda x: local(with_gaps(x, 0.1), "d4")),
     "robust": ([33, 65, *MEDIUM], lambda x: lsm.robust_memory(x).density),
     "robust curve": (MEDIUM[::2], lambda x: lsm.robust_local_memory(with_gaps(x, 0.1), at=1).upper),
+    "several": ([33, 65, 511], lambda x: several(x, "robust") + several(x, "fourier")),
     "trend": ([33, 257, 511], lambda x: lsm.fit_trend(x, 2).upper),
     "model": ([53, 65], forecast),
     "hurst": ([33, 257, 511], lambda x: lsm.hurst(x).upper),

@@ -30,6 +30,7 @@ FUNCTIONS = [
     lambda x: lsm.tv_local_whittle(x, 1).curve(),
     lambda x: lsm.tv_local_whittle(x, 1).bootstrap(39, rng=0),
     lambda x: lsm.wavelet_covariance(x, x + np.abs(x)),
+    lambda x: lsm.local_coherence(x, x + np.abs(x)),
     lambda x: lsm.block_periodogram(x, 128),
     lambda x: lsm.block_periodogram(x, 600),
     lambda x: lsm.OnlineMemory(window=200).update(x).estimate(),

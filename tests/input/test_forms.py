@@ -6,7 +6,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from catalogue import FIELDS, X, every_function, field, forms, layouts, name_of
+from catalogue import FIELDS, OF_SEVERAL_SERIES, X, every_function, field, forms, layouts, name_of
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lsmemory as lsm
@@ -23,7 +23,7 @@ OTHERS = {
 def test_catalogue_has_every_function_of_a_series():
     functions = filter(inspect.isfunction, (getattr(lsm, name) for name in lsm.__all__))
     wanted = {f.__name__ for f in functions if "x" in inspect.signature(f).parameters}
-    assert wanted - {name_of(function) for function in FIELDS} == {"wavelet_covariance"}
+    assert wanted - {name_of(function) for function in FIELDS} == OF_SEVERAL_SERIES
 
 
 def check_forms(call):

@@ -17,6 +17,9 @@ FIT = lsm.tv_local_whittle(X, 1)
 CALLS = [
     *(partial(f, x=X) for f in FIELDS if name_of(f) != "covariance_with_itself"),
     partial(lsm.wavelet_covariance, x=X, y=X[::-1]),
+    *(partial(f, x=[X, X[::-1]]) for f in (lsm.multivariate_memory, lsm.cointegration)),
+    partial(lsm.multivariate_memory([X, X[::-1]]).equality_test),
+    partial(lsm.local_coherence, x=X, y=X[::-1]),
     partial(lsm.imodwt, w=lsm.modwt(X)),
     partial(lsm.wavelet_asymptotics, d=0.3),
     partial(lsm.autocorrelation_wavelet, wavelet="d4", level=2),

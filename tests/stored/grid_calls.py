@@ -15,10 +15,10 @@ import lsmemory as lsm
 import lsmemory.xarray
 
 
-def wavelet_covariance(x, **options):
+def with_partner(function, x, **options):
     values = np.nan_to_num(np.asarray(x))
     other = np.roll(values, 1, axis=0 if hasattr(x, "columns") else -1)
-    return lsm.wavelet_covariance(x, 0.5 * x + 2 * other, **options)
+    return function(x, 0.5 * x + 2 * other, **options)
 
 
 def online(x, **options):
@@ -38,6 +38,7 @@ FUNCTIONS = {
     for name in lsm.__all__
     if inspect.isfunction(function := getattr(lsm, name))
     and "x" in inspect.signature(function).parameters
+    and name not in ("local_coherence", "multivariate_memory", "cointegration")  # see snapshot.py
 }
 PARAMETERS = {name: inspect.signature(each).parameters for name, each in FUNCTIONS.items()}
 PARAMETERS["online"] = inspect.signature(lsm.OnlineMemory).parameters
@@ -48,7 +49,7 @@ FUNCTIONS |= {
     "fit_arfima": partial(lsm.fit_arfima, order=(1, 0)),
     "spectral_slope": partial(lsm.spectral_slope, band=(0.03, 0.45)),
     "local_spectral_slope": partial(lsm.local_spectral_slope, band=(0.03, 0.45), window=128),
-    "wavelet_covariance": wavelet_covariance,
+    "wavelet_covariance": partial(with_partner, lsm.wavelet_covariance),
     "online": online,
 }
 TRANSFORMS = "modwt", "mra", "dwt", "block_periodogram", "fractional_difference"  # take no gaps

@@ -55,6 +55,9 @@ results = [
     seasonal := lsm.fit_arfima(x[:, :200], period=11, regressors=x[0, 200:400]),
     seasonal.apply(x[:, :250], x[0, 200:450]),
     seasonal.rolling_forecast(x[:, :210], 2, regressors=x[0, 200:410]),
+    lsm.multivariate_memory([gappy, x[1]]),
+    lsm.cointegration(x, rank=1),
+    lsm.local_coherence(gappy, x[1], at=[0, 1]),
 ]
 streams = [
     lsm.OnlineMemory("la8", [2, 3, 6], window=300, transform=transform).update(x[:, :seen])

@@ -25,6 +25,7 @@ CASES = {
     "wavelet_variance": ({}, "variance", ("level",)),
     "local_wavelet_variance": (POINTS, "variance", ("level", "time")),
     "wavelet_covariance": ({"wavelet": "haar"}, "correlation", ("level",)),
+    "local_coherence": (POINTS, "coherence", ("level", "time")),
     "wavelet_whittle": ({}, "d", ()),
     "wavelet_regression": ({"weights": "ols"}, "d", ()),
     "local_whittle": ({}, "d", ()),
@@ -44,7 +45,7 @@ CASES = {
     "block_periodogram": ({"block_length": 64}, "power", ("time", "frequency")),
     "fractional_difference": ({"d": 0.3}, "difference", ("time",)),
 }
-TRANSFORMS, TAKE_GAPS = list(CASES)[-4:], [*list(CASES)[:5], "local_memory", "hurst"]
+TRANSFORMS, TAKE_GAPS = list(CASES)[-4:], [*list(CASES)[:6], "local_memory", "hurst"]
 DOUBTS = pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
 
 
@@ -80,7 +81,8 @@ GRID, OTHER_GRID = grid(), grid(1)
 
 
 def options_of(name):
-    return CASES[name][0] | ({"y": OTHER_GRID} if name == "wavelet_covariance" else {})
+    is_of_pairs = name in ("wavelet_covariance", "local_coherence")
+    return CASES[name][0] | ({"y": OTHER_GRID} if is_of_pairs else {})
 
 
 @cache

@@ -86,13 +86,13 @@ def name_rows(ax: Any, names: Sequence[Any], is_blank: Any) -> None:
     """Of more names than there is room for, every so many are shown."""
     step = int(np.ceil(len(names) * _NAME_HEIGHT / labels.size_in_points(ax)[1]))
     rows = range(0, len(names), step)
-    shown = [_shortened(str(names[row])) + (" (NaN)" if is_blank[row] else "") for row in rows]
+    shown = [shortened(str(names[row])) + (" (NaN)" if is_blank[row] else "") for row in rows]
     ax.set_yticks(rows, shown, fontsize="small" if len(rows) > 10 else None, **labels.AS_TEXT)
     ax.set(ylim=(len(names) - 0.5, -0.5), ylabel="series")
     ax.grid(axis="x", alpha=0.3)
 
 
-def _shortened(name: str) -> str:
+def shortened(name: str) -> str:
     half = _LONGEST_NAME // 2
     return name if len(name) <= _LONGEST_NAME else f"{name[:half]}…{name[1 - half :]}"
 

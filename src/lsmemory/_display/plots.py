@@ -36,6 +36,7 @@ _ISO = re.compile(r"-?\d{3,4}-\d\d(-\d\d([T ][\d:.]+)?)?")
 _YEARS = 100, 9000  # Matplotlib's dates end at 1 and 9999, and an axis reaches beyond its data
 _DARKEST_SHARE = 0.02  # of the positive values, which would otherwise use up the colours
 _MOST_DECADES = 8
+_PALE = 0.15  # of its strength
 _LANE, _ALL_LANES = 0.03, 0.12  # heights, as shares of the axes
 _MOST_GAPS = 300  # more are drawn as the missing share of as many stretches
 
@@ -291,6 +292,15 @@ def power_image(ax: Any, result: Any, x: Any, periods: Floats, power: Floats, na
     labels.set_label(ax.yaxis, f"period ({unit})")
     bar = ax.figure.colorbar(mesh, ax=ax, extend="min" if (power < low).any() else "neither")
     labels.set_label(bar.ax.yaxis, labels.quantity(result, name, "power", squared=True))
+
+
+def signed_image(ax: Any, x: Floats, y: Floats, values: Floats, is_clear: Bools) -> Any:
+    """Correlations by `y` and `x`, pale unless clear of 0. Returns what a colour bar needs."""
+    edges = _edges(np.asarray(x, float)), _edges(np.asarray(y, float))
+    style = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1, "rasterized": True}
+    ax.set_facecolor("0.75")  # where there is no estimate
+    ax.pcolormesh(*edges, np.where(is_clear, np.nan, _PALE * values), **style)
+    return ax.pcolormesh(*edges, np.where(is_clear, values, np.nan), **style)
 
 
 def _edges(middles: Floats) -> Floats:

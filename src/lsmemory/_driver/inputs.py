@@ -11,7 +11,8 @@ from lsmemory._typing import Bools, Floats, Ints
 class Input(Protocol):
     """A `Series`, which explains each member, or several inputs as one batch, such as a `Pair`.
 
-    A row is whatever gives one estimate. Points in time and filled gaps need a `Series` itself.
+    A row is whatever gives one estimate. Filled gaps need a `Series` itself, and points in time
+    the members that a `Pair` has for them.
     """
 
     were_times_read: bool

@@ -709,6 +709,26 @@ CATALOGUE = {
         "series has no cycle of its own.",
         category=UnreliableIntervalWarning,
     ),
+    Code.NO_OVERLAP: Entry(
+        "count",
+        "The series shares too little time with {count:.0f} of the others for a long-run "
+        "correlation, which is NaN. Their d's are compared as if they were independent. If they "
+        "should overlap, check that their times are given alike.",
+        category=UndefinedEstimateWarning,
+    ),
+    Code.UNEQUAL_MEMORY: Entry(
+        "lowest_d highest_d pvalue",
+        "The series differ in memory, with d from {lowest_d:.2f} to {highest_d:.2f} "
+        "(p = {pvalue:.1g}). They cannot all share a persistent part, so the question of "
+        "cointegration does not arise. Test only those whose d's are alike.",
+        category=PoorFitWarning,
+    ),
+    Code.MAY_BE_NOISE: Entry(
+        "",
+        "The interval of the sum's d reaches that of the series. Noise in the measurements may "
+        "hide the sum's memory, so that plain correlation looks like cointegration. A longer "
+        "record would tell the two apart.",
+    ),
     Code.EMPTY_TAUS: Entry(
         "count first_tau",
         "The deviation is NaN at {count:.0f} of the taus, first at {first_tau:.0f} samples, where "

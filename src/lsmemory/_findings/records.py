@@ -84,6 +84,9 @@ class Code(IntEnum):
     SMOOTHED_SCALES = 68
     BURSTS = 69
     BURSTS_KEPT = 70
+    NO_OVERLAP = 71
+    UNEQUAL_MEMORY = 72
+    MAY_BE_NOISE = 73
 
 
 class Fault(IntEnum):

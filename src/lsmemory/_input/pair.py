@@ -1,6 +1,6 @@
 """Two batches of series on the same times, as one batch of pairs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from lsmemory._input.codes import MissingCode
 from lsmemory._input.grids import is_data_array, warn_if_unaligned
 from lsmemory._input.guesses import Sightings
 from lsmemory._input.names import as_argument
+from lsmemory._input.positions import Timeline
 from lsmemory._input.series import Series, as_series
 from lsmemory._typing import Bools, Floats, Ints
 
@@ -50,6 +51,44 @@ class Pair:
     @property
     def length(self) -> int:
         return self.x.length
+
+    @property
+    def samples(self) -> Floats:
+        """By pair, with NaN where either is missing."""
+        return np.asarray(self.parts[0])
+
+    def normalised(self, pairs: slice) -> Floats:
+        """A copy by pair, side and sample, with the gaps of both."""
+        if not self.is_complete:
+            return np.array(self.parts[:2, pairs].swapaxes(0, 1), order="C")
+        out = np.empty((len(self.rows[pairs]), 2, self.length))
+        for side, series in enumerate((self.x, self.y)):
+            rows = self.rows[pairs, side]
+            samples = series.samples[rows] if len(rows) > 1 else series.samples[rows[0], None]
+            np.subtract(samples, series.offset[rows, None], out=out[:, side])
+            out[:, side] *= series.scale[rows, None]
+        return out
+
+    @cached_property
+    def timed(self) -> Series:
+        """The series that has their times."""
+        has_y_alone = self.x.index is None and (self.y.index is not None or not self.x.about)
+        return self.y if has_y_alone else self.x
+
+    @property
+    def index(self) -> Any:
+        return self.timed.index
+
+    @property
+    def trimmed(self) -> tuple[int, int]:
+        return self.x.trimmed
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.timed.timeline
+
+    def time_at(self, samples: Ints) -> Any:
+        return self.timed.time_at(samples)
 
     @property
     def outline(self) -> tuple[Any, ...] | None:
@@ -114,6 +153,8 @@ class Pair:
         chosen = slice(None) if rows is None else rows
         a, b, _ = self.parts[:, chosen, start:stop]
         x, y = (_as_rows(side, ~np.isnan(side).all(axis=1), self.x.workers) for side in (a, b))
+        times = {"index": self.index, "about": self.timed.about}
+        x = replace(x, trimmed=(start, self.length - stop), **times)
         shape, names = self.batch_shape, self.names
         if rows is not None:
             shape, names = (len(rows),), names and tuple(names[row] for row in rows)

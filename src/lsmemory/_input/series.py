@@ -90,6 +90,7 @@ class Series(Batch):
     has_repeats: bool = True  # False if no row stays at one value for long
     trimmed: tuple[int, int] = 0, 0  # how many of the input's samples lie before and after these
     invented: dict[int, Floats] | None = None  # by filled row, as in `_missing.rules.Filled`
+    unfilled: NDArray[Any] | None = None  # the samples with their gaps, if those were filled
     codes: dict[int, list[MissingCode]] = field(default_factory=dict)  # by row that has any
     sightings: Sightings | None = None  # if the units are a guess; see `is_confirmed`
     were_times_read: bool = False  # since a plan was begun; if so, it holds for these times alone
@@ -236,6 +237,16 @@ class Series(Batch):
             codes=codes,
             trimmed=(start, self.length - stop),
         )
+
+    def blanked_outside(self, span: slice) -> "Series":
+        """With every row missing before and after the span."""
+        samples = np.full(self.samples.shape, np.nan)
+        samples[:, span] = self.samples[:, span]
+        units = measure_units(samples, self.workers)
+        series = replace(self, samples=samples, offset=units[0], scale=units[1], gappy={})
+        _sort_out(series, np.where(self.unusable, 1, units[2]), False, allow_gaps=True)
+        series.offset[self.unusable] = np.nan  # which has been reported
+        return series
 
     @cached_property
     def _gappy_by_row(self) -> Floats:

@@ -116,4 +116,6 @@ def filled(series: Series, filling: Filling, draw: Callable[..., rules.Filled]) 
 
     for_row_blocks(fill, len(rows), _WORK_A_SAMPLE * series.length, series.workers)
     offset[rows], by_row = list(series.gappy.values()), dict(zip(rows, invented, strict=True))
-    return replace(series, samples=samples, offset=offset, gappy={}, invented=by_row)
+    return replace(
+        series, samples=samples, offset=offset, gappy={}, invented=by_row, unfilled=series.samples
+    )

@@ -320,6 +320,7 @@ class History(NamedTuple):
     degree: int = 1  # of the trend that was regressed out
     reaches: Floats = np.empty(0)  # how large each sinusoid's amplitude may be
     leverage: Floats | float = 0.0  # by band: the coefficients' worth that regressors have taken
+    spent: int = 0  # so many of the lowest coefficients chose the series, and get no weight
 
     def is_coarse(self, cosines: Cosines) -> bool:
         """Whether it wanders in rare steps. Its high bands then show only how it was rounded."""
@@ -367,7 +368,7 @@ def mean_squares(cosines: Cosines, history: History) -> tuple[Floats, Floats, Po
         variance += drowning(bands, logs, cosines.gaps) ** 2
     if history.is_coarse(cosines):
         variance += np.log1p((bands.frequencies * history.hold) ** 2) ** 2
-    variance += cosines.beyond_cliff(bands)
+    variance += cosines.beyond_cliff(bands) + 1e4 * (bands.edges[:-1] < history.spent)
     log_means = np.log(power + TINY) + cosines.pilot * bands.slope
     return log_means, information / variance, _steadied(bands, Powers(logs, variance), freedom)
 

@@ -84,6 +84,7 @@ def fit_screened(
     shapes: dict[str, tuple[int, ...]],
     fewest: int,
     degree: int = 1,
+    spent: int = 0,
 ) -> dict[str, Any]:
     """The same for rows that have been screened. Each loses a trend of that `degree`."""
     fields: dict[str, Any] = {
@@ -92,7 +93,8 @@ def fit_screened(
     records = [screened.records]
     for number in np.flatnonzero(~np.isnan(screened.cleaned).all(axis=1)).tolist():
         try:
-            own, found = fit(_row(screened, number, precision, fewest, degree))
+            row = _row(screened, number, precision, fewest, degree)
+            own, found = fit(row._replace(history=row.history._replace(spent=spent)))
         except UnfitError as fault:
             own, found = {}, [records_of(Code.UNDEFINED, number, *fault.args)]
         records += found
@@ -201,12 +203,20 @@ def _fit(series: Series, plan: WholePlan) -> WholeFit:
 
 
 def _fit_block(samples: Floats, plan: WholePlan) -> WholeFit:
-    bands = plan_bands(samples.shape[1], samples.shape[1]).slope.shape
+    return fit_whole(screen(samples, plan.screening), plan)[0]
+
+
+def fit_whole(screened: Screened, plan: WholePlan, spent: int = 0) -> tuple[WholeFit, Floats]:
+    """Also gives each row without its level shifts and gaps, from its first value on."""
+    length = screened.samples.shape[1]
+    bands = plan_bands(length, length).slope.shape
     shapes: dict[str, tuple[int, ...]] = {"d_grid": (GRID_POINTS,), "density": (GRID_POINTS,)}
     shapes |= dict.fromkeys(["d", "stderr", "lower", "upper", "slowest_memory"], ())
     shapes |= dict.fromkeys(["frequencies", "log_power", "log_power_stderr", "log_fitted"], bands)
-    fit = partial(_estimate, tail=(1 - plan.confidence) / 2)
-    return WholeFit(**fit_rows(samples, plan.screening, fit, shapes, FEWEST_SAMPLES))
+    fit, shapes["levelled"] = partial(_estimate, tail=(1 - plan.confidence) / 2), (length,)
+    fields = fit_screened(screened, plan.screening.precision, fit, shapes, FEWEST_SAMPLES, 1, spent)
+    levelled = fields.pop("levelled")
+    return WholeFit(**fields), levelled
 
 
 def _estimate(row: Row, tail: float) -> tuple[dict[str, Any], list[Records]]:
@@ -229,6 +239,7 @@ def _estimate(row: Row, tail: float) -> tuple[dict[str, Any], list[Records]]:
         "log_power": fit.candidate.powers.logs - unit,
         "log_power_stderr": np.sqrt(fit.candidate.powers.variance),
         "log_fitted": fit.posterior.fitted - unit,
+        "levelled": detrended(cosines.filled.values),
     }
     return fields, records
 

@@ -168,7 +168,7 @@ def dwt(
     """
     series = as_series(x, axis, workers, dt, allow_constant=True)
     plan = plan_dwt(series, wavelet, levels)
-    return dwt_result(series, plan, *_coefficients(series, plan))
+    return dwt_result(series, plan, *coefficients(series, plan))
 
 
 class DwtPlan(NamedTuple):
@@ -185,7 +185,7 @@ def plan_dwt(series: Series, wavelet: object, levels: object) -> DwtPlan:
     return DwtPlan(bank, chosen)
 
 
-def _coefficients(series: Series, plan: DwtPlan) -> tuple[list[Floats], Floats]:
+def coefficients(series: Series, plan: DwtPlan) -> tuple[list[Floats], Floats]:
     counts = [plan.bank.count(j, series.length, decimated=True) for j in plan.levels]
     details = np.empty((series.count, sum(counts)))
     smooth = np.empty((series.count, counts[-1]))

@@ -90,7 +90,7 @@ def _result_types() -> dict[str, Any]:
 
 
 def _has_layout(kind: Any) -> bool:
-    return all(hasattr(each, "_layout") for each in get_args(kind) or [kind])
+    return all(getattr(each, "_layout", None) for each in get_args(kind) or [kind])
 
 
 def layout_options(name: str) -> dict[str, Any]:

@@ -23,9 +23,9 @@ FEWEST_SAMPLES = 32
 _LOWEST_D, _HIGHEST_D = -1.25, 2.25
 
 
-def kernel_rows(screened: Screened, precision: float, fewest: int) -> ScreenedRows:
-    records = screened.records.view(np.uint8)
-    return ScreenedRows(screened.samples, screened.cleaned, records, precision, fewest, band_table)
+def kernel_rows(screened: Screened, precision: float, fewest: int, spent: int = 0) -> ScreenedRows:
+    arrays = screened.samples, screened.cleaned, screened.records.view(np.uint8)
+    return ScreenedRows(*arrays, precision, fewest, band_table, spent)
 
 
 @lru_cache(maxsize=64)

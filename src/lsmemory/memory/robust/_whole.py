@@ -183,22 +183,32 @@ class WholeFit(NamedTuple):
         return self._replace(**{name: getattr(self, name)[:, :used] for name in _BY_BAND})
 
 
-def fit_screened(screened: Screened, precision: float, tail: float) -> tuple[WholeFit, Levelled]:
-    """With `tail` beyond each limit. Also gives each row without its likeliest level shifts."""
+def fit_screened(
+    screened: Screened, precision: float, tail: float, spent: int = 0
+) -> tuple[WholeFit, Levelled]:
+    """With `tail` beyond each limit. Also gives each row without its likeliest level shifts.
+
+    The lowest `spent` cosines get no weight.
+    """
     count, length = screened.samples.shape
     numbers, law = np.full((9, count), np.nan), np.full((2, count, _GRID_POINTS), np.nan)
     spectrum = np.full((4, count, len(plan_bands(length, length).slope)), np.nan)
-    levelled, rows = np.empty((count, length)), kernel_rows(screened, precision, FEWEST_SAMPLES)
+    levelled = np.empty((count, length))
+    rows = kernel_rows(screened, precision, FEWEST_SAMPLES, spent)
     found = robust_whole.estimate(rows, tail, numbers, law, spectrum, levelled)
     fit = WholeFit._make([*numbers[:5], *law, *spectrum, all_records(screened, found)])
     return fit, Levelled._make([*numbers[5:], levelled])
 
 
-def _fit_rows(samples: Floats, plan: WholePlan) -> WholeFit:
-    screened = screen(samples, plan.screening)
+def fit_and_check(screened: Screened, plan: WholePlan) -> tuple[WholeFit, Levelled]:
+    """`fit_screened`, with the findings of spurious memory."""
     fit, levelled = fit_screened(screened, plan.screening.precision, (1 - plan.confidence) / 2)
     spurious = check_spurious_memory(levelled, fit.records)
-    return fit._replace(records=joined([fit.records, *spurious])) if spurious else fit
+    return fit._replace(records=joined([fit.records, *spurious])) if spurious else fit, levelled
+
+
+def _fit_rows(samples: Floats, plan: WholePlan) -> WholeFit:
+    return fit_and_check(screen(samples, plan.screening), plan)[0]
 
 
 _fit_blocks = in_blocks(_fit_rows, Series.as_given, SCREENING_WORK)
@@ -294,5 +304,5 @@ class RobustMemoryEstimate(Screening, MemoryEstimate):
         return self._with_findings(super()._table())
 
 
-_CHECKS = check_faults, note_slowest_memory, check_filters, check_range, check_stuck
-_ROBUST_MEMORY = Estimator(_plan, _fit, RobustMemoryEstimate, _CHECKS)
+ROBUST_CHECKS = check_faults, note_slowest_memory, check_filters, check_range, check_stuck
+_ROBUST_MEMORY = Estimator(_plan, _fit, RobustMemoryEstimate, ROBUST_CHECKS)

@@ -1,0 +1,1 @@
+"""Several series at once: joint memory, long-run correlation and cointegration."""
