@@ -19,6 +19,7 @@ from tables import (
     regression,
     robust,
     screening,
+    several,
     spectrum,
     stationarity,
     trends,
@@ -51,6 +52,7 @@ TABLES = {
         trends,
         regression,
         noise,
+        several,
     )
     for table in module.TABLES
 }

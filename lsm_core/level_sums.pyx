@@ -88,7 +88,8 @@ def split_and_multiply(const double[::1] g, Py_ssize_t stride, double[:, :, ::1]
     cdef double details[2][BLOCK]
     cdef Py_ssize_t cells = sums.shape[1], pair, side, cell, start, stop, low, high, work = 0
     require(2 <= g.shape[0] <= LSM_MAX_TAPS and g.shape[0] % 2 == 0, "a filter of even length")
-    require(n <= pairs.shape[2] and 1 <= stride <= (n - 1) // (g.shape[0] - 1), "a filter that fits")
+    require(n <= pairs.shape[2] and 1 <= stride <= (n - 1) // (g.shape[0] - 1),
+            "a filter that fits")
     require(pairs.shape[1] == 2 and pairs.shape[0] == sums.shape[0] and sums.shape[2] == PRODUCTS
             and edges.shape[0] == cells + 1, "eight sums for each pair and cell")
     cdef Py_ssize_t count = n - (g.shape[0] - 1) * stride

@@ -49,6 +49,21 @@ FUNCTIONS = {
 }
 del FUNCTIONS["covariance_with_itself"]  # whose correlation has only rounding for its error
 FUNCTIONS["wavelet_covariance"] = partial(lsm.wavelet_covariance, y=RINGS[-len(T) :])
+FUNCTIONS["local_coherence"] = partial(lsm.local_coherence, y=RINGS[-len(T) :])
+
+
+def beside_rings(function, x, **options):
+    """With a second series, if x is a single one."""
+    values = np.asarray(x)
+    other = RINGS[-len(values) :] + np.nan_to_num(values) / np.nanstd(values) if x.ndim == 1 else 0
+    return function([values, other] if x.ndim == 1 else x, **options)
+
+
+FUNCTIONS["cointegration"] = partial(beside_rings, lsm.cointegration, rank=1)
+for method in "robust", "fourier", "wavelet":
+    FUNCTIONS[f"joint {method}"] = partial(beside_rings, lsm.multivariate_memory, method=method)
+# Those that are not by series, and so have no description.
+SHARED = "covariance", "correlation", "correlation_upper", "pvalues", "vectors", "d_residual"
 # Findings that follow from the widening beside a flat stretch.
 HANG_ON_ROUNDING = {("local_memory", "late_stuck"): [Code.SUSPECT]}
 
@@ -79,6 +94,7 @@ def view(result, left_out):
     descriptions, records = result._DESCRIPTIONS.items(), result.records
     records = records[~np.isin(records["code"], left_out)]
     shown = [name for name, each in descriptions if each.shown != "nowhere"]
+    shown += [name for name in SHARED if result._layout is None and hasattr(result, name)]
     timed = {name: getattr(result.timed, name) for name in dir(result.timed)}
     return {
         "fields": {name: getattr(result, name) for name in shown},

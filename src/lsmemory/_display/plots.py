@@ -294,9 +294,10 @@ def power_image(ax: Any, result: Any, x: Any, periods: Floats, power: Floats, na
     labels.set_label(bar.ax.yaxis, labels.quantity(result, name, "power", squared=True))
 
 
-def signed_image(ax: Any, x: Floats, y: Floats, values: Floats, is_clear: Bools) -> Any:
+def signed_image(ax: Any, x: Any, y: Any, values: Floats, is_clear: Bools) -> Any:
     """Correlations by `y` and `x`, pale unless clear of 0. Returns what a colour bar needs."""
-    edges = _edges(np.asarray(x, float)), _edges(np.asarray(y, float))
+    ax.xaxis.update_units(x)
+    edges = _edges(np.asarray(ax.convert_xunits(x), float)), _edges(np.asarray(y, float))
     style = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1, "rasterized": True}
     ax.set_facecolor("0.75")  # where there is no estimate
     ax.pcolormesh(*edges, np.where(is_clear, np.nan, _PALE * values), **style)

@@ -73,14 +73,14 @@ def _lost(is_gap: Bools, frequencies: Floats, logs: Floats, share: float, highes
 
 
 def _fit_robust(series: Series, plan: RobustPlan) -> RobustFit:
-    count, length, cells = series.count, series.length, 2 * plan.count + 1
+    count, length, cells = series.count, series.length, 2 * plan.highest + 1
     screened = screen(series.as_given(slice(None)), plan.separate.screening)
     (fit, levelled), is_missing = fit_whole(screened, plan.separate), np.isnan(screened.cleaned)
     slow = np.full((count, cells), np.nan)
     for row in np.flatnonzero(np.isfinite(fit.d)):
         x, start = levelled[row, ~np.isnan(levelled[row])], int(is_missing[row].argmin())
         w, _ = _whitened(x, start, length, fit.d[row])
-        slow[row] = np.fft.irfft([0, 0, *w[1 : plan.count]], cells)
+        slow[row] = np.fft.irfft([0, 0, *w[1 : plan.highest]], cells)
 
     cell_of = np.searchsorted(np.arange(cells) * length // cells, np.arange(length), "right") - 1
     has_values = np.array([np.bincount(cell_of, ~missing) > 0 for missing in is_missing])
@@ -125,6 +125,7 @@ def _fit_whittle(series: Series, plan: WhittlePlan) -> WhittleFit:
 
     rows, frequencies = _whittle.usable_rows(series), plan.frequencies
     x, count = series.normalised()[rows], len(rows)
+    w: Any
     if plan.bank is None:
         w, phases = np.fft.rfft(x)[:, 1 : plan.count + 1], (np.pi - frequencies) / 2
     else:
@@ -180,7 +181,7 @@ def _memory_of(sums: Floats, seen: Bools, d: float, plan: CointegrationPlan) -> 
     if not len(sums):
         return np.empty((0, 5))
     if plan.method == "fourier":
-        k = np.arange(plan.choosing + 1, plan.count + 1)
+        k = np.arange(plan.choosing + 1, plan.highest + 1)
         powers = np.abs(np.fft.rfft(np.diff(sums, whole))[:, k]) ** 2
         error = 1 / np.sqrt(4 * len(k) * np.log(k).var())
         margin = special.ndtri((1 + separate.confidence) / 2) * error
@@ -211,13 +212,13 @@ def _fit_cointegration(series: Series, plan: CointegrationPlan) -> Cointegration
     shared = samples[:, ~np.isnan(samples).any(axis=0)] * series.scale[:, None]
     refuse_dependent(series, np.arange(count), np.diff(shared))
     x = (joint.cleaned if is_robust else samples)[:, plan.span] * series.scale[:, None]
-    t, seen = np.arange(x.shape[1]), ~np.isnan(x).any(axis=0)
+    t, seen = np.arange(x.shape[1]), np.asarray(~np.isnan(x).any(axis=0))
     x = np.array([np.interp(t, t[seen], row[seen]) for row in x])
     if is_robust:
         x = np.array([detrended(row) for row in x])
         ar = np.array([[_whitened(row, 0, len(t), d)[1]] for row in x])
         tested = (x - ar * x[:, np.maximum(t - 1, 0)]) / (1 - ar)
-        k = np.arange(2, 2 * plan.count)
+        k = np.arange(2, 2 * plan.highest)
         w = tested @ np.cos(np.pi * np.outer(t + 0.5, k) / len(t)) * k**d
         low, against = w[:, k < plan.spent], w[:, k >= plan.spent] @ w[:, k >= plan.spent].T
     else:

@@ -79,9 +79,8 @@ class LocalCoherence(ByLevel, OverTime):
         ((row, name),) = plots.chosen_series(self._batch_shape, self.names, series, most=1)
         ax = plots.axes(ax)
         x = plots.time_axis(ax, self.time, self.samples, self.time_unit)
-        ax.xaxis.update_units(x)
         _, points = np.unique(self.samples, return_index=True)
-        places, lanes = np.asarray(ax.convert_xunits(x))[points], np.arange(len(self.levels))
+        places, lanes = x[points], np.arange(len(self.levels))
         is_clear = (self.lower[row] > 0) | (self.upper[row] < 0)
         shown = self.coherence[row][:, points], is_clear[:, points]
         image = plots.signed_image(ax, places, lanes, *shown)
@@ -289,7 +288,7 @@ def _with_gaps(pair: Pair, plan: LocalPlan, bridged: Floats) -> tuple[Floats, Fl
     _, square_mass, counts = plan.masses
     start = LevelVariances(np.concatenate([x, y, x + y + 2 * both]), counts[None], square_mass)
     found = corrected_for_gaps(pair.stacked, plan, start)
-    means, noise = (np.reshape(v, (3, *x.shape)) for v in (found.variance, found.gap_noise))
+    means, noise = (np.asarray(v).reshape(3, *x.shape) for v in (found.variance, found.gap_noise))
     means[2] = (means[2] - means[0] - means[1]) / 2
     # A mean of N normal squares has the relative variance 2 / N, where z has 1 / N.
     return means, found.counts[: pair.count], (noise[:2] / means[:2] ** 2).mean(axis=0) / 2

@@ -35,18 +35,19 @@ def apply(
     ----------
     estimator : callable
         Any function of ``lsmemory`` that takes ``axis``, except `dwt`, whose levels differ in
-        length; its twin in `lsmemory.reference`; or a ``functools.partial`` of either, which is
-        how to set `wavelet_variance`'s own option ``estimator``.
+        length, and those that compare the cells; its twin in `lsmemory.reference`; or a
+        ``functools.partial`` of either, which is how to set `wavelet_variance`'s own option
+        ``estimator``.
     data_array : xarray.DataArray
         Real values, with NaN for gaps. If it is backed by Dask, `dim` must be a single chunk.
     dim : hashable
         The dimension of time, anywhere among the dimensions.
     **options
-        The estimator's, but for ``axis``. `wavelet_covariance` takes a second DataArray as
-        ``y``, and `tv_local_whittle` and `fit_tv_arfima` also take ``at``, the points of their
-        curves. `fit_trend`'s ``regressors`` may be a DataArray or a Dataset, which is each cell's
-        own if it has the cells' dimensions. Dates and durations in ``at``, ``span``, ``steps``,
-        ``window`` and ``period`` refer to the coordinate of `dim`.
+        The estimator's, but for ``axis``. `wavelet_covariance` and `local_coherence` take a second
+        DataArray as ``y``, and `tv_local_whittle` and `fit_tv_arfima` also take ``at``, the points
+        of their curves. `fit_trend`'s ``regressors`` may be a DataArray or a Dataset, which is each
+        cell's own if it has the cells' dimensions. Dates and durations in ``at``, ``span``,
+        ``steps``, ``window`` and ``period`` refer to the coordinate of `dim`.
 
     Returns
     -------

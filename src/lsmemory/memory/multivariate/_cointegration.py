@@ -101,15 +101,15 @@ def cointegration(
 
     .. math:: (d - d_j) / \sqrt{s^2 + s_j^2}, \qquad j = 1, \dots, k,
 
-    all exceed the normal law's one-sided limit, where s is a standard error. In "fourier", d is that
-    of the strongest sum, and in "robust" the series' weighted mean. If the series' d's differ, it
-    is the lowest of them. For j > 1 it is lowered by 0.05, since the first relation gets into the
-    other sums.
+    all exceed the normal law's one-sided limit, where s is a standard error. In "fourier", d is
+    that of the strongest sum, and in "robust" the series' weighted mean. If the series' d's differ,
+    it is the lowest of them. For j > 1 it is lowered by 0.05, since the first relation gets into
+    the other sums.
 
     "robust" first filters a first-order autoregression out of each series. It takes the
-    eigenvectors from cosines, and relative to the same matrix at the higher frequencies, so that neither units nor
-    plain correlation matter. Its :math:`d_j` is the median of the law of d, and :math:`s_j` the
-    distance from there to the 84% quantile.
+    eigenvectors from cosines, and relative to the same matrix at the higher frequencies, so that
+    neither units nor plain correlation matter. Its :math:`d_j` is the median of the law of d, and
+    :math:`s_j` the distance from there to the 84% quantile.
 
     The vectors are fitted by narrow-band least squares, in "robust" without straight trends, cycles
     and spikes. The cost is that of 2p to 3p robust estimates.
@@ -146,7 +146,8 @@ def _plan(
 ) -> CointegrationPlan:
     method = as_choice("method", method, ["robust", "fourier"])
     joint, count = plan_robust(series, period, spikes, None, confidence), series.count
-    if rank is not None and (rank := as_integer("rank", rank, 0)) >= count:
+    wanted = None if rank is None else as_integer("rank", rank, 0)
+    if wanted is not None and wanted >= count:
         raise ValueError(f"{count} series have a rank of at most {count - 1}, not {rank}.")
     span = _shared_span(series, takes_gaps=method == "robust")
     length, choosing = span.stop - span.start, count + _EXTRA_FREQUENCIES
@@ -166,7 +167,7 @@ def _plan(
     vector_count = max(int(length**0.4), count + _EXTRA_FREQUENCIES)
     if vector_frequencies is not None:
         vector_count = _as_count("vector_frequencies", vector_frequencies, count, most)
-    return CointegrationPlan(joint, method, rank, span, choosing, spent, highest, vector_count)
+    return CointegrationPlan(joint, method, wanted, span, choosing, spent, highest, vector_count)
 
 
 def _as_count(name: str, value: object, fewest: int, most: int) -> int:

@@ -72,7 +72,7 @@ def refuse_dependent(series: Series, rows: Ints, coefficients: Floats) -> None:
     """`coefficients` are those `rows`' own, and no fewer than the rows."""
     unit = coefficients / np.linalg.norm(coefficients, axis=1, keepdims=True)
     refuse_repeats(series, among_all(unit @ unit.T, rows, series.count))
-    left = np.linalg.qr(unit.T, "r").diagonal() ** 2
+    left = np.diagonal(np.linalg.qr(unit.T, "r")) ** 2
     if (is_dependent := left < _DEPENDENT).any():
         raise ValueError(
             f"Series {label_of(series, int(rows[is_dependent.argmax()]))} of x is a weighted sum "

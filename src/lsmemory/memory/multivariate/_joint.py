@@ -141,6 +141,7 @@ def multivariate_memory(
     method = as_choice("method", method, ["robust", "fourier", "wavelet"])  # type: ignore[assignment]
     given = period, spikes, n_frequencies, wavelet, levels
     _refuse_unread(method, dict(zip(_READ_BY, given, strict=True)))
+    options: tuple[Any, ...]
     if method == "robust":
         estimator, options = _ROBUST, (period, spikes, n_frequencies)
     else:

@@ -130,7 +130,9 @@ class MultivariateMemory(Comparison):
 
     def _rows_of(self, series: Any) -> Ints:
         names = self.names or ()
-        wanted = [series] if isinstance(series, str) or not np.iterable(series) else list(series)
+        wanted: list[Any] = (
+            [series] if isinstance(series, str) or not np.iterable(series) else list(series)
+        )
         for one in wanted:
             is_place = isinstance(one, int | np.integer) and not isinstance(one, bool)
             if not (one in names or (is_place and -len(self.d) <= one < len(self.d))):
@@ -160,7 +162,8 @@ class MultivariateMemory(Comparison):
 
         matrix = ax.inset_axes((1 - _MATRIX_WIDTH, 0, _MATRIX_WIDTH, 1))
         is_clear = (self.correlation_lower > 0) | (self.correlation_upper < 0)
-        image = plots.signed_image(matrix, *[np.arange(len(names))] * 2, self.correlation, is_clear)
+        places = np.arange(len(names))
+        image = plots.signed_image(matrix, places, places, self.correlation, is_clear)
         columns = range(0, len(names), -(-len(names) // _MOST_LABELLED))
         shown = [intervals.shortened(names[column]) for column in columns]
         turn = 90 if sum(map(len, shown)) > _MOST_LABELLED else 0
@@ -169,8 +172,7 @@ class MultivariateMemory(Comparison):
         for (row, column), value in np.ndenumerate(self.correlation[: _MOST_ANNOTATED + 1]):
             if len(names) <= _MOST_ANNOTATED and row != column and np.isfinite(value):
                 colour = "white" if abs(value) > 0.7 and is_clear[row, column] else "black"
-                style = {"ha": "center", "va": "center", "fontsize": "x-small", "color": colour}
-                matrix.text(column, row, f"{value:.2f}", **style)
+                matrix.text(column, row, f"{value:.2f}", ha="center", va="center", size=7, c=colour)
         ax.figure.colorbar(image, ax=ax, label="long-run correlation")
         how = f"{self.method} estimates, {percent(self.confidence)} intervals"
         plots.set_title(ax, f"Memory and long-run correlation\n{how}; pale if it may be 0")

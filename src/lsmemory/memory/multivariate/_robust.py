@@ -33,12 +33,12 @@ _HALVINGS = 30
 
 class RobustPlan(NamedTuple):
     separate: WholePlan
-    count: int  # of the frequencies behind the correlation
+    highest: int  # of the frequencies behind the correlation
 
     @property
     def settings(self) -> dict[str, Any]:
         confidence = self.separate.confidence
-        return {"method": "robust", "n_frequencies": self.count, "confidence": confidence}
+        return {"method": "robust", "n_frequencies": self.highest, "confidence": confidence}
 
 
 def plan_robust(
@@ -84,13 +84,13 @@ def whitened_coefficients(
 def _fit_each(series: Series, plan: RobustPlan) -> tuple[WholeFit, Floats, Any]:
     """The robust fit, the cleaned rows, and their whitened coefficients from frequency 0 on."""
     cleaned = np.empty((series.count, series.length))
-    coefficients = np.zeros((series.count, plan.count + 1), complex)
+    coefficients = np.zeros((series.count, plan.highest + 1), complex)
 
     def fit_rows(rows: slice, separate: WholePlan) -> WholeFit:
         screened = screen(series.as_given(rows), separate.screening)
         fit, levelled = fit_and_check(screened, separate)
         cleaned[rows], whitened = screened.cleaned, (levelled.values, screened.cleaned, fit.d)
-        coefficients[rows, 1:] = whitened_coefficients(*whitened, plan.count)[0]
+        coefficients[rows, 1:] = whitened_coefficients(*whitened, plan.highest)[0]
         return fit
 
     fit_all = in_blocks(fit_rows, lambda _, rows: rows, SCREENING_WORK)
@@ -102,7 +102,7 @@ def fit_robust(series: Series, plan: RobustPlan) -> RobustFit:
     is_missing = np.isnan(cleaned)
     # The first frequency holds what the trends' removal has left, which differs with d.
     coefficients[:, 1] = 0
-    slow = fft.irfft(coefficients, 2 * plan.count + 1)  # each value stands for a cell of time
+    slow = fft.irfft(coefficients, 2 * plan.highest + 1)  # each value stands for a cell of time
     has_values, attenuation = np.ones(slow.shape, bool), 1.0
     if is_missing.any():
         has_values, attenuation = _allow_for_gaps(is_missing, separate, slow.shape[1])

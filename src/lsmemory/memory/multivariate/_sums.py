@@ -36,12 +36,12 @@ class CointegrationPlan(NamedTuple):
     span: slice  # that all series share
     choosing: int  # frequencies that choose the sums
     spent: int  # for "robust", the cosines that stand for those
-    count: int
+    highest: int
     vector_count: int
 
     @property
     def settings(self) -> dict[str, Any]:
-        return self.joint.settings | {"method": self.method, "n_frequencies": self.count}
+        return self.joint.settings | {"method": self.method, "n_frequencies": self.highest}
 
 
 class CointegrationFit(NamedTuple):
@@ -133,7 +133,7 @@ def _levels(rows: Floats, series: Series, plan: CointegrationPlan) -> tuple[Floa
     if plan.method == "robust":
         time = np.linspace(-1, 1, levels.shape[1])
         levels -= np.outer(levels @ time / (time @ time), time)
-    return levels, is_gap
+    return levels, np.asarray(is_gap)
 
 
 def _prewhitened(levels: Floats, d: float) -> Floats:
@@ -150,10 +150,10 @@ def _directions(levels: Floats, d: float, series: Series, plan: CointegrationPla
         basis = np.diag(series.scale.min() / series.scale)
     else:
         # Cosines, since the ends of a sum with far less memory would leak into Fourier's.
-        gains = (np.arange(FIRST, 2 * plan.count) / plan.count) ** d
-        whitened = fft.dct(levels)[:, FIRST : 2 * plan.count] * gains
+        gains = (np.arange(FIRST, 2 * plan.highest) / plan.highest) ** d
+        whitened = fft.dct(levels)[:, FIRST : 2 * plan.highest] * gains
         low, high = np.split(whitened, [plan.spent - FIRST], axis=1)
-        basis = np.linalg.inv(np.linalg.qr(high.T, "r").T)
+        basis = np.linalg.inv(np.linalg.qr(high.T, "r")).T
     return np.asarray(np.linalg.svd(basis @ low, False)[0].T[::-1] @ basis)
 
 
@@ -183,8 +183,8 @@ def _memory_of(sums: Floats, is_gap: Bools, d: float, plan: CointegrationPlan) -
 
 
 def _by_local_whittle(sums: Floats, d: float, plan: CointegrationPlan) -> Memory:
-    sizes = np.abs(_differenced_coefficients(sums, d, plan.count)[:, plan.choosing :])
-    logs, found = np.log(np.arange(plan.choosing, plan.count) + 1.0), np.empty(len(sums))
+    sizes = np.abs(_differenced_coefficients(sums, d, plan.highest)[:, plan.choosing :])
+    logs, found = np.log(np.arange(plan.choosing, plan.highest) + 1.0), np.empty(len(sums))
     logs -= logs.mean()
     local_whittle.minimise((sizes / sizes.max(axis=1, keepdims=True)) ** 2, logs, found)
     found, stderr = found + whole_differences(d), np.full(len(sums), 0.5 / np.linalg.norm(logs))

@@ -146,19 +146,17 @@ def fit_whittle(series: Series, plan: WhittlePlan) -> WhittleFit:
 def _coefficients(series: Series, plan: WhittlePlan, rows: Ints) -> Any:
     """Complex, by row."""
     if plan.bank is None:
-        found = fft.rfft(series.normalised()[rows])[:, 1 : plan.count + 1]
-    else:
-        details, _ = _dwt.coefficients(series, _dwt.DwtPlan(plan.bank, plan.levels))
-        found = np.hstack(details)[rows] * series.scale[rows, None]
-    return np.ascontiguousarray(found, complex)
+        return fft.rfft(series.normalised()[rows])[:, 1 : plan.count + 1].copy()
+    details, _ = _dwt.coefficients(series, _dwt.DwtPlan(plan.bank, plan.levels))
+    return (np.hstack(details)[rows] * series.scale[rows, None]).astype(complex)
 
 
 def _minimum(coefficients: Any, exponents: Any) -> tuple[Floats, Floats, bool]:
     """The search starts from each series' own estimate."""
     d, gram = np.empty(len(coefficients)), np.empty((len(coefficients),) * 2)
     local_whittle.minimise(np.abs(coefficients) ** 2, exponents.real.copy(), d, -2, 4)
-    parts = (values.view(float).reshape(*values.shape, 2) for values in (coefficients, exponents))
-    return d, gram, joint_whittle.minimise(*parts, d, gram)
+    w, z = (values.view(float).reshape(*values.shape, 2) for values in (coefficients, exponents))
+    return d, gram, joint_whittle.minimise(w, z, d, gram)
 
 
 def _covariance_of_estimates(correlation: Floats, plan: WhittlePlan) -> Floats:
