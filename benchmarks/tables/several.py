@@ -159,6 +159,7 @@ def coherence_coverage():
         "d = 0.4": lambda rng: jumping(rng, 0.4),
         "Random walks": lambda rng: jumping(rng, 1),
         "Shared volatility": volatile,
+        "A narrow rhythm": lambda rng: signal.lfilter([1], [1, -1.7, 0.94], jumping(rng, 0)),
     }
     gaps = {"none": (0, 1), "10% in each": (0.1, 1), "10% in runs of 16": (0.1, 16)}
     for number, (name, draw) in enumerate(models.items()):

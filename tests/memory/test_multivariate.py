@@ -198,10 +198,50 @@ def test_series_are_aligned_by_their_times():
         lsm.multivariate_memory([apart[0], apart[1].tz_localize("UTC")])
 
 
+def test_names_and_times_survive_every_container():
+    table = pd.DataFrame(X.T, pd.date_range("2000", periods=600, name="time"), ["a", "b", "c"])
+    grid = xr.DataArray(table, dims=("time", "site"))
+    for x, axis in (grid, 0), (grid.T, -1), ([table[["a", "b"]], table.c], -1), (dict(table), 0):
+        found = lsm.multivariate_memory(x, axis=axis)
+        assert found.names == ("a", "b", "c")
+        assert_allclose(found.d, lsm.robust_memory(X).d)
+    with pytest.raises(ValueError, match="others have none"):
+        lsm.multivariate_memory([table.a, table.b.shift(9, freq="D"), X[2]])
+
+
+def test_delay_is_said_and_its_remedy_works():
+    x = correlated(7, 4116, [0.3, 0.3], 0, 0.9)
+    late = [x[0, 20:], x[1, :-20]]
+    with pytest.warns(lsm.BiasedEstimateWarning, match="leads or lags 1 of the others"):
+        assert lsm.multivariate_memory(late).correlation[0, 1] < 0.6
+    assert lsm.multivariate_memory(late, n_frequencies=16).correlation[0, 1] > 0.7
+
+
+def test_trends_are_no_relation():
+    x = correlated(8, 2048, [0.3, 0.3], correlation=0) + 0.005 * np.arange(2048)
+    assert [lsm.cointegration(x, method=method).rank for method in METHODS[:2]] == [0, 0]
+
+
+def test_one_sum_that_fails_does_not_end_the_count():
+    for seed in range(4):
+        trend, *rest = correlated(seed, 2048, [1.0] + [0.2] * 12, correlation=0)
+        assert lsm.cointegration(trend + np.array(rest)).rank >= 10
+
+
+def test_short_record_says_that_it_cannot_tell(rng):
+    walk = rng.standard_normal(64).cumsum()
+    found = lsm.cointegration([walk + 0.1 * rng.standard_normal(64), walk])
+    assert found.rank == 0
+    assert "cannot rule out" in " ".join(repr(found).split())
+    assert not lsm.cointegration(correlated(9, 2048, [1, 1])).flags["unsure_rank"].any()
+
+
 def test_series_that_never_meet():
     x = X.copy()
     x[0, 300:] = x[1, :300] = np.nan
-    with pytest.warns(lsm.UndefinedEstimateWarning, match="too little time with 1 of the others"):
+    with pytest.warns(
+        lsm.UndefinedEstimateWarning, match="too seldom observed together with 1 of the others"
+    ):
         joint = lsm.multivariate_memory(x)
     assert_array_equal(np.isnan(joint.correlation[0]), [False, True, False])
     assert joint.equality_test().df == 2

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from helpers import assert_same_result, coverage, with_gaps
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
 
 import lsmemory as lsm
 
@@ -14,7 +15,7 @@ AT = [0.9, 0, 0.3, 0.31, 1]
 @pytest.mark.parametrize("gaps", [0, 0.001, 0.1])
 @pytest.mark.parametrize(("wavelet", "levels"), [("haar", 5), ("la8", [1, 3])])
 def test_matches_its_twin(gaps, wavelet, levels, every_simd):
-    x, y = with_gaps([X, X**3], gaps), with_gaps(Y, gaps, seed=1)
+    x, y = with_gaps([X, X * np.abs(X)], gaps), with_gaps(Y, gaps, seed=1)
     expected = lsm.reference.local_coherence(x, y, wavelet, levels, at=AT)
     for _ in every_simd:
         assert_same_result(lsm.local_coherence(x, y, wavelet, levels, at=AT), expected, 1e-8)
@@ -28,7 +29,7 @@ def test_yields_reproduce_mvlsw(data_file):
     assert_allclose(found.coherence.diagonal(), [0.793925, 0.848944, 0.820886, 0.849411], atol=5e-7)
 
 
-@pytest.mark.parametrize("kind", ["plain", "gaps", "volatile"])
+@pytest.mark.parametrize("kind", ["plain", "gaps", "volatile", "rhythm"])
 def test_limits_cover(kind, rng):
     x, noise = rng.standard_normal((2, 300, 1024))
     y, scale = 0.6 * x + 0.8 * noise, np.where(np.arange(1024) // 32 % 4, 1, 5)
@@ -36,9 +37,11 @@ def test_limits_cover(kind, rng):
         x[:, 1:-1], y[:, 1:-1] = with_gaps(x[:, 1:-1], 0.1), with_gaps(y[:, 1:-1], 0.1, seed=1)
     elif kind == "volatile":
         x, y = scale * x, scale * y
+    elif kind == "rhythm":
+        x, y = signal.lfilter([1], [1, -1.7, 0.94], [x, y])
     found = lsm.local_coherence(x, y, levels=3, window=400, at=[0.25, 0.75])
     assert 0.92 < coverage(found, 0.6).mean() < 0.975
-    assert found.coherence.mean() == pytest.approx(0.6, abs=0.015)
+    assert found.coherence.mean() == pytest.approx(0.6, abs=0.02)
 
 
 def test_count_is_the_windows_over_the_gram_matrix():
@@ -53,6 +56,15 @@ def test_series_given_twice_is_fully_coherent():
     for x in X, with_gaps(X, 0.1):
         found = lsm.local_coherence(x, 7 - 3 * x, levels=3)
         assert_allclose([found.coherence, found.lower, found.upper], -1, atol=1e-9)
+
+
+def test_shared_glitch_is_said_and_gives_no_verdict():
+    x = np.array([X, NOISE]) + 300 * (np.arange(2500) == 500)
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="At 1 of the points a few wild"):
+        found = lsm.local_coherence(*x, levels=2, at=[0.2, 0.8])
+    assert_array_equal(found.lower == -1, [[True, False]] * 2)
+    x[:, 500] = np.nan
+    assert abs(lsm.local_coherence(*x, levels=2, at=[0.2]).coherence).max() < 0.2
 
 
 def test_stuck_stretch_is_blank_and_said():

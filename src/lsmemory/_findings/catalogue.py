@@ -711,7 +711,7 @@ CATALOGUE = {
     ),
     Code.NO_OVERLAP: Entry(
         "count",
-        "The series shares too little time with {count:.0f} of the others for a long-run "
+        "The series is too seldom observed together with {count:.0f} of the others for a long-run "
         "correlation, which is NaN. Their d's are compared as if they were independent. If they "
         "should overlap, check that their times are given alike.",
         category=UndefinedEstimateWarning,
@@ -728,6 +728,24 @@ CATALOGUE = {
         "The interval of the sum's d reaches that of the series. Noise in the measurements may "
         "hide the sum's memory, so that plain correlation looks like cointegration. A longer "
         "record would tell the two apart.",
+    ),
+    Code.UNSURE_RANK: Entry(
+        "lower upper",
+        "The next sum has a d between {lower:.2f} and {upper:.2f}, so the record cannot rule out "
+        "that it is a relation too. Fewer series or a longer record would tell. On a few hundred "
+        "samples without short memory, method='fourier' has more power.",
+    ),
+    Code.DELAYED: Entry(
+        "count",
+        "The series leads or lags {count:.0f} of the others, which lowers their correlation. Shift "
+        "it by the delay, or use a smaller n_frequencies.",
+        category=BiasedEstimateWarning,
+    ),
+    Code.RULED_BY_SPIKES: Entry(
+        "count",
+        "At {count:.0f} of the points a few wild values rule the window, so the coherence there is "
+        "theirs, and its limits are -1 and 1. Set them to NaN; remove_cycles finds spikes.",
+        category=UnreliableIntervalWarning,
     ),
     Code.EMPTY_TAUS: Entry(
         "count first_tau",

@@ -87,6 +87,9 @@ class Code(IntEnum):
     NO_OVERLAP = 71
     UNEQUAL_MEMORY = 72
     MAY_BE_NOISE = 73
+    UNSURE_RANK = 74
+    DELAYED = 75
+    RULED_BY_SPIKES = 76
 
 
 class Fault(IntEnum):

@@ -19,7 +19,9 @@ def as_group(
     x: Any, axis: int, workers: int, dt: object, *, allow_gaps: bool, may_guess: bool
 ) -> Series:
     """As `as_series`. Separate series that carry their times are aligned by those."""
-    x, names = _joined(x)
+    given, (x, names) = x, _joined(x)
+    if isinstance(given, Mapping) or (is_pandas(x) and x is not given):
+        axis = -1  # each part is a series
     series = as_series(x, axis, workers, dt, allow_gaps=allow_gaps, may_guess=may_guess)
     if len(series.batch_shape) > 1:
         raise ValueError(
@@ -32,6 +34,8 @@ def as_group(
             "series, or an array with a row for each."
         )
     require_memory(_MATRICES * series.count**2, "The matrices of all pairs", "Pass fewer series")
+    if is_data_array(x) and (across := x.dims[1 - axis % 2]) in x.indexes:
+        names = tuple(x.indexes[across])
     series.names = series.names or names
     return series
 
@@ -70,7 +74,15 @@ def _joined(x: Any) -> tuple[Any, tuple[Any, ...] | None]:
     parts = [p.to_series() if is_data_array(p) and p.ndim == 1 else p for p in parts]
     if not (parts and all(hasattr(part, "__len__") for part in parts)):
         return parts, names
-    are_indexed = all(is_pandas(part) and part.ndim == 1 for part in parts)
+    indexed = [part for part in parts if is_pandas(part)]
+    are_indexed = len(indexed) == len(parts)
+    if not are_indexed and any(not part.index.equals(indexed[0].index) for part in indexed):
+        raise ValueError(
+            "Some series of x have different times, and others have none to align them by. Pass "
+            "all as pandas Series that are indexed by time."
+        )
+    if names is None and all(getattr(part, "name", None) for part in parts):
+        names = tuple(part.name for part in parts)
     # Row numbers say nothing of when a series began.
     is_counted = not are_indexed or any(hasattr(part.index, "step") for part in parts)
     if is_counted and len(lengths := {len(part) for part in parts}) > 1:

@@ -39,11 +39,13 @@ def _cosine(a: Floats, b: Floats) -> float:
     return float(a @ b / np.sqrt((a @ a) * (b @ b))) if a.any() and b.any() else 0.0
 
 
-def _limits(r: Floats, variance: Any, attenuation: Any, confidence: float) -> Floats:
+def _limits(
+    r: Floats, variance: Any, attenuation: Any, confidence: float, doubt: Any = 0.0
+) -> Floats:
     margin = special.ndtri((1 + confidence) / 2) * np.sqrt(variance)
     z = np.arctanh(r.clip(-1 + 1e-16, 1 - 1e-16))
-    ends = np.sort([np.tanh(z - margin) / attenuation, np.tanh(z + margin) / attenuation], axis=0)
-    found = np.clip([r / attenuation, *ends], -1, 1)
+    ends = [np.tanh(z + a * margin) / (attenuation + b * doubt) for a in (-1, 1) for b in (-1, 1)]
+    found = np.clip([r / attenuation, np.min(ends, axis=0), np.max(ends, axis=0)], -1, 1)
     return np.where(np.eye(len(r), dtype=bool) & ~np.isnan(r), 1.0, found)
 
 
@@ -102,14 +104,17 @@ def _fit_robust(series: Series, plan: RobustPlan) -> RobustFit:
     refuse_repeats(series, r)
     kept = _kept(is_gap, is_inside, lost)
     kept /= np.sqrt(np.outer(np.diag(kept), np.diag(kept)))
-    correlation = _limits(r, variance, kept, plan.separate.confidence)
+    kept[kept < _robust.LEAST_KEPT] = np.nan
+    correlation = _limits(
+        r, variance, kept, plan.separate.confidence, _robust.DOUBT * abs(1 - kept)
+    )
 
     own = np.maximum(np.diag(shared), 1)
     alike = np.nan_to_num(correlation[0]) ** 2 * shared / np.sqrt(np.outer(own, own))
     values, vectors = np.linalg.eigh(alike)
     alike = _robust.SAMPLING_SHARE * np.clip(vectors @ np.diag(values.clip(0)) @ vectors.T, -1, 1)
     covariance = np.where(np.eye(count), 1, alike) * np.outer(fit.stderr, fit.stderr)
-    others = series.spans()[:, 2], fit.records, fit, screened.cleaned
+    others = series.spans()[:, 2], fit.records, fit, screened.cleaned, np.fft.rfft(slow)
     return RobustFit._make([*fit[:4], covariance, *correlation, *others])
 
 
@@ -222,10 +227,10 @@ def _fit_cointegration(series: Series, plan: CointegrationPlan) -> Cointegration
         w = tested @ np.cos(np.pi * np.outer(t + 0.5, k) / len(t)) * k**d
         low, against = w[:, k < plan.spent], w[:, k >= plan.spent] @ w[:, k >= plan.spent].T
     else:
-        tested, against = x, np.diag(series.scale**2)
-        low = np.fft.rfft(np.diff(x, _sums.whole_differences(d)))[:, 1 : plan.choosing + 1]
+        tested, against = np.array([detrended(row) for row in x]), np.diag(series.scale**2)
+        low = np.fft.rfft(np.diff(tested, _sums.whole_differences(d)))[:, 1 : plan.choosing + 1]
     directions = linalg.eigh((low @ low.conj().T).real, against)[1].T
-    centre, spread = _memory_of(directions @ tested, seen, d, plan)[:, 3:].T
+    _, lower, upper, centre, spread = _memory_of(directions @ tested, seen, d, plan).T
 
     weights = joint.stderr**-2
     if equality_pvalue < _sums.EQUALITY_LEVEL:
@@ -236,8 +241,9 @@ def _fit_cointegration(series: Series, plan: CointegrationPlan) -> Cointegration
         above, variance = centre[-1], spread[-1] ** 2
     centre[1:] += NOTABLE
     scores = (above - centre[:-1]) / np.sqrt(variance + spread[:-1] ** 2)
-    pvalues = np.maximum.accumulate(stats.norm.sf(scores))
-    rank = sum(pvalues < 1 - plan.joint.separate.confidence) if plan.rank is None else plan.rank
+    pvalues, limit = stats.norm.sf(scores), stats.norm.ppf(plan.joint.separate.confidence)
+    votes = [np.clip(scores[:k] - limit, -1, 1).sum() for k in range(1, count)]
+    rank = (1 + int(np.argmax(votes))) * (scores[0] > limit) if plan.rank is None else plan.rank
 
     w = np.fft.rfft(x)[:, 1 : plan.vector_count + 1]
     moments, vectors = (w @ w.conj().T).real, np.zeros((rank, count))
@@ -246,10 +252,12 @@ def _fit_cointegration(series: Series, plan: CointegrationPlan) -> Cointegration
     for vector, row in zip(vectors, explained, strict=True):
         vector[row] = 1
         vector[others] = -np.linalg.solve(moments[np.ix_(others, others)], moments[others, row])
-    left = _memory_of(vectors @ x, seen, d, plan)[:, :3].T
+    left = _memory_of(vectors @ (x if is_robust else tested), seen, d, plan)[:, :3].T
     vectors *= series.scale / series.scale[explained, None]
     found = float(scores[0]), pvalues, equality_pvalue, vectors, *left, vectors @ samples
-    return CointegrationFit._make([*joint[:4], *found, joint.missing, joint.records, joint])
+    return CointegrationFit._make(
+        [*joint[:4], *found, joint.missing, joint.records, joint, lower, upper]
+    )
 
 
 multivariate_memory = twin(_joint.multivariate_memory, fit=_fit_joint, fill=conditional_draw)

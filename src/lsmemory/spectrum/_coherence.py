@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsm_core import level_sums
-from lsm_core.gap_runs import bridge
 from lsmemory._display import labels, legends, plots, timed
 from lsmemory._display.tables import Table, decimals, table
 from lsmemory._driver.analysis import Deferrable, OverTime
@@ -17,23 +15,16 @@ from lsmemory._driver.estimator import Estimator, run
 from lsmemory._fields import LEVEL, TIME, by_series, result, setting
 from lsmemory._findings.notes import Notes
 from lsmemory._findings.records import Code
-from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.options import as_levels
 from lsmemory._input.pair import Pair, as_pair
 from lsmemory._result import describe_levels, describe_missing, first_of_batch, percent
 from lsmemory._runtime.capacity import require_memory
-from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import DurationLike, Floats, Ints, LevelsLike, PointsLike, WaveletLike
-from lsmemory.spectrum._periodogram import spectrum_model
+from lsmemory.spectrum._coherence_fit import PRODUCTS, CoherenceFit, fit_coherence
 from lsmemory.transforms._filter_bank import filter_bank
 from lsmemory.variance._by_level import ByLevel
-from lsmemory.variance._local_plan import LevelVariances, LocalPlan, deepest_in_window, plan_points
+from lsmemory.variance._local_plan import LocalPlan, deepest_in_window, plan_points
 from lsmemory.variance._window import as_window
-from lsmemory.variance.gaps._local import corrected_for_gaps
-
-# A mean square of the normalised series' coefficients below this is rounding error.
-NEGLIGIBLE = 1e-28
-_PRODUCTS = 8  # that the kernel sums
 
 
 @result
@@ -68,7 +59,7 @@ class LocalCoherence(ByLevel, OverTime):
     window: float = setting(unit=timed.duration)
 
     _AXES: ClassVar = {LEVEL: "levels", TIME: "time"}
-    _FLAGGED = "ends_kept points_in_ends empty_windows"
+    _FLAGGED = "ends_kept points_in_ends empty_windows ruled_by_spikes"
     _IS_OF_A_PAIR = True
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
@@ -84,6 +75,8 @@ class LocalCoherence(ByLevel, OverTime):
         is_clear = (self.lower[row] > 0) | (self.upper[row] < 0)
         shown = self.coherence[row][:, points], is_clear[:, points]
         image = plots.signed_image(ax, places, lanes, *shown)
+        if len(points) > 1:
+            ax.set_xlim(x[points[0]], x[points[-1]])
         ax.figure.colorbar(image, ax=ax, label="coherence")
         ax.set_yticks(lanes, labels.levels_with_scales(self), **labels.AS_TEXT)
         ax.set_ylabel("level")
@@ -157,6 +150,8 @@ def local_coherence(
     -----
     UndefinedEstimateWarning
         If a window has too few values, or a series does not vary in it.
+    UnreliableIntervalWarning
+        If a few wild values rule a window.
 
     See Also
     --------
@@ -173,13 +168,17 @@ def local_coherence(
 
     It has a sign, and sees only what is in phase: a delay of a quarter of a level's period gives 0.
     The levels are not corrected by the inverse of the `gram_matrix` A, which would multiply the
-    error. Fisher's z has the variance 1 / (N - 2), where N is the number of coefficients over
-    :math:`A_{jj}`. N is lowered where the window's fourth moments show heavy tails or a changing
-    variance, and by the noise that gaps add.
+    error. A cycle that both series have, such as a season, raises the coherence even at levels far
+    from its period, so take it out first with `remove_cycles`.
+
+    Fisher's z has the variance 1 / (N - 2), where N is the number of coefficients over the sum of
+    the products of their two autocorrelations. That sum comes from the spectra of the whole series,
+    and is :math:`A_{jj}` for white noise. N is lowered where the window's fourth moments show heavy
+    tails or a changing variance, and by the noise that gaps add.
 
     With gaps, the three sums are `local_wavelet_variance`'s unbiased ones, from the times that both
     series have. That costs three times as much as that function does. Without gaps the cost is
-    O((n L + P) J) for P points, whatever the window.
+    O((n L + P) J + n log n) for P points, whatever the window.
 
     References
     ----------
@@ -215,92 +214,9 @@ def _plan(
     default = levels is None and max(1, deepest_in_window(bank, window, pair.length))
     plan = plan_points(timed, bank, as_levels(default or levels), window, at, confidence)
     size = (pair.count + 2) * len(plan.levels) * len(plan.u)
-    require_memory(3 * _PRODUCTS * size, "The coherence", "Use fewer points in at, or fewer levels")
+    require_memory(3 * PRODUCTS * size, "The coherence", "Use fewer points in at, or fewer levels")
     # The variances of x, y and their sum must all come from the same formula.
     return plan if pair.is_complete else replace(plan, by_gaps_alone=True)
-
-
-class CoherenceFit(NamedTuple):
-    """By pair, level and point."""
-
-    coherence: Floats
-    lower: Floats
-    upper: Floats
-    effective_count: Floats
-
-
-def _fit(pair: Pair, plan: LocalPlan) -> CoherenceFit:
-    means = _mean_products(pair, plan)
-    gram = spectrum_model(plan.bank, plan.levels[-1]).gram.diagonal()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        # Of each coefficient: the variance that it adds to Fisher's z, against a lone normal pair.
-        load = gram[np.array(plan.levels) - 1, None] * _inflation(means)
-        (x, y, both), effective = means[:3], plan.masses.counts / load
-        if not pair.is_complete:
-            (x, y, both), counts, noise = _with_gaps(pair, plan, means)
-            effective = 1 / (load / counts + noise)
-        ratio = both / np.sqrt(np.where(np.minimum(x, y) > NEGLIGIBLE, x * y, np.nan))
-        return _with_limits(ratio, effective + 0 * ratio, plan.confidence)
-
-
-def _mean_products(pair: Pair, plan: LocalPlan) -> Floats:
-    """By product, pair, level and point, with gaps bridged. The kernel lists the products."""
-    (edges, origins, windows), bank = plan.tiles, plan.bank
-    sums = np.zeros((len(plan.levels), pair.count, _PRODUCTS, len(plan.samples)))
-
-    def task(rows: slice) -> None:
-        smooth = pair.normalised(rows)
-        if not pair.is_complete:
-            bridge(smooth.reshape(-1, plan.length))
-        by_cell = np.empty((len(smooth), len(origins), _PRODUCTS))
-        for level in range(1, plan.levels[-1] + 1):
-            left = plan.length - (bank.width(level - 1) - 1)
-            first = bank.width(level) - 1 - bank.delay(level)
-            step = bank.g, 1 << (level - 1), smooth, left
-            level_sums.split_and_multiply(*step, edges - first, by_cell)
-            if level in plan.levels:
-                windows.add(by_cell[..., None], sums[plan.levels.index(level), rows])
-
-    for_row_blocks(task, pair.count, 2 * plan.length + _PRODUCTS * len(origins), pair.x.workers)
-    return np.asarray(sums.transpose(2, 1, 0, 3) / plan.masses.mass)
-
-
-def _inflation(means: Floats) -> Floats:
-    """The mean square of a coefficient's influence on the coherence, over a normal pair's.
-
-    With a and b standardised, that influence is ab - r (aa + bb) / 2.
-    """
-    aa, bb, ab, aaaa, bbbb, aabb, aaab, abbb = means
-    scale = np.sqrt(aa * bb)
-    r, crossed = ab / scale, aabb / scale**2
-    squares, cubes = aaaa / aa**2 + bbbb / bb**2 + 2 * crossed, (aaab / aa + abbb / bb) / scale
-    # The floor keeps rounding error from counting where the series are the same.
-    influence = (crossed - r * cubes + r**2 / 4 * squares) / np.maximum((1 - r**2) ** 2, 1e-10)
-    return np.asarray(np.fmax(influence, 1))
-
-
-def _with_gaps(pair: Pair, plan: LocalPlan, bridged: Floats) -> tuple[Floats, Floats, Floats]:
-    """The first three means, the coefficients behind them, and the variance that gaps add to z.
-
-    A quadratic form Q has the bilinear form (Q(x + y) - Q(x) - Q(y)) / 2.
-    """
-    x, y, both = bridged[:3]
-    _, square_mass, counts = plan.masses
-    start = LevelVariances(np.concatenate([x, y, x + y + 2 * both]), counts[None], square_mass)
-    found = corrected_for_gaps(pair.stacked, plan, start)
-    means, noise = (np.asarray(v).reshape(3, *x.shape) for v in (found.variance, found.gap_noise))
-    means[2] = (means[2] - means[0] - means[1]) / 2
-    # A mean of N normal squares has the relative variance 2 / N, where z has 1 / N.
-    return means, found.counts[: pair.count], (noise[:2] / means[:2] ** 2).mean(axis=0) / 2
-
-
-def _with_limits(ratio: Floats, effective: Floats, confidence: float) -> CoherenceFit:
-    """With gaps the ratio can pass 1. Its limits are then those of one as far below 1."""
-    coherence, margin = ratio.clip(-1, 1), normal_quantile(confidence) / np.sqrt(effective - 2)
-    fisher = np.arctanh(np.where(np.abs(ratio) > 1, 1 / ratio, ratio))
-    lower = np.where(effective <= 2, -1, np.minimum(np.tanh(fisher - margin), coherence))
-    upper = np.where(effective <= 2, 1, np.maximum(np.tanh(fisher + margin), coherence))
-    return CoherenceFit(coherence, lower, upper, effective)
 
 
 def _check_windows(pair: Pair, plan: LocalPlan, fit: CoherenceFit, notes: Notes) -> None:
@@ -311,13 +227,29 @@ def _check_windows(pair: Pair, plan: LocalPlan, fit: CoherenceFit, notes: Notes)
     warning = (
         f"At {points.sum()} of {points.size} points, the first at u = {plan.u[points][0]:.4g}, the "
         f"coherence of {levels} is NaN: the window holds too few values, or a series does not vary "
-        "in it. Use a wider window, fewer levels, or points further from the ends and any gaps."
+        "in it, or is dwarfed by one enormous value. Check the data, or use a wider window, fewer "
+        "levels, or points further from the ends and any gaps."
     )
+    if not pair.is_complete and np.isnan(pair.samples).all():
+        warning = (
+            "x and y are never observed at the same time, so their coherence is NaN. Check that "
+            "their times are given alike."
+        )
     counts = is_blank.any(axis=1).sum(axis=1)
     rows = np.flatnonzero(counts)
     notes.add(Code.EMPTY_WINDOWS, rows, counts[rows], warning=warning, has_places=True)
 
 
+def _check_spikes(pair: Pair, plan: LocalPlan, fit: CoherenceFit, notes: Notes) -> None:
+    counts = fit.is_ruled.any(axis=1).sum(axis=1)
+    notes.add(Code.RULED_BY_SPIKES, rows := np.flatnonzero(counts), counts[rows])
+
+
 _LOCAL_COHERENCE = Estimator(
-    _plan, _fit, LocalCoherence, (_check_windows,), has_points=True, read=as_pair
+    _plan,
+    fit_coherence,
+    LocalCoherence,
+    (_check_windows, _check_spikes),
+    has_points=True,
+    read=as_pair,
 )

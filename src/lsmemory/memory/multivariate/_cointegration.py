@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from lsmemory._driver.estimator import Estimator, Gaps, run
 from lsmemory._findings.notes import Notes, same_for_all
-from lsmemory._findings.records import Code, Fault, records_of
-from lsmemory._input.group import as_group, shared_span
+from lsmemory._findings.records import Code, records_of
+from lsmemory._input.group import as_group, label_of, shared_span
 from lsmemory._input.options import as_choice, as_confidence, as_integer
 from lsmemory._input.series import Series
 from lsmemory._typing import DurationLike
@@ -21,12 +21,12 @@ from lsmemory.memory.multivariate._sums import (
     CointegrationFit,
     CointegrationPlan,
     fit_cointegration,
-    refusal_of,
 )
 from lsmemory.memory.robust._bands import plan_bands
 from lsmemory.screening._screen import PeriodLike
 
 _EXTRA_FREQUENCIES = 4  # beyond one a series, that choose the sums
+_LARGE_DROP = 0.4  # in d, which a verdict of no relation should rule out
 
 
 def cointegration(
@@ -96,15 +96,15 @@ def cointegration(
     -----
     For p series, the eigenvectors of the real part of the periodogram matrix, summed over the
     lowest p + 4 or so frequencies, give p weighted sums. Each sum's d is estimated from the *other*
-    frequencies, so that choosing it does not bias it. Counting from the weakest sum, the rank is at
-    least k if
+    frequencies, so that choosing it does not bias it. Counting from the weakest, sum j passes if
 
-    .. math:: (d - d_j) / \sqrt{s^2 + s_j^2}, \qquad j = 1, \dots, k,
+    .. math:: (d - d_j) / \sqrt{s^2 + s_j^2}
 
-    all exceed the normal law's one-sided limit, where s is a standard error. In "fourier", d is
-    that of the strongest sum, and in "robust" the series' weighted mean. If the series' d's differ,
-    it is the lowest of them. For j > 1 it is lowered by 0.05, since the first relation gets into
-    the other sums.
+    exceeds the normal law's one-sided limit, where s is a standard error. In "fourier", d is that
+    of the strongest sum, and in "robust" the series' weighted mean. If the series' d's differ, it
+    is the lowest of them. For j > 1 it is lowered by 0.05, since the first relation gets into the
+    other sums. The rank is 0 unless the first sum passes. Otherwise it is the j up to which the
+    sums that pass most outweigh those that fail.
 
     "robust" first filters a first-order autoregression out of each series. It takes the
     eigenvectors from cosines, and relative to the same matrix at the higher frequencies, so that
@@ -179,7 +179,10 @@ def _as_count(name: str, value: object, fewest: int, most: int) -> int:
 
 def _shared_span(series: Series, takes_gaps: bool) -> slice:
     if series.unusable.any():
-        raise refusal_of(series, int(series.unusable.argmax()), [Fault.UNUSABLE])
+        raise ValueError(
+            f"Series {label_of(series, int(series.unusable.argmax()))} of x is constant, infinite "
+            "or all missing, and the test needs each series. Leave it out."
+        )
     if not series.gappy:
         return slice(0, series.length)
     missing = np.isnan(series.samples)
@@ -194,8 +197,13 @@ def _check(series: Series, plan: CointegrationPlan, fit: CointegrationFit, notes
     if fit.equality_pvalue < EQUALITY_LEVEL and not is_related:
         numbers = fit.d.min(), fit.d.max(), fit.equality_pvalue
         notes.add(Code.UNEQUAL_MEMORY, np.arange(series.count), *numbers, warning=same_for_all)
-    elif is_related and len(fit.vectors) and fit.d_residual_upper.min() > fit.d.mean():
-        notes.keep(records_of(Code.MAY_BE_NOISE, np.arange(series.count)))
+        return
+    rows, rank = np.arange(series.count), len(fit.vectors)
+    if is_related and rank and fit.d_residual_upper.min() > fit.d.mean():
+        notes.keep(records_of(Code.MAY_BE_NOISE, rows))
+    if rank < series.count - 1 and fit.tested_lower[rank] < fit.d.mean() - _LARGE_DROP:
+        limits = fit.tested_lower[rank], fit.tested_upper[rank]
+        notes.keep(records_of(Code.UNSURE_RANK, rows, *limits))
 
 
 _COINTEGRATION = Estimator(

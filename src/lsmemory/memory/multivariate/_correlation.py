@@ -18,21 +18,23 @@ class Correlation(NamedTuple):
     measured: Floats
     variance: Floats  # of its Fisher transform
     attenuation: Floats | float  # the measured correlation's expected share of the true one
+    doubt: Floats | float = 0.0  # how far that may be off
 
     def with_limits(self, confidence: float) -> Floats:
         """The true correlation, and its lower and upper limits."""
         margin = normal_quantile(confidence) * np.sqrt(self.variance)
         with np.errstate(divide="ignore"):
             fisher = np.arctanh(self.measured.clip(-1, 1))
-        found = np.tanh([fisher, fisher - margin, fisher + margin]) / self.attenuation
-        found[1:].sort(axis=0)  # an attenuation may be negative
+        ends, shares = np.tanh([fisher - margin, fisher + margin]), self.attenuation
+        ends = np.concatenate([ends / (shares - self.doubt), ends / (shares + self.doubt)])
+        found = np.array([self.measured / shares, ends.min(axis=0), ends.max(axis=0)])
         own = np.arange(len(fisher))
         found[:, own, own] = self.measured[own, own].round()
         return np.asarray(found.clip(-1, 1))
 
 
 def normalised(covariance: Floats) -> Floats:
-    deviation = np.sqrt(covariance.diagonal())
+    deviation = np.sqrt(covariance.diagonal().real)
     return np.asarray(covariance / np.outer(deviation, deviation))
 
 

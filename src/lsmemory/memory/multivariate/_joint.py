@@ -13,6 +13,7 @@ from lsmemory._missing.filling import Filling
 from lsmemory._typing import DurationLike, LevelsLike, WaveletLike
 from lsmemory.memory.multivariate._result import MultivariateMemory
 from lsmemory.memory.multivariate._robust import (
+    check_delays,
     check_overlap,
     check_series,
     fit_robust,
@@ -89,6 +90,8 @@ def multivariate_memory(
     -----
     UndefinedEstimateWarning
         If a series cannot be estimated, or two series share too little time for a correlation.
+    BiasedEstimateWarning
+        If one series lags another by enough to lower their robust correlation.
     MemoryRangeWarning
         If an estimate is outside the range in which the method holds.
 
@@ -164,7 +167,7 @@ _ROBUST = Estimator(
     plan_robust,
     fit_robust,
     MultivariateMemory,
-    (check_series, check_overlap),
+    (check_series, check_overlap, check_delays),
     Gaps.UNCUT,
     read=as_group,
 )

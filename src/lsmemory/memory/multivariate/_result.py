@@ -21,7 +21,7 @@ _MOST_PRINTED = 6  # series, up to which a table has a column for each
 _MOST_ANNOTATED = 8  # series, up to which the plot's matrix shows its numbers
 _MOST_LABELLED = 24
 _MATRIX_WIDTH = 0.55  # as a share of the axes
-_OF_ALL = "unequal_memory", "may_be_noise"  # findings that every series gets alike
+_OF_ALL = "unequal_memory", "may_be_noise", "unsure_rank"  # findings that every series gets alike
 
 
 @result
@@ -194,7 +194,7 @@ class Cointegration(Comparison):
     statistic, pvalue : float
         Of the test that no weighted sum has less memory than the series.
     rank : int
-        How many independent sums have less.
+        How many independent sums were shown to have less. There may be more.
     vectors : ndarray, shape (rank, p)
         The weights of each such sum, in the series' own units. Each has a series of its own, which
         has the weight 1 in it and 0 in the others.
@@ -205,13 +205,14 @@ class Cointegration(Comparison):
     residuals : ndarray, shape (rank, n)
         The sums themselves, with NaN where any series is missing.
     pvalues : ndarray, shape (p - 1,)
-        Of the tests that the rank is at most 0, 1 and so on.
+        Of each sum that was tested, from the weakest on. The first is `pvalue`.
     equality_pvalue : float
         Of the test that the series have the same d.
     findings, flags
         By series, as for `robust_memory`. All have "unequal_memory" if their d's differ and
-        the question does not arise, and "may_be_noise" if noise could explain a relation.
-    method, n_frequencies, confidence, length, missing, names
+        the question does not arise, "may_be_noise" if noise could explain a relation, and
+        "unsure_rank" if there could well be one more.
+    method, n_frequencies, is_rank_given, confidence, length, missing, names
         The settings used, the input's length and gaps, and the series' names.
     """
 
@@ -223,6 +224,7 @@ class Cointegration(Comparison):
     d_residual_lower: Floats
     d_residual_upper: Floats
     residuals: Floats
+    is_rank_given: bool
 
     @property
     def pvalue(self) -> float:
@@ -247,7 +249,7 @@ class Cointegration(Comparison):
     def _outcome(self) -> str:
         if self.flags["unequal_memory"].any():
             return "the d's differ"
-        return f"rank {self.rank}, p = {self.pvalue:.2g}"
+        return f"rank {self.rank}{' as given' * self.is_rank_given}, p = {self.pvalue:.2g}"
 
     def _frame_columns(self) -> dict[str, Any]:
         weights = {f"weight_{k + 1}": vector for k, vector in enumerate(self.vectors)}

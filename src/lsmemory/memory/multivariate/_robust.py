@@ -9,12 +9,14 @@ from lsm_core import long_run
 from lsmemory._driver.estimator import in_blocks
 from lsmemory._findings.notes import Notes
 from lsmemory._findings.records import Code, Records
+from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.options import as_integer
 from lsmemory._input.series import Series
 from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.memory.multivariate._correlation import (
     Correlation,
     covariance_kept,
+    normalised,
     products_where_present,
     refuse_repeats,
 )
@@ -27,6 +29,9 @@ FEWEST_SHARED_CELLS = 8
 END_CELLS = 2  # at each end of a series, in which the filter lacks the samples beyond
 # Of a robust estimate's variance. The rest allows for short memory, which is each series' own.
 SAMPLING_SHARE = 0.5
+DOUBT = 0.2  # of what gaps are taken to cost a correlation
+LEAST_KEPT = 0.25  # of a correlation, by the gaps
+_DELAY_LEVEL, _NOTABLE_LOSS = 1e-3, 0.05
 _USED_UP = 5  # cells: two by the correlation, and three by the mean and the first frequency
 _HALVINGS = 30
 
@@ -69,6 +74,7 @@ class RobustFit(NamedTuple):
     records: Records
     separate: WholeFit
     cleaned: Floats  # by row and sample: without cycles, and NaN at spikes
+    coefficients: Any  # by row: the whitened ones behind the correlation
 
 
 def whitened_coefficients(
@@ -103,18 +109,20 @@ def fit_robust(series: Series, plan: RobustPlan) -> RobustFit:
     # The first frequency holds what the trends' removal has left, which differs with d.
     coefficients[:, 1] = 0
     slow = fft.irfft(coefficients, 2 * plan.highest + 1)  # each value stands for a cell of time
-    has_values, attenuation = np.ones(slow.shape, bool), 1.0
+    has_values, attenuation = np.ones(slow.shape, bool), np.ones(1)
     if is_missing.any():
         has_values, attenuation = _allow_for_gaps(is_missing, separate, slow.shape[1])
     before, after = has_values.cumsum(axis=1), has_values[:, ::-1].cumsum(axis=1)[:, ::-1]
     present = 1.0 * (has_values & (np.minimum(before, after) > END_CELLS))
     shared = present @ present.T
-    found = _correlation_of(slow * present, present, shared)._replace(attenuation=attenuation)
+    found = _correlation_of(slow * present, present, shared)
     refuse_repeats(series, found.measured)
+    attenuation = np.where(attenuation >= LEAST_KEPT, attenuation, np.nan)
+    found = found._replace(attenuation=attenuation, doubt=DOUBT * np.abs(1 - attenuation))
     correlation = found.with_limits(plan.separate.confidence)
     covariance = _covariance_of_estimates(separate.stderr, correlation[0], shared)
     estimates = separate.d, separate.stderr, separate.lower, separate.upper
-    others = series.spans()[:, 2], separate.records, separate, cleaned
+    others = series.spans()[:, 2], separate.records, separate, cleaned, coefficients
     return RobustFit._make([*estimates, covariance, *correlation, *others])
 
 
@@ -140,8 +148,7 @@ def _allow_for_gaps(is_missing: Bools, fit: WholeFit, cells: int) -> tuple[Bools
     gaps, runs = is_gap.sum(axis=1), (is_gap[:, 1:] > is_gap[:, :-1]).sum(axis=1) + is_gap[:, 0]
     share, run = gaps / np.maximum(is_inside.sum(axis=1), 1), gaps / np.maximum(runs, 1)
     kept = covariance_kept(is_gap, is_inside, _share_lost(fit, share, run, np.pi * cells / length))
-    deviation = np.sqrt(kept.diagonal())
-    return present, kept / np.outer(deviation, deviation)
+    return present, normalised(kept)
 
 
 def _share_lost(fit: WholeFit, share: Floats, run: Floats, highest: float) -> Floats:
@@ -184,3 +191,17 @@ def check_overlap(series: Series, plan: RobustPlan, fit: RobustFit, notes: Notes
     apart = np.isnan(fit.correlation) & np.outer(has_estimate, has_estimate)
     (rows,) = np.nonzero(apart.any(axis=1))
     notes.add(Code.NO_OVERLAP, rows, apart[rows].sum(axis=1))
+
+
+def check_delays(series: Series, plan: RobustPlan, fit: RobustFit, notes: Notes) -> None:
+    """A delay turns a part of the correlation imaginary."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        coherency = normalised(fit.coefficients @ fit.coefficients.conj().T)
+        real, turned = np.abs(coherency.real), np.abs(coherency.imag)
+        scores = np.arctanh(turned / np.sqrt(1 - real**2)) * np.sqrt(2 * plan.highest - _USED_UP)
+    # So does an error in the difference of two d's, of which two standard errors are allowed.
+    angle = np.arctan2(turned, real) - np.pi * np.hypot(fit.stderr, fit.stderr[:, None])
+    is_delayed = scores > normal_quantile(1 - 2 * _DELAY_LEVEL / series.count**2)
+    is_delayed &= np.abs(coherency) * (1 - np.cos(angle.clip(0))) > _NOTABLE_LOSS
+    (rows,) = np.nonzero((is_delayed & np.isfinite(fit.correlation)).any(axis=1))
+    notes.add(Code.DELAYED, rows, is_delayed[rows].sum(axis=1))

@@ -41,7 +41,9 @@ class CointegrationPlan(NamedTuple):
 
     @property
     def settings(self) -> dict[str, Any]:
-        return self.joint.settings | {"method": self.method, "n_frequencies": self.highest}
+        own = {"method": self.method, "n_frequencies": self.highest}
+        own["is_rank_given"] = self.rank is not None
+        return self.joint.settings | own
 
 
 class CointegrationFit(NamedTuple):
@@ -60,6 +62,8 @@ class CointegrationFit(NamedTuple):
     missing: Ints
     records: Records
     joint: RobustFit
+    tested_lower: Floats  # the limits of the d of each sum that was tested
+    tested_upper: Floats
 
 
 class Memory(NamedTuple):
@@ -78,12 +82,14 @@ def fit_cointegration(series: Series, plan: CointegrationPlan) -> CointegrationF
     require_estimates(series, joint)
     equality_pvalue = equality_of(joint.d, joint.covariance)[1]
     samples, d = series.as_given(slice(None)), float(joint.d.mean())
-    tested = levels = _levels(samples, series, plan)[0]
+    levels, is_gap = _levels(samples, series, plan)
     refuse_dependent(series, np.arange(series.count), np.diff(levels, whole_differences(d)))
-    is_gap = np.zeros(levels.shape[1], bool)
     if plan.method == "robust":
-        levels, is_gap = _levels(joint.cleaned, series, plan)
+        cleaned, is_gap = _levels(joint.cleaned, series, plan)
+        straight = levels = _without_lines(cleaned)
         tested = _prewhitened(levels, d)
+    else:
+        straight = tested = _without_lines(levels)
     directions = _directions(tested, d, series, plan)
     sums = _memory_of(directions @ tested, is_gap, d, plan)
 
@@ -91,25 +97,28 @@ def fit_cointegration(series: Series, plan: CointegrationPlan) -> CointegrationF
     # Once there is a relation, a little of it gets into the other sums and lowers their d.
     drops = above - sums.centre[:-1] - NOTABLE * (np.arange(series.count - 1) > 0)
     scores = drops / np.hypot(error, sums.spread[:-1])
-    pvalues, rank = np.maximum.accumulate(special.ndtr(-scores)), plan.rank
-    if rank is None:
-        rank = int(np.count_nonzero(pvalues < 1 - plan.joint.separate.confidence))
-    vectors, units = _vectors(levels, directions[:rank], series.scale, plan)
-    left = _memory_of(vectors @ levels, is_gap, d, plan)
-    tests, vectors = (float(scores[0]), pvalues, equality_pvalue), vectors * units
-    found = vectors, *left[:3], vectors @ samples
-    return CointegrationFit._make([*joint[:4], *tests, *found, joint.missing, joint.records, joint])
+    rank = _rank(scores, plan.joint.separate.confidence) if plan.rank is None else plan.rank
+    vectors, explained = _vectors(levels, directions[:rank], plan)
+    left = _memory_of(vectors @ straight, is_gap, d, plan)
+    vectors = _in_input_units(vectors, explained, series.scale)
+    tests = float(scores[0]), special.ndtr(-scores), equality_pvalue
+    others = joint.missing, joint.records, joint, sums.lower, sums.upper
+    return CointegrationFit._make(
+        [*joint[:4], *tests, vectors, *left[:3], vectors @ samples, *others]
+    )
 
 
-def refusal_of(series: Series, row: int, fault: Any) -> ValueError:
-    label = label_of(series, row)
-    return ValueError(f"Series {label} of x {describe_fault(*fault)} The test needs each series.")
+def _rank(scores: Floats, confidence: float) -> int:
+    """Among many sums that pass the test, one that fails by chance must not end the count."""
+    margins = (scores - special.ndtri(confidence)).clip(-1, 1)
+    return 1 + int(margins.cumsum().argmax()) if margins[0] > 0 else 0
 
 
 def require_estimates(series: Series, joint: RobustFit) -> None:
     if np.isnan(joint.d).any():
         row = int(np.isnan(joint.d).argmax())
-        raise refusal_of(series, row, _first_fault(joint.records[joint.records["row"] == row]))
+        fault = describe_fault(*_first_fault(joint.records[joint.records["row"] == row]))
+        raise ValueError(f"Series {label_of(series, row)} of x {fault} The test needs each series.")
 
 
 def require_sums(d: Floats, records: Records) -> None:
@@ -130,10 +139,12 @@ def _levels(rows: Floats, series: Series, plan: CointegrationPlan) -> tuple[Floa
     levels[:, is_gap := is_missing.any(axis=0)] = np.nan
     bridge(levels)
     levels -= levels.mean(axis=1, keepdims=True)
-    if plan.method == "robust":
-        time = np.linspace(-1, 1, levels.shape[1])
-        levels -= np.outer(levels @ time / (time @ time), time)
     return levels, np.asarray(is_gap)
+
+
+def _without_lines(centred: Floats) -> Floats:
+    time = np.linspace(-1, 1, centred.shape[1])
+    return np.asarray(centred - np.outer(centred @ time / (time @ time), time))
 
 
 def _prewhitened(levels: Floats, d: float) -> Floats:
@@ -204,19 +215,23 @@ def _memory_to_beat(
     return float(weights @ joint.d), float(np.sqrt(weights @ joint.covariance @ weights))
 
 
-def _vectors(
-    levels: Floats, weakest: Floats, scale: Floats, plan: CointegrationPlan
-) -> tuple[Floats, Floats]:
-    """Narrow-band least squares of one series for each sum on those that are left.
-
-    Gives the weights of the normalised rows, and the factors that make them the input's.
-    """
+def _vectors(levels: Floats, weakest: Floats, plan: CointegrationPlan) -> tuple[Floats, Ints]:
+    """Narrow-band least squares of one series for each sum on those that are left; and those."""
     low = np.ascontiguousarray(fft.rfft(levels)[:, 1 : plan.vector_count + 1]).view(float)
     explained = explained_series(weakest * np.linalg.norm(low, axis=1))
     others, vectors = np.setdiff1d(np.arange(len(low)), explained), np.eye(len(low))[explained]
     if len(explained):
         vectors[:, others] = -np.linalg.lstsq(low[others].T, low[explained].T, None)[0].T
-    return vectors, scale / scale[explained, None]
+    return vectors, explained
+
+
+def _in_input_units(vectors: Floats, explained: Ints, scale: Floats) -> Floats:
+    if len(explained) and np.ptp(np.log2(scale)) > np.finfo(float).maxexp / 2:
+        raise ValueError(
+            "The series' units are too far apart for their weights to fit in float64. Rescale x "
+            "to units in which its values are nearer to 1."
+        )
+    return np.asarray(vectors * scale / scale[explained, None])
 
 
 def explained_series(weights: Floats) -> Ints:
