@@ -14,6 +14,7 @@ from tables import (
     gaps,
     hurst,
     memory,
+    multifractals,
     noise,
     published,
     regression,
@@ -53,6 +54,7 @@ TABLES = {
         regression,
         noise,
         several,
+        multifractals,
     )
     for table in module.TABLES
 }

@@ -157,7 +157,7 @@ cdef class Pyramid:
 
     cdef void reset(self, Py_ssize_t time) noexcept nogil:
         """Forget all input. The next sample has the given time, which only sets alignment."""
-        cdef Py_ssize_t first = 0, place = LINE * self.depth + (time & (LINE - 1))
+        cdef Py_ssize_t first = time, place = LINE * self.depth + (time & (LINE - 1))
         cdef Stage* stage
         cdef int j
         for j in range(self.depth + 1):

@@ -139,6 +139,7 @@ LAYERS = [
     "memory.time_varying",
     "models",
     "spectrum",
+    "multifractals",
     "simulate",
     "reference",
     "compat",

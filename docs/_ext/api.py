@@ -11,6 +11,7 @@ _DROP_INS = {
 _FAMILIES = {
     "memory": "Memory",
     "models": "H, models and trends",
+    "multifractals": "Multifractals",
     "variance": "Wavelet variances",
     "spectrum": "The evolutionary spectrum",
     "transforms": "Transforms",

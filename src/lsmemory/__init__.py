@@ -69,6 +69,8 @@ _MODULES = {
     "Cointegration": "memory.multivariate._result",
     "local_coherence": "spectrum._coherence",
     "LocalCoherence": "spectrum._coherence",
+    "multifractal": "multifractals._estimate",
+    "MultifractalSpectrum": "multifractals._result",
     "RollingForecast": "models.arfima._forecast",
     "ArfimaFit": "models.arfima._result",
     "fit_tv_arfima": "models.time_varying._arfima",

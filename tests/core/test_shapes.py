@@ -27,6 +27,7 @@ from lsm_core import (
     hurst_grid,
     hurst_law,
     joint_whittle,
+    leaders,
     level_sums,
     local_whittle,
     long_run,
@@ -47,10 +48,12 @@ from lsm_core import (
     wavelet_periodogram,
     wavelet_products,
     wavelet_transform,
+    window_fluctuations,
     window_sums,
 )
 from lsm_core.online_energy import Stream
 from lsm_core.pyramid import Pyramid
+from lsm_core.scaling import Scaling
 from lsm_core.screened_rows import ScreenedRows
 from lsm_core.short_rows import Abreast
 from lsmemory.memory.band import _spectra
@@ -79,6 +82,11 @@ def allan_estimate(widths, octaves):
 
 def screened(cleaned=40):
     return ScreenedRows(Z((2, 40)), Z((2, cleaned)), Z(0, np.uint8), 0, 32, None)
+
+
+def scaling(last, fields=12):
+    outputs = Z((fields, 1)), Z((3, 1, 1)), Z((2, 1, 2)), Z((1, 1, 2))
+    return Scaling(np.array([4, last], np.int64), Z(1), True, 2, *outputs)
 
 
 def two_bands():
@@ -332,6 +340,10 @@ def mixture():
         lambda: joint_whittle.minimise(Z((2, 9, 2)), Z((8, 2)), Z(2), Z((2, 2))),
         lambda: long_run.whitened_coefficients(Z((1, 9)), Z((1, 9)), Z(1), Z(1), Z((1, 5, 2))),
         lambda: level_sums.split_and_multiply(G, 1, Z((1, 2, 9)), 10, ONE.repeat(2), Z((1, 1, 8))),
+        lambda: scaling(8, fields=11),
+        lambda: leaders.estimate(Z((1, 50)), G, 2, None, False, scaling(12)),
+        lambda: leaders.estimate(Z((1, 50)), G, 2, None, False, scaling(64)),
+        lambda: window_fluctuations.estimate(Z((1, 50)), 1, True, scaling(51)),
         lambda: allan_estimate(ONE + 20, Z((5, 4))),
         lambda: allan_estimate(ONE + 1, Z((5, 6))),
         lambda: autoregression.autoregress(Z((49, 1)), Z((2, 50))),

@@ -95,6 +95,8 @@ OTHERS = {
     "robust": ([33, 65, *MEDIUM], lambda x: lsm.robust_memory(x).density),
     "robust curve": (MEDIUM[::2], lambda x: lsm.robust_local_memory(with_gaps(x, 0.1), at=1).upper),
     "several": ([33, 65, 511], lambda x: several(x, "robust") + several(x, "fourier")),
+    "leaders": ([511, 1025, 2049], lambda x: lsm.multifractal(holed(x, 0.1)).c2_upper),
+    "mfdfa": ([513, 1025], lambda x: lsm.multifractal(x, method="mfdfa", order=2).zeta),
     "trend": ([33, 257, 511], lambda x: lsm.fit_trend(x, 2).upper),
     "model": ([53, 65], forecast),
     "hurst": ([33, 257, 511], lambda x: lsm.hurst(x).upper),

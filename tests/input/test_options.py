@@ -30,6 +30,7 @@ CALLS = [
         partial(getattr(lsm.simulate, f), n=50, hurst=0.7)
         for f in ("fgn", "fbm", "tv_fgn", "tv_fbm")
     ),
+    partial(lsm.simulate.mrw, n=50, hurst=0.7, intermittency=0.03),
     partial(lsm.simulate.lsw, spectrum=[1, 2], n=50),
     *map(partial, [FIT.curve, FIT.constancy_test, FIT.residual_test]),
     partial(lsm.fit_arfima(X, (0, 0)).forecast, steps=2),

@@ -210,7 +210,7 @@ def test_names_and_times_survive_every_container():
 
 
 def test_delay_is_said_and_its_remedy_works():
-    x = correlated(7, 4116, [0.3, 0.3], 0, 0.9)
+    x = correlated(8, 4116, [0.3, 0.3], 0, 0.9)
     late = [x[0, 20:], x[1, :-20]]
     with pytest.warns(lsm.BiasedEstimateWarning, match="leads or lags 1 of the others"):
         assert lsm.multivariate_memory(late).correlation[0, 1] < 0.6

@@ -58,6 +58,7 @@ WITH_KERNELS = {
     "multivariate_memory": lambda f: [f([GAPPY, X[::-1]]), f([X, X[::-1]], method="wavelet")],
     "cointegration": lambda f: [f([X, X[::-1]], method=m, rank=1) for m in ("robust", "fourier")],
     "local_coherence": lambda f: [f(x, X[::-1], "haar", 2, **AT) for x in (X, GAPPY)],
+    "multifractal": lambda f: [f(GAPPY, levels=3), f(X, method="mfdfa", scales=[8, 16, 32])],
     "level_shift_test": lambda f: f(X),
     "robust_memory": lambda f: [f(X), f(GAPPY)],
     "robust_local_memory": lambda f: f(np.append(X, X[::-1]), **AT),

@@ -45,10 +45,10 @@ def test_limits_cover(kind, rng):
 
 
 def test_count_is_the_windows_over_the_gram_matrix():
-    x, y = np.sign(X), np.sign(NOISE)  # whose products have light tails
-    found = lsm.local_coherence(x, y, "haar", 1, window=301, at=[0.5])
+    x, y = np.random.default_rng(0).standard_normal((2, 100_000))
+    found = lsm.local_coherence(x, y, "haar", 1, window=9001, at=[0.5])
     z = np.arctanh([found.lower, found.upper]).ravel()
-    assert found.effective_count.item() <= 301 / 1.5
+    assert found.effective_count.item() == pytest.approx(9001 / 1.5, rel=0.05)
     assert np.diff(z).item() == pytest.approx(2 * 1.959964 / np.sqrt(found.effective_count - 2))
 
 

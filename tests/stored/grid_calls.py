@@ -38,7 +38,7 @@ FUNCTIONS = {
     for name in lsm.__all__
     if inspect.isfunction(function := getattr(lsm, name))
     and "x" in inspect.signature(function).parameters
-    and name not in ("local_coherence", "multivariate_memory", "cointegration")  # see snapshot.py
+    and name not in IN_THE_SNAPSHOT_ALONE
 }
 PARAMETERS = {name: inspect.signature(each).parameters for name, each in FUNCTIONS.items()}
 PARAMETERS["online"] = inspect.signature(lsm.OnlineMemory).parameters

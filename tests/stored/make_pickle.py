@@ -58,6 +58,7 @@ results = [
     lsm.multivariate_memory([gappy, x[1]]),
     lsm.cointegration(x, rank=1),
     lsm.local_coherence(gappy, x[1], at=[0, 1]),
+    lsm.multifractal(x),
 ]
 streams = [
     lsm.OnlineMemory("la8", [2, 3, 6], window=300, transform=transform).update(x[:, :seen])

@@ -24,7 +24,16 @@ from lsmemory._findings.records import Code
 
 FILE = Path(__file__).with_name("snapshot.json.xz")
 # Those in the others set limits of memory and time, or the looks of a plot.
-STATISTICAL = "diagnostics", "memory", "models", "screening", "spectrum", "variance", "_missing"
+STATISTICAL = (
+    "diagnostics",
+    "memory",
+    "multifractals",
+    "models",
+    "screening",
+    "spectrum",
+    "variance",
+    "_missing",
+)
 
 LATE = T < 60
 INPUTS = {name: SERIES[name] for name in ("ragged", "faulty", "frame", "long_gap", "all_at_once")}

@@ -111,6 +111,8 @@ def describe_fault(fault: float, has: float = 0, needs: float = 0) -> str:
         "Look for a stuck sensor, or choose another span.",
         Fault.NO_STRETCH: "has no stretch without gaps that holds two cycles at the band's low "
         "end, and in which it is not constant. If it has gaps, raise that end.",
+        Fault.FEW_SCALES: "has fewer than three scales with enough values that vary and are clear "
+        "of gaps. Check the data, or use a fuller stretch.",
     }[Fault(int(fault))]
 
 
@@ -746,6 +748,37 @@ CATALOGUE = {
         "At {count:.0f} of the points a few wild values rule the window, so the coherence there is "
         "theirs, and its limits are -1 and 1. Set them to NaN; remove_cycles finds spikes.",
         category=UnreliableIntervalWarning,
+    ),
+    Code.SUMMED: Entry(
+        "",
+        "The series was summed first, so the exponents are those of its running sums. Its own are "
+        "lower by 1, and c2 is the same.",
+    ),
+    Code.NOT_STRAIGHT: Entry(
+        "scale",
+        "The scaling is not straight, and is furthest off at a scale of {scale:.0f} samples. The "
+        "exponents then depend on the levels. Look at the plot, and choose levels that leave out "
+        "the bend; take a cycle out first with remove_cycles.",
+        category=PoorFitWarning,
+    ),
+    Code.UNSUPPORTED_ORDERS: Entry(
+        "lowest highest",
+        "The data support moments of orders from {lowest:g} to {highest:g} only. Beyond those a "
+        "few values make up the moment, and zeta runs on in a straight line whatever the truth. "
+        "Keep q in that range.",
+        category=UnreliableIntervalWarning,
+    ),
+    Code.FLAT_STRETCHES: Entry(
+        "share",
+        "{share:.0%} of the series is constant or straight at the finest scale, and was left out. "
+        "Its edges make c2 too low. Set stuck or filled values to NaN, or use coarser levels.",
+        category=BiasedEstimateWarning,
+    ),
+    Code.TOO_SMOOTH: Entry(
+        "ceiling",
+        "c1 is near {ceiling:.0f}, the most that this wavelet or order can measure. Use a longer "
+        "wavelet or a higher order, or the differences of the series.",
+        category=MemoryRangeWarning,
     ),
     Code.EMPTY_TAUS: Entry(
         "count first_tau",

@@ -90,6 +90,11 @@ class Code(IntEnum):
     UNSURE_RANK = 74
     DELAYED = 75
     RULED_BY_SPIKES = 76
+    SUMMED = 77
+    NOT_STRAIGHT = 78
+    UNSUPPORTED_ORDERS = 79
+    FLAT_STRETCHES = 80
+    TOO_SMOOTH = 81
 
 
 class Fault(IntEnum):
@@ -110,6 +115,7 @@ class Fault(IntEnum):
     GAPS_IN_STREAM = 54
     CONSTANT_SPAN = 55
     NO_STRETCH = 56
+    FEW_SCALES = 57
 
 
 NO_SAMPLE = -1

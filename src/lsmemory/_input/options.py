@@ -73,6 +73,16 @@ def as_choice(name: str, value: object, choices: Iterable[str], also: str = "") 
     raise error(f"{name} must be one of {listed}, not {reprlib.repr(value)}.")
 
 
+def refuse_unread(method: str, given: dict[str, list[str]]) -> None:
+    """`given` has the options that are not at their defaults, and the methods that read each."""
+    for name, methods in given.items():
+        if method not in methods:
+            raise ValueError(
+                f"{name} belongs to method={methods[-1]!r}, and {method!r} would not read it. "
+                "Leave it out."
+            )
+
+
 def as_confidence(value: object) -> float:
     if type(value) is float and 0 < value < 1:
         return value

@@ -173,11 +173,20 @@ class Series(Batch):
         """Where a pass notes the range of the rows that it reads, if the units are a guess."""
         return None if self.sightings is None else self.sightings.of(rows)
 
-    def normalised(self, rows: slice = slice(None)) -> Floats:
+    def normalised(self, rows: slice = slice(None), keeps_gaps: bool = False) -> Floats:
+        """A row with gaps is all NaN, unless it `keeps_gaps`."""
         samples = plain(self.samples[rows])
-        out = np.empty(samples.shape)
-        ranges.rescale(samples, self.offset[rows], self.scale[rows], out)
+        out, offset = np.empty(samples.shape), self.offset[rows]
+        ranges.rescale(
+            samples, self.offsets_with_gaps(rows) if keeps_gaps else offset, self.scale[rows], out
+        )
         return out
+
+    def offsets_with_gaps(self, rows: slice) -> Floats:
+        """With the real one for each row that has gaps."""
+        if not self.gappy:
+            return self.offset[rows]
+        return np.array([self.gappy.get(k, v) for k, v in enumerate(self.offset[rows], rows.start)])
 
     def with_gaps(self, row: int) -> Floats:
         """One normalised row, with its NaNs."""

@@ -292,16 +292,25 @@ _shared_plan = lru_cache(maxsize=32)(DfaPlan)  # the slope's law takes milliseco
 def _plan(
     series: Series, scales: object, order: object, windows: object, confidence: object
 ) -> DfaPlan:
-    if (degree := as_integer("order", order, 0)) > _HIGHEST_ORDER:
-        raise ValueError(f"order must be at most {_HIGHEST_ORDER}, not {order}. Most use 1 or 2.")
+    degree = as_order(order)
     layout = as_choice("windows", windows, ("both", "forward", "overlapping"))
-    _refuse_too_many(series, scales)
-    if holds_times(scales):
-        scales = _in_samples(scales, series)
-    sizes = _default_scales(series, degree) if scales is None else _as_scales(scales, degree)
+    sizes = (
+        _default_scales(series, degree) if scales is None else given_scales(series, scales, degree)
+    )
     if sizes[-1] >= series.length:
         raise series.too_short(sizes[-1] + 1, f"a scale of {sizes[-1]}", "smaller scales")
     return _shared_plan(series.length, sizes, degree, layout, as_confidence(confidence))
+
+
+def as_order(order: object) -> int:
+    if (degree := as_integer("order", order, 0)) > _HIGHEST_ORDER:
+        raise ValueError(f"order must be at most {_HIGHEST_ORDER}, not {order}. Most use 1 or 2.")
+    return degree
+
+
+def given_scales(series: Series, scales: object, order: int) -> tuple[int, ...]:
+    _refuse_too_many(series, scales)
+    return _as_scales(_in_samples(scales, series) if holds_times(scales) else scales, order)
 
 
 def _refuse_too_many(series: Series, scales: object) -> None:

@@ -77,7 +77,7 @@ def arfima(
     _parameters.check_stationary(phi)
     sums = _parameters.cumulative_sums_needed(d)
     lead = _parameters.warm_up(phi[0], theta.shape[1])
-    noise = _embed(
+    noise = embed(
         lambda lags: _fractional_autocovariance(d - sums, lags), lead + n + max(-sums, 0), size, rng
     )
     x = np.diff(_parameters.apply_arma(noise, phi, theta)[..., lead:], max(-sums, 0))
@@ -138,7 +138,7 @@ def fgn(
     )
     _parameters.check_hurst(hurst)
     _parameters.check_sigma(sigma)
-    return sigma * _embed(lambda lags: fgn_autocovariance(hurst, lags), n, size, rng)
+    return sigma * embed(lambda lags: fgn_autocovariance(hurst, lags), n, size, rng)
 
 
 def fbm(
@@ -221,7 +221,7 @@ def embedding_amplitude(autocovariance: Floats) -> Floats:
     return np.asarray(amplitude)
 
 
-def _embed(autocovariance: Callable[[int], Floats], n: int, size: SizeLike, rng: RngLike) -> Floats:
+def embed(autocovariance: Callable[[int], Floats], n: int, size: SizeLike, rng: RngLike) -> Floats:
     """Gaussian series whose autocovariance at lags 0 to m is ``autocovariance(m)``."""
     batch_shape, generator = as_batch_shape(size), as_generator(rng)
     half = fft.next_fast_len(n, real=True)

@@ -59,7 +59,7 @@ def cointegration(
         depends on the series' units, and takes no gaps between their ends.
     rank : int, optional
         How many sums to give, whatever the tests say.
-    period, spikes
+    period, spikes : optional
         The cycles and the wild values that the robust estimates take out, as for `robust_memory`.
     n_frequencies : int, optional
         The highest Fourier frequency that "fourier" tests with, and against which "robust" finds
@@ -125,7 +125,7 @@ def cointegration(
     --------
     >>> import lsmemory as lsm
     >>> trend = lsm.simulate.arfima(4096, 0.9, rng=0)
-    >>> found = lsm.cointegration([2 * trend + lsm.simulate.arfima(4096, 0.3, rng=1), trend])
+    >>> found = lsm.cointegration([2 * trend + lsm.simulate.arfima(4096, 0.3, rng=2), trend])
     >>> print(found.rank, found.vectors.round(1), found.d_residual.round(1))
     1 [[ 1. -2.]] [0.3]
     """

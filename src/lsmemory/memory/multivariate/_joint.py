@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from lsmemory._driver.estimator import Estimator, Gaps, run
 from lsmemory._input.group import as_group, as_group_on_shared_span
-from lsmemory._input.options import as_choice, as_confidence
+from lsmemory._input.options import as_choice, as_confidence, refuse_unread
 from lsmemory._missing.filling import Filling
 from lsmemory._typing import DurationLike, LevelsLike, WaveletLike
 from lsmemory.memory.multivariate._result import MultivariateMemory
@@ -59,7 +59,7 @@ def multivariate_memory(
         "fourier" is Shimotsu's joint estimate, and "wavelet" is Achard and Gannaz's. Those two
         assume that short memory, cycles and delays do not reach their frequencies. They use the
         stretch that all series share, and fill up to 5% of it.
-    period, spikes
+    period, spikes : optional
         For "robust": the cycles and the wild values to take out, as for `robust_memory`.
     n_frequencies : int, optional
         For "robust", how many of the lowest Fourier frequencies give the correlation; the square
@@ -142,8 +142,7 @@ def multivariate_memory(
     True
     """
     method = as_choice("method", method, ["robust", "fourier", "wavelet"])  # type: ignore[assignment]
-    given = period, spikes, n_frequencies, wavelet, levels
-    _refuse_unread(method, dict(zip(_READ_BY, given, strict=True)))
+    refuse_unread(method, _changed((period, spikes, n_frequencies, wavelet, levels)))
     options: tuple[Any, ...]
     if method == "robust":
         estimator, options = _ROBUST, (period, spikes, n_frequencies)
@@ -152,15 +151,12 @@ def multivariate_memory(
     return run(estimator, (x,), (*options, as_confidence(confidence)), dt, axis, workers, progress)
 
 
-def _refuse_unread(method: str, options: dict[str, Any]) -> None:
-    for name, value in options.items():
-        default, methods = _READ_BY[name]
-        is_default = value is default or (isinstance(value, str) and value == default)
-        if method not in methods and not is_default:
-            raise ValueError(
-                f"{name} belongs to method={methods[-1]!r}, and {method!r} would not read it. "
-                "Leave it out."
-            )
+def _changed(values: tuple[Any, ...]) -> dict[str, list[str]]:
+    return {
+        name: methods
+        for (name, (default, methods)), value in zip(_READ_BY.items(), values, strict=True)
+        if not (value is default or (isinstance(value, str) and value == default))
+    }
 
 
 _ROBUST = Estimator(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import reprlib
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -137,8 +138,8 @@ class MultivariateMemory(Comparison):
             is_place = isinstance(one, int | np.integer) and not isinstance(one, bool)
             if not (one in names or (is_place and -len(self.d) <= one < len(self.d))):
                 raise ValueError(
-                    f"{one!r} is not one of the {len(self.d)} series. Pass column names, or "
-                    "positions that count from 0."
+                    f"{reprlib.repr(one)} is not one of the {len(self.d)} series. Pass column "
+                    "names, or positions that count from 0."
                 )
         places = [names.index(one) if one in names else one % len(self.d) for one in wanted]
         rows = np.array(list(dict.fromkeys(places)), int)

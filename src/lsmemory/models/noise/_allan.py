@@ -212,10 +212,8 @@ class Rows(NamedTuple):
 
 
 def rows_of(series: Series, rows: slice) -> Rows:
-    samples, offset, scale = series.block(rows)
-    if series.gappy:
-        offset = np.array([series.gappy.get(k, own) for k, own in enumerate(offset, rows.start)])
-    return Rows(samples, offset, scale)
+    samples, _, scale = series.block(rows)
+    return Rows(samples, series.offsets_with_gaps(rows), scale)
 
 
 class Filled(NamedTuple):
