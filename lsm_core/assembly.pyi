@@ -2,6 +2,7 @@ from typing import Any
 
 _Places = list[tuple[str, int]]
 
+def frozen(option: object) -> object: ...
 def types_of(options: tuple[Any, ...]) -> tuple[type, ...] | None: ...
 
 class Assembler:

@@ -4,7 +4,21 @@ from cpython.sequence cimport PySequence_GetItem
 
 from numpy import ndarray
 
-cdef frozenset UNCHANGING = frozenset({str, bool, int, float, range, object, type(None)})
+
+class Numbers(tuple):
+    """A list of plain numbers that cannot change."""
+
+
+cdef frozenset UNCHANGING = frozenset({str, bool, int, float, range, object, type(None), Numbers})
+
+
+def frozen(option):
+    """A short list or array of numbers in a form for which a plan can be kept."""
+    if type(option) is ndarray and option.ndim == 1 and option.size <= 256:
+        return Numbers(option.tolist()) if option.dtype.kind in "fi" else option
+    if type(option) in (list, tuple) and all(type(one) in (int, float) for one in option):
+        return Numbers(option)
+    return option
 
 
 def types_of(tuple options):

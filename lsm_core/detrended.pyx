@@ -100,7 +100,7 @@ def mean_squares(const double[:, ::1] profile, const int64_t[:, ::1] windows, in
                 built = width
             for row in range(profile.shape[0]):
                 out[row, run] = loops.window_residuals(
-                    &profile[row, first], count, step, width, &basis[0], order + 1
+                    &profile[row, first], count, step, width, &basis[0], order + 1, NULL
                 ) / (<double>count * width)
                 count_work(&work, count * width * (order + 1))
 

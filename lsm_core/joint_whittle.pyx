@@ -133,7 +133,7 @@ cdef int differentiate(Workspace space, const Contrast* contrast, double* gradie
     cdef Py_ssize_t p = contrast.series, width = 2 * contrast.padded, a, b
     cdef int mark = space.used
     cdef double* v = space.copy(contrast.u, p * width)
-    cdef double* inverse = space.zeros(p * p)
+    cdef double* inverse = space.take(p * p)
     cdef double* c = space.zeros(p * p)
     cdef double* e = space.zeros(p * p)
     cdef double* f = space.zeros(p * p)
@@ -143,13 +143,11 @@ cdef int differentiate(Workspace space, const Contrast* contrast, double* gradie
     space.loops.add_products(v, p, v, p, width, e)
     multiply_by_exponents(space, contrast, v)
     space.loops.add_products(v, p, contrast.u, p, width, f)
+    invert(space, contrast.factor, p, inverse)
     for a in range(p):
         space.spend(p * (2 * p + width))
-        inverse[a * p + a] = 1
-        solve_lower(contrast.factor, p, inverse + a * p)
-        solve_upper(contrast.factor, p, inverse + a * p)
         for b in range(p):
-            m[b * p + a] = space.loops.dot(c + b * p, inverse + a * p, p)
+            m[a * p + b] = space.loops.dot(c + a * p, inverse + b * p, p)
     for a in range(p):
         gradient[a] = 2 * m[a * p + a]
         for b in range(a + 1):
@@ -158,6 +156,22 @@ cdef int differentiate(Workspace space, const Contrast* contrast, double* gradie
                 - m[a * p + b] * m[b * p + a])
         hessian[a * p + a] += 2 * space.loops.dot(f + a * p, inverse + a * p, p)
     space.release(mark)
+    return 0
+
+
+cdef int invert(Workspace space, const double* factor, Py_ssize_t p, double* out) except -1 nogil:
+    """A matrix from its factor L. By inner products, which `solve_lower` is too small to use."""
+    cdef double* columns = space.take(p * p)  # of the inverse of L, from the diagonal down
+    cdef Py_ssize_t a, b
+    for a in range(p):
+        space.spend(p * p)
+        for b in range(a, p):
+            columns[a * p + b] = (
+                (a == b) - space.loops.dot(factor + b * p + a, columns + a * p + a, b - a)
+            ) / factor[b * p + b]
+        for b in range(a + 1):
+            out[a * p + b] = out[b * p + a] = space.loops.dot(
+                columns + a * p + a, columns + b * p + a, p - a)
     return 0
 
 

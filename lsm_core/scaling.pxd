@@ -11,6 +11,7 @@ cdef struct Path:
     double* values  # a row with its gaps filled
     double* missing  # how many samples before each place were, or NULL if none
     Py_ssize_t length
+    double half_block_rate  # blocks a sample, halved
     double most_filled  # share of a size's samples: a quarter, beyond what scattered gaps take
 
 
@@ -57,6 +58,6 @@ cdef inline void offer(Sizes* sizes, const Path* path, Py_ssize_t start, Py_ssiz
                                  > path.most_filled * (stop - start)):
         return
     sizes.values[sizes.count] = value
-    sizes.blocks[sizes.count] = <unsigned char>((start + stop - 1) * (0.5 * BLOCKS / path.length))
+    sizes.blocks[sizes.count] = <unsigned char>((start + stop - 1) * path.half_block_rate)
     sizes.count += value > least
     sizes.flat += not value > least

@@ -55,6 +55,7 @@ cdef class Scaling:
         self.counts, self.cumulants = self.space.zeros(scales), self.space.zeros(2 * DRAWS * scales)
         self.tilted = self.space.zeros(2 * self.q.shape[0] * scales)
         path.values, path.missing, path.length = self.space.copy(&x[row, 0], n), NULL, n
+        path.half_block_rate = 0.5 * BLOCKS / n
         if not isnan(total(path.values, n)):
             return True
         path.missing = self.space.zeros(n + 1)

@@ -177,7 +177,8 @@ cdef extern from "loops.h":
         void energy_moments(const double* w, Py_ssize_t n, double z, double dz,
                             const double* recurrence, int count, double* out) noexcept nogil
         double window_residuals(const double* y, Py_ssize_t count, Py_ssize_t step,
-                                Py_ssize_t width, const double* basis, int terms) noexcept nogil
+                                Py_ssize_t width, const double* basis, int terms,
+                                double* each) noexcept nogil
         void product_powers(const double* x, const double* y, Py_ssize_t n, int terms,
                             double* out) noexcept nogil
         void node_moments(const double* z, const double* q, Py_ssize_t row, Py_ssize_t n,

@@ -11,7 +11,8 @@ from lsm_core.simd cimport LSM_MAX_TERMS
 
 def estimate(const double[:, ::1] x, int order, bint is_summed, Scaling scaling not None):
     """Of each normalised row, in windows side by side from both of its ends."""
-    cdef Py_ssize_t n = x.shape[1], scales = scaling.scales.shape[0], row, slot, width, start, end
+    cdef Py_ssize_t n = x.shape[1], scales = scaling.scales.shape[0], row, slot
+    cdef Py_ssize_t width, start, end, k
     require(x.shape[0] == scaling.numbers.shape[1] and 0 <= order < LSM_MAX_TERMS,
             "a result for each row, and an order below 16")
     for slot in range(scales):
@@ -20,6 +21,7 @@ def estimate(const double[:, ::1] x, int order, bint is_summed, Scaling scaling 
     cdef Path path
     cdef Sizes sizes
     cdef double* basis
+    cdef double* squares
     cdef double least
     with nogil:
         for row in range(x.shape[0]):
@@ -29,6 +31,7 @@ def estimate(const double[:, ::1] x, int order, bint is_summed, Scaling scaling 
                 sum_up(path.values, n)
             least = square(rounding_of(scaling.space, &path))
             basis = scaling.space.take((order + 1) * scaling.scales[scales - 1])
+            squares = scaling.space.take(n // scaling.scales[0])
             scaling.new_sizes(2 * (n // scaling.scales[0]), &sizes)
             for slot in range(scales):
                 width, sizes.count, sizes.flat = scaling.scales[slot], 0, 0
@@ -36,11 +39,10 @@ def estimate(const double[:, ::1] x, int order, bint is_summed, Scaling scaling 
                 orthonormal_polynomials(width, order, basis)
                 for end in range(2):
                     start = end * (n % width)
-                    while start + width <= n:
-                        offer(&sizes, &path, start, start + width,
-                              scaling.space.loops.window_residuals(
-                                  path.values + start, 1, width, width, basis, order + 1),
+                    scaling.space.loops.window_residuals(path.values + start, n // width, width,
+                                                         width, basis, order + 1, squares)
+                    for k in range(n // width):
+                        offer(&sizes, &path, start + k * width, start + (k + 1) * width, squares[k],
                               least * width)
-                        start += width
                 scaling.add(row, slot, &sizes, 0.5, -log(<double>width) / 2)
             scaling.conclude(row, 0, is_summed, True)

@@ -252,9 +252,10 @@ typedef struct {
                            const double *recurrence, int count, double *out);
 
     /* Over `count` windows, `step` apart: the sum of the squares that are left by `terms`
-     * orthonormal rows of `basis`, each as long as a window. */
+     * orthonormal rows of `basis`, each as long as a window.
+     * Unless it is NULL, `each` gets each window's own. */
     double (*window_residuals)(const double *y, ptrdiff_t count, ptrdiff_t step, ptrdiff_t width,
-                               const double *basis, int terms);
+                               const double *basis, int terms, double *each);
 
     /* out[p * terms + k] = the sum of ((n - 1 - i) / n)^k q[i] for k < terms, which is 4 or 6,
      * where q is x x, y y and x y for p = 0, 1, 2. */

@@ -8,7 +8,7 @@
 #define NARROW_WINDOW 24
 
 INLINE double narrow_residuals(const double *y, ptrdiff_t step, ptrdiff_t width,
-                               const double *basis, const int terms, int lanes)
+                               const double *basis, const int terms, int lanes, double *out)
 {
     vec samples[NARROW_WINDOW], sizes[LSM_MAX_TERMS], total = vset(0.0);
     const double *starts[WIDTH];
@@ -24,16 +24,20 @@ INLINE double narrow_residuals(const double *y, ptrdiff_t step, ptrdiff_t width,
         for (int j = 0; j < terms; j++) rest = vmulsub(sizes[j], vset(basis[j * width + i]), rest);
         total = vmuladd(rest, rest, total);
     }
-    if (lanes == WIDTH) return vsum(total);
+    if (lanes == WIDTH) {
+        if (out) vstore(out, total);
+        return vsum(total);
+    }
     double each[WIDTH], sum = 0.0;
     vstore(each, total);
     for (int lane = 0; lane < lanes; lane++) sum += each[lane];
+    for (int lane = 0; out && lane < lanes; lane++) out[lane] = each[lane];
     return sum;
 }
 
 /* `together` windows share each load of the basis. The last vector overlaps the one before. */
 INLINE double wide_residuals(const double *y, ptrdiff_t step, ptrdiff_t width, const double *basis,
-                             const int terms, const int together)
+                             const int terms, const int together, double *out)
 {
     const ptrdiff_t last = width - WIDTH, whole = (width - 1) / WIDTH * WIDTH;
     const vec fresh = last_lanes((int)(width - whole));
@@ -62,34 +66,38 @@ INLINE double wide_residuals(const double *y, ptrdiff_t step, ptrdiff_t width, c
                 rest = vmulsub(sizes[w][j], vload(basis + j * width + i), rest);
             totals[w] = vmuladd(rest, rest, totals[w]);
         }
+    for (int w = 0; out && w < together; w++) out[w] = vsum(totals[w]);
     for (int w = 1; w < together; w++) totals[0] = vadd(totals[0], totals[w]);
     return vsum(totals[0]);
 }
 
+#define FROM(w) (out ? out + (w) : NULL)
+
 INLINE double residuals_of_all(const double *y, ptrdiff_t count, ptrdiff_t step, ptrdiff_t width,
-                               const double *basis, const int terms)
+                               const double *basis, const int terms, double *out)
 {
     double total = 0.0;
     ptrdiff_t w = 0;
     if (width < NARROW_WINDOW) {
         for (; w + WIDTH <= count; w += WIDTH)
-            total += narrow_residuals(y + w * step, step, width, basis, terms, WIDTH);
+            total += narrow_residuals(y + w * step, step, width, basis, terms, WIDTH, FROM(w));
         if (w < count)
-            total += narrow_residuals(y + w * step, step, width, basis, terms, (int)(count - w));
+            total += narrow_residuals(y + w * step, step, width, basis, terms, (int)(count - w),
+                                      FROM(w));
         return total;
     }
     for (; w + CHAINS <= count; w += CHAINS)
-        total += wide_residuals(y + w * step, step, width, basis, terms, CHAINS);
-    for (; w < count; w++) total += wide_residuals(y + w * step, step, width, basis, terms, 1);
+        total += wide_residuals(y + w * step, step, width, basis, terms, CHAINS, FROM(w));
+    for (; w < count; w++) total += wide_residuals(y + w * step, step, width, basis, terms, 1, FROM(w));
     return total;
 }
 
 static double window_residuals(const double *y, ptrdiff_t count, ptrdiff_t step, ptrdiff_t width,
-                               const double *basis, int terms)
+                               const double *basis, int terms, double *out)
 {
     switch (terms) {
-    case 2: return residuals_of_all(y, count, step, width, basis, 2);
-    case 3: return residuals_of_all(y, count, step, width, basis, 3);
-    default: return residuals_of_all(y, count, step, width, basis, terms);
+    case 2: return residuals_of_all(y, count, step, width, basis, 2, out);
+    case 3: return residuals_of_all(y, count, step, width, basis, 3, out);
+    default: return residuals_of_all(y, count, step, width, basis, terms, out);
     }
 }

@@ -33,6 +33,7 @@ def online(x, **options):
     return {"stream": str(about), "estimate": stream.estimate()}
 
 
+IN_THE_SNAPSHOT_ALONE = "local_coherence", "multivariate_memory", "cointegration", "multifractal"
 FUNCTIONS = {
     name: function
     for name in lsm.__all__

@@ -6,6 +6,7 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
+from lsm_core.assembly import frozen
 from lsmemory._driver.estimator import Estimator, Gaps, run
 from lsmemory._typing import DurationLike, LevelsLike, WaveletLike
 from lsmemory.multifractals._fit import CHECKS, fit_scaling
@@ -129,7 +130,16 @@ def multifractal(
     >>> print(found.monofractal_test(rng=0).pvalue)
     0.001
     """
-    options = method, q, levels, scales, wavelet, p, order, summed, weighted, confidence
+    options = (
+        method,
+        *map(frozen, (q, levels, scales)),
+        wavelet,
+        p,
+        order,
+        summed,
+        weighted,
+        confidence,
+    )
     return run(_MULTIFRACTAL, (x,), options, dt, axis, workers, progress)
 
 

@@ -5,7 +5,7 @@ from scipy import fft, special
 
 from lsmemory._driver.estimator import twin
 from lsmemory._input.pair import Pair
-from lsmemory._typing import Floats
+from lsmemory._typing import Floats, Ints
 from lsmemory.reference._gaps import bridged
 from lsmemory.reference._transforms import boundary_free, level_filter
 from lsmemory.reference._variance import local_variances
@@ -16,19 +16,21 @@ from lsmemory.spectrum._coherence_fit import (
     NEGLIGIBLE,
     WILD_KURTOSIS,
     CoherenceFit,
-    bin_width,
+    segments_of,
 )
 from lsmemory.variance._local_plan import LocalPlan
 
 
-def _redundancy(rows: Floats, taps: Floats, width: int) -> Floats:
-    """By pair, from the spectra of their coefficients in bins of cosines."""
-    bins = np.arange(rows.shape[2] // width * width).reshape(-1, width)
-    a, b = fft.dct(rows)[..., bins]
-    waves = np.exp(1j * np.pi / rows.shape[2] * bins.mean(axis=1))
-    gain = np.abs(np.polyval(taps, waves)) ** 2
-    aa, bb, ab = (gain * (u * v).mean(axis=2) for u, v in ((a, a), (b, b), (a, b)))
-    unbiased = width * ((width + 1) * aa * bb - 2 * ab**2) / (width + 2) / (width - 1)
+def _redundancy(rows: Floats, taps: Floats, segments: Ints) -> Floats:
+    """By pair, from the spectra of their coefficients."""
+    from scipy import signal
+
+    count, length = segments.shape
+    taper = 1 - np.linspace(-1, 1, length) ** 2
+    a, b = fft.dct(signal.detrend(np.nan_to_num(rows)[..., segments]) * taper)
+    gain = np.abs(np.polyval(taps, np.exp(1j * np.pi * np.arange(length) / length))) ** 2
+    aa, bb, ab = (gain * (u * v).mean(axis=1) for u, v in ((a, a), (b, b), (a, b)))
+    unbiased = count * ((count + 1) * aa * bb - 2 * ab**2) / (count + 2) / max(count - 1, 1)
     return np.asarray(unbiased.mean(axis=1) / aa.mean(axis=1) / bb.mean(axis=1))
 
 
@@ -43,7 +45,7 @@ def _fit(pair: Pair, plan: LocalPlan) -> CoherenceFit:
             taps = level_filter(plan.bank.g, level)
             correlations = np.correlate(taps, taps, "full") / (taps @ taps)
             white = correlations @ correlations
-            redundancy = np.fmax(_redundancy(rows[:2], taps, bin_width(plan)), white / 2)
+            redundancy = np.fmax(_redundancy(rows[:2], taps, segments_of(plan)), white / 2)
             x, y = (boundary_free(side, taps) for side in rows[:2])
             centres = np.arange(len(taps) - 1, plan.length) - centre_of(taps)
             for point, sample in enumerate(plan.samples):

@@ -172,13 +172,13 @@ def local_coherence(
     from its period, so take it out first with `remove_cycles`.
 
     Fisher's z has the variance 1 / (N - 2), where N is the number of coefficients over the sum of
-    the products of their two autocorrelations. That sum comes from the spectra of the whole series,
+    the products of their two autocorrelations. That sum comes from the two series' mean spectra,
     and is :math:`A_{jj}` for white noise. N is lowered where the window's fourth moments show heavy
     tails or a changing variance, and by the noise that gaps add.
 
     With gaps, the three sums are `local_wavelet_variance`'s unbiased ones, from the times that both
     series have. That costs three times as much as that function does. Without gaps the cost is
-    O((n L + P) J + n log n) for P points, whatever the window.
+    O((n L + P) J) for P points, whatever the window.
 
     References
     ----------

@@ -11,9 +11,8 @@ from lsm_core.gap_runs import bridge
 from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.pair import Pair
 from lsmemory._runtime.threads import for_row_blocks
-from lsmemory._typing import Bools, Floats
+from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.spectrum._periodogram import spectrum_model
-from lsmemory.transforms._filter_bank import FilterBank
 from lsmemory.variance._local_plan import LevelVariances, LocalPlan
 from lsmemory.variance.gaps._local import corrected_for_gaps
 
@@ -21,6 +20,7 @@ NEGLIGIBLE = 1e-28  # a mean square of the normalised series' coefficients that 
 PRODUCTS = 8  # that the kernel sums
 # Wild values rule a window if its kurtosis is this high, and its power is that of so few values.
 WILD_KURTOSIS, FEW_VALUES = 30, 4
+_ENOUGH_SEGMENTS, _ENOUGH_SAMPLES = 8, 1 << 17  # for a spectrum, if it has both
 
 
 class CoherenceFit(NamedTuple):
@@ -76,9 +76,14 @@ def _sums_of_pairs(pair: Pair, plan: LocalPlan) -> tuple[Floats, Floats]:
     return np.asarray(sums.transpose(2, 1, 0, 3) / plan.masses.mass), redundancy
 
 
-def bin_width(plan: LocalPlan) -> int:
-    """In cosines: about as fine as a window can tell frequencies apart."""
-    return min(max(round(2 * plan.length / plan.window.width), 4), plan.length)
+def segments_of(plan: LocalPlan) -> Ints:
+    """The samples of evenly spaced segments, by segment, whose spectra are averaged.
+
+    They tell frequencies apart about as finely as a window does.
+    """
+    length = max(min(fft.next_fast_len(int(plan.window.width), True), plan.length // 4), 2)
+    count = min(plan.length // length, max(_ENOUGH_SEGMENTS, _ENOUGH_SAMPLES // length))
+    return np.linspace(0, plan.length - length, count).astype(np.int64)[:, None] + np.arange(length)
 
 
 def _redundancy(pairs: Floats, plan: LocalPlan) -> Floats:
@@ -86,25 +91,29 @@ def _redundancy(pairs: Floats, plan: LocalPlan) -> Floats:
 
     That is the mean product of their spectra, over the product of the means.
     """
-    width = bin_width(plan)
-    cosines = fft.dct(pairs)[..., : plan.length // width * width].reshape(len(pairs), 2, -1, width)
-    a, b = cosines.swapaxes(0, 1)
-    aa, bb, ab = (np.einsum("pkw,pkw->pk", *both) for both in ((a, a), (b, b), (a, b)))
+    segments, gains = _segments_and_gains(plan)
+    (count, length), pieces = segments.shape, pairs[..., segments]
+    time = np.linspace(-1, 1, length)
+    pieces -= (pieces @ time / (time @ time))[..., None] * time  # a trend would leak
+    pieces -= pieces.mean(axis=-1, keepdims=True)
+    pieces *= 1 - time**2
+    a, b = fft.dct(pieces, overwrite_x=True).swapaxes(0, 1)
+    aa, bb, ab = (np.einsum("psk,psk->pk", *both) for both in ((a, a), (b, b), (a, b)))
     # Where the series are coherent, their powers are high by chance at the same frequencies.
-    products = ((width + 1) * aa * bb - 2 * ab**2) * width / ((width + 2) * (width - 1))
-    gains = _gains(plan.bank, plan.levels, plan.length, width)
+    products = ((count + 1) * aa * bb - 2 * ab**2) * count / ((count + 2) * max(count - 1, 1))
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.asarray(len(gains) * (products @ gains**2) / (aa @ gains) / (bb @ gains))
 
 
-@lru_cache(maxsize=8)
-def _gains(bank: FilterBank, levels: tuple[int, ...], length: int, width: int) -> Floats:
-    """Squared, by bin and level."""
-    cycles = (np.arange(length // width) * width + (width - 1) / 2) / (2 * length)
+@lru_cache(maxsize=4)
+def _segments_and_gains(plan: LocalPlan) -> tuple[Ints, Floats]:
+    """The gains are squared, by cosine and level."""
+    segments, bank, levels = segments_of(plan), plan.bank, plan.levels
+    cycles = np.arange(segments.shape[1]) / (2 * segments.shape[1])
     doubled = cycles[:, None] * 2.0 ** np.arange(levels[-1])
     gains = np.abs(bank.wavelet_transfer(doubled)) ** 2
     gains[:, 1:] *= np.cumprod(np.abs(bank.scaling_transfer(doubled[:, :-1])) ** 2, axis=1)
-    return np.asarray(gains[:, np.array(levels) - 1])
+    return segments, gains[:, np.array(levels) - 1]
 
 
 def _inflation(means: Floats) -> Floats:
