@@ -20,7 +20,7 @@ NEGLIGIBLE = 1e-28  # a mean square of the normalised series' coefficients that 
 PRODUCTS = 8  # that the kernel sums
 # Wild values rule a window if its kurtosis is this high, and its power is that of so few values.
 WILD_KURTOSIS, FEW_VALUES = 30, 4
-_ENOUGH_SEGMENTS, _ENOUGH_SAMPLES = 8, 1 << 17  # for a spectrum, if it has both
+_ENOUGH_SEGMENTS, _ENOUGH_SAMPLES = 4, 1 << 17  # for a spectrum, if it has both
 
 
 class CoherenceFit(NamedTuple):
