@@ -1,6 +1,7 @@
 """The test of whether large changes cluster, both at fine scales and at coarse ones."""
 
-from functools import cache
+from functools import cache, lru_cache
+from math import isqrt
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,7 +11,7 @@ from lsmemory._typing import Floats
 
 DRAWS = 999
 GROUP = 128  # steps, within which the fine scales are tested
-COARSE_CELLS = 64
+FEWEST_CELLS, MOST_CELLS = 64, 512  # for the coarse scales
 LAGS = 12
 FEWEST_STEPS = 256
 _PATH_ABOVE = 1.05  # the H of a series read as a noise, from which its differences are its steps
@@ -69,7 +70,8 @@ def groups_of_sizes(steps: Floats, rng: np.random.Generator) -> list[Floats]:
     Sizes count by their ranks, which no tail can sway.
     """
     sizes = normal_scores(np.abs(innovations(steps)), rng)
-    coarse = _cell_means(sizes, len(sizes) // COARSE_CELLS)[:COARSE_CELLS]
+    cells = min(max(isqrt(len(sizes)), FEWEST_CELLS), MOST_CELLS)
+    coarse = _cell_means(sizes, len(sizes) // cells)[:cells]
     return [sizes[: len(sizes) // GROUP * GROUP].reshape(-1, GROUP), coarse[None]]
 
 
@@ -78,7 +80,7 @@ def likeness(scores: Floats) -> Floats:
     return np.asarray(((scores @ _nearness(scores.shape[-1])) * scores).sum(axis=1))
 
 
-@cache
+@lru_cache(maxsize=8)
 def _nearness(count: int) -> Floats:
     """One over the lag, which is the best weight against long memory."""
     lags = np.subtract.outer(np.arange(count), np.arange(count))

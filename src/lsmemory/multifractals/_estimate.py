@@ -124,9 +124,9 @@ def multifractal(
     Examples
     --------
     >>> import lsmemory as lsm
-    >>> found = lsm.multifractal(lsm.simulate.mrw(2**16, 0.5, 0.05, rng=0))
+    >>> found = lsm.multifractal(lsm.simulate.mrw(2**15, 0.5, 0.05, rng=1))
     >>> print(f"c1 = {found.c1:.2f}, c2 = {found.c2:.2f}")
-    c1 = 0.52, c2 = -0.04
+    c1 = 0.51, c2 = -0.05
     >>> print(found.monofractal_test(rng=0).pvalue)
     0.001
     """

@@ -120,9 +120,9 @@ class MultifractalSpectrum(Analysis):
         An autoregression is taken out of the series' steps. If the series is multifractal, nearby
         sizes of what is left are alike, and their likeness is compared with that of 999 shuffles.
         That is done within groups of 128 steps, of which the most alike is left out, and for the
-        means of 64 cells that span the series; and each for the steps and for their normal scores.
-        The p-value is the largest of the four. The normal scores are left out if the steps have one
-        sign and the scores an H over 0.85, since that is how a cascade looks. The cost is
+        means of sqrt(n) cells that span the series; and each for the steps and for their normal
+        scores. The p-value is the largest of the four. The normal scores are left out if the steps
+        have one sign and the scores an H over 0.85, since that is how a cascade looks. The cost is
         O(n log n).
 
         Examples
