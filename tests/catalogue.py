@@ -30,7 +30,7 @@ TRANSFORMS = {
     partial(lsm.block_periodogram, block_length=100, step=30, taper="cosine"): "power",
     partial(lsm.fractional_difference, d=0.4): "real",
 }
-# The first fourteen take any gaps, and the rest fill a few.
+# The first fifteen take any gaps, and the rest fill a few.
 ESTIMATORS = {
     lsm.wavelet_variance: "upper",
     covariance_with_itself: "upper",
@@ -46,6 +46,7 @@ ESTIMATORS = {
     lsm.allan_deviation: "deviation",
     slope_in_samples(lsm.spectral_slope): "upper",
     slope_in_samples(lsm.local_spectral_slope, window=150): "upper",
+    partial(lsm.multifractal, levels=range(2, 5)): "c2_upper",
     lsm.local_whittle: "upper",
     partial(lsm.local_whittle, taper="hc"): "upper",
     lsm.exact_local_whittle: "upper",

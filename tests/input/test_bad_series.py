@@ -54,7 +54,7 @@ def test_bad_series(function, x, error, message):
 
 
 GAPPY = np.where(np.arange(700) % 11 == 5, np.nan, X)
-TAKE_GAPS = list(ESTIMATORS)[:14]
+TAKE_GAPS = list(ESTIMATORS)[:15]
 
 
 @every_function

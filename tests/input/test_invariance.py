@@ -39,14 +39,14 @@ def twin_of(function):
 
 @pytest.mark.parametrize(
     "function",
-    [f for f in FIELDS if not re.search("sparsity|slope", name_of(f)) and f not in MODELS],
+    [f for f in FIELDS if not re.search("sparsity|slope|fractal", name_of(f)) and f not in MODELS],
     ids=name_of,
 )
 @settings(max_examples=3)
 @given(x=series)
 def test_fast_equals_reference(function, x):
-    """The sparsity tests' twins have the exact variance, and so only come close. The slopes need
-    longer series, and are compared in their own tests."""
+    """The sparsity tests' twins have the exact variance, and so only come close. The slopes and
+    the multifractals need longer series, and are compared in their own tests."""
     options = {"at": [0.3, 0.9]} if name_of(function) == "local_memory" else {}
     expected = getattr(twin_of(function)(x, **options), FIELDS[function])
     assert_allclose(field(function, x, **options), expected, rtol=1e-8, atol=1e-10)
