@@ -12,7 +12,7 @@ cdef struct Path:
     double* missing  # how many samples before each place were, or NULL if none
     Py_ssize_t length
     double half_block_rate  # blocks a sample, halved
-    double most_filled  # share of a size's samples: a quarter, beyond what scattered gaps take
+    double most_filled  # share of a size's samples: a quarter, beyond what short gaps take
 
 
 cdef struct Sizes:

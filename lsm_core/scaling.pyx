@@ -13,6 +13,7 @@ cdef enum:
     DRAWS = BLOCKS + 1
     FEWEST_SIZES = 4
     FEWEST_SCALES = 3
+    SHORT_GAP = 8
 
 # A scale is off the line if it lies further from it than the sum of these three: a margin in log
 # size, a margin in the slope, and so many of its standard errors.
@@ -66,7 +67,8 @@ cdef class Scaling:
             return False
         self.space.loops.rescale(path.values, n, mean / (n - path.missing[n]), 1, path.values)
         fill_gaps(self.space, path.values, n, &filled)
-        path.values, path.most_filled = filled.values, 0.25 + <double>filled.gaps / n
+        path.values = filled.values
+        path.most_filled = 0.25 + <double>min(filled.missing, SHORT_GAP * filled.gaps) / n
         return True
 
     cdef int new_sizes(self, Py_ssize_t most, Sizes* sizes) except -1 nogil:

@@ -51,6 +51,7 @@ def test_matches_its_twin(options, every_simd):
 
 
 @POOR_FIT
+@DOUBTS
 def test_ocean_shear_reproduces_other_tools(real_series):
     x = real_series("ocean_shear.csv")
     mfdfa = lsm.multifractal(x, method="mfdfa", q=[-2, 2, 4])
@@ -103,7 +104,8 @@ def test_rough_series_is_summed_and_says_so():
     assert_allclose([found.c1, found.c2], [path.c1, path.c2], atol=1e-9)
     assert (found.summed, path.summed, path.findings) == (True, False, ())
     assert "summed first" in repr(found)
-    assert lsm.multifractal(steps, summed=False).c1 == pytest.approx(found.c1 - 1, abs=0.15)
+    with pytest.warns(lsm.MemoryRangeWarning, match="Pass summed=True"):
+        assert lsm.multifractal(steps, summed=False).c1 == pytest.approx(found.c1 - 1, abs=0.15)
 
 
 def test_levels_follow_the_length_and_the_roughness():
@@ -125,8 +127,8 @@ def test_bend_is_said_and_its_remedies_work(rng):
 
 
 def test_orders_beyond_the_data_are_said():
-    with pytest.warns(lsm.UnreliableIntervalWarning, match="orders from -2 to 2 only"):
-        found = lsm.multifractal(WALK, q=[-40, -2, 2, 40])
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="the first of order 8 in size"):
+        found = lsm.multifractal(WALK, q=[-40, -2, 2, 8])
     assert_array_equal(found.is_supported, [False, True, True, False])
 
 
@@ -181,6 +183,30 @@ def test_heavy_tails_and_memory_do_not_fool_the_test(hurst, rng):
 
 
 @DOUBTS
+def test_dry_spells_and_skew_do_not_fool_the_test():
+    gaussian = lsm.simulate.fgn(8192, 0.8, size=30, rng=5)
+    assert rejected(np.maximum(gaussian - 1, 0)) <= 0.1
+    assert rejected(np.exp(gaussian)) <= 0.1
+
+
+def test_too_few_steps_for_the_test_are_said():
+    found = lsm.multifractal(WALK[:120], levels=3, wavelet="haar", q=1)
+    with pytest.warns(lsm.UndefinedEstimateWarning, match="needs 128 pairs"):
+        assert np.isnan(found.monofractal_test().pvalue)
+
+
+def test_gaps_that_recur_daily_are_taken():
+    found = lsm.multifractal(np.where(np.arange(4096) % 24 < 17, WALK, np.nan))
+    assert found.c1_lower < 0.55 < found.c1_upper
+
+
+def test_batch_that_is_summed_in_part_says_so():
+    with pytest.warns(lsm.BiasedEstimateWarning, match="Some series were summed"):
+        found = lsm.multifractal([WALK, np.diff(WALK, prepend=0)])
+    assert repr(found).splitlines()[1].endswith("summed")
+
+
+@DOUBTS
 def test_clustering_at_one_end_of_the_scales_is_not_enough(rng):
     noise = rng.standard_normal((40, 8192))
     assert rejected(noise * np.linspace(1, 4, 8192)) <= 0.15
@@ -192,7 +218,8 @@ def test_walks_and_cascades_are_found():
     walks = lsm.simulate.mrw(4096, 0.5, 0.04, size=40, rng=3)
     assert rejected(walks) > 0.9
     assert rejected(with_gaps(walks, 0.1)) > 0.85
-    assert rejected(binomial_cascade(12)) == 1
+    cascade = binomial_cascade(13)
+    assert rejected([cascade, cascade - cascade.mean(), -cascade]) == 1
 
 
 @DOUBTS

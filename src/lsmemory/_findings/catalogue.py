@@ -762,17 +762,23 @@ CATALOGUE = {
         category=PoorFitWarning,
     ),
     Code.UNSUPPORTED_ORDERS: Entry(
-        "lowest highest",
-        "The data support moments of orders from {lowest:g} to {highest:g} only. Beyond those a "
-        "few values make up the moment, and zeta runs on in a straight line whatever the truth. "
-        "Keep q in that range.",
+        "order",
+        "Some moments, the first of order {order:g} in size, are more than the data support. There "
+        "zeta runs on in a straight line whatever the truth. Use a smaller q; is_supported marks "
+        "the orders that hold.",
         category=UnreliableIntervalWarning,
     ),
     Code.FLAT_STRETCHES: Entry(
         "share",
         "{share:.0%} of the series is constant or straight at the finest scale, and was left out. "
-        "Its edges make c2 too low. Set stuck or filled values to NaN, or use coarser levels.",
+        "Its edges can move c2 far either way. Set stuck or filled values to NaN. For dry spells, "
+        "use levels that are longer than those.",
         category=BiasedEstimateWarning,
+    ),
+    Code.TOO_ROUGH: Entry(
+        "",
+        "c1 is negative, which these sizes cannot measure. Pass summed=True, and take 1 off c1.",
+        category=MemoryRangeWarning,
     ),
     Code.TOO_SMOOTH: Entry(
         "ceiling",

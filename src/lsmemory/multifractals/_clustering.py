@@ -15,7 +15,9 @@ FEWEST_CELLS, MOST_CELLS = 64, 512  # for the coarse scales
 LAGS = 12
 FEWEST_STEPS = 256
 _PATH_ABOVE = 1.05  # the H of a series read as a noise, from which its differences are its steps
-_CASCADE_ABOVE = 0.85  # the H of the normal scores of a measure
+# A cascade's normal scores have an H over this, and one of its tails is so many times the other.
+_CASCADE_ABOVE, _LOPSIDED = 0.93, 2.5
+_MOST_TIED = 0.1  # share of the steps at their least or greatest value
 _POOL = 2048  # shuffled groups
 
 
@@ -119,13 +121,18 @@ def clustering_test(steps: Floats, shuffles: Shuffles) -> tuple[float, float]:
 
     The steps as they are have independent innovations if they are filtered noise with any tails.
     Their normal scores have them if they are a rising function of a Gaussian series. But a cascade
-    is such a function too: a positive one, of a series with an H of 1.
+    is such a function too: a lopsided one, of a series with an H of 1.
     """
-    if np.count_nonzero(~np.isnan(steps[1:] + steps[:-1])) < GROUP + LAGS:
-        return np.nan, np.nan
     rng, scores, pvalues = shuffles.generator(), [], []
-    gaussian, is_measure = normal_scores(steps, rng), not (steps < 0).any() or not (steps > 0).any()
-    is_cascade = is_measure and hurst_of(gaussian) > _CASCADE_ABOVE
+    for extreme in np.fmin.reduce(steps), np.fmax.reduce(steps):
+        # Such as dry days, on which the Gaussian series is hidden.
+        steps = np.where(
+            (steps == extreme) & (np.mean(steps == extreme) > _MOST_TIED), np.nan, steps
+        )
+    if np.count_nonzero(~np.isnan(steps[LAGS:] + steps[LAGS - 1 : -1])) < GROUP:
+        return np.nan, np.nan
+    gaussian, tails = normal_scores(steps, rng), np.diff(np.nanquantile(steps, [0.01, 0.5, 0.99]))
+    is_cascade = tails.max() > _LOPSIDED * tails.min() and hurst_of(gaussian) > _CASCADE_ABOVE
     for version in (steps,) if is_cascade else (steps, gaussian):
         for sizes in groups_of_sizes(version, rng):
             by_group = np.sort(likeness(normal_scores(sizes, rng)))

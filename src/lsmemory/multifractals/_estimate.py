@@ -37,7 +37,7 @@ def multifractal(
     Parameters
     ----------
     x : array_like
-        A real series of at least about 500 values, or a batch of them. It may be a path or its
+        A real series of at least 512 values, or a batch of them. It may be a path or its
         steps. NaN, masked entries and ``pd.NA`` are gaps, and up to half may be missing.
     method : {"leaders", "p_leaders", "mfdfa"}
         How the size of the changes around each place is measured: by the largest wavelet
@@ -45,7 +45,7 @@ def multifractal(
     q : array_like, optional
         The orders of the moments. By default, -4 to 4 in steps of a half.
     levels : int or sequence of int, optional
-        At least three levels j, which are scales of 2**j samples; J stands for 1 to J. By default
+        At least three levels j, which are scales of 2**j samples, as in range(3, 8). By default
         they run from 3, or from 4 for a rough series and for "mfdfa", to the last with 8 values.
         They start one later from 2**16 samples on, and again for each further factor of 4.
     scales : array_like of int or of durations, optional

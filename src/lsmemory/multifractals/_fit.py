@@ -10,6 +10,7 @@ from lsmemory._driver.estimator import in_blocks
 from lsmemory._findings.notes import Notes
 from lsmemory._findings.records import Code, Fault, records_of
 from lsmemory._input.series import Series
+from lsmemory._runtime.warnings import BiasedEstimateWarning
 from lsmemory._typing import Bools, Floats
 from lsmemory.multifractals._plan import ScalingPlan
 from lsmemory.screening._screen import note_faults
@@ -19,6 +20,10 @@ _ALWAYS_WANTED = 2  # the order up to which the default moments are warned of to
 _MOST_FLAT = 0.01
 _NEAR_THE_CEILING = 0.2
 _LARGEST_MISSING_SHARE = 0.5
+_MIXED = (
+    "Some series were summed and others were not, so their values of c1 are 1 apart; summed says "
+    "which. To compare them, pass summed=True or summed=False."
+)
 
 
 class Rows(NamedTuple):
@@ -68,7 +73,8 @@ def _fit_rows(rows: Rows, plan: ScalingPlan) -> ScalingFit:
         g = plan.bank.g[::-1].copy()  # the direction in which PyWavelets runs Daubechies' filters
         leaders.estimate(rows.values, g, plan.p, plan.summed, plan.has_default_scales, scaling)
     (zeta, holder, sharing), unit = by_order, np.log(rows.scale)[:, None]
-    spectrum = zeta, holder, 1 + plan.q * holder - zeta, sharing >= FEWEST_SHARING
+    is_supported = (sharing >= FEWEST_SHARING) & (numbers[4, :, None] * plan.q**2 > -2)
+    spectrum = zeta, holder, 1 + plan.q * holder - zeta, is_supported
     logs = by_scale[0] - unit, by_scale[1], moments - unit[..., None]
     return ScalingFit._make([*numbers[:11], numbers[11] == 1, *spectrum, *logs, rows.series])
 
@@ -88,13 +94,17 @@ def _check_estimates(series: Series, plan: ScalingPlan, fit: ScalingFit, notes: 
 
 def _check_scaling(series: Series, plan: ScalingPlan, fit: ScalingFit, notes: Notes) -> None:
     if len(rows := fit.summed.nonzero()[0]):
-        notes.keep(records_of(Code.SUMMED, rows))
+        found = notes.keep(records_of(Code.SUMMED, rows))
+        if len(rows) < np.count_nonzero(np.isfinite(fit.c1)):
+            notes.warn_of(found, _MIXED, BiasedEstimateWarning)
     if len(rows := (fit.bend > 0).nonzero()[0]):
         notes.add(Code.NOT_STRAIGHT, rows, fit.bend[rows])
     if len(rows := ((fit.flat_share > _MOST_FLAT) & (fit.first_scale > 0)).nonzero()[0]):
         notes.add(Code.FLAT_STRETCHES, rows, fit.flat_share[rows])
     if len(rows := (fit.c1 > plan.ceiling - _NEAR_THE_CEILING).nonzero()[0]):
         notes.add(Code.TOO_SMOOTH, rows, plan.ceiling)
+    if len(rows := (fit.c1 < 0).nonzero()[0]):
+        notes.add(Code.TOO_ROUGH, rows)
 
 
 def _check_orders(series: Series, plan: ScalingPlan, fit: ScalingFit, notes: Notes) -> None:
@@ -102,9 +112,8 @@ def _check_orders(series: Series, plan: ScalingPlan, fit: ScalingFit, notes: Not
         return
     is_beyond = ~fit.is_supported & np.isfinite(fit.zeta)
     rows = np.flatnonzero(is_beyond.any(axis=1))
-    supported = plan.q * fit.is_supported[rows]
-    ends = supported.min(axis=1, initial=0) + 0.0, supported.max(axis=1, initial=0) + 0.0
-    found = notes.keep(records_of(Code.UNSUPPORTED_ORDERS, rows, *ends))
+    nearest = np.where(is_beyond[rows], np.abs(plan.q), np.inf).min(axis=1)
+    found = notes.keep(records_of(Code.UNSUPPORTED_ORDERS, rows, nearest))
     is_wanted = (np.abs(plan.q) <= _ALWAYS_WANTED) | (not plan.has_default_q)
     notes.warn_of(found[(is_beyond[rows] & is_wanted).any(axis=1)])
 

@@ -14,14 +14,23 @@ from lsmemory._fields import by_series, by_span, described, result, setting
 from lsmemory._inference.hypothesis import HypothesisTest
 from lsmemory._input.options import as_generator
 from lsmemory._result import describe_missing, frame, percent, series_names
+from lsmemory._runtime.warnings import UndefinedEstimateWarning, holding, warn
 from lsmemory._typing import Bools, Floats, Ints, RngLike
-from lsmemory.multifractals._clustering import Shuffles, clustering_test, steps_of
+from lsmemory.multifractals._clustering import GROUP, Shuffles, clustering_test, steps_of
 
 _BY_Q = ("q",)
 _STEPS_A_SCALE = 16  # that the test takes, of the first scale that was fitted
 _MOST_DRAWN = 5  # orders
 _INSET_WIDTH, _INSET_HEIGHT = 0.3, 0.3  # as shares of the axes
 _INSET_LABELS = 18  # points
+_OTHER_CAUSES = (
+    "A variance that follows a slow season, jumps several times or has a long GARCH memory also "
+    "makes this test reject."
+)
+_TOO_FEW_STEPS = (
+    f"The test needs {GROUP} pairs of neighbouring steps that vary, so a series with fewer has a "
+    "p-value of NaN. Use a longer series, or sums over a longer time step."
+)
 _METHODS = {"leaders": "wavelet leaders", "p_leaders": "p-leaders", "mfdfa": "MFDFA"}
 
 
@@ -32,10 +41,12 @@ class MultifractalSpectrum(Analysis):
     Attributes
     ----------
     c1, c1_stderr, c1_lower, c1_upper : float or ndarray
-        The commonest local exponent, which is H for fractional Brownian motion. The limits allow
-        for the bias of fine scales, so they are wider than two standard errors and not centred.
+        The commonest local exponent, which is H for fractional Brownian motion, or H + 1 if that
+        was `summed`. The limits allow for the bias of fine scales, so they are wider than two
+        standard errors and not centred.
     c2, c2_stderr, c2_lower, c2_upper : float or ndarray
         Minus the spread of the local exponents: 0 if there is only one, and otherwise negative.
+        Heavy tails alone make it negative too, so let `monofractal_test` decide.
     q : ndarray, shape (Q,)
         The orders of the moments.
     zeta : ndarray, shape (..., Q)
@@ -43,7 +54,8 @@ class MultifractalSpectrum(Analysis):
     holder, dimension : ndarray, shape (..., Q)
         The spectrum: each local exponent, and the dimension of the times that have it.
     is_supported : ndarray of bool, shape (..., Q)
-        Whether enough values share the moment for those three to be trusted.
+        Whether those three can be trusted: at least five values share the moment, and the order is
+        below sqrt(2 / abs(c2)), beyond which one record shows only a straight line.
     summed : bool or ndarray
         Whether all these are of the running sums of the series.
     scales : ndarray, shape (S,)
@@ -91,7 +103,7 @@ class MultifractalSpectrum(Analysis):
     confidence: float = setting()
     length: int
 
-    _FLAGGED = "summed not_straight unsupported_orders flat_stretches too_smooth"
+    _FLAGGED = "summed not_straight unsupported_orders flat_stretches too_smooth too_rough"
 
     @property
     def generalised_hurst(self) -> Floats:
@@ -103,7 +115,8 @@ class MultifractalSpectrum(Analysis):
         """Test whether one exponent is enough, against large changes that cluster at all scales.
 
         Long memory, heavy tails and a skewed law do not count as multifractal. Nor does a variance
-        that changes only slowly, or one that clusters only briefly.
+        that only drifts, or one that clusters only briefly. One that follows a slow season or jumps
+        several times does count, so divide a season's variance out first.
 
         Parameters
         ----------
@@ -122,8 +135,8 @@ class MultifractalSpectrum(Analysis):
         That is done within groups of 128 steps, of which the most alike is left out, and for the
         means of sqrt(n) cells that span the series; and each for the steps and for their normal
         scores. The p-value is the largest of the four. The normal scores are left out if the steps
-        have one sign and the scores an H over 0.85, since that is how a cascade looks. The cost is
-        O(n log n).
+        are lopsided and the scores have an H over 0.93, since that is how a cascade looks. Steps
+        that pile up at one extreme, as dry days do, count as gaps. The cost is O(n log n).
 
         Examples
         --------
@@ -137,7 +150,10 @@ class MultifractalSpectrum(Analysis):
         for row in filter(lambda row: np.isfinite(self.c1[row]), np.ndindex(shape)):
             steps = steps_of(self.series[row], int(self.first_scale[row]) // _STEPS_A_SCALE)
             found[row] = clustering_test(steps, shuffles)
+        if np.any(np.isnan(found[..., 1]) & np.isfinite(self.c1)):
+            warn(_TOO_FEW_STEPS, UndefinedEstimateWarning)
         return HypothesisTest(
+            caveat=_OTHER_CAUSES if np.any(found[..., 1] <= 0.05) else "",
             statistic=found[..., 0][()],
             pvalue=found[..., 1][()],
             null="one exponent is enough",
@@ -149,7 +165,8 @@ class MultifractalSpectrum(Analysis):
     @property
     @described(by_series(shown="dataset", label="monofractal_pvalue"))
     def _monofractal_pvalue(self) -> Any:
-        return self.monofractal_test(rng=0).pvalue
+        with holding():  # a grid has its flags
+            return self.monofractal_test(rng=0).pvalue
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each series and order."""
@@ -167,13 +184,17 @@ class MultifractalSpectrum(Analysis):
         shape, estimates = self._batch_shape, (self.c2, self.c2_lower, self.c2_upper)
         if plots.is_overview(shape, series):
             title = f"c2 by series, with {percent(self.confidence)} intervals"
-            return plots.overview(ax, series_names(shape, self.names), estimates, "c2", title)
+            ax = plots.overview(ax, series_names(shape, self.names), estimates, "c2", title)
+            ax.axvline(0, **plots.REFERENCE)
+            return ax
         ((row, name),) = plots.chosen_series(shape, self.names, series, most=1)
         ax, (own, place) = plots.axes(ax), self._part_with(row)
         ax.set_xscale("log")
         plots.duration_axis(ax, self, "scale")
         labels.set_label(ax.yaxis, labels.quantity(self, name, "log10 mean size"))
         title = f"Scaling and spectrum by {_METHODS[self.method]}"
+        title += ", of the running sums" * bool(self.summed[row])
+        title += "\nThere is no estimate" * bool(np.isnan(self.c1[row]))
         if np.isfinite(self.c1[row]):
             entries, taken = own._draw_scaling(ax, place), own._inset_spectrum(ax, place)
             plots.legend(ax, entries, legends.LOWER, [taken])
@@ -215,6 +236,8 @@ class MultifractalSpectrum(Analysis):
             columns["series"] = series_names(shape, self.names)
         for name in "c1", "c1_lower", "c1_upper", "c2", "c2_lower", "c2_upper":
             columns[name] = decimals(np.ravel(getattr(self, name)))
+        if shape and self.summed.any():
+            columns["summed"] = np.ravel(self.summed)
         first = np.fmin.reduce(np.ravel(self.first_scale), initial=self.scales.max())
         heading = (
             f"Multifractal analysis: {_METHODS[self.method]}, scales {first:.0f} to "

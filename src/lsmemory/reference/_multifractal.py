@@ -88,7 +88,8 @@ def _estimate_row(x: Floats, plan: ScalingPlan) -> dict[str, Any]:
     x = np.cumsum(x - x.mean()) if summed else x
     least = 64 * np.finfo(float).eps * np.abs(x).max()
     sizes, growth = _leaders(x, plan, least) if plan.bank else (_fluctuations(x, plan, least), 1)
-    most_filled = 0.25 + np.count_nonzero(is_missing[1:] > is_missing[:-1]) / n
+    runs = int(np.count_nonzero(is_missing[1:] > is_missing[:-1]))
+    most_filled = 0.25 + min(int(is_missing.sum()), 8 * runs) / n
 
     counts, cumulants = np.zeros(len(sizes)), np.full((len(sizes), 2, BLOCKS + 1), np.nan)
     tilted, fields = np.full((len(sizes), 3, len(plan.q)), np.nan), dict[str, Any]()
@@ -118,8 +119,13 @@ def _estimate_row(x: Floats, plan: ScalingPlan) -> dict[str, Any]:
     first = int(np.argmax(weights > 0))
     zeta, holder = _slope(log_scales, tilted[:, :2], weights) * [plan.q, np.ones(len(plan.q))]
     fields |= {"zeta": zeta, "holder": holder, "dimension": 1 + plan.q * holder - zeta}
-    fields |= {"is_supported": tilted[first, 2] >= FEWEST_SHARING, "summed": summed}
-    return fields | _cumulants(cumulants, weights, plan) | {"first_scale": plan.scales[first]}
+    fields |= _cumulants(cumulants, weights, plan)
+    is_supported = (tilted[first, 2] >= FEWEST_SHARING) & (1 + fields["c2"] * plan.q**2 / 2 > 0)
+    return fields | {
+        "is_supported": is_supported,
+        "summed": summed,
+        "first_scale": plan.scales[first],
+    }
 
 
 def _cumulants(draws: Floats, weights: Floats, plan: ScalingPlan) -> dict[str, Any]:

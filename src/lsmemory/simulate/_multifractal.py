@@ -84,7 +84,10 @@ def mrw(
             "try 0.03."
         )
     if not 1 <= reach <= n:
-        raise ValueError(f"integral_scale must be from 1 to n = {n} samples, not {reach:g}.")
+        raise ValueError(
+            f"integral_scale must be from 1 to n = {n} samples, not {reach:g}. For a longer one, "
+            "simulate that many samples and keep the first n."
+        )
 
     def covariance(lags: int) -> Floats:
         return np.asarray(strength * np.log(np.maximum(reach / np.arange(1, lags + 2), 1)))
