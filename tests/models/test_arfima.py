@@ -1,5 +1,6 @@
 """The ARFIMA fit: its likelihood, its search, and what it says of itself."""
 
+import copy
 import pickle
 import warnings
 from dataclasses import replace
@@ -501,3 +502,11 @@ def test_a_search_that_did_not_converge_is_not_blamed_on_a_flat_likelihood():
     lost = replace(FIT, covariance=np.full((2, 2), np.nan), converged=np.False_)
     records = _diagnostics.diagnose(lost, lost.residual_test().pvalue, lost.confidence)
     assert flagged(replace(lost, records=records)) == {"not_converged": [0]}
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+def test_a_copied_summary_still_shows_as_a_table(duplicate):
+    summary = FIT.summary()
+    for copied in duplicate(summary), duplicate(FIT).summary():
+        assert repr(copied) == str(summary)
+        assert copied._repr_html_() == summary._repr_html_()

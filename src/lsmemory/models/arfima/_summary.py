@@ -42,6 +42,12 @@ class Summary(str):
     def __reduce__(self) -> tuple[Any, ...]:
         return str, (str(self),)  # pickles name no private class
 
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
     def _repr_html_(self) -> str:
         return self._html
 
