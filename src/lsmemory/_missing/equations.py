@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, fftpack, linalg
+from scipy import fft, linalg
 
 from lsm_core import gap_blocks
 from lsmemory._runtime.capacity import require_memory
@@ -21,13 +21,13 @@ _EXACT_PIVOTS = 256
 
 
 def to_cosines(values: Floats) -> Floats:
-    """Along the last axis. This is `scipy.fft`'s transform, with less overhead on a short row."""
-    return np.asarray(fftpack.dct(values, norm="ortho"))
+    """Along the last axis."""
+    return np.asarray(fft.dct(values, norm="ortho"))
 
 
 def from_cosines(cosines: Floats) -> Floats:
     """Overwrites them."""
-    return np.asarray(fftpack.idct(cosines, norm="ortho", overwrite_x=True))
+    return np.asarray(fft.idct(cosines, norm="ortho", overwrite_x=True))
 
 
 class GapEquations:
@@ -111,7 +111,7 @@ def _by_lag(precision: Floats) -> Floats:
     """`irfft(precision, 2 n)`, from a transform of half that length, which on a long row costs a
     third as much. It gives the sums of neighbouring lags."""
     length = precision.shape[1]
-    sums = fftpack.idct(precision * _half_steps(length), overwrite_x=True)
+    sums = fft.idct(precision * _half_steps(length), norm="forward", overwrite_x=True)
     by_lag = np.empty((len(precision), 2 * length))
     gap_blocks.lags_from_sums(precision.sum(axis=1) / length, sums, by_lag)
     return by_lag

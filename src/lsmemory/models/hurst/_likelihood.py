@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fftpack, special
+from scipy import fft, special
 
 from lsm_core import hurst_fit
 from lsmemory._inference.limits import normal_quantile
@@ -96,7 +96,7 @@ def estimate(rows: Floats, plan: HurstPlan) -> HurstFit:
     bands, cosines = plan.bands, to_cosines(rows)
     fields, powers = np.empty((BY_ROW, len(rows))), np.empty((2, len(rows), len(bands.counts)))
     plan.kinds.fit(cosines, trend_cosines(bands.length, bands.degree), fields, powers)
-    innovations = fftpack.idct(cosines, overwrite_x=True)  # up to a factor
+    innovations = fft.idct(cosines, norm="forward", overwrite_x=True)  # up to a factor
     if rough := plan.kinds.limits(
         innovations, np.empty(bands.length), plan.quantile, fields, powers
     ):
