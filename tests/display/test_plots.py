@@ -3,6 +3,7 @@
 import pickle
 from dataclasses import replace
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -129,6 +130,54 @@ def test_spectra_have_log_colours_and_periods_in_time():
     ax.figure.draw_without_rendering()
     assert ax.child_axes[0].get_xlabel() == "period (days)"
     assert_allclose(sorted(ax.child_axes[0].get_xlim()), 2 * np.pi / np.array(ax.get_xlim()[::-1]))
+
+
+@pytest.mark.parametrize(
+    ("function", "count", "figure_size"),
+    [
+        (lsm.local_whittle, 32, (6.4, 4.8)),
+        (lsm.local_whittle, 32, None),
+        (lsm.local_whittle, 128, None),
+        (lambda x: lsm.wavelet_whittle(x).fit_test(), 64, None),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
+def test_every_channel_is_named_and_no_names_overlap(function, count, figure_size):
+    table = pd.DataFrame(lsm.simulate.arfima(512, 0.2, size=count, rng=0).T).add_prefix("Fp")
+    ax = function(table).plot(figure_size and Figure(figure_size).subplots())
+    ax.figure.draw_without_rendering()
+    ticks = ax.get_yticklabels()
+    assert [tick.get_text() for tick in ticks] == list(table)
+    spacing = ax.bbox.height * 72 / ax.figure.dpi / count
+    assert 4.5 < ticks[0].get_fontsize() < spacing
+    plt.close(ax.figure)
+
+
+@pytest.mark.parametrize(
+    ("dt", "index", "unit", "seconds"),
+    [
+        ("4ms", None, "milliseconds", 1e-3),
+        ("250Hz", None, "seconds", 1),
+        (None, pd.timedelta_range(0, periods=16384, freq="4ms"), "seconds", 1),
+    ],
+)
+def test_a_spectrum_has_one_unit_for_times_and_periods(dt, index, unit, seconds):
+    x = lsm.simulate.arfima(16384, 0, rng=0)
+    x = x if index is None else pd.Series(x, index)
+    spectrum = lsm.evolutionary_spectrum(x, levels=13, smoothing=4096, dt=dt)
+    for result in spectrum, lsm.block_periodogram(x, 4096, dt=dt):
+        ax = result.plot(axes())
+        assert (ax.get_xlabel(), ax.get_ylabel()) == (f"time ({unit})", f"period ({unit})")
+    ax.figure.draw_without_rendering()
+    (side,) = ax.child_axes
+    assert side.get_ylabel() == "frequency (Hz)"
+    assert_allclose(sorted(side.get_ylim()), 1 / (seconds * np.array(ax.get_ylim()[::-1])))
+
+
+def test_the_levels_of_a_fast_recording_share_one_unit():
+    ax = lsm.modwt(SERIES.to_numpy(), "haar", 9, dt="4ms").plot(axes())
+    names = [tick.get_text() for tick in ax.get_yticklabels()]
+    assert (names[0], names[8]) == ("1 (4 ms)", "9 (1024 ms)")
 
 
 def test_one_wide_interval_does_not_set_the_axis():

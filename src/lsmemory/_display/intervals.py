@@ -17,7 +17,9 @@ _USUAL_MARGINS = {"x": 12, "y": 4}
 _SHARE_OF_RANGE = 0.3  # or this share of their range, if that is more
 _CROWDED = 60  # bars
 _LONGEST_NAME = 28
-_NAME_HEIGHT = 9.5  # points
+NAME_HEIGHT = 9.5  # points, in the usual font
+_LEAST_NAME_HEIGHT = 5.5  # in the smallest that can be read
+_FONT_SHARE = 0.87  # of a name's height
 
 
 def band(ax: Any, x: Any, centre: Floats, lower: Floats, upper: Floats, **style: Any) -> Any:
@@ -83,11 +85,13 @@ def side_by_side(ax: Any, names: Sequence[Any], centre: Any, lower: Any, upper: 
 
 
 def name_rows(ax: Any, names: Sequence[Any], is_blank: Any) -> None:
-    """Of more names than there is room for, every so many are shown."""
-    step = int(np.ceil(len(names) * _NAME_HEIGHT / labels.size_in_points(ax)[1]))
+    """The font shrinks to fit all names. If that is not enough, every so many are shown."""
+    room = labels.size_in_points(ax)[1] / len(names)
+    step = 1 if room >= _LEAST_NAME_HEIGHT else int(np.ceil(NAME_HEIGHT / room))
     rows = range(0, len(names), step)
+    size = _FONT_SHARE * min(step * room, NAME_HEIGHT) if len(rows) > 10 else None
     shown = [shortened(str(names[row])) + (" (NaN)" if is_blank[row] else "") for row in rows]
-    ax.set_yticks(rows, shown, fontsize="small" if len(rows) > 10 else None, **labels.AS_TEXT)
+    ax.set_yticks(rows, shown, fontsize=size, **labels.AS_TEXT)
     ax.set(ylim=(len(names) - 0.5, -0.5), ylabel="series")
     ax.grid(axis="x", alpha=0.3)
 

@@ -9,6 +9,7 @@ from lsmemory._display import timed
 
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 _LETTER_WIDTH = 0.54  # on average, as a share of the font's size
+_SYMBOLS = {"seconds": "s", "milliseconds": "ms", "microseconds": "µs", "nanoseconds": "ns"}
 _DECORATIONS = 30  # points of height that a layout engine may yet take for titles and labels
 
 
@@ -80,6 +81,9 @@ def levels_with_scales(result: Any) -> list[str]:
     if result.time_unit is None:
         return [str(level) for level in result.levels]
     pairs = zip(result.levels, result.scales, strict=True)
+    if timed.rate_in_hertz(result):  # one unit for all, which is that of the time axis
+        unit = _SYMBOLS[result.time_unit]
+        return [f"{level} ({scale * result.dt:.6g} {unit})" for level, scale in pairs]
     return [f"{level} ({timed.in_words(result, scale)})" for level, scale in pairs]
 
 

@@ -24,6 +24,9 @@ else:
 
 MOST_SERIES = 10
 _POINTS_A_TICK = 55
+_MOST_NAMED = 128  # rows
+_TALLEST = 14  # inches
+_POINTS_OF_AXES = 55  # for each inch of a figure, of which the axes take about three quarters
 _END_SHARE = 50  # one part in so many of a trace counts as each of its ends
 REFERENCE: dict[str, Any] = {"color": "0.35", "lw": 0.9, "ls": "--"}  # of a null or a limit
 _DURATIONS = [
@@ -41,10 +44,13 @@ _LANE, _ALL_LANES = 0.03, 0.12  # heights, as shares of the axes
 _MOST_GAPS = 300  # more are drawn as the missing share of as many stretches
 
 
-def axes(ax: Axes | None) -> Axes:
+def axes(ax: Axes | None, rows: int = 0) -> Axes:
+    """A new figure is tall enough to name so many `rows`, if a page can hold them."""
     if ax is None:
         pyplot = optional_import("matplotlib.pyplot", "plot()")
-        ax = pyplot.subplots(figsize=(8, 4.5), layout="constrained")[1]
+        needed = 1 + rows * intervals.NAME_HEIGHT / _POINTS_OF_AXES if rows <= _MOST_NAMED else 0
+        height = min(max(needed, 4.5), _TALLEST)
+        ax = pyplot.subplots(figsize=(8, height), layout="constrained")[1]
     return ax
 
 
@@ -85,7 +91,7 @@ def overview(
     ax: Axes | None, names: Sequence[Any], estimates: tuple[Any, Any, Any], what: str, title: str
 ) -> Axes:
     """A batch's `estimates` and their two limits, side by side."""
-    ax = axes(ax)
+    ax = axes(ax, len(names))
     intervals.side_by_side(ax, names, *estimates)
     labels.set_label(ax.xaxis, what)
     set_title(ax, title)
@@ -279,7 +285,7 @@ def power_image(ax: Any, result: Any, x: Any, periods: Floats, power: Floats, na
     high = positive.max()
     low = np.clip(np.quantile(positive, _DARKEST_SHARE), high / 10**_MOST_DECADES, high / 10)
     ax.xaxis.update_units(x)
-    factor, unit = timed.readable_unit(result, np.sqrt(periods[0] * periods[-1]))
+    factor, unit = _period_unit(result, np.sqrt(periods[0] * periods[-1]))
     mesh = ax.pcolormesh(
         _edges(np.asarray(ax.convert_xunits(x), float)),
         periods * factor,
@@ -292,6 +298,24 @@ def power_image(ax: Any, result: Any, x: Any, periods: Floats, power: Floats, na
     labels.set_label(ax.yaxis, f"period ({unit})")
     bar = ax.figure.colorbar(mesh, ax=ax, extend="min" if (power < low).any() else "neither")
     labels.set_label(bar.ax.yaxis, labels.quantity(result, name, "power", squared=True))
+
+
+def _period_unit(result: Any, samples: float) -> tuple[float, str]:
+    """As `timed.readable_unit`, but never milliseconds on one axis and seconds on the other."""
+    if not (rate := timed.rate_in_hertz(result)):
+        return timed.readable_unit(result, samples)
+    if np.asarray(result.time[:1]).dtype.kind in "iuf":  # drawn in the result's own unit
+        return result.dt, result.time_unit
+    return 1 / rate, "seconds"
+
+
+def hertz_at_the_side(ax: Any, result: Any) -> None:
+    """Beside the periods of a `power_image`, if the series is timed in seconds or less."""
+    if rate := timed.rate_in_hertz(result):
+        to_hertz = _over(rate * _period_unit(result, 1)[0])
+        side = ax.secondary_yaxis("right", functions=(to_hertz, to_hertz))
+        side.set_ylabel("frequency (Hz)")
+        plain_log_ticks(side.yaxis)
 
 
 def signed_image(ax: Any, x: Any, y: Any, values: Floats, is_clear: Bools) -> Any:

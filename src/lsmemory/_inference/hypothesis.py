@@ -85,7 +85,7 @@ class HypothesisTest(Analysis):
         batch_shape, title = self._batch_shape, f"Null hypothesis: {self.null}"
         has_axis = bool(self._own_axes)
         if plots.is_overview(batch_shape, series, most=plots.MOST_SERIES if has_axis else 1):
-            ax = plots.axes(ax)
+            ax = plots.axes(ax, int(np.prod(batch_shape)))
             _draw_side_by_side(ax, self)
             plots.set_title(ax, title)
             return ax

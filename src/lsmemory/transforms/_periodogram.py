@@ -89,6 +89,7 @@ class BlockPeriodogram(Result):
             x = plots.time_axis(ax, self.time, self.starts + self.block_length // 2, self.time_unit)
             periods = self.block_length / np.arange(0.5, power.shape[1] + 1)
             power_image(ax, self, x, periods, power.T, name)
+            plots.hertz_at_the_side(ax, self)
         plots.set_title(
             ax, "Periodogram" if len(power) == 1 else self._heading(), labels.subject(self, name)
         )

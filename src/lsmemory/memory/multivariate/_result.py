@@ -153,7 +153,7 @@ class MultivariateMemory(Comparison):
 
         A correlation whose interval includes 0 is drawn pale.
         """
-        ax, names = plots.axes(ax), self._labels
+        ax, names = plots.axes(ax, len(self._labels)), self._labels
         intervals.side_by_side(ax, names, self.d, self.lower, self.upper)
         low, high = ax.get_xlim()
         ax.locator_params(axis="x", nbins=4)
