@@ -84,7 +84,7 @@ def race(benchmark, record):
                 "time": duration(mine),
                 "against": peer_name,
                 "its time": duration(theirs),
-                "ratio": f"{float(f'{ratio:.3g}'):g}x {'faster' if sign == '>=' else 'as long'}",
+                "ratio": _in_words(mine, theirs),
                 "target": verdict,
                 "difference": "-" if difference is None else f"{difference:.0e}",
                 "memory": megabytes(peak_bytes(ours)),
@@ -92,6 +92,12 @@ def race(benchmark, record):
         )
 
     return run
+
+
+def _in_words(mine, theirs):
+    """Never below 1, since "0.6x faster" reads as a gain."""
+    ratio = float(f"{max(mine, theirs) / min(mine, theirs):.3g}")
+    return f"{ratio:g}x {'faster' if mine < theirs else 'as long'}"
 
 
 def _cpu():

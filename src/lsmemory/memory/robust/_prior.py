@@ -2,7 +2,7 @@
 
 Each model is a shape for the slowest part of the short memory, which decides how far d is
 misread, plus a free-form departure for whatever is faster. The shares were tuned on simulated
-series, as docs/robust.md describes.
+series, as docs/tuning.md describes.
 """
 
 from dataclasses import dataclass
