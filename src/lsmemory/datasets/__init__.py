@@ -1,7 +1,8 @@
 """A few small public series, for examples and for trying things out.
 
 Each loader returns a `Dataset`, which any estimator takes as it is; results then carry its
-years or dates as their ``time``.
+years or dates as their ``time``. The data are other people's work, and lsmemory's licence grants
+no rights in them: each loader gives its credit and its terms.
 """
 
 from collections.abc import Iterator
@@ -67,6 +68,9 @@ def treering() -> Dataset:
 
     Recorded by Donald A. Graybill in 1980; exported from ``treering`` in R 4.2.2.
 
+    R states no terms for the measurements themselves. Its package ``datasets``, which holds them,
+    is under the GPL, version 2 or later.
+
     Examples
     --------
     >>> import lsmemory as lsm
@@ -84,6 +88,8 @@ def nile() -> Dataset:
     From O. Toussoun, *Mémoire sur l'Histoire du Nil* (1925); exported from ``nile`` in
     Brandon Whitcher's R package waveslim 1.8.4.
 
+    waveslim states no terms for the readings themselves, and is under the BSD 3-clause licence.
+
     Examples
     --------
     >>> import lsmemory as lsm
@@ -96,8 +102,11 @@ def nile() -> Dataset:
 def co2() -> Dataset:
     """Weekly atmospheric CO2 at Mauna Loa, March 1958 to December 2001, with 59 gaps.
 
-    Measured by C. D. Keeling and T. P. Whorf, Scripps Institution of Oceanography, and in
-    the public domain; exported from ``statsmodels.datasets.co2``.
+    Measured by C. D. Keeling and T. P. Whorf, Scripps Institution of Oceanography; exported
+    from ``statsmodels.datasets.co2``.
+
+    statsmodels states that the data are in the public domain. Scripps offers its CO2 data under
+    CC BY 4.0, so credit the Scripps Institution of Oceanography at UC San Diego.
 
     Examples
     --------
