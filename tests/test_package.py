@@ -102,6 +102,37 @@ def test_examples_in_the_readme():
     assert doctest.DocTestRunner(optionflags=flags).run(example).failed == 0
 
 
+def test_measured_tables_stand_once_and_only_among_the_evidence():
+    tables = [
+        (name, page.stem)
+        for page in ROOT.glob("docs/**/*.md")
+        for name in re.findall(r"^<!-- (\w+) -->$", page.read_text("utf-8"), re.MULTILINE)
+    ]
+    assert len(dict(tables)) == len(tables) > 0
+    pages = {page.partition("-")[0] for _, page in tables}
+    assert pages == {"validation", "published", "benchmarks"}
+
+
+def test_links_of_the_readme_lead_somewhere():
+    """Those of the manual are checked when it is built."""
+    links = re.findall(r"\]\((docs/[^)#]+)#?([^)]*)\)", (ROOT / "README.md").read_text("utf-8"))
+    assert links
+    for path, anchor in links:
+        assert (ROOT / path).exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", (ROOT / path).read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+@pytest.mark.parametrize("page", ["choosing", "xarray"])
+def test_page_names_every_function_of_a_series(page):
+    text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
+    functions = [getattr(lsm, name) for name in lsm.__all__]
+    for function in filter(inspect.isfunction, functions):
+        if "x" in inspect.signature(function).parameters:
+            assert f"`{function.__name__}`" in text
+
+
 def test_stub_imports_every_public_name():
     stub = runpy.run_path(str(ROOT / "tools" / "write_stub.py"))["stub"]
     names = {"__package__": "lsmemory"}
