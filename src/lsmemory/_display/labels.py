@@ -83,8 +83,12 @@ def levels_with_scales(result: Any) -> list[str]:
     pairs = zip(result.levels, result.scales, strict=True)
     if timed.rate_in_hertz(result):  # one unit for all, which is that of the time axis
         unit = _SYMBOLS[result.time_unit]
-        return [f"{level} ({scale * result.dt:.6g} {unit})" for level, scale in pairs]
+        return [f"{level} ({_plain(scale * result.dt)} {unit})" for level, scale in pairs]
     return [f"{level} ({timed.in_words(result, scale)})" for level, scale in pairs]
+
+
+def _plain(number: float) -> str:
+    return f"{number:.0f}" if number >= 1000 else f"{number:.4g}"
 
 
 def estimate(symbol: str, centre: Any, lower: Any, upper: Any, row: tuple[int, ...]) -> str:
