@@ -9,6 +9,7 @@ from lsmemory._display import timed
 
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 _LETTER_WIDTH = 0.54  # on average, as a share of the font's size
+_SYMBOLS = {"seconds": "s", "milliseconds": "ms", "microseconds": "µs", "nanoseconds": "ns"}
 _DECORATIONS = 30  # points of height that a layout engine may yet take for titles and labels
 
 
@@ -80,7 +81,14 @@ def levels_with_scales(result: Any) -> list[str]:
     if result.time_unit is None:
         return [str(level) for level in result.levels]
     pairs = zip(result.levels, result.scales, strict=True)
+    if timed.rate_in_hertz(result):  # one unit for all, which is that of the time axis
+        unit = _SYMBOLS[result.time_unit]
+        return [f"{level} ({_plain(scale * result.dt)} {unit})" for level, scale in pairs]
     return [f"{level} ({timed.in_words(result, scale)})" for level, scale in pairs]
+
+
+def _plain(number: float) -> str:
+    return f"{number:.0f}" if number >= 1000 else f"{number:.4g}"
 
 
 def estimate(symbol: str, centre: Any, lower: Any, upper: Any, row: tuple[int, ...]) -> str:
