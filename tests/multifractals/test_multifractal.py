@@ -50,7 +50,6 @@ def test_matches_its_twin(options, every_simd):
         assert_same_result(lsm.multifractal(x, **options), expected, 1e-7)
 
 
-@POOR_FIT
 @DOUBTS
 def test_ocean_shear_reproduces_other_tools(real_series):
     x = real_series("ocean_shear.csv")
