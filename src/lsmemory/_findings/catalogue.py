@@ -66,6 +66,7 @@ class Subject(NamedTuple):
     samples: tuple[int, ...] = ()
     is_screened: bool = False  # whether cycles and spikes are taken out, and not only found
     takes_period: bool = False  # whether the function would model a cycle if it were told of it
+    days_a_year: float = 365.25
 
 
 class Entry(NamedTuple):
@@ -105,8 +106,8 @@ def describe_fault(fault: float, has: float = 0, needs: float = 0) -> str:
         "periodic or a polynomial, or an enormous value dwarfs the rest. Check the data.",
         Fault.NO_MINIMUM: "gives the contrast no minimum. Look for a cycle or a trend that dwarfs "
         "the rest, or use wavelet_whittle.",
-        Fault.GAPS_IN_STREAM: "has had more gaps than a stream can fill, and has no estimate from "
-        "then on. Use local_memory(kernel='exponential'), which takes more.",
+        Fault.GAPS_IN_STREAM: "lacks most of the stream's window, or started later than the other "
+        "channels. Wait for more samples, or give a late channel a stream of its own.",
         Fault.CONSTANT_SPAN: "is constant over the span, so there is no variance to test against. "
         "Look for a stuck sensor, or choose another span.",
         Fault.NO_STRETCH: "has no stretch without gaps that holds two cycles at the band's low "
@@ -185,7 +186,8 @@ def _cycle(subject: Subject, period: Any, amplitude: Any, harmonics: Any, clear:
         return f"Also {done} cycles with periods of {periods} samples."
     shape = f", made of {clear:.0f} harmonics" if clear > 1 else ""
     cycle = (
-        f"a cycle with a period of {describe_period(period, subject.step)} and an amplitude of "
+        f"a cycle with a period of {describe_period(period, subject.step, subject.days_a_year)} "
+        "and an amplitude of "
         f"{amplitude:.3g}{shape}"
     )
     if subject.is_screened:
@@ -779,6 +781,13 @@ CATALOGUE = {
         "c1 is near {ceiling:.0f}, the most that this wavelet or order can measure. Use a longer "
         "wavelet or a higher order, or the differences of the series.",
         category=MemoryRangeWarning,
+    ),
+    Code.DROPOUT: Entry(
+        "samples_left",
+        "The stream has had more gaps than it can fill well, so d may be biased and its interval "
+        "too narrow. They fade from the window in another {samples_left:.0f} samples. For an "
+        "estimate before then, use local_memory(kernel='exponential') on the samples.",
+        category=UnreliableIntervalWarning,
     ),
     Code.EMPTY_TAUS: Entry(
         "count first_tau",

@@ -95,6 +95,7 @@ class Code(IntEnum):
     UNSUPPORTED_ORDERS = 79
     FLAT_STRETCHES = 80
     TOO_SMOOTH = 81
+    DROPOUT = 82
 
 
 class Fault(IntEnum):

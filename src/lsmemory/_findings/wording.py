@@ -11,8 +11,8 @@ from lsmemory._input.positions import show
 MOST_LISTED = 5
 
 
-def describe_period(period: float, step: float | None) -> str:
-    duration = "" if step is None else f" ({describe_duration(period * step)})"
+def describe_period(period: float, step: float | None, days_a_year: float) -> str:
+    duration = "" if step is None else f" ({describe_duration(period * step, days_a_year)})"
     return f"{period:.5g} samples{duration}"
 
 

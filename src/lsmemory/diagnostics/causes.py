@@ -233,7 +233,11 @@ def _describe(
 def _phrases(code: Code, records: Records, series: Series) -> list[str]:
     own: Any = with_code(records, code)
     if code is Code.CYCLE:
-        periods = [describe_period(period, series.step.seconds) for period in own["values"][:2, 0]]
+        step = series.step
+        periods = [
+            describe_period(period, step.seconds, step.days_a_year)
+            for period in own["values"][:2, 0]
+        ]
         return [f"a cycle with a period of {period}" for period in periods]
     if code is Code.SPIKES:
         return [describe_spikes_at(own["sample"], series.index)]
