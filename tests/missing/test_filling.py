@@ -1,5 +1,6 @@
 """A few gaps are filled by a conditional draw, and more are refused."""
 
+import copy
 import pickle
 from functools import partial
 
@@ -231,13 +232,49 @@ def test_missing_ends_only_shorten_a_stream():
 
 
 @pytest.mark.parametrize(("window", "size"), [(200, 11), (20_000, 201)])
-def test_single_stream_refuses_too_many_and_goes_on(rng, window, size):
+def test_stream_flags_the_first_gap_beyond_a_limit(rng, window, size):
     online = lsm.OnlineMemory(levels=4, window=window).update(rng.standard_normal(10_000))
-    before = pickle.dumps(online.update([np.nan] * (size - 1)))
-    with pytest.raises(ValueError, match=r"too many gaps.*local_memory"):
-        online.update(np.nan)
-    assert pickle.dumps(online) == before
-    assert online.update(rng.standard_normal(50)).estimate().missing == size - 1
+    within, after = copy.copy(online.update([np.nan] * (size - 1))), rng.standard_normal(50)
+    assert not within.update(after).estimate().flags["dropout"]
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="more gaps"):
+        assert online.update(np.nan).update(after).estimate().missing == size
+
+
+@pytest.mark.parametrize(("d", "size"), [(0.3, 300), (1.0, 1500)])
+def test_stream_goes_on_after_a_dropout(d, size):
+    x, end = 100 + lsm.simulate.arfima(12_000, d, size=2, rng=3), 2000 + size
+    y = x.copy()
+    y[0, 2000:end] = np.nan
+
+    def estimate(samples, stop, library=lsm, chunks=1):
+        online = library.OnlineMemory(levels=6, window=1000)
+        for chunk in np.array_split(samples[..., :stop], chunks, axis=-1):
+            online.update(chunk)
+            online = pickle.loads(pickle.dumps(online)) if chunks > 1 else online
+        return online.estimate()
+
+    with pytest.warns(lsm.UnreliableIntervalWarning, match="another 2190 samples"):
+        touched, alone, chunked, twin = (
+            estimate(y, end + 1000),
+            estimate(y[0], end + 1000),
+            estimate(y, end + 1000, chunks=17),
+            estimate(y, end + 1000, lsm.reference),
+        )
+    assert touched.flags["dropout"].tolist() == [True, False]
+    assert_allclose([chunked.d, twin.d], [touched.d] * 2, atol=1e-3)
+    assert alone.d == pytest.approx(touched.d[0])
+    whole = estimate(x, end + 1000)
+    assert (abs(touched.d - whole.d) < 1.5 * whole.stderr).all()
+    faded, whole = (estimate(each, end + 3190) for each in (y, x))
+    assert not faded.flags["dropout"].any()
+    assert (abs(faded.d - whole.d) < 0.3 * whole.stderr).all()
+
+
+def test_channel_that_starts_late_has_no_estimate(rng):
+    x = 1e6 + rng.standard_normal((2, 6000))
+    x[0, :2000] = np.nan
+    with pytest.warns(lsm.UndefinedEstimateWarning, match="stream of its own"):
+        assert np.isnan(lsm.OnlineMemory(window=500).update(x).estimate().d).tolist() == [1, 0]
 
 
 def test_dead_channel_costs_only_itself():

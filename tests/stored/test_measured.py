@@ -113,6 +113,8 @@ def near_d(path, actual, stored):
 # All that may differ from the release, each with its reason. A pattern over paths gives a rule on
 # (path, actual, stored), such as `partial(close, 1e-3)`, or None if the release was wrong there.
 DIFFERENCES = {
+    # The release gave a stream up at a dropout. Now it goes on, and flags its estimates.
+    **{f"OnlineMemory.{part}*": None for part in ("gappy.", "ragged.", "faulty.warnings")},
     # The release read a curved trend as memory. In the last two series one is only possible.
     **{
         f"robust_*.{series}.result.*{name}*": None

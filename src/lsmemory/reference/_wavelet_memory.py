@@ -11,7 +11,7 @@ from lsmemory.memory.wavelet import _constant, _local
 from lsmemory.memory.wavelet._constant import ConstantPlan
 from lsmemory.memory.wavelet._fit import Fits, Method
 from lsmemory.memory.wavelet._online import OnlineBase, Snapshot
-from lsmemory.memory.wavelet._online_gaps import AHEAD, BAND_POINTS, BLOCK, PAST, Tally
+from lsmemory.memory.wavelet._online_gaps import AHEAD, BAND_POINTS, BLOCK, PAST, Tally, stand_in
 from lsmemory.reference._filling import conditional_draw, slope_widening
 from lsmemory.reference._gaps import bridged, corrected_for_gaps
 from lsmemory.reference._transforms import boundary_free, level_filter
@@ -94,8 +94,8 @@ class OnlineMemory(OnlineBase):
             if not (gaps := np.flatnonzero(np.isnan(x[:stop]))).size:
                 continue
             first = max(gaps[0] - PAST, 0)
-            if np.isnan(x[first:]).all():
-                x[start:stop] = 0.0
+            if (level := stand_in(x[first:])) is not None:
+                x[gaps] = level
                 continue
             values, invented = conditional_draw(x[None, first:].copy())
             x[first:stop] = values[0, : stop - first]

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsm_core.online_energy import Stream
+from lsmemory._findings.catalogue import describe_fault
 from lsmemory._findings.notes import Affected, Notes
 from lsmemory._findings.records import Code, Fault
 from lsmemory._inference.limits import normal_quantile
@@ -21,6 +22,7 @@ from lsmemory._input.arrays import as_float_array, plain, time_last
 from lsmemory._input.codes import look_for_codes
 from lsmemory._input.durations import DURATION_TYPES, as_samples, parts_of
 from lsmemory._input.options import as_integer, as_real
+from lsmemory._input.quantities import spelled_out
 from lsmemory._input.series import Batch
 from lsmemory._input.tables import is_pandas
 from lsmemory._input.units import Step, as_step
@@ -44,7 +46,6 @@ from lsmemory.memory.wavelet._local import window_levels
 from lsmemory.memory.wavelet._online_gaps import (
     AHEAD,
     BLOCK,
-    LIMITS,
     PAST,
     BlockFiller,
     Excess,
@@ -89,13 +90,13 @@ class OnlineBase(ABC):
         options = as_fit_options(wavelet, transform, correct_bias, confidence)
         bank, decimated = options.bank, options.decimated
         step = Step() if dt is None else as_step(dt)
-        if isinstance(window, DURATION_TYPES):
+        if isinstance(window := spelled_out(window), DURATION_TYPES):
             if step.seconds is None and (not isinstance(window, str) or parts_of(window)):
                 raise ValueError(
                     "window is a duration, so the stream needs the time between its samples, as "
                     "in dt='10ms'. Pass that, or give the window in samples."
                 )
-            window = as_samples("window", window, step.seconds, "a number of samples")
+            window = as_samples("window", window, step, "a number of samples")
         forgetting = window_of_length("exponential", None, as_real("window", window), sys.maxsize)
         chosen = window_levels(levels, bank, forgetting, sys.maxsize)
         if not decimated and bank.width(chosen[-1]) > _MOST_HISTORY:
@@ -166,8 +167,8 @@ class OnlineBase(ABC):
         Raises
         ------
         ValueError, TypeError
-            If the chunk has other channels, holds anything but real numbers and gaps, or brings
-            a single channel more gaps than can be filled. None of it is then taken in.
+            If the chunk has other channels, or holds anything but real numbers and gaps. None of
+            it is then taken in.
         """
         with self._lock:
             array, names, precision = self._with_time_last(chunk, axis)
@@ -242,11 +243,6 @@ class OnlineBase(ABC):
             tally = self._tally or Tally.empty(len(rows))
             if missing.any():
                 tally = tally.after(missing, self._taken, self._window)
-            if array.ndim == 1 and tally.refused[0]:
-                raise ValueError(
-                    f"With the {missing.sum()} missing values of this chunk the stream has too "
-                    f"many gaps, so nothing was taken in. {LIMITS}"
-                )
             self._hold(rows, tally)
             self._tally = tally
         self._skipped += skipped
@@ -270,10 +266,17 @@ class OnlineBase(ABC):
 
     def _check(self, snapshot: Snapshot, notes: Notes) -> None:
         (batch, fits, extent, runs), method = snapshot, self._method
-        if self._tally is not None and (rows := np.flatnonzero(self._tally.refused)).size:
+        if (tally := self._tally) is not None:
+            is_empty = tally.is_empty(self._taken, self._window)
+            rows = np.flatnonzero(is_empty)
             notes.add(Code.UNDEFINED, rows, Fault.GAPS_IN_STREAM, warning=_too_many_gaps)
             fits.blank(rows)
             blank(rows, fits.log_variance, fits.variances.variance)
+            width = method.bank.width(self.levels[-1])
+            left = tally.samples_to_fade(self._taken, self._window, width)
+            touched = np.flatnonzero((left > 0) & ~is_empty)
+            notes.add(Code.DROPOUT, touched, left[touched])
+            runs = np.where(left > 0, 0, runs)  # a constant may stand in for the dropout
         if not is_sound(batch, method, fits):
             note_constant_estimates(batch, notes, method, fits, extent)
             note_poor_fit(notes, method, fits.misfit, self._has_chosen_levels, False)
@@ -341,8 +344,9 @@ class OnlineBase(ABC):
 
 def _too_many_gaps(affected: Affected) -> str:
     return (
-        f"{len(affected.rows)} of {affected.batch_size} channels have had too many gaps, so their "
-        f"results are NaN from then on. The first is channel {affected.first}. {LIMITS}"
+        f"{len(affected.rows)} of {affected.batch_size} channels have too many gaps, so their "
+        f"results are NaN. The first, channel {affected.first}, "
+        f"{describe_fault(*affected.values[:3])}"
     )
 
 
@@ -401,7 +405,8 @@ class OnlineMemory(OnlineBase):
 
     Up to 5% of the window may be missing, in gaps of up to 200 samples. They are filled by a
     conditional draw from the samples around them, and an estimate uses only those that have come.
-    Beyond that a single stream refuses the chunk, and one channel of several is NaN from then on.
+    The stream goes on after a longer dropout. Its estimates are then flagged for three windows, and
+    are NaN while over half of the window is missing.
 
     An instance can be pickled or copied at any moment, and later releases will open it.
 
@@ -511,7 +516,7 @@ class OnlineMemory(OnlineBase):
                 "correct_bias": method.correct_bias,
                 "confidence": method.confidence,
                 "window": self._window,
-                "step": tuple(self._step),
+                "step": tuple(self._step)[:2],
                 "batch_shape": self._batch_shape,
                 "names": self._names,
                 "precision": self._precision,

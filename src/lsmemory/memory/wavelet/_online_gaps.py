@@ -1,4 +1,4 @@
-"""The gaps of a stream: how many it may have, and how a block of it is filled.
+"""The gaps of a stream: how many it fills well, and how a block of it is filled.
 
 Blocks lie at fixed places in the stream, so nothing here depends on how it was cut into chunks.
 """
@@ -11,7 +11,6 @@ import numpy as np
 from lsm_core.autoregression import autoregress
 from lsmemory._missing import rules
 from lsmemory._missing.filling import slope_widening
-from lsmemory._result import percent
 from lsmemory._typing import Bools, Floats, Ints
 
 BLOCK = 1024
@@ -19,10 +18,8 @@ PAST = 64  # samples before a block's first gap that its model sees
 AHEAD = 256  # and after its end: more than the longest gap
 _ALWAYS_ALLOWED = 10  # missing samples, as the first few would exceed any share
 BAND_POINTS = 256
-LIMITS = (
-    f"A stream fills at most {percent(rules.LARGEST_SHARE)} of its window, and gaps of up to "
-    f"{rules.LONGEST_GAP} samples. Use local_memory(kernel='exponential'), which takes more."
-)
+_WINDOWS_TO_FADE = 3  # after which a dropout has 5% of the weight that it had
+_MOST_INVENTED = 0.5  # of the window's weight, for there to be an estimate
 
 
 class Tally(NamedTuple):
@@ -32,7 +29,8 @@ class Tally(NamedTuple):
     missing: Ints
     load: Floats  # the same count under the window's weights
     run: Ints  # missing samples in a row, up to then
-    refused: Bools  # whether the limits were ever passed
+    refused: Bools  # whether it started so late that zeros may stand for its first samples
+    dropped: Floats | float = -math.inf  # the time at which a gap last passed the limits
 
     @classmethod
     def empty(cls, channels: int) -> Self:
@@ -49,13 +47,43 @@ class Tally(NamedTuple):
         carried = self.run[:, None] * (self.time == start)
         runs = places - np.maximum.accumulate(np.where(missing, -carried, places), axis=1)
         too_many = loads > np.maximum(rules.LARGEST_SHARE * mass, _ALWAYS_ALLOWED)
-        refused = self.refused | (too_many | (runs > rules.LONGEST_GAP)).any(axis=1)
+        is_beyond = missing & (too_many | (runs > rules.LONGEST_GAP))
+        refused = self.refused | (is_beyond & (runs == start + places)).any(axis=1)
+        dropped = np.maximum(self.dropped, np.where(is_beyond, start + places, -np.inf).max(axis=1))
         total = self.missing + missing.sum(axis=1)
-        return Tally(start + count, total, loads[:, -1].copy(), runs[:, -1].copy(), refused)
+        return Tally(
+            start + count, total, loads[:, -1].copy(), runs[:, -1].copy(), refused, dropped
+        )
 
     def trailing(self, now: int) -> int:
-        """How many of the latest samples no usable channel has."""
-        return 0 if self.time < now or self.refused.all() else int(self.run[~self.refused].min())
+        """How many of the latest samples no usable channel has. Those of a long dropout are
+        filled before it ends, and so do not count."""
+        if self.time < now or self.refused.all():
+            return 0
+        return run if (run := int(self.run[~self.refused].min())) <= rules.LONGEST_GAP else 0
+
+    def is_empty(self, now: int, window: float) -> Bools:
+        """By channel, whether too little of the window was observed for an estimate."""
+        load = self.load * math.exp((self.time - now) / window)
+        mass = math.expm1(-now / window) / math.expm1(-1 / window)
+        return self.refused | ((load > _MOST_INVENTED * mass) & np.isfinite(self.dropped))
+
+    def samples_to_fade(self, now: int, window: float, width: int) -> Floats:
+        """By channel, until its last dropout has left a filter of that width, and has faded."""
+        left = self.dropped + width + math.ceil(_WINDOWS_TO_FADE * window) - now
+        return np.broadcast_to(left, self.run.shape)
+
+
+def stand_in(y: Floats) -> float | None:
+    """A constant for the gaps of a stretch that has too few samples for a model, or else None.
+
+    It adds no variance at any level, whereas draws from earlier draws could grow without bound.
+    """
+    observed = y[~np.isnan(y)]
+    if not observed.size:  # a channel that has yet to start, and has no estimate
+        return 0.0
+    is_dead = len(observed) <= 2 * PAST and len(y) - len(observed) > rules.LONGEST_GAP
+    return float(observed.mean()) if is_dead else None
 
 
 class Excess(NamedTuple):
@@ -86,8 +114,8 @@ class BlockFiller(NamedTuple):
             first = int(np.isnan(block[channel]).argmax())
             before = np.append(past[channel], block[channel, :first])[-PAST:]
             y = np.append(before, samples[channel, first : size + AHEAD])
-            if np.isnan(y).all():  # a channel that has yet to start, and has no estimate
-                block[channel] = 0.0
+            if (level := stand_in(y)) is not None:
+                block[channel, np.isnan(block[channel])] = level
                 continue
             found = rules.fill_stretch(y, self.fill)
             block[channel, first:] = found.values[len(before) :][: size - first]
