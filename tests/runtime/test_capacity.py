@@ -5,6 +5,7 @@ import tracemalloc
 import pytest
 
 import lsmemory as lsm
+from lsmemory._input.options import as_workers
 from lsmemory._runtime import capacity
 from lsmemory.simulate import _parameters
 
@@ -25,6 +26,25 @@ def test_control_groups_limit_memory(tmp_path, groups, files, expected):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert list(capacity._group_limits(tmp_path)) == expected
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "expected"),
+    [
+        ("0::/job/step\n", {"job/step/cpu.max": "max 100000", "job/cpu.max": "250000 100000"}, 3),
+        ("3:cpu,cpuacct:/a\n", {"cpu/cpu.cfs_quota_us": "50", "cpu/cpu.cfs_period_us": "100"}, 1),
+        ("3:cpu:/\n", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100"}, 64),
+        ("0::/\n", {"cpu.max": "9900000 100000"}, 64),
+    ],
+)
+def test_all_workers_are_those_of_the_quota(tmp_path, monkeypatch, groups, files, expected):
+    files = {f"sys/fs/cgroup/{name}": f"{text}\n" for name, text in files.items()}
+    for name, text in (files | {"proc/self/cgroup": groups}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setattr(capacity.usable_cores, "__defaults__", (tmp_path,))
+    assert as_workers(-1) == expected
 
 
 def test_the_tightest_limit_holds(monkeypatch):

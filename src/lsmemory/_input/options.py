@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import os
 import reprlib
 import sys
 from collections.abc import Callable, Iterable
@@ -13,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from lsmemory._runtime.capacity import usable_cores
 from lsmemory._runtime.threads import with_bar
 from lsmemory._typing import Floats, RngLike
 
@@ -180,9 +180,7 @@ def as_workers(workers: object) -> int:
         return 1
     count = as_integer("workers", workers)
     if count == -1:
-        if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
-        return os.cpu_count() or 1
+        return usable_cores()
     if count < 1:
         raise ValueError(f"workers must be positive, or -1 for all cores, not {workers}.")
     return min(count, _MOST_THREADS)

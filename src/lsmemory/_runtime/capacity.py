@@ -1,10 +1,11 @@
-"""Large arrays: refusing those that could never fit in memory, and aligning outputs."""
+"""The memory and the cores that this process may use, and the alignment of large outputs."""
 
 import contextlib
 import math
 import os
 import sys
 from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -49,19 +50,43 @@ def _system_limits() -> list[int]:
 
 
 def _group_limits(root: Path) -> Iterator[int]:
-    """Of Linux's control groups, as containers and Slurm set them. A group's parents bind too."""
+    for folder in _control_groups(root, "memory"):
+        if (
+            (limit := _text(folder / "memory.max") or _text(folder / "memory.limit_in_bytes"))
+            .strip()
+            .isdigit()
+        ):
+            yield int(limit)
+
+
+@cache  # reading the files would take longer than a short call
+def _cores_by_quota(root: Path) -> tuple[int, ...]:
+    names = "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us"
+    quotas = (
+        " ".join(_text(folder / name) for name in names).split()
+        for folder in _control_groups(root, "cpu")
+    )
+    # A group without a quota has "max" or -1.
+    return tuple(math.ceil(int(q[0]) / int(q[1])) for q in quotas if len(q) == 2 and q[0].isdigit())
+
+
+def usable_cores(root: Path = Path("/")) -> int:
+    """Those that this process may run on, or as many as its quota of CPU time can keep busy."""
+    has_affinity = hasattr(os, "sched_getaffinity")
+    cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+    return min([cores, *_cores_by_quota(root)])
+
+
+def _control_groups(root: Path, controller: str) -> Iterator[Path]:
+    """The folders of Linux's, as containers and Slurm set them. A group's parents bind too."""
     for line in _text(root / "proc/self/cgroup").splitlines():
         _, controllers, group = line.split(":", 2)
-        if not controllers:
-            mount, name = "sys/fs/cgroup", "memory.max"
-        elif "memory" in controllers.split(","):
-            mount, name = "sys/fs/cgroup/memory", "memory.limit_in_bytes"
-        else:
-            continue
-        own = Path(group.lstrip("/"))
-        for folder in own, *own.parents:
-            if (limit := _text(root / mount / folder / name).strip()).isdigit():
-                yield int(limit)
+        if not controllers or controller in controllers.split(","):
+            mount, own = (
+                root / "sys/fs/cgroup" / (controllers and controller),
+                Path(group.lstrip("/")),
+            )
+            yield from (mount / folder for folder in (own, *own.parents))
 
 
 def _text(path: Path) -> str:
