@@ -24,12 +24,31 @@ def complaint(x, read=lambda x: time_last(x, -1)):
 
 def follow(message, x):
     """x after the message's statements, run in turn."""
-    statements = re.findall(r"`(x = [^`]+)`", message)
+    statements = re.findall(r"`(x(?:\[[^`=]+\])? = [^`]+)`", message)
     assert statements, message
-    names = {"x": x, "numpy": np, "pandas": pd}
+    names = {"x": x.copy() if "`x[" in message else x, "numpy": np, "pandas": pd}
     for statement in statements:
         exec(statement, names)
     return names["x"]
+
+
+def mended(x, read=lambda x: time_last(x, -1), most=3):
+    """x after the advice of each message in turn, until there is none."""
+    said = []
+    while message := complaint(x, read)[1]:
+        said.append(message)
+        assert len(said) <= most, said
+        x = follow(message, x)
+    assert said
+    return x
+
+
+def options_in(message):
+    """The first value that the message gives to each option of read_csv."""
+    found = re.findall(
+        r"\b(sep|decimal|thousands|index_col|na_values|nrows|header)=(\[.*?\]|r?'.*?'|\w+)", message
+    )
+    return {name: eval(value) for name, value in reversed(found)}
 
 
 def alternative(message, x):

@@ -25,11 +25,12 @@ class Result:
     """Base of the results. Fields hold arrays and plain values, never private classes."""
 
     names: tuple[Any, ...] | None = None
-    # docs/units.md describes these four.
+    # docs/units.md describes these five.
     name: Any = None
     units: Any = None
     dt: float | None = None
     time_unit: str | None = None
+    days_a_year: float = 365.25
 
     _DESCRIPTIONS: ClassVar[dict[str, Description]]  # `result` collects them
     _BY_SERIES: ClassVar[list[str]]  # and the names of the fields that vary by series
@@ -43,7 +44,8 @@ class Result:
     @property
     def _about(self) -> dict[str, Any]:
         """For a result that is derived from this one."""
-        return {name: getattr(self, name) for name in ("name", "units", "dt", "time_unit")}
+        names = "name", "units", "dt", "time_unit", "days_a_year"
+        return {name: getattr(self, name) for name in names}
 
     def _timed_columns(self, **fields: str) -> dict[str, Any]:
         """From the names of columns and of their fields; none if a sample has no duration."""

@@ -1,7 +1,6 @@
 """What read_csv makes of the usual ways of saving a file, and tables from other libraries."""
 
 import io
-import re
 
 import dask.array
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
-from remedies import alternative, complaint, follow, values_of
+from remedies import alternative, complaint, follow, options_in, values_of
 
 import lsmemory as lsm
 from lsmemory.xarray import apply
@@ -27,14 +26,6 @@ def lines(times=YEARS, values=LEVELS, form="{},{:.2f}", head="year,level"):
 
 def read(rows, **options):
     return pd.read_csv(io.StringIO("\n".join(rows)), **options)
-
-
-def options_in(message):
-    """The first value that the message gives to each option of read_csv."""
-    found = re.findall(
-        r"\b(sep|decimal|thousands|index_col|na_values|nrows|header)=(\[.*?\]|r?'.*?'|\w+)", message
-    )
-    return {name: eval(value) for name, value in reversed(found)}
 
 
 def with_marks(sep, decimal="."):

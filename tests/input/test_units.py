@@ -121,7 +121,7 @@ def test_calendars_of_models():
         (dated(DAYS), {"at": ["1 year", "2001"]}, "mixes"),
         (dated(DAYS), {"at": pd.NaT}, "missing time|not a date"),
         (dated(DAYS), {"at": HOURS[0]}, "time zone"),
-        (dated(DAYS), {"window": "3M"}, "3 months"),
+        (dated(DAYS), {"window": "3m"}, "3 months"),
         (dated(DAYS), {"window": "3 years"}, "longer than x"),
     ],
 )

@@ -17,7 +17,7 @@ import lsmemory as lsm
 TOLERANCE = 1e-4  # of an array's largest value, as for the loosest of the release's
 DECIMAL = re.compile(r"(-?\d+\.\d+(?:e[-+]\d+)?|-?\d+e[-+]\d+)")
 # These repeat other members, or the input.
-LEFT_OUT = {"parts", "tested", "flags", "has_records", "index", "axes"}
+LEFT_OUT = {"parts", "tested", "flags", "has_records", "index", "axes", "days_a_year"}
 
 
 def outcome(call):

@@ -75,3 +75,25 @@ def test_warning_names_the_place_and_a_remedy_that_works(rng):
     assert (
         apply(lsm.wavelet_variance, array.resample({"time": "D"}).asfreq(), levels=2).missing == 1
     )
+
+
+@pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
+@pytest.mark.parametrize("is_lazy", [False, True])
+@pytest.mark.parametrize("kind", ["360_day", "noleap", "Asia/Tokyo"])
+def test_times_of_a_test_can_be_saved(kind, is_lazy, rng, tmp_path):
+    pytest.importorskip("netCDF4")
+    option = {"tz" if "/" in kind else "calendar": kind}
+    index = xr.date_range("2000-01-01", periods=256, **option)
+    values = np.array([[np.nan] * 256, rng.standard_normal(256) * np.repeat([1, 5], 128)])
+    grid = xr.DataArray(values, {"time": index}, ["cell", "time"])
+    dataset = apply(lsm.stationarity_test, grid.chunk(cell=1) if is_lazy else grid)
+    dataset.to_netcdf(tmp_path / "x.nc")
+    saved = xr.load_dataset(tmp_path / "x.nc")
+    masked, middle = saved.timed_middle.values
+    if "/" in kind:
+        assert np.isnat(masked)
+        assert saved.timed_middle.time_zone == kind
+        middle = pd.Timestamp(middle, tz="UTC")
+    else:
+        assert f"{masked} stands for no date" == saved.timed_middle.comment
+    assert middle == index[int(saved.middle[1])]

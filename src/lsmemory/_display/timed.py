@@ -12,8 +12,6 @@ _LARGER = {
     "seconds": ("minutes", 60),
     "minutes": ("hours", 60),
     "hours": ("days", 24),
-    "days": ("years", 365.25),
-    "weeks": ("years", 365.25 / 7),
     "months": ("years", 12),
 }
 _IN_SECONDS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
@@ -86,8 +84,10 @@ def frequency_unit(result: Any) -> str:
 def readable_unit(result: Any, samples: float) -> tuple[float, str]:
     """A sample's duration in the largest unit of which `samples` make one, and that unit."""
     factor, unit = result.dt or 1.0, unit_of(result)
-    while unit in _LARGER and samples * factor >= _LARGER[unit][1]:
-        factor, unit = factor / _LARGER[unit][1], _LARGER[unit][0]
+    days = result.days_a_year
+    larger = _LARGER | {"days": ("years", days), "weeks": ("years", days / 7)}
+    while unit in larger and samples * factor >= larger[unit][1]:
+        factor, unit = factor / larger[unit][1], larger[unit][0]
     return factor, unit
 
 

@@ -196,8 +196,9 @@ class Analysis(Result):
 
     @property
     def _subject(self) -> Subject:
-        seconds = Step(self.dt, self.time_unit).seconds
-        return Subject(getattr(self, "index", None), seconds, is_screened=self._IS_SCREENED)
+        seconds = Step(self.dt, self.time_unit, self.days_a_year).seconds
+        index, days = getattr(self, "index", None), self.days_a_year
+        return Subject(index, seconds, is_screened=self._IS_SCREENED, days_a_year=days)
 
     def _flags_of(self, records: Records) -> dict[str, Any]:
         shape = self._batch_shape

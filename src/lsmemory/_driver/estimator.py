@@ -18,6 +18,7 @@ from lsmemory._findings.notes import Notes
 from lsmemory._findings.records import Code, Fault, Records, joined, records_of
 from lsmemory._input.options import reporting
 from lsmemory._input.positions import holds_times, points_as_shares
+from lsmemory._input.quantities import spelled_out
 from lsmemory._input.series import Series, as_series
 from lsmemory._missing import rules
 from lsmemory._missing.conditional import conditional_draw
@@ -185,6 +186,8 @@ def _planned(estimator: Estimator[Any], series: Series, options: tuple[Any, ...]
         key = estimator.plan, outline, options, types
         if kept := _KEPT_PLANS.get(key):
             return kept
+    elif types is None:
+        options = tuple(map(spelled_out, options))
 
     series.were_times_read = False
     with holding() as about_options:

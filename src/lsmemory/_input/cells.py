@@ -12,49 +12,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lsmemory._input import spellings
 from lsmemory._input.names import X, means_time
 
-_NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _DATE = re.compile(
     r"-?\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{4}[-/M]\d\d$|\d{4}-?Q\d|\d\d?:\d\d|\d\d?/\d{4}$"
     r"|(\d\d?[- ])?(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*[- ]\d"
 )
-_DASHES = "\u2212\u2013\u2014"
-# What a cell looks like, what that means, and the remedy. The first that fits is taken.
-_SPELLINGS = [
-    (
-        r"[+-]?[1-9]\d{0,2},\d{3}",
-        "Pass decimal=',' to read_csv if the comma is a decimal mark, or thousands=',' if not",
-    ),
-    (r"[+-]?\d*,\d+([eE][+-]?\d+)?", "It has a decimal comma: pass decimal=',' to read_csv"),
-    (r"[+-]?\d{1,3}(,\d{3})+(\.\d*)?", "Pass thousands=',' to read_csv"),
-    (r"[+-]?\d{1,3}(\.\d{3})+(,\d*)?", "Pass thousands='.' and decimal=',' to read_csv"),
-    (
-        r"[+-]?\d{1,3}([\s'\u2019]\d{3})+(\.\d*)?",
-        r"""Its digits are grouped: use `{x} = {x}.replace(r"[\s'\u2019]", '', regex=True)"""
-        ".astype(float)`",
-    ),
-    (
-        rf"[{_DASHES}]\s?{_NUMBER}",
-        r"Its minus is a typographic one: use `{x} = {x}.replace('[\u2212\u2013\u2014] ?', '-', "
-        "regex=True).astype(float)`",
-    ),
-    (
-        rf"\({_NUMBER}\)",
-        r"If brackets mark negatives, use `{x} = {x}.replace(r'\((.*)\)', r'-\1', regex=True)"
-        ".astype(float)`",
-    ),
-    (
-        rf"{_NUMBER}-",
-        r"If a final minus marks negatives, use `{x} = {x}.replace('(.*)-$', r'-\1', regex=True)"
-        ".astype(float)`",
-    ),
-    (
-        rf"[$\u20ac\u00a3\u00a5'\s]*{_NUMBER}[^\d,.-]*",
-        r"To keep the numbers without their units or flags, use `{x} = {x}.replace("
-        r"r'^[^\d.+-]+|[^\d.]+$', '', regex=True).astype(float)`",
-    ),
-]
+_TO_CONVERT = "Convert it to a plain number, such as -1234.5"
+_TO_UNIFY = (
+    "Its column is not spelled in one way, and cutting off the text could lose a sign or a factor. "
+    "Convert each cell to a plain number in one unit, such as -1234.5"
+)
 
 
 def is_number(item: object) -> bool:
@@ -76,7 +45,7 @@ def separator_in(text: object) -> str | None:
             return f"sep={mark!r}"
     if re.fullmatch(r"[-\d/:.T ]+(,[-+\d.eE]*)+", text) and re.search(r"\..*,|,.*[.,]|\d-", text):
         return None if re.fullmatch(r"[+-]?\d{1,3}([,.]\d{3})+([,.]\d*)?", text) else "sep=','"
-    is_spaced = re.fullmatch(rf"\s*[-\d/:.T]+(\s+{_NUMBER})+\s*", text)
+    is_spaced = re.fullmatch(rf"\s*[-\d/:.T]+(\s+{spellings.NUMBER})+\s*", text)
     is_grouped = re.fullmatch(r"[+-]?\d{1,3}(\s\d{3})+(\.\d*)?", text)
     return r"sep=r'\s+'" if is_spaced and not is_grouped else None
 
@@ -122,7 +91,10 @@ def not_real(
             "Pass only the measured values, as a list or an array."
         )
     is_pandas, row = hasattr(rows, "get_loc"), place[-1] if place else 0
-    remedy = _remedy(_as_text(item), row, column, is_pandas, is_pandas and names is not None)
+    remedy = _remedy(_as_text(item), row, column, is_pandas and names is not None)
+    if remedy is None and (mending := _mending(column)):
+        remedy = _to_mend(mending, by_column, names, place) if is_pandas else _TO_CONVERT
+    remedy = remedy or _TO_UNIFY
     return TypeError(f"{X} {holds}{where}. {remedy}.")
 
 
@@ -142,9 +114,7 @@ def _as_text(item: str | bytes) -> str:
 
 
 def _spells_number(item: object) -> bool:
-    return isinstance(item, str | bytes) and bool(
-        re.fullmatch(rf"{_NUMBER}|nan|[+-]?inf", _as_text(item).strip(" \t"), re.IGNORECASE)
-    )
+    return isinstance(item, str | bytes) and spellings.spells_number(_as_text(item))
 
 
 def _where(place: tuple[int, ...], rows: Any, names: Sequence[Any] | None) -> str:
@@ -159,13 +129,15 @@ def _where(place: tuple[int, ...], rows: Any, names: Sequence[Any] | None) -> st
 
 
 def _cell_of_heading(cells: NDArray[Any], rows: Any) -> tuple[int, ...] | None:
-    """A title or a line of units has no digits, even in its label, and nor has any above it."""
+    """A title or a line of units has no number, and no digit in its label, and nor has any above
+    it. Names such as "10y" may have digits."""
     has_labels = rows is not None and type(rows).__name__ != "RangeIndex"
     if not has_labels and cells.size == len(cells):
         return None  # a lone cell may as well mark a missing value
     found = None
     for row, line in enumerate(cells[:10].reshape(min(len(cells), 10), -1)):
-        if re.search(r"\d", " ".join(map(str, [*line, rows[row] if has_labels else ""]))):
+        numbers = [item for item in line if is_number(item) or _spells_number(item)]
+        if re.search(r"\d", " ".join(map(str, [*numbers, rows[row] if has_labels else line[0]]))):
             return found if any(map(_spells_number, line)) else None
         places = [(i, row)[-cells.ndim :] for i, item in enumerate(line) if isinstance(item, str)]
         found = found or next(iter(places), None)
@@ -180,24 +152,49 @@ def _holds_times(column: NDArray[Any], name: object) -> bool:
     return isinstance(item, kinds) or hasattr(item, "to_timestamp")
 
 
-def _remedy(text: str, row: int, column: NDArray[Any], is_pandas: bool, is_frame: bool) -> str:
+def _remedy(text: str, row: int, column: NDArray[Any], is_frame: bool) -> str | None:
+    """None if the column's numbers have to be cut out of their text."""
     if _spells_number(text):
         return "Convert it to numbers, as with astype(float)"
     if _DATE.match(text.strip()) and _holds_times(column, None):
         return "These look like times. Select the column of measured values"
-    for pattern, remedy in _SPELLINGS:
-        if re.fullmatch(pattern, text.strip(" ")):
-            is_usable = is_pandas or "`" not in remedy  # the code calls pandas' methods
-            return (
-                remedy.format(x=X) if is_usable else "Convert it to a plain number, such as -1234.5"
-            )
-    readable = [is_number(item) or _spells_number(item) for item in column[:1000]]
-    if not any(readable):
+    texts = _texts(column)
+    markers = spellings.markers_in(texts)
+    others = [each for each in texts if not _spells_number(each) and each not in markers[:99]]
+    if not any(re.match(r"\W*\d", str(item)) for item in column):
         code = f", as with `{X} = {X}.select_dtypes('number')`" if is_frame else ""
         return f"Convert it to numbers, or select the numeric columns{code}"
-    missing = f"it marks a missing value, pass na_values=[{text!r}] to read_csv"
+    if others and (options := spellings.options_for_marks(texts)):
+        return options + f". For its missing values, add na_values={markers}" * (
+            0 < len(markers) < 9
+        )
+    if len(others) > 8 or any(re.match(r"\W*\d", each) for each in others):
+        return None
+    missing = f"it marks a missing value, pass na_values={(others + markers)[:8]} to read_csv"
     if re.search(r"[^\W\d]", text) and row >= len(column) - 5:
         return (
             f"If it is a total or a note below the data, pass nrows={row} to read_csv; if {missing}"
         )
     return f"Correct that cell or, if {missing}"
+
+
+def _texts(column: NDArray[Any]) -> list[str]:
+    return list(dict.fromkeys(_as_text(item) for item in column if isinstance(item, str | bytes)))
+
+
+def _mending(column: NDArray[Any]) -> spellings.Mending | None:
+    has_numbers = any(is_number(item) and item == item for item in column)
+    return spellings.find_mending(_texts(column), has_numbers)
+
+
+def _to_mend(
+    mending: spellings.Mending, by_column: NDArray[Any], names: Any, place: tuple[int, ...]
+) -> str:
+    """Another column may be spelled in another way, and then gets its own message."""
+    is_shared = names is None or all(
+        _mending(each) == mending for each in by_column if _texts(each)
+    )
+    code = mending.code(f"{X}" if is_shared else f"{X}[{names[place[0]]!r}]")
+    if mending.assumptions:
+        return f"If {' and '.join(mending.assumptions)}, use {code}"
+    return f"To keep the numbers alone, use {code}"

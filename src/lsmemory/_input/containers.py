@@ -46,12 +46,12 @@ def like(x: Any, values: Floats) -> Any:
 
 
 def _columns_like(x: Any, library: str, values: Floats) -> Any:
-    """A polars or Arrow table, whose columns of dates stay as they are."""
+    """A polars or Arrow table, whose columns of dates and durations stay as they are."""
     is_polars = library == "polars"
     names = list(x.columns if is_polars else x.column_names)
     columns = {name: x[name] for name in names}
     dates = {name: np.asarray(column) for name, column in columns.items()}
-    dates = {name: array for name, array in dates.items() if array.dtype.kind == "M"}
+    dates = {name: array for name, array in dates.items() if array.dtype.kind in "mM"}
     measured = [name for name in names if name not in dates]
     if len(values) < len(x):  # rows with neither a time nor a value were no samples
         absent = np.isnan([np.asarray(x[name], np.float64) for name in measured]).all(axis=0)

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lsmemory._input.durations import YEAR
+from lsmemory._input.durations import seconds_in_unit
 from lsmemory._input.regressors import places_in
 from lsmemory._input.spacing import DAY, find_spacing
 from lsmemory._input.ticks import Ticks, read_ticks
-from lsmemory._input.units import step_of, undisguised
+from lsmemory._input.units import Step, step_of, undisguised
 
 _WEEK = np.timedelta64(7, "D")
 _WEEKS_COMPARED = 8
@@ -43,8 +43,8 @@ def samples_between(index: Any, other: Any) -> int | None:
 
     A month is the same month whether its start, its end or a period stands for it.
     """
-    seconds = step_of(index).seconds
-    own, others = _on_a_line(index, seconds), _on_a_line(other, seconds)
+    step = step_of(index)
+    own, others = _on_a_line(index, step), _on_a_line(other, step)
     if own is None or others is None or own.dtype != others.dtype:
         return _by_shared_label(places_in(index, other))
     if others[0] < own[0] and len(others) > 1:
@@ -71,9 +71,10 @@ def _by_shared_label(places: Any) -> int | None:
     return int(places[first]) - first
 
 
-def _on_a_line(index: Any, seconds: float | None) -> NDArray[Any] | None:
-    """Rising numbers or dates, no finer than a step of so many seconds needs."""
-    months = round(seconds / (YEAR / 12), 3) if seconds else 0.5
+def _on_a_line(index: Any, step: Step) -> NDArray[Any] | None:
+    """Rising numbers or dates, no finer than the step needs."""
+    seconds = step.seconds
+    months = round(seconds / seconds_in_unit("months", step.days_a_year), 3) if seconds else 0.5
     if hasattr(index, "calendar") and months.is_integer():
         values = np.asarray(12 * index.year + index.month - 1) // int(months)
     elif hasattr(index, "asfreq"):
@@ -119,6 +120,9 @@ def _continued_index(index: Any, past: int, steps: int) -> Any:
     if isinstance(index, pandas.DatetimeIndex):
         return _continued_dates(_with_room(index, steps), past, steps)
     values = undisguised(index)
+    if zone := getattr(values[-1], "tzinfo", None):
+        dates = pandas.to_datetime(list(values), utc=True).tz_convert(zone)
+        return _continued_dates(_with_room(dates, steps), past, steps)
     if values is index and index.dtype.kind not in "iufm":
         ticks = read_ticks(index, index.name)
         values = None if ticks is None else ticks.values

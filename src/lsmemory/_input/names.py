@@ -59,6 +59,12 @@ def means_calendar_field(name: object) -> bool:
     return len(words) == 1 and words <= _CALENDAR
 
 
+def means_years(name: object) -> bool:
+    """Such as "Year AD" or "water_year", but not "day_of_year"."""
+    words = _words(str(name)) - _QUALIFIERS
+    return len(words) == 1 and words <= {"year", "years", "yr", "yyyy", "jahr"}
+
+
 def means_row_number(name: object) -> bool:
     """True also of no name, and of the numbers that stand in for a missing header."""
     return name is None or _words(str(name)) <= _COUNTER or "id" in _words(str(name))

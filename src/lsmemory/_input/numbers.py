@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsmemory._input.cells import is_missing, is_number
+from lsmemory._input.quantities import bare, library_of
 
 
 def as_numbers(array: NDArray[Any]) -> NDArray[Any] | None:
@@ -26,8 +27,9 @@ def as_numbers(array: NDArray[Any]) -> NDArray[Any] | None:
 
 
 def with_mask(x: Any) -> Any:
-    """A netCDF variable or a Dask array in memory, since NumPy's conversion drops their masks."""
-    library = type(x).__module__.partition(".")[0]
+    """A netCDF variable, a Dask array or a quantity as an array in memory, since NumPy's
+    conversion drops their masks."""
+    library = library_of(x := bare(x))
     if library == "netCDF4" and hasattr(x, "dimensions") and hasattr(x, "shape"):
         return x[...]
     return x.compute() if library == "dask" and hasattr(x, "chunks") else x

@@ -227,8 +227,7 @@ def _about_both(first: Series, second: Series) -> dict[str, Any]:
     if not (first.about or second.about):
         return {}
     a, b = first.about, second.about
-    timed = b if a.get("dt") is None else a
-    about = {"dt": timed.get("dt"), "time_unit": timed.get("time_unit")}
+    about = (second if a.get("dt") is None else first).step._asdict()
     for key in "name", "units":
         if a.get(key) is not None or b.get(key) is not None:
             about[key] = a.get(key), b.get(key)

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from lsmemory._input import durations
 from lsmemory._input.durations import DURATION_TYPES, SECONDS
-from lsmemory._input.units import Step, counts_rows, undisguised, unit_of_numbers
+from lsmemory._input.quantities import spelled_out
+from lsmemory._input.units import Step, counts_rows, likely_step, undisguised, unit_of_numbers
 from lsmemory._typing import Ints
 
 _DATE = np.dtype("M8[us]")  # which, unlike nanoseconds, reaches every year of interest
@@ -54,10 +55,11 @@ def show(label: object) -> str:
 
 def holds_times(values: object) -> bool:
     """As opposed to numbers, or to what the checks of numbers refuse."""
+    values = spelled_out(values)
     if (dtype := getattr(values, "dtype", None)) is not None:
         if getattr(dtype, "kind", "f") not in "OU":
             return getattr(dtype, "kind", "f") in "mM"
-        values = np.ravel(values)[:2].tolist()  # type: ignore[call-overload]
+        values = np.ravel(values)[:2].tolist()
     if isinstance(values, list | tuple):
         return any(map(_is_time, values[:2]))
     return _is_time(values)
@@ -110,6 +112,7 @@ def _is_time(value: object) -> bool:
 
 def _several(name: str, values: Any) -> Any:
     """A flat sequence that is indexed by position. A pandas array keeps its time zone."""
+    values = spelled_out(values)
     if hasattr(values, "dtype") and not isinstance(values, np.generic):
         values = values.array if hasattr(values, "array") else np.atleast_1d(values)
     elif not isinstance(values, list | tuple):
@@ -125,7 +128,8 @@ def _find(name: str, times: Any, timeline: Timeline) -> _Found:
     if timeline.step.dt is None and (labels is None or counts_rows(labels) or not _rises(labels)):
         raise ValueError(
             f"{name} holds {reprlib.repr(times[0])}, but x has no index of rising times. Give "
-            "shares of its length from 0 to 1, index x by time, or pass dt, as in dt='1D'."
+            "shares of its length from 0 to 1, index x by time, or pass dt, as in "
+            f"dt={likely_step(labels)!r}."
         )
     kind = _kind(times)
     if kind == "O":
@@ -169,12 +173,14 @@ def _find_durations(name: str, times: Any, timeline: Timeline) -> _Found:
     if (step := timeline.step.seconds) is None:
         raise ValueError(
             f"{name} holds the duration {show(times[0])}, but the unit of x's times is unknown. "
-            "Pass dt with a unit, as in dt='1D', or give a label as text, as in '12.5'."
+            f"Pass dt with a unit, as in dt={likely_step(timeline.labels)!r}, or give a label as "
+            "text, as in '12.5'."
         )
     if _kind(times) == "m" and np.asarray(times).dtype in ("m8[ns]", "m8[us]", "m8[ms]", "m8[s]"):
         seconds = np.asarray(times) / np.timedelta64(1, "s")
     else:
-        seconds = np.array([durations.as_seconds(name, time, "a date") for time in times])
+        days = timeline.step.days_a_year
+        seconds = np.array([durations.as_seconds(name, time, "a date", days) for time in times])
     labels, ticks = timeline.labels, np.arange(timeline.length) * step
     if labels is not None and _kind(labels) == "m":
         ticks = np.asarray(labels) / np.timedelta64(1, "s")

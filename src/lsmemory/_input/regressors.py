@@ -14,6 +14,7 @@ from lsmemory._input.codes import warn_of_codes
 from lsmemory._input.grids import is_data_array
 from lsmemory._input.names import as_argument, means_time
 from lsmemory._input.positions import Timeline, first_samples, holds_times, show
+from lsmemory._input.quantities import spelled_out
 from lsmemory._input.series import Series, as_series
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import Floats, Ints
@@ -103,6 +104,7 @@ def step_name(sample: int, index: Any) -> str:
 
 def as_step_samples(steps: Any, timeline: Timeline) -> tuple[int, ...]:
     """The first sample at each new level, from sample numbers or from times."""
+    steps = spelled_out(steps)
     if isinstance(steps, Iterable) and not (isinstance(steps, str) or hasattr(steps, "dtype")):
         steps = list(steps)
     if isinstance(steps, str) and steps.lower() == "auto":

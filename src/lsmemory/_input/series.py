@@ -54,7 +54,7 @@ class Batch:
     workers: int = 1
     names: tuple[Any, ...] | None = None  # a label for each row
     largest_offset: float = np.inf  # a bound on offset * scale, which lets checks stop early
-    about: dict[str, Any] = field(default_factory=dict)  # any name, units, dt and time_unit
+    about: dict[str, Any] = field(default_factory=dict)  # any name, units and fields of a Step
 
     @property
     def count(self) -> int:
@@ -62,7 +62,7 @@ class Batch:
 
     @property
     def step(self) -> Step:
-        return Step(self.about.get("dt"), self.about.get("time_unit"))
+        return Step(*(self.about[key] for key in Step._fields if key in self.about))
 
     def unbatch(self, values: NDArray[Any]) -> Any:
         """Give a leading axis of rows the batch's shape; a lone value becomes a scalar."""

@@ -10,7 +10,7 @@ from lsmemory._typing import Bools, Floats, Ints
 
 DAY = 86_400.0
 UNEVENNESS = 1.5  # allows for the lengths of months and years, and for summer time
-_LONGEST_CLOSURE = 7.5  # days
+LONGEST_CLOSURE = 7.5  # days
 _NEIGHBOURS = 15  # on each side of a long step; they tell a late stamp from a lasting delay
 
 
@@ -40,9 +40,9 @@ def find_spacing(ticks: Ticks) -> Spacing:
     if not long.size:
         return Spacing(steps, usual, long)
     if 0.9 * day < usual < 1.1 * day and (weekdays := _weekdays(clock, steps / day)) is not None:
-        return Spacing(steps, usual, long[steps[long] > _LONGEST_CLOSURE * day], weekdays)
+        return Spacing(steps, usual, long[steps[long] > LONGEST_CLOSURE * day], weekdays)
     if kind == "M" and usual < DAY / 2 and (pause := _shortest_closure(clock, steps, long, usual)):
-        long = long[(steps[long] < pause) | (steps[long] > _LONGEST_CLOSURE * DAY)]
+        long = long[(steps[long] < pause) | (steps[long] > LONGEST_CLOSURE * DAY)]
         return Spacing(steps, usual, _lasting(steps, long, usual), pause=pause)
     if _is_only_jitter(steps, usual):
         return Spacing(steps, usual, long[:0])

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from lsmemory._input.names import means_row_number, means_time
 from lsmemory._typing import Bools
 
-_YEARS = 500, 2300  # whole numbers without a name are years in this range, and else row numbers
+YEARS = 500, 2300  # whole numbers without a name are years in this range, and else row numbers
 _READABLE = 0.9  # the share of text labels that must be times
 _ISO = re.compile(r"-?\d{3,4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?")
 _NUMBER = re.compile(r"[+-]?\d+\.?\d*")
@@ -113,7 +113,7 @@ def _of_numbers(values: NDArray[Any], name: object) -> Ticks | None:
         return dates
     if means_row_number(name):
         # Row numbers have no blanks.
-        is_time = (_YEARS[0] <= low and high <= _YEARS[1]) or len(present) < len(values)
+        is_time = (YEARS[0] <= low and high <= YEARS[1]) or len(present) < len(values)
         return Ticks(values) if is_time else None
     for unit, size in ("s", 1), ("ms", 1000):
         if 5e8 * size < low and high < 4e9 * size and len(present) == len(values):
@@ -129,7 +129,7 @@ def _of_packed_dates(numbers: NDArray[np.int64]) -> Ticks | None:
     if odd or not 1 <= count <= len(_PACKED_FIELDS):
         return None
     years = numbers // 100**count
-    if years.min() < 1000 or years.max() > _YEARS[1]:
+    if years.min() < 1000 or years.max() > YEARS[1]:
         return None
     dates, form = (years - 1970).astype("M8[Y]"), "%Y"
     for place, (code, least, most) in enumerate(_PACKED_FIELDS[:count]):

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from lsmemory._input.names import X
-from lsmemory._input.spacing import DAY, Spacing, seconds_of
+from lsmemory._input.spacing import DAY, LONGEST_CLOSURE, Spacing, seconds_of
 from lsmemory._input.ticks import Ticks
 
 _MONTH = 365.25 * DAY / 12
@@ -22,6 +22,7 @@ class Holder(NamedTuple):
 
     kind: Literal["index", "columns", "coordinate", "polars", "pyarrow"] = "index"
     name: Hashable = None  # of the coordinate, or of a table's column of times
+    has_empty_rows: bool = False  # which the reader leaves out, but the user's x still has
 
     @property
     def subject(self) -> str:
@@ -49,6 +50,8 @@ class Holder(NamedTuple):
         if self.kind in ("polars", "pyarrow"):
             dates = "date_as_object=False" if self.kind == "pyarrow" else ""
             first = [f"{X}.to_pandas({dates}).set_index({self.name!r})"]
+        if self.has_empty_rows:
+            first += [f"{X}[{X}.index.notna()]"]
         if self.kind == "columns":
             first, calls = [f"{X}.T"], (*calls, f"{X}.T")
         if conversion and self.kind == "coordinate":
@@ -74,10 +77,10 @@ def to_order(holder: Holder, ticks: Ticks, is_unsorted: bool, has_repeats: bool)
 def to_drop_row(holder: Holder, label: object, place: int, length: int) -> str:
     if holder.kind == "polars":
         return f"`{X} = {X}.drop_nulls({holder.name!r})`"
-    kept = f":{place - length}" if place == length - 1 else f"numpy.arange({length}) != {place}"
     if holder.kind == "coordinate":
         return f"`{X} = {X}.isel({{{holder.name!r}: numpy.arange({length}) != {place}}})`"
-    return holder.steps("", f"{X}[{X}.index.notna()]" if label is None else f"{X}.iloc[{kept}]")
+    holder = holder._replace(has_empty_rows=False)
+    return holder.steps("", f"{X}[{X}.index.notna()]" if label is None else f"{X}.drop({label!r})")
 
 
 def to_keep(holder: Holder, rows: slice) -> str:
@@ -149,6 +152,9 @@ def _on_dates(holder: Holder, labels: Any, ticks: Ticks, spacing: Spacing) -> st
     elif spacing.weekdays is not None and is_date:
         mask = "".join(map(str, spacing.weekdays.astype(int)))
         rule = "B" if mask == "1111100" else f"pandas.offsets.CDay(weekmask={mask!r})"
+        days = clock.astype("M8[D]")
+        if np.count_nonzero(np.busday_count(days[:-1], days[1:], mask) > 1) > len(spacing.skips):
+            return _within_breaks(holder, rule)
     elif not (is_exact or has_calendar):
         grid = f"pandas.{'date' if is_date else 'timedelta'}_range"
         grid += f"({_ends(holder)}, periods={_count(spacing)})"
@@ -160,6 +166,16 @@ def _on_dates(holder: Holder, labels: Any, ticks: Ticks, spacing: Spacing) -> st
     # Bins start at midnight, and asfreq keeps only what lies on their edges.
     is_on_edges = is_exact and is_date and not seconds_of(clock[:1]) % min(spacing.usual, DAY)
     return _resampled(holder, rule, "asfreq" if is_on_edges and not months else "mean")
+
+
+def _within_breaks(holder: Holder, rule: str) -> str:
+    """Holidays stay out. As gaps they would be more than most estimators fill."""
+    labels = holder.labels
+    days = (
+        f"[day for a, b in zip({labels}, {labels}[1:]) if b - a > pandas.Timedelta(days="
+        f"{LONGEST_CLOSURE}) for day in pandas.date_range(a, b, freq={_quoted(rule)})]"
+    )
+    return _reindexed(holder, f"{labels}.union(pandas.DatetimeIndex({days}).unique())")
 
 
 def _within_sessions(holder: Holder, spacing: Spacing) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lsmemory._input import months
 from lsmemory._input import time_remedies as remedies
 from lsmemory._input.names import X, means_row_number, means_time
 from lsmemory._input.spacing import DAY, UNEVENNESS, find_spacing
@@ -46,6 +47,9 @@ def check_times(labels: Any, holder: Holder, *, may_refuse: bool = True) -> bool
     if len(labels) < 2 or (is_index and is_plainly_even(labels)):
         return True
     name = labels.name if holder.name is None else holder.name
+    if is_index and holder.kind == "index" and (fault := months.fault_in_levels(labels)):
+        warn(fault, InputLayoutWarning)
+        return False
     ticks = read_ticks(labels, name)
     if ticks is not None:
         fault = _row_without_time(labels, ticks, holder) or _disorder(labels, ticks, holder, name)
@@ -85,6 +89,8 @@ def _disorder(labels: Any, ticks: Ticks, holder: Holder, name: object) -> str | 
     _, firsts, counts = np.unique(values, return_index=True, return_counts=True)
     start = f"{holder.subject} is unsorted or has repeated times"
     rule = "but samples are taken as equally spaced and oldest first"
+    if holder.kind == "index" and (fault := months.fault_in_years(values, holder.subject)):
+        return fault
     if len(counts) < 0.6 * len(values):
         return (
             f"{start}: each occurs about {len(values) / len(counts):.0f} times, {rule}. If {X} "
@@ -130,15 +136,18 @@ def _skipped_steps(labels: Any, ticks: Ticks, holder: Holder) -> str | None:
             f"side of it, use {remedies.to_keep(holder, side)}."
         )
     remedy = remedies.to_show_gaps(holder, labels, ticks, spacing)
-    return f"{start} To show them as missing values, use {remedy}.{_if_no_times(ticks, holder)}"
+    otherwise = _if_no_times(ticks, holder)
+    if spacing.weekdays is not None and not otherwise:
+        otherwise = f" If a market was shut then, no sample is missing: pass {holder.unlabelled}."
+    return f"{start} To show them as missing values, use {remedy}.{otherwise}"
 
 
 def _swapped_days(ticks: Ticks, holder: Holder) -> str | None:
     """pandas reads 01/02/2000 as January, unless the first date of the file rules that out."""
     if ticks.values.dtype.kind != "M" or ticks.conversion or ticks.absent.any():
         return None
-    years, months, days = (ticks.values.astype(f"M8[{unit}]") for unit in "YMD")
-    day, month = (days - months).astype(np.int64), (months - years).astype(np.int64)
+    years, firsts, days = (ticks.values.astype(f"M8[{unit}]") for unit in "YMD")
+    day, month = (days - firsts).astype(np.int64), (firsts - years).astype(np.int64)
     if day.max() >= 12 or years[0] == years[-1]:
         return None
     steps = np.abs(np.diff((years + day.astype("m8[M]") + month.astype("m8[D]")).astype(np.int64)))

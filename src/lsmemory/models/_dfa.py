@@ -344,7 +344,7 @@ def _in_samples(durations: Any, series: Series) -> Floats:
     listed = [durations] if np.ndim(durations) == 0 else list(durations)
     if not all(isinstance(each, DURATION_TYPES) for each in listed):
         raise TypeError("scales must be all durations, such as '2s', or all numbers of samples.")
-    step = series.step.seconds
+    step = series.step
     return np.unique(np.rint([as_samples("scales", each, step, "samples") for each in listed]))
 
 

@@ -52,7 +52,7 @@ def remove_cycles(
         "auto" searches for cycles, and finds one in a few percent of series that have none.
         Given periods are removed whether or not they stand out, and no others are. They are in
         samples, from 2 up, or, if x is indexed by time, a timedelta or text such as "365.25D",
-        "12h 25min" or "1 year". A year is 365.25 days and a month a twelfth of that. Either way
+        "12h 25min" or "1 year". A year is 365.25 days, or that of a model's calendar. Either way
         a cycle must repeat at least 1.4 times. None removes nothing.
     dt : float or duration, optional
         The time between samples, such as 0.004 or "1 month", in place of the index's.
@@ -230,7 +230,7 @@ class CycleRemoval(Analysis):
 
     @property
     def _subject(self) -> Subject:
-        return Subject(self.time, self.step, is_screened=True)
+        return Subject(self.time, self.step, is_screened=True, days_a_year=self.days_a_year)
 
     @property
     def _cycles(self) -> range:
@@ -262,7 +262,9 @@ class CycleRemoval(Analysis):
         periods = periods[~np.isnan(periods)]
         columns: dict[str, Any] = {"period": periods}
         if self.step is not None:
-            columns["duration"] = [describe_duration(period * self.step) for period in periods]
+            columns["duration"] = [
+                describe_duration(period * self.step, self.days_a_year) for period in periods
+            ]
         columns["amplitude"] = first_of_batch(self.amplitudes, batch_shape)[: len(periods)]
         columns["harmonics"] = first_of_batch(self.harmonics, batch_shape)[: len(periods)]
         heading = (

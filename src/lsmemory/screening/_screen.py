@@ -11,7 +11,7 @@ from lsm_core import screening
 from lsmemory._findings.catalogue import describe_fault, describe_shortfall
 from lsmemory._findings.notes import Affected, Notes
 from lsmemory._findings.records import RECORD, Code, Fault, Records, joined, records_of, with_code
-from lsmemory._input.durations import DAY, DURATION_TYPES, YEAR, as_samples, as_seconds, in_samples
+from lsmemory._input.durations import DAY, DURATION_TYPES, as_samples, as_seconds, in_samples
 from lsmemory._input.options import as_choice, as_real
 from lsmemory._input.series import Series
 from lsmemory._input.trading import bars_in_cycle
@@ -135,7 +135,8 @@ def as_periods(period: object, series: Series) -> Periods:
     if isinstance(period, str) and period == "auto":
         if step is None:
             return Periods(is_auto=True, expected=_USUAL, evidence=_USUAL_EVIDENCE)
-        calendar = (in_samples(seconds, step) for seconds in (YEAR, 7 * DAY, DAY))
+        year = series.step.days_a_year * DAY
+        calendar = (in_samples(seconds, step) for seconds in (year, 7 * DAY, DAY))
         expected = tuple(one for one in calendar if one >= 2)
         return Periods(is_auto=True, expected=expected, evidence=_CALENDAR_EVIDENCE, step=step)
     if isinstance(period, np.ndarray) and period.ndim == 0:
@@ -158,7 +159,7 @@ def _as_period(value: object, series: Series) -> float:
     shown, length = reprlib.repr(value), series.length
     if isinstance(value, DURATION_TYPES):
         otherwise = "'auto', None, a number of samples"
-        samples = as_samples("period", value, series.step.seconds, otherwise)
+        samples = as_samples("period", value, series.step, otherwise)
         samples = bars_in_cycle(as_seconds("period", value, otherwise), series) or samples
     else:
         samples = as_real("period", value)

@@ -280,7 +280,7 @@ def _as_span(span: object, series: Series) -> slice:
 
 
 def _as_times(ends: Ints, timeline: Timeline) -> str:
-    (dt, unit), labels = timeline.step, timeline.labels
+    (dt, unit, _), labels = timeline.step, timeline.labels
     first, last = ends * (dt or 1) if labels is None else labels.take(ends)
     return f", from {show(first)} to {show(last)}" + (f" {unit}" if labels is None and unit else "")
 

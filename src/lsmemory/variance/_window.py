@@ -77,7 +77,7 @@ def as_window(
     kernel: object, bandwidth: object, window: object, series: Batch, narrowest_default: int = 0
 ) -> Window:
     if window is not None and isinstance(window, DURATION_TYPES):
-        window = as_samples("window", window, series.step.seconds, "a number of samples")
+        window = as_samples("window", window, series.step, "a number of samples")
     return window_of_length(kernel, bandwidth, window, series.length, narrowest_default)
 
 

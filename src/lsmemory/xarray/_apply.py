@@ -200,18 +200,14 @@ def _check_array(name: str, array: object, dim: Hashable) -> None:
 
 def _timeline_of(array: xr.DataArray, dim: Hashable, dt: object) -> Timeline:
     index, about = describe(array, array.dims.index(dim), None, dt)
-    return Timeline(array.sizes[dim], index, Step(about["dt"], about["time_unit"]))
+    return Timeline(array.sizes[dim], index, Step(*(about[key] for key in Step._fields)))
 
 
 def _with_times_in_samples(call: Call, timeline: Timeline) -> Call:
     """Chunks come without their times, so they get the step, and shares in place of dates."""
     options = dict(call.options)
     if "dt" in options and timeline.step.dt is not None:
-        dt, unit = timeline.step
-        has_unit = timeline.step.seconds is not None
-        options["dt"] = (
-            f"{np.format_float_positional(dt or 0, trim='-')} {unit}" if has_unit else dt
-        )
+        options["dt"] = timeline.step if timeline.step.seconds else timeline.step.dt
     if options.get("period") is not None:
         timed = as_series(np.arange(timeline.length), -1, 1, options["dt"])
         timed = replace(timed, index=timeline.labels)
@@ -239,15 +235,21 @@ def _with_labelled_places(dataset: xr.Dataset, timeline: Timeline) -> xr.Dataset
     labels = timeline.labels
     if labels is None:
         labels = np.arange(timeline.length) * timeline.step.dt
+    # NetCDF can store neither a time zone nor a missing date of a model's calendar.
+    zone = getattr(labels, "tz", None)
+    attrs = {} if zone is None else {"comment": "in UTC", "time_zone": str(zone)}
+    labels = labels if zone is None else labels.tz_convert(None)
     labels = np.asarray(getattr(labels, "values", labels))
     labels = labels.astype(float) if labels.dtype.kind in "iu" else labels
     blank = np.array("NaT" if labels.dtype.kind in "mM" else np.nan, labels.dtype)
+    if hasattr(labels[0], "calendar"):
+        blank[()] = labels[-1].replace(year=labels[-1].year + 1, month=1, day=1)
+        attrs = {"comment": f"{blank} stands for no date"}
 
     def label(samples: Floats) -> Any:
         return np.where(np.isnan(samples), blank, labels[np.nan_to_num(samples).astype(int)])
 
     places = {"start": dataset["start"], "middle": dataset["middle"], "stop": dataset["stop"] - 1}
     lazily: dict[str, Any] = {"dask": "parallelized", "output_dtypes": [labels.dtype]}
-    return dataset.assign(
-        {f"timed_{name}": xr.apply_ufunc(label, at, **lazily) for name, at in places.items()}
-    )
+    times = {f"timed_{name}": xr.apply_ufunc(label, at, **lazily) for name, at in places.items()}
+    return dataset.assign({name: time.assign_attrs(attrs) for name, time in times.items()})

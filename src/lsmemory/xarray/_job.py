@@ -20,6 +20,7 @@ from lsmemory._display.layout import Field, Layout, with_times
 from lsmemory._driver.analysis import Analysis
 from lsmemory._driver.parts import SpanError
 from lsmemory._fields import LIKE_INPUT, TIME
+from lsmemory._input.quantities import spelled_out
 from lsmemory._runtime.warnings import LsmemoryWarning, UndefinedEstimateWarning, warn
 from lsmemory._typing import Bools, Floats, Ints
 from lsmemory.transforms._filter_bank import filter_bank
@@ -77,6 +78,7 @@ def as_call(estimator: object, options: dict[str, Any]) -> tuple[Call, dict[str,
     others = {"y": options.pop("y")} if "y" in options else {}
     # Every chunk reads the options again, which would find an iterator used up.
     options = {key: tuple(v) if isinstance(v, Iterator) else v for key, v in options.items()}
+    options = {key: spelled_out(value) for key, value in options.items()}
     return Call(name, is_twin, options), others
 
 

@@ -146,7 +146,7 @@ class CurvePlan(NamedTuple):
 
 def _plan(series: Series, window: object, *options: object) -> CurvePlan:
     if isinstance(window, DURATION_TYPES):
-        window = as_samples("window", window, series.step.seconds, "a number of samples")
+        window = as_samples("window", window, series.step, "a number of samples")
     width, length = round(min(as_real("window", window), 1e18)), series.length
     if 2 * width > length:
         raise series.too_short(2 * width, f"two windows of {width}", "a narrower window")

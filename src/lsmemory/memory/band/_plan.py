@@ -212,7 +212,7 @@ def _as_band(band: Any, series: Series, dt: float) -> tuple[float, float]:
     step = series.step
     with np.errstate(divide="ignore"):
         low, high = sorted(
-            1 / np.float64(as_samples("band", end, step.seconds, "two frequencies"))
+            1 / np.float64(as_samples("band", end, step, "two frequencies"))
             if isinstance(end, DURATION_TYPES)
             else as_real("band", end) * dt
             for end in ends

@@ -136,7 +136,7 @@ class CurveFit(Coefficients, OverTime):
     def _timeline(self) -> Timeline:
         """Of the input, with its missing ends."""
         length = self.length + sum(self._longest._ends)
-        return Timeline(length, self.index, Step(self.dt, self.time_unit))
+        return Timeline(length, self.index, Step(self.dt, self.time_unit, self.days_a_year))
 
     def _curve_fields(self, u: Floats, samples: Ints, estimates: Floats) -> dict[str, Any]:
         """`estimates` are d, its standard error and the band's half width, by row and point."""

@@ -50,7 +50,7 @@ def read_new(fit: ArfimaFit, x: Any, regressors: Any, axis: int) -> NewData:
     source = fit._source
     _require_same_step(source, series.step)
     if source.dt is not None and (series.step.dt is None or _was_dt_given(source)):
-        series.about = series.about | {"dt": source.dt, "time_unit": source.time_unit}
+        series.about = series.about | _step(source)._asdict()
     observations = np.array(series.samples, np.float64)
     observations[np.isinf(observations).any(axis=1)] = np.nan
     index = x.index if tables.is_pandas(x) and series.index is None else series.index
@@ -112,12 +112,16 @@ def _count(shape: tuple[int, ...]) -> str:
     return f"a batch of shape {shape}" if shape else "one series"
 
 
+def _step(fit: ArfimaFit) -> Step:
+    return Step(fit.dt, fit.time_unit, fit.days_a_year)
+
+
 def _was_dt_given(fit: ArfimaFit) -> bool:
-    return fit.index is None or step_of(fit.index) != (fit.dt, fit.time_unit)
+    return fit.index is None or step_of(fit.index) != _step(fit)
 
 
 def _require_same_step(fit: ArfimaFit, new: Step) -> None:
-    old = Step(fit.dt, fit.time_unit) if fit.index is None else step_of(fit.index)
+    old = _step(fit) if fit.index is None else step_of(fit.index)
     if old.seconds and new.seconds and abs(np.log(new.seconds / old.seconds)) > np.log(_OTHER_STEP):
         raise ValueError(
             f"x has a sample every {new.dt:.3g} {new.time_unit}, but the model is for one every "

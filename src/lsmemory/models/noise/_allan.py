@@ -184,7 +184,7 @@ def _as_taus(taus: Any, series: Series) -> Ints:
         taus = [taus]
     if isinstance(taus, Iterable) and getattr(getattr(taus, "dtype", None), "kind", "O") in "OUm":
         taus = [
-            as_samples("taus", tau, series.step.seconds, "None, a number of samples")
+            as_samples("taus", tau, series.step, "None, a number of samples")
             if isinstance(tau, DURATION_TYPES)
             else tau
             for tau in taus

@@ -13,9 +13,9 @@ from lsmemory._findings.catalogue import Subject
 from lsmemory._findings.records import Code
 from lsmemory._findings.wording import term_name
 from lsmemory._inference.hypothesis import HypothesisTest
-from lsmemory._input.durations import SECONDS, parts_of
+from lsmemory._input.durations import SECONDS, parts_of, seconds_in_unit
 from lsmemory._input.regressors import step_name
-from lsmemory._input.units import Step
+from lsmemory._input.units import Step, likely_step
 from lsmemory._result import describe_missing, percent, series_labels, series_names
 from lsmemory._typing import Floats
 from lsmemory.memory.robust._screened import Screening
@@ -179,10 +179,12 @@ class TrendFit(Screening):
         if seconds is None:
             raise ValueError(
                 f"per({unit!r}) needs the time between samples, but x had no index of dates or "
-                "durations. Fit again with it, as in dt='1D'."
+                f"durations. Fit again with it, as in dt={likely_step(self.index)!r}."
             )
         label = name if count == 1 else f"{count:.15g} {name}"
-        return self._with(dt=seconds / (count * SECONDS[name]), time_unit=label)
+        return self._with(
+            dt=seconds / (count * seconds_in_unit(name, self.days_a_year)), time_unit=label
+        )
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw the data and the fit; for a trend alone, the means of 32 blocks and its limits.
@@ -275,11 +277,11 @@ class TrendFit(Screening):
         """Between samples, also if the unit is one such as "10 years" that `per` has made."""
         if self.dt is None or len(parts := parts_of(str(self.time_unit))) != 1:
             return None
-        return Step(self.dt * parts[0][0], parts[0][1]).seconds
+        return Step(self.dt * parts[0][0], parts[0][1], self.days_a_year).seconds
 
     @property
     def _subject(self) -> Subject:
-        return Subject(self.index, self._seconds, is_screened=True)
+        return Subject(self.index, self._seconds, is_screened=True, days_a_year=self.days_a_year)
 
     @property
     def _kind(self) -> str:
