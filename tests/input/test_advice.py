@@ -45,6 +45,8 @@ FAULTS = {
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_faults_in_the_times(container, times):
     axis, make = 1 if container == "columns" else -1, CONTAINERS[container]
+    if container == "DataArray" and make(X, TIMES[times]).time.dtype == object:
+        pytest.skip("this xarray has no time zones")
     for rows, clean in FAULTS.values():
         x = mended(make(X[rows], TIMES[times][rows]), lambda x: values_of(x, axis))
         assert_array_equal(values_of(x, axis), clean)

@@ -6,6 +6,8 @@ import numpy as np
 
 from lsmemory._input.durations import SPELLINGS
 
+_PLAIN = {type(None), bool, int, float, str, range, np.ndarray, np.float64, np.int64}
+
 
 def library_of(x: object) -> str:
     return type(x).__module__.partition(".")[0]
@@ -29,9 +31,11 @@ def bare(x: Any) -> Any:
 
 def spelled_out(option: Any) -> Any:
     """An option with its times and rates as text, such as "0.5 days". All else stays as it is."""
-    if type(option) in (list, tuple):
-        is_foreign = any(library_of(each) in ("astropy", "pint", "pandas") for each in option[:2])
-        return type(option)(map(spelled_out, option)) if is_foreign else option
+    if (kind := type(option)) in _PLAIN:
+        return option
+    if kind is list or kind is tuple:
+        is_plain = not option or (type(option[0]) in _PLAIN and type(option[-1]) in _PLAIN)
+        return option if is_plain else kind(map(spelled_out, option))
     library = library_of(option)
     if library == "pandas" and hasattr(option, "rollforward"):  # an index's freq
         return option.freqstr
