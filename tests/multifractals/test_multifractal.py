@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import POOR_FIT, assert_same_result, with_gaps
+from helpers import assert_same_result, with_gaps
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 

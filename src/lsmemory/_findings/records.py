@@ -96,6 +96,7 @@ class Code(IntEnum):
     FLAT_STRETCHES = 80
     TOO_SMOOTH = 81
     TOO_ROUGH = 82
+    DROPOUT = 83
 
 
 class Fault(IntEnum):
