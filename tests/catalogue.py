@@ -46,7 +46,7 @@ ESTIMATORS = {
     lsm.allan_deviation: "deviation",
     slope_in_samples(lsm.spectral_slope): "upper",
     slope_in_samples(lsm.local_spectral_slope, window=150): "upper",
-    partial(lsm.multifractal, levels=range(2, 5)): "c2_upper",
+    partial(lsm.multifractal, levels=range(3, 6)): "c2_upper",
     lsm.local_whittle: "upper",
     partial(lsm.local_whittle, taper="hc"): "upper",
     lsm.exact_local_whittle: "upper",

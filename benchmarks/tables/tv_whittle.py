@@ -46,6 +46,7 @@ def tv_overlap_coverage():
 
 def tv_curve_coverage():
     curves = {"0.3": lambda u: 0.3 + 0 * u, "0.4 u": lambda u: 0.4 * u}
+    curves["-0.4"] = lambda u: -0.4 + 0 * u
     yield [
         *("n", "d(u)", "overlap", "pointwise", "worst point", "band", "bootstrap"),
         *("constancy rejected", "residuals rejected"),

@@ -7,6 +7,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from catalogue import FIELDS, OF_SEVERAL_SERIES, X, every_function, field, forms, layouts, name_of
+from helpers import POOR_FIT
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lsmemory as lsm
@@ -49,6 +50,7 @@ def test_forms_in_the_stationary_transform():
         assert_allclose(pywt.swt(x, "db2", 2), pywt.swt(X, "db2", 2), atol=1e-4, err_msg=name)
 
 
+@POOR_FIT
 @every_function
 def test_layouts_of_a_batch_equal_a_loop(rng, function):
     grid = rng.integers(0, 100, (2, 2, 400)).astype(float)

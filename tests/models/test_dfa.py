@@ -92,6 +92,15 @@ def test_many_scales_take_little_memory():
     assert peak < 20e6
 
 
+def test_bias_of_small_scales_is_named_and_larger_scales_mend_it():
+    x = fgn(2**14, 0.5, rng=0)
+    found = lsm.dfa(x, range(4, 17))
+    assert found.exponent - found.findings[0].values["bias"] == pytest.approx(0.5, abs=0.02)
+    assert "small windows bias it" in repr(found)
+    assert found.lower < 0.5 < found.upper
+    assert not lsm.dfa(x, range(16, 200, 8)).findings
+
+
 def test_a_trend_reaches_the_ceiling():
     with pytest.warns(lsm.MemoryRangeWarning, match="near 2.*order=2"):
         lsm.dfa(fgn(1000, 0.5, rng=0) + np.arange(1000))

@@ -11,7 +11,7 @@ from lsmemory._inference import limits
 from lsmemory._missing.filling import slope_widening
 from lsmemory._missing.rules import FREQUENCIES
 from lsmemory.memory.time_varying._design import Design
-from lsmemory.memory.time_varying._fit import evaluate_chosen_curve, evaluate_curve
+from lsmemory.memory.time_varying._fit import evaluate_curve
 from lsmemory.memory.time_varying._short_blocks import few_ordinates_factor, leakage
 from lsmemory.reference._robust_local import simultaneous_tail
 from lsmemory.reference._screening import variance_follows_level
@@ -130,13 +130,12 @@ def test_estimate_with_gaps_warns_above_one_and_a_half():
         lsm.wavelet_whittle(x, "d6", 3)
 
 
-def test_band_after_a_choice_is_that_of_the_highest_order_and_its_error_has_the_bias():
+def test_error_of_a_curve_is_that_of_the_order_given_and_has_the_bias():
     design, u = Design(16, 64, 64, 20), np.array([0.3])
-    highest = design.highest_automatic_order
-    d, stderr, reach = evaluate_chosen_curve(np.array([[0.7]]), design, u, 0.8)
-    fixed = evaluate_curve(np.zeros((1, highest + 1)), design, u, 0.8)
-    assert_allclose(reach / stderr, fixed[2] / fixed[1])
+    d, stderr, _ = evaluate_curve(np.array([[0.7]]), design, 2, u, 0.8)
+    basis = np.array([1, 2**0.5, 2**0.5]) * np.cos(np.pi * np.arange(3) * (u - 0.5 / 1024))
     leaked = leakage(design, d)
-    spread = fixed[1] * np.sqrt(few_ordinates_factor(design, highest) * leaked.factor)
+    factor = few_ordinates_factor(design, 2) * leaked.factor
+    spread = np.sqrt(basis @ design.covariance(2) @ basis * factor)
     assert_allclose(stderr, np.hypot(spread, leaked.bias))
     assert stderr > 1.001 * spread

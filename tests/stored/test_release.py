@@ -18,6 +18,12 @@ CORRECTED = {
     *(f"tv_local_whittle.0.2.{name}" for name in ("stderr", "lower", "upper", "repr")),
     *(f"tv_local_whittle.0.2.band_{side}" for side in ("lower", "upper")),
     *(f"tv_local_whittle.0.3.{name}" for name in ("pvalue", "law", "caveat", "repr")),
+    # At a fixed order, the curve's limits ignored the variance and the bias of short blocks.
+    *(
+        f"{curve}.{name}"
+        for curve in ("tv_local_whittle.1.2", "apply.10.0")
+        for name in ("stderr", "lower", "upper", "band_lower", "band_upper", "repr")
+    ),
     # The table hid two of its fourteen rows.
     "sparsity_by_level.repr",
 }

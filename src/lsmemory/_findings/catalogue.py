@@ -497,6 +497,11 @@ CATALOGUE = {
         "can give. That may be a trend, and the interval is too narrow. Use order={ceiling:.0f}.",
         category=MemoryRangeWarning,
     ),
+    Code.SMALL_SCALES: Entry(
+        "bias",
+        "The smallest windows bias the exponent by about {bias:+.2f}, which is beyond its error. "
+        "The interval allows for that, and so ends at the estimate. Use larger scales, or hurst.",
+    ),
     Code.NOT_CONVERGED: Entry(
         "",
         "The search has not converged, so the estimates may not be the best. Lower the order, or "

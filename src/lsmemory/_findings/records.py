@@ -97,6 +97,7 @@ class Code(IntEnum):
     TOO_SMOOTH = 81
     TOO_ROUGH = 82
     DROPOUT = 83
+    SMALL_SCALES = 84
 
 
 class Fault(IntEnum):

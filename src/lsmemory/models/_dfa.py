@@ -166,8 +166,12 @@ class DetrendedFluctuation(Analysis):
     confidence: float = setting()
     length: int
 
-    _FLAGGED = "stuck near_ceiling level_shift cycle high_pass smoothed_scales"
+    _FLAGGED = "stuck near_ceiling level_shift cycle high_pass smoothed_scales small_scales"
     _ARE_FLAGS_DEFERRED = True
+
+    def _notes(self) -> list[str]:
+        note = "An interval ends at its estimate, since small windows bias it."
+        return [note] * bool(np.any(_is_at_a_limit(self))) + super()._notes()
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each series and scale."""
@@ -446,6 +450,16 @@ def _check_exponent(series: Series, plan: DfaPlan, fit: DfaFit, notes: Notes) ->
     notes.add(Code.NEAR_CEILING, rows, fit.exponent[rows], ceiling, warning=warning)
 
 
+def _is_at_a_limit(fit: DfaFit | DetrendedFluctuation) -> Any:
+    return (fit.upper == fit.exponent) | (fit.lower == fit.exponent)
+
+
+def _check_bias(series: Series, plan: DfaPlan, fit: DfaFit, notes: Notes) -> None:
+    if len(rows := _is_at_a_limit(fit).nonzero()[0]):
+        bias = np.interp(fit.exponent[rows], plan.law.mean, plan.law.bias)
+        notes.add(Code.SMALL_SCALES, rows, bias)
+
+
 def _check_bends(series: Series, plan: DfaPlan, fit: DfaFit, notes: Notes) -> None:
     note_bends(series, notes, plan.sizes, fit.fluctuation)
 
@@ -470,6 +484,6 @@ _DFA = Estimator(
     _plan,
     _fit,
     DetrendedFluctuation,
-    (_check_exponent, _check_bends, _check_stuck, _check_level_shifts),
+    (_check_exponent, _check_bends, _check_stuck, _check_level_shifts, _check_bias),
     gaps=Filling("wavelet_whittle or hurst"),
 )

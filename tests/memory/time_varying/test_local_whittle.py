@@ -100,7 +100,14 @@ def test_curve_is_the_cosine_sum():
     basis = np.array([u**0, 2**0.5 * np.cos(angle), 2**0.5 * np.cos(2 * angle)])
     curve = fit.curve(u)
     assert_allclose(curve.d, fit.coefficients @ basis)
-    assert_allclose(curve.stderr**2, np.diag(basis.T @ fit.covariance @ basis))
+    widening = curve.stderr / np.sqrt(np.diag(basis.T @ fit.covariance @ basis))
+    assert ((widening > 1) & (widening < 1.2)).all()
+
+
+@OUT_OF_RANGE
+def test_curve_of_a_fixed_order_covers_where_the_blocks_leak():
+    curve = lsm.tv_local_whittle(lsm.simulate.arfima(4096, -0.4, size=1000, rng=8), 1).curve(0.25)
+    assert 0.92 < np.mean((curve.lower < -0.4) & (curve.upper > -0.4)) < 0.98
 
 
 @pytest.mark.parametrize(("order", "step"), [(0, None), (1, None), (5, None), (4, 20)])
@@ -110,7 +117,8 @@ def test_band_holds_normal_coefficients_at_its_level(rng, order, step):
     angles = np.pi * np.outer(range(order + 1), curve.u - 0.5 / 1030)
     basis = np.where(np.arange(order + 1)[:, None], 2**0.5 * np.cos(angles), 1)
     errors = rng.multivariate_normal(np.zeros(order + 1), fit.covariance, 20_000) @ basis
-    assert 0.945 < np.mean((np.abs(errors) < curve.band_upper - curve.d).all(axis=1)) < 0.962
+    reach = (curve.band_upper - curve.d) / curve.stderr * errors.std(axis=0)
+    assert 0.945 < np.mean((np.abs(errors) < reach).all(axis=1)) < 0.962
 
 
 @OUT_OF_RANGE
@@ -288,6 +296,8 @@ def test_curve_is_out_of_range_once_it_is_so_by_two_and_a_half_errors():
     x = lsm.simulate.tv_arfima(2048, lambda u: 0.3 - 1.2 * u**2, size=100, rng=6)
     fit = lsm.tv_local_whittle(x, 2)
     curve = fit.curve(np.linspace(0, 1, 48))
-    excess = ((-0.5 - curve.d) / curve.stderr).max(axis=1)
+    basis = 2**0.5 * np.cos(np.pi * np.outer(curve.u - 0.5 / (2048 - fit.dropped), range(3)))
+    basis[:, 0] = 1
+    excess = ((-0.5 - curve.d) / np.sqrt((basis @ fit.covariance * basis).sum(axis=2))).max(axis=1)
     assert (np.histogram(excess, [2, 2.5, 3])[0] > 0).all()
     assert_array_equal(fit.flags["out_of_range"], excess >= 2.5)

@@ -98,12 +98,12 @@ def test_stream_words_its_poor_fit_alike_after_a_pickle(levels, words):
 @pytest.mark.parametrize("library", [lsm, lsm.reference])
 def test_streams_channels_have_flags(library):
     x = X[:5].copy()
-    x[1], x[2, 300:600], x[3, -150:], x[4] = 2, np.nan, x[3, -150], x[4].cumsum().cumsum()
+    x[1], x[2, -700:], x[3, -150:], x[4] = 2, np.nan, x[3, -150], x[4].cumsum().cumsum()
     found, _ = heard(library.OnlineMemory(window=600).update(x).estimate)
     assert rows_with(found, "undefined") == [1, 2]
     assert (rows_with(found, "stuck"), rows_with(found, "out_of_range")) == ([3], [4])
     assert found.findings[0] == ()
-    assert "more gaps than a stream can fill" in found.findings[2][0]
+    assert "lacks most of the stream's window" in found.findings[2][0]
     assert np.isnan([found.lower[1:3], found.upper[1:3]]).all()
     assert np.isnan(found.log_fitted[1:3]).all()
 

@@ -51,8 +51,8 @@ class FittedMemoryCurve(BandedCurve):
         The points as rescaled times in [0, 1] over the samples that the fit used, as sample
         numbers, and as labels from the input's index (sample numbers if it has none).
     d, stderr, lower, upper, hurst : ndarray, shape (..., P)
-        As in a `MemoryCurve`. The limits hold for each point by itself. They take a fixed
-        order as right, and allow for the choice of an automatic one.
+        As in a `MemoryCurve`. The limits hold for each point by itself, and allow for short
+        blocks. They take a fixed order as right, and allow for the choice of an automatic one.
     band_lower, band_upper : ndarray, shape (..., P)
         A band that holds the whole of the true curve at once.
     order, automatic, confidence, length, names
@@ -136,8 +136,8 @@ class TimeVaryingFit(CurveFit):
         dates or durations; the default is 256 even ones. Series with different missing ends share
         their points, which then span the samples of all, and each is NaN outside its own.
 
-        At a fixed order the limits are the paper's. After ``order="auto"`` they allow for the
-        choice, and for the variance and the bias of short blocks.
+        The limits allow for the variance and the bias of short blocks, and after ``order="auto"``
+        for the choice. The paper's own follow from `covariance`.
         """
         first, used = self._stretch
         shares = points_as_shares(at, self._timeline, first, used)
@@ -164,9 +164,10 @@ class TimeVaryingFit(CurveFit):
 
     def _evaluate(self, u: Floats) -> Floats:
         xi = self.coefficients.reshape(self.converged.size, -1)
-        if self.automatic:
-            return evaluate_chosen_curve(xi, self._design, u, self.confidence)
-        return evaluate_curve(xi, self._design, u, self.confidence)
+        # A dropped term may have been real, and a kept one may be luck, so after a choice the error
+        # is nearly that of the highest order tried.
+        order = self._design.highest_automatic_order if self.automatic else xi.shape[1] - 1
+        return evaluate_curve(xi, self._design, order, u, self.confidence)
 
     def constancy_test(self, order: int | None = None) -> HypothesisTest:
         """Test whether d is constant: Wald's test that all cosines have coefficient 0.
@@ -390,24 +391,13 @@ class TimeVaryingFit(CurveFit):
         return layout
 
 
-def evaluate_curve(xi: Floats, design: Design, u: Floats, confidence: float) -> Floats:
-    """d, its standard error and the band's half width, each by row of `xi` and point."""
-    order = xi.shape[1] - 1
-    covariance, basis = design.covariance(order), cosine_basis(u, order, design.length)
-    d = np.einsum("rv,pv->rp", xi, basis)
-    stderr = np.sqrt(((basis @ covariance) * basis).sum(axis=1)) + 0 * d
-    return np.array([d, stderr, _band_factor(covariance, design.length, confidence) * stderr])
+def evaluate_curve(xi: Floats, design: Design, order: int, u: Floats, confidence: float) -> Floats:
+    """d, its standard error and the band's half width, each by row of `xi` and point.
 
-
-def evaluate_chosen_curve(xi: Floats, design: Design, u: Floats, confidence: float) -> Floats:
-    """`evaluate_curve` for coefficients that elimination has left, padded with zeros.
-
-    A dropped term may have been real, and a kept one may be luck, so the error is nearly that
-    of the highest order tried, whichever order was chosen.
+    The errors are those of a fit of that `order`, with the variance and the bias of short blocks.
     """
-    highest = design.highest_automatic_order
-    covariance = design.covariance(highest) * few_ordinates_factor(design, highest)
-    basis = cosine_basis(u, highest, design.length)
+    covariance = design.covariance(order) * few_ordinates_factor(design, order)
+    basis = cosine_basis(u, order, design.length)
     d = np.einsum("rv,pv->rp", xi, basis[:, : xi.shape[1]])
     leaked = leakage(design, d)
     stderr = np.sqrt(((basis @ covariance) * basis).sum(axis=1) * leaked.factor + leaked.bias**2)
