@@ -83,9 +83,8 @@ def filling_at_the_limit():
             whole, cells = estimator(x), []
             for pattern, fraction in zip((scattered, in_one_gap), fractions, strict=True):
                 filled = estimator(pattern(x, fraction, rng))
-                kept = ~np.isnan(filled.d)
                 inside = (filled.lower <= d) & (d <= filled.upper)
-                cells.append(f"{np.mean((filled.d - whole.d)[kept]):+.3f}, {share(inside[kept])}")
+                cells.append(f"{np.mean(filled.d - whole.d):+.3f}, {share(inside)}")
             yield [name, d, covered(whole, d)[0], *cells]
 
 
