@@ -50,7 +50,7 @@ def hurst_of(noise: Floats) -> float:
 def normal_scores(values: Floats, rng: np.random.Generator) -> Floats:
     """Along the last axis. Ties are broken at random, as their order in time would be a trend."""
     order, ranks = rng.permutation(values.shape[-1]), np.empty(values.shape)
-    places = order[np.argsort(values[..., order])]
+    places = order[np.argsort(values[..., order], kind="stable")]  # the same on every CPU
     np.put_along_axis(ranks, places, np.arange(1.0, values.shape[-1] + 1), -1)
     counts = np.count_nonzero(~np.isnan(values), axis=-1, keepdims=True)
     return np.where(np.isnan(values), np.nan, special.ndtri(ranks / (counts + 1)))
