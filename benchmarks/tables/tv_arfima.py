@@ -8,7 +8,7 @@ from tables import arteche_martins as paper
 from tables.shared import beside, share
 
 RUNS = 1000
-COVERAGE_RUNS = 500
+COVERAGE_RUNS = 1000
 PAST = 200
 
 
@@ -48,7 +48,16 @@ def tv_arfima_coverage():
         ("0.1 + 0.3 u", lambda u: 0.1 + 0.3 * u, [], [], {}),
         ("0.4 - 1.2 (u - 1/2)^2", lambda u: 0.4 - 1.2 * (u - 0.5) ** 2, [], [], {"degree": 2}),
     ]
-    yield ["n", "d(u)", "pointwise", "band", "constancy rejected", "fit rejected", "flagged"]
+    yield [
+        "n",
+        "d(u)",
+        "pointwise",
+        "band",
+        "constancy rejected",
+        "fit rejected",
+        "flagged",
+        "pointwise, unflagged",
+    ]
     for n in 256, 1024, 4096:
         for seed, (name, d, ar, ma, extra) in enumerate(models, n):
             x = _simulate(n, d, ar, ma, extra, np.random.default_rng(seed))
@@ -61,7 +70,15 @@ def tv_arfima_coverage():
             rejected = [
                 share(test.pvalue < 0.05) for test in (fit.constancy_test(), fit.fit_test())
             ]
-            yield [n, name, share(inside), share(held.all(axis=1)), *rejected, share(flagged)]
+            yield [
+                n,
+                name,
+                share(inside),
+                share(held.all(axis=1)),
+                *rejected,
+                share(flagged),
+                share(inside[~flagged]),
+            ]
 
 
 def _simulate(n, d, ar, ma, extra, rng):

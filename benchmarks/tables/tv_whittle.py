@@ -72,6 +72,18 @@ def tv_curve_coverage():
                 ]
 
 
+def tv_low_orders():
+    orders = 0, 1, 2
+    yield ["n", "d", *(f"order {order}" for order in orders)]
+    for n in 512, 4096, 16384:
+        for seed, d in enumerate([-0.48, -0.4, 0.0, 0.4, 0.7]):
+            x = lsm.simulate.arfima(n, d, size=1000, rng=[n, seed, 30])
+            curves = (
+                lsm.tv_local_whittle(x, order).curve(np.linspace(0, 1, 33)) for order in orders
+            )
+            yield [n, d, *(share((curve.lower <= d) & (d <= curve.upper)) for curve in curves)]
+
+
 def tv_automatic_order():
     curves = {
         "0.4 u": lambda u: 0.4 * u,
@@ -110,5 +122,6 @@ TABLES = [
     tv_paper_rejections,
     tv_overlap_coverage,
     tv_curve_coverage,
+    tv_low_orders,
     tv_automatic_order,
 ]

@@ -22,6 +22,7 @@ from lsmemory._input.series import Series
 from lsmemory._typing import Floats
 from lsmemory.memory.time_varying._common import blank_silent_rows
 from lsmemory.models.time_varying import _arfima
+from lsmemory.models.time_varying._along_d import MOVES
 from lsmemory.models.time_varying._arfima import PolynomialFit, PolynomialPlan
 from lsmemory.models.time_varying._contrast import (
     COMMON_ROOT,
@@ -137,6 +138,30 @@ class _Whittle:
         without, within = (x @ np.linalg.lstsq(x, y, None)[0] for x in (design[:, :-lags], design))
         return float(np.sum((within - without) ** 2) / self.overlaps.mean())
 
+    def widened_along_d(self, power: Floats, coefficients: Floats, covariance: Floats) -> Floats:
+        """So that the interval for the mean d holds all that the likelihood admits."""
+        from scipy import optimize
+
+        z, is_d = stats.norm.interval(self.plan.confidence)[1], self.model.owner == 0
+        mean = np.where(is_d, self.basis.mean(axis=0), 0)
+        ridge, stderr = covariance @ mean, np.sqrt(np.diag(covariance))
+        ridge /= np.sqrt(ridge @ mean)
+
+        def root_of_deviance(move: Floats) -> float:
+            def contrast(others: Floats) -> float:
+                moved = coefficients + np.where(is_d, move, others * stderr)
+                return self.contrast(power, moved) * self.independent_samples
+
+            least = optimize.minimize(contrast, 0 * move, method="SLSQP", tol=1e-10).fun
+            at_fit = self.contrast(power, coefficients) * self.independent_samples
+            return float(np.sqrt(max(least - at_fit, 0)))
+
+        reach = 1.0
+        for side in 1, -1:
+            roots = [0, *(root_of_deviance(side * move * z * ridge) for move in MOVES[1:])]
+            reach = max(reach, np.interp(z, np.maximum.accumulate(roots), MOVES))
+        return np.asarray(covariance + (reach**2 - 1) * np.outer(ridge, ridge))
+
     def rival(self, found: Solution, covariance: Floats) -> tuple[float, float, Floats]:
         """Its mean d, the factor by which it widens that mean's interval, and the covariance."""
         z = stats.norm.interval(self.plan.confidence)[1]
@@ -173,6 +198,8 @@ def _fit(series: Series, plan: PolynomialPlan) -> PolynomialFit:
         found = whittle.minimise(power[row])
         local = whittle.parameters(found.coefficients, whittle.u)
         covariance = whittle.covariance(power[row], local)
+        if plan.model.p + plan.model.q:
+            covariance = whittle.widened_along_d(power[row], found.coefficients, covariance)
         fit.rival_d[row], fit.rival_widening[row], covariance = whittle.rival(found, covariance)
         stderr = np.sqrt(np.diag(covariance))
         units = np.where(plan.model.owner == plan.model.owner[-1], series.scale[row], 1)

@@ -105,9 +105,10 @@ def test_curve_is_the_cosine_sum():
 
 
 @OUT_OF_RANGE
-def test_curve_of_a_fixed_order_covers_where_the_blocks_leak():
-    curve = lsm.tv_local_whittle(lsm.simulate.arfima(4096, -0.4, size=1000, rng=8), 1).curve(0.25)
-    assert 0.92 < np.mean((curve.lower < -0.4) & (curve.upper > -0.4)) < 0.98
+@pytest.mark.parametrize(("d", "order"), [(-0.4, 1), (-0.49, 0)])
+def test_curve_of_a_fixed_order_covers_where_the_blocks_leak(d, order):
+    curve = lsm.tv_local_whittle(lsm.simulate.arfima(4096, d, size=1000, rng=8), order).curve(0.25)
+    assert 0.93 < np.mean((curve.lower < d) & (curve.upper > d)) < 0.98
 
 
 @pytest.mark.parametrize(("order", "step"), [(0, None), (1, None), (5, None), (4, 20)])

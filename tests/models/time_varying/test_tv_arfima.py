@@ -82,6 +82,14 @@ def test_intervals_cover_and_tests_keep_their_size(ar, ma):
         assert 0.02 < np.mean(test.pvalue < 0.05) < 0.08
 
 
+@DOUBTFUL
+@pytest.mark.parametrize(("ar", "ma"), [([0.5], []), ([], [-0.6])])
+def test_intervals_cover_where_the_arma_part_resembles_memory(ar, ma):
+    x = lsm.simulate.arfima(1024, 0.3, ar=ar, ma=ma, size=800, rng=11)
+    curve = lsm.fit_tv_arfima(x, (len(ar), len(ma))).curve(np.linspace(0, 1, 9))
+    assert 0.92 < np.mean((curve.lower < 0.3) & (curve.upper > 0.3)) < 0.98
+
+
 def test_changing_arma_part_is_found():
     noise = np.random.default_rng(4).standard_normal(8001)
     x = noise[1:] + np.linspace(0.1, 0.7, 8000) * noise[:-1]
@@ -151,9 +159,9 @@ def test_rival_minimum_is_named_and_can_be_chosen():
     with pytest.warns(lsm.UnreliableIntervalWarning, match="has a rival"):
         fit = lsm.fit_tv_arfima(x, (1, 0), d_degree=0)
     row = np.nanargmax(fit.rival_d)
-    other = lsm.fit_tv_arfima(x[row], (1, 0), d_degree=0, start=[0.7, 0.0])
+    other = lsm.fit_tv_arfima(x[row], (1, 0), d_degree=0, start=[-0.2, 0.9])
     assert other.coefficients[0] == pytest.approx(fit.rival_d[row], abs=0.01)
-    assert fit.coefficients[row, 0] + 0.3 < fit.rival_d[row] < fit.upper[row, 0]
+    assert fit.lower[row, 0] < fit.rival_d[row] < fit.coefficients[row, 0] - 0.3
 
 
 @DOUBTFUL

@@ -14,6 +14,7 @@ from lsmemory._display.tables import Table
 from lsmemory._driver.spans import DEFAULT_POINTS
 from lsmemory._fields import by_series, described, result, setting
 from lsmemory._inference.hypothesis import HypothesisTest, as_restrictions, wald_statistic
+from lsmemory._inference.limits import normal_quantile
 from lsmemory._input.options import as_generator, as_points, reporting
 from lsmemory._input.positions import points_as_shares
 from lsmemory._result import percent
@@ -399,8 +400,10 @@ def evaluate_curve(xi: Floats, design: Design, order: int, u: Floats, confidence
     covariance = design.covariance(order) * few_ordinates_factor(design, order)
     basis = cosine_basis(u, order, design.length)
     d = np.einsum("rv,pv->rp", xi, basis[:, : xi.shape[1]])
-    leaked = leakage(design, d)
-    stderr = np.sqrt(((basis @ covariance) * basis).sum(axis=1) * leaked.factor + leaked.bias**2)
+    variance = ((basis @ covariance) * basis).sum(axis=1)
+    # Leakage raises the estimate, so what counts is how much there would be at the lower limit.
+    leaked = leakage(design, d - normal_quantile(confidence) * np.sqrt(variance))
+    stderr = np.sqrt(variance * leaked.factor + leaked.bias**2)
     return np.array([d, stderr, _band_factor(covariance, design.length, confidence) * stderr])
 
 

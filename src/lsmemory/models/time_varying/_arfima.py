@@ -21,6 +21,7 @@ from lsmemory._runtime.warnings import POOR_SHARE, UnreliableIntervalWarning
 from lsmemory._typing import Bools, DurationLike, Floats, Ints
 from lsmemory.diagnostics.stuck import note_stuck_windows
 from lsmemory.memory.time_varying._common import blank_silent_rows, note_silent_blocks
+from lsmemory.models.time_varying._along_d import widened_along_d
 from lsmemory.models.time_varying._contrast import errors_of, find_rival, search
 from lsmemory.models.time_varying._fit import Diagnostic, TimeVaryingArfimaFit, diagnose
 from lsmemory.models.time_varying._model import Model, TaperedBlocks, as_model, as_start
@@ -118,8 +119,9 @@ def fit_tv_arfima(
 
     Newton's method starts from each minimum of the constant model. One with a root so near 1 that
     it stands in for a unit of d is taken only if it is clearly best. The covariance allows for the
-    taper and the overlap; that of sigma's terms takes the innovations as normal. The cost is
-    O(n log n + n (p + q)^2).
+    taper and the overlap; that of sigma's terms takes the innovations as normal. With an ARMA part
+    it is widened until the interval for the mean d holds all that a likelihood ratio test admits,
+    by a factor of 3 at most. The cost is O(n log n + n (p + q)^2).
 
     References
     ----------
@@ -221,8 +223,11 @@ def _fit(series: Series, plan: PolynomialPlan) -> PolynomialFit:
     silent = blank_silent_rows(series, blocks.spans, power)
     solution = search(power, model, blocks, start, series.workers)
     errors = errors_of(power, solution.coefficients, model, blocks, series.workers)
-    rival = find_rival(solution, errors.covariance, model, blocks, confidence)
-    covariance = errors.covariance + rival.covariance
+    covariance = widened_along_d(
+        power, solution.coefficients, errors.covariance, model, blocks, confidence, series.workers
+    )
+    rival = find_rival(solution, covariance, model, blocks, confidence)
+    covariance += rival.covariance
     stderr = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
     correlation = covariance / (stderr[:, :, None] * stderr[:, None])
     if series.invented:

@@ -88,13 +88,13 @@ def search(
         points, units = _constant_fits(means, bands, model)
         if start is not None:
             points = np.insert(points, 0, np.append(start, 1.0)[model.owner], axis=1)
-        contrast, _ = _descend(means / units**2, bands.grid, model, variables, points, False)
+        contrast, _ = descend(means / units**2, bands.grid, model, variables, points, False)
         solution.minima[rows] = coefficients(points, units)
         contrast += _handicap(solution.minima[rows], model, blocks)
         solution.contrast[rows] = contrast
         chosen = contrast.argmin(axis=1) if start is None else 0
         best = points[np.arange(len(points)), chosen, None]
-        _, found = _descend(power[rows] / units**2, grid, model, variables, best, True)
+        _, found = descend(power[rows] / units**2, grid, model, variables, best, True)
         solution.coefficients[rows] = coefficients(best, units)[:, 0]
         solution.converged[rows] = found[:, 0]
 
@@ -112,7 +112,7 @@ def _handicap(minima: Floats, model: Model, blocks: TaperedBlocks) -> Floats:
     roots = np.concatenate([inverse_roots(middle.ar), inverse_roots(-middle.ma)], axis=-1)
     reach = min(UNRESOLVED * blocks.frequencies[0], 1 - COMMON_ROOT)
     is_double = (np.abs(1 - roots) < reach).any(axis=(1, 2))
-    size = HANDICAP * blocks.pooled_variance / blocks.size
+    size = HANDICAP / blocks.independent_samples
     return np.where(is_double.reshape(minima.shape[:-1]), size, 0.0)
 
 
@@ -133,7 +133,7 @@ def _constant_fits(means: Floats, bands: FrequencyBands, model: Model) -> tuple[
     return starts, units[..., None]
 
 
-def _descend(
+def descend(
     power: Floats, grid: Floats, model: Model, variables: Variables, points: Floats, is_final: bool
 ) -> tuple[Floats, Bools]:
     """Move points[row, start] to minima, and return their contrasts and which got there."""
@@ -273,12 +273,11 @@ def find_rival(
 ) -> Rival:
     """The farthest minimum that the likelihood admits and the interval for the mean d does not."""
     z, rows = normal_quantile(confidence), np.arange(len(covariance))
-    weights = model.basis(blocks.u).mean(axis=0) * (model.owner == 0)
+    weights = model.mean_d_weights(blocks.u)
     margin = z * np.sqrt(((covariance * weights).sum(axis=2) * weights).sum(axis=1))
     moves = solution.minima - solution.coefficients[:, None]
     distances = np.abs((moves * weights).sum(axis=2))
-    # Twice the log-likelihood is the contrast times this many independent samples.
-    samples = blocks.size / blocks.pooled_variance
+    samples = blocks.independent_samples
     is_admitted = solution.contrast < solution.contrast.min(axis=1, keepdims=True) + z**2 / samples
     is_rival = is_admitted & (distances > margin[:, None])
     farthest, found = np.where(is_rival, distances, 0).argmax(axis=1), is_rival.any(axis=1)

@@ -72,6 +72,10 @@ class Model:
         """By time and term."""
         return np.asarray(u[:, None] ** self.powers)
 
+    def mean_d_weights(self, u: Floats) -> Floats:
+        """By term: what it adds to the mean of d over the times u."""
+        return np.asarray(self.basis(u).mean(axis=0) * (self.owner == 0))
+
     def at(self, coefficients: Floats, u: Floats) -> Parameters:
         """The polynomials of coefficients[row, term] at the times u."""
         starts = np.flatnonzero(self.powers == 0)
@@ -186,3 +190,8 @@ class TaperedBlocks:
         overlaps, count = self.overlaps, len(self.starts)
         pairs = 2 * overlaps @ (count - np.arange(len(overlaps))) - overlaps[0] * count
         return float(pairs) / count**2
+
+    @property
+    def independent_samples(self) -> float:
+        """Twice the log-likelihood is the contrast times this."""
+        return self.size / self.pooled_variance
