@@ -154,6 +154,21 @@ def rescale(const double[:, ::1] x, const double[:] offset, const double[:] scal
             active_loops().rescale(&x[row, 0], n, offset[row], scale[row], values + row * n)
 
 
+def straight_rows(const double[:, ::1] x, double tolerance, Py_ssize_t fewest):
+    """The rows in which at least `fewest` steps differ from the last by under that share."""
+    cdef Py_ssize_t row, t, straight
+    cdef double step, before
+    found = []
+    for row in range(x.shape[0]):
+        straight = 0
+        for t in range(2, x.shape[1]):
+            step, before = x[row, t] - x[row, t - 1], x[row, t - 1] - x[row, t - 2]
+            straight += fabs(step - before) < tolerance * fabs(step)
+        if straight >= fewest:
+            found.append(row)
+    return found
+
+
 def unscale_products(arrays, first, second):
     """Divide each array's rows by two scales. Returns them, in place where they are contiguous,
     or None unless float64 holds them all."""

@@ -6,7 +6,7 @@ import numpy as np
 
 import lsmemory as lsm
 from tables.shared import RUNS, covered, share
-from tables.volatile import garch, rain, stochastic_volatility, student
+from tables.volatile import garch, garch_with_variance, rain, stochastic_volatility, student
 
 _VOLATILE_RUNS = 1000
 _AT = [0.2, 0.5, 0.8]
@@ -62,6 +62,30 @@ def _holds(result, truth):
     return (result.lower <= truth) & (truth <= result.upper)
 
 
+def own_variance_coverage():
+    yield ["GARCH", "n", "whole", "local", "changing_variance", "long-run, unflagged"]
+    rng, by_level = np.random.default_rng(30), 0.5 ** np.arange(1, 5)[:, None]
+    for n in 512, 1024:
+        for alpha, beta in (0, 0), *_GARCH[1:]:
+            x, variance = garch_with_variance(alpha, beta, (_VOLATILE_RUNS, n), rng)
+            whole, local = (
+                lsm.wavelet_variance(x, levels=4),
+                lsm.local_wavelet_variance(x, levels=4),
+            )
+            half = int(local.window / 2)
+            own = np.array(
+                [variance[:, max(t - half, 0) : t + half].mean(1) for t in local.samples]
+            )
+            inside = (
+                _holds(whole, (by_level * variance.mean(axis=1)).T),
+                _holds(local, by_level * own.T[:, None]).mean(axis=2),
+            )
+            flagged = local.flags["changing_variance"]
+            long_run = _holds(local, by_level).mean(axis=2)[~flagged]
+            worst = [share(each.mean(axis=0).min()) for each in (*inside, long_run)]
+            yield [f"{alpha}, {beta}", n, *worst[:2], share(flagged), worst[2]]
+
+
 def gaussian_widening():
     rng, shape = np.random.default_rng(17), {"n": 4096, "size": _VOLATILE_RUNS // 2}
     models = {"white": (0, ()), "d = 0.4": (0.4, ()), "d = 1": (1, ()), "d = 1.3": (1.3, ())}
@@ -80,4 +104,4 @@ def gaussian_widening():
         yield [name, *(f"{ratio.mean():.3f}" for ratio in ratios)]
 
 
-TABLES = [variance_coverage, volatility_coverage, gaussian_widening]
+TABLES = [variance_coverage, volatility_coverage, own_variance_coverage, gaussian_widening]

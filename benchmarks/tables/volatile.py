@@ -15,6 +15,13 @@ def garch(alpha, beta, shape, rng):
     return x[_BURN_IN:].T.copy()
 
 
+def garch_with_variance(alpha, beta, shape, rng):
+    """Also each sample's variance, given those before it."""
+    x = garch(alpha, beta, (shape[0], _BURN_IN + shape[1]), rng)
+    variance = signal.lfilter([0, 1], [1, -beta], 1 - alpha - beta + alpha * x**2)
+    return x[:, _BURN_IN:], variance[:, _BURN_IN:]
+
+
 def stochastic_volatility(persistence, spread, shape, rng):
     """The log variance is an AR(1) with this standard deviation."""
     shocks = spread * rng.standard_normal(shape)

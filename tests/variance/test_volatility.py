@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import KERNELS, assert_same_result, coverage, with_gaps
 from numpy.testing import assert_allclose, assert_array_equal
-from tables.volatile import garch, rain, stochastic_volatility
+from tables.volatile import garch, garch_with_variance, rain, stochastic_volatility
 
 import lsmemory as lsm
 from lsmemory.variance import _squares
@@ -146,3 +146,12 @@ def test_a_kept_plan_holds_nothing_of_an_earlier_series():
     assert lsm.wavelet_whittle(WHITE[0]).widening == 1
     assert lsm.wavelet_whittle(GARCH[0]).widening == lsm.wavelet_whittle(GARCH[:2]).widening[0] > 1
     assert lsm.wavelet_whittle(WHITE[0]).widening == 1
+
+
+def test_short_volatile_series_is_flagged_and_covers_its_own_variance():
+    x, variance = garch_with_variance(0.03, 0.965, (400, 1024), np.random.default_rng(4))
+    local = lsm.local_wavelet_variance(x, levels=1, window=200, at=[0.2, 0.5, 0.8])
+    own = np.transpose([variance[:, t - 100 : t + 100].mean(axis=1) / 2 for t in local.samples])
+    assert np.mean((local.lower[:, 0] < own) & (own < local.upper[:, 0])) > 0.93
+    assert lsm.local_wavelet_variance(x).flags["changing_variance"].mean() > 0.5
+    assert lsm.local_wavelet_variance(WHITE).flags["changing_variance"].mean() < 0.02

@@ -61,6 +61,7 @@ class Estimator(Generic[_A]):
     has_points: bool = False  # whether the last option is `at`; `time` must be `Deferrable`
     read: Callable[..., Input] = as_series  # (*inputs, axis, workers, dt, allow_gaps, may_guess)
     may_guess: Callable[..., bool] | None = None  # from the options; `as_series` explains it
+    clean: Callable[[Any, Notes], Any] | None = None  # changes the series before it is planned for
 
 
 def run(
@@ -84,8 +85,11 @@ def run(
     if estimator.has_points and options[-1] is not None and holds_times(options[-1]):
         options = (*options[:-1], points_as_shares(options[-1], series.timeline))
 
+    notes = Notes()
+    if estimator.clean is not None:
+        series = estimator.clean(series, notes)
     try:
-        result: _A = _on_batch(estimator, series, options, notes := Notes())
+        result: _A = _on_batch(estimator, series, options, notes)
     except _WrongGuessError:
         series = series.scanned()
         result = _on_batch(estimator, series, options, notes := Notes())

@@ -401,6 +401,24 @@ def _moved_by_spikes(subject: Subject, hurst_apart: Any, is_motion_apart: Any) -
     )
 
 
+def _spiked_variance(subject: Subject, share: Any, level: Any) -> str:
+    return (
+        f"The series has {describe_spikes_at(subject.samples, subject.index)}, with about "
+        f"{share[0]:.0%} of the variance at level {level[0]:.0f}. If spikes are faults, pass "
+        "spikes='auto' to treat them as gaps."
+    )
+
+
+def _interpolated(subject: Subject, spacing: float, is_exact: float) -> str:
+    step = round(spacing)
+    which = f": x[{subject.samples[0] % step}::{step}]" if is_exact else " alone"
+    return (
+        f"The series runs straight between points about {spacing:.3g} samples apart, as after "
+        "linear interpolation. That adds no information, and feigns spikes, smoothness and memory. "
+        f"Analyse the original samples{which}."
+    )
+
+
 def _at_levels(text: str, category: type[LsmemoryWarning]) -> Entry:
     """One sentence for all of a series' levels, which take the place of {} in the text."""
     return Entry(
@@ -501,6 +519,15 @@ CATALOGUE = {
         "bias",
         "The smallest windows bias the exponent by about {bias:+.2f}, which is beyond its error. "
         "The interval allows for that, and so ends at the estimate. Use larger scales, or hurst.",
+    ),
+    Code.INTERPOLATED: Entry("spacing is_exact", _interpolated, category=BiasedEstimateWarning),
+    Code.SPIKED_VARIANCE: Entry(
+        "share level", _spiked_variance, alone=0, category=BiasedEstimateWarning
+    ),
+    Code.CHANGING_VARIANCE: Entry(
+        "",
+        "The variance changes over time. Each interval is for the variance within its own window, "
+        "and may well miss the long-run one. For that, use wavelet_variance.",
     ),
     Code.NOT_CONVERGED: Entry(
         "",

@@ -98,6 +98,9 @@ class Code(IntEnum):
     TOO_ROUGH = 82
     DROPOUT = 83
     SMALL_SCALES = 84
+    INTERPOLATED = 85
+    SPIKED_VARIANCE = 86
+    CHANGING_VARIANCE = 87
 
 
 class Fault(IntEnum):

@@ -251,6 +251,10 @@ class Series(Batch):
         """With every row missing before and after the span."""
         samples = np.full(self.samples.shape, np.nan)
         samples[:, span] = self.samples[:, span]
+        return self.with_samples(samples)
+
+    def with_samples(self, samples: Floats) -> "Series":
+        """With a copy of the samples in which more are missing."""
         units = measure_units(samples, self.workers)
         series = replace(self, samples=samples, offset=units[0], scale=units[1], gappy={})
         _sort_out(series, np.where(self.unusable, 1, units[2]), False, allow_gaps=True)

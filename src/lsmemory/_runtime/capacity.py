@@ -51,11 +51,8 @@ def _system_limits() -> list[int]:
 
 def _group_limits(root: Path) -> Iterator[int]:
     for folder in _control_groups(root, "memory"):
-        if (
-            (limit := _text(folder / "memory.max") or _text(folder / "memory.limit_in_bytes"))
-            .strip()
-            .isdigit()
-        ):
+        limit = _text(folder / "memory.max") or _text(folder / "memory.limit_in_bytes")
+        if limit.strip().isdigit():
             yield int(limit)
 
 

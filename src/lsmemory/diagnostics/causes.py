@@ -2,9 +2,8 @@
 
 import math
 import statistics
-from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +20,9 @@ from lsmemory._findings.records import (
 from lsmemory._findings.wording import describe_period, describe_place, describe_spikes_at
 from lsmemory._input.arrays import plain
 from lsmemory._input.series import Series
-from lsmemory._runtime.warnings import BiasedEstimateWarning, is_ignored
 from lsmemory._typing import Bools, Floats, Ints
+from lsmemory.diagnostics.examining import examined_at_once, most_kept
+from lsmemory.diagnostics.interpolation import note_interpolation
 from lsmemory.memory.robust._screened import FEWEST_SAMPLES
 from lsmemory.memory.robust._whole import fit_screened
 from lsmemory.screening._screen import ScreenPlan, plan_screening, screen
@@ -33,11 +33,6 @@ _MOVED_BY_EVENTS, _MOVED_BY_SHORT_MEMORY = 1.0, 2.0
 _LONGEST, _BUDGET = 1 << 16, 1e6
 _LIKE_A_CURVED_TREND = 0.5  # which the robust estimate reads as a far higher d under added noise
 _RULED_OUT = 0.02  # plain fractional noise's probability
-_MOST_AT_ONCE = 3  # series that are examined before the call returns
-_MOST_SAMPLES_KEPT = 1 << 22  # of the others, which are examined when the findings are read
-
-_S = TypeVar("_S")
-_V = TypeVar("_V")
 
 
 class Suspect(NamedTuple):
@@ -82,6 +77,9 @@ def note_causes(
     """
     if series.length < FEWEST_SAMPLES:
         return False
+    if interpolated := note_interpolation(series, notes):  # whose corners would pass for spikes
+        is_other = ~np.isin(rows, interpolated)
+        rows, clear = rows[is_other], int(is_other[:clear].sum())
     d, stderr = estimates
     plans = [plan_examination(series, period) for period in (None, "auto")]
     suspects = []
@@ -98,26 +96,7 @@ def note_causes(
             has = _describe(records, series, verdict, bool(is_curve), is_chosen)
             notes.warn_of(with_code(records, Code.BIASED), partial(has_warning, has))
             return True
-    return False
-
-
-def examined_at_once(
-    notes: Notes, suspects: list[_S], clear: int, examine: Callable[[_S], tuple[Records, _V]]
-) -> Iterator[tuple[Records, _V]]:
-    """The records and the verdict on each of the first few suspects, of whom `clear` may get a
-    warning, until the caller has one. The rest are examined when the findings are read."""
-    examined: list[Records] = []
-    # All together, so that the order of the findings does not depend on the filters.
-    notes.defer(lambda: joined([*examined, *(examine(each)[0] for each in suspects)]))
-    for _ in range(0 if is_ignored(BiasedEstimateWarning) else min(clear, _MOST_AT_ONCE)):
-        records, verdict = examine(suspects.pop(0))
-        examined.append(records)
-        yield notes.in_input(records), verdict
-
-
-def most_kept(length: int) -> int:
-    """Suspects, of each of which so many samples are copied."""
-    return max(_MOST_SAMPLES_KEPT // length, _MOST_AT_ONCE)
+    return bool(interpolated)
 
 
 def plan_examination(series: Series, period: str | None) -> ScreenPlan:

@@ -11,6 +11,7 @@ from lsmemory._findings.wording import describe_place, listed
 from lsmemory._input.series import Series
 from lsmemory._runtime.warnings import BiasedEstimateWarning
 from lsmemory._typing import Bools, Floats
+from lsmemory.diagnostics.examining import examined_at_once, most_kept
 
 _LONGEST = 1 << 14  # a longer series is examined as means of blocks, which keep its shifts
 # A large batch has suspects by chance, so a warning takes this much more for each factor of e.
@@ -34,7 +35,7 @@ def note_level_shifts(
 
     block, plan = -(-series.length // _LONGEST), causes.plan_examination(series, "auto")
     rows = rows[np.argsort(-suspicion[rows], kind="stable")]
-    rows = rows[: causes.most_kept(series.length // block)]
+    rows = rows[: most_kept(series.length // block)]
     suspects = [(row, _block_means(series.samples[row], block), d[row]) for row in rows.tolist()]
 
     def examine(suspect: tuple[int, Floats, float]) -> tuple[Records, float]:
@@ -49,7 +50,7 @@ def note_level_shifts(
         return shifts[effect > _LEAST_EFFECT], found.d
 
     clear = np.count_nonzero(suspicion[rows] > 1 + _FOR_A_BATCH * math.log(series.count))
-    for shifts, robust_d in causes.examined_at_once(notes, suspects, int(clear), examine):
+    for shifts, robust_d in examined_at_once(notes, suspects, int(clear), examine):
         if len(shifts):
             places = [describe_place(t, series.index) for t in sorted(shifts["sample"].tolist())]
             has = (

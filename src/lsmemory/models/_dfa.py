@@ -32,6 +32,7 @@ from lsmemory._runtime.capacity import require_memory
 from lsmemory._runtime.threads import for_row_blocks
 from lsmemory._typing import DurationLike, Floats, Ints
 from lsmemory.diagnostics.bends import note_bends
+from lsmemory.diagnostics.interpolation import check_interpolation
 from lsmemory.diagnostics.level_shifts import note_level_shifts
 from lsmemory.diagnostics.silence import highest_floor, note_silence
 from lsmemory.diagnostics.stuck import note_stuck_series
@@ -166,7 +167,9 @@ class DetrendedFluctuation(Analysis):
     confidence: float = setting()
     length: int
 
-    _FLAGGED = "stuck near_ceiling level_shift cycle high_pass smoothed_scales small_scales"
+    _FLAGGED = (
+        "stuck near_ceiling level_shift cycle high_pass smoothed_scales small_scales interpolated"
+    )
     _ARE_FLAGS_DEFERRED = True
 
     def _notes(self) -> list[str]:
@@ -484,6 +487,13 @@ _DFA = Estimator(
     _plan,
     _fit,
     DetrendedFluctuation,
-    (_check_exponent, _check_bends, _check_stuck, _check_level_shifts, _check_bias),
+    (
+        check_interpolation,
+        _check_exponent,
+        _check_bends,
+        _check_stuck,
+        _check_level_shifts,
+        _check_bias,
+    ),
     gaps=Filling("wavelet_whittle or hurst"),
 )

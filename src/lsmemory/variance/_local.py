@@ -37,6 +37,8 @@ from lsmemory.variance._squares import local_variances
 from lsmemory.variance._volatility import DISPERSION_DOF, note_on_widening, widen
 from lsmemory.variance._window import as_window
 
+_PLAINLY_APART = 3.0  # standard errors
+
 
 @result
 class LocalWaveletVariance(ByLevel, OverTime):
@@ -71,7 +73,7 @@ class LocalWaveletVariance(ByLevel, OverTime):
     window: float = setting(unit=timed.duration)
 
     _AXES: ClassVar = {LEVEL: "levels", TIME: "time"}
-    _FLAGGED = "ends_kept points_in_ends empty_windows negative_variance"
+    _FLAGGED = "ends_kept points_in_ends empty_windows negative_variance changing_variance"
 
     @property
     @described(setting())
@@ -280,6 +282,13 @@ def _check_windows(series: Series, plan: LocalPlan, fit: LocalVarianceFit, notes
     note_empty_windows(series, notes, plan, fit.variance)
 
 
+def _check_change(series: Series, plan: LocalPlan, fit: LocalVarianceFit, notes: Notes) -> None:
+    """Whether no one variance lies near all of the first level's estimates."""
+    variance, margin = fit.variance[:, 0], _PLAINLY_APART * fit.stderr[:, 0]
+    differs = np.fmax.reduce(variance - margin, axis=1) > np.fmin.reduce(variance + margin, axis=1)
+    notes.add(Code.CHANGING_VARIANCE, differs.nonzero()[0])
+
+
 _LOCAL_WAVELET_VARIANCE = Estimator(
-    _plan, _fit, LocalWaveletVariance, (_check_windows,), has_points=True
+    _plan, _fit, LocalWaveletVariance, (_check_windows, _check_change), has_points=True
 )

@@ -31,6 +31,7 @@ from lsmemory._inference.limits import (
     normal_limits,
     relative,
 )
+from lsmemory._input.options import as_choice
 from lsmemory._input.series import Series
 from lsmemory._result import describe_missing, first_of_batch, percent
 from lsmemory._runtime.threads import for_row_blocks, for_rows
@@ -40,6 +41,7 @@ from lsmemory.variance._by_level import WholeByLevel
 from lsmemory.variance._level_checks import note_levels
 from lsmemory.variance._local_plan import LevelVariances
 from lsmemory.variance._multitaper import multitaper_noise, tapered_squares
+from lsmemory.variance._spikes import check_spikes, without_spikes
 from lsmemory.variance._squares import mean_squares
 from lsmemory.variance._volatility import note_on_widening, widen
 from lsmemory.variance._whole_plan import FROM_ETA3, VariancePlan, is_user_filter, plan_variance
@@ -80,6 +82,9 @@ class WaveletVariance(WholeByLevel):
     upper: Floats = by_series(unit=SQUARED)
     dof: Floats = by_series(shown="dataset")
     widening: Any = by_series(shown="dataset", default=1.0)
+
+    _IS_SCREENED = True
+    _FLAGGED = f"{WholeByLevel._FLAGGED} spikes"
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw variance against scale on log axes. `series` picks one from a batch."""
@@ -127,6 +132,7 @@ def wavelet_variance(
     | None = "auto",
     estimator: Literal["variogram", "covariance"] = "variogram",
     differences: int = 0,
+    spikes: Literal["auto"] | None = None,
     confidence: float = 0.95,
     dt: DurationLike | None = None,
     axis: int = -1,
@@ -159,6 +165,8 @@ def wavelet_variance(
         Difference the series this often, and sum the filter as often. Each time extends the
         estimator's range of d by 1 and removes a degree of trend, but widens every gap. With
         a wavelet, a series without gaps is never differenced.
+    spikes : {None, "auto"}
+        "auto" treats isolated wild values as gaps, and lists them in the result's findings.
     confidence : float
         The intervals' nominal coverage.
     dt : float or duration, optional
@@ -179,6 +187,8 @@ def wavelet_variance(
     -----
     UndefinedEstimateWarning
         If the gaps leave some two taps of a level's filter without a pair of samples.
+    BiasedEstimateWarning
+        If spikes have raised the first level's variance by over two standard errors.
     NegativeVarianceWarning
         If an estimate with gaps is negative. It is kept, with limits symmetric about it.
 
@@ -244,7 +254,10 @@ def wavelet_variance(
         3      4    968.48  151.25     729  1349.6
     """
     options = wavelet, levels, interval, estimator, differences, confidence
-    return run(_WAVELET_VARIANCE, (x,), options, dt, axis, workers, progress)
+    method = _WAVELET_VARIANCE if spikes is None else _WITHOUT_SPIKES
+    if spikes is not None:
+        as_choice("spikes", spikes, ["auto"], also="None")
+    return run(method, (x,), options, dt, axis, workers, progress)
 
 
 class VarianceFit(NamedTuple):
@@ -447,5 +460,8 @@ def _is_one_pass(wavelet: object, levels: object, interval: object, *others: obj
 
 
 _WAVELET_VARIANCE = Estimator(
-    plan_variance, _fit, WaveletVariance, (_check_levels,), may_guess=_is_one_pass
+    plan_variance, _fit, WaveletVariance, (_check_levels, check_spikes), may_guess=_is_one_pass
+)
+_WITHOUT_SPIKES = Estimator(
+    plan_variance, _fit, WaveletVariance, (_check_levels,), clean=without_spikes
 )

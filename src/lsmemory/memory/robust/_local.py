@@ -25,6 +25,7 @@ from lsmemory._input.series import Series
 from lsmemory._result import describe_missing, series_labels
 from lsmemory._runtime.capacity import require_memory
 from lsmemory._typing import DurationLike, Floats, Ints, KernelLike, PointsLike
+from lsmemory.diagnostics.interpolation import check_interpolation
 from lsmemory.memory._curve import Curve
 from lsmemory.memory.robust._bands import plan_bands
 from lsmemory.memory.robust._prior import drifts_for, prior_for
@@ -414,6 +415,6 @@ _ROBUST_LOCAL_MEMORY = Estimator(
     _plan,
     in_blocks(_fit_rows, Series.as_given, SCREENING_WORK),
     RobustMemoryCurve,
-    (_check_faults, note_slowest_memory, _check_points, check_range),
+    (_check_faults, check_interpolation, note_slowest_memory, _check_points, check_range),
     has_points=True,
 )

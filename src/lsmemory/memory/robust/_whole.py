@@ -18,6 +18,7 @@ from lsmemory._input.options import as_confidence
 from lsmemory._input.series import Series
 from lsmemory._typing import DurationLike, Floats
 from lsmemory.diagnostics.filters import check_filters
+from lsmemory.diagnostics.interpolation import check_interpolation
 from lsmemory.diagnostics.stuck import check_stuck
 from lsmemory.memory._results import MemoryEstimate
 from lsmemory.memory.robust._bands import plan_bands
@@ -304,5 +305,12 @@ class RobustMemoryEstimate(Screening, MemoryEstimate):
         return self._with_findings(super()._table())
 
 
-ROBUST_CHECKS = check_faults, note_slowest_memory, check_filters, check_range, check_stuck
+ROBUST_CHECKS = (
+    check_faults,
+    check_interpolation,
+    note_slowest_memory,
+    check_filters,
+    check_range,
+    check_stuck,
+)
 _ROBUST_MEMORY = Estimator(_plan, _fit, RobustMemoryEstimate, ROBUST_CHECKS)

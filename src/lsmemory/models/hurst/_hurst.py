@@ -18,6 +18,8 @@ from lsmemory._input.ranges import all_between
 from lsmemory._input.series import Series, as_series
 from lsmemory._runtime.warnings import POOR_SHARE, holding
 from lsmemory._typing import DurationLike, Floats, Ints
+from lsmemory.diagnostics.examining import examined_at_once, most_kept
+from lsmemory.diagnostics.interpolation import check_interpolation
 from lsmemory.diagnostics.level_shifts import note_level_shifts
 from lsmemory.diagnostics.silence import are_vanishing, blank, highest_floor, note_silence
 from lsmemory.diagnostics.stuck import note_stuck_series
@@ -253,7 +255,7 @@ def _check_spikes(series: Series, plan: HurstPlan, fit: HurstFit, notes: Notes) 
     from lsmemory.diagnostics import causes  # most programs never need these
     from lsmemory.screening._screen import screen
 
-    rows = rows[np.argsort(-fit.peak[rows])][: causes.most_kept(series.length)]
+    rows = rows[np.argsort(-fit.peak[rows])][: most_kept(series.length)]
     screening, d = causes.plan_examination(series, None), fit.d
     suspects = [(row, series.samples[row].astype(np.float64), d[row]) for row in rows.tolist()]
 
@@ -266,7 +268,7 @@ def _check_spikes(series: Series, plan: HurstPlan, fit: HurstFit, notes: Notes) 
         values = apart.hurst[0], apart.noise_probability[0] < 0.5
         return records_of(Code.MOVED_BY_SPIKES, [row] * len(spikes), *values, samples=spikes), row
 
-    for records, row in causes.examined_at_once(notes, suspects, len(suspects), examine):
+    for records, row in examined_at_once(notes, suspects, len(suspects), examine):
         if len(records):
             apart, is_motion, *_ = records["values"][0]
             has = (
@@ -328,6 +330,7 @@ def _which(affected: Affected) -> str:
 
 _CHECKS = (
     _check_gaps,
+    check_interpolation,
     _check_silence,
     _check_fit,
     _check_kind,

@@ -62,7 +62,7 @@ class HurstEstimate(Analysis):
     confidence: float = setting()
     length: int
 
-    _FLAGGED = "stuck poor_fit unsure_kind h_at_bound moved_by_spikes level_shift"
+    _FLAGGED = "stuck poor_fit unsure_kind h_at_bound moved_by_spikes level_shift interpolated"
     _ARE_FLAGS_DEFERRED = True
 
     @property

@@ -18,6 +18,7 @@ from lsmemory._input.regressors import Regression, as_regression
 from lsmemory._input.series import Series
 from lsmemory._runtime.warnings import MemoryRangeWarning, UnreliableIntervalWarning
 from lsmemory._typing import DurationLike
+from lsmemory.diagnostics.interpolation import check_interpolation
 from lsmemory.diagnostics.stuck import check_stuck
 from lsmemory.memory.robust._screened import (
     check_faults,
@@ -225,6 +226,13 @@ _FIT_TREND = Estimator(
     plan_trend,
     in_blocks(partial(trends_of, fit_rows), rows_of, SCREENING_WORK),
     TrendFit,
-    (check_faults, _check_columns, note_slowest_memory, _check_limits, check_stuck),
+    (
+        check_faults,
+        _check_columns,
+        note_slowest_memory,
+        _check_limits,
+        check_stuck,
+        check_interpolation,
+    ),
     read=as_regression,
 )

@@ -1,0 +1,58 @@
+"""Spikes in the wavelet variance: they are named, and the remedy gives the clean answer."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from tables.volatile import garch, rain
+
+import lsmemory as lsm
+
+PLACES = [500, 7000, 15_000]
+
+
+def spiked(length=20_000):
+    x = np.random.default_rng(0).standard_normal(length)
+    x[PLACES] = 300
+    return x
+
+
+@pytest.mark.parametrize("length", [20_000, 100_000])
+@pytest.mark.parametrize("levels", [2, [3, 4]])
+def test_spikes_are_named_with_their_share(length, levels):
+    with pytest.warns(lsm.BiasedEstimateWarning, match="3 spikes at sample 500.*spikes='auto'"):
+        (found,) = lsm.wavelet_variance(spiked(length), levels=levels).findings
+    added = 3 * 300**2 / length  # to a variance of 1, with a flat spectrum
+    assert found.samples == tuple(PLACES)
+    assert found.values["share"][0] == pytest.approx(added / (1 + added), abs=0.03)
+
+
+@pytest.mark.parametrize("module", [lsm, lsm.reference])
+def test_remedy_gives_the_answer_with_gaps_there(module):
+    x, holed = spiked(), spiked()
+    holed[PLACES] = np.nan
+    mended = module.wavelet_variance(x, levels=3, spikes="auto")
+    assert_array_equal(x, spiked())
+    assert_allclose(mended.upper, module.wavelet_variance(holed, levels=3).upper, rtol=1e-12)
+    assert_allclose(mended.variance, [1 / 2, 1 / 4, 1 / 8], rtol=0.05)
+    assert mended.findings[0].startswith("Treated 3 spikes as gaps, at sample 500")
+
+
+@pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
+def test_batch_with_missing_ends_and_a_constant_row():
+    x = np.array([spiked(), spiked(), np.ones(20_000)])
+    x[0, PLACES], x[1, :100] = 0, np.nan
+    for spikes, code in (None, "spiked_variance"), ("auto", "spikes"):
+        result = lsm.wavelet_variance(x, levels=2, spikes=spikes)
+        assert result.flags[code].tolist() == [False, True, False]
+        assert result.findings[1][0].samples == tuple(PLACES)
+
+
+def test_volatility_and_rain_are_not_called_spikes():
+    rng = np.random.default_rng(1)
+    x = np.vstack([garch(0.15, 0.8, (50, 4096), rng), rain(0.3, 1.0, (50, 4096), rng)])
+    assert not lsm.wavelet_variance(x, levels=2).flags["spiked_variance"].any()
+
+
+def test_unknown_choice_is_refused():
+    with pytest.raises(ValueError, match=r"spikes.*'auto'"):
+        lsm.wavelet_variance(spiked(), spikes="drop")
