@@ -102,7 +102,7 @@ def pyramid():
 
 
 def cells(rows):
-    return wavelet_energy.Cells(ONE, ONE, np.array([0, 50]), 0, rows)
+    return wavelet_energy.Cells(ONE, ONE, np.int64([0, 50]), 0, rows)
 
 
 def products(pairs, out, *limits, table=None, last=1):
@@ -307,7 +307,7 @@ def mixture():
         lambda: gap_blocks.Blocks(ONE, Z((1, 16)), 0 * ONE, 0, lambda size: Z(1), Z(1)),
         lambda: gap_blocks.Blocks(ONE, Z((1, 16)), 0 * ONE, 0, Z, Z(1)).add_covariances(Z((1, 8))),
         lambda: gap_blocks.lags_from_sums(Z(1), Z((1, 8)), Z((1, 15))),
-        lambda: gap_draws.precision(Z((1, 5)), Z(5), Z(1), np.array([0, 6]), Z((1, 6))),
+        lambda: gap_draws.precision(Z((1, 5)), Z(5), Z(1), np.int64([0, 6]), Z((1, 6))),
         lambda: gap_draws.seeds(Z((1, 9)), 4, 2, Z((1, 5), np.uint32), ONE.copy(), Z(1)),
         lambda: gap_draws.make_as_loud(Z((1, 9)), Z((1, 9)), 4, Z((1, 8))),
         lambda: gap_lines.flatten_ends(Z((1, 9)), Z((1, 8)), Z((1, 5))),

@@ -21,9 +21,9 @@ def dense(gaps, precision):
 
 
 def test_rows_of_one_block_are_exact(every_simd, rng):
-    precision, which = np.array([power_law(400, -0.3), power_law(400, 1.2)]), np.array([1, 0, 1, 0])
+    precision, which = np.array([power_law(400, -0.3), power_law(400, 1.2)]), np.int64([1, 0, 1, 0])
     gaps = [np.sort(rng.choice(400, count, replace=False)) for count in (1, 8, 41, 357)]
-    places = np.concatenate([400 * row + own for row, own in enumerate(gaps)])
+    places = np.concatenate([400 * row + own for row, own in enumerate(gaps)], dtype=np.int64)
     target = rng.standard_normal(len(places))
     for _ in every_simd:
         found = GapEquations(places, precision, which)
@@ -44,13 +44,13 @@ def test_many_and_long_gaps_are_solved_in_few_steps(every_simd, monkeypatch, rng
     precision, values = power_law(5000, d), rng.standard_normal(len(gaps) + 1)
     target = np.append(0, dense(gaps, precision)[1] @ values[1:])
     for _ in every_simd:
-        found = GapEquations(np.append(7, 5000 + gaps), precision[None], np.array([0, 0]))
+        found = GapEquations(np.int64([7, *(5000 + gaps)]), precision[None], np.int64([0, 0]))
         assert_allclose(found.solve(target, 1e-11)[1:], values[1:], atol=1e-3)
 
 
 @pytest.mark.parametrize("d", [0.3, 1.3])
 def test_a_long_gap_has_nearly_its_determinant_and_its_power(d):
-    gaps, precision = np.arange(3000, 4200), power_law(8000, d)
+    gaps, precision = np.arange(3000, 4200, dtype=np.int64), power_law(8000, d)
     found, (waves, matrix) = GapEquations(gaps, precision[None]), dense(gaps, precision)
     assert found.log_determinant[0] == pytest.approx(np.linalg.slogdet(matrix)[1], abs=0.7 * d)
     power = (waves[2:400] @ np.linalg.inv(matrix) * waves[2:400]).sum(axis=1)
@@ -62,4 +62,4 @@ def test_a_long_gap_has_nearly_its_determinant_and_its_power(d):
 def test_factors_beyond_the_memory_are_refused(monkeypatch):
     monkeypatch.setattr(capacity, "_memory", lambda: 10**8)
     with pytest.raises(ValueError, match=r"so many gaps would take .* shorter stretch"):
-        GapEquations(np.arange(0, 400_000, 2), power_law(400_000, 0.2)[None])
+        GapEquations(np.arange(0, 400_000, 2, np.int64), power_law(400_000, 0.2)[None])

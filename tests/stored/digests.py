@@ -48,7 +48,10 @@ def members(value):
     if dataclasses.is_dataclass(value):
         return vars(value)
     if isinstance(value, xr.Dataset):
-        described = {name: (each.dims, each.attrs) for name, each in value.variables.items()}
+        described = {
+            name: (each.dims, {key: np.asarray(v).tolist() for key, v in each.attrs.items()})
+            for name, each in value.variables.items()
+        }
         arrays = {name: each.values for name, each in value.variables.items()}
         return {"attrs": value.attrs, "variables": str(described), **arrays}
     if isinstance(value, pd.DataFrame):
@@ -100,6 +103,7 @@ def condensed(flat):
         return flat.tolist()
     weights = 1 + np.arange(len(flat)) % 7
     if flat.dtype.kind != "f":
+        flat = flat.astype(np.int64)
         return [int(each) for each in (flat[0], flat[-1], flat.sum(), flat @ weights)]
     if not (is_finite := np.isfinite(flat)).all():
         kinds = np.nan_to_num(np.where(is_finite, 0, flat), nan=1, posinf=2, neginf=3).astype(int)

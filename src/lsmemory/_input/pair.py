@@ -158,7 +158,7 @@ class Pair:
         shape, names = self.batch_shape, self.names
         if rows is not None:
             shape, names = (len(rows),), names and tuple(names[row] for row in rows)
-        own = np.arange(x.count).repeat(2).reshape(-1, 2)
+        own = np.arange(x.count, dtype=np.intp).repeat(2).reshape(-1, 2)
         scales = self.scales[0][chosen], self.scales[1][chosen]
         return Pair(x, y, shape, own, scales, names, self.about, not (x.gappy or y.gappy))
 

@@ -76,7 +76,7 @@ class Bins:
         while edges[-1] < stop:
             width = max(round(growth * edges[-1]), -(-_FEWEST_ORDINATES // self.epochs))
             edges.append(edges[-1] + width if edges[-1] + 1.5 * width <= stop else stop)
-        return np.array(edges)
+        return np.array(edges, np.int64)
 
     @cached_property
     def guards(self) -> Ints:
@@ -84,7 +84,7 @@ class Bins:
         band, a pair moves into it."""
         tops = np.minimum(self.high, 0.5 / np.repeat([1.15, 1.5], 2))[:, None]
         ends = np.vstack([np.multiply(_AT_LOW_END, self.low), tops * _AT_HIGH_END])
-        return np.array([self.harmonics(*each) for each in ends])
+        return np.array([self.harmonics(*each) for each in ends], np.int64)
 
     @cached_property
     def stretches(self) -> Ints:
