@@ -62,7 +62,8 @@ def same_classes(path, actual, stored):
 
 
 def then_of_a_cause(path, actual, stored):
-    return [text for text in actual if not re.search("reads as memory|bends F", text)] == stored
+    causes = "reads as memory|bends F|of the variance at level"
+    return [text for text in actual if not re.search(causes, text)] == stored
 
 
 def near_h(path, actual, stored):
@@ -131,6 +132,17 @@ DIFFERENCES = {
     "fit_trend*.findings*": with_remedies_of_now,
     # This series' slow cycle is now fitted over all frequencies, and not on the slowest alone.
     "fit_trend.long.result.*": partial(close, 0.25),
+    # With an ARMA part, the release took the errors from the likelihood's curvature alone.
+    **{
+        f"fit_tv_arfima-ar.gappy.*.{name}": lambda _, *both: np.all(np.greater_equal(*both))
+        for name in ("stderr", "upper", "band_upper")
+    },
+    **{
+        f"fit_tv_arfima-ar.gappy.*.{name}": None for name in ("lower", "band_lower", "correlation*")
+    },
+    "fit_tv_arfima-ar.gappy.result.constancy.[sp]*": partial(close, 1e-5),
+    # The release took spikes as data without a word.
+    **{f"wavelet_variance.{x}.warnings": then_of_a_cause for x in ("spiked", "ragged", "faulty")},
     # The last series of this batch has a level shift, of which the release did not warn.
     "dfa*.ragged.warnings": then_of_a_cause,
     **{f"fit_arfima*.{part}": but_for_seasons for part in ("warnings", "findings")},
