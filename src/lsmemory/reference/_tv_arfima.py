@@ -150,7 +150,7 @@ class _Whittle:
         def root_of_deviance(move: Floats) -> float:
             def contrast(others: Floats) -> float:
                 moved = coefficients + np.where(is_d, move, others * stderr)
-                return self.contrast(power, moved) * self.independent_samples
+                return float(self.contrast(power, moved) * self.independent_samples)
 
             least = optimize.minimize(contrast, 0 * move, method="SLSQP", tol=1e-10).fun
             at_fit = self.contrast(power, coefficients) * self.independent_samples
