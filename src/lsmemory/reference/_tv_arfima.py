@@ -198,9 +198,9 @@ def _fit(series: Series, plan: PolynomialPlan) -> PolynomialFit:
         found = whittle.minimise(power[row])
         local = whittle.parameters(found.coefficients, whittle.u)
         covariance = whittle.covariance(power[row], local)
+        fit.rival_d[row], fit.rival_widening[row], covariance = whittle.rival(found, covariance)
         if plan.model.p + plan.model.q:
             covariance = whittle.widened_along_d(power[row], found.coefficients, covariance)
-        fit.rival_d[row], fit.rival_widening[row], covariance = whittle.rival(found, covariance)
         stderr = np.sqrt(np.diag(covariance))
         units = np.where(plan.model.owner == plan.model.owner[-1], series.scale[row], 1)
         fit.coefficients[row], fit.converged[row] = found.coefficients / units, found.converged

@@ -159,9 +159,9 @@ def test_rival_minimum_is_named_and_can_be_chosen():
     with pytest.warns(lsm.UnreliableIntervalWarning, match="has a rival"):
         fit = lsm.fit_tv_arfima(x, (1, 0), d_degree=0)
     row = np.nanargmax(fit.rival_d)
-    other = lsm.fit_tv_arfima(x[row], (1, 0), d_degree=0, start=[-0.2, 0.9])
+    other = lsm.fit_tv_arfima(x[row], (1, 0), d_degree=0, start=[0.7, 0.0])
     assert other.coefficients[0] == pytest.approx(fit.rival_d[row], abs=0.01)
-    assert fit.lower[row, 0] < fit.rival_d[row] < fit.coefficients[row, 0] - 0.3
+    assert fit.coefficients[row, 0] + 0.3 < fit.rival_d[row] < fit.upper[row, 0]
 
 
 @DOUBTFUL

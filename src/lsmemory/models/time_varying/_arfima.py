@@ -223,11 +223,11 @@ def _fit(series: Series, plan: PolynomialPlan) -> PolynomialFit:
     silent = blank_silent_rows(series, blocks.spans, power)
     solution = search(power, model, blocks, start, series.workers)
     errors = errors_of(power, solution.coefficients, model, blocks, series.workers)
+    rival = find_rival(solution, errors.covariance, model, blocks, confidence)
+    covariance = errors.covariance + rival.covariance
     covariance = widened_along_d(
-        power, solution.coefficients, errors.covariance, model, blocks, confidence, series.workers
+        power, solution.coefficients, covariance, model, blocks, confidence, series.workers
     )
-    rival = find_rival(solution, covariance, model, blocks, confidence)
-    covariance += rival.covariance
     stderr = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
     correlation = covariance / (stderr[:, :, None] * stderr[:, None])
     if series.invented:
