@@ -181,3 +181,15 @@ def test_result_from_a_newer_release_says_so():
     for stored in (name, version + 1, state), (name, version, {**state, "new": 1}):
         with pytest.raises(ValueError, match="newer lsmemory"):
             restore(*stored)
+
+
+@pytest.mark.parametrize("function", [lsm.fit_arfima, lsm.fit_tv_arfima, lsm.tv_local_whittle])
+def test_summary_shows_as_a_table(function):
+    summary = function(lsm.simulate.arfima(1024, 0.2, rng=0)).summary()
+    assert repr(summary) == str(summary)
+    assert "<table>" in summary._repr_html_()
+    assert type(pickle.loads(pickle.dumps(summary))) is str
+
+
+def test_summary_that_was_pickled_with_its_class_opens():
+    assert pickle.loads(b"clsmemory.models.arfima._summary\nSummary\n(Vtext\ntR.") == "text"

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from html import escape
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -50,6 +50,33 @@ class Table(NamedTuple):
             f'<div class="tex2jax_ignore mathjax_ignore"><p>{heading}</p><table><thead><tr>{header}'
             f"</tr></thead><tbody>{rows}</tbody></table>{footer}</div>"
         )
+
+
+class Summary(str):
+    """Text that shows as itself at a prompt, and as a table in a notebook."""
+
+    _html: str
+
+    @classmethod
+    def of(cls, shown: Table) -> Self:
+        summary = cls(shown.text())
+        summary._html = shown.html()
+        return summary
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)  # pickles name no private class
+
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
+    def _repr_html_(self) -> str:
+        return self._html
 
 
 def table(

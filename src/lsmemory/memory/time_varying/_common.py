@@ -8,7 +8,7 @@ from scipy import special
 
 from lsmemory._display import plots, timed
 from lsmemory._display.layout import Field, Layout, Options, described_layout
-from lsmemory._display.tables import Table, table
+from lsmemory._display.tables import Summary, Table, table
 from lsmemory._driver.analysis import Analysis, OverTime
 from lsmemory._fields import by_series, result, setting
 from lsmemory._findings.notes import Affected, Notes
@@ -122,7 +122,7 @@ class CurveFit(Coefficients, OverTime):
 
     def summary(self) -> str:
         """The coefficients and the tests, as text; of a batch, the first series."""
-        return repr(self)
+        return Summary.of(self._annotated())
 
     def _draw_tested(self: Any, ax: plots.Axes, row: tuple[int, ...], name: str, test: Any) -> None:
         self.curve()._draw_tested(ax, row, name, test)

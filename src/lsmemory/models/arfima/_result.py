@@ -11,7 +11,7 @@ from scipy import special
 
 from lsmemory._display import labels, plots, timed
 from lsmemory._display.layout import Field, Layout, Options
-from lsmemory._display.tables import Table, decimals, table
+from lsmemory._display.tables import Summary, Table, decimals, table
 from lsmemory._driver.analysis import Analysis, OnFirstRead
 from lsmemory._fields import LIKE_INPUT, by_series, described, result, setting
 from lsmemory._findings.catalogue import Finding, Subject, findings_of
@@ -439,9 +439,7 @@ class ArfimaFit(Analysis):
         own = self._of_series(row)
         shown = _summary.parameter_table(own, label or str(self.name or ""))
         notes = [line for note in own._notes() for line in textwrap.wrap(note, 88)]
-        return _summary.Summary.of(
-            shown._replace(footer=shown.footer + _summary.diagnostics(own) + notes)
-        )
+        return Summary.of(shown._replace(footer=shown.footer + _summary.diagnostics(own) + notes))
 
     def plot(self, ax: plots.Axes | None = None, *, series: Any = None) -> plots.Axes:
         """Draw the model's spectrum over the periodogram.

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
 
 from lsmemory._display import labels, plots, timed
+from lsmemory._display.tables import Summary as Summary  # early pickles name it here
 from lsmemory._display.tables import Table, table
 from lsmemory._findings.wording import listed
 from lsmemory._inference.arfima_whittle import inverse_roots
@@ -23,33 +24,6 @@ if TYPE_CHECKING:
 
 _FEWEST_DRAWN = 8
 MEANS = "mean", "drift", "mean second difference"
-
-
-class Summary(str):
-    """Text that shows as itself at a prompt, and as a table in a notebook."""
-
-    _html: str
-
-    @classmethod
-    def of(cls, shown: Table) -> Self:
-        summary = cls(shown.text())
-        summary._html = shown.html()
-        return summary
-
-    def __repr__(self) -> str:
-        return str(self)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return str, (str(self),)  # pickles name no private class
-
-    def __copy__(self) -> Self:
-        return self
-
-    def __deepcopy__(self, memo: Any) -> Self:
-        return self
-
-    def _repr_html_(self) -> str:
-        return self._html
 
 
 def parameter_table(fit: ArfimaFit, label: str = "") -> Table:
