@@ -97,3 +97,24 @@ def test_times_of_a_test_can_be_saved(kind, is_lazy, rng, tmp_path):
     else:
         assert f"{masked} stands for no date" == saved.timed_middle.comment
     assert middle == index[int(saved.middle[1])]
+
+
+@pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
+@pytest.mark.parametrize("is_lazy", [False, True])
+@pytest.mark.parametrize(
+    "function",
+    [lsm.robust_local_memory, lsm.local_memory, lsm.tv_local_whittle, lsm.evolutionary_spectrum],
+)
+def test_curve_with_a_time_zone_can_be_saved(function, is_lazy, rng, tmp_path):
+    pytest.importorskip("netCDF4")
+    index = pd.date_range("2021-10-15", periods=1024, freq="h", tz="Europe/Paris")
+    array = on(index, rng)
+    apply(function, array.chunk() if is_lazy else array).to_netcdf(tmp_path / "x.nc")
+    saved = xr.load_dataset(tmp_path / "x.nc")
+    assert saved.time.time_zone == "Europe/Paris"
+    assert list(saved.indexes["time"].tz_localize("UTC")) == list(index[saved["sample"].values])
+
+
+def test_transform_with_a_time_zone_aligns_with_its_input(rng):
+    array = on(INDEXES["summer time"], rng)
+    assert (array - apply(lsm.mra, array).smooth).sizes == array.sizes
