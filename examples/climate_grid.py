@@ -76,12 +76,11 @@ def estimate(field):
     """A lazy Dataset of d, the trend per decade, their 95% limits, and the flags."""
     field = field.chunk(time=-1, lat=max(CELLS_A_CHUNK // field.sizes["lon"], 1), lon=-1)
     memory = apply(lsm.robust_memory, field)
-    fit = apply(lsm.fit_trend, field).sel(term=1, drop=True)
-    decade = 10 * {"years": 1, "months": 12, "days": 365.25}[fit.time_unit]
+    fit = apply(lsm.fit_trend, field, per="decade").sel(term=1, drop=True)
     return memory[["d", "stderr", "lower", "upper", "flags"]].assign(
-        trend=decade * fit.coefficients_per_time,
-        trend_lower=decade * fit.lower_per_time,
-        trend_upper=decade * fit.upper_per_time,
+        trend=fit.coefficients_per_time,
+        trend_lower=fit.lower_per_time,
+        trend_upper=fit.upper_per_time,
     )
 
 

@@ -56,6 +56,11 @@ def test_every_variant_that_the_cpu_has_is_found():
     assert simd.available() == ("baseline", *wide)
 
 
+def test_xarray_adapter_needs_no_import_of_its_own():
+    run = python("-c", "import lsmemory; lsmemory.xarray.apply")
+    assert run.returncode == 0, run.stderr
+
+
 def test_main_job_imports_nothing_slow_or_optional():
     job = "import sys, lsmemory as lsm; lsm.local_memory(lsm.datasets.nile()); print(*sys.modules)"
     modules = set(python("-c", job).stdout.split())

@@ -110,7 +110,7 @@ __all__ = sorted([*_MODULES, *_SUBPACKAGES, "__version__"])
 
 
 def __getattr__(name: str) -> object:
-    if name in _SUBPACKAGES:
+    if name in _SUBPACKAGES or name == "xarray":  # not in __all__, as it needs an extra
         return _import_module(f"lsmemory.{name}")
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

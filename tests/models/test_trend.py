@@ -167,6 +167,22 @@ def test_units_of_time():
         lsm.fit_trend(X).per("year")
 
 
+@pytest.mark.parametrize(
+    ("calendar", "step", "samples"),
+    [("360_day", "MS", 120), ("360_day", "D", 3600), ("noleap", "D", 3650)],
+)
+def test_grid_of_trends_per_decade(calendar, step, samples):
+    time = xr.date_range("1950", periods=len(X), freq=step, calendar=calendar)
+    grid = xr.DataArray([X, X * np.nan], {"time": time}, ("site", "time"))
+    found = apply(lsm.fit_trend, grid, per="decade")
+    assert found.per == "10 years"
+    assert_allclose(found.lower_per_time, found.lower * [1, samples])
+    alone = lsm.fit_trend(grid[0]).per("2 centuries")
+    assert_allclose(alone.timed.coefficients, found.coefficients_per_time[0] * [1, 20])
+    with pytest.raises(ValueError, match="needs the time between samples"):
+        apply(lsm.fit_trend, grid.drop_vars("time"), per="decade")
+
+
 def test_series_with_different_ends_and_a_grid_of_them():
     x = np.array([X, np.where(T < 200, np.nan, X), np.where(T > 700, np.nan, X), X * np.nan])
     with pytest.warns(lsm.UndefinedEstimateWarning):

@@ -36,6 +36,7 @@ SPELLINGS = {
     for name, (_, short) in _UNITS.items()
     for spelling in (name, name[:-1], *short.split())
 }
+_YEARS_IN = {"decade": 10, "decades": 10, "century": 100, "centuries": 100}
 EXAMPLES = "a duration such as '1 year', '3 months', '7D' or '12h 25min'"
 DURATION_TYPES = str, datetime.timedelta, np.timedelta64
 # pandas' names of frequencies, in which case matters: "MS" is the start of a month.
@@ -75,6 +76,8 @@ def _as_part(number: float, unit: str) -> tuple[float, str] | None:
         for pattern, (count, name) in _FREQUENCIES.items():
             if re.fullmatch(pattern, unit):
                 return number * count, name
+    if unit.lower() in _YEARS_IN:
+        return number * _YEARS_IN[unit.lower()], "years"
     return (number, SPELLINGS[unit.lower()]) if unit.lower() in SPELLINGS else None
 
 

@@ -45,9 +45,10 @@ def apply(
     **options
         The estimator's, but for ``axis``. `wavelet_covariance` and `local_coherence` take a second
         DataArray as ``y``, and `tv_local_whittle` and `fit_tv_arfima` also take ``at``, the points
-        of their curves. `fit_trend`'s ``regressors`` may be a DataArray or a Dataset, which is each
-        cell's own if it has the cells' dimensions. Dates and durations in ``at``, ``span``,
-        ``steps``, ``window`` and ``period`` refer to the coordinate of `dim`.
+        of their curves. `fit_trend` also takes ``per``, such as "decade", the unit of time of
+        ``coefficients_per_time`` and their limits. Its ``regressors`` may be a DataArray or a
+        Dataset, which is each cell's own if it has the cells' dimensions. Dates and durations in
+        ``at``, ``span``, ``steps``, ``window`` and ``period`` refer to the coordinate of `dim`.
 
     Returns
     -------

@@ -104,6 +104,7 @@ class TrendFit(Screening):
     )
 
     _AXES: ClassVar = {"term": "_terms"}
+    _LAYOUT_OPTIONS: ClassVar[dict[str, Any]] = {"per": None}  # a Dataset has no such method
 
     @property
     def effects(self) -> Effects:
@@ -166,10 +167,12 @@ class TrendFit(Screening):
     def per(self, unit: str) -> Self:
         """The same fit with another unit of time in its table, its frame and ``timed``.
 
+        ``coefficients`` and their limits stay per sample, so read ``timed.coefficients``.
+
         Parameters
         ----------
         unit : str
-            Such as "year", "day" or "100 years". The input needs dates, or a duration as ``dt``.
+            Such as "year", "decade" or "30 days". The input needs dates, or a duration as ``dt``.
         """
         if not isinstance(unit, str):
             raise TypeError(f"unit must be text such as 'year', not {reprlib.repr(unit)}.")
@@ -331,8 +334,12 @@ class TrendFit(Screening):
         layout = super()._layout(options)
         if not self.degree:
             del layout.variables["trend_statistic"], layout.variables["trend_pvalue"]
+        in_time = self
+        if options["per"] is not None:
+            in_time = self.per(options["per"])
+            layout.settings["per"] = in_time._unit
         for name in _BY_TERM if self.dt is not None else ():
-            layout.variables[f"{name}_per_time"] = Field(("term",), getattr(self.timed, name))
+            layout.variables[f"{name}_per_time"] = Field(("term",), getattr(in_time.timed, name))
         if slots := self._effect_rows.shape[-2]:
             found = (f"step {number + 1}" for number in range(slots - len(self.effect_names)))
             layout.coords["effect"] = Field(
