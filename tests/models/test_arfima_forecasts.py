@@ -321,3 +321,19 @@ def test_a_monthly_sea_temperature_beats_repeating_last_year(real_series):
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call(lsm.fit_arfima(FLOW[:360], (0, 0), period=12, regressors=RAIN))
+
+
+@pytest.mark.parametrize(
+    ("step", "horizon", "count"),
+    [("MS", "2 years", 24), ("W", "2 years", 104), ("h", pd.Timedelta(days=1), 24)],
+)
+def test_steps_may_be_a_duration(step, horizon, count):
+    x = pd.Series(lsm.simulate.arfima(300, 0.2, rng=0), pd.date_range("2000", None, 300, step))
+    fit = lsm.fit_arfima(x[:250], (0, 0))
+    assert_allclose(fit.forecast(horizon).upper, fit.forecast(count).upper)
+    assert fit.rolling_forecast(x, horizon).mean.shape == (50, count)
+    assert fit.simulate(horizon, rng=0).shape == (count,)
+    with pytest.raises(ValueError, match="at least one sample"):
+        fit.forecast("1s")
+    with pytest.raises(ValueError, match="no index of dates"):
+        lsm.fit_arfima(x.to_numpy(), (0, 0)).forecast(horizon)

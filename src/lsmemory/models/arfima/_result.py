@@ -17,6 +17,7 @@ from lsmemory._fields import LIKE_INPUT, by_series, described, result, setting
 from lsmemory._findings.catalogue import Finding, Subject, findings_of
 from lsmemory._findings.records import Code, joined, records_of
 from lsmemory._inference.hypothesis import HypothesisTest
+from lsmemory._input.durations import DURATION_TYPES, as_samples
 from lsmemory._input.options import (
     as_batch_shape,
     as_choice,
@@ -25,6 +26,8 @@ from lsmemory._input.options import (
     as_generator,
     as_integer,
 )
+from lsmemory._input.quantities import spelled_out
+from lsmemory._input.units import Step
 from lsmemory._result import describe_missing, percent, series_names
 from lsmemory._typing import Floats, Ints, RngLike
 from lsmemory.models._effects import DATES, ESTIMATES, Effects
@@ -235,7 +238,7 @@ class ArfimaFit(Analysis):
 
     def forecast(
         self,
-        steps: int,
+        steps: int | str,
         regressors: Any = None,
         *,
         confidence: float | None = None,
@@ -245,8 +248,9 @@ class ArfimaFit(Analysis):
 
         Parameters
         ----------
-        steps : int
-            How many. The cost is O((n + steps) log^2 n).
+        steps : int or duration
+            How many, or a duration such as "2 years", which is rounded to whole samples.
+            The cost is O((n + steps) log^2 n).
         regressors : array_like, DataFrame or dict, optional
             Their values at those steps, if the fit has any. The limits take them as known.
         confidence : float, optional
@@ -261,7 +265,7 @@ class ArfimaFit(Analysis):
             With ``mean``, ``stderr``, ``lower``, ``upper``, ``time`` and ``plot()``.
         """
         options = self._as_limits(confidence, estimation_error)
-        return _prediction.forecast(self, as_integer("steps", steps, 1), regressors, *options)
+        return _prediction.forecast(self, self._as_steps(steps), regressors, *options)
 
     def apply(self, new: ArrayLike, regressors: Any = None, *, axis: int = -1) -> "ArfimaFit":
         """The same parameters on other data, such as the series with its latest samples.
@@ -298,7 +302,7 @@ class ArfimaFit(Analysis):
     def rolling_forecast(
         self,
         x: ArrayLike,
-        steps: int = 1,
+        steps: int | str = 1,
         *,
         start: Any = None,
         regressors: Any = None,
@@ -314,7 +318,7 @@ class ArfimaFit(Analysis):
         ----------
         x : array_like
             The past and the samples to forecast, as for `apply`.
-        steps : int
+        steps : int or duration
             How far ahead.
         start : int, date or text, optional
             The first time that is forecast. A number counts samples, from the end if it is
@@ -341,16 +345,13 @@ class ArfimaFit(Analysis):
         >>> rolling.mean.shape, rolling.coverage.round(2).tolist()
         ((500, 2), [0.94, 0.94])
         """
-        steps, options = (
-            as_integer("steps", steps, 1),
-            self._as_limits(confidence, estimation_error),
-        )
+        steps, options = self._as_steps(steps), self._as_limits(confidence, estimation_error)
         new = read_new(self, x, regressors, axis)
         return _prediction.rolling_forecast(self, new, steps, as_start(start, self, new), *options)
 
     def simulate(
         self,
-        steps: int,
+        steps: int | str,
         size: int | tuple[int, ...] | None = None,
         *,
         conditional: bool = True,
@@ -362,7 +363,7 @@ class ArfimaFit(Analysis):
 
         Parameters
         ----------
-        steps : int
+        steps : int or duration
             Their length. A step of a path costs O(log n).
         size : int or tuple of int, optional
             How many. By default one, without an axis of its own.
@@ -391,7 +392,7 @@ class ArfimaFit(Analysis):
         >>> round(float((paths < fit.mean).all(axis=1).mean()), 1)
         0.2
         """
-        steps, shape = as_integer("steps", steps, 1), as_batch_shape(size)
+        steps, shape = self._as_steps(steps), as_batch_shape(size)
         kind = as_choice("innovations", innovations, ("normal", "resampled"))
         options = as_flag("conditional", conditional), kind == "resampled", as_generator(rng)
         return _prediction.simulate(self, steps, shape, regressors, *options)
@@ -546,6 +547,14 @@ class ArfimaFit(Analysis):
         """Of a fit to one series, a field without the NaN that pads it. Older fits lack some."""
         values = getattr(self, name)
         return NONE if values is None else np.asarray(values[~np.isnan(values)])
+
+    def _as_steps(self, steps: object) -> int:
+        if isinstance(steps := spelled_out(steps), DURATION_TYPES):
+            step = Step(self.dt, self.time_unit, self.days_a_year)
+            if not (count := as_samples("steps", steps, step, "an integer")) > 0.5:
+                raise ValueError(f"steps must span at least one sample, not {steps!r}.")
+            steps = round(count)
+        return as_integer("steps", steps, 1)
 
     def _as_limits(self, confidence: object, estimation_error: object) -> tuple[float, bool]:
         confidence = self.confidence if confidence is None else as_confidence(confidence)
