@@ -412,3 +412,14 @@ def test_grid_with_shared_and_own_regressors(chunks):
     assert apply(lsm.fit_trend, grid, regressors=FRAME, steps="auto").sizes["effect"] == 14
     with pytest.raises(ValueError, match="'again' cannot be told"):
         apply(lsm.fit_trend, grid, regressors=FRAME.assign(again=X[:, 0]))
+
+
+def test_steps_found_in_a_table_are_shown_with_their_dates(rng):
+    days = pd.date_range("2000", periods=600)
+    levels = {"north": days >= "2000-07-01", "east": days >= "2001-02-03"}
+    fit = lsm.fit_trend(20 * pd.DataFrame(levels, days) + rng.normal(size=(600, 2)), steps="auto")
+    assert fit.effects.names == ("step 1",)
+    for shown in fit, fit.effects:
+        rows = [line.split()[:4] for line in repr(shown).splitlines()]
+        assert ["north", "step", "at", "2000-07-01"] in rows
+        assert ["east", "step", "at", "2001-02-03"] in rows

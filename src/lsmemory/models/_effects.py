@@ -7,6 +7,7 @@ import numpy as np
 from lsmemory._display import labels, plots
 from lsmemory._display.tables import Table, table
 from lsmemory._fields import result
+from lsmemory._input.regressors import step_name
 from lsmemory._result import Result, frame, percent, series_labels, series_names
 from lsmemory._typing import Floats
 
@@ -29,8 +30,9 @@ class Effects(Result):
         For no effect, down to 1e-15. That of a step which was found ignores the search.
     samples, samples_lower, samples_upper : ndarray, shape (..., effects)
         A step's first sample at the new level, and its limits if it was found. NaN for a regressor.
-    series, confidence
-        A DataFrame's columns, and the probability that each interval holds.
+    series, confidence, index
+        A DataFrame's columns, the probability that each interval holds, and the labels from
+        which steps are named.
     """
 
     names: tuple[Any, ...]
@@ -44,6 +46,7 @@ class Effects(Result):
     samples_upper: Floats
     series: tuple[Any, ...] | None
     confidence: float
+    index: Any = None
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each series and effect."""
@@ -59,10 +62,19 @@ class Effects(Result):
         ((row, name),) = plots.chosen_series(shape, self.series, series, most=1)
         estimates = self.coefficients[row], self.lower[row], self.upper[row]
         title = f"Effects, with {percent(self.confidence)} intervals"
-        ax = plots.overview(ax, self.names, estimates, labels.quantity(self, name, "effect"), title)
+        ax = plots.overview(
+            ax, self._shown_names(row), estimates, labels.quantity(self, name, "effect"), title
+        )
         ax.set_ylabel("")
         ax.axvline(0, **plots.REFERENCE)
         return ax
+
+    def _shown_names(self, row: tuple[int, ...]) -> list[Any]:
+        """A batch numbers the steps that were found, but each series' own have dates."""
+        if not row:
+            return list(self.names)
+        pairs = zip(self.names, self.samples[row], strict=True)
+        return [name if np.isnan(at) else step_name(int(at), self.index) for name, at in pairs]
 
     def _table(self) -> Table:
         shape, columns = self.coefficients.shape[:-1], dict[str, Any]()
@@ -70,7 +82,7 @@ class Effects(Result):
             columns["series"] = [
                 each for each in series_names(shape, self.series) for _ in self.names
             ]
-        columns["effect"] = list(self.names) * int(np.prod(shape))
+        columns["effect"] = [name for row in np.ndindex(shape) for name in self._shown_names(row)]
         columns["estimate"] = self.coefficients.ravel()
         columns |= {name: getattr(self, name).ravel() for name in ("stderr", "lower", "upper")}
         columns["p"] = [f"{value:.2g}" for value in self.pvalue.flat]

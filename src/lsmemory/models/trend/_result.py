@@ -122,6 +122,7 @@ class TrendFit(Screening):
             names=(*self.effect_names, *found),
             series=self.names,
             confidence=self.confidence,
+            index=self.index,
             **dict(zip(ESTIMATES + DATES, columns, strict=True)),
             **self._about,
         )
@@ -308,12 +309,14 @@ class TrendFit(Screening):
 
     def _table(self) -> Table:
         batch_shape, effects = np.shape(self.d), self.effects
-        terms = [*(term_name(term, self.degree) for term in self._terms), *effects.names]
-        columns, count = dict[str, Any](), len(terms)
+        terms = [term_name(term, self.degree) for term in self._terms]
+        columns, count = dict[str, Any](), len(terms) + len(effects.names)
         if batch_shape:
             names = series_names(batch_shape, self.names)
             columns["series"] = [name for name in names for _ in range(count)]
-        columns["term"] = terms * np.size(self.d)
+        columns["term"] = [
+            term for row in np.ndindex(batch_shape) for term in terms + effects._shown_names(row)
+        ]
         for name in _BY_TERM:
             values = np.concatenate([getattr(self.timed, name), getattr(effects, name)], axis=-1)
             columns["estimate" if name == "coefficients" else name] = values.ravel()
