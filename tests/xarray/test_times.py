@@ -112,9 +112,16 @@ def test_curve_with_a_time_zone_can_be_saved(function, is_lazy, rng, tmp_path):
     apply(function, array.chunk() if is_lazy else array).to_netcdf(tmp_path / "x.nc")
     saved = xr.load_dataset(tmp_path / "x.nc")
     assert saved.time.time_zone == "Europe/Paris"
-    assert list(saved.indexes["time"].tz_localize("UTC")) == list(index[saved["sample"].values])
+    times = index[saved["sample"].values] if "sample" in saved else index
+    assert list(saved.indexes["time"].tz_localize("UTC")) == list(times)
 
 
 def test_transform_with_a_time_zone_aligns_with_its_input(rng):
     array = on(INDEXES["summer time"], rng)
-    assert (array - apply(lsm.mra, array).smooth).sizes == array.sizes
+    for part in (
+        apply(lsm.mra, array).smooth,
+        apply(lsm.modwt, array).smooth,
+        apply(lsm.remove_cycles, array).seasonal,
+        apply(lsm.fractional_difference, array, d=0.3).difference,
+    ):
+        assert (array - part).sizes == array.sizes

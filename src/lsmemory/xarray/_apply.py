@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 import lsmemory
+from lsmemory._fields import LIKE_INPUT
 from lsmemory._input.positions import Timeline, holds_times, points_as_shares, span_as_shares
 from lsmemory._input.regressors import as_step_samples
 from lsmemory._input.series import as_series
@@ -94,8 +95,11 @@ def apply(
     if call.regressors:
         _refuse_collinear(call, inputs)
     dataset = build_dataset(job, layout, inputs, dim)
-    # A transform has every sample, and keeps the zone so that it still aligns with its input.
-    if layout.samples is not None and dim in dataset.indexes:
+    # A part of the input, such as its season, keeps the zone so that the two still align.
+    is_part = layout.samples is None and any(
+        f.unit == LIKE_INPUT for f in layout.variables.values()
+    )
+    if dim in dataset.indexes and not is_part:
         times, attrs = _without_zone(dataset.indexes[dim])
         if attrs:
             dataset = dataset.assign_coords({dim: ([dim], times, dataset[dim].attrs | attrs)})
@@ -159,7 +163,7 @@ def _refuse_collinear(call: Call, inputs: list[xr.DataArray]) -> None:
         noise = np.where(is_known, rng.standard_normal(len(is_known)), np.nan)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", LsmemoryWarning)
-            getattr(lsmemory, call.name)(noise, **call.options | {"regressors": shared})
+            getattr(lsmemory, call.name)(noise, **call.own_options | {"regressors": shared})
 
 
 def _with_masks_as_gaps(array: xr.DataArray) -> xr.DataArray:

@@ -36,9 +36,14 @@ class Call:
     samples: Ints | None = None  # of the points that all cells share, whatever their missing ends
     regressors: tuple[Any, ...] = ()  # the names of the last series
 
+    @property
+    def own_options(self) -> dict[str, Any]:
+        """Those that the function takes, without those of its Dataset."""
+        return {k: v for k, v in self.options.items() if k not in layout_options(self.name)}
+
     def run(self, *rows: NDArray[Any]) -> Layout:
         function = getattr(lsmemory.reference if self.is_twin else lsmemory, self.name)
-        own = {k: v for k, v in self.options.items() if k not in layout_options(self.name)}
+        own = self.own_options
         if self.regressors:
             rows, own["regressors"] = rows[:1], dict(zip(self.regressors, rows[1:], strict=True))
         # Naming the axis keeps many short rows from being taken for a transposed array.
