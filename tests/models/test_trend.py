@@ -172,6 +172,7 @@ def test_units_of_time():
     [("360_day", "MS", 120), ("360_day", "D", 3600), ("noleap", "D", 3650)],
 )
 def test_grid_of_trends_per_decade(calendar, step, samples):
+    pytest.importorskip("cftime")
     time = xr.date_range("1950", periods=len(X), freq=step, calendar=calendar)
     grid = xr.DataArray([X, X * np.nan], {"time": time}, ("site", "time"))
     found = apply(lsm.fit_trend, grid, per="decade")
