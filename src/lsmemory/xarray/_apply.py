@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 import lsmemory
+from lsmemory._fields import LIKE_INPUT
 from lsmemory._input.positions import Timeline, holds_times, points_as_shares, span_as_shares
 from lsmemory._input.regressors import as_step_samples
 from lsmemory._input.series import as_series
@@ -45,9 +46,10 @@ def apply(
     **options
         The estimator's, but for ``axis``. `wavelet_covariance` and `local_coherence` take a second
         DataArray as ``y``, and `tv_local_whittle` and `fit_tv_arfima` also take ``at``, the points
-        of their curves. `fit_trend`'s ``regressors`` may be a DataArray or a Dataset, which is each
-        cell's own if it has the cells' dimensions. Dates and durations in ``at``, ``span``,
-        ``steps``, ``window`` and ``period`` refer to the coordinate of `dim`.
+        of their curves. `fit_trend` also takes ``per``, such as "decade", the unit of time of
+        ``coefficients_per_time`` and their limits. Its ``regressors`` may be a DataArray or a
+        Dataset, which is each cell's own if it has the cells' dimensions. Dates and durations in
+        ``at``, ``span``, ``steps``, ``window`` and ``period`` refer to the coordinate of `dim`.
 
     Returns
     -------
@@ -92,7 +94,16 @@ def apply(
     job, layout = plan_job(call, data_array.sizes[dim], len(inputs))
     if call.regressors:
         _refuse_collinear(call, inputs)
-    return _with_labelled_places(build_dataset(job, layout, inputs, dim), timeline)
+    dataset = build_dataset(job, layout, inputs, dim)
+    # A part of the input, such as its season, keeps the zone so that the two still align.
+    is_part = layout.samples is None and any(
+        f.unit == LIKE_INPUT for f in layout.variables.values()
+    )
+    if dim in dataset.indexes and not is_part:
+        times, attrs = _without_zone(dataset.indexes[dim])
+        if attrs:
+            dataset = dataset.assign_coords({dim: ([dim], times, dataset[dim].attrs | attrs)})
+    return _with_labelled_places(dataset, timeline)
 
 
 def _as_inputs(
@@ -152,7 +163,7 @@ def _refuse_collinear(call: Call, inputs: list[xr.DataArray]) -> None:
         noise = np.where(is_known, rng.standard_normal(len(is_known)), np.nan)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", LsmemoryWarning)
-            getattr(lsmemory, call.name)(noise, **call.options | {"regressors": shared})
+            getattr(lsmemory, call.name)(noise, **call.own_options | {"regressors": shared})
 
 
 def _with_masks_as_gaps(array: xr.DataArray) -> xr.DataArray:
@@ -228,6 +239,13 @@ def _with_times_in_samples(call: Call, timeline: Timeline) -> Call:
     return replace(call, options=options)
 
 
+def _without_zone(labels: Any) -> tuple[Any, dict[str, str]]:
+    """NetCDF cannot store a time zone, so it goes into attrs."""
+    if (zone := getattr(labels, "tz", None)) is None:
+        return labels, {}
+    return labels.tz_convert(None), {"comment": "in UTC", "time_zone": str(zone)}
+
+
 def _with_labelled_places(dataset: xr.Dataset, timeline: Timeline) -> xr.Dataset:
     """The times of a test's `start`, `middle` and last sample, lazily if it is lazy."""
     if "middle" not in dataset or timeline.step.dt is None:
@@ -235,14 +253,11 @@ def _with_labelled_places(dataset: xr.Dataset, timeline: Timeline) -> xr.Dataset
     labels = timeline.labels
     if labels is None:
         labels = np.arange(timeline.length) * timeline.step.dt
-    # NetCDF can store neither a time zone nor a missing date of a model's calendar.
-    zone = getattr(labels, "tz", None)
-    attrs = {} if zone is None else {"comment": "in UTC", "time_zone": str(zone)}
-    labels = labels if zone is None else labels.tz_convert(None)
+    labels, attrs = _without_zone(labels)
     labels = np.asarray(getattr(labels, "values", labels))
     labels = labels.astype(float) if labels.dtype.kind in "iu" else labels
     blank = np.array("NaT" if labels.dtype.kind in "mM" else np.nan, labels.dtype)
-    if hasattr(labels[0], "calendar"):
+    if hasattr(labels[0], "calendar"):  # NetCDF cannot store a missing date of a model's calendar
         blank[()] = labels[-1].replace(year=labels[-1].year + 1, month=1, day=1)
         attrs = {"comment": f"{blank} stands for no date"}
 

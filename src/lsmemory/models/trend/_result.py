@@ -104,6 +104,7 @@ class TrendFit(Screening):
     )
 
     _AXES: ClassVar = {"term": "_terms"}
+    _LAYOUT_OPTIONS: ClassVar[dict[str, Any]] = {"per": None}  # a Dataset has no such method
 
     @property
     def effects(self) -> Effects:
@@ -121,6 +122,7 @@ class TrendFit(Screening):
             names=(*self.effect_names, *found),
             series=self.names,
             confidence=self.confidence,
+            index=self.index,
             **dict(zip(ESTIMATES + DATES, columns, strict=True)),
             **self._about,
         )
@@ -166,10 +168,12 @@ class TrendFit(Screening):
     def per(self, unit: str) -> Self:
         """The same fit with another unit of time in its table, its frame and ``timed``.
 
+        ``coefficients`` and their limits stay per sample, so read ``timed.coefficients``.
+
         Parameters
         ----------
         unit : str
-            Such as "year", "day" or "100 years". The input needs dates, or a duration as ``dt``.
+            Such as "year", "decade" or "30 days". The input needs dates, or a duration as ``dt``.
         """
         if not isinstance(unit, str):
             raise TypeError(f"unit must be text such as 'year', not {reprlib.repr(unit)}.")
@@ -305,12 +309,14 @@ class TrendFit(Screening):
 
     def _table(self) -> Table:
         batch_shape, effects = np.shape(self.d), self.effects
-        terms = [*(term_name(term, self.degree) for term in self._terms), *effects.names]
-        columns, count = dict[str, Any](), len(terms)
+        terms = [term_name(term, self.degree) for term in self._terms]
+        columns, count = dict[str, Any](), len(terms) + len(effects.names)
         if batch_shape:
             names = series_names(batch_shape, self.names)
             columns["series"] = [name for name in names for _ in range(count)]
-        columns["term"] = terms * np.size(self.d)
+        columns["term"] = [
+            term for row in np.ndindex(batch_shape) for term in terms + effects._shown_names(row)
+        ]
         for name in _BY_TERM:
             values = np.concatenate([getattr(self.timed, name), getattr(effects, name)], axis=-1)
             columns["estimate" if name == "coefficients" else name] = values.ravel()
@@ -331,8 +337,12 @@ class TrendFit(Screening):
         layout = super()._layout(options)
         if not self.degree:
             del layout.variables["trend_statistic"], layout.variables["trend_pvalue"]
+        in_time = self
+        if options["per"] is not None:
+            in_time = self.per(options["per"])
+            layout.settings["per"] = in_time._unit
         for name in _BY_TERM if self.dt is not None else ():
-            layout.variables[f"{name}_per_time"] = Field(("term",), getattr(self.timed, name))
+            layout.variables[f"{name}_per_time"] = Field(("term",), getattr(in_time.timed, name))
         if slots := self._effect_rows.shape[-2]:
             found = (f"step {number + 1}" for number in range(slots - len(self.effect_names)))
             layout.coords["effect"] = Field(
