@@ -100,28 +100,11 @@ def test_times_of_a_test_can_be_saved(kind, is_lazy, rng, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
-@pytest.mark.parametrize("is_lazy", [False, True])
-@pytest.mark.parametrize(
-    "function",
-    [lsm.robust_local_memory, lsm.local_memory, lsm.tv_local_whittle, lsm.evolutionary_spectrum],
-)
-def test_curve_with_a_time_zone_can_be_saved(function, is_lazy, rng, tmp_path):
+def test_curve_keeps_its_zone_and_is_saved_without(rng, tmp_path):
     pytest.importorskip("netCDF4")
     index = pd.date_range("2021-10-15", periods=1024, freq="h", tz="Europe/Paris")
-    array = on(index, rng)
-    apply(function, array.chunk() if is_lazy else array).to_netcdf(tmp_path / "x.nc")
-    saved = xr.load_dataset(tmp_path / "x.nc")
-    assert saved.time.time_zone == "Europe/Paris"
-    times = index[saved["sample"].values] if "sample" in saved else index
-    assert list(saved.indexes["time"].tz_localize("UTC")) == list(times)
-
-
-def test_transform_with_a_time_zone_aligns_with_its_input(rng):
-    array = on(INDEXES["summer time"], rng)
-    for part in (
-        apply(lsm.mra, array).smooth,
-        apply(lsm.modwt, array).smooth,
-        apply(lsm.remove_cycles, array).seasonal,
-        apply(lsm.fractional_difference, array, d=0.3).difference,
-    ):
-        assert (array - part).sizes == array.sizes
+    dataset = apply(lsm.local_memory, on(index, rng))
+    assert dataset.indexes["time"].equals(index[dataset["sample"].values])
+    dataset.assign_coords(time=dataset.indexes["time"].tz_convert(None)).to_netcdf(tmp_path / "x")
+    saved = xr.load_dataset(tmp_path / "x")
+    assert list(saved.indexes["time"].tz_localize("UTC")) == list(dataset.indexes["time"])

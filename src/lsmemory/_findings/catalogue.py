@@ -236,9 +236,9 @@ def _narrow_lines(subject: Subject, frequency: tuple[float, ...]) -> str:
 def _filter_edge(subject: Subject, frequency: float, share: float, is_high_end: float) -> str:
     side, move = ("above", "Lower") if is_high_end else ("below", "Raise")
     return (
-        f"Just {side} the band's end at {frequency:.4g} the power is only {share:.0%} of what that "
-        f"inside it suggests, as at a filter's edge or on the flank of a peak. Either can bias the "
-        f"exponent. {move} that end."
+        f"Just {side} the band's end, at a frequency of {frequency:.4g}, the power is only "
+        f"{share:.0%} of what the spectrum inside the band suggests, as at a filter's edge or on "
+        f"the flank of a peak. Either can bias the exponent. {move} that end."
     )
 
 
@@ -358,8 +358,9 @@ def _undefined_by_noise(subject: Subject, term: float, degree: float, probabilit
     limits = "are infinite" if probability > 0.5 else "hold only if there is none"
     return (
         f"The noise may hold a part with a d of {2 * term + 1:.0f}/2 or more, however small, under "
-        f"which the {name} is not defined. Its limits {limits}. To rule that out, list components "
-        "without flicker and random_walk, and bound a power law's d."
+        f"which the {name} is not defined. Its limits {limits}. A term without this finding is "
+        "not affected. If you know that there is no such part, list components without flicker "
+        "and random_walk, and bound a power law's d."
     )
 
 

@@ -12,7 +12,6 @@ import xarray as xr
 from numpy.typing import NDArray
 
 import lsmemory
-from lsmemory._fields import LIKE_INPUT
 from lsmemory._input.positions import Timeline, holds_times, points_as_shares, span_as_shares
 from lsmemory._input.regressors import as_step_samples
 from lsmemory._input.series import as_series
@@ -94,16 +93,7 @@ def apply(
     job, layout = plan_job(call, data_array.sizes[dim], len(inputs))
     if call.regressors:
         _refuse_collinear(call, inputs)
-    dataset = build_dataset(job, layout, inputs, dim)
-    # A part of the input, such as its season, keeps the zone so that the two still align.
-    is_part = layout.samples is None and any(
-        f.unit == LIKE_INPUT for f in layout.variables.values()
-    )
-    if dim in dataset.indexes and not is_part:
-        times, attrs = _without_zone(dataset.indexes[dim])
-        if attrs:
-            dataset = dataset.assign_coords({dim: ([dim], times, dataset[dim].attrs | attrs)})
-    return _with_labelled_places(dataset, timeline)
+    return _with_labelled_places(build_dataset(job, layout, inputs, dim), timeline)
 
 
 def _as_inputs(
@@ -239,13 +229,6 @@ def _with_times_in_samples(call: Call, timeline: Timeline) -> Call:
     return replace(call, options=options)
 
 
-def _without_zone(labels: Any) -> tuple[Any, dict[str, str]]:
-    """NetCDF cannot store a time zone, so it goes into attrs."""
-    if (zone := getattr(labels, "tz", None)) is None:
-        return labels, {}
-    return labels.tz_convert(None), {"comment": "in UTC", "time_zone": str(zone)}
-
-
 def _with_labelled_places(dataset: xr.Dataset, timeline: Timeline) -> xr.Dataset:
     """The times of a test's `start`, `middle` and last sample, lazily if it is lazy."""
     if "middle" not in dataset or timeline.step.dt is None:
@@ -253,11 +236,14 @@ def _with_labelled_places(dataset: xr.Dataset, timeline: Timeline) -> xr.Dataset
     labels = timeline.labels
     if labels is None:
         labels = np.arange(timeline.length) * timeline.step.dt
-    labels, attrs = _without_zone(labels)
+    # NetCDF can store neither a time zone nor a missing date of a model's calendar.
+    zone = getattr(labels, "tz", None)
+    attrs = {} if zone is None else {"comment": "in UTC", "time_zone": str(zone)}
+    labels = labels if zone is None else labels.tz_convert(None)
     labels = np.asarray(getattr(labels, "values", labels))
     labels = labels.astype(float) if labels.dtype.kind in "iu" else labels
     blank = np.array("NaT" if labels.dtype.kind in "mM" else np.nan, labels.dtype)
-    if hasattr(labels[0], "calendar"):  # NetCDF cannot store a missing date of a model's calendar
+    if hasattr(labels[0], "calendar"):
         blank[()] = labels[-1].replace(year=labels[-1].year + 1, month=1, day=1)
         attrs = {"comment": f"{blank} stands for no date"}
 
