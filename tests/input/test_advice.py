@@ -194,8 +194,8 @@ def test_series_that_was_made_the_index_is_kept(times):
 def test_title_above_names_with_digits_and_total_above_empty_rows():
     rows = ["Yields,,", ",,", "year,1y,10y", *(f"{1700 + k},{v},{v}" for k, v in enumerate(X))]
     text = "\n".join([*rows, "Total,1,1", ",,"])
-    assert "skiprows" in complaint(pd.read_csv(io.StringIO(text), index_col=0))[1]
-    x = pd.read_csv(io.StringIO(text), index_col=0, skiprows=2)
+    options = options_in(complaint(pd.read_csv(io.StringIO(text), index_col=0))[1])
+    x = pd.read_csv(io.StringIO(text), index_col=0, **options)
     assert_array_equal(values_of(mended(x, most=1)), [X, X])
 
 

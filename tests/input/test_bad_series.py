@@ -40,7 +40,7 @@ def test_data_frame_has_time_down_its_rows(rng, function):
         ([[1, 2, 3], [1, 2]], ValueError, "different lengths"),
         (np.append(X, np.inf), ValueError, "infinite.*log of 0"),
         (X * np.nan, ValueError, "only missing"),
-        (X + 1j, TypeError, "complex.*x.real"),
+        (X + 1j, TypeError, "complex.*real and imaginary"),
         (X.astype(str), TypeError, "text.*Convert"),
         (pd.DataFrame({"value": X, "site": "a"}), TypeError, "text, such as 'a'"),
         (np.arange(700).astype("datetime64[D]"), TypeError, "real numbers"),

@@ -132,10 +132,16 @@ def test_digits_in_groups():
 @pytest.mark.parametrize("index_col", [None, 0])
 def test_title_or_units_above_the_data(times, index_col):
     head, *body = lines(times)
-    for top, skipped in (["Nile minima,", head], 0), ([head, ",m"], 1):
-        x = read([*top, *body], index_col=index_col)
-        assert "skiprows" in complaint(x)[1]
-        assert_array_equal(values_of(read([*top, *body], index_col=0, skiprows=[skipped])), LEVELS)
+    tops = ["Nile minima,", head], [head, ",m"], ["Nile minima,", "", "Cairo,", ",", head, ",m"]
+    for top in tops:
+        options = options_in(complaint(read([*top, *body], index_col=index_col))[1])
+        assert_array_equal(values_of(read([*top, *body], index_col=0, **options)), LEVELS)
+
+
+def test_rows_above_a_note_are_counted_with_the_empty_ones():
+    rows = [*lines()[:50], ",", *lines()[50:], "Source,Cairo", *[","] * 9]
+    nrows = options_in(complaint(read(rows, index_col=0))[1])["nrows"]
+    assert_array_equal(values_of(read(rows, index_col=0, nrows=nrows)), LEVELS)
 
 
 def test_column_of_remarks():

@@ -60,17 +60,18 @@ def not_real(
     with the remedy for a column of times, in which {0} stands for the column's name."""
     by_column = cells.T if names is not None else cells
     if (rows is not None or names is not None) and (top := _cell_of_heading(cells, rows)):
+        # Unlike skiprows, header does not count the blank lines, of which the table has no trace.
         return TypeError(
             f"{X} holds text, such as {reprlib.repr(by_column[top])}{_where(top, rows, names)}, "
-            "above the first numbers. If that line belongs to the file's heading, leave it out "
-            "with read_csv's skiprows."
+            "above the first numbers. If that line ends the file's heading, pass "
+            f"header={top[-1] + 1} to read_csv."
         )
     place, item = _worst_cell(by_column)
     is_text = isinstance(item, str | bytes)
     shown = reprlib.repr(item.item() if isinstance(item, np.str_ | np.complexfloating) else item)
     if isinstance(item, complex | np.complexfloating):
         return TypeError(
-            f"{X} is complex, as in {shown}. Analyse {X}.real and {X}.imag separately."
+            f"{X} is complex, as in {shown}. Analyse its real and imaginary parts separately."
         )
     where = _where(place, rows, names)
     if options := separator_in(item):
@@ -129,8 +130,8 @@ def _where(place: tuple[int, ...], rows: Any, names: Sequence[Any] | None) -> st
 
 
 def _cell_of_heading(cells: NDArray[Any], rows: Any) -> tuple[int, ...] | None:
-    """A title or a line of units has no number, and no digit in its label, and nor has any above
-    it. Names such as "10y" may have digits."""
+    """One in its last line. A title or a line of units has no number, and no digit in its label,
+    and nor has any above it. Names such as "10y" may have digits."""
     has_labels = rows is not None and type(rows).__name__ != "RangeIndex"
     if not has_labels and cells.size == len(cells):
         return None  # a lone cell may as well mark a missing value
@@ -140,7 +141,7 @@ def _cell_of_heading(cells: NDArray[Any], rows: Any) -> tuple[int, ...] | None:
         if re.search(r"\d", " ".join(map(str, [*numbers, rows[row] if has_labels else line[0]]))):
             return found if any(map(_spells_number, line)) else None
         places = [(i, row)[-cells.ndim :] for i, item in enumerate(line) if isinstance(item, str)]
-        found = found or next(iter(places), None)
+        found = next(iter(places), found)
     return None
 
 

@@ -63,7 +63,7 @@ def read_pandas(x: Any, axis: int) -> Table:
         values = _real(x.to_numpy(), x.index, tuple(x.columns))
         check_times(x.columns, Holder("columns"))
         return Table(values, axis, x.columns, tuple(x.index))
-    index, length = x.index, len(x)
+    whole, index, length = x, x.index, len(x)
     if not (is_even := is_plainly_even(index)):
         x = without_empty_rows(x)
         index = x.index
@@ -74,6 +74,10 @@ def read_pandas(x: Any, axis: int) -> Table:
     # Each fault would make the checks after it give wrong advice.
     is_melted = names is not None and _warn_if_melted(cells, names, index)
     to_index = _TO_OTHER_INDEX if names and _may_be_measured(index) else _TO_INDEX
+    if len(index) < length and as_numbers(cells) is None:
+        # The error's header= and nrows= have to count the empty rows above the last value.
+        whole = whole.iloc[: np.nonzero(whole.notna().to_numpy())[0].max() + 1]
+        cells, index = whole.to_numpy(), whole.index
     values = _real(cells, index, names, to_index)
     is_sound = not (is_melted or (names and columns.warn_of_time_columns(values, names, to_index)))
     if not is_even:
