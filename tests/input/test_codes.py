@@ -1,6 +1,5 @@
 """Values that a file wrote in place of a missing sample."""
 
-import io
 import re
 import warnings
 
@@ -76,20 +75,9 @@ def test_data_that_merely_reach_such_a_value_are_left_alone(rng):
     assert not codes_named(with_code(-873))
 
 
-def test_both_remedies_work():
-    x = with_code(-99.99)
-    (message,) = codes_named(x)
-    code, limit = re.search(
-        r"na_values=\[(\S+)\], .* np.where\(x < (\S+), np.nan", message
-    ).groups()
-    file = io.StringIO(pd.Series(x, name="x").to_csv())
-    for mended in (
-        pd.read_csv(file, na_values=[float(code)]).x,
-        np.where(x < float(limit), np.nan, x),
-    ):
-        assert lsm.wavelet_whittle(mended).d == pytest.approx(
-            lsm.wavelet_whittle(with_code(np.nan)).d
-        )
+def test_no_limit_is_given_for_a_batch_whose_other_series_it_would_cut():
+    (message,) = codes_named([with_code(-999), X - 2000])
+    assert message.endswith("na_values=[-999].")
 
 
 def test_weekly_co2_as_noaa_publishes_it(data_file):

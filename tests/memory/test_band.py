@@ -327,7 +327,7 @@ def test_a_window_in_a_long_gap_is_nan(every_simd):
     ("x", "band", "options", "error", "message"),
     [
         (X, BAND, {"dt": None}, ValueError, "nothing above 0.5.*dt='250Hz'"),
-        (X, BAND, {"dt": "1min"}, ValueError, "cycles per minute.*'2Hz'"),
+        (X, BAND, {"dt": "1min"}, ValueError, "cycles per minute.*with a unit"),
         (X, ("2Hz", "40Hz"), {"dt": 0.005}, ValueError, "dt='250Hz'"),
         (X, (0, 40), {}, ValueError, "above 0"),
         (X, 40, {}, TypeError, "a low and a high"),

@@ -102,6 +102,11 @@ def but_for_seasons(path, actual, stored):
     return is_same and (len(kept) == len(stored) or codes <= WARNED_OF | {"level_shift", "cycle"})
 
 
+def with_cure_of_now(path, actual, stored):
+    old, new = r", or pass np.where\((.*), np.nan, x\)", r", or pass x + np.where(\1, np.nan, 0)"
+    return actual == [re.sub(old, new if ": x holds" in text else "", text) for text in stored]
+
+
 def near_d(path, actual, stored):
     """The search with gaps has five digits of the likelihood, and the limits of d come from a
     periodogram that has draws in the gaps and not lines."""
@@ -115,6 +120,8 @@ def near_d(path, actual, stored):
 DIFFERENCES = {
     # The release gave a stream up at a dropout. Now it goes on, and flags its estimates.
     **{f"OnlineMemory.{part}*": None for part in ("gappy.", "ragged.", "faulty.warnings")},
+    # The release's code for a missing value dropped labels and masks, and cut into other series.
+    **{f"*.{series}.warnings": with_cure_of_now for series in ("coded", "faulty")},
     # The release read a curved trend as memory. In the last two series one is only possible.
     **{
         f"robust_*.{series}.result.*{name}*": None

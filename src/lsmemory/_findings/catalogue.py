@@ -264,7 +264,7 @@ def _take_logs(subject: Subject, not_positive: float) -> str:
     which = "one value is" if not_positive == 1 else f"{not_positive:.0f} values are"
     return (
         f"The variance follows the level, but {which} zero or negative: take logs with NaN there, "
-        "as in np.log(np.where(x > 0, x, np.nan)), and estimate again."
+        "as in np.log(x + np.where(x > 0, 0, np.nan)), and estimate again."
     )
 
 
@@ -753,7 +753,8 @@ CATALOGUE = {
     Code.RULED_BY_SPIKES: Entry(
         "count",
         "At {count:.0f} of the points a few wild values rule the window, so the coherence there is "
-        "theirs, and its limits are -1 and 1. Set them to NaN; remove_cycles finds spikes.",
+        "theirs, and its limits are -1 and 1. Set them to NaN; the findings of remove_cycles "
+        "list spikes.",
         category=UnreliableIntervalWarning,
     ),
     Code.SUMMED: Entry(

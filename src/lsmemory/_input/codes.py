@@ -49,8 +49,10 @@ def warn_of_codes(
         f"{value:.7g} ({'once' if times == 1 else f'{times} times'})" for value, times, _ in codes
     )
     others = f" So do {len(found) - 1} more series." if len(found) > 1 else ""
-    value, _, limit = codes[0]
-    cure = f", or pass np.where({X} {'<' if value < limit else '>'} {limit:.7g}, np.nan, {X})"
+    ends = dict.fromkeys(f"{X} {'<' if v < limit else '>'} {limit:.7g}" for v, _, limit in codes)
+    beyond = " | ".join(f"({end})" if len(ends) > 1 else end for end in ends)
+    # A sum keeps labels and masks. In a batch, one series' limit could cut into another's data.
+    cure = "" if is_batch else f", or pass {X} + np.where({beyond}, np.nan, 0)"
     warn(
         f"{which} holds {held}, far from its other values. That looks like a code for a missing "
         f"sample, but only NaN stands for one.{others} If it is one, make it NaN: read the "

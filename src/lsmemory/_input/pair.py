@@ -198,7 +198,9 @@ def _require_match(x: object, y: object, first: Series, second: Series) -> None:
         return
     warn_if_unaligned(x, y)
     if _differ(first.index, second.index) and not (is_data_array(x) or is_data_array(y)):
-        raise ValueError("x and y have different times. Align them first, as with x.align(y).")
+        raise ValueError(
+            "x and y have different times. Align them first, as with x, y = x.align(y, axis=0)."
+        )
     if first.names != second.names and set(first.names or ()) == set(second.names or ()):
         raise ValueError("x and y have the same columns in different orders. Use y[x.columns].")
 

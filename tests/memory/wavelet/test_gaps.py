@@ -160,7 +160,7 @@ def test_straight_line_with_gaps_is_not_an_estimate(estimator):
 
 @NEGATIVE
 def test_memory_beyond_stationary_increments_warns():
-    with pytest.warns(lsm.MemoryRangeWarning, match=r"with gaps .* np\.diff"):
+    with pytest.warns(lsm.MemoryRangeWarning, match=r"with gaps .* differences"):
         lsm.wavelet_whittle(with_gaps(lsm.simulate.arfima(4000, 1.9, rng=54), 0.001), "la8")
 
 

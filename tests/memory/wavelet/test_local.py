@@ -207,7 +207,7 @@ def test_too_early_for_the_exponential_kernel_is_nan(rng):
 
 @pytest.mark.parametrize(
     ("wavelet", "d", "remedy"),
-    [("haar", 1.8, "'d4'"), ("d4", 2.8, "'la8'"), ("haar", -1, "'d4'"), ("la8", -1.6, "cumsum")],
+    [("haar", 1.8, "'d4'"), ("d4", 2.8, "'la8'"), ("haar", -1, "'d4'"), ("la8", -1.6, "sums")],
 )
 @POOR_FIT
 def test_estimate_out_of_range_warns(wavelet, d, remedy):

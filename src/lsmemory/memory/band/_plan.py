@@ -224,7 +224,7 @@ def _as_band(band: Any, series: Series, dt: float) -> tuple[float, float]:
     if high > 0.5 * (1 + 1e-9):
         hint = "Lower it, or give the rate of sampling, as in dt='250Hz'."
         if step.seconds and not timed.rate_in_hertz(step):
-            hint = "Lower it, or give its unit, as in band=('2Hz', '40Hz')."
+            hint = "Lower it, or give its ends with a unit, as frequencies or as periods."
         raise ValueError(
             f"band reaches {high / dt:.6g} {timed.frequency_unit(step)}, but the samples show "
             f"nothing above {0.5 / dt:.6g}. {hint}"

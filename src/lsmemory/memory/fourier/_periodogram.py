@@ -138,7 +138,8 @@ def check_estimates(series: Series, plan: FourierPlan, fit: FourierFit, notes: N
     blank(fit.silent, fit.d, fit.stderr, fit.lower, fit.upper)
     method = f"the {variant.name[0].lower()}{variant.name[1:]} estimator"
     method += f" with taper {variant.taper!r}" if variant.taper else ""
-    note_range(notes, fit.d, -0.5, variant.highest_d, method, variant.remedy)
+    remedy = variant.remedy if (fit.d > variant.highest_d).any() else "wavelet_whittle"
+    note_range(notes, fit.d, -0.5, variant.highest_d, method, remedy)
 
 
 def _note_failures(series: Series, notes: Notes, failed: Bools) -> None:

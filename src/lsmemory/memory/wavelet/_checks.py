@@ -18,6 +18,9 @@ from lsmemory.variance._level_checks import note_levels
 # few would by chance. A large batch has a few poor fits too, so its warning takes the same share.
 _POOR_SHARE = 0.1
 _LEFT_OUT = "Such levels are left out; d is NaN if fewer than two remain or weights were given."
+# In words, since np.diff and np.cumsum take the wrong axis of a table, and cumsum stops at a gap.
+_DIFFERENCES = "the differences of x over time, adding 1 to the estimate"
+_SUMS = "the running sums of a stretch without gaps, taking 1 off the estimate"
 
 
 def is_sound(batch: Batch, method: Method, fits: Fits) -> bool:
@@ -54,11 +57,11 @@ def _remedies(d: Floats, method: Method) -> str:
     remedies = []
     if (d > highest).any():
         longer = f"a longer wavelet, such as {'d4' if highest == 1 else 'la8'!r}"
-        remedy = longer if highest < HIGHEST_MODELLED else "np.diff(x), adding 1 to the estimate"
+        remedy = longer if highest < HIGHEST_MODELLED else _DIFFERENCES
         remedies.append(f"{remedy}, for d above {highest}")
     if (d < lowest).any():
         longer = "a longer wavelet, such as 'd4'"
-        remedy = longer if bank.moments == 1 else "np.cumsum(x), taking 1 off the estimate"
+        remedy = longer if bank.moments == 1 else _SUMS
         remedies.append(f"{remedy}, for d below {lowest}")
     return ", and ".join(remedies)
 
@@ -124,5 +127,4 @@ def note_gaps(series: Series, notes: Notes, method: Method, fits: Fits, variance
 
     if method.bank.moments > 1 and (paired := fits.variances.paired) is not None:
         d = np.maximum(fits.d.reshape(paired.shape), 0) * paired
-        remedy = "np.diff(x), adding 1 to the estimate"
-        note_range(notes, d, -1, 1.5, "an estimate with gaps", remedy)
+        note_range(notes, d, -1, 1.5, "an estimate with gaps", _DIFFERENCES)

@@ -199,7 +199,7 @@ def _as_taus(taus: Any, series: Series) -> Ints:
             "number counts samples: round it, or give a duration such as '10s' along with dt."
         )
     if (whole[1:] <= whole[:-1]).any():
-        raise ValueError("taus must ascend without repeats. Pass np.unique(taus).")
+        raise ValueError("taus must ascend without repeats. Sort them, and give each once.")
     return np.asarray(np.minimum(whole, 2.0**60).astype(np.int64))
 
 
