@@ -44,6 +44,7 @@ STRICT = {
     "dates": lambda: pd.Index(DAYS.date),
     "old dates": lambda: pd.Index([datetime.date(year, 1, 1) for year in YEARS]),
     "old datetimes": lambda: pd.Index([datetime.datetime(year, 7, 1) for year in YEARS], object),
+    "datetimes in a zone": lambda: pd.Index(HOURS.tz_localize("Asia/Tokyo"), object),
     "old datetime64": lambda: pd.DatetimeIndex((YEARS - 1970).astype("M8[Y]").astype("M8[s]")),
 }
 LENIENT = {
@@ -218,9 +219,10 @@ def test_trading_hours_are_no_skips_but_absent_bars_are(name, wrap, rng):
     assert_array_equal(values_of(follow(message, x)), np.where(absent, np.nan, values))
 
 
-def test_long_break_in_trading_hours():
+@pytest.mark.parametrize("wrap", [as_series, as_data_array])
+def test_long_break_in_trading_hours(wrap):
     index = NEW_YORK.delete(range(2 * 78, 12 * 78))
-    x = pd.Series(np.arange(len(index), dtype=float), index)
+    x = wrap(np.arange(len(index), dtype=float), index)
     assert_array_equal(values_of(follow(complaint(x)[1], x)), x[2 * 78 :])
 
 
