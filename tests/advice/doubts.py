@@ -46,7 +46,7 @@ RANGES = [
         "wavelet_whittle(x.cumsum())  # {}",
         -0.4,
     ),
-    *mend("noise(1.2)", "fit_tv_arfima(x)", "np.diff(x)", "fit_tv_arfima({}).curve()", 0.2),
+    *differenced("noise(1.2)", "fit_tv_arfima(x).curve()", "the differences of x over time", 1.2),
     *option("noise(1.2)", "tv_local_whittle(x, 0, {}).curve()", "differences=1", 1.2),
     *option(
         "noise(0.1)", "tv_local_whittle(x, 0, {}).curve()", "differences=0", 0.1, "differences=1"
@@ -90,6 +90,14 @@ CAUSES = [
     *switch(SEASONAL, "hurst(x)", ROBUST, 0.3),
     *switch(SPIKED, "hurst(x)", ROBUST, 0.3),
     *switch(SPIKED, "fit_arfima(x, (0, 0))", ROBUST, 0.3),
+    *option("put(noise(0), 900, 90)", "wavelet_variance(x, 'haar', 1, {})", "spikes='auto'", 0.5),
+    *mend(
+        "noise(0) * np.sqrt(1 + 0.8 * np.sin(T / 80))",
+        "local_wavelet_variance(x, 'haar', 1, window=200)",
+        "use `wavelet_variance`",
+        "{}(x, 'haar', 1)",
+        0.5,
+    ),
     *switch(AR, "fit_tv_arfima(x)", "robust_local_memory", 0.1),
     *without_cycles("X + 4 * CYCLE", "dfa(x)", 0.8),
     *without_cycles("X + 3 * np.sin(2 * T)", "wavelet_whittle(x)", 0.3),

@@ -108,7 +108,7 @@ NO_CASE = (
     # Whether this search fails depends on rounding.
     "Lower the order, or take cycles out with remove_cycles",
     # The rival remains whichever is chosen. tests/models/ checks that start= reaches it.
-    "choose by start=, or use tv_local_whittle",
+    "or choose by start=",
     # These take a gigabyte or more.
     *("transform='dwt', which keeps few", "wavelet_variance, which keeps none"),
 )

@@ -148,8 +148,10 @@ DIFFERENCES = {
         f"fit_tv_arfima-ar.gappy.*.{name}": None for name in ("lower", "band_lower", "correlation*")
     },
     "fit_tv_arfima-ar.gappy.result.constancy.[sp]*": partial(close, 1e-5),
+    # The release's np.diff(x) takes the wrong axis of a DataFrame.
+    "fit_tv_arfima.walk.warnings": same_classes,
     # The release took spikes as data without a word.
-    **{f"wavelet_variance.{x}.warnings": then_of_a_cause for x in ("spiked", "ragged", "faulty")},
+    **{f"wavelet_variance.{x}.warnings": then_of_a_cause for x in ("spiked", "ragged")},
     # The last series of this batch has a level shift, of which the release did not warn.
     "dfa*.ragged.warnings": then_of_a_cause,
     **{f"fit_arfima*.{part}": but_for_seasons for part in ("warnings", "findings")},

@@ -411,7 +411,7 @@ def _spiked_variance(subject: Subject, share: Any, level: Any) -> str:
 
 
 def _interpolated(subject: Subject, spacing: float, is_exact: float) -> str:
-    step = round(spacing)
+    step = max(round(spacing), 2)
     which = f": x[{subject.samples[0] % step}::{step}]" if is_exact else " alone"
     return (
         f"The series runs straight between points about {spacing:.3g} samples apart, as after "

@@ -31,6 +31,7 @@ def check_spikes(series: Series, plan: Any, fit: Any, notes: Notes) -> None:
     margin = 2 * fit.stderr[:, 0] / fit.widening[:, 0]
     variance, weight = fit.variance[:, 0].copy(), 0.5**level / plan.counts[0]
     rows = np.flatnonzero(fit.widening[:, 0] > 1)
+    rows = rows[[row not in series.codes for row in rows.tolist()]]  # which have been named
     widest = np.ptp(find_observed(series.samples, rows).limits * series.scale[rows, None], axis=1)
     reach = weight * widest**2 / margin[rows]
     rows = rows[np.argsort(-reach)][: min(np.count_nonzero(reach > 1), most_kept(series.length))]

@@ -181,7 +181,7 @@ def test_search_that_stops_early_says_so(monkeypatch):
 def test_wrong_model_warns():
     with pytest.warns(lsm.PoorFitWarning, match=r"order=\(0, 0\) leaves autocorrelation"):
         lsm.fit_tv_arfima(lsm.simulate.arfima(4096, 0.2, ar=[0.5], rng=7))
-    with pytest.warns(lsm.MemoryRangeWarning, match=r"np.diff\(x\)"):
+    with pytest.warns(lsm.MemoryRangeWarning, match="the differences of x"):
         lsm.fit_tv_arfima(lsm.simulate.arfima(2000, 1.2, rng=8))
 
 

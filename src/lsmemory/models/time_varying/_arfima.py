@@ -277,8 +277,8 @@ def _check_range(series: Series, plan: PolynomialPlan, fit: PolynomialFit, notes
     def warning(affected: Affected) -> str:
         return (
             f"d averages up to {affected.records['values'][:, 0].max():.2f}{_which(affected)}. "
-            f"Above {_HIGHEST_TRUSTED_D:g} the fit is biased upward: fit np.diff(x), "
-            "and add 1 to d."
+            f"Above {_HIGHEST_TRUSTED_D:g} the fit is biased upward: fit the differences of x "
+            "over time, and add 1 to d."
         )
 
     d = fit.d_by_block.mean(axis=1)

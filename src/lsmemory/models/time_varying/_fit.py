@@ -49,7 +49,7 @@ _DIAGNOSTICS = (
     Diagnostic(
         Code.RIVAL_MODEL,
         "has a rival with quite another d that fits about as well",
-        "The series cannot tell d from the ARMA part: choose by start=, or use tv_local_whittle.",
+        "The series cannot tell d from the ARMA part. Quote the interval, or choose by start=.",
     ),
 )
 
