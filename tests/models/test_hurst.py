@@ -30,7 +30,9 @@ def test_variances_are_those_of_dense_algebra(is_motion, n, degree, tolerance):
     rows = _law.without_trend(fft.dct(np.eye(n), norm="ortho"), degree).T[degree + 1 :]
     for hurst in 0.4, 0.95, *([0.05] if is_motion else []):
         dense = np.einsum("ij,ij->i", rows @ covariance(n, hurst, is_motion), rows) / (1 - hurst)
-        ours = _law.Law(is_motion, n, degree, np.arange(degree + 1, n)).variances(np.array([hurst]))
+        ours = _law.Law(is_motion, n, degree, np.arange(degree + 1, n, dtype="i8")).variances(
+            np.array([hurst])
+        )
         assert_allclose(ours[0], dense, tolerance)
 
 
@@ -39,7 +41,7 @@ def test_variances_are_those_of_dense_algebra(is_motion, n, degree, tolerance):
 def test_variances_are_their_twins(is_motion, n, degree):
     hurst, law = (
         np.array([0.001, 0.3, 0.9, 1.25]),
-        _law.Law(is_motion, n, degree, np.arange(degree + 1, n)),
+        _law.Law(is_motion, n, degree, np.arange(degree + 1, n, dtype="i8")),
     )
     twin = [_hurst_law.variances(is_motion, n, degree, one) for one in hurst]
     assert_allclose(law.variances(hurst), twin, 1e-7)

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from lsmemory._input.arrays import as_float_array
 
-_KEPT_TYPES = frozenset(map(np.dtype, [np.float64, np.float32, np.complex128, np.complex64]))
+# With its letter, since on Windows a long double equals a double, and no kernel takes it.
+_KEPT_TYPES = frozenset((letter, np.dtype(letter)) for letter in "dfDF")
 
 
 def as_filters(wavelet: object, norm: bool, inverse: bool) -> tuple[list[float], bool]:
@@ -47,7 +48,7 @@ def _not_discrete(wavelet: object) -> Exception:
 
 def as_samples(data: object) -> NDArray[Any]:
     """An aligned C array of the type that PyWavelets computes in, with NaN for gaps."""
-    if type(data) is not np.ndarray or data.dtype not in _KEPT_TYPES:
+    if type(data) is not np.ndarray or (data.dtype.char, data.dtype) not in _KEPT_TYPES:
         data = _converted(data)
     flags = data.flags
     return data if flags.c_contiguous and flags.aligned else data.copy(order="C")
@@ -55,7 +56,7 @@ def as_samples(data: object) -> NDArray[Any]:
 
 def _converted(data: Any) -> NDArray[Any]:
     dtype = getattr(data, "dtype", None)
-    if not isinstance(dtype, np.dtype) or dtype not in _KEPT_TYPES:
+    if not isinstance(dtype, np.dtype) or (dtype.char, dtype) not in _KEPT_TYPES:
         is_half = isinstance(dtype, np.dtype) and dtype == np.float16
         dtype = np.dtype(np.float32 if is_half else np.float64)
     if dtype == np.float64:
