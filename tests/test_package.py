@@ -37,6 +37,11 @@ def test_environment_forces_a_simd_variant(variant):
     assert re.search(rf"^lsmemory +{lsm.__version__}$", run.stdout, re.MULTILINE)
 
 
+def test_xarray_is_no_attribute_without_its_extra():
+    job = "import sys, lsmemory; sys.modules['xarray'] = None; print(hasattr(lsmemory, 'xarray'))"
+    assert python("-c", job).stdout.strip() == "False"
+
+
 def test_unknown_simd_variant_is_refused():
     assert (
         "Set LSMEMORY_SIMD to one of" in python("-c", "import lsmemory", LSMEMORY_SIMD="mmx").stderr

@@ -110,7 +110,12 @@ __all__ = sorted([*_MODULES, *_SUBPACKAGES, "__version__"])
 
 
 def __getattr__(name: str) -> object:
-    if name in _SUBPACKAGES or name == "xarray":  # not in __all__, as it needs an extra
+    if name == "xarray":  # not in __all__, as it needs an extra
+        try:
+            return _import_module("lsmemory.xarray")
+        except ImportError as error:
+            raise AttributeError(str(error)) from error
+    if name in _SUBPACKAGES:
         return _import_module(f"lsmemory.{name}")
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -135,7 +135,7 @@ def test_error_of_a_curve_is_that_of_the_order_given_and_has_the_bias():
     d, stderr, _ = evaluate_curve(np.array([[0.7]]), design, 2, u, 0.8)
     basis = np.array([1, 2**0.5, 2**0.5]) * np.cos(np.pi * np.arange(3) * (u - 0.5 / 1024))
     variance = basis @ design.covariance(2) @ basis * few_ordinates_factor(design, 2)
-    leaked = leakage(design, d - stats.norm.ppf(0.9) * np.sqrt(variance))
+    leaked = leakage(design, d - stats.norm.ppf(0.975) * np.sqrt(variance))
     spread = np.sqrt(variance * leaked.factor)
     assert_allclose(stderr, np.hypot(spread, leaked.bias))
     assert stderr > 1.001 * spread

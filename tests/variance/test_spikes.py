@@ -47,12 +47,31 @@ def test_batch_with_missing_ends_and_a_constant_row():
         assert result.findings[1][0].samples == tuple(PLACES)
 
 
+@pytest.mark.parametrize("place", [0, 1, 2, -2, -1])
+@pytest.mark.filterwarnings("ignore::lsmemory.BiasedEstimateWarning")
+def test_spike_at_an_end_counts_only_for_the_taps_that_meet_it(place):
+    x = np.random.default_rng(2).standard_t(5, 2000)
+    clean, x[place] = lsm.wavelet_variance(x, levels=1).variance[0], 80
+    result = lsm.wavelet_variance(x, levels=1)
+    shares = [found.values["share"][0] for found in result.findings] or [0]
+    assert shares[0] == pytest.approx(1 - clean / result.variance[0], abs=0.1)
+
+
+def test_spikes_are_named_among_gaps_and_a_batch_claims_no_count():
+    x = np.array([spiked()] * 5)
+    x[:, 1::10] = np.nan
+    with pytest.warns(lsm.BiasedEstimateWarning, match=r"^Series \d \(only the most suspect"):
+        assert lsm.wavelet_variance(x, levels=2).flags["spiked_variance"].all()
+
+
 def test_volatility_and_rain_are_not_called_spikes():
     rng = np.random.default_rng(1)
     x = np.vstack([garch(0.15, 0.8, (50, 4096), rng), rain(0.3, 1.0, (50, 4096), rng)])
     assert not lsm.wavelet_variance(x, levels=2).flags["spiked_variance"].any()
 
 
-def test_unknown_choice_is_refused():
+def test_bad_options():
     with pytest.raises(ValueError, match=r"spikes.*'auto'"):
         lsm.wavelet_variance(spiked(), spikes="drop")
+    with pytest.raises(ValueError, match="cannot take the gaps that spikes leave"):
+        lsm.wavelet_variance(spiked(), spikes="auto", interval="eta1")

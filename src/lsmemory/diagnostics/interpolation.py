@@ -14,6 +14,7 @@ from lsmemory._typing import Floats
 _GLANCE, _LONGEST = 34, 1 << 14  # samples from the middle: for every row, and for a suspect
 _STRAIGHT = 0.01  # a bend, beside the step or beside the large bends
 _FEWEST_CORNERS = 10
+_ALIKE = 0.1
 _REGULAR = 0.8  # the share of corners at the usual distance; a corner can be straight by chance
 
 
@@ -53,7 +54,8 @@ def _corners(x: Floats, precision: float) -> tuple[int, float, bool] | None:
     distances = np.diff(corners)
     usual = float(np.median(distances))
     is_usual = np.abs(distances - usual) <= usual // 4
-    if is_usual.mean() < _REGULAR:
+    sizes = bends[is_bent]  # which are all alike in a sawtooth or a triangle wave
+    if is_usual.mean() < _REGULAR or sizes.std() < _ALIKE * sizes.mean():
         return None
     is_exact = is_bent.sum() == len(corners) and not (distances % usual).any()
     return int(corners[0]), float(distances[is_usual].mean()), bool(is_exact)

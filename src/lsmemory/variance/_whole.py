@@ -188,7 +188,8 @@ def wavelet_variance(
     UndefinedEstimateWarning
         If the gaps leave some two taps of a level's filter without a pair of samples.
     BiasedEstimateWarning
-        If spikes have raised the first level's variance by over two standard errors.
+        If spikes have raised the first level's variance by over two standard errors. They are
+        looked for only where the interval is "empirical", as the default then is.
     NegativeVarianceWarning
         If an estimate with gaps is negative. It is kept, with limits symmetric about it.
 
@@ -257,6 +258,10 @@ def wavelet_variance(
     method = _WAVELET_VARIANCE if spikes is None else _WITHOUT_SPIKES
     if spikes is not None:
         as_choice("spikes", spikes, ["auto"], also="None")
+        if isinstance(interval, str) and interval in ("eta1", "gaussian"):
+            raise ValueError(
+                f"interval={interval!r} cannot take the gaps that spikes leave. Leave it out."
+            )
     return run(method, (x,), options, dt, axis, workers, progress)
 
 

@@ -90,6 +90,13 @@ def test_intervals_cover_where_the_arma_part_resembles_memory(ar, ma):
     assert 0.92 < np.mean((curve.lower < 0.3) & (curve.upper > 0.3)) < 0.98
 
 
+@pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
+def test_enormous_errors_do_not_overflow():
+    x = np.random.default_rng(0).standard_normal(1000)
+    x[20] += 1e8
+    assert np.isfinite(lsm.fit_tv_arfima(x, (0, 1), d_degree=3).stderr).all()
+
+
 def test_changing_arma_part_is_found():
     noise = np.random.default_rng(4).standard_normal(8001)
     x = noise[1:] + np.linspace(0.1, 0.7, 8000) * noise[:-1]

@@ -402,7 +402,8 @@ def evaluate_curve(xi: Floats, design: Design, order: int, u: Floats, confidence
     d = np.einsum("rv,pv->rp", xi, basis[:, : xi.shape[1]])
     variance = ((basis @ covariance) * basis).sum(axis=1)
     # Leakage raises the estimate, so what counts is how much there would be at the lower limit.
-    leaked = leakage(design, d - normal_quantile(confidence) * np.sqrt(variance))
+    # That is always the 95% one, so that the error does not depend on the confidence.
+    leaked = leakage(design, d - normal_quantile(0.95) * np.sqrt(variance))
     stderr = np.sqrt(variance * leaked.factor + leaked.bias**2)
     return np.array([d, stderr, _band_factor(covariance, design.length, confidence) * stderr])
 

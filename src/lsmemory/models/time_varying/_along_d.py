@@ -15,6 +15,7 @@ from lsmemory.models.time_varying._contrast import descend, variables_of
 from lsmemory.models.time_varying._model import Model, TaperedBlocks
 
 MOVES = 0.0, 1.0, 1.5, 3.0  # in half widths of the interval that the curvature gives
+_WILD_D = 10.0  # which no likelihood admits, and which does not yet overflow
 
 
 def widened_along_d(
@@ -75,7 +76,7 @@ class _Profile:
         return np.array([np.interp(z, row, MOVES[: len(roots)]) for row in np.transpose(roots)])
 
     def _contrast(self, coefficients: Floats, points: Floats) -> Floats:
-        d = self._model.at(coefficients, self._blocks.u).d
+        d = self._model.at(coefficients, self._blocks.u).d.clip(-_WILD_D, _WILD_D)
         filtered = self._power * np.exp(-d[..., None] * self._slope)
         contrast, _ = descend(filtered, self._grid, self._model, self._variables, points, False)
         return np.asarray(contrast[:, 0] + d.mean(axis=1) * self._slope.mean())
