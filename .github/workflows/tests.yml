@@ -24,6 +24,15 @@ jobs:
           python-version: "3.11"
       - run: .ci/run
 
+  oldest:
+    name: All tests on the least versions in pyproject.toml
+    runs-on: ubuntu-24.04
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v6
+      - uses: mamba-org/setup-micromamba@v2
+      - run: .ci/platforms oldest -- -n auto --dist loadfile
+
   systems:
     name: ${{ matrix.os }}, Python ${{ matrix.python }}
     runs-on: ${{ matrix.os }}
