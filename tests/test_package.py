@@ -218,7 +218,8 @@ def test_imports_run_one_way():
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_example_prints_and_draws(script, tmp_path):
     options = ["--degrees=10", "--workers=1"] if script.stem == "climate_grid" else []
-    run = python("-W", "error", str(script), *options, cwd=tmp_path)
+    # With any -W, pyparsing starts to warn of the grammar in older versions of Matplotlib.
+    run = python("-W", "error", "-W", "ignore:::pyparsing", str(script), *options, cwd=tmp_path)
     assert run.returncode == 0, run.stderr
     assert "stderr" in run.stdout
     assert (tmp_path / f"{script.stem}.png").stat().st_size > 10_000

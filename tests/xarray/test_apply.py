@@ -185,7 +185,8 @@ def test_result_survives_netcdf(name, tmp_path):
     result = on_grid(name)
     assert not any(isinstance(value, bool) for value in result.attrs.values())
     result.to_netcdf(tmp_path / "result.nc", engine="scipy")
-    xr.testing.assert_identical(xr.load_dataset(tmp_path / "result.nc", engine="scipy"), result)
+    saved = xr.load_dataset(tmp_path / "result.nc", engine="scipy", decode_timedelta=False)
+    xr.testing.assert_identical(saved, result)
 
 
 @DOUBTS

@@ -23,14 +23,14 @@ def without_spikes(series: Series, notes: Notes) -> Series:
 
 
 def check_spikes(series: Series, plan: Any, fit: Any, notes: Notes) -> None:
-    """Spikes make the squares uneven, so there are suspects only if an interval was widened. They
-    are the rows whose range leaves room for a spike that matters by itself."""
+    """Spikes make the squares uneven, so a row is suspect if one of its intervals was widened, and
+    its range leaves room for a spike that matters by itself."""
     if fit.interval != "empirical":
         return
     level, count, precision = plan.levels[0], plan.counts[0], series.precision
     variance = fit.variance[:, 0].copy()  # of the normalised rows
     margin = 2 * variance * np.sqrt(2 / eta3(count, level))  # two errors of a Gaussian series
-    rows = np.flatnonzero(variance > 0)
+    rows = np.flatnonzero((variance > 0) & (fit.widening > 1).any(axis=1))
     rows = rows[[row not in series.codes for row in rows.tolist()]]  # which have been named
     widest = np.ptp(find_observed(series.samples, rows).limits * series.scale[rows, None], axis=1)
     reach = 0.5**level / count * widest**2 / margin[rows]
