@@ -405,13 +405,26 @@ def test_grid_with_shared_and_own_regressors(chunks):
     options = {"steps": ["2001-07-20"], "noise": ["power_law", "random_walk"]}
     found = apply(lsm.fit_trend, grid, regressors={"rain": own, "flow": flow}, **options).compute()
     alone = lsm.fit_trend(DATED, regressors=FRAME, **options)
-    assert found.effect.values.tolist() == ["rain", "flow", "step at 200"]
+    assert found.effect.values.tolist() == ["rain", "flow", "step at 2001-07-20"]
     assert_allclose(found.effect_upper.sel(site="a"), alone.effects.upper, 1e-10)
     assert_allclose(found.noise_sigma.sel(site="a"), alone.noise.sigma, 1e-8)
     assert found.effect_upper.sel(site="c").isnull().all()
     assert apply(lsm.fit_trend, grid, regressors=FRAME, steps="auto").sizes["effect"] == 14
     with pytest.raises(ValueError, match="'again' cannot be told"):
         apply(lsm.fit_trend, grid, regressors=FRAME.assign(again=X[:, 0]))
+
+
+@pytest.mark.parametrize(
+    "times",
+    [None, DAYS, DAYS.tz_localize("Asia/Tokyo"), np.arange(1500, 1500 + N)],
+    ids=["none", "dates", "zone", "years"],
+)
+def test_grid_names_its_steps_as_one_series_does(times):
+    series = xr.DataArray(Y, {} if times is None else {"time": times}, ["time"])
+    found = apply(lsm.fit_trend, series, steps=[300, 200])
+    alone = lsm.fit_trend(series, steps=[300, 200]).effects
+    assert_allclose(found.effect_coefficients.sel(effect=list(alone.names)), alone.coefficients)
+    assert "effect" not in apply(lsm.fit_trend, series, steps=[]).dims
 
 
 def test_steps_found_in_a_table_are_shown_with_their_dates(rng):

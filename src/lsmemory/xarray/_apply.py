@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 import lsmemory
 from lsmemory._input.positions import Timeline, holds_times, points_as_shares, span_as_shares
-from lsmemory._input.regressors import as_step_samples
+from lsmemory._input.regressors import as_step_samples, step_name
 from lsmemory._input.series import as_series
 from lsmemory._input.time_remedies import Holder
 from lsmemory._input.times import check_times
@@ -93,7 +93,8 @@ def apply(
     job, layout = plan_job(call, data_array.sizes[dim], len(inputs))
     if call.regressors:
         _refuse_collinear(call, inputs)
-    return _with_labelled_places(build_dataset(job, layout, inputs, dim), timeline)
+    dataset = _with_dated_steps(build_dataset(job, layout, inputs, dim), call, timeline)
+    return _with_labelled_places(dataset, timeline)
 
 
 def _as_inputs(
@@ -227,6 +228,14 @@ def _with_times_in_samples(call: Call, timeline: Timeline) -> Call:
             count = last - first + 1
         options["at"] = points_as_shares(at, timeline, first, count)
     return replace(call, options=options)
+
+
+def _with_dated_steps(dataset: xr.Dataset, call: Call, timeline: Timeline) -> xr.Dataset:
+    """A chunk, which has no times, names the steps that were given by their samples."""
+    if not isinstance(steps := call.options.get("steps"), tuple) or not steps:
+        return dataset
+    dated = [step_name(sample, timeline.labels) for sample in steps]
+    return dataset.assign_coords(effect=[*map(str, call.regressors), *dated])
 
 
 def _with_labelled_places(dataset: xr.Dataset, timeline: Timeline) -> xr.Dataset:

@@ -47,7 +47,8 @@ class TrendFit(Screening):
         If the trend is found to be curved, the same test with the degree that the finding names.
         Otherwise NaN.
     effects : Effects
-        Of the regressors, and then of the steps.
+        Of the regressors, and then of the steps. `to_frame` has only the trend, and
+        ``effects.to_frame()`` these.
     noise : NoiseFit or None
         The components of the noise, if they were asked for.
     d, d_lower, d_upper : float or ndarray
