@@ -49,7 +49,7 @@ def test_only_the_interpolated_row_is_flagged():
     smooth = [noise.cumsum().cumsum(), np.sin(t / 80), (100 * np.sin(t / 50)).round(), t / 7]
     counted = rng.poisson(1, len(t)).cumsum()
     spiked = np.where(t % 50 == 0, 1e4, 0) + t + noise / 1e3
-    waves = [np.abs(t % 24 - 12) + noise / 1e3, t % 24 + noise / 1e3]
+    waves = [np.abs(t % 24 - 12) + noise / 1e3, np.abs(t % 25 - 12.5), t % 24 + noise / 1e3]
     flags = lsm.dfa([interpolated(10), noise, *smooth, *waves, counted, spiked]).flags[
         "interpolated"
     ]

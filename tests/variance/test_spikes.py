@@ -64,6 +64,24 @@ def test_spikes_are_named_among_gaps_and_a_batch_claims_no_count():
         assert lsm.wavelet_variance(x, levels=2).flags["spiked_variance"].all()
 
 
+@pytest.mark.parametrize(
+    ("length", "count", "gaps"), [(2000, 20, 0), (2000, 100, 0), (20_000, 50, 0), (2000, 1, 0.1)]
+)
+def test_many_spikes_and_many_gaps_hide_none(length, count, gaps):
+    rng = np.random.default_rng(3)
+    x = np.where(rng.random(length) < gaps, np.nan, rng.standard_normal(length))
+    x[rng.choice(length, count, replace=False)] = 100
+    with pytest.warns(lsm.BiasedEstimateWarning, match="spikes='auto'"):
+        (found,) = lsm.wavelet_variance(x, levels=1).findings
+    assert len(found.samples) == count
+
+
+def test_a_users_filter_is_not_searched():
+    x = spiked()
+    x[1::10] = np.nan
+    assert not lsm.wavelet_variance(x, [0.5, -0.5]).findings
+
+
 def test_volatility_and_rain_are_not_called_spikes():
     rng = np.random.default_rng(1)
     x = np.vstack([garch(0.15, 0.8, (50, 4096), rng), rain(0.3, 1.0, (50, 4096), rng)])

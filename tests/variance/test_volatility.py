@@ -155,3 +155,11 @@ def test_short_volatile_series_is_flagged_and_covers_its_own_variance():
     assert np.mean((local.lower[:, 0] < own) & (own < local.upper[:, 0])) > 0.93
     assert lsm.local_wavelet_variance(x).flags["changing_variance"].mean() > 0.5
     assert lsm.local_wavelet_variance(WHITE).flags["changing_variance"].mean() < 0.02
+
+
+@pytest.mark.parametrize("window", [32, 100, 365])
+def test_changing_variance_is_judged_at_any_window(window):
+    jumping = WHITE * np.where(np.arange(4096) < 2000, 1, 10)
+    for x, share in (jumping, 1), (WHITE, 0):
+        flags = lsm.local_wavelet_variance(x, levels=1, window=window).flags
+        assert flags["changing_variance"].mean() == pytest.approx(share, abs=0.05)

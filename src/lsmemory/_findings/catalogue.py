@@ -527,7 +527,7 @@ CATALOGUE = {
     ),
     Code.CHANGING_VARIANCE: Entry(
         "",
-        "The variance changes over time. Each interval is for the variance within its own window, "
+        "The variance differs between windows. Each interval is for the variance within its own, "
         "and may well miss the long-run one. For that, use wavelet_variance.",
     ),
     Code.NOT_CONVERGED: Entry(

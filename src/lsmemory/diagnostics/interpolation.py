@@ -54,7 +54,7 @@ def _corners(x: Floats, precision: float) -> tuple[int, float, bool] | None:
     distances = np.diff(corners)
     usual = float(np.median(distances))
     is_usual = np.abs(distances - usual) <= usual // 4
-    sizes = bends[is_bent]  # which are all alike in a sawtooth or a triangle wave
+    sizes = np.add.reduceat(bends * is_bent, corners - 1)  # all alike in a triangle wave
     if is_usual.mean() < _REGULAR or sizes.std() < _ALIKE * sizes.mean():
         return None
     is_exact = is_bent.sum() == len(corners) and not (distances % usual).any()

@@ -16,7 +16,7 @@ from lsmemory._driver.estimator import Estimator, run
 from lsmemory._fields import LEVEL, SQUARED, TIME, by_series, described, result, setting
 from lsmemory._findings.notes import Notes
 from lsmemory._findings.records import Code
-from lsmemory._inference.limits import Limits, eta3, limits_with_gaps
+from lsmemory._inference.limits import Limits, eta3, limits_with_gaps, normal_quantile
 from lsmemory._input.options import as_levels
 from lsmemory._input.series import Series
 from lsmemory._result import describe_missing, first_of_batch, percent
@@ -37,7 +37,7 @@ from lsmemory.variance._squares import local_variances
 from lsmemory.variance._volatility import DISPERSION_DOF, note_on_widening, widen
 from lsmemory.variance._window import as_window
 
-_PLAINLY_APART = 3.0  # standard errors
+_BY_CHANCE = 0.01  # that some window's widest limits miss a constant variance
 
 
 @result
@@ -283,9 +283,17 @@ def _check_windows(series: Series, plan: LocalPlan, fit: LocalVarianceFit, notes
 
 
 def _check_change(series: Series, plan: LocalPlan, fit: LocalVarianceFit, notes: Notes) -> None:
-    """Whether no one variance lies near all of the first level's estimates."""
-    variance, margin = fit.variance[:, 0], _PLAINLY_APART * fit.stderr[:, 0]
-    differs = np.fmax.reduce(variance - margin, axis=1) > np.fmin.reduce(variance + margin, axis=1)
+    """Whether no one variance lies within the first level's limits for all windows at once.
+
+    They are on the log scale, since a short window's errors are too large to subtract.
+    """
+    windows = max(plan.length / plan.window.width, 1)
+    variance = np.abs(fit.variance[:, 0])  # gaps can make it negative
+    margin = normal_quantile(1 - _BY_CHANCE / windows) * fit.stderr[:, 0]
+    with np.errstate(all="ignore"):
+        factor = np.exp(margin / variance)
+        lower, upper = variance / factor, np.fmax(variance * factor, margin)  # 0 has no log
+    differs = np.fmax.reduce(lower, axis=1) > np.fmin.reduce(upper, axis=1)
     notes.add(Code.CHANGING_VARIANCE, differs.nonzero()[0])
 
 

@@ -9,9 +9,12 @@ from lsmemory._findings.records import Code, Records, joined, records_of, with_c
 from lsmemory._inference.limits import eta3
 from lsmemory._input.ranges import find_observed
 from lsmemory._input.series import Series
-from lsmemory._typing import Floats
+from lsmemory._typing import Floats, Ints
 from lsmemory.diagnostics.examining import examined_at_once, most_kept
 from lsmemory.screening._screen import NO_PERIODS, ScreenPlan, screen
+
+_GLANCE = 256  # steps from the middle of a row, whose upper quartile is its typical one
+_MOST_EXCESS = 1.5  # of 2^j variances over a typical step's square; white noise has a quarter of it
 
 
 def without_spikes(series: Series, notes: Notes) -> Series:
@@ -23,18 +26,24 @@ def without_spikes(series: Series, notes: Notes) -> Series:
 
 
 def check_spikes(series: Series, plan: Any, fit: Any, notes: Notes) -> None:
-    """Spikes make the squares uneven, so a row is suspect if one of its intervals was widened, and
-    its range leaves room for a spike that matters by itself."""
-    if fit.interval != "empirical":
+    """Spikes make the squares uneven, which widens an interval unless gaps have made it another.
+
+    Such a row is suspect if its range leaves room for a spike that matters by itself, or if its
+    typical step explains little of its variance, as when there are many.
+    """
+    if fit.interval not in ("empirical", "multitaper") or plan.bank is None:
         return
     level, count, precision = plan.levels[0], plan.counts[0], series.precision
     variance = fit.variance[:, 0].copy()  # of the normalised rows
     margin = 2 * variance * np.sqrt(2 / eta3(count, level))  # two errors of a Gaussian series
-    rows = np.flatnonzero((variance > 0) & (fit.widening > 1).any(axis=1))
+    may_be_uneven = (fit.widening > 1).any(axis=1) | bool(series.gappy)
+    rows = np.flatnonzero((variance > 0) & may_be_uneven)
     rows = rows[[row not in series.codes for row in rows.tolist()]]  # which have been named
     widest = np.ptp(find_observed(series.samples, rows).limits * series.scale[rows, None], axis=1)
     reach = 0.5**level / count * widest**2 / margin[rows]
-    rows = rows[np.argsort(-reach)][: min(np.count_nonzero(reach > 1), most_kept(series.length))]
+    is_excessive = variance[rows] > _MOST_EXCESS * 0.5**level * _typical_steps(series, rows) ** 2
+    order = np.argsort(-reach)
+    rows = rows[order][((reach > 1) | is_excessive)[order]][: most_kept(series.length)]
     if not len(rows):
         return
     up_to = np.append(0, np.cumsum(plan.bank.taps(level) ** 2))
@@ -57,6 +66,15 @@ def check_spikes(series: Series, plan: Any, fit: Any, notes: Notes) -> None:
         if len(records):
             notes.warn_of(records, _warning)
             return
+
+
+def _typical_steps(series: Series, rows: Ints) -> Floats:
+    """Of the normalised rows. Rain's median step would be 0, and so is a step into a gap here."""
+    start = max((series.length - _GLANCE) // 2, 0)
+    steps = np.abs(
+        np.diff(series.samples[rows, start : start + _GLANCE] * series.scale[rows, None])
+    )
+    return np.sort(np.fmax(steps, 0))[:, 3 * steps.shape[1] // 4]
 
 
 def _warning(affected: Affected) -> str:

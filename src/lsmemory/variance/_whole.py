@@ -189,7 +189,7 @@ def wavelet_variance(
         If the gaps leave some two taps of a level's filter without a pair of samples.
     BiasedEstimateWarning
         If spikes have raised the first level's variance by over two standard errors. They are
-        looked for only where the interval is "empirical", as the default then is.
+        looked for with a wavelet, and the default interval or the empirical one.
     NegativeVarianceWarning
         If an estimate with gaps is negative. It is kept, with limits symmetric about it.
 
