@@ -142,7 +142,7 @@ class _Whittle:
         """So that the interval for the mean d holds all that the likelihood admits."""
         from scipy import optimize
 
-        z, is_d = stats.norm.interval(self.plan.confidence)[1], self.model.owner == 0
+        z, is_d = stats.norm.interval(self.plan.admitted)[1], self.model.owner == 0
         mean = np.where(is_d, self.basis.mean(axis=0), 0)
         ridge, stderr = covariance @ mean, np.sqrt(np.diag(covariance))
         ridge /= np.sqrt(ridge @ mean)
@@ -164,7 +164,7 @@ class _Whittle:
 
     def rival(self, found: Solution, covariance: Floats) -> tuple[float, float, Floats]:
         """Its mean d, the factor by which it widens that mean's interval, and the covariance."""
-        z = stats.norm.interval(self.plan.confidence)[1]
+        z = stats.norm.interval(self.plan.admitted)[1]
         mean = np.where(self.model.owner == 0, self.basis.mean(axis=0), 0)
         margin = z * np.sqrt(mean @ covariance @ mean)
         deviance = (found.contrast - found.contrast.min()) * self.independent_samples

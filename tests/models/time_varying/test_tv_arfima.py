@@ -250,3 +250,11 @@ def test_a_few_poor_fits_of_a_batch_are_flagged_without_a_warning():
     fit = lsm.fit_tv_arfima(x)
     assert np.flatnonzero(fit.flags["poor_fit"]).tolist() == [7]
     assert fit.findings[7][0].values["pvalue"] == pytest.approx(fit.fit_test().pvalue[7], abs=0)
+
+
+@pytest.mark.parametrize("module", [lsm, lsm.reference])
+@pytest.mark.filterwarnings("ignore::lsmemory.LsmemoryWarning")
+def test_narrow_limits_do_not_shrink_the_errors(module):
+    x = lsm.simulate.arfima(600, d=0.2, ar=[0.5], rng=4)
+    narrow, usual = (module.fit_tv_arfima(x, order=(1, 1), confidence=c) for c in (0.68, 0.95))
+    assert_allclose(narrow.stderr, usual.stderr, rtol=1e-12)

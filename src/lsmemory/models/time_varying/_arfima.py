@@ -148,6 +148,12 @@ class PolynomialPlan(NamedTuple):
     blocks: TaperedBlocks
 
     @property
+    def admitted(self) -> float:
+        """The level of the likelihood ratio test whose d the errors must take in. Narrow limits
+        must not shrink the errors, on which the p-values rest too."""
+        return max(self.confidence, 0.95)
+
+    @property
     def settings(self) -> dict[str, Any]:
         return {
             "order": (self.model.p, self.model.q),
@@ -216,17 +222,17 @@ class PolynomialFit(NamedTuple):
 
 
 def _fit(series: Series, plan: PolynomialPlan) -> PolynomialFit:
-    model, start, confidence, blocks = plan
+    model, start, _, blocks = plan
     source, count = series.block(slice(None)), blocks.size // 2
     power = block_power(source, blocks.starts, blocks.size, count, blocks.taper, series.workers)
     power *= 2 * np.pi  # white noise then has the level of its variance
     silent = blank_silent_rows(series, blocks.spans, power)
     solution = search(power, model, blocks, start, series.workers)
     errors = errors_of(power, solution.coefficients, model, blocks, series.workers)
-    rival = find_rival(solution, errors.covariance, model, blocks, confidence)
+    rival = find_rival(solution, errors.covariance, model, blocks, plan.admitted)
     covariance = errors.covariance + rival.covariance
     covariance = widened_along_d(
-        power, solution.coefficients, covariance, model, blocks, confidence, series.workers
+        power, solution.coefficients, covariance, model, blocks, plan.admitted, series.workers
     )
     stderr = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
     correlation = covariance / (stderr[:, :, None] * stderr[:, None])
