@@ -39,6 +39,15 @@ def test_names_the_place_and_the_size(function):
     assert f"amounts to d = {own:.2f}," in said
 
 
+def test_a_forecaster_is_told_to_fit_the_shift():
+    x, after = shifted(2000, 3, 1000), 1.0 * (np.arange(2000) >= 1000)
+    assert "give each shift a regressor" in heard(lsm.fit_arfima, x)[1][0]
+    fit = lsm.fit_arfima(x, regressors=after)
+    assert not fit.findings
+    assert fit.lower < 0 < fit.upper
+    assert fit.forecast(5, np.ones(5)).mean == pytest.approx(3, abs=0.15)
+
+
 @every_model
 @pytest.mark.parametrize(
     ("n", "size", "place"), [(200, 4, 70), (600, -2, 450), (2000, 1, 700), (2000, 100, 1234)]

@@ -436,3 +436,10 @@ def test_steps_found_in_a_table_are_shown_with_their_dates(rng):
         rows = [line.split()[:4] for line in repr(shown).splitlines()]
         assert ["north", "step", "at", "2000-07-01"] in rows
         assert ["east", "step", "at", "2001-02-03"] in rows
+
+
+def test_a_saved_grid_says_what_its_trends_are_per():
+    found = apply(lsm.fit_trend, xr.DataArray(Y, {"time": DAYS}), steps=[200], per="decade")
+    assert "per 10 years for term 1" in found.upper_per_time.comment
+    assert "per sample for term 1" in found.coefficients.comment
+    assert found.effect_lower.comment.startswith("in the input's units")

@@ -30,6 +30,7 @@ class Layout:
     counts_gaps: bool = False  # whether the Dataset says how many samples each cell lacks
     takes_constants: bool = False  # whether a constant cell has a result
     flags: dict[str, Bools] = field(default_factory=dict)  # by kind of finding, and row
+    comments: dict[str, str] = field(default_factory=dict)  # on variables that have no one unit
 
 
 def described_layout(result: Any, axes: Mapping[str, str]) -> Layout:

@@ -22,7 +22,12 @@ _NEAR_AN_END = 0.03  # of the length. A few loud samples there sway the robust e
 
 
 def note_level_shifts(
-    series: Series, notes: Notes, suspicion: Floats, d: Floats, may_hide: Bools | bool = False
+    series: Series,
+    notes: Notes,
+    suspicion: Floats,
+    d: Floats,
+    may_hide: Bools | bool = False,
+    own_remedy: str = "",
 ) -> None:
     """Examine the rows whose `suspicion` is above 1, which should be rare without a shift.
 
@@ -60,6 +65,7 @@ def note_level_shifts(
                 f"gives {robust_d:z.2f}. Use that, or analyse the stretches on each side by "
                 "themselves."
             )
+            has = f"{has} {own_remedy}".rstrip()
             notes.warn_of(shifts, partial(causes.has_warning, has), BiasedEstimateWarning)
             return
 

@@ -63,6 +63,8 @@ def build_dataset(
     dataset = kept.assign_coords(coords).assign(variables)
     for name, units in _units(layout, inputs[: len(inputs) - len(job.call.regressors)]).items():
         dataset.variables[name].attrs["units"] = units
+    for name, comment in layout.comments.items():
+        dataset.variables[name].attrs["comment"] = comment
     if job.has_flags:
         dataset.variables[flags].attrs.update(_flag_attrs(layout))
     return dataset.assign_attrs(_input_attrs(inputs[0], attrs) | attrs)

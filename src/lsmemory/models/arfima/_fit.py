@@ -253,9 +253,9 @@ def _check_fit(series: Series, plan: ArfimaPlan, fit: Fitted, notes: Notes) -> N
     if fit.noise is not None:
         series = replace(series, samples=fit.noise)
     note_cycles(series, notes, fit, warning)
-    note_level_shifts(
-        series, notes, suspicion_of_shifts(fit, fit.white_pvalue, plan.confidence), fit.d
-    )
+    suspicion = suspicion_of_shifts(fit, fit.white_pvalue, plan.confidence)
+    remedy = "To forecast, give each shift a regressor that is 0 before it and 1 from then on."
+    note_level_shifts(series, notes, suspicion, fit.d, own_remedy=remedy)
 
 
 _FIT_ARFIMA = Estimator(

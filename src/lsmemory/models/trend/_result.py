@@ -342,13 +342,22 @@ class TrendFit(Screening):
         if options["per"] is not None:
             in_time = self.per(options["per"])
             layout.settings["per"] = in_time._unit
-        for name in _BY_TERM if self.dt is not None else ():
-            layout.variables[f"{name}_per_time"] = Field(("term",), getattr(in_time.timed, name))
+        units = "in the input's units for term 0, and in those per {} for term 1".format
+        for name in _BY_TERM:
+            layout.comments[name] = units("sample")
+            if self.dt is not None:
+                values = getattr(in_time.timed, name)
+                layout.variables[f"{name}_per_time"] = Field(("term",), values)
+                layout.comments[f"{name}_per_time"] = units(in_time._unit)
         if slots := self._effect_rows.shape[-2]:
             found = (f"step {number + 1}" for number in range(slots - len(self.effect_names)))
             layout.coords["effect"] = Field(
                 ("effect",), np.array([*map(str, self.effect_names), *found])
             )
+            for name in _BY_TERM:
+                layout.comments[f"effect_{name}"] = (
+                    "in the input's units, per unit of any regressor"
+                )
             for place, name in enumerate(ESTIMATES + DATES * (options["steps"] is not None)):
                 layout.variables[f"effect_{name}"] = Field(
                     ("effect",), self._effect_rows[..., place]
