@@ -149,6 +149,11 @@ class Series(Batch):
         """In the input's units, with any gaps."""
         return plain(self.samples[rows])
 
+    def middle(self, count: int, rows: slice | Ints = slice(None)) -> tuple[int, Floats]:
+        """Where the middle `count` samples start, and their values with any gaps."""
+        start = max((self.length - count) // 2, 0)
+        return start, plain(self.samples[rows, start : start + count])
+
     def block(self, rows: slice) -> tuple[Floats, Floats, Floats]:
         """The three arguments from which a kernel reads some rows."""
         if self.samples.size <= _MOST_SURVEYED and rows.stop == len(self.offset) and not rows.start:

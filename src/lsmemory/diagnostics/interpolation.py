@@ -7,7 +7,6 @@ import numpy as np
 from lsm_core import ranges
 from lsmemory._findings.notes import Notes
 from lsmemory._findings.records import Code
-from lsmemory._input.arrays import plain
 from lsmemory._input.series import Series
 from lsmemory._typing import Floats
 
@@ -25,20 +24,15 @@ def check_interpolation(series: Series, plan: Any, fit: Any, notes: Notes) -> No
 def note_interpolation(series: Series, notes: Notes) -> list[int]:
     """Returns the rows that run straight between evenly spaced corners."""
     # At twice the rate, every other sample lies on a straight line.
-    found, glance = {}, _middle(series, _GLANCE)[1]
+    found, glance = {}, series.middle(_GLANCE)[1]
     for row in ranges.straight_rows(glance, _STRAIGHT, _GLANCE // 4):
-        start, x = _middle(series, _LONGEST, slice(row, row + 1))
+        start, x = series.middle(_LONGEST, slice(row, row + 1))
         if corners := _corners(x[0] * series.scale[row], series.precision):
             found[row] = start + corners[0], *corners[1:]
     if found:
         samples, *values = np.transpose(list(found.values()))
         notes.add(Code.INTERPOLATED, list(found), *values, samples=samples.astype(np.int64))
     return list(found)
-
-
-def _middle(series: Series, count: int, rows: slice = slice(None)) -> tuple[int, Floats]:
-    start = max((series.length - count) // 2, 0)
-    return start, plain(series.samples[rows, start : start + count])
 
 
 def _corners(x: Floats, precision: float) -> tuple[int, float, bool] | None:

@@ -70,10 +70,7 @@ def check_spikes(series: Series, plan: Any, fit: Any, notes: Notes) -> None:
 
 def _typical_steps(series: Series, rows: Ints) -> Floats:
     """Of the normalised rows. Rain's median step would be 0, and so is a step into a gap here."""
-    start = max((series.length - _GLANCE) // 2, 0)
-    steps = np.abs(
-        np.diff(series.samples[rows, start : start + _GLANCE] * series.scale[rows, None])
-    )
+    steps = np.abs(np.diff(series.middle(_GLANCE, rows)[1] * series.scale[rows, None]))
     return np.sort(np.fmax(steps, 0))[:, 3 * steps.shape[1] // 4]
 
 
